@@ -1,0 +1,1 @@
+"""The design language: expressions, draws and samples. Nothing here knows an estimator."""

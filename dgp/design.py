@@ -1,0 +1,110 @@
+"""A design: parameters, draws and equations, built for the cells that share every shape."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from dgp.bases import Array
+from dgp.draws import Draw, build_draw
+from dgp.errors import DesignError, Place, at
+from dgp.expressions import is_name, parse
+from dgp.functions import constant
+from dgp.graph import Node, evaluate, placeholder, walk
+
+
+def split_names(key: str) -> list[str]:
+    """`e, v` as ["e", "v"]."""
+    names = [name.strip() for name in key.split(",")]
+    for name in names:
+        if not is_name(name):
+            raise DesignError(f"`{name}` cannot be a name; use letters, digits and _, starting with a letter")
+    return names
+
+
+class Design:
+    """`fixed` holds one value of some axes; `varying` holds an array (cells, *shape) for each of the others.
+
+    `choices` lists the values of axes of names. `label(cell)` describes a cell in error messages.
+    """
+
+    def __init__(
+        self,
+        fixed: Mapping[str, Any],
+        varying: Mapping[str, Array],
+        choices: Mapping[str, Iterable[str]],
+        label: Callable[[int], str],
+    ) -> None:
+        self.scope = {
+            name: Node(constant(value), options=tuple(choices.get(name, ()))) for name, value in fixed.items()
+        }
+        self.scope.update({name: placeholder(values.shape[1:], [name]) for name, values in varying.items()})
+        self.draws: list[Draw] = []
+        self._axes = {self.scope[name]: values[:, None, ..., None].astype(float) for name, values in varying.items()}
+        self._label, self._later, self._checked = label, frozenset[str](), set[Node]()
+
+    def define(
+        self,
+        place: Place,
+        parameters: Mapping[str, Any],
+        draws: Mapping[str, Mapping[str, Any]],
+        equations: Mapping[str, Any],
+    ) -> None:
+        self._later = frozenset(name.strip() for key in (*parameters, *draws, *equations) for name in key.split(","))
+        self._define_each((*place, "parameters"), parameters)
+        for key, spec in draws.items():
+            arguments = {}
+            for argument in sorted(spec.keys() - {"dist"}):
+                with at(*place, "draws", key, argument):
+                    arguments[argument] = self.expression(spec[argument])
+            with at(*place, "draws", key):
+                draw = build_draw(split_names(key), spec["dist"], arguments)
+                for condition, problem in draw.conditions:
+                    if not condition.random:
+                        self.require(condition, lambda value: value == 1, problem)
+                self.draws.append(draw)
+                for name in split_names(key):
+                    self._bind(name, draw.variables[name])
+        self._define_each((*place, "equations"), equations)
+
+    def _define_each(self, place: Place, definitions: Mapping[str, Any]) -> None:
+        for name, source in definitions.items():
+            with at(*place, name):
+                if len(split_names(name)) > 1:
+                    raise DesignError("only draws and axes can have several names; define these one by one")
+                self._bind(name, self.expression(source))
+
+    def _bind(self, name: str, node: Node) -> None:
+        if name in self.scope:
+            raise DesignError(f"`{name}` is already an axis, a parameter or a variable; give this one another name")
+        self.scope[name] = node
+
+    def expression(self, source: Any) -> Node:
+        """Parse, and refuse any part that is known not to be finite in some cell."""
+        node = parse(source, self.scope, self._later)
+        for part in walk([node], lambda each: each.random and each not in self._checked):
+            if not part.random and not part.is_text and part not in self._checked:
+                self.require(part, np.isfinite, "this is not a finite number (a negative root, log(0) or x/0)")
+            self._checked.add(part)
+        return node
+
+    def require(self, node: Node, test: Callable[[Array], Array], problem: str) -> None:
+        """Raise, naming the first cell in which `test` fails on the node's value."""
+        count = max((len(values) for values in self._axes.values()), default=1) if node.axes else 1
+        step = max(1, 10**7 // max(part.size for part in walk([node])))
+        for start in range(0, count, step):
+            passed = test(evaluate([node], self.axes(slice(start, start + step)))[0])
+            if len(bad := np.flatnonzero(~passed.reshape(len(passed), -1).all(axis=1))):
+                raise DesignError(f"{problem} in the cell {self._label(start + int(bad[0]))}; change it or the grid")
+
+    def axes(self, cells: slice | Array) -> dict[Node, Array]:
+        return {node: values[cells] for node, values in self._axes.items()}
+
+    def values(self, node: Node, cells: slice | Array) -> Array:
+        """A node that is not random, as (cells or 1, 1, *shape)."""
+        return evaluate([node], self.axes(cells))[0][..., 0]
+
+    def standard_draws(
+        self, streams: Mapping[str, np.random.Generator], replications: int, n: int
+    ) -> dict[Node, Array]:
+        return {draw.standard: draw.take(streams[draw.key], replications, n) for draw in self.draws}

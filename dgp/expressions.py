@@ -1,0 +1,168 @@
+"""Text to graph. Python's parser reads the syntax; only the forms listed here are accepted, and nothing is executed."""
+
+import ast
+import re
+import warnings
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from dgp.errors import DesignError, suggest
+from dgp.functions import FUNCTIONS, OPERATORS, Function, index
+from dgp.graph import Node, call, literal
+
+LONGEST, DEEPEST = 2000, 100
+KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
+_TOKEN = re.compile(r"""'[^']*'|"[^"]*"|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<name>[^\W\d]\w*)""")
+_SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "\n": " ", "²": "**2", "³": "**3"})
+_INDEX = Function(index, linear="all")
+_HINTS = {
+    "e": "For Euler's number write exp(1).",
+    "ln": "The natural logarithm is `log`.",
+    "np": "Write functions bare, as in exp(x).",
+}
+
+
+def is_name(text: str) -> bool:
+    return bool(re.fullmatch(r"[^\W\d]\w*", text.translate(_SPELLINGS))) and text not in KEYWORDS
+
+
+def element(node: Node, *key: int | slice) -> Node:
+    return call(_INDEX, [node], [key])
+
+
+def parse(source: Any, scope: Mapping[str, Node], later: frozenset[str] = frozenset()) -> Node:
+    """A number, an expression, or a list of them. `later` holds names that are defined further down."""
+    if isinstance(source, list | tuple):
+        if not source:
+            raise DesignError("a list cannot be empty")
+        return call(OPERATORS["List"], [parse(item, scope, later) for item in source])
+    if isinstance(source, str):
+        return _Parser(source, scope, later).node
+    if isinstance(source, int | float) and not isinstance(source, bool):
+        return _number(source)
+    raise DesignError(f"expected a number, an expression or a list, not {'nothing' if source is None else source}")
+
+
+def _number(value: float) -> Node:
+    if not abs(value) < 1e308:
+        raise DesignError("a number is too large")
+    return literal(float(value))
+
+
+class _Parser:
+    def __init__(self, text: str, scope: Mapping[str, Node], later: frozenset[str]) -> None:
+        if len(text) > LONGEST:
+            raise DesignError(f"an expression may have {LONGEST} characters, not {len(text)}; split it into equations")
+        self._text, self._scope, self._later, self._names = text, scope, later, list[str]()
+        # Names are swapped for numbered ones, so `lambda` is no keyword and Unicode letters are not normalised.
+        masked = _TOKEN.sub(self._mask, text.translate(_SPELLINGS)).strip()
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                if "#" in masked:
+                    raise SyntaxError
+                tree = ast.parse(masked, mode="eval")
+        except (SyntaxError, ValueError, RecursionError, MemoryError):
+            raise DesignError(
+                f"cannot read `{text}`; check its brackets and decimal points, and write products with *, as in 2*x"
+            ) from None
+        self.node = self._build(tree.body, 0)
+
+    def _mask(self, match: re.Match[str]) -> str:
+        if match["name"] is None or match["name"] in KEYWORDS:
+            return match[0]
+        self._names.append(match["name"])
+        return f" _{len(self._names) - 1} "
+
+    def _spelling(self, name: ast.Name) -> str:
+        if not re.fullmatch(r"_\d+", name.id) or int(name.id[1:]) >= len(self._names):
+            raise DesignError(f"`{self._text}` holds a character that no name can have")
+        return self._names[int(name.id[1:])]
+
+    def _lookup(self, name: str) -> Node:
+        if name in self._scope:
+            return self._scope[name]
+        if name in self._later:
+            raise DesignError(f"`{name}` is used before it is defined; move its definition up")
+        if name in ("pi", "π"):
+            return literal(np.pi)
+        raise DesignError(f"unknown name `{name}`. {_HINTS.get(name) or suggest(name, self._scope)}")
+
+    def _build(self, tree: ast.expr, depth: int) -> Node:
+        if depth > DEEPEST:
+            raise DesignError(f"an expression may nest {DEEPEST} deep; split it into equations")
+
+        def apply(function: Function, *parts: ast.expr) -> Node:
+            return call(function, [self._build(part, depth + 1) for part in parts])
+
+        match tree:
+            case ast.Constant(value=str(text)):
+                return literal(text)
+            case ast.Constant(value=int(number) | float(number)):
+                return _number(number)
+            case ast.Name():
+                return self._lookup(self._spelling(tree))
+            case ast.BinOp(left=left, op=op, right=right) if type(op).__name__ in OPERATORS:
+                return apply(OPERATORS[type(op).__name__], left, right)
+            case ast.UnaryOp(op=sign, operand=operand) if type(sign).__name__ in OPERATORS:
+                return apply(OPERATORS[type(sign).__name__], operand)
+            case ast.BoolOp(op=joiner, values=values):
+                return _joined(type(joiner).__name__, [self._build(value, depth + 1) for value in values])
+            case ast.Compare(left=left, ops=ops, comparators=others) if all(
+                type(op).__name__ in OPERATORS for op in ops
+            ):
+                sides = [self._build(side, depth + 1) for side in (left, *others)]
+                return _joined("And", [_comparison(type(op).__name__, *sides[i : i + 2]) for i, op in enumerate(ops)])
+            case ast.IfExp(test=test, body=body, orelse=otherwise):
+                return apply(FUNCTIONS["where"], test, body, otherwise)
+            case ast.List(elts=[_, *_] as items):
+                return apply(OPERATORS["List"], *items)
+            case ast.Subscript(value=value, slice=key):
+                keys = key.elts if isinstance(key, ast.Tuple) else [key]
+                return element(self._build(value, depth + 1), *(self._key(each, depth + 1) for each in keys))
+            case ast.Call(func=ast.Name() as name, args=arguments, keywords=[]):
+                return self._call(self._spelling(name), [self._build(each, depth + 1) for each in arguments])
+            case ast.Tuple():
+                raise DesignError(f"`{self._text}` has a comma; write decimals with a point and vectors in [ ]")
+        raise DesignError(
+            f"`{self._text}` is not allowed: expressions have arithmetic, comparisons, `and`, `or`, slices and the "
+            "functions of `sims list`, with arguments by position. Write exp(x), not np.exp(x)"
+        )
+
+    def _key(self, tree: ast.expr, depth: int) -> int | slice:
+        def whole(part: ast.expr) -> int:
+            return self._build(part, depth).whole_number("an index")
+
+        if isinstance(tree, ast.Slice):
+            return slice(*(None if part is None else whole(part) for part in (tree.lower, tree.upper, tree.step)))
+        return whole(tree)
+
+    def _call(self, name: str, arguments: list[Node]) -> Node:
+        if name not in FUNCTIONS:
+            remedy = "Write a product with *." if name in self._scope else _HINTS.get(name) or suggest(name, FUNCTIONS)
+            raise DesignError(f"unknown function `{name}`. {remedy}")
+        function = FUNCTIONS[name]
+        arrays = max(len(arguments), 1) if function.arrays is None else function.arrays
+        most = arrays + function.sizes
+        if not most - function.optional <= len(arguments) <= most:
+            hint = f"; for two values use {name}imum" if name in ("min", "max") else ""
+            raise DesignError(f"`{name}` takes {most} argument{'s' * (most > 1)}, not {len(arguments)}{hint}")
+        return call(
+            function, arguments[:arrays], [each.whole_number(f"a size in `{name}`") for each in arguments[arrays:]]
+        )
+
+
+def _joined(joiner: str, nodes: list[Node]) -> Node:
+    return reduce(lambda left, right: call(OPERATORS[joiner], [left, right]), nodes)
+
+
+def _comparison(name: str, left: Node, right: Node) -> Node:
+    if not (left.is_text and right.is_text and name in ("Eq", "NotEq")):
+        return call(OPERATORS[name], [left, right])
+    for axis, other in ((left, right), (right, left)):
+        if axis.options and other.probe.item() not in axis.options:
+            raise DesignError(f"the axis is never '{other.probe.item()}'. {suggest(other.probe.item(), axis.options)}")
+    return literal((left.probe.item() == right.probe.item()) == (name == "Eq"))

@@ -1,0 +1,110 @@
+"""Checked expression trees. A node knows its shape, which axes it depends on, and whether it is random."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dgp.bases import Array
+from dgp.errors import DesignError
+from dgp.functions import MOST_COMPONENTS, Function, constant, shape_of
+
+
+class AxisFixesShape(Exception):
+    """These axes decide a size or an index, so a graph can only be built for one value of each."""
+
+    def __init__(self, axes: frozenset[str]) -> None:
+        self.axes = axes
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """`probe` is the node's value if it is a constant, and otherwise a stand-in of the right shape."""
+
+    probe: Array
+    axes: frozenset[str] = frozenset()
+    random: bool = False
+    function: Function | None = None
+    arguments: tuple["Node", ...] = ()
+    options: tuple[Any, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return shape_of(self.probe)
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    @property
+    def is_text(self) -> bool:
+        return self.probe.dtype.kind == "U"
+
+    def fixed(self, what: str) -> Array:
+        """The value, which must be known before simulating."""
+        if self.random:
+            raise DesignError(f"{what} cannot be random; use numbers, axes and parameters")
+        if self.axes:
+            raise AxisFixesShape(self.axes)
+        return self.probe[0, 0, ..., 0]
+
+    def whole_number(self, what: str) -> int:
+        value = self.fixed(what)
+        if self.is_text or value.shape or not abs(value) < 1e9 or value != np.round(value):
+            raise DesignError(f"{what} must be a whole number, not {value}")
+        return int(value)
+
+
+def literal(value: Any) -> Node:
+    return Node(constant(value))
+
+
+def placeholder(shape: tuple[int, ...], axes: Iterable[str] = (), random: bool = False) -> Node:
+    """A node whose value is supplied at evaluation."""
+    return Node(np.full((1, 1, *shape, 1), 0.5), frozenset(axes), random)
+
+
+def call(function: Function, arguments: Iterable[Node], options: Iterable[Any] = ()) -> Node:
+    arguments, options = tuple(arguments), tuple(options)
+    if any(argument.is_text for argument in arguments):
+        raise DesignError("a name cannot be calculated with; compare it, as in where(model == 'a', 1, 2)")
+    random = any(argument.random for argument in arguments)
+    if function.across_sample and not random:
+        raise DesignError("this function works on a sample, so its argument must be a random variable")
+    if sum(argument.size for argument in arguments) > 4 * MOST_COMPONENTS**2:
+        raise DesignError(f"an array may have at most {MOST_COMPONENTS} rows or columns")
+    with np.errstate(all="ignore"):
+        probe = function.apply(*(argument.probe for argument in arguments), *options)
+    if max(shape_of(probe), default=0) > MOST_COMPONENTS:
+        raise DesignError(f"an array may have at most {MOST_COMPONENTS} rows or columns")
+    axes = frozenset[str]().union(*(argument.axes for argument in arguments))
+    return Node(probe, axes, random, function, arguments, options)
+
+
+def walk(roots: Iterable[Node], enter: Callable[[Node], bool] = lambda _: True) -> Iterator[Node]:
+    """Each node once, after its arguments. The arguments of a node that `enter` refuses are not visited."""
+    seen: set[Node] = set()
+    pending = [(root, False) for root in reversed(list(roots))]
+    while pending:
+        node, ready = pending.pop()
+        if ready:
+            yield node
+        elif node not in seen:
+            seen.add(node)
+            pending.append((node, True))
+            if enter(node):
+                pending.extend((argument, False) for argument in reversed(node.arguments))
+
+
+def evaluate(roots: Iterable[Node], given: Mapping[Node, Array]) -> list[Array]:
+    roots, values = list(roots), dict(given)
+    with np.errstate(all="ignore"):
+        for node in walk(roots, lambda node: node not in given and (node.random or bool(node.axes))):
+            if node in given:
+                continue
+            if node.function is None or not (node.random or node.axes):
+                values[node] = node.probe
+            else:
+                values[node] = node.function.apply(*(values[argument] for argument in node.arguments), *node.options)
+    return [values[root] for root in roots]

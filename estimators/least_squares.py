@@ -1,0 +1,113 @@
+"""Ordinary and weighted least squares, accurate on badly conditioned designs and shared across outcomes."""
+
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from estimators.fit import Errors, LinearFit, failure
+from estimators.linalg import SINGULAR, Array, diagonal, dot, gram, triangular, whiten
+from estimators.sample import Clusters
+
+#: Beyond this variance inflation the normal equations keep fewer than nine digits, and QR takes over.
+_INFLATION = 1e6
+#: From this many columns on, LAPACK beats the batched Cholesky factor.
+_WIDE = 48
+
+
+def _inverse_factor(products: Array) -> Array:
+    """R⁻¹, where R′R = products."""
+    if products.shape[-1] < _WIDE:
+        return whiten(products, np.eye(products.shape[-1])).mT
+    out = np.full(products.shape, np.nan)
+    for item in np.ndindex(products.shape[:-2]):
+        factor, failed = lapack.dpotrf(products[item].T)
+        if not failed:
+            out[item] = lapack.dtrtri(factor)[0]
+    return out
+
+
+def _apply(matrix: Array, vectors: Array) -> Array:
+    """matrix·vector. Where one matrix serves every cell, the cells become the columns of a single product."""
+    if matrix.ndim == 4 and vectors.ndim == 3 and len(matrix) == 1:
+        return cast(Array, (vectors.swapaxes(0, 1) @ matrix[0].mT).swapaxes(0, 1))
+    return cast(Array, (matrix @ vectors[..., None])[..., 0])
+
+
+class LeastSquaresFit(LinearFit):
+    """`contrast`·b for the regression of y on `design`. With `weights`, residuals are those of the weighted model."""
+
+    def __init__(
+        self,
+        y: Array,
+        design: Array,
+        contrast: Array | None = None,
+        errors: Errors = "hc0",
+        clusters: Clusters | None = None,
+        weights: Array | None = None,
+    ) -> None:
+        self.errors, self.clusters = errors, clusters
+        self._root_weights = None if weights is None else np.sqrt(weights)
+        if self._root_weights is not None:
+            y, design = y * self._root_weights, design * self._root_weights[..., None]
+        identity = np.eye(design.shape[-1])
+        contrast = identity if contrast is None else contrast
+        products = gram(design)
+        root = _inverse_factor(products)
+        self._contrast = contrast @ root
+        poor = ~((dot(root, root) * diagonal(products)).max(axis=-1) < _INFLATION)
+        if poor.any():
+            design = design.copy(order="K")
+            design[poor], r_inverse = triangular(design[poor])
+            self._contrast[poor] = np.broadcast_to(contrast, self._contrast.shape)[poor] @ r_inverse
+            root[poor] = identity
+        # From here on design·root has orthonormal columns, and `_contrast` applies to their coefficients.
+        self._y, self._design, self._root = y, design, root
+        self._coordinates = _apply(root.mT, _apply(design.mT, y))
+        params = _apply(self._contrast, self._coordinates)
+        super().__init__(params, [failure(params, "singular fit: the regressors are collinear")])
+
+    @property
+    def terms(self) -> int:
+        return int(self._design.shape[-1])
+
+    @cached_property
+    def rows(self) -> Array:
+        rows = ((self._contrast @ self._root.mT) @ self._design.mT).mT
+        return cast(Array, rows)
+
+    @cached_property
+    def residuals(self) -> Array:
+        return cast(Array, self._y - _apply(self._design, _apply(self._root, self._coordinates)))
+
+    @cached_property
+    def leverage(self) -> Array:
+        orthonormal = self._design @ self._root
+        return dot(orthonormal, orthonormal)
+
+    @property
+    def weighted(self) -> bool:
+        return self._root_weights is not None
+
+    def resample(self, replication: int, counts: Array) -> Array:
+        """Estimates (cells, resamples, k) when observation i appears `counts[b, i]` times. One factor serves all cells."""
+
+        def pick(array: Array) -> Array:
+            return array[:, min(replication, array.shape[1] - 1)]
+
+        designs, outcomes, contrasts = pick(self._design) @ pick(self._root), pick(self._y), pick(self._contrast)
+        outcomes = np.broadcast_to(outcomes, (max(len(outcomes), len(designs)), outcomes.shape[-1]))
+        out = np.full((len(outcomes), len(counts), contrasts.shape[-2]), np.nan)
+        for cell, (design, contrast) in enumerate(zip(designs, contrasts, strict=True)):
+            cells = slice(None) if len(designs) == 1 else slice(cell, cell + 1)
+            for draw, count in enumerate(counts):
+                drawn = np.flatnonzero(count)
+                weight = np.sqrt(count[drawn])
+                weighted = design[drawn]
+                weighted *= weight[:, None]
+                factor, failed = lapack.dpotrf(blas.dsyrk(1.0, weighted.T, lower=1), lower=1, clean=0, overwrite_a=1)
+                if not failed and np.diagonal(factor).min() ** 2 > SINGULAR:
+                    rows = weighted @ lapack.dpotrs(factor, contrast.T, lower=1)[0]
+                    out[cells, draw] = outcomes[cells][:, drawn] @ (rows * weight[:, None])
+        return out

@@ -1,0 +1,139 @@
+"""Batched linear algebra in which a singular matrix gives NaN for its own sample and never an exception."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+#: A Cholesky pivot below this share of its diagonal entry counts as zero: fewer than five digits would survive.
+SINGULAR = 1e-11
+
+
+def kernel(function: Function) -> Function:
+    """Compile with numba. Sums may be reordered so that loops vectorise; NaN keeps its meaning."""
+    return cast(Function, numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})(function))
+
+
+@kernel
+def _whiten(matrices: Array, matrix_of: Array, sides: Array, side_of: Array, out: Array) -> None:
+    size, width = out.shape[1:]
+    low, reciprocal = np.empty((size, size)), np.empty(size)
+    for item in range(len(out)):
+        matrix, side, result = matrices[matrix_of[item]], sides[side_of[item]], out[item]
+        if item == 0 or matrix_of[item] != matrix_of[item - 1]:
+            for i in range(size):
+                for j in range(i + 1):
+                    entry = matrix[i, j]
+                    for k in range(j):
+                        entry -= low[i, k] * low[j, k]
+                    if j < i:
+                        low[i, j] = entry * reciprocal[j]
+                    else:
+                        reciprocal[i] = 1 / np.sqrt(entry) if entry > SINGULAR * matrix[i, i] else np.nan
+        for column in range(width):
+            for i in range(size):
+                entry = side[i, column]
+                for k in range(i):
+                    entry -= low[i, k] * result[k, column]
+                result[i, column] = entry * reciprocal[i]
+
+
+def flatten(array: Array, batch: tuple[int, ...], core: int) -> tuple[Array, Array]:
+    """The array's own items along one axis, and which of them each item of `batch` broadcasts to."""
+    own = array.shape[: array.ndim - core]
+    items = np.require(array.reshape(-1, *array.shape[array.ndim - core :]), float, ["C", "W"])
+    return items, np.broadcast_to(np.arange(len(items)).reshape(own), batch).flatten()
+
+
+def whiten(matrix: Array, side: Array) -> Array:
+    """L⁻¹·side, where LL′ = matrix."""
+    batch = np.broadcast_shapes(matrix.shape[:-2], side.shape[:-2])
+    out = np.empty((int(np.prod(batch)), *side.shape[-2:]))
+    _whiten(*flatten(matrix, batch, 2), *flatten(side, batch, 2), out)
+    return out.reshape(*batch, *side.shape[-2:])
+
+
+def gram(columns: Array) -> Array:
+    return cast(Array, columns.mT @ columns)
+
+
+def inverse(matrix: Array) -> Array:
+    """The inverse of a positive definite matrix."""
+    return gram(whiten(matrix, np.eye(matrix.shape[-1])))
+
+
+def matvec(matrix: Array, vector: Array) -> Array:
+    return cast(Array, (matrix @ vector[..., None])[..., 0])
+
+
+def dot(left: Array, right: Array) -> Array:
+    return cast(Array, np.einsum("...i,...i->...", left, right))
+
+
+def diagonal(matrix: Array) -> Array:
+    return np.diagonal(matrix, axis1=-2, axis2=-1)
+
+
+def join_columns(blocks: Sequence[Array]) -> Array:
+    """Side by side, with leading axes broadcast. Each column stays contiguous, which keeps later products quick."""
+    batch = np.broadcast_shapes(*(block.shape[:-2] for block in blocks))
+    return np.concatenate([np.broadcast_to(block.mT, batch + block.mT.shape[-2:]) for block in blocks], axis=-2).mT
+
+
+def finite(array: Array, core: int) -> Array:
+    """Which items are finite throughout their last `core` axes."""
+    return np.asarray(np.isfinite(array).all(axis=tuple(range(-core, 0))))
+
+
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """Eigenvalues, ascending, and eigenvectors of the symmetric part."""
+    good = finite(matrix, 2)[..., None]
+    values, vectors = np.linalg.eigh(np.where(good[..., None], (matrix + matrix.mT) / 2, 0.0))
+    return np.where(good, values, np.nan), vectors
+
+
+def _scaled_spectrum(matrix: Array) -> tuple[Array, Array, Array]:
+    """The spectrum on the correlation scale, so that units do not decide the rank. Negligible values become 0."""
+    scale = np.sqrt(np.maximum(diagonal(matrix), 0))
+    scale = np.where(scale == 0, 1.0, scale)
+    values, vectors = eigh(matrix / (scale[..., :, None] * scale[..., None, :]))
+    return np.where(values < 1e-9 * values[..., -1:], 0.0, values), vectors, scale[..., :, None]
+
+
+def square_root(matrix: Array) -> tuple[Array, Array]:
+    """F with FF′ = matrix, its non-zero columns last, and the rank."""
+    values, vectors, scale = _scaled_spectrum(matrix)
+    return scale * vectors * np.sqrt(values)[..., None, :], (values > 0).sum(axis=-1)
+
+
+def inverse_root(matrix: Array) -> Array:
+    """H with HH′ a generalised inverse of the matrix; H′F is the identity on the non-zero columns of its root F."""
+    values, vectors, scale = _scaled_spectrum(matrix)
+    return cast(Array, vectors / scale / np.sqrt(np.where(values == 0, np.inf, values))[..., None, :])
+
+
+def pseudo_inverse(matrix: Array) -> Array:
+    return gram(inverse_root(matrix).mT)
+
+
+def triangular(columns: Array, tolerance: float = 1e-13) -> tuple[Array, Array]:
+    """Q and R⁻¹ of the Householder QR, with NaN in R⁻¹ where the columns are dependent."""
+    columns = np.where(finite(columns, 2)[..., None, None], columns, 0.0)
+    q, r = np.linalg.qr(columns)
+    full = (np.abs(diagonal(r)) > tolerance * np.linalg.norm(columns, axis=-2)).all(axis=-1)[..., None, None]
+    return q, np.where(full, np.linalg.inv(np.where(full, r, np.eye(r.shape[-1]))), np.nan)
+
+
+def numerical_jacobian(function: Callable[[Array], Array], at: Array, step: float = 6e-6) -> Array:
+    """Central differences in the last axis of `at`, which becomes the last axis of the result."""
+    columns = []
+    for unit in np.eye(at.shape[-1]):
+        size = step * np.maximum(np.abs(at @ unit), 1e-2)
+        change = function(at + size[..., None] * unit) - function(at - size[..., None] * unit)
+        columns.append(change / (2 * size.reshape(size.shape + (1,) * (change.ndim - size.ndim))))
+    return np.stack(columns, axis=-1)

@@ -1,0 +1,147 @@
+"""The shape that every rule works on: a robust and an efficient estimate with their joint covariance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from estimators.fit import Fit
+from estimators.linalg import Array, dot, eigh, matvec, numerical_jacobian, square_root
+
+
+@dataclass(frozen=True)
+class Focus:
+    """The targets: the first `size` coefficients, `matrix` times them, or a smooth function of them."""
+
+    size: int
+    matrix: Array | None = None
+    function: Callable[[Array], Array] | None = None
+
+    def value(self, params: Array) -> Array:
+        params = params[..., : self.size]
+        if self.function is not None:
+            return self.function(params)
+        return params if self.matrix is None else params @ self.matrix.T
+
+    def gradient(self, params: Array) -> Array:
+        if self.function is not None:
+            return numerical_jacobian(self.function, params[..., : self.size])
+        return np.eye(self.size) if self.matrix is None else self.matrix
+
+    def covariance(self, cov: Array, at: Array) -> Array:
+        """The delta method."""
+        cov = cov[..., : self.size, : self.size]
+        if self.matrix is None and self.function is None:
+            return cov
+        gradient = self.gradient(at)
+        return cast(Array, gradient @ cov @ gradient.mT)
+
+
+@dataclass(frozen=True)
+class Joint:
+    """Var(robust), Var(efficient) and Cov(robust, efficient)."""
+
+    robust: Array
+    efficient: Array
+    cross: Array
+
+    @property
+    def difference(self) -> Array:
+        return cast(Array, self.robust + self.efficient - self.cross - self.cross.mT)
+
+    def mixed(self, weight: Array) -> Array:
+        """The covariance of (1 − w)·robust + w·efficient for a fixed w: Shi, after Lemma 3."""
+        w = weight[..., None, None]
+        return cast(
+            Array, (1 - w) ** 2 * self.robust + w**2 * self.efficient + w * (1 - w) * (self.cross + self.cross.mT)
+        )
+
+    def focused(self, focus: Focus, at: Array) -> "Joint":
+        return Joint(*(focus.covariance(part, at) for part in (self.robust, self.efficient, self.cross)))
+
+
+def quadratic_form(vector: Array, loss: Array | None) -> Array:
+    return dot(vector, vector if loss is None else matvec(loss, vector))
+
+
+def weighted_trace(matrix: Array, loss: Array | None) -> Array:
+    return cast(Array, np.einsum("...ii", matrix) if loss is None else np.einsum("...ij,...ji", loss, matrix))
+
+
+class Pair:
+    """Two estimates (..., t) of the same targets, under the loss (estimate − truth)′·loss·(estimate − truth).
+
+    Covariances are those of the estimates themselves, so the papers' factors of n cancel.
+    """
+
+    def __init__(
+        self,
+        robust: Array,
+        efficient: Array,
+        joint: Callable[[], Joint],
+        loss: Array | None = None,
+        n: int = 1,
+        efficient_fit: Fit | None = None,
+    ) -> None:
+        self.robust, self.efficient, self.loss, self.n, self._joint = robust, efficient, loss, n, joint
+        self.efficient_fit = efficient_fit or Fit(efficient)
+
+    @cached_property
+    def joint(self) -> Joint:
+        return self._joint()
+
+    @cached_property
+    def difference(self) -> Array:
+        return cast(Array, self.efficient - self.robust)
+
+    @cached_property
+    def bias(self) -> Array:
+        """An asymptotically unbiased estimate of the efficient estimator's bias, with covariance `joint.difference`."""
+        return self.difference
+
+    @cached_property
+    def distance(self) -> Array:
+        return quadratic_form(self.difference, self.loss)
+
+    @cached_property
+    def gain(self) -> Array:
+        """tr(A), with A = Υ(V_robust − V_efficient): Cheng, Liao and Shi, Theorem 5.2."""
+        return weighted_trace(self.joint.robust - self.joint.efficient, self.loss)
+
+    @cached_property
+    def top_gain(self) -> Array:
+        """ρmax(A)."""
+        gap = self.joint.robust - self.joint.efficient
+        if self.loss is not None:
+            root = square_root(self.loss)[0]
+            gap = root.mT @ gap @ root
+        return eigh(gap)[0][..., -1]
+
+    @cached_property
+    def hedge(self) -> Array:
+        """tr(A) of Shi (3.20): tr Υ(V_robust − C)."""
+        return weighted_trace(self.joint.robust - self.joint.cross, self.loss)
+
+    @cached_property
+    def noise(self) -> Array:
+        """tr(B) of Shi (3.20): the expected distance when neither estimate is biased."""
+        return weighted_trace(self.joint.difference, self.loss)
+
+    @property
+    def dominance_margin(self) -> Array:
+        """tr(A) − 4ρmax(A). With tr(A) > 0, a margin of 0 or more is the condition of Cheng, Liao and Shi's Theorem 5.2."""
+        return cast(Array, self.gain - 4 * self.top_gain)
+
+    @property
+    def dominates(self) -> Array:
+        return cast(Array, (self.gain > 0) & (self.dominance_margin >= -1e-12 * self.gain))
+
+    def robust_alone(self, fit: Fit | None = None) -> "Pair":
+        """The robust estimate paired with itself, which is how a criterion scores it."""
+        return Pair(self.robust, self.robust, lambda: Joint(*[self.joint.robust] * 3), self.loss, self.n, fit)
+
+    def redrawn(self, robust: Array, efficient: Array) -> "Pair":
+        """Other estimates with the same covariance, as a limit experiment draws them."""
+        return Pair(robust, efficient, lambda: self.joint, self.loss, self.n)

@@ -1,0 +1,116 @@
+"""Rules that weight a pair: the weight is the efficient estimate's share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+from estimators.fit import Unavailable
+from estimators.linalg import Array, diagonal, eigh, inverse_root, matvec, square_root
+from estimators.pair import Pair, quadratic_form, weighted_trace
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    """The weight gain / (base + max(0, distance − allowance)), which every smooth rule of the papers is a case of."""
+
+    gain: Array
+    base: Array | float
+    allowance: Array | None = None
+    clip: bool = False
+
+    def weight(self, distance: Array) -> Array:
+        excess = distance if self.allowance is None else np.maximum(distance - self.allowance, 0)
+        # The tiny term makes 0/0, two identical estimators, a weight of 0.
+        weight = self.gain / (excess + (self.base + 1e-300))
+        return cast(Array, np.clip(weight, 0, 1) if self.clip else weight)
+
+
+Rule = Callable[[Pair], Shrinkage | Array]
+
+
+def weigh(rule: Rule, pair: Pair) -> Array:
+    outcome = rule(pair)
+    return outcome.weight(pair.distance) if isinstance(outcome, Shrinkage) else outcome
+
+
+def indicator(condition: Array, statistic: Array) -> Array:
+    """A 0/1 weight that is NaN where the statistic behind it is."""
+    return cast(Array, condition + 0 * statistic)
+
+
+def _dimension(pair: Pair) -> int:
+    return int(pair.robust.shape[-1] if pair.loss is None else square_root(pair.loss)[1].max())
+
+
+def empirical_optimal(pair: Pair) -> Shrinkage:
+    """Cheng, Liao and Shi (4.7), which is Shi (2.3). An estimated gain below zero gives the weight 0."""
+    gain = np.maximum(pair.gain, 0)
+    return Shrinkage(gain, gain)
+
+
+def james_stein(pair: Pair, clip: bool = True) -> Shrinkage:
+    """Cheng, Liao and Shi (6.1) and (6.2). Unclipped, it is Green and Strawderman's estimator, their (A.2)."""
+    if _dimension(pair) < 3:
+        raise Unavailable(
+            f"james_stein needs a loss over at least 3 coefficients, and this one covers {_dimension(pair)}: "
+            "tr(A) − 2ρmax(A) is never positive, so it would always return the robust estimate"
+        )
+    return Shrinkage(pair.gain - 2 * pair.top_gain, 0.0, clip=clip)
+
+
+def general(pair: Pair, assume_efficient: bool = False, require_gain: bool = False, clip: bool = False) -> Shrinkage:
+    """Shi (2.2); (2.3) with `assume_efficient`; (3.23) with `require_gain`."""
+    gain, base = (pair.gain, pair.gain) if assume_efficient else (pair.hedge, pair.noise)
+    if require_gain:
+        scale = np.sqrt(diagonal(pair.joint.robust))
+        gap = (pair.joint.robust - pair.joint.efficient) / (scale[..., :, None] * scale[..., None, :])
+        gain = gain * (eigh(gap)[0][..., 0] >= -1e-10)
+    return Shrinkage(gain, base, clip=clip)
+
+
+def empirical_mse(pair: Pair, lambda_: float = 0.0, clip: bool = False) -> Shrinkage:
+    """De Chaisemartin and D'Haultfœuille (2.3), and their pre-test family of Section 3.1 for λ > 0.
+
+    It is Shi's weight for one target, and serves estimators of different rates unchanged (their Theorem 3.2).
+    """
+    if _dimension(pair) > 1:
+        raise Unavailable(
+            "empirical_mse is defined for one coefficient; set `focus`, or use `general`, its vector form"
+        )
+    plain = general(pair)
+    return Shrinkage(plain.gain, plain.base, lambda_ * pair.noise if lambda_ else None, clip)
+
+
+def minimum_variance(pair: Pair) -> Array:
+    """Chen, Jacho-Chávez and Linton (5.1) for two estimators and a scalar weight. It takes both to be unbiased."""
+    return general(pair).weight(0 * pair.distance)
+
+
+def inverse_variance(pair: Pair) -> Array:
+    """Chen, Jacho-Chávez and Linton (5.1) with the covariance between the estimators ignored."""
+    robust, efficient = (weighted_trace(cov, pair.loss) for cov in (pair.joint.robust, pair.joint.efficient))
+    return cast(Array, robust / (robust + efficient) + 0 * pair.distance)
+
+
+@cache
+def _critical_value(df: int, level: float) -> float:
+    return float(special.chdtri(df, level))
+
+
+def j_pretest(pair: Pair, level: float = 0.05) -> Array:
+    """Cheng, Liao and Shi (1.6): the efficient estimate unless its J test rejects."""
+    fit = pair.efficient_fit
+    if fit.j_df < 1:
+        raise Unavailable("j_pretest needs an overidentified efficient estimator; give it `use_suspect: true`")
+    return indicator(fit.j_stat <= _critical_value(fit.j_df, level), fit.j_stat)
+
+
+def hausman_pretest(pair: Pair, level: float = 0.05) -> Array:
+    """The efficient estimate unless Hausman's test of the targets' difference rejects."""
+    statistic = quadratic_form(matvec(inverse_root(pair.joint.difference).mT, pair.difference), None)
+    rank = np.maximum(square_root(pair.joint.difference)[1], 1)
+    return indicator(statistic <= special.chdtri(rank, level), statistic)

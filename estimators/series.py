@@ -1,0 +1,138 @@
+"""The series estimator of a partially linear model: Shi (4.1), after Donald and Newey."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations_with_replacement
+from math import comb
+from typing import cast
+
+import numpy as np
+
+from estimators.fit import Errors, LinearFit, Unavailable, failure
+from estimators.least_squares import LeastSquaresFit
+from estimators.linalg import Array, dot
+from estimators.sample import Clusters
+
+Term = tuple[int, ...]
+_MOST_TERMS = 200_000
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Which functions of the columns of x approximate s(·). Every column also enters linearly.
+
+    Attributes
+    ----------
+    variables : the columns that s(·) depends on.
+    degree : the total degree of the monomials.
+    interactions : the most variables that one monomial multiplies.
+    own_powers : each variable alone goes up to this power.
+    knots : each variable gets a spline of its highest own power, with this many knots at sample quantiles.
+    groups : when given, monomials stay within one of these sets of columns.
+    """
+
+    variables: tuple[int, ...]
+    degree: int = 3
+    interactions: int | None = None
+    own_powers: int = 0
+    knots: int = 0
+    groups: tuple[tuple[int, ...], ...] = ()
+
+    @cached_property
+    def monomials(self) -> list[Term]:
+        """Terms of degree two and up, as sorted columns. Each follows all its factors, so centring keeps the span."""
+        terms = {(v,) * power for v in self.variables for power in range(2, max(self.own_powers, self.degree) + 1)}
+        for group in () if self.interactions == 1 else (self.groups or (self.variables,)):
+            if (count := comb(len(group) + self.degree, self.degree)) > _MOST_TERMS:
+                raise Unavailable(f"the basis would be chosen from {count:,} terms; lower its degree")
+            for degree in range(2, self.degree + 1):
+                terms.update(combinations_with_replacement(sorted(group), degree))
+        kept = (term for term in terms if len(set(term)) <= (self.interactions or len(term)))
+        return sorted(kept, key=lambda term: (len(term), term))
+
+    def size(self, linear: int) -> int:
+        return 1 + linear + len(self.monomials) + self.knots * len(self.variables)
+
+
+def series_design(x: Array, linear: Sequence[int], reported: Sequence[int], basis: Basis) -> tuple[Array, Array]:
+    """The basis in centred and scaled variables, and the contrast that gives the raw coefficients of `reported`.
+
+    The coefficient on a column in the raw polynomial is the polynomial's slope in that column at x = 0.
+    """
+    size, n = basis.size(len(linear)), x.shape[-2]
+    if size >= n:
+        raise Unavailable(
+            f"its basis has {size} terms but the sample has {n} observations; lower the degree or raise n"
+        )
+    mean, scale = x.mean(axis=-2), x.std(axis=-2)
+    scale = np.where(scale > 0, scale, 1.0)
+    standard, origin = (x.mT - mean[..., None]) / scale[..., None], -mean / scale
+    terms: list[Term] = [(), *((column,) for column in linear), *basis.monomials]
+    place = {term: index for index, term in enumerate(terms)}
+    design = np.empty((*x.shape[:-2], size, n))
+    contrast = np.zeros((*x.shape[:-2], len(reported), size))
+    at_origin = np.ones((*x.shape[:-2], len(terms)))
+    design[..., 0, :] = 1
+    for index, term in enumerate(terms[1:], start=1):
+        np.multiply(design[..., place[term[:-1]], :], standard[..., term[-1], :], out=design[..., index, :])
+        at_origin[..., index] = at_origin[..., place[term[:-1]]] * origin[..., term[-1]]
+    for row, column in enumerate(reported):
+        holders = [term for term in terms if column in term]
+        lowered = [place[term[: term.index(column)] + term[term.index(column) + 1 :]] for term in holders]
+        slopes = np.array([term.count(column) for term in holders]) * at_origin[..., lowered]
+        contrast[..., row, [place[term] for term in holders]] = slopes / scale[..., column, None]
+    if basis.knots:
+        smooth = standard[..., list(basis.variables), :]
+        knots = np.moveaxis(np.quantile(smooth, np.arange(1, basis.knots + 1) / (basis.knots + 1), axis=-1), 0, -1)
+        pieces = np.maximum(smooth[..., None, :] - knots[..., None], 0) ** max(basis.own_powers, basis.degree)
+        design[..., len(terms) :, :] = pieces.reshape(*x.shape[:-2], -1, n)
+    return design.mT, contrast
+
+
+class CrossValidatedFit(LinearFit):
+    """In each sample, the fit with the least leave-one-out squared error."""
+
+    def __init__(self, fits: Sequence[LeastSquaresFit], degrees: Sequence[int]) -> None:
+        left_out = [fit.residuals / (1 - fit.leverage) + 0 * fit.params[..., :1] for fit in fits]
+        scores = np.stack([dot(error, error) for error in left_out])
+        self._fits, self._choice = fits, np.argmin(np.where(np.isfinite(scores), scores, np.inf), axis=0)
+        self.degree = np.asarray(degrees)[self._choice]
+        self.errors, self.clusters = fits[0].errors, fits[0].clusters
+        params = self._chosen([fit.params for fit in fits], 1)
+        super().__init__(params, [failure(params, "singular fit: the basis is collinear at every degree")])
+
+    def _chosen(self, arrays: list[Array], core: int) -> Array:
+        return cast(Array, np.choose(self._choice[(..., *(None,) * core)], arrays))
+
+    @property
+    def terms(self) -> Array:
+        return cast(Array, np.array([fit.terms for fit in self._fits])[self._choice])
+
+    @cached_property
+    def rows(self) -> Array:
+        return self._chosen([fit.rows for fit in self._fits], 2)
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self._chosen([fit.residuals for fit in self._fits], 1)
+
+    @cached_property
+    def leverage(self) -> Array:
+        return self._chosen([fit.leverage for fit in self._fits], 1)
+
+
+def series(
+    y: Array,
+    x: Array,
+    linear: Sequence[int],
+    reported: Sequence[int],
+    basis: Basis,
+    degrees: Sequence[int] = (),
+    errors: Errors = "hc0",
+    clusters: Clusters | None = None,
+) -> LinearFit:
+    """Regress y on a constant, the `linear` columns of x and the basis. Several `degrees` are chosen among per sample."""
+    bases = [replace(basis, degree=degree) for degree in degrees] or [basis]
+    fits = [LeastSquaresFit(y, *series_design(x, linear, reported, each), errors, clusters) for each in bases]
+    return fits[0] if len(fits) == 1 else CrossValidatedFit(fits, degrees)

@@ -1,0 +1,1 @@
+"""Grids, random streams, blocks, back ends and the result store. Nothing here knows econometrics."""

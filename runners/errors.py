@@ -1,0 +1,5 @@
+"""Apart from the back ends, so that catching it loads nothing heavy."""
+
+
+class BackendError(RuntimeError):
+    """The workers cannot be reached, or one was lost. What had finished is in the store."""

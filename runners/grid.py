@@ -1,0 +1,58 @@
+"""Crossed axes. Cells are numbered in row-major order, with the last axis changing fastest."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def label_of(value: Any) -> Any:
+    """Numbers and names stand for themselves; a vector is written out."""
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(label_of(item) if isinstance(item, list) else f"{item:.10g}" for item in value) + "]"
+    return value
+
+
+class Grid:
+    """Each dimension maps one axis, or several that vary together, to equally long lists of values."""
+
+    def __init__(self, dimensions: Sequence[Mapping[str, Sequence[Any]]]) -> None:
+        self.values = {name: list(values) for dimension in dimensions for name, values in dimension.items()}
+        self._dimension = {name: place for place, dimension in enumerate(dimensions) for name in dimension}
+        self._lengths = [len(next(iter(dimension.values()))) for dimension in dimensions]
+        self.size = prod(self._lengths)
+
+    @cached_property
+    def labels(self) -> dict[str, Array]:
+        return {name: np.array([label_of(value) for value in values]) for name, values in self.values.items()}
+
+    def codes(self, name: str, cells: Array) -> Array:
+        """Each cell's position on the axis."""
+        dimension = self._dimension[name]
+        return cells // prod(self._lengths[dimension + 1 :]) % self._lengths[dimension]
+
+    def column(self, name: str, cells: Array) -> Array:
+        return np.asarray(np.array(self.values[name])[self.codes(name, cells)])
+
+    def cell(self, cell: int) -> dict[str, Any]:
+        return {name: values[self.codes(name, np.array(cell))] for name, values in self.values.items()}
+
+    def describe(self, cell: int) -> str:
+        return ",".join(f"{name}={label_of(value)}".replace(" ", "") for name, value in self.cell(cell).items())
+
+    def together(self, names: Iterable[str]) -> set[str]:
+        """These axes and those that vary with them."""
+        dimensions = {self._dimension[name] for name in names}
+        return {name for name, dimension in self._dimension.items() if dimension in dimensions}
+
+    def groups(self, names: Iterable[str]) -> list[Array]:
+        """The cells, split so that these axes are constant within each part."""
+        outer = sorted({self._dimension[name] for name in names})
+        inner = [dimension for dimension in range(len(self._lengths)) if dimension not in outer]
+        cells = np.arange(self.size).reshape(self._lengths).transpose(outer + inner)
+        return list(cells.reshape(prod(self._lengths[dimension] for dimension in outer), -1))

@@ -1,0 +1,68 @@
+"""Finished blocks on disk: `<key>/<start>-<stop>.npz` holds the tally of those replications.
+
+The store is a cache. Anything in it can be computed again, so a file that does not read back is dropped.
+"""
+
+import json
+import re
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from runners.files import atomic
+from runners.tally import KINDS, Tally
+
+Span = tuple[int, int]
+
+
+class Store:
+    """With no folder, nothing is kept. The caller holds the folder's lock."""
+
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder
+
+    def spans(self, key: str) -> list[Span]:
+        if self._folder is None:
+            return []
+        names = (re.fullmatch(r"(\d+)-(\d+)\.npz", path.name) for path in (self._folder / key).glob("*.npz"))
+        return sorted((int(name[1]), int(name[2])) for name in names if name)
+
+    def _path(self, key: str, span: Span) -> Path:
+        assert self._folder is not None
+        return self._folder / key / f"{span[0]}-{span[1]}.npz"
+
+    def load(self, key: str, span: Span) -> Tally | None:
+        """None if the file is absent or damaged; the archive's checksums catch changed bytes."""
+        if self._folder is None:
+            return None
+        try:
+            with self._path(key, span).open("rb") as file, np.load(file) as archive:
+                index = json.loads(str(archive["index"]))
+                return {
+                    tuple(name): KINDS[kind](*(archive[f"{i}.{j}"] for j in range(count)))
+                    for i, (name, kind, count) in enumerate(index)
+                }
+        except (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile):
+            self.drop(key, span)
+            return None
+
+    def save(self, key: str, span: Span, tally: Tally) -> None:
+        if self._folder is None:
+            return
+        index = [(name, type(record).__name__, len(record.arrays())) for name, record in tally.items()]
+        arrays = {
+            f"{i}.{j}": array for i, record in enumerate(tally.values()) for j, array in enumerate(record.arrays())
+        }
+        with atomic(self._path(key, span)) as temporary, temporary.open("wb") as file:
+            np.savez(file, allow_pickle=False, index=json.dumps(index), **arrays)
+
+    def drop(self, key: str, span: Span) -> None:
+        self._path(key, span).unlink(missing_ok=True)
+
+    def compact(self, key: str, stop: int, tally: Tally, block: int) -> None:
+        """Replace the whole blocks before `stop` by their merged tally."""
+        self.save(key, (0, stop), tally)
+        for span in self.spans(key):
+            if span != (0, stop) and span[1] <= stop and span[1] - span[0] == block:
+                self.drop(key, span)

@@ -1,0 +1,59 @@
+"""Monte Carlo studies of estimators that average or select between a robust and an efficient estimator.
+
+The names in `__all__` are the whole public interface. They load on first use, which keeps `sims --help` quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from sims._shadowing import guard
+
+guard()
+
+if TYPE_CHECKING:
+    from sims.applied.combining import Combination, combine
+    from sims.applied.fitting import fit
+    from sims.applied.moments import MomentResult, average_moments, fit_gel
+    from sims.applied.result import FitResult
+    from sims.errors import InputError
+    from sims.plugins import Data, Estimate, PairData, estimator, measure, rule
+    from sims.running import run
+
+__version__ = "0.1.0"
+__all__ = [
+    "Combination",
+    "Data",
+    "Estimate",
+    "FitResult",
+    "InputError",
+    "MomentResult",
+    "PairData",
+    "average_moments",
+    "combine",
+    "estimator",
+    "fit",
+    "fit_gel",
+    "measure",
+    "rule",
+    "run",
+]
+_HOMES = {
+    "applied.combining": ("Combination", "combine"),
+    "applied.fitting": ("fit",),
+    "applied.moments": ("MomentResult", "average_moments", "fit_gel"),
+    "applied.result": ("FitResult",),
+    "errors": ("InputError",),
+    "plugins": ("Data", "Estimate", "PairData", "estimator", "measure", "rule"),
+    "running": ("run",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"sims.{home}"), name)
+    raise AttributeError(f"module 'sims' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Comparing results with published numbers, with claims, and with earlier results."""

@@ -1,0 +1,156 @@
+"""The commands and their flags."""
+
+import argparse
+import math
+import re
+from typing import Any
+
+import sims
+
+
+def _count(text: str) -> int:
+    value = _positive(text)
+    if value != int(value):
+        raise argparse.ArgumentTypeError(f"`{text}` is not a whole number")
+    return int(value)
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text.replace("−", "-"))):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"`{text}` is not a finite number; write decimals with a point and no separators")
+
+
+def _positive(text: str) -> float:
+    if (value := _number(text)) <= 0:
+        raise argparse.ArgumentTypeError(f"`{text}` must be above zero")
+    return value
+
+
+def _out(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out", default=".", metavar="DIR", help="the folder that holds results/ and figures/ (default: here)"
+    )
+
+
+def _plugins(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--plugin", action="append", default=[], metavar="FILE", help="a Python file with plug-ins")
+
+
+def _overrides(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--reps", type=_count, metavar="N", help="replications, in place of the study's")
+    parser.add_argument("--seed", type=int, metavar="S", help="the seed, in place of the study's")
+    parser.add_argument(
+        "--set", action="append", default=[], metavar="KEY=VALUE", help="override a key, as in grid.n=[50,100]"
+    )
+    _plugins(parser)
+
+
+def _workers(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--jobs", type=_count, metavar="N", help="local processes (default: one a core)")
+    parser.add_argument("--backend", choices=["local", "dask"], help="where blocks run (default: local)")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="the dask scheduler, as in tcp://127.0.0.1:8786")
+    _out(parser)
+
+
+def _study_commands(add: Any) -> None:
+    run = add("run", "simulate studies and write their results, figures and report")
+    run.add_argument("studies", nargs="+", metavar="STUDY", help="a YAML file, or a shipped study's name")
+    _overrides(run)
+    _workers(run)
+    run.add_argument(
+        "--target-mcse", type=_positive, metavar="X", help="add replications until a measure is this precise"
+    )
+    run.add_argument("--target-measure", metavar="NAME", help="that measure (default: the study's first)")
+    run.add_argument("--max-reps", type=_count, default=100_000, metavar="N", help="the cap on them (default: 100000)")
+
+    reproduce = add("reproduce", "run every shipped study at its paper's size and check it")
+    reproduce.add_argument("--quick", action="store_true", help="small grids and few replications; about a minute")
+    _workers(reproduce)
+
+    check = add("check", "compare stored results with the published numbers and claims")
+    check.add_argument("studies", nargs="*", metavar="STUDY", help="default: every stored study")
+    check.add_argument(
+        "--fresh", action="store_true", help="also simulate a slice of each study again, and fail on drift"
+    )
+    _plugins(check)
+    _workers(check)
+
+    report = add("report", "redraw tables, figures and pages from stored results, without simulating")
+    report.add_argument("studies", nargs="*", metavar="STUDY", help="default: every stored study")
+    _out(report)
+
+    _plugins(add("list", "show the shipped studies, methods, rules, measures, distributions and functions"))
+    add("new", "write a commented study that runs as it is").add_argument("name", metavar="NAME")
+    add("schema", "print the JSON Schema of a study, for editors")
+
+    validate = add("validate", "check a study, and say its size, its path and roughly how long it takes")
+    validate.add_argument("studies", nargs="+", metavar="FILE")
+    _overrides(validate)
+
+    replay = add("replay", "write one replication's data as CSV and print every estimate")
+    replay.add_argument("study", metavar="STUDY")
+    replay.add_argument("--cell", default="", help="as in n=100,rho=0.2")
+    replay.add_argument("--rep", type=_count, required=True, metavar="R", help="the replication, from 1")
+    _overrides(replay)
+    _out(replay)
+
+
+def _data_commands(add: Any) -> None:
+    fit = add("fit", "estimate, average and select on your own data")
+    fit.add_argument("data", metavar="DATA", help="CSV, TSV, Stata .dta, Parquet or Excel")
+    fit.add_argument("formula", metavar="FORMULA", help='as in "lwage ~ 1 + exper + [educ ~ z1 + z2]"')
+    fit.add_argument(
+        "--suspect", action="append", default=[], metavar="TERMS", help="a block of suspect instruments; may repeat"
+    )
+    fit.add_argument("--method", default="2sls", choices=["2sls", "gmm", "cue", "el", "et", "many_iv", "series"])
+    fit.add_argument("--focus", help="the coefficient that the weight and the selection serve (default: all of them)")
+    fit.add_argument("--cluster", action="append", metavar="COL", help="cluster the errors by this column")
+    fit.add_argument("--controls", metavar="TERMS", help="with --method series: the variables of the unknown function")
+    fit.add_argument(
+        "--criterion", default="fmsc", choices=["fmsc", "fmac", "fmlc", "aic", "bic"], help="how to select"
+    )
+    fit.add_argument(
+        "--option", action="append", default=[], metavar="KEY=VALUE", help="a method's option, as in first_step=2sls"
+    )
+    fit.add_argument("--level", type=_number, default=0.95, help="of the intervals (default: 0.95)")
+    fit.add_argument("--format", default="text", choices=["text", "json", "csv", "latex"])
+    fit.add_argument("--plot", metavar="FILE", help="also save the plot, as .png, .pdf or .svg")
+    fit.add_argument("--encoding", help="of a text file that is not UTF-8 or UTF-16, as in cp1252")
+    fit.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, where the file leaves it open"
+    )
+    fit.add_argument("--sheet", help="the Excel sheet, where there are several")
+
+    combine = add("combine", "combine a robust and an efficient estimate of one number")
+    # Lets a value such as -1e-3 through, which argparse would take for a flag.
+    combine._negative_number_matcher = re.compile(r"-\.?\d")
+    for side in ("robust", "efficient"):
+        combine.add_argument(f"--{side}", nargs=2, type=_number, required=True, metavar=("EST", "SE"))
+    combine.add_argument(
+        "--cov", type=_number, metavar="C", help="their covariance (default: Hausman's, the efficient variance)"
+    )
+    combine.add_argument("--level", type=_number, default=0.95, help="of the interval (default: 0.95)")
+    combine.add_argument("--format", default="text", choices=["text", "json"])
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sims",
+        description="Monte Carlo studies of estimators that average or select between a robust and an efficient one.",
+        epilog="Exit codes: 0 done, 1 a check failed, 2 bad input, 3 the run was stopped and can resume, 130 interrupted.",
+    )
+    parser.add_argument("--version", action="version", version=f"averaging-sims {sims.__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, purpose: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=purpose, description=f"{purpose[0].upper()}{purpose[1:]}.", allow_abbrev=False
+        )
+
+    _study_commands(add)
+    _data_commands(add)
+    return parser

@@ -1,0 +1,228 @@
+"""The commands on studies. Each returns whether a check failed."""
+
+import inspect
+import json
+import time
+from argparse import Namespace
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from dgp.draws import DISTRIBUTIONS
+from dgp.functions import FUNCTIONS
+from runners.backends import Backend
+from sims.check.stored import check_fresh, check_stored, made_from_other_config
+from sims.check.verdicts import Verdicts
+from sims.cli.assignments import assignments
+from sims.config.json_schema import json_schema
+from sims.config.loading import Study, load_study
+from sims.config.source import shipped
+from sims.errors import InputError, tell
+from sims.folder import Folder
+from sims.plugins import load_plugins
+from sims.report.exhibits import Exhibits
+from sims.report.pages import write_pages
+from sims.running import Precision, Settings, output_folder, planned, refined, run_studies, summary_of, with_parts
+from sims.study.group import Group
+from sims.study.measures import MEASURES
+from sims.study.options import AVERAGING_RULES, METHODS, SELECTION_RULES
+from sims.study.replay import find_cell, replay
+from sims.study.summary import skeleton
+
+
+def _overrides(options: Namespace) -> dict[str, Any]:
+    given = {"replications": options.reps, "seed": options.seed}
+    return assignments(options.set, "--set") | {key: value for key, value in given.items() if value is not None}
+
+
+def _settings(options: Namespace) -> Settings:
+    if (options.backend or ("dask" if options.scheduler else "local")) != ("dask" if options.scheduler else "local"):
+        raise InputError("--backend dask and --scheduler ADDRESS go together; give both or neither")
+    files = getattr(options, "plugin", [])
+    return Settings(Backend(options.jobs, options.scheduler), files, load_plugins(files))
+
+
+def _score(verdicts: Verdicts) -> None:
+    for table, rows in verdicts.numbers.groupby("table", sort=False):
+        counts = Counter(rows["verdict"])
+        absent = f", {counts['not run']} not run" if counts["not run"] else ""
+        print(f"{table}: {counts['match']} match, {counts['differs']} differ{absent}")
+    if claims := Counter(verdicts.claims["verdict"]):
+        print(f"claims: {claims['holds']} hold, {claims['does not hold']} do not")
+
+
+def _failed(problems: Sequence[str]) -> bool:
+    for problem in problems[:40]:
+        print(f"FAILED {problem}")
+    if len(problems) > 40:
+        print(f"… and {len(problems) - 40} more")
+    return bool(problems)
+
+
+def _run(studies: list[Study], options: Namespace, precision: Precision | None = None) -> bool:
+    settings = _settings(options)
+    # The lock comes first, so that a small run cannot overtake a full one that is still writing.
+    with Folder(Path(options.out)).locked():
+        folder = output_folder(studies, Path(options.out))
+        if precision:
+            studies = [refined(study, precision, folder.store, settings) for study in studies]
+        run_studies(studies, folder, settings)
+        every = with_parts(studies)
+        _score(folder.verdicts(*(study.name for study in every)))
+        print(
+            f"Wrote {folder.results / 'report.html'}, with tables in {folder.results} and figures in {folder.figures}."
+        )
+        reduced = folder.verdicts(*(study.name for study in every if study.reduced))
+        if len(reduced.numbers) or len(reduced.claims):
+            print(
+                f"Below full size the verdicts are a rough guide and fail nothing; {len(reduced.problems())} are unexpected."
+            )
+        return _failed(folder.verdicts(*(study.name for study in every if not study.reduced)).problems())
+
+
+def run_command(options: Namespace) -> bool:
+    if options.target_measure and not options.target_mcse:
+        raise InputError("--target-measure needs --target-mcse X")
+    precision = (
+        Precision(options.target_mcse, options.target_measure, options.max_reps) if options.target_mcse else None
+    )
+    return _run([load_study(name, _overrides(options)) for name in options.studies], options, precision)
+
+
+def reproduce_command(options: Namespace) -> bool:
+    return _run([load_study(path, quick=options.quick) for path in shipped()], options)
+
+
+def _stored(options: Namespace) -> tuple[Folder, list[Study]]:
+    folder = Folder(Path(options.out))
+    if not folder.names():
+        raise InputError(f"{folder.results} holds no results; run `sims reproduce` or `sims run` first, or give --out")
+    studies = []
+    for name in options.studies or folder.names():
+        if Path(name).is_file() and options.studies:
+            studies.append(load_study(name, folder.manifest(Path(name).stem).get("overrides")))
+        else:
+            studies.append(folder.study(name))
+    return folder, studies
+
+
+def check_command(options: Namespace) -> bool:
+    folder, studies = _stored(options)
+    if options.fresh:
+        if not (failed := _failed(check_fresh(studies, folder, _settings(options)))):
+            print(f"{len(studies)} studies agree with their stored results and with the listed differences.")
+        return failed
+    with folder.locked():
+        problems = check_stored(with_parts(studies), folder)
+        write_pages(folder)
+    _score(folder.verdicts(*(study.name for study in studies)))
+    if not any(study.config.report.published or study.config.report.claims for study in studies):
+        print("None of these studies names published numbers or claims, so there is nothing to compare with.")
+    return _failed(problems)
+
+
+def report_command(options: Namespace) -> bool:
+    folder, studies = _stored(options)
+    with folder.locked():
+        for study in studies:
+            if stale := made_from_other_config(study, folder, strict=False):
+                tell(f"warning: {stale[0]}. Its tables and figures stay as they are.")
+            elif (summary := folder.read(study)) is None:
+                tell(f"{study.name}: its summary is not stored here, so its tables and figures stay as they are.")
+            else:
+                Exhibits(study, summary, folder.read(study, "draws")).write(folder)
+        write_pages(folder)
+    print(f"Wrote {folder.results / 'report.html'}.")
+    return False
+
+
+def _seconds(groups: list[Group]) -> float:
+    """Times some cells of some groups, on ever more replications until the time is long enough to scale up."""
+    study, total, picked = groups[0].study, 0.0, groups[:: -(-len(groups) // 4)]
+    replications, block = study.config.replications, min(study.block, study.config.replications)
+    for group in picked:
+        group = type(group)(study, group.cells[:: -(-len(group.cells) // 200)], group.fixed, group.plugins)
+        count, times = 1, list[float]()
+        with threadpool_limits(1):
+            while not times or (times[-1] < 0.25 and count < 4 * block):
+                start = time.perf_counter()
+                group.simulate(0, min(count, block))
+                times.append(time.perf_counter() - start)
+                done, count = min(count, block), count * 4
+        total += times[-1] / done / group.cost
+    return total / len(picked) * replications * sum(group.cost for group in groups)
+
+
+def validate_command(options: Namespace) -> bool:
+    plugins, outlines = load_plugins(options.plugin), {}
+    for study in with_parts(load_study(name, _overrides(options)) for name in options.studies):
+        groups = [] if study.parts else planned(study, plugins)
+        if groups:
+            outlines[study.name] = skeleton(groups)
+        Exhibits(study, summary_of(study, outlines), None)
+        print(f"{study.name} is valid.")
+        if groups:
+            replications, estimators = study.config.replications, len({row.estimator for row in groups[0].rows})
+            print(f"  size: {study.grid.size:,} cells × {replications:,} replications × {estimators} estimators")
+            for path in dict.fromkeys(group.path for group in groups):
+                print(f"  path: {path}")
+            seconds = _seconds(groups)
+            duration = f"{seconds / 3600:.1f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
+            print(f"  time: roughly {duration if seconds > 120 else f'{max(seconds, 1):.0f} s'} on one core")
+    return False
+
+
+def replay_command(options: Namespace) -> bool:
+    study, folder = load_study(options.study, _overrides(options)), Folder(Path(options.out))
+    data, estimates = replay(study, find_cell(study, options.cell), options.rep, load_plugins(options.plugin))
+    path = folder.results / study.name / "replay.csv"
+    folder.write_csv(path, data)
+    print(estimates.to_string(index=False, na_rep="-", float_format="{:.8g}".format))
+    print(f"The data are in {path}.")
+    return False
+
+
+def new_command(options: Namespace) -> bool:
+    path = Path(options.name if options.name.endswith((".yaml", ".yml")) else f"{options.name}.yaml")
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; choose another name") from None
+    print(f"Wrote {path}. Run it with: sims run {path}")
+    return False
+
+
+def schema_command(options: Namespace) -> bool:
+    print(json.dumps(json_schema(), indent=1))
+    return False
+
+
+def list_command(options: Namespace) -> bool:
+    def gist(thing: Any) -> str:
+        return (inspect.getdoc(thing) or "").partition("\n")[0]
+
+    sections = {
+        "Shipped studies": {path.stem: load_study(path).config.title for path in shipped()},
+        "Methods": {name: gist(model) for name, model in METHODS.items()},
+        "Rules for `average`": {name: gist(entry.function) for name, entry in AVERAGING_RULES.items()},
+        "Rules for `select`": {name: gist(entry.function) for name, entry in SELECTION_RULES.items()},
+        "Measures": {name: kind.about for name, kind in MEASURES.items()},
+        "Distributions": {name: ", ".join(each.defaults) for name, each in DISTRIBUTIONS.items()},
+        "Plug-ins": {
+            name: f"{kind}. {gist(each.function)}" for (kind, name), each in load_plugins(options.plugin).items()
+        },
+    }
+    for title, entries in sections.items():
+        if entries:
+            print(
+                f"{title}:",
+                *(f"  {name:<{max(map(len, entries))}}  {about}" for name, about in entries.items()),
+                "",
+                sep="\n",
+            )
+    print("Functions:", ", ".join(FUNCTIONS))
+    return False

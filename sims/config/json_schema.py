@@ -1,0 +1,46 @@
+"""The JSON Schema that editors use to complete and check a study. `sims schema` prints it."""
+
+from typing import Any
+
+from sims.config.schema import Config
+from sims.study.measures import MEASURES
+from sims.study.options import AVERAGING_RULES, METHODS, SELECTION_RULES, with_parameters
+
+
+def _or_axis(schema: dict[str, Any]) -> dict[str, Any]:
+    """Any option may also name an axis, and a plug-in adds names."""
+    return {"anyOf": [schema, {"type": "string"}]}
+
+
+def _estimator() -> dict[str, Any]:
+    cases = []
+    for method, model in METHODS.items():
+        rules = {"average": AVERAGING_RULES, "select": SELECTION_RULES}.get(method, {})
+        options: dict[str, Any] = {}
+        for each in [with_parameters(model, entry) for entry in rules.values()] or [model]:
+            options |= {key: _or_axis(value) for key, value in each.model_json_schema()["properties"].items()}
+        options |= {"rule": _or_axis({"enum": list(rules)})} if rules else {}
+        # The options of a plug-in rule cannot be known here.
+        then = {"properties": {"method": True, **options}, "additionalProperties": method == "average"}
+        cases.append(
+            {"if": {"properties": {"method": {"const": method}}}, "then": then | {"description": model.__doc__}}
+        )
+    return {
+        "type": "object",
+        "required": ["method"],
+        "properties": {"method": _or_axis({"enum": list(METHODS)})},
+        "allOf": cases,
+    }
+
+
+def json_schema() -> dict[str, Any]:
+    schema = Config.model_json_schema()
+    schema["title"] = "averaging-sims study"
+    schema["properties"]["extends"] = {"type": "string", "description": "A file whose keys this one starts from."}
+    # A file that extends another may give part of a section, and null to remove a key.
+    schema["properties"]["estimators"]["additionalProperties"] = {"anyOf": [_estimator(), {"type": "null"}]}
+    for section in ("Dgp", "Roles", "Limit"):
+        del schema["$defs"][section]["required"]
+    measure = {"anyOf": [{"enum": list(MEASURES)}, {"type": "string"}, {"type": "object", "required": ["measure"]}]}
+    schema["$defs"]["Report"]["properties"]["measures"] = {"anyOf": [{"type": "array", "items": measure}, measure]}
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -1,0 +1,137 @@
+"""A study as read from disk: checked against the schema, but not yet planned."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from dgp.errors import DesignError, suggest
+from runners.grid import Grid
+from sims.config.axes import SUMMARY_COLUMNS, build_grid
+from sims.config.schema import Config, validated
+from sims.config.source import SHIPPED, Source, locate, read_source
+from sims.errors import InputError
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:24]
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """`reduced` is true when overrides cut the replications or the grid below what the file asks for."""
+
+    source: Source
+    config: Config
+    grid: Grid
+    overrides: dict[str, Any]
+    reduced: bool
+    parts: dict[str, "Study"]
+
+    @property
+    def name(self) -> str:
+        return self.source.path.stem
+
+    @property
+    def shipped(self) -> bool:
+        return self.source.path.resolve().parent == SHIPPED
+
+    @property
+    def block(self) -> int:
+        return self.config.block or (1 if self.config.limit else 250)
+
+    @property
+    def modified(self) -> bool:
+        return bool(self.overrides) or any(part.modified for part in self.parts.values())
+
+    @cached_property
+    def experiment(self) -> str:
+        """A digest of all that decides a cell's numbers, apart from the cell and the number of replications."""
+        config, report = self.config, self.config.report
+        design = [self.source.data.get(key) for key in ("dgp", "model", "limit", "estimators")]
+        return digest(
+            design, config.seed, self.block, report.baseline, report.measures, report.confidence, report.keep_draws
+        )
+
+    @cached_property
+    def numbers(self) -> str:
+        """A digest of all in the config that decides the summary."""
+        if self.parts:
+            return digest({label: part.numbers for label, part in self.parts.items()})
+        return digest(self.experiment, self.config.grid, self.config.replications)
+
+    def published_path(self, index: int) -> Path:
+        return self.source.folder(("report", "published", index, "file")) / self.config.report.published[index].file
+
+    @cached_property
+    def everything(self) -> str:
+        """A digest of the whole config, its parts and its published numbers."""
+        paths = [self.published_path(index) for index in range(len(self.config.report.published))]
+        published = [path.read_bytes().splitlines() if path.is_file() else None for path in paths]
+        return digest(self.source.data, published, [part.everything for part in self.parts.values()])
+
+    def with_overrides(self, overrides: Mapping[str, Any]) -> "Study":
+        return load_study(self.source.path, {**self.overrides, **overrides})
+
+
+def _check_sections(config: Config, grid: Grid) -> None:
+    kinds = [key for key in ("dgp", "limit", "parts") if getattr(config, key)]
+    if len(kinds) != 1:
+        raise DesignError("a study needs exactly one of `dgp`, `limit` and `parts`", tuple(kinds[1:2]))
+    if config.parts:
+        if config.grid or config.estimators or config.model:
+            raise DesignError(
+                "a study with `parts` has no grid, model or estimators of its own; remove them", ("parts",)
+            )
+        return
+    if not config.estimators:
+        raise DesignError("the study has no `estimators`; add one, such as `valid: {method: 2sls}`", ("estimators",))
+    if config.dgp and not config.model:
+        raise DesignError("the key `model` is missing; add the outcome, regressors and truth")
+    if config.limit and config.model:
+        raise DesignError("a limit experiment has no `model`; remove it", ("model",))
+    if config.dgp and "n" not in grid.values:
+        case = " (letter case matters)" if "N" in grid.values else ""
+        raise DesignError(f"the grid needs the sample size `n`{case}; add `n: [100]`", ("grid",))
+    for axis in config.regression or {}:
+        if axis not in config.grid:
+            raise DesignError(f"unknown axis `{axis}`. {suggest(axis, config.grid)}", ("regression", axis))
+
+
+def _checked(source: Source) -> tuple[Config, Grid]:
+    with source.located():
+        config = validated(Config, source.data)
+        grid = build_grid(config.grid)
+        _check_sections(config, grid)
+    return config, grid
+
+
+def load_study(
+    study: str | Path, overrides: Mapping[str, Any] | None = None, quick: bool = False, is_part: bool = False
+) -> Study:
+    """Read a file or a shipped study. A study with parts hands its overrides on to them."""
+    source = read_source(locate(study))
+    if source.path.stem.startswith(".") or source.path.stem in ("check.csv", "claims.csv", "report.html", "README.md"):
+        raise InputError(f"{source.path}: this name is taken in the results folder; rename the file")
+    full, full_grid = _checked(source)
+    if full.parts is None:
+        overrides = {**(full.quick if quick else {}), **(overrides or {})}
+        source = source.overridden(overrides)
+        config, grid = _checked(source) if overrides else (full, full_grid)
+        reduced = config.replications < full.replications or grid.size < full_grid.size
+        return Study(source, config, grid, overrides, reduced, {})
+    if is_part:
+        raise source.error(("parts",), "a part cannot have parts of its own; list its studies directly")
+    parts = {}
+    for label, file in full.parts.studies.items():
+        try:
+            path = locate(file, source.folder(("parts", "studies", label)))
+        except InputError as error:
+            raise source.error(("parts", "studies", label), str(error)) from None
+        parts[label] = load_study(path, overrides, quick, is_part=True)
+        if full.parts.axis in (*SUMMARY_COLUMNS, *parts[label].grid.values):
+            raise source.error(("parts", "axis"), f"`{full.parts.axis}` is already a column of {file}; rename the axis")
+    return Study(source, full, full_grid, dict(overrides or {}), any(part.reduced for part in parts.values()), parts)

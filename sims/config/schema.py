@@ -1,0 +1,259 @@
+"""The keys of a study. Estimators and measures are checked against their own options when the study is planned."""
+
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+
+from dgp.errors import DesignError, Place, suggest
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("a number is needed")
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Whole = Annotated[int, BeforeValidator(_no_truth_value)]
+Number = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
+Names = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)]
+Terms = Annotated[list[Any], BeforeValidator(_listed, json_schema_input_type=Any)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True, defer_build=True
+    )
+
+
+class Draw(Section):
+    dist: str
+    size: Any = None
+    mean: Any = None
+    sd: Any = None
+    cov: Any = None
+    df: Any = None
+    scale: Any = None
+    low: Any = None
+    high: Any = None
+    p: Any = None
+
+
+class Dgp(Section):
+    parameters: dict[str, Any] = {}
+    """Numbers, vectors, matrices, or expressions of axes and earlier parameters."""
+    draws: dict[str, Draw]
+    """Independent blocks of random variables. `e, v:` names the components of one block."""
+    equations: dict[str, Any] = {}
+    """In order; each describes one observation."""
+
+
+class Roles(Section):
+    outcome: str
+    regressors: Terms
+    """The coefficients of interest. 1 is a constant, and a vector gives a column per component."""
+    controls: Terms = []
+    """Exogenous regressors whose coefficients are not reported. They join the instruments."""
+    instruments: Terms | None = None
+    """The whole valid set, exogenous regressors included."""
+    suspect: Any = []
+    """Instruments that may be invalid: a list, or a mapping of named blocks."""
+    truth: Any
+    """The true coefficients of the regressors."""
+    focus: Any = None
+    """A coefficient, or a smooth function of the coefficients. Without it the loss covers all of them."""
+    loss: Any = None
+    """The loss matrix over the targets, or its diagonal."""
+
+
+class Limit(Section):
+    parameters: dict[str, Any] = {}
+    robust_cov: Any
+    efficient_cov: Any
+    cross_cov: Any = None
+    """Cov(robust, efficient). The default is `efficient_cov`, as for an efficient estimator."""
+    gap: Any
+    """The mean of the efficient estimate less that of the robust one."""
+    bias: Any = 0
+    """The robust estimate's bias."""
+    loss: Any = None
+    sequence: Literal["halton", "sobol"] = "sobol"
+    points: Annotated[Whole, Field(ge=2, le=2**25)] = 4096
+    """Points in each scrambled repeat."""
+
+
+class Step(Section):
+    over: Names
+    take: Literal["min", "max", "mean", "change", "crossing"]
+    of: str | None = None
+    """With min or max: the measure whose extreme picks the cell."""
+    level: Number = 1.0
+    """With crossing: the level that the value first exceeds."""
+
+
+class Query(Section):
+    """Which numbers of the summary an exhibit uses."""
+
+    estimator: Names | None = None
+    measure: Names | None = None
+    target: Names | None = None
+    where: dict[str, Any] = {}
+    """Axis → a value, a list of values, or {from, to}."""
+    let: "dict[str, Query]" = {}
+    """Named selections for `value`."""
+    value: str | None = None
+    """An expression of the selections in `let` and of numeric axes."""
+    values: "dict[str, Query]" = {}
+    """Several selections, stacked along a new column."""
+    label: str = "quantity"
+    """The name of that column."""
+    reduce: Annotated[list[Step], BeforeValidator(_listed, json_schema_input_type=list[Step] | Step)] = []
+
+
+class Exhibit(Query):
+    title: str = ""
+    note: str = ""
+    rows: Names | None = None
+    columns: Names | None = None
+
+
+class Table(Exhibit):
+    digits: Annotated[Whole, Field(ge=0, le=12)] = 3
+    show_mcse: bool = True
+
+
+class Figure(Exhibit):
+    kind: Literal["lines", "nested_loop", "density", "zip"] = "lines"
+    x: str | None = None
+    """The horizontal axis; for a density, `estimate` or `weight`."""
+    y_label: str | None = None
+    y_limits: tuple[Number, Number] | dict[str, tuple[Number, Number]] | None = None
+    """For every panel, or by the value of `rows`."""
+    log_y: bool = False
+    reference: Number | None = None
+    """A horizontal line."""
+    naive_normal: bool = False
+    """With a density: add the normal laws that the standard errors imply."""
+
+
+class Known(Section):
+    cells: Annotated[list[dict[str, Any]], BeforeValidator(_listed, json_schema_input_type=Any)]
+    """Each entry maps columns of the published file to a value or a list of values."""
+    evidence: Annotated[str, Field(min_length=1)]
+
+
+class Published(Query):
+    file: str
+    """A CSV file with one number a row, in the column `value`."""
+    replications: Annotated[Whole, Field(ge=2)]
+    """The paper's own count."""
+    title: str = ""
+    note: str = ""
+    rename: dict[str, str] = {}
+    """Column of the file → column of the selection."""
+    ignore: Names = []
+    columns: Names = []
+    """The columns of the file that go across in the report."""
+    known: list[Known] = []
+
+
+class Claim(Query):
+    claim: str
+    holds: str
+    """A condition on `value` and `mcse`."""
+    measured: str = ""
+    """What the value is, in words."""
+    known: str | None = None
+    """The evidence, when the claim is known not to hold."""
+
+
+class Report(Section):
+    baseline: str | None = None
+    measures: Terms = []
+    confidence: Annotated[Number, Field(gt=0.5, lt=1)] = 0.95
+    keep_draws: Names = []
+    """Estimators whose every replication is kept, for densities and zip plots."""
+    labels: dict[str, str] = {}
+    """How names are shown in tables and figures."""
+    tables: dict[str, Table] = {}
+    figures: dict[str, Figure] = {}
+    published: Annotated[
+        list[Published], BeforeValidator(_listed, json_schema_input_type=list[Published] | Published)
+    ] = []
+    claims: list[Claim] = []
+    headline: str | None = None
+    """The figure that results/README.md shows."""
+
+
+class Parts(Section):
+    axis: str = "part"
+    studies: Annotated[dict[str, str], Field(min_length=1)]
+    """Value of the new axis → study file."""
+
+
+class Config(Section):
+    title: str = ""
+    description: str = ""
+    paper: str = ""
+    """Studies with the same paper share a row of the scorecard."""
+    seed: Annotated[Whole, Field(ge=0)] = 0
+    replications: Annotated[Whole, Field(ge=1, le=10**9)] = 1000
+    block: Annotated[Whole, Field(ge=1, le=100_000)] | None = None
+    """Replications per random stream and checkpoint: 250, or 1 in a limit experiment."""
+    grid: dict[str, Any] = {}
+    dgp: Dgp | None = None
+    model: Roles | None = None
+    limit: Limit | None = None
+    parts: Parts | None = None
+    """Makes this a report on other studies, which simulates nothing of its own."""
+    estimators: dict[str, dict[str, Any]] = {}
+    report: Report = Field(default_factory=Report)
+    quick: dict[str, Any] = {}
+    """Overrides for `sims reproduce --quick`, by dotted key."""
+    regression: dict[str, Any] | None = None
+    """The values of some axes that `sims check --fresh` simulates again; {} for the whole grid."""
+
+
+def keys_of(model: type[BaseModel]) -> list[str]:
+    return [field.alias or name for name, field in model.model_fields.items()]
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return [annotation]
+    return [model for part in get_args(annotation) for model in _models_in(part)]
+
+
+def _keys_at(model: type[BaseModel], place: Place) -> list[str]:
+    for key in place:
+        if isinstance(key, str) and key in model.model_fields:
+            model = (_models_in(model.model_fields[key].annotation) or [model])[0]
+    return keys_of(model)
+
+
+def validated(model: type[Model], data: Any, place: Place = ()) -> Model:
+    """The model, or a DesignError for the first fault. An unknown key goes first, as it often explains a missing one."""
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    inner = tuple(fault["loc"])
+    if fault["type"] == "extra_forbidden":
+        message = f"unknown key `{inner[-1]}`. {suggest(str(inner[-1]), _keys_at(model, inner[:-1]))}"
+    elif fault["type"] == "missing":
+        message, inner = f"the key `{inner[-1]}` is missing; add it", inner[:-1]
+    elif fault["type"] == "literal_error":
+        choices = fault["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        message = f"unknown value `{fault['input']}`. {suggest(str(fault['input']), choices)}"
+    else:
+        wanted = "must be a mapping of keys to values" if fault["type"] in ("dict_type", "model_type") else fault["msg"]
+        given = "nothing" if fault["input"] is None else f"`{str(fault['input'])[:60]}`"
+        message = (
+            f"{wanted.replace('Input should', 'must').removeprefix('Value error, ')}, but {given} is given; change it"
+        )
+    raise DesignError(message, (*place, *inner))

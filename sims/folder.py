@@ -1,0 +1,202 @@
+"""The output folder: where each result lives, and how it is written and read back."""
+
+import hashlib
+import json
+import os
+import platform
+import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from filelock import FileLock, Timeout
+
+import sims
+from runners.files import atomic, write_text
+from runners.store import Store
+from sims.check import claims, published
+from sims.check.verdicts import Verdicts
+from sims.config.loading import Study, load_study
+from sims.config.source import SHIPPED
+from sims.errors import InputError, tell
+from sims.report import escaping
+from sims.study.summary import Tables
+
+FORMAT_VERSION = 1
+MOST_CSV_ROWS = 100_000
+
+
+def replay_command(study: Study, cell: str, replication: int, plugin_files: list[str]) -> str:
+    words = [
+        "sims",
+        "replay",
+        study.name if study.shipped else str(study.source.path),
+        "--cell",
+        cell,
+        "--rep",
+        str(replication),
+    ]
+    words += [word for key, value in study.overrides.items() for word in ("--set", f"{key}={json.dumps(value)}")]
+    return shlex.join(words + [word for file in plugin_files for word in ("--plugin", file)])
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    with suppress(OSError, ValueError):
+        found = json.loads(path.read_text(encoding="utf-8"))
+        return found if isinstance(found, dict) else {}
+    return {}
+
+
+def write_json(path: Path, data: Any, indent: int | None = 1) -> None:
+    write_text(path, json.dumps(data, indent=indent, ensure_ascii=False, default=str) + "\n")
+
+
+class Folder:
+    def __init__(self, root: Path) -> None:
+        self.root, self.results, self.figures = root, root / "results", root / "figures"
+        self._cache = self.results / ".store"
+        self.store = Store(self._cache)
+
+    @contextmanager
+    def locked(self) -> Iterator[None]:
+        """One writer at a time. The system frees the lock when its holder dies."""
+        try:
+            self._cache.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise InputError(
+                f"--out {self.root}: cannot write there ({error.strerror}); name a writable folder"
+            ) from None
+        lock = FileLock(self._cache / "lock")
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            tell(f"Another run is using {self.results}; waiting for it to finish.")
+            lock.acquire()
+        try:
+            yield
+        finally:
+            lock.release()
+
+    def names(self) -> list[str]:
+        return sorted(path.parent.name for path in self.results.glob("*/manifest.json"))
+
+    def manifest(self, name: str) -> dict[str, Any]:
+        path = self.results / name / "manifest.json"
+        manifest = _read_json(path)
+        if manifest.get("format_version", 0) > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: these results come from a newer averaging-sims; upgrade it, or use another --out"
+            )
+        return manifest
+
+    def page(self, name: str) -> dict[str, Any]:
+        return _read_json(self.results / name / "page.json")
+
+    def study(self, name: str) -> Study:
+        """The stored study, as its file is now, with the overrides that it was run with."""
+        manifest = self.manifest(name)
+        if not manifest:
+            raise InputError(f"{self.results} has no results of `{name}`; run the study first, or give --out")
+        return load_study(
+            SHIPPED / f"{name}.yaml" if manifest["file"] is None else self.root / manifest["file"],
+            manifest["overrides"],
+        )
+
+    def write_manifest(self, study: Study) -> None:
+        libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "pandas")}
+        manifest = {
+            "format_version": FORMAT_VERSION,
+            "file": None if study.shipped else os.path.relpath(study.source.path.resolve(), self.root.resolve()),
+            "overrides": study.overrides,
+            "full_size": not study.reduced,
+            "seed": None if study.parts else study.config.seed,
+            "replications": None if study.parts else study.config.replications,
+            "digests": {"numbers": study.numbers, "config": study.everything},
+            "versions": {"averaging-sims": sims.__version__, "python": platform.python_version(), **libraries},
+            "config": study.source.data,
+        }
+        write_json(self.results / study.name / "manifest.json", manifest)
+
+    def write_tables(self, study: Study, tables: Tables, plugin_files: list[str]) -> None:
+        """The manifest goes first and comes back last, so that it never describes other numbers than those beside it."""
+        folder, failures = self.results / study.name, tables.failures
+        (folder / "manifest.json").unlink(missing_ok=True)
+        replays = zip(failures["cell"], failures["first_replication"], strict=True)
+        failures = failures.assign(replay=[replay_command(study, *where, plugin_files) for where in replays])
+        for name, frame in (("summary", tables.summary), ("draws", tables.draws)):
+            if frame is None:
+                (folder / f"{name}.parquet").unlink(missing_ok=True)
+            else:
+                with atomic(folder / f"{name}.parquet") as temporary:
+                    frame.to_parquet(temporary, index=False, compression="zstd")
+        self.write_csv(folder / "summary.csv", tables.summary if len(tables.summary) <= MOST_CSV_ROWS else None)
+        self.write_csv(folder / "failures.csv", failures if len(failures) else None)
+        self.write_manifest(study)
+
+    @staticmethod
+    def write_csv(path: Path, frame: pd.DataFrame | None, digits: int | None = None) -> None:
+        """None removes the file."""
+        if frame is None:
+            path.unlink(missing_ok=True)
+        else:
+            write_text(path, escaping.csv(frame, digits))
+
+    def _own(self, study: Study, kind: str) -> pd.DataFrame | None:
+        path = self.results / study.name / f"{kind}.parquet"
+        try:
+            return pd.read_parquet(path) if path.is_file() else None
+        except (OSError, ValueError):
+            raise InputError(f"{path}: the file is damaged; run the study again to rewrite it") from None
+
+    def read(self, study: Study, kind: str = "summary") -> pd.DataFrame | None:
+        """The summary or the draws, if they are stored."""
+        if not study.parts:
+            return self._own(study, kind)
+        parts = {
+            label: part for label, part in study.parts.items() if kind == "summary" or part.config.report.keep_draws
+        }
+        frames = {label: self._own(part, kind) for label, part in parts.items()}
+        return None if not frames or any(frame is None for frame in frames.values()) else stacked(study, frames)
+
+    def write_verdicts(self, name: str, verdicts: Verdicts) -> None:
+        for file, frame in (("check.csv", verdicts.numbers), ("claims.csv", verdicts.claims)):
+            self.write_csv(self.results / name / file, frame if len(frame) else None, digits=10)
+
+    def verdicts(self, *names: str) -> Verdicts:
+        def gathered(file: str, columns: list[str]) -> pd.DataFrame:
+            paths = [path for name in names if (path := self.results / name / file).is_file()]
+            texts = {key: str for key in columns if key not in ("row", "value", "mcse", "reps")}
+            frames = [pd.read_csv(path, dtype=texts).fillna(dict.fromkeys(texts, "")) for path in paths]
+            return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
+
+        return Verdicts(gathered("check.csv", [*published.COLUMNS, "reps"]), gathered("claims.csv", claims.COLUMNS))
+
+    def _contents(self, name: str, patterns: tuple[str, ...]) -> str:
+        paths = sorted(
+            path for folder in (self.results, self.figures) for each in patterns for path in (folder / name).glob(each)
+        )
+        return hashlib.sha256(b"".join(hashlib.sha256(path.read_bytes()).digest() for path in paths)).hexdigest()
+
+    def _stamp(self, name: str, stage: str, key: str) -> tuple[Path, dict[str, str]]:
+        patterns = ("*.parquet", "summary.csv", "failures.csv") if stage == "numbers" else ("[!.]*",)
+        return self._cache / f"{name}.{stage}.json", {"key": key, "files": self._contents(name, patterns)}
+
+    def stamp(self, name: str, stage: str, key: str) -> None:
+        """Stamps live in the store, not in git, so a fresh clone simulates everything for itself."""
+        write_json(*self._stamp(name, stage, key))
+
+    def is_current(self, name: str, stage: str, key: str) -> bool:
+        path, stamp = self._stamp(name, stage, key)
+        return _read_json(path) == stamp
+
+
+def stacked(study: Study, frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """The parts' rows in one frame, led by the axis that tells them apart."""
+    assert study.config.parts
+    axis = study.config.parts.axis
+    return pd.concat(
+        [frame.assign(**{axis: label})[[axis, *frame.columns]] for label, frame in frames.items()], ignore_index=True
+    )

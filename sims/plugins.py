@@ -1,0 +1,223 @@
+"""Estimators, rules and measures that users write in Python."""
+
+import hashlib
+import inspect
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+import cloudpickle
+import numpy as np
+
+from estimators.fit import Note, Unavailable
+from estimators.linalg import Array
+from sims.errors import InputError
+from sims.text import read_text
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Kind = Literal["estimator", "rule", "measure"]
+_MOST_MESSAGES = 10
+
+
+@dataclass(frozen=True)
+class Data:
+    """One sample: y (n,), x (n, k) and z (n, m). A batched estimator gets a leading axis of samples on each.
+
+    x holds the regressors, then the controls. z holds the valid instruments, then the suspect ones that `use_suspect`
+    asks for. `seed` is the replication's own, for `numpy.random.default_rng`.
+    """
+
+    y: Array
+    x: Array
+    z: Array
+    seed: Array
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What an estimator may return in place of bare coefficients. `influence` (n, k) sums to the estimation error."""
+
+    params: Array
+    cov: Array | None = None
+    influence: Array | None = None
+
+
+@dataclass(frozen=True)
+class PairData:
+    """What a rule sees: two estimates (t,), their covariances (t, t), the loss matrix and the sample size."""
+
+    robust: Array
+    efficient: Array
+    v_robust: Array
+    v_efficient: Array
+    cross: Array
+    loss: Array
+    n: Array
+
+
+@dataclass(frozen=True)
+class Plugin:
+    kind: Kind
+    name: str
+    function: Callable[..., Any]
+    batched: bool
+
+    def fingerprint(self) -> str:
+        """Its file's text, and for a function from a script or notebook also the variables that it uses."""
+        file = Path(getattr(getattr(inspect.unwrap(self.function), "__code__", None), "co_filename", ""))
+        text = file.read_bytes() if file.is_file() else b""
+        from_file = self.function.__module__.startswith("sims_plugin_")
+        return hashlib.sha256(text + (b"" if from_file else cloudpickle.dumps(self.function))).hexdigest()
+
+
+Plugins = dict[tuple[Kind, str], Plugin]
+_registered: Plugins = {}
+
+
+def _decorator(kind: Kind, name: str | Function | None, batched: bool) -> Any:
+    def register(function: Function) -> Function:
+        label = name if isinstance(name, str) else function.__name__
+        _registered[kind, label] = Plugin(kind, label, function, batched)
+        return function
+
+    return register(name) if callable(name) else register
+
+
+def estimator(name: str | Function | None = None, *, batched: bool = False) -> Any:
+    """Register `f(data, **options)`, which returns the coefficients or an `Estimate`, as a `method`."""
+    return _decorator("estimator", name, batched)
+
+
+def rule(name: str | Function | None = None, *, batched: bool = False) -> Any:
+    """Register `f(pair, **options)`, which returns the efficient estimate's weight, as a `rule` for `average`."""
+    return _decorator("rule", name, batched)
+
+
+def measure(name: str | Function | None = None, *, batched: bool = False) -> Any:
+    """Register `f(error, **options)`, a number per replication whose mean is reported, as a measure."""
+    return _decorator("measure", name, batched)
+
+
+def _execute(path: Path) -> None:
+    """The module stays out of sys.modules, so its functions travel to workers by value and need no shared disk."""
+    text = read_text(path)
+    try:
+        code = compile(text, str(path), "exec")
+        exec(code, {"__name__": f"sims_plugin_{path.stem}", "__file__": str(path)})
+    except Exception as error:
+        lines = [frame.lineno for frame in traceback.extract_tb(sys.exc_info()[2]) if frame.filename == str(path)]
+        line = lines[-1] if lines else getattr(error, "lineno", 1)
+        raise InputError(
+            f"{path}:{line}: the plug-in does not load: {type(error).__name__}: {error}. Mend it"
+        ) from None
+
+
+def load_plugins(files: Iterable[str | Path] = ()) -> Plugins:
+    """Those registered in this process, those of installed `sims.plugins` entry points, and those of these files."""
+    for point in entry_points(group="sims.plugins"):
+        try:
+            point.load()
+        except Exception as error:
+            raise InputError(
+                f"the installed plug-in `{point.name}` does not load: {error!r}. Mend or uninstall it"
+            ) from None
+    before = dict(_registered)
+    try:
+        for file in files:
+            earlier = dict(_registered)
+            _execute(Path(file))
+            if earlier == _registered:
+                raise InputError(
+                    f"{file}: nothing is registered; put @sims.estimator, @sims.rule or @sims.measure on a function"
+                )
+        return dict(_registered)
+    finally:
+        _registered.clear()
+        _registered.update(before)
+
+
+_recorder: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[list[Note]]:
+    """Collects the exceptions and warnings of the plug-ins that run inside."""
+    notes: list[Note] = []
+    token = _recorder.set(notes)
+    try:
+        yield notes
+    finally:
+        _recorder.reset(token)
+
+
+def _attempt(call: Callable[[], Any]) -> tuple[Any, list[tuple[str, bool]]]:
+    """The result, or None, with each message and whether it was fatal."""
+    with warnings.catch_warnings(record=True) as caught, np.errstate(divide="warn", over="warn", invalid="warn"):
+        warnings.simplefilter("always")
+        try:
+            result = call()
+            said = [("the plug-in returned None", True)] if result is None else []
+        except Exception as error:
+            result, said = None, [(f"{type(error).__name__}: {error}", True)]
+    return result, said + [(f"{each.category.__name__}: {each.message}", False) for each in caught]
+
+
+def apply(
+    plugin: Plugin,
+    call: Callable[..., Any],
+    inputs: list[tuple[Array, int]],
+    unpack: Callable[[Any], dict[str, Any]],
+    shapes: dict[str, tuple[int, ...]],
+) -> dict[str, Array]:
+    """Run `call` on each sample of `inputs`, which pair arrays with their number of core axes.
+
+    `unpack` names the parts of a result, and `shapes` says what each must look like; the first is always returned. A
+    batched plug-in gets all samples at once, and one at a time only when that raised or warned, to find which did.
+    """
+    batch = np.broadcast_shapes(*(array.shape[: array.ndim - core] for array, core in inputs))
+    arrays = [np.broadcast_to(array, batch + array.shape[array.ndim - core :]) for array, core in inputs]
+    out = {key: np.full((*batch, *shape), np.nan) for key, shape in list(shapes.items())[:1]}
+
+    def keep(result: Any, item: Any, lead: tuple[int, ...]) -> None:
+        for key, value in unpack(result).items():
+            try:
+                array, wanted = np.asarray(value, dtype=float), (*lead, *shapes[key])
+            except (TypeError, ValueError):
+                raise Unavailable(
+                    f"the plug-in `{plugin.name}` must return numbers, not {type(value).__name__}"
+                ) from None
+            if array.squeeze().shape != tuple(size for size in wanted if size != 1):
+                raise Unavailable(
+                    f"the plug-in `{plugin.name}` returned {key} of shape {array.shape}; it must be {wanted}"
+                )
+            out.setdefault(key, np.full((*batch, *shapes[key]), np.nan))[item] = array.reshape(*lead, *shapes[key])
+
+    if plugin.batched:
+        flat = [np.array(array).reshape(-1, *array.shape[len(batch) :]) for array in arrays]
+        result, said = _attempt(lambda: call(*flat))
+        if not said:
+            count, given_batch, batch = len(flat[0]), batch, (len(flat[0]),)
+            out = {}
+            keep(result, ..., (count,))
+            return {key: value.reshape(*given_batch, *shapes[key]) for key, value in out.items()}
+    notes: dict[tuple[str, bool], Array] = {}
+    for item in np.ndindex(batch):
+        # Copies, so that a plug-in that writes to its input harms no other estimator.
+        parts = [np.array(array[item])[None if plugin.batched else ()] for array in arrays]
+        result, said = _attempt(lambda: call(*parts))  # noqa: B023
+        for message, fatal in said:
+            known = (message[:300], fatal) in notes or len(notes) < _MOST_MESSAGES
+            label = message[:300] if known else f"{message.partition(':')[0]}: further messages of this kind"
+            notes.setdefault((label, fatal), np.zeros(batch, dtype=bool))[item] = True
+        if result is not None:
+            keep(result, item, ())
+    if (recorder := _recorder.get()) is not None:
+        recorder.extend(Note(message, where, fatal) for (message, fatal), where in notes.items())
+    return out

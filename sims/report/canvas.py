@@ -1,0 +1,143 @@
+"""What all figures share: a style that survives grey print and colour blindness, panels, a legend, and saving."""
+
+import io
+import textwrap
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from PIL import Image
+
+from dgp.errors import DesignError
+from runners.files import atomic
+from sims.config import schema
+from sims.report.query import require, text_of
+from sims.report.tables import describe, keys_in_order
+
+MOST_PANELS = 36
+#: Okabe and Ito's palette, without its yellow. Every line also has a dash pattern and a marker of its own.
+_COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+_DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
+_MARKERS = "os^vDXP*<>"
+_STYLE: Any = {
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.formatter.useoffset": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 3.5,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied|.*no positive values")
+        yield
+
+
+def line_style(index: int, points: int) -> dict[str, Any]:
+    every = max(1, points // 8)
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markevery": (index % every, every),
+    }
+
+
+def rows_with(frame: pd.DataFrame, columns: list[str], key: tuple[Any, ...]) -> pd.DataFrame:
+    for column, value in zip(columns, key, strict=True):
+        frame = frame[frame[column].isna() if pd.isna(value) else frame[column] == value]
+    return frame
+
+
+def caption(columns: list[str], key: tuple[Any, ...], labels: Mapping[str, str]) -> str:
+    return ", ".join(
+        filter(None, (describe(column, value, labels) for column, value in zip(columns, key, strict=True)))
+    )
+
+
+class Canvas:
+    """A grid of panels, by the figure's `rows` and `columns`. With columns alone, more than four wrap round."""
+
+    def __init__(self, frame: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) -> None:
+        self._frame, self._spec, self._labels = frame, spec, labels
+        self.rows, self.columns = spec.rows or [], spec.columns or []
+        require(frame, self.rows + self.columns)
+        self._down, self._across = keys_in_order(frame, self.rows), keys_in_order(frame, self.columns)
+        if (count := len(self._down) * len(self._across)) > MOST_PANELS:
+            raise DesignError(
+                f"the figure would have {count} panels, over the limit of {MOST_PANELS}; narrow it with `where`"
+            )
+        self._width = 3 if len(self._down) == 1 and count > 4 else len(self._across)
+        self._height = -(-count // self._width)
+
+    def panels(self, x_label: str, y_label: str) -> Iterator[tuple[Axes, pd.DataFrame]]:
+        spec, alone = self._spec, self._width * self._height == 1
+        size = (6.2, 4.2) if alone else (max(2.7 * self._width + 0.6, 6.2), 2.15 * self._height + 1.15)
+        self.figure = Figure(figsize=size, layout="constrained")
+        keys = [(down, across) for down in self._down for across in self._across]
+        for i, (down, across) in enumerate(keys):
+            axes = self.figure.add_subplot(self._height, self._width, i + 1)
+            by_row = bool(self.rows) and set(self.rows) <= {"measure", "quantity", spec.label}
+            titles = [
+                caption(self.columns, across, self._labels),
+                "" if by_row else caption(self.rows, down, self._labels),
+            ]
+            axes.set_title(", ".join(filter(None, titles)))
+            if i + self._width >= len(keys):
+                axes.set_xlabel(x_label)
+            if i % self._width == 0:
+                axes.set_ylabel(
+                    textwrap.fill(caption(self.rows, down, self._labels) if by_row else y_label, 50 if alone else 28)
+                )
+            yield axes, rows_with(self._frame, self.rows + self.columns, down + across)
+            if spec.log_y:
+                axes.set_yscale("log")
+                axes.yaxis.set_major_formatter("{x:g}")
+                axes.yaxis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "25" else "")
+            limits = (
+                spec.y_limits.get(",".join(map(text_of, down))) if isinstance(spec.y_limits, dict) else spec.y_limits
+            )
+            if limits:
+                axes.set_ylim(*limits)
+
+    def finish(self) -> Figure:
+        handles: dict[str, Any] = {}
+        for axes in self.figure.axes:
+            handles |= {line.get_gid(): line for line in axes.lines if line.get_gid()}
+        inches = self.figure.get_figwidth()
+        if handles:
+            columns = max(1, min(len(handles), int(inches * 13 / (max(map(len, handles)) + 9))))
+            legend = self.figure.legend(
+                handles.values(), ["." for _ in handles], loc="outside lower center", ncols=columns, handlelength=3
+            )
+            # Set afterwards, because a legend skips labels that start with an underscore.
+            for text, label in zip(legend.get_texts(), handles, strict=True):
+                text.set_text(label)
+        if self._spec.title:
+            self.figure.suptitle(textwrap.fill(self._spec.title, int(inches * 11.5)), fontsize=10)
+        return self.figure
+
+
+def save(figure: Figure, stem: Path) -> None:
+    """PNG, with a palette to keep it small, and PDF."""
+    raw = io.BytesIO()
+    figure.savefig(raw, format="png", dpi=130, pil_kwargs={"compress_level": 0})
+    figure.set_layout_engine("none")
+    with atomic(stem.with_name(f"{stem.name}.png")) as temporary:
+        picture = Image.open(raw).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+        picture.save(temporary, format="png")
+    with atomic(stem.with_name(f"{stem.name}.pdf")) as temporary:
+        figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})

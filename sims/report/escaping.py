@@ -1,0 +1,53 @@
+"""Keeps names and titles plain text in every output format."""
+
+import re
+import unicodedata
+
+import pandas as pd
+
+_LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$",
+    "[": "{[}", "]": "{]}", "*": "{*}", "−": "$-$", "–": "--", "—": "---", "×": r"$\times$", "≥": r"$\ge$", "≤": r"$\le$",
+    "√": r"$\surd$", "²": "$^2$", "³": "$^3$", "±": r"$\pm$", "…": r"\dots{}", "’": "'", "′": "$'$", "œ": r"\oe{}",
+    "ß": r"\ss{}", "ø": r"\o{}", "·": r"$\cdot$", "\n": " ",
+} | {chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)}  # fmt: skip
+_ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u0327": "c", "\u030c": "v"}
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
+_CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+
+
+def _latex_character(char: str) -> str:
+    if char in _LATEX:
+        return _LATEX[char]
+    if char.isascii():
+        return char if char.isprintable() else " "
+    name = unicodedata.name(char, "").replace("LAMDA", "LAMBDA").split()
+    letter = name[-1].lower() if name[:2] == ["GREEK", "SMALL"] else name[-1].title() if name[:1] == ["GREEK"] else ""
+    if letter in (*_GREEK.split(), *_CAPITALS.split()):
+        return f"$\\{letter}$"
+    base, *marks = unicodedata.normalize("NFD", char)
+    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return f"(U+{ord(char):04X})"
+
+
+def latex(text: str) -> str:
+    """ASCII that plain pdflatex compiles. A character that it has no glyph for is shown by its code point."""
+    return "".join(map(_latex_character, text))
+
+
+def markdown(text: str) -> str:
+    escaped = re.sub(r"([\\`*\[\]|$]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(text.split()))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;")
+
+
+def _inert(value: object) -> object:
+    formula = isinstance(value, str) and re.match(r"[=@\t\r]|[-+](?![\d.]+$)", value)
+    return f"'{value}" if formula else value
+
+
+def csv(frame: pd.DataFrame, digits: int | None = None) -> str:
+    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    texts = [column for column in frame if not pd.api.types.is_numeric_dtype(frame[column])]
+    safe = frame.assign(**{column: frame[column].map(_inert) for column in texts}).rename(columns=_inert)
+    return str(safe.to_csv(index=False, lineterminator="\n", float_format=f"%.{digits}g" if digits else None))

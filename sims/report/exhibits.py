@@ -1,0 +1,122 @@
+"""Everything that one study shows: checked first, then written."""
+
+import re
+from dataclasses import asdict
+from typing import Any
+
+import pandas as pd
+
+from dgp.errors import DesignError, suggest
+from runners.files import write_text
+from sims.check.published import read_published
+from sims.check.verdicts import if_present, verdicts_of
+from sims.config.loading import Study
+from sims.errors import tell
+from sims.folder import Folder, write_json
+from sims.report import canvas, figures, tables
+from sims.report.defaults import default_figures, default_tables
+from sims.report.query import select
+
+_TAKEN = ("summary", "draws", "check", "claims", "failures", "manifest", "page", "replay")
+
+
+def _check_names(names: list[str]) -> None:
+    for name in names:
+        if not re.fullmatch(r"[A-Za-z0-9][\w-]{0,79}", name) or name.lower() in _TAKEN:
+            raise DesignError(
+                f"`{name}` cannot name a file; use letters, digits, _ and -, and none of {', '.join(_TAKEN)}"
+            )
+    if len({name.lower() for name in names}) < len(names):
+        raise DesignError("two names differ only in letter case, and so name one file on some systems; rename one")
+
+
+def stand_in_draws(study: Study, summary: pd.DataFrame) -> pd.DataFrame:
+    """Rows like the kept draws, to check figures with before any exist."""
+    kept = {name for each in study.parts.values() or [study] for name in each.config.report.keep_draws}
+    rows = summary[summary["estimator"].isin(kept)].drop(columns=["measure", "value", "mcse", "reps", "failed"])
+    if rows.empty:
+        raise DesignError("this kind of figure needs every replication; list its estimators under `report.keep_draws`")
+    return rows.drop_duplicates().assign(replication=1)
+
+
+class Exhibits:
+    """Making this checks every table, figure, published table and claim against the summary's rows."""
+
+    def __init__(self, study: Study, summary: pd.DataFrame, draws: pd.DataFrame | None) -> None:
+        self._study, report, partial = study, study.config.report, study.modified
+        declared = report.tables or report.figures
+        self._tables: dict[str, tuple[pd.DataFrame, tables.Layout]] = {}
+        self._figures: dict[str, figures.Drawing | None] = {}
+        self._figure_specs, self._left_out = report.figures if declared else default_figures(summary), list[str]()
+        for kind in ("tables", "figures"):
+            with study.source.located("report", kind):
+                _check_names(list(getattr(report, kind)))
+        for name, table in (report.tables if declared else default_tables(summary)).items():
+            with study.source.located("report", "tables", name):
+                if (frame := if_present(lambda: select(summary, table), partial)) is None:  # noqa: B023
+                    self._left_out.append(name)
+                else:
+                    self._tables[name] = frame, tables.lay_out(frame, table, report.labels)
+        for name, figure in self._figure_specs.items():
+            with study.source.located("report", "figures", name):
+                missing = figures.needs_draws(figure) and draws is None
+                data = stand_in_draws(study, summary) if missing else draws if figures.needs_draws(figure) else summary
+                if drawing := if_present(lambda: figures.prepare(data, figure, report.labels), partial):  # noqa: B023
+                    self._figures[name] = None if missing else drawing
+                else:
+                    self._left_out.append(name)
+        if report.headline and report.headline not in self._figure_specs:
+            raise study.source.error(
+                ("report", "headline"), f"unknown figure. {suggest(report.headline, self._figure_specs)}"
+            )
+        self.verdicts = verdicts_of(study, summary, partial)
+
+    def _comparisons(self) -> list[dict[str, Any]]:
+        """Each published table with both numbers in every cell."""
+        report, layouts = self._study.config.report, []
+        for i, spec in enumerate(report.published):
+            path = self._study.published_path(i)
+            theirs = read_published(path).drop(columns="value")
+            ours = self.verdicts.numbers[self.verdicts.numbers["table"] == path.stem]
+            cells = [
+                [row.published, tables.number(row.value, len(row.published.partition(".")[2])), row.verdict]
+                for row in ours.itertuples()
+            ]
+            rows = [column for column in theirs if column not in spec.columns]
+            layout = tables.pivot(theirs, cells, rows, spec.columns, report.labels, spec.title or path.stem, spec.note)
+            layouts.append(asdict(layout))
+        return layouts
+
+    def write(self, folder: Folder) -> None:
+        study, earlier = self._study, folder.page(self._study.name)
+        results, pictures = folder.results / study.name, folder.figures / study.name
+        for name, (frame, layout) in self._tables.items():
+            folder.write_csv(results / f"{name}.csv", frame.drop(columns="reps"), digits=8)
+            write_text(results / f"{name}.md", tables.as_markdown(layout))
+            write_text(results / f"{name}.tex", tables.as_latex(layout))
+        with canvas.styled():
+            for name, drawing in self._figures.items():
+                if drawing:
+                    canvas.save(drawing(), pictures / name)
+                else:
+                    tell(
+                        f"{study.name}: the figure {name} stays as it is, because the draws behind it are not stored here"
+                    )
+        if self._left_out:
+            tell(f"{study.name}: the overrides leave no results for {', '.join(self._left_out)}")
+        for kind, home, kept, endings in (
+            ("tables", results, self._tables, "csv md tex"),
+            ("figures", pictures, self._figures, "png pdf"),
+        ):
+            for name in (name for name in earlier.get(kind, ()) if name not in kept and re.fullmatch(r"[\w-]+", name)):
+                for ending in endings.split():
+                    (home / f"{name}.{ending}").unlink(missing_ok=True)
+        folder.write_verdicts(study.name, self.verdicts)
+        specs = self._figure_specs
+        page = {
+            "tables": {name: asdict(layout) for name, (_, layout) in self._tables.items()},
+            "figures": {name: {"title": specs[name].title or name, "note": specs[name].note} for name in self._figures},
+            "comparisons": self._comparisons(),
+        }
+        write_json(results / "page.json", page, indent=None)
+        folder.write_manifest(study)

@@ -1,0 +1,202 @@
+"""Selecting, combining and reducing rows of a summary. Tables, figures, published numbers and claims all use this."""
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dgp.errors import DesignError, suggest
+from dgp.expressions import parse
+from dgp.graph import evaluate, placeholder
+from estimators.linalg import Array
+from runners.grid import label_of
+from sims.config.schema import Query, Step
+
+NUMBERS = ["value", "mcse", "reps"]
+
+
+class NothingSelected(DesignError):
+    """The summary lacks these rows, which is no fault when overrides have cut the study down."""
+
+
+def dimensions(frame: pd.DataFrame) -> list[str]:
+    return [column for column in frame.columns if column not in (*NUMBERS, "failed") and not column.startswith("draw.")]
+
+
+def varying(frame: pd.DataFrame) -> list[str]:
+    return [column for column in dimensions(frame) if frame[column].nunique(dropna=False) > 1]
+
+
+def require(frame: pd.DataFrame, names: list[str]) -> None:
+    for name in names:
+        if name not in dimensions(frame):
+            raise DesignError(f"there is no column `{name}` here. {suggest(name, dimensions(frame))}")
+
+
+def text_of(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:.10g}" if isinstance(value, float | np.floating) else str(value)
+
+
+def matching(column: pd.Series, wanted: Any) -> pd.Series:
+    """Rows equal to a value, in a list of values, or within {from, to}."""
+    numeric = pd.api.types.is_numeric_dtype(column)
+    if isinstance(wanted, dict):
+        if (
+            not numeric
+            or not set(wanted) <= {"from", "to"}
+            or not all(isinstance(v, int | float) for v in wanted.values())
+        ):
+            raise DesignError(f"a range of `{column.name}` needs a numeric axis and the numbers `from` or `to`")
+        return column.between(wanted.get("from", -np.inf), wanted.get("to", np.inf))
+    listed = wanted if isinstance(wanted, list) else [wanted]
+    if (
+        not numeric
+        and listed
+        and all(isinstance(item, int | float) for item in listed)
+        and str(column.iloc[0])[:1] == "["
+    ):
+        listed = [listed]
+    try:
+        labels = [label_of(item) for item in listed]
+    except (TypeError, ValueError):
+        raise DesignError(f"`{wanted}` is not a value of `{column.name}`") from None
+    return column.isin(labels if numeric else [str(label) for label in labels])
+
+
+def _pins(query: Query) -> dict[str, Any]:
+    named = {key: getattr(query, key) for key in ("estimator", "measure", "target")}
+    return {key: value for key, value in named.items() if value is not None} | query.where
+
+
+def filtered(frame: pd.DataFrame, pins: Mapping[str, Any]) -> pd.DataFrame:
+    """The matching rows, in the order in which lists name them."""
+    require(frame, list(pins))
+    for name, wanted in sorted(pins.items(), key=lambda pin: not pd.api.types.is_numeric_dtype(frame[pin[0]])):
+        chosen = frame[matching(frame[name], wanted)]
+        if chosen.empty:
+            present = [text_of(value) for value in frame[name].dropna().unique()]
+            first = wanted[0] if isinstance(wanted, list) and wanted else wanted
+            raise NothingSelected(f"no result has {name} = {wanted}. {suggest(str(first), present)}")
+        if isinstance(wanted, list) and len(wanted) > 1 and name in ("estimator", "measure", "target"):
+            every = [str(value) for value in frame[name].unique()]
+            if absent := [item for item in wanted if item not in every]:
+                raise NothingSelected(f"no result has {name} = {absent[0]}. {suggest(absent[0], every)}")
+            chosen = pd.concat([chosen[chosen[name] == item] for item in dict.fromkeys(wanted)])
+        frame = chosen
+    return frame.drop(columns=[name for name in dimensions(frame) if frame[name].isna().all()])
+
+
+def selected_rows(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
+    return filtered(frame, _pins(query))
+
+
+def evaluate_columns(expression: str, columns: Mapping[str, Array]) -> Array:
+    scope = {name: placeholder((), [name]) for name in columns}
+    node = parse(expression, scope)
+    if node.shape or node.is_text:
+        raise DesignError(f"`{expression}` must give one number a row")
+    given = {scope[name]: np.asarray(values, dtype=float)[:, None, None] for name, values in columns.items()}
+    return evaluate([node], given)[0][:, 0, 0]
+
+
+def _part(frame: pd.DataFrame, query: Query, keep: tuple[str, ...] = ()) -> pd.DataFrame:
+    """A nested selection, without the columns that it pins to one value."""
+    result = select(frame, query)
+    pinned = [name for name in _pins(query) if name in result and name not in keep and result[name].nunique() == 1]
+    return result.drop(columns=pinned)
+
+
+def _derived(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
+    """The standard error treats the named selections as independent."""
+    assert query.value is not None
+    parts = [
+        _part(frame, part).rename(columns={key: f"{name}.{key}" for key in NUMBERS}) for name, part in query.let.items()
+    ]
+
+    def join(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
+        shared = [column for column in left if column in right]
+        return left.merge(right, on=shared) if shared else left.merge(right, how="cross")
+
+    joined = reduce(join, parts) if parts else frame.drop(columns=NUMBERS)
+    if joined.empty:
+        raise NothingSelected("the selections in `let` share no cell; pin the columns in which they differ")
+    axes = [column for column in joined if "." not in column]
+    inputs = {name: joined[name].to_numpy() for name in axes if pd.api.types.is_numeric_dtype(joined[name])}
+    inputs |= {name: joined[f"{name}.value"].to_numpy() for name in query.let}
+    value = evaluate_columns(query.value, inputs)
+    variance = np.zeros(len(joined))
+    for name in query.let:
+        nudged = inputs | {name: inputs[name] + 1e-3 * joined[f"{name}.mcse"].to_numpy()}
+        variance += (1e3 * (evaluate_columns(query.value, nudged) - value)) ** 2
+    reps = joined[[f"{name}.reps" for name in query.let]].min(axis=1) if parts else frame["reps"]
+    return joined[axes].assign(value=np.broadcast_to(value, len(joined)), mcse=np.sqrt(variance), reps=reps)
+
+
+def _crossing(rows: pd.DataFrame, axis: str, level: float) -> pd.Series:
+    """Where the value first exceeds the level, by linear interpolation; the axis's end if it never does."""
+    rows = rows.sort_values(axis)
+    x, y, error = (rows[column].to_numpy(dtype=float) for column in (axis, "value", "mcse"))
+    above = np.flatnonzero(y > level)
+    if not len(above) or above[0] == 0:
+        found = np.nan if np.isnan(y).any() else x[0 if len(above) else -1], 0.0
+    else:
+        i = above[0]
+        run = (x[i] - x[i - 1]) / (y[i] - y[i - 1])
+        found = x[i - 1] + (level - y[i - 1]) * run, max(error[i - 1], error[i]) * run
+    return pd.Series([*found, rows["reps"].min()], index=NUMBERS)
+
+
+def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.DataFrame:
+    """A missing value makes the result missing; it is never passed over."""
+    require(frame, step.over)
+    frame, rest = frame.reset_index(drop=True), [column for column in dimensions(frame) if column not in step.over]
+    groups = frame.groupby(rest, sort=False, dropna=False).ngroup() if rest else pd.Series(0, index=frame.index)
+    if step.take in ("min", "max"):
+        key = frame["value"]
+        if guide is not None:
+            shared = [column for column in dimensions(frame) if column != "measure"]
+            key = frame[shared].merge(guide[[*shared, "value"]], how="left", on=shared)["value"]
+        signed = (key if step.take == "max" else -key).fillna(np.inf)
+        return frame.loc[signed.groupby(groups).idxmax(), rest + NUMBERS]
+    first = frame[rest].groupby(groups).head(1).reset_index(drop=True) if rest else pd.DataFrame(index=[0])
+    if step.take == "mean":
+        # Cells share their draws, so the mean of their errors is the safe bound.
+        means = frame[NUMBERS].groupby(groups).mean()
+        return first.join(means.mask(frame[NUMBERS].isna().groupby(groups).any()))
+    axis = step.over[0]
+    if len(step.over) > 1 or not pd.api.types.is_numeric_dtype(frame[axis]):
+        raise DesignError(f"`take: {step.take}` runs over one numeric axis")
+    if step.take == "crossing":
+        return first.join(frame[[axis, *NUMBERS]].groupby(groups).apply(_crossing, axis, step.level))
+    ordered = frame.sort_values(axis, kind="stable")
+    earlier = ordered[[axis, "value", "mcse"]].groupby(groups).shift()
+    changes = ordered.assign(value=ordered["value"] - earlier["value"], mcse=np.hypot(ordered["mcse"], earlier["mcse"]))
+    if earlier[axis].isna().all():
+        raise NothingSelected(f"a change over `{axis}` needs two of its values")
+    return changes[earlier[axis].notna()]
+
+
+def select(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
+    """The query's rows: some of the summary's dimensions, then value, mcse and reps."""
+    summary = summary.drop(columns="failed", errors="ignore")
+    frame = selected_rows(summary, query)
+    if query.values:
+        if query.value or query.let:
+            raise DesignError("`values` stacks selections and `value` calculates one; use either")
+        parts = [
+            _part(frame, part, ("estimator",)).assign(**{query.label: name}) for name, part in query.values.items()
+        ]
+        frame = pd.concat(parts, ignore_index=True)
+    elif query.value:
+        frame = _derived(frame, query)
+    elif query.let:
+        raise DesignError("`let` names selections for an expression; add `value`")
+    for i, step in enumerate(query.reduce):
+        if step.of and (i or query.value or query.values or step.take not in ("min", "max")):
+            raise DesignError("`of` belongs to a first step that takes the min or max of a plain selection")
+        frame = _reduced(frame, step, filtered(summary, _pins(query) | {"measure": step.of}) if step.of else None)
+    return frame[dimensions(frame) + NUMBERS].reset_index(drop=True)

@@ -1,0 +1,142 @@
+"""A selection laid out as a table, and that table as Markdown and LaTeX."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dgp.errors import DesignError
+from sims.config.schema import Table
+from sims.report import escaping
+from sims.report.query import dimensions, require, text_of, varying
+
+_NAMED = ("estimator", "measure", "quantity")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`stub` names the leading columns. `header` has, per level, one label for each of the other columns."""
+
+    title: str
+    note: str
+    stub: list[str]
+    header: list[list[str]]
+    rows: list[list[Any]]
+
+    @property
+    def spans(self) -> list[list[tuple[str, int]]]:
+        """The header with neighbours under the same labels merged."""
+        paths = list(zip(*self.header, strict=True))
+        return [
+            [(path[-1], len(list(run))) for path, run in groupby(path[: level + 1] for path in paths)]
+            for level in range(len(self.header))
+        ]
+
+
+def shown(value: Any, labels: Mapping[str, str]) -> str:
+    return labels.get(text_of(value), text_of(value))
+
+
+def describe(column: str, value: Any, labels: Mapping[str, str]) -> str:
+    """ "n = 100" for a number, and the bare name for a name."""
+    bare = column in _NAMED or pd.isna(value) or (isinstance(value, str) and not value.startswith("["))
+    return shown(value, labels) if bare else f"{labels.get(column, column)} = {text_of(value)}"
+
+
+def keys_in_order(frame: pd.DataFrame, columns: Sequence[str]) -> list[tuple[Any, ...]]:
+    """The distinct rows, nested by column, with each column's values in their order of appearance."""
+    if not columns:
+        return [()]
+    distinct = frame[list(columns)].drop_duplicates()
+    order = np.lexsort([pd.factorize(distinct[column], use_na_sentinel=False)[0] for column in reversed(columns)])
+    return list(distinct.iloc[order].itertuples(index=False, name=None))
+
+
+def pivot(
+    frame: pd.DataFrame,
+    cells: Sequence[Any],
+    rows: list[str],
+    columns: list[str],
+    labels: Mapping[str, str],
+    title: str,
+    note: str,
+) -> Layout:
+    def texts(key: Sequence[Any]) -> tuple[str, ...]:
+        return tuple(map(text_of, key))
+
+    keys = frame[rows + columns].itertuples(index=False, name=None) if rows + columns else [()]
+    at = dict(zip(map(texts, keys), cells, strict=True))
+    across = keys_in_order(frame, columns)
+    header = [[describe(column, key[level], labels) for key in across] for level, column in enumerate(columns)]
+    body = [
+        [shown(value, labels) for value in down] + [at.get(texts(down + key), "") for key in across]
+        for down in keys_in_order(frame, rows)
+    ]
+    return Layout(title, note, [labels.get(row, row) for row in rows], header or [["value"]], body)
+
+
+def number(value: float, digits: int) -> str:
+    if not np.isfinite(value):
+        return "no value"
+    return f"{value:.{digits}e}" if abs(value) >= 1e7 else f"{round(value, digits) + 0.0:.{digits}f}"
+
+
+def lay_out(frame: pd.DataFrame, table: Table, labels: Mapping[str, str]) -> Layout:
+    """Whatever varies and is not placed goes down the rows."""
+    require(frame, [*(table.rows or ()), *(table.columns or ())])
+    columns = table.columns
+    if columns is None:
+        columns = [name for name in _NAMED if name in varying(frame) and name not in (table.rows or ())]
+    rows = list(table.rows or ())
+    rows += [name for name in varying(frame) if name not in rows + columns]
+    if len(set(rows + columns)) < len(rows + columns):
+        raise DesignError("a column is placed twice in `rows` and `columns`; remove one")
+    cells = [
+        number(value, table.digits) + (f" ({number(mcse, table.digits)})" if table.show_mcse and mcse > 0 else "")
+        for value, mcse in zip(frame["value"], frame["mcse"], strict=True)
+    ]
+    notes = [table.note] + ["Monte Carlo standard errors are in parentheses."] * table.show_mcse
+    title = table.title or ", ".join(
+        describe(name, frame[name].iloc[0], labels) for name in dimensions(frame) if name not in rows + columns
+    )
+    return pivot(frame, cells, rows, columns, labels, title, " ".join(notes).strip())
+
+
+def as_markdown(layout: Layout) -> str:
+    heads = layout.stub + [", ".join(filter(None, path)) for path in zip(*layout.header, strict=True)]
+    rule = ["---"] * len(layout.stub) + ["--:"] * len(layout.header[0])
+    rows = [map(escaping.markdown, heads), rule, *(map(escaping.markdown, row) for row in layout.rows)]
+    lines = [f"**{escaping.markdown(layout.title)}**", ""] if layout.title else []
+    lines += [f"| {' | '.join(row)} |" for row in rows]
+    return "\n".join([*lines, "", escaping.markdown(layout.note)]).rstrip() + "\n"
+
+
+def as_latex(layout: Layout) -> str:
+    """A booktabs table to \\input."""
+    stub, lines = len(layout.stub), []
+    for level, spans in enumerate(layout.spans):
+        last = level == len(layout.header) - 1
+        heads = [f"\\multicolumn{{{width}}}{{c}}{{{escaping.latex(label)}}}" for label, width in spans]
+        lines.append(" & ".join([escaping.latex(name) if last else "" for name in layout.stub] + heads) + r" \\")
+        ends = stub + np.cumsum([width for _, width in spans])
+        rules = (f"\\cmidrule(lr){{{end - width + 1}-{end}}}" for end, (_, width) in zip(ends, spans, strict=True))
+        lines.append(r"\midrule" if last else " ".join(rules))
+    for row in layout.rows:
+        cells = [escaping.latex(cell) for cell in row]
+        lines.append(" & ".join(cells[:stub] + [cell.replace("-", "$-$") for cell in cells[stub:]]) + r" \\")
+    return "\n".join(
+        [
+            r"\begin{table}[htbp]\centering\small",
+            f"\\caption{{{escaping.latex(layout.title)}}}",
+            f"\\begin{{tabular}}{{{'l' * stub}{'r' * len(layout.header[0])}}}",
+            r"\toprule",
+            *lines,
+            r"\bottomrule",
+            r"\end{tabular}",
+            f"\\par\\smallskip{{\\footnotesize {escaping.latex(layout.note)}}}",
+            "\\end{table}\n",
+        ]
+    )

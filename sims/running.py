@@ -1,0 +1,220 @@
+"""Running studies from start to finish: check, simulate what is missing, and write what has changed."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from math import ceil
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from dgp.errors import suggest
+from runners.backends import Backend
+from runners.store import Store
+from sims.config.loading import Study, digest, load_study
+from sims.errors import InputError, tell
+from sims.folder import Folder, replay_command, stacked
+from sims.plugins import Plugins, load_plugins
+from sims.report.exhibits import Exhibits
+from sims.report.pages import write_pages
+from sims.study.group import Group
+from sims.study.plan import code_digest, plan, source_digest
+from sims.study.sampling import SampleGroup
+from sims.study.simulation import simulate
+from sims.study.summary import Tables, skeleton
+
+_REPORTING = ("sims/report", "sims/check", "sims/folder.py")
+
+
+@dataclass(frozen=True)
+class Settings:
+    backend: Backend = field(default_factory=Backend)
+    plugin_files: list[str] = field(default_factory=list)
+    plugins: Plugins = field(default_factory=dict)
+    progress: bool = True
+
+
+@dataclass(frozen=True)
+class Precision:
+    """Add replications, up to `cap`, until every standard error of `measure` (default: the first) is at most `mcse`."""
+
+    mcse: float
+    measure: str | None
+    cap: int
+
+
+def with_parts(studies: Iterable[Study]) -> list[Study]:
+    """Each study once, after its parts."""
+    found: dict[str, Study] = {}
+    for study in (each for study in studies for each in (*study.parts.values(), study)):
+        if found.setdefault(study.name, study).everything != study.everything:
+            raise InputError(
+                f"{found[study.name].source.path} and {study.source.path} would share a results folder; rename one"
+            )
+    return list(found.values())
+
+
+def planned(study: Study, plugins: Plugins) -> list[Group]:
+    groups = plan(study, plugins)
+    for hint in groups[0].hints() if isinstance(groups[0], SampleGroup) else ():
+        tell(f"hint: {study.source.where(('model', 'instruments'))}: {hint}")
+    return groups
+
+
+def summary_of(study: Study, summaries: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    if study.parts:
+        return stacked(study, {label: summaries[part.name] for label, part in study.parts.items()})
+    return summaries[study.name]
+
+
+def report_failures(study: Study, tables: Tables, settings: Settings) -> None:
+    for kind, rows in tables.failures.groupby("kind"):
+        first = rows.loc[rows["count"].idxmax()]
+        tell(
+            f"{study.name}: {rows['count'].sum():,} {kind}s in {rows['cell'].nunique()} cells, most often of "
+            f"`{first['estimator']}`: {first['message']}\n"
+            f"  See one with: {replay_command(study, first['cell'], first['first_replication'], settings.plugin_files)}"
+        )
+    empty = tables.summary[tables.summary["reps"] == 0]
+    for estimator, rows in empty.groupby("estimator", sort=False):
+        cells = len(rows[list(study.grid.values)].drop_duplicates()) if study.grid.values else 1
+        tell(
+            f"warning: {study.name}: `{estimator}` has no value in {cells} cells, because all replications failed there"
+        )
+
+
+def output_folder(studies: Sequence[Study], out: Path) -> Folder:
+    """A reduced run goes to quick/ when it would otherwise replace full-size results."""
+    folder = Folder(out)
+    if any(study.reduced and folder.manifest(study.name).get("full_size") for study in with_parts(studies)):
+        tell(f"{folder.results} holds full-size results, so this smaller run goes to {out / 'quick'}.")
+        return Folder(out / "quick")
+    return folder
+
+
+def refined(study: Study, precision: Precision, store: Store, settings: Settings) -> Study:
+    """The study with enough replications. Their blocks stay in the store."""
+    if study.parts:
+        raise InputError(f"--target-mcse: `{study.name}` only reports on other studies; name one of those")
+    while True:
+        groups = plan(study, settings.plugins)
+        measures = list(dict.fromkeys(row.measure.name for row in groups[0].rows))
+        measure, count = precision.measure or measures[0], study.config.replications
+        if measure not in measures:
+            raise InputError(f"--target-measure: the study does not report `{measure}`. {suggest(measure, measures)}")
+        [(_, tables, _)] = simulate(
+            {study: groups}, code_digest(settings.plugins), store, settings.backend, settings.progress
+        )
+        errors = tables.summary.loc[tables.summary["measure"] == measure, "mcse"]
+        worst = errors.max() if errors.notna().any() else float("inf")
+        reached = worst <= precision.mcse
+        if reached or count >= precision.cap:
+            verdict = "meets" if reached else "at the cap of replications, still misses"
+            tell(
+                f"{study.name}: with {count:,} replications the largest error of {measure}, {worst:.3g}, {verdict} the target"
+            )
+            return study
+        wanted = count * min((worst / precision.mcse) ** 2, 10)
+        study = study.with_overrides(
+            {"replications": min(precision.cap, ceil(wanted / study.block + 1e-9) * study.block)}
+        )
+
+
+def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) -> None:
+    """The caller holds the folder's lock."""
+    studies, code = with_parts(requested), code_digest(settings.plugins)
+
+    def key(study: Study, stage: str) -> str:
+        if stage == "numbers":
+            return digest(code, study.numbers, study.overrides, settings.plugin_files)
+        return digest(code, study.everything, source_digest(_REPORTING))
+
+    def current(study: Study, stage: str) -> bool:
+        return folder.is_current(study.name, stage, key(study, stage))
+
+    plans = {
+        study: planned(study, settings.plugins)
+        for study in studies
+        if not study.parts and not current(study, "numbers")
+    }
+    running = {study.name for study in plans}
+
+    def waits_for(study: Study) -> set[str]:
+        return {each.name for each in study.parts.values() or [study]} & running
+
+    stale = [study for study in studies if waits_for(study) or not current(study, "report")]
+    if plans:
+        outlines = {study.name: skeleton(groups) for study, groups in plans.items()}
+        for study in stale:
+            stored = {
+                each.name: folder.read(each) for each in study.parts.values() or [study] if each.name not in running
+            }
+            Exhibits(study, summary_of(study, outlines | stored), None)
+        del outlines
+
+    def publish_ready() -> None:
+        for study in [study for study in stale if not waits_for(study)]:
+            Exhibits(study, folder.read(study), folder.read(study, "draws")).write(folder)
+            folder.stamp(study.name, "report", key(study, "report"))
+            stale.remove(study)
+
+    publish_ready()
+    with closing(simulate(plans, code, folder.store, settings.backend, settings.progress)) as finished:
+        for study, tables, fresh in finished:
+            folder.write_tables(study, tables, settings.plugin_files)
+            folder.stamp(study.name, "numbers", key(study, "numbers"))
+            if settings.progress:
+                size = f"{study.grid.size:,} cells × {study.config.replications:,} replications"
+                tell(f"{study.name}: {size}; {fresh} blocks simulated")
+            report_failures(study, tables, settings)
+            running.remove(study.name)
+            publish_ready()
+    write_pages(folder)
+
+
+def run(
+    study: str | Path,
+    *,
+    reps: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    out: str | Path | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    plugins: Sequence[str | Path] = (),
+    scheduler: str | None = None,
+    progress: bool = True,
+) -> pd.DataFrame:
+    """Run a study and return its summary.
+
+    Parameters
+    ----------
+    study : a YAML file, or the name of a shipped study.
+    reps, seed : replace the study's own.
+    jobs : local processes; one a core by default. The numbers do not depend on it.
+    out : a folder for results, figures and checkpoints. Without it nothing is written.
+    overrides : dotted keys, as in ``{"grid.n": [50, 100]}``.
+    plugins : Python files with plug-ins. Functions registered in this process are used too.
+    scheduler : the address of a dask scheduler to run on.
+
+    Returns
+    -------
+    One column per axis, then estimator, target, measure, value, mcse, reps and failed.
+    """
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs must be at least 1, not {jobs}")
+    given = {key: value for key, value in (("replications", reps), ("seed", seed)) if value is not None}
+    loaded = load_study(study, {**(overrides or {}), **given})
+    files = [str(file) for file in plugins]
+    settings = Settings(Backend(jobs, scheduler), files, load_plugins(files), progress)
+    if out is not None:
+        with Folder(Path(out)).locked():
+            folder = output_folder([loaded], Path(out))
+            run_studies([loaded], folder, settings)
+            return folder.read(loaded)
+    plans = {each: planned(each, settings.plugins) for each in loaded.parts.values() or [loaded]}
+    summaries = {}
+    for each, tables, _ in simulate(plans, code_digest(settings.plugins), Store(None), settings.backend, progress):
+        report_failures(each, tables, settings)
+        summaries[each.name] = tables.summary
+    return summary_of(loaded, summaries)

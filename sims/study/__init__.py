@@ -1,0 +1,1 @@
+"""From a checked configuration to tallies of replications and their summary."""

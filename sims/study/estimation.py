@@ -1,0 +1,301 @@
+"""Runs a set of estimators on a batch of samples, each at most once. Simulations and `sims.fit` both come through here."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any, cast
+
+import numpy as np
+
+from dgp.errors import DesignError, suggest
+from estimators import covariance, criteria, gmm, intervals, rules
+from estimators.fit import Fit, Note, Unavailable
+from estimators.gel import Family
+from estimators.least_squares import LeastSquaresFit
+from estimators.linalg import Array, dot, finite, gram
+from estimators.linear_gel import linear_gel
+from estimators.many import ManyInstrumentFit, Screening
+from estimators.pair import Focus, Joint, Pair
+from estimators.sample import Sample, independent
+from estimators.series import Basis, series
+from sims.plugins import Data, Estimate, Plugin, apply, recording
+from sims.study.options import Average, Gel, Gmm, Instrumental, ManyIv, Ols, Select, Series, SeriesIv, TwoStage
+from sims.study.specs import Spec
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What the columns of a sample mean.
+
+    Attributes
+    ----------
+    columns : the names of the regressors, then the controls. The first `focus.size` are reported.
+    terms : a term as the user wrote it → its columns of x.
+    blocks : a suspect block → its columns of `suspect`.
+    constant : the column of x that is the constant.
+    """
+
+    columns: Sequence[str]
+    focus: Focus
+    loss: Array | None = None
+    terms: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    blocks: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    constant: int | None = None
+
+    def suspects(self, spec: Spec) -> tuple[int, ...]:
+        wanted = spec.options.use_suspect if isinstance(spec.options, Instrumental) else False
+        blocks = self.blocks if wanted is True else wanted or ()
+        return tuple(sorted({column for block in blocks for column in self.blocks[block]}))
+
+    def columns_of(self, terms: Sequence[Any]) -> tuple[int, ...]:
+        known = {name: (column,) for column, name in enumerate(self.columns)} | dict(self.terms)
+        for term in map(str, terms):
+            if term not in known:
+                raise Unavailable(f"`{term}` is neither a regressor nor a control. {suggest(term, known)}")
+        return tuple(sorted({column for term in terms for column in known[str(term)]} - {self.constant}))
+
+
+class CombinedFit(Fit):
+    """`weight` is the efficient estimator's share, or whether a candidate other than the first was selected."""
+
+    weight: Array
+    pair: Pair
+    scores: Array
+    choice: Array
+
+
+@contextmanager
+def blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Unavailable as error:
+        raise DesignError(f"cannot be computed: {error}", ("estimators", name)) from None
+
+
+class Estimation:
+    def __init__(self, sample: Sample, layout: Layout, specs: Mapping[str, Spec]) -> None:
+        self.sample, self.layout, self.specs = sample, layout, specs
+        self._cache: dict[Any, Any] = {}
+
+    def _once(self, key: Any, compute: Callable[[], Any]) -> Any:
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
+
+    def fit(self, name: str) -> Fit:
+        if name not in self._cache:
+            spec = self.specs[name]
+            with blaming(name), recording() as notes:
+                build = {"average": self._average, "select": self._select}.get(spec.method, self._base)
+                fit = self._cache[name] = build(name, spec)
+            fit.notes = [*notes, *fit.notes]
+        return cast(Fit, self._cache[name])
+
+    def _base(self, name: str, spec: Spec) -> Fit:
+        sample, options, suspects = self.sample, spec.options, self.layout.suspects(spec)
+        if isinstance(options, Ols):
+            weights = sample.variables[options.weights] if options.weights else None
+            return LeastSquaresFit(sample.y, sample.x, None, options.errors, sample.clusters, weights)
+        if isinstance(options, Series):
+            return self._series(options)
+        moments = sample.moments(suspects)
+        if isinstance(spec.entry, Plugin):
+            return self._plugin(spec.entry, spec.arguments, moments.z)
+        if isinstance(options, TwoStage):
+            return (gmm.series_iv if isinstance(options, SeriesIv) else gmm.two_stage)(moments, options.errors)
+        if isinstance(options, ManyIv):
+            own, screening = options.residuals == "own", Screening(options.screen, options.keep)
+            return ManyInstrumentFit(
+                moments, dict(sample.exogenous), options.weights, own, options.homoskedastic, screening
+            )
+        if isinstance(options, Gmm):
+            on = suspects if options.first_step_moments == "own" else ()
+            first = self._once(
+                ("first", options.first_step, on), lambda: gmm.first_step(sample, options.first_step, on)
+            )
+            return gmm.two_step(moments, first, options.centred)
+        assert isinstance(options, Gel)
+        if options.bounds is None:
+            return linear_gel(moments, cast(Family, spec.method))
+        box = np.array(options.bounds).reshape(-1, 2)
+        if len(box) not in (1, sample.x.shape[-1]) or (box[:, 0] >= box[:, 1]).any():
+            raise Unavailable(f"`bounds` must be [low, high], or {sample.x.shape[-1]} such pairs, with low below high")
+        return linear_gel(moments, cast(Family, spec.method), (box[:, 0], box[:, 1]))
+
+    def _series(self, options: Series) -> Fit:
+        layout, sample = self.layout, self.sample
+        reported = range(layout.focus.size)
+        if layout.constant in reported:
+            raise Unavailable("the series absorbs the constant, so list 1 under `controls`, not `regressors`")
+        variables = layout.columns_of(options.variables or layout.columns[len(reported) :])
+        if not variables:
+            raise Unavailable("the series needs `controls` in the model, or `variables`")
+        groups = tuple(layout.columns_of(group) for group in options.groups)
+        degrees = options.degree if isinstance(options.degree, list) else [options.degree]
+        if not 1 <= len(degrees) <= 30 or max(degrees) > 30:
+            raise Unavailable("`degree` takes 1 to 30 values, each at most 30")
+        basis = Basis(variables, degrees[0], options.interactions, options.own_powers, options.knots, groups)
+        linear = layout.columns_of(layout.columns)
+        return series(sample.y, sample.x, linear, reported, basis, degrees, options.errors, sample.clusters)
+
+    def _plugin(self, plugin: Plugin, arguments: dict[str, Any], z: Array) -> Fit:
+        def unpack(result: Any) -> dict[str, Any]:
+            parts = vars(result) if isinstance(result, Estimate) else {"params": result}
+            return {key: value for key, value in parts.items() if value is not None}
+
+        sample, k = self.sample, self.sample.x.shape[-1]
+        found = apply(
+            plugin,
+            lambda *parts: plugin.function(Data(*parts), **arguments),
+            [(sample.y, 1), (sample.x, 2), (z, 2), (sample.seeds, 0)],
+            unpack,
+            {"params": (k,), "cov": (k, k), "influence": (sample.n, k)},
+        )
+        fit = Fit(found["params"])
+        if not finite(fit.params, 1).any():
+            found = {"influence": np.full((sample.n, k), np.nan)} | found
+        if "influence" in found:
+            fit.influence = independent(found["influence"], sample.clusters)
+            fit.cov = gram(fit.influence)
+        if "cov" in found:
+            fit.cov = found["cov"]
+        return fit
+
+    def _nested(self, robust: str, efficient: str) -> bool:
+        """Whether both are moment estimators, and the efficient one has all the robust one's moments."""
+        first, second = (set(self.layout.suspects(self.specs[name])) for name in (robust, efficient))
+        return (
+            all(isinstance(self.specs[name].options, TwoStage | Gmm | Gel) for name in (robust, efficient))
+            and first <= second
+        )
+
+    def _attain_bound(self, robust: str, efficient: str) -> bool:
+        both = all(isinstance(self.specs[name].options, Gmm | Gel) for name in (robust, efficient))
+        return both and self._nested(robust, efficient)
+
+    def covariance_kind(self, options: Average | Select, robust: str, efficient: str) -> str:
+        """Cheng, Liao and Shi define their rules by (4.5). Other rules use it only where it is the true covariance."""
+        if options.covariance == "efficient" and not self._nested(robust, efficient):
+            raise Unavailable(
+                "`covariance: efficient` needs two moment estimators with nested instruments; use influence"
+            )
+        theirs = options.rule in ("empirical_optimal", "james_stein", "j_pretest") and self._nested(robust, efficient)
+        return options.covariance or ("efficient" if theirs or self._attain_bound(robust, efficient) else "influence")
+
+    def _joint(self, robust: str, efficient: str, kind: str, detail: Any) -> tuple[Joint, Array]:
+        """The joint covariance and the bias estimate. `detail` is the resamples, or where Ω is taken."""
+
+        def compute() -> tuple[Joint, Array]:
+            first, second, size = self.fit(robust), self.fit(efficient), self.layout.focus.size
+            if kind == "efficient":
+                assert isinstance(first, gmm.MomentFit) and isinstance(second, gmm.MomentFit)
+                at = second.params if detail == "own" else first.params
+                return covariance.under_efficiency(first, second, at, centred=detail != "valid")
+            if kind == "bootstrap":
+
+                def refit(which: int, replication: int, rows: Array) -> Array:
+                    again = Estimation(self.sample.resampled(replication, rows), self.layout, self.specs)
+                    return again.fit((robust, efficient)[which]).params
+
+                joint = covariance.by_bootstrap((first, second), refit, size, self.sample.n, self.sample.seeds, detail)
+            else:
+                estimate = covariance.by_influence if kind == "influence" else covariance.at_robust_residuals
+                joint = estimate(first, second, size)
+            return joint, second.params[..., :size] - first.params[..., :size]
+
+        return cast(tuple[Joint, Array], self._once(("joint", robust, efficient, kind, detail), compute))
+
+    def _pair(self, robust: str, efficient: str, kind: str, detail: Any, focus: Focus | None = None) -> Pair:
+        def compute() -> Pair:
+            first, second, on = self.fit(robust), self.fit(efficient), focus or self.layout.focus
+
+            @cache
+            def joint() -> Joint:
+                return self._joint(robust, efficient, kind, detail)[0].focused(on, first.params)
+
+            pair = Pair(on.value(first.params), on.value(second.params), joint, self.layout.loss, self.sample.n, second)
+            if kind == "efficient" and detail in ("valid", "own"):
+                step = self._joint(robust, efficient, kind, detail)[1][..., None, : on.size]
+                pair.bias = dot(on.gradient(first.params), step)
+            return pair
+
+        return compute() if focus else cast(Pair, self._once(("pair", robust, efficient, kind, detail), compute))
+
+    def pair(self, options: Average | Select, robust: str, efficient: str) -> Pair:
+        kind = self.covariance_kind(options, robust, efficient)
+        where = options.omega if isinstance(options, Select) else "robust"
+        return self._pair(robust, efficient, kind, {"bootstrap": options.resamples, "efficient": where}.get(kind))
+
+    def law(self, options: Average | Select, robust: str, efficient: str, focus: Focus | None = None) -> Pair:
+        """The pair with a covariance that is right for inference, which the rule's own need not be."""
+        kind = self.covariance_kind(options, robust, efficient)
+        if options.interval == "naive_robust" or (kind == "efficient" and not self._attain_bound(robust, efficient)):
+            kind = "robust_residuals"
+        return self._pair(
+            robust, efficient, kind, {"bootstrap": options.resamples, "efficient": "robust"}.get(kind), focus
+        )
+
+    def _combined(self, params: Array, weight: Array, pair: Pair, spec: Spec) -> CombinedFit:
+        fit = CombinedFit(params)
+        fit.weight, fit.pair = weight, pair
+        if not np.isfinite(weight.sum() + pair.distance.sum()):
+            fit.notes = [Note(f"`{name}` failed", ~finite(self.fit(name).params, 1)) for name in spec.needs]
+            fit.notes.append(Note("the rule could not be evaluated: a covariance is singular", ~np.isfinite(weight)))
+        return fit
+
+    def _average(self, name: str, spec: Spec) -> Fit:
+        robust, efficient = spec.needs
+        pair, size = self.pair(spec.options, robust, efficient), self.layout.focus.size
+        weight, start = rules.weigh(spec.rule, pair), self.fit(robust).params[..., :size]
+        step = self._once(("step", robust, efficient), lambda: self.fit(efficient).params[..., :size] - start)
+        params = step * weight[..., None]
+        params += start
+        return self._combined(params, weight, pair, spec)
+
+    def _select(self, name: str, spec: Spec) -> Fit:
+        valid = spec.needs[0]
+        for other in spec.needs[1:]:
+            if set(self.layout.suspects(self.specs[valid])) > set(self.layout.suspects(self.specs[other])):
+                raise Unavailable(f"the first of `among` is taken to be valid, so list `{other}` before `{valid}`")
+        pairs = [self.pair(spec.options, valid, other) for other in spec.needs[1:]]
+        own = self.pair(spec.options, valid, valid) if spec.options.estimate_valid_bias else None
+        scores, choice = criteria.choose(spec.rule, [own or pairs[0].robust_alone(self.fit(valid)), *pairs])
+        missing = np.where(np.isnan(scores).any(axis=0), np.nan, 0.0)
+        params = pick(choice, [self.fit(other).params[..., : self.layout.focus.size] for other in spec.needs])
+        fit = self._combined(params + missing[..., None], (choice > 0) + missing, pairs[-1], spec)
+        fit.scores, fit.choice = scores, choice
+        return fit
+
+    def standard_errors(self, name: str, focus: Focus | None = None) -> Array:
+        """Of the targets. After averaging or selection they are naive: they take the weight as fixed."""
+        fit, spec = self.fit(name), self.specs[name]
+        if not isinstance(fit, CombinedFit):
+            return intervals.standard_error((focus or self.layout.focus).covariance(fit.cov, fit.params))
+        if spec.method == "select":
+            return pick(fit.choice, [self.standard_errors(other, focus) for other in spec.needs])
+        return intervals.standard_error(self.law(spec.options, *spec.needs, focus=focus).joint.mixed(fit.weight))
+
+    def interval(
+        self, name: str, level: float, focus: Focus | None = None, kind: str | None = None
+    ) -> intervals.Interval:
+        fit, spec = self.fit(name), self.specs[name]
+        estimate = (focus or self.layout.focus).value(fit.params)
+        kind = kind or getattr(spec.options, "interval", "naive")
+        if not isinstance(fit, CombinedFit) or kind.startswith("naive"):
+            return intervals.normal(estimate, self.standard_errors(name, focus), level)
+        laws = [self.law(spec.options, spec.needs[0], other, focus) for other in spec.needs[1:]]
+        if kind == "two_step":
+            seeds, options = self.sample.seeds, spec.options
+            return intervals.two_step(spec.rule, fit.pair, laws[0].joint, level, seeds, options.draws, options.points)
+        if spec.method == "average":
+            return intervals.conservative(laws[0], fit.weight, level)
+        ends = [intervals.conservative(laws[0], 0 * fit.weight, level)]
+        ends += [intervals.conservative(law, 1 + 0 * fit.weight, level) for law in laws]
+        return pick(fit.choice, [low for low, _ in ends]), pick(fit.choice, [high for _, high in ends])
+
+
+def pick(choice: Array, candidates: list[Array]) -> Array:
+    """For each sample, the row (..., t) of the chosen candidate."""
+    index, *spread = np.broadcast_arrays(choice[..., None], *candidates)
+    return np.take_along_axis(np.stack(spread), index[None], axis=0)[0]

@@ -1,0 +1,148 @@
+"""Groups whose replications are scrambled repeats of a quasi-Monte Carlo integral over a Gaussian pair of estimates."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from typing import cast
+
+import numpy as np
+from scipy import special
+from scipy.stats import qmc
+
+from dgp.errors import DesignError, at
+from dgp.functions import describe
+from dgp.graph import Node
+from estimators import criteria, limit, rules
+from estimators.linalg import Array, eigh
+from estimators.pair import Joint, Pair
+from runners.streams import stream
+from runners.tally import Tally, merge
+from sims.config.loading import Study
+from sims.plugins import Plugins
+from sims.study.estimation import blaming
+from sims.study.group import Group
+from sims.study.model import loss_matrix
+from sims.study.outcome import Outcome
+from sims.study.specs import Spec, resolve
+
+#: Points, and then numbers, that are integrated at a time.
+_POINTS, _VALUES = 16_384, 65_536
+_GIVEN = {"robust": 0.0, "efficient": 1.0}
+
+
+def _as_rule(spec: Spec) -> rules.Rule:
+    if spec.method == "average":
+        return spec.rule
+    return lambda pair: criteria.choose(spec.rule, [pair.robust_alone(), pair])[1].astype(float)
+
+
+class LimitGroup(Group):
+    def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
+        super().__init__(study, cells, fixed, plugins)
+        config = study.config
+        assert config.limit
+        self._limit = config.limit
+        self.design.define(("limit",), self._limit.parameters, {}, {})
+        self._joint = self._covariances()
+        self._size = len(self._joint.robust)
+        with at("limit", "loss"):
+            self._loss = loss_matrix(self.design, self._limit.loss, self._size)
+        gap, self._bias = (self._per_cell(key) for key in ("gap", "bias"))
+        self._gaps, self._gap_of = np.unique(gap, axis=0, return_inverse=True)
+        self._rules: dict[str, rules.Rule] = {}
+        for name, spec in resolve(config.estimators, self.design, plugins, given=list(_GIVEN)).items():
+            if spec.needs != list(_GIVEN) or name in _GIVEN:
+                raise DesignError(
+                    "a limit experiment gives the estimators `robust` and `efficient`; each of yours needs another name "
+                    "and must average them, or select among them, in that order",
+                    ("estimators", name),
+                )
+            self._rules[name] = _as_rule(spec)
+        if config.report.keep_draws:
+            raise DesignError("a limit experiment has no draws to keep; remove the key", ("report", "keep_draws"))
+        self.plan_rows(dict.fromkeys(_GIVEN, False) | dict.fromkeys(self._rules, True), ["all"], "all", ["mse"])
+        self.path = f"limit experiment: {self._limit.points:,} {self._limit.sequence.title()} points a repeat"
+
+    @property
+    def cost(self) -> float:
+        return len(self._gaps) * self._limit.points * self._size / 30
+
+    def _node(self, key: str) -> Node:
+        return self.design.expression(getattr(self._limit, key))
+
+    def _covariances(self) -> Joint:
+        parts: list[Array] = []
+        for key in ("robust_cov", "efficient_cov", "efficient_cov" if self._limit.cross_cov is None else "cross_cov"):
+            with at("limit", key):
+                parts.append(np.atleast_2d(self._node(key).fixed("a covariance")))
+                if parts[-1].shape != (len(parts[0]),) * 2 or parts[-1].dtype.kind != "f":
+                    raise DesignError("the covariances must be numbers, or square matrices of one size")
+        whole = np.block([[parts[0], parts[2]], [parts[2].T, parts[1]]])
+        spectrum = eigh(whole)[0]
+        if spectrum[0] < -1e-10 * spectrum[-1] or spectrum[-1] <= 0 or not np.allclose(whole, whole.T):
+            raise DesignError(
+                f"the joint covariance is not positive semidefinite in the cell {self.study.grid.describe(self.cells[0])}; "
+                "check that `efficient_cov` is the smaller and `cross_cov` not too large",
+                ("limit", "efficient_cov"),
+            )
+        return Joint(*parts)
+
+    def _per_cell(self, key: str) -> Array:
+        with at("limit", key):
+            node = self._node(key)
+            if node.shape not in ((), (self._size,)) or node.is_text:
+                raise DesignError(f"`{key}` must be a scalar or a vector of {self._size}, not {describe(node.shape)}")
+        values = self.design.values(node, slice(None))
+        return np.broadcast_to(values.reshape(len(values), -1), (len(self.cells), self._size))
+
+    def _normals(self, repeat: int, points: int) -> Iterator[Array]:
+        generator = stream(self.study.config.seed, "scrambling", 0, repeat)
+        engine = (qmc.Halton if self._limit.sequence == "halton" else qmc.Sobol)(self._size, rng=generator)
+        for start in range(0, points, _POINTS):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "The balance properties")
+                cube = engine.random(min(_POINTS, points - start))
+            yield special.ndtri(np.clip(cube, 1e-12, 1 - 1e-12))
+
+    def _integrate(self, name: str, normals: Array, mass: Array) -> Array:
+        """The rule's change in risk and its mean weight, (2, cells)."""
+        step = max(1, _VALUES // normals.size)
+        with blaming(name):
+            parts = [
+                limit.risk_change(
+                    self._rules[name], self._joint, self._loss, self._gaps[start : start + step], normals, mass
+                )
+                for start in range(0, len(self._gaps), step)
+            ]
+        change = limit.RiskChange(*(np.concatenate(each)[self._gap_of.ravel()] for each in zip(*parts, strict=True)))
+        return np.stack([change.at(self._bias), change.mean_weight])
+
+    def _repeat(self, repeat: int, points: int, quadrature: bool) -> Tally:
+        totals = dict.fromkeys(self._rules, np.zeros((2, 1)))
+        for normals in self._normals(repeat, points):
+            mass = np.full(len(normals), 1 / points)
+            totals = {name: total + self._integrate(name, normals, mass) for name, total in totals.items()}
+        joint, gap = self._joint, self._gaps[self._gap_of.ravel()]
+        pair = Pair(self._bias, self._bias + gap, lambda: joint, self._loss)
+        robust = limit.risk(joint.robust, self._bias, self._loss)
+        losses = {"robust": robust, "efficient": limit.risk(joint.efficient, pair.efficient, self._loss)}
+        losses |= {name: robust + total[0] for name, total in totals.items()}
+        outcomes = {}
+        for name, loss in losses.items():
+            weight = totals[name][1] if name in totals else np.full(len(loss), _GIVEN[name])
+            outcome = outcomes[name] = Outcome(loss[:, None], weight[:, None], pair)
+            if quadrature:
+                exact = robust + self._integrate(name, *limit.scalar_quadrature())[0] if name in totals else loss
+                outcome.exact_loss = cast(Array, exact[:, None])
+        features = (item for name in outcomes for item in self.features(outcomes, name))
+        return {key: self.tallied[key].measure.record(values) for key, values in features}
+
+    def simulate(self, block: int, count: int, points: int | None = None) -> Tally:
+        quadrature = self._size == 1 and any(row.measure.options.measure == "quadrature_gap" for row in self.rows)
+        tally: Tally = {}
+        with np.errstate(all="ignore"):
+            for repeat in range(block * self.study.block, block * self.study.block + count):
+                tally = merge(tally, self._repeat(repeat, points or self._limit.points, quadrature))
+        return tally
+
+    def rehearse(self) -> None:
+        self.simulate(0, 1, points=2)

@@ -1,0 +1,170 @@
+"""The `model` section: which variables play which role, and how a block of draws becomes a Sample."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dgp.design import Design
+from dgp.errors import DesignError, at, suggest
+from dgp.expressions import is_name, parse
+from dgp.functions import FUNCTIONS, describe
+from dgp.graph import Node, call, evaluate, placeholder
+from estimators.linalg import Array, eigh, join_columns
+from estimators.pair import Focus
+from estimators.sample import Sample
+from sims.config.schema import Roles
+from sims.study.estimation import Layout
+
+
+class Columns:
+    """A list of terms. A vector term `z` gives the columns z[0], z[1], …, and the term 1 the column `const`."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self.names: list[str] = []
+        self.terms: dict[str, tuple[int, ...]] = {}
+
+    def add(self, term: Any, design: Design) -> tuple[int, ...]:
+        node, text = design.expression(term), str(term).strip()
+        if len(node.shape) > 1 or node.is_text:
+            raise DesignError(f"`{text}` must be a scalar or a vector of numbers")
+        if not node.random and (node.axes or node.shape or node.probe.item() != 1):
+            raise DesignError(f"`{text}` is not a random variable; write 1 for the constant")
+        names = [f"{text}[{i}]" for i in range(node.size)] if node.shape else [text if node.random else "const"]
+        if repeated := set(names) & set(self.names):
+            raise DesignError(f"`{min(repeated)}` is listed twice; remove one")
+        self.terms[text] = tuple(range(len(self.names), len(self.names) + len(names)))
+        self.nodes.append(node)
+        self.names += names
+        return self.terms[text]
+
+    def extend(self, terms: Sequence[Any], design: Design, *place: str) -> tuple[int, ...]:
+        added: list[int] = []
+        for i, term in enumerate(terms):
+            with at("model", *place, i):
+                added += self.add(term, design)
+        return tuple(added)
+
+
+def as_columns(values: Sequence[Array], replications: int, n: int) -> Array:
+    """Values of the design language side by side, as (cells, replications, n, columns)."""
+    blocks = [
+        np.broadcast_to(v.reshape(*v.shape[:2], -1, v.shape[-1]).mT, (len(v), replications, n, v[0, 0, ..., 0].size))
+        for v in values
+    ]
+    if len(blocks) == 1 and values[0].shape[1] == replications and values[0].shape[-1] == n:
+        return blocks[0]
+    return join_columns(blocks) if blocks else np.empty((1, replications, n, 0))
+
+
+def loss_matrix(design: Design, source: Any, size: int) -> Array | None:
+    if source is None:
+        return None
+    loss = np.asarray(design.expression(source).fixed("the loss"), dtype=float)
+    loss = np.diag(np.atleast_1d(loss)) if loss.ndim < 2 else loss
+    if loss.shape != (size, size):
+        raise DesignError(f"the loss must be {size} × {size}, one row per target, not {describe(loss.shape)}")
+    spectrum = eigh(loss)[0]
+    if not np.allclose(loss, loss.T) or spectrum[0] < -1e-12 * spectrum[-1] or spectrum[-1] <= 0:
+        raise DesignError("the loss matrix must be symmetric, positive semidefinite and not zero")
+    return loss
+
+
+class Model:
+    def __init__(self, roles: Roles, design: Design) -> None:
+        self.design, self.x, self.z, self.suspect = design, Columns(), Columns(), Columns()
+        with at("model", "outcome"):
+            self.y = design.expression(roles.outcome)
+            if self.y.size != 1 or not self.y.random:
+                raise DesignError(
+                    f"the outcome must be a random scalar, and `{roles.outcome}` is {describe(self.y.shape)}"
+                )
+        reported = len(self.x.extend(roles.regressors, design, "regressors"))
+        if not reported:
+            raise DesignError("the model needs at least one regressor", ("model", "regressors"))
+        self.x.extend(roles.controls, design, "controls")
+        self.z.extend(roles.instruments or [], design, "instruments")
+        self.z.extend([term for term in roles.controls if str(term).strip() not in self.z.terms], design, "controls")
+        self.exogenous = {i: self.z.names.index(name) for i, name in enumerate(self.x.names) if name in self.z.names}
+        blocks = self._blocks(roles.suspect)
+        with at("model", "truth"):
+            parts = roles.truth if isinstance(roles.truth, list) and roles.truth else [roles.truth]
+            self.truth = call(FUNCTIONS["concat"], [design.expression(part) for part in parts])
+            if self.truth.random or self.truth.shape != (reported,):
+                raise DesignError(
+                    f"`truth` must hold {reported} fixed values, one for each of {', '.join(self.x.names[:reported])}; "
+                    f"it is {'random' if self.truth.random else describe(self.truth.shape)}"
+                )
+        with at("model", "focus"):
+            focus, self.targets = self._focus(roles.focus, reported)
+        self.whole = self.targets[0] if roles.focus is not None and len(self.targets) == 1 else "all"
+        with at("model", "loss"):
+            loss = loss_matrix(design, roles.loss, len(self.targets))
+        constant = self.x.names.index("const") if "const" in self.x.names else None
+        self.layout = Layout(self.x.names, focus, loss, self.x.terms, blocks, constant)
+        self.variables: dict[str, Node] = {}
+
+    def _blocks(self, suspect: Any) -> dict[str, tuple[int, ...]]:
+        if isinstance(suspect, dict):
+            listed = {name: terms if isinstance(terms, list) else [terms] for name, terms in suspect.items()}
+            blocks = {name: self.suspect.extend(terms, self.design, "suspect", name) for name, terms in listed.items()}
+        else:
+            self.suspect.extend(suspect if isinstance(suspect, list) else [suspect], self.design, "suspect")
+            blocks = self.suspect.terms
+        if both := set(self.suspect.names) & set(self.z.names):
+            raise DesignError(f"`{min(both)}` is both valid and suspect; keep it in one list", ("model", "suspect"))
+        return blocks
+
+    def _focus(self, source: Any, size: int) -> tuple[Focus, list[str]]:
+        names = self.x.names[:size]
+        if source is None:
+            return Focus(size), names
+        terms = {term: columns for term, columns in self.x.terms.items() if columns[0] < size}
+        known = {name: (column,) for column, name in enumerate(names)} | terms
+        listed = [str(item) for item in (source if isinstance(source, list) else [source])]
+        if listed and all(item in known for item in listed):
+            columns = list(dict.fromkeys(column for item in listed for column in known[item]))
+            return Focus(size, np.eye(size)[columns]), [names[column] for column in columns]
+        if len(listed) != 1 or is_name(listed[0]):
+            unknown = next((item for item in listed if item not in known), "")
+            raise DesignError(f"`{unknown}` is not a regressor. {suggest(unknown, known)}")
+        scope, inputs = {}, {}
+        for (term, columns_), node in zip(terms.items(), self.x.nodes, strict=False):
+            symbol = scope[term if node.random else "const"] = placeholder(node.shape, random=True)
+            inputs[symbol] = list(columns_)
+        formula = parse(listed[0], scope)
+        if formula.shape or not formula.random:
+            raise DesignError("a focus expression must give one number from the coefficients")
+
+        def function(params: Array) -> Array:
+            flat = params.reshape(-1, size)
+            given = {symbol: flat[:, at_].reshape(-1, 1, *symbol.shape, 1) for symbol, at_ in inputs.items()}
+            return evaluate([formula], given)[0].reshape(*params.shape[:-1], 1)
+
+        return Focus(size, function=function), listed
+
+    def add_variable(self, expression: str) -> None:
+        node = self.variables[expression] = self.design.expression(expression)
+        if node.shape:
+            raise DesignError(f"`{expression}` must be a scalar, not {describe(node.shape)}")
+
+    @property
+    def valid_nodes(self) -> list[Node]:
+        """Everything that is observed, apart from the suspect instruments."""
+        return [self.y, *self.x.nodes, *self.z.nodes, *self.variables.values()]
+
+    def sample(self, given: Mapping[Node, Array], seeds: Array, n: int, suspect: Sequence[Node]) -> Sample:
+        """`suspect` is the suspect instruments, or the basis that they are made from."""
+        nodes = [*self.valid_nodes, *suspect]
+        values = dict(zip(nodes, evaluate(nodes, given), strict=True))
+
+        def columns(some: Sequence[Node]) -> Array:
+            return as_columns([values[node] for node in some], len(seeds), n)
+
+        variables = {name: columns([node])[..., 0] for name, node in self.variables.items()}
+        y, x, z = columns([self.y])[..., 0], columns(self.x.nodes), columns(self.z.nodes)
+        return Sample(y, x, z, columns(suspect), self.exogenous, variables, seeds=seeds)
+
+    def true_targets(self, cells: slice | Array) -> Array:
+        return self.layout.focus.value(self.design.values(self.truth, cells))

@@ -1,0 +1,108 @@
+"""One estimator's results in a batch (cells, replications), as the measures see them."""
+
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from estimators.fit import Note, Unavailable
+from estimators.gel import ON_EDGE
+from estimators.intervals import Interval
+from estimators.linalg import Array, dot, square_root
+from estimators.pair import Pair
+from sims.study.estimation import CombinedFit, Estimation
+
+_RISK_ONLY = "a limit experiment gives risks and weights only; use mse, relative_mse, mse_difference or mean_weight"
+
+
+class Outcome:
+    """Arrays with targets have them last. Everything is NaN where the estimator failed."""
+
+    def __init__(self, loss: Array, weight: Array, pair: Pair, n: int = 1) -> None:
+        self.loss, self.weight, self.pair, self.n = loss, weight, pair, n
+        self.exact_loss: Array | None = None
+
+    @cached_property
+    def error(self) -> Array:
+        raise Unavailable(_RISK_ONLY)
+
+    @cached_property
+    def weighted_error(self) -> Array:
+        """Its squares sum to the loss."""
+        return self.error
+
+    @cached_property
+    def truth(self) -> Array:
+        raise Unavailable(_RISK_ONLY)
+
+    @cached_property
+    def interval(self) -> Interval:
+        raise Unavailable(_RISK_ONLY)
+
+    @cached_property
+    def standard_error(self) -> Array:
+        raise Unavailable(_RISK_ONLY)
+
+    @cached_property
+    def on_edge(self) -> Array:
+        raise Unavailable(_RISK_ONLY)
+
+    def masked(self, values: Array) -> Array:
+        return cast(Array, values + 0 * self.loss)
+
+
+class SampleOutcome(Outcome):
+    def __init__(self, estimation: Estimation, name: str, truth: Array, n: int, confidence: float) -> None:
+        self._estimation, self._name, self._confidence = estimation, name, confidence
+        self._fit, layout = estimation.fit(name), estimation.layout
+        self.truth, self.n, self.exact_loss = truth, n, None
+        self.error = layout.focus.value(self._fit.params) - truth
+        self.weighted_error = self.error if layout.loss is None else self.error @ square_root(layout.loss)[0]
+        self.loss = dot(self.weighted_error, self.weighted_error)
+        self.failed = None if np.isfinite(self.loss.sum()) else ~np.isfinite(self.loss)
+        if self.failed is not None:
+            self.error[self.failed] = self.weighted_error[self.failed] = self.loss[self.failed] = np.nan
+        if isinstance(self._fit, CombinedFit):
+            self.weight, self.pair = self.masked(self._fit.weight), self._fit.pair
+
+    def masked(self, values: Array) -> Array:
+        return values if self.failed is None else super().masked(values)
+
+    @cached_property
+    def interval(self) -> Interval:
+        low, high = self._estimation.interval(self._name, self._confidence)
+        return low + 0 * self.error, high + 0 * self.error
+
+    @cached_property
+    def standard_error(self) -> Array:
+        return self._estimation.standard_errors(self._name)
+
+    @cached_property
+    def on_edge(self) -> Array:
+        def flags(name: str) -> Array:
+            fit = self._estimation.fit(name)
+            if isinstance(fit, CombinedFit) and self._estimation.specs[name].method == "select":
+                return cast(
+                    Array,
+                    sum((fit.choice == i) * flags(other) for i, other in enumerate(self._estimation.specs[name].needs)),
+                )
+            return next((note.where for note in fit.notes if note.message == ON_EDGE), np.zeros((1, 1)))
+
+        return cast(Array, flags(self._name) + 0 * self.loss)
+
+    def notes(self, bad_data: Array | None) -> list[Note]:
+        """Warnings, and one reason for each failure."""
+        notes = [note for note in self._fit.notes if not note.fatal]
+        if "interval" in vars(self):
+            missing = ~np.isfinite(self.interval[1] - self.interval[0]).all(axis=-1) & np.isfinite(self.loss)
+            notes.append(Note("the interval could not be computed", missing))
+        if (left := self.failed) is not None:
+            reasons = [] if bad_data is None else [Note("the sample holds values that are not finite", bad_data)]
+            for note in (
+                *reasons,
+                *(note for note in self._fit.notes if note.fatal),
+                Note("the estimate is not finite", left),
+            ):
+                notes.append(Note(note.message, note.where & left))
+                left = left & ~note.where
+        return notes

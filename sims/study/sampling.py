@@ -1,0 +1,188 @@
+"""Groups whose replications are samples, and the plain batched path."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dgp.errors import DesignError, at
+from dgp.graph import Node, walk
+from estimators.fit import Note
+from estimators.linalg import Array, finite
+from estimators.sample import Sample
+from runners.streams import stream
+from runners.tally import Draws, Events, Tally, join_cells
+from sims.config.loading import Study
+from sims.plugins import Plugins, recording
+from sims.study.estimation import Estimation, blaming
+from sims.study.group import Group, Key
+from sims.study.model import Model
+from sims.study.options import Gel, Gmm, ManyIv, Ols, Series, TwoStage
+from sims.study.outcome import SampleOutcome
+from sims.study.specs import resolve
+
+#: Numbers in the arrays of one slice of a block. Slices that stay in the processor's cache are the quickest.
+SLICE_VALUES = 1_500_000
+MOST_VALUES = 400_000_000
+DRAW_COLUMNS = ("estimate", "truth", "standard_error", "lower", "upper", "weight")
+
+Observed = dict[Key, list[Array]]
+
+
+class SampleGroup(Group):
+    def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
+        super().__init__(study, cells, fixed, plugins)
+        config, self.n = study.config, int(self.fixed["n"])
+        assert config.dgp and config.model
+        draws = {key: draw.model_dump(exclude_unset=True) for key, draw in config.dgp.draws.items()}
+        self.design.define(("dgp",), config.dgp.parameters, draws, config.dgp.equations)
+        self.model = Model(config.model, self.design)
+        self.specs = resolve(config.estimators, self.design, plugins, list(self.model.layout.blocks))
+        for name, spec in self.specs.items():
+            if isinstance(spec.options, Ols) and spec.options.weights:
+                with at("estimators", name, "weights"):
+                    self.model.add_variable(spec.options.weights)
+        if self.n * self.width > MOST_VALUES:
+            raise DesignError(
+                f"one sample would hold over {MOST_VALUES:,} numbers; lower n or the sizes", ("grid", "n")
+            )
+        self._check_counts()
+        self.estimators = {name: bool(spec.needs) for name, spec in self.specs.items() if not spec.hidden}
+        self.plan_rows(self.estimators, self.model.targets, self.model.whole, ["bias", "sd", "rmse"])
+        self.path = "plain"
+
+    @cached_property
+    def width(self) -> int:
+        """Numbers per observation while a sample is made."""
+        nodes = [*self.model.valid_nodes, *self.model.suspect.nodes, *(draw.standard for draw in self.design.draws)]
+        return sum(node.size for node in walk(nodes) if node.random)
+
+    @property
+    def cost(self) -> float:
+        return len(self.cells) * (self.n + 100)
+
+    def _check_counts(self) -> None:
+        model, regressors = self.model, len(self.model.x.names)
+        if regressors >= self.n:
+            raise DesignError(f"{regressors} regressors need more than {self.n} observations; raise n", ("grid", "n"))
+        for name, spec in self.specs.items():
+            count = len(model.z.names) + len(model.layout.suspects(spec))
+            if isinstance(spec.options, TwoStage | Gmm | Gel | ManyIv):
+                first = len(model.z.names) if getattr(spec.options, "first_step_moments", "") == "valid" else count
+                if first < regressors:
+                    absent = [column for column in model.x.names if column not in model.z.names]
+                    raise DesignError(
+                        f"`{name}` has fewer instruments ({first}) than regressors ({regressors}). `instruments` is the "
+                        f"whole valid set: add excluded instruments, or those of {', '.join(absent)} that are exogenous",
+                        ("model", "instruments"),
+                    )
+            if isinstance(spec.options, Gmm | Gel) and count >= self.n:
+                raise DesignError(
+                    f"{count} moments have a singular covariance with {self.n} observations; raise n or use 2sls or many_iv",
+                    ("estimators", name),
+                )
+
+    def hints(self) -> list[str]:
+        """Regressors that look exogenous but are not among the instruments."""
+        model = self.model
+        if not any(isinstance(spec.options, TwoStage | Gmm | Gel | ManyIv) for spec in self.specs.values()):
+            return []
+
+        def sources(nodes: Sequence[Node]) -> set[Node]:
+            return {node for node in walk(nodes) if node.random and node.function is None}
+
+        bases = any(node.function and node.function.across_sample for node in walk(model.z.nodes))
+        others = {node: sources([node]) for node in model.x.nodes}
+        found = []
+        for (term, columns), node in zip(model.x.terms.items(), model.x.nodes, strict=True):
+            plain_draw = node.random and len(others[node]) == 1 and not others[node] & sources(model.z.nodes)
+            own_block = plain_draw and any(
+                len(d.variables) == 1 and node in d.variables.values() for d in self.design.draws
+            )
+            if (own_block or not (node.random or bases)) and not set(columns) <= set(model.exogenous):
+                found.append(f"the regressor `{term}` looks exogenous but is not among `instruments`; add it if it is")
+        return found
+
+    def slices(self, block: int, count: int, size: int) -> Iterator[tuple[dict[Node, Array], Array]]:
+        """The block's standard draws and seeds, `size` replications at a time."""
+        seed = self.study.config.seed
+        streams = {draw.key: stream(seed, draw.key, self.n, block) for draw in self.design.draws}
+        seeds = stream(seed, "estimators' own draws", self.n, block).integers(2**63, size=count, dtype=np.uint64)
+        for start in range(0, count, size):
+            some = seeds[start : start + size]
+            yield self.design.standard_draws(streams, len(some), self.n), some
+
+    def sample(self, cells: slice | Array, draws: dict[Node, Array], seeds: Array) -> Sample:
+        return self.model.sample(self.design.axes(cells) | draws, seeds, self.n, self.model.suspect.nodes)
+
+    def observe(self, estimation: Estimation, truth: Array, bad_data: Callable[[], Array | None]) -> Observed:
+        """Every feature, kept draw and note of one batch, with replications on the last axis."""
+        report, observed = self.study.config.report, {}
+        outcomes = {name: SampleOutcome(estimation, name, truth, self.n, report.confidence) for name in self.estimators}
+        for name, outcome in outcomes.items():
+            with recording() as raised:
+                observed.update(self.features(outcomes, name))
+            if name in report.keep_draws:
+                with blaming(name):
+                    observed.update(self._draws(name, outcome))
+            raised = [note for note in raised if note.where.ndim == 2]
+            notes: list[Note] = [*outcome.notes(None if outcome.failed is None else bad_data()), *raised]
+            for note in (note for note in notes if note.where.any()):
+                key = ("note", name, "failure" if note.fatal else "warning", note.message)
+                observed[key] = [observed.get(key, [False])[0] | note.where]
+        return observed
+
+    def _draws(self, name: str, outcome: SampleOutcome) -> Iterator[tuple[Key, list[Array]]]:
+        weight = outcome.weight if self.estimators[name] else np.full((1, 1), np.nan)
+        columns = (outcome.error + outcome.truth, outcome.truth, outcome.standard_error, *outcome.interval)
+        for j, target in enumerate(self.model.targets):
+            yield (
+                ("draws", name, target),
+                [np.stack(np.broadcast_arrays(*(each[..., j] for each in columns), weight), axis=1)],
+            )
+
+    def tally(self, slices: list[tuple[int, Observed]], start: int) -> Tally:
+        """Consecutive slices of a block, each with its length. Sums run over the whole block, however it was sliced."""
+        tally: Tally = {}
+        for key in dict.fromkeys(key for _, observed in slices for key in observed):
+            parts = [observed.get(key, [np.zeros((1, length), dtype=bool)]) for length, observed in slices]
+            whole = [_along_replications(arrays) for arrays in zip(*parts, strict=True)]
+            if key[0] == "measure":
+                tally[key] = self.tallied[key].measure.record(whole)
+            else:
+                tally[key] = Draws(*whole) if key[0] == "draws" else Events.of(whole[0], start)
+        return tally
+
+    def _plain(self, cells: slice, block: int, count: int, size: int) -> Tally:
+        slices, truth = [], self.model.true_targets(cells)
+        for draws, seeds in self.slices(block, count, size):
+            sample = self.sample(cells, draws, seeds)
+            estimation = Estimation(sample, self.model.layout, self.specs)
+            slices.append((len(seeds), self.observe(estimation, truth, lambda: bad_data(sample))))  # noqa: B023
+        return self.tally(slices, block * self.study.block)
+
+    def simulate(self, block: int, count: int) -> Tally:
+        per_sample = self.n * self.width
+        if any(isinstance(spec.options, Series) for spec in self.specs.values()):
+            per_sample *= 2
+        # Many cells share a slice even when it outgrows the cache, so that what they have in common is computed once.
+        chunk = min(len(self.cells), 64, max(1, 20 * SLICE_VALUES // per_sample))
+        size = max(1, SLICE_VALUES // (per_sample * chunk), min(4, 20 * SLICE_VALUES // (per_sample * chunk)))
+        with np.errstate(all="ignore"):
+            chunks = [slice(start, start + chunk) for start in range(0, len(self.cells), chunk)]
+            return join_cells([(len(self.cells[cells]), self._plain(cells, block, count, size)) for cells in chunks])
+
+    def rehearse(self) -> None:
+        with np.errstate(all="ignore"):
+            self._plain(slice(1), 0, 1, 1)
+
+
+def _along_replications(parts: Sequence[Array]) -> Array:
+    cells = max(map(len, parts))
+    return (
+        parts[0] if len(parts) == 1 else np.concatenate([np.broadcast_to(p, (cells, *p.shape[1:])) for p in parts], -1)
+    )
+
+
+def bad_data(sample: Sample) -> Array:
+    return ~(finite(sample.y, 1) & finite(sample.x, 2) & finite(sample.z, 2) & finite(sample.suspect, 2))

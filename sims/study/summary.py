@@ -1,0 +1,90 @@
+"""Tallies as tables: the summary, the failures and the kept draws."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from estimators.linalg import Array
+from runners.grid import Grid
+from runners.tally import Draws, Events, Tally
+from sims.study.group import Group
+from sims.study.sampling import DRAW_COLUMNS
+
+FAILURE_COLUMNS = ["estimator", "cell", "kind", "message", "count", "first_replication"]
+
+
+@dataclass(frozen=True)
+class Tables:
+    summary: pd.DataFrame
+    failures: pd.DataFrame
+    draws: pd.DataFrame | None
+
+
+def _frame(grid: Grid, cells: Array, columns: Mapping[str, object]) -> pd.DataFrame:
+    axes = {name: pd.Series(labels).array.take(grid.codes(name, cells)) for name, labels in grid.labels.items()}
+    return pd.DataFrame(axes | dict(columns), index=cells)
+
+
+def _summary(group: Group, tally: Tally | None) -> pd.DataFrame:
+    count, rows = len(group.cells), group.rows
+    numbers = np.ones((3, count, len(rows)))
+    if tally is not None:
+        for i, row in enumerate(rows):
+            numbers[:, :, i] = row.measure.finish(tally[row.key])
+    value, mcse, used = numbers.reshape(3, -1)
+    names = {"estimator": [row.estimator for row in rows], "target": [row.target for row in rows]}
+    names["measure"] = [row.measure.name for row in rows]
+    columns = {key: pd.Series(labels).array.take(np.tile(np.arange(len(rows)), count)) for key, labels in names.items()}
+    reps = used.astype(int)
+    columns |= {"value": value, "mcse": mcse, "reps": reps, "failed": group.study.config.replications - reps}
+    return _frame(group.study.grid, np.repeat(group.cells, len(rows)), columns)
+
+
+def _failures(group: Group, tally: Tally) -> pd.DataFrame:
+    rows = [
+        (cell, key[1], group.study.grid.describe(cell), key[2], key[3], count, int(first) + 1)
+        for key, record in sorted(tally.items())
+        if isinstance(record, Events)
+        for cell, count, first in zip(group.cells, record.count, record.first, strict=True)
+        if count
+    ]
+    return pd.DataFrame(rows, columns=["index", *FAILURE_COLUMNS]).set_index("index")
+
+
+def _draws(group: Group, tally: Tally) -> list[pd.DataFrame]:
+    frames = []
+    for key, record in tally.items():
+        if key[0] == "draws" and isinstance(record, Draws):
+            replications = record.values.shape[-1]
+            columns = {
+                "estimator": key[1],
+                "target": key[2],
+                "replication": np.tile(np.arange(replications) + 1, len(group.cells)),
+            }
+            # The prefix keeps these apart from axes, whose names cannot hold a dot.
+            columns |= {f"draw.{name}": record.values[:, i].ravel() for i, name in enumerate(DRAW_COLUMNS)}
+            frames.append(_frame(group.study.grid, np.repeat(group.cells, replications), columns))
+    return frames
+
+
+def _in_grid_order(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+
+
+def group_tables(group: Group, tally: Tally) -> Tables:
+    draws = _draws(group, tally)
+    return Tables(_summary(group, tally), _failures(group, tally), pd.concat(draws) if draws else None)
+
+
+def joined(parts: Sequence[Tables]) -> Tables:
+    draws = [part.draws for part in parts if part.draws is not None]
+    failures = [part.failures for part in parts if len(part.failures)] or [parts[0].failures]
+    summary = _in_grid_order([part.summary for part in parts])
+    return Tables(summary, _in_grid_order(failures), _in_grid_order(draws) if draws else None)
+
+
+def skeleton(groups: Sequence[Group]) -> pd.DataFrame:
+    """A summary with every row and no results, on which exhibits can be tried before simulating."""
+    return _in_grid_order([_summary(group, None) for group in groups])

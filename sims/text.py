@@ -1,0 +1,49 @@
+"""The one place where a user's text file becomes a string."""
+
+import codecs
+from pathlib import Path
+
+from sims.errors import InputError
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+#: What word processors and web pages paste in place of a space and a minus sign.
+LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\u200b": None, "\ufeff": None})
+
+
+def _marked_encoding(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:400]
+    if head.count(0) > len(head) / 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return None
+
+
+def read_text(path: Path, encoding: str | None = None, most_bytes: int | None = None, remedy: str = "") -> str:
+    """Decoded, with \\n for every line end. A code page is never guessed."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(-1 if most_bytes is None else most_bytes + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}); check the name and the folder") from None
+    if most_bytes is not None and len(raw) > most_bytes:
+        raise InputError(f"{path}: the file is larger than the limit of {most_bytes:,} bytes; split it with `extends`")
+    encoding = _marked_encoding(raw) or encoding or "utf-8"
+    try:
+        text = raw.decode(encoding)
+    except LookupError:
+        raise InputError(f"unknown encoding `{encoding}`; use a name such as utf-8, cp1252 or latin-1") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(
+            f"{path}:{line}: the byte 0x{raw[error.start]:02x} is not valid in the encoding {encoding.upper()}; the file "
+            f"is probably in a Windows or Mac code page. Save it as UTF-8{remedy}."
+        ) from None
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").translate(LOOKALIKES)
