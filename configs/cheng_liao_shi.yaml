@@ -1,0 +1,115 @@
+title: "On uniform asymptotic risk of averaging GMM estimators: Table 1 and the figures"
+paper: Cheng, Liao and Shi (2019)
+
+parts:
+  axis: design
+  studies: {S1: cheng_liao_shi_s1.yaml, S2: cheng_liao_shi_s2.yaml, S3: cheng_liao_shi_s3.yaml}
+
+report:
+  headline: figure_1
+  labels:
+    empirical_optimal: Empirical optimal
+    james_stein: Restricted James–Stein
+    pretest: Pre-test (0.01)
+    pretest_05: Pre-test (0.05)
+    conservative: Conservative
+    c0: c₀
+
+  tables:
+    table_1: &table
+      title: "Table 1: lower and upper bounds of the relative MSE"
+      estimator: &rules [empirical_optimal, james_stein, pretest]
+      measure: relative_mse
+      label: bound
+      values: &bounds
+        lower: {reduce: {over: [c0, omega], take: min}}
+        upper: {reduce: {over: [c0, omega], take: max}}
+      rows: [n, estimator]
+      columns: [design, bound]
+      digits: 4
+    table_1_truncated:
+      <<: *table
+      title: Table 1 with the loss truncated at ζ = 1000
+      measure: relative_truncated_mse
+
+  figures:
+    figure_1:
+      title: "Figure 1: the largest relative MSE over 127 directions, in S1 with n = 500"
+      where: {design: S1, n: 500}
+      estimator: [empirical_optimal, pretest, pretest_05]
+      measure: relative_mse
+      reduce: &largest {over: omega, take: max}
+      x: c0
+      y_label: MSE relative to the conservative estimator
+      reference: 1
+    figure_2: &risks
+      title: "Figure 2: relative MSE over the directions, in S1"
+      note: The weight is that of the direction with the largest relative MSE.
+      where: {design: S1, n: [100, 500]}
+      estimator: *rules
+      values:
+        largest relative MSE: {measure: relative_mse, reduce: *largest}
+        smallest relative MSE: {measure: relative_mse, reduce: {over: omega, take: min}}
+        mean weight in the worst direction:
+          {estimator: empirical_optimal, measure: mean_weight, reduce: {over: omega, take: max, of: relative_mse}}
+      x: c0
+      rows: quantity
+      columns: n
+      reference: 1
+    figure_3: {<<: *risks, title: "Figure 3: relative MSE over the directions, in S2", where: {design: S2, n: [100, 500]}}
+    figure_4: {<<: *risks, title: "Figure 4: relative MSE over the directions, in S3", where: {design: S3, n: [100, 500]}}
+    figure_c1: {<<: *risks, title: "Figure C.1: relative MSE over the directions, in S1", where: {design: S1, n: [50, 250, 1000]}}
+    figure_c2: {<<: *risks, title: "Figure C.2: relative MSE over the directions, in S2", where: {design: S2, n: [50, 250, 1000]}}
+    figure_c3: {<<: *risks, title: "Figure C.3: relative MSE over the directions, in S3", where: {design: S3, n: [50, 250, 1000]}}
+    figure_c4: &parts
+      title: "Figure C.4: the largest squared bias and variance over the directions, in S1"
+      note: Both are summed over the six coefficients.
+      where: {design: S1, n: [100, 500]}
+      estimator: [empirical_optimal, james_stein, pretest, conservative]
+      values:
+        largest squared bias: {measure: squared_bias, reduce: *largest}
+        largest variance: {measure: total_variance, reduce: *largest}
+      x: c0
+      rows: quantity
+      columns: n
+    figure_c5:
+      <<: *parts
+      title: "Figure C.5: the largest squared bias and variance over the directions, in S2"
+      where: {design: S2, n: [100, 500]}
+    figure_c6:
+      <<: *parts
+      title: "Figure C.6: the largest squared bias and variance over the directions, in S3"
+      where: {design: S3, n: [100, 500]}
+
+  published:
+    file: published/cheng_liao_shi_table1.csv
+    title: Table 1, published and reproduced
+    replications: 10000
+    estimator: *rules
+    measure: relative_mse
+    label: bound
+    values: *bounds
+    columns: [design, bound]
+
+  claims:
+    - claim: In S1 at n = 500 the empirical-optimal average beats the conservative estimator in every cell (Figure 1).
+      measured: Its largest relative MSE.
+      where: {design: S1, n: 500}
+      estimator: empirical_optimal
+      measure: relative_mse
+      reduce: &worst {over: [c0, omega], take: max}
+      holds: value < 1
+    - claim: In S1 at n = 500 the pre-test estimator's MSE rises over 50% above the conservative one's (Figure 2).
+      measured: Its largest relative MSE for c₀ from 0.2 to 0.4.
+      where: {design: S1, n: 500, c0: {from: 0.2, to: 0.4}}
+      estimator: pretest
+      measure: relative_mse
+      reduce: *worst
+      holds: value > 1.5
+    - claim: In S3 the average fails to dominate, but by about 1% only, at n = 500 (Figure 4).
+      measured: Its largest relative MSE.
+      where: {design: S3, n: 500}
+      estimator: empirical_optimal
+      measure: relative_mse
+      reduce: *worst
+      holds: 1 < value < 1.015

@@ -1,0 +1,26 @@
+extends: cheng_liao_shi_s2.yaml
+title: Design S2 with the algorithm as printed
+description: >
+  An identity-weighted first step on the valid moments gives the centred Ω that weights both estimators.
+  The samples are those of cheng_liao_shi_s2.
+
+grid:
+  n: [50, 100]
+
+estimators:
+  conservative: {method: gmm}
+  aggressive: {method: gmm, use_suspect: true}
+
+report:
+  measures: [relative_mse]
+  tables:
+    dominance: null
+    bounds:
+      title: Lower and upper bounds of the relative MSE
+      estimator: [empirical_optimal, james_stein, pretest]
+      values:
+        lower: {reduce: {over: [c0, omega], take: min}}
+        upper: {reduce: {over: [c0, omega], take: max}}
+      digits: 4
+
+regression: {n: [50]}
