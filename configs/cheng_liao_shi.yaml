@@ -3,7 +3,13 @@ paper: Cheng, Liao and Shi (2019)
 
 parts:
   axis: design
-  studies: {S1: cheng_liao_shi_s1.yaml, S2: cheng_liao_shi_s2.yaml, S3: cheng_liao_shi_s3.yaml}
+  studies:
+    S1: cheng_liao_shi_s1.yaml
+    S2: cheng_liao_shi_s2.yaml
+    S3: cheng_liao_shi_s3.yaml
+    S1 limit: cheng_liao_shi_limit_s1.yaml
+    S2 limit: cheng_liao_shi_limit_s2.yaml
+    S3 limit: cheng_liao_shi_limit_s3.yaml
 
 report:
   headline: figure_1
@@ -18,6 +24,7 @@ report:
   tables:
     table_1: &table
       title: "Table 1: lower and upper bounds of the relative MSE"
+      where: &designs {design: [S1, S2, S3]}
       estimator: &rules [empirical_optimal, james_stein, pretest]
       measure: relative_mse
       label: bound
@@ -80,24 +87,79 @@ report:
       <<: *parts
       title: "Figure C.6: the largest squared bias and variance over the directions, in S3"
       where: {design: S3, n: [100, 500]}
+    limit:
+      title: The empirical-optimal average at n = 500, beside the limit 1 + g(h) / tr(Σ₁) of Theorem 5.1
+      note: The limit holds Ω and G at their values under valid instruments, so it parts from the sample as c₀ grows.
+      where: {n: 500}
+      estimator: empirical_optimal
+      measure: relative_mse
+      label: panel
+      values:
+        S1: &beside
+          where: {design: [S1, S1 limit]}
+          values:
+            largest over the directions: {reduce: *largest}
+            smallest over the directions: {reduce: {over: omega, take: min}}
+        S2: {<<: *beside, where: {design: [S2, S2 limit]}}
+        S3: {<<: *beside, where: {design: [S3, S3 limit]}}
+      x: c0
+      rows: quantity
+      columns: panel
+      reference: 1
 
   published:
     file: published/cheng_liao_shi_table1.csv
     title: Table 1, published and reproduced
     replications: 10000
+    where: *designs
     estimator: *rules
     measure: relative_mse
     label: bound
     values: *bounds
     columns: [design, bound]
+    known:
+      - cells: {design: S3, n: 50, estimator: empirical_optimal, bound: lower}
+        evidence: >
+          In S3 at n = 50 the published lower bound of the empirical-optimal average, 0.9302, stands apart from the
+          paper's own 0.968 to 0.973 at every other n. Ours is 0.973, in line with those.
+      - cells: {design: S3, n: 100, estimator: pretest, bound: lower}
+        evidence: >
+          In S3 at n = 100 the pre-test's lower bound is 0.9990 against our 0.9999. Our minimum falls where the test
+          almost always rejects, so its standard error is only 0.0001. The paper's is a minimum over independently
+          drawn cells, and those where the test sometimes accepts have standard errors above the gap.
 
   claims:
+    - claim: In S1, tr(A) is 4 (footnote 27).
+      measured: The population value, from the design's moments.
+      where: {design: S1 limit, n: 500}
+      measure: trace_gain
+      reduce: &worst {over: [c0, omega], take: max}
+      holds: abs(value - 4) < 5e-5
+    - claim: In S2, tr(A) − 4ρmax(A) is 8/3 (footnote 27).
+      measured: The population value, from the design's moments.
+      where: {design: S2 limit, n: 500}
+      measure: dominance_margin
+      reduce: *worst
+      holds: abs(value - 8 / 3) < 5e-5
+    - claim: In S3, tr(A) − 4ρmax(A) is −1.4748 (footnote 28).
+      measured: The population value, from the design's moments.
+      where: {design: S3 limit, n: 500}
+      measure: dominance_margin
+      reduce: *worst
+      holds: abs(value + 1.4748) < 5e-5
+    - claim: In S1 and S2 the asymptotic risk difference g(h) is negative throughout (Theorem 5.2).
+      measured: Its largest value over the grid.
+      where: {design: [S1 limit, S2 limit], n: 500}
+      estimator: empirical_optimal
+      measure: mse_difference
+      reduce: {over: [design, c0, omega], take: max}
+      holds: value < 0
     - claim: In S1 at n = 500 the empirical-optimal average beats the conservative estimator in every cell (Figure 1).
       measured: Its largest relative MSE.
       where: {design: S1, n: 500}
       estimator: empirical_optimal
       measure: relative_mse
-      reduce: &worst {over: [c0, omega], take: max}
+      reduce: *worst
       holds: value < 1
     - claim: In S1 at n = 500 the pre-test estimator's MSE rises over 50% above the conservative one's (Figure 2).
       measured: Its largest relative MSE for c₀ from 0.2 to 0.4.

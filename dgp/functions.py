@@ -100,7 +100,7 @@ def _matmul(left: Array, right: Array) -> Array:
         raise DesignError(f"cannot multiply {describe(shapes[0])} by {describe(shapes[1])}; the inner sizes must agree")
     if len(shapes[1]) == 1 and left.shape[-1] == 1:
         product = (left if len(shapes[0]) == 2 else left[:, :, None])[..., 0] @ right
-        return cast(Array, product if len(shapes[0]) == 2 else product[:, :, 0])
+        return product if len(shapes[0]) == 2 else product[:, :, 0]
     if len(shapes[0]) == 1 == len(shapes[1]) and right.shape[-1] == 1:
         return _matmul(right, left)
     rows, columns = "i" * (len(shapes[0]) - 1), "k" * (len(shapes[1]) - 1)
@@ -149,13 +149,13 @@ def _transpose(value: Array) -> Array:
 
 def _diag(value: Array) -> Array:
     _require(value, 1, "diag")
-    return cast(Array, value[:, :, None] * np.eye(value.shape[2])[..., None])
+    return value[:, :, None] * np.eye(value.shape[2])[..., None]
 
 
 def _outer(left: Array, right: Array) -> Array:
     _require(left, 1, "outer")
     _require(right, 1, "outer")
-    return cast(Array, left[:, :, :, None] * right[:, :, None])
+    return left[:, :, :, None] * right[:, :, None]
 
 
 def _block(*values: Array) -> Array:

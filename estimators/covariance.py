@@ -1,7 +1,6 @@
 """Estimates of the joint covariance of two estimators."""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 
@@ -11,8 +10,8 @@ from estimators.least_squares import LeastSquaresFit
 from estimators.linalg import Array, gram
 from estimators.pair import Joint
 
-#: Shao's ν and c₀, at the values that Shi uses.
-_RELATIVE_CAP, _SMALLEST_CAP = 1.0, 0.05
+#: Shao's c₀, at the value that Shi uses.
+_SMALLEST_CAP = 0.05
 
 
 def _from_influence(robust: Array, efficient: Array, size: int) -> Joint:
@@ -45,25 +44,28 @@ def under_efficiency(robust: MomentFit, efficient: MomentFit, at: Array, centred
     return Joint(first.bread, second.bread, second.bread), second.params - robust.params
 
 
-def truncated_bootstrap(estimates: Array, resampled: Array) -> Joint:
-    """Shao's truncated bootstrap covariance: Shi, Section 2.2.
+def truncated_bootstrap(estimates: Array, resampled: Array, truncation: float) -> Joint:
+    """Shao's truncated bootstrap covariance: Shi, Section 2.2, with ν = `truncation`.
 
     `estimates` is (..., 2k), robust then efficient, and `resampled` is (..., resamples, 2k).
     """
-    cap = np.maximum(_RELATIVE_CAP * np.abs(estimates), _SMALLEST_CAP)[..., None, :]
+    cap = np.maximum(truncation * np.abs(estimates), _SMALLEST_CAP)[..., None, :]
     steps = np.clip(resampled - estimates[..., None, :], -cap, cap)
     cov = gram(steps - steps.mean(axis=-2, keepdims=True)) / steps.shape[-2]
     k = estimates.shape[-1] // 2
     return Joint(cov[..., :k, :k], cov[..., k:, k:], cov[..., :k, k:])
 
 
-def by_bootstrap(
+def bootstrap(
     fits: tuple[Fit, Fit], refit: Callable[[int, int, Array], Array], size: int, n: int, seeds: Array, resamples: int
-) -> Joint:
-    """The pairs bootstrap of fits (cells, replications, k). `refit(which, replication, rows)` serves general estimators."""
+) -> tuple[Array, Array]:
+    """Both fits (cells, replications, k) side by side, on the samples and on their resamples of observations.
+
+    `refit(which, replication, rows)` serves estimators that have no quicker way.
+    """
 
     def side_by_side(arrays: list[Array]) -> Array:
-        return cast(Array, np.concatenate(np.broadcast_arrays(*(array[..., :size] for array in arrays)), axis=-1))
+        return np.concatenate(np.broadcast_arrays(*(array[..., :size] for array in arrays)), axis=-1)
 
     resampled = []
     for replication, seed in enumerate(seeds):
@@ -74,4 +76,4 @@ def by_bootstrap(
             for which, fit in enumerate(fits)
         ]
         resampled.append(side_by_side(both))
-    return truncated_bootstrap(side_by_side([fit.params for fit in fits]), np.stack(resampled, axis=1))
+    return side_by_side([fit.params for fit in fits]), np.stack(resampled, axis=1)

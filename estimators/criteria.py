@@ -62,7 +62,7 @@ def fmlc(pair: Pair, c: float = 1.0) -> Array:
 
 def aic(pair: Pair) -> Array:
     """Tian, Section 4.2: J less 2 for each overidentifying moment."""
-    return cast(Array, pair.efficient_fit.j_stat - 2 * pair.efficient_fit.j_df)
+    return pair.efficient_fit.j_stat - 2 * pair.efficient_fit.j_df
 
 
 def bic(pair: Pair) -> Array:

@@ -96,7 +96,9 @@ class CustomAverageFit(Fit):
         self.kept = screening.keeps(self.singles, self.single_cov)
         self.weights = many.weight_matrices(weights, influence, self.single_cov, self.kept)
         params = many.weighted_sum(self.weights, self.singles, self.kept)
-        super().__init__(params, [Note(many.NONE_KEPT, ~self.kept.any()), failure(params, "the weights do not exist")])
+        super().__init__(
+            params, [Note(many.NONE_KEPT, np.asarray(~self.kept.any())), failure(params, "the weights do not exist")]
+        )
         if finite(params, 1):
             self.influence = many.weighted_rows(self.weights, self._influence(params), self.kept)
 

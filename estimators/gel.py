@@ -148,7 +148,7 @@ def solve(problem: Problem, family: Family, starts: Sequence[Array], low: Array,
     runs = [_descend(problem, family, start, low, high) for start in starts]
     thetas, values, converged = (np.stack(part) for part in zip(*runs, strict=True))
     best, items = np.argmin(np.where(converged, values, np.inf), axis=0), np.arange(len(low))
-    found, started = converged.any(axis=0), np.isfinite(values).any(axis=0)
+    found, started = np.asarray(converged.any(axis=0)), np.isfinite(values).any(axis=0)
     outside = ~started & np.isinf(values).any(axis=0)
     params = np.where(found[:, None], thetas[best, items], np.nan)
     notes = [

@@ -108,7 +108,8 @@ def first_step(sample: Sample, kind: FirstStep, suspects: tuple[int, ...] = ()) 
         return minimise(moments, moments.zz).params
     system = join_columns([moments.zx, moments.zy[..., None]])
     if sample.raw_units is not None:
-        system = sample.raw_units[suspects].mT @ system
+        used = [*range(sample.z.shape[-1]), *(sample.z.shape[-1] + column for column in suspects)]
+        system = sample.raw_units[np.ix_(used, used)].T @ system
     # Unweighted moments can differ in scale by many orders; QR copes with that when the largest rows come first.
     order = np.argsort(-np.abs(system[..., :-1]).max(axis=-1), axis=-1)
     system = np.take_along_axis(system, order[..., None], axis=-2)

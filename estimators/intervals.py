@@ -1,6 +1,6 @@
 """Confidence intervals after averaging or selection. Each function returns the lower and upper ends (..., t)."""
 
-from functools import cache
+from functools import cache, partial
 from typing import cast
 
 import numpy as np
@@ -8,6 +8,7 @@ from scipy import special
 from scipy.stats import qmc
 
 from estimators.fit import Unavailable
+from estimators.kernels.lanes import WIDTH, aligned
 from estimators.kernels.two_step import shrinkage_extremes
 from estimators.linalg import Array, diagonal, finite, gram, inverse_root, square_root
 from estimators.pair import Joint, Pair
@@ -17,7 +18,7 @@ Interval = tuple[Array, Array]
 
 
 def standard_error(cov: Array) -> Array:
-    return cast(Array, np.sqrt(np.maximum(diagonal(cov), 0)))
+    return np.sqrt(np.maximum(diagonal(cov), 0))
 
 
 def normal(estimate: Array, error: Array, level: float) -> Interval:
@@ -38,30 +39,42 @@ def conservative(pair: Pair, weight: Array, level: float) -> Interval:
 
 
 @cache
-def ball_points(dimension: int, count: int) -> Array:
-    """Evenly spread points of the unit ball: its centre, three quarters on its surface and the rest inside.
+def search_points(dimension: int, count: int) -> tuple[Array, Array]:
+    """Points spread over the unit ball, and ever shorter moves with which each end then climbs from its best point.
 
-    The quantiles are usually extreme on the surface, but not when the region holds the bias that hurts most.
+    A fixed set alone settles slowly in four dimensions. Three quarters of the points lie on the surface, where the
+    quantiles are usually extreme; they are extreme inside when the region holds the bias that hurts most.
     """
-    if dimension <= 1:
-        return np.linspace(-1, 1, count)[:, None][:, :dimension]
+    if dimension == 0:
+        return np.zeros((1, 0)), np.zeros((0, 0))
+    if dimension == 1:
+        return np.linspace(-1, 1, 2 * count + 1)[:, None], np.zeros((0, 1))
     cube = qmc.Halton(dimension + 1, scramble=False).random(count + 1)[1:]
     directions = special.ndtri(cube[:, :-1])
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    surface = 3 * count // 4
-    directions[surface:] *= cube[surface:, -1:] ** (1 / dimension)
-    directions[-1] = 0
-    return cast(Array, directions)
+    ball = directions * np.where(np.arange(count) < 3 * count // 4, 1, cube[:, -1] ** (1 / dimension))[:, None]
+    there_and_back = np.stack([directions, -directions], axis=1).reshape(-1, dimension)
+    return ball, there_and_back * np.geomspace(0.7, 0.07, 2 * count)[:, None]
 
 
-def plain_extremes(rule: Rule, pair: Pair, robust: Array, noise: Array, points: Array, rank: int) -> Array:
-    """For one sample and any rule: the outermost quantiles (2, t) of Shi's (3.22) over the points d."""
-    ends = []
-    for some in np.array_split(points, -(-len(points) // 16)):
-        drawn = pair.redrawn(robust.T, robust.T + noise.T + some[:, None, :])
-        errors = np.sort(drawn.robust + weigh(rule, drawn)[..., None] * drawn.difference, axis=1)
-        ends.append([errors[:, rank - 1].min(axis=0), errors[:, -rank].max(axis=0)])
-    return np.stack([np.min(ends, axis=0)[0], np.max(ends, axis=0)[1]])
+def plain_extremes(
+    rule: Rule, pair: Pair, robust: Array, noise: Array, region: Array, ball: Array, moves: Array, rank: int
+) -> Array:
+    """For one sample and any rule: the outermost quantiles (2, t) of Shi's (3.22) over d = difference + region·p."""
+
+    def outward(point: Array) -> Array:
+        drawn = pair.redrawn(robust.T, robust.T + noise.T + pair.difference + region @ point)
+        errors = np.sort(drawn.robust + weigh(rule, drawn)[..., None] * drawn.difference, axis=0)
+        return np.concatenate([-errors[rank - 1], errors[-rank]])
+
+    spread = np.array([outward(point) for point in ball])
+    best = spread.max(axis=0)
+    for end, point in enumerate(ball[spread.argmax(axis=0)]):
+        for move in moves:
+            trial = (point + move) / max(np.linalg.norm(point + move), 1.0)
+            if (found := outward(trial)[end]) > best[end]:
+                best[end], point = found, trial
+    return cast(Array, best.reshape(2, -1) * [[-1], [1]])
 
 
 def two_step(rule: Rule, pair: Pair, law: Joint, level: float, seeds: Array, draws: int, points: int) -> Interval:
@@ -101,19 +114,35 @@ def two_step(rule: Rule, pair: Pair, law: Joint, level: float, seeds: Array, dra
         parts = [spread(part, 2) for part in (pair.joint.robust, pair.joint.efficient, pair.joint.cross)]
 
     ends = np.full((*batch, 2, size), np.nan)
+    padded = -(-draws // WIDTH) * WIDTH
+    normals, work = np.full((2 * size, padded), np.nan), aligned(3, padded)
+    robust, noise = aligned(2, size, padded)
     usable = finite(estimate, 1) & finite(mixing, 2)
     for replication, seed in enumerate(seeds):
-        normals = np.random.default_rng([int(seed), 2]).standard_normal((2 * size, draws))
+        normals[:, :draws] = np.random.default_rng([int(seed), 2]).standard_normal((2 * size, draws))
         for cell in np.ndindex(batch[:-1]):
             item = (*cell, replication)
             if not usable[item]:
                 continue
-            robust, noise = mixing[item] @ normals, root[item] @ normals[:size]
-            d = centre[item] + ball_points(int(df[item]), points) @ region[item][:, size - df[item] :].T
+            np.matmul(mixing[item], normals, out=robust)
+            np.matmul(root[item], normals[:size], out=noise)
+            ball, moves = search_points(int(df[item]), points)
+            axes = region[item][:, size - df[item] :].copy()
             if isinstance(shrinkage, Shrinkage):
-                shrinkage_extremes(robust, noise, d, loss[item].copy(), constants[item], rank, ends[item])
+                ends[item] = shrinkage_extremes(
+                    robust,
+                    noise,
+                    centre[item].copy(),
+                    axes,
+                    ball,
+                    moves,
+                    loss[item].copy(),
+                    constants[item],
+                    work,
+                    rank,
+                )
             else:
-                joint = Joint(*(part[item] for part in parts))
-                one = Pair(centre[item], centre[item], lambda joint=joint: joint, loss[item], pair.n)  # type: ignore[misc]
-                ends[item] = plain_extremes(rule, one, robust, noise, d, rank)
+                joint = partial(Joint, *(part[item] for part in parts))
+                one = Pair(np.zeros(size), centre[item], joint, loss[item], pair.n)
+                ends[item] = plain_extremes(rule, one, robust[:, :draws], noise[:, :draws], axes, ball, moves, rank)
     return estimate - ends[..., 1, :], estimate - ends[..., 0, :]

@@ -32,7 +32,7 @@ def _apply(matrix: Array, vectors: Array) -> Array:
     """matrix·vector. Where one matrix serves every cell, the cells become the columns of a single product."""
     if matrix.ndim == 4 and vectors.ndim == 3 and len(matrix) == 1:
         return cast(Array, (vectors.swapaxes(0, 1) @ matrix[0].mT).swapaxes(0, 1))
-    return cast(Array, (matrix @ vectors[..., None])[..., 0])
+    return (matrix @ vectors[..., None])[..., 0]
 
 
 class LeastSquaresFit(LinearFit):
@@ -79,7 +79,7 @@ class LeastSquaresFit(LinearFit):
 
     @cached_property
     def residuals(self) -> Array:
-        return cast(Array, self._y - _apply(self._design, _apply(self._root, self._coordinates)))
+        return self._y - _apply(self._design, _apply(self._root, self._coordinates))
 
     @cached_property
     def leverage(self) -> Array:

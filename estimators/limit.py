@@ -24,7 +24,7 @@ class RiskChange(NamedTuple):
 
 
 def risk(cov: Array, bias: Array, loss: Array | None) -> Array:
-    return cast(Array, weighted_trace(cov, loss) + quadratic_form(bias, loss))
+    return weighted_trace(cov, loss) + quadratic_form(bias, loss)
 
 
 def risk_change(rule: Rule, joint: Joint, loss: Array | None, gaps: Array, normals: Array, mass: Array) -> RiskChange:

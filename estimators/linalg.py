@@ -47,7 +47,8 @@ def flatten(array: Array, batch: tuple[int, ...], core: int) -> tuple[Array, Arr
     """The array's own items along one axis, and which of them each item of `batch` broadcasts to."""
     own = array.shape[: array.ndim - core]
     items = np.require(array.reshape(-1, *array.shape[array.ndim - core :]), float, ["C", "W"])
-    return items, np.broadcast_to(np.arange(len(items)).reshape(own), batch).flatten()
+    index = np.arange(len(items))
+    return items, index if own == batch else np.broadcast_to(index.reshape(own), batch).flatten()
 
 
 def whiten(matrix: Array, side: Array) -> Array:
@@ -59,7 +60,7 @@ def whiten(matrix: Array, side: Array) -> Array:
 
 
 def gram(columns: Array) -> Array:
-    return cast(Array, columns.mT @ columns)
+    return columns.mT @ columns
 
 
 def inverse(matrix: Array) -> Array:
@@ -68,7 +69,7 @@ def inverse(matrix: Array) -> Array:
 
 
 def matvec(matrix: Array, vector: Array) -> Array:
-    return cast(Array, (matrix @ vector[..., None])[..., 0])
+    return (matrix @ vector[..., None])[..., 0]
 
 
 def dot(left: Array, right: Array) -> Array:
@@ -82,7 +83,12 @@ def diagonal(matrix: Array) -> Array:
 def join_columns(blocks: Sequence[Array]) -> Array:
     """Side by side, with leading axes broadcast. Each column stays contiguous, which keeps later products quick."""
     batch = np.broadcast_shapes(*(block.shape[:-2] for block in blocks))
-    return np.concatenate([np.broadcast_to(block.mT, batch + block.mT.shape[-2:]) for block in blocks], axis=-2).mT
+    out = np.empty((*batch, sum(block.shape[-1] for block in blocks), blocks[0].shape[-2])).mT
+    start = 0
+    for block in blocks:
+        out[..., start : start + block.shape[-1]] = block
+        start += block.shape[-1]
+    return out
 
 
 def finite(array: Array, core: int) -> Array:

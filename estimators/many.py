@@ -8,8 +8,18 @@ import numpy as np
 
 from estimators.fit import LinearFit, Note, Unavailable, failure
 from estimators.gmm import two_stage
-from estimators.linalg import Array, diagonal, dot, finite, gram, inverse, join_columns, matvec, pseudo_inverse
-from estimators.linalg import triangular
+from estimators.linalg import (
+    Array,
+    diagonal,
+    dot,
+    finite,
+    gram,
+    inverse,
+    join_columns,
+    matvec,
+    pseudo_inverse,
+    triangular,
+)
 from estimators.sample import Clusters, LinearMoments, independent
 
 Weights = Literal["equal", "inverse_variance", "optimal"]
@@ -54,7 +64,7 @@ def weight_matrices(kind: Weights, influence: Array, cov: Array, kept: Array) ->
     else:
         shares = inverse(cov) if kind == "inverse_variance" else np.eye(size)
     shares = np.where(mask, shares, 0.0)
-    return cast(Array, inverse(shares.sum(axis=-3))[..., None, :, :] @ shares)
+    return inverse(shares.sum(axis=-3))[..., None, :, :] @ shares
 
 
 def weighted_sum(weights: Array, estimates: Array, kept: Array) -> Array:
@@ -64,7 +74,16 @@ def weighted_sum(weights: Array, estimates: Array, kept: Array) -> Array:
 
 def weighted_rows(weights: Array, rows: Array, kept: Array) -> Array:
     """The average's influence rows; their Gram matrix is (4.11)."""
-    return cast(Array, stacked(np.where(kept[..., None, None], rows, 0.0)) @ stacked(weights).mT)
+    return stacked(np.where(kept[..., None, None], rows, 0.0)) @ stacked(weights).mT
+
+
+def singles_table(estimates: Array, cov: Array, weights: Array) -> dict[str, Array]:
+    """For one sample: columns with a row per estimator and parameter."""
+    return {
+        "estimate": estimates.ravel(),
+        "std_error": np.sqrt(diagonal(cov)).ravel(),
+        "weight": diagonal(weights).ravel(),
+    }
 
 
 def general_inverse(matrices: Array, scale: Array) -> Array:
@@ -91,7 +110,7 @@ class ManyInstrumentFit(LinearFit):
         weights: Weights = "optimal",
         own_residuals: bool = False,
         homoskedastic: bool = False,
-        screening: Screening = Screening(),  # noqa: B008
+        screening: Screening = Screening(),
     ) -> None:
         self.moments, self.clusters = moments, moments.clusters
         self.endogenous = [column for column in range(moments.x.shape[-1]) if column not in exogenous]
@@ -132,15 +151,11 @@ class ManyInstrumentFit(LinearFit):
         super().__init__(
             params,
             [
-                Note(NONE_KEPT, ~self.kept.any(axis=-1)),
+                Note(NONE_KEPT, np.asarray(~self.kept.any(axis=-1))),
                 failure(params, "singular fit: the weights do not exist"),
                 Note("an estimator that is not identified was left out of the average", unidentified, fatal=False),
             ],
         )
-
-    @property
-    def single_errors(self) -> Array:
-        return cast(Array, np.sqrt(diagonal(self.single_cov)))
 
     @cached_property
     def rows(self) -> Array:
@@ -148,7 +163,7 @@ class ManyInstrumentFit(LinearFit):
         if self._shared is None:
             return rows
         rest = self._shared - rows @ (self.moments.x[..., self.endogenous].mT @ self._shared)
-        return cast(Array, join_columns([rows, rest])[..., self._order])
+        return join_columns([rows, rest])[..., self._order]
 
     @cached_property
     def residuals(self) -> Array:

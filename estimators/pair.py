@@ -94,7 +94,7 @@ class Pair:
 
     @cached_property
     def difference(self) -> Array:
-        return cast(Array, self.efficient - self.robust)
+        return self.efficient - self.robust
 
     @cached_property
     def bias(self) -> Array:

@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
+from estimators.kernels.products import weighted_products
 from estimators.linalg import Array, dot, gram, join_columns, matvec
 
 
@@ -21,7 +22,7 @@ class Clusters:
 
     def sum(self, scores: Array) -> Array:
         by_observation = np.moveaxis(scores, -2, 0)
-        sums = self._members @ by_observation.reshape(len(self.codes), -1)
+        sums: Array = self._members @ by_observation.reshape(len(self.codes), -1)
         return np.moveaxis(sums.reshape(self.count, *by_observation.shape[1:]), 0, -2)
 
 
@@ -49,7 +50,7 @@ class LinearMoments:
 
     @cached_property
     def zx(self) -> Array:
-        return cast(Array, self.z.mT @ self.x)
+        return self.z.mT @ self.x
 
     @cached_property
     def zy(self) -> Array:
@@ -60,10 +61,10 @@ class LinearMoments:
         return gram(self.z)
 
     def residuals(self, theta: Array) -> Array:
-        return cast(Array, self.y - matvec(self.x, theta))
+        return self.y - matvec(self.x, theta)
 
     def total(self, theta: Array) -> Array:
-        return cast(Array, self.zy - matvec(self.zx, theta))
+        return self.zy - matvec(self.zx, theta)
 
     @cached_property
     def quadratic(self) -> tuple[Array, Array, Array, Array]:
@@ -73,8 +74,11 @@ class LinearMoments:
         """
         x = self.x[..., 0]
         origin = (dot(x, self.y) / dot(x, x))[..., None]
-        at_origin = independent(self.z * (self.y - origin * x)[..., None], self.clusters)
-        slope = independent(self.z * self.x, self.clusters)
+        residual = self.y - origin * x
+        if self.clusters is None:
+            a, b, c = weighted_products(self.z, residual, x)
+            return origin, a, b, c
+        at_origin, slope = (self.clusters.sum(self.z * each[..., None]) for each in (residual, x))
         cross = at_origin.mT @ slope
         return origin, gram(at_origin), (cross + cross.mT) / 2, gram(slope)
 
@@ -108,7 +112,7 @@ class Sample:
     exogenous : column of x → the column of z that is the same variable.
     variables : further (..., n) arrays that an estimator's options name, such as weights.
     seeds : one integer per replication, for estimators that draw random numbers.
-    raw_units : when instruments were orthonormalised: suspect columns → R, with `moments(columns).z`·R those given.
+    raw_units : when instruments were orthonormalised block by block, R with [z, suspect]·R the ones given.
     """
 
     y: Array
@@ -119,7 +123,7 @@ class Sample:
     variables: Mapping[str, Array] = field(default_factory=dict)
     clusters: Clusters | None = None
     seeds: Array = field(default_factory=lambda: np.zeros(1, dtype=np.uint64))
-    raw_units: Mapping[tuple[int, ...], Array] | None = None
+    raw_units: Array | None = None
 
     def __post_init__(self) -> None:
         self._moments: dict[tuple[int, ...], LinearMoments] = {}
@@ -139,7 +143,7 @@ class Sample:
         """One replication with its observations drawn by `rows` (resamples, n), which take the replications' axis."""
 
         def pick(array: Array) -> Array:
-            return cast(Array, array[..., min(replication, array.shape[-3] - 1), :, :][..., rows, :])
+            return array[..., min(replication, array.shape[-3] - 1), :, :][..., rows, :]
 
         return replace(
             self,

@@ -1,6 +1,8 @@
 """Where blocks run: in this process, in local worker processes, or on a dask cluster. All go through joblib."""
 
+import ctypes
 import os
+import platform
 import signal
 import threading
 import time
@@ -24,8 +26,18 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+@cache
+def _reuse_freed_memory() -> None:
+    """By default glibc hands large arrays back to the system, and faulting them in again costs up to a fifth of a run."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 256 << 20)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
+
+
 def _single_threaded(task: Callable[[], Result]) -> Result:
     """Threaded BLAS splits sums by thread count, which would change the last bits."""
+    _reuse_freed_memory()
     with _thread_pools().limit(limits=1):
         return task()
 

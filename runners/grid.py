@@ -34,7 +34,7 @@ class Grid:
     def codes(self, name: str, cells: Array) -> Array:
         """Each cell's position on the axis."""
         dimension = self._dimension[name]
-        return cells // prod(self._lengths[dimension + 1 :]) % self._lengths[dimension]
+        return np.asarray(cells // prod(self._lengths[dimension + 1 :]) % self._lengths[dimension])
 
     def column(self, name: str, cells: Array) -> Array:
         return np.asarray(np.array(self.values[name])[self.codes(name, cells)])

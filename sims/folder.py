@@ -5,7 +5,7 @@ import json
 import os
 import platform
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
@@ -153,13 +153,9 @@ class Folder:
 
     def read(self, study: Study, kind: str = "summary") -> pd.DataFrame | None:
         """The summary or the draws, if they are stored."""
-        if not study.parts:
-            return self._own(study, kind)
-        parts = {
-            label: part for label, part in study.parts.items() if kind == "summary" or part.config.report.keep_draws
-        }
-        frames = {label: self._own(part, kind) for label, part in parts.items()}
-        return None if not frames or any(frame is None for frame in frames.values()) else stacked(study, frames)
+        members = [each for each in study.members if kind == "summary" or each.config.report.keep_draws]
+        frames = {each.name: self._own(each, kind) for each in members}
+        return None if any(frame is None for frame in frames.values()) else stacked(study, frames)
 
     def write_verdicts(self, name: str, verdicts: Verdicts) -> None:
         for file, frame in (("check.csv", verdicts.numbers), ("claims.csv", verdicts.claims)):
@@ -193,10 +189,11 @@ class Folder:
         return _read_json(path) == stamp
 
 
-def stacked(study: Study, frames: dict[str, pd.DataFrame]) -> pd.DataFrame:
-    """The parts' rows in one frame, led by the axis that tells them apart."""
-    assert study.config.parts
+def stacked(study: Study, frames: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame | None:
+    """The study's rows from its members' frames, by name. Those of parts are led by the axis that tells them apart."""
+    if not study.config.parts:
+        return frames.get(study.name)
     axis = study.config.parts.axis
-    return pd.concat(
-        [frame.assign(**{axis: label})[[axis, *frame.columns]] for label, frame in frames.items()], ignore_index=True
-    )
+    found = {label: frame for label, part in study.parts.items() if (frame := frames.get(part.name)) is not None}
+    labelled = [frame.assign(**{axis: label})[[axis, *frame.columns]] for label, frame in found.items()]
+    return pd.concat(labelled, ignore_index=True) if labelled else None

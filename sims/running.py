@@ -21,7 +21,7 @@ from sims.report.pages import write_pages
 from sims.study.group import Group
 from sims.study.plan import code_digest, plan, source_digest
 from sims.study.sampling import SampleGroup
-from sims.study.simulation import simulate
+from sims.study.simulation import Plans, simulate
 from sims.study.summary import Tables, skeleton
 
 _REPORTING = ("sims/report", "sims/check", "sims/folder.py")
@@ -47,7 +47,7 @@ class Precision:
 def with_parts(studies: Iterable[Study]) -> list[Study]:
     """Each study once, after its parts."""
     found: dict[str, Study] = {}
-    for study in (each for study in studies for each in (*study.parts.values(), study)):
+    for study in [each for asked in studies for each in (*asked.parts.values(), asked)]:
         if found.setdefault(study.name, study).everything != study.everything:
             raise InputError(
                 f"{found[study.name].source.path} and {study.source.path} would share a results folder; rename one"
@@ -62,10 +62,14 @@ def planned(study: Study, plugins: Plugins) -> list[Group]:
     return groups
 
 
-def summary_of(study: Study, summaries: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    if study.parts:
-        return stacked(study, {label: summaries[part.name] for label, part in study.parts.items()})
-    return summaries[study.name]
+def rehearse_exhibits(studies: Sequence[Study], plans: Plans, folder: Folder | None = None) -> None:
+    """Refuse faulty exhibits before simulating. Members that are not planned have their results in the folder."""
+    outlines = {study.name: skeleton(groups) for study, groups in plans.items()}
+    for study in studies:
+        for each in study.members:
+            if folder and each.name not in outlines:
+                outlines[each.name] = folder.read(each), folder.read(each, "draws")
+        Exhibits(study, *(stacked(study, {name: both[i] for name, both in outlines.items()}) for i in range(2)))
 
 
 def report_failures(study: Study, tables: Tables, settings: Settings) -> None:
@@ -141,17 +145,10 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
     running = {study.name for study in plans}
 
     def waits_for(study: Study) -> set[str]:
-        return {each.name for each in study.parts.values() or [study]} & running
+        return {each.name for each in study.members} & running
 
     stale = [study for study in studies if waits_for(study) or not current(study, "report")]
-    if plans:
-        outlines = {study.name: skeleton(groups) for study, groups in plans.items()}
-        for study in stale:
-            stored = {
-                each.name: folder.read(each) for each in study.parts.values() or [study] if each.name not in running
-            }
-            Exhibits(study, summary_of(study, outlines | stored), None)
-        del outlines
+    rehearse_exhibits([study for study in stale if waits_for(study)], plans, folder)
 
     def publish_ready() -> None:
         for study in [study for study in stale if not waits_for(study)]:
@@ -212,9 +209,9 @@ def run(
             folder = output_folder([loaded], Path(out))
             run_studies([loaded], folder, settings)
             return folder.read(loaded)
-    plans = {each: planned(each, settings.plugins) for each in loaded.parts.values() or [loaded]}
+    plans = {each: planned(each, settings.plugins) for each in loaded.members}
     summaries = {}
     for each, tables, _ in simulate(plans, code_digest(settings.plugins), Store(None), settings.backend, progress):
         report_failures(each, tables, settings)
         summaries[each.name] = tables.summary
-    return summary_of(loaded, summaries)
+    return stacked(loaded, summaries)

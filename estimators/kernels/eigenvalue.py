@@ -1,6 +1,6 @@
 """The largest eigenvalue of WIDTH positive semidefinite matrices at once. Plain twin: `linalg.eigh`."""
 
-from estimators.kernels.lanes import Lanes, any_above, if_above, load, splat, sqrt, store
+from estimators.kernels.lanes import Lanes, count_above, if_above, load, splat, sqrt, store
 from estimators.linalg import Array, kernel
 
 _TINY = 1e-290
@@ -67,6 +67,6 @@ def largest_eigenvalue(a: Array, trace: Lanes, work: Array) -> Lanes:
         step = size * p / (d + sqrt(if_above(under, 0.0, under, 0.0)))
         step = if_above(p, 0.0, if_above(d, 0.0, step, 0.0), 0.0)
         x -= step
-        if not any_above(step, 1e-9):
+        if not count_above(step, 1e-9):
             break
     return mean + bound * x

@@ -74,16 +74,16 @@ def _sqrt(builder: Any, value: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, f"llvm.sqrt.v{WIDTH}f64"), [value])
 
 
-def _any_above(builder: Any, a: Any, b: Any) -> Any:
-    bits = ir.IntType(WIDTH)
-    return builder.icmp_unsigned("!=", builder.bitcast(builder.fcmp_ordered(">", a, b), bits), bits(0))
+def _count_above(builder: Any, a: Any, b: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_ordered(">", a, b), ir.IntType(WIDTH))
+    return builder.zext(builder.ctpop(mask), ir.IntType(64))
 
 
 splat = _elementwise(lambda _, value: value)
 sqrt = _elementwise(_sqrt)
 #: if_above(a, b, yes, no) is `yes` in the lanes where a > b and `no` elsewhere, as where either is NaN.
 if_above = _elementwise(lambda builder, a, b, yes, no: builder.select(builder.fcmp_ordered(">", a, b), yes, no))
-any_above = _elementwise(_any_above, types.boolean)
+count_above = _elementwise(_count_above, types.int64)
 
 
 def _address(context: Any, builder: Any, kinds: Any, values: Any) -> Any:

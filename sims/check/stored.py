@@ -9,9 +9,9 @@ from runners.store import Store
 from sims.check.verdicts import Verdicts, judged_again, verdicts_of
 from sims.config.loading import Study
 from sims.errors import InputError, tell
-from sims.folder import Folder
+from sims.folder import Folder, stacked
 from sims.report.query import dimensions, text_of
-from sims.running import Settings, summary_of, with_parts
+from sims.running import Settings, with_parts
 from sims.study.plan import code_digest, plan
 from sims.study.simulation import simulate
 
@@ -103,8 +103,8 @@ def check_fresh(requested: Sequence[Study], folder: Folder, settings: Settings) 
             problems += _drift(study.name, fresh, stored, dimensions(fresh))
             summaries[study.name] = pd.concat([fresh, stored]).drop_duplicates(dimensions(fresh))
     for study in studies:
-        parts = [part for part in study.parts.values() or [study] if part.name in partial]
-        verdicts = verdicts_of(study, summary_of(study, summaries), bool(parts) or study.modified)
+        parts = [part for part in study.members if part.name in partial]
+        verdicts = verdicts_of(study, stacked(study, summaries), bool(parts) or study.modified)
         axes = {axis for part in parts for axis in part.config.regression or ()}
         decided = np.array([axes <= set(claim.where) for claim in study.config.report.claims], dtype=bool)
         verdicts = Verdicts(verdicts.numbers, verdicts.claims[decided])

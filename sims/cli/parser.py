@@ -110,6 +110,7 @@ def _data_commands(add: Any) -> None:
     fit.add_argument("--focus", help="the coefficient that the weight and the selection serve (default: all of them)")
     fit.add_argument("--cluster", action="append", metavar="COL", help="cluster the errors by this column")
     fit.add_argument("--controls", metavar="TERMS", help="with --method series: the variables of the unknown function")
+    fit.add_argument("--rule", help="how to average (default: empirical_optimal; general for series and many_iv)")
     fit.add_argument(
         "--criterion", default="fmsc", choices=["fmsc", "fmac", "fmlc", "aic", "bic"], help="how to select"
     )

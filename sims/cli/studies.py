@@ -25,12 +25,20 @@ from sims.folder import Folder
 from sims.plugins import load_plugins
 from sims.report.exhibits import Exhibits
 from sims.report.pages import write_pages
-from sims.running import Precision, Settings, output_folder, planned, refined, run_studies, summary_of, with_parts
+from sims.running import (
+    Precision,
+    Settings,
+    output_folder,
+    planned,
+    refined,
+    rehearse_exhibits,
+    run_studies,
+    with_parts,
+)
 from sims.study.group import Group
 from sims.study.measures import MEASURES
 from sims.study.options import AVERAGING_RULES, METHODS, SELECTION_RULES
 from sims.study.replay import find_cell, replay
-from sims.study.summary import skeleton
 
 
 def _overrides(options: Namespace) -> dict[str, Any]:
@@ -157,14 +165,13 @@ def _seconds(groups: list[Group]) -> float:
 
 
 def validate_command(options: Namespace) -> bool:
-    plugins, outlines = load_plugins(options.plugin), {}
-    for study in with_parts(load_study(name, _overrides(options)) for name in options.studies):
-        groups = [] if study.parts else planned(study, plugins)
-        if groups:
-            outlines[study.name] = skeleton(groups)
-        Exhibits(study, summary_of(study, outlines), None)
+    plugins = load_plugins(options.plugin)
+    studies = with_parts(load_study(name, _overrides(options)) for name in options.studies)
+    plans = {study: planned(study, plugins) for study in studies if not study.parts}
+    rehearse_exhibits(studies, plans)
+    for study in studies:
         print(f"{study.name} is valid.")
-        if groups:
+        if groups := plans.get(study):
             replications, estimators = study.config.replications, len({row.estimator for row in groups[0].rows})
             print(f"  size: {study.grid.size:,} cells × {replications:,} replications × {estimators} estimators")
             for path in dict.fromkeys(group.path for group in groups):

@@ -83,10 +83,9 @@ def _checked(name: str, values: list[Any]) -> list[Any]:
         return [str(value).lower() for value in values]
     if all(isinstance(value, str) for value in values) or all(map(_is_number, values)):
         return values
-    array = np.array([np.array(value, dtype=object).shape for value in values], dtype=object)
-    if array.ndim == 2 and array.shape[1] in (1, 2) and (array == array[0]).all() and array.all():
-        if all(map(_is_number, np.array(values, dtype=object).ravel())):
-            return values
+    array = np.array(values, dtype=object)
+    if array.ndim in (2, 3) and array.size and all(map(_is_number, array.ravel())):
+        return values
     raise DesignError("an axis holds only numbers, only names, or only vectors of numbers with one length; even it out")
 
 

@@ -36,6 +36,11 @@ class Study:
         return self.source.path.stem
 
     @property
+    def members(self) -> list["Study"]:
+        """The studies that simulate this one's numbers."""
+        return list(self.parts.values()) or [self]
+
+    @property
     def shipped(self) -> bool:
         return self.source.path.resolve().parent == SHIPPED
 

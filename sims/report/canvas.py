@@ -116,7 +116,7 @@ class Canvas:
     def finish(self) -> Figure:
         handles: dict[str, Any] = {}
         for axes in self.figure.axes:
-            handles |= {line.get_gid(): line for line in axes.lines if line.get_gid()}
+            handles |= {str(line.get_gid()): line for line in axes.lines if line.get_gid()}
         inches = self.figure.get_figwidth()
         if handles:
             columns = max(1, min(len(handles), int(inches * 13 / (max(map(len, handles)) + 9))))

@@ -25,7 +25,7 @@ def _latex_character(char: str) -> str:
     letter = name[-1].lower() if name[:2] == ["GREEK", "SMALL"] else name[-1].title() if name[:1] == ["GREEK"] else ""
     if letter in (*_GREEK.split(), *_CAPITALS.split()):
         return f"$\\{letter}$"
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
     return f"(U+{ord(char):04X})"

@@ -30,15 +30,6 @@ def _check_names(names: list[str]) -> None:
         raise DesignError("two names differ only in letter case, and so name one file on some systems; rename one")
 
 
-def stand_in_draws(study: Study, summary: pd.DataFrame) -> pd.DataFrame:
-    """Rows like the kept draws, to check figures with before any exist."""
-    kept = {name for each in study.parts.values() or [study] for name in each.config.report.keep_draws}
-    rows = summary[summary["estimator"].isin(kept)].drop(columns=["measure", "value", "mcse", "reps", "failed"])
-    if rows.empty:
-        raise DesignError("this kind of figure needs every replication; list its estimators under `report.keep_draws`")
-    return rows.drop_duplicates().assign(replication=1)
-
-
 class Exhibits:
     """Making this checks every table, figure, published table and claim against the summary's rows."""
 
@@ -59,10 +50,13 @@ class Exhibits:
                     self._tables[name] = frame, tables.lay_out(frame, table, report.labels)
         for name, figure in self._figure_specs.items():
             with study.source.located("report", "figures", name):
-                missing = figures.needs_draws(figure) and draws is None
-                data = stand_in_draws(study, summary) if missing else draws if figures.needs_draws(figure) else summary
-                if drawing := if_present(lambda: figures.prepare(data, figure, report.labels), partial):  # noqa: B023
-                    self._figures[name] = None if missing else drawing
+                data = draws if figures.needs_draws(figure) else summary
+                if data is None:
+                    if not any(each.config.report.keep_draws for each in study.members):
+                        raise DesignError("this figure needs every replication; list its estimators under `keep_draws`")
+                    self._figures[name] = None
+                elif drawing := if_present(lambda: figures.prepare(data, figure, report.labels), partial):  # noqa: B023
+                    self._figures[name] = drawing
                 else:
                     self._left_out.append(name)
         if report.headline and report.headline not in self._figure_specs:

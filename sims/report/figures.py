@@ -106,7 +106,8 @@ def _density(draws: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]
 
     def draw() -> Figure:
         for axes, panel in canvas.panels(labels.get(drawn, drawn), spec.y_label or "density"):
-            grid = np.linspace(*panel[f"draw.{drawn}"].quantile([0.001, 0.999]), 200)
+            low, high = panel[f"draw.{drawn}"].quantile([0.001, 0.999])
+            grid = np.linspace(low, high, 200)
             for i, key in enumerate(keys):
                 rows = rows_with(panel, columns, key).dropna(subset=f"draw.{drawn}")
                 if rows[f"draw.{drawn}"].nunique() < 2:

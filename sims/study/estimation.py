@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any, cast
 
 import numpy as np
@@ -73,6 +73,11 @@ def blaming(name: str) -> Iterator[None]:
         raise DesignError(f"cannot be computed: {error}", ("estimators", name)) from None
 
 
+def _detail(options: Average | Select, kind: str, omega_at: str) -> Any:
+    """What else decides a covariance of this kind."""
+    return {"bootstrap": (options.resamples, options.truncation), "efficient": omega_at}.get(kind)
+
+
 class Estimation:
     def __init__(self, sample: Sample, layout: Layout, specs: Mapping[str, Spec]) -> None:
         self.sample, self.layout, self.specs = sample, layout, specs
@@ -82,6 +87,10 @@ class Estimation:
         if key not in self._cache:
             self._cache[key] = compute()
         return self._cache[key]
+
+    def release(self) -> None:
+        """Free the fits now. They refer back to this object, so they would otherwise wait for the cycle collector."""
+        self._cache.clear()
 
     def fit(self, name: str) -> Fit:
         if name not in self._cache:
@@ -184,7 +193,7 @@ class Estimation:
         return options.covariance or ("efficient" if theirs or self._attain_bound(robust, efficient) else "influence")
 
     def _joint(self, robust: str, efficient: str, kind: str, detail: Any) -> tuple[Joint, Array]:
-        """The joint covariance and the bias estimate. `detail` is the resamples, or where Ω is taken."""
+        """The joint covariance and the bias estimate."""
 
         def compute() -> tuple[Joint, Array]:
             first, second, size = self.fit(robust), self.fit(efficient), self.layout.focus.size
@@ -198,7 +207,10 @@ class Estimation:
                     again = Estimation(self.sample.resampled(replication, rows), self.layout, self.specs)
                     return again.fit((robust, efficient)[which]).params
 
-                joint = covariance.by_bootstrap((first, second), refit, size, self.sample.n, self.sample.seeds, detail)
+                resamples, truncation = detail
+                run = partial(covariance.bootstrap, (first, second), refit, size, self.sample.n, self.sample.seeds)
+                drawn = self._once(("bootstrap", robust, efficient, resamples), lambda: run(resamples))
+                joint = covariance.truncated_bootstrap(drawn[0], drawn[1], truncation)
             else:
                 estimate = covariance.by_influence if kind == "influence" else covariance.at_robust_residuals
                 joint = estimate(first, second, size)
@@ -225,16 +237,14 @@ class Estimation:
     def pair(self, options: Average | Select, robust: str, efficient: str) -> Pair:
         kind = self.covariance_kind(options, robust, efficient)
         where = options.omega if isinstance(options, Select) else "robust"
-        return self._pair(robust, efficient, kind, {"bootstrap": options.resamples, "efficient": where}.get(kind))
+        return self._pair(robust, efficient, kind, _detail(options, kind, where))
 
     def law(self, options: Average | Select, robust: str, efficient: str, focus: Focus | None = None) -> Pair:
         """The pair with a covariance that is right for inference, which the rule's own need not be."""
         kind = self.covariance_kind(options, robust, efficient)
         if options.interval == "naive_robust" or (kind == "efficient" and not self._attain_bound(robust, efficient)):
             kind = "robust_residuals"
-        return self._pair(
-            robust, efficient, kind, {"bootstrap": options.resamples, "efficient": "robust"}.get(kind), focus
-        )
+        return self._pair(robust, efficient, kind, _detail(options, kind, "robust"), focus)
 
     def _combined(self, params: Array, weight: Array, pair: Pair, spec: Spec) -> CombinedFit:
         fit = CombinedFit(params)
@@ -259,7 +269,9 @@ class Estimation:
             if set(self.layout.suspects(self.specs[valid])) > set(self.layout.suspects(self.specs[other])):
                 raise Unavailable(f"the first of `among` is taken to be valid, so list `{other}` before `{valid}`")
         pairs = [self.pair(spec.options, valid, other) for other in spec.needs[1:]]
-        own = self.pair(spec.options, valid, valid) if spec.options.estimate_valid_bias else None
+        # As printed, (1) scores the valid candidate by its τ̂ too, which for GEL is not zero in a finite sample.
+        by_tau = self.covariance_kind(spec.options, *spec.needs[:2]) == "efficient"
+        own = self.pair(spec.options, valid, valid) if by_tau and spec.options.valid_bias == "estimated" else None
         scores, choice = criteria.choose(spec.rule, [own or pairs[0].robust_alone(self.fit(valid)), *pairs])
         missing = np.where(np.isnan(scores).any(axis=0), np.nan, 0.0)
         params = pick(choice, [self.fit(other).params[..., : self.layout.focus.size] for other in spec.needs])
@@ -274,7 +286,9 @@ class Estimation:
             return intervals.standard_error((focus or self.layout.focus).covariance(fit.cov, fit.params))
         if spec.method == "select":
             return pick(fit.choice, [self.standard_errors(other, focus) for other in spec.needs])
-        return intervals.standard_error(self.law(spec.options, *spec.needs, focus=focus).joint.mixed(fit.weight))
+        return intervals.standard_error(
+            self.law(spec.options, spec.needs[0], spec.needs[1], focus).joint.mixed(fit.weight)
+        )
 
     def interval(
         self, name: str, level: float, focus: Focus | None = None, kind: str | None = None
@@ -298,4 +312,4 @@ class Estimation:
 def pick(choice: Array, candidates: list[Array]) -> Array:
     """For each sample, the row (..., t) of the chosen candidate."""
     index, *spread = np.broadcast_arrays(choice[..., None], *candidates)
-    return np.take_along_axis(np.stack(spread), index[None], axis=0)[0]
+    return np.take_along_axis(np.stack(spread), index[None], axis=0).squeeze(axis=0)

@@ -93,7 +93,7 @@ def _errors_and_loss(own: Outcome, base: Outcome, j: int | None, _: Any) -> list
 
 
 def _length(outcome: Outcome, j: int) -> Array:
-    return cast(Array, outcome.interval[1][..., j] - outcome.interval[0][..., j])
+    return outcome.interval[1][..., j] - outcome.interval[0][..., j]
 
 
 def _covers(own: Outcome, j: int, value: float | None = None) -> Array:

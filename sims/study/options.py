@@ -76,6 +76,7 @@ class Combining(Section):
     rule: str
     covariance: Literal["efficient", "influence", "robust_residuals", "bootstrap"] | None = None
     resamples: Annotated[Whole, Field(ge=2, le=100_000)] = 200
+    truncation: Annotated[Number, Field(gt=0)] = 1.0
 
 
 class Average(Combining):
@@ -85,7 +86,7 @@ class Average(Combining):
     efficient: str
     interval: Literal["naive", "naive_robust", "two_step", "conservative"] = "naive"
     draws: Annotated[Whole, Field(ge=80, le=10**6)] = 1000
-    points: Annotated[Whole, Field(ge=4, le=10**5)] = 128
+    points: Annotated[Whole, Field(ge=4, le=10**5)] = 24
 
 
 class Select(Combining):
@@ -94,7 +95,7 @@ class Select(Combining):
     among: Names
     base: str | None = None
     omega: Literal["valid", "own"] = "valid"
-    estimate_valid_bias: bool = False
+    valid_bias: Literal["estimated", "zero"] = "estimated"
     interval: Literal["naive", "conservative"] = "naive"
 
 

@@ -9,8 +9,8 @@ import dgp
 from dgp.errors import DesignError
 from dgp.graph import AxisFixesShape
 from estimators.linalg import Array
-from runners.errors import BackendError
 from runners.blocks import Job
+from runners.errors import BackendError
 from runners.tally import Tally
 from sims.config.loading import Study, digest
 from sims.plugins import Plugins

@@ -17,12 +17,12 @@ from sims.plugins import Plugins, recording
 from sims.study.estimation import Estimation, blaming
 from sims.study.group import Group, Key
 from sims.study.model import Model
-from sims.study.options import Gel, Gmm, ManyIv, Ols, Series, TwoStage
+from sims.study.options import Gel, Gmm, ManyIv, Ols, TwoStage
 from sims.study.outcome import SampleOutcome
 from sims.study.specs import resolve
 
-#: Numbers in the arrays of one slice of a block. Slices that stay in the processor's cache are the quickest.
-SLICE_VALUES = 1_500_000
+#: Numbers in the arrays of one slice of a block. Larger slices cost memory, and smaller ones Python's overhead.
+SLICE_VALUES = 4_000_000
 MOST_VALUES = 400_000_000
 DRAW_COLUMNS = ("estimate", "truth", "standard_error", "lower", "upper", "weight")
 
@@ -117,7 +117,7 @@ class SampleGroup(Group):
 
     def observe(self, estimation: Estimation, truth: Array, bad_data: Callable[[], Array | None]) -> Observed:
         """Every feature, kept draw and note of one batch, with replications on the last axis."""
-        report, observed = self.study.config.report, {}
+        report, observed = self.study.config.report, Observed()
         outcomes = {name: SampleOutcome(estimation, name, truth, self.n, report.confidence) for name in self.estimators}
         for name, outcome in outcomes.items():
             with recording() as raised:
@@ -130,6 +130,7 @@ class SampleGroup(Group):
             for note in (note for note in notes if note.where.any()):
                 key = ("note", name, "failure" if note.fatal else "warning", note.message)
                 observed[key] = [observed.get(key, [False])[0] | note.where]
+        estimation.release()
         return observed
 
     def _draws(self, name: str, outcome: SampleOutcome) -> Iterator[tuple[Key, list[Array]]]:
@@ -163,11 +164,9 @@ class SampleGroup(Group):
 
     def simulate(self, block: int, count: int) -> Tally:
         per_sample = self.n * self.width
-        if any(isinstance(spec.options, Series) for spec in self.specs.values()):
-            per_sample *= 2
         # Many cells share a slice even when it outgrows the cache, so that what they have in common is computed once.
-        chunk = min(len(self.cells), 64, max(1, 20 * SLICE_VALUES // per_sample))
-        size = max(1, SLICE_VALUES // (per_sample * chunk), min(4, 20 * SLICE_VALUES // (per_sample * chunk)))
+        chunk = min(len(self.cells), 64, max(1, 8 * SLICE_VALUES // per_sample))
+        size = max(1, SLICE_VALUES // (per_sample * chunk), min(4, 8 * SLICE_VALUES // (per_sample * chunk)))
         with np.errstate(all="ignore"):
             chunks = [slice(start, start + chunk) for start in range(0, len(self.cells), chunk)]
             return join_cells([(len(self.cells[cells]), self._plain(cells, block, count, size)) for cells in chunks])

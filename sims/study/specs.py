@@ -99,7 +99,8 @@ def options_of(model: type[Section], given: Mapping[str, Any], design: Design | 
 
 
 def _rule_entry(method: str, rule: Any, plugins: Plugins) -> RuleEntry | Plugin:
-    averaging = {**AVERAGING_RULES, **{name: plugin for (kind, name), plugin in plugins.items() if kind == "rule"}}
+    averaging: dict[str, RuleEntry | Plugin] = {name: each for (kind, name), each in plugins.items() if kind == "rule"}
+    averaging |= AVERAGING_RULES
     own, other = (averaging, SELECTION_RULES) if method == "average" else (SELECTION_RULES, averaging)
     if not isinstance(rule, str):
         raise DesignError(f"`{method}` needs a `rule`. {suggest('', own)}")
@@ -175,7 +176,7 @@ def resolve(
 ) -> dict[str, Spec]:
     """`blocks` names the suspect blocks; `given` names estimators that exist without a spec."""
     for kind, name in plugins:
-        if name in {"estimator": METHODS, "rule": AVERAGING_RULES | SELECTION_RULES}.get(kind, ()):
+        if name in {"estimator": [*METHODS], "rule": [*AVERAGING_RULES, *SELECTION_RULES]}.get(kind, ()):
             raise DesignError(f"the plug-in {kind} `{name}` has the name of a built-in one; rename it", ("estimators",))
     specs = {name: _spec(name, raw, design, plugins) for name, raw in section.items()}
     for name in section:

@@ -10,7 +10,7 @@ from estimators.linalg import Array
 from runners.grid import Grid
 from runners.tally import Draws, Events, Tally
 from sims.study.group import Group
-from sims.study.sampling import DRAW_COLUMNS
+from sims.study.sampling import DRAW_COLUMNS, SampleGroup
 
 FAILURE_COLUMNS = ["estimator", "cell", "kind", "message", "count", "first_replication"]
 
@@ -85,6 +85,11 @@ def joined(parts: Sequence[Tables]) -> Tables:
     return Tables(summary, _in_grid_order(failures), _in_grid_order(draws) if draws else None)
 
 
-def skeleton(groups: Sequence[Group]) -> pd.DataFrame:
-    """A summary with every row and no results, on which exhibits can be tried before simulating."""
-    return _in_grid_order([_summary(group, None) for group in groups])
+def skeleton(groups: Sequence[Group]) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """A summary and draws with every kind of row and no results, on which exhibits can be tried before simulating."""
+    draws = []
+    for group in (group for group in groups if isinstance(group, SampleGroup)):
+        one = Draws(np.ones((len(group.cells), len(DRAW_COLUMNS), 1)))
+        kept = group.study.config.report.keep_draws
+        draws += _draws(group, {("draws", name, target): one for name in kept for target in group.model.targets})
+    return _in_grid_order([_summary(group, None) for group in groups]), _in_grid_order(draws) if draws else None

@@ -1,0 +1,65 @@
+# The rules of all five papers that apply to any design. A race adds `robust`, `efficient`, `many` and its own rules.
+paper: The race
+seed: 5
+replications: 2000
+
+estimators:
+  empirical_optimal: {<<: &pair {method: average, robust: robust, efficient: efficient}, rule: empirical_optimal}
+  j_pretest: {<<: *pair, rule: j_pretest, level: 0.05}
+  general: {<<: *pair, rule: general, covariance: influence, clip: true}
+  fmsc: {<<: &both {method: select, among: [robust, efficient]}, rule: fmsc}
+  aic: {<<: *both, rule: aic}
+  bic: {<<: *both, rule: bic}
+  many: {method: many_iv, use_suspect: true, weights: inverse_variance, residuals: own}
+  empirical_mse: {<<: *pair, rule: empirical_mse, covariance: influence}
+  lambda_pretest: {<<: *pair, rule: empirical_mse, covariance: influence, lambda: 3.84}
+  fmac: {<<: *both, rule: fmac}
+  fmlc: {<<: *both, rule: fmlc, c: 0.1}
+
+report:
+  baseline: robust
+  measures: [relative_mse, mean_weight]
+  labels:
+    relative_mse: MSE relative to the robust estimator
+    robust: Robust
+    efficient: Efficient
+    empirical_optimal: Empirical optimal (Cheng–Liao–Shi)
+    james_stein: James–Stein (Cheng–Liao–Shi)
+    j_pretest: J pre-test (Cheng–Liao–Shi)
+    general: General weight (Shi)
+    many: Many estimators (Chen et al.)
+    empirical_mse: Empirical MSE (de Chaisemartin–D'Haultfœuille)
+    lambda_pretest: λ = 3.84 (de Chaisemartin–D'Haultfœuille)
+    fmsc: FMSC (Tian)
+    fmac: FMAC (Tian)
+    fmlc: FMLC (Tian)
+    aic: AIC (Tian)
+    bic: BIC (Tian)
+  tables:
+    race:
+      title: Relative MSE at its best and worst over the grid, and the maximum regret
+      note: Regret is the relative MSE less that of the better of the robust and the efficient estimator in the same cell.
+      measure: relative_mse
+      values:
+        best case: {reduce: {over: violation, take: min}}
+        worst case: {reduce: {over: violation, take: max}}
+        maximum regret:
+          let: {own: {}, other: {estimator: efficient}}
+          value: own - minimum(1, other)
+          reduce: {over: violation, take: max}
+      rows: estimator
+  figures:
+    race:
+      title: The rules side by side
+      measure: relative_mse
+      values:
+        Averaging: {estimator: [efficient, empirical_optimal, general, empirical_mse, many]}
+        Pre-tests: {estimator: [j_pretest, lambda_pretest, aic, bic]}
+        Focused selection: {estimator: [fmsc, fmac, fmlc]}
+      x: violation
+      columns: quantity
+      y_limits: [0.2, 2.4]
+      reference: 1
+
+quick: {replications: 100}
+regression: {violation: [0, 0.2]}

@@ -1,0 +1,26 @@
+extends: base/scalar_limit.yaml
+title: The change in risk Δ(g) (Theorem 2.2)
+
+report:
+  headline: delta
+  figures:
+    delta:
+      title: The change in MSE from averaging, in units of the variance of the difference
+      estimator: empirical_mse
+      measure: mse_difference
+      x: g
+      y_label: Δ(g)
+      reference: 0
+  claims:
+    - claim: The minimum of Δ(g) is about −0.53.
+      measured: Its minimum over g = 0, 0.1, …, 10.
+      estimator: empirical_mse
+      measure: mse_difference
+      reduce: {over: g, take: min}
+      holds: abs(value + 0.53) < 0.005
+    - claim: The maximum of Δ(g) is about 0.25.
+      measured: Its maximum over g = 0, 0.1, …, 10.
+      estimator: empirical_mse
+      measure: mse_difference
+      reduce: {over: g, take: max}
+      holds: abs(value - 0.25) < 0.005

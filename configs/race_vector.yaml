@@ -1,0 +1,47 @@
+extends: base/race.yaml
+title: "A vector design: S2"
+description: >
+  Cheng, Liao and Shi's S2 at n = 250, with three of the six suspect instruments turning invalid. The empirical-MSE
+  rules, FMAC and FMLC are defined for one coefficient and cannot run here; the general weight is the first one's vector form.
+
+grid:
+  n: [250]
+  violation: {from: 0, to: 0.6, step: 0.05}
+
+dgp:
+  parameters:
+    c: violation * [1, 1, 1, 0, 0, 0]
+  draws:
+    z: {dist: normal, size: 12}
+    w: {dist: normal, size: 6}
+    errors: {dist: normal, cov: "block(eye(6), 0.25 * ones(6, 1), 0.25 * ones(1, 6), eye(1))"}
+  equations:
+    x: (z[:6] + z[6:]) / 2 + w + errors[:6]
+    q: sqrt(1 - c**2) * w + c * (errors[:6] + errors[6])
+    y: 2.5 * sum(x) + errors[6]
+
+model: {outcome: y, regressors: [x], instruments: [z], suspect: [q], truth: 2.5 * ones(6)}
+
+estimators:
+  robust: {method: gmm, first_step: 2sls}
+  efficient: {method: gmm, first_step: 2sls, use_suspect: true}
+  james_stein: {method: average, robust: robust, efficient: efficient, rule: james_stein}
+  empirical_mse: null
+  lambda_pretest: null
+  fmac: null
+  fmlc: null
+
+report:
+  headline: race
+  labels: {violation: c₀}
+  figures:
+    race:
+      title: The rules side by side on S2
+      measure: relative_mse
+      values:
+        Averaging: {estimator: [efficient, empirical_optimal, james_stein, general, many]}
+        Selection: {estimator: [j_pretest, fmsc, aic, bic]}
+      x: violation
+      columns: quantity
+      y_limits: [0.2, 2.4]
+      reference: 1

@@ -1,0 +1,151 @@
+title: "An averaging estimator for two-step M-estimation in semiparametric models: Table 1 and the figures"
+paper: Shi (2024)
+
+parts:
+  axis: study
+  studies: {main: shi_main.yaml, bootstrap: shi_bootstrap.yaml}
+
+report:
+  headline: figure_1
+  labels:
+    rho: ρ
+    semiparametric: Semiparametric
+    parametric: Parametric
+    averaged: Averaged (influence functions)
+    bootstrapped: Averaged (bootstrap)
+    naive: Naive
+    naive_robust: Naive (robust SE)
+    two_step: Two-step
+    length_ratio: length ratio
+    estimate: estimate of β₁
+
+  tables:
+    table_1: &table
+      title: "Table 1: rejection rates at the 5% level, and the two-step interval's relative length, for β₁"
+      note: Size tests the true value and power tests 0. The length ratio is the true one; the paper's is √n times it.
+      where: {study: main}
+      target: x1[0]
+      measure: [size, power, length_ratio]
+      estimator: [semiparametric, naive, naive_robust, two_step]
+      rows: rho
+      columns: [estimator, measure]
+    table_1_beta_2: {<<: *table, title: Table 1 for β₂, target: "x1[1]"}
+    table_1_beta_3: {<<: *table, title: Table 1 for β₃, target: "x1[2]"}
+    table_1_beta_4: {<<: *table, title: Table 1 for β₄, target: "x1[3]"}
+
+  figures:
+    figure_1:
+      title: "Figure 1: MSE, squared bias and variance, summed over the four coefficients"
+      values:
+        relative MSE:
+          measure: relative_mse
+          label: source
+          values:
+            main: {where: {study: main}, estimator: [semiparametric, parametric, averaged]}
+            bootstrap: {where: {study: bootstrap}, estimator: bootstrapped}
+          reduce: {over: source, take: max}
+        squared bias: {where: {study: main}, measure: squared_bias}
+        variance: {where: {study: main}, measure: total_variance}
+      x: rho
+      rows: quantity
+      y_limits: {relative MSE: [0, 1.3], squared bias: [-0.2, 6]}
+    figure_2:
+      title: "Figure 2: the averaged estimate of β₁ and the normal laws that naive inference assumes"
+      kind: density
+      estimator: averaged
+      target: x1[0]
+      where: {rho: &shown [0, 0.2, 0.4, 0.6, 0.8, 1]}
+      columns: rho
+      naive_normal: true
+    figure_3:
+      title: "Figure 3: the distribution of the weight"
+      kind: density
+      x: weight
+      target: x1[0]
+      where: {rho: *shown}
+      columns: rho
+
+  published:
+    file: published/shi_table1.csv
+    title: Table 1, published and reproduced
+    note: The published length ratios appear to carry a factor √n, so ours are multiplied by √1000 in this comparison only.
+    replications: 10000
+    where: {study: main}
+    target: x1[0]
+    rename: {inference: estimator}
+    label: measure
+    values:
+      size: {measure: size}
+      power: {measure: power}
+      length_ratio: {let: {ratio: {measure: length_ratio}}, value: ratio * sqrt(n)}
+    columns: [inference, measure]
+
+  claims:
+    - claim: "Observation 1: the semiparametric estimator has almost no bias at any ρ."
+      measured: Its largest squared bias, as a share of its variance.
+      where: &main {study: main}
+      estimator: semiparametric
+      let: {bias: {measure: squared_bias}, variance: {measure: total_variance}}
+      value: bias / variance
+      reduce: &largest {over: rho, take: max}
+      holds: value < 0.01
+    - claim: "Observation 1: the parametric estimator has a much smaller variance at every ρ."
+      measured: Its largest variance, as a share of the semiparametric estimator's.
+      where: *main
+      measure: total_variance
+      let: {small: {estimator: parametric}, large: {estimator: semiparametric}}
+      value: small / large
+      reduce: *largest
+      holds: value < 0.25
+    - claim: "Observation 2: the parametric estimator's relative MSE starts from a negligible level."
+      measured: Its relative MSE at ρ = 0.
+      where: {study: main, rho: 0}
+      estimator: parametric
+      measure: relative_mse
+      holds: value < 0.01
+    - claim: "Observation 2: the parametric estimator's relative MSE blows up beyond ρ = 0.6."
+      measured: Its smallest relative MSE there.
+      where: {study: main, rho: {from: 0.6}}
+      estimator: parametric
+      measure: relative_mse
+      reduce: &smallest {over: rho, take: min}
+      holds: value > 2
+    - claim: "Observation 3: the average's relative MSE stays below 1 at every ρ."
+      measured: Its largest relative MSE.
+      where: *main
+      estimator: averaged
+      measure: relative_mse
+      reduce: *largest
+      holds: value < 1
+    - claim: "Observation 4: influence functions and the bootstrap give almost the same weights."
+      measured: The largest gap between the two mean weights, on the same samples.
+      where: {study: bootstrap}
+      measure: mean_weight
+      let: {influence: {estimator: averaged}, bootstrap: {estimator: bootstrapped}}
+      value: abs(influence - bootstrap)
+      reduce: *largest
+      holds: value < 0.05
+    - claim: "Observation 5: the naive normal law fits the average's distribution badly at every ρ."
+      measured: The smallest share of estimates of β₁ outside that law's central 95%.
+      where: *main
+      target: x1[0]
+      estimator: naive
+      measure: size
+      reduce: *smallest
+      holds: value > 0.05 + 4 * mcse
+    - claim: "Observation 6: the two naive tests have almost the same size and power."
+      measured: The largest gap between their rejection rates for β₁.
+      where: *main
+      target: x1[0]
+      let: {plain: {estimator: naive}, robust: {estimator: naive_robust}}
+      value: abs(plain - robust)
+      reduce: {over: [rho, measure], take: max}
+      holds: value < 0.01
+    - claim: "Observation 6: the two-step test controls its size."
+      measured: Its largest size for β₁, at the 5% level.
+      where: *main
+      target: x1[0]
+      estimator: two_step
+      measure: size
+      reduce: *largest
+      holds: value < 0.05 + 4 * mcse

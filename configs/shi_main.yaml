@@ -1,0 +1,24 @@
+extends: base/shi.yaml
+title: The partially linear model, with weights from influence functions
+
+estimators:
+  naive: &pair {method: average, robust: semiparametric, efficient: parametric, rule: general}
+  naive_robust: {<<: *pair, interval: naive_robust}
+  two_step: {<<: *pair, interval: two_step, draws: 1000}
+
+report:
+  baseline: semiparametric
+  keep_draws: [averaged]
+  measures:
+    - {measure: relative_mse, estimators: &point [semiparametric, parametric, averaged]}
+    - {measure: squared_bias, estimators: *point}
+    - {measure: total_variance, estimators: *point}
+    - {measure: mean_weight, estimators: [averaged]}
+    - {measure: rejection_rate, name: size, estimators: &tests [semiparametric, naive, naive_robust, two_step]}
+    - {measure: rejection_rate, name: power, value: 0, estimators: *tests}
+    - {measure: relative_length, name: length_ratio, estimators: [two_step]}
+  tables:
+    risk: {title: Relative MSE and mean weight, measure: [relative_mse, mean_weight], estimator: [parametric, averaged]}
+
+quick: {replications: 250, grid.rho: {from: 0, to: 1.2, step: 0.2}}
+regression: {rho: [0, 0.2, 1]}

@@ -1,0 +1,156 @@
+extends: base/tian.yaml
+title: "Focused moment selection for CUE: Figures 1 to 7"
+description: >
+  CUE has no moments, so its RMSE is driven by the few estimates on the edge of Θ = θ₀ ± 10. The table of edge shares
+  and the figure of median errors show what the RMSE hides.
+
+estimators:
+  fmsc_own: {method: select, among: [valid, full], rule: fmsc, omega: own} # equation (7)
+  fmsc_zero: {method: select, among: [valid, full], rule: fmsc, valid_bias: zero}
+  aic: {method: select, among: [valid, full], rule: aic}
+  bic: {method: select, among: [valid, full], rule: bic}
+  gmm_valid: &gmm {method: gmm, first_step: 2sls, first_step_moments: own, centred: false}
+  gmm_full: {<<: *gmm, use_suspect: true}
+  gmm_fmsc: {method: select, among: [gmm_valid, gmm_full], rule: fmsc}
+
+report:
+  headline: figure_2
+  measures:
+    - relative_rmse
+    - {measure: bias, estimators: &selected [fmsc, gmm_fmsc]}
+    - {measure: median_bias, estimators: *selected}
+    - {measure: median_absolute_error, estimators: [valid, full, fmsc, aic, bic]}
+    - {measure: edge_share, estimators: [valid, full, fmsc]}
+    - mean_weight
+  labels: {fmsc_own: "FMSC, Ω̂ by (7)", fmsc_zero: "FMSC, valid bias set to 0", gmm_fmsc: FMSC with GMM}
+
+  tables:
+    variants:
+      title: Relative RMSE of three readings of FMSC, with γ = 0.4 and p = 10
+      where: {gamma: 0.4, p: 10, rho: [0, 0.1, 0.3]}
+      estimator: [full, fmsc, fmsc_own, fmsc_zero]
+      measure: relative_rmse
+    edges:
+      title: The largest share of estimates on the edge of Θ, over γ and ρ
+      measure: edge_share
+      reduce: {over: [gamma, rho], take: max}
+      digits: 4
+    cut_offs:
+      title: The ρ at which the full estimator's RMSE passes the valid one's
+      note: 0.5 means that it does not within the grid.
+      estimator: full
+      measure: relative_rmse
+      reduce: &cut_off {over: rho, take: crossing, level: 1}
+      columns: n
+
+  figures:
+    figure_1: &estimators
+      title: "Figure 1: RMSE relative to the valid CUE, with p = 5"
+      where: {p: 5}
+      estimator: [valid, full, fmsc]
+      measure: relative_rmse
+      x: rho
+      rows: gamma
+      columns: n
+      y_limits: [0.2, 1.8]
+    figure_2: {<<: *estimators, title: "Figure 2: RMSE relative to the valid CUE, with p = 10", where: {p: 10}}
+    figure_3: {<<: *estimators, title: "Figure 3: RMSE relative to the valid CUE, with p = 15", where: {p: 15}}
+    figure_4: &criteria
+      <<: *estimators
+      title: "Figure 4: RMSE after selection, relative to the valid CUE, with p = 5"
+      estimator: [fmsc, aic, bic]
+      y_limits: [0.4, 1.4]
+      reference: 1
+    figure_5: {<<: *criteria, title: "Figure 5: RMSE after selection, relative to the valid CUE, with p = 10", where: {p: 10}}
+    figure_6: {<<: *criteria, title: "Figure 6: RMSE after selection, relative to the valid CUE, with p = 15", where: {p: 15}}
+    figure_7:
+      title: "Figure 7: bias after FMSC selection with CUE and with efficient GMM, for γ = 0.4"
+      where: {gamma: 0.4}
+      estimator: *selected
+      measure: [bias, median_bias]
+      x: rho
+      rows: p
+      columns: n
+      y_label: bias
+      reference: 0
+    medians:
+      title: Median absolute error, with p = 10
+      where: {p: 10}
+      estimator: [valid, full, fmsc, bic]
+      measure: median_absolute_error
+      x: rho
+      rows: gamma
+      columns: n
+      y_limits: [0, 0.4]
+
+  claims:
+    - claim: For every γ and n, the full estimator has the lower RMSE when ρ is small enough.
+      measured: Its largest relative RMSE at ρ = 0.
+      where: {rho: 0}
+      estimator: full
+      measure: relative_rmse
+      reduce: {over: [p, n, gamma], take: max}
+      holds: value < 1
+    - claim: The cut-off in ρ falls as n grows.
+      measured: The largest change from one n to the next, in the cut-off averaged over p and γ.
+      estimator: full
+      measure: relative_rmse
+      reduce: [*cut_off, {over: [p, gamma], take: mean}, {over: n, take: change}, {over: n, take: max}]
+      holds: value < 0
+    - claim: The cut-off in ρ rises with γ.
+      measured: The smallest change from one γ to the next, in the cut-off averaged over p and n.
+      estimator: full
+      measure: relative_rmse
+      reduce: [*cut_off, {over: [p, n], take: mean}, {over: gamma, take: change}, {over: gamma, take: min}]
+      holds: value > 0
+    - claim: Post-FMSC RMSE lies near the lower envelope of the valid and the full estimator.
+      measured: Its ratio to the envelope, averaged over the grid.
+      measure: relative_rmse
+      let: &envelope {selected: {estimator: fmsc}, full: {estimator: full}}
+      value: selected / minimum(1, full)
+      reduce: {over: [p, n, gamma, rho], take: mean}
+      holds: value < 1.1
+    - claim: At small n, FMSC sometimes beats both the valid and the full estimator.
+      measured: Its smallest ratio to the envelope for n ≤ 100.
+      where: {n: {to: 100}}
+      measure: relative_rmse
+      let: *envelope
+      value: selected / minimum(1, full)
+      reduce: {over: [p, n, gamma, rho], take: min}
+      holds: value < 1 - 4 * mcse
+    - claim: In larger samples BIC beats FMSC and AIC at the smallest ρ.
+      measured: The largest excess of its relative RMSE over the better of them, at ρ = 0 and n ≥ 250.
+      where: {rho: 0, n: {from: 250}}
+      measure: relative_rmse
+      let: {bic: {estimator: bic}, aic: {estimator: aic}, fmsc: {estimator: fmsc}}
+      value: bic - minimum(aic, fmsc)
+      reduce: {over: [p, n, gamma], take: max}
+      holds: value < 0
+    - claim: In larger samples BIC has the worst peak RMSE.
+      measured: The smallest excess of its peak over ρ above the higher of FMSC's and AIC's, for n ≥ 250.
+      where: {n: {from: 250}}
+      measure: relative_rmse
+      let:
+        bic: {estimator: bic, reduce: &peak {over: rho, take: max}}
+        aic: {estimator: aic, reduce: *peak}
+        fmsc: {estimator: fmsc, reduce: *peak}
+      value: bic - maximum(aic, fmsc)
+      reduce: {over: [p, n, gamma], take: min}
+      holds: value > 0
+    - claim: After selection, efficient GMM is more biased than CUE.
+      measured: The excess of its absolute bias, averaged over γ and ρ, at the p and n where that is least.
+      measure: bias
+      let: &biases {gmm: {estimator: gmm_fmsc}, cue: {estimator: fmsc}}
+      value: abs(gmm) - abs(cue)
+      reduce: [{over: [gamma, rho], take: mean}, {over: [p, n], take: min}]
+      holds: value > 0
+    - claim: GMM's excess bias grows with p.
+      measured: The smallest change from one p to the next, in that excess averaged over n, γ and ρ.
+      measure: bias
+      let: *biases
+      value: abs(gmm) - abs(cue)
+      reduce: [{over: [n, gamma, rho], take: mean}, {over: p, take: change}, {over: p, take: min}]
+      holds: value > 0
+
+quick: {replications: 100, grid.rho: {from: 0, to: 0.5, step: 0.1}}
+regression: {gamma: [0.4], rho: [0, 0.15]}

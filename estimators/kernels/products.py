@@ -1,0 +1,34 @@
+"""Three weighted cross-products of the instruments in one pass. Plain twin: `gram` of the weighted instruments."""
+
+import numpy as np
+
+from estimators.linalg import Array, flatten, kernel
+
+
+@kernel
+def _products(z: Array, z_of: Array, u: Array, u_of: Array, x: Array, x_of: Array, out: Array) -> None:
+    size, n = z.shape[1:]
+    with_u, with_x = np.empty(n), np.empty(n)
+    for item in range(len(z_of)):
+        columns, residual, slope = z[z_of[item]], u[u_of[item]], x[x_of[item]]
+        for i in range(size):
+            for s in range(n):
+                with_u[s], with_x[s] = columns[i, s] * residual[s], columns[i, s] * slope[s]
+            for j in range(i + 1):
+                a = b = c = 0.0
+                for s in range(n):
+                    scaled = columns[j, s] * slope[s]
+                    a += with_u[s] * (columns[j, s] * residual[s])
+                    b += with_u[s] * scaled
+                    c += with_x[s] * scaled
+                out[0, item, i, j] = out[0, item, j, i] = a
+                out[1, item, i, j] = out[1, item, j, i] = b
+                out[2, item, i, j] = out[2, item, j, i] = c
+
+
+def weighted_products(z: Array, u: Array, x: Array) -> Array:
+    """Σu²zz′, Σuxzz′ and Σx²zz′, stacked on a first axis."""
+    batch, size = np.broadcast_shapes(z.shape[:-2], u.shape[:-1], x.shape[:-1]), z.shape[-1]
+    out = np.empty((3, int(np.prod(batch)), size, size))
+    _products(*flatten(z.mT, batch, 2), *flatten(u, batch, 1), *flatten(x, batch, 1), out)
+    return out.reshape(3, *batch, size, size)

@@ -1,0 +1,122 @@
+"""Data files as people save them. Text stays text here; `columns.py` decides what it means."""
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+from collections.abc import Collection, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from sims.errors import InputError
+from sims.text import LOOKALIKES, read_text
+
+_DELIMITERS = ",;\t|"
+#: How far down a header may stand, below titles and notes.
+_HEADER_WITHIN = 50
+
+
+def column_name(label: Any) -> str:
+    return unicodedata.normalize("NFC", str(label)).translate(LOOKALIKES).strip()
+
+
+def _best_header(rows: Iterable[Sequence[Any]], wanted: Collection[str]) -> tuple[tuple[int, int], int]:
+    """The first row that names most of the wanted columns, or else the first of the widest, after its score."""
+    folded = {name.casefold() for name in wanted}
+    scores = [
+        (
+            len(folded & {column_name(cell).casefold() for cell in row}),
+            sum(pd.notna(cell) and cell != "" for cell in row),
+        )
+        for row in rows
+    ] or [(0, 0)]
+    return max(scores), scores.index(max(scores))
+
+
+def _read_text(path: Path, wanted: Collection[str], encoding: str | None) -> pd.DataFrame:
+    text = read_text(path, encoding, remedy=", or name the code page, as in --encoding cp1252")
+    top = [line[:100_000].replace("\0", "") for line in text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]]
+    split = {
+        mark: [next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for line in top]
+        for mark in _DELIMITERS
+    }
+    delimiter = max(_DELIMITERS, key=lambda mark: _best_header(split[mark], wanted)[0])
+    (_, width), above = _best_header(split[delimiter], wanted)
+    if width < 2:
+        raise InputError(
+            f"{path}: no header with columns separated by commas, semicolons, tabs or | was found; add one"
+        )
+    header, faults = split[delimiter][above], list[Any]()
+    body = text.split("\n", above + 1)[-1] if text.count("\n") > above else ""
+    if not body.strip():
+        raise InputError(f"{path}: there are no rows below the header on line {above + 1}")
+
+    def odd_row(row: Any) -> str:
+        if row.text.strip(f"{delimiter} \t"):
+            faults.append(row)
+        return "skip"
+
+    names = [str(i) for i in range(len(header))]
+    table = arrow_csv.read_csv(
+        io.BytesIO(re.sub(f'{re.escape(delimiter)} +"', f'{delimiter}"', body).encode()),
+        arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
+        arrow_csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, invalid_row_handler=odd_row),
+        arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+    )
+    if faults:
+        first = faults[0].text.split("\n")[0]
+        line = above + 1 + ("\n" + body + "\n").partition(f"\n{first}\n")[0].count("\n") + 1
+        raise InputError(
+            f"{path}:{line}: this row has {faults[0].actual_columns} fields where the header has {len(header)}: "
+            f"`{first[:60]}`. Remove notes below the data, and quote values that hold a `{delimiter}`."
+        )
+    frame = table.to_pandas().set_axis(header, axis=1)
+    frame.attrs["delimiter"] = delimiter
+    return frame
+
+
+def _read_excel(path: Path, wanted: Collection[str], sheet: str | None) -> pd.DataFrame:
+    sheets = pd.read_excel(path, sheet_name=None, header=None, dtype=object, keep_default_na=False, engine="openpyxl")
+    if sheet is not None and sheet not in sheets:
+        raise InputError(f"{path}: there is no sheet `{sheet}`; use one of {', '.join(sheets)}")
+    found = {
+        name: _best_header(cells.head(_HEADER_WITHIN).to_numpy(), wanted)
+        for name, cells in sheets.items()
+        if sheet in (None, name)
+    }
+    best = [name for name, (score, _) in found.items() if score[0] == max(found.values())[0][0]]
+    if len(best) > 1:
+        raise InputError(f"{path}: the sheets {', '.join(best)} fit the formula equally; choose one with --sheet")
+    cells, above = sheets[best[0]], found[best[0]][1]
+    return cells.iloc[above + 1 :].set_axis(list(cells.iloc[above]), axis=1)
+
+
+def read_data(
+    path: Path, wanted: Collection[str], encoding: str | None = None, sheet: str | None = None
+) -> pd.DataFrame:
+    """`wanted` names columns that the model uses, by which the header and the sheet are found."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file; check the name and the folder")
+    kind = path.suffix.lower()
+    if kind in (".xls", ".ods", ".sav", ".rds", ".rdata", ".sas7bdat", ".gz", ".zip"):
+        raise InputError(f"{path}: {kind} files are not read; save the data as CSV, .xlsx, .dta or Parquet")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if kind == ".dta":
+                # Value labels are dropped, so a labelled number stays a number, as it does in Stata.
+                return pd.read_stata(path, convert_categoricals=False)
+            if kind in (".parquet", ".pq"):
+                return pd.read_parquet(path)
+            return (
+                _read_excel(path, wanted, sheet) if kind in (".xlsx", ".xlsm") else _read_text(path, wanted, encoding)
+            )
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{path}: this is not a readable {kind or 'text'} file ({error}); save it again") from None

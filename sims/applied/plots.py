@@ -1,0 +1,49 @@
+"""Plots of results on data."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from sims.report.canvas import line_style, styled
+
+_MOST_COEFFICIENTS = 12
+
+
+def interval_plot(params: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame, level: float) -> Figure:
+    """A panel for each of the last few coefficients, among which are the endogenous ones."""
+    names = params.index[-_MOST_COEFFICIENTS:]
+    with styled():
+        figure = Figure(figsize=(6.2, 0.6 + len(names) * (0.6 + 0.25 * params.shape[1])), layout="constrained")
+        for axes, name in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
+            for i, estimator in enumerate(params):
+                style = line_style(i, 1)
+                axes.hlines(i, lower.at[name, estimator], upper.at[name, estimator], color=style["color"])
+                axes.plot(params.at[name, estimator], i, color=style["color"], marker=style["marker"], markersize=6)
+            axes.set_yticks(range(params.shape[1]), list(params))
+            axes.set(xlabel=name, ylim=(params.shape[1] - 0.5, -0.5))
+        figure.suptitle(f"Estimates with {100 * level:g}% intervals", fontsize=10)
+    return figure
+
+
+def singles_plot(singles: pd.DataFrame, average: pd.Series) -> Figure:
+    """Each exactly identified estimate against its standard error: Chen, Jacho-Chávez and Linton, Section 7."""
+    groups = singles.groupby("coefficient", sort=False)
+    with styled():
+        figure = Figure(figsize=(6.2, 0.6 + 3.2 * len(groups)), layout="constrained")
+        for axes, (name, rows) in zip(figure.subplots(len(groups), squeeze=False)[:, 0], groups, strict=True):
+            axes.plot(
+                rows["std_error"], rows["estimate"], "o", color="#0072B2", markersize=5, label="single estimators"
+            )
+            axes.axhline(average[name], color="black", linestyle="--", label="their average")
+            for (label, _), row in rows.iterrows() if len(rows) <= 15 else ():
+                if np.isfinite(row["estimate"]):
+                    axes.annotate(
+                        str(label), (row["std_error"], row["estimate"]), (4, 4), textcoords="offset points", fontsize=8
+                    )
+            axes.set(xlabel="standard error", ylabel=f"estimate of {name}")
+            axes.margins(0.15)
+            if rows["std_error"].max() > 20 * rows["std_error"].min() > 0:
+                axes.set_xscale("log")
+                axes.xaxis.set_major_formatter("{x:g}")
+            axes.legend()
+    return figure

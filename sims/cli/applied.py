@@ -1,0 +1,41 @@
+"""The commands on a user's own data and estimates."""
+
+import json
+from argparse import Namespace
+from dataclasses import asdict
+from pathlib import Path
+
+from sims.errors import InputError, tell
+
+
+def fit_command(options: Namespace) -> bool:
+    from sims.applied.fitting import fit
+    from sims.cli.assignments import assignments
+
+    if options.plot and (
+        Path(options.plot).suffix not in (".png", ".pdf", ".svg") or not Path(options.plot).parent.is_dir()
+    ):
+        raise InputError(f"--plot {options.plot}: name a .png, .pdf or .svg file in a folder that exists")
+    keys = ("method", "focus", "cluster", "controls", "rule", "criterion", "level", "encoding", "decimal", "sheet")
+    extra = assignments(options.option, "--option")
+    if flags := {*keys, "data", "formula", "suspect"} & set(extra):
+        raise InputError(f"--option {min(flags)}: this is not an option of the method; see `sims fit --help`")
+    result = fit(
+        options.data, options.formula, options.suspect, **{key: getattr(options, key) for key in keys}, **extra
+    )
+    if options.format == "csv":
+        for note in result.notes:
+            tell(note)
+    forms = {"json": lambda: json.dumps(result.to_dict(), indent=1), "csv": result.to_csv, "latex": result.to_latex}
+    print(forms.get(options.format, result.summary)().rstrip())
+    if options.plot:
+        result.plot().savefig(options.plot, dpi=150)
+    return False
+
+
+def combine_command(options: Namespace) -> bool:
+    from sims.applied.combining import combine
+
+    result = combine(options.robust, options.efficient, options.cov, options.level)
+    print(json.dumps(asdict(result), indent=1) if options.format == "json" else result)
+    return False
