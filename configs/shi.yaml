@@ -79,6 +79,18 @@ report:
       power: {measure: power}
       length_ratio: {let: {ratio: {measure: length_ratio}}, value: ratio * sqrt(n)}
     columns: [inference, measure]
+    known:
+      - cells: {inference: two_step, measure: length_ratio}
+        evidence: >
+          The published two-step length ratios, 32.9 to 35.3, seem to carry a stray √n: over √1000 they are 1.04 to 1.12.
+          That is still too short for (3.31) with α₁ = α₂, whose ratio tends to 1.14 as ρ grows even with no union over d.
+          The valid interval's ratio is 1.2 to 1.4.
+      - cells:
+          - {inference: two_step, measure: power}
+          - {inference: two_step, measure: size, rho: {from: 0.4}}
+        evidence: >
+          The valid two-step interval is longer than the published one, so it rejects less often. The published size
+          exceeds 5% from ρ = 0.5 on and reaches 6.5%; ours stays within Monte Carlo error of 5% or below.
 
   claims:
     - claim: "Observation 1: the semiparametric estimator has almost no bias at any ρ."
@@ -125,6 +137,9 @@ report:
       value: abs(influence - bootstrap)
       reduce: *largest
       holds: value < 0.05
+      known: >
+        At ρ = 0 the mean weight is 0.50 by influence functions and 0.39 by the bootstrap. The series estimate's SD, about
+        3.3, is as large as the coefficients, so Shao's cap with ν = 1 binds often; without the cap the weight is 0.61.
     - claim: "Observation 5: the naive normal law fits the average's distribution badly at every ρ."
       measured: The smallest share of estimates of β₁ outside that law's central 95%.
       where: *main

@@ -5,13 +5,13 @@ description: >
   and the figure of median errors show what the RMSE hides.
 
 estimators:
-  fmsc_own: {method: select, among: [valid, full], rule: fmsc, omega: own} # equation (7)
-  fmsc_zero: {method: select, among: [valid, full], rule: fmsc, valid_bias: zero}
+  fmsc_at_valid: {method: select, among: [valid, full], rule: fmsc, omega: valid}
+  fmsc_zero: {method: select, among: [valid, full], rule: fmsc, omega: own, valid_bias: zero}
   aic: {method: select, among: [valid, full], rule: aic}
   bic: {method: select, among: [valid, full], rule: bic}
   gmm_valid: &gmm {method: gmm, first_step: 2sls, first_step_moments: own, centred: false}
   gmm_full: {<<: *gmm, use_suspect: true}
-  gmm_fmsc: {method: select, among: [gmm_valid, gmm_full], rule: fmsc}
+  gmm_fmsc: {method: select, among: [gmm_valid, gmm_full], rule: fmsc, omega: own}
 
 report:
   headline: figure_2
@@ -22,14 +22,20 @@ report:
     - {measure: median_absolute_error, estimators: [valid, full, fmsc, aic, bic]}
     - {measure: edge_share, estimators: [valid, full, fmsc]}
     - mean_weight
-  labels: {fmsc_own: "FMSC, Ω̂ by (7)", fmsc_zero: "FMSC, valid bias set to 0", gmm_fmsc: FMSC with GMM}
+  labels: {fmsc_at_valid: "FMSC, Ω at the valid estimate", fmsc_zero: "FMSC, valid bias set to 0", gmm_fmsc: FMSC with GMM}
 
   tables:
-    variants:
-      title: Relative RMSE of three readings of FMSC, with γ = 0.4 and p = 10
-      where: {gamma: 0.4, p: 10, rho: [0, 0.1, 0.3]}
-      estimator: [full, fmsc, fmsc_own, fmsc_zero]
+    readings:
+      title: RMSE of three readings of FMSC, relative to the valid CUE, over p, γ and ρ
+      estimator: [fmsc, fmsc_at_valid, fmsc_zero]
       measure: relative_rmse
+      values:
+        mean at ρ = 0: {where: {rho: 0}, reduce: {over: [p, gamma], take: mean}}
+        worst cell: {reduce: {over: [p, gamma, rho], take: max}}
+      rows: estimator
+      columns: [quantity, n]
+      digits: 2
+      show_mcse: false
     edges:
       title: The largest share of estimates on the edge of Θ, over γ and ρ
       measure: edge_share

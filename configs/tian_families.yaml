@@ -11,13 +11,13 @@ grid:
 estimators:
   el_valid: &el {method: el, bounds: [theta - 10, theta + 10]}
   el_full: {<<: *el, use_suspect: true}
-  el_fmsc: {method: select, among: [el_valid, el_full], rule: fmsc}
+  el_fmsc: {method: select, among: [el_valid, el_full], rule: fmsc, omega: own}
   et_valid: &et {method: et, bounds: [theta - 10, theta + 10]}
   et_full: {<<: *et, use_suspect: true}
-  et_fmsc: {method: select, among: [et_valid, et_full], rule: fmsc}
-  positive_part: {method: select, among: [valid, full], rule: fmsc, positive_part: true}
-  fmac: {method: select, among: [valid, full], rule: fmac}
-  fmlc: {method: select, among: [valid, full], rule: fmlc, c: 0.1}
+  et_fmsc: {method: select, among: [et_valid, et_full], rule: fmsc, omega: own}
+  positive_part: {method: select, among: [valid, full], rule: fmsc, omega: own, positive_part: true}
+  fmac: {method: select, among: [valid, full], rule: fmac, omega: own}
+  fmlc: {method: select, among: [valid, full], rule: fmlc, omega: own, c: 0.1}
 
 report:
   measures: [relative_rmse, median_absolute_error, median_bias, mean_weight]

@@ -11,7 +11,7 @@ grid:
   gamma: [0.4]
 
 estimators:
-  conservative: {method: select, among: [valid, full], rule: fmsc, interval: conservative}
+  conservative: {method: select, among: [valid, full], rule: fmsc, omega: own, interval: conservative}
 
 report:
   measures: [coverage, relative_length]

@@ -22,7 +22,7 @@ def _is_linear(node: Node) -> bool:
 
 @dataclass(frozen=True)
 class LinearForm:
-    """A vector `variable` equal to loadings·[basis, 1], in which no axis enters the basis."""
+    """A scalar or vector `variable` equal to loadings·[basis, 1], in which no axis enters the basis."""
 
     variable: Node
     basis: tuple[Node, ...]
@@ -34,7 +34,8 @@ class LinearForm:
         for node in self.basis:
             given[node] = units[start : start + node.size].reshape(1, 1, *node.shape, count + 1)
             start += node.size
-        values = evaluate([self.variable], given)[0][:, 0]
+        values = evaluate([self.variable], given)[0]
+        values = values.reshape(len(values), -1, values.shape[-1])
         values = np.broadcast_to(values, (*values.shape[:-1], count + 1))
         return cast(Array, values - values[..., -1:] * (np.arange(count + 1) < count))
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from estimators.fit import Fit, LinearFit, Unavailable
+from estimators.fit import Fit, LinearFit, Unavailable, sandwich
 from estimators.gmm import MomentFit, minimise
 from estimators.least_squares import LeastSquaresFit
 from estimators.linalg import Array, gram
@@ -14,14 +14,17 @@ from estimators.pair import Joint
 _SMALLEST_CAP = 0.05
 
 
-def _from_influence(robust: Array, efficient: Array, size: int) -> Joint:
-    robust, efficient = robust[..., :size], efficient[..., :size]
-    return Joint(gram(robust), gram(efficient), robust.mT @ efficient)
+def _sandwiches(robust: LinearFit, efficient: LinearFit, residuals_of: LinearFit, size: int) -> Joint:
+    first, second = (robust, robust), (efficient, residuals_of)
+    return Joint(robust.cov[..., :size, :size], sandwich(second, second, size), sandwich(first, second, size))
 
 
 def by_influence(robust: Fit, efficient: Fit, size: int) -> Joint:
     """Each estimator's influence function at its own residuals, for the first `size` coefficients."""
-    return _from_influence(robust.influence, efficient.influence, size)
+    if isinstance(robust, LinearFit) and isinstance(efficient, LinearFit):
+        return _sandwiches(robust, efficient, efficient, size)
+    first, second = robust.influence[..., :size], efficient.influence[..., :size]
+    return Joint(gram(first), gram(second), first.mT @ second)
 
 
 def at_robust_residuals(robust: Fit, efficient: Fit, size: int) -> Joint:
@@ -30,7 +33,7 @@ def at_robust_residuals(robust: Fit, efficient: Fit, size: int) -> Joint:
         raise Unavailable("`covariance: robust_residuals` needs two built-in estimators; use influence or bootstrap")
     if any(isinstance(fit, LeastSquaresFit) and fit.weighted for fit in (robust, efficient)):
         raise Unavailable("a weighted fit cannot share residuals; use `covariance: influence`")
-    return _from_influence(robust.influence, efficient.influence_at(robust.scaled_residuals), size)
+    return _sandwiches(robust, efficient, robust, size)
 
 
 def under_efficiency(robust: MomentFit, efficient: MomentFit, at: Array, centred: bool) -> tuple[Joint, Array]:

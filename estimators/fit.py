@@ -8,7 +8,7 @@ from typing import Literal, cast
 import numpy as np
 
 from estimators.linalg import Array, dot, finite, gram
-from estimators.sample import Clusters, independent
+from estimators.sample import Clusters, Mixture, independent
 
 Errors = Literal["classical", "hc0", "hc1", "hc2", "hc3"]
 
@@ -77,21 +77,50 @@ class LinearFit(Fit):
     def terms(self) -> int | Array:
         return int(self.params.shape[-1])
 
+    @property
+    def residual_mixture(self) -> Mixture | None:
+        """The residuals again, when the outcome is a mixture."""
+        return None
+
+    def _scaled(self, residuals: Array) -> Array:
+        """With the small-sample factor of the error type (MacKinnon and White's HC1 to HC3)."""
+        n = residuals.shape[-1]
+        if self.errors == "hc0":
+            return residuals
+        if self.errors == "classical":
+            spread = np.sqrt(dot(residuals, residuals) / (n - np.asarray(self.terms)))
+            return np.broadcast_to(spread[..., None], residuals.shape)
+        if self.errors == "hc1":
+            return cast(Array, residuals * np.sqrt(n / (n - np.asarray(self.terms)))[..., None])
+        return cast(Array, residuals / (1 - self.leverage) ** (0.5 if self.errors == "hc2" else 1))
+
     @cached_property
     def scaled_residuals(self) -> Array:
-        """Residuals with the small-sample factor of their error type (MacKinnon and White's HC1 to HC3)."""
-        n = self.residuals.shape[-1]
-        if self.errors == "hc0":
-            return self.residuals
-        if self.errors in ("classical", "hc1"):
-            return cast(Array, self.residuals * np.sqrt(n / (n - np.asarray(self.terms)))[..., None])
-        return cast(Array, self.residuals / (1 - self.leverage) ** (0.5 if self.errors == "hc2" else 1))
-
-    def influence_at(self, residuals: Array) -> Array:
-        if self.errors == "classical":
-            residuals = np.sqrt(dot(residuals, residuals) / residuals.shape[-1])[..., None]
-        return independent(self.rows * residuals[..., None], self.clusters)
+        return self._scaled(self.residuals)
 
     @cached_property
     def influence(self) -> Array:
-        return self.influence_at(self.scaled_residuals)
+        return independent(self.rows * self.scaled_residuals[..., None], self.clusters)
+
+    @cached_property
+    def cov(self) -> Array:
+        return sandwich((self, self), (self, self), self.params.shape[-1])
+
+
+def sandwich(left: tuple[LinearFit, LinearFit], right: tuple[LinearFit, LinearFit], size: int) -> Array:
+    """The covariance of two estimators' first `size` coefficients. Each side is (the fit, whose residuals it takes)."""
+    first, second = (source.residual_mixture if source.errors != "classical" else None for _, source in (left, right))
+    shared = first is not None and second is not None and len(left[0].rows) == len(right[0].rows) == 1
+
+    def scores(fit: LinearFit, source: LinearFit) -> Array:
+        mixture = source.residual_mixture if shared else None
+        residuals = source.scaled_residuals if mixture is None else source._scaled(mixture.parts)
+        return independent(fit.rows[..., :size] * residuals[..., None], fit.clusters)
+
+    a = scores(*left)
+    b = a if left == right else scores(*right)
+    if first is None or not shared:
+        return a.mT @ b
+    # The products of the parts serve every cell, so a cell costs nothing that grows with n.
+    products = a.mT[:, None] @ b[None]
+    return np.tensordot(first.loadings[:, :, None] * first.loadings[:, None], products, axes=2)

@@ -8,7 +8,7 @@ from scipy.linalg import blas, lapack
 
 from estimators.fit import Errors, LinearFit, failure
 from estimators.linalg import SINGULAR, Array, diagonal, dot, gram, triangular, whiten
-from estimators.sample import Clusters
+from estimators.sample import Clusters, Mixture
 
 #: Beyond this variance inflation the normal equations keep fewer than nine digits, and QR takes over.
 _INFLATION = 1e6
@@ -31,7 +31,7 @@ def _inverse_factor(products: Array) -> Array:
 def _apply(matrix: Array, vectors: Array) -> Array:
     """matrix·vector. Where one matrix serves every cell, the cells become the columns of a single product."""
     if matrix.ndim == 4 and vectors.ndim == 3 and len(matrix) == 1:
-        return cast(Array, (vectors.swapaxes(0, 1) @ matrix[0].mT).swapaxes(0, 1))
+        return (vectors.swapaxes(0, 1) @ matrix[0].mT).swapaxes(0, 1)
     return (matrix @ vectors[..., None])[..., 0]
 
 
@@ -40,7 +40,7 @@ class LeastSquaresFit(LinearFit):
 
     def __init__(
         self,
-        y: Array,
+        y: Array | Mixture,
         design: Array,
         contrast: Array | None = None,
         errors: Errors = "hc0",
@@ -48,6 +48,8 @@ class LeastSquaresFit(LinearFit):
         weights: Array | None = None,
     ) -> None:
         self.errors, self.clusters = errors, clusters
+        self._loadings = y.loadings if isinstance(y, Mixture) else None
+        y = y.parts if isinstance(y, Mixture) else y
         self._root_weights = None if weights is None else np.sqrt(weights)
         if self._root_weights is not None:
             y, design = y * self._root_weights, design * self._root_weights[..., None]
@@ -65,8 +67,11 @@ class LeastSquaresFit(LinearFit):
         # From here on design·root has orthonormal columns, and `_contrast` applies to their coefficients.
         self._y, self._design, self._root = y, design, root
         self._coordinates = _apply(root.mT, _apply(design.mT, y))
-        params = _apply(self._contrast, self._coordinates)
+        params = self._mixed(_apply(self._contrast, self._coordinates))
         super().__init__(params, [failure(params, "singular fit: the regressors are collinear")])
+
+    def _mixed(self, parts: Array) -> Array:
+        return parts if self._loadings is None else Mixture(self._loadings, parts).mixed()
 
     @property
     def terms(self) -> int:
@@ -78,8 +83,16 @@ class LeastSquaresFit(LinearFit):
         return cast(Array, rows)
 
     @cached_property
-    def residuals(self) -> Array:
+    def _residual_parts(self) -> Array:
         return self._y - _apply(self._design, _apply(self._root, self._coordinates))
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self._mixed(self._residual_parts)
+
+    @property
+    def residual_mixture(self) -> Mixture | None:
+        return None if self._loadings is None else Mixture(self._loadings, self._residual_parts)
 
     @cached_property
     def leverage(self) -> Array:
@@ -110,4 +123,4 @@ class LeastSquaresFit(LinearFit):
                 if not failed and np.diagonal(factor).min() ** 2 > SINGULAR:
                     rows = weighted @ lapack.dpotrs(factor, contrast.T, lower=1)[0]
                     out[cells, draw] = outcomes[cells][:, drawn] @ (rows * weight[:, None])
-        return out
+        return self._mixed(out)

@@ -19,6 +19,10 @@ class Focus:
     matrix: Array | None = None
     function: Callable[[Array], Array] | None = None
 
+    @property
+    def is_whole(self) -> bool:
+        return self.matrix is None and self.function is None
+
     def value(self, params: Array) -> Array:
         params = params[..., : self.size]
         if self.function is not None:
@@ -33,7 +37,7 @@ class Focus:
     def covariance(self, cov: Array, at: Array) -> Array:
         """The delta method."""
         cov = cov[..., : self.size, : self.size]
-        if self.matrix is None and self.function is None:
+        if self.is_whole:
             return cov
         gradient = self.gradient(at)
         return cast(Array, gradient @ cov @ gradient.mT)

@@ -99,6 +99,17 @@ class LinearMoments:
         return cast(Array, omega)
 
 
+@dataclass(frozen=True)
+class Mixture:
+    """Each cell's values as `loadings` (cells, parts) times `parts` (parts, replications, …), which all cells share."""
+
+    loadings: Array
+    parts: Array
+
+    def mixed(self) -> Array:
+        return np.tensordot(self.loadings, self.parts, axes=1)
+
+
 @dataclass
 class Sample:
     """Leading axes of the arrays broadcast against each other; the last of them counts replications.
@@ -112,6 +123,7 @@ class Sample:
     exogenous : column of x → the column of z that is the same variable.
     variables : further (..., n) arrays that an estimator's options name, such as weights.
     seeds : one integer per replication, for estimators that draw random numbers.
+    y_mixture : the outcome again, where the cells share x and differ only in how they mix a few outcomes.
     raw_units : when instruments were orthonormalised block by block, R with [z, suspect]·R the ones given.
     """
 
@@ -123,6 +135,7 @@ class Sample:
     variables: Mapping[str, Array] = field(default_factory=dict)
     clusters: Clusters | None = None
     seeds: Array = field(default_factory=lambda: np.zeros(1, dtype=np.uint64))
+    y_mixture: Mixture | None = None
     raw_units: Array | None = None
 
     def __post_init__(self) -> None:
@@ -148,6 +161,7 @@ class Sample:
         return replace(
             self,
             y=pick(self.y[..., None])[..., 0],
+            y_mixture=None,
             x=pick(self.x),
             z=pick(self.z),
             suspect=pick(self.suspect),

@@ -12,7 +12,7 @@ import numpy as np
 from estimators.fit import Errors, LinearFit, Unavailable, failure
 from estimators.least_squares import LeastSquaresFit
 from estimators.linalg import Array, dot
-from estimators.sample import Clusters
+from estimators.sample import Clusters, Mixture
 
 Term = tuple[int, ...]
 _MOST_TERMS = 200_000
@@ -65,9 +65,12 @@ def series_design(x: Array, linear: Sequence[int], reported: Sequence[int], basi
         raise Unavailable(
             f"its basis has {size} terms but the sample has {n} observations; lower the degree or raise n"
         )
-    mean, scale = x.mean(axis=-2), x.std(axis=-2)
+    mean = x.mean(axis=-2)
+    standard = x.mT - mean[..., None]
+    scale = np.sqrt(dot(standard, standard) / n)
     scale = np.where(scale > 0, scale, 1.0)
-    standard, origin = (x.mT - mean[..., None]) / scale[..., None], -mean / scale
+    standard /= scale[..., None]
+    origin = -mean / scale
     terms: list[Term] = [(), *((column,) for column in linear), *basis.monomials]
     place = {term: index for index, term in enumerate(terms)}
     design = np.empty((*x.shape[:-2], size, n))
@@ -123,7 +126,7 @@ class CrossValidatedFit(LinearFit):
 
 
 def series(
-    y: Array,
+    y: Array | Mixture,
     x: Array,
     linear: Sequence[int],
     reported: Sequence[int],

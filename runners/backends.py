@@ -35,7 +35,7 @@ def _reuse_freed_memory() -> None:
         ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
 
 
-def _single_threaded(task: Callable[[], Result]) -> Result:
+def on_one_core(task: Callable[[], Result]) -> Result:
     """Threaded BLAS splits sums by thread count, which would change the last bits."""
     _reuse_freed_memory()
     with _thread_pools().limit(limits=1):
@@ -76,7 +76,7 @@ class Backend:
                 stack.enter_context(joblib.parallel_config("dask", n_jobs=-1, wait_for_workers_timeout=600))
             parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
             try:
-                yield from stack.enter_context(closing(parallel(joblib.delayed(_single_threaded)(t) for t in tasks)))
+                yield from stack.enter_context(closing(parallel(joblib.delayed(on_one_core)(t) for t in tasks)))
             except TerminatedWorkerError:
                 raise BackendError("a worker was killed, perhaps for lack of memory") from None
             except Exception as error:

@@ -197,7 +197,7 @@ def apply(
                 raise Unavailable(
                     f"the plug-in `{plugin.name}` returned {key} of shape {array.shape}; it must be {wanted}"
                 )
-            out.setdefault(key, np.full((*batch, *shapes[key]), np.nan))[item] = array.reshape(*lead, *shapes[key])
+            out.setdefault(key, np.full((*batch, *shapes[key]), np.nan))[item] = array.reshape(wanted)
 
     if plugin.batched:
         flat = [np.array(array).reshape(-1, *array.shape[len(batch) :]) for array in arrays]
@@ -206,7 +206,7 @@ def apply(
             count, given_batch, batch = len(flat[0]), batch, (len(flat[0]),)
             out = {}
             keep(result, ..., (count,))
-            return {key: value.reshape(*given_batch, *shapes[key]) for key, value in out.items()}
+            return {key: value.reshape((*given_batch, *shapes[key])) for key, value in out.items()}
     notes: dict[tuple[str, bool], Array] = {}
     for item in np.ndindex(batch):
         # Copies, so that a plug-in that writes to its input harms no other estimator.

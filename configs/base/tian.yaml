@@ -35,7 +35,8 @@ model:
 estimators:
   valid: {method: cue, bounds: [theta - 10, theta + 10]}
   full: {method: cue, bounds: [theta - 10, theta + 10], use_suspect: true}
-  fmsc: {method: select, among: [valid, full], rule: fmsc}
+  # Ω̂ by equation (7), which recovers the paper's statements; tian.yaml compares the other readings.
+  fmsc: {method: select, among: [valid, full], rule: fmsc, omega: own}
 
 report:
   baseline: valid

@@ -21,8 +21,8 @@ from estimators.sample import LinearMoments
 
 @kernel
 def _extend(
-    k: Array, sides: Array, scales: Array, used: Array, loadings: Array, first_loss: int, with_top: bool,
-    scratch: tuple[Array, Array, Array, Array, Array], shift: Array, scalars: Array,
+    k: Array, sides: Array, scales: Array, start: Array, used: Array, loadings: Array, first_loss: int, with_top: bool,
+    scratch: tuple[Array, Array, Array, Array, Array], params: Array, scalars: Array,
 ) -> None:  # fmt: skip
     matrix, scale, side, gain, work = scratch
     added, terms = used.shape
@@ -48,12 +48,12 @@ def _extend(
                         entry += loadings[cell, i, a] * load(sides, (tile, used[i, a], column))
                     store(side, (i, column), entry)
             whiten_lanes(matrix, scale, side)
-            for column in range(shift.shape[1]):
-                entry = splat(0.0)
+            for column in range(params.shape[1]):
+                entry = load(start, (tile, column))
                 for i in range(added):
                     entry += load(side, (i, column)) * load(side, (i, last))
-                store(shift, (cell, column, at), entry)
-            entry, trace = splat(0.0), splat(0.0)
+                store(params, (cell, column, at), entry)
+            entry, trace = load(start, (tile, params.shape[1])), splat(0.0)
             for i in range(added):
                 entry += load(side, (i, last)) * load(side, (i, last))
             store(scalars, (0, cell, at), entry)
@@ -123,15 +123,15 @@ class Extender:
     def __init__(self, batches: Sequence[Partialled]) -> None:
         whole = Partialled(*map(np.concatenate, zip(*batches, strict=True)))
         self._k, self._sides, self._scales = _tiled(whole.k), _tiled(whole.sides), _tiled(whole.scales)
-        self._params, self._objective = np.ascontiguousarray(whole.params.T), whole.objective
-        reported, columns = len(self._params), whole.sides.shape[-1] - 1
+        self._start, self._shape = _tiled(np.column_stack([whole.params, whole.objective])), whole.params.shape
+        reported, columns = self._shape[1], whole.sides.shape[-1] - 1
         self._first_loss = 0 if columns == reported else reported
         self._losses = columns - self._first_loss
 
     def extend(self, loadings: Array, with_top: bool) -> Extension:
         """`loadings` is (cells, added moments, basis). Entries that are zero in every cell cost nothing."""
         cells, added, _ = loadings.shape
-        reported, replications = self._params.shape
+        replications, reported = self._shape
         nonzero = (loadings != 0).any(axis=0)
         used = np.ascontiguousarray(np.argsort(~nonzero, axis=1, kind="stable")[:, : max(nonzero.sum(axis=1).max(), 1)])
         scratch = (
@@ -141,8 +141,8 @@ class Extender:
             aligned(self._losses, self._losses, WIDTH),
             aligned(self._losses, WIDTH),
         )
-        shift, scalars = aligned(cells, reported, len(self._k) * WIDTH), aligned(3, cells, len(self._k) * WIDTH)
+        params, scalars = aligned(cells, reported, len(self._k) * WIDTH), aligned(3, cells, len(self._k) * WIDTH)
         packed = np.ascontiguousarray(np.take_along_axis(loadings, used[None], axis=2))
-        _extend(self._k, self._sides, self._scales, used, packed, self._first_loss, with_top, scratch, shift, scalars)
-        j_added, gain, top_gain = scalars[..., :replications]
-        return Extension((shift[..., :replications] + self._params).mT, j_added + self._objective, gain, top_gain)
+        given = self._k, self._sides, self._scales, self._start, used, packed
+        _extend(*given, self._first_loss, with_top, scratch, params, scalars)
+        return Extension(np.ascontiguousarray(params[..., :replications]).mT, *scalars[..., :replications])

@@ -67,6 +67,6 @@ def largest_eigenvalue(a: Array, trace: Lanes, work: Array) -> Lanes:
         step = size * p / (d + sqrt(if_above(under, 0.0, under, 0.0)))
         step = if_above(p, 0.0, if_above(d, 0.0, step, 0.0), 0.0)
         x -= step
-        if not count_above(step, 1e-9):
+        if not count_above(step, 1e-7):
             break
     return mean + bound * x

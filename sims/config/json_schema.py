@@ -1,5 +1,7 @@
 """The JSON Schema that editors use to complete and check a study. `sims schema` prints it."""
 
+import json
+import re
 from typing import Any
 
 from sims.config.schema import Config
@@ -8,8 +10,9 @@ from sims.study.options import AVERAGING_RULES, METHODS, SELECTION_RULES, with_p
 
 
 def _or_axis(schema: dict[str, Any]) -> dict[str, Any]:
-    """Any option may also name an axis, and a plug-in adds names."""
-    return {"anyOf": [schema, {"type": "string"}]}
+    """Any option may also name an axis, any number in it may be an expression, and a plug-in adds names."""
+    widened = re.sub(r'"type": ("number"|"integer")', r'"type": [\1, "string"]', json.dumps(schema))
+    return {"anyOf": [json.loads(widened), {"type": "string"}]}
 
 
 def _estimator() -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Any, cast
 
 import numpy as np
@@ -12,6 +12,7 @@ from dgp.errors import DesignError, suggest
 from estimators import covariance, criteria, gmm, intervals, rules
 from estimators.fit import Fit, Note, Unavailable
 from estimators.gel import Family
+from estimators.kernels.affine import affine
 from estimators.least_squares import LeastSquaresFit
 from estimators.linalg import Array, dot, finite, gram
 from estimators.linear_gel import linear_gel
@@ -65,6 +66,17 @@ class CombinedFit(Fit):
     choice: Array
 
 
+class AveragedFit(CombinedFit):
+    """start + weight·step, which is formed only if it is asked for."""
+
+    def __init__(self, start: Array, step: Array) -> None:
+        self.start, self.step, self.notes = start, step, []
+
+    @cached_property
+    def params(self) -> Array:  # type: ignore[override]
+        return affine(self.start, self.weight, self.step)[0]
+
+
 @contextmanager
 def blaming(name: str) -> Iterator[None]:
     try:
@@ -105,7 +117,9 @@ class Estimation:
         sample, options, suspects = self.sample, spec.options, self.layout.suspects(spec)
         if isinstance(options, Ols):
             weights = sample.variables[options.weights] if options.weights else None
-            return LeastSquaresFit(sample.y, sample.x, None, options.errors, sample.clusters, weights)
+            return LeastSquaresFit(
+                sample.y_mixture or sample.y, sample.x, None, options.errors, sample.clusters, weights
+            )
         if isinstance(options, Series):
             return self._series(options)
         moments = sample.moments(suspects)
@@ -146,7 +160,9 @@ class Estimation:
             raise Unavailable("`degree` takes 1 to 30 values, each at most 30")
         basis = Basis(variables, degrees[0], options.interactions, options.own_powers, options.knots, groups)
         linear = layout.columns_of(layout.columns)
-        return series(sample.y, sample.x, linear, reported, basis, degrees, options.errors, sample.clusters)
+        return series(
+            sample.y_mixture or sample.y, sample.x, linear, reported, basis, degrees, options.errors, sample.clusters
+        )
 
     def _plugin(self, plugin: Plugin, arguments: dict[str, Any], z: Array) -> Fit:
         def unpack(result: Any) -> dict[str, Any]:
@@ -246,8 +262,7 @@ class Estimation:
             kind = "robust_residuals"
         return self._pair(robust, efficient, kind, _detail(options, kind, "robust"), focus)
 
-    def _combined(self, params: Array, weight: Array, pair: Pair, spec: Spec) -> CombinedFit:
-        fit = CombinedFit(params)
+    def _combined(self, fit: CombinedFit, weight: Array, pair: Pair, spec: Spec) -> CombinedFit:
         fit.weight, fit.pair = weight, pair
         if not np.isfinite(weight.sum() + pair.distance.sum()):
             fit.notes = [Note(f"`{name}` failed", ~finite(self.fit(name).params, 1)) for name in spec.needs]
@@ -259,9 +274,7 @@ class Estimation:
         pair, size = self.pair(spec.options, robust, efficient), self.layout.focus.size
         weight, start = rules.weigh(spec.rule, pair), self.fit(robust).params[..., :size]
         step = self._once(("step", robust, efficient), lambda: self.fit(efficient).params[..., :size] - start)
-        params = step * weight[..., None]
-        params += start
-        return self._combined(params, weight, pair, spec)
+        return self._combined(AveragedFit(start, step), weight, pair, spec)
 
     def _select(self, name: str, spec: Spec) -> Fit:
         valid = spec.needs[0]
@@ -275,7 +288,7 @@ class Estimation:
         scores, choice = criteria.choose(spec.rule, [own or pairs[0].robust_alone(self.fit(valid)), *pairs])
         missing = np.where(np.isnan(scores).any(axis=0), np.nan, 0.0)
         params = pick(choice, [self.fit(other).params[..., : self.layout.focus.size] for other in spec.needs])
-        fit = self._combined(params + missing[..., None], (choice > 0) + missing, pairs[-1], spec)
+        fit = self._combined(CombinedFit(params + missing[..., None]), (choice > 0) + missing, pairs[-1], spec)
         fit.scores, fit.choice = scores, choice
         return fit
 

@@ -118,7 +118,7 @@ def _squared_bias(means: Array, count: Array) -> Any:
 
 
 def _variance(means: Array, count: Array) -> Any:
-    variance = (means[-1] - _squared_bias(means, count)) * count / (count - 1)
+    variance = (means[-1] - _squared_bias(means, count)) * count / np.where(count > 1, count - 1, np.nan)
     return np.where(variance.real < 0, 0, variance)
 
 

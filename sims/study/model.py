@@ -1,6 +1,7 @@
 """The `model` section: which variables play which role, and how a block of draws becomes a Sample."""
 
 from collections.abc import Mapping, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,11 +11,14 @@ from dgp.errors import DesignError, at, suggest
 from dgp.expressions import is_name, parse
 from dgp.functions import FUNCTIONS, describe
 from dgp.graph import Node, call, evaluate, placeholder
+from dgp.linear import LinearForm, linear_form
 from estimators.linalg import Array, eigh, join_columns
 from estimators.pair import Focus
-from estimators.sample import Sample
+from estimators.sample import Mixture, Sample
 from sims.config.schema import Roles
 from sims.study.estimation import Layout
+
+_MOST_PARTS = 8
 
 
 class Columns:
@@ -154,9 +158,17 @@ class Model:
         """Everything that is observed, apart from the suspect instruments."""
         return [self.y, *self.x.nodes, *self.z.nodes, *self.variables.values()]
 
+    @cached_property
+    def outcome_form(self) -> LinearForm | None:
+        """The outcome as a mixture of a few, when no axis reaches the regressors or the weights."""
+        form = linear_form(self.y) if self.y.axes and not self.y.shape else None
+        shared = not any(node.axes for node in (*self.x.nodes, *self.variables.values()))
+        return form if form and shared and sum(node.size for node in form.basis) <= _MOST_PARTS else None
+
     def sample(self, given: Mapping[Node, Array], seeds: Array, n: int, suspect: Sequence[Node]) -> Sample:
         """`suspect` is the suspect instruments, or the basis that they are made from."""
-        nodes = [*self.valid_nodes, *suspect]
+        form = self.outcome_form
+        nodes = [*self.valid_nodes, *suspect, *(form.basis if form else ())]
         values = dict(zip(nodes, evaluate(nodes, given), strict=True))
 
         def columns(some: Sequence[Node]) -> Array:
@@ -164,7 +176,13 @@ class Model:
 
         variables = {name: columns([node])[..., 0] for name, node in self.variables.items()}
         y, x, z = columns([self.y])[..., 0], columns(self.x.nodes), columns(self.z.nodes)
-        return Sample(y, x, z, columns(suspect), self.exogenous, variables, seeds=seeds)
+        sample = Sample(y, x, z, columns(suspect), self.exogenous, variables, seeds=seeds)
+        if form:
+            loadings = form.loadings({node: value for node, value in given.items() if not node.random})[:, 0]
+            parts = join_columns([columns(form.basis), np.ones((n, 1))])[0]
+            used = slice(None if loadings[:, -1].any() else -1)
+            sample.y_mixture = Mixture(loadings[:, used], np.moveaxis(parts[..., used], -1, 0))
+        return sample
 
     def true_targets(self, cells: slice | Array) -> Array:
         return self.layout.focus.value(self.design.values(self.truth, cells))

@@ -8,9 +8,10 @@ import numpy as np
 from estimators.fit import Note, Unavailable
 from estimators.gel import ON_EDGE
 from estimators.intervals import Interval
+from estimators.kernels.affine import affine
 from estimators.linalg import Array, dot, square_root
 from estimators.pair import Pair
-from sims.study.estimation import CombinedFit, Estimation
+from sims.study.estimation import AveragedFit, CombinedFit, Estimation
 
 _RISK_ONLY = "a limit experiment gives risks and weights only; use mse, relative_mse, mse_difference or mean_weight"
 
@@ -56,9 +57,14 @@ class SampleOutcome(Outcome):
         self._estimation, self._name, self._confidence = estimation, name, confidence
         self._fit, layout = estimation.fit(name), estimation.layout
         self.truth, self.n, self.exact_loss = truth, n, None
-        self.error = layout.focus.value(self._fit.params) - truth
-        self.weighted_error = self.error if layout.loss is None else self.error @ square_root(layout.loss)[0]
-        self.loss = dot(self.weighted_error, self.weighted_error)
+        if isinstance(self._fit, AveragedFit) and layout.focus.is_whole:
+            self.error, self.loss = affine(self._fit.start - truth, self._fit.weight, self._fit.step)
+        else:
+            self.error, self.loss = affine(-truth, np.ones((1, 1)), layout.focus.value(self._fit.params))
+        self.weighted_error = self.error
+        if layout.loss is not None:
+            self.weighted_error = self.error @ square_root(layout.loss)[0]
+            self.loss = dot(self.weighted_error, self.weighted_error)
         self.failed = None if np.isfinite(self.loss.sum()) else ~np.isfinite(self.loss)
         if self.failed is not None:
             self.error[self.failed] = self.weighted_error[self.failed] = self.loss[self.failed] = np.nan

@@ -77,7 +77,9 @@ def _tuned(group: SampleGroup, fixed: set[str]) -> list[Group]:
             reason = "the suspect instruments are not linear in variables that all cells share"
         else:
             return [TunedGroup(study, cells, shared, group.plugins) for cells in parts]
-    group.path = f"plain: {reason}"
+    group.path = f"plain: {reason}" if model.suspect.nodes else "plain: there are no suspect instruments"
+    if model.outcome_form:
+        group.path += "; least squares is fitted once for all cells, because the outcome is linear in shared variables"
     return [group]
 
 

@@ -15,6 +15,7 @@ from dgp.linear import LinearForm, linear_form
 from estimators import gmm
 from estimators.fit import Fit, Note, Unavailable
 from estimators.kernels.added_moments import Extender, Extension, Partialled, partial_out
+from estimators.kernels.affine import affine
 from estimators.linalg import Array, join_columns, square_root
 from estimators.pair import Joint, Pair
 from estimators.sample import LinearMoments, Sample
@@ -122,7 +123,8 @@ class _TunedEstimation(Estimation):
             pair = Pair(first, second, no_joint, self.layout.loss, self._group.n, fits[1])
             extension = self._extension(self._group.at_robust(robust), self.layout.suspects(self.specs[efficient]))
             pair.gain, pair.top_gain = extension.gain, extension.top_gain
-            if self.layout.focus.matrix is None:
+            if self.layout.focus.is_whole and self.layout.loss is None:
+                pair.difference, pair.distance = affine(-first, np.ones((1, 1)), second)
                 self._cache["step", robust, efficient] = pair.difference
             return pair
 

@@ -1,0 +1,37 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: reproduce test regression test-slow bench explore clean
+
+reproduce: $(READY)
+	$(BIN)/sims reproduce
+
+test: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2 -m "not slow"
+
+# Simulates a slice of every study again, and compares it with the papers and the committed results.
+regression: $(READY)
+	$(BIN)/sims check --fresh $(wildcard configs/*.yaml)
+
+test-slow: $(READY)
+	$(BIN)/pytest -q -m slow
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks
+
+# The side studies behind docs/findings.md. Their output is not committed.
+explore: $(READY)
+	$(BIN)/sims run $(wildcard configs/explorations/*.yaml) --plugin configs/explorations/stacked_weights.py --out explored
+
+# Forgets every checkpoint, so that the next run simulates afresh.
+clean:
+	rm -rf results/.store quick explored
+
+$(READY): pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[test]"
+	touch $@

@@ -1,0 +1,22 @@
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+
+from runners.backends import on_one_core
+
+PAGE = Path(__file__).resolve().parent.parent / "docs/performance.md"
+EVERY = ["averaging_gmm", "series", "cue", "large_data", "scaling"]
+
+lines = ["| Task | Ours | Against | Ratio | Aim |", "|---|--:|--:|--:|--:|"]
+for name in sys.argv[1:] or EVERY:
+    for row in on_one_core(import_module(f"benchmarks.{name}").rows):
+        ratio = f"{row.ratio:,.0f}" if row.ratio > 50 else f"{row.ratio:.2f}"
+        lines.append(f"| {row.task} | {row.ours} | {row.against} | {ratio} | {row.aim} |")
+        print(lines[-1], flush=True)
+if not sys.argv[1:]:
+    table = "\n".join(["<!-- bench -->", *lines, "<!-- /bench -->"])
+    PAGE.write_text(
+        re.sub(r"<!-- bench -->.*<!-- /bench -->", table, PAGE.read_text(encoding="utf-8"), flags=re.S),
+        encoding="utf-8",
+    )

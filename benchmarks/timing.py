@@ -1,0 +1,44 @@
+"""What the benchmarks share."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from sims.config.loading import load_study
+from sims.study.plan import plan
+from sims.study.sampling import SampleGroup
+
+
+@dataclass(frozen=True)
+class Row:
+    task: str
+    ours: str
+    against: str
+    ratio: float
+    aim: str
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The best of a few runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def duration(value: float) -> str:
+    scale, unit = next(each for each in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")) if value >= each[0])
+    return f"{value / scale:.3g} {unit}"
+
+
+def speed_up(task: str, ours: float, reference: str, theirs: float, aim: int) -> Row:
+    return Row(task, duration(ours), f"{reference}: {duration(theirs)}", theirs / ours, f"≥ {aim:,}")
+
+
+def group_of(study: str, overrides: dict[str, Any]) -> SampleGroup:
+    [group] = plan(load_study(study, overrides), {})
+    assert isinstance(group, SampleGroup)
+    return group

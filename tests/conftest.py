@@ -1,0 +1,28 @@
+import pytest
+from hypothesis import settings
+from linearmodels.datasets import mroz as mroz_data
+from threadpoolctl import threadpool_limits
+
+from sims.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=200, database=None)
+settings.load_profile("seeded")
+threadpool_limits(1)
+
+
+@pytest.fixture(scope="session")
+def mroz():
+    return mroz_data.load()
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs `sims` in this process, in an empty folder. Returns the exit code and everything printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        code = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return code, printed.out + printed.err
+
+    return run

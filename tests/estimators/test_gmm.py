@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from linearmodels.iv import IV2SLS, IVGMM
+
+from estimators import covariance, gmm
+from estimators.kernels.added_moments import Extender, partial_out
+from estimators.kernels.affine import affine
+from estimators.least_squares import LeastSquaresFit
+from estimators.linalg import join_columns
+from estimators.sample import LinearMoments
+from tests.support import iv_sample
+
+CLOSE = {"rtol": 1e-8, "atol": 1e-12}
+
+
+def reference(kind, sample, replication, **options):
+    z = sample.moments((0, 1)).z[0, replication]
+    return kind(sample.y[0, replication], None, sample.x[0, replication], z, **options)
+
+
+@pytest.mark.parametrize("k", [1, 3])
+@pytest.mark.parametrize(
+    ("errors", "theirs"),
+    [("hc0", {}), ("hc1", {"debiased": True}), ("classical", {"cov_type": "unadjusted", "debiased": True})],
+)
+def test_two_stage_agrees_with_linearmodels(k, errors, theirs):
+    sample = iv_sample(1, k=k)
+    fit, expected = gmm.two_stage(sample.moments((0, 1)), errors), reference(IV2SLS, sample, 2).fit(**theirs)
+    np.testing.assert_allclose(fit.params[0, 2], expected.params, **CLOSE)
+    np.testing.assert_allclose(fit.cov[0, 2], expected.cov, **CLOSE)
+    j = expected.sargan.stat if errors == "classical" else reference(IVGMM, sample, 2).fit().j_stat.stat
+    assert fit.j_stat[0, 2] == pytest.approx(j, rel=1e-8)
+
+
+@pytest.mark.parametrize("k", [1, 3])
+@pytest.mark.parametrize("centred", [True, False])
+@pytest.mark.parametrize("first", ["2sls", "identity"])
+def test_two_step_agrees_with_linearmodels(k, centred, first):
+    sample = iv_sample(2, k=k)
+    fit = gmm.two_step(sample.moments((0, 1)), gmm.first_step(sample, first, (0, 1)), centred)
+    weight = np.eye(6) if first == "identity" else None
+    expected = reference(IVGMM, sample, 1, center=centred).fit(initial_weight=weight)
+    np.testing.assert_allclose(fit.params[0, 1], expected.params, **CLOSE)
+    np.testing.assert_allclose(fit.cov[0, 1], expected.cov, **CLOSE)
+    assert (fit.j_stat[0, 1], fit.j_df) == pytest.approx((expected.j_stat.stat, expected.j_stat.df), rel=1e-8)
+
+
+def test_the_affine_kernel_agrees_with_numpy():
+    rng = np.random.default_rng(0)
+    base, weight, step = rng.normal(size=(1, 1, 3)), rng.normal(size=(4, 9)), rng.normal(size=(1, 9, 3))
+    expected = base + weight[..., None] * step
+    for found, wanted in zip(affine(base, weight, step), (expected, (expected**2).sum(axis=-1)), strict=True):
+        np.testing.assert_allclose(found, wanted)
+
+
+def test_a_singular_sample_fails_alone():
+    sample = iv_sample(3)
+    sample.x[0, 1, :, 1] = 2
+    fit = gmm.two_stage(sample.moments())
+    assert np.isnan(fit.params).any(axis=-1).tolist() == fit.notes[0].where.tolist() == [[False, True, False]]
+
+
+def test_two_stage_is_ols_with_more_instruments_than_observations():
+    sample = iv_sample(4, n=15, p=31)
+    np.testing.assert_allclose(
+        gmm.two_stage(sample.moments()).params, LeastSquaresFit(sample.y, sample.x).params, rtol=1e-9
+    )
+
+
+def test_joint_covariances_match_the_spread_of_the_pair():
+    sample = iv_sample(5, n=1500, replications=1500, k=1, strength=1)
+    first = gmm.first_step(sample, "2sls")
+    fits = [gmm.two_step(sample.moments(suspects), first) for suspects in ((), (0, 1))]
+    spread = np.cov([fit.params.ravel() for fit in fits])
+    joints = covariance.by_influence(*fits, 1), covariance.at_robust_residuals(*fits, 1)
+    for joint in (*joints, covariance.under_efficiency(*fits, fits[0].params, True)[0]):
+        means = [part.mean() for part in (joint.robust, joint.efficient, joint.cross)]
+        np.testing.assert_allclose(means, [spread[0, 0], spread[1, 1], spread[0, 1]], rtol=0.13)
+
+
+@pytest.mark.parametrize(("k", "added"), [(1, 1), (2, 5), (3, 1), (6, 6), (9, 4)])
+@pytest.mark.parametrize("collinear", [0, 0.9999])
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_kernel_agrees_with_gmm_replication_by_replication(k, added, collinear, weighted):
+    rng, sample = np.random.default_rng(k), iv_sample(6, n=60, replications=37, k=k, p=k + 2, q=added + 2)
+    y, x, z = sample.y[0], sample.x[0], sample.z[0] * np.logspace(-4, 4, k + 2)
+    basis = (1 - collinear) * sample.suspect[0] + collinear * sample.z[0, ..., -1:]
+    valid, every = LinearMoments(y, x, z), LinearMoments(y, x, join_columns([z, basis]))
+    at, loadings = gmm.two_stage(valid).params, rng.normal(size=(3, added, added + 2))
+    root = rng.normal(size=(max(k - 1, 1), k)) if weighted else None
+    found = Extender([partial_out(every, valid, every.omega(at, True), k, root)]).extend(loadings, True)
+    for cell, each in enumerate(loadings):
+        full = LinearMoments(y, x, join_columns([z, basis @ each.T]))
+        first, second = (gmm.minimise(moments, moments.omega(at, True)) for moments in (valid, full))
+        gain = first.bread - second.bread if root is None else root @ (first.bread - second.bread) @ root.T
+        close = {"rtol": 2e-3, "atol": 1e-5} if collinear else {"rtol": 1e-7, "atol": 1e-11}
+        usable = np.isfinite(second.objective) & np.isfinite(found.j_stat[cell])
+        assert usable.mean() > (0.9 if collinear else 0.999)
+        np.testing.assert_allclose(found.params[cell][usable], second.params[usable], **close)
+        np.testing.assert_allclose(found.j_stat[cell][usable], second.objective[usable], **close)
+        np.testing.assert_allclose(found.gain[cell][usable], np.trace(gain[usable], axis1=1, axis2=2), **close)
+        np.testing.assert_allclose(found.top_gain[cell][usable], np.linalg.eigvalsh(gain[usable])[:, -1], **close)

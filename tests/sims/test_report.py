@@ -1,0 +1,127 @@
+import json
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sims
+from sims.config.schema import Query
+from sims.report.query import select
+from tests.support import ROOT, write_study
+
+SUMMARY = pd.DataFrame(
+    [
+        (n, rho, "a", "x", measure, value, 0.1, 10, 0)
+        for n, values in {1: [0.5, 1.5, 1.2], 2: [0.2, 0.4, np.nan], 3: [0.1, 0.2, 0.3]}.items()
+        for rho, risk in enumerate(values)
+        for measure, value in (("risk", risk), ("weight", 10 * n + rho))
+    ],
+    columns=["n", "rho", "estimator", "target", "measure", "value", "mcse", "reps", "failed"],
+)
+
+
+@pytest.mark.parametrize(
+    ("query", "expected"),
+    [
+        ({"measure": "risk", "reduce": {"over": "rho", "take": "max"}}, [1.5, np.nan, 0.3]),
+        ({"measure": "risk", "reduce": {"over": "rho", "take": "mean"}}, [3.2 / 3, np.nan, 0.2]),
+        ({"measure": "risk", "reduce": {"over": "rho", "take": "crossing"}}, [0.5, np.nan, 2]),
+        ({"measure": "risk", "where": {"n": 1}, "reduce": {"over": "rho", "take": "change"}}, [1, -0.3]),
+        (
+            {"measure": "weight", "where": {"n": [1, 3]}, "reduce": {"over": "rho", "take": "max", "of": "risk"}},
+            [11, 32],
+        ),
+        (
+            {
+                "where": {"n": {"from": 3}},
+                "let": {"r": {"measure": "risk"}, "w": {"measure": "weight"}},
+                "value": "r * w + n",
+            },
+            [6, 9.2, 12.6],
+        ),
+    ],
+)
+def test_queries(query, expected):
+    np.testing.assert_allclose(select(SUMMARY, Query.model_validate(query))["value"], expected)
+
+
+HOSTILE = "=1+<script>$\\frac{_&%#|ρ é 中"
+
+
+@pytest.fixture(scope="module")
+def hostile(tmp_path_factory):
+    out = tmp_path_factory.mktemp("hostile")
+    one = {"title": HOSTILE, "measure": "rmse"}
+    draws = {"title": HOSTILE, "where": {"rho": 0.2}}
+    changes = {
+        "title": HOSTILE,
+        "replications": 60,
+        "estimators": {"valid": {"method": "2sls"}, HOSTILE: {"method": "ols"}, "_x": {"method": "gmm"}},
+        "report.keep_draws": [HOSTILE],
+        "report.tables": {"t": one},
+        "report.figures": {
+            "lines": one | {"x": "rho", "columns": "n"},
+            "loop": one | {"kind": "nested_loop"},
+            "zip": draws | {"kind": "zip"},
+            "density": draws | {"kind": "density", "naive_normal": True},
+        },
+    }
+    sims.run(write_study(out, changes), out=out, jobs=1, progress=False)
+    return out
+
+
+def test_names_stay_text_everywhere(hostile):
+    page = (hostile / "results/report.html").read_text()
+    assert "<script" not in page and "&lt;script&gt;" in page and "http://" not in page and "https://" not in page
+    assert page.count("data:image/png") == 4 == len(list((hostile / "figures/study").glob("*.pdf")))
+    assert "<script" not in (hostile / "results/README.md").read_text() + (hostile / "results/study/t.md").read_text()
+    assert f"'{HOSTILE}" in set(pd.read_csv(hostile / "results/study/summary.csv")["estimator"])
+    assert HOSTILE in set(pd.read_parquet(hostile / "results/study/summary.parquet")["estimator"])
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_the_latex_tables_compile(hostile, tmp_path):
+    tables = [hostile / "results/study/t.tex", *ROOT.glob("results/*/*.tex")]
+    body = "\\clearpage\n".join(path.read_text() for path in tables)
+    (tmp_path / "all.tex").write_text(
+        f"\\documentclass{{article}}\\usepackage{{booktabs}}\\begin{{document}}\n{body}\\end{{document}}"
+    )
+    done = subprocess.run(
+        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "all.tex"], cwd=tmp_path, capture_output=True
+    )
+    assert done.returncode == 0, done.stdout[-1500:]
+
+
+def test_a_new_study_runs_and_is_redrawn_without_simulating(cli, tmp_path):
+    assert cli("new", "mine")[0] == 0 and cli("new", "mine")[0] == 2
+    assert cli("run", "mine.yaml", "--reps", 50, "--jobs", 1)[0] == 0
+    assert sorted(path.stem for path in (tmp_path / "figures/mine").glob("*.png")) == [
+        "bias",
+        "mean_weight",
+        "relative_mse",
+        "rmse",
+    ]
+    shutil.rmtree(tmp_path / "results/.store")
+    (tmp_path / "mine.yaml").write_text(
+        (tmp_path / "mine.yaml").read_text() + "  figures: {only: {title: Fresh, x: rho, measure: bias}}\n"
+    )
+    assert cli("report")[0] == 0 and not list(tmp_path.rglob("*.npz"))
+    assert 'alt="Fresh"' in (tmp_path / "results/report.html").read_text()
+
+
+def test_results_from_a_newer_format_and_a_users_readme_are_left_alone(cli, tmp_path, hostile):
+    shutil.copytree(hostile, tmp_path, dirs_exist_ok=True)
+    (tmp_path / "results/README.md").write_text("mine")
+    assert cli("check")[0] == 0 and (tmp_path / "results/README.md").read_text() == "mine"
+    manifest = tmp_path / "results/study/manifest.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 99}))
+    assert "newer" in cli("report")[1]
+
+
+def test_list_names_what_is_available(cli):
+    printed = cli("list")[1]
+    assert all(
+        name in printed for name in ("shi_main", "many_iv", "james_stein", "fmlc", "coverage", "bernoulli", "bspline")
+    )

@@ -1,0 +1,81 @@
+"""What several test files share."""
+
+import subprocess
+import sys
+from copy import deepcopy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import yaml
+
+from estimators.pair import Joint, Pair
+from estimators.sample import Sample
+from sims.config.loading import load_study
+from sims.study.plan import plan
+from sims.study.summary import group_tables, joined
+
+ROOT = Path(__file__).resolve().parent.parent
+SCALAR_EXAMPLE = ROOT / "tests/examples/one_suspect_instrument.yaml"
+VECTOR_EXAMPLE = ROOT / "tests/examples/three_endogenous_regressors.yaml"
+SIMS = [sys.executable, "-m", "sims"]
+#: Skips drawing, which is most of a small run's time.
+NO_FIGURES = {"report.tables": {"rmse": {"measure": "rmse"}}}
+
+
+def write_study(folder, changes=None, base=SCALAR_EXAMPLE, name="study"):
+    """The example with dotted keys replaced; None removes a key."""
+    data = yaml.safe_load(base.read_text())
+    for dotted, value in (changes or {}).items():
+        *path, last = dotted.split(".")
+        holder = data
+        for key in path:
+            holder = holder.setdefault(key, {})
+        if value is None:
+            holder.pop(last, None)
+        else:
+            holder[last] = deepcopy(value)
+    path = folder / f"{name}.yaml"
+    path.write_text(yaml.safe_dump(data, sort_keys=False, allow_unicode=True))
+    return path
+
+
+def one_block(study, overrides=None, tuned=True):
+    """The groups, and the tables of a study that is one block long."""
+    loaded = load_study(study, overrides)
+    groups = plan(loaded, {}, tuned)
+    return groups, joined([group_tables(group, group.simulate(0, loaded.config.replications)) for group in groups])
+
+
+def value(summary, column="value", **where):
+    for name, wanted in where.items():
+        summary = summary[summary[name] == wanted]
+    return summary[column].item()
+
+
+def command(*arguments, cwd=None, **options):
+    return subprocess.run(
+        [*SIMS, *map(str, arguments)], cwd=cwd, capture_output=True, text=True, timeout=200, **options
+    )
+
+
+def iv_sample(seed, n=200, replications=3, k=2, p=4, q=2, strength=0.5):
+    """Heteroskedastic samples (1, replications, n, …) with an intercept and k − 1 endogenous regressors."""
+    rng = np.random.default_rng(seed)
+    z, suspect, v = (rng.normal(size=(1, replications, n, width)) for width in (p, q, k))
+    x = strength * z @ rng.normal(size=(p, k)) + strength * suspect.sum(axis=-1, keepdims=True) + v
+    u = (v[..., -1] + rng.normal(size=(1, replications, n))) * np.sqrt(0.5 + z[..., -1] ** 2) / 2
+    exogenous = {0: 0} if k > 1 else {}
+    if exogenous:
+        z[..., 0] = x[..., 0] = 1
+    return Sample(x.sum(axis=-1) + u, x, z, suspect, exogenous)
+
+
+def pair_of(robust, efficient, v_robust, v_efficient, cross=None, **options):
+    cross = v_efficient if cross is None else cross
+    joint = Joint(*(np.atleast_2d(np.asarray(part, dtype=float)) for part in (v_robust, v_efficient, cross)))
+    return Pair(np.asarray(robust, dtype=float), np.asarray(efficient, dtype=float), lambda: joint, **options)
+
+
+def stored_summary(out, name="study"):
+    return pd.read_parquet(Path(out) / "results" / name / "summary.parquet")

@@ -1,0 +1,59 @@
+"""The docs' examples are run as they stand."""
+
+import re
+import shlex
+
+import pandas as pd
+import pytest
+
+from dgp.functions import FUNCTIONS
+from sims.config import schema
+from sims.study.measures import MEASURES
+from sims.study.options import AVERAGING_RULES, METHODS, SELECTION_RULES
+from tests.support import ROOT
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+
+
+def run_commands(cli, page):
+    lines = [
+        line
+        for block in blocks(page, "sh")
+        for line in block.replace("\\\n", "").splitlines()
+        if line.startswith("sims ")
+    ]
+    results = [cli(*shlex.split(line, comments=True)[1:]) for line in lines]
+    assert results and [code for code, _ in results] == [0] * len(results), results
+    return [printed for _, printed in results]
+
+
+def test_the_tutorial(cli, tmp_path):
+    for block in blocks("adding-a-design.md", "(?:yaml|python)"):
+        (tmp_path / re.match(r"# (\S+)", block)[1]).write_text(block)
+    run_commands(cli, "adding-a-design.md")
+    assert (tmp_path / "figures/omitted/risk.png").exists()
+    assert blocks("adding-a-design.md", "text")[0] in (tmp_path / "results/omitted/risk.md").read_text()
+    assert {"ridge", "halfway"} <= set(pd.read_csv(tmp_path / "results/omitted_race/summary.csv")["estimator"])
+
+
+def test_the_worked_example(cli):
+    scope = {}
+    for block in blocks("your-own-data.md", "python"):
+        exec(block, scope)
+    assert scope["result"].params.at["educ", "full"] == pytest.approx(0.08039177, abs=2e-8)
+    assert blocks("your-own-data.md", "text")[0] in run_commands(cli, "your-own-data.md")[0]
+
+
+def test_the_reference_names_every_key():
+    models = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, schema.Section)]
+    keys = {key for model in (*models, *METHODS.values()) for key in schema.keys_of(model)}
+    words = set(re.findall(r"\w+", (ROOT / "docs/yaml.md").read_text() + (ROOT / "docs/reports.md").read_text()))
+    assert {*keys, *METHODS, *AVERAGING_RULES, *SELECTION_RULES, *MEASURES, *FUNCTIONS} - words == set()
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", ROOT / "results/README.md", *ROOT.glob("docs/*.md")):
+        for link in re.findall(r"\]\(([^)#]+)", re.sub(r"```.*?```|`[^`]*`", "", page.read_text(), flags=re.DOTALL)):
+            assert (page.parent / link).exists(), (page, link)
