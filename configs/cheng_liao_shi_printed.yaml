@@ -23,4 +23,5 @@ report:
         upper: {reduce: {over: [c0, omega], take: max}}
       digits: 4
 
+quick: {replications: 500, grid.n: [50]}
 regression: {n: [50]}

@@ -31,7 +31,8 @@ def _inverse_factor(products: Array) -> Array:
 def _apply(matrix: Array, vectors: Array) -> Array:
     """matrix·vector. Where one matrix serves every cell, the cells become the columns of a single product."""
     if matrix.ndim == 4 and vectors.ndim == 3 and len(matrix) == 1:
-        return (vectors.swapaxes(0, 1) @ matrix[0].mT).swapaxes(0, 1)
+        by_replication: Array = vectors.swapaxes(0, 1) @ matrix[0].mT
+        return by_replication.swapaxes(0, 1)
     return (matrix @ vectors[..., None])[..., 0]
 
 

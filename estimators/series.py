@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import combinations_with_replacement
 from math import comb
 from typing import cast
@@ -55,6 +55,20 @@ class Basis:
         return 1 + linear + len(self.monomials) + self.knots * len(self.variables)
 
 
+@cache
+def _recipe(basis: Basis, linear: tuple[int, ...], reported: tuple[int, ...]) -> tuple[list[tuple[int, int]], Array]:
+    """Each term as an earlier term times a column; and each slope as (reported row, term, lowered term, power)."""
+    terms: list[Term] = [(), *((column,) for column in linear), *basis.monomials]
+    place = {term: index for index, term in enumerate(terms)}
+    slopes = [
+        (row, place[term], place[term[: term.index(column)] + term[term.index(column) + 1 :]], term.count(column))
+        for row, column in enumerate(reported)
+        for term in terms
+        if column in term
+    ]
+    return [(place[term[:-1]], term[-1]) for term in terms[1:]], np.array(slopes).T
+
+
 def series_design(x: Array, linear: Sequence[int], reported: Sequence[int], basis: Basis) -> tuple[Array, Array]:
     """The basis in centred and scaled variables, and the contrast that gives the raw coefficients of `reported`.
 
@@ -66,30 +80,25 @@ def series_design(x: Array, linear: Sequence[int], reported: Sequence[int], basi
             f"its basis has {size} terms but the sample has {n} observations; lower the degree or raise n"
         )
     mean = x.mean(axis=-2)
-    standard = x.mT - mean[..., None]
-    scale = np.sqrt(dot(standard, standard) / n)
+    # x = 0 rides along as one more observation, which gives every term's value at the origin.
+    standard = np.concatenate([x.mT - mean[..., None], -mean[..., None]], axis=-1)
+    scale = np.sqrt(dot(standard[..., :n], standard[..., :n]) / n)
     scale = np.where(scale > 0, scale, 1.0)
     standard /= scale[..., None]
-    origin = -mean / scale
-    terms: list[Term] = [(), *((column,) for column in linear), *basis.monomials]
-    place = {term: index for index, term in enumerate(terms)}
-    design = np.empty((*x.shape[:-2], size, n))
-    contrast = np.zeros((*x.shape[:-2], len(reported), size))
-    at_origin = np.ones((*x.shape[:-2], len(terms)))
+    products, slopes = _recipe(basis, tuple(linear), tuple(reported))
+    design = np.empty((*x.shape[:-2], size, n + 1))
     design[..., 0, :] = 1
-    for index, term in enumerate(terms[1:], start=1):
-        np.multiply(design[..., place[term[:-1]], :], standard[..., term[-1], :], out=design[..., index, :])
-        at_origin[..., index] = at_origin[..., place[term[:-1]]] * origin[..., term[-1]]
-    for row, column in enumerate(reported):
-        holders = [term for term in terms if column in term]
-        lowered = [place[term[: term.index(column)] + term[term.index(column) + 1 :]] for term in holders]
-        slopes = np.array([term.count(column) for term in holders]) * at_origin[..., lowered]
-        contrast[..., row, [place[term] for term in holders]] = slopes / scale[..., column, None]
+    for index, (earlier, column) in enumerate(products, start=1):
+        np.multiply(design[..., earlier, :], standard[..., column, :], out=design[..., index, :])
+    contrast = np.zeros((*x.shape[:-2], len(reported), size))
+    row, term, lowered, power = slopes
+    contrast[..., row, term] = power * design[..., lowered, n] / scale[..., np.asarray(reported)[row]]
+    design, standard = design[..., :n], standard[..., :n]
     if basis.knots:
         smooth = standard[..., list(basis.variables), :]
         knots = np.moveaxis(np.quantile(smooth, np.arange(1, basis.knots + 1) / (basis.knots + 1), axis=-1), 0, -1)
         pieces = np.maximum(smooth[..., None, :] - knots[..., None], 0) ** max(basis.own_powers, basis.degree)
-        design[..., len(terms) :, :] = pieces.reshape(*x.shape[:-2], -1, n)
+        design[..., len(products) + 1 :, :] = pieces.reshape(*x.shape[:-2], -1, n)
     return design.mT, contrast
 
 

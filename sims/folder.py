@@ -7,6 +7,7 @@ import platform
 import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -95,15 +96,22 @@ class Folder:
     def page(self, name: str) -> dict[str, Any]:
         return _read_json(self.results / name / "page.json")
 
+    def as_run(self, path: Path) -> Study:
+        """The study as its file is now, with the overrides that it and its parts were last run with."""
+        study = load_study(path, self.manifest(path.stem).get("overrides"))
+        parts = {label: self.as_run(part.source.path) for label, part in study.parts.items()}
+        return replace(study, parts=parts, reduced=study.reduced or any(part.reduced for part in parts.values()))
+
     def study(self, name: str) -> Study:
-        """The stored study, as its file is now, with the overrides that it was run with."""
         manifest = self.manifest(name)
         if not manifest:
             raise InputError(f"{self.results} has no results of `{name}`; run the study first, or give --out")
-        return load_study(
-            SHIPPED / f"{name}.yaml" if manifest["file"] is None else self.root / manifest["file"],
-            manifest["overrides"],
-        )
+        path = SHIPPED / f"{name}.yaml" if manifest["file"] is None else self.root / manifest["file"]
+        if not path.is_file():
+            raise InputError(
+                f"{path}, which made {self.results / name}, is gone; name its new place, or remove that folder"
+            )
+        return self.as_run(path)
 
     def write_manifest(self, study: Study) -> None:
         libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "pandas")}

@@ -1,6 +1,6 @@
 """Running studies from start to finish: check, simulate what is missing, and write what has changed."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from math import ceil
@@ -16,7 +16,7 @@ from sims.config.loading import Study, digest, load_study
 from sims.errors import InputError, tell
 from sims.folder import Folder, replay_command, stacked
 from sims.plugins import Plugins, load_plugins
-from sims.report.exhibits import Exhibits
+from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
 from sims.study.group import Group
 from sims.study.plan import code_digest, plan, source_digest
@@ -150,11 +150,11 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
     stale = [study for study in studies if waits_for(study) or not current(study, "report")]
     rehearse_exhibits([study for study in stale if waits_for(study)], plans, folder)
 
+    drawings: dict[Study, list[Callable[[], None]]] = {}
+
     def publish_ready() -> None:
-        for study in [study for study in stale if not waits_for(study)]:
-            Exhibits(study, folder.read(study), folder.read(study, "draws")).write(folder)
-            folder.stamp(study.name, "report", key(study, "report"))
-            stale.remove(study)
+        for study in [study for study in stale if study not in drawings and not waits_for(study)]:
+            drawings[study] = Exhibits(study, folder.read(study), folder.read(study, "draws")).write(folder)
 
     publish_ready()
     with closing(simulate(plans, code, folder.store, settings.backend, settings.progress)) as finished:
@@ -167,6 +167,9 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
             report_failures(study, tables, settings)
             running.remove(study.name)
             publish_ready()
+    draw([task for tasks in drawings.values() for task in tasks], settings.backend.jobs)
+    for study in stale:
+        folder.stamp(study.name, "report", key(study, "report"))
     write_pages(folder)
 
 

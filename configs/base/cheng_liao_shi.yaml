@@ -43,5 +43,5 @@ report:
       where: {c0: 0}
       reduce: {over: omega, take: mean}
 
-quick: {replications: 500, grid.c0: {from: 0, to: 1, step: 0.1}}
+quick: {replications: 500, grid.n: [100, 500]}
 regression: {n: [50, 500]}

@@ -87,6 +87,9 @@ def model_columns(
     """The used columns in the rows where none is missing, and how many rows were left out. Empty rows do not count."""
     data = data.rename(columns=column_name).reset_index(drop=True)
     for name in used:
+        alike = [column for column in data if column.casefold() == name.casefold()]
+        if len(alike) == 1 and alike[0] not in used:
+            data = data.rename(columns={alike[0]: name})
         if name not in data:
             raise InputError(f"the data have no column `{name}`. {suggest(name, data.columns)}")
         if list(data.columns).count(name) > 1:

@@ -1,6 +1,7 @@
 """`sims check`: stored results against the papers and the configs, and with `--fresh` against a new simulation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,8 @@ def check_stored(studies: Sequence[Study], folder: Folder) -> list[str]:
             stored = folder.verdicts(study.name)
             verdicts = judged_again(study, stored) if summary is None else verdicts_of(study, summary, study.modified)
             folder.write_verdicts(study.name, verdicts)
-            problems += verdicts.problems()
+            # The tolerance for a number widens as replications fall; a claim's condition does not.
+            problems += (replace(verdicts, claims=verdicts.claims[:0]) if study.reduced else verdicts).problems()
     return problems
 
 

@@ -1,6 +1,7 @@
 """The `sims` command. Only the parser loads before a command is chosen, so that help is instant."""
 
 import errno
+import io
 import os
 import signal
 import sys
@@ -16,6 +17,8 @@ _RESUME = "Finished blocks are kept: run the same command again to resume."
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     options = build_parser().parse_args(arguments)
     resume = _RESUME if options.command in ("run", "reproduce") else ""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)

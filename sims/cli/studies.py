@@ -23,7 +23,7 @@ from sims.config.source import shipped
 from sims.errors import InputError, tell
 from sims.folder import Folder
 from sims.plugins import load_plugins
-from sims.report.exhibits import Exhibits
+from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
 from sims.running import (
     Precision,
@@ -108,13 +108,8 @@ def _stored(options: Namespace) -> tuple[Folder, list[Study]]:
     folder = Folder(Path(options.out))
     if not folder.names():
         raise InputError(f"{folder.results} holds no results; run `sims reproduce` or `sims run` first, or give --out")
-    studies = []
-    for name in options.studies or folder.names():
-        if Path(name).is_file() and options.studies:
-            studies.append(load_study(name, folder.manifest(Path(name).stem).get("overrides")))
-        else:
-            studies.append(folder.study(name))
-    return folder, studies
+    named = [folder.as_run(Path(name)) if Path(name).is_file() else folder.study(name) for name in options.studies]
+    return folder, named or [folder.study(name) for name in folder.names()]
 
 
 def check_command(options: Namespace) -> bool:
@@ -135,13 +130,15 @@ def check_command(options: Namespace) -> bool:
 def report_command(options: Namespace) -> bool:
     folder, studies = _stored(options)
     with folder.locked():
+        drawings = []
         for study in studies:
             if stale := made_from_other_config(study, folder, strict=False):
                 tell(f"warning: {stale[0]}. Its tables and figures stay as they are.")
             elif (summary := folder.read(study)) is None:
                 tell(f"{study.name}: its summary is not stored here, so its tables and figures stay as they are.")
             else:
-                Exhibits(study, summary, folder.read(study, "draws")).write(folder)
+                drawings += Exhibits(study, summary, folder.read(study, "draws")).write(folder)
+        draw(drawings)
         write_pages(folder)
     print(f"Wrote {folder.results / 'report.html'}.")
     return False

@@ -150,6 +150,8 @@ def read_yaml(text: str, name: str) -> tuple[Any, Marks]:
     """The data, and "file:line" for every path of keys in it."""
     lines = text.split("\n")
     for number, line in enumerate(lines, start=1):
+        if line.startswith("```"):
+            raise InputError(f"{name}:{number}: this is a Markdown fence, not YAML; remove the lines with ```")
         if re.match(r" *\t\s*[^\s#]", line):
             raise InputError(f"{name}:{number}: this line is indented with a tab, which YAML forbids; use spaces")
     try:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from dgp.errors import DesignError, Place, suggest
 
@@ -29,6 +29,17 @@ class Section(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True, defer_build=True
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_is_absent(cls, data: Any) -> Any:
+        """A key with nothing after it, where the default is empty too."""
+        if not isinstance(data, dict):
+            return data
+        blank = {
+            name for name, field in cls.model_fields.items() if field.default in ("", [], {}) or field.default_factory
+        }
+        return {key: value for key, value in data.items() if value is not None or key not in blank}
 
 
 class Draw(Section):

@@ -3,7 +3,7 @@
 import io
 import textwrap
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -131,9 +131,10 @@ class Canvas:
         return self.figure
 
 
-def save(figure: Figure, stem: Path) -> None:
+@styled()
+def save(drawing: Callable[[], Figure], stem: Path) -> None:
     """PNG, with a palette to keep it small, and PDF."""
-    raw = io.BytesIO()
+    figure, raw = drawing(), io.BytesIO()
     figure.savefig(raw, format="png", dpi=130, pil_kwargs={"compress_level": 0})
     figure.set_layout_engine("none")
     with atomic(stem.with_name(f"{stem.name}.png")) as temporary:

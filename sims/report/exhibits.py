@@ -1,12 +1,16 @@
 """Everything that one study shows: checked first, then written."""
 
 import re
+from collections.abc import Callable, Container, Iterable
 from dataclasses import asdict
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from dgp.errors import DesignError, suggest
+from runners.backends import Backend
 from runners.files import write_text
 from sims.check.published import read_published
 from sims.check.verdicts import if_present, verdicts_of
@@ -34,7 +38,7 @@ class Exhibits:
     """Making this checks every table, figure, published table and claim against the summary's rows."""
 
     def __init__(self, study: Study, summary: pd.DataFrame, draws: pd.DataFrame | None) -> None:
-        self._study, report, partial = study, study.config.report, study.modified
+        self._study, report, cut = study, study.config.report, study.modified
         declared = report.tables or report.figures
         self._tables: dict[str, tuple[pd.DataFrame, tables.Layout]] = {}
         self._figures: dict[str, figures.Drawing | None] = {}
@@ -44,7 +48,7 @@ class Exhibits:
                 _check_names(list(getattr(report, kind)))
         for name, table in (report.tables if declared else default_tables(summary)).items():
             with study.source.located("report", "tables", name):
-                if (frame := if_present(lambda: select(summary, table), partial)) is None:  # noqa: B023
+                if (frame := if_present(lambda: select(summary, table), cut)) is None:  # noqa: B023
                     self._left_out.append(name)
                 else:
                     self._tables[name] = frame, tables.lay_out(frame, table, report.labels)
@@ -55,7 +59,7 @@ class Exhibits:
                     if not any(each.config.report.keep_draws for each in study.members):
                         raise DesignError("this figure needs every replication; list its estimators under `keep_draws`")
                     self._figures[name] = None
-                elif drawing := if_present(lambda: figures.prepare(data, figure, report.labels), partial):  # noqa: B023
+                elif drawing := if_present(lambda: figures.prepare(data, figure, report.labels), cut):  # noqa: B023
                     self._figures[name] = drawing
                 else:
                     self._left_out.append(name)
@@ -63,7 +67,7 @@ class Exhibits:
             raise study.source.error(
                 ("report", "headline"), f"unknown figure. {suggest(report.headline, self._figure_specs)}"
             )
-        self.verdicts = verdicts_of(study, summary, partial)
+        self.verdicts = verdicts_of(study, summary, cut)
 
     def _comparisons(self) -> list[dict[str, Any]]:
         """Each published table with both numbers in every cell."""
@@ -81,30 +85,20 @@ class Exhibits:
             layouts.append(asdict(layout))
         return layouts
 
-    def write(self, folder: Folder) -> None:
+    def write(self, folder: Folder) -> list[Callable[[], None]]:
+        """Writes all but the figures, and returns the tasks that draw those, for `draw`."""
         study, earlier = self._study, folder.page(self._study.name)
         results, pictures = folder.results / study.name, folder.figures / study.name
         for name, (frame, layout) in self._tables.items():
             folder.write_csv(results / f"{name}.csv", frame.drop(columns="reps"), digits=8)
             write_text(results / f"{name}.md", tables.as_markdown(layout))
             write_text(results / f"{name}.tex", tables.as_latex(layout))
-        with canvas.styled():
-            for name, drawing in self._figures.items():
-                if drawing:
-                    canvas.save(drawing(), pictures / name)
-                else:
-                    tell(
-                        f"{study.name}: the figure {name} stays as it is, because the draws behind it are not stored here"
-                    )
+        if kept := [name for name, drawing in self._figures.items() if drawing is None]:
+            tell(f"{study.name}: the draws behind {', '.join(kept)} are not stored here, so these stay as they are")
         if self._left_out:
             tell(f"{study.name}: the overrides leave no results for {', '.join(self._left_out)}")
-        for kind, home, kept, endings in (
-            ("tables", results, self._tables, "csv md tex"),
-            ("figures", pictures, self._figures, "png pdf"),
-        ):
-            for name in (name for name in earlier.get(kind, ()) if name not in kept and re.fullmatch(r"[\w-]+", name)):
-                for ending in endings.split():
-                    (home / f"{name}.{ending}").unlink(missing_ok=True)
+        _remove_others(results, earlier.get("tables", ()), self._tables, ("csv", "md", "tex"))
+        _remove_others(pictures, earlier.get("figures", ()), self._figures, ("png", "pdf"))
         folder.write_verdicts(study.name, self.verdicts)
         specs = self._figure_specs
         page = {
@@ -114,3 +108,16 @@ class Exhibits:
         }
         write_json(results / "page.json", page, indent=None)
         folder.write_manifest(study)
+        return [partial(canvas.save, each, (pictures / name).resolve()) for name, each in self._figures.items() if each]
+
+
+def _remove_others(home: Path, earlier: Iterable[str], current: Container[str], endings: tuple[str, ...]) -> None:
+    """The files of exhibits that the study no longer declares."""
+    for name in (name for name in earlier if name not in current and re.fullmatch(r"[\w-]+", name)):
+        for ending in endings:
+            (home / f"{name}.{ending}").unlink(missing_ok=True)
+
+
+def draw(tasks: list[Callable[[], None]], jobs: int | None = None) -> None:
+    """On this machine, and in this process unless there are enough figures to repay starting workers."""
+    list(Backend(jobs if len(tasks) > 8 else 1).run(tasks))

@@ -55,11 +55,11 @@ def _study(folder: Folder, name: str) -> dict[str, Any]:
     return manifest | {
         "name": name,
         "title": str(config.get("title") or name),
-        "description": config.get("description", ""),
+        "description": config.get("description") or "",
         "tables": [Layout(**layout) for layout in page.get("tables", {}).values()],
         "comparisons": [Layout(**layout) for layout in page.get("comparisons", [])],
         "figures": figures,
-        "headline": [each for each in figures if each["name"] == config.get("report", {}).get("headline")],
+        "headline": [each for each in figures if each["name"] == (config.get("report") or {}).get("headline")],
         "failures": [(*key, count) for key, count in notes.items()],
         "yaml": yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
     }

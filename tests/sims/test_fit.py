@@ -150,7 +150,7 @@ def test_a_singular_moment_covariance(data):
         ({"cluster": ["city", "age"]}, "two-way"),
         ({"formula": "lwage ~ 1 + [educ + exper ~ motheduc]"}, "2 endogenous regressors"),
         ({"formula": "lwage ~ 1 + exper^2 + educ"}, "I\\(exper\\*\\*2\\)"),
-        ({"formula": "lwage ~ 1 + Educ"}, "Letter case"),
+        ({"formula": "lwage ~ 1 + educc"}, "Did you mean `educ`"),
         ({"formula": "lwage ~ 1 + [educ ~ motheduc"}, "cannot read"),
         ({"formula": "lwage ~ 1 + np.log(exper)"}, "not finite in 5 rows"),
         ({"formula": "lwage ~ 1 + lwage"}, "fit the outcome exactly"),
@@ -214,7 +214,7 @@ def semicolons(frame, path):
 
 WRITERS = {
     "a.csv": lambda frame, path: frame.to_csv(path, index=False, na_rep="NA", encoding="utf-8-sig"),
-    "a.tsv": lambda frame, path: frame.to_csv(path, index=False, sep="\t"),
+    "a.tsv": lambda frame, path: frame.rename(columns={"lwage": "LWAGE"}).to_csv(path, index=False, sep="\t"),
     "b.csv": semicolons,
     "a.dta": lambda frame, path: frame.to_stata(path),
     "a.parquet": lambda frame, path: frame.to_parquet(path),
