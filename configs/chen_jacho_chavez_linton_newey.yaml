@@ -83,7 +83,7 @@ report:
           - {phi: 0.8, n: 200, estimator: newey, measure: [sd, rmse]}
           - {phi: 0.8, n: 200, estimator: averaging, tau: 2, measure: [sd, rmse]}
         evidence: >
-          At φ = 0.8 and n = 200 the published SDs are 7 to 8% above ours. They are also about 10% above the paper's own
+          At φ = 0.8 and n = 200 the published SDs are 6 to 8% above ours. They are also about 10% above the paper's own
           at φ = 0.2 and 0.5, although the asymptotic variance does not depend on φ; ours barely move with φ.
 
 quick: {replications: 500}

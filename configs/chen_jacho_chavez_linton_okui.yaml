@@ -46,11 +46,10 @@ report:
       title: "Table 3: R² = 0.01"
       where: {r2: 0.01}
       measure: [bias, sd, rmse]
-      label: source
+      label: null
       values:
-        small: {where: {n: [15, 25]}, estimator: [averaging, ols]}
+        small: {where: {n: {to: 25}}, estimator: [averaging, ols]}
         large: {where: {n: {from: 26}}, estimator: [averaging, tsls]}
-      reduce: {over: source, take: max}
       rows: [model, n, estimator]
       columns: [phi, measure]
       digits: 4

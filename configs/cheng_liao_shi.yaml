@@ -125,8 +125,8 @@ report:
       - cells: {design: S3, n: 100, estimator: pretest, bound: lower}
         evidence: >
           In S3 at n = 100 the pre-test's lower bound is 0.9990 against our 0.9999. Our minimum falls where the test
-          almost always rejects, so its standard error is only 0.0001. The paper's is a minimum over independently
-          drawn cells, and those where the test sometimes accepts have standard errors above the gap.
+          almost always rejects, so its standard error is only 0.0001. Hundreds of other cells lie within 0.003 of 1
+          with standard errors up to 0.001, so a minimum over independently drawn cells would fall about that far.
 
   claims:
     - claim: In S1, tr(A) is 4 (footnote 27).

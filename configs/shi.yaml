@@ -39,11 +39,10 @@ report:
       values:
         relative MSE:
           measure: relative_mse
-          label: source
+          label: null
           values:
             main: {where: {study: main}, estimator: [semiparametric, parametric, averaged]}
             bootstrap: {where: {study: bootstrap}, estimator: bootstrapped}
-          reduce: {over: source, take: max}
         squared bias: {where: {study: main}, measure: squared_bias}
         variance: {where: {study: main}, measure: total_variance}
       x: rho

@@ -12,6 +12,8 @@ from dgp.expressions import is_name, parse
 from dgp.functions import constant
 from dgp.graph import Node, evaluate, placeholder, walk
 
+MOST_VALUES = 20_000_000
+
 
 def split_names(key: str) -> list[str]:
     """`e, v` as ["e", "v"]."""
@@ -40,6 +42,7 @@ class Design:
         }
         self.scope.update({name: placeholder(values.shape[1:], [name]) for name, values in varying.items()})
         self.draws: list[Draw] = []
+        self._held = 0
         self._axes = {self.scope[name]: values[:, None, ..., None].astype(float) for name, values in varying.items()}
         self._label, self._later, self._checked = label, frozenset[str](), set[Node]()
 
@@ -77,7 +80,9 @@ class Design:
     def _bind(self, name: str, node: Node) -> None:
         if name in self.scope:
             raise DesignError(f"`{name}` is already an axis, a parameter or a variable; give this one another name")
-        self.scope[name] = node
+        self.scope[name], self._held = node, self._held + node.size
+        if self._held > MOST_VALUES:
+            raise DesignError(f"the design's arrays hold over {MOST_VALUES:,} numbers in all; use fewer large matrices")
 
     def expression(self, source: Any) -> Node:
         """Parse, and refuse any part that is known not to be finite in some cell."""

@@ -45,13 +45,15 @@ class Node:
         """The value, which must be known before simulating."""
         if self.random:
             raise DesignError(f"{what} cannot be random; use numbers, axes and parameters")
+        if self.is_text:
+            raise DesignError(f"{what} must be a number, not a name")
         if self.axes:
             raise AxisFixesShape(self.axes)
         return self.probe[0, 0, ..., 0]
 
     def whole_number(self, what: str) -> int:
         value = self.fixed(what)
-        if self.is_text or value.shape or not abs(value) < 1e9 or value != np.round(value):
+        if value.shape or not abs(value) < 1e9 or value != np.round(value):
             raise DesignError(f"{what} must be a whole number, not {value}")
         return int(value)
 

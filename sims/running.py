@@ -74,7 +74,8 @@ def rehearse_exhibits(studies: Sequence[Study], plans: Plans, folder: Folder | N
 
 def report_failures(study: Study, tables: Tables, settings: Settings) -> None:
     for kind, rows in tables.failures.groupby("kind"):
-        first = rows.loc[rows["count"].idxmax()]
+        causes = rows[~rows["message"].str.endswith("` failed")]
+        first = rows.loc[(causes if len(causes) else rows)["count"].idxmax()]
         tell(
             f"{study.name}: {rows['count'].sum():,} {kind}s in {rows['cell'].nunique()} cells, most often of "
             f"`{first['estimator']}`: {first['message']}\n"

@@ -124,7 +124,7 @@ def model_columns(
         columns[name] = column
     frame = pd.DataFrame(columns)
     complete, blank = frame.notna().all(axis=1), frame.isna().all(axis=1)
-    empty = int(others[blank].map(lambda cell: pd.isna(cell) or not str(cell).strip()).all(axis=1).sum())
+    empty = sum(all(pd.isna(cell) is True or not str(cell).strip() for cell in row) for row in others[blank].to_numpy())
     if not complete.any():
         raise InputError(f"no row has all of {', '.join(used)}; `{frame.isna().sum().idxmax()}` is missing most often")
     frame = frame if complete.all() else frame[complete]

@@ -6,6 +6,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -96,6 +97,14 @@ def _read_excel(path: Path, wanted: Collection[str], sheet: str | None) -> pd.Da
     return cells.iloc[above + 1 :].set_axis(list(cells.iloc[above]), axis=1)
 
 
+def _read_stata(path: Path) -> pd.DataFrame:
+    """A number with value labels stays a number, as it does in Stata. `attrs` names those columns."""
+    frame = pd.read_stata(path, convert_categoricals=False)
+    with suppress(ValueError, StopIteration), pd.read_stata(path, chunksize=1) as labelled:
+        frame.attrs["labelled"] = list(next(labelled).select_dtypes("category"))
+    return frame
+
+
 def read_data(
     path: Path, wanted: Collection[str], encoding: str | None = None, sheet: str | None = None
 ) -> pd.DataFrame:
@@ -109,8 +118,7 @@ def read_data(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if kind == ".dta":
-                # Value labels are dropped, so a labelled number stays a number, as it does in Stata.
-                return pd.read_stata(path, convert_categoricals=False)
+                return _read_stata(path)
             if kind in (".parquet", ".pq"):
                 return pd.read_parquet(path)
             return (

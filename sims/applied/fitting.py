@@ -78,8 +78,9 @@ def _require_estimates(estimation: Estimation, notes: list[str]) -> None:
         fitted = estimation.fit(name)
         happened = [note for note in fitted.notes if note.where.any()]
         if not finite(fitted.params, 1).all():
+            remedy = "Lower the `degree`, or name fewer `variables`" if spec.method == "series" else _SINGULAR_REMEDY
             cause = next((note.message for note in happened if note.fatal), "the estimate is not finite")
-            raise InputError(f"the estimator `{name}` ({spec.method}) cannot be computed: {cause}. {_SINGULAR_REMEDY}.")
+            raise InputError(f"the estimator `{name}` ({spec.method}) cannot be computed: {cause}. {remedy}.")
         notes += [f"{name}: {note.message}." for note in happened if not note.fatal]
 
 
@@ -153,6 +154,12 @@ def _result(estimation: Estimation, problem: Problem, level: float, described: d
         **described,
         **extra,
     )
+
+
+def _continuous_controls(problem: Problem) -> list[str]:
+    """Powers of a dummy repeat it, so dummies enter linearly."""
+    columns = zip(problem.layout.columns, problem.sample.x[0, 0].T, strict=True)
+    return [name for name, values in columns if name not in problem.names and len(np.unique(values)) > 2]
 
 
 def _cluster_column(cluster: str | Sequence[str] | None) -> list[str]:
@@ -233,9 +240,14 @@ def fit(
         with np.errstate(all="ignore"):
             if method == "series":
                 problem = partially_linear_problem(parts, complete, focus, clusters)
+                options.setdefault("variables", _continuous_controls(problem))
             else:
                 problem = instrumental_problem(parts, complete, focus, clusters, rotate=method != "many_iv")
             _check_clusters(problem, options)
+            for name in sorted(set(frame.attrs.get("labelled", ())) & set(parts.names) - parts.categorical):
+                problem.notes.append(
+                    f"`{name}` has value labels but is used as a number; write C({name}) for categories."
+                )
             chosen = rule or ("general" if method in ("series", "many_iv") else "empirical_optimal")
             estimation = _estimation(problem, method, chosen, criterion, options)
             if (

@@ -11,7 +11,7 @@ from estimators.pair import Focus
 from estimators.sample import Clusters, Sample
 from sims.applied.formula import Parts, columns_of
 from sims.errors import InputError
-from sims.study.estimation import Layout
+from sims.study.layout import Layout
 
 #: A column counts as a combination of earlier ones when less than this share of its length is left.
 _DEPENDENT = 1e-10
@@ -99,8 +99,9 @@ def instrumental_problem(
         columns_of(terms, data, parts.exogenous) for terms in (parts.endogenous, parts.instruments, *parts.suspects)
     ]
     frames, y, n = [columns_of(parts.exogenous, data), *added], _outcome(parts, data), len(data)
-    if parts.endogenous and frames[1].empty:
-        raise InputError(f"`{parts.endogenous}` is both exogenous and endogenous; keep it in the brackets only")
+    both = [name for name in columns_of(parts.endogenous, data) if name in frames[0] and name != "Intercept"]
+    if both or (parts.endogenous and frames[1].empty):
+        raise InputError(f"`{(both or [parts.endogenous])[0]}` is both exogenous and endogenous; keep it in one place")
     names = [str(name) for frame in frames for name in frame]
     ends = np.cumsum([frame.shape[1] for frame in frames])
     exogenous, endogenous, excluded, *blocks = (

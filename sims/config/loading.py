@@ -15,6 +15,8 @@ from sims.config.schema import Config, validated
 from sims.config.source import SHIPPED, Source, locate, read_source
 from sims.errors import InputError
 
+MOST_BLOCKS = 400_000
+
 
 def digest(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:24]
@@ -101,6 +103,8 @@ def _check_sections(config: Config, grid: Grid) -> None:
     if config.dgp and "n" not in grid.values:
         case = " (letter case matters)" if "N" in grid.values else ""
         raise DesignError(f"the grid needs the sample size `n`{case}; add `n: [100]`", ("grid",))
+    if config.replications > MOST_BLOCKS * (config.block or 250):
+        raise DesignError(f"this makes over {MOST_BLOCKS:,} blocks; raise `block` or lower this", ("replications",))
     for axis in config.regression or {}:
         if axis not in config.grid:
             raise DesignError(f"unknown axis `{axis}`. {suggest(axis, config.grid)}", ("regression", axis))

@@ -121,8 +121,8 @@ class Query(Section):
     """An expression of the selections in `let` and of numeric axes."""
     values: "dict[str, Query]" = {}
     """Several selections, stacked along a new column."""
-    label: str = "quantity"
-    """The name of that column."""
+    label: str | None = "quantity"
+    """The name of that column; null for none."""
     reduce: Annotated[list[Step], BeforeValidator(_listed, json_schema_input_type=list[Step] | Step)] = []
 
 

@@ -42,7 +42,9 @@ _STYLE: Any = {
 @contextmanager
 def styled() -> Iterator[None]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied|.*no positive values")
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing|constrained_layout not applied|.*no positive values|.*non-positive ylim"
+        )
         yield
 
 

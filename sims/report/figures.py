@@ -39,6 +39,8 @@ def _lines(frame: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) 
     x = spec.x
     require(frame, [x])
     canvas = Canvas(frame, spec, labels)
+    if x in canvas.rows + canvas.columns:
+        raise DesignError(f"`{x}` is the horizontal axis, so it cannot also make the panels")
     columns, keys = _lines_of(frame, [x, *canvas.rows, *canvas.columns])
 
     def draw() -> Figure:

@@ -48,7 +48,9 @@ def _study(folder: Folder, name: str) -> dict[str, Any]:
             link = quote(f"../figures/{name}/{figure}.png")
             figures.append(words | {"name": figure, "link": link, "png": base64.b64encode(path.read_bytes()).decode()})
     notes = (
-        pd.read_csv(failures, dtype={"estimator": str}).groupby(["estimator", "kind", "message"])["count"].sum()
+        pd.read_csv(failures, dtype={"estimator": str}, keep_default_na=False)
+        .groupby(["estimator", "kind", "message"])["count"]
+        .sum()
         if failures.is_file()
         else {}
     )

@@ -106,7 +106,12 @@ def evaluate_columns(expression: str, columns: Mapping[str, Array]) -> Array:
 def _part(frame: pd.DataFrame, query: Query, keep: tuple[str, ...] = ()) -> pd.DataFrame:
     """A nested selection, without the columns that it pins to one value."""
     result = select(frame, query)
-    pinned = [name for name in _pins(query) if name in result and name not in keep and result[name].nunique() == 1]
+    pinned = [
+        name
+        for name, wanted in _pins(query).items()
+        if name in result and name not in keep and not isinstance(wanted, dict)
+    ]
+    pinned = [name for name in pinned if result[name].nunique() == 1]
     return result.drop(columns=pinned)
 
 
@@ -187,10 +192,11 @@ def select(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
     if query.values:
         if query.value or query.let:
             raise DesignError("`values` stacks selections and `value` calculates one; use either")
-        parts = [
-            _part(frame, part, ("estimator",)).assign(**{query.label: name}) for name, part in query.values.items()
-        ]
-        frame = pd.concat(parts, ignore_index=True)
+        parts = {name: _part(frame, part, ("estimator",)) for name, part in query.values.items()}
+        labelled = (part.assign(**{query.label: name}) if query.label else part for name, part in parts.items())
+        frame = pd.concat(labelled, ignore_index=True)
+        if frame.duplicated(dimensions(frame)).any():
+            raise DesignError("the selections in `values` overlap; give them a `label` that no other column has")
     elif query.value:
         frame = _derived(frame, query)
     elif query.let:

@@ -1,60 +1,24 @@
 """Runs a set of estimators on a batch of samples, each at most once. Simulations and `sims.fit` both come through here."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from typing import Any, cast
 
 import numpy as np
 
-from dgp.errors import DesignError, suggest
+from dgp.errors import DesignError
 from estimators import covariance, criteria, gmm, intervals, rules
 from estimators.fit import Fit, Note, Unavailable
-from estimators.gel import Family
 from estimators.kernels.affine import affine
-from estimators.least_squares import LeastSquaresFit
-from estimators.linalg import Array, dot, finite, gram
-from estimators.linear_gel import linear_gel
-from estimators.many import ManyInstrumentFit, Screening
+from estimators.linalg import Array, dot, finite
 from estimators.pair import Focus, Joint, Pair
-from estimators.sample import Sample, independent
-from estimators.series import Basis, series
-from sims.plugins import Data, Estimate, Plugin, apply, recording
-from sims.study.options import Average, Gel, Gmm, Instrumental, ManyIv, Ols, Select, Series, SeriesIv, TwoStage
+from estimators.sample import Sample
+from sims.plugins import recording
+from sims.study.layout import Layout
+from sims.study.methods import base_fit
+from sims.study.options import Average, Gel, Gmm, Instrumental, Select, TwoStage
 from sims.study.specs import Spec
-
-
-@dataclass(frozen=True)
-class Layout:
-    """What the columns of a sample mean.
-
-    Attributes
-    ----------
-    columns : the names of the regressors, then the controls. The first `focus.size` are reported.
-    terms : a term as the user wrote it → its columns of x.
-    blocks : a suspect block → its columns of `suspect`.
-    constant : the column of x that is the constant.
-    """
-
-    columns: Sequence[str]
-    focus: Focus
-    loss: Array | None = None
-    terms: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
-    blocks: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
-    constant: int | None = None
-
-    def suspects(self, spec: Spec) -> tuple[int, ...]:
-        wanted = spec.options.use_suspect if isinstance(spec.options, Instrumental) else False
-        blocks = self.blocks if wanted is True else wanted or ()
-        return tuple(sorted({column for block in blocks for column in self.blocks[block]}))
-
-    def columns_of(self, terms: Sequence[Any]) -> tuple[int, ...]:
-        known = {name: (column,) for column, name in enumerate(self.columns)} | dict(self.terms)
-        for term in map(str, terms):
-            if term not in known:
-                raise Unavailable(f"`{term}` is neither a regressor nor a control. {suggest(term, known)}")
-        return tuple(sorted({column for term in terms for column in known[str(term)]} - {self.constant}))
 
 
 class CombinedFit(Fit):
@@ -108,84 +72,22 @@ class Estimation:
         if name not in self._cache:
             spec = self.specs[name]
             with blaming(name), recording() as notes:
+                self._check_order(spec)
                 build = {"average": self._average, "select": self._select}.get(spec.method, self._base)
                 fit = self._cache[name] = build(name, spec)
             fit.notes = [*notes, *fit.notes]
         return cast(Fit, self._cache[name])
 
+    def _check_order(self, spec: Spec) -> None:
+        suspects = [set(self.layout.suspects(self.specs[name])) for name in spec.needs]
+        for name, own in zip(spec.needs[1:], suspects[1:], strict=True):
+            if suspects[0] > own and isinstance(self.specs[name].options, Instrumental):
+                raise Unavailable(
+                    f"`{spec.needs[0]}` is taken to be valid but uses more suspects than `{name}`; swap them"
+                )
+
     def _base(self, name: str, spec: Spec) -> Fit:
-        sample, options, suspects = self.sample, spec.options, self.layout.suspects(spec)
-        if isinstance(options, Ols):
-            weights = sample.variables[options.weights] if options.weights else None
-            return LeastSquaresFit(
-                sample.y_mixture or sample.y, sample.x, None, options.errors, sample.clusters, weights
-            )
-        if isinstance(options, Series):
-            return self._series(options)
-        moments = sample.moments(suspects)
-        if isinstance(spec.entry, Plugin):
-            return self._plugin(spec.entry, spec.arguments, moments.z)
-        if isinstance(options, TwoStage):
-            return (gmm.series_iv if isinstance(options, SeriesIv) else gmm.two_stage)(moments, options.errors)
-        if isinstance(options, ManyIv):
-            own, screening = options.residuals == "own", Screening(options.screen, options.keep)
-            return ManyInstrumentFit(
-                moments, dict(sample.exogenous), options.weights, own, options.homoskedastic, screening
-            )
-        if isinstance(options, Gmm):
-            on = suspects if options.first_step_moments == "own" else ()
-            first = self._once(
-                ("first", options.first_step, on), lambda: gmm.first_step(sample, options.first_step, on)
-            )
-            return gmm.two_step(moments, first, options.centred)
-        assert isinstance(options, Gel)
-        if options.bounds is None:
-            return linear_gel(moments, cast(Family, spec.method))
-        box = np.array(options.bounds).reshape(-1, 2)
-        if len(box) not in (1, sample.x.shape[-1]) or (box[:, 0] >= box[:, 1]).any():
-            raise Unavailable(f"`bounds` must be [low, high], or {sample.x.shape[-1]} such pairs, with low below high")
-        return linear_gel(moments, cast(Family, spec.method), (box[:, 0], box[:, 1]))
-
-    def _series(self, options: Series) -> Fit:
-        layout, sample = self.layout, self.sample
-        reported = range(layout.focus.size)
-        if layout.constant in reported:
-            raise Unavailable("the series absorbs the constant, so list 1 under `controls`, not `regressors`")
-        variables = layout.columns_of(options.variables or layout.columns[len(reported) :])
-        if not variables:
-            raise Unavailable("the series needs `controls` in the model, or `variables`")
-        groups = tuple(layout.columns_of(group) for group in options.groups)
-        degrees = options.degree if isinstance(options.degree, list) else [options.degree]
-        if not 1 <= len(degrees) <= 30 or max(degrees) > 30:
-            raise Unavailable("`degree` takes 1 to 30 values, each at most 30")
-        basis = Basis(variables, degrees[0], options.interactions, options.own_powers, options.knots, groups)
-        linear = layout.columns_of(layout.columns)
-        return series(
-            sample.y_mixture or sample.y, sample.x, linear, reported, basis, degrees, options.errors, sample.clusters
-        )
-
-    def _plugin(self, plugin: Plugin, arguments: dict[str, Any], z: Array) -> Fit:
-        def unpack(result: Any) -> dict[str, Any]:
-            parts = vars(result) if isinstance(result, Estimate) else {"params": result}
-            return {key: value for key, value in parts.items() if value is not None}
-
-        sample, k = self.sample, self.sample.x.shape[-1]
-        found = apply(
-            plugin,
-            lambda *parts: plugin.function(Data(*parts), **arguments),
-            [(sample.y, 1), (sample.x, 2), (z, 2), (sample.seeds, 0)],
-            unpack,
-            {"params": (k,), "cov": (k, k), "influence": (sample.n, k)},
-        )
-        fit = Fit(found["params"])
-        if not finite(fit.params, 1).any():
-            found = {"influence": np.full((sample.n, k), np.nan)} | found
-        if "influence" in found:
-            fit.influence = independent(found["influence"], sample.clusters)
-            fit.cov = gram(fit.influence)
-        if "cov" in found:
-            fit.cov = found["cov"]
-        return fit
+        return base_fit(self.sample, self.layout, spec)
 
     def _nested(self, robust: str, efficient: str) -> bool:
         """Whether both are moment estimators, and the efficient one has all the robust one's moments."""
@@ -278,9 +180,6 @@ class Estimation:
 
     def _select(self, name: str, spec: Spec) -> Fit:
         valid = spec.needs[0]
-        for other in spec.needs[1:]:
-            if set(self.layout.suspects(self.specs[valid])) > set(self.layout.suspects(self.specs[other])):
-                raise Unavailable(f"the first of `among` is taken to be valid, so list `{other}` before `{valid}`")
         pairs = [self.pair(spec.options, valid, other) for other in spec.needs[1:]]
         # As printed, (1) scores the valid candidate by its τ̂ too, which for GEL is not zero in a finite sample.
         by_tau = self.covariance_kind(spec.options, *spec.needs[:2]) == "efficient"

@@ -8,7 +8,7 @@ import numpy as np
 
 from dgp.design import Design
 from dgp.errors import DesignError, at, suggest
-from dgp.expressions import is_name, parse
+from dgp.expressions import element, is_name, parse
 from dgp.functions import FUNCTIONS, describe
 from dgp.graph import Node, call, evaluate, placeholder
 from dgp.linear import LinearForm, linear_form
@@ -16,7 +16,7 @@ from estimators.linalg import Array, eigh, join_columns
 from estimators.pair import Focus
 from estimators.sample import Mixture, Sample
 from sims.config.schema import Roles
-from sims.study.estimation import Layout
+from sims.study.layout import Layout
 
 _MOST_PARTS = 8
 
@@ -24,7 +24,8 @@ _MOST_PARTS = 8
 class Columns:
     """A list of terms. A vector term `z` gives the columns z[0], z[1], …, and the term 1 the column `const`."""
 
-    def __init__(self) -> None:
+    def __init__(self, has_constant: bool = False) -> None:
+        self._has_constant = has_constant
         self.nodes: list[Node] = []
         self.names: list[str] = []
         self.terms: dict[str, tuple[int, ...]] = {}
@@ -36,6 +37,11 @@ class Columns:
         if not node.random and (node.axes or node.shape or node.probe.item() != 1):
             raise DesignError(f"`{text}` is not a random variable; write 1 for the constant")
         names = [f"{text}[{i}]" for i in range(node.size)] if node.shape else [text if node.random else "const"]
+        if node.function in (FUNCTIONS["bspline"], FUNCTIONS["polynomial"]):
+            # These bases span the constant. Where it is there already, one function fewer spans the same space.
+            if self._has_constant and node.size > 1:
+                node, names = element(node, slice(1, None)), names[1:]
+            self._has_constant = True
         if repeated := set(names) & set(self.names):
             raise DesignError(f"`{min(repeated)}` is listed twice; remove one")
         self.terms[text] = tuple(range(len(self.names), len(self.names) + len(names)))
@@ -77,7 +83,8 @@ def loss_matrix(design: Design, source: Any, size: int) -> Array | None:
 
 class Model:
     def __init__(self, roles: Roles, design: Design) -> None:
-        self.design, self.x, self.z, self.suspect = design, Columns(), Columns(), Columns()
+        self.design, self.x, self.suspect = design, Columns(), Columns()
+        self.z = Columns(has_constant=1 in (*(roles.instruments or ()), *roles.controls))
         with at("model", "outcome"):
             self.y = design.expression(roles.outcome)
             if self.y.size != 1 or not self.y.random:
@@ -116,6 +123,8 @@ class Model:
         else:
             self.suspect.extend(suspect if isinstance(suspect, list) else [suspect], self.design, "suspect")
             blocks = self.suspect.terms
+        if empty := [name for name, columns in blocks.items() if not columns]:
+            raise DesignError("this block is empty; fill or remove it", ("model", "suspect", empty[0]))
         if both := set(self.suspect.names) & set(self.z.names):
             raise DesignError(f"`{min(both)}` is both valid and suspect; keep it in one list", ("model", "suspect"))
         return blocks

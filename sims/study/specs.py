@@ -72,16 +72,16 @@ def _accepts_numbers(annotation: Any) -> bool:
     return annotation in (int, float) or any(_accepts_numbers(part) for part in get_args(annotation))
 
 
-def _substituted(value: Any, numeric: bool, design: Design | None) -> Any:
+def _substituted(value: Any, annotation: Any, design: Design | None) -> Any:
     """An option's value, with an axis, or an expression where a number belongs, replaced by what it is in this group."""
     if isinstance(value, list):
-        return [_substituted(item, numeric, design) for item in value]
+        return [_substituted(item, annotation, design) for item in value]
     if design is None or not isinstance(value, str):
         return value
     node = design.scope.get(value)
     if node is not None and node.is_text:
         return node.probe.item()
-    if numeric or (node is not None and not node.random):
+    if _accepts_numbers(annotation) or (annotation in (Any, bool) and node is not None and not node.random):
         found = design.expression(value).fixed("an option")
         return (found.astype(int) if (found == np.round(found)).all() else found).tolist()
     return value
@@ -94,7 +94,7 @@ def options_of(model: type[Section], given: Mapping[str, Any], design: Design | 
         # The weights of least squares are an expression that is evaluated with the sample.
         if not (key == "weights" and model is METHODS["ols"]):
             with at(*place, key):
-                values[key] = _substituted(given[key], _accepts_numbers(fields[key].annotation), design)
+                values[key] = _substituted(given[key], fields[key].annotation, design)
     return validated(model, values, place)
 
 
@@ -120,7 +120,7 @@ def _spec(name: str, raw: Mapping[str, Any], design: Design | None, plugins: Plu
         if "method" not in raw:
             typo = next((f" (`{key}` is not it)" for key in raw if key.lower().startswith("meth")), "")
             raise DesignError(f"the key `method` is missing{typo}. {suggest('', [*METHODS, *added])}")
-        method = str(_substituted(raw["method"], False, design))
+        method = str(_substituted(raw["method"], str, design))
         if method not in METHODS and method not in added:
             raise DesignError(
                 f"unknown method `{method}`. {suggest(method, [*METHODS, *added])} A plug-in needs --plugin."
@@ -129,7 +129,7 @@ def _spec(name: str, raw: Mapping[str, Any], design: Design | None, plugins: Plu
     entry: RuleEntry | Plugin | None = added.get(method)
     if method in ("average", "select"):
         with at(*place, "rule"):
-            entry = _rule_entry(method, _substituted(raw.get("rule"), False, design), plugins)
+            entry = _rule_entry(method, _substituted(raw.get("rule"), str, design), plugins)
     model = base if entry is None else with_parameters(base, entry)
     options = options_of(model, given, design, place)
     return Spec(
@@ -207,4 +207,6 @@ def _check_references(spec: Spec, names: list[str], specs: Mapping[str, Spec], b
             raise DesignError("`use_suspect` is set but the model has no `suspect` instruments; add them")
         for block in wanted if isinstance(wanted, list) else ():
             if block not in blocks:
-                raise DesignError(f"unknown suspect block `{block}`. {suggest(block, blocks)}")
+                raise DesignError(
+                    f"`use_suspect` is true, false or suspect blocks, not `{block}`. {suggest(block, blocks)}"
+                )

@@ -146,6 +146,7 @@ def test_a_code_page_and_a_huge_file_are_named(tmp_path):
         ("valid: {method: 2sls}", "valid: {method: tsls}", 30, "Did you mean `2sls`"),
         ("use_suspect", "use_suspects", 31, "Did you mean `use_suspect`"),
         ("robust: valid", "robust: averaged", 32, "cycle"),
+        ("robust: valid, efficient: full", "robust: full, efficient: valid", 32, "swap them"),
         ("empirical_optimal", "james_stein", 32, "at least 3"),
         ("empirical_optimal", "fmsc", 32, "method: select"),
         ("empirical_optimal", "j_pretest, level: 5", 32, "less than 1"),

@@ -154,6 +154,7 @@ def test_a_singular_moment_covariance(data):
         ({"formula": "lwage ~ 1 + [educ ~ motheduc"}, "cannot read"),
         ({"formula": "lwage ~ 1 + np.log(exper)"}, "not finite in 5 rows"),
         ({"formula": "lwage ~ 1 + lwage"}, "fit the outcome exactly"),
+        ({"formula": "lwage ~ 1 + exper + [educ + exper ~ motheduc + huseduc]"}, "`exper` is both"),
         ({"suspect": "I(2 * motheduc)"}, "adds nothing"),
         ({"focus": "edu"}, "Did you mean `educ`"),
         ({"centered": True, "method": "gmm"}, "Did you mean `centred`"),
@@ -163,6 +164,24 @@ def test_a_singular_moment_covariance(data):
 def test_refusals(data, arguments, words):
     with pytest.raises(InputError, match=words):
         sims.fit(data, **{"formula": VALID, **arguments})
+
+
+def test_pandas_types_in_used_and_unused_columns(data):
+    typed = data.assign(
+        age=pd.Categorical(np.where(data["age"] > 45, "old", "young"), categories=["absent", "old", "young"]),
+        city=data["city"].astype("boolean"),
+        exper=data["exper"].astype("Int64"),
+        day=pd.Timestamp("2020-01-01"),
+    )
+    plain = data.assign(age=1.0 * (data["age"] <= 45))
+    for formula in (VALID, "lwage ~ 1 + age + exper + [educ ~ city + motheduc]"):
+        np.testing.assert_allclose(sims.fit(typed, formula).params, sims.fit(plain, formula).params)
+
+
+def test_stata_value_labels_are_pointed_out(data, tmp_path):
+    data.assign(kids=pd.Categorical(data["kidslt6"].astype(str))).to_stata(tmp_path / "d.dta")
+    assert "write C(kids)" in sims.fit(tmp_path / "d.dta", "lwage ~ 1 + kids").summary
+    assert len(sims.fit(tmp_path / "d.dta", "lwage ~ 1 + C(kids)").params) == 3
 
 
 def test_one_dimensional_arrays(data):
@@ -180,8 +199,8 @@ def test_missing_values_leave_every_candidate_and_the_clusters_together(data):
 
 
 def test_the_partially_linear_and_many_estimator_averages(data):
-    result = sims.fit(data, "lwage ~ educ", method="series", controls="exper", degree=2)
-    for name, formula in (("valid", "lwage ~ educ + exper + expersq"), ("full", "lwage ~ educ + exper")):
+    result = sims.fit(data, "lwage ~ educ", method="series", controls="exper + city", degree=2)
+    for name, formula in (("valid", "lwage ~ educ + exper + expersq + city"), ("full", "lwage ~ educ + exper + city")):
         theirs = smf.ols(formula, data).fit(cov_type="HC0")
         assert (result.params.at["educ", name], result.std_errors.at["educ", name]) == pytest.approx(
             (theirs.params["educ"], theirs.bse["educ"])

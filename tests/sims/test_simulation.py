@@ -226,6 +226,15 @@ def test_axes_reach_options_sizes_and_rules(tmp_path):
     assert run(write_study(tmp_path, changes), reps=50)["value"].tolist() == [1, 1, 0, 0]
 
 
+@pytest.mark.parametrize("basis", ["bspline", "polynomial"])
+def test_a_constant_beside_a_basis_that_spans_it_changes_nothing(tmp_path, basis):
+    without, beside = (
+        run(write_study(tmp_path, {"model.instruments": [*one, f"{basis}(z[0], 5)"]}), reps=20) for one in ([], [1])
+    )
+    pd.testing.assert_frame_equal(without, beside, rtol=1e-7)
+    assert set(beside["failed"]) == {0}
+
+
 def test_selection_among_subsets_drops_the_invalid_block(tmp_path):
     changes = {
         "grid": {"n": [2000], "rho": [0.6]},
