@@ -32,10 +32,11 @@ def run_commands(cli, page):
 def test_the_tutorial(cli, tmp_path):
     for block in blocks("adding-a-design.md", "(?:yaml|python)"):
         (tmp_path / re.match(r"# (\S+)", block)[1]).write_text(block)
+    assert cli("run", "attenuation.yaml")[0] == 0
+    assert blocks("adding-a-design.md", "text")[0] in (tmp_path / "results/attenuation/risk.md").read_text()
     run_commands(cli, "adding-a-design.md")
-    assert (tmp_path / "figures/omitted/risk.png").exists()
-    assert blocks("adding-a-design.md", "text")[0] in (tmp_path / "results/omitted/risk.md").read_text()
-    assert {"ridge", "halfway"} <= set(pd.read_csv(tmp_path / "results/omitted_race/summary.csv")["estimator"])
+    assert (tmp_path / "figures/attenuation/risk.png").exists()
+    assert {"ridge", "halfway"} <= set(pd.read_csv(tmp_path / "results/attenuation_race/summary.csv")["estimator"])
 
 
 def test_the_worked_example(cli):
