@@ -15,6 +15,8 @@ report:
     newey: (A) Newey
     averaging: (B) Averaging
     phi: φ
+    power: powers
+    bounded_power: bounded powers
     tau: τ
     median_bias: median bias
     median_absolute_error: median absolute error

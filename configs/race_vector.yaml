@@ -36,7 +36,7 @@ report:
   labels: {violation: c₀}
   figures:
     race:
-      title: The rules side by side on S2
+      title: MSE of each rule in S2, relative to the robust estimator
       measure: relative_mse
       values:
         Averaging: {estimator: [efficient, empirical_optimal, james_stein, general, many]}

@@ -9,6 +9,8 @@ report:
   headline: figure_1
   labels:
     rho: ρ
+    main: ""
+    bootstrap: ""
     semiparametric: Semiparametric
     parametric: Parametric
     averaged: Averaged (influence functions)

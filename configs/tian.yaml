@@ -87,7 +87,7 @@ report:
       x: rho
       rows: gamma
       columns: n
-      y_limits: [0, 0.4]
+      y_limits: [0, 0.6]
 
   claims:
     - claim: For every γ and n, the full estimator has the lower RMSE when ρ is small enough.

@@ -38,7 +38,7 @@ class Design:
         label: Callable[[int], str],
     ) -> None:
         self.scope = {
-            name: Node(constant(value), options=tuple(choices.get(name, ()))) for name, value in fixed.items()
+            name: Node(constant(value), options=tuple(sorted(choices.get(name, ())))) for name, value in fixed.items()
         }
         self.scope.update({name: placeholder(values.shape[1:], [name]) for name, values in varying.items()})
         self.draws: list[Draw] = []

@@ -6,6 +6,7 @@ import platform
 import signal
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
@@ -68,6 +69,9 @@ class Backend:
     def run(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
         """Results in the order in which they finish."""
         with ExitStack() as stack:
+            # joblib remarks on tasks that an interruption cancels, and on workers that it replaces as their memory grows.
+            stack.enter_context(warnings.catch_warnings())
+            warnings.filterwarnings("ignore", ".*tasks .* (cancelled|successfully executed)|A worker stopped while")
             if self.scheduler is None:
                 options = {"n_jobs": self.local_jobs, "initializer": _serve, "initargs": (os.getpid(),)}
                 stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1, **options))

@@ -1,6 +1,5 @@
 """Splits jobs into blocks, runs those that the store lacks, and merges them in a fixed order."""
 
-import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -86,8 +85,7 @@ def run_jobs(
         yield jobs[place], running.pop(place).total
     if not missing:
         return
-    with warnings.catch_warnings(), closing(backend.run(tasks())) as results:
-        warnings.filterwarnings("ignore", ".*tasks .* (cancelled|successfully executed)")
+    with closing(backend.run(tasks())) as results:
         for place, span, tally in results:
             running[place].add(span, tally)
             advance(jobs[place], span[1] - span[0], True)

@@ -20,7 +20,7 @@ report:
   baseline: robust
   measures: [relative_mse, mean_weight]
   labels:
-    relative_mse: MSE relative to the robust estimator
+    relative_mse: relative MSE
     robust: Robust
     efficient: Efficient
     empirical_optimal: Empirical optimal (Cheng–Liao–Shi)
@@ -50,7 +50,7 @@ report:
       rows: estimator
   figures:
     race:
-      title: The rules side by side
+      title: MSE of each rule, relative to the robust estimator
       measure: relative_mse
       values:
         Averaging: {estimator: [efficient, empirical_optimal, general, empirical_mse, many]}
@@ -58,7 +58,7 @@ report:
         Focused selection: {estimator: [fmsc, fmac, fmlc]}
       x: violation
       columns: quantity
-      y_limits: [0.2, 2.4]
+      y_limits: [0.1, 3.1]
       reference: 1
 
 quick: {replications: 100}

@@ -15,6 +15,7 @@ report:
     risk: {title: MSE relative to the robust estimator, measure: relative_mse, estimator: [efficient, empirical_mse, pretest]}
   figures:
     risk:
+      title: MSE relative to the robust estimator
       measure: relative_mse
       estimator: [efficient, empirical_mse, pretest]
       x: violation

@@ -42,6 +42,7 @@ def singles_plot(singles: pd.DataFrame, average: pd.Series) -> Figure:
                     )
             axes.set(xlabel="standard error", ylabel=f"estimate of {name}")
             axes.margins(0.15)
+            axes.locator_params(axis="x", nbins=6)
             if rows["std_error"].max() > 20 * rows["std_error"].min() > 0:
                 axes.set_xscale("log")
                 axes.xaxis.set_major_formatter("{x:g}")

@@ -42,11 +42,26 @@ def locate(study: str | Path, beside: Path = Path()) -> Path:
     raise InputError(f"`{name}` is neither a file nor a shipped study. {suggest(name, names)}")
 
 
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _texts(item)
+
+
 @dataclass(frozen=True)
 class Source:
+    """`former_names` are the names in the grids that this one replaced, which expressions may still compare with."""
+
     path: Path
     data: dict[str, Any]
     marks: Marks
+    former_names: frozenset[str] = frozenset()
+
+    @property
+    def grid_names(self) -> frozenset[str]:
+        return self.former_names | set(_texts(self.data.get("grid")))
 
     def where(self, place: Place) -> str:
         return next(
@@ -85,7 +100,7 @@ class Source:
                 raise InputError(f"--set {dotted}: the study has no `{place[-1]}` there. {suggest(place[-1], holder)}")
             holder[place[-1]] = deepcopy(value)
             marks = {each: mark for each, mark in marks.items() if each[: len(place)] != place} | {place: "--set"}
-        return Source(self.path, data, marks)
+        return Source(self.path, data, marks, self.grid_names)
 
 
 def _merge(base: dict[str, Any], child: dict[str, Any], place: Place = ()) -> dict[str, Any]:
@@ -124,4 +139,4 @@ def read_source(path: Path, children: tuple[Path, ...] = ()) -> Source:
         names = " → ".join(each.name for each in (*chain, parent))
         raise source.error(("extends",), f"the chain {names} is a cycle or longer than {MOST_EXTENDS}; break it")
     base = read_source(parent, chain)
-    return Source(path, _merge(base.data, data), base.marks | marks)
+    return Source(path, _merge(base.data, data), base.marks | marks, base.grid_names)

@@ -87,7 +87,7 @@ class Canvas:
 
     def panels(self, x_label: str, y_label: str) -> Iterator[tuple[Axes, pd.DataFrame]]:
         spec, alone = self._spec, self._width * self._height == 1
-        size = (6.2, 4.2) if alone else (max(2.7 * self._width + 0.6, 6.2), 2.15 * self._height + 1.15)
+        size = (6.2, 4.0) if alone else (max(2.7 * self._width + 0.6, 6.6), max(2.15 * self._height, 2.6) + 0.9)
         self.figure = Figure(figsize=size, layout="constrained")
         keys = [(down, across) for down in self._down for across in self._across]
         for i, (down, across) in enumerate(keys):
@@ -121,7 +121,8 @@ class Canvas:
             handles |= {str(line.get_gid()): line for line in axes.lines if line.get_gid()}
         inches = self.figure.get_figwidth()
         if handles:
-            columns = max(1, min(len(handles), int(inches * 13 / (max(map(len, handles)) + 9))))
+            columns = max(1, min(len(handles), int(inches * 15 / (max(map(len, handles)) + 9))))
+            self.figure.set_figheight(self.figure.get_figheight() + 0.21 * -(-len(handles) // columns))
             legend = self.figure.legend(
                 handles.values(), ["." for _ in handles], loc="outside lower center", ncols=columns, handlelength=3
             )
@@ -129,7 +130,7 @@ class Canvas:
             for text, label in zip(legend.get_texts(), handles, strict=True):
                 text.set_text(label)
         if self._spec.title:
-            self.figure.suptitle(textwrap.fill(self._spec.title, int(inches * 11.5)), fontsize=10)
+            self.figure.suptitle(textwrap.fill(self._spec.title, int(inches * 12.5)), fontsize=10)
         return self.figure
 
 

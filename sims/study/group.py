@@ -37,10 +37,11 @@ class Group:
     def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         self.study, self.cells, self.plugins, grid = study, cells, plugins, study.grid
         self.fixed = {name: value for name, value in grid.cell(cells[0]).items() if name in fixed}
+        former = study.source.former_names
         self.design = Design(
             self.fixed,
             {name: grid.column(name, cells) for name in grid.values if name not in self.fixed},
-            {name: grid.values[name] for name, value in self.fixed.items() if isinstance(value, str)},
+            {name: {*grid.values[name], *former} for name, value in self.fixed.items() if isinstance(value, str)},
             lambda cell: grid.describe(cells[cell]),
         )
 

@@ -196,6 +196,13 @@ def test_extends_keeps_order_removes_by_null_and_refuses_cycles(tmp_path):
         load_study(tmp_path / "b.yaml")
 
 
+def test_a_name_must_be_on_its_axis_unless_an_override_took_it_off(tmp_path):
+    changes = {"grid.kind": ["on", "no"], "dgp.parameters.beta": "where(kind == 'on', 1, 2)"}
+    assert plan(load_study(write_study(tmp_path, changes), {"grid.kind": ["no"]}), {})
+    with pytest.raises(InputError, match="never 'on'"):
+        plan(load_study(write_study(tmp_path, changes | {"grid.kind": ["On", "no"]})), {})
+
+
 def test_an_override_of_a_mistyped_axis_is_refused(cli):
     code, printed = cli("run", SCALAR_EXAMPLE, "--set", "grid.rh=[0.1]")
     assert code == 2 and "Did you mean `rho`" in printed
