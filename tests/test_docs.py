@@ -5,6 +5,7 @@ import shlex
 
 import pandas as pd
 import pytest
+from linearmodels.iv import IV2SLS
 
 from dgp.functions import FUNCTIONS
 from sims.config import schema
@@ -43,7 +44,10 @@ def test_the_worked_example(cli):
     scope = {}
     for block in blocks("your-own-data.md", "python"):
         exec(block, scope)
-    assert scope["result"].params.at["educ", "full"] == pytest.approx(0.08039177, abs=2e-8)
+    theirs = IV2SLS.from_formula(
+        "lwage ~ 1 + exper + [educ ~ motheduc + fatheduc + huseduc]", scope["data"].dropna()
+    ).fit()
+    assert scope["result"].params.at["educ", "full"] == pytest.approx(theirs.params["educ"])
     assert blocks("your-own-data.md", "text")[0] in run_commands(cli, "your-own-data.md")[0]
 
 
@@ -52,6 +56,14 @@ def test_the_reference_names_every_key():
     keys = {key for model in (*models, *METHODS.values()) for key in schema.keys_of(model)}
     words = set(re.findall(r"\w+", (ROOT / "docs/yaml.md").read_text() + (ROOT / "docs/reports.md").read_text()))
     assert {*keys, *METHODS, *AVERAGING_RULES, *SELECTION_RULES, *MEASURES, *FUNCTIONS} - words == set()
+
+
+def test_the_readmes_scorecard_is_that_of_the_results():
+    def scores(page):
+        rows = [line for line in (ROOT / page).read_text().splitlines() if re.match(r"\| .*\(20\d\d\) \|", line)]
+        return {row.split("|")[1]: re.findall(r"\d+ of \d+", row) for row in rows}
+
+    assert len(scores("README.md")) == 5 and scores("README.md") == scores("results/README.md")
 
 
 def test_links_lead_somewhere():
