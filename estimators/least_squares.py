@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from estimators.fit import Errors, LinearFit, failure
-from estimators.linalg import SINGULAR, Array, diagonal, dot, gram, triangular, whiten
+from estimators.linalg import SINGULAR, Array, diagonal, dot, gram, matvec, triangular, whiten
 from estimators.sample import Clusters, Mixture
 
 #: Beyond this variance inflation the normal equations keep fewer than nine digits, and QR takes over.
@@ -33,7 +33,7 @@ def _apply(matrix: Array, vectors: Array) -> Array:
     if matrix.ndim == 4 and vectors.ndim == 3 and len(matrix) == 1:
         by_replication: Array = vectors.swapaxes(0, 1) @ matrix[0].mT
         return by_replication.swapaxes(0, 1)
-    return (matrix @ vectors[..., None])[..., 0]
+    return matvec(matrix, vectors)
 
 
 class LeastSquaresFit(LinearFit):

@@ -49,6 +49,11 @@ class Combination:
         return "\n".join(lines)
 
 
+def check_level(level: float) -> None:
+    if not 0.5 < level < 0.9995:
+        raise InputError(f"the level must lie between 0.5 and 0.999, as 0.95 does, not {level}")
+
+
 def _checked(side: str, given: Sequence[float]) -> tuple[float, float]:
     try:
         estimate, error = map(float, given)
@@ -66,8 +71,7 @@ def combine(
 ) -> Combination:
     """Combine (estimate, standard error) pairs by the empirical-MSE rule. `cov` is the covariance of the estimates."""
     (first, unit), (second, error) = _checked("robust", robust), _checked("efficient", efficient)
-    if not 0.5 < level < 0.9995:
-        raise InputError(f"the level must lie between 0.5 and 0.999, as 0.95 does, not {level}")
+    check_level(level)
     if error > unit:
         raise InputError(
             f"the efficient estimate is the noisier one (standard error {error:g} against {unit:g}), so there is no "

@@ -15,6 +15,7 @@ from estimators.linalg import Array, dot, finite, whiten
 from estimators.many import ManyInstrumentFit, singles_table
 from estimators.sample import Clusters
 from sims.applied.columns import model_columns
+from sims.applied.combining import check_level
 from sims.applied.files import column_name, read_data
 from sims.applied.formula import split_formula
 from sims.applied.problem import Problem, instrumental_problem, partially_linear_problem
@@ -215,8 +216,7 @@ def fit(
     """
     if method not in METHODS:
         raise InputError(f"unknown method `{method}`. {suggest(method, METHODS)}")
-    if not 0.5 < level < 0.9995:
-        raise InputError(f"the level must lie between 0.5 and 0.999, as 0.95 does, not {level}")
+    check_level(level)
     if controls and method != "series":
         raise InputError("--controls belongs to --method series; put other exogenous regressors in the formula")
     if fixed := {"use_suspect", "bounds"} & set(options):

@@ -125,7 +125,8 @@ def instrumental_problem(
         raise InputError(
             f"{len(valid + suspect)} instruments need more than {n} complete rows; use fewer, or --method many_iv"
         )
-    if shared := [column for column in suspect if column not in _independent(r, suspect, valid)]:
+    independent = _independent(r, suspect, valid)
+    if shared := [column for column in suspect if column not in independent]:
         raise InputError(f"the suspect `{names[shared[0]]}` repeats what earlier blocks hold; keep it in one block")
     left_out = [
         names[column]

@@ -74,7 +74,7 @@ class Estimation:
             with blaming(name), recording() as notes:
                 self._check_order(spec)
                 build = {"average": self._average, "select": self._select}.get(spec.method, self._base)
-                fit = self._cache[name] = build(name, spec)
+                fit = self._cache[name] = build(spec)
             fit.notes = [*notes, *fit.notes]
         return cast(Fit, self._cache[name])
 
@@ -86,7 +86,7 @@ class Estimation:
                     f"`{spec.needs[0]}` is taken to be valid but uses more suspects than `{name}`; swap them"
                 )
 
-    def _base(self, name: str, spec: Spec) -> Fit:
+    def _base(self, spec: Spec) -> Fit:
         return base_fit(self.sample, self.layout, spec)
 
     def _nested(self, robust: str, efficient: str) -> bool:
@@ -171,14 +171,14 @@ class Estimation:
             fit.notes.append(Note("the rule could not be evaluated: a covariance is singular", ~np.isfinite(weight)))
         return fit
 
-    def _average(self, name: str, spec: Spec) -> Fit:
+    def _average(self, spec: Spec) -> Fit:
         robust, efficient = spec.needs
         pair, size = self.pair(spec.options, robust, efficient), self.layout.focus.size
         weight, start = rules.weigh(spec.rule, pair), self.fit(robust).params[..., :size]
         step = self._once(("step", robust, efficient), lambda: self.fit(efficient).params[..., :size] - start)
         return self._combined(AveragedFit(start, step), weight, pair, spec)
 
-    def _select(self, name: str, spec: Spec) -> Fit:
+    def _select(self, spec: Spec) -> Fit:
         valid = spec.needs[0]
         pairs = [self.pair(spec.options, valid, other) for other in spec.needs[1:]]
         # As printed, (1) scores the valid candidate by its τ̂ too, which for GEL is not zero in a finite sample.

@@ -107,7 +107,7 @@ class _TunedEstimation(Estimation):
         )
         return extension
 
-    def _base(self, name: str, spec: Spec) -> Fit:
+    def _base(self, spec: Spec) -> Fit:
         suspects, model = self.layout.suspects(spec), self._group.model
         return _ExtendedFit(
             self._extension(_weighting(spec), suspects), len(model.z.names) + len(suspects) - len(model.x.names)
