@@ -2,10 +2,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: reproduce test regression test-slow bench explore clean
+.PHONY: reproduce gallery test regression test-slow bench explore clean
 
 reproduce: $(READY)
 	$(BIN)/sims reproduce
+
+# Designs from outside the five papers.
+gallery: $(READY)
+	$(BIN)/sims run $(wildcard configs/gallery/*.yaml)
 
 test: $(READY)
 	$(BIN)/ruff check .
@@ -15,7 +19,7 @@ test: $(READY)
 
 # Simulates a slice of every study again, and compares it with the papers and the committed results.
 regression: $(READY)
-	$(BIN)/sims check --fresh $(wildcard configs/*.yaml)
+	$(BIN)/sims check --fresh $(wildcard configs/*.yaml configs/gallery/*.yaml)
 
 test-slow: $(READY)
 	$(BIN)/pytest -q -m slow

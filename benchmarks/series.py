@@ -5,7 +5,6 @@ import statsmodels.api as sm
 
 from benchmarks.timing import Row, group_of, seconds, speed_up
 from estimators.series import Basis, series_design
-from sims.study.estimation import Estimation
 
 PAIRS = Basis((*range(4), *range(5, 9)), 4, groups=tuple((j, j + 5) for j in range(4)))
 
@@ -15,7 +14,7 @@ def rows() -> list[Row]:
     sample = group.sample(slice(None), *next(group.slices(0, count, count)))
 
     def ours() -> object:
-        fit = Estimation(sample, group.model.layout, group.specs).fit("averaged")
+        fit = group.estimation(sample).fit("averaged")
         return fit.params
 
     def theirs() -> object:

@@ -28,7 +28,10 @@ class LinearForm:
     basis: tuple[Node, ...]
 
     def loadings(self, axes: Mapping[Node, Array]) -> Array:
-        """(cells, components, basis components + 1), found by evaluating the variable at unit vectors and at zero."""
+        """(cells, components, basis components), and a last column for the constant unless that is always zero.
+
+        They are found by evaluating the variable at unit vectors and at zero.
+        """
         count = sum(node.size for node in self.basis)
         units, start, given = np.eye(count, count + 1), 0, dict(axes)
         for node in self.basis:
@@ -37,7 +40,8 @@ class LinearForm:
         values = evaluate([self.variable], given)[0]
         values = values.reshape(len(values), -1, values.shape[-1])
         values = np.broadcast_to(values, (*values.shape[:-1], count + 1))
-        return cast(Array, values - values[..., -1:] * (np.arange(count + 1) < count))
+        loadings = values - values[..., -1:] * (np.arange(count + 1) < count)
+        return cast(Array, loadings if loadings[..., -1].any() else loadings[..., :-1])
 
 
 def linear_form(variable: Node) -> LinearForm | None:

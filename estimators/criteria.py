@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from estimators.fit import Unavailable
-from estimators.linalg import Array
+from estimators.linalg import Array, missing_with
 from estimators.pair import Pair, quadratic_form, weighted_trace
 
 Criterion = Callable[[Pair], Array]
@@ -72,5 +72,5 @@ def bic(pair: Pair) -> Array:
 
 def choose(criterion: Criterion, pairs: Sequence[Pair]) -> tuple[Array, Array]:
     """The scores (candidates, ...), NaN where a candidate failed, and the winner's index. Ties go to the earlier one."""
-    scores = np.stack(np.broadcast_arrays(*(criterion(pair) + 0 * pair.distance for pair in pairs)))
+    scores = np.stack(np.broadcast_arrays(*(missing_with(criterion(pair), pair.distance) for pair in pairs)))
     return scores, np.argmin(scores, axis=0)

@@ -7,8 +7,10 @@ from typing import Literal, cast
 
 import numpy as np
 
+from estimators.dependence import INDEPENDENT, Dependence
 from estimators.linalg import Array, dot, finite, gram
-from estimators.sample import Clusters, Mixture, independent
+from estimators.moments import Moments
+from estimators.sample import Mixture
 
 Errors = Literal["classical", "hc0", "hc1", "hc2", "hc3"]
 
@@ -33,14 +35,27 @@ def failure(params: Array, message: str) -> Note:
 class Fit:
     """Estimates (..., k), NaN where the estimator failed. Covariances are those of the estimates, not of √n times them."""
 
-    def __init__(self, params: Array, notes: Iterable[Note] = ()) -> None:
-        self.params = params
+    dependence: Dependence = INDEPENDENT
+
+    def __init__(self, params: Array | None, notes: Iterable[Note] = ()) -> None:
+        """A subclass that forms its estimates on first use gives None."""
+        if params is not None:
+            self.params = params
         self.notes = list(notes)
 
     @cached_property
-    def influence(self) -> Array:
-        """(..., units, k): rows whose sum approximates the estimation error."""
+    def params(self) -> Array:
+        raise NotImplementedError
+
+    @cached_property
+    def contributions(self) -> Array:
+        """(..., n, k): the observations' influence, whose sum approximates the estimation error."""
         raise Unavailable("it has no influence function; use `covariance: bootstrap`")
+
+    @cached_property
+    def influence(self) -> Array:
+        """(..., units, k): rows whose Gram matrix is the covariance."""
+        return self.dependence.units(self.contributions)
 
     @cached_property
     def cov(self) -> Array:
@@ -48,18 +63,35 @@ class Fit:
 
     @cached_property
     def j_stat(self) -> Array:
-        raise Unavailable("it has no J statistic; use 2sls, gmm, cue, el or et")
+        raise Unavailable("it has no J statistic; use 2sls, liml, gmm, cue, el or et")
 
     @property
     def j_df(self) -> int:
-        raise Unavailable("it has no J statistic; use 2sls, gmm, cue, el or et")
+        raise Unavailable("it has no J statistic; use 2sls, liml, gmm, cue, el or et")
+
+    @property
+    def weighted_moments(self) -> Moments:
+        raise Unavailable("`covariance: efficient` needs two moment estimators with nested instruments; use influence")
+
+    @property
+    def single_estimates(self) -> dict[str, Array] | None:
+        """Of an average of many estimators on one sample: their table."""
+        return None
+
+    def flagged(self, message: str) -> Array:
+        return next((note.where for note in self.notes if note.message == message), np.zeros((1, 1)))
+
+    def reweighted(self, replication: int, counts: Array) -> Array | None:
+        """Estimates (cells, resamples, k) when observation i appears `counts[b, i]` times, if that beats fitting again."""
+        return None
 
 
 class LinearFit(Fit):
     """An estimator whose error is, to first order, Σᵢ rowsᵢ·uᵢ."""
 
     errors: Errors = "hc0"
-    clusters: Clusters | None = None
+    #: Whether `residuals` are y − x′θ itself, so that another estimator's influence can be taken at them.
+    plain_residuals = True
 
     @cached_property
     def rows(self) -> Array:
@@ -99,12 +131,16 @@ class LinearFit(Fit):
         return self._scaled(self.residuals)
 
     @cached_property
-    def influence(self) -> Array:
-        return independent(self.rows * self.scaled_residuals[..., None], self.clusters)
+    def contributions(self) -> Array:
+        return self.rows * self.scaled_residuals[..., None]
+
+    @cached_property
+    def sandwich_cov(self) -> Array:
+        return sandwich((self, self), (self, self), self.params.shape[-1])
 
     @cached_property
     def cov(self) -> Array:
-        return sandwich((self, self), (self, self), self.params.shape[-1])
+        return self.sandwich_cov
 
 
 def sandwich(left: tuple[LinearFit, LinearFit], right: tuple[LinearFit, LinearFit], size: int) -> Array:
@@ -115,7 +151,7 @@ def sandwich(left: tuple[LinearFit, LinearFit], right: tuple[LinearFit, LinearFi
     def scores(fit: LinearFit, source: LinearFit) -> Array:
         mixture = source.residual_mixture if shared else None
         residuals = source.scaled_residuals if mixture is None else source._scaled(mixture.parts)
-        return independent(fit.rows[..., :size] * residuals[..., None], fit.clusters)
+        return fit.dependence.units(fit.rows[..., :size] * residuals[..., None])
 
     a = scores(*left)
     b = a if left == right else scores(*right)

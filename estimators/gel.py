@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Literal, Protocol, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from estimators.fit import Note
+from estimators.fit import Note, Unavailable
 from estimators.linalg import Array, dot, finite, gram, inverse, matvec, whiten
 
 Family = Literal["cue", "el", "et"]
@@ -162,3 +163,12 @@ def solve(problem: Problem, family: Family, starts: Sequence[Array], low: Array,
 
 def edge_note(params: Array, low: Array, high: Array) -> Note:
     return Note(ON_EDGE, cast(Array, ((params <= low) | (params >= high)).any(axis=-1)), fatal=False)
+
+
+def checked_box(bounds: ArrayLike, size: int) -> tuple[Array, Array]:
+    """One (low, high), or one for each coefficient, as the lower and the upper corner."""
+    box = np.asarray(bounds, dtype=float)
+    if box.shape not in ((2,), (1, 2), (size, 2)) or not (box[..., 0] < box[..., 1]).all():
+        raise Unavailable(f"`bounds` must be [low, high], or {size} such pairs, with low below high")
+    low, high = np.broadcast_to(box, (size, 2)).T
+    return low, high

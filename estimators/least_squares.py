@@ -6,9 +6,10 @@ from typing import cast
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from estimators.dependence import INDEPENDENT, Dependence
 from estimators.fit import Errors, LinearFit, failure
 from estimators.linalg import SINGULAR, Array, diagonal, dot, gram, matvec, triangular, whiten
-from estimators.sample import Clusters, Mixture
+from estimators.sample import Mixture
 
 #: Beyond this variance inflation the normal equations keep fewer than nine digits, and QR takes over.
 _INFLATION = 1e6
@@ -45,15 +46,14 @@ class LeastSquaresFit(LinearFit):
         design: Array,
         contrast: Array | None = None,
         errors: Errors = "hc0",
-        clusters: Clusters | None = None,
+        dependence: Dependence = INDEPENDENT,
         weights: Array | None = None,
     ) -> None:
-        self.errors, self.clusters = errors, clusters
+        self.errors, self.dependence, self.plain_residuals = errors, dependence, weights is None
         self._loadings = y.loadings if isinstance(y, Mixture) else None
         y = y.parts if isinstance(y, Mixture) else y
-        self._root_weights = None if weights is None else np.sqrt(weights)
-        if self._root_weights is not None:
-            y, design = y * self._root_weights, design * self._root_weights[..., None]
+        if weights is not None:
+            y, design = y * np.sqrt(weights), design * np.sqrt(weights)[..., None]
         identity = np.eye(design.shape[-1])
         contrast = identity if contrast is None else contrast
         products = gram(design)
@@ -100,12 +100,8 @@ class LeastSquaresFit(LinearFit):
         orthonormal = self._design @ self._root
         return dot(orthonormal, orthonormal)
 
-    @property
-    def weighted(self) -> bool:
-        return self._root_weights is not None
-
-    def resample(self, replication: int, counts: Array) -> Array:
-        """Estimates (cells, resamples, k) when observation i appears `counts[b, i]` times. One factor serves all cells."""
+    def reweighted(self, replication: int, counts: Array) -> Array:
+        """One factor serves all cells."""
 
         def pick(array: Array) -> Array:
             return array[:, min(replication, array.shape[1] - 1)]

@@ -96,6 +96,11 @@ def finite(array: Array, core: int) -> Array:
     return np.asarray(np.isfinite(array).all(axis=tuple(range(-core, 0))))
 
 
+def missing_with(values: Array, other: Array) -> Array:
+    """`values`, broadcast against `other`, and NaN wherever that is not finite."""
+    return cast(Array, values + 0 * other)
+
+
 def eigh(matrix: Array) -> tuple[Array, Array]:
     """Eigenvalues, ascending, and eigenvectors of the symmetric part."""
     good = finite(matrix, 2)[..., None]

@@ -7,10 +7,10 @@ import numpy as np
 
 from estimators import gel
 from estimators.fit import failure
-from estimators.gmm import MomentFit, minimise
+from estimators.gmm import MomentFit
 from estimators.kernels.cue import global_cue
 from estimators.linalg import Array, diagonal, dot, flatten, gram, inverse, whiten
-from estimators.sample import LinearMoments, independent
+from estimators.sample import LinearMoments
 
 #: Without stated bounds, Θ reaches this many residual standard deviations per standard deviation of a regressor.
 _REACH = 100
@@ -19,25 +19,23 @@ _REACH = 100
 class _LinearProblem:
     def __init__(self, moments: LinearMoments, batch: tuple[int, ...]) -> None:
         self._arrays = [flatten(array.mT, batch, 2) for array in (moments.y[..., None], moments.x, moments.z)]
-        self._clusters = moments.clusters
+        self._dependence = moments.dependence
 
     def _take(self, items: Array) -> list[Array]:
         return [(array if len(array) == 1 else array[item_of[items]]).mT for array, item_of in self._arrays]
 
     def scores(self, items: Array, theta: Array) -> Array:
         y, x, z = self._take(items)
-        return independent(z * (y - x @ theta[..., None]), self._clusters)
+        return self._dependence.units(z * (y - x @ theta[..., None]))
 
     def derivatives(self, items: Array, theta: Array, multiplier: Array, weights: Array) -> tuple[Array, Array]:
         _, x, z = self._take(items)
-        if self._clusters is not None:
-            weights = weights[:, self._clusters.codes]
-        along = independent(x * -(z @ multiplier[..., None]), self._clusters)
-        return along, z.mT @ (x * -weights[..., None])
+        along = self._dependence.units(x * -(z @ multiplier[..., None]))
+        return along, z.mT @ (x * -self._dependence.per_observation(weights)[..., None])
 
 
 def _default_box(moments: LinearMoments) -> tuple[Array, Array]:
-    centre = minimise(moments, moments.zz).params
+    centre = moments.two_stage.params
     residuals = moments.residuals(centre)
     reach = _REACH * np.sqrt(dot(residuals, residuals)[..., None] * diagonal(inverse(gram(moments.x))))
     return centre - reach, centre + reach
@@ -54,8 +52,8 @@ def linear_gel(moments: LinearMoments, family: gel.Family, bounds: tuple[Array, 
         fit = MomentFit(params, moments, dot(white, white))
         fit.omega, fit.notes = omega, [failure(params, gel.SINGULAR_MOMENTS), gel.edge_note(params, low, high)]
         return fit
-    first = minimise(moments, moments.zz).params
-    second = global_cue(moments, low, high) if scalar else minimise(moments, moments.omega(first)).params
+    first = moments.two_stage.params
+    second = global_cue(moments, low, high) if scalar else moments.minimise(moments.omega(first)).params
     batch = second.shape[:-1]
 
     def flat(array: Array) -> Array:

@@ -6,6 +6,7 @@ from typing import Literal, cast
 
 import numpy as np
 
+from estimators.dependence import Dependence
 from estimators.fit import LinearFit, Note, Unavailable, failure
 from estimators.gmm import two_stage
 from estimators.linalg import (
@@ -20,7 +21,7 @@ from estimators.linalg import (
     pseudo_inverse,
     triangular,
 )
-from estimators.sample import Clusters, LinearMoments, independent
+from estimators.sample import LinearMoments
 
 Weights = Literal["equal", "inverse_variance", "optimal"]
 NONE_KEPT = "no single estimator is identified and passes the screening"
@@ -77,6 +78,15 @@ def weighted_rows(weights: Array, rows: Array, kept: Array) -> Array:
     return stacked(np.where(kept[..., None, None], rows, 0.0)) @ stacked(weights).mT
 
 
+def average_notes(params: Array, singles: Array, kept: Array) -> list[Note]:
+    unidentified = ~finite(singles, 1).all(axis=-1) & finite(params, 1)
+    return [
+        Note(NONE_KEPT, np.asarray(~kept.any(axis=-1))),
+        failure(params, "singular fit: the weights do not exist"),
+        Note("an estimator that is not identified was left out of the average", unidentified, fatal=False),
+    ]
+
+
 def singles_table(estimates: Array, cov: Array, weights: Array) -> dict[str, Array]:
     """For one sample: columns with a row per estimator and parameter."""
     return {
@@ -112,7 +122,7 @@ class ManyInstrumentFit(LinearFit):
         homoskedastic: bool = False,
         screening: Screening = Screening(),
     ) -> None:
-        self.moments, self.clusters = moments, moments.clusters
+        self.moments, self.dependence = moments, moments.dependence
         self.endogenous = [column for column in range(moments.x.shape[-1]) if column not in exogenous]
         self.excluded = [column for column in range(moments.z.shape[-1]) if column not in exogenous.values()]
         size = len(self.endogenous)
@@ -121,41 +131,48 @@ class ManyInstrumentFit(LinearFit):
                 f"many_iv needs the {len(self.excluded)} excluded instruments to form blocks of one "
                 f"per endogenous regressor, and there are {size} of those"
             )
-        y, x, z = moments.y[..., None], moments.x[..., self.endogenous], moments.z[..., self.excluded]
-        lengths = np.linalg.norm(x, axis=-2)[..., None, None, :]
         self._order = np.argsort([*self.endogenous, *exogenous])
-        self._shared = None
-        if exogenous:
-            q, r_inverse = triangular(moments.x[..., list(exogenous)])
-            self._shared = q @ r_inverse.mT
-            y, x, z = ((array.mT - (array.mT @ q) @ q.mT).mT for array in (y, x, z))
-        blocks = z.mT.reshape(*z.shape[:-2], -1, size, moments.n)
+        y, x, z = self._partial_out(list(exogenous))
+        self._solve_singles(y, x, z)
+        if own_residuals:
+            residuals = y.mT - self.singles @ x.mT
+        else:
+            residuals = moments.residuals(two_stage(moments).params)[..., None, :]
+        influence = _influence(self._single_rows, residuals, homoskedastic, moments.dependence)
+        self.single_cov = dot(influence.mT, influence.mT)[..., None] if size == 1 else gram(influence)
+        self.kept = screening.keeps(self.singles, self.single_cov)
+        self.weights = weight_matrices(weights, influence, self.single_cov, self.kept)
+        params = self._with_exogenous(weighted_sum(self.weights, self.singles, self.kept))
+        super().__init__(params, average_notes(params, self.singles, self.kept))
+
+    def _partial_out(self, exogenous: list[int]) -> tuple[Array, ...]:
+        moments, self._shared = self.moments, None
+        arrays = moments.y[..., None], moments.x[..., self.endogenous], moments.z[..., self.excluded]
+        if not exogenous:
+            return arrays
+        q, r_inverse = triangular(moments.x[..., exogenous])
+        self._shared = q @ r_inverse.mT
+        return tuple((array.mT - (array.mT @ q) @ q.mT).mT for array in arrays)
+
+    def _solve_singles(self, y: Array, x: Array, z: Array) -> None:
+        size = len(self.endogenous)
+        lengths = np.linalg.norm(self.moments.x[..., self.endogenous], axis=-2)[..., None, None, :]
+        blocks = z.mT.reshape(*z.shape[:-2], -1, size, self.moments.n)
         jacobians = (z.mT @ x).reshape(*np.broadcast_shapes(z.shape[:-2], x.shape[:-2]), -1, size, size)
         inverses = general_inverse(jacobians, np.sqrt(dot(blocks, blocks))[..., None] * lengths)
         self._single_rows = (inverses * blocks if size == 1 else inverses @ blocks).mT
         moment_sums = z.mT @ y
         self.singles = matvec(inverses, moment_sums.reshape(*moment_sums.shape[:-2], -1, size))
-        if own_residuals:
-            residuals = y.mT - self.singles @ x.mT
-        else:
-            residuals = moments.residuals(two_stage(moments).params)[..., None, :]
-        influence = _influence(self._single_rows, residuals, homoskedastic, moments.clusters)
-        self.single_cov = dot(influence.mT, influence.mT)[..., None] if size == 1 else gram(influence)
-        self.kept = screening.keeps(self.singles, self.single_cov)
-        self.weights = weight_matrices(weights, influence, self.single_cov, self.kept)
-        params = weighted_sum(self.weights, self.singles, self.kept)
-        if self._shared is not None:
-            rest = matvec(self._shared.mT, moments.y - matvec(moments.x[..., self.endogenous], params))
-            params = np.concatenate([params, rest], axis=-1)[..., self._order]
-        unidentified = ~finite(self.singles, 1).all(axis=-1) & finite(params, 1)
-        super().__init__(
-            params,
-            [
-                Note(NONE_KEPT, np.asarray(~self.kept.any(axis=-1))),
-                failure(params, "singular fit: the weights do not exist"),
-                Note("an estimator that is not identified was left out of the average", unidentified, fatal=False),
-            ],
-        )
+
+    def _with_exogenous(self, params: Array) -> Array:
+        if self._shared is None:
+            return params
+        rest = matvec(self._shared.mT, self.moments.y - matvec(self.moments.x[..., self.endogenous], params))
+        return np.concatenate([params, rest], axis=-1)[..., self._order]
+
+    @property
+    def single_estimates(self) -> dict[str, Array]:
+        return singles_table(self.singles, self.single_cov, self.weights)
 
     @cached_property
     def rows(self) -> Array:
@@ -170,7 +187,7 @@ class ManyInstrumentFit(LinearFit):
         return self.moments.residuals(self.params)
 
 
-def _influence(rows: Array, residuals: Array, homoskedastic: bool, clusters: Clusters | None) -> Array:
+def _influence(rows: Array, residuals: Array, homoskedastic: bool, dependence: Dependence) -> Array:
     if homoskedastic:
         return cast(Array, rows * np.sqrt(dot(residuals, residuals) / residuals.shape[-1])[..., None, None])
-    return independent(rows * residuals[..., None], clusters)
+    return dependence.units(rows * residuals[..., None])

@@ -8,10 +8,10 @@ from typing import cast
 import numpy as np
 
 from estimators.fit import Fit
-from estimators.linalg import Array, dot, eigh, matvec, numerical_jacobian, square_root
+from estimators.linalg import Array, dot, eigh, gram, matvec, numerical_jacobian, square_root
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Focus:
     """The targets: the first `size` coefficients, `matrix` times them, or a smooth function of them."""
 
@@ -50,6 +50,10 @@ class Joint:
     robust: Array
     efficient: Array
     cross: Array
+
+    @classmethod
+    def of_influence(cls, robust: Array, efficient: Array) -> "Joint":
+        return cls(gram(robust), gram(efficient), robust.mT @ efficient)
 
     @property
     def difference(self) -> Array:

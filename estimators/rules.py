@@ -8,8 +8,8 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from estimators.fit import Unavailable
-from estimators.linalg import Array, diagonal, eigh, inverse_root, matvec, square_root
+from estimators.fit import Fit, Unavailable
+from estimators.linalg import Array, diagonal, eigh, inverse_root, matvec, missing_with, square_root
 from estimators.pair import Pair, quadratic_form, weighted_trace
 
 
@@ -39,7 +39,7 @@ def weigh(rule: Rule, pair: Pair) -> Array:
 
 def indicator(condition: Array, statistic: Array) -> Array:
     """A 0/1 weight that is NaN where the statistic behind it is."""
-    return cast(Array, condition + 0 * statistic)
+    return missing_with(condition, statistic)
 
 
 def _dimension(pair: Pair) -> int:
@@ -87,13 +87,13 @@ def empirical_mse(pair: Pair, lambda_: float = 0.0, clip: bool = False) -> Shrin
 
 def minimum_variance(pair: Pair) -> Array:
     """Chen, Jacho-Chávez and Linton (5.1) for two estimators and a scalar weight. It takes both to be unbiased."""
-    return general(pair).weight(0 * pair.distance)
+    return general(pair).weight(missing_with(np.zeros(()), pair.distance))
 
 
 def inverse_variance(pair: Pair) -> Array:
     """Chen, Jacho-Chávez and Linton (5.1) with the covariance between the estimators ignored."""
     robust, efficient = (weighted_trace(cov, pair.loss) for cov in (pair.joint.robust, pair.joint.efficient))
-    return cast(Array, robust / (robust + efficient) + 0 * pair.distance)
+    return missing_with(robust / (robust + efficient), pair.distance)
 
 
 @cache
@@ -101,12 +101,16 @@ def _critical_value(df: int, level: float) -> float:
     return float(special.chdtri(df, level))
 
 
+def j_accepts(fit: Fit, level: float) -> Array:
+    return indicator(fit.j_stat <= _critical_value(fit.j_df, level), fit.j_stat)
+
+
 def j_pretest(pair: Pair, level: float = 0.05) -> Array:
     """Cheng, Liao and Shi (1.6): the efficient estimate unless its J test rejects."""
     fit = pair.efficient_fit
     if fit.j_df < 1:
         raise Unavailable("j_pretest needs an overidentified efficient estimator; give it `use_suspect: true`")
-    return indicator(fit.j_stat <= _critical_value(fit.j_df, level), fit.j_stat)
+    return j_accepts(fit, level)
 
 
 def hausman_pretest(pair: Pair, level: float = 0.05) -> Array:

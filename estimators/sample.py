@@ -6,39 +6,21 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy import sparse
 
+from estimators.dependence import INDEPENDENT, Dependence
 from estimators.kernels.products import weighted_products
-from estimators.linalg import Array, dot, gram, join_columns, matvec
-
-
-class Clusters:
-    """One label per observation, shared by the whole batch."""
-
-    def __init__(self, labels: Array) -> None:
-        self.codes = np.unique(labels, return_inverse=True)[1]
-        self.count = int(self.codes.max()) + 1
-        self._members = sparse.csr_array((np.ones(len(labels)), (self.codes, np.arange(len(labels)))))
-
-    def sum(self, scores: Array) -> Array:
-        by_observation = np.moveaxis(scores, -2, 0)
-        sums: Array = self._members @ by_observation.reshape(len(self.codes), -1)
-        return np.moveaxis(sums.reshape(self.count, *by_observation.shape[1:]), 0, -2)
-
-
-def independent(scores: Array, clusters: Clusters | None) -> Array:
-    """Scores (..., n, m) summed to one row per independent unit."""
-    return scores if clusters is None else clusters.sum(scores)
+from estimators.linalg import Array, dot, finite, gram, join_columns, matvec, triangular
+from estimators.moments import Minimum, Moments, Observations, linear_minimum
 
 
 @dataclass
-class LinearMoments:
-    """The conditions E[z(y − x′θ)] = 0. Everything is a sum over observations, never a mean."""
+class LinearMoments(Moments):
+    """The conditions E[z(y − x′θ)] = 0, which have closed forms."""
 
     y: Array
     x: Array
     z: Array
-    clusters: Clusters | None = None
+    dependence: Dependence = INDEPENDENT
 
     @property
     def n(self) -> int:
@@ -66,6 +48,19 @@ class LinearMoments:
     def total(self, theta: Array) -> Array:
         return self.zy - matvec(self.zx, theta)
 
+    def scores(self, theta: Array) -> Array:
+        return self.z * self.residuals(theta)[..., None]
+
+    def tangent(self, theta: Array) -> tuple[Array, Array]:
+        return self.zx, self.zy
+
+    def minimise(self, omega: Array) -> Minimum:
+        return linear_minimum(self.zx, self.zy, omega)
+
+    @cached_property
+    def two_stage(self) -> Minimum:
+        return self.minimise(self.zz)
+
     @cached_property
     def quadratic(self) -> tuple[Array, Array, Array, Array]:
         """For one regressor: θ₀, A, B and C with uncentred Ω(θ₀ + t) = A − 2tB + t²C.
@@ -75,24 +70,22 @@ class LinearMoments:
         x = self.x[..., 0]
         origin = (dot(x, self.y) / dot(x, x))[..., None]
         residual = self.y - origin * x
-        if self.clusters is None:
+        if self.dependence.independent:
             a, b, c = weighted_products(self.z, residual, x)
             return origin, a, b, c
-        at_origin, slope = (self.clusters.sum(self.z * each[..., None]) for each in (residual, x))
+        at_origin, slope = (self.dependence.units(self.z * each[..., None]) for each in (residual, x))
         cross = at_origin.mT @ slope
         return origin, gram(at_origin), (cross + cross.mT) / 2, gram(slope)
 
     def omega(self, theta: Array, centred: bool = False) -> Array:
-        """The moments' covariance at θ: Cheng, Liao and Shi (4.5) when centred, times n."""
-        if self.clusters is not None:
-            scores = self.z * self.residuals(theta)[..., None]
-            return gram(self.clusters.sum(scores - scores.mean(axis=-2, keepdims=True) if centred else scores))
+        if not self.dependence.independent:
+            return super().omega(theta, centred)
         if self.x.shape[-1] == 1:
             origin, a, b, c = self.quadratic
             t = (theta - origin)[..., None]
             omega = a + t * (t * c - 2 * b)
         else:
-            omega = gram(self.z * self.residuals(theta)[..., None])
+            omega = gram(self.scores(theta))
         if centred:
             total = self.total(theta)
             omega = omega - total[..., :, None] * (total[..., None, :] / self.n)
@@ -111,8 +104,8 @@ class Mixture:
 
 
 @dataclass
-class Sample:
-    """Leading axes of the arrays broadcast against each other; the last of them counts replications.
+class Sample(Observations):
+    """Samples of a linear model.
 
     Attributes
     ----------
@@ -122,7 +115,6 @@ class Sample:
     suspect : (..., n, q) suspect instruments.
     exogenous : column of x → the column of z that is the same variable.
     variables : further (..., n) arrays that an estimator's options name, such as weights.
-    seeds : one integer per replication, for estimators that draw random numbers.
     y_mixture : the outcome again, where the cells share x and differ only in how they mix a few outcomes.
     raw_units : when instruments were orthonormalised block by block, R with [z, suspect]·R the ones given.
     """
@@ -133,28 +125,49 @@ class Sample:
     suspect: Array
     exogenous: Mapping[int, int] = field(default_factory=dict)
     variables: Mapping[str, Array] = field(default_factory=dict)
-    clusters: Clusters | None = None
+    dependence: Dependence = INDEPENDENT
     seeds: Array = field(default_factory=lambda: np.zeros(1, dtype=np.uint64))
     y_mixture: Mixture | None = None
     raw_units: Array | None = None
 
     def __post_init__(self) -> None:
         self._moments: dict[tuple[int, ...], LinearMoments] = {}
+        self._unweighted: dict[tuple[int, ...], Array] = {}
 
     @property
     def n(self) -> int:
         return int(self.y.shape[-1])
 
     def moments(self, suspects: tuple[int, ...] = ()) -> LinearMoments:
-        """The valid moments, followed by those of the given suspect columns."""
         if suspects not in self._moments:
             z = join_columns([self.z, self.suspect[..., list(suspects)]]) if suspects else self.z
-            self._moments[suspects] = LinearMoments(self.y, self.x, z, self.clusters)
+            self._moments[suspects] = LinearMoments(self.y, self.x, z, self.dependence)
         return self._moments[suspects]
 
-    def resampled(self, replication: int, rows: Array) -> "Sample":
-        """One replication with its observations drawn by `rows` (resamples, n), which take the replications' axis."""
+    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = ()) -> Array:
+        if not unweighted:
+            return self.moments(suspects).two_stage.params
+        if suspects not in self._unweighted:
+            self._unweighted[suspects] = self._unweighted_step(suspects)
+        return self._unweighted[suspects]
 
+    def _unweighted_step(self, suspects: tuple[int, ...]) -> Array:
+        """Cheng, Liao and Shi (B.5)."""
+        moments = self.moments(suspects)
+        system = join_columns([moments.zx, moments.zy[..., None]])
+        if self.raw_units is not None:
+            used = [*range(self.z.shape[-1]), *(self.z.shape[-1] + column for column in suspects)]
+            system = self.raw_units[np.ix_(used, used)].T @ system
+        # Unweighted moments can differ in scale by many orders; QR copes with that when the largest rows come first.
+        order = np.argsort(-np.abs(system[..., :-1]).max(axis=-1), axis=-1)
+        system = np.take_along_axis(system, order[..., None], axis=-2)
+        q, r_inverse = triangular(system[..., :-1], tolerance=0.0)
+        return matvec(r_inverse, matvec(q.mT, system[..., -1]))
+
+    def not_finite(self) -> Array:
+        return ~(finite(self.y, 1) & finite(self.x, 2) & finite(self.z, 2) & finite(self.suspect, 2))
+
+    def resampled(self, replication: int, rows: Array, dependence: Dependence) -> "Sample":
         def pick(array: Array) -> Array:
             return array[..., min(replication, array.shape[-3] - 1), :, :][..., rows, :]
 
@@ -162,6 +175,7 @@ class Sample:
             self,
             y=pick(self.y[..., None])[..., 0],
             y_mixture=None,
+            dependence=dependence,
             x=pick(self.x),
             z=pick(self.z),
             suspect=pick(self.suspect),

@@ -9,10 +9,11 @@ from typing import cast
 
 import numpy as np
 
+from estimators.dependence import INDEPENDENT, Dependence
 from estimators.fit import Errors, LinearFit, Unavailable, failure
 from estimators.least_squares import LeastSquaresFit
-from estimators.linalg import Array, dot
-from estimators.sample import Clusters, Mixture
+from estimators.linalg import Array, dot, missing_with
+from estimators.sample import Mixture
 
 Term = tuple[int, ...]
 _MOST_TERMS = 200_000
@@ -106,11 +107,11 @@ class CrossValidatedFit(LinearFit):
     """In each sample, the fit with the least leave-one-out squared error."""
 
     def __init__(self, fits: Sequence[LeastSquaresFit], degrees: Sequence[int]) -> None:
-        left_out = [fit.residuals / (1 - fit.leverage) + 0 * fit.params[..., :1] for fit in fits]
+        left_out = [missing_with(fit.residuals / (1 - fit.leverage), fit.params[..., :1]) for fit in fits]
         scores = np.stack([dot(error, error) for error in left_out])
         self._fits, self._choice = fits, np.argmin(np.where(np.isfinite(scores), scores, np.inf), axis=0)
         self.degree = np.asarray(degrees)[self._choice]
-        self.errors, self.clusters = fits[0].errors, fits[0].clusters
+        self.errors, self.dependence = fits[0].errors, fits[0].dependence
         params = self._chosen([fit.params for fit in fits], 1)
         super().__init__(params, [failure(params, "singular fit: the basis is collinear at every degree")])
 
@@ -142,9 +143,9 @@ def series(
     basis: Basis,
     degrees: Sequence[int] = (),
     errors: Errors = "hc0",
-    clusters: Clusters | None = None,
+    dependence: Dependence = INDEPENDENT,
 ) -> LinearFit:
     """Regress y on a constant, the `linear` columns of x and the basis. Several `degrees` are chosen among per sample."""
     bases = [replace(basis, degree=degree) for degree in degrees] or [basis]
-    fits = [LeastSquaresFit(y, *series_design(x, linear, reported, each), errors, clusters) for each in bases]
+    fits = [LeastSquaresFit(y, *series_design(x, linear, reported, each), errors, dependence) for each in bases]
     return fits[0] if len(fits) == 1 else CrossValidatedFit(fits, degrees)

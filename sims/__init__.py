@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sims.applied.result import FitResult
     from sims.errors import InputError
     from sims.plugins import Data, Estimate, PairData, estimator, measure, rule
-    from sims.running import run
+    from sims.running.studies import run
 
 __version__ = "0.1.0"
 __all__ = [
@@ -44,7 +44,7 @@ _HOMES = {
     "applied.result": ("FitResult",),
     "errors": ("InputError",),
     "plugins": ("Data", "Estimate", "PairData", "estimator", "measure", "rule"),
-    "running": ("run",),
+    "running.studies": ("run",),
 }
 
 

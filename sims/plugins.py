@@ -4,26 +4,20 @@ import hashlib
 import inspect
 import sys
 import traceback
-import warnings
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import cloudpickle
-import numpy as np
 
-from estimators.fit import Note, Unavailable
 from estimators.linalg import Array
 from sims.errors import InputError
 from sims.text import read_text
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Kind = Literal["estimator", "rule", "measure"]
-_MOST_MESSAGES = 10
 
 
 @dataclass(frozen=True)
@@ -62,7 +56,7 @@ class PairData:
     n: Array
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Plugin:
     kind: Kind
     name: str
@@ -141,83 +135,3 @@ def load_plugins(files: Iterable[str | Path] = ()) -> Plugins:
     finally:
         _registered.clear()
         _registered.update(before)
-
-
-_recorder: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
-
-
-@contextmanager
-def recording() -> Iterator[list[Note]]:
-    """Collects the exceptions and warnings of the plug-ins that run inside."""
-    notes: list[Note] = []
-    token = _recorder.set(notes)
-    try:
-        yield notes
-    finally:
-        _recorder.reset(token)
-
-
-def _attempt(call: Callable[[], Any]) -> tuple[Any, list[tuple[str, bool]]]:
-    """The result, or None, with each message and whether it was fatal."""
-    with warnings.catch_warnings(record=True) as caught, np.errstate(divide="warn", over="warn", invalid="warn"):
-        warnings.simplefilter("always")
-        try:
-            result = call()
-            said = [("the plug-in returned None", True)] if result is None else []
-        except Exception as error:
-            result, said = None, [(f"{type(error).__name__}: {error}", True)]
-    return result, said + [(f"{each.category.__name__}: {each.message}", False) for each in caught]
-
-
-def apply(
-    plugin: Plugin,
-    call: Callable[..., Any],
-    inputs: list[tuple[Array, int]],
-    unpack: Callable[[Any], dict[str, Any]],
-    shapes: dict[str, tuple[int, ...]],
-) -> dict[str, Array]:
-    """Run `call` on each sample of `inputs`, which pair arrays with their number of core axes.
-
-    `unpack` names the parts of a result, and `shapes` says what each must look like; the first is always returned. A
-    batched plug-in gets all samples at once, and one at a time only when that raised or warned, to find which did.
-    """
-    batch = np.broadcast_shapes(*(array.shape[: array.ndim - core] for array, core in inputs))
-    arrays = [np.broadcast_to(array, batch + array.shape[array.ndim - core :]) for array, core in inputs]
-    out = {key: np.full((*batch, *shape), np.nan) for key, shape in list(shapes.items())[:1]}
-
-    def keep(result: Any, item: Any, lead: tuple[int, ...]) -> None:
-        for key, value in unpack(result).items():
-            try:
-                array, wanted = np.asarray(value, dtype=float), (*lead, *shapes[key])
-            except (TypeError, ValueError):
-                raise Unavailable(
-                    f"the plug-in `{plugin.name}` must return numbers, not {type(value).__name__}"
-                ) from None
-            if array.squeeze().shape != tuple(size for size in wanted if size != 1):
-                raise Unavailable(
-                    f"the plug-in `{plugin.name}` returned {key} of shape {array.shape}; it must be {wanted}"
-                )
-            out.setdefault(key, np.full((*batch, *shapes[key]), np.nan))[item] = array.reshape(wanted)
-
-    if plugin.batched:
-        flat = [np.array(array).reshape(-1, *array.shape[len(batch) :]) for array in arrays]
-        result, said = _attempt(lambda: call(*flat))
-        if not said:
-            count, given_batch, batch = len(flat[0]), batch, (len(flat[0]),)
-            out = {}
-            keep(result, ..., (count,))
-            return {key: value.reshape((*given_batch, *shapes[key])) for key, value in out.items()}
-    notes: dict[tuple[str, bool], Array] = {}
-    for item in np.ndindex(batch):
-        # Copies, so that a plug-in that writes to its input harms no other estimator.
-        parts = [np.array(array[item])[None if plugin.batched else ()] for array in arrays]
-        result, said = _attempt(lambda: call(*parts))  # noqa: B023
-        for message, fatal in said:
-            known = (message[:300], fatal) in notes or len(notes) < _MOST_MESSAGES
-            label = message[:300] if known else f"{message.partition(':')[0]}: further messages of this kind"
-            notes.setdefault((label, fatal), np.zeros(batch, dtype=bool))[item] = True
-        if result is not None:
-            keep(result, item, ())
-    if (recorder := _recorder.get()) is not None:
-        recorder.extend(Note(message, where, fatal) for (message, fatal), where in notes.items())
-    return out

@@ -9,9 +9,13 @@ import numpy as np
 import pandas as pd
 import yaml
 
-from estimators.pair import Joint, Pair
+import sims
+from estimators.pair import Focus, Joint, Pair
 from estimators.sample import Sample
 from sims.config.loading import load_study
+from sims.estimation.estimation import Estimation
+from sims.estimation.layout import Layout
+from sims.estimation.resolving import lined_up, read_methods
 from sims.study.plan import plan
 from sims.study.summary import group_tables, joined
 
@@ -79,3 +83,17 @@ def pair_of(robust, efficient, v_robust, v_efficient, cross=None, **options):
 
 def stored_summary(out, name="study"):
     return pd.read_parquet(Path(out) / "results" / name / "summary.parquet")
+
+
+def estimation_of(sample, estimators, reported=None, constant=None):
+    """The estimators on a batch of linear samples whose suspect instruments are one block each."""
+    k, blocks = sample.x.shape[-1], {f"q{j}": (j,) for j in range(sample.suspect.shape[-1])}
+    names, focus = [f"x{j}" for j in range(k)], Focus(reported or k)
+    layout = Layout(
+        names, focus, sample.n, sample.z.shape[-1], blocks=blocks, constant=constant, dependence=sample.dependence
+    )
+    return Estimation(lined_up(read_methods(estimators, None, {}), layout), {layout: sample})
+
+
+def run(study, **options):
+    return sims.run(study, **{"jobs": 1, "progress": False, **options})

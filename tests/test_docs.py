@@ -9,8 +9,9 @@ from linearmodels.iv import IV2SLS
 
 from dgp.functions import FUNCTIONS
 from sims.config import schema
+from sims.estimation.methods import METHODS
+from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES
 from sims.study.measures import MEASURES
-from sims.study.options import AVERAGING_RULES, METHODS, SELECTION_RULES
 from tests.support import ROOT
 
 
@@ -60,7 +61,11 @@ def test_the_reference_names_every_key():
 
 def test_the_readmes_scorecard_is_that_of_the_results():
     def scores(page):
-        rows = [line for line in (ROOT / page).read_text().splitlines() if re.match(r"\| .*\(20\d\d\) \|", line)]
+        rows = [
+            line
+            for line in (ROOT / page).read_text().splitlines()
+            if re.match(r"\| (Chen|Shi|de Ch|Tian).*\(20\d\d\) \|", line)
+        ]
         return {row.split("|")[1]: re.findall(r"\d+ of \d+", row) for row in rows}
 
     assert len(scores("README.md")) == 5 and scores("README.md") == scores("results/README.md")

@@ -1,4 +1,4 @@
-"""What adding moments T·b changes in a GMM estimate, for many loadings T. Plain twin: `gmm.minimise` per cell.
+"""What adding moments T·b changes in a GMM estimate, for many loadings T. Plain twin: `LinearMoments.minimise` per cell.
 
 With the valid moments partialled out, let S be the Schur complement of Ω, G the residual Jacobian, r the residual
 moments at θ₁, P = Σ₁G′ and K = S + GP. Then, with M = TKT′:
@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.gmm import minimise
 from estimators.kernels.eigenvalue import largest_eigenvalue
 from estimators.kernels.lanes import WIDTH, aligned, load, splat, store, whiten_lanes
 from estimators.linalg import Array, diagonal, join_columns, kernel, whiten
@@ -105,7 +104,7 @@ def partial_out(
     The first `reported` coefficients are kept; `loss_root` is F with Υ = F′F on them, or None for the identity.
     """
     p = valid.z.shape[-1]
-    first = minimise(valid, omega[:, :p, :p])
+    first = valid.minimise(omega[:, :p, :p])
     rest = join_columns([omega[:, :, p:], moments.zx, moments.total(first.params)[..., None]])
     white = whiten(omega[:, :p, :p], rest[:, :p])
     basis = omega.shape[-1] - p

@@ -1,4 +1,4 @@
-"""The search of the two-step interval, for shrinkage rules. Plain twin: `intervals.plain_extremes`.
+"""The search of the two-step interval, for shrinkage rules. Plain twin: `two_step.plain_extremes`.
 
 Only the outermost quantile matters, so a point's draws are sorted only when enough lie beyond the best so far.
 """

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators import intervals, limit, rules
+from estimators import limit, rules
 from estimators.pair import Joint, Pair
+from estimators.two_step import two_step
 from sims.errors import InputError
 
 _DRAWS, _POINTS = 50_000, 32
@@ -91,7 +92,7 @@ def combine(
         )
     pair = Pair(np.zeros((1, 1)), np.array([[(second - first) / unit]]), lambda: joint)
     weight = rules.weigh(rules.empirical_mse, pair).item()
-    low, high = intervals.two_step(rules.empirical_mse, pair, joint, level, np.zeros(1), _DRAWS, _POINTS)
+    low, high = two_step(rules.empirical_mse, pair, joint, level, np.zeros(1), _DRAWS, _POINTS)
     gaps = np.sqrt(noise) * np.linspace(0, 5, 251)[:, None]
     change = limit.risk_change(rules.empirical_mse, joint, None, gaps, *limit.scalar_quadrature()).unbiased
     ends = first + unit * low.item(), first + unit * high.item()

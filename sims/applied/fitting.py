@@ -10,10 +10,10 @@ import pandas as pd
 from scipy import special
 
 from dgp.errors import DesignError, suggest
+from estimators.dependence import INDEPENDENT, Clusters
 from estimators.least_squares import LeastSquaresFit
 from estimators.linalg import Array, dot, finite, whiten
 from estimators.many import ManyInstrumentFit, singles_table
-from estimators.sample import Clusters
 from sims.applied.columns import model_columns
 from sims.applied.combining import check_level
 from sims.applied.files import column_name, read_data
@@ -21,10 +21,11 @@ from sims.applied.formula import split_formula
 from sims.applied.problem import Problem, instrumental_problem, partially_linear_problem
 from sims.applied.result import FitResult
 from sims.errors import InputError
-from sims.study.estimation import CombinedFit, Estimation
-from sims.study.specs import resolve
+from sims.estimation.estimation import Estimation
+from sims.estimation.methods import METHODS
+from sims.estimation.resolving import lined_up, read_methods
 
-METHODS = ("2sls", "gmm", "cue", "el", "et", "many_iv", "series")
+OFFERED = {name: kind for name, kind in METHODS.items() if kind.needs.instruments or kind.needs.controls}
 _FEW_CLUSTERS, _TWO_STEP_DRAWS = 30, 20_000
 _SINGULAR_REMEDY = (
     "Usual causes are instruments unrelated to a regressor, a dummy or interaction that is non-zero in very few rows, "
@@ -63,25 +64,31 @@ def _section(
         )
     else:
         return section
-    pair = {"method": "average", "robust": "valid", "efficient": "full", "draws": _TWO_STEP_DRAWS}
+    pair = {
+        "method": "average",
+        "robust": "valid",
+        "efficient": "full",
+        "draws": _TWO_STEP_DRAWS,
+        "interval": "conservative",
+    }
     section["averaged"] = pair | {"rule": rule} | ({"clip": True} if rule == "general" else {})
-    section["selected"] = {"method": "select", "rule": criterion, **among}
+    section["selected"] = {"method": "select", "rule": criterion, "interval": "conservative", **among}
     return section
 
 
 def _estimation(problem: Problem, method: str, rule: str, criterion: str, options: dict[str, Any]) -> Estimation:
-    specs = resolve(_section(problem, method, rule, criterion, options), None, {}, list(problem.layout.blocks))
-    return Estimation(problem.sample, problem.layout, specs)
+    methods = read_methods(_section(problem, method, rule, criterion, options), None, {})
+    return Estimation(lined_up(methods, problem.layout), {problem.layout: problem.sample})
 
 
 def _require_estimates(estimation: Estimation, notes: list[str]) -> None:
-    for name, spec in sorted(estimation.specs.items(), key=lambda item: bool(item[1].needs)):
+    for name, spec in sorted(estimation.lineup.methods.items(), key=lambda item: bool(item[1].members)):
         fitted = estimation.fit(name)
         happened = [note for note in fitted.notes if note.where.any()]
         if not finite(fitted.params, 1).all():
-            remedy = "Lower the `degree`, or name fewer `variables`" if spec.method == "series" else _SINGULAR_REMEDY
+            remedy = "Lower the `degree`, or name fewer `variables`" if spec.needs.controls else _SINGULAR_REMEDY
             cause = next((note.message for note in happened if note.fatal), "the estimate is not finite")
-            raise InputError(f"the estimator `{name}` ({spec.method}) cannot be computed: {cause}. {remedy}.")
+            raise InputError(f"the estimator `{name}` cannot be computed: {cause}. {remedy}.")
         notes += [f"{name}: {note.message}." for note in happened if not note.fatal]
 
 
@@ -91,7 +98,7 @@ def _first_stage(problem: Problem, suspects: tuple[int, ...]) -> dict[str, dict[
     z, shared = sample.moments(suspects).z, len(sample.exogenous)
     for name, column in problem.endogenous.items() if z.shape[-1] < sample.n else ():
         x = column[None, None]
-        stage = LeastSquaresFit(x, z, np.eye(z.shape[-1])[shared:], clusters=sample.clusters)
+        stage = LeastSquaresFit(x, z, np.eye(z.shape[-1])[shared:], dependence=sample.dependence)
         before = LeastSquaresFit(x, z[..., :shared]).residuals if shared else x
         left = (dot(stage.residuals, stage.residuals) / dot(before, before)).item()
         wald = np.inf if left < 1e-16 else (whiten(stage.cov, stage.params[..., None]) ** 2).sum()
@@ -106,15 +113,18 @@ def _j_test(estimation: Estimation, name: str) -> dict[str, float]:
 
 
 def _intervals(estimation: Estimation, problem: Problem, name: str, level: float, two_step: bool) -> Array:
-    ends = np.stack(estimation.interval(name, level, problem.everything, "conservative"))[:, 0, 0]
+    ends = np.stack(estimation.interval(name, level, problem.everything))[:, 0, 0]
     if name == "averaged" and two_step:
-        ends[:, problem.names.index(problem.targets[0])] = np.ravel(estimation.interval(name, level, kind="two_step"))
+        method = estimation.lineup.methods[name].model_copy(update={"interval": "two_step"})
+        ends[:, problem.names.index(problem.targets[0])] = np.ravel(
+            method.confidence_interval(estimation, name, level, problem.layout.focus)
+        )
     return ends
 
 
 def _result(estimation: Estimation, problem: Problem, level: float, described: dict[str, Any]) -> FitResult:
-    shown = [name for name, spec in estimation.specs.items() if not spec.hidden]
-    base = [name for name in shown if not estimation.specs[name].needs]
+    shown = estimation.lineup.shown
+    base = [name for name in shown if not estimation.lineup.methods[name].members]
     two_step = "averaged" in shown and len(problem.targets) == 1 and described["rule"] != "j_pretest"
     ends = {name: _intervals(estimation, problem, name, level, two_step) for name in shown}
 
@@ -123,19 +133,18 @@ def _result(estimation: Estimation, problem: Problem, level: float, described: d
 
     extra: dict[str, Any] = {}
     if described["method"] != "series":
-        stages = {name: _first_stage(problem, problem.layout.suspects(estimation.specs[name])) for name in base}
+        stages = {name: _first_stage(problem, estimation.lineup.suspects(name)) for name in base}
         rows = {(name, regressor): row for name, stage in stages.items() for regressor, row in stage.items()}
         extra["first_stage"] = pd.DataFrame.from_dict(rows, orient="index")
     if isinstance(many := estimation.fit("valid"), ManyInstrumentFit):
         blocks = [" + ".join(block) for block in np.reshape(problem.excluded, (-1, len(problem.endogenous)))]
         index = pd.MultiIndex.from_product([blocks, problem.endogenous], names=["instrument", "coefficient"])
         extra["singles"] = pd.DataFrame(singles_table(many.singles, many.single_cov, many.weights), index=index)
-    elif described["method"] != "series":
+    elif estimation.lineup.methods["valid"].offers.j:
         extra["j_tests"] = pd.DataFrame.from_dict({name: _j_test(estimation, name) for name in base}, orient="index")
     if "averaged" in shown:
-        averaged, selected = estimation.fit("averaged"), estimation.fit("selected")
-        assert isinstance(averaged, CombinedFit) and isinstance(selected, CombinedFit)
-        candidates, pair = estimation.specs["selected"].needs, averaged.pair
+        averaged, selected = estimation.combined("averaged"), estimation.combined("selected")
+        candidates, pair = estimation.lineup.methods["selected"].members, averaged.pair
         extra |= {
             "weight": averaged.weight.item(),
             "selected": candidates[selected.choice.item()],
@@ -171,16 +180,18 @@ def _cluster_column(cluster: str | Sequence[str] | None) -> list[str]:
 
 
 def _check_clusters(problem: Problem, options: Mapping[str, Any]) -> None:
-    if (clusters := problem.sample.clusters) is None:
+    if (clusters := problem.sample.dependence).independent:
         return
     if options.get("errors", "hc0") != "hc0":
         raise InputError("clustered errors take no `errors` option; remove one or the other")
-    if clusters.count <= max(len(problem.targets), 2):
+    if clusters.count(0) <= max(len(problem.targets), 2):
         raise InputError(
-            f"{clusters.count} clusters are too few to estimate the covariance; cluster at a finer level or not at all"
+            f"{clusters.count(0)} clusters are too few to estimate the covariance; cluster at a finer level or not at all"
         )
-    if clusters.count < _FEW_CLUSTERS:
-        problem.notes.append(f"With only {clusters.count} clusters, the errors and intervals are probably too small.")
+    if clusters.count(0) < _FEW_CLUSTERS:
+        problem.notes.append(
+            f"With only {clusters.count(0)} clusters, the errors and intervals are probably too small."
+        )
 
 
 def fit(
@@ -214,8 +225,8 @@ def fit(
     encoding, decimal, sheet : for a file that leaves them open.
     options : those of the method in a study's YAML, such as ``first_step="2sls"``.
     """
-    if method not in METHODS:
-        raise InputError(f"unknown method `{method}`. {suggest(method, METHODS)}")
+    if method not in OFFERED:
+        raise InputError(f"unknown method `{method}`. {suggest(method, OFFERED)}")
     check_level(level)
     if controls and method != "series":
         raise InputError("--controls belongs to --method series; put other exogenous regressors in the formula")
@@ -234,7 +245,7 @@ def fit(
     complete, dropped = model_columns(
         frame, list(dict.fromkeys(parts.names + by)), parts.categorical | labels_only, decimal
     )
-    clusters = Clusters(pd.factorize(complete[by[0]])[0]) if by else None
+    clusters = Clusters(pd.factorize(complete[by[0]])[0]) if by else INDEPENDENT
     focus = focus and column_name(focus)
     try:
         with np.errstate(all="ignore"):
@@ -248,12 +259,12 @@ def fit(
                 problem.notes.append(
                     f"`{name}` has value labels but is used as a number; write C({name}) for categories."
                 )
-            chosen = rule or ("general" if method in ("series", "many_iv") else "empirical_optimal")
+            chosen = rule or ("general" if method in ("series", "many_iv", "liml", "jive") else "empirical_optimal")
             estimation = _estimation(problem, method, chosen, criterion, options)
             if (
                 method == "2sls"
                 and not rule
-                and "averaged" in estimation.specs
+                and "averaged" in estimation.lineup.methods
                 and not finite(estimation.fit("averaged").params, 1).all()
             ):
                 problem.notes.append(
@@ -261,9 +272,7 @@ def fit(
                 )
                 chosen, estimation = "general", _estimation(problem, method, "general", criterion, options)
             _require_estimates(estimation, problem.notes)
-            errors = (
-                f"clustered by {by[0]} ({clusters.count} clusters)" if clusters else options.get("errors", "robust")
-            )
+            errors = f"clustered by {by[0]} ({clusters.count(0)} clusters)" if by else options.get("errors", "robust")
             described = {"method": method, "rule": chosen, "criterion": criterion, "errors": errors}
             return _result(estimation, problem, level, described | {"dropped": dropped, "focus": focus})
     except DesignError as error:

@@ -110,12 +110,10 @@ def fit_gel(
         raise InputError(f"unknown method `{method}`. {suggest(method, gel.CARRIERS)}")
     starts = np.atleast_2d(np.asarray(start, dtype=float))
     size = starts.shape[1]
-    box = np.asarray((-np.inf, np.inf) if bounds is None else bounds, dtype=float)
-    if box.shape not in ((2,), (1, 2), (size, 2)) or not (box[..., 0] < box[..., 1]).all():
-        raise InputError(f"`bounds` must be (low, high), or {size} such pairs, with low below high")
     with _as_input_errors():
+        box = gel.checked_box((-np.inf, np.inf) if bounds is None else bounds, size)
         function = _bound(moments, jacobian, data, MomentFunction.step, starts[0])
-        fit = custom_gel(function, method, starts, *np.broadcast_to(box, (size, 2)).T)
+        fit = custom_gel(function, method, starts, *box)
         df, statistic = function.at(starts[0]).shape[1] - size, float(fit.j_stat)
     p_value = float(special.chdtrc(df, statistic)) if df else None
     return _result(fit, _labels(names, size), statistic=statistic, df=df, p_value=p_value)

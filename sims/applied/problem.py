@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from dgp.errors import suggest
+from estimators.dependence import Dependence
 from estimators.linalg import Array, join_columns
 from estimators.pair import Focus
-from estimators.sample import Clusters, Sample
+from estimators.sample import Sample
 from sims.applied.formula import Parts, columns_of
 from sims.errors import InputError
-from sims.study.layout import Layout
+from sims.estimation.layout import Layout
 
 #: A column counts as a combination of earlier ones when less than this share of its length is left.
 _DEPENDENT = 1e-10
@@ -92,7 +93,7 @@ def _require_rank(r: Array, columns: list[int], names: list[str], outcome: int) 
 
 
 def instrumental_problem(
-    parts: Parts, data: pd.DataFrame, focus: str | None, clusters: Clusters | None, rotate: bool
+    parts: Parts, data: pd.DataFrame, focus: str | None, clusters: Dependence, rotate: bool
 ) -> Problem:
     """Without `rotate` the columns stay as they are, for methods that treat each instrument on its own."""
     added = [
@@ -154,14 +155,14 @@ def instrumental_problem(
         _batch(z[:, :p]),
         _batch(z[:, p:]),
         {i: i for i in exogenous},
-        clusters=clusters,
+        dependence=clusters,
         raw_units=z_units,
     )
     coefficients = [names[column] for column in regressors]
     chosen, targets = _focus(coefficients, focus, to_raw)
     return Problem(
         sample,
-        Layout(coefficients, chosen, blocks=places),
+        Layout(coefficients, chosen, n, p, blocks=places, dependence=clusters),
         Focus(len(regressors), to_raw),
         coefficients,
         targets,
@@ -171,7 +172,7 @@ def instrumental_problem(
     )
 
 
-def partially_linear_problem(parts: Parts, data: pd.DataFrame, focus: str | None, clusters: Clusters | None) -> Problem:
+def partially_linear_problem(parts: Parts, data: pd.DataFrame, focus: str | None, clusters: Dependence) -> Problem:
     if parts.endogenous or parts.suspects or not parts.controls:
         raise InputError(
             '--method series takes a formula without [ ], no --suspect, and --controls, as in --controls "a + b"'
@@ -185,5 +186,11 @@ def partially_linear_problem(parts: Parts, data: pd.DataFrame, focus: str | None
     _require_rank(_compressed(raw), [len(names) - 1, *range(len(names) - 1)], names, len(names))
     size, nothing = linear.shape[1], np.empty((1, 1, len(y), 0))
     chosen, targets = _focus(names[:size], focus, np.eye(size))
-    sample = Sample(_batch(y), _batch(raw[:, :-1]), nothing, nothing, clusters=clusters)
-    return Problem(sample, Layout(names, chosen, constant=len(names) - 1), Focus(size), names[:size], targets)
+    sample = Sample(_batch(y), _batch(raw[:, :-1]), nothing, nothing, dependence=clusters)
+    return Problem(
+        sample,
+        Layout(names, chosen, len(y), 0, constant=len(names) - 1, dependence=clusters),
+        Focus(size),
+        names[:size],
+        targets,
+    )

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sims.report import escaping
 from sims.report.tables import Layout, as_latex
+from sims.results.csv import as_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,12 +24,12 @@ class Summary(str):
         return self
 
 
-def json_ready(value: Any) -> Any:
+def _json_ready(value: Any) -> Any:
     """Plain Python, with null for what is not finite."""
     if isinstance(value, dict):
-        return {str(key): json_ready(item) for key, item in value.items()}
+        return {str(key): _json_ready(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [json_ready(item) for item in value]
+        return [_json_ready(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
@@ -179,14 +179,14 @@ class FitResult:
             found["criteria"] = self.criteria.to_dict()
         if self.singles is not None:
             found["singles"] = self.singles.reset_index().to_dict("records")
-        return dict(json_ready(found | {"estimators": estimators}))
+        return dict(_json_ready(found | {"estimators": estimators}))
 
     def to_latex(self) -> str:
         note = f"Standard errors are in parentheses and {100 * self.level:g}% intervals in brackets. {' '.join(self._diagnostics())}"
         return as_latex(Layout(self._heading(), note, [""], [list(self.params.columns)], self._rows()))
 
     def to_csv(self) -> str:
-        return escaping.csv(self.to_frame())
+        return as_csv(self.to_frame())
 
     def plot(self) -> "Figure":
         """Estimates with their intervals; with many_iv, the single estimates against their standard errors."""

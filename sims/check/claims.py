@@ -7,7 +7,7 @@ import pandas as pd
 
 from dgp.errors import DesignError
 from sims.config.schema import Claim
-from sims.report.query import evaluate_columns, select, varying
+from sims.results.query import evaluate_columns, select, varying
 
 COLUMNS = ["study", "claim", "measured", "condition", "value", "mcse", "verdict", "note"]
 UNEXPECTED = "not a listed failure"

@@ -11,7 +11,7 @@ import pandas as pd
 from dgp.errors import DesignError
 from sims.config.schema import Published
 from sims.errors import InputError
-from sims.report.query import NUMBERS, dimensions, matching, require, text_of
+from sims.results.query import NUMBERS, dimensions, matching, require, text_of
 from sims.text import read_text
 
 COLUMNS = ["table", "row", "cell", "published", "value", "mcse", "verdict", "note"]

@@ -9,7 +9,8 @@ import pandas as pd
 
 from sims.check import claims, published
 from sims.config.loading import Study
-from sims.report.query import NUMBERS, NothingSelected, select
+from sims.results.folder import Folder
+from sims.results.query import NUMBERS, NothingSelected, select
 
 Result = TypeVar("Result")
 
@@ -18,6 +19,20 @@ Result = TypeVar("Result")
 class Verdicts:
     numbers: pd.DataFrame
     claims: pd.DataFrame
+
+    @classmethod
+    def read(cls, folder: Folder, *names: str) -> "Verdicts":
+        def gathered(file: str, columns: list[str]) -> pd.DataFrame:
+            paths = [path for name in names if (path := folder.results / name / file).is_file()]
+            texts = {key: str for key in columns if key not in ("row", "value", "mcse", "reps")}
+            frames = [pd.read_csv(path, dtype=texts).fillna(dict.fromkeys(texts, "")) for path in paths]
+            return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
+
+        return cls(gathered("check.csv", [*published.COLUMNS, "reps"]), gathered("claims.csv", claims.COLUMNS))
+
+    def write(self, folder: Folder, name: str) -> None:
+        for file, frame in (("check.csv", self.numbers), ("claims.csv", self.claims)):
+            folder.write_csv(folder.results / name / file, frame if len(frame) else None, digits=10)
 
     def problems(self) -> list[str]:
         """The differences and failed claims that the study does not list."""

@@ -106,7 +106,7 @@ def _data_commands(add: Any) -> None:
     fit.add_argument(
         "--suspect", action="append", default=[], metavar="TERMS", help="a block of suspect instruments; may repeat"
     )
-    fit.add_argument("--method", default="2sls", choices=["2sls", "gmm", "cue", "el", "et", "many_iv", "series"])
+    fit.add_argument("--method", default="2sls", help="an IV method of `sims list`, or series (default: 2sls)")
     fit.add_argument("--focus", help="the coefficient that the weight and the selection serve (default: all of them)")
     fit.add_argument("--cluster", action="append", metavar="COL", help="cluster the errors by this column")
     fit.add_argument("--controls", metavar="TERMS", help="with --method series: the variables of the unknown function")

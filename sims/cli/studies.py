@@ -14,18 +14,21 @@ from threadpoolctl import threadpool_limits
 from dgp.draws import DISTRIBUTIONS
 from dgp.functions import FUNCTIONS
 from runners.backends import Backend
-from sims.check.stored import check_fresh, check_stored, made_from_other_config
+from sims.check.stored import check_stored, made_from_other_config
 from sims.check.verdicts import Verdicts
 from sims.cli.assignments import assignments
-from sims.config.json_schema import json_schema
+from sims.cli.json_schema import json_schema
 from sims.config.loading import Study, load_study
-from sims.config.source import shipped
+from sims.config.source import gallery, shipped
 from sims.errors import InputError, tell
-from sims.folder import Folder
+from sims.estimation.methods import METHODS
+from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES
 from sims.plugins import load_plugins
 from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
-from sims.running import (
+from sims.results.folder import Folder
+from sims.running.regression import check_fresh
+from sims.running.studies import (
     Precision,
     Settings,
     output_folder,
@@ -37,7 +40,6 @@ from sims.running import (
 )
 from sims.study.group import Group
 from sims.study.measures import MEASURES
-from sims.study.options import AVERAGING_RULES, METHODS, SELECTION_RULES
 from sims.study.replay import find_cell, replay
 
 
@@ -79,16 +81,16 @@ def _run(studies: list[Study], options: Namespace, precision: Precision | None =
             studies = [refined(study, precision, folder.store, settings) for study in studies]
         run_studies(studies, folder, settings)
         every = with_parts(studies)
-        _score(folder.verdicts(*(study.name for study in every)))
+        _score(Verdicts.read(folder, *(study.name for study in every)))
         print(
             f"Wrote {folder.results / 'report.html'}, with tables in {folder.results} and figures in {folder.figures}."
         )
-        reduced = folder.verdicts(*(study.name for study in every if study.reduced))
+        reduced = Verdicts.read(folder, *(study.name for study in every if study.reduced))
         if len(reduced.numbers) or len(reduced.claims):
             print(
                 f"Below full size the verdicts are a rough guide and fail nothing; {len(reduced.problems())} are unexpected."
             )
-        return _failed(folder.verdicts(*(study.name for study in every if not study.reduced)).problems())
+        return _failed(Verdicts.read(folder, *(study.name for study in every if not study.reduced)).problems())
 
 
 def run_command(options: Namespace) -> bool:
@@ -121,7 +123,7 @@ def check_command(options: Namespace) -> bool:
     with folder.locked():
         problems = check_stored(with_parts(studies), folder)
         write_pages(folder)
-    _score(folder.verdicts(*(study.name for study in studies)))
+    _score(Verdicts.read(folder, *(study.name for study in studies)))
     if not any(study.config.report.published or study.config.report.claims for study in studies):
         print("None of these studies names published numbers or claims, so there is nothing to compare with.")
     return _failed(problems)
@@ -211,6 +213,7 @@ def list_command(options: Namespace) -> bool:
 
     sections = {
         "Shipped studies": {path.stem: load_study(path).config.title for path in shipped()},
+        "Gallery": {path.stem: load_study(path).config.title for path in gallery()},
         "Methods": {name: gist(model) for name, model in METHODS.items()},
         "Rules for `average`": {name: gist(entry.function) for name, entry in AVERAGING_RULES.items()},
         "Rules for `select`": {name: gist(entry.function) for name, entry in SELECTION_RULES.items()},

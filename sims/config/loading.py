@@ -12,7 +12,7 @@ from dgp.errors import DesignError, suggest
 from runners.grid import Grid
 from sims.config.axes import SUMMARY_COLUMNS, build_grid
 from sims.config.schema import Config, validated
-from sims.config.source import SHIPPED, Source, locate, read_source
+from sims.config.source import GALLERY, SHIPPED, Source, locate, read_source
 from sims.errors import InputError
 
 MOST_BLOCKS = 400_000
@@ -44,7 +44,7 @@ class Study:
 
     @property
     def shipped(self) -> bool:
-        return self.source.path.resolve().parent == SHIPPED
+        return self.source.path.resolve().parent in (SHIPPED, GALLERY)
 
     @property
     def block(self) -> int:

@@ -16,6 +16,7 @@ MOST_EXTENDS = 10
 _PACKAGE = Path(__file__).resolve().parent.parent
 #: A wheel carries the configs inside the package; a checkout keeps them beside it.
 SHIPPED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
+GALLERY = SHIPPED / "gallery"
 
 #: `extends` merges these mappings key by key. Anything else is replaced whole.
 _MERGED = {(), ("grid",), ("dgp",), ("model",), ("estimators",), ("report",), ("limit",), ("limit", "parameters")}
@@ -24,19 +25,28 @@ _MERGED |= {("report", part) for part in ("labels", "tables", "figures")}
 
 
 def shipped() -> list[Path]:
+    """The studies of the five papers and the race."""
     return sorted(SHIPPED.glob("*.yaml"))
+
+
+def gallery() -> list[Path]:
+    return sorted(GALLERY.glob("*.yaml"))
+
+
+def by_name() -> dict[str, Path]:
+    return {path.stem: path for path in (*shipped(), *gallery())}
 
 
 def locate(study: str | Path, beside: Path = Path()) -> Path:
     """A YAML file, or a shipped study by name."""
-    name, names = str(study), [path.stem for path in shipped()]
+    name, names = str(study), by_name()
     if "\0" in name or len(name) > 1000:
         raise InputError("a file name is too long or holds a NUL character; correct it")
     for path in (beside / name, beside / f"{name}.yaml"):
         if path.is_file():
             return path
     if name.removesuffix(".yaml") in names:
-        return SHIPPED / f"{name.removesuffix('.yaml')}.yaml"
+        return names[name.removesuffix(".yaml")]
     if name.endswith((".yaml", ".yml")) or "/" in name:
         raise InputError(f"{beside / name}: no such file; check the name and the folder")
     raise InputError(f"`{name}` is neither a file nor a shipped study. {suggest(name, names)}")

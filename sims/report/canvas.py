@@ -17,8 +17,8 @@ from PIL import Image
 from dgp.errors import DesignError
 from runners.files import atomic
 from sims.config import schema
-from sims.report.query import require, text_of
 from sims.report.tables import describe, keys_in_order
+from sims.results.query import require, text_of
 
 MOST_PANELS = 36
 #: Okabe and Ito's palette, without its yellow. Every line also has a dash pattern and a marker of its own.

@@ -7,7 +7,7 @@ import pandas as pd
 
 from sims.config.schema import Figure, Step, Table
 from sims.report.figures import MOST_LINES
-from sims.report.query import varying
+from sims.results.query import varying
 
 _MOST_ROWS, _MOST_PANELS = 300, 16
 _SERIES = ("estimator", "target", "measure")

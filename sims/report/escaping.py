@@ -3,8 +3,6 @@
 import re
 import unicodedata
 
-import pandas as pd
-
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$",
     "[": "{[}", "]": "{]}", "*": "{*}", "−": "$-$", "–": "--", "—": "---", "×": r"$\times$", "≥": r"$\ge$", "≤": r"$\le$",
@@ -39,15 +37,3 @@ def latex(text: str) -> str:
 def markdown(text: str) -> str:
     escaped = re.sub(r"([\\`*\[\]|$]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(text.split()))
     return escaped.replace("&", "&amp;").replace("<", "&lt;")
-
-
-def _inert(value: object) -> object:
-    formula = isinstance(value, str) and re.match(r"[=@\t\r]|[-+](?![\d.]+$)", value)
-    return f"'{value}" if formula else value
-
-
-def csv(frame: pd.DataFrame, digits: int | None = None) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    texts = [column for column in frame if not pd.api.types.is_numeric_dtype(frame[column])]
-    safe = frame.assign(**{column: frame[column].map(_inert) for column in texts}).rename(columns=_inert)
-    return str(safe.to_csv(index=False, lineterminator="\n", float_format=f"%.{digits}g" if digits else None))

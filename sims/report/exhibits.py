@@ -16,10 +16,10 @@ from sims.check.published import read_published
 from sims.check.verdicts import if_present, verdicts_of
 from sims.config.loading import Study
 from sims.errors import tell
-from sims.folder import Folder, write_json
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
-from sims.report.query import select
+from sims.results.folder import Folder, write_json
+from sims.results.query import select
 
 _TAKEN = ("summary", "draws", "check", "claims", "failures", "manifest", "page", "replay")
 
@@ -99,7 +99,7 @@ class Exhibits:
             tell(f"{study.name}: the overrides leave no results for {', '.join(self._left_out)}")
         _remove_others(results, earlier.get("tables", ()), self._tables, ("csv", "md", "tex"))
         _remove_others(pictures, earlier.get("figures", ()), self._figures, ("png", "pdf"))
-        folder.write_verdicts(study.name, self.verdicts)
+        self.verdicts.write(folder, study.name)
         specs = self._figure_specs
         page = {
             "tables": {name: asdict(layout) for name, (_, layout) in self._tables.items()},

@@ -10,8 +10,8 @@ from scipy import stats
 from dgp.errors import DesignError
 from sims.config import schema
 from sims.report.canvas import Canvas, caption, line_style, rows_with
-from sims.report.query import require, select, selected_rows, varying
 from sims.report.tables import keys_in_order, shown
+from sims.results.query import require, select, selected_rows, varying
 
 MOST_LINES = 20
 Drawing = Callable[[], Figure]

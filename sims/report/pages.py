@@ -12,9 +12,9 @@ import yaml
 from runners.files import write_text
 from sims.check import published
 from sims.check.verdicts import Verdicts
-from sims.folder import Folder
 from sims.report import escaping
 from sims.report.tables import Layout, number
+from sims.results.folder import Folder
 
 #: A README.md without this line is the user's own, and is left alone.
 _GENERATED = "<!-- Written by `sims report`. -->"
@@ -69,7 +69,7 @@ def _study(folder: Folder, name: str) -> dict[str, Any]:
 
 def write_pages(folder: Folder) -> Verdicts:
     names = [name for name in folder.names() if folder.manifest(name)]
-    verdicts = folder.verdicts(*names)
+    verdicts = Verdicts.read(folder, *names)
     folder.write_csv(folder.results / "check.csv", verdicts.numbers[published.COLUMNS], digits=10)
     folder.write_csv(folder.results / "claims.csv", verdicts.claims, digits=10)
     papers: dict[str, _Paper] = {}
@@ -77,7 +77,7 @@ def write_pages(folder: Folder) -> Verdicts:
         paper = str(study["config"].get("paper") or study["title"])
         papers.setdefault(paper, _Paper(paper)).studies.append(study)
     for each in papers.values():
-        each.score = _score(folder.verdicts(*(study["name"] for study in each.studies)))
+        each.score = _score(Verdicts.read(folder, *(study["name"] for study in each.studies)))
     ordered = sorted(
         papers.values(), key=lambda paper: (not (paper.score["numbers"] or paper.score["claims"]), paper.name)
     )

@@ -11,7 +11,7 @@ import pandas as pd
 from dgp.errors import DesignError
 from sims.config.schema import Table
 from sims.report import escaping
-from sims.report.query import dimensions, require, text_of, varying
+from sims.results.query import dimensions, require, text_of, varying
 
 _NAMED = ("estimator", "measure", "quantity")
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dgp.design import Design
-from dgp.errors import DesignError, suggest
+from dgp.errors import DesignError, Place, suggest
 from estimators.linalg import Array
 from runners.tally import Tally
 from sims.config.loading import Study
+from sims.estimation.lineup import blaming
 from sims.plugins import Plugins
-from sims.study.estimation import blaming
-from sims.study.measures import Measure, resolve_measures
+from sims.study.measure import Measure, Traits
+from sims.study.measuring import resolve_measures
 from sims.study.outcome import Outcome
 
 Key = tuple[str, ...]
@@ -58,7 +59,9 @@ class Group:
         """A rough weight of one replication, for the progress bar."""
         raise NotImplementedError
 
-    def plan_rows(self, estimators: Mapping[str, bool], targets: Sequence[str], whole: str, default: list[str]) -> None:
+    def plan_rows(
+        self, estimators: Mapping[str, Traits], targets: Sequence[str], whole: str, default: list[str]
+    ) -> None:
         report = self.study.config.report
         for key, names in (
             ("baseline", [report.baseline] if report.baseline else []),
@@ -68,10 +71,10 @@ class Group:
                 if name not in estimators:
                     raise DesignError(f"unknown estimator `{name}`. {suggest(name, estimators)}", ("report", key))
         wanted = report.measures or default + ["relative_mse"] * bool(report.baseline)
-        measures = resolve_measures(wanted, self.design, self.plugins, estimators, report.baseline)
+        measures = self.measures = resolve_measures(wanted, self.design, self.plugins, estimators, report.baseline)
         self.rows = []
-        for estimator, combined in estimators.items():
-            for measure in (each for each in measures if each.applies_to(estimator, combined)):
+        for estimator, traits in estimators.items():
+            for measure in (each for each in measures if each.applies_to(estimator, traits)):
                 owner = next(other for other in measures if other.shares_tally_with(measure))
                 places: list[tuple[int | None, str]] = (
                     list(enumerate(targets)) if measure.by_target else [(None, whole)]
@@ -80,6 +83,13 @@ class Group:
                     Row(estimator, target, i, measure, ("measure", estimator, target, owner.name))
                     for i, target in places
                 ]
+
+    def measures_need(self, what: str) -> bool:
+        return any(row.measure.kind.needs == what for row in self.rows)
+
+    def hints(self) -> list[tuple[Place, str]]:
+        """What is allowed, but probably not meant."""
+        return []
 
     @cached_property
     def tallied(self) -> dict[Key, Row]:
@@ -92,5 +102,4 @@ class Group:
         with blaming(estimator):
             for key, row in self.tallied.items():
                 if row.estimator == estimator:
-                    arrays = row.measure.kind.features(own, base, row.index, row.measure.options)
-                    yield key, [array if array.ndim == 3 else array[:, None] for array in arrays]
+                    yield key, row.measure.features(own, base, row.index)

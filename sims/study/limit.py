@@ -11,28 +11,24 @@ from scipy.stats import qmc
 from dgp.errors import DesignError, at
 from dgp.functions import describe
 from dgp.graph import Node
-from estimators import criteria, limit, rules
+from estimators import limit, rules
 from estimators.linalg import Array, eigh
 from estimators.pair import Joint, Pair
 from runners.streams import stream
 from runners.tally import Tally, merge
 from sims.config.loading import Study
+from sims.estimation.combining import Combining
+from sims.estimation.lineup import blaming
+from sims.estimation.models.targets import loss_matrix
+from sims.estimation.resolving import read_methods
 from sims.plugins import Plugins
-from sims.study.estimation import blaming
 from sims.study.group import Group
-from sims.study.model import loss_matrix
-from sims.study.outcome import Outcome
-from sims.study.specs import Spec, resolve
+from sims.study.measure import Traits
+from sims.study.outcome import RiskOutcome
 
 #: Points, and then numbers, that are integrated at a time.
 _POINTS, _VALUES = 16_384, 65_536
 _GIVEN = {"robust": 0.0, "efficient": 1.0}
-
-
-def _as_rule(spec: Spec) -> rules.Rule:
-    if spec.method == "average":
-        return spec.rule
-    return lambda pair: criteria.choose(spec.rule, [pair.robust_alone(), pair])[1].astype(float)
 
 
 class LimitGroup(Group):
@@ -49,17 +45,19 @@ class LimitGroup(Group):
         gap, self._bias = (self._per_cell(key) for key in ("gap", "bias"))
         self._gaps, self._gap_of = np.unique(gap, axis=0, return_inverse=True)
         self._rules: dict[str, rules.Rule] = {}
-        for name, spec in resolve(config.estimators, self.design, plugins, given=list(_GIVEN)).items():
-            if spec.needs != list(_GIVEN) or name in _GIVEN:
+        for name, method in read_methods(config.estimators, self.design, plugins).items():
+            if not isinstance(method, Combining) or method.members != list(_GIVEN) or name in _GIVEN:
                 raise DesignError(
                     "a limit experiment gives the estimators `robust` and `efficient`; each of yours needs another name "
                     "and must average them, or select among them, in that order",
                     ("estimators", name),
                 )
-            self._rules[name] = _as_rule(spec)
+            self._rules[name] = method.weight_of
         if config.report.keep_draws:
             raise DesignError("a limit experiment has no draws to keep; remove the key", ("report", "keep_draws"))
-        self.plan_rows(dict.fromkeys(_GIVEN, False) | dict.fromkeys(self._rules, True), ["all"], "all", ["mse"])
+        self.plan_rows(
+            {name: Traits(combined=name in self._rules) for name in (*_GIVEN, *self._rules)}, ["all"], "all", ["mse"]
+        )
         self.path = f"limit experiment: {self._limit.points:,} {self._limit.sequence.title()} points a repeat"
 
     @property
@@ -129,7 +127,7 @@ class LimitGroup(Group):
         outcomes = {}
         for name, loss in losses.items():
             weight = totals[name][1] if name in totals else np.full(len(loss), _GIVEN[name])
-            outcome = outcomes[name] = Outcome(loss[:, None], weight[:, None], pair)
+            outcome = outcomes[name] = RiskOutcome(loss[:, None], weight[:, None], pair)
             if quadrature:
                 exact = robust + self._integrate(name, *limit.scalar_quadrature())[0] if name in totals else loss
                 outcome.exact_loss = cast(Array, exact[:, None])
@@ -137,7 +135,7 @@ class LimitGroup(Group):
         return {key: self.tallied[key].measure.record(values) for key, values in features}
 
     def simulate(self, block: int, count: int, points: int | None = None) -> Tally:
-        quadrature = self._size == 1 and any(row.measure.options.measure == "quadrature_gap" for row in self.rows)
+        quadrature = self._size == 1 and self.measures_need("quadrature")
         tally: Tally = {}
         with np.errstate(all="ignore"):
             for repeat in range(block * self.study.block, block * self.study.block + count):

@@ -1,17 +1,17 @@
 """One estimator's results in a batch (cells, replications), as the measures see them."""
 
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 
+from estimators.combined import AveragedFit, CombinedFit
 from estimators.fit import Note, Unavailable
-from estimators.gel import ON_EDGE
 from estimators.intervals import Interval
 from estimators.kernels.affine import affine
-from estimators.linalg import Array, dot, square_root
+from estimators.linalg import Array, dot, missing_with, square_root
 from estimators.pair import Pair
-from sims.study.estimation import AveragedFit, CombinedFit, Estimation
+from estimators.rules import j_accepts
+from sims.estimation.estimation import Estimation
 
 _RISK_ONLY = "a limit experiment gives risks and weights only; use mse, relative_mse, mse_difference or mean_weight"
 
@@ -19,9 +19,11 @@ _RISK_ONLY = "a limit experiment gives risks and weights only; use mse, relative
 class Outcome:
     """Arrays with targets have them last. Everything is NaN where the estimator failed."""
 
-    def __init__(self, loss: Array, weight: Array, pair: Pair, n: int = 1) -> None:
-        self.loss, self.weight, self.pair, self.n = loss, weight, pair, n
-        self.exact_loss: Array | None = None
+    loss: Array
+    weight: Array
+    pair: Pair
+    n: int = 1
+    exact_loss: Array | None = None
 
     @cached_property
     def error(self) -> Array:
@@ -48,19 +50,30 @@ class Outcome:
     def on_edge(self) -> Array:
         raise Unavailable(_RISK_ONLY)
 
+    @cached_property
+    def j_rejects(self) -> Array:
+        raise Unavailable(_RISK_ONLY)
+
     def masked(self, values: Array) -> Array:
-        return cast(Array, values + 0 * self.loss)
+        return missing_with(values, self.loss)
+
+
+class RiskOutcome(Outcome):
+    """Of a limit experiment, in which each replication is an integral."""
+
+    def __init__(self, loss: Array, weight: Array, pair: Pair) -> None:
+        self.loss, self.weight, self.pair = loss, weight, pair
 
 
 class SampleOutcome(Outcome):
-    def __init__(self, estimation: Estimation, name: str, truth: Array, n: int, confidence: float) -> None:
+    def __init__(self, estimation: Estimation, name: str, truth: Array, confidence: float) -> None:
         self._estimation, self._name, self._confidence = estimation, name, confidence
         self._fit, layout = estimation.fit(name), estimation.layout
-        self.truth, self.n, self.exact_loss = truth, n, None
+        self.truth, self.n = truth, layout.n
         if isinstance(self._fit, AveragedFit) and layout.focus.is_whole:
             self.error, self.loss = affine(self._fit.start - truth, self._fit.weight, self._fit.step)
         else:
-            self.error, self.loss = affine(-truth, np.ones((1, 1)), layout.focus.value(self._fit.params))
+            self.error, self.loss = affine(-truth, np.ones((1, 1)), layout.focus.value(estimation.coefficients(name)))
         self.weighted_error = self.error
         if layout.loss is not None:
             self.weighted_error = self.error @ square_root(layout.loss)[0]
@@ -77,7 +90,7 @@ class SampleOutcome(Outcome):
     @cached_property
     def interval(self) -> Interval:
         low, high = self._estimation.interval(self._name, self._confidence)
-        return low + 0 * self.error, high + 0 * self.error
+        return missing_with(low, self.error), missing_with(high, self.error)
 
     @cached_property
     def standard_error(self) -> Array:
@@ -85,16 +98,12 @@ class SampleOutcome(Outcome):
 
     @cached_property
     def on_edge(self) -> Array:
-        def flags(name: str) -> Array:
-            fit = self._estimation.fit(name)
-            if isinstance(fit, CombinedFit) and self._estimation.specs[name].method == "select":
-                return cast(
-                    Array,
-                    sum((fit.choice == i) * flags(other) for i, other in enumerate(self._estimation.specs[name].needs)),
-                )
-            return next((note.where for note in fit.notes if note.message == ON_EDGE), np.zeros((1, 1)))
+        flags = self._estimation.lineup.methods[self._name].on_edge(self._estimation, self._name)
+        return missing_with(flags, self.loss)
 
-        return cast(Array, flags(self._name) + 0 * self.loss)
+    @cached_property
+    def j_rejects(self) -> Array:
+        return self.masked(1 - j_accepts(self._fit, 1 - self._confidence))
 
     def notes(self, bad_data: Array | None) -> list[Note]:
         """Warnings, and one reason for each failure."""

@@ -20,7 +20,7 @@ from sims.study.sampling import SampleGroup
 from sims.study.tuned import TunedGroup, obstacle, suspect_form
 
 MOST_GROUPS = 5000
-_SIMULATING = ("dgp", "estimators", "runners", "sims/config", "sims/study", "sims/plugins.py")
+_SIMULATING = ("dgp", "estimators", "runners", "sims/config", "sims/estimation", "sims/study", "sims/plugins.py")
 
 
 @cache
@@ -83,11 +83,26 @@ def _tuned(group: SampleGroup, fixed: set[str]) -> list[Group]:
     return [group]
 
 
+def _check_measured(groups: list[Group]) -> None:
+    measured = {row.measure.name for group in groups for row in group.rows}
+    for i, measure in enumerate(groups[0].measures):
+        if measure.name not in measured:
+            whose = (
+                "an `average` or `select` estimator"
+                if measure.kind.of == "combined"
+                else "an overidentified moment estimator"
+            )
+            raise DesignError(
+                f"`{measure.name}` describes {whose}, and there is none; remove it", ("report", "measures", i)
+            )
+
+
 def plan(study: Study, plugins: Plugins, tuned: bool = True) -> list[Group]:
     """Checked groups that cover the grid. Bad input raises here, before anything is simulated."""
     names = {name for name, values in study.grid.values.items() if isinstance(values[0], str)}
     with study.source.located():
         groups, fixed = _build(study, plugins, names | ({"n"} if study.config.dgp else set()))
+        _check_measured(groups)
         if tuned:
             groups = [
                 part

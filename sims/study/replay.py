@@ -12,10 +12,9 @@ from sims.config.loading import Study
 from sims.config.reader import read_yaml
 from sims.errors import InputError
 from sims.plugins import Plugins
-from sims.study.estimation import Estimation
 from sims.study.outcome import SampleOutcome
 from sims.study.plan import plan
-from sims.study.sampling import SampleGroup, bad_data
+from sims.study.sampling import SampleGroup
 
 
 def find_cell(study: Study, text: str) -> int:
@@ -59,16 +58,19 @@ def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple
     }
     for names, values in ((model.x.names, sample.x), (model.z.names, sample.z), (model.suspect.names, sample.suspect)):
         data |= dict(zip(names, values[0, 0].T, strict=True))
-    estimation, rows = Estimation(sample, model.layout, group.specs), []
+    estimation, rows = group.estimation(sample), []
     with np.errstate(all="ignore"):
-        for name, combined in group.estimators.items():
-            outcome = SampleOutcome(
-                estimation, name, model.true_targets(place), group.n, study.config.report.confidence
-            )
+        for name, traits in group.estimators.items():
+            outcome = SampleOutcome(estimation, name, model.true_targets(place), study.config.report.confidence)
             row = dict(zip(model.x.names[: model.layout.focus.size], estimation.fit(name).params[0, 0], strict=False))
             row |= dict(zip(model.targets, (outcome.error + outcome.truth)[0, 0], strict=True))
-            notes = "; ".join(note.message for note in outcome.notes(bad_data(sample)) if note.where.any())
+            notes = "; ".join(note.message for note in outcome.notes(sample.not_finite()) if note.where.any())
             rows.append(
-                {"estimator": name, **row, "(weight)": outcome.weight.item() if combined else np.nan, "(notes)": notes}
+                {
+                    "estimator": name,
+                    **row,
+                    "(weight)": outcome.weight.item() if traits.combined else np.nan,
+                    "(notes)": notes,
+                }
             )
     return pd.DataFrame(data), pd.DataFrame(rows)

@@ -5,21 +5,23 @@ from functools import cached_property
 
 import numpy as np
 
-from dgp.errors import DesignError, at
+from dgp.errors import DesignError, Place, at
 from dgp.graph import Node, walk
 from estimators.fit import Note
-from estimators.linalg import Array, finite
+from estimators.linalg import Array
 from estimators.sample import Sample
 from runners.streams import stream
 from runners.tally import Draws, Events, Tally, join_cells
 from sims.config.loading import Study
-from sims.plugins import Plugins, recording
-from sims.study.estimation import Estimation, blaming
+from sims.estimation.calling import recording
+from sims.estimation.estimation import Estimation
+from sims.estimation.lineup import blaming
+from sims.estimation.models.linear import LinearModel
+from sims.estimation.resolving import lined_up, read_methods
+from sims.plugins import Plugins
 from sims.study.group import Group, Key
-from sims.study.model import Model
-from sims.study.options import Gel, Gmm, ManyIv, Ols, TwoStage
+from sims.study.measure import Traits
 from sims.study.outcome import SampleOutcome
-from sims.study.specs import resolve
 
 #: Numbers in the arrays of one slice of a block. Larger slices cost memory, and smaller ones Python's overhead.
 SLICE_VALUES = 4_000_000
@@ -36,18 +38,19 @@ class SampleGroup(Group):
         assert config.dgp and config.model
         draws = {key: draw.model_dump(exclude_unset=True) for key, draw in config.dgp.draws.items()}
         self.design.define(("dgp",), config.dgp.parameters, draws, config.dgp.equations)
-        self.model = Model(config.model, self.design)
-        self.specs = resolve(config.estimators, self.design, plugins, list(self.model.layout.blocks))
-        for name, spec in self.specs.items():
-            if isinstance(spec.options, Ols) and spec.options.weights:
-                with at("estimators", name, "weights"):
-                    self.model.add_variable(spec.options.weights)
+        self.model = LinearModel(config.model, self.design, self.n)
+        if (regressors := len(self.model.x.names)) >= self.n:
+            raise DesignError(f"{regressors} regressors need more than {self.n} observations; raise n", ("grid", "n"))
+        self.lineup = lined_up(read_methods(config.estimators, self.design, plugins), self.model.layout)
+        for name, method in self.lineup.methods.items():
+            for option, expression in method.expressions.items():
+                with at("estimators", name, option):
+                    self.model.add_variable(expression)
         if self.n * self.width > MOST_VALUES:
             raise DesignError(
                 f"one sample would hold over {MOST_VALUES:,} numbers; lower n or the sizes", ("grid", "n")
             )
-        self._check_counts()
-        self.estimators = {name: bool(spec.needs) for name, spec in self.specs.items() if not spec.hidden}
+        self.estimators = {name: self._traits(name) for name in self.lineup.shown}
         self.plan_rows(self.estimators, self.model.targets, self.model.whole, ["bias", "sd", "rmse"])
         self.path = "plain"
 
@@ -61,31 +64,14 @@ class SampleGroup(Group):
     def cost(self) -> float:
         return len(self.cells) * (self.n + 100)
 
-    def _check_counts(self) -> None:
-        model, regressors = self.model, len(self.model.x.names)
-        if regressors >= self.n:
-            raise DesignError(f"{regressors} regressors need more than {self.n} observations; raise n", ("grid", "n"))
-        for name, spec in self.specs.items():
-            count = len(model.z.names) + len(model.layout.suspects(spec))
-            if isinstance(spec.options, TwoStage | Gmm | Gel | ManyIv):
-                first = len(model.z.names) if getattr(spec.options, "first_step_moments", "") == "valid" else count
-                if first < regressors:
-                    absent = [column for column in model.x.names if column not in model.z.names]
-                    raise DesignError(
-                        f"`{name}` has fewer instruments ({first}) than regressors ({regressors}). `instruments` is the "
-                        f"whole valid set: add excluded instruments, or those of {', '.join(absent)} that are exogenous",
-                        ("model", "instruments"),
-                    )
-            if isinstance(spec.options, Gmm | Gel) and count >= self.n:
-                raise DesignError(
-                    f"{count} moments have a singular covariance with {self.n} observations; raise n or use 2sls or many_iv",
-                    ("estimators", name),
-                )
+    def _traits(self, name: str) -> Traits:
+        method = self.lineup.methods[name]
+        return Traits(bool(method.members), method.offers.j and self.lineup.overidentification(name) > 0)
 
-    def hints(self) -> list[str]:
+    def hints(self) -> list[tuple[Place, str]]:
         """Regressors that look exogenous but are not among the instruments."""
         model = self.model
-        if not any(isinstance(spec.options, TwoStage | Gmm | Gel | ManyIv) for spec in self.specs.values()):
+        if not any(method.needs.instruments for method in self.lineup.methods.values()):
             return []
 
         def sources(nodes: Sequence[Node]) -> set[Node]:
@@ -101,7 +87,7 @@ class SampleGroup(Group):
             )
             if (own_block or not (node.random or bases)) and not set(columns) <= set(model.exogenous):
                 found.append(f"the regressor `{term}` looks exogenous but is not among `instruments`; add it if it is")
-        return found
+        return [(("model", "instruments"), hint) for hint in found]
 
     def slices(self, block: int, count: int, size: int) -> Iterator[tuple[dict[Node, Array], Array]]:
         """The block's standard draws and seeds, `size` replications at a time."""
@@ -113,12 +99,15 @@ class SampleGroup(Group):
             yield self.design.standard_draws(streams, len(some), self.n), some
 
     def sample(self, cells: slice | Array, draws: dict[Node, Array], seeds: Array) -> Sample:
-        return self.model.sample(self.design.axes(cells) | draws, seeds, self.n, self.model.suspect.nodes)
+        return self.model.sample(self.design.axes(cells) | draws, seeds, self.model.suspect.nodes)
+
+    def estimation(self, sample: Sample) -> Estimation:
+        return Estimation(self.lineup, {self.lineup.layout: sample})
 
     def observe(self, estimation: Estimation, truth: Array, bad_data: Callable[[], Array | None]) -> Observed:
         """Every feature, kept draw and note of one batch, with replications on the last axis."""
         report, observed = self.study.config.report, Observed()
-        outcomes = {name: SampleOutcome(estimation, name, truth, self.n, report.confidence) for name in self.estimators}
+        outcomes = {name: SampleOutcome(estimation, name, truth, report.confidence) for name in self.estimators}
         for name, outcome in outcomes.items():
             with recording() as raised:
                 observed.update(self.features(outcomes, name))
@@ -134,7 +123,7 @@ class SampleGroup(Group):
         return observed
 
     def _draws(self, name: str, outcome: SampleOutcome) -> Iterator[tuple[Key, list[Array]]]:
-        weight = outcome.weight if self.estimators[name] else np.full((1, 1), np.nan)
+        weight = outcome.weight if self.estimators[name].combined else np.full((1, 1), np.nan)
         columns = (outcome.error + outcome.truth, outcome.truth, outcome.standard_error, *outcome.interval)
         for j, target in enumerate(self.model.targets):
             yield (
@@ -158,8 +147,7 @@ class SampleGroup(Group):
         slices, truth = [], self.model.true_targets(cells)
         for draws, seeds in self.slices(block, count, size):
             sample = self.sample(cells, draws, seeds)
-            estimation = Estimation(sample, self.model.layout, self.specs)
-            slices.append((len(seeds), self.observe(estimation, truth, lambda: bad_data(sample))))  # noqa: B023
+            slices.append((len(seeds), self.observe(self.estimation(sample), truth, sample.not_finite)))
         return self.tally(slices, block * self.study.block)
 
     def simulate(self, block: int, count: int) -> Tally:
@@ -181,7 +169,3 @@ def _along_replications(parts: Sequence[Array]) -> Array:
     return (
         parts[0] if len(parts) == 1 else np.concatenate([np.broadcast_to(p, (cells, *p.shape[1:])) for p in parts], -1)
     )
-
-
-def bad_data(sample: Sample) -> Array:
-    return ~(finite(sample.y, 1) & finite(sample.x, 2) & finite(sample.z, 2) & finite(sample.suspect, 2))

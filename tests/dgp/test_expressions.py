@@ -134,4 +134,5 @@ def test_linear_forms_rebuild_the_variable(text, linear):
         axes = {scope["c"]: np.array([0.1, 0.7])[:, None, None]}
         draws = {scope["w"]: rng.normal(size=(1, 1, 2, 5)), scope["u"]: rng.normal(size=(1, 1, 5))}
         basis = np.concatenate([each.reshape(-1, 5) for each in evaluate(form.basis, draws)] + [np.ones((1, 5))])
-        np.testing.assert_allclose(form.loadings(axes) @ basis, evaluate([node], axes | draws)[0][:, 0])
+        loadings = form.loadings(axes)
+        np.testing.assert_allclose(loadings @ basis[: loadings.shape[-1]], evaluate([node], axes | draws)[0][:, 0])

@@ -37,7 +37,7 @@ def test_two_stage_agrees_with_linearmodels(k, errors, theirs):
 @pytest.mark.parametrize("first", ["2sls", "identity"])
 def test_two_step_agrees_with_linearmodels(k, centred, first):
     sample = iv_sample(2, k=k)
-    fit = gmm.two_step(sample.moments((0, 1)), gmm.first_step(sample, first, (0, 1)), centred)
+    fit = gmm.two_step(sample.moments((0, 1)), sample.first_step(first == "identity", (0, 1)), centred)
     weight = np.eye(6) if first == "identity" else None
     expected = reference(IVGMM, sample, 1, center=centred).fit(initial_weight=weight)
     np.testing.assert_allclose(fit.params[0, 1], expected.params, **CLOSE)
@@ -69,7 +69,7 @@ def test_two_stage_is_ols_with_more_instruments_than_observations():
 
 def test_joint_covariances_match_the_spread_of_the_pair():
     sample = iv_sample(5, n=1500, replications=1500, k=1, strength=1)
-    first = gmm.first_step(sample, "2sls")
+    first = sample.first_step(False)
     fits = [gmm.two_step(sample.moments(suspects), first) for suspects in ((), (0, 1))]
     spread = np.cov([fit.params.ravel() for fit in fits])
     joints = covariance.by_influence(*fits, 1), covariance.at_robust_residuals(*fits, 1)
@@ -91,7 +91,7 @@ def test_the_kernel_agrees_with_gmm_replication_by_replication(k, added, colline
     found = Extender([partial_out(every, valid, every.omega(at, True), k, root)]).extend(loadings, True)
     for cell, each in enumerate(loadings):
         full = LinearMoments(y, x, join_columns([z, basis @ each.T]))
-        first, second = (gmm.minimise(moments, moments.omega(at, True)) for moments in (valid, full))
+        first, second = (moments.minimise(moments.omega(at, True)) for moments in (valid, full))
         gain = first.bread - second.bread if root is None else root @ (first.bread - second.bread) @ root.T
         close = {"rtol": 2e-3, "atol": 1e-5} if collinear else {"rtol": 1e-7, "atol": 1e-11}
         usable = np.isfinite(second.objective) & np.isfinite(found.j_stat[cell])

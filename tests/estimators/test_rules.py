@@ -6,6 +6,7 @@ from scipy import integrate, stats
 
 from estimators import criteria, intervals, limit, rules
 from estimators.fit import Unavailable
+from estimators.two_step import two_step
 from tests.support import pair_of
 
 
@@ -116,7 +117,7 @@ def coverage(ends):
 @pytest.mark.parametrize("gap", [0, 1, 2.5, 50])
 def test_two_step_and_conservative_intervals_cover_in_the_limit_experiment(gap):
     pair = gaussian_pairs(gap)
-    assert coverage(intervals.two_step(rules.general, pair, pair.joint, 0.95, np.arange(1500), 1000, 12)).min() >= 0.95
+    assert coverage(two_step(rules.general, pair, pair.joint, 0.95, np.arange(1500), 1000, 12)).min() >= 0.95
     assert coverage(intervals.conservative(pair, rules.weigh(rules.general, pair), 0.95)).min() >= 0.95
 
 
@@ -134,17 +135,13 @@ def test_the_naive_interval_does_not():
 def test_the_two_step_kernel_agrees_with_its_plain_twin(rule, size):
     pair = gaussian_pairs(0.7, 3, size)
     pair.loss = np.eye(size) + 0.05
-    ends = [
-        intervals.two_step(each, pair, pair.joint, 0.9, np.arange(3), 500, 8)
-        for each in (rule, partial(rules.weigh, rule))
-    ]
+    ends = [two_step(each, pair, pair.joint, 0.9, np.arange(3), 500, 8) for each in (rule, partial(rules.weigh, rule))]
     np.testing.assert_allclose(*ends, rtol=1e-9)
 
 
 def test_the_default_number_of_points_settles_the_ends():
     pair = gaussian_pairs(0.5, 20)
     few, many = (
-        np.subtract(*intervals.two_step(rules.general, pair, pair.joint, 0.95, np.arange(20), 1000, p))
-        for p in (24, 1000)
+        np.subtract(*two_step(rules.general, pair, pair.joint, 0.95, np.arange(20), 1000, p)) for p in (24, 1000)
     )
     assert (few / many).mean() == pytest.approx(1, abs=0.01)

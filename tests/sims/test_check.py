@@ -12,14 +12,15 @@ import sims
 from dgp.draws import Draw
 from estimators import rules
 from runners.backends import Backend
-from sims.check.stored import check_fresh, made_from_other_config
-from sims.check.verdicts import verdicts_of
+from sims.check.stored import made_from_other_config
+from sims.check.verdicts import Verdicts, verdicts_of
 from sims.config.loading import load_study
-from sims.config.source import shipped
-from sims.folder import Folder
-from sims.running import Settings
+from sims.config.source import by_name
+from sims.estimation.rules import AVERAGING_RULES
+from sims.results.folder import Folder
+from sims.running.regression import check_fresh
+from sims.running.studies import Settings
 from sims.study import plan
-from sims.study.options import AVERAGING_RULES
 from tests.support import NO_FIGURES, ROOT, stored_summary, value, write_study
 
 COMMITTED = Folder(ROOT)
@@ -71,23 +72,26 @@ def test_the_regression_check_catches_planted_faults(fault, monkeypatch):
 
 
 def test_the_committed_results_come_from_the_configs_in_the_tree():
-    studies = [load_study(path) for path in shipped()]
+    studies = [load_study(path) for path in by_name().values()]
     assert [line for study in studies for line in made_from_other_config(study, COMMITTED, strict=True)] == []
     assert all(COMMITTED.manifest(study.name)["full_size"] for study in studies)
 
 
 def test_the_committed_check_covers_every_published_number():
     check = pd.read_csv(ROOT / "results/check.csv")
-    published = {path.stem: len(pd.read_csv(path)) for path in (ROOT / "configs/published").glob("*.csv")}
-    assert check.groupby("table").size().to_dict() == published and len(check) == 945
-    assert set(check["verdict"]) == {"match", "differs"} and COMMITTED.verdicts(*COMMITTED.names()).problems() == []
+    published = {path.stem: len(pd.read_csv(path)) for path in ROOT.glob("configs/**/published/*.csv")}
+    assert check.groupby("table").size().to_dict() == published
+    assert sum(published[path.stem] for path in ROOT.glob("configs/published/*.csv")) == 945
+    assert (
+        set(check["verdict"]) == {"match", "differs"} and Verdicts.read(COMMITTED, *COMMITTED.names()).problems() == []
+    )
 
 
 def test_check_works_on_a_fresh_clone(cli, tmp_path):
     shutil.copytree(
         ROOT / "results", tmp_path / "results", ignore=shutil.ignore_patterns(".store", "draws.*", "summary.*")
     )
-    code, printed = cli("check", *shipped())
+    code, printed = cli("check", *by_name().values())
     assert code == 0 and "shi_table1" in printed
     pd.testing.assert_frame_equal(*(pd.read_csv(root / "results/check.csv") for root in (ROOT, tmp_path)))
 

@@ -10,11 +10,11 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from sims import InputError
+from sims.cli.json_schema import json_schema
 from sims.config.axes import build_grid
-from sims.config.json_schema import json_schema
 from sims.config.loading import load_study
 from sims.config.reader import read_yaml
-from sims.config.source import shipped
+from sims.config.source import by_name
 from sims.study.plan import plan
 from tests.support import ROOT, SCALAR_EXAMPLE, VECTOR_EXAMPLE, write_study
 
@@ -214,7 +214,7 @@ def test_the_shipped_json_schema_is_current_and_fits_every_study():
         "run: sims schema > configs/study.schema.json"
     )
     validator = jsonschema.Draft202012Validator(schema)
-    for path in (*shipped(), SCALAR_EXAMPLE, VECTOR_EXAMPLE):
+    for path in (*by_name().values(), SCALAR_EXAMPLE, VECTOR_EXAMPLE):
         validator.validate(load_study(path).source.data)
     for old, new in (("seed", "sead"), ("use_suspect", "use_suspects")):
         assert not validator.is_valid(yaml.safe_load(TEXT.replace(old, new)))

@@ -8,7 +8,7 @@ import pytest
 
 import sims
 from sims.config.schema import Query
-from sims.report.query import select
+from sims.results.query import select
 from tests.support import ROOT, write_study
 
 SUMMARY = pd.DataFrame(

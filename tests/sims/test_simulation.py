@@ -10,13 +10,9 @@ from sims.config.loading import load_study
 from sims.study.measures import MEASURES
 from sims.study.plan import plan
 from sims.study.replay import find_cell, replay
-from tests.support import SCALAR_EXAMPLE, VECTOR_EXAMPLE, one_block, value, write_study
+from tests.support import SCALAR_EXAMPLE, VECTOR_EXAMPLE, one_block, run, value, write_study
 
 SELECT = {"method": "select", "among": ["valid", "full"], "rule": "fmsc"}
-
-
-def run(study, **options):
-    return sims.run(study, **{"jobs": 1, "progress": False, **options})
 
 
 @pytest.mark.parametrize(("example", "axes"), [(SCALAR_EXAMPLE, ["n", "rho"]), (VECTOR_EXAMPLE, ["n", "c0", "omega"])])
@@ -114,7 +110,10 @@ def test_the_population_values_of_the_dominance_condition(design, trace, margin)
 
 
 def test_standard_errors_agree_with_the_spread_over_seeds(tmp_path):
-    measures = [name for name in MEASURES if name not in ("edge_share", "quadrature_gap", "dominance_share")]
+    measures = [
+        name for name in MEASURES if name not in ("edge_share", "quadrature_gap", "dominance_share", "j_rejection_rate")
+    ]
+    measures[measures.index("quantile")] = {"measure": "quantile", "at": 0.9}
     measures[measures.index("truncated_mse")] = {"measure": "truncated_mse", "at": 2}
     changes = {
         "grid.n": [100],

@@ -5,8 +5,8 @@ import re
 from typing import Any
 
 from sims.config.schema import Config
+from sims.estimation.methods import METHODS
 from sims.study.measures import MEASURES
-from sims.study.options import AVERAGING_RULES, METHODS, SELECTION_RULES, with_parameters
 
 
 def _or_axis(schema: dict[str, Any]) -> dict[str, Any]:
@@ -18,13 +18,13 @@ def _or_axis(schema: dict[str, Any]) -> dict[str, Any]:
 def _estimator() -> dict[str, Any]:
     cases = []
     for method, model in METHODS.items():
-        rules = {"average": AVERAGING_RULES, "select": SELECTION_RULES}.get(method, {})
+        rules = model.variants()
         options: dict[str, Any] = {}
-        for each in [with_parameters(model, entry) for entry in rules.values()] or [model]:
+        for each in rules.values() or [model]:
             options |= {key: _or_axis(value) for key, value in each.model_json_schema()["properties"].items()}
         options |= {"rule": _or_axis({"enum": list(rules)})} if rules else {}
         # The options of a plug-in rule cannot be known here.
-        then = {"properties": {"method": True, **options}, "additionalProperties": method == "average"}
+        then = {"properties": {"method": True, **options}, "additionalProperties": bool(rules)}
         cases.append(
             {"if": {"properties": {"method": {"const": method}}}, "then": then | {"description": model.__doc__}}
         )

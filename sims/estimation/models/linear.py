@@ -1,4 +1,4 @@
-"""The `model` section: which variables play which role, and how a block of draws becomes a Sample."""
+"""A model with an outcome, regressors and instruments."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from dgp.design import Design
-from dgp.errors import DesignError, at, suggest
-from dgp.expressions import element, is_name, parse
+from dgp.errors import DesignError, at
+from dgp.expressions import element
 from dgp.functions import FUNCTIONS, describe
-from dgp.graph import Node, call, evaluate, placeholder
+from dgp.graph import Node, call, evaluate
 from dgp.linear import LinearForm, linear_form
-from estimators.linalg import Array, eigh, join_columns
-from estimators.pair import Focus
+from estimators.linalg import Array, join_columns
 from estimators.sample import Mixture, Sample
 from sims.config.schema import Roles
-from sims.study.layout import Layout
+from sims.estimation.layout import Layout
+from sims.estimation.models.targets import Symbols, loss_matrix, read_focus
 
 _MOST_PARTS = 8
 
@@ -68,53 +68,59 @@ def as_columns(values: Sequence[Array], replications: int, n: int) -> Array:
     return join_columns(blocks) if blocks else np.empty((1, replications, n, 0))
 
 
-def loss_matrix(design: Design, source: Any, size: int) -> Array | None:
-    if source is None:
-        return None
-    loss = np.asarray(design.expression(source).fixed("the loss"), dtype=float)
-    loss = np.diag(np.atleast_1d(loss)) if loss.ndim < 2 else loss
-    if loss.shape != (size, size):
-        raise DesignError(f"the loss must be {size} × {size}, one row per target, not {describe(loss.shape)}")
-    spectrum = eigh(loss)[0]
-    if not np.allclose(loss, loss.T) or spectrum[0] < -1e-12 * spectrum[-1] or spectrum[-1] <= 0:
-        raise DesignError("the loss matrix must be symmetric, positive semidefinite and not zero")
-    return loss
-
-
-class Model:
-    def __init__(self, roles: Roles, design: Design) -> None:
-        self.design, self.x, self.suspect = design, Columns(), Columns()
-        self.z = Columns(has_constant=1 in (*(roles.instruments or ()), *roles.controls))
-        with at("model", "outcome"):
-            self.y = design.expression(roles.outcome)
-            if self.y.size != 1 or not self.y.random:
-                raise DesignError(
-                    f"the outcome must be a random scalar, and `{roles.outcome}` is {describe(self.y.shape)}"
-                )
+class LinearModel:
+    def __init__(self, roles: Roles, design: Design, n: int) -> None:
+        self.design, self.n, self.variables = design, n, dict[str, Node]()
+        self.y, self.x, self.suspect = self._outcome(roles.outcome), Columns(), Columns()
         reported = len(self.x.extend(roles.regressors, design, "regressors"))
         if not reported:
             raise DesignError("the model needs at least one regressor", ("model", "regressors"))
         self.x.extend(roles.controls, design, "controls")
-        self.z.extend(roles.instruments or [], design, "instruments")
-        self.z.extend([term for term in roles.controls if str(term).strip() not in self.z.terms], design, "controls")
+        self.z = self._instruments(roles)
         self.exogenous = {i: self.z.names.index(name) for i, name in enumerate(self.x.names) if name in self.z.names}
         blocks = self._blocks(roles.suspect)
-        with at("model", "truth"):
-            parts = roles.truth if isinstance(roles.truth, list) and roles.truth else [roles.truth]
-            self.truth = call(FUNCTIONS["concat"], [design.expression(part) for part in parts])
-            if self.truth.random or self.truth.shape != (reported,):
-                raise DesignError(
-                    f"`truth` must hold {reported} fixed values, one for each of {', '.join(self.x.names[:reported])}; "
-                    f"it is {'random' if self.truth.random else describe(self.truth.shape)}"
-                )
+        self.truth = self._truth(roles.truth, reported)
         with at("model", "focus"):
-            focus, self.targets = self._focus(roles.focus, reported)
+            focus, self.targets = read_focus(roles.focus, self.x.names[:reported], self._symbols(reported), "regressor")
         self.whole = self.targets[0] if roles.focus is not None and len(self.targets) == 1 else "all"
         with at("model", "loss"):
             loss = loss_matrix(design, roles.loss, len(self.targets))
         constant = self.x.names.index("const") if "const" in self.x.names else None
-        self.layout = Layout(self.x.names, focus, loss, self.x.terms, blocks, constant)
-        self.variables: dict[str, Node] = {}
+        self.layout = Layout(self.x.names, focus, n, len(self.z.names), loss, self.x.terms, blocks, constant)
+
+    def _outcome(self, source: str) -> Node:
+        with at("model", "outcome"):
+            node = self.design.expression(source)
+            if node.size != 1 or not node.random:
+                raise DesignError(f"the outcome must be a random scalar, and `{source}` is {describe(node.shape)}")
+        return node
+
+    def _instruments(self, roles: Roles) -> Columns:
+        z = Columns(has_constant=1 in (*(roles.instruments or ()), *roles.controls))
+        z.extend(roles.instruments or [], self.design, "instruments")
+        z.extend([term for term in roles.controls if str(term).strip() not in z.terms], self.design, "controls")
+        return z
+
+    def _truth(self, source: object, reported: int) -> Node:
+        with at("model", "truth"):
+            parts = source if isinstance(source, list) and source else [source]
+            truth = call(FUNCTIONS["concat"], [self.design.expression(part) for part in parts])
+            if truth.random or truth.shape != (reported,):
+                raise DesignError(
+                    f"`truth` must hold {reported} fixed values, one for each of {', '.join(self.x.names[:reported])}; "
+                    f"it is {'random' if truth.random else describe(truth.shape)}"
+                )
+        return truth
+
+    def _symbols(self, reported: int) -> Symbols:
+        terms = [
+            (*item, node)
+            for item, node in zip(self.x.terms.items(), self.x.nodes, strict=True)
+            if item[1][0] < reported
+        ]
+        return {
+            name: (node.shape, at) for term, at, node in terms for name in ([term] if node.random else [term, "const"])
+        }
 
     def _blocks(self, suspect: Any) -> dict[str, tuple[int, ...]]:
         if isinstance(suspect, dict):
@@ -128,34 +134,6 @@ class Model:
         if both := set(self.suspect.names) & set(self.z.names):
             raise DesignError(f"`{min(both)}` is both valid and suspect; keep it in one list", ("model", "suspect"))
         return blocks
-
-    def _focus(self, source: Any, size: int) -> tuple[Focus, list[str]]:
-        names = self.x.names[:size]
-        if source is None:
-            return Focus(size), names
-        terms = {term: columns for term, columns in self.x.terms.items() if columns[0] < size}
-        known = {name: (column,) for column, name in enumerate(names)} | terms
-        listed = [str(item) for item in (source if isinstance(source, list) else [source])]
-        if listed and all(item in known for item in listed):
-            columns = list(dict.fromkeys(column for item in listed for column in known[item]))
-            return Focus(size, np.eye(size)[columns]), [names[column] for column in columns]
-        if len(listed) != 1 or is_name(listed[0]):
-            unknown = next((item for item in listed if item not in known), "")
-            raise DesignError(f"`{unknown}` is not a regressor. {suggest(unknown, known)}")
-        scope, inputs = {}, {}
-        for (term, columns_), node in zip(terms.items(), self.x.nodes, strict=False):
-            symbol = scope[term if node.random else "const"] = placeholder(node.shape, random=True)
-            inputs[symbol] = list(columns_)
-        formula = parse(listed[0], scope)
-        if formula.shape or not formula.random:
-            raise DesignError("a focus expression must give one number from the coefficients")
-
-        def function(params: Array) -> Array:
-            flat = params.reshape(-1, size)
-            given = {symbol: flat[:, at_].reshape(-1, 1, *symbol.shape, 1) for symbol, at_ in inputs.items()}
-            return evaluate([formula], given)[0].reshape(*params.shape[:-1], 1)
-
-        return Focus(size, function=function), listed
 
     def add_variable(self, expression: str) -> None:
         node = self.variables[expression] = self.design.expression(expression)
@@ -174,23 +152,22 @@ class Model:
         shared = not any(node.axes for node in (*self.x.nodes, *self.variables.values()))
         return form if form and shared and sum(node.size for node in form.basis) <= _MOST_PARTS else None
 
-    def sample(self, given: Mapping[Node, Array], seeds: Array, n: int, suspect: Sequence[Node]) -> Sample:
+    def sample(self, given: Mapping[Node, Array], seeds: Array, suspect: Sequence[Node]) -> Sample:
         """`suspect` is the suspect instruments, or the basis that they are made from."""
         form = self.outcome_form
         nodes = [*self.valid_nodes, *suspect, *(form.basis if form else ())]
         values = dict(zip(nodes, evaluate(nodes, given), strict=True))
 
         def columns(some: Sequence[Node]) -> Array:
-            return as_columns([values[node] for node in some], len(seeds), n)
+            return as_columns([values[node] for node in some], len(seeds), self.n)
 
         variables = {name: columns([node])[..., 0] for name, node in self.variables.items()}
         y, x, z = columns([self.y])[..., 0], columns(self.x.nodes), columns(self.z.nodes)
         sample = Sample(y, x, z, columns(suspect), self.exogenous, variables, seeds=seeds)
         if form:
             loadings = form.loadings({node: value for node, value in given.items() if not node.random})[:, 0]
-            parts = join_columns([columns(form.basis), np.ones((n, 1))])[0]
-            used = slice(None if loadings[:, -1].any() else -1)
-            sample.y_mixture = Mixture(loadings[:, used], np.moveaxis(parts[..., used], -1, 0))
+            parts = join_columns([columns(form.basis), np.ones((self.n, 1))])[0]
+            sample.y_mixture = Mixture(loadings, np.moveaxis(parts[..., : loadings.shape[-1]], -1, 0))
         return sample
 
     def true_targets(self, cells: slice | Array) -> Array:

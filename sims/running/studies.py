@@ -14,17 +14,16 @@ from runners.backends import Backend
 from runners.store import Store
 from sims.config.loading import Study, digest, load_study
 from sims.errors import InputError, tell
-from sims.folder import Folder, replay_command, stacked
 from sims.plugins import Plugins, load_plugins
 from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
+from sims.results.folder import Folder, replay_command, stacked
+from sims.running.simulation import Plans, simulate
 from sims.study.group import Group
 from sims.study.plan import code_digest, plan, source_digest
-from sims.study.sampling import SampleGroup
-from sims.study.simulation import Plans, simulate
 from sims.study.summary import Tables, skeleton
 
-_REPORTING = ("sims/report", "sims/check", "sims/folder.py")
+_REPORTING = ("sims/report", "sims/check", "sims/results")
 
 
 @dataclass(frozen=True)
@@ -57,8 +56,8 @@ def with_parts(studies: Iterable[Study]) -> list[Study]:
 
 def planned(study: Study, plugins: Plugins) -> list[Group]:
     groups = plan(study, plugins)
-    for hint in groups[0].hints() if isinstance(groups[0], SampleGroup) else ():
-        tell(f"hint: {study.source.where(('model', 'instruments'))}: {hint}")
+    for place, hint in dict.fromkeys(hint for group in groups for hint in group.hints()):
+        tell(f"hint: {study.source.where(place)}: {hint}")
     return groups
 
 

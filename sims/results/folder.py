@@ -18,12 +18,10 @@ from filelock import FileLock, Timeout
 import sims
 from runners.files import atomic, write_text
 from runners.store import Store
-from sims.check import claims, published
-from sims.check.verdicts import Verdicts
 from sims.config.loading import Study, load_study
-from sims.config.source import SHIPPED
+from sims.config.source import SHIPPED, by_name
 from sims.errors import InputError, tell
-from sims.report import escaping
+from sims.results.csv import as_csv
 from sims.study.summary import Tables
 
 FORMAT_VERSION = 1
@@ -106,7 +104,9 @@ class Folder:
         manifest = self.manifest(name)
         if not manifest:
             raise InputError(f"{self.results} has no results of `{name}`; run the study first, or give --out")
-        path = SHIPPED / f"{name}.yaml" if manifest["file"] is None else self.root / manifest["file"]
+        path = (
+            by_name().get(name, SHIPPED / f"{name}.yaml") if manifest["file"] is None else self.root / manifest["file"]
+        )
         if not path.is_file():
             raise InputError(
                 f"{path}, which made {self.results / name}, is gone; name its new place, or remove that folder"
@@ -150,7 +150,7 @@ class Folder:
         if frame is None:
             path.unlink(missing_ok=True)
         else:
-            write_text(path, escaping.csv(frame, digits))
+            write_text(path, as_csv(frame, digits))
 
     def _own(self, study: Study, kind: str) -> pd.DataFrame | None:
         path = self.results / study.name / f"{kind}.parquet"
@@ -164,19 +164,6 @@ class Folder:
         members = [each for each in study.members if kind == "summary" or each.config.report.keep_draws]
         frames = {each.name: self._own(each, kind) for each in members}
         return None if any(frame is None for frame in frames.values()) else stacked(study, frames)
-
-    def write_verdicts(self, name: str, verdicts: Verdicts) -> None:
-        for file, frame in (("check.csv", verdicts.numbers), ("claims.csv", verdicts.claims)):
-            self.write_csv(self.results / name / file, frame if len(frame) else None, digits=10)
-
-    def verdicts(self, *names: str) -> Verdicts:
-        def gathered(file: str, columns: list[str]) -> pd.DataFrame:
-            paths = [path for name in names if (path := self.results / name / file).is_file()]
-            texts = {key: str for key in columns if key not in ("row", "value", "mcse", "reps")}
-            frames = [pd.read_csv(path, dtype=texts).fillna(dict.fromkeys(texts, "")) for path in paths]
-            return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
-
-        return Verdicts(gathered("check.csv", [*published.COLUMNS, "reps"]), gathered("claims.csv", claims.COLUMNS))
 
     def _contents(self, name: str, patterns: tuple[str, ...]) -> str:
         paths = sorted(

@@ -1,0 +1,34 @@
+"""Fits that are made of other fits."""
+
+from functools import cached_property
+
+from estimators.fit import Fit
+from estimators.kernels.affine import affine
+from estimators.linalg import Array
+from estimators.pair import Pair
+
+
+class CombinedFit(Fit):
+    """`weight` is the share of the estimators other than the robust one. `pair` is the robust one with the last.
+
+    After selection, `scores` (candidates, ...) are the criteria and `choice` is the winner's place.
+    """
+
+    scores: Array
+    choice: Array
+
+    def __init__(self, params: Array | None, weight: Array, pair: Pair) -> None:
+        super().__init__(params)
+        self.weight, self.pair = weight, pair
+
+
+class AveragedFit(CombinedFit):
+    """start + weight·step, which is formed only if it is asked for."""
+
+    def __init__(self, start: Array, step: Array, weight: Array, pair: Pair) -> None:
+        super().__init__(None, weight, pair)
+        self.start, self.step = start, step
+
+    @cached_property
+    def params(self) -> Array:
+        return affine(self.start, self.weight, self.step)[0]

@@ -1,0 +1,87 @@
+"""What GMM, GEL, covariances and intervals need from a model: moments, their Jacobian, and the independent units."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from estimators.dependence import Dependence
+from estimators.linalg import Array, dot, gram, inverse, join_columns, matvec, whiten
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """The minimiser of g(θ)′Ω⁻¹g(θ), the minimum, and (G′Ω⁻¹G)⁻¹."""
+
+    params: Array
+    objective: Array
+    bread: Array
+
+
+def linear_minimum(slope: Array, level: Array, omega: Array) -> Minimum:
+    """Cheng, Liao and Shi (1.2) and (1.4) for g(θ) = level − slope·θ."""
+    white = whiten(omega, join_columns([slope, level[..., None]]))
+    slope, level = white[..., :-1], white[..., -1]
+    bread = inverse(gram(slope))
+    params = matvec(bread, matvec(slope.mT, level))
+    rest = level - matvec(slope, params)
+    # One step of refinement wins back what the normal equations lose on collinear regressors.
+    return Minimum(params + matvec(bread, matvec(slope.mT, rest)), dot(rest, rest), bread)
+
+
+class Moments(ABC):
+    """The conditions E[g(θ)] = 0 in a batch of samples. Everything is a sum over observations, never a mean."""
+
+    dependence: Dependence
+
+    @property
+    @abstractmethod
+    def overidentification(self) -> int: ...
+
+    @abstractmethod
+    def scores(self, theta: Array) -> Array:
+        """gᵢ(θ), (..., n, m)."""
+
+    @abstractmethod
+    def tangent(self, theta: Array) -> tuple[Array, Array]:
+        """The slope (..., m, k) and level (..., m) with Σgᵢ(t) ≈ level − slope·t near θ."""
+
+    def omega(self, theta: Array, centred: bool = False) -> Array:
+        """The covariance (..., m, m) of Σgᵢ(θ): Cheng, Liao and Shi (4.5) when centred, times n."""
+        scores = self.scores(theta)
+        return gram(self.dependence.units(scores - scores.mean(axis=-2, keepdims=True) if centred else scores))
+
+    def step(self, omega: Array, theta: Array) -> Minimum:
+        """The minimum along the tangent at θ. It is exact for linear moments."""
+        return linear_minimum(*self.tangent(theta), omega)
+
+
+class Observations(ABC):
+    """A batch of samples of one model. Leading axes broadcast; the last of them counts replications.
+
+    `seeds` has one integer per replication, for estimators that draw random numbers.
+    """
+
+    dependence: Dependence
+    seeds: Array
+    variables: Mapping[str, Array]
+
+    @property
+    @abstractmethod
+    def n(self) -> int: ...
+
+    @abstractmethod
+    def moments(self, suspects: tuple[int, ...] = ()) -> Moments:
+        """The valid moments, followed by the given suspect ones."""
+
+    @abstractmethod
+    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = ()) -> Array:
+        """A preliminary estimate: with the identity as the weight, or with one that the units do not affect."""
+
+    @abstractmethod
+    def not_finite(self) -> Array:
+        """Which samples hold a value that is not finite."""
+
+    @abstractmethod
+    def resampled(self, replication: int, rows: Array, dependence: Dependence) -> Self:
+        """One replication with its observations drawn by `rows` (resamples, n), which take the replications' axis."""

@@ -1,0 +1,149 @@
+"""Shi's two-step interval after averaging: the union of simulated intervals over a confidence region for the bias."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+from estimators.fit import Unavailable
+from estimators.intervals import Interval
+from estimators.kernels.lanes import WIDTH, aligned
+from estimators.kernels.two_step import shrinkage_extremes
+from estimators.linalg import Array, finite, gram, inverse_root, square_root
+from estimators.pair import Joint, Pair
+from estimators.rules import Rule, Shrinkage, weigh
+
+
+@cache
+def search_points(dimension: int, count: int) -> tuple[Array, Array]:
+    """Points spread over the unit ball, and ever shorter moves with which each end then climbs from its best point.
+
+    A fixed set alone settles slowly in four dimensions. Three quarters of the points lie on the surface, where the
+    quantiles are usually extreme; they are extreme inside when the region holds the bias that hurts most.
+    """
+    if dimension == 0:
+        return np.zeros((1, 0)), np.zeros((0, 0))
+    if dimension == 1:
+        return np.linspace(-1, 1, 2 * count + 1)[:, None], np.zeros((0, 1))
+    from scipy.stats import qmc  # slow to load, and one target does without
+
+    cube = qmc.Halton(dimension + 1, scramble=False).random(count + 1)[1:]
+    directions = special.ndtri(cube[:, :-1])
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    ball = directions * np.where(np.arange(count) < 3 * count // 4, 1, cube[:, -1] ** (1 / dimension))[:, None]
+    there_and_back = np.stack([directions, -directions], axis=1).reshape(-1, dimension)
+    return ball, there_and_back * np.geomspace(0.7, 0.07, 2 * count)[:, None]
+
+
+def plain_extremes(
+    rule: Rule, pair: Pair, robust: Array, noise: Array, region: Array, ball: Array, moves: Array, rank: int
+) -> Array:
+    """For one sample and any rule: the outermost quantiles (2, t) of Shi's (3.22) over d = difference + region·p."""
+
+    def outward(point: Array) -> Array:
+        drawn = pair.redrawn(robust.T, robust.T + noise.T + pair.difference + region @ point)
+        errors = np.sort(drawn.robust + weigh(rule, drawn)[..., None] * drawn.difference, axis=0)
+        return np.concatenate([-errors[rank - 1], errors[-rank]])
+
+    spread = np.array([outward(point) for point in ball])
+    best = spread.max(axis=0)
+    for end, point in enumerate(ball[spread.argmax(axis=0)]):
+        for move in moves:
+            trial = (point + move) / max(np.linalg.norm(point + move), 1.0)
+            if (found := outward(trial)[end]) > best[end]:
+                best[end], point = found, trial
+    return cast(Array, best.reshape(2, -1) * [[-1], [1]])
+
+
+@dataclass(frozen=True)
+class _Simulated:
+    """One sample's draws (t, draws) of the robust error and of the noise in the difference, and where to look for d."""
+
+    item: tuple[int, ...]
+    robust: Array
+    noise: Array
+    region: Array
+    ball: Array
+    moves: Array
+
+
+def _spread(array: Array | float, batch: tuple[int, ...], core: int) -> Array:
+    return np.broadcast_to(array, batch + np.shape(array)[np.ndim(array) - core :])
+
+
+def _simulations(
+    law: Joint, usable: Array, share: float, seeds: Array, draws: int, points: int
+) -> Iterator[_Simulated]:
+    """Cells share a replication's normal draws. The arrays are padded with NaN to whole tiles, and reused."""
+    batch, size = usable.shape, law.robust.shape[-1]
+    # With e = root·n₁ the noise in the difference, the robust error is slope·n₁ + rest·n₂.
+    root, df = square_root(law.difference)
+    slope = (law.cross - law.robust) @ inverse_root(law.difference)
+    rest = square_root(law.robust - gram(slope.mT))[0]
+    region = _spread(root * np.sqrt(special.chdtri(np.maximum(df, 1), share))[..., None, None], batch, 2)
+    mixing = _spread(np.concatenate(np.broadcast_arrays(slope, rest), axis=-1), batch, 2)
+    root, df, usable = _spread(root, batch, 2), _spread(df, batch, 0), usable & finite(mixing, 2)
+    padded = -(-draws // WIDTH) * WIDTH
+    normals, (robust, noise) = np.full((2 * size, padded), np.nan), aligned(2, size, padded)
+    for replication, seed in enumerate(seeds):
+        normals[:, :draws] = np.random.default_rng([int(seed), 2]).standard_normal((2 * size, draws))
+        for item in ((*cell, replication) for cell in np.ndindex(batch[:-1])):
+            if usable[item]:
+                np.matmul(mixing[item], normals, out=robust)
+                np.matmul(root[item], normals[:size], out=noise)
+                axes = region[item][:, size - df[item] :].copy()
+                yield _Simulated(item, robust, noise, axes, *search_points(int(df[item]), points))
+
+
+def _search(rule: Rule, pair: Pair, batch: tuple[int, ...], draws: int, rank: int) -> Callable[[_Simulated], Array]:
+    """The kernel for a shrinkage rule, and its plain twin for any other."""
+    try:
+        shrinkage = rule(pair.redrawn(pair.robust, pair.efficient))
+    except Unavailable:
+        raise Unavailable("a two-step interval cannot simulate a J statistic; use `interval: conservative`") from None
+    size, centre = pair.robust.shape[-1], _spread(pair.difference, batch, 1)
+    loss = _spread(np.eye(size) if pair.loss is None else pair.loss, batch, 2)
+    if not isinstance(shrinkage, Shrinkage):
+        parts = [_spread(part, batch, 2) for part in (pair.joint.robust, pair.joint.efficient, pair.joint.cross)]
+
+        def plain(drawn: _Simulated) -> Array:
+            joint = partial(Joint, *(part[drawn.item] for part in parts))
+            one = Pair(np.zeros(size), centre[drawn.item], joint, loss[drawn.item], pair.n)
+            robust, noise = drawn.robust[:, :draws], drawn.noise[:, :draws]
+            return plain_extremes(rule, one, robust, noise, drawn.region, drawn.ball, drawn.moves, rank)
+
+        return plain
+    limits = (0.0, 1.0) if shrinkage.clip else (-np.inf, np.inf)
+    listed = shrinkage.gain, shrinkage.base, 0.0 if shrinkage.allowance is None else shrinkage.allowance, *limits
+    constants, work = (
+        np.stack([_spread(each, batch, 0) for each in listed], axis=-1),
+        aligned(3, -(-draws // WIDTH) * WIDTH),
+    )
+
+    def tuned(drawn: _Simulated) -> Array:
+        item, where = drawn.item, (drawn.region, drawn.ball, drawn.moves)
+        return shrinkage_extremes(
+            drawn.robust, drawn.noise, centre[item].copy(), *where, loss[item].copy(), constants[item], work, rank
+        )
+
+    return tuned
+
+
+def two_step(rule: Rule, pair: Pair, law: Joint, level: float, seeds: Array, draws: int, points: int) -> Interval:
+    """Shi (3.31) with α₁ = α₂. `law` is the pair's joint covariance; `seeds` has one entry per replication.
+
+    The region (3.30) is centred at the difference of the estimates, with as many degrees of freedom as it has rank.
+    """
+    share = (1 - level) / 2
+    rank = int(share / 2 * (draws + 1))
+    if rank < 1:
+        raise Unavailable(f"a two-step interval at level {level} needs at least {int(2 / share)} draws")
+    estimate = pair.robust + weigh(rule, pair)[..., None] * pair.difference
+    extremes = _search(rule, pair, estimate.shape[:-1], draws, rank)
+    ends = np.full((*estimate.shape[:-1], 2, estimate.shape[-1]), np.nan)
+    for drawn in _simulations(law, finite(estimate, 1), share, seeds, draws, points):
+        ends[drawn.item] = extremes(drawn)
+    return estimate - ends[..., 1, :], estimate - ends[..., 0, :]

@@ -1,0 +1,65 @@
+"""Estimates on resamples of a sample's independent units. The estimators of a pair see the same resamples."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from estimators.dependence import Dependence, Resample
+from estimators.fit import Unavailable
+from estimators.linalg import Array
+from sims.estimation.layout import Layout
+
+if TYPE_CHECKING:
+    from sims.estimation.estimation import Estimation
+
+#: Rows of all the resamples that are fitted at a time.
+_ROWS = 2_000_000
+
+
+def side_by_side(arrays: Sequence[Array]) -> Array:
+    return np.concatenate(np.broadcast_arrays(*arrays), axis=-1)
+
+
+def _own_part(drawn: Resample, joint_rows: Array | None, layout: Layout) -> Resample:
+    """The resample without the rows that the model does not use, and numbered as the model numbers them."""
+    if layout.rows is None:
+        return drawn
+    rows = drawn.rows if joint_rows is None else joint_rows[drawn.rows]
+    used = np.isin(rows, layout.rows)
+    return Resample(np.searchsorted(layout.rows, rows[used]), None if drawn.copies is None else drawn.copies[used])
+
+
+def _batches(drawn: Sequence[Resample], dependence: Dependence) -> Iterator[tuple[Array, Dependence]]:
+    """Runs of resamples that have one length and one dependence, and so can be fitted together."""
+    start, among = 0, [dependence.on(each.rows, each.copies) for each in drawn]
+    for end in range(1, len(drawn) + 1):
+        if end == len(drawn) or len(drawn[end].rows) != len(drawn[start].rows) or not among[end].same_as(among[start]):
+            yield np.stack([each.rows for each in drawn[start:end]]), among[start]
+            start = end
+
+
+def _estimates(on: "Estimation", name: str, replication: int, drawn: Sequence[Resample], rows: Array | None) -> Array:
+    layout, *others = on.lineup.layouts_under([name])
+    if others:
+        raise Unavailable(f"the bootstrap cannot repeat `{name}`, which itself joins different models; use its members")
+    own = [_own_part(each, rows, layout) for each in drawn]
+    quick = on.fit(name).reweighted(replication, np.stack([np.bincount(each.rows, minlength=layout.n) for each in own]))
+    if quick is not None:
+        return layout.shared(quick)
+    samples = (on.samples[layout].resampled(replication, *batch) for batch in _batches(own, layout.used_dependence))
+    return np.concatenate([on.again({layout: sample}).coefficients(name) for sample in samples], axis=-2)
+
+
+def resampled_estimates(on: "Estimation", names: Sequence[str], resamples: int) -> Array:
+    """The estimators' shared coefficients side by side: (cells, replications, resamples, coefficients)."""
+    rows, dependence = on.lineup.joint_rows(names)
+    n = max(layout.n for layout in on.lineup.layouts_under(names)) if rows is None else len(rows)
+    found = []
+    for replication, seed in enumerate(on.seeds):
+        stream, parts = dependence.resamples(np.random.default_rng([int(seed), 1]), n, resamples), []
+        while drawn := list(islice(stream, max(1, _ROWS // n))):
+            parts.append(side_by_side([_estimates(on, name, replication, drawn, rows) for name in names]))
+        found.append(np.concatenate(parts, axis=-2))
+    return np.stack(found, axis=1)

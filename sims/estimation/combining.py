@@ -1,0 +1,128 @@
+"""What averaging and selection share: a rule, a joint covariance, and a fit that is made of other fits."""
+
+from collections.abc import Callable, Mapping
+from functools import cache, partial
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from dgp.design import Design
+from dgp.errors import DesignError, suggest
+from estimators.combined import CombinedFit
+from estimators.fit import Note, Unavailable
+from estimators.linalg import Array, finite
+from estimators.pair import Focus, Pair
+from estimators.rules import Shrinkage
+from sims.config.schema import Number, Whole
+from sims.estimation.covariances import Bootstrap, Covariance, Efficient, Influence, RobustResiduals
+from sims.estimation.lineup import Lineup
+from sims.estimation.method import Method, Offers
+from sims.estimation.options import arguments_of, substituted, with_parameters
+from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES, Rule
+from sims.plugins import Plugins
+
+if TYPE_CHECKING:
+    from sims.estimation.estimation import Estimation
+
+
+class Combining(Method):
+    literal: ClassVar[tuple[str, ...]] = ("robust", "efficient", "among", "base")
+    #: The class's rule, once `specialised` has read it.
+    entry: ClassVar[Rule]
+    #: How to write the other combining method, for a user who gave this one a rule of that.
+    other_usage: ClassVar[str]
+
+    rule: str
+    covariance: Literal["efficient", "influence", "robust_residuals", "bootstrap"] | None = None
+    resamples: Annotated[Whole, Field(ge=2, le=100_000)] = 200
+    truncation: Annotated[Number, Field(gt=0)] = 1.0
+
+    @classmethod
+    def rules(cls, plugins: Plugins) -> Mapping[str, Rule]:
+        raise NotImplementedError
+
+    @classmethod
+    @cache
+    def _with_rule(cls, entry: Rule) -> type[Self]:
+        kind = with_parameters(cls, entry.function, entry.limits)
+        kind.entry = entry
+        return kind
+
+    @classmethod
+    def variants(cls) -> Mapping[str, type[Self]]:
+        return {name: cls._with_rule(entry) for name, entry in cls.rules({}).items()}
+
+    @classmethod
+    def specialised(cls, given: Mapping[str, object], design: Design | None, plugins: Plugins) -> type[Self]:
+        rule, known = substituted(given.get("rule"), str, design), cls.rules(plugins)
+        if not isinstance(rule, str):
+            raise DesignError(f"`{given['method']}` needs a `rule`. {suggest('', known)}")
+        if rule in known:
+            return cls._with_rule(known[rule])
+        if rule in AVERAGING_RULES or rule in SELECTION_RULES or ("rule", rule) in plugins:
+            usage = f"{{method: {cls.other_usage}, rule: {rule}}}"
+            raise DesignError(f"`{rule}` is not a rule of `{given['method']}`; write {usage}")
+        raise DesignError(f"unknown rule `{rule}`. {suggest(rule, known)}")
+
+    @property
+    def offers(self) -> Offers:
+        return Offers(influence=False)
+
+    @property
+    def function(self) -> Callable[[Pair], Shrinkage | Array]:
+        return partial(self.entry.function, **arguments_of(self))
+
+    def weight_of(self, pair: Pair) -> Shrinkage | Array:
+        """The weight of the second of two members, from their pair alone."""
+        return self.function(pair)
+
+    def check(self, name: str, lineup: Lineup) -> None:
+        robust, *others = members = self.members
+        if not 2 <= len(set(members)) == len(members):
+            raise DesignError("it needs two or more different estimators")
+        for other in others:
+            same_model = lineup.layout_of(other) is lineup.layout_of(robust)
+            fewer = same_model and set(lineup.suspects(robust)) > set(lineup.suspects(other))
+            if fewer and lineup.methods[other].needs.instruments:
+                raise Unavailable(f"`{robust}` is taken to be valid but uses more suspects than `{other}`; swap them")
+
+    def efficient_covariance(self) -> Efficient:
+        return Efficient()
+
+    def covariance_of(self, lineup: Lineup, robust: str, other: str) -> Covariance:
+        """Cheng, Liao and Shi define their rules by (4.5). Other rules use it only where it is the true covariance."""
+        nested = lineup.nested(robust, other)
+        if self.covariance == "efficient" and not nested:
+            raise Unavailable(
+                "`covariance: efficient` needs two moment estimators with nested instruments; use influence"
+            )
+        usual = (self.entry.by_efficiency and nested) or lineup.attain_bound(robust, other)
+        kinds: dict[str, Covariance] = {
+            "efficient": self.efficient_covariance(),
+            "influence": Influence(),
+            "robust_residuals": RobustResiduals(),
+            "bootstrap": Bootstrap(self.resamples, self.truncation),
+        }
+        return kinds[self.covariance or ("efficient" if usual else "influence")]
+
+    def true_covariance(self, lineup: Lineup, robust: str, other: str) -> Covariance:
+        """One that is right for inference, which the rule's own need not be."""
+        own = self.covariance_of(lineup, robust, other)
+        if not own.assumes_efficiency:
+            return own
+        return Efficient() if lineup.attain_bound(robust, other) else RobustResiduals()
+
+    def pair(self, on: "Estimation", other: str) -> Pair:
+        robust = self.members[0]
+        return on.pair(robust, other, self.covariance_of(on.lineup, robust, other))
+
+    def law(self, on: "Estimation", other: str, focus: Focus) -> Pair:
+        robust = self.members[0]
+        return on.pair(robust, other, self.true_covariance(on.lineup, robust, other), focus)
+
+    def failures(self, on: "Estimation", fit: CombinedFit) -> list[Note]:
+        if np.isfinite(fit.weight.sum() + fit.pair.distance.sum()):
+            return []
+        notes = [Note(f"`{name}` failed", ~finite(on.fit(name).params, 1)) for name in self.members]
+        return [*notes, Note("the rule could not be evaluated: a covariance is singular", ~np.isfinite(fit.weight))]

@@ -1,0 +1,110 @@
+"""The estimators of two estimates' joint covariance, as objects. Equal objects share their result."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, NamedTuple
+
+import numpy as np
+
+from estimators import covariance
+from estimators.fit import Unavailable
+from estimators.linalg import Array
+from estimators.pair import Joint
+from sims.estimation.bootstrap import resampled_estimates, side_by_side
+from sims.estimation.layout import Layout
+
+if TYPE_CHECKING:
+    from sims.estimation.estimation import Estimation
+
+
+class JointEstimate(NamedTuple):
+    """For the shared coefficients. `bias` estimates that of the efficient estimator."""
+
+    joint: Joint
+    bias: Array
+
+
+@dataclass(frozen=True)
+class Covariance:
+    @property
+    def estimates_bias(self) -> bool:
+        """Whether its estimate of the bias is other than the difference of the estimates."""
+        return False
+
+    @property
+    def assumes_efficiency(self) -> bool:
+        return False
+
+    def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
+        raise NotImplementedError
+
+    def estimate(self, on: "Estimation", robust: str, efficient: str) -> JointEstimate:
+        return JointEstimate(self.joint(on, robust, efficient), on.step(robust, efficient))
+
+
+def _shared(joint: Joint, layout: Layout) -> Joint:
+    return Joint(*map(layout.shared_cov, (joint.robust, joint.efficient, joint.cross)))
+
+
+@dataclass(frozen=True)
+class Efficient(Covariance):
+    """Ω is centred at the `robust` estimate; or, as Tian has it, uncentred at the `valid` or at each one's `own`."""
+
+    omega: Literal["robust", "valid", "own"] = "robust"
+
+    @property
+    def estimates_bias(self) -> bool:
+        return self.omega != "robust"
+
+    @property
+    def assumes_efficiency(self) -> bool:
+        return True
+
+    def estimate(self, on: "Estimation", robust: str, efficient: str) -> JointEstimate:
+        first, second, layout = on.fit(robust), on.fit(efficient), on.lineup.layout_of(robust)
+        at = second.params if self.omega == "own" else first.params
+        joint, bias = covariance.under_efficiency(first, second, at, centred=self.omega != "valid")
+        return JointEstimate(_shared(joint, layout), layout.shared(bias))
+
+
+@dataclass(frozen=True)
+class Influence(Covariance):
+    """Each estimator's influence function at its own residuals. Across models, a row that one does not use has none."""
+
+    def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
+        layout = on.lineup.layout_of(robust)
+        if layout is on.lineup.layout_of(efficient):
+            return _shared(covariance.by_influence(on.fit(robust), on.fit(efficient), layout.reported), layout)
+        rows, dependence = on.lineup.joint_rows([robust, efficient])
+        layouts = [on.lineup.layout_of(name) for name in (robust, efficient)]
+        count = max(each.n for each in layouts) if rows is None else len(rows)
+
+        def influence(name: str, own: Layout) -> Array:
+            contributions = own.shared(on.fit(name).contributions)
+            if own.rows is not None and own.n < count:
+                spread = np.zeros((*contributions.shape[:-2], count, contributions.shape[-1]))
+                spread[..., own.rows if rows is None else np.searchsorted(rows, own.rows), :] = contributions
+                contributions = spread
+            return dependence.units(contributions)
+
+        return Joint.of_influence(*map(influence, (robust, efficient), layouts))
+
+
+@dataclass(frozen=True)
+class RobustResiduals(Covariance):
+    def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
+        layout = on.lineup.layout_of(robust)
+        if layout is not on.lineup.layout_of(efficient):
+            raise Unavailable("estimators with different models cannot share residuals; use `covariance: influence`")
+        return _shared(covariance.at_robust_residuals(on.fit(robust), on.fit(efficient), layout.reported), layout)
+
+
+@dataclass(frozen=True)
+class Bootstrap(Covariance):
+    resamples: int
+    truncation: float
+
+    def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
+        names = robust, efficient
+        drawn = on.resampled.once((*names, self.resamples), lambda: resampled_estimates(on, names, self.resamples))
+        estimates = side_by_side([on.coefficients(name) for name in names])
+        return covariance.truncated_bootstrap(estimates, drawn, self.truncation)

@@ -1,0 +1,107 @@
+"""Runs a lineup on a batch of samples. Each fit, covariance and pair is computed at most once."""
+
+from collections.abc import Callable, Mapping
+from functools import cache
+from typing import TypeVar, cast
+
+from estimators.combined import CombinedFit
+from estimators.fit import Fit
+from estimators.intervals import Interval
+from estimators.linalg import Array, dot
+from estimators.moments import Observations
+from estimators.pair import Focus, Joint, Pair
+from estimators.sample import Sample
+from sims.estimation.calling import recording
+from sims.estimation.covariances import Covariance, JointEstimate
+from sims.estimation.layout import Layout
+from sims.estimation.lineup import Lineup, blaming
+from sims.estimation.method import OnSample
+
+Key = TypeVar("Key")
+Value = TypeVar("Value")
+
+
+class Memo(dict[Key, Value]):
+    def once(self, key: Key, compute: Callable[[], Value]) -> Value:
+        if key not in self:
+            self[key] = compute()
+        return self[key]
+
+
+class Estimation:
+    """`samples` has the batch as each of the lineup's models sees it."""
+
+    def __init__(self, lineup: Lineup, samples: Mapping[Layout, Observations]) -> None:
+        self.lineup, self.layout, self.samples = lineup, lineup.layout, samples
+        self._fits = Memo[str, Fit]()
+        self._joints = Memo[tuple[str, str, Covariance], JointEstimate]()
+        self._pairs = Memo[tuple[str, str, Covariance], Pair]()
+        self._steps = Memo[tuple[str, str], Array]()
+        self.resampled = Memo[tuple[str, str, int], Array]()
+
+    @property
+    def seeds(self) -> Array:
+        return next(iter(self.samples.values())).seeds
+
+    def again(self, samples: Mapping[Layout, Observations]) -> "Estimation":
+        return Estimation(self.lineup, samples)
+
+    def release(self) -> None:
+        """Free the fits now. They refer back to this object, so they would otherwise wait for the cycle collector."""
+        for memo in (self._fits, self._joints, self._pairs, self._steps, self.resampled):
+            memo.clear()
+
+    def fit(self, name: str) -> Fit:
+        def compute() -> Fit:
+            with blaming(name), recording() as notes:
+                fit = self.lineup.methods[name].run(self, name)
+            fit.notes = [*notes, *fit.notes]
+            return fit
+
+        return self._fits.once(name, compute)
+
+    def combined(self, name: str) -> CombinedFit:
+        return cast(CombinedFit, self.fit(name))
+
+    def fit_to_data(self, method: OnSample, name: str) -> Fit:
+        layout = self.lineup.layout_of(name)
+        return method.fit(cast(Sample, self.samples[layout]), layout)
+
+    def coefficients(self, name: str) -> Array:
+        """The estimates (..., k) of the coefficients that all estimators share."""
+        return self.lineup.layout_of(name).shared(self.fit(name).params)
+
+    def step(self, robust: str, efficient: str) -> Array:
+        return self._steps.once((robust, efficient), lambda: self.coefficients(efficient) - self.coefficients(robust))
+
+    def joint(self, robust: str, efficient: str, covariance: Covariance) -> JointEstimate:
+        """Of the shared coefficients."""
+        return self._joints.once((robust, efficient, covariance), lambda: covariance.estimate(self, robust, efficient))
+
+    def pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus | None = None) -> Pair:
+        """Of the targets, or of another focus."""
+        if focus not in (None, self.layout.focus):
+            return self.make_pair(robust, efficient, covariance, focus or self.layout.focus)
+        key = robust, efficient, covariance
+        return self._pairs.once(key, lambda: self.make_pair(*key, self.layout.focus))
+
+    def make_pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus) -> Pair:
+        first, second = self.coefficients(robust), self.coefficients(efficient)
+
+        @cache
+        def joint() -> Joint:
+            return self.joint(robust, efficient, covariance).joint.focused(focus, first)
+
+        pair = Pair(
+            focus.value(first), focus.value(second), joint, self.layout.loss, self.layout.n, self.fit(efficient)
+        )
+        if covariance.estimates_bias:
+            pair.bias = dot(focus.gradient(first), self.joint(robust, efficient, covariance).bias[..., None, :])
+        return pair
+
+    def standard_errors(self, name: str, focus: Focus | None = None) -> Array:
+        """Of the targets. After averaging or selection they are naive: they take the weight as fixed."""
+        return self.lineup.methods[name].standard_errors(self, name, focus or self.layout.focus)
+
+    def interval(self, name: str, level: float, focus: Focus | None = None) -> Interval:
+        return self.lineup.methods[name].confidence_interval(self, name, level, focus or self.layout.focus)

@@ -1,0 +1,69 @@
+"""What a model's coefficients, moments and rows mean. It is the same for every sample of a batch."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from dgp.errors import suggest
+from estimators.dependence import INDEPENDENT, Dependence
+from estimators.fit import Unavailable
+from estimators.linalg import Array
+from estimators.pair import Focus
+
+Form = Literal["linear", "moments", "objective"]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Estimators are joined on the shared coefficients, which `focus` and `loss` describe.
+
+    Attributes
+    ----------
+    columns : the names of the coefficients. The first `reported` are, or give, the shared ones.
+    n, valid : the numbers of rows used and of valid moments.
+    terms : a term as the user wrote it → its columns.
+    blocks : a suspect block → its places among the suspect moments.
+    constant : the column that is the constant.
+    to_shared : for an estimator's own model, the matrix from its reported coefficients to the shared ones.
+    rows, dependence : which rows of the data are used (None: all), and the dependence among all of them.
+    """
+
+    columns: Sequence[str]
+    focus: Focus
+    n: int
+    valid: int
+    loss: Array | None = None
+    terms: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    blocks: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    constant: int | None = None
+    form: Form = "linear"
+    to_shared: Array | None = None
+    rows: Array | None = None
+    dependence: Dependence = INDEPENDENT
+
+    @property
+    def reported(self) -> int:
+        return self.focus.size if self.to_shared is None else int(self.to_shared.shape[1])
+
+    @cached_property
+    def used_dependence(self) -> Dependence:
+        return self.dependence if self.rows is None else self.dependence.on(self.rows)
+
+    def shared(self, params: Array) -> Array:
+        params = params[..., : self.reported]
+        return params if self.to_shared is None else params @ self.to_shared.T
+
+    def shared_cov(self, cov: Array) -> Array:
+        return self.shared(self.shared(cov).mT).mT
+
+    def suspects(self, wanted: bool | Sequence[str]) -> tuple[int, ...]:
+        blocks = self.blocks if wanted is True else wanted or ()
+        return tuple(sorted({column for block in blocks for column in self.blocks[block]}))
+
+    def columns_of(self, terms: Sequence[object]) -> tuple[int, ...]:
+        known = {name: (column,) for column, name in enumerate(self.columns)} | dict(self.terms)
+        for term in map(str, terms):
+            if term not in known:
+                raise Unavailable(f"`{term}` is neither a regressor nor a control. {suggest(term, known)}")
+        return tuple(sorted({column for term in terms for column in known[str(term)]} - {self.constant}))

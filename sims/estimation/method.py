@@ -1,0 +1,201 @@
+"""What a method is. Its fields are its options, and it says what it needs and offers, so that callers ask it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ClassVar, Literal, Self
+
+from dgp.design import Design
+from dgp.errors import DesignError, suggest
+from estimators import intervals
+from estimators.fit import Fit, Unavailable
+from estimators.gel import ON_EDGE
+from estimators.linalg import Array
+from estimators.pair import Focus
+from estimators.sample import Sample
+from sims.config.schema import Names, Section
+from sims.estimation.layout import Form, Layout
+from sims.plugins import Plugins
+
+if TYPE_CHECKING:
+    from sims.estimation.estimation import Estimation
+    from sims.estimation.lineup import Lineup
+
+_FORMS = {"linear": "`outcome` and `regressors`", "moments": "`moments`", "objective": "an `objective`"}
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a method needs from a model.
+
+    Attributes
+    ----------
+    forms : the kinds of model that it fits.
+    instruments : as many valid instruments as regressors.
+    regular_first_stage, regular_omega : fewer instruments than rows; an invertible covariance of the moments.
+    controls : controls, whose effect it does not take to be linear.
+    raw_instruments : the instruments as given, because another basis of their span changes the estimate.
+    """
+
+    forms: tuple[Form, ...] = ("linear",)
+    instruments: bool = False
+    regular_first_stage: bool = False
+    regular_omega: bool = False
+    controls: bool = False
+    raw_instruments: bool = False
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """The matrix that weights the moments: Z′Z, or Ω at a `first_step` or at an `estimator`'s own estimate."""
+
+    first_step: Literal["identity", "2sls"] | None = None
+    estimator: str | None = None
+    centred: bool = False
+
+
+@dataclass(frozen=True)
+class Offers:
+    """What a method's fits can give.
+
+    Attributes
+    ----------
+    influence : influence functions, and so standard errors and joint covariances.
+    j : a test of the overidentifying moments.
+    weights_moments : it minimises a quadratic form of its moments, so `covariance: efficient` can be computed.
+    attains_bound : that covariance is its true one.
+    equivariant : a change of a variable's units changes the estimates by those units alone.
+    tuned : the weighting of its tuned form, if it has one.
+    """
+
+    influence: bool = True
+    j: bool = False
+    weights_moments: bool = False
+    attains_bound: bool = False
+    equivariant: bool = True
+    tuned: Weighting | None = None
+
+
+class Method(Section):
+    needs: ClassVar[Needs] = Needs()
+    #: Options whose values name estimators or variables.
+    literal: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def specialised(cls, given: Mapping[str, object], design: Design | None, plugins: Plugins) -> type[Self]:
+        """The class with any further options that those given bring along."""
+        return cls
+
+    @classmethod
+    def variants(cls) -> Mapping[str, type[Self]]:
+        """The built-in results of `specialised`, by the rule that selects each."""
+        return {}
+
+    @property
+    def offers(self) -> Offers:
+        return Offers()
+
+    @property
+    def members(self) -> list[str]:
+        """The estimators that this one joins, the robust one first."""
+        return []
+
+    @property
+    def expressions(self) -> Mapping[str, str]:
+        """Option → an expression that is evaluated with the sample, into its `variables`."""
+        return {}
+
+    def suspects(self, layout: Layout) -> tuple[int, ...]:
+        return ()
+
+    def with_suspects(self, blocks: list[str]) -> Self | None:
+        """The same method on these suspect blocks, if it takes suspects and uses none yet."""
+        return None
+
+    def expanded(self, name: str, lineup: "Lineup") -> "Lineup":
+        """The lineup with any estimators that this one's options stand for."""
+        return lineup
+
+    def check(self, name: str, lineup: "Lineup") -> None:
+        """Raise, with the remedy, if the method cannot run on its model."""
+
+    def hints(self, name: str, lineup: "Lineup") -> list[str]:
+        """What is allowed, but probably not meant."""
+        return []
+
+    def obstacle(self, name: str, lineup: "Lineup") -> str | None:
+        """Why it needs every cell's own samples, if it does."""
+        return None
+
+    def run(self, on: "Estimation", name: str) -> Fit:
+        raise NotImplementedError
+
+    def standard_errors(self, on: "Estimation", name: str, focus: Focus) -> Array:
+        cov = on.lineup.layout_of(name).shared_cov(on.fit(name).cov)
+        return intervals.standard_error(focus.covariance(cov, on.coefficients(name)))
+
+    def confidence_interval(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Interval:
+        return intervals.normal(focus.value(on.coefficients(name)), self.standard_errors(on, name, focus), level)
+
+    def on_edge(self, on: "Estimation", name: str) -> Array:
+        return on.fit(name).flagged(ON_EDGE)
+
+
+class OnSample(Method):
+    """A method that is fitted to the data, and not made of other estimators."""
+
+    def fit(self, sample: Sample, layout: Layout) -> Fit:
+        """`sample` is linear unless `needs.forms` allows more."""
+        raise NotImplementedError
+
+    def run(self, on: "Estimation", name: str) -> Fit:
+        return on.fit_to_data(self, name)
+
+    def check(self, name: str, lineup: "Lineup") -> None:
+        if (form := lineup.layout_of(name).form) not in self.needs.forms:
+            wanted = " or ".join(_FORMS[each] for each in self.needs.forms)
+            raise Unavailable(f"it needs a model with {wanted}, and this one has {_FORMS[form]}; use another method")
+
+
+class Instrumental(OnSample):
+    """A method that uses the valid moments, and the suspect ones that it is told to."""
+
+    needs: ClassVar[Needs] = Needs(instruments=True)
+    use_suspect: bool | Names = False
+
+    def suspects(self, layout: Layout) -> tuple[int, ...]:
+        return layout.suspects(self.use_suspect)
+
+    def with_suspects(self, blocks: list[str]) -> Self | None:
+        return None if self.use_suspect else self.model_copy(update={"use_suspect": blocks})
+
+    def identifying(self, layout: Layout) -> int:
+        """The fewest moments that any step of the method uses."""
+        return layout.valid + len(self.suspects(layout))
+
+    def check(self, name: str, lineup: "Lineup") -> None:
+        super().check(name, lineup)
+        layout = lineup.layout_of(name)
+        self._check_blocks(list(layout.blocks))
+        if self.needs.instruments and (count := self.identifying(layout)) < len(layout.columns):
+            raise DesignError(
+                f"`{name}` has fewer instruments ({count}) than regressors ({len(layout.columns)}). `instruments` is the "
+                "whole valid set: add excluded instruments, and those of the regressors that are exogenous",
+                (*lineup.model_place(name), "instruments"),
+            )
+        count = layout.valid + len(self.suspects(layout))
+        if (self.needs.regular_first_stage or self.needs.regular_omega) and count >= layout.n:
+            raise DesignError(f"{count} moments need more than {layout.n} observations; raise n or use 2sls or many_iv")
+
+    def _check_blocks(self, blocks: list[str]) -> None:
+        if self.use_suspect and not blocks:
+            raise DesignError("`use_suspect` is set but the model has no `suspect` instruments; add them")
+        for block in self.use_suspect if isinstance(self.use_suspect, list) else ():
+            if block not in blocks:
+                raise DesignError(
+                    f"`use_suspect` is true, false or suspect blocks, not `{block}`. {suggest(block, blocks)}"
+                )
+
+    def obstacle(self, name: str, lineup: "Lineup") -> str | None:
+        if self.use_suspect and self.offers.tuned is None:
+            return f"`{name}` is neither 2sls nor gmm with its first step on the valid moments"
+        return None

@@ -1,0 +1,114 @@
+"""Selecting among candidates by a criterion."""
+
+from collections.abc import Mapping
+from itertools import combinations
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from dgp.errors import DesignError
+from estimators import criteria, intervals, rules
+from estimators.combined import CombinedFit
+from estimators.fit import Fit
+from estimators.linalg import Array, missing_with
+from estimators.pair import Focus, Pair
+from sims.config.schema import Names
+from sims.estimation.combining import Combining
+from sims.estimation.covariances import Efficient
+from sims.estimation.estimation import Estimation
+from sims.estimation.lineup import Lineup
+from sims.estimation.rules import SELECTION_RULES, Rule
+from sims.plugins import Plugins
+
+MOST_SUBSET_BLOCKS = 8
+
+
+def pick(choice: Array, candidates: list[Array]) -> Array:
+    """For each sample, the row (..., t) of the chosen candidate."""
+    index, *spread = np.broadcast_arrays(choice[..., None], *candidates)
+    return np.take_along_axis(np.stack(spread), index[None], axis=0).squeeze(axis=0)
+
+
+class Select(Combining):
+    """The candidate with the lowest criterion. The first is the valid one."""
+
+    other_usage: ClassVar[str] = "average, robust: a, efficient: b"
+    among: Names
+    base: str | None = None
+    omega: Literal["valid", "own"] = "valid"
+    valid_bias: Literal["estimated", "zero"] = "estimated"
+    interval: Literal["naive", "conservative"] = "naive"
+
+    @classmethod
+    def rules(cls, plugins: Plugins) -> Mapping[str, Rule]:
+        return SELECTION_RULES
+
+    @property
+    def members(self) -> list[str]:
+        return self.among
+
+    def expanded(self, name: str, lineup: Lineup) -> Lineup:
+        """`among: subsets` is the base estimator with every subset of the suspect blocks, the empty one first."""
+        if self.among != ["subsets"]:
+            return lineup
+        if self.base is None or self.base not in lineup.methods or lineup.methods[self.base].with_suspects([]) is None:
+            raise DesignError(
+                "`among: subsets` needs `base`: an IV estimator of this study that uses no suspect instrument"
+            )
+        base, blocks = lineup.methods[self.base], lineup.layout_of(self.base).blocks
+        if not 1 <= len(blocks) <= MOST_SUBSET_BLOCKS:
+            raise DesignError(f"subsets need 1 to {MOST_SUBSET_BLOCKS} suspect blocks, not {len(blocks)}; regroup them")
+        subsets = [list(subset) for size in range(1, len(blocks) + 1) for subset in combinations(blocks, size)]
+        made = {" + ".join([self.base, *subset]): base.with_suspects(subset) or base for subset in subsets}
+        if clash := [label for label in made if label in lineup.shown]:
+            raise DesignError(f"the name `{clash[0]}` is needed for a subset; rename that estimator")
+        methods = {**lineup.methods, **made, name: self.model_copy(update={"among": [self.base, *made]})}
+        own = dict.fromkeys(made, lineup.own[self.base]) if self.base in lineup.own else {}
+        return Lineup(lineup.layout, methods, {**lineup.own, **own}, lineup.hidden | set(made))
+
+    def obstacle(self, name: str, lineup: Lineup) -> str | None:
+        return f"`{name}` selects, which has no tuned kernel"
+
+    def efficient_covariance(self) -> Efficient:
+        return Efficient(self.omega)
+
+    def _scores(self, pairs: list[Pair]) -> tuple[Array, Array]:
+        return criteria.choose(lambda pair: rules.weigh(self.function, pair), pairs)
+
+    def weight_of(self, pair: Pair) -> Array:
+        return self._scores([pair.robust_alone(), pair])[1].astype(float)
+
+    def run(self, on: Estimation, name: str) -> Fit:
+        valid, *others = self.among
+        pairs = [self.pair(on, other) for other in others]
+        # As printed, (1) scores the valid candidate by its τ̂ too, which for GEL is not zero in a finite sample.
+        by_tau = self.covariance_of(on.lineup, valid, others[0]).estimates_bias and self.valid_bias == "estimated"
+        scores, choice = self._scores(
+            [self.pair(on, valid) if by_tau else pairs[0].robust_alone(on.fit(valid)), *pairs]
+        )
+        failed = np.asarray(np.isnan(scores).any(axis=0))
+        params = pick(choice, [on.coefficients(other) for other in self.among])
+        fit = CombinedFit(np.where(failed[..., None], np.nan, params), np.where(failed, np.nan, choice > 0), pairs[-1])
+        fit.scores, fit.choice, fit.notes = scores, choice, self.failures(on, fit)
+        return fit
+
+    def standard_errors(self, on: Estimation, name: str, focus: Focus) -> Array:
+        return pick(on.combined(name).choice, [on.standard_errors(other, focus) for other in self.among])
+
+    def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
+        if self.interval == "naive":
+            return super().confidence_interval(on, name, level, focus)
+        fit, laws = on.combined(name), [self.law(on, other, focus) for other in self.among[1:]]
+        nothing, whole = (missing_with(np.array(share), fit.weight) for share in (0.0, 1.0))
+        ends = [
+            intervals.conservative(laws[0], nothing, level),
+            *(intervals.conservative(law, whole, level) for law in laws),
+        ]
+        return pick(fit.choice, [low for low, _ in ends]), pick(fit.choice, [high for _, high in ends])
+
+    def on_edge(self, on: Estimation, name: str) -> Array:
+        flags = [on.lineup.methods[other].on_edge(on, other)[..., None] for other in self.among]
+        return pick(on.combined(name).choice, flags)[..., 0]
+
+
+ENTRIES = {"select": Select}

@@ -1,0 +1,36 @@
+"""Two-stage least squares, and Newey's series form of it."""
+
+from typing import Literal
+
+from estimators import gmm
+from estimators.fit import Fit
+from estimators.sample import Sample
+from sims.estimation.layout import Layout
+from sims.estimation.method import Instrumental, Offers, Weighting
+
+
+class TwoStage(Instrumental):
+    """Two-stage least squares."""
+
+    errors: Literal["classical", "hc0", "hc1"] = "hc0"
+
+    @property
+    def offers(self) -> Offers:
+        return Offers(j=True, weights_moments=True, tuned=Weighting())
+
+    def fit(self, sample: Sample, layout: Layout) -> Fit:
+        return gmm.two_stage(sample.moments(self.suspects(layout)), self.errors)
+
+
+class SeriesIv(TwoStage):
+    """Newey's IV with a series estimate of the optimal instrument."""
+
+    @property
+    def offers(self) -> Offers:
+        return Offers(weights_moments=True)
+
+    def fit(self, sample: Sample, layout: Layout) -> Fit:
+        return gmm.series_iv(sample.moments(self.suspects(layout)), self.errors)
+
+
+ENTRIES = {"2sls": TwoStage, "series_iv": SeriesIv}

@@ -1,0 +1,70 @@
+"""Reading an entry's options: those that a function's parameters add, and those that name an axis."""
+
+import inspect
+from collections.abc import Callable, Collection, Mapping
+from typing import Annotated, Any, TypeVar, get_args
+
+import numpy as np
+from pydantic import Field, create_model
+
+from dgp.design import Design
+from dgp.errors import Place, at
+from sims.config.schema import Number, Section, Whole, validated
+
+Options = TypeVar("Options", bound=Section)
+Count = Annotated[Whole, Field(ge=1)]
+Level = Annotated[Number, Field(gt=0, lt=1)]
+_ARGUMENT = "argument_"
+
+
+def with_parameters(
+    base: type[Options], function: Callable[..., object], limits: Mapping[str, object] | None = None
+) -> type[Options]:
+    """`base` with an option for each parameter of the function after its first. A trailing _ is dropped in YAML.
+
+    `limits` narrows the types of some.
+    """
+    fields: dict[str, Any] = {}
+    for name, parameter in list(inspect.signature(function).parameters.items())[1:]:
+        if parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
+            continue
+        default = ... if parameter.default is parameter.empty else parameter.default
+        kind = {bool: bool, int: int | Number, float: Number}.get(type(default), Any)
+        fields[_ARGUMENT + name] = ((limits or {}).get(name, kind), Field(default, alias=name.removesuffix("_")))
+    return create_model(base.__name__, __base__=base, __doc__=base.__doc__, **fields)
+
+
+def arguments_of(options: Section) -> dict[str, object]:
+    """The values of the options that `with_parameters` added."""
+    return {name.removeprefix(_ARGUMENT): value for name, value in options if name.startswith(_ARGUMENT)}
+
+
+def _accepts_numbers(annotation: object) -> bool:
+    return annotation in (int, float) or any(_accepts_numbers(part) for part in get_args(annotation))
+
+
+def substituted(value: object, annotation: object, design: Design | None) -> object:
+    """An option's value, with an axis, or an expression where a number belongs, replaced by what it is in this group."""
+    if isinstance(value, list):
+        return [substituted(item, annotation, design) for item in value]
+    if design is None or not isinstance(value, str):
+        return value
+    node = design.scope.get(value)
+    if node is not None and node.is_text:
+        return node.probe.item()
+    if _accepts_numbers(annotation) or (annotation in (Any, bool) and node is not None and not node.random):
+        found = design.expression(value).fixed("an option")
+        return (found.astype(int) if (found == np.round(found)).all() else found).tolist()
+    return value
+
+
+def options_of(
+    kind: type[Options], given: Mapping[str, object], design: Design | None, place: Place, literal: Collection[str] = ()
+) -> Options:
+    """The values of the `literal` options name estimators or variables, so they are never read as axes."""
+    fields = {each.alias or name: each for name, each in kind.model_fields.items()}
+    values = dict(given)
+    for key in [key for key in given if key in fields and key not in literal]:
+        with at(*place, key):
+            values[key] = substituted(given[key], fields[key].annotation, design)
+    return validated(kind, values, place)

@@ -1,0 +1,73 @@
+"""From the `estimators` section to methods, for one group of cells or one data set."""
+
+import re
+from collections.abc import Mapping, Sequence
+from graphlib import CycleError, TopologicalSorter
+
+from dgp.design import Design
+from dgp.errors import DesignError, at, suggest
+from sims.estimation.layout import Layout
+from sims.estimation.lineup import Lineup, blaming
+from sims.estimation.method import Method
+from sims.estimation.methods import METHODS
+from sims.estimation.options import options_of, substituted
+from sims.estimation.plugged import plugin_method
+from sims.plugins import Plugins
+
+Estimators = Mapping[str, Mapping[str, object]]
+
+
+def method_class(given: Mapping[str, object], design: Design | None, plugins: Plugins) -> type[Method]:
+    """A plug-in goes before a built-in method, so that a new built-in one takes no name from a user's program."""
+    added = {label: plugin for (kind, label), plugin in plugins.items() if kind == "estimator"}
+    if "method" not in given:
+        typo = next((f" (`{key}` is not it)" for key in given if key.lower().startswith("meth")), "")
+        raise DesignError(f"the key `method` is missing{typo}. {suggest('', [*METHODS, *added])}")
+    name = str(substituted(given["method"], str, design))
+    if name in added:
+        return plugin_method(added[name])
+    if name not in METHODS:
+        raise DesignError(f"unknown method `{name}`. {suggest(name, [*METHODS, *added])} A plug-in needs --plugin.")
+    return METHODS[name]
+
+
+def read_methods(section: Estimators, design: Design | None, plugins: Plugins) -> dict[str, Method]:
+    methods = {}
+    for name, given in section.items():
+        place = ("estimators", name)
+        if not name or re.search(r"[\x00-\x1f]", name):
+            raise DesignError("an estimator needs a name on one line", place)
+        with at(*place, "method"):
+            kind = method_class(given, design, plugins)
+        with at(*place, "rule"):
+            kind = kind.specialised(given, design, plugins)
+        options = {key: value for key, value in given.items() if key != "method"}
+        methods[name] = options_of(kind, options, design, place, kind.literal)
+    return methods
+
+
+def _check_members(methods: Mapping[str, Method], known: Sequence[str]) -> None:
+    for name, method in methods.items():
+        for other in method.members:
+            if other not in methods:
+                raise DesignError(f"unknown estimator `{other}`. {suggest(other, known)}", ("estimators", name))
+    try:
+        TopologicalSorter({name: method.members for name, method in methods.items()}).prepare()
+    except CycleError as error:
+        cycle = error.args[1]
+        raise DesignError(
+            f"{' → '.join(cycle)} depend on each other; break the cycle", ("estimators", cycle[0])
+        ) from None
+
+
+def lined_up(methods: Mapping[str, Method], layout: Layout, own: Mapping[str, Layout] | None = None) -> Lineup:
+    """Whatever can be told without data is refused here."""
+    lineup = Lineup(layout, methods, own or {})
+    for name, method in methods.items():
+        with blaming(name):
+            lineup = method.expanded(name, lineup)
+    _check_members(lineup.methods, list(methods))
+    for name, method in sorted(lineup.methods.items(), key=lambda item: bool(item[1].members)):
+        with blaming(name):
+            method.check(name, lineup)
+    return lineup

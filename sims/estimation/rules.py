@@ -1,0 +1,52 @@
+"""The rules that weight a pair and the criteria that select, as entries. A function's parameters are its options."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from pydantic import Field
+
+from estimators import criteria, rules
+from estimators.linalg import Array
+from sims.config.schema import Number
+from sims.estimation.options import Level
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """`function(pair, **options)` gives a weight or a score.
+
+    Attributes
+    ----------
+    limits : narrower types for some of its options.
+    by_efficiency : its paper defines it with the efficient covariance.
+    uses_j : it reads the efficient estimator's J statistic, and so is no function of the difference.
+    traces_only : it needs no more of the covariance than tr(A) and, with `top_gain`, ρmax(A).
+    """
+
+    function: Callable[..., rules.Shrinkage | Array]
+    limits: Mapping[str, object] = field(default_factory=dict)
+    by_efficiency: bool = False
+    uses_j: bool = False
+    traces_only: bool = False
+    top_gain: bool = False
+
+
+AVERAGING_RULES = {
+    "empirical_optimal": Rule(rules.empirical_optimal, by_efficiency=True, traces_only=True),
+    "james_stein": Rule(rules.james_stein, by_efficiency=True, traces_only=True, top_gain=True),
+    "j_pretest": Rule(rules.j_pretest, {"level": Level}, by_efficiency=True, uses_j=True, traces_only=True),
+    "hausman_pretest": Rule(rules.hausman_pretest, {"level": Level}),
+    "general": Rule(rules.general),
+    "empirical_mse": Rule(rules.empirical_mse, {"lambda_": Annotated[Number, Field(ge=0)]}),
+    "minimum_variance": Rule(rules.minimum_variance),
+    "inverse_variance": Rule(rules.inverse_variance),
+}
+SELECTION_RULES = {
+    "fmsc": Rule(criteria.fmsc),
+    "fmac": Rule(criteria.fmac),
+    "fmlc": Rule(criteria.fmlc),
+    "lp": Rule(criteria.lp, {"p": Annotated[Number, Field(gt=0, le=50)]}),
+    "aic": Rule(criteria.aic, uses_j=True),
+    "bic": Rule(criteria.bic, uses_j=True),
+}

@@ -1,0 +1,1 @@
+"""The output folder, and selecting numbers from a summary."""

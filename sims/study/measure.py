@@ -1,0 +1,116 @@
+"""What a measure is: some features of each replication, and a statistic of them with its Monte Carlo standard error."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
+
+import numpy as np
+
+from estimators.linalg import Array
+from runners.tally import Record
+from sims.config.schema import Names, Section
+from sims.study.outcome import Outcome
+from sims.study.statistics import Estimated, Statistic
+
+
+class Options(Section):
+    measure: str
+    name: str | None = None
+    """The name in the summary, when a measure is used twice."""
+    estimators: Names | None = None
+    """Only these."""
+
+    @property
+    def splits_loss(self) -> bool:
+        return False
+
+
+Given = TypeVar("Given", bound=Options)
+
+
+@dataclass(frozen=True)
+class View(Generic[Given]):
+    """What a measure looks at: an estimator, the baseline, one target or all of them, and its own options."""
+
+    own: Outcome
+    base: Outcome
+    target: int | None
+    options: Given
+
+    def at_target(self, values: Array) -> Array:
+        return values[..., self.target]
+
+
+class Traits(NamedTuple):
+    """Of an estimator: whether it joins others, and whether it has overidentifying moments to test."""
+
+    combined: bool = False
+    tests_moments: bool = False
+
+
+@dataclass(frozen=True)
+class Kind(Generic[Given]):
+    """A measure's entry.
+
+    Attributes
+    ----------
+    features : one or two arrays (cells, [features,] replications).
+    statistic : makes the value from the features; or a function of the options that gives such a statistic.
+    scope : whether it describes each coefficient of the focus, or all of them at once.
+    of : the estimators that have it.
+    relative : it compares with the baseline.
+    needs : what a path must supply beyond the estimates.
+    """
+
+    about: str
+    features: Callable[[View[Given]], Sequence[Array]]
+    statistic: Statistic | Callable[[Given], Statistic]
+    options: type[Given]
+    scope: Literal["coefficient", "whole"] = "coefficient"
+    of: Literal["any", "combined", "overidentified"] = "any"
+    relative: bool = False
+    needs: Literal["estimates", "top_gain", "residuals", "quadrature"] = "estimates"
+
+
+AnyKind = Kind[Any]
+
+
+@dataclass(frozen=True)
+class Measure:
+    name: str
+    kind: AnyKind
+    options: Options
+
+    @property
+    def statistic(self) -> Statistic:
+        given = self.kind.statistic
+        return given if isinstance(given, Statistic) else given(self.options)
+
+    @property
+    def by_target(self) -> bool:
+        return self.kind.scope == "coefficient" or self.options.splits_loss
+
+    def applies_to(self, estimator: str, traits: Traits) -> bool:
+        listed = self.options.estimators is None or estimator in self.options.estimators
+        return (
+            listed and {"any": True, "combined": traits.combined, "overidentified": traits.tests_moments}[self.kind.of]
+        )
+
+    def shares_tally_with(self, other: "Measure") -> bool:
+        def essence(measure: Measure) -> tuple[object, ...]:
+            own = measure.options.model_dump(exclude={"measure", "name", "per_coefficient"})
+            return measure.kind.features, type(measure.statistic), measure.by_target, own
+
+        return essence(self) == essence(other)
+
+    def features(self, own: Outcome, base: Outcome, target: int | None) -> list[Array]:
+        """Arrays (cells or 1, features, replications)."""
+        arrays = self.kind.features(View(own, base, target, self.options))
+        return [array if array.ndim == 3 else array[:, None] for array in arrays]
+
+    def record(self, features: Sequence[Array]) -> Record:
+        return self.statistic.record(features)
+
+    def finish(self, record: Record) -> Estimated:
+        with np.errstate(all="ignore"):
+            return self.statistic.finish(record)

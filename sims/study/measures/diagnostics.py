@@ -1,0 +1,36 @@
+"""What a rule did, and how far a search or an integral can be trusted."""
+
+from functools import partial
+
+from estimators.fit import Unavailable
+from estimators.linalg import Array, missing_with
+from sims.study.measure import AnyKind, Kind, Options, View
+from sims.study.statistics import MEAN
+
+
+def _quadrature_gap(view: View[Options]) -> list[Array]:
+    if view.own.exact_loss is None:
+        raise Unavailable("`quadrature_gap` needs a limit experiment with one target")
+    return [view.own.loss - view.own.exact_loss]
+
+
+def _dominates(view: View[Options]) -> list[Array]:
+    return [view.own.masked(missing_with(view.own.pair.dominates, view.own.pair.gain))]
+
+
+_mean = partial(Kind, statistic=MEAN, options=Options, scope="whole")
+_of_rule = partial(_mean, of="combined")
+ENTRIES: dict[str, AnyKind] = {
+    "mean_weight": _of_rule(
+        "mean weight of the efficient estimator, or share selected", lambda view: [view.own.weight]
+    ),
+    "trace_gain": _of_rule("mean of n·tr(A)", lambda view: [view.own.masked(view.own.n * view.own.pair.gain)]),
+    "dominance_margin": _of_rule(
+        "mean of n·(tr(A) − 4ρmax(A))",
+        lambda view: [view.own.masked(view.own.n * view.own.pair.dominance_margin)],
+        needs="top_gain",
+    ),
+    "dominance_share": _of_rule("share of samples with tr(A) ≥ 4ρmax(A)", _dominates, needs="top_gain"),
+    "edge_share": _mean("share of estimates on the edge of Θ", lambda view: [view.own.on_edge]),
+    "quadrature_gap": _mean("a limit experiment's risk less that by quadrature", _quadrature_gap, needs="quadrature"),
+}

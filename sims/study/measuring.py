@@ -1,0 +1,47 @@
+"""The `report.measures` section, resolved for one group of cells."""
+
+from collections.abc import Collection, Sequence
+from functools import cache, partial
+
+from dgp.design import Design
+from dgp.errors import DesignError, at, suggest
+from estimators.linalg import Array
+from sims.estimation.calling import number_from
+from sims.estimation.options import arguments_of, options_of, with_parameters
+from sims.plugins import Plugin, Plugins
+from sims.study.measure import Kind, Measure, Options, View
+from sims.study.measures import MEASURES
+from sims.study.statistics import MEAN
+
+
+@cache
+def _plugin_kind(plugin: Plugin) -> Kind[Options]:
+    def features(view: View[Options]) -> list[Array]:
+        function = partial(plugin.function, **arguments_of(view.options))
+        return [view.own.masked(number_from(plugin, function, "a value", [(view.own.error, 1)]))]
+
+    return Kind("plug-in", features, MEAN, with_parameters(Options, plugin.function), "whole")
+
+
+def resolve_measures(
+    section: Sequence[object], design: Design, plugins: Plugins, estimators: Collection[str], baseline: str | None
+) -> list[Measure]:
+    kinds = MEASURES | {label: _plugin_kind(plugin) for (kind, label), plugin in plugins.items() if kind == "measure"}
+    measures: list[Measure] = []
+    for i, item in enumerate(section):
+        given = item if isinstance(item, dict) else {"measure": item}
+        with at("report", "measures", i):
+            name = str(given.get("measure", ""))
+            if name not in kinds:
+                raise DesignError(f"unknown measure `{name}`. {suggest(name, kinds)}")
+            options = options_of(kinds[name].options, given, design, ("report", "measures", i))
+            measure = Measure(options.name or name, kinds[name], options)
+            for other in options.estimators or ():
+                if other not in estimators:
+                    raise DesignError(f"unknown estimator `{other}`. {suggest(other, estimators)}")
+            if measure.name in (each.name for each in measures):
+                raise DesignError(f"`{measure.name}` is listed twice; remove one, or give it a `name`")
+            if measure.kind.relative and baseline is None:
+                raise DesignError(f"`{name}` compares with a baseline; set `report.baseline`")
+            measures.append(measure)
+    return measures

@@ -1,0 +1,105 @@
+"""One set of checks, over every registered method. A new method is checked without being named here."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from dgp.errors import DesignError
+from estimators.fit import Unavailable
+from sims.estimation.covariances import Bootstrap, Influence
+from sims.estimation.methods import METHODS
+from tests.support import estimation_of, iv_sample
+
+MEMBERS = {"a": {"method": "2sls"}, "b": {"method": "2sls", "use_suspect": True}}
+#: Options that a method requires, or that reach another of its branches.
+OPTIONS = {
+    "average": [{"robust": "a", "efficient": "b", "rule": "general"}],
+    "select": [{"among": ["a", "b"], "rule": "fmsc"}],
+    "gmm": [{}, {"first_step": "2sls", "use_suspect": True}],
+    "liml": [{}, {"fuller": 1}],
+}
+CASES = [
+    {"method": name, **options}
+    for name, kind in METHODS.items()
+    for options in OPTIONS.get(name, [{}])
+    if "linear" in kind.needs.forms
+]
+every_method = pytest.mark.parametrize("given", CASES, ids=lambda given: " ".join(map(str, given.values())))
+
+
+def sample_of(seed, **sizes):
+    """x is an endogenous regressor, an exogenous control and the constant."""
+    sample = iv_sample(seed, **sizes)
+    control = np.random.default_rng(seed + 1).normal(size=sample.x[..., :1].shape)
+    x, z = np.concatenate([sample.x[..., 1:], control, sample.x[..., :1]], -1), np.concatenate([sample.z, control], -1)
+    return replace(sample, y=sample.y + control[..., 0], x=x, z=z, exogenous={1: z.shape[-1] - 1, 2: 0})
+
+
+def estimation(sample, given):
+    return estimation_of(sample, MEMBERS | {"it": given}, reported=1, constant=2)
+
+
+def results(sample, given):
+    on = estimation(sample, given)
+    return np.concatenate([on.coefficients("it"), on.standard_errors("it")], axis=-1)
+
+
+@every_method
+def test_a_batch_equals_its_samples_one_by_one(given):
+    sample = sample_of(1)
+    for i, expected in enumerate(results(sample, given)[0]):
+        one = replace(sample, **{name: getattr(sample, name)[:, i : i + 1] for name in ("y", "x", "z", "suspect")})
+        np.testing.assert_allclose(results(one, given)[0, 0], expected, rtol=1e-8)
+
+
+@every_method
+def test_it_is_equivariant_exactly_when_it_says_so(given):
+    sample = sample_of(2)
+    x, z = sample.x * [1e3, 0.01, 1], sample.z * [1, 50, 0.2, 3, 0.01]
+    scaled = replace(sample, y=7e-3 * sample.y, x=x, z=z, suspect=100 * sample.suspect)
+    same = np.allclose(results(scaled, given) * 1e3 / 7e-3, results(sample, given), rtol=1e-6, atol=0)
+    assert same == estimation(sample, given).lineup.methods["it"].offers.equivariant
+
+
+@every_method
+def test_its_influence_function_agrees_with_the_bootstrap_or_is_refused(given):
+    on = estimation(sample_of(3, n=1000, replications=1, strength=1.0), given)
+    if not on.lineup.methods["it"].offers.influence:
+        with pytest.raises(Unavailable, match="use `covariance: bootstrap`"):
+            on.joint("it", "b", Influence())
+        return
+    exact, drawn = (on.joint("it", "b", kind).joint for kind in (Influence(), Bootstrap(400, 1e6)))
+    assert drawn.robust.item() == pytest.approx(exact.robust.item(), rel=0.2)
+    assert drawn.cross.item() == pytest.approx(
+        exact.cross.item(), abs=0.2 * (exact.robust * exact.efficient).item() ** 0.5
+    )
+
+
+@every_method
+def test_it_gives_what_it_offers_and_refuses_the_rest_with_a_remedy(given):
+    sample = sample_of(4)
+    on = estimation(sample, given)
+    method = on.lineup.methods["it"]
+    if method.offers.j:
+        assert on.fit("it").j_df == on.lineup.overidentification("it") and (on.fit("it").j_stat > 0).all()
+    elif not method.offers.weights_moments:
+        with pytest.raises(Unavailable, match="no J statistic; use"):
+            on.fit("it").j_stat  # noqa: B018
+    if not method.offers.weights_moments:
+        pair = {"method": "average", "robust": "it", "efficient": "b", "rule": "general", "covariance": "efficient"}
+        with pytest.raises(DesignError, match="use influence"):
+            estimation_of(sample, MEMBERS | {"it": given, "pair": pair}, 1, 2).fit("pair")
+    if method.needs.instruments:
+        with pytest.raises(DesignError, match="fewer instruments"):
+            estimation_of(replace(sample, z=sample.z[..., :2]), {"it": given})
+
+
+@every_method
+def test_a_singular_sample_fails_alone_and_says_why(given):
+    sample = sample_of(5)
+    sample.x[0, 1, :, 0] = 0
+    with np.errstate(all="ignore"):
+        fit = estimation(sample, given).fit("it")
+    assert np.isfinite(fit.params).all(axis=-1).tolist() == [[True, False, True]]
+    assert any(note.fatal and note.where[0, 1] for note in fit.notes)
