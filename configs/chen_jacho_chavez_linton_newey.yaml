@@ -63,7 +63,9 @@ report:
   published:
     file: published/chen_jacho_chavez_linton_tables1_2.csv
     title: Tables 1 and 2, published and reproduced
-    note: The paper's "Bias" is compared with the median bias.
+    note: >
+      The paper's "Bias" is compared with the median bias. A bias of zero would match 86 of these 96 biases, so their
+      matches are weak evidence.
     replications: 5000
     ignore: table
     label: measure
@@ -87,6 +89,51 @@ report:
         evidence: >
           At φ = 0.8 and n = 200 the published SDs are 6 to 8% above ours. They are also about 10% above the paper's own
           at φ = 0.2 and 0.5, although the asymptotic variance does not depend on φ; ours barely move with φ.
+  claims:
+    - claim: For low τ the average's RMSE is roughly that of Newey's estimator.
+      measured: The largest distance of their ratio from 1, for τ = 2 and 3.
+      where: {tau: [2, 3]}
+      measure: rmse
+      let: &both {averaging: {estimator: averaging}, newey: {estimator: newey}}
+      value: abs(averaging / newey - 1)
+      reduce: {over: [basis, phi, n, tau], take: max}
+      holds: value < 0.15
+    - claim: Both estimators' biases are small.
+      measured: The largest absolute median bias, as a share of the SD.
+      let: {bias: {measure: median_bias}, sd: {measure: sd}}
+      value: abs(bias) / sd
+      reduce: {over: [basis, phi, n, tau, estimator], take: max}
+      holds: value < 1 / 3
+    - claim: Newey's estimator grows more precise with τ.
+      measured: The largest change in its SD from τ = 2 to τ = 5.
+      where: &ends {tau: [2, 5]}
+      estimator: newey
+      measure: sd
+      reduce: [&change {over: tau, take: change}, {over: [basis, phi, n], take: max}]
+      holds: value < 0
+    - claim: The average grows less precise with τ.
+      measured: The smallest change in its SD from τ = 2 to τ = 5, in Table 1.
+      where: {<<: *ends, basis: power}
+      estimator: averaging
+      measure: sd
+      reduce: [*change, {over: [phi, n], take: min}]
+      holds: value > 0
+    - claim: In Table 2 the average beats Newey's estimator for τ = 2 at n = 100.
+      measured: Its largest RMSE relative to Newey's, over φ.
+      where: {basis: bounded_power, tau: 2, n: 100}
+      measure: rmse
+      let: *both
+      value: averaging / newey
+      reduce: &worst {over: phi, take: max}
+      holds: value < 1 - 1e-6
+    - claim: In Table 2 the average beats Newey's estimator for τ = 3 at n = 200.
+      measured: Its largest RMSE relative to Newey's, over φ.
+      where: {basis: bounded_power, tau: 3, n: 200}
+      measure: rmse
+      let: *both
+      value: averaging / newey
+      reduce: *worst
+      holds: value < 1
 
 quick: {replications: 500}
 regression: {phi: [0.5]}

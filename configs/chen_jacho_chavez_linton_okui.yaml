@@ -69,6 +69,92 @@ report:
     replications: 5000
     ignore: table
     columns: [phi, measure]
+  # 2SLS is OLS at n = 15 and 25, so `tsls` is the tables' second row throughout.
+  claims:
+    - claim: With more instruments than observations, 2SLS is OLS.
+      measured: The largest gap between their RMSEs at n = 15 and 25.
+      where: {n: [15, 25]}
+      measure: rmse
+      let: {ols: {estimator: ols}, tsls: {estimator: tsls}}
+      value: abs(ols - tsls)
+      reduce: {over: [r2, model, phi, n], take: max}
+      holds: value < 1e-4
+    - claim: The results are much the same in the three models.
+      measured: The largest ratio of an estimator's highest RMSE over the models to its lowest.
+      measure: rmse
+      let: {high: {reduce: {over: model, take: max}}, low: {reduce: {over: model, take: min}}}
+      value: high / low
+      reduce: {over: [r2, phi, n, estimator], take: max}
+      holds: value < 1.1
+    - claim: With R² = 0.01 and φ = 0.2, the average has roughly the bias of OLS and 2SLS.
+      measured: The largest gap between the biases.
+      where: &mild {r2: 0.01, phi: 0.2}
+      measure: bias
+      let: &both {averaging: {estimator: averaging}, other: {estimator: tsls}}
+      value: abs(averaging - other)
+      reduce: &most {over: [model, phi, n], take: max}
+      holds: value < 0.02
+    - claim: There it has a considerably larger variance.
+      measured: Its smallest variance relative to theirs.
+      where: *mild
+      measure: sd
+      let: *both
+      value: (averaging / other)**2
+      reduce: &least {over: [model, phi, n], take: min}
+      holds: value > 1.1
+    - claim: There it has a larger RMSE.
+      measured: Its smallest RMSE relative to theirs.
+      where: *mild
+      measure: rmse
+      let: *both
+      value: averaging / other
+      reduce: *least
+      holds: value > 1
+    - claim: With R² = 0.01 and φ = 0.5 or 0.8, the average is less biased than OLS and 2SLS.
+      measured: The largest excess of its bias.
+      where: &strong {r2: 0.01, phi: [0.5, 0.8]}
+      measure: bias
+      let: *both
+      value: averaging - other
+      reduce: *most
+      holds: value < 0
+    - claim: There its RMSE is larger than that of OLS.
+      measured: Its smallest relative RMSE at n = 15 and 25.
+      where: {<<: *strong, n: [15, 25]}
+      measure: rmse
+      let: *both
+      value: averaging / other
+      reduce: *least
+      holds: value > 1
+    - claim: There its RMSE is similar to that of 2SLS.
+      measured: The largest distance of their ratio from 1 at n = 50.
+      where: {<<: *strong, n: 50}
+      measure: rmse
+      let: *both
+      value: abs(averaging / other - 1)
+      reduce: *most
+      holds: value < 0.05
+    - claim: Every estimator does better with R² = 0.1.
+      measured: The largest change in an RMSE from R² = 0.01.
+      measure: rmse
+      reduce: [{over: r2, take: change}, {over: [model, phi, n, estimator], take: max}]
+      holds: value < 0
+    - claim: With R² = 0.1 the average is the less biased in every model, at every φ and n.
+      measured: The largest excess of its bias.
+      where: {r2: 0.1}
+      measure: bias
+      let: *both
+      value: averaging - other
+      reduce: *most
+      holds: value < 0
+    - claim: With R² = 0.1 and φ = 0.8 it has the smaller RMSE.
+      measured: Its largest RMSE relative to that of OLS or 2SLS.
+      where: {r2: 0.1, phi: 0.8}
+      measure: rmse
+      let: *both
+      value: averaging / other
+      reduce: *most
+      holds: value < 1
 
 quick: {replications: 500}
 regression: {model: [b]}

@@ -161,9 +161,9 @@ report:
       measure: relative_mse
       reduce: *worst
       holds: value < 1
-    - claim: In S1 at n = 500 the pre-test estimator's MSE rises over 50% above the conservative one's (Figure 2).
-      measured: Its largest relative MSE for c₀ from 0.2 to 0.4.
-      where: {design: S1, n: 500, c0: {from: 0.2, to: 0.4}}
+    - claim: In S1 at n = 500 the pre-test estimator's MSE is sometimes over 50% above the conservative one's (Figure 1).
+      measured: Its largest relative MSE.
+      where: {design: S1, n: 500}
       estimator: pretest
       measure: relative_mse
       reduce: *worst
@@ -175,3 +175,119 @@ report:
       measure: relative_mse
       reduce: *worst
       holds: 1 < value < 1.015
+    - claim: In S1 and S2 the average's smallest relative MSE is below 1 at every c₀ (Figures 2 and 3).
+      measured: The largest such minimum over the directions, at n = 100 and 500.
+      where: {design: &dominated [S1, S2], n: [100, 500]}
+      estimator: empirical_optimal
+      measure: relative_mse
+      reduce: [{over: omega, take: min}, {over: [design, n, c0], take: max}]
+      holds: value < 1
+    - claim: In S1 and S2 its largest relative MSE is below 1 when c₀ is small.
+      measured: That maximum for c₀ up to 0.1, at n = 100 and 500.
+      where: {design: *dominated, n: [100, 500], c0: {to: 0.1}}
+      estimator: empirical_optimal
+      measure: relative_mse
+      reduce: {over: [design, n, c0, omega], take: max}
+      holds: value < 1
+    - claim: In S1 and S2 its largest relative MSE approaches 1 as c₀ does.
+      measured: That maximum at c₀ = 1 and n = 500, in the design where it is lower.
+      where: {design: *dominated, n: 500, c0: 1}
+      estimator: empirical_optimal
+      measure: relative_mse
+      reduce: [*largest, {over: design, take: min}]
+      holds: abs(value - 1) < 0.05
+    - claim: In S1 and S2 the average's lower bound stays far below 1 (Table 1).
+      measured: The highest lower bound over the designs and n.
+      where: {design: *dominated}
+      estimator: empirical_optimal
+      measure: relative_mse
+      reduce: [&best {over: [c0, omega], take: min}, {over: [design, n], take: max}]
+      holds: value < 0.7
+    - claim: In S1 and S2 its upper bound approaches 1 as n grows (Table 1).
+      measured: The larger distance of the bound from 1 at n = 1,000.
+      where: {design: *dominated, n: 1000}
+      estimator: empirical_optimal
+      measure: relative_mse
+      let: {bound: {reduce: *worst}}
+      value: abs(bound - 1)
+      reduce: {over: design, take: max}
+      holds: value < 0.02
+    - claim: In S1 at n = 500 the pre-test's largest relative MSE is above 1.5 for c₀ from 0.2 to 0.4 (Figure 2).
+      measured: The lowest of those maxima over that range.
+      where: {design: S1, n: 500, c0: {from: 0.2, to: 0.4}}
+      estimator: pretest
+      measure: relative_mse
+      reduce: [*largest, {over: c0, take: min}]
+      holds: value > 1.5
+    - claim: The pre-test's upper bound does not shrink, but stays near 1.61 in S1 and 1.69 in S2.
+      measured: The largest distance from those values, at n = 500 and 1,000.
+      where: {n: [500, 1000]}
+      estimator: pretest
+      measure: relative_mse
+      let: {s1: {where: {design: S1}, reduce: *worst}, s2: {where: {design: S2}, reduce: *worst}}
+      value: maximum(abs(s1 - 1.61), abs(s2 - 1.69))
+      reduce: {over: n, take: max}
+      holds: value < 0.08
+    - claim: In S1 and S2 the restricted James–Stein average reduces the MSE less than the empirical-optimal one.
+      measured: The smallest excess of its lower bound, over the designs and n.
+      where: {design: *dominated}
+      measure: relative_mse
+      let: {stein: {estimator: james_stein, reduce: *best}, optimal: {estimator: empirical_optimal, reduce: *best}}
+      value: stein - optimal
+      reduce: {over: [design, n], take: min}
+      holds: value > 0
+    - claim: In every design the weight is close to zero at c₀ = 1 and n = 500.
+      measured: Its mean in the direction with the largest MSE, in the design where that is highest.
+      where: {design: [S1, S2, S3], n: 500, c0: 1}
+      estimator: empirical_optimal
+      measure: mean_weight
+      reduce: [{over: omega, take: max, of: relative_mse}, {over: design, take: max}]
+      holds: value < 0.1
+    - claim: The pre-test's largest relative MSE has several peaks over c₀ (Figures 2 to 4).
+      measured: The number of peaks above 1.1 at n = 500, in the design with the fewest.
+      where: {design: [S1, S2, S3], n: 500}
+      estimator: pretest
+      measure: relative_mse
+      let:
+        level: {reduce: *largest}
+        turn: {let: {step: {reduce: [*largest, &along {over: c0, take: change}]}}, value: sign(step), reduce: *along}
+      value: 49 * (turn == -2 and level > 1.1) # 49 values of c₀ can be a peak
+      reduce: [{over: c0, take: mean}, {over: design, take: min}]
+      holds: value > 1.5
+    - claim: Truncating the loss gives very similar results (footnotes 25 and 29).
+      measured: The largest change in a relative MSE, at n = 100 and 500.
+      where: {design: [S1, S2, S3], n: [100, 500]}
+      estimator: *rules
+      let: {plain: {measure: relative_mse}, truncated: {measure: relative_truncated_mse}}
+      value: abs(plain - truncated)
+      reduce: {over: [design, n, c0, omega, estimator], take: max}
+      holds: value < 0.02
+    - claim: In S3, tr(A) is 0.4916 (footnote 28).
+      measured: The population value, from the design's moments.
+      where: {design: S3 limit, n: 500}
+      measure: trace_gain
+      reduce: *worst
+      holds: abs(value - 0.4916) < 5e-5
+    - claim: In S3 the pre-test and the average gain little even when every instrument is valid.
+      measured: Their smallest relative MSE at c₀ = 0.
+      where: {design: S3, c0: 0}
+      estimator: [empirical_optimal, pretest]
+      measure: relative_mse
+      reduce: {over: [n, omega, estimator], take: min}
+      holds: value > 0.9
+    - claim: In S3 at n = 500 the pre-test's MSE reaches 1.4 times the conservative one's.
+      measured: Its largest relative MSE.
+      where: {design: S3, n: 500}
+      estimator: pretest
+      measure: relative_mse
+      reduce: *worst
+      holds: 1.35 <= value < 1.45
+    - claim: In S3 the James–Stein average has the conservative estimator's MSE.
+      measured: The largest distance of its relative MSE from 1.
+      where: {design: S3}
+      estimator: james_stein
+      measure: relative_mse
+      let: {ratio: {}}
+      value: abs(ratio - 1)
+      reduce: {over: [n, c0, omega], take: max}
+      holds: value < 0.002

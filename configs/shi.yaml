@@ -17,18 +17,19 @@ report:
     bootstrapped: Averaged (bootstrap)
     naive: Naive
     naive_robust: Naive (robust SE)
-    two_step: Two-step
+    two_step: Two-step (valid)
+    two_step_as_published: Two-step (as published, not valid)
     length_ratio: length ratio
     estimate: estimate of β₁
 
   tables:
     table_1: &table
-      title: "Table 1: rejection rates at the 5% level, and the two-step interval's relative length, for β₁"
+      title: "Table 1: rejection rates at the 5% level, and the two-step intervals' relative lengths, for β₁"
       note: Size tests the true value and power tests 0. The length ratio is the true one; the paper's is √n times it.
       where: {study: main}
       target: x1[0]
       measure: [size, power, length_ratio]
-      estimator: [semiparametric, naive, naive_robust, two_step]
+      estimator: [semiparametric, naive, naive_robust, two_step_as_published, two_step]
       rows: rho
       columns: [estimator, measure]
     table_1_beta_2: {<<: *table, title: Table 1 for β₂, target: "x1[1]"}
@@ -69,29 +70,26 @@ report:
   published:
     file: published/shi_table1.csv
     title: Table 1, published and reproduced
-    note: The published length ratios appear to carry a factor √n, so ours are multiplied by √1000 in this comparison only.
+    note: >
+      The two-step columns are compared with the interval that leaves the bias out of the simulated error, a reading
+      chosen because it recovers them. It is not the valid interval of the paper's text.
     replications: 10000
     where: {study: main}
     target: x1[0]
-    rename: {inference: estimator}
-    label: measure
+    label: inference
     values:
-      size: {measure: size}
-      power: {measure: power}
-      length_ratio: {let: {ratio: {measure: length_ratio}}, value: ratio * sqrt(n)}
+      semiparametric: {estimator: semiparametric}
+      naive: {estimator: naive}
+      naive_robust: {estimator: naive_robust}
+      two_step: {estimator: two_step_as_published}
     columns: [inference, measure]
     known:
       - cells: {inference: two_step, measure: length_ratio}
-        evidence: >
-          The published two-step length ratios, 32.9 to 35.3, seem to carry a stray √n: over √1000 they are 1.04 to 1.12.
-          That is still too short for (3.31) with α₁ = α₂, whose ratio tends to 1.14 as ρ grows even with no union over d.
-          The valid interval's ratio is 1.2 to 1.4.
-      - cells:
-          - {inference: two_step, measure: power}
-          - {inference: two_step, measure: size, rho: {from: 0.4}}
-        evidence: >
-          The valid two-step interval is longer than the published one, so it rejects less often. The published size
-          exceeds 5% from ρ = 0.5 on and reaches 6.5%; ours stays within Monte Carlo error of 5% or below.
+        evidence: TODO
+
+  readings:
+    the two-step interval as published: {two_step: two_step_as_published}
+    the valid two-step interval: {}
 
   claims:
     - claim: "Observation 1: the semiparametric estimator has almost no bias at any ρ."
@@ -102,6 +100,21 @@ report:
       value: bias / variance
       reduce: &largest {over: rho, take: max}
       holds: value < 0.01
+    - claim: "Observation 1: the semiparametric estimator's variance stays around 45."
+      measured: Its largest distance from 45, as a share of 45.
+      where: *main
+      estimator: semiparametric
+      let: {variance: {measure: total_variance}}
+      value: abs(variance / 45 - 1)
+      reduce: *largest
+      holds: value < 0.15
+    - claim: "Observation 1: the parametric estimator's bias grows rapidly."
+      measured: Its squared bias at ρ = 0.1, as a multiple of its variance.
+      where: {study: main, rho: 0.1}
+      estimator: parametric
+      let: {bias: {measure: squared_bias}, variance: {measure: total_variance}}
+      value: bias / variance
+      holds: value > 10
     - claim: "Observation 1: the parametric estimator has a much smaller variance at every ρ."
       measured: Its largest variance, as a share of the semiparametric estimator's.
       where: *main
@@ -141,18 +154,52 @@ report:
       known: >
         At ρ = 0 the mean weight is 0.50 by influence functions and 0.39 by the bootstrap. The series estimate's SD, about
         3.3, is as large as the coefficients, so Shao's cap with ν = 1 binds often; without the cap the weight is 0.61.
-    - claim: "Observation 5: the naive normal law fits the average's distribution badly at every ρ."
-      measured: The smallest share of estimates of β₁ outside that law's central 95%.
+    - claim: "Observation 4: the two averages' relative MSEs differ very little."
+      measured: The largest gap between them, on the same samples.
+      where: {study: bootstrap}
+      measure: relative_mse
+      let: {influence: {estimator: averaged}, bootstrap: {estimator: bootstrapped}}
+      value: abs(influence - bootstrap)
+      reduce: *largest
+      holds: value < 0.05
+    - claim: As ρ grows, the weights concentrate towards zero (the note to Figure 3).
+      measured: The mean weight at ρ = 1.3.
+      where: &far {study: main, rho: 1.3}
+      estimator: averaged
+      measure: mean_weight
+      holds: value < 0.15
+    - claim: As ρ grows, the weights concentrate towards one (the text on Figure 3).
+      measured: The mean weight at ρ = 1.3.
+      where: *far
+      estimator: averaged
+      measure: mean_weight
+      holds: value > 0.85
+    - claim: "Observation 5: by taking the weight as fixed, the naive normal law fits the average badly at every ρ."
+      measured: >
+        The average's SD over its mean naive standard error, relative to the same ratio without averaging, less 1. This is
+        its smallest absolute value over ρ, for β₁.
       where: *main
       target: x1[0]
-      estimator: naive
-      measure: size
+      let:
+        sd: {estimator: naive, measure: sd}
+        error: {estimator: naive, measure: mean_standard_error}
+        own_sd: {estimator: semiparametric, measure: sd}
+        own_error: {estimator: semiparametric, measure: mean_standard_error}
+      value: abs(sd / error / (own_sd / own_error) - 1)
       reduce: *smallest
+      holds: value > 0.1
+    - claim: "Observation 6: the naive tests reject too often, for every coefficient."
+      measured: Their smallest size at the 5% level. The semiparametric test, with no averaging, has about 10% too.
+      where: *main
+      estimator: [naive, naive_robust]
+      measure: size
+      reduce: {over: [rho, target, estimator], take: min}
       holds: value > 0.05 + 4 * mcse
     - claim: "Observation 6: the two naive tests have almost the same size and power."
       measured: The largest gap between their rejection rates for β₁.
       where: *main
       target: x1[0]
+      measure: [size, power]
       let: {plain: {estimator: naive}, robust: {estimator: naive_robust}}
       value: abs(plain - robust)
       reduce: {over: [rho, measure], take: max}
@@ -165,3 +212,29 @@ report:
       measure: size
       reduce: *largest
       holds: value < 0.05 + 4 * mcse
+    - claim: "Observation 6: the two-step test has decent power."
+      measured: Its smallest power for β₁, as a share of the semiparametric test's.
+      where: *main
+      target: x1[0]
+      measure: power
+      let: &powers {two_step: {estimator: two_step}, own: {estimator: semiparametric}}
+      value: two_step / own
+      reduce: *smallest
+      holds: value > 0.5
+    - claim: The two-step interval is much longer than the semiparametric one.
+      measured: Their mean length ratio for β₁, averaged over ρ.
+      where: *main
+      target: x1[0]
+      estimator: two_step
+      measure: length_ratio
+      reduce: &mean {over: rho, take: mean}
+      holds: value > 1.5
+    - claim: The two-step and the semiparametric test have comparable powers.
+      measured: The absolute gap between their powers for β₁, averaged over ρ.
+      where: *main
+      target: x1[0]
+      measure: power
+      let: *powers
+      value: abs(two_step - own)
+      reduce: *mean
+      holds: value < 0.05

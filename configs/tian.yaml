@@ -12,13 +12,14 @@ estimators:
   gmm_valid: &gmm {method: gmm, first_step: 2sls, first_step_moments: own, centred: false}
   gmm_full: {<<: *gmm, use_suspect: true}
   gmm_fmsc: {method: select, among: [gmm_valid, gmm_full], rule: fmsc, omega: own}
+  gmm_fmsc_at_valid: {method: select, among: [gmm_valid, gmm_full], rule: fmsc, omega: valid}
 
 report:
   headline: figure_2
   measures:
     - relative_rmse
-    - {measure: bias, estimators: &selected [fmsc, gmm_fmsc]}
-    - {measure: median_bias, estimators: *selected}
+    - {measure: bias, estimators: [fmsc, gmm_fmsc, fmsc_at_valid, gmm_fmsc_at_valid]}
+    - {measure: median_bias, estimators: &selected [fmsc, gmm_fmsc]}
     - {measure: median_absolute_error, estimators: [valid, full, fmsc, aic, bic]}
     - {measure: edge_share, estimators: [valid, full, fmsc]}
     - mean_weight
@@ -89,6 +90,10 @@ report:
       columns: n
       y_limits: [0, 0.6]
 
+  readings:
+    Ω at the valid estimate as in the theorems: {fmsc: fmsc_at_valid, gmm_fmsc: gmm_fmsc_at_valid}
+    equation (7) as chosen after seeing the results: {}
+
   claims:
     - claim: For every γ and n, the full estimator has the lower RMSE when ρ is small enough.
       measured: Its largest relative RMSE at ρ = 0.
@@ -109,13 +114,59 @@ report:
       measure: relative_rmse
       reduce: [*cut_off, {over: [p, n], take: mean}, {over: gamma, take: change}, {over: gamma, take: min}]
       holds: value > 0
-    - claim: Post-FMSC RMSE lies near the lower envelope of the valid and the full estimator.
-      measured: Its ratio to the envelope, averaged over the grid.
+    - claim: The results are similar with few and with many moments.
+      measured: The largest gap between p = 5 and p = 15 in FMSC's relative RMSE, averaged over γ and ρ.
+      estimator: fmsc
       measure: relative_rmse
-      let: &envelope {selected: {estimator: fmsc}, full: {estimator: full}}
+      let: {few: {where: {p: 5}, reduce: &mean {over: [gamma, rho], take: mean}}, many: {where: {p: 15}, reduce: *mean}}
+      value: abs(few - many)
+      reduce: {over: n, take: max}
+      holds: value < 0.1
+    - claim: FMSC behaves more like whichever of the two estimators has clearly the lower RMSE.
+      measured: The smallest share of samples that select it, among the cells where its RMSE is at most 0.8 of the other's.
+      let: {chosen: {estimator: fmsc, measure: mean_weight}, full: {estimator: full, measure: relative_rmse}}
+      value: where(full <= 0.8, chosen, where(full >= 1.25, 1 - chosen, 1))
+      reduce: {over: [p, n, gamma, rho], take: min}
+      holds: value > 0.5
+    - claim: Where the full estimator is the better, FMSC comes closer to the lower envelope as the gap between the two grows.
+      measured: The slope of its distance from the envelope on that gap, over those cells, at the n where it is largest.
+      measure: relative_rmse
+      let:
+        share: {let: &envelope {selected: {estimator: fmsc}, full: {estimator: full}}, value: "(full < 1)", reduce: &cells {over: [p, gamma, rho], take: mean}}
+        gap: {let: *envelope, value: "(full < 1) * abs(full - 1)", reduce: *cells}
+        square: {let: *envelope, value: "(full < 1) * (full - 1)**2", reduce: *cells}
+        distance: {let: *envelope, value: "(full < 1) * (selected - minimum(1, full))", reduce: *cells}
+        product: {let: *envelope, value: "(full < 1) * abs(full - 1) * (selected - minimum(1, full))", reduce: *cells}
+      value: (product * share - gap * distance) / (square * share - gap**2)
+      reduce: {over: n, take: max}
+      holds: value < 0
+    - claim: Where the valid estimator is the better, FMSC comes closer to the lower envelope as the gap between the two grows.
+      measured: The same slope over those cells.
+      measure: relative_rmse
+      let:
+        share: {let: *envelope, value: "(full >= 1)", reduce: *cells}
+        gap: {let: *envelope, value: "(full >= 1) * abs(full - 1)", reduce: *cells}
+        square: {let: *envelope, value: "(full >= 1) * (full - 1)**2", reduce: *cells}
+        distance: {let: *envelope, value: "(full >= 1) * (selected - minimum(1, full))", reduce: *cells}
+        product: {let: *envelope, value: "(full >= 1) * abs(full - 1) * (selected - minimum(1, full))", reduce: *cells}
+      value: (product * share - gap * distance) / (square * share - gap**2)
+      reduce: {over: n, take: max}
+      holds: value < 0
+    - claim: FMSC's RMSE cannot attain the lower envelope.
+      measured: Its smallest ratio to the envelope at n = 500, since the paper itself excepts small n.
+      where: {n: 500}
+      measure: relative_rmse
+      let: *envelope
       value: selected / minimum(1, full)
-      reduce: {over: [p, n, gamma, rho], take: mean}
-      holds: value < 1.1
+      reduce: {over: [p, gamma, rho], take: min}
+      holds: value > 1 - 2 * mcse
+    - claim: FMSC gains much over the valid estimator when ρ is small.
+      measured: Its relative RMSE at ρ = 0, averaged over p and γ, at the n where that is highest.
+      where: {rho: 0}
+      estimator: fmsc
+      measure: relative_rmse
+      reduce: [{over: [p, gamma], take: mean}, {over: n, take: max}]
+      holds: value < 0.9
     - claim: At small n, FMSC sometimes beats both the valid and the full estimator.
       measured: Its smallest ratio to the envelope for n ≤ 100.
       where: {n: {to: 100}}
@@ -124,11 +175,37 @@ report:
       value: selected / minimum(1, full)
       reduce: {over: [p, n, gamma, rho], take: min}
       holds: value < 1 - 4 * mcse
+    - claim: At small n, AIC and BIC are erratic.
+      measured: The lower of their worst relative RMSEs at n = 50, less FMSC's worst.
+      where: {n: 50}
+      measure: relative_rmse
+      let:
+        bic: {estimator: bic, reduce: &worst {over: [p, gamma, rho], take: max}}
+        aic: {estimator: aic, reduce: *worst}
+        fmsc: {estimator: fmsc, reduce: *worst}
+      value: minimum(aic, bic) - fmsc
+      holds: value > 0
+    - claim: At small n, FMSC can beat both AIC and BIC at every ρ.
+      measured: Its largest excess over the better of them, at the p, γ and n ≤ 100 where that is least.
+      where: {n: {to: 100}}
+      measure: relative_rmse
+      let: &three {bic: {estimator: bic}, aic: {estimator: aic}, fmsc: {estimator: fmsc}}
+      value: fmsc - minimum(aic, bic)
+      reduce: [{over: rho, take: max}, {over: [p, n, gamma], take: min}]
+      holds: value < 0
+    - claim: In larger samples FMSC and AIC beat BIC at moderate ρ.
+      measured: BIC's excess over the worse of them, averaged over ρ from 0.15 to 0.3, at the p, γ and n ≥ 250 where that is least.
+      where: {n: {from: 250}, rho: {from: 0.15, to: 0.3}}
+      measure: relative_rmse
+      let: *three
+      value: bic - maximum(aic, fmsc)
+      reduce: [{over: rho, take: mean}, {over: [p, n, gamma], take: min}]
+      holds: value > 0
     - claim: In larger samples BIC beats FMSC and AIC at the smallest ρ.
       measured: The largest excess of its relative RMSE over the better of them, at ρ = 0 and n ≥ 250.
       where: {rho: 0, n: {from: 250}}
       measure: relative_rmse
-      let: {bic: {estimator: bic}, aic: {estimator: aic}, fmsc: {estimator: fmsc}}
+      let: *three
       value: bic - minimum(aic, fmsc)
       reduce: {over: [p, n, gamma], take: max}
       holds: value < 0
@@ -143,13 +220,13 @@ report:
       value: bic - maximum(aic, fmsc)
       reduce: {over: [p, n, gamma], take: min}
       holds: value > 0
-    - claim: After selection, efficient GMM is more biased than CUE.
-      measured: The excess of its absolute bias, averaged over γ and ρ, at the p and n where that is least.
+    - claim: After selection, efficient GMM is typically much more biased than CUE.
+      measured: The share of cells in which its absolute bias is over 1.5 times CUE's.
       measure: bias
       let: &biases {gmm: {estimator: gmm_fmsc}, cue: {estimator: fmsc}}
-      value: abs(gmm) - abs(cue)
-      reduce: [{over: [gamma, rho], take: mean}, {over: [p, n], take: min}]
-      holds: value > 0
+      value: abs(gmm) > 1.5 * abs(cue)
+      reduce: &everywhere {over: [p, n, gamma, rho], take: mean}
+      holds: value > 0.5
     - claim: GMM's excess bias grows with p.
       measured: The smallest change from one p to the next, in that excess averaged over n, γ and ρ.
       measure: bias
@@ -157,6 +234,13 @@ report:
       value: abs(gmm) - abs(cue)
       reduce: [{over: [n, gamma, rho], take: mean}, {over: p, take: change}, {over: p, take: min}]
       holds: value > 0
+    - claim: GMM's larger bias carries into a larger MSE after selection.
+      measured: The share of cells in which its RMSE is above CUE's.
+      measure: relative_rmse
+      let: *biases
+      value: gmm > cue
+      reduce: *everywhere
+      holds: value > 0.5
 
 quick: {replications: 100, grid.rho: {from: 0, to: 0.5, step: 0.1}}
 regression: {gamma: [0.4], rho: [0, 0.15]}

@@ -1,6 +1,7 @@
 """A design: parameters, draws and equations, built for the cells that share every shape."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,7 @@ from dgp.errors import DesignError, Place, at
 from dgp.expressions import is_name, parse
 from dgp.functions import constant
 from dgp.graph import Node, evaluate, placeholder, walk
-
-MOST_VALUES = 20_000_000
+from dgp.scope import Definition, Scope
 
 
 def split_names(key: str) -> list[str]:
@@ -37,14 +37,15 @@ class Design:
         choices: Mapping[str, Iterable[str]],
         label: Callable[[int], str],
     ) -> None:
-        self.scope = {
+        known = {
             name: Node(constant(value), options=tuple(sorted(choices.get(name, ())))) for name, value in fixed.items()
         }
-        self.scope.update({name: placeholder(values.shape[1:], [name]) for name, values in varying.items()})
+        axes = {name: placeholder(values.shape[1:], [name]) for name, values in varying.items()}
+        self.scope = Scope(known | axes)
         self.draws: list[Draw] = []
-        self._held = 0
-        self._axes = {self.scope[name]: values[:, None, ..., None].astype(float) for name, values in varying.items()}
-        self._label, self._later, self._checked = label, frozenset[str](), set[Node]()
+        self.hints: list[tuple[Place, str]] = []
+        self._axes = {axes[name]: values[:, None, ..., None].astype(float) for name, values in varying.items()}
+        self._label, self._checked = label, set[Node]()
 
     def define(
         self,
@@ -53,40 +54,51 @@ class Design:
         draws: Mapping[str, Mapping[str, Any]],
         equations: Mapping[str, Any],
     ) -> None:
-        self._later = frozenset(name.strip() for key in (*parameters, *draws, *equations) for name in key.split(","))
-        self._define_each((*place, "parameters"), parameters)
-        for key, spec in draws.items():
-            arguments = {}
-            for argument in sorted(spec.keys() - {"dist"}):
-                with at(*place, "draws", key, argument):
-                    arguments[argument] = self.expression(spec[argument])
-            with at(*place, "draws", key):
-                draw = build_draw(split_names(key), spec["dist"], arguments)
-                for condition, problem in draw.conditions:
-                    if not condition.random:
-                        self.require(condition, lambda value: value == 1, problem)
-                self.draws.append(draw)
-                for name in split_names(key):
-                    self._bind(name, draw.variables[name])
-        self._define_each((*place, "equations"), equations)
+        definitions = [
+            *self.definitions((*place, "parameters"), parameters),
+            *(self._draw((*place, "draws", key), key, spec) for key, spec in draws.items()),
+            *self.definitions((*place, "equations"), equations),
+        ]
+        self.scope.define(definitions, "an axis, a parameter or a variable")
 
-    def _define_each(self, place: Place, definitions: Mapping[str, Any]) -> None:
-        for name, source in definitions.items():
+    def definitions(self, place: Place, sources: Mapping[str, Any]) -> Iterator[Definition]:
+        def build(name: str) -> dict[str, Node]:
+            return {name: self.expression(sources[name])}
+
+        for name in sources:
             with at(*place, name):
                 if len(split_names(name)) > 1:
                     raise DesignError("only draws and axes can have several names; define these one by one")
-                self._bind(name, self.expression(source))
+            yield Definition([name], (*place, name), partial(build, name))
 
-    def _bind(self, name: str, node: Node) -> None:
-        if name in self.scope:
-            raise DesignError(f"`{name}` is already an axis, a parameter or a variable; give this one another name")
-        self.scope[name], self._held = node, self._held + node.size
-        if self._held > MOST_VALUES:
-            raise DesignError(f"the design's arrays hold over {MOST_VALUES:,} numbers in all; use fewer large matrices")
+    def _draw(self, place: Place, key: str, spec: Mapping[str, Any]) -> Definition:
+        def build() -> Mapping[str, Node]:
+            arguments = {}
+            for argument in sorted(spec.keys() - {"dist"}):
+                with at(*place, argument):
+                    arguments[argument] = self.expression(spec[argument])
+            draw = build_draw(split_names(key), spec["dist"], arguments)
+            for condition, problem in draw.conditions:
+                if not condition.random:
+                    self.require(condition, lambda value: value == 1, problem)
+            self.draws.append(draw)
+            return draw.variables
+
+        with at(*place):
+            return Definition(split_names(key), place, build)
+
+    def out_of_range(self, given: Mapping[Node, Array]) -> Iterator[tuple[str, Array]]:
+        """For each draw with a random argument: what can be wrong with it, and in which samples it is."""
+        for draw in self.draws:
+            for condition, problem in draw.conditions:
+                inputs = (node for node in walk([condition]) if node.function is None and (node.random or node.axes))
+                if condition.random and all(node in given for node in inputs):
+                    [holds] = evaluate([condition], given)
+                    yield f"in the draw `{draw.key}`, {problem}", (holds == 0).any(axis=tuple(range(2, holds.ndim)))
 
     def expression(self, source: Any) -> Node:
         """Parse, and refuse any part that is known not to be finite in some cell."""
-        node = parse(source, self.scope, self._later)
+        node = parse(source, self.scope)
         for part in walk([node], lambda each: each.random and each not in self._checked):
             if not part.random and not part.is_text and part not in self._checked:
                 self.require(part, np.isfinite, "this is not a finite number (a negative root, log(0) or x/0)")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
+from dgp import quantiles
 from dgp.bases import Array
 from dgp.errors import DesignError, suggest
 from dgp.expressions import element, parse
@@ -40,10 +41,37 @@ DISTRIBUTIONS = {
         "standard_normal", "exp(mean + sd * s)", {"mean": 0, "sd": 1}, ("sd >= 0", "`sd` is negative")
     ),
     "bernoulli": Distribution("random", "s < p", {"p": 0.5}, ("0 <= p <= 1", "`p` lies outside [0, 1]")),
+    "poisson": Distribution("random", "s", {"mean": None}, ("mean >= 0", "`mean` is negative")),
+    "binomial": Distribution(
+        "random", "s", {"trials": None, "p": 0.5},
+        ("0 <= p <= 1 and trials >= 0 and trials % 1 == 0", "`p` lies outside [0, 1], or `trials` is not a count"),
+    ),
+    "gamma": Distribution(
+        "random", "scale * s", {"shape": None, "scale": 1},
+        ("shape > 0 and scale > 0", "`shape` or `scale` is not positive"),
+    ),
+    "beta": Distribution("random", "s", {"a": None, "b": None}, ("a > 0 and b > 0", "`a` or `b` is not positive")),
+    "logistic": Distribution(
+        "logistic", "mean + scale * s", {"mean": 0, "scale": 1}, ("scale > 0", "`scale` is not positive")
+    ),
 }  # fmt: skip
 
-#: Degrees of freedom change a draw's shape, so these go through the quantile function of a shared uniform draw.
-_QUANTILES: dict[str, Function] = {"t": elementwise(special.stdtrit, 2), "chi2": elementwise(special.chdtri, 2)}
+#: These arguments change a draw's shape, so it goes through the quantile function of a shared uniform draw.
+_QUANTILES: dict[str, tuple[Function, tuple[str, ...]]] = {
+    "t": (elementwise(special.stdtrit, 2), ("df",)),
+    "chi2": (elementwise(special.chdtri, 2), ("df",)),
+    "poisson": (elementwise(quantiles.poisson, 2), ("mean",)),
+    "binomial": (elementwise(quantiles.binomial, 3), ("trials", "p")),
+    "gamma": (elementwise(special.gammaincinv, 2), ("shape",)),
+    "beta": (elementwise(special.betaincinv, 3), ("a", "b")),
+}
+
+_ONLY_IF = elementwise(lambda holds, value: np.where(holds == 1, value, np.nan), 2)
+
+
+def only_if(condition: Node, node: Node) -> Node:
+    """The node, and NaN where the condition fails."""
+    return call(_ONLY_IF, [condition, node])
 
 
 @dataclass(frozen=True)
@@ -62,7 +90,7 @@ class Draw:
         return draw(size=(1, replications, *self.standard.shape, n))
 
 
-def build_draw(names: list[str], dist: str, arguments: Mapping[str, Node]) -> Draw:
+def _with_defaults(dist: str, arguments: Mapping[str, Node]) -> dict[str, Node]:
     if dist not in DISTRIBUTIONS:
         raise DesignError(f"unknown distribution `{dist}`. {suggest(dist, DISTRIBUTIONS)}")
     distribution = DISTRIBUTIONS[dist]
@@ -76,10 +104,20 @@ def build_draw(names: list[str], dist: str, arguments: Mapping[str, Node]) -> Dr
     scope.update(arguments)
     if missing := [name for name in distribution.defaults if name not in scope]:
         raise DesignError(f"a {dist} draw needs `{missing[0]}`")
+    return scope
 
-    standard = placeholder(_shape(names, arguments), random=True)
-    conditions = [(parse(distribution.valid[0], scope), distribution.valid[1])]
-    draw = call(_QUANTILES[dist], [scope["df"], standard]) if dist in _QUANTILES else standard
+
+def build_draw(names: list[str], dist: str, arguments: Mapping[str, Node]) -> Draw:
+    scope, distribution = _with_defaults(dist, arguments), DISTRIBUTIONS[dist]
+    draw = standard = placeholder(_shape(names, arguments), random=True)
+    valid = parse(distribution.valid[0], scope)
+    conditions = [(valid, distribution.valid[1])]
+    if valid.random:
+        # A random argument outside its range spoils the sample, which then fails.
+        draw = only_if(valid, standard)
+    if dist in _QUANTILES:
+        quantile, shaping = _QUANTILES[dist]
+        draw = call(quantile, [*(scope[name] for name in shaping), draw])
     if cov := arguments.get("cov"):
         factor = call(FUNCTIONS["cholesky"], [cov])
         conditions.append((parse("factor == factor", {"factor": factor}), "`cov` is not symmetric positive definite"))

@@ -33,14 +33,14 @@ def element(node: Node, *key: int | slice) -> Node:
     return call(_INDEX, [node], [key])
 
 
-def parse(source: Any, scope: Mapping[str, Node], later: frozenset[str] = frozenset()) -> Node:
-    """A number, an expression, or a list of them. `later` holds names that are defined further down."""
+def parse(source: Any, scope: Mapping[str, Node]) -> Node:
+    """A number, an expression, or a list of them."""
     if isinstance(source, list | tuple):
         if not source:
             raise DesignError("a list cannot be empty")
-        return call(OPERATORS["List"], [parse(item, scope, later) for item in source])
+        return call(OPERATORS["List"], [parse(item, scope) for item in source])
     if isinstance(source, str):
-        return _Parser(source, scope, later).node
+        return _Parser(source, scope).node
     if isinstance(source, int | float) and not isinstance(source, bool):
         return _number(source)
     raise DesignError(f"expected a number, an expression or a list, not {'nothing' if source is None else source}")
@@ -53,10 +53,10 @@ def _number(value: float) -> Node:
 
 
 class _Parser:
-    def __init__(self, text: str, scope: Mapping[str, Node], later: frozenset[str]) -> None:
+    def __init__(self, text: str, scope: Mapping[str, Node]) -> None:
         if len(text) > LONGEST:
             raise DesignError(f"an expression may have {LONGEST} characters, not {len(text)}; split it into equations")
-        self._text, self._scope, self._later, self._names = text, scope, later, list[str]()
+        self._text, self._scope, self._names = text, scope, list[str]()
         # Names are swapped for numbered ones, so `lambda` is no keyword and Unicode letters are not normalised.
         masked = _TOKEN.sub(self._mask, text.translate(_SPELLINGS)).strip()
         try:
@@ -85,8 +85,6 @@ class _Parser:
     def _lookup(self, name: str) -> Node:
         if name in self._scope:
             return self._scope[name]
-        if name in self._later:
-            raise DesignError(f"`{name}` is used before it is defined; move its definition up")
         if name in ("pi", "π"):
             return literal(np.pi)
         raise DesignError(f"unknown name `{name}`. {_HINTS.get(name) or suggest(name, self._scope)}")

@@ -43,13 +43,18 @@ def under_efficiency(robust: Fit, efficient: Fit, at: Array, centred: bool) -> t
     return Joint(first.bread, second.bread, second.bread), second.params - robust.params
 
 
-def truncated_bootstrap(estimates: Array, resampled: Array, truncation: float) -> Joint:
+def truncated_bootstrap(estimates: Array, resampled: Array, truncation: float | None) -> Joint:
     """Shao's truncated bootstrap covariance: Shi, Section 2.2, with ν = `truncation`.
 
-    `estimates` is (..., 2k), robust then efficient, and `resampled` is (..., resamples, 2k).
+    `estimates` is (..., 2k), robust then efficient, and `resampled` is (..., resamples, 2k). Without ν, the cap
+    is ten times the median distance from the estimate, which neither the units nor the origin affect.
     """
-    cap = np.maximum(truncation * np.abs(estimates), _SMALLEST_CAP)[..., None, :]
-    steps = np.clip(resampled - estimates[..., None, :], -cap, cap)
+    steps = resampled - estimates[..., None, :]
+    if truncation is None:
+        cap = 10 * np.median(np.abs(steps), axis=-2, keepdims=True)
+    else:
+        cap = np.maximum(truncation * np.abs(estimates), _SMALLEST_CAP)[..., None, :]
+    steps = np.clip(steps, -cap, cap)
     cov = gram(steps - steps.mean(axis=-2, keepdims=True)) / steps.shape[-2]
     k = estimates.shape[-1] // 2
     return Joint(cov[..., :k, :k], cov[..., k:, k:], cov[..., :k, k:])

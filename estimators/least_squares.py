@@ -7,10 +7,11 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from estimators.dependence import INDEPENDENT, Dependence
-from estimators.fit import Errors, LinearFit, failure
-from estimators.linalg import SINGULAR, Array, diagonal, dot, gram, matvec, triangular, whiten
+from estimators.fit import Errors, LinearFit, Note, failure
+from estimators.linalg import SINGULAR, Array, diagonal, dot, finite, gram, matvec, triangular, whiten
 from estimators.sample import Mixture
 
+BAD_WEIGHTS = "some `weights` are negative or not finite"
 #: Beyond this variance inflation the normal equations keep fewer than nine digits, and QR takes over.
 _INFLATION = 1e6
 #: From this many columns on, LAPACK beats the batched Cholesky factor.
@@ -69,7 +70,8 @@ class LeastSquaresFit(LinearFit):
         self._y, self._design, self._root = y, design, root
         self._coordinates = _apply(root.mT, _apply(design.mT, y))
         params = self._mixed(_apply(self._contrast, self._coordinates))
-        super().__init__(params, [failure(params, "singular fit: the regressors are collinear")])
+        notes = [] if weights is None else [Note(BAD_WEIGHTS, ~finite(np.sqrt(weights), 1))]
+        super().__init__(params, [*notes, failure(params, "singular fit: the regressors are collinear")])
 
     def _mixed(self, parts: Array) -> Array:
         return parts if self._loadings is None else Mixture(self._loadings, parts).mixed()

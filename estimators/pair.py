@@ -84,6 +84,9 @@ class Pair:
     Covariances are those of the estimates themselves, so the papers' factors of n cancel.
     """
 
+    #: The most directions in which the estimates can differ to first order, where their models tell.
+    most_rank: int | None = None
+
     def __init__(
         self,
         robust: Array,
@@ -152,4 +155,6 @@ class Pair:
 
     def redrawn(self, robust: Array, efficient: Array) -> "Pair":
         """Other estimates with the same covariance, as a limit experiment draws them."""
-        return Pair(robust, efficient, lambda: self.joint, self.loss, self.n)
+        pair = Pair(robust, efficient, lambda: self.joint, self.loss, self.n)
+        pair.most_rank = self.most_rank
+        return pair

@@ -10,7 +10,7 @@ from scipy import special
 
 from estimators.fit import Fit, Unavailable
 from estimators.linalg import Array, diagonal, eigh, inverse_root, matvec, missing_with, square_root
-from estimators.pair import Pair, quadratic_form, weighted_trace
+from estimators.pair import Pair, weighted_trace
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,15 @@ def j_pretest(pair: Pair, level: float = 0.05) -> Array:
 
 
 def hausman_pretest(pair: Pair, level: float = 0.05) -> Array:
-    """The efficient estimate unless Hausman's test of the targets' difference rejects."""
-    statistic = quadratic_form(matvec(inverse_root(pair.joint.difference).mT, pair.difference), None)
-    rank = np.maximum(square_root(pair.joint.difference)[1], 1)
-    return indicator(statistic <= special.chdtri(rank, level), statistic)
+    """The efficient estimate unless Hausman's test of the targets' difference rejects.
+
+    An estimated covariance has full rank even where the true one has not. So the test looks only in the `most_rank`
+    directions in which the difference varies most against the two estimates, whatever their units.
+    """
+    root = inverse_root(pair.joint.robust + pair.joint.efficient)
+    variances, directions = eigh(root.mT @ pair.joint.difference @ root)
+    tested = variances > 1e-10
+    tested[..., : -(pair.most_rank or variances.shape[-1])] = False
+    along = matvec((root @ directions).mT, pair.difference)
+    statistic = missing_with((along**2 / np.where(tested, variances, np.inf)).sum(axis=-1), variances[..., -1])
+    return indicator(statistic <= special.chdtri(np.maximum(tested.sum(axis=-1), 1), level), statistic)

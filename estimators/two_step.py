@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
+from math import ceil
 from typing import cast
 
 import numpy as np
@@ -18,11 +19,12 @@ from estimators.rules import Rule, Shrinkage, weigh
 
 
 @cache
-def search_points(dimension: int, count: int) -> tuple[Array, Array]:
+def search_points(dimension: int, count: int, climb: bool = True) -> tuple[Array, Array]:
     """Points spread over the unit ball, and ever shorter moves with which each end then climbs from its best point.
 
     A fixed set alone settles slowly in four dimensions. Three quarters of the points lie on the surface, where the
-    quantiles are usually extreme; they are extreme inside when the region holds the bias that hurts most.
+    quantiles are usually extreme; they are extreme inside when the region holds the bias that hurts most. Without `climb` the
+    points are uniform in the ball, and there are no moves.
     """
     if dimension == 0:
         return np.zeros((1, 0)), np.zeros((0, 0))
@@ -33,19 +35,30 @@ def search_points(dimension: int, count: int) -> tuple[Array, Array]:
     cube = qmc.Halton(dimension + 1, scramble=False).random(count + 1)[1:]
     directions = special.ndtri(cube[:, :-1])
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    if not climb:
+        return directions * cube[:, -1:] ** (1 / dimension), np.zeros((0, dimension))
     ball = directions * np.where(np.arange(count) < 3 * count // 4, 1, cube[:, -1] ** (1 / dimension))[:, None]
     there_and_back = np.stack([directions, -directions], axis=1).reshape(-1, dimension)
     return ball, there_and_back * np.geomspace(0.7, 0.07, 2 * count)[:, None]
 
 
 def plain_extremes(
-    rule: Rule, pair: Pair, robust: Array, noise: Array, region: Array, ball: Array, moves: Array, rank: int
+    rule: Rule,
+    pair: Pair,
+    robust: Array,
+    noise: Array,
+    region: Array,
+    ball: Array,
+    moves: Array,
+    rank: int,
+    shifted: bool,
 ) -> Array:
     """For one sample and any rule: the outermost quantiles (2, t) of Shi's (3.22) over d = difference + region·p."""
 
     def outward(point: Array) -> Array:
         drawn = pair.redrawn(robust.T, robust.T + noise.T + pair.difference + region @ point)
-        errors = np.sort(drawn.robust + weigh(rule, drawn)[..., None] * drawn.difference, axis=0)
+        step = drawn.difference if shifted else noise.T
+        errors = np.sort(drawn.robust + weigh(rule, drawn)[..., None] * step, axis=0)
         return np.concatenate([-errors[rank - 1], errors[-rank]])
 
     spread = np.array([outward(point) for point in ball])
@@ -75,7 +88,7 @@ def _spread(array: Array | float, batch: tuple[int, ...], core: int) -> Array:
 
 
 def _simulations(
-    law: Joint, usable: Array, share: float, seeds: Array, draws: int, points: int
+    law: Joint, usable: Array, share: float, seeds: Array, draws: int, points: int, climb: bool
 ) -> Iterator[_Simulated]:
     """Cells share a replication's normal draws. The arrays are padded with NaN to whole tiles, and reused."""
     batch, size = usable.shape, law.robust.shape[-1]
@@ -95,10 +108,12 @@ def _simulations(
                 np.matmul(mixing[item], normals, out=robust)
                 np.matmul(root[item], normals[:size], out=noise)
                 axes = region[item][:, size - df[item] :].copy()
-                yield _Simulated(item, robust, noise, axes, *search_points(int(df[item]), points))
+                yield _Simulated(item, robust, noise, axes, *search_points(int(df[item]), points, climb))
 
 
-def _search(rule: Rule, pair: Pair, batch: tuple[int, ...], draws: int, rank: int) -> Callable[[_Simulated], Array]:
+def _search(
+    rule: Rule, pair: Pair, batch: tuple[int, ...], draws: int, rank: int, shifted: bool
+) -> Callable[[_Simulated], Array]:
     """The kernel for a shrinkage rule, and its plain twin for any other."""
     try:
         shrinkage = rule(pair.redrawn(pair.robust, pair.efficient))
@@ -112,8 +127,9 @@ def _search(rule: Rule, pair: Pair, batch: tuple[int, ...], draws: int, rank: in
         def plain(drawn: _Simulated) -> Array:
             joint = partial(Joint, *(part[drawn.item] for part in parts))
             one = Pair(np.zeros(size), centre[drawn.item], joint, loss[drawn.item], pair.n)
+            one.most_rank = pair.most_rank
             robust, noise = drawn.robust[:, :draws], drawn.noise[:, :draws]
-            return plain_extremes(rule, one, robust, noise, drawn.region, drawn.ball, drawn.moves, rank)
+            return plain_extremes(rule, one, robust, noise, drawn.region, drawn.ball, drawn.moves, rank, shifted)
 
         return plain
     limits = (0.0, 1.0) if shrinkage.clip else (-np.inf, np.inf)
@@ -126,24 +142,36 @@ def _search(rule: Rule, pair: Pair, batch: tuple[int, ...], draws: int, rank: in
     def tuned(drawn: _Simulated) -> Array:
         item, where = drawn.item, (drawn.region, drawn.ball, drawn.moves)
         return shrinkage_extremes(
-            drawn.robust, drawn.noise, centre[item].copy(), *where, loss[item].copy(), constants[item], work, rank
+            drawn.robust,
+            drawn.noise,
+            centre[item].copy(),
+            *where,
+            loss[item].copy(),
+            constants[item],
+            work,
+            rank,
+            shifted,
         )
 
     return tuned
 
 
-def two_step(rule: Rule, pair: Pair, law: Joint, level: float, seeds: Array, draws: int, points: int) -> Interval:
+def two_step(
+    rule: Rule, pair: Pair, law: Joint, level: float, seeds: Array, draws: int, points: int, shifted: bool = True
+) -> Interval:
     """Shi (3.31) with α₁ = α₂. `law` is the pair's joint covariance; `seeds` has one entry per replication.
 
     The region (3.30) is centred at the difference of the estimates, with as many degrees of freedom as it has rank.
+    Unless `shifted`, d enters the weight (3.21) but not the term ξ + d of (3.22). That recovers Shi's Table 1, and Lemma 3
+    does not cover it.
     """
     share = (1 - level) / 2
-    rank = int(share / 2 * (draws + 1))
+    rank = int(share / 2 * (draws + 1)) if shifted else ceil(share / 2 * draws)
     if rank < 1:
         raise Unavailable(f"a two-step interval at level {level} needs at least {int(2 / share)} draws")
     estimate = pair.robust + weigh(rule, pair)[..., None] * pair.difference
-    extremes = _search(rule, pair, estimate.shape[:-1], draws, rank)
+    extremes = _search(rule, pair, estimate.shape[:-1], draws, rank, shifted)
     ends = np.full((*estimate.shape[:-1], 2, estimate.shape[-1]), np.nan)
-    for drawn in _simulations(law, finite(estimate, 1), share, seeds, draws, points):
+    for drawn in _simulations(law, finite(estimate, 1), share, seeds, draws, points, climb=shifted):
         ends[drawn.item] = extremes(drawn)
     return estimate - ends[..., 1, :], estimate - ends[..., 0, :]

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from sims.plugins import Data, Estimate, PairData, estimator, measure, rule
     from sims.running.studies import run
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Combination",
     "Data",

@@ -21,8 +21,8 @@ model:
 estimators:
   conservative: {method: 2sls}
   aggressive: {method: gmm, use_suspect: true, first_step: 2sls}
-  empirical_optimal: {method: average, robust: conservative, efficient: aggressive, rule: empirical_optimal}
-  james_stein: {method: average, robust: conservative, efficient: aggressive, rule: james_stein}
+  empirical_optimal: {method: average, robust: conservative, efficient: aggressive, rule: empirical_optimal, covariance: efficient}
+  james_stein: {method: average, robust: conservative, efficient: aggressive, rule: james_stein, covariance: efficient}
   pretest: {method: average, robust: conservative, efficient: aggressive, rule: j_pretest, level: 0.01}
 
 report:

@@ -4,7 +4,7 @@ seed: 5
 replications: 2000
 
 estimators:
-  empirical_optimal: {<<: &pair {method: average, robust: robust, efficient: efficient}, rule: empirical_optimal}
+  empirical_optimal: {<<: &pair {method: average, robust: robust, efficient: efficient}, rule: empirical_optimal, covariance: efficient}
   j_pretest: {<<: *pair, rule: j_pretest, level: 0.05}
   general: {<<: *pair, rule: general, covariance: influence, clip: true}
   fmsc: {<<: &both {method: select, among: [robust, efficient]}, rule: fmsc}

@@ -56,12 +56,12 @@ def _quantile(
 @kernel
 def shrinkage_extremes(
     robust: Array, noise: Array, centre: Array, region: Array, ball: Array, moves: Array,
-    loss: Array, constants: Array, work: Array, rank: int,
+    loss: Array, constants: Array, work: Array, rank: int, shifted: bool,
 ) -> Array:  # fmt: skip
     """The lowest and highest quantiles (2, t) of robust + w(D)·D, with D = noise + centre + region·p and |p| ≤ 1.
 
     `robust` and `noise` are (t, draws), padded with NaN to whole tiles, and `work` is (3, draws). `constants` are a
-    Shrinkage's gain, base and allowance, and the weight's limits.
+    Shrinkage's gain, base and allowance, and the weight's limits. Unless `shifted`, w(D) multiplies the noise alone.
     """
     size, dimension = region.shape
     for s in range(0, noise.shape[1], WIDTH):
@@ -87,7 +87,7 @@ def shrinkage_extremes(
         _weigh(noise, d, pull, loss, constants, work)
         for each in range(0 if move < 0 else end, 2 * size if move < 0 else end + 1):
             i = each % size
-            found = _quantile(robust, noise, i, d[i], -1.0 if each < size else 1.0, best[each], work, leaders)
+            found = _quantile(robust, noise, i, d[i] * shifted, -1.0 if each < size else 1.0, best[each], work, leaders)
             if found > best[each]:
                 best[each] = found
                 for k in range(dimension):

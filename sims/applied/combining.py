@@ -45,6 +45,7 @@ class Combination:
             f"Weight:   {self.weight:.4f} on the efficient estimate",
             f"{100 * self.level:g}% interval: [{self.interval[0]:.6g}, {self.interval[1]:.6g}], valid whatever that estimate's bias",
             f"Against the robust estimate, the MSE falls by at most {self.max_gain:.1%} and rises by at most {self.max_loss:.1%}.",
+            "The interval and these bounds take the robust estimate to be unbiased, and both estimates to be normal.",
             f"{source}: {self.cov:.6g}.",
         ]
         return "\n".join(lines)

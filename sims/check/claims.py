@@ -1,16 +1,33 @@
-"""One verdict for every statement that a paper makes about its figures."""
+"""One verdict for every statement that a paper makes about its figures, under each reading that bears on it."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from dgp.errors import DesignError
+from dgp.errors import DesignError, suggest
 from sims.config.schema import Claim
-from sims.results.query import evaluate_columns, select, varying
+from sims.results.query import NothingSelected, evaluate_columns, select, varying
 
-COLUMNS = ["study", "claim", "measured", "condition", "value", "mcse", "verdict", "note"]
+COLUMNS = ["study", "claim", "measured", "condition", "value", "mcse", "verdict", "note", "reading"]
 UNEXPECTED = "not a listed failure"
+Measured = tuple[float, float] | None
+
+
+def tidy(text: str) -> str:
+    return " ".join(text.split())
+
+
+def under_reading(summary: pd.DataFrame, stand_ins: Mapping[str, str]) -> pd.DataFrame:
+    """The summary with some estimators' rows in the place of others'."""
+    if not stand_ins:
+        return summary
+    present = list(summary["estimator"].unique())
+    for name in (*stand_ins, *stand_ins.values()):
+        if name not in present:
+            raise NothingSelected(f"no result has estimator = {name}. {suggest(name, present)}")
+    moved = [summary[summary["estimator"] == other].assign(estimator=name) for name, other in stand_ins.items()]
+    return pd.concat([summary[~summary["estimator"].isin(list(stand_ins))], *moved], ignore_index=True)
 
 
 def measure_claim(summary: pd.DataFrame, claim: Claim) -> tuple[float, float]:
@@ -22,10 +39,26 @@ def measure_claim(summary: pd.DataFrame, claim: Claim) -> tuple[float, float]:
     return float(rows["value"].iloc[0]), float(rows["mcse"].iloc[0])
 
 
-def judge_claim(study: str, claim: Claim, measured: tuple[float, float] | None) -> dict[str, Any]:
+def _judged(study: str, claim: Claim, measured: Measured, reading: str) -> dict[str, object]:
     value, mcse = measured or (np.nan, np.nan)
     holds = evaluate_columns(claim.holds, {"value": np.array([value]), "mcse": np.array([mcse])})[0] == 1
     verdict = "not run" if measured is None else "holds" if holds else "does not hold"
-    note = " ".join((claim.known or UNEXPECTED).split()) if verdict == "does not hold" else ""
-    texts = (" ".join(text.split()) for text in (claim.claim, claim.measured, claim.holds))
-    return dict(zip(COLUMNS, (study, *texts, value, mcse, verdict, note), strict=True))
+    known = claim.known.get(reading) if isinstance(claim.known, dict) else claim.known
+    note = tidy(known or UNEXPECTED) if verdict == "does not hold" else ""
+    texts = map(tidy, (claim.claim, claim.measured, claim.holds))
+    return dict(zip(COLUMNS, (study, *texts, value, mcse, verdict, note, reading), strict=True))
+
+
+def judge_claim(study: str, claim: Claim, by_reading: Mapping[str, Measured]) -> list[dict[str, object]]:
+    """One row, with no reading, if they all give the same number."""
+    if len(set(by_reading.values())) == 1:
+        by_reading = {"": next(iter(by_reading.values()))}
+    return [_judged(study, claim, measured, reading) for reading, measured in by_reading.items()]
+
+
+def tallies(claims: pd.DataFrame) -> list[tuple[str, int, int]]:
+    """Each reading, with how many of the claims that were run hold under it, and how many there are."""
+    run = claims[claims["verdict"] != "not run"]
+    readings = [reading for reading in run["reading"].unique() if reading] or [""] * bool(len(run))
+    under = {reading: run[run["reading"].isin(["", reading])] for reading in readings}
+    return [(reading, int((rows["verdict"] == "holds").sum()), len(rows)) for reading, rows in under.items()]

@@ -11,7 +11,12 @@ DRIFT = 0.1
 
 
 def drift(name: str, fresh: pd.DataFrame, stored: pd.DataFrame, keys: list[str]) -> list[str]:
-    both = fresh.merge(stored, how="left", on=keys, suffixes=("", " stored"), indicator=True)
+    numeric = {
+        key: float for key in keys if all(pd.api.types.is_numeric_dtype(frame[key]) for frame in (fresh, stored))
+    }
+    both = fresh.astype(numeric).merge(
+        stored.astype(numeric), how="left", on=keys, suffixes=("", " stored"), indicator=True
+    )
     allowed = DRIFT * both["mcse stored"].fillna(0) + 1e-8 * (1e-3 + both["value stored"].abs())
     same = pd.Series(True, index=both.index)
     for column in ("value", "mcse"):
@@ -29,7 +34,7 @@ def drift(name: str, fresh: pd.DataFrame, stored: pd.DataFrame, keys: list[str])
 
 
 def verdict_drift(name: str, fresh: Verdicts, stored: Verdicts) -> list[str]:
-    pairs = (fresh.numbers, stored.numbers, ["table", "row"]), (fresh.claims, stored.claims, ["claim"])
+    pairs = (fresh.numbers, stored.numbers, ["table", "row"]), (fresh.claims, stored.claims, ["claim", "reading"])
     return [
         line
         for new, old, keys in pairs

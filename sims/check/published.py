@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Collection
 from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dgp.errors import DesignError
+from estimators.linalg import Array
 from sims.config.schema import Published
 from sims.errors import InputError
 from sims.results.query import NUMBERS, dimensions, matching, require, text_of
@@ -64,12 +66,37 @@ def align(published: pd.DataFrame, spec: Published, selection: pd.DataFrame) -> 
     return joined[NUMBERS]
 
 
-def judge(table: str, published: pd.DataFrame, spec: Published, ours: pd.DataFrame) -> pd.DataFrame:
-    """`match` is within four joint standard errors, ours and the paper's at its own replications, plus rounding."""
-    theirs = published["value"].astype(float)
-    rounding = np.array([0.5 * 10.0 ** int(Decimal(text).as_tuple().exponent) for text in published["value"]])
-    joint = ours["mcse"] * np.sqrt(1 + ours["reps"] / spec.replications)
-    close = (ours["value"] - theirs).abs() <= STANDARD_ERRORS * joint + rounding
+def rounding(published: pd.DataFrame, digits: int | None) -> Array:
+    """Half a unit of the last decimal. R and Excel drop trailing zeros, so it is that of the measure's longest value.
+
+    A measure that shows only small whole numbers, such as shares of 0 and 1, gets the file's decimals, and at least two.
+    """
+    if digits is not None:
+        return np.full(len(published), 0.5 * 10.0**-digits)
+    own = published["value"].map(lambda text: max(0, -int(Decimal(text).as_tuple().exponent)))
+    measure = published.get("measure", pd.Series("", index=published.index))
+    decimals, largest = (
+        column.groupby(measure).transform("max") for column in (own, published["value"].astype(float).abs())
+    )
+    return np.asarray(0.5 * 10.0 ** -decimals.mask((decimals == 0) & (largest < 10), max(own.max(), 2)))
+
+
+def joint_error(theirs: pd.Series, ours: pd.DataFrame, replications: int, is_share: pd.Series | bool) -> pd.Series:
+    """Ours, and the paper's at its own replications. A rare event can leave a share no spread, so shares are pooled too."""
+    joint = ours["mcse"] * np.sqrt(1 + ours["reps"] / replications)
+    pooled = (ours["value"] * ours["reps"] + theirs * replications) / (ours["reps"] + replications)
+    binomial = np.sqrt((pooled * (1 - pooled)).clip(lower=0) * (1 / ours["reps"] + 1 / replications))
+    return joint.mask(is_share & theirs.between(0, 1) & ours["value"].between(0, 1) & (binomial > joint), binomial)
+
+
+def judge(
+    table: str, published: pd.DataFrame, spec: Published, ours: pd.DataFrame, shares: Collection[str]
+) -> pd.DataFrame:
+    """`match` is within four joint standard errors plus rounding. `shares` names the measures that are shares."""
+    theirs, named = published["value"].astype(float), published.rename(columns=spec.rename)
+    is_share = named["measure"].isin(shares) if "measure" in named else set(spec.measure or [""]) <= set(shares)
+    joint = joint_error(theirs, ours, spec.replications, is_share)
+    close = (ours["value"] - theirs).abs() <= STANDARD_ERRORS * joint + rounding(named, spec.digits)
     verdict = np.where(ours["reps"].isna(), "not run", np.where(close, "match", "differs"))
     evidence = pd.Series(UNLISTED, index=published.index, dtype=object)
     for known in reversed(spec.known):

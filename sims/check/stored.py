@@ -31,6 +31,11 @@ def check_stored(studies: Sequence[Study], folder: Folder) -> list[str]:
             stored = Verdicts.read(folder, study.name)
             verdicts = judged_again(study, stored) if summary is None else verdicts_of(study, summary, study.modified)
             verdicts.write(folder, study.name)
+            verdicts.warn_of_rows_not_run(study)
+            if not verdicts.compared:
+                problems.append(
+                    f"{study.name}: no stored value bears on its published numbers or claims; run it in full"
+                )
             # The tolerance for a number widens as replications fall; a claim's condition does not.
             problems += (replace(verdicts, claims=verdicts.claims[:0]) if study.reduced else verdicts).problems()
     return problems

@@ -1,5 +1,6 @@
 """A study's verdicts on its published numbers and claims."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TypeVar
@@ -9,8 +10,11 @@ import pandas as pd
 
 from sims.check import claims, published
 from sims.config.loading import Study
+from sims.config.schema import Claim, Published
+from sims.errors import tell
 from sims.results.folder import Folder
 from sims.results.query import NUMBERS, NothingSelected, select
+from sims.study.measures import MEASURES
 
 Result = TypeVar("Result")
 
@@ -25,7 +29,10 @@ class Verdicts:
         def gathered(file: str, columns: list[str]) -> pd.DataFrame:
             paths = [path for name in names if (path := folder.results / name / file).is_file()]
             texts = {key: str for key in columns if key not in ("row", "value", "mcse", "reps")}
-            frames = [pd.read_csv(path, dtype=texts).fillna(dict.fromkeys(texts, "")) for path in paths]
+            frames = [
+                pd.read_csv(path, dtype=texts).reindex(columns=columns).fillna(dict.fromkeys(texts, ""))
+                for path in paths
+            ]
             return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
 
         return cls(gathered("check.csv", [*published.COLUMNS, "reps"]), gathered("claims.csv", claims.COLUMNS))
@@ -34,6 +41,18 @@ class Verdicts:
         for file, frame in (("check.csv", self.numbers), ("claims.csv", self.claims)):
             folder.write_csv(folder.results / name / file, frame if len(frame) else None, digits=10)
 
+    @property
+    def compared(self) -> int:
+        return sum(int((frame["verdict"] != "not run").sum()) for frame in (self.numbers, self.claims))
+
+    def warn_of_rows_not_run(self, study: Study) -> None:
+        absent = self.numbers[self.numbers["verdict"] == "not run"]
+        for table, rows in absent.groupby("table") if not study.modified else ():
+            first = f"row {rows['row'].iloc[0]} ({rows['cell'].iloc[0]})"
+            tell(
+                f"warning: {study.name}: no result fits {len(rows)} rows of {table}, first {first}; they are `not run`"
+            )
+
     def problems(self) -> list[str]:
         """The differences and failed claims that the study does not list."""
         numbers, statements = self.numbers, self.claims
@@ -41,7 +60,8 @@ class Verdicts:
             f"{row.table} row {row.row} ({row.cell}): published {row.published}, reproduced {row.value:.5g} ± {row.mcse:.2g}"
             for row in numbers[numbers["note"] == published.UNLISTED].itertuples()
         ] + [
-            f'{row.study}: "{row.claim}" does not hold: {row.condition} fails at {row.value:.5g}'
+            f'{row.study}: "{row.claim}" does not hold{row.reading and f" with {row.reading}"}: '
+            f"{row.condition} fails at {row.value:.5g}"
             for row in statements[statements["note"] == claims.UNEXPECTED].itertuples()
         ]
 
@@ -61,38 +81,71 @@ def _assembled(numbers: list[pd.DataFrame], statements: list[dict[str, object]])
     return Verdicts(joined, pd.DataFrame(statements, columns=claims.COLUMNS))
 
 
-def verdicts_of(study: Study, summary: pd.DataFrame, partial: bool) -> Verdicts:
-    numbers, statements = [], []
+def _shares(study: Study) -> set[str]:
+    """The names under which the study reports shares of replications."""
+    listed = [
+        item if isinstance(item, dict) else {"measure": item}
+        for each in study.members
+        for item in each.config.report.measures
+    ]
+    kinds = {name for name, kind in MEASURES.items() if kind.share}
+    return {str(item.get("name") or item["measure"]) for item in listed if item.get("measure") in kinds}
+
+
+def _numbers(
+    study: Study, ours: Callable[[Published, pd.DataFrame, str], pd.DataFrame], partial: bool
+) -> list[pd.DataFrame]:
+    """`ours(spec, their rows, table)` gives our number for each of their rows."""
+    tables = []
     for i, spec in enumerate(study.config.report.published):
         with study.source.located("report", "published", i):
             path = study.published_path(i)
             theirs = published.read_published(path)
-            selection = if_present(lambda: select(summary, spec), partial)  # noqa: B023
-            missing = pd.DataFrame(np.nan, index=theirs.index, columns=NUMBERS)
-            ours = missing if selection is None else published.align(theirs, spec, selection)
-            numbers.append(published.judge(path.stem, theirs, spec, ours))
-            if not partial and len(absent := numbers[-1].query("verdict == 'not run'")):
+            tables.append(published.judge(path.stem, theirs, spec, ours(spec, theirs, path.stem), _shares(study)))
+            if not partial and (tables[-1]["verdict"] == "not run").all():
                 raise NothingSelected(
-                    f"the study has no result for row {absent['row'].iloc[0]} ({absent['cell'].iloc[0]}) of {spec.file}"
+                    f"the study has no result for any row of {spec.file}, such as {tables[-1]['cell'].iloc[0]}"
                 )
-    for i, claim in enumerate(study.config.report.claims):
+    return tables
+
+
+def verdicts_of(study: Study, summary: pd.DataFrame, partial: bool) -> Verdicts:
+    def ours(spec: Published, theirs: pd.DataFrame, table: str) -> pd.DataFrame:
+        selection = if_present(lambda: select(summary, spec), partial)
+        missing = pd.DataFrame(np.nan, index=theirs.index, columns=NUMBERS)
+        return missing if selection is None else published.align(theirs, spec, selection)
+
+    def measured(claim: Claim, rows: pd.DataFrame | None) -> claims.Measured:
+        return None if rows is None else if_present(lambda: claims.measure_claim(rows, claim), partial)
+
+    report, statements = study.config.report, []
+    with study.source.located("report", "readings"):
+        readings = {
+            reading: if_present(functools.partial(claims.under_reading, summary, stand_ins), partial)
+            for reading, stand_ins in (report.readings or {"": {}}).items()
+        }
+    for i, claim in enumerate(report.claims):
         with study.source.located("report", "claims", i):
-            measured = if_present(lambda: claims.measure_claim(summary, claim), partial)  # noqa: B023
-            statements.append(claims.judge_claim(study.name, claim, measured))
-    return _assembled(numbers, statements)
+            statements += claims.judge_claim(
+                study.name, claim, {key: measured(claim, rows) for key, rows in readings.items()}
+            )
+    return _assembled(_numbers(study, ours, partial), statements)
 
 
 def judged_again(study: Study, stored: Verdicts) -> Verdicts:
     """New verdicts on stored values, for a study whose summary is too large to keep."""
-    numbers = []
-    for i, spec in enumerate(study.config.report.published):
-        path = study.published_path(i)
-        theirs = published.read_published(path)
-        ours = stored.numbers[stored.numbers["table"] == path.stem].reset_index(drop=True)
-        with study.source.located("report", "published", i):
-            numbers.append(published.judge(path.stem, theirs, spec, ours.reindex(theirs.index)[NUMBERS]))
-    values = {row.claim: (row.value, row.mcse) for row in stored.claims.itertuples() if row.verdict != "not run"}
-    report = study.config.report
-    return _assembled(
-        numbers, [claims.judge_claim(study.name, c, values.get(" ".join(c.claim.split()))) for c in report.claims]
-    )
+
+    def ours(spec: Published, theirs: pd.DataFrame, table: str) -> pd.DataFrame:
+        return (
+            stored.numbers[stored.numbers["table"] == table]
+            .reset_index(drop=True)
+            .reindex(theirs.index)[NUMBERS]
+            .astype(float)
+        )
+
+    statements, run = [], stored.claims[stored.claims["verdict"] != "not run"]
+    for claim in study.config.report.claims:
+        rows = run[run["claim"] == claims.tidy(claim.claim)].itertuples()
+        values: dict[str, claims.Measured] = {row.reading: (row.value, row.mcse) for row in rows}
+        statements += claims.judge_claim(study.name, claim, values or {"": None})
+    return _assembled(_numbers(study, ours, partial=True), statements)

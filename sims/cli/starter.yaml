@@ -17,7 +17,7 @@ dgp:
     z: {dist: normal, size: 5}
     w: {dist: normal}
     e, v: {dist: normal, cov: [[1, 0.6], [0.6, 1]]}
-  # In order. Each line describes one observation.
+  # Each line describes one observation.
   equations:
     q: sqrt(1 - rho**2) * w + rho * e # a valid instrument only when rho = 0
     x: 0.2 * sum(z) + 0.6 * w + v

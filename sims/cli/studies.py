@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from dgp.draws import DISTRIBUTIONS
 from dgp.functions import FUNCTIONS
 from runners.backends import Backend
+from sims.check.claims import tallies
 from sims.check.stored import check_stored, made_from_other_config
 from sims.check.verdicts import Verdicts
 from sims.cli.assignments import assignments
@@ -27,7 +28,7 @@ from sims.plugins import load_plugins
 from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
 from sims.results.folder import Folder
-from sims.running.regression import check_fresh
+from sims.running.regression import Regression
 from sims.running.studies import (
     Precision,
     Settings,
@@ -60,8 +61,9 @@ def _score(verdicts: Verdicts) -> None:
         counts = Counter(rows["verdict"])
         absent = f", {counts['not run']} not run" if counts["not run"] else ""
         print(f"{table}: {counts['match']} match, {counts['differs']} differ{absent}")
-    if claims := Counter(verdicts.claims["verdict"]):
-        print(f"claims: {claims['holds']} hold, {claims['does not hold']} do not")
+    for study, rows in verdicts.claims.groupby("study", sort=False):
+        for reading, hold, count in tallies(rows):
+            print(f"{study}: {hold} of {count} claims hold{reading and f', with {reading}'}")
 
 
 def _failed(problems: Sequence[str]) -> bool:
@@ -117,15 +119,23 @@ def _stored(options: Namespace) -> tuple[Folder, list[Study]]:
 def check_command(options: Namespace) -> bool:
     folder, studies = _stored(options)
     if options.fresh:
-        if not (failed := _failed(check_fresh(studies, folder, _settings(options)))):
+        regression = Regression(studies, folder, _settings(options))
+        if not regression.problems:
             print(f"{len(studies)} studies agree with their stored results and with the listed differences.")
-        return failed
+        if regression.compared:
+            print(f"{regression.compared:,} values were compared.")
+        return _failed(regression.problems)
     with folder.locked():
         problems = check_stored(with_parts(studies), folder)
         write_pages(folder)
-    _score(Verdicts.read(folder, *(study.name for study in studies)))
-    if not any(study.config.report.published or study.config.report.claims for study in studies):
-        print("None of these studies names published numbers or claims, so there is nothing to compare with.")
+    verdicts = Verdicts.read(folder, *(study.name for study in with_parts(studies)))
+    _score(verdicts)
+    if any(study.config.report.published or study.config.report.claims for study in with_parts(studies)):
+        print(f"{verdicts.compared:,} values were compared.")
+    else:
+        print(
+            "None of these studies names published numbers or claims, so there is nothing to compare with; try --fresh."
+        )
     return _failed(problems)
 
 

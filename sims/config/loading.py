@@ -80,6 +80,11 @@ class Study:
         published = [path.read_bytes().splitlines() if path.is_file() else None for path in paths]
         return digest(self.source.data, published, [part.everything for part in self.parts.values()])
 
+    def regression_slice(self) -> "Study":
+        cuts = {f"grid.{axis}": values for axis, values in (self.config.regression or {}).items()}
+        source = self.source.overridden(cuts)
+        return Study(source, *checked(source), self.overrides | cuts, self.reduced, {})
+
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Study":
         return load_study(self.source.path, {**self.overrides, **overrides})
 
@@ -110,7 +115,7 @@ def _check_sections(config: Config, grid: Grid) -> None:
             raise DesignError(f"unknown axis `{axis}`. {suggest(axis, config.grid)}", ("regression", axis))
 
 
-def _checked(source: Source) -> tuple[Config, Grid]:
+def checked(source: Source) -> tuple[Config, Grid]:
     with source.located():
         config = validated(Config, source.data)
         grid = build_grid(config.grid)
@@ -125,11 +130,11 @@ def load_study(
     source = read_source(locate(study))
     if source.path.stem.startswith(".") or source.path.stem in ("check.csv", "claims.csv", "report.html", "README.md"):
         raise InputError(f"{source.path}: this name is taken in the results folder; rename the file")
-    full, full_grid = _checked(source)
+    full, full_grid = checked(source)
     if full.parts is None:
         overrides = {**(full.quick if quick else {}), **(overrides or {})}
         source = source.overridden(overrides)
-        config, grid = _checked(source) if overrides else (full, full_grid)
+        config, grid = checked(source) if overrides else (full, full_grid)
         reduced = config.replications < full.replications or grid.size < full_grid.size
         return Study(source, config, grid, overrides, reduced, {})
     if is_part:

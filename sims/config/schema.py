@@ -53,15 +53,19 @@ class Draw(Section):
     low: Any = None
     high: Any = None
     p: Any = None
+    trials: Any = None
+    shape: Any = None
+    a: Any = None
+    b: Any = None
 
 
 class Dgp(Section):
     parameters: dict[str, Any] = {}
-    """Numbers, vectors, matrices, or expressions of axes and earlier parameters."""
+    """Numbers, vectors, matrices, or expressions of axes and other parameters."""
     draws: dict[str, Draw]
     """Independent blocks of random variables. `e, v:` names the components of one block."""
     equations: dict[str, Any] = {}
-    """In order; each describes one observation."""
+    """Each describes one observation. Definitions may come in any order."""
 
 
 class Roles(Section):
@@ -163,6 +167,8 @@ class Published(Query):
     """A CSV file with one number a row, in the column `value`."""
     replications: Annotated[Whole, Field(ge=2)]
     """The paper's own count."""
+    digits: Annotated[Whole, Field(ge=0, le=30)] | None = None
+    """The decimals that the numbers were rounded to. By default, the most that their measure shows."""
     title: str = ""
     note: str = ""
     rename: dict[str, str] = {}
@@ -179,8 +185,8 @@ class Claim(Query):
     """A condition on `value` and `mcse`."""
     measured: str = ""
     """What the value is, in words."""
-    known: str | None = None
-    """The evidence, when the claim is known not to hold."""
+    known: str | dict[str, str] | None = None
+    """The evidence, when the claim is known not to hold: under any reading, or by reading."""
 
 
 class Report(Section):
@@ -197,6 +203,8 @@ class Report(Section):
         list[Published], BeforeValidator(_listed, json_schema_input_type=list[Published] | Published)
     ] = []
     claims: list[Claim] = []
+    readings: dict[str, dict[str, str]] = {}
+    """A reading of the paper → which estimators stand in for which. Every claim is scored under each reading."""
     headline: str | None = None
     """The figure that results/README.md shows."""
 

@@ -110,12 +110,13 @@ class Combining(Method):
         """One that is right for inference, which the rule's own need not be."""
         own = self.covariance_of(lineup, robust, other)
         if not own.assumes_efficiency:
-            return own
+            return own.for_inference()
         return Efficient() if lineup.attain_bound(robust, other) else RobustResiduals()
 
     def pair(self, on: "Estimation", other: str) -> Pair:
         robust = self.members[0]
-        return on.pair(robust, other, self.covariance_of(on.lineup, robust, other))
+        covariance = self.true_covariance if self.entry.is_test else self.covariance_of
+        return on.pair(robust, other, covariance(on.lineup, robust, other))
 
     def law(self, on: "Estimation", other: str, focus: Focus) -> Pair:
         robust = self.members[0]

@@ -34,6 +34,9 @@ class Covariance:
     def assumes_efficiency(self) -> bool:
         return False
 
+    def for_inference(self) -> "Covariance":
+        return self
+
     def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
         raise NotImplementedError
 
@@ -100,8 +103,14 @@ class RobustResiduals(Covariance):
 
 @dataclass(frozen=True)
 class Bootstrap(Covariance):
+    """Without `truncation`, only outliers are cut."""
+
     resamples: int
-    truncation: float
+    truncation: float | None
+
+    def for_inference(self) -> Covariance:
+        """Shao's cap follows the estimate's size, not its spread, so near zero it makes intervals too short."""
+        return Bootstrap(self.resamples, None)
 
     def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
         names = robust, efficient

@@ -95,6 +95,7 @@ class Estimation:
         pair = Pair(
             focus.value(first), focus.value(second), joint, self.layout.loss, self.layout.n, self.fit(efficient)
         )
+        pair.most_rank = self.lineup.most_rank(robust, efficient)
         if covariance.estimates_bias:
             pair.bias = dot(focus.gradient(first), self.joint(robust, efficient, covariance).bias[..., None, :])
         return pair

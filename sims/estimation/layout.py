@@ -24,7 +24,7 @@ class Layout:
     n, valid : the numbers of rows used and of valid moments.
     terms : a term as the user wrote it → its columns.
     blocks : a suspect block → its places among the suspect moments.
-    constant : the column that is the constant.
+    constant, endogenous : the column that is the constant; how many regressors are not instruments.
     to_shared : for an estimator's own model, the matrix from its reported coefficients to the shared ones.
     rows, dependence : which rows of the data are used (None: all), and the dependence among all of them.
     """
@@ -37,6 +37,7 @@ class Layout:
     terms: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     blocks: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     constant: int | None = None
+    endogenous: int = 0
     form: Form = "linear"
     to_shared: Array | None = None
     rows: Array | None = None

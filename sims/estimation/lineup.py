@@ -77,3 +77,14 @@ class Lineup:
     def attain_bound(self, robust: str, efficient: str) -> bool:
         both = all(self.methods[name].offers.attains_bound for name in (robust, efficient))
         return both and self.nested(robust, efficient)
+
+    def most_rank(self, robust: str, efficient: str) -> int | None:
+        """In how many directions to compare them: no more than the restrictions added, or the endogenous regressors."""
+        first, second = self.layout_of(robust), self.layout_of(efficient)
+        added = len(set(self.suspects(efficient)) - set(self.suspects(robust)))
+        if first is not second:
+            omitted = len(first.columns) - len(second.columns)
+            return omitted + added if omitted > 0 else None
+        if not added and self.nested(robust, efficient):
+            added = self.overidentification(efficient)
+        return min(filter(None, (added, first.endogenous)), default=None)

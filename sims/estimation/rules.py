@@ -20,6 +20,8 @@ class Rule:
     ----------
     limits : narrower types for some of its options.
     by_efficiency : its paper defines it with the efficient covariance.
+    is_test : it promises a size, so it gets a covariance that is right for inference.
+    can_dominate : Cheng, Liao and Shi's Theorem 5.2 is about it.
     uses_j : it reads the efficient estimator's J statistic, and so is no function of the difference.
     traces_only : it needs no more of the covariance than tr(A) and, with `top_gain`, ρmax(A).
     """
@@ -27,16 +29,18 @@ class Rule:
     function: Callable[..., rules.Shrinkage | Array]
     limits: Mapping[str, object] = field(default_factory=dict)
     by_efficiency: bool = False
+    is_test: bool = False
+    can_dominate: bool = False
     uses_j: bool = False
     traces_only: bool = False
     top_gain: bool = False
 
 
 AVERAGING_RULES = {
-    "empirical_optimal": Rule(rules.empirical_optimal, by_efficiency=True, traces_only=True),
+    "empirical_optimal": Rule(rules.empirical_optimal, by_efficiency=True, can_dominate=True, traces_only=True),
     "james_stein": Rule(rules.james_stein, by_efficiency=True, traces_only=True, top_gain=True),
     "j_pretest": Rule(rules.j_pretest, {"level": Level}, by_efficiency=True, uses_j=True, traces_only=True),
-    "hausman_pretest": Rule(rules.hausman_pretest, {"level": Level}),
+    "hausman_pretest": Rule(rules.hausman_pretest, {"level": Level}, is_test=True),
     "general": Rule(rules.general),
     "empirical_mse": Rule(rules.empirical_mse, {"lambda_": Annotated[Number, Field(ge=0)]}),
     "minimum_variance": Rule(rules.minimum_variance),

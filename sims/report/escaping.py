@@ -7,7 +7,7 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$",
     "[": "{[}", "]": "{]}", "*": "{*}", "−": "$-$", "–": "--", "—": "---", "×": r"$\times$", "≥": r"$\ge$", "≤": r"$\le$",
     "√": r"$\surd$", "²": "$^2$", "³": "$^3$", "±": r"$\pm$", "…": r"\dots{}", "’": "'", "′": "$'$", "œ": r"\oe{}",
-    "ß": r"\ss{}", "ø": r"\o{}", "·": r"$\cdot$", "\n": " ",
+    "†": r"\dag{}", "ß": r"\ss{}", "ø": r"\o{}", "·": r"$\cdot$", "\n": " ",
 } | {chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)}  # fmt: skip
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u0327": "c", "\u030c": "v"}
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"

@@ -90,7 +90,11 @@ class Exhibits:
         study, earlier = self._study, folder.page(self._study.name)
         results, pictures = folder.results / study.name, folder.figures / study.name
         for name, (frame, layout) in self._tables.items():
-            folder.write_csv(results / f"{name}.csv", frame.drop(columns="reps"), digits=8)
+            folder.write_csv(
+                results / f"{name}.csv",
+                frame.drop(columns=["reps"] if frame["failed"].any() else ["reps", "failed"]),
+                digits=8,
+            )
             write_text(results / f"{name}.md", tables.as_markdown(layout))
             write_text(results / f"{name}.tex", tables.as_latex(layout))
         if kept := [name for name, drawing in self._figures.items() if drawing is None]:
@@ -100,6 +104,7 @@ class Exhibits:
         _remove_others(results, earlier.get("tables", ()), self._tables, ("csv", "md", "tex"))
         _remove_others(pictures, earlier.get("figures", ()), self._figures, ("png", "pdf"))
         self.verdicts.write(folder, study.name)
+        self.verdicts.warn_of_rows_not_run(study)
         specs = self._figure_specs
         page = {
             "tables": {name: asdict(layout) for name, (_, layout) in self._tables.items()},

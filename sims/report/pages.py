@@ -11,6 +11,7 @@ import yaml
 
 from runners.files import write_text
 from sims.check import published
+from sims.check.claims import tallies
 from sims.check.verdicts import Verdicts
 from sims.report import escaping
 from sims.report.tables import Layout, number
@@ -36,7 +37,7 @@ def _score(verdicts: Verdicts) -> dict[str, Any]:
         "differ": len(differing),
         "reasons": list(differing["note"].value_counts(sort=False).items()),
         "claims": claims[claims["verdict"] != "not run"].to_dict("records"),
-        "hold": int((claims["verdict"] == "holds").sum()),
+        "tallies": tallies(claims),
     }
 
 

@@ -14,6 +14,7 @@ from sims.report import escaping
 from sims.results.query import dimensions, require, text_of, varying
 
 _NAMED = ("estimator", "measure", "quantity")
+_FAILED = "†"
 
 
 @dataclass(frozen=True)
@@ -95,10 +96,16 @@ def lay_out(frame: pd.DataFrame, table: Table, labels: Mapping[str, str]) -> Lay
     if len(set(rows + columns)) < len(rows + columns):
         raise DesignError("a column is placed twice in `rows` and `columns`; remove one")
     cells = [
-        number(value, table.digits) + (f" ({number(mcse, table.digits)})" if table.show_mcse and mcse > 0 else "")
-        for value, mcse in zip(frame["value"], frame["mcse"], strict=True)
+        number(value, table.digits)
+        + (f" ({number(mcse, table.digits)})" if table.show_mcse and mcse > 0 else "")
+        + _FAILED * (failed > 0)
+        for value, mcse, failed in zip(frame["value"], frame["mcse"], frame["failed"], strict=True)
     ]
     notes = [table.note] + ["Monte Carlo standard errors are in parentheses."] * table.show_mcse
+    if most := frame["failed"].max():
+        notes.append(
+            f"{_FAILED} Some replications failed and are left out, {most:,.0f} in the worst cell; see failures.csv."
+        )
     title = table.title or ", ".join(
         describe(name, frame[name].iloc[0], labels) for name in dimensions(frame) if name not in rows + columns
     )

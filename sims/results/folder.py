@@ -12,20 +12,21 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from filelock import FileLock, Timeout
 
 import sims
 from runners.files import atomic, write_text
 from runners.store import Store
-from sims.config.loading import Study, load_study
-from sims.config.source import SHIPPED, by_name
+from sims.config.loading import Study, checked, load_study
+from sims.config.source import SHIPPED, Source, by_name, read_source
 from sims.errors import InputError, tell
 from sims.results.csv import as_csv
 from sims.study.summary import Tables
 
 FORMAT_VERSION = 1
-MOST_CSV_ROWS = 100_000
+MOST_CSV_ROWS, _EXCERPT_ROWS = 100_000, 10_000
 
 
 def replay_command(study: Study, cell: str, replication: int, plugin_files: list[str]) -> str:
@@ -40,6 +41,17 @@ def replay_command(study: Study, cell: str, replication: int, plugin_files: list
     ]
     words += [word for key, value in study.overrides.items() for word in ("--set", f"{key}={json.dumps(value)}")]
     return shlex.join(words + [word for file in plugin_files for word in ("--plugin", file)])
+
+
+def _excerpt(study: Study, summary: pd.DataFrame) -> pd.DataFrame | None:
+    """For a summary that may be too large to keep: cells spread over the `regression` slice, with all their rows."""
+    if len(summary) <= MOST_CSV_ROWS:
+        return None
+    for name, labels in study.regression_slice().grid.labels.items():
+        summary = summary[summary[name].isin(labels)]
+    cell = summary.groupby(list(study.grid.values), sort=False).ngroup()
+    wanted = np.linspace(0, cell.max(), max(1, cell.nunique() * _EXCERPT_ROWS // max(len(summary), 1))).round()
+    return summary[cell.isin(wanted)]
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -111,9 +123,23 @@ class Folder:
             raise InputError(
                 f"{path}, which made {self.results / name}, is gone; name its new place, or remove that folder"
             )
-        return self.as_run(path)
+        outdated = manifest["file"] is None and manifest["versions"]["averaging-sims"] != sims.__version__
+        return self._as_stored(path) if outdated else self.as_run(path)
+
+    def _as_stored(self, path: Path) -> Study:
+        """A shipped study of an earlier release, from the config in its manifest: its file may have changed since."""
+        manifest = self.manifest(path.stem)
+        source = Source(path, manifest["config"], {}, read_source(path).grid_names)
+        config, grid = checked(source)
+        parts = (
+            {label: self.study(Path(file).stem) for label, file in config.parts.studies.items()} if config.parts else {}
+        )
+        return Study(source, config, grid, manifest["overrides"], not manifest["full_size"], parts)
 
     def write_manifest(self, study: Study) -> None:
+        """Redrawing a study keeps the versions that made its numbers."""
+        earlier = self.manifest(study.name)
+        made_by = earlier.get("versions") if earlier.get("digests", {}).get("numbers") == study.numbers else None
         libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "pandas")}
         manifest = {
             "format_version": FORMAT_VERSION,
@@ -123,7 +149,8 @@ class Folder:
             "seed": None if study.parts else study.config.seed,
             "replications": None if study.parts else study.config.replications,
             "digests": {"numbers": study.numbers, "config": study.everything},
-            "versions": {"averaging-sims": sims.__version__, "python": platform.python_version(), **libraries},
+            "versions": made_by
+            or {"averaging-sims": sims.__version__, "python": platform.python_version(), **libraries},
             "config": study.source.data,
         }
         write_json(self.results / study.name / "manifest.json", manifest)
@@ -134,7 +161,11 @@ class Folder:
         (folder / "manifest.json").unlink(missing_ok=True)
         replays = zip(failures["cell"], failures["first_replication"], strict=True)
         failures = failures.assign(replay=[replay_command(study, *where, plugin_files) for where in replays])
-        for name, frame in (("summary", tables.summary), ("draws", tables.draws)):
+        for name, frame in (
+            ("summary", tables.summary),
+            ("excerpt", _excerpt(study, tables.summary)),
+            ("draws", tables.draws),
+        ):
             if frame is None:
                 (folder / f"{name}.parquet").unlink(missing_ok=True)
             else:
@@ -160,8 +191,8 @@ class Folder:
             raise InputError(f"{path}: the file is damaged; run the study again to rewrite it") from None
 
     def read(self, study: Study, kind: str = "summary") -> pd.DataFrame | None:
-        """The summary or the draws, if they are stored."""
-        members = [each for each in study.members if kind == "summary" or each.config.report.keep_draws]
+        """The summary, its excerpt or the draws, if they are stored."""
+        members = [each for each in study.members if kind != "draws" or each.config.report.keep_draws]
         frames = {each.name: self._own(each, kind) for each in members}
         return None if any(frame is None for frame in frames.values()) else stacked(study, frames)
 

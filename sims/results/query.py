@@ -15,6 +15,8 @@ from runners.grid import label_of
 from sims.config.schema import Query, Step
 
 NUMBERS = ["value", "mcse", "reps"]
+#: A selection also carries the most replications that failed in any cell behind a number.
+_CARRIED = [*NUMBERS, "failed"]
 
 
 class NothingSelected(DesignError):
@@ -22,7 +24,7 @@ class NothingSelected(DesignError):
 
 
 def dimensions(frame: pd.DataFrame) -> list[str]:
-    return [column for column in frame.columns if column not in (*NUMBERS, "failed") and not column.startswith("draw.")]
+    return [column for column in frame.columns if column not in _CARRIED and not column.startswith("draw.")]
 
 
 def varying(frame: pd.DataFrame) -> list[str]:
@@ -119,14 +121,15 @@ def _derived(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
     """The standard error treats the named selections as independent."""
     assert query.value is not None
     parts = [
-        _part(frame, part).rename(columns={key: f"{name}.{key}" for key in NUMBERS}) for name, part in query.let.items()
+        _part(frame, part).rename(columns={key: f"{name}.{key}" for key in _CARRIED})
+        for name, part in query.let.items()
     ]
 
     def join(left: pd.DataFrame, right: pd.DataFrame) -> pd.DataFrame:
         shared = [column for column in left if column in right]
         return left.merge(right, on=shared) if shared else left.merge(right, how="cross")
 
-    joined = reduce(join, parts) if parts else frame.drop(columns=NUMBERS)
+    joined = reduce(join, parts) if parts else frame.drop(columns=_CARRIED)
     if joined.empty:
         raise NothingSelected("the selections in `let` share no cell; pin the columns in which they differ")
     axes = [column for column in joined if "." not in column]
@@ -138,7 +141,10 @@ def _derived(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
         nudged = inputs | {name: inputs[name] + 1e-3 * joined[f"{name}.mcse"].to_numpy()}
         variance += (1e3 * (evaluate_columns(query.value, nudged) - value)) ** 2
     reps = joined[[f"{name}.reps" for name in query.let]].min(axis=1) if parts else frame["reps"]
-    return joined[axes].assign(value=np.broadcast_to(value, len(joined)), mcse=np.sqrt(variance), reps=reps)
+    failed = joined[[f"{name}.failed" for name in query.let]].max(axis=1) if parts else 0
+    return joined[axes].assign(
+        value=np.broadcast_to(value, len(joined)), mcse=np.sqrt(variance), reps=reps, failed=failed
+    )
 
 
 def _crossing(rows: pd.DataFrame, axis: str, level: float) -> pd.Series:
@@ -160,14 +166,15 @@ def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.
     require(frame, step.over)
     frame, rest = frame.reset_index(drop=True), [column for column in dimensions(frame) if column not in step.over]
     groups = frame.groupby(rest, sort=False, dropna=False).ngroup() if rest else pd.Series(0, index=frame.index)
+    frame["failed"] = frame["failed"].groupby(groups).transform("max")
     if step.take in ("min", "max"):
         key = frame["value"]
         if guide is not None:
             shared = [column for column in dimensions(frame) if column != "measure"]
             key = frame[shared].merge(guide[[*shared, "value"]], how="left", on=shared)["value"]
         signed = (key if step.take == "max" else -key).fillna(np.inf)
-        return frame.loc[signed.groupby(groups).idxmax(), rest + NUMBERS]
-    first = frame[rest].groupby(groups).head(1).reset_index(drop=True) if rest else pd.DataFrame(index=[0])
+        return frame.loc[signed.groupby(groups).idxmax(), rest + _CARRIED]
+    first = frame[[*rest, "failed"]].groupby(groups).head(1).reset_index(drop=True)
     if step.take == "mean":
         # Cells share their draws, so the mean of their errors is the safe bound.
         means = frame[NUMBERS].groupby(groups).mean()
@@ -186,8 +193,7 @@ def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.
 
 
 def select(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
-    """The query's rows: some of the summary's dimensions, then value, mcse and reps."""
-    summary = summary.drop(columns="failed", errors="ignore")
+    """The query's rows: some of the summary's dimensions, then value, mcse, reps and failed."""
     frame = selected_rows(summary, query)
     if query.values:
         if query.value or query.let:
@@ -205,4 +211,4 @@ def select(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
         if step.of and (i or query.value or query.values or step.take not in ("min", "max")):
             raise DesignError("`of` belongs to a first step that takes the min or max of a plain selection")
         frame = _reduced(frame, step, filtered(summary, _pins(query) | {"measure": step.of}) if step.of else None)
-    return frame[dimensions(frame) + NUMBERS].reset_index(drop=True)
+    return frame[dimensions(frame) + _CARRIED].reset_index(drop=True)

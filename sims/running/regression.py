@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from runners.store import Store
+from sims.check.claims import tidy
 from sims.check.drift import drift, verdict_drift
 from sims.check.stored import made_from_other_config
 from sims.check.verdicts import Verdicts, verdicts_of
 from sims.config.loading import Study
+from sims.config.schema import Claim
 from sims.errors import InputError, tell
 from sims.results.folder import Folder, stacked
 from sims.results.query import dimensions
@@ -18,41 +20,61 @@ from sims.running.studies import Settings, with_parts
 from sims.study.plan import code_digest, plan
 
 
-def check_fresh(requested: Sequence[Study], folder: Folder, settings: Settings) -> list[str]:
-    """Simulate each study's `regression` slice at full size, with no store, and return the problems. Writes nothing.
+class Regression:
+    """The slice replaces its rows in the stored summary, and every number and claim is judged on the result.
 
-    The slice replaces its rows in the stored summary, and every number and claim is judged on the result. Where no
-    summary is stored, those that the slice alone decides are.
+    Where only an excerpt of the summary is stored, those that the slice alone decides are. Nothing is written.
     """
-    studies = with_parts(requested)
-    if stale := [line for study in studies for line in made_from_other_config(study, folder, strict=True)]:
-        return stale
-    sliced = [
-        study.with_overrides({f"grid.{axis}": values for axis, values in (study.config.regression or {}).items()})
-        for study in studies
-        if not study.parts
-    ]
-    plans = {study: plan(study, settings.plugins) for study in sliced}
-    problems, summaries, partial = [], {}, set()
-    for study, tables, _ in simulate(
-        plans, code_digest(settings.plugins), Store(None), settings.backend, settings.progress
-    ):
-        fresh, stored = tables.summary, folder.read(study)
-        tell(f"{study.name}: simulated {study.grid.size:,} cells afresh")
+
+    def __init__(self, requested: Sequence[Study], folder: Folder, settings: Settings) -> None:
+        self._folder, studies = folder, with_parts(requested)
+        self._summaries, self._partial = dict[str, pd.DataFrame](), set[str]()
+        self.compared = 0
+        self.problems = [line for study in studies for line in made_from_other_config(study, folder, strict=True)]
+        if self.problems:
+            return
+        slices = [study.regression_slice() for study in studies if not study.parts]
+        plans = {study: plan(study, settings.plugins) for study in slices}
+        for study, tables, _ in simulate(
+            plans, code_digest(settings.plugins), Store(None), settings.backend, settings.progress
+        ):
+            self._compare_summary(study, tables.summary)
+        for study in studies:
+            self._compare_verdicts(study)
+
+    def _compare_summary(self, study: Study, fresh: pd.DataFrame) -> None:
+        keys, stored = dimensions(fresh), self._folder.read(study)
         if stored is None:
-            summaries[study.name] = fresh
-            partial.add(study.name)
+            self._summaries[study.name] = fresh
+            self._partial.add(study.name)
+            stored = self._folder.read(study, "excerpt")
+            fresh = fresh[:0] if stored is None else fresh.merge(stored[keys], on=keys)
         else:
-            problems += drift(study.name, fresh, stored, dimensions(fresh))
-            summaries[study.name] = pd.concat([fresh, stored]).drop_duplicates(dimensions(fresh))
-    for study in studies:
-        parts = [part for part in study.members if part.name in partial]
-        verdicts = verdicts_of(study, stacked(study, summaries), bool(parts) or study.modified)
-        axes = {axis for part in parts for axis in part.config.regression or ()}
-        decided = np.array([axes <= set(claim.where) for claim in study.config.report.claims], dtype=bool)
-        verdicts = Verdicts(verdicts.numbers, verdicts.claims[decided])
+            self._summaries[study.name] = pd.concat([fresh, stored]).drop_duplicates(keys)
+        tell(f"{study.name}: simulated {study.grid.size:,} cells afresh, and compared {len(fresh):,} values")
+        self.compared += len(fresh)
+        if len(fresh):
+            self.problems += drift(study.name, fresh, stored, keys)
+        else:
+            self.problems.append(
+                f"{study.name}: no stored value of its slice was found, so nothing was compared; run it"
+            )
+
+    def _compare_verdicts(self, study: Study) -> None:
+        parts = [part for part in study.members if part.name in self._partial]
+        verdicts = verdicts_of(study, stacked(study, self._summaries), bool(parts) or study.modified)
+        decided = [tidy(claim.claim) for claim in study.config.report.claims if _decided_by(claim, parts)]
+        verdicts = Verdicts(verdicts.numbers, verdicts.claims[verdicts.claims["claim"].isin(decided)])
         for table, rows in verdicts.numbers.groupby("table"):
             if (rows["verdict"] == "not run").all():
                 raise InputError(f"{study.source.path}: the `regression` slices hold no number of {table}; widen them")
-        problems += verdicts.problems() + verdict_drift(study.name, verdicts, Verdicts.read(folder, study.name))
-    return problems
+        self.compared += verdicts.compared
+        self.problems += verdicts.problems() + verdict_drift(
+            study.name, verdicts, Verdicts.read(self._folder, study.name)
+        )
+
+
+def _decided_by(claim: Claim, parts: Sequence[Study]) -> bool:
+    """Whether the claim pins every axis that the parts' slices cut, to values that the slices hold."""
+    cuts = [(axis, values) for part in parts for axis, values in (part.config.regression or {}).items()]
+    return all(axis in claim.where and np.isin(claim.where[axis], values).all() for axis, values in cuts)

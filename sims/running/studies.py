@@ -20,7 +20,7 @@ from sims.report.pages import write_pages
 from sims.results.folder import Folder, replay_command, stacked
 from sims.running.simulation import Plans, simulate
 from sims.study.group import Group
-from sims.study.plan import code_digest, plan, source_digest
+from sims.study.plan import code_digest, hints, plan, source_digest
 from sims.study.summary import Tables, skeleton
 
 _REPORTING = ("sims/report", "sims/check", "sims/results")
@@ -56,8 +56,8 @@ def with_parts(studies: Iterable[Study]) -> list[Study]:
 
 def planned(study: Study, plugins: Plugins) -> list[Group]:
     groups = plan(study, plugins)
-    for place, hint in dict.fromkeys(hint for group in groups for hint in group.hints()):
-        tell(f"hint: {study.source.where(place)}: {hint}")
+    for place, hint in hints(groups):
+        tell(f"warning: {study.source.where(place)}: {hint}")
     return groups
 
 

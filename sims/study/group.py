@@ -1,6 +1,6 @@
 """A group: the cells of a study that share every shape and estimator option, and so can be simulated together."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -84,22 +84,24 @@ class Group:
                     for i, target in places
                 ]
 
-    def measures_need(self, what: str) -> bool:
-        return any(row.measure.kind.needs == what for row in self.rows)
+    def measures_need(self, *what: str) -> bool:
+        return any(row.measure.kind.needs in what for row in self.rows)
 
     def hints(self) -> list[tuple[Place, str]]:
         """What is allowed, but probably not meant."""
-        return []
+        return list(self.design.hints)
 
     @cached_property
     def tallied(self) -> dict[Key, Row]:
         return {row.key: row for row in self.rows}
 
-    def features(self, outcomes: Mapping[str, Outcome], estimator: str) -> Iterator[tuple[Key, list[Array]]]:
+    def features(
+        self, outcomes: Mapping[str, Outcome], estimator: str, keys: Container[Key] | None = None
+    ) -> Iterator[tuple[Key, list[Array]]]:
         """Arrays (cells or 1, features, replications) for each of the estimator's tallies."""
         own = outcomes[estimator]
         base = outcomes[self.study.config.report.baseline or estimator]
         with blaming(estimator):
             for key, row in self.tallied.items():
-                if row.estimator == estimator:
+                if row.estimator == estimator and (keys is None or key in keys):
                     yield key, row.measure.features(own, base, row.index)

@@ -1,7 +1,7 @@
 """Groups whose replications are scrambled repeats of a quasi-Monte Carlo integral over a Gaussian pair of estimates."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import cast
 
 import numpy as np
@@ -11,24 +11,26 @@ from scipy.stats import qmc
 from dgp.errors import DesignError, at
 from dgp.functions import describe
 from dgp.graph import Node
-from estimators import limit, rules
-from estimators.linalg import Array, eigh
+from estimators import limit
+from estimators.linalg import Array, eigh, square_root
 from estimators.pair import Joint, Pair
 from runners.streams import stream
 from runners.tally import Tally, merge
 from sims.config.loading import Study
 from sims.estimation.combining import Combining
+from sims.estimation.gaussian import GIVEN, GaussianEstimation, gaussian_lineup
 from sims.estimation.lineup import blaming
+from sims.estimation.method import Method
 from sims.estimation.models.targets import loss_matrix
 from sims.estimation.resolving import read_methods
 from sims.plugins import Plugins
-from sims.study.group import Group
+from sims.study.group import Group, Key
 from sims.study.measure import Traits
-from sims.study.outcome import RiskOutcome
+from sims.study.outcome import RiskOutcome, SampleOutcome
 
 #: Points, and then numbers, that are integrated at a time.
 _POINTS, _VALUES = 16_384, 65_536
-_GIVEN = {"robust": 0.0, "efficient": 1.0}
+_WEIGHTS = {"robust": 0.0, "efficient": 1.0}
 
 
 class LimitGroup(Group):
@@ -44,21 +46,34 @@ class LimitGroup(Group):
             self._loss = loss_matrix(self.design, self._limit.loss, self._size)
         gap, self._bias = (self._per_cell(key) for key in ("gap", "bias"))
         self._gaps, self._gap_of = np.unique(gap, axis=0, return_inverse=True)
-        self._rules: dict[str, rules.Rule] = {}
-        for name, method in read_methods(config.estimators, self.design, plugins).items():
-            if not isinstance(method, Combining) or method.members != list(_GIVEN) or name in _GIVEN:
+        methods = self._methods(read_methods(config.estimators, self.design, plugins))
+        self._rules = {name: method.weight_of for name, method in methods.items()}
+        self._lineup = gaussian_lineup(methods, self._size, self._loss)
+        if config.report.keep_draws:
+            raise DesignError("a limit experiment has no draws to keep; remove the key", ("report", "keep_draws"))
+        self.plan_rows(
+            {name: Traits(combined=name in self._rules) for name in (*GIVEN, *self._rules)},
+            self._targets,
+            "all",
+            ["mse"],
+        )
+        self.path = f"limit experiment: {self._limit.points:,} {self._limit.sequence.title()} points a repeat"
+
+    @staticmethod
+    def _methods(methods: Mapping[str, Method]) -> dict[str, Combining]:
+        combining = {name: each for name, each in methods.items() if isinstance(each, Combining)}
+        for name in methods:
+            if name not in combining or combining[name].members != list(GIVEN) or name in GIVEN:
                 raise DesignError(
                     "a limit experiment gives the estimators `robust` and `efficient`; each of yours needs another name "
                     "and must average them, or select among them, in that order",
                     ("estimators", name),
                 )
-            self._rules[name] = method.weight_of
-        if config.report.keep_draws:
-            raise DesignError("a limit experiment has no draws to keep; remove the key", ("report", "keep_draws"))
-        self.plan_rows(
-            {name: Traits(combined=name in self._rules) for name in (*_GIVEN, *self._rules)}, ["all"], "all", ["mse"]
-        )
-        self.path = f"limit experiment: {self._limit.points:,} {self._limit.sequence.title()} points a repeat"
+        return combining
+
+    @property
+    def _targets(self) -> list[str]:
+        return [f"theta[{i}]" for i in range(self._size)] if self._size > 1 else ["all"]
 
     @property
     def cost(self) -> float:
@@ -92,13 +107,13 @@ class LimitGroup(Group):
         values = self.design.values(node, slice(None))
         return np.broadcast_to(values.reshape(len(values), -1), (len(self.cells), self._size))
 
-    def _normals(self, repeat: int, points: int) -> Iterator[Array]:
+    def _normals(self, repeat: int, points: int, dimension: int, most: int = _POINTS) -> Iterator[Array]:
         generator = stream(self.study.config.seed, "scrambling", 0, repeat)
-        engine = (qmc.Halton if self._limit.sequence == "halton" else qmc.Sobol)(self._size, rng=generator)
-        for start in range(0, points, _POINTS):
+        engine = (qmc.Halton if self._limit.sequence == "halton" else qmc.Sobol)(dimension, rng=generator)
+        for start in range(0, points, most):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "The balance properties")
-                cube = engine.random(min(_POINTS, points - start))
+                cube = engine.random(min(most, points - start))
             yield special.ndtri(np.clip(cube, 1e-12, 1 - 1e-12))
 
     def _integrate(self, name: str, normals: Array, mass: Array) -> Array:
@@ -114,9 +129,9 @@ class LimitGroup(Group):
         change = limit.RiskChange(*(np.concatenate(each)[self._gap_of.ravel()] for each in zip(*parts, strict=True)))
         return np.stack([change.at(self._bias), change.mean_weight])
 
-    def _repeat(self, repeat: int, points: int, quadrature: bool) -> Tally:
+    def _risks(self, repeat: int, points: int, keys: set[Key]) -> dict[Key, list[Array]]:
         totals = dict.fromkeys(self._rules, np.zeros((2, 1)))
-        for normals in self._normals(repeat, points):
+        for normals in self._normals(repeat, points, self._size):
             mass = np.full(len(normals), 1 / points)
             totals = {name: total + self._integrate(name, normals, mass) for name, total in totals.items()}
         joint, gap = self._joint, self._gaps[self._gap_of.ravel()]
@@ -126,20 +141,41 @@ class LimitGroup(Group):
         losses |= {name: robust + total[0] for name, total in totals.items()}
         outcomes = {}
         for name, loss in losses.items():
-            weight = totals[name][1] if name in totals else np.full(len(loss), _GIVEN[name])
+            weight = totals[name][1] if name in totals else np.full(len(loss), _WEIGHTS[name])
             outcome = outcomes[name] = RiskOutcome(loss[:, None], weight[:, None], pair)
-            if quadrature:
+            if self._size == 1 and self.measures_need("quadrature"):
                 exact = robust + self._integrate(name, *limit.scalar_quadrature())[0] if name in totals else loss
                 outcome.exact_loss = cast(Array, exact[:, None])
-        features = (item for name in outcomes for item in self.features(outcomes, name))
-        return {key: self.tallied[key].measure.record(values) for key, values in features}
+        return dict(item for name in outcomes for item in self.features(outcomes, name, keys))
+
+    def _intervals(self, repeat: int, points: int, keys: set[Key]) -> dict[Key, list[Array]]:
+        """An interval depends on both estimates, so these features are means over points in twice the dimension."""
+        joint, size, totals = self._joint, self._size, dict[Key, Array]()
+        root = square_root(np.block([[joint.robust, joint.cross], [joint.cross.T, joint.efficient]]))[0]
+        bias, gap = self._bias[:, None], self._gaps[self._gap_of.ravel()][:, None]
+        seeds = stream(self.study.config.seed, "estimators' own draws", 0, repeat)
+        for normals in self._normals(repeat, points, 2 * size, max(1, 16 * _VALUES // gap.size)):
+            errors, own = normals @ root.T, seeds.integers(2**63, size=len(normals), dtype=np.uint64)
+            on = GaussianEstimation(self._lineup, (bias + errors[:, :size], bias + gap + errors[:, size:]), joint, own)
+            truth, confidence = np.zeros((1, 1, size)), self.study.config.report.confidence
+            outcomes = {name: SampleOutcome(on, name, truth, confidence) for name in self._lineup.methods}
+            for key, parts in (item for name in outcomes for item in self.features(outcomes, name, keys)):
+                totals[key] = totals.get(key, 0) + np.concatenate(parts, axis=1).sum(axis=-1, keepdims=True) / points
+            on.release()
+        return {key: [total] for key, total in totals.items()}
+
+    def _repeat(self, repeat: int, points: int) -> Tally:
+        of_intervals = {key for key, row in self.tallied.items() if row.measure.kind.needs == "intervals"}
+        features: dict[Key, list[Array]] = {}
+        for compute, keys in ((self._risks, set(self.tallied) - of_intervals), (self._intervals, of_intervals)):
+            features |= compute(repeat, points, keys) if keys else {}
+        return {key: self.tallied[key].measure.record(values) for key, values in features.items()}
 
     def simulate(self, block: int, count: int, points: int | None = None) -> Tally:
-        quadrature = self._size == 1 and self.measures_need("quadrature")
         tally: Tally = {}
         with np.errstate(all="ignore"):
             for repeat in range(block * self.study.block, block * self.study.block + count):
-                tally = merge(tally, self._repeat(repeat, points or self._limit.points, quadrature))
+                tally = merge(tally, self._repeat(repeat, points or self._limit.points))
         return tally
 
     def rehearse(self) -> None:

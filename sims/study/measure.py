@@ -58,7 +58,7 @@ class Kind(Generic[Given]):
     statistic : makes the value from the features; or a function of the options that gives such a statistic.
     scope : whether it describes each coefficient of the focus, or all of them at once.
     of : the estimators that have it.
-    relative : it compares with the baseline.
+    relative, share : it compares with the baseline; it is a share of the replications.
     needs : what a path must supply beyond the estimates.
     """
 
@@ -69,7 +69,8 @@ class Kind(Generic[Given]):
     scope: Literal["coefficient", "whole"] = "coefficient"
     of: Literal["any", "combined", "overidentified"] = "any"
     relative: bool = False
-    needs: Literal["estimates", "top_gain", "residuals", "quadrature"] = "estimates"
+    share: bool = False
+    needs: Literal["estimates", "top_gain", "intervals", "residuals", "quadrature"] = "estimates"
 
 
 AnyKind = Kind[Any]

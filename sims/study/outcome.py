@@ -13,7 +13,9 @@ from estimators.pair import Pair
 from estimators.rules import j_accepts
 from sims.estimation.estimation import Estimation
 
-_RISK_ONLY = "a limit experiment gives risks and weights only; use mse, relative_mse, mse_difference or mean_weight"
+_RISK_ONLY = (
+    "a limit experiment gives risks, weights and intervals only; use mse, relative_mse, mean_weight or coverage"
+)
 
 
 class Outcome:
@@ -105,16 +107,15 @@ class SampleOutcome(Outcome):
     def j_rejects(self) -> Array:
         return self.masked(1 - j_accepts(self._fit, 1 - self._confidence))
 
-    def notes(self, bad_data: Array | None) -> list[Note]:
+    def notes(self, faults: list[Note]) -> list[Note]:
         """Warnings, and one reason for each failure."""
         notes = [note for note in self._fit.notes if not note.fatal]
         if "interval" in vars(self):
             missing = ~np.isfinite(self.interval[1] - self.interval[0]).all(axis=-1) & np.isfinite(self.loss)
             notes.append(Note("the interval could not be computed", missing))
         if (left := self.failed) is not None:
-            reasons = [] if bad_data is None else [Note("the sample holds values that are not finite", bad_data)]
             for note in (
-                *reasons,
+                *faults,
                 *(note for note in self._fit.notes if note.fatal),
                 Note("the estimate is not finite", left),
             ):

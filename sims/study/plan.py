@@ -6,7 +6,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 import dgp
-from dgp.errors import DesignError
+from dgp.design import split_names
+from dgp.errors import DesignError, Place
 from dgp.graph import AxisFixesShape
 from estimators.linalg import Array
 from runners.blocks import Job
@@ -95,6 +96,20 @@ def _check_measured(groups: list[Group]) -> None:
             raise DesignError(
                 f"`{measure.name}` describes {whose}, and there is none; remove it", ("report", "measures", i)
             )
+
+
+def hints(groups: list[Group]) -> list[tuple[Place, str]]:
+    """What the study's author may not have meant, each once."""
+    study, used = groups[0].study, {"n"}.union(*(group.design.scope.used() for group in groups))
+    unused = [
+        (
+            ("grid", key),
+            f"nothing that is estimated depends on the axis `{key}`, so its rows are identical; use or remove it",
+        )
+        for key in study.config.grid
+        if len(study.grid.values[split_names(key)[0]]) > 1 and not used & set(split_names(key))
+    ]
+    return list(dict.fromkeys([*unused, *(hint for group in groups for hint in group.hints())]))
 
 
 def plan(study: Study, plugins: Plugins, tuned: bool = True) -> list[Group]:

@@ -64,7 +64,11 @@ def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple
             outcome = SampleOutcome(estimation, name, model.true_targets(place), study.config.report.confidence)
             row = dict(zip(model.x.names[: model.layout.focus.size], estimation.fit(name).params[0, 0], strict=False))
             row |= dict(zip(model.targets, (outcome.error + outcome.truth)[0, 0], strict=True))
-            notes = "; ".join(note.message for note in outcome.notes(sample.not_finite()) if note.where.any())
+            notes = "; ".join(
+                note.message
+                for note in outcome.notes(group.faults(sample, group.design.axes(place) | draws))
+                if note.where.any()
+            )
             rows.append(
                 {
                     "estimator": name,

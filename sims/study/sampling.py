@@ -1,7 +1,7 @@
 """Groups whose replications are samples, and the plain batched path."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache, cached_property, partial
 
 import numpy as np
 
@@ -69,10 +69,16 @@ class SampleGroup(Group):
         return Traits(bool(method.members), method.offers.j and self.lineup.overidentification(name) > 0)
 
     def hints(self) -> list[tuple[Place, str]]:
+        methods = self.lineup.methods
+        own = [
+            (("estimators", name), hint) for name, method in methods.items() for hint in method.hints(name, self.lineup)
+        ]
+        instrumental = any(method.needs.instruments for method in methods.values())
+        return [*super().hints(), *(self._left_out() if instrumental else ()), *own]
+
+    def _left_out(self) -> list[tuple[Place, str]]:
         """Regressors that look exogenous but are not among the instruments."""
         model = self.model
-        if not any(method.needs.instruments for method in self.lineup.methods.values()):
-            return []
 
         def sources(nodes: Sequence[Node]) -> set[Node]:
             return {node for node in walk(nodes) if node.random and node.function is None}
@@ -104,7 +110,13 @@ class SampleGroup(Group):
     def estimation(self, sample: Sample) -> Estimation:
         return Estimation(self.lineup, {self.lineup.layout: sample})
 
-    def observe(self, estimation: Estimation, truth: Array, bad_data: Callable[[], Array | None]) -> Observed:
+    def faults(self, sample: Sample, given: Mapping[Node, Array]) -> list[Note]:
+        """What is wrong with the data, the most specific cause first."""
+        spoilt = sample.not_finite()
+        causes = [Note(message, where & spoilt) for message, where in self.design.out_of_range(given)]
+        return [*causes, Note("the sample holds values that are not finite", spoilt)]
+
+    def observe(self, estimation: Estimation, truth: Array, faults: Callable[[], list[Note]]) -> Observed:
         """Every feature, kept draw and note of one batch, with replications on the last axis."""
         report, observed = self.study.config.report, Observed()
         outcomes = {name: SampleOutcome(estimation, name, truth, report.confidence) for name in self.estimators}
@@ -115,7 +127,7 @@ class SampleGroup(Group):
                 with blaming(name):
                     observed.update(self._draws(name, outcome))
             raised = [note for note in raised if note.where.ndim == 2]
-            notes: list[Note] = [*outcome.notes(None if outcome.failed is None else bad_data()), *raised]
+            notes: list[Note] = [*outcome.notes([] if outcome.failed is None else faults()), *raised]
             for note in (note for note in notes if note.where.any()):
                 key = ("note", name, "failure" if note.fatal else "warning", note.message)
                 observed[key] = [observed.get(key, [False])[0] | note.where]
@@ -147,7 +159,8 @@ class SampleGroup(Group):
         slices, truth = [], self.model.true_targets(cells)
         for draws, seeds in self.slices(block, count, size):
             sample = self.sample(cells, draws, seeds)
-            slices.append((len(seeds), self.observe(self.estimation(sample), truth, sample.not_finite)))
+            faults = cache(partial(self.faults, sample, self.design.axes(cells) | draws))
+            slices.append((len(seeds), self.observe(self.estimation(sample), truth, faults)))
         return self.tally(slices, block * self.study.block)
 
     def simulate(self, block: int, count: int) -> Tally:

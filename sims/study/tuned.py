@@ -37,7 +37,7 @@ def obstacle(group: SampleGroup) -> str | None:
     lineup = group.lineup
     if lineup.layout.focus.function is not None:
         return "the focus is not linear"
-    if group.study.config.report.keep_draws or group.measures_need("residuals"):
+    if group.study.config.report.keep_draws or group.measures_need("intervals", "residuals"):
         return "standard errors, intervals and tests need each cell's own residuals"
     if reason := next(filter(None, (method.obstacle(name, lineup) for name, method in lineup.methods.items())), None):
         return reason
@@ -148,7 +148,7 @@ class TunedGroup(SampleGroup):
             partialled[weighting] = partial_out(every, valid, omega, focus.size, root)
         return partialled
 
-    def _prepare(self, block: int, count: int) -> tuple[dict[str, Fit], dict[Weighting, Extender], Array]:
+    def _prepare(self, block: int, count: int) -> tuple[dict[str, Fit], dict[Weighting, Extender], list[Note]]:
         """All that passes over the observations."""
         names = [
             name for name, each in self.lineup.methods.items() if not each.members and not self.lineup.suspects(name)
@@ -160,11 +160,11 @@ class TunedGroup(SampleGroup):
             estimation = self.estimation(sample)
             fits.append({name: Fit(estimation.fit(name).params, estimation.fit(name).notes) for name in names})
             partialled.append(self._partial_out(sample, estimation))
-            bad.append(sample.not_finite())
+            bad.append(Fit(sample.y[..., :1].copy(), self.faults(sample, draws)))
         return (
             {name: _joined([part[name] for part in fits]) for name in names},
             {key: Extender([part[key] for part in partialled]) for key in self._weightings},
-            np.concatenate(bad, axis=-1),
+            _joined(bad).notes,
         )
 
     def _tuned(self, loadings: Array, block: int, count: int) -> Tally:

@@ -138,7 +138,7 @@ def test_a_code_page_and_a_huge_file_are_named(tmp_path):
         ("w: {dist: normal}", "w: {dist: normal, scale: 2}", 14, "no argument `scale`"),
         ("size: 4", "size: 1e6", 13, "between 1 and 1000"),
         ("beta * x", "betta * x", 19, "Did you mean `beta`"),
-        ("0.5 * w + v", "0.5 * y + v", 18, "before it is defined"),
+        ("0.5 * w + v", "0.5 * y + v", 18, "x → y → x depend on each other"),
         ("0.2 * sum(z)", "0.2 * z", 22, "random scalar"),
         ("instruments: [1, z]", "instruments: [1]", 24, "fewer instruments \\(1\\) than regressors \\(2\\)"),
         ("truth: [1, beta]", "truth: beta", 26, "2 fixed values"),

@@ -5,15 +5,16 @@ from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
+from dgp.errors import DesignError
 from estimators import intervals, rules
 from estimators.combined import AveragedFit
 from estimators.fit import Fit
 from estimators.linalg import Array
-from estimators.pair import Focus
+from estimators.pair import Focus, Pair
 from estimators.two_step import two_step
 from sims.config.schema import Whole
 from sims.estimation.combining import Combining
-from sims.estimation.covariances import Covariance, RobustResiduals
+from sims.estimation.covariances import RobustResiduals
 from sims.estimation.estimation import Estimation
 from sims.estimation.lineup import Lineup
 from sims.estimation.plugged import plugin_rule
@@ -30,6 +31,8 @@ class Average(Combining):
     interval: Literal["naive", "naive_robust", "two_step", "conservative"] = "naive"
     draws: Annotated[Whole, Field(ge=80, le=10**6)] = 1000
     points: Annotated[Whole, Field(ge=4, le=10**5)] = 24
+    invalid_unshifted: bool = False
+    """With two_step: leave the bias out of the simulated error, as Shi's table does. The interval is then not valid."""
 
     @classmethod
     def rules(cls, plugins: Plugins) -> Mapping[str, Rule]:
@@ -38,6 +41,29 @@ class Average(Combining):
     @property
     def members(self) -> list[str]:
         return [self.robust, self.efficient]
+
+    def check(self, name: str, lineup: Lineup) -> None:
+        super().check(name, lineup)
+        if self.invalid_unshifted and self.interval != "two_step":
+            raise DesignError("`invalid_unshifted` is an option of `interval: two_step`; set that, or remove it")
+
+    def assumes_homoskedasticity(self, lineup: Lineup) -> bool:
+        """Whether the weight comes from (4.5), although that is these estimators' covariance only in a special case."""
+        by_default = self.covariance is None and self.entry.by_efficiency and not self.entry.uses_j
+        return by_default and lineup.nested(*self.members) and not lineup.attain_bound(*self.members)
+
+    def can_dominate(self, lineup: Lineup) -> bool:
+        """Whether Theorem 5.2 of Cheng, Liao and Shi covers this average, given its condition on tr(A)."""
+        return self.entry.can_dominate and self.covariance in (None, "efficient") and lineup.attain_bound(*self.members)
+
+    def hints(self, name: str, lineup: Lineup) -> list[str]:
+        if not self.assumes_homoskedasticity(lineup):
+            return []
+        return [
+            f"`{name}` takes its weight from the covariance of efficient GMM, which 2SLS has only under homoskedasticity; "
+            "otherwise averaging can raise the risk. Set `covariance: robust_residuals` or use gmm, or set "
+            "`covariance: efficient` to keep it"
+        ]
 
     def obstacle(self, name: str, lineup: Lineup) -> str | None:
         if not self.entry.traces_only or self.covariance not in (None, "efficient"):
@@ -54,8 +80,10 @@ class Average(Combining):
         fit.notes = self.failures(on, fit)
         return fit
 
-    def true_covariance(self, lineup: Lineup, robust: str, other: str) -> Covariance:
-        return RobustResiduals() if self.interval == "naive_robust" else super().true_covariance(lineup, robust, other)
+    def law(self, on: Estimation, other: str, focus: Focus) -> Pair:
+        if self.interval == "naive_robust":
+            return on.pair(self.robust, other, RobustResiduals(), focus)
+        return super().law(on, other, focus)
 
     def standard_errors(self, on: Estimation, name: str, focus: Focus) -> Array:
         return intervals.standard_error(self.law(on, self.efficient, focus).joint.mixed(on.combined(name).weight))
@@ -66,7 +94,9 @@ class Average(Combining):
         fit, law = on.combined(name), self.law(on, self.efficient, focus)
         if self.interval == "conservative":
             return intervals.conservative(law, fit.weight, level)
-        return two_step(self.function, fit.pair, law.joint, level, on.seeds, self.draws, self.points)
+        return two_step(
+            self.function, fit.pair, law.joint, level, on.seeds, self.draws, self.points, not self.invalid_unshifted
+        )
 
 
 ENTRIES = {"average": Average}

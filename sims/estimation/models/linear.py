@@ -1,5 +1,6 @@
 """A model with an outcome, regressors and instruments."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -54,6 +55,12 @@ class Columns:
         for i, term in enumerate(terms):
             with at("model", *place, i):
                 added += self.add(term, design)
+            if re.fullmatch(r"\w+(\s*\+\s*\w+)+", text := str(term).strip()):
+                listed = ", ".join(part.strip() for part in text.split("+"))
+                hint = (
+                    f"`{text}` is one column, their sum. For one each write [{listed}]; to keep the sum write ({text})"
+                )
+                design.hints.append((("model", *place, i), hint))
         return tuple(added)
 
 
@@ -86,7 +93,10 @@ class LinearModel:
         with at("model", "loss"):
             loss = loss_matrix(design, roles.loss, len(self.targets))
         constant = self.x.names.index("const") if "const" in self.x.names else None
-        self.layout = Layout(self.x.names, focus, n, len(self.z.names), loss, self.x.terms, blocks, constant)
+        endogenous = len(self.x.names) - len(self.exogenous) if roles.instruments else 0
+        self.layout = Layout(
+            self.x.names, focus, n, len(self.z.names), loss, self.x.terms, blocks, constant, endogenous
+        )
 
     def _outcome(self, source: str) -> Node:
         with at("model", "outcome"):

@@ -30,7 +30,7 @@ ENTRIES: dict[str, AnyKind] = {
         lambda view: [view.own.masked(view.own.n * view.own.pair.dominance_margin)],
         needs="top_gain",
     ),
-    "dominance_share": _of_rule("share of samples with tr(A) ≥ 4ρmax(A)", _dominates, needs="top_gain"),
-    "edge_share": _mean("share of estimates on the edge of Θ", lambda view: [view.own.on_edge]),
+    "dominance_share": _of_rule("share of samples with tr(A) ≥ 4ρmax(A)", _dominates, share=True, needs="top_gain"),
+    "edge_share": _mean("share of estimates on the edge of Θ", lambda view: [view.own.on_edge], share=True),
     "quadrature_gap": _mean("a limit experiment's risk less that by quadrature", _quadrature_gap, needs="quadrature"),
 }

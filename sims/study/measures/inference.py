@@ -29,11 +29,11 @@ def _rejects(view: View[RejectionOptions]) -> list[Array]:
     return [1 - _covers(view, view.options.value)]
 
 
-_mean = partial(Kind, statistic=MEAN, options=Options, needs="residuals")
+_mean = partial(Kind, statistic=MEAN, options=Options, needs="intervals")
 ENTRIES: dict[str, AnyKind] = {
-    "coverage": _mean("share of intervals that hold the truth", lambda view: [_covers(view)]),
+    "coverage": _mean("share of intervals that hold the truth", lambda view: [_covers(view)], share=True),
     "rejection_rate": Kind(
-        "share of intervals that exclude `value`", _rejects, MEAN, RejectionOptions, needs="residuals"
+        "share of intervals that exclude `value`", _rejects, MEAN, RejectionOptions, share=True, needs="intervals"
     ),
     "interval_length": _mean("mean length of the interval", lambda view: [_length(view, view.own)]),
     "relative_length": _mean(
@@ -49,5 +49,7 @@ ENTRIES: dict[str, AnyKind] = {
         lambda view: [view.own.j_rejects],
         scope="whole",
         of="overidentified",
+        needs="residuals",
+        share=True,
     ),
 }

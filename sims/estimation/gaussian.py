@@ -1,0 +1,39 @@
+"""Estimation in a limit experiment, where two estimates are given and their covariance is known."""
+
+from collections.abc import Mapping
+
+from estimators.fit import Fit
+from estimators.linalg import Array
+from estimators.pair import Focus, Joint
+from sims.estimation.covariances import Covariance, JointEstimate
+from sims.estimation.estimation import Estimation
+from sims.estimation.layout import Layout
+from sims.estimation.lineup import Lineup
+from sims.estimation.method import Method, OnSample
+
+GIVEN = ("robust", "efficient")
+
+
+def gaussian_lineup(methods: Mapping[str, Method], size: int, loss: Array | None) -> Lineup:
+    """The methods' own `covariance` is dropped, because there is nothing to estimate."""
+    layout = Layout([str(i) for i in range(size)], Focus(size), n=1, valid=0, loss=loss)
+    known = {name: method.model_copy(update={"covariance": None}) for name, method in methods.items()}
+    return Lineup(layout, dict.fromkeys(GIVEN, OnSample()) | known)
+
+
+class GaussianEstimation(Estimation):
+    def __init__(self, lineup: Lineup, estimates: tuple[Array, Array], joint: Joint, seeds: Array) -> None:
+        super().__init__(lineup, {})
+        self._estimates, self._joint, self._seeds = dict(zip(GIVEN, estimates, strict=True)), joint, seeds
+
+    @property
+    def seeds(self) -> Array:
+        return self._seeds
+
+    def fit_to_data(self, method: OnSample, name: str) -> Fit:
+        fit = Fit(self._estimates[name])
+        fit.cov = self._joint.robust if name == GIVEN[0] else self._joint.efficient
+        return fit
+
+    def joint(self, robust: str, efficient: str, covariance: Covariance) -> JointEstimate:
+        return JointEstimate(self._joint, self.step(robust, efficient))
