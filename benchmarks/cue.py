@@ -14,7 +14,7 @@ def rows() -> list[Row]:
     found = []
     for n, p in ((50, 15), (250, 10)):
         group = group_of("tian", {"grid.n": [n], "grid.p": [p], "grid.gamma": [0.3], "grid.rho": [0.2]})
-        moments = group.sample(slice(None), *next(group.slices(0, 250, 250))).moments((0,))
+        moments = group.estimation(slice(None), *next(group.slices(0, 250, 250))).sample_of("full").moments((0,))
         found.append(_compare(moments, f"CUE, n = {n}, p = {p}, per fit"))
     return found
 

@@ -11,10 +11,11 @@ PAIRS = Basis((*range(4), *range(5, 9)), 4, groups=tuple((j, j + 5) for j in ran
 
 def rows() -> list[Row]:
     group, count = group_of("shi_main", {}), 4
-    sample = group.sample(slice(None), *next(group.slices(0, count, count)))
+    on = group.estimation(slice(None), *next(group.slices(0, count, count)))
+    sample = on.sample_of("averaged")
 
     def ours() -> object:
-        fit = group.estimation(sample).fit("averaged")
+        fit = on.again(on.samples).fit("averaged")
         return fit.params
 
     def theirs() -> object:

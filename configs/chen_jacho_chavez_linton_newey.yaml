@@ -118,6 +118,9 @@ report:
       measure: sd
       reduce: [*change, {over: [phi, n], take: min}]
       holds: value > 0
+      known: >
+        Our average's SD falls with τ, as Newey's does. The rise belongs to Table 1's column (B), which no reading
+        recovers.
     - claim: In Table 2 the average beats Newey's estimator for τ = 2 at n = 100.
       measured: Its largest RMSE relative to Newey's, over φ.
       where: {basis: bounded_power, tau: 2, n: 100}
@@ -126,6 +129,8 @@ report:
       value: averaging / newey
       reduce: &worst {over: phi, take: max}
       holds: value < 1 - 1e-6
+      known: >
+        With τ = 2 the two are one and the same exactly identified estimator.
     - claim: In Table 2 the average beats Newey's estimator for τ = 3 at n = 200.
       measured: Its largest RMSE relative to Newey's, over φ.
       where: {basis: bounded_power, tau: 3, n: 200}
@@ -134,6 +139,9 @@ report:
       value: averaging / newey
       reduce: *worst
       holds: value < 1
+      known: >
+        The two RMSEs are within 1% of each other. The paper's gap belongs to Table 2's column (B), whose SDs lie below
+        the efficiency bound.
 
 quick: {replications: 500}
 regression: {phi: [0.5]}

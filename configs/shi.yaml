@@ -85,7 +85,13 @@ report:
     columns: [inference, measure]
     known:
       - cells: {inference: two_step, measure: length_ratio}
-        evidence: TODO
+        evidence: >
+          The published length ratios, 32.9 to 35.3, carry a stray √n: ours are 1.04 to 1.12. Times √1000, ours lie between
+          0.1% below and 0.5% above them, which is still beyond Monte Carlo error in 24 of the 27.
+      - cells: {inference: two_step, measure: power, rho: 0.05}
+        evidence: >
+          The two-step power at ρ = 0.05 is 24.6% against our 27.1%, just beyond four standard errors. The reading behind
+          that column is inferred from its numbers, and was not tuned further.
 
   readings:
     the two-step interval as published: {two_step: two_step_as_published}
@@ -108,6 +114,8 @@ report:
       value: abs(variance / 45 - 1)
       reduce: *largest
       holds: value < 0.15
+      known: >
+        It is 44.5 to 46 up to ρ = 0.55, and then rises to 53, as the part of exp(x) that a quartic misses grows with ρ.
     - claim: "Observation 1: the parametric estimator's bias grows rapidly."
       measured: Its squared bias at ρ = 0.1, as a multiple of its variance.
       where: {study: main, rho: 0.1}
@@ -162,6 +170,8 @@ report:
       value: abs(influence - bootstrap)
       reduce: *largest
       holds: value < 0.05
+      known: >
+        At ρ = 0 the relative MSE is 0.40 by influence functions and 0.50 by the bootstrap, whose weights are lower.
     - claim: As ρ grows, the weights concentrate towards zero (the note to Figure 3).
       measured: The mean weight at ρ = 1.3.
       where: &far {study: main, rho: 1.3}
@@ -174,6 +184,8 @@ report:
       estimator: averaged
       measure: mean_weight
       holds: value > 0.85
+      known: >
+        The weights tend to zero, as Lemma 1 and the note to the figure say. The sentence is a slip.
     - claim: "Observation 5: by taking the weight as fixed, the naive normal law fits the average badly at every ρ."
       measured: >
         The average's SD over its mean naive standard error, relative to the same ratio without averaging, less 1. This is
@@ -188,6 +200,10 @@ report:
       value: abs(sd / error / (own_sd / own_error) - 1)
       reduce: *smallest
       holds: value > 0.1
+      known: >
+        Averaging makes the naive standard error 28% further too small at ρ = 0, but less than 10% from ρ = 0.4 on, and
+        1% at ρ = 1.3, where the weight is near zero. The misfit that is left there is that of the semiparametric
+        estimator's own HC0 error.
     - claim: "Observation 6: the naive tests reject too often, for every coefficient."
       measured: Their smallest size at the 5% level. The semiparametric test, with no averaging, has about 10% too.
       where: *main
@@ -212,6 +228,9 @@ report:
       measure: size
       reduce: *largest
       holds: value < 0.05 + 4 * mcse
+      known:
+        the two-step interval as published: >
+          Its size reaches 6.4%, as the paper's own table reaches 6.5%. In the limit its coverage falls to 87%.
     - claim: "Observation 6: the two-step test has decent power."
       measured: Its smallest power for β₁, as a share of the semiparametric test's.
       where: *main
@@ -221,6 +240,9 @@ report:
       value: two_step / own
       reduce: *smallest
       holds: value > 0.5
+      known:
+        the valid two-step interval: >
+          The valid interval's power is 16 to 24%, against about 35% for the semiparametric test.
     - claim: The two-step interval is much longer than the semiparametric one.
       measured: Their mean length ratio for β₁, averaged over ρ.
       where: *main
@@ -229,6 +251,9 @@ report:
       measure: length_ratio
       reduce: &mean {over: rho, take: mean}
       holds: value > 1.5
+      known: >
+        The interval as published is 4 to 12% longer, and the valid one 20 to 39%. The paper's ratios of 33 to 35 carry
+        a stray √n.
     - claim: The two-step and the semiparametric test have comparable powers.
       measured: The absolute gap between their powers for β₁, averaged over ρ.
       where: *main
@@ -238,3 +263,7 @@ report:
       value: abs(two_step - own)
       reduce: *mean
       holds: value < 0.05
+      known:
+        the valid two-step interval: >
+          The valid interval's power is 15 points lower on average. Only the interval that is not valid has comparable
+          power.

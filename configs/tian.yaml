@@ -122,12 +122,17 @@ report:
       value: abs(few - many)
       reduce: {over: n, take: max}
       holds: value < 0.1
+      known: >
+        FMSC's mean relative RMSE is up to 0.16 higher with p = 15 than with p = 5. The shapes of the curves are alike.
     - claim: FMSC behaves more like whichever of the two estimators has clearly the lower RMSE.
       measured: The smallest share of samples that select it, among the cells where its RMSE is at most 0.8 of the other's.
       let: {chosen: {estimator: fmsc, measure: mean_weight}, full: {estimator: full, measure: relative_rmse}}
       value: where(full <= 0.8, chosen, where(full >= 1.25, 1 - chosen, 1))
       reduce: {over: [p, n, gamma, rho], take: min}
       holds: value > 0.5
+      known: >
+        In some cells the estimator with clearly the lower RMSE is selected in under a quarter of the samples. CUE's
+        RMSE is driven by a few extreme estimates, so it can differ much where the typical sample does not.
     - claim: Where the full estimator is the better, FMSC comes closer to the lower envelope as the gap between the two grows.
       measured: The slope of its distance from the envelope on that gap, over those cells, at the n where it is largest.
       measure: relative_rmse
@@ -140,6 +145,9 @@ report:
       value: (product * share - gap * distance) / (square * share - gap**2)
       reduce: {over: n, take: max}
       holds: value < 0
+      known: >
+        FMSC keeps the valid estimator in many samples, so its distance from the envelope grows with the gap, by up to
+        0.7 of it.
     - claim: Where the valid estimator is the better, FMSC comes closer to the lower envelope as the gap between the two grows.
       measured: The same slope over those cells.
       measure: relative_rmse
@@ -152,6 +160,11 @@ report:
       value: (product * share - gap * distance) / (square * share - gap**2)
       reduce: {over: n, take: max}
       holds: value < 0
+      known:
+        Ω at the valid estimate as in the theorems: >
+          Now and then FMSC selects a full CUE on the edge of Θ, and it does so where the gap is widest.
+        equation (7) as chosen after seeing the results: >
+          At the worst n the slope is 0.02, well within its standard error: the distance stays small, but does not fall.
     - claim: FMSC's RMSE cannot attain the lower envelope.
       measured: Its smallest ratio to the envelope at n = 500, since the paper itself excepts small n.
       where: {n: 500}
@@ -167,6 +180,8 @@ report:
       measure: relative_rmse
       reduce: [{over: [p, gamma], take: mean}, {over: n, take: max}]
       holds: value < 0.9
+      known: >
+        At ρ = 0 it gains 23 to 33% for n ≤ 100, but only 3 to 7% for n ≥ 250, where the full estimator gains 17 to 22%.
     - claim: At small n, FMSC sometimes beats both the valid and the full estimator.
       measured: Its smallest ratio to the envelope for n ≤ 100.
       where: {n: {to: 100}}
@@ -201,6 +216,9 @@ report:
       value: bic - maximum(aic, fmsc)
       reduce: [{over: rho, take: mean}, {over: [p, n, gamma], take: min}]
       holds: value > 0
+      known:
+        Ω at the valid estimate as in the theorems: >
+          FMSC's occasional choice of a full CUE on the edge of Θ lifts its RMSE above BIC's in some cells.
     - claim: In larger samples BIC beats FMSC and AIC at the smallest ρ.
       measured: The largest excess of its relative RMSE over the better of them, at ρ = 0 and n ≥ 250.
       where: {rho: 0, n: {from: 250}}
@@ -220,6 +238,9 @@ report:
       value: bic - maximum(aic, fmsc)
       reduce: {over: [p, n, gamma], take: min}
       holds: value > 0
+      known:
+        Ω at the valid estimate as in the theorems: >
+          FMSC has the worst peak, a relative RMSE of 4.1, because it now and then selects a full CUE on the edge of Θ.
     - claim: After selection, efficient GMM is typically much more biased than CUE.
       measured: The share of cells in which its absolute bias is over 1.5 times CUE's.
       measure: bias
@@ -241,6 +262,9 @@ report:
       value: gmm > cue
       reduce: *everywhere
       holds: value > 0.5
+      known: >
+        GMM after selection has the lower RMSE in 396 of 396 cells with equation (7), and in 393 with Ω at the valid
+        estimate. CUE has no moments, and its spread outweighs GMM's bias.
 
 quick: {replications: 100, grid.rho: {from: 0, to: 0.5, step: 0.1}}
 regression: {gamma: [0.4], rho: [0, 0.15]}

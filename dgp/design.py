@@ -1,17 +1,19 @@
 """A design: parameters, draws and equations, built for the cells that share every shape."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from dgp.bases import Array
 from dgp.draws import Draw, build_draw
-from dgp.errors import DesignError, Place, at
-from dgp.expressions import is_name, parse
-from dgp.functions import constant
-from dgp.graph import Node, evaluate, placeholder, walk
+from dgp.errors import DesignError, Place, at, suggest
+from dgp.expressions import SAMPLE, is_name, parse
+from dgp.functions import FUNCTIONS, Function, constant
+from dgp.graph import Node, Use, evaluate, leaves, placeholder, walk
 from dgp.scope import Definition, Scope
 
 
@@ -36,6 +38,7 @@ class Design:
         varying: Mapping[str, Array],
         choices: Mapping[str, Iterable[str]],
         label: Callable[[int], str],
+        functions: Mapping[str, Function] | None = None,
     ) -> None:
         known = {
             name: Node(constant(value), options=tuple(sorted(choices.get(name, ())))) for name, value in fixed.items()
@@ -43,9 +46,18 @@ class Design:
         axes = {name: placeholder(values.shape[1:], [name]) for name, values in varying.items()}
         self.scope = Scope(known | axes)
         self.draws: list[Draw] = []
+        #: The values (1, 1, n) of the variables that no draw decides: groups, or the columns of a data set.
+        self.columns: dict[Node, Array] = {}
+        #: Conditions on random variables, each with what is wrong when it fails.
+        self.conditions: list[tuple[Node, str]] = []
+        self._functions = functions
         self.hints: list[tuple[Place, str]] = []
         self._axes = {axes[name]: values[:, None, ..., None].astype(float) for name, values in varying.items()}
         self._label, self._checked = label, set[Node]()
+
+    @property
+    def n(self) -> int:
+        return int(self.columns[self.scope[SAMPLE]].shape[-1])
 
     def define(
         self,
@@ -53,13 +65,38 @@ class Design:
         parameters: Mapping[str, Any],
         draws: Mapping[str, Mapping[str, Any]],
         equations: Mapping[str, Any],
+        rows: Iterable[Definition] = (),
     ) -> None:
         definitions = [
             *self.definitions((*place, "parameters"), parameters),
+            *rows,
             *(self._draw((*place, "draws", key), key, spec) for key, spec in draws.items()),
             *self.definitions((*place, "equations"), equations),
         ]
         self.scope.define(definitions, "an axis, a parameter or a variable")
+
+    def column(self, values: Array, use: Use = "group") -> Node:
+        node = placeholder((), random=True, use=use)
+        self.columns[node] = np.asarray(values, dtype=float)[None, None]
+        return node
+
+    def group(self, name: str) -> Array:
+        """The label of each row."""
+        if name not in self.scope or self.scope[name].use == "number":
+            known = [each for each in self.scope.built() if self.scope[each].use != "number" and each != SAMPLE]
+            raise DesignError(
+                f"unknown group `{name}`. {suggest(name, known) if known else 'Declare it under `dgp.groups`.'}"
+            )
+        return cast(Array, self.columns[self.scope[name]][0, 0])
+
+    @contextmanager
+    def with_own_names(self) -> Iterator[None]:
+        """What is defined inside is forgotten afterwards."""
+        outer, self.scope = self.scope, self.scope.child()
+        try:
+            yield
+        finally:
+            self.scope = outer
 
     def definitions(self, place: Place, sources: Mapping[str, Any]) -> Iterator[Definition]:
         def build(name: str) -> dict[str, Node]:
@@ -74,31 +111,72 @@ class Design:
     def _draw(self, place: Place, key: str, spec: Mapping[str, Any]) -> Definition:
         def build() -> Mapping[str, Node]:
             arguments = {}
-            for argument in sorted(spec.keys() - {"dist"}):
+            for argument in sorted(spec.keys() - {"dist", "per", "fixed"}):
                 with at(*place, argument):
                     arguments[argument] = self.expression(spec[argument])
-            draw = build_draw(split_names(key), spec["dist"], arguments)
+            with at(*place, "per"):
+                per = self._groups_of_draw(spec.get("per"), arguments)
+            draw = replace(
+                build_draw(split_names(key), spec["dist"], arguments), per=per, fixed=spec.get("fixed", False)
+            )
             for condition, problem in draw.conditions:
                 if not condition.random:
                     self.require(condition, lambda value: value == 1, problem)
             self.draws.append(draw)
+            self.conditions += [
+                (each, f"in the draw `{key}`, {problem}") for each, problem in draw.conditions if each.random
+            ]
             return draw.variables
 
         with at(*place):
             return Definition(split_names(key), place, build)
 
+    def _groups_of_draw(self, per: str | None, arguments: Mapping[str, Node]) -> Array | None:
+        if per is None:
+            return None
+        codes = self.group(SAMPLE if per == "sample" and per not in self.scope else per).astype(int)
+        for name, node in arguments.items():
+            if not self._is_constant_within(node, codes):
+                raise DesignError(
+                    f"the draw has one value per {per}, but its `{name}` varies from row to row; make that per {per} too"
+                )
+        return codes
+
+    def _is_constant_within(self, node: Node, codes: Array) -> bool:
+        levels = {draw.standard: draw.per for draw in self.draws} | {
+            each: values[0, 0] for each, values in self.columns.items()
+        }
+        means = FUNCTIONS["group_mean"]
+        for part in walk([node], lambda each: each.function is not means):
+            if part.function is means and not self._is_constant_within(part.arguments[1], codes):
+                return False
+            if part.function and part.function.grouped:
+                return False
+            if part in levels and ((own := levels[part]) is None or np.diff(own)[np.diff(codes) == 0].any()):
+                return False
+        return True
+
+    def has_dependent_rows(self, nodes: Iterable[Node]) -> bool:
+        """Whether a draw that changes between replications reaches several rows of one of these variables."""
+        random = {draw.standard: draw for draw in self.draws if not draw.fixed}
+        for node in walk(nodes):
+            if node in random and (per := random[node].per) is not None and 0 < per[-1] < len(per) - 1:
+                return True
+            if node.function and node.function.grouped and leaves([node]) & set(random):
+                return True
+        return False
+
     def out_of_range(self, given: Mapping[Node, Array]) -> Iterator[tuple[str, Array]]:
-        """For each draw with a random argument: what can be wrong with it, and in which samples it is."""
-        for draw in self.draws:
-            for condition, problem in draw.conditions:
-                inputs = (node for node in walk([condition]) if node.function is None and (node.random or node.axes))
-                if condition.random and all(node in given for node in inputs):
-                    [holds] = evaluate([condition], given)
-                    yield f"in the draw `{draw.key}`, {problem}", (holds == 0).any(axis=tuple(range(2, holds.ndim)))
+        """What can be wrong with each random argument, and in which samples it is."""
+        for condition, problem in self.conditions:
+            inputs = (node for node in walk([condition]) if node.function is None and (node.random or node.axes))
+            if all(node in given for node in inputs):
+                [holds] = evaluate([condition], given)
+                yield problem, np.asarray((holds == 0).any(axis=tuple(range(2, holds.ndim))))
 
     def expression(self, source: Any) -> Node:
         """Parse, and refuse any part that is known not to be finite in some cell."""
-        node = parse(source, self.scope)
+        node = parse(source, self.scope, self._functions)
         for part in walk([node], lambda each: each.random and each not in self._checked):
             if not part.random and not part.is_text and part not in self._checked:
                 self.require(part, np.isfinite, "this is not a finite number (a negative root, log(0) or x/0)")
@@ -121,7 +199,10 @@ class Design:
         """A node that is not random, as (cells or 1, 1, *shape)."""
         return evaluate([node], self.axes(cells))[0][..., 0]
 
-    def standard_draws(
-        self, streams: Mapping[str, np.random.Generator], replications: int, n: int
-    ) -> dict[Node, Array]:
-        return {draw.standard: draw.take(streams[draw.key], replications, n) for draw in self.draws}
+    def standard_draws(self, streams: Mapping[str, np.random.Generator], replications: int) -> dict[Node, Array]:
+        """With the columns. The stream of a fixed draw must start afresh each time."""
+        taken = {
+            draw.standard: draw.take(streams[draw.key], 1 if draw.fixed else replications, self.n)
+            for draw in self.draws
+        }
+        return self.columns | taken

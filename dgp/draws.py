@@ -83,11 +83,16 @@ class Draw:
     standard: Node
     variables: dict[str, Node]
     conditions: list[tuple[Node, str]]
+    #: The group of each row, when a group has one value; and whether every replication has the same values.
+    per: Array | None = None
+    fixed: bool = False
 
     def take(self, generator: np.random.Generator, replications: int, n: int) -> Array:
         """The next replications of the stream. Replications are outermost, so a longer run extends a shorter one."""
         draw: Callable[..., Array] = getattr(generator, self.method)
-        return draw(size=(1, replications, *self.standard.shape, n))
+        if self.per is None:
+            return draw(size=(1, replications, *self.standard.shape, n))
+        return draw(size=(1, replications, *self.standard.shape, int(self.per[-1]) + 1))[..., self.per]
 
 
 def _with_defaults(dist: str, arguments: Mapping[str, Node]) -> dict[str, Node]:

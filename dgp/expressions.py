@@ -14,10 +14,12 @@ from dgp.functions import FUNCTIONS, OPERATORS, Function, index
 from dgp.graph import Node, call, literal
 
 LONGEST, DEEPEST = 2000, 100
+#: The scope's name for the group that holds every row. No expression can spell it.
+SAMPLE = "the sample"
 KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<name>[^\W\d]\w*)""")
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "\n": " ", "²": "**2", "³": "**3"})
-_INDEX = Function(index, linear="all")
+INDEX = Function(index, linear="all")
 _HINTS = {
     "e": "For Euler's number write exp(1).",
     "ln": "The natural logarithm is `log`.",
@@ -30,17 +32,17 @@ def is_name(text: str) -> bool:
 
 
 def element(node: Node, *key: int | slice) -> Node:
-    return call(_INDEX, [node], [key])
+    return call(INDEX, [node], [key])
 
 
-def parse(source: Any, scope: Mapping[str, Node]) -> Node:
-    """A number, an expression, or a list of them."""
+def parse(source: Any, scope: Mapping[str, Node], functions: Mapping[str, Function] | None = None) -> Node:
+    """A number, an expression, or a list of them. `functions` go before the built-in ones."""
     if isinstance(source, list | tuple):
         if not source:
             raise DesignError("a list cannot be empty")
-        return call(OPERATORS["List"], [parse(item, scope) for item in source])
+        return call(OPERATORS["List"], [parse(item, scope, functions) for item in source])
     if isinstance(source, str):
-        return _Parser(source, scope).node
+        return _Parser(source, scope, functions or {}).node
     if isinstance(source, int | float) and not isinstance(source, bool):
         return _number(source)
     raise DesignError(f"expected a number, an expression or a list, not {'nothing' if source is None else source}")
@@ -53,10 +55,10 @@ def _number(value: float) -> Node:
 
 
 class _Parser:
-    def __init__(self, text: str, scope: Mapping[str, Node]) -> None:
+    def __init__(self, text: str, scope: Mapping[str, Node], functions: Mapping[str, Function]) -> None:
         if len(text) > LONGEST:
             raise DesignError(f"an expression may have {LONGEST} characters, not {len(text)}; split it into equations")
-        self._text, self._scope, self._names = text, scope, list[str]()
+        self._text, self._scope, self._functions, self._names = text, scope, functions, list[str]()
         # Names are swapped for numbered ones, so `lambda` is no keyword and Unicode letters are not normalised.
         masked = _TOKEN.sub(self._mask, text.translate(_SPELLINGS)).strip()
         try:
@@ -87,7 +89,9 @@ class _Parser:
             return self._scope[name]
         if name in ("pi", "π"):
             return literal(np.pi)
-        raise DesignError(f"unknown name `{name}`. {_HINTS.get(name) or suggest(name, self._scope)}")
+        raise DesignError(
+            f"unknown name `{name}`. {_HINTS.get(name) or suggest(name, (each for each in self._scope if each != SAMPLE))}"
+        )
 
     def _build(self, tree: ast.expr, depth: int) -> Node:
         if depth > DEEPEST:
@@ -138,19 +142,31 @@ class _Parser:
             return slice(*(None if part is None else whole(part) for part in (tree.lower, tree.upper, tree.step)))
         return whole(tree)
 
-    def _call(self, name: str, arguments: list[Node]) -> Node:
-        if name not in FUNCTIONS:
+    def _function(self, name: str) -> Function:
+        found = self._functions.get(name) or FUNCTIONS.get(name)
+        if found is None:
             remedy = "Write a product with *." if name in self._scope else _HINTS.get(name) or suggest(name, FUNCTIONS)
             raise DesignError(f"unknown function `{name}`. {remedy}")
-        function = FUNCTIONS[name]
+        return found
+
+    def _group(self, name: str, given: list[Node]) -> Node:
+        if SAMPLE not in self._scope:
+            raise DesignError(f"`{name}` runs along the rows of a sample, and there is none here")
+        if given and given[0].use == "number":
+            raise DesignError(f"the last argument of `{name}` must be a group; declare it under `dgp.groups`")
+        return given[0] if given else self._scope[SAMPLE]
+
+    def _call(self, name: str, arguments: list[Node]) -> Node:
+        function = self._function(name)
         arrays = max(len(arguments), 1) if function.arrays is None else function.arrays
         most = arrays + function.sizes
-        if not most - function.optional <= len(arguments) <= most:
+        if not most - function.optional <= len(arguments) <= most + function.grouped:
+            takes = f"{most} argument{'s' * (most != 1)}{' and at most a group' * function.grouped}"
             hint = f"; for two values use {name}imum" if name in ("min", "max") else ""
-            raise DesignError(f"`{name}` takes {most} argument{'s' * (most > 1)}, not {len(arguments)}{hint}")
-        return call(
-            function, arguments[:arrays], [each.whole_number(f"a size in `{name}`") for each in arguments[arrays:]]
-        )
+            raise DesignError(f"`{name}` takes {takes}, not {len(arguments)}{hint}")
+        group = [self._group(name, arguments[most:])] if function.grouped else []
+        sizes = [each.whole_number(f"a size in `{name}`") for each in arguments[arrays:most]]
+        return call(function, [*arguments[:arrays], *group], sizes)
 
 
 def _joined(joiner: str, nodes: list[Node]) -> Node:

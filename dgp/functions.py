@@ -12,11 +12,12 @@ from typing import Any, Literal, cast
 import numpy as np
 from scipy import special
 
-from dgp import bases
+from dgp import bases, series
 from dgp.bases import Array
 from dgp.errors import DesignError
 
 MOST_COMPONENTS = 1000
+_BATCH: tuple[slice | None, ...] = (slice(None), slice(None))
 
 #: Where an operation is linear: in all arguments jointly, in any one with the others fixed, in the first, or nowhere.
 Linearity = Literal["all", "one", "first", "none"]
@@ -24,7 +25,11 @@ Linearity = Literal["all", "one", "first", "none"]
 
 @dataclass(frozen=True)
 class Function:
-    """The first `arrays` arguments are values (None: all of them); `sizes` whole numbers follow, the last `optional`."""
+    """The first `arrays` arguments are values (None: all of them); `sizes` whole numbers follow, the last `optional`.
+
+    A `grouped` function runs along the rows, and takes a group as one more, optional, argument. One that
+    `sees_rows` is also told which of its arguments vary over them.
+    """
 
     apply: Callable[..., Array]
     arrays: int | None = 1
@@ -32,6 +37,8 @@ class Function:
     optional: int = 0
     linear: Linearity = "none"
     across_sample: bool = False
+    grouped: bool = False
+    sees_rows: bool = False
 
 
 def shape_of(value: Array) -> tuple[int, ...]:
@@ -57,11 +64,13 @@ def _require(value: Array, rank: int, name: str) -> None:
 
 def elementwise(operation: Callable[..., Any], arrays: int = 1, linear: Linearity = "none") -> Function:
     def apply(*values: Array) -> Array:
+        if all(value.ndim == 3 for value in values):
+            return np.asarray(operation(*values), dtype=float)
         shapes = list(dict.fromkeys(shape_of(value) for value in values if shape_of(value)))
         if len(shapes) > 1:
             raise DesignError(f"cannot combine {' with '.join(map(describe, shapes))}; give them the same size")
         rank = max(value.ndim for value in values)
-        result = operation(*(np.expand_dims(value, tuple(range(2, 2 + rank - value.ndim))) for value in values))
+        result = operation(*(value[_BATCH + (None,) * (rank - value.ndim)] for value in values))
         return np.asarray(result, dtype=float)
 
     return Function(apply, arrays, linear=linear)
@@ -196,6 +205,14 @@ def _group_mean(x: Array, group: Array) -> Array:
     return bases.group_mean(x, group)
 
 
+def _dummies(x: Array, count: int) -> Array:
+    _require(x, 0, "dummies")
+    return cast(
+        Array,
+        np.where(np.isnan(x), np.nan, 1.0)[:, :, None] * (x[:, :, None] == np.arange(checked_size(count))[:, None]),
+    )
+
+
 def index(value: Array, key: tuple[int | slice, ...]) -> Array:
     shape = shape_of(value)
     if len(key) > len(shape):
@@ -269,4 +286,8 @@ FUNCTIONS: dict[str, Function] = {
     "polynomial": _basis(bases.polynomial, "polynomial"),
     "bspline": _basis(bases.bspline, "bspline", 2),
     "group_mean": Function(_group_mean, 2, across_sample=True),
+    "dummies": Function(_dummies, 1, 1),
+    "position": Function(series.position, 0, grouped=True),
+    "lag": Function(series.lag, 1, 1, grouped=True),
+    "ar": Function(series.autoregression, 2, grouped=True),
 }

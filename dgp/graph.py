@@ -2,13 +2,15 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from dgp.bases import Array
 from dgp.errors import DesignError
-from dgp.functions import MOST_COMPONENTS, Function, constant, shape_of
+from dgp.functions import FUNCTIONS, MOST_COMPONENTS, Function, constant, shape_of
+
+Use = Literal["number", "group", "labels"]
 
 
 class AxisFixesShape(Exception):
@@ -20,7 +22,10 @@ class AxisFixesShape(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """`probe` is the node's value if it is a constant, and otherwise a stand-in of the right shape."""
+    """`probe` is the node's value if it is a constant, and otherwise a stand-in of the right shape.
+
+    `random` is true of whatever varies over the rows. `use` says what a leaf is good for: a group can be a number too.
+    """
 
     probe: Array
     axes: frozenset[str] = frozenset()
@@ -28,6 +33,7 @@ class Node:
     function: Function | None = None
     arguments: tuple["Node", ...] = ()
     options: tuple[Any, ...] = ()
+    use: Use = "number"
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -62,15 +68,21 @@ def literal(value: Any) -> Node:
     return Node(constant(value))
 
 
-def placeholder(shape: tuple[int, ...], axes: Iterable[str] = (), random: bool = False) -> Node:
+def placeholder(shape: tuple[int, ...], axes: Iterable[str] = (), random: bool = False, use: Use = "number") -> Node:
     """A node whose value is supplied at evaluation."""
-    return Node(np.full((1, 1, *shape, 1), 0.5), frozenset(axes), random)
+    return Node(np.full((1, 1, *shape, 1), 0.5), frozenset(axes), random, use=use)
 
 
 def call(function: Function, arguments: Iterable[Node], options: Iterable[Any] = ()) -> Node:
     arguments, options = tuple(arguments), tuple(options)
     if any(argument.is_text for argument in arguments):
         raise DesignError("a name cannot be calculated with; compare it, as in where(model == 'a', 1, 2)")
+    if any(
+        each.use == "labels"
+        for each in (arguments[:-1] if function.grouped or function is FUNCTIONS["group_mean"] else arguments)
+    ):
+        raise DesignError("a column of text cannot be calculated with; it can only be a group. Recode it as numbers")
+    options = tuple(argument.random for argument in arguments) if function.sees_rows else options
     random = any(argument.random for argument in arguments)
     if function.across_sample and not random:
         raise DesignError("this function works on a sample, so its argument must be a random variable")
@@ -110,3 +122,8 @@ def evaluate(roots: Iterable[Node], given: Mapping[Node, Array]) -> list[Array]:
             else:
                 values[node] = node.function.apply(*(values[argument] for argument in node.arguments), *node.options)
     return [values[root] for root in roots]
+
+
+def leaves(roots: Iterable[Node]) -> set[Node]:
+    """The draws, groups and columns that the roots are made from."""
+    return {node for node in walk(roots) if node.random and node.function is None}

@@ -45,11 +45,19 @@ class Scope(Mapping[str, Node]):
         self._looked_up.add(name)
         return node
 
+    def built(self) -> list[str]:
+        return list(self._nodes)
+
     def child(self) -> "Scope":
         """A scope for further names. What is looked up there counts as used here."""
         child = Scope(self._nodes)
         child._looked_up = self._looked_up
         return child
+
+    @property
+    def looked_up(self) -> list[str]:
+        """From outside the definitions."""
+        return [name for name in self._nodes if name in self._looked_up]
 
     def used(self) -> set[str]:
         """The names that were looked up from outside the definitions, and those that they depend on."""

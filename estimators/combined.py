@@ -2,6 +2,8 @@
 
 from functools import cached_property
 
+import numpy as np
+
 from estimators.fit import Fit
 from estimators.kernels.affine import affine
 from estimators.linalg import Array
@@ -11,15 +13,22 @@ from estimators.pair import Pair
 class CombinedFit(Fit):
     """`weight` is the share of the estimators other than the robust one. `pair` is the robust one with the last.
 
-    After selection, `scores` (candidates, ...) are the criteria and `choice` is the winner's place.
+    After selection, `scores` (candidates, ...) are the criteria and `choice` is the winner's place. After averaging
+    several, `shares` (..., members) are their weights.
     """
 
     scores: Array
     choice: Array
+    shares: Array | None = None
 
     def __init__(self, params: Array | None, weight: Array, pair: Pair) -> None:
         super().__init__(params)
         self.weight, self.pair = weight, pair
+
+    def member_weights(self, count: int) -> Array:
+        if hasattr(self, "choice"):
+            return np.eye(count)[self.choice]
+        return np.stack([1 - self.weight, self.weight], axis=-1) if self.shares is None else self.shares
 
 
 class AveragedFit(CombinedFit):

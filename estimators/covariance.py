@@ -1,5 +1,7 @@
 """Estimates of the joint covariance of two estimators."""
 
+from typing import cast
+
 import numpy as np
 
 from estimators.fit import Fit, LinearFit, Unavailable, sandwich
@@ -25,7 +27,8 @@ def by_influence(robust: Fit, efficient: Fit, size: int) -> Joint:
 def at_robust_residuals(robust: Fit, efficient: Fit, size: int) -> Joint:
     """Both influence functions at the robust estimator's residuals, which misspecification does not inflate."""
     if not isinstance(robust, LinearFit) or not isinstance(efficient, LinearFit):
-        raise Unavailable("`covariance: robust_residuals` needs two built-in estimators; use influence or bootstrap")
+        second = efficient.dependence.units(efficient.contributions_at(robust.params))
+        return Joint.of_influence(robust.influence[..., :size], second[..., :size])
     if not (robust.plain_residuals and efficient.plain_residuals):
         raise Unavailable("a weighted fit cannot share residuals; use `covariance: influence`")
     return _sandwiches(robust, efficient, robust, size)
@@ -43,10 +46,10 @@ def under_efficiency(robust: Fit, efficient: Fit, at: Array, centred: bool) -> t
     return Joint(first.bread, second.bread, second.bread), second.params - robust.params
 
 
-def truncated_bootstrap(estimates: Array, resampled: Array, truncation: float | None) -> Joint:
+def truncated_bootstrap(estimates: Array, resampled: Array, truncation: float | None) -> Array:
     """Shao's truncated bootstrap covariance: Shi, Section 2.2, with ν = `truncation`.
 
-    `estimates` is (..., 2k), robust then efficient, and `resampled` is (..., resamples, 2k). Without ν, the cap
+    `estimates` is (..., k) and `resampled` is (..., resamples, k). Without ν, the cap
     is ten times the median distance from the estimate, which neither the units nor the origin affect.
     """
     steps = resampled - estimates[..., None, :]
@@ -55,6 +58,4 @@ def truncated_bootstrap(estimates: Array, resampled: Array, truncation: float | 
     else:
         cap = np.maximum(truncation * np.abs(estimates), _SMALLEST_CAP)[..., None, :]
     steps = np.clip(steps, -cap, cap)
-    cov = gram(steps - steps.mean(axis=-2, keepdims=True)) / steps.shape[-2]
-    k = estimates.shape[-1] // 2
-    return Joint(cov[..., :k, :k], cov[..., k:, k:], cov[..., :k, k:])
+    return cast(Array, gram(steps - steps.mean(axis=-2, keepdims=True)) / steps.shape[-2])

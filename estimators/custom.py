@@ -1,112 +1,130 @@
-"""GEL and the many-estimator average for moment functions written in Python, on one sample."""
+"""A moment function written in Python, on one sample, as the estimators of smooth moments see it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from functools import cached_property
 from typing import cast
 
 import numpy as np
 from scipy import optimize
 
-from estimators import gel, many
-from estimators.fit import Fit, Note, Unavailable, failure
-from estimators.linalg import Array, finite, gram, inverse, numerical_jacobian, whiten
+from estimators.fit import Unavailable
+from estimators.linalg import Array, finite, numerical_jacobian
+
+#: A step for differences changes the moments by about this share of their spread.
+_CHANGE = 3e-5
 
 
-@dataclass(frozen=True)
-class MomentFunction:
-    """`function(θ)` gives (n, m) moments. `jacobian(θ)` gives (n, m, k); without it, differences of relative size `step`."""
+class PythonFunction:
+    """`function(θ)` gives (n, m) moments, and `jacobian(θ)` gives (n, m, k).
 
-    function: Callable[[Array], Array]
-    jacobian: Callable[[Array], Array] | None = None
-    step: float = 6e-6
+    Without a Jacobian, central differences are taken with the absolute `step` of Chen, Jacho-Chávez and Linton's (4.14),
+    or else with steps found from the moments, so that neither the origin nor the units of θ matter.
+    """
 
-    def at(self, theta: Array) -> Array:
-        values = np.asarray(self.function(theta), dtype=float)
+    is_linear = False
+
+    def __init__(
+        self,
+        function: Callable[[Array], Array],
+        jacobian: Callable[[Array], Array] | None,
+        start: Array,
+        step: float | None,
+    ) -> None:
+        self._function, self._jacobian, self._step = function, jacobian, step
+        self.batch: tuple[int, ...] = (1,)
+        self.count, self.size, self.chunk = int(self.values(start).shape[1]), len(start), 1
+        self._steps = 1e-5 * np.maximum(np.abs(start), 1)
+
+    def values(self, theta: Array) -> Array:
+        values = np.asarray(self._function(theta.copy()), dtype=float)
         if values.ndim not in (1, 2) or len(values) < 2:
             raise Unavailable(f"a moment function must return one row per observation, not the shape {values.shape}")
         return values.reshape(len(values), -1)
 
-    def slopes(self, theta: Array) -> Array:
-        if self.jacobian is None:
-            return numerical_jacobian(self.at, theta, self.step)
-        given, shape = np.asarray(self.jacobian(theta), dtype=float), (*self.at(theta).shape, len(theta))
+    def slopes(self, theta: Array, values: Array) -> Array:
+        shape = (*values.shape, len(theta))
+        if not finite(values, 2):
+            return np.full(shape, np.nan)
+        if self._jacobian is None:
+            if self._step is None:
+                self._steps = np.array([self._tuned_step(theta, values, j) for j in range(len(theta))])
+            return numerical_jacobian(
+                self.values, theta, self._steps if self._step is None else np.full(len(theta), self._step)
+            )
+        given = np.asarray(self._jacobian(theta.copy()), dtype=float)
         if given.squeeze().shape != tuple(size for size in shape if size != 1):
             raise Unavailable(f"the Jacobian must have the shape (observations, moments, parameters) = {shape}")
         return given.reshape(shape)
 
-    def scores(self, items: Array, theta: Array) -> Array:
-        return self.at(theta[0])[None]
+    def _tuned_step(self, theta: Array, values: Array, j: int) -> float:
+        spread, unit = np.sqrt((values**2).mean(axis=0)), np.eye(len(theta))[j]
 
-    def derivatives(self, items: Array, theta: Array, multiplier: Array, weights: Array) -> tuple[Array, Array]:
-        slopes = self.slopes(theta[0])
-        return (multiplier[0] @ slopes)[None], np.tensordot(weights, slopes, axes=1)
+        def change(step: float, power: int) -> float:
+            gaps = np.abs(self.values(theta + step * unit) - self.values(theta - step * unit)) / 2
+            return float(((gaps**power).mean(axis=0) ** (1 / power) / np.where(spread > 0, spread, np.inf)).max())
 
+        step = float(self._steps[j])
+        for _ in range(12):
+            found = change(step, 2)
+            if _CHANGE / 3 < found < 3 * _CHANGE:
+                return step
+            step *= np.clip(_CHANGE / found, 1e-3, 1e3) if found > 0 else 1e3 if found == 0 else 1e-3
+        # No step gives so small a change, so the moments jump. A wide one spans a share n^(-1/3) of the observations.
+        wide = len(values) ** (-1 / 3)
+        return _crossing(lambda step: change(step, 1) >= wide, float(self._steps[j])) or float(self._steps[j])
 
-def custom_gel(moments: MomentFunction, family: gel.Family, starts: Array, low: Array, high: Array) -> Fit:
-    """GEL from each row of `starts`, and from the CUE found there, whose objective has no hull to fall outside."""
-    count, size = moments.at(starts[0]).shape[1], starts.shape[1]
-    if count < size:
-        raise Unavailable(f"{count} moments cannot identify {size} parameters")
-    points = [start[None] for start in starts]
-    found = gel.solve(moments, "cue", points, low[None], high[None])
-    if family != "cue":
-        points += [found.params] if finite(found.params, 2) else []
-        found = gel.solve(moments, family, points, low[None], high[None])
-    fit = Fit(found.params[0], [Note(note.message, note.where[0], note.fatal) for note in found.notes])
-    fit.j_stat, fit.cov = found.statistic[0], np.full((size, size), np.nan)
-    if finite(fit.params, 1):
-        fit.cov = inverse(gram(whiten(gram(moments.at(fit.params)), moments.slopes(fit.params).sum(axis=0))))
-    return fit
+    def at(self, items: Array, theta: Array) -> "_PythonPoint":
+        return _PythonPoint(self, theta[0])
 
 
-def _root(moments: MomentFunction, start: Array) -> Array:
-    """(2.4). One parameter is bracketed, which also serves moments that are step functions."""
+def _crossing(beyond: Callable[[float], bool], near: float) -> float | None:
+    """Just above the least step that is `beyond`."""
+    low, high = near * 1e-12, near * 1e12
+    if not beyond(high):
+        return None
+    while high > low * (1 + 1e-7):
+        middle = np.sqrt(low * high)
+        low, high = (low, middle) if beyond(middle) else (middle, high)
+    return float(high * (1 + 1e-6))
 
-    def mean(theta: Array) -> Array:
-        return cast(Array, moments.at(np.atleast_1d(theta)).mean(axis=0))
 
-    if len(mean(start)) != len(start):
-        raise Unavailable(
-            f"each estimator needs exactly {len(start)} moments, one per parameter, not {len(mean(start))}"
+class _PythonPoint:
+    def __init__(self, function: PythonFunction, theta: Array) -> None:
+        self._function, self._theta = function, theta
+        self.scores = function.values(theta)[None]
+
+    @property
+    def loss(self) -> Array:
+        raise NotImplementedError
+
+    @cached_property
+    def _slopes(self) -> Array:
+        return self._function.slopes(self._theta, self.scores[0])
+
+    def jacobian(self, weights: Array | None = None) -> Array:
+        return (
+            cast(Array, self._slopes.sum(axis=0)[None])
+            if weights is None
+            else np.tensordot(weights, self._slopes, axes=1)
         )
-    if len(start) > 1:
-        found = optimize.root(mean, start, jac=lambda theta: moments.slopes(theta).mean(axis=0))
-        return np.asarray(found.x) if found.success else np.full(len(start), np.nan)
-    sign = np.sign(mean(start)[0])
-    for reach in 0.01 * max(abs(start[0]), 1) * 2.0 ** np.arange(40):
-        for end in (start[0] - reach, start[0] + reach):
-            if np.sign(mean(end)[0]) * sign <= 0:
-                return np.array([optimize.brentq(lambda t: mean(t)[0], *sorted((start[0], end)), maxiter=500)])
-    return np.full(1, np.nan)
+
+    def along(self, multiplier: Array) -> Array:
+        return cast(Array, (multiplier[0] @ self._slopes)[None])
+
+    def curvature(self, multiplier: Array, weights: Array | None = None) -> None:
+        return None
 
 
-class CustomAverageFit(Fit):
-    """Chen, Jacho-Chávez and Linton (6.2). Weights use V̂ at the median of the single estimates."""
+def bracketed_root(function: PythonFunction, start: float) -> float:
+    """(2.4) for one parameter. It needs no slope, and so also serves moments that are step functions."""
 
-    def __init__(
-        self, moments: Sequence[MomentFunction], start: Array, weights: many.Weights, screening: many.Screening
-    ) -> None:
-        self._moments = moments
-        self.singles = np.stack([_root(each, start) for each in moments])
-        solved = finite(self.singles, 1)
-        if not solved.any():
-            raise Unavailable("no moment condition could be solved; try another start")
-        influence = self._influence(np.median(self.singles[solved], axis=0))
-        self.single_cov = gram(influence)
-        self.kept = screening.keeps(self.singles, self.single_cov)
-        self.weights = many.weight_matrices(weights, influence, self.single_cov, self.kept)
-        params = many.weighted_sum(self.weights, self.singles, self.kept)
-        super().__init__(
-            params, [Note(many.NONE_KEPT, np.asarray(~self.kept.any())), failure(params, "the weights do not exist")]
-        )
-        if finite(params, 1):
-            self.influence = many.weighted_rows(self.weights, self._influence(params), self.kept)
+    def total(theta: float) -> float:
+        # A sum that is zero over a whole stretch gets one end of it, not whichever point the search meets first.
+        return float(function.values(np.array([theta])).sum()) or 1e-300
 
-    def _influence(self, theta: Array) -> Array:
-        """Γⱼ⁻¹gⱼ(Zᵢ, θ)/n of (4.12) and (4.13)."""
-        rows = []
-        for each in self._moments:
-            slopes = each.slopes(theta)
-            scale = np.abs(slopes).sum(axis=0).max(axis=-1, keepdims=True)
-            rows.append(-each.at(theta) @ many.general_inverse(slopes.sum(axis=0), scale).T)
-        return np.stack(rows)
+    sign = np.sign(total(start))
+    for reach in (abs(start) or 1) * 2.0 ** np.arange(-20, 60):
+        for end in (start - reach, start + reach):
+            if np.sign(total(end)) * sign < 0:
+                return float(optimize.brentq(total, *sorted((start, end)), xtol=1e-15 * reach, maxiter=1000))
+    return np.nan

@@ -36,12 +36,15 @@ class Fit:
     """Estimates (..., k), NaN where the estimator failed. Covariances are those of the estimates, not of √n times them."""
 
     dependence: Dependence = INDEPENDENT
+    errors: Errors = "hc0"
 
     def __init__(self, params: Array | None, notes: Iterable[Note] = ()) -> None:
         """A subclass that forms its estimates on first use gives None."""
         if params is not None:
             self.params = params
         self.notes = list(notes)
+        #: Numbers about each sample's fit, by name: what the method chose, or what a plug-in reports.
+        self.diagnostics: dict[str, Array] = {}
 
     @cached_property
     def params(self) -> Array:
@@ -78,6 +81,15 @@ class Fit:
         """Of an average of many estimators on one sample: their table."""
         return None
 
+    def contributions_at(self, params: Array) -> Array:
+        """With the moments taken at another estimate of the same model."""
+        raise Unavailable("`covariance: robust_residuals` needs two built-in estimators; use influence or bootstrap")
+
+    @cached_property
+    def missed_minimum(self) -> Array:
+        """Where more starting values find a lower objective. A closed form has no such sample."""
+        return np.zeros((1, 1), dtype=bool)
+
     def flagged(self, message: str) -> Array:
         return next((note.where for note in self.notes if note.message == message), np.zeros((1, 1)))
 
@@ -89,9 +101,10 @@ class Fit:
 class LinearFit(Fit):
     """An estimator whose error is, to first order, Σᵢ rowsᵢ·uᵢ."""
 
-    errors: Errors = "hc0"
     #: Whether `residuals` are y − x′θ itself, so that another estimator's influence can be taken at them.
     plain_residuals = True
+    #: The degrees of freedom that fixed effects have used.
+    absorbed = 0
 
     @cached_property
     def rows(self) -> Array:
@@ -116,14 +129,14 @@ class LinearFit(Fit):
 
     def _scaled(self, residuals: Array) -> Array:
         """With the small-sample factor of the error type (MacKinnon and White's HC1 to HC3)."""
-        n = residuals.shape[-1]
+        n, terms = residuals.shape[-1], np.asarray(self.terms + self.absorbed)
         if self.errors == "hc0":
             return residuals
         if self.errors == "classical":
-            spread = np.sqrt(dot(residuals, residuals) / (n - np.asarray(self.terms)))
+            spread = np.sqrt(dot(residuals, residuals) / (n - terms))
             return np.broadcast_to(spread[..., None], residuals.shape)
         if self.errors == "hc1":
-            return cast(Array, residuals * np.sqrt(n / (n - np.asarray(self.terms)))[..., None])
+            return residuals * np.sqrt(self.dependence.small_sample(n, terms))[..., None]
         return cast(Array, residuals / (1 - self.leverage) ** (0.5 if self.errors == "hc2" else 1))
 
     @cached_property

@@ -1,22 +1,23 @@
 """Generalised empirical likelihood: Tian, Section 2.2. Newton's method in λ inside Newton's method in θ."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Literal, Protocol, cast
+from functools import singledispatch
+from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from estimators.fit import Note, Unavailable
-from estimators.linalg import Array, dot, finite, gram, inverse, matvec, whiten
+from estimators.dependence import Dependence
+from estimators.fit import Fit, Note
+from estimators.gmm import SINGULAR_MOMENTS
+from estimators.linalg import Array, dot, inverse, matvec, whiten
+from estimators.moments import Moments
+from estimators.search import Local, Runaway, Solution, minimise
+from estimators.smooth import MomentFunction
 
 Family = Literal["cue", "el", "et"]
 Carrier = Callable[[Array], tuple[Array, Array, Array]]
 
-ON_EDGE = "the estimate lies on the edge of the parameter space"
-NOT_CONVERGED = "the search did not converge"
 OUTSIDE_HULL = "zero lies outside the convex hull of the moments at every starting value"
-SINGULAR_MOMENTS = "singular fit: the moments' covariance is singular"
 _STEPS, _HALVINGS = 100, 40
 
 
@@ -39,25 +40,6 @@ def _exponential(v: Array) -> tuple[Array, Array, Array]:
 
 #: ρ with its first two derivatives.
 CARRIERS: dict[Family, Carrier] = {"cue": _quadratic, "el": _logarithm, "et": _exponential}
-
-
-class Problem(Protocol):
-    """Moments of a flat batch. `items` names the samples that the other arguments belong to."""
-
-    def scores(self, items: Array, theta: Array) -> Array:
-        """(items, n, m)."""
-
-    def derivatives(self, items: Array, theta: Array, multiplier: Array, weights: Array) -> tuple[Array, Array]:
-        """λ′∂gᵢ/∂θ (items, n, k) and Σᵢ weightsᵢ·∂gᵢ/∂θ (items, m, k)."""
-
-
-@dataclass(frozen=True)
-class Solution:
-    """`statistic` is 2·Σρ(λ′gᵢ): J for CUE and the likelihood ratio for EL."""
-
-    params: Array
-    statistic: Array
-    notes: list[Note]
 
 
 def _inner(family: Family, scores: Array, start: Array) -> tuple[Array, Array]:
@@ -96,79 +78,44 @@ def _inner(family: Family, scores: Array, start: Array) -> tuple[Array, Array]:
     return value, multiplier
 
 
-def _newton_step(
-    problem: Problem, family: Family, items: Array, theta: Array, multiplier: Array, low: Array, high: Array
-) -> tuple[Array, Array]:
-    """The step and its decrement, with parameters that press against an edge held there."""
-    scores = problem.scores(items, theta)
-    _, slope, bend = CARRIERS[family](matvec(scores, multiplier))
-    along, jacobian = problem.derivatives(items, theta, multiplier, slope)
-    gradient = matvec(along.mT, slope)
-    bent = (scores * bend[..., None]).mT
-    outer = gram(whiten(-bent @ scores, jacobian + bent @ along))
-    free = ~(((theta <= low) & (gradient > 0)) | ((theta >= high) & (gradient < 0)))
-    both = free[:, :, None] & free[:, None, :]
-    exact, safe = (
-        matvec(inverse(np.where(both, hessian, np.eye(theta.shape[-1]))), -gradient * free)
-        for hessian in (outer + (along * bend[..., None]).mT @ along, outer)
-    )
-    step = np.where(finite(exact, 1)[:, None], exact, safe)
-    return step, -dot(step, gradient)
+class Profile:
+    """sup over λ of Σρ(λ′gᵢ(θ)), over the independent units. Under HAC those are moving sums, as in Smith (2011)."""
+
+    def __init__(self, function: MomentFunction, family: Family, dependence: Dependence) -> None:
+        self._function, self._family, self._dependence, self.chunk = function, family, dependence, function.chunk
+
+    def value(self, items: Array, theta: Array) -> Array:
+        scores = self._dependence.units(self._function.at(items, theta).scores)
+        return _inner(self._family, scores, np.zeros((len(items), scores.shape[-1])))[0] / self._dependence.inflation
+
+    def local(self, items: Array, theta: Array, state: Array | None) -> Local:
+        point, dependence = self._function.at(items, theta), self._dependence
+        scores, share = dependence.units(point.scores), 1 / dependence.inflation
+        value, multiplier = _inner(
+            self._family, scores, np.zeros((len(items), scores.shape[-1])) if state is None else state
+        )
+        _, slope, bend = CARRIERS[self._family](matvec(scores, multiplier))
+        weights, along = dependence.per_observation(slope), dependence.units(point.along(multiplier))
+        bent = scores.mT * bend[:, None]
+        columns = whiten(-bent @ scores, point.jacobian(weights) + bent @ along)
+        extra, curvature = (along.mT * bend[:, None]) @ along, point.curvature(multiplier, weights)
+        extra = extra if curvature is None else extra + curvature
+        gradient = matvec(along.mT, slope)
+        return Local(
+            share * value, share * gradient, np.sqrt(share) * columns, share * extra, 1 + share * value, multiplier
+        )
 
 
-def _descend(problem: Problem, family: Family, start: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
-    theta, live = np.clip(start, low, high), np.arange(len(start))
-    scores = problem.scores(live, theta)
-    value, multiplier = _inner(family, scores, np.zeros((len(scores), scores.shape[-1])))
-    converged, live = np.zeros(len(theta), dtype=bool), live[np.isfinite(value)]
-    for _ in range(_STEPS):
-        if not len(live):
-            break
-        step, decrement = _newton_step(problem, family, live, theta[live], multiplier[live], low[live], high[live])
-        done = decrement < 1e-11 * (1 + value[live])
-        converged[live[done]] = True
-        theta[live[done]] = np.clip(theta[live] + step, low[live], high[live])[done]
-        going = ~done & np.isfinite(decrement)
-        trying, step, moved = live[going], step[going], [live[:0]]
-        for _ in range(_HALVINGS):
-            if not len(trying):
-                break
-            trial = np.clip(theta[trying] + step, low[trying], high[trying])
-            trial_value, trial_multiplier = _inner(family, problem.scores(trying, trial), multiplier[trying])
-            better = trial_value < value[trying]
-            won = trying[better]
-            theta[won], value[won], multiplier[won] = trial[better], trial_value[better], trial_multiplier[better]
-            moved.append(won)
-            trying, step = trying[~better], step[~better] / 2
-        live = np.sort(np.concatenate(moved))
-    return theta, value, converged
+def solve(
+    profile: Profile, starts: Sequence[Array], low: Array, high: Array, runaway: Runaway | None = None
+) -> Solution:
+    """Twice the value is J for CUE, and the likelihood ratio for EL."""
+    found = minimise(profile, starts, low, high, runaway)
+    found.notes.extend([Note(OUTSIDE_HULL, np.isinf(found.opening)), Note(SINGULAR_MOMENTS, np.isnan(found.opening))])
+    return found
 
 
-def solve(problem: Problem, family: Family, starts: Sequence[Array], low: Array, high: Array) -> Solution:
-    """The best local minimum in the box from the starts, each (items, k)."""
-    runs = [_descend(problem, family, start, low, high) for start in starts]
-    thetas, values, converged = (np.stack(part) for part in zip(*runs, strict=True))
-    best, items = np.argmin(np.where(converged, values, np.inf), axis=0), np.arange(len(low))
-    found, started = np.asarray(converged.any(axis=0)), np.isfinite(values).any(axis=0)
-    outside = ~started & np.isinf(values).any(axis=0)
-    params = np.where(found[:, None], thetas[best, items], np.nan)
-    notes = [
-        Note(NOT_CONVERGED, started & ~found),
-        Note(OUTSIDE_HULL, outside),
-        Note(SINGULAR_MOMENTS, ~started & ~outside),
-        edge_note(params, low, high),
-    ]
-    return Solution(params, np.where(found, 2 * values[best, items], np.nan), notes)
-
-
-def edge_note(params: Array, low: Array, high: Array) -> Note:
-    return Note(ON_EDGE, cast(Array, ((params <= low) | (params >= high)).any(axis=-1)), fatal=False)
-
-
-def checked_box(bounds: ArrayLike, size: int) -> tuple[Array, Array]:
-    """One (low, high), or one for each coefficient, as the lower and the upper corner."""
-    box = np.asarray(bounds, dtype=float)
-    if box.shape not in ((2,), (1, 2), (size, 2)) or not (box[..., 0] < box[..., 1]).all():
-        raise Unavailable(f"`bounds` must be [low, high], or {size} such pairs, with low below high")
-    low, high = np.broadcast_to(box, (size, 2)).T
-    return low, high
+@singledispatch
+def estimate(moments: Moments, family: Family, bounds: tuple[Array, Array] | None = None, starts: int = 0) -> Fit:
+    """Each kind of moments registers its own way to start the search."""
+    raise NotImplementedError

@@ -1,14 +1,19 @@
 """Two-stage least squares and two-step GMM."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, singledispatch
 from typing import cast
 
-from estimators.fit import Errors, LinearFit, failure
-from estimators.linalg import Array, dot, inverse, pseudo_inverse
+import numpy as np
+
+from estimators.fit import Errors, Fit, LinearFit, Note, failure
+from estimators.linalg import Array, diagonal, dot, finite, inverse, pseudo_inverse
+from estimators.moments import Moments
 from estimators.sample import LinearMoments
 
 SINGULAR_FIT = "singular fit: the instruments, their moments or the fitted regressors are collinear"
+SINGULAR_MOMENTS = "singular fit: the moments' covariance is singular"
+_MOST_UPDATES = 500
 
 
 def lever(slope: Array, omega: Array) -> Array:
@@ -23,6 +28,7 @@ class MomentFit(LinearFit):
     def __init__(self, params: Array, moments: LinearMoments, objective: Array) -> None:
         super().__init__(params)
         self.moments, self.dependence, self.objective = moments, moments.dependence, objective
+        self.absorbed = moments.absorbed
 
     @property
     def weighted_moments(self) -> LinearMoments:
@@ -54,7 +60,7 @@ class TwoStageFit(MomentFit):
     def j_stat(self) -> Array:
         """Sargan's statistic with classical errors; otherwise Hansen's, from uncentred Ω at these residuals."""
         if self.errors == "classical":
-            return cast(Array, self.objective * self.moments.n / dot(self.residuals, self.residuals))
+            return cast(Array, self.objective * (self.moments.n - self.absorbed) / dot(self.residuals, self.residuals))
         return self.moments.minimise(self.moments.omega(self.params)).objective
 
 
@@ -87,8 +93,27 @@ def series_iv(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:
     return two_stage(replace(moments, z=fitted_regressors(moments)), errors)
 
 
-def two_step(moments: LinearMoments, preliminary: Array, centred: bool = True) -> MomentFit:
-    """Efficient GMM with Ω at the preliminary estimate."""
+@singledispatch
+def two_step(moments: Moments, preliminary: Array, centred: bool = True, starts: int = 0) -> Fit:
+    """Efficient GMM with Ω at the preliminary estimate. `starts` is for moments that need a search."""
+    assert isinstance(moments, LinearMoments)
     omega = moments.omega(preliminary, centred)
     minimum = moments.minimise(omega)
     return _weighted(MomentFit(minimum.params, moments, minimum.objective), omega)
+
+
+def iterated(moments: Moments, fit: Fit, centred: bool) -> Fit:
+    """Hansen, Heaton and Yaron (1996): Ω is updated until the estimate moves by under 10⁻⁷ standard errors."""
+    params, errors = fit.params, np.sqrt(diagonal(fit.cov))
+    moving = finite(params, 1)
+    for _ in range(_MOST_UPDATES):
+        if not moving.any():
+            break
+        again = two_step(moments, params, centred).params
+        # A sample that has settled keeps its estimate, so that it does not depend on the others in the batch.
+        moving &= ~(np.abs(again - params) <= 1e-7 * errors).all(axis=-1)
+        params = np.where(moving[..., None], again, params)
+        moving &= finite(params, 1)
+    last = two_step(moments, np.where(moving[..., None], np.nan, params), centred)
+    last.notes[:0] = [Note("iterating GMM did not settle", moving), *(note for note in fit.notes if note.fatal)]
+    return last

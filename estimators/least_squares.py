@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from estimators.dependence import INDEPENDENT, Dependence
-from estimators.fit import Errors, LinearFit, Note, failure
+from estimators.fit import Errors, LinearFit, Note, Unavailable, failure
 from estimators.linalg import SINGULAR, Array, diagonal, dot, finite, gram, matvec, triangular, whiten
 from estimators.sample import Mixture
 
@@ -49,11 +49,14 @@ class LeastSquaresFit(LinearFit):
         errors: Errors = "hc0",
         dependence: Dependence = INDEPENDENT,
         weights: Array | None = None,
+        absorbed: int = 0,
     ) -> None:
-        self.errors, self.dependence, self.plain_residuals = errors, dependence, weights is None
+        self.absorbed = absorbed
+        self.errors, self.dependence = errors, dependence
         self._loadings = y.loadings if isinstance(y, Mixture) else None
         y = y.parts if isinstance(y, Mixture) else y
         if weights is not None:
+            self.plain_residuals = False
             y, design = y * np.sqrt(weights), design * np.sqrt(weights)[..., None]
         identity = np.eye(design.shape[-1])
         contrast = identity if contrast is None else contrast
@@ -99,10 +102,12 @@ class LeastSquaresFit(LinearFit):
 
     @cached_property
     def leverage(self) -> Array:
+        if self.absorbed:
+            raise Unavailable("leverages are not known after `absorb`; list the effects as dummies, or use hc0 or hc1")
         orthonormal = self._design @ self._root
         return dot(orthonormal, orthonormal)
 
-    def reweighted(self, replication: int, counts: Array) -> Array:
+    def reweighted(self, replication: int, counts: Array) -> Array | None:
         """One factor serves all cells."""
 
         def pick(array: Array) -> Array:

@@ -132,19 +132,28 @@ def pseudo_inverse(matrix: Array) -> Array:
     return gram(inverse_root(matrix).mT)
 
 
+def _inverted(r: Array, columns: Array, tolerance: float) -> Array:
+    full = (np.abs(diagonal(r)) > tolerance * np.linalg.norm(columns, axis=-2)).all(axis=-1)[..., None, None]
+    return np.where(full, np.linalg.inv(np.where(full, r, np.eye(r.shape[-1]))), np.nan)
+
+
 def triangular(columns: Array, tolerance: float = 1e-13) -> tuple[Array, Array]:
     """Q and R⁻¹ of the Householder QR, with NaN in R⁻¹ where the columns are dependent."""
     columns = np.where(finite(columns, 2)[..., None, None], columns, 0.0)
     q, r = np.linalg.qr(columns)
-    full = (np.abs(diagonal(r)) > tolerance * np.linalg.norm(columns, axis=-2)).all(axis=-1)[..., None, None]
-    return q, np.where(full, np.linalg.inv(np.where(full, r, np.eye(r.shape[-1]))), np.nan)
+    return q, _inverted(r, columns, tolerance)
 
 
-def numerical_jacobian(function: Callable[[Array], Array], at: Array, step: float = 6e-6) -> Array:
-    """Central differences in the last axis of `at`, which becomes the last axis of the result."""
-    columns = []
-    for unit in np.eye(at.shape[-1]):
-        size = step * np.maximum(np.abs(at @ unit), 1e-2)
-        change = function(at + size[..., None] * unit) - function(at - size[..., None] * unit)
-        columns.append(change / (2 * size.reshape(size.shape + (1,) * (change.ndim - size.ndim))))
-    return np.stack(columns, axis=-1)
+def upper_inverse(columns: Array, tolerance: float) -> Array:
+    """R⁻¹ alone."""
+    if columns.shape[-1] == 1:
+        length = np.linalg.norm(columns, axis=-2, keepdims=True)
+        return cast(Array, 1 / np.where((length > 0) & (length < np.inf), length, np.nan))
+    columns = np.where(finite(columns, 2)[..., None, None], columns, 0.0)
+    return _inverted(np.asarray(np.linalg.qr(columns, mode="r")), columns, tolerance)
+
+
+def numerical_jacobian(function: Callable[[Array], Array], at: Array, steps: Array) -> Array:
+    """Central differences at one point (k,), with a step for each component. They become the last axis of the result."""
+    ends = [(at + step, at - step) for step in np.diag(steps)]
+    return np.stack([(function(up) - function(down)) / (up - down).sum() for up, down in ends], axis=-1)

@@ -122,7 +122,7 @@ class ManyInstrumentFit(LinearFit):
         homoskedastic: bool = False,
         screening: Screening = Screening(),
     ) -> None:
-        self.moments, self.dependence = moments, moments.dependence
+        self.moments, self.dependence, self.absorbed = moments, moments.dependence, moments.absorbed
         self.endogenous = [column for column in range(moments.x.shape[-1]) if column not in exogenous]
         self.excluded = [column for column in range(moments.z.shape[-1]) if column not in exogenous.values()]
         size = len(self.endogenous)

@@ -1,12 +1,14 @@
 """What GMM, GEL, covariances and intervals need from a model: moments, their Jacobian, and the independent units."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from estimators.dependence import Dependence
 from estimators.linalg import Array, dot, gram, inverse, join_columns, matvec, whiten
+
+if TYPE_CHECKING:
+    from estimators.fit import Fit
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,12 @@ def linear_minimum(slope: Array, level: Array, omega: Array) -> Minimum:
     rest = level - matvec(slope, params)
     # One step of refinement wins back what the normal equations lose on collinear regressors.
     return Minimum(params + matvec(bread, matvec(slope.mT, rest)), dot(rest, rest), bread)
+
+
+def quadratic_terms(level: Array, slope: Array) -> tuple[Array, Array, Array]:
+    """A, B and C such that the Gram matrix of level − t·slope is A − 2tB + t²C."""
+    cross = level.mT @ slope
+    return gram(level), (cross + cross.mT) / 2, gram(slope)
 
 
 class Moments(ABC):
@@ -64,7 +72,6 @@ class Observations(ABC):
 
     dependence: Dependence
     seeds: Array
-    variables: Mapping[str, Array]
 
     @property
     @abstractmethod
@@ -75,8 +82,12 @@ class Observations(ABC):
         """The valid moments, followed by the given suspect ones."""
 
     @abstractmethod
-    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = ()) -> Array:
-        """A preliminary estimate: with the identity as the weight, or with one that the units do not affect."""
+    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = (), starts: int = 0) -> Array:
+        """A preliminary estimate, weighted by the identity or as 2SLS does. `starts` is for a search within bounds."""
+
+    def root(self, starts: int) -> "Fit | None":
+        """The solution of exactly identified valid moments, where finding it again would cost a second search."""
+        return None
 
     @abstractmethod
     def not_finite(self) -> Array:

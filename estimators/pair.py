@@ -8,16 +8,17 @@ from typing import cast
 import numpy as np
 
 from estimators.fit import Fit
-from estimators.linalg import Array, dot, eigh, gram, matvec, numerical_jacobian, square_root
+from estimators.linalg import Array, dot, eigh, gram, matvec, square_root
 
 
 @dataclass(frozen=True, eq=False)
 class Focus:
-    """The targets: the first `size` coefficients, `matrix` times them, or a smooth function of them."""
+    """The targets: the first `size` coefficients, `matrix` times them, or a smooth `function` with its `jacobian`."""
 
     size: int
     matrix: Array | None = None
     function: Callable[[Array], Array] | None = None
+    jacobian: Callable[[Array], Array] | None = None
 
     @property
     def is_whole(self) -> bool:
@@ -30,8 +31,8 @@ class Focus:
         return params if self.matrix is None else params @ self.matrix.T
 
     def gradient(self, params: Array) -> Array:
-        if self.function is not None:
-            return numerical_jacobian(self.function, params[..., : self.size])
+        if self.jacobian is not None:
+            return self.jacobian(params[..., : self.size])
         return np.eye(self.size) if self.matrix is None else self.matrix
 
     def covariance(self, cov: Array, at: Array) -> Array:
@@ -50,6 +51,11 @@ class Joint:
     robust: Array
     efficient: Array
     cross: Array
+
+    @classmethod
+    def of_whole(cls, cov: Array) -> "Joint":
+        k = cov.shape[-1] // 2
+        return cls(cov[..., :k, :k], cov[..., k:, k:], cov[..., :k, k:])
 
     @classmethod
     def of_influence(cls, robust: Array, efficient: Array) -> "Joint":

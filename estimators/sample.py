@@ -1,6 +1,6 @@
 """A batch of samples of one linear model, and the moment conditions that it offers."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import cast
@@ -10,7 +10,7 @@ import numpy as np
 from estimators.dependence import INDEPENDENT, Dependence
 from estimators.kernels.products import weighted_products
 from estimators.linalg import Array, dot, finite, gram, join_columns, matvec, triangular
-from estimators.moments import Minimum, Moments, Observations, linear_minimum
+from estimators.moments import Minimum, Moments, Observations, linear_minimum, quadratic_terms
 
 
 @dataclass
@@ -21,6 +21,8 @@ class LinearMoments(Moments):
     x: Array
     z: Array
     dependence: Dependence = INDEPENDENT
+    #: The degrees of freedom that fixed effects have used.
+    absorbed: int = 0
 
     @property
     def n(self) -> int:
@@ -73,9 +75,7 @@ class LinearMoments(Moments):
         if self.dependence.independent:
             a, b, c = weighted_products(self.z, residual, x)
             return origin, a, b, c
-        at_origin, slope = (self.dependence.units(self.z * each[..., None]) for each in (residual, x))
-        cross = at_origin.mT @ slope
-        return origin, gram(at_origin), (cross + cross.mT) / 2, gram(slope)
+        return origin, *quadratic_terms(*(self.dependence.units(self.z * each[..., None]) for each in (residual, x)))
 
     def omega(self, theta: Array, centred: bool = False) -> Array:
         if not self.dependence.independent:
@@ -116,6 +116,8 @@ class Sample(Observations):
     exogenous : column of x → the column of z that is the same variable.
     variables : further (..., n) arrays that an estimator's options name, such as weights.
     y_mixture : the outcome again, where the cells share x and differ only in how they mix a few outcomes.
+    absorbed, source : after weights or fixed effects, the degrees of freedom used, and x as it was with its transform.
+    is_resample : the rows are a bootstrap's, so that a group's label no longer tells its copies apart.
     raw_units : when instruments were orthonormalised block by block, R with [z, suspect]·R the ones given.
     """
 
@@ -129,6 +131,9 @@ class Sample(Observations):
     seeds: Array = field(default_factory=lambda: np.zeros(1, dtype=np.uint64))
     y_mixture: Mixture | None = None
     raw_units: Array | None = None
+    absorbed: int = 0
+    source: tuple[Array, Callable[[Array], Array]] | None = None
+    is_resample: bool = False
 
     def __post_init__(self) -> None:
         self._moments: dict[tuple[int, ...], LinearMoments] = {}
@@ -141,10 +146,16 @@ class Sample(Observations):
     def moments(self, suspects: tuple[int, ...] = ()) -> LinearMoments:
         if suspects not in self._moments:
             z = join_columns([self.z, self.suspect[..., list(suspects)]]) if suspects else self.z
-            self._moments[suspects] = LinearMoments(self.y, self.x, z, self.dependence)
+            self._moments[suspects] = LinearMoments(self.y, self.x, z, self.dependence, self.absorbed)
         return self._moments[suspects]
 
-    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = ()) -> Array:
+    def transformed(self, transform: Callable[[Array], Array], absorbed: int) -> "Sample":
+        y, x, z, suspect = map(transform, (self.y[..., None], self.x, self.z, self.suspect))
+        return replace(
+            self, y=y[..., 0], x=x, z=z, suspect=suspect, y_mixture=None, absorbed=absorbed, source=(self.x, transform)
+        )
+
+    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = (), starts: int = 0) -> Array:
         if not unweighted:
             return self.moments(suspects).two_stage.params
         if suspects not in self._unweighted:
@@ -176,6 +187,7 @@ class Sample(Observations):
             y=pick(self.y[..., None])[..., 0],
             y_mixture=None,
             dependence=dependence,
+            is_resample=True,
             x=pick(self.x),
             z=pick(self.z),
             suspect=pick(self.suspect),

@@ -1,6 +1,6 @@
 """The series estimator of a partially linear model: Shi (4.1), after Donald and Newey."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from itertools import combinations_with_replacement
@@ -110,10 +110,10 @@ class CrossValidatedFit(LinearFit):
         left_out = [missing_with(fit.residuals / (1 - fit.leverage), fit.params[..., :1]) for fit in fits]
         scores = np.stack([dot(error, error) for error in left_out])
         self._fits, self._choice = fits, np.argmin(np.where(np.isfinite(scores), scores, np.inf), axis=0)
-        self.degree = np.asarray(degrees)[self._choice]
-        self.errors, self.dependence = fits[0].errors, fits[0].dependence
+        self.errors, self.dependence, self.absorbed = fits[0].errors, fits[0].dependence, fits[0].absorbed
         params = self._chosen([fit.params for fit in fits], 1)
         super().__init__(params, [failure(params, "singular fit: the basis is collinear at every degree")])
+        self.diagnostics = {"degree": np.asarray(degrees)[self._choice], "terms": self.terms}
 
     def _chosen(self, arrays: list[Array], core: int) -> Array:
         return cast(Array, np.choose(self._choice[(..., *(None,) * core)], arrays))
@@ -144,8 +144,30 @@ def series(
     degrees: Sequence[int] = (),
     errors: Errors = "hc0",
     dependence: Dependence = INDEPENDENT,
+    transform: Callable[[Array], Array] | None = None,
+    absorbed: int = 0,
+    spanning: Callable[[Array], list[int]] | None = None,
 ) -> LinearFit:
-    """Regress y on a constant, the `linear` columns of x and the basis. Several `degrees` are chosen among per sample."""
-    bases = [replace(basis, degree=degree) for degree in degrees] or [basis]
-    fits = [LeastSquaresFit(y, *series_design(x, linear, reported, each), errors, dependence) for each in bases]
+    """Regress y on a constant, the `linear` columns of x and the basis. Several `degrees` are chosen among per sample.
+
+    `transform` is the one that y has been through. Effects that it absorbs take the constant's place. `spanning` picks
+    the terms to keep, by the first sample.
+    """
+
+    def fitted(basis: Basis) -> LeastSquaresFit:
+        design, contrast = series_design(x, linear, reported, basis)
+        if transform is not None:
+            design, contrast = transform(design[..., bool(absorbed) :]), contrast[..., bool(absorbed) :]
+        if spanning is not None:
+            kept = spanning(design[0, 0])
+            if np.delete(contrast, kept, axis=-1).any():
+                raise Unavailable(
+                    "the basis repeats a variable whose coefficient is wanted; lower `degree`, or name other `variables`"
+                )
+            design, contrast = design[..., kept], contrast[..., kept]
+        fit = LeastSquaresFit(y, design, contrast, errors, dependence, absorbed=absorbed)
+        fit.diagnostics = {"degree": np.array([[basis.degree]]), "terms": np.array([[fit.terms]])}
+        return fit
+
+    fits = [fitted(replace(basis, degree=degree)) for degree in degrees or [basis.degree]]
     return fits[0] if len(fits) == 1 else CrossValidatedFit(fits, degrees)

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from sims.applied.moments import MomentResult, average_moments, fit_gel
     from sims.applied.result import FitResult
     from sims.errors import InputError
-    from sims.plugins import Data, Estimate, PairData, estimator, measure, rule
+    from sims.plugins import Data, Estimate, PairData, estimator, function, measure, rule
     from sims.running.studies import run
 
 __version__ = "0.2.0"
@@ -33,6 +33,7 @@ __all__ = [
     "estimator",
     "fit",
     "fit_gel",
+    "function",
     "measure",
     "rule",
     "run",
@@ -43,7 +44,7 @@ _HOMES = {
     "applied.moments": ("MomentResult", "average_moments", "fit_gel"),
     "applied.result": ("FitResult",),
     "errors": ("InputError",),
-    "plugins": ("Data", "Estimate", "PairData", "estimator", "measure", "rule"),
+    "plugins": ("Data", "Estimate", "PairData", "estimator", "function", "measure", "rule"),
     "running.studies": ("run",),
 }
 

@@ -12,12 +12,14 @@ from typing import Any, Literal, TypeVar
 
 import cloudpickle
 
+from dgp import functions
+from dgp.custom import from_python
 from estimators.linalg import Array
 from sims.errors import InputError
 from sims.text import read_text
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Kind = Literal["estimator", "rule", "measure"]
+Kind = Literal["estimator", "rule", "measure", "function"]
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,18 @@ def rule(name: str | Function | None = None, *, batched: bool = False) -> Any:
 def measure(name: str | Function | None = None, *, batched: bool = False) -> Any:
     """Register `f(error, **options)`, a number per replication whose mean is reported, as a measure."""
     return _decorator("measure", name, batched)
+
+
+def function(name: str | Function | None = None) -> Any:
+    """Register `f(a, b, …)` as a function of the expression language.
+
+    It gets one sample at a time: an array (n,) for a variable, (n, k) for a vector, and no n for what is not random.
+    """
+    return _decorator("function", name, False)
+
+
+def expression_functions(plugins: Plugins) -> dict[str, "functions.Function"]:
+    return {name: from_python(name, each.function) for (kind, name), each in plugins.items() if kind == "function"}
 
 
 def _execute(path: Path) -> None:

@@ -1,6 +1,7 @@
 """The one place where a user's text file becomes a string."""
 
 import codecs
+import gzip
 from pathlib import Path
 
 from sims.errors import InputError
@@ -29,10 +30,10 @@ def _marked_encoding(raw: bytes) -> str | None:
 def read_text(path: Path, encoding: str | None = None, most_bytes: int | None = None, remedy: str = "") -> str:
     """Decoded, with \\n for every line end. A code page is never guessed."""
     try:
-        with path.open("rb") as file:
+        with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
             raw = file.read(-1 if most_bytes is None else most_bytes + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the name and the folder") from None
+        raise InputError(f"{path}: cannot be read ({error.strerror or error}); check the name and the folder") from None
     if most_bytes is not None and len(raw) > most_bytes:
         raise InputError(f"{path}: the file is larger than the limit of {most_bytes:,} bytes; split it with `extends`")
     encoding = _marked_encoding(raw) or encoding or "utf-8"

@@ -5,11 +5,12 @@ evaluated point therefore gives a concave parabola that lies below Q everywhere.
 parabolas at its ends prove that it cannot beat the best value by more than TOLERANCE.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from estimators.kernels.lanes import WIDTH, aligned, load, splat, store, whiten_lanes
 from estimators.linalg import Array, flatten, kernel
-from estimators.sample import LinearMoments
 
 TOLERANCE = 1e-8
 _MOST_PASSES = 4000
@@ -121,9 +122,12 @@ def _search_all(
         out[i] = _search(a[i], b[i], c[i], level[i], slope[i], ends[i, 0], ends[i, 1], scratch, points, stack)
 
 
-def global_cue(moments: LinearMoments, low: Array, high: Array) -> Array:
-    """The minimiser (..., 1) on [low, high]; NaN where Ω(θ) is singular or the search does not end."""
-    origin, a, b, c = moments.quadratic
+def global_cue(origin: Array, terms: Sequence[Array], level: Array, slope: Array, low: Array, high: Array) -> Array:
+    """The minimiser (..., 1) on [low, high]; NaN where Ω(θ) is singular or the search does not end.
+
+    At θ = origin + t the moments sum to level − t·slope, and Ω is A − 2tB + t²C for the `terms` A, B and C.
+    """
+    a, b, c = terms
     batch, size = a.shape[:-2], a.shape[-1]
     ends = np.concatenate(np.broadcast_arrays(low - origin, high - origin), axis=-1)
 
@@ -132,7 +136,7 @@ def global_cue(moments: LinearMoments, low: Array, high: Array) -> Array:
         return items if len(items) == len(item_of) else items[item_of]
 
     matrices = [spread(matrix, 2) for matrix in (a, b, c)]
-    level, slope, limits = (spread(vector, 1) for vector in (moments.total(origin), moments.zx[..., 0], ends))
+    level, slope, limits = (spread(vector, 1) for vector in (level, slope, ends))
     scratch = aligned(size, size, WIDTH), aligned(size, WIDTH), aligned(size, 1, WIDTH)
     found = np.empty(len(level))
     _search_all(matrices[0], matrices[1], matrices[2], level, slope, limits, scratch, aligned(4, WIDTH), found)

@@ -1,15 +1,19 @@
-"""Data files as people save them. Text stays text here; `columns.py` decides what it means."""
+"""Data as people have them. Text stays text here; `columns.py` decides what it means.
+
+A frame's `attrs` say whether its source is `untyped`, as CSV and spreadsheets are, so that its text may be numbers.
+"""
 
 import csv
 import io
 import re
 import unicodedata
 import warnings
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
@@ -77,7 +81,7 @@ def _read_text(path: Path, wanted: Collection[str], encoding: str | None) -> pd.
             f"`{first[:60]}`. Remove notes below the data, and quote values that hold a `{delimiter}`."
         )
     frame = table.to_pandas().set_axis(header, axis=1)
-    frame.attrs["delimiter"] = delimiter
+    frame.attrs = {"delimiter": delimiter, "untyped": True}
     return frame
 
 
@@ -94,33 +98,42 @@ def _read_excel(path: Path, wanted: Collection[str], sheet: str | None) -> pd.Da
     if len(best) > 1:
         raise InputError(f"{path}: the sheets {', '.join(best)} fit the formula equally; choose one with --sheet")
     cells, above = sheets[best[0]], found[best[0]][1]
-    return cells.iloc[above + 1 :].set_axis(list(cells.iloc[above]), axis=1)
+    frame = cells.iloc[above + 1 :].set_axis(list(cells.iloc[above]), axis=1)
+    frame.attrs["untyped"] = True
+    return frame
 
 
 def _read_stata(path: Path) -> pd.DataFrame:
-    """A number with value labels stays a number, as it does in Stata. `attrs` names those columns."""
-    frame = pd.read_stata(path, convert_categoricals=False)
-    with suppress(ValueError, StopIteration), pd.read_stata(path, chunksize=1) as labelled:
+    """Dates and numbers with value labels stay numbers, and empty text is missing, as in Stata."""
+    frame = pd.read_stata(path, convert_categoricals=False, convert_dates=False)
+    for name in frame.select_dtypes(exclude="number"):
+        frame[name] = frame[name].mask(frame[name] == "")
+    with suppress(ValueError, StopIteration), pd.read_stata(path, chunksize=1, convert_dates=False) as labelled:
         frame.attrs["labelled"] = list(next(labelled).select_dtypes("category"))
     return frame
 
 
-def read_data(
+def _read_file(
     path: Path, wanted: Collection[str], encoding: str | None = None, sheet: str | None = None
 ) -> pd.DataFrame:
-    """`wanted` names columns that the model uses, by which the header and the sheet are found."""
     if not path.is_file():
         raise InputError(f"{path}: no such file; check the name and the folder")
     kind = path.suffix.lower()
-    if kind in (".xls", ".ods", ".sav", ".rds", ".rdata", ".sas7bdat", ".gz", ".zip"):
-        raise InputError(f"{path}: {kind} files are not read; save the data as CSV, .xlsx, .dta or Parquet")
+    if kind in (".xls", ".ods", ".sav", ".rds", ".rdata", ".sas7bdat", ".zip") or path.name.lower().endswith(
+        (".dta.gz", ".tar.gz")
+    ):
+        raise InputError(
+            f"{path}: such files are not read; save the data as CSV, .csv.gz, .xlsx, .dta, Parquet or Feather"
+        )
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             if kind == ".dta":
                 return _read_stata(path)
             if kind in (".parquet", ".pq"):
-                return pd.read_parquet(path)
+                return pd.read_parquet(path, dtype_backend="numpy_nullable")
+            if kind in (".feather", ".arrow", ".ipc"):
+                return pd.read_feather(path, dtype_backend="numpy_nullable")
             return (
                 _read_excel(path, wanted, sheet) if kind in (".xlsx", ".xlsm") else _read_text(path, wanted, encoding)
             )
@@ -128,3 +141,35 @@ def read_data(
         raise
     except Exception as error:
         raise InputError(f"{path}: this is not a readable {kind or 'text'} file ({error}); save it again") from None
+
+
+def _from_arrays(data: Mapping[Any, Any]) -> pd.DataFrame:
+    columns = {name: np.squeeze(values) if np.ndim(values) == 2 else values for name, values in data.items()}
+    if len({np.shape(values) for values in columns.values()}) != 1 or any(
+        np.ndim(values) != 1 for values in columns.values()
+    ):
+        shapes = ", ".join(f"{name} {np.shape(values)}" for name, values in data.items())
+        raise InputError(f"each array must be one column, and all of one length; the shapes are {shapes}")
+    return pd.DataFrame(columns)
+
+
+def read_data(
+    data: object, wanted: Collection[str], encoding: str | None = None, sheet: str | None = None
+) -> pd.DataFrame:
+    """With its rows numbered from 0, and a named index as columns. By the `wanted` columns a header and a sheet are found."""
+    if isinstance(data, str | Path):
+        frame = _read_file(Path(data), wanted, encoding, sheet)
+    elif isinstance(data, Mapping):
+        frame = _from_arrays(data)
+    elif isinstance(data, pd.DataFrame):
+        frame = data
+    elif hasattr(data, "__arrow_c_stream__"):
+        frame = pa.table(data).to_pandas(integer_object_nulls=True)
+    else:
+        raise InputError(
+            f"the data must be a pandas or polars frame, a dict of arrays or a file's path, not {type(data).__name__}"
+        )
+    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    numbered = (frame.reset_index(levels) if levels else frame).reset_index(drop=True).rename(columns=column_name)
+    numbered.attrs = frame.attrs
+    return numbered

@@ -11,11 +11,14 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from dgp.errors import suggest
-from estimators import gel, many
-from estimators.custom import CustomAverageFit, MomentFunction, custom_gel
+from estimators import gel, many, search
+from estimators.custom import PythonFunction, bracketed_root
 from estimators.fit import Fit, Unavailable
 from estimators.intervals import standard_error
 from estimators.linalg import Array, finite
+from estimators.smooth import SmoothMoments, Space
+from estimators.smooth_gel import smooth_gel
+from estimators.smooth_many import SmoothAverageFit, roots
 from sims.errors import InputError
 
 if TYPE_CHECKING:
@@ -66,12 +69,37 @@ def _as_input_errors() -> Iterator[None]:
         raise InputError(str(error)) from None
 
 
-def _bound(function: Moments, jacobian: Moments | None, data: Any, step: float, start: Array) -> MomentFunction:
+def _moments(
+    function: Moments,
+    jacobian: Moments | None,
+    data: Any,
+    step: float | None,
+    starts: Array,
+    bounds: ArrayLike | None = None,
+) -> tuple[PythonFunction, SmoothMoments]:
     slopes = None if jacobian is None else lambda theta: np.asarray(jacobian(theta, data))
-    moments = MomentFunction(lambda theta: np.asarray(function(theta, data)), slopes, step)
-    if not finite(moments.at(start), 2):
+    bound = PythonFunction(lambda theta: np.asarray(function(theta, data)), slopes, starts[0], step)
+    if not finite(bound.values(starts[0]), 2):
         raise InputError("the moments are not finite at the start; drop missing values, or start elsewhere")
-    return moments
+    box = search.checked_box((-np.inf, np.inf) if bounds is None else bounds, starts.shape[1])
+    return bound, SmoothMoments(bound, Space(starts, *box))
+
+
+def _starts(start: ArrayLike, moments: Moments, data: Any, names: Sequence[str] | None) -> Array:
+    """(starts, k). A flat list is one start for k parameters, unless the moments take one parameter only."""
+    given = np.asarray(start, dtype=float)
+    if given.ndim != 1 or len(given) == 1 or (names is not None and len(names) > 1):
+        return np.atleast_2d(given)
+
+    def values(theta: Array) -> Array | None:
+        try:
+            return np.asarray(moments(theta, data), dtype=float)
+        except (IndexError, ValueError, TypeError):
+            return None
+
+    one, whole, moved = values(given[:1]), values(given), values(given + np.arange(len(given)))
+    scalar = one is not None and (whole is None or moved is None or np.array_equal(whole, moved, equal_nan=True))
+    return given[:, None] if scalar else given[None]
 
 
 def _labels(names: Sequence[str] | None, size: int) -> list[str]:
@@ -81,10 +109,12 @@ def _labels(names: Sequence[str] | None, size: int) -> list[str]:
 
 
 def _result(fit: Fit, names: list[str], **extra: Any) -> MomentResult:
-    converged, notes = bool(finite(fit.params, 1)), [note.message for note in fit.notes if note.where.any()]
-    cov = fit.cov if converged else np.full((len(names), len(names)), np.nan)
-    labelled = pd.Series(fit.params, names), pd.Series(standard_error(cov), names), pd.DataFrame(cov, names, names)
-    return MomentResult(*labelled, converged, gel.ON_EDGE in notes, gel.OUTSIDE_HULL in notes, notes, **extra)
+    params, notes = fit.params[0], [note.message for note in fit.notes if note.where.any()]
+    cov = fit.cov[0] if finite(params, 1) else np.full((len(names), len(names)), np.nan)
+    if not (converged := bool(finite(cov, 2))) and finite(params, 1):
+        params, notes = np.full(len(names), np.nan), [*notes, search.NOT_IDENTIFIED]
+    labelled = pd.Series(params, names), pd.Series(standard_error(cov), names), pd.DataFrame(cov, names, names)
+    return MomentResult(*labelled, converged, search.ON_EDGE in notes, gel.OUTSIDE_HULL in notes, notes, **extra)
 
 
 def fit_gel(
@@ -97,26 +127,25 @@ def fit_gel(
     bounds: ArrayLike | None = None,
     names: Sequence[str] | None = None,
 ) -> MomentResult:
-    """CUE, EL or ET for smooth moments. The search is local.
+    """CUE, EL or ET for smooth moments. The search is local, and starts from GMM.
 
     Parameters
     ----------
     moments : ``moments(theta, data)`` gives an array (n, m).
-    start : (k,), or (starts, k) to keep the best of several searches.
+    start : (k,); or (starts, k), or for one parameter a list, to keep the best of several searches.
     jacobian : ``jacobian(theta, data)`` gives (n, m, k). Without it, central differences.
-    bounds : one (low, high), or one for each parameter.
+    bounds : one (low, high), or one for each parameter. They bring further, quasi-random, starts.
     """
     if method not in gel.CARRIERS:
         raise InputError(f"unknown method `{method}`. {suggest(method, gel.CARRIERS)}")
-    starts = np.atleast_2d(np.asarray(start, dtype=float))
-    size = starts.shape[1]
     with _as_input_errors():
-        box = gel.checked_box((-np.inf, np.inf) if bounds is None else bounds, size)
-        function = _bound(moments, jacobian, data, MomentFunction.step, starts[0])
-        fit = custom_gel(function, method, starts, *box)
-        df, statistic = function.at(starts[0]).shape[1] - size, float(fit.j_stat)
-    p_value = float(special.chdtrc(df, statistic)) if df else None
-    return _result(fit, _labels(names, size), statistic=statistic, df=df, p_value=p_value)
+        function, smooth = _moments(moments, jacobian, data, None, _starts(start, moments, data, names), bounds)
+        if (df := smooth.overidentification) < 0:
+            raise InputError(f"{function.count} moments cannot identify {function.size} parameters")
+        fit = smooth_gel(smooth, method, None, search.STARTS)
+        statistic = float(fit.j_stat.item())
+        p_value = float(special.chdtrc(df, statistic)) if df else None
+        return _result(fit, _labels(names, function.size), statistic=statistic, df=df, p_value=p_value)
 
 
 def average_moments(
@@ -126,7 +155,7 @@ def average_moments(
     *,
     weights: str = "optimal",
     jacobians: Sequence[Moments] | None = None,
-    step: float = MomentFunction.step,
+    step: float | None = None,
     screen: float | None = None,
     keep: int | None = None,
     names: Sequence[str] | None = None,
@@ -138,7 +167,8 @@ def average_moments(
     moments : functions ``g(theta, data)`` that each give an array (n, k), or (n,) for one parameter.
     weights : equal, inverse_variance or optimal.
     jacobians : one function for each of `moments`, giving (n, k, k). Without them, central differences.
-    step : the differences' size, relative to the parameter. Moments with jumps need a wide one, as in their (4.14).
+    step : the differences' size in the parameter's own units, as in their (4.14). By default it is found from the
+        moments: a small one if they are smooth, and a wide one if they jump.
     screen, keep : average only the estimators with |t| above `screen`, and of those the `keep` largest.
     """
     if weights not in get_args(many.Weights):
@@ -149,11 +179,27 @@ def average_moments(
     labels = _labels(names, len(first))
     slopes: Sequence[Moments | None] = [None] * len(moments) if jacobians is None else jacobians
     with _as_input_errors():
-        functions = [
-            _bound(function, slope, data, step, first) for function, slope in zip(moments, slopes, strict=True)
+        each = [
+            _moments(function, slope, data, step, first[None]) for function, slope in zip(moments, slopes, strict=True)
         ]
-        fit = CustomAverageFit(functions, first, cast(many.Weights, weights), many.Screening(screen, keep))
-    index = pd.MultiIndex.from_product([range(len(moments)), labels], names=["estimator", "coefficient"])
-    return _result(
-        fit, labels, singles=pd.DataFrame(many.singles_table(fit.singles, fit.single_cov, fit.weights), index=index)
-    )
+        singles = _singles(each, first)
+        fit = SmoothAverageFit(
+            [smooth for _, smooth in each], singles, cast(many.Weights, weights), many.Screening(screen, keep)
+        )
+        index = pd.MultiIndex.from_product([range(len(moments)), labels], names=["estimator", "coefficient"])
+        return _result(fit, labels, singles=pd.DataFrame(fit.single_estimates, index=index))
+
+
+def _singles(each: Sequence[tuple[PythonFunction, SmoothMoments]], start: Array) -> Array:
+    for function, _ in each:
+        if function.count != len(start):
+            raise InputError(
+                f"each estimator needs exactly {len(start)} moments, one per parameter, not {function.count}"
+            )
+    if len(start) == 1:
+        singles = np.array([[[bracketed_root(function, start[0])] for function, _ in each]])
+    else:
+        singles = roots([smooth for _, smooth in each], 0)
+    if not finite(singles, 1).any():
+        raise InputError("no moment condition could be solved; try another start")
+    return singles

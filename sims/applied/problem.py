@@ -1,196 +1,255 @@
-"""A data set as a batch of one, with redundant instruments removed and, where the method allows, columns orthonormalised."""
+"""A formula's table as a batch of one, without redundant columns and, where the method allows, orthonormalised."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
-from dgp.errors import suggest
-from estimators.dependence import Dependence
-from estimators.linalg import Array, join_columns
+from estimators.linalg import Array
 from estimators.pair import Focus
 from estimators.sample import Sample
-from sims.applied.formula import Parts, columns_of
+from sims.applied.focusing import Aim
+from sims.applied.rank import spanning_columns
+from sims.applied.table import Table
+from sims.applied.terms import CONSTANT, repeated_term, treated_as_exogenous
 from sims.errors import InputError
 from sims.estimation.layout import Layout
-
-#: A column counts as a combination of earlier ones when less than this share of its length is left.
-_DEPENDENT = 1e-10
 
 
 @dataclass
 class Problem:
-    """`everything` maps the sample's coefficients back to those of `names`. `endogenous` holds the raw regressors."""
+    """The coefficients `names` are `offset` plus `everything` of the shared ones.
+
+    `terms` gives the dummies of each categorical term.
+    """
 
     sample: Sample
     layout: Layout
-    everything: Focus
-    names: list[str]
     targets: list[str]
-    endogenous: dict[str, Array] = field(default_factory=dict)
+    names: list[str]
+    everything: Focus
+    offset: Array
+    terms: dict[str, list[str]]
+    notes: list[str]
+    endogenous: list[str] = field(default_factory=list)
     excluded: list[str] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-
-def _compressed(columns: Array) -> Array:
-    """R of the QR factorisation: a square matrix whose columns have the same lengths and angles."""
-    r = columns[:0]
-    for start in range(0, len(columns), 4096):
-        r = np.asarray(np.linalg.qr(np.concatenate([r, columns[start : start + 4096]]), mode="r"))
-    return r
-
-
-def _independent(r: Array, candidates: list[int], given: list[int]) -> list[int]:
-    """The candidates, in order, that add to the span of `given` and of each other."""
-    basis, kept = np.linalg.qr(r[:, given])[0], []
-    for column in candidates:
-        left = r[:, column]
-        for _ in range(2):
-            left = left - basis @ (basis.T @ left)
-        if np.linalg.norm(left) > _DEPENDENT * np.linalg.norm(r[:, column]):
-            kept.append(column)
-            basis = np.column_stack([basis, left / np.linalg.norm(left)])
-    return kept
-
-
-def _factor(r: Array, columns: list[int], n: int) -> Array:
-    """The triangle that turns orthonormal columns, of unit mean square, into these."""
-    factor = np.asarray(np.linalg.qr(r[:, columns], mode="r"))
-    return np.asarray(factor * np.sign(np.diagonal(factor))[:, None] / np.sqrt(n))
-
-
-def _focus(names: list[str], focus: str | None, to_raw: Array) -> tuple[Focus, list[str]]:
-    if focus is None:
-        return Focus(len(names), to_raw), names
-    if focus.strip("`") not in names:
-        raise InputError(f"the focus `{focus}` is not a coefficient. {suggest(focus, names)}")
-    return Focus(len(names), to_raw[[names.index(focus.strip("`"))]]), [focus.strip("`")]
 
 
 def _batch(array: Array) -> Array:
     return array[None, None]
 
 
-def _outcome(parts: Parts, data: pd.DataFrame) -> Array:
-    outcome = columns_of(parts.outcome, data)
-    if outcome.shape[1] != 1:
-        raise InputError(f"the outcome `{parts.outcome}` must be one numeric column, not {outcome.shape[1]}")
-    return np.asarray(outcome.iloc[:, 0])
-
-
-def _require_rank(r: Array, columns: list[int], names: list[str], outcome: int) -> None:
-    if not columns:
-        raise InputError("the formula has no regressors; add some")
-    kept = _independent(r, [*columns, outcome], [])
-    if repeated := [names[column] for column in columns if column not in kept]:
+def _controls(table: Table, candidates: list[int], protected: Sequence[int], notes: list[str]) -> list[int]:
+    """The candidates that are no combination of others. Effects stay before variables, and protected ones must stay."""
+    free = [place for place in candidates if place not in protected]
+    dependent = table.rank.dependent([*sorted(free, key=lambda place: not table.columns[place].effect), *protected])
+    if refused := [place for place in protected if place in dependent]:
+        name, why = table.columns[refused[0]].name, table.in_words(refused[0], dependent[refused[0]])
         raise InputError(
-            f"the regressor `{repeated[0]}` is a combination of earlier ones; remove one, or centre huge values"
+            f"the coefficient on `{name}` cannot be estimated, because {why}; remove it or those, or centre huge values"
         )
-    if outcome not in kept:
+    reasons: dict[str, list[str]] = {}
+    for place, combined in dependent.items():
+        reasons.setdefault(table.in_words(place, combined), []).append(f"`{table.columns[place].name}`")
+    notes += [f"Left out as collinear: {_some(names)}; {why}." for why, names in reasons.items()]
+    return [place for place in candidates if place not in dependent]
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+def _require_residuals(table: Table, regressors: list[int]) -> None:
+    if not regressors:
+        raise InputError("the formula has no regressors; add some")
+    if table.rank.dependent([table.outcome], regressors) or len(regressors) + table.absorbed >= table.n:
         raise InputError(
             "the regressors fit the outcome exactly; check that it is not among them and that there are enough rows"
         )
 
 
-def instrumental_problem(
-    parts: Parts, data: pd.DataFrame, focus: str | None, clusters: Dependence, rotate: bool
-) -> Problem:
-    """Without `rotate` the columns stay as they are, for methods that treat each instrument on its own."""
-    added = [
-        columns_of(terms, data, parts.exogenous) for terms in (parts.endogenous, parts.instruments, *parts.suspects)
-    ]
-    frames, y, n = [columns_of(parts.exogenous, data), *added], _outcome(parts, data), len(data)
-    both = [name for name in columns_of(parts.endogenous, data) if name in frames[0] and name != "Intercept"]
-    if both or (parts.endogenous and frames[1].empty):
-        raise InputError(f"`{(both or [parts.endogenous])[0]}` is both exogenous and endogenous; keep it in one place")
-    names = [str(name) for frame in frames for name in frame]
-    ends = np.cumsum([frame.shape[1] for frame in frames])
-    exogenous, endogenous, excluded, *blocks = (
-        list(range(end - f.shape[1], end)) for end, f in zip(ends, frames, strict=True)
-    )
-    raw = join_columns([*(frame.to_numpy() for frame in frames), y[:, None]])
-    r, regressors = _compressed(raw), exogenous + endogenous
-    _require_rank(r, regressors, names, len(names))
-    valid = exogenous + _independent(r, excluded, exogenous)
-    if len(valid) < len(regressors):
-        raise InputError(
-            f"{len(endogenous)} endogenous regressors need as many excluded instruments, and only "
-            f"{len(valid) - len(exogenous)} add to the exogenous regressors; add valid instruments"
-        )
-    kept = [_independent(r, block, valid) for block in blocks]
-    suspect = [column for block in kept for column in block]
-    for terms, block in zip(parts.suspects, kept, strict=True):
-        if not block:
-            raise InputError(f"the suspect block `{terms}` adds nothing to the valid instruments; remove it")
-    if rotate and len(valid + suspect) >= n:
-        raise InputError(
-            f"{len(valid + suspect)} instruments need more than {n} complete rows; use fewer, or --method many_iv"
-        )
-    independent = _independent(r, suspect, valid)
-    if shared := [column for column in suspect if column not in independent]:
-        raise InputError(f"the suspect `{names[shared[0]]}` repeats what earlier blocks hold; keep it in one block")
-    left_out = [
-        names[column]
-        for column in (*excluded, *(c for block in blocks for c in block))
-        if column not in valid + suspect
-    ]
-    notes = [f"Left out as combinations of other instruments: {', '.join(left_out)}."] if left_out else []
+def _focused(table: Table, aim: Aim, places: list[int]) -> list[int]:
+    names = table.names(places)
+    return [places[names.index(name)] for name in aim.coefficients(names)]
 
-    p, x_units, z_units, places = len(valid), np.eye(len(regressors)), np.eye(len(valid + suspect)), {}
-    for terms, block in zip(parts.suspects, kept, strict=True):
-        places[terms] = tuple(suspect.index(column) for column in block)
-        if rotate:
-            index = [*range(p), *(p + place for place in places[terms])]
-            z_units[np.ix_(index, index)] = _factor(r, valid + block, n)
-    if rotate:
-        z_units[:p, :p], x_units = _factor(r, valid, n), _factor(r, regressors, n)
-    to_raw = np.linalg.inv(x_units)
-    x, z = (
-        (np.linalg.inv(units).T @ raw.T[columns]).T
-        for units, columns in ((x_units, regressors), (z_units, valid + suspect))
+
+def _dummies(table: Table, places: Sequence[int]) -> dict[str, list[str]]:
+    terms: dict[str, list[str]] = {}
+    for column in (table.columns[place] for place in places if "[" in table.columns[place].name):
+        terms.setdefault(column.term, []).append(column.name)
+    return terms
+
+
+def _layout(table: Table, aim: Aim, names: list[str], steps: Array, valid: int) -> tuple[Layout, list[str]]:
+    focus, targets = aim.resolved(names, steps)
+    loss, absorbed = aim.loss_over(targets), table.absorbed
+    return Layout(names, focus, table.n, valid, loss, dependence=table.dependence, absorbed=absorbed), targets
+
+
+class _Instrumental:
+    """The places of the table's columns in each role."""
+
+    def __init__(self, table: Table, aim: Aim) -> None:
+        self.table, self.notes, parts = table, treated_as_exogenous(table.parts), table.parts
+        if both := repeated_term(parts.endogenous, parts.exogenous):
+            raise InputError(f"`{both}` is both exogenous and endogenous; keep it in one place")
+        self.endogenous, self.focused = table.endogenous, _focused(table, aim, table.exogenous + table.endogenous)
+        protected = list(
+            dict.fromkeys([*(place for place in self.focused if place in table.exogenous), *self.endogenous])
+        )
+        self.exogenous = _controls(table, table.exogenous, protected, self.notes)
+        _require_residuals(table, self.exogenous + self.endogenous)
+        self._note_missing_constant()
+        self.excluded = self._excluded()
+        self.blocks = self._blocks(self.exogenous + self.excluded)
+        self.suspect = [place for block in self.blocks for place in block]
+        offered = [*table.excluded, *(place for block in table.suspects for place in block)]
+        if left_out := table.names([place for place in offered if place not in self.excluded + self.suspect]):
+            self.notes.append(f"Left out as combinations of other instruments: {_some(left_out)}.")
+
+    def _note_missing_constant(self) -> None:
+        table, written = self.table, self.table.parts.exogenous.replace(" ", "")
+        said = "0" in written.split("+") or "-1" in written or table.sampling.absorb
+        if not said and not table.rank.dependent([table.ones], self.exogenous + self.endogenous):
+            self.notes.append(
+                "The model was fitted without a constant. Add 1 to the formula for one, or 0 to say that none is meant."
+            )
+
+    def _excluded(self) -> list[int]:
+        excluded = self.table.rank.independent(self.table.excluded, self.exogenous)
+        if len(excluded) < len(self.endogenous):
+            raise InputError(
+                f"{len(self.endogenous)} endogenous regressors need as many excluded instruments, and only "
+                f"{len(excluded)} add to the exogenous regressors; add valid instruments"
+            )
+        return excluded
+
+    def _blocks(self, valid: list[int]) -> list[list[int]]:
+        table = self.table
+        blocks = [table.rank.independent(block, valid) for block in table.suspects]
+        for terms, block in zip(table.parts.suspects, blocks, strict=True):
+            if not block:
+                raise InputError(f"the suspect block `{terms}` adds nothing to the valid instruments; remove it")
+        if len(blocks) > 1 and (shared := table.rank.dependent([place for block in blocks for place in block], valid)):
+            raise InputError(
+                f"the suspect `{table.columns[min(shared)].name}` repeats what earlier blocks hold; keep it in one block"
+            )
+        return blocks
+
+    def partialled(self) -> list[int]:
+        effects = self.table.effects_within_clusters(self.exogenous)
+        if wanted := self.table.names([place for place in effects if place in self.focused]):
+            raise InputError(
+                f"`{wanted[0]}` is the effect of one cluster, which clustered errors cannot describe; choose another --focus"
+            )
+        if len(effects) == len(self.exogenous + self.endogenous):
+            raise InputError(
+                "the model has only the clusters' own effects, which clustered errors cannot describe; drop --cluster"
+            )
+        if terms := [self.table.columns[place].term for place in effects if self.table.columns[place].name != CONSTANT]:
+            self.notes.append(
+                f"The groups of {terms[0]} lie within the clusters, so their effects and the constant were partialled out. "
+                "The errors of those leave out their own cluster's noise and are far too small; --absorb does not print them."
+            )
+        return effects
+
+
+def _units(table: Table, shared: list[int], blocks: Sequence[list[int]], rotate: bool) -> Array:
+    """R with columns = basis·R. Without `rotate`, the columns after `shared` are only made orthogonal to those."""
+    first, units, start = len(shared) + len(blocks[0]), np.eye(len(shared) + sum(map(len, blocks))), len(shared)
+    for i, block in enumerate(blocks):
+        before = shared + blocks[0] * bool(i)
+        index = [*range(first if i else len(shared)), *range(start, start + len(block))]
+        units[np.ix_(index, index)], start = table.rank.factor(before + block, table.n), start + len(block)
+    if not rotate:
+        units[len(shared) :, len(shared) :] = np.eye(len(units) - len(shared))
+    return units
+
+
+def instrumental_problem(table: Table, aim: Aim, rotate: bool) -> Problem:
+    roles = _Instrumental(table, aim)
+    effects = roles.partialled()
+    shared = effects + [place for place in roles.exogenous if place not in effects]
+    regressors, instruments, e = shared + roles.endogenous, shared + roles.excluded + roles.suspect, len(effects)
+    if rotate and len(instruments) + table.absorbed >= table.n:
+        raise InputError(
+            f"{len(instruments)} instruments need more than {table.n} complete rows; use fewer, or --method many_iv"
+        )
+    x_units, z_units = (
+        _units(table, shared, [roles.endogenous], rotate),
+        _units(table, shared, [roles.excluded, *roles.blocks], rotate),
     )
-    sample = Sample(
-        _batch(y),
-        _batch(x),
-        _batch(z[:, :p]),
-        _batch(z[:, p:]),
-        {i: i for i in exogenous},
-        dependence=clusters,
-        raw_units=z_units,
+    to_raw, y, p = np.linalg.inv(x_units), table.data[:, table.outcome], len(shared + roles.excluded)
+    x, z = (to_raw.T @ table.data.T[regressors]).T, (np.linalg.inv(z_units).T @ table.data.T[instruments]).T
+    along_effects = x[:, :e].T @ y / table.n
+    arrays = map(_batch, (y - x[:, :e] @ along_effects, x[:, e:], z[:, e:p], z[:, p:]))
+    exogenous = {i: i for i in range(len(shared) - e)}
+    sample = Sample(next(arrays), next(arrays), next(arrays), next(arrays), exogenous, dependence=table.dependence)
+    sample.raw_units, sample.absorbed = z_units[e:, e:], table.absorbed + e
+    steps = 1e-4 * np.linalg.norm(to_raw[e:], axis=1) * sample.y.std() / np.sqrt(table.n)
+    layout, targets = _layout(table, aim, table.names(regressors[e:]), steps, p - e)
+    places = {
+        terms: tuple(map(roles.suspect.index, block))
+        for terms, block in zip(table.parts.suspects, roles.blocks, strict=True)
+    }
+    layout = replace(
+        layout, blocks=places, endogenous=len(roles.endogenous), to_shared=to_raw[e:, e:], absorbed=sample.absorbed
     )
-    coefficients = [names[column] for column in regressors]
-    chosen, targets = _focus(coefficients, focus, to_raw)
+    order = np.argsort(regressors)
+    everything = Focus(
+        len(regressors) - e, np.concatenate([-to_raw[:e, :e] @ x_units[:e, e:], np.eye(len(regressors) - e)])[order]
+    )
     return Problem(
         sample,
-        Layout(coefficients, chosen, n, p, blocks=places, dependence=clusters),
-        Focus(len(regressors), to_raw),
-        coefficients,
+        layout,
         targets,
-        {names[column]: raw[:, column] for column in endogenous},
-        [names[column] for column in valid[len(exogenous) :]],
-        notes,
+        table.names(sorted(regressors)),
+        everything,
+        (to_raw[:, :e] @ along_effects)[order],
+        _dummies(table, regressors),
+        roles.notes,
+        table.names(roles.endogenous),
+        table.names(roles.excluded),
     )
 
 
-def partially_linear_problem(parts: Parts, data: pd.DataFrame, focus: str | None, clusters: Dependence) -> Problem:
-    if parts.endogenous or parts.suspects or not parts.controls:
+def partially_linear_problem(table: Table, aim: Aim) -> Problem:
+    if table.endogenous or table.suspects or not table.parts.controls:
         raise InputError(
-            '--method series takes a formula without [ ], no --suspect, and --controls, as in --controls "a + b"'
+            'this method takes a formula without [ ], no --suspect, and --controls, as in --controls "a + b"'
         )
-    linear, y = columns_of(parts.exogenous, data, "1"), _outcome(parts, data)
-    controls = columns_of(parts.controls, data, f"1 + {parts.exogenous}")
-    if linear.empty or controls.empty:
+    if not table.exogenous or not table.controls:
         raise InputError("the formula and --controls each need a variable that the other lacks")
-    names = [*map(str, linear), *map(str, controls), "Intercept"]
-    raw = join_columns([linear.to_numpy(), controls.to_numpy(), np.ones((len(y), 1)), y[:, None]])
-    _require_rank(_compressed(raw), [len(names) - 1, *range(len(names) - 1)], names, len(names))
-    size, nothing = linear.shape[1], np.empty((1, 1, len(y), 0))
-    chosen, targets = _focus(names[:size], focus, np.eye(size))
-    sample = Sample(_batch(y), _batch(raw[:, :-1]), nothing, nothing, dependence=clusters)
+    notes, constant = list[str](), [] if table.sampling.absorb else [table.ones]
+    kept = _controls(
+        table, [*constant, *table.controls, *table.exogenous], _focused(table, aim, table.exogenous), notes
+    )
+    linear, controls = ([place for place in part if place in kept] for part in (table.exogenous, table.controls))
+    _require_residuals(table, kept if linear else [])
+    places, nothing = [*linear, *controls, *constant], np.empty((1, 1, table.n, 0))
+    sample = Sample(
+        _batch(table.raw[:, table.outcome]), _batch(table.raw[:, places]), nothing, nothing, dependence=table.dependence
+    )
+    if table.sampling.absorb or table.sampling.weights:
+        sample = sample.transformed(table.transform, table.absorbed)
+    steps = 1e-4 * sample.y.std() / np.linalg.norm(table.data[:, linear], axis=0)
+    layout, targets = _layout(table, aim, table.names(linear), steps, 0)
+    # Powers of a dummy repeat it, so dummies enter linearly.
+    smooth = tuple(i for i, place in enumerate(places) if place in controls and len(np.unique(table.raw[:, place])) > 2)
+    layout = replace(
+        layout,
+        columns=table.names(places),
+        constant=len(places) - 1 if constant else None,
+        smooth=smooth,
+        spanning=spanning_columns,
+    )
     return Problem(
         sample,
-        Layout(names, chosen, len(y), 0, constant=len(names) - 1, dependence=clusters),
-        Focus(size),
-        names[:size],
+        layout,
         targets,
+        table.names(linear),
+        Focus(len(linear)),
+        np.zeros(len(linear)),
+        _dummies(table, linear),
+        notes,
     )

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from runners.errors import BackendError
-from sims.cli.parser import build_parser
+from sims.cli.parser import parsed
 from sims.errors import InputError, tell
 
 CHECK_FAILED, BAD_INPUT, STOPPED, INTERRUPTED = 1, 2, 3, 130
@@ -19,7 +19,7 @@ _RESUME = "Finished blocks are kept: run the same command again to resume."
 def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    options = build_parser().parse_args(arguments)
+    options = parsed(arguments)
     resume = _RESUME if options.command in ("run", "reproduce") else ""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

@@ -11,17 +11,23 @@ from sims.errors import InputError, tell
 def fit_command(options: Namespace) -> bool:
     from sims.applied.fitting import fit
     from sims.cli.assignments import assignments
+    from sims.config.reader import read_yaml
 
     if options.plot and (
         Path(options.plot).suffix not in (".png", ".pdf", ".svg") or not Path(options.plot).parent.is_dir()
     ):
         raise InputError(f"--plot {options.plot}: name a .png, .pdf or .svg file in a folder that exists")
-    keys = ("method", "focus", "cluster", "controls", "rule", "criterion", "level", "encoding", "decimal", "sheet")
-    extra = assignments(options.option, "--option")
-    if flags := {*keys, "data", "formula", "suspect"} & set(extra):
-        raise InputError(f"--option {min(flags)}: this is not an option of the method; see `sims fit --help`")
+    keys = ["method", "focus", "cluster", "hac", "time", "absorb", "controls", "rule", "criterion", "level", "where"]
+    given = {key: getattr(options, key) for key in (*keys, "missing", "model", "encoding", "decimal", "sheet")}
     result = fit(
-        options.data, options.formula, options.suspect, **{key: getattr(options, key) for key in keys}, **extra
+        options.data,
+        options.formula,
+        options.suspect or None,
+        loss=options.loss and read_yaml(options.loss, "--loss")[0],
+        sampling_weights=options.weights,
+        rule_options=assignments(options.option, "--option"),
+        plugins=options.plugin,
+        **given,
     )
     if options.format == "csv":
         for note in result.notes:

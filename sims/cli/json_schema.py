@@ -24,7 +24,10 @@ def _estimator() -> dict[str, Any]:
             options |= {key: _or_axis(value) for key, value in each.model_json_schema()["properties"].items()}
         options |= {"rule": _or_axis({"enum": list(rules)})} if rules else {}
         # The options of a plug-in rule cannot be known here.
-        then = {"properties": {"method": True, **options}, "additionalProperties": bool(rules)}
+        then = {
+            "properties": {"method": True, "model": {"type": "object"}, **options},
+            "additionalProperties": bool(rules),
+        }
         cases.append(
             {"if": {"properties": {"method": {"const": method}}}, "then": then | {"description": model.__doc__}}
         )
@@ -42,7 +45,7 @@ def json_schema() -> dict[str, Any]:
     schema["properties"]["extends"] = {"type": "string", "description": "A file whose keys this one starts from."}
     # A file that extends another may give part of a section, and null to remove a key.
     schema["properties"]["estimators"]["additionalProperties"] = {"anyOf": [_estimator(), {"type": "null"}]}
-    for section in ("Dgp", "Roles", "Limit"):
+    for section in ("Dgp", "Limit"):
         del schema["$defs"][section]["required"]
     measure = {"anyOf": [{"enum": list(MEASURES)}, {"type": "string"}, {"type": "object", "required": ["measure"]}]}
     schema["$defs"]["Report"]["properties"]["measures"] = {"anyOf": [{"type": "array", "items": measure}, measure]}

@@ -3,9 +3,13 @@
 import argparse
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import sims
+
+#: Lets a value such as -1e-3 through, which argparse would take for a flag.
+_NEGATIVE_NUMBER = re.compile(r"-\.?\d")
 
 
 def _count(text: str) -> int:
@@ -101,21 +105,39 @@ def _study_commands(add: Any) -> None:
 
 def _data_commands(add: Any) -> None:
     fit = add("fit", "estimate, average and select on your own data")
-    fit.add_argument("data", metavar="DATA", help="CSV, TSV, Stata .dta, Parquet or Excel")
-    fit.add_argument("formula", metavar="FORMULA", help='as in "lwage ~ 1 + exper + [educ ~ z1 + z2]"')
+    fit._negative_number_matcher = _NEGATIVE_NUMBER
+    fit.add_argument("data", metavar="DATA", help="CSV (also gzipped), TSV, Stata .dta, Parquet, Feather or Excel")
+    fit.add_argument("formula", nargs="?", metavar="FORMULA", help='as in "lwage ~ 1 + exper + [educ ~ z1 + z2]"')
+    fit.add_argument("--model", metavar="FILE", help="in place of a formula: a YAML file's `model` and `estimators`")
+    _plugins(fit)
     fit.add_argument(
         "--suspect", action="append", default=[], metavar="TERMS", help="a block of suspect instruments; may repeat"
     )
     fit.add_argument("--method", default="2sls", help="an IV method of `sims list`, or series (default: 2sls)")
-    fit.add_argument("--focus", help="the coefficient that the weight and the selection serve (default: all of them)")
-    fit.add_argument("--cluster", action="append", metavar="COL", help="cluster the errors by this column")
-    fit.add_argument("--controls", metavar="TERMS", help="with --method series: the variables of the unknown function")
-    fit.add_argument("--rule", help="how to average (default: empirical_optimal; general for series and many_iv)")
     fit.add_argument(
-        "--criterion", default="fmsc", choices=["fmsc", "fmac", "fmlc", "aic", "bic"], help="how to select"
+        "--focus",
+        action="append",
+        help="a coefficient, or an expression of them, that the weight and the selection serve; may repeat",
     )
+    fit.add_argument("--loss", metavar="MATRIX", help="the loss matrix over the focus, or its diagonal, as in [1, 4]")
+    fit.add_argument("--cluster", action="append", metavar="COL", help="cluster the errors by this column")
+    fit.add_argument("--hac", metavar="LAGS", help="Newey–West errors with this many lags, or auto")
+    fit.add_argument("--time", metavar="COL", help="the column that orders the rows (default: the file's order)")
     fit.add_argument(
-        "--option", action="append", default=[], metavar="KEY=VALUE", help="a method's option, as in first_step=2sls"
+        "--absorb", action="append", metavar="COL", help="partial out this column's fixed effects; may repeat"
+    )
+    fit.add_argument("--weights", metavar="COL", help="sampling weights")
+    fit.add_argument("--where", metavar="CONDITION", help="use these rows only, as in \"year >= 2000 and sex == 'f'\"")
+    fit.add_argument("--missing", action="append", metavar="VALUE", help="a value that means missing; may repeat")
+    fit.add_argument("--controls", metavar="TERMS", help="with --method series: the variables of the unknown function")
+    fit.add_argument("--rule", help="how to average (default: empirical_optimal for 2sls, GMM and GEL, else general)")
+    fit.add_argument("--criterion", default="fmsc", help="how to select: a rule of `sims list` (default: fmsc)")
+    fit.add_argument(
+        "--option",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="an option of the method, rule or criterion, as in first_step=2sls or covariance=bootstrap",
     )
     fit.add_argument("--level", type=_number, default=0.95, help="of the intervals (default: 0.95)")
     fit.add_argument("--format", default="text", choices=["text", "json", "csv", "latex"])
@@ -127,8 +149,7 @@ def _data_commands(add: Any) -> None:
     fit.add_argument("--sheet", help="the Excel sheet, where there are several")
 
     combine = add("combine", "combine a robust and an efficient estimate of one number")
-    # Lets a value such as -1e-3 through, which argparse would take for a flag.
-    combine._negative_number_matcher = re.compile(r"-\.?\d")
+    combine._negative_number_matcher = _NEGATIVE_NUMBER
     for side in ("robust", "efficient"):
         combine.add_argument(f"--{side}", nargs=2, type=_number, required=True, metavar=("EST", "SE"))
     combine.add_argument(
@@ -155,3 +176,14 @@ def build_parser() -> argparse.ArgumentParser:
     _study_commands(add)
     _data_commands(add)
     return parser
+
+
+def parsed(arguments: Sequence[str] | None) -> argparse.Namespace:
+    """A formula may follow the flags, although argparse has by then taken it to be absent."""
+    parser = build_parser()
+    options, rest = parser.parse_known_args(arguments)
+    if len(rest) == 1 and "~" in rest[0] and getattr(options, "formula", "") is None:
+        options.formula = rest.pop()
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    return options

@@ -105,10 +105,12 @@ def _check_sections(config: Config, grid: Grid) -> None:
         raise DesignError("the key `model` is missing; add the outcome, regressors and truth")
     if config.limit and config.model:
         raise DesignError("a limit experiment has no `model`; remove it", ("model",))
-    if config.dgp and "n" not in grid.values:
+    if config.dgp and config.dgp.n is not None and "n" in grid.values:
+        raise DesignError("the sample size is an axis too; keep one of the two", ("dgp", "n"))
+    if config.dgp and config.dgp.n is None and "n" not in grid.values:
         case = " (letter case matters)" if "N" in grid.values else ""
-        raise DesignError(f"the grid needs the sample size `n`{case}; add `n: [100]`", ("grid",))
-    if config.replications > MOST_BLOCKS * (config.block or 250):
+        raise DesignError(f"the grid needs the sample size `n`{case}; add `n: [100]`, or give `dgp.n`", ("grid",))
+    if config.replications > MOST_BLOCKS * (config.block or (1 if config.limit else 250)):
         raise DesignError(f"this makes over {MOST_BLOCKS:,} blocks; raise `block` or lower this", ("replications",))
     for axis in config.regression or {}:
         if axis not in config.grid:

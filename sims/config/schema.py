@@ -57,9 +57,17 @@ class Draw(Section):
     shape: Any = None
     a: Any = None
     b: Any = None
+    per: str | None = None
+    """A group, or `sample`: one value for each group, or for the whole sample."""
+    fixed: bool = False
+    """The same values in every replication."""
 
 
 class Dgp(Section):
+    n: Any = None
+    """The sample size as an expression, in place of an axis `n`."""
+    groups: dict[str, Any] = {}
+    """Name → the size of consecutive groups of rows: a number, or a vector that sums to n."""
     parameters: dict[str, Any] = {}
     """Numbers, vectors, matrices, or expressions of axes and other parameters."""
     draws: dict[str, Draw]
@@ -68,17 +76,42 @@ class Dgp(Section):
     """Each describes one observation. Definitions may come in any order."""
 
 
+class Coefficient(Section):
+    truth: Any = None
+    start: Any = None
+    bounds: Any = None
+    """[low, high], with null for no bound; or one such pair for each component."""
+
+
 class Roles(Section):
-    outcome: str
-    regressors: Terms
+    outcome: str | None = None
+    regressors: Terms = []
     """The coefficients of interest. 1 is a constant, and a vector gives a column per component."""
     controls: Terms = []
     """Exogenous regressors whose coefficients are not reported. They join the instruments."""
     instruments: Terms | None = None
     """The whole valid set, exogenous regressors included."""
     suspect: Any = []
-    """Instruments that may be invalid: a list, or a mapping of named blocks."""
-    truth: Any
+    """Instruments, or moments, that may be invalid: a list, or a mapping of named blocks."""
+    coefficients: dict[str, Coefficient | None] = {}
+    """In place of `outcome` and `regressors`: name → its truth, start and bounds."""
+    equations: dict[str, Any] = {}
+    """Names for expressions of the data and the coefficients."""
+    moments: Terms = []
+    """Terms with mean zero."""
+    objective: Any = None
+    """One observation's loss, whose sum `m_estimator` minimises."""
+    keep: Any = None
+    """A condition for the rows to use. It cannot be random."""
+    cluster: str | None = None
+    """The group whose members are dependent."""
+    hac: Any = None
+    """The lags of a Bartlett kernel, or `auto`."""
+    absorb: Names = []
+    """Groups whose fixed effects are partialled out."""
+    weights: Any = None
+    """Sampling weights."""
+    truth: Any = None
     """The true coefficients of the regressors."""
     focus: Any = None
     """A coefficient, or a smooth function of the coefficients. Without it the loss covers all of them."""

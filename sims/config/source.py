@@ -21,6 +21,7 @@ GALLERY = SHIPPED / "gallery"
 #: `extends` merges these mappings key by key. Anything else is replaced whole.
 _MERGED = {(), ("grid",), ("dgp",), ("model",), ("estimators",), ("report",), ("limit",), ("limit", "parameters")}
 _MERGED |= {("dgp", part) for part in ("parameters", "draws", "equations")}
+_MERGED |= {("model", part) for part in ("coefficients", "equations")}
 _MERGED |= {("report", part) for part in ("labels", "tables", "figures")}
 
 
@@ -52,12 +53,12 @@ def locate(study: str | Path, beside: Path = Path()) -> Path:
     raise InputError(f"`{name}` is neither a file nor a shipped study. {suggest(name, names)}")
 
 
-def _texts(value: Any) -> Iterator[str]:
+def texts_in(value: Any) -> Iterator[str]:
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
-            yield from _texts(item)
+            yield from texts_in(item)
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ class Source:
 
     @property
     def grid_names(self) -> frozenset[str]:
-        return self.former_names | set(_texts(self.data.get("grid")))
+        return self.former_names | set(texts_in(self.data.get("grid")))
 
     def where(self, place: Place) -> str:
         return next(
@@ -113,8 +114,8 @@ class Source:
         return Source(self.path, data, marks, self.grid_names)
 
 
-def _merge(base: dict[str, Any], child: dict[str, Any], place: Place = ()) -> dict[str, Any]:
-    """New keys go before the child's next overridden key, so that order still works in equations. `null` removes."""
+def merge(base: dict[str, Any], child: dict[str, Any], place: Place = ()) -> dict[str, Any]:
+    """New keys go before the child's next overridden key. `null` removes."""
     order, waiting = list(base), list[str]()
     for key in child:
         if key in base:
@@ -125,7 +126,7 @@ def _merge(base: dict[str, Any], child: dict[str, Any], place: Place = ()) -> di
     for key in order + waiting:
         value = child.get(key, base.get(key))
         if (*place, key) in _MERGED and isinstance(base.get(key), dict) and isinstance(child.get(key), dict):
-            value = _merge(base[key], child[key], (*place, key))
+            value = merge(base[key], child[key], (*place, key))
         if value is not None or key not in base:
             merged[key] = value
     return merged
@@ -149,4 +150,4 @@ def read_source(path: Path, children: tuple[Path, ...] = ()) -> Source:
         names = " → ".join(each.name for each in (*chain, parent))
         raise source.error(("extends",), f"the chain {names} is a cycle or longer than {MOST_EXTENDS}; break it")
     base = read_source(parent, chain)
-    return Source(path, _merge(base.data, data), base.marks | marks, base.grid_names)
+    return Source(path, merge(base.data, data), base.marks | marks, base.grid_names)

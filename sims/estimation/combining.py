@@ -36,7 +36,7 @@ class Combining(Method):
     rule: str
     covariance: Literal["efficient", "influence", "robust_residuals", "bootstrap"] | None = None
     resamples: Annotated[Whole, Field(ge=2, le=100_000)] = 200
-    truncation: Annotated[Number, Field(gt=0)] = 1.0
+    truncation: Annotated[Number, Field(gt=0)] | None = 1.0
 
     @classmethod
     def rules(cls, plugins: Plugins) -> Mapping[str, Rule]:
@@ -75,6 +75,8 @@ class Combining(Method):
 
     def weight_of(self, pair: Pair) -> Shrinkage | Array:
         """The weight of the second of two members, from their pair alone."""
+        if self.entry.needs_residuals:
+            raise Unavailable(f"{self.rule} needs the residuals of a sample; use `general`")
         return self.function(pair)
 
     def check(self, name: str, lineup: Lineup) -> None:
@@ -98,13 +100,16 @@ class Combining(Method):
                 "`covariance: efficient` needs two moment estimators with nested instruments; use influence"
             )
         usual = (self.entry.by_efficiency and nested) or lineup.attain_bound(robust, other)
+        return self.covariance_named(self.covariance or ("efficient" if usual else "influence"))
+
+    def covariance_named(self, kind: str) -> Covariance:
         kinds: dict[str, Covariance] = {
             "efficient": self.efficient_covariance(),
             "influence": Influence(),
             "robust_residuals": RobustResiduals(),
             "bootstrap": Bootstrap(self.resamples, self.truncation),
         }
-        return kinds[self.covariance or ("efficient" if usual else "influence")]
+        return kinds[kind]
 
     def true_covariance(self, lineup: Lineup, robust: str, other: str) -> Covariance:
         """One that is right for inference, which the rule's own need not be."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators import covariance
 from estimators.fit import Unavailable
-from estimators.linalg import Array
+from estimators.linalg import Array, gram, join_columns
 from estimators.pair import Joint
 from sims.estimation.bootstrap import resampled_estimates, side_by_side
 from sims.estimation.layout import Layout
@@ -38,7 +38,11 @@ class Covariance:
         return self
 
     def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
-        raise NotImplementedError
+        return Joint.of_whole(self.together(on, (robust, efficient)))
+
+    def together(self, on: "Estimation", names: tuple[str, ...]) -> Array:
+        """The covariance of any number of estimators' shared coefficients, side by side."""
+        raise Unavailable("more than two estimators need `covariance: influence` or `bootstrap`")
 
     def estimate(self, on: "Estimation", robust: str, efficient: str) -> JointEstimate:
         return JointEstimate(self.joint(on, robust, efficient), on.step(robust, efficient))
@@ -77,19 +81,24 @@ class Influence(Covariance):
         layout = on.lineup.layout_of(robust)
         if layout is on.lineup.layout_of(efficient):
             return _shared(covariance.by_influence(on.fit(robust), on.fit(efficient), layout.reported), layout)
-        rows, dependence = on.lineup.joint_rows([robust, efficient])
-        layouts = [on.lineup.layout_of(name) for name in (robust, efficient)]
-        count = max(each.n for each in layouts) if rows is None else len(rows)
+        return super().joint(on, robust, efficient)
 
-        def influence(name: str, own: Layout) -> Array:
-            contributions = own.shared(on.fit(name).contributions)
-            if own.rows is not None and own.n < count:
-                spread = np.zeros((*contributions.shape[:-2], count, contributions.shape[-1]))
-                spread[..., own.rows if rows is None else np.searchsorted(rows, own.rows), :] = contributions
-                contributions = spread
-            return dependence.units(contributions)
+    def together(self, on: "Estimation", names: tuple[str, ...]) -> Array:
+        rows, dependence = on.lineup.joint_rows(names)
+        count = max(on.lineup.layout_of(name).n for name in names) if rows is None else len(rows)
 
-        return Joint.of_influence(*map(influence, (robust, efficient), layouts))
+        def contributions(name: str) -> Array:
+            own, fit = on.lineup.layout_of(name), on.fit(name)
+            if fit.errors == "classical" and not dependence.independent:
+                raise Unavailable(f"`{name}` has classical errors, which cannot be joined with dependent ones; use hc0")
+            values = own.shared(fit.contributions)
+            if own.rows is None or own.n == count:
+                return values
+            spread = np.zeros((*values.shape[:-2], count, values.shape[-1]))
+            spread[..., own.rows if rows is None else np.searchsorted(rows, own.rows), :] = values
+            return spread
+
+        return gram(dependence.units(join_columns([contributions(name) for name in names])))
 
 
 @dataclass(frozen=True)
@@ -112,8 +121,8 @@ class Bootstrap(Covariance):
         """Shao's cap follows the estimate's size, not its spread, so near zero it makes intervals too short."""
         return Bootstrap(self.resamples, None)
 
-    def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
-        names = robust, efficient
-        drawn = on.resampled.once((*names, self.resamples), lambda: resampled_estimates(on, names, self.resamples))
-        estimates = side_by_side([on.coefficients(name) for name in names])
-        return covariance.truncated_bootstrap(estimates, drawn, self.truncation)
+    def together(self, on: "Estimation", names: tuple[str, ...]) -> Array:
+        drawn = on.resampled.once((names, self.resamples), lambda: resampled_estimates(on, names, self.resamples))
+        return covariance.truncated_bootstrap(
+            side_by_side([on.coefficients(name) for name in names]), drawn, self.truncation
+        )

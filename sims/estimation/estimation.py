@@ -6,7 +6,7 @@ from typing import TypeVar, cast
 
 from estimators.combined import CombinedFit
 from estimators.fit import Fit
-from estimators.intervals import Interval
+from estimators.intervals import Region
 from estimators.linalg import Array, dot
 from estimators.moments import Observations
 from estimators.pair import Focus, Joint, Pair
@@ -36,8 +36,9 @@ class Estimation:
         self._fits = Memo[str, Fit]()
         self._joints = Memo[tuple[str, str, Covariance], JointEstimate]()
         self._pairs = Memo[tuple[str, str, Covariance], Pair]()
+        self._wholes = Memo[tuple[tuple[str, ...], Covariance], Array]()
         self._steps = Memo[tuple[str, str], Array]()
-        self.resampled = Memo[tuple[str, str, int], Array]()
+        self.resampled = Memo[tuple[tuple[str, ...], int], Array]()
 
     @property
     def seeds(self) -> Array:
@@ -48,14 +49,15 @@ class Estimation:
 
     def release(self) -> None:
         """Free the fits now. They refer back to this object, so they would otherwise wait for the cycle collector."""
-        for memo in (self._fits, self._joints, self._pairs, self._steps, self.resampled):
+        for memo in (self._fits, self._joints, self._pairs, self._wholes, self._steps, self.resampled):
             memo.clear()
 
     def fit(self, name: str) -> Fit:
         def compute() -> Fit:
             with blaming(name), recording() as notes:
                 fit = self.lineup.methods[name].run(self, name)
-            fit.notes = [*notes, *fit.notes]
+            if notes:
+                fit.notes = [*notes, *fit.notes]
             return fit
 
         return self._fits.once(name, compute)
@@ -63,13 +65,16 @@ class Estimation:
     def combined(self, name: str) -> CombinedFit:
         return cast(CombinedFit, self.fit(name))
 
+    def sample_of(self, name: str) -> Observations:
+        return self.samples[self.lineup.layout_of(name)]
+
     def fit_to_data(self, method: OnSample, name: str) -> Fit:
-        layout = self.lineup.layout_of(name)
-        return method.fit(cast(Sample, self.samples[layout]), layout)
+        return method.fit(cast(Sample, self.sample_of(name)), self.lineup.layout_of(name))
 
     def coefficients(self, name: str) -> Array:
         """The estimates (..., k) of the coefficients that all estimators share."""
-        return self.lineup.layout_of(name).shared(self.fit(name).params)
+        params = self.fit(name).params
+        return params if self.lineup.methods[name].members else self.lineup.layout_of(name).shared(params)
 
     def step(self, robust: str, efficient: str) -> Array:
         return self._steps.once((robust, efficient), lambda: self.coefficients(efficient) - self.coefficients(robust))
@@ -77,6 +82,9 @@ class Estimation:
     def joint(self, robust: str, efficient: str, covariance: Covariance) -> JointEstimate:
         """Of the shared coefficients."""
         return self._joints.once((robust, efficient, covariance), lambda: covariance.estimate(self, robust, efficient))
+
+    def together(self, names: tuple[str, ...], covariance: Covariance) -> Array:
+        return self._wholes.once((names, covariance), lambda: covariance.together(self, names))
 
     def pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus | None = None) -> Pair:
         """Of the targets, or of another focus."""
@@ -104,5 +112,5 @@ class Estimation:
         """Of the targets. After averaging or selection they are naive: they take the weight as fixed."""
         return self.lineup.methods[name].standard_errors(self, name, focus or self.layout.focus)
 
-    def interval(self, name: str, level: float, focus: Focus | None = None) -> Interval:
-        return self.lineup.methods[name].confidence_interval(self, name, level, focus or self.layout.focus)
+    def region(self, name: str, level: float, focus: Focus | None = None) -> Region:
+        return self.lineup.methods[name].confidence_region(self, name, level, focus or self.layout.focus)

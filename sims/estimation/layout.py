@@ -1,11 +1,11 @@
 """What a model's coefficients, moments and rows mean. It is the same for every sample of a batch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal
 
-from dgp.errors import suggest
+from dgp.errors import Place, suggest
 from estimators.dependence import INDEPENDENT, Dependence
 from estimators.fit import Unavailable
 from estimators.linalg import Array
@@ -27,6 +27,10 @@ class Layout:
     constant, endogenous : the column that is the constant; how many regressors are not instruments.
     to_shared : for an estimator's own model, the matrix from its reported coefficients to the shared ones.
     rows, dependence : which rows of the data are used (None: all), and the dependence among all of them.
+    absorbed : the degrees of freedom of its fixed effects.
+    smooth, spanning : on one data set, the controls that can enter a basis, and a way to drop its redundant columns.
+    outcome : equal for models that explain the same values, so that their residuals can be compared.
+    place : where the model is written.
     """
 
     columns: Sequence[str]
@@ -38,10 +42,15 @@ class Layout:
     blocks: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     constant: int | None = None
     endogenous: int = 0
-    form: Form = "linear"
+    forms: tuple[Form, ...] = ("linear",)
     to_shared: Array | None = None
     rows: Array | None = None
     dependence: Dependence = INDEPENDENT
+    absorbed: int = 0
+    smooth: tuple[int, ...] | None = None
+    spanning: Callable[[Array], list[int]] | None = None
+    outcome: Hashable = None
+    place: Place = ("model",)
 
     @property
     def reported(self) -> int:
@@ -50,6 +59,11 @@ class Layout:
     @cached_property
     def used_dependence(self) -> Dependence:
         return self.dependence if self.rows is None else self.dependence.on(self.rows)
+
+    @property
+    def units(self) -> int:
+        """How many independent units the rows make."""
+        return self.used_dependence.count(self.n)
 
     def shared(self, params: Array) -> Array:
         params = params[..., : self.reported]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from dgp.errors import DesignError, Place, at
+from dgp.errors import DesignError, at
 from estimators.dependence import INDEPENDENT, Dependence
 from estimators.fit import Unavailable
 from estimators.linalg import Array
@@ -38,9 +38,6 @@ class Lineup:
 
     def layout_of(self, name: str) -> Layout:
         return self.own.get(name, self.layout)
-
-    def model_place(self, name: str) -> Place:
-        return ("estimators", name, "model") if name in self.own else ("model",)
 
     def suspects(self, name: str) -> tuple[int, ...]:
         return self.methods[name].suspects(self.layout_of(name))

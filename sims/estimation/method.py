@@ -8,10 +8,10 @@ from dgp.design import Design
 from dgp.errors import DesignError, suggest
 from estimators import intervals
 from estimators.fit import Fit, Unavailable
-from estimators.gel import ON_EDGE
 from estimators.linalg import Array
 from estimators.pair import Focus
 from estimators.sample import Sample
+from estimators.search import ON_EDGE
 from sims.config.schema import Names, Section
 from sims.estimation.layout import Form, Layout
 from sims.plugins import Plugins
@@ -64,6 +64,7 @@ class Offers:
     weights_moments : it minimises a quadratic form of its moments, so `covariance: efficient` can be computed.
     attains_bound : that covariance is its true one.
     equivariant : a change of a variable's units changes the estimates by those units alone.
+    least_squares : residuals and leverages.
     tuned : the weighting of its tuned form, if it has one.
     """
 
@@ -72,6 +73,7 @@ class Offers:
     weights_moments: bool = False
     attains_bound: bool = False
     equivariant: bool = True
+    least_squares: bool = False
     tuned: Weighting | None = None
 
 
@@ -122,6 +124,10 @@ class Method(Section):
         """What is allowed, but probably not meant."""
         return []
 
+    def invariance_advice(self, layout: Layout) -> str | None:
+        """For data whose units are arbitrary: which option makes the estimates independent of them."""
+        return None
+
     def obstacle(self, name: str, lineup: "Lineup") -> str | None:
         """Why it needs every cell's own samples, if it does."""
         return None
@@ -135,6 +141,9 @@ class Method(Section):
 
     def confidence_interval(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Interval:
         return intervals.normal(focus.value(on.coefficients(name)), self.standard_errors(on, name, focus), level)
+
+    def confidence_region(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Region:
+        return intervals.Region.of(self.confidence_interval(on, name, level, focus))
 
     def on_edge(self, on: "Estimation", name: str) -> Array:
         return on.fit(name).flagged(ON_EDGE)
@@ -151,15 +160,24 @@ class OnSample(Method):
         return on.fit_to_data(self, name)
 
     def check(self, name: str, lineup: "Lineup") -> None:
-        if (form := lineup.layout_of(name).form) not in self.needs.forms:
-            wanted = " or ".join(_FORMS[each] for each in self.needs.forms)
-            raise Unavailable(f"it needs a model with {wanted}, and this one has {_FORMS[form]}; use another method")
+        layout = lineup.layout_of(name)
+        if not set(layout.forms) & set(self.needs.forms):
+            wanted, found = (" or ".join(_FORMS[each] for each in forms) for forms in (self.needs.forms, layout.forms))
+            raise Unavailable(f"it needs a model with {wanted}, and this one has {found}; use another method")
+        if self.error_kind in ("classical", "hc2", "hc3") and not layout.dependence.independent:
+            raise Unavailable(
+                f"{self.error_kind} errors take the rows to be independent; use hc0 or hc1, or give this estimator "
+                "`model: {cluster: null, hac: null}`"
+            )
+
+    @property
+    def error_kind(self) -> str:
+        return str(getattr(self, "errors", "hc0"))
 
 
 class Instrumental(OnSample):
     """A method that uses the valid moments, and the suspect ones that it is told to."""
 
-    needs: ClassVar[Needs] = Needs(instruments=True)
     use_suspect: bool | Names = False
 
     def suspects(self, layout: Layout) -> tuple[int, ...]:
@@ -168,23 +186,9 @@ class Instrumental(OnSample):
     def with_suspects(self, blocks: list[str]) -> Self | None:
         return None if self.use_suspect else self.model_copy(update={"use_suspect": blocks})
 
-    def identifying(self, layout: Layout) -> int:
-        """The fewest moments that any step of the method uses."""
-        return layout.valid + len(self.suspects(layout))
-
     def check(self, name: str, lineup: "Lineup") -> None:
         super().check(name, lineup)
-        layout = lineup.layout_of(name)
-        self._check_blocks(list(layout.blocks))
-        if self.needs.instruments and (count := self.identifying(layout)) < len(layout.columns):
-            raise DesignError(
-                f"`{name}` has fewer instruments ({count}) than regressors ({len(layout.columns)}). `instruments` is the "
-                "whole valid set: add excluded instruments, and those of the regressors that are exogenous",
-                (*lineup.model_place(name), "instruments"),
-            )
-        count = layout.valid + len(self.suspects(layout))
-        if (self.needs.regular_first_stage or self.needs.regular_omega) and count >= layout.n:
-            raise DesignError(f"{count} moments need more than {layout.n} observations; raise n or use 2sls or many_iv")
+        self._check_blocks(list(lineup.layout_of(name).blocks))
 
     def _check_blocks(self, blocks: list[str]) -> None:
         if self.use_suspect and not blocks:

@@ -11,7 +11,7 @@ from estimators.pair import Pair
 from estimators.sample import Sample
 from sims.estimation.calling import Call, number_from
 from sims.estimation.layout import Layout
-from sims.estimation.method import Instrumental, Needs
+from sims.estimation.method import Instrumental
 from sims.estimation.options import arguments_of, with_parameters
 from sims.estimation.rules import Rule
 from sims.plugins import Data, Estimate, PairData, Plugin
@@ -23,7 +23,6 @@ def _parts(result: object) -> dict[str, object]:
 
 
 class Plugged(Instrumental):
-    needs: ClassVar[Needs] = Needs()
     plugin: ClassVar[Plugin]
 
     def fit(self, sample: Sample, layout: Layout) -> Fit:

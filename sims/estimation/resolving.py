@@ -6,6 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from dgp.design import Design
 from dgp.errors import DesignError, at, suggest
+from sims.config.schema import keys_of
 from sims.estimation.layout import Layout
 from sims.estimation.lineup import Lineup, blaming
 from sims.estimation.method import Method
@@ -41,9 +42,16 @@ def read_methods(section: Estimators, design: Design | None, plugins: Plugins) -
             kind = method_class(given, design, plugins)
         with at(*place, "rule"):
             kind = kind.specialised(given, design, plugins)
-        options = {key: value for key, value in given.items() if key != "method"}
+        options = {
+            key: value for key, value in given.items() if key != "method" and (key != "model" or key in keys_of(kind))
+        }
         methods[name] = options_of(kind, options, design, place, kind.literal)
     return methods
+
+
+def own_model(given: Mapping[str, object], method: Method) -> object:
+    """`model` is an estimator's own model, unless its plug-in has an option of that name."""
+    return None if "model" in keys_of(type(method)) else given.get("model")
 
 
 def _check_members(methods: Mapping[str, Method], known: Sequence[str]) -> None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from estimators import criteria, rules
+from estimators import criteria, rules, simplex
 from estimators.linalg import Array
 from sims.config.schema import Number
 from sims.estimation.options import Level
@@ -18,6 +18,7 @@ class Rule:
 
     Attributes
     ----------
+    many : its weights for any number of candidates. With `needs_residuals` it has no form for a pair.
     limits : narrower types for some of its options.
     by_efficiency : its paper defines it with the efficient covariance.
     is_test : it promises a size, so it gets a covariance that is right for inference.
@@ -28,6 +29,8 @@ class Rule:
 
     function: Callable[..., rules.Shrinkage | Array]
     limits: Mapping[str, object] = field(default_factory=dict)
+    many: Callable[[simplex.Candidates], Array] | None = None
+    needs_residuals: bool = False
     by_efficiency: bool = False
     is_test: bool = False
     can_dominate: bool = False
@@ -41,10 +44,12 @@ AVERAGING_RULES = {
     "james_stein": Rule(rules.james_stein, by_efficiency=True, traces_only=True, top_gain=True),
     "j_pretest": Rule(rules.j_pretest, {"level": Level}, by_efficiency=True, uses_j=True, traces_only=True),
     "hausman_pretest": Rule(rules.hausman_pretest, {"level": Level}, is_test=True),
-    "general": Rule(rules.general),
+    "general": Rule(rules.general, many=simplex.general),
     "empirical_mse": Rule(rules.empirical_mse, {"lambda_": Annotated[Number, Field(ge=0)]}),
     "minimum_variance": Rule(rules.minimum_variance),
     "inverse_variance": Rule(rules.inverse_variance),
+    "mallows": Rule(simplex.mallows, many=simplex.mallows, needs_residuals=True),
+    "jackknife": Rule(simplex.jackknife, many=simplex.jackknife, needs_residuals=True),
 }
 SELECTION_RULES = {
     "fmsc": Rule(criteria.fmsc),

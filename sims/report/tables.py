@@ -81,7 +81,7 @@ def pivot(
 
 def number(value: float, digits: int) -> str:
     if not np.isfinite(value):
-        return "no value"
+        return "no value" if np.isnan(value) else "infinite"
     return f"{value:.{digits}e}" if abs(value) >= 1e7 else f"{round(value, digits) + 0.0:.{digits}f}"
 
 

@@ -10,7 +10,7 @@ from estimators.linalg import Array
 from runners.tally import Tally
 from sims.config.loading import Study
 from sims.estimation.lineup import blaming
-from sims.plugins import Plugins
+from sims.plugins import Plugins, expression_functions
 from sims.study.measure import Measure, Traits
 from sims.study.measuring import resolve_measures
 from sims.study.outcome import Outcome
@@ -44,6 +44,7 @@ class Group:
             {name: grid.column(name, cells) for name in grid.values if name not in self.fixed},
             {name: {*grid.values[name], *former} for name, value in self.fixed.items() if isinstance(value, str)},
             lambda cell: grid.describe(cells[cell]),
+            expression_functions(plugins),
         )
 
     def simulate(self, block: int, count: int) -> Tally:

@@ -160,7 +160,10 @@ class LimitGroup(Group):
             truth, confidence = np.zeros((1, 1, size)), self.study.config.report.confidence
             outcomes = {name: SampleOutcome(on, name, truth, confidence) for name in self._lineup.methods}
             for key, parts in (item for name in outcomes for item in self.features(outcomes, name, keys)):
-                totals[key] = totals.get(key, 0) + np.concatenate(parts, axis=1).sum(axis=-1, keepdims=True) / points
+                totals[key] = (
+                    totals.get(key, 0)
+                    + np.concatenate(np.broadcast_arrays(*parts), axis=1).sum(axis=-1, keepdims=True) / points
+                )
             on.release()
         return {key: [total] for key, total in totals.items()}
 

@@ -67,7 +67,7 @@ class Kind(Generic[Given]):
     statistic: Statistic | Callable[[Given], Statistic]
     options: type[Given]
     scope: Literal["coefficient", "whole"] = "coefficient"
-    of: Literal["any", "combined", "overidentified"] = "any"
+    of: Literal["any", "fitted", "combined", "overidentified"] = "any"
     relative: bool = False
     share: bool = False
     needs: Literal["estimates", "top_gain", "intervals", "residuals", "quadrature"] = "estimates"
@@ -94,7 +94,13 @@ class Measure:
     def applies_to(self, estimator: str, traits: Traits) -> bool:
         listed = self.options.estimators is None or estimator in self.options.estimators
         return (
-            listed and {"any": True, "combined": traits.combined, "overidentified": traits.tests_moments}[self.kind.of]
+            listed
+            and {
+                "any": True,
+                "fitted": not traits.combined,
+                "combined": traits.combined,
+                "overidentified": traits.tests_moments,
+            }[self.kind.of]
         )
 
     def shares_tally_with(self, other: "Measure") -> bool:

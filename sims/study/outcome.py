@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.combined import AveragedFit, CombinedFit
 from estimators.fit import Note, Unavailable
-from estimators.intervals import Interval
+from estimators.intervals import Region
 from estimators.kernels.affine import affine
 from estimators.linalg import Array, dot, missing_with, square_root
 from estimators.pair import Pair
@@ -41,7 +41,7 @@ class Outcome:
         raise Unavailable(_RISK_ONLY)
 
     @cached_property
-    def interval(self) -> Interval:
+    def region(self) -> Region:
         raise Unavailable(_RISK_ONLY)
 
     @cached_property
@@ -54,6 +54,10 @@ class Outcome:
 
     @cached_property
     def j_rejects(self) -> Array:
+        raise Unavailable(_RISK_ONLY)
+
+    @cached_property
+    def missed_minimum(self) -> Array:
         raise Unavailable(_RISK_ONLY)
 
     def masked(self, values: Array) -> Array:
@@ -90,9 +94,9 @@ class SampleOutcome(Outcome):
         return values if self.failed is None else super().masked(values)
 
     @cached_property
-    def interval(self) -> Interval:
-        low, high = self._estimation.interval(self._name, self._confidence)
-        return missing_with(low, self.error), missing_with(high, self.error)
+    def region(self) -> Region:
+        region = self._estimation.region(self._name, self._confidence)
+        return Region(*(missing_with(end, self.error[..., None]) for end in (region.low, region.high)))
 
     @cached_property
     def standard_error(self) -> Array:
@@ -107,12 +111,16 @@ class SampleOutcome(Outcome):
     def j_rejects(self) -> Array:
         return self.masked(1 - j_accepts(self._fit, 1 - self._confidence))
 
+    @cached_property
+    def missed_minimum(self) -> Array:
+        return missing_with(self._fit.missed_minimum, self.loss)
+
     def notes(self, faults: list[Note]) -> list[Note]:
         """Warnings, and one reason for each failure."""
         notes = [note for note in self._fit.notes if not note.fatal]
-        if "interval" in vars(self):
-            missing = ~np.isfinite(self.interval[1] - self.interval[0]).all(axis=-1) & np.isfinite(self.loss)
-            notes.append(Note("the interval could not be computed", missing))
+        if "region" in vars(self):
+            missing = self.region.failed.any(axis=-1) & np.isfinite(self.loss)
+            notes.append(Note("the interval could not be computed: a variance is negative or missing", missing))
         if (left := self.failed) is not None:
             for note in (
                 *faults,

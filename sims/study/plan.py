@@ -14,6 +14,7 @@ from runners.blocks import Job
 from runners.errors import BackendError
 from runners.tally import Tally
 from sims.config.loading import Study, digest
+from sims.estimation.models.linear import LinearModel
 from sims.plugins import Plugins
 from sims.study.group import Group
 from sims.study.limit import LimitGroup
@@ -63,8 +64,12 @@ def _build(study: Study, plugins: Plugins, fixed: set[str]) -> tuple[list[Group]
 
 def _tuned(group: SampleGroup, fixed: set[str]) -> list[Group]:
     """The group as tuned groups, one for each value of the axes that reach beyond the suspect instruments."""
-    model, study = group.model, group.study
-    shared = study.grid.together(fixed.union(*(node.axes for node in (*model.valid_nodes, model.truth))))
+    model, study = group.models.study, group.study
+    if not isinstance(model, LinearModel):
+        group.path = "plain: the model has coefficients of its own"
+        return [group]
+    assert model.targets.truth
+    shared = study.grid.together(fixed.union(*(node.axes for node in (*model.valid_nodes, model.targets.truth))))
     reason = obstacle(group)
     if reason is None and not any(node.axes - shared for node in model.suspect.nodes):
         reason = "no axis reaches the suspect instruments alone"
@@ -116,7 +121,7 @@ def plan(study: Study, plugins: Plugins, tuned: bool = True) -> list[Group]:
     """Checked groups that cover the grid. Bad input raises here, before anything is simulated."""
     names = {name for name, values in study.grid.values.items() if isinstance(values[0], str)}
     with study.source.located():
-        groups, fixed = _build(study, plugins, names | ({"n"} if study.config.dgp else set()))
+        groups, fixed = _build(study, plugins, names | ({"n"} & set(study.grid.values) if study.config.dgp else set()))
         _check_measured(groups)
         if tuned:
             groups = [

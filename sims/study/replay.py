@@ -1,16 +1,21 @@
 """One replication again: its data and every estimate."""
 
 import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dgp.errors import suggest
+from dgp.expressions import SAMPLE
+from dgp.graph import Node, evaluate, walk
+from estimators.linalg import Array
 from runners.grid import label_of
 from sims.config.loading import Study
 from sims.config.reader import read_yaml
 from sims.errors import InputError
+from sims.estimation.models.linear import as_columns
 from sims.plugins import Plugins
 from sims.study.outcome import SampleOutcome
 from sims.study.plan import plan
@@ -47,26 +52,23 @@ def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple
         raise InputError(f"`{study.name}` draws no samples of its own, so there is nothing to replay")
     group = next(group for group in plan(study, plugins, tuned=False) if cell in group.cells)
     assert isinstance(group, SampleGroup)
-    place, model = np.flatnonzero(group.cells == cell), group.model
-    block, earlier = divmod(replication - 1, study.block)
+    place, (block, earlier) = np.flatnonzero(group.cells == cell), divmod(replication - 1, study.block)
     for draws, seeds in group.slices(block, earlier + 1, 1):  # noqa: B007
         pass
-    sample = group.sample(place, draws, seeds)
-    assert study.config.model
-    data = {study.config.model.outcome: sample.y[0, 0]} | {
-        name: values[0, 0] for name, values in sample.variables.items()
-    }
-    for names, values in ((model.x.names, sample.x), (model.z.names, sample.z), (model.suspect.names, sample.suspect)):
-        data |= dict(zip(names, values[0, 0].T, strict=True))
-    estimation, rows = group.estimation(sample), []
+    given, rows = group.design.axes(place) | draws, []
     with np.errstate(all="ignore"):
+        estimation, truth = group.estimation(place, draws, seeds), group.targets.true_values(group.design, place)
         for name, traits in group.estimators.items():
-            outcome = SampleOutcome(estimation, name, model.true_targets(place), study.config.report.confidence)
-            row = dict(zip(model.x.names[: model.layout.focus.size], estimation.fit(name).params[0, 0], strict=False))
-            row |= dict(zip(model.targets, (outcome.error + outcome.truth)[0, 0], strict=True))
+            outcome, layout = (
+                SampleOutcome(estimation, name, truth, study.config.report.confidence),
+                group.lineup.layout_of(name),
+            )
+            names = group.targets.shared if traits.combined else layout.columns[: layout.reported]
+            row = dict(zip(names, estimation.fit(name).params[0, 0], strict=False))
+            row |= dict(zip(group.targets.names, (outcome.error + outcome.truth)[0, 0], strict=True))
             notes = "; ".join(
                 note.message
-                for note in outcome.notes(group.faults(sample, group.design.axes(place) | draws))
+                for note in outcome.notes(group.faults(estimation.samples.values(), given))
                 if note.where.any()
             )
             rows.append(
@@ -77,4 +79,25 @@ def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple
                     "(notes)": notes,
                 }
             )
-    return pd.DataFrame(data), pd.DataFrame(rows)
+    estimates = pd.DataFrame(rows)
+    return _data(group, given), estimates[[*estimates.columns.drop(["(weight)", "(notes)"]), "(weight)", "(notes)"]]
+
+
+def _data(group: SampleGroup, given: Mapping[Node, Array]) -> pd.DataFrame:
+    """Every row, before `keep`: the models' terms, the variables that they name, and the groups with the rows' places."""
+    design, dgp = group.design, group.study.config.dgp
+    assert dgp
+    terms = [term for model in group.models.used for term in model.written_terms()]
+    expressions = [
+        *(name for name in design.scope.looked_up if name != SAMPLE),
+        *dgp.groups,
+        *(f"position({name})" for name in dgp.groups),
+    ]
+    in_order = any(node.function and node.function.grouped for node in walk(group.models.observed))
+    if in_order or not all(model.structure.is_plain for model in group.models.used):
+        expressions.append("position()")
+    for text in expressions:
+        if (node := design.expression(text)).random and len(node.shape) < 2:
+            terms.append(([f"{text}[{i}]" for i in range(node.size)] if node.shape else [text], node))
+    values = as_columns(evaluate([node for _, node in terms], given), 1, group.n)[0, 0]
+    return pd.DataFrame(dict(zip((name for names, _ in terms for name in names), values.T, strict=True)))

@@ -1,23 +1,24 @@
 """Groups whose replications are samples, and the plain batched path."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, partial, reduce
 
 import numpy as np
 
-from dgp.errors import DesignError, Place, at
+from dgp.errors import DesignError, Place
 from dgp.graph import Node, walk
+from dgp.rows import row_definitions
 from estimators.fit import Note
 from estimators.linalg import Array
-from estimators.sample import Sample
+from estimators.moments import Observations
 from runners.streams import stream
 from runners.tally import Draws, Events, Tally, join_cells
 from sims.config.loading import Study
 from sims.estimation.calling import recording
 from sims.estimation.estimation import Estimation
 from sims.estimation.lineup import blaming
-from sims.estimation.models.linear import LinearModel
-from sims.estimation.resolving import lined_up, read_methods
+from sims.estimation.models.building import Models
+from sims.estimation.models.model import Setting
 from sims.plugins import Plugins
 from sims.study.group import Group, Key
 from sims.study.measure import Traits
@@ -34,85 +35,77 @@ Observed = dict[Key, list[Array]]
 class SampleGroup(Group):
     def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         super().__init__(study, cells, fixed, plugins)
-        config, self.n = study.config, int(self.fixed["n"])
-        assert config.dgp and config.model
+        config = study.config
+        assert config.dgp
         draws = {key: draw.model_dump(exclude_unset=True) for key, draw in config.dgp.draws.items()}
-        self.design.define(("dgp",), config.dgp.parameters, draws, config.dgp.equations)
-        self.model = LinearModel(config.model, self.design, self.n)
-        if (regressors := len(self.model.x.names)) >= self.n:
-            raise DesignError(f"{regressors} regressors need more than {self.n} observations; raise n", ("grid", "n"))
-        self.lineup = lined_up(read_methods(config.estimators, self.design, plugins), self.model.layout)
-        for name, method in self.lineup.methods.items():
-            for option, expression in method.expressions.items():
-                with at("estimators", name, option):
-                    self.model.add_variable(expression)
-        if self.n * self.width > MOST_VALUES:
-            raise DesignError(
-                f"one sample would hold over {MOST_VALUES:,} numbers; lower n or the sizes", ("grid", "n")
-            )
+        rows = row_definitions(self.design, config.dgp.n, config.dgp.groups)
+        self.design.define(("dgp",), config.dgp.parameters, draws, config.dgp.equations, rows)
+        self.n = self.design.n
+        self.models = Models(study.source.data["model"], config.estimators, Setting(self.design), plugins)
+        self.lineup, self.targets = self.models.lineup, self.models.study.targets
+        self._check_sizes()
         self.estimators = {name: self._traits(name) for name in self.lineup.shown}
-        self.plan_rows(self.estimators, self.model.targets, self.model.whole, ["bias", "sd", "rmse"])
+        self.plan_rows(self.estimators, self.targets.names, self.targets.whole, ["bias", "sd", "rmse"])
         self.path = "plain"
 
     @cached_property
     def width(self) -> int:
-        """Numbers per observation while a sample is made."""
-        nodes = [*self.model.valid_nodes, *self.model.suspect.nodes, *(draw.standard for draw in self.design.draws)]
-        return sum(node.size for node in walk(nodes) if node.random)
+        """Numbers per observation while a sample is made and fitted."""
+        nodes = [*self.models.observed, *(draw.standard for draw in self.design.draws)]
+        return sum(node.size for node in walk(nodes) if node.random) + sum(model.width for model in self.models.used)
 
     @property
     def cost(self) -> float:
         return len(self.cells) * (self.n + 100)
+
+    def _check_sizes(self) -> None:
+        place = ("grid", "n") if "n" in self.fixed else ("dgp", "n")
+        if self.n * self.width > MOST_VALUES:
+            raise DesignError(f"one sample would hold over {MOST_VALUES:,} numbers; lower n or the sizes", place)
+        for name in (name for name, method in self.lineup.methods.items() if not method.members):
+            layout = self.lineup.layout_of(name)
+            if (size := len(layout.columns) + layout.absorbed) >= layout.n:
+                raise DesignError(f"{size} coefficients need more than {layout.n} observations; raise n", place)
+            moments = (
+                len(layout.columns)
+                + max(self.lineup.overidentification(name), 0) * self.lineup.methods[name].needs.instruments
+            )
+            if layout.units < min(moments, layout.n):
+                message = f"{layout.units} clusters are too few for the covariance of the {moments} moments of `{name}`; add clusters"
+                raise DesignError(message, (*layout.place, "cluster"))
 
     def _traits(self, name: str) -> Traits:
         method = self.lineup.methods[name]
         return Traits(bool(method.members), method.offers.j and self.lineup.overidentification(name) > 0)
 
     def hints(self) -> list[tuple[Place, str]]:
-        methods = self.lineup.methods
-        own = [
-            (("estimators", name), hint) for name, method in methods.items() for hint in method.hints(name, self.lineup)
-        ]
-        instrumental = any(method.needs.instruments for method in methods.values())
-        return [*super().hints(), *(self._left_out() if instrumental else ()), *own]
-
-    def _left_out(self) -> list[tuple[Place, str]]:
-        """Regressors that look exogenous but are not among the instruments."""
-        model = self.model
-
-        def sources(nodes: Sequence[Node]) -> set[Node]:
-            return {node for node in walk(nodes) if node.random and node.function is None}
-
-        bases = any(node.function and node.function.across_sample for node in walk(model.z.nodes))
-        others = {node: sources([node]) for node in model.x.nodes}
-        found = []
-        for (term, columns), node in zip(model.x.terms.items(), model.x.nodes, strict=True):
-            plain_draw = node.random and len(others[node]) == 1 and not others[node] & sources(model.z.nodes)
-            own_block = plain_draw and any(
-                len(d.variables) == 1 and node in d.variables.values() for d in self.design.draws
+        hints = [*super().hints(), *self.models.hints()]
+        if blind := self.models.ignores_dependence():
+            whose = f"the errors of {', '.join(blind)} take them to be independent"
+            hints.append(
+                (
+                    ("model",),
+                    f"the rows of the data are dependent, but {whose}. If that is not meant, set `cluster` or `hac`",
+                )
             )
-            if (own_block or not (node.random or bases)) and not set(columns) <= set(model.exogenous):
-                found.append(f"the regressor `{term}` looks exogenous but is not among `instruments`; add it if it is")
-        return [(("model", "instruments"), hint) for hint in found]
+        return hints
 
     def slices(self, block: int, count: int, size: int) -> Iterator[tuple[dict[Node, Array], Array]]:
         """The block's standard draws and seeds, `size` replications at a time."""
         seed = self.study.config.seed
-        streams = {draw.key: stream(seed, draw.key, self.n, block) for draw in self.design.draws}
+        streams = {draw.key: stream(seed, draw.key, self.n, block) for draw in self.design.draws if not draw.fixed}
         seeds = stream(seed, "estimators' own draws", self.n, block).integers(2**63, size=count, dtype=np.uint64)
         for start in range(0, count, size):
             some = seeds[start : start + size]
-            yield self.design.standard_draws(streams, len(some), self.n), some
+            fixed = {draw.key: stream(seed, draw.key, self.n, 0) for draw in self.design.draws if draw.fixed}
+            yield self.design.standard_draws(streams | fixed, len(some)), some
 
-    def sample(self, cells: slice | Array, draws: dict[Node, Array], seeds: Array) -> Sample:
-        return self.model.sample(self.design.axes(cells) | draws, seeds, self.model.suspect.nodes)
+    def estimation(self, cells: slice | Array, draws: dict[Node, Array], seeds: Array) -> Estimation:
+        return self.models.estimation(self.design.axes(cells) | draws, seeds)
 
-    def estimation(self, sample: Sample) -> Estimation:
-        return Estimation(self.lineup, {self.lineup.layout: sample})
-
-    def faults(self, sample: Sample, given: Mapping[Node, Array]) -> list[Note]:
+    def faults(self, samples: Iterable[Observations], given: Mapping[Node, Array]) -> list[Note]:
         """What is wrong with the data, the most specific cause first."""
-        spoilt = sample.not_finite()
+        spoilt = reduce(np.logical_or, (sample.not_finite() for sample in samples))
         causes = [Note(message, where & spoilt) for message, where in self.design.out_of_range(given)]
         return [*causes, Note("the sample holds values that are not finite", spoilt)]
 
@@ -136,8 +129,8 @@ class SampleGroup(Group):
 
     def _draws(self, name: str, outcome: SampleOutcome) -> Iterator[tuple[Key, list[Array]]]:
         weight = outcome.weight if self.estimators[name].combined else np.full((1, 1), np.nan)
-        columns = (outcome.error + outcome.truth, outcome.truth, outcome.standard_error, *outcome.interval)
-        for j, target in enumerate(self.model.targets):
+        columns = (outcome.error + outcome.truth, outcome.truth, outcome.standard_error, *outcome.region.hull)
+        for j, target in enumerate(self.targets.names):
             yield (
                 ("draws", name, target),
                 [np.stack(np.broadcast_arrays(*(each[..., j] for each in columns), weight), axis=1)],
@@ -156,11 +149,11 @@ class SampleGroup(Group):
         return tally
 
     def _plain(self, cells: slice, block: int, count: int, size: int) -> Tally:
-        slices, truth = [], self.model.true_targets(cells)
+        slices, truth = [], self.targets.true_values(self.design, cells)
         for draws, seeds in self.slices(block, count, size):
-            sample = self.sample(cells, draws, seeds)
-            faults = cache(partial(self.faults, sample, self.design.axes(cells) | draws))
-            slices.append((len(seeds), self.observe(self.estimation(sample), truth, faults)))
+            estimation = self.estimation(cells, draws, seeds)
+            faults = cache(partial(self.faults, estimation.samples.values(), self.design.axes(cells) | draws))
+            slices.append((len(seeds), self.observe(estimation, truth, faults)))
         return self.tally(slices, block * self.study.block)
 
     def simulate(self, block: int, count: int) -> Tally:
@@ -174,6 +167,7 @@ class SampleGroup(Group):
 
     def rehearse(self) -> None:
         with np.errstate(all="ignore"):
+            self.models.check(self.estimation(slice(1), *next(self.slices(0, 1, 1))))
             self._plain(slice(1), 0, 1, 1)
 
 

@@ -41,7 +41,8 @@ class Smooth(Statistic):
         nudged = [self.formula(means + 1j * step * unit[:, None], count).imag for unit in np.eye(len(means))]
         gradient = np.stack(nudged) / step
         variance = np.einsum("ic,cij,jc->c", gradient, record.covariance(), gradient) / count
-        return self.formula(means, count), np.sqrt(np.maximum(variance, 0)), count
+        value = self.formula(means, count)
+        return value, np.where(np.isinf(value), np.nan, np.sqrt(np.maximum(variance, 0))), count
 
     def root(self) -> "Smooth":
         return Smooth(lambda means, count: np.sqrt(self.formula(means, count)))

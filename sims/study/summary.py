@@ -91,5 +91,5 @@ def skeleton(groups: Sequence[Group]) -> tuple[pd.DataFrame, pd.DataFrame | None
     for group in (group for group in groups if isinstance(group, SampleGroup)):
         one = Draws(np.ones((len(group.cells), len(DRAW_COLUMNS), 1)))
         kept = group.study.config.report.keep_draws
-        draws += _draws(group, {("draws", name, target): one for name in kept for target in group.model.targets})
+        draws += _draws(group, {("draws", name, target): one for name in kept for target in group.targets.names})
     return _in_grid_order([_summary(group, None) for group in groups]), _in_grid_order(draws) if draws else None

@@ -6,6 +6,7 @@ The basis's cross-products are formed once a replication, so a cell costs nothin
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from sims.estimation.combining import Combining
 from sims.estimation.covariances import Covariance, Efficient
 from sims.estimation.estimation import Estimation, Memo
 from sims.estimation.method import OnSample, Weighting
+from sims.estimation.models.linear import LinearModel
 from sims.plugins import Plugins
 from sims.study.sampling import SLICE_VALUES, SampleGroup
 
@@ -35,19 +37,25 @@ _BATCH = 64_000
 def obstacle(group: SampleGroup) -> str | None:
     """Why the group's estimators or measures need every cell's samples, if they do."""
     lineup = group.lineup
+    if len(group.models.used) > 1 or lineup.own or not group.models.study.structure.is_plain:
+        return "the model keeps some rows only, has dependent rows, effects or weights, or differs between estimators"
     if lineup.layout.focus.function is not None:
         return "the focus is not linear"
     if group.study.config.report.keep_draws or group.measures_need("intervals", "residuals"):
         return "standard errors, intervals and tests need each cell's own residuals"
     if reason := next(filter(None, (method.obstacle(name, lineup) for name, method in lineup.methods.items())), None):
         return reason
-    if group.n < len(group.model.z.names) + len(group.model.suspect.names):
+    if group.n < lineup.layout.valid + len(lineup.layout.suspects(True)):
         return "there are more instruments than observations"
     return None if any(map(lineup.suspects, lineup.methods)) else "no estimator uses the suspect instruments"
 
 
+def linear_model(group: SampleGroup) -> LinearModel:
+    return cast(LinearModel, group.models.study)
+
+
 def suspect_form(group: SampleGroup) -> LinearForm | None:
-    return linear_form(call(FUNCTIONS["concat"], group.model.suspect.nodes))
+    return linear_form(call(FUNCTIONS["concat"], linear_model(group).suspect.nodes))
 
 
 class _ExtendedFit(Fit):
@@ -104,7 +112,7 @@ class _TunedEstimation(Estimation):
 class TunedGroup(SampleGroup):
     def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         super().__init__(study, cells, fixed, plugins)
-        form = suspect_form(self)
+        self.model, form = linear_model(self), suspect_form(self)
         assert form is not None
         self._form, self.path = form, "tuned: only the suspect instruments' loadings change from cell to cell"
         methods = self.lineup.methods
@@ -157,10 +165,10 @@ class TunedGroup(SampleGroup):
         size = max(1, SLICE_VALUES // (self.n * self.width))
         for draws, seeds in self.slices(block, count, size):
             sample = self.model.sample(draws, seeds, self._form.basis)
-            estimation = self.estimation(sample)
+            estimation = Estimation(self.lineup, {self.lineup.layout: sample})
             fits.append({name: Fit(estimation.fit(name).params, estimation.fit(name).notes) for name in names})
             partialled.append(self._partial_out(sample, estimation))
-            bad.append(Fit(sample.y[..., :1].copy(), self.faults(sample, draws)))
+            bad.append(Fit(sample.y[..., :1].copy(), self.faults([sample], draws)))
         return (
             {name: _joined([part[name] for part in fits]) for name in names},
             {key: Extender([part[key] for part in partialled]) for key in self._weightings},
@@ -170,7 +178,7 @@ class TunedGroup(SampleGroup):
     def _tuned(self, loadings: Array, block: int, count: int) -> Tally:
         with np.errstate(all="ignore"):
             valid, partialled, bad = self._prepare(block, count)
-            truth, chunk, parts = self.model.true_targets(slice(1)), max(1, _BATCH // count), []
+            truth, chunk, parts = self.targets.true_values(self.design, slice(1)), max(1, _BATCH // count), []
             for start in range(0, len(loadings), chunk):
                 some = loadings[start : start + chunk]
                 observed = self.observe(_TunedEstimation(self, valid, partialled, some), truth, lambda: bad)

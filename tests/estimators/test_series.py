@@ -8,7 +8,7 @@ from dgp.bases import bspline
 from estimators import covariance, rules
 from estimators.fit import Unavailable
 from estimators.least_squares import LeastSquaresFit
-from estimators.pair import Pair
+from estimators.pair import Joint, Pair
 from estimators.sample import Mixture
 from estimators.series import Basis, series
 
@@ -127,7 +127,7 @@ def test_bootstrap_and_influence_weights_agree_at_large_n():
         np.concatenate([each.params[..., :1] for each in fits], axis=-1),
         np.concatenate([each.reweighted(0, counts)[None, ..., :1] for each in fits], axis=-1),
     )
-    joints = covariance.by_influence(*fits, 1), covariance.truncated_bootstrap(*drawn, 1.0)
+    joints = covariance.by_influence(*fits, 1), Joint.of_whole(covariance.truncated_bootstrap(*drawn, 1.0))
     weights = [
         rules.weigh(rules.general, Pair(fits[0].params, fits[1].params[..., :1], lambda j=j: j)).item() for j in joints
     ]
@@ -136,5 +136,5 @@ def test_bootstrap_and_influence_weights_agree_at_large_n():
 
 
 def test_the_bootstrap_truncates_as_shao_does():
-    joint = covariance.truncated_bootstrap(np.array([2.0, 0.0]), np.array([[12.0, 1], [-8, -1]]), 1.0)
+    joint = Joint.of_whole(covariance.truncated_bootstrap(np.array([2.0, 0.0]), np.array([[12.0, 1], [-8, -1]]), 1.0))
     assert (joint.robust.item(), joint.efficient.item(), joint.cross.item()) == pytest.approx((4, 0.05**2, 0.1))

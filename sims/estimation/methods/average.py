@@ -1,33 +1,39 @@
 """Averaging a robust and an efficient estimator."""
 
-from collections.abc import Mapping
-from typing import Annotated, ClassVar, Literal
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field
 
 from dgp.errors import DesignError
 from estimators import intervals, rules
-from estimators.combined import AveragedFit
+from estimators.combined import AveragedFit, CombinedFit
 from estimators.fit import Fit
 from estimators.linalg import Array
 from estimators.pair import Focus, Pair
+from estimators.rules import Shrinkage
 from estimators.two_step import two_step
-from sims.config.schema import Whole
+from sims.config.schema import Names, Whole
 from sims.estimation.combining import Combining
 from sims.estimation.covariances import RobustResiduals
 from sims.estimation.estimation import Estimation
 from sims.estimation.lineup import Lineup
+from sims.estimation.options import arguments_of
 from sims.estimation.plugged import plugin_rule
 from sims.estimation.rules import AVERAGING_RULES, Rule
+from sims.estimation.several import Several
 from sims.plugins import Plugins
 
 
 class Average(Combining):
-    """A weighted average of a robust and an efficient estimator."""
+    """A weighted average of a robust and one or more efficient estimators."""
 
     other_usage: ClassVar[str] = "select, among: [a, b]"
-    robust: str
-    efficient: str
+    robust: str = ""
+    efficient: str = ""
+    among: Names = Field(default=[])
+    """In place of `robust` and `efficient`: two or more, the robust one first."""
     interval: Literal["naive", "naive_robust", "two_step", "conservative"] = "naive"
     draws: Annotated[Whole, Field(ge=80, le=10**6)] = 1000
     points: Annotated[Whole, Field(ge=4, le=10**5)] = 24
@@ -40,17 +46,62 @@ class Average(Combining):
 
     @property
     def members(self) -> list[str]:
-        return [self.robust, self.efficient]
+        return self.among or [name for name in (self.robust, self.efficient) if name]
+
+    @property
+    def on_simplex(self) -> bool:
+        return len(self.members) > 2 or self.entry.needs_residuals
+
+    @property
+    def function(self) -> Callable[[Pair], Shrinkage | Array]:
+        """Listed under `among`, two estimators get weights on the simplex too."""
+        clipped = {"clip": True} if self.among and self.entry.many else {}
+        return partial(self.entry.function, **arguments_of(self) | clipped)
 
     def check(self, name: str, lineup: Lineup) -> None:
+        if bool(self.among) == bool(self.robust or self.efficient) or bool(self.robust) != bool(self.efficient):
+            raise DesignError("give `robust` and `efficient`, or else `among`")
         super().check(name, lineup)
+        if self.on_simplex:
+            self._check_several(lineup)
         if self.invalid_unshifted and self.interval != "two_step":
             raise DesignError("`invalid_unshifted` is an option of `interval: two_step`; set that, or remove it")
+
+    def _check_several(self, lineup: Lineup) -> None:
+        if self.entry.many is None:
+            able = ", ".join(name for name, entry in AVERAGING_RULES.items() if entry.many)
+            raise DesignError(f"{self.rule} joins two estimators; for more, use one of {able}")
+        if options := [key for key, value in arguments_of(self).items() if value and key != "clip"]:
+            raise DesignError(f"`{options[0]}` is defined for two estimators; remove it")
+        if self.interval not in ("naive", "conservative"):
+            raise DesignError(f"`interval: {self.interval}` needs a rule for a pair; use conservative")
+        if not self.entry.needs_residuals:
+            return
+        layouts = [lineup.layout_of(name) for name in self.members]
+        if (
+            not all(lineup.methods[name].offers.least_squares for name in self.members)
+            or len({each.outcome for each in layouts}) > 1
+        ):
+            raise DesignError(f"{self.rule} compares ols or series fits of one outcome on the same rows; use `general`")
+        if not all(layout.dependence.independent for layout in layouts):
+            raise DesignError(f"{self.rule} takes the rows to be independent; use `general`")
 
     def assumes_homoskedasticity(self, lineup: Lineup) -> bool:
         """Whether the weight comes from (4.5), although that is these estimators' covariance only in a special case."""
         by_default = self.covariance is None and self.entry.by_efficiency and not self.entry.uses_j
         return by_default and lineup.nested(*self.members) and not lineup.attain_bound(*self.members)
+
+    def with_true_covariance(self, lineup: Lineup) -> Self:
+        wrong = (
+            self.covariance is None
+            and not self.on_simplex
+            and self.covariance_of(lineup, *self.members).assumes_efficiency
+        )
+        return (
+            self.model_copy(update={"covariance": "robust_residuals"})
+            if wrong and not lineup.attain_bound(*self.members)
+            else self
+        )
 
     def can_dominate(self, lineup: Lineup) -> bool:
         """Whether Theorem 5.2 of Cheng, Liao and Shi covers this average, given its condition on tr(A)."""
@@ -66,32 +117,44 @@ class Average(Combining):
         ]
 
     def obstacle(self, name: str, lineup: Lineup) -> str | None:
-        if not self.entry.traces_only or self.covariance not in (None, "efficient"):
+        if self.on_simplex or not self.entry.traces_only or self.covariance not in (None, "efficient"):
             return f"the rule or covariance of `{name}` needs more than traces and J"
-        if lineup.suspects(self.robust) or not lineup.suspects(self.efficient) or not lineup.nested(*self.members):
+        if lineup.suspects(self.members[0]) or not lineup.suspects(self.members[1]) or not lineup.nested(*self.members):
             return f"`{name}` does not join a moment estimator on the valid instruments with one that adds suspects"
-        if self.entry.uses_j and not lineup.methods[self.efficient].offers.attains_bound:
+        if self.entry.uses_j and not lineup.methods[self.members[1]].offers.attains_bound:
             return f"the J statistic behind `{name}` needs each cell's own residuals"
         return None
 
     def run(self, on: Estimation, name: str) -> Fit:
-        pair = self.pair(on, self.efficient)
-        fit = AveragedFit(on.coefficients(self.robust), on.step(*self.members), rules.weigh(self.function, pair), pair)
+        fit: CombinedFit
+        if self.on_simplex:
+            assert self.entry.many
+            fit = Several(on, self.members, self.covariance_named(self.covariance or "influence")).averaged(
+                self.entry.many
+            )
+        else:
+            pair = self.pair(on, self.members[1])
+            fit = AveragedFit(
+                on.coefficients(self.members[0]), on.step(*self.members), rules.weigh(self.function, pair), pair
+            )
         fit.notes = self.failures(on, fit)
         return fit
 
-    def law(self, on: Estimation, other: str, focus: Focus) -> Pair:
+    def _law(self, on: Estimation, name: str, focus: Focus) -> Pair:
+        if (shares := on.combined(name).shares) is not None:
+            covariance = self.covariance_named(self.covariance or "influence").for_inference()
+            return Several(on, self.members, covariance).pair(shares, focus)
         if self.interval == "naive_robust":
-            return on.pair(self.robust, other, RobustResiduals(), focus)
-        return super().law(on, other, focus)
+            return on.pair(self.members[0], self.members[1], RobustResiduals(), focus)
+        return self.law(on, self.members[1], focus)
 
     def standard_errors(self, on: Estimation, name: str, focus: Focus) -> Array:
-        return intervals.standard_error(self.law(on, self.efficient, focus).joint.mixed(on.combined(name).weight))
+        return intervals.standard_error(self._law(on, name, focus).joint.mixed(on.combined(name).weight))
 
     def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
         if self.interval in ("naive", "naive_robust"):
             return super().confidence_interval(on, name, level, focus)
-        fit, law = on.combined(name), self.law(on, self.efficient, focus)
+        fit, law = on.combined(name), self._law(on, name, focus)
         if self.interval == "conservative":
             return intervals.conservative(law, fit.weight, level)
         return two_step(

@@ -2,27 +2,30 @@
 
 from typing import ClassVar
 
+from estimators import linear_gel, smooth_gel  # noqa: F401 (each registers its kind of moments)
 from estimators.fit import Fit
-from estimators.gel import Family, checked_box
-from estimators.linear_gel import linear_gel
-from estimators.sample import Sample
+from estimators.gel import Family, estimate
+from estimators.moments import Observations
+from estimators.search import STARTS, checked_box
 from sims.config.schema import Number
+from sims.estimation.identified import Identified, Starts
 from sims.estimation.layout import Layout
-from sims.estimation.method import Instrumental, Needs, Offers
+from sims.estimation.method import Needs, Offers
 
 
-class Gel(Instrumental):
-    needs: ClassVar[Needs] = Needs(instruments=True, regular_omega=True)
+class Gel(Identified):
+    needs: ClassVar[Needs] = Needs(("linear", "moments"), instruments=True, regular_omega=True)
     family: ClassVar[Family]
     bounds: tuple[Number, Number] | list[tuple[Number, Number]] | None = None
+    starts: Starts = STARTS
 
     @property
     def offers(self) -> Offers:
         return Offers(j=True, weights_moments=True, attains_bound=True, equivariant=self.bounds is None)
 
-    def fit(self, sample: Sample, layout: Layout) -> Fit:
+    def fit(self, sample: Observations, layout: Layout) -> Fit:
         box = None if self.bounds is None else checked_box(self.bounds, len(layout.columns))
-        return linear_gel(sample.moments(self.suspects(layout)), self.family, box)
+        return estimate(sample.moments(self.suspects(layout)), self.family, box, self.starts)
 
 
 class Cue(Gel):

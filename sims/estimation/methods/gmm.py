@@ -4,33 +4,49 @@ from typing import ClassVar, Literal
 
 from estimators import gmm
 from estimators.fit import Fit
-from estimators.sample import Sample
+from estimators.moments import Observations
+from estimators.search import STARTS
+from sims.estimation.identified import Identified, Starts
 from sims.estimation.layout import Layout
-from sims.estimation.method import Instrumental, Needs, Offers, Weighting
+from sims.estimation.method import Needs, Offers, Weighting
 
 
-class Gmm(Instrumental):
-    """Two-step efficient GMM."""
+class Gmm(Identified):
+    """Two-step or iterated efficient GMM."""
 
-    needs: ClassVar[Needs] = Needs(instruments=True, regular_omega=True)
+    needs: ClassVar[Needs] = Needs(("linear", "moments"), instruments=True, regular_omega=True)
     first_step: Literal["identity", "2sls"] = "identity"
     first_step_moments: Literal["valid", "own"] = "valid"
     centred: bool = True
+    iterate: bool = False
+    starts: Starts = STARTS
 
     @property
     def offers(self) -> Offers:
-        tuned = Weighting(self.first_step, centred=self.centred) if self.first_step_moments == "valid" else None
-        return Offers(
-            j=True, weights_moments=True, attains_bound=True, equivariant=self.first_step != "identity", tuned=tuned
-        )
+        two_steps = self.first_step_moments == "valid" and not self.iterate
+        tuned = Weighting(self.first_step, centred=self.centred) if two_steps else None
+        equivariant = self.first_step != "identity" or self.iterate
+        return Offers(j=True, weights_moments=True, attains_bound=True, equivariant=equivariant, tuned=tuned)
 
     def identifying(self, layout: Layout) -> int:
         return layout.valid if self.first_step_moments == "valid" else super().identifying(layout)
 
-    def fit(self, sample: Sample, layout: Layout) -> Fit:
+    def invariance_advice(self, layout: Layout) -> str | None:
+        if self.offers.equivariant or self.identifying(layout) == len(layout.columns):
+            return None
+        remedy = "first_step=2sls" if "linear" in layout.forms else "iterate: true"
+        return f"GMM's identity first step makes its estimates depend on the data's units and origin. With {remedy} they do not."
+
+    def fit(self, sample: Observations, layout: Layout) -> Fit:
         suspects = self.suspects(layout)
-        first = sample.first_step(self.first_step == "identity", suspects if self.first_step_moments == "own" else ())
-        return gmm.two_step(sample.moments(suspects), first, self.centred)
+        moments = sample.moments(suspects)
+        if not suspects and not moments.overidentification and (root := sample.root(self.starts)):
+            return root
+        first = sample.first_step(
+            self.first_step == "identity", suspects if self.first_step_moments == "own" else (), self.starts
+        )
+        fit = gmm.two_step(moments, first, self.centred, self.starts)
+        return gmm.iterated(moments, fit, self.centred) if self.iterate else fit
 
 
 ENTRIES = {"gmm": Gmm}

@@ -10,9 +10,10 @@ from estimators import gmm
 from estimators.fit import Errors, Fit, LinearFit, Note, Unavailable
 from estimators.linalg import Array, dot, finite, whiten
 from estimators.sample import LinearMoments, Sample
+from sims.estimation.identified import Identified
 from sims.estimation.layout import Layout
 from sims.estimation.lineup import Lineup
-from sims.estimation.method import Instrumental, Needs
+from sims.estimation.method import Needs
 
 
 class JackknifeFit(LinearFit):
@@ -42,7 +43,7 @@ class JackknifeFit(LinearFit):
         return self._iv.residuals
 
 
-class Jive(Instrumental):
+class Jive(Identified):
     """Jackknife IV: each observation's instrument is fitted without it."""
 
     needs: ClassVar[Needs] = Needs(instruments=True, regular_first_stage=True)
@@ -52,6 +53,10 @@ class Jive(Instrumental):
         super().check(name, lineup)
         if not lineup.layout_of(name).dependence.independent:
             raise Unavailable("leaving one row out removes no bias when rows are dependent; use liml or 2sls")
+        if lineup.layout_of(name).absorbed:
+            raise Unavailable(
+                "absorbed effects tie a row to the others of its group, so it cannot be left out; use liml or 2sls"
+            )
 
     def fit(self, sample: Sample, layout: Layout) -> Fit:
         return JackknifeFit(sample.moments(self.suspects(layout)), self.errors)

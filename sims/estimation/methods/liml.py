@@ -11,8 +11,9 @@ from estimators.fit import Errors, Fit, failure
 from estimators.linalg import Array, dot, eigh, gram, inverse, join_columns, matvec, whiten
 from estimators.sample import LinearMoments, Sample
 from sims.config.schema import Number
+from sims.estimation.identified import Identified
 from sims.estimation.layout import Layout
-from sims.estimation.method import Instrumental, Needs, Offers
+from sims.estimation.method import Needs, Offers
 
 
 class KClassFit(gmm.TwoStageFit):
@@ -26,7 +27,7 @@ class KClassFit(gmm.TwoStageFit):
         projected = whiten(moments.zz, join_columns([moments.zx, moments.zy[..., None]]))
         whole, explained = gram(both), gram(projected)
         least = np.maximum(eigh(gram(whiten(whole, projected.mT).mT))[0][..., 0], 0)
-        excess = least / (1 - least) - fuller / (moments.n - moments.z.shape[-1])
+        excess = least / (1 - least) - fuller / (moments.n - moments.z.shape[-1] - moments.absorbed)
         products = explained - excess[..., None, None] * (whole - explained)
         self._bread = inverse(products[..., :-1, :-1])
         params = matvec(self._bread, products[..., :-1, -1])
@@ -45,7 +46,7 @@ class KClassFit(gmm.TwoStageFit):
         return cast(Array, self._bread * self.scaled_residuals[..., :1, None] ** 2)
 
 
-class Liml(Instrumental):
+class Liml(Identified):
     """Limited-information maximum likelihood; with `fuller`, Fuller's modification."""
 
     needs: ClassVar[Needs] = Needs(instruments=True, regular_first_stage=True)

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from estimators.fit import Errors, Fit
+from estimators.fit import Errors, Fit, Unavailable
 from estimators.least_squares import LeastSquaresFit
 from estimators.sample import Sample
 from sims.estimation.layout import Layout
-from sims.estimation.method import OnSample
+from sims.estimation.method import Offers, OnSample
 
 
 class Ols(OnSample):
@@ -21,9 +21,17 @@ class Ols(OnSample):
     def expressions(self) -> Mapping[str, str]:
         return {"weights": self.weights} if self.weights else {}
 
+    @property
+    def offers(self) -> Offers:
+        return Offers(least_squares=self.weights is None)
+
     def fit(self, sample: Sample, layout: Layout) -> Fit:
-        weights = sample.variables[self.weights] if self.weights else None
-        return LeastSquaresFit(sample.y_mixture or sample.y, sample.x, None, self.errors, sample.dependence, weights)
+        if self.weights and sample.absorbed:
+            raise Unavailable(
+                "the effects must be absorbed with the same weights; move `weights` to this estimator's `model`"
+            )
+        y, weights = sample.y_mixture or sample.y, sample.variables[self.weights] if self.weights else None
+        return LeastSquaresFit(y, sample.x, None, self.errors, sample.dependence, weights, sample.absorbed)
 
 
 ENTRIES = {"ols": Ols}

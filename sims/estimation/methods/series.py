@@ -9,7 +9,7 @@ from estimators.sample import Sample
 from estimators.series import Basis, series
 from sims.config.schema import Terms, Whole
 from sims.estimation.layout import Layout
-from sims.estimation.method import Needs, OnSample
+from sims.estimation.method import Needs, Offers, OnSample
 from sims.estimation.options import Count
 
 
@@ -34,6 +34,8 @@ class Series(OnSample):
         if layout.constant in range(layout.reported):
             raise Unavailable("the series absorbs the constant, so list 1 under `controls`, not `regressors`")
         variables = layout.columns_of(self.variables or layout.columns[layout.reported :])
+        if not self.variables and layout.smooth is not None:
+            variables = layout.smooth
         if not variables:
             raise Unavailable("the series needs `controls` in the model, or `variables`")
         if not 1 <= len(self.degrees) <= 30 or max(self.degrees) > 30:
@@ -41,9 +43,29 @@ class Series(OnSample):
         groups = tuple(layout.columns_of(group) for group in self.groups)
         return Basis(variables, self.degrees[0], self.interactions, self.own_powers, self.knots, groups)
 
+    @property
+    def offers(self) -> Offers:
+        return Offers(least_squares=True)
+
     def fit(self, sample: Sample, layout: Layout) -> Fit:
-        y, linear, reported = sample.y_mixture or sample.y, layout.columns_of(layout.columns), range(layout.reported)
-        return series(y, sample.x, linear, reported, self._basis(layout), self.degrees, self.errors, sample.dependence)
+        if sample.source and sample.is_resample:
+            raise Unavailable(
+                "with `absorb` or `weights`, the bootstrap cannot choose the degree again; give one `degree`"
+            )
+        y, (x, transform) = sample.y_mixture or sample.y, sample.source or (sample.x, None)
+        columns, basis = (layout.columns_of(layout.columns), range(layout.reported)), self._basis(layout)
+        return series(
+            y,
+            x,
+            *columns,
+            basis,
+            self.degrees,
+            self.errors,
+            sample.dependence,
+            transform,
+            sample.absorbed,
+            layout.spanning,
+        )
 
 
 ENTRIES = {"series": Series}

@@ -5,11 +5,12 @@ from typing import Literal
 from estimators import gmm
 from estimators.fit import Fit
 from estimators.sample import Sample
+from sims.estimation.identified import Identified
 from sims.estimation.layout import Layout
-from sims.estimation.method import Instrumental, Offers, Weighting
+from sims.estimation.method import Offers, Weighting
 
 
-class TwoStage(Instrumental):
+class TwoStage(Identified):
     """Two-stage least squares."""
 
     errors: Literal["classical", "hc0", "hc1"] = "hc0"

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 
 from dgp.design import Design
-from dgp.errors import DesignError, at
+from dgp.errors import DesignError, Place, at
 from dgp.expressions import element
 from dgp.functions import FUNCTIONS, describe
-from dgp.graph import Node, call, evaluate
+from dgp.graph import Node, call, evaluate, leaves, walk
 from dgp.linear import LinearForm, linear_form
+from estimators.absorbing import Transform
 from estimators.linalg import Array, join_columns
 from estimators.sample import Mixture, Sample
 from sims.config.schema import Roles
 from sims.estimation.layout import Layout
-from sims.estimation.models.targets import Symbols, loss_matrix, read_focus
+from sims.estimation.models.model import Model, Setting, suspect_blocks
+from sims.estimation.models.structure import Structure
+from sims.estimation.models.targets import Symbols, Targets
 
 _MOST_PARTS = 8
 
@@ -33,7 +36,7 @@ class Columns:
 
     def add(self, term: Any, design: Design) -> tuple[int, ...]:
         node, text = design.expression(term), str(term).strip()
-        if len(node.shape) > 1 or node.is_text:
+        if len(node.shape) > 1 or node.is_text or node.use == "labels":
             raise DesignError(f"`{text}` must be a scalar or a vector of numbers")
         if not node.random and (node.axes or node.shape or node.probe.item() != 1):
             raise DesignError(f"`{text}` is not a random variable; write 1 for the constant")
@@ -50,17 +53,22 @@ class Columns:
         self.names += names
         return self.terms[text]
 
-    def extend(self, terms: Sequence[Any], design: Design, *place: str) -> tuple[int, ...]:
+    def add_listed(self, term: Any, design: Design, place: Place) -> tuple[int, ...]:
+        if re.fullmatch(r"\w+(\s*\+\s*\w+)+", text := str(term).strip()):
+            listed = ", ".join(part.strip() for part in text.split("+"))
+            design.hints.append(
+                (
+                    place,
+                    f"`{text}` is one column, their sum. For one each write [{listed}]; to keep the sum write ({text})",
+                )
+            )
+        return self.add(term, design)
+
+    def extend(self, terms: Sequence[Any], design: Design, key: str) -> tuple[int, ...]:
         added: list[int] = []
         for i, term in enumerate(terms):
-            with at("model", *place, i):
-                added += self.add(term, design)
-            if re.fullmatch(r"\w+(\s*\+\s*\w+)+", text := str(term).strip()):
-                listed = ", ".join(part.strip() for part in text.split("+"))
-                hint = (
-                    f"`{text}` is one column, their sum. For one each write [{listed}]; to keep the sum write ({text})"
-                )
-                design.hints.append((("model", *place, i), hint))
+            with at("model", key, i):
+                added += self.add_listed(term, design, ("model", key, i))
         return tuple(added)
 
 
@@ -75,9 +83,11 @@ def as_columns(values: Sequence[Array], replications: int, n: int) -> Array:
     return join_columns(blocks) if blocks else np.empty((1, replications, n, 0))
 
 
-class LinearModel:
-    def __init__(self, roles: Roles, design: Design, n: int) -> None:
-        self.design, self.n, self.variables = design, n, dict[str, Node]()
+class LinearModel(Model):
+    def __init__(self, roles: Roles, setting: Setting) -> None:
+        super().__init__(Structure(roles, setting.design, setting.usable), setting)
+        self._outcome_name = str(roles.outcome)
+        design, roles = self.design, _without_constant(roles) if roles.absorb else roles
         self.y, self.x, self.suspect = self._outcome(roles.outcome), Columns(), Columns()
         reported = len(self.x.extend(roles.regressors, design, "regressors"))
         if not reported:
@@ -85,33 +95,52 @@ class LinearModel:
         self.x.extend(roles.controls, design, "controls")
         self.z = self._instruments(roles)
         self.exogenous = {i: self.z.names.index(name) for i, name in enumerate(self.x.names) if name in self.z.names}
-        blocks = self._blocks(roles.suspect)
-        self.truth = self._truth(roles.truth, reported)
-        with at("model", "focus"):
-            focus, self.targets = read_focus(roles.focus, self.x.names[:reported], self._symbols(reported), "regressor")
-        self.whole = self.targets[0] if roles.focus is not None and len(self.targets) == 1 else "all"
-        with at("model", "loss"):
-            loss = loss_matrix(design, roles.loss, len(self.targets))
-        constant = self.x.names.index("const") if "const" in self.x.names else None
-        endogenous = len(self.x.names) - len(self.exogenous) if roles.instruments else 0
-        self.layout = Layout(
-            self.x.names, focus, n, len(self.z.names), loss, self.x.terms, blocks, constant, endogenous
+        blocks = suspect_blocks(roles.suspect, lambda term: self.suspect.add_listed(term, design, ("model", "suspect")))
+        if both := set(self.suspect.names) & set(self.z.names):
+            raise DesignError(f"`{min(both)}` is both valid and suspect; keep it in one list", ("model", "suspect"))
+        self.targets = self._targets(roles, reported)
+        layout = Layout(
+            self.x.names,
+            self.targets.focus,
+            self.structure.n,
+            len(self.z.names),
+            terms=self.x.terms,
+            blocks=blocks,
+            constant=self.x.names.index("const") if "const" in self.x.names else None,
+            endogenous=len(self.x.names) - len(self.exogenous) if roles.instruments else 0,
+            outcome=tuple(map(str, (roles.outcome, roles.keep, roles.absorb, roles.weights))),
         )
+        self.layout = self._completed(layout, reported)
 
-    def _outcome(self, source: str) -> Node:
+    def _targets(self, roles: Roles, reported: int) -> Targets:
+        names, study = self.x.names[:reported], self.setting.targets
+        if study is None:
+            truth = None if self.setting.on_data else self._truth(roles.truth, reported)
+            return Targets.read(roles, self.design, names, self._symbols(reported), truth)
+        if foreign := [name for name in names if name not in study.shared]:
+            raise DesignError(
+                f"`{foreign[0]}` is not among the study's regressors ({', '.join(study.shared)}); add it there, or list it "
+                "under `controls`",
+                ("model", "regressors"),
+            )
+        return study
+
+    def _outcome(self, source: str | None) -> Node:
         with at("model", "outcome"):
             node = self.design.expression(source)
-            if node.size != 1 or not node.random:
+            if node.size != 1 or not node.random or node.use == "labels":
                 raise DesignError(f"the outcome must be a random scalar, and `{source}` is {describe(node.shape)}")
         return node
 
     def _instruments(self, roles: Roles) -> Columns:
-        z = Columns(has_constant=1 in (*(roles.instruments or ()), *roles.controls))
+        z = Columns(has_constant=bool(roles.absorb) or 1 in (*(roles.instruments or ()), *roles.controls))
         z.extend(roles.instruments or [], self.design, "instruments")
         z.extend([term for term in roles.controls if str(term).strip() not in z.terms], self.design, "controls")
         return z
 
     def _truth(self, source: object, reported: int) -> Node:
+        if source is None:
+            raise DesignError("the key `truth` is missing; add the regressors' true coefficients", ("model",))
         with at("model", "truth"):
             parts = source if isinstance(source, list) and source else [source]
             truth = call(FUNCTIONS["concat"], [self.design.expression(part) for part in parts])
@@ -132,53 +161,70 @@ class LinearModel:
             name: (node.shape, at) for term, at, node in terms for name in ([term] if node.random else [term, "const"])
         }
 
-    def _blocks(self, suspect: Any) -> dict[str, tuple[int, ...]]:
-        if isinstance(suspect, dict):
-            listed = {name: terms if isinstance(terms, list) else [terms] for name, terms in suspect.items()}
-            blocks = {name: self.suspect.extend(terms, self.design, "suspect", name) for name, terms in listed.items()}
-        else:
-            self.suspect.extend(suspect if isinstance(suspect, list) else [suspect], self.design, "suspect")
-            blocks = self.suspect.terms
-        if empty := [name for name, columns in blocks.items() if not columns]:
-            raise DesignError("this block is empty; fill or remove it", ("model", "suspect", empty[0]))
-        if both := set(self.suspect.names) & set(self.z.names):
-            raise DesignError(f"`{min(both)}` is both valid and suspect; keep it in one list", ("model", "suspect"))
-        return blocks
-
-    def add_variable(self, expression: str) -> None:
-        node = self.variables[expression] = self.design.expression(expression)
-        if node.shape:
-            raise DesignError(f"`{expression}` must be a scalar, not {describe(node.shape)}")
-
     @property
     def valid_nodes(self) -> list[Node]:
         """Everything that is observed, apart from the suspect instruments."""
-        return [self.y, *self.x.nodes, *self.z.nodes, *self.variables.values()]
+        weights = [] if self.structure.weights is None else [self.structure.weights]
+        return [self.y, *self.x.nodes, *self.z.nodes, *self.variables.values(), *weights]
+
+    @property
+    def observed(self) -> list[Node]:
+        return [*self.valid_nodes, *self.suspect.nodes]
+
+    def written_terms(self) -> Sequence[tuple[Sequence[str], Node]]:
+        listed = [
+            ([columns.names[i] for i in places], node)
+            for columns in (self.x, self.z, self.suspect)
+            for places, node in zip(columns.terms.values(), columns.nodes, strict=True)
+        ]
+        return [([self._outcome_name], self.y), *(([name], node) for name, node in self.variables.items()), *listed]
+
+    def left_out(self) -> list[str]:
+        instruments = leaves(self.z.nodes)
+        bases = any(node.function and node.function.across_sample for node in walk(self.z.nodes))
+        alone = {node for draw in self.design.draws if len(draw.variables) == 1 for node in draw.variables.values()}
+        found = []
+        for (term, columns), node in zip(self.x.terms.items(), self.x.nodes, strict=True):
+            own_draw = node in alone and len(leaves([node])) == 1 and not leaves([node]) & instruments
+            if (own_draw or not (node.random or bases)) and not set(columns) <= set(self.exogenous):
+                found.append(term)
+        return found
 
     @cached_property
     def outcome_form(self) -> LinearForm | None:
         """The outcome as a mixture of a few, when no axis reaches the regressors or the weights."""
         form = linear_form(self.y) if self.y.axes and not self.y.shape else None
-        shared = not any(node.axes for node in (*self.x.nodes, *self.variables.values()))
+        transformed = self.structure.effects or self.structure.weights
+        shared = not transformed and not any(node.axes for node in (*self.x.nodes, *self.variables.values()))
         return form if form and shared and sum(node.size for node in form.basis) <= _MOST_PARTS else None
 
-    def sample(self, given: Mapping[Node, Array], seeds: Array, suspect: Sequence[Node]) -> Sample:
-        """`suspect` is the suspect instruments, or the basis that they are made from."""
-        form = self.outcome_form
+    def sample(self, given: Mapping[Node, Array], seeds: Array, suspect: Sequence[Node] | None = None) -> Sample:
+        """`suspect` can be the basis that the suspect instruments are made from, in their place."""
+        form, structure, suspect = self.outcome_form, self.structure, self.suspect.nodes if suspect is None else suspect
         nodes = [*self.valid_nodes, *suspect, *(form.basis if form else ())]
-        values = dict(zip(nodes, evaluate(nodes, given), strict=True))
+        values = dict(zip(nodes, map(structure.used, evaluate(nodes, given)), strict=True))
 
         def columns(some: Sequence[Node]) -> Array:
-            return as_columns([values[node] for node in some], len(seeds), self.n)
+            return as_columns([values[node] for node in some], len(seeds), structure.n)
 
         variables = {name: columns([node])[..., 0] for name, node in self.variables.items()}
         y, x, z = columns([self.y])[..., 0], columns(self.x.nodes), columns(self.z.nodes)
-        sample = Sample(y, x, z, columns(suspect), self.exogenous, variables, seeds=seeds)
+        sample = Sample(y, x, z, columns(suspect), self.exogenous, variables, structure.used_dependence, seeds)
         if form:
             loadings = form.loadings({node: value for node, value in given.items() if not node.random})[:, 0]
-            parts = join_columns([columns(form.basis), np.ones((self.n, 1))])[0]
+            parts = join_columns([columns(form.basis), np.ones((structure.n, 1))])[0]
             sample.y_mixture = Mixture(loadings, np.moveaxis(parts[..., : loadings.shape[-1]], -1, 0))
-        return sample
+        if structure.effects is None and structure.weights is None:
+            return sample
+        weights = None if structure.weights is None else columns([structure.weights])[..., 0]
+        return sample.transformed(Transform(structure.effects, weights), structure.absorbed)
 
-    def true_targets(self, cells: slice | Array) -> Array:
-        return self.layout.focus.value(self.design.values(self.truth, cells))
+
+def _without_constant(roles: Roles) -> Roles:
+    if 1 in roles.regressors:
+        rest = ", ".join(str(term) for term in roles.regressors if term != 1)
+        raise DesignError(
+            f"the effects absorb the constant; write `regressors: [{rest}]` beside `absorb`", ("model", "absorb")
+        )
+    lists = {key: getattr(roles, key) for key in ("controls", "instruments") if getattr(roles, key)}
+    return roles.model_copy(update={key: [term for term in terms if term != 1] for key, terms in lists.items()})

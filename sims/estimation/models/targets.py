@@ -1,17 +1,20 @@
 """The `focus` and the `loss` of a model."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from dgp.derivatives import Differentiator, product
 from dgp.design import Design
-from dgp.errors import DesignError, suggest
+from dgp.errors import DesignError, at, suggest
 from dgp.expressions import is_name, parse
 from dgp.functions import describe
-from dgp.graph import evaluate, placeholder
+from dgp.graph import Node, evaluate, placeholder
 from estimators.linalg import Array, eigh
 from estimators.pair import Focus
+from sims.config.schema import Roles
 
 #: A name that a focus can use → its shape and its columns among the coefficients.
 Symbols = Mapping[str, tuple[tuple[int, ...], tuple[int, ...]]]
@@ -30,18 +33,29 @@ def loss_matrix(design: Design, source: Any, size: int) -> Array | None:
     return loss
 
 
-def _smooth_focus(expression: str, symbols: Symbols, size: int) -> Focus:
+def smooth_focus(expression: str, symbols: Symbols, size: int) -> Focus:
+    """A symbol's columns must be consecutive."""
     scope = {name: placeholder(shape, random=True) for name, (shape, _) in symbols.items()}
     formula = parse(expression, scope)
     if formula.shape or not formula.random:
         raise DesignError("a focus expression must give one number from the coefficients")
+    derivative = Differentiator({scope[name]: at[0] for name, (_, at) in symbols.items()}).of(formula)
 
-    def function(params: Array) -> Array:
+    def values(nodes: list[Node], params: Array) -> list[Array]:
         flat = params.reshape(-1, size)
         given = {scope[name]: flat[:, list(at)].reshape(-1, 1, *shape, 1) for name, (shape, at) in symbols.items()}
-        return evaluate([formula], given)[0].reshape(*params.shape[:-1], 1)
+        found = (value.reshape(len(value), -1) for value in evaluate(nodes, given))
+        return [np.broadcast_to(each, (len(flat), each.shape[1])).reshape(*params.shape[:-1], -1) for each in found]
 
-    return Focus(size, function=function)
+    def jacobian(params: Array) -> Array:
+        gradient = np.zeros(params.shape)
+        for way, partial in derivative.items():
+            gradient[..., way.start : way.stop] += values(
+                [product(partial, way.vector) if way.vector else partial], params
+            )[0]
+        return gradient[..., None, :]
+
+    return Focus(size, function=lambda params: values([formula], params)[0], jacobian=jacobian)
 
 
 def read_focus(source: object, names: Sequence[str], symbols: Symbols, noun: str) -> tuple[Focus, list[str]]:
@@ -57,4 +71,38 @@ def read_focus(source: object, names: Sequence[str], symbols: Symbols, noun: str
     if len(listed) != 1 or is_name(listed[0]):
         unknown = next((item for item in listed if item not in known), "")
         raise DesignError(f"`{unknown}` is not a {noun}. {suggest(unknown, known)}")
-    return _smooth_focus(listed[0], symbols, size), listed
+    return smooth_focus(listed[0], symbols, size), listed
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The coefficients that all estimators share, and the focus on them. `truth` is that of the shared ones."""
+
+    shared: list[str]
+    focus: Focus
+    names: list[str]
+    whole: str
+    loss: Array | None
+    truth: Node | None
+
+    @classmethod
+    def read(cls, roles: Roles, design: Design, shared: list[str], symbols: Symbols, truth: Node | None) -> "Targets":
+        with at("model", "focus"):
+            focus, names = read_focus(
+                roles.focus, shared, symbols, "coefficient" if roles.coefficients else "regressor"
+            )
+        with at("model", "loss"):
+            loss = loss_matrix(design, roles.loss, len(names))
+        return cls(
+            shared, focus, names, names[0] if roles.focus is not None and len(names) == 1 else "all", loss, truth
+        )
+
+    @property
+    def focused(self) -> list[int]:
+        """The shared coefficients that the focus can depend on."""
+        matrix = self.focus.matrix
+        return list(range(len(self.shared))) if matrix is None else np.flatnonzero(matrix.any(axis=0)).tolist()
+
+    def true_values(self, design: Design, cells: slice | Array) -> Array:
+        assert self.truth is not None
+        return self.focus.value(design.values(self.truth, cells))

@@ -32,5 +32,12 @@ ENTRIES: dict[str, AnyKind] = {
     ),
     "dominance_share": _of_rule("share of samples with tr(A) ≥ 4ρmax(A)", _dominates, share=True, needs="top_gain"),
     "edge_share": _mean("share of estimates on the edge of Θ", lambda view: [view.own.on_edge], share=True),
+    "missed_minimum_share": _mean(
+        "share of samples in which 16 more starts find a lower objective",
+        lambda view: [view.own.missed_minimum],
+        of="fitted",
+        share=True,
+        needs="residuals",
+    ),
     "quadrature_gap": _mean("a limit experiment's risk less that by quadrature", _quadrature_gap, needs="quadrature"),
 }

@@ -3,11 +3,13 @@
 from functools import partial
 from typing import Any
 
-from estimators.linalg import Array, missing_with
+import numpy as np
+
+from estimators.linalg import Array
 from sims.config.schema import Number
 from sims.study.measure import AnyKind, Kind, Options, View
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN
+from sims.study.statistics import MEAN, Smooth
 
 
 class RejectionOptions(Options):
@@ -15,32 +17,45 @@ class RejectionOptions(Options):
     """The value tested; the truth by default."""
 
 
+def _bounded_and_not(length: Array) -> list[Array]:
+    """An unbounded interval is no failure, so it is counted apart, and makes the mean infinite."""
+    return [np.where(np.isinf(length), 0, length), np.isinf(length)]
+
+
 def _length(view: View[Any], outcome: Outcome) -> Array:
-    return view.at_target(outcome.interval[1]) - view.at_target(outcome.interval[0])
+    return view.at_target(outcome.region.length)
 
 
 def _covers(view: View[Any], value: float | None = None) -> Array:
-    low, high = map(view.at_target, view.own.interval)
-    tested = view.at_target(view.own.truth) if value is None else value
-    return missing_with((low <= tested) & (tested <= high), high - low)
+    return view.at_target(view.own.region.covers(view.own.truth if value is None else np.array(value)))
+
+
+def _unbounded(view: View[Options]) -> list[Array]:
+    length = _length(view, view.own)
+    return [np.where(np.isnan(length), np.nan, np.isinf(length))]
 
 
 def _rejects(view: View[RejectionOptions]) -> list[Array]:
     return [1 - _covers(view, view.options.value)]
 
 
+_LENGTH = Smooth(lambda means, _: np.where(means[1].real > 0, np.inf, means[0]))
 _mean = partial(Kind, statistic=MEAN, options=Options, needs="intervals")
 ENTRIES: dict[str, AnyKind] = {
     "coverage": _mean("share of intervals that hold the truth", lambda view: [_covers(view)], share=True),
     "rejection_rate": Kind(
         "share of intervals that exclude `value`", _rejects, MEAN, RejectionOptions, share=True, needs="intervals"
     ),
-    "interval_length": _mean("mean length of the interval", lambda view: [_length(view, view.own)]),
+    "interval_length": _mean(
+        "mean length of the interval", lambda view: _bounded_and_not(_length(view, view.own)), statistic=_LENGTH
+    ),
     "relative_length": _mean(
         "mean of the interval's length over the baseline's",
-        lambda view: [_length(view, view.own) / _length(view, view.base)],
+        lambda view: _bounded_and_not(_length(view, view.own) / _length(view, view.base)),
+        statistic=_LENGTH,
         relative=True,
     ),
+    "unbounded_share": _mean("share of intervals that are unbounded", _unbounded, share=True),
     "mean_standard_error": _mean(
         "mean of the estimated standard error", lambda view: [view.own.masked(view.at_target(view.own.standard_error))]
     ),

@@ -1,0 +1,15 @@
+"""Compiling a loop with numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def compiled(function: Function) -> Function:
+    try:
+        return cast(Function, numba.njit(cache=True)(function))
+    except RuntimeError:  # There is no writable folder for the cache.
+        return cast(Function, numba.njit(function))

@@ -1,0 +1,99 @@
+"""What linear models and models with coefficients share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dgp.design import Design
+from dgp.errors import DesignError, Place, at
+from dgp.functions import describe
+from dgp.graph import Node
+from estimators.linalg import Array
+from estimators.moments import Observations
+from sims.estimation.layout import Layout
+from sims.estimation.models.structure import Structure
+from sims.estimation.models.targets import Targets
+
+
+@dataclass(frozen=True)
+class Setting:
+    """Where a model stands. An estimator's own takes the study's `targets`. Data have no truth, and may lack some rows."""
+
+    design: Design
+    targets: Targets | None = None
+    place: Place = ("model",)
+    on_data: bool = False
+    usable: Array | None = None
+
+
+def suspect_blocks(suspect: object, add: Callable[[object], tuple[int, ...]]) -> dict[str, tuple[int, ...]]:
+    """A list, in which each term is a block, or a mapping of named blocks. `add` gives a term's columns."""
+
+    def columns(terms: object, *place: str) -> dict[str, tuple[int, ...]]:
+        found = {}
+        for i, term in enumerate(terms if isinstance(terms, list) else [terms]):
+            with at("model", "suspect", *place, i):
+                found[str(term).strip()] = add(term)
+        return found
+
+    if not isinstance(suspect, dict):
+        return columns(suspect)
+    blocks = {name: sum(columns(terms, name).values(), ()) for name, terms in suspect.items()}
+    if empty := [name for name, listed in blocks.items() if not listed]:
+        raise DesignError("this block is empty; fill or remove it", ("model", "suspect", empty[0]))
+    return blocks
+
+
+class Model(ABC):
+    layout: Layout
+    targets: Targets
+
+    def __init__(self, structure: Structure, setting: Setting) -> None:
+        self.design, self.structure, self.setting = setting.design, structure, setting
+        #: Expressions that an estimator's options name.
+        self.variables: dict[str, Node] = {}
+
+    @property
+    @abstractmethod
+    def observed(self) -> list[Node]:
+        """The variables that a sample is made of."""
+
+    @property
+    def width(self) -> int:
+        """Numbers per observation that fitting adds to those of the data."""
+        return 0
+
+    @abstractmethod
+    def sample(self, given: Mapping[Node, Array], seeds: Array) -> Observations: ...
+
+    def check(self, sample: Observations) -> None:  # noqa: B027
+        """Refuse what only a sample shows."""
+
+    def written_terms(self) -> Sequence[tuple[Sequence[str], Node]]:
+        """The columns that a replay writes besides the design's variables."""
+        return []
+
+    def left_out(self) -> list[str]:
+        """Regressors that look exogenous but are not among the instruments."""
+        return []
+
+    def add_variable(self, expression: str) -> None:
+        node = self.variables[expression] = self.design.expression(expression)
+        if node.shape:
+            raise DesignError(f"`{expression}` must be a scalar, not {describe(node.shape)}")
+
+    def _completed(self, layout: Layout, reported: int) -> Layout:
+        """With what the rows and the targets decide. A shared coefficient that the model lacks is estimated as 0."""
+        own, structure = list(layout.columns[:reported]), self.structure
+        to_shared = None if own == self.targets.shared else np.equal.outer(self.targets.shared, own).astype(float)
+        return replace(
+            layout,
+            loss=self.targets.loss,
+            to_shared=to_shared,
+            rows=structure.rows,
+            dependence=structure.dependence,
+            absorbed=structure.absorbed,
+            place=self.setting.place,
+        )
