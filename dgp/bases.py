@@ -12,7 +12,10 @@ Array = NDArray[Any]
 
 def powers(x: Array, size: int) -> Array:
     """x, x², …, x^size, without a constant."""
-    return np.cumprod(np.repeat(x[:, :, None, :], size, axis=2), axis=2)
+    out = np.repeat(x[:, :, None, :], size, axis=2)
+    for power in range(1, size):
+        out[:, :, power] *= out[:, :, power - 1]
+    return out
 
 
 def polynomial(x: Array, size: int) -> Array:

@@ -190,19 +190,3 @@ def _along_rows(node: Node, place: int, partial: Node) -> Node:
         return _with_argument(node, 0, call(OPERATORS["MatMult"], [partial, past(1)]))
     slopes = [element(partial, j) for j in range(partial.size)] if partial.shape else [partial]
     return _with_argument(node, 0, total(product(slope, past(j + 1)) for j, slope in enumerate(slopes)))
-
-
-def without_repeats(roots: Iterable[Node]) -> list[Node]:
-    """The roots, with parts that were written twice made one."""
-    roots, same, first = list(roots), dict[Node, Node](), dict[object, Node]()
-    for node in walk(roots):
-        if node.function is None:
-            key: object = node if node.random or node.axes else (node.probe.shape, node.probe.tobytes())
-            same[node] = first.setdefault(key, node)
-        else:
-            arguments = tuple(same[argument] for argument in node.arguments)
-            key = node.function, arguments, repr(node.options)
-            if key not in first:
-                first[key] = node if arguments == node.arguments else call(node.function, arguments, node.options)
-            same[node] = first[key]
-    return [same[root] for root in roots]

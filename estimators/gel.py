@@ -2,55 +2,69 @@
 
 from collections.abc import Callable, Sequence
 from functools import singledispatch
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
 from estimators.dependence import Dependence
 from estimators.fit import Fit, Note
 from estimators.gmm import SINGULAR_MOMENTS
-from estimators.linalg import Array, dot, inverse, matvec, whiten
+from estimators.kernels.multiplier import HALVINGS, STEPS, inner
+from estimators.linalg import Array, dot, gram, inverse, matvec, whiten
 from estimators.moments import Moments
 from estimators.search import Local, Runaway, Solution, minimise
 from estimators.smooth import MomentFunction
 
 Family = Literal["cue", "el", "et"]
-Carrier = Callable[[Array], tuple[Array, Array, Array]]
 
 OUTSIDE_HULL = "zero lies outside the convex hull of the moments at every starting value"
-_STEPS, _HALVINGS = 100, 40
 
 
-def _quadratic(v: Array) -> tuple[Array, Array, Array]:
-    return -v - v * v / 2, -1 - v, np.full_like(v, -1.0)
+def _owen(v: Array) -> tuple[Array, Array]:
+    """1 / (1 − v), and how far 1 − v lies below 1/n. No solution lies there, so log(1 − v) goes on as a parabola."""
+    reciprocal = 1 / np.maximum(1 - v, 1 / v.shape[-1])
+    return reciprocal, (1 - v) * reciprocal - 1
 
 
-def _logarithm(v: Array) -> tuple[Array, Array, Array]:
-    """log(1 − v), continued as a parabola below 1/n, where no solution lies (Owen's device)."""
-    inside = np.maximum(1 - v, 1 / v.shape[-1])
-    reciprocal = 1 / inside
-    beyond = (1 - v) * reciprocal - 1
-    return np.log(inside) + beyond * (1 - beyond / 2), (beyond - 1) * reciprocal, -reciprocal * reciprocal
+def _logarithm(v: Array) -> Array:
+    reciprocal, beyond = _owen(v)
+    return cast(Array, beyond * (1 - beyond / 2) - np.log(reciprocal))
 
 
-def _exponential(v: Array) -> tuple[Array, Array, Array]:
-    tilt = -np.exp(v)
-    return 1 + tilt, tilt, tilt
+def _logarithm_slopes(v: Array) -> tuple[Array, Array]:
+    reciprocal, beyond = _owen(v)
+    return (beyond - 1) * reciprocal, -reciprocal * reciprocal
 
 
-#: ρ with its first two derivatives.
-CARRIERS: dict[Family, Carrier] = {"cue": _quadratic, "el": _logarithm, "et": _exponential}
+def _exponential_slopes(v: Array) -> tuple[Array, Array]:
+    return (tilt := -np.exp(v)), tilt
 
 
-def _inner(family: Family, scores: Array, start: Array) -> tuple[Array, Array]:
+#: ρ, and its first two derivatives.
+CARRIERS: dict[Family, Callable[[Array], Array]] = {
+    "cue": lambda v: -v - v * v / 2,
+    "el": _logarithm,
+    "et": lambda v: 1 - np.exp(v),
+}
+_SLOPES: dict[Family, Callable[[Array], tuple[Array, Array]]] = {
+    "cue": lambda v: (-1 - v, np.full_like(v, -1.0)),
+    "el": _logarithm_slopes,
+    "et": _exponential_slopes,
+}
+
+
+def plain_inner(family: Family, scores: Array, start: Array) -> tuple[Array, Array]:
     """sup over λ: the value (infinite outside the hull, NaN when singular) and λ."""
-    carrier = CARRIERS[family]
+
+    def carrier(v: Array) -> tuple[Array, ...]:
+        return CARRIERS[family](v), *_SLOPES[family](v)
+
     value, multiplier = np.full(len(scores), np.nan), start.copy()
     v = matvec(scores, multiplier)
     worse = ~(carrier(v)[0].sum(axis=-1) >= 0)
     multiplier[worse], v[worse] = 0, 0
     live, (level, slope, bend) = np.arange(len(scores)), carrier(v)
-    for _ in range(_STEPS):
+    for _ in range(STEPS):
         total, gradient = level.sum(axis=-1), matvec(scores.mT, slope)
         step = matvec(inverse((scores * -bend[..., None]).mT @ scores), gradient)
         decrement = dot(step, gradient)
@@ -66,7 +80,7 @@ def _inner(family: Family, scores: Array, start: Array) -> tuple[Array, Array]:
         if not going.all():
             live, scores, step, total, v = live[going], scores[going], step[going], total[going], v[going]
         change = matvec(scores, step)
-        for _ in range(_HALVINGS):
+        for _ in range(HALVINGS):
             level, slope, bend = carrier(v + change)
             fell = ~(level.sum(axis=-1) >= total - 1e-12 * (1 + total))
             if not fell.any():
@@ -76,6 +90,16 @@ def _inner(family: Family, scores: Array, start: Array) -> tuple[Array, Array]:
         multiplier[live] += step
         v = v + change
     return value, multiplier
+
+
+def _inner(family: Family, scores: Array, start: Array) -> tuple[Array, Array]:
+    if family == "cue":
+        total = scores.sum(axis=-2)
+        multiplier = -matvec(inverse(gram(scores)), total)
+        return -dot(multiplier, total) / 2, multiplier
+    values, multiplier = np.empty(len(scores)), start.copy()
+    inner(family == "et", np.ascontiguousarray(scores.mT), multiplier, values)
+    return values, multiplier
 
 
 class Profile:
@@ -94,7 +118,7 @@ class Profile:
         value, multiplier = _inner(
             self._family, scores, np.zeros((len(items), scores.shape[-1])) if state is None else state
         )
-        _, slope, bend = CARRIERS[self._family](matvec(scores, multiplier))
+        slope, bend = _SLOPES[self._family](matvec(scores, multiplier))
         weights, along = dependence.per_observation(slope), dependence.units(point.along(multiplier))
         bent = scores.mT * bend[:, None]
         columns = whiten(-bent @ scores, point.jacobian(weights) + bent @ along)

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from estimators.fit import Note, Unavailable
-from estimators.linalg import Array, dot, eigh, finite, inverse, matvec, upper_inverse
+from estimators.linalg import Array, dot, eigh, finite, inverse, matvec, missing_with, upper_inverse
 
 ON_EDGE = "the estimate lies on the edge of the parameter space"
 NOT_CONVERGED = "the search did not converge"
 NOT_IDENTIFIED = "the coefficients are not identified: the Jacobian is singular where the search ended"
 _STEPS, _SHORTEST = 100, 2.0**-40
-#: Of this many quasi-random points for each start that is wanted, those with the lowest objective are used.
+#: This many quasi-random points are tried for each start that is wanted.
 _SCREENED = 3
 #: The usual number of such starts.
 STARTS = 3
@@ -104,10 +104,10 @@ class _Descent:
         self._start = np.clip(start, low, high)
         self.theta, live = self._start.copy(), np.arange(len(items))
         self.at = self._examine(live, self.theta, None)
-        self.started, self.status = np.isfinite(self.at.value), np.full(len(items), _SEARCHING)
+        self.status = np.full(len(items), _SEARCHING)
         self._negligible = 1e-11 * self.at.notable
         self._length, self._steps = np.ones(len(items)), np.zeros(len(items), dtype=int)
-        live = live[self.started]
+        live = live[np.isfinite(self.at.value)]
         while len(live := self._unfinished(live)):
             self._try_steps(live)
 
@@ -168,28 +168,23 @@ def minimise(
     objective: Objective, starts: Sequence[Array], low: Array, high: Array, runaway: Runaway | None = None
 ) -> Solution:
     """The best local minimum in the box from the starts. All are (items, k)."""
-    count, size = starts[0].shape
-    items, (low, high) = (
-        np.tile(np.arange(count), len(starts)),
-        (np.broadcast_to(end, (count, size)) for end in (low, high)),
-    )
-    descent = _Descent(objective, items, np.concatenate(starts), low[items], high[items])
+    (count, size), every = starts[0].shape, np.concatenate(starts)
+    rows = np.flatnonzero(finite(every, 1) | (np.arange(len(every)) < count))
+    items, (low, high) = rows % count, (np.broadcast_to(end, (count, size)) for end in (low, high))
+    descent = _Descent(objective, items, every[rows], low[items], high[items])
     converged = descent.status == _CONVERGED
     if runaway is not None and converged.any():
         converged[converged] = ~runaway(items[converged], descent.theta[converged])
-    values = np.where(converged, descent.at.value, np.inf).reshape(-1, count)
-    best, found = values.argmin(axis=0) * count + np.arange(count), np.isfinite(values.min(axis=0))
+    by_value = np.lexsort([np.where(converged, descent.at.value, np.inf), items])
+    best = by_value[np.searchsorted(items[by_value], np.arange(count))]
+    found, opening = converged[best], np.full(count, np.nan)
+    np.fmin.at(opening, items, descent.at.value)
     params = np.where(found[:, None], descent.theta[best], np.nan)
-    started, unidentified = (
-        flags.reshape(-1, count).any(axis=0) for flags in (descent.started, descent.status == _UNIDENTIFIED)
+    unidentified = np.isin(np.arange(count), items[descent.status == _UNIDENTIFIED]) & ~found
+    notes = [Note(NOT_IDENTIFIED, unidentified), Note(NOT_CONVERGED, np.isfinite(opening) & ~found & ~unidentified)]
+    return Solution(
+        params, np.where(found, descent.at.value[best], np.nan), opening, [*notes, edge_note(params, low, high)]
     )
-    notes = [
-        Note(NOT_IDENTIFIED, unidentified & ~found),
-        Note(NOT_CONVERGED, started & ~found & ~unidentified),
-        edge_note(params, low, high),
-    ]
-    opening = np.fmin.reduce(descent.at.value.reshape(-1, count), axis=0)
-    return Solution(params, np.where(found, descent.at.value[best], np.nan), opening, notes)
 
 
 @cache
@@ -201,18 +196,27 @@ def _spread_points(count: int, size: int) -> Array:
     return cast(Array, (0.5 + np.arange(1, count + 1)[:, None] * ratio ** -np.arange(1.0, size + 1)) % 1)
 
 
-def scattered(objective: Objective, centre: Array, low: Array, high: Array, count: int) -> list[Array]:
-    """`count` promising starts (items, k) in the box. A coefficient without both bounds stays at `centre`."""
+def scattered(
+    objective: Objective, centre: Array, low: Array, high: Array, count: int, thinned: bool = True
+) -> list[Array]:
+    """`count` starts (items, k): the lowest of some points in the box. A coefficient without both bounds stays at `centre`.
+
+    If `thinned`, a point with a lower one among its two nearest is passed over as NaN: it leads to the same minimum.
+    """
     bounded = np.isfinite(high - low)
     if not count or not bounded.any():
         return []
-    points = np.where(
-        bounded, low + (high - low) * _spread_points(_SCREENED * count, centre.shape[-1])[:, None], centre
-    )
+    cube = _spread_points(_SCREENED * count, centre.shape[-1])
+    points = np.where(bounded, low + (high - low) * cube[:, None], centre)
     items, flat = np.tile(np.arange(len(centre)), len(points)), points.reshape(-1, centre.shape[-1])
     chunks = [slice(start, start + objective.chunk) for start in range(0, len(items), objective.chunk)]
     values = np.concatenate([objective.value(items[some], flat[some]) for some in chunks]).reshape(len(points), -1)
-    return list(np.take_along_axis(points, np.argsort(values, axis=0)[:count, :, None], axis=0))
+    distances = np.linalg.norm((cube[:, None] - cube) * bounded.reshape(-1, cube.shape[1]).any(axis=0), axis=-1)
+    beaten = (values[np.argsort(distances, axis=1)[:, 1:3]] < values[:, None]).any(axis=1) & thinned
+    values[beaten | ~np.isfinite(values)] = np.nan
+    return list(
+        np.take_along_axis(missing_with(points, values[..., None]), np.argsort(values, axis=0)[:count, :, None], axis=0)
+    )
 
 
 def finds_lower(
@@ -223,7 +227,7 @@ def finds_lower(
         np.where(np.isfinite(high - low), low, found.params - 10 * errors),
         np.where(np.isfinite(high - low), high, found.params + 10 * errors),
     )
-    if not (starts := scattered(objective, found.params, *near, 16)):
+    if not (starts := scattered(objective, found.params, *near, 16, thinned=False)):
         return np.zeros(len(found.value), dtype=bool)
     again = minimise(objective, starts, low, high, runaway)
     return cast(Array, again.value < found.value - 1e-6 * (1 + np.abs(found.value)))

@@ -62,8 +62,8 @@ class SmoothMoments(Moments):
     function: MomentFunction
     space: Space
     dependence: Dependence = INDEPENDENT
-    #: The GMM fits that GEL starts from, by the number of starts.
-    pilots: dict[int, Fit] = field(default_factory=dict, init=False)
+    #: The GMM fit that GEL starts from, once it is known.
+    pilot: Fit | None = field(default=None, init=False)
 
     @property
     def overidentification(self) -> int:

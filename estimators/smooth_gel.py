@@ -15,12 +15,12 @@ from estimators.smooth import SmoothMoments, Space
 from estimators.smooth_gmm import SmoothFit, given_starts, unit_free_step
 
 
-def _pilot(moments: SmoothMoments, scatter: int) -> Fit:
+def _pilot(moments: SmoothMoments) -> Fit:
     """Two-step GMM that the moments' units do not affect. The families share it."""
-    if scatter not in moments.pilots:
-        first = unit_free_step(moments, scatter)
-        moments.pilots[scatter] = two_step(moments, first.params) if moments.overidentification else first
-    return moments.pilots[scatter]
+    if moments.pilot is None:
+        first = unit_free_step(moments, 0)
+        moments.pilot = two_step(moments, first.params) if moments.overidentification else first
+    return moments.pilot
 
 
 def _runaway(moments: SmoothMoments, pilot: Fit) -> search.Runaway:
@@ -61,11 +61,12 @@ def smooth_gel(
     """From GMM, from `starts` more points within the bounds, and from the user's starts if there are several."""
     if bounds is not None:
         moments = replace(moments, space=Space(moments.space.starts, *bounds))
-    pilot, given, (low, high) = _pilot(moments, starts), given_starts(moments), (moments.space.low, moments.space.high)
+    pilot, given, (low, high) = _pilot(moments), given_starts(moments), (moments.space.low, moments.space.high)
     points = [np.where(finite(moments.flat(pilot.params), 1)[:, None], moments.flat(pilot.params), given[0])]
     if moments.function.is_linear and moments.function.size == 1:
         points.append(moments.flat(_global_start(moments, pilot)))
-    profile, runaway = gel.Profile(moments.function, family, moments.dependence), _runaway(moments, pilot)
+    profile = gel.Profile(moments.function, family, moments.dependence)
+    runaway = None if np.isfinite(high - low).all() else _runaway(moments, pilot)
     points += search.scattered(profile, points[0], low, high, starts) + (given if len(given) > 1 else [])
     found = gel.solve(profile, points, low, high, runaway)
     fit = SmoothFit(moments, found)

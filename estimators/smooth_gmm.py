@@ -124,6 +124,9 @@ def _closed_form(moments: SmoothMoments, root: Array) -> Solution:
     slope, level = (
         moments.flat(part, core) for part, core in zip(moments.tangent(moments.space.starts[0]), (2, 1), strict=True)
     )
+    if not moments.overidentification:
+        # The weights do not change a root, so they can even out the rows.
+        root = np.eye(slope.shape[-1]) / np.abs(slope).max(axis=-1, keepdims=True)
     slope, level = root @ slope, matvec(root, level)
     q, r_inverse = triangular(slope, 1e-11)
     params = matvec(r_inverse, matvec(q.mT, level))
@@ -146,6 +149,8 @@ def weighted(moments: SmoothMoments, omega: Array, near: Array | None, scatter: 
 
 def unit_free_step(moments: SmoothMoments, scatter: int) -> SmoothFit:
     """A first step that weights each moment by its own spread at the start. Exactly identified, it is the root."""
+    if moments.function.is_linear and not moments.overidentification:
+        return weighted(moments, np.eye(moments.function.count), None, scatter)
     by_moment = moments.scores(np.clip(moments.space.starts[0], moments.space.low, moments.space.high)).mT
     spread = dot(by_moment, by_moment)
     usable = (spread > 0) & (spread < np.inf)

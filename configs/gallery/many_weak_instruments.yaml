@@ -2,7 +2,6 @@ title: LIML and Fuller with many weak instruments
 description: >
   As weak instruments multiply, 2SLS drifts towards OLS while LIML stays nearly median-unbiased, but its usual t test
   rejects far too often.
-paper: Hansen, Hausman and Newey (2008)
 seed: 2008
 replications: 10000
 
@@ -31,11 +30,11 @@ estimators:
 report:
   measures: [median_bias, iqr, rejection_rate]
   labels: {liml: LIML, fuller: Fuller, jive: JIVE, tsls: 2SLS, mu2: μ², median_bias: median bias, iqr: interquartile range, rejection_rate: size of the 5% test}
-  headline: many_weak_instruments
   tables:
     estimators: {title: "Median bias, spread and size", rows: [K, mu2], columns: [measure, estimator], show_mcse: false}
   figures:
-    many_weak_instruments: {title: Many weak instruments, x: K, rows: measure, columns: mu2}
+    main: {title: Many weak instruments, x: K, rows: measure, columns: mu2}
+  # What the gallery checks.
   published:
     file: published/many_weak_instruments.csv
     title: Table 4 of Hansen, Hausman and Newey (2008), published and reproduced

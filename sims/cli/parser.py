@@ -88,7 +88,9 @@ def _study_commands(add: Any) -> None:
     _out(report)
 
     _plugins(add("list", "show the shipped studies, methods, rules, measures, distributions and functions"))
-    add("new", "write a commented study that runs as it is").add_argument("name", metavar="NAME")
+    new = add("new", "write a study that runs as it is: a commented starter, or a design from the gallery")
+    new.add_argument("name", metavar="NAME")
+    new.add_argument("--from", dest="design", metavar="DESIGN", help="a design that `sims list` shows under Gallery")
     add("schema", "print the JSON Schema of a study, for editors")
 
     validate = add("validate", "check a study, and say its size, its path and roughly how long it takes")

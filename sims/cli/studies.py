@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 import time
 from argparse import Namespace
 from collections import Counter
@@ -12,6 +13,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from dgp.draws import DISTRIBUTIONS
+from dgp.errors import suggest
 from dgp.functions import FUNCTIONS
 from runners.backends import Backend
 from sims.check.claims import tallies
@@ -20,7 +22,7 @@ from sims.check.verdicts import Verdicts
 from sims.cli.assignments import assignments
 from sims.cli.json_schema import json_schema
 from sims.config.loading import Study, load_study
-from sims.config.source import gallery, shipped
+from sims.config.source import by_name, gallery, shipped
 from sims.errors import InputError, tell
 from sims.estimation.methods import METHODS
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES
@@ -201,11 +203,27 @@ def replay_command(options: Namespace) -> bool:
     return False
 
 
+def _opening_text(design: str | None) -> str:
+    """A gallery design comes without its comparison with published numbers, which a changed design would fail."""
+    if design is None:
+        return Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8")
+    designs = {path.stem: path for path in gallery()}
+    if (name := design.removesuffix(".yaml")) not in designs:
+        other = (
+            f"To start from that study, write `extends: {name}` in a file."
+            if name in by_name()
+            else suggest(name, designs)
+        )
+        raise InputError(f"--from: `{design}` is not in the gallery. {other}")
+    return re.split(r"(?m)^ *# What the gallery checks", designs[name].read_text(encoding="utf-8"))[0].rstrip() + "\n"
+
+
 def new_command(options: Namespace) -> bool:
     path = Path(options.name if options.name.endswith((".yaml", ".yml")) else f"{options.name}.yaml")
+    text = _opening_text(options.design)
     try:
         with path.open("x", encoding="utf-8") as file:
-            file.write(Path(__file__).with_name("starter.yaml").read_text(encoding="utf-8"))
+            file.write(text)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; choose another name") from None
     print(f"Wrote {path}. Run it with: sims run {path}")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 
 from dgp.design import Design
 from dgp.errors import DesignError, Place, at
-from dgp.expressions import element
+from dgp.expressions import INDEX, element
 from dgp.functions import FUNCTIONS, describe
 from dgp.graph import Node, call, evaluate, leaves, walk
 from dgp.linear import LinearForm, linear_form
@@ -33,6 +34,8 @@ class Columns:
         self.nodes: list[Node] = []
         self.names: list[str] = []
         self.terms: dict[str, tuple[int, ...]] = {}
+        #: The names again, with x[1] for the first column of x[1:3], so that models can be matched.
+        self.plain_names: list[str] = []
 
     def add(self, term: Any, design: Design) -> tuple[int, ...]:
         node, text = design.expression(term), str(term).strip()
@@ -51,6 +54,11 @@ class Columns:
         self.terms[text] = tuple(range(len(self.names), len(self.names) + len(names)))
         self.nodes.append(node)
         self.names += names
+        sliced = re.fullmatch(r"(\w+)\s*\[[^][]*\]", text) if node.function is INDEX and node.shape else None
+        whole = node.arguments[0].shape if sliced else ()
+        self.plain_names += (
+            [f"{sliced[1]}[{i}]" for i in range(whole[0])[node.options[0][0]]] if sliced and len(whole) == 1 else names
+        )
         return self.terms[text]
 
     def add_listed(self, term: Any, design: Design, place: Place) -> tuple[int, ...]:
@@ -110,14 +118,14 @@ class LinearModel(Model):
             endogenous=len(self.x.names) - len(self.exogenous) if roles.instruments else 0,
             outcome=tuple(map(str, (roles.outcome, roles.keep, roles.absorb, roles.weights))),
         )
-        self.layout = self._completed(layout, reported)
+        self.layout = self._completed(layout, self.x.plain_names[:reported])
 
     def _targets(self, roles: Roles, reported: int) -> Targets:
-        names, study = self.x.names[:reported], self.setting.targets
+        names, plain, study = self.x.names[:reported], self.x.plain_names[:reported], self.setting.targets
         if study is None:
             truth = None if self.setting.on_data else self._truth(roles.truth, reported)
-            return Targets.read(roles, self.design, names, self._symbols(reported), truth)
-        if foreign := [name for name in names if name not in study.shared]:
+            return replace(Targets.read(roles, self.design, names, self._symbols(reported), truth), keys=plain)
+        if foreign := [name for name in plain if name not in study.keys]:
             raise DesignError(
                 f"`{foreign[0]}` is not among the study's regressors ({', '.join(study.shared)}); add it there, or list it "
                 "under `controls`",

@@ -84,10 +84,10 @@ class Model(ABC):
         if node.shape:
             raise DesignError(f"`{expression}` must be a scalar, not {describe(node.shape)}")
 
-    def _completed(self, layout: Layout, reported: int) -> Layout:
+    def _completed(self, layout: Layout, own: list[str]) -> Layout:
         """With what the rows and the targets decide. A shared coefficient that the model lacks is estimated as 0."""
-        own, structure = list(layout.columns[:reported]), self.structure
-        to_shared = None if own == self.targets.shared else np.equal.outer(self.targets.shared, own).astype(float)
+        structure = self.structure
+        to_shared = None if own == self.targets.keys else np.equal.outer(self.targets.keys, own).astype(float)
         return replace(
             layout,
             loss=self.targets.loss,

@@ -8,11 +8,12 @@ from itertools import groupby
 
 import numpy as np
 
-from dgp.derivatives import Differentiator, product, without_repeats
+from dgp.derivatives import Differentiator, product
 from dgp.errors import DesignError, at
 from dgp.expressions import element
 from dgp.functions import FUNCTIONS, OPERATORS, describe
 from dgp.graph import Node, call, evaluate, literal, walk
+from dgp.rewriting import vector_last, without_repeats
 from dgp.scope import Definition
 from estimators.linalg import Array, finite
 from estimators.moments import Observations
@@ -45,7 +46,7 @@ class SmoothModel(Model):
         with self.design.with_own_names():
             self._define(roles.equations)
             valid, blocks, written, loss = self._read_terms(roles)
-        *self._written, self._loss = without_repeats([*written, loss or literal(0.0)])
+        *self._written, self._loss = without_repeats([*map(vector_last, written), loss or literal(0.0)])
         self._terms = stacked(self._weighted(node) for node in self._written)
         self._programs: dict[tuple[int, ...], Program] = {}
         self.count, self.has_loss = sum(node.size for node in written), loss is not None
@@ -55,7 +56,7 @@ class SmoothModel(Model):
         forms: list[Form] = ["moments"] * bool(written)
         forms += ["objective"] if self.has_loss else []
         layout = Layout(names, self.targets.focus, self.structure.n, valid, blocks=blocks, forms=tuple(forms))
-        self.layout = self._completed(layout, len(names))
+        self.layout = self._completed(layout, names)
 
     def _define(self, equations: Mapping[str, object]) -> None:
         def leaf(each: Coefficient) -> Definition:
@@ -126,7 +127,7 @@ class SmoothModel(Model):
     def _targets(self, roles: Roles) -> Targets:
         own = [name for each in self.coefficients for name in each.names]
         if (study := self.setting.targets) is not None:
-            if lacking := [study.shared[j] for j in study.focused if study.shared[j] not in own]:
+            if lacking := [study.shared[j] for j in study.focused if study.keys[j] not in own]:
                 raise DesignError(
                     f"the focus needs `{lacking[0]}`, which this model lacks; keep that coefficient, or narrow `focus`",
                     ("model", "coefficients"),
@@ -154,6 +155,25 @@ class SmoothModel(Model):
         return self._programs[columns]
 
     @cached_property
+    def stages(self) -> list[Program]:
+        """Exactly identified valid moments as steps that can be solved in turn, as those of a two-step estimator can."""
+        terms = [term.node for term in self._terms if term.start < self.layout.valid]
+        unsolved, found = list(self.leaves), []
+        while terms:
+            needs = {node: set(walk([node])) & set(unsolved) for node in terms}
+            for leaves in [*sorted(needs.values(), key=len), set(unsolved)]:
+                own = [node for node in terms if needs[node] <= leaves]
+                if (count := sum(node.size for node in own)) == sum(leaf.size for leaf in leaves):
+                    break
+            places = {term.node: term.start for term in stacked(leaf for leaf in unsolved if leaf in leaves)}
+            found.append(Program(stacked(own), count, places))
+            terms, unsolved = (
+                [node for node in terms if node not in own],
+                [leaf for leaf in unsolved if leaf not in leaves],
+            )
+        return found
+
+    @cached_property
     def score_program(self) -> Program:
         loss = self._weighted(self._loss)
         return Program(gradient_terms(loss, Differentiator(self.leaves)), len(self.space.low), self.leaves, loss)
@@ -162,22 +182,23 @@ class SmoothModel(Model):
     def _varying(self) -> set[Node]:
         return depending_on(self.leaves, [*(term.node for term in self._terms), self._weighted(self._loss)])
 
-    @cached_property
-    def instruments(self) -> list[Node] | None:
-        """z, if every moment is z times one and the same residual."""
-        residuals, found = set(), []
-        for node in self._written:
-            factor = (
-                literal(1.0) if self.structure.weights is None else call(FUNCTIONS["sqrt"], [self.structure.weights])
-            )
-            while (
-                node.function is OPERATORS["Mult"]
-                and len(inner := [each for each in node.arguments if each in self._varying]) == 1
-            ):
-                factor, node = product(factor, node.arguments[inner[0] is node.arguments[0]]), inner[0]
-            residuals.add(node)
-            found.append(factor)
-        return found if len(residuals) == 1 and not residuals.pop().shape else None
+    def _factored(self, node: Node) -> tuple[Node, Node]:
+        """As a residual times an instrument, which no coefficient reaches."""
+        factor = literal(1.0) if self.structure.weights is None else call(FUNCTIONS["sqrt"], [self.structure.weights])
+        while (
+            node.function is OPERATORS["Mult"]
+            and len(inner := [each for each in node.arguments if each in self._varying]) == 1
+        ):
+            factor, node = product(factor, node.arguments[inner[0] is node.arguments[0]]), inner[0]
+        return node, factor
+
+    def instruments(self, columns: tuple[int, ...]) -> list[Node] | None:
+        """z, if each of these moments, which make whole terms, is z times one and the same residual."""
+        pairs = [
+            self._factored(node) for node, term in zip(self._written, self._terms, strict=True) if term.start in columns
+        ]
+        residual, *others = {residual for residual, _ in pairs}
+        return None if others or residual.shape else [factor for _, factor in pairs]
 
     @cached_property
     def runs_along_rows(self) -> bool:

@@ -1,16 +1,18 @@
 """A batch of samples of a model with coefficients."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dgp.graph import Node, evaluate
+from dgp.graph import Node, evaluate, walk
 from estimators.dependence import Dependence
 from estimators.fit import Unavailable
-from estimators.linalg import Array, finite, gram
+from estimators.linalg import Array, finite, gram, missing_with
 from estimators.moments import Observations
-from estimators.smooth import SmoothMoments
+from estimators.search import Solution
+from estimators.smooth import SmoothMoments, Space
 from estimators.smooth_gmm import SmoothFit, unit_free_step, weighted
 from sims.estimation.models.linear import as_columns
 from sims.estimation.models.program import GraphFunction, Program
@@ -34,9 +36,17 @@ class SmoothSample(Observations):
     def n(self) -> int:
         return self._n
 
-    def function(self, program: Program) -> GraphFunction:
+    def function(self, program: Program, data: Mapping[Node, Array] | None = None) -> GraphFunction:
+        """With other `data`, the batch is only as large as those that the program reads."""
         rows = self._model.structure.rows if self._model.runs_along_rows else None
-        return GraphFunction(program, self._data, self._batch, self.n, rows)
+        if data is None:
+            return GraphFunction(program, self._data, self._batch, self.n, rows)
+        read = [
+            data[node].shape[:2]
+            for node in walk((term.node for term in program.terms), lambda node: node not in data)
+            if node in data
+        ]
+        return GraphFunction(program, data, np.broadcast_shapes((1, len(self.seeds)), *read), self.n, rows)
 
     def columns(self, suspects: tuple[int, ...]) -> tuple[int, ...]:
         valid = self._model.layout.valid
@@ -56,27 +66,53 @@ class SmoothSample(Observations):
         """The gradient of the objective."""
         return SmoothMoments(self.function(self._model.score_program), self._model.space, self.dependence)
 
-    @property
-    def has_instruments(self) -> bool:
-        return self._model.instruments is not None
+    def has_instruments(self, suspects: tuple[int, ...]) -> bool:
+        return self._model.instruments(self.columns(suspects)) is not None
 
     def _two_stage_weight(self, suspects: tuple[int, ...]) -> Array:
         """Z′Z, which gives Amemiya's nonlinear 2SLS."""
-        if (nodes := self._model.instruments) is None:
+        if (nodes := self._model.instruments(self.columns(suspects))) is None:
             raise Unavailable(
                 "`first_step: 2sls` needs moments that are one residual times instruments; use `iterate: true`"
             )
         values = evaluate(nodes, self._data)
         values = list(map(self._model.structure.used, values)) if self._model.runs_along_rows else values
-        return gram(as_columns(values, len(self.seeds), self.n)[..., list(self.columns(suspects))])
+        return gram(as_columns(values, len(self.seeds), self.n))
+
+    def _in_stages(self, starts: int) -> SmoothFit:
+        """A solved stage's coefficients are data to the later ones. Cells that share its data share its search."""
+        data, model, whole, notes = dict(self._data), self._model, self.moments(), []
+        params = np.empty((*self._batch, whole.function.size))
+        for program in model.stages:
+            places = [model.leaves[leaf] + j for leaf in program.coefficients for j in range(leaf.size)]
+            space = Space(model.space.starts[:, places], model.space.low[places], model.space.high[places])
+            stage = unit_free_step(SmoothMoments(self.function(program, data), space), starts)
+            params[..., places] = stage.params
+            for leaf, start in program.coefficients.items():
+                data[leaf] = stage.params[..., start : start + leaf.size].reshape(
+                    *stage.params.shape[:2], *leaf.shape, 1
+                )
+            notes += [replace(note, where=whole.flat(note.where, 0)) for note in stage.notes]
+        params[~finite(params, 1)] = np.nan
+        value = missing_with(np.zeros(()), whole.flat(params)[:, 0])
+        return SmoothFit(whole, Solution(whole.flat(params), value, value, notes))
+
+    def _first_fit(self, unweighted: bool, suspects: tuple[int, ...], starts: int) -> SmoothFit:
+        moments = self.moments(suspects)
+        if moments.overidentification:
+            return weighted(
+                moments,
+                np.eye(moments.function.count) if unweighted else self._two_stage_weight(suspects),
+                None,
+                starts,
+            )
+        return (
+            self._in_stages(starts) if not suspects and len(self._model.stages) > 1 else unit_free_step(moments, starts)
+        )
 
     def first_fit(self, unweighted: bool, suspects: tuple[int, ...], starts: int) -> SmoothFit:
-        key, moments = (unweighted, suspects, starts), self.moments(suspects)
-        if key not in self._first and not moments.overidentification:
-            self._first[key] = unit_free_step(moments, starts)
-        elif key not in self._first:
-            omega = np.eye(moments.function.count) if unweighted else self._two_stage_weight(suspects)
-            self._first[key] = weighted(moments, omega, None, starts)
+        if (key := (unweighted, suspects, starts)) not in self._first:
+            self._first[key] = self._first_fit(*key)
         return self._first[key]
 
     def first_step(self, unweighted: bool, suspects: tuple[int, ...] = (), starts: int = 0) -> Array:

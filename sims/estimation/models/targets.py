@@ -84,6 +84,8 @@ class Targets:
     whole: str
     loss: Array | None
     truth: Node | None
+    #: The names by which an estimator's own coefficients are matched with the shared ones.
+    keys: list[str]
 
     @classmethod
     def read(cls, roles: Roles, design: Design, shared: list[str], symbols: Symbols, truth: Node | None) -> "Targets":
@@ -93,9 +95,8 @@ class Targets:
             )
         with at("model", "loss"):
             loss = loss_matrix(design, roles.loss, len(names))
-        return cls(
-            shared, focus, names, names[0] if roles.focus is not None and len(names) == 1 else "all", loss, truth
-        )
+        whole = names[0] if roles.focus is not None and len(names) == 1 else "all"
+        return cls(shared, focus, names, whole, loss, truth, shared)
 
     @property
     def focused(self) -> list[int]:

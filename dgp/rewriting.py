@@ -1,0 +1,37 @@
+"""Graphs with the same values that cost less to evaluate."""
+
+from collections.abc import Iterable
+
+from dgp.functions import OPERATORS
+from dgp.graph import Node, call, walk
+
+
+def without_repeats(roots: Iterable[Node]) -> list[Node]:
+    """The roots, with parts that were written twice made one."""
+    roots, same, first = list(roots), dict[Node, Node](), dict[object, Node]()
+    for node in walk(roots):
+        if node.function is None:
+            key: object = node if node.random or node.axes else (node.probe.shape, node.probe.tobytes())
+            same[node] = first.setdefault(key, node)
+        else:
+            arguments = tuple(same[argument] for argument in node.arguments)
+            key = node.function, arguments, repr(node.options)
+            if key not in first:
+                first[key] = node if arguments == node.arguments else call(node.function, arguments, node.options)
+            same[node] = first[key]
+    return [same[root] for root in roots]
+
+
+def vector_last(node: Node) -> Node:
+    """v·a·b/c as v·(a·b/c), so that the scalars meet the vector v once."""
+    if node.function not in (OPERATORS["Mult"], OPERATORS["Div"]) or [bool(each.shape) for each in node.arguments] != [
+        True,
+        False,
+    ]:
+        return node
+    assert node.function
+    inner, scalar = vector_last(node.arguments[0]), node.arguments[1]
+    if inner.function is not OPERATORS["Mult"] or all(each.shape for each in inner.arguments):
+        return node
+    earlier, vector = sorted(inner.arguments, key=lambda each: bool(each.shape))
+    return call(OPERATORS["Mult"], [vector, call(node.function, [earlier, scalar])])

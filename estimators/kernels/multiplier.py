@@ -1,0 +1,102 @@
+"""The inner problem of empirical likelihood and exponential tilting. Plain twin: `gel.plain_inner`."""
+
+import numpy as np
+
+from estimators.linalg import SINGULAR, Array, kernel
+
+STEPS, HALVINGS = 100, 40
+
+
+@kernel
+def _carrier(tilting: bool, v: Array, slope: Array, bend: Array) -> float:
+    """Σρ(vᵢ). Writes ρ′ and −ρ″."""
+    total, n = 0.0, len(v)
+    if tilting:
+        for i in range(n):
+            bend[i] = np.exp(v[i])
+            slope[i] = -bend[i]
+            total += 1 - bend[i]
+        return total
+    for i in range(n):
+        reciprocal = 1 / max(1 - v[i], 1 / n)
+        beyond = (1 - v[i]) * reciprocal - 1
+        slope[i], bend[i] = (beyond - 1) * reciprocal, reciprocal * reciprocal
+        total += beyond * (1 - beyond / 2)
+    # Eight factors share a logarithm. Should they overflow, the step is halved.
+    for start in range(0, n, 8):
+        product = 1.0
+        for i in range(start, min(start + 8, n)):
+            product *= max(1 - v[i], 1 / n)
+        total += np.log(product)
+    return total if total < np.inf else np.nan
+
+
+@kernel
+def _newton(scores: Array, slope: Array, bend: Array, low: Array, step: Array) -> float:
+    """Writes the step, and returns its decrement."""
+    count, n = scores.shape
+    decrement = 0.0
+    for a in range(count):
+        gradient = 0.0
+        for i in range(n):
+            gradient += scores[a, i] * slope[i]
+        for b in range(a + 1):
+            entry = 0.0
+            for i in range(n):
+                entry += scores[a, i] * scores[b, i] * bend[i]
+            whole = entry
+            for c in range(b):
+                entry -= low[a, c] * low[b, c]
+            if b < a:
+                low[a, b] = entry / low[b, b]
+                gradient -= low[a, b] * step[b]
+            else:
+                low[a, a] = np.sqrt(entry) if entry > SINGULAR * whole else np.nan
+        step[a] = gradient / low[a, a]
+        decrement += step[a] * step[a]
+    for a in range(count - 1, -1, -1):
+        for b in range(a + 1, count):
+            step[a] -= low[b, a] * step[b]
+        step[a] /= low[a, a]
+    return decrement
+
+
+@kernel
+def _combine(scores: Array, weights: Array, base: Array, out: Array) -> None:
+    out[:] = base
+    for a in range(len(weights)):
+        for i in range(len(out)):
+            out[i] += weights[a] * scores[a, i]
+
+
+@kernel
+def inner(tilting: bool, scores: Array, multipliers: Array, values: Array) -> None:
+    """`scores` is (items, m, n). `multipliers` holds the starts, and then the solutions."""
+    count, n = scores.shape[1:]
+    v, trial, slope, bend, zero = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
+    low, step = np.empty((count, count)), np.empty(count)
+    for item in range(len(scores)):
+        own, multiplier, values[item] = scores[item], multipliers[item], np.nan
+        _combine(own, multiplier, zero, v)
+        total = _carrier(tilting, v, slope, bend)
+        if not total >= 0:
+            multiplier[:], v[:] = 0, 0
+            total = _carrier(tilting, v, slope, bend)
+        for _ in range(STEPS):
+            decrement = _newton(own, slope, bend, low, step)
+            if v.max() < 0:
+                values[item] = np.inf
+            elif decrement < 1e-13 * (1 + total):
+                values[item] = total + decrement / 2
+                multiplier += step
+            if not (np.isnan(values[item]) and np.isfinite(decrement)):
+                break
+            before = total
+            for _ in range(HALVINGS):
+                _combine(own, step, v, trial)
+                total = _carrier(tilting, trial, slope, bend)
+                if total >= before - 1e-12 * (1 + before):
+                    break
+                step /= 2
+            multiplier += step
+            v[:] = trial
