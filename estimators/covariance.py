@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from estimators.fit import Fit, LinearFit, Unavailable, sandwich
+from estimators.fit import Fit, LinearFit, Unavailable
 from estimators.linalg import Array, gram
 from estimators.pair import Joint
 
@@ -13,8 +13,9 @@ _SMALLEST_CAP = 0.05
 
 
 def _sandwiches(robust: LinearFit, efficient: LinearFit, residuals_of: LinearFit, size: int) -> Joint:
-    first, second = (robust, robust), (efficient, residuals_of)
-    return Joint(robust.sandwich_cov[..., :size, :size], sandwich(second, second, size), sandwich(first, second, size))
+    second = efficient, residuals_of
+    own, cross = efficient.sandwich(residuals_of, second, size), robust.sandwich(robust, second, size)
+    return Joint(robust.sandwich_cov[..., :size, :size], own, cross)
 
 
 def by_influence(robust: Fit, efficient: Fit, size: int) -> Joint:
@@ -40,10 +41,10 @@ def under_efficiency(robust: Fit, efficient: Fit, at: Array, centred: bool) -> t
     Ω₁ is taken at the robust estimate and Ω₂ at `at`; Tian's (7) puts the latter at the efficient estimate. τ̂ is that
     of Tian's Theorem 3.1, so the bias estimate is the GMM step away from the robust estimate.
     """
-    valid, every = robust.weighted_moments, efficient.weighted_moments
-    first = valid.step(valid.omega(robust.params, centred), robust.params)
-    second = every.step(every.omega(at, centred), robust.params)
-    return Joint(first.bread, second.bread, second.bread), second.params - robust.params
+    valid, every, start = robust.weighted_moments, efficient.weighted_moments, robust.all_params
+    first = valid.step(valid.omega(start, centred), start)
+    second = every.step(every.omega(at, centred), start)
+    return Joint(first.bread, second.bread, second.bread), second.params - start
 
 
 def truncated_bootstrap(estimates: Array, resampled: Array, truncation: float | None) -> Array:

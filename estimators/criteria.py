@@ -11,7 +11,7 @@ from scipy import special
 
 from estimators.fit import Unavailable
 from estimators.linalg import Array, missing_with
-from estimators.pair import Pair, quadratic_form, weighted_trace
+from estimators.pair import Pair, quadratic_form
 
 Criterion = Callable[[Pair], Array]
 
@@ -21,7 +21,7 @@ def fmsc(pair: Pair, positive_part: bool = False) -> Array:
     squared_bias = quadratic_form(pair.bias, pair.loss) - pair.noise
     if positive_part:
         squared_bias = np.maximum(squared_bias, 0)
-    return cast(Array, pair.n * (squared_bias + weighted_trace(pair.joint.efficient, pair.loss)))
+    return cast(Array, pair.n * (squared_bias + pair.efficient_risk))
 
 
 def _scalar(pair: Pair, name: str) -> tuple[Array, Array, Array]:

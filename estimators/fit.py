@@ -19,6 +19,10 @@ class Unavailable(Exception):
     """An estimator, rule or interval was asked for something that it cannot give. The message says why."""
 
 
+class NeedsSamples(BaseException):
+    """Cross-products were given in place of samples, and do not suffice. No plug-in's `except` should catch this."""
+
+
 @dataclass(frozen=True)
 class Note:
     """Something that happened in the samples where `where` is true. A fatal note explains a missing estimate."""
@@ -37,6 +41,9 @@ class Fit:
 
     dependence: Dependence = INDEPENDENT
     errors: Errors = "hc0"
+    #: Lower and upper ends (..., k), where the estimator makes an interval of its own.
+    interval: tuple[Array, Array] | None = None
+    has_cov = True
 
     def __init__(self, params: Array | None, notes: Iterable[Note] = ()) -> None:
         """A subclass that forms its estimates on first use gives None."""
@@ -49,6 +56,11 @@ class Fit:
     @cached_property
     def params(self) -> Array:
         raise NotImplementedError
+
+    @property
+    def all_params(self) -> Array:
+        """With the controls, which `params` may leave out."""
+        return self.params
 
     @cached_property
     def contributions(self) -> Array:
@@ -115,6 +127,10 @@ class LinearFit(Fit):
         raise NotImplementedError
 
     @cached_property
+    def residual_squares(self) -> Array:
+        return dot(self.residuals, self.residuals)
+
+    @cached_property
     def leverage(self) -> Array:
         raise Unavailable(f"{self.errors} errors need leverages, which only ols and series have")
 
@@ -149,15 +165,19 @@ class LinearFit(Fit):
 
     @cached_property
     def sandwich_cov(self) -> Array:
-        return sandwich((self, self), (self, self), self.params.shape[-1])
+        return self.sandwich(self, (self, self), self.params.shape[-1])
 
     @cached_property
     def cov(self) -> Array:
         return self.sandwich_cov
 
+    def sandwich(self, source: "LinearFit", other: tuple["LinearFit", "LinearFit"], size: int) -> Array:
+        """The covariance of this estimator's first `size` coefficients, at the residuals of `source`, with another's."""
+        return _sandwich((self, source), other, size)
 
-def sandwich(left: tuple[LinearFit, LinearFit], right: tuple[LinearFit, LinearFit], size: int) -> Array:
-    """The covariance of two estimators' first `size` coefficients. Each side is (the fit, whose residuals it takes)."""
+
+def _sandwich(left: tuple[LinearFit, LinearFit], right: tuple[LinearFit, LinearFit], size: int) -> Array:
+    """Each side is (the fit, whose residuals it takes)."""
     first, second = (source.residual_mixture if source.errors != "classical" else None for _, source in (left, right))
     shared = first is not None and second is not None and len(left[0].rows) == len(right[0].rows) == 1
 

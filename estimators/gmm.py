@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 
 from estimators.fit import Errors, Fit, LinearFit, Note, failure
-from estimators.linalg import Array, diagonal, dot, finite, inverse, pseudo_inverse
+from estimators.linalg import Array, diagonal, finite, inverse, pseudo_inverse
 from estimators.moments import Moments
 from estimators.sample import LinearMoments
 
@@ -60,8 +60,8 @@ class TwoStageFit(MomentFit):
     def j_stat(self) -> Array:
         """Sargan's statistic with classical errors; otherwise Hansen's, from uncentred Ω at these residuals."""
         if self.errors == "classical":
-            return cast(Array, self.objective * (self.moments.n - self.absorbed) / dot(self.residuals, self.residuals))
-        return self.moments.minimise(self.moments.omega(self.params)).objective
+            return cast(Array, self.objective * (self.moments.n - self.absorbed) / self.residual_squares)
+        return self.moments.minimise(self.moments.omega(self.all_params)).objective
 
 
 def fitted_regressors(moments: LinearMoments) -> Array:

@@ -45,8 +45,8 @@ def risk_change(rule: Rule, joint: Joint, loss: Array | None, gaps: Array, norma
     return RiskChange(unbiased, pull if loss is None else matvec(loss, pull), weight @ mass)
 
 
-def scalar_quadrature() -> tuple[Array, Array]:
+def scalar_quadrature(points: int = 20_001) -> tuple[Array, Array]:
     """The trapezoid rule on ±10 standard deviations, which unlike Gauss–Hermite also copes with a rule's jumps."""
-    normals = np.linspace(-10, 10, 20_001)
+    normals = np.linspace(-10, 10, points)
     mass = np.exp(-(normals**2) / 2)
     return normals[:, None], mass / mass.sum()

@@ -1,22 +1,17 @@
 """Batched linear algebra in which a singular matrix gives NaN for its own sample and never an exception."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from estimators.kernels.compiling import kernel, kernels_wanted
+
 Array = NDArray[Any]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: A Cholesky pivot below this share of its diagonal entry counts as zero: fewer than five digits would survive.
 SINGULAR = 1e-11
-
-
-def kernel(function: Function) -> Function:
-    """Compile with numba. Sums may be reordered so that loops vectorise; NaN keeps its meaning."""
-    return cast(Function, numba.njit(cache=True, error_model="numpy", fastmath={"contract", "reassoc"})(function))
 
 
 @kernel
@@ -51,8 +46,21 @@ def flatten(array: Array, batch: tuple[int, ...], core: int) -> tuple[Array, Arr
     return items, index if own == batch else np.broadcast_to(index.reshape(own), batch).flatten()
 
 
+def plain_whiten(matrix: Array, side: Array) -> Array:
+    low = np.zeros(matrix.shape)
+    out = np.empty(np.broadcast_shapes(matrix.shape[:-2], side.shape[:-2]) + side.shape[-2:])
+    for i in range(matrix.shape[-1]):
+        column = matrix[..., i:, i] - matvec(low[..., i:, :i], low[..., i, :i])
+        pivot = np.sqrt(np.where(column[..., :1] > SINGULAR * matrix[..., i, i, None], column[..., :1], np.nan))
+        low[..., i:, i] = column / pivot
+        out[..., i, :] = (side[..., i, :] - matvec(out[..., :i, :].mT, low[..., i, :i])) / pivot
+    return out
+
+
 def whiten(matrix: Array, side: Array) -> Array:
     """L⁻¹·side, where LL′ = matrix."""
+    if not kernels_wanted():
+        return plain_whiten(matrix, side)
     batch = np.broadcast_shapes(matrix.shape[:-2], side.shape[:-2])
     out = np.empty((int(np.prod(batch)), *side.shape[-2:]))
     _whiten(*flatten(matrix, batch, 2), *flatten(side, batch, 2), out)

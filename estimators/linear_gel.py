@@ -9,7 +9,6 @@ import numpy as np
 from estimators import gel, search
 from estimators.fit import failure
 from estimators.gmm import SINGULAR_MOMENTS, MomentFit
-from estimators.kernels.cue import global_cue
 from estimators.linalg import Array, diagonal, dot, flatten, gram, inverse, whiten
 from estimators.sample import LinearMoments
 from estimators.smooth import CHUNK_VALUES
@@ -81,6 +80,8 @@ def _default_box(moments: LinearMoments) -> tuple[Array, Array]:
 
 
 def _global_cue(moments: LinearMoments, low: Array, high: Array) -> Array:
+    from estimators.kernels.cue import global_cue  # loads numba
+
     origin, *terms = moments.quadratic
     return global_cue(origin, terms, moments.total(origin), moments.zx[..., 0], low, high)
 

@@ -1,8 +1,9 @@
 """What GMM, GEL, covariances and intervals need from a model: moments, their Jacobian, and the independent units."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, NamedTuple, Self
 
 from estimators.dependence import Dependence
 from estimators.linalg import Array, dot, gram, inverse, join_columns, matvec, whiten
@@ -64,6 +65,13 @@ class Moments(ABC):
         return linear_minimum(*self.tangent(theta), omega)
 
 
+class Variable(NamedTuple):
+    """`values` are (cells, replications, ...), with the rows next if it has one `per_row`."""
+
+    values: Array
+    per_row: bool
+
+
 class Observations(ABC):
     """A batch of samples of one model. Leading axes broadcast; the last of them counts replications.
 
@@ -72,6 +80,8 @@ class Observations(ABC):
 
     dependence: Dependence
     seeds: Array
+    #: Any variable that the samples were made from, by name.
+    lookup: Callable[[str], Variable] | None = None
 
     @property
     @abstractmethod

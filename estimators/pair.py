@@ -61,7 +61,14 @@ class Joint:
     def of_influence(cls, robust: Array, efficient: Array) -> "Joint":
         return cls(gram(robust), gram(efficient), robust.mT @ efficient)
 
-    @property
+    @classmethod
+    def of_gain(cls, robust: Array, gain: Array) -> "Joint":
+        """Of an efficient estimator, whose covariance is less by `gain`."""
+        joint = cls(robust, *[robust - gain] * 2)
+        vars(joint)["difference"] = gain
+        return joint
+
+    @cached_property
     def difference(self) -> Array:
         return cast(Array, self.robust + self.efficient - self.cross - self.cross.mT)
 
@@ -73,7 +80,8 @@ class Joint:
         )
 
     def focused(self, focus: Focus, at: Array) -> "Joint":
-        return Joint(*(focus.covariance(part, at) for part in (self.robust, self.efficient, self.cross)))
+        robust, efficient = (focus.covariance(part, at) for part in (self.robust, self.efficient))
+        return Joint(robust, efficient, efficient if self.cross is self.efficient else focus.covariance(self.cross, at))
 
 
 def quadratic_form(vector: Array, loss: Array | None) -> Array:
@@ -92,6 +100,8 @@ class Pair:
 
     #: The most directions in which the estimates can differ to first order, where their models tell.
     most_rank: int | None = None
+    #: Where the bias is estimated otherwise than by the difference.
+    estimate_bias: Callable[[], Array] | None = None
 
     def __init__(
         self,
@@ -116,11 +126,20 @@ class Pair:
     @cached_property
     def bias(self) -> Array:
         """An asymptotically unbiased estimate of the efficient estimator's bias, with covariance `joint.difference`."""
-        return self.difference
+        return self.difference if self.estimate_bias is None else self.estimate_bias()
 
     @cached_property
     def distance(self) -> Array:
         return quadratic_form(self.difference, self.loss)
+
+    @cached_property
+    def robust_risk(self) -> Array:
+        return weighted_trace(self.joint.robust, self.loss)
+
+    @cached_property
+    def efficient_risk(self) -> Array:
+        """Without its bias."""
+        return weighted_trace(self.joint.efficient, self.loss)
 
     @cached_property
     def gain(self) -> Array:

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import cast
 
 import numpy as np
 from scipy import special
 
 from estimators.fit import Fit, Unavailable
-from estimators.linalg import Array, diagonal, eigh, inverse_root, matvec, missing_with, square_root
-from estimators.pair import Pair, weighted_trace
+from estimators.linalg import Array, diagonal, dot, eigh, inverse_root, matvec, missing_with, square_root, whiten
+from estimators.pair import Pair
+
+#: The share of the two estimates' variance below which their difference counts as constant.
+_NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,11 @@ def _dimension(pair: Pair) -> int:
     return int(pair.robust.shape[-1] if pair.loss is None else square_root(pair.loss)[1].max())
 
 
+def for_one_target(pair: Pair, name: str) -> None:
+    if _dimension(pair) > 1:
+        raise Unavailable(f"{name} is defined for one coefficient; set `focus`, or use `general`, a rule for vectors")
+
+
 def empirical_optimal(pair: Pair) -> Shrinkage:
     """Cheng, Liao and Shi (4.7), which is Shi (2.3). An estimated gain below zero gives the weight 0."""
     gain = np.maximum(pair.gain, 0)
@@ -77,10 +85,7 @@ def empirical_mse(pair: Pair, lambda_: float = 0.0, clip: bool = False) -> Shrin
 
     It is Shi's weight for one target, and serves estimators of different rates unchanged (their Theorem 3.2).
     """
-    if _dimension(pair) > 1:
-        raise Unavailable(
-            "empirical_mse is defined for one coefficient; set `focus`, or use `general`, its vector form"
-        )
+    for_one_target(pair, "empirical_mse")
     plain = general(pair)
     return Shrinkage(plain.gain, plain.base, lambda_ * pair.noise if lambda_ else None, clip)
 
@@ -92,8 +97,7 @@ def minimum_variance(pair: Pair) -> Array:
 
 def inverse_variance(pair: Pair) -> Array:
     """Chen, Jacho-Chávez and Linton (5.1) with the covariance between the estimators ignored."""
-    robust, efficient = (weighted_trace(cov, pair.loss) for cov in (pair.joint.robust, pair.joint.efficient))
-    return missing_with(robust / (robust + efficient), pair.distance)
+    return missing_with(pair.robust_risk / (pair.robust_risk + pair.efficient_risk), pair.distance)
 
 
 @cache
@@ -113,16 +117,34 @@ def j_pretest(pair: Pair, level: float = 0.05) -> Array:
     return j_accepts(fit, level)
 
 
+def _hausman_by_rank(difference: Array, noise: Array, scale: Array, most: int) -> tuple[Array, Array]:
+    """The statistic and its degrees of freedom."""
+    root = inverse_root(scale)
+    variances, directions = eigh(root.mT @ noise @ root)
+    tested = variances > _NEGLIGIBLE
+    tested[..., :-most] = False
+    along = matvec((root @ directions).mT, difference)
+    statistic = (along**2 / np.where(tested, variances, np.inf)).sum(axis=-1)
+    return missing_with(statistic, variances[..., -1]), np.maximum(tested.sum(axis=-1), 1)
+
+
 def hausman_pretest(pair: Pair, level: float = 0.05) -> Array:
     """The efficient estimate unless Hausman's test of the targets' difference rejects.
 
     An estimated covariance has full rank even where the true one has not. So the test looks only in the `most_rank`
     directions in which the difference varies most against the two estimates, whatever their units.
     """
-    root = inverse_root(pair.joint.robust + pair.joint.efficient)
-    variances, directions = eigh(root.mT @ pair.joint.difference @ root)
-    tested = variances > 1e-10
-    tested[..., : -(pair.most_rank or variances.shape[-1])] = False
-    along = matvec((root @ directions).mT, pair.difference)
-    statistic = missing_with((along**2 / np.where(tested, variances, np.inf)).sum(axis=-1), variances[..., -1])
-    return indicator(statistic <= special.chdtri(np.maximum(tested.sum(axis=-1), 1), level), statistic)
+    noise, scale, size = pair.joint.difference, pair.joint.robust + pair.joint.efficient, pair.robust.shape[-1]
+    critical, most = special.chdtri(np.arange(size + 1), level), min(pair.most_rank or size, size)
+    if most == size:
+        # This has a Cholesky factor just where no direction is negligible, and then no spectrum is needed.
+        white = whiten(noise - _NEGLIGIBLE * scale, pair.difference[..., None])[..., 0]
+        statistic = np.array(dot(white, white))
+        df, hard = np.full(statistic.shape, size), np.isnan(statistic)
+        if hard.any():
+            parts = (pair.difference, 1), (noise, 2), (scale, 2)
+            own = (np.broadcast_to(part, hard.shape + (size,) * core)[hard] for part, core in parts)
+            statistic[hard], df[hard] = partial(_hausman_by_rank, most=most)(*own)
+    else:
+        statistic, df = _hausman_by_rank(pair.difference, noise, scale, most)
+    return indicator(statistic <= critical[df], statistic)

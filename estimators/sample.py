@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 
 from estimators.dependence import INDEPENDENT, Dependence
+from estimators.kernels.compiling import kernels_wanted
 from estimators.kernels.products import weighted_products
 from estimators.linalg import Array, dot, finite, gram, join_columns, matvec, triangular
 from estimators.moments import Minimum, Moments, Observations, linear_minimum, quadratic_terms
@@ -72,24 +73,27 @@ class LinearMoments(Moments):
         x = self.x[..., 0]
         origin = (dot(x, self.y) / dot(x, x))[..., None]
         residual = self.y - origin * x
-        if self.dependence.independent:
+        if self.dependence.independent and kernels_wanted():
             a, b, c = weighted_products(self.z, residual, x)
             return origin, a, b, c
         return origin, *quadratic_terms(*(self.dependence.units(self.z * each[..., None]) for each in (residual, x)))
 
+    def uncentred_omega(self, theta: Array) -> Array:
+        """Of independent rows."""
+        if self.x.shape[-1] > 1:
+            return gram(self.scores(theta))
+        origin, a, b, c = self.quadratic
+        t = (theta - origin)[..., None]
+        return cast(Array, a + t * (t * c - 2 * b))
+
     def omega(self, theta: Array, centred: bool = False) -> Array:
         if not self.dependence.independent:
             return super().omega(theta, centred)
-        if self.x.shape[-1] == 1:
-            origin, a, b, c = self.quadratic
-            t = (theta - origin)[..., None]
-            omega = a + t * (t * c - 2 * b)
-        else:
-            omega = gram(self.scores(theta))
+        omega = self.uncentred_omega(theta)
         if centred:
             total = self.total(theta)
             omega = omega - total[..., :, None] * (total[..., None, :] / self.n)
-        return cast(Array, omega)
+        return omega
 
 
 @dataclass(frozen=True)

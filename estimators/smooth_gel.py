@@ -7,7 +7,6 @@ import numpy as np
 from estimators import gel, search
 from estimators.fit import Fit
 from estimators.gmm import two_step
-from estimators.kernels.cue import global_cue
 from estimators.linalg import Array, diagonal, dot, finite, gram, whiten
 from estimators.linear_gel import REACH
 from estimators.moments import quadratic_terms
@@ -45,6 +44,8 @@ def _runaway(moments: SmoothMoments, pilot: Fit) -> search.Runaway:
 
 def _global_start(moments: SmoothMoments, pilot: Fit) -> Array:
     """CUE's global minimum, for moments that are linear in one coefficient."""
+    from estimators.kernels.cue import global_cue  # loads numba
+
     level, slope = moments.scores(pilot.params), -(moments.scores(pilot.params + 1) - moments.scores(pilot.params))
     terms = quadratic_terms(*map(moments.dependence.units, (level, slope)))
     reach, space = REACH * np.sqrt(level.shape[-2] * diagonal(pilot.cov)), moments.space

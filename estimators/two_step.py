@@ -11,9 +11,9 @@ from scipy import special
 
 from estimators.fit import Unavailable
 from estimators.intervals import Interval
-from estimators.kernels.lanes import WIDTH, aligned
-from estimators.kernels.two_step import shrinkage_extremes
-from estimators.linalg import Array, finite, gram, inverse_root, square_root
+from estimators.kernels.compiling import kernels_wanted
+from estimators.kernels.tiles import WIDTH, aligned
+from estimators.linalg import Array, diagonal, finite, gram, inverse, inverse_root, square_root
 from estimators.pair import Joint, Pair
 from estimators.rules import Rule, Shrinkage, weigh
 
@@ -121,37 +121,29 @@ def _search(
         raise Unavailable("a two-step interval cannot simulate a J statistic; use `interval: conservative`") from None
     size, centre = pair.robust.shape[-1], _spread(pair.difference, batch, 1)
     loss = _spread(np.eye(size) if pair.loss is None else pair.loss, batch, 2)
-    if not isinstance(shrinkage, Shrinkage):
-        parts = [_spread(part, batch, 2) for part in (pair.joint.robust, pair.joint.efficient, pair.joint.cross)]
+    parts = [_spread(part, batch, 2) for part in (pair.joint.robust, pair.joint.efficient, pair.joint.cross)]
 
-        def plain(drawn: _Simulated) -> Array:
-            joint = partial(Joint, *(part[drawn.item] for part in parts))
-            one = Pair(np.zeros(size), centre[drawn.item], joint, loss[drawn.item], pair.n)
-            one.most_rank = pair.most_rank
-            robust, noise = drawn.robust[:, :draws], drawn.noise[:, :draws]
-            return plain_extremes(rule, one, robust, noise, drawn.region, drawn.ball, drawn.moves, rank, shifted)
+    def plain(drawn: _Simulated) -> Array:
+        joint = partial(Joint, *(part[drawn.item] for part in parts))
+        one = Pair(np.zeros(size), centre[drawn.item], joint, loss[drawn.item], pair.n)
+        one.most_rank = pair.most_rank
+        robust, noise = drawn.robust[:, :draws], drawn.noise[:, :draws]
+        return plain_extremes(rule, one, robust, noise, drawn.region, drawn.ball, drawn.moves, rank, shifted)
 
+    if not (isinstance(shrinkage, Shrinkage) and kernels_wanted()):
         return plain
+    from estimators.kernels.two_step import NOISE, shrinkage_extremes  # loads numba
+
     limits = (0.0, 1.0) if shrinkage.clip else (-np.inf, np.inf)
     listed = shrinkage.gain, shrinkage.base, 0.0 if shrinkage.allowance is None else shrinkage.allowance, *limits
-    constants, work = (
-        np.stack([_spread(each, batch, 0) for each in listed], axis=-1),
-        aligned(3, -(-draws // WIDTH) * WIDTH),
-    )
+    constants = np.stack([_spread(each, batch, 0) for each in listed], axis=-1)
+    reach = np.nan_to_num(np.sqrt(diagonal(inverse(loss))), nan=np.inf, posinf=np.inf)
+    scratch = aligned(2, NOISE + size, -(-draws // WIDTH) * WIDTH)
 
     def tuned(drawn: _Simulated) -> Array:
         item, where = drawn.item, (drawn.region, drawn.ball, drawn.moves)
-        return shrinkage_extremes(
-            drawn.robust,
-            drawn.noise,
-            centre[item].copy(),
-            *where,
-            loss[item].copy(),
-            constants[item],
-            work,
-            rank,
-            shifted,
-        )
+        own = loss[item].copy(), reach[item].copy(), constants[item]
+        return shrinkage_extremes(drawn.robust, drawn.noise, centre[item].copy(), *where, *own, scratch, rank, shifted)
 
     return tuned
 

@@ -1,4 +1,4 @@
-"""Where blocks run: in this process, in local worker processes, or on a dask cluster. All go through joblib."""
+"""Where blocks run: in this process or in local workers, through joblib, or on a dask cluster."""
 
 import ctypes
 import os
@@ -8,15 +8,17 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable
-from contextlib import ExitStack, closing
+from contextlib import closing, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import joblib
+import psutil
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from threadpoolctl import ThreadpoolController
 
+from runners.cluster import on_cluster
 from runners.errors import BackendError
 
 Result = TypeVar("Result")
@@ -43,12 +45,19 @@ def on_one_core(task: Callable[[], Result]) -> Result:
         return task()
 
 
+def wait_for_end(pid: int) -> None:
+    """Windows never changes a process's parent, so this asks after the process itself."""
+    with suppress(psutil.Error):
+        process = psutil.Process(pid)
+        while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(0.5)
+
+
 def _serve(parent: int) -> None:
     """In a local worker: leave Ctrl-C to the parent, and end when the parent does, even if it was killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        wait_for_end(parent)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -68,32 +77,17 @@ class Backend:
 
     def run(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
         """Results in the order in which they finish."""
-        with ExitStack() as stack:
+        pinned = (partial(on_one_core, task) for task in tasks)
+        return self._locally(pinned) if self.scheduler is None else on_cluster(self.scheduler, pinned)
+
+    def _locally(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
+        options = {"n_jobs": self.local_jobs, "initializer": _serve, "initargs": (os.getpid(),)}
+        with warnings.catch_warnings(), joblib.parallel_config("loky", inner_max_num_threads=1, **options):
             # joblib remarks on tasks that an interruption cancels, and on workers that it replaces as their memory grows.
-            stack.enter_context(warnings.catch_warnings())
             warnings.filterwarnings("ignore", ".*tasks .* (cancelled|successfully executed)|A worker stopped while")
-            if self.scheduler is None:
-                options = {"n_jobs": self.local_jobs, "initializer": _serve, "initargs": (os.getpid(),)}
-                stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1, **options))
-            else:
-                stack.enter_context(self._client())
-                stack.enter_context(joblib.parallel_config("dask", n_jobs=-1, wait_for_workers_timeout=600))
             parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
             try:
-                yield from stack.enter_context(closing(parallel(joblib.delayed(on_one_core)(t) for t in tasks)))
+                with closing(parallel(joblib.delayed(task)() for task in tasks)) as results:
+                    yield from results
             except TerminatedWorkerError:
                 raise BackendError("a worker was killed, perhaps for lack of memory") from None
-            except Exception as error:
-                if type(error).__module__.startswith(("distributed", "concurrent", "asyncio")):
-                    raise BackendError(f"the cluster failed: {error!r}") from None
-                raise
-
-    def _client(self) -> Any:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise BackendError('the dask back end needs the extra `cluster`: pip install ".[cluster]"') from None
-        try:
-            return Client(self.scheduler, timeout=15)
-        except (OSError, ValueError) as error:
-            raise BackendError(f"no dask scheduler answers at {self.scheduler}: {error}") from None

@@ -1,5 +1,8 @@
 """Crossed axes. Cells are numbered in row-major order, with the last axis changing fastest."""
 
+import hashlib
+import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from math import prod
@@ -43,7 +46,32 @@ class Grid:
         return {name: values[self.codes(name, np.array(cell))] for name, values in self.values.items()}
 
     def describe(self, cell: int) -> str:
-        return ",".join(f"{name}={label_of(value)}".replace(" ", "") for name, value in self.cell(cell).items())
+        """Names that hold a separator are quoted, so that the text can be read back."""
+
+        def written(value: Any) -> str:
+            if isinstance(value, str):
+                return json.dumps(value, ensure_ascii=False) if re.search(r"""[\s,="'[]""", value) else value
+            return str(label_of(value)).replace(" ", "")
+
+        return ",".join(f"{name}={written(value)}" for name, value in self.cell(cell).items())
+
+    @cached_property
+    def _value_hashes(self) -> dict[str, Array]:
+        def hashed(name: str, value: Any) -> bytes:
+            plain = value if isinstance(value, str) else np.array(value, dtype=float).tolist()
+            return hashlib.sha256(json.dumps([name, plain]).encode()).digest()[:8]
+
+        return {
+            name: np.frombuffer(b"".join(hashed(name, value) for value in values), dtype=np.uint64)
+            for name, values in self.values.items()
+        }
+
+    def hashes(self, cells: Array) -> Array:
+        """Of the cells' values, whatever the order of the axes and of the values on them."""
+        total = np.zeros(len(cells), dtype=np.uint64)
+        for name, hashes in self._value_hashes.items():
+            total += hashes[self.codes(name, cells)]
+        return total
 
     def together(self, names: Iterable[str]) -> set[str]:
         """These axes and those that vary with them."""

@@ -1,4 +1,5 @@
-"""Finished blocks on disk: `<key>/<start>-<stop>.npz` holds the tally of those replications.
+"""Finished blocks on disk: `<key>/<start>-<stop>.npz` holds the tally of those replications, and
+`<key>/label.json` says of which cells and entries.
 
 The store is a cache. Anything in it can be computed again, so a file that does not read back is dropped.
 """
@@ -6,14 +7,18 @@ The store is a cache. Anything in it can be computed again, so a file that does 
 import json
 import re
 import zipfile
+from collections.abc import Collection, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from runners.files import atomic
+from runners.files import atomic, write_text
+from runners.grid import Array
 from runners.tally import KINDS, Tally
 
 Span = tuple[int, int]
+_DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile)
 
 
 class Store:
@@ -43,7 +48,7 @@ class Store:
                     tuple(name): KINDS[kind](*(archive[f"{i}.{j}"] for j in range(count)))
                     for i, (name, kind, count) in enumerate(index)
                 }
-        except (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile):
+        except _DAMAGE:
             self.drop(key, span)
             return None
 
@@ -66,3 +71,37 @@ class Store:
         for span in self.spans(key):
             if span != (0, stop) and span[1] <= stop and span[1] - span[0] == block:
                 self.drop(key, span)
+
+    def label(self, key: str, cells: Array, entries: Sequence[str]) -> None:
+        if self._folder is not None:
+            write_text(self._folder / key / "label.json", json.dumps([cells.tobytes().hex(), entries]))
+
+    def labels(self, experiment: str) -> list[tuple[Array, tuple[str, ...]]]:
+        found = []
+        for path in sorted((self._folder / experiment).glob("*/label.json")) if self._folder else ():
+            with suppress(*_DAMAGE):
+                cells, entries = json.loads(path.read_text(encoding="utf-8"))
+                found.append((np.frombuffer(bytes.fromhex(cells), dtype=np.uint64), tuple(entries)))
+        return found
+
+    def claim(self, user: str, source: Path, keys: Collection[str]) -> None:
+        """Note the keys that a user, who is described in the file `source`, now needs."""
+        if self._folder is not None:
+            write_text(self._folder / f"{user}.needs.json", json.dumps([str(source.resolve()), sorted(keys)]))
+
+    def prune(self) -> tuple[int, int]:
+        """Remove every key that no user with a file still needs. Gives the numbers of files and bytes removed."""
+        assert self._folder is not None
+        needed = set[Path]()
+        for path in self._folder.glob("*.needs.json"):
+            with suppress(*_DAMAGE):
+                source, keys = json.loads(path.read_text(encoding="utf-8"))
+                needed.update(self._folder / key for key in keys if Path(source).is_file())
+        unused = [path for path in self._folder.glob("*/**/*.*") if path.parent not in needed]
+        size = sum(path.stat().st_size for path in unused)
+        for path in unused:
+            path.unlink()
+        for folder in sorted(self._folder.rglob("*/"), reverse=True):
+            with suppress(OSError):
+                folder.rmdir()
+        return len(unused), size

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import Any, Self, cast
 
-import numba
 import numpy as np
 
 from runners.grid import Array
@@ -47,7 +47,15 @@ def _accumulate(head: Array, tail: Array, count: Array, mean: Array, comoment: A
                 place += 1
 
 
-_compiled = cast(Callable[..., None], numba.njit(cache=True, fastmath={"contract", "reassoc"})(_accumulate))
+@cache
+def _compiled() -> Callable[..., None]:
+    import numba  # slow to load, and reports do without
+
+    jit = partial(numba.njit, fastmath={"contract", "reassoc"})
+    try:
+        return cast(Callable[..., None], jit(cache=True)(_accumulate))
+    except RuntimeError:  # there is no writable folder for the cache
+        return cast(Callable[..., None], jit()(_accumulate))
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,7 @@ class Moments(Record):
         tail = head[:, :0] if tail is None else tail
         cells, features = max(len(head), len(tail)), head.shape[1] + tail.shape[1]
         moments = cls(np.empty(cells), np.empty((cells, features)), np.empty((cells, features * (features + 1) // 2)))
-        _compiled(*(np.require(part, float, ["C", "W"]) for part in (head, tail)), *moments.arrays())
+        _compiled()(*(np.require(part, float, ["C", "W"]) for part in (head, tail)), *moments.arrays())
         return moments
 
     def merge(self, later: "Moments") -> "Moments":
@@ -131,10 +139,15 @@ class Events(Record):
         count = happened.sum(axis=-1)
         return cls(count, np.where(count > 0, start + happened.argmax(axis=-1), np.inf))
 
+    def either(self, other: Any) -> "Events":
+        """Of two counts of one event in the same replications."""
+        return Events(np.maximum(self.count, other.count), np.minimum(self.first, other.first))
+
     def merge(self, later: "Events") -> "Events":
         return Events(self.count + later.count, np.minimum(self.first, later.first))
 
 
+NO_EVENTS = Events(np.zeros(1, dtype=int), np.full(1, np.inf))
 KINDS: dict[str, type[Record]] = {kind.__name__: kind for kind in (Moments, Draws, Events)}
 Tally = dict[tuple[str, ...], Record]
 
@@ -145,9 +158,8 @@ def merge(earlier: Tally, later: Tally) -> Tally:
 
 def join_cells(parts: Sequence[tuple[int, Tally]]) -> Tally:
     """Tallies of consecutive cells, each with its number of cells. Only events can be absent from a part."""
-    nothing = Events(np.zeros(1, dtype=int), np.full(1, np.inf))
     joined: Tally = {}
     for key in dict.fromkeys(key for _, tally in parts for key in tally):
-        records = [tally.get(key, nothing).for_cells(cells) for cells, tally in parts]
+        records = [tally.get(key, NO_EVENTS).for_cells(cells) for cells, tally in parts]
         joined[key] = records[0].join(records)
     return joined

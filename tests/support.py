@@ -1,7 +1,10 @@
 """What several test files share."""
 
+import os
+import re
 import subprocess
 import sys
+import time
 from copy import deepcopy
 from pathlib import Path
 
@@ -25,6 +28,8 @@ VECTOR_EXAMPLE = ROOT / "tests/examples/three_endogenous_regressors.yaml"
 SIMS = [sys.executable, "-m", "sims"]
 #: Skips drawing, which is most of a small run's time.
 NO_FIGURES = {"report.tables": {"rmse": {"measure": "rmse"}}}
+
+SMALL = NO_FIGURES | {"grid.n": [50], "replications": 400, "block": 20}
 
 
 def write_study(folder, changes=None, base=SCALAR_EXAMPLE, name="study"):
@@ -97,3 +102,28 @@ def estimation_of(sample, estimators, reported=None, constant=None):
 
 def run(study, **options):
     return sims.run(study, **{"jobs": 1, "progress": False, **options})
+
+
+def wait_until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def start(stack, arguments, **options):
+    process = subprocess.Popen(
+        arguments,
+        env=os.environ | {"PAUSE": "0.3"},
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        **options,
+    )
+    stack.enter_context(process)
+    stack.callback(process.kill)
+    return process
+
+
+def blocks_simulated(printed):
+    return sum(map(int, re.findall(r"(\d+) blocks simulated", printed)))

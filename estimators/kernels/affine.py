@@ -5,7 +5,8 @@ With millions of cell-replications these sums are limited by memory, so the pass
 
 import numpy as np
 
-from estimators.linalg import Array, kernel
+from estimators.kernels.compiling import kernel, kernels_wanted
+from estimators.linalg import Array, dot
 
 
 @kernel
@@ -23,6 +24,9 @@ def _affine(base: Array, weight: Array, step: Array, out: Array, square: Array) 
 
 def affine(base: Array, weight: Array, step: Array) -> tuple[Array, Array]:
     """For arrays (cells or 1, replications or 1[, k]). Quickest when replications run fastest in memory, as in the result."""
+    if not kernels_wanted():
+        value = base + weight[..., None] * step
+        return value, dot(value, value)
     cells, replications, size = np.broadcast_shapes(base.shape, (*weight.shape, 1), step.shape)
 
     def laid_out(array: Array, *shape: int) -> Array:

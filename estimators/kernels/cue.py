@@ -9,8 +9,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.kernels.lanes import WIDTH, aligned, load, splat, store, whiten_lanes
-from estimators.linalg import Array, flatten, kernel
+from estimators.kernels.compiling import kernel
+from estimators.kernels.lanes import load, splat, store, whiten_lanes
+from estimators.kernels.tiles import WIDTH, aligned
+from estimators.linalg import Array, flatten
 
 TOLERANCE = 1e-8
 _MOST_PASSES = 4000

@@ -1,7 +1,8 @@
 """The largest eigenvalue of WIDTH positive semidefinite matrices at once. Plain twin: `linalg.eigh`."""
 
+from estimators.kernels.compiling import kernel
 from estimators.kernels.lanes import Lanes, count_above, if_above, load, splat, sqrt, store
-from estimators.linalg import Array, kernel
+from estimators.linalg import Array
 
 _TINY = 1e-290
 

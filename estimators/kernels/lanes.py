@@ -13,9 +13,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from estimators.linalg import SINGULAR, Array, kernel
+from estimators.kernels.compiling import kernel
+from estimators.kernels.tiles import WIDTH
+from estimators.linalg import SINGULAR, Array
 
-WIDTH = 32
 Lanes = Any
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _Type: Any = types.Type
@@ -111,14 +112,6 @@ def _store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 load, store = intrinsic(_load), intrinsic(_store)
-
-
-def aligned(*shape: int) -> Array:
-    """An uninitialised array that starts on a cache line."""
-    size = int(np.prod(shape))
-    raw = np.empty(size + 8)
-    start = -raw.ctypes.data % 64 // 8
-    return raw[start : start + size].reshape(shape)
 
 
 @kernel

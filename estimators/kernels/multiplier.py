@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from estimators.linalg import SINGULAR, Array, kernel
+from estimators.kernels.compiling import kernel
+from estimators.linalg import SINGULAR, Array
 
 STEPS, HALVINGS = 100, 40
 

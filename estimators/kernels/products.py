@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from estimators.linalg import Array, flatten, kernel
+from estimators.kernels.compiling import kernel
+from estimators.linalg import Array, flatten
 
 
 @kernel

@@ -98,11 +98,13 @@ def _design(variables: Mapping[str, list[str] | str], columns: Columns, index: p
     return design
 
 
-def _complete_models(file: yaml_source.Source, design: Design, rows: Rows, index: pd.Index, plugins: Plugins) -> Models:
+def _complete_models(
+    file: yaml_source.Source, design: Design, rows: Rows, index: pd.Index, plugins: Plugins, level: float
+) -> Models:
     """Without the rows in which some model has a term that is missing or not finite."""
 
     def built() -> Models:
-        setting = Setting(design, on_data=True, usable=rows.used[index].to_numpy())
+        setting = Setting(design, on_data=True, usable=rows.used[index].to_numpy(), level=level)
         return Models(file.data["model"], file.data["estimators"], setting, plugins)
 
     models, lacking = built(), np.zeros(len(index), dtype=bool)
@@ -122,8 +124,11 @@ def _table(on: Estimation, models: Models, name: str, level: float, told: bool) 
     if method.members:
         table = estimates.focused_table(on, name, level, Focus(len(targets.shared)), targets.shared, "conservative")
     else:
-        errors, names = intervals.standard_error(fit.cov), on.lineup.layout_of(name).columns[: fit.params.shape[-1]]
-        table = estimates.estimate_table(fit.params, errors, intervals.normal(fit.params, errors, level), names)
+        names = on.lineup.layout_of(name).columns[: fit.params.shape[-1]]
+        errors = intervals.standard_error(fit.cov) if fit.has_cov else np.full(fit.params.shape, np.nan)
+        table = estimates.estimate_table(
+            fit.params, errors, fit.interval or intervals.normal(fit.params, errors, level), names
+        )
     if not told and not targets.focus.function:
         return table
     kind = "conservative" if method.members and not told else None
@@ -187,6 +192,7 @@ def fit_model(
 ) -> FitResult:
     file = _read_model(model, sampling)
     words, groups = _words(file.data)
+    words |= {word for plugin in plugins.values() if plugin.kind == "estimator" for word in plugin.texts()}
     frame = source.frame(sorted(words | groups))
     if absent := groups - set(frame.columns):
         raise InputError(
@@ -205,7 +211,7 @@ def fit_model(
     )
     with file.located():
         design = _design(variables, columns, index, plugins)
-        models = _complete_models(file, design, rows, index, plugins)
+        models = _complete_models(file, design, rows, index, plugins, level)
         on = models.estimation(design.columns, np.zeros(1, dtype=np.uint64))
         models.check(on)
         notes = [f"{hint[0].upper()}{hint[1:]}." for _, hint in dict.fromkeys([*design.hints, *models.hints()])]

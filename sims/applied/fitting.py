@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from dgp.errors import DesignError
 from estimators import many
 from estimators.fit import Unavailable
+from estimators.kernels.compiling import plain_twins
 from sims.applied.by_formula import fit_formula
 from sims.applied.by_model import fit_model
 from sims.applied.combining import check_level
@@ -103,13 +104,13 @@ def fit(
         ]
         if extra := [*(key for key, value in given.items() if value is not None), *changed, *options]:
             raise InputError(f"with --model, the file's `model` and `estimators` say what to fit; remove `{extra[0]}`")
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), plain_twins():
             return fit_model(source, model, sampling, level, load_plugins(plugins))
     if formula is None or plugins:
         raise InputError("give a formula, or else a YAML file with --model; plug-ins work with such a file")
     blocks, choices = list(map(str, listed(suspect))), Choices(method, rule, criterion, options)
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), plain_twins():
             return fit_formula(source, formula, blocks, controls or "", sampling, choices, Aim(focus, loss), level)
     except DesignError as error:
         raise InputError(f"{'.'.join(map(str, error.place[1:]))}: {error}".removeprefix(": ")) from None

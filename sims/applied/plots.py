@@ -1,9 +1,12 @@
 """Plots of results on data."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from estimators.linalg import Array
 from sims.report.canvas import line_style, styled
 
 _MOST_COEFFICIENTS = 12
@@ -47,4 +50,25 @@ def singles_plot(singles: pd.DataFrame, average: pd.Series) -> Figure:
                 axes.set_xscale("log")
                 axes.xaxis.set_major_formatter("{x:g}")
             axes.legend()
+    return figure
+
+
+def risk_plot(
+    biases: Array, rules: Mapping[str, Array], others: Mapping[str, Array], seen: float, reach: float
+) -> Figure:
+    """`seen` is the size of the difference between the user's estimates."""
+    with styled():
+        figure = Figure(figsize=(6.2, 4.4), layout="constrained")
+        axes = figure.subplots()
+        for i, (name, risks) in enumerate({**rules, **others}.items()):
+            axes.plot(biases, risks, label=name, **line_style(i, len(biases)))
+        axes.axhline(1, color="0.6", linewidth=0.7, zorder=0)
+        reach = min(max(reach, 1.1 * seen), biases[-1])
+        if seen <= reach:
+            axes.axvline(seen, color="0.6", linestyle=":", label="difference of your estimates")
+        low, high = min(map(np.min, (*rules.values(), *others.values()))), max(map(np.max, rules.values()))
+        axes.set(xlim=(0, reach), ylim=(max(0, low - 0.1 * (high - low)), high + 0.25 * (high - low) + 1e-3))
+        axes.set(xlabel="size of the efficient estimate's bias", ylabel="MSE over the robust estimate's variance")
+        figure.legend(loc="outside lower center", ncols=3)
+        figure.suptitle("The risk of combining your two estimates", fontsize=10)
     return figure

@@ -4,8 +4,24 @@ import json
 from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from sims.errors import InputError, tell
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _check_plot(file: str | None) -> None:
+    if file and (Path(file).suffix not in (".png", ".pdf", ".svg") or not Path(file).parent.is_dir()):
+        raise InputError(f"--plot {file}: name a .png, .pdf or .svg file in a folder that exists")
+
+
+def _save(figure: "Figure", file: str) -> None:
+    from sims.report.canvas import styled
+
+    with styled():
+        figure.savefig(file, dpi=150)
 
 
 def fit_command(options: Namespace) -> bool:
@@ -13,10 +29,7 @@ def fit_command(options: Namespace) -> bool:
     from sims.cli.assignments import assignments
     from sims.config.reader import read_yaml
 
-    if options.plot and (
-        Path(options.plot).suffix not in (".png", ".pdf", ".svg") or not Path(options.plot).parent.is_dir()
-    ):
-        raise InputError(f"--plot {options.plot}: name a .png, .pdf or .svg file in a folder that exists")
+    _check_plot(options.plot)
     keys = ["method", "focus", "cluster", "hac", "time", "absorb", "controls", "rule", "criterion", "level", "where"]
     given = {key: getattr(options, key) for key in (*keys, "missing", "model", "encoding", "decimal", "sheet")}
     result = fit(
@@ -35,13 +48,16 @@ def fit_command(options: Namespace) -> bool:
     forms = {"json": lambda: json.dumps(result.to_dict(), indent=1), "csv": result.to_csv, "latex": result.to_latex}
     print(forms.get(options.format, result.summary)().rstrip())
     if options.plot:
-        result.plot().savefig(options.plot, dpi=150)
+        _save(result.plot(), options.plot)
     return False
 
 
 def combine_command(options: Namespace) -> bool:
     from sims.applied.combining import combine
 
-    result = combine(options.robust, options.efficient, options.cov, options.level)
+    _check_plot(options.plot)
+    result = combine(options.robust, options.efficient, options.cov, options.level, options.rule, options.interval)
     print(json.dumps(asdict(result), indent=1) if options.format == "json" else result)
+    if options.plot:
+        _save(result.plot(), options.plot)
     return False

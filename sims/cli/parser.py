@@ -87,6 +87,7 @@ def _study_commands(add: Any) -> None:
     report.add_argument("studies", nargs="*", metavar="STUDY", help="default: every stored study")
     _out(report)
 
+    _out(add("prune", "remove the checkpoints that no study's latest run used"))
     _plugins(add("list", "show the shipped studies, methods, rules, measures, distributions and functions"))
     new = add("new", "write a study that runs as it is: a commented starter, or a design from the gallery")
     new.add_argument("name", metavar="NAME")
@@ -158,6 +159,9 @@ def _data_commands(add: Any) -> None:
         "--cov", type=_number, metavar="C", help="their covariance (default: Hausman's, the efficient variance)"
     )
     combine.add_argument("--level", type=_number, default=0.95, help="of the interval (default: 0.95)")
+    combine.add_argument("--rule", default="empirical_mse", help="empirical_mse (default), adaptive or soft_threshold")
+    combine.add_argument("--interval", default="two_step", help="two_step (default), or the shorter fixed_length")
+    combine.add_argument("--plot", metavar="FILE", help="also draw the risk against the bias, as .png, .pdf or .svg")
     combine.add_argument("--format", default="text", choices=["text", "json"])
 
 

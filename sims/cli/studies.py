@@ -94,7 +94,11 @@ def _run(studies: list[Study], options: Namespace, precision: Precision | None =
             print(
                 f"Below full size the verdicts are a rough guide and fail nothing; {len(reduced.problems())} are unexpected."
             )
-        return _failed(Verdicts.read(folder, *(study.name for study in every if not study.reduced)).problems())
+        problems = Verdicts.read(folder, *(study.name for study in every if not study.reduced)).problems()
+        lost = [(study.name, name) for study in every for name in folder.never_estimated(study)]
+        return _failed(
+            [f"{study}: `{name}` has no value in any replication; see failures.csv" for study, name in lost] + problems
+        )
 
 
 def run_command(options: Namespace) -> bool:
@@ -190,6 +194,16 @@ def validate_command(options: Namespace) -> bool:
             seconds = _seconds(groups)
             duration = f"{seconds / 3600:.1f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
             print(f"  time: roughly {duration if seconds > 120 else f'{max(seconds, 1):.0f} s'} on one core")
+    return False
+
+
+def prune_command(options: Namespace) -> bool:
+    folder = Folder(Path(options.out))
+    if not folder.results.is_dir():
+        raise InputError(f"{folder.results} does not exist; give --out")
+    with folder.locked():
+        count, size = folder.store.prune()
+    print(f"Removed {count:,} checkpoint files, {size / 1e6:,.1f} MB.")
     return False
 
 

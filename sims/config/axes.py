@@ -3,8 +3,9 @@
 import re
 from collections import Counter
 from collections.abc import Mapping
-from decimal import Decimal
+from fractions import Fraction
 from itertools import product
+from operator import truediv
 from typing import Any
 
 import numpy as np
@@ -23,20 +24,30 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool) and abs(value) < 1e300
 
 
+def as_number(value: Any) -> Any:
+    """A fraction such as 1/3, which YAML reads as text, becomes a number, in a vector too."""
+    if isinstance(value, list):
+        return [as_number(item) for item in value]
+    found = re.fullmatch(r"\s*([-+]?\d+\.?\d*)\s*/\s*(\d+\.?\d*)\s*", value) if isinstance(value, str) else None
+    return float(found[1]) / float(found[2]) if found and float(found[2]) else value
+
+
 def _range(spec: Mapping[str, Any]) -> list[Any]:
-    """Decimal arithmetic, so that 0.1 three times is 0.3."""
+    """Exact arithmetic, so that 0.1 three times is 0.3."""
     for key in ("from", "to", "step"):
-        if not _is_number(spec.get(key)):
+        if not _is_number(as_number(spec.get(key))):
             raise DesignError(
                 f"a range needs the numbers `from`, `to` and `step`, and `{key}` is {spec.get(key, 'missing')}"
             )
-    start, stop, step = (Decimal(str(spec[key])) for key in ("from", "to", "step"))
-    steps = (stop - start) / step if step else Decimal(-1)
+    start, stop, step = (truediv(*map(Fraction, f"{spec[key]}/1".split("/")[:2])) for key in ("from", "to", "step"))
+    steps = (stop - start) / step if step else Fraction(-1)
     if steps >= MOST_CELLS:
         raise DesignError(f"this range has more values than the limit of {MOST_CELLS:,} cells; take a larger step")
-    if steps < 0 or steps != steps.to_integral_value():
-        raise DesignError(f"steps of {step} from {start} never land on {stop}, and both ends are included; change one")
-    kind = int if all(end == end.to_integral_value() for end in (start, step)) else float
+    if steps < 0 or steps.denominator != 1:
+        raise DesignError(
+            f"steps of {spec['step']} from {spec['from']} never land on {spec['to']}, and both ends are included; change one"
+        )
+    kind = int if start.denominator == step.denominator == 1 else float
     return [kind(start + i * step) for i in range(int(steps) + 1)]
 
 
@@ -92,7 +103,7 @@ def _checked(name: str, values: list[Any]) -> list[Any]:
 def _dimension(key: str, spec: Any) -> dict[str, list[Any]]:
     names, values = split_names(key), list[Any]()
     for item in spec if isinstance(spec, list) else [spec]:
-        values += _generated(item) if isinstance(item, dict) else [item]
+        values += _generated(item) if isinstance(item, dict) else [as_number(item)]
         if len(values) > MOST_CELLS:
             raise DesignError(f"this axis has more values than the limit of {MOST_CELLS:,} cells; thin it")
     if not values or spec is None:

@@ -1,6 +1,7 @@
 """Estimates on resamples of a sample's independent units. The estimators of a pair see the same resamples."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from itertools import islice
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ import numpy as np
 from estimators.dependence import Dependence, Resample
 from estimators.fit import Unavailable
 from estimators.linalg import Array
+from estimators.moments import Observations, Variable
 from sims.estimation.layout import Layout
 
 if TYPE_CHECKING:
@@ -40,6 +42,18 @@ def _batches(drawn: Sequence[Resample], dependence: Dependence) -> Iterator[tupl
             start = end
 
 
+def _resampled(sample: Observations, replication: int, rows: Array, dependence: Dependence) -> Observations:
+    def lookup(name: str) -> Variable:
+        assert sample.lookup
+        values, per_row = sample.lookup(name)
+        own = values[:, min(replication, values.shape[1] - 1)]
+        return Variable(own[:, rows] if per_row else own[:, None], per_row)
+
+    again = sample.resampled(replication, rows, dependence)
+    again.lookup = cache(lookup) if sample.lookup else None
+    return again
+
+
 def _estimates(on: "Estimation", name: str, replication: int, drawn: Sequence[Resample], rows: Array | None) -> Array:
     layout, *others = on.lineup.layouts_under([name])
     if others:
@@ -48,7 +62,7 @@ def _estimates(on: "Estimation", name: str, replication: int, drawn: Sequence[Re
     quick = on.fit(name).reweighted(replication, np.stack([np.bincount(each.rows, minlength=layout.n) for each in own]))
     if quick is not None:
         return layout.shared(quick)
-    samples = (on.samples[layout].resampled(replication, *batch) for batch in _batches(own, layout.used_dependence))
+    samples = (_resampled(on.samples[layout], replication, *batch) for batch in _batches(own, layout.used_dependence))
     return np.concatenate([on.again({layout: sample}).coefficients(name) for sample in samples], axis=-2)
 
 

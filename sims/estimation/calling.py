@@ -4,7 +4,8 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -42,27 +43,31 @@ def _attempt(call: Callable[[], Any]) -> tuple[Any, list[tuple[str, bool]]]:
 
 @dataclass(frozen=True)
 class Call:
-    """`unpack` names the parts of what `function` returns. `shapes` says what each must look like in one sample."""
+    """`unpack` names the parts of what `function` returns. `shapes` says what those look like in one sample that are not numbers."""
 
     plugin: Plugin
     function: Callable[..., object]
     unpack: Callable[[Any], Mapping[str, object]]
     shapes: Mapping[str, tuple[int, ...]]
+    #: The parts that came as vectors where the matrix is 1 × 1, so that their shape could not tell a mistake.
+    vectors_for_matrices: set[str] = field(default_factory=set)
 
     def _checked(self, result: object, lead: tuple[int, ...]) -> dict[str, Array]:
         name, parts = self.plugin.name, {}
         for key, value in self.unpack(result).items():
             try:
-                array, wanted = np.asarray(value, dtype=float), (*lead, *self.shapes[key])
+                array, wanted = np.asarray(value, dtype=float), (*lead, *self.shapes.get(key, ()))
             except (TypeError, ValueError):
                 raise Unavailable(f"the plug-in `{name}` must return numbers, not {type(value).__name__}") from None
             if array.squeeze().shape != tuple(size for size in wanted if size != 1):
                 raise Unavailable(f"the plug-in `{name}` returned {key} of shape {array.shape}; it must be {wanted}")
+            if array.ndim == len(lead) + 1 and len(wanted) == len(lead) + 2 and wanted[-2:] == (1, 1):
+                self.vectors_for_matrices.add(key)
             parts[key] = array.reshape(wanted)
         return parts
 
     def _all_at_once(self, arrays: Sequence[Array], batch: tuple[int, ...]) -> dict[str, Array] | None:
-        flat = [np.array(array).reshape(-1, *array.shape[len(batch) :]) for array in arrays]
+        flat = [np.array(array, order="C").reshape(prod(batch), *array.shape[len(batch) :]) for array in arrays]
         result, said = _attempt(lambda: self.function(*flat))
         if said:
             return None

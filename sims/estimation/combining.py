@@ -89,6 +89,19 @@ class Combining(Method):
             if fewer and lineup.methods[other].needs.instruments:
                 raise Unavailable(f"`{robust}` is taken to be valid but uses more suspects than `{other}`; swap them")
 
+    @property
+    def on_simplex(self) -> bool:
+        """Whether it weights its members all at once, and not by pairs."""
+        return False
+
+    def essence(self, name: str, lineup: Lineup) -> dict[str, object]:
+        robust, *others = self.members
+        used = [self.covariance_of(lineup, robust, other) for other in others if not self.on_simplex]
+        covariance = repr(used or self.covariance_named(self.covariance or "influence"))
+        options = super().essence(name, lineup)
+        names = {key: bool(options.get(key)) for key in self.literal if key != "base"} | {"base": None}
+        return options | names | {"covariance": covariance, "plug-in": self.entry.fingerprint()}
+
     def efficient_covariance(self) -> Efficient:
         return Efficient()
 

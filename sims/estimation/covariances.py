@@ -11,6 +11,7 @@ from estimators.linalg import Array, gram, join_columns
 from estimators.pair import Joint
 from sims.estimation.bootstrap import resampled_estimates, side_by_side
 from sims.estimation.layout import Layout
+from sims.estimation.method import Weighting
 
 if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation
@@ -33,6 +34,10 @@ class Covariance:
     @property
     def assumes_efficiency(self) -> bool:
         return False
+
+    def weighting(self, robust: str) -> Weighting | None:
+        """The one Ω behind both covariances, if there is one."""
+        return None
 
     def for_inference(self) -> "Covariance":
         return self
@@ -66,9 +71,12 @@ class Efficient(Covariance):
     def assumes_efficiency(self) -> bool:
         return True
 
+    def weighting(self, robust: str) -> Weighting | None:
+        return None if self.omega == "own" else Weighting(estimator=robust, centred=self.omega == "robust")
+
     def estimate(self, on: "Estimation", robust: str, efficient: str) -> JointEstimate:
         first, second, layout = on.fit(robust), on.fit(efficient), on.lineup.layout_of(robust)
-        at = second.params if self.omega == "own" else first.params
+        at = (second if self.omega == "own" else first).all_params
         joint, bias = covariance.under_efficiency(first, second, at, centred=self.omega != "valid")
         return JointEstimate(_shared(joint, layout), layout.shared(bias))
 

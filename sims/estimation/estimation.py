@@ -1,7 +1,7 @@
 """Runs a lineup on a batch of samples. Each fit, covariance and pair is computed at most once."""
 
 from collections.abc import Callable, Mapping
-from functools import cache
+from functools import cache, partial
 from typing import TypeVar, cast
 
 from estimators.combined import CombinedFit
@@ -105,7 +105,8 @@ class Estimation:
         )
         pair.most_rank = self.lineup.most_rank(robust, efficient)
         if covariance.estimates_bias:
-            pair.bias = dot(focus.gradient(first), self.joint(robust, efficient, covariance).bias[..., None, :])
+            estimated = partial(self.joint, robust, efficient, covariance)
+            pair.estimate_bias = lambda: dot(focus.gradient(first), estimated().bias[..., None, :])
         return pair
 
     def standard_errors(self, name: str, focus: Focus | None = None) -> Array:

@@ -30,7 +30,7 @@ class Layout:
     absorbed : the degrees of freedom of its fixed effects.
     smooth, spanning : on one data set, the controls that can enter a basis, and a way to drop its redundant columns.
     outcome : equal for models that explain the same values, so that their residuals can be compared.
-    place : where the model is written.
+    place, level : where the model is written; the intervals' level, for an estimator that makes its own.
     """
 
     columns: Sequence[str]
@@ -51,6 +51,7 @@ class Layout:
     spanning: Callable[[Array], list[int]] | None = None
     outcome: Hashable = None
     place: Place = ("model",)
+    level: float = 0.95
 
     @property
     def reported(self) -> int:

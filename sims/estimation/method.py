@@ -12,6 +12,7 @@ from estimators.linalg import Array
 from estimators.pair import Focus
 from estimators.sample import Sample
 from estimators.search import ON_EDGE
+from sims.config.canonical import canonical
 from sims.config.schema import Names, Section
 from sims.estimation.layout import Form, Layout
 from sims.plugins import Plugins
@@ -65,6 +66,7 @@ class Offers:
     attains_bound : that covariance is its true one.
     equivariant : a change of a variable's units changes the estimates by those units alone.
     least_squares : residuals and leverages.
+    diagnostics : numbers of its own, whose means a study reports.
     tuned : the weighting of its tuned form, if it has one.
     """
 
@@ -74,6 +76,7 @@ class Offers:
     attains_bound: bool = False
     equivariant: bool = True
     least_squares: bool = False
+    diagnostics: bool = False
     tuned: Weighting | None = None
 
 
@@ -128,9 +131,10 @@ class Method(Section):
         """For data whose units are arbitrary: which option makes the estimates independent of them."""
         return None
 
-    def obstacle(self, name: str, lineup: "Lineup") -> str | None:
-        """Why it needs every cell's own samples, if it does."""
-        return None
+    def essence(self, name: str, lineup: "Lineup") -> dict[str, object]:
+        """The options as they decide the estimates, with no estimator's name: stored work is found by this."""
+        options: dict[str, object] = canonical(dict(self), expressions=False) | canonical(self.expressions)
+        return options | {"method": type(self).__name__, "use_suspect": lineup.suspects(name)}
 
     def run(self, on: "Estimation", name: str) -> Fit:
         raise NotImplementedError
@@ -198,8 +202,3 @@ class Instrumental(OnSample):
                 raise DesignError(
                     f"`use_suspect` is true, false or suspect blocks, not `{block}`. {suggest(block, blocks)}"
                 )
-
-    def obstacle(self, name: str, lineup: "Lineup") -> str | None:
-        if self.use_suspect and self.offers.tuned is None:
-            return f"`{name}` is neither 2sls nor gmm with its first step on the valid moments"
-        return None

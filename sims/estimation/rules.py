@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from estimators import criteria, rules, simplex
+from estimators import adaptive, criteria, rules, simplex
 from estimators.linalg import Array
 from sims.config.schema import Number
 from sims.estimation.options import Level
@@ -24,7 +24,7 @@ class Rule:
     is_test : it promises a size, so it gets a covariance that is right for inference.
     can_dominate : Cheng, Liao and Shi's Theorem 5.2 is about it.
     uses_j : it reads the efficient estimator's J statistic, and so is no function of the difference.
-    traces_only : it needs no more of the covariance than tr(A) and, with `top_gain`, ρmax(A).
+    fingerprint : of a plug-in's code.
     """
 
     function: Callable[..., rules.Shrinkage | Array]
@@ -35,17 +35,18 @@ class Rule:
     is_test: bool = False
     can_dominate: bool = False
     uses_j: bool = False
-    traces_only: bool = False
-    top_gain: bool = False
+    fingerprint: Callable[[], str] = str
 
 
 AVERAGING_RULES = {
-    "empirical_optimal": Rule(rules.empirical_optimal, by_efficiency=True, can_dominate=True, traces_only=True),
-    "james_stein": Rule(rules.james_stein, by_efficiency=True, traces_only=True, top_gain=True),
-    "j_pretest": Rule(rules.j_pretest, {"level": Level}, by_efficiency=True, uses_j=True, traces_only=True),
+    "empirical_optimal": Rule(rules.empirical_optimal, by_efficiency=True, can_dominate=True),
+    "james_stein": Rule(rules.james_stein, by_efficiency=True),
+    "j_pretest": Rule(rules.j_pretest, {"level": Level}, by_efficiency=True, uses_j=True),
     "hausman_pretest": Rule(rules.hausman_pretest, {"level": Level}, is_test=True),
     "general": Rule(rules.general, many=simplex.general),
     "empirical_mse": Rule(rules.empirical_mse, {"lambda_": Annotated[Number, Field(ge=0)]}),
+    "adaptive": Rule(adaptive.adaptive),
+    "soft_threshold": Rule(adaptive.soft_threshold),
     "minimum_variance": Rule(rules.minimum_variance),
     "inverse_variance": Rule(rules.inverse_variance),
     "mallows": Rule(simplex.mallows, many=simplex.mallows, needs_residuals=True),

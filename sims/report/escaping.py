@@ -7,9 +7,11 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$",
     "[": "{[}", "]": "{]}", "*": "{*}", "−": "$-$", "–": "--", "—": "---", "×": r"$\times$", "≥": r"$\ge$", "≤": r"$\le$",
     "√": r"$\surd$", "²": "$^2$", "³": "$^3$", "±": r"$\pm$", "…": r"\dots{}", "’": "'", "′": "$'$", "œ": r"\oe{}",
-    "†": r"\dag{}", "ß": r"\ss{}", "ø": r"\o{}", "·": r"$\cdot$", "\n": " ",
+    "†": r"\dag{}", "ß": r"\ss{}", "ø": r"\o{}", "·": r"$\cdot$",
+    "ł": r"\l{}", "Ł": r"\L{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "Œ": r"\OE{}", "ı": r"\i{}", "\n": " ",
 } | {chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)}  # fmt: skip
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u0327": "c", "\u030c": "v"}
+_ACCENTS |= {"\u0304": "=", "\u0306": "u", "\u0307": ".", "\u030a": "r", "\u030b": "H", "\u0323": "d", "\u0326": "c"}
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
 _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
 
@@ -35,5 +37,6 @@ def latex(text: str) -> str:
 
 
 def markdown(text: str) -> str:
-    escaped = re.sub(r"([\\`*\[\]|$]|(?<!\w)_|_(?!\w))", r"\\\1", " ".join(text.split()))
+    escaped = re.sub(r"([\\`*\[\]|$~]|(?<!\w)_|_(?!\w)|^[#>]|^[-+](?= |$))", r"\\\1", " ".join(text.split()))
+    escaped = re.sub(r"^(\d+)([.)])(?= |$)", r"\1\\\2", escaped)
     return escaped.replace("&", "&amp;").replace("<", "&lt;")

@@ -5,7 +5,6 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from scipy import stats
 
 from dgp.errors import DesignError
 from sims.config import schema
@@ -99,6 +98,8 @@ def _nested_loop(frame: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, 
 
 
 def _density(draws: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) -> Drawing:
+    from scipy import stats  # slow to load
+
     drawn = spec.x or "estimate"
     if drawn not in ("estimate", "weight"):
         raise DesignError("a density's `x` is `estimate` or `weight`")

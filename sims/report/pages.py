@@ -6,7 +6,6 @@ from typing import Any
 from urllib.parse import quote
 
 import jinja2
-import pandas as pd
 import yaml
 
 from runners.files import write_text
@@ -42,19 +41,13 @@ def _score(verdicts: Verdicts) -> dict[str, Any]:
 
 
 def _study(folder: Folder, name: str) -> dict[str, Any]:
-    manifest, page, failures = folder.manifest(name), folder.page(name), folder.results / name / "failures.csv"
+    manifest, page, failures = folder.manifest(name), folder.page(name), folder.failures(name)
     config, figures = manifest["config"], []
     for figure, words in page.get("figures", {}).items():
         if (path := folder.figures / name / f"{figure}.png").is_file():
             link = quote(f"../figures/{name}/{figure}.png")
             figures.append(words | {"name": figure, "link": link, "png": base64.b64encode(path.read_bytes()).decode()})
-    notes = (
-        pd.read_csv(failures, dtype={"estimator": str}, keep_default_na=False)
-        .groupby(["estimator", "kind", "message"])["count"]
-        .sum()
-        if failures.is_file()
-        else {}
-    )
+    notes = {} if failures is None else failures.groupby(["estimator", "kind", "message"])["count"].sum()
     return manifest | {
         "name": name,
         "title": str(config.get("title") or name),

@@ -1,8 +1,8 @@
 """A selection laid out as a table, and that table as Markdown and LaTeX."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from itertools import groupby
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from sims.results.query import dimensions, require, text_of, varying
 
 _NAMED = ("estimator", "measure", "quantity")
 _FAILED = "†"
+_PAGE_WIDTH, _PAGE_ROWS = 74, 38
 
 
 @dataclass(frozen=True)
@@ -121,8 +122,30 @@ def as_markdown(layout: Layout) -> str:
     return "\n".join([*lines, "", escaping.markdown(layout.note)]).rstrip() + "\n"
 
 
+def _pieces(layout: Layout) -> Iterator[Layout]:
+    """Parts that fit a page, by a count of characters. Each repeats the leading columns and the header."""
+    stub, count = len(layout.stub), len(layout.header[0])
+    heads = [*layout.stub, *layout.header[-1]]
+    widths = [max(len(head), *(len(row[i]) for row in layout.rows)) + 3 for i, head in enumerate(heads)]
+    starts = [0]
+    for column in range(1, count):
+        if sum(widths[:stub]) + sum(widths[stub + starts[-1] : stub + column + 1]) > _PAGE_WIDTH:
+            starts.append(column)
+    for start, stop in pairwise([*starts, count]):
+        for top in range(0, len(layout.rows), _PAGE_ROWS):
+            rows = [row[:stub] + row[stub + start : stub + stop] for row in layout.rows[top : top + _PAGE_ROWS]]
+            title = layout.title + " (continued)" * bool(start or top)
+            yield replace(layout, title=title, header=[level[start:stop] for level in layout.header], rows=rows)
+
+
 def as_latex(layout: Layout) -> str:
-    """A booktabs table to \\input."""
+    """booktabs tables to \\input: one, or several where one would overrun the page."""
+    pieces = [_latex_table(piece) for piece in _pieces(layout)]
+    # LaTeX holds only so many floats at a time.
+    return "".join(piece + "\\clearpage\n" * (i % 8 == 7) for i, piece in enumerate(pieces))
+
+
+def _latex_table(layout: Layout) -> str:
     stub, lines = len(layout.stub), []
     for level, spans in enumerate(layout.spans):
         last = level == len(layout.header) - 1

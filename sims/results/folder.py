@@ -1,10 +1,12 @@
 """The output folder: where each result lives, and how it is written and read back."""
 
+import errno
 import hashlib
 import json
 import os
 import platform
 import shlex
+import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -23,13 +25,16 @@ from sims.config.loading import Study, checked, load_study
 from sims.config.source import SHIPPED, Source, by_name, read_source
 from sims.errors import InputError, tell
 from sims.results.csv import as_csv
-from sims.study.summary import Tables
+from sims.study.summary import FAILURE_COLUMNS, Tables
 
 FORMAT_VERSION = 1
 MOST_CSV_ROWS, _EXCERPT_ROWS = 100_000, 10_000
 
 
 def replay_command(study: Study, cell: str, replication: int, plugin_files: list[str]) -> str:
+    """Empty for a limit experiment, which has no samples."""
+    if study.config.limit:
+        return ""
     words = [
         "sims",
         "replay",
@@ -76,7 +81,11 @@ class Folder:
         """One writer at a time. The system frees the lock when its holder dies."""
         try:
             self._cache.mkdir(parents=True, exist_ok=True)
-        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            for folder in filter(Path.exists, (self._cache, self.results, self.figures)):
+                tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                raise
             raise InputError(
                 f"--out {self.root}: cannot write there ({error.strerror}); name a writable folder"
             ) from None
@@ -92,16 +101,41 @@ class Folder:
             lock.release()
 
     def names(self) -> list[str]:
-        return sorted(path.parent.name for path in self.results.glob("*/manifest.json"))
+        found = sorted(path.parent.name for path in self.results.glob("*/manifest.json"))
+        return [name for name in found if self.manifest(name)]
 
     def manifest(self, name: str) -> dict[str, Any]:
+        """Empty if there is none, or if it is another tool's."""
         path = self.results / name / "manifest.json"
         manifest = _read_json(path)
-        if manifest.get("format_version", 0) > FORMAT_VERSION:
+        made_by = manifest.get("versions")
+        if not (
+            isinstance(made_by, dict)
+            and "averaging-sims" in made_by
+            and isinstance(manifest.get("format_version"), int)
+        ):
+            return {}
+        if manifest["format_version"] > FORMAT_VERSION:
             raise InputError(
                 f"{path}: these results come from a newer averaging-sims; upgrade it, or use another --out"
             )
         return manifest
+
+    def failures(self, name: str) -> pd.DataFrame | None:
+        path = self.results / name / "failures.csv"
+        try:
+            return pd.read_csv(path, dtype={"estimator": str, "count": int}, keep_default_na=False)[FAILURE_COLUMNS]
+        except FileNotFoundError:
+            return None
+        except (ValueError, KeyError):
+            tell(f"warning: {path} is damaged, so the report lacks these failures; run {name} again to rewrite it")
+            return None
+
+    def never_estimated(self, study: Study) -> list[str]:
+        """The estimators that have no value in any replication of any cell."""
+        summary = self._own(study, "summary") if (self.results / study.name / "failures.csv").is_file() else None
+        most = {} if summary is None else summary.groupby("estimator", sort=False)["reps"].max()
+        return [str(name) for name, count in most.items() if not count]
 
     def page(self, name: str) -> dict[str, Any]:
         return _read_json(self.results / name / "page.json")

@@ -17,7 +17,7 @@ from sims.results.folder import Folder, stacked
 from sims.results.query import dimensions
 from sims.running.simulation import simulate
 from sims.running.studies import Settings, with_parts
-from sims.study.plan import code_digest, plan
+from sims.study.plan import plan
 
 
 class Regression:
@@ -35,9 +35,7 @@ class Regression:
             return
         slices = [study.regression_slice() for study in studies if not study.parts]
         plans = {study: plan(study, settings.plugins) for study in slices}
-        for study, tables, _ in simulate(
-            plans, code_digest(settings.plugins), Store(None), settings.backend, settings.progress
-        ):
+        for study, tables, _ in simulate(plans, Store(None), settings.backend, settings.progress):
             self._compare_summary(study, tables.summary)
         for study in studies:
             self._compare_verdicts(study)

@@ -8,20 +8,25 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from runners.backends import Backend
 from runners.blocks import Job, run_jobs
+from runners.shelves import Catalogue
 from runners.store import Store
 from sims.config.loading import Study
 from sims.study.group import Group
-from sims.study.plan import job_of
+from sims.study.jobs import Work
 from sims.study.summary import Tables, group_tables, joined
 
 Plans = Mapping[Study, list[Group]]
 
 
 def simulate(
-    plans: Plans, code: str, store: Store, backend: Backend, show_progress: bool
+    plans: Plans, store: Store, backend: Backend, show_progress: bool
 ) -> Generator[tuple[Study, Tables, int], None, None]:
     """Each study's tables, with the number of its blocks that were simulated and not found in the store."""
-    groups = {job_of(group, code): group for planned in plans.values() for group in planned}
+    catalogue, owners = Catalogue(store), dict[Job, Work]()
+    for study, groups in plans.items():
+        own = {job: each for each in (Work(group, catalogue) for group in groups) for job in each.jobs}
+        store.claim(study.name, study.source.path, [job.key for job in own])
+        owners |= own
     parts: dict[Study, list[Tables]] = {study: [] for study in plans}
     fresh = dict.fromkeys(plans, 0)
     console = Console(stderr=True)
@@ -29,22 +34,24 @@ def simulate(
     with Progress(
         *columns, "left", console=console, transient=True, disable=not (show_progress and console.is_terminal)
     ) as bars:
-        work = {
-            study: study.config.replications * sum(group.cost for group in planned) for study, planned in plans.items()
-        }
+        work = dict.fromkeys(plans, 0.0)
+        for job, owner in owners.items():
+            work[owner.group.study] += job.replications * owner.cost(job)
         tasks = {study: bars.add_task(study.name, total=work[study], visible=False) for study in plans}
 
         def advance(job: Job, replications: int, simulated: bool) -> None:
-            study, amount = groups[job].study, replications * groups[job].cost
+            study, amount = owners[job].group.study, replications * owners[job].cost(job)
             fresh[study] += simulated
             work[study] -= 0 if simulated else amount
             first = study is next(iter(plans))
             bars.update(tasks[study], total=work[study], advance=amount * simulated, visible=simulated or first)
 
-        with closing(run_jobs(list(groups), store, backend, advance)) as finished:
+        with closing(run_jobs(list(owners), store, backend, advance)) as finished:
             for job, tally in finished:
-                study = groups[job].study
-                parts[study].append(group_tables(groups[job], tally))
+                if (whole := owners[job].finish(job, tally)) is None:
+                    continue
+                study = owners[job].group.study
+                parts[study].append(group_tables(owners[job].group, whole))
                 if len(parts[study]) == len(plans[study]):
                     bars.remove_task(tasks[study])
                     yield study, joined(parts.pop(study)), fresh[study]

@@ -20,7 +20,8 @@ from sims.report.pages import write_pages
 from sims.results.folder import Folder, replay_command, stacked
 from sims.running.simulation import Plans, simulate
 from sims.study.group import Group
-from sims.study.plan import code_digest, hints, plan, source_digest
+from sims.study.identity import code_digest, source_digest
+from sims.study.plan import hints, plan
 from sims.study.summary import Tables, skeleton
 
 _REPORTING = ("sims/report", "sims/check", "sims/results")
@@ -75,10 +76,10 @@ def report_failures(study: Study, tables: Tables, settings: Settings) -> None:
     for kind, rows in tables.failures.groupby("kind"):
         causes = rows[~rows["message"].str.endswith("` failed")]
         first = rows.loc[(causes if len(causes) else rows)["count"].idxmax()]
+        command = replay_command(study, first["cell"], first["first_replication"], settings.plugin_files)
         tell(
             f"{study.name}: {rows['count'].sum():,} {kind}s in {rows['cell'].nunique()} cells, most often of "
-            f"`{first['estimator']}`: {first['message']}\n"
-            f"  See one with: {replay_command(study, first['cell'], first['first_replication'], settings.plugin_files)}"
+            f"`{first['estimator']}`: {first['message']}" + (command and f"\n  See one with: {command}")
         )
     empty = tables.summary[tables.summary["reps"] == 0]
     for estimator, rows in empty.groupby("estimator", sort=False):
@@ -107,9 +108,7 @@ def refined(study: Study, precision: Precision, store: Store, settings: Settings
         measure, count = precision.measure or measures[0], study.config.replications
         if measure not in measures:
             raise InputError(f"--target-measure: the study does not report `{measure}`. {suggest(measure, measures)}")
-        [(_, tables, _)] = simulate(
-            {study: groups}, code_digest(settings.plugins), store, settings.backend, settings.progress
-        )
+        [(_, tables, _)] = simulate({study: groups}, store, settings.backend, settings.progress)
         errors = tables.summary.loc[tables.summary["measure"] == measure, "mcse"]
         worst = errors.max() if errors.notna().any() else float("inf")
         reached = worst <= precision.mcse
@@ -157,7 +156,7 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
             drawings[study] = Exhibits(study, folder.read(study), folder.read(study, "draws")).write(folder)
 
     publish_ready()
-    with closing(simulate(plans, code, folder.store, settings.backend, settings.progress)) as finished:
+    with closing(simulate(plans, folder.store, settings.backend, settings.progress)) as finished:
         for study, tables, fresh in finished:
             folder.write_tables(study, tables, settings.plugin_files)
             folder.stamp(study.name, "numbers", key(study, "numbers"))
@@ -214,7 +213,7 @@ def run(
             return folder.read(loaded)
     plans = {each: planned(each, settings.plugins) for each in loaded.members}
     summaries = {}
-    for each, tables, _ in simulate(plans, code_digest(settings.plugins), Store(None), settings.backend, progress):
+    for each, tables, _ in simulate(plans, Store(None), settings.backend, progress):
         report_failures(each, tables, settings)
         summaries[each.name] = tables.summary
     return stacked(loaded, summaries)

@@ -1,18 +1,19 @@
 """A group: the cells of a study that share every shape and estimator option, and so can be simulated together."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 from dgp.design import Design
 from dgp.errors import DesignError, Place, suggest
+from estimators.fit import Note
 from estimators.linalg import Array
 from runners.tally import Tally
 from sims.config.loading import Study
-from sims.estimation.lineup import blaming
+from sims.estimation.lineup import Lineup, blaming
 from sims.plugins import Plugins, expression_functions
 from sims.study.measure import Measure, Traits
-from sims.study.measuring import resolve_measures
+from sims.study.measuring import diagnostic_measure, resolve_measures
 from sims.study.outcome import Outcome
 
 Key = tuple[str, ...]
@@ -34,6 +35,8 @@ class Group:
 
     path: str
     rows: list[Row]
+    lineup: Lineup
+    diagnostics: Mapping[str, Sequence[str]] = {}
 
     def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         self.study, self.cells, self.plugins, grid = study, cells, plugins, study.grid
@@ -47,8 +50,8 @@ class Group:
             expression_functions(plugins),
         )
 
-    def simulate(self, block: int, count: int) -> Tally:
-        """The first `count` replications of a block, in every cell."""
+    def simulate(self, block: int, count: int, wanted: Collection[Key] | None = None) -> Tally:
+        """The first `count` replications of a block, in every cell, for all `entries` or those wanted."""
         raise NotImplementedError
 
     def rehearse(self) -> None:
@@ -73,7 +76,7 @@ class Group:
                     raise DesignError(f"unknown estimator `{name}`. {suggest(name, estimators)}", ("report", key))
         wanted = report.measures or default + ["relative_mse"] * bool(report.baseline)
         measures = self.measures = resolve_measures(wanted, self.design, self.plugins, estimators, report.baseline)
-        self.rows = []
+        self.rows, self.estimators, self._whole = [], estimators, whole
         for estimator, traits in estimators.items():
             for measure in (each for each in measures if each.applies_to(estimator, traits)):
                 owner = next(other for other in measures if other.shares_tally_with(measure))
@@ -85,8 +88,23 @@ class Group:
                     for i, target in places
                 ]
 
-    def measures_need(self, *what: str) -> bool:
-        return any(row.measure.kind.needs in what for row in self.rows)
+    def found_diagnostics(self) -> Mapping[str, Sequence[str]]:
+        """Estimator → the names of the numbers that it returns beside its estimates."""
+        return {}
+
+    def add_diagnostics(self, diagnostics: Mapping[str, Sequence[str]]) -> None:
+        self.diagnostics = diagnostics
+        for estimator, name in ((estimator, name) for estimator, names in diagnostics.items() for name in names):
+            if any(measure.name == name for measure in self.measures):
+                raise DesignError(
+                    f"its diagnostic `{name}` has a measure's name; rename one", ("estimators", estimator)
+                )
+            key = "measure", estimator, self._whole, name
+            self.rows.append(Row(estimator, self._whole, None, diagnostic_measure(name, estimator), key))
+
+    def model_essence(self, name: str) -> object:
+        """What decides an estimator's numbers besides the data and its own options."""
+        return None
 
     def hints(self) -> list[tuple[Place, str]]:
         """What is allowed, but probably not meant."""
@@ -96,13 +114,21 @@ class Group:
     def tallied(self) -> dict[Key, Row]:
         return {row.key: row for row in self.rows}
 
-    def features(
-        self, outcomes: Mapping[str, Outcome], estimator: str, keys: Container[Key] | None = None
-    ) -> Iterator[tuple[Key, list[Array]]]:
-        """Arrays (cells or 1, features, replications) for each of the estimator's tallies."""
-        own = outcomes[estimator]
-        base = outcomes[self.study.config.report.baseline or estimator]
-        with blaming(estimator):
-            for key, row in self.tallied.items():
-                if row.estimator == estimator and (keys is None or key in keys):
-                    yield key, row.measure.features(own, base, row.index)
+    @cached_property
+    def entries(self) -> list[Key]:
+        """What can be computed and stored on its own: each tally, and each estimator's notes and kept draws."""
+        kept = [("draws", name) for name in self.study.config.report.keep_draws]
+        return [*self.tallied, *(("note", name) for name in self.estimators), *kept]
+
+    def features(self, outcome_of: Callable[[str], Outcome], key: Key) -> list[Array]:
+        """Arrays (cells or 1, features, replications) for one tally."""
+        row, baseline = self.tallied[key], self.study.config.report.baseline
+        base = baseline if baseline and row.measure.kind.relative else row.estimator
+        own, against = outcome_of(row.estimator), outcome_of(base)
+        with blaming(row.estimator):
+            return row.measure.features(own, against, row.index)
+
+
+def note_key(estimator: str, note: Note, source: Key = ()) -> Key:
+    """`source` is the entry that made the note, where that is not the estimate itself."""
+    return "note", estimator, "failure" if note.fatal else "warning", note.message, *source

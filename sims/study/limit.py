@@ -1,12 +1,12 @@
 """Groups whose replications are scrambled repeats of a quasi-Monte Carlo integral over a Gaussian pair of estimates."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cache, partial
 from typing import cast
 
 import numpy as np
 from scipy import special
-from scipy.stats import qmc
 
 from dgp.errors import DesignError, at
 from dgp.functions import describe
@@ -15,8 +15,9 @@ from estimators import limit
 from estimators.linalg import Array, eigh, square_root
 from estimators.pair import Joint, Pair
 from runners.streams import stream
-from runners.tally import Tally, merge
+from runners.tally import Events, Tally, merge
 from sims.config.loading import Study
+from sims.estimation.calling import recording
 from sims.estimation.combining import Combining
 from sims.estimation.gaussian import GIVEN, GaussianEstimation, gaussian_lineup
 from sims.estimation.lineup import blaming
@@ -24,12 +25,13 @@ from sims.estimation.method import Method
 from sims.estimation.models.targets import loss_matrix
 from sims.estimation.resolving import read_methods
 from sims.plugins import Plugins
-from sims.study.group import Group, Key
+from sims.study.group import Group, Key, note_key
 from sims.study.measure import Traits
 from sims.study.outcome import RiskOutcome, SampleOutcome
 
 #: Points, and then numbers, that are integrated at a time.
 _POINTS, _VALUES = 16_384, 65_536
+_Notes = dict[Key, Array]
 _WEIGHTS = {"robust": 0.0, "efficient": 1.0}
 
 
@@ -45,10 +47,11 @@ class LimitGroup(Group):
         with at("limit", "loss"):
             self._loss = loss_matrix(self.design, self._limit.loss, self._size)
         gap, self._bias = (self._per_cell(key) for key in ("gap", "bias"))
-        self._gaps, self._gap_of = np.unique(gap, axis=0, return_inverse=True)
+        self._gaps, gap_of = np.unique(gap, axis=0, return_inverse=True)
+        self._gap_of = gap_of.ravel()
         methods = self._methods(read_methods(config.estimators, self.design, plugins))
         self._rules = {name: method.weight_of for name, method in methods.items()}
-        self._lineup = gaussian_lineup(methods, self._size, self._loss)
+        self.lineup = gaussian_lineup(methods, self._size, self._loss)
         if config.report.keep_draws:
             raise DesignError("a limit experiment has no draws to keep; remove the key", ("report", "keep_draws"))
         self.plan_rows(
@@ -108,6 +111,8 @@ class LimitGroup(Group):
         return np.broadcast_to(values.reshape(len(values), -1), (len(self.cells), self._size))
 
     def _normals(self, repeat: int, points: int, dimension: int, most: int = _POINTS) -> Iterator[Array]:
+        from scipy.stats import qmc  # slow to load
+
         generator = stream(self.study.config.seed, "scrambling", 0, repeat)
         engine = (qmc.Halton if self._limit.sequence == "halton" else qmc.Sobol)(dimension, rng=generator)
         for start in range(0, points, most):
@@ -116,50 +121,59 @@ class LimitGroup(Group):
                 cube = engine.random(min(most, points - start))
             yield special.ndtri(np.clip(cube, 1e-12, 1 - 1e-12))
 
-    def _integrate(self, name: str, normals: Array, mass: Array) -> Array:
-        """The rule's change in risk and its mean weight, (2, cells)."""
-        step = max(1, _VALUES // normals.size)
-        with blaming(name):
-            parts = [
-                limit.risk_change(
-                    self._rules[name], self._joint, self._loss, self._gaps[start : start + step], normals, mass
+    def _integrate(self, name: str, normals: Array, mass: Array, notes: _Notes) -> Array:
+        """The rule's change in risk and its mean weight, (2, cells). What a plug-in rule says goes to `notes`."""
+        step, parts = max(1, _VALUES // normals.size), []
+        for some in (slice(start, start + step) for start in range(0, len(self._gaps), step)):
+            with blaming(name), recording() as said:
+                parts.append(
+                    limit.risk_change(self._rules[name], self._joint, self._loss, self._gaps[some], normals, mass)
                 )
-                for start in range(0, len(self._gaps), step)
-            ]
-        change = limit.RiskChange(*(np.concatenate(each)[self._gap_of.ravel()] for each in zip(*parts, strict=True)))
+            for note in said:
+                notes.setdefault(note_key(name, note), np.zeros(len(self._gaps), dtype=bool))[some] |= note.where.any(
+                    axis=-1
+                )
+        change = limit.RiskChange(*(np.concatenate(each)[self._gap_of] for each in zip(*parts, strict=True)))
         return np.stack([change.at(self._bias), change.mean_weight])
 
     def _risks(self, repeat: int, points: int, keys: set[Key]) -> dict[Key, list[Array]]:
-        totals = dict.fromkeys(self._rules, np.zeros((2, 1)))
+        joint, gap, notes = self._joint, self._gaps[self._gap_of], _Notes()
+        pair, robust = (
+            Pair(self._bias, self._bias + gap, lambda: joint, self._loss),
+            limit.risk(joint.robust, self._bias, self._loss),
+        )
+        relative = any(self.tallied[key].measure.kind.relative for key in keys if key in self.tallied)
+        needed = {key[1] for key in keys} | {self.study.config.report.baseline if relative else None}
+        totals = {name: np.zeros((2, 1)) for name in self._rules if name in needed}
         for normals in self._normals(repeat, points, self._size):
             mass = np.full(len(normals), 1 / points)
-            totals = {name: total + self._integrate(name, normals, mass) for name, total in totals.items()}
-        joint, gap = self._joint, self._gaps[self._gap_of.ravel()]
-        pair = Pair(self._bias, self._bias + gap, lambda: joint, self._loss)
-        robust = limit.risk(joint.robust, self._bias, self._loss)
+            totals = {name: total + self._integrate(name, normals, mass, notes) for name, total in totals.items()}
         losses = {"robust": robust, "efficient": limit.risk(joint.efficient, pair.efficient, self._loss)}
         losses |= {name: robust + total[0] for name, total in totals.items()}
-        outcomes = {}
+        measured, outcomes = [key for key in self.tallied if key in keys], {}
         for name, loss in losses.items():
             weight = totals[name][1] if name in totals else np.full(len(loss), _WEIGHTS[name])
             outcome = outcomes[name] = RiskOutcome(loss[:, None], weight[:, None], pair)
-            if self._size == 1 and self.measures_need("quadrature"):
-                exact = robust + self._integrate(name, *limit.scalar_quadrature())[0] if name in totals else loss
+            if self._size == 1 and any(
+                key[1] == name and self.tallied[key].measure.kind.needs == "quadrature" for key in measured
+            ):
+                exact = robust + self._integrate(name, *limit.scalar_quadrature(), {})[0] if name in totals else loss
                 outcome.exact_loss = cast(Array, exact[:, None])
-        return dict(item for name in outcomes for item in self.features(outcomes, name, keys))
+        said = {key: [where[self._gap_of, None]] for key, where in notes.items() if key[:2] in keys}
+        return {key: self.features(outcomes.__getitem__, key) for key in measured} | said
 
     def _intervals(self, repeat: int, points: int, keys: set[Key]) -> dict[Key, list[Array]]:
         """An interval depends on both estimates, so these features are means over points in twice the dimension."""
         joint, size, totals = self._joint, self._size, dict[Key, Array]()
         root = square_root(np.block([[joint.robust, joint.cross], [joint.cross.T, joint.efficient]]))[0]
-        bias, gap = self._bias[:, None], self._gaps[self._gap_of.ravel()][:, None]
+        bias, gap = self._bias[:, None], self._gaps[self._gap_of][:, None]
         seeds = stream(self.study.config.seed, "estimators' own draws", 0, repeat)
         for normals in self._normals(repeat, points, 2 * size, max(1, 16 * _VALUES // gap.size)):
             errors, own = normals @ root.T, seeds.integers(2**63, size=len(normals), dtype=np.uint64)
-            on = GaussianEstimation(self._lineup, (bias + errors[:, :size], bias + gap + errors[:, size:]), joint, own)
+            on = GaussianEstimation(self.lineup, (bias + errors[:, :size], bias + gap + errors[:, size:]), joint, own)
             truth, confidence = np.zeros((1, 1, size)), self.study.config.report.confidence
-            outcomes = {name: SampleOutcome(on, name, truth, confidence) for name in self._lineup.methods}
-            for key, parts in (item for name in outcomes for item in self.features(outcomes, name, keys)):
+            outcome_of = cache(partial(SampleOutcome, on, truth=truth, confidence=confidence))
+            for key, parts in ((key, self.features(outcome_of, key)) for key in keys):
                 totals[key] = (
                     totals.get(key, 0)
                     + np.concatenate(np.broadcast_arrays(*parts), axis=1).sum(axis=-1, keepdims=True) / points
@@ -167,19 +181,25 @@ class LimitGroup(Group):
             on.release()
         return {key: [total] for key, total in totals.items()}
 
-    def _repeat(self, repeat: int, points: int) -> Tally:
-        of_intervals = {key for key, row in self.tallied.items() if row.measure.kind.needs == "intervals"}
-        features: dict[Key, list[Array]] = {}
-        for compute, keys in ((self._risks, set(self.tallied) - of_intervals), (self._intervals, of_intervals)):
-            features |= compute(repeat, points, keys) if keys else {}
-        return {key: self.tallied[key].measure.record(values) for key, values in features.items()}
+    def _repeat(self, repeat: int, points: int, wanted: Collection[Key]) -> Tally:
+        of_intervals = {key for key, row in self.tallied.items() if row.measure.kind.needs in ("errors", "intervals")}
+        found: dict[Key, list[Array]] = {}
+        for compute, keys in ((self._risks, set(wanted) - of_intervals), (self._intervals, of_intervals & set(wanted))):
+            found |= compute(repeat, points, keys) if keys else {}
+        return {
+            key: Events.of(values[0], repeat) if key[0] == "note" else self.tallied[key].measure.record(values)
+            for key, values in found.items()
+        }
 
-    def simulate(self, block: int, count: int, points: int | None = None) -> Tally:
+    def simulate(self, block: int, count: int, wanted: Collection[Key] | None = None) -> Tally:
         tally: Tally = {}
         with np.errstate(all="ignore"):
             for repeat in range(block * self.study.block, block * self.study.block + count):
-                tally = merge(tally, self._repeat(repeat, points or self._limit.points))
+                tally = merge(
+                    tally, self._repeat(repeat, self._limit.points, self.entries if wanted is None else wanted)
+                )
         return tally
 
     def rehearse(self) -> None:
-        self.simulate(0, 1, points=2)
+        with np.errstate(all="ignore"):
+            self._repeat(0, 2, self.entries)

@@ -59,7 +59,8 @@ class Kind(Generic[Given]):
     scope : whether it describes each coefficient of the focus, or all of them at once.
     of : the estimators that have it.
     relative, share : it compares with the baseline; it is a share of the replications.
-    needs : what a path must supply beyond the estimates.
+    needs : what a limit experiment must supply beyond the risks.
+    fingerprint : of a plug-in's code.
     """
 
     about: str
@@ -70,7 +71,8 @@ class Kind(Generic[Given]):
     of: Literal["any", "fitted", "combined", "overidentified"] = "any"
     relative: bool = False
     share: bool = False
-    needs: Literal["estimates", "top_gain", "intervals", "residuals", "quadrature"] = "estimates"
+    needs: Literal["estimates", "errors", "intervals", "quadrature"] = "estimates"
+    fingerprint: Callable[[], str] = str
 
 
 AnyKind = Kind[Any]
@@ -103,10 +105,16 @@ class Measure:
             }[self.kind.of]
         )
 
+    @property
+    def tallied_options(self) -> dict[str, object]:
+        """Those that change what is recorded."""
+        return {
+            key: value for key, value in self.options if key not in ("measure", "name", "per_coefficient", "estimators")
+        }
+
     def shares_tally_with(self, other: "Measure") -> bool:
         def essence(measure: Measure) -> tuple[object, ...]:
-            own = measure.options.model_dump(exclude={"measure", "name", "per_coefficient"})
-            return measure.kind.features, type(measure.statistic), measure.by_target, own
+            return measure.kind.features, type(measure.statistic), measure.by_target, measure.tallied_options
 
         return essence(self) == essence(other)
 

@@ -20,7 +20,17 @@ def _plugin_kind(plugin: Plugin) -> Kind[Options]:
         function = partial(plugin.function, **arguments_of(view.options))
         return [view.own.masked(number_from(plugin, function, "a value", [(view.own.error, 1)]))]
 
-    return Kind("plug-in", features, MEAN, with_parameters(Options, plugin.function), "whole")
+    return Kind(
+        "plug-in", features, MEAN, with_parameters(Options, plugin.function), "whole", fingerprint=plugin.fingerprint
+    )
+
+
+def diagnostic_measure(name: str, estimator: str) -> Measure:
+    """The mean of a number that the estimator returns under this name."""
+    kind = Kind(
+        "diagnostic", lambda view: [view.own.diagnostic(name)], MEAN, Options, "whole", fingerprint=lambda: name
+    )
+    return Measure(name, kind, Options(measure=name, estimators=[estimator]))
 
 
 def resolve_measures(

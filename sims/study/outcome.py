@@ -60,6 +60,9 @@ class Outcome:
     def missed_minimum(self) -> Array:
         raise Unavailable(_RISK_ONLY)
 
+    def diagnostic(self, name: str) -> Array:
+        raise Unavailable(_RISK_ONLY)
+
     def masked(self, values: Array) -> Array:
         return missing_with(values, self.loss)
 
@@ -115,12 +118,16 @@ class SampleOutcome(Outcome):
     def missed_minimum(self) -> Array:
         return missing_with(self._fit.missed_minimum, self.loss)
 
+    def diagnostic(self, name: str) -> Array:
+        return missing_with(self._fit.diagnostics.get(name, np.full(1, np.nan)), self.loss)
+
+    def interval_note(self) -> Note:
+        missing = self.region.failed.any(axis=-1) & np.isfinite(self.loss)
+        return Note("the interval could not be computed: a variance is negative or missing", missing)
+
     def notes(self, faults: list[Note]) -> list[Note]:
         """Warnings, and one reason for each failure."""
         notes = [note for note in self._fit.notes if not note.fatal]
-        if "region" in vars(self):
-            missing = self.region.failed.any(axis=-1) & np.isfinite(self.loss)
-            notes.append(Note("the interval could not be computed: a variance is negative or missing", missing))
         if (left := self.failed) is not None:
             for note in (
                 *faults,

@@ -1,43 +1,18 @@
-"""Splits a study into groups, picks each one's path, and turns them into jobs for the runner."""
+"""Splits a study into groups, and picks each one's path."""
 
-from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
-from pathlib import Path
-
-import dgp
 from dgp.design import split_names
 from dgp.errors import DesignError, Place
 from dgp.graph import AxisFixesShape
 from estimators.linalg import Array
-from runners.blocks import Job
-from runners.errors import BackendError
-from runners.tally import Tally
-from sims.config.loading import Study, digest
+from sims.config.loading import Study
 from sims.estimation.models.linear import LinearModel
 from sims.plugins import Plugins
 from sims.study.group import Group
 from sims.study.limit import LimitGroup
 from sims.study.sampling import SampleGroup
-from sims.study.tuned import TunedGroup, obstacle, suspect_form
+from sims.study.tuned.group import TunedGroup, obstacle, suspect_form
 
 MOST_GROUPS = 5000
-_SIMULATING = ("dgp", "estimators", "runners", "sims/config", "sims/estimation", "sims/study", "sims/plugins.py")
-
-
-@cache
-def source_digest(parts: tuple[str, ...] = _SIMULATING) -> str:
-    """Of the code in these folders and files, and of the libraries that compute."""
-    home = Path(dgp.__file__).parent.parent
-    paths = [path for part in parts for path in (sorted((home / part).rglob("*")) or [home / part])]
-    texts = [path.read_text(encoding="utf-8") for path in paths if path.suffix in (".py", ".jinja")]
-    return digest(texts, [version(name) for name in ("numpy", "scipy", "numba")])
-
-
-def code_digest(plugins: Plugins) -> str:
-    return digest(
-        source_digest(), sorted((*key, plugin.batched, plugin.fingerprint()) for key, plugin in plugins.items())
-    )
 
 
 def _split(study: Study, fixed: set[str]) -> list[Array]:
@@ -79,10 +54,10 @@ def _tuned(group: SampleGroup, fixed: set[str]) -> list[Group]:
         parts = [cells for cells in splits if cells[0] in own]
         if len(splits) > MOST_GROUPS:
             reason = "too many cells have valid data of their own"
-        elif not all(suspect_form(SampleGroup(study, cells, shared, group.plugins)) for cells in parts):
-            reason = "the suspect instruments are not linear in variables that all cells share"
+        elif all(map(suspect_form, tuned := [TunedGroup(study, cells, shared, group.plugins) for cells in parts])):
+            return list(tuned)
         else:
-            return [TunedGroup(study, cells, shared, group.plugins) for cells in parts]
+            reason = "the suspect instruments are not linear in variables that all cells share"
     group.path = f"plain: {reason}" if model.suspect.nodes else "plain: there are no suspect instruments"
     if model.outcome_form:
         group.path += "; least squares is fitted once for all cells, because the outcome is linear in shared variables"
@@ -130,43 +105,6 @@ def plan(study: Study, plugins: Plugins, tuned: bool = True) -> list[Group]:
                 for part in (_tuned(group, fixed) if isinstance(group, SampleGroup) else [group])
             ]
         for group in groups:
+            group.add_diagnostics(group.found_diagnostics())
             group.rehearse()
     return groups
-
-
-_built: dict[str, Group] = {}
-
-
-@dataclass(frozen=True)
-class _Simulate:
-    """What travels to a worker, which builds the group again from it and reads no file."""
-
-    key: str
-    kind: type[Group]
-    study: Study
-    cells: Array
-    fixed: frozenset[str]
-    plugins: Plugins
-    source: str
-
-    def __call__(self, block: int, count: int) -> Tally:
-        if source_digest() != self.source:
-            raise BackendError("a worker has other versions of averaging-sims, numpy, scipy or numba; install the same")
-        with self.study.source.located():
-            if (group := _built.get(self.key)) is None:
-                _built.clear()
-                group = _built[self.key] = self.kind(self.study, self.cells, self.fixed, self.plugins)
-            return group.simulate(block, count)
-
-
-def job_of(group: Group, code: str) -> Job:
-    """Its key holds the group's own cells, so a grid that gains a group keeps the blocks of the others."""
-    study = group.study
-    cells = {
-        name: study.grid.column(name, group.cells).tobytes().hex()
-        for name in study.grid.values
-        if name not in group.fixed
-    }
-    key = digest(code, study.experiment, type(group).__name__, group.fixed, cells)
-    task = _Simulate(key, type(group), study, group.cells, frozenset(group.fixed), group.plugins, source_digest())
-    return Job(key, task, study.config.replications, study.block)

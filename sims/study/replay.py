@@ -12,6 +12,7 @@ from dgp.expressions import SAMPLE
 from dgp.graph import Node, evaluate, walk
 from estimators.linalg import Array
 from runners.grid import label_of
+from sims.config.axes import as_number
 from sims.config.loading import Study
 from sims.config.reader import read_yaml
 from sims.errors import InputError
@@ -25,14 +26,15 @@ from sims.study.sampling import SampleGroup
 def find_cell(study: Study, text: str) -> int:
     """The cell that "n=100,rho=0.2" names. An axis with one value may be left out."""
     grid, cells = study.grid, np.arange(study.grid.size)
-    for part in filter(None, re.split(r",(?=\s*[^\W\d]\w*\s*=)", text.strip())):
+    for part in filter(None, re.findall(r"""(?:"(?:\\.|[^"\\])*"|[^,]|,(?!\s*[^\W\d]\w*\s*=))+""", text.strip())):
         name, _, written = (side.strip() for side in part.partition("="))
         if name not in grid.values:
             raise InputError(f"--cell: unknown axis `{name}`. {suggest(name, grid.values)}")
         labels = [str(label).replace(" ", "") for label in map(label_of, grid.values[name])]
-        value: Any = None if written.replace(" ", "") in labels else read_yaml(written, "--cell")[0]
+        value: Any = None if written.replace(" ", "") in labels else as_number(read_yaml(written, "--cell")[0])
         fits = [
-            label == written.replace(" ", "") or each == value
+            each == value
+            or (label == written.replace(" ", "") and (each == written or written not in grid.values[name]))
             for label, each in zip(labels, grid.values[name], strict=True)
         ]
         if not any(fits):

@@ -1,6 +1,6 @@
 """Groups whose replications are samples, and the plain batched path."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial, reduce
 
 import numpy as np
@@ -20,13 +20,15 @@ from sims.estimation.lineup import blaming
 from sims.estimation.models.building import Models
 from sims.estimation.models.model import Setting
 from sims.plugins import Plugins
-from sims.study.group import Group, Key
+from sims.study.group import Group, Key, note_key
 from sims.study.measure import Traits
 from sims.study.outcome import SampleOutcome
 
 #: Numbers in the arrays of one slice of a block. Larger slices cost memory, and smaller ones Python's overhead.
 SLICE_VALUES = 4_000_000
 MOST_VALUES = 400_000_000
+#: Replications in which an estimator may fail before its diagnostics have been seen.
+_PROBES = 20
 DRAW_COLUMNS = ("estimate", "truth", "standard_error", "lower", "upper", "weight")
 
 Observed = dict[Key, list[Array]]
@@ -41,11 +43,12 @@ class SampleGroup(Group):
         rows = row_definitions(self.design, config.dgp.n, config.dgp.groups)
         self.design.define(("dgp",), config.dgp.parameters, draws, config.dgp.equations, rows)
         self.n = self.design.n
-        self.models = Models(study.source.data["model"], config.estimators, Setting(self.design), plugins)
+        setting = Setting(self.design, level=config.report.confidence)
+        self.models = Models(study.source.data["model"], config.estimators, setting, plugins)
         self.lineup, self.targets = self.models.lineup, self.models.study.targets
         self._check_sizes()
-        self.estimators = {name: self._traits(name) for name in self.lineup.shown}
-        self.plan_rows(self.estimators, self.targets.names, self.targets.whole, ["bias", "sd", "rmse"])
+        estimators = {name: self._traits(name) for name in self.lineup.shown}
+        self.plan_rows(estimators, self.targets.names, self.targets.whole, ["bias", "sd", "rmse"])
         self.path = "plain"
 
     @cached_property
@@ -109,32 +112,63 @@ class SampleGroup(Group):
         causes = [Note(message, where & spoilt) for message, where in self.design.out_of_range(given)]
         return [*causes, Note("the sample holds values that are not finite", spoilt)]
 
-    def observe(self, estimation: Estimation, truth: Array, faults: Callable[[], list[Note]]) -> Observed:
-        """Every feature, kept draw and note of one batch, with replications on the last axis."""
-        report, observed = self.study.config.report, Observed()
-        outcomes = {name: SampleOutcome(estimation, name, truth, report.confidence) for name in self.estimators}
-        for name, outcome in outcomes.items():
-            with recording() as raised:
-                observed.update(self.features(outcomes, name))
-            if name in report.keep_draws:
-                with blaming(name):
+    def model_essence(self, name: str) -> object:
+        return self.models.essence(name)
+
+    def found_diagnostics(self) -> Mapping[str, Sequence[str]]:
+        names = [name for name in self.estimators if self.lineup.methods[name].offers.diagnostics]
+        found: dict[str, list[str]] = {}
+        with np.errstate(all="ignore"):
+            for draws, seeds in self.slices(0, _PROBES, 1) if names else ():
+                estimation = self.estimation(slice(1), draws, seeds)
+                fits = {name: estimation.fit(name) for name in names if name not in found}
+                found |= {name: list(fit.diagnostics) for name, fit in fits.items() if np.isfinite(fit.params).all()}
+                if len(found) == len(names):
+                    break
+        return found
+
+    def observe(
+        self, estimation: Estimation, truth: Array, faults: Callable[[], list[Note]], wanted: Collection[Key]
+    ) -> Observed:
+        """The wanted features, kept draws and notes of one batch, with replications on the last axis."""
+        observed, confidence = Observed(), self.study.config.report.confidence
+        outcome_of = cache(lambda name: SampleOutcome(estimation, name, truth, confidence))
+        for entry in (entry for entry in self.entries if entry in wanted):
+            name, outcome = entry[1], outcome_of(entry[1])
+            with recording() as notes, blaming(name):
+                if entry[0] == "measure":
+                    observed[entry] = self.features(outcome_of, entry)
+                elif entry[0] == "draws":
                     observed.update(self._draws(name, outcome))
-            raised = [note for note in raised if note.where.ndim == 2]
-            notes: list[Note] = [*outcome.notes([] if outcome.failed is None else faults()), *raised]
-            for note in (note for note in notes if note.where.any()):
-                key = ("note", name, "failure" if note.fatal else "warning", note.message)
+            if entry[0] == "note":
+                notes = [
+                    *outcome.notes([] if outcome.failed is None else faults()),
+                    *self._unreported(estimation, name),
+                ]
+            elif entry[0] == "draws" or self.tallied[entry].measure.kind.needs == "intervals":
+                notes.append(outcome.interval_note())
+            for note in (note for note in notes if (entry[0] == "note" or note.where.ndim == 2) and note.where.any()):
+                key = note_key(name, note, () if entry[0] == "note" else entry)
                 observed[key] = [observed.get(key, [False])[0] | note.where]
         estimation.release()
         return observed
 
+    def _unreported(self, estimation: Estimation, name: str) -> Iterator[Note]:
+        for key, values in (
+            estimation.fit(name).diagnostics.items() if self.lineup.methods[name].offers.diagnostics else ()
+        ):
+            if key not in self.diagnostics.get(name, ()):
+                message = (
+                    f"the diagnostic `{key}` is not reported, because the first replication lacks it; always return it"
+                )
+                yield Note(message, np.isfinite(values), fatal=False)
+
     def _draws(self, name: str, outcome: SampleOutcome) -> Iterator[tuple[Key, list[Array]]]:
         weight = outcome.weight if self.estimators[name].combined else np.full((1, 1), np.nan)
         columns = (outcome.error + outcome.truth, outcome.truth, outcome.standard_error, *outcome.region.hull)
-        for j, target in enumerate(self.targets.names):
-            yield (
-                ("draws", name, target),
-                [np.stack(np.broadcast_arrays(*(each[..., j] for each in columns), weight), axis=1)],
-            )
+        for j in range(len(self.targets.names)):
+            kept = np.broadcast_arrays(*(each[..., j] for each in columns), weight)
+            yield ("draws", name, str(j)), [np.stack(kept, axis=1)]
 
     def tally(self, slices: list[tuple[int, Observed]], start: int) -> Tally:
         """Consecutive slices of a block, each with its length. Sums run over the whole block, however it was sliced."""
@@ -148,27 +182,29 @@ class SampleGroup(Group):
                 tally[key] = Draws(*whole) if key[0] == "draws" else Events.of(whole[0], start)
         return tally
 
-    def _plain(self, cells: slice, block: int, count: int, size: int) -> Tally:
+    def _plain(self, cells: slice, block: int, count: int, size: int, wanted: Collection[Key]) -> Tally:
         slices, truth = [], self.targets.true_values(self.design, cells)
         for draws, seeds in self.slices(block, count, size):
             estimation = self.estimation(cells, draws, seeds)
             faults = cache(partial(self.faults, estimation.samples.values(), self.design.axes(cells) | draws))
-            slices.append((len(seeds), self.observe(estimation, truth, faults)))
+            slices.append((len(seeds), self.observe(estimation, truth, faults, wanted)))
         return self.tally(slices, block * self.study.block)
 
-    def simulate(self, block: int, count: int) -> Tally:
-        per_sample = self.n * self.width
+    def simulate(self, block: int, count: int, wanted: Collection[Key] | None = None) -> Tally:
+        per_sample, wanted = self.n * self.width, set(self.entries) if wanted is None else wanted
         # Many cells share a slice even when it outgrows the cache, so that what they have in common is computed once.
         chunk = min(len(self.cells), 64, max(1, 8 * SLICE_VALUES // per_sample))
         size = max(1, SLICE_VALUES // (per_sample * chunk), min(4, 8 * SLICE_VALUES // (per_sample * chunk)))
         with np.errstate(all="ignore"):
             chunks = [slice(start, start + chunk) for start in range(0, len(self.cells), chunk)]
-            return join_cells([(len(self.cells[cells]), self._plain(cells, block, count, size)) for cells in chunks])
+            return join_cells(
+                [(len(self.cells[cells]), self._plain(cells, block, count, size, wanted)) for cells in chunks]
+            )
 
     def rehearse(self) -> None:
         with np.errstate(all="ignore"):
             self.models.check(self.estimation(slice(1), *next(self.slices(0, 1, 1))))
-            self._plain(slice(1), 0, 1, 1)
+            self._plain(slice(1), 0, 1, 1, self.entries)
 
 
 def _along_replications(parts: Sequence[Array]) -> Array:

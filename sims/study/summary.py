@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -55,12 +56,14 @@ def _failures(group: Group, tally: Tally) -> pd.DataFrame:
 
 def _draws(group: Group, tally: Tally) -> list[pd.DataFrame]:
     frames = []
-    for key, record in tally.items():
-        if key[0] == "draws" and isinstance(record, Draws):
+    kept = group.study.config.report.keep_draws
+    targets = group.targets.names if isinstance(group, SampleGroup) else []
+    for name, (j, target) in product([name for name in group.estimators if name in kept], enumerate(targets)):
+        if isinstance(record := tally["draws", name, str(j)], Draws):
             replications = record.values.shape[-1]
             columns = {
-                "estimator": key[1],
-                "target": key[2],
+                "estimator": name,
+                "target": target,
                 "replication": np.tile(np.arange(replications) + 1, len(group.cells)),
             }
             # The prefix keeps these apart from axes, whose names cannot hold a dot.
@@ -91,5 +94,5 @@ def skeleton(groups: Sequence[Group]) -> tuple[pd.DataFrame, pd.DataFrame | None
     for group in (group for group in groups if isinstance(group, SampleGroup)):
         one = Draws(np.ones((len(group.cells), len(DRAW_COLUMNS), 1)))
         kept = group.study.config.report.keep_draws
-        draws += _draws(group, {("draws", name, target): one for name in kept for target in group.targets.names})
+        draws += _draws(group, {("draws", name, str(j)): one for name in kept for j in range(len(group.targets.names))})
     return _in_grid_order([_summary(group, None) for group in groups]), _in_grid_order(draws) if draws else None

@@ -6,13 +6,14 @@ from scipy.interpolate import BSpline
 from dgp import bases
 from dgp.design import Design
 from dgp.graph import evaluate
+from dgp.rows import row_definitions
 
 
 def sample(draws, name, n=20_000, **axes):
-    design = Design({}, {axis: np.array(values) for axis, values in axes.items()}, {}, str)
-    design.define(("dgp",), {}, draws, {})
+    design = Design({"n": n}, {axis: np.array(values) for axis, values in axes.items()}, {}, str)
+    design.define(("dgp",), {}, draws, {}, row_definitions(design, None, {}))
     streams = {draw.key: np.random.default_rng(1) for draw in design.draws}
-    return evaluate([design.expression(name)], design.axes(slice(None)) | design.standard_draws(streams, 1, n))[0][:, 0]
+    return evaluate([design.expression(name)], design.axes(slice(None)) | design.standard_draws(streams, 1))[0][:, 0]
 
 
 @pytest.mark.parametrize(
@@ -32,12 +33,11 @@ def test_distributions_follow_their_laws(spec, law):
 
 def test_an_argument_may_be_an_earlier_draw():
     draws = {"u": {"dist": "uniform"}, "d": {"dist": "bernoulli", "p": 0.3}, "e": {"dist": "normal", "sd": "1 + d"}}
-    design = Design({}, {}, {}, str)
-    design.define(("dgp",), {}, draws, {})
+    design = Design({"n": 40_000}, {}, {}, str)
+    design.define(("dgp",), {}, draws, {}, row_definitions(design, None, {}))
     streams = {key: np.random.default_rng(i) for i, key in enumerate(draws)}
     d, e = (
-        each.ravel()
-        for each in evaluate([design.scope["d"], design.scope["e"]], design.standard_draws(streams, 1, 40_000))
+        each.ravel() for each in evaluate([design.scope["d"], design.scope["e"]], design.standard_draws(streams, 1))
     )
     assert (d.mean(), e[d == 0].std(), e[d == 1].std()) == pytest.approx((0.3, 1, 2), rel=0.03)
 

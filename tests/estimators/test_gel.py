@@ -4,10 +4,11 @@ from linearmodels.iv import IVGMMCUE
 from scipy import stats
 
 import sims
-from estimators import covariance, criteria, gel
+from estimators import covariance, criteria
 from estimators.kernels.products import weighted_products
 from estimators.linear_gel import linear_gel
 from estimators.sample import LinearMoments
+from estimators.search import ON_EDGE
 from tests.support import iv_sample, pair_of
 
 BOX = np.array([-9.0]), np.array([11.0])
@@ -66,7 +67,7 @@ def test_scalar_cue_is_global_on_samples_with_several_minima():
     values, ours = np.array(values), linear_gel(moments, "cue", BOX)
     assert (((values[1:-1] < values[:-2]) & (values[1:-1] < values[2:])).sum(axis=0) > 1).sum() > 30
     assert (ours.j_stat[0] <= values.min(axis=0) + 1e-8).all()
-    edge = next(note.where[0] for note in ours.notes if note.message == gel.ON_EDGE)
+    edge = next(note.where[0] for note in ours.notes if note.message == ON_EDGE)
     assert edge.any() and (edge == np.isin(values.argmin(axis=0), [0, 2000])).all()
 
 

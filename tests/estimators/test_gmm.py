@@ -88,7 +88,9 @@ def test_the_kernel_agrees_with_gmm_replication_by_replication(k, added, colline
     valid, every = LinearMoments(y, x, z), LinearMoments(y, x, join_columns([z, basis]))
     at, loadings = gmm.two_stage(valid).params, rng.normal(size=(3, added, added + 2))
     root = rng.normal(size=(max(k - 1, 1), k)) if weighted else None
-    found = Extender([partial_out(every, valid, every.omega(at, True), k, root)]).extend(loadings, True)
+    found = Extender(partial_out(every, valid, every.omega(at, True)), k, root).extend(
+        loadings, ["top_gain", "gain_matrix"]
+    )
     for cell, each in enumerate(loadings):
         full = LinearMoments(y, x, join_columns([z, basis @ each.T]))
         first, second = (moments.minimise(moments.omega(at, True)) for moments in (valid, full))
@@ -99,4 +101,5 @@ def test_the_kernel_agrees_with_gmm_replication_by_replication(k, added, colline
         np.testing.assert_allclose(found.params[cell][usable], second.params[usable], **close)
         np.testing.assert_allclose(found.j_stat[cell][usable], second.objective[usable], **close)
         np.testing.assert_allclose(found.gain[cell][usable], np.trace(gain[usable], axis1=1, axis2=2), **close)
+        np.testing.assert_allclose(found.matrix[cell][usable], gain[usable], **close)
         np.testing.assert_allclose(found.top_gain[cell][usable], np.linalg.eigvalsh(gain[usable])[:, -1], **close)

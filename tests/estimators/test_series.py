@@ -93,7 +93,7 @@ def test_leave_one_out_picks_the_degree_that_refitting_picks():
 
     best = min(range(1, 6), key=error)
     ours = fit(x, y, Basis((1,)), degrees=range(1, 6))
-    assert ours.degree.item() == best
+    assert ours.diagnostics["degree"].item() == best
     assert ours.cov.item() == pytest.approx(fit(x, y, Basis((1,), best)).cov.item())
 
 

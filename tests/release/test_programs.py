@@ -12,7 +12,9 @@ from sims.cli.parser import build_parser
 from tests.release.programs import HERE, PROGRAMS, flattened
 
 #: Results that were wrong in the release, each with the test that holds the right value.
-CORRECTED = {}
+CORRECTED = {
+    r"/2sls averaged/(\w+/averaged/|weight|dominance)": "test_faults.py: test_a_fit_uses_the_true_covariance_of_2sls",
+}
 
 
 def recorded(name):

@@ -110,7 +110,8 @@ def test_a_users_published_numbers_and_claims(cli, tmp_path):
         value(stored_summary(tmp_path), each, rho=0, estimator="full", measure="sd") for each in ("value", "mcse")
     )
     # With a third of our replications, the joint standard error is twice ours.
-    (tmp_path / "theirs.csv").write_text(f"rho,value\n0,{ours + 7.9 * error:.9f}\n0,{ours + 8.1 * error:.9f}\n0.1,0\n")
+    rows = f"0,{ours + 7.9 * error:.9f}\n0,{ours + 8.1 * error:.9f}\n0.1,{ours:.9f}\n"
+    (tmp_path / "theirs.csv").write_text(f"rho,value\n{rows}")
     code, printed = cli("run", write_study(tmp_path, changes | {"report.published": table}), "--jobs", 1)
     assert code == 1 and "theirs row 2" in printed
     assert pd.read_csv(tmp_path / "results/check.csv")["verdict"].tolist() == ["match", "differs", "match"]

@@ -1,21 +1,25 @@
-"""Runs that are killed, repeated, overlapped or sent to a cluster."""
+"""Runs that are killed, repeated or overlapped, and folders that are not as expected."""
 
 import errno
-import json
 import os
 import signal
 import subprocess
 import sys
-import time
+import tempfile
 from contextlib import ExitStack
 
+import numba
 import numpy as np
 import pandas as pd
 import psutil
 import pytest
 
 import sims
-from tests.support import NO_FIGURES, SIMS, stored_summary, value, write_study
+from dgp.compiling import compiled
+from estimators.kernels.compiling import kernel
+from runners import tally
+from runners.backends import wait_for_end
+from tests.support import SIMS, SMALL, start, stored_summary, wait_until, write_study
 
 SLOW_PLUGIN = """
 import os, time
@@ -27,7 +31,6 @@ def slow(data):
     time.sleep(float(os.environ.get("PAUSE", 0)))
     return (np.linalg.pinv(data.x) @ data.y[..., None])[..., 0]
 """
-SMALL = NO_FIGURES | {"grid.n": [50], "replications": 400, "block": 20}
 
 
 @pytest.fixture
@@ -37,27 +40,6 @@ def slow_run(tmp_path):
     path = write_study(tmp_path, SMALL | {"estimators.slow": {"method": "slow"}})
     expected = sims.run(path, jobs=1, plugins=[tmp_path / "plugin.py"], progress=False)
     return ["run", str(path), "--plugin", str(tmp_path / "plugin.py"), "--out", str(tmp_path)], expected
-
-
-def wait_until(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def start(stack, arguments, **options):
-    process = subprocess.Popen(
-        arguments,
-        env=os.environ | {"PAUSE": "0.3"},
-        stderr=subprocess.PIPE,
-        text=True,
-        start_new_session=True,
-        **options,
-    )
-    stack.enter_context(process)
-    stack.callback(process.kill)
-    return process
 
 
 def alive(process):
@@ -121,49 +103,6 @@ def test_two_runs_on_one_folder_take_turns(tmp_path, slow_run):
     pd.testing.assert_frame_equal(stored_summary(tmp_path), expected, check_exact=True)
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_same_bits(tmp_path, slow_run):
-    arguments, expected = slow_run
-    dask, elsewhere, info = [sys.executable, "-m", "dask"], tmp_path / "node", tmp_path / "scheduler.json"
-    elsewhere.mkdir()
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with ExitStack() as stack:
-        start(stack, [*dask, "scheduler", *local, "--port", "0", "--scheduler-file", str(info)], cwd=elsewhere)
-        wait_until(lambda: info.exists() and info.read_text().rstrip().endswith("}"))
-        address = json.loads(info.read_text())["address"]
-        workers = [
-            start(stack, [*dask, "worker", address, *local, "--no-nanny", "--nthreads", "1"], cwd=elsewhere)
-            for _ in range(2)
-        ]
-        process = start(stack, [*SIMS, *arguments, "--backend", "dask", "--scheduler", address])
-        wait_until(lambda: list(tmp_path.rglob("*.npz")) or process.poll() is not None)
-        # The workers cannot be reading these.
-        (tmp_path / "plugin.py").unlink()
-        wait_until(lambda: len(list(tmp_path.rglob("*.npz"))) >= 4 or process.poll() is not None)
-        workers[0].kill()
-        said = process.communicate(timeout=150)[1]
-    assert process.returncode == 0, said
-    pd.testing.assert_frame_equal(stored_summary(tmp_path), expected, check_exact=True)
-
-
-def test_the_store_is_keyed_by_what_decides_the_numbers(cli, tmp_path, monkeypatch):
-    def simulated(changes, *flags):
-        printed = cli("run", write_study(tmp_path, SMALL | changes), "--jobs", 1, *flags)[1]
-        return int(printed.split(" blocks simulated")[0].split()[-1]) if "blocks simulated" in printed else 0
-
-    assert simulated({}) == 20
-    assert simulated({"title": "Another", "report.figures": {"f": {"x": "rho", "measure": "sd"}}}) == 0
-    assert (tmp_path / "figures/study/f.png").exists()
-    assert simulated({}, "--reps", 500) == 5 and not (tmp_path / "figures/study/f.png").exists()
-    assert simulated({"grid.n": [50, 60]}) == 20
-    for change in ({"seed": 9}, {"dgp.parameters.beta": 2}, {"estimators.valid.method": "gmm"}):
-        assert simulated(change) == 20
-    for text in (SLOW_PLUGIN, SLOW_PLUGIN.replace("[..., 0]", "[..., 0] + 1")):
-        (tmp_path / "plugin.py").write_text(text)
-        assert simulated({"estimators.slow": {"method": "slow"}}, "--plugin", "plugin.py") == 20
-    monkeypatch.setattr("sims.study.plan.source_digest", lambda: "edited")
-    assert simulated({}) == 20
-
-
 def test_a_small_run_never_replaces_a_full_one(cli, tmp_path):
     path = write_study(tmp_path, SMALL)
     cli("run", path, "--jobs", 1)
@@ -187,69 +126,52 @@ def test_target_mcse_adds_replications_up_to_the_cap(cli, tmp_path):
     assert set(stored_summary(tmp_path)["reps"]) == {700}
 
 
-MOODY_PLUGIN = """
-import warnings
-import numpy as np
-import sims
-
-@sims.estimator
-def moody(data, limit=0.0):
-    if data.z[0, 1] > limit:
-        raise RuntimeError("no luck")
-    if data.z[1, 1] > 0:
-        warnings.warn("shaky")
-    return np.linalg.lstsq(data.x, data.y)[0]
-
-@sims.rule
-def fixed(pair, share=0.5):
-    return share
-
-@sims.measure(batched=True)
-def power(error, p=1):
-    return np.abs(error[:, 0]) ** p
-"""
-
-
-def test_plugins_work_and_their_failures_and_warnings_are_recorded(cli, tmp_path):
-    (tmp_path / "plugin.py").write_text(MOODY_PLUGIN)
-    changes = SMALL | {
-        "grid.rho": [0.1],
-        "estimators.moody": {"method": "moody"},
-        "estimators.never": {"method": "moody", "limit": -99},
-        "estimators.ols": {"method": "ols"},
-        "estimators.averaged": {
-            "method": "average",
-            "robust": "valid",
-            "efficient": "full",
-            "rule": "fixed",
-            "share": 1,
-        },
-        "report.baseline": "ols",
-        "report.measures": ["rmse", "mse", "relative_mse", {"measure": "power", "p": 2}],
+def test_a_closed_pipe_keeps_the_exit_code(tmp_path):
+    claim = {
+        "claim": "No",
+        "estimator": "full",
+        "measure": "sd",
+        "reduce": {"over": "rho", "take": "max"},
+        "holds": "value < 0",
     }
-    code, printed = cli("run", write_study(tmp_path, changes), "--plugin", "plugin.py", "--jobs", 2)
-    summary, notes = stored_summary(tmp_path), pd.read_csv(tmp_path / "results/study/failures.csv")
-    assert code == 0 and "`never` has no value in 1 cells" in printed
-    assert summary.query("estimator == 'never'")["value"].isna().all()
-    failed = value(summary, "failed", estimator="moody", measure="mse")
-    assert 160 < failed < 240 and value(notes, "count", estimator="moody", message="RuntimeError: no luck") == failed
-    assert 60 < value(notes, "count", estimator="moody", kind="warning", message="UserWarning: shaky") < 140
-    # `moody` is OLS where it works, so the ratio is 1 only if both use the same replications.
-    assert value(summary, estimator="moody", measure="relative_mse") == pytest.approx(1)
-    assert value(summary, estimator="averaged", measure="power") == pytest.approx(
-        value(summary, estimator="full", measure="mse")
-    )
+    path = write_study(tmp_path, SMALL | {"report.claims": [claim]})
+    reader, writer = os.pipe()
+    os.close(reader)
+    done = subprocess.run([*SIMS, "run", path, "--jobs", "1"], cwd=tmp_path, stdout=writer, stderr=writer)
+    os.close(writer)
+    assert done.returncode == 1 and set(stored_summary(tmp_path)["reps"]) == {400}
 
 
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        ("import sims\n1 / 0", "plugin.py:2: the plug-in does not load"),
-        ("x = 1", "nothing is registered"),
-        ("import sims\n@sims.estimator\ndef slow(data): return [1, 2, 3]", "must be (2,)"),
-    ],
-)
-def test_faulty_plugins_are_refused(cli, tmp_path, slow_run, text, words):
-    (tmp_path / "plugin.py").write_text(text)
-    code, printed = cli(*slow_run[0])
-    assert code == 2 and words in printed
+def test_a_folder_that_cannot_be_written_is_bad_input(cli, tmp_path, monkeypatch):
+    def refuse(**options):
+        raise OSError(errno.EROFS, "Read-only file system")
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    code, printed = cli("run", write_study(tmp_path, SMALL))
+    assert code == 2 and "name a writable folder" in printed and "again" not in printed
+
+
+def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
+    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
+    with pytest.raises(RuntimeError, match="no locator"):
+        numba.njit(cache=True)(lambda: 1)
+    assert kernel(lambda x: x + 1)(1) == compiled(lambda x: x + 1)(1) == 2
+    monkeypatch.setattr(tally, "_compiled", tally._compiled.__wrapped__)
+    assert tally.Moments.of(np.ones((1, 1, 3))).mean == 1
+
+
+def test_other_files_in_the_results_folder_do_no_harm(cli, tmp_path):
+    cli("run", write_study(tmp_path, SMALL, name="first"), "--jobs", 1)
+    (tmp_path / "results/first/failures.csv").write_text("")
+    for name, text in (("theirs", '{"name": "x", "format_version": "3.1"}'), ("listed", "[1]"), ("empty", "")):
+        (tmp_path / "results" / name).mkdir()
+        (tmp_path / "results" / name / "manifest.json").write_text(text)
+    code, printed = cli("run", write_study(tmp_path, SMALL), "--jobs", 1)
+    assert code == 0 and "failures.csv is damaged" in printed
+    assert cli("report")[0] == cli("check")[0] == 0
+
+
+def test_a_worker_watches_the_parent_itself_and_not_its_own_parent_id():
+    with subprocess.Popen([sys.executable, "-c", "import time; time.sleep(0.7)"]) as process:
+        wait_for_end(process.pid)
+        assert process.poll() == 0

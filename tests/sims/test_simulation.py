@@ -23,61 +23,13 @@ def test_the_examples_run_with_identical_bits_on_one_and_two_jobs(example, axes)
     assert one[["value", "mcse"]].notna().all(axis=None) and set(one["reps"]) == {2000}
 
 
-@pytest.mark.parametrize("changes", [{}, {"estimators.selected": SELECT}], ids=["tuned", "plain"])
+@pytest.mark.parametrize("changes", [{}, {"dgp.equations.q": "w + sin(rho * e)"}], ids=["tuned", "plain"])
 def test_a_further_grid_value_or_estimator_changes_no_other_number(tmp_path, changes):
     small = run(write_study(tmp_path, changes | {"grid.rho": [0.2], "grid.n": [100]}), reps=300)
     large = run(write_study(tmp_path, changes | {"estimators.ols": {"method": "ols"}}), reps=300)
     pd.testing.assert_frame_equal(
         small, small[["n", "rho", "estimator", "target", "measure"]].merge(large), check_exact=True
     )
-
-
-VARIANTS = {
-    "scalar": (SCALAR_EXAMPLE, {}),
-    "vector": (VECTOR_EXAMPLE, {"report.measures": ["mse", "bias", "mean_weight", "dominance_margin", "median_bias"]}),
-    "loss": (VECTOR_EXAMPLE, {"model.loss": [[2, 1, 0], [1, 2, 0], [0, 0, 1.5]]}),
-    "offset and correlation": (
-        SCALAR_EXAMPLE,
-        {
-            "dgp.draws": {
-                "z": {"dist": "t", "df": 5, "size": 4},
-                "e, v, w": {"dist": "normal", "cov": [[1, 0.5, "rho"], [0.5, 1, 0], ["rho", 0, 1]]},
-            },
-            "dgp.equations.q": "w + rho",
-            "dgp.equations.x": "0.2 * sum(z) + v",
-        },
-    ),
-    "an axis in x too": (SCALAR_EXAMPLE, {"grid.pi": [0.1, 0.3], "dgp.equations.x": "pi * sum(z) + 0.5 * w + v"}),
-    "robust cue": (
-        SCALAR_EXAMPLE,
-        {
-            "estimators.valid": {"method": "cue"},
-            "estimators.full": {"method": "gmm", "use_suspect": True, "centred": False},
-        },
-    ),
-    "ill-conditioned": (SCALAR_EXAMPLE, {"dgp.equations.q": "1e5 * (z[0] + 1e-2 * (w + rho * e))", "grid.n": [12]}),
-    "singular in a cell": (SCALAR_EXAMPLE, {"dgp.equations.q": "z[0] + rho * w"}),
-}
-
-
-@pytest.mark.parametrize("replications", [1, 40])
-@pytest.mark.parametrize("variant", VARIANTS)
-def test_the_tuned_and_plain_paths_agree(tmp_path, variant, replications):
-    path = write_study(tmp_path, VARIANTS[variant][1], VARIANTS[variant][0])
-    (groups, tuned), (_, plain) = (one_block(path, {"replications": replications}, each) for each in (True, False))
-    assert all(group.path.startswith("tuned") for group in groups)
-    pd.testing.assert_frame_equal(tuned.summary, plain.summary, rtol=1e-7, atol=1e-10)
-    pd.testing.assert_frame_equal(tuned.failures, plain.failures)
-    assert (variant == "singular in a cell") == bool(len(tuned.failures))
-
-
-@pytest.mark.parametrize("study", ["cheng_liao_shi_s1", "cheng_liao_shi_s3", "cheng_liao_shi_printed"])
-def test_the_paths_agree_replication_by_replication_on_the_papers_designs(study):
-    for seed in range(4):
-        overrides = {"replications": 1, "seed": seed, "grid.n": [50], "grid.c0": [0, 0.3, 1]}
-        pd.testing.assert_frame_equal(
-            *(one_block(study, overrides, each)[1].summary for each in (True, False)), rtol=1e-7, atol=1e-10
-        )
 
 
 def test_an_outcome_that_is_linear_in_an_axis_gives_the_numbers_of_one_that_is_not():
@@ -111,7 +63,18 @@ def test_the_population_values_of_the_dominance_condition(design, trace, margin)
 
 def test_standard_errors_agree_with_the_spread_over_seeds(tmp_path):
     measures = [
-        name for name in MEASURES if name not in ("edge_share", "quadrature_gap", "dominance_share", "j_rejection_rate")
+        name
+        for name in MEASURES
+        if name
+        not in (
+            "edge_share",
+            "quadrature_gap",
+            "dominance_share",
+            "j_rejection_rate",
+            "regret",
+            "missed_minimum_share",
+            "unbounded_share",
+        )
     ]
     measures[measures.index("quantile")] = {"measure": "quantile", "at": 0.9}
     measures[measures.index("truncated_mse")] = {"measure": "truncated_mse", "at": 2}
@@ -203,7 +166,9 @@ def test_replay_gives_the_replication_of_the_run(tmp_path):
 
 
 def test_data_and_simulation_share_one_code_path(tmp_path):
-    study = load_study(write_study(tmp_path, {"estimators.selected": SELECT}))
+    study = load_study(
+        write_study(tmp_path, {"estimators.selected": SELECT, "estimators.averaged.covariance": "robust_residuals"})
+    )
     data, estimates = replay(study, 2, 17, {})
     result = sims.fit(data, "y ~ 1 + [x ~ `z[0]` + `z[1]` + `z[2]` + `z[3]`]", suspect="q", focus="x")
     np.testing.assert_allclose(result.params.loc["x"], estimates["x"], rtol=1e-9)

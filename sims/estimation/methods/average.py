@@ -10,6 +10,7 @@ from dgp.errors import DesignError
 from estimators import intervals, rules
 from estimators.combined import AveragedFit, CombinedFit
 from estimators.fit import Fit
+from estimators.fixed_length import fixed_length
 from estimators.linalg import Array
 from estimators.pair import Focus, Pair
 from estimators.rules import Shrinkage
@@ -34,7 +35,7 @@ class Average(Combining):
     efficient: str = ""
     among: Names = Field(default=[])
     """In place of `robust` and `efficient`: two or more, the robust one first."""
-    interval: Literal["naive", "naive_robust", "two_step", "conservative"] = "naive"
+    interval: Literal["naive", "naive_robust", "two_step", "fixed_length", "conservative"] = "naive"
     draws: Annotated[Whole, Field(ge=80, le=10**6)] = 1000
     points: Annotated[Whole, Field(ge=4, le=10**5)] = 24
     invalid_unshifted: bool = False
@@ -116,15 +117,6 @@ class Average(Combining):
             "`covariance: efficient` to keep it"
         ]
 
-    def obstacle(self, name: str, lineup: Lineup) -> str | None:
-        if self.on_simplex or not self.entry.traces_only or self.covariance not in (None, "efficient"):
-            return f"the rule or covariance of `{name}` needs more than traces and J"
-        if lineup.suspects(self.members[0]) or not lineup.suspects(self.members[1]) or not lineup.nested(*self.members):
-            return f"`{name}` does not join a moment estimator on the valid instruments with one that adds suspects"
-        if self.entry.uses_j and not lineup.methods[self.members[1]].offers.attains_bound:
-            return f"the J statistic behind `{name}` needs each cell's own residuals"
-        return None
-
     def run(self, on: Estimation, name: str) -> Fit:
         fit: CombinedFit
         if self.on_simplex:
@@ -157,6 +149,8 @@ class Average(Combining):
         fit, law = on.combined(name), self._law(on, name, focus)
         if self.interval == "conservative":
             return intervals.conservative(law, fit.weight, level)
+        if self.interval == "fixed_length":
+            return fixed_length(self.function, fit.pair, focus.value(fit.params), law.joint, level)
         return two_step(
             self.function, fit.pair, law.joint, level, on.seeds, self.draws, self.points, not self.invalid_unshifted
         )

@@ -10,6 +10,7 @@ from dgp.errors import DesignError
 from estimators import criteria, intervals, rules
 from estimators.combined import CombinedFit
 from estimators.fit import Fit
+from estimators.fixed_length import fixed_length
 from estimators.linalg import Array, missing_with
 from estimators.pair import Focus, Pair
 from sims.config.schema import Names
@@ -25,8 +26,10 @@ MOST_SUBSET_BLOCKS = 8
 
 def pick(choice: Array, candidates: list[Array]) -> Array:
     """For each sample, the row (..., t) of the chosen candidate."""
-    index, *spread = np.broadcast_arrays(choice[..., None], *candidates)
-    return np.take_along_axis(np.stack(spread), index[None], axis=0).squeeze(axis=0)
+    picked = candidates[0]
+    for place, candidate in enumerate(candidates[1:], start=1):
+        picked = np.where(choice[..., None] == place, candidate, picked)
+    return picked
 
 
 class Select(Combining):
@@ -37,7 +40,7 @@ class Select(Combining):
     base: str | None = None
     omega: Literal["valid", "own"] = "valid"
     valid_bias: Literal["estimated", "zero"] = "estimated"
-    interval: Literal["naive", "conservative"] = "naive"
+    interval: Literal["naive", "fixed_length", "conservative"] = "naive"
 
     @classmethod
     def rules(cls, plugins: Plugins) -> Mapping[str, Rule]:
@@ -66,8 +69,10 @@ class Select(Combining):
         own = dict.fromkeys(made, lineup.own[self.base]) if self.base in lineup.own else {}
         return Lineup(lineup.layout, methods, {**lineup.own, **own}, lineup.hidden | set(made))
 
-    def obstacle(self, name: str, lineup: Lineup) -> str | None:
-        return f"`{name}` selects, which has no tuned kernel"
+    def check(self, name: str, lineup: Lineup) -> None:
+        super().check(name, lineup)
+        if self.interval == "fixed_length" and len(self.among) > 2:
+            raise DesignError("`interval: fixed_length` needs a choice between two; use conservative")
 
     def efficient_covariance(self) -> Efficient:
         return Efficient(self.omega)
@@ -88,7 +93,8 @@ class Select(Combining):
         )
         failed = np.asarray(np.isnan(scores).any(axis=0))
         params = pick(choice, [on.coefficients(other) for other in self.among])
-        fit = CombinedFit(np.where(failed[..., None], np.nan, params), np.where(failed, np.nan, choice > 0), pairs[-1])
+        params[failed] = np.nan
+        fit = CombinedFit(params, np.where(failed, np.nan, choice > 0), pairs[-1])
         fit.scores, fit.choice, fit.notes = scores, choice, self.failures(on, fit)
         return fit
 
@@ -99,6 +105,8 @@ class Select(Combining):
         if self.interval == "naive":
             return super().confidence_interval(on, name, level, focus)
         fit, laws = on.combined(name), [self.law(on, other, focus) for other in self.among[1:]]
+        if self.interval == "fixed_length":
+            return fixed_length(self.weight_of, fit.pair, focus.value(fit.params), laws[0].joint, level)
         nothing, whole = (missing_with(np.array(share), fit.weight) for share in (0.0, 1.0))
         ends = [
             intervals.conservative(laws[0], nothing, level),

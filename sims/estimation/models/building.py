@@ -9,6 +9,7 @@ from typing import Any
 from dgp.errors import DesignError, Place, at
 from dgp.graph import Node, evaluate, walk
 from estimators.linalg import Array
+from sims.config.canonical import canonical
 from sims.config.schema import Roles, validated
 from sims.config.source import merge
 from sims.estimation.estimation import Estimation
@@ -93,6 +94,15 @@ class Models:
                 self._built[key] = _model(merged, replace(self.study.setting, targets=self.study.targets, place=place))
         return self._built[key]
 
+    def essence(self, name: str) -> object:
+        """The study's model and the estimator's own, however they were spelt."""
+        models = (
+            self.study,
+            self.of.get(name) or next(each for each in self.of.values() if each.layout is self.lineup.layout_of(name)),
+        )
+        sections = [json.loads(key) for model in models for key, built in self._built.items() if built is model]
+        return [canonical(validated(Roles, section, ("model",))) for section in sections], models[1].layout.endogenous
+
     @property
     def observed(self) -> list[Node]:
         return list(dict.fromkeys(node for model in self.used for node in model.observed))
@@ -102,7 +112,9 @@ class Models:
             # What the models share is computed once.
             random = [node for node in walk(self.observed) if node.random]
             given = {**given, **dict(zip(random, evaluate(random, given), strict=True))}
-        return Estimation(self.lineup, {model.layout: model.sample(given, seeds) for model in self.used})
+        return Estimation(
+            self.lineup, {model.layout: model.with_lookup(model.sample(given, seeds), given) for model in self.used}
+        )
 
     def check(self, estimation: Estimation) -> None:
         for model in self.used:

@@ -3,18 +3,23 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import TypeVar
 
 import numpy as np
 
 from dgp.design import Design
-from dgp.errors import DesignError, Place, at
+from dgp.errors import DesignError, Place, at, suggest
 from dgp.functions import describe
-from dgp.graph import Node
+from dgp.graph import Node, evaluate
+from estimators.fit import NeedsSamples
 from estimators.linalg import Array
-from estimators.moments import Observations
+from estimators.moments import Observations, Variable
 from sims.estimation.layout import Layout
 from sims.estimation.models.structure import Structure
 from sims.estimation.models.targets import Targets
+
+Sampled = TypeVar("Sampled", bound=Observations)
 
 
 @dataclass(frozen=True)
@@ -26,6 +31,7 @@ class Setting:
     place: Place = ("model",)
     on_data: bool = False
     usable: Array | None = None
+    level: float = 0.95
 
 
 def suspect_blocks(suspect: object, add: Callable[[object], tuple[int, ...]]) -> dict[str, tuple[int, ...]]:
@@ -68,6 +74,26 @@ class Model(ABC):
     @abstractmethod
     def sample(self, given: Mapping[Node, Array], seeds: Array) -> Observations: ...
 
+    def with_lookup(self, sample: Sampled, given: Mapping[Node, Array], every_cell: bool = True) -> Sampled:
+        """The sample with access to any variable of the design. Without `every_cell`, `given` lacks the axes."""
+
+        def lookup(name: str) -> Variable:
+            if name not in self.design.scope:
+                raise KeyError(f"there is no variable `{name}`. {suggest(name, self.design.scope.built())}")
+            node = self.design.scope[name]
+            if node.is_text:
+                return Variable(np.array([[node.probe.item()]]), per_row=False)
+            if node.axes and not every_cell:
+                raise NeedsSamples
+            [values] = evaluate([node], given)
+            if not node.random:
+                return Variable(values[..., 0], per_row=False)
+            rows = np.broadcast_to(values, (*values.shape[:-1], self.design.n))
+            return Variable(np.moveaxis(self.structure.used(rows), -1, 2), per_row=True)
+
+        sample.lookup = cache(lookup)
+        return sample
+
     def check(self, sample: Observations) -> None:  # noqa: B027
         """Refuse what only a sample shows."""
 
@@ -96,4 +122,5 @@ class Model(ABC):
             dependence=structure.dependence,
             absorbed=structure.absorbed,
             place=self.setting.place,
+            level=self.setting.level,
         )

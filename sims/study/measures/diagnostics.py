@@ -2,9 +2,11 @@
 
 from functools import partial
 
+from estimators.adaptive import oracle_risk
 from estimators.fit import Unavailable
 from estimators.linalg import Array, missing_with
 from sims.study.measure import AnyKind, Kind, Options, View
+from sims.study.outcome import RiskOutcome
 from sims.study.statistics import MEAN
 
 
@@ -12,6 +14,12 @@ def _quadrature_gap(view: View[Options]) -> list[Array]:
     if view.own.exact_loss is None:
         raise Unavailable("`quadrature_gap` needs a limit experiment with one target")
     return [view.own.loss - view.own.exact_loss]
+
+
+def _regret(view: View[Options]) -> list[Array]:
+    if not isinstance(view.own, RiskOutcome) or view.own.pair.robust.any():
+        raise Unavailable("`regret` needs a limit experiment in which the robust estimate is unbiased")
+    return [view.own.loss / oracle_risk(view.own.pair)[:, None]]
 
 
 def _dominates(view: View[Options]) -> list[Array]:
@@ -28,16 +36,15 @@ ENTRIES: dict[str, AnyKind] = {
     "dominance_margin": _of_rule(
         "mean of n·(tr(A) − 4ρmax(A))",
         lambda view: [view.own.masked(view.own.n * view.own.pair.dominance_margin)],
-        needs="top_gain",
     ),
-    "dominance_share": _of_rule("share of samples with tr(A) ≥ 4ρmax(A)", _dominates, share=True, needs="top_gain"),
+    "dominance_share": _of_rule("share of samples with tr(A) ≥ 4ρmax(A)", _dominates, share=True),
     "edge_share": _mean("share of estimates on the edge of Θ", lambda view: [view.own.on_edge], share=True),
     "missed_minimum_share": _mean(
         "share of samples in which 16 more starts find a lower objective",
         lambda view: [view.own.missed_minimum],
         of="fitted",
         share=True,
-        needs="residuals",
     ),
+    "regret": _mean("a limit experiment's risk over that of an oracle who knows the bias's size", _regret),
     "quadrature_gap": _mean("a limit experiment's risk less that by quadrature", _quadrature_gap, needs="quadrature"),
 }

@@ -57,14 +57,16 @@ ENTRIES: dict[str, AnyKind] = {
     ),
     "unbounded_share": _mean("share of intervals that are unbounded", _unbounded, share=True),
     "mean_standard_error": _mean(
-        "mean of the estimated standard error", lambda view: [view.own.masked(view.at_target(view.own.standard_error))]
+        "mean of the estimated standard error",
+        lambda view: [view.own.masked(view.at_target(view.own.standard_error))],
+        needs="errors",
     ),
     "j_rejection_rate": _mean(
         "share of samples in which the J test rejects",
         lambda view: [view.own.j_rejects],
         scope="whole",
         of="overidentified",
-        needs="residuals",
+        needs="estimates",
         share=True,
     ),
 }

@@ -1,0 +1,15 @@
+"""Arrays laid out for the kernels that work on WIDTH problems at once."""
+
+import numpy as np
+
+from estimators.linalg import Array
+
+WIDTH = 32
+
+
+def aligned(*shape: int) -> Array:
+    """An uninitialised array that starts on a cache line."""
+    size = int(np.prod(shape))
+    raw = np.empty(size + 8)
+    start = -raw.ctypes.data % 64 // 8
+    return raw[start : start + size].reshape(shape)

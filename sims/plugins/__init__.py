@@ -1,0 +1,27 @@
+"""Estimators, rules, measures and functions that users write in Python."""
+
+from sims.plugins.arguments import Data, Estimate, PairData
+from sims.plugins.registry import (
+    Plugin,
+    Plugins,
+    estimator,
+    expression_functions,
+    function,
+    load_plugins,
+    measure,
+    rule,
+)
+
+__all__ = [
+    "Data",
+    "Estimate",
+    "PairData",
+    "Plugin",
+    "Plugins",
+    "estimator",
+    "expression_functions",
+    "function",
+    "load_plugins",
+    "measure",
+    "rule",
+]

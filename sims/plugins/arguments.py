@@ -1,0 +1,56 @@
+"""What a plug-in is given, and what it may return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from estimators.linalg import Array
+
+
+@dataclass(frozen=True)
+class Data:
+    """One sample: y (n,), x (n, k) and z (n, m). A batched estimator gets a leading axis of samples on each.
+
+    x holds the regressors, then the controls. z holds the valid instruments, then the suspect ones that `use_suspect`
+    asks for. `seed` is the replication's own, for `numpy.random.default_rng`. A model with `coefficients` leaves
+    y, x and z empty. `data["name"]` is any variable, parameter or axis of the design. `clusters` numbers each row's
+    cluster from 0, if the model has clusters, and is the same in every sample. `level` is that of the intervals.
+    """
+
+    y: Array
+    x: Array
+    z: Array
+    seed: Array
+    variables: Mapping[str, Array] = field(default_factory=dict, repr=False)
+    clusters: Array | None = None
+    level: float = 0.95
+
+    def __getitem__(self, name: str) -> Array:
+        return self.variables[name]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """What an estimator may return in place of bare coefficients.
+
+    `influence` (n, k) sums to the estimation error. `interval` is (lower, upper), in place of the normal one.
+    `diagnostics` names numbers whose means a study reports.
+    """
+
+    params: Array
+    cov: Array | None = None
+    influence: Array | None = None
+    interval: tuple[Array, Array] | None = None
+    diagnostics: Mapping[str, Array | float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class PairData:
+    """What a rule sees: two estimates (t,), their covariances (t, t), the loss matrix and the sample size."""
+
+    robust: Array
+    efficient: Array
+    v_robust: Array
+    v_efficient: Array
+    cross: Array
+    loss: Array
+    n: Array

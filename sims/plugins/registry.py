@@ -1,0 +1,185 @@
+"""Registering plug-ins, loading their files, and sending them to workers."""
+
+import hashlib
+import inspect
+import pickle
+import re
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from importlib.metadata import entry_points
+from itertools import combinations
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal, TypeVar
+
+import cloudpickle
+
+from dgp import functions
+from dgp.custom import from_python
+from sims.errors import InputError
+from sims.plugins.bundle import Bundle, local_modules
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Kind = Literal["estimator", "rule", "measure", "function"]
+
+
+@dataclass(frozen=True, eq=False)
+class Plugin:
+    kind: Kind
+    name: str
+    function: Callable[..., Any]
+    batched: bool
+    #: The file that it came from, unless it was registered by the program that is running.
+    bundle: Bundle | None = None
+
+    @cached_property
+    def _own_code(self) -> tuple[str, dict[str, str], bytes]:
+        """Of a function from a script or notebook: its file, the local modules that it uses, and itself as a pickle."""
+        function = inspect.unwrap(self.function)
+        file = Path(getattr(getattr(function, "__code__", None), "co_filename", ""))
+        text = file.read_text(encoding="utf-8", errors="replace") if file.is_file() else ""
+        used = {
+            getattr(inspect.getmodule(each), "__name__", "") for each in getattr(function, "__globals__", {}).values()
+        }
+        imports = "".join(f"\nimport {name}" for name in sorted(used) if name.replace(".", "").isidentifier())
+        helpers = local_modules(text or imports, file.resolve().parent if text else Path.cwd().resolve())
+        names = (path.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for path in helpers)
+        return text, helpers, _pickled(self.function, [sys.modules[name] for name in names if name in sys.modules])
+
+    def fingerprint(self) -> str:
+        code = self.bundle.digest if self.bundle else self._own_code
+        return hashlib.sha256(repr((self.name, self.batched, code)).encode()).hexdigest()
+
+    def texts(self) -> set[str]:
+        """The names that its code may look up as `data["name"]`."""
+        sources = [text for _, text in self.bundle.files] if self.bundle else [self._own_code[0]]
+        constants = getattr(getattr(inspect.unwrap(self.function), "__code__", None), "co_consts", ())
+        found = {name for text in sources for name in re.findall(r"""\[\s*["'](\w+)["']\s*]""", text)}
+        return found if any(sources) else {each for each in constants if isinstance(each, str)}
+
+    def __reduce__(self) -> tuple[Callable[..., "Plugin"], tuple[object, ...]]:
+        if self.bundle:
+            return _from_bundle, (self.bundle, self.kind, self.name)
+        return _from_pickle, (self.kind, self.name, self._own_code[2], self.batched)
+
+
+Plugins = dict[tuple[Kind, str], Plugin]
+_registered: Plugins = {}
+_loaded: dict[Bundle, Plugins] = {}
+_loading = threading.RLock()
+
+
+def _decorator(kind: Kind, name: str | Function | None, batched: bool) -> Any:
+    def register(function: Function) -> Function:
+        label = name if isinstance(name, str) else function.__name__
+        _registered[kind, label] = Plugin(kind, label, function, batched)
+        return function
+
+    return register(name) if callable(name) else register
+
+
+def estimator(name: str | Function | None = None, *, batched: bool = False) -> Any:
+    """Register `f(data, **options)`, which returns the coefficients or an `Estimate`, as a `method`."""
+    return _decorator("estimator", name, batched)
+
+
+def rule(name: str | Function | None = None, *, batched: bool = False) -> Any:
+    """Register `f(pair, **options)`, which returns the efficient estimate's weight, as a `rule` for `average`."""
+    return _decorator("rule", name, batched)
+
+
+def measure(name: str | Function | None = None, *, batched: bool = False) -> Any:
+    """Register `f(error, **options)`, a number per replication whose mean is reported, as a measure."""
+    return _decorator("measure", name, batched)
+
+
+def function(name: str | Function | None = None) -> Any:
+    """Register `f(a, b, …)` as a function of the expression language.
+
+    It gets one sample at a time: an array (n,) for a variable, (n, k) for a vector, and no n for what is not random.
+    """
+    return _decorator("function", name, False)
+
+
+def expression_functions(plugins: Plugins) -> dict[str, "functions.Function"]:
+    return {name: from_python(name, each.function) for (kind, name), each in plugins.items() if kind == "function"}
+
+
+def _pickled(function: Callable[..., Any], helpers: list[ModuleType]) -> bytes:
+    """With the helpers as they are in memory, so that a worker needs no copy of them and uses no other version."""
+    with suppress(Exception), ExitStack() as stack:
+        for module in helpers:
+            cloudpickle.register_pickle_by_value(module)
+            stack.callback(cloudpickle.unregister_pickle_by_value, module)
+        return bytes(cloudpickle.dumps(function))
+    return bytes(cloudpickle.dumps(function))
+
+
+@lru_cache(maxsize=64)
+def _from_pickle(kind: Kind, name: str, pickled: bytes, batched: bool) -> Plugin:
+    return Plugin(kind, name, pickle.loads(pickled), batched)
+
+
+def _registered_by(bundle: Bundle) -> Plugins:
+    with _loading:
+        before = dict(_registered)
+        try:
+            _registered.clear()
+            bundle.execute()
+            _loaded[bundle] = {key: replace(plugin, bundle=bundle) for key, plugin in _registered.items()}
+            return _loaded[bundle]
+        finally:
+            _registered.clear()
+            _registered.update(before)
+
+
+def _from_bundle(bundle: Bundle, kind: Kind, name: str) -> Plugin:
+    with _loading:
+        try:
+            return (_loaded.get(bundle) or _registered_by(bundle))[kind, name]
+        except Exception as error:
+            raise InputError(
+                f"{bundle.home / bundle.files[0][0]}: the plug-in does not load on a worker: {error!r}. Install what it needs there"
+            ) from None
+
+
+def _load_file(path: Path, bundle: Bundle) -> Plugins:
+    try:
+        found = _registered_by(bundle)
+    except Exception as error:
+        places = [(frame.filename, frame.lineno) for frame in traceback.extract_tb(error.__traceback__)]
+        places += [(error.filename or "", error.lineno)] if isinstance(error, SyntaxError) else []
+        shown = {str(bundle.home / name): path.parent / name for name, _ in bundle.files}
+        file, line = next(((shown[file], line) for file, line in reversed(places) if file in shown), (path, 1))
+        raise InputError(
+            f"{file}:{line}: the plug-in does not load: {type(error).__name__}: {error}. Mend it"
+        ) from None
+    if not found:
+        raise InputError(
+            f"{path}: nothing is registered; put @sims.estimator, @sims.rule, @sims.measure or @sims.function on a function"
+        )
+    return found
+
+
+def load_plugins(files: Iterable[str | Path] = ()) -> Plugins:
+    """Those registered in this process, those of installed `sims.plugins` entry points, and those of these files."""
+    for point in entry_points(group="sims.plugins"):
+        try:
+            point.load()
+        except Exception as error:
+            raise InputError(
+                f"the installed plug-in `{point.name}` does not load: {error!r}. Mend or uninstall it"
+            ) from None
+    # Fresh objects, because a variable that a notebook's function uses may have changed since the last run.
+    plugins = {key: replace(plugin) for key, plugin in _registered.items()}
+    bundles = {Path(file): Bundle.read(Path(file)) for file in files}
+    for first, second in combinations(bundles.values(), 2):
+        first.check_beside(second)
+    for path, bundle in bundles.items():
+        plugins |= _load_file(path, bundle)
+    return plugins

@@ -1,0 +1,104 @@
+"""Names for stored work that say what it computes, so that an edit which changes no number keeps them."""
+
+from collections.abc import Callable
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import dgp
+from runners.tally import Events, Tally
+from sims.config.canonical import canonical
+from sims.config.loading import digest
+from sims.plugins import Plugins
+from sims.study.group import Group, Key, Row
+from sims.study.measures import MEASURES
+
+_SIMULATING = ("dgp", "estimators", "runners", "sims/config", "sims/estimation", "sims/study", "sims/plugins")
+
+
+@cache
+def source_digest(parts: tuple[str, ...] = _SIMULATING) -> str:
+    """Of the code and tables in these folders, and of the libraries that compute."""
+    home = Path(dgp.__file__).parent.parent
+    paths = [path for part in parts for path in sorted((home / part).rglob("*"))]
+    texts = [path.read_text(encoding="utf-8") for path in paths if path.suffix in (".py", ".jinja", ".json")]
+    return digest(texts, [version(name) for name in ("numpy", "scipy", "numba")])
+
+
+def code_digest(plugins: Plugins) -> str:
+    return digest(source_digest(), sorted((*key, plugin.fingerprint()) for key, plugin in plugins.items()))
+
+
+def experiment_id(group: Group) -> str:
+    """Of all that decides a cell's data, apart from the cell."""
+    study, functions = group.study, {key: each for key, each in group.plugins.items() if key[0] == "function"}
+    return digest(
+        code_digest(functions), canonical(study.config.dgp or study.config.limit), study.config.seed, study.block
+    )
+
+
+def _estimator_ids(group: Group) -> Callable[[str], str]:
+    @cache
+    def estimator_id(name: str) -> str:
+        method = group.lineup.methods[name]
+        members = [estimator_id(member) for member in method.members]
+        return digest(sorted(method.essence(name, group.lineup).items()), members, group.model_essence(name))
+
+    return estimator_id
+
+
+def entry_ids(group: Group) -> dict[Key, str]:
+    report, estimator_id = group.study.config.report, _estimator_ids(group)
+
+    def measure_id(row: Row) -> str:
+        measure, kind = row.measure, row.measure.kind
+        features = next((name for name, each in MEASURES.items() if each.features is kind.features), kind.about)
+        recorded = (
+            features,
+            kind.fingerprint(),
+            type(measure.statistic).__name__,
+            canonical(measure.tallied_options, False),
+        )
+        base = estimator_id(report.baseline) if kind.relative and report.baseline else None
+        return digest(recorded, row.index, base, report.confidence)
+
+    return {
+        entry: digest(
+            entry[0],
+            estimator_id(entry[1]),
+            measure_id(group.tallied[entry]) if entry[0] == "measure" else report.confidence * (entry[0] == "draws"),
+        )
+        for entry in group.entries
+    }
+
+
+def _blame(group: Group, estimator: str) -> dict[str, str]:
+    """The notes that name a member, and what they are stored as."""
+    return {f"`{name}` failed": f"member {i} failed" for i, name in enumerate(group.lineup.methods[estimator].members)}
+
+
+def as_stored(group: Group, tally: Tally, ids: dict[Key, str]) -> Tally:
+    stored: Tally = {}
+    for key, record in tally.items():
+        if key[0] == "note":
+            _, name, kind, message, *source = key
+            stored[ids[tuple(source) or key[:2]], kind, _blame(group, name).get(message, message)] = record
+        else:
+            stored[(ids[key],) if key[0] == "measure" else (ids[key[:2]], key[2])] = record
+    return stored
+
+
+def as_named(group: Group, stored: Tally, ids: dict[Key, str]) -> Tally:
+    """A note that several of an estimator's measures make is counted once."""
+    tally, entries = Tally(), dict[str, list[Key]]()
+    for entry, name in ids.items():
+        entries.setdefault(name, []).append(entry)
+    for (name, *rest), record in stored.items():
+        for entry in entries[name]:
+            if not isinstance(record, Events):
+                tally[*entry, *rest] = record
+                continue
+            messages = {stored: message for message, stored in _blame(group, entry[1]).items()}
+            key = "note", entry[1], rest[0], messages.get(rest[1], rest[1])
+            tally[key] = record.either(tally.get(key, record))
+    return tally

@@ -1,0 +1,79 @@
+"""A group's work as jobs for the runner: one for each part that the store holds, or lacks."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.linalg import Array
+from runners.blocks import Job
+from runners.errors import BackendError
+from runners.shelves import Catalogue, Shelf, assembled
+from runners.tally import Tally
+from sims.config.loading import Study, digest
+from sims.plugins import Plugins
+from sims.study.group import Group, Key
+from sims.study.identity import as_named, as_stored, entry_ids, experiment_id, source_digest
+
+_built: dict[str, Group] = {}
+
+
+@dataclass(frozen=True)
+class _Simulate:
+    """What travels to a worker, which builds the group again from it and reads no file."""
+
+    key: str
+    kind: type[Group]
+    study: Study
+    cells: Array
+    fixed: frozenset[str]
+    plugins: Plugins
+    diagnostics: Mapping[str, Sequence[str]]
+    ids: dict[Key, str]
+    source: str
+
+    def __call__(self, block: int, count: int) -> Tally:
+        if source_digest() != self.source:
+            raise BackendError("a worker has other versions of averaging-sims, numpy, scipy or numba; install the same")
+        with self.study.source.located():
+            if (group := _built.get(self.key)) is None:
+                group = self.kind(self.study, self.cells, self.fixed, self.plugins)
+                group.add_diagnostics(self.diagnostics)
+                _built.clear()
+                _built[self.key] = group
+            tally = group.simulate(block, count, self.ids)
+        order = np.argsort(self.study.grid.hashes(self.cells))
+        return as_stored(
+            group, {key: record.for_cells(len(order)).take(order) for key, record in tally.items()}, self.ids
+        )
+
+
+class Work:
+    def __init__(self, group: Group, catalogue: Catalogue) -> None:
+        self.group, study = group, group.study
+        self._ids, self._hashes = entry_ids(group), study.grid.hashes(group.cells)
+        self._whole = Shelf.of(experiment_id(group), self._hashes, self._ids.values())
+        shelves = catalogue.cover(self._whole, study.config.replications, study.block)
+        self.jobs = {self._job(shelf): shelf for shelf in shelves}
+        self._done: list[tuple[Shelf, Tally]] = []
+
+    def _job(self, shelf: Shelf) -> Job:
+        group, study = self.group, self.group.study
+        cells, entry_of = group.cells[np.isin(self._hashes, shelf.cells)], {id: key for key, id in self._ids.items()}
+        ids = {entry_of[name]: name for name in shelf.entries}
+        key = digest(shelf.key, study.numbers, type(group).__name__, sorted(group.fixed))
+        parts = type(group), study, cells, frozenset(group.fixed), group.plugins, group.diagnostics, ids
+        return Job(shelf.key, _Simulate(key, *parts, source_digest()), study.config.replications, study.block)
+
+    def cost(self, job: Job) -> float:
+        """A rough weight of one replication."""
+        return self.group.cost * len(self.jobs[job].cells) / len(self._hashes)
+
+    def finish(self, job: Job, tally: Tally) -> Tally | None:
+        """The group's own tally, once every job is in."""
+        self._done.append((self.jobs[job], tally))
+        if len(self._done) < len(self.jobs):
+            return None
+        places, whole = np.searchsorted(self._whole.cells, self._hashes), assembled(self._done)
+        self._done = []
+        return as_named(self.group, {key: record.take(places) for key, record in whole.items()}, self._ids)

@@ -1,0 +1,189 @@
+"""An estimation whose fits and efficient covariances come from the kernel."""
+
+from collections.abc import Callable, Iterator, Mapping
+from functools import cache, cached_property, partial
+from typing import cast
+
+import numpy as np
+
+from estimators.fit import Errors, Fit, NeedsSamples
+from estimators.kernels.added_moments import Extender, Extension, Extra, Partialled, partial_out
+from estimators.kernels.affine import affine
+from estimators.linalg import Array, square_root
+from estimators.moments import Observations
+from estimators.pair import Focus, Joint, Pair, weighted_trace
+from sims.estimation.covariances import Covariance, JointEstimate
+from sims.estimation.estimation import Estimation, Memo
+from sims.estimation.layout import Layout
+from sims.estimation.lineup import Lineup
+from sims.estimation.method import OnSample, Weighting
+from sims.study.tuned.fits import ExtendedFit, ExtendedTwoStageFit, SharedFit, product_moments
+from sims.study.tuned.shared import Shared, replications_last
+
+#: A run of the kernel: its weighting, the suspects added, and whose gain it gives: "loss", "targets" or "coefficients".
+Run = tuple[Weighting, tuple[int, ...], str]
+#: What each run has been asked for, so that later ones give it at once.
+Extras = dict[Run, frozenset[Extra]]
+
+
+class _NoSamples(Mapping[Layout, Observations]):
+    def __getitem__(self, layout: Layout) -> Observations:
+        raise NeedsSamples
+
+    def __iter__(self) -> Iterator[Layout]:
+        raise NeedsSamples
+
+    def __len__(self) -> int:
+        raise NeedsSamples
+
+
+class _EfficientPair(Pair):
+    """The covariance of the difference is the gain, so its trace gives all the others."""
+
+    extension: Callable[..., Extension]
+    robust_cov: Array
+
+    @cached_property
+    def gain(self) -> Array:
+        return self.extension().gain
+
+    @cached_property
+    def top_gain(self) -> Array:
+        return self.extension("top_gain").top_gain
+
+    @cached_property
+    def hedge(self) -> Array:
+        return self.gain
+
+    @cached_property
+    def noise(self) -> Array:
+        return self.gain
+
+    @cached_property
+    def robust_risk(self) -> Array:
+        return weighted_trace(self.robust_cov, self.loss)
+
+    @cached_property
+    def efficient_risk(self) -> Array:
+        return self.robust_risk - self.gain
+
+
+class TunedEstimation(Estimation):
+    def __init__(self, lineup: Lineup, shared: Shared, extras: Extras, loadings: Array) -> None:
+        super().__init__(lineup, _NoSamples())
+        self._shared, self._extras, self._loadings = shared, extras, loadings
+        self._runs, self._gaps = (
+            dict[Run, tuple[frozenset[Extra], Extension]](),
+            Memo[tuple[str, str], tuple[Array, Array]](),
+        )
+
+    @property
+    def seeds(self) -> Array:
+        return self._shared.arrays("seeds", lambda piece: [piece.sample.seeds])[0]
+
+    def release(self) -> None:
+        super().release()
+        self._runs.clear()
+        self._gaps.clear()
+
+    def _partialled(self, weighting: Weighting) -> Partialled:
+        return Partialled(
+            *self._shared.arrays(weighting, lambda on: partial_out(on.every, on.valid, on.omega(weighting)))
+        )
+
+    def _extender(self, weighting: Weighting, scale: str) -> Extender:
+        focus, loss, partialled = self.layout.focus, self.layout.loss, self._partialled(weighting)
+        if scale == "reach":
+            return Extender(partialled, len(self.layout.columns), for_reach=True)
+        root = None if scale == "coefficients" else focus.matrix
+        if scale == "loss" and loss is not None and focus.function is None:
+            root = square_root(loss)[0].T @ focus.gradient(np.zeros(focus.size))
+        return Extender(partialled, focus.size, root)
+
+    def _extension(self, weighting: Weighting, name: str, scale: str = "loss", *wanted: Extra) -> Extension:
+        if self.layout.loss is None and (
+            scale == "targets" or (scale == "coefficients" and self.layout.focus.is_whole)
+        ):
+            scale = "loss"
+        run = weighting, self.lineup.suspects(name), scale
+        if run not in self._runs or not self._runs[run][0].issuperset(wanted):
+            extras = self._extras[run] = self._extras.get(run, frozenset()).union(wanted)
+            extender = self._shared.once((weighting, scale), partial(self._extender, weighting, scale))
+            self._runs[run] = extras, extender.extend(self._loadings[:, run[1]], extras)
+        return self._runs[run][1]
+
+    def fit_to_data(self, method: OnSample, name: str) -> Fit:
+        layout, suspects, weighting = self.layout, self.lineup.suspects(name), method.offers.tuned
+        if self.lineup.layout_of(name) is not layout or (suspects and weighting is None):
+            raise NeedsSamples
+        moments = product_moments(
+            self._shared, layout.n, len(layout.columns), layout.valid, self._loadings[:, suspects]
+        )
+        if weighting is None or not suspects:
+            return SharedFit(self._shared, name, moments)
+        kind = ExtendedTwoStageFit if weighting == Weighting() else ExtendedFit
+        reach = partial(self._extension, weighting, name, "reach", "reach")
+        return kind(
+            self._shared, weighting, cast(Errors, method.error_kind), moments, self._extension(weighting, name), reach
+        )
+
+    def _is_shared(self, name: str) -> bool:
+        return isinstance(self.fit(name), SharedFit)
+
+    def _weighting(self, robust: str, efficient: str, covariance: Covariance) -> Weighting | None:
+        """If the kernel gives the pair's covariance. Ω at a 2SLS estimate is also that of GMM from that first step."""
+        weighting = covariance.weighting(robust)
+        if weighting is None or not self._is_shared(robust) or not isinstance(self.fit(efficient), ExtendedFit):
+            return None
+        if self.fit(robust).weighted_moments and self.lineup.methods[robust].offers.tuned == Weighting():
+            return Weighting("2sls", centred=weighting.centred)
+        return weighting
+
+    def _robust_cov(self, weighting: Weighting) -> Array:
+        size = self.layout.focus.size
+        return self._partialled(weighting).bread[:, :size, :size]
+
+    def _joint(self, weighting: Weighting, efficient: str, robust_cov: Array, scale: str) -> Joint:
+        gain = self._extension(weighting, efficient, scale, "gain_matrix").matrix
+        return Joint.of_gain(replications_last(robust_cov)[None], gain)
+
+    def joint(self, robust: str, efficient: str, covariance: Covariance) -> JointEstimate:
+        key = robust, efficient, covariance
+        if self._is_shared(robust) and self._is_shared(efficient):
+            *joint, bias = self._shared.of_fits(key, lambda on: _with_cores(on.joint(*key)))
+            return JointEstimate(Joint(*joint), bias)
+        if (weighting := self._weighting(*key)) is None:
+            return super().joint(*key)
+        whole = self._joint(weighting, efficient, self._robust_cov(weighting), "coefficients")
+        return JointEstimate(whole, self._extension(weighting, efficient).params - self.coefficients(robust))
+
+    def _gap(self, robust: str, efficient: str) -> tuple[Array, Array]:
+        """The step and its squared length, in one pass."""
+        first, second = self.coefficients(robust), self.coefficients(efficient)
+        return self._gaps.once((robust, efficient), lambda: affine(-first, np.ones((1, 1)), second))
+
+    def step(self, robust: str, efficient: str) -> Array:
+        return self._gap(robust, efficient)[0]
+
+    def make_pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus) -> Pair:
+        weighting, layout = self._weighting(robust, efficient, covariance), self.layout
+        if weighting is None or focus is not layout.focus or focus.function:
+            return super().make_pair(robust, efficient, covariance, focus)
+        first, second = (focus.value(self.coefficients(name)) for name in (robust, efficient))
+        robust_cov = self._shared.once(
+            (weighting, "targets' covariance"), lambda: focus.covariance(self._robust_cov(weighting), first)
+        )
+        joint = cache(partial(self._joint, weighting, efficient, robust_cov, "targets"))
+        pair = _EfficientPair(first, second, joint, layout.loss, layout.n, self.fit(efficient))
+        pair.extension, pair.robust_cov = partial(self._extension, weighting, efficient, "loss"), robust_cov
+        pair.most_rank = self.lineup.most_rank(robust, efficient)
+        if focus.is_whole and layout.loss is None:
+            pair.difference, pair.distance = self._gap(robust, efficient)
+        if covariance.estimates_bias:
+            pair.estimate_bias = lambda: focus.value(self._extension(weighting, efficient).params) - first
+        return pair
+
+
+def _with_cores(estimate: JointEstimate) -> list[tuple[Array, int]]:
+    joint = estimate.joint
+    return [(joint.robust, 2), (joint.efficient, 2), (joint.cross, 2), (estimate.bias, 1)]

@@ -1,0 +1,195 @@
+"""Fits that have cross-products in place of observations."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TypeVar, cast
+
+import numpy as np
+
+from estimators import gmm
+from estimators.cross_products import ProductMoments, at_residuals, fourth_order, residual_weights
+from estimators.fit import Errors, Fit, LinearFit, NeedsSamples, Note
+from estimators.kernels.added_moments import Extension, partialled_rows
+from estimators.linalg import Array, dot, gram, matvec
+from estimators.sample import LinearMoments
+from sims.estimation.estimation import Estimation
+from sims.estimation.method import Weighting
+from sims.study.tuned.shared import Shared, Slice
+
+#: Fourth-order products of one replication, beyond which a block's would crowd the memory.
+_MOST_PRODUCTS = 100_000
+Fact = TypeVar("Fact")
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Rows (replications, n, columns) that an estimator's influence is a mixture of.
+
+    They are an estimator's own, those of every extension under a weighting, or else the instruments and the basis.
+    """
+
+    of: str | Weighting | None
+
+    def rows(self, piece: Slice) -> Array:
+        if isinstance(self.of, Weighting):
+            return partialled_rows(piece.every, piece.valid, piece.omega(self.of))
+        return piece.every.z if self.of is None else cast(Array, _linear(piece.on, self.of).rows[0])
+
+
+def _linear(on: Estimation, name: str) -> LinearFit:
+    fit = on.fit(name)
+    if not isinstance(fit, LinearFit) or not fit.plain_residuals or fit.params.shape[-1] != len(on.layout.columns):
+        raise NeedsSamples
+    if np.any(fit.terms != fit.params.shape[-1]):
+        raise NeedsSamples
+    return fit
+
+
+def _fourth(shared: Shared, left: Frame, right: Frame) -> Array:
+    def products(piece: Slice) -> list[Array]:
+        first = left.rows(piece)
+        second = first if left == right else right.rows(piece)
+        if piece.residual_parts.shape[-1] ** 2 * first.shape[-1] * second.shape[-1] > 2 * _MOST_PRODUCTS:
+            raise NeedsSamples
+        return [fourth_order(piece.residual_parts, first, second)]
+
+    return shared.arrays(("fourth order", left, right), products)[0]
+
+
+def _second(shared: Shared) -> tuple[Array, ...]:
+    return shared.arrays("second order", lambda piece: (piece.origin, piece.every.zx, piece.every.zy, piece.every.zz))
+
+
+def product_moments(shared: Shared, n: int, size: int, valid: int, loadings: Array) -> ProductMoments:
+    cells, added, basis = loadings.shape
+    mixing = np.zeros((cells if added else 1, 1, valid + added, valid + basis))
+    mixing[..., :valid, :valid], mixing[:, 0, valid:, valid:] = np.eye(valid), loadings[: len(mixing)]
+    return ProductMoments(n, size, mixing, partial(_second, shared), partial(_fourth, shared, Frame(None), Frame(None)))
+
+
+class _ProductFit(LinearFit):
+    """Its influence is `mixing` (cells, replications, k, columns), or else the identity, times its `frame`."""
+
+    shared: Shared
+    frame: Frame
+    moments: LinearMoments
+
+    @property
+    def mixing(self) -> Array | None:
+        return None
+
+    @cached_property
+    def rows(self) -> Array:
+        raise NeedsSamples
+
+    @cached_property
+    def residuals(self) -> Array:
+        raise NeedsSamples
+
+    @cached_property
+    def _weights(self) -> Array:
+        return residual_weights(self.all_params, self.shared.arrays("origin", lambda piece: [piece.origin])[0])
+
+    @cached_property
+    def residual_squares(self) -> Array:
+        [products] = self.shared.arrays("residual products", lambda piece: [gram(piece.residual_parts)])
+        return dot(self._weights, matvec(products, self._weights))
+
+    def sandwich(self, source: LinearFit, other: tuple[LinearFit, LinearFit], size: int) -> Array:
+        first, right, second = cast(Sequence[_ProductFit], (source, *other))
+        left_mixing, right_mixing = (None if fit.mixing is None else fit.mixing[..., :size, :] for fit in (self, right))
+        kinds, n, terms = {first.errors, second.errors}, self.moments.n, first.all_params.shape[-1]
+        if kinds == {"classical"}:
+            frames = self.frame, right.frame
+            [cov] = self.shared.arrays(frames, lambda piece: [frames[0].rows(piece).mT @ frames[1].rows(piece)])
+            cov = cov if left_mixing is None else left_mixing @ cov
+            cov = cov if right_mixing is None else cov @ right_mixing.mT
+            scale = np.sqrt(first.residual_squares * second.residual_squares)[..., None, None] / (n - terms)
+            return cast(Array, scale * cov[..., :size, :size])
+        if not kinds <= {"hc0", "hc1"}:
+            raise NeedsSamples
+        products = _fourth(self.shared, self.frame, right.frame)
+        cov = at_residuals(products, first._weights, second._weights, left_mixing, right_mixing)[..., :size, :size]
+        corrected = sum(each.errors == "hc1" for each in (first, second))
+        return cov * self.dependence.small_sample(n, np.asarray(terms)) ** (corrected / 2) if corrected else cov
+
+
+class SharedFit(_ProductFit):
+    """Of an estimator that uses no suspect instrument, and so is the same in every cell."""
+
+    def __init__(self, shared: Shared, name: str, moments: LinearMoments) -> None:
+        self.shared, self.frame, self.moments, self._name = shared, Frame(name), moments, name
+        super().__init__(self._own("params", 1), shared.notes((name, "notes"), lambda piece: piece.on.fit(name).notes))
+        self.errors, has_extras = self._fact("errors", lambda fit: (fit.errors, bool(fit.diagnostics or fit.interval)))
+        if has_extras:
+            raise NeedsSamples
+
+    def _own(self, attribute: str, core: int) -> Array:
+        name = self._name
+        return self.shared.of_fits((name, attribute), lambda on: [(getattr(on.fit(name), attribute), core)])[0]
+
+    def _fact(self, key: Hashable, read: Callable[[Fit], Fact]) -> Fact:
+        name = self._name
+        return self.shared.get((name, key), lambda piece: read(piece.on.fit(name)), lambda parts: parts[0])
+
+    @cached_property
+    def cov(self) -> Array:
+        return self._own("cov", 2)
+
+    @cached_property
+    def sandwich_cov(self) -> Array:
+        name = self._name
+        return self.shared.of_fits((name, "sandwich"), lambda on: [(_linear(on, name).sandwich_cov, 2)])[0]
+
+    @cached_property
+    def j_stat(self) -> Array:
+        return self._own("j_stat", 0)
+
+    @property
+    def j_df(self) -> int:
+        return self._fact("j_df", lambda fit: fit.j_df)
+
+    @cached_property
+    def missed_minimum(self) -> Array:
+        return self._own("missed_minimum", 0)
+
+    @property
+    def weighted_moments(self) -> LinearMoments:
+        count = self._fact("moments", lambda fit: fit.weighted_moments.overidentification)
+        if count != self.moments.overidentification:
+            raise NeedsSamples
+        return self.moments
+
+
+class ExtendedFit(_ProductFit, gmm.MomentFit):
+    """GMM with suspect instruments, from the kernel. `reach` runs that again for all that the covariance needs."""
+
+    def __init__(
+        self,
+        shared: Shared,
+        weighting: Weighting,
+        errors: Errors,
+        moments: LinearMoments,
+        extension: Extension,
+        reach: Callable[[], Extension],
+    ) -> None:
+        super().__init__(extension.params, moments, extension.j_stat)
+        self.shared, self.frame, self.errors, self._reach = shared, Frame(weighting), errors, reach
+        self.notes = [Note(gmm.SINGULAR_FIT, np.isnan(extension.j_stat))]
+
+    @property
+    def all_params(self) -> Array:
+        return self._reach().params
+
+    @cached_property
+    def mixing(self) -> Array:
+        """In memory the replications come first, as `at_residuals` walks through them."""
+        cells, replications, size, basis = self._reach().matrix.shape
+        mixing = np.empty((replications, cells, size, size + basis)).swapaxes(0, 1)
+        mixing[..., :size], mixing[..., size:] = np.eye(size), self._reach().matrix
+        return mixing
+
+
+class ExtendedTwoStageFit(ExtendedFit, gmm.TwoStageFit):
+    pass

@@ -1,0 +1,120 @@
+"""A group on the tuned path."""
+
+from collections.abc import Collection, Iterable, Iterator
+from functools import cached_property, partial
+from typing import cast
+
+import numpy as np
+
+from dgp.functions import FUNCTIONS
+from dgp.graph import call
+from dgp.linear import LinearForm, linear_form
+from estimators.fit import NeedsSamples
+from estimators.linalg import Array
+from runners.tally import Tally, join_cells
+from sims.config.loading import Study
+from sims.estimation.estimation import Estimation
+from sims.estimation.models.linear import LinearModel
+from sims.plugins import Plugins
+from sims.study.group import Key
+from sims.study.sampling import SLICE_VALUES, SampleGroup
+from sims.study.tuned.estimation import Extras, TunedEstimation
+from sims.study.tuned.shared import Recipes, Shared, Slice
+
+#: Cell-replications in one call of the kernel, and in one that gives matrices.
+_BATCH, _MATRIX_BATCH = 32_000, 8_000
+_TUNED = "tuned: only the suspect instruments' loadings change from cell to cell"
+
+
+def obstacle(group: SampleGroup) -> str | None:
+    """Why no estimator of the group can do without every cell's samples, if that is so."""
+    lineup, layout = group.lineup, group.lineup.layout
+    if not group.models.study.structure.is_plain:
+        return "the model keeps some rows only, or has dependent rows, effects or weights"
+    if not len(layout.columns) <= layout.valid <= group.n - len(layout.suspects(True)):
+        return "there are more instruments than observations, or too few valid ones"
+    able = [name for name, method in lineup.methods.items() if method.offers.tuned and name not in lineup.own]
+    return None if any(map(lineup.suspects, able)) else "only 2sls and gmm have a tuned form for suspect instruments"
+
+
+def suspect_form(group: SampleGroup) -> LinearForm | None:
+    return linear_form(call(FUNCTIONS["concat"], cast(LinearModel, group.models.study).suspect.nodes))
+
+
+class TunedGroup(SampleGroup):
+    def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
+        super().__init__(study, cells, fixed, plugins)
+        self.model, self._form = cast(LinearModel, self.models.study), cast(LinearForm, suspect_form(self))
+        self.path = _TUNED
+        self._recipes: Recipes = {}
+        self._extras: Extras = {}
+        self._tunable: dict[frozenset[Key], set[Key]] = {}
+
+    @property
+    def cost(self) -> float:
+        return len(self._loadings[0]) + 10 * self.n if self.path == _TUNED else super().cost
+
+    @cached_property
+    def _loadings(self) -> tuple[Array, Array]:
+        """The distinct loadings, and which of them each cell has."""
+        loadings = self._form.loadings(self.design.axes(slice(None)))
+        loadings = np.broadcast_to(loadings, (len(self.cells), *loadings.shape[1:]))
+        distinct, of_cell = np.unique(loadings, axis=0, return_inverse=True)
+        return distinct, of_cell.ravel()
+
+    def _slices(self, block: int, count: int) -> Iterator[Slice]:
+        for draws, seeds in self.slices(block, count, max(1, SLICE_VALUES // 4 // (self.n * self.width))):
+            sample = self.model.with_lookup(self.model.sample(draws, seeds, self._form.basis), draws, every_cell=False)
+            on = Estimation(self.lineup, {self.lineup.layout: sample})
+            yield Slice(sample, on, self._loadings[0].shape[-1], partial(self.faults, [sample], draws))
+
+    def _tuned(self, loadings: Array, shared: Shared, block: int, count: int, wanted: Collection[Key]) -> Tally:
+        truth, parts = self.targets.true_values(self.design, slice(1)), []
+        faults = partial(shared.notes, "faults", lambda piece: piece.faults())
+        chunk = max(1, (_MATRIX_BATCH if set().union(*self._extras.values()) - {"top_gain"} else _BATCH) // count)
+        for start in range(0, len(loadings), chunk):
+            some = loadings[start : start + chunk]
+            observed = self.observe(TunedEstimation(self.lineup, shared, self._extras, some), truth, faults, wanted)
+            parts.append((len(some), self.tally([(count, observed)], block * self.study.block)))
+        return join_cells(parts)
+
+    def _passes(self, wanted: Collection[Key], shared: Shared) -> bool:
+        try:
+            self._tuned(self._loadings[0][:1], shared, 0, 1, wanted)
+        except NeedsSamples:
+            return False
+        return True
+
+    def tunable(self, wanted: Collection[Key]) -> set[Key]:
+        """Found by trying. The trial also notes what those entries ask of the samples, which is then found in one pass."""
+        if (key := frozenset(wanted)) not in self._tunable:
+            slices, found = list(self._slices(0, 1)).__iter__, set(wanted)
+            if not self._passes(found, Shared(slices, self._recipes)):
+                trial = Shared(slices, {})
+                found = {entry for entry in wanted if self._passes({entry}, trial)}
+                self._recipes, self._extras = {}, {}
+                self._passes(found, Shared(slices, self._recipes))
+            self._tunable[key] = found
+        return self._tunable[key]
+
+    def simulate(self, block: int, count: int, wanted: Collection[Key] | None = None) -> Tally:
+        (distinct, of_cell), wanted = self._loadings, self.entries if wanted is None else wanted
+        with np.errstate(all="ignore"):
+            tunable = self.tunable(wanted)
+            try:
+                shared = Shared(partial(self._slices, block, count), self._recipes)
+                tally = self._tuned(distinct, shared, block, count, tunable)
+            except NeedsSamples:  # a plug-in may ask for more in some samples than it did in the trial
+                return super().simulate(block, count, wanted)
+        rest = set(wanted) - tunable
+        return {key: record.take(of_cell) for key, record in tally.items()} | (
+            super().simulate(block, count, rest) if rest else {}
+        )
+
+    def rehearse(self) -> None:
+        with np.errstate(all="ignore"):
+            rest = [entry for entry in self.entries if entry not in self.tunable(self.entries)]
+        if rest:
+            super().rehearse()
+            names = ", ".join(dict.fromkeys(entry[1] for entry in rest))
+            self.path = f"{_TUNED}; plain for some or all results of {names}, which need each cell's own samples"
