@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sims.config.loading import load_study
+from sims.plugins import load_plugins
 from sims.study.plan import plan
 from sims.study.sampling import SampleGroup
 
@@ -19,13 +20,13 @@ class Row:
     aim: str
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The best of a few runs."""
+def seconds(work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.process_time) -> float:
+    """The best of a few runs, in this process's CPU time unless another clock is given."""
     times = []
     for _ in range(repeats):
-        start = time.perf_counter()
+        start = clock()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(clock() - start)
     return min(times)
 
 
@@ -39,6 +40,15 @@ def speed_up(task: str, ours: float, reference: str, theirs: float, aim: int) ->
 
 
 def group_of(study: str, overrides: dict[str, Any]) -> SampleGroup:
-    [group] = plan(load_study(study, overrides), {})
+    [group] = plan(load_study(study, overrides), load_plugins())
     assert isinstance(group, SampleGroup)
     return group
+
+
+def per_cell_replication(group: SampleGroup, replications: int, repeats: int = 3) -> float:
+    return seconds(lambda: group.simulate(0, replications), repeats) / replications / len(group.cells)
+
+
+def cost(task: str, ours: float, reference: str, theirs: float, aim: str) -> Row:
+    """A ratio of which less is better."""
+    return Row(task, duration(ours), f"{reference}: {duration(theirs)}", ours / theirs, aim)

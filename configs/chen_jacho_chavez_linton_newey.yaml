@@ -1,5 +1,6 @@
 extends: base/newey.yaml
 title: Newey's endogenous dummy (Tables 1 and 2)
+question: Does averaging many exactly identified IV estimators match Newey's series estimator?
 description: >
   With τ = 2 both estimators are the same exactly identified IV estimator, which has no finite moments: its SD and RMSE,
   and their standard errors, do not settle as replications grow. Read the median measures beside them.

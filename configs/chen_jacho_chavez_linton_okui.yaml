@@ -1,4 +1,5 @@
 title: Okui's many instruments (Tables 3 and 4)
+question: With many instruments, does an average of simple IV estimators beat 2SLS?
 description: >
   Thirty exactly identified estimators are averaged with inverse-variance weights, which recover the tables. With more
   instruments than observations, 2SLS is OLS.

@@ -1,4 +1,5 @@
 title: "On uniform asymptotic risk of averaging GMM estimators: Table 1 and the figures"
+question: Does averaging two GMM estimators lower the risk however invalid the extra instruments are?
 paper: Cheng, Liao and Shi (2019)
 
 parts:

@@ -1,5 +1,6 @@
 extends: base/cheng_liao_shi_limit.yaml
 title: The limit experiment of S3
+question: What is the average's asymptotic risk in design S3?
 
 grid:
   omega: [{directions: binary, size: 5}, {directions: polar, size: 5}]

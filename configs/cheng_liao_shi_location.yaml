@@ -1,4 +1,5 @@
 title: The Gaussian location model (Appendix A)
+question: With exactly normal estimates, how many dimensions does averaging need to dominate?
 description: X ~ N(θ, I) is the robust estimate, and its mean with Y ~ N(θ + d, I) the efficient one.
 paper: Cheng, Liao and Shi (2019)
 seed: 2019

@@ -1,5 +1,6 @@
 extends: cheng_liao_shi_s2.yaml
 title: Design S2 with the algorithm as printed
+question: Does the algorithm as printed give the paper's Table 1?
 description: >
   An identity-weighted first step on the valid moments gives the centred Ω that weights both estimators.
   The samples are those of cheng_liao_shi_s2.

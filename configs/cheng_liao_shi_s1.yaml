@@ -1,5 +1,6 @@
 extends: cheng_liao_shi_s2.yaml
 title: "Design S1: six endogenous regressors and skewed errors"
+question: Does the average dominate when the errors are skewed?
 
 dgp:
   draws:

@@ -1,5 +1,6 @@
 extends: base/cheng_liao_shi.yaml
 title: "Design S2: six endogenous regressors and normal errors"
+question: Does the average dominate when the errors are normal?
 
 dgp:
   parameters:

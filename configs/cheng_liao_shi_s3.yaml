@@ -1,5 +1,6 @@
 extends: base/cheng_liao_shi.yaml
 title: "Design S3: one endogenous regressor, where the dominance condition fails"
+question: How much can the average lose when its dominance condition fails?
 
 grid:
   omega: [{directions: binary, size: 5}, {directions: polar, size: 5}]

@@ -1,5 +1,6 @@
 extends: base/scalar_limit.yaml
 title: The change in risk Δ(g) (Theorem 2.2)
+question: How much can the empirical-MSE rule gain and lose, as the efficient estimate's bias grows?
 
 report:
   headline: delta

@@ -1,5 +1,6 @@
 extends: base/scalar_example.yaml
 title: A regression discontinuity
+question: Does combining a local and a global fit help in a regression discontinuity?
 description: The local linear estimate uses a triangular kernel with bandwidth n^(−1/5); the global one fits a line on each side.
 
 grid:

@@ -1,5 +1,6 @@
 extends: base/scalar_example.yaml
 title: OLS with 2SLS
+question: Does combining OLS with 2SLS beat 2SLS alone?
 
 grid:
   n: [250, 1000]

@@ -1,5 +1,6 @@
 extends: base/scalar_limit.yaml
 title: The pre-test family (Proposition 3.1)
+question: Is anything gained by testing before combining?
 
 grid:
   lambda: [0.1, 0.25, 0.5, 1, 2, 3.84, 6.63, 10]

@@ -1,5 +1,6 @@
 extends: base/scalar_limit.yaml
 title: Estimators with different rates, and Λ(g, μ) (Theorem 3.2)
+question: Does the rule still help when the robust estimator is slower, and biased too?
 description: >
   On the slower estimator's scale the faster one has no variance. Ten scrambled repeats of 10⁶ points make the paper's
   10⁷ Halton draws. The paper looks at g ≥ 0 only, where the biases have one sign; the table also shows all g.

@@ -1,5 +1,6 @@
 extends: base/scalar_example.yaml
 title: A stratified experiment
+question: Does combining fixed effects with the stratified estimator help?
 description: >
   Fixed effects weight strata by the variance of treatment, so they miss the average effect when effects differ with
   it. Weighting by the strata's own treated shares does not. A sample with a stratum all in one arm counts as failed.

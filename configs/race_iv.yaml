@@ -1,5 +1,6 @@
 extends: base/race.yaml
 title: "A scalar design: OLS with 2SLS"
+question: Which rule has the least risk when OLS may be biased?
 description: The design of de_chaisemartin_iv. With x as its own suspect instrument, 2SLS is OLS and has a J statistic.
 
 grid:

@@ -1,5 +1,6 @@
 extends: base/race.yaml
 title: "A scalar design: Tian's splines, with CUE"
+question: Which rule has the least risk in Tian's design?
 description: Tian's design with p = 5, γ = 0.4 and n = 250.
 
 grid:

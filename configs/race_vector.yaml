@@ -1,8 +1,9 @@
 extends: base/race.yaml
 title: "A vector design: S2"
+question: Which rule has the least risk over six coefficients?
 description: >
   Cheng, Liao and Shi's S2 at n = 250, with three of the six suspect instruments turning invalid. The empirical-MSE
-  rules, FMAC and FMLC are defined for one coefficient and cannot run here; the general weight is the first one's vector form.
+  and adaptive rules, FMAC and FMLC are defined for one coefficient and cannot run here; the general weight is the first one's vector form.
 
 grid:
   n: [250]
@@ -28,6 +29,8 @@ estimators:
   james_stein: {method: average, robust: robust, efficient: efficient, rule: james_stein}
   empirical_mse: null
   lambda_pretest: null
+  adaptive: null
+  soft_threshold: null
   fmac: null
   fmlc: null
 

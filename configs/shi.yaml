@@ -1,4 +1,5 @@
 title: "An averaging estimator for two-step M-estimation in semiparametric models: Table 1 and the figures"
+question: Does averaging a semiparametric with a parametric estimator lower the risk, and can one still test?
 paper: Shi (2024)
 
 parts:
@@ -90,7 +91,7 @@ report:
           0.1% below and 0.5% above them, which is still beyond Monte Carlo error in 24 of the 27.
       - cells: {inference: two_step, measure: power, rho: 0.05}
         evidence: >
-          The two-step power at ρ = 0.05 is 24.6% against our 27.1%, just beyond four standard errors. The reading behind
+          The two-step power at ρ = 0.05 is 24.6% against our 27.2%, just beyond four standard errors. The reading behind
           that column is inferred from its numbers, and was not tuned further.
 
   readings:

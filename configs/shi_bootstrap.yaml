@@ -1,5 +1,6 @@
 extends: base/shi.yaml
 title: The partially linear model, with weights from the truncated bootstrap
+question: Do weights from the bootstrap do as well as those from influence functions?
 replications: 1000
 block: 25
 

@@ -1,5 +1,6 @@
 extends: base/shi.yaml
 title: The partially linear model, with weights from influence functions
+question: How do the average and its intervals fare as the parametric model turns wrong?
 
 estimators:
   naive: &pair {method: average, robust: semiparametric, efficient: parametric, rule: general}

@@ -1,5 +1,6 @@
 extends: base/tian.yaml
 title: "Focused moment selection for CUE: Figures 1 to 7"
+question: Does a focused criterion choose well between a valid and a full set of moments?
 description: >
   CUE has no moments, so its RMSE is driven by the few estimates on the edge of Θ = θ₀ ± 10. The table of edge shares
   and the figure of median errors show what the RMSE hides.

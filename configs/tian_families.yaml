@@ -1,5 +1,6 @@
 extends: base/tian.yaml
 title: EL and ET beside CUE, and the focused criteria beside each other
+question: Do the results for CUE carry over to EL and ET, and to other focused criteria?
 replications: 1000
 
 grid:

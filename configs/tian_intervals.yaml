@@ -1,5 +1,6 @@
 extends: base/tian.yaml
 title: Naive and conservative intervals after FMSC selection (Section 3.2)
+question: Do intervals still cover after selection?
 description: >
   The conservative interval is as good as the valid estimator's own normal approximation, which is poor in small samples
   of this design: even the valid CUE's interval covers too little.

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
-from scipy.sparse import linalg as sparse_linalg
+import scipy
 
 from estimators.dependence import Clusters, Dependence
 from estimators.fit import Unavailable
@@ -32,7 +30,7 @@ class Effects:
             (np.unique(each, return_inverse=True)[1] for each in labels), key=lambda codes: -codes.max()
         )
         rows = np.arange(len(self.codes[0]) + 1)
-        self._dummies = [sparse.csr_array((np.ones(len(codes)), codes, rows)) for codes in self.codes]
+        self._dummies = [scipy.sparse.csr_array((np.ones(len(codes)), codes, rows)) for codes in self.codes]
 
     def count(self, dependence: Dependence) -> int:
         """The degrees of freedom that they use. As in Stata and fixest, effects within clusters count as a constant.
@@ -47,9 +45,9 @@ class Effects:
         shared = 1
         if len(counted) > 1:
             links = counted[0].T @ counted[1]
-            shared = csgraph.connected_components(sparse.block_array([[None, links], [links.T, None]]), directed=False)[
-                0
-            ]
+            shared = scipy.sparse.csgraph.connected_components(
+                scipy.sparse.block_array([[None, links], [links.T, None]]), directed=False
+            )[0]
         return int(sum(dummies.shape[1] - 1 for dummies in counted) + 2 - shared)
 
     def _sweeper(self, weights: Array) -> Callable[[Array], Array]:
@@ -57,14 +55,14 @@ class Effects:
         largest = self._dummies[0]
         sums = largest.T.multiply(weights).tocsr()
         mass = sums.sum(axis=1)
-        means = sparse.diags_array(1 / np.where(mass > 0, mass, 1)) @ sums
+        means = scipy.sparse.diags_array(1 / np.where(mass > 0, mass, 1)) @ sums
 
         def demeaned(columns: Array) -> Array:
             return np.asarray(columns - largest @ (means @ columns))
 
         if len(self._dummies) == 1:
             return demeaned
-        others = sparse.hstack(self._dummies[1:], format="csr")
+        others = scipy.sparse.hstack(self._dummies[1:], format="csr")
         other_sums = others.T.multiply(weights).tocsr()
         solve = _solver(other_sums @ others, other_sums @ largest, means @ others)
 
@@ -95,7 +93,9 @@ class Effects:
         return np.ascontiguousarray(np.moveaxis(left.reshape(by_row.shape), 0, -1)).mT
 
 
-def _solver(whole: sparse.csr_array, left: sparse.csr_array, right: sparse.csr_array) -> Callable[[Array], Array]:
+def _solver(
+    whole: "scipy.sparse.csr_array", left: "scipy.sparse.csr_array", right: "scipy.sparse.csr_array"
+) -> Callable[[Array], Array]:
     """For the singular but consistent system whole − left·right."""
     scale = whole.diagonal()
     if len(scale) <= _DIRECT:
@@ -104,14 +104,14 @@ def _solver(whole: sparse.csr_array, left: sparse.csr_array, right: sparse.csr_a
         system[explained], system[:, explained] = 0, 0
         inverse = pseudo_inverse(system)
         return lambda sides: inverse @ sides
-    operator = sparse_linalg.LinearOperator(whole.shape, lambda v: whole @ v - left @ (right @ v), dtype=float)
-    jacobi = sparse.diags_array(1 / np.where(scale > 0, scale, 1))
+    operator = scipy.sparse.linalg.LinearOperator(whole.shape, lambda v: whole @ v - left @ (right @ v), dtype=float)
+    jacobi = scipy.sparse.diags_array(1 / np.where(scale > 0, scale, 1))
 
     def one(side: Array) -> Array:
         if not finite(side, 1):
             return np.full(len(side), np.nan)
         floor = 1e-13 * np.linalg.norm(side) + 1e-300
-        solution, failed = sparse_linalg.cg(operator, side, rtol=1e-11, atol=floor, M=jacobi, maxiter=100_000)
+        solution, failed = scipy.sparse.linalg.cg(operator, side, rtol=1e-11, atol=floor, M=jacobi, maxiter=100_000)
         if failed:
             raise Unavailable(
                 "the fixed effects could not be swept out, as their levels are barely connected; absorb fewer"

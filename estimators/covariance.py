@@ -42,8 +42,7 @@ def under_efficiency(robust: Fit, efficient: Fit, at: Array, centred: bool) -> t
     of Tian's Theorem 3.1, so the bias estimate is the GMM step away from the robust estimate.
     """
     valid, every, start = robust.weighted_moments, efficient.weighted_moments, robust.all_params
-    first = valid.step(valid.omega(start, centred), start)
-    second = every.step(every.omega(at, centred), start)
+    first, second = valid.step_at(start, centred, start), every.step_at(at, centred, start)
     return Joint(first.bread, second.bread, second.bread), second.params - start
 
 

@@ -65,7 +65,7 @@ class ProductMoments(LinearMoments):
         self, n: int, size: int, mixing: Array, second: Callable[[], tuple[Array, ...]], fourth: Callable[[], Array]
     ) -> None:
         self._n, self._size, self._mixing, self._second, self._fourth = n, size, mixing, second, fourth
-        self.dependence = INDEPENDENT
+        self.dependence, self._scalar = INDEPENDENT, None
 
     def __getattr__(self, name: str) -> Never:
         raise NeedsSamples if name in ("y", "x", "z") else AttributeError(name)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from estimators.linalg import Array
 
@@ -63,7 +63,7 @@ class Clusters(Dependence):
     def __init__(self, labels: Array) -> None:
         self.codes = np.unique(labels, return_inverse=True)[1]
         self._sizes = np.bincount(self.codes)
-        self._members = sparse.csr_array((np.ones(len(labels)), (self.codes, np.arange(len(labels)))))
+        self._members = scipy.sparse.csr_array((np.ones(len(labels)), (self.codes, np.arange(len(labels)))))
 
     def units(self, scores: Array) -> Array:
         by_observation = np.moveaxis(scores, -2, 0)

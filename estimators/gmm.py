@@ -27,6 +27,8 @@ class MomentFit(LinearFit):
 
     def __init__(self, params: Array, moments: LinearMoments, objective: Array) -> None:
         super().__init__(params)
+        #: The estimate at which `omega` is taken, and whether it is centred.
+        self.weighting = params, False
         self.moments, self.dependence, self.objective = moments, moments.dependence, objective
         self.absorbed = moments.absorbed
 
@@ -36,7 +38,7 @@ class MomentFit(LinearFit):
 
     @cached_property
     def omega(self) -> Array:
-        return self.moments.omega(self.params)
+        return self.moments.omega(*self.weighting)
 
     @cached_property
     def rows(self) -> Array:
@@ -61,7 +63,7 @@ class TwoStageFit(MomentFit):
         """Sargan's statistic with classical errors; otherwise Hansen's, from uncentred Ω at these residuals."""
         if self.errors == "classical":
             return cast(Array, self.objective * (self.moments.n - self.absorbed) / self.residual_squares)
-        return self.moments.minimise(self.moments.omega(self.all_params)).objective
+        return self.moments.step_at(self.all_params, False, self.all_params).objective
 
 
 def fitted_regressors(moments: LinearMoments) -> Array:
@@ -70,19 +72,13 @@ def fitted_regressors(moments: LinearMoments) -> Array:
     return cast(Array, moments.z @ (invert(moments.zz) @ moments.zx))
 
 
-def _weighted(fit: MomentFit, omega: Array) -> MomentFit:
-    fit.omega = omega
-    fit.notes.append(failure(fit.params, SINGULAR_FIT))
-    return fit
-
-
 def two_stage(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:
     if moments.z.shape[-1] > moments.n:
         return series_iv(moments, errors)
     minimum = moments.two_stage
     fit = TwoStageFit(minimum.params, moments, minimum.objective)
-    fit.errors = errors
-    return _weighted(fit, moments.zz)
+    fit.errors, fit.omega, fit.notes = errors, moments.zz, [failure(fit.params, SINGULAR_FIT)]
+    return fit
 
 
 def series_iv(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:
@@ -97,9 +93,10 @@ def series_iv(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:
 def two_step(moments: Moments, preliminary: Array, centred: bool = True, starts: int = 0) -> Fit:
     """Efficient GMM with Ω at the preliminary estimate. `starts` is for moments that need a search."""
     assert isinstance(moments, LinearMoments)
-    omega = moments.omega(preliminary, centred)
-    minimum = moments.minimise(omega)
-    return _weighted(MomentFit(minimum.params, moments, minimum.objective), omega)
+    minimum = moments.step_at(preliminary, centred, preliminary)
+    fit = MomentFit(minimum.params, moments, minimum.objective)
+    fit.weighting, fit.notes = (preliminary, centred), [failure(fit.params, SINGULAR_FIT)]
+    return fit
 
 
 def iterated(moments: Moments, fit: Fit, centred: bool) -> Fit:

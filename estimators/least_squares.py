@@ -4,11 +4,11 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy.linalg import blas, lapack
+import scipy
 
 from estimators.dependence import INDEPENDENT, Dependence
 from estimators.fit import Errors, LinearFit, Note, Unavailable, failure
-from estimators.linalg import SINGULAR, Array, diagonal, dot, finite, gram, matvec, triangular, whiten
+from estimators.linalg import SINGULAR, Array, diagonal, dot, finite, gram, join_columns, matvec, triangular, whiten
 from estimators.sample import Mixture
 
 BAD_WEIGHTS = "some `weights` are negative or not finite"
@@ -16,6 +16,8 @@ BAD_WEIGHTS = "some `weights` are negative or not finite"
 _INFLATION = 1e6
 #: From this many columns on, LAPACK beats the batched Cholesky factor.
 _WIDE = 48
+#: Of the normal equations, of which only the lower triangle is formed.
+_ROWS_AT_A_TIME = 4
 
 
 def _inverse_factor(products: Array) -> Array:
@@ -24,9 +26,9 @@ def _inverse_factor(products: Array) -> Array:
         return whiten(products, np.eye(products.shape[-1])).mT
     out = np.full(products.shape, np.nan)
     for item in np.ndindex(products.shape[:-2]):
-        factor, failed = lapack.dpotrf(products[item].T)
+        factor, failed = scipy.linalg.lapack.dpotrf(products[item].T)
         if not failed:
-            out[item] = lapack.dtrtri(factor)[0]
+            out[item] = scipy.linalg.lapack.dtrtri(factor)[0]
     return out
 
 
@@ -114,17 +116,21 @@ class LeastSquaresFit(LinearFit):
             return array[:, min(replication, array.shape[1] - 1)]
 
         designs, outcomes, contrasts = pick(self._design) @ pick(self._root), pick(self._y), pick(self._contrast)
-        outcomes = np.broadcast_to(outcomes, (max(len(outcomes), len(designs)), outcomes.shape[-1]))
-        out = np.full((len(outcomes), len(counts), contrasts.shape[-2]), np.nan)
-        for cell, (design, contrast) in enumerate(zip(designs, contrasts, strict=True)):
-            cells = slice(None) if len(designs) == 1 else slice(cell, cell + 1)
-            for draw, count in enumerate(counts):
-                drawn = np.flatnonzero(count)
-                weight = np.sqrt(count[drawn])
-                weighted = design[drawn]
-                weighted *= weight[:, None]
-                factor, failed = lapack.dpotrf(blas.dsyrk(1.0, weighted.T, lower=1), lower=1, clean=0, overwrite_a=1)
-                if not failed and np.diagonal(factor).min() ** 2 > SINGULAR:
-                    rows = weighted @ lapack.dpotrs(factor, contrast.T, lower=1)[0]
-                    out[cells, draw] = outcomes[cells][:, drawn] @ (rows * weight[:, None])
-        return self._mixed(out)
+        if len(designs) == 1:
+            return self._mixed(_reweighted(designs[0], outcomes, contrasts[0], counts))
+        own = zip(designs, np.broadcast_to(outcomes, designs.shape[:2])[:, None], contrasts, strict=True)
+        return self._mixed(np.concatenate([_reweighted(*cell, counts) for cell in own]))
+
+
+def _reweighted(design: Array, outcomes: Array, contrast: Array, counts: Array) -> Array:
+    """(outcomes, resamples, contrasts) for an orthonormal design. One product gives every resample's normal equations."""
+    size, columns, weights = design.shape[1], np.ascontiguousarray(design.T), counts.astype(float)
+    products = np.zeros((len(counts), size, size))
+    for start in range(0, size, _ROWS_AT_A_TIME):
+        stop = min(start + _ROWS_AT_A_TIME, size)
+        pairs = (columns[start:stop, None] * columns[:stop]).reshape(-1, len(design))
+        products[:, start:stop, :stop] = (weights @ pairs.T).reshape(len(counts), -1, stop)
+    sides = np.stack([weights @ (columns * outcome).T for outcome in outcomes], axis=-1)
+    # Taking this off makes a resample singular that has lost a whole column.
+    white = whiten(products - SINGULAR * np.eye(size), join_columns([contrast.T, sides]))
+    return np.moveaxis(white[..., : len(contrast)].mT @ white[..., len(contrast) :], -1, 0)

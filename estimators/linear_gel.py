@@ -9,7 +9,7 @@ import numpy as np
 from estimators import gel, search
 from estimators.fit import failure
 from estimators.gmm import SINGULAR_MOMENTS, MomentFit
-from estimators.linalg import Array, diagonal, dot, flatten, gram, inverse, whiten
+from estimators.linalg import Array, diagonal, dot, flatten, gram, inverse
 from estimators.sample import LinearMoments
 from estimators.smooth import CHUNK_VALUES
 
@@ -95,10 +95,9 @@ def linear_gel(
     scalar = moments.x.shape[-1] == 1
     if scalar and family == "cue":
         params = _global_cue(moments, low, high)
-        omega = moments.omega(params)
-        white = whiten(omega, moments.total(params)[..., None])[..., 0]
-        fit = MomentFit(params, moments, dot(white, white))
-        fit.omega, fit.notes = omega, [failure(params, SINGULAR_MOMENTS), search.edge_note(params, low, high)]
+        step = moments.step_at(params, False, params)
+        fit = MomentFit(params, moments, step.objective + ((params - step.params) ** 2 / step.bread[..., 0])[..., 0])
+        fit.notes = [failure(params, SINGULAR_MOMENTS), search.edge_note(params, low, high)]
         return fit
     first = moments.two_stage.params
     second = _global_cue(moments, low, high) if scalar else moments.minimise(moments.omega(first)).params

@@ -60,9 +60,9 @@ class Moments(ABC):
         scores = self.scores(theta)
         return gram(self.dependence.units(scores - scores.mean(axis=-2, keepdims=True) if centred else scores))
 
-    def step(self, omega: Array, theta: Array) -> Minimum:
-        """The minimum along the tangent at θ. It is exact for linear moments."""
-        return linear_minimum(*self.tangent(theta), omega)
+    def step_at(self, weighting: Array, centred: bool, theta: Array) -> Minimum:
+        """The minimum along the tangent at θ, with Ω at the estimate `weighting`. It is exact for linear moments."""
+        return linear_minimum(*self.tangent(theta), self.omega(weighting, centred))
 
 
 class Variable(NamedTuple):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import cast
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from estimators.kernels.compiling import kernels_wanted
 from estimators.kernels.products import weighted_products
 from estimators.linalg import Array, dot, finite, gram, join_columns, matvec, triangular
 from estimators.moments import Minimum, Moments, Observations, linear_minimum, quadratic_terms
+
+if TYPE_CHECKING:
+    from estimators.kernels.scalar_gmm import ScalarGmm
 
 
 @dataclass
@@ -24,6 +27,8 @@ class LinearMoments(Moments):
     dependence: Dependence = INDEPENDENT
     #: The degrees of freedom that fixed effects have used.
     absorbed: int = 0
+    #: The moments of the first few instruments, whose products are then formed only once.
+    leading: "LinearMoments | None" = field(default=None, init=False)
 
     @property
     def n(self) -> int:
@@ -71,12 +76,26 @@ class LinearMoments(Moments):
         θ₀ is the least-squares slope, about which the three terms cancel least.
         """
         x = self.x[..., 0]
-        origin = (dot(x, self.y) / dot(x, x))[..., None]
+        origin, *known = self.leading.quadratic if self.leading else [(dot(x, self.y) / dot(x, x))[..., None]]
         residual = self.y - origin * x
         if self.dependence.independent and kernels_wanted():
-            a, b, c = weighted_products(self.z, residual, x)
+            a, b, c = weighted_products(self.z, residual, x, known)
             return origin, a, b, c
         return origin, *quadratic_terms(*(self.dependence.units(self.z * each[..., None]) for each in (residual, x)))
+
+    @cached_property
+    def _scalar(self) -> "ScalarGmm | None":
+        if self.x.shape[-1] > 1 or not self.dependence.independent or not kernels_wanted():
+            return None
+        from estimators.kernels.scalar_gmm import ScalarGmm  # loads numba
+
+        origin, *terms = self.quadratic
+        return ScalarGmm(origin, terms, self.total(origin), self.zx[..., 0], self.n)
+
+    def step_at(self, weighting: Array, centred: bool, theta: Array) -> Minimum:
+        if self._scalar and np.broadcast_shapes(weighting.shape[:-1], self._scalar.batch) == self._scalar.batch:
+            return self._scalar.minimum(weighting, centred)
+        return super().step_at(weighting, centred, theta)
 
     def uncentred_omega(self, theta: Array) -> Array:
         """Of independent rows."""
@@ -151,6 +170,7 @@ class Sample(Observations):
         if suspects not in self._moments:
             z = join_columns([self.z, self.suspect[..., list(suspects)]]) if suspects else self.z
             self._moments[suspects] = LinearMoments(self.y, self.x, z, self.dependence, self.absorbed)
+            self._moments[suspects].leading = self.moments() if suspects else None
         return self._moments[suspects]
 
     def transformed(self, transform: Callable[[Array], Array], absorbed: int) -> "Sample":

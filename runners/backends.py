@@ -11,6 +11,7 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cache, partial
+from importlib import import_module
 from typing import Any, TypeVar
 
 import joblib
@@ -20,6 +21,7 @@ from threadpoolctl import ThreadpoolController
 
 from runners.cluster import on_cluster
 from runners.errors import BackendError
+from runners.startup import loading_libraries
 
 Result = TypeVar("Result")
 
@@ -53,7 +55,7 @@ def wait_for_end(pid: int) -> None:
             time.sleep(0.5)
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, preload: tuple[str, ...]) -> None:
     """In a local worker: leave Ctrl-C to the parent, and end when the parent does, even if it was killed."""
 
     def watch() -> None:
@@ -62,14 +64,18 @@ def _serve(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=watch, daemon=True).start()
+    with loading_libraries():
+        for name in preload:
+            import_module(name)
 
 
 @dataclass(frozen=True)
 class Backend:
-    """`jobs` local processes (None: one a core), or the dask scheduler at `scheduler`."""
+    """`jobs` local processes (None: one a core), or the dask scheduler at `scheduler`. Local workers start by importing `preload`."""
 
     jobs: int | None = None
     scheduler: str | None = None
+    preload: tuple[str, ...] = ()
 
     @property
     def local_jobs(self) -> int:
@@ -81,7 +87,7 @@ class Backend:
         return self._locally(pinned) if self.scheduler is None else on_cluster(self.scheduler, pinned)
 
     def _locally(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
-        options = {"n_jobs": self.local_jobs, "initializer": _serve, "initargs": (os.getpid(),)}
+        options = {"n_jobs": self.local_jobs, "initializer": _serve, "initargs": (os.getpid(), self.preload)}
         with warnings.catch_warnings(), joblib.parallel_config("loky", inner_max_num_threads=1, **options):
             # joblib remarks on tasks that an interruption cancels, and on workers that it replaces as their memory grows.
             warnings.filterwarnings("ignore", ".*tasks .* (cancelled|successfully executed)|A worker stopped while")

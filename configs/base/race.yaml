@@ -1,4 +1,4 @@
-# The rules of all five papers that apply to any design. A race adds `robust`, `efficient`, `many` and its own rules.
+# The five papers' rules, and the adaptive ones. A race adds `robust`, `efficient`, `many` and its own rules.
 paper: The race
 seed: 5
 replications: 2000
@@ -13,6 +13,8 @@ estimators:
   many: {method: many_iv, use_suspect: true, weights: inverse_variance, residuals: own}
   empirical_mse: {<<: *pair, rule: empirical_mse, covariance: influence}
   lambda_pretest: {<<: *pair, rule: empirical_mse, covariance: influence, lambda: 3.84}
+  adaptive: {<<: *pair, rule: adaptive, covariance: influence}
+  soft_threshold: {<<: *pair, rule: soft_threshold, covariance: influence}
   fmac: {<<: *both, rule: fmac}
   fmlc: {<<: *both, rule: fmlc, c: 0.1}
 
@@ -30,6 +32,8 @@ report:
     many: Many estimators (Chen et al.)
     empirical_mse: Empirical MSE (de Chaisemartin–D'Haultfœuille)
     lambda_pretest: λ = 3.84 (de Chaisemartin–D'Haultfœuille)
+    adaptive: Adaptive (Armstrong–Kline–Sun)
+    soft_threshold: Soft threshold (Armstrong–Kline–Sun)
     fmsc: FMSC (Tian)
     fmac: FMAC (Tian)
     fmlc: FMLC (Tian)
@@ -55,7 +59,7 @@ report:
       values:
         Averaging: {estimator: [efficient, empirical_optimal, general, empirical_mse, many]}
         Pre-tests: {estimator: [j_pretest, lambda_pretest, aic, bic]}
-        Focused selection: {estimator: [fmsc, fmac, fmlc]}
+        Focused and adaptive: {estimator: [fmsc, fmac, fmlc, adaptive, soft_threshold]}
       x: violation
       columns: quantity
       y_limits: [0.1, 3.1]

@@ -1,4 +1,5 @@
 title: Anderson–Rubin beside the t test
+question: Which interval covers when the instruments are weak?
 description: >
   With weak instruments the t interval covers far too little. The Anderson–Rubin set covers at any strength, by being
   unbounded when the data say little.

@@ -1,4 +1,5 @@
 title: Newey and West's errors with AR(1) data
+question: How much coverage do Newey and West's errors recover?
 description: >
   With AR(1) data, Newey and West's errors recover much of the coverage that White's lose, but four lags are far too few
   at ρ = 0.9.

@@ -1,4 +1,5 @@
 title: Classical and clustered errors
+question: What does ignoring clusters cost?
 description: >
   As the errors within firms grow more alike, classical intervals cover ever less and clustered ones hold. The within
   estimator is averaged with pooled OLS across their two models.

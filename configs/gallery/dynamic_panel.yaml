@@ -1,7 +1,9 @@
 # L: the model has the lagged outcome. W and S: x is taken to be weakly or strictly exogenous.
 title: Chang and DiTraglia's dynamic panel, in first differences
+question: Which lags and instruments should a dynamic panel use?
 description: >
-  A panel in first differences, with lags as instruments. Selection runs across two models that use different rows.
+  A panel in first differences, with lags as instruments. Selection runs across two models that use different rows, and
+  avoids the worst of the estimators that wrongly take x to be strictly exogenous.
 replications: 2000
 
 grid:
@@ -61,5 +63,10 @@ report:
     title: Chang and DiTraglia's replication files for their generalized focused information criterion
     replications: 2000
     columns: estimator
+    known:
+      - cells: [{gamma: 0.2, sxv: 0.2, estimator: [LS, S]}, {gamma: 0, sxv: 0.2, estimator: S}]
+        evidence: >
+          These RMSEs are mostly bias, and lie 5 to 6% above the published ones. With 10,000 replications the gap is still
+          4 to 5%, so it is not noise. We have not found its cause.
 
 regression: {gamma: [0.1]}

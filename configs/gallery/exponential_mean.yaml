@@ -1,5 +1,6 @@
 # A study, and also a model for data with these columns: sims fit DATA --model THIS_FILE
 title: An exponential mean with one suspect instrument
+question: Is a suspect instrument worth using in a nonlinear model?
 description: >
   Nonlinear GMM with one suspect moment. Averaging keeps about half of the gain when the moment is valid, and loses less
   than the pre-test when it is not.

@@ -1,4 +1,5 @@
 title: Robust errors with three treated of thirty
+question: Can robust errors be trusted with three treated units?
 description: >
   A fixed design. With so few treated rows every robust test rejects far too often, HC3 least, and the classical test is
   right only under equal variances.

@@ -1,4 +1,5 @@
 title: Fixed against random effects
+question: Fixed effects, random effects, or something between?
 description: >
   Random effects are more precise until the effects are correlated with x. Hausman's pre-test gains the most at zero and
   loses the most in between; the average does less of both.

@@ -1,4 +1,5 @@
 title: Hall and Horowitz's nonlinear moments
+question: Which of GMM, EL and ET has the least bias as moments are added?
 description: >
   One coefficient in nonlinear moments with skewed and heavy-tailed instruments. As moments are added, the bias of
   exponential tilting grows faster than that of empirical likelihood.

@@ -1,4 +1,5 @@
 title: LIML and Fuller with many weak instruments
+question: Which estimator copes with many weak instruments?
 description: >
   As weak instruments multiply, 2SLS drifts towards OLS while LIML stays nearly median-unbiased, but its usual t test
   rejects far too often.

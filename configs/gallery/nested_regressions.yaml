@@ -1,6 +1,7 @@
 title: Mallows and jackknife averaging of nested regressions
+question: Does averaging nested regressions beat the largest one?
 description: >
-  Twelve regressors whose coefficients decay. Both averages beat the full regression at every R², and by most when the
+  Twelve regressors whose coefficients decay. The averages beat the full regression at every R², and by most when the
   signal is weak.
 replications: 2000
 

@@ -1,7 +1,8 @@
 title: Uniform dominance in a nonlinear model
+question: Does uniform dominance carry over to a nonlinear model?
 description: >
-  An exponential mean with six endogenous regressors, each with a suspect instrument. The condition of Cheng, Liao and
-  Shi holds, and their average stays at or below the MSE of valid GMM.
+  An exponential mean with six endogenous regressors, each with a suspect instrument. Cheng, Liao and Shi's average stays
+  below the MSE of valid GMM on this grid, and the pre-test does not.
 replications: 1000
 
 grid:
@@ -43,11 +44,14 @@ report:
     main: {title: Averaging nonlinear GMM estimators, estimator: [full, pretest, averaged], measure: relative_mse, x: c, y_limits: [0.4, 1.6], reference: 1}
   # What the gallery checks.
   claims:
-    - claim: With valid instruments, the design meets the condition tr(A) ≥ 4ρmax(A) of Theorem 5.2.
+    - claim: With valid instruments, the estimates meet the condition tr(A) ≥ 4ρmax(A) of Theorem 5.2.
       measured: The mean estimate of n·(tr(A) − 4ρmax(A)).
       where: {c: 0}
       measure: dominance_margin
       holds: value > 0
+      known: >
+        An estimate of the largest eigenvalue is biased upwards, so the estimated margin is negative at n = 1,000. At
+        n = 50,000 it is 1.03 ± 0.01, so the design itself meets the condition.
     - claim: The average's MSE never exceeds that of valid GMM.
       measured: Its largest relative MSE.
       estimator: averaged

@@ -1,5 +1,6 @@
 # Two-step estimators as stacked moments: a probit, then least squares with a correction for selection.
 title: Heckit beside a series correction, as the errors leave normality
+question: Should a selection model trust normality?
 description: >
   Two-step estimators as stacked moments, each with a model of its own. Heckit is the better one under normal errors,
   and the average follows whichever is better.

@@ -1,4 +1,5 @@
 title: Which controls to keep, in a logit
+question: Should controls be selected, or averaged over?
 description: >
   Three nested logits by maximum likelihood. Averaging over them gains as much as selecting one, with a lower worst
   case.

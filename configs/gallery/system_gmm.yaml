@@ -1,4 +1,5 @@
 title: Difference against system GMM
+question: When are the moments in levels worth their risk?
 description: >
   The moments in levels hold only if each series starts at its own long-run mean. They then cut the MSE sharply, and
   otherwise bias the estimate; the average lies between.

@@ -16,7 +16,7 @@ from estimators.gmm import lever
 from estimators.kernels.compiling import kernel
 from estimators.kernels.eigenvalue import largest_eigenvalue
 from estimators.kernels.lanes import load, splat, store, whiten_lanes
-from estimators.kernels.tiles import WIDTH, aligned
+from estimators.kernels.tiles import WIDTH, aligned, tiled
 from estimators.linalg import Array, diagonal, inverse, join_columns, whiten
 from estimators.sample import LinearMoments
 
@@ -74,15 +74,6 @@ def _extend(
                 trace += entry
             store(scalars, (1, cell, at), trace)
             store(scalars, (2, cell, at), largest_eigenvalue(gain, trace, work) if with_top else splat(np.nan))
-
-
-def _tiled(array: Array) -> Array:
-    """(replications, ...) as (tiles, ..., WIDTH); the last tile repeats its last replication."""
-    padded = array[np.minimum(np.arange(-(-len(array) // WIDTH) * WIDTH), len(array) - 1)]
-    moved = np.moveaxis(padded.reshape(-1, WIDTH, *array.shape[1:]), 1, -1)
-    out = aligned(*moved.shape)
-    out[...] = moved
-    return out
 
 
 Extra = Literal["top_gain", "gain_matrix", "reach"]
@@ -146,9 +137,9 @@ class Extender:
     def __init__(self, whole: Partialled, reported: int, root: Array | None = None, for_reach: bool = False) -> None:
         pull = whole.pull[..., :reported]
         second = [np.eye(pull.shape[-2])] if for_reach else [] if root is None else [pull @ root.T]
-        self._k, self._scales = _tiled(whole.k), _tiled(whole.scales)
-        self._sides = _tiled(join_columns([pull, *second, whole.residual]))
-        self._start = _tiled(np.column_stack([whole.params[:, :reported], whole.objective]))
+        self._k, self._scales = tiled(whole.k), tiled(whole.scales)
+        self._sides = tiled(join_columns([pull, *second, whole.residual]))
+        self._start = tiled(np.column_stack([whole.params[:, :reported], whole.objective]))
         self._shape, self._first_loss = (len(pull), reported), reported if second else 0
         self._losses = self._sides.shape[2] - 1 - self._first_loss
 

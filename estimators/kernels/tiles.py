@@ -13,3 +13,12 @@ def aligned(*shape: int) -> Array:
     raw = np.empty(size + 8)
     start = -raw.ctypes.data % 64 // 8
     return raw[start : start + size].reshape(shape)
+
+
+def tiled(array: Array) -> Array:
+    """(replications, ...) as (tiles, ..., WIDTH); the last tile repeats its last replication."""
+    padded = array[np.minimum(np.arange(-(-len(array) // WIDTH) * WIDTH), len(array) - 1)]
+    moved = np.moveaxis(padded.reshape(-1, WIDTH, *array.shape[1:]), 1, -1)
+    out = aligned(*moved.shape)
+    out[...] = moved
+    return out

@@ -17,6 +17,8 @@ from sims.results.query import NUMBERS, dimensions, matching, require, text_of
 from sims.text import read_text
 
 COLUMNS = ["table", "row", "cell", "published", "value", "mcse", "verdict", "note"]
+#: A study's own file also has our replications, and our gap from the paper in joint standard errors, less the rounding.
+OWN_COLUMNS = [*COLUMNS, "reps", "gap"]
 UNLISTED = "not a listed difference"
 STANDARD_ERRORS = 4
 
@@ -96,7 +98,9 @@ def judge(
     theirs, named = published["value"].astype(float), published.rename(columns=spec.rename)
     is_share = named["measure"].isin(shares) if "measure" in named else set(spec.measure or [""]) <= set(shares)
     joint = joint_error(theirs, ours, spec.replications, is_share)
-    close = (ours["value"] - theirs).abs() <= STANDARD_ERRORS * joint + rounding(named, spec.digits)
+    beyond = ((ours["value"] - theirs).abs() - rounding(named, spec.digits)).clip(lower=0)
+    close = beyond <= STANDARD_ERRORS * joint
+    gap = (np.sign(ours["value"] - theirs) * beyond / joint).mask(beyond == 0, 0.0)
     verdict = np.where(ours["reps"].isna(), "not run", np.where(close, "match", "differs"))
     evidence = pd.Series(UNLISTED, index=published.index, dtype=object)
     for known in reversed(spec.known):
@@ -113,4 +117,4 @@ def judge(
     ]
     note = np.where(verdict == "differs", evidence, "")
     columns = [table, published.index + 1, cell, published["value"], ours["value"], ours["mcse"], verdict, note]
-    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)) | {"reps": ours["reps"]})
+    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)) | {"reps": ours["reps"], "gap": gap})

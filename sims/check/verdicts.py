@@ -28,14 +28,14 @@ class Verdicts:
     def read(cls, folder: Folder, *names: str) -> "Verdicts":
         def gathered(file: str, columns: list[str]) -> pd.DataFrame:
             paths = [path for name in names if (path := folder.results / name / file).is_file()]
-            texts = {key: str for key in columns if key not in ("row", "value", "mcse", "reps")}
+            texts = {key: str for key in columns if key not in ("row", "value", "mcse", "reps", "gap")}
             frames = [
                 pd.read_csv(path, dtype=texts).reindex(columns=columns).fillna(dict.fromkeys(texts, ""))
                 for path in paths
             ]
             return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
 
-        return cls(gathered("check.csv", [*published.COLUMNS, "reps"]), gathered("claims.csv", claims.COLUMNS))
+        return cls(gathered("check.csv", published.OWN_COLUMNS), gathered("claims.csv", claims.COLUMNS))
 
     def write(self, folder: Folder, name: str) -> None:
         for file, frame in (("check.csv", self.numbers), ("claims.csv", self.claims)):
@@ -77,7 +77,7 @@ def if_present(compute: Callable[[], Result], partial: bool) -> Result | None:
 
 
 def _assembled(numbers: list[pd.DataFrame], statements: list[dict[str, object]]) -> Verdicts:
-    joined = pd.concat(numbers, ignore_index=True) if numbers else pd.DataFrame(columns=[*published.COLUMNS, "reps"])
+    joined = pd.concat(numbers, ignore_index=True) if numbers else pd.DataFrame(columns=published.OWN_COLUMNS)
     return Verdicts(joined, pd.DataFrame(statements, columns=claims.COLUMNS))
 
 

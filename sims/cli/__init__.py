@@ -9,9 +9,11 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from importlib import import_module
+from types import ModuleType
 from typing import Any, TextIO, cast
 
 from runners.errors import BackendError
+from runners.startup import loading_libraries
 from sims.cli.parser import parsed
 from sims.errors import InputError, tell
 
@@ -56,11 +58,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
             out.flush()
 
 
+def _commands(command: str) -> ModuleType:
+    with loading_libraries():
+        if command == "fit":
+            import_module("sims.applied.fitting")
+        return import_module("sims.cli.applied" if command in ("fit", "combine") else "sims.cli.studies")
+
+
 def _exit_code(options: Namespace) -> int:
     resume = _RESUME if options.command in ("run", "reproduce") else ""
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        module = import_module("sims.cli.applied" if options.command in ("fit", "combine") else "sims.cli.studies")
+        module = _commands(options.command)
         return CHECK_FAILED if getattr(module, f"{options.command}_command")(options) else 0
     except InputError as error:
         tell(f"error: {error}")

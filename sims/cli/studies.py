@@ -3,14 +3,11 @@
 import inspect
 import json
 import re
-import time
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
-
-from threadpoolctl import threadpool_limits
 
 from dgp.draws import DISTRIBUTIONS
 from dgp.errors import suggest
@@ -41,7 +38,8 @@ from sims.running.studies import (
     run_studies,
     with_parts,
 )
-from sims.study.group import Group
+from sims.running.timing import estimated_seconds
+from sims.study.jobs import WORKER_MODULES
 from sims.study.measures import MEASURES
 from sims.study.replay import find_cell, replay
 
@@ -55,7 +53,7 @@ def _settings(options: Namespace) -> Settings:
     if (options.backend or ("dask" if options.scheduler else "local")) != ("dask" if options.scheduler else "local"):
         raise InputError("--backend dask and --scheduler ADDRESS go together; give both or neither")
     files = getattr(options, "plugin", [])
-    return Settings(Backend(options.jobs, options.scheduler), files, load_plugins(files))
+    return Settings(Backend(options.jobs, options.scheduler, WORKER_MODULES), files, load_plugins(files))
 
 
 def _score(verdicts: Verdicts) -> None:
@@ -162,23 +160,6 @@ def report_command(options: Namespace) -> bool:
     return False
 
 
-def _seconds(groups: list[Group]) -> float:
-    """Times some cells of some groups, on ever more replications until the time is long enough to scale up."""
-    study, total, picked = groups[0].study, 0.0, groups[:: -(-len(groups) // 4)]
-    replications, block = study.config.replications, min(study.block, study.config.replications)
-    for group in picked:
-        group = type(group)(study, group.cells[:: -(-len(group.cells) // 200)], group.fixed, group.plugins)
-        count, times = 1, list[float]()
-        with threadpool_limits(1):
-            while not times or (times[-1] < 0.25 and count < 4 * block):
-                start = time.perf_counter()
-                group.simulate(0, min(count, block))
-                times.append(time.perf_counter() - start)
-                done, count = min(count, block), count * 4
-        total += times[-1] / done / group.cost
-    return total / len(picked) * replications * sum(group.cost for group in groups)
-
-
 def validate_command(options: Namespace) -> bool:
     plugins = load_plugins(options.plugin)
     studies = with_parts(load_study(name, _overrides(options)) for name in options.studies)
@@ -191,7 +172,7 @@ def validate_command(options: Namespace) -> bool:
             print(f"  size: {study.grid.size:,} cells × {replications:,} replications × {estimators} estimators")
             for path in dict.fromkeys(group.path for group in groups):
                 print(f"  path: {path}")
-            seconds = _seconds(groups)
+            seconds = estimated_seconds(groups)
             duration = f"{seconds / 3600:.1f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
             print(f"  time: roughly {duration if seconds > 120 else f'{max(seconds, 1):.0f} s'} on one core")
     return False

@@ -239,7 +239,7 @@ class Report(Section):
     readings: dict[str, dict[str, str]] = {}
     """A reading of the paper → which estimators stand in for which. Every claim is scored under each reading."""
     headline: str | None = None
-    """The figure that results/README.md shows."""
+    """The main figure, which leads the study in the report. By default, the first."""
 
 
 class Parts(Section):
@@ -250,6 +250,8 @@ class Parts(Section):
 
 class Config(Section):
     title: str = ""
+    question: str = ""
+    """What the study asks, in one sentence."""
     description: str = ""
     paper: str = ""
     """Studies with the same paper share a row of the scorecard."""

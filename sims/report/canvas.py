@@ -6,12 +6,14 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 from matplotlib import style
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import LayoutEngine
 from PIL import Image
 
 from dgp.errors import DesignError
@@ -139,8 +141,12 @@ class Canvas:
 def save(drawing: Callable[[], Figure], stem: Path) -> None:
     """PNG, with a palette to keep it small, and PDF."""
     figure, raw = drawing(), io.BytesIO()
+    figure.set_dpi(130)
+    # Laid out once, here: with an engine, each save would first draw the figure on trial.
+    FigureCanvasAgg(figure)
+    cast(LayoutEngine, figure.get_layout_engine()).execute(figure)
+    figure.set_layout_engine(None)
     figure.savefig(raw, format="png", dpi=130, pil_kwargs={"compress_level": 0})
-    figure.set_layout_engine("none")
     with atomic(stem.with_name(f"{stem.name}.png")) as temporary:
         picture = Image.open(raw).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
         picture.save(temporary, format="png")

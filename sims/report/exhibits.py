@@ -20,6 +20,7 @@ from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
 from sims.results.folder import Folder, write_json
 from sims.results.query import select
+from sims.study.jobs import WORKER_MODULES
 
 _TAKEN = ("summary", "draws", "check", "claims", "failures", "manifest", "page", "replay")
 
@@ -123,6 +124,6 @@ def _remove_others(home: Path, earlier: Iterable[str], current: Container[str], 
             (home / f"{name}.{ending}").unlink(missing_ok=True)
 
 
-def draw(tasks: list[Callable[[], None]], jobs: int | None = None) -> None:
+def draw(tasks: list[Callable[[], None]], jobs: int | None = None, workers_ready: bool = False) -> None:
     """On this machine, and in this process unless there are enough figures to repay starting workers."""
-    list(Backend(jobs if len(tasks) > 8 else 1).run(tasks))
+    list(Backend(jobs if len(tasks) > (2 if workers_ready else 8) else 1, preload=WORKER_MODULES).run(tasks))

@@ -2,6 +2,7 @@
 
 import base64
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 from urllib.parse import quote
 
@@ -12,7 +13,10 @@ from runners.files import write_text
 from sims.check import published
 from sims.check.claims import tallies
 from sims.check.verdicts import Verdicts
-from sims.report import escaping
+from sims.config.source import SHIPPED, gallery
+from sims.report import canvas, escaping
+from sims.report.design import design_lines
+from sims.report.gaps import gap_figure
 from sims.report.tables import Layout, number
 from sims.results.folder import Folder
 
@@ -22,9 +26,23 @@ _GENERATED = "<!-- Written by `sims report`. -->"
 
 @dataclass
 class _Paper:
+    """Or any studies that share a section. Each design of the gallery is one."""
+
     name: str
+    anchor: str
     studies: list[dict[str, Any]] = field(default_factory=list)
     score: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def scored(self) -> bool:
+        return bool(self.score["numbers"] or self.score["claims"])
+
+
+def _picture(folder: Folder, name: str) -> dict[str, str] | None:
+    path = folder.figures / f"{name}.png"
+    if not path.is_file():
+        return None
+    return {"link": quote(f"../figures/{name}.png"), "png": base64.b64encode(path.read_bytes()).decode()}
 
 
 def _score(verdicts: Verdicts) -> dict[str, Any]:
@@ -44,50 +62,88 @@ def _study(folder: Folder, name: str) -> dict[str, Any]:
     manifest, page, failures = folder.manifest(name), folder.page(name), folder.failures(name)
     config, figures = manifest["config"], []
     for figure, words in page.get("figures", {}).items():
-        if (path := folder.figures / name / f"{figure}.png").is_file():
-            link = quote(f"../figures/{name}/{figure}.png")
-            figures.append(words | {"name": figure, "link": link, "png": base64.b64encode(path.read_bytes()).decode()})
+        if picture := _picture(folder, f"{name}/{figure}"):
+            figures.append(words | picture | {"name": figure})
+    headline = [each for each in figures if each["name"] == (config.get("report") or {}).get("headline")]
     notes = {} if failures is None else failures.groupby(["estimator", "kind", "message"])["count"].sum()
     return manifest | {
         "name": name,
         "title": str(config.get("title") or name),
+        "question": config.get("question") or "",
+        "design": design_lines(config),
         "description": config.get("description") or "",
         "tables": [Layout(**layout) for layout in page.get("tables", {}).values()],
         "comparisons": [Layout(**layout) for layout in page.get("comparisons", [])],
         "figures": figures,
-        "headline": [each for each in figures if each["name"] == (config.get("report") or {}).get("headline")],
+        "headline": headline,
+        "main": headline or figures[:1],
         "failures": [(*key, count) for key, count in notes.items()],
         "yaml": yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
     }
 
 
-def write_pages(folder: Folder) -> Verdicts:
-    names = [name for name in folder.names() if folder.manifest(name)]
-    verdicts = Verdicts.read(folder, *names)
-    folder.write_csv(folder.results / "check.csv", verdicts.numbers[published.COLUMNS], digits=10)
-    folder.write_csv(folder.results / "claims.csv", verdicts.claims, digits=10)
+def _sections(folder: Folder, studies: list[dict[str, Any]], prefix: str) -> list[_Paper]:
+    """The shipped papers in their own order, then the others, those with a score first."""
     papers: dict[str, _Paper] = {}
-    for study in sorted((_study(folder, name) for name in names), key=lambda study: not study["comparisons"]):
-        paper = str(study["config"].get("paper") or study["title"])
-        papers.setdefault(paper, _Paper(paper)).studies.append(study)
+    for study in sorted(
+        studies, key=lambda study: (not study["comparisons"], not study["headline"], not study["main"])
+    ):
+        name = str(study["config"].get("paper") or study["title"])
+        papers.setdefault(name, _Paper(name, f"{prefix}-{study['name']}")).studies.append(study)
     for each in papers.values():
         each.score = _score(Verdicts.read(folder, *(study["name"] for study in each.studies)))
-    ordered = sorted(
-        papers.values(), key=lambda paper: (not (paper.score["numbers"] or paper.score["claims"]), paper.name)
+    order = (SHIPPED / "papers.txt").read_text(encoding="utf-8").splitlines()
+    return sorted(
+        papers.values(), key=lambda paper: ([*order, paper.name].index(paper.name), not paper.scored, paper.name)
     )
+
+
+def _gaps(folder: Folder, papers: list[_Paper], name: str) -> dict[str, str] | None:
+    """Draws the figure of these papers' published numbers, if they have any."""
+    tables = {}
+    for paper in papers:
+        for study in paper.studies:
+            numbers = Verdicts.read(folder, study["name"]).numbers.groupby("table", sort=False)
+            for (_, rows), layout in zip(numbers, study["comparisons"], strict=False):
+                if len(rows := rows.dropna(subset="gap")):
+                    title = (
+                        paper.name
+                        if len(paper.studies) == numbers.ngroups == 1
+                        else f"{paper.name}: {layout.title.partition(':')[0]}"
+                    )
+                    tables[title + " " * len(tables)] = rows
+    for ending in ("png", "pdf"):
+        (folder.figures / f"{name}.{ending}").unlink(missing_ok=True)
+    if tables:
+        canvas.save(partial(gap_figure, tables), folder.figures / name)
+    return _picture(folder, name)
+
+
+def write_pages(folder: Folder) -> Verdicts:
+    """The gallery's verdicts stay apart from the papers'."""
+    studies, designs = [_study(folder, name) for name in folder.names()], {path.stem for path in gallery()}
+    shown = [study for study in studies if study["file"] is None and study["name"] in designs]
+    others = [study for study in studies if study not in shown]
+    for own, prefix in ((others, ""), (shown, "gallery.")):
+        verdicts = Verdicts.read(folder, *(study["name"] for study in own))
+        for file, frame in (("check.csv", verdicts.numbers[published.COLUMNS]), ("claims.csv", verdicts.claims)):
+            folder.write_csv(folder.results / f"{prefix}{file}", frame if own or not prefix else None, digits=10)
+    papers, gallery_designs = _sections(folder, others, "paper"), _sections(folder, shown, "design")
     loader = jinja2.PackageLoader("sims.report")
     templates = jinja2.Environment(
         loader=loader, autoescape=lambda name: "html" in str(name), trim_blocks=True, lstrip_blocks=True
     )
     templates.filters |= {"md": escaping.markdown, "number": number}
     context = {
-        "papers": ordered,
-        "scored": [paper for paper in ordered if paper.score["numbers"] or paper.score["claims"]],
-        "reduced": [study["name"] for paper in ordered for study in paper.studies if not study["full_size"]],
+        "papers": papers,
+        "gallery": gallery_designs,
+        "gaps": _gaps(folder, papers, "papers.gaps"),
+        "gallery_gaps": _gaps(folder, gallery_designs, "gallery.gaps"),
+        "reduced": [study["name"] for study in studies if not study["full_size"]],
         "generated": _GENERATED,
     }
     write_text(folder.results / "report.html", templates.get_template("report.html.jinja").render(context))
     readme = folder.results / "README.md"
     if not readme.exists() or _GENERATED.encode() in readme.read_bytes():
         write_text(readme, templates.get_template("README.md.jinja").render(context) + "\n")
-    return verdicts
+    return Verdicts.read(folder, *folder.names())

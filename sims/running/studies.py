@@ -21,6 +21,7 @@ from sims.results.folder import Folder, replay_command, stacked
 from sims.running.simulation import Plans, simulate
 from sims.study.group import Group
 from sims.study.identity import code_digest, source_digest
+from sims.study.jobs import WORKER_MODULES
 from sims.study.plan import hints, plan
 from sims.study.summary import Tables, skeleton
 
@@ -156,6 +157,7 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
             drawings[study] = Exhibits(study, folder.read(study), folder.read(study, "draws")).write(folder)
 
     publish_ready()
+    workers_ready = False
     with closing(simulate(plans, folder.store, settings.backend, settings.progress)) as finished:
         for study, tables, fresh in finished:
             folder.write_tables(study, tables, settings.plugin_files)
@@ -165,8 +167,9 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
                 tell(f"{study.name}: {size}; {fresh} blocks simulated")
             report_failures(study, tables, settings)
             running.remove(study.name)
+            workers_ready |= bool(fresh) and not settings.backend.scheduler
             publish_ready()
-    draw([task for tasks in drawings.values() for task in tasks], settings.backend.jobs)
+    draw([task for tasks in drawings.values() for task in tasks], settings.backend.jobs, workers_ready)
     for study in stale:
         folder.stamp(study.name, "report", key(study, "report"))
     write_pages(folder)
@@ -205,7 +208,7 @@ def run(
     given = {key: value for key, value in (("replications", reps), ("seed", seed)) if value is not None}
     loaded = load_study(study, {**(overrides or {}), **given})
     files = [str(file) for file in plugins]
-    settings = Settings(Backend(jobs, scheduler), files, load_plugins(files), progress)
+    settings = Settings(Backend(jobs, scheduler, WORKER_MODULES), files, load_plugins(files), progress)
     if out is not None:
         with Folder(Path(out)).locked():
             folder = output_folder([loaded], Path(out))

@@ -15,6 +15,7 @@ from sims.plugins import Plugins
 from sims.study.group import Group, Key
 from sims.study.identity import as_named, as_stored, entry_ids, experiment_id, source_digest
 
+WORKER_MODULES = ("sims.study.jobs", "sims.study.plan", "numba")
 _built: dict[str, Group] = {}
 
 

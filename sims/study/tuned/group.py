@@ -22,7 +22,7 @@ from sims.study.tuned.estimation import Extras, TunedEstimation
 from sims.study.tuned.shared import Recipes, Shared, Slice
 
 #: Cell-replications in one call of the kernel, and in one that gives matrices.
-_BATCH, _MATRIX_BATCH = 32_000, 8_000
+_BATCH, _MATRIX_BATCH = 64_000, 8_000
 _TUNED = "tuned: only the suspect instruments' loadings change from cell to cell"
 
 

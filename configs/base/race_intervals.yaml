@@ -1,0 +1,37 @@
+# Intervals after the empirical-MSE rule. A study adds its design, with the axis `violation`.
+paper: The race
+seed: 5
+
+estimators:
+  naive: &rule {method: average, robust: robust, efficient: efficient, rule: empirical_mse}
+  conservative: {<<: *rule, interval: conservative}
+  two_step: {<<: *rule, interval: two_step}
+  fixed_length: {<<: *rule, interval: fixed_length}
+  adaptive_fixed_length: {<<: *rule, rule: adaptive, interval: fixed_length}
+
+report:
+  baseline: robust
+  measures:
+    - {measure: coverage, estimators: &shown [robust, naive, conservative, two_step, fixed_length, adaptive_fixed_length]}
+    - {measure: relative_length, estimators: *shown}
+  labels:
+    relative_length: length over the robust interval's
+    robust: Robust estimate alone
+    naive: Naive
+    conservative: Conservative (Tian)
+    two_step: Two-step (Shi)
+    fixed_length: Fixed length
+    adaptive_fixed_length: Fixed length, adaptive rule
+  tables:
+    intervals:
+      title: Coverage and length of 95% intervals, over the bias
+      values:
+        least coverage: {measure: coverage, reduce: {over: violation, take: min}}
+        most coverage: {measure: coverage, reduce: {over: violation, take: max}}
+        least length: {measure: relative_length, reduce: {over: violation, take: min}}
+        most length: {measure: relative_length, reduce: {over: violation, take: max}}
+      note: Lengths are relative to the robust estimate's own interval.
+      rows: estimator
+      columns: quantity
+  figures:
+    intervals: {title: 95% intervals after averaging, x: violation, columns: measure}

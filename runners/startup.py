@@ -1,0 +1,17 @@
+"""Starting a process quickly."""
+
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def loading_libraries() -> Iterator[None]:
+    """Imports make many objects and no garbage, and collecting among them takes a quarter of their time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        if not gc.get_freeze_count():
+            gc.freeze()
+        gc.enable()
