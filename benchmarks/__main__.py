@@ -6,7 +6,18 @@ from pathlib import Path
 from runners.backends import on_one_core
 
 PAGE = Path(__file__).resolve().parent.parent / "docs/performance.md"
-EVERY = ["averaging_gmm", "series", "cue", "large_data", "scaling"]
+EVERY = [
+    "release",
+    "averaging_gmm",
+    "cliff",
+    "series",
+    "cue",
+    "nonlinear",
+    "dependent",
+    "large_data",
+    "scaling",
+    "startup",
+]
 
 lines = ["| Task | Ours | Against | Ratio | Aim |", "|---|--:|--:|--:|--:|"]
 for name in sys.argv[1:] or EVERY:

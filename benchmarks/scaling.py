@@ -1,15 +1,17 @@
-"""How whole runs grow with replications, cells and n, and shrink with a second job."""
+"""How the simulation grows with replications, cells and n, and how a whole run shrinks with a second job."""
 
 import subprocess
 import sys
+import time
+from functools import partial
 from typing import Any
 
 import sims
-from benchmarks.timing import Row, duration, seconds
+from benchmarks.timing import Row, duration, group_of, seconds
 
 STUDIES: dict[str, tuple[str, dict[str, Any], str]] = {
-    "tuned": ("cheng_liao_shi_s2", {"grid.n": [100], "grid.c0": [0.1, 0.2], "replications": 2000}, "grid.c0"),
-    "plain": ("race_iv", {"grid.n": [200], "grid.violation": [0.1, 0.2], "replications": 1000}, "grid.violation"),
+    "tuned": ("cheng_liao_shi_s2", {"grid.n": [100], "grid.c0": [0.1, 0.2], "replications": 1000}, "grid.c0"),
+    "plain": ("race_spline", {"grid.n": [200], "grid.violation": [0.1, 0.2], "replications": 500}, "grid.violation"),
 }
 _PEAK = """
 import re, pathlib, sims
@@ -18,8 +20,16 @@ print(re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text
 """
 
 
-def _time(study: str, overrides: dict[str, Any], jobs: int = 1) -> float:
-    return seconds(lambda: sims.run(study, jobs=jobs, overrides=overrides, progress=False), 2)
+def _time(study: str, overrides: dict[str, Any]) -> float:
+    """Without the planning."""
+    group = group_of(study, overrides)
+    blocks = range(overrides["replications"] // group.study.block)
+    return seconds(lambda: [group.simulate(block, group.study.block) for block in blocks], 2)
+
+
+def _whole_run(jobs: int) -> float:
+    run = partial(sims.run, "cheng_liao_shi_s2", jobs=jobs, overrides={"grid.n": [250]}, progress=False)
+    return seconds(run, 2, time.perf_counter)
 
 
 def _peak_megabytes(replications: int) -> float:
@@ -51,8 +61,8 @@ def rows() -> list[Row]:
         found.append(
             Row("Peak memory, ten times the replications", f"{many:.0f} MB", f"before: {few:.0f} MB", many / few, "≈ 1")
         )
-    one, two = (_time("cheng_liao_shi_s2", {"grid.n": [250, 500]}, jobs) for jobs in (1, 2))
+    one, two = map(_whole_run, (1, 2))
     return [
         *found,
-        Row("Two jobs, S2 at n = 250 and 500", duration(two), f"one job: {duration(one)}", one / two, "≥ 1.8"),
+        Row("Two jobs, S2 at n = 250", duration(two), f"one job: {duration(one)}", one / two, "≥ 1.8"),
     ]

@@ -5,7 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from dgp.graph import evaluate
+from estimators.linalg import Array
 from sims.config.loading import load_study
+from sims.estimation.estimation import Estimation
 from sims.plugins import load_plugins
 from sims.study.plan import plan
 from sims.study.sampling import SampleGroup
@@ -52,3 +55,13 @@ def per_cell_replication(group: SampleGroup, replications: int, repeats: int = 3
 def cost(task: str, ours: float, reference: str, theirs: float, aim: str) -> Row:
     """A ratio of which less is better."""
     return Row(task, duration(ours), f"{reference}: {duration(theirs)}", ours / theirs, aim)
+
+
+def samples_of(group: SampleGroup, count: int, names: list[str]) -> tuple[list[dict[str, Array]], Estimation]:
+    """These variables in the first cell's first samples, and our estimation on the same samples."""
+    draws, seeds = next(group.slices(0, count, count))
+    values = evaluate([group.design.expression(name) for name in names], group.design.axes(slice(1)) | draws)
+    samples = [
+        {name: each[0, i % each.shape[1]].T for name, each in zip(names, values, strict=True)} for i in range(count)
+    ]
+    return samples, group.estimation(slice(1), draws, seeds)

@@ -21,7 +21,7 @@ class PythonFunction:
     or else with steps found from the moments, so that neither the origin nor the units of θ matter.
     """
 
-    is_linear = False
+    is_linear, totals = False, None
 
     def __init__(
         self,

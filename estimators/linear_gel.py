@@ -38,7 +38,7 @@ class _LinearPoint:
 
 
 class _LinearFunction:
-    is_linear = True
+    is_linear, totals = True, None
 
     def __init__(self, moments: LinearMoments, batch: tuple[int, ...]) -> None:
         self._arrays = [flatten(array.mT, batch, 2) for array in (moments.y[..., None], moments.x, moments.z)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -36,6 +36,15 @@ class Point(Protocol):
         """Σᵢ wᵢ·∂²λ′gᵢ/∂θ∂θ′, (items, k, k), unless it is zero or unknown."""
 
 
+class Totals(NamedTuple):
+    """Over the rows, for each item and moment: its sum, its sum of squares, and its first and second derivatives."""
+
+    total: Array
+    squares: Array
+    jacobian: Array
+    hessians: Array
+
+
 class MomentFunction(Protocol):
     """`count` moments of `size` coefficients on a `batch` of samples, which items number in row-major order."""
 
@@ -46,6 +55,11 @@ class MomentFunction(Protocol):
     is_linear: bool
 
     def at(self, items: Array, theta: Array) -> Point: ...
+
+    @property
+    def totals(self) -> Callable[[Array, Array], Totals] | None:
+        """A quicker way to all that GMM's search needs at (items, θ), if there is one."""
+        return None
 
 
 @dataclass(frozen=True)
@@ -81,7 +95,11 @@ class SmoothMoments(Moments):
         return array.reshape(self.function.batch + array.shape[1:])
 
     def evaluated(self, theta: Array, take: Callable[[Point], tuple[Array, ...]]) -> list[Array]:
-        """What `take` makes of the moments at θ, in the shape of the batch."""
+        """What `take` makes of the moments at θ, in the shape of the batch, which θ may have more cells than."""
+        if theta.ndim == 3 and len(theta) > self.function.batch[0]:
+            return [
+                np.concatenate(each) for each in zip(*(self.evaluated(cell[None], take) for cell in theta), strict=True)
+            ]
         items, flat, size = self.items, self.flat(theta), self.function.chunk
         parts = [take(self.function.at(items[i : i + size], flat[i : i + size])) for i in range(0, len(items), size)]
         return [self.shaped(each[0] if len(each) == 1 else np.concatenate(each)) for each in zip(*parts, strict=True)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -71,18 +71,26 @@ class _Quadratic:
     """½‖root·Σgᵢ(θ)‖². `exact` adds the moments' second derivatives, which matter only when the minimum is not zero."""
 
     def __init__(self, function: MomentFunction, root: Array, exact: bool) -> None:
-        self._function, self._root, self._exact, self.chunk = function, root, exact, function.chunk
+        self._function, self._root, self._exact, self._totals = function, root, exact, function.totals
+        self.chunk = function.chunk * (4 if self._totals else 1)
 
     def value(self, items: Array, theta: Array) -> Array:
         rest = matvec(self._root[items], self._function.at(items, theta).scores.sum(axis=-2))
         return dot(rest, rest) / 2
 
     def local(self, items: Array, theta: Array, state: Array | None) -> Local:
-        point, root = self._function.at(items, theta), self._root[items]
-        by_moment = point.scores.mT
-        rest, columns = matvec(root, by_moment.sum(axis=-1)), root @ point.jacobian()
-        value, noise = dot(rest, rest) / 2, dot(dot(root.mT, root.mT), dot(by_moment, by_moment))
-        extra = point.curvature(matvec(root.mT, rest)) if self._exact else None
+        root = self._root[items]
+        curvature: Callable[[Array], Array | None]
+        if self._totals:
+            total, squares, jacobian, hessians = self._totals(items, theta)
+            curvature = partial(np.einsum, "imab,im->iab", hessians)
+        else:
+            point = self._function.at(items, theta)
+            total, squares = point.scores.mT.sum(axis=-1), dot(point.scores.mT, point.scores.mT)
+            jacobian, curvature = point.jacobian(), point.curvature
+        rest, columns = matvec(root, total), root @ jacobian
+        value, noise = dot(rest, rest) / 2, dot(dot(root.mT, root.mT), squares)
+        extra = curvature(matvec(root.mT, rest)) if self._exact else None
         return Local(value, matvec(columns.mT, rest), columns, extra, value + noise)
 
 

@@ -20,6 +20,7 @@ from sims.estimation.estimation import Estimation
 from sims.estimation.layout import Layout
 from sims.estimation.resolving import lined_up, read_methods
 from sims.study.plan import plan
+from sims.study.replay import replay
 from sims.study.summary import group_tables, joined
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -127,3 +128,23 @@ def start(stack, arguments, **options):
 
 def blocks_simulated(printed):
     return sum(map(int, re.findall(r"(\d+) blocks simulated", printed)))
+
+
+def new_study(folder, **sections):
+    path = folder / "study.yaml"
+    path.write_text(yaml.safe_dump(sections, sort_keys=False, allow_unicode=True))
+    return path
+
+
+def group_of(folder, **sections):
+    [group] = plan(load_study(new_study(folder, **sections)), {}, tuned=False)
+    return group
+
+
+def replayed(study, cell=0, replication=1, overrides=None):
+    """One sample's data, and its estimates by estimator."""
+    data, estimates = replay(load_study(study, overrides), cell, replication, {})
+    return data, estimates.set_index("estimator")
+
+
+NORMAL = {"dist": "normal"}

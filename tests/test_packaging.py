@@ -1,9 +1,14 @@
+import json
+import re
 import subprocess
 import sys
+import tomllib
 
 import pandas as pd
 import pytest
+from linearmodels.datasets import mroz
 
+import sims
 from tests.support import NO_FIGURES, ROOT, command, write_study
 
 
@@ -41,5 +46,25 @@ def test_an_installed_copy_reproduces(crowded, source):
         [target] = crowded.glob("*.whl")
     subprocess.run([tools / "pip", "install", "--quiet", "--constraint", ROOT / "constraints.txt", target], check=True)
     subprocess.run([tools / "sims", "reproduce", "--quick"], cwd=crowded, check=True)
-    subprocess.run([tools / "sims", "new", "mine"], cwd=crowded, check=True)
+    subprocess.run([tools / "sims", "new", "mine", "--from", "exponential_mean"], cwd=crowded, check=True)
+    subprocess.run([tools / "sims", "replay", "mine.yaml", "--cell", "rho=0", "--rep", "1"], cwd=crowded, check=True)
+    subprocess.run([tools / "sims", "fit", "results/mine/replay.csv", "--model", "mine.yaml"], cwd=crowded, check=True)
     assert len(pd.read_csv(crowded / "results/check.csv")) == 945
+
+
+@pytest.mark.slow
+def test_the_lowest_declared_versions_work(tmp_path):
+    declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    lowest, tools = [re.sub(r">=([\d.]+).*", r"==\1", each) for each in declared], tmp_path / "env/bin"
+    subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
+    subprocess.run([tools / "pip", "install", "--quiet", *lowest, ROOT], check=True)
+    data, formula = mroz.load(), "lwage ~ 1 + exper + C(kidslt6) + [educ ~ motheduc + fatheduc]"
+    data.to_csv(tmp_path / "mroz.csv")
+    data.to_stata(tmp_path / "mroz.dta")
+    expected = sims.fit(data, formula, "huseduc", absorb="city", cluster="age").params.at["educ", "averaged"]
+    for file in ("mroz.csv", "mroz.dta"):
+        flags = ["--suspect", "huseduc", "--absorb", "city", "--cluster", "age", "--format", "json"]
+        printed = subprocess.check_output([tools / "sims", "fit", file, formula, *flags], cwd=tmp_path)
+        assert json.loads(printed)["estimators"]["averaged"]["params"]["educ"] == pytest.approx(expected)
+    studies = ["race_iv", "race_regret", "hall_horowitz", "dynamic_panel"]
+    subprocess.run([tools / "sims", "run", *studies, "--reps", "8"], cwd=tmp_path, check=True)

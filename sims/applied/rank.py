@@ -10,7 +10,7 @@ from estimators.linalg import Array
 
 #: Only a column of which less than this share is left is compared with the data's rounding.
 _SUSPICIOUS = 1e-3
-_FEWEST_DECIMALS, _MOST_DIGITS, _SINGLE_DIGITS = 4, 13, 9
+_FEWEST_DECIMALS, _MOST_DIGITS, _SINGLE_DIGITS, _GLANCE = 4, 13, 9, 100
 
 
 def compressed(columns: Array) -> Array:
@@ -23,6 +23,12 @@ def compressed(columns: Array) -> Array:
 
 def last_place(values: Array) -> Array | None:
     """The unit in which each value was rounded: to float32, or to four or more decimals. None for exact values."""
+    # A few values can show that a column has every digit of a double, which spares some dozen passes over it.
+    head = values[:_GLANCE]
+    if (np.abs(np.char.mod(f"%.{_MOST_DIGITS}g", head).astype(float) - head) > 2e-15 * np.abs(head)).any() and (
+        head.astype(np.float32) != head
+    ).any():
+        return None
     sizes = np.abs(values)
     if not (values % 1).any() and sizes.max() <= 2**24:
         return None

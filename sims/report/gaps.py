@@ -1,7 +1,7 @@
 """One figure of all published numbers against ours."""
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,19 @@ from sims.check.published import STANDARD_ERRORS
 _EDGE = 60
 
 
-def gap_figure(tables: Mapping[str, pd.DataFrame]) -> Figure:
+def gap_figure(tables: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
     """A row for each table, from its rows of check.csv. The scale is linear where numbers match, and logarithmic beyond."""
     figure = Figure(figsize=(7.4, 1.2 + 0.62 * len(tables)), layout="constrained")
     axes, labels = figure.subplots(), []
     axes.axvspan(-STANDARD_ERRORS, STANDARD_ERRORS, color="0.93", zorder=0)
-    for place, (title, rows) in enumerate(tables.items()):
+    for place, (title, rows) in enumerate(tables):
         # Spread by the golden ratio, which is even and the same in every run.
         heights, gaps = place + 0.7 * (np.arange(len(rows)) * 0.618 % 1 - 0.5), rows["gap"].clip(-_EDGE, _EDGE)
         for verdict, colour, marker in (("match", "#0072B2", "o"), ("differs", "#D55E00", "x")):
             own = (rows["verdict"] == verdict).to_numpy()
-            style = {"color": colour, "marker": marker, "markersize": 3, "alpha": 0.6, "linestyle": ""}
-            axes.plot(gaps[own], heights[own], label=None if place else verdict, **style)
+            axes.plot(
+                gaps[own], heights[own], marker, color=colour, markersize=3, alpha=0.6, label="" if place else verdict
+            )
         labels.append(
             f"{textwrap.fill(title, 38, max_lines=2, placeholder='…')}\n{(rows['verdict'] == 'match').sum()} of {len(rows)} match"
         )

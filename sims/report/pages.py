@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import quote
 
 import jinja2
+import pandas as pd
 import yaml
 
 from runners.files import write_text
@@ -100,7 +101,7 @@ def _sections(folder: Folder, studies: list[dict[str, Any]], prefix: str) -> lis
 
 def _gaps(folder: Folder, papers: list[_Paper], name: str) -> dict[str, str] | None:
     """Draws the figure of these papers' published numbers, if they have any."""
-    tables = {}
+    tables: list[tuple[str, pd.DataFrame]] = []
     for paper in papers:
         for study in paper.studies:
             numbers = Verdicts.read(folder, study["name"]).numbers.groupby("table", sort=False)
@@ -111,7 +112,7 @@ def _gaps(folder: Folder, papers: list[_Paper], name: str) -> dict[str, str] | N
                         if len(paper.studies) == numbers.ngroups == 1
                         else f"{paper.name}: {layout.title.partition(':')[0]}"
                     )
-                    tables[title + " " * len(tables)] = rows
+                    tables.append((title, rows))
     for ending in ("png", "pdf"):
         (folder.figures / f"{name}.{ending}").unlink(missing_ok=True)
     if tables:

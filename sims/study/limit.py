@@ -82,6 +82,9 @@ class LimitGroup(Group):
     def cost(self) -> float:
         return len(self._gaps) * self._limit.points * self._size / 30
 
+    def model_essence(self, name: str) -> object:
+        return name if name in GIVEN else None
+
     def _node(self, key: str) -> Node:
         return self.design.expression(getattr(self._limit, key))
 

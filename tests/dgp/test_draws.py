@@ -23,12 +23,27 @@ def sample(draws, name, n=20_000, **axes):
         ({"dist": "t", "df": 3, "scale": 2}, stats.t(3, scale=2)),
         ({"dist": "uniform", "low": -1, "high": 3}, stats.uniform(-1, 4)),
         ({"dist": "exponential", "scale": 2}, stats.expon(scale=2)),
+        ({"dist": "gamma", "shape": 2.5, "scale": 2}, stats.gamma(2.5, scale=2)),
+        ({"dist": "beta", "a": 2, "b": 5}, stats.beta(2, 5)),
+        ({"dist": "logistic", "mean": 1, "scale": 2}, stats.logistic(1, 2)),
         ({"dist": "chi2", "df": 4}, stats.chi2(4)),
         ({"dist": "lognormal", "mean": 1, "sd": 0.5}, stats.lognorm(0.5, scale=np.e)),
     ],
 )
 def test_distributions_follow_their_laws(spec, law):
     assert stats.kstest(sample({"x": spec}, "x")[0], law.cdf).pvalue > 1e-3
+
+
+@pytest.mark.parametrize(
+    ("spec", "law"),
+    [
+        ({"dist": "poisson", "mean": 0.4}, stats.poisson(0.4)),
+        ({"dist": "poisson", "mean": 900}, stats.poisson(900)),
+        ({"dist": "binomial", "trials": 12, "p": 0.3}, stats.binom(12, 0.3)),
+    ],
+)
+def test_counts_are_the_quantiles_of_their_uniform_draws(spec, law):
+    np.testing.assert_array_equal(sample({"x": spec}, "x"), law.ppf(sample({"x": {"dist": "uniform"}}, "x")))
 
 
 def test_an_argument_may_be_an_earlier_draw():

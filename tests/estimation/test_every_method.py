@@ -6,10 +6,13 @@ import numpy as np
 import pytest
 
 from dgp.errors import DesignError
+from estimators.dependence import Clusters
 from estimators.fit import Unavailable
+from sims import InputError
 from sims.estimation.covariances import Bootstrap, Influence
+from sims.estimation.estimation import Estimation
 from sims.estimation.methods import METHODS
-from tests.support import estimation_of, iv_sample
+from tests.support import estimation_of, group_of, iv_sample
 
 MEMBERS = {"a": {"method": "2sls"}, "b": {"method": "2sls", "use_suspect": True}}
 #: Options that a method requires, or that reach another of its branches.
@@ -37,6 +40,8 @@ def sample_of(seed, **sizes):
 
 
 def estimation(sample, given):
+    if given["method"] == "random_effects":
+        sample = replace(sample, dependence=Clusters(np.arange(sample.n) // 4))
     return estimation_of(sample, MEMBERS | {"it": given}, reported=1, constant=2)
 
 
@@ -89,7 +94,7 @@ def test_it_gives_what_it_offers_and_refuses_the_rest_with_a_remedy(given):
     if not method.offers.weights_moments:
         pair = {"method": "average", "robust": "it", "efficient": "b", "rule": "general", "covariance": "efficient"}
         with pytest.raises(DesignError, match="use influence"):
-            estimation_of(sample, MEMBERS | {"it": given, "pair": pair}, 1, 2).fit("pair")
+            estimation_of(on.sample_of("it"), MEMBERS | {"it": given, "pair": pair}, 1, 2).fit("pair")
     if method.needs.instruments:
         with pytest.raises(DesignError, match="fewer instruments"):
             estimation_of(replace(sample, z=sample.z[..., :2]), {"it": given})
@@ -103,3 +108,35 @@ def test_a_singular_sample_fails_alone_and_says_why(given):
         fit = estimation(sample, given).fit("it")
     assert np.isfinite(fit.params).all(axis=-1).tolist() == [[True, False, True]]
     assert any(note.fatal and note.where[0, 1] for note in fit.notes)
+
+
+SMOOTH = [name for name, kind in METHODS.items() if {"moments", "objective"} & set(kind.needs.forms)]
+
+
+def exponential_mean(tmp_path, name):
+    model = {"coefficients": {"b": {"truth": [0.2, 0.5], "start": [0, 0]}}, "equations": {"index": "b[0] + b[1] * x"}}
+    if "moments" in METHODS[name].needs.forms:
+        model |= {"moments": ["(y - exp(index)) * [1, x, tanh(x)]"]}
+    else:
+        model |= {"objective": "exp(index) - y * index"}
+    dgp = {"draws": {"x": {"dist": "normal"}, "y": {"dist": "poisson", "mean": "exp(0.2 + 0.5 * x)"}}}
+    given = {"method": name} | ({"shared": 1} if name == "many_iv" else {})
+    return group_of(tmp_path, grid={"n": [800]}, dgp=dgp, model=model, estimators={"it": given, "twin": given})
+
+
+@pytest.mark.parametrize("name", SMOOTH)
+@np.errstate(all="ignore")
+def test_on_a_nonlinear_model_a_batch_equals_its_samples_and_influence_the_bootstrap(tmp_path, name):
+    group = exponential_mean(tmp_path, name)
+    [whole], singles = ([group.estimation(slice(1), *each) for each in group.slices(0, 3, size)] for size in (3, 1))
+    for quantity in (Estimation.coefficients, Estimation.standard_errors):
+        alone = np.concatenate([quantity(on, "it") for on in singles], axis=1)
+        np.testing.assert_allclose(quantity(whole, "it"), alone, rtol=1e-7)
+    exact, drawn = (singles[0].joint("it", "twin", kind).joint for kind in (Influence(), Bootstrap(400, None)))
+    np.testing.assert_allclose(np.diag(drawn.robust[0, 0]), np.diag(exact.robust[0, 0]), rtol=0.3)
+
+
+@pytest.mark.parametrize("name", [name for name in METHODS if name not in (*SMOOTH, "average", "select")])
+def test_a_linear_method_refuses_a_nonlinear_model(tmp_path, name):
+    with pytest.raises(InputError, match="use another method"):
+        exponential_mean(tmp_path, name)

@@ -5,6 +5,7 @@ from linearmodels.iv import IV2SLS, IVGMM
 from estimators import covariance, gmm
 from estimators.kernels.added_moments import Extender, partial_out
 from estimators.kernels.affine import affine
+from estimators.kernels.compiling import plain_twins
 from estimators.least_squares import LeastSquaresFit
 from estimators.linalg import join_columns
 from estimators.sample import LinearMoments
@@ -103,3 +104,18 @@ def test_the_kernel_agrees_with_gmm_replication_by_replication(k, added, colline
         np.testing.assert_allclose(found.gain[cell][usable], np.trace(gain[usable], axis1=1, axis2=2), **close)
         np.testing.assert_allclose(found.matrix[cell][usable], gain[usable], **close)
         np.testing.assert_allclose(found.top_gain[cell][usable], np.linalg.eigvalsh(gain[usable])[:, -1], **close)
+
+
+@pytest.mark.parametrize("centred", [False, True])
+def test_the_kernels_for_one_regressor_agree_with_their_plain_twins(centred):
+    def results():
+        sample = iv_sample(8, n=50, replications=37, k=1)
+        sample.z[0, 5, :, 1] = sample.z[0, 5, :, 0]
+        moments, at = sample.moments((0, 1)), np.linspace(0, 2, 37)[None, :, None]
+        return [*vars(moments.step_at(at, centred, at)).values(), *moments.quadratic]
+
+    with plain_twins():
+        expected = results()
+    for found, each in zip(results(), expected, strict=True):
+        np.testing.assert_allclose(found, each, rtol=1e-9, atol=1e-12)
+    assert np.isnan(expected[0]).sum() == 1

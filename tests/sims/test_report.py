@@ -1,13 +1,19 @@
+import html
 import json
+import re
 import shutil
 import subprocess
 
+import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
 
 import sims
 from sims.config.schema import Query
+from sims.config.source import gallery, shipped
+from sims.report import escaping
+from sims.report.tables import Layout, as_latex
 from sims.results.query import select
 from tests.support import ROOT, write_study
 
@@ -125,3 +131,59 @@ def test_list_names_what_is_available(cli):
     assert all(
         name in printed for name in ("shi_main", "many_iv", "james_stein", "fmlc", "coverage", "bernoulli", "bspline")
     )
+
+
+def test_a_users_matplotlibrc_changes_no_figure(cli, tmp_path):
+    path = write_study(
+        tmp_path, {"replications": 10, "report.figures": {"f": {"x": "rho", "measure": "sd", "columns": "n"}}}
+    )
+    cli("run", path, "--jobs", 1)
+    before = (tmp_path / "figures/study/f.png").read_bytes()
+    with matplotlib.rc_context({"text.usetex": True, "axes.facecolor": "red", "savefig.bbox": "tight"}):
+        assert cli("report")[0] == 0
+    assert (tmp_path / "figures/study/f.png").read_bytes() == before
+
+
+def test_markdown_and_latex_keep_text_as_it_is():
+    texts = ["# a", "1. b", "~~c~~", "- d", "> e", "-0.5", "1.25 (0.1)"]
+    assert list(map(escaping.markdown, texts)) == [r"\# a", r"1\. b", r"\~\~c\~\~", r"\- d", r"\> e", *texts[-2:]]
+    assert escaping.latex("łåő") == r"\l{}\r{a}\H{o}"
+
+
+def test_a_large_latex_table_is_split_and_loses_no_cell(tmp_path):
+    rows = [[f"Łódź {i}", *(f"{i}.{j:03} (0.010)" for j in range(20))] for i in range(60)]
+    text = as_latex(Layout("Wide", "", ["place"], [[f"column {j}" for j in range(20)]], rows))
+    assert all(text.count(f" {cell}") == 1 for row in rows for cell in row[1:])
+    if shutil.which("pdflatex"):
+        (tmp_path / "t.tex").write_text(
+            rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{text}\end{{document}}"
+        )
+        said = subprocess.run(
+            ["pdflatex", "-halt-on-error", "t"], cwd=tmp_path, capture_output=True, text=True, check=True
+        ).stdout
+        assert "Overfull" not in said and "too large" not in said
+
+
+def test_the_report_leads_with_the_scorecard_and_keeps_the_readmes_order():
+    page, readme = (ROOT / "results/report.html").read_text(), (ROOT / "README.md").read_text()
+    papers = re.findall(r"(?m)^\| (.* \(20\d\d\)) \|", readme)
+    assert [html.unescape(name) for name in re.findall("<h2 [^>]*>(.*?)</h2>", page)] == [
+        *papers,
+        "The race",
+        "Gallery",
+    ]
+    assert (
+        page.index('<table class="score"') < page.index("<img") < page.index("<h2")
+        and page.count('<table class="score"') == 2
+    )
+    assert page.count('class="question"') == page.count("<dl>") == len(shipped()) + len(gallery())
+
+
+def test_a_gallery_design_is_copied_changed_and_fitted_to_data(cli, tmp_path):
+    assert cli("new", "mine", "--from", "exponential_mean")[0] == 0
+    path = tmp_path / "mine.yaml"
+    path.write_text(path.read_text().replace("n: [500]", "n: [300]"))
+    assert cli("replay", path, "--cell", "rho=0.1", "--rep", 1)[0] == 0
+    code, printed = cli("fit", "results/mine/replay.csv", "--model", path, "--format", "json")
+    assert code == 0 and set(json.loads(printed)["estimators"]["full_cue"]) >= {"params", "std_errors"}
+    assert "not in the gallery" in cli("new", "other", "--from", "exponential")[1]

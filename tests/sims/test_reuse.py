@@ -8,7 +8,16 @@ import pytest
 import yaml
 
 from sims.study.tuned.group import TunedGroup
-from tests.support import NO_FIGURES, SCALAR_EXAMPLE, SMALL, blocks_simulated, run, stored_summary, write_study
+from tests.support import (
+    NO_FIGURES,
+    SCALAR_EXAMPLE,
+    SMALL,
+    blocks_simulated,
+    one_block,
+    run,
+    stored_summary,
+    write_study,
+)
 
 PAIR = {"method": "average", "robust": "valid", "efficient": "full"}
 
@@ -146,3 +155,18 @@ def test_pruning_keeps_what_the_latest_runs_used(simulated, cli, tmp_path, monke
     assert "Removed 4 checkpoint files" in cli("prune")[1] and "Removed 0" in cli("prune")[1]
     pd.testing.assert_frame_equal(stored_summary(tmp_path), before)
     assert simulated({"grid.rho": [0.1]}) == 0 and simulated({"seed": 5}) == 2
+
+
+@pytest.mark.parametrize(
+    ("study", "changes"),
+    [
+        ("race_regret", {"grid.b": [0, 2], "limit.points": 64}),
+        ("race_spline", {"grid.violation": [0.2]}),
+        ("tian_families", {"grid.n": [100], "grid.rho": [0.2]}),
+        ("dynamic_panel", {"grid.gamma": [0.1]}),
+        ("few_treated", {}),
+    ],
+)
+def test_no_two_entries_that_differ_share_a_name_in_the_store(study, changes):
+    changes = changes | {"replications": 2}
+    pd.testing.assert_frame_equal(run(study, overrides=changes), one_block(study, changes)[1].summary, rtol=1e-9)

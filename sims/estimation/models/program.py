@@ -1,6 +1,6 @@
 """Moments and their derivatives as graphs, evaluated on some samples of a batch at a time."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple, cast
 
@@ -10,8 +10,11 @@ from dgp.derivatives import Differentiator, Direction, product, total
 from dgp.expressions import element
 from dgp.functions import OPERATORS
 from dgp.graph import Node, call, evaluate, placeholder, walk
+from estimators.kernels.compiling import kernels_wanted
+from estimators.kernels.monomials import monomial_sums
 from estimators.linalg import Array
-from estimators.smooth import CHUNK_VALUES
+from estimators.smooth import CHUNK_VALUES, Totals
+from sims.estimation.models.monomials import MOST_DERIVATIVES, Monomials
 
 
 class Term(NamedTuple):
@@ -81,6 +84,12 @@ class Program:
         return self._slopes(gradient_terms(total(parts), self._differentiator))
 
     @cached_property
+    def monomials(self) -> Monomials | None:
+        if self.count * self.size**2 > MOST_DERIVATIVES:
+            return None
+        return Monomials(self.terms, self.count, self.coefficients, self._differentiator)
+
+    @cached_property
     def _slope_nodes(self) -> list[Node]:
         return [node for slope in self.slopes for node in (slope.term.node, slope.direction.vector) if node]
 
@@ -124,6 +133,25 @@ class GraphFunction:
 
     def at(self, items: Array, theta: Array) -> "GraphPoint":
         return GraphPoint(self, items, theta)
+
+    def _side_by_side(self, nodes: Sequence[Node], items: Array, theta: Array) -> Array:
+        point, out = self.at(items, theta), np.empty((len(items), len(nodes), self.n))
+        for i, node in enumerate(nodes):
+            out[:, i] = point.value(node)[:, 0]
+        return out
+
+    @property
+    def totals(self) -> Callable[[Array, Array], Totals] | None:
+        if not kernels_wanted() or (monomials := self.program.monomials) is None:
+            return None
+        every = np.arange(int(np.prod(self.batch)))
+        data = self._side_by_side(monomials.data, every, np.zeros((len(every), self.size)))
+
+        def totals(items: Array, theta: Array) -> Totals:
+            varying = self._side_by_side(monomials.varying, items, theta)
+            return monomials.totals(monomial_sums(varying, data, items, monomials.steps))
+
+        return totals
 
 
 class GraphPoint:

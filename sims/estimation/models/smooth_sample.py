@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -60,7 +61,13 @@ class SmoothSample(Observations):
         return self._moments[columns]
 
     def moments(self, suspects: tuple[int, ...] = ()) -> SmoothMoments:
-        return self.some_moments(self.columns(suspects))
+        return self.some_moments(self.columns(suspects)) if suspects else self._valid
+
+    @cached_property
+    def _valid(self) -> SmoothMoments:
+        """Cells that differ only in their suspect moments share these."""
+        function = self.function(self._model.program(self.columns(())), self._data)
+        return SmoothMoments(function, self._model.space, self.dependence)
 
     def scores(self) -> SmoothMoments:
         """The gradient of the objective."""
@@ -82,7 +89,7 @@ class SmoothSample(Observations):
     def _in_stages(self, starts: int) -> SmoothFit:
         """A solved stage's coefficients are data to the later ones. Cells that share its data share its search."""
         data, model, whole, notes = dict(self._data), self._model, self.moments(), []
-        params = np.empty((*self._batch, whole.function.size))
+        params = np.empty((*whole.function.batch, whole.function.size))
         for program in model.stages:
             places = [model.leaves[leaf] + j for leaf in program.coefficients for j in range(leaf.size)]
             space = Space(model.space.starts[:, places], model.space.low[places], model.space.high[places])

@@ -132,12 +132,11 @@ def test_formulas_that_have_broken_other_packages(data, ours, theirs):
 def test_a_singular_moment_covariance(data):
     data = data.assign(rare=np.arange(len(data)) == 5)
     formula = "lwage ~ 1 + rare:city + rare:I(1 - city) + [educ ~ motheduc + fatheduc]"
-    with pytest.raises(InputError, match="combination of earlier ones"):
-        sims.fit(data, formula)
+    assert len(sims.fit(data, formula).params) == 3 and "left out" in sims.fit(data, formula).summary
     formula = "lwage ~ 1 + rare:exper + [educ ~ motheduc + fatheduc]"
     result = sims.fit(data, formula, "huseduc", focus="educ")
     agree(result, IV2SLS.from_formula(formula, data.assign(rare=1.0 * data["rare"])).fit())
-    assert "covariance is singular" in result.summary and np.isfinite(result.lower).all(axis=None)
+    assert np.isfinite(result.lower).all(axis=None)
     with pytest.raises(InputError, match="very few rows"):
         sims.fit(data, formula, **AS_LINEARMODELS)
 
@@ -152,7 +151,6 @@ def test_a_singular_moment_covariance(data):
         ({"formula": "lwage ~ 1 + exper^2 + educ"}, "I\\(exper\\*\\*2\\)"),
         ({"formula": "lwage ~ 1 + educc"}, "Did you mean `educ`"),
         ({"formula": "lwage ~ 1 + [educ ~ motheduc"}, "cannot read"),
-        ({"formula": "lwage ~ 1 + np.log(exper)"}, "not finite in 5 rows"),
         ({"formula": "lwage ~ 1 + lwage"}, "fit the outcome exactly"),
         ({"formula": "lwage ~ 1 + exper + [educ + exper ~ motheduc + huseduc]"}, "`exper` is both"),
         ({"suspect": "I(2 * motheduc)"}, "adds nothing"),

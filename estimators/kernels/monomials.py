@@ -1,0 +1,26 @@
+"""Sums over the rows of many products of a few variables. Plain twin: a `Point`'s scores, Jacobian and curvature."""
+
+import numpy as np
+
+from estimators.kernels.compiling import kernel
+from estimators.linalg import Array
+
+
+@kernel
+def monomial_sums(varying: Array, data: Array, data_of: Array, steps: Array) -> Array:
+    """(items, products). The variables are `varying` (items, ·, n) and then `data[data_of]`.
+
+    Each row of `steps` makes a product from an earlier one and a variable. Product 0 is the empty one.
+    """
+    items, own, n = varying.shape
+    products, sums = np.ones((len(steps) + 1, n)), np.full((items, len(steps) + 1), float(n))
+    for item in range(items):
+        for step in range(len(steps)):
+            earlier, variable, made, total = products[steps[step, 0]], steps[step, 1], products[step + 1], 0.0
+            factor = varying[item, variable] if variable < own else data[data_of[item], variable - own]
+            for row in range(n):
+                value = earlier[row] * factor[row]
+                made[row] = value
+                total += value
+            sums[item, step + 1] = total
+    return sums
