@@ -18,7 +18,7 @@ from estimators.rules import Rule, weigh
 
 #: Biases up to 9 are searched, and the noise reaches 4.5. Two far biases tell whether the rule's own bias has a limit.
 _NEAR, _REACH, _FAR = 9.0, 4.5, np.array([-1e3, 1e3, -1e6, 1e6])
-_SAMPLES = 64
+_SAMPLES, _ROUNDS = 64, 20
 
 
 class _Lattice:
@@ -58,8 +58,12 @@ class _Lattice:
             return np.take_along_axis(np.broadcast_to(places, (len(near), places.shape[1])), least, axis=1)
 
         c = self._quantile(far[:, 2:].max(axis=1)[:, None, None] + rho * self._noise, spread, level)
-        for _ in range(2):
-            c = np.maximum(c, self._quantile(means(worst(worst(coarse, c) + around, c)), spread, level))
+        for _ in range(_ROUNDS):
+            hardest = means(worst(worst(coarse, c) + around, c))
+            short = self._coverage(c, hardest, spread)[..., None] < level - 1e-5
+            if not short.any():
+                break
+            c = np.where(short, self._quantile(hardest, spread, level), c)
         unbounded = far[:, 2:].max(axis=1) > 2 * far[:, :2].max(axis=1) + 1e-6
         return np.where(unbounded, np.inf, missing_with(c[:, 0, 0], near.sum(axis=1)))
 

@@ -5,12 +5,15 @@ import shlex
 
 import pandas as pd
 import pytest
+import yaml
 from linearmodels.iv import IV2SLS
 
+from dgp.draws import DISTRIBUTIONS
 from dgp.functions import FUNCTIONS
 from sims.config import schema
+from sims.config.loading import load_study
+from sims.config.source import gallery
 from sims.estimation.methods import METHODS
-from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES
 from sims.study.measures import MEASURES
 from tests.support import ROOT
 
@@ -52,11 +55,68 @@ def test_the_worked_example(cli):
     assert blocks("your-own-data.md", "text")[0] in run_commands(cli, "your-own-data.md")[0]
 
 
-def test_the_reference_names_every_key():
+def table(page, heading):
+    """Each name in the first column of the table with this heading → its last cell."""
+    rows = re.search(rf"(?m)^\| {re.escape(heading)} \|.*\n.*\n((?:\|.*\n)+)", (ROOT / "docs" / page).read_text())[1]
+    cells = [row.strip("|").split("|") for row in rows.splitlines()]
+    return {name: row[-1].strip() for row in cells for name in re.findall(r"`(\w+)`", row[0])}
+
+
+def options_in(cell):
+    """Name → its default, where it has one."""
+    return {
+        name: yaml.safe_load(default)
+        for name, default in re.findall(r"(?:^|[;,] |and )`(\w+)`(?: (?!or)([\w.]+))?", cell)
+    }
+
+
+def defaults(fields):
+    shown = (bool, int, float, str)
+    return {
+        each.alias or name: each.default if isinstance(each.default, shown) and each.default != "" else None
+        for name, each in fields.items()
+    }
+
+
+@pytest.mark.parametrize(
+    ("page", "heading", "section"),
+    [
+        ("yaml.md", "Key of `dgp`", schema.Dgp),
+        ("yaml.md", "Key of `model`", schema.Roles),
+        ("yaml.md", "Key of `limit`", schema.Limit),
+        ("yaml.md", "Key", schema.Config),
+        ("reports.md", "Key", schema.Report),
+    ],
+)
+def test_the_references_keys_are_the_schemas(page, heading, section):
+    assert set(table(page, heading)) - {"extends"} == set(schema.keys_of(section))
+
+
+def test_the_references_options_and_defaults_are_the_entries():
+    listed = {
+        heading: {name: options_in(cell) for name, cell in table("yaml.md", heading).items()}
+        for heading in ("`method`", "`rule`", "`dist`")
+    }
+    assert listed["`method`"] == {name: defaults(kind.model_fields) for name, kind in METHODS.items()}
+    assert listed["`rule`"] == {
+        rule: defaults({name: each for name, each in variant.model_fields.items() if name not in kind.model_fields})
+        for kind in METHODS.values()
+        for rule, variant in kind.variants().items()
+    }
+    assert listed["`dist`"] == {name: each.defaults for name, each in DISTRIBUTIONS.items()}
+
+
+def test_the_reference_names_everything_else():
     models = [each for each in vars(schema).values() if isinstance(each, type) and issubclass(each, schema.Section)]
-    keys = {key for model in (*models, *METHODS.values()) for key in schema.keys_of(model)}
     words = set(re.findall(r"\w+", (ROOT / "docs/yaml.md").read_text() + (ROOT / "docs/reports.md").read_text()))
-    assert {*keys, *METHODS, *AVERAGING_RULES, *SELECTION_RULES, *MEASURES, *FUNCTIONS} - words == set()
+    assert {*(key for model in models for key in schema.keys_of(model)), *MEASURES, *FUNCTIONS} - words == set()
+
+
+def test_the_gallerys_page_shows_every_design_as_its_config_describes_it():
+    page = " ".join((ROOT / "docs/gallery.md").read_text().split())
+    for path in gallery():
+        assert " ".join(load_study(path).config.description.split()) in page and f"figures/{path.stem}/main.png" in page
+        assert (ROOT / "figures" / path.stem / "main.png").exists()
 
 
 def test_the_readmes_scorecard_is_that_of_the_results():

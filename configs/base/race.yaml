@@ -13,10 +13,10 @@ estimators:
   many: {method: many_iv, use_suspect: true, weights: inverse_variance, residuals: own}
   empirical_mse: {<<: *pair, rule: empirical_mse, covariance: influence}
   lambda_pretest: {<<: *pair, rule: empirical_mse, covariance: influence, lambda: 3.84}
-  adaptive: {<<: *pair, rule: adaptive, covariance: influence}
-  soft_threshold: {<<: *pair, rule: soft_threshold, covariance: influence}
   fmac: {<<: *both, rule: fmac}
   fmlc: {<<: *both, rule: fmlc, c: 0.1}
+  adaptive: {<<: *pair, rule: adaptive, covariance: influence}
+  soft_threshold: {<<: *pair, rule: soft_threshold, covariance: influence}
 
 report:
   baseline: robust

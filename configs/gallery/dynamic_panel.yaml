@@ -67,6 +67,6 @@ report:
       - cells: [{gamma: 0.2, sxv: 0.2, estimator: [LS, S]}, {gamma: 0, sxv: 0.2, estimator: S}]
         evidence: >
           These RMSEs are mostly bias, and lie 5 to 6% above the published ones. With 10,000 replications the gap is still
-          4 to 5%, so it is not noise. We have not found its cause.
+          4 to 5%, so it is not noise. All 36 of ours lie above theirs, by 4% on average. We have not found the cause.
 
 regression: {gamma: [0.1]}

@@ -2,8 +2,8 @@
 title: Heckit beside a series correction, as the errors leave normality
 question: Should a selection model trust normality?
 description: >
-  Two-step estimators as stacked moments, each with a model of its own. Heckit is the better one under normal errors,
-  and the average follows whichever is better.
+  Two-step estimators as stacked moments, each with a model of its own. Heckit is the better one under normal errors.
+  The average keeps half of that gain, and loses at most 5% when normality fails.
 replications: 2000
 
 grid:

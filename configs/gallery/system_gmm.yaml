@@ -2,7 +2,7 @@ title: Difference against system GMM
 question: When are the moments in levels worth their risk?
 description: >
   The moments in levels hold only if each series starts at its own long-run mean. They then cut the MSE sharply, and
-  otherwise bias the estimate; the average lies between.
+  otherwise bias the estimate. The average gains less, but beats difference GMM over this whole grid.
 replications: 2000
 
 grid:

@@ -127,6 +127,7 @@ def combine(
     efficient: Sequence[float],
     cov: float | None = None,
     level: float = 0.95,
+    *,
     rule: str = "empirical_mse",
     interval: str = "two_step",
 ) -> Combination:

@@ -56,7 +56,9 @@ def combine_command(options: Namespace) -> bool:
     from sims.applied.combining import combine
 
     _check_plot(options.plot)
-    result = combine(options.robust, options.efficient, options.cov, options.level, options.rule, options.interval)
+    result = combine(
+        options.robust, options.efficient, options.cov, options.level, rule=options.rule, interval=options.interval
+    )
     print(json.dumps(asdict(result), indent=1) if options.format == "json" else result)
     if options.plot:
         _save(result.plot(), options.plot)

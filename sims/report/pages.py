@@ -110,7 +110,7 @@ def _gaps(folder: Folder, papers: list[_Paper], name: str) -> dict[str, str] | N
                     title = (
                         paper.name
                         if len(paper.studies) == numbers.ngroups == 1
-                        else f"{paper.name}: {layout.title.partition(':')[0]}"
+                        else f"{paper.name}: {layout.title.partition(',')[0]}"
                     )
                     tables.append((title, rows))
     for ending in ("png", "pdf"):
@@ -129,7 +129,8 @@ def write_pages(folder: Folder) -> Verdicts:
         verdicts = Verdicts.read(folder, *(study["name"] for study in own))
         for file, frame in (("check.csv", verdicts.numbers[published.COLUMNS]), ("claims.csv", verdicts.claims)):
             folder.write_csv(folder.results / f"{prefix}{file}", frame if own or not prefix else None, digits=10)
-    papers, gallery_designs = _sections(folder, others, "paper"), _sections(folder, shown, "design")
+    papers = _sections(folder, others, "paper")
+    gallery_designs = sorted(_sections(folder, shown, "design"), key=lambda design: design.anchor)
     loader = jinja2.PackageLoader("sims.report")
     templates = jinja2.Environment(
         loader=loader, autoescape=lambda name: "html" in str(name), trim_blocks=True, lstrip_blocks=True

@@ -20,7 +20,7 @@ from sims.estimation.rules import AVERAGING_RULES
 from sims.results.folder import Folder
 from sims.running.regression import Regression
 from sims.running.studies import Settings
-from sims.study import plan
+from sims.study import jobs
 from tests.support import NO_FIGURES, ROOT, stored_summary, value, write_study
 
 COMMITTED = Folder(ROOT)
@@ -48,9 +48,9 @@ FAULTS = [wrong_weight, wrong_degrees_of_freedom, wrong_error_variance]
 
 @pytest.fixture(autouse=True)
 def forget_built_groups():
-    plan._built.clear()
+    jobs._built.clear()
     yield
-    plan._built.clear()
+    jobs._built.clear()
 
 
 @pytest.mark.parametrize("fault", [None, *FAULTS])
