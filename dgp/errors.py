@@ -34,3 +34,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     if close := get_close_matches(name.casefold(), by_folded, n=1):
         return f"Did you mean `{by_folded[close[0]]}`?"
     return f"Use one of: {', '.join(known[:40])}." if known else "None is defined."
+
+
+class Hint(str):
+    """A remark on what may well be meant, and so is less than a warning."""

@@ -50,10 +50,14 @@ def _is_library(name: str, home: Path) -> bool:
     )
 
 
+def module_name(path: str) -> str:
+    return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
 def local_modules(text: str, home: Path) -> dict[str, str]:
-    """Path within `home` → text, for all that the text imports from there, directly or not."""
+    """Path within `home` → text, for all that the text imports from there, directly or not. Installed code has none."""
     found: dict[str, str] = {}
-    waiting = list(_imported(text, ""))
+    waiting = [] if {"site-packages", "dist-packages"} & set(home.parts) else list(_imported(text, ""))
     while waiting:
         stem = (name := waiting.pop()).replace(".", "/")
         path = next((path for path in (f"{stem}/__init__.py", f"{stem}.py") if (home / path).is_file()), None)
@@ -144,10 +148,17 @@ class Bundle:
         finally:
             vars(config)["CACHE_DIR"] = usual
 
+    @property
+    def _names(self) -> list[str]:
+        return [f"sims_plugin_{self.digest}", *(module_name(path) for path, _ in self.files[1:])]
+
+    @property
+    def is_current(self) -> bool:
+        """Whether an import now gives these helpers, and not those of a version that has run since."""
+        return [_TEXTS.modules.get(name, (None, None))[1] for name in self._names] == [text for _, text in self.files]
+
     def execute(self) -> None:
-        home = self._on_disk()
-        names = [path.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for path, _ in self.files]
-        names[0] = f"sims_plugin_{self.digest}"
+        home, names = self._on_disk(), self._names
         for name, (path, text) in zip(names, self.files, strict=True):
             _TEXTS.modules[name] = home / path, text
             for stale in (name, name.partition(".")[0]):

@@ -22,7 +22,7 @@ import cloudpickle
 from dgp import functions
 from dgp.custom import from_python
 from sims.errors import InputError
-from sims.plugins.bundle import Bundle, local_modules
+from sims.plugins.bundle import Bundle, local_modules, module_name
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Kind = Literal["estimator", "rule", "measure", "function"]
@@ -48,7 +48,7 @@ class Plugin:
         }
         imports = "".join(f"\nimport {name}" for name in sorted(used) if name.replace(".", "").isidentifier())
         helpers = local_modules(text or imports, file.resolve().parent if text else Path.cwd().resolve())
-        names = (path.removesuffix(".py").removesuffix("/__init__").replace("/", ".") for path in helpers)
+        names = map(module_name, helpers)
         return text, helpers, _pickled(self.function, [sys.modules[name] for name in names if name in sys.modules])
 
     def fingerprint(self) -> str:
@@ -141,7 +141,7 @@ def _registered_by(bundle: Bundle) -> Plugins:
 def _from_bundle(bundle: Bundle, kind: Kind, name: str) -> Plugin:
     with _loading:
         try:
-            return (_loaded.get(bundle) or _registered_by(bundle))[kind, name]
+            return (_loaded[bundle] if bundle in _loaded and bundle.is_current else _registered_by(bundle))[kind, name]
         except Exception as error:
             raise InputError(
                 f"{bundle.home / bundle.files[0][0]}: the plug-in does not load on a worker: {error!r}. Install what it needs there"

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from dgp.errors import suggest
+from dgp.errors import Hint, suggest
 from runners.backends import Backend
 from runners.store import Store
 from sims.config.loading import Study, digest, load_study
@@ -59,7 +59,7 @@ def with_parts(studies: Iterable[Study]) -> list[Study]:
 def planned(study: Study, plugins: Plugins) -> list[Group]:
     groups = plan(study, plugins)
     for place, hint in hints(groups):
-        tell(f"warning: {study.source.where(place)}: {hint}")
+        tell(f"{'hint' if isinstance(hint, Hint) else 'warning'}: {study.source.where(place)}: {hint}")
     return groups
 
 

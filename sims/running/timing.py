@@ -7,7 +7,7 @@ from functools import partial
 from runners.backends import on_one_core
 from sims.study.group import Group
 
-_GROUPS, _CELLS, _ENOUGH = 4, 512, 0.3
+_GROUPS, _CELLS, _ENOUGH = 4, 1600, 0.3
 
 
 def _timed(group: Group, count: int) -> float:
@@ -37,14 +37,24 @@ def _block_seconds(group: Group) -> float:
     return taken + (taken - before) / (count - fewer) * (block - count)
 
 
-def estimated_seconds(groups: list[Group]) -> float:
-    """From some groups, and some of their cells. The others are taken to cost in proportion to their rough weights."""
-    study, spent, weight = groups[0].study, 0.0, 0.0
-    by_cost = sorted(groups, key=lambda group: group.cost, reverse=True)
-    for group in by_cost[:: -(-len(groups) // _GROUPS)]:
-        some = type(group)(study, group.cells[:: -(-len(group.cells) // _CELLS)], group.fixed, group.plugins)
+def _group_seconds(group: Group) -> float:
+    """Of one block. Cells share some work, so with many of them the line through two samples of cells is extended."""
+
+    def of_every(step: int) -> tuple[int, float]:
+        some = type(group)(group.study, group.cells[::step], group.fixed, group.plugins)
         some.add_diagnostics(group.diagnostics)
-        some.rehearse()
-        spent, weight = spent + on_one_core(partial(_block_seconds, some)), weight + some.cost
-    blocks = max(study.config.replications / study.block, 1)
-    return spent / weight * sum(group.cost for group in groups) * blocks
+        return len(some.cells), on_one_core(partial(_block_seconds, some))
+
+    step = -(-len(group.cells) // _CELLS)
+    count, taken = of_every(step)
+    if step == 1:
+        return taken
+    fewer, before = of_every(8 * step)
+    return taken + max(taken - before, 0) / (count - fewer) * (len(group.cells) - count)
+
+
+def estimated_seconds(groups: list[Group]) -> float:
+    """From some groups. The others are taken to cost in proportion to their rough weights."""
+    study, picked = groups[0].study, sorted(groups, key=lambda group: -group.cost)[:: -(-len(groups) // _GROUPS)]
+    per_weight = sum(map(_group_seconds, picked)) / sum(group.cost for group in picked)
+    return per_weight * sum(group.cost for group in groups) * max(study.config.replications / study.block, 1)

@@ -5,7 +5,7 @@ from functools import cache, cached_property, partial, reduce
 
 import numpy as np
 
-from dgp.errors import DesignError, Place
+from dgp.errors import DesignError, Hint, Place
 from dgp.graph import Node, walk
 from dgp.rows import row_definitions
 from estimators.fit import Note
@@ -85,12 +85,8 @@ class SampleGroup(Group):
         hints = [*super().hints(), *self.models.hints()]
         if blind := self.models.ignores_dependence():
             whose = f"the errors of {', '.join(blind)} take them to be independent"
-            hints.append(
-                (
-                    ("model",),
-                    f"the rows of the data are dependent, but {whose}. If that is not meant, set `cluster` or `hac`",
-                )
-            )
+            remedy = "If that is not meant, set `cluster` or `hac`"
+            hints.append((("model",), Hint(f"the rows of the data are dependent, but {whose}. {remedy}")))
         return hints
 
     def slices(self, block: int, count: int, size: int) -> Iterator[tuple[dict[Node, Array], Array]]:

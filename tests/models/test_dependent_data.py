@@ -135,7 +135,7 @@ def test_the_bits_depend_neither_on_the_jobs_nor_on_stopping(study, tmp_path):
     pd.testing.assert_frame_equal(resumed, run(study, reps=40, overrides=small), check_exact=True)
 
 
-def test_errors_that_ignore_the_dependence_get_one_warning(capsys):
+def test_errors_that_ignore_the_dependence_get_one_hint(capsys):
     run("clustered", reps=2)
     assert capsys.readouterr().err.count("errors of classical take them to be independent") == 1
     run("fixed_or_random", reps=2)

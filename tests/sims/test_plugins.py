@@ -1,5 +1,6 @@
 """Plug-ins as people write them."""
 
+import pickle
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import sims
+from sims.plugins import load_plugins
 from tests.support import SMALL, blocks_simulated, command, run, stored_summary, value, write_study
 
 MOODY_PLUGIN = """
@@ -260,3 +262,14 @@ def test_a_rules_message_is_kept_in_a_limit_experiment(tmp_path, capsys):
     summary = run(path, plugins=[tmp_path / "plugin.py"], reps=3)
     assert summary.query("estimator == 'mine'")["failed"].tolist() == [0, 3]
     assert "ZeroDivisionError: division by zero" in capsys.readouterr().err
+
+
+def test_a_worker_that_has_seen_a_later_helper_goes_back_to_the_right_one(tmp_path):
+    (tmp_path / "plugin.py").write_text(
+        "import sims\n@sims.measure\ndef mine(error):\n    import lately\n    return lately.N"
+    )
+    sent = []
+    for number in (1, 2):
+        (tmp_path / "lately.py").write_text(f"N = {number}")
+        sent.append(pickle.dumps(load_plugins([tmp_path / "plugin.py"])["measure", "mine"]))
+    assert [pickle.loads(each).function(None) for each in (*sent, sent[0])] == [1, 2, 1]

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from dgp.errors import DesignError, Place, at
+from dgp.errors import DesignError, Hint, Place, at
 from dgp.graph import Node, evaluate, walk
 from estimators.linalg import Array
 from sims.config.canonical import canonical
@@ -126,7 +126,7 @@ class Models:
         for model in dict.fromkeys(model for name, model in self.of.items() if methods[name].needs.instruments):
             place = (*model.layout.place, "instruments")
             found += [
-                (place, f"the regressor `{term}` looks exogenous but is not among `instruments`; add it if it is")
+                (place, Hint(f"the regressor `{term}` looks exogenous but is not among `instruments`; add it if it is"))
                 for term in model.left_out()
             ]
         return found + [
