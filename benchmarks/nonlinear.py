@@ -11,7 +11,7 @@ from sims.study.sampling import SampleGroup
 ONLY_BIAS = {"report": {"measures": ["bias"]}}
 
 
-def _fitting(group: SampleGroup, count: int = 125) -> float:
+def _fitting(group: SampleGroup, count: int = 250) -> float:
     """Per cell-replication."""
     draws = next(group.slices(0, count, count))
     estimations = [group.estimation(slice(None), *draws) for _ in range(4)]

@@ -92,13 +92,13 @@ def plain_inner(family: Family, scores: Array, start: Array) -> tuple[Array, Arr
     return value, multiplier
 
 
-def _inner(family: Family, scores: Array, start: Array) -> tuple[Array, Array]:
+def _inner(family: Family, scores: Array, start: Array, tolerance: float = 1e-13) -> tuple[Array, Array]:
     if family == "cue":
         total = scores.sum(axis=-2)
         multiplier = -matvec(inverse(gram(scores)), total)
         return -dot(multiplier, total) / 2, multiplier
     values, multiplier = np.empty(len(scores)), start.copy()
-    inner(family == "et", np.ascontiguousarray(scores.mT), multiplier, values)
+    inner(family == "et", np.ascontiguousarray(scores.mT), multiplier, values, tolerance)
     return values, multiplier
 
 
@@ -109,8 +109,11 @@ class Profile:
         self._function, self._family, self._dependence, self.chunk = function, family, dependence, function.chunk
 
     def value(self, items: Array, theta: Array) -> Array:
+        """Roughly: it only ranks starting points."""
         scores = self._dependence.units(self._function.at(items, theta).scores)
-        return _inner(self._family, scores, np.zeros((len(items), scores.shape[-1])))[0] / self._dependence.inflation
+        return (
+            _inner(self._family, scores, np.zeros((len(items), scores.shape[-1])), 1e-3)[0] / self._dependence.inflation
+        )
 
     def local(self, items: Array, theta: Array, state: Array | None) -> Local:
         point, dependence = self._function.at(items, theta), self._dependence

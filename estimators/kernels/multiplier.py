@@ -64,14 +64,15 @@ def _newton(scores: Array, slope: Array, bend: Array, low: Array, step: Array) -
 
 @kernel
 def _combine(scores: Array, weights: Array, base: Array, out: Array) -> None:
-    out[:] = base
+    for i in range(len(out)):
+        out[i] = base[i]
     for a in range(len(weights)):
         for i in range(len(out)):
             out[i] += weights[a] * scores[a, i]
 
 
 @kernel
-def inner(tilting: bool, scores: Array, multipliers: Array, values: Array) -> None:
+def inner(tilting: bool, scores: Array, multipliers: Array, values: Array, tolerance: float) -> None:
     """`scores` is (items, m, n). `multipliers` holds the starts, and then the solutions."""
     count, n = scores.shape[1:]
     v, trial, slope, bend, zero = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
@@ -85,9 +86,12 @@ def inner(tilting: bool, scores: Array, multipliers: Array, values: Array) -> No
             total = _carrier(tilting, v, slope, bend)
         for _ in range(STEPS):
             decrement = _newton(own, slope, bend, low, step)
-            if v.max() < 0:
+            below = 0
+            for i in range(n):
+                below += v[i] < 0
+            if below == n:
                 values[item] = np.inf
-            elif decrement < 1e-13 * (1 + total):
+            elif decrement < tolerance * (1 + total):
                 values[item] = total + decrement / 2
                 multiplier += step
             if not (np.isnan(values[item]) and np.isfinite(decrement)):
@@ -100,4 +104,4 @@ def inner(tilting: bool, scores: Array, multipliers: Array, values: Array) -> No
                     break
                 step /= 2
             multiplier += step
-            v[:] = trial
+            v, trial = trial, v

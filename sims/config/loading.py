@@ -130,14 +130,7 @@ def load_study(
 ) -> Study:
     """Read a file or a shipped study. A study with parts hands its overrides on to them."""
     source = read_source(locate(study))
-    if source.path.stem.startswith(".") or source.path.stem in (
-        "check.csv",
-        "claims.csv",
-        "report.html",
-        "README.md",
-        "gallery.check.csv",
-        "gallery.claims.csv",
-    ):
+    if source.path.stem.startswith(".") or source.path.stem in ("check.csv", "claims.csv", "report.html", "README.md"):
         raise InputError(f"{source.path}: this name is taken in the results folder; rename the file")
     full, full_grid = checked(source)
     if full.parts is None:

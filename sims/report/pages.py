@@ -121,14 +121,13 @@ def _gaps(folder: Folder, papers: list[_Paper], name: str) -> dict[str, str] | N
 
 
 def write_pages(folder: Folder) -> Verdicts:
-    """The gallery's verdicts stay apart from the papers'."""
+    """The gallery's scorecard stays apart from the papers'."""
     studies, designs = [_study(folder, name) for name in folder.names()], {path.stem for path in gallery()}
     shown = [study for study in studies if study["file"] is None and study["name"] in designs]
     others = [study for study in studies if study not in shown]
-    for own, prefix in ((others, ""), (shown, "gallery.")):
-        verdicts = Verdicts.read(folder, *(study["name"] for study in own))
-        for file, frame in (("check.csv", verdicts.numbers[published.COLUMNS]), ("claims.csv", verdicts.claims)):
-            folder.write_csv(folder.results / f"{prefix}{file}", frame if own or not prefix else None, digits=10)
+    verdicts = Verdicts.read(folder, *(study["name"] for study in studies))
+    folder.write_csv(folder.results / "check.csv", verdicts.numbers[published.COLUMNS], digits=10)
+    folder.write_csv(folder.results / "claims.csv", verdicts.claims, digits=10)
     papers = _sections(folder, others, "paper")
     gallery_designs = sorted(_sections(folder, shown, "design"), key=lambda design: design.anchor)
     loader = jinja2.PackageLoader("sims.report")
@@ -148,4 +147,4 @@ def write_pages(folder: Folder) -> Verdicts:
     readme = folder.results / "README.md"
     if not readme.exists() or _GENERATED.encode() in readme.read_bytes():
         write_text(readme, templates.get_template("README.md.jinja").render(context) + "\n")
-    return Verdicts.read(folder, *folder.names())
+    return verdicts

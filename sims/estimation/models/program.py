@@ -119,17 +119,20 @@ class GraphFunction:
     ) -> None:
         self.program, self._data, self.batch, self.n, self.rows = program, dict(data), batch, n, rows
         self.count, self.size, self.is_linear = program.count, program.size, program.is_linear
-        self.chunk = max(1, 4 * CHUNK_VALUES // (n * program.width))
+        fitting = CHUNK_VALUES / (n * program.width)
+        # Where few items fit in the cache, Python's overhead is the greater cost.
+        self.chunk = int(max(1, 1.5 * fitting, min(32, 4 * fitting)))
 
     def data(self, node: Node, items: Array) -> Array:
         """(1, items or 1, *shape, n or 1)."""
         if node not in self._data:
             self._data[node] = evaluate([node], self._data)[0]
-        values = self._data[node]
+        values = self._data[node] = np.ascontiguousarray(self._data[node])
         if values.shape[:2] == (1, 1):
             return values
         cells, replications = np.divmod(items, self.batch[1])
-        return cast(Array, values[cells % values.shape[0], replications % values.shape[1]][None])
+        places = cells % values.shape[0] * values.shape[1] + replications % values.shape[1]
+        return cast(Array, values.reshape(-1, *values.shape[2:]).take(places, axis=0)[None])
 
     def at(self, items: Array, theta: Array) -> "GraphPoint":
         return GraphPoint(self, items, theta)

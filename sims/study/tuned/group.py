@@ -63,7 +63,7 @@ class TunedGroup(SampleGroup):
         return distinct, of_cell.ravel()
 
     def _slices(self, block: int, count: int) -> Iterator[Slice]:
-        for draws, seeds in self.slices(block, count, max(1, SLICE_VALUES // 4 // (self.n * self.width))):
+        for draws, seeds in self.slices(block, count, max(1, SLICE_VALUES // (self.n * self.width))):
             sample = self.model.with_lookup(self.model.sample(draws, seeds, self._form.basis), draws, every_cell=False)
             on = Estimation(self.lineup, {self.lineup.layout: sample})
             yield Slice(sample, on, self._loadings[0].shape[-1], partial(self.faults, [sample], draws))
