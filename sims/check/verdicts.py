@@ -30,7 +30,10 @@ class Verdicts:
             paths = [path for name in names if (path := folder.results / name / file).is_file()]
             texts = {key: str for key in columns if key not in ("row", "value", "mcse", "reps", "gap")}
             frames = [
-                pd.read_csv(path, dtype=texts).reindex(columns=columns).fillna(dict.fromkeys(texts, ""))
+                pd.read_csv(path, dtype=texts)
+                .reindex(columns=columns)
+                .astype(dict.fromkeys(texts, object))
+                .fillna(dict.fromkeys(texts, ""))
                 for path in paths
             ]
             return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)

@@ -11,6 +11,7 @@ from scipy import stats
 
 import sims
 
+pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword|.*singleton fixed effect")
 FORMULA = "y ~ 1 + w + [x ~ z1 + z2]"
 AS_LINEARMODELS = {"method": "gmm", "first_step": "2sls", "first_step_moments": "own", "centred": False}
 
