@@ -66,9 +66,7 @@ class _Fitted:
         if (averaged and self.target_interval != "conservative") or problem.layout.focus.function:
             kind = self.target_interval if averaged else None
             targets = estimates.focused_table(self.on, name, self.level, problem.layout.focus, problem.targets, kind)
-            table = targets.combine_first(table).loc[
-                list(dict.fromkeys([*problem.names, *problem.targets])), list(table)
-            ]
+            table = estimates.with_targets(table, targets)
         return table
 
     def _first_stage(self, name: str) -> dict[tuple[str, str], dict[str, float]]:

@@ -132,8 +132,7 @@ def _table(on: Estimation, models: Models, name: str, level: float, told: bool) 
     if not told and not targets.focus.function:
         return table
     kind = "conservative" if method.members and not told else None
-    focused = estimates.focused_table(on, name, level, targets.focus, targets.names, kind)
-    return focused.combine_first(table).loc[list(dict.fromkeys([*table.index, *targets.names])), list(table)]
+    return estimates.with_targets(table, estimates.focused_table(on, name, level, targets.focus, targets.names, kind))
 
 
 def _errors(models: Models, file: yaml_source.Source) -> str:

@@ -61,6 +61,11 @@ def focused_table(
     )
 
 
+def with_targets(table: pd.DataFrame, targets: pd.DataFrame) -> pd.DataFrame:
+    """The targets' rows replace those of the same name, and the others follow."""
+    return targets.combine_first(table).loc[list(dict.fromkeys([*table.index, *targets.index])), list(table)]
+
+
 def by_quantity(tables: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """From a table for each estimator to params, std_errors, lower and upper."""
     index = list(dict.fromkeys(name for table in tables.values() for name in table.index))

@@ -94,10 +94,14 @@ class Combining(Method):
         """Whether it weights its members all at once, and not by pairs."""
         return False
 
+    @property
+    def simplex_covariance(self) -> Covariance:
+        return self.covariance_named(self.covariance or "influence")
+
     def essence(self, name: str, lineup: Lineup) -> dict[str, object]:
         robust, *others = self.members
         used = [self.covariance_of(lineup, robust, other) for other in others if not self.on_simplex]
-        covariance = repr(used or self.covariance_named(self.covariance or "influence"))
+        covariance = repr(used or self.simplex_covariance)
         options = super().essence(name, lineup)
         names = {key: bool(options.get(key)) for key in self.literal if key != "base"} | {"base": None}
         return options | names | {"covariance": covariance, "plug-in": self.entry.fingerprint()}

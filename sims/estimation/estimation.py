@@ -1,7 +1,7 @@
 """Runs a lineup on a batch of samples. Each fit, covariance and pair is computed at most once."""
 
 from collections.abc import Callable, Mapping
-from functools import cache, partial
+from functools import partial
 from typing import TypeVar, cast
 
 from estimators.combined import CombinedFit
@@ -96,7 +96,6 @@ class Estimation:
     def make_pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus) -> Pair:
         first, second = self.coefficients(robust), self.coefficients(efficient)
 
-        @cache
         def joint() -> Joint:
             return self.joint(robust, efficient, covariance).joint.focused(focus, first)
 

@@ -120,7 +120,7 @@ def _gaps(folder: Folder, papers: list[_Paper], name: str) -> dict[str, str] | N
     return _picture(folder, name)
 
 
-def write_pages(folder: Folder) -> Verdicts:
+def write_pages(folder: Folder) -> None:
     """The gallery's scorecard stays apart from the papers'."""
     studies, designs = [_study(folder, name) for name in folder.names()], {path.stem for path in gallery()}
     shown = [study for study in studies if study["file"] is None and study["name"] in designs]
@@ -147,4 +147,3 @@ def write_pages(folder: Folder) -> Verdicts:
     readme = folder.results / "README.md"
     if not readme.exists() or _GENERATED.encode() in readme.read_bytes():
         write_text(readme, templates.get_template("README.md.jinja").render(context) + "\n")
-    return verdicts

@@ -121,9 +121,7 @@ class Average(Combining):
         fit: CombinedFit
         if self.on_simplex:
             assert self.entry.many
-            fit = Several(on, self.members, self.covariance_named(self.covariance or "influence")).averaged(
-                self.entry.many
-            )
+            fit = Several(on, self.members, self.simplex_covariance).averaged(self.entry.many)
         else:
             pair = self.pair(on, self.members[1])
             fit = AveragedFit(
@@ -134,7 +132,7 @@ class Average(Combining):
 
     def _law(self, on: Estimation, name: str, focus: Focus) -> Pair:
         if (shares := on.combined(name).shares) is not None:
-            covariance = self.covariance_named(self.covariance or "influence").for_inference()
+            covariance = self.simplex_covariance.for_inference()
             return Several(on, self.members, covariance).pair(shares, focus)
         if self.interval == "naive_robust":
             return on.pair(self.members[0], self.members[1], RobustResiduals(), focus)

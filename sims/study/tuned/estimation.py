@@ -1,7 +1,7 @@
 """An estimation whose fits and efficient covariances come from the kernel."""
 
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache, cached_property, partial
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -173,7 +173,7 @@ class TunedEstimation(Estimation):
         robust_cov = self._shared.once(
             (weighting, "targets' covariance"), lambda: focus.covariance(self._robust_cov(weighting), first)
         )
-        joint = cache(partial(self._joint, weighting, efficient, robust_cov, "targets"))
+        joint = partial(self._joint, weighting, efficient, robust_cov, "targets")
         pair = _EfficientPair(first, second, joint, layout.loss, layout.n, self.fit(efficient))
         pair.extension, pair.robust_cov = partial(self._extension, weighting, efficient, "loss"), robust_cov
         pair.most_rank = self.lineup.most_rank(robust, efficient)

@@ -113,8 +113,8 @@ class TunedGroup(SampleGroup):
 
     def rehearse(self) -> None:
         with np.errstate(all="ignore"):
-            rest = [entry for entry in self.entries if entry not in self.tunable(self.entries)]
-        if rest:
+            tunable = self.tunable(self.entries)
+        if rest := [entry for entry in self.entries if entry not in tunable]:
             super().rehearse()
             names = ", ".join(dict.fromkeys(entry[1] for entry in rest))
             self.path = f"{_TUNED}; plain for some or all results of {names}, which need each cell's own samples"
