@@ -48,7 +48,9 @@ class Regression:
             stored = self._folder.read(study, "excerpt")
             fresh = fresh[:0] if stored is None else fresh.merge(stored[keys], on=keys)
         else:
-            self._summaries[study.name] = pd.concat([fresh, stored]).drop_duplicates(keys)
+            # In the stored order, because among cells that tie for an extreme the first gives the standard error.
+            order = pd.concat([stored, fresh])[keys].drop_duplicates()
+            self._summaries[study.name] = order.merge(pd.concat([fresh, stored]).drop_duplicates(keys), "left", keys)
         tell(f"{study.name}: simulated {study.grid.size:,} cells afresh, and compared {len(fresh):,} values")
         self.compared += len(fresh)
         if len(fresh):
