@@ -5,7 +5,7 @@ from linearmodels.iv import IVGMMCUE
 
 from benchmarks.timing import Row, group_of, seconds, speed_up
 from estimators.linear_gel import linear_gel
-from estimators.sample import LinearMoments
+from estimators.linear_moments import LinearMoments
 
 LOW, HIGH, COMPARED = -9.5, 10.5, 200
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from estimators.fit import Fit
-from estimators.kernels.affine import affine
+from estimators.kernels.blend import Blend
 from estimators.linalg import Array
 from estimators.pair import Pair
 
@@ -32,12 +32,15 @@ class CombinedFit(Fit):
 
 
 class AveragedFit(CombinedFit):
-    """start + weight·step, which is formed only if it is asked for."""
+    """start + weight·(end − start), which is formed only if it is asked for."""
 
-    def __init__(self, start: Array, step: Array, weight: Array, pair: Pair) -> None:
+    def __init__(self, start: Array, end: Array, weight: Array, pair: Pair) -> None:
         super().__init__(None, weight, pair)
-        self.start, self.step = start, step
+        self._start, self._end = start, end
+
+    def less(self, origin: Array | None) -> Blend:
+        return Blend(self._end, origin, self._start, self.weight)
 
     @cached_property
     def params(self) -> Array:
-        return affine(self.start, self.weight, self.step)[0]
+        return self.less(None).values

@@ -1,6 +1,5 @@
 """Two-stage least squares and two-step GMM."""
 
-from dataclasses import replace
 from functools import cached_property, singledispatch
 from typing import cast
 
@@ -8,8 +7,8 @@ import numpy as np
 
 from estimators.fit import Errors, Fit, LinearFit, Note, failure
 from estimators.linalg import Array, diagonal, finite, inverse, pseudo_inverse
+from estimators.linear_moments import LinearMoments
 from estimators.moments import Moments
-from estimators.sample import LinearMoments
 
 SINGULAR_FIT = "singular fit: the instruments, their moments or the fitted regressors are collinear"
 SINGULAR_MOMENTS = "singular fit: the moments' covariance is singular"
@@ -68,12 +67,12 @@ class TwoStageFit(MomentFit):
 
 def fitted_regressors(moments: LinearMoments) -> Array:
     """The first stage. With more instruments than observations a generalised inverse projects, and usually fits x exactly."""
-    invert = pseudo_inverse if moments.z.shape[-1] > moments.n else inverse
+    invert = pseudo_inverse if moments.count > moments.n else inverse
     return cast(Array, moments.z @ (invert(moments.zz) @ moments.zx))
 
 
 def two_stage(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:
-    if moments.z.shape[-1] > moments.n:
+    if moments.count > moments.n:
         return series_iv(moments, errors)
     minimum = moments.two_stage
     fit = TwoStageFit(minimum.params, moments, minimum.objective)
@@ -86,7 +85,7 @@ def series_iv(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:
 
     The instruments are the series' basis. Under homoskedasticity this optimal instrument gives the 2SLS estimate.
     """
-    return two_stage(replace(moments, z=fitted_regressors(moments)), errors)
+    return two_stage(moments.with_instruments(fitted_regressors(moments)), errors)
 
 
 @singledispatch

@@ -1,6 +1,7 @@
 """Confidence intervals after averaging or selection. Each function returns the lower and upper ends (..., t)."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -23,7 +24,7 @@ class Region:
     def of(cls, interval: Interval) -> "Region":
         return cls(interval[0][..., None], interval[1][..., None])
 
-    @property
+    @cached_property
     def failed(self) -> Array:
         return np.asarray((np.isnan(self.low) | np.isnan(self.high)).any(axis=-1))
 
@@ -31,9 +32,12 @@ class Region:
     def hull(self) -> Interval:
         return self.low.min(axis=-1), self.high.max(axis=-1)
 
-    @property
+    @cached_property
     def length(self) -> Array:
         return cast(Array, np.maximum(self.high - self.low, 0).sum(axis=-1))
+
+    def of_target(self, target: int) -> "Region":
+        return Region(self.low[..., target, :], self.high[..., target, :])
 
     def covers(self, values: Array) -> Array:
         inside = (self.low <= values[..., None]) & (values[..., None] <= self.high)
@@ -41,8 +45,13 @@ class Region:
 
 
 def standard_error(cov: Array) -> Array:
+    return root_of(diagonal(cov))
+
+
+def root_of(variances: Array) -> Array:
     """NaN for a negative variance, unless that is rounding in a variance of zero."""
-    variances = diagonal(cov)
+    if not (variances < 0).any():
+        return np.sqrt(variances)
     rounding = (variances < 0) & (variances > -1e-12 * variances.max(axis=-1, keepdims=True))
     return np.sqrt(np.where(rounding, 0, np.where(variances < 0, np.nan, variances)))
 
@@ -60,5 +69,5 @@ def conservative(pair: Pair, weight: Array, level: float) -> Interval:
     """
     # The difference of two identical estimators has a variance of zero, which rounding can tip either way.
     noise = np.sqrt(np.maximum(diagonal(pair.joint.difference), 0))
-    errors = standard_error(pair.joint.mixed(weight)) + np.abs(weight[..., None]) * noise
+    errors = root_of(pair.joint.mixed_variances(weight)) + np.abs(weight[..., None]) * noise
     return normal(pair.robust, errors, (1 + level) / 2)

@@ -8,7 +8,8 @@ import scipy
 
 from estimators.dependence import INDEPENDENT, Dependence
 from estimators.fit import Errors, LinearFit, Note, Unavailable, failure
-from estimators.linalg import SINGULAR, Array, diagonal, dot, finite, gram, join_columns, matvec, triangular, whiten
+from estimators.kernels.factor import SINGULAR
+from estimators.linalg import Array, diagonal, dot, finite, gram, matvec, triangular, whiten
 from estimators.sample import Mixture
 
 BAD_WEIGHTS = "some `weights` are negative or not finite"
@@ -33,7 +34,7 @@ def _inverse_factor(products: Array) -> Array:
 
 
 def _apply(matrix: Array, vectors: Array) -> Array:
-    """matrix·vector. Where one matrix serves every cell, the cells become the columns of a single product."""
+    """Where one matrix serves every cell, the cells become the columns of a single product."""
     if matrix.ndim == 4 and vectors.ndim == 3 and len(matrix) == 1:
         by_replication: Array = vectors.swapaxes(0, 1) @ matrix[0].mT
         return by_replication.swapaxes(0, 1)
@@ -124,13 +125,18 @@ class LeastSquaresFit(LinearFit):
 
 def _reweighted(design: Array, outcomes: Array, contrast: Array, counts: Array) -> Array:
     """(outcomes, resamples, contrasts) for an orthonormal design. One product gives every resample's normal equations."""
-    size, columns, weights = design.shape[1], np.ascontiguousarray(design.T), counts.astype(float)
-    products = np.zeros((len(counts), size, size))
+    size, columns, weights = design.shape[1], np.ascontiguousarray(design.T), counts.T.astype(float)
+    # The resamples run fastest in memory, so that they are factored many at a time.
+    products, sides = np.zeros((size, size, len(counts))), np.empty((size, len(contrast) + len(outcomes), len(counts)))
     for start in range(0, size, _ROWS_AT_A_TIME):
         stop = min(start + _ROWS_AT_A_TIME, size)
         pairs = (columns[start:stop, None] * columns[:stop]).reshape(-1, len(design))
-        products[:, start:stop, :stop] = (weights @ pairs.T).reshape(len(counts), -1, stop)
-    sides = np.stack([weights @ (columns * outcome).T for outcome in outcomes], axis=-1)
+        products[start:stop, :stop] = (pairs @ weights).reshape(-1, stop, len(counts))
     # Taking this off makes a resample singular that has lost a whole column.
-    white = whiten(products - SINGULAR * np.eye(size), join_columns([contrast.T, sides]))
-    return np.moveaxis(white[..., : len(contrast)].mT @ white[..., len(contrast) :], -1, 0)
+    products[range(size), range(size)] -= SINGULAR
+    sides[:, : len(contrast)] = contrast.T[..., None]
+    for place, outcome in enumerate(outcomes, len(contrast)):
+        sides[:, place] = (columns * outcome) @ weights
+    white = whiten(*(np.moveaxis(each, -1, 0)[None] for each in (products, sides)))[0]
+    estimates: Array = white[..., : len(contrast)].mT @ white[..., len(contrast) :]
+    return np.moveaxis(estimates, -1, 0)

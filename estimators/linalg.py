@@ -1,17 +1,17 @@
 """Batched linear algebra in which a singular matrix gives NaN for its own sample and never an exception."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
+from estimators.kernels import stacks
 from estimators.kernels.compiling import kernel, kernels_wanted
+from estimators.kernels.factor import SINGULAR
 
 Array = NDArray[Any]
-
-#: A Cholesky pivot below this share of its diagonal entry counts as zero: fewer than five digits would survive.
-SINGULAR = 1e-11
 
 
 @kernel
@@ -41,7 +41,7 @@ def _whiten(matrices: Array, matrix_of: Array, sides: Array, side_of: Array, out
 def flatten(array: Array, batch: tuple[int, ...], core: int) -> tuple[Array, Array]:
     """The array's own items along one axis, and which of them each item of `batch` broadcasts to."""
     own = array.shape[: array.ndim - core]
-    items = np.require(array.reshape(-1, *array.shape[array.ndim - core :]), float, ["C", "W"])
+    items = np.require(array.reshape(math.prod(own), *array.shape[array.ndim - core :]), float, ["C", "W"])
     index = np.arange(len(items))
     return items, index if own == batch else np.broadcast_to(index.reshape(own), batch).flatten()
 
@@ -61,10 +61,17 @@ def whiten(matrix: Array, side: Array) -> Array:
     """L⁻¹·side, where LL′ = matrix."""
     if not kernels_wanted():
         return plain_whiten(matrix, side)
+    if stacks.is_stack(matrix) and side.ndim == 4:
+        return stacks.whiten(matrix, side)
     batch = np.broadcast_shapes(matrix.shape[:-2], side.shape[:-2])
     out = np.empty((int(np.prod(batch)), *side.shape[-2:]))
     _whiten(*flatten(matrix, batch, 2), *flatten(side, batch, 2), out)
     return out.reshape(*batch, *side.shape[-2:])
+
+
+def product(left: Array, right: Array) -> Array:
+    """left @ right, for matrices that may be the tuned path's."""
+    return stacks.product(left, right) if stacks.is_stack(left, right) else left @ right
 
 
 def gram(columns: Array) -> Array:
@@ -77,7 +84,18 @@ def inverse(matrix: Array) -> Array:
 
 
 def matvec(matrix: Array, vector: Array) -> Array:
-    return (matrix @ vector[..., None])[..., 0]
+    return product(matrix, vector[..., None])[..., 0]
+
+
+def packed(matrix: Array) -> Array:
+    """The lower triangle, row by row, so that a further variable only appends to it."""
+    return matrix[(..., *np.tril_indices(matrix.shape[-1]))]
+
+
+def unpacked(triangle: Array) -> Array:
+    places = np.arange(math.isqrt(2 * triangle.shape[-1]))
+    row, column = np.maximum.outer(places, places), np.minimum.outer(places, places)
+    return cast(Array, triangle.take(row * (row + 1) // 2 + column, axis=-1))
 
 
 def dot(left: Array, right: Array) -> Array:
@@ -111,6 +129,8 @@ def missing_with(values: Array, other: Array) -> Array:
 
 def eigh(matrix: Array) -> tuple[Array, Array]:
     """Eigenvalues, ascending, and eigenvectors of the symmetric part."""
+    if stacks.is_stack(matrix):
+        return stacks.eigh(matrix)
     good = finite(matrix, 2)[..., None]
     values, vectors = np.linalg.eigh(np.where(good[..., None], (matrix + matrix.mT) / 2, 0.0))
     return np.where(good, values, np.nan), vectors

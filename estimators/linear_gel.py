@@ -9,8 +9,9 @@ import numpy as np
 from estimators import gel, search
 from estimators.fit import failure
 from estimators.gmm import SINGULAR_MOMENTS, MomentFit
+from estimators.kernels.cue import global_cue
 from estimators.linalg import Array, diagonal, dot, flatten, gram, inverse
-from estimators.sample import LinearMoments
+from estimators.linear_moments import LinearMoments
 from estimators.smooth import CHUNK_VALUES
 
 #: Without stated bounds, Θ reaches this many residual standard deviations per standard deviation of a regressor.
@@ -80,10 +81,8 @@ def _default_box(moments: LinearMoments) -> tuple[Array, Array]:
 
 
 def _global_cue(moments: LinearMoments, low: Array, high: Array) -> Array:
-    from estimators.kernels.cue import global_cue  # loads numba
-
-    origin, *terms = moments.quadratic
-    return global_cue(origin, terms, moments.total(origin), moments.zx[..., 0], low, high)
+    origin = moments.origin
+    return global_cue(origin, moments.quadratic, moments.total(origin), moments.zx[..., 0], low, high)
 
 
 @gel.estimate.register

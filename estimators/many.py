@@ -21,7 +21,7 @@ from estimators.linalg import (
     pseudo_inverse,
     triangular,
 )
-from estimators.sample import LinearMoments
+from estimators.linear_moments import LinearMoments
 
 Weights = Literal["equal", "inverse_variance", "optimal"]
 NONE_KEPT = "no single estimator is identified and passes the screening"

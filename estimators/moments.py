@@ -5,8 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple, Self
 
+import numpy as np
+
 from estimators.dependence import Dependence
-from estimators.linalg import Array, dot, gram, inverse, join_columns, matvec, whiten
+from estimators.linalg import Array, dot, gram, inverse, join_columns, matvec, packed, whiten
 
 if TYPE_CHECKING:
     from estimators.fit import Fit
@@ -36,6 +38,11 @@ def quadratic_terms(level: Array, slope: Array) -> tuple[Array, Array, Array]:
     """A, B and C such that the Gram matrix of level − t·slope is A − 2tB + t²C."""
     cross = level.mT @ slope
     return gram(level), (cross + cross.mT) / 2, gram(slope)
+
+
+def quadratic_packed(level: Array, slope: Array) -> Array:
+    """The same terms as one array (..., 3, pairs)."""
+    return np.stack(np.broadcast_arrays(*map(packed, quadratic_terms(level, slope))), axis=-2)
 
 
 class Moments(ABC):

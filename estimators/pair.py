@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from estimators.fit import Fit
-from estimators.linalg import Array, dot, eigh, gram, matvec, square_root
+from estimators.linalg import Array, diagonal, dot, eigh, gram, matvec, square_root
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,12 +72,10 @@ class Joint:
     def difference(self) -> Array:
         return cast(Array, self.robust + self.efficient - self.cross - self.cross.mT)
 
-    def mixed(self, weight: Array) -> Array:
-        """The covariance of (1 − w)·robust + w·efficient for a fixed w: Shi, after Lemma 3."""
-        w = weight[..., None, None]
-        return cast(
-            Array, (1 - w) ** 2 * self.robust + w**2 * self.efficient + w * (1 - w) * (self.cross + self.cross.mT)
-        )
+    def mixed_variances(self, weight: Array) -> Array:
+        """Of (1 − w)·robust + w·efficient for a fixed w: Shi, after Lemma 3."""
+        w, (robust, efficient, cross) = weight[..., None], map(diagonal, (self.robust, self.efficient, self.cross))
+        return cast(Array, (1 - w) ** 2 * robust + w**2 * efficient + 2 * w * (1 - w) * cross)
 
     def focused(self, focus: Focus, at: Array) -> "Joint":
         robust, efficient = (focus.covariance(part, at) for part in (self.robust, self.efficient))
@@ -144,7 +142,7 @@ class Pair:
     @cached_property
     def gain(self) -> Array:
         """tr(A), with A = Υ(V_robust − V_efficient): Cheng, Liao and Shi, Theorem 5.2."""
-        return weighted_trace(self.joint.robust - self.joint.efficient, self.loss)
+        return self.robust_risk - self.efficient_risk
 
     @cached_property
     def top_gain(self) -> Array:
@@ -158,12 +156,12 @@ class Pair:
     @cached_property
     def hedge(self) -> Array:
         """tr(A) of Shi (3.20): tr Υ(V_robust − C)."""
-        return weighted_trace(self.joint.robust - self.joint.cross, self.loss)
+        return self.robust_risk - weighted_trace(self.joint.cross, self.loss)
 
     @cached_property
     def noise(self) -> Array:
         """tr(B) of Shi (3.20): the expected distance when neither estimate is biased."""
-        return weighted_trace(self.joint.difference, self.loss)
+        return cast(Array, 2 * self.hedge - self.gain)
 
     @property
     def dominance_margin(self) -> Array:

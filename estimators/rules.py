@@ -9,7 +9,18 @@ import numpy as np
 from scipy import special
 
 from estimators.fit import Fit, Unavailable
-from estimators.linalg import Array, diagonal, dot, eigh, inverse_root, matvec, missing_with, square_root, whiten
+from estimators.linalg import (
+    Array,
+    diagonal,
+    dot,
+    eigh,
+    inverse_root,
+    matvec,
+    missing_with,
+    product,
+    square_root,
+    whiten,
+)
 from estimators.pair import Pair
 
 #: The share of the two estimates' variance below which their difference counts as constant.
@@ -74,9 +85,10 @@ def general(pair: Pair, assume_efficient: bool = False, require_gain: bool = Fal
     """Shi (2.2); (2.3) with `assume_efficient`; (3.23) with `require_gain`."""
     gain, base = (pair.gain, pair.gain) if assume_efficient else (pair.hedge, pair.noise)
     if require_gain:
-        scale = np.sqrt(diagonal(pair.joint.robust))
-        gap = (pair.joint.robust - pair.joint.efficient) / (scale[..., :, None] * scale[..., None, :])
-        gain = gain * (eigh(gap)[0][..., 0] >= -1e-10)
+        # The gap is positive semidefinite, up to rounding, just where this has a Cholesky factor.
+        robust = pair.joint.robust
+        gap = robust * (1 + _NEGLIGIBLE * np.eye(robust.shape[-1])) - pair.joint.efficient
+        gain = gain * np.isfinite(whiten(gap, diagonal(robust)[..., None])[..., -1, 0])
     return Shrinkage(gain, base, clip=clip)
 
 
@@ -120,10 +132,10 @@ def j_pretest(pair: Pair, level: float = 0.05) -> Array:
 def _hausman_by_rank(difference: Array, noise: Array, scale: Array, most: int) -> tuple[Array, Array]:
     """The statistic and its degrees of freedom."""
     root = inverse_root(scale)
-    variances, directions = eigh(root.mT @ noise @ root)
+    variances, directions = eigh(product(root.mT, product(noise, root)))
     tested = variances > _NEGLIGIBLE
     tested[..., :-most] = False
-    along = matvec((root @ directions).mT, difference)
+    along = matvec(directions.mT, matvec(root.mT, difference))
     statistic = (along**2 / np.where(tested, variances, np.inf)).sum(axis=-1)
     return missing_with(statistic, variances[..., -1]), np.maximum(tested.sum(axis=-1), 1)
 

@@ -1,118 +1,14 @@
-"""A batch of samples of one linear model, and the moment conditions that it offers."""
+"""A batch of samples of one linear model."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from estimators.dependence import INDEPENDENT, Dependence
-from estimators.kernels.compiling import kernels_wanted
-from estimators.kernels.products import weighted_products
-from estimators.linalg import Array, dot, finite, gram, join_columns, matvec, triangular
-from estimators.moments import Minimum, Moments, Observations, linear_minimum, quadratic_terms
-
-if TYPE_CHECKING:
-    from estimators.kernels.scalar_gmm import ScalarGmm
-
-
-@dataclass
-class LinearMoments(Moments):
-    """The conditions E[z(y − x′θ)] = 0, which have closed forms."""
-
-    y: Array
-    x: Array
-    z: Array
-    dependence: Dependence = INDEPENDENT
-    #: The degrees of freedom that fixed effects have used.
-    absorbed: int = 0
-    #: The moments of the first few instruments, whose products are then formed only once.
-    leading: "LinearMoments | None" = field(default=None, init=False)
-
-    @property
-    def n(self) -> int:
-        return int(self.y.shape[-1])
-
-    @property
-    def overidentification(self) -> int:
-        return int(self.z.shape[-1] - self.x.shape[-1])
-
-    @cached_property
-    def zx(self) -> Array:
-        return self.z.mT @ self.x
-
-    @cached_property
-    def zy(self) -> Array:
-        return matvec(self.z.mT, self.y)
-
-    @cached_property
-    def zz(self) -> Array:
-        return gram(self.z)
-
-    def residuals(self, theta: Array) -> Array:
-        return self.y - matvec(self.x, theta)
-
-    def total(self, theta: Array) -> Array:
-        return self.zy - matvec(self.zx, theta)
-
-    def scores(self, theta: Array) -> Array:
-        return self.z * self.residuals(theta)[..., None]
-
-    def tangent(self, theta: Array) -> tuple[Array, Array]:
-        return self.zx, self.zy
-
-    def minimise(self, omega: Array) -> Minimum:
-        return linear_minimum(self.zx, self.zy, omega)
-
-    @cached_property
-    def two_stage(self) -> Minimum:
-        return self.minimise(self.zz)
-
-    @cached_property
-    def quadratic(self) -> tuple[Array, Array, Array, Array]:
-        """For one regressor: θ₀, A, B and C with uncentred Ω(θ₀ + t) = A − 2tB + t²C.
-
-        θ₀ is the least-squares slope, about which the three terms cancel least.
-        """
-        x = self.x[..., 0]
-        origin, *known = self.leading.quadratic if self.leading else [(dot(x, self.y) / dot(x, x))[..., None]]
-        residual = self.y - origin * x
-        if self.dependence.independent and kernels_wanted():
-            a, b, c = weighted_products(self.z, residual, x, known)
-            return origin, a, b, c
-        return origin, *quadratic_terms(*(self.dependence.units(self.z * each[..., None]) for each in (residual, x)))
-
-    @cached_property
-    def _scalar(self) -> "ScalarGmm | None":
-        if self.x.shape[-1] > 1 or not self.dependence.independent or not kernels_wanted():
-            return None
-        from estimators.kernels.scalar_gmm import ScalarGmm  # loads numba
-
-        origin, *terms = self.quadratic
-        return ScalarGmm(origin, terms, self.total(origin), self.zx[..., 0], self.n)
-
-    def step_at(self, weighting: Array, centred: bool, theta: Array) -> Minimum:
-        if self._scalar and np.broadcast_shapes(weighting.shape[:-1], self._scalar.batch) == self._scalar.batch:
-            return self._scalar.minimum(weighting, centred)
-        return super().step_at(weighting, centred, theta)
-
-    def uncentred_omega(self, theta: Array) -> Array:
-        """Of independent rows."""
-        if self.x.shape[-1] > 1:
-            return gram(self.scores(theta))
-        origin, a, b, c = self.quadratic
-        t = (theta - origin)[..., None]
-        return cast(Array, a + t * (t * c - 2 * b))
-
-    def omega(self, theta: Array, centred: bool = False) -> Array:
-        if not self.dependence.independent:
-            return super().omega(theta, centred)
-        omega = self.uncentred_omega(theta)
-        if centred:
-            total = self.total(theta)
-            omega = omega - total[..., :, None] * (total[..., None, :] / self.n)
-        return omega
+from estimators.linalg import Array, finite, join_columns, matvec, triangular
+from estimators.linear_moments import AddedMoments, LinearMoments
+from estimators.moments import Observations
 
 
 @dataclass(frozen=True)
@@ -168,9 +64,11 @@ class Sample(Observations):
 
     def moments(self, suspects: tuple[int, ...] = ()) -> LinearMoments:
         if suspects not in self._moments:
-            z = join_columns([self.z, self.suspect[..., list(suspects)]]) if suspects else self.z
-            self._moments[suspects] = LinearMoments(self.y, self.x, z, self.dependence, self.absorbed)
-            self._moments[suspects].leading = self.moments() if suspects else None
+            self._moments[suspects] = (
+                AddedMoments(self.moments(), self.suspect[..., list(suspects)])
+                if suspects
+                else LinearMoments(self.y, self.x, self.z, self.dependence, self.absorbed)
+            )
         return self._moments[suspects]
 
     def transformed(self, transform: Callable[[Array], Array], absorbed: int) -> "Sample":

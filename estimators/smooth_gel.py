@@ -7,9 +7,10 @@ import numpy as np
 from estimators import gel, search
 from estimators.fit import Fit
 from estimators.gmm import two_step
+from estimators.kernels.cue import global_cue
 from estimators.linalg import Array, diagonal, dot, finite, gram, whiten
 from estimators.linear_gel import REACH
-from estimators.moments import quadratic_terms
+from estimators.moments import quadratic_packed
 from estimators.smooth import SmoothMoments, Space
 from estimators.smooth_gmm import SmoothFit, given_starts, unit_free_step
 
@@ -44,10 +45,8 @@ def _runaway(moments: SmoothMoments, pilot: Fit) -> search.Runaway:
 
 def _global_start(moments: SmoothMoments, pilot: Fit) -> Array:
     """CUE's global minimum, for moments that are linear in one coefficient."""
-    from estimators.kernels.cue import global_cue  # loads numba
-
     level, slope = moments.scores(pilot.params), -(moments.scores(pilot.params + 1) - moments.scores(pilot.params))
-    terms = quadratic_terms(*map(moments.dependence.units, (level, slope)))
+    terms = quadratic_packed(*map(moments.dependence.units, (level, slope)))
     reach, space = REACH * np.sqrt(level.shape[-2] * diagonal(pilot.cov)), moments.space
     box = [
         np.where(np.isfinite(end), end, pilot.params + side * reach) for side, end in ((-1, space.low), (1, space.high))

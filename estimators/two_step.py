@@ -12,7 +12,7 @@ from scipy import special
 from estimators.fit import Unavailable
 from estimators.intervals import Interval
 from estimators.kernels.compiling import kernels_wanted
-from estimators.kernels.tiles import WIDTH, aligned
+from estimators.kernels.two_step import new_search, shrinkage_extremes
 from estimators.linalg import Array, diagonal, finite, gram, inverse, inverse_root, square_root
 from estimators.pair import Joint, Pair
 from estimators.rules import Rule, Shrinkage, weigh
@@ -73,12 +73,12 @@ def plain_extremes(
 
 @dataclass(frozen=True)
 class _Simulated:
-    """One sample's draws (t, draws) of the robust error and of the noise in the difference, and where to look for d."""
+    """Some samples of one replication. `mixing` times `normals` draws the robust error, then the difference's noise."""
 
-    item: tuple[int, ...]
-    robust: Array
-    noise: Array
-    region: Array
+    items: tuple[Array, ...]
+    mixing: Array
+    normals: Array
+    regions: Array
     ball: Array
     moves: Array
 
@@ -90,25 +90,24 @@ def _spread(array: Array | float, batch: tuple[int, ...], core: int) -> Array:
 def _simulations(
     law: Joint, usable: Array, share: float, seeds: Array, draws: int, points: int, climb: bool
 ) -> Iterator[_Simulated]:
-    """Cells share a replication's normal draws. The arrays are padded with NaN to whole tiles, and reused."""
+    """Cells share a replication's normal draws."""
     batch, size = usable.shape, law.robust.shape[-1]
     # With e = root·n₁ the noise in the difference, the robust error is slope·n₁ + rest·n₂.
     root, df = square_root(law.difference)
     slope = (law.cross - law.robust) @ inverse_root(law.difference)
     rest = square_root(law.robust - gram(slope.mT))[0]
     region = _spread(root * np.sqrt(special.chdtri(np.maximum(df, 1), share))[..., None, None], batch, 2)
-    mixing = _spread(np.concatenate(np.broadcast_arrays(slope, rest), axis=-1), batch, 2)
-    root, df, usable = _spread(root, batch, 2), _spread(df, batch, 0), usable & finite(mixing, 2)
-    padded = -(-draws // WIDTH) * WIDTH
-    normals, (robust, noise) = np.full((2 * size, padded), np.nan), aligned(2, size, padded)
+    mixing = np.zeros((*batch, 2 * size, 2 * size))
+    mixing[..., :size, :size], mixing[..., :size, size:], mixing[..., size:, :size] = slope, rest, root
+    df, usable = _spread(df, batch, 0), usable & finite(mixing, 2)
     for replication, seed in enumerate(seeds):
-        normals[:, :draws] = np.random.default_rng([int(seed), 2]).standard_normal((2 * size, draws))
-        for item in ((*cell, replication) for cell in np.ndindex(batch[:-1])):
-            if usable[item]:
-                np.matmul(mixing[item], normals, out=robust)
-                np.matmul(root[item], normals[:size], out=noise)
-                axes = region[item][:, size - df[item] :].copy()
-                yield _Simulated(item, robust, noise, axes, *search_points(int(df[item]), points, climb))
+        normals = np.random.default_rng([int(seed), 2]).standard_normal((2 * size, draws))
+        own = np.where(usable[..., replication], df[..., replication], -1)
+        for dimension in set(own.ravel().tolist()) - {-1}:
+            cells = np.argwhere(own == dimension)
+            items = *cells.T, np.full(len(cells), replication)
+            axes = region[items][..., size - dimension :].copy()
+            yield _Simulated(items, mixing[items], normals, axes, *search_points(dimension, points, climb))
 
 
 def _search(
@@ -124,26 +123,28 @@ def _search(
     parts = [_spread(part, batch, 2) for part in (pair.joint.robust, pair.joint.efficient, pair.joint.cross)]
 
     def plain(drawn: _Simulated) -> Array:
-        joint = partial(Joint, *(part[drawn.item] for part in parts))
-        one = Pair(np.zeros(size), centre[drawn.item], joint, loss[drawn.item], pair.n)
-        one.most_rank = pair.most_rank
-        robust, noise = drawn.robust[:, :draws], drawn.noise[:, :draws]
-        return plain_extremes(rule, one, robust, noise, drawn.region, drawn.ball, drawn.moves, rank, shifted)
+        ends = []
+        for item, mixing, region in zip(zip(*drawn.items, strict=True), drawn.mixing, drawn.regions, strict=True):
+            one = Pair(
+                np.zeros(size), centre[item], partial(Joint, *(part[item] for part in parts)), loss[item], pair.n
+            )
+            one.most_rank = pair.most_rank
+            robust, noise = np.split(mixing @ drawn.normals, 2)
+            ends.append(plain_extremes(rule, one, robust, noise, region, drawn.ball, drawn.moves, rank, shifted))
+        return np.array(ends)
 
     if not (isinstance(shrinkage, Shrinkage) and kernels_wanted()):
         return plain
-    from estimators.kernels.two_step import NOISE, shrinkage_extremes  # loads numba
-
     limits = (0.0, 1.0) if shrinkage.clip else (-np.inf, np.inf)
     listed = shrinkage.gain, shrinkage.base, 0.0 if shrinkage.allowance is None else shrinkage.allowance, *limits
     constants = np.stack([_spread(each, batch, 0) for each in listed], axis=-1)
     reach = np.nan_to_num(np.sqrt(diagonal(inverse(loss))), nan=np.inf, posinf=np.inf)
-    scratch = aligned(2, NOISE + size, -(-draws // WIDTH) * WIDTH)
+    search = new_search(size, draws, rank, shifted)
 
     def tuned(drawn: _Simulated) -> Array:
-        item, where = drawn.item, (drawn.region, drawn.ball, drawn.moves)
-        own = loss[item].copy(), reach[item].copy(), constants[item]
-        return shrinkage_extremes(drawn.robust, drawn.noise, centre[item].copy(), *where, *own, scratch, rank, shifted)
+        own = [np.ascontiguousarray(each[drawn.items]) for each in (centre, loss, reach, constants)]
+        where = own[0], drawn.regions, drawn.ball, drawn.moves
+        return shrinkage_extremes(search, drawn.mixing, drawn.normals, *where, own[1], own[2], own[3], shifted)
 
     return tuned
 
@@ -165,5 +166,5 @@ def two_step(
     extremes = _search(rule, pair, estimate.shape[:-1], draws, rank, shifted)
     ends = np.full((*estimate.shape[:-1], 2, estimate.shape[-1]), np.nan)
     for drawn in _simulations(law, finite(estimate, 1), share, seeds, draws, points, climb=shifted):
-        ends[drawn.item] = extremes(drawn)
+        ends[drawn.items] = extremes(drawn)
     return estimate - ends[..., 1, :], estimate - ends[..., 0, :]

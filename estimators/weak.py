@@ -9,8 +9,8 @@ from estimators.fit import Errors
 from estimators.intervals import Region
 from estimators.least_squares import LeastSquaresFit
 from estimators.linalg import Array, dot, eigh, finite, inverse, matvec, triangular, whiten
+from estimators.linear_moments import LinearMoments
 from estimators.moments import quadratic_terms
-from estimators.sample import LinearMoments
 
 
 def partialled(moments: LinearMoments, exogenous: dict[int, int]) -> LinearMoments:

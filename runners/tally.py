@@ -1,61 +1,12 @@
 """What a block of replications leaves behind. Each kind has cells on its first axis and merges with later blocks."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 
 from runners.grid import Array
-
-
-def _accumulate(head: Array, tail: Array, count: Array, mean: Array, comoment: Array) -> None:
-    split, replications = head.shape[1:]
-    features = mean.shape[1]
-    centred, unusable = np.empty((features, replications)), np.empty(replications)
-    for cell in range(len(count)):
-        first, second, used = head[cell % len(head)], tail[cell % len(tail)], replications
-        for i in range(features):
-            row, total = first[i] if i < split else second[i - split], 0.0
-            for r in range(replications):
-                total += row[r]
-            centre = mean[cell, i] = total / replications
-            for r in range(replications):
-                centred[i, r] = row[r] - centre
-        if not np.isfinite(mean[cell].sum()):
-            unusable[:] = 0
-            for i in range(features):
-                for r in range(replications):
-                    centred[i, r] = first[i, r] if i < split else second[i - split, r]
-                    if not unusable[r] and not np.isfinite(centred[i, r]):
-                        unusable[r], used = 1, used - 1
-            for i in range(features):
-                total = 0.0
-                for r in range(replications):
-                    total += 0.0 if unusable[r] else centred[i, r]
-                mean[cell, i] = total / max(used, 1)
-                for r in range(replications):
-                    centred[i, r] = 0.0 if unusable[r] else centred[i, r] - mean[cell, i]
-        count[cell], place = used, 0
-        for i in range(features):
-            for j in range(i + 1):
-                total = 0.0
-                for r in range(replications):
-                    total += centred[i, r] * centred[j, r]
-                comoment[cell, place] = total
-                place += 1
-
-
-@cache
-def _compiled() -> Callable[..., None]:
-    import numba  # slow to load, and reports do without
-
-    jit = partial(numba.njit, fastmath={"contract", "reassoc"})
-    try:
-        return cast(Callable[..., None], jit(cache=True)(_accumulate))
-    except RuntimeError:  # there is no writable folder for the cache
-        return cast(Callable[..., None], jit()(_accumulate))
 
 
 @dataclass(frozen=True)
@@ -89,16 +40,18 @@ class Moments(Record):
     comoment: Array
 
     @classmethod
-    def of(cls, head: Array, tail: Array | None = None) -> "Moments":
-        """From one or two arrays (cells or 1, features, replications), which need not be copied into one.
-
-        A replication counts only if all its features are finite.
-        """
-        tail = head[:, :0] if tail is None else tail
-        cells, features = max(len(head), len(tail)), head.shape[1] + tail.shape[1]
-        moments = cls(np.empty(cells), np.empty((cells, features)), np.empty((cells, features * (features + 1) // 2)))
-        _compiled()(*(np.require(part, float, ["C", "W"]) for part in (head, tail)), *moments.arrays())
-        return moments
+    def of(cls, *parts: Array) -> "Moments":
+        """From arrays (cells or 1, features, replications). A replication counts only if all its features are finite."""
+        cells = max(map(len, parts))
+        values = np.concatenate(
+            [np.broadcast_to(part, (cells, *part.shape[1:])) for part in parts], axis=1, dtype=float
+        )
+        usable = np.isfinite(values).all(axis=1, keepdims=True)
+        count = usable.sum(axis=-1, dtype=float)
+        mean = np.where(usable, values, 0).sum(axis=-1) / np.maximum(count, 1)
+        centred = np.where(usable, values - mean[..., None], 0)
+        rows, columns = np.tril_indices(mean.shape[1])
+        return cls(count[:, 0], mean, (centred[:, rows] * centred[:, columns]).sum(axis=-1))
 
     def merge(self, later: "Moments") -> "Moments":
         """The pairwise update of Chan, Golub and LeVeque."""

@@ -6,74 +6,61 @@ moments at θ₁, P = Σ₁G′ and K = S + GP. Then, with M = TKT′:
     θ₂ − θ₁ = PT′M⁻¹Tr,    J₂ − J₁ = r′T′M⁻¹Tr,    Σ₁ − Σ₂ = PT′M⁻¹TP′.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from estimators.gmm import lever
-from estimators.kernels.compiling import kernel
 from estimators.kernels.eigenvalue import largest_eigenvalue
-from estimators.kernels.lanes import load, splat, store, whiten_lanes
+from estimators.kernels.factor import Factor
+from estimators.kernels.lanes import Indices, Lanes, Rows, Table, Tiles, local, loop, span, tiles_of, total
 from estimators.kernels.tiles import WIDTH, aligned, tiled
+from estimators.kernels.unrolling import Unrolled
 from estimators.linalg import Array, diagonal, inverse, join_columns, whiten
-from estimators.sample import LinearMoments
+from estimators.linear_moments import LinearMoments
 
 
-@kernel
+@Unrolled
 def _extend(
-    k: Array, sides: Array, scales: Array, start: Array, used: Array, loadings: Array, first_loss: int, first_row: int,
-    with_top: bool, scratch: tuple[Array, Array, Array, Array, Array], params: Array, scalars: Array, matrices: Array,
+    k: Tiles, sides: Tiles, scales: Tiles, start: Tiles, used: Indices, loadings: Table,
+    params: Rows, scalars: Rows, matrices: Rows, first_loss: int, first_row: int, gains: int, with_top: bool,
 ) -> None:  # fmt: skip
-    matrix, scale, side, gain, work = scratch
-    added, terms = used.shape
-    last = side.shape[1] - 1
-    for tile in range(len(k)):
-        at = tile * WIDTH
-        for cell in range(len(loadings)):
-            for i in range(added):
-                for j in range(i + 1):
-                    entry = splat(0.0)
-                    for a in range(terms):
-                        for b in range(terms):
-                            weight = loadings[cell, i, a] * loadings[cell, j, b]
-                            entry += weight * load(k, (tile, used[i, a], used[j, b]))
-                    store(matrix, (i, j), entry)
-                entry = splat(0.0)
-                for a in range(terms):
-                    entry += loadings[cell, i, a] ** 2 * load(scales, (tile, used[i, a]))
-                store(scale, (i,), entry)
-                for column in range(last + 1):
-                    entry = splat(0.0)
-                    for a in range(terms):
-                        entry += loadings[cell, i, a] * load(sides, (tile, used[i, a], column))
-                    store(side, (i, column), entry)
-            whiten_lanes(matrix, scale, side)
-            for column in range(params.shape[1]):
-                entry = load(start, (tile, column))
-                for i in range(added):
-                    entry += load(side, (i, column)) * load(side, (i, last))
-                store(params, (cell, column, at), entry)
-            entry, trace = load(start, (tile, params.shape[1])), splat(0.0)
-            for i in range(added):
-                entry += load(side, (i, last)) * load(side, (i, last))
-            store(scalars, (0, cell, at), entry)
-            for a in range(matrices.shape[1]):
-                for b in range(matrices.shape[2]):
-                    entry = splat(0.0)
-                    for i in range(added):
-                        entry += load(side, (i, first_row + a)) * load(side, (i, first_loss + b))
-                    store(matrices, (cell, a, b, at), entry)
-            for a in range(len(gain)):
-                for b in range(0 if with_top else a, a + 1):
-                    entry = splat(0.0)
-                    for i in range(added):
-                        entry += load(side, (i, first_loss + a)) * load(side, (i, first_loss + b))
-                    store(gain, (a, b), entry)
-                trace += entry
-            store(scalars, (1, cell, at), trace)
-            store(scalars, (2, cell, at), largest_eigenvalue(gain, trace, work) if with_top else splat(np.nan))
+    (cells, added, terms), reported, last = loadings.shape, params.shape[1], sides.shape[2] - 1
+    for tile, at in tiles_of(params.shape[-1]):
+        for cell in loop(cells):
+
+            def mixed(i: Any, entry: Callable[[Any], Lanes]) -> Lanes:
+                return total(span(terms), lambda a: loadings[cell, i, a] * entry(used[i, a]))
+
+            def scale(i: Any) -> Lanes:
+                return total(
+                    span(terms), lambda a: loadings[cell, i, a] * loadings[cell, i, a] * scales[tile, used[i, a]]
+                )
+
+            factor = Factor(added, lambda i, j: mixed(i, lambda a: mixed(j, lambda b: k[tile, a, b])), scale)
+            solved = factor.forward(last + 1, lambda i, column: mixed(i, lambda a: sides[tile, a, column]))
+
+            def form(scaled: Any, column: Any, base: Lanes | float = 0.0) -> Lanes:
+                return total(span(added), lambda i: scaled[i] * solved[i, column], base)
+
+            residual = factor.scaled(solved, last)
+            for column in span(reported):
+                params[cell, column, at] = form(residual, column, start[tile, column])
+            scalars[cell, 0, at] = form(residual, last, start[tile, reported])
+            for a in span(matrices.shape[1]):
+                row = factor.scaled(solved, first_row + a)
+                for b in span(matrices.shape[2]):
+                    matrices[cell, a, b, at] = form(row, first_loss + b)
+            gain = local(gains, gains)
+            for a in span(gains):
+                row = factor.scaled(solved, first_loss + a)
+                for b in span(a + 1, 0 if with_top else a):
+                    gain[a, b] = form(row, first_loss + b)
+            trace = scalars[cell, 1, at] = total(span(gains), lambda a: gain[a, a])
+            if with_top:
+                scalars[cell, 2, at] = largest_eigenvalue(gain, gains, trace)
 
 
 Extra = Literal["top_gain", "gain_matrix", "reach"]
@@ -145,22 +132,16 @@ class Extender:
 
     def extend(self, loadings: Array, extras: Collection[Extra] = ()) -> Extension:
         """`loadings` is (cells, added moments, basis). Entries that are zero in every cell cost nothing."""
-        (cells, added, _), (replications, reported) = loadings.shape, self._shape
-        nonzero, padded = (loadings != 0).any(axis=0), len(self._k) * WIDTH
+        cells, (replications, reported) = len(loadings), self._shape
+        nonzero, padded = (loadings != 0).any(axis=0), max(replications, WIDTH)
         used = np.ascontiguousarray(np.argsort(~nonzero, axis=1, kind="stable")[:, : max(nonzero.sum(axis=1).max(), 1)])
         first_row, rows, gains = (0, reported, 0) if "reach" in extras else (self._first_loss, 0, self._losses)
-        scratch = (
-            aligned(added, added, WIDTH),
-            aligned(added, WIDTH),
-            aligned(added, self._sides.shape[2], WIDTH),
-            aligned(gains, gains, WIDTH),
-            aligned(gains, WIDTH),
-        )
         params, scalars = aligned(cells, reported, padded), aligned(3, cells, padded)
         matrices = aligned(cells, self._losses if "gain_matrix" in extras else rows, self._losses, padded)
         packed = np.ascontiguousarray(np.take_along_axis(loadings, used[None], axis=2))
         given = self._k, self._sides, self._scales, self._start, used, packed
-        _extend(*given, self._first_loss, first_row, "top_gain" in extras, scratch, params, scalars, matrices)
+        found = params, scalars.swapaxes(0, 1), matrices
+        _extend(*given, *found, self._first_loss, first_row, gains, "top_gain" in extras)
         j_stat, gain, top_gain = scalars[..., :replications]
         matrix = np.moveaxis(matrices[..., :replications], -1, 1)
-        return Extension(np.ascontiguousarray(params[..., :replications]).mT, j_stat, gain, top_gain, matrix)
+        return Extension(params[..., :replications].mT, j_stat, gain, top_gain, matrix)

@@ -25,8 +25,11 @@ def plain_twins() -> Iterator[None]:
 
 
 class _Kernel:
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function, self._options = (
+            function,
+            {"error_model": "numpy", "fastmath": {"contract", "reassoc"}} | options,
+        )
 
     @cached_property
     def compiled(self) -> Any:
@@ -37,11 +40,10 @@ class _Kernel:
         for name in self._function.__code__.co_names:
             if isinstance(called := names.get(name), _Kernel):
                 names[name] = called.compiled
-        options: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
         try:
-            return numba.njit(cache=True, **options)(self._function)
+            return numba.njit(cache=True, **self._options)(self._function)
         except RuntimeError:  # there is no writable folder for the cache
-            return numba.njit(**options)(self._function)
+            return numba.njit(**self._options)(self._function)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.compiled(*arguments)
@@ -50,3 +52,13 @@ class _Kernel:
 def kernel(function: Function) -> Function:
     """Sums may be reordered so that loops vectorise; NaN keeps its meaning."""
     return cast(Function, _Kernel(function))
+
+
+def inner_kernel(function: Function) -> Function:
+    """One that makes no array. It then need not count references, which costs more than a short call's work."""
+    return cast(Function, _Kernel(function, _nrt=False, forceinline=True))
+
+
+def exact_kernel(function: Function) -> Function:
+    """Every operation is rounded as written."""
+    return cast(Function, _Kernel(function, fastmath=False))

@@ -5,52 +5,50 @@ evaluated point therefore gives a concave parabola that lies below Q everywhere.
 parabolas at its ends prove that it cannot beat the best value by more than TOLERANCE.
 """
 
-from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from estimators.kernels.compiling import kernel
-from estimators.kernels.lanes import load, splat, store, whiten_lanes
+from estimators.kernels.compiling import inner_kernel, kernel
+from estimators.kernels.factor import Factor
+from estimators.kernels.gmm_step import omega_at
+from estimators.kernels.lanes import Indices, Rows, Table, span, tiles_of, total
 from estimators.kernels.tiles import WIDTH, aligned
+from estimators.kernels.unrolling import Bound, Unrolled
 from estimators.linalg import Array, flatten
 
 TOLERANCE = 1e-8
-_MOST_PASSES = 4000
+_FIRST_POINTS, _MOST_PASSES = 3 * WIDTH, 16_000
+#: Where a stretch that holds a minimum is divided, as shares of the way from a guess of it to either end.
+_AROUND = np.array([-0.3, -0.05, -0.005, -0.0003, 0.0003, 0.005, 0.05, 0.3])
 _T, _VALUE, _SLOPE, _BEND = range(4)
 
 
-@kernel
-def _evaluate(
-    a: Array, b: Array, c: Array, level: Array, slope: Array, scratch: tuple[Array, Array, Array], points: Array
-) -> None:
-    """Fill in Q, Q′ and λ′Cλ at the WIDTH values of t."""
-    omega, scale, side = scratch
-    t = load(points, (_T,))
-    for i in range(len(a)):
-        for j in range(i + 1):
-            store(omega, (i, j), a[i, j] + t * (t * c[i, j] - 2 * b[i, j]))
-        store(scale, (i,), load(omega, (i, i)))
-        store(side, (i, 0), level[i] - t * slope[i])
-    whiten_lanes(omega, scale, side)
-    value, linear, bend = splat(0.0), splat(0.0), splat(0.0)
-    for i in range(len(a) - 1, -1, -1):
-        multiplier, with_b, with_c = load(side, (i, 0)), splat(0.0), splat(0.0)
-        value += multiplier * multiplier
-        for j in range(i + 1, len(a)):
-            later = load(side, (j, 0))
-            multiplier -= load(omega, (j, i)) * later
-            with_b += b[j, i] * later
-            with_c += c[j, i] * later
-        multiplier *= load(omega, (i, i))
-        store(side, (i, 0), multiplier)
-        linear += multiplier * (2.0 * with_b + b[i, i] * multiplier - slope[i])
-        bend += multiplier * (2.0 * with_c + c[i, i] * multiplier)
-    store(points, (_VALUE,), value)
-    store(points, (_SLOPE,), 2.0 * (linear - t * bend))
-    store(points, (_BEND,), bend)
+@Unrolled
+def _evaluate(terms: Table, level: Table, slope: Table, sample: Indices, points: Rows) -> None:
+    """Fills in Q, Q′ and λ′Cλ at the values of t."""
+    size = level.shape[1]
+    for _, at in tiles_of(points.shape[-1]):
+        own, t = sample[0], points[_T, at]
+        factor = Factor(size, partial(omega_at, terms, own, 2.0 * t, t * t))
+        solved = factor.forward(1, lambda i, _: level[own, i] - t * slope[own, i])
+        multiplier = factor.scaled(solved, 0)
+        points[_VALUE, at] = total(span(size), lambda i: multiplier[i] * solved[i, 0])
+        factor.backward(multiplier)
+
+        def form(term: int) -> Any:
+            def row(i: Any) -> Any:
+                below = total(span(i), lambda j: terms[own, term, i * (i + 1) // 2 + j] * multiplier[j])
+                return multiplier[i] * (2.0 * below + terms[own, term, i * (i + 3) // 2] * multiplier[i])
+
+            return total(span(size), row)
+
+        bend = points[_BEND, at] = form(2)
+        points[_SLOPE, at] = 2.0 * (total(span(size), lambda i: multiplier[i] * slope[own, i], form(1), -1) - t * bend)
 
 
-@kernel
+@inner_kernel
 def _lower_bound(points: Array, i: int) -> float:
     """Of Q between points i and i + 1: each end's parabola serves up to about where they cross."""
     width = points[_T, i + 1] - points[_T, i]
@@ -61,86 +59,113 @@ def _lower_bound(points: Array, i: int) -> float:
     behind = width - ahead
     from_left = left + ahead * (points[_SLOPE, i] - ahead * points[_BEND, i])
     from_right = right - behind * (points[_SLOPE, i + 1] + behind * points[_BEND, i + 1])
-    return float(max(0.0, min(left, right, from_left, from_right)))
+    return float(min(left, right, from_left, from_right))
 
 
-@kernel
-def _search(
-    a: Array, b: Array, c: Array, level: Array, slope: Array, low: float, high: float,
-    scratch: tuple[Array, Array, Array], points: Array, stack: Array,
-) -> float:  # fmt: skip
-    unit = np.sqrt(np.trace(a) / np.trace(c))
-    best, answer, open_count = np.inf, np.nan, 1
-    stack[0, 0], stack[0, 1], stack[0, 2] = low, high, -np.inf
+@inner_kernel
+def _holds_minimum(points: Array, i: int) -> bool:
+    return bool(points[_SLOPE, i] <= 0 < points[_SLOPE, i + 1])
+
+
+@inner_kernel
+def _spread(start: float, stop: float, unit: float, points: Array, count: int) -> None:
+    """Places `count` points, ends included. Q changes with the direction of (1, t), so a wide stretch is divided in angle."""
+    if stop - start > unit:
+        first, last = np.arctan(start / unit), np.arctan(stop / unit)
+        turn, place = np.tan((last - first) / (count - 1)), start / unit
+        for i in range(1, count - 1):
+            place = (place + turn) / (1 - place * turn) if abs(place) < 1e8 else np.tan(first + np.arctan(turn) * i)
+            points[_T, i] = unit * place
+    else:
+        for i in range(1, count - 1):
+            points[_T, i] = start + (stop - start) * (i / (count - 1))
+    points[_T, 0], points[_T, count - 1] = start, stop
+
+
+@inner_kernel
+def _close_in(points: Array) -> None:
+    """Places WIDTH points between the ends, around the minimum of the cubic that fits those."""
+    start, stop, fall, rise = points[_T, 0], points[_T, WIDTH + 1], points[_SLOPE, 0], points[_SLOPE, WIDTH + 1]
+    excess = fall + rise - 3 * (points[_VALUE, WIDTH + 1] - points[_VALUE, 0]) / (stop - start)
+    root = np.sqrt(excess * excess - fall * rise)
+    share = min(max((root + excess - fall) / (rise - fall + 2 * root), 1e-6), 1 - 1e-6)
+    for i in range(WIDTH):
+        points[_T, i + 1] = start + (stop - start) * (share + _AROUND[i] * (share if _AROUND[i] < 0 else 1 - share))
+
+
+@inner_kernel
+def _search(first: Bound, later: Bound, unit: float, low: float, high: float, points: Array, open_: Array) -> float:
+    """`open_` has the stretches that may hold a lower value: each one's bound, and then its two ends."""
+    _spread(low, high, unit, points, _FIRST_POINTS)
+    first.function(first.words.ctypes.data, first.scratch.ctypes.data)
+    best, answer, count, waiting = np.inf, np.nan, _FIRST_POINTS, 0
     for _ in range(_MOST_PASSES):
-        while open_count and stack[open_count - 1, 2] > best - TOLERANCE:
-            open_count -= 1
-        if open_count == 0:
-            return float(answer)
-        open_count -= 1
-        start, stop = stack[open_count, 0], stack[open_count, 1]
-        # Q changes with the direction of (1, t), so a wide stretch is divided evenly in angle.
-        wide = stop - start > unit
-        first, last = (np.arctan(start / unit), np.arctan(stop / unit)) if wide else (start, stop)
-        for i in range(WIDTH):
-            place = first + (last - first) * (i / (WIDTH - 1))
-            points[_T, i] = unit * np.tan(place) if wide else place
-        points[_T, 0], points[_T, WIDTH - 1] = start, stop
-        _evaluate(a, b, c, level, slope, scratch, points)
-        for i in range(WIDTH):
+        for i in range(count):
             if not np.isfinite(points[_VALUE, i]):
                 return np.nan
-            if points[_VALUE, i] <= best + TOLERANCE * 1e-3:
-                best, answer = min(best, points[_VALUE, i]), points[_T, i]
-                j = i - 1 if points[_SLOPE, i] > 0 else i
-                if 0 <= j < WIDTH - 1 and points[_SLOPE, j] <= 0 < points[_SLOPE, j + 1]:
-                    share = points[_SLOPE, j] / (points[_SLOPE, j] - points[_SLOPE, j + 1])
-                    answer = points[_T, j] + share * (points[_T, j + 1] - points[_T, j])
-        run = 0
-        for i in range(WIDTH - 1):
+            if points[_VALUE, i] < best:
+                best, answer = points[_VALUE, i], points[_T, i]
+        for i in range(count - 1):
             bound = _lower_bound(points, i)
-            if bound > best - TOLERANCE:
-                run = 0
-            elif 0 < run < 4:
-                run += 1
-                stack[open_count - 1, 1] = points[_T, i + 1]
-                stack[open_count - 1, 2] = min(bound, stack[open_count - 1, 2])
-            elif open_count == len(stack):
-                return np.nan
-            else:
-                stack[open_count, 0], stack[open_count, 1] = points[_T, i], points[_T, i + 1]
-                stack[open_count, 2] = bound
-                open_count, run = open_count + 1, 1
+            if not _holds_minimum(points, i):
+                bound = max(bound, 0.0)
+            elif min(points[_VALUE, i], points[_VALUE, i + 1]) <= best + TOLERANCE * 1e-3:
+                share = points[_SLOPE, i] / (points[_SLOPE, i] - points[_SLOPE, i + 1])
+                answer = points[_T, i] + share * (points[_T, i + 1] - points[_T, i])
+            if bound <= best - TOLERANCE:
+                if waiting == len(open_):
+                    return np.nan
+                open_[waiting, 0] = bound
+                for row in range(4):
+                    open_[waiting, 1 + row], open_[waiting, 5 + row] = points[row, i], points[row, i + 1]
+                waiting += 1
+        lowest = 0
+        for i in range(waiting):
+            lowest = i if open_[i, 0] < open_[lowest, 0] else lowest
+        if waiting == 0 or open_[lowest, 0] > best - TOLERANCE:
+            return float(answer)
+        count, waiting = WIDTH + 2, waiting - 1
+        for row in range(4):
+            points[row, 0], points[row, count - 1] = open_[lowest, 1 + row], open_[lowest, 5 + row]
+        for column in range(9):
+            open_[lowest, column] = open_[waiting, column]
+        start, stop = points[_T, 0], points[_T, count - 1]
+        if stop - start <= unit and points[_SLOPE, 0] <= 0 < points[_SLOPE, count - 1]:
+            _close_in(points)
+        else:
+            _spread(start, stop, unit, points, count)
+        later.function(later.words.ctypes.data, later.scratch.ctypes.data)
     return np.nan
 
 
 @kernel
 def _search_all(
-    a: Array, b: Array, c: Array, level: Array, slope: Array, ends: Array,
-    scratch: tuple[Array, Array, Array], points: Array, out: Array,
-) -> None:  # fmt: skip
-    stack = np.empty((512, 3))
+    first: Bound, later: Bound, sample: Array, units: Array, ends: Array, points: Array, out: Array
+) -> None:
+    open_ = np.empty((4096, 9))
     for i in range(len(out)):
-        out[i] = _search(a[i], b[i], c[i], level[i], slope[i], ends[i, 0], ends[i, 1], scratch, points, stack)
+        sample[0] = i
+        out[i] = _search(first, later, units[i], ends[i, 0], ends[i, 1], points, open_)
 
 
-def global_cue(origin: Array, terms: Sequence[Array], level: Array, slope: Array, low: Array, high: Array) -> Array:
+def global_cue(origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array) -> Array:
     """The minimiser (..., 1) on [low, high]; NaN where Ω(θ) is singular or the search does not end.
 
-    At θ = origin + t the moments sum to level − t·slope, and Ω is A − 2tB + t²C for the `terms` A, B and C.
+    At θ = origin + t the moments sum to level − t·slope, and Ω is A − 2tB + t²C for the packed `terms` A, B and C.
     """
-    a, b, c = terms
-    batch, size = a.shape[:-2], a.shape[-1]
+    batch, places = terms.shape[:-2], np.arange(level.shape[-1])
+    traces = terms[..., places * (places + 3) // 2].sum(axis=-1)
     ends = np.concatenate(np.broadcast_arrays(low - origin, high - origin), axis=-1)
 
     def spread(array: Array, core: int) -> Array:
         items, item_of = flatten(array, batch, core)
         return items if len(items) == len(item_of) else items[item_of]
 
-    matrices = [spread(matrix, 2) for matrix in (a, b, c)]
+    terms = spread(terms, 2)
     level, slope, limits = (spread(vector, 1) for vector in (level, slope, ends))
-    scratch = aligned(size, size, WIDTH), aligned(size, WIDTH), aligned(size, 1, WIDTH)
-    found = np.empty(len(level))
-    _search_all(matrices[0], matrices[1], matrices[2], level, slope, limits, scratch, aligned(4, WIDTH), found)
+    units = spread(np.sqrt(traces[..., 0] / traces[..., 2]), 0)
+    sample, points, found = np.zeros(1, np.int64), aligned(4, _FIRST_POINTS), np.empty(len(level))
+    first, later = (_evaluate.bind(terms, level, slope, sample, some) for some in (points, points[:, 1 : WIDTH + 1]))
+    _search_all(first, later, sample, units, limits, points, found)
     t = found.reshape(*batch, 1)
     return np.where(t == ends[..., :1], low, np.where(t == ends[..., 1:], high, origin + t))

@@ -1,73 +1,114 @@
-"""The largest eigenvalue of WIDTH positive semidefinite matrices at once. Plain twin: `linalg.eigh`."""
+"""Eigenvalues of WIDTH symmetric matrices at once. Plain twin: `linalg.eigh`."""
 
-from estimators.kernels.compiling import kernel
-from estimators.kernels.lanes import Lanes, count_above, if_above, load, splat, sqrt, store
-from estimators.linalg import Array
+from typing import Any
+
+from estimators.kernels.lanes import Lanes, identity, if_above, local, loop, span, sqrt, total
 
 _TINY = 1e-290
 
 
-@kernel
-def _tridiagonalise(a: Array, work: Array) -> None:
+def _tridiagonalise(a: Any, size: int) -> None:
     """Householder reduction of the lower triangle. Leaves the squares of the subdiagonal in its place."""
-    for last in range(len(a) - 1, 1, -1):
-        square = splat(0.0)
-        for j in range(last):
-            square += load(a, (last, j)) * load(a, (last, j))
-        lead, norm = load(a, (last, last - 1)), sqrt(square)
+    work = local(size)
+    for done in span(size - 2):
+        last = size - 1 - done
+        square = total(span(last), lambda j: a[last, j] * a[last, j])
+        lead, norm = a[last, last - 1], sqrt(square)
         norm = if_above(lead, 0.0, norm, 0.0 - norm)
-        store(a, (last, last - 1), lead + norm)
+        a[last, last - 1] = lead + norm
         factor = 1.0 / (square + lead * norm + _TINY)
-        overlap = splat(0.0)
-        for i in range(last):
-            product = splat(0.0)
-            for j in range(last):
-                product += load(a, (max(i, j), min(i, j))) * load(a, (last, j))
-            product *= factor
-            store(work, (i,), product)
-            overlap += product * load(a, (last, i))
-        overlap *= 0.5 * factor
-        for i in range(last):
-            v = load(a, (last, i))
-            w = load(work, (i,)) - overlap * v
-            store(work, (i,), w)
-            for j in range(i + 1):
-                store(a, (i, j), load(a, (i, j)) - v * load(work, (j,)) - w * load(a, (last, j)))
-        store(a, (last, last - 1), square)
-    store(a, (1, 0), load(a, (1, 0)) * load(a, (1, 0)))
+        for i in span(last):
+            left = total(span(i), lambda j: a[i, j] * a[last, j])
+            work[i] = total(span(last, i), lambda j: a[j, i] * a[last, j], left) * factor
+        overlap = total(span(last), lambda i: work[i] * a[last, i]) * (0.5 * factor)
+        for i in span(last):
+            work[i] -= overlap * a[last, i]
+            for j in span(i + 1):
+                a[i, j] = a[i, j] - a[last, i] * work[j] - work[i] * a[last, j]
+        a[last, last - 1] = square
+    a[1, 0] *= a[1, 0]
 
 
-@kernel
-def largest_eigenvalue(a: Array, trace: Lanes, work: Array) -> Lanes:
+def _laguerre_step(a: Any, size: int, x: Lanes) -> Lanes:
+    """The characteristic polynomial, its slope and half its curvature come from the three-term recurrence."""
+    now, before = local(3), local(3)
+    now[0], now[1], now[2], before[0], before[1], before[2] = x - a[0, 0], 1.0, 0.0, 1.0, 0.0, 0.0
+    for i in span(size, 1):
+        gap, off = x - a[i, i], a[i, i - 1]
+        for order in (2, 1, 0):
+            lower = now[order - 1] if order else 0.0
+            now[order], before[order] = gap * now[order] + (lower - off * before[order]), now[order]
+    value, slope, bend = now[0], now[1], now[2]
+    under = (size - 1.0) ** 2 * slope * slope - 2.0 * size * (size - 1) * value * bend
+    step = size * value / (slope + sqrt(if_above(under, 0.0, under, 0.0)))
+    return if_above(value, 0.0, if_above(slope, 0.0, step, 0.0), 0.0)
+
+
+def largest_eigenvalue(a: Any, size: int, trace: Lanes) -> Any:
     """Laguerre's iteration, which falls monotonically from the Wolkowicz–Styan upper bound. Destroys `a`."""
-    size = len(a)
     if size == 1:
         return trace
-    mean, spread = trace * (1.0 / size), splat(0.0)
-    for i in range(size):
-        store(a, (i, i), load(a, (i, i)) - mean)
-        for j in range(i + 1):
-            spread += (1.0 if i == j else 2.0) * load(a, (i, j)) * load(a, (i, j))
+    mean = trace * (1.0 / size)
+    for i in span(size):
+        a[i, i] -= mean
+    _tridiagonalise(a, size)
+    spread = total(span(size, 1), lambda i: a[i, i] * a[i, i] + 2.0 * a[i, i - 1], a[0, 0] * a[0, 0])
     bound = sqrt(spread * ((size - 1.0) / size))
     shrink = 1.0 / (bound + _TINY)
-    for i in range(size):
-        for j in range(i + 1):
-            store(a, (i, j), load(a, (i, j)) * shrink)
-    _tridiagonalise(a, work)
-    x = splat(1.0)
-    for _ in range(200):
-        # The characteristic polynomial, its slope and half its curvature, by the three-term recurrence.
-        p0, d0, c0 = splat(1.0), splat(0.0), splat(0.0)
-        p, d, c = x - load(a, (0, 0)), splat(1.0), splat(0.0)
-        for i in range(1, size):
-            gap, off = x - load(a, (i, i)), load(a, (i, i - 1))
-            c, c0 = gap * c + d - off * c0, c
-            d, d0 = gap * d + p - off * d0, d
-            p, p0 = gap * p - off * p0, p
-        under = (size - 1.0) * ((size - 1.0) * d * d - (2.0 * size) * p * c)
-        step = size * p / (d + sqrt(if_above(under, 0.0, under, 0.0)))
-        step = if_above(p, 0.0, if_above(d, 0.0, step, 0.0), 0.0)
-        x -= step
-        if not count_above(step, 1e-7):
-            break
-    return mean + bound * x
+    a[0, 0] *= shrink
+    for i in span(size, 1):
+        a[i, i], a[i, i - 1] = a[i, i] * shrink, a[i, i - 1] * shrink * shrink
+    x, step, left = local(), local(), local()
+    x[()], step[()], left[()] = 1.0, 0.0, 1.0
+    for _ in loop(200, while_above=lambda: (left[()], 1e-9)):
+        before, step[()] = step[()], _laguerre_step(a, size, x[()])
+        x[()] -= step[()]
+        # Steps shrink by a fixed share at a multiple root, and cubically at a simple one: this exceeds what is left.
+        left[()] = step[()] * step[()] * step[()] / (before * before + _TINY)
+    return mean + bound * x[()]
+
+
+def _rotate(a: Any, turned: Any, size: int, p: Any, q: Any) -> None:
+    """Makes a[q, p] zero, for p < q."""
+    off, gap = a[q, p], 0.5 * (a[q, q] - a[p, p])
+    reach = sqrt(gap * gap + off * off) + _TINY
+    tangent = off / (gap + if_above(0.0, gap, 0.0 - reach, reach))
+    cosine = 1.0 / sqrt(1.0 + tangent * tangent)
+    sine = tangent * cosine
+    a[p, p], a[q, q], a[q, p] = a[p, p] - tangent * off, a[q, q] + tangent * off, 0.0
+
+    def turn(array: Any, first: Any, second: Any) -> None:
+        x, y = array[first], array[second]
+        array[first], array[second] = cosine * x - sine * y, sine * x + cosine * y
+
+    for k in span(p):
+        turn(a, (p, k), (q, k))
+    for k in span(q, p + 1):
+        turn(a, (k, p), (q, k))
+    for k in span(size, q + 1):
+        turn(a, (k, p), (k, q))
+    for k in span(size):
+        turn(turned, (k, p), (k, q))
+
+
+def diagonalise(a: Any, size: int) -> Any:
+    """Jacobi's rotations of the lower triangle. Leaves the eigenvalues on the diagonal, ascending, and returns the vectors."""
+    turned = identity(size)
+
+    def below() -> Lanes:
+        return total(span(size), lambda i: total(span(i), lambda j: a[i, j] * a[i, j]))
+
+    whole = total(span(size), lambda i: a[i, i] * a[i, i], below())
+    for _ in loop(30, while_above=lambda: (below(), 1e-26 * whole)):
+        for q in span(size):
+            for p in span(q):
+                _rotate(a, turned, size, p, q)
+    for q in span(size):
+        a[q, q] += 0.0 * whole  # all are missing if any entry is
+        for p in span(q):
+            x, y = a[p, p], a[q, q]
+            a[p, p], a[q, q] = if_above(x, y, y, x), if_above(x, y, x, y)
+            for k in span(size):
+                u, v = turned[k, p], turned[k, q]
+                turned[k, p], turned[k, q] = if_above(x, y, v, u), if_above(x, y, u, v)
+    return turned

@@ -3,7 +3,8 @@
 import numpy as np
 
 from estimators.kernels.compiling import kernel
-from estimators.linalg import SINGULAR, Array
+from estimators.kernels.factor import SINGULAR
+from estimators.linalg import Array
 
 STEPS, HALVINGS = 100, 40
 

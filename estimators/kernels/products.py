@@ -1,40 +1,69 @@
-"""Three weighted cross-products of the instruments in one pass. Plain twin: `gram` of the weighted instruments."""
+"""Cross-products of the instruments. Plain twins: `moments.quadratic_packed`, and the matrix product.
 
-from collections.abc import Sequence
+Each sample is summed alone, so that its last bits do not depend on the other cells of a study.
+"""
+
+import math
 
 import numpy as np
 
-from estimators.kernels.compiling import kernel
+from estimators.kernels.compiling import kernel, kernels_wanted
 from estimators.linalg import Array, flatten
 
 
 @kernel
-def _products(z: Array, z_of: Array, u: Array, u_of: Array, x: Array, x_of: Array, first: int, out: Array) -> None:
-    size, n = z.shape[1:]
-    with_u, with_x = np.empty(n), np.empty(n)
+def _products(
+    earlier: Array, earlier_of: Array, z: Array, z_of: Array, u: Array, u_of: Array, x: Array, x_of: Array, out: Array
+) -> None:
+    first, (size, n) = earlier.shape[1], z.shape[1:]
+    by_uu, by_ux, by_xx = np.empty(n), np.empty(n), np.empty(n)
     for item in range(len(z_of)):
-        columns, residual, slope = z[z_of[item]], u[u_of[item]], x[x_of[item]]
-        for i in range(first, size):
+        before, columns, residual, slope = earlier[earlier_of[item]], z[z_of[item]], u[u_of[item]], x[x_of[item]]
+        place = first * (first + 1) // 2
+        for i in range(size):
             for s in range(n):
-                with_u[s], with_x[s] = columns[i, s] * residual[s], columns[i, s] * slope[s]
-            for j in range(i + 1):
-                a = b = c = 0.0
+                scaled = columns[i, s] * residual[s]
+                by_uu[s], by_ux[s], by_xx[s] = scaled * residual[s], scaled * slope[s], columns[i, s] * slope[s] ** 2
+            for j in range(first + i + 1):
+                other, a, b, c = before[j] if j < first else columns[j - first], 0.0, 0.0, 0.0
                 for s in range(n):
-                    scaled = columns[j, s] * slope[s]
-                    a += with_u[s] * (columns[j, s] * residual[s])
-                    b += with_u[s] * scaled
-                    c += with_x[s] * scaled
-                out[0, item, i, j] = out[0, item, j, i] = a
-                out[1, item, i, j] = out[1, item, j, i] = b
-                out[2, item, i, j] = out[2, item, j, i] = c
+                    a += by_uu[s] * other[s]
+                    b += by_ux[s] * other[s]
+                    c += by_xx[s] * other[s]
+                out[item, 0, place], out[item, 1, place], out[item, 2, place] = a, b, c
+                place += 1
 
 
-def weighted_products(z: Array, u: Array, x: Array, known: Sequence[Array] = ()) -> Array:
-    """Σu²zz′, Σuxzz′ and Σx²zz′, stacked on a first axis. `known` are those of the first few instruments."""
-    batch, size = np.broadcast_shapes(z.shape[:-2], u.shape[:-1], x.shape[:-1]), z.shape[-1]
-    out = np.empty((3, int(np.prod(batch)), size, size))
-    first, whole = known[0].shape[-1] if known else 0, out.reshape(3, *batch, size, size)
-    for own, given in zip(whole, known, strict=False):
-        own[..., :first, :first] = given
-    _products(*flatten(z.mT, batch, 2), *flatten(u, batch, 1), *flatten(x, batch, 1), first, out)
-    return whole
+def weighted_products(z: Array, u: Array, x: Array, earlier: tuple[Array, Array] | None = None) -> Array:
+    """Σu²zz′, Σuxzz′ and Σx²zz′, packed: (..., 3, pairs). `earlier` has instruments that come before z, and their sums."""
+    before, known = earlier or (z[..., :0], np.empty((3, 0)))
+    batch = np.broadcast_shapes(before.shape[:-2], z.shape[:-2], u.shape[:-1], x.shape[:-1])
+    size = before.shape[-1] + z.shape[-1]
+    out = np.empty((*batch, 3, size * (size + 1) // 2))
+    out[..., : known.shape[-1]] = known
+    given = *flatten(before.mT, batch, 2), *flatten(z.mT, batch, 2), *flatten(u, batch, 1), *flatten(x, batch, 1)
+    _products(*given, out.reshape(-1, *out.shape[-2:]))
+    return out
+
+
+@kernel
+def _with_column(z: Array, z_of: Array, column: Array, column_of: Array, out: Array) -> None:
+    for item in range(len(out)):
+        columns, other = z[z_of[item]], column[column_of[item]]
+        for i in range(len(columns)):
+            total = 0.0
+            for s in range(len(other)):
+                total += columns[i, s] * other[s]
+            out[item, i] = total
+
+
+def cross_product(z: Array, columns: Array) -> Array:
+    """z′·columns. For a single column, a call of BLAS for each sample would cost more than the sums."""
+    if columns.shape[-1] > 1 or not kernels_wanted():
+        return z.mT @ columns
+    batch = np.broadcast_shapes(z.shape[:-2], columns.shape[:-2])
+    out = np.empty((*batch, z.shape[-1], 1))
+    _with_column(
+        *flatten(z.mT, batch, 2), *flatten(columns[..., 0], batch, 1), out.reshape(math.prod(batch), z.shape[-1])
+    )
+    return out

@@ -4,151 +4,234 @@ Only the outermost quantile matters. Shrinkage moves a draw by a bounded amount,
 that can still pass its best value, and sorts those only when enough of them do.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from estimators.kernels.compiling import kernel
-from estimators.kernels.lanes import count_above, if_above, load, splat, store
-from estimators.kernels.tiles import WIDTH
+from estimators.kernels.compiling import inner_kernel, kernel
+from estimators.kernels.lanes import (
+    Indices,
+    Lanes,
+    Place,
+    Rows,
+    Table,
+    Tiles,
+    if_above,
+    local,
+    loop,
+    over_lanes,
+    span,
+    total,
+)
+from estimators.kernels.tiles import WIDTH, aligned
+from estimators.kernels.unrolling import Bound, Unrolled
 from estimators.linalg import Array
 
-#: The rows of `work`: a draw's error at the point tried, the most that it can be, its robust part, its own distance, its noise.
-VALUE, TOP, ROBUST, OWN, NOISE = range(5)
+#: Of a draw: its error at the point tried, the most that this can be, its robust part, its own distance, and its noise.
+_VALUE, _TOP, _ROBUST, _OWN, _NOISE = range(5)
+#: Of a search: a Shrinkage's three numbers, the weight's limits, and then what changes from end to end.
+_GAIN, _BASE, _ALLOWANCE, _LOWEST, _HIGHEST, _SIGN, _BEST = range(7)
+_COUNT, _TARGET = range(2)
 
 
-@kernel
-def _aim(point: Array, centre: Array, region: Array, loss: Array, aim: Array) -> None:
-    """Row 0 becomes d, row 1 twice loss·d, and row 2 starts with d's own distance."""
-    size = len(centre)
-    for i in range(size):
-        total = centre[i]
-        for k in range(len(point)):
-            total += region[i, k] * point[k]
-        aim[0, i] = total
-    offset = 0.0
-    for i in range(size):
-        total = 0.0
-        for j in range(size):
-            total += loss[i, j] * aim[0, j]
-        aim[1, i] = 2 * total
-        offset += total * aim[0, i]
-    aim[2, 0] = offset
+@Unrolled
+def _errors(
+    draws: Rows, point: Table, region: Table, loss: Table, numbers: Table, places: Indices, beyond: Tiles, shifted: bool
+) -> None:
+    """Fills in sign·error at d = centre + region·point, and counts those beyond the best. `region` ends in the centre."""
+    size, target = loss.shape[1], places[_TARGET]
+    bias, pull, count = local(size), local(size), local()
 
+    def bias_of(i: Place) -> Lanes:
+        return total(span(size), lambda k: region[i, k] * point[k], region[i, size])
 
-@kernel
-def _quantile(
-    work: Array,
-    count: int,
-    aim: Array,
-    i: int,
-    sign: float,
-    shifted: bool,
-    constants: Array,
-    best: float,
-    leaders: Array,
-) -> float:
-    """The len(leaders)-th largest of sign·error for target i among the first `count` draws, or `best` if that is larger."""
-    gain, base, lowest, highest, beyond = constants[0], constants[1] + 1e-300, constants[3], constants[4], 0
-    shift = aim[0, i] if shifted else 0.0
-    for s in range(0, count, WIDTH):
-        excess = load(work, (OWN, s)) + aim[2, 0]
-        for j in range(aim.shape[1]):
-            excess += aim[1, j] * load(work, (NOISE + j, s))
-        share = gain / (if_above(excess, 0.0, excess, 0.0) + base)
+    for i in span(size):
+        bias[i] = bias_of(i)
+    for i in span(size):
+        pull[i] = 2.0 * total(span(size), lambda j: loss[i, j] * bias[j])
+    offset, shift = 0.5 * total(span(size), lambda i: pull[i] * bias[i]), bias_of(target) if shifted else 0.0
+    gain, base, lowest, highest, sign, best = (numbers[k] for k in (_GAIN, _BASE, _LOWEST, _HIGHEST, _SIGN, _BEST))
+    count[()] = 0.0
+    for tile in loop((places[_COUNT] + (WIDTH - 1)) // WIDTH):
+        at = tile * WIDTH
+        excess = total(span(size), lambda j: pull[j] * draws[_NOISE + j, at], draws[_OWN, at] + offset)
+        share = gain / (if_above(excess, 0.0, excess, 0.0) + (base + 1e-300))
         share = if_above(share, highest, highest, if_above(lowest, share, lowest, share))
-        value = load(work, (ROBUST, s)) + sign * share * (load(work, (NOISE + i, s)) + shift)
-        store(work, (VALUE, s), value)
-        beyond += count_above(value, best)
-    if beyond < len(leaders):
-        return best
-    for place in range(len(leaders)):
-        leaders[place] = best
+        value = draws[_VALUE, at] = draws[_ROBUST, at] + sign * share * (draws[_NOISE + target, at] + shift)
+        count[()] += if_above(value, best, 1.0, 0.0)
+    beyond[0] = over_lanes(count[()])
+
+
+class Search(NamedTuple):
+    """The kernel's working arrays. `of_every` runs `_errors` on `every` draw, and `of_kept` on those `kept`."""
+
+    of_every: Bound
+    of_kept: Bound
+    every: Array
+    kept: Array
+    point: Array
+    region: Array
+    loss: Array
+    numbers: Array
+    places: Array
+    beyond: Array
+    spare: Array
+    order: Array
+    rank: int
+
+
+def new_search(size: int, draws: int, rank: int, shifted: bool) -> Search:
+    every, kept = aligned(2, _NOISE + size, -(-draws // WIDTH) * WIDTH)
+    every[...] = np.nan
+    problem = np.zeros(size), np.zeros((size, size + 1)), np.zeros((size, size)), np.zeros(_BEST + 1)
+    given = *problem, np.zeros(2, np.int64), aligned(1, WIDTH)
+    of_every, of_kept = (_errors.bind(each, *given, shifted) for each in (every, kept))
+    spare, order = np.empty((2, draws + 1)), np.empty(draws + 1, np.uint64)
+    return Search(of_every, of_kept, every, kept, *given, spare, order, rank)
+
+
+@inner_kernel
+def _ranked(values: Array, count: int, rank: int, floor: float, spare: Array) -> float:
+    """The rank-th largest, which is above `floor`. Quickselect, without the branches that cannot be predicted."""
+    own, other, left = spare[0], spare[1], np.uint64(0)
     for s in range(count):
-        found, place = work[VALUE, s], len(leaders) - 1
-        if found > leaders[place]:
-            while place and leaders[place - 1] < found:
-                leaders[place] = leaders[place - 1]
-                place -= 1
-            leaders[place] = found
-    return float(leaders[-1])
+        own[left] = values[s]
+        left += np.uint64(values[s] > floor)
+    while True:
+        pivot, above, below = own[0], np.uint64(0), np.uint64(0)
+        for s in range(np.int64(left) // (3 * rank)):
+            pivot = max(pivot, own[s])
+        for s in range(np.int64(left)):
+            other[above] = own[below] = value = own[s]
+            above, below = above + np.uint64(value > pivot), below + np.uint64(value < pivot)
+        if np.int64(above) >= rank:
+            own, other, left = other, own, above
+        elif np.int64(left - below) >= rank:
+            return float(pivot)
+        else:
+            rank, left = rank - int(np.int64(left - below)), below
 
 
-@kernel
-def _keep(source: Array, count: int, best: float, work: Array) -> int:
-    """Moves the draws that can pass `best` to the front of `work`, and fills their last tile with NaN."""
-    kept = 0
-    for s in range(count):
-        if source[TOP, s] > best:
-            for row in range(TOP, len(work)):
-                work[row, kept] = source[row, s]
-            kept += 1
-    for s in range(kept, -(-kept // WIDTH) * WIDTH):
-        work[ROBUST, s] = np.nan
-    return kept
+@inner_kernel
+def _improves(search: Search, errors: Bound, draws: Array) -> bool:
+    """Whether the quantile at the point is beyond the best. If so it becomes the best."""
+    errors.function(errors.words.ctypes.data, errors.scratch.ctypes.data)
+    if search.beyond[0, 0] < search.rank:
+        return False
+    best = search.numbers[_BEST]
+    search.numbers[_BEST] = _ranked(draws[_VALUE], search.places[_COUNT], search.rank, best, search.spare)
+    return True
 
 
-@kernel
-def _ceilings(every: Array, robust: Array, i: int, sign: float, shift: float, reach: float, constants: Array) -> None:
+@inner_kernel
+def _keep(search: Search, source: Array) -> None:
+    """Moves the draws that can pass the best to the front of `kept`, and fills their last tile with NaN."""
+    kept, order, best, count = search.kept, search.order, search.numbers[_BEST], np.uint64(0)
+    for s in range(search.places[_COUNT]):
+        order[count] = s
+        count += np.uint64(source[_TOP, s] > best)
+    size = search.places[_COUNT] = np.int64(count)
+    for s in range(size):
+        for row in range(_TOP, len(kept)):
+            kept[row, s] = source[row, order[s]]
+    for s in range(size, -(-size // WIDTH) * WIDTH):
+        kept[_ROBUST, s] = np.nan
+
+
+@inner_kernel
+def _ceilings(every: Array, robust: Array, i: int, shift: float, reach: float, numbers: Array) -> None:
     """`shift` bounds sign·d over the region, and `reach`² is the largest Dᵢ² at a distance of 1."""
-    gain, base, allowance, highest = constants[0], constants[1] + 1e-300, constants[2], constants[4]
+    gain, base, allowance, sign = numbers[_GAIN], numbers[_BASE] + 1e-300, numbers[_ALLOWANCE], numbers[_SIGN]
     peak = max(allowance, base - allowance)
-    most_step, most_weight = gain * reach * np.sqrt(peak) / (peak - allowance + base), min(gain / base, highest)
-    if not (gain >= 0 and constants[1] > 0):
+    most_step = gain * reach * np.sqrt(peak) / (peak - allowance + base)
+    most_weight = min(gain / base, numbers[_HIGHEST])
+    if not (gain >= 0 and numbers[_BASE] > 0):
         most_step, most_weight = np.inf, 0.0
-    for s in range(0, every.shape[1], WIDTH):
-        own, step = sign * load(robust, (i, s)), sign * load(every, (NOISE + i, s)) + shift
-        step = most_weight * if_above(step, 0.0, step, 0.0)
-        store(every, (ROBUST, s), own)
-        store(every, (TOP, s), own + (if_above(step, most_step, most_step, step) if most_weight else splat(most_step)))
+    own, top, noise = every[_ROBUST], every[_TOP], every[_NOISE + i]
+    for s in range(len(robust)):
+        step = most_weight * max(sign * noise[s] + shift, 0.0)
+        own[s] = sign * robust[s]
+        top[s] = own[s] + (most_step if step > most_step or not most_weight else step)
+
+
+@inner_kernel
+def _outermost(search: Search, draws: int, ball: Array, moves: Array, where: Array) -> float:
+    point, numbers = search.point, search.numbers
+    numbers[_BEST], search.places[_COUNT], dimension, winner = -np.inf, draws, ball.shape[1], 0
+    for trial in range(len(ball)):
+        for k in range(dimension):
+            point[k] = ball[trial, k]
+        if trial == 0:
+            _improves(search, search.of_every, search.every)
+            _keep(search, search.every)
+        elif _improves(search, search.of_kept, search.kept):
+            winner = trial
+            _keep(search, search.kept)
+    for k in range(dimension):
+        where[k] = ball[winner, k]
+    for move in range(len(moves)):
+        square = 0.0
+        for k in range(dimension):
+            square += (where[k] + moves[move, k]) ** 2
+        length = max(np.sqrt(square), 1.0)
+        for k in range(dimension):
+            point[k] = (where[k] + moves[move, k]) / length
+        if _improves(search, search.of_kept, search.kept):
+            for k in range(dimension):
+                where[k] = point[k]
+    return float(numbers[_BEST])
+
+
+@inner_kernel
+def _mix(mixing: Array, normals: Array, out: Array) -> None:
+    for i in range(len(mixing)):
+        row = out[i]
+        for s in range(normals.shape[1]):
+            row[s] = 0
+        for j in range(len(normals)):
+            share, normal = mixing[i, j], normals[j]
+            for s in range(len(normal) if share else 0):
+                row[s] += share * normal[s]
+
+
+@inner_kernel
+def _take_up(search: Search, draws: int, centre: Array, region: Array, loss: Array, constants: Array) -> None:
+    size, own, noise = len(centre), search.every[_OWN], search.every[_NOISE:]
+    for k in range(len(constants)):
+        search.numbers[k] = constants[k]
+    for s in range(draws):
+        own[s] = -constants[_ALLOWANCE]
+    for i in range(size):
+        search.region[i, size] = centre[i]
+        for j in range(size):
+            entry = search.loss[i, j] = loss[i, j]
+            search.region[i, j] = region[i, j] if j < region.shape[1] else 0.0
+            for s in range(draws if entry else 0):
+                own[s] += entry * noise[i, s] * noise[j, s]
 
 
 @kernel
 def shrinkage_extremes(
-    robust: Array, noise: Array, centre: Array, region: Array, ball: Array, moves: Array,
-    loss: Array, reach: Array, constants: Array, scratch: Array, rank: int, shifted: bool,
+    search: Search, mixing: Array, normals: Array, centre: Array, region: Array, ball: Array, moves: Array,
+    loss: Array, reach: Array, constants: Array, shifted: bool,
 ) -> Array:  # fmt: skip
-    """The lowest and highest quantiles (2, t) of robust + w(D)·D, with D = noise + centre + region·p and |p| ≤ 1.
+    """For each sample, the lowest and highest quantiles (2, t) of robust + w(D)·D, with D = noise + centre + region·p.
 
-    `robust` and `noise` are (t, draws), padded with NaN to whole tiles, and `scratch` is (2, NOISE + t, draws). `constants`
-    are a Shrinkage's gain, base and allowance, and the weight's limits. Unless `shifted`, w(D) multiplies the noise alone.
+    `mixing` times `normals` (2t, draws) gives the robust errors, then the noise. |p| ≤ 1. `constants` are a Shrinkage's gain, base
+    and allowance, and the weight's limits. Unless `shifted`, w(D) multiplies the noise alone.
     """
-    (size, dimension), draws, every, work = region.shape, noise.shape[1], scratch[0], scratch[1]
-    for s in range(0, draws, WIDTH):
-        distance = splat(-constants[2])
-        for i in range(size):
-            store(every, (NOISE + i, s), load(noise, (i, s)))
-            for j in range(size):
-                distance += loss[i, j] * load(noise, (i, s)) * load(noise, (j, s))
-        store(every, (OWN, s), distance)
-    aims, aim, ends = np.empty((len(ball), 3, size)), np.empty((3, size)), np.empty((2, size))
-    leaders, where, point = np.empty(rank), np.empty(dimension), np.empty(dimension)
-    for trial in range(len(ball)):
-        _aim(ball[trial], centre, region, loss, aims[trial])
-    for end in range(2 * size):
-        i, sign, radius, winner = end % size, -1.0 if end < size else 1.0, 0.0, 0
-        for k in range(dimension):
-            radius += region[i, k] ** 2
-        shift = sign * centre[i] + np.sqrt(radius) if shifted else 0.0
-        _ceilings(every, robust, i, sign, shift, reach[i] if shifted else np.inf, constants)
-        best = _quantile(every, draws, aims[0], i, sign, shifted, constants, -np.inf, leaders)
-        count = _keep(every, draws, best, work)
-        for trial in range(1, len(ball)):
-            found = _quantile(work, count, aims[trial], i, sign, shifted, constants, best, leaders)
-            if found > best:
-                best, winner = found, trial
-                if count > WIDTH:
-                    count = _keep(work, count, best, work)
-        for k in range(dimension):
-            where[k] = ball[winner, k]
-        for move in range(len(moves)):
-            square = 0.0
-            for k in range(dimension):
-                point[k] = where[k] + moves[move, k]
-                square += point[k] ** 2
-            for k in range(dimension):
-                point[k] /= max(np.sqrt(square), 1.0)
-            _aim(point, centre, region, loss, aim)
-            found = _quantile(work, count, aim, i, sign, shifted, constants, best, leaders)
-            if found > best:
-                best, where, point = found, point, where
-        ends[end // size, i] = sign * best
+    (samples, size), draws = centre.shape, normals.shape[1]
+    ends, where, robust = np.empty((samples, 2, size)), np.empty(size), np.empty((size, draws))
+    for sample in range(samples):
+        _mix(mixing[sample, :size], normals, robust)
+        _mix(mixing[sample, size:], normals, search.every[_NOISE:])
+        _take_up(search, draws, centre[sample], region[sample], loss[sample], constants[sample])
+        for end in range(2 * size):
+            i, sign, radius = end % size, -1.0 if end < size else 1.0, 0.0
+            search.places[_TARGET], search.numbers[_SIGN] = i, sign
+            for k in range(region.shape[2]):
+                radius += region[sample, i, k] ** 2
+            shift = sign * centre[sample, i] + np.sqrt(radius) if shifted else 0.0
+            _ceilings(search.every, robust[i], i, shift, reach[sample, i] if shifted else np.inf, search.numbers)
+            ends[sample, end // size, i] = sign * _outermost(search, draws, ball, moves, where)
     return ends

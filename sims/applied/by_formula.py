@@ -11,7 +11,7 @@ import pandas as pd
 from estimators import weak
 from estimators.fit import Errors
 from estimators.linalg import Array, dot, inverse, matvec
-from estimators.sample import LinearMoments
+from estimators.linear_moments import LinearMoments
 from sims.applied import estimates
 from sims.applied.columns import Uses
 from sims.applied.files import column_name

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from estimators.fit import Note, Unavailable
+from estimators.kernels.stacks import is_stack
 from estimators.linalg import Array
 from sims.plugins import Plugin
 
@@ -41,6 +42,13 @@ def _attempt(call: Callable[[], Any]) -> tuple[Any, list[tuple[str, bool]]]:
     return result, said + [(f"{each.category.__name__}: {each.message}", False) for each in caught]
 
 
+def _flat_copy(array: Array, axes: int, samples_fastest: bool) -> Array:
+    """With one axis for the first `axes`. The tuned path's arrays keep their order in memory, which is far quicker."""
+    flat = np.empty((prod(array.shape[:axes]), *array.shape[axes:]), array.dtype, "F" if samples_fastest else "C")
+    flat.reshape(array.shape)[...] = array
+    return flat
+
+
 @dataclass(frozen=True)
 class Call:
     """`unpack` names the parts of what `function` returns. `shapes` says what those look like in one sample that are not numbers."""
@@ -67,7 +75,7 @@ class Call:
         return parts
 
     def _all_at_once(self, arrays: Sequence[Array], batch: tuple[int, ...]) -> dict[str, Array] | None:
-        flat = [np.array(array, order="C").reshape(prod(batch), *array.shape[len(batch) :]) for array in arrays]
+        flat = [_flat_copy(array, len(batch), any(map(is_stack, arrays))) for array in arrays]
         result, said = _attempt(lambda: self.function(*flat))
         if said:
             return None

@@ -31,13 +31,15 @@ class Memo(dict[Key, Value]):
 class Estimation:
     """`samples` has the batch as each of the lineup's models sees it."""
 
+    #: Whether the batch is a whole block, whose errors can then be summed without being stored.
+    is_block = False
+
     def __init__(self, lineup: Lineup, samples: Mapping[Layout, Observations]) -> None:
         self.lineup, self.layout, self.samples = lineup, lineup.layout, samples
         self._fits = Memo[str, Fit]()
         self._joints = Memo[tuple[str, str, Covariance], JointEstimate]()
         self._pairs = Memo[tuple[str, str, Covariance], Pair]()
         self._wholes = Memo[tuple[tuple[str, ...], Covariance], Array]()
-        self._steps = Memo[tuple[str, str], Array]()
         self.resampled = Memo[tuple[tuple[str, ...], int], Array]()
 
     @property
@@ -49,7 +51,7 @@ class Estimation:
 
     def release(self) -> None:
         """Free the fits now. They refer back to this object, so they would otherwise wait for the cycle collector."""
-        for memo in (self._fits, self._joints, self._pairs, self._wholes, self._steps, self.resampled):
+        for memo in (self._fits, self._joints, self._pairs, self._wholes, self.resampled):
             memo.clear()
 
     def fit(self, name: str) -> Fit:
@@ -77,7 +79,7 @@ class Estimation:
         return params if self.lineup.methods[name].members else self.lineup.layout_of(name).shared(params)
 
     def step(self, robust: str, efficient: str) -> Array:
-        return self._steps.once((robust, efficient), lambda: self.coefficients(efficient) - self.coefficients(robust))
+        return self.coefficients(efficient) - self.coefficients(robust)
 
     def joint(self, robust: str, efficient: str, covariance: Covariance) -> JointEstimate:
         """Of the shared coefficients."""

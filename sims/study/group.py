@@ -15,6 +15,7 @@ from sims.plugins import Plugins, expression_functions
 from sims.study.measure import Measure, Traits
 from sims.study.measuring import diagnostic_measure, resolve_measures
 from sims.study.outcome import Outcome
+from sims.study.statistics import Feature
 
 Key = tuple[str, ...]
 
@@ -120,8 +121,7 @@ class Group:
         kept = [("draws", name) for name in self.study.config.report.keep_draws]
         return [*self.tallied, *(("note", name) for name in self.estimators), *kept]
 
-    def features(self, outcome_of: Callable[[str], Outcome], key: Key) -> list[Array]:
-        """Arrays (cells or 1, features, replications) for one tally."""
+    def features(self, outcome_of: Callable[[str], Outcome], key: Key) -> list[Feature]:
         row, baseline = self.tallied[key], self.study.config.report.baseline
         base = baseline if baseline and row.measure.kind.relative else row.estimator
         own, against = outcome_of(row.estimator), outcome_of(base)

@@ -6,11 +6,12 @@ from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
+from estimators.kernels.blend import Blend
 from estimators.linalg import Array
 from runners.tally import Record
 from sims.config.schema import Names, Section
 from sims.study.outcome import Outcome
-from sims.study.statistics import Estimated, Statistic
+from sims.study.statistics import Estimated, Feature, Statistic
 
 
 class Options(Section):
@@ -64,7 +65,7 @@ class Kind(Generic[Given]):
     """
 
     about: str
-    features: Callable[[View[Given]], Sequence[Array]]
+    features: Callable[[View[Given]], Sequence[Feature]]
     statistic: Statistic | Callable[[Given], Statistic]
     options: type[Given]
     scope: Literal["coefficient", "whole"] = "coefficient"
@@ -118,12 +119,11 @@ class Measure:
 
         return essence(self) == essence(other)
 
-    def features(self, own: Outcome, base: Outcome, target: int | None) -> list[Array]:
-        """Arrays (cells or 1, features, replications)."""
+    def features(self, own: Outcome, base: Outcome, target: int | None) -> list[Feature]:
         arrays = self.kind.features(View(own, base, target, self.options))
-        return [array if array.ndim == 3 else array[:, None] for array in arrays]
+        return [array if isinstance(array, Blend) or array.ndim == 3 else array[:, None] for array in arrays]
 
-    def record(self, features: Sequence[Array]) -> Record:
+    def record(self, features: Sequence[Feature]) -> Record:
         return self.statistic.record(features)
 
     def finish(self, record: Record) -> Estimated:

@@ -7,11 +7,12 @@ import numpy as np
 from estimators.combined import AveragedFit, CombinedFit
 from estimators.fit import Note, Unavailable
 from estimators.intervals import Region
-from estimators.kernels.affine import affine
+from estimators.kernels.blend import Blend
 from estimators.linalg import Array, dot, missing_with, square_root
 from estimators.pair import Pair
 from estimators.rules import j_accepts
 from sims.estimation.estimation import Estimation
+from sims.study.statistics import Feature
 
 _RISK_ONLY = (
     "a limit experiment gives risks, weights and intervals only; use mse, relative_mse, mean_weight or coverage"
@@ -32,9 +33,9 @@ class Outcome:
         raise Unavailable(_RISK_ONLY)
 
     @cached_property
-    def weighted_error(self) -> Array:
-        """Its squares sum to the loss."""
-        return self.error
+    def weighted_error(self) -> Feature:
+        """Its squares sum to the loss. The replications come last."""
+        return self.error.mT
 
     @cached_property
     def truth(self) -> Array:
@@ -80,18 +81,23 @@ class SampleOutcome(Outcome):
         self._fit, layout = estimation.fit(name), estimation.layout
         self.truth, self.n = truth, layout.n
         if isinstance(self._fit, AveragedFit) and layout.focus.is_whole:
-            self.error, self.loss = affine(self._fit.start - truth, self._fit.weight, self._fit.step)
+            self._errors = self._fit.less(truth)
         else:
-            self.error, self.loss = affine(-truth, np.ones((1, 1)), layout.focus.value(estimation.coefficients(name)))
-        self.weighted_error = self.error
-        if layout.loss is not None:
-            self.weighted_error = self.error @ square_root(layout.loss)[0]
-            self.loss = dot(self.weighted_error, self.weighted_error)
+            self._errors = Blend(layout.focus.value(estimation.coefficients(name)), truth)
+        if estimation.is_block and layout.loss is None:
+            self.weighted_error, self.loss = self._errors, self._errors.squares()
+        else:
+            weighted = self._errors.values if layout.loss is None else self._errors.values @ square_root(layout.loss)[0]
+            self.weighted_error, self.loss = weighted.mT, dot(weighted, weighted)
         self.failed = None if np.isfinite(self.loss.sum()) else ~np.isfinite(self.loss)
         if self.failed is not None:
-            self.error[self.failed] = self.weighted_error[self.failed] = self.loss[self.failed] = np.nan
+            self.loss[self.failed] = np.nan
         if isinstance(self._fit, CombinedFit):
             self.weight, self.pair = self.masked(self._fit.weight), self._fit.pair
+
+    @cached_property
+    def error(self) -> Array:
+        return self._errors.values if self.failed is None else missing_with(self._errors.values, self.loss[..., None])
 
     def masked(self, values: Array) -> Array:
         return values if self.failed is None else super().masked(values)
@@ -99,7 +105,9 @@ class SampleOutcome(Outcome):
     @cached_property
     def region(self) -> Region:
         region = self._estimation.region(self._name, self._confidence)
-        return Region(*(missing_with(end, self.error[..., None]) for end in (region.low, region.high)))
+        if self.failed is None:
+            return region
+        return Region(*(missing_with(end, self.loss[..., None, None]) for end in (region.low, region.high)))
 
     @cached_property
     def standard_error(self) -> Array:
@@ -122,8 +130,11 @@ class SampleOutcome(Outcome):
         return missing_with(self._fit.diagnostics.get(name, np.full(1, np.nan)), self.loss)
 
     def interval_note(self) -> Note:
-        missing = self.region.failed.any(axis=-1) & np.isfinite(self.loss)
-        return Note("the interval could not be computed: a variance is negative or missing", missing)
+        return Note("the interval could not be computed: a variance is negative or missing", self._no_interval)
+
+    @cached_property
+    def _no_interval(self) -> Array:
+        return np.asarray(self.region.failed.any(axis=-1) & np.isfinite(self.loss))
 
     def notes(self, faults: list[Note]) -> list[Note]:
         """Warnings, and one reason for each failure."""

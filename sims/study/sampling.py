@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial, reduce
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from dgp.errors import DesignError, Hint, Place
 from dgp.graph import Node, walk
 from dgp.rows import row_definitions
 from estimators.fit import Note
+from estimators.kernels.normals import QuickNormals
 from estimators.linalg import Array
 from estimators.moments import Observations
 from runners.streams import stream
@@ -27,11 +29,13 @@ from sims.study.outcome import SampleOutcome
 #: Numbers in the arrays of one slice of a block. Larger slices cost memory, and smaller ones Python's overhead.
 SLICE_VALUES = 4_000_000
 MOST_VALUES = 400_000_000
+#: Standard draws of a group, beyond which loading numba for them pays.
+_MANY_DRAWS = 10_000_000
 #: Replications in which an estimator may fail before its diagnostics have been seen.
 _PROBES = 20
 DRAW_COLUMNS = ("estimate", "truth", "standard_error", "lower", "upper", "weight")
 
-Observed = dict[Key, list[Array]]
+Observed = dict[Key, list[Any]]
 
 
 class SampleGroup(Group):
@@ -93,6 +97,11 @@ class SampleGroup(Group):
         """The block's standard draws and seeds, `size` replications at a time."""
         seed = self.study.config.seed
         streams = {draw.key: stream(seed, draw.key, self.n, block) for draw in self.design.draws if not draw.fixed}
+        if (
+            self.study.config.replications * self.n * sum(draw.standard.size for draw in self.design.draws)
+            > _MANY_DRAWS
+        ):
+            streams = {key: QuickNormals(each.bit_generator) for key, each in streams.items()}
         seeds = stream(seed, "estimators' own draws", self.n, block).integers(2**63, size=count, dtype=np.uint64)
         for start in range(0, count, size):
             some = seeds[start : start + size]
@@ -190,7 +199,7 @@ class SampleGroup(Group):
         per_sample, wanted = self.n * self.width, set(self.entries) if wanted is None else wanted
         # Many cells share a slice even when it outgrows the cache, so that what they have in common is computed once.
         chunk = min(len(self.cells), 64, max(1, 8 * SLICE_VALUES // per_sample))
-        size = max(1, SLICE_VALUES // (per_sample * chunk), min(4, 8 * SLICE_VALUES // (per_sample * chunk)))
+        size = max(1, SLICE_VALUES // (per_sample * chunk), min(16, 8 * SLICE_VALUES // (per_sample * chunk)))
         with np.errstate(all="ignore"):
             chunks = [slice(start, start + chunk) for start in range(0, len(self.cells), chunk)]
             return join_cells(
@@ -204,7 +213,7 @@ class SampleGroup(Group):
 
 
 def _along_replications(parts: Sequence[Array]) -> Array:
+    if len(parts) == 1:
+        return parts[0]
     cells = max(map(len, parts))
-    return (
-        parts[0] if len(parts) == 1 else np.concatenate([np.broadcast_to(p, (cells, *p.shape[1:])) for p in parts], -1)
-    )
+    return np.concatenate([np.broadcast_to(part, (cells, *part.shape[1:])) for part in parts], axis=-1)

@@ -6,15 +6,19 @@ from typing import cast
 
 import numpy as np
 
+from estimators.kernels.blend import Blend, centred_sums
+from estimators.kernels.tiles import WIDTH
 from estimators.linalg import Array
 from runners.tally import Draws, Moments, Record
 
 #: For each cell: the value, its standard error and the replications used.
 Estimated = tuple[Array, Array, Array]
+#: An array (cells or 1, features, replications), or errors that have not been formed.
+Feature = Array | Blend
 
 
 class Statistic:
-    def record(self, features: Sequence[Array]) -> Record:
+    def record(self, features: Sequence[Feature]) -> Record:
         raise NotImplementedError
 
     def finish(self, record: Record) -> Estimated:
@@ -31,8 +35,11 @@ class Smooth(Statistic):
 
     formula: Callable[[Array, Array], Array]
 
-    def record(self, features: Sequence[Array]) -> Record:
-        return Moments.of(*features)
+    def record(self, features: Sequence[Feature]) -> Record:
+        head, *rest = (each if isinstance(each, Blend) else Blend(each.mT) for each in features)
+        if head.batch[1] < WIDTH:
+            return Moments.of(*(each.values.mT for each in (head, *rest)))
+        return Moments(*centred_sums(head, rest[0].values if rest else head.end[..., :0]))
 
     def finish(self, record: Record) -> Estimated:
         assert isinstance(record, Moments)
@@ -40,7 +47,8 @@ class Smooth(Statistic):
         step = 1e-20 * np.maximum(np.abs(means), 1e-100)
         nudged = [self.formula(means + 1j * step * unit[:, None], count).imag for unit in np.eye(len(means))]
         gradient = np.stack(nudged) / step
-        variance = np.einsum("ic,cij,jc->c", gradient, record.covariance(), gradient) / count
+        # Python's sums keep their order, where NumPy's would change the last bit with the number of cells.
+        variance = sum(gradient * sum(gradient[:, None] * record.covariance().T)) / count
         value = self.formula(means, count)
         return value, np.where(np.isinf(value), np.nan, np.sqrt(np.maximum(variance, 0))), count
 
@@ -62,8 +70,8 @@ class Quantiles(Statistic):
 
     weights: Mapping[float, float]
 
-    def record(self, features: Sequence[Array]) -> Record:
-        return Draws(*features)
+    def record(self, features: Sequence[Feature]) -> Record:
+        return Draws(*cast(Sequence[Array], features))
 
     def finish(self, record: Record) -> Estimated:
         assert isinstance(record, Draws)

@@ -5,9 +5,8 @@ from scipy import stats
 
 import sims
 from estimators import covariance, criteria
-from estimators.kernels.products import weighted_products
 from estimators.linear_gel import linear_gel
-from estimators.sample import LinearMoments
+from estimators.linear_moments import LinearMoments
 from estimators.search import ON_EDGE
 from tests.support import iv_sample, pair_of
 
@@ -69,13 +68,6 @@ def test_scalar_cue_is_global_on_samples_with_several_minima():
     assert (ours.j_stat[0] <= values.min(axis=0) + 1e-8).all()
     edge = next(note.where[0] for note in ours.notes if note.message == ON_EDGE)
     assert edge.any() and (edge == np.isin(values.argmin(axis=0), [0, 2000])).all()
-
-
-def test_the_products_kernel_agrees_with_numpy():
-    sample = iv_sample(2, k=1)
-    u, x = sample.y, sample.x[..., 0]
-    expected = [np.einsum("crn,crni,crnj->crij", weight, sample.z, sample.z) for weight in (u * u, u * x, x * x)]
-    np.testing.assert_allclose(weighted_products(sample.z, u, x), expected, rtol=1e-9)
 
 
 @pytest.mark.parametrize("method", ["el", "et"])

@@ -4,11 +4,10 @@ from linearmodels.iv import IV2SLS, IVGMM
 
 from estimators import covariance, gmm
 from estimators.kernels.added_moments import Extender, partial_out
-from estimators.kernels.affine import affine
 from estimators.kernels.compiling import plain_twins
 from estimators.least_squares import LeastSquaresFit
 from estimators.linalg import join_columns
-from estimators.sample import LinearMoments
+from estimators.linear_moments import LinearMoments
 from tests.support import iv_sample
 
 CLOSE = {"rtol": 1e-8, "atol": 1e-12}
@@ -44,14 +43,6 @@ def test_two_step_agrees_with_linearmodels(k, centred, first):
     np.testing.assert_allclose(fit.params[0, 1], expected.params, **CLOSE)
     np.testing.assert_allclose(fit.cov[0, 1], expected.cov, **CLOSE)
     assert (fit.j_stat[0, 1], fit.j_df) == pytest.approx((expected.j_stat.stat, expected.j_stat.df), rel=1e-8)
-
-
-def test_the_affine_kernel_agrees_with_numpy():
-    rng = np.random.default_rng(0)
-    base, weight, step = rng.normal(size=(1, 1, 3)), rng.normal(size=(4, 9)), rng.normal(size=(1, 9, 3))
-    expected = base + weight[..., None] * step
-    for found, wanted in zip(affine(base, weight, step), (expected, (expected**2).sum(axis=-1)), strict=True):
-        np.testing.assert_allclose(found, wanted)
 
 
 def test_a_singular_sample_fails_alone():
@@ -112,7 +103,7 @@ def test_the_kernels_for_one_regressor_agree_with_their_plain_twins(centred):
         sample = iv_sample(8, n=50, replications=37, k=1)
         sample.z[0, 5, :, 1] = sample.z[0, 5, :, 0]
         moments, at = sample.moments((0, 1)), np.linspace(0, 2, 37)[None, :, None]
-        return [*vars(moments.step_at(at, centred, at)).values(), *moments.quadratic]
+        return [*vars(moments.step_at(at, centred, at)).values(), moments.quadratic]
 
     with plain_twins():
         expected = results()

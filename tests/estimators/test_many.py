@@ -4,8 +4,8 @@ from scipy import stats
 
 import sims
 from estimators import gmm
+from estimators.linear_moments import LinearMoments
 from estimators.many import ManyInstrumentFit, Screening
-from estimators.sample import LinearMoments
 from tests.support import iv_sample
 
 

@@ -124,7 +124,7 @@ def test_two_step_and_conservative_intervals_cover_in_the_limit_experiment(gap):
 def test_the_naive_interval_does_not():
     pair = gaussian_pairs(2.5, 20_000)
     weight = rules.weigh(rules.general, pair)
-    errors = intervals.standard_error(pair.joint.mixed(weight))
+    errors = intervals.root_of(pair.joint.mixed_variances(weight))
     assert coverage(intervals.normal(pair.robust + weight[..., None] * pair.difference, errors, 0.95)).min() < 0.9
 
 

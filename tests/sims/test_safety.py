@@ -17,7 +17,6 @@ import pytest
 import sims
 from dgp.compiling import compiled
 from estimators.kernels.compiling import kernel
-from runners import tally
 from runners.backends import wait_for_end
 from tests.support import SIMS, SMALL, start, stored_summary, wait_until, write_study
 
@@ -156,8 +155,6 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
     with pytest.raises(RuntimeError, match="no locator"):
         numba.njit(cache=True)(lambda: 1)
     assert kernel(lambda x: x + 1)(1) == compiled(lambda x: x + 1)(1) == 2
-    monkeypatch.setattr(tally, "_compiled", tally._compiled.__wrapped__)
-    assert tally.Moments.of(np.ones((1, 1, 3))).mean == 1
 
 
 def test_other_files_in_the_results_folder_do_no_harm(cli, tmp_path):

@@ -75,6 +75,7 @@ def race(method, robust, efficient, rules, criteria):
             kind: pair | {"rule": "general", "covariance": kind, "interval": "conservative"}
             for kind in ("efficient", "influence", "robust_residuals")
         },
+        "gainful": pair | {"rule": "general", "require_gain": True, "covariance": "robust_residuals"},
         "own": both | {"rule": "fmsc", "omega": "own", "covariance": "efficient"},
         "zero": both | {"rule": "fmsc", "valid_bias": "zero", "covariance": "efficient", "interval": "conservative"},
     }
@@ -103,7 +104,10 @@ MODELS = {
     ),
     "function": (SCALAR_EXAMPLE, {"model.focus": "x / const"}),
     "vector": (VECTOR_EXAMPLE, {"grid.omega": [[1, 0, 1]]}),
-    "loss": (VECTOR_EXAMPLE, {"grid.omega": [[1, 0, 1]], "model.loss": [1, 2, 3]}),
+    "loss, and fewer suspects than targets": (
+        VECTOR_EXAMPLE,
+        {"grid.omega": [[1, 0, 1]], "model.loss": [1, 2, 3], "model.suspect": ["q[0]", "q[1]"]},
+    ),
 }
 
 
@@ -114,7 +118,7 @@ def test_every_rule_covariance_and_interval_stays_tuned_and_agrees(tmp_path, mod
     more = (["adaptive", "empirical_mse"], ["fmac", "fmlc"]) if base == SCALAR_EXAMPLE else (["james_stein"], [])
     changes = changes | {"estimators": race(method, "a", "b", *more), "report": {"measures": MEASURES}, "grid.n": [120]}
     path = write_study(tmp_path, changes, base)
-    (groups, tuned), (_, plain) = (one_block(path, {"replications": 5}, each) for each in (True, False))
+    (groups, tuned), (_, plain) = (one_block(path, {"replications": 9}, each) for each in (True, False))
     assert all(group.path.startswith("tuned") and "plain" not in group.path for group in groups)
     pd.testing.assert_frame_equal(tuned.summary, plain.summary, rtol=1e-6, atol=1e-9)
 

@@ -123,10 +123,8 @@ class Average(Combining):
             assert self.entry.many
             fit = Several(on, self.members, self.simplex_covariance).averaged(self.entry.many)
         else:
-            pair = self.pair(on, self.members[1])
-            fit = AveragedFit(
-                on.coefficients(self.members[0]), on.step(*self.members), rules.weigh(self.function, pair), pair
-            )
+            pair, (start, end) = self.pair(on, self.members[1]), map(on.coefficients, self.members)
+            fit = AveragedFit(start, end, rules.weigh(self.function, pair), pair)
         fit.notes = self.failures(on, fit)
         return fit
 
@@ -139,7 +137,7 @@ class Average(Combining):
         return self.law(on, self.members[1], focus)
 
     def standard_errors(self, on: Estimation, name: str, focus: Focus) -> Array:
-        return intervals.standard_error(self._law(on, name, focus).joint.mixed(on.combined(name).weight))
+        return intervals.root_of(self._law(on, name, focus).joint.mixed_variances(on.combined(name).weight))
 
     def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
         if self.interval in ("naive", "naive_robust"):

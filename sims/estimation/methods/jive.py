@@ -1,6 +1,5 @@
 """Jackknife instrumental variables."""
 
-from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Literal
 
@@ -9,7 +8,8 @@ import numpy as np
 from estimators import gmm
 from estimators.fit import Errors, Fit, LinearFit, Note, Unavailable
 from estimators.linalg import Array, dot, finite, whiten
-from estimators.sample import LinearMoments, Sample
+from estimators.linear_moments import LinearMoments
+from estimators.sample import Sample
 from sims.estimation.identified import Identified
 from sims.estimation.layout import Layout
 from sims.estimation.lineup import Lineup
@@ -27,7 +27,7 @@ class JackknifeFit(LinearFit):
         leverage = dot(basis, basis)[..., None]
         alone = leverage > 1 - 1e-10
         fitted = (basis @ (basis.mT @ moments.x) - leverage * moments.x) / np.where(alone, np.nan, 1 - leverage)
-        self._iv, self.errors = gmm.two_stage(replace(moments, z=fitted)), errors
+        self._iv, self.errors = gmm.two_stage(moments.with_instruments(fitted)), errors
         note = Note(
             "an observation alone decides its own first stage, so it cannot be left out",
             ~finite(fitted, 2) & finite(basis, 2) & finite(moments.x, 2),

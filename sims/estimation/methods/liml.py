@@ -9,7 +9,8 @@ from pydantic import Field
 from estimators import gmm
 from estimators.fit import Errors, Fit, failure
 from estimators.linalg import Array, dot, eigh, gram, inverse, join_columns, matvec, whiten
-from estimators.sample import LinearMoments, Sample
+from estimators.linear_moments import LinearMoments
+from estimators.sample import Sample
 from sims.config.schema import Number
 from sims.estimation.identified import Identified
 from sims.estimation.layout import Layout

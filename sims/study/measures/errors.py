@@ -10,7 +10,7 @@ from estimators.linalg import Array
 from sims.config.schema import Number
 from sims.study.measure import AnyKind, Kind, Options, View
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN, RATIO, Smooth
+from sims.study.statistics import MEAN, RATIO, Feature, Smooth
 
 
 class LossOptions(Options):
@@ -47,15 +47,15 @@ def _capped(view: View[TruncatedOptions], outcome: Outcome) -> Array:
     return np.minimum(_loss(view, outcome), view.options.at / outcome.n)
 
 
-def _errors_and_loss(view: View[Any]) -> list[Array]:
+def _errors_and_loss(view: View[Any]) -> list[Feature]:
     return [
-        view.own.weighted_error.mT if view.target is None else view.at_target(view.own.error),
+        view.own.weighted_error if view.target is None else view.at_target(view.own.error),
         _loss(view, view.own),
     ]
 
 
 def _squared_bias(means: Array, count: Array) -> Array:
-    return cast(Array, (means[:-1] ** 2).sum(axis=0))
+    return cast(Array, sum(means[:-1] ** 2))
 
 
 def _variance(means: Array, count: Array) -> Array:

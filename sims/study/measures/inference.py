@@ -27,7 +27,10 @@ def _length(view: View[Any], outcome: Outcome) -> Array:
 
 
 def _covers(view: View[Any], value: float | None = None) -> Array:
-    return view.at_target(view.own.region.covers(view.own.truth if value is None else np.array(value)))
+    assert view.target is not None
+    return view.own.region.of_target(view.target).covers(
+        view.at_target(view.own.truth) if value is None else np.array(value)
+    )
 
 
 def _unbounded(view: View[Options]) -> list[Array]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.fit import Errors, Fit, NeedsSamples
 from estimators.kernels.added_moments import Extender, Extension, Extra, Partialled, partial_out
-from estimators.kernels.affine import affine
+from estimators.kernels.blend import Blend
 from estimators.linalg import Array, square_root
 from estimators.moments import Observations
 from estimators.pair import Focus, Joint, Pair, weighted_trace
@@ -69,13 +69,13 @@ class _EfficientPair(Pair):
 
 
 class TunedEstimation(Estimation):
+    is_block = True
+
     def __init__(self, lineup: Lineup, shared: Shared, extras: Extras, loadings: Array) -> None:
         super().__init__(lineup, _NoSamples())
         self._shared, self._extras, self._loadings = shared, extras, loadings
-        self._runs, self._gaps = (
-            dict[Run, tuple[frozenset[Extra], Extension]](),
-            Memo[tuple[str, str], tuple[Array, Array]](),
-        )
+        self._runs: dict[Run, tuple[frozenset[Extra], Extension]] = {}
+        self._distances = Memo[tuple[str, str], Array]()
 
     @property
     def seeds(self) -> Array:
@@ -84,7 +84,7 @@ class TunedEstimation(Estimation):
     def release(self) -> None:
         super().release()
         self._runs.clear()
-        self._gaps.clear()
+        self._distances.clear()
 
     def _partialled(self, weighting: Weighting) -> Partialled:
         return Partialled(
@@ -157,14 +157,6 @@ class TunedEstimation(Estimation):
         whole = self._joint(weighting, efficient, self._robust_cov(weighting), "coefficients")
         return JointEstimate(whole, self._extension(weighting, efficient).params - self.coefficients(robust))
 
-    def _gap(self, robust: str, efficient: str) -> tuple[Array, Array]:
-        """The step and its squared length, in one pass."""
-        first, second = self.coefficients(robust), self.coefficients(efficient)
-        return self._gaps.once((robust, efficient), lambda: affine(-first, np.ones((1, 1)), second))
-
-    def step(self, robust: str, efficient: str) -> Array:
-        return self._gap(robust, efficient)[0]
-
     def make_pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus) -> Pair:
         weighting, layout = self._weighting(robust, efficient, covariance), self.layout
         if weighting is None or focus is not layout.focus or focus.function:
@@ -178,7 +170,7 @@ class TunedEstimation(Estimation):
         pair.extension, pair.robust_cov = partial(self._extension, weighting, efficient, "loss"), robust_cov
         pair.most_rank = self.lineup.most_rank(robust, efficient)
         if focus.is_whole and layout.loss is None:
-            pair.difference, pair.distance = self._gap(robust, efficient)
+            pair.distance = self._distances.once((robust, efficient), Blend(second, first).squares)
         if covariance.estimates_bias:
             pair.estimate_bias = lambda: focus.value(self._extension(weighting, efficient).params) - first
         return pair

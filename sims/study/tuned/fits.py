@@ -8,11 +8,13 @@ from typing import TypeVar, cast
 import numpy as np
 
 from estimators import gmm
-from estimators.cross_products import ProductMoments, at_residuals, fourth_order, residual_weights
+from estimators.cross_products import ProductMoments, fourth_order, residual_weights
 from estimators.fit import Errors, Fit, LinearFit, NeedsSamples, Note
 from estimators.kernels.added_moments import Extension, partialled_rows
+from estimators.kernels.sandwich import Mixing, at_residuals
+from estimators.kernels.tiles import tiled
 from estimators.linalg import Array, dot, gram, matvec
-from estimators.sample import LinearMoments
+from estimators.linear_moments import LinearMoments
 from sims.estimation.estimation import Estimation
 from sims.estimation.method import Weighting
 from sims.study.tuned.shared import Shared, Slice
@@ -47,14 +49,14 @@ def _linear(on: Estimation, name: str) -> LinearFit:
 
 
 def _fourth(shared: Shared, left: Frame, right: Frame) -> Array:
-    def products(piece: Slice) -> list[Array]:
+    def products(piece: Slice) -> Array:
         first = left.rows(piece)
         second = first if left == right else right.rows(piece)
         if piece.residual_parts.shape[-1] ** 2 * first.shape[-1] * second.shape[-1] > 2 * _MOST_PRODUCTS:
             raise NeedsSamples
-        return [fourth_order(piece.residual_parts, first, second)]
+        return fourth_order(piece.residual_parts, first, second)
 
-    return shared.arrays(("fourth order", left, right), products)[0]
+    return shared.get(("fourth order", left, right), products, lambda parts: tiled(np.concatenate(parts)))
 
 
 def _second(shared: Shared) -> tuple[Array, ...]:
@@ -62,22 +64,21 @@ def _second(shared: Shared) -> tuple[Array, ...]:
 
 
 def product_moments(shared: Shared, n: int, size: int, valid: int, loadings: Array) -> ProductMoments:
-    cells, added, basis = loadings.shape
-    mixing = np.zeros((cells if added else 1, 1, valid + added, valid + basis))
-    mixing[..., :valid, :valid], mixing[:, 0, valid:, valid:] = np.eye(valid), loadings[: len(mixing)]
+    added = loadings.shape[1]
+    mixing = Mixing(valid + added, valid, loadings[: None if added else 1, None])
     return ProductMoments(n, size, mixing, partial(_second, shared), partial(_fourth, shared, Frame(None), Frame(None)))
 
 
 class _ProductFit(LinearFit):
-    """Its influence is `mixing` (cells, replications, k, columns), or else the identity, times its `frame`."""
+    """Its influence is `mixing` times its `frame`."""
 
     shared: Shared
     frame: Frame
     moments: LinearMoments
 
-    @property
-    def mixing(self) -> Array | None:
-        return None
+    def mixing(self, size: int) -> Mixing:
+        """For the first `size` coefficients."""
+        return Mixing.identity(size, self.all_params.shape[-1])
 
     @cached_property
     def rows(self) -> Array:
@@ -98,19 +99,18 @@ class _ProductFit(LinearFit):
 
     def sandwich(self, source: LinearFit, other: tuple[LinearFit, LinearFit], size: int) -> Array:
         first, right, second = cast(Sequence[_ProductFit], (source, *other))
-        left_mixing, right_mixing = (None if fit.mixing is None else fit.mixing[..., :size, :] for fit in (self, right))
+        left_mixing, right_mixing = self.mixing(size), right.mixing(size)
         kinds, n, terms = {first.errors, second.errors}, self.moments.n, first.all_params.shape[-1]
         if kinds == {"classical"}:
             frames = self.frame, right.frame
             [cov] = self.shared.arrays(frames, lambda piece: [frames[0].rows(piece).mT @ frames[1].rows(piece)])
-            cov = cov if left_mixing is None else left_mixing @ cov
-            cov = cov if right_mixing is None else cov @ right_mixing.mT
+            cov = right_mixing.times(left_mixing.times(cov).mT).mT
             scale = np.sqrt(first.residual_squares * second.residual_squares)[..., None, None] / (n - terms)
-            return cast(Array, scale * cov[..., :size, :size])
+            return cast(Array, scale * cov)
         if not kinds <= {"hc0", "hc1"}:
             raise NeedsSamples
         products = _fourth(self.shared, self.frame, right.frame)
-        cov = at_residuals(products, first._weights, second._weights, left_mixing, right_mixing)[..., :size, :size]
+        cov = at_residuals(products, first._weights, second._weights, left_mixing, right_mixing)
         corrected = sum(each.errors == "hc1" for each in (first, second))
         return cov * self.dependence.small_sample(n, np.asarray(terms)) ** (corrected / 2) if corrected else cov
 
@@ -180,15 +180,11 @@ class ExtendedFit(_ProductFit, gmm.MomentFit):
 
     @property
     def all_params(self) -> Array:
-        return self._reach().params
+        return self.params if self.params.shape[-1] == self.moments.count - self.j_df else self._reach().params
 
-    @cached_property
-    def mixing(self) -> Array:
-        """In memory the replications come first, as `at_residuals` walks through them."""
-        cells, replications, size, basis = self._reach().matrix.shape
-        mixing = np.empty((replications, cells, size, size + basis)).swapaxes(0, 1)
-        mixing[..., :size], mixing[..., size:] = np.eye(size), self._reach().matrix
-        return mixing
+    def mixing(self, size: int) -> Mixing:
+        reach = self._reach().matrix
+        return Mixing(size, reach.shape[2], reach[:, :, :size])
 
 
 class ExtendedTwoStageFit(ExtendedFit, gmm.TwoStageFit):

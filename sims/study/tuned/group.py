@@ -21,8 +21,8 @@ from sims.study.sampling import SLICE_VALUES, SampleGroup
 from sims.study.tuned.estimation import Extras, TunedEstimation
 from sims.study.tuned.shared import Recipes, Shared, Slice
 
-#: Cell-replications in one call of the kernel, and in one that gives matrices.
-_BATCH, _MATRIX_BATCH = 64_000, 8_000
+#: Numbers in a batch's vector or matrix of each cell-replication. More outgrow the cache, and fewer leave Python's overhead.
+_BATCH_VALUES = 1_200_000
 _TUNED = "tuned: only the suspect instruments' loadings change from cell to cell"
 
 
@@ -71,7 +71,8 @@ class TunedGroup(SampleGroup):
     def _tuned(self, loadings: Array, shared: Shared, block: int, count: int, wanted: Collection[Key]) -> Tally:
         truth, parts = self.targets.true_values(self.design, slice(1)), []
         faults = partial(shared.notes, "faults", lambda piece: piece.faults())
-        chunk = max(1, (_MATRIX_BATCH if set().union(*self._extras.values()) - {"top_gain"} else _BATCH) // count)
+        size, matrices = max(self.lineup.layout.focus.size, 5), set().union(*self._extras.values()) - {"top_gain"}
+        chunk = max(1, _BATCH_VALUES // (size**2 if matrices else size) // count)
         for start in range(0, len(loadings), chunk):
             some = loadings[start : start + chunk]
             observed = self.observe(TunedEstimation(self.lineup, shared, self._extras, some), truth, faults, wanted)

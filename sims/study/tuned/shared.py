@@ -9,8 +9,9 @@ import numpy as np
 
 from estimators.fit import Note
 from estimators.linalg import Array, join_columns
+from estimators.linear_moments import LinearMoments
 from estimators.moments import linear_minimum
-from estimators.sample import LinearMoments, Sample
+from estimators.sample import Sample
 from sims.estimation.estimation import Estimation
 from sims.estimation.method import Weighting
 
@@ -35,12 +36,12 @@ class Slice:
     def every(self) -> LinearMoments:
         """With the valid instruments, then the basis, which may end in a constant."""
         constant = np.ones((1, self.sample.n, self.basis_size - self.sample.suspect.shape[-1]))
-        return replace(self.valid, z=join_columns([self.valid.z, self.sample.suspect[0], constant]))
+        return self.valid.with_instruments(join_columns([self.valid.z, self.sample.suspect[0], constant]))
 
     @cached_property
     def origin(self) -> Array:
         """Least squares, about which the residuals' products cancel least."""
-        own = replace(self.valid, z=self.valid.x)
+        own = self.valid.with_instruments(self.valid.x)
         return linear_minimum(own.zx, own.zy, own.zx).params
 
     @cached_property

@@ -1,0 +1,87 @@
+"""GMM with Ω at any estimate, for WIDTH samples at once. Plain twin: `Moments.step_at`."""
+
+import math
+from collections.abc import Callable, Hashable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from estimators.kernels.factor import Factor
+from estimators.kernels.lanes import Lanes, Memory, Table, Tiles, local, loop, span, total
+from estimators.kernels.tiles import WIDTH, aligned, tiled, untiled
+from estimators.kernels.unrolling import Unrolled
+from estimators.linalg import Array
+from estimators.moments import Minimum
+
+Entry = Callable[[Any, Any], Lanes]
+
+
+def omega_at(terms: Memory, sample: Any, twice: Lanes, square: Lanes, i: Any, j: Any) -> Any:
+    """An entry of A − 2tB + t²C, given 2t and t²."""
+    place = i * (i + 1) // 2 + j
+    return terms[sample, 0, place] - twice * terms[sample, 1, place] + square * terms[sample, 2, place]
+
+
+def gmm_step(
+    size: int, k: int, omega: Entry, moment: Callable[[Any], Lanes], slope: Entry, centring: Lanes
+) -> tuple[Any, Lanes, Any]:
+    """The step to the minimiser, the minimum and the bread. `centring` is 1/n, or 0 to leave Ω uncentred."""
+    sides, means = local(size, k + 1), local(size)
+    for i in span(size):
+        sides[i, k] = moment(i)
+        means[i] = centring * sides[i, k]
+        for a in span(k):
+            sides[i, a] = slope(i, a)
+    factor = Factor(size, lambda i, j: omega(i, j) - means[i] * sides[j, k])
+    solved, forms = factor.forward(k + 1, lambda i, column: sides[i, column]), local(k, k + 1)
+    for a in span(k):
+        weighted = factor.scaled(solved, a)
+        for b in span(k + 1, a):
+            forms[a, b] = total(span(size), lambda i: weighted[i] * solved[i, b])
+    bread, step = Factor(k, lambda a, b: forms[b, a]).inverted(), local(k)
+    for a in span(k):
+        step[a] = total(span(k), lambda b: bread[a, b] * forms[b, k])
+
+    def rest(i: Any) -> Any:
+        residual = total(span(k), lambda a: step[a] * solved[i, a], solved[i, k], -1)
+        return residual * residual * factor.inverse[i]
+
+    return step, total(span(size), rest), bread
+
+
+@Unrolled
+def _of_scalar(terms: Tiles, level: Tiles, slope: Tiles, at: Tiles, centring: Table, out: Tiles) -> None:
+    for tile in loop(out.shape[0]):
+        t = at[tile, 0]
+        omega = partial(omega_at, terms, tile, 2.0 * t, t * t)
+        moment, jacobian = (lambda i: level[tile, i] - t * slope[tile, i]), (lambda i, _: slope[tile, i])
+        step, out[tile, 1], bread = gmm_step(level.shape[1], 1, omega, moment, jacobian, centring[0])
+        out[tile, 0], out[tile, 2] = t + step[0], bread[0, 0]
+
+
+class ScalarGmm:
+    """At θ = origin + t the moments sum to level − t·slope, and Ω is A − 2tB + t²C for the packed `terms` A, B and C."""
+
+    def __init__(self, origin: Array, terms: Array, level: Array, slope: Array, n: int) -> None:
+        self._origin, self.batch, self._n = origin, terms.shape[:-2], n
+        self._laid = [self._tiled(terms, 2), self._tiled(level, 1), self._tiled(slope, 1)]
+        self._found: dict[Hashable, Minimum] = {}
+
+    def _tiled(self, array: Array, core: int) -> Array:
+        shape = array.shape[array.ndim - core :]
+        return tiled(np.broadcast_to(array, self.batch + shape).reshape(-1, *shape))
+
+    def minimum(self, at: Array, centred: bool) -> Minimum:
+        """Fits and covariances often ask for the same one."""
+        key = at.shape, at.tobytes(), centred
+        if key not in self._found:
+            self._found[key] = self._minimum(at, centred)
+        return self._found[key]
+
+    def _minimum(self, at: Array, centred: bool) -> Minimum:
+        t = self._tiled(at - self._origin, 1)
+        out = aligned(len(t), 3, WIDTH)
+        _of_scalar(*self._laid, t, np.array([centred / self._n]), out)
+        step, objective, bread = untiled(out, math.prod(self.batch)).T.reshape(3, *self.batch)
+        return Minimum(self._origin + step[..., None], objective, bread[..., None, None])

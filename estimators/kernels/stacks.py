@@ -1,0 +1,81 @@
+"""Linear algebra on small matrices (cells, replications, a, b) whose replications run fastest in memory.
+
+The tuned path makes such arrays, and `linalg` sends them here. Plain twins: its functions on any other layout.
+"""
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from estimators.kernels.eigenvalue import diagonalise
+from estimators.kernels.factor import Factor
+from estimators.kernels.lanes import Rows, local, loop, span, sqrt, tiles_of, total
+from estimators.kernels.tiles import WIDTH, as_rows, new_rows
+from estimators.kernels.unrolling import Unrolled
+
+
+def is_stack(*arrays: NDArray[Any]) -> bool:
+    """Whether these belong here. One laid out so is enough, but all must have cells and replications."""
+    return all(each.ndim == 4 for each in arrays) and any(
+        each.strides[1] == 8 and each.shape[1] >= WIDTH and each.shape[2:] != (1, 1) for each in arrays
+    )
+
+
+def _run(function: Unrolled, arrays: tuple[NDArray[Any], ...], *shapes: tuple[int, ...]) -> list[NDArray[Any]]:
+    cells, replications = (max(each.shape[axis] for each in arrays) for axis in (0, 1))
+    found = [new_rows(cells, replications, *shape) for shape in shapes]
+    function(*(as_rows(each, replications) for each in (*arrays, *found)))
+    return found
+
+
+@Unrolled
+def _whiten(matrix: Rows, side: Rows, out: Rows) -> None:
+    size, columns = side.shape[1:3]
+    for cell in loop(out.shape[0]):
+        for _, at in tiles_of(out.shape[-1]):
+            factor = Factor(size, lambda i, j: matrix[cell, i, j, at])
+            solved = factor.forward(columns, lambda i, column: side[cell, i, column, at])
+            for i in span(size):
+                scale = sqrt(factor.inverse[i])
+                for column in span(columns):
+                    out[cell, i, column, at] = solved[i, column] * scale
+
+
+@Unrolled
+def _product(left: Rows, right: Rows, out: Rows) -> None:
+    for cell in loop(out.shape[0]):
+        for _, at in tiles_of(out.shape[-1]):
+            for i in span(left.shape[1]):
+                for j in span(right.shape[2]):
+                    out[cell, i, j, at] = total(
+                        span(left.shape[2]), lambda k: left[cell, i, k, at] * right[cell, k, j, at]
+                    )
+
+
+@Unrolled
+def _eigh(matrix: Rows, values: Rows, vectors: Rows) -> None:
+    size = matrix.shape[1]
+    for cell in loop(values.shape[0]):
+        for _, at in tiles_of(values.shape[-1]):
+            own = local(size, size)
+            for i in span(size):
+                for j in span(i + 1):
+                    own[i, j] = 0.5 * (matrix[cell, i, j, at] + matrix[cell, j, i, at])
+            turned = diagonalise(own, size)
+            for i in span(size):
+                values[cell, i, at] = own[i, i]
+                for j in span(size):
+                    vectors[cell, i, j, at] = turned[i, j]
+
+
+def whiten(matrix: NDArray[Any], side: NDArray[Any]) -> NDArray[Any]:
+    return _run(_whiten, (matrix, side), side.shape[2:])[0]
+
+
+def product(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
+    return _run(_product, (left, right), (left.shape[2], right.shape[3]))[0]
+
+
+def eigh(matrix: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    values, vectors = _run(_eigh, (matrix,), matrix.shape[3:], matrix.shape[2:])
+    return values, vectors

@@ -1,0 +1,173 @@
+"""Each kernel against its plain twin, written out for small matrices and in loops for large ones."""
+
+from functools import cache
+
+import numpy as np
+import pytest
+
+from estimators import linalg
+from estimators.cross_products import fourth_order
+from estimators.kernels import lanes, machine_code, stacks, unrolling
+from estimators.kernels.blend import Blend, centred_sums
+from estimators.kernels.compiling import plain_twins
+from estimators.kernels.eigenvalue import largest_eigenvalue
+from estimators.kernels.lanes import Rows, Tiles
+from estimators.kernels.normals import QuickNormals
+from estimators.kernels.products import cross_product, weighted_products
+from estimators.kernels.sandwich import Mixing, at_residuals
+from estimators.kernels.tiles import as_rows, tiled, untiled
+from estimators.linear_gel import linear_gel
+from estimators.moments import quadratic_packed
+from runners.tally import Moments
+from tests.support import iv_sample
+
+CLOSE = {"rtol": 1e-9, "atol": 1e-12}
+
+
+@pytest.fixture(params=["written out", "in loops"])
+def either_form(request, monkeypatch):
+    monkeypatch.setattr(unrolling, "_compiled", cache(unrolling._compiled.__wrapped__))
+    if request.param == "in loops":
+        monkeypatch.setattr(lanes, "_MOST_LINES", 0)
+
+
+def stacked(array):
+    return np.moveaxis(as_rows(array, array.shape[1]), -1, 1)
+
+
+def definite(rng, *shape):
+    return linalg.gram(rng.normal(size=(*shape[:-1], shape[-1] + 2, shape[-1])))
+
+
+@pytest.mark.parametrize("count", [1, 7, 8, 9, 23, 24])
+def test_tiles_give_back_every_replication(count):
+    array = np.arange(count * 6.0).reshape(count, 2, 3)
+    assert (untiled(tiled(array), count) == array).all()
+
+
+def test_stacks_agree_with_numpy(either_form):
+    rng = np.random.default_rng(0)
+    matrix, side = definite(rng, 3, 13, 4), rng.normal(size=(1, 13, 4, 2))
+    matrix[0, 0], matrix[1, 5, 2, 1], matrix[2, 12] = 1, np.nan, 2 * np.eye(4)
+    assert stacks.is_stack(stacked(matrix)) and not stacks.is_stack(matrix)
+    np.testing.assert_allclose(linalg.whiten(stacked(matrix), side), linalg.plain_whiten(matrix, side), **CLOSE)
+    np.testing.assert_allclose(linalg.product(stacked(matrix), side), matrix @ side, **CLOSE)
+    matrix -= 3 * np.eye(4)
+    values, vectors = linalg.eigh(stacked(matrix))
+    np.testing.assert_allclose(values, linalg.eigh(matrix)[0], **CLOSE)
+    usable = np.isfinite(values[..., 0])
+    np.testing.assert_allclose((vectors * values[..., None, :] @ vectors.mT)[usable], matrix[usable], atol=1e-11)
+
+
+@unrolling.Unrolled
+def top(matrices: Tiles, out: Tiles):
+    size = matrices.shape[1]
+    for tile in lanes.loop(out.shape[0]):
+        own = lanes.local(size, size)
+        for i in lanes.span(size):
+            for j in lanes.span(i + 1):
+                own[i, j] = matrices[tile, i, j]
+        out[tile] = largest_eigenvalue(own, size, lanes.total(lanes.span(size), lambda i, own=own: own[i, i]))
+
+
+@pytest.mark.parametrize("size", [2, 5])
+def test_the_largest_eigenvalue_survives_ties_and_any_units(either_form, size):
+    rng = np.random.default_rng(1)
+    values = rng.uniform(size=(400, size))
+    values[:, 0] = values[:, 1:].max(axis=1) + np.geomspace(1e-16, 1, 400)
+    values[:4] = np.array([0, 1, 1e-60, 1e60])[:, None] * values[-1]
+    values[4] = 1
+    turn = np.linalg.qr(rng.normal(size=(400, size, size)))[0]
+    matrices = turn * values[:, None] @ turn.mT
+    out = np.empty((50, 8))
+    top(tiled(matrices), out)
+    np.testing.assert_allclose(out.ravel(), values.max(axis=1), rtol=2e-8, atol=1e-200)
+
+
+@pytest.mark.parametrize("count", [8, 21])
+def test_errors_are_summed_as_if_they_were_stored(either_form, count):
+    rng = np.random.default_rng(2)
+    end, start = 1e6 + rng.standard_cauchy((4, count, 3)), 1e6 + rng.normal(size=(1, count, 3))
+    blend = Blend(end, rng.normal(size=(1, 1, 3)), start, rng.uniform(size=(4, count)))
+    end[1, :8, 0], end[2, -1, 1], end[3] = np.nan, np.inf, np.nan
+    tail = np.stack([np.full((1, count), 0.1), rng.normal(size=(1, count))], axis=-1)
+    np.testing.assert_allclose(blend.squares(), (blend.values**2).sum(axis=-1), rtol=1e-13)
+    found, expected = Moments(*centred_sums(blend, tail)), Moments.of(blend.values.mT, tail.mT)
+    assert found.count.tolist() == expected.count.tolist() == [count, count - 8, count - 1, 0]
+    np.testing.assert_allclose(found.mean, expected.mean, rtol=1e-13)
+    np.testing.assert_allclose(found.comoment, expected.comoment, rtol=1e-7, atol=1e-8)
+
+
+@pytest.mark.parametrize(("symmetric", "cells", "count"), [(True, 5, 9), (False, 5, 3), (True, 1, 9)])
+def test_sandwiches_agree_with_the_sums_over_rows(either_form, symmetric, cells, count):
+    rng = np.random.default_rng(3)
+    parts, left = rng.normal(size=(count, 20, 3)), rng.normal(size=(count, 20, 5))
+    right = left if symmetric else rng.normal(size=(count, 20, 2))
+    first, second = rng.normal(size=(2, cells, count, 3))
+    before = Mixing(2, 2, rng.normal(size=(5, count, 2, 3)))
+    after = Mixing(3, 2, rng.normal(size=(5, 1, 1, 3))) if symmetric else Mixing.identity(1, 2)
+    weights = np.einsum("rni,cri,rnj,crj->crn", parts, first, parts, second)
+    expected = after.times(before.times(np.einsum("crn,rni,rnj->crij", weights, left, right)).mT).mT
+    found = at_residuals(tiled(fourth_order(parts, left, right)), first, second, before, after)
+    np.testing.assert_allclose(found, expected, **CLOSE)
+
+
+def test_products_agree_with_numpy():
+    sample = iv_sample(2, k=1)
+    u, x, z = sample.y, sample.x, sample.moments((0, 1)).z
+    earlier = sample.z, weighted_products(sample.z, u, x[..., 0])
+    for found in (weighted_products(z, u, x[..., 0]), weighted_products(sample.suspect, u, x[..., 0], earlier)):
+        np.testing.assert_allclose(found, quadratic_packed(z * u[..., None], z * x), **CLOSE)
+    np.testing.assert_allclose(cross_product(z, x), z.mT @ x, **CLOSE)
+    np.testing.assert_allclose(sample.moments((0, 1)).zz, z.mT @ z, **CLOSE)
+
+
+def test_cue_stops_where_its_objective_is_level(either_form):
+    moments = iv_sample(4, replications=11, k=1).moments((0, 1))
+    fit = linear_gel(moments, "cue")
+    with plain_twins():
+        plain = moments.with_instruments(moments.z)
+        below, at, above = (
+            linalg.gram(linalg.whiten(plain.omega(theta), plain.total(theta)[..., None]))[..., 0, 0]
+            for theta in (fit.params - 1e-5, fit.params, fit.params + 1e-5)
+        )
+    np.testing.assert_allclose(fit.j_stat, at, rtol=1e-9)
+    assert (np.abs(above - below) < 0.02 * (above + below - 2 * at)).all()
+
+
+def test_quick_normals_are_numpys_own():
+    quick, plain = QuickNormals(np.random.PCG64(5)), np.random.default_rng(5)
+    for size in ((3, 7), (1000, 500)):
+        np.testing.assert_allclose(quick.standard_normal(size=size), plain.standard_normal(size=size), rtol=1e-14)
+    assert quick.random() == plain.random()
+
+
+@unrolling.Unrolled
+def doubled(values: Rows, out: Rows):
+    for _, at in lanes.tiles_of(out.shape[-1]):
+        out[0, at] = 2.0 * values[0, at]
+
+
+@pytest.mark.parametrize("values", [np.ones(18)[::2], np.ones(9, dtype=np.float32), np.ones(5)])
+def test_an_array_that_a_kernel_would_misread_is_refused(values):
+    with pytest.raises(TypeError, match="not laid out"):
+        doubled(values[None], np.empty((1, 9)))
+
+
+def test_stored_code_is_used_again_unless_it_is_damaged_or_cannot_be_kept(tmp_path, monkeypatch):
+    def run(folder):
+        monkeypatch.setattr(machine_code, "_FOLDER", folder)
+        monkeypatch.setattr(unrolling, "_compiled", cache(unrolling._compiled.__wrapped__))
+        out = np.empty(9)
+        doubled(np.arange(9.0)[None], out[None])
+        assert out.tolist() == list(range(0, 18, 2))
+
+    run(tmp_path)
+    [path] = tmp_path.iterdir()
+    code, written = path.read_bytes(), path.stat().st_ino
+    run(tmp_path)
+    assert path.stat().st_ino == written
+    path.write_bytes(code[:-40])
+    run(tmp_path)
+    assert path.read_bytes() == code
+    run(path / "below a file")
