@@ -27,22 +27,31 @@ def risk(cov: Array, bias: Array, loss: Array | None) -> Array:
     return weighted_trace(cov, loss) + quadratic_form(bias, loss)
 
 
-def risk_change(rule: Rule, joint: Joint, loss: Array | None, gaps: Array, normals: Array, mass: Array) -> RiskChange:
-    """Integrate over the difference D = gap + noise, for each row of `gaps` (cells, t).
+class Integral:
+    """Over the difference D = gap + noise. `normals` (points, t) and `mass` are an integration rule for the standard normal.
 
-    `normals` (points, t) and `mass` are an integration rule for the standard normal. The weight depends on D alone,
-    and the robust estimate's mean given D is linear, so the other t dimensions are integrated exactly.
+    The weight depends on D alone, and the robust estimate's mean given D is linear, so the other t dimensions are
+    integrated exactly.
     """
-    noise = square_root(joint.difference)[0] @ normals.T
-    expected_error = (joint.cross - joint.robust) @ inverse_root(joint.difference) @ normals.T
-    drawn = Pair(np.zeros(len(noise)), (noise + gaps[:, :, None]).mT, lambda: joint, loss)
-    drawn.difference = drawn.efficient
-    weight = np.broadcast_to(weigh(rule, drawn), drawn.distance.shape)
-    step = drawn.difference.mT * weight[:, None, :]
-    weighted_error = mass * (expected_error if loss is None else loss @ expected_error)
-    unbiased = (weight * weight * drawn.distance) @ mass + 2 * step.reshape(len(gaps), -1) @ weighted_error.ravel()
-    pull = step @ mass
-    return RiskChange(unbiased, pull if loss is None else matvec(loss, pull), weight @ mass)
+
+    def __init__(self, joint: Joint, loss: Array | None, normals: Array, mass: Array) -> None:
+        self._joint, self._loss, self._mass = joint, loss, mass
+        self._noise = noise = square_root(joint.difference)[0] @ normals.T
+        expected_error = (joint.cross - joint.robust) @ inverse_root(joint.difference) @ normals.T
+        error = mass * (expected_error if loss is None else loss @ expected_error)
+        # The step weight·(noise + gap) is never formed: its sums are those of the weight against these rows.
+        self._rows = np.vstack([mass, dot(noise.T, error.T), mass * noise, error])
+
+    def risk_change(self, rule: Rule, gaps: Array) -> RiskChange:
+        """For each row of `gaps` (cells, t)."""
+        drawn = Pair(np.zeros(gaps.shape[1]), (self._noise + gaps[:, :, None]).mT, lambda: self._joint, self._loss)
+        drawn.difference = drawn.efficient
+        weight = np.broadcast_to(weigh(rule, drawn), drawn.distance.shape)
+        sums = matvec(self._rows, weight)
+        mean_weight, along, (of_noise, of_error) = sums[:, 0], sums[:, 1], np.split(sums[:, 2:], 2, axis=1)
+        unbiased = (weight * weight * drawn.distance) @ self._mass + 2 * (along + dot(gaps, of_error))
+        pull = of_noise + mean_weight[:, None] * gaps
+        return RiskChange(unbiased, pull if self._loss is None else matvec(self._loss, pull), mean_weight)
 
 
 def scalar_quadrature(points: int = 20_001) -> tuple[Array, Array]:

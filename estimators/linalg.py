@@ -41,7 +41,8 @@ def _whiten(matrices: Array, matrix_of: Array, sides: Array, side_of: Array, out
 def flatten(array: Array, batch: tuple[int, ...], core: int) -> tuple[Array, Array]:
     """The array's own items along one axis, and which of them each item of `batch` broadcasts to."""
     own = array.shape[: array.ndim - core]
-    items = np.require(array.reshape(math.prod(own), *array.shape[array.ndim - core :]), float, ["C", "W"])
+    items = np.require(array.reshape(math.prod(own), *array.shape[array.ndim - core :]), float, ["C"]).view()
+    items.flags.writeable = False  # numba would otherwise compile for both kinds
     index = np.arange(len(items))
     return items, index if own == batch else np.broadcast_to(index.reshape(own), batch).flatten()
 

@@ -18,6 +18,7 @@ from estimators.linalg import Array, dot
 
 def _entry(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | None, cell: Any, i: Any, at: Any) -> Any:
     value = end[cell, i, at]
+    end.prefetch((cell + 1, i, at))
     if start is not None and weight is not None:
         first = start[cell, i, at]
         value = first + weight[cell, at] * (value - first)

@@ -218,13 +218,17 @@ class Memory:
         pairs = zip(index if isinstance(index, tuple) else (index,), self._strides, strict=True)
         offset = sum(place * stride for place, stride in pairs if place != 0)
         address = emit(f"getelementptr double, double* {self._pointer}, i64 {Index.text(offset)}")
-        return f"{kind}* {emit(f'bitcast double* {address} to {kind}*')}, align 8"
+        return f"{kind}* {emit(f'bitcast double* {address} to {kind}*')}"
 
     def __getitem__(self, index: Any) -> Any:
-        return Lanes(emit(f"load {VECTOR}, {self._at(index, VECTOR)}"))
+        return Lanes(emit(f"load {VECTOR}, {self._at(index, VECTOR)}, align 8"))
+
+    def prefetch(self, index: Any) -> None:
+        """Asks for what will be read soon. The index may lie outside the array."""
+        _say(f"call void @llvm.prefetch.p0i8({self._at(index, 'i8')}, i32 0, i32 2, i32 1)")
 
     def __setitem__(self, index: Any, value: Value) -> None:
-        _say(f"store {VECTOR} {Lanes.text(value)}, {self._at(index, VECTOR)}")
+        _say(f"store {VECTOR} {Lanes.text(value)}, {self._at(index, VECTOR)}, align 8")
 
 
 class Tiles(Memory):

@@ -89,6 +89,7 @@ def _compiled(function: Callable[..., None], key: tuple[Hashable, ...]) -> _Comp
         listing = _listing(function, key, unrolled=False)
     text = [
         f"declare {VECTOR} @llvm.sqrt.v{WIDTH}f64({VECTOR})",
+        "declare void @llvm.prefetch.p0i8(i8*, i32, i32, i32)",
         "define void @kernel(i64* %words, double* noalias %scratch) nounwind {",
         *listing.variables,
         *listing.lines,

@@ -42,7 +42,7 @@ class _Risks(NamedTuple):
     @classmethod
     def of(cls, rule: str, joint: Joint) -> "_Risks":
         gaps = np.sqrt(joint.difference.item()) * _BIASES[:, None]
-        own = 1 + limit.risk_change(_RULES[rule], joint, None, gaps, *limit.scalar_quadrature(2001)).unbiased
+        own = 1 + limit.Integral(joint, None, *limit.scalar_quadrature(2001)).risk_change(_RULES[rule], gaps).unbiased
         return cls(
             own, adaptive.oracle_risk(Pair(0 * gaps, gaps, lambda: joint)), limit.risk(joint.efficient, gaps, None)
         )

@@ -77,18 +77,23 @@ def _pins(query: Query) -> dict[str, Any]:
 def filtered(frame: pd.DataFrame, pins: Mapping[str, Any]) -> pd.DataFrame:
     """The matching rows, in the order in which lists name them."""
     require(frame, list(pins))
-    for name, wanted in sorted(pins.items(), key=lambda pin: not pd.api.types.is_numeric_dtype(frame[pin[0]])):
-        chosen = frame[matching(frame[name], wanted)]
-        if chosen.empty:
-            present = [text_of(value) for value in frame[name].dropna().unique()]
+    # Summaries have millions of rows, so only the column in hand is narrowed, until the last.
+    rows = np.arange(len(frame))
+    numbers_first = sorted(pins.items(), key=lambda pin: not pd.api.types.is_numeric_dtype(frame[pin[0]]))
+    for place, (name, wanted) in enumerate(numbers_first):
+        column = frame[name].take(rows) if place else frame[name]
+        chosen = np.flatnonzero(matching(column, wanted))
+        if not len(chosen):
+            present = [text_of(value) for value in column.dropna().unique()]
             first = wanted[0] if isinstance(wanted, list) and wanted else wanted
             raise NothingSelected(f"no result has {name} = {wanted}. {suggest(str(first), present)}")
         if isinstance(wanted, list) and len(wanted) > 1 and name in ("estimator", "measure", "target"):
-            every = [str(value) for value in frame[name].unique()]
+            every = [str(value) for value in column.unique()]
             if absent := [item for item in wanted if item not in every]:
                 raise NothingSelected(f"no result has {name} = {absent[0]}. {suggest(absent[0], every)}")
-            chosen = pd.concat([chosen[chosen[name] == item] for item in dict.fromkeys(wanted)])
-        frame = chosen
+            chosen = np.concatenate([np.flatnonzero(column == item) for item in dict.fromkeys(wanted)])
+        rows = rows[chosen]
+    frame = frame.take(rows) if pins else frame
     return frame.drop(columns=[name for name in dimensions(frame) if frame[name].isna().all()])
 
 

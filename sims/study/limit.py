@@ -127,11 +127,10 @@ class LimitGroup(Group):
     def _integrate(self, name: str, normals: Array, mass: Array, notes: _Notes) -> Array:
         """The rule's change in risk and its mean weight, (2, cells). What a plug-in rule says goes to `notes`."""
         step, parts = max(1, _VALUES // normals.size), []
+        integral = limit.Integral(self._joint, self._loss, normals, mass)
         for some in (slice(start, start + step) for start in range(0, len(self._gaps), step)):
             with blaming(name), recording() as said:
-                parts.append(
-                    limit.risk_change(self._rules[name], self._joint, self._loss, self._gaps[some], normals, mass)
-                )
+                parts.append(integral.risk_change(self._rules[name], self._gaps[some]))
             for note in said:
                 notes.setdefault(note_key(name, note), np.zeros(len(self._gaps), dtype=bool))[some] |= note.where.any(
                     axis=-1

@@ -86,9 +86,8 @@ def test_fmsc_and_fmlc_are_unbiased_for_their_risks(criterion, loss):
 def test_limit_risks_agree_with_the_papers_formula():
     """De Chaisemartin and D'Haultfœuille (4.4) and (4.8), integrated by scipy."""
     gaps = np.array([0, 1, 2.7])
-    change = limit.risk_change(
-        rules.empirical_mse, pair_of([0], [0], 1, 0).joint, None, gaps[:, None], *limit.scalar_quadrature()
-    )
+    integral = limit.Integral(pair_of([0], [0], 1, 0).joint, None, *limit.scalar_quadrature())
+    change = integral.risk_change(rules.empirical_mse, gaps[:, None])
     for g, ours in zip(gaps, change.at(np.array([0.4])), strict=True):
         assert ours == pytest.approx(expectation(lambda x, g=g: (f := x / (1 + x * x)) * (f + 2 * (g + 0.4 - x)), g, 1))
 
@@ -106,7 +105,7 @@ def test_limit_risks_agree_with_simulation_for_a_vector():
     error = pair.robust + rules.weigh(rules.general, pair)[..., None] * pair.difference
     simulated = ((error**2 - pair.robust**2) @ np.diag(pair.loss)).mean()
     normals = stats.norm.ppf(stats.qmc.Sobol(4, rng=0).random(2**14))
-    found = limit.risk_change(rules.general, pair.joint, pair.loss, gap, normals, np.full(2**14, 2.0**-14))
+    found = limit.Integral(pair.joint, pair.loss, normals, np.full(2**14, 2.0**-14)).risk_change(rules.general, gap)
     assert found.unbiased.item() == pytest.approx(simulated, rel=0.02)
 
 

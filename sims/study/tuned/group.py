@@ -22,7 +22,7 @@ from sims.study.tuned.estimation import Extras, TunedEstimation
 from sims.study.tuned.shared import Recipes, Shared, Slice
 
 #: Numbers in a batch's vector or matrix of each cell-replication. More outgrow the cache, and fewer leave Python's overhead.
-_BATCH_VALUES = 1_200_000
+_BATCH_VALUES = 2_000_000
 _TUNED = "tuned: only the suspect instruments' loadings change from cell to cell"
 
 
