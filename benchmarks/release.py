@@ -19,6 +19,8 @@ from sims.study.plan import plan
 
 def timed(study):
     groups, count = plan(study, {}), min(study.block, study.config.replications)
+    for group in groups:  # compiling and loading happen once, and must not be scaled up
+        group.simulate(0, min(count, 8))
     start = time.process_time()
     for group in groups:
         group.simulate(0, count)

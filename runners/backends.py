@@ -7,11 +7,12 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib import import_module
+from itertools import chain
 from typing import Any, TypeVar
 
 import joblib
@@ -76,6 +77,8 @@ class Backend:
     jobs: int | None = None
     scheduler: str | None = None
     preload: tuple[str, ...] = ()
+    #: Without a stated number of jobs, tasks run in this process for so many seconds, since workers take longer to start.
+    patience: float = 0.0
 
     @property
     def local_jobs(self) -> int:
@@ -86,7 +89,15 @@ class Backend:
         pinned = (partial(on_one_core, task) for task in tasks)
         return self._locally(pinned) if self.scheduler is None else on_cluster(self.scheduler, pinned)
 
-    def _locally(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
+    def _locally(self, tasks: Iterator[Callable[[], Result]]) -> Generator[Result, None, None]:
+        deadline = time.monotonic() + (0 if self.jobs else self.patience)
+        for task in tasks:
+            if time.monotonic() >= deadline:
+                yield from self._in_workers(chain([task], tasks))
+                return
+            yield task()
+
+    def _in_workers(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
         options = {"n_jobs": self.local_jobs, "initializer": _serve, "initargs": (os.getpid(), self.preload)}
         with warnings.catch_warnings(), joblib.parallel_config("loky", inner_max_num_threads=1, **options):
             # joblib remarks on tasks that an interruption cancels, and on workers that it replaces as their memory grows.

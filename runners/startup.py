@@ -1,5 +1,6 @@
 """Starting a process quickly."""
 
+import atexit
 import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,4 +15,5 @@ def loading_libraries() -> Iterator[None]:
     finally:
         if not gc.get_freeze_count():
             gc.freeze()
+            atexit.register(gc.freeze)  # nor is there anything to gain from collecting at the end
         gc.enable()

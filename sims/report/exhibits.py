@@ -1,5 +1,6 @@
 """Everything that one study shows: checked first, then written."""
 
+import multiprocessing
 import re
 from collections.abc import Callable, Container, Iterable
 from dataclasses import asdict
@@ -124,6 +125,10 @@ def _remove_others(home: Path, earlier: Iterable[str], current: Container[str], 
             (home / f"{name}.{ending}").unlink(missing_ok=True)
 
 
-def draw(tasks: list[Callable[[], None]], jobs: int | None = None, workers_ready: bool = False) -> None:
+def draw(tasks: list[Callable[[], None]], jobs: int | None = None) -> None:
     """On this machine, and in this process unless there are enough figures to repay starting workers."""
-    list(Backend(jobs if len(tasks) > (2 if workers_ready else 8) else 1, preload=WORKER_MODULES).run(tasks))
+    list(
+        Backend(
+            jobs if len(tasks) > (2 if multiprocessing.active_children() else 8) else 1, preload=WORKER_MODULES
+        ).run(tasks)
+    )

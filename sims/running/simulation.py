@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Mapping
 from contextlib import closing
+from dataclasses import replace
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
@@ -16,6 +17,8 @@ from sims.study.jobs import Work
 from sims.study.summary import Tables, group_tables, joined
 
 Plans = Mapping[Study, list[Group]]
+#: Work, in the groups' rough weights, that may well be over within so many seconds.
+_LIGHT, _PATIENCE = 2e7, 1.5
 
 
 def simulate(
@@ -46,6 +49,8 @@ def simulate(
             first = study is next(iter(plans))
             bars.update(tasks[study], total=work[study], advance=amount * simulated, visible=simulated or first)
 
+        if sum(work.values()) < _LIGHT:
+            backend = replace(backend, patience=_PATIENCE)
         with closing(run_jobs(list(owners), store, backend, advance)) as finished:
             for job, tally in finished:
                 if (whole := owners[job].finish(job, tally)) is None:

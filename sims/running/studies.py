@@ -157,7 +157,6 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
             drawings[study] = Exhibits(study, folder.read(study), folder.read(study, "draws")).write(folder)
 
     publish_ready()
-    workers_ready = False
     with closing(simulate(plans, folder.store, settings.backend, settings.progress)) as finished:
         for study, tables, fresh in finished:
             folder.write_tables(study, tables, settings.plugin_files)
@@ -167,9 +166,8 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
                 tell(f"{study.name}: {size}; {fresh} blocks simulated")
             report_failures(study, tables, settings)
             running.remove(study.name)
-            workers_ready |= bool(fresh) and not settings.backend.scheduler
             publish_ready()
-    draw([task for tasks in drawings.values() for task in tasks], settings.backend.jobs, workers_ready)
+    draw([task for tasks in drawings.values() for task in tasks], settings.backend.jobs)
     for study in stale:
         folder.stamp(study.name, "report", key(study, "report"))
     write_pages(folder)
