@@ -62,7 +62,7 @@ def whiten(matrix: Array, side: Array) -> Array:
     """L⁻¹·side, where LL′ = matrix."""
     if not kernels_wanted():
         return plain_whiten(matrix, side)
-    if stacks.is_stack(matrix) and side.ndim == 4:
+    if stacks.is_stack(matrix):
         return stacks.whiten(matrix, side)
     batch = np.broadcast_shapes(matrix.shape[:-2], side.shape[:-2])
     out = np.empty((int(np.prod(batch)), *side.shape[-2:]))
@@ -72,7 +72,9 @@ def whiten(matrix: Array, side: Array) -> Array:
 
 def product(left: Array, right: Array) -> Array:
     """left @ right, for matrices that may be the tuned path's."""
-    return stacks.product(left, right) if stacks.is_stack(left, right) else left @ right
+    if stacks.is_stack(left) or stacks.is_stack(right):
+        return stacks.product(left, right)
+    return left @ right
 
 
 def gram(columns: Array) -> Array:

@@ -131,7 +131,9 @@ def j_pretest(pair: Pair, level: float = 0.05) -> Array:
 
 def _hausman_by_rank(difference: Array, noise: Array, scale: Array, most: int) -> tuple[Array, Array]:
     """The statistic and its degrees of freedom."""
-    root = inverse_root(scale)
+    root = whiten(scale, np.eye(scale.shape[-1])).mT
+    if (singular := np.isnan(root[..., -1, -1])).any():
+        root[singular] = inverse_root(scale[singular])
     variances, directions = eigh(product(root.mT, product(noise, root)))
     tested = variances > _NEGLIGIBLE
     tested[..., :-most] = False

@@ -14,14 +14,12 @@ from estimators.kernels.tiles import WIDTH, as_rows, new_rows
 from estimators.kernels.unrolling import Unrolled
 
 
-def is_stack(*arrays: NDArray[Any]) -> bool:
-    """Whether these belong here. One laid out so is enough, but all must have cells and replications."""
-    return all(each.ndim == 4 for each in arrays) and any(
-        each.strides[1] == 8 and each.shape[1] >= WIDTH and each.shape[2:] != (1, 1) for each in arrays
-    )
+def is_stack(array: NDArray[Any]) -> bool:
+    return array.ndim == 4 and array.strides[1] == 8 and array.shape[1] >= WIDTH and array.shape[2:] != (1, 1)
 
 
 def _run(function: Unrolled, arrays: tuple[NDArray[Any], ...], *shapes: tuple[int, ...]) -> list[NDArray[Any]]:
+    arrays = tuple(each[(None,) * (4 - each.ndim)] for each in arrays)
     cells, replications = (max(each.shape[axis] for each in arrays) for axis in (0, 1))
     found = [new_rows(cells, replications, *shape) for shape in shapes]
     function(*(as_rows(each, replications) for each in (*arrays, *found)))
@@ -69,11 +67,11 @@ def _eigh(matrix: Rows, values: Rows, vectors: Rows) -> None:
 
 
 def whiten(matrix: NDArray[Any], side: NDArray[Any]) -> NDArray[Any]:
-    return _run(_whiten, (matrix, side), side.shape[2:])[0]
+    return _run(_whiten, (matrix, side), side.shape[-2:])[0]
 
 
 def product(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
-    return _run(_product, (left, right), (left.shape[2], right.shape[3]))[0]
+    return _run(_product, (left, right), (left.shape[-2], right.shape[-1]))[0]
 
 
 def eigh(matrix: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

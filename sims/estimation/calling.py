@@ -15,7 +15,7 @@ from estimators.kernels.stacks import is_stack
 from estimators.linalg import Array
 from sims.plugins import Plugin
 
-_MOST_MESSAGES = 10
+_MOST_MESSAGES, _AT_A_TIME = 10, 4096
 _recorder: ContextVar[list[Note] | None] = ContextVar("notes", default=None)
 
 
@@ -75,12 +75,24 @@ class Call:
         return parts
 
     def _all_at_once(self, arrays: Sequence[Array], batch: tuple[int, ...]) -> dict[str, Array] | None:
-        flat = [_flat_copy(array, len(batch), any(map(is_stack, arrays))) for array in arrays]
+        samples_fastest = any(map(is_stack, arrays))
+        flat = [_flat_copy(array, len(batch), samples_fastest) for array in arrays]
         result, said = _attempt(lambda: self.function(*flat))
         if said:
             return None
         parts = self._checked(result, (len(flat[0]),))
         return {key: np.array(part).reshape((*batch, *part.shape[1:])) for key, part in parts.items()}
+
+    def _batched(self, arrays: Sequence[Array], batch: tuple[int, ...]) -> dict[str, Array] | None:
+        """The tuned path's many cells go a few at a time, so that their copies stay in the cache."""
+        if not any(map(is_stack, arrays)):
+            return self._all_at_once(arrays, batch)
+        step, parts = max(1, _AT_A_TIME // batch[1]), []
+        for some in ([array[start : start + step] for array in arrays] for start in range(0, batch[0], step)):
+            if (part := self._all_at_once(some, some[0].shape[:2])) is None:
+                return None
+            parts.append(part)
+        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
     def _one_by_one(self, arrays: Sequence[Array], batch: tuple[int, ...]) -> dict[str, Array]:
         out = {key: np.full((*batch, *shape), np.nan) for key, shape in list(self.shapes.items())[:1]}
@@ -102,11 +114,11 @@ class Call:
     def on(self, inputs: Sequence[tuple[Array, int]]) -> dict[str, Array]:
         """`inputs` pair arrays with their number of core axes. The first of `shapes` is always returned.
 
-        A batched plug-in gets all samples at once, and one at a time only when that raised or warned, to find which did.
+        A batched plug-in gets many samples at once, and one at a time only when that raised or warned, to find which did.
         """
         batch = np.broadcast_shapes(*(array.shape[: array.ndim - core] for array, core in inputs))
         arrays = [np.broadcast_to(array, batch + array.shape[array.ndim - core :]) for array, core in inputs]
-        return (self._all_at_once(arrays, batch) if self.plugin.batched else None) or self._one_by_one(arrays, batch)
+        return (self._batched(arrays, batch) if self.plugin.batched else None) or self._one_by_one(arrays, batch)
 
 
 def number_from(

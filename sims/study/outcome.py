@@ -8,7 +8,7 @@ from estimators.combined import AveragedFit, CombinedFit
 from estimators.fit import Note, Unavailable
 from estimators.intervals import Region
 from estimators.kernels.blend import Blend
-from estimators.linalg import Array, dot, missing_with, square_root
+from estimators.linalg import Array, dot, matvec, missing_with, square_root
 from estimators.pair import Pair
 from estimators.rules import j_accepts
 from sims.estimation.estimation import Estimation
@@ -84,11 +84,13 @@ class SampleOutcome(Outcome):
             self._errors = self._fit.less(truth)
         else:
             self._errors = Blend(layout.focus.value(estimation.coefficients(name)), truth)
-        if estimation.is_block and layout.loss is None:
-            self.weighted_error, self.loss = self._errors, self._errors.squares()
+        weighted = self._errors
+        if layout.loss is not None:
+            weighted = Blend(matvec(square_root(layout.loss)[0].T, weighted.values))
+        if estimation.is_block:
+            self.weighted_error, self.loss = weighted, weighted.squares()
         else:
-            weighted = self._errors.values if layout.loss is None else self._errors.values @ square_root(layout.loss)[0]
-            self.weighted_error, self.loss = weighted.mT, dot(weighted, weighted)
+            self.weighted_error, self.loss = weighted.values.mT, dot(weighted.values, weighted.values)
         self.failed = None if np.isfinite(self.loss.sum()) else ~np.isfinite(self.loss)
         if self.failed is not None:
             self.loss[self.failed] = np.nan
