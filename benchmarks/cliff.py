@@ -10,9 +10,9 @@ PAIR = {"method": "average", "robust": "conservative", "efficient": "aggressive"
 BOTH = {"method": "select", "among": ["conservative", "aggressive"]}
 CHEAP = {
     "the rule `general`": PAIR | {"rule": "general"},
+    "`general` and `require_gain`": PAIR | {"rule": "general", "require_gain": True},
     "`select` by FMSC": BOTH | {"rule": "fmsc"},
     "`select` by BIC": BOTH | {"rule": "bic"},
-    "`hausman_pretest`": PAIR | {"rule": "hausman_pretest"},
     "a batched plug-in rule": PAIR | {"rule": "by_traces"},
 }
 DEAR = {
@@ -28,19 +28,25 @@ def by_traces(pair: sims.PairData) -> Array:
     return gain / (gain + ((pair.efficient - pair.robust) ** 2).sum(axis=1))
 
 
-def _time(changes: dict[str, object], replications: int = 128) -> float:
-    return per_cell_replication(group_of("cheng_liao_shi_s2", {"grid.n": [500], **changes}), replications, 2)
+def _time(changes: dict[str, object], design: str = "S2") -> float:
+    return per_cell_replication(group_of(f"cheng_liao_shi_{design.lower()}", {"grid.n": [500], **changes}), 500, 2)
+
+
+def _against_base(name: str, changes: dict[str, object], aim: str, design: str = "S2", **both: object) -> Row:
+    """The base is timed anew each time, because the machine's speed drifts."""
+    return cost(f"{design} with {name}", _time(both | changes, design), "without", _time(both, design), aim)
 
 
 def rows() -> list[Row]:
-    # With GMM as the robust estimator, the efficient covariance is every rule's default.
-    base, gmm = _time({}), {"estimators.conservative": {"method": "gmm", "first_step": "2sls"}}
-    gmm_base = _time(gmm)
     found = [
-        cost(f"S2 with {name}", _time(gmm | {"estimators.added": given}), "without", gmm_base, "≤ 3")
+        _against_base(name, {"estimators.added": given | {"covariance": "efficient"}}, "≤ 3")
         for name, given in CHEAP.items()
     ]
-    found += [cost(f"S2 with {name}", _time(changes, 64), "without", base, "≤ 20") for name, changes in DEAR.items()]
+    # A test takes the efficient covariance only where that is the true one, so here the robust estimator is GMM.
+    gmm = {"estimators.conservative": {"method": "gmm", "first_step": "2sls"}}
+    hausman = {"estimators.added": PAIR | {"rule": "hausman_pretest"}}
+    found += [_against_base("`hausman_pretest`", hausman, "≤ 3", design, **gmm) for design in ("S2", "S3")]
+    found += [_against_base(name, changes, "≤ 20") for name, changes in DEAR.items()]
     scalar = {"model.focus": "x[0]", "report.measures": ["relative_mse"]}
     scalar["estimators"] = {"conservative": {"method": "gmm"}, "aggressive": {"method": "gmm", "use_suspect": True}}
     usual, *others = (

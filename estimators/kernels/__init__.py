@@ -1,1 +1,1 @@
-"""Tuned numba kernels. Each has a plain twin in `estimators` that the tests compare it with."""
+"""Tuned kernels, compiled by numba or by `unrolling.py`. Each has a plain twin that the tests compare it with."""

@@ -15,7 +15,8 @@ import numpy as np
 from estimators.gmm import lever
 from estimators.kernels.eigenvalue import largest_eigenvalue
 from estimators.kernels.factor import Factor
-from estimators.kernels.lanes import Indices, Lanes, Rows, Table, Tiles, local, loop, span, tiles_of, total
+from estimators.kernels.lanes import Lanes, loop, span, tiles_of, total
+from estimators.kernels.memory import Indices, Rows, Table, Tiles, local
 from estimators.kernels.tiles import WIDTH, aligned, tiled
 from estimators.kernels.unrolling import Unrolled
 from estimators.linalg import Array, diagonal, inverse, join_columns, whiten

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from estimators.kernels import lanes
-from estimators.kernels.lanes import Lanes, Rows, Tiles, if_above, local, loop, over_lanes, span, tiles_of, total
+from estimators.kernels.lanes import Lanes, if_above, loop, over_lanes, span, tiles_of, total
+from estimators.kernels.memory import Rows, Tiles, local, packed_place
 from estimators.kernels.tiles import WIDTH, aligned, as_rows, as_rows_or_spread
 from estimators.kernels.unrolling import Unrolled
 from estimators.linalg import Array, dot
@@ -77,7 +78,7 @@ def _sums(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | Non
             mean = sums[i] / if_above(used, 1.0, used, 1.0)
             out[cell, 1 + i] = shift[i] + mean
             for j in span(i + 1):
-                out[cell, 1 + size + i * (i + 1) // 2 + j] = over_lanes(products[i, j]) - mean * sums[j]
+                out[cell, 1 + size + packed_place(i, j)] = over_lanes(products[i, j]) - mean * sums[j]
 
 
 @dataclass(frozen=True)

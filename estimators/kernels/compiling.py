@@ -26,10 +26,8 @@ def plain_twins() -> Iterator[None]:
 
 class _Kernel:
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        self._function, self._options = (
-            function,
-            {"error_model": "numpy", "fastmath": {"contract", "reassoc"}} | options,
-        )
+        self._function = function
+        self._options = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}} | options
 
     @cached_property
     def compiled(self) -> Any:

@@ -13,7 +13,8 @@ import numpy as np
 from estimators.kernels.compiling import inner_kernel, kernel
 from estimators.kernels.factor import Factor
 from estimators.kernels.gmm_step import omega_at
-from estimators.kernels.lanes import Indices, Rows, Table, span, tiles_of, total
+from estimators.kernels.lanes import span, tiles_of, total
+from estimators.kernels.memory import Indices, Rows, Table, packed_place
 from estimators.kernels.tiles import WIDTH, aligned
 from estimators.kernels.unrolling import Bound, Unrolled
 from estimators.linalg import Array, flatten
@@ -39,8 +40,8 @@ def _evaluate(terms: Table, level: Table, slope: Table, sample: Indices, points:
 
         def form(term: int) -> Any:
             def row(i: Any) -> Any:
-                below = total(span(i), lambda j: terms[own, term, i * (i + 1) // 2 + j] * multiplier[j])
-                return multiplier[i] * (2.0 * below + terms[own, term, i * (i + 3) // 2] * multiplier[i])
+                below = total(span(i), lambda j: terms[own, term, packed_place(i, j)] * multiplier[j])
+                return multiplier[i] * (2.0 * below + terms[own, term, packed_place(i, i)] * multiplier[i])
 
             return total(span(size), row)
 
@@ -71,10 +72,10 @@ def _holds_minimum(points: Array, i: int) -> bool:
 def _spread(start: float, stop: float, unit: float, points: Array, count: int) -> None:
     """Places `count` points, ends included. Q changes with the direction of (1, t), so a wide stretch is divided in angle."""
     if stop - start > unit:
-        first, last = np.arctan(start / unit), np.arctan(stop / unit)
-        turn, place = np.tan((last - first) / (count - 1)), start / unit
+        place, last = start / unit, stop / unit
+        turn = np.tan(np.arctan2(last - place, 1 + last * place) / (count - 1))
         for i in range(1, count - 1):
-            place = (place + turn) / (1 - place * turn) if abs(place) < 1e8 else np.tan(first + np.arctan(turn) * i)
+            place = (place + turn) / (1 - place * turn)
             points[_T, i] = unit * place
     else:
         for i in range(1, count - 1):
@@ -91,6 +92,19 @@ def _close_in(points: Array) -> None:
     share = min(max((root + excess - fall) / (rise - fall + 2 * root), 1e-6), 1 - 1e-6)
     for i in range(WIDTH):
         points[_T, i + 1] = start + (stop - start) * (share + _AROUND[i] * (share if _AROUND[i] < 0 else 1 - share))
+
+
+@inner_kernel
+def _next_stretch(open_: Array, waiting: int, best: float) -> tuple[int, int]:
+    """The most promising of the latest stretches, so that few wait at a time, and how many still do."""
+    while waiting:
+        lowest = first = max(waiting - _FIRST_POINTS, 0)
+        for i in range(first, waiting):
+            lowest = i if open_[i, 0] < open_[lowest, 0] else lowest
+        if open_[lowest, 0] <= best - TOLERANCE:
+            return lowest, waiting
+        waiting = first
+    return 0, 0
 
 
 @inner_kernel
@@ -119,10 +133,8 @@ def _search(first: Bound, later: Bound, unit: float, low: float, high: float, po
                 for row in range(4):
                     open_[waiting, 1 + row], open_[waiting, 5 + row] = points[row, i], points[row, i + 1]
                 waiting += 1
-        lowest = 0
-        for i in range(waiting):
-            lowest = i if open_[i, 0] < open_[lowest, 0] else lowest
-        if waiting == 0 or open_[lowest, 0] > best - TOLERANCE:
+        lowest, waiting = _next_stretch(open_, waiting, best)
+        if waiting == 0:
             return float(answer)
         count, waiting = WIDTH + 2, waiting - 1
         for row in range(4):

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from estimators.kernels.lanes import Lanes, identity, if_above, local, loop, span, sqrt, total
+from estimators.kernels.lanes import Lanes, if_above, loop, span, sqrt, total
+from estimators.kernels.memory import identity, local
 
 _TINY = 1e-290
 

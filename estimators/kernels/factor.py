@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators.kernels.lanes import Lanes, Value, identity, if_above, local, span, total
+from estimators.kernels.lanes import Lanes, Value, if_above, span, total
+from estimators.kernels.memory import identity, local
 
 #: A Cholesky pivot below this share of its diagonal entry counts as zero: fewer than five digits would survive.
 SINGULAR = 1e-11

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from estimators.kernels.factor import Factor
-from estimators.kernels.lanes import Lanes, Memory, Table, Tiles, local, loop, span, total
+from estimators.kernels.lanes import Lanes, loop, span, total
+from estimators.kernels.memory import Memory, Table, Tiles, local, packed_place
 from estimators.kernels.tiles import WIDTH, aligned, tiled, untiled
 from estimators.kernels.unrolling import Unrolled
 from estimators.linalg import Array
@@ -19,7 +20,7 @@ Entry = Callable[[Any, Any], Lanes]
 
 def omega_at(terms: Memory, sample: Any, twice: Lanes, square: Lanes, i: Any, j: Any) -> Any:
     """An entry of A − 2tB + t²C, given 2t and t²."""
-    place = i * (i + 1) // 2 + j
+    place = packed_place(i, j)
     return terms[sample, 0, place] - twice * terms[sample, 1, place] + square * terms[sample, 2, place]
 
 

@@ -7,22 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from estimators.kernels.gmm_step import gmm_step
-from estimators.kernels.lanes import (
-    Index,
-    Lanes,
-    Memory,
-    Rows,
-    Table,
-    Tiles,
-    Value,
-    in_memory,
-    local,
-    loop,
-    packed_place,
-    span,
-    tiles_of,
-    total,
-)
+from estimators.kernels.lanes import Index, Lanes, Value, loop, span, tiles_of, total
+from estimators.kernels.memory import Memory, Rows, Table, Tiles, in_memory, local, packed_place
 from estimators.kernels.tiles import WIDTH, as_rows, as_rows_or_spread, new_rows
 from estimators.kernels.unrolling import Unrolled
 from estimators.linalg import Array

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from estimators.kernels.eigenvalue import diagonalise
 from estimators.kernels.factor import Factor
-from estimators.kernels.lanes import Rows, local, loop, span, sqrt, tiles_of, total
+from estimators.kernels.lanes import loop, span, sqrt, tiles_of, total
+from estimators.kernels.memory import Rows, local
 from estimators.kernels.tiles import WIDTH, as_rows, new_rows
 from estimators.kernels.unrolling import Unrolled
 

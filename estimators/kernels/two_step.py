@@ -9,20 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.kernels.compiling import inner_kernel, kernel
-from estimators.kernels.lanes import (
-    Indices,
-    Lanes,
-    Place,
-    Rows,
-    Table,
-    Tiles,
-    if_above,
-    local,
-    loop,
-    over_lanes,
-    span,
-    total,
-)
+from estimators.kernels.lanes import Lanes, Place, if_above, loop, over_lanes, span, total
+from estimators.kernels.memory import Indices, Rows, Table, Tiles, local
 from estimators.kernels.tiles import WIDTH, aligned
 from estimators.kernels.unrolling import Bound, Unrolled
 from estimators.linalg import Array

@@ -1,7 +1,6 @@
 """Compiles a function of `lanes.py` for the sizes that it is called with.
 
 With the sizes known, a small matrix's loops are written out and its entries stay in registers, which numba does not do.
-That is two to four times as quick.
 """
 
 import ctypes
@@ -15,9 +14,10 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from estimators.kernels import lanes
-from estimators.kernels.lanes import VECTOR, Index, Indices, Memory, Rows, Spread, Tiles, emit
+from estimators.kernels.lanes import VECTOR, Index
+from estimators.kernels.listing import Listing, TooLong, emit, listing
 from estimators.kernels.machine_code import machine_code
+from estimators.kernels.memory import Indices, Memory, Rows, Spread, Tiles
 from estimators.kernels.tiles import WIDTH, aligned
 
 Sizes = tuple[int, ...]
@@ -70,34 +70,34 @@ def _traced(shape: _Shape, words: Iterator[Index]) -> Memory:
     return shape.kind(pointer, full, strides[:-1] if shape.kind is Tiles else strides)
 
 
-def _listing(function: Callable[..., None], key: Sequence[Hashable], unrolled: bool) -> lanes.Listing:
-    found = lanes.Listing(unrolled)
-    token = lanes.listing.set(found)
+def _listing(function: Callable[..., None], key: Sequence[Hashable], unrolled: bool) -> Listing:
+    found = Listing(unrolled)
+    token = listing.set(found)
     try:
         words = (Index(emit(f"load i64, i64* {emit(f'getelementptr i64, i64* %words, i64 {i}')}")) for i in count())
         function(*[_traced(each, words) if isinstance(each, _Shape) else each for each in key])
     finally:
-        lanes.listing.reset(token)
+        listing.reset(token)
     return found
 
 
 @cache
 def _compiled(function: Callable[..., None], key: tuple[Hashable, ...]) -> _Compiled:
     try:
-        listing = _listing(function, key, unrolled=True)
-    except lanes.TooLong:
-        listing = _listing(function, key, unrolled=False)
+        code = _listing(function, key, unrolled=True)
+    except TooLong:
+        code = _listing(function, key, unrolled=False)
     text = [
         f"declare {VECTOR} @llvm.sqrt.v{WIDTH}f64({VECTOR})",
         "declare void @llvm.prefetch.p0i8(i8*, i32, i32, i32)",
         "define void @kernel(i64* %words, double* noalias %scratch) nounwind {",
-        *listing.variables,
-        *listing.lines,
+        *code.variables,
+        *code.lines,
         "ret void }",
         '!0 = distinct !{!0, !{!"llvm.loop.unroll.disable"}}',
     ]
     engine = machine_code("\n".join(text))
-    return _Compiled(_SIGNATURE(engine.get_function_address("kernel")), listing.scratch, engine)
+    return _Compiled(_SIGNATURE(engine.get_function_address("kernel")), code.scratch, engine)
 
 
 class Unrolled:

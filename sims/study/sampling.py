@@ -29,8 +29,8 @@ from sims.study.outcome import SampleOutcome
 #: Numbers in the arrays of one slice of a block. Larger slices cost memory, and smaller ones Python's overhead.
 SLICE_VALUES = 4_000_000
 MOST_VALUES = 400_000_000
-#: Standard draws of a group, beyond which loading numba for them pays.
-_MANY_DRAWS = 10_000_000
+#: Standard draws of a block, beyond which loading numba for them pays.
+_MANY_DRAWS = 1_000_000
 #: Replications in which an estimator may fail before its diagnostics have been seen.
 _PROBES = 20
 DRAW_COLUMNS = ("estimate", "truth", "standard_error", "lower", "upper", "weight")
@@ -97,10 +97,7 @@ class SampleGroup(Group):
         """The block's standard draws and seeds, `size` replications at a time."""
         seed = self.study.config.seed
         streams = {draw.key: stream(seed, draw.key, self.n, block) for draw in self.design.draws if not draw.fixed}
-        if (
-            self.study.config.replications * self.n * sum(draw.standard.size for draw in self.design.draws)
-            > _MANY_DRAWS
-        ):
+        if self.study.block * self.n * sum(draw.standard.size for draw in self.design.draws) > _MANY_DRAWS:
             streams = {key: QuickNormals(each.bit_generator) for key, each in streams.items()}
         seeds = stream(seed, "estimators' own draws", self.n, block).integers(2**63, size=count, dtype=np.uint64)
         for start in range(0, count, size):

@@ -7,11 +7,11 @@ import pytest
 
 from estimators import linalg
 from estimators.cross_products import fourth_order
-from estimators.kernels import lanes, machine_code, stacks, unrolling
+from estimators.kernels import lanes, listing, machine_code, stacks, unrolling
 from estimators.kernels.blend import Blend, centred_sums
 from estimators.kernels.compiling import plain_twins
 from estimators.kernels.eigenvalue import largest_eigenvalue
-from estimators.kernels.lanes import Rows, Tiles
+from estimators.kernels.memory import Rows, Tiles, local
 from estimators.kernels.normals import QuickNormals
 from estimators.kernels.products import cross_product, weighted_products
 from estimators.kernels.sandwich import Mixing, at_residuals
@@ -28,7 +28,7 @@ CLOSE = {"rtol": 1e-9, "atol": 1e-12}
 def either_form(request, monkeypatch):
     monkeypatch.setattr(unrolling, "_compiled", cache(unrolling._compiled.__wrapped__))
     if request.param == "in loops":
-        monkeypatch.setattr(lanes, "_MOST_LINES", 0)
+        monkeypatch.setattr(listing, "_MOST_LINES", 0)
 
 
 def stacked(array):
@@ -63,7 +63,7 @@ def test_stacks_agree_with_numpy(either_form):
 def top(matrices: Tiles, out: Tiles):
     size = matrices.shape[1]
     for tile in lanes.loop(out.shape[0]):
-        own = lanes.local(size, size)
+        own = local(size, size)
         for i in lanes.span(size):
             for j in lanes.span(i + 1):
                 own[i, j] = matrices[tile, i, j]

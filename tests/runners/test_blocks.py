@@ -1,3 +1,6 @@
+from functools import partial
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -71,3 +74,13 @@ def test_groups_cover_the_grid_once():
     assert sorted(np.concatenate(groups)) == list(range(12))
     assert [set(grid.column("b", cells)) for cells in groups] == [{3}, {4}, {5}]
     assert grid.describe(11) == "a=2,b=5,c=z,d=[1,0]"
+
+
+def test_workers_take_over_only_when_the_patience_runs_out(monkeypatch):
+    clock = iter([0, 1, 2, 3])
+    monkeypatch.setattr("runners.backends.time", SimpleNamespace(monotonic=lambda: next(clock)))
+    monkeypatch.setattr(Backend, "_in_workers", lambda _, tasks: (("worker", task()) for task in tasks))
+    found = list(Backend(patience=2.5).run(partial(int, i) for i in range(4)))
+    assert found == [0, 1, ("worker", 2), ("worker", 3)]
+    clock = iter([0, 0])
+    assert list(Backend(2, patience=2.5).run([int])) == [("worker", 0)]

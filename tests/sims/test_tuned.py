@@ -1,10 +1,13 @@
 """The tuned path gives the plain path's numbers."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import sims
+from estimators.kernels import listing, unrolling
 from sims.config.loading import load_study
 from sims.plugins import load_plugins
 from sims.study.plan import plan
@@ -156,6 +159,7 @@ def test_a_batched_plugin_rule_stays_tuned(tmp_path, monkeypatch):
         gain = np.trace(pair.v_robust - pair.v_efficient, axis1=1, axis2=2)
         return gain / (gain + ((pair.efficient - pair.robust) ** 2).sum(axis=1))
 
+    monkeypatch.setattr("sims.estimation.calling._AT_A_TIME", 30)
     given = {"method": "average", "robust": "conservative", "efficient": "aggressive", "rule": "mine"}
     path = write_study(tmp_path, {"estimators.mine": given}, VECTOR_EXAMPLE)
     assert "plain" not in plan(load_study(path), load_plugins())[0].path
@@ -168,3 +172,12 @@ def test_a_batched_plugin_rule_stays_tuned(tmp_path, monkeypatch):
 def test_too_few_valid_instruments_for_the_kernel_fail_nothing(tmp_path):
     changes = {"model.instruments": [1], "estimators": {"full": {"method": "2sls", "use_suspect": True}}, "report": {}}
     assert set(run(write_study(tmp_path, changes), reps=10)["failed"]) == {0}
+
+
+def test_large_matrices_run_in_loops_and_agree(tmp_path, monkeypatch):
+    monkeypatch.setattr(listing, "_MOST_LINES", 0)
+    monkeypatch.setattr(unrolling, "_compiled", cache(unrolling._compiled.__wrapped__))
+    changes = {"estimators": race(METHODS[0], "a", "b", ["james_stein"], []), "report": {"measures": MEASURES}}
+    path = write_study(tmp_path, changes | {"grid.n": [120], "grid.omega": [[1, 0, 1]]}, VECTOR_EXAMPLE)
+    tuned, plain = (one_block(path, {"replications": 9}, each)[1] for each in (True, False))
+    pd.testing.assert_frame_equal(tuned.summary, plain.summary, rtol=1e-6, atol=1e-9)
