@@ -30,7 +30,7 @@ from sims.study.measure import Traits
 from sims.study.outcome import Outcome, RiskOutcome, SampleOutcome
 
 #: Points, and then numbers, that are integrated at a time.
-_POINTS, _VALUES = 16_384, 65_536
+_POINTS, _VALUES = 16_384, 262_144
 _Notes = dict[Key, Array]
 _WEIGHTS = {"robust": 0.0, "efficient": 1.0}
 
@@ -174,7 +174,7 @@ class LimitGroup(Group):
         root = square_root(np.block([[joint.robust, joint.cross], [joint.cross.T, joint.efficient]]))[0]
         bias, gap = self._bias[:, None], self._gaps[self._gap_of][:, None]
         seeds = stream(self.study.config.seed, "estimators' own draws", 0, repeat)
-        for normals in self._normals(repeat, points, 2 * size, max(1, 16 * _VALUES // gap.size)):
+        for normals in self._normals(repeat, points, 2 * size, max(1, 4 * _VALUES // gap.size)):
             errors, own = normals @ root.T, seeds.integers(2**63, size=len(normals), dtype=np.uint64)
             on = GaussianEstimation(self.lineup, (bias + errors[:, :size], bias + gap + errors[:, size:]), joint, own)
             truth, confidence = np.zeros((1, 1, size)), self.study.config.report.confidence

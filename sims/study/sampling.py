@@ -196,7 +196,9 @@ class SampleGroup(Group):
         per_sample, wanted = self.n * self.width, set(self.entries) if wanted is None else wanted
         # Many cells share a slice even when it outgrows the cache, so that what they have in common is computed once.
         chunk = min(len(self.cells), 64, max(1, 8 * SLICE_VALUES // per_sample))
-        size = max(1, SLICE_VALUES // (per_sample * chunk), min(16, 8 * SLICE_VALUES // (per_sample * chunk)))
+        # So do a few replications, since each slice costs some milliseconds of Python.
+        fitting = SLICE_VALUES / (per_sample * chunk)
+        size = int(max(1, fitting, min(64, 4 * fitting), min(4, 8 * fitting)))
         with np.errstate(all="ignore"):
             chunks = [slice(start, start + chunk) for start in range(0, len(self.cells), chunk)]
             return join_cells(

@@ -22,7 +22,7 @@ from sims.study.tuned.estimation import Extras, TunedEstimation
 from sims.study.tuned.shared import Recipes, Shared, Slice
 
 #: Numbers in a batch's vector or matrix of each cell-replication. More outgrow the cache, and fewer leave Python's overhead.
-_BATCH_VALUES = 2_000_000
+_BATCH_VALUES = 3_000_000
 _TUNED = "tuned: only the suspect instruments' loadings change from cell to cell"
 
 
@@ -72,7 +72,7 @@ class TunedGroup(SampleGroup):
         truth, parts = self.targets.true_values(self.design, slice(1)), []
         faults = partial(shared.notes, "faults", lambda piece: piece.faults())
         size, matrices = max(self.lineup.layout.focus.size, 5), set().union(*self._extras.values()) - {"top_gain"}
-        chunk = max(1, _BATCH_VALUES // (size**2 if matrices else size) // count)
+        chunk = max(1, _BATCH_VALUES // (2 * size**2 if matrices else size) // count)
         for start in range(0, len(loadings), chunk):
             some = loadings[start : start + chunk]
             observed = self.observe(TunedEstimation(self.lineup, shared, self._extras, some), truth, faults, wanted)
