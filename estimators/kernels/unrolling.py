@@ -100,6 +100,10 @@ def _compiled(function: Callable[..., None], key: tuple[Hashable, ...]) -> _Comp
     return _Compiled(_SIGNATURE(engine.get_function_address("kernel")), code.scratch, engine)
 
 
+def compilations() -> int:
+    return _compiled.cache_info().misses
+
+
 class Unrolled:
     """A decorator. Parameters annotated with a kind of `Memory` take arrays; the others are constants of the code."""
 

@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
+from estimators.kernels.unrolling import compilations
 from runners.backends import on_one_core
 from sims.study.group import Group
 
@@ -11,9 +12,10 @@ _GROUPS, _CELLS, _ENOUGH = 4, 1600, 0.3
 
 
 def _timed(group: Group, count: int) -> float:
-    start = time.process_time()
+    """Other numbers of replications can need other kernels, and a run that compiled one is timed again."""
+    start, compiled = time.process_time(), compilations()
     group.simulate(0, count)
-    return time.process_time() - start
+    return time.process_time() - start if compilations() == compiled else _timed(group, count)
 
 
 def _counts(block: int) -> Iterator[int]:

@@ -1,6 +1,7 @@
 """The tuned path gives the plain path's numbers."""
 
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import sims
 from estimators.kernels import listing, unrolling
 from sims.config.loading import load_study
 from sims.plugins import load_plugins
+from sims.running import timing
 from sims.study.plan import plan
 from tests.support import SCALAR_EXAMPLE, VECTOR_EXAMPLE, one_block, run, write_study
 
@@ -181,3 +183,12 @@ def test_large_matrices_run_in_loops_and_agree(tmp_path, monkeypatch):
     path = write_study(tmp_path, changes | {"grid.n": [120], "grid.omega": [[1, 0, 1]]}, VECTOR_EXAMPLE)
     tuned, plain = (one_block(path, {"replications": 9}, each)[1] for each in (True, False))
     pd.testing.assert_frame_equal(tuned.summary, plain.summary, rtol=1e-6, atol=1e-9)
+
+
+def test_compiling_does_not_enter_the_estimate_of_the_time(monkeypatch):
+    """On a clock that only compiling moves."""
+    monkeypatch.setattr(unrolling, "_compiled", cache(unrolling._compiled.__wrapped__))
+    monkeypatch.setattr(timing, "time", SimpleNamespace(process_time=unrolling.compilations))
+    groups = plan(load_study(SCALAR_EXAMPLE, {"grid.n": [50]}), {})
+    before = unrolling.compilations()
+    assert timing.estimated_seconds(groups) == 0 and unrolling.compilations() > before
