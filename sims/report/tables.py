@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from itertools import groupby, pairwise
 from typing import Any
 
@@ -83,7 +84,10 @@ def pivot(
 def number(value: float, digits: int) -> str:
     if not np.isfinite(value):
         return "no value" if np.isnan(value) else "infinite"
-    return f"{value:.{digits}e}" if abs(value) >= 1e7 else f"{round(value, digits) + 0.0:.{digits}f}"
+    if abs(value) >= 1e7:
+        return f"{value:.{digits}e}"
+    # A share such as 0.9335 is a tie, which the last bits of its sum must not decide.
+    return f"{Decimal(f'{value:.{digits + 6}f}'):z.{digits}f}"
 
 
 def lay_out(frame: pd.DataFrame, table: Table, labels: Mapping[str, str]) -> Layout:

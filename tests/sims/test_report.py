@@ -13,7 +13,7 @@ import sims
 from sims.config.schema import Query
 from sims.config.source import gallery, shipped
 from sims.report import escaping
-from sims.report.tables import Layout, as_latex
+from sims.report.tables import Layout, as_latex, number
 from sims.results.query import select
 from tests.support import ROOT, write_study
 
@@ -187,3 +187,7 @@ def test_a_gallery_design_is_copied_changed_and_fitted_to_data(cli, tmp_path):
     code, printed = cli("fit", "results/mine/replay.csv", "--model", path, "--format", "json")
     assert code == 0 and set(json.loads(printed)["estimators"]["full_cue"]) >= {"params", "std_errors"}
     assert "not in the gallery" in cli("new", "other", "--from", "exponential")[1]
+
+
+def test_the_last_bits_do_not_decide_a_tie_in_rounding():
+    assert {number(np.nextafter(0.9335, side), 3) for side in (0, 1)} == {"0.934"} and number(-1e-9, 3) == "0.000"
