@@ -159,6 +159,20 @@ def inverse_root(matrix: Array) -> Array:
     return cast(Array, vectors / scale / np.sqrt(np.where(values == 0, np.inf, values))[..., None, :])
 
 
+def relative_spectrum(matrix: Array, scale: Array, vector: Array) -> tuple[Array, Array]:
+    """In coordinates that make `scale` the identity: the matrix's eigenvalues, ascending, and the vector along its axes."""
+    if not stacks.is_stack(matrix):
+        root = inverse_root(scale)
+        values, directions = eigh(root.mT @ matrix @ root)
+        return values, matvec((root @ directions).mT, vector)
+    values, along = stacks.relative_spectrum(matrix, scale, vector)
+    if (singular := np.isnan(values[..., 0])).any():
+        parts = (matrix, 2), (scale, 2), (vector, 1)
+        own = (np.broadcast_to(part, singular.shape + part.shape[-core:])[singular] for part, core in parts)
+        values[singular], along[singular] = relative_spectrum(*own)
+    return values, along
+
+
 def pseudo_inverse(matrix: Array) -> Array:
     return gram(inverse_root(matrix).mT)
 

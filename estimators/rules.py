@@ -9,18 +9,7 @@ import numpy as np
 from scipy import special
 
 from estimators.fit import Fit, Unavailable
-from estimators.linalg import (
-    Array,
-    diagonal,
-    dot,
-    eigh,
-    inverse_root,
-    matvec,
-    missing_with,
-    product,
-    square_root,
-    whiten,
-)
+from estimators.linalg import Array, diagonal, dot, missing_with, relative_spectrum, square_root, whiten
 from estimators.pair import Pair
 
 #: The share of the two estimates' variance below which their difference counts as constant.
@@ -131,13 +120,9 @@ def j_pretest(pair: Pair, level: float = 0.05) -> Array:
 
 def _hausman_by_rank(difference: Array, noise: Array, scale: Array, most: int) -> tuple[Array, Array]:
     """The statistic and its degrees of freedom."""
-    root = whiten(scale, np.eye(scale.shape[-1])).mT
-    if (singular := np.isnan(root[..., -1, -1])).any():
-        root[singular] = inverse_root(scale[singular])
-    variances, directions = eigh(product(root.mT, product(noise, root)))
+    variances, along = relative_spectrum(noise, scale, difference)
+    variances, along = variances[..., -most:], along[..., -most:]
     tested = variances > _NEGLIGIBLE
-    tested[..., :-most] = False
-    along = matvec(directions.mT, matvec(root.mT, difference))
     statistic = (along**2 / np.where(tested, variances, np.inf)).sum(axis=-1)
     return missing_with(statistic, variances[..., -1]), np.maximum(tested.sum(axis=-1), 1)
 

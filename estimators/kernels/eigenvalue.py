@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from estimators.kernels.lanes import Lanes, if_above, loop, span, sqrt, total
-from estimators.kernels.memory import identity, local
+from estimators.kernels.lanes import Lanes, if_above, least, loop, span, sqrt, total
+from estimators.kernels.memory import local
 
 _TINY = 1e-290
 
@@ -69,7 +69,7 @@ def largest_eigenvalue(a: Any, size: int, trace: Lanes) -> Any:
     return mean + bound * x[()]
 
 
-def _rotate(a: Any, turned: Any, size: int, p: Any, q: Any) -> None:
+def _rotate(a: Any, size: int, turned: Any, rows: int, p: Any, q: Any) -> None:
     """Makes a[q, p] zero, for p < q."""
     off, gap = a[q, p], 0.5 * (a[q, q] - a[p, p])
     reach = sqrt(gap * gap + off * off) + _TINY
@@ -88,28 +88,30 @@ def _rotate(a: Any, turned: Any, size: int, p: Any, q: Any) -> None:
         turn(a, (k, p), (q, k))
     for k in span(size, q + 1):
         turn(a, (k, p), (k, q))
-    for k in span(size):
+    for k in span(rows):
         turn(turned, (k, p), (k, q))
 
 
-def diagonalise(a: Any, size: int) -> Any:
-    """Jacobi's rotations of the lower triangle. Leaves the eigenvalues on the diagonal, ascending, and returns the vectors."""
-    turned = identity(size)
+def diagonalise(a: Any, size: int, turned: Any, rows: int) -> None:
+    """Jacobi's rotations of the lower triangle. Leaves the eigenvalues on the diagonal, ascending.
+
+    The `rows` rows of `turned` are multiplied by the eigenvectors.
+    """
 
     def below() -> Lanes:
         return total(span(size), lambda i: total(span(i), lambda j: a[i, j] * a[i, j]))
 
     whole = total(span(size), lambda i: a[i, i] * a[i, i], below())
-    for _ in loop(30, while_above=lambda: (below(), 1e-26 * whole)):
-        for q in span(size):
-            for p in span(q):
-                _rotate(a, turned, size, p, q)
+    for _ in loop(30, while_above=lambda: (below(), 1e-22 * whole)):
+        # Pairs with one sum share no row, so the processor can work on them together.
+        for both in span(2 * size - 2, 1):
+            for q in span(least(both, size - 1) + 1, both // 2 + 1):
+                _rotate(a, size, turned, rows, both - q, q)
     for q in span(size):
         a[q, q] += 0.0 * whole  # all are missing if any entry is
         for p in span(q):
             x, y = a[p, p], a[q, q]
             a[p, p], a[q, q] = if_above(x, y, y, x), if_above(x, y, x, y)
-            for k in span(size):
+            for k in span(rows):
                 u, v = turned[k, p], turned[k, q]
                 turned[k, p], turned[k, q] = if_above(x, y, v, u), if_above(x, y, u, v)
-    return turned

@@ -67,6 +67,10 @@ Place = Index | int
 Value = Lanes | float
 
 
+def least(a: Place, b: Place) -> Place:
+    return a.at_most(b) if isinstance(a, Index) else b.at_most(a) if isinstance(b, Index) else min(a, b)
+
+
 def splat(scalar: str) -> Lanes:
     first = emit(f"insertelement {VECTOR} undef, double {scalar}, i32 0")
     return Lanes(emit(f"shufflevector {VECTOR} {first}, {VECTOR} undef, <{WIDTH} x i32> zeroinitializer"))

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from estimators.kernels.lanes import VECTOR, Index, Lanes, Place, Value, Variables, span, splat
+from estimators.kernels.lanes import VECTOR, Index, Lanes, Place, Value, Variables, least, span, splat
 from estimators.kernels.listing import emit, listing, say
 from estimators.kernels.tiles import WIDTH
 
@@ -82,6 +82,6 @@ def identity(size: int) -> Variables | Memory:
 
 def packed_place(i: Place, j: Place) -> Place:
     """Of an entry of a symmetric matrix, in its lower triangle row by row."""
-    column = i.at_most(j) if isinstance(i, Index) else j.at_most(i) if isinstance(j, Index) else min(i, j)
+    column = least(i, j)
     row = i + j - column
     return row * (row + 1) // 2 + column

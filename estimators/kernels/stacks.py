@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from estimators.kernels.eigenvalue import diagonalise
 from estimators.kernels.factor import Factor
 from estimators.kernels.lanes import loop, span, sqrt, tiles_of, total
-from estimators.kernels.memory import Rows, local
+from estimators.kernels.memory import Rows, identity, local
 from estimators.kernels.tiles import WIDTH, as_rows, new_rows
 from estimators.kernels.unrolling import Unrolled
 
@@ -60,11 +60,31 @@ def _eigh(matrix: Rows, values: Rows, vectors: Rows) -> None:
             for i in span(size):
                 for j in span(i + 1):
                     own[i, j] = 0.5 * (matrix[cell, i, j, at] + matrix[cell, j, i, at])
-            turned = diagonalise(own, size)
+            turned = identity(size)
+            diagonalise(own, size, turned, size)
             for i in span(size):
                 values[cell, i, at] = own[i, i]
                 for j in span(size):
                     vectors[cell, i, j, at] = turned[i, j]
+
+
+@Unrolled
+def _relative_spectrum(matrix: Rows, scale: Rows, vector: Rows, values: Rows, along: Rows) -> None:
+    size = matrix.shape[1]
+    for cell in loop(values.shape[0]):
+        for _, at in tiles_of(values.shape[-1]):
+            factor = Factor(size, lambda i, j: scale[cell, i, j, at])
+            half = factor.forward(size, lambda i, j: matrix[cell, i, j, at])
+            own = factor.forward(size, lambda i, j: half[j, i])
+            solved, roots, turned = factor.forward(1, lambda i, _: vector[cell, i, 0, at]), local(size), local(1, size)
+            for i in span(size):
+                roots[i] = sqrt(factor.inverse[i])
+                turned[0, i] = solved[i, 0] * roots[i]
+                for j in span(i + 1):
+                    own[i, j] *= roots[i] * roots[j]
+            diagonalise(own, size, turned, 1)
+            for i in span(size):
+                values[cell, i, at], along[cell, i, at] = own[i, i], turned[0, i]
 
 
 def whiten(matrix: NDArray[Any], side: NDArray[Any]) -> NDArray[Any]:
@@ -78,3 +98,8 @@ def product(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
 def eigh(matrix: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     values, vectors = _run(_eigh, (matrix,), matrix.shape[3:], matrix.shape[2:])
     return values, vectors
+
+
+def relative_spectrum(matrix: NDArray[Any], scale: NDArray[Any], vector: NDArray[Any]) -> list[NDArray[Any]]:
+    """NaN where `scale` is singular."""
+    return _run(_relative_spectrum, (matrix, scale, vector[..., None]), matrix.shape[3:], matrix.shape[3:])

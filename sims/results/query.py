@@ -178,7 +178,10 @@ def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.
             shared = [column for column in dimensions(frame) if column != "measure"]
             key = frame[shared].merge(guide[[*shared, "value"]], how="left", on=shared)["value"]
         signed = (key if step.take == "max" else -key).fillna(np.inf)
-        return frame.loc[signed.groupby(groups).idxmax(), rest + _CARRIED]
+        # Among cells that tie but for rounding, the first gives the standard error, on any machine.
+        slack = 1e-6 * frame["mcse"].where(np.isfinite(frame["mcse"]), 0) if guide is None else 0
+        tied = signed >= signed.groupby(groups).transform("max") - slack
+        return frame.loc[tied.groupby(groups).idxmax(), rest + _CARRIED]
     first = frame[[*rest, "failed"]].groupby(groups).head(1).reset_index(drop=True)
     if step.take == "mean":
         # Cells share their draws, so the mean of their errors is the safe bound.

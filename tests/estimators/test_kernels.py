@@ -59,6 +59,15 @@ def test_stacks_agree_with_numpy(either_form):
     np.testing.assert_allclose((vectors * values[..., None, :] @ vectors.mT)[usable], matrix[usable], atol=1e-11)
 
 
+def test_a_relative_spectrum_agrees_with_numpy_even_where_the_scale_is_singular(either_form):
+    rng = np.random.default_rng(5)
+    matrix, scale, vector = definite(rng, 2, 9, 5), definite(rng, 1, 9, 5), rng.normal(size=(2, 9, 5))
+    scale[0, 3, 4], scale[0, 3, :, 4] = 0, 0
+    (values, along), expected = (linalg.relative_spectrum(each, scale, vector) for each in (stacked(matrix), matrix))
+    assert np.isfinite(values).all()
+    np.testing.assert_allclose([values, along**2], [expected[0], expected[1] ** 2], rtol=1e-7, atol=1e-10)
+
+
 @unrolling.Unrolled
 def top(matrices: Tiles, out: Tiles):
     size = matrices.shape[1]

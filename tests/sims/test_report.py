@@ -191,3 +191,10 @@ def test_a_gallery_design_is_copied_changed_and_fitted_to_data(cli, tmp_path):
 
 def test_the_last_bits_do_not_decide_a_tie_in_rounding():
     assert {number(np.nextafter(0.9335, side), 3) for side in (0, 1)} == {"0.934"} and number(-1e-9, 3) == "0.000"
+
+
+def test_the_last_bits_do_not_decide_which_cell_is_extreme():
+    query = Query.model_validate({"reduce": {"over": "n", "take": "max"}})
+    for values, expected in (([1, 1 + 1e-15], 0.1), ([1 + 1e-15, 1], 0.1), ([1, 1.001], 0.2), ([1, np.nan], 0.2)):
+        frame = pd.DataFrame({"n": [1, 2], "value": values, "mcse": [0.1, 0.2], "reps": 9, "failed": 0})
+        assert select(frame, query)["mcse"].item() == expected
