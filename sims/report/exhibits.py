@@ -127,8 +127,5 @@ def _remove_others(home: Path, earlier: Iterable[str], current: Container[str], 
 
 def draw(tasks: list[Callable[[], None]], jobs: int | None = None) -> None:
     """On this machine, and in this process unless there are enough figures to repay starting workers."""
-    list(
-        Backend(
-            jobs if len(tasks) > (2 if multiprocessing.active_children() else 8) else 1, preload=WORKER_MODULES
-        ).run(tasks)
-    )
+    enough = 2 if multiprocessing.active_children() else 8
+    list(Backend(jobs if len(tasks) > enough else 1, preload=WORKER_MODULES).run(tasks))
