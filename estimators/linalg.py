@@ -132,11 +132,14 @@ def missing_with(values: Array, other: Array) -> Array:
 
 def eigh(matrix: Array) -> tuple[Array, Array]:
     """Eigenvalues, ascending, and eigenvectors of the symmetric part."""
-    if stacks.is_stack(matrix):
-        return stacks.eigh(matrix)
     good = finite(matrix, 2)[..., None]
     values, vectors = np.linalg.eigh(np.where(good[..., None], (matrix + matrix.mT) / 2, 0.0))
     return np.where(good, values, np.nan), vectors
+
+
+def eigenvalues(matrix: Array) -> Array:
+    """Only these may come from a kernel: the vectors' signs decide simulated draws, which must not depend on the path."""
+    return stacks.eigenvalues(matrix) if stacks.is_stack(matrix) else eigh(matrix)[0]
 
 
 def _scaled_spectrum(matrix: Array) -> tuple[Array, Array, Array]:

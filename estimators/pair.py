@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from estimators.fit import Fit
-from estimators.linalg import Array, diagonal, dot, eigh, gram, matvec, square_root
+from estimators.linalg import Array, diagonal, dot, eigenvalues, gram, matvec, square_root
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,7 +151,7 @@ class Pair:
         if self.loss is not None:
             root = square_root(self.loss)[0]
             gap = root.mT @ gap @ root
-        return eigh(gap)[0][..., -1]
+        return eigenvalues(gap)[..., -1]
 
     @cached_property
     def hedge(self) -> Array:

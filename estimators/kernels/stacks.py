@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from estimators.kernels.eigenvalue import diagonalise
 from estimators.kernels.factor import Factor
 from estimators.kernels.lanes import loop, span, sqrt, tiles_of, total
-from estimators.kernels.memory import Rows, identity, local
+from estimators.kernels.memory import Rows, local
 from estimators.kernels.tiles import WIDTH, as_rows, new_rows
 from estimators.kernels.unrolling import Unrolled
 
@@ -52,7 +52,7 @@ def _product(left: Rows, right: Rows, out: Rows) -> None:
 
 
 @Unrolled
-def _eigh(matrix: Rows, values: Rows, vectors: Rows) -> None:
+def _eigenvalues(matrix: Rows, values: Rows) -> None:
     size = matrix.shape[1]
     for cell in loop(values.shape[0]):
         for _, at in tiles_of(values.shape[-1]):
@@ -60,12 +60,9 @@ def _eigh(matrix: Rows, values: Rows, vectors: Rows) -> None:
             for i in span(size):
                 for j in span(i + 1):
                     own[i, j] = 0.5 * (matrix[cell, i, j, at] + matrix[cell, j, i, at])
-            turned = identity(size)
-            diagonalise(own, size, turned, size)
+            diagonalise(own, size, local(0, size), 0)
             for i in span(size):
                 values[cell, i, at] = own[i, i]
-                for j in span(size):
-                    vectors[cell, i, j, at] = turned[i, j]
 
 
 @Unrolled
@@ -95,9 +92,8 @@ def product(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
     return _run(_product, (left, right), (left.shape[-2], right.shape[-1]))[0]
 
 
-def eigh(matrix: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    values, vectors = _run(_eigh, (matrix,), matrix.shape[3:], matrix.shape[2:])
-    return values, vectors
+def eigenvalues(matrix: NDArray[Any]) -> NDArray[Any]:
+    return _run(_eigenvalues, (matrix,), matrix.shape[3:])[0]
 
 
 def relative_spectrum(matrix: NDArray[Any], scale: NDArray[Any], vector: NDArray[Any]) -> list[NDArray[Any]]:

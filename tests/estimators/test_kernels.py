@@ -55,6 +55,7 @@ def test_stacks_agree_with_numpy(either_form):
     matrix -= 3 * np.eye(4)
     values, vectors = linalg.eigh(stacked(matrix))
     np.testing.assert_allclose(values, linalg.eigh(matrix)[0], **CLOSE)
+    np.testing.assert_allclose(linalg.eigenvalues(stacked(matrix)), values, **CLOSE)
     usable = np.isfinite(values[..., 0])
     np.testing.assert_allclose((vectors * values[..., None, :] @ vectors.mT)[usable], matrix[usable], atol=1e-11)
 

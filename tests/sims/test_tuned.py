@@ -192,3 +192,12 @@ def test_compiling_does_not_enter_the_estimate_of_the_time(monkeypatch):
     groups = plan(load_study(SCALAR_EXAMPLE, {"grid.n": [50]}), {})
     before = unrolling.compilations()
     assert timing.estimated_seconds(groups) == 0 and unrolling.compilations() > before
+
+
+def test_a_two_step_interval_has_the_same_draws_on_both_paths(tmp_path):
+    given = {"method": "average", "robust": "conservative", "efficient": "aggressive", "rule": "general"}
+    changes = {"estimators.added": given | {"interval": "two_step"}, "report": {"measures": ["interval_length"]}}
+    path = write_study(tmp_path, changes | {"grid.n": [120], "grid.omega": [[1, 0, 1]]}, VECTOR_EXAMPLE)
+    ([group], tuned), (_, plain) = (one_block(path, {"replications": 9}, each) for each in (True, False))
+    assert "plain" not in group.path
+    pd.testing.assert_frame_equal(tuned.summary, plain.summary, rtol=1e-6, atol=1e-9)
