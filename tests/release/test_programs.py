@@ -1,24 +1,29 @@
-"""Programs keep working: what ran on the release still runs, and gives its numbers."""
+"""Programs keep working: what ran on a release still runs, and gives its numbers."""
 
 import inspect
-import json
 import re
-from dataclasses import fields
 
 import pytest
 
 import sims
-from sims.cli.parser import build_parser
-from tests.release.programs import HERE, PROGRAMS, flattened
+from tests.release.outputs import flattened
+from tests.release.releases import RELEASES
+from tests.release.surface import surface
 
-#: Results that were wrong in the release, each with the test that holds the right value.
+#: Results that were wrong in a release, each with the test that holds the right value.
 CORRECTED = {
-    r"/2sls averaged/(\w+/averaged/|weight|dominance)": "test_faults.py: test_a_fit_uses_the_true_covariance_of_2sls",
+    "246adfa": {
+        r"/2sls averaged/(\w+/averaged/|weight|dominance)": "test_faults.py: test_a_fit_uses_the_true_covariance_of_2sls",
+    },
+    "e98b633": {},
 }
-
-
-def recorded(name):
-    return json.loads((HERE / "recorded" / f"{name}.json").read_text(encoding="utf-8"))
+#: Choices that the studies use by leaving them out.
+DEFAULTS = {"hc0", "identity", "common", "estimated"}
+PROGRAMS = [
+    pytest.param(release, program, id=f"{release}-{program.__name__}")
+    for release in RELEASES
+    for program in release.programs.PROGRAMS
+]
 
 
 def same(new, old):
@@ -27,38 +32,48 @@ def same(new, old):
     return new == (pytest.approx(old, rel=1e-6, abs=1e-9, nan_ok=True) if isinstance(old, float) else old)
 
 
-@pytest.mark.parametrize("program", PROGRAMS)
-def test_the_numbers_are_the_releases(program, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    found, expected = flattened(program()), recorded(program.__name__)
+@pytest.mark.parametrize(("release", "program"), PROGRAMS)
+def test_the_numbers_are_the_releases(release, program):
+    with release.among_its_studies():
+        found = flattened(program())
+    expected, corrected = release.recorded(program.__name__), CORRECTED[release.commit]
     assert set(expected) - set(found) == set()
-    kept = {key: value for key, value in expected.items() if not any(re.match(each, key) for each in CORRECTED)}
+    kept = {key: value for key, value in expected.items() if not any(re.match(each, key) for each in corrected)}
     moved = {key: (found[key], value) for key, value in kept.items() if not same(found[key], value)}
     assert len(kept) > 30 and moved == {}
 
 
-def test_every_released_name_is_still_offered_in_its_place():
-    surface, commands = recorded("surface"), build_parser()._subparsers._group_actions[0].choices
-    for name, flags in surface["flags"].items():
-        assert set(flags) <= set(commands[name]._option_string_actions), name
-    for name, released in surface["functions"].items():
+def placed_names(offered):
+    """(kind, owner, name) for every name of a surface. A command, function or class is its own owner."""
+    names = {("yaml", "", word) for word in offered["yaml"]}
+    for kind in ("flags", "functions", "classes"):
+        names |= {(kind, owner, name) for owner, listed in offered[kind].items() for name in (owner, *listed)}
+    return names
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=str)
+def test_every_released_name_is_still_offered_in_its_place(release):
+    then, now = release.recorded("surface"), surface()
+    assert placed_names(then) - placed_names(now) == set()
+    for name, released in then["functions"].items():
         parameters = inspect.signature(getattr(sims, name)).parameters
         by_position = [key for key, each in parameters.items() if each.kind == each.POSITIONAL_OR_KEYWORD]
-        assert set(released) <= set(parameters) and released[: len(by_position)] == by_position, name
-    for name, released in surface["classes"].items():
-        assert [field.name for field in fields(getattr(sims, name))][: len(released)] == released, name
+        assert released[: len(by_position)] == by_position, name
+    for name, released in then["classes"].items():
+        assert now["classes"][name][: len(released)] == released, name
 
 
-def test_the_programs_use_every_released_name():
+@pytest.mark.parametrize("release", RELEASES, ids=str)
+def test_the_programs_use_every_released_name(release):
     def words(*patterns):
-        texts = (path.read_text(encoding="utf-8") for pattern in patterns for path in HERE.glob(pattern))
+        texts = (path.read_text(encoding="utf-8") for pattern in patterns for path in release.folder.glob(pattern))
         return set(re.findall(r"--[\w-]+|\w+", " ".join(texts)))
 
-    surface = recorded("surface")
-    defaults = {"hc0", "identity", "common", "estimated"}
-    assert set(surface["yaml"]) - words("studies/*.yaml") - defaults == set()
-    names = {*surface["flags"], *surface["functions"], *surface["classes"]}
-    names |= {
-        each for kind in ("flags", "functions", "classes") for listed in surface[kind].values() for each in listed
-    }
-    assert names - words("programs.py", "studies/plugins.py", "recorded/moment_functions.json") == set()
+    earlier = (placed_names(each.recorded("surface")) for each in RELEASES[: RELEASES.index(release)])
+    added = placed_names(release.recorded("surface")).difference(*earlier)
+    in_yaml = words("studies/*.yaml") | DEFAULTS
+    # Results that are recorded whole name their fields in the recording.
+    whole = ("recorded/moment_functions.json", "recorded/two_estimates.json")
+    in_python = words("programs.py", "../outputs.py", "studies/plugins.py", *whole)
+    unused = {name for kind, _, name in added if name not in (in_yaml if kind == "yaml" else in_python)}
+    assert added and unused == set()

@@ -1,20 +1,65 @@
-"""Stored data keeps opening: `format_1` is a results folder that the release wrote for the files in `studies`."""
+"""Stored data keeps opening: each release's `format_1` is a results folder that it wrote for the files in its `studies`."""
 
 import json
 import shutil
+from typing import NamedTuple
 
 import pandas as pd
 import pytest
 
-from tests.release.programs import HERE
+from tests.release.releases import RELEASES
 
-STORED = HERE / "format_1"
+
+class Contents(NamedTuple):
+    """What a stored folder holds, so that no test passes by finding nothing."""
+
+    tables: int
+    figures: int
+    failures: list[str]
+    verdicts: list[str]
+    #: Studies that pass their checks, and the flags that simulating them needs.
+    passing: list[str]
+    flags: list[str]
+    #: A study whose stored numbers are moved, and the study whose fresh check must notice.
+    drift: tuple[str, str]
+
+
+CONTENTS = {
+    "246adfa": Contents(
+        tables=13,
+        figures=7,
+        failures=["exhibits/failures.csv"],
+        verdicts=["exhibits/check.csv", "exhibits/claims.csv", "shi/claims.csv"],
+        passing=["exhibits", "gathered", "scalar_limit"],
+        flags=[],
+        drift=("child", "gathered"),
+    ),
+    "e98b633": Contents(
+        tables=10,
+        figures=1,
+        failures=[],
+        verdicts=["panel/check.csv", "panel/claims.csv"],
+        passing=["design", "panel", "serial", "methods", "nested", "moments", "objective", "limit", "plugged"],
+        flags=["--plugin", "plugins.py"],
+        drift=("objective", "objective"),
+    ),
+}
+
+
+@pytest.fixture(params=RELEASES, ids=str)
+def release(request):
+    return request.param
 
 
 @pytest.fixture
-def results(tmp_path):
-    shutil.copytree(HERE / "studies", tmp_path, dirs_exist_ok=True)
-    return shutil.copytree(STORED, tmp_path / "results")
+def contents(release):
+    return CONTENTS[release.commit]
+
+
+@pytest.fixture
+def results(release, tmp_path):
+    release.copy_studies(tmp_path)
+    return shutil.copytree(release.stored, tmp_path / "results")
 
 
 def assert_same_table(new, old):
@@ -22,35 +67,38 @@ def assert_same_table(new, old):
     pd.testing.assert_frame_equal(pd.read_csv(new)[list(released)], released, rtol=1e-7)
 
 
-def test_it_is_reported_on_whole(cli, results):
-    pages = {path.parent.name: json.loads(path.read_text()) for path in STORED.glob("*/page.json")}
+def test_it_is_reported_on_whole(cli, release, contents, results):
+    pages = {path.parent.name: json.loads(path.read_text()) for path in release.stored.glob("*/page.json")}
     tables = [f"{study}/{table}.csv" for study, page in pages.items() for table in page["tables"]]
     for table in tables:
         (results / table).unlink()
     code, printed = cli("report")
     assert code == 0 and "stay as they are" not in printed
-    for table in (*tables, "exhibits/failures.csv"):
-        assert_same_table(results / table, STORED / table)
+    for table in (*tables, *contents.failures):
+        assert_same_table(results / table, release.stored / table)
     figures = {f"{study}/{figure}.png" for study, page in pages.items() for figure in page["figures"]}
     assert figures == {f"{path.parent.name}/{path.name}" for path in results.parent.glob("figures/*/*.png")}
+    assert (len(tables), len(figures)) == (contents.tables, contents.figures)
     page = (results / "report.html").read_text()
-    assert len(tables) > 10 and page.count("data:image/png") >= len(figures) > 4 and "A planted misprint." in page
-    for path in STORED.glob("*/*.parquet"):
-        assert (results / path.relative_to(STORED)).read_bytes() == path.read_bytes()
+    assert page.count("data:image/png") >= len(figures) and "A planted misprint." in page
+    for path in release.stored.glob("*/*.parquet"):
+        assert (results / path.relative_to(release.stored)).read_bytes() == path.read_bytes()
 
 
-def test_it_is_checked_whole(cli, results):
+def test_it_is_checked_whole(cli, release, contents, results):
     for path in (*results.glob("**/check.csv"), *results.glob("**/claims.csv")):
         path.unlink()
     assert "another config" not in cli("check")[1]
-    for name in ("exhibits/check.csv", "exhibits/claims.csv", "shi/claims.csv"):
-        assert_same_table(results / name, STORED / name)
-    assert len(pd.read_csv(results / "check.csv")) == len(pd.read_csv(STORED / "check.csv"))
-    assert cli("check", "exhibits", "gathered", "scalar_limit")[0] == 0
+    for name in contents.verdicts:
+        assert_same_table(results / name, release.stored / name)
+    assert len(pd.read_csv(results / "check.csv")) == len(pd.read_csv(release.stored / "check.csv"))
+    assert cli("check", *contents.passing)[0] == 0
 
 
-def test_it_agrees_with_a_fresh_simulation(cli, results):
-    assert cli("check", "exhibits", "gathered", "scalar_limit", "--fresh", "--jobs", 1)[0] == 0
-    summary = pd.read_parquet(results / "child/summary.parquet")
-    summary.assign(value=summary["value"] + summary["mcse"]).to_parquet(results / "child/summary.parquet")
-    assert cli("check", "gathered", "--fresh", "--jobs", 1)[0] == 1
+def test_it_agrees_with_a_fresh_simulation(cli, contents, results):
+    fresh = ("--fresh", "--jobs", 1, *contents.flags)
+    assert cli("check", *contents.passing, *fresh)[0] == 0
+    moved, checked = contents.drift
+    summary = pd.read_parquet(results / moved / "summary.parquet")
+    summary.assign(value=summary["value"] + summary["mcse"]).to_parquet(results / moved / "summary.parquet")
+    assert cli("check", checked, *fresh)[0] == 1

@@ -1,43 +1,20 @@
-"""Programs and commands that use everything the release offered. Each returns what a user could rely on.
+"""Programs and commands that use everything that release 246adfa offered. Each returns what a user could rely on.
 
 They use the public interface alone, so that `record.py` can run them against the released commit.
+Each starts in a folder that holds a copy of `studies`.
 """
 
-import contextlib
-import io
 import json
-import shlex
-import shutil
 from dataclasses import asdict
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import sims
-from sims.cli import main
 
-HERE = Path(__file__).parent
+from ..outputs import command, described, rows
+
 FORMULA = "y ~ 1 + w + [x ~ z1 + z2]"
-
-
-def command(line, code=0):
-    printed = io.StringIO()
-    with contextlib.redirect_stdout(printed):
-        try:
-            found = main(shlex.split(line))
-        except SystemExit as stop:
-            found = stop.code
-    assert found == code, (line, printed.getvalue())
-    return printed.getvalue()
-
-
-def rows(frame, numbers=("value", "mcse", "reps", "failed")):
-    """Each row's numbers under its labels."""
-    numbers = [name for name in numbers if name in frame]
-    labels = frame.drop(columns=numbers)
-    keys = (",".join(map(str, row)) for row in labels.itertuples(index=False))
-    return {"columns": list(frame), **dict(zip(keys, frame[numbers].to_numpy().tolist(), strict=True))}
 
 
 def data():
@@ -50,7 +27,6 @@ def data():
 
 
 def studies():
-    shutil.copytree(HERE / "studies", ".", dirs_exist_ok=True)
     options = {"jobs": 1, "plugins": ["plugins.py"], "progress": False, "scheduler": None}
     found = {name: rows(sims.run(f"{name}.yaml", **options)) for name in ("methods", "limit", "scalar_limit")}
     changed = sims.run(study="gathered.yaml", reps=25, seed=9, overrides={"grid.n": [70]}, out="out", **options)
@@ -58,7 +34,6 @@ def studies():
 
 
 def study_commands():
-    shutil.copytree(HERE / "studies", ".", dirs_exist_ok=True)
     command("new mine")
     command("validate mine.yaml --reps 2 --seed 1 --set grid.n=[50] --plugin plugins.py")
     command(
@@ -74,13 +49,6 @@ def study_commands():
     assert command("--version").startswith("averaging-sims ")
     summary, replayed = (pd.read_csv(f"o/results/design/{name}.csv") for name in ("summary", "replay"))
     return {"summary": rows(summary), "replay": replayed.mean().to_dict()}
-
-
-def described(result):
-    tables = ("params", "std_errors", "lower", "upper", "j_tests", "first_stage", "singles", "criteria")
-    found = {name: table.to_dict() for name in tables if (table := getattr(result, name)) is not None}
-    plain = ("nobs", "dropped", "method", "errors", "rule", "criterion", "focus", "level", "weight", "selected")
-    return found | {name: getattr(result, name) for name in (*plain, "dominance", "gain_ratio", "two_step")}
 
 
 def fits():
@@ -154,11 +122,8 @@ def moment_functions():
 
 
 PROGRAMS = [studies, study_commands, fits, data_commands, moment_functions]
-
-
-def flattened(value, path=""):
-    """Path → plain value. Notes are prose, which may be reworded."""
-    if isinstance(value, dict):
-        parts = (flattened(item, f"{path}/{key}") for key, item in value.items() if key != "notes")
-        return {key: item for part in parts for key, item in part.items()}
-    return {path: json.loads(json.dumps(value, default=lambda each: each.item()))}
+#: The commands that wrote `format_1`.
+STORING = [
+    "run exhibits.yaml gathered.yaml scalar_limit.yaml --jobs 1",
+    "run shi --reps 4 --set grid.rho=[0,0.2,1] --jobs 1",
+]
