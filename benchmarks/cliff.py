@@ -4,7 +4,7 @@ import numpy as np
 
 import sims
 from benchmarks.timing import Row, cost, group_of, per_cell_replication
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 
 PAIR = {"method": "average", "robust": "conservative", "efficient": "aggressive"}
 BOTH = {"method": "select", "among": ["conservative", "aggressive"]}

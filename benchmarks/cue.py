@@ -4,8 +4,8 @@ import numpy as np
 from linearmodels.iv import IVGMMCUE
 
 from benchmarks.timing import Row, group_of, seconds, speed_up
-from estimators.linear_gel import linear_gel
-from estimators.linear_moments import LinearMoments
+from estimators.fitting.linear_gel import linear_gel
+from estimators.models.linear_moments import LinearMoments
 
 LOW, HIGH, COMPARED = -9.5, 10.5, 200
 

@@ -10,7 +10,7 @@ import statsmodels.formula.api as smf
 from linearmodels.iv import IV2SLS
 
 from benchmarks.timing import Row, cost, group_of, per_cell_replication, samples_of, seconds, speed_up
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from sims.study.sampling import SampleGroup
 
 Loop = Callable[[dict[str, Array]], list[tuple[float, float]]]

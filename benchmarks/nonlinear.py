@@ -5,7 +5,7 @@ from scipy import optimize
 from statsmodels.sandbox.regression.gmm import GMM
 
 from benchmarks.timing import Row, group_of, samples_of, seconds, speed_up
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from sims.study.sampling import SampleGroup
 
 ONLY_BIAS = {"report": {"measures": ["bias"]}}

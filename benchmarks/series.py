@@ -4,7 +4,7 @@ import numpy as np
 import statsmodels.api as sm
 
 from benchmarks.timing import Row, group_of, seconds, speed_up
-from estimators.series import Basis, series_design
+from estimators.fitting.series import Basis, series_design
 
 PAIRS = Basis((*range(4), *range(5, 9)), 4, groups=tuple((j, j + 5) for j in range(4)))
 

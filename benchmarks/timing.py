@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dgp.graph import evaluate
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from sims.config.loading import load_study
 from sims.estimation.estimation import Estimation
 from sims.plugins import load_plugins

@@ -12,9 +12,9 @@ guard()
 
 if TYPE_CHECKING:
     from sims.applied.combining import Combination, combine
-    from sims.applied.fitting import fit
+    from sims.applied.fit import fit
     from sims.applied.moments import MomentResult, average_moments, fit_gel
-    from sims.applied.result import FitResult
+    from sims.applied.showing.result import FitResult
     from sims.errors import InputError
     from sims.plugins import Data, Estimate, PairData, estimator, function, measure, rule
     from sims.running.studies import run
@@ -40,9 +40,9 @@ __all__ = [
 ]
 _HOMES = {
     "applied.combining": ("Combination", "combine"),
-    "applied.fitting": ("fit",),
+    "applied.fit": ("fit",),
     "applied.moments": ("MomentResult", "average_moments", "fit_gel"),
-    "applied.result": ("FitResult",),
+    "applied.showing.result": ("FitResult",),
     "errors": ("InputError",),
     "plugins": ("Data", "Estimate", "PairData", "estimator", "function", "measure", "rule"),
     "running.studies": ("run",),

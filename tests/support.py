@@ -13,12 +13,12 @@ import pandas as pd
 import yaml
 
 import sims
-from estimators.pair import Focus, Joint, Pair
-from estimators.sample import Sample
+from estimators.averaging.pair import Focus, Joint, Pair
+from estimators.models.sample import Sample
 from sims.config.loading import load_study
 from sims.estimation.estimation import Estimation
-from sims.estimation.layout import Layout
 from sims.estimation.resolving import lined_up, read_methods
+from sims.estimation.specification import Layout
 from sims.study.plan import plan
 from sims.study.replay import replay
 from sims.study.summary import group_tables, joined

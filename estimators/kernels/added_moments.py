@@ -12,15 +12,15 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from estimators.gmm import lever
+from estimators.fitting.gmm import lever
+from estimators.kernels.compiler.memory import Indices, Rows, Table, Tiles, local
+from estimators.kernels.compiler.simd import Lanes, loop, span, tiles_of, total
+from estimators.kernels.compiler.tiles import WIDTH, aligned, tiled
+from estimators.kernels.compiler.unrolling import Unrolled
 from estimators.kernels.eigenvalue import largest_eigenvalue
 from estimators.kernels.factor import Factor
-from estimators.kernels.lanes import Lanes, loop, span, tiles_of, total
-from estimators.kernels.memory import Indices, Rows, Table, Tiles, local
-from estimators.kernels.tiles import WIDTH, aligned, tiled
-from estimators.kernels.unrolling import Unrolled
-from estimators.linalg import Array, diagonal, inverse, join_columns, whiten
-from estimators.linear_moments import LinearMoments
+from estimators.models.linear_moments import LinearMoments
+from estimators.numerics.linalg import Array, diagonal, inverse, join_columns, whiten
 
 
 @Unrolled

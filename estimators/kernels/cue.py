@@ -10,14 +10,14 @@ from typing import Any
 
 import numpy as np
 
+from estimators.kernels.compiler.memory import Indices, Rows, Table, packed_place
+from estimators.kernels.compiler.simd import span, tiles_of, total
+from estimators.kernels.compiler.tiles import WIDTH, aligned
+from estimators.kernels.compiler.unrolling import Bound, Unrolled
 from estimators.kernels.compiling import inner_kernel, kernel
 from estimators.kernels.factor import Factor
 from estimators.kernels.gmm_step import omega_at
-from estimators.kernels.lanes import span, tiles_of, total
-from estimators.kernels.memory import Indices, Rows, Table, packed_place
-from estimators.kernels.tiles import WIDTH, aligned
-from estimators.kernels.unrolling import Bound, Unrolled
-from estimators.linalg import Array, flatten
+from estimators.numerics.linalg import Array, flatten
 
 TOLERANCE = 1e-8
 _FIRST_POINTS, _MOST_PASSES = 3 * WIDTH, 16_000

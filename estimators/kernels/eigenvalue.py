@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from estimators.kernels.lanes import Lanes, if_above, least, loop, span, sqrt, total
-from estimators.kernels.memory import local
+from estimators.kernels.compiler.memory import local
+from estimators.kernels.compiler.simd import Lanes, if_above, least, loop, span, sqrt, total
 
 _TINY = 1e-290
 

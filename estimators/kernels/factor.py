@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from estimators.kernels.lanes import Lanes, Value, if_above, span, total
-from estimators.kernels.memory import identity, local
+from estimators.kernels.compiler.memory import identity, local
+from estimators.kernels.compiler.simd import Lanes, Value, if_above, span, total
 
 #: A Cholesky pivot below this share of its diagonal entry counts as zero: fewer than five digits would survive.
 SINGULAR = 1e-11

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from estimators.kernels.compiler.memory import Memory, Table, Tiles, local, packed_place
+from estimators.kernels.compiler.simd import Lanes, loop, span, total
+from estimators.kernels.compiler.tiles import WIDTH, aligned, tiled, untiled
+from estimators.kernels.compiler.unrolling import Unrolled
 from estimators.kernels.factor import Factor
-from estimators.kernels.lanes import Lanes, loop, span, total
-from estimators.kernels.memory import Memory, Table, Tiles, local, packed_place
-from estimators.kernels.tiles import WIDTH, aligned, tiled, untiled
-from estimators.kernels.unrolling import Unrolled
-from estimators.linalg import Array
-from estimators.moments import Minimum
+from estimators.models.moments import Minimum
+from estimators.numerics.linalg import Array
 
 Entry = Callable[[Any, Any], Lanes]
 

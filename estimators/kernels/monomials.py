@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimators.kernels.compiling import kernel
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 
 
 @kernel

@@ -4,7 +4,7 @@ import numpy as np
 
 from estimators.kernels.compiling import kernel
 from estimators.kernels.factor import SINGULAR
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 
 STEPS, HALVINGS = 100, 40
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from estimators.kernels.compiling import exact_kernel
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 
 
 @exact_kernel

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from estimators.kernels.compiling import kernel, kernels_wanted
-from estimators.linalg import Array, flatten
+from estimators.numerics.linalg import Array, flatten
 
 
 @kernel

@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from estimators.kernels.compiler.memory import Memory, Rows, Table, Tiles, in_memory, local, packed_place
+from estimators.kernels.compiler.simd import Index, Lanes, Value, loop, span, tiles_of, total
+from estimators.kernels.compiler.tiles import WIDTH, as_rows, as_rows_or_spread, new_rows
+from estimators.kernels.compiler.unrolling import Unrolled
 from estimators.kernels.gmm_step import gmm_step
-from estimators.kernels.lanes import Index, Lanes, Value, loop, span, tiles_of, total
-from estimators.kernels.memory import Memory, Rows, Table, Tiles, in_memory, local, packed_place
-from estimators.kernels.tiles import WIDTH, as_rows, as_rows_or_spread, new_rows
-from estimators.kernels.unrolling import Unrolled
-from estimators.linalg import Array
-from estimators.moments import Minimum
+from estimators.models.moments import Minimum
+from estimators.numerics.linalg import Array
 
 #: Cells, and entries, whose sums are formed at once. Each number fetched from the cache then serves so many.
 _TOGETHER = 4

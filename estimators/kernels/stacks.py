@@ -7,12 +7,12 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from estimators.kernels.compiler.memory import Rows, local
+from estimators.kernels.compiler.simd import loop, span, sqrt, tiles_of, total
+from estimators.kernels.compiler.tiles import WIDTH, as_rows, new_rows
+from estimators.kernels.compiler.unrolling import Unrolled
 from estimators.kernels.eigenvalue import diagonalise
 from estimators.kernels.factor import Factor
-from estimators.kernels.lanes import loop, span, sqrt, tiles_of, total
-from estimators.kernels.memory import Rows, local
-from estimators.kernels.tiles import WIDTH, as_rows, new_rows
-from estimators.kernels.unrolling import Unrolled
 
 
 def is_stack(array: NDArray[Any]) -> bool:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from estimators.kernels.compiler.memory import Indices, Rows, Table, Tiles, local
+from estimators.kernels.compiler.simd import Lanes, Place, if_above, loop, over_lanes, span, total
+from estimators.kernels.compiler.tiles import WIDTH, aligned
+from estimators.kernels.compiler.unrolling import Bound, Unrolled
 from estimators.kernels.compiling import inner_kernel, kernel
-from estimators.kernels.lanes import Lanes, Place, if_above, loop, over_lanes, span, total
-from estimators.kernels.memory import Indices, Rows, Table, Tiles, local
-from estimators.kernels.tiles import WIDTH, aligned
-from estimators.kernels.unrolling import Bound, Unrolled
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 
 #: Of a draw: its error at the point tried, the most that this can be, its robust part, its own distance, and its noise.
 _VALUE, _TOP, _ROBUST, _OWN, _NOISE = range(5)

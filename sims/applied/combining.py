@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from dgp.errors import suggest
-from estimators import adaptive, limit, rules
-from estimators.fixed_length import fixed_length
+from estimators.averaging import adaptive, limit, rules
+from estimators.averaging.pair import Joint, Pair
+from estimators.inference.fixed_length import fixed_length
+from estimators.inference.two_step import two_step
 from estimators.kernels.compiling import plain_twins
-from estimators.linalg import Array
-from estimators.pair import Joint, Pair
-from estimators.two_step import two_step
+from estimators.numerics.linalg import Array
 from sims.errors import InputError
 
 if TYPE_CHECKING:
@@ -78,7 +78,7 @@ class Combination:
 
     def plot(self) -> "Figure":
         """The MSE against the efficient estimate's bias, for every rule."""
-        from sims.applied.plots import risk_plot  # loads matplotlib
+        from sims.applied.showing.plots import risk_plot  # loads matplotlib
 
         joint = _in_robust_units(self.robust[1], self.efficient[1], self.cov)
         risks = {rule: _Risks.of(rule, joint) for rule in dict.fromkeys([self.rule, *_RULES])}

@@ -11,14 +11,15 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from dgp.errors import suggest
-from estimators import gel, many, search
-from estimators.custom import PythonFunction, bracketed_root
-from estimators.fit import Fit, Unavailable
-from estimators.intervals import standard_error
-from estimators.linalg import Array, finite
-from estimators.smooth import SmoothMoments, Space
-from estimators.smooth_gel import smooth_gel
-from estimators.smooth_many import SmoothAverageFit, roots
+from estimators.fitting import gel, many
+from estimators.fitting.fit import Fit, Unavailable
+from estimators.fitting.nonlinear_gel import smooth_gel
+from estimators.fitting.nonlinear_many import SmoothAverageFit, roots
+from estimators.inference.intervals import standard_error
+from estimators.models.nonlinear_moments import SmoothMoments, Space
+from estimators.models.python_moments import PythonFunction, bracketed_root
+from estimators.numerics import search
+from estimators.numerics.linalg import Array, finite
 from sims.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ class MomentResult:
 
     def plot(self) -> "Figure":
         """The single estimates of an average against their standard errors."""
-        from sims.applied.plots import singles_plot
+        from sims.applied.showing.plots import singles_plot
 
         if self.singles is None:
             raise InputError("only the result of average_moments has single estimates to plot")

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dgp.errors import DesignError
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from sims.config.schema import Published
 from sims.errors import InputError
 from sims.results.query import NUMBERS, dimensions, matching, require, text_of

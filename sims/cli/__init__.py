@@ -61,7 +61,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _commands(command: str) -> ModuleType:
     with loading_libraries():
         if command == "fit":
-            import_module("sims.applied.fitting")
+            import_module("sims.applied.fit")
         return import_module("sims.cli.applied" if command in ("fit", "combine") else "sims.cli.studies")
 
 

@@ -25,7 +25,7 @@ def _save(figure: "Figure", file: str) -> None:
 
 
 def fit_command(options: Namespace) -> bool:
-    from sims.applied.fitting import fit
+    from sims.applied.fit import fit
     from sims.cli.assignments import assignments
     from sims.config.reader import read_yaml
 

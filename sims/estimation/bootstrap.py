@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from estimators.dependence import Dependence, Resample
-from estimators.fit import Unavailable
-from estimators.linalg import Array
-from estimators.moments import Observations, Variable
-from sims.estimation.layout import Layout
+from estimators.fitting.fit import Unavailable
+from estimators.models.dependence import Dependence, Resample
+from estimators.models.moments import Observations, Variable
+from estimators.numerics.linalg import Array
+from sims.estimation.specification import Layout
 
 if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation

@@ -9,14 +9,14 @@ from pydantic import Field
 
 from dgp.design import Design
 from dgp.errors import DesignError, suggest
-from estimators.combined import CombinedFit
-from estimators.fit import Note, Unavailable
-from estimators.linalg import Array, finite
-from estimators.pair import Focus, Pair
-from estimators.rules import Shrinkage
+from estimators.averaging.combined import CombinedFit
+from estimators.averaging.pair import Focus, Pair
+from estimators.averaging.rules import Shrinkage
+from estimators.fitting.fit import Note, Unavailable
+from estimators.numerics.linalg import Array, finite
 from sims.config.schema import Number, Whole
 from sims.estimation.covariances import Bootstrap, Covariance, Efficient, Influence, RobustResiduals
-from sims.estimation.lineup import Lineup
+from sims.estimation.estimator_set import Lineup
 from sims.estimation.method import Method, Offers
 from sims.estimation.options import arguments_of, substituted, with_parameters
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES, Rule

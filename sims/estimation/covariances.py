@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from estimators import covariance
-from estimators.fit import Unavailable
-from estimators.linalg import Array, gram, join_columns
-from estimators.pair import Joint
+from estimators.averaging.pair import Joint
+from estimators.fitting.fit import Unavailable
+from estimators.inference import covariance
+from estimators.numerics.linalg import Array, gram, join_columns
 from sims.estimation.bootstrap import resampled_estimates, side_by_side
-from sims.estimation.layout import Layout
 from sims.estimation.method import Weighting
+from sims.estimation.specification import Layout
 
 if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation

@@ -4,18 +4,18 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import TypeVar, cast
 
-from estimators.combined import CombinedFit
-from estimators.fit import Fit
-from estimators.intervals import Region
-from estimators.linalg import Array, dot
-from estimators.moments import Observations
-from estimators.pair import Focus, Joint, Pair
-from estimators.sample import Sample
-from sims.estimation.calling import recording
+from estimators.averaging.combined import CombinedFit
+from estimators.averaging.pair import Focus, Joint, Pair
+from estimators.fitting.fit import Fit
+from estimators.inference.intervals import Region
+from estimators.models.moments import Observations
+from estimators.models.sample import Sample
+from estimators.numerics.linalg import Array, dot
 from sims.estimation.covariances import Covariance, JointEstimate
-from sims.estimation.layout import Layout
-from sims.estimation.lineup import Lineup, blaming
+from sims.estimation.estimator_set import Lineup, blaming
 from sims.estimation.method import OnSample
+from sims.estimation.plugin_calls import recording
+from sims.estimation.specification import Layout
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")

@@ -2,14 +2,14 @@
 
 from collections.abc import Mapping
 
-from estimators.fit import Fit
-from estimators.linalg import Array
-from estimators.pair import Focus, Joint
+from estimators.averaging.pair import Focus, Joint
+from estimators.fitting.fit import Fit
+from estimators.numerics.linalg import Array
 from sims.estimation.covariances import Covariance, JointEstimate
 from sims.estimation.estimation import Estimation
-from sims.estimation.layout import Layout
-from sims.estimation.lineup import Lineup
+from sims.estimation.estimator_set import Lineup
 from sims.estimation.method import Method, OnSample
+from sims.estimation.specification import Layout
 
 GIVEN = ("robust", "efficient")
 

@@ -6,15 +6,15 @@ import numpy as np
 from pydantic import Field
 
 from dgp.errors import DesignError
-from estimators import weak
-from estimators.fit import Errors, Unavailable
-from estimators.intervals import Region
-from estimators.pair import Focus
-from estimators.sample import Sample
+from estimators.averaging.pair import Focus
+from estimators.fitting.fit import Errors, Unavailable
+from estimators.inference import weak_instruments
+from estimators.inference.intervals import Region
+from estimators.models.sample import Sample
 from sims.config.schema import Whole
-from sims.estimation.layout import Layout
-from sims.estimation.lineup import Lineup
+from sims.estimation.estimator_set import Lineup
 from sims.estimation.method import Instrumental, Needs
+from sims.estimation.specification import Layout
 
 if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation
@@ -59,8 +59,8 @@ class Identified(Instrumental):
         """The endogenous regressor's column, and the set for its coefficient."""
         sample, layout = cast(Sample, on.sample_of(name)), on.lineup.layout_of(name)
         [column] = set(range(len(layout.columns))) - set(sample.exogenous)
-        moments = weak.partialled(sample.moments(self.suspects(layout)), dict(sample.exogenous))
-        return column, weak.anderson_rubin(moments, cast(Errors, self.error_kind), level)
+        moments = weak_instruments.partialled(sample.moments(self.suspects(layout)), dict(sample.exogenous))
+        return column, weak_instruments.anderson_rubin(moments, cast(Errors, self.error_kind), level)
 
     def confidence_region(self, on: "Estimation", name: str, level: float, focus: Focus) -> Region:
         if self.interval == "normal":

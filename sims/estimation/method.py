@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 from dgp.design import Design
 from dgp.errors import DesignError, suggest
-from estimators import intervals
-from estimators.fit import Fit, Unavailable
-from estimators.linalg import Array
-from estimators.pair import Focus
-from estimators.sample import Sample
-from estimators.search import ON_EDGE
+from estimators.averaging.pair import Focus
+from estimators.fitting.fit import Fit, Unavailable
+from estimators.inference import intervals
+from estimators.models.sample import Sample
+from estimators.numerics.linalg import Array
+from estimators.numerics.search import ON_EDGE
 from sims.config.canonical import canonical
 from sims.config.schema import Names, Section
-from sims.estimation.layout import Form, Layout
+from sims.estimation.specification import Form, Layout
 from sims.plugins import Plugins
 
 if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation
-    from sims.estimation.lineup import Lineup
+    from sims.estimation.estimator_set import Lineup
 
 _FORMS = {"linear": "`outcome` and `regressors`", "moments": "`moments`", "objective": "an `objective`"}
 

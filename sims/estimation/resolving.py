@@ -7,12 +7,12 @@ from graphlib import CycleError, TopologicalSorter
 from dgp.design import Design
 from dgp.errors import DesignError, at, suggest
 from sims.config.schema import keys_of
-from sims.estimation.layout import Layout
-from sims.estimation.lineup import Lineup, blaming
+from sims.estimation.estimator_set import Lineup, blaming
 from sims.estimation.method import Method
 from sims.estimation.methods import METHODS
 from sims.estimation.options import options_of, substituted
-from sims.estimation.plugged import plugin_method
+from sims.estimation.plugin_entries import plugin_method
+from sims.estimation.specification import Layout
 from sims.plugins import Plugins
 
 Estimators = Mapping[str, Mapping[str, object]]

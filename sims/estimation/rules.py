@@ -6,8 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from estimators import adaptive, criteria, rules, simplex
-from estimators.linalg import Array
+from estimators.averaging import adaptive, criteria, rules, simplex
+from estimators.numerics.linalg import Array
 from sims.config.schema import Number
 from sims.estimation.options import Level
 

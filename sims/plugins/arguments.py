@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 
 
 @dataclass(frozen=True)

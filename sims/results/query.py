@@ -10,7 +10,7 @@ import pandas as pd
 from dgp.errors import DesignError, suggest
 from dgp.expressions import parse
 from dgp.graph import evaluate, placeholder
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from runners.grid import label_of
 from sims.config.schema import Query, Step
 

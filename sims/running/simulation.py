@@ -9,7 +9,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 from runners.backends import Backend
 from runners.blocks import Job, run_jobs
-from runners.shelves import Catalogue
+from runners.catalogue import Catalogue
 from runners.store import Store
 from sims.config.loading import Study
 from sims.study.group import Group

@@ -4,7 +4,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
-from estimators.kernels.unrolling import compilations
+from estimators.kernels.compiler.unrolling import compilations
 from runners.backends import on_one_core
 from sims.study.group import Group
 

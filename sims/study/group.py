@@ -6,11 +6,11 @@ from functools import cached_property
 
 from dgp.design import Design
 from dgp.errors import DesignError, Place, suggest
-from estimators.fit import Note
-from estimators.linalg import Array
+from estimators.fitting.fit import Note
+from estimators.numerics.linalg import Array
 from runners.tally import Tally
 from sims.config.loading import Study
-from sims.estimation.lineup import Lineup, blaming
+from sims.estimation.estimator_set import Lineup, blaming
 from sims.plugins import Plugins, expression_functions
 from sims.study.measure import Measure, Traits
 from sims.study.measuring import diagnostic_measure, resolve_measures

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from runners.blocks import Job
+from runners.catalogue import Catalogue, Shelf, assembled
 from runners.errors import BackendError
-from runners.shelves import Catalogue, Shelf, assembled
 from runners.tally import Tally
 from sims.config.loading import Study, digest
 from sims.plugins import Plugins

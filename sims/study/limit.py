@@ -11,18 +11,18 @@ from scipy import special
 from dgp.errors import DesignError, at
 from dgp.functions import describe
 from dgp.graph import Node
-from estimators import limit
-from estimators.linalg import Array, eigh, square_root
-from estimators.pair import Joint, Pair
+from estimators.averaging import limit
+from estimators.averaging.pair import Joint, Pair
+from estimators.numerics.linalg import Array, eigh, square_root
 from runners.streams import stream
 from runners.tally import Events, Tally, merge
 from sims.config.loading import Study
-from sims.estimation.calling import recording
 from sims.estimation.combining import Combining
+from sims.estimation.estimator_set import blaming
 from sims.estimation.gaussian import GIVEN, GaussianEstimation, gaussian_lineup
-from sims.estimation.lineup import blaming
 from sims.estimation.method import Method
 from sims.estimation.models.targets import loss_matrix
+from sims.estimation.plugin_calls import recording
 from sims.estimation.resolving import read_methods
 from sims.plugins import Plugins
 from sims.study.group import Group, Key, note_key

@@ -6,8 +6,8 @@ from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from estimators.kernels.blend import Blend
-from estimators.linalg import Array
+from estimators.kernels.lazy_errors import Blend
+from estimators.numerics.linalg import Array
 from runners.tally import Record
 from sims.config.schema import Names, Section
 from sims.study.outcome import Outcome

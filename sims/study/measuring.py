@@ -5,9 +5,9 @@ from functools import cache, partial
 
 from dgp.design import Design
 from dgp.errors import DesignError, at, suggest
-from estimators.linalg import Array
-from sims.estimation.calling import number_from
+from estimators.numerics.linalg import Array
 from sims.estimation.options import arguments_of, options_of, with_parameters
+from sims.estimation.plugin_calls import number_from
 from sims.plugins import Plugin, Plugins
 from sims.study.measure import Kind, Measure, Options, View
 from sims.study.measures import MEASURES

@@ -4,13 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators.combined import AveragedFit, CombinedFit
-from estimators.fit import Note, Unavailable
-from estimators.intervals import Region
-from estimators.kernels.blend import Blend
-from estimators.linalg import Array, dot, matvec, missing_with, square_root
-from estimators.pair import Pair
-from estimators.rules import j_accepts
+from estimators.averaging.combined import AveragedFit, CombinedFit
+from estimators.averaging.pair import Pair
+from estimators.averaging.rules import j_accepts
+from estimators.fitting.fit import Note, Unavailable
+from estimators.inference.intervals import Region
+from estimators.kernels.lazy_errors import Blend
+from estimators.numerics.linalg import Array, dot, matvec, missing_with, square_root
 from sims.estimation.estimation import Estimation
 from sims.study.statistics import Feature
 

@@ -3,7 +3,7 @@
 from dgp.design import split_names
 from dgp.errors import DesignError, Place
 from dgp.graph import AxisFixesShape
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from sims.config.loading import Study
 from sims.estimation.models.linear import LinearModel
 from sims.plugins import Plugins

@@ -10,7 +10,7 @@ import pandas as pd
 from dgp.errors import suggest
 from dgp.expressions import SAMPLE
 from dgp.graph import Node, evaluate, walk
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from runners.grid import label_of
 from sims.config.axes import as_number
 from sims.config.loading import Study

@@ -9,18 +9,18 @@ import numpy as np
 from dgp.errors import DesignError, Hint, Place
 from dgp.graph import Node, walk
 from dgp.rows import row_definitions
-from estimators.fit import Note
+from estimators.fitting.fit import Note
 from estimators.kernels.normals import QuickNormals
-from estimators.linalg import Array
-from estimators.moments import Observations
+from estimators.models.moments import Observations
+from estimators.numerics.linalg import Array
 from runners.streams import stream
 from runners.tally import Draws, Events, Tally, join_cells
 from sims.config.loading import Study
-from sims.estimation.calling import recording
 from sims.estimation.estimation import Estimation
-from sims.estimation.lineup import blaming
+from sims.estimation.estimator_set import blaming
 from sims.estimation.models.building import Models
 from sims.estimation.models.model import Setting
+from sims.estimation.plugin_calls import recording
 from sims.plugins import Plugins
 from sims.study.group import Group, Key, note_key
 from sims.study.measure import Traits

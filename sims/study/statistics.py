@@ -6,9 +6,9 @@ from typing import cast
 
 import numpy as np
 
-from estimators.kernels.blend import Blend, centred_sums
-from estimators.kernels.tiles import WIDTH
-from estimators.linalg import Array
+from estimators.kernels.compiler.tiles import WIDTH
+from estimators.kernels.lazy_errors import Blend, centred_sums
+from estimators.numerics.linalg import Array
 from runners.tally import Draws, Moments, Record
 
 #: For each cell: the value, its standard error and the replications used.

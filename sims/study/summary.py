@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from runners.grid import Grid
 from runners.tally import Draws, Events, Tally
 from sims.study.group import Group

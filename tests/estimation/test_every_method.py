@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from dgp.errors import DesignError
-from estimators.dependence import Clusters
-from estimators.fit import Unavailable
+from estimators.fitting.fit import Unavailable
+from estimators.models.dependence import Clusters
 from sims import InputError
 from sims.estimation.covariances import Bootstrap, Influence
 from sims.estimation.estimation import Estimation

@@ -7,9 +7,9 @@ import pytest
 from scipy import optimize, stats
 
 import sims
-from estimators import adaptive, adaptive_solver, rules
-from estimators.fit import Unavailable
-from estimators.fixed_length import fixed_length
+from estimators.averaging import adaptive, adaptive_solver, rules
+from estimators.fitting.fit import Unavailable
+from estimators.inference.fixed_length import fixed_length
 from tests.support import pair_of, run
 
 #: ρ, the regret, the soft threshold, and δ at 1, 2 and 4.

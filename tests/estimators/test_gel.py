@@ -4,10 +4,11 @@ from linearmodels.iv import IVGMMCUE
 from scipy import stats
 
 import sims
-from estimators import covariance, criteria
-from estimators.linear_gel import linear_gel
-from estimators.linear_moments import LinearMoments
-from estimators.search import ON_EDGE
+from estimators.averaging import criteria
+from estimators.fitting.linear_gel import linear_gel
+from estimators.inference import covariance
+from estimators.models.linear_moments import LinearMoments
+from estimators.numerics.search import ON_EDGE
 from tests.support import iv_sample, pair_of
 
 BOX = np.array([-9.0]), np.array([11.0])

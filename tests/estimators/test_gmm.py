@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 from linearmodels.iv import IV2SLS, IVGMM
 
-from estimators import covariance, gmm
+from estimators.fitting import gmm
+from estimators.fitting.least_squares import LeastSquaresFit
+from estimators.inference import covariance
 from estimators.kernels.added_moments import Extender, partial_out
 from estimators.kernels.compiling import plain_twins
-from estimators.least_squares import LeastSquaresFit
-from estimators.linalg import join_columns
-from estimators.linear_moments import LinearMoments
+from estimators.models.linear_moments import LinearMoments
+from estimators.numerics.linalg import join_columns
 from tests.support import iv_sample
 
 CLOSE = {"rtol": 1e-8, "atol": 1e-12}

@@ -5,19 +5,20 @@ from functools import cache
 import numpy as np
 import pytest
 
-from estimators import linalg
-from estimators.cross_products import fourth_order
-from estimators.kernels import lanes, listing, machine_code, stacks, unrolling
-from estimators.kernels.blend import Blend, centred_sums
+from estimators.fitting.linear_gel import linear_gel
+from estimators.kernels import stacks
+from estimators.kernels.compiler import listing, machine_code, simd, unrolling
+from estimators.kernels.compiler.memory import Rows, Tiles, local
+from estimators.kernels.compiler.tiles import as_rows, tiled, untiled
 from estimators.kernels.compiling import plain_twins
 from estimators.kernels.eigenvalue import largest_eigenvalue
-from estimators.kernels.memory import Rows, Tiles, local
+from estimators.kernels.lazy_errors import Blend, centred_sums
 from estimators.kernels.normals import QuickNormals
 from estimators.kernels.products import cross_product, weighted_products
 from estimators.kernels.sandwich import Mixing, at_residuals
-from estimators.kernels.tiles import as_rows, tiled, untiled
-from estimators.linear_gel import linear_gel
-from estimators.moments import quadratic_packed
+from estimators.models.cross_products import fourth_order
+from estimators.models.moments import quadratic_packed
+from estimators.numerics import linalg
 from runners.tally import Moments
 from tests.support import iv_sample
 
@@ -72,12 +73,12 @@ def test_a_relative_spectrum_agrees_with_numpy_even_where_the_scale_is_singular(
 @unrolling.Unrolled
 def top(matrices: Tiles, out: Tiles):
     size = matrices.shape[1]
-    for tile in lanes.loop(out.shape[0]):
+    for tile in simd.loop(out.shape[0]):
         own = local(size, size)
-        for i in lanes.span(size):
-            for j in lanes.span(i + 1):
+        for i in simd.span(size):
+            for j in simd.span(i + 1):
                 own[i, j] = matrices[tile, i, j]
-        out[tile] = largest_eigenvalue(own, size, lanes.total(lanes.span(size), lambda i, own=own: own[i, i]))
+        out[tile] = largest_eigenvalue(own, size, simd.total(simd.span(size), lambda i, own=own: own[i, i]))
 
 
 @pytest.mark.parametrize("size", [2, 5])
@@ -154,7 +155,7 @@ def test_quick_normals_are_numpys_own():
 
 @unrolling.Unrolled
 def doubled(values: Rows, out: Rows):
-    for _, at in lanes.tiles_of(out.shape[-1]):
+    for _, at in simd.tiles_of(out.shape[-1]):
         out[0, at] = 2.0 * values[0, at]
 
 

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import sims
-from estimators import gmm
-from estimators.linear_moments import LinearMoments
-from estimators.many import ManyInstrumentFit, Screening
+from estimators.fitting import gmm
+from estimators.fitting.many import ManyInstrumentFit, Screening
+from estimators.models.linear_moments import LinearMoments
 from tests.support import iv_sample
 
 

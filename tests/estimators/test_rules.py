@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from estimators import criteria, intervals, limit, rules
-from estimators.fit import Unavailable
-from estimators.two_step import two_step
+from estimators.averaging import criteria, limit, rules
+from estimators.fitting.fit import Unavailable
+from estimators.inference import intervals
+from estimators.inference.two_step import two_step
 from tests.support import pair_of
 
 

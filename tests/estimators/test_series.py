@@ -5,12 +5,13 @@ import pytest
 import statsmodels.api as sm
 
 from dgp.bases import bspline
-from estimators import covariance, rules
-from estimators.fit import Unavailable
-from estimators.least_squares import LeastSquaresFit
-from estimators.pair import Joint, Pair
-from estimators.sample import Mixture
-from estimators.series import Basis, series
+from estimators.averaging import rules
+from estimators.averaging.pair import Joint, Pair
+from estimators.fitting.fit import Unavailable
+from estimators.fitting.least_squares import LeastSquaresFit
+from estimators.fitting.series import Basis, series
+from estimators.inference import covariance
+from estimators.models.sample import Mixture
 
 
 def data(n=300, seed=0):

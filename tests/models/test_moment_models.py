@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import optimize
 
 import sims
-from estimators import gel
+from estimators.fitting import gel
 from tests.support import NORMAL, SCALAR_EXAMPLE, new_study, replayed, run, value, write_study
 
 PAIR = {"method": "average", "robust": "valid", "efficient": "full"}

@@ -10,7 +10,7 @@ from scipy import stats
 
 import sims
 from dgp.draws import Draw
-from estimators import rules
+from estimators.averaging import rules
 from runners.backends import Backend
 from sims.check.stored import made_from_other_config
 from sims.check.verdicts import Verdicts, verdicts_of

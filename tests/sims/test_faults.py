@@ -159,7 +159,7 @@ def test_a_large_study_is_compared_with_its_committed_excerpt(cli, tmp_path, mon
     shutil.copytree(ROOT / "results" / name, tmp_path / "results" / name, ignore=shutil.ignore_patterns("summary.*"))
     if broken:
         monkeypatch.setattr(
-            "estimators.rules.Shrinkage.weight", lambda rule, distance: rule.gain / (2 * distance + rule.base)
+            "estimators.averaging.rules.Shrinkage.weight", lambda rule, distance: rule.gain / (2 * distance + rule.base)
         )
     code, printed = cli("check", name, "--fresh", "--jobs", 1)
     assert code == broken and "values were compared" in printed

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import sims
-from estimators.kernels import listing, unrolling
+from estimators.kernels.compiler import listing, unrolling
 from sims.config.loading import load_study
 from sims.plugins import load_plugins
 from sims.running import timing
@@ -161,7 +161,7 @@ def test_a_batched_plugin_rule_stays_tuned(tmp_path, monkeypatch):
         gain = np.trace(pair.v_robust - pair.v_efficient, axis1=1, axis2=2)
         return gain / (gain + ((pair.efficient - pair.robust) ** 2).sum(axis=1))
 
-    monkeypatch.setattr("sims.estimation.calling._AT_A_TIME", 30)
+    monkeypatch.setattr("sims.estimation.plugin_calls._AT_A_TIME", 30)
     given = {"method": "average", "robust": "conservative", "efficient": "aggressive", "rule": "mine"}
     path = write_study(tmp_path, {"estimators.mine": given}, VECTOR_EXAMPLE)
     assert "plain" not in plan(load_study(path), load_plugins())[0].path

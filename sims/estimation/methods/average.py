@@ -7,23 +7,24 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field
 
 from dgp.errors import DesignError
-from estimators import intervals, rules
-from estimators.combined import AveragedFit, CombinedFit
-from estimators.fit import Fit
-from estimators.fixed_length import fixed_length
-from estimators.linalg import Array
-from estimators.pair import Focus, Pair
-from estimators.rules import Shrinkage
-from estimators.two_step import two_step
+from estimators.averaging import rules
+from estimators.averaging.combined import AveragedFit, CombinedFit
+from estimators.averaging.pair import Focus, Pair
+from estimators.averaging.rules import Shrinkage
+from estimators.fitting.fit import Fit
+from estimators.inference import intervals
+from estimators.inference.fixed_length import fixed_length
+from estimators.inference.two_step import two_step
+from estimators.numerics.linalg import Array
 from sims.config.schema import Names, Whole
 from sims.estimation.combining import Combining
 from sims.estimation.covariances import RobustResiduals
 from sims.estimation.estimation import Estimation
-from sims.estimation.lineup import Lineup
+from sims.estimation.estimator_set import Lineup
 from sims.estimation.options import arguments_of
-from sims.estimation.plugged import plugin_rule
+from sims.estimation.plugin_entries import plugin_rule
 from sims.estimation.rules import AVERAGING_RULES, Rule
-from sims.estimation.several import Several
+from sims.estimation.simplex_average import Several
 from sims.plugins import Plugins
 
 

@@ -2,15 +2,18 @@
 
 from typing import ClassVar
 
-from estimators import linear_gel, smooth_gel  # noqa: F401 (each registers its kind of moments)
-from estimators.fit import Fit
-from estimators.gel import Family, estimate
-from estimators.moments import Observations
-from estimators.search import STARTS, checked_box
+from estimators.fitting import (
+    linear_gel,  # noqa: F401 (each registers its kind of moments)
+    nonlinear_gel,  # noqa: F401 (each registers its kind of moments)
+)
+from estimators.fitting.fit import Fit
+from estimators.fitting.gel import Family, estimate
+from estimators.models.moments import Observations
+from estimators.numerics.search import STARTS, checked_box
 from sims.config.schema import Number
 from sims.estimation.identified import Identified, Starts
-from sims.estimation.layout import Layout
 from sims.estimation.method import Needs, Offers
+from sims.estimation.specification import Layout
 
 
 class Gel(Identified):

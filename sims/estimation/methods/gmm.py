@@ -2,13 +2,13 @@
 
 from typing import ClassVar, Literal
 
-from estimators import gmm
-from estimators.fit import Fit
-from estimators.moments import Observations
-from estimators.search import STARTS
+from estimators.fitting import gmm
+from estimators.fitting.fit import Fit
+from estimators.models.moments import Observations
+from estimators.numerics.search import STARTS
 from sims.estimation.identified import Identified, Starts
-from sims.estimation.layout import Layout
 from sims.estimation.method import Needs, Offers, Weighting
+from sims.estimation.specification import Layout
 
 
 class Gmm(Identified):

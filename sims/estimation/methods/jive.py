@@ -5,15 +5,15 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from estimators import gmm
-from estimators.fit import Errors, Fit, LinearFit, Note, Unavailable
-from estimators.linalg import Array, dot, finite, whiten
-from estimators.linear_moments import LinearMoments
-from estimators.sample import Sample
+from estimators.fitting import gmm
+from estimators.fitting.fit import Errors, Fit, LinearFit, Note, Unavailable
+from estimators.models.linear_moments import LinearMoments
+from estimators.models.sample import Sample
+from estimators.numerics.linalg import Array, dot, finite, whiten
+from sims.estimation.estimator_set import Lineup
 from sims.estimation.identified import Identified
-from sims.estimation.layout import Layout
-from sims.estimation.lineup import Lineup
 from sims.estimation.method import Needs
+from sims.estimation.specification import Layout
 
 
 class JackknifeFit(LinearFit):

@@ -6,15 +6,15 @@ from typing import Annotated, ClassVar, Literal, cast
 import numpy as np
 from pydantic import Field
 
-from estimators import gmm
-from estimators.fit import Errors, Fit, failure
-from estimators.linalg import Array, dot, eigh, gram, inverse, join_columns, matvec, whiten
-from estimators.linear_moments import LinearMoments
-from estimators.sample import Sample
+from estimators.fitting import gmm
+from estimators.fitting.fit import Errors, Fit, failure
+from estimators.models.linear_moments import LinearMoments
+from estimators.models.sample import Sample
+from estimators.numerics.linalg import Array, dot, eigh, gram, inverse, join_columns, matvec, whiten
 from sims.config.schema import Number
 from sims.estimation.identified import Identified
-from sims.estimation.layout import Layout
 from sims.estimation.method import Needs, Offers
+from sims.estimation.specification import Layout
 
 
 class KClassFit(gmm.TwoStageFit):

@@ -2,14 +2,14 @@
 
 from typing import ClassVar, cast
 
-from estimators.fit import Fit
-from estimators.moments import Observations
-from estimators.search import STARTS
-from estimators.smooth_gmm import m_estimate
+from estimators.fitting.fit import Fit
+from estimators.fitting.nonlinear_gmm import m_estimate
+from estimators.models.moments import Observations
+from estimators.numerics.search import STARTS
 from sims.estimation.identified import Starts
-from sims.estimation.layout import Layout
 from sims.estimation.method import Needs, OnSample
-from sims.estimation.models.smooth_sample import SmoothSample
+from sims.estimation.models.nonlinear_sample import SmoothSample
+from sims.estimation.specification import Layout
 
 
 class MEstimator(OnSample):

@@ -5,18 +5,18 @@ from typing import Annotated, ClassVar, Literal
 from pydantic import Field
 
 from dgp.errors import DesignError
-from estimators.fit import Fit
-from estimators.many import ManyInstrumentFit, Screening
-from estimators.sample import Sample
-from estimators.search import STARTS
-from estimators.smooth_many import SmoothAverageFit, roots
+from estimators.fitting.fit import Fit
+from estimators.fitting.many import ManyInstrumentFit, Screening
+from estimators.fitting.nonlinear_many import SmoothAverageFit, roots
+from estimators.models.sample import Sample
+from estimators.numerics.search import STARTS
 from sims.config.schema import Number, Whole
+from sims.estimation.estimator_set import Lineup
 from sims.estimation.identified import Identified
-from sims.estimation.layout import Layout
-from sims.estimation.lineup import Lineup
 from sims.estimation.method import Needs
-from sims.estimation.models.smooth_sample import SmoothSample
+from sims.estimation.models.nonlinear_sample import SmoothSample
 from sims.estimation.options import Count
+from sims.estimation.specification import Layout
 
 
 class ManyIv(Identified):

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from estimators.fit import Errors, Fit, Unavailable
-from estimators.least_squares import LeastSquaresFit
-from estimators.sample import Sample
-from sims.estimation.layout import Layout
+from estimators.fitting.fit import Errors, Fit, Unavailable
+from estimators.fitting.least_squares import LeastSquaresFit
+from estimators.models.sample import Sample
 from sims.estimation.method import Offers, OnSample
+from sims.estimation.specification import Layout
 
 
 class Ols(OnSample):

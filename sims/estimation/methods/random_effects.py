@@ -6,15 +6,15 @@ from typing import ClassVar, Literal, cast
 import numpy as np
 
 from dgp.errors import DesignError
-from estimators.absorbing import Effects
-from estimators.dependence import Clusters
-from estimators.fit import Fit, Unavailable
-from estimators.least_squares import LeastSquaresFit
-from estimators.linalg import Array, dot, gram, join_columns, matvec, pseudo_inverse
-from estimators.sample import Sample
-from sims.estimation.layout import Layout
-from sims.estimation.lineup import Lineup
+from estimators.fitting.fit import Fit, Unavailable
+from estimators.fitting.least_squares import LeastSquaresFit
+from estimators.models.dependence import Clusters
+from estimators.models.fixed_effects import Effects
+from estimators.models.sample import Sample
+from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, pseudo_inverse
+from sims.estimation.estimator_set import Lineup
 from sims.estimation.method import OnSample
+from sims.estimation.specification import Layout
 
 
 def _residual_squares(y: Array, x: Array) -> Array:

@@ -7,17 +7,18 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from dgp.errors import DesignError
-from estimators import criteria, intervals, rules
-from estimators.combined import CombinedFit
-from estimators.fit import Fit
-from estimators.fixed_length import fixed_length
-from estimators.linalg import Array, missing_with
-from estimators.pair import Focus, Pair
+from estimators.averaging import criteria, rules
+from estimators.averaging.combined import CombinedFit
+from estimators.averaging.pair import Focus, Pair
+from estimators.fitting.fit import Fit
+from estimators.inference import intervals
+from estimators.inference.fixed_length import fixed_length
+from estimators.numerics.linalg import Array, missing_with
 from sims.config.schema import Names
 from sims.estimation.combining import Combining
 from sims.estimation.covariances import Efficient
 from sims.estimation.estimation import Estimation
-from sims.estimation.lineup import Lineup
+from sims.estimation.estimator_set import Lineup
 from sims.estimation.rules import SELECTION_RULES, Rule
 from sims.plugins import Plugins
 

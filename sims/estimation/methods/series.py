@@ -4,13 +4,13 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from estimators.fit import Errors, Fit, Unavailable
-from estimators.sample import Sample
-from estimators.series import Basis, series
+from estimators.fitting.fit import Errors, Fit, Unavailable
+from estimators.fitting.series import Basis, series
+from estimators.models.sample import Sample
 from sims.config.schema import Terms, Whole
-from sims.estimation.layout import Layout
 from sims.estimation.method import Needs, Offers, OnSample
 from sims.estimation.options import Count
+from sims.estimation.specification import Layout
 
 
 class Series(OnSample):

@@ -2,12 +2,12 @@
 
 from typing import Literal
 
-from estimators import gmm
-from estimators.fit import Fit
-from estimators.sample import Sample
+from estimators.fitting import gmm
+from estimators.fitting.fit import Fit
+from estimators.models.sample import Sample
 from sims.estimation.identified import Identified
-from sims.estimation.layout import Layout
 from sims.estimation.method import Offers, Weighting
+from sims.estimation.specification import Layout
 
 
 class TwoStage(Identified):

@@ -8,14 +8,14 @@ from typing import Any
 
 from dgp.errors import DesignError, Hint, Place, at
 from dgp.graph import Node, evaluate, walk
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from sims.config.canonical import canonical
 from sims.config.schema import Roles, validated
 from sims.config.source import merge
 from sims.estimation.estimation import Estimation
 from sims.estimation.models.linear import LinearModel
 from sims.estimation.models.model import Model, Setting
-from sims.estimation.models.smooth import SmoothModel
+from sims.estimation.models.nonlinear import SmoothModel
 from sims.estimation.resolving import Estimators, lined_up, own_model, read_methods
 from sims.plugins import Plugins
 

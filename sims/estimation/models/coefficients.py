@@ -11,8 +11,8 @@ from dgp.design import split_names
 from dgp.errors import DesignError, at
 from dgp.functions import describe
 from dgp.graph import Node, placeholder
-from estimators.linalg import Array
-from estimators.smooth import Space
+from estimators.models.nonlinear_moments import Space
+from estimators.numerics.linalg import Array
 from sims.config import schema
 from sims.estimation.models.model import Setting
 

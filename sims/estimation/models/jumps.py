@@ -4,7 +4,7 @@ import numpy as np
 
 from dgp.derivatives import STEPS
 from dgp.graph import Node, walk
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from sims.estimation.models.program import GraphFunction, depending_on
 
 _ROWS_TRIED, _HALVINGS = 3, 60

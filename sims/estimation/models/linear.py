@@ -14,14 +14,14 @@ from dgp.expressions import INDEX, element
 from dgp.functions import FUNCTIONS, describe
 from dgp.graph import Node, call, evaluate, leaves, walk
 from dgp.linear import LinearForm, linear_form
-from estimators.absorbing import Transform
-from estimators.linalg import Array, join_columns
-from estimators.sample import Mixture, Sample
+from estimators.models.fixed_effects import Transform
+from estimators.models.sample import Mixture, Sample
+from estimators.numerics.linalg import Array, join_columns
 from sims.config.schema import Roles
-from sims.estimation.layout import Layout
 from sims.estimation.models.model import Model, Setting, suspect_blocks
-from sims.estimation.models.structure import Structure
+from sims.estimation.models.row_rule import Structure
 from sims.estimation.models.targets import Symbols, Targets
+from sims.estimation.specification import Layout
 
 _MOST_PARTS = 8
 

@@ -12,12 +12,12 @@ from dgp.design import Design
 from dgp.errors import DesignError, Place, at, suggest
 from dgp.functions import describe
 from dgp.graph import Node, evaluate
-from estimators.fit import NeedsSamples
-from estimators.linalg import Array
-from estimators.moments import Observations, Variable
-from sims.estimation.layout import Layout
-from sims.estimation.models.structure import Structure
+from estimators.fitting.fit import NeedsSamples
+from estimators.models.moments import Observations, Variable
+from estimators.numerics.linalg import Array
+from sims.estimation.models.row_rule import Structure
 from sims.estimation.models.targets import Targets
+from sims.estimation.specification import Layout
 
 Sampled = TypeVar("Sampled", bound=Observations)
 

@@ -9,8 +9,8 @@ from dgp.derivatives import Derivative, Differentiator
 from dgp.expressions import element
 from dgp.functions import OPERATORS
 from dgp.graph import Node, call, literal, walk
-from estimators.linalg import Array
-from estimators.smooth import Totals
+from estimators.models.nonlinear_moments import Totals
+from estimators.numerics.linalg import Array
 
 #: Moments times the squared number of coefficients, beyond which matrix products are quicker.
 MOST_DERIVATIVES = 64

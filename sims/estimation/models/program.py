@@ -12,8 +12,8 @@ from dgp.functions import OPERATORS
 from dgp.graph import Node, call, evaluate, placeholder, walk
 from estimators.kernels.compiling import kernels_wanted
 from estimators.kernels.monomials import monomial_sums
-from estimators.linalg import Array
-from estimators.smooth import CHUNK_VALUES, Totals
+from estimators.models.nonlinear_moments import CHUNK_VALUES, Totals
+from estimators.numerics.linalg import Array
 from sims.estimation.models.monomials import MOST_DERIVATIVES, Monomials
 
 

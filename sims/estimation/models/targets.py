@@ -12,8 +12,8 @@ from dgp.errors import DesignError, at, suggest
 from dgp.expressions import is_name, parse
 from dgp.functions import describe
 from dgp.graph import Node, evaluate, placeholder
-from estimators.linalg import Array, eigh
-from estimators.pair import Focus
+from estimators.averaging.pair import Focus
+from estimators.numerics.linalg import Array, eigh
 from sims.config.schema import Roles
 
 #: A name that a focus can use → its shape and its columns among the coefficients.

@@ -2,9 +2,9 @@
 
 from functools import partial
 
-from estimators.adaptive import oracle_risk
-from estimators.fit import Unavailable
-from estimators.linalg import Array, missing_with
+from estimators.averaging.adaptive import oracle_risk
+from estimators.fitting.fit import Unavailable
+from estimators.numerics.linalg import Array, missing_with
 from sims.study.measure import AnyKind, Kind, Options, View
 from sims.study.outcome import RiskOutcome
 from sims.study.statistics import MEAN

@@ -6,7 +6,7 @@ from typing import Annotated, Any, cast
 import numpy as np
 from pydantic import Field
 
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from sims.config.schema import Number
 from sims.study.measure import AnyKind, Kind, Options, View
 from sims.study.outcome import Outcome

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.linalg import Array
+from estimators.numerics.linalg import Array
 from sims.config.schema import Number
 from sims.study.measure import AnyKind, Kind, Options, View
 from sims.study.outcome import Outcome

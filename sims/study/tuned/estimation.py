@@ -6,17 +6,17 @@ from typing import cast
 
 import numpy as np
 
-from estimators.fit import Errors, Fit, NeedsSamples
+from estimators.averaging.pair import Focus, Joint, Pair, weighted_trace
+from estimators.fitting.fit import Errors, Fit, NeedsSamples
 from estimators.kernels.added_moments import Extender, Extension, Extra, Partialled, partial_out
-from estimators.kernels.blend import Blend
-from estimators.linalg import Array, square_root
-from estimators.moments import Observations
-from estimators.pair import Focus, Joint, Pair, weighted_trace
+from estimators.kernels.lazy_errors import Blend
+from estimators.models.moments import Observations
+from estimators.numerics.linalg import Array, square_root
 from sims.estimation.covariances import Covariance, JointEstimate
 from sims.estimation.estimation import Estimation, Memo
-from sims.estimation.layout import Layout
-from sims.estimation.lineup import Lineup
+from sims.estimation.estimator_set import Lineup
 from sims.estimation.method import OnSample, Weighting
+from sims.estimation.specification import Layout
 from sims.study.tuned.fits import ExtendedFit, ExtendedTwoStageFit, SharedFit, product_moments
 from sims.study.tuned.shared import Shared, replications_last
 

@@ -7,14 +7,14 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from estimators import gmm
-from estimators.cross_products import ProductMoments, fourth_order, residual_weights
-from estimators.fit import Errors, Fit, LinearFit, NeedsSamples, Note
+from estimators.fitting import gmm
+from estimators.fitting.fit import Errors, Fit, LinearFit, NeedsSamples, Note
 from estimators.kernels.added_moments import Extension, partialled_rows
+from estimators.kernels.compiler.tiles import tiled
 from estimators.kernels.sandwich import Mixing, at_residuals
-from estimators.kernels.tiles import tiled
-from estimators.linalg import Array, dot, gram, matvec
-from estimators.linear_moments import LinearMoments
+from estimators.models.cross_products import ProductMoments, fourth_order, residual_weights
+from estimators.models.linear_moments import LinearMoments
+from estimators.numerics.linalg import Array, dot, gram, matvec
 from sims.estimation.estimation import Estimation
 from sims.estimation.method import Weighting
 from sims.study.tuned.shared import Shared, Slice

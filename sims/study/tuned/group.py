@@ -9,8 +9,8 @@ import numpy as np
 from dgp.functions import FUNCTIONS
 from dgp.graph import call
 from dgp.linear import LinearForm, linear_form
-from estimators.fit import NeedsSamples
-from estimators.linalg import Array
+from estimators.fitting.fit import NeedsSamples
+from estimators.numerics.linalg import Array
 from runners.tally import Tally, join_cells
 from sims.config.loading import Study
 from sims.estimation.estimation import Estimation

@@ -7,11 +7,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from estimators.fit import Note
-from estimators.linalg import Array, join_columns
-from estimators.linear_moments import LinearMoments
-from estimators.moments import linear_minimum
-from estimators.sample import Sample
+from estimators.fitting.fit import Note
+from estimators.models.linear_moments import LinearMoments
+from estimators.models.moments import linear_minimum
+from estimators.models.sample import Sample
+from estimators.numerics.linalg import Array, join_columns
 from sims.estimation.estimation import Estimation
 from sims.estimation.method import Weighting
 

@@ -1,0 +1,183 @@
+"""The shape that every rule works on: a robust and an efficient estimate with their joint covariance."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from estimators.fitting.fit import Fit
+from estimators.numerics.linalg import Array, diagonal, dot, eigenvalues, gram, matvec, square_root
+
+
+@dataclass(frozen=True, eq=False)
+class Focus:
+    """The targets: the first `size` coefficients, `matrix` times them, or a smooth `function` with its `jacobian`."""
+
+    size: int
+    matrix: Array | None = None
+    function: Callable[[Array], Array] | None = None
+    jacobian: Callable[[Array], Array] | None = None
+
+    @property
+    def is_whole(self) -> bool:
+        return self.matrix is None and self.function is None
+
+    def value(self, params: Array) -> Array:
+        params = params[..., : self.size]
+        if self.function is not None:
+            return self.function(params)
+        return params if self.matrix is None else params @ self.matrix.T
+
+    def gradient(self, params: Array) -> Array:
+        if self.jacobian is not None:
+            return self.jacobian(params[..., : self.size])
+        return np.eye(self.size) if self.matrix is None else self.matrix
+
+    def covariance(self, cov: Array, at: Array) -> Array:
+        """The delta method."""
+        cov = cov[..., : self.size, : self.size]
+        if self.is_whole:
+            return cov
+        gradient = self.gradient(at)
+        return cast(Array, gradient @ cov @ gradient.mT)
+
+
+@dataclass(frozen=True)
+class Joint:
+    """Var(robust), Var(efficient) and Cov(robust, efficient)."""
+
+    robust: Array
+    efficient: Array
+    cross: Array
+
+    @classmethod
+    def of_whole(cls, cov: Array) -> "Joint":
+        k = cov.shape[-1] // 2
+        return cls(cov[..., :k, :k], cov[..., k:, k:], cov[..., :k, k:])
+
+    @classmethod
+    def of_influence(cls, robust: Array, efficient: Array) -> "Joint":
+        return cls(gram(robust), gram(efficient), robust.mT @ efficient)
+
+    @classmethod
+    def of_gain(cls, robust: Array, gain: Array) -> "Joint":
+        """Of an efficient estimator, whose covariance is less by `gain`."""
+        joint = cls(robust, *[robust - gain] * 2)
+        vars(joint)["difference"] = gain
+        return joint
+
+    @cached_property
+    def difference(self) -> Array:
+        return cast(Array, self.robust + self.efficient - self.cross - self.cross.mT)
+
+    def mixed_variances(self, weight: Array) -> Array:
+        """Of (1 − w)·robust + w·efficient for a fixed w: Shi, after Lemma 3."""
+        w, (robust, efficient, cross) = weight[..., None], map(diagonal, (self.robust, self.efficient, self.cross))
+        return cast(Array, (1 - w) ** 2 * robust + w**2 * efficient + 2 * w * (1 - w) * cross)
+
+    def focused(self, focus: Focus, at: Array) -> "Joint":
+        robust, efficient = (focus.covariance(part, at) for part in (self.robust, self.efficient))
+        return Joint(robust, efficient, efficient if self.cross is self.efficient else focus.covariance(self.cross, at))
+
+
+def quadratic_form(vector: Array, loss: Array | None) -> Array:
+    return dot(vector, vector if loss is None else matvec(loss, vector))
+
+
+def weighted_trace(matrix: Array, loss: Array | None) -> Array:
+    return cast(Array, np.einsum("...ii", matrix) if loss is None else np.einsum("...ij,...ji", loss, matrix))
+
+
+class Pair:
+    """Two estimates (..., t) of the same targets, under the loss (estimate − truth)′·loss·(estimate − truth).
+
+    Covariances are those of the estimates themselves, so the papers' factors of n cancel.
+    """
+
+    #: The most directions in which the estimates can differ to first order, where their models tell.
+    most_rank: int | None = None
+    #: Where the bias is estimated otherwise than by the difference.
+    estimate_bias: Callable[[], Array] | None = None
+
+    def __init__(
+        self,
+        robust: Array,
+        efficient: Array,
+        joint: Callable[[], Joint],
+        loss: Array | None = None,
+        n: int = 1,
+        efficient_fit: Fit | None = None,
+    ) -> None:
+        self.robust, self.efficient, self.loss, self.n, self._joint = robust, efficient, loss, n, joint
+        self.efficient_fit = efficient_fit or Fit(efficient)
+
+    @cached_property
+    def joint(self) -> Joint:
+        return self._joint()
+
+    @cached_property
+    def difference(self) -> Array:
+        return self.efficient - self.robust
+
+    @cached_property
+    def bias(self) -> Array:
+        """An asymptotically unbiased estimate of the efficient estimator's bias, with covariance `joint.difference`."""
+        return self.difference if self.estimate_bias is None else self.estimate_bias()
+
+    @cached_property
+    def distance(self) -> Array:
+        return quadratic_form(self.difference, self.loss)
+
+    @cached_property
+    def robust_risk(self) -> Array:
+        return weighted_trace(self.joint.robust, self.loss)
+
+    @cached_property
+    def efficient_risk(self) -> Array:
+        """Without its bias."""
+        return weighted_trace(self.joint.efficient, self.loss)
+
+    @cached_property
+    def gain(self) -> Array:
+        """tr(A), with A = Υ(V_robust − V_efficient): Cheng, Liao and Shi, Theorem 5.2."""
+        return self.robust_risk - self.efficient_risk
+
+    @cached_property
+    def top_gain(self) -> Array:
+        """ρmax(A)."""
+        gap = self.joint.robust - self.joint.efficient
+        if self.loss is not None:
+            root = square_root(self.loss)[0]
+            gap = root.mT @ gap @ root
+        return eigenvalues(gap)[..., -1]
+
+    @cached_property
+    def hedge(self) -> Array:
+        """tr(A) of Shi (3.20): tr Υ(V_robust − C)."""
+        return self.robust_risk - weighted_trace(self.joint.cross, self.loss)
+
+    @cached_property
+    def noise(self) -> Array:
+        """tr(B) of Shi (3.20): the expected distance when neither estimate is biased."""
+        return cast(Array, 2 * self.hedge - self.gain)
+
+    @property
+    def dominance_margin(self) -> Array:
+        """tr(A) − 4ρmax(A). With tr(A) > 0, a margin of 0 or more is the condition of Cheng, Liao and Shi's Theorem 5.2."""
+        return cast(Array, self.gain - 4 * self.top_gain)
+
+    @property
+    def dominates(self) -> Array:
+        return cast(Array, (self.gain > 0) & (self.dominance_margin >= -1e-12 * self.gain))
+
+    def robust_alone(self, fit: Fit | None = None) -> "Pair":
+        """The robust estimate paired with itself, which is how a criterion scores it."""
+        return Pair(self.robust, self.robust, lambda: Joint(*[self.joint.robust] * 3), self.loss, self.n, fit)
+
+    def redrawn(self, robust: Array, efficient: Array) -> "Pair":
+        """Other estimates with the same covariance, as a limit experiment draws them."""
+        pair = Pair(robust, efficient, lambda: self.joint, self.loss, self.n)
+        pair.most_rank = self.most_rank
+        return pair

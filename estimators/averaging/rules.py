@@ -1,0 +1,149 @@
+"""Rules that weight a pair: the weight is the efficient estimate's share."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import cast
+
+import numpy as np
+from scipy import special
+
+from estimators.averaging.pair import Pair
+from estimators.fitting.fit import Fit, Unavailable
+from estimators.numerics.linalg import Array, diagonal, dot, missing_with, relative_spectrum, square_root, whiten
+
+#: The share of the two estimates' variance below which their difference counts as constant.
+_NEGLIGIBLE = 1e-10
+
+
+@dataclass(frozen=True)
+class Shrinkage:
+    """The weight gain / (base + max(0, distance − allowance)), which every smooth rule of the papers is a case of."""
+
+    gain: Array
+    base: Array | float
+    allowance: Array | None = None
+    clip: bool = False
+
+    def weight(self, distance: Array) -> Array:
+        excess = distance if self.allowance is None else np.maximum(distance - self.allowance, 0)
+        # The tiny term makes 0/0, two identical estimators, a weight of 0.
+        weight = self.gain / (excess + (self.base + 1e-300))
+        return cast(Array, np.clip(weight, 0, 1) if self.clip else weight)
+
+
+Rule = Callable[[Pair], Shrinkage | Array]
+
+
+def weigh(rule: Rule, pair: Pair) -> Array:
+    outcome = rule(pair)
+    return outcome.weight(pair.distance) if isinstance(outcome, Shrinkage) else outcome
+
+
+def indicator(condition: Array, statistic: Array) -> Array:
+    """A 0/1 weight that is NaN where the statistic behind it is."""
+    return missing_with(condition, statistic)
+
+
+def _dimension(pair: Pair) -> int:
+    return int(pair.robust.shape[-1] if pair.loss is None else square_root(pair.loss)[1].max())
+
+
+def for_one_target(pair: Pair, name: str) -> None:
+    if _dimension(pair) > 1:
+        raise Unavailable(f"{name} is defined for one coefficient; set `focus`, or use `general`, a rule for vectors")
+
+
+def empirical_optimal(pair: Pair) -> Shrinkage:
+    """Cheng, Liao and Shi (4.7), which is Shi (2.3). An estimated gain below zero gives the weight 0."""
+    gain = np.maximum(pair.gain, 0)
+    return Shrinkage(gain, gain)
+
+
+def james_stein(pair: Pair, clip: bool = True) -> Shrinkage:
+    """Cheng, Liao and Shi (6.1) and (6.2). Unclipped, it is Green and Strawderman's estimator, their (A.2)."""
+    if _dimension(pair) < 3:
+        raise Unavailable(
+            f"james_stein needs a loss over at least 3 coefficients, and this one covers {_dimension(pair)}: "
+            "tr(A) − 2ρmax(A) is never positive, so it would always return the robust estimate"
+        )
+    return Shrinkage(pair.gain - 2 * pair.top_gain, 0.0, clip=clip)
+
+
+def general(pair: Pair, assume_efficient: bool = False, require_gain: bool = False, clip: bool = False) -> Shrinkage:
+    """Shi (2.2); (2.3) with `assume_efficient`; (3.23) with `require_gain`."""
+    gain, base = (pair.gain, pair.gain) if assume_efficient else (pair.hedge, pair.noise)
+    if require_gain:
+        # The gap is positive semidefinite, up to rounding, just where this has a Cholesky factor.
+        robust = pair.joint.robust
+        gap = robust * (1 + _NEGLIGIBLE * np.eye(robust.shape[-1])) - pair.joint.efficient
+        gain = gain * np.isfinite(whiten(gap, diagonal(robust)[..., None])[..., -1, 0])
+    return Shrinkage(gain, base, clip=clip)
+
+
+def empirical_mse(pair: Pair, lambda_: float = 0.0, clip: bool = False) -> Shrinkage:
+    """De Chaisemartin and D'Haultfœuille (2.3), and their pre-test family of Section 3.1 for λ > 0.
+
+    It is Shi's weight for one target, and serves estimators of different rates unchanged (their Theorem 3.2).
+    """
+    for_one_target(pair, "empirical_mse")
+    plain = general(pair)
+    return Shrinkage(plain.gain, plain.base, lambda_ * pair.noise if lambda_ else None, clip)
+
+
+def minimum_variance(pair: Pair) -> Array:
+    """Chen, Jacho-Chávez and Linton (5.1) for two estimators and a scalar weight. It takes both to be unbiased."""
+    return general(pair).weight(missing_with(np.zeros(()), pair.distance))
+
+
+def inverse_variance(pair: Pair) -> Array:
+    """Chen, Jacho-Chávez and Linton (5.1) with the covariance between the estimators ignored."""
+    return missing_with(pair.robust_risk / (pair.robust_risk + pair.efficient_risk), pair.distance)
+
+
+@cache
+def _critical_value(df: int, level: float) -> float:
+    return float(special.chdtri(df, level))
+
+
+def j_accepts(fit: Fit, level: float) -> Array:
+    return indicator(fit.j_stat <= _critical_value(fit.j_df, level), fit.j_stat)
+
+
+def j_pretest(pair: Pair, level: float = 0.05) -> Array:
+    """Cheng, Liao and Shi (1.6): the efficient estimate unless its J test rejects."""
+    fit = pair.efficient_fit
+    if fit.j_df < 1:
+        raise Unavailable("j_pretest needs an overidentified efficient estimator; give it `use_suspect: true`")
+    return j_accepts(fit, level)
+
+
+def _hausman_by_rank(difference: Array, noise: Array, scale: Array, most: int) -> tuple[Array, Array]:
+    """The statistic and its degrees of freedom."""
+    variances, along = relative_spectrum(noise, scale, difference)
+    variances, along = variances[..., -most:], along[..., -most:]
+    tested = variances > _NEGLIGIBLE
+    statistic = (along**2 / np.where(tested, variances, np.inf)).sum(axis=-1)
+    return missing_with(statistic, variances[..., -1]), np.maximum(tested.sum(axis=-1), 1)
+
+
+def hausman_pretest(pair: Pair, level: float = 0.05) -> Array:
+    """The efficient estimate unless Hausman's test of the targets' difference rejects.
+
+    An estimated covariance has full rank even where the true one has not. So the test looks only in the `most_rank`
+    directions in which the difference varies most against the two estimates, whatever their units.
+    """
+    noise, scale, size = pair.joint.difference, pair.joint.robust + pair.joint.efficient, pair.robust.shape[-1]
+    critical, most = special.chdtri(np.arange(size + 1), level), min(pair.most_rank or size, size)
+    if most == size:
+        # This has a Cholesky factor just where no direction is negligible, and then no spectrum is needed.
+        white = whiten(noise - _NEGLIGIBLE * scale, pair.difference[..., None])[..., 0]
+        statistic = np.array(dot(white, white))
+        df, hard = np.full(statistic.shape, size), np.isnan(statistic)
+        if hard.any():
+            parts = (pair.difference, 1), (noise, 2), (scale, 2)
+            own = (np.broadcast_to(part, hard.shape + (size,) * core)[hard] for part, core in parts)
+            statistic[hard], df[hard] = partial(_hausman_by_rank, most=most)(*own)
+    else:
+        statistic, df = _hausman_by_rank(pair.difference, noise, scale, most)
+    return indicator(statistic <= critical[df], statistic)

@@ -1,0 +1,77 @@
+"""Weights for more than two estimators: each rule minimises a quadratic over the simplex."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.fitting.fit import Fit, LinearFit, Unavailable
+from estimators.numerics.linalg import Array, eigh, finite, gram, matvec
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """`estimates` (..., candidates, t) of the targets, the robust one first. `cov` gives (..., candidates, t, candidates, t)."""
+
+    estimates: Array
+    cov: Callable[[], Array]
+    loss: Array | None
+    fits: Sequence[Fit]
+
+
+def minimum(quadratic: Array, linear: Array | None = None) -> Array:
+    """The w ≥ 0 with sum 1 that minimises w′·quadratic·w + 2·linear′w.
+
+    On the simplex that is ‖Aw‖² and a constant. Non-negative least squares on [A; 1′] then gives w, up to its scale.
+    """
+    from scipy.optimize import nnls  # slow to load
+
+    count = quadratic.shape[-1]
+    centring, centre = np.eye(count) - 1 / count, np.full(count, 1 / count)
+    values, vectors = eigh(centring @ quadratic @ centring)
+    scale = np.where(values[..., -1:] > 0, values[..., -1:], 1.0)
+    roots = np.sqrt(np.maximum(values / scale, 1e-13))
+    slope = matvec(centring, quadratic @ centre + (0 if linear is None else linear)) / scale
+    system = roots[..., None] * (vectors.mT @ centring) + (matvec(vectors.mT, slope) / roots)[..., None]
+    weights = np.full(system.shape[:-1], np.nan)
+    for item in np.ndindex(system.shape[:-2]):
+        if finite(system[item], 2):
+            sum_row = np.full(count, np.linalg.norm(system[item], axis=0).min() + 1e-6)
+            found = nnls(
+                np.vstack([system[item], sum_row]), np.append(np.zeros(count), sum_row[0]), maxiter=50 * count
+            )[0]
+            weights[item] = found / found.sum()
+    return weights
+
+
+def general(candidates: Candidates) -> Array:
+    """Shi's (2.2) for several: Ψⱼₗ = tr Υ Cov(θⱼ, θₗ) + Dⱼ′ΥDₗ, with Dⱼ = θⱼ − θ₁."""
+    gaps = candidates.estimates - candidates.estimates[..., :1, :]
+    loss = np.eye(gaps.shape[-1]) if candidates.loss is None else candidates.loss
+    return minimum(np.einsum("ab,...jalb->...jl", loss, candidates.cov()) + gaps @ loss @ gaps.mT)
+
+
+def _least_squares(candidates: Candidates) -> list[LinearFit]:
+    fits = [fit for fit in candidates.fits if isinstance(fit, LinearFit)]
+    if len(fits) < max(len(candidates.fits), 1):
+        raise Unavailable("this rule needs the residuals of least squares; use `general`")
+    return fits
+
+
+def _side_by_side(arrays: Sequence[Array]) -> Array:
+    return np.stack(np.broadcast_arrays(*arrays), axis=-1)
+
+
+def mallows(candidates: Candidates) -> Array:
+    """Hansen (2007): the least ‖Σwⱼeⱼ‖² + 2σ̂²Σwⱼkⱼ, with σ̂² from the largest model."""
+    fits = _least_squares(candidates)
+    residuals = _side_by_side([fit.residuals for fit in fits])
+    products = gram(residuals)
+    terms = np.broadcast_to(_side_by_side([np.asarray(fit.terms + fit.absorbed) for fit in fits]), products.shape[:-1])
+    variances = np.diagonal(products, axis1=-2, axis2=-1) / (residuals.shape[-2] - terms)
+    return minimum(products, np.take_along_axis(variances, terms.argmax(axis=-1)[..., None], axis=-1) * terms)
+
+
+def jackknife(candidates: Candidates) -> Array:
+    """Hansen and Racine (2012): the least sum of squared leave-one-out residuals."""
+    return minimum(gram(_side_by_side([fit.residuals / (1 - fit.leverage) for fit in _least_squares(candidates)])))

@@ -1,0 +1,195 @@
+"""What every estimator returns. Whatever costs a pass over the data is computed on first use."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, cast
+
+import numpy as np
+
+from estimators.models.dependence import INDEPENDENT, Dependence
+from estimators.models.moments import Moments
+from estimators.models.sample import Mixture
+from estimators.numerics.linalg import Array, dot, finite, gram
+
+Errors = Literal["classical", "hc0", "hc1", "hc2", "hc3"]
+
+
+class Unavailable(Exception):
+    """An estimator, rule or interval was asked for something that it cannot give. The message says why."""
+
+
+class NeedsSamples(BaseException):
+    """Cross-products were given in place of samples, and do not suffice. No plug-in's `except` should catch this."""
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that happened in the samples where `where` is true. A fatal note explains a missing estimate."""
+
+    message: str
+    where: Array
+    fatal: bool = True
+
+
+def failure(params: Array, message: str) -> Note:
+    return Note(message, ~finite(params, 1))
+
+
+class Fit:
+    """Estimates (..., k), NaN where the estimator failed. Covariances are those of the estimates, not of √n times them."""
+
+    dependence: Dependence = INDEPENDENT
+    errors: Errors = "hc0"
+    #: Lower and upper ends (..., k), where the estimator makes an interval of its own.
+    interval: tuple[Array, Array] | None = None
+    has_cov = True
+
+    def __init__(self, params: Array | None, notes: Iterable[Note] = ()) -> None:
+        """A subclass that forms its estimates on first use gives None."""
+        if params is not None:
+            self.params = params
+        self.notes = list(notes)
+        #: Numbers about each sample's fit, by name: what the method chose, or what a plug-in reports.
+        self.diagnostics: dict[str, Array] = {}
+
+    @cached_property
+    def params(self) -> Array:
+        raise NotImplementedError
+
+    @property
+    def all_params(self) -> Array:
+        """With the controls, which `params` may leave out."""
+        return self.params
+
+    @cached_property
+    def contributions(self) -> Array:
+        """(..., n, k): the observations' influence, whose sum approximates the estimation error."""
+        raise Unavailable("it has no influence function; use `covariance: bootstrap`")
+
+    @cached_property
+    def influence(self) -> Array:
+        """(..., units, k): rows whose Gram matrix is the covariance."""
+        return self.dependence.units(self.contributions)
+
+    @cached_property
+    def cov(self) -> Array:
+        return gram(self.influence)
+
+    @cached_property
+    def j_stat(self) -> Array:
+        raise Unavailable("it has no J statistic; use 2sls, liml, gmm, cue, el or et")
+
+    @property
+    def j_df(self) -> int:
+        raise Unavailable("it has no J statistic; use 2sls, liml, gmm, cue, el or et")
+
+    @property
+    def weighted_moments(self) -> Moments:
+        raise Unavailable("`covariance: efficient` needs two moment estimators with nested instruments; use influence")
+
+    @property
+    def single_estimates(self) -> dict[str, Array] | None:
+        """Of an average of many estimators on one sample: their table."""
+        return None
+
+    def contributions_at(self, params: Array) -> Array:
+        """With the moments taken at another estimate of the same model."""
+        raise Unavailable("`covariance: robust_residuals` needs two built-in estimators; use influence or bootstrap")
+
+    @cached_property
+    def missed_minimum(self) -> Array:
+        """Where more starting values find a lower objective. A closed form has no such sample."""
+        return np.zeros((1, 1), dtype=bool)
+
+    def flagged(self, message: str) -> Array:
+        return next((note.where for note in self.notes if note.message == message), np.zeros((1, 1)))
+
+    def reweighted(self, replication: int, counts: Array) -> Array | None:
+        """Estimates (cells, resamples, k) when observation i appears `counts[b, i]` times, if that beats fitting again."""
+        return None
+
+
+class LinearFit(Fit):
+    """An estimator whose error is, to first order, Σᵢ rowsᵢ·uᵢ."""
+
+    #: Whether `residuals` are y − x′θ itself, so that another estimator's influence can be taken at them.
+    plain_residuals = True
+    #: The degrees of freedom that fixed effects have used.
+    absorbed = 0
+
+    @cached_property
+    def rows(self) -> Array:
+        raise NotImplementedError
+
+    @cached_property
+    def residuals(self) -> Array:
+        raise NotImplementedError
+
+    @cached_property
+    def residual_squares(self) -> Array:
+        return dot(self.residuals, self.residuals)
+
+    @cached_property
+    def leverage(self) -> Array:
+        raise Unavailable(f"{self.errors} errors need leverages, which only ols and series have")
+
+    @property
+    def terms(self) -> int | Array:
+        return int(self.params.shape[-1])
+
+    @property
+    def residual_mixture(self) -> Mixture | None:
+        """The residuals again, when the outcome is a mixture."""
+        return None
+
+    def _scaled(self, residuals: Array) -> Array:
+        """With the small-sample factor of the error type (MacKinnon and White's HC1 to HC3)."""
+        n, terms = residuals.shape[-1], np.asarray(self.terms + self.absorbed)
+        if self.errors == "hc0":
+            return residuals
+        if self.errors == "classical":
+            spread = np.sqrt(dot(residuals, residuals) / (n - terms))
+            return np.broadcast_to(spread[..., None], residuals.shape)
+        if self.errors == "hc1":
+            return residuals * np.sqrt(self.dependence.small_sample(n, terms))[..., None]
+        return cast(Array, residuals / (1 - self.leverage) ** (0.5 if self.errors == "hc2" else 1))
+
+    @cached_property
+    def scaled_residuals(self) -> Array:
+        return self._scaled(self.residuals)
+
+    @cached_property
+    def contributions(self) -> Array:
+        return self.rows * self.scaled_residuals[..., None]
+
+    @cached_property
+    def sandwich_cov(self) -> Array:
+        return self.sandwich(self, (self, self), self.params.shape[-1])
+
+    @cached_property
+    def cov(self) -> Array:
+        return self.sandwich_cov
+
+    def sandwich(self, source: "LinearFit", other: tuple["LinearFit", "LinearFit"], size: int) -> Array:
+        """The covariance of this estimator's first `size` coefficients, at the residuals of `source`, with another's."""
+        return _sandwich((self, source), other, size)
+
+
+def _sandwich(left: tuple[LinearFit, LinearFit], right: tuple[LinearFit, LinearFit], size: int) -> Array:
+    """Each side is (the fit, whose residuals it takes)."""
+    first, second = (source.residual_mixture if source.errors != "classical" else None for _, source in (left, right))
+    shared = first is not None and second is not None and len(left[0].rows) == len(right[0].rows) == 1
+
+    def scores(fit: LinearFit, source: LinearFit) -> Array:
+        mixture = source.residual_mixture if shared else None
+        residuals = source.scaled_residuals if mixture is None else source._scaled(mixture.parts)
+        return fit.dependence.units(fit.rows[..., :size] * residuals[..., None])
+
+    a = scores(*left)
+    b = a if left == right else scores(*right)
+    if first is None or not shared:
+        return a.mT @ b
+    # The products of the parts serve every cell, so a cell costs nothing that grows with n.
+    products = a.mT[:, None] @ b[None]
+    return np.tensordot(first.loadings[:, :, None] * first.loadings[:, None], products, axes=2)

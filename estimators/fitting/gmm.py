@@ -1,0 +1,115 @@
+"""Two-stage least squares and two-step GMM."""
+
+from functools import cached_property, singledispatch
+from typing import cast
+
+import numpy as np
+
+from estimators.fitting.fit import Errors, Fit, LinearFit, Note, failure
+from estimators.models.linear_moments import LinearMoments
+from estimators.models.moments import Moments
+from estimators.numerics.linalg import Array, diagonal, finite, inverse, pseudo_inverse
+
+SINGULAR_FIT = "singular fit: the instruments, their moments or the fitted regressors are collinear"
+SINGULAR_MOMENTS = "singular fit: the moments' covariance is singular"
+_MOST_UPDATES = 500
+
+
+def lever(slope: Array, omega: Array) -> Array:
+    """Ω⁻¹G(G′Ω⁻¹G)⁻¹, which turns an observation's moments into its influence."""
+    weighted = inverse(omega) @ slope
+    return cast(Array, weighted @ inverse(slope.mT @ weighted))
+
+
+class MomentFit(LinearFit):
+    """An estimator that weights its moments by the inverse of `omega`."""
+
+    def __init__(self, params: Array, moments: LinearMoments, objective: Array) -> None:
+        super().__init__(params)
+        #: The estimate at which `omega` is taken, and whether it is centred.
+        self.weighting = params, False
+        self.moments, self.dependence, self.objective = moments, moments.dependence, objective
+        self.absorbed = moments.absorbed
+
+    @property
+    def weighted_moments(self) -> LinearMoments:
+        return self.moments
+
+    @cached_property
+    def omega(self) -> Array:
+        return self.moments.omega(*self.weighting)
+
+    @cached_property
+    def rows(self) -> Array:
+        return self.moments.z @ lever(self.moments.zx, self.omega)
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self.moments.residuals(self.params)
+
+    @cached_property
+    def j_stat(self) -> Array:
+        return self.objective
+
+    @property
+    def j_df(self) -> int:
+        return self.moments.overidentification
+
+
+class TwoStageFit(MomentFit):
+    @cached_property
+    def j_stat(self) -> Array:
+        """Sargan's statistic with classical errors; otherwise Hansen's, from uncentred Ω at these residuals."""
+        if self.errors == "classical":
+            return cast(Array, self.objective * (self.moments.n - self.absorbed) / self.residual_squares)
+        return self.moments.step_at(self.all_params, False, self.all_params).objective
+
+
+def fitted_regressors(moments: LinearMoments) -> Array:
+    """The first stage. With more instruments than observations a generalised inverse projects, and usually fits x exactly."""
+    invert = pseudo_inverse if moments.count > moments.n else inverse
+    return cast(Array, moments.z @ (invert(moments.zz) @ moments.zx))
+
+
+def two_stage(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:
+    if moments.count > moments.n:
+        return series_iv(moments, errors)
+    minimum = moments.two_stage
+    fit = TwoStageFit(minimum.params, moments, minimum.objective)
+    fit.errors, fit.omega, fit.notes = errors, moments.zz, [failure(fit.params, SINGULAR_FIT)]
+    return fit
+
+
+def series_iv(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:
+    """Newey's estimator, as in Section 7 of Chen, Jacho-Chávez and Linton: IV with a series estimate of E[x | z].
+
+    The instruments are the series' basis. Under homoskedasticity this optimal instrument gives the 2SLS estimate.
+    """
+    return two_stage(moments.with_instruments(fitted_regressors(moments)), errors)
+
+
+@singledispatch
+def two_step(moments: Moments, preliminary: Array, centred: bool = True, starts: int = 0) -> Fit:
+    """Efficient GMM with Ω at the preliminary estimate. `starts` is for moments that need a search."""
+    assert isinstance(moments, LinearMoments)
+    minimum = moments.step_at(preliminary, centred, preliminary)
+    fit = MomentFit(minimum.params, moments, minimum.objective)
+    fit.weighting, fit.notes = (preliminary, centred), [failure(fit.params, SINGULAR_FIT)]
+    return fit
+
+
+def iterated(moments: Moments, fit: Fit, centred: bool) -> Fit:
+    """Hansen, Heaton and Yaron (1996): Ω is updated until the estimate moves by under 10⁻⁷ standard errors."""
+    params, errors = fit.params, np.sqrt(diagonal(fit.cov))
+    moving = finite(params, 1)
+    for _ in range(_MOST_UPDATES):
+        if not moving.any():
+            break
+        again = two_step(moments, params, centred).params
+        # A sample that has settled keeps its estimate, so that it does not depend on the others in the batch.
+        moving &= ~(np.abs(again - params) <= 1e-7 * errors).all(axis=-1)
+        params = np.where(moving[..., None], again, params)
+        moving &= finite(params, 1)
+    last = two_step(moments, np.where(moving[..., None], np.nan, params), centred)
+    last.notes[:0] = [Note("iterating GMM did not settle", moving), *(note for note in fit.notes if note.fatal)]
+    return last

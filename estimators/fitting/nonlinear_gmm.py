@@ -1,0 +1,181 @@
+"""GMM and M-estimation for smooth moments."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import cast
+
+import numpy as np
+
+from estimators.fitting.fit import Fit, Note, failure
+from estimators.fitting.gmm import SINGULAR_MOMENTS, lever, two_step
+from estimators.models.nonlinear_moments import MomentFunction, SmoothMoments
+from estimators.numerics import search
+from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, matvec, triangular, whiten
+from estimators.numerics.search import Local, Solution
+
+NOT_FINITE = "the moments or their derivatives are not finite at any start"
+NO_FIRST_STEP = "the first step did not converge, or its coefficients are not identified"
+
+
+class SmoothFit(Fit):
+    """An estimator that weights its moments by the inverse of `omega`, by default Ω at the estimate."""
+
+    def __init__(self, moments: SmoothMoments, found: Solution, omega: Array | None = None) -> None:
+        notes = [replace(note, where=moments.shaped(note.where)) for note in found.notes]
+        super().__init__(moments.shaped(found.params), notes)
+        self.moments, self.dependence, self._omega = moments, moments.dependence, omega
+        self.j_stat = moments.shaped(2 * found.value)
+        #: Searches again, given the flat standard errors.
+        self.finds_lower: Callable[[Array], Array] | None = None
+
+    @property
+    def weighted_moments(self) -> SmoothMoments:
+        return self.moments
+
+    @property
+    def j_df(self) -> int:
+        return self.moments.overidentification
+
+    @cached_property
+    def _at_estimate(self) -> tuple[Array, Array]:
+        """The scores, and the matrix that turns them into influence."""
+        by_moment, jacobian = self.moments.evaluated(self.params, lambda point: (point.scores.mT, point.jacobian()))
+        if not self.moments.overidentification:
+            return by_moment.mT, _square_inverse(-jacobian).mT
+        omega = gram(self.dependence.units(by_moment.mT)) if self._omega is None else self._omega
+        return by_moment.mT, lever(-jacobian, omega)
+
+    @cached_property
+    def contributions(self) -> Array:
+        scores, weights = self._at_estimate
+        return (weights.mT @ scores.mT).mT
+
+    def contributions_at(self, params: Array) -> Array:
+        return self.moments.scores(params) @ self._at_estimate[1]
+
+    @cached_property
+    def missed_minimum(self) -> Array:
+        if self.finds_lower is None:
+            return np.zeros((1, 1), dtype=bool)
+        return self.moments.shaped(self.finds_lower(self.moments.flat(np.sqrt(diagonal(self.cov)))))
+
+
+def _square_inverse(matrix: Array) -> Array:
+    rows = np.abs(matrix).max(axis=-1, keepdims=True)
+    q, r_inverse = triangular(matrix / rows)
+    return cast(Array, r_inverse @ q.mT / rows.mT)
+
+
+class _Quadratic:
+    """½‖root·Σgᵢ(θ)‖². `exact` adds the moments' second derivatives, which matter only when the minimum is not zero."""
+
+    def __init__(self, function: MomentFunction, root: Array, exact: bool) -> None:
+        self._function, self._root, self._exact, self._totals = function, root, exact, function.totals
+        self.chunk = function.chunk * (4 if self._totals else 1)
+
+    def value(self, items: Array, theta: Array) -> Array:
+        rest = matvec(self._root[items], self._function.at(items, theta).scores.sum(axis=-2))
+        return dot(rest, rest) / 2
+
+    def local(self, items: Array, theta: Array, state: Array | None) -> Local:
+        root = self._root[items]
+        curvature: Callable[[Array], Array | None]
+        if self._totals:
+            total, squares, jacobian, hessians = self._totals(items, theta)
+            curvature = partial(np.einsum, "imab,im->iab", hessians)
+        else:
+            point = self._function.at(items, theta)
+            total, squares = point.scores.mT.sum(axis=-1), dot(point.scores.mT, point.scores.mT)
+            jacobian, curvature = point.jacobian(), point.curvature
+        rest, columns = matvec(root, total), root @ jacobian
+        value, noise = dot(rest, rest) / 2, dot(dot(root.mT, root.mT), squares)
+        extra = curvature(matvec(root.mT, rest)) if self._exact else None
+        return Local(value, matvec(columns.mT, rest), columns, extra, value + noise)
+
+
+class _Loss:
+    def __init__(self, function: MomentFunction) -> None:
+        self._function, self.chunk = function, function.chunk
+
+    def value(self, items: Array, theta: Array) -> Array:
+        return self._function.at(items, theta).loss
+
+    def local(self, items: Array, theta: Array, state: Array | None) -> Local:
+        point = self._function.at(items, theta)
+        by_moment, hessian, unit = point.scores.mT, point.jacobian(), np.eye(theta.shape[-1])
+        bend = np.abs(diagonal(hessian))
+        noise = (dot(by_moment, by_moment) / np.where(bend > 0, bend, np.inf)).sum(axis=-1)
+        columns, extra = unit * np.sqrt(bend)[:, None], hessian - unit * bend[:, None]
+        return Local(point.loss, by_moment.sum(axis=-1), columns, extra, noise, gauss_newton=False)
+
+
+def given_starts(moments: SmoothMoments) -> list[Array]:
+    return [moments.flat(start) for start in moments.space.starts]
+
+
+def _searched(
+    moments: SmoothMoments, objective: search.Objective, starts: Sequence[Array], scatter: int, omega: Array | None
+) -> SmoothFit:
+    low, high = (moments.flat(end) if end.ndim > 1 else end for end in (moments.space.low, moments.space.high))
+    found = search.minimise(
+        objective, [*starts, *search.scattered(objective, starts[0], low, high, scatter)], low, high
+    )
+    found.notes.append(Note(NOT_FINITE, ~np.isfinite(found.opening)))
+    fit = SmoothFit(moments, found, omega)
+    fit.finds_lower = lambda errors: search.finds_lower(objective, found, errors, low, high)
+    return fit
+
+
+def _closed_form(moments: SmoothMoments, root: Array) -> Solution:
+    """For moments that are linear in θ. QR keeps the digits that unweighted normal equations would lose."""
+    slope, level = (
+        moments.flat(part, core) for part, core in zip(moments.tangent(moments.space.starts[0]), (2, 1), strict=True)
+    )
+    if not moments.overidentification:
+        # The weights do not change a root, so they can even out the rows.
+        root = np.eye(slope.shape[-1]) / np.abs(slope).max(axis=-1, keepdims=True)
+    slope, level = root @ slope, matvec(root, level)
+    q, r_inverse = triangular(slope, 1e-11)
+    params = matvec(r_inverse, matvec(q.mT, level))
+    value = dot(*[level - matvec(slope, params)] * 2) / 2
+    return Solution(params, value, value, [failure(params, search.NOT_IDENTIFIED)])
+
+
+def weighted(moments: SmoothMoments, omega: Array, near: Array | None, scatter: int) -> SmoothFit:
+    """The minimiser of g′Ω⁻¹g, from the user's starts or from `near`, and from `scatter` more within the bounds."""
+    root = moments.flat(whiten(omega, np.eye(omega.shape[-1])), 2)
+    if moments.function.is_linear and moments.overidentification >= 0:
+        found, space = _closed_form(moments, root), moments.space
+        if not ((moments.shaped(found.params) < space.low) | (moments.shaped(found.params) > space.high)).any():
+            return SmoothFit(moments, found, omega)
+    objective = _Quadratic(moments.function, root, exact=moments.overidentification > 0)
+    return _searched(
+        moments, objective, given_starts(moments) if near is None else [moments.flat(near)], scatter, omega
+    )
+
+
+def unit_free_step(moments: SmoothMoments, scatter: int) -> SmoothFit:
+    """A first step that weights each moment by its own spread at the start. Exactly identified, it is the root."""
+    if moments.function.is_linear and not moments.overidentification:
+        return weighted(moments, np.eye(moments.function.count), None, scatter)
+    by_moment = moments.scores(np.clip(moments.space.starts[0], moments.space.low, moments.space.high)).mT
+    spread = dot(by_moment, by_moment)
+    usable = (spread > 0) & (spread < np.inf)
+    return weighted(moments, np.where(usable, spread, 1)[..., None] * np.eye(spread.shape[-1]), None, scatter)
+
+
+@two_step.register
+def _(moments: SmoothMoments, preliminary: Array, centred: bool = True, starts: int = 0) -> Fit:
+    omega = moments.omega(preliminary, centred)
+    fit = weighted(moments, omega, preliminary, starts)
+    singular = finite(omega, 2) & ~finite(whiten(omega, omega[..., :1]), 2)
+    fit.notes[:0] = [failure(preliminary, NO_FIRST_STEP), Note(SINGULAR_MOMENTS, singular)]
+    return fit
+
+
+def m_estimate(scores: SmoothMoments, scatter: int) -> SmoothFit:
+    """The minimiser of the loss whose gradient the `scores` are. Its influence gives the sandwich errors."""
+    fit = _searched(scores, _Loss(scores.function), given_starts(scores), scatter, None)
+    del fit.j_stat
+    return fit

@@ -1,0 +1,1 @@
+"""Joint covariances, confidence intervals and inference under weak instruments."""

@@ -1,0 +1,61 @@
+"""Estimates of the joint covariance of two estimators."""
+
+from typing import cast
+
+import numpy as np
+
+from estimators.averaging.pair import Joint
+from estimators.fitting.fit import Fit, LinearFit, Unavailable
+from estimators.numerics.linalg import Array, gram
+
+#: Shao's c₀, at the value that Shi uses.
+_SMALLEST_CAP = 0.05
+
+
+def _sandwiches(robust: LinearFit, efficient: LinearFit, residuals_of: LinearFit, size: int) -> Joint:
+    second = efficient, residuals_of
+    own, cross = efficient.sandwich(residuals_of, second, size), robust.sandwich(robust, second, size)
+    return Joint(robust.sandwich_cov[..., :size, :size], own, cross)
+
+
+def by_influence(robust: Fit, efficient: Fit, size: int) -> Joint:
+    """Each estimator's influence function at its own residuals, for the first `size` coefficients."""
+    if isinstance(robust, LinearFit) and isinstance(efficient, LinearFit):
+        return _sandwiches(robust, efficient, efficient, size)
+    return Joint.of_influence(robust.influence[..., :size], efficient.influence[..., :size])
+
+
+def at_robust_residuals(robust: Fit, efficient: Fit, size: int) -> Joint:
+    """Both influence functions at the robust estimator's residuals, which misspecification does not inflate."""
+    if not isinstance(robust, LinearFit) or not isinstance(efficient, LinearFit):
+        second = efficient.dependence.units(efficient.contributions_at(robust.params))
+        return Joint.of_influence(robust.influence[..., :size], second[..., :size])
+    if not (robust.plain_residuals and efficient.plain_residuals):
+        raise Unavailable("a weighted fit cannot share residuals; use `covariance: influence`")
+    return _sandwiches(robust, efficient, robust, size)
+
+
+def under_efficiency(robust: Fit, efficient: Fit, at: Array, centred: bool) -> tuple[Joint, Array]:
+    """Σₖ = (Gₖ′Ωₖ⁻¹Gₖ)⁻¹ and C = Σ₂: Cheng, Liao and Shi (4.4) and (4.5). Also the bias estimate −U⁻¹τ̂/√n.
+
+    Ω₁ is taken at the robust estimate and Ω₂ at `at`; Tian's (7) puts the latter at the efficient estimate. τ̂ is that
+    of Tian's Theorem 3.1, so the bias estimate is the GMM step away from the robust estimate.
+    """
+    valid, every, start = robust.weighted_moments, efficient.weighted_moments, robust.all_params
+    first, second = valid.step_at(start, centred, start), every.step_at(at, centred, start)
+    return Joint(first.bread, second.bread, second.bread), second.params - start
+
+
+def truncated_bootstrap(estimates: Array, resampled: Array, truncation: float | None) -> Array:
+    """Shao's truncated bootstrap covariance: Shi, Section 2.2, with ν = `truncation`.
+
+    `estimates` is (..., k) and `resampled` is (..., resamples, k). Without ν, the cap
+    is ten times the median distance from the estimate, which neither the units nor the origin affect.
+    """
+    steps = resampled - estimates[..., None, :]
+    if truncation is None:
+        cap = 10 * np.median(np.abs(steps), axis=-2, keepdims=True)
+    else:
+        cap = np.maximum(truncation * np.abs(estimates), _SMALLEST_CAP)[..., None, :]
+    steps = np.clip(steps, -cap, cap)
+    return cast(Array, gram(steps - steps.mean(axis=-2, keepdims=True)) / steps.shape[-2])

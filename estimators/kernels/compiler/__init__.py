@@ -1,0 +1,1 @@
+"""A small compiler from Python to vectorised code for matrices of known size. `unrolling.py` is the way in."""

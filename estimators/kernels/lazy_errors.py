@@ -1,0 +1,128 @@
+"""Errors that are summed without ever being stored. Plain twins: `Blend.values`, and `Moments.of` in `runners`.
+
+With millions of cell-replications, writing a vector to memory and reading it again costs more than forming it twice.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from estimators.kernels.compiler import simd
+from estimators.kernels.compiler.memory import Rows, Tiles, local, packed_place
+from estimators.kernels.compiler.simd import Lanes, if_above, loop, over_lanes, span, tiles_of, total
+from estimators.kernels.compiler.tiles import WIDTH, aligned, as_rows, as_rows_or_spread
+from estimators.kernels.compiler.unrolling import Unrolled
+from estimators.numerics.linalg import Array, dot
+
+
+def _entry(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | None, cell: Any, i: Any, at: Any) -> Any:
+    value = end[cell, i, at]
+    end.prefetch((cell + 1, i, at))
+    if start is not None and weight is not None:
+        first = start[cell, i, at]
+        value = first + weight[cell, at] * (value - first)
+    return value if origin is None else value - origin[cell, i, at]
+
+
+@Unrolled
+def _squares(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | None, out: Rows) -> None:
+    for cell in loop(out.shape[0]):
+        for _, at in tiles_of(out.shape[-1]):
+
+            def square(i: Any) -> Any:
+                value = _entry(end, origin, start, weight, cell, i, at)
+                return value * value
+
+            out[cell, at] = total(span(end.shape[1]), square)
+
+
+@Unrolled
+def _sums(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | None, tail: Rows, out: Tiles) -> None:
+    """In one pass, about the mean of the first usable tile. `out` gets the count, the means and the centred products."""
+    split, size, replications = end.shape[1], end.shape[1] + tail.shape[1], end.shape[-1]
+    values, shift, sums, products, count = local(size), local(size), local(size), local(size, size), local()
+    for cell in loop(out.shape[0]):
+
+        def read(tile: Any, at: Any) -> Lanes:
+            """Positive in the lanes that are finite, and not those of the tile before."""
+            for i in span(split):
+                values[i] = _entry(end, origin, start, weight, cell, i, at)
+            for i in span(size, split):
+                values[i] = tail[cell, i - split, at]
+            return total(span(size), lambda i: values[i] * 0.0, simd.positions(at - tile * WIDTH + 1))
+
+        count[()] = 0.0
+        for tile, at in tiles_of(replications, while_above=lambda: (0.5, count[()])):
+            usable = read(tile, at)
+            count[()] = over_lanes(if_above(usable, 0.0, 1.0, 0.0))
+            for i in span(size):
+                shift[i] = if_above(count[()], 0.0, over_lanes(if_above(usable, 0.0, values[i], 0.0)) / count[()], 0.0)
+        count[()] = 0.0
+        for i in span(size):
+            sums[i] = 0.0
+            for j in span(i + 1):
+                products[i, j] = 0.0
+        for tile, at in tiles_of(replications):
+            usable = read(tile, at)
+            count[()] += if_above(usable, 0.0, 1.0, 0.0)
+            for i in span(size):
+                values[i] = if_above(usable, 0.0, values[i] - shift[i], 0.0)
+                sums[i] += values[i]
+                for j in span(i + 1):
+                    products[i, j] += values[i] * values[j]
+        used = out[cell, 0] = over_lanes(count[()])
+        for i in span(size):
+            sums[i] = over_lanes(sums[i])
+            mean = sums[i] / if_above(used, 1.0, used, 1.0)
+            out[cell, 1 + i] = shift[i] + mean
+            for j in span(i + 1):
+                out[cell, 1 + size + packed_place(i, j)] = over_lanes(products[i, j]) - mean * sums[j]
+
+
+@dataclass(frozen=True)
+class Blend:
+    """The vectors (cells, replications, k) start + weight·(end − start) − origin. Without a `start` they begin at `end`."""
+
+    end: Array
+    origin: Array | None = None
+    start: Array | None = None
+    weight: Array | None = None
+
+    @cached_property
+    def values(self) -> Array:
+        values = self.end
+        if self.start is not None and self.weight is not None:
+            values = self.start + self.weight[..., None] * (values - self.start)
+        return values if self.origin is None else values - self.origin
+
+    @cached_property
+    def batch(self) -> tuple[int, int]:
+        """Cells and replications."""
+        parts = [part for part in (self.end, self.origin, self.start, self.weight) if part is not None]
+        return max(map(len, parts)), max(part.shape[1] for part in parts)
+
+    @cached_property
+    def rows(self) -> list[Array | None]:
+        count, others = self.batch[1], (self.origin, self.start, self.weight)
+        return [
+            as_rows(self.end, count),
+            *(part if part is None else as_rows_or_spread(part, count) for part in others),
+        ]
+
+    def squares(self) -> Array:
+        if self.batch[1] < WIDTH:
+            return dot(self.values, self.values)
+        out = aligned(*self.batch)
+        _squares(*self.rows, out)
+        return out
+
+
+def centred_sums(head: Blend, tail: Array) -> tuple[Array, Array, Array]:
+    """The fields of `Moments`, for the entries of `head` and then of `tail`, over at least WIDTH replications."""
+    cells, size = max(head.batch[0], len(tail)), head.end.shape[-1] + tail.shape[-1]
+    out = aligned(cells, 1 + size + size * (size + 1) // 2, WIDTH)
+    _sums(*head.rows, as_rows(tail, head.batch[1]), out)
+    found = np.ascontiguousarray(out[..., 0])
+    return found[:, 0], found[:, 1 : 1 + size], found[:, 1 + size :]

@@ -1,0 +1,134 @@
+"""Sampling weights and fixed effects: the change of variables after which an ordinary fit allows for both."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from estimators.fitting.fit import Unavailable
+from estimators.models.dependence import Clusters, Dependence
+from estimators.numerics.linalg import Array, dot, finite, pseudo_inverse
+
+#: Up to this many levels, besides those of the largest effect, their equations are solved directly.
+_DIRECT = 1500
+
+
+def is_nested(codes: Array, within: Array) -> bool:
+    """Whether each level of `codes` lies in one level of `within`."""
+    outer = np.zeros(codes.max() + 1, dtype=within.dtype)
+    outer[codes] = within
+    return bool((outer[codes] == within).all())
+
+
+class Effects:
+    """Fixed effects in any number of dimensions. The largest is swept out by its means, and the others then solved for."""
+
+    def __init__(self, labels: Sequence[Array]) -> None:
+        self.codes = sorted(
+            (np.unique(each, return_inverse=True)[1] for each in labels), key=lambda codes: -codes.max()
+        )
+        rows = np.arange(len(self.codes[0]) + 1)
+        self._dummies = [scipy.sparse.csr_array((np.ones(len(codes)), codes, rows)) for codes in self.codes]
+
+    def count(self, dependence: Dependence) -> int:
+        """The degrees of freedom that they use. As in Stata and fixest, effects within clusters count as a constant.
+
+        It is exact for two dimensions, and may be a little high for more.
+        """
+        counted = [
+            dummies
+            for codes, dummies in zip(self.codes, self._dummies, strict=True)
+            if not (isinstance(dependence, Clusters) and is_nested(codes, dependence.codes))
+        ]
+        shared = 1
+        if len(counted) > 1:
+            links = counted[0].T @ counted[1]
+            shared = scipy.sparse.csgraph.connected_components(
+                scipy.sparse.block_array([[None, links], [links.T, None]]), directed=False
+            )[0]
+        return int(sum(dummies.shape[1] - 1 for dummies in counted) + 2 - shared)
+
+    def _sweeper(self, weights: Array) -> Callable[[Array], Array]:
+        """From columns (n, c) to their weighted residuals."""
+        largest = self._dummies[0]
+        sums = largest.T.multiply(weights).tocsr()
+        mass = sums.sum(axis=1)
+        means = scipy.sparse.diags_array(1 / np.where(mass > 0, mass, 1)) @ sums
+
+        def demeaned(columns: Array) -> Array:
+            return np.asarray(columns - largest @ (means @ columns))
+
+        if len(self._dummies) == 1:
+            return demeaned
+        others = scipy.sparse.hstack(self._dummies[1:], format="csr")
+        other_sums = others.T.multiply(weights).tocsr()
+        solve = _solver(other_sums @ others, other_sums @ largest, means @ others)
+
+        def swept(columns: Array) -> Array:
+            within = demeaned(columns)
+            return within - demeaned(others @ solve(other_sums @ within))
+
+        return swept
+
+    @cached_property
+    def _unweighted(self) -> Callable[[Array], Array]:
+        return self._sweeper(np.ones(len(self.codes[0])))
+
+    def residuals(self, columns: Array, weights: Array | None) -> Array:
+        """Of (..., n, c). A column that the effects explain becomes exactly zero, so that a fit on it fails openly."""
+        if weights is not None and weights.ndim > 1:
+            batch = np.broadcast_shapes(columns.shape[:-2], weights.shape[:-1])
+            columns, weights = (
+                np.broadcast_to(columns, batch + columns.shape[-2:]),
+                np.broadcast_to(weights, (*batch, weights.shape[-1])),
+            )
+            return np.stack([self.residuals(columns[i], weights[i]) for i in np.ndindex(batch)]).reshape(columns.shape)
+        sweep = self._unweighted if weights is None else self._sweeper(weights)
+        by_row = np.moveaxis(columns, -2, 0)
+        flat = np.ascontiguousarray(by_row).reshape(len(by_row), -1)
+        left = sweep(flat)
+        left[:, dot(left.T, left.T) < 1e-24 * dot(flat.T, flat.T)] = 0
+        return np.ascontiguousarray(np.moveaxis(left.reshape(by_row.shape), 0, -1)).mT
+
+
+def _solver(
+    whole: "scipy.sparse.csr_array", left: "scipy.sparse.csr_array", right: "scipy.sparse.csr_array"
+) -> Callable[[Array], Array]:
+    """For the singular but consistent system whole − left·right."""
+    scale = whole.diagonal()
+    if len(scale) <= _DIRECT:
+        system = (whole - left @ right).toarray()
+        explained = np.diagonal(system) < 1e-10 * scale
+        system[explained], system[:, explained] = 0, 0
+        inverse = pseudo_inverse(system)
+        return lambda sides: inverse @ sides
+    operator = scipy.sparse.linalg.LinearOperator(whole.shape, lambda v: whole @ v - left @ (right @ v), dtype=float)
+    jacobi = scipy.sparse.diags_array(1 / np.where(scale > 0, scale, 1))
+
+    def one(side: Array) -> Array:
+        if not finite(side, 1):
+            return np.full(len(side), np.nan)
+        floor = 1e-13 * np.linalg.norm(side) + 1e-300
+        solution, failed = scipy.sparse.linalg.cg(operator, side, rtol=1e-11, atol=floor, M=jacobi, maxiter=100_000)
+        if failed:
+            raise Unavailable(
+                "the fixed effects could not be swept out, as their levels are barely connected; absorb fewer"
+            )
+        return np.asarray(solution)
+
+    return lambda sides: np.column_stack([one(side) for side in sides.T])
+
+
+@dataclass(frozen=True)
+class Transform:
+    """√w times the weighted residual on the effects. `weights` is (..., n)."""
+
+    effects: Effects | None = None
+    weights: Array | None = None
+
+    def __call__(self, columns: Array) -> Array:
+        if self.effects is not None and columns.shape[-1]:
+            columns = self.effects.residuals(columns, self.weights)
+        return columns if self.weights is None else columns * np.sqrt(self.weights)[..., None]

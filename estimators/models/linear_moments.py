@@ -1,0 +1,157 @@
+"""The moment conditions of a linear model, which have closed forms."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimators.kernels.compiling import kernels_wanted
+from estimators.kernels.gmm_step import ScalarGmm
+from estimators.kernels.products import cross_product, weighted_products
+from estimators.models.dependence import INDEPENDENT, Dependence
+from estimators.models.moments import Minimum, Moments, linear_minimum, quadratic_packed
+from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, unpacked
+
+
+@dataclass
+class LinearMoments(Moments):
+    """The conditions E[z(y − x′θ)] = 0."""
+
+    y: Array
+    x: Array
+    z: Array
+    dependence: Dependence = INDEPENDENT
+    #: The degrees of freedom that fixed effects have used.
+    absorbed: int = 0
+
+    def with_instruments(self, z: Array) -> "LinearMoments":
+        return LinearMoments(self.y, self.x, z, self.dependence, self.absorbed)
+
+    @property
+    def n(self) -> int:
+        return int(self.y.shape[-1])
+
+    @property
+    def count(self) -> int:
+        return int(self.z.shape[-1])
+
+    @property
+    def overidentification(self) -> int:
+        return self.count - int(self.x.shape[-1])
+
+    @cached_property
+    def zx(self) -> Array:
+        return cross_product(self.z, self.x)
+
+    @cached_property
+    def zy(self) -> Array:
+        return cross_product(self.z, self.y[..., None])[..., 0]
+
+    @cached_property
+    def zz(self) -> Array:
+        return gram(self.z)
+
+    def residuals(self, theta: Array) -> Array:
+        return self.y - matvec(self.x, theta)
+
+    def total(self, theta: Array) -> Array:
+        return self.zy - matvec(self.zx, theta)
+
+    def scores(self, theta: Array) -> Array:
+        return self.z * self.residuals(theta)[..., None]
+
+    def tangent(self, theta: Array) -> tuple[Array, Array]:
+        return self.zx, self.zy
+
+    def minimise(self, omega: Array) -> Minimum:
+        return linear_minimum(self.zx, self.zy, omega)
+
+    @cached_property
+    def two_stage(self) -> Minimum:
+        return self.minimise(self.zz)
+
+    @cached_property
+    def _about_origin(self) -> tuple[Array, Array]:
+        x = self.x[..., 0]
+        origin = (dot(x, self.y) / dot(x, x))[..., None]
+        return origin, self.y - origin * x
+
+    @property
+    def origin(self) -> Array:
+        """For one regressor: the least-squares slope θ₀, about which the terms of `quadratic` cancel least."""
+        return self._about_origin[0]
+
+    def _weighted_products(self) -> Array:
+        return weighted_products(self.z, self._about_origin[1], self.x[..., 0])
+
+    @cached_property
+    def quadratic(self) -> Array:
+        """For one regressor: A, B and C (..., 3, pairs), packed, with uncentred Ω(θ₀ + t) = A − 2tB + t²C."""
+        if self.dependence.independent and kernels_wanted():
+            return self._weighted_products()
+        sides = (self.dependence.units(self.z * each) for each in (self._about_origin[1][..., None], self.x))
+        return quadratic_packed(*sides)
+
+    @cached_property
+    def _scalar(self) -> ScalarGmm | None:
+        if self.x.shape[-1] > 1 or not self.dependence.independent or not kernels_wanted():
+            return None
+        return ScalarGmm(self.origin, self.quadratic, self.total(self.origin), self.zx[..., 0], self.n)
+
+    def step_at(self, weighting: Array, centred: bool, theta: Array) -> Minimum:
+        if self._scalar and np.broadcast_shapes(weighting.shape[:-1], self._scalar.batch) == self._scalar.batch:
+            return self._scalar.minimum(weighting, centred)
+        return super().step_at(weighting, centred, theta)
+
+    def uncentred_omega(self, theta: Array) -> Array:
+        """Of independent rows."""
+        if self.x.shape[-1] > 1:
+            return gram(self.scores(theta))
+        (a, b, c), t = np.moveaxis(self.quadratic, -2, 0), theta - self.origin
+        return unpacked(a + t * (t * c - 2 * b))
+
+    def omega(self, theta: Array, centred: bool = False) -> Array:
+        if not self.dependence.independent:
+            return super().omega(theta, centred)
+        omega = self.uncentred_omega(theta)
+        if centred:
+            total = self.total(theta)
+            omega = omega - total[..., :, None] * (total[..., None, :] / self.n)
+        return omega
+
+
+class AddedMoments(LinearMoments):
+    """Those of `leading`, whose products are formed only once, and then those of the instruments `added`."""
+
+    def __init__(self, leading: LinearMoments, added: Array) -> None:
+        self.y, self.x, self.dependence, self.absorbed = leading.y, leading.x, leading.dependence, leading.absorbed
+        self._leading, self._added = leading, leading.with_instruments(added)
+
+    @cached_property
+    def z(self) -> Array:  # type: ignore[override]
+        return join_columns([self._leading.z, self._added.z])
+
+    @property
+    def count(self) -> int:
+        return self._leading.count + self._added.count
+
+    @cached_property
+    def zx(self) -> Array:
+        return join_columns([self._leading.zx.mT, self._added.zx.mT]).mT
+
+    @cached_property
+    def zy(self) -> Array:
+        return join_columns([self._leading.zy[..., None, :], self._added.zy[..., None, :]])[..., 0, :]
+
+    @cached_property
+    def zz(self) -> Array:
+        cross = cross_product(self._leading.z, self._added.z)
+        return join_columns([join_columns([self._leading.zz, cross]).mT, join_columns([cross.mT, self._added.zz]).mT])
+
+    @cached_property
+    def _about_origin(self) -> tuple[Array, Array]:
+        return self._leading._about_origin
+
+    def _weighted_products(self) -> Array:
+        known = self._leading.quadratic
+        return weighted_products(self._added.z, self._about_origin[1], self.x[..., 0], (self._leading.z, known))

@@ -1,0 +1,115 @@
+"""What GMM, GEL, covariances and intervals need from a model: moments, their Jacobian, and the independent units."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple, Self
+
+import numpy as np
+
+from estimators.models.dependence import Dependence
+from estimators.numerics.linalg import Array, dot, gram, inverse, join_columns, matvec, packed, whiten
+
+if TYPE_CHECKING:
+    from estimators.fitting.fit import Fit
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """The minimiser of g(θ)′Ω⁻¹g(θ), the minimum, and (G′Ω⁻¹G)⁻¹."""
+
+    params: Array
+    objective: Array
+    bread: Array
+
+
+def linear_minimum(slope: Array, level: Array, omega: Array) -> Minimum:
+    """Cheng, Liao and Shi (1.2) and (1.4) for g(θ) = level − slope·θ."""
+    white = whiten(omega, join_columns([slope, level[..., None]]))
+    slope, level = white[..., :-1], white[..., -1]
+    bread = inverse(gram(slope))
+    params = matvec(bread, matvec(slope.mT, level))
+    rest = level - matvec(slope, params)
+    # One step of refinement wins back what the normal equations lose on collinear regressors.
+    return Minimum(params + matvec(bread, matvec(slope.mT, rest)), dot(rest, rest), bread)
+
+
+def quadratic_terms(level: Array, slope: Array) -> tuple[Array, Array, Array]:
+    """A, B and C such that the Gram matrix of level − t·slope is A − 2tB + t²C."""
+    cross = level.mT @ slope
+    return gram(level), (cross + cross.mT) / 2, gram(slope)
+
+
+def quadratic_packed(level: Array, slope: Array) -> Array:
+    """The same terms as one array (..., 3, pairs)."""
+    return np.stack(np.broadcast_arrays(*map(packed, quadratic_terms(level, slope))), axis=-2)
+
+
+class Moments(ABC):
+    """The conditions E[g(θ)] = 0 in a batch of samples. Everything is a sum over observations, never a mean."""
+
+    dependence: Dependence
+
+    @property
+    @abstractmethod
+    def overidentification(self) -> int: ...
+
+    @abstractmethod
+    def scores(self, theta: Array) -> Array:
+        """gᵢ(θ), (..., n, m)."""
+
+    @abstractmethod
+    def tangent(self, theta: Array) -> tuple[Array, Array]:
+        """The slope (..., m, k) and level (..., m) with Σgᵢ(t) ≈ level − slope·t near θ."""
+
+    def omega(self, theta: Array, centred: bool = False) -> Array:
+        """The covariance (..., m, m) of Σgᵢ(θ): Cheng, Liao and Shi (4.5) when centred, times n."""
+        scores = self.scores(theta)
+        return gram(self.dependence.units(scores - scores.mean(axis=-2, keepdims=True) if centred else scores))
+
+    def step_at(self, weighting: Array, centred: bool, theta: Array) -> Minimum:
+        """The minimum along the tangent at θ, with Ω at the estimate `weighting`. It is exact for linear moments."""
+        return linear_minimum(*self.tangent(theta), self.omega(weighting, centred))
+
+
+class Variable(NamedTuple):
+    """`values` are (cells, replications, ...), with the rows next if it has one `per_row`."""
+
+    values: Array
+    per_row: bool
+
+
+class Observations(ABC):
+    """A batch of samples of one model. Leading axes broadcast; the last of them counts replications.
+
+    `seeds` has one integer per replication, for estimators that draw random numbers.
+    """
+
+    dependence: Dependence
+    seeds: Array
+    #: Any variable that the samples were made from, by name.
+    lookup: Callable[[str], Variable] | None = None
+
+    @property
+    @abstractmethod
+    def n(self) -> int: ...
+
+    @abstractmethod
+    def moments(self, suspects: tuple[int, ...] = ()) -> Moments:
+        """The valid moments, followed by the given suspect ones."""
+
+    @abstractmethod
+    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = (), starts: int = 0) -> Array:
+        """A preliminary estimate, weighted by the identity or as 2SLS does. `starts` is for a search within bounds."""
+
+    def root(self, starts: int) -> "Fit | None":
+        """The solution of exactly identified valid moments, where finding it again would cost a second search."""
+        return None
+
+    @abstractmethod
+    def not_finite(self) -> Array:
+        """Which samples hold a value that is not finite."""
+
+    @abstractmethod
+    def resampled(self, replication: int, rows: Array, dependence: Dependence) -> Self:
+        """One replication with its observations drawn by `rows` (resamples, n), which take the replications' axis."""

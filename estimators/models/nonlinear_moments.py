@@ -1,0 +1,112 @@
+"""Moments that are any smooth function of the coefficients, and samples of a model that has them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from estimators.fitting.fit import Fit
+from estimators.models.dependence import INDEPENDENT, Dependence
+from estimators.models.moments import Moments
+from estimators.numerics.linalg import Array, matvec
+
+#: Numbers in the arrays of one evaluation: more leave the cache, and fewer pay for Python's overhead.
+CHUNK_VALUES = 600_000
+
+
+class Point(Protocol):
+    """The moments of some samples, each at a θ of its own. `weights` (items, n) weight the observations."""
+
+    @property
+    def scores(self) -> Array:
+        """gᵢ, (items, n, m)."""
+
+    @property
+    def loss(self) -> Array:
+        """(items,): for the scores of an M-estimator, the objective that they are the gradient of."""
+
+    def jacobian(self, weights: Array | None = None) -> Array:
+        """Σᵢ wᵢ·∂gᵢ/∂θ, (items, m, k)."""
+
+    def along(self, multiplier: Array) -> Array:
+        """λ′∂gᵢ/∂θ, (items, n, k)."""
+
+    def curvature(self, multiplier: Array, weights: Array | None = None) -> Array | None:
+        """Σᵢ wᵢ·∂²λ′gᵢ/∂θ∂θ′, (items, k, k), unless it is zero or unknown."""
+
+
+class Totals(NamedTuple):
+    """Over the rows, for each item and moment: its sum, its sum of squares, and its first and second derivatives."""
+
+    total: Array
+    squares: Array
+    jacobian: Array
+    hessians: Array
+
+
+class MomentFunction(Protocol):
+    """`count` moments of `size` coefficients on a `batch` of samples, which items number in row-major order."""
+
+    batch: tuple[int, ...]
+    count: int
+    size: int
+    chunk: int
+    is_linear: bool
+
+    def at(self, items: Array, theta: Array) -> Point: ...
+
+    @property
+    def totals(self) -> Callable[[Array, Array], Totals] | None:
+        """A quicker way to all that GMM's search needs at (items, θ), if there is one."""
+        return None
+
+
+@dataclass(frozen=True)
+class Space:
+    """The box Θ, and the `starts` (s, k) that the user gave."""
+
+    starts: Array
+    low: Array
+    high: Array
+
+
+@dataclass
+class SmoothMoments(Moments):
+    function: MomentFunction
+    space: Space
+    dependence: Dependence = INDEPENDENT
+    #: The GMM fit that GEL starts from, once it is known.
+    pilot: Fit | None = field(default=None, init=False)
+
+    @property
+    def overidentification(self) -> int:
+        return self.function.count - self.function.size
+
+    @property
+    def items(self) -> Array:
+        return np.arange(int(np.prod(self.function.batch)))
+
+    def flat(self, array: Array, core: int = 1) -> Array:
+        shape = array.shape[array.ndim - core :]
+        return np.broadcast_to(array, self.function.batch + shape).reshape(-1, *shape)
+
+    def shaped(self, array: Array) -> Array:
+        return array.reshape(self.function.batch + array.shape[1:])
+
+    def evaluated(self, theta: Array, take: Callable[[Point], tuple[Array, ...]]) -> list[Array]:
+        """What `take` makes of the moments at θ, in the shape of the batch, which θ may have more cells than."""
+        if theta.ndim == 3 and len(theta) > self.function.batch[0]:
+            return [
+                np.concatenate(each) for each in zip(*(self.evaluated(cell[None], take) for cell in theta), strict=True)
+            ]
+        items, flat, size = self.items, self.flat(theta), self.function.chunk
+        parts = [take(self.function.at(items[i : i + size], flat[i : i + size])) for i in range(0, len(items), size)]
+        return [self.shaped(each[0] if len(each) == 1 else np.concatenate(each)) for each in zip(*parts, strict=True)]
+
+    def scores(self, theta: Array) -> Array:
+        return self.evaluated(theta, lambda point: (point.scores.mT,))[0].mT
+
+    def tangent(self, theta: Array) -> tuple[Array, Array]:
+        jacobian, total = self.evaluated(theta, lambda point: (point.jacobian(), point.scores.sum(axis=-2)))
+        return -jacobian, total - matvec(jacobian, theta)

@@ -1,0 +1,130 @@
+"""A moment function written in Python, on one sample, as the estimators of smooth moments see it."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from scipy import optimize
+
+from estimators.fitting.fit import Unavailable
+from estimators.numerics.linalg import Array, finite, numerical_jacobian
+
+#: A step for differences changes the moments by about this share of their spread.
+_CHANGE = 3e-5
+
+
+class PythonFunction:
+    """`function(θ)` gives (n, m) moments, and `jacobian(θ)` gives (n, m, k).
+
+    Without a Jacobian, central differences are taken with the absolute `step` of Chen, Jacho-Chávez and Linton's (4.14),
+    or else with steps found from the moments, so that neither the origin nor the units of θ matter.
+    """
+
+    is_linear, totals = False, None
+
+    def __init__(
+        self,
+        function: Callable[[Array], Array],
+        jacobian: Callable[[Array], Array] | None,
+        start: Array,
+        step: float | None,
+    ) -> None:
+        self._function, self._jacobian, self._step = function, jacobian, step
+        self.batch: tuple[int, ...] = (1,)
+        self.count, self.size, self.chunk = int(self.values(start).shape[1]), len(start), 1
+        self._steps = 1e-5 * np.maximum(np.abs(start), 1)
+
+    def values(self, theta: Array) -> Array:
+        values = np.asarray(self._function(theta.copy()), dtype=float)
+        if values.ndim not in (1, 2) or len(values) < 2:
+            raise Unavailable(f"a moment function must return one row per observation, not the shape {values.shape}")
+        return values.reshape(len(values), -1)
+
+    def slopes(self, theta: Array, values: Array) -> Array:
+        shape = (*values.shape, len(theta))
+        if not finite(values, 2):
+            return np.full(shape, np.nan)
+        if self._jacobian is None:
+            if self._step is None:
+                self._steps = np.array([self._tuned_step(theta, values, j) for j in range(len(theta))])
+            return numerical_jacobian(
+                self.values, theta, self._steps if self._step is None else np.full(len(theta), self._step)
+            )
+        given = np.asarray(self._jacobian(theta.copy()), dtype=float)
+        if given.squeeze().shape != tuple(size for size in shape if size != 1):
+            raise Unavailable(f"the Jacobian must have the shape (observations, moments, parameters) = {shape}")
+        return given.reshape(shape)
+
+    def _tuned_step(self, theta: Array, values: Array, j: int) -> float:
+        spread, unit = np.sqrt((values**2).mean(axis=0)), np.eye(len(theta))[j]
+
+        def change(step: float, power: int) -> float:
+            gaps = np.abs(self.values(theta + step * unit) - self.values(theta - step * unit)) / 2
+            return float(((gaps**power).mean(axis=0) ** (1 / power) / np.where(spread > 0, spread, np.inf)).max())
+
+        step = float(self._steps[j])
+        for _ in range(12):
+            found = change(step, 2)
+            if _CHANGE / 3 < found < 3 * _CHANGE:
+                return step
+            step *= np.clip(_CHANGE / found, 1e-3, 1e3) if found > 0 else 1e3 if found == 0 else 1e-3
+        # No step gives so small a change, so the moments jump. A wide one spans a share n^(-1/3) of the observations.
+        wide = len(values) ** (-1 / 3)
+        return _crossing(lambda step: change(step, 1) >= wide, float(self._steps[j])) or float(self._steps[j])
+
+    def at(self, items: Array, theta: Array) -> "_PythonPoint":
+        return _PythonPoint(self, theta[0])
+
+
+def _crossing(beyond: Callable[[float], bool], near: float) -> float | None:
+    """Just above the least step that is `beyond`."""
+    low, high = near * 1e-12, near * 1e12
+    if not beyond(high):
+        return None
+    while high > low * (1 + 1e-7):
+        middle = np.sqrt(low * high)
+        low, high = (low, middle) if beyond(middle) else (middle, high)
+    return float(high * (1 + 1e-6))
+
+
+class _PythonPoint:
+    def __init__(self, function: PythonFunction, theta: Array) -> None:
+        self._function, self._theta = function, theta
+        self.scores = function.values(theta)[None]
+
+    @property
+    def loss(self) -> Array:
+        raise NotImplementedError
+
+    @cached_property
+    def _slopes(self) -> Array:
+        return self._function.slopes(self._theta, self.scores[0])
+
+    def jacobian(self, weights: Array | None = None) -> Array:
+        return (
+            cast(Array, self._slopes.sum(axis=0)[None])
+            if weights is None
+            else np.tensordot(weights, self._slopes, axes=1)
+        )
+
+    def along(self, multiplier: Array) -> Array:
+        return cast(Array, (multiplier[0] @ self._slopes)[None])
+
+    def curvature(self, multiplier: Array, weights: Array | None = None) -> None:
+        return None
+
+
+def bracketed_root(function: PythonFunction, start: float) -> float:
+    """(2.4) for one parameter. It needs no slope, and so also serves moments that are step functions."""
+
+    def total(theta: float) -> float:
+        # A sum that is zero over a whole stretch gets one end of it, not whichever point the search meets first.
+        return float(function.values(np.array([theta])).sum()) or 1e-300
+
+    sign = np.sign(total(start))
+    for reach in (abs(start) or 1) * 2.0 ** np.arange(-20, 60):
+        for end in (start - reach, start + reach):
+            if np.sign(total(end)) * sign < 0:
+                return float(optimize.brentq(total, *sorted((start, end)), xtol=1e-15 * reach, maxiter=1000))
+    return np.nan

@@ -1,0 +1,118 @@
+"""A batch of samples of one linear model."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from estimators.models.dependence import INDEPENDENT, Dependence
+from estimators.models.linear_moments import AddedMoments, LinearMoments
+from estimators.models.moments import Observations
+from estimators.numerics.linalg import Array, finite, join_columns, matvec, triangular
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Each cell's values as `loadings` (cells, parts) times `parts` (parts, replications, …), which all cells share."""
+
+    loadings: Array
+    parts: Array
+
+    def mixed(self) -> Array:
+        return np.tensordot(self.loadings, self.parts, axes=1)
+
+
+@dataclass
+class Sample(Observations):
+    """Samples of a linear model.
+
+    Attributes
+    ----------
+    y : (..., n) outcome.
+    x : (..., n, k) regressors, then controls.
+    z : (..., n, p) valid instruments.
+    suspect : (..., n, q) suspect instruments.
+    exogenous : column of x → the column of z that is the same variable.
+    variables : further (..., n) arrays that an estimator's options name, such as weights.
+    y_mixture : the outcome again, where the cells share x and differ only in how they mix a few outcomes.
+    absorbed, source : after weights or fixed effects, the degrees of freedom used, and x as it was with its transform.
+    is_resample : the rows are a bootstrap's, so that a group's label no longer tells its copies apart.
+    raw_units : when instruments were orthonormalised block by block, R with [z, suspect]·R the ones given.
+    """
+
+    y: Array
+    x: Array
+    z: Array
+    suspect: Array
+    exogenous: Mapping[int, int] = field(default_factory=dict)
+    variables: Mapping[str, Array] = field(default_factory=dict)
+    dependence: Dependence = INDEPENDENT
+    seeds: Array = field(default_factory=lambda: np.zeros(1, dtype=np.uint64))
+    y_mixture: Mixture | None = None
+    raw_units: Array | None = None
+    absorbed: int = 0
+    source: tuple[Array, Callable[[Array], Array]] | None = None
+    is_resample: bool = False
+
+    def __post_init__(self) -> None:
+        self._moments: dict[tuple[int, ...], LinearMoments] = {}
+        self._unweighted: dict[tuple[int, ...], Array] = {}
+
+    @property
+    def n(self) -> int:
+        return int(self.y.shape[-1])
+
+    def moments(self, suspects: tuple[int, ...] = ()) -> LinearMoments:
+        if suspects not in self._moments:
+            self._moments[suspects] = (
+                AddedMoments(self.moments(), self.suspect[..., list(suspects)])
+                if suspects
+                else LinearMoments(self.y, self.x, self.z, self.dependence, self.absorbed)
+            )
+        return self._moments[suspects]
+
+    def transformed(self, transform: Callable[[Array], Array], absorbed: int) -> "Sample":
+        y, x, z, suspect = map(transform, (self.y[..., None], self.x, self.z, self.suspect))
+        return replace(
+            self, y=y[..., 0], x=x, z=z, suspect=suspect, y_mixture=None, absorbed=absorbed, source=(self.x, transform)
+        )
+
+    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = (), starts: int = 0) -> Array:
+        if not unweighted:
+            return self.moments(suspects).two_stage.params
+        if suspects not in self._unweighted:
+            self._unweighted[suspects] = self._unweighted_step(suspects)
+        return self._unweighted[suspects]
+
+    def _unweighted_step(self, suspects: tuple[int, ...]) -> Array:
+        """Cheng, Liao and Shi (B.5)."""
+        moments = self.moments(suspects)
+        system = join_columns([moments.zx, moments.zy[..., None]])
+        if self.raw_units is not None:
+            used = [*range(self.z.shape[-1]), *(self.z.shape[-1] + column for column in suspects)]
+            system = self.raw_units[np.ix_(used, used)].T @ system
+        # Unweighted moments can differ in scale by many orders; QR copes with that when the largest rows come first.
+        order = np.argsort(-np.abs(system[..., :-1]).max(axis=-1), axis=-1)
+        system = np.take_along_axis(system, order[..., None], axis=-2)
+        q, r_inverse = triangular(system[..., :-1], tolerance=0.0)
+        return matvec(r_inverse, matvec(q.mT, system[..., -1]))
+
+    def not_finite(self) -> Array:
+        return ~(finite(self.y, 1) & finite(self.x, 2) & finite(self.z, 2) & finite(self.suspect, 2))
+
+    def resampled(self, replication: int, rows: Array, dependence: Dependence) -> "Sample":
+        def pick(array: Array) -> Array:
+            return array[..., min(replication, array.shape[-3] - 1), :, :][..., rows, :]
+
+        return replace(
+            self,
+            y=pick(self.y[..., None])[..., 0],
+            y_mixture=None,
+            dependence=dependence,
+            is_resample=True,
+            x=pick(self.x),
+            z=pick(self.z),
+            suspect=pick(self.suspect),
+            variables={name: pick(value[..., None])[..., 0] for name, value in self.variables.items()},
+            seeds=self.seeds[replication] + np.arange(len(rows), dtype=np.uint64),
+        )

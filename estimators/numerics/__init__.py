@@ -1,0 +1,1 @@
+"""Batched linear algebra and Newton's search."""

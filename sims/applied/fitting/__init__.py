@@ -1,0 +1,1 @@
+"""From those to an estimation: the rows that are complete, and the columns that have full rank."""

@@ -1,0 +1,1 @@
+"""From a file or a frame to typed columns, and the rows that are asked for, in their order."""

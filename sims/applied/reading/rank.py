@@ -1,0 +1,124 @@
+"""Which columns are combinations of others, at the precision that the data were stored in."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from estimators.numerics.linalg import Array
+
+#: Only a column of which less than this share is left is compared with the data's rounding.
+_SUSPICIOUS = 1e-3
+_FEWEST_DECIMALS, _MOST_DIGITS, _SINGLE_DIGITS, _GLANCE = 4, 13, 9, 100
+
+
+def compressed(columns: Array) -> Array:
+    """R of the QR factorisation: a small matrix whose columns have the same lengths and angles."""
+    r, rows = columns[:0], max(4096, 4 * columns.shape[1])
+    for start in range(0, len(columns), rows):
+        r = np.asarray(np.linalg.qr(np.concatenate([r, columns[start : start + rows]]), mode="r"))
+    return r
+
+
+def last_place(values: Array) -> Array | None:
+    """The unit in which each value was rounded: to float32, or to four or more decimals. None for exact values."""
+    # A few values can show that a column has every digit of a double, which spares some dozen passes over it.
+    head = values[:_GLANCE]
+    if (np.abs(np.char.mod(f"%.{_MOST_DIGITS}g", head).astype(float) - head) > 2e-15 * np.abs(head)).any() and (
+        head.astype(np.float32) != head
+    ).any():
+        return None
+    sizes = np.abs(values)
+    if not (values % 1).any() and sizes.max() <= 2**24:
+        return None
+    single = np.spacing(sizes.astype(np.float32)).astype(float)
+    if (values.astype(np.float32) == values).all():
+        return single
+    leading = 10.0 ** np.floor(np.log10(np.where(sizes > 0, sizes, 1)))
+
+    def is_multiple(unit: Array | float) -> bool:
+        return bool((np.abs(values - np.round(values / unit) * unit) <= 1e-15 * sizes).all())
+
+    decimals = next((d for d in range(_MOST_DIGITS) if is_multiple(10.0**-d)), None)
+    digits = next((d for d in range(1, _MOST_DIGITS + 1) if is_multiple(leading * 10.0 ** (1 - d))), None)
+    if (decimals is not None and decimals < _FEWEST_DECIMALS) or digits is None:
+        return None
+    # Nine digits or fewer may have been written from float32, which is then the coarser of the two.
+    written = np.maximum(leading * 10.0 ** (1 - digits), 0 if decimals is None else 10.0**-decimals)
+    return np.asarray(np.maximum(written, single * (digits <= _SINGLE_DIGITS)) * (sizes > 0))
+
+
+def rounded_otherwise(values: pd.DataFrame) -> pd.DataFrame | None:
+    """The data with another rounding error of the same size, or None if no column was rounded."""
+    generator = np.random.default_rng(0)
+    units = {name: last_place(column.to_numpy()) for name, column in values.items() if column.dtype == float}
+    moved = {
+        name: values[name] + unit * generator.uniform(-0.5, 0.5, len(unit))
+        for name, unit in units.items()
+        if unit is not None
+    }
+    return values.assign(**moved) if moved else None
+
+
+class Rank:
+    """`r` is the compressed columns, and `lengths` their lengths before anything was partialled out.
+
+    `floor` is the share of those lengths that arithmetic leaves of an exact combination. `change` gives how the columns
+    change when the data are rounded otherwise: a combination that is no longer than its own change is only rounding.
+    """
+
+    def __init__(self, r: Array, lengths: Array, floor: float, change: Callable[[], Array | None]) -> None:
+        self.r, self._lengths, self._floor, self._change = r, lengths, floor, change
+
+    @cached_property
+    def _rounding(self) -> Array | None:
+        change = self._change()
+        return None if change is None else compressed(np.nan_to_num(change, posinf=0, neginf=0))
+
+    def _is_nothing(self, left: float, columns: list[int], combination: Array) -> bool:
+        size = np.abs(combination) @ self._lengths[columns]
+        if left <= self._floor * size:
+            return True
+        if left > _SUSPICIOUS * size or self._rounding is None:
+            return False
+        return bool(left <= 3 * np.linalg.norm(self._rounding[:, columns] @ combination))
+
+    def dependent(self, candidates: Sequence[int], given: Sequence[int] = ()) -> dict[int, list[int]]:
+        """Those candidates that add nothing to `given` and the earlier ones, each with the columns that it combines."""
+        size, kept, found = len(given) + len(candidates), list(given), {}
+        basis, to_columns = np.zeros((size, len(self.r))), np.zeros((size, size))
+        q, factor = np.linalg.qr(self.r[:, kept])
+        basis[: len(kept)], to_columns[: len(kept), : len(kept)] = q.T, np.linalg.inv(factor)
+        for column in candidates:
+            count, left = len(kept), self.r[:, column]
+            along = np.zeros(count)
+            for _ in range(2):
+                along, left = along + (part := basis[:count] @ left), left - part @ basis[:count]
+            length, combination = float(np.linalg.norm(left)), np.append(-to_columns[:count, :count] @ along, 1)
+            if self._is_nothing(length, [*kept, column], combination):
+                shares = np.abs(combination[:-1]) * self._lengths[kept]
+                found[column] = [
+                    each
+                    for each, share in zip(kept, shares, strict=True)
+                    if share > _SUSPICIOUS * self._lengths[column]
+                ]
+            else:
+                basis[count], to_columns[: count + 1, count] = left / length, combination / length
+                kept.append(column)
+        return found
+
+    def independent(self, candidates: Sequence[int], given: Sequence[int] = ()) -> list[int]:
+        dependent = self.dependent(candidates, given)
+        return [column for column in candidates if column not in dependent]
+
+    def factor(self, columns: Sequence[int], n: int) -> Array:
+        """The triangle that turns orthonormal columns, of unit mean square, into these."""
+        factor = np.asarray(np.linalg.qr(self.r[:, list(columns)], mode="r"))
+        return np.asarray(factor * np.sign(np.diagonal(factor))[:, None] / np.sqrt(n))
+
+
+def spanning_columns(columns: Array) -> list[int]:
+    """Of columns that were computed, not stored."""
+    r = compressed(columns)
+    return Rank(r, np.linalg.norm(r, axis=0), 1e-11, lambda: None).independent(range(r.shape[1]))

@@ -1,0 +1,1 @@
+"""From an estimation to its result, in tables, words and plots."""

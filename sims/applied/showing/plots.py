@@ -1,0 +1,74 @@
+"""Plots of results on data."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from estimators.numerics.linalg import Array
+from sims.report.canvas import line_style, styled
+
+_MOST_COEFFICIENTS = 12
+
+
+def interval_plot(params: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame, level: float) -> Figure:
+    """A panel for each of the last few coefficients, among which are the endogenous ones."""
+    names = params.index[-_MOST_COEFFICIENTS:]
+    with styled():
+        figure = Figure(figsize=(6.2, 0.6 + len(names) * (0.6 + 0.25 * params.shape[1])), layout="constrained")
+        for axes, name in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
+            for i, estimator in enumerate(params):
+                style = line_style(i, 1)
+                axes.hlines(i, lower.at[name, estimator], upper.at[name, estimator], color=style["color"])
+                axes.plot(params.at[name, estimator], i, color=style["color"], marker=style["marker"], markersize=6)
+            axes.set_yticks(range(params.shape[1]), list(params))
+            axes.set(xlabel=name, ylim=(params.shape[1] - 0.5, -0.5))
+        figure.suptitle(f"Estimates with {100 * level:g}% intervals", fontsize=10)
+    return figure
+
+
+def singles_plot(singles: pd.DataFrame, average: pd.Series) -> Figure:
+    """Each exactly identified estimate against its standard error: Chen, Jacho-Chávez and Linton, Section 7."""
+    groups = singles.groupby("coefficient", sort=False)
+    with styled():
+        figure = Figure(figsize=(6.2, 0.6 + 3.2 * len(groups)), layout="constrained")
+        for axes, (name, rows) in zip(figure.subplots(len(groups), squeeze=False)[:, 0], groups, strict=True):
+            axes.plot(
+                rows["std_error"], rows["estimate"], "o", color="#0072B2", markersize=5, label="single estimators"
+            )
+            axes.axhline(average[name], color="black", linestyle="--", label="their average")
+            for (label, _), row in rows.iterrows() if len(rows) <= 15 else ():
+                if np.isfinite(row["estimate"]):
+                    axes.annotate(
+                        str(label), (row["std_error"], row["estimate"]), (4, 4), textcoords="offset points", fontsize=8
+                    )
+            axes.set(xlabel="standard error", ylabel=f"estimate of {name}")
+            axes.margins(0.15)
+            axes.locator_params(axis="x", nbins=6)
+            if rows["std_error"].max() > 20 * rows["std_error"].min() > 0:
+                axes.set_xscale("log")
+                axes.xaxis.set_major_formatter("{x:g}")
+            axes.legend()
+    return figure
+
+
+def risk_plot(
+    biases: Array, rules: Mapping[str, Array], others: Mapping[str, Array], seen: float, reach: float
+) -> Figure:
+    """`seen` is the size of the difference between the user's estimates."""
+    with styled():
+        figure = Figure(figsize=(6.2, 4.4), layout="constrained")
+        axes = figure.subplots()
+        for i, (name, risks) in enumerate({**rules, **others}.items()):
+            axes.plot(biases, risks, label=name, **line_style(i, len(biases)))
+        axes.axhline(1, color="0.6", linewidth=0.7, zorder=0)
+        reach = min(max(reach, 1.1 * seen), biases[-1])
+        if seen <= reach:
+            axes.axvline(seen, color="0.6", linestyle=":", label="difference of your estimates")
+        low, high = min(map(np.min, (*rules.values(), *others.values()))), max(map(np.max, rules.values()))
+        axes.set(xlim=(0, reach), ylim=(max(0, low - 0.1 * (high - low)), high + 0.25 * (high - low) + 1e-3))
+        axes.set(xlabel="size of the efficient estimate's bias", ylabel="MSE over the robust estimate's variance")
+        figure.legend(loc="outside lower center", ncols=3)
+        figure.suptitle("The risk of combining your two estimates", fontsize=10)
+    return figure

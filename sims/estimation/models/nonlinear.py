@@ -1,0 +1,247 @@
+"""A model with `coefficients`, and `moments` or an `objective` in them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from dgp.derivatives import Differentiator, product
+from dgp.errors import DesignError, at
+from dgp.expressions import element
+from dgp.functions import FUNCTIONS, OPERATORS, describe
+from dgp.graph import Node, call, evaluate, literal, walk
+from dgp.rewriting import vector_last, without_repeats
+from dgp.scope import Definition
+from estimators.models.moments import Observations
+from estimators.numerics.linalg import Array, finite
+from sims.config.schema import Roles
+from sims.estimation.models.coefficients import Coefficient, read_coefficients, space_of
+from sims.estimation.models.jumps import has_jumps
+from sims.estimation.models.model import Model, Setting, suspect_blocks
+from sims.estimation.models.nonlinear_sample import SmoothSample
+from sims.estimation.models.program import Program, depending_on, gradient_terms, stacked
+from sims.estimation.models.row_rule import Structure
+from sims.estimation.models.targets import Targets
+from sims.estimation.specification import Form, Layout
+
+_JUMPS = {
+    "moments": "these moments jump as a coefficient moves, as a quantile's do, so they have no Jacobian to search or to "
+    "give errors with. Smooth the step, as in normal_cdf((q - y) / h) for y < q",
+    "objective": "the slope of this loss jumps as a coefficient moves, as that of abs(r) does, so it has no Hessian to search "
+    "or to give errors with. Smooth the kink, as in sqrt(r**2 + h**2)",
+}
+
+
+class SmoothModel(Model):
+    def __init__(self, roles: Roles, setting: Setting) -> None:
+        super().__init__(Structure(roles, setting.design, setting.usable), setting)
+        self.coefficients = read_coefficients(roles.coefficients, setting)
+        self.space, self.leaves = (
+            space_of(self.coefficients),
+            {term.node: term.start for term in stacked(each.leaf for each in self.coefficients)},
+        )
+        with self.design.with_own_names():
+            self._define(roles.equations)
+            valid, blocks, written, loss = self._read_terms(roles)
+        *self._written, self._loss = without_repeats([*map(vector_last, written), loss or literal(0.0)])
+        self._terms = stacked(self._weighted(node) for node in self._written)
+        self._programs: dict[tuple[int, ...], Program] = {}
+        self.count, self.has_loss = sum(node.size for node in written), loss is not None
+        self._check_coefficients()
+        self.targets = self._targets(roles)
+        names = [name for each in self.coefficients for name in each.names]
+        forms: list[Form] = ["moments"] * bool(written)
+        forms += ["objective"] if self.has_loss else []
+        layout = Layout(names, self.targets.focus, self.structure.n, valid, blocks=blocks, forms=tuple(forms))
+        self.layout = self._completed(layout, names)
+
+    def _define(self, equations: Mapping[str, object]) -> None:
+        def leaf(each: Coefficient) -> Definition:
+            return Definition([each.name], ("model", "coefficients", each.name), lambda: {each.name: each.leaf})
+
+        written = {name: source for name, source in equations.items() if source is not None}
+        definitions = [*map(leaf, self.coefficients), *self.design.definitions(("model", "equations"), written)]
+        taken = "a column of the data" if self.setting.on_data else "an axis, a parameter or a variable of the data"
+        self.design.scope.define(definitions, f"{taken}, or a coefficient", count_as_use=True)
+
+    def _term(self, source: object) -> Node:
+        node = self.design.expression(source)
+        if len(node.shape) > 1 or not node.random or node.use == "labels":
+            raise DesignError(f"`{source}` must be a scalar or a vector that depends on the data")
+        Differentiator(self.leaves).of(node)
+        return node
+
+    def _read_terms(self, roles: Roles) -> tuple[int, dict[str, tuple[int, ...]], list[Node], Node | None]:
+        """The number of valid moments, the suspect blocks, all the moments, and the objective."""
+        nodes, loss = [], None
+        for i, source in enumerate(roles.moments):
+            with at("model", "moments", i):
+                nodes.append(self._term(source))
+        valid = sum(node.size for node in nodes)
+
+        def add(source: object) -> tuple[int, ...]:
+            start = sum(node.size for node in nodes) - valid
+            nodes.append(self._term(source))
+            return tuple(range(start, start + nodes[-1].size))
+
+        blocks = suspect_blocks(roles.suspect, add)
+        if roles.objective is not None:
+            with at("model", "objective"):
+                if (loss := self._term(roles.objective)).shape:
+                    raise DesignError(f"the objective is one observation's loss, a scalar, not {describe(loss.shape)}")
+        return valid, blocks, nodes, loss
+
+    def _weighted(self, node: Node) -> Node:
+        return node if self.structure.weights is None else product(node, self.structure.weights)
+
+    def _whole_programs(self) -> dict[str, Program]:
+        found = {"moments": self.program(tuple(range(self.count)))} if self.count else {}
+        return found | ({"objective": self.score_program} if self.has_loss else {})
+
+    def _check_coefficients(self) -> None:
+        for key, program in self._whole_programs().items():
+            places = [range(slope.direction.start, slope.direction.stop) for slope in program.slopes]
+            used = {
+                j
+                for some in places + [range(t.start, t.places.stop) for t in program.terms if program.loss]
+                for j in some
+            }
+            for each in self.coefficients:
+                place, start = ("model", "coefficients", each.name), self.leaves[each.leaf]
+                if unused := [name for j, name in enumerate(each.names, start) if j not in used]:
+                    in_steps = each.leaf in set(walk(term.node for term in program.terms)) and len(unused) == len(
+                        each.names
+                    )
+                    what = "no moment depends" if key == "moments" else "the objective does not depend"
+                    raise DesignError(
+                        _JUMPS[key] if in_steps else f"{what} on `{unused[0]}`; use it, or remove it", place
+                    )
+                if not (each.can_start or program.is_linear):
+                    raise DesignError(
+                        "the model is not linear, so its search needs a `start` or `bounds` here; add one", place
+                    )
+
+    def _targets(self, roles: Roles) -> Targets:
+        own = [name for each in self.coefficients for name in each.names]
+        if (study := self.setting.targets) is not None:
+            if lacking := [study.shared[j] for j in study.focused if study.keys[j] not in own]:
+                raise DesignError(
+                    f"the focus needs `{lacking[0]}`, which this model lacks; keep that coefficient, or narrow `focus`",
+                    ("model", "coefficients"),
+                )
+            return study
+        words = set(re.findall(r"[^\W\d]\w*", str(roles.focus)))
+        named = [each for each in self.coefficients if (each.truth if roles.focus is None else each.name in words)]
+        shared = named or self.coefficients
+        symbols = {
+            each.name: (each.leaf.shape, tuple(range(start, start + each.leaf.size)))
+            for each, (start, _) in zip(shared, stacked(each.leaf for each in shared), strict=True)
+        }
+        targets = Targets.read(roles, self.design, [name for each in shared for name in each.names], symbols, None)
+        return targets if self.setting.on_data else replace(targets, truth=_true_values(shared))
+
+    def program(self, columns: tuple[int, ...]) -> Program:
+        """Of these moments, numbered through the valid and then the suspect ones."""
+        if columns not in self._programs:
+            owners = [(term, j) for term in self._terms for j in range(term.node.size)]
+            nodes = []
+            for term, run in groupby((owners[column] for column in columns), key=lambda owner: owner[0]):
+                parts = [j for _, j in run]
+                nodes += [term.node] if len(parts) == term.node.size else [element(term.node, j) for j in parts]
+            self._programs[columns] = Program(stacked(nodes), len(columns), self.leaves)
+        return self._programs[columns]
+
+    @cached_property
+    def stages(self) -> list[Program]:
+        """Exactly identified valid moments as steps that can be solved in turn, as those of a two-step estimator can."""
+        terms = [term.node for term in self._terms if term.start < self.layout.valid]
+        unsolved, found = list(self.leaves), []
+        while terms:
+            needs = {node: set(walk([node])) & set(unsolved) for node in terms}
+            for leaves in [*sorted(needs.values(), key=len), set(unsolved)]:
+                own = [node for node in terms if needs[node] <= leaves]
+                if (count := sum(node.size for node in own)) == sum(leaf.size for leaf in leaves):
+                    break
+            places = {term.node: term.start for term in stacked(leaf for leaf in unsolved if leaf in leaves)}
+            found.append(Program(stacked(own), count, places))
+            terms, unsolved = (
+                [node for node in terms if node not in own],
+                [leaf for leaf in unsolved if leaf not in leaves],
+            )
+        return found
+
+    @cached_property
+    def score_program(self) -> Program:
+        loss = self._weighted(self._loss)
+        return Program(gradient_terms(loss, Differentiator(self.leaves)), len(self.space.low), self.leaves, loss)
+
+    @cached_property
+    def _varying(self) -> set[Node]:
+        return depending_on(self.leaves, [*(term.node for term in self._terms), self._weighted(self._loss)])
+
+    def _factored(self, node: Node) -> tuple[Node, Node]:
+        """As a residual times an instrument, which no coefficient reaches."""
+        factor = literal(1.0) if self.structure.weights is None else call(FUNCTIONS["sqrt"], [self.structure.weights])
+        while (
+            node.function is OPERATORS["Mult"]
+            and len(inner := [each for each in node.arguments if each in self._varying]) == 1
+        ):
+            factor, node = product(factor, node.arguments[inner[0] is node.arguments[0]]), inner[0]
+        return node, factor
+
+    def instruments(self, columns: tuple[int, ...]) -> list[Node] | None:
+        """z, if each of these moments, which make whole terms, is z times one and the same residual."""
+        pairs = [
+            self._factored(node) for node, term in zip(self._written, self._terms, strict=True) if term.start in columns
+        ]
+        residual, *others = {residual for residual, _ in pairs}
+        return None if others or residual.shape else [factor for _, factor in pairs]
+
+    @cached_property
+    def runs_along_rows(self) -> bool:
+        """Whether a coefficient passes through a lag, so that rows which are not kept are needed too."""
+        return any(node.function and (node.function.grouped or node.function.across_sample) for node in self._varying)
+
+    @property
+    def observed(self) -> list[Node]:
+        roots = [*(term.node for term in self._terms), self._weighted(self._loss)]
+        edge = [node for node in walk(roots, self._varying.__contains__) if node not in self._varying]
+        return [node for node in dict.fromkeys([*edge, *self.variables.values()]) if node.random or node.axes]
+
+    @property
+    def width(self) -> int:
+        return max(program.count for program in self._whole_programs().values()) * 3
+
+    def sample(self, given: Mapping[Node, Array], seeds: Array) -> "SmoothSample":
+        values = evaluate(self.observed, given)
+        data = dict(
+            zip(self.observed, values if self.runs_along_rows else map(self.structure.used, values), strict=True)
+        )
+        return SmoothSample(self, data, self.structure.n, self.structure.used_dependence, seeds)
+
+    def check(self, sample: Observations) -> None:
+        assert isinstance(sample, SmoothSample)
+        start, first = self.space.starts[0], np.zeros(1, dtype=int)
+        for key, program in self._whole_programs().items() if not sample.not_finite().ravel()[0] else ():
+            function = sample.function(program)
+            point = function.at(first, start[None])
+            told = [each.name for each in self.coefficients if each.start is not None]
+            if len(told) == len(self.coefficients) and not (finite(point.scores, 3) and finite(point.jacobian(), 3)):
+                what = "moments or their derivatives are" if key == "moments" else "objective's derivatives are"
+                place = ("model", "coefficients", told[0], "start")
+                raise DesignError(f"the {what} not finite at the start of {', '.join(told)}; start elsewhere", place)
+            if has_jumps(function, start):
+                raise DesignError(_JUMPS[key], ("model", key))
+
+
+def _true_values(coefficients: Sequence[Coefficient]) -> Node:
+    parts = []
+    for each in coefficients:
+        if each.truth is None:
+            place = ("model", "coefficients", each.name)
+            raise DesignError("the focus covers this coefficient, so it needs a `truth`; add it, or set `focus`", place)
+        parts.append(product(each.truth, literal(np.ones(each.leaf.shape))))
+    return call(FUNCTIONS["concat"], parts)

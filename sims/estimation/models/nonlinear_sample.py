@@ -1,0 +1,151 @@
+"""A batch of samples of a model with coefficients."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dgp.graph import Node, evaluate, walk
+from estimators.fitting.fit import Unavailable
+from estimators.fitting.nonlinear_gmm import SmoothFit, unit_free_step, weighted
+from estimators.models.dependence import Dependence
+from estimators.models.moments import Observations
+from estimators.models.nonlinear_moments import SmoothMoments, Space
+from estimators.numerics.linalg import Array, finite, gram, missing_with
+from estimators.numerics.search import Solution
+from sims.estimation.models.linear import as_columns
+from sims.estimation.models.program import GraphFunction, Program
+
+if TYPE_CHECKING:
+    from sims.estimation.models.nonlinear import SmoothModel
+
+
+class SmoothSample(Observations):
+    """`data` holds the values of the parts of the model that no coefficient reaches."""
+
+    def __init__(
+        self, model: "SmoothModel", data: Mapping[Node, Array], n: int, dependence: Dependence, seeds: Array
+    ) -> None:
+        self._model, self._data, self._n, self.dependence, self.seeds = model, data, n, dependence, seeds
+        self._batch = np.broadcast_shapes((1, len(seeds)), *(values.shape[:2] for values in data.values()))
+        self._moments: dict[tuple[int, ...], SmoothMoments] = {}
+        self._first: dict[tuple[bool, tuple[int, ...], int], SmoothFit] = {}
+
+    @property
+    def n(self) -> int:
+        return self._n
+
+    def function(self, program: Program, data: Mapping[Node, Array] | None = None) -> GraphFunction:
+        """With other `data`, the batch is only as large as those that the program reads."""
+        rows = self._model.structure.rows if self._model.runs_along_rows else None
+        if data is None:
+            return GraphFunction(program, self._data, self._batch, self.n, rows)
+        read = [
+            data[node].shape[:2]
+            for node in walk((term.node for term in program.terms), lambda node: node not in data)
+            if node in data
+        ]
+        return GraphFunction(program, data, np.broadcast_shapes((1, len(self.seeds)), *read), self.n, rows)
+
+    def columns(self, suspects: tuple[int, ...]) -> tuple[int, ...]:
+        valid = self._model.layout.valid
+        return (*range(valid), *(valid + column for column in suspects))
+
+    def some_moments(self, columns: tuple[int, ...]) -> SmoothMoments:
+        if columns not in self._moments:
+            self._moments[columns] = SmoothMoments(
+                self.function(self._model.program(columns)), self._model.space, self.dependence
+            )
+        return self._moments[columns]
+
+    def moments(self, suspects: tuple[int, ...] = ()) -> SmoothMoments:
+        return self.some_moments(self.columns(suspects)) if suspects else self._valid
+
+    @cached_property
+    def _valid(self) -> SmoothMoments:
+        """Cells that differ only in their suspect moments share these."""
+        function = self.function(self._model.program(self.columns(())), self._data)
+        return SmoothMoments(function, self._model.space, self.dependence)
+
+    def scores(self) -> SmoothMoments:
+        """The gradient of the objective."""
+        return SmoothMoments(self.function(self._model.score_program), self._model.space, self.dependence)
+
+    def has_instruments(self, suspects: tuple[int, ...]) -> bool:
+        return self._model.instruments(self.columns(suspects)) is not None
+
+    def _two_stage_weight(self, suspects: tuple[int, ...]) -> Array:
+        """Z′Z, which gives Amemiya's nonlinear 2SLS."""
+        if (nodes := self._model.instruments(self.columns(suspects))) is None:
+            raise Unavailable(
+                "`first_step: 2sls` needs moments that are one residual times instruments; use `iterate: true`"
+            )
+        values = evaluate(nodes, self._data)
+        values = list(map(self._model.structure.used, values)) if self._model.runs_along_rows else values
+        return gram(as_columns(values, len(self.seeds), self.n))
+
+    def _in_stages(self, starts: int) -> SmoothFit:
+        """A solved stage's coefficients are data to the later ones. Cells that share its data share its search."""
+        data, model, whole, notes = dict(self._data), self._model, self.moments(), []
+        params = np.empty((*whole.function.batch, whole.function.size))
+        for program in model.stages:
+            places = [model.leaves[leaf] + j for leaf in program.coefficients for j in range(leaf.size)]
+            space = Space(model.space.starts[:, places], model.space.low[places], model.space.high[places])
+            stage = unit_free_step(SmoothMoments(self.function(program, data), space), starts)
+            params[..., places] = stage.params
+            for leaf, start in program.coefficients.items():
+                data[leaf] = stage.params[..., start : start + leaf.size].reshape(
+                    *stage.params.shape[:2], *leaf.shape, 1
+                )
+            notes += [replace(note, where=whole.flat(note.where, 0)) for note in stage.notes]
+        params[~finite(params, 1)] = np.nan
+        value = missing_with(np.zeros(()), whole.flat(params)[:, 0])
+        return SmoothFit(whole, Solution(whole.flat(params), value, value, notes))
+
+    def _first_fit(self, unweighted: bool, suspects: tuple[int, ...], starts: int) -> SmoothFit:
+        moments = self.moments(suspects)
+        if moments.overidentification:
+            return weighted(
+                moments,
+                np.eye(moments.function.count) if unweighted else self._two_stage_weight(suspects),
+                None,
+                starts,
+            )
+        return (
+            self._in_stages(starts) if not suspects and len(self._model.stages) > 1 else unit_free_step(moments, starts)
+        )
+
+    def first_fit(self, unweighted: bool, suspects: tuple[int, ...], starts: int) -> SmoothFit:
+        if (key := (unweighted, suspects, starts)) not in self._first:
+            self._first[key] = self._first_fit(*key)
+        return self._first[key]
+
+    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = (), starts: int = 0) -> Array:
+        return self.first_fit(unweighted, suspects, starts).params
+
+    def root(self, starts: int) -> SmoothFit:
+        return self.first_fit(True, (), starts)
+
+    def not_finite(self) -> Array:
+        spoilt = np.zeros(self._batch, dtype=bool)
+        for values in self._data.values():
+            spoilt |= ~finite(values, values.ndim - 2)
+        return spoilt
+
+    def resampled(self, replication: int, rows: Array, dependence: Dependence) -> "SmoothSample":
+        if self._model.runs_along_rows:
+            raise Unavailable(
+                "the bootstrap cannot resample rows that a coefficient's lags join; use `covariance: influence`"
+            )
+
+        def pick(values: Array) -> Array:
+            own = values[:, min(replication, values.shape[1] - 1)]
+            return own[:, None] if own.shape[-1] == 1 else np.moveaxis(own[..., rows], -2, 1)
+
+        data, seeds = (
+            {node: pick(values) for node, values in self._data.items()},
+            self.seeds[replication] + np.arange(len(rows), dtype=np.uint64),
+        )
+        return SmoothSample(self._model, data, rows.shape[-1], dependence, seeds)

@@ -1,0 +1,180 @@
+"""A plug-in as an entry like the built-in ones."""
+
+from collections.abc import Iterator, Mapping
+from functools import cache, cached_property, wraps
+from typing import ClassVar
+
+import numpy as np
+
+from estimators.averaging.pair import Focus, Pair
+from estimators.fitting.fit import Fit, Note, Unavailable
+from estimators.inference import intervals
+from estimators.models.dependence import Clusters
+from estimators.models.moments import Observations
+from estimators.models.sample import Sample
+from estimators.numerics.linalg import Array, finite, gram
+from sims.estimation.estimation import Estimation
+from sims.estimation.estimator_set import Lineup
+from sims.estimation.method import Instrumental, Needs, Offers
+from sims.estimation.options import arguments_of, with_parameters
+from sims.estimation.plugin_calls import Call, number_from, recording
+from sims.estimation.rules import Rule
+from sims.estimation.specification import Layout
+from sims.plugins import Data, Estimate, PairData, Plugin
+
+_DIAGNOSTIC = "the diagnostic "
+_VECTOR_COV = "`cov` is a matrix of variances, and a vector was returned; if it holds standard errors, square them"
+
+
+def _parts(result: object) -> dict[str, object]:
+    if not isinstance(result, Estimate):
+        return {"params": result}
+    parts: dict[str, object] = {"params": result.params, "cov": result.cov, "influence": result.influence}
+    if result.interval is not None:
+        if not isinstance(result.interval, tuple | list) or len(result.interval) != 2:
+            raise Unavailable("a plug-in's `interval` must be the pair (lower, upper)")
+        parts |= dict(zip(("the lower end", "the upper end"), result.interval, strict=True))
+    if not isinstance(result.diagnostics, Mapping):
+        raise Unavailable("a plug-in's `diagnostics` must be a dict of names and numbers")
+    parts |= {f"{_DIAGNOSTIC}{name}": value for name, value in result.diagnostics.items()}
+    return {key: value for key, value in parts.items() if value is not None}
+
+
+class _Wider(BaseException):
+    """The plug-in read a variable that differs between cells which it was to serve at once."""
+
+    def __init__(self, batch: tuple[int, ...]) -> None:
+        self.batch = batch
+
+
+class _Variables(Mapping[str, Array]):
+    """Of the samples at these places of a batch. Each is evaluated only if it is read."""
+
+    def __init__(self, sample: Observations, batch: tuple[int, ...], places: Array) -> None:
+        self._sample, self._batch, self._places = sample, batch, places
+
+    def __getitem__(self, name: str) -> Array:
+        assert self._sample.lookup
+        values = self._sample.lookup(name).values
+        if (wide := np.broadcast_shapes(self._batch, values.shape[:2])) != self._batch:
+            raise _Wider(wide)
+        own = np.broadcast_to(values, (*wide, *values.shape[2:]))[np.unravel_index(self._places, wide)]
+        return np.array(own)[()]
+
+    def __iter__(self) -> Iterator[str]:
+        raise TypeError("the variables cannot be listed; read one by its name")
+
+    def __len__(self) -> int:
+        raise TypeError("the variables cannot be counted; read one by its name")
+
+
+class _PluggedFit(Fit):
+    def __init__(self, found: Mapping[str, Array], sample: Observations) -> None:
+        super().__init__(found["params"])
+        self.dependence, size = sample.dependence, self.params.shape[-1]
+        # Where every sample failed, nothing tells what the plug-in would have returned.
+        self._found = (
+            dict(found) if finite(self.params, 1).any() else {"influence": np.full((1, 1, sample.n, size), np.nan)}
+        )
+        self.has_cov = "cov" in self._found or "influence" in self._found
+        if "the lower end" in found:
+            self.interval = found["the lower end"], found["the upper end"]
+        self.diagnostics = {key.removeprefix(_DIAGNOSTIC): found[key] for key in found if key.startswith(_DIAGNOSTIC)}
+
+    @cached_property
+    def contributions(self) -> Array:
+        if "influence" not in self._found:
+            raise Unavailable(
+                "a plug-in that it joins returns no `influence`; return sims.Estimate(params, influence=...), or set "
+                "`covariance: bootstrap` on the estimator that averages or selects"
+            )
+        return self._found["influence"]
+
+    @cached_property
+    def cov(self) -> Array:
+        if not self.has_cov:
+            raise Unavailable(
+                "standard errors need a covariance; let the plug-in return sims.Estimate(params, cov=...)"
+            )
+        return self._found["cov"] if "cov" in self._found else gram(self.influence)
+
+
+class Plugged(Instrumental):
+    needs: ClassVar[Needs] = Needs(("linear", "moments", "objective"))
+    plugin: ClassVar[Plugin]
+
+    @property
+    def offers(self) -> Offers:
+        return Offers(diagnostics=True)
+
+    def essence(self, name: str, lineup: Lineup) -> dict[str, object]:
+        return super().essence(name, lineup) | {"method": (self.plugin.fingerprint(), lineup.layout.level)}
+
+    def _call(self, sample: Observations, layout: Layout, least: tuple[int, ...]) -> tuple[Call, dict[str, Array]]:
+        k, arguments = len(layout.columns), arguments_of(self)
+        linear = isinstance(sample, Sample) and [
+            (sample.y, 1),
+            (sample.x, 2),
+            (sample.moments(self.suspects(layout)).z, 2),
+        ]
+        arrays = [*(linear or [(np.zeros(0), 1)] * 3), (sample.seeds, 0)]
+        batch = np.broadcast_shapes(least, *(array.shape[: array.ndim - core] for array, core in arrays))
+        clusters = sample.dependence.codes if isinstance(sample.dependence, Clusters) else None
+
+        def function(y: Array, x: Array, z: Array, seed: Array, places: Array) -> object:
+            variables, codes = _Variables(sample, batch, places), None if clusters is None else clusters.copy()
+            return self.plugin.function(Data(y, x, z, seed, variables, codes, layout.level), **arguments)
+
+        shapes = {
+            "params": (k,),
+            "cov": (k, k),
+            "influence": (sample.n, k),
+            "the lower end": (k,),
+            "the upper end": (k,),
+        }
+        call = Call(self.plugin, function, _parts, shapes)
+        return call, call.on([*arrays, (np.arange(np.prod(batch)).reshape(batch), 0)])
+
+    def fit(self, sample: Observations, layout: Layout) -> Fit:
+        batch: tuple[int, ...] = (1, 1)
+        while True:
+            try:
+                with recording() as notes:
+                    call, found = self._call(sample, layout, batch)
+                break
+            except _Wider as wider:
+                batch = wider.batch
+        fit = _PluggedFit(found, sample)
+        fit.notes = notes + [Note(_VECTOR_COV, finite(fit.params, 1), fatal=False)] * (
+            "cov" in call.vectors_for_matrices
+        )
+        return fit
+
+    def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
+        """The plug-in's own interval serves targets that are its coefficients."""
+        fit, layout = on.fit(name), on.lineup.layout_of(name)
+        if fit.interval is None:
+            return super().confidence_interval(on, name, level, focus)
+        rows = None if focus.function else focus.value(layout.shared(np.eye(len(layout.columns)))).T
+        if rows is None or not np.isin(rows, (0, 1)).all() or (rows.sum(axis=1) != 1).any():
+            raise Unavailable("the plug-in's interval is for its coefficients; let `focus` be some of those")
+        return fit.interval[0][..., rows.argmax(axis=1)], fit.interval[1][..., rows.argmax(axis=1)]
+
+
+@cache
+def plugin_method(plugin: Plugin) -> type[Plugged]:
+    kind = with_parameters(Plugged, plugin.function)
+    kind.plugin = plugin
+    return kind
+
+
+@cache
+def plugin_rule(plugin: Plugin) -> Rule:
+    @wraps(plugin.function)
+    def weight(pair: Pair, **arguments: object) -> Array:
+        loss = np.eye(pair.robust.shape[-1]) if pair.loss is None else pair.loss
+        matrices = [(matrix, 2) for matrix in (pair.joint.robust, pair.joint.efficient, pair.joint.cross, loss)]
+        inputs = [(pair.robust, 1), (pair.efficient, 1), *matrices, (np.array(pair.n), 0)]
+        return number_from(plugin, lambda *parts: plugin.function(PairData(*parts), **arguments), "a weight", inputs)
+
+    return Rule(weight, fingerprint=plugin.fingerprint)
