@@ -30,14 +30,14 @@ def losses(first: Array, second: Array, gain: Array, j: float) -> list[float]:
 def with_numpy(rng: np.random.Generator) -> list[float]:
     y, x, valid, every = draw(rng)
     g, h = every.T @ x, every.T @ y
-    lever = np.linalg.solve(valid.T @ valid, g[:12]).T
-    first = np.linalg.solve(lever @ g[:12], lever @ h[:12])
+    sensitivity = np.linalg.solve(valid.T @ valid, g[:12]).T
+    first = np.linalg.solve(sensitivity @ g[:12], sensitivity @ h[:12])
     scores = every * (y - x @ first)[:, None]
     scores -= scores.mean(axis=0)
     omega = scores.T @ scores
-    lever = np.linalg.solve(omega, g).T
-    sigma1, sigma2 = np.linalg.inv(g[:12].T @ np.linalg.solve(omega[:12, :12], g[:12])), np.linalg.inv(lever @ g)
-    second = sigma2 @ lever @ h
+    sensitivity = np.linalg.solve(omega, g).T
+    sigma1, sigma2 = np.linalg.inv(g[:12].T @ np.linalg.solve(omega[:12, :12], g[:12])), np.linalg.inv(sensitivity @ g)
+    second = sigma2 @ sensitivity @ h
     rest = h - g @ second
     return losses(first, second, sigma1 - sigma2, rest @ np.linalg.solve(omega, rest))
 

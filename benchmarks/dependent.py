@@ -55,9 +55,7 @@ def _against(study: str, variables: list[str], loop: Loop, names: list[str], pac
     """The loop fits the base estimators alone, to samples that it is given. We also make the data, and average or select."""
     group = group_of(study, {})
     samples, on = samples_of(group, 30, variables)
-    ours = [
-        (on.layout.focus.value(on.coefficients(name))[0, 0, 0], on.standard_errors(name)[0, 0, 0]) for name in names
-    ]
+    ours = [(on.spec.focus.value(on.coefficients(name))[0, 0, 0], on.standard_errors(name)[0, 0, 0]) for name in names]
     np.testing.assert_allclose(loop(samples[0]), ours, rtol=1e-7)
     theirs = seconds(lambda: [loop(data) for data in samples], 2) / len(samples)
     return speed_up(

@@ -1,6 +1,6 @@
 """Stored work, found by what it holds: some entries for some cells of one experiment.
 
-A shelf is such a rectangle. Its tallies have its cells in order, and keys that start with one of its entries.
+A rectangle is such a rectangle. Its tallies have its cells in order, and keys that start with one of its entries.
 """
 
 import hashlib
@@ -17,7 +17,7 @@ from runners.tally import NO_EVENTS, Tally
 
 
 @dataclass(frozen=True, eq=False)
-class Shelf:
+class Rectangle:
     """`cells` are sorted hashes, and `entries` sorted names."""
 
     experiment: str
@@ -25,7 +25,7 @@ class Shelf:
     entries: tuple[str, ...]
 
     @classmethod
-    def of(cls, experiment: str, cells: Array, entries: Collection[str]) -> "Shelf":
+    def of(cls, experiment: str, cells: Array, entries: Collection[str]) -> "Rectangle":
         return cls(experiment, np.unique(cells), tuple(sorted(set(entries))))
 
     @cached_property
@@ -33,45 +33,47 @@ class Shelf:
         contents = hashlib.sha256(self.cells.tobytes() + " ".join(self.entries).encode())
         return f"{self.experiment}/{contents.hexdigest()[:24]}"
 
-    def part(self, tally: Tally, wanted: "Shelf") -> Tally:
+    def part(self, tally: Tally, wanted: "Rectangle") -> Tally:
         places, entries = np.searchsorted(self.cells, wanted.cells), set(wanted.entries)
         return {key: record.take(places) for key, record in tally.items() if key[0] in entries}
 
 
-def assembled(parts: Sequence[tuple[Shelf, Tally]]) -> Tally:
-    """The tally of the shelf that these parts tile."""
+def assembled(parts: Sequence[tuple[Rectangle, Tally]]) -> Tally:
+    """The tally of the rectangle that these parts tile."""
     if len(parts) == 1:
         return parts[0][1]
     whole: Tally = {}
     for key in dict.fromkeys(key for _, tally in parts for key in tally):
-        own = [(shelf.cells, tally.get(key, NO_EVENTS)) for shelf, tally in parts if key[0] in shelf.entries]
+        own = [
+            (rectangle.cells, tally.get(key, NO_EVENTS)) for rectangle, tally in parts if key[0] in rectangle.entries
+        ]
         records = [record.for_cells(len(cells)) for cells, record in own]
         whole[key] = records[0].join(records).take(np.argsort(np.concatenate([cells for cells, _ in own])))
     return whole
 
 
 class Catalogue:
-    """Of the shelves that a store held when this was first asked about their experiment."""
+    """Of the rectangles that a store held when this was first asked about their experiment."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._by_cell = store, dict[str, dict[int, list[Shelf]]]()
+        self._store, self._by_cell = store, dict[str, dict[int, list[Rectangle]]]()
 
-    def _meeting(self, wanted: Shelf) -> list[Shelf]:
+    def _meeting(self, wanted: Rectangle) -> list[Rectangle]:
         if wanted.experiment not in self._by_cell:
             found = self._by_cell[wanted.experiment] = defaultdict(list)
-            for shelf in (Shelf(wanted.experiment, *label) for label in self._store.labels(wanted.experiment)):
-                for cell in shelf.cells.tolist():
-                    found[cell].append(shelf)
+            for rectangle in (Rectangle(wanted.experiment, *label) for label in self._store.labels(wanted.experiment)):
+                for cell in rectangle.cells.tolist():
+                    found[cell].append(rectangle)
         by_cell = self._by_cell[wanted.experiment]
-        return list(dict.fromkeys(shelf for cell in wanted.cells.tolist() for shelf in by_cell.get(cell, ())))
+        return list(dict.fromkeys(rectangle for cell in wanted.cells.tolist() for rectangle in by_cell.get(cell, ())))
 
-    def _spans(self, shelf: Shelf, replications: int, block: int) -> list[Span]:
+    def _spans(self, rectangle: Rectangle, replications: int, block: int) -> list[Span]:
         """Those that a run of this length can use."""
-        spans = self._store.spans(shelf.key)
+        spans = self._store.spans(rectangle.key)
         return [span for span in spans if span[1] == replications or (span[1] < replications and not span[1] % block)]
 
-    def _tiles(self, wanted: Shelf, sources: Sequence[Shelf]) -> Iterator[tuple[Shelf, Shelf | None]]:
-        """Parts of the wanted shelf, each with the first source that holds it."""
+    def _tiles(self, wanted: Rectangle, sources: Sequence[Rectangle]) -> Iterator[tuple[Rectangle, Rectangle | None]]:
+        """Parts of the wanted rectangle, each with the first source that holds it."""
         lacking = np.ones((len(wanted.entries), len(wanted.cells)), dtype=bool)
         for source in (*sources, None):
             held = source or wanted
@@ -82,30 +84,30 @@ class Catalogue:
                 alike[cells.tobytes()].append(entry)
             for pattern, entries in alike.items():
                 if (cells := np.frombuffer(pattern, dtype=bool)).any():
-                    yield Shelf.of(wanted.experiment, wanted.cells[cells], entries), source
+                    yield Rectangle.of(wanted.experiment, wanted.cells[cells], entries), source
 
-    def _stock(self, shelf: Shelf, tiles: Sequence[tuple[Shelf, Shelf]], spans: Sequence[Span]) -> None:
-        for span in sorted(set(spans) - set(self._store.spans(shelf.key))):
+    def _stock(self, rectangle: Rectangle, tiles: Sequence[tuple[Rectangle, Rectangle]], spans: Sequence[Span]) -> None:
+        for span in sorted(set(spans) - set(self._store.spans(rectangle.key))):
             loaded = [(tile, source, self._store.load(source.key, span)) for tile, source in tiles]
             parts = [(tile, source.part(tally, tile)) for tile, source, tally in loaded if tally is not None]
             if len(parts) == len(tiles):
-                self._store.save(shelf.key, span, assembled(parts))
+                self._store.save(rectangle.key, span, assembled(parts))
 
-    def cover(self, wanted: Shelf, replications: int, block: int) -> list[Shelf]:
-        """Shelves that tile the wanted one, stocked with every stored block that they can use."""
-        spans = {shelf: self._spans(shelf, replications, block) for shelf in self._meeting(wanted)}
+    def cover(self, wanted: Rectangle, replications: int, block: int) -> list[Rectangle]:
+        """Rectangles that tile the wanted one, stocked with every stored block that they can use."""
+        spans = {rectangle: self._spans(rectangle, replications, block) for rectangle in self._meeting(wanted)}
 
-        def worth(shelf: Shelf) -> tuple[int, bool, int]:
-            held = min(sum(stop - start for start, stop in spans[shelf]), replications)
-            return held, shelf.key == wanted.key, len(shelf.cells) * len(shelf.entries)
+        def worth(rectangle: Rectangle) -> tuple[int, bool, int]:
+            held = min(sum(stop - start for start, stop in spans[rectangle]), replications)
+            return held, rectangle.key == wanted.key, len(rectangle.cells) * len(rectangle.entries)
 
         tiles = list(self._tiles(wanted, sorted(filter(spans.get, spans), key=worth, reverse=True)))
         found = [(tile, source) for tile, source in tiles if source is not None]
         # Tiles that have come equally far are joined, so that further replications draw each sample once.
         joined = len(found) == len(tiles) and all(spans[source] == spans[found[0][1]] for _, source in found)
-        shelves = [wanted] if joined else [tile for tile, _ in tiles]
-        for shelf in shelves:
-            self._store.label(shelf.key, shelf.cells, shelf.entries)
-        for shelf, own in [(wanted, found)] if joined else [(tile[0], [tile]) for tile in found]:
-            self._stock(shelf, own, spans[own[0][1]])
-        return shelves
+        rectangles = [wanted] if joined else [tile for tile, _ in tiles]
+        for rectangle in rectangles:
+            self._store.label(rectangle.key, rectangle.cells, rectangle.entries)
+        for rectangle, own in [(wanted, found)] if joined else [(tile[0], [tile]) for tile in found]:
+            self._stock(rectangle, own, spans[own[0][1]])
+        return rectangles

@@ -17,8 +17,8 @@ from estimators.averaging.pair import Focus, Joint, Pair
 from estimators.models.sample import Sample
 from sims.config.loading import load_study
 from sims.estimation.estimation import Estimation
-from sims.estimation.resolving import lined_up, read_methods
-from sims.estimation.specification import Layout
+from sims.estimation.resolving import checked_set, read_methods
+from sims.estimation.specification import Specification
 from sims.study.plan import plan
 from sims.study.replay import replay
 from sims.study.summary import group_tables, joined
@@ -95,10 +95,10 @@ def estimation_of(sample, estimators, reported=None, constant=None):
     """The estimators on a batch of linear samples whose suspect instruments are one block each."""
     k, blocks = sample.x.shape[-1], {f"q{j}": (j,) for j in range(sample.suspect.shape[-1])}
     names, focus = [f"x{j}" for j in range(k)], Focus(reported or k)
-    layout = Layout(
+    spec = Specification(
         names, focus, sample.n, sample.z.shape[-1], blocks=blocks, constant=constant, dependence=sample.dependence
     )
-    return Estimation(lined_up(read_methods(estimators, None, {}), layout), {layout: sample})
+    return Estimation(checked_set(read_methods(estimators, None, {}), spec), {spec: sample})
 
 
 def run(study, **options):

@@ -82,7 +82,7 @@ def defaults(fields):
     ("page", "heading", "section"),
     [
         ("yaml.md", "Key of `dgp`", schema.Dgp),
-        ("yaml.md", "Key of `model`", schema.Roles),
+        ("yaml.md", "Key of `model`", schema.ModelSection),
         ("yaml.md", "Key of `limit`", schema.Limit),
         ("yaml.md", "Key", schema.Config),
         ("reports.md", "Key", schema.Report),

@@ -20,7 +20,7 @@ TABLE_FILE = Path(__file__).with_name("adaptive_table.json")
 ROW_STEP, STEP = 0.1, 0.1
 
 
-class Table(NamedTuple):
+class AdaptiveTable(NamedTuple):
     """`share` is 1 − δ(T)/T (rows, columns). `threshold` and `regret` have a row each; `regret` holds a lower and an
     upper bound, and the soft threshold's. `bounded_risk` is the minimax risk of a bounded normal mean."""
 
@@ -31,8 +31,10 @@ class Table(NamedTuple):
 
 
 @cache
-def table() -> Table:
-    return Table(**{key: np.array(value) for key, value in json.loads(TABLE_FILE.read_text(encoding="utf-8")).items()})
+def table() -> AdaptiveTable:
+    return AdaptiveTable(
+        **{key: np.array(value) for key, value in json.loads(TABLE_FILE.read_text(encoding="utf-8")).items()}
+    )
 
 
 def _between(position: Array, count: int) -> tuple[Array, Array]:
@@ -63,8 +65,8 @@ def threshold_share(size: Array, threshold: Array | float) -> Array:
 def _standardised(pair: Pair) -> tuple[Array, Array, Array]:
     """|T|, ρ² and the minimum-variance weight. The tiny term gives two identical estimators a weight of 0."""
     noise = np.maximum(pair.noise, 0) + 1e-300
-    weight = pair.hedge / noise
-    return np.sqrt(pair.distance / noise), weight * pair.hedge / (pair.robust_risk + 1e-300), weight
+    weight = pair.covariance_gain / noise
+    return np.sqrt(pair.distance / noise), weight * pair.covariance_gain / (pair.robust_risk + 1e-300), weight
 
 
 def adaptive(pair: Pair) -> Array:

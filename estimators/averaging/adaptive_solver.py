@@ -16,7 +16,7 @@ from estimators.averaging.adaptive import (
     ROW_STEP,
     STEP,
     TABLE_FILE,
-    Table,
+    AdaptiveTable,
     adaptive_share,
     bounded_risk,
     threshold_share,
@@ -90,7 +90,7 @@ def _best_threshold(worst: Callable[[Share], float]) -> tuple[float, float]:
     return found.fun, found.x
 
 
-def solve(rows: Array, oracle: tuple[Array, Array]) -> Table:
+def solve(rows: Array, oracle: tuple[Array, Array]) -> AdaptiveTable:
     """These rows of the table. Each bound on the regret takes the oracle's bound from the other side."""
     # At ρ = 0 every rule ties, so the first row is the limit from above.
     rho_squared = np.tanh(np.maximum(ROW_STEP * rows, 0.01)) ** 2
@@ -101,7 +101,7 @@ def solve(rows: Array, oracle: tuple[Array, Array]) -> Table:
     worst = [_worst_regret(each, oracle[0]) for each in rho_squared]
     upper, share = map(np.array, zip(*map(_levelled, share, worst), strict=True))
     soft, thresholds = np.array([_best_threshold(each) for each in worst]).T
-    return Table(share, thresholds, np.column_stack([1 + rho_squared * lower, upper, soft]), oracle[0])
+    return AdaptiveTable(share, thresholds, np.column_stack([1 + rho_squared * lower, upper, soft]), oracle[0])
 
 
 def main() -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.averaging.pair import Pair
 from estimators.fitting.fit import Fit
-from estimators.kernels.lazy_errors import Blend
+from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array
 
 
@@ -38,8 +38,8 @@ class AveragedFit(CombinedFit):
         super().__init__(None, weight, pair)
         self._start, self._end = start, end
 
-    def less(self, origin: Array | None) -> Blend:
-        return Blend(self._end, origin, self._start, self.weight)
+    def less(self, origin: Array | None) -> LazyErrors:
+        return LazyErrors(self._end, origin, self._start, self.weight)
 
     @cached_property
     def params(self) -> Array:

@@ -154,14 +154,14 @@ class Pair:
         return eigenvalues(gap)[..., -1]
 
     @cached_property
-    def hedge(self) -> Array:
+    def covariance_gain(self) -> Array:
         """tr(A) of Shi (3.20): tr Υ(V_robust − C)."""
         return self.robust_risk - weighted_trace(self.joint.cross, self.loss)
 
     @cached_property
     def noise(self) -> Array:
         """tr(B) of Shi (3.20): the expected distance when neither estimate is biased."""
-        return cast(Array, 2 * self.hedge - self.gain)
+        return cast(Array, 2 * self.covariance_gain - self.gain)
 
     @property
     def dominance_margin(self) -> Array:

@@ -72,7 +72,7 @@ def james_stein(pair: Pair, clip: bool = True) -> Shrinkage:
 
 def general(pair: Pair, assume_efficient: bool = False, require_gain: bool = False, clip: bool = False) -> Shrinkage:
     """Shi (2.2); (2.3) with `assume_efficient`; (3.23) with `require_gain`."""
-    gain, base = (pair.gain, pair.gain) if assume_efficient else (pair.hedge, pair.noise)
+    gain, base = (pair.gain, pair.gain) if assume_efficient else (pair.covariance_gain, pair.noise)
     if require_gain:
         # The gap is positive semidefinite, up to rounding, just where this has a Cholesky factor.
         robust = pair.joint.robust

@@ -8,7 +8,7 @@ from typing import Literal, cast
 import numpy as np
 
 from estimators.models.dependence import INDEPENDENT, Dependence
-from estimators.models.moments import Moments
+from estimators.models.moments import MomentConditions
 from estimators.models.sample import Mixture
 from estimators.numerics.linalg import Array, dot, finite, gram
 
@@ -85,7 +85,7 @@ class Fit:
         raise Unavailable("it has no J statistic; use 2sls, liml, gmm, cue, el or et")
 
     @property
-    def weighted_moments(self) -> Moments:
+    def weighted_moments(self) -> MomentConditions:
         raise Unavailable("`covariance: efficient` needs two moment estimators with nested instruments; use influence")
 
     @property

@@ -10,7 +10,7 @@ from estimators.fitting.fit import Fit, Note
 from estimators.fitting.gmm import SINGULAR_MOMENTS
 from estimators.kernels.multiplier import HALVINGS, STEPS, inner
 from estimators.models.dependence import Dependence
-from estimators.models.moments import Moments
+from estimators.models.moments import MomentConditions
 from estimators.models.nonlinear_moments import MomentFunction
 from estimators.numerics.linalg import Array, dot, gram, inverse, matvec, whiten
 from estimators.numerics.search import Local, Runaway, Solution, minimise
@@ -143,6 +143,8 @@ def solve(
 
 
 @singledispatch
-def estimate(moments: Moments, family: Family, bounds: tuple[Array, Array] | None = None, starts: int = 0) -> Fit:
+def estimate(
+    moments: MomentConditions, family: Family, bounds: tuple[Array, Array] | None = None, starts: int = 0
+) -> Fit:
     """Each kind of moments registers its own way to start the search."""
     raise NotImplementedError

@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.fitting.fit import Errors, Fit, LinearFit, Note, failure
 from estimators.models.linear_moments import LinearMoments
-from estimators.models.moments import Moments
+from estimators.models.moments import MomentConditions
 from estimators.numerics.linalg import Array, diagonal, finite, inverse, pseudo_inverse
 
 SINGULAR_FIT = "singular fit: the instruments, their moments or the fitted regressors are collinear"
@@ -15,7 +15,7 @@ SINGULAR_MOMENTS = "singular fit: the moments' covariance is singular"
 _MOST_UPDATES = 500
 
 
-def lever(slope: Array, omega: Array) -> Array:
+def sensitivity(slope: Array, omega: Array) -> Array:
     """Ω⁻¹G(G′Ω⁻¹G)⁻¹, which turns an observation's moments into its influence."""
     weighted = inverse(omega) @ slope
     return cast(Array, weighted @ inverse(slope.mT @ weighted))
@@ -41,7 +41,7 @@ class MomentFit(LinearFit):
 
     @cached_property
     def rows(self) -> Array:
-        return self.moments.z @ lever(self.moments.zx, self.omega)
+        return self.moments.z @ sensitivity(self.moments.zx, self.omega)
 
     @cached_property
     def residuals(self) -> Array:
@@ -89,7 +89,7 @@ def series_iv(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:
 
 
 @singledispatch
-def two_step(moments: Moments, preliminary: Array, centred: bool = True, starts: int = 0) -> Fit:
+def two_step_gmm(moments: MomentConditions, preliminary: Array, centred: bool = True, starts: int = 0) -> Fit:
     """Efficient GMM with Ω at the preliminary estimate. `starts` is for moments that need a search."""
     assert isinstance(moments, LinearMoments)
     minimum = moments.step_at(preliminary, centred, preliminary)
@@ -98,18 +98,18 @@ def two_step(moments: Moments, preliminary: Array, centred: bool = True, starts:
     return fit
 
 
-def iterated(moments: Moments, fit: Fit, centred: bool) -> Fit:
+def iterated(moments: MomentConditions, fit: Fit, centred: bool) -> Fit:
     """Hansen, Heaton and Yaron (1996): Ω is updated until the estimate moves by under 10⁻⁷ standard errors."""
     params, errors = fit.params, np.sqrt(diagonal(fit.cov))
     moving = finite(params, 1)
     for _ in range(_MOST_UPDATES):
         if not moving.any():
             break
-        again = two_step(moments, params, centred).params
+        again = two_step_gmm(moments, params, centred).params
         # A sample that has settled keeps its estimate, so that it does not depend on the others in the batch.
         moving &= ~(np.abs(again - params) <= 1e-7 * errors).all(axis=-1)
         params = np.where(moving[..., None], again, params)
         moving &= finite(params, 1)
-    last = two_step(moments, np.where(moving[..., None], np.nan, params), centred)
+    last = two_step_gmm(moments, np.where(moving[..., None], np.nan, params), centred)
     last.notes[:0] = [Note("iterating GMM did not settle", moving), *(note for note in fit.notes if note.fatal)]
     return last

@@ -6,25 +6,25 @@ import numpy as np
 
 from estimators.fitting import gel
 from estimators.fitting.fit import Fit
-from estimators.fitting.gmm import two_step
+from estimators.fitting.gmm import two_step_gmm
 from estimators.fitting.linear_gel import REACH
-from estimators.fitting.nonlinear_gmm import SmoothFit, given_starts, unit_free_step
+from estimators.fitting.nonlinear_gmm import NonlinearFit, given_starts, unit_free_step
 from estimators.kernels.cue import global_cue
 from estimators.models.moments import quadratic_packed
-from estimators.models.nonlinear_moments import SmoothMoments, Space
+from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.numerics import search
 from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, whiten
 
 
-def _pilot(moments: SmoothMoments) -> Fit:
+def _pilot(moments: NonlinearMoments) -> Fit:
     """Two-step GMM that the moments' units do not affect. The families share it."""
     if moments.pilot is None:
         first = unit_free_step(moments, 0)
-        moments.pilot = two_step(moments, first.params) if moments.overidentification else first
+        moments.pilot = two_step_gmm(moments, first.params) if moments.overidentification else first
     return moments.pilot
 
 
-def _runaway(moments: SmoothMoments, pilot: Fit) -> search.Runaway:
+def _runaway(moments: NonlinearMoments, pilot: Fit) -> search.Runaway:
     """Far from GMM, one observation can swamp the moments' covariance and so make any θ seem to fit."""
 
     def ran_away(items: Array, theta: Array) -> Array:
@@ -44,7 +44,7 @@ def _runaway(moments: SmoothMoments, pilot: Fit) -> search.Runaway:
     return ran_away
 
 
-def _global_start(moments: SmoothMoments, pilot: Fit) -> Array:
+def _global_start(moments: NonlinearMoments, pilot: Fit) -> Array:
     """CUE's global minimum, for moments that are linear in one coefficient."""
     level, slope = moments.scores(pilot.params), -(moments.scores(pilot.params + 1) - moments.scores(pilot.params))
     terms = quadratic_packed(*map(moments.dependence.units, (level, slope)))
@@ -56,9 +56,9 @@ def _global_start(moments: SmoothMoments, pilot: Fit) -> Array:
 
 
 @gel.estimate.register
-def smooth_gel(
-    moments: SmoothMoments, family: gel.Family, bounds: tuple[Array, Array] | None = None, starts: int = 0
-) -> SmoothFit:
+def nonlinear_gel(
+    moments: NonlinearMoments, family: gel.Family, bounds: tuple[Array, Array] | None = None, starts: int = 0
+) -> NonlinearFit:
     """From GMM, from `starts` more points within the bounds, and from the user's starts if there are several."""
     if bounds is not None:
         moments = replace(moments, space=Space(moments.space.starts, *bounds))
@@ -70,6 +70,6 @@ def smooth_gel(
     runaway = None if np.isfinite(high - low).all() else _runaway(moments, pilot)
     points += search.scattered(profile, points[0], low, high, starts) + (given if len(given) > 1 else [])
     found = gel.solve(profile, points, low, high, runaway)
-    fit = SmoothFit(moments, found)
+    fit = NonlinearFit(moments, found)
     fit.finds_lower = lambda errors: search.finds_lower(profile, found, errors, low, high, runaway)
     return fit

@@ -8,8 +8,8 @@ from typing import cast
 import numpy as np
 
 from estimators.fitting.fit import Fit, Note, failure
-from estimators.fitting.gmm import SINGULAR_MOMENTS, lever, two_step
-from estimators.models.nonlinear_moments import MomentFunction, SmoothMoments
+from estimators.fitting.gmm import SINGULAR_MOMENTS, sensitivity, two_step_gmm
+from estimators.models.nonlinear_moments import MomentFunction, NonlinearMoments
 from estimators.numerics import search
 from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, matvec, triangular, whiten
 from estimators.numerics.search import Local, Solution
@@ -18,10 +18,10 @@ NOT_FINITE = "the moments or their derivatives are not finite at any start"
 NO_FIRST_STEP = "the first step did not converge, or its coefficients are not identified"
 
 
-class SmoothFit(Fit):
+class NonlinearFit(Fit):
     """An estimator that weights its moments by the inverse of `omega`, by default Ω at the estimate."""
 
-    def __init__(self, moments: SmoothMoments, found: Solution, omega: Array | None = None) -> None:
+    def __init__(self, moments: NonlinearMoments, found: Solution, omega: Array | None = None) -> None:
         notes = [replace(note, where=moments.shaped(note.where)) for note in found.notes]
         super().__init__(moments.shaped(found.params), notes)
         self.moments, self.dependence, self._omega = moments, moments.dependence, omega
@@ -30,7 +30,7 @@ class SmoothFit(Fit):
         self.finds_lower: Callable[[Array], Array] | None = None
 
     @property
-    def weighted_moments(self) -> SmoothMoments:
+    def weighted_moments(self) -> NonlinearMoments:
         return self.moments
 
     @property
@@ -44,7 +44,7 @@ class SmoothFit(Fit):
         if not self.moments.overidentification:
             return by_moment.mT, _square_inverse(-jacobian).mT
         omega = gram(self.dependence.units(by_moment.mT)) if self._omega is None else self._omega
-        return by_moment.mT, lever(-jacobian, omega)
+        return by_moment.mT, sensitivity(-jacobian, omega)
 
     @cached_property
     def contributions(self) -> Array:
@@ -110,24 +110,24 @@ class _Loss:
         return Local(point.loss, by_moment.sum(axis=-1), columns, extra, noise, gauss_newton=False)
 
 
-def given_starts(moments: SmoothMoments) -> list[Array]:
+def given_starts(moments: NonlinearMoments) -> list[Array]:
     return [moments.flat(start) for start in moments.space.starts]
 
 
 def _searched(
-    moments: SmoothMoments, objective: search.Objective, starts: Sequence[Array], scatter: int, omega: Array | None
-) -> SmoothFit:
+    moments: NonlinearMoments, objective: search.Objective, starts: Sequence[Array], scatter: int, omega: Array | None
+) -> NonlinearFit:
     low, high = (moments.flat(end) if end.ndim > 1 else end for end in (moments.space.low, moments.space.high))
     found = search.minimise(
         objective, [*starts, *search.scattered(objective, starts[0], low, high, scatter)], low, high
     )
     found.notes.append(Note(NOT_FINITE, ~np.isfinite(found.opening)))
-    fit = SmoothFit(moments, found, omega)
+    fit = NonlinearFit(moments, found, omega)
     fit.finds_lower = lambda errors: search.finds_lower(objective, found, errors, low, high)
     return fit
 
 
-def _closed_form(moments: SmoothMoments, root: Array) -> Solution:
+def _closed_form(moments: NonlinearMoments, root: Array) -> Solution:
     """For moments that are linear in θ. QR keeps the digits that unweighted normal equations would lose."""
     slope, level = (
         moments.flat(part, core) for part, core in zip(moments.tangent(moments.space.starts[0]), (2, 1), strict=True)
@@ -142,20 +142,20 @@ def _closed_form(moments: SmoothMoments, root: Array) -> Solution:
     return Solution(params, value, value, [failure(params, search.NOT_IDENTIFIED)])
 
 
-def weighted(moments: SmoothMoments, omega: Array, near: Array | None, scatter: int) -> SmoothFit:
+def weighted(moments: NonlinearMoments, omega: Array, near: Array | None, scatter: int) -> NonlinearFit:
     """The minimiser of g′Ω⁻¹g, from the user's starts or from `near`, and from `scatter` more within the bounds."""
     root = moments.flat(whiten(omega, np.eye(omega.shape[-1])), 2)
     if moments.function.is_linear and moments.overidentification >= 0:
         found, space = _closed_form(moments, root), moments.space
         if not ((moments.shaped(found.params) < space.low) | (moments.shaped(found.params) > space.high)).any():
-            return SmoothFit(moments, found, omega)
+            return NonlinearFit(moments, found, omega)
     objective = _Quadratic(moments.function, root, exact=moments.overidentification > 0)
     return _searched(
         moments, objective, given_starts(moments) if near is None else [moments.flat(near)], scatter, omega
     )
 
 
-def unit_free_step(moments: SmoothMoments, scatter: int) -> SmoothFit:
+def unit_free_step(moments: NonlinearMoments, scatter: int) -> NonlinearFit:
     """A first step that weights each moment by its own spread at the start. Exactly identified, it is the root."""
     if moments.function.is_linear and not moments.overidentification:
         return weighted(moments, np.eye(moments.function.count), None, scatter)
@@ -165,8 +165,8 @@ def unit_free_step(moments: SmoothMoments, scatter: int) -> SmoothFit:
     return weighted(moments, np.where(usable, spread, 1)[..., None] * np.eye(spread.shape[-1]), None, scatter)
 
 
-@two_step.register
-def _(moments: SmoothMoments, preliminary: Array, centred: bool = True, starts: int = 0) -> Fit:
+@two_step_gmm.register
+def _(moments: NonlinearMoments, preliminary: Array, centred: bool = True, starts: int = 0) -> Fit:
     omega = moments.omega(preliminary, centred)
     fit = weighted(moments, omega, preliminary, starts)
     singular = finite(omega, 2) & ~finite(whiten(omega, omega[..., :1]), 2)
@@ -174,7 +174,7 @@ def _(moments: SmoothMoments, preliminary: Array, centred: bool = True, starts: 
     return fit
 
 
-def m_estimate(scores: SmoothMoments, scatter: int) -> SmoothFit:
+def m_estimate(scores: NonlinearMoments, scatter: int) -> NonlinearFit:
     """The minimiser of the loss whose gradient the `scores` are. Its influence gives the sandwich errors."""
     fit = _searched(scores, _Loss(scores.function), given_starts(scores), scatter, None)
     del fit.j_stat

@@ -9,11 +9,11 @@ import numpy as np
 from estimators.fitting import many
 from estimators.fitting.fit import Fit
 from estimators.fitting.nonlinear_gmm import unit_free_step, weighted
-from estimators.models.nonlinear_moments import Point, SmoothMoments, Space
+from estimators.models.nonlinear_moments import NonlinearMoments, Point, Space
 from estimators.numerics.linalg import Array, finite, gram, join_columns
 
 
-def _influence(moments: SmoothMoments, theta: Array) -> Array:
+def _influence(moments: NonlinearMoments, theta: Array) -> Array:
     """Γⱼ⁻¹gⱼ(Zᵢ, θ)/n of (4.12) and (4.13)."""
 
     def take(point: Point) -> tuple[Array, ...]:
@@ -31,7 +31,7 @@ def _median(singles: Array) -> Array:
     return np.where(none[..., 0], np.nan, np.nanmedian(np.where(none, 0, singles), axis=-2))
 
 
-class SmoothAverageFit(Fit):
+class NonlinearAverageFit(Fit):
     """(6.2), with V̂ at `common` (by default the median of the single estimates), or with `own` at each one's own.
 
     The first `shared` moments of every estimator are the same. As for linear models, only the other coefficients are
@@ -40,11 +40,11 @@ class SmoothAverageFit(Fit):
 
     def __init__(
         self,
-        each: Sequence[SmoothMoments],
+        each: Sequence[NonlinearMoments],
         singles: Array,
         weights: many.Weights,
         screening: many.Screening,
-        shared: SmoothMoments | None = None,
+        shared: NonlinearMoments | None = None,
         common: Array | None = None,
         own: bool = False,
     ) -> None:
@@ -86,6 +86,6 @@ class SmoothAverageFit(Fit):
         return join_columns([-(scores + rows @ others.mT) @ inverse.mT, rows])
 
 
-def roots(each: Sequence[SmoothMoments], scatter: int) -> Array:
+def roots(each: Sequence[NonlinearMoments], scatter: int) -> Array:
     """(2.4) for each estimator: (..., estimators, k)."""
     return np.stack(np.broadcast_arrays(*(unit_free_step(moments, scatter).params for moments in each)), axis=-2)

@@ -93,11 +93,11 @@ def _weights(rule: Rule, pair: Pair, differences: Array) -> Array:
     return weights
 
 
-def fixed_length(rule: Rule, pair: Pair, estimate: Array, law: Joint, level: float) -> Interval:
-    """`pair` has the covariance that the rule uses, and `law` the true one. A weight that never fades gives no bound."""
+def fixed_length(rule: Rule, pair: Pair, estimate: Array, true_joint: Joint, level: float) -> Interval:
+    """`pair` has the covariance that the rule uses, and `true_joint` the true one. A weight that never fades gives no bound."""
     if pair.robust.shape[-1] != 1:
         raise Unavailable("a fixed-length interval is for one target; set `focus`, or use `interval: two_step`")
-    parts = law.robust, law.difference, law.cross - law.robust, pair.joint.difference
+    parts = true_joint.robust, true_joint.difference, true_joint.cross - true_joint.robust, pair.joint.difference
     variance, noise, covariance, _ = np.broadcast_arrays(*(part[..., 0, 0] for part in parts))
     sigma, sd = np.sqrt(variance), np.sqrt(np.maximum(noise, 0))
     rho = (covariance / (sigma * np.where(sd == 0, np.inf, sd))).ravel()

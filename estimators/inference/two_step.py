@@ -88,14 +88,14 @@ def _spread(array: Array | float, batch: tuple[int, ...], core: int) -> Array:
 
 
 def _simulations(
-    law: Joint, usable: Array, share: float, seeds: Array, draws: int, points: int, climb: bool
+    true_joint: Joint, usable: Array, share: float, seeds: Array, draws: int, points: int, climb: bool
 ) -> Iterator[_Simulated]:
     """Cells share a replication's normal draws."""
-    batch, size = usable.shape, law.robust.shape[-1]
+    batch, size = usable.shape, true_joint.robust.shape[-1]
     # With e = root·n₁ the noise in the difference, the robust error is slope·n₁ + rest·n₂.
-    root, df = square_root(law.difference)
-    slope = (law.cross - law.robust) @ inverse_root(law.difference)
-    rest = square_root(law.robust - gram(slope.mT))[0]
+    root, df = square_root(true_joint.difference)
+    slope = (true_joint.cross - true_joint.robust) @ inverse_root(true_joint.difference)
+    rest = square_root(true_joint.robust - gram(slope.mT))[0]
     region = _spread(root * np.sqrt(special.chdtri(np.maximum(df, 1), share))[..., None, None], batch, 2)
     mixing = np.zeros((*batch, 2 * size, 2 * size))
     mixing[..., :size, :size], mixing[..., :size, size:], mixing[..., size:, :size] = slope, rest, root
@@ -149,10 +149,10 @@ def _search(
     return tuned
 
 
-def two_step(
-    rule: Rule, pair: Pair, law: Joint, level: float, seeds: Array, draws: int, points: int, shifted: bool = True
+def two_step_interval(
+    rule: Rule, pair: Pair, true_joint: Joint, level: float, seeds: Array, draws: int, points: int, shifted: bool = True
 ) -> Interval:
-    """Shi (3.31) with α₁ = α₂. `law` is the pair's joint covariance; `seeds` has one entry per replication.
+    """Shi (3.31) with α₁ = α₂. `true_joint` is the pair's joint covariance; `seeds` has one entry per replication.
 
     The region (3.30) is centred at the difference of the estimates, with as many degrees of freedom as it has rank.
     Unless `shifted`, d enters the weight (3.21) but not the term ξ + d of (3.22). That recovers Shi's Table 1, and Lemma 3
@@ -165,6 +165,6 @@ def two_step(
     estimate = pair.robust + weigh(rule, pair)[..., None] * pair.difference
     extremes = _search(rule, pair, estimate.shape[:-1], draws, rank, shifted)
     ends = np.full((*estimate.shape[:-1], 2, estimate.shape[-1]), np.nan)
-    for drawn in _simulations(law, finite(estimate, 1), share, seeds, draws, points, climb=shifted):
+    for drawn in _simulations(true_joint, finite(estimate, 1), share, seeds, draws, points, climb=shifted):
         ends[drawn.items] = extremes(drawn)
     return estimate - ends[..., 1, :], estimate - ends[..., 0, :]

@@ -12,9 +12,9 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from estimators.fitting.gmm import lever
-from estimators.kernels.compiler.memory import Indices, Rows, Table, Tiles, local
-from estimators.kernels.compiler.simd import Lanes, loop, span, tiles_of, total
+from estimators.fitting.gmm import sensitivity
+from estimators.kernels.compiler.memory import Indices, Scalars, Strided, Tiles, local
+from estimators.kernels.compiler.simd import Simd, loop, span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned, tiled
 from estimators.kernels.compiler.unrolling import Unrolled
 from estimators.kernels.eigenvalue import largest_eigenvalue
@@ -25,17 +25,17 @@ from estimators.numerics.linalg import Array, diagonal, inverse, join_columns, w
 
 @Unrolled
 def _extend(
-    k: Tiles, sides: Tiles, scales: Tiles, start: Tiles, used: Indices, loadings: Table,
-    params: Rows, scalars: Rows, matrices: Rows, first_loss: int, first_row: int, gains: int, with_top: bool,
+    k: Tiles, sides: Tiles, scales: Tiles, start: Tiles, used: Indices, loadings: Scalars,
+    params: Strided, scalars: Strided, matrices: Strided, first_loss: int, first_row: int, gains: int, with_top: bool,
 ) -> None:  # fmt: skip
     (cells, added, terms), reported, last = loadings.shape, params.shape[1], sides.shape[2] - 1
     for tile, at in tiles_of(params.shape[-1]):
         for cell in loop(cells):
 
-            def mixed(i: Any, entry: Callable[[Any], Lanes]) -> Lanes:
+            def mixed(i: Any, entry: Callable[[Any], Simd]) -> Simd:
                 return total(span(terms), lambda a: loadings[cell, i, a] * entry(used[i, a]))
 
-            def scale(i: Any) -> Lanes:
+            def scale(i: Any) -> Simd:
                 return total(
                     span(terms), lambda a: loadings[cell, i, a] * loadings[cell, i, a] * scales[tile, used[i, a]]
                 )
@@ -43,7 +43,7 @@ def _extend(
             factor = Factor(added, lambda i, j: mixed(i, lambda a: mixed(j, lambda b: k[tile, a, b])), scale)
             solved = factor.forward(last + 1, lambda i, column: mixed(i, lambda a: sides[tile, a, column]))
 
-            def form(scaled: Any, column: Any, base: Lanes | float = 0.0) -> Lanes:
+            def form(scaled: Any, column: Any, base: Simd | float = 0.0) -> Simd:
                 return total(span(added), lambda i: scaled[i] * solved[i, column], base)
 
             residual = factor.scaled(solved, last)
@@ -110,7 +110,7 @@ def partial_out(moments: LinearMoments, valid: LinearMoments, omega: Array) -> P
 def partialled_rows(moments: LinearMoments, valid: LinearMoments, omega: Array) -> Array:
     """(replications, n, k + basis): the rows whose sums, times the errors, are θ₁ − θ and r."""
     p = valid.z.shape[-1]
-    first = valid.z @ lever(valid.zx, omega[:, :p, :p])
+    first = valid.z @ sensitivity(valid.zx, omega[:, :p, :p])
     slopes = inverse(omega[:, :p, :p]) @ omega[:, :p, p:]
     jacobian = moments.zx[:, p:] - slopes.mT @ valid.zx
     return join_columns([first, moments.z[..., p:] - valid.z @ slopes - first @ jacobian.mT])

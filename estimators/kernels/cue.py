@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.kernels.compiler.memory import Indices, Rows, Table, packed_place
+from estimators.kernels.compiler.memory import Indices, Scalars, Strided, packed_place
 from estimators.kernels.compiler.simd import span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned
 from estimators.kernels.compiler.unrolling import Bound, Unrolled
@@ -27,7 +27,7 @@ _T, _VALUE, _SLOPE, _BEND = range(4)
 
 
 @Unrolled
-def _evaluate(terms: Table, level: Table, slope: Table, sample: Indices, points: Rows) -> None:
+def _evaluate(terms: Scalars, level: Scalars, slope: Scalars, sample: Indices, points: Strided) -> None:
     """Fills in Q, Q′ and λ′Cλ at the values of t."""
     size = level.shape[1]
     for _, at in tiles_of(points.shape[-1]):

@@ -3,7 +3,7 @@
 from typing import Any
 
 from estimators.kernels.compiler.memory import local
-from estimators.kernels.compiler.simd import Lanes, if_above, least, loop, span, sqrt, total
+from estimators.kernels.compiler.simd import Simd, if_above, least, loop, span, sqrt, total
 
 _TINY = 1e-290
 
@@ -30,7 +30,7 @@ def _tridiagonalise(a: Any, size: int) -> None:
     a[1, 0] *= a[1, 0]
 
 
-def _laguerre_step(a: Any, size: int, x: Lanes) -> Lanes:
+def _laguerre_step(a: Any, size: int, x: Simd) -> Simd:
     """The characteristic polynomial, its slope and half its curvature come from the three-term recurrence."""
     now, before = local(3), local(3)
     now[0], now[1], now[2], before[0], before[1], before[2] = x - a[0, 0], 1.0, 0.0, 1.0, 0.0, 0.0
@@ -45,7 +45,7 @@ def _laguerre_step(a: Any, size: int, x: Lanes) -> Lanes:
     return if_above(value, 0.0, if_above(slope, 0.0, step, 0.0), 0.0)
 
 
-def largest_eigenvalue(a: Any, size: int, trace: Lanes) -> Any:
+def largest_eigenvalue(a: Any, size: int, trace: Simd) -> Any:
     """Laguerre's iteration, which falls monotonically from the Wolkowicz–Styan upper bound. Destroys `a`."""
     if size == 1:
         return trace
@@ -98,7 +98,7 @@ def diagonalise(a: Any, size: int, turned: Any, rows: int) -> None:
     The `rows` rows of `turned` are multiplied by the eigenvectors.
     """
 
-    def below() -> Lanes:
+    def below() -> Simd:
         return total(span(size), lambda i: total(span(i), lambda j: a[i, j] * a[i, j]))
 
     whole = total(span(size), lambda i: a[i, i] * a[i, i], below())

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from estimators.kernels.compiler.memory import identity, local
-from estimators.kernels.compiler.simd import Lanes, Value, if_above, span, total
+from estimators.kernels.compiler.simd import Simd, Value, if_above, span, total
 
 #: A Cholesky pivot below this share of its diagonal entry counts as zero: fewer than five digits would survive.
 SINGULAR = 1e-11
@@ -19,7 +19,7 @@ class Factor:
     """
 
     def __init__(
-        self, size: int, entry: Callable[[Any, Any], Lanes], scale: Callable[[Any], Lanes] | None = None
+        self, size: int, entry: Callable[[Any, Any], Simd], scale: Callable[[Any], Simd] | None = None
     ) -> None:
         self.size, self.low, self.inverse = size, local(size, size), local(size)
         low, pivots, row = self.low, local(size), local(size)

@@ -1,4 +1,4 @@
-"""GMM with Ω at any estimate, for WIDTH samples at once. Plain twin: `Moments.step_at`."""
+"""GMM with Ω at any estimate, for WIDTH samples at once. Plain twin: `MomentConditions.step_at`."""
 
 import math
 from collections.abc import Callable, Hashable
@@ -7,26 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from estimators.kernels.compiler.memory import Memory, Table, Tiles, local, packed_place
-from estimators.kernels.compiler.simd import Lanes, loop, span, total
+from estimators.kernels.compiler.memory import Memory, Scalars, Tiles, local, packed_place
+from estimators.kernels.compiler.simd import Simd, loop, span, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned, tiled, untiled
 from estimators.kernels.compiler.unrolling import Unrolled
 from estimators.kernels.factor import Factor
 from estimators.models.moments import Minimum
 from estimators.numerics.linalg import Array
 
-Entry = Callable[[Any, Any], Lanes]
+Entry = Callable[[Any, Any], Simd]
 
 
-def omega_at(terms: Memory, sample: Any, twice: Lanes, square: Lanes, i: Any, j: Any) -> Any:
+def omega_at(terms: Memory, sample: Any, twice: Simd, square: Simd, i: Any, j: Any) -> Any:
     """An entry of A − 2tB + t²C, given 2t and t²."""
     place = packed_place(i, j)
     return terms[sample, 0, place] - twice * terms[sample, 1, place] + square * terms[sample, 2, place]
 
 
 def gmm_step(
-    size: int, k: int, omega: Entry, moment: Callable[[Any], Lanes], slope: Entry, centring: Lanes
-) -> tuple[Any, Lanes, Any]:
+    size: int, k: int, omega: Entry, moment: Callable[[Any], Simd], slope: Entry, centring: Simd
+) -> tuple[Any, Simd, Any]:
     """The step to the minimiser, the minimum and the bread. `centring` is 1/n, or 0 to leave Ω uncentred."""
     sides, means = local(size, k + 1), local(size)
     for i in span(size):
@@ -52,7 +52,7 @@ def gmm_step(
 
 
 @Unrolled
-def _of_scalar(terms: Tiles, level: Tiles, slope: Tiles, at: Tiles, centring: Table, out: Tiles) -> None:
+def _of_scalar(terms: Tiles, level: Tiles, slope: Tiles, at: Tiles, centring: Scalars, out: Tiles) -> None:
     for tile in loop(out.shape[0]):
         t = at[tile, 0]
         omega = partial(omega_at, terms, tile, 2.0 * t, t * t)

@@ -1,4 +1,4 @@
-"""Errors that are summed without ever being stored. Plain twins: `Blend.values`, and `Moments.of` in `runners`.
+"""Errors that are summed without ever being stored. Plain twins: `LazyErrors.values`, and `Moments.of` in `runners`.
 
 With millions of cell-replications, writing a vector to memory and reading it again costs more than forming it twice.
 """
@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from estimators.kernels.compiler import simd
-from estimators.kernels.compiler.memory import Rows, Tiles, local, packed_place
-from estimators.kernels.compiler.simd import Lanes, if_above, loop, over_lanes, span, tiles_of, total
+from estimators.kernels.compiler.memory import Strided, Tiles, local, packed_place
+from estimators.kernels.compiler.simd import Simd, horizontal_sum, if_above, loop, span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned, as_rows, as_rows_or_spread
 from estimators.kernels.compiler.unrolling import Unrolled
 from estimators.numerics.linalg import Array, dot
 
 
-def _entry(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | None, cell: Any, i: Any, at: Any) -> Any:
+def _entry(
+    end: Strided, origin: Strided | None, start: Strided | None, weight: Strided | None, cell: Any, i: Any, at: Any
+) -> Any:
     value = end[cell, i, at]
     end.prefetch((cell + 1, i, at))
     if start is not None and weight is not None:
@@ -27,7 +29,7 @@ def _entry(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | No
 
 
 @Unrolled
-def _squares(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | None, out: Rows) -> None:
+def _squares(end: Strided, origin: Strided | None, start: Strided | None, weight: Strided | None, out: Strided) -> None:
     for cell in loop(out.shape[0]):
         for _, at in tiles_of(out.shape[-1]):
 
@@ -39,14 +41,16 @@ def _squares(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | 
 
 
 @Unrolled
-def _sums(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | None, tail: Rows, out: Tiles) -> None:
+def _sums(
+    end: Strided, origin: Strided | None, start: Strided | None, weight: Strided | None, tail: Strided, out: Tiles
+) -> None:
     """In one pass, about the mean of the first usable tile. `out` gets the count, the means and the centred products."""
     split, size, replications = end.shape[1], end.shape[1] + tail.shape[1], end.shape[-1]
     values, shift, sums, products, count = local(size), local(size), local(size), local(size, size), local()
     for cell in loop(out.shape[0]):
 
-        def read(tile: Any, at: Any) -> Lanes:
-            """Positive in the lanes that are finite, and not those of the tile before."""
+        def read(tile: Any, at: Any) -> Simd:
+            """Positive in the elements that are finite, and not those of the tile before."""
             for i in span(split):
                 values[i] = _entry(end, origin, start, weight, cell, i, at)
             for i in span(size, split):
@@ -56,9 +60,11 @@ def _sums(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | Non
         count[()] = 0.0
         for tile, at in tiles_of(replications, while_above=lambda: (0.5, count[()])):
             usable = read(tile, at)
-            count[()] = over_lanes(if_above(usable, 0.0, 1.0, 0.0))
+            count[()] = horizontal_sum(if_above(usable, 0.0, 1.0, 0.0))
             for i in span(size):
-                shift[i] = if_above(count[()], 0.0, over_lanes(if_above(usable, 0.0, values[i], 0.0)) / count[()], 0.0)
+                shift[i] = if_above(
+                    count[()], 0.0, horizontal_sum(if_above(usable, 0.0, values[i], 0.0)) / count[()], 0.0
+                )
         count[()] = 0.0
         for i in span(size):
             sums[i] = 0.0
@@ -72,17 +78,17 @@ def _sums(end: Rows, origin: Rows | None, start: Rows | None, weight: Rows | Non
                 sums[i] += values[i]
                 for j in span(i + 1):
                     products[i, j] += values[i] * values[j]
-        used = out[cell, 0] = over_lanes(count[()])
+        used = out[cell, 0] = horizontal_sum(count[()])
         for i in span(size):
-            sums[i] = over_lanes(sums[i])
+            sums[i] = horizontal_sum(sums[i])
             mean = sums[i] / if_above(used, 1.0, used, 1.0)
             out[cell, 1 + i] = shift[i] + mean
             for j in span(i + 1):
-                out[cell, 1 + size + packed_place(i, j)] = over_lanes(products[i, j]) - mean * sums[j]
+                out[cell, 1 + size + packed_place(i, j)] = horizontal_sum(products[i, j]) - mean * sums[j]
 
 
 @dataclass(frozen=True)
-class Blend:
+class LazyErrors:
     """The vectors (cells, replications, k) start + weight·(end − start) − origin. Without a `start` they begin at `end`."""
 
     end: Array
@@ -119,7 +125,7 @@ class Blend:
         return out
 
 
-def centred_sums(head: Blend, tail: Array) -> tuple[Array, Array, Array]:
+def centred_sums(head: LazyErrors, tail: Array) -> tuple[Array, Array, Array]:
     """The fields of `Moments`, for the entries of `head` and then of `tail`, over at least WIDTH replications."""
     cells, size = max(head.batch[0], len(tail)), head.end.shape[-1] + tail.shape[-1]
     out = aligned(cells, 1 + size + size * (size + 1) // 2, WIDTH)

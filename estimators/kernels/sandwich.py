@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from estimators.kernels.compiler.memory import Memory, Rows, Table, Tiles, in_memory, local, packed_place
-from estimators.kernels.compiler.simd import Index, Lanes, Value, loop, span, tiles_of, total
+from estimators.kernels.compiler.memory import Memory, Scalars, Strided, Tiles, in_memory, local, packed_place
+from estimators.kernels.compiler.simd import Index, Simd, Value, loop, span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, as_rows, as_rows_or_spread, new_rows
 from estimators.kernels.compiler.unrolling import Unrolled
 from estimators.kernels.gmm_step import gmm_step
@@ -51,7 +51,7 @@ class _Form(NamedTuple):
     per_cell: bool
 
 
-def _mixer(weights: Rows, kept: int, size: int, cell: Any, at: Any) -> Callable[[Any], Iterator[Any]]:
+def _mixer(weights: Strided, kept: int, size: int, cell: Any, at: Any) -> Callable[[Any], Iterator[Any]]:
     """Gives each row of a `Mixing`, and its product with the vector of some entries."""
     rows, columns = weights.shape[1:3]
     first, own = size - rows, local(size, columns)
@@ -59,12 +59,12 @@ def _mixer(weights: Rows, kept: int, size: int, cell: Any, at: Any) -> Callable[
         for b in span(columns):
             own[i, b] = weights[cell, i - first, b, at]
 
-    def mixed(entry: Callable[[Any], Lanes]) -> Iterator[tuple[Any, Lanes]]:
+    def mixed(entry: Callable[[Any], Simd]) -> Iterator[tuple[Any, Simd]]:
         vector = local(columns)
         for b in span(columns):
             vector[b] = entry(kept + b)
 
-        def product(i: Any, start: Value) -> Lanes:
+        def product(i: Any, start: Value) -> Simd:
             return total(span(columns), lambda b: own[i, b] * vector[b], start)
 
         yield from ((i, entry(i)) for i in span(first))
@@ -75,7 +75,7 @@ def _mixer(weights: Rows, kept: int, size: int, cell: Any, at: Any) -> Callable[
 
 
 def _sandwiches(
-    products: Tiles, first: Rows, second: Rows, left: Rows, right: Rows, form: _Form, cells: Index
+    products: Tiles, first: Strided, second: Strided, left: Strided, right: Strided, form: _Form, cells: Index
 ) -> Iterator[tuple[Index, Index, Index, Memory]]:
     """Each tile, its start and each cell, with that cell's matrix."""
     (rows, columns), kept, symmetric, per_cell = form
@@ -123,7 +123,9 @@ def _sandwiches(
 
 
 @Unrolled
-def _covariances(products: Tiles, first: Rows, second: Rows, left: Rows, right: Rows, form: _Form, out: Rows) -> None:
+def _covariances(
+    products: Tiles, first: Strided, second: Strided, left: Strided, right: Strided, form: _Form, out: Strided
+) -> None:
     for _, at, cell, matrix in _sandwiches(products, first, second, left, right, form, out.shape[0]):
         for i in span(out.shape[1]):
             for j in span(out.shape[2]):
@@ -132,8 +134,8 @@ def _covariances(products: Tiles, first: Rows, second: Rows, left: Rows, right: 
 
 @Unrolled
 def _steps(
-    products: Tiles, first: Rows, second: Rows, left: Rows, right: Rows, form: _Form,
-    system: Rows, centring: Table, out: Rows, objective: Rows,
+    products: Tiles, first: Strided, second: Strided, left: Strided, right: Strided, form: _Form,
+    system: Strided, centring: Scalars, out: Strided, objective: Strided,
 ) -> None:  # fmt: skip
     size, k = form.sizes[0], out.shape[2]
     for _, at, cell, omega in _sandwiches(products, first, second, left, right, form, out.shape[0]):
@@ -142,7 +144,7 @@ def _steps(
             for i, value in mixed(lambda i: system[0, i, column, at]):
                 own[i, column] = value
 
-        def moment(i: Any) -> Lanes:
+        def moment(i: Any) -> Simd:
             return total(span(k + 1), lambda a: own[i, a] * first[cell, a, at])
 
         found = gmm_step(size, k, lambda i, j: omega[i, j], moment, lambda i, a: own[i, a + 1], centring[0])

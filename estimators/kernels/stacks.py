@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from estimators.kernels.compiler.memory import Rows, local
+from estimators.kernels.compiler.memory import Strided, local
 from estimators.kernels.compiler.simd import loop, span, sqrt, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, as_rows, new_rows
 from estimators.kernels.compiler.unrolling import Unrolled
@@ -28,7 +28,7 @@ def _run(function: Unrolled, arrays: tuple[NDArray[Any], ...], *shapes: tuple[in
 
 
 @Unrolled
-def _whiten(matrix: Rows, side: Rows, out: Rows) -> None:
+def _whiten(matrix: Strided, side: Strided, out: Strided) -> None:
     size, columns = side.shape[1:3]
     for cell in loop(out.shape[0]):
         for _, at in tiles_of(out.shape[-1]):
@@ -41,7 +41,7 @@ def _whiten(matrix: Rows, side: Rows, out: Rows) -> None:
 
 
 @Unrolled
-def _product(left: Rows, right: Rows, out: Rows) -> None:
+def _product(left: Strided, right: Strided, out: Strided) -> None:
     for cell in loop(out.shape[0]):
         for _, at in tiles_of(out.shape[-1]):
             for i in span(left.shape[1]):
@@ -52,7 +52,7 @@ def _product(left: Rows, right: Rows, out: Rows) -> None:
 
 
 @Unrolled
-def _eigenvalues(matrix: Rows, values: Rows) -> None:
+def _eigenvalues(matrix: Strided, values: Strided) -> None:
     size = matrix.shape[1]
     for cell in loop(values.shape[0]):
         for _, at in tiles_of(values.shape[-1]):
@@ -66,7 +66,7 @@ def _eigenvalues(matrix: Rows, values: Rows) -> None:
 
 
 @Unrolled
-def _relative_spectrum(matrix: Rows, scale: Rows, vector: Rows, values: Rows, along: Rows) -> None:
+def _relative_spectrum(matrix: Strided, scale: Strided, vector: Strided, values: Strided, along: Strided) -> None:
     size = matrix.shape[1]
     for cell in loop(values.shape[0]):
         for _, at in tiles_of(values.shape[-1]):

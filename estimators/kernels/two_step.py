@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.kernels.compiler.memory import Indices, Rows, Table, Tiles, local
-from estimators.kernels.compiler.simd import Lanes, Place, if_above, loop, over_lanes, span, total
+from estimators.kernels.compiler.memory import Indices, Scalars, Strided, Tiles, local
+from estimators.kernels.compiler.simd import Place, Simd, horizontal_sum, if_above, loop, span, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned
 from estimators.kernels.compiler.unrolling import Bound, Unrolled
 from estimators.kernels.compiling import inner_kernel, kernel
@@ -24,13 +24,20 @@ _COUNT, _TARGET = range(2)
 
 @Unrolled
 def _errors(
-    draws: Rows, point: Table, region: Table, loss: Table, numbers: Table, places: Indices, beyond: Tiles, shifted: bool
+    draws: Strided,
+    point: Scalars,
+    region: Scalars,
+    loss: Scalars,
+    numbers: Scalars,
+    places: Indices,
+    beyond: Tiles,
+    shifted: bool,
 ) -> None:
     """Fills in sign·error at d = centre + region·point, and counts those beyond the best. `region` ends in the centre."""
     size, target = loss.shape[1], places[_TARGET]
     bias, pull, count = local(size), local(size), local()
 
-    def bias_of(i: Place) -> Lanes:
+    def bias_of(i: Place) -> Simd:
         return total(span(size), lambda k: region[i, k] * point[k], region[i, size])
 
     for i in span(size):
@@ -47,7 +54,7 @@ def _errors(
         share = if_above(share, highest, highest, if_above(lowest, share, lowest, share))
         value = draws[_VALUE, at] = draws[_ROBUST, at] + sign * share * (draws[_NOISE + target, at] + shift)
         count[()] += if_above(value, best, 1.0, 0.0)
-    beyond[0] = over_lanes(count[()])
+    beyond[0] = horizontal_sum(count[()])
 
 
 class Search(NamedTuple):

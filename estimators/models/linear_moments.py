@@ -9,12 +9,12 @@ from estimators.kernels.compiling import kernels_wanted
 from estimators.kernels.gmm_step import ScalarGmm
 from estimators.kernels.products import cross_product, weighted_products
 from estimators.models.dependence import INDEPENDENT, Dependence
-from estimators.models.moments import Minimum, Moments, linear_minimum, quadratic_packed
+from estimators.models.moments import Minimum, MomentConditions, linear_minimum, quadratic_packed
 from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, unpacked
 
 
 @dataclass
-class LinearMoments(Moments):
+class LinearMoments(MomentConditions):
     """The conditions E[z(y − x′θ)] = 0."""
 
     y: Array

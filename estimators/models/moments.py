@@ -45,7 +45,7 @@ def quadratic_packed(level: Array, slope: Array) -> Array:
     return np.stack(np.broadcast_arrays(*map(packed, quadratic_terms(level, slope))), axis=-2)
 
 
-class Moments(ABC):
+class MomentConditions(ABC):
     """The conditions E[g(θ)] = 0 in a batch of samples. Everything is a sum over observations, never a mean."""
 
     dependence: Dependence
@@ -95,7 +95,7 @@ class Observations(ABC):
     def n(self) -> int: ...
 
     @abstractmethod
-    def moments(self, suspects: tuple[int, ...] = ()) -> Moments:
+    def moments(self, suspects: tuple[int, ...] = ()) -> MomentConditions:
         """The valid moments, followed by the given suspect ones."""
 
     @abstractmethod

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.fitting.fit import Fit
 from estimators.models.dependence import INDEPENDENT, Dependence
-from estimators.models.moments import Moments
+from estimators.models.moments import MomentConditions
 from estimators.numerics.linalg import Array, matvec
 
 #: Numbers in the arrays of one evaluation: more leave the cache, and fewer pay for Python's overhead.
@@ -72,7 +72,7 @@ class Space:
 
 
 @dataclass
-class SmoothMoments(Moments):
+class NonlinearMoments(MomentConditions):
     function: MomentFunction
     space: Space
     dependence: Dependence = INDEPENDENT

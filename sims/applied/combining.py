@@ -10,7 +10,7 @@ from dgp.errors import suggest
 from estimators.averaging import adaptive, limit, rules
 from estimators.averaging.pair import Joint, Pair
 from estimators.inference.fixed_length import fixed_length
-from estimators.inference.two_step import two_step
+from estimators.inference.two_step import two_step_interval
 from estimators.kernels.compiling import plain_twins
 from estimators.numerics.linalg import Array
 from sims.errors import InputError
@@ -165,7 +165,7 @@ def combine(
     weight, risks = rules.weigh(_RULES[rule], pair).item(), _Risks.of(rule, joint)
     with plain_twins():
         if interval == "two_step":
-            low, high = two_step(_RULES[rule], pair, joint, level, np.zeros(1), _DRAWS, _POINTS)
+            low, high = two_step_interval(_RULES[rule], pair, joint, level, np.zeros(1), _DRAWS, _POINTS)
         else:
             low, high = fixed_length(_RULES[rule], pair, weight * pair.difference, joint, level)
     return Combination(

@@ -17,7 +17,7 @@ from sims.applied.compiling.choices import OFFERED, Choices
 from sims.applied.compiling.focus import Aim
 from sims.applied.fitting.by_formula import fit_formula
 from sims.applied.fitting.by_model import fit_model
-from sims.applied.reading.request import Sampling, Source, column_names, listed
+from sims.applied.reading.request import DataSource, Sampling, column_names, listed
 from sims.applied.reading.rows import Condition
 from sims.applied.showing.result import FitResult
 from sims.config.schema import keys_of
@@ -87,7 +87,7 @@ def fit(
         options["weights"], weights = weights, None
     sampling = Sampling.of(cluster, absorb, weights if sampling_weights is None else sampling_weights, hac)
     order = next(iter(column_names(time, "--time")), None)
-    source = Source(data, encoding, decimal, sheet, listed(missing), Condition(where) if where else None, order)
+    source = DataSource(data, encoding, decimal, sheet, listed(missing), Condition(where) if where else None, order)
     if model is not None:
         given = {
             "formula": formula,

@@ -13,10 +13,10 @@ from scipy import special
 from dgp.errors import suggest
 from estimators.fitting import gel, many
 from estimators.fitting.fit import Fit, Unavailable
-from estimators.fitting.nonlinear_gel import smooth_gel
-from estimators.fitting.nonlinear_many import SmoothAverageFit, roots
+from estimators.fitting.nonlinear_gel import nonlinear_gel
+from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots
 from estimators.inference.intervals import standard_error
-from estimators.models.nonlinear_moments import SmoothMoments, Space
+from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.models.python_moments import PythonFunction, bracketed_root
 from estimators.numerics import search
 from estimators.numerics.linalg import Array, finite
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 #: f(θ, data) → one row per observation.
-Moments = Callable[[Array, Any], ArrayLike]
+MomentCallable = Callable[[Array, Any], ArrayLike]
 
 
 @dataclass(frozen=True)
@@ -71,22 +71,22 @@ def _as_input_errors() -> Iterator[None]:
 
 
 def _moments(
-    function: Moments,
-    jacobian: Moments | None,
+    function: MomentCallable,
+    jacobian: MomentCallable | None,
     data: Any,
     step: float | None,
     starts: Array,
     bounds: ArrayLike | None = None,
-) -> tuple[PythonFunction, SmoothMoments]:
+) -> tuple[PythonFunction, NonlinearMoments]:
     slopes = None if jacobian is None else lambda theta: np.asarray(jacobian(theta, data))
     bound = PythonFunction(lambda theta: np.asarray(function(theta, data)), slopes, starts[0], step)
     if not finite(bound.values(starts[0]), 2):
         raise InputError("the moments are not finite at the start; drop missing values, or start elsewhere")
     box = search.checked_box((-np.inf, np.inf) if bounds is None else bounds, starts.shape[1])
-    return bound, SmoothMoments(bound, Space(starts, *box))
+    return bound, NonlinearMoments(bound, Space(starts, *box))
 
 
-def _starts(start: ArrayLike, moments: Moments, data: Any, names: Sequence[str] | None) -> Array:
+def _starts(start: ArrayLike, moments: MomentCallable, data: Any, names: Sequence[str] | None) -> Array:
     """(starts, k). A flat list is one start for k parameters, unless the moments take one parameter only."""
     given = np.asarray(start, dtype=float)
     if given.ndim != 1 or len(given) == 1 or (names is not None and len(names) > 1):
@@ -119,12 +119,12 @@ def _result(fit: Fit, names: list[str], **extra: Any) -> MomentResult:
 
 
 def fit_gel(
-    moments: Moments,
+    moments: MomentCallable,
     data: Any,
     start: ArrayLike,
     *,
     method: str = "el",
-    jacobian: Moments | None = None,
+    jacobian: MomentCallable | None = None,
     bounds: ArrayLike | None = None,
     names: Sequence[str] | None = None,
 ) -> MomentResult:
@@ -140,22 +140,22 @@ def fit_gel(
     if method not in gel.CARRIERS:
         raise InputError(f"unknown method `{method}`. {suggest(method, gel.CARRIERS)}")
     with _as_input_errors():
-        function, smooth = _moments(moments, jacobian, data, None, _starts(start, moments, data, names), bounds)
-        if (df := smooth.overidentification) < 0:
+        function, nonlinear = _moments(moments, jacobian, data, None, _starts(start, moments, data, names), bounds)
+        if (df := nonlinear.overidentification) < 0:
             raise InputError(f"{function.count} moments cannot identify {function.size} parameters")
-        fit = smooth_gel(smooth, method, None, search.STARTS)
+        fit = nonlinear_gel(nonlinear, method, None, search.STARTS)
         statistic = float(fit.j_stat.item())
         p_value = float(special.chdtrc(df, statistic)) if df else None
         return _result(fit, _labels(names, function.size), statistic=statistic, df=df, p_value=p_value)
 
 
 def average_moments(
-    moments: Sequence[Moments],
+    moments: Sequence[MomentCallable],
     data: Any,
     start: ArrayLike,
     *,
     weights: str = "optimal",
-    jacobians: Sequence[Moments] | None = None,
+    jacobians: Sequence[MomentCallable] | None = None,
     step: float | None = None,
     screen: float | None = None,
     keep: int | None = None,
@@ -178,20 +178,20 @@ def average_moments(
         raise InputError("give a list of moment functions and, if any, as many Jacobians")
     first = np.atleast_1d(np.asarray(start, dtype=float))
     labels = _labels(names, len(first))
-    slopes: Sequence[Moments | None] = [None] * len(moments) if jacobians is None else jacobians
+    slopes: Sequence[MomentCallable | None] = [None] * len(moments) if jacobians is None else jacobians
     with _as_input_errors():
         each = [
             _moments(function, slope, data, step, first[None]) for function, slope in zip(moments, slopes, strict=True)
         ]
         singles = _singles(each, first)
-        fit = SmoothAverageFit(
-            [smooth for _, smooth in each], singles, cast(many.Weights, weights), many.Screening(screen, keep)
+        fit = NonlinearAverageFit(
+            [nonlinear for _, nonlinear in each], singles, cast(many.Weights, weights), many.Screening(screen, keep)
         )
         index = pd.MultiIndex.from_product([range(len(moments)), labels], names=["estimator", "coefficient"])
         return _result(fit, labels, singles=pd.DataFrame(fit.single_estimates, index=index))
 
 
-def _singles(each: Sequence[tuple[PythonFunction, SmoothMoments]], start: Array) -> Array:
+def _singles(each: Sequence[tuple[PythonFunction, NonlinearMoments]], start: Array) -> Array:
     for function, _ in each:
         if function.count != len(start):
             raise InputError(
@@ -200,7 +200,7 @@ def _singles(each: Sequence[tuple[PythonFunction, SmoothMoments]], start: Array)
     if len(start) == 1:
         singles = np.array([[[bracketed_root(function, start[0])] for function, _ in each]])
     else:
-        singles = roots([smooth for _, smooth in each], 0)
+        singles = roots([nonlinear for _, nonlinear in each], 0)
     if not finite(singles, 1).any():
         raise InputError("no moment condition could be solved; try another start")
     return singles

@@ -42,7 +42,7 @@ class Section(BaseModel):
         return {key: value for key, value in data.items() if value is not None or key not in blank}
 
 
-class Draw(Section):
+class DrawSection(Section):
     dist: str
     size: Any = None
     mean: Any = None
@@ -70,20 +70,20 @@ class Dgp(Section):
     """Name → the size of consecutive groups of rows: a number, or a vector that sums to n."""
     parameters: dict[str, Any] = {}
     """Numbers, vectors, matrices, or expressions of axes and other parameters."""
-    draws: dict[str, Draw]
+    draws: dict[str, DrawSection]
     """Independent blocks of random variables. `e, v:` names the components of one block."""
     equations: dict[str, Any] = {}
     """Each describes one observation. Definitions may come in any order."""
 
 
-class Coefficient(Section):
+class CoefficientSection(Section):
     truth: Any = None
     start: Any = None
     bounds: Any = None
     """[low, high], with null for no bound; or one such pair for each component."""
 
 
-class Roles(Section):
+class ModelSection(Section):
     outcome: str | None = None
     regressors: Terms = []
     """The coefficients of interest. 1 is a constant, and a vector gives a column per component."""
@@ -93,7 +93,7 @@ class Roles(Section):
     """The whole valid set, exogenous regressors included."""
     suspect: Any = []
     """Instruments, or moments, that may be invalid: a list, or a mapping of named blocks."""
-    coefficients: dict[str, Coefficient | None] = {}
+    coefficients: dict[str, CoefficientSection | None] = {}
     """In place of `outcome` and `regressors`: name → its truth, start and bounds."""
     equations: dict[str, Any] = {}
     """Names for expressions of the data and the coefficients."""
@@ -170,12 +170,12 @@ class Exhibit(Query):
     columns: Names | None = None
 
 
-class Table(Exhibit):
+class TableExhibit(Exhibit):
     digits: Annotated[Whole, Field(ge=0, le=12)] = 3
     show_mcse: bool = True
 
 
-class Figure(Exhibit):
+class FigureExhibit(Exhibit):
     kind: Literal["lines", "nested_loop", "density", "zip"] = "lines"
     x: str | None = None
     """The horizontal axis; for a density, `estimate` or `weight`."""
@@ -230,8 +230,8 @@ class Report(Section):
     """Estimators whose every replication is kept, for densities and zip plots."""
     labels: dict[str, str] = {}
     """How names are shown in tables and figures."""
-    tables: dict[str, Table] = {}
-    figures: dict[str, Figure] = {}
+    tables: dict[str, TableExhibit] = {}
+    figures: dict[str, FigureExhibit] = {}
     published: Annotated[
         list[Published], BeforeValidator(_listed, json_schema_input_type=list[Published] | Published)
     ] = []
@@ -261,7 +261,7 @@ class Config(Section):
     """Replications per random stream and checkpoint: 250, or 1 in a limit experiment."""
     grid: dict[str, Any] = {}
     dgp: Dgp | None = None
-    model: Roles | None = None
+    model: ModelSection | None = None
     limit: Limit | None = None
     parts: Parts | None = None
     """Makes this a report on other studies, which simulates nothing of its own."""

@@ -11,7 +11,7 @@ from estimators.fitting.fit import Unavailable
 from estimators.models.dependence import Dependence, Resample
 from estimators.models.moments import Observations, Variable
 from estimators.numerics.linalg import Array
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation
@@ -24,13 +24,13 @@ def side_by_side(arrays: Sequence[Array]) -> Array:
     return np.concatenate(np.broadcast_arrays(*arrays), axis=-1)
 
 
-def _own_part(drawn: Resample, joint_rows: Array | None, layout: Layout) -> Resample:
+def _own_part(drawn: Resample, joint_rows: Array | None, spec: Specification) -> Resample:
     """The resample without the rows that the model does not use, and numbered as the model numbers them."""
-    if layout.rows is None:
+    if spec.rows is None:
         return drawn
     rows = drawn.rows if joint_rows is None else joint_rows[drawn.rows]
-    used = np.isin(rows, layout.rows)
-    return Resample(np.searchsorted(layout.rows, rows[used]), None if drawn.copies is None else drawn.copies[used])
+    used = np.isin(rows, spec.rows)
+    return Resample(np.searchsorted(spec.rows, rows[used]), None if drawn.copies is None else drawn.copies[used])
 
 
 def _batches(drawn: Sequence[Resample], dependence: Dependence) -> Iterator[tuple[Array, Dependence]]:
@@ -55,21 +55,21 @@ def _resampled(sample: Observations, replication: int, rows: Array, dependence: 
 
 
 def _estimates(on: "Estimation", name: str, replication: int, drawn: Sequence[Resample], rows: Array | None) -> Array:
-    layout, *others = on.lineup.layouts_under([name])
+    spec, *others = on.estimator_set.specs_under([name])
     if others:
         raise Unavailable(f"the bootstrap cannot repeat `{name}`, which itself joins different models; use its members")
-    own = [_own_part(each, rows, layout) for each in drawn]
-    quick = on.fit(name).reweighted(replication, np.stack([np.bincount(each.rows, minlength=layout.n) for each in own]))
+    own = [_own_part(each, rows, spec) for each in drawn]
+    quick = on.fit(name).reweighted(replication, np.stack([np.bincount(each.rows, minlength=spec.n) for each in own]))
     if quick is not None:
-        return layout.shared(quick)
-    samples = (_resampled(on.samples[layout], replication, *batch) for batch in _batches(own, layout.used_dependence))
-    return np.concatenate([on.again({layout: sample}).coefficients(name) for sample in samples], axis=-2)
+        return spec.shared(quick)
+    samples = (_resampled(on.samples[spec], replication, *batch) for batch in _batches(own, spec.used_dependence))
+    return np.concatenate([on.again({spec: sample}).coefficients(name) for sample in samples], axis=-2)
 
 
 def resampled_estimates(on: "Estimation", names: Sequence[str], resamples: int) -> Array:
     """The estimators' shared coefficients side by side: (cells, replications, resamples, coefficients)."""
-    rows, dependence = on.lineup.joint_rows(names)
-    n = max(layout.n for layout in on.lineup.layouts_under(names)) if rows is None else len(rows)
+    rows, dependence = on.estimator_set.joint_rows(names)
+    n = max(spec.n for spec in on.estimator_set.specs_under(names)) if rows is None else len(rows)
     found = []
     for replication, seed in enumerate(on.seeds):
         stream, parts = dependence.resamples(np.random.default_rng([int(seed), 1]), n, resamples), []

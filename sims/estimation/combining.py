@@ -16,10 +16,10 @@ from estimators.fitting.fit import Note, Unavailable
 from estimators.numerics.linalg import Array, finite
 from sims.config.schema import Number, Whole
 from sims.estimation.covariances import Bootstrap, Covariance, Efficient, Influence, RobustResiduals
-from sims.estimation.estimator_set import Lineup
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Method, Offers
 from sims.estimation.options import arguments_of, substituted, with_parameters
-from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES, Rule
+from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES, RuleEntry
 from sims.plugins import Plugins
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 class Combining(Method):
     literal: ClassVar[tuple[str, ...]] = ("robust", "efficient", "among", "base")
     #: The class's rule, once `specialised` has read it.
-    entry: ClassVar[Rule]
+    entry: ClassVar[RuleEntry]
     #: How to write the other combining method, for a user who gave this one a rule of that.
     other_usage: ClassVar[str]
 
@@ -39,12 +39,12 @@ class Combining(Method):
     truncation: Annotated[Number, Field(gt=0)] | None = 1.0
 
     @classmethod
-    def rules(cls, plugins: Plugins) -> Mapping[str, Rule]:
+    def rules(cls, plugins: Plugins) -> Mapping[str, RuleEntry]:
         raise NotImplementedError
 
     @classmethod
     @cache
-    def _with_rule(cls, entry: Rule) -> type[Self]:
+    def _with_rule(cls, entry: RuleEntry) -> type[Self]:
         kind = with_parameters(cls, entry.function, entry.limits)
         kind.entry = entry
         return kind
@@ -79,14 +79,14 @@ class Combining(Method):
             raise Unavailable(f"{self.rule} needs the residuals of a sample; use `general`")
         return self.function(pair)
 
-    def check(self, name: str, lineup: Lineup) -> None:
+    def check(self, name: str, estimator_set: EstimatorSet) -> None:
         robust, *others = members = self.members
         if not 2 <= len(set(members)) == len(members):
             raise DesignError("it needs two or more different estimators")
         for other in others:
-            same_model = lineup.layout_of(other) is lineup.layout_of(robust)
-            fewer = same_model and set(lineup.suspects(robust)) > set(lineup.suspects(other))
-            if fewer and lineup.methods[other].needs.instruments:
+            same_model = estimator_set.spec_of(other) is estimator_set.spec_of(robust)
+            fewer = same_model and set(estimator_set.suspects(robust)) > set(estimator_set.suspects(other))
+            if fewer and estimator_set.methods[other].needs.instruments:
                 raise Unavailable(f"`{robust}` is taken to be valid but uses more suspects than `{other}`; swap them")
 
     @property
@@ -98,25 +98,25 @@ class Combining(Method):
     def simplex_covariance(self) -> Covariance:
         return self.covariance_named(self.covariance or "influence")
 
-    def essence(self, name: str, lineup: Lineup) -> dict[str, object]:
+    def store_key(self, name: str, estimator_set: EstimatorSet) -> dict[str, object]:
         robust, *others = self.members
-        used = [self.covariance_of(lineup, robust, other) for other in others if not self.on_simplex]
+        used = [self.covariance_of(estimator_set, robust, other) for other in others if not self.on_simplex]
         covariance = repr(used or self.simplex_covariance)
-        options = super().essence(name, lineup)
+        options = super().store_key(name, estimator_set)
         names = {key: bool(options.get(key)) for key in self.literal if key != "base"} | {"base": None}
         return options | names | {"covariance": covariance, "plug-in": self.entry.fingerprint()}
 
     def efficient_covariance(self) -> Efficient:
         return Efficient()
 
-    def covariance_of(self, lineup: Lineup, robust: str, other: str) -> Covariance:
+    def covariance_of(self, estimator_set: EstimatorSet, robust: str, other: str) -> Covariance:
         """Cheng, Liao and Shi define their rules by (4.5). Other rules use it only where it is the true covariance."""
-        nested = lineup.nested(robust, other)
+        nested = estimator_set.nested(robust, other)
         if self.covariance == "efficient" and not nested:
             raise Unavailable(
                 "`covariance: efficient` needs two moment estimators with nested instruments; use influence"
             )
-        usual = (self.entry.by_efficiency and nested) or lineup.attain_bound(robust, other)
+        usual = (self.entry.by_efficiency and nested) or estimator_set.attain_bound(robust, other)
         return self.covariance_named(self.covariance or ("efficient" if usual else "influence"))
 
     def covariance_named(self, kind: str) -> Covariance:
@@ -128,21 +128,21 @@ class Combining(Method):
         }
         return kinds[kind]
 
-    def true_covariance(self, lineup: Lineup, robust: str, other: str) -> Covariance:
+    def true_covariance(self, estimator_set: EstimatorSet, robust: str, other: str) -> Covariance:
         """One that is right for inference, which the rule's own need not be."""
-        own = self.covariance_of(lineup, robust, other)
+        own = self.covariance_of(estimator_set, robust, other)
         if not own.assumes_efficiency:
             return own.for_inference()
-        return Efficient() if lineup.attain_bound(robust, other) else RobustResiduals()
+        return Efficient() if estimator_set.attain_bound(robust, other) else RobustResiduals()
 
     def pair(self, on: "Estimation", other: str) -> Pair:
         robust = self.members[0]
         covariance = self.true_covariance if self.entry.is_test else self.covariance_of
-        return on.pair(robust, other, covariance(on.lineup, robust, other))
+        return on.pair(robust, other, covariance(on.estimator_set, robust, other))
 
-    def law(self, on: "Estimation", other: str, focus: Focus) -> Pair:
+    def true_pair(self, on: "Estimation", other: str, focus: Focus) -> Pair:
         robust = self.members[0]
-        return on.pair(robust, other, self.true_covariance(on.lineup, robust, other), focus)
+        return on.pair(robust, other, self.true_covariance(on.estimator_set, robust, other), focus)
 
     def failures(self, on: "Estimation", fit: CombinedFit) -> list[Note]:
         if np.isfinite(fit.weight.sum() + fit.pair.distance.sum()):

@@ -11,7 +11,7 @@ from estimators.inference import covariance
 from estimators.numerics.linalg import Array, gram, join_columns
 from sims.estimation.bootstrap import resampled_estimates, side_by_side
 from sims.estimation.method import Weighting
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation
@@ -53,8 +53,8 @@ class Covariance:
         return JointEstimate(self.joint(on, robust, efficient), on.step(robust, efficient))
 
 
-def _shared(joint: Joint, layout: Layout) -> Joint:
-    return Joint(*map(layout.shared_cov, (joint.robust, joint.efficient, joint.cross)))
+def _shared(joint: Joint, spec: Specification) -> Joint:
+    return Joint(*map(spec.shared_cov, (joint.robust, joint.efficient, joint.cross)))
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,10 @@ class Efficient(Covariance):
         return None if self.omega == "own" else Weighting(estimator=robust, centred=self.omega == "robust")
 
     def estimate(self, on: "Estimation", robust: str, efficient: str) -> JointEstimate:
-        first, second, layout = on.fit(robust), on.fit(efficient), on.lineup.layout_of(robust)
+        first, second, spec = on.fit(robust), on.fit(efficient), on.estimator_set.spec_of(robust)
         at = (second if self.omega == "own" else first).all_params
         joint, bias = covariance.under_efficiency(first, second, at, centred=self.omega != "valid")
-        return JointEstimate(_shared(joint, layout), layout.shared(bias))
+        return JointEstimate(_shared(joint, spec), spec.shared(bias))
 
 
 @dataclass(frozen=True)
@@ -86,17 +86,17 @@ class Influence(Covariance):
     """Each estimator's influence function at its own residuals. Across models, a row that one does not use has none."""
 
     def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
-        layout = on.lineup.layout_of(robust)
-        if layout is on.lineup.layout_of(efficient):
-            return _shared(covariance.by_influence(on.fit(robust), on.fit(efficient), layout.reported), layout)
+        spec = on.estimator_set.spec_of(robust)
+        if spec is on.estimator_set.spec_of(efficient):
+            return _shared(covariance.by_influence(on.fit(robust), on.fit(efficient), spec.reported), spec)
         return super().joint(on, robust, efficient)
 
     def together(self, on: "Estimation", names: tuple[str, ...]) -> Array:
-        rows, dependence = on.lineup.joint_rows(names)
-        count = max(on.lineup.layout_of(name).n for name in names) if rows is None else len(rows)
+        rows, dependence = on.estimator_set.joint_rows(names)
+        count = max(on.estimator_set.spec_of(name).n for name in names) if rows is None else len(rows)
 
         def contributions(name: str) -> Array:
-            own, fit = on.lineup.layout_of(name), on.fit(name)
+            own, fit = on.estimator_set.spec_of(name), on.fit(name)
             if fit.errors == "classical" and not dependence.independent:
                 raise Unavailable(f"`{name}` has classical errors, which cannot be joined with dependent ones; use hc0")
             values = own.shared(fit.contributions)
@@ -112,10 +112,10 @@ class Influence(Covariance):
 @dataclass(frozen=True)
 class RobustResiduals(Covariance):
     def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
-        layout = on.lineup.layout_of(robust)
-        if layout is not on.lineup.layout_of(efficient):
+        spec = on.estimator_set.spec_of(robust)
+        if spec is not on.estimator_set.spec_of(efficient):
             raise Unavailable("estimators with different models cannot share residuals; use `covariance: influence`")
-        return _shared(covariance.at_robust_residuals(on.fit(robust), on.fit(efficient), layout.reported), layout)
+        return _shared(covariance.at_robust_residuals(on.fit(robust), on.fit(efficient), spec.reported), spec)
 
 
 @dataclass(frozen=True)

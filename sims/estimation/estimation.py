@@ -1,4 +1,4 @@
-"""Runs a lineup on a batch of samples. Each fit, covariance and pair is computed at most once."""
+"""Runs a set of estimators on a batch of samples. Each fit, covariance and pair is computed at most once."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -12,10 +12,10 @@ from estimators.models.moments import Observations
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, dot
 from sims.estimation.covariances import Covariance, JointEstimate
-from sims.estimation.estimator_set import Lineup, blaming
+from sims.estimation.estimator_set import EstimatorSet, blaming
 from sims.estimation.method import OnSample
 from sims.estimation.plugin_calls import recording
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
@@ -29,13 +29,13 @@ class Memo(dict[Key, Value]):
 
 
 class Estimation:
-    """`samples` has the batch as each of the lineup's models sees it."""
+    """`samples` has the batch as each of their models sees it."""
 
     #: Whether the batch is a whole block, whose errors can then be summed without being stored.
     is_block = False
 
-    def __init__(self, lineup: Lineup, samples: Mapping[Layout, Observations]) -> None:
-        self.lineup, self.layout, self.samples = lineup, lineup.layout, samples
+    def __init__(self, estimator_set: EstimatorSet, samples: Mapping[Specification, Observations]) -> None:
+        self.estimator_set, self.spec, self.samples = estimator_set, estimator_set.spec, samples
         self._fits = Memo[str, Fit]()
         self._joints = Memo[tuple[str, str, Covariance], JointEstimate]()
         self._pairs = Memo[tuple[str, str, Covariance], Pair]()
@@ -46,8 +46,8 @@ class Estimation:
     def seeds(self) -> Array:
         return next(iter(self.samples.values())).seeds
 
-    def again(self, samples: Mapping[Layout, Observations]) -> "Estimation":
-        return Estimation(self.lineup, samples)
+    def again(self, samples: Mapping[Specification, Observations]) -> "Estimation":
+        return Estimation(self.estimator_set, samples)
 
     def release(self) -> None:
         """Free the fits now. They refer back to this object, so they would otherwise wait for the cycle collector."""
@@ -57,7 +57,7 @@ class Estimation:
     def fit(self, name: str) -> Fit:
         def compute() -> Fit:
             with blaming(name), recording() as notes:
-                fit = self.lineup.methods[name].run(self, name)
+                fit = self.estimator_set.methods[name].run(self, name)
             if notes:
                 fit.notes = [*notes, *fit.notes]
             return fit
@@ -68,15 +68,15 @@ class Estimation:
         return cast(CombinedFit, self.fit(name))
 
     def sample_of(self, name: str) -> Observations:
-        return self.samples[self.lineup.layout_of(name)]
+        return self.samples[self.estimator_set.spec_of(name)]
 
     def fit_to_data(self, method: OnSample, name: str) -> Fit:
-        return method.fit(cast(Sample, self.sample_of(name)), self.lineup.layout_of(name))
+        return method.fit(cast(Sample, self.sample_of(name)), self.estimator_set.spec_of(name))
 
     def coefficients(self, name: str) -> Array:
         """The estimates (..., k) of the coefficients that all estimators share."""
         params = self.fit(name).params
-        return params if self.lineup.methods[name].members else self.lineup.layout_of(name).shared(params)
+        return params if self.estimator_set.methods[name].members else self.estimator_set.spec_of(name).shared(params)
 
     def step(self, robust: str, efficient: str) -> Array:
         return self.coefficients(efficient) - self.coefficients(robust)
@@ -90,10 +90,10 @@ class Estimation:
 
     def pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus | None = None) -> Pair:
         """Of the targets, or of another focus."""
-        if focus not in (None, self.layout.focus):
-            return self.make_pair(robust, efficient, covariance, focus or self.layout.focus)
+        if focus not in (None, self.spec.focus):
+            return self.make_pair(robust, efficient, covariance, focus or self.spec.focus)
         key = robust, efficient, covariance
-        return self._pairs.once(key, lambda: self.make_pair(*key, self.layout.focus))
+        return self._pairs.once(key, lambda: self.make_pair(*key, self.spec.focus))
 
     def make_pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus) -> Pair:
         first, second = self.coefficients(robust), self.coefficients(efficient)
@@ -101,10 +101,8 @@ class Estimation:
         def joint() -> Joint:
             return self.joint(robust, efficient, covariance).joint.focused(focus, first)
 
-        pair = Pair(
-            focus.value(first), focus.value(second), joint, self.layout.loss, self.layout.n, self.fit(efficient)
-        )
-        pair.most_rank = self.lineup.most_rank(robust, efficient)
+        pair = Pair(focus.value(first), focus.value(second), joint, self.spec.loss, self.spec.n, self.fit(efficient))
+        pair.most_rank = self.estimator_set.most_rank(robust, efficient)
         if covariance.estimates_bias:
             estimated = partial(self.joint, robust, efficient, covariance)
             pair.estimate_bias = lambda: dot(focus.gradient(first), estimated().bias[..., None, :])
@@ -112,7 +110,7 @@ class Estimation:
 
     def standard_errors(self, name: str, focus: Focus | None = None) -> Array:
         """Of the targets. After averaging or selection they are naive: they take the weight as fixed."""
-        return self.lineup.methods[name].standard_errors(self, name, focus or self.layout.focus)
+        return self.estimator_set.methods[name].standard_errors(self, name, focus or self.spec.focus)
 
     def region(self, name: str, level: float, focus: Focus | None = None) -> Region:
-        return self.lineup.methods[name].confidence_region(self, name, level, focus or self.layout.focus)
+        return self.estimator_set.methods[name].confidence_region(self, name, level, focus or self.spec.focus)

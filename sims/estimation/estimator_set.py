@@ -11,7 +11,7 @@ from estimators.fitting.fit import Unavailable
 from estimators.models.dependence import INDEPENDENT, Dependence
 from estimators.numerics.linalg import Array
 from sims.estimation.method import Method
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 
 @contextmanager
@@ -24,41 +24,41 @@ def blaming(name: str) -> Iterator[None]:
 
 
 @dataclass(frozen=True)
-class Lineup:
-    """`own` holds the layouts of estimators with a model of their own. `hidden` names candidates that an option made."""
+class EstimatorSet:
+    """`own` holds the specifications of estimators with a model of their own. `hidden` names candidates that an option made."""
 
-    layout: Layout
+    spec: Specification
     methods: Mapping[str, Method]
-    own: Mapping[str, Layout] = field(default_factory=dict)
+    own: Mapping[str, Specification] = field(default_factory=dict)
     hidden: frozenset[str] = frozenset()
 
     @property
     def shown(self) -> list[str]:
         return [name for name in self.methods if name not in self.hidden]
 
-    def layout_of(self, name: str) -> Layout:
-        return self.own.get(name, self.layout)
+    def spec_of(self, name: str) -> Specification:
+        return self.own.get(name, self.spec)
 
     def suspects(self, name: str) -> tuple[int, ...]:
-        return self.methods[name].suspects(self.layout_of(name))
+        return self.methods[name].suspects(self.spec_of(name))
 
     def overidentification(self, name: str) -> int:
-        layout = self.layout_of(name)
-        return layout.valid + len(self.suspects(name)) - len(layout.columns)
+        spec = self.spec_of(name)
+        return spec.valid + len(self.suspects(name)) - len(spec.columns)
 
-    def layouts_under(self, names: Sequence[str]) -> list[Layout]:
+    def specs_under(self, names: Sequence[str]) -> list[Specification]:
         """Of the fits to data that these estimators are, or are made of."""
-        found: list[Layout] = []
+        found: list[Specification] = []
         for name in names:
-            found += self.layouts_under(members) if (members := self.methods[name].members) else [self.layout_of(name)]
+            found += self.specs_under(members) if (members := self.methods[name].members) else [self.spec_of(name)]
         return list(dict.fromkeys(found))
 
     def joint_rows(self, names: Sequence[str]) -> tuple[Array | None, Dependence]:
         """The rows that any of them uses (None: all), and the first dependence that any of them allows for."""
-        layouts = self.layouts_under(names)
-        dependence = next((each.dependence for each in layouts if not each.dependence.independent), INDEPENDENT)
-        kept = [layout.rows for layout in layouts if layout.rows is not None]
-        if len(kept) < len(layouts):
+        specs = self.specs_under(names)
+        dependence = next((each.dependence for each in specs if not each.dependence.independent), INDEPENDENT)
+        kept = [spec.rows for spec in specs if spec.rows is not None]
+        if len(kept) < len(specs):
             return None, dependence
         rows = np.unique(np.concatenate(kept))
         return rows, dependence.on(rows)
@@ -67,7 +67,7 @@ class Lineup:
         """Whether both weight moments of one model, and the efficient one has all the robust one's."""
         return (
             all(self.methods[name].offers.weights_moments for name in (robust, efficient))
-            and self.layout_of(robust) is self.layout_of(efficient)
+            and self.spec_of(robust) is self.spec_of(efficient)
             and set(self.suspects(robust)) <= set(self.suspects(efficient))
         )
 
@@ -77,7 +77,7 @@ class Lineup:
 
     def most_rank(self, robust: str, efficient: str) -> int | None:
         """In how many directions to compare them: no more than the restrictions added, or the endogenous regressors."""
-        first, second = self.layout_of(robust), self.layout_of(efficient)
+        first, second = self.spec_of(robust), self.spec_of(efficient)
         added = len(set(self.suspects(efficient)) - set(self.suspects(robust)))
         if first is not second:
             omitted = len(first.columns) - len(second.columns)

@@ -7,23 +7,23 @@ from estimators.fitting.fit import Fit
 from estimators.numerics.linalg import Array
 from sims.estimation.covariances import Covariance, JointEstimate
 from sims.estimation.estimation import Estimation
-from sims.estimation.estimator_set import Lineup
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Method, OnSample
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 GIVEN = ("robust", "efficient")
 
 
-def gaussian_lineup(methods: Mapping[str, Method], size: int, loss: Array | None) -> Lineup:
+def gaussian_set(methods: Mapping[str, Method], size: int, loss: Array | None) -> EstimatorSet:
     """The methods' own `covariance` is dropped, because there is nothing to estimate."""
-    layout = Layout([str(i) for i in range(size)], Focus(size), n=1, valid=0, loss=loss)
+    spec = Specification([str(i) for i in range(size)], Focus(size), n=1, valid=0, loss=loss)
     known = {name: method.model_copy(update={"covariance": None}) for name, method in methods.items()}
-    return Lineup(layout, dict.fromkeys(GIVEN, OnSample()) | known)
+    return EstimatorSet(spec, dict.fromkeys(GIVEN, OnSample()) | known)
 
 
 class GaussianEstimation(Estimation):
-    def __init__(self, lineup: Lineup, estimates: tuple[Array, Array], joint: Joint, seeds: Array) -> None:
-        super().__init__(lineup, {})
+    def __init__(self, estimator_set: EstimatorSet, estimates: tuple[Array, Array], joint: Joint, seeds: Array) -> None:
+        super().__init__(estimator_set, {})
         self._estimates, self._joint, self._seeds = dict(zip(GIVEN, estimates, strict=True)), joint, seeds
 
     @property

@@ -12,9 +12,9 @@ from estimators.inference import weak_instruments
 from estimators.inference.intervals import Region
 from estimators.models.sample import Sample
 from sims.config.schema import Whole
-from sims.estimation.estimator_set import Lineup
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Instrumental, Needs
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation
@@ -27,49 +27,49 @@ class Identified(Instrumental):
     needs: ClassVar[Needs] = Needs(instruments=True)
     interval: Literal["normal", "anderson_rubin"] = "normal"
 
-    def identifying(self, layout: Layout) -> int:
+    def identifying(self, spec: Specification) -> int:
         """The fewest moments that any step of the method uses."""
-        return layout.valid + len(self.suspects(layout))
+        return spec.valid + len(self.suspects(spec))
 
-    def check(self, name: str, lineup: Lineup) -> None:
-        super().check(name, lineup)
-        layout = lineup.layout_of(name)
-        count, size = self.identifying(layout), len(layout.columns)
-        if count < size and "linear" in layout.forms:
+    def check(self, name: str, estimator_set: EstimatorSet) -> None:
+        super().check(name, estimator_set)
+        spec = estimator_set.spec_of(name)
+        count, size = self.identifying(spec), len(spec.columns)
+        if count < size and "linear" in spec.forms:
             raise DesignError(
                 f"`{name}` has fewer instruments ({count}) than regressors ({size}). `instruments` is the whole valid set: "
                 "add excluded instruments, and those of the regressors that are exogenous",
-                (*layout.place, "instruments"),
+                (*spec.place, "instruments"),
             )
         if count < size:
             raise DesignError(
-                f"`{name}` has fewer moments ({count}) than coefficients ({size}); add some", (*layout.place, "moments")
+                f"`{name}` has fewer moments ({count}) than coefficients ({size}); add some", (*spec.place, "moments")
             )
-        count = layout.valid + len(self.suspects(layout))
-        if (self.needs.regular_first_stage or self.needs.regular_omega) and count >= layout.n:
-            raise DesignError(f"{count} moments need more than {layout.n} observations; raise n or use 2sls or many_iv")
-        if self.needs.regular_omega and count >= layout.units:
+        count = spec.valid + len(self.suspects(spec))
+        if (self.needs.regular_first_stage or self.needs.regular_omega) and count >= spec.n:
+            raise DesignError(f"{count} moments need more than {spec.n} observations; raise n or use 2sls or many_iv")
+        if self.needs.regular_omega and count >= spec.units:
             raise DesignError(
-                f"{layout.units} clusters are too few for the covariance of {count} moments; use fewer, or 2sls"
+                f"{spec.units} clusters are too few for the covariance of {count} moments; use fewer, or 2sls"
             )
-        if self.interval == "anderson_rubin" and layout.endogenous != 1:
+        if self.interval == "anderson_rubin" and spec.endogenous != 1:
             raise Unavailable("an Anderson–Rubin interval needs a linear model with one endogenous regressor")
 
     def anderson_rubin(self, on: "Estimation", name: str, level: float) -> tuple[int, Region]:
         """The endogenous regressor's column, and the set for its coefficient."""
-        sample, layout = cast(Sample, on.sample_of(name)), on.lineup.layout_of(name)
-        [column] = set(range(len(layout.columns))) - set(sample.exogenous)
-        moments = weak_instruments.partialled(sample.moments(self.suspects(layout)), dict(sample.exogenous))
+        sample, spec = cast(Sample, on.sample_of(name)), on.estimator_set.spec_of(name)
+        [column] = set(range(len(spec.columns))) - set(sample.exogenous)
+        moments = weak_instruments.partialled(sample.moments(self.suspects(spec)), dict(sample.exogenous))
         return column, weak_instruments.anderson_rubin(moments, cast(Errors, self.error_kind), level)
 
     def confidence_region(self, on: "Estimation", name: str, level: float, focus: Focus) -> Region:
         if self.interval == "normal":
             return super().confidence_region(on, name, level, focus)
-        layout, (column, region) = on.lineup.layout_of(name), self.anderson_rubin(on, name, level)
-        unit = np.eye(len(layout.columns))
-        rows = None if focus.function else focus.value(layout.shared(unit)).T
+        spec, (column, region) = on.estimator_set.spec_of(name), self.anderson_rubin(on, name, level)
+        unit = np.eye(len(spec.columns))
+        rows = None if focus.function else focus.value(spec.shared(unit)).T
         if rows is None or rows.shape[0] != 1 or rows[0, column] <= 0 or np.delete(rows[0], column).any():
             raise Unavailable(
-                f"an Anderson–Rubin interval is for the endogenous regressor; set `focus: {layout.columns[column]}`"
+                f"an Anderson–Rubin interval is for the endogenous regressor; set `focus: {spec.columns[column]}`"
             )
         return Region(region.low * rows[0, column], region.high * rows[0, column])

@@ -14,12 +14,12 @@ from estimators.numerics.linalg import Array
 from estimators.numerics.search import ON_EDGE
 from sims.config.canonical import canonical
 from sims.config.schema import Names, Section
-from sims.estimation.specification import Form, Layout
+from sims.estimation.specification import Form, Specification
 from sims.plugins import Plugins
 
 if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation
-    from sims.estimation.estimator_set import Lineup
+    from sims.estimation.estimator_set import EstimatorSet
 
 _FORMS = {"linear": "`outcome` and `regressors`", "moments": "`moments`", "objective": "an `objective`"}
 
@@ -109,38 +109,38 @@ class Method(Section):
         """Option → an expression that is evaluated with the sample, into its `variables`."""
         return {}
 
-    def suspects(self, layout: Layout) -> tuple[int, ...]:
+    def suspects(self, spec: Specification) -> tuple[int, ...]:
         return ()
 
     def with_suspects(self, blocks: list[str]) -> Self | None:
         """The same method on these suspect blocks, if it takes suspects and uses none yet."""
         return None
 
-    def expanded(self, name: str, lineup: "Lineup") -> "Lineup":
-        """The lineup with any estimators that this one's options stand for."""
-        return lineup
+    def expanded(self, name: str, estimator_set: "EstimatorSet") -> "EstimatorSet":
+        """The set with any estimators that this one's options stand for."""
+        return estimator_set
 
-    def check(self, name: str, lineup: "Lineup") -> None:
+    def check(self, name: str, estimator_set: "EstimatorSet") -> None:
         """Raise, with the remedy, if the method cannot run on its model."""
 
-    def hints(self, name: str, lineup: "Lineup") -> list[str]:
+    def hints(self, name: str, estimator_set: "EstimatorSet") -> list[str]:
         """What is allowed, but probably not meant."""
         return []
 
-    def invariance_advice(self, layout: Layout) -> str | None:
+    def invariance_advice(self, spec: Specification) -> str | None:
         """For data whose units are arbitrary: which option makes the estimates independent of them."""
         return None
 
-    def essence(self, name: str, lineup: "Lineup") -> dict[str, object]:
+    def store_key(self, name: str, estimator_set: "EstimatorSet") -> dict[str, object]:
         """The options as they decide the estimates, with no estimator's name: stored work is found by this."""
         options: dict[str, object] = canonical(dict(self), expressions=False) | canonical(self.expressions)
-        return options | {"method": type(self).__name__, "use_suspect": lineup.suspects(name)}
+        return options | {"method": type(self).__name__, "use_suspect": estimator_set.suspects(name)}
 
     def run(self, on: "Estimation", name: str) -> Fit:
         raise NotImplementedError
 
     def standard_errors(self, on: "Estimation", name: str, focus: Focus) -> Array:
-        cov = on.lineup.layout_of(name).shared_cov(on.fit(name).cov)
+        cov = on.estimator_set.spec_of(name).shared_cov(on.fit(name).cov)
         return intervals.standard_error(focus.covariance(cov, on.coefficients(name)))
 
     def confidence_interval(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Interval:
@@ -156,19 +156,19 @@ class Method(Section):
 class OnSample(Method):
     """A method that is fitted to the data, and not made of other estimators."""
 
-    def fit(self, sample: Sample, layout: Layout) -> Fit:
+    def fit(self, sample: Sample, spec: Specification) -> Fit:
         """`sample` is linear unless `needs.forms` allows more."""
         raise NotImplementedError
 
     def run(self, on: "Estimation", name: str) -> Fit:
         return on.fit_to_data(self, name)
 
-    def check(self, name: str, lineup: "Lineup") -> None:
-        layout = lineup.layout_of(name)
-        if not set(layout.forms) & set(self.needs.forms):
-            wanted, found = (" or ".join(_FORMS[each] for each in forms) for forms in (self.needs.forms, layout.forms))
+    def check(self, name: str, estimator_set: "EstimatorSet") -> None:
+        spec = estimator_set.spec_of(name)
+        if not set(spec.forms) & set(self.needs.forms):
+            wanted, found = (" or ".join(_FORMS[each] for each in forms) for forms in (self.needs.forms, spec.forms))
             raise Unavailable(f"it needs a model with {wanted}, and this one has {found}; use another method")
-        if self.error_kind in ("classical", "hc2", "hc3") and not layout.dependence.independent:
+        if self.error_kind in ("classical", "hc2", "hc3") and not spec.dependence.independent:
             raise Unavailable(
                 f"{self.error_kind} errors take the rows to be independent; use hc0 or hc1, or give this estimator "
                 "`model: {cluster: null, hac: null}`"
@@ -184,15 +184,15 @@ class Instrumental(OnSample):
 
     use_suspect: bool | Names = False
 
-    def suspects(self, layout: Layout) -> tuple[int, ...]:
-        return layout.suspects(self.use_suspect)
+    def suspects(self, spec: Specification) -> tuple[int, ...]:
+        return spec.suspects(self.use_suspect)
 
     def with_suspects(self, blocks: list[str]) -> Self | None:
         return None if self.use_suspect else self.model_copy(update={"use_suspect": blocks})
 
-    def check(self, name: str, lineup: "Lineup") -> None:
-        super().check(name, lineup)
-        self._check_blocks(list(lineup.layout_of(name).blocks))
+    def check(self, name: str, estimator_set: "EstimatorSet") -> None:
+        super().check(name, estimator_set)
+        self._check_blocks(list(estimator_set.spec_of(name).blocks))
 
     def _check_blocks(self, blocks: list[str]) -> None:
         if self.use_suspect and not blocks:

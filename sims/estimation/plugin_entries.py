@@ -14,12 +14,12 @@ from estimators.models.moments import Observations
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, finite, gram
 from sims.estimation.estimation import Estimation
-from sims.estimation.estimator_set import Lineup
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Instrumental, Needs, Offers
 from sims.estimation.options import arguments_of, with_parameters
 from sims.estimation.plugin_calls import Call, number_from, recording
-from sims.estimation.rules import Rule
-from sims.estimation.specification import Layout
+from sims.estimation.rules import RuleEntry
+from sims.estimation.specification import Specification
 from sims.plugins import Data, Estimate, PairData, Plugin
 
 _DIAGNOSTIC = "the diagnostic "
@@ -107,15 +107,17 @@ class Plugged(Instrumental):
     def offers(self) -> Offers:
         return Offers(diagnostics=True)
 
-    def essence(self, name: str, lineup: Lineup) -> dict[str, object]:
-        return super().essence(name, lineup) | {"method": (self.plugin.fingerprint(), lineup.layout.level)}
+    def store_key(self, name: str, estimator_set: EstimatorSet) -> dict[str, object]:
+        return super().store_key(name, estimator_set) | {
+            "method": (self.plugin.fingerprint(), estimator_set.spec.level)
+        }
 
-    def _call(self, sample: Observations, layout: Layout, least: tuple[int, ...]) -> tuple[Call, dict[str, Array]]:
-        k, arguments = len(layout.columns), arguments_of(self)
+    def _call(self, sample: Observations, spec: Specification, least: tuple[int, ...]) -> tuple[Call, dict[str, Array]]:
+        k, arguments = len(spec.columns), arguments_of(self)
         linear = isinstance(sample, Sample) and [
             (sample.y, 1),
             (sample.x, 2),
-            (sample.moments(self.suspects(layout)).z, 2),
+            (sample.moments(self.suspects(spec)).z, 2),
         ]
         arrays = [*(linear or [(np.zeros(0), 1)] * 3), (sample.seeds, 0)]
         batch = np.broadcast_shapes(least, *(array.shape[: array.ndim - core] for array, core in arrays))
@@ -123,7 +125,7 @@ class Plugged(Instrumental):
 
         def function(y: Array, x: Array, z: Array, seed: Array, places: Array) -> object:
             variables, codes = _Variables(sample, batch, places), None if clusters is None else clusters.copy()
-            return self.plugin.function(Data(y, x, z, seed, variables, codes, layout.level), **arguments)
+            return self.plugin.function(Data(y, x, z, seed, variables, codes, spec.level), **arguments)
 
         shapes = {
             "params": (k,),
@@ -135,12 +137,12 @@ class Plugged(Instrumental):
         call = Call(self.plugin, function, _parts, shapes)
         return call, call.on([*arrays, (np.arange(np.prod(batch)).reshape(batch), 0)])
 
-    def fit(self, sample: Observations, layout: Layout) -> Fit:
+    def fit(self, sample: Observations, spec: Specification) -> Fit:
         batch: tuple[int, ...] = (1, 1)
         while True:
             try:
                 with recording() as notes:
-                    call, found = self._call(sample, layout, batch)
+                    call, found = self._call(sample, spec, batch)
                 break
             except _Wider as wider:
                 batch = wider.batch
@@ -152,10 +154,10 @@ class Plugged(Instrumental):
 
     def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
         """The plug-in's own interval serves targets that are its coefficients."""
-        fit, layout = on.fit(name), on.lineup.layout_of(name)
+        fit, spec = on.fit(name), on.estimator_set.spec_of(name)
         if fit.interval is None:
             return super().confidence_interval(on, name, level, focus)
-        rows = None if focus.function else focus.value(layout.shared(np.eye(len(layout.columns)))).T
+        rows = None if focus.function else focus.value(spec.shared(np.eye(len(spec.columns)))).T
         if rows is None or not np.isin(rows, (0, 1)).all() or (rows.sum(axis=1) != 1).any():
             raise Unavailable("the plug-in's interval is for its coefficients; let `focus` be some of those")
         return fit.interval[0][..., rows.argmax(axis=1)], fit.interval[1][..., rows.argmax(axis=1)]
@@ -169,7 +171,7 @@ def plugin_method(plugin: Plugin) -> type[Plugged]:
 
 
 @cache
-def plugin_rule(plugin: Plugin) -> Rule:
+def plugin_rule(plugin: Plugin) -> RuleEntry:
     @wraps(plugin.function)
     def weight(pair: Pair, **arguments: object) -> Array:
         loss = np.eye(pair.robust.shape[-1]) if pair.loss is None else pair.loss
@@ -177,4 +179,4 @@ def plugin_rule(plugin: Plugin) -> Rule:
         inputs = [(pair.robust, 1), (pair.efficient, 1), *matrices, (np.array(pair.n), 0)]
         return number_from(plugin, lambda *parts: plugin.function(PairData(*parts), **arguments), "a weight", inputs)
 
-    return Rule(weight, fingerprint=plugin.fingerprint)
+    return RuleEntry(weight, fingerprint=plugin.fingerprint)

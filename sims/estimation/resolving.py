@@ -7,12 +7,12 @@ from graphlib import CycleError, TopologicalSorter
 from dgp.design import Design
 from dgp.errors import DesignError, at, suggest
 from sims.config.schema import keys_of
-from sims.estimation.estimator_set import Lineup, blaming
+from sims.estimation.estimator_set import EstimatorSet, blaming
 from sims.estimation.method import Method
 from sims.estimation.methods import METHODS
 from sims.estimation.options import options_of, substituted
 from sims.estimation.plugin_entries import plugin_method
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 from sims.plugins import Plugins
 
 Estimators = Mapping[str, Mapping[str, object]]
@@ -68,14 +68,16 @@ def _check_members(methods: Mapping[str, Method], known: Sequence[str]) -> None:
         ) from None
 
 
-def lined_up(methods: Mapping[str, Method], layout: Layout, own: Mapping[str, Layout] | None = None) -> Lineup:
+def checked_set(
+    methods: Mapping[str, Method], spec: Specification, own: Mapping[str, Specification] | None = None
+) -> EstimatorSet:
     """Whatever can be told without data is refused here."""
-    lineup = Lineup(layout, methods, own or {})
+    estimator_set = EstimatorSet(spec, methods, own or {})
     for name, method in methods.items():
         with blaming(name):
-            lineup = method.expanded(name, lineup)
-    _check_members(lineup.methods, list(methods))
-    for name, method in sorted(lineup.methods.items(), key=lambda item: bool(item[1].members)):
+            estimator_set = method.expanded(name, estimator_set)
+    _check_members(estimator_set.methods, list(methods))
+    for name, method in sorted(estimator_set.methods.items(), key=lambda item: bool(item[1].members)):
         with blaming(name):
-            method.check(name, lineup)
-    return lineup
+            method.check(name, estimator_set)
+    return estimator_set

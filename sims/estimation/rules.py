@@ -13,7 +13,7 @@ from sims.estimation.options import Level
 
 
 @dataclass(frozen=True, eq=False)
-class Rule:
+class RuleEntry:
     """`function(pair, **options)` gives a weight or a score.
 
     Attributes
@@ -39,24 +39,24 @@ class Rule:
 
 
 AVERAGING_RULES = {
-    "empirical_optimal": Rule(rules.empirical_optimal, by_efficiency=True, can_dominate=True),
-    "james_stein": Rule(rules.james_stein, by_efficiency=True),
-    "j_pretest": Rule(rules.j_pretest, {"level": Level}, by_efficiency=True, uses_j=True),
-    "hausman_pretest": Rule(rules.hausman_pretest, {"level": Level}, is_test=True),
-    "general": Rule(rules.general, many=simplex.general),
-    "empirical_mse": Rule(rules.empirical_mse, {"lambda_": Annotated[Number, Field(ge=0)]}),
-    "adaptive": Rule(adaptive.adaptive),
-    "soft_threshold": Rule(adaptive.soft_threshold),
-    "minimum_variance": Rule(rules.minimum_variance),
-    "inverse_variance": Rule(rules.inverse_variance),
-    "mallows": Rule(simplex.mallows, many=simplex.mallows, needs_residuals=True),
-    "jackknife": Rule(simplex.jackknife, many=simplex.jackknife, needs_residuals=True),
+    "empirical_optimal": RuleEntry(rules.empirical_optimal, by_efficiency=True, can_dominate=True),
+    "james_stein": RuleEntry(rules.james_stein, by_efficiency=True),
+    "j_pretest": RuleEntry(rules.j_pretest, {"level": Level}, by_efficiency=True, uses_j=True),
+    "hausman_pretest": RuleEntry(rules.hausman_pretest, {"level": Level}, is_test=True),
+    "general": RuleEntry(rules.general, many=simplex.general),
+    "empirical_mse": RuleEntry(rules.empirical_mse, {"lambda_": Annotated[Number, Field(ge=0)]}),
+    "adaptive": RuleEntry(adaptive.adaptive),
+    "soft_threshold": RuleEntry(adaptive.soft_threshold),
+    "minimum_variance": RuleEntry(rules.minimum_variance),
+    "inverse_variance": RuleEntry(rules.inverse_variance),
+    "mallows": RuleEntry(simplex.mallows, many=simplex.mallows, needs_residuals=True),
+    "jackknife": RuleEntry(simplex.jackknife, many=simplex.jackknife, needs_residuals=True),
 }
 SELECTION_RULES = {
-    "fmsc": Rule(criteria.fmsc),
-    "fmac": Rule(criteria.fmac),
-    "fmlc": Rule(criteria.fmlc),
-    "lp": Rule(criteria.lp, {"p": Annotated[Number, Field(gt=0, le=50)]}),
-    "aic": Rule(criteria.aic, uses_j=True),
-    "bic": Rule(criteria.bic, uses_j=True),
+    "fmsc": RuleEntry(criteria.fmsc),
+    "fmac": RuleEntry(criteria.fmac),
+    "fmlc": RuleEntry(criteria.fmlc),
+    "lp": RuleEntry(criteria.lp, {"p": Annotated[Number, Field(gt=0, le=50)]}),
+    "aic": RuleEntry(criteria.aic, uses_j=True),
+    "bic": RuleEntry(criteria.bic, uses_j=True),
 }

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation
 
 
-class Several:
+class SimplexAverage:
     """The members' shared coefficients (..., members, k), and their covariance."""
 
     def __init__(self, on: "Estimation", members: list[str], covariance: Covariance) -> None:
@@ -41,13 +41,13 @@ class Several:
             return Joint(cov[..., 0, :, 0, :], np.einsum("...jab,...j->...ab", mixed, shares), mixed[..., 0, :, :])
 
         ends = self._estimates[..., 0, :], matvec(self._estimates.mT, shares)
-        return Pair(focus.value(ends[0]), focus.value(ends[1]), joint, self._on.layout.loss, self._on.layout.n)
+        return Pair(focus.value(ends[0]), focus.value(ends[1]), joint, self._on.spec.loss, self._on.spec.n)
 
     def averaged(self, rule: Callable[[Candidates], Array]) -> CombinedFit:
-        layout, fits = self._on.layout, [self._on.fit(name) for name in self._members]
+        spec, fits = self._on.spec, [self._on.fit(name) for name in self._members]
         weights = rule(
-            Candidates(layout.focus.value(self._estimates), lambda: self._focused_cov(layout.focus), layout.loss, fits)
+            Candidates(spec.focus.value(self._estimates), lambda: self._focused_cov(spec.focus), spec.loss, fits)
         )
-        fit = CombinedFit(matvec(self._estimates.mT, weights), 1 - weights[..., 0], self.pair(weights, layout.focus))
+        fit = CombinedFit(matvec(self._estimates.mT, weights), 1 - weights[..., 0], self.pair(weights, spec.focus))
         fit.shares = weights
         return fit

@@ -15,7 +15,7 @@ Form = Literal["linear", "moments", "objective"]
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class Specification:
     """Estimators are joined on the shared coefficients, which `focus` and `loss` describe.
 
     Attributes

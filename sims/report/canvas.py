@@ -76,7 +76,7 @@ def caption(columns: list[str], key: tuple[Any, ...], labels: Mapping[str, str])
 class Canvas:
     """A grid of panels, by the figure's `rows` and `columns`. With columns alone, more than four wrap round."""
 
-    def __init__(self, frame: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) -> None:
+    def __init__(self, frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> None:
         self._frame, self._spec, self._labels = frame, spec, labels
         self.rows, self.columns = spec.rows or [], spec.columns or []
         require(frame, self.rows + self.columns)

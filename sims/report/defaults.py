@@ -5,7 +5,7 @@ from math import prod
 
 import pandas as pd
 
-from sims.config.schema import Figure, Step, Table
+from sims.config.schema import FigureExhibit, Step, TableExhibit
 from sims.report.figures import MOST_LINES
 from sims.results.query import varying
 
@@ -30,7 +30,7 @@ def _axes(rows: pd.DataFrame) -> list[str]:
     return [name for name in varying(rows) if name not in _SERIES]
 
 
-def default_tables(summary: pd.DataFrame) -> dict[str, Table]:
+def default_tables(summary: pd.DataFrame) -> dict[str, TableExhibit]:
     """A grid too long to read is shown by its least and greatest values over its longest axes."""
     tables = {}
     for name, rows in _by_measure(summary).items():
@@ -39,14 +39,14 @@ def default_tables(summary: pd.DataFrame) -> dict[str, Table]:
         while prod(lengths.values()) > _MOST_ROWS:
             over.append(max(lengths, key=lambda axis: lengths[axis]))
             del lengths[over[-1]]
-        ends = {end: Table(reduce=[Step(over=over, take=end)]) for end in ("min", "max") if over}
+        ends = {end: TableExhibit(reduce=[Step(over=over, take=end)]) for end in ("min", "max") if over}
         title = f"{measure}, over {', '.join(over)}" if over else measure
         columns = ["estimator", "quantity"] if over else ["estimator"]
-        tables[name] = Table(title=title, measure=[measure], values=dict(ends), columns=columns, digits=4)
+        tables[name] = TableExhibit(title=title, measure=[measure], values=dict(ends), columns=columns, digits=4)
     return tables
 
 
-def default_figures(summary: pd.DataFrame) -> dict[str, Figure]:
+def default_figures(summary: pd.DataFrame) -> dict[str, FigureExhibit]:
     """Lines against the longest numeric axis; a nested-loop plot when that would take too many panels."""
     figures = {}
     for name, rows in _by_measure(summary).items():
@@ -64,7 +64,7 @@ def default_figures(summary: pd.DataFrame) -> dict[str, Figure]:
         x = max(reversed(numeric or axes or ["target"]), key=lambda axis: rows[axis].nunique())
         panels = [axis for axis in [*axes, *["target"] * (len(targets) > 1)] if axis != x]
         if prod(rows[axis].nunique() for axis in panels) <= _MOST_PANELS:
-            figures[name] = Figure.model_validate(common | {"x": x, "columns": panels[:1], "rows": panels[1:]})
+            figures[name] = FigureExhibit.model_validate(common | {"x": x, "columns": panels[:1], "rows": panels[1:]})
         else:
-            figures[name] = Figure.model_validate(common | {"kind": "nested_loop", "rows": ["target"]})
+            figures[name] = FigureExhibit.model_validate(common | {"kind": "nested_loop", "rows": ["target"]})
     return figures

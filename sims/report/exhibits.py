@@ -42,7 +42,7 @@ class Exhibits:
     def __init__(self, study: Study, summary: pd.DataFrame, draws: pd.DataFrame | None) -> None:
         self._study, report, cut = study, study.config.report, study.modified
         declared = report.tables or report.figures
-        self._tables: dict[str, tuple[pd.DataFrame, tables.Layout]] = {}
+        self._tables: dict[str, tuple[pd.DataFrame, tables.TableLayout]] = {}
         self._figures: dict[str, figures.Drawing | None] = {}
         self._figure_specs, self._left_out = report.figures if declared else default_figures(summary), list[str]()
         for kind in ("tables", "figures"):

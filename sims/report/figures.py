@@ -17,7 +17,7 @@ Drawing = Callable[[], Figure]
 _SERIES = ("estimator", "target", "measure", "quantity")
 
 
-def _y_label(frame: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) -> str:
+def _y_label(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> str:
     single = "measure" in frame and frame["measure"].nunique() == 1
     return spec.y_label or (shown(frame["measure"].iloc[0], labels) if single else "value")
 
@@ -32,7 +32,7 @@ def _lines_of(frame: pd.DataFrame, placed: list[str]) -> tuple[list[str], list[t
     return columns, keys
 
 
-def _lines(frame: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) -> Drawing:
+def _lines(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
     if spec.x is None:
         raise DesignError("a line plot needs `x`, the axis to plot against")
     x = spec.x
@@ -65,7 +65,7 @@ def _lines(frame: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) 
     return draw
 
 
-def _nested_loop(frame: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) -> Drawing:
+def _nested_loop(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
     """Rücker and Schwarzer's plot: every cell in turn, with the axes drawn as steps underneath."""
     canvas = Canvas(frame, spec, labels)
     placed = canvas.rows + canvas.columns
@@ -97,7 +97,7 @@ def _nested_loop(frame: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, 
     return draw
 
 
-def _density(draws: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) -> Drawing:
+def _density(draws: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
     from scipy import stats  # slow to load
 
     drawn = spec.x or "estimate"
@@ -129,7 +129,7 @@ def _density(draws: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]
     return draw
 
 
-def _zip(draws: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) -> Drawing:
+def _zip(draws: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
     """Morris, White and Crowther's plot: intervals ranked by how nearly they miss the truth."""
     draws = draws.drop(columns="replication")
     loose = [name for name in varying(draws) if name not in (*(spec.rows or ()), *(spec.columns or ()))]
@@ -155,11 +155,11 @@ def _zip(draws: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) ->
     return draw
 
 
-def needs_draws(spec: schema.Figure) -> bool:
+def needs_draws(spec: schema.FigureExhibit) -> bool:
     return spec.kind in ("density", "zip")
 
 
-def prepare(data: pd.DataFrame, spec: schema.Figure, labels: Mapping[str, str]) -> Drawing:
+def prepare(data: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
     """`data` is the summary, or the kept draws for a density or zip plot."""
     if needs_draws(spec):
         return (_density if spec.kind == "density" else _zip)(selected_rows(data, spec), spec, labels)

@@ -18,7 +18,7 @@ from sims.config.source import SHIPPED, gallery
 from sims.report import canvas, escaping
 from sims.report.design import design_lines
 from sims.report.gaps import gap_figure
-from sims.report.tables import Layout, number
+from sims.report.tables import TableLayout, number
 from sims.results.folder import Folder
 
 #: A README.md without this line is the user's own, and is left alone.
@@ -73,8 +73,8 @@ def _study(folder: Folder, name: str) -> dict[str, Any]:
         "question": config.get("question") or "",
         "design": design_lines(config),
         "description": config.get("description") or "",
-        "tables": [Layout(**layout) for layout in page.get("tables", {}).values()],
-        "comparisons": [Layout(**layout) for layout in page.get("comparisons", [])],
+        "tables": [TableLayout(**layout) for layout in page.get("tables", {}).values()],
+        "comparisons": [TableLayout(**layout) for layout in page.get("comparisons", [])],
         "figures": figures,
         "headline": headline,
         "main": headline or figures[:1],

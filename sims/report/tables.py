@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from dgp.errors import DesignError
-from sims.config.schema import Table
+from sims.config.schema import TableExhibit
 from sims.report import escaping
 from sims.results.query import dimensions, require, text_of, varying
 
@@ -20,7 +20,7 @@ _PAGE_WIDTH, _PAGE_ROWS = 74, 38
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """`stub` names the leading columns. `header` has, per level, one label for each of the other columns."""
 
     title: str
@@ -66,7 +66,7 @@ def pivot(
     labels: Mapping[str, str],
     title: str,
     note: str,
-) -> Layout:
+) -> TableLayout:
     def texts(key: Sequence[Any]) -> tuple[str, ...]:
         return tuple(map(text_of, key))
 
@@ -78,7 +78,7 @@ def pivot(
         [shown(value, labels) for value in down] + [at.get(texts(down + key), "") for key in across]
         for down in keys_in_order(frame, rows)
     ]
-    return Layout(title, note, [labels.get(row, row) for row in rows], header or [["value"]], body)
+    return TableLayout(title, note, [labels.get(row, row) for row in rows], header or [["value"]], body)
 
 
 def number(value: float, digits: int) -> str:
@@ -90,7 +90,7 @@ def number(value: float, digits: int) -> str:
     return f"{Decimal(f'{value:.{digits + 6}f}'):z.{digits}f}"
 
 
-def lay_out(frame: pd.DataFrame, table: Table, labels: Mapping[str, str]) -> Layout:
+def lay_out(frame: pd.DataFrame, table: TableExhibit, labels: Mapping[str, str]) -> TableLayout:
     """Whatever varies and is not placed goes down the rows."""
     require(frame, [*(table.rows or ()), *(table.columns or ())])
     columns = table.columns
@@ -117,7 +117,7 @@ def lay_out(frame: pd.DataFrame, table: Table, labels: Mapping[str, str]) -> Lay
     return pivot(frame, cells, rows, columns, labels, title, " ".join(notes).strip())
 
 
-def as_markdown(layout: Layout) -> str:
+def as_markdown(layout: TableLayout) -> str:
     heads = layout.stub + [", ".join(filter(None, path)) for path in zip(*layout.header, strict=True)]
     rule = ["---"] * len(layout.stub) + ["--:"] * len(layout.header[0])
     rows = [map(escaping.markdown, heads), rule, *(map(escaping.markdown, row) for row in layout.rows)]
@@ -126,7 +126,7 @@ def as_markdown(layout: Layout) -> str:
     return "\n".join([*lines, "", escaping.markdown(layout.note)]).rstrip() + "\n"
 
 
-def _pieces(layout: Layout) -> Iterator[Layout]:
+def _pieces(layout: TableLayout) -> Iterator[TableLayout]:
     """Parts that fit a page, by a count of characters. Each repeats the leading columns and the header."""
     stub, count = len(layout.stub), len(layout.header[0])
     heads = [*layout.stub, *layout.header[-1]]
@@ -142,14 +142,14 @@ def _pieces(layout: Layout) -> Iterator[Layout]:
             yield replace(layout, title=title, header=[level[start:stop] for level in layout.header], rows=rows)
 
 
-def as_latex(layout: Layout) -> str:
+def as_latex(layout: TableLayout) -> str:
     """booktabs tables to \\input: one, or several where one would overrun the page."""
     pieces = [_latex_table(piece) for piece in _pieces(layout)]
     # LaTeX holds only so many floats at a time.
     return "".join(piece + "\\clearpage\n" * (i % 8 == 7) for i, piece in enumerate(pieces))
 
 
-def _latex_table(layout: Layout) -> str:
+def _latex_table(layout: TableLayout) -> str:
     stub, lines = len(layout.stub), []
     for level, spans in enumerate(layout.spans):
         last = level == len(layout.header) - 1

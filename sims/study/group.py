@@ -10,7 +10,7 @@ from estimators.fitting.fit import Note
 from estimators.numerics.linalg import Array
 from runners.tally import Tally
 from sims.config.loading import Study
-from sims.estimation.estimator_set import Lineup, blaming
+from sims.estimation.estimator_set import EstimatorSet, blaming
 from sims.plugins import Plugins, expression_functions
 from sims.study.measure import Measure, Traits
 from sims.study.measuring import diagnostic_measure, resolve_measures
@@ -36,7 +36,7 @@ class Group:
 
     path: str
     rows: list[Row]
-    lineup: Lineup
+    estimator_set: EstimatorSet
     diagnostics: Mapping[str, Sequence[str]] = {}
 
     def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
@@ -103,7 +103,7 @@ class Group:
             key = "measure", estimator, self._whole, name
             self.rows.append(Row(estimator, self._whole, None, diagnostic_measure(name, estimator), key))
 
-    def model_essence(self, name: str) -> object:
+    def model_store_key(self, name: str) -> object:
         """What decides an estimator's numbers besides the data and its own options."""
         return None
 

@@ -40,9 +40,9 @@ def experiment_id(group: Group) -> str:
 def _estimator_ids(group: Group) -> Callable[[str], str]:
     @cache
     def estimator_id(name: str) -> str:
-        method = group.lineup.methods[name]
+        method = group.estimator_set.methods[name]
         members = [estimator_id(member) for member in method.members]
-        return digest(sorted(method.essence(name, group.lineup).items()), members, group.model_essence(name))
+        return digest(sorted(method.store_key(name, group.estimator_set).items()), members, group.model_store_key(name))
 
     return estimator_id
 
@@ -74,7 +74,10 @@ def entry_ids(group: Group) -> dict[Key, str]:
 
 def _blame(group: Group, estimator: str) -> dict[str, str]:
     """The notes that name a member, and what they are stored as."""
-    return {f"`{name}` failed": f"member {i} failed" for i, name in enumerate(group.lineup.methods[estimator].members)}
+    return {
+        f"`{name}` failed": f"member {i} failed"
+        for i, name in enumerate(group.estimator_set.methods[estimator].members)
+    }
 
 
 def as_stored(group: Group, tally: Tally, ids: dict[Key, str]) -> Tally:

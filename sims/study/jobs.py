@@ -7,7 +7,7 @@ import numpy as np
 
 from estimators.numerics.linalg import Array
 from runners.blocks import Job
-from runners.catalogue import Catalogue, Shelf, assembled
+from runners.catalogue import Catalogue, Rectangle, assembled
 from runners.errors import BackendError
 from runners.tally import Tally
 from sims.config.loading import Study, digest
@@ -53,18 +53,21 @@ class Work:
     def __init__(self, group: Group, catalogue: Catalogue) -> None:
         self.group, study = group, group.study
         self._ids, self._hashes = entry_ids(group), study.grid.hashes(group.cells)
-        self._whole = Shelf.of(experiment_id(group), self._hashes, self._ids.values())
-        shelves = catalogue.cover(self._whole, study.config.replications, study.block)
-        self.jobs = {self._job(shelf): shelf for shelf in shelves}
-        self._done: list[tuple[Shelf, Tally]] = []
+        self._whole = Rectangle.of(experiment_id(group), self._hashes, self._ids.values())
+        rectangles = catalogue.cover(self._whole, study.config.replications, study.block)
+        self.jobs = {self._job(rectangle): rectangle for rectangle in rectangles}
+        self._done: list[tuple[Rectangle, Tally]] = []
 
-    def _job(self, shelf: Shelf) -> Job:
+    def _job(self, rectangle: Rectangle) -> Job:
         group, study = self.group, self.group.study
-        cells, entry_of = group.cells[np.isin(self._hashes, shelf.cells)], {id: key for key, id in self._ids.items()}
-        ids = {entry_of[name]: name for name in shelf.entries}
-        key = digest(shelf.key, study.numbers, type(group).__name__, sorted(group.fixed))
+        cells, entry_of = (
+            group.cells[np.isin(self._hashes, rectangle.cells)],
+            {id: key for key, id in self._ids.items()},
+        )
+        ids = {entry_of[name]: name for name in rectangle.entries}
+        key = digest(rectangle.key, study.numbers, type(group).__name__, sorted(group.fixed))
         parts = type(group), study, cells, frozenset(group.fixed), group.plugins, group.diagnostics, ids
-        return Job(shelf.key, _Simulate(key, *parts, source_digest()), study.config.replications, study.block)
+        return Job(rectangle.key, _Simulate(key, *parts, source_digest()), study.config.replications, study.block)
 
     def cost(self, job: Job) -> float:
         """A rough weight of one replication."""

@@ -19,7 +19,7 @@ from runners.tally import Events, Tally, merge
 from sims.config.loading import Study
 from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import blaming
-from sims.estimation.gaussian import GIVEN, GaussianEstimation, gaussian_lineup
+from sims.estimation.gaussian import GIVEN, GaussianEstimation, gaussian_set
 from sims.estimation.method import Method
 from sims.estimation.models.targets import loss_matrix
 from sims.estimation.plugin_calls import recording
@@ -51,7 +51,7 @@ class LimitGroup(Group):
         self._gap_of = gap_of.ravel()
         methods = self._methods(read_methods(config.estimators, self.design, plugins))
         self._rules = {name: method.weight_of for name, method in methods.items()}
-        self.lineup = gaussian_lineup(methods, self._size, self._loss)
+        self.estimator_set = gaussian_set(methods, self._size, self._loss)
         if config.report.keep_draws:
             raise DesignError("a limit experiment has no draws to keep; remove the key", ("report", "keep_draws"))
         self.plan_rows(
@@ -82,7 +82,7 @@ class LimitGroup(Group):
     def cost(self) -> float:
         return len(self._gaps) * self._limit.points * self._size / 30
 
-    def model_essence(self, name: str) -> object:
+    def model_store_key(self, name: str) -> object:
         return name if name in GIVEN else None
 
     def _node(self, key: str) -> Node:
@@ -176,7 +176,9 @@ class LimitGroup(Group):
         seeds = stream(self.study.config.seed, "estimators' own draws", 0, repeat)
         for normals in self._normals(repeat, points, 2 * size, max(1, 4 * _VALUES // gap.size)):
             errors, own = normals @ root.T, seeds.integers(2**63, size=len(normals), dtype=np.uint64)
-            on = GaussianEstimation(self.lineup, (bias + errors[:, :size], bias + gap + errors[:, size:]), joint, own)
+            on = GaussianEstimation(
+                self.estimator_set, (bias + errors[:, :size], bias + gap + errors[:, size:]), joint, own
+            )
             truth, confidence = np.zeros((1, 1, size)), self.study.config.report.confidence
             outcome_of = cache(partial(SampleOutcome, on, truth=truth, confidence=confidence))
             for key, parts in ((key, self._arrays(outcome_of, key)) for key in keys):

@@ -6,7 +6,7 @@ from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from estimators.kernels.lazy_errors import Blend
+from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array
 from runners.tally import Record
 from sims.config.schema import Names, Section
@@ -114,14 +114,14 @@ class Measure:
         }
 
     def shares_tally_with(self, other: "Measure") -> bool:
-        def essence(measure: Measure) -> tuple[object, ...]:
+        def store_key(measure: Measure) -> tuple[object, ...]:
             return measure.kind.features, type(measure.statistic), measure.by_target, measure.tallied_options
 
-        return essence(self) == essence(other)
+        return store_key(self) == store_key(other)
 
     def features(self, own: Outcome, base: Outcome, target: int | None) -> list[Feature]:
         arrays = self.kind.features(View(own, base, target, self.options))
-        return [array if isinstance(array, Blend) or array.ndim == 3 else array[:, None] for array in arrays]
+        return [array if isinstance(array, LazyErrors) or array.ndim == 3 else array[:, None] for array in arrays]
 
     def record(self, features: Sequence[Feature]) -> Record:
         return self.statistic.record(features)

@@ -9,7 +9,7 @@ from estimators.averaging.pair import Pair
 from estimators.averaging.rules import j_accepts
 from estimators.fitting.fit import Note, Unavailable
 from estimators.inference.intervals import Region
-from estimators.kernels.lazy_errors import Blend
+from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array, dot, matvec, missing_with, square_root
 from sims.estimation.estimation import Estimation
 from sims.study.statistics import Feature
@@ -78,15 +78,15 @@ class RiskOutcome(Outcome):
 class SampleOutcome(Outcome):
     def __init__(self, estimation: Estimation, name: str, truth: Array, confidence: float) -> None:
         self._estimation, self._name, self._confidence = estimation, name, confidence
-        self._fit, layout = estimation.fit(name), estimation.layout
-        self.truth, self.n = truth, layout.n
-        if isinstance(self._fit, AveragedFit) and layout.focus.is_whole:
+        self._fit, spec = estimation.fit(name), estimation.spec
+        self.truth, self.n = truth, spec.n
+        if isinstance(self._fit, AveragedFit) and spec.focus.is_whole:
             self._errors = self._fit.less(truth)
         else:
-            self._errors = Blend(layout.focus.value(estimation.coefficients(name)), truth)
+            self._errors = LazyErrors(spec.focus.value(estimation.coefficients(name)), truth)
         weighted = self._errors
-        if layout.loss is not None:
-            weighted = Blend(matvec(square_root(layout.loss)[0].T, weighted.values))
+        if spec.loss is not None:
+            weighted = LazyErrors(matvec(square_root(spec.loss)[0].T, weighted.values))
         if estimation.is_block:
             self.weighted_error, self.loss = weighted, weighted.squares()
         else:
@@ -117,7 +117,7 @@ class SampleOutcome(Outcome):
 
     @cached_property
     def on_edge(self) -> Array:
-        flags = self._estimation.lineup.methods[self._name].on_edge(self._estimation, self._name)
+        flags = self._estimation.estimator_set.methods[self._name].on_edge(self._estimation, self._name)
         return missing_with(flags, self.loss)
 
     @cached_property

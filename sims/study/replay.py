@@ -61,11 +61,11 @@ def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple
     with np.errstate(all="ignore"):
         estimation, truth = group.estimation(place, draws, seeds), group.targets.true_values(group.design, place)
         for name, traits in group.estimators.items():
-            outcome, layout = (
+            outcome, spec = (
                 SampleOutcome(estimation, name, truth, study.config.report.confidence),
-                group.lineup.layout_of(name),
+                group.estimator_set.spec_of(name),
             )
-            names = group.targets.shared if traits.combined else layout.columns[: layout.reported]
+            names = group.targets.shared if traits.combined else spec.columns[: spec.reported]
             row = dict(zip(names, estimation.fit(name).params[0, 0], strict=False))
             row |= dict(zip(group.targets.names, (outcome.error + outcome.truth)[0, 0], strict=True))
             notes = "; ".join(
@@ -96,7 +96,7 @@ def _data(group: SampleGroup, given: Mapping[Node, Array]) -> pd.DataFrame:
         *(f"position({name})" for name in dgp.groups),
     ]
     in_order = any(node.function and node.function.grouped for node in walk(group.models.observed))
-    if in_order or not all(model.structure.is_plain for model in group.models.used):
+    if in_order or not all(model.row_rule.is_plain for model in group.models.used):
         expressions.append("position()")
     for text in expressions:
         if (node := design.expression(text)).random and len(node.shape) < 2:

@@ -49,9 +49,9 @@ class SampleGroup(Group):
         self.n = self.design.n
         setting = Setting(self.design, level=config.report.confidence)
         self.models = Models(study.source.data["model"], config.estimators, setting, plugins)
-        self.lineup, self.targets = self.models.lineup, self.models.study.targets
+        self.estimator_set, self.targets = self.models.estimator_set, self.models.study.targets
         self._check_sizes()
-        estimators = {name: self._traits(name) for name in self.lineup.shown}
+        estimators = {name: self._traits(name) for name in self.estimator_set.shown}
         self.plan_rows(estimators, self.targets.names, self.targets.whole, ["bias", "sd", "rmse"])
         self.path = "plain"
 
@@ -69,21 +69,22 @@ class SampleGroup(Group):
         place = ("grid", "n") if "n" in self.fixed else ("dgp", "n")
         if self.n * self.width > MOST_VALUES:
             raise DesignError(f"one sample would hold over {MOST_VALUES:,} numbers; lower n or the sizes", place)
-        for name in (name for name, method in self.lineup.methods.items() if not method.members):
-            layout = self.lineup.layout_of(name)
-            if (size := len(layout.columns) + layout.absorbed) >= layout.n:
-                raise DesignError(f"{size} coefficients need more than {layout.n} observations; raise n", place)
+        for name in (name for name, method in self.estimator_set.methods.items() if not method.members):
+            spec = self.estimator_set.spec_of(name)
+            if (size := len(spec.columns) + spec.absorbed) >= spec.n:
+                raise DesignError(f"{size} coefficients need more than {spec.n} observations; raise n", place)
             moments = (
-                len(layout.columns)
-                + max(self.lineup.overidentification(name), 0) * self.lineup.methods[name].needs.instruments
+                len(spec.columns)
+                + max(self.estimator_set.overidentification(name), 0)
+                * self.estimator_set.methods[name].needs.instruments
             )
-            if layout.units < min(moments, layout.n):
-                message = f"{layout.units} clusters are too few for the covariance of the {moments} moments of `{name}`; add clusters"
-                raise DesignError(message, (*layout.place, "cluster"))
+            if spec.units < min(moments, spec.n):
+                message = f"{spec.units} clusters are too few for the covariance of the {moments} moments of `{name}`; add clusters"
+                raise DesignError(message, (*spec.place, "cluster"))
 
     def _traits(self, name: str) -> Traits:
-        method = self.lineup.methods[name]
-        return Traits(bool(method.members), method.offers.j and self.lineup.overidentification(name) > 0)
+        method = self.estimator_set.methods[name]
+        return Traits(bool(method.members), method.offers.j and self.estimator_set.overidentification(name) > 0)
 
     def hints(self) -> list[tuple[Place, str]]:
         hints = [*super().hints(), *self.models.hints()]
@@ -114,11 +115,11 @@ class SampleGroup(Group):
         causes = [Note(message, where & spoilt) for message, where in self.design.out_of_range(given)]
         return [*causes, Note("the sample holds values that are not finite", spoilt)]
 
-    def model_essence(self, name: str) -> object:
-        return self.models.essence(name)
+    def model_store_key(self, name: str) -> object:
+        return self.models.store_key(name)
 
     def found_diagnostics(self) -> Mapping[str, Sequence[str]]:
-        names = [name for name in self.estimators if self.lineup.methods[name].offers.diagnostics]
+        names = [name for name in self.estimators if self.estimator_set.methods[name].offers.diagnostics]
         found: dict[str, list[str]] = {}
         with np.errstate(all="ignore"):
             for draws, seeds in self.slices(0, _PROBES, 1) if names else ():
@@ -157,7 +158,7 @@ class SampleGroup(Group):
 
     def _unreported(self, estimation: Estimation, name: str) -> Iterator[Note]:
         for key, values in (
-            estimation.fit(name).diagnostics.items() if self.lineup.methods[name].offers.diagnostics else ()
+            estimation.fit(name).diagnostics.items() if self.estimator_set.methods[name].offers.diagnostics else ()
         ):
             if key not in self.diagnostics.get(name, ()):
                 message = (

@@ -7,14 +7,14 @@ from typing import cast
 import numpy as np
 
 from estimators.kernels.compiler.tiles import WIDTH
-from estimators.kernels.lazy_errors import Blend, centred_sums
+from estimators.kernels.lazy_errors import LazyErrors, centred_sums
 from estimators.numerics.linalg import Array
 from runners.tally import Draws, Moments, Record
 
 #: For each cell: the value, its standard error and the replications used.
 Estimated = tuple[Array, Array, Array]
 #: An array (cells or 1, features, replications), or errors that have not been formed.
-Feature = Array | Blend
+Feature = Array | LazyErrors
 
 
 class Statistic:
@@ -26,7 +26,7 @@ class Statistic:
 
 
 @dataclass(frozen=True)
-class Smooth(Statistic):
+class OfMeans(Statistic):
     """`formula(means, count)` of the features' means (features, cells), with a delta-method error.
 
     A ratio so uses the pairing of its two estimators. The gradient comes from a complex step, which is exact to
@@ -36,7 +36,7 @@ class Smooth(Statistic):
     formula: Callable[[Array, Array], Array]
 
     def record(self, features: Sequence[Feature]) -> Record:
-        head, *rest = (each if isinstance(each, Blend) else Blend(each.mT) for each in features)
+        head, *rest = (each if isinstance(each, LazyErrors) else LazyErrors(each.mT) for each in features)
         if head.batch[1] < WIDTH:
             return Moments.of(*(each.values.mT for each in (head, *rest)))
         return Moments(*centred_sums(head, rest[0].values if rest else head.end[..., :0]))
@@ -52,12 +52,12 @@ class Smooth(Statistic):
         value = self.formula(means, count)
         return value, np.where(np.isinf(value), np.nan, np.sqrt(np.maximum(variance, 0))), count
 
-    def root(self) -> "Smooth":
-        return Smooth(lambda means, count: np.sqrt(self.formula(means, count)))
+    def root(self) -> "OfMeans":
+        return OfMeans(lambda means, count: np.sqrt(self.formula(means, count)))
 
 
-MEAN = Smooth(lambda means, _: means[0])
-RATIO = Smooth(lambda means, _: means[0] / means[1])
+MEAN = OfMeans(lambda means, _: means[0])
+RATIO = OfMeans(lambda means, _: means[0] / means[1])
 
 
 @dataclass(frozen=True)

@@ -64,13 +64,13 @@ def test_it_is_equivariant_exactly_when_it_says_so(given):
     x, z = sample.x * [1e3, 0.01, 1], sample.z * [1, 50, 0.2, 3, 0.01]
     scaled = replace(sample, y=7e-3 * sample.y, x=x, z=z, suspect=100 * sample.suspect)
     same = np.allclose(results(scaled, given) * 1e3 / 7e-3, results(sample, given), rtol=1e-6, atol=0)
-    assert same == estimation(sample, given).lineup.methods["it"].offers.equivariant
+    assert same == estimation(sample, given).estimator_set.methods["it"].offers.equivariant
 
 
 @every_method
 def test_its_influence_function_agrees_with_the_bootstrap_or_is_refused(given):
     on = estimation(sample_of(3, n=1000, replications=1, strength=1.0), given)
-    if not on.lineup.methods["it"].offers.influence:
+    if not on.estimator_set.methods["it"].offers.influence:
         with pytest.raises(Unavailable, match="use `covariance: bootstrap`"):
             on.joint("it", "b", Influence())
         return
@@ -85,9 +85,9 @@ def test_its_influence_function_agrees_with_the_bootstrap_or_is_refused(given):
 def test_it_gives_what_it_offers_and_refuses_the_rest_with_a_remedy(given):
     sample = sample_of(4)
     on = estimation(sample, given)
-    method = on.lineup.methods["it"]
+    method = on.estimator_set.methods["it"]
     if method.offers.j:
-        assert on.fit("it").j_df == on.lineup.overidentification("it") and (on.fit("it").j_stat > 0).all()
+        assert on.fit("it").j_df == on.estimator_set.overidentification("it") and (on.fit("it").j_stat > 0).all()
     elif not method.offers.weights_moments:
         with pytest.raises(Unavailable, match="no J statistic; use"):
             on.fit("it").j_stat  # noqa: B018

@@ -38,7 +38,7 @@ def test_two_stage_agrees_with_linearmodels(k, errors, theirs):
 @pytest.mark.parametrize("first", ["2sls", "identity"])
 def test_two_step_agrees_with_linearmodels(k, centred, first):
     sample = iv_sample(2, k=k)
-    fit = gmm.two_step(sample.moments((0, 1)), sample.first_step(first == "identity", (0, 1)), centred)
+    fit = gmm.two_step_gmm(sample.moments((0, 1)), sample.first_step(first == "identity", (0, 1)), centred)
     weight = np.eye(6) if first == "identity" else None
     expected = reference(IVGMM, sample, 1, center=centred).fit(initial_weight=weight)
     np.testing.assert_allclose(fit.params[0, 1], expected.params, **CLOSE)
@@ -63,7 +63,7 @@ def test_two_stage_is_ols_with_more_instruments_than_observations():
 def test_joint_covariances_match_the_spread_of_the_pair():
     sample = iv_sample(5, n=1500, replications=1500, k=1, strength=1)
     first = sample.first_step(False)
-    fits = [gmm.two_step(sample.moments(suspects), first) for suspects in ((), (0, 1))]
+    fits = [gmm.two_step_gmm(sample.moments(suspects), first) for suspects in ((), (0, 1))]
     spread = np.cov([fit.params.ravel() for fit in fits])
     joints = covariance.by_influence(*fits, 1), covariance.at_robust_residuals(*fits, 1)
     for joint in (*joints, covariance.under_efficiency(*fits, fits[0].params, True)[0]):

@@ -8,11 +8,11 @@ import pytest
 from estimators.fitting.linear_gel import linear_gel
 from estimators.kernels import stacks
 from estimators.kernels.compiler import listing, machine_code, simd, unrolling
-from estimators.kernels.compiler.memory import Rows, Tiles, local
+from estimators.kernels.compiler.memory import Strided, Tiles, local
 from estimators.kernels.compiler.tiles import as_rows, tiled, untiled
 from estimators.kernels.compiling import plain_twins
 from estimators.kernels.eigenvalue import largest_eigenvalue
-from estimators.kernels.lazy_errors import Blend, centred_sums
+from estimators.kernels.lazy_errors import LazyErrors, centred_sums
 from estimators.kernels.normals import QuickNormals
 from estimators.kernels.products import cross_product, weighted_products
 from estimators.kernels.sandwich import Mixing, at_residuals
@@ -99,7 +99,7 @@ def test_the_largest_eigenvalue_survives_ties_and_any_units(either_form, size):
 def test_errors_are_summed_as_if_they_were_stored(either_form, count):
     rng = np.random.default_rng(2)
     end, start = 1e6 + rng.standard_cauchy((4, count, 3)), 1e6 + rng.normal(size=(1, count, 3))
-    blend = Blend(end, rng.normal(size=(1, 1, 3)), start, rng.uniform(size=(4, count)))
+    blend = LazyErrors(end, rng.normal(size=(1, 1, 3)), start, rng.uniform(size=(4, count)))
     end[1, :8, 0], end[2, -1, 1], end[3] = np.nan, np.inf, np.nan
     tail = np.stack([np.full((1, count), 0.1), rng.normal(size=(1, count))], axis=-1)
     np.testing.assert_allclose(blend.squares(), (blend.values**2).sum(axis=-1), rtol=1e-13)
@@ -154,7 +154,7 @@ def test_quick_normals_are_numpys_own():
 
 
 @unrolling.Unrolled
-def doubled(values: Rows, out: Rows):
+def doubled(values: Strided, out: Strided):
     for _, at in simd.tiles_of(out.shape[-1]):
         out[0, at] = 2.0 * values[0, at]
 

@@ -34,7 +34,7 @@ def test_the_optimal_average_attains_the_efficient_gmm_variance(k):
     """Proposition 1. Equal weights do not."""
     moments = iv_sample(3, n=100_000, replications=1, k=k, p=5).moments()
     two_stage = gmm.two_stage(moments)
-    bound = np.diagonal(gmm.two_step(moments, two_stage.params).cov[0, 0])[1:]
+    bound = np.diagonal(gmm.two_step_gmm(moments, two_stage.params).cov[0, 0])[1:]
     variances = {
         each: np.diagonal(ManyInstrumentFit(moments, {0: 0}, each).cov[0, 0])[1:] for each in ("optimal", "equal")
     }

@@ -7,7 +7,7 @@ from scipy import integrate, stats
 from estimators.averaging import criteria, limit, rules
 from estimators.fitting.fit import Unavailable
 from estimators.inference import intervals
-from estimators.inference.two_step import two_step
+from estimators.inference.two_step import two_step_interval
 from tests.support import pair_of
 
 
@@ -117,7 +117,7 @@ def coverage(ends):
 @pytest.mark.parametrize("gap", [0, 1, 2.5, 50])
 def test_two_step_and_conservative_intervals_cover_in_the_limit_experiment(gap):
     pair = gaussian_pairs(gap)
-    assert coverage(two_step(rules.general, pair, pair.joint, 0.95, np.arange(1500), 1000, 12)).min() >= 0.95
+    assert coverage(two_step_interval(rules.general, pair, pair.joint, 0.95, np.arange(1500), 1000, 12)).min() >= 0.95
     assert coverage(intervals.conservative(pair, rules.weigh(rules.general, pair), 0.95)).min() >= 0.95
 
 
@@ -137,7 +137,7 @@ def test_the_two_step_kernel_agrees_with_its_plain_twin(rule, size, shifted):
     pair = gaussian_pairs(0.7, 3, size)
     pair.loss = np.eye(size) + 0.05
     ends = [
-        two_step(each, pair, pair.joint, 0.9, np.arange(3), 500, 8, shifted)
+        two_step_interval(each, pair, pair.joint, 0.9, np.arange(3), 500, 8, shifted)
         for each in (rule, partial(rules.weigh, rule))
     ]
     np.testing.assert_allclose(*ends, rtol=1e-9)
@@ -146,6 +146,7 @@ def test_the_two_step_kernel_agrees_with_its_plain_twin(rule, size, shifted):
 def test_the_default_number_of_points_settles_the_ends():
     pair = gaussian_pairs(0.5, 20)
     few, many = (
-        np.subtract(*two_step(rules.general, pair, pair.joint, 0.95, np.arange(20), 1000, p)) for p in (24, 1000)
+        np.subtract(*two_step_interval(rules.general, pair, pair.joint, 0.95, np.arange(20), 1000, p))
+        for p in (24, 1000)
     )
     assert (few / many).mean() == pytest.approx(1, abs=0.01)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from estimators.kernels.compiler.listing import emit, listing, say
-from estimators.kernels.compiler.simd import VECTOR, Index, Lanes, Place, Value, Variables, least, span, splat
+from estimators.kernels.compiler.simd import VECTOR, Index, Place, Simd, Value, Variables, least, span, splat
 from estimators.kernels.compiler.tiles import WIDTH
 
 
@@ -22,33 +22,33 @@ class Memory:
         return f"{kind}* {emit(f'bitcast double* {address} to {kind}*')}"
 
     def __getitem__(self, index: Any) -> Any:
-        return Lanes(emit(f"load {VECTOR}, {self._at(index, VECTOR)}, align 8"))
+        return Simd(emit(f"load {VECTOR}, {self._at(index, VECTOR)}, align 8"))
 
     def prefetch(self, index: Any) -> None:
         """Asks for what will be read soon. The index may lie outside the array."""
         say(f"call void @llvm.prefetch.p0i8({self._at(index, 'i8')}, i32 0, i32 2, i32 1)")
 
     def __setitem__(self, index: Any, value: Value) -> None:
-        say(f"store {VECTOR} {Lanes.text(value)}, {self._at(index, VECTOR)}, align 8")
+        say(f"store {VECTOR} {Simd.text(value)}, {self._at(index, VECTOR)}, align 8")
 
 
 class Tiles(Memory):
     """A contiguous array (tiles, ..., WIDTH), indexed without its last axis."""
 
 
-class Rows(Memory):
-    """An array (cells or 1, ..., replications) whose last axis is contiguous, and indexed by where the lanes start."""
+class Strided(Memory):
+    """An array (cells or 1, ..., replications) whose last axis is contiguous, and indexed by where a vector of WIDTH starts."""
 
 
-class Table(Memory):
-    """A contiguous array of doubles, each of which serves every lane."""
+class Scalars(Memory):
+    """A contiguous array of doubles, each of which serves every element of a vector."""
 
     def __getitem__(self, index: Any) -> Any:
         return splat(emit(f"load double, {self._at(index, 'double')}"))
 
 
-class Spread(Table):
-    """What `Rows` become when their last axis has the length 1, and so serves every replication."""
+class Spread(Scalars):
+    """What `Strided` become when their last axis has the length 1, and so serves every replication."""
 
 
 class Indices(Memory):

@@ -45,7 +45,7 @@ class Index:
 
 
 @dataclass(frozen=True)
-class Lanes:
+class Simd:
     """WIDTH doubles. A product and a sum may be rounded once."""
 
     name: str
@@ -57,49 +57,49 @@ class Lanes:
 
     @staticmethod
     def text(value: "Value") -> str:
-        if isinstance(value, Lanes):
+        if isinstance(value, Simd):
             return value.name
         bits = struct.pack(">d", value).hex()
         return f"<{', '.join([f'double 0x{bits}'] * WIDTH)}>"
 
 
 Place = Index | int
-Value = Lanes | float
+Value = Simd | float
 
 
 def least(a: Place, b: Place) -> Place:
     return a.at_most(b) if isinstance(a, Index) else b.at_most(a) if isinstance(b, Index) else min(a, b)
 
 
-def splat(scalar: str) -> Lanes:
+def splat(scalar: str) -> Simd:
     first = emit(f"insertelement {VECTOR} undef, double {scalar}, i32 0")
-    return Lanes(emit(f"shufflevector {VECTOR} {first}, {VECTOR} undef, <{WIDTH} x i32> zeroinitializer"))
+    return Simd(emit(f"shufflevector {VECTOR} {first}, {VECTOR} undef, <{WIDTH} x i32> zeroinitializer"))
 
 
 def _above(a: Value, b: Value) -> str:
-    return emit(f"fcmp ogt {VECTOR} {Lanes.text(a)}, {Lanes.text(b)}")
+    return emit(f"fcmp ogt {VECTOR} {Simd.text(a)}, {Simd.text(b)}")
 
 
-def if_above(a: Value, b: Value, yes: Value, no: Value) -> Lanes:
-    """`yes` in the lanes where a > b and `no` elsewhere, as where either is NaN."""
-    return Lanes(emit(f"select <{WIDTH} x i1> {_above(a, b)}, {VECTOR} {Lanes.text(yes)}, {VECTOR} {Lanes.text(no)}"))
+def if_above(a: Value, b: Value, yes: Value, no: Value) -> Simd:
+    """`yes` in the elements where a > b and `no` elsewhere, as where either is NaN."""
+    return Simd(emit(f"select <{WIDTH} x i1> {_above(a, b)}, {VECTOR} {Simd.text(yes)}, {VECTOR} {Simd.text(no)}"))
 
 
-def sqrt(value: Lanes) -> Lanes:
-    return Lanes(emit(f"call {VECTOR} @llvm.sqrt.v{WIDTH}f64({VECTOR} {value.name})"))
+def sqrt(value: Simd) -> Simd:
+    return Simd(emit(f"call {VECTOR} @llvm.sqrt.v{WIDTH}f64({VECTOR} {value.name})"))
 
 
-def over_lanes(value: Lanes) -> Lanes:
-    """Their sum, in every lane."""
+def horizontal_sum(value: Simd) -> Simd:
+    """Their sum, in every element of a vector."""
     for bit in range(WIDTH.bit_length() - 1):
         order = ", ".join(f"i32 {lane ^ 1 << bit}" for lane in range(WIDTH))
-        value += Lanes(emit(f"shufflevector {VECTOR} {value.name}, {VECTOR} undef, <{WIDTH} x i32> <{order}>"))
+        value += Simd(emit(f"shufflevector {VECTOR} {value.name}, {VECTOR} undef, <{WIDTH} x i32> <{order}>"))
     return value
 
 
-def positions(first: Place) -> Lanes:
+def positions(first: Place) -> Simd:
     """first, first + 1, …"""
-    steps = Lanes(f"<{', '.join(f'double {lane}.0' for lane in range(WIDTH))}>")
+    steps = Simd(f"<{', '.join(f'double {lane}.0' for lane in range(WIDTH))}>")
     return steps + splat(emit(f"sitofp i64 {Index.text(first)} to double"))  # type: ignore[no-any-return]
 
 
@@ -125,9 +125,9 @@ def span(stop: Place, start: Place = 0) -> Iterable[Any]:
     return range(start, stop) if known else loop(stop, start)  # type: ignore[arg-type]
 
 
-def total(indices: Iterable[Any], term: Callable[[Any], Value], start: Value = 0.0, sign: int = 1) -> Lanes:
+def total(indices: Iterable[Any], term: Callable[[Any], Value], start: Value = 0.0, sign: int = 1) -> Simd:
     """start + sign·Σ term(index)."""
-    running = Lanes(Lanes.text(start))
+    running = Simd(Simd.text(start))
     if isinstance(indices, range):
         for index in indices:
             running = running + term(index) if sign > 0 else running - term(index)
@@ -145,13 +145,13 @@ class Variables:
     def __init__(self) -> None:
         self._cells: dict[Any, str] = {}
 
-    def __getitem__(self, index: Any) -> Lanes:
-        return Lanes(emit(f"load {VECTOR}, {VECTOR}* {self._cells[index]}"))
+    def __getitem__(self, index: Any) -> Simd:
+        return Simd(emit(f"load {VECTOR}, {VECTOR}* {self._cells[index]}"))
 
     def __setitem__(self, index: Any, value: Value) -> None:
         if index not in self._cells:
             self._cells[index] = variable(VECTOR)
-        say(f"store {VECTOR} {Lanes.text(value)}, {VECTOR}* {self._cells[index]}")
+        say(f"store {VECTOR} {Simd.text(value)}, {VECTOR}* {self._cells[index]}")
 
 
 def tiles_of(

@@ -29,9 +29,9 @@ def tiled(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def untiled(tiles: NDArray[Any], count: int) -> NDArray[Any]:
-    lanes = tiles.transpose(0, -1, *range(1, tiles.ndim - 1)).reshape(-1, *tiles.shape[1:-1])
+    items = tiles.transpose(0, -1, *range(1, tiles.ndim - 1)).reshape(-1, *tiles.shape[1:-1])
     whole = count // WIDTH * WIDTH
-    return lanes[:count] if whole in (0, count) else np.concatenate([lanes[:whole], lanes[whole - count :]])
+    return items[:count] if whole in (0, count) else np.concatenate([items[:whole], items[whole - count :]])
 
 
 def as_rows(array: NDArray[Any], replications: int) -> NDArray[Any]:

@@ -16,7 +16,7 @@ import numpy as np
 
 from estimators.kernels.compiler.listing import Listing, TooLong, emit, listing
 from estimators.kernels.compiler.machine_code import machine_code
-from estimators.kernels.compiler.memory import Indices, Memory, Rows, Spread, Tiles
+from estimators.kernels.compiler.memory import Indices, Memory, Spread, Strided, Tiles
 from estimators.kernels.compiler.simd import VECTOR, Index
 from estimators.kernels.compiler.tiles import WIDTH, aligned
 
@@ -25,7 +25,7 @@ _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
 
 
 class _Shape(NamedTuple):
-    """What is compiled in of an array: all but its first axis, and for `Rows` its last."""
+    """What is compiled in of an array: all but its first axis, and for `Strided` its last."""
 
     kind: type[Memory]
     inner: tuple[int, ...]
@@ -50,8 +50,8 @@ class _Compiled:
 def _described(kind: type[Memory], shape: Sizes, strides: Sizes, dtype: Any) -> tuple[_Shape, Sizes]:
     """The part for compiling, and the words that follow an array's address on each call. `_traced` reads them."""
     size, steps = math.prod(shape), [stride // 8 * (length > 1) for stride, length in zip(strides, shape, strict=True)]
-    if kind is Rows:
-        kind, inner, words = Spread if shape[-1] == 1 else Rows, shape[1:-1], (shape[0], shape[-1], *steps[:-1])
+    if kind is Strided:
+        kind, inner, words = Spread if shape[-1] == 1 else Strided, shape[1:-1], (shape[0], shape[-1], *steps[:-1])
         fits = kind is Spread or (shape[-1] >= WIDTH and (steps[-1] == 1 or not size))
     else:
         inner, words = shape[1:], shape[:1]
@@ -64,8 +64,8 @@ def _described(kind: type[Memory], shape: Sizes, strides: Sizes, dtype: Any) -> 
 
 def _traced(shape: _Shape, words: Iterator[Index]) -> Memory:
     pointer, full = emit(f"inttoptr i64 {next(words).name} to double*"), (next(words), *shape.inner)
-    if shape.kind in (Rows, Spread):
-        return shape.kind(pointer, (*full, next(words)), [*(next(words) for _ in full), int(shape.kind is Rows)])
+    if shape.kind in (Strided, Spread):
+        return shape.kind(pointer, (*full, next(words)), [*(next(words) for _ in full), int(shape.kind is Strided)])
     strides = [math.prod(shape.inner[axis:]) for axis in range(len(full))]
     return shape.kind(pointer, full, strides[:-1] if shape.kind is Tiles else strides)
 

@@ -8,12 +8,12 @@ from dgp.errors import suggest
 from sims.applied.fitting.problem import Problem
 from sims.config.schema import keys_of
 from sims.errors import InputError
-from sims.estimation.estimator_set import Lineup
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Method
 from sims.estimation.methods import METHODS
 from sims.estimation.methods.average import Average
 from sims.estimation.methods.select import Select
-from sims.estimation.resolving import lined_up, read_methods
+from sims.estimation.resolving import checked_set, read_methods
 
 OFFERED = {name: kind for name, kind in METHODS.items() if kind.needs.instruments or kind.needs.controls}
 _SET_BY_THE_FIT = {"use_suspect", "bounds", "robust", "efficient", "among", "base", "rule", "method", "model"}
@@ -59,11 +59,11 @@ class Choices:
         own, averaging, selecting = self._routed()
         section: dict[str, Options] = {"valid": {"method": self.method, **own}}
         among: Options = (
-            {"among": ["valid", "full"]} if len(problem.layout.blocks) < 2 else {"among": "subsets", "base": "valid"}
+            {"among": ["valid", "full"]} if len(problem.spec.blocks) < 2 else {"among": "subsets", "base": "valid"}
         )
         if self.kind.needs.controls:
             section["full"] = {"method": "ols", "errors": own.get("errors", "hc0")}
-        elif problem.layout.blocks:
+        elif problem.spec.blocks:
             section["full"] = {**section["valid"], "use_suspect": True}
         elif averaging or selecting:
             raise InputError(
@@ -85,10 +85,12 @@ class Choices:
         section["selected"] = {"method": "select", "rule": self.criterion, **among} | common | selecting
         return section
 
-    def lineup(self, problem: Problem) -> Lineup:
+    def estimator_set(self, problem: Problem) -> EstimatorSet:
         """Where a study would keep a covariance that holds only under homoskedasticity, a fit takes the true one."""
         methods = read_methods(self._section(problem), None, {})
-        lineup = lined_up(methods, problem.layout)
+        estimator_set = checked_set(methods, problem.spec)
         if not (average := methods.get("averaged")):
-            return lineup
-        return lined_up(methods | {"averaged": cast(Average, average).with_true_covariance(lineup)}, problem.layout)
+            return estimator_set
+        return checked_set(
+            methods | {"averaged": cast(Average, average).with_true_covariance(estimator_set)}, problem.spec
+        )

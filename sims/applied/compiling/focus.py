@@ -14,7 +14,7 @@ from estimators.numerics.linalg import Array, finite, numerical_jacobian
 from sims.applied.reading.files import column_name
 from sims.applied.reading.request import listed
 from sims.errors import InputError
-from sims.estimation.models.targets import loss_matrix, smooth_focus
+from sims.estimation.models.targets import expression_focus, loss_matrix
 
 
 def _pattern(name: str) -> str:
@@ -64,7 +64,7 @@ class Aim:
             return Focus(len(names), np.eye(len(names))[[names.index(name) for name in chosen]]), chosen
         try:
             symbols = {f"_{i}_": ((), (i,)) for i in range(len(names))}
-            return smooth_focus(self._expression(names)[0], symbols, len(names)), self.texts
+            return expression_focus(self._expression(names)[0], symbols, len(names)), self.texts
         except DesignError as error:
             reason = str(error).split(". ")[0]
             raise InputError(

@@ -50,7 +50,7 @@ def names_in(text: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Parts:
+class FormulaParts:
     outcome: str
     exogenous: str
     endogenous: str
@@ -63,9 +63,9 @@ class Parts:
     def texts(self) -> list[str]:
         return [self.outcome, self.exogenous, self.endogenous, self.instruments, self.controls, *self.suspects]
 
-    def changed(self, change: Callable[[str], str]) -> "Parts":
+    def changed(self, change: Callable[[str], str]) -> "FormulaParts":
         outcome, exogenous, endogenous, instruments, controls, *suspects = map(change, self.texts)
-        return Parts(outcome, exogenous, endogenous, instruments, controls, tuple(suspects), self.notes)
+        return FormulaParts(outcome, exogenous, endogenous, instruments, controls, tuple(suspects), self.notes)
 
     @property
     def names(self) -> list[str]:
@@ -140,7 +140,9 @@ def _bracketed(formula: str) -> str:
     return f"`{outcome.strip()} ~ {exogenous} + [{' + '.join(sides[-2])} ~ {' + '.join(sides[-1])}]`{absorbed}"
 
 
-def split_formula(formula: str, suspects: Sequence[str] = (), controls: str = "", columns: Sequence[str] = ()) -> Parts:
+def split_formula(
+    formula: str, suspects: Sequence[str] = (), controls: str = "", columns: Sequence[str] = ()
+) -> FormulaParts:
     formula, controls, *blocks = (quote_names(column_name(text), columns) for text in (formula, controls, *suspects))
     if "|" in masked(formula):
         raise InputError(f"a formula has no `|` here; write {_bracketed(formula)}")
@@ -155,7 +157,7 @@ def split_formula(formula: str, suspects: Sequence[str] = (), controls: str = ""
     if any(not block.strip() for block in blocks) or len(set(blocks)) < len(blocks):
         raise InputError("a suspect block is empty or given twice; remove it")
     exogenous = f"{before} {after}" if after.startswith("-") else " + ".join(filter(None, (before, after)))
-    parts = Parts(outcome, exogenous, endogenous, instruments, controls, tuple(blocks))
+    parts = FormulaParts(outcome, exogenous, endogenous, instruments, controls, tuple(blocks))
     for text in parts.texts:
         _refuse_arithmetic(text)
         parts.notes.extend(_operator_notes(text))

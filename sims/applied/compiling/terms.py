@@ -13,7 +13,7 @@ from formulaic import Formula
 from formulaic.transforms import TRANSFORMS
 
 from estimators.numerics.linalg import Array
-from sims.applied.compiling.formula import Parts, names_in, with_factors
+from sims.applied.compiling.formula import FormulaParts, names_in, with_factors
 from sims.errors import InputError
 
 CONSTANT = "Intercept"
@@ -49,7 +49,7 @@ def _terms(text: str) -> list[Any]:
         return list(Formula(f"0 + {text or 0}", _ordering="none"))
 
 
-def with_lags(parts: Parts, values: pd.DataFrame) -> tuple[Parts, pd.DataFrame]:
+def with_lags(parts: FormulaParts, values: pd.DataFrame) -> tuple[FormulaParts, pd.DataFrame]:
     """Whatever reads other rows becomes a column of its own, so that it sees the rows that are left out later."""
     made: dict[str, Array] = {}
 
@@ -137,7 +137,7 @@ def repeated_term(first: str, second: str) -> str | None:
     return next((str(term) for term in _terms(first) if term in _terms(second) and str(term) != "1"), None)
 
 
-def treated_as_exogenous(parts: Parts) -> list[str]:
+def treated_as_exogenous(parts: FormulaParts) -> list[str]:
     """Notes on terms that hold an endogenous variable but are not instrumented."""
 
     def variables(term: Any) -> set[str]:

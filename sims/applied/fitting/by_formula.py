@@ -19,7 +19,7 @@ from sims.applied.fitting.problem import Problem, instrumental_problem, partiall
 from sims.applied.fitting.table import Table
 from sims.applied.reading.columns import Uses
 from sims.applied.reading.files import column_name
-from sims.applied.reading.request import Sampling, Source, errors_in_words, few_clusters
+from sims.applied.reading.request import DataSource, Sampling, errors_in_words, few_clusters
 from sims.applied.showing import estimates
 from sims.applied.showing.result import FitResult
 from sims.errors import InputError
@@ -30,7 +30,7 @@ from sims.estimation.methods.average import Average
 
 
 def read_table(
-    source: Source, formula: str, blocks: Sequence[str], controls: str, sampling: Sampling
+    source: DataSource, formula: str, blocks: Sequence[str], controls: str, sampling: Sampling
 ) -> tuple[Table, int, list[str]]:
     """With the number of rows that lack a value, and the notes so far."""
     weights = [sampling.weights] if sampling.weights else []
@@ -45,9 +45,9 @@ def read_table(
 
 class _Fitted:
     def __init__(self, problem: Problem, choices: Choices, level: float) -> None:
-        self.problem, self.level, lineup = problem, level, choices.lineup(problem)
-        self.on, self.methods = Estimation(lineup, {problem.layout: problem.sample}), lineup.methods
-        self.base = [name for name in lineup.shown if not self.methods[name].members]
+        self.problem, self.level, estimator_set = problem, level, choices.estimator_set(problem)
+        self.on, self.methods = Estimation(estimator_set, {problem.spec: problem.sample}), estimator_set.methods
+        self.base = [name for name in estimator_set.shown if not self.methods[name].members]
         self.error_kind = cast(Errors, cast(OnSample, self.methods["valid"]).error_kind)
         self.average = cast(Average | None, self.methods.get("averaged"))
         told = self.average.interval if self.average and "interval" in choices.options else None
@@ -63,20 +63,20 @@ class _Fitted:
             self.on, name, self.level, problem.everything, problem.names, "conservative" if averaged else None
         )
         table[["params", "lower", "upper"]] += problem.offset[:, None]
-        if (averaged and self.target_interval != "conservative") or problem.layout.focus.function:
+        if (averaged and self.target_interval != "conservative") or problem.spec.focus.function:
             kind = self.target_interval if averaged else None
-            targets = estimates.focused_table(self.on, name, self.level, problem.layout.focus, problem.targets, kind)
+            targets = estimates.focused_table(self.on, name, self.level, problem.spec.focus, problem.targets, kind)
             table = estimates.with_targets(table, targets)
         return table
 
     def _first_stage(self, name: str) -> dict[tuple[str, str], dict[str, float]]:
         """The robust F statistic of the excluded instruments, their partial R², and with several regressors the conditional F."""
         sample, shared = self.problem.sample, len(self.problem.sample.exogenous)
-        z = sample.moments(self.on.lineup.suspects(name)).z
+        z = sample.moments(self.on.estimator_set.suspects(name)).z
         if not self.problem.endogenous or z.shape[-1] + sample.absorbed >= sample.n:
             return {}
         # The sample's columns after the exogenous ones are orthogonal to those, and span the endogenous regressors' rest.
-        units = np.linalg.inv(cast(Array, self.problem.layout.to_shared))[shared:, shared:]
+        units = np.linalg.inv(cast(Array, self.problem.spec.to_shared))[shared:, shared:]
         moments = LinearMoments(
             sample.y, sample.x[..., shared:] @ units, z[..., shared:], sample.dependence, sample.absorbed + shared
         )
@@ -96,14 +96,12 @@ class _Fitted:
         )
 
     def anderson_rubin(self) -> dict[str, list[tuple[float, float]] | None]:
-        layout = self.problem.layout
-        if layout.endogenous != 1 or layout.valid + layout.absorbed >= layout.n:
+        spec = self.problem.spec
+        if spec.endogenous != 1 or spec.valid + spec.absorbed >= spec.n:
             return {}
         column, region = cast(Identified, self.methods["valid"]).anderson_rubin(self.on, "valid", self.level)
-        unit = layout.shared(np.eye(len(layout.columns)))[column, column]
-        return {
-            layout.columns[column]: estimates.pieces(replace(region, low=region.low * unit, high=region.high * unit))
-        }
+        unit = spec.shared(np.eye(len(spec.columns)))[column, column]
+        return {spec.columns[column]: estimates.pieces(replace(region, low=region.low * unit, high=region.high * unit))}
 
     def singles(self) -> pd.DataFrame | None:
         if (table := self.on.fit("valid").single_estimates) is None:
@@ -130,7 +128,7 @@ class _Fitted:
             criteria=pd.Series(selected.scores.ravel(), index=candidates, name=result.criterion),
             dominance=bool(pair.dominates.item()),
             gain_ratio=(pair.gain / pair.top_gain).item(),
-            guarantee=bool(pair.dominates.item()) and self.average.can_dominate(self.on.lineup),
+            guarantee=bool(pair.dominates.item()) and self.average.can_dominate(self.on.estimator_set),
             two_step=self.problem.targets[0] if self.target_interval == "two_step" else None,
             interval_kinds={"averaged": self.target_interval, "selected": "conservative"},
         )
@@ -153,7 +151,7 @@ def _advice(table: Table, fitted: _Fitted, aim: Aim) -> list[str]:
 
 
 def fit_formula(
-    source: Source,
+    source: DataSource,
     formula: str,
     blocks: Sequence[str],
     controls: str,
@@ -183,7 +181,7 @@ def fit_formula(
         choices.criterion,
         None if aim.focus is None else ", ".join(problem.targets),
         level,
-        *estimates.by_quantity({name: fitted.table(name) for name in fitted.on.lineup.shown}),
+        *estimates.by_quantity({name: fitted.table(name) for name in fitted.on.estimator_set.shown}),
     )
     return fitted.with_combinations(
         replace(

@@ -22,7 +22,7 @@ from estimators.averaging.pair import Focus
 from estimators.inference import intervals
 from estimators.models.dependence import Serial
 from sims.applied.reading.columns import Columns, Uses
-from sims.applied.reading.request import Sampling, Source, errors_in_words, few_clusters
+from sims.applied.reading.request import DataSource, Sampling, errors_in_words, few_clusters
 from sims.applied.reading.rows import Rows
 from sims.applied.showing import estimates
 from sims.applied.showing.result import FitResult
@@ -109,7 +109,7 @@ def _complete_models(
 
     models, lacking = built(), np.zeros(len(index), dtype=bool)
     for model in models.used:
-        kept = model.structure.used(np.arange(len(index)))
+        kept = model.row_rule.used(np.arange(len(index)))
         for values in evaluate(model.observed, design.columns):
             lacking[kept] |= np.broadcast_to(
                 ~np.isfinite(values).reshape(-1, values.shape[-1]).all(axis=0), len(index)
@@ -120,11 +120,11 @@ def _complete_models(
 
 def _table(on: Estimation, models: Models, name: str, level: float, told: bool) -> pd.DataFrame:
     """An estimator's own coefficients; after averaging or selection, the shared ones. Then the targets."""
-    method, fit, targets = on.lineup.methods[name], on.fit(name), models.study.targets
+    method, fit, targets = on.estimator_set.methods[name], on.fit(name), models.study.targets
     if method.members:
         table = estimates.focused_table(on, name, level, Focus(len(targets.shared)), targets.shared, "conservative")
     else:
-        names = on.lineup.layout_of(name).columns[: fit.params.shape[-1]]
+        names = on.estimator_set.spec_of(name).columns[: fit.params.shape[-1]]
         errors = intervals.standard_error(fit.cov) if fit.has_cov else np.full(fit.params.shape, np.nan)
         table = estimates.estimate_table(
             fit.params, errors, fit.interval or intervals.normal(fit.params, errors, level), names
@@ -137,11 +137,11 @@ def _table(on: Estimation, models: Models, name: str, level: float, told: bool) 
 
 def _errors(models: Models, file: yaml_source.Source) -> str:
     words: dict[str, list[str]] = {}
-    for name in (name for name in models.lineup.shown if not models.lineup.methods[name].members):
-        layout, own = models.lineup.layout_of(name), file.data["estimators"][name].get("model")
+    for name in (name for name in models.estimator_set.shown if not models.estimator_set.methods[name].members):
+        spec, own = models.estimator_set.spec_of(name), file.data["estimators"][name].get("model")
         cluster = {**file.data["model"], **(own if isinstance(own, dict) else {})}.get("cluster")
-        kind = cast(OnSample, models.lineup.methods[name]).error_kind
-        words.setdefault(errors_in_words(layout.used_dependence, layout.n, cluster, kind), []).append(name)
+        kind = cast(OnSample, models.estimator_set.methods[name]).error_kind
+        words.setdefault(errors_in_words(spec.used_dependence, spec.n, cluster, kind), []).append(name)
     return (
         next(iter(words))
         if len(words) == 1
@@ -152,8 +152,8 @@ def _errors(models: Models, file: yaml_source.Source) -> str:
 def _combinations(on: Estimation) -> dict[str, dict[str, float]]:
     """Each average's weights on its members. A selection gives one of them the weight 1."""
     found = {}
-    for name in on.lineup.shown:
-        if members := on.lineup.methods[name].members:
+    for name in on.estimator_set.shown:
+        if members := on.estimator_set.methods[name].members:
             found[name] = dict(
                 zip(members, on.combined(name).member_weights(len(members)).ravel().tolist(), strict=True)
             )
@@ -161,13 +161,13 @@ def _combinations(on: Estimation) -> dict[str, dict[str, float]]:
 
 
 def _result(file: yaml_source.Source, models: Models, on: Estimation, level: float) -> FitResult:
-    lineup, targets = on.lineup, models.study.targets
+    estimator_set, targets = on.estimator_set, models.study.targets
     told = {name: given["interval"] for name, given in file.data["estimators"].items() if "interval" in given}
     tables = {}
-    for name in lineup.shown:
+    for name in estimator_set.shown:
         with blaming(name):
             tables[name] = _table(on, models, name, level, name in told)
-    rows, focused = lineup.joint_rows(lineup.shown)[0], file.data["model"].get("focus") is not None
+    rows, focused = estimator_set.joint_rows(estimator_set.shown)[0], file.data["model"].get("focus") is not None
     return FitResult(
         models.study.design.n if rows is None else len(rows),
         0,
@@ -182,12 +182,13 @@ def _result(file: yaml_source.Source, models: Models, on: Estimation, level: flo
         diagnostics=estimates.diagnostics(on),
         targets=targets.names if focused else [],
         combinations=_combinations(on),
-        interval_kinds={name: "conservative" for name in lineup.shown if lineup.methods[name].members} | told,
+        interval_kinds={name: "conservative" for name in estimator_set.shown if estimator_set.methods[name].members}
+        | told,
     )
 
 
 def fit_model(
-    source: Source, model: str | Path | Mapping[str, Any], sampling: Sampling, level: float, plugins: Plugins
+    source: DataSource, model: str | Path | Mapping[str, Any], sampling: Sampling, level: float, plugins: Plugins
 ) -> FitResult:
     file = _read_model(model, sampling)
     words, groups = _words(file.data)
@@ -214,8 +215,8 @@ def fit_model(
         on = models.estimation(design.columns, np.zeros(1, dtype=np.uint64))
         models.check(on)
         notes = [f"{hint[0].upper()}{hint[1:]}." for _, hint in dict.fromkeys([*design.hints, *models.hints()])]
-        notes += [note for each in models.used for note in few_clusters(each.layout.used_dependence, each.layout.n, 0)]
+        notes += [note for each in models.used for note in few_clusters(each.spec.used_dependence, each.spec.n, 0)]
         notes += estimates.require_estimates(on)
-        notes += rows.notes_on_order(False, any(isinstance(each.layout.dependence, Serial) for each in models.used))
+        notes += rows.notes_on_order(False, any(isinstance(each.spec.dependence, Serial) for each in models.used))
         result = _result(file, models, on, level)
     return replace(result, dropped=rows.dropped, notes=list(dict.fromkeys([*columns.notes, *rows.notes, *notes])))

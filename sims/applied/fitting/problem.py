@@ -13,7 +13,7 @@ from sims.applied.compiling.terms import CONSTANT, repeated_term, treated_as_exo
 from sims.applied.fitting.table import Table
 from sims.applied.reading.rank import spanning_columns
 from sims.errors import InputError
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 
 @dataclass
@@ -24,7 +24,7 @@ class Problem:
     """
 
     sample: Sample
-    layout: Layout
+    spec: Specification
     targets: list[str]
     names: list[str]
     everything: Focus
@@ -80,10 +80,10 @@ def _dummies(table: Table, places: Sequence[int]) -> dict[str, list[str]]:
     return terms
 
 
-def _layout(table: Table, aim: Aim, names: list[str], steps: Array, valid: int) -> tuple[Layout, list[str]]:
+def _layout(table: Table, aim: Aim, names: list[str], steps: Array, valid: int) -> tuple[Specification, list[str]]:
     focus, targets = aim.resolved(names, steps)
     loss, absorbed = aim.loss_over(targets), table.absorbed
-    return Layout(names, focus, table.n, valid, loss, dependence=table.dependence, absorbed=absorbed), targets
+    return Specification(names, focus, table.n, valid, loss, dependence=table.dependence, absorbed=absorbed), targets
 
 
 class _Instrumental:
@@ -187,13 +187,13 @@ def instrumental_problem(table: Table, aim: Aim, rotate: bool) -> Problem:
     sample = Sample(next(arrays), next(arrays), next(arrays), next(arrays), exogenous, dependence=table.dependence)
     sample.raw_units, sample.absorbed = z_units[e:, e:], table.absorbed + e
     steps = 1e-4 * np.linalg.norm(to_raw[e:], axis=1) * sample.y.std() / np.sqrt(table.n)
-    layout, targets = _layout(table, aim, table.names(regressors[e:]), steps, p - e)
+    spec, targets = _layout(table, aim, table.names(regressors[e:]), steps, p - e)
     places = {
         terms: tuple(map(roles.suspect.index, block))
         for terms, block in zip(table.parts.suspects, roles.blocks, strict=True)
     }
-    layout = replace(
-        layout, blocks=places, endogenous=len(roles.endogenous), to_shared=to_raw[e:, e:], absorbed=sample.absorbed
+    spec = replace(
+        spec, blocks=places, endogenous=len(roles.endogenous), to_shared=to_raw[e:, e:], absorbed=sample.absorbed
     )
     order = np.argsort(regressors)
     everything = Focus(
@@ -201,7 +201,7 @@ def instrumental_problem(table: Table, aim: Aim, rotate: bool) -> Problem:
     )
     return Problem(
         sample,
-        layout,
+        spec,
         targets,
         table.names(sorted(regressors)),
         everything,
@@ -233,11 +233,11 @@ def partially_linear_problem(table: Table, aim: Aim) -> Problem:
     if table.sampling.absorb or table.sampling.weights:
         sample = sample.transformed(table.transform, table.absorbed)
     steps = 1e-4 * sample.y.std() / np.linalg.norm(table.data[:, linear], axis=0)
-    layout, targets = _layout(table, aim, table.names(linear), steps, 0)
+    spec, targets = _layout(table, aim, table.names(linear), steps, 0)
     # Powers of a dummy repeat it, so dummies enter linearly.
     smooth = tuple(i for i, place in enumerate(places) if place in controls and len(np.unique(table.raw[:, place])) > 2)
-    layout = replace(
-        layout,
+    spec = replace(
+        spec,
         columns=table.names(places),
         constant=len(places) - 1 if constant else None,
         smooth=smooth,
@@ -245,7 +245,7 @@ def partially_linear_problem(table: Table, aim: Aim) -> Problem:
     )
     return Problem(
         sample,
-        layout,
+        spec,
         targets,
         table.names(linear),
         Focus(len(linear)),

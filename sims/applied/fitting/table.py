@@ -8,7 +8,7 @@ import pandas as pd
 
 from estimators.models.fixed_effects import Effects, Transform, is_nested
 from estimators.numerics.linalg import Array, join_columns
-from sims.applied.compiling.formula import Parts
+from sims.applied.compiling.formula import FormulaParts
 from sims.applied.compiling.terms import CONSTANT, Column, Evaluator, with_lags
 from sims.applied.reading.columns import Columns
 from sims.applied.reading.rank import Rank, compressed, rounded_otherwise
@@ -22,7 +22,7 @@ class Table:
     With `constant`, categories are coded as if the formula had a 1, and the formula's own 1 is left out.
     """
 
-    def __init__(self, parts: Parts, columns: Columns, rows: Rows, sampling: Sampling, constant: bool) -> None:
+    def __init__(self, parts: FormulaParts, columns: Columns, rows: Rows, sampling: Sampling, constant: bool) -> None:
         self.parts, lagged = with_lags(parts, rows.values)
         self._labels, self._constant, self.sampling = columns.labels, constant or bool(sampling.absorb), sampling
         order_notes, rows.values = self.parts != parts, lagged

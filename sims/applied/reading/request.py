@@ -27,7 +27,7 @@ def column_names(given: object, flag: str) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Source:
+class DataSource:
     """The data, how to read them, and which rows to take in which order."""
 
     data: object

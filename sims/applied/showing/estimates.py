@@ -23,17 +23,17 @@ _REMEDIES = {
 def require_estimates(on: Estimation) -> list[str]:
     """Refuses a fit that failed, and returns what there is to say about the others."""
     notes = []
-    for name, method in sorted(on.lineup.methods.items(), key=lambda item: bool(item[1].members)):
-        fit, layout = on.fit(name), on.lineup.layout_of(name)
+    for name, method in sorted(on.estimator_set.methods.items(), key=lambda item: bool(item[1].members)):
+        fit, spec = on.fit(name), on.estimator_set.spec_of(name)
         happened = [note for note in fit.notes if note.where.any()]
         if not finite(fit.params, 1).all():
             remedy = _REMEDIES[
-                "controls" if method.needs.controls else "linear" if "linear" in layout.forms else "search"
+                "controls" if method.needs.controls else "linear" if "linear" in spec.forms else "search"
             ]
             cause = next((note.message for note in happened if note.fatal), "the estimate is not finite")
             raise InputError(f"the estimator `{name}` cannot be computed: {cause}. {remedy}.")
         notes += [f"{name}: {note.message}." for note in happened if not note.fatal]
-        notes += filter(None, [method.invariance_advice(layout)])
+        notes += filter(None, [method.invariance_advice(spec)])
     return list(dict.fromkeys(notes))
 
 
@@ -53,7 +53,7 @@ def focused_table(
     on: Estimation, name: str, level: float, focus: Focus, names: Sequence[str], interval: str | None = None
 ) -> pd.DataFrame:
     """After averaging or selection no standard error describes the estimate. `interval` replaces the method's own."""
-    method = on.lineup.methods[name]
+    method = on.estimator_set.methods[name]
     method = method if interval is None else method.model_copy(update={"interval": interval})
     error = None if method.members else on.standard_errors(name, focus)
     return estimate_table(
@@ -78,7 +78,7 @@ def by_quantity(tables: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.Da
 
 def j_tests(on: Estimation) -> pd.DataFrame:
     rows = {}
-    for name in (name for name in on.lineup.shown if on.lineup.methods[name].offers.j):
+    for name in (name for name in on.estimator_set.shown if on.estimator_set.methods[name].offers.j):
         fit = on.fit(name)
         statistic = fit.j_stat.item() if fit.j_df else np.nan
         rows[name] = {"statistic": statistic, "df": fit.j_df, "p_value": special.chdtrc(fit.j_df, statistic)}
@@ -87,7 +87,8 @@ def j_tests(on: Estimation) -> pd.DataFrame:
 
 def diagnostics(on: Estimation) -> dict[str, dict[str, float]]:
     found = {
-        name: {key: float(value.item()) for key, value in on.fit(name).diagnostics.items()} for name in on.lineup.shown
+        name: {key: float(value.item()) for key, value in on.fit(name).diagnostics.items()}
+        for name in on.estimator_set.shown
     }
     return {name: numbers for name, numbers in found.items() if numbers}
 

@@ -132,12 +132,12 @@ class FitResult:
 
     def to_latex(self) -> str:
 
-        from sims.report.tables import Layout, as_latex
+        from sims.report.tables import TableLayout, as_latex
 
         key = f"Standard errors are in parentheses and {100 * self.level:g}% intervals in brackets."
         note = " ".join([key, *wording.findings(self)])
         return as_latex(
-            Layout(wording.heading(self), note, [""], [list(self.params.columns)], wording.table_rows(self))
+            TableLayout(wording.heading(self), note, [""], [list(self.params.columns)], wording.table_rows(self))
         )
 
     def to_csv(self) -> str:

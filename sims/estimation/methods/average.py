@@ -14,17 +14,17 @@ from estimators.averaging.rules import Shrinkage
 from estimators.fitting.fit import Fit
 from estimators.inference import intervals
 from estimators.inference.fixed_length import fixed_length
-from estimators.inference.two_step import two_step
+from estimators.inference.two_step import two_step_interval
 from estimators.numerics.linalg import Array
 from sims.config.schema import Names, Whole
 from sims.estimation.combining import Combining
 from sims.estimation.covariances import RobustResiduals
 from sims.estimation.estimation import Estimation
-from sims.estimation.estimator_set import Lineup
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.options import arguments_of
 from sims.estimation.plugin_entries import plugin_rule
-from sims.estimation.rules import AVERAGING_RULES, Rule
-from sims.estimation.simplex_average import Several
+from sims.estimation.rules import AVERAGING_RULES, RuleEntry
+from sims.estimation.simplex_average import SimplexAverage
 from sims.plugins import Plugins
 
 
@@ -43,7 +43,7 @@ class Average(Combining):
     """With two_step: leave the bias out of the simulated error, as Shi's table does. The interval is then not valid."""
 
     @classmethod
-    def rules(cls, plugins: Plugins) -> Mapping[str, Rule]:
+    def rules(cls, plugins: Plugins) -> Mapping[str, RuleEntry]:
         return AVERAGING_RULES | {name: plugin_rule(each) for (kind, name), each in plugins.items() if kind == "rule"}
 
     @property
@@ -60,16 +60,16 @@ class Average(Combining):
         clipped = {"clip": True} if self.among and self.entry.many else {}
         return partial(self.entry.function, **arguments_of(self) | clipped)
 
-    def check(self, name: str, lineup: Lineup) -> None:
+    def check(self, name: str, estimator_set: EstimatorSet) -> None:
         if bool(self.among) == bool(self.robust or self.efficient) or bool(self.robust) != bool(self.efficient):
             raise DesignError("give `robust` and `efficient`, or else `among`")
-        super().check(name, lineup)
+        super().check(name, estimator_set)
         if self.on_simplex:
-            self._check_several(lineup)
+            self._check_simplex(estimator_set)
         if self.invalid_unshifted and self.interval != "two_step":
             raise DesignError("`invalid_unshifted` is an option of `interval: two_step`; set that, or remove it")
 
-    def _check_several(self, lineup: Lineup) -> None:
+    def _check_simplex(self, estimator_set: EstimatorSet) -> None:
         if self.entry.many is None:
             able = ", ".join(name for name, entry in AVERAGING_RULES.items() if entry.many)
             raise DesignError(f"{self.rule} joins two estimators; for more, use one of {able}")
@@ -79,38 +79,42 @@ class Average(Combining):
             raise DesignError(f"`interval: {self.interval}` needs a rule for a pair; use conservative")
         if not self.entry.needs_residuals:
             return
-        layouts = [lineup.layout_of(name) for name in self.members]
+        specs = [estimator_set.spec_of(name) for name in self.members]
         if (
-            not all(lineup.methods[name].offers.least_squares for name in self.members)
-            or len({each.outcome for each in layouts}) > 1
+            not all(estimator_set.methods[name].offers.least_squares for name in self.members)
+            or len({each.outcome for each in specs}) > 1
         ):
             raise DesignError(f"{self.rule} compares ols or series fits of one outcome on the same rows; use `general`")
-        if not all(layout.dependence.independent for layout in layouts):
+        if not all(spec.dependence.independent for spec in specs):
             raise DesignError(f"{self.rule} takes the rows to be independent; use `general`")
 
-    def assumes_homoskedasticity(self, lineup: Lineup) -> bool:
+    def assumes_homoskedasticity(self, estimator_set: EstimatorSet) -> bool:
         """Whether the weight comes from (4.5), although that is these estimators' covariance only in a special case."""
         by_default = self.covariance is None and self.entry.by_efficiency and not self.entry.uses_j
-        return by_default and lineup.nested(*self.members) and not lineup.attain_bound(*self.members)
+        return by_default and estimator_set.nested(*self.members) and not estimator_set.attain_bound(*self.members)
 
-    def with_true_covariance(self, lineup: Lineup) -> Self:
+    def with_true_covariance(self, estimator_set: EstimatorSet) -> Self:
         wrong = (
             self.covariance is None
             and not self.on_simplex
-            and self.covariance_of(lineup, *self.members).assumes_efficiency
+            and self.covariance_of(estimator_set, *self.members).assumes_efficiency
         )
         return (
             self.model_copy(update={"covariance": "robust_residuals"})
-            if wrong and not lineup.attain_bound(*self.members)
+            if wrong and not estimator_set.attain_bound(*self.members)
             else self
         )
 
-    def can_dominate(self, lineup: Lineup) -> bool:
+    def can_dominate(self, estimator_set: EstimatorSet) -> bool:
         """Whether Theorem 5.2 of Cheng, Liao and Shi covers this average, given its condition on tr(A)."""
-        return self.entry.can_dominate and self.covariance in (None, "efficient") and lineup.attain_bound(*self.members)
+        return (
+            self.entry.can_dominate
+            and self.covariance in (None, "efficient")
+            and estimator_set.attain_bound(*self.members)
+        )
 
-    def hints(self, name: str, lineup: Lineup) -> list[str]:
-        if not self.assumes_homoskedasticity(lineup):
+    def hints(self, name: str, estimator_set: EstimatorSet) -> list[str]:
+        if not self.assumes_homoskedasticity(estimator_set):
             return []
         return [
             f"`{name}` takes its weight from the covariance of efficient GMM, which 2SLS has only under homoskedasticity; "
@@ -122,34 +126,41 @@ class Average(Combining):
         fit: CombinedFit
         if self.on_simplex:
             assert self.entry.many
-            fit = Several(on, self.members, self.simplex_covariance).averaged(self.entry.many)
+            fit = SimplexAverage(on, self.members, self.simplex_covariance).averaged(self.entry.many)
         else:
             pair, (start, end) = self.pair(on, self.members[1]), map(on.coefficients, self.members)
             fit = AveragedFit(start, end, rules.weigh(self.function, pair), pair)
         fit.notes = self.failures(on, fit)
         return fit
 
-    def _law(self, on: Estimation, name: str, focus: Focus) -> Pair:
+    def _true_pair(self, on: Estimation, name: str, focus: Focus) -> Pair:
         if (shares := on.combined(name).shares) is not None:
             covariance = self.simplex_covariance.for_inference()
-            return Several(on, self.members, covariance).pair(shares, focus)
+            return SimplexAverage(on, self.members, covariance).pair(shares, focus)
         if self.interval == "naive_robust":
             return on.pair(self.members[0], self.members[1], RobustResiduals(), focus)
-        return self.law(on, self.members[1], focus)
+        return self.true_pair(on, self.members[1], focus)
 
     def standard_errors(self, on: Estimation, name: str, focus: Focus) -> Array:
-        return intervals.root_of(self._law(on, name, focus).joint.mixed_variances(on.combined(name).weight))
+        return intervals.root_of(self._true_pair(on, name, focus).joint.mixed_variances(on.combined(name).weight))
 
     def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
         if self.interval in ("naive", "naive_robust"):
             return super().confidence_interval(on, name, level, focus)
-        fit, law = on.combined(name), self._law(on, name, focus)
+        fit, true_pair = on.combined(name), self._true_pair(on, name, focus)
         if self.interval == "conservative":
-            return intervals.conservative(law, fit.weight, level)
+            return intervals.conservative(true_pair, fit.weight, level)
         if self.interval == "fixed_length":
-            return fixed_length(self.function, fit.pair, focus.value(fit.params), law.joint, level)
-        return two_step(
-            self.function, fit.pair, law.joint, level, on.seeds, self.draws, self.points, not self.invalid_unshifted
+            return fixed_length(self.function, fit.pair, focus.value(fit.params), true_pair.joint, level)
+        return two_step_interval(
+            self.function,
+            fit.pair,
+            true_pair.joint,
+            level,
+            on.seeds,
+            self.draws,
+            self.points,
+            not self.invalid_unshifted,
         )
 
 

@@ -13,7 +13,7 @@ from estimators.numerics.search import STARTS, checked_box
 from sims.config.schema import Number
 from sims.estimation.identified import Identified, Starts
 from sims.estimation.method import Needs, Offers
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 
 class Gel(Identified):
@@ -26,9 +26,9 @@ class Gel(Identified):
     def offers(self) -> Offers:
         return Offers(j=True, weights_moments=True, attains_bound=True, equivariant=self.bounds is None)
 
-    def fit(self, sample: Observations, layout: Layout) -> Fit:
-        box = None if self.bounds is None else checked_box(self.bounds, len(layout.columns))
-        return estimate(sample.moments(self.suspects(layout)), self.family, box, self.starts)
+    def fit(self, sample: Observations, spec: Specification) -> Fit:
+        box = None if self.bounds is None else checked_box(self.bounds, len(spec.columns))
+        return estimate(sample.moments(self.suspects(spec)), self.family, box, self.starts)
 
 
 class Cue(Gel):

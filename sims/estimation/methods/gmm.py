@@ -8,7 +8,7 @@ from estimators.models.moments import Observations
 from estimators.numerics.search import STARTS
 from sims.estimation.identified import Identified, Starts
 from sims.estimation.method import Needs, Offers, Weighting
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 
 class Gmm(Identified):
@@ -28,24 +28,24 @@ class Gmm(Identified):
         equivariant = self.first_step != "identity" or self.iterate
         return Offers(j=True, weights_moments=True, attains_bound=True, equivariant=equivariant, tuned=tuned)
 
-    def identifying(self, layout: Layout) -> int:
-        return layout.valid if self.first_step_moments == "valid" else super().identifying(layout)
+    def identifying(self, spec: Specification) -> int:
+        return spec.valid if self.first_step_moments == "valid" else super().identifying(spec)
 
-    def invariance_advice(self, layout: Layout) -> str | None:
-        if self.offers.equivariant or self.identifying(layout) == len(layout.columns):
+    def invariance_advice(self, spec: Specification) -> str | None:
+        if self.offers.equivariant or self.identifying(spec) == len(spec.columns):
             return None
-        remedy = "first_step=2sls" if "linear" in layout.forms else "iterate: true"
+        remedy = "first_step=2sls" if "linear" in spec.forms else "iterate: true"
         return f"GMM's identity first step makes its estimates depend on the data's units and origin. With {remedy} they do not."
 
-    def fit(self, sample: Observations, layout: Layout) -> Fit:
-        suspects = self.suspects(layout)
+    def fit(self, sample: Observations, spec: Specification) -> Fit:
+        suspects = self.suspects(spec)
         moments = sample.moments(suspects)
         if not suspects and not moments.overidentification and (root := sample.root(self.starts)):
             return root
         first = sample.first_step(
             self.first_step == "identity", suspects if self.first_step_moments == "own" else (), self.starts
         )
-        fit = gmm.two_step(moments, first, self.centred, self.starts)
+        fit = gmm.two_step_gmm(moments, first, self.centred, self.starts)
         return gmm.iterated(moments, fit, self.centred) if self.iterate else fit
 
 

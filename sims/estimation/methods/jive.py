@@ -10,10 +10,10 @@ from estimators.fitting.fit import Errors, Fit, LinearFit, Note, Unavailable
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, dot, finite, whiten
-from sims.estimation.estimator_set import Lineup
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Identified
 from sims.estimation.method import Needs
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 
 class JackknifeFit(LinearFit):
@@ -49,17 +49,17 @@ class Jive(Identified):
     needs: ClassVar[Needs] = Needs(instruments=True, regular_first_stage=True)
     errors: Literal["classical", "hc0", "hc1"] = "hc0"
 
-    def check(self, name: str, lineup: Lineup) -> None:
-        super().check(name, lineup)
-        if not lineup.layout_of(name).dependence.independent:
+    def check(self, name: str, estimator_set: EstimatorSet) -> None:
+        super().check(name, estimator_set)
+        if not estimator_set.spec_of(name).dependence.independent:
             raise Unavailable("leaving one row out removes no bias when rows are dependent; use liml or 2sls")
-        if lineup.layout_of(name).absorbed:
+        if estimator_set.spec_of(name).absorbed:
             raise Unavailable(
                 "absorbed effects tie a row to the others of its group, so it cannot be left out; use liml or 2sls"
             )
 
-    def fit(self, sample: Sample, layout: Layout) -> Fit:
-        return JackknifeFit(sample.moments(self.suspects(layout)), self.errors)
+    def fit(self, sample: Sample, spec: Specification) -> Fit:
+        return JackknifeFit(sample.moments(self.suspects(spec)), self.errors)
 
 
 ENTRIES = {"jive": Jive}

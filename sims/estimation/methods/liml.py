@@ -14,7 +14,7 @@ from estimators.numerics.linalg import Array, dot, eigh, gram, inverse, join_col
 from sims.config.schema import Number
 from sims.estimation.identified import Identified
 from sims.estimation.method import Needs, Offers
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 
 class KClassFit(gmm.TwoStageFit):
@@ -58,8 +58,8 @@ class Liml(Identified):
     def offers(self) -> Offers:
         return Offers(j=True)
 
-    def fit(self, sample: Sample, layout: Layout) -> Fit:
-        return KClassFit(sample.moments(self.suspects(layout)), self.fuller, self.errors)
+    def fit(self, sample: Sample, spec: Specification) -> Fit:
+        return KClassFit(sample.moments(self.suspects(spec)), self.fuller, self.errors)
 
 
 ENTRIES = {"liml": Liml}

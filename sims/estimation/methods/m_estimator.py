@@ -8,8 +8,8 @@ from estimators.models.moments import Observations
 from estimators.numerics.search import STARTS
 from sims.estimation.identified import Starts
 from sims.estimation.method import Needs, OnSample
-from sims.estimation.models.nonlinear_sample import SmoothSample
-from sims.estimation.specification import Layout
+from sims.estimation.models.nonlinear_sample import NonlinearSample
+from sims.estimation.specification import Specification
 
 
 class MEstimator(OnSample):
@@ -18,8 +18,8 @@ class MEstimator(OnSample):
     needs: ClassVar[Needs] = Needs(("objective",))
     starts: Starts = STARTS
 
-    def fit(self, sample: Observations, layout: Layout) -> Fit:
-        return m_estimate(cast(SmoothSample, sample).scores(), self.starts)
+    def fit(self, sample: Observations, spec: Specification) -> Fit:
+        return m_estimate(cast(NonlinearSample, sample).scores(), self.starts)
 
 
 ENTRIES = {"m_estimator": MEstimator}

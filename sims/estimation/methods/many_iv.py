@@ -7,16 +7,16 @@ from pydantic import Field
 from dgp.errors import DesignError
 from estimators.fitting.fit import Fit
 from estimators.fitting.many import ManyInstrumentFit, Screening
-from estimators.fitting.nonlinear_many import SmoothAverageFit, roots
+from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots
 from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS
 from sims.config.schema import Number, Whole
-from sims.estimation.estimator_set import Lineup
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Identified
 from sims.estimation.method import Needs
-from sims.estimation.models.nonlinear_sample import SmoothSample
+from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.options import Count
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 
 class ManyIv(Identified):
@@ -31,10 +31,10 @@ class ManyIv(Identified):
     shared: Annotated[Whole, Field(ge=0)] | None = None
     """With `moments`: how many of the first ones every estimator uses. By default, one fewer than the coefficients."""
 
-    def check(self, name: str, lineup: Lineup) -> None:
-        super().check(name, lineup)
-        layout = lineup.layout_of(name)
-        if "linear" in layout.forms:
+    def check(self, name: str, estimator_set: EstimatorSet) -> None:
+        super().check(name, estimator_set)
+        spec = estimator_set.spec_of(name)
+        if "linear" in spec.forms:
             if self.shared is not None:
                 raise DesignError(
                     "in a linear model the exogenous regressors are what the estimators share; remove `shared`"
@@ -42,29 +42,29 @@ class ManyIv(Identified):
             return
         if self.homoskedastic:
             raise DesignError("`homoskedastic` needs the residuals of a linear model; remove it")
-        shared, size, count = self._shared(layout), len(layout.columns), self.identifying(layout)
+        shared, size, count = self._shared(spec), len(spec.columns), self.identifying(spec)
         if shared >= size or (count - shared) % (size - shared):
             raise DesignError(
                 f"after the {shared} shared moments, the other {count - shared} must form blocks that each complete "
                 f"the {size} that an estimator needs; change `shared`"
             )
 
-    def _shared(self, layout: Layout) -> int:
-        return len(layout.columns) - 1 if self.shared is None else self.shared
+    def _shared(self, spec: Specification) -> int:
+        return len(spec.columns) - 1 if self.shared is None else self.shared
 
-    def _on_moments(self, sample: SmoothSample, layout: Layout, screening: Screening) -> Fit:
-        suspects, first = self.suspects(layout), self._shared(layout)
-        columns, step = sample.columns(suspects), len(layout.columns) - first
+    def _on_moments(self, sample: NonlinearSample, spec: Specification, screening: Screening) -> Fit:
+        suspects, first = self.suspects(spec), self._shared(spec)
+        columns, step = sample.columns(suspects), len(spec.columns) - first
         each = [sample.some_moments(columns[:first] + columns[i : i + step]) for i in range(first, len(columns), step)]
         own, shared = self.residuals == "own", sample.some_moments(columns[:first]) if first else None
         common = sample.first_step(False, suspects, STARTS) if sample.has_instruments(suspects) and not own else None
-        return SmoothAverageFit(each, roots(each, STARTS), self.weights, screening, shared, common, own)
+        return NonlinearAverageFit(each, roots(each, STARTS), self.weights, screening, shared, common, own)
 
-    def fit(self, sample: Sample | SmoothSample, layout: Layout) -> Fit:
+    def fit(self, sample: Sample | NonlinearSample, spec: Specification) -> Fit:
         screening = Screening(self.screen, self.keep)
-        if isinstance(sample, SmoothSample):
-            return self._on_moments(sample, layout, screening)
-        moments, own = sample.moments(self.suspects(layout)), self.residuals == "own"
+        if isinstance(sample, NonlinearSample):
+            return self._on_moments(sample, spec, screening)
+        moments, own = sample.moments(self.suspects(spec)), self.residuals == "own"
         return ManyInstrumentFit(moments, dict(sample.exogenous), self.weights, own, self.homoskedastic, screening)
 
 

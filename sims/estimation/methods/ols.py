@@ -7,7 +7,7 @@ from estimators.fitting.fit import Errors, Fit, Unavailable
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.models.sample import Sample
 from sims.estimation.method import Offers, OnSample
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 
 class Ols(OnSample):
@@ -25,7 +25,7 @@ class Ols(OnSample):
     def offers(self) -> Offers:
         return Offers(least_squares=self.weights is None)
 
-    def fit(self, sample: Sample, layout: Layout) -> Fit:
+    def fit(self, sample: Sample, spec: Specification) -> Fit:
         if self.weights and sample.absorbed:
             raise Unavailable(
                 "the effects must be absorbed with the same weights; move `weights` to this estimator's `model`"

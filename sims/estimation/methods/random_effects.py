@@ -12,9 +12,9 @@ from estimators.models.dependence import Clusters
 from estimators.models.fixed_effects import Effects
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, pseudo_inverse
-from sims.estimation.estimator_set import Lineup
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import OnSample
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 
 def _residual_squares(y: Array, x: Array) -> Array:
@@ -50,9 +50,9 @@ class RandomEffects(OnSample):
     def expressions(self) -> Mapping[str, str]:
         return {"group": self.group} if self.group else {}
 
-    def check(self, name: str, lineup: Lineup) -> None:
-        super().check(name, lineup)
-        if self.group is None and not isinstance(lineup.layout_of(name).dependence, Clusters):
+    def check(self, name: str, estimator_set: EstimatorSet) -> None:
+        super().check(name, estimator_set)
+        if self.group is None and not isinstance(estimator_set.spec_of(name).dependence, Clusters):
             raise DesignError("random effects need groups; give `group`, or set the model's `cluster`")
 
     def _groups(self, sample: Sample) -> Clusters:
@@ -67,7 +67,7 @@ class RandomEffects(OnSample):
             raise Unavailable("`group` must be the same in every sample; declare it under `dgp.groups`")
         return Clusters(labels[0])
 
-    def fit(self, sample: Sample, layout: Layout) -> Fit:
+    def fit(self, sample: Sample, spec: Specification) -> Fit:
         if sample.source is not None:
             raise Unavailable(
                 "random effects take neither `absorb` nor `weights`; set them to null in this estimator's `model`"

@@ -18,8 +18,8 @@ from sims.config.schema import Names
 from sims.estimation.combining import Combining
 from sims.estimation.covariances import Efficient
 from sims.estimation.estimation import Estimation
-from sims.estimation.estimator_set import Lineup
-from sims.estimation.rules import SELECTION_RULES, Rule
+from sims.estimation.estimator_set import EstimatorSet
+from sims.estimation.rules import SELECTION_RULES, RuleEntry
 from sims.plugins import Plugins
 
 MOST_SUBSET_BLOCKS = 8
@@ -44,34 +44,38 @@ class Select(Combining):
     interval: Literal["naive", "fixed_length", "conservative"] = "naive"
 
     @classmethod
-    def rules(cls, plugins: Plugins) -> Mapping[str, Rule]:
+    def rules(cls, plugins: Plugins) -> Mapping[str, RuleEntry]:
         return SELECTION_RULES
 
     @property
     def members(self) -> list[str]:
         return self.among
 
-    def expanded(self, name: str, lineup: Lineup) -> Lineup:
+    def expanded(self, name: str, estimator_set: EstimatorSet) -> EstimatorSet:
         """`among: subsets` is the base estimator with every subset of the suspect blocks, the empty one first."""
         if self.among != ["subsets"]:
-            return lineup
-        if self.base is None or self.base not in lineup.methods or lineup.methods[self.base].with_suspects([]) is None:
+            return estimator_set
+        if (
+            self.base is None
+            or self.base not in estimator_set.methods
+            or estimator_set.methods[self.base].with_suspects([]) is None
+        ):
             raise DesignError(
                 "`among: subsets` needs `base`: an IV estimator of this study that uses no suspect instrument"
             )
-        base, blocks = lineup.methods[self.base], lineup.layout_of(self.base).blocks
+        base, blocks = estimator_set.methods[self.base], estimator_set.spec_of(self.base).blocks
         if not 1 <= len(blocks) <= MOST_SUBSET_BLOCKS:
             raise DesignError(f"subsets need 1 to {MOST_SUBSET_BLOCKS} suspect blocks, not {len(blocks)}; regroup them")
         subsets = [list(subset) for size in range(1, len(blocks) + 1) for subset in combinations(blocks, size)]
         made = {" + ".join([self.base, *subset]): base.with_suspects(subset) or base for subset in subsets}
-        if clash := [label for label in made if label in lineup.shown]:
+        if clash := [label for label in made if label in estimator_set.shown]:
             raise DesignError(f"the name `{clash[0]}` is needed for a subset; rename that estimator")
-        methods = {**lineup.methods, **made, name: self.model_copy(update={"among": [self.base, *made]})}
-        own = dict.fromkeys(made, lineup.own[self.base]) if self.base in lineup.own else {}
-        return Lineup(lineup.layout, methods, {**lineup.own, **own}, lineup.hidden | set(made))
+        methods = {**estimator_set.methods, **made, name: self.model_copy(update={"among": [self.base, *made]})}
+        own = dict.fromkeys(made, estimator_set.own[self.base]) if self.base in estimator_set.own else {}
+        return EstimatorSet(estimator_set.spec, methods, {**estimator_set.own, **own}, estimator_set.hidden | set(made))
 
-    def check(self, name: str, lineup: Lineup) -> None:
-        super().check(name, lineup)
+    def check(self, name: str, estimator_set: EstimatorSet) -> None:
+        super().check(name, estimator_set)
         if self.interval == "fixed_length" and len(self.among) > 2:
             raise DesignError("`interval: fixed_length` needs a choice between two; use conservative")
 
@@ -88,7 +92,9 @@ class Select(Combining):
         valid, *others = self.among
         pairs = [self.pair(on, other) for other in others]
         # As printed, (1) scores the valid candidate by its τ̂ too, which for GEL is not zero in a finite sample.
-        by_tau = self.covariance_of(on.lineup, valid, others[0]).estimates_bias and self.valid_bias == "estimated"
+        by_tau = (
+            self.covariance_of(on.estimator_set, valid, others[0]).estimates_bias and self.valid_bias == "estimated"
+        )
         scores, choice = self._scores(
             [self.pair(on, valid) if by_tau else pairs[0].robust_alone(on.fit(valid)), *pairs]
         )
@@ -105,18 +111,18 @@ class Select(Combining):
     def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
         if self.interval == "naive":
             return super().confidence_interval(on, name, level, focus)
-        fit, laws = on.combined(name), [self.law(on, other, focus) for other in self.among[1:]]
+        fit, true_pairs = on.combined(name), [self.true_pair(on, other, focus) for other in self.among[1:]]
         if self.interval == "fixed_length":
-            return fixed_length(self.weight_of, fit.pair, focus.value(fit.params), laws[0].joint, level)
+            return fixed_length(self.weight_of, fit.pair, focus.value(fit.params), true_pairs[0].joint, level)
         nothing, whole = (missing_with(np.array(share), fit.weight) for share in (0.0, 1.0))
         ends = [
-            intervals.conservative(laws[0], nothing, level),
-            *(intervals.conservative(law, whole, level) for law in laws),
+            intervals.conservative(true_pairs[0], nothing, level),
+            *(intervals.conservative(true_pair, whole, level) for true_pair in true_pairs),
         ]
         return pick(fit.choice, [low for low, _ in ends]), pick(fit.choice, [high for _, high in ends])
 
     def on_edge(self, on: Estimation, name: str) -> Array:
-        flags = [on.lineup.methods[other].on_edge(on, other)[..., None] for other in self.among]
+        flags = [on.estimator_set.methods[other].on_edge(on, other)[..., None] for other in self.among]
         return pick(on.combined(name).choice, flags)[..., 0]
 
 

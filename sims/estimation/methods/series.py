@@ -10,7 +10,7 @@ from estimators.models.sample import Sample
 from sims.config.schema import Terms, Whole
 from sims.estimation.method import Needs, Offers, OnSample
 from sims.estimation.options import Count
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 
 class Series(OnSample):
@@ -30,30 +30,30 @@ class Series(OnSample):
     def degrees(self) -> list[int]:
         return self.degree if isinstance(self.degree, list) else [self.degree]
 
-    def _basis(self, layout: Layout) -> Basis:
-        if layout.constant in range(layout.reported):
+    def _basis(self, spec: Specification) -> Basis:
+        if spec.constant in range(spec.reported):
             raise Unavailable("the series absorbs the constant, so list 1 under `controls`, not `regressors`")
-        variables = layout.columns_of(self.variables or layout.columns[layout.reported :])
-        if not self.variables and layout.smooth is not None:
-            variables = layout.smooth
+        variables = spec.columns_of(self.variables or spec.columns[spec.reported :])
+        if not self.variables and spec.smooth is not None:
+            variables = spec.smooth
         if not variables:
             raise Unavailable("the series needs `controls` in the model, or `variables`")
         if not 1 <= len(self.degrees) <= 30 or max(self.degrees) > 30:
             raise Unavailable("`degree` takes 1 to 30 values, each at most 30")
-        groups = tuple(layout.columns_of(group) for group in self.groups)
+        groups = tuple(spec.columns_of(group) for group in self.groups)
         return Basis(variables, self.degrees[0], self.interactions, self.own_powers, self.knots, groups)
 
     @property
     def offers(self) -> Offers:
         return Offers(least_squares=True)
 
-    def fit(self, sample: Sample, layout: Layout) -> Fit:
+    def fit(self, sample: Sample, spec: Specification) -> Fit:
         if sample.source and sample.is_resample:
             raise Unavailable(
                 "with `absorb` or `weights`, the bootstrap cannot choose the degree again; give one `degree`"
             )
         y, (x, transform) = sample.y_mixture or sample.y, sample.source or (sample.x, None)
-        columns, basis = (layout.columns_of(layout.columns), range(layout.reported)), self._basis(layout)
+        columns, basis = (spec.columns_of(spec.columns), range(spec.reported)), self._basis(spec)
         return series(
             y,
             x,
@@ -64,7 +64,7 @@ class Series(OnSample):
             sample.dependence,
             transform,
             sample.absorbed,
-            layout.spanning,
+            spec.spanning,
         )
 
 

@@ -7,7 +7,7 @@ from estimators.fitting.fit import Fit
 from estimators.models.sample import Sample
 from sims.estimation.identified import Identified
 from sims.estimation.method import Offers, Weighting
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 
 class TwoStage(Identified):
@@ -19,8 +19,8 @@ class TwoStage(Identified):
     def offers(self) -> Offers:
         return Offers(j=True, weights_moments=True, tuned=Weighting())
 
-    def fit(self, sample: Sample, layout: Layout) -> Fit:
-        return gmm.two_stage(sample.moments(self.suspects(layout)), self.errors)
+    def fit(self, sample: Sample, spec: Specification) -> Fit:
+        return gmm.two_stage(sample.moments(self.suspects(spec)), self.errors)
 
 
 class SeriesIv(TwoStage):
@@ -30,8 +30,8 @@ class SeriesIv(TwoStage):
     def offers(self) -> Offers:
         return Offers(weights_moments=True)
 
-    def fit(self, sample: Sample, layout: Layout) -> Fit:
-        return gmm.series_iv(sample.moments(self.suspects(layout)), self.errors)
+    def fit(self, sample: Sample, spec: Specification) -> Fit:
+        return gmm.series_iv(sample.moments(self.suspects(spec)), self.errors)
 
 
 ENTRIES = {"2sls": TwoStage, "series_iv": SeriesIv}

@@ -1,4 +1,4 @@
-"""The `model` and `estimators` sections together: the study's model, those of single estimators, and the lineup."""
+"""The `model` and `estimators` sections together: the study's model, those of single estimators, and the methods."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -10,42 +10,43 @@ from dgp.errors import DesignError, Hint, Place, at
 from dgp.graph import Node, evaluate, walk
 from estimators.numerics.linalg import Array
 from sims.config.canonical import canonical
-from sims.config.schema import Roles, validated
+from sims.config.schema import ModelSection, validated
 from sims.config.source import merge
 from sims.estimation.estimation import Estimation
 from sims.estimation.models.linear import LinearModel
 from sims.estimation.models.model import Model, Setting
-from sims.estimation.models.nonlinear import SmoothModel
-from sims.estimation.resolving import Estimators, lined_up, own_model, read_methods
+from sims.estimation.models.nonlinear import NonlinearModel
+from sims.estimation.resolving import Estimators, checked_set, own_model, read_methods
 from sims.plugins import Plugins
 
 _LINEAR_KEYS = ("outcome", "regressors", "controls", "instruments", "absorb")
-_SMOOTH_KEYS = ("coefficients", "moments", "objective", "equations")
+_NONLINEAR_KEYS = ("coefficients", "moments", "objective", "equations")
 
 
 def _model(section: Mapping[str, Any], setting: Setting) -> Model:
-    roles = validated(Roles, section, ("model",))
-    linear, smooth = ([key for key in keys if getattr(roles, key)] for keys in (_LINEAR_KEYS, _SMOOTH_KEYS))
-    if smooth and linear == ["absorb"]:
+    checked = validated(ModelSection, section, ("model",))
+    linear, nonlinear = ([key for key in keys if getattr(checked, key)] for keys in (_LINEAR_KEYS, _NONLINEAR_KEYS))
+    if nonlinear and linear == ["absorb"]:
         raise DesignError(
             "`absorb` needs a linear model; here, give the effects coefficients, with `dummies`", ("model", "absorb")
         )
-    if linear and smooth:
+    if linear and nonlinear:
         raise DesignError(
-            f"`{linear[0]}` belongs to a linear model and `{smooth[0]}` to one with coefficients; keep one kind",
-            ("model", smooth[0]),
+            f"`{linear[0]}` belongs to a linear model and `{nonlinear[0]}` to one with coefficients; keep one kind",
+            ("model", nonlinear[0]),
         )
-    if not smooth:
-        if roles.outcome is None:
+    if not nonlinear:
+        if checked.outcome is None:
             raise DesignError("the key `outcome` is missing; add it, or give `coefficients` and `moments`", ("model",))
-        return LinearModel(roles, setting)
-    if not roles.coefficients or not (roles.moments or roles.objective is not None):
+        return LinearModel(checked, setting)
+    if not checked.coefficients or not (checked.moments or checked.objective is not None):
         raise DesignError(
-            "a model needs `coefficients`, and `moments` or an `objective`; add what is missing", ("model", smooth[0])
+            "a model needs `coefficients`, and `moments` or an `objective`; add what is missing",
+            ("model", nonlinear[0]),
         )
-    if roles.truth is not None and setting.targets is None:
+    if checked.truth is not None and setting.targets is None:
         raise DesignError("give each true value with its coefficient, as in `theta: {truth: 1}`", ("model", "truth"))
-    return SmoothModel(roles, setting)
+    return NonlinearModel(checked, setting)
 
 
 @contextmanager
@@ -76,8 +77,8 @@ class Models:
             for option, expression in method.expressions.items():
                 with at("estimators", name, option):
                     self.of[name].add_variable(expression)
-        own = {name: model.layout for name, model in self.of.items() if model is not self.study}
-        self.lineup = lined_up(methods, self.study.layout, own)
+        own = {name: model.spec for name, model in self.of.items() if model is not self.study}
+        self.estimator_set = checked_set(methods, self.study.spec, own)
         self.used = list(dict.fromkeys(model for name, model in self.of.items() if not methods[name].members))
 
     def _own(self, name: str, section: Mapping[str, Any], changes: object) -> Model:
@@ -94,14 +95,17 @@ class Models:
                 self._built[key] = _model(merged, replace(self.study.setting, targets=self.study.targets, place=place))
         return self._built[key]
 
-    def essence(self, name: str) -> object:
+    def store_key(self, name: str) -> object:
         """The study's model and the estimator's own, however they were spelt."""
         models = (
             self.study,
-            self.of.get(name) or next(each for each in self.of.values() if each.layout is self.lineup.layout_of(name)),
+            self.of.get(name)
+            or next(each for each in self.of.values() if each.spec is self.estimator_set.spec_of(name)),
         )
         sections = [json.loads(key) for model in models for key, built in self._built.items() if built is model]
-        return [canonical(validated(Roles, section, ("model",))) for section in sections], models[1].layout.endogenous
+        return [canonical(validated(ModelSection, section, ("model",))) for section in sections], models[
+            1
+        ].spec.endogenous
 
     @property
     def observed(self) -> list[Node]:
@@ -113,24 +117,27 @@ class Models:
             random = [node for node in walk(self.observed) if node.random]
             given = {**given, **dict(zip(random, evaluate(random, given), strict=True))}
         return Estimation(
-            self.lineup, {model.layout: model.with_lookup(model.sample(given, seeds), given) for model in self.used}
+            self.estimator_set,
+            {model.spec: model.with_lookup(model.sample(given, seeds), given) for model in self.used},
         )
 
     def check(self, estimation: Estimation) -> None:
         for model in self.used:
-            with _inside(model.layout.place):
-                model.check(estimation.samples[model.layout])
+            with _inside(model.spec.place):
+                model.check(estimation.samples[model.spec])
 
     def hints(self) -> list[tuple[Place, str]]:
-        methods, found = self.lineup.methods, list[tuple[Place, str]]()
+        methods, found = self.estimator_set.methods, list[tuple[Place, str]]()
         for model in dict.fromkeys(model for name, model in self.of.items() if methods[name].needs.instruments):
-            place = (*model.layout.place, "instruments")
+            place = (*model.spec.place, "instruments")
             found += [
                 (place, Hint(f"the regressor `{term}` looks exogenous but is not among `instruments`; add it if it is"))
                 for term in model.left_out()
             ]
         return found + [
-            (("estimators", name), hint) for name, method in methods.items() for hint in method.hints(name, self.lineup)
+            (("estimators", name), hint)
+            for name, method in methods.items()
+            for hint in method.hints(name, self.estimator_set)
         ]
 
     def ignores_dependence(self) -> list[str]:
@@ -138,6 +145,8 @@ class Models:
         blind = [
             model
             for model in self.used
-            if model.layout.dependence.independent and model.design.has_dependent_rows(model.observed)
+            if model.spec.dependence.independent and model.design.has_dependent_rows(model.observed)
         ]
-        return [name for name, model in self.of.items() if model in blind and not self.lineup.methods[name].members]
+        return [
+            name for name, model in self.of.items() if model in blind and not self.estimator_set.methods[name].members
+        ]

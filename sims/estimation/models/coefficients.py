@@ -83,7 +83,7 @@ def _truth(source: object, setting: Setting) -> Node | None:
     return truth
 
 
-def _read(name: str, given: schema.Coefficient, setting: Setting) -> Coefficient:
+def _read(name: str, given: schema.CoefficientSection, setting: Setting) -> Coefficient:
     place = ("model", "coefficients", name)
     with at(*place, "truth"):
         truth = _truth(given.truth, setting)
@@ -107,11 +107,11 @@ def _read(name: str, given: schema.Coefficient, setting: Setting) -> Coefficient
     return Coefficient(name, leaf, truth, None if start is None else np.broadcast_to(start, leaf.size), low, high)
 
 
-def read_coefficients(section: Mapping[str, schema.Coefficient | None], setting: Setting) -> list[Coefficient]:
+def read_coefficients(section: Mapping[str, schema.CoefficientSection | None], setting: Setting) -> list[Coefficient]:
     found = []
     for name, given in section.items():
         with at("model", "coefficients", name):
-            found.append(_read(name, given or schema.Coefficient(), setting))
+            found.append(_read(name, given or schema.CoefficientSection(), setting))
     return found
 
 

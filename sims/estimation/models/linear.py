@@ -17,16 +17,16 @@ from dgp.linear import LinearForm, linear_form
 from estimators.models.fixed_effects import Transform
 from estimators.models.sample import Mixture, Sample
 from estimators.numerics.linalg import Array, join_columns
-from sims.config.schema import Roles
+from sims.config.schema import ModelSection
 from sims.estimation.models.model import Model, Setting, suspect_blocks
-from sims.estimation.models.row_rule import Structure
+from sims.estimation.models.row_rule import RowRule
 from sims.estimation.models.targets import Symbols, Targets
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 _MOST_PARTS = 8
 
 
-class Columns:
+class TermList:
     """A list of terms. A vector term `z` gives the columns z[0], z[1], …, and the term 1 the column `const`."""
 
     def __init__(self, has_constant: bool = False) -> None:
@@ -92,39 +92,41 @@ def as_columns(values: Sequence[Array], replications: int, n: int) -> Array:
 
 
 class LinearModel(Model):
-    def __init__(self, roles: Roles, setting: Setting) -> None:
-        super().__init__(Structure(roles, setting.design, setting.usable), setting)
-        self._outcome_name = str(roles.outcome)
-        design, roles = self.design, _without_constant(roles) if roles.absorb else roles
-        self.y, self.x, self.suspect = self._outcome(roles.outcome), Columns(), Columns()
-        reported = len(self.x.extend(roles.regressors, design, "regressors"))
+    def __init__(self, section: ModelSection, setting: Setting) -> None:
+        super().__init__(RowRule(section, setting.design, setting.usable), setting)
+        self._outcome_name = str(section.outcome)
+        design, section = self.design, _without_constant(section) if section.absorb else section
+        self.y, self.x, self.suspect = self._outcome(section.outcome), TermList(), TermList()
+        reported = len(self.x.extend(section.regressors, design, "regressors"))
         if not reported:
             raise DesignError("the model needs at least one regressor", ("model", "regressors"))
-        self.x.extend(roles.controls, design, "controls")
-        self.z = self._instruments(roles)
+        self.x.extend(section.controls, design, "controls")
+        self.z = self._instruments(section)
         self.exogenous = {i: self.z.names.index(name) for i, name in enumerate(self.x.names) if name in self.z.names}
-        blocks = suspect_blocks(roles.suspect, lambda term: self.suspect.add_listed(term, design, ("model", "suspect")))
+        blocks = suspect_blocks(
+            section.suspect, lambda term: self.suspect.add_listed(term, design, ("model", "suspect"))
+        )
         if both := set(self.suspect.names) & set(self.z.names):
             raise DesignError(f"`{min(both)}` is both valid and suspect; keep it in one list", ("model", "suspect"))
-        self.targets = self._targets(roles, reported)
-        layout = Layout(
+        self.targets = self._targets(section, reported)
+        spec = Specification(
             self.x.names,
             self.targets.focus,
-            self.structure.n,
+            self.row_rule.n,
             len(self.z.names),
             terms=self.x.terms,
             blocks=blocks,
             constant=self.x.names.index("const") if "const" in self.x.names else None,
-            endogenous=len(self.x.names) - len(self.exogenous) if roles.instruments else 0,
-            outcome=tuple(map(str, (roles.outcome, roles.keep, roles.absorb, roles.weights))),
+            endogenous=len(self.x.names) - len(self.exogenous) if section.instruments else 0,
+            outcome=tuple(map(str, (section.outcome, section.keep, section.absorb, section.weights))),
         )
-        self.layout = self._completed(layout, self.x.plain_names[:reported])
+        self.spec = self._completed(spec, self.x.plain_names[:reported])
 
-    def _targets(self, roles: Roles, reported: int) -> Targets:
+    def _targets(self, section: ModelSection, reported: int) -> Targets:
         names, plain, study = self.x.names[:reported], self.x.plain_names[:reported], self.setting.targets
         if study is None:
-            truth = None if self.setting.on_data else self._truth(roles.truth, reported)
-            return replace(Targets.read(roles, self.design, names, self._symbols(reported), truth), keys=plain)
+            truth = None if self.setting.on_data else self._truth(section.truth, reported)
+            return replace(Targets.read(section, self.design, names, self._symbols(reported), truth), keys=plain)
         if foreign := [name for name in plain if name not in study.keys]:
             raise DesignError(
                 f"`{foreign[0]}` is not among the study's regressors ({', '.join(study.shared)}); add it there, or list it "
@@ -140,10 +142,10 @@ class LinearModel(Model):
                 raise DesignError(f"the outcome must be a random scalar, and `{source}` is {describe(node.shape)}")
         return node
 
-    def _instruments(self, roles: Roles) -> Columns:
-        z = Columns(has_constant=bool(roles.absorb) or 1 in (*(roles.instruments or ()), *roles.controls))
-        z.extend(roles.instruments or [], self.design, "instruments")
-        z.extend([term for term in roles.controls if str(term).strip() not in z.terms], self.design, "controls")
+    def _instruments(self, section: ModelSection) -> TermList:
+        z = TermList(has_constant=bool(section.absorb) or 1 in (*(section.instruments or ()), *section.controls))
+        z.extend(section.instruments or [], self.design, "instruments")
+        z.extend([term for term in section.controls if str(term).strip() not in z.terms], self.design, "controls")
         return z
 
     def _truth(self, source: object, reported: int) -> Node:
@@ -172,7 +174,7 @@ class LinearModel(Model):
     @property
     def valid_nodes(self) -> list[Node]:
         """Everything that is observed, apart from the suspect instruments."""
-        weights = [] if self.structure.weights is None else [self.structure.weights]
+        weights = [] if self.row_rule.weights is None else [self.row_rule.weights]
         return [self.y, *self.x.nodes, *self.z.nodes, *self.variables.values(), *weights]
 
     @property
@@ -202,37 +204,37 @@ class LinearModel(Model):
     def outcome_form(self) -> LinearForm | None:
         """The outcome as a mixture of a few, when no axis reaches the regressors or the weights."""
         form = linear_form(self.y) if self.y.axes and not self.y.shape else None
-        transformed = self.structure.effects or self.structure.weights
+        transformed = self.row_rule.effects or self.row_rule.weights
         shared = not transformed and not any(node.axes for node in (*self.x.nodes, *self.variables.values()))
         return form if form and shared and sum(node.size for node in form.basis) <= _MOST_PARTS else None
 
     def sample(self, given: Mapping[Node, Array], seeds: Array, suspect: Sequence[Node] | None = None) -> Sample:
         """`suspect` can be the basis that the suspect instruments are made from, in their place."""
-        form, structure, suspect = self.outcome_form, self.structure, self.suspect.nodes if suspect is None else suspect
+        form, row_rule, suspect = self.outcome_form, self.row_rule, self.suspect.nodes if suspect is None else suspect
         nodes = [*self.valid_nodes, *suspect, *(form.basis if form else ())]
-        values = dict(zip(nodes, map(structure.used, evaluate(nodes, given)), strict=True))
+        values = dict(zip(nodes, map(row_rule.used, evaluate(nodes, given)), strict=True))
 
         def columns(some: Sequence[Node]) -> Array:
-            return as_columns([values[node] for node in some], len(seeds), structure.n)
+            return as_columns([values[node] for node in some], len(seeds), row_rule.n)
 
         variables = {name: columns([node])[..., 0] for name, node in self.variables.items()}
         y, x, z = columns([self.y])[..., 0], columns(self.x.nodes), columns(self.z.nodes)
-        sample = Sample(y, x, z, columns(suspect), self.exogenous, variables, structure.used_dependence, seeds)
+        sample = Sample(y, x, z, columns(suspect), self.exogenous, variables, row_rule.used_dependence, seeds)
         if form:
             loadings = form.loadings({node: value for node, value in given.items() if not node.random})[:, 0]
-            parts = join_columns([columns(form.basis), np.ones((structure.n, 1))])[0]
+            parts = join_columns([columns(form.basis), np.ones((row_rule.n, 1))])[0]
             sample.y_mixture = Mixture(loadings, np.moveaxis(parts[..., : loadings.shape[-1]], -1, 0))
-        if structure.effects is None and structure.weights is None:
+        if row_rule.effects is None and row_rule.weights is None:
             return sample
-        weights = None if structure.weights is None else columns([structure.weights])[..., 0]
-        return sample.transformed(Transform(structure.effects, weights), structure.absorbed)
+        weights = None if row_rule.weights is None else columns([row_rule.weights])[..., 0]
+        return sample.transformed(Transform(row_rule.effects, weights), row_rule.absorbed)
 
 
-def _without_constant(roles: Roles) -> Roles:
-    if 1 in roles.regressors:
-        rest = ", ".join(str(term) for term in roles.regressors if term != 1)
+def _without_constant(section: ModelSection) -> ModelSection:
+    if 1 in section.regressors:
+        rest = ", ".join(str(term) for term in section.regressors if term != 1)
         raise DesignError(
             f"the effects absorb the constant; write `regressors: [{rest}]` beside `absorb`", ("model", "absorb")
         )
-    lists = {key: getattr(roles, key) for key in ("controls", "instruments") if getattr(roles, key)}
-    return roles.model_copy(update={key: [term for term in terms if term != 1] for key, terms in lists.items()})
+    lists = {key: getattr(section, key) for key in ("controls", "instruments") if getattr(section, key)}
+    return section.model_copy(update={key: [term for term in terms if term != 1] for key, terms in lists.items()})

@@ -15,9 +15,9 @@ from dgp.graph import Node, evaluate
 from estimators.fitting.fit import NeedsSamples
 from estimators.models.moments import Observations, Variable
 from estimators.numerics.linalg import Array
-from sims.estimation.models.row_rule import Structure
+from sims.estimation.models.row_rule import RowRule
 from sims.estimation.models.targets import Targets
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 
 Sampled = TypeVar("Sampled", bound=Observations)
 
@@ -53,11 +53,11 @@ def suspect_blocks(suspect: object, add: Callable[[object], tuple[int, ...]]) ->
 
 
 class Model(ABC):
-    layout: Layout
+    spec: Specification
     targets: Targets
 
-    def __init__(self, structure: Structure, setting: Setting) -> None:
-        self.design, self.structure, self.setting = setting.design, structure, setting
+    def __init__(self, row_rule: RowRule, setting: Setting) -> None:
+        self.design, self.row_rule, self.setting = setting.design, row_rule, setting
         #: Expressions that an estimator's options name.
         self.variables: dict[str, Node] = {}
 
@@ -89,7 +89,7 @@ class Model(ABC):
             if not node.random:
                 return Variable(values[..., 0], per_row=False)
             rows = np.broadcast_to(values, (*values.shape[:-1], self.design.n))
-            return Variable(np.moveaxis(self.structure.used(rows), -1, 2), per_row=True)
+            return Variable(np.moveaxis(self.row_rule.used(rows), -1, 2), per_row=True)
 
         sample.lookup = cache(lookup)
         return sample
@@ -110,17 +110,17 @@ class Model(ABC):
         if node.shape:
             raise DesignError(f"`{expression}` must be a scalar, not {describe(node.shape)}")
 
-    def _completed(self, layout: Layout, own: list[str]) -> Layout:
+    def _completed(self, spec: Specification, own: list[str]) -> Specification:
         """With what the rows and the targets decide. A shared coefficient that the model lacks is estimated as 0."""
-        structure = self.structure
+        row_rule = self.row_rule
         to_shared = None if own == self.targets.keys else np.equal.outer(self.targets.keys, own).astype(float)
         return replace(
-            layout,
+            spec,
             loss=self.targets.loss,
             to_shared=to_shared,
-            rows=structure.rows,
-            dependence=structure.dependence,
-            absorbed=structure.absorbed,
+            rows=row_rule.rows,
+            dependence=row_rule.dependence,
+            absorbed=row_rule.absorbed,
             place=self.setting.place,
             level=self.setting.level,
         )

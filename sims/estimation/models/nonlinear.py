@@ -17,15 +17,15 @@ from dgp.rewriting import vector_last, without_repeats
 from dgp.scope import Definition
 from estimators.models.moments import Observations
 from estimators.numerics.linalg import Array, finite
-from sims.config.schema import Roles
+from sims.config.schema import ModelSection
 from sims.estimation.models.coefficients import Coefficient, read_coefficients, space_of
 from sims.estimation.models.jumps import has_jumps
 from sims.estimation.models.model import Model, Setting, suspect_blocks
-from sims.estimation.models.nonlinear_sample import SmoothSample
+from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.models.program import Program, depending_on, gradient_terms, stacked
-from sims.estimation.models.row_rule import Structure
+from sims.estimation.models.row_rule import RowRule
 from sims.estimation.models.targets import Targets
-from sims.estimation.specification import Form, Layout
+from sims.estimation.specification import Form, Specification
 
 _JUMPS = {
     "moments": "these moments jump as a coefficient moves, as a quantile's do, so they have no Jacobian to search or to "
@@ -35,28 +35,28 @@ _JUMPS = {
 }
 
 
-class SmoothModel(Model):
-    def __init__(self, roles: Roles, setting: Setting) -> None:
-        super().__init__(Structure(roles, setting.design, setting.usable), setting)
-        self.coefficients = read_coefficients(roles.coefficients, setting)
+class NonlinearModel(Model):
+    def __init__(self, section: ModelSection, setting: Setting) -> None:
+        super().__init__(RowRule(section, setting.design, setting.usable), setting)
+        self.coefficients = read_coefficients(section.coefficients, setting)
         self.space, self.leaves = (
             space_of(self.coefficients),
             {term.node: term.start for term in stacked(each.leaf for each in self.coefficients)},
         )
         with self.design.with_own_names():
-            self._define(roles.equations)
-            valid, blocks, written, loss = self._read_terms(roles)
+            self._define(section.equations)
+            valid, blocks, written, loss = self._read_terms(section)
         *self._written, self._loss = without_repeats([*map(vector_last, written), loss or literal(0.0)])
         self._terms = stacked(self._weighted(node) for node in self._written)
         self._programs: dict[tuple[int, ...], Program] = {}
         self.count, self.has_loss = sum(node.size for node in written), loss is not None
         self._check_coefficients()
-        self.targets = self._targets(roles)
+        self.targets = self._targets(section)
         names = [name for each in self.coefficients for name in each.names]
         forms: list[Form] = ["moments"] * bool(written)
         forms += ["objective"] if self.has_loss else []
-        layout = Layout(names, self.targets.focus, self.structure.n, valid, blocks=blocks, forms=tuple(forms))
-        self.layout = self._completed(layout, names)
+        spec = Specification(names, self.targets.focus, self.row_rule.n, valid, blocks=blocks, forms=tuple(forms))
+        self.spec = self._completed(spec, names)
 
     def _define(self, equations: Mapping[str, object]) -> None:
         def leaf(each: Coefficient) -> Definition:
@@ -74,10 +74,10 @@ class SmoothModel(Model):
         Differentiator(self.leaves).of(node)
         return node
 
-    def _read_terms(self, roles: Roles) -> tuple[int, dict[str, tuple[int, ...]], list[Node], Node | None]:
+    def _read_terms(self, section: ModelSection) -> tuple[int, dict[str, tuple[int, ...]], list[Node], Node | None]:
         """The number of valid moments, the suspect blocks, all the moments, and the objective."""
         nodes, loss = [], None
-        for i, source in enumerate(roles.moments):
+        for i, source in enumerate(section.moments):
             with at("model", "moments", i):
                 nodes.append(self._term(source))
         valid = sum(node.size for node in nodes)
@@ -87,15 +87,15 @@ class SmoothModel(Model):
             nodes.append(self._term(source))
             return tuple(range(start, start + nodes[-1].size))
 
-        blocks = suspect_blocks(roles.suspect, add)
-        if roles.objective is not None:
+        blocks = suspect_blocks(section.suspect, add)
+        if section.objective is not None:
             with at("model", "objective"):
-                if (loss := self._term(roles.objective)).shape:
+                if (loss := self._term(section.objective)).shape:
                     raise DesignError(f"the objective is one observation's loss, a scalar, not {describe(loss.shape)}")
         return valid, blocks, nodes, loss
 
     def _weighted(self, node: Node) -> Node:
-        return node if self.structure.weights is None else product(node, self.structure.weights)
+        return node if self.row_rule.weights is None else product(node, self.row_rule.weights)
 
     def _whole_programs(self) -> dict[str, Program]:
         found = {"moments": self.program(tuple(range(self.count)))} if self.count else {}
@@ -124,7 +124,7 @@ class SmoothModel(Model):
                         "the model is not linear, so its search needs a `start` or `bounds` here; add one", place
                     )
 
-    def _targets(self, roles: Roles) -> Targets:
+    def _targets(self, section: ModelSection) -> Targets:
         own = [name for each in self.coefficients for name in each.names]
         if (study := self.setting.targets) is not None:
             if lacking := [study.shared[j] for j in study.focused if study.keys[j] not in own]:
@@ -133,14 +133,14 @@ class SmoothModel(Model):
                     ("model", "coefficients"),
                 )
             return study
-        words = set(re.findall(r"[^\W\d]\w*", str(roles.focus)))
-        named = [each for each in self.coefficients if (each.truth if roles.focus is None else each.name in words)]
+        words = set(re.findall(r"[^\W\d]\w*", str(section.focus)))
+        named = [each for each in self.coefficients if (each.truth if section.focus is None else each.name in words)]
         shared = named or self.coefficients
         symbols = {
             each.name: (each.leaf.shape, tuple(range(start, start + each.leaf.size)))
             for each, (start, _) in zip(shared, stacked(each.leaf for each in shared), strict=True)
         }
-        targets = Targets.read(roles, self.design, [name for each in shared for name in each.names], symbols, None)
+        targets = Targets.read(section, self.design, [name for each in shared for name in each.names], symbols, None)
         return targets if self.setting.on_data else replace(targets, truth=_true_values(shared))
 
     def program(self, columns: tuple[int, ...]) -> Program:
@@ -157,7 +157,7 @@ class SmoothModel(Model):
     @cached_property
     def stages(self) -> list[Program]:
         """Exactly identified valid moments as steps that can be solved in turn, as those of a two-step estimator can."""
-        terms = [term.node for term in self._terms if term.start < self.layout.valid]
+        terms = [term.node for term in self._terms if term.start < self.spec.valid]
         unsolved, found = list(self.leaves), []
         while terms:
             needs = {node: set(walk([node])) & set(unsolved) for node in terms}
@@ -184,7 +184,7 @@ class SmoothModel(Model):
 
     def _factored(self, node: Node) -> tuple[Node, Node]:
         """As a residual times an instrument, which no coefficient reaches."""
-        factor = literal(1.0) if self.structure.weights is None else call(FUNCTIONS["sqrt"], [self.structure.weights])
+        factor = literal(1.0) if self.row_rule.weights is None else call(FUNCTIONS["sqrt"], [self.row_rule.weights])
         while (
             node.function is OPERATORS["Mult"]
             and len(inner := [each for each in node.arguments if each in self._varying]) == 1
@@ -215,15 +215,15 @@ class SmoothModel(Model):
     def width(self) -> int:
         return max(program.count for program in self._whole_programs().values()) * 3
 
-    def sample(self, given: Mapping[Node, Array], seeds: Array) -> "SmoothSample":
+    def sample(self, given: Mapping[Node, Array], seeds: Array) -> "NonlinearSample":
         values = evaluate(self.observed, given)
         data = dict(
-            zip(self.observed, values if self.runs_along_rows else map(self.structure.used, values), strict=True)
+            zip(self.observed, values if self.runs_along_rows else map(self.row_rule.used, values), strict=True)
         )
-        return SmoothSample(self, data, self.structure.n, self.structure.used_dependence, seeds)
+        return NonlinearSample(self, data, self.row_rule.n, self.row_rule.used_dependence, seeds)
 
     def check(self, sample: Observations) -> None:
-        assert isinstance(sample, SmoothSample)
+        assert isinstance(sample, NonlinearSample)
         start, first = self.space.starts[0], np.zeros(1, dtype=int)
         for key, program in self._whole_programs().items() if not sample.not_finite().ravel()[0] else ():
             function = sample.function(program)

@@ -9,29 +9,29 @@ import numpy as np
 
 from dgp.graph import Node, evaluate, walk
 from estimators.fitting.fit import Unavailable
-from estimators.fitting.nonlinear_gmm import SmoothFit, unit_free_step, weighted
+from estimators.fitting.nonlinear_gmm import NonlinearFit, unit_free_step, weighted
 from estimators.models.dependence import Dependence
 from estimators.models.moments import Observations
-from estimators.models.nonlinear_moments import SmoothMoments, Space
+from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.numerics.linalg import Array, finite, gram, missing_with
 from estimators.numerics.search import Solution
 from sims.estimation.models.linear import as_columns
 from sims.estimation.models.program import GraphFunction, Program
 
 if TYPE_CHECKING:
-    from sims.estimation.models.nonlinear import SmoothModel
+    from sims.estimation.models.nonlinear import NonlinearModel
 
 
-class SmoothSample(Observations):
+class NonlinearSample(Observations):
     """`data` holds the values of the parts of the model that no coefficient reaches."""
 
     def __init__(
-        self, model: "SmoothModel", data: Mapping[Node, Array], n: int, dependence: Dependence, seeds: Array
+        self, model: "NonlinearModel", data: Mapping[Node, Array], n: int, dependence: Dependence, seeds: Array
     ) -> None:
         self._model, self._data, self._n, self.dependence, self.seeds = model, data, n, dependence, seeds
         self._batch = np.broadcast_shapes((1, len(seeds)), *(values.shape[:2] for values in data.values()))
-        self._moments: dict[tuple[int, ...], SmoothMoments] = {}
-        self._first: dict[tuple[bool, tuple[int, ...], int], SmoothFit] = {}
+        self._moments: dict[tuple[int, ...], NonlinearMoments] = {}
+        self._first: dict[tuple[bool, tuple[int, ...], int], NonlinearFit] = {}
 
     @property
     def n(self) -> int:
@@ -39,7 +39,7 @@ class SmoothSample(Observations):
 
     def function(self, program: Program, data: Mapping[Node, Array] | None = None) -> GraphFunction:
         """With other `data`, the batch is only as large as those that the program reads."""
-        rows = self._model.structure.rows if self._model.runs_along_rows else None
+        rows = self._model.row_rule.rows if self._model.runs_along_rows else None
         if data is None:
             return GraphFunction(program, self._data, self._batch, self.n, rows)
         read = [
@@ -50,28 +50,28 @@ class SmoothSample(Observations):
         return GraphFunction(program, data, np.broadcast_shapes((1, len(self.seeds)), *read), self.n, rows)
 
     def columns(self, suspects: tuple[int, ...]) -> tuple[int, ...]:
-        valid = self._model.layout.valid
+        valid = self._model.spec.valid
         return (*range(valid), *(valid + column for column in suspects))
 
-    def some_moments(self, columns: tuple[int, ...]) -> SmoothMoments:
+    def some_moments(self, columns: tuple[int, ...]) -> NonlinearMoments:
         if columns not in self._moments:
-            self._moments[columns] = SmoothMoments(
+            self._moments[columns] = NonlinearMoments(
                 self.function(self._model.program(columns)), self._model.space, self.dependence
             )
         return self._moments[columns]
 
-    def moments(self, suspects: tuple[int, ...] = ()) -> SmoothMoments:
+    def moments(self, suspects: tuple[int, ...] = ()) -> NonlinearMoments:
         return self.some_moments(self.columns(suspects)) if suspects else self._valid
 
     @cached_property
-    def _valid(self) -> SmoothMoments:
+    def _valid(self) -> NonlinearMoments:
         """Cells that differ only in their suspect moments share these."""
         function = self.function(self._model.program(self.columns(())), self._data)
-        return SmoothMoments(function, self._model.space, self.dependence)
+        return NonlinearMoments(function, self._model.space, self.dependence)
 
-    def scores(self) -> SmoothMoments:
+    def scores(self) -> NonlinearMoments:
         """The gradient of the objective."""
-        return SmoothMoments(self.function(self._model.score_program), self._model.space, self.dependence)
+        return NonlinearMoments(self.function(self._model.score_program), self._model.space, self.dependence)
 
     def has_instruments(self, suspects: tuple[int, ...]) -> bool:
         return self._model.instruments(self.columns(suspects)) is not None
@@ -83,17 +83,17 @@ class SmoothSample(Observations):
                 "`first_step: 2sls` needs moments that are one residual times instruments; use `iterate: true`"
             )
         values = evaluate(nodes, self._data)
-        values = list(map(self._model.structure.used, values)) if self._model.runs_along_rows else values
+        values = list(map(self._model.row_rule.used, values)) if self._model.runs_along_rows else values
         return gram(as_columns(values, len(self.seeds), self.n))
 
-    def _in_stages(self, starts: int) -> SmoothFit:
+    def _in_stages(self, starts: int) -> NonlinearFit:
         """A solved stage's coefficients are data to the later ones. Cells that share its data share its search."""
         data, model, whole, notes = dict(self._data), self._model, self.moments(), []
         params = np.empty((*whole.function.batch, whole.function.size))
         for program in model.stages:
             places = [model.leaves[leaf] + j for leaf in program.coefficients for j in range(leaf.size)]
             space = Space(model.space.starts[:, places], model.space.low[places], model.space.high[places])
-            stage = unit_free_step(SmoothMoments(self.function(program, data), space), starts)
+            stage = unit_free_step(NonlinearMoments(self.function(program, data), space), starts)
             params[..., places] = stage.params
             for leaf, start in program.coefficients.items():
                 data[leaf] = stage.params[..., start : start + leaf.size].reshape(
@@ -102,9 +102,9 @@ class SmoothSample(Observations):
             notes += [replace(note, where=whole.flat(note.where, 0)) for note in stage.notes]
         params[~finite(params, 1)] = np.nan
         value = missing_with(np.zeros(()), whole.flat(params)[:, 0])
-        return SmoothFit(whole, Solution(whole.flat(params), value, value, notes))
+        return NonlinearFit(whole, Solution(whole.flat(params), value, value, notes))
 
-    def _first_fit(self, unweighted: bool, suspects: tuple[int, ...], starts: int) -> SmoothFit:
+    def _first_fit(self, unweighted: bool, suspects: tuple[int, ...], starts: int) -> NonlinearFit:
         moments = self.moments(suspects)
         if moments.overidentification:
             return weighted(
@@ -117,7 +117,7 @@ class SmoothSample(Observations):
             self._in_stages(starts) if not suspects and len(self._model.stages) > 1 else unit_free_step(moments, starts)
         )
 
-    def first_fit(self, unweighted: bool, suspects: tuple[int, ...], starts: int) -> SmoothFit:
+    def first_fit(self, unweighted: bool, suspects: tuple[int, ...], starts: int) -> NonlinearFit:
         if (key := (unweighted, suspects, starts)) not in self._first:
             self._first[key] = self._first_fit(*key)
         return self._first[key]
@@ -125,7 +125,7 @@ class SmoothSample(Observations):
     def first_step(self, unweighted: bool, suspects: tuple[int, ...] = (), starts: int = 0) -> Array:
         return self.first_fit(unweighted, suspects, starts).params
 
-    def root(self, starts: int) -> SmoothFit:
+    def root(self, starts: int) -> NonlinearFit:
         return self.first_fit(True, (), starts)
 
     def not_finite(self) -> Array:
@@ -134,7 +134,7 @@ class SmoothSample(Observations):
             spoilt |= ~finite(values, values.ndim - 2)
         return spoilt
 
-    def resampled(self, replication: int, rows: Array, dependence: Dependence) -> "SmoothSample":
+    def resampled(self, replication: int, rows: Array, dependence: Dependence) -> "NonlinearSample":
         if self._model.runs_along_rows:
             raise Unavailable(
                 "the bootstrap cannot resample rows that a coefficient's lags join; use `covariance: influence`"
@@ -148,4 +148,4 @@ class SmoothSample(Observations):
             {node: pick(values) for node, values in self._data.items()},
             self.seeds[replication] + np.arange(len(rows), dtype=np.uint64),
         )
-        return SmoothSample(self._model, data, rows.shape[-1], dependence, seeds)
+        return NonlinearSample(self._model, data, rows.shape[-1], dependence, seeds)

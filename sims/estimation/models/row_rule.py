@@ -12,30 +12,32 @@ from estimators.fitting.least_squares import BAD_WEIGHTS
 from estimators.models.dependence import INDEPENDENT, Clusters, Dependence, Serial
 from estimators.models.fixed_effects import Effects
 from estimators.numerics.linalg import Array
-from sims.config.schema import Roles
+from sims.config.schema import ModelSection
 
 
-class Structure:
+class RowRule:
     """`usable` marks the rows of a data set that nothing is missing from."""
 
-    def __init__(self, roles: Roles, design: Design, usable: Array | None = None) -> None:
+    def __init__(self, section: ModelSection, design: Design, usable: Array | None = None) -> None:
         self._design = design
         with at("model", "keep"):
-            kept = self._kept(roles.keep) & (True if usable is None else usable)
+            kept = self._kept(section.keep) & (True if usable is None else usable)
             if not kept.any():
                 raise DesignError("this leaves no row; widen it")
         self.rows, self.n = None if kept.all() else np.flatnonzero(kept), int(kept.sum())
-        self.dependence = self._dependence(roles)
+        self.dependence = self._dependence(section)
         self.used_dependence = self.dependence if self.rows is None else self.dependence.on(self.rows)
         if self.used_dependence.count(self.n) < 2:
             raise DesignError(
                 "one cluster is too few to estimate a covariance; use a finer group", ("model", "cluster")
             )
         with at("model", "absorb"):
-            self.effects = Effects([self.used(design.group(name)) for name in roles.absorb]) if roles.absorb else None
+            self.effects = (
+                Effects([self.used(design.group(name)) for name in section.absorb]) if section.absorb else None
+            )
         self.absorbed = self.effects.count(self.used_dependence) if self.effects else 0
         with at("model", "weights"):
-            self.weights = None if roles.weights is None else self._weights(roles.weights)
+            self.weights = None if section.weights is None else self._weights(section.weights)
 
     @property
     def is_plain(self) -> bool:
@@ -65,19 +67,19 @@ class Structure:
             raise AxisFixesShape(node.axes)
         return np.broadcast_to(np.abs(evaluate([node], self._design.columns)[0][0, 0]) > 0, self._design.n)
 
-    def _dependence(self, roles: Roles) -> Dependence:
-        if roles.cluster is not None and roles.hac is not None:
+    def _dependence(self, section: ModelSection) -> Dependence:
+        if section.cluster is not None and section.hac is not None:
             raise DesignError("give `cluster` or `hac`, not both; set one to null", ("model", "hac"))
-        if roles.cluster is not None:
+        if section.cluster is not None:
             with at("model", "cluster"):
-                return Clusters(self._design.group(roles.cluster))
-        if roles.hac is None:
+                return Clusters(self._design.group(section.cluster))
+        if section.hac is None:
             return INDEPENDENT
         with at("model", "hac"):
             lags = (
                 Serial.usual_lags(self.n)
-                if roles.hac == "auto"
-                else self._design.expression(roles.hac).whole_number("the lags")
+                if section.hac == "auto"
+                else self._design.expression(section.hac).whole_number("the lags")
             )
             if not 0 <= lags < self.n:
                 raise DesignError(f"the lags must be `auto`, or lie between 0 and {self.n - 1}, not {lags}")

@@ -14,7 +14,7 @@ from dgp.functions import describe
 from dgp.graph import Node, evaluate, placeholder
 from estimators.averaging.pair import Focus
 from estimators.numerics.linalg import Array, eigh
-from sims.config.schema import Roles
+from sims.config.schema import ModelSection
 
 #: A name that a focus can use → its shape and its columns among the coefficients.
 Symbols = Mapping[str, tuple[tuple[int, ...], tuple[int, ...]]]
@@ -33,7 +33,7 @@ def loss_matrix(design: Design, source: Any, size: int) -> Array | None:
     return loss
 
 
-def smooth_focus(expression: str, symbols: Symbols, size: int) -> Focus:
+def expression_focus(expression: str, symbols: Symbols, size: int) -> Focus:
     """A symbol's columns must be consecutive."""
     scope = {name: placeholder(shape, random=True) for name, (shape, _) in symbols.items()}
     formula = parse(expression, scope)
@@ -71,7 +71,7 @@ def read_focus(source: object, names: Sequence[str], symbols: Symbols, noun: str
     if len(listed) != 1 or is_name(listed[0]):
         unknown = next((item for item in listed if item not in known), "")
         raise DesignError(f"`{unknown}` is not a {noun}. {suggest(unknown, known)}")
-    return smooth_focus(listed[0], symbols, size), listed
+    return expression_focus(listed[0], symbols, size), listed
 
 
 @dataclass(frozen=True)
@@ -88,14 +88,16 @@ class Targets:
     keys: list[str]
 
     @classmethod
-    def read(cls, roles: Roles, design: Design, shared: list[str], symbols: Symbols, truth: Node | None) -> "Targets":
+    def read(
+        cls, section: ModelSection, design: Design, shared: list[str], symbols: Symbols, truth: Node | None
+    ) -> "Targets":
         with at("model", "focus"):
             focus, names = read_focus(
-                roles.focus, shared, symbols, "coefficient" if roles.coefficients else "regressor"
+                section.focus, shared, symbols, "coefficient" if section.coefficients else "regressor"
             )
         with at("model", "loss"):
-            loss = loss_matrix(design, roles.loss, len(names))
-        whole = names[0] if roles.focus is not None and len(names) == 1 else "all"
+            loss = loss_matrix(design, section.loss, len(names))
+        whole = names[0] if section.focus is not None and len(names) == 1 else "all"
         return cls(shared, focus, names, whole, loss, truth, shared)
 
     @property

@@ -10,7 +10,7 @@ from estimators.numerics.linalg import Array
 from sims.config.schema import Number
 from sims.study.measure import AnyKind, Kind, Options, View
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN, RATIO, Feature, Smooth
+from sims.study.statistics import MEAN, RATIO, Feature, OfMeans
 
 
 class LossOptions(Options):
@@ -66,15 +66,15 @@ def _variance(means: Array, count: Array) -> Array:
 _of_loss = partial(Kind, options=LossOptions, scope="whole")
 ENTRIES: dict[str, AnyKind] = {
     "bias": Kind("mean error", error, MEAN, Options),
-    "variance": Kind("variance of the estimate", _errors_and_loss, Smooth(_variance), Options),
-    "sd": Kind("standard deviation of the estimate", _errors_and_loss, Smooth(_variance).root(), Options),
+    "variance": Kind("variance of the estimate", _errors_and_loss, OfMeans(_variance), Options),
+    "sd": Kind("standard deviation of the estimate", _errors_and_loss, OfMeans(_variance).root(), Options),
     "mse": _of_loss("mean loss", _own_loss, MEAN),
     "rmse": _of_loss("root of the mean loss", _own_loss, MEAN.root()),
-    "squared_bias": _of_loss("the loss at the mean estimate", _errors_and_loss, Smooth(_squared_bias)),
-    "total_variance": _of_loss("the variance's part of the mean loss", _errors_and_loss, Smooth(_variance)),
+    "squared_bias": _of_loss("the loss at the mean estimate", _errors_and_loss, OfMeans(_squared_bias)),
+    "total_variance": _of_loss("the variance's part of the mean loss", _errors_and_loss, OfMeans(_variance)),
     "relative_mse": _of_loss("MSE over the baseline's", _losses, RATIO, relative=True),
     "relative_rmse": _of_loss("RMSE over the baseline's", _losses, RATIO.root(), relative=True),
-    "mse_difference": _of_loss("MSE less the baseline's", _losses, Smooth(lambda m, _: m[0] - m[1]), relative=True),
+    "mse_difference": _of_loss("MSE less the baseline's", _losses, OfMeans(lambda m, _: m[0] - m[1]), relative=True),
     "truncated_mse": Kind(
         "mean of min(loss, at/n)", lambda view: [_capped(view, view.own)], MEAN, TruncatedOptions, "whole"
     ),

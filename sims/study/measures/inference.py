@@ -9,7 +9,7 @@ from estimators.numerics.linalg import Array
 from sims.config.schema import Number
 from sims.study.measure import AnyKind, Kind, Options, View
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN, Smooth
+from sims.study.statistics import MEAN, OfMeans
 
 
 class RejectionOptions(Options):
@@ -42,7 +42,7 @@ def _rejects(view: View[RejectionOptions]) -> list[Array]:
     return [1 - _covers(view, view.options.value)]
 
 
-_LENGTH = Smooth(lambda means, _: np.where(means[1].real > 0, np.inf, means[0]))
+_LENGTH = OfMeans(lambda means, _: np.where(means[1].real > 0, np.inf, means[0]))
 _mean = partial(Kind, statistic=MEAN, options=Options, needs="intervals")
 ENTRIES: dict[str, AnyKind] = {
     "coverage": _mean("share of intervals that hold the truth", lambda view: [_covers(view)], share=True),

@@ -9,14 +9,14 @@ import numpy as np
 from estimators.averaging.pair import Focus, Joint, Pair, weighted_trace
 from estimators.fitting.fit import Errors, Fit, NeedsSamples
 from estimators.kernels.added_moments import Extender, Extension, Extra, Partialled, partial_out
-from estimators.kernels.lazy_errors import Blend
+from estimators.kernels.lazy_errors import LazyErrors
 from estimators.models.moments import Observations
 from estimators.numerics.linalg import Array, square_root
 from sims.estimation.covariances import Covariance, JointEstimate
 from sims.estimation.estimation import Estimation, Memo
-from sims.estimation.estimator_set import Lineup
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import OnSample, Weighting
-from sims.estimation.specification import Layout
+from sims.estimation.specification import Specification
 from sims.study.tuned.fits import ExtendedFit, ExtendedTwoStageFit, SharedFit, product_moments
 from sims.study.tuned.shared import Shared, replications_last
 
@@ -26,11 +26,11 @@ Run = tuple[Weighting, tuple[int, ...], str]
 Extras = dict[Run, frozenset[Extra]]
 
 
-class _NoSamples(Mapping[Layout, Observations]):
-    def __getitem__(self, layout: Layout) -> Observations:
+class _NoSamples(Mapping[Specification, Observations]):
+    def __getitem__(self, spec: Specification) -> Observations:
         raise NeedsSamples
 
-    def __iter__(self) -> Iterator[Layout]:
+    def __iter__(self) -> Iterator[Specification]:
         raise NeedsSamples
 
     def __len__(self) -> int:
@@ -52,7 +52,7 @@ class _EfficientPair(Pair):
         return self.extension("top_gain").top_gain
 
     @cached_property
-    def hedge(self) -> Array:
+    def covariance_gain(self) -> Array:
         return self.gain
 
     @cached_property
@@ -71,8 +71,8 @@ class _EfficientPair(Pair):
 class TunedEstimation(Estimation):
     is_block = True
 
-    def __init__(self, lineup: Lineup, shared: Shared, extras: Extras, loadings: Array) -> None:
-        super().__init__(lineup, _NoSamples())
+    def __init__(self, estimator_set: EstimatorSet, shared: Shared, extras: Extras, loadings: Array) -> None:
+        super().__init__(estimator_set, _NoSamples())
         self._shared, self._extras, self._loadings = shared, extras, loadings
         self._runs: dict[Run, tuple[frozenset[Extra], Extension]] = {}
         self._distances = Memo[tuple[str, str], Array]()
@@ -92,20 +92,18 @@ class TunedEstimation(Estimation):
         )
 
     def _extender(self, weighting: Weighting, scale: str) -> Extender:
-        focus, loss, partialled = self.layout.focus, self.layout.loss, self._partialled(weighting)
+        focus, loss, partialled = self.spec.focus, self.spec.loss, self._partialled(weighting)
         if scale == "reach":
-            return Extender(partialled, len(self.layout.columns), for_reach=True)
+            return Extender(partialled, len(self.spec.columns), for_reach=True)
         root = None if scale == "coefficients" else focus.matrix
         if scale == "loss" and loss is not None and focus.function is None:
             root = square_root(loss)[0].T @ focus.gradient(np.zeros(focus.size))
         return Extender(partialled, focus.size, root)
 
     def _extension(self, weighting: Weighting, name: str, scale: str = "loss", *wanted: Extra) -> Extension:
-        if self.layout.loss is None and (
-            scale == "targets" or (scale == "coefficients" and self.layout.focus.is_whole)
-        ):
+        if self.spec.loss is None and (scale == "targets" or (scale == "coefficients" and self.spec.focus.is_whole)):
             scale = "loss"
-        run = weighting, self.lineup.suspects(name), scale
+        run = weighting, self.estimator_set.suspects(name), scale
         if run not in self._runs or not self._runs[run][0].issuperset(wanted):
             extras = self._extras[run] = self._extras.get(run, frozenset()).union(wanted)
             extender = self._shared.once((weighting, scale), partial(self._extender, weighting, scale))
@@ -113,12 +111,10 @@ class TunedEstimation(Estimation):
         return self._runs[run][1]
 
     def fit_to_data(self, method: OnSample, name: str) -> Fit:
-        layout, suspects, weighting = self.layout, self.lineup.suspects(name), method.offers.tuned
-        if self.lineup.layout_of(name) is not layout or (suspects and weighting is None):
+        spec, suspects, weighting = self.spec, self.estimator_set.suspects(name), method.offers.tuned
+        if self.estimator_set.spec_of(name) is not spec or (suspects and weighting is None):
             raise NeedsSamples
-        moments = product_moments(
-            self._shared, layout.n, len(layout.columns), layout.valid, self._loadings[:, suspects]
-        )
+        moments = product_moments(self._shared, spec.n, len(spec.columns), spec.valid, self._loadings[:, suspects])
         if weighting is None or not suspects:
             return SharedFit(self._shared, name, moments)
         kind = ExtendedTwoStageFit if weighting == Weighting() else ExtendedFit
@@ -135,12 +131,12 @@ class TunedEstimation(Estimation):
         weighting = covariance.weighting(robust)
         if weighting is None or not self._is_shared(robust) or not isinstance(self.fit(efficient), ExtendedFit):
             return None
-        if self.fit(robust).weighted_moments and self.lineup.methods[robust].offers.tuned == Weighting():
+        if self.fit(robust).weighted_moments and self.estimator_set.methods[robust].offers.tuned == Weighting():
             return Weighting("2sls", centred=weighting.centred)
         return weighting
 
     def _robust_cov(self, weighting: Weighting) -> Array:
-        size = self.layout.focus.size
+        size = self.spec.focus.size
         return self._partialled(weighting).bread[:, :size, :size]
 
     def _joint(self, weighting: Weighting, efficient: str, robust_cov: Array, scale: str) -> Joint:
@@ -158,19 +154,19 @@ class TunedEstimation(Estimation):
         return JointEstimate(whole, self._extension(weighting, efficient).params - self.coefficients(robust))
 
     def make_pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus) -> Pair:
-        weighting, layout = self._weighting(robust, efficient, covariance), self.layout
-        if weighting is None or focus is not layout.focus or focus.function:
+        weighting, spec = self._weighting(robust, efficient, covariance), self.spec
+        if weighting is None or focus is not spec.focus or focus.function:
             return super().make_pair(robust, efficient, covariance, focus)
         first, second = (focus.value(self.coefficients(name)) for name in (robust, efficient))
         robust_cov = self._shared.once(
             (weighting, "targets' covariance"), lambda: focus.covariance(self._robust_cov(weighting), first)
         )
         joint = partial(self._joint, weighting, efficient, robust_cov, "targets")
-        pair = _EfficientPair(first, second, joint, layout.loss, layout.n, self.fit(efficient))
+        pair = _EfficientPair(first, second, joint, spec.loss, spec.n, self.fit(efficient))
         pair.extension, pair.robust_cov = partial(self._extension, weighting, efficient, "loss"), robust_cov
-        pair.most_rank = self.lineup.most_rank(robust, efficient)
-        if focus.is_whole and layout.loss is None:
-            pair.distance = self._distances.once((robust, efficient), Blend(second, first).squares)
+        pair.most_rank = self.estimator_set.most_rank(robust, efficient)
+        if focus.is_whole and spec.loss is None:
+            pair.distance = self._distances.once((robust, efficient), LazyErrors(second, first).squares)
         if covariance.estimates_bias:
             pair.estimate_bias = lambda: focus.value(self._extension(weighting, efficient).params) - first
         return pair

@@ -41,7 +41,7 @@ class Frame:
 
 def _linear(on: Estimation, name: str) -> LinearFit:
     fit = on.fit(name)
-    if not isinstance(fit, LinearFit) or not fit.plain_residuals or fit.params.shape[-1] != len(on.layout.columns):
+    if not isinstance(fit, LinearFit) or not fit.plain_residuals or fit.params.shape[-1] != len(on.spec.columns):
         raise NeedsSamples
     if np.any(fit.terms != fit.params.shape[-1]):
         raise NeedsSamples

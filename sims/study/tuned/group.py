@@ -28,13 +28,19 @@ _TUNED = "tuned: only the suspect instruments' loadings change from cell to cell
 
 def obstacle(group: SampleGroup) -> str | None:
     """Why no estimator of the group can do without every cell's samples, if that is so."""
-    lineup, layout = group.lineup, group.lineup.layout
-    if not group.models.study.structure.is_plain:
+    estimator_set, spec = group.estimator_set, group.estimator_set.spec
+    if not group.models.study.row_rule.is_plain:
         return "the model keeps some rows only, or has dependent rows, effects or weights"
-    if not len(layout.columns) <= layout.valid <= group.n - len(layout.suspects(True)):
+    if not len(spec.columns) <= spec.valid <= group.n - len(spec.suspects(True)):
         return "there are more instruments than observations, or too few valid ones"
-    able = [name for name, method in lineup.methods.items() if method.offers.tuned and name not in lineup.own]
-    return None if any(map(lineup.suspects, able)) else "only 2sls and gmm have a tuned form for suspect instruments"
+    able = [
+        name for name, method in estimator_set.methods.items() if method.offers.tuned and name not in estimator_set.own
+    ]
+    return (
+        None
+        if any(map(estimator_set.suspects, able))
+        else "only 2sls and gmm have a tuned form for suspect instruments"
+    )
 
 
 def suspect_form(group: SampleGroup) -> LinearForm | None:
@@ -65,17 +71,19 @@ class TunedGroup(SampleGroup):
     def _slices(self, block: int, count: int) -> Iterator[Slice]:
         for draws, seeds in self.slices(block, count, max(1, SLICE_VALUES // (self.n * self.width))):
             sample = self.model.with_lookup(self.model.sample(draws, seeds, self._form.basis), draws, every_cell=False)
-            on = Estimation(self.lineup, {self.lineup.layout: sample})
+            on = Estimation(self.estimator_set, {self.estimator_set.spec: sample})
             yield Slice(sample, on, self._loadings[0].shape[-1], partial(self.faults, [sample], draws))
 
     def _tuned(self, loadings: Array, shared: Shared, block: int, count: int, wanted: Collection[Key]) -> Tally:
         truth, parts = self.targets.true_values(self.design, slice(1)), []
         faults = partial(shared.notes, "faults", lambda piece: piece.faults())
-        size, matrices = max(self.lineup.layout.focus.size, 5), set().union(*self._extras.values()) - {"top_gain"}
+        size, matrices = max(self.estimator_set.spec.focus.size, 5), set().union(*self._extras.values()) - {"top_gain"}
         chunk = max(1, _BATCH_VALUES // (2 * size**2 if matrices else size) // count)
         for start in range(0, len(loadings), chunk):
             some = loadings[start : start + chunk]
-            observed = self.observe(TunedEstimation(self.lineup, shared, self._extras, some), truth, faults, wanted)
+            observed = self.observe(
+                TunedEstimation(self.estimator_set, shared, self._extras, some), truth, faults, wanted
+            )
             parts.append((len(some), self.tally([(count, observed)], block * self.study.block)))
         return join_cells(parts)
 
