@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from estimators.averaging.pair import Pair, quadratic_form
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.numerics.linalg import Array, missing_with
 
 Criterion = Callable[[Pair], Array]

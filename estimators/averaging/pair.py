@@ -94,12 +94,14 @@ class Pair:
     """Two estimates (..., t) of the same targets, under the loss (estimate − truth)′·loss·(estimate − truth).
 
     Covariances are those of the estimates themselves, so the papers' factors of n cancel.
-    """
 
-    #: The most directions in which the estimates can differ to first order, where their models tell.
-    most_rank: int | None = None
-    #: Where the bias is estimated otherwise than by the difference.
-    estimate_bias: Callable[[], Array] | None = None
+    Parameters
+    ----------
+    joint : gives their covariances, when a rule first asks.
+    efficient_fit : for rules that read its J statistic.
+    most_rank : the most directions in which the estimates can differ to first order, where their models tell.
+    bias : gives the efficient estimate's bias (..., t), where that is estimated otherwise than by the difference.
+    """
 
     def __init__(
         self,
@@ -109,9 +111,12 @@ class Pair:
         loss: Array | None = None,
         n: int = 1,
         efficient_fit: Fit | None = None,
+        most_rank: int | None = None,
+        bias: Callable[[], Array] | None = None,
     ) -> None:
-        self.robust, self.efficient, self.loss, self.n, self._joint = robust, efficient, loss, n, joint
-        self.efficient_fit = efficient_fit or Fit(efficient)
+        self.robust, self.efficient, self.loss, self.n = robust, efficient, loss, n
+        self.efficient_fit, self.most_rank = efficient_fit or Fit(efficient), most_rank
+        self._joint, self._bias = joint, bias
 
     @cached_property
     def joint(self) -> Joint:
@@ -124,7 +129,7 @@ class Pair:
     @cached_property
     def bias(self) -> Array:
         """An asymptotically unbiased estimate of the efficient estimator's bias, with covariance `joint.difference`."""
-        return self.difference if self.estimate_bias is None else self.estimate_bias()
+        return self.difference if self._bias is None else self._bias()
 
     @cached_property
     def distance(self) -> Array:
@@ -178,6 +183,4 @@ class Pair:
 
     def redrawn(self, robust: Array, efficient: Array) -> "Pair":
         """Other estimates with the same covariance, as a limit experiment draws them."""
-        pair = Pair(robust, efficient, lambda: self.joint, self.loss, self.n)
-        pair.most_rank = self.most_rank
-        return pair
+        return Pair(robust, efficient, lambda: self.joint, self.loss, self.n, most_rank=self.most_rank)

@@ -9,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from estimators.averaging.pair import Pair
-from estimators.fitting.fit import Fit, Unavailable
+from estimators.failures import Unavailable
+from estimators.fitting.fit import Fit
 from estimators.numerics.linalg import Array, diagonal, dot, missing_with, relative_spectrum, square_root, whiten
 
 #: The share of the two estimates' variance below which their difference counts as constant.

@@ -5,18 +5,55 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.fitting.fit import Fit, LinearFit, Unavailable
+from estimators.averaging.combined import CombinedFit
+from estimators.averaging.pair import Focus, Joint, Pair
+from estimators.failures import Unavailable
+from estimators.fitting.fit import Fit, LinearFit
 from estimators.numerics.linalg import Array, eigh, finite, gram, matvec
 
 
 @dataclass(frozen=True)
 class Candidates:
-    """`estimates` (..., candidates, t) of the targets, the robust one first. `cov` gives (..., candidates, t, candidates, t)."""
+    """The estimators of an average, the robust one first.
 
-    estimates: Array
-    cov: Callable[[], Array]
+    Attributes
+    ----------
+    coefficients : (..., candidates, k), those that they share.
+    joint_cov : gives their covariance side by side, (..., candidates·k, candidates·k).
+    focus, loss, n : the t targets, the loss matrix over them, and the number of rows.
+    """
+
+    coefficients: Array
+    joint_cov: Callable[[], Array]
+    focus: Focus
     loss: Array | None
+    n: int
     fits: Sequence[Fit]
+
+    def cov(self) -> Array:
+        """Of the targets: (..., candidates, t, candidates, t)."""
+        whole, (count, size) = self.joint_cov(), self.coefficients.shape[-2:]
+        gradient = self.focus.gradient(self.coefficients[..., 0, :])
+        blocks = whole.reshape(*whole.shape[:-2], count, size, count, size)
+        return np.asarray(np.einsum("...ak,...jklm,...bm->...jalb", gradient, blocks, gradient))
+
+    def pair(self, weights: Array) -> Pair:
+        """The robust estimator with the others' own average, so that `weights` (..., candidates) average that pair."""
+        others = weights[..., 1:].sum(axis=-1, keepdims=True)
+        last = np.eye(weights.shape[-1])[-1]
+        shares = np.where(others == 0, last, weights * (np.arange(len(last)) > 0) / np.where(others == 0, 1, others))
+
+        def joint() -> Joint:
+            cov = self.cov()
+            mixed = np.einsum("...jalb,...l->...jab", cov, shares)
+            return Joint(cov[..., 0, :, 0, :], np.einsum("...jab,...j->...ab", mixed, shares), mixed[..., 0, :, :])
+
+        robust, rest = self.coefficients[..., 0, :], matvec(self.coefficients.mT, shares)
+        return Pair(self.focus.value(robust), self.focus.value(rest), joint, self.loss, self.n)
+
+    def averaged(self, weights: Array) -> CombinedFit:
+        """Their average with these weights (..., candidates)."""
+        return CombinedFit(matvec(self.coefficients.mT, weights), 1 - weights[..., 0], self.pair(weights), weights)
 
 
 def minimum(quadratic: Array, linear: Array | None = None) -> Array:
@@ -46,7 +83,8 @@ def minimum(quadratic: Array, linear: Array | None = None) -> Array:
 
 def general(candidates: Candidates) -> Array:
     """Shi's (2.2) for several: Ψⱼₗ = tr Υ Cov(θⱼ, θₗ) + Dⱼ′ΥDₗ, with Dⱼ = θⱼ − θ₁."""
-    gaps = candidates.estimates - candidates.estimates[..., :1, :]
+    estimates = candidates.focus.value(candidates.coefficients)
+    gaps = estimates - estimates[..., :1, :]
     loss = np.eye(gaps.shape[-1]) if candidates.loss is None else candidates.loss
     return minimum(np.einsum("ab,...jalb->...jl", loss, candidates.cov()) + gaps @ loss @ gaps.mT)
 

@@ -1,39 +1,18 @@
 """What every estimator returns. Whatever costs a pass over the data is computed on first use."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, cast
 
 import numpy as np
 
+from estimators.failures import Note, Unavailable
 from estimators.models.dependence import INDEPENDENT, Dependence
 from estimators.models.moments import MomentConditions
 from estimators.models.sample import Mixture
-from estimators.numerics.linalg import Array, dot, finite, gram
+from estimators.numerics.linalg import Array, dot, gram
 
 Errors = Literal["classical", "hc0", "hc1", "hc2", "hc3"]
-
-
-class Unavailable(Exception):
-    """An estimator, rule or interval was asked for something that it cannot give. The message says why."""
-
-
-class NeedsSamples(BaseException):
-    """Cross-products were given in place of samples, and do not suffice. No plug-in's `except` should catch this."""
-
-
-@dataclass(frozen=True)
-class Note:
-    """Something that happened in the samples where `where` is true. A fatal note explains a missing estimate."""
-
-    message: str
-    where: Array
-    fatal: bool = True
-
-
-def failure(params: Array, message: str) -> Note:
-    return Note(message, ~finite(params, 1))
 
 
 class Fit:

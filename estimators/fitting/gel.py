@@ -6,7 +6,8 @@ from typing import Literal, cast
 
 import numpy as np
 
-from estimators.fitting.fit import Fit, Note
+from estimators.failures import Note
+from estimators.fitting.fit import Fit
 from estimators.fitting.gmm import SINGULAR_MOMENTS
 from estimators.kernels.multiplier import HALVINGS, STEPS, inner
 from estimators.models.dependence import Dependence

@@ -5,7 +5,8 @@ from typing import cast
 
 import numpy as np
 
-from estimators.fitting.fit import Errors, Fit, LinearFit, Note, failure
+from estimators.failures import Note, failure
+from estimators.fitting.fit import Errors, Fit, LinearFit
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import MomentConditions
 from estimators.numerics.linalg import Array, diagonal, finite, inverse, pseudo_inverse

@@ -6,7 +6,8 @@ from typing import cast
 import numpy as np
 import scipy
 
-from estimators.fitting.fit import Errors, LinearFit, Note, Unavailable, failure
+from estimators.failures import Note, Unavailable, failure
+from estimators.fitting.fit import Errors, LinearFit
 from estimators.kernels.factor import SINGULAR
 from estimators.models.dependence import INDEPENDENT, Dependence
 from estimators.models.sample import Mixture

@@ -6,8 +6,8 @@ from typing import cast
 
 import numpy as np
 
+from estimators.failures import failure
 from estimators.fitting import gel
-from estimators.fitting.fit import failure
 from estimators.fitting.gmm import SINGULAR_MOMENTS, MomentFit
 from estimators.kernels.cue import global_cue
 from estimators.models.linear_moments import LinearMoments

@@ -6,7 +6,8 @@ from typing import Literal, cast
 
 import numpy as np
 
-from estimators.fitting.fit import LinearFit, Note, Unavailable, failure
+from estimators.failures import Note, Unavailable, failure
+from estimators.fitting.fit import LinearFit
 from estimators.fitting.gmm import two_stage
 from estimators.models.dependence import Dependence
 from estimators.models.linear_moments import LinearMoments

@@ -1,6 +1,7 @@
 """CUE, empirical likelihood and exponential tilting for smooth moments."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def _pilot(moments: NonlinearMoments) -> Fit:
     if moments.pilot is None:
         first = unit_free_step(moments, 0)
         moments.pilot = two_step_gmm(moments, first.params) if moments.overidentification else first
-    return moments.pilot
+    return cast(Fit, moments.pilot)
 
 
 def _runaway(moments: NonlinearMoments, pilot: Fit) -> search.Runaway:

@@ -7,7 +7,8 @@ from typing import cast
 
 import numpy as np
 
-from estimators.fitting.fit import Fit, Note, failure
+from estimators.failures import Note, failure
+from estimators.fitting.fit import Fit
 from estimators.fitting.gmm import SINGULAR_MOMENTS, sensitivity, two_step_gmm
 from estimators.models.nonlinear_moments import MomentFunction, NonlinearMoments
 from estimators.numerics import search

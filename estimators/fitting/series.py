@@ -9,7 +9,8 @@ from typing import cast
 
 import numpy as np
 
-from estimators.fitting.fit import Errors, LinearFit, Unavailable, failure
+from estimators.failures import Unavailable, failure
+from estimators.fitting.fit import Errors, LinearFit
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.models.dependence import INDEPENDENT, Dependence
 from estimators.models.sample import Mixture

@@ -5,7 +5,8 @@ from typing import cast
 import numpy as np
 
 from estimators.averaging.pair import Joint
-from estimators.fitting.fit import Fit, LinearFit, Unavailable
+from estimators.failures import Unavailable
+from estimators.fitting.fit import Fit, LinearFit
 from estimators.numerics.linalg import Array, gram
 
 #: Shao's c₀, at the value that Shi uses.

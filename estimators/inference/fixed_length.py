@@ -12,7 +12,7 @@ from scipy import special
 
 from estimators.averaging.pair import Joint, Pair
 from estimators.averaging.rules import Rule, weigh
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.inference.intervals import Interval
 from estimators.numerics.linalg import Array, missing_with
 

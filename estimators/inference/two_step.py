@@ -11,7 +11,7 @@ from scipy import special
 
 from estimators.averaging.pair import Joint, Pair
 from estimators.averaging.rules import Rule, Shrinkage, weigh
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.inference.intervals import Interval
 from estimators.kernels.compiling import kernels_wanted
 from estimators.kernels.two_step import new_search, shrinkage_extremes
@@ -125,10 +125,8 @@ def _search(
     def plain(drawn: _Simulated) -> Array:
         ends = []
         for item, mixing, region in zip(zip(*drawn.items, strict=True), drawn.mixing, drawn.regions, strict=True):
-            one = Pair(
-                np.zeros(size), centre[item], partial(Joint, *(part[item] for part in parts)), loss[item], pair.n
-            )
-            one.most_rank = pair.most_rank
+            joint = partial(Joint, *(part[item] for part in parts))
+            one = Pair(np.zeros(size), centre[item], joint, loss[item], pair.n, most_rank=pair.most_rank)
             robust, noise = np.split(mixing @ drawn.normals, 2)
             ends.append(plain_extremes(rule, one, robust, noise, region, drawn.ball, drawn.moves, rank, shifted))
         return np.array(ends)

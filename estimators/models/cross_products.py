@@ -11,7 +11,7 @@ from typing import Never
 
 import numpy as np
 
-from estimators.fitting.fit import NeedsSamples
+from estimators.failures import NeedsSamples
 from estimators.kernels.compiler.tiles import new_rows
 from estimators.kernels.sandwich import Mixing, at_residuals, step_at_residuals
 from estimators.models.dependence import INDEPENDENT

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.models.dependence import Clusters, Dependence
 from estimators.numerics.linalg import Array, dot, finite, pseudo_inverse
 

@@ -3,15 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from estimators.models.dependence import Dependence
 from estimators.numerics.linalg import Array, dot, gram, inverse, join_columns, matvec, packed, whiten
-
-if TYPE_CHECKING:
-    from estimators.fitting.fit import Fit
 
 
 @dataclass(frozen=True)
@@ -97,14 +94,6 @@ class Observations(ABC):
     @abstractmethod
     def moments(self, suspects: tuple[int, ...] = ()) -> MomentConditions:
         """The valid moments, followed by the given suspect ones."""
-
-    @abstractmethod
-    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = (), starts: int = 0) -> Array:
-        """A preliminary estimate, weighted by the identity or as 2SLS does. `starts` is for a search within bounds."""
-
-    def root(self, starts: int) -> "Fit | None":
-        """The solution of exactly identified valid moments, where finding it again would cost a second search."""
-        return None
 
     @abstractmethod
     def not_finite(self) -> Array:

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from estimators.fitting.fit import Fit
 from estimators.models.dependence import INDEPENDENT, Dependence
 from estimators.models.moments import MomentConditions
 from estimators.numerics.linalg import Array, matvec
@@ -77,7 +76,7 @@ class NonlinearMoments(MomentConditions):
     space: Space
     dependence: Dependence = INDEPENDENT
     #: The GMM fit that GEL starts from, once it is known.
-    pilot: Fit | None = field(default=None, init=False)
+    pilot: Any = field(default=None, init=False)
 
     @property
     def overidentification(self) -> int:

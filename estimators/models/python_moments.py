@@ -7,7 +7,7 @@ from typing import cast
 import numpy as np
 from scipy import optimize
 
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.numerics.linalg import Array, finite, numerical_jacobian
 
 #: A step for differences changes the moments by about this share of their spread.

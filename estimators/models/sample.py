@@ -77,7 +77,8 @@ class Sample(Observations):
             self, y=y[..., 0], x=x, z=z, suspect=suspect, y_mixture=None, absorbed=absorbed, source=(self.x, transform)
         )
 
-    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = (), starts: int = 0) -> Array:
+    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = ()) -> Array:
+        """GMM's preliminary estimate (..., k), with the moments unweighted, or weighted as 2SLS does."""
         if not unweighted:
             return self.moments(suspects).two_stage.params
         if suspects not in self._unweighted:

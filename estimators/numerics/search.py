@@ -8,7 +8,7 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from estimators.fitting.fit import Note, Unavailable
+from estimators.failures import Note, Unavailable
 from estimators.numerics.linalg import Array, dot, eigh, finite, inverse, matvec, missing_with, upper_inverse
 
 ON_EDGE = "the estimate lies on the edge of the parameter space"

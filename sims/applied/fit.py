@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from dgp.errors import DesignError
+from estimators.failures import Unavailable
 from estimators.fitting import many
-from estimators.fitting.fit import Unavailable
 from estimators.kernels.compiling import plain_twins
 from sims.applied.combining import check_level
 from sims.applied.compiling.choices import OFFERED, Choices

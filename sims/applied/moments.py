@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from dgp.errors import suggest
+from estimators.failures import Unavailable
 from estimators.fitting import gel, many
-from estimators.fitting.fit import Fit, Unavailable
+from estimators.fitting.fit import Fit
 from estimators.fitting.nonlinear_gel import nonlinear_gel
 from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots
 from estimators.inference.intervals import standard_error

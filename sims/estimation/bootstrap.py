@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.models.dependence import Dependence, Resample
 from estimators.models.moments import Observations, Variable
 from estimators.numerics.linalg import Array

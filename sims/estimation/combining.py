@@ -12,7 +12,7 @@ from dgp.errors import DesignError, suggest
 from estimators.averaging.combined import CombinedFit
 from estimators.averaging.pair import Focus, Pair
 from estimators.averaging.rules import Shrinkage
-from estimators.fitting.fit import Note, Unavailable
+from estimators.failures import Note, Unavailable
 from estimators.numerics.linalg import Array, finite
 from sims.config.schema import Number, Whole
 from sims.estimation.covariances import Bootstrap, Covariance, Efficient, Influence, RobustResiduals

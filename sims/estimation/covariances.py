@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 import numpy as np
 
 from estimators.averaging.pair import Joint
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.inference import covariance
 from estimators.numerics.linalg import Array, gram, join_columns
 from sims.estimation.bootstrap import resampled_estimates, side_by_side

@@ -1,10 +1,9 @@
 """Runs a set of estimators on a batch of samples. Each fit, covariance and pair is computed at most once."""
 
 from collections.abc import Callable, Mapping
-from functools import partial
 from typing import TypeVar, cast
 
-from estimators.averaging.combined import CombinedFit
+from estimators.averaging.combined import CombinedFit, SelectedFit
 from estimators.averaging.pair import Focus, Joint, Pair
 from estimators.fitting.fit import Fit
 from estimators.inference.intervals import Region
@@ -65,7 +64,12 @@ class Estimation:
         return self._fits.once(name, compute)
 
     def combined(self, name: str) -> CombinedFit:
+        """The fit of an average or a selection."""
         return cast(CombinedFit, self.fit(name))
+
+    def selected(self, name: str) -> SelectedFit:
+        """The fit of a selection."""
+        return cast(SelectedFit, self.fit(name))
 
     def sample_of(self, name: str) -> Observations:
         return self.samples[self.estimator_set.spec_of(name)]
@@ -101,12 +105,19 @@ class Estimation:
         def joint() -> Joint:
             return self.joint(robust, efficient, covariance).joint.focused(focus, first)
 
-        pair = Pair(focus.value(first), focus.value(second), joint, self.spec.loss, self.spec.n, self.fit(efficient))
-        pair.most_rank = self.estimator_set.most_rank(robust, efficient)
-        if covariance.estimates_bias:
-            estimated = partial(self.joint, robust, efficient, covariance)
-            pair.estimate_bias = lambda: dot(focus.gradient(first), estimated().bias[..., None, :])
-        return pair
+        def bias() -> Array:
+            return dot(focus.gradient(first), self.joint(robust, efficient, covariance).bias[..., None, :])
+
+        return Pair(
+            focus.value(first),
+            focus.value(second),
+            joint,
+            self.spec.loss,
+            self.spec.n,
+            self.fit(efficient),
+            self.estimator_set.most_rank(robust, efficient),
+            bias if covariance.estimates_bias else None,
+        )
 
     def standard_errors(self, name: str, focus: Focus | None = None) -> Array:
         """Of the targets. After averaging or selection they are naive: they take the weight as fixed."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dgp.errors import DesignError, at
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.models.dependence import INDEPENDENT, Dependence
 from estimators.numerics.linalg import Array
 from sims.estimation.method import Method

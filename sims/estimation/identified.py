@@ -7,7 +7,8 @@ from pydantic import Field
 
 from dgp.errors import DesignError
 from estimators.averaging.pair import Focus
-from estimators.fitting.fit import Errors, Unavailable
+from estimators.failures import Unavailable
+from estimators.fitting.fit import Errors
 from estimators.inference import weak_instruments
 from estimators.inference.intervals import Region
 from estimators.models.sample import Sample

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Self
 from dgp.design import Design
 from dgp.errors import DesignError, suggest
 from estimators.averaging.pair import Focus
-from estimators.fitting.fit import Fit, Unavailable
+from estimators.failures import Unavailable
+from estimators.fitting.fit import Fit
 from estimators.inference import intervals
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array

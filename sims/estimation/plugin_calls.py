@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from estimators.fitting.fit import Note, Unavailable
+from estimators.failures import Note, Unavailable
 from estimators.kernels.stacks import is_stack
 from estimators.numerics.linalg import Array
 from sims.plugins import Plugin

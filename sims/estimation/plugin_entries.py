@@ -7,7 +7,8 @@ from typing import ClassVar
 import numpy as np
 
 from estimators.averaging.pair import Focus, Pair
-from estimators.fitting.fit import Fit, Note, Unavailable
+from estimators.failures import Note, Unavailable
+from estimators.fitting.fit import Fit
 from estimators.inference import intervals
 from estimators.models.dependence import Clusters
 from estimators.models.moments import Observations

@@ -7,7 +7,7 @@ from typing import Literal
 
 from dgp.errors import Place, suggest
 from estimators.averaging.pair import Focus
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.models.dependence import INDEPENDENT, Dependence
 from estimators.numerics.linalg import Array
 

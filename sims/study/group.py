@@ -6,7 +6,7 @@ from functools import cached_property
 
 from dgp.design import Design
 from dgp.errors import DesignError, Place, suggest
-from estimators.fitting.fit import Note
+from estimators.failures import Note
 from estimators.numerics.linalg import Array
 from runners.tally import Tally
 from sims.config.loading import Study

@@ -7,7 +7,7 @@ import numpy as np
 from estimators.averaging.combined import AveragedFit, CombinedFit
 from estimators.averaging.pair import Pair
 from estimators.averaging.rules import j_accepts
-from estimators.fitting.fit import Note, Unavailable
+from estimators.failures import Note, Unavailable
 from estimators.inference.intervals import Region
 from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array, dot, matvec, missing_with, square_root

@@ -9,7 +9,7 @@ import numpy as np
 from dgp.errors import DesignError, Hint, Place
 from dgp.graph import Node, walk
 from dgp.rows import row_definitions
-from estimators.fitting.fit import Note
+from estimators.failures import Note
 from estimators.kernels.normals import QuickNormals
 from estimators.models.moments import Observations
 from estimators.numerics.linalg import Array

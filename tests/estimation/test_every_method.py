@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dgp.errors import DesignError
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.models.dependence import Clusters
 from sims import InputError
 from sims.estimation.covariances import Bootstrap, Influence

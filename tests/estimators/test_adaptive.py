@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import sims
 from estimators.averaging import adaptive, adaptive_solver, rules
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.inference.fixed_length import fixed_length
 from tests.support import pair_of, run
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from estimators.averaging import criteria, limit, rules
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.inference import intervals
 from estimators.inference.two_step import two_step_interval
 from tests.support import pair_of

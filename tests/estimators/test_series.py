@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from dgp.bases import bspline
 from estimators.averaging import rules
 from estimators.averaging.pair import Joint, Pair
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.fitting.series import Basis, series
 from estimators.inference import covariance

@@ -117,7 +117,7 @@ class _Fitted:
             return result
         averaged, selected, candidates = (
             self.on.combined("averaged"),
-            self.on.combined("selected"),
+            self.on.selected("selected"),
             self.methods["selected"].members,
         )
         pair = averaged.pair

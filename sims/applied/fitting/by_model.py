@@ -154,9 +154,7 @@ def _combinations(on: Estimation) -> dict[str, dict[str, float]]:
     found = {}
     for name in on.estimator_set.shown:
         if members := on.estimator_set.methods[name].members:
-            found[name] = dict(
-                zip(members, on.combined(name).member_weights(len(members)).ravel().tolist(), strict=True)
-            )
+            found[name] = dict(zip(members, on.combined(name).member_weights().ravel().tolist(), strict=True))
     return found
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Annotated, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field
 
 from dgp.errors import DesignError
@@ -11,6 +12,7 @@ from estimators.averaging import rules
 from estimators.averaging.combined import AveragedFit, CombinedFit
 from estimators.averaging.pair import Focus, Pair
 from estimators.averaging.rules import Shrinkage
+from estimators.averaging.simplex import Candidates
 from estimators.fitting.fit import Fit
 from estimators.inference import intervals
 from estimators.inference.fixed_length import fixed_length
@@ -18,13 +20,12 @@ from estimators.inference.two_step import two_step_interval
 from estimators.numerics.linalg import Array
 from sims.config.schema import Names, Whole
 from sims.estimation.combining import Combining
-from sims.estimation.covariances import RobustResiduals
+from sims.estimation.covariances import Covariance, RobustResiduals
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.options import arguments_of
 from sims.estimation.plugin_entries import plugin_rule
 from sims.estimation.rules import AVERAGING_RULES, RuleEntry
-from sims.estimation.simplex_average import SimplexAverage
 from sims.plugins import Plugins
 
 
@@ -122,11 +123,17 @@ class Average(Combining):
             "`covariance: efficient` to keep it"
         ]
 
+    def _candidates(self, on: Estimation, covariance: Covariance, focus: Focus) -> Candidates:
+        coefficients = np.stack(np.broadcast_arrays(*map(on.coefficients, self.members)), axis=-2)
+        joint_cov = partial(on.together, tuple(self.members), covariance)
+        return Candidates(coefficients, joint_cov, focus, on.spec.loss, on.spec.n, list(map(on.fit, self.members)))
+
     def run(self, on: Estimation, name: str) -> Fit:
         fit: CombinedFit
         if self.on_simplex:
             assert self.entry.many
-            fit = SimplexAverage(on, self.members, self.simplex_covariance).averaged(self.entry.many)
+            candidates = self._candidates(on, self.simplex_covariance, on.spec.focus)
+            fit = candidates.averaged(self.entry.many(candidates))
         else:
             pair, (start, end) = self.pair(on, self.members[1]), map(on.coefficients, self.members)
             fit = AveragedFit(start, end, rules.weigh(self.function, pair), pair)
@@ -135,8 +142,7 @@ class Average(Combining):
 
     def _true_pair(self, on: Estimation, name: str, focus: Focus) -> Pair:
         if (shares := on.combined(name).shares) is not None:
-            covariance = self.simplex_covariance.for_inference()
-            return SimplexAverage(on, self.members, covariance).pair(shares, focus)
+            return self._candidates(on, self.simplex_covariance.for_inference(), focus).pair(shares)
         if self.interval == "naive_robust":
             return on.pair(self.members[0], self.members[1], RobustResiduals(), focus)
         return self.true_pair(on, self.members[1], focus)

@@ -4,10 +4,11 @@ from typing import ClassVar, Literal
 
 from estimators.fitting import gmm
 from estimators.fitting.fit import Fit
-from estimators.models.moments import Observations
+from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS
 from sims.estimation.identified import Identified, Starts
 from sims.estimation.method import Needs, Offers, Weighting
+from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.specification import Specification
 
 
@@ -37,15 +38,17 @@ class Gmm(Identified):
         remedy = "first_step=2sls" if "linear" in spec.forms else "iterate: true"
         return f"GMM's identity first step makes its estimates depend on the data's units and origin. With {remedy} they do not."
 
-    def fit(self, sample: Observations, spec: Specification) -> Fit:
+    def fit(self, sample: Sample | NonlinearSample, spec: Specification) -> Fit:
         suspects = self.suspects(spec)
         moments = sample.moments(suspects)
-        if not suspects and not moments.overidentification and (root := sample.root(self.starts)):
-            return root
-        first = sample.first_step(
-            self.first_step == "identity", suspects if self.first_step_moments == "own" else (), self.starts
-        )
-        fit = gmm.two_step_gmm(moments, first, self.centred, self.starts)
+        unweighted, first_suspects = self.first_step == "identity", suspects if self.first_step_moments == "own" else ()
+        if isinstance(sample, NonlinearSample):
+            first = sample.first_fit(unweighted, first_suspects, self.starts)
+            if not suspects and not moments.overidentification:
+                return first
+            fit = gmm.two_step_gmm(moments, first.params, self.centred, self.starts)
+        else:
+            fit = gmm.two_step_gmm(moments, sample.first_step(unweighted, first_suspects), self.centred)
         return gmm.iterated(moments, fit, self.centred) if self.iterate else fit
 
 

@@ -57,7 +57,9 @@ class ManyIv(Identified):
         columns, step = sample.columns(suspects), len(spec.columns) - first
         each = [sample.some_moments(columns[:first] + columns[i : i + step]) for i in range(first, len(columns), step)]
         own, shared = self.residuals == "own", sample.some_moments(columns[:first]) if first else None
-        common = sample.first_step(False, suspects, STARTS) if sample.has_instruments(suspects) and not own else None
+        common = (
+            sample.first_fit(False, suspects, STARTS).params if sample.has_instruments(suspects) and not own else None
+        )
         return NonlinearAverageFit(each, roots(each, STARTS), self.weights, screening, shared, common, own)
 
     def fit(self, sample: Sample | NonlinearSample, spec: Specification) -> Fit:

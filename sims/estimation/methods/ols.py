@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from estimators.fitting.fit import Errors, Fit, Unavailable
+from estimators.failures import Unavailable
+from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.models.sample import Sample
 from sims.estimation.method import Offers, OnSample

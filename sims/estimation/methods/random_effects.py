@@ -3,40 +3,15 @@
 from collections.abc import Mapping
 from typing import ClassVar, Literal, cast
 
-import numpy as np
-
 from dgp.errors import DesignError
-from estimators.fitting.fit import Fit, Unavailable
-from estimators.fitting.least_squares import LeastSquaresFit
+from estimators.failures import Unavailable
+from estimators.fitting.fit import Fit
+from estimators.fitting.random_effects import RandomEffectsFit
 from estimators.models.dependence import Clusters
-from estimators.models.fixed_effects import Effects
 from estimators.models.sample import Sample
-from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, pseudo_inverse
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import OnSample
 from sims.estimation.specification import Specification
-
-
-def _residual_squares(y: Array, x: Array) -> Array:
-    """A regressor that the transform has removed, as it does one that is constant within groups, counts for nothing."""
-    residuals = y - matvec(x, matvec(pseudo_inverse(gram(x)), matvec(x.mT, y)))
-    return dot(residuals, residuals)
-
-
-def quasi_demeaned(y: Array, x: Array, groups: Clusters) -> Array:
-    """[x, y] less θᵢ times their group's mean, with the variance components of Swamy and Arora (1972), as in linearmodels."""
-    both, sizes = join_columns([x, y[..., None]]), np.bincount(groups.codes)
-    n, k, count = y.shape[-1], x.shape[-1], len(sizes)
-    if count <= k or n - k - count + 1 < 1:
-        raise Unavailable("random effects need more groups than regressors, and several rows in each group")
-    means = groups.units(both) / sizes[:, None]
-    within = Effects([groups.codes]).residuals(both, None)
-    noise = _residual_squares(within[..., -1], within[..., :-1]) / (n - k - count + 1)
-    effect = np.maximum(
-        _residual_squares(means[..., -1], means[..., :-1]) / (count - k) - noise * np.mean(1 / sizes), 0
-    )
-    theta = 1 - np.sqrt(noise[..., None] / (sizes * effect[..., None] + noise[..., None]))
-    return cast(Array, both - (theta[..., None] * means)[..., groups.codes, :])
 
 
 class RandomEffects(OnSample):
@@ -72,17 +47,7 @@ class RandomEffects(OnSample):
             raise Unavailable(
                 "random effects take neither `absorb` nor `weights`; set them to null in this estimator's `model`"
             )
-        data = quasi_demeaned(sample.y, sample.x, self._groups(sample))
-        return _TransformedFit(data[..., -1], data[..., :-1], None, self.errors, sample.dependence)
-
-
-class _TransformedFit(LeastSquaresFit):
-    """Its residuals are those of the quasi-demeaned model, and a resample has variance components of its own."""
-
-    plain_residuals = False
-
-    def reweighted(self, replication: int, counts: Array) -> None:
-        return None
+        return RandomEffectsFit(sample.y, sample.x, self._groups(sample), self.errors, sample.dependence)
 
 
 ENTRIES = {"random_effects": RandomEffects}

@@ -8,7 +8,7 @@ import numpy as np
 
 from dgp.errors import DesignError
 from estimators.averaging import criteria, rules
-from estimators.averaging.combined import CombinedFit
+from estimators.averaging.combined import SelectedFit, pick
 from estimators.averaging.pair import Focus, Pair
 from estimators.fitting.fit import Fit
 from estimators.inference import intervals
@@ -23,14 +23,6 @@ from sims.estimation.rules import SELECTION_RULES, RuleEntry
 from sims.plugins import Plugins
 
 MOST_SUBSET_BLOCKS = 8
-
-
-def pick(choice: Array, candidates: list[Array]) -> Array:
-    """For each sample, the row (..., t) of the chosen candidate."""
-    picked = candidates[0]
-    for place, candidate in enumerate(candidates[1:], start=1):
-        picked = np.where(choice[..., None] == place, candidate, picked)
-    return picked
 
 
 class Select(Combining):
@@ -98,20 +90,17 @@ class Select(Combining):
         scores, choice = self._scores(
             [self.pair(on, valid) if by_tau else pairs[0].robust_alone(on.fit(valid)), *pairs]
         )
-        failed = np.asarray(np.isnan(scores).any(axis=0))
-        params = pick(choice, [on.coefficients(other) for other in self.among])
-        params[failed] = np.nan
-        fit = CombinedFit(params, np.where(failed, np.nan, choice > 0), pairs[-1])
-        fit.scores, fit.choice, fit.notes = scores, choice, self.failures(on, fit)
+        fit = SelectedFit([on.coefficients(other) for other in self.among], scores, choice, pairs[-1])
+        fit.notes = self.failures(on, fit)
         return fit
 
     def standard_errors(self, on: Estimation, name: str, focus: Focus) -> Array:
-        return pick(on.combined(name).choice, [on.standard_errors(other, focus) for other in self.among])
+        return pick(on.selected(name).choice, [on.standard_errors(other, focus) for other in self.among])
 
     def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
         if self.interval == "naive":
             return super().confidence_interval(on, name, level, focus)
-        fit, true_pairs = on.combined(name), [self.true_pair(on, other, focus) for other in self.among[1:]]
+        fit, true_pairs = on.selected(name), [self.true_pair(on, other, focus) for other in self.among[1:]]
         if self.interval == "fixed_length":
             return fixed_length(self.weight_of, fit.pair, focus.value(fit.params), true_pairs[0].joint, level)
         nothing, whole = (missing_with(np.array(share), fit.weight) for share in (0.0, 1.0))
@@ -123,7 +112,7 @@ class Select(Combining):
 
     def on_edge(self, on: Estimation, name: str) -> Array:
         flags = [on.estimator_set.methods[other].on_edge(on, other)[..., None] for other in self.among]
-        return pick(on.combined(name).choice, flags)[..., 0]
+        return pick(on.selected(name).choice, flags)[..., 0]
 
 
 ENTRIES = {"select": Select}

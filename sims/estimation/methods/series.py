@@ -4,7 +4,8 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
-from estimators.fitting.fit import Errors, Fit, Unavailable
+from estimators.failures import Unavailable
+from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.series import Basis, series
 from estimators.models.sample import Sample
 from sims.config.schema import Terms, Whole

@@ -12,7 +12,7 @@ from dgp.design import Design
 from dgp.errors import DesignError, Place, at, suggest
 from dgp.functions import describe
 from dgp.graph import Node, evaluate
-from estimators.fitting.fit import NeedsSamples
+from estimators.failures import NeedsSamples
 from estimators.models.moments import Observations, Variable
 from estimators.numerics.linalg import Array
 from sims.estimation.models.row_rule import RowRule

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dgp.graph import Node, evaluate, walk
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.fitting.nonlinear_gmm import NonlinearFit, unit_free_step, weighted
 from estimators.models.dependence import Dependence
 from estimators.models.moments import Observations
@@ -118,15 +118,10 @@ class NonlinearSample(Observations):
         )
 
     def first_fit(self, unweighted: bool, suspects: tuple[int, ...], starts: int) -> NonlinearFit:
+        """GMM's first step, with the moments unweighted or weighted as 2SLS does, and `starts` more starting points."""
         if (key := (unweighted, suspects, starts)) not in self._first:
             self._first[key] = self._first_fit(*key)
         return self._first[key]
-
-    def first_step(self, unweighted: bool, suspects: tuple[int, ...] = (), starts: int = 0) -> Array:
-        return self.first_fit(unweighted, suspects, starts).params
-
-    def root(self, starts: int) -> NonlinearFit:
-        return self.first_fit(True, (), starts)
 
     def not_finite(self) -> Array:
         spoilt = np.zeros(self._batch, dtype=bool)

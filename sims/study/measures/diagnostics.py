@@ -3,7 +3,7 @@
 from functools import partial
 
 from estimators.averaging.adaptive import oracle_risk
-from estimators.fitting.fit import Unavailable
+from estimators.failures import Unavailable
 from estimators.numerics.linalg import Array, missing_with
 from sims.study.measure import AnyKind, Kind, Options, View
 from sims.study.outcome import RiskOutcome

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
 from estimators.averaging.pair import Focus, Joint, Pair, weighted_trace
-from estimators.fitting.fit import Errors, Fit, NeedsSamples
+from estimators.failures import NeedsSamples
+from estimators.fitting.fit import Errors, Fit
 from estimators.kernels.added_moments import Extender, Extension, Extra, Partialled, partial_out
 from estimators.kernels.lazy_errors import LazyErrors
 from estimators.models.moments import Observations
@@ -38,10 +39,18 @@ class _NoSamples(Mapping[Specification, Observations]):
 
 
 class _EfficientPair(Pair):
-    """The covariance of the difference is the gain, so its trace gives all the others."""
+    """A pair whose traces come from the kernel. The covariance of the difference is the gain, which gives the others.
 
-    extension: Callable[..., Extension]
-    robust_cov: Array
+    `extension` runs the kernel, and `robust_cov` (replications, t, t) is the same in every cell.
+    """
+
+    def __init__(
+        self, extension: Callable[..., Extension], robust_cov: Array, distance: Array | None, *pair: Any
+    ) -> None:
+        super().__init__(*pair)
+        self.extension, self.robust_cov = extension, robust_cov
+        if distance is not None:
+            self.distance = distance
 
     @cached_property
     def gain(self) -> Array:
@@ -162,14 +171,26 @@ class TunedEstimation(Estimation):
             (weighting, "targets' covariance"), lambda: focus.covariance(self._robust_cov(weighting), first)
         )
         joint = partial(self._joint, weighting, efficient, robust_cov, "targets")
-        pair = _EfficientPair(first, second, joint, spec.loss, spec.n, self.fit(efficient))
-        pair.extension, pair.robust_cov = partial(self._extension, weighting, efficient, "loss"), robust_cov
-        pair.most_rank = self.estimator_set.most_rank(robust, efficient)
+        distance = None
         if focus.is_whole and spec.loss is None:
-            pair.distance = self._distances.once((robust, efficient), LazyErrors(second, first).squares)
-        if covariance.estimates_bias:
-            pair.estimate_bias = lambda: focus.value(self._extension(weighting, efficient).params) - first
-        return pair
+            distance = self._distances.once((robust, efficient), LazyErrors(second, first).squares)
+
+        def bias() -> Array:
+            return focus.value(self._extension(weighting, efficient).params) - first
+
+        return _EfficientPair(
+            partial(self._extension, weighting, efficient, "loss"),
+            robust_cov,
+            distance,
+            first,
+            second,
+            joint,
+            spec.loss,
+            spec.n,
+            self.fit(efficient),
+            self.estimator_set.most_rank(robust, efficient),
+            bias if covariance.estimates_bias else None,
+        )
 
 
 def _with_cores(estimate: JointEstimate) -> list[tuple[Array, int]]:

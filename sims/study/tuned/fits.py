@@ -7,8 +7,9 @@ from typing import TypeVar, cast
 
 import numpy as np
 
+from estimators.failures import NeedsSamples, Note
 from estimators.fitting import gmm
-from estimators.fitting.fit import Errors, Fit, LinearFit, NeedsSamples, Note
+from estimators.fitting.fit import Errors, Fit, LinearFit
 from estimators.kernels.added_moments import Extension, partialled_rows
 from estimators.kernels.compiler.tiles import tiled
 from estimators.kernels.sandwich import Mixing, at_residuals

@@ -9,7 +9,7 @@ import numpy as np
 from dgp.functions import FUNCTIONS
 from dgp.graph import call
 from dgp.linear import LinearForm, linear_form
-from estimators.fitting.fit import NeedsSamples
+from estimators.failures import NeedsSamples
 from estimators.numerics.linalg import Array
 from runners.tally import Tally, join_cells
 from sims.config.loading import Study

@@ -7,7 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from estimators.fitting.fit import Note
+from estimators.failures import Note
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import linear_minimum
 from estimators.models.sample import Sample

@@ -1,0 +1,38 @@
+"""Jackknife instrumental variables."""
+
+from functools import cached_property
+
+import numpy as np
+
+from estimators.failures import Note
+from estimators.fitting import gmm
+from estimators.fitting.fit import Errors, LinearFit
+from estimators.models.linear_moments import LinearMoments
+from estimators.numerics.linalg import Array, dot, finite, whiten
+
+
+class JackknifeFit(LinearFit):
+    """JIVE1 of Angrist, Imbens and Krueger (1999): IV with a first stage that leaves each observation out.
+
+    The errors are those of that exactly identified IV fit.
+    """
+
+    def __init__(self, moments: LinearMoments, errors: Errors) -> None:
+        basis = whiten(moments.zz, moments.z.mT).mT
+        leverage = dot(basis, basis)[..., None]
+        alone = leverage > 1 - 1e-10
+        fitted = (basis @ (basis.mT @ moments.x) - leverage * moments.x) / np.where(alone, np.nan, 1 - leverage)
+        self._iv, self.errors = gmm.two_stage(moments.with_instruments(fitted)), errors
+        note = Note(
+            "an observation alone decides its own first stage, so it cannot be left out",
+            ~finite(fitted, 2) & finite(basis, 2) & finite(moments.x, 2),
+        )
+        super().__init__(self._iv.params, [note, *self._iv.notes])
+
+    @cached_property
+    def rows(self) -> Array:
+        return self._iv.rows
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self._iv.residuals

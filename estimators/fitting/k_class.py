@@ -1,0 +1,42 @@
+"""Limited-information maximum likelihood and Fuller's modification of it, as k-class estimators."""
+
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from estimators.failures import failure
+from estimators.fitting import gmm
+from estimators.fitting.fit import Errors
+from estimators.models.linear_moments import LinearMoments
+from estimators.numerics.linalg import Array, dot, eigh, gram, inverse, join_columns, matvec, whiten
+
+
+class KClassFit(gmm.TwoStageFit):
+    """(X′(I − κM)X)⁻¹X′(I − κM)y, where M leaves the residuals on the instruments. J is as for 2SLS, at these residuals.
+
+    LIML's κ is the least value of u′u / u′Mu over the coefficients. Fuller (1977) takes C / (n − instruments) from it.
+    """
+
+    def __init__(self, moments: LinearMoments, fuller: float, errors: Errors) -> None:
+        both = join_columns([moments.x, moments.y[..., None]])
+        projected = whiten(moments.zz, join_columns([moments.zx, moments.zy[..., None]]))
+        whole, explained = gram(both), gram(projected)
+        least = np.maximum(eigh(gram(whiten(whole, projected.mT).mT))[0][..., 0], 0)
+        excess = least / (1 - least) - fuller / (moments.n - moments.z.shape[-1] - moments.absorbed)
+        products = explained - excess[..., None, None] * (whole - explained)
+        self._bread = inverse(products[..., :-1, :-1])
+        params = matvec(self._bread, products[..., :-1, -1])
+        rest = projected[..., -1] - matvec(projected[..., :-1], params)
+        super().__init__(params, moments, dot(rest, rest))
+        self.errors, self.notes = errors, [failure(params, gmm.SINGULAR_FIT)]
+
+    @cached_property
+    def rows(self) -> Array:
+        return gmm.fitted_regressors(self.moments) @ self._bread
+
+    @cached_property
+    def cov(self) -> Array:
+        if self.errors != "classical":
+            return self.sandwich_cov
+        return cast(Array, self._bread * self.scaled_residuals[..., :1, None] ** 2)
