@@ -4,7 +4,7 @@ import numpy as np
 from linearmodels.iv import IVGMMCUE
 
 from benchmarks.timing import Row, group_of, seconds, speed_up
-from estimators.fitting.linear_gel import linear_gel
+from estimators.fitting.gel import gel
 from estimators.models.linear_moments import LinearMoments
 
 LOW, HIGH, COMPARED = -9.5, 10.5, 200
@@ -28,10 +28,10 @@ def _compare(moments: LinearMoments, task: str) -> Row:
             reached.append(IVGMMCUE(y[0, i], None, x[0, i], z[0, i], center=False).fit().params.item())
 
     their_time = seconds(theirs, 1) / COMPARED
-    our_time = seconds(lambda: linear_gel(LinearMoments(y, x, z), "cue", box), 10) / y.shape[1]
+    our_time = seconds(lambda: gel(LinearMoments(y, x, z), "cue", box), 10) / y.shape[1]
     # linearmodels searches the whole line, so our objective is compared on a Θ that holds every point it reached.
     wide = np.array([min(LOW, *reached)]), np.array([max(HIGH, *reached)])
-    ours = linear_gel(moments, "cue", wide).j_stat[0, :COMPARED]
+    ours = gel(moments, "cue", wide).j_stat[0, :COMPARED]
     scores = z[0, :COMPARED] * (y[0, :COMPARED] - np.array(reached)[:, None] * x[0, :COMPARED, :, 0])[..., None]
     total = scores.sum(axis=1)
     objective = (total * np.linalg.solve(scores.mT @ scores, total[..., None])[..., 0]).sum(axis=1)

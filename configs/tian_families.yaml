@@ -10,10 +10,11 @@ grid:
   rho: {from: 0, to: 0.4, step: 0.1}
 
 estimators:
-  el_valid: &el {method: el, bounds: [theta - 10, theta + 10]}
+  # EL and ET start from the global CUE, so they need no further starts.
+  el_valid: &el {method: el, bounds: [theta - 10, theta + 10], starts: 0}
   el_full: {<<: *el, use_suspect: true}
   el_fmsc: {method: select, among: [el_valid, el_full], rule: fmsc, omega: own}
-  et_valid: &et {method: et, bounds: [theta - 10, theta + 10]}
+  et_valid: &et {method: et, bounds: [theta - 10, theta + 10], starts: 0}
   et_full: {<<: *et, use_suspect: true}
   et_fmsc: {method: select, among: [et_valid, et_full], rule: fmsc, omega: own}
   positive_part: {method: select, among: [valid, full], rule: fmsc, omega: own, positive_part: true}

@@ -1,151 +1,153 @@
-"""Generalised empirical likelihood: Tian, Section 2.2. Newton's method in λ inside Newton's method in θ."""
+"""CUE, empirical likelihood and exponential tilting. Linear and nonlinear moments differ only in where they start."""
 
-from collections.abc import Callable, Sequence
-from functools import singledispatch
-from typing import Literal, cast
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from estimators.failures import Note
+from estimators.failures import Note, failure
 from estimators.fitting.fit import Fit
-from estimators.fitting.gmm import SINGULAR_MOMENTS
-from estimators.kernels.multiplier import HALVINGS, STEPS, inner
-from estimators.models.dependence import Dependence
-from estimators.models.moments import MomentConditions
-from estimators.models.nonlinear_moments import MomentFunction
-from estimators.numerics.linalg import Array, dot, gram, inverse, matvec, whiten
-from estimators.numerics.search import Local, Runaway, Solution, minimise
-
-Family = Literal["cue", "el", "et"]
+from estimators.fitting.gel_objective import Family, Profile
+from estimators.fitting.gmm import SINGULAR_MOMENTS, MomentFit, two_step_gmm
+from estimators.fitting.nonlinear_gmm import NonlinearFit, given_starts, unit_free_step
+from estimators.kernels.cue import global_cue
+from estimators.models.linear_function import LinearFunction
+from estimators.models.linear_moments import LinearMoments
+from estimators.models.moments import quadratic_packed
+from estimators.models.nonlinear_moments import NonlinearMoments, Space
+from estimators.numerics import search
+from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, inverse, whiten
 
 OUTSIDE_HULL = "zero lies outside the convex hull of the moments at every starting value"
+#: Without stated bounds, Θ reaches this many residual standard deviations per standard deviation of a regressor.
+_REACH = 100
+
+#: The lower and the upper corner of Θ, each (..., k).
+Box = tuple[Array, Array]
 
 
-def _owen(v: Array) -> tuple[Array, Array]:
-    """1 / (1 − v), and how far 1 − v lies below 1/n. No solution lies there, so log(1 − v) goes on as a parabola."""
-    reciprocal = 1 / np.maximum(1 - v, 1 / v.shape[-1])
-    return reciprocal, (1 - v) * reciprocal - 1
+class _Opening(NamedTuple):
+    """The moments with their box, the first starts (items, k), and a test for searches that ran away."""
+
+    moments: NonlinearMoments
+    starts: list[Array]
+    runaway: search.EndTest | None = None
 
 
-def _logarithm(v: Array) -> Array:
-    reciprocal, beyond = _owen(v)
-    return cast(Array, beyond * (1 - beyond / 2) - np.log(reciprocal))
+def _default_box(moments: LinearMoments) -> Box:
+    centre = moments.two_stage.params
+    residuals = moments.residuals(centre)
+    reach = _REACH * np.sqrt(dot(residuals, residuals)[..., None] * diagonal(inverse(gram(moments.x))))
+    return centre - reach, centre + reach
 
 
-def _logarithm_slopes(v: Array) -> tuple[Array, Array]:
-    reciprocal, beyond = _owen(v)
-    return (beyond - 1) * reciprocal, -reciprocal * reciprocal
+def _linear_cue(moments: LinearMoments, box: Box) -> Array:
+    """CUE's global minimum, for one regressor."""
+    origin = moments.origin
+    return global_cue(origin, moments.quadratic, moments.total(origin), moments.zx[..., 0], *box)
 
 
-def _exponential_slopes(v: Array) -> tuple[Array, Array]:
-    return (tilt := -np.exp(v)), tilt
+def _scalar_cue(moments: LinearMoments, box: Box) -> Fit:
+    """That minimum as a fit, with no search."""
+    params = _linear_cue(moments, box)
+    step = moments.step_at(params, False, params)
+    fit = MomentFit(params, moments, step.objective + ((params - step.params) ** 2 / step.bread[..., 0])[..., 0])
+    fit.notes = [failure(params, SINGULAR_MOMENTS), search.edge_note(params, *box)]
+    return fit
 
 
-#: ρ, and its first two derivatives.
-CARRIERS: dict[Family, Callable[[Array], Array]] = {
-    "cue": lambda v: -v - v * v / 2,
-    "el": _logarithm,
-    "et": lambda v: 1 - np.exp(v),
-}
-_SLOPES: dict[Family, Callable[[Array], tuple[Array, Array]]] = {
-    "cue": lambda v: (-1 - v, np.full_like(v, -1.0)),
-    "el": _logarithm_slopes,
-    "et": _exponential_slopes,
-}
+def _linear_opening(moments: LinearMoments, box: Box) -> _Opening:
+    """From 2SLS, and from GMM or, with one regressor, the global CUE."""
+    first = moments.two_stage.params
+    second = _linear_cue(moments, box) if first.shape[-1] == 1 else moments.minimise(moments.omega(first)).params
+    searched = NonlinearMoments(LinearFunction(moments, second.shape[:-1]), Space(first, *box), moments.dependence)
+    return _Opening(searched, [searched.flat(first), searched.flat(second)])
 
 
-def plain_inner(family: Family, scores: Array, start: Array) -> tuple[Array, Array]:
-    """sup over λ: the value (infinite outside the hull, NaN when singular) and λ."""
-
-    def carrier(v: Array) -> tuple[Array, ...]:
-        return CARRIERS[family](v), *_SLOPES[family](v)
-
-    value, multiplier = np.full(len(scores), np.nan), start.copy()
-    v = matvec(scores, multiplier)
-    worse = ~(carrier(v)[0].sum(axis=-1) >= 0)
-    multiplier[worse], v[worse] = 0, 0
-    live, (level, slope, bend) = np.arange(len(scores)), carrier(v)
-    for _ in range(STEPS):
-        total, gradient = level.sum(axis=-1), matvec(scores.mT, slope)
-        step = matvec(inverse((scores * -bend[..., None]).mT @ scores), gradient)
-        decrement = dot(step, gradient)
-        # A λ with every λ′gᵢ below zero separates zero from the moments.
-        outside = (v < 0).all(axis=-1) & (family != "cue")
-        done = decrement < 1e-13 * (1 + total)
-        value[live[done]] = (total + decrement / 2)[done]
-        multiplier[live[done]] += step[done]
-        value[live[outside]] = np.inf
-        going = ~(done | outside) & np.isfinite(decrement)
-        if not going.any():
-            break
-        if not going.all():
-            live, scores, step, total, v = live[going], scores[going], step[going], total[going], v[going]
-        change = matvec(scores, step)
-        for _ in range(HALVINGS):
-            level, slope, bend = carrier(v + change)
-            fell = ~(level.sum(axis=-1) >= total - 1e-12 * (1 + total))
-            if not fell.any():
-                break
-            step[fell] /= 2
-            change[fell] /= 2
-        multiplier[live] += step
-        v = v + change
-    return value, multiplier
+def _pilot(moments: NonlinearMoments) -> Fit:
+    """Two-step GMM that the moments' units do not affect. The families share it."""
+    if moments.pilot is None:
+        first = unit_free_step(moments, 0)
+        moments.pilot = two_step_gmm(moments, first.params) if moments.overidentification else first
+    return cast(Fit, moments.pilot)
 
 
-def _inner(family: Family, scores: Array, start: Array, tolerance: float = 1e-13) -> tuple[Array, Array]:
-    if family == "cue":
-        total = scores.sum(axis=-2)
-        multiplier = -matvec(inverse(gram(scores)), total)
-        return -dot(multiplier, total) / 2, multiplier
-    values, multiplier = np.empty(len(scores)), start.copy()
-    inner(family == "et", np.ascontiguousarray(scores.mT), multiplier, values, tolerance)
-    return values, multiplier
+def _runaway(moments: NonlinearMoments, pilot: Fit) -> search.EndTest:
+    """Far from GMM, one observation can swamp the moments' covariance and so make any θ seem to fit."""
+
+    def ran_away(items: Array, theta: Array) -> Array:
+        flags = np.zeros(len(items), dtype=bool)
+        for start in range(0, len(items), moments.function.chunk):
+            some = slice(start, start + moments.function.chunk)
+            scores = moments.function.at(items[some], theta[some]).scores
+            white = whiten(gram(scores), scores.mT).mT
+            flags[some] = ~(dot(white, white).max(axis=-1) < 0.9)
+        if flags.any():
+            gap = whiten(moments.flat(pilot.cov, 2)[items], (theta - moments.flat(pilot.params)[items])[..., None])[
+                ..., 0
+            ]
+            flags &= ~(dot(gap, gap) < 25 * theta.shape[-1])
+        return flags
+
+    return ran_away
 
 
-class Profile:
-    """sup over λ of Σρ(λ′gᵢ(θ)), over the independent units. Under HAC those are moving sums, as in Smith (2011)."""
-
-    def __init__(self, function: MomentFunction, family: Family, dependence: Dependence) -> None:
-        self._function, self._family, self._dependence, self.chunk = function, family, dependence, function.chunk
-
-    def value(self, items: Array, theta: Array) -> Array:
-        """Roughly: it only ranks starting points."""
-        scores = self._dependence.units(self._function.at(items, theta).scores)
-        return (
-            _inner(self._family, scores, np.zeros((len(items), scores.shape[-1])), 1e-3)[0] / self._dependence.inflation
-        )
-
-    def local(self, items: Array, theta: Array, state: Array | None) -> Local:
-        point, dependence = self._function.at(items, theta), self._dependence
-        scores, share = dependence.units(point.scores), 1 / dependence.inflation
-        value, multiplier = _inner(
-            self._family, scores, np.zeros((len(items), scores.shape[-1])) if state is None else state
-        )
-        slope, bend = _SLOPES[self._family](matvec(scores, multiplier))
-        weights, along = dependence.per_observation(slope), dependence.units(point.along(multiplier))
-        bent = scores.mT * bend[:, None]
-        columns = whiten(-bent @ scores, point.jacobian(weights) + bent @ along)
-        extra, curvature = (along.mT * bend[:, None]) @ along, point.curvature(multiplier, weights)
-        extra = extra if curvature is None else extra + curvature
-        gradient = matvec(along.mT, slope)
-        return Local(
-            share * value, share * gradient, np.sqrt(share) * columns, share * extra, 1 + share * value, multiplier
-        )
+def _cue_about_pilot(moments: NonlinearMoments, pilot: Fit) -> Array:
+    """CUE's global minimum, for written moments that turn out to be linear in one coefficient."""
+    level = moments.scores(pilot.params)
+    slope = level - moments.scores(pilot.params + 1)
+    terms = quadratic_packed(*map(moments.dependence.units, (level, slope)))
+    reach, space = _REACH * np.sqrt(level.shape[-2] * diagonal(pilot.cov)), moments.space
+    low = np.where(np.isfinite(space.low), space.low, pilot.params - reach)
+    high = np.where(np.isfinite(space.high), space.high, pilot.params + reach)
+    return global_cue(pilot.params, terms, level.sum(axis=-2), slope.sum(axis=-2), low, high)
 
 
-def solve(
-    profile: Profile, starts: Sequence[Array], low: Array, high: Array, runaway: Runaway | None = None
-) -> Solution:
-    """Twice the value is J for CUE, and the likelihood ratio for EL."""
-    found = minimise(profile, starts, low, high, runaway)
+def _nonlinear_opening(moments: NonlinearMoments, bounds: Box | None) -> _Opening:
+    """From GMM, and from the user's starts if there are several."""
+    if bounds is not None:
+        moments = replace(moments, space=Space(moments.space.starts, *bounds))
+    pilot, given = _pilot(moments), given_starts(moments)
+    estimates = moments.flat(pilot.params)
+    starts = [np.where(finite(estimates, 1)[:, None], estimates, given[0])]
+    if moments.function.is_linear and moments.function.size == 1:
+        starts.append(moments.flat(_cue_about_pilot(moments, pilot)))
+    if len(given) > 1:
+        starts += given
+    bounded = np.isfinite(moments.space.high - moments.space.low).all()
+    return _Opening(moments, starts, None if bounded else _runaway(moments, pilot))
+
+
+def gel(moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box | None = None, starts: int = 0) -> Fit:
+    """The best of some local searches, to which stated bounds add `starts` quasi-random ones.
+
+    Twice the minimum is J for CUE, and the likelihood ratio for EL.
+    """
+    if isinstance(moments, NonlinearMoments):
+        opening = _nonlinear_opening(moments, bounds)
+    elif family == "cue" and moments.x.shape[-1] == 1:
+        return _scalar_cue(moments, bounds or _default_box(moments))
+    else:
+        opening, starts = _linear_opening(moments, bounds or _default_box(moments)), starts if bounds else 0
+
+    searched, (low, high) = opening.moments, opening.moments.box
+    profile = Profile(searched.function, family, searched.dependence)
+    points = opening.starts + search.scattered(profile, opening.starts[0], low, high, starts)
+    found = search.minimise(profile, points, low, high, opening.runaway)
     found.notes.extend([Note(OUTSIDE_HULL, np.isinf(found.opening)), Note(SINGULAR_MOMENTS, np.isnan(found.opening))])
-    return found
+
+    fit = NonlinearFit(searched, found, objective=profile, runaway=opening.runaway)
+    return fit if isinstance(moments, NonlinearMoments) else _SearchedLinearFit(moments, fit)
 
 
-@singledispatch
-def estimate(
-    moments: MomentConditions, family: Family, bounds: tuple[Array, Array] | None = None, starts: int = 0
-) -> Fit:
-    """Each kind of moments registers its own way to start the search."""
-    raise NotImplementedError
+class _SearchedLinearFit(MomentFit):
+    """The outcome of that search, with the residuals and the closed-form covariances of a linear model."""
+
+    def __init__(self, moments: LinearMoments, searched: NonlinearFit) -> None:
+        super().__init__(searched.params, moments, searched.j_stat)
+        self.notes, self._searched = searched.notes, searched
+
+    @cached_property
+    def missed_minimum(self) -> Array:
+        return self._searched.missed_minimum

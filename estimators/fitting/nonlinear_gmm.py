@@ -20,15 +20,24 @@ NO_FIRST_STEP = "the first step did not converge, or its coefficients are not id
 
 
 class NonlinearFit(Fit):
-    """An estimator that weights its moments by the inverse of `omega`, by default Ω at the estimate."""
+    """The outcome of a search on moments that are weighted by the inverse of `omega`, by default Ω at the estimate.
 
-    def __init__(self, moments: NonlinearMoments, found: Solution, omega: Array | None = None) -> None:
+    With the `objective` that was searched, and its `runaway` test, `missed_minimum` can search again.
+    """
+
+    def __init__(
+        self,
+        moments: NonlinearMoments,
+        found: Solution,
+        omega: Array | None = None,
+        objective: search.Objective | None = None,
+        runaway: search.EndTest | None = None,
+    ) -> None:
         notes = [replace(note, where=moments.shaped(note.where)) for note in found.notes]
         super().__init__(moments.shaped(found.params), notes)
         self.moments, self.dependence, self._omega = moments, moments.dependence, omega
+        self._found, self._objective, self._runaway = found, objective, runaway
         self.j_stat = moments.shaped(2 * found.value)
-        #: Searches again, given the flat standard errors.
-        self.finds_lower: Callable[[Array], Array] | None = None
 
     @property
     def weighted_moments(self) -> NonlinearMoments:
@@ -57,9 +66,10 @@ class NonlinearFit(Fit):
 
     @cached_property
     def missed_minimum(self) -> Array:
-        if self.finds_lower is None:
+        if self._objective is None:
             return np.zeros((1, 1), dtype=bool)
-        return self.moments.shaped(self.finds_lower(self.moments.flat(np.sqrt(diagonal(self.cov)))))
+        errors, box = self.moments.flat(np.sqrt(diagonal(self.cov))), self.moments.box
+        return self.moments.shaped(search.finds_lower(self._objective, self._found, errors, *box, self._runaway))
 
 
 def _square_inverse(matrix: Array) -> Array:
@@ -118,14 +128,12 @@ def given_starts(moments: NonlinearMoments) -> list[Array]:
 def _searched(
     moments: NonlinearMoments, objective: search.Objective, starts: Sequence[Array], scatter: int, omega: Array | None
 ) -> NonlinearFit:
-    low, high = (moments.flat(end) if end.ndim > 1 else end for end in (moments.space.low, moments.space.high))
+    low, high = moments.box
     found = search.minimise(
         objective, [*starts, *search.scattered(objective, starts[0], low, high, scatter)], low, high
     )
     found.notes.append(Note(NOT_FINITE, ~np.isfinite(found.opening)))
-    fit = NonlinearFit(moments, found, omega)
-    fit.finds_lower = lambda errors: search.finds_lower(objective, found, errors, low, high)
-    return fit
+    return NonlinearFit(moments, found, omega, objective)
 
 
 def _closed_form(moments: NonlinearMoments, root: Array) -> Solution:

@@ -1,4 +1,4 @@
-"""The inner problem of empirical likelihood and exponential tilting. Plain twin: `gel.plain_inner`."""
+"""The inner problem of empirical likelihood and exponential tilting. Plain twin: `gel_objective.plain_inner`."""
 
 import numpy as np
 

@@ -86,6 +86,12 @@ class NonlinearMoments(MomentConditions):
     def items(self) -> Array:
         return np.arange(int(np.prod(self.function.batch)))
 
+    @property
+    def box(self) -> tuple[Array, Array]:
+        """The corners of Θ: (k,), or (items, k) where they differ between samples."""
+        low, high = (self.flat(end) if end.ndim > 1 else end for end in (self.space.low, self.space.high))
+        return low, high
+
     def flat(self, array: Array, core: int = 1) -> Array:
         shape = array.shape[array.ndim - core :]
         return np.broadcast_to(array, self.function.batch + shape).reshape(-1, *shape)

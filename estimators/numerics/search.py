@@ -160,12 +160,12 @@ class Solution:
     notes: list[Note]
 
 
-#: Given items and the points where their searches ended, says which of those ran away.
-Runaway = Callable[[Array, Array], Array]
+#: Given items and the points (items, k) where their searches ended, says which of those are no estimates.
+EndTest = Callable[[Array, Array], Array]
 
 
 def minimise(
-    objective: Objective, starts: Sequence[Array], low: Array, high: Array, runaway: Runaway | None = None
+    objective: Objective, starts: Sequence[Array], low: Array, high: Array, runaway: EndTest | None = None
 ) -> Solution:
     """The best local minimum in the box from the starts. All are (items, k)."""
     (count, size), every = starts[0].shape, np.concatenate(starts)
@@ -220,7 +220,7 @@ def scattered(
 
 
 def finds_lower(
-    objective: Objective, found: Solution, errors: Array, low: Array, high: Array, runaway: Runaway | None = None
+    objective: Objective, found: Solution, errors: Array, low: Array, high: Array, runaway: EndTest | None = None
 ) -> Array:
     """Whether 16 more searches end lower. They start within the bounds, or else within ten standard errors."""
     near = (

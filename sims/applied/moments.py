@@ -14,7 +14,7 @@ from dgp.errors import suggest
 from estimators.failures import Unavailable
 from estimators.fitting import gel, many
 from estimators.fitting.fit import Fit
-from estimators.fitting.nonlinear_gel import nonlinear_gel
+from estimators.fitting.gel_objective import CARRIERS
 from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots
 from estimators.inference.intervals import standard_error
 from estimators.models.nonlinear_moments import NonlinearMoments, Space
@@ -138,13 +138,13 @@ def fit_gel(
     jacobian : ``jacobian(theta, data)`` gives (n, m, k). Without it, central differences.
     bounds : one (low, high), or one for each parameter. They bring further, quasi-random, starts.
     """
-    if method not in gel.CARRIERS:
-        raise InputError(f"unknown method `{method}`. {suggest(method, gel.CARRIERS)}")
+    if method not in CARRIERS:
+        raise InputError(f"unknown method `{method}`. {suggest(method, CARRIERS)}")
     with _as_input_errors():
         function, nonlinear = _moments(moments, jacobian, data, None, _starts(start, moments, data, names), bounds)
         if (df := nonlinear.overidentification) < 0:
             raise InputError(f"{function.count} moments cannot identify {function.size} parameters")
-        fit = nonlinear_gel(nonlinear, method, None, search.STARTS)
+        fit = gel.gel(nonlinear, method, None, search.STARTS)
         statistic = float(fit.j_stat.item())
         p_value = float(special.chdtrc(df, statistic)) if df else None
         return _result(fit, _labels(names, function.size), statistic=statistic, df=df, p_value=p_value)

@@ -5,7 +5,7 @@ from scipy import stats
 
 import sims
 from estimators.averaging import criteria
-from estimators.fitting.linear_gel import linear_gel
+from estimators.fitting.gel import gel
 from estimators.inference import covariance
 from estimators.models.linear_moments import LinearMoments
 from estimators.numerics.search import ON_EDGE
@@ -48,7 +48,7 @@ def test_mroz_values_from_nonlinear_moments(mroz, method, analytic):
 def test_scalar_cue_agrees_with_linearmodels():
     sample = iv_sample(0, k=1)
     ours, theirs = (
-        linear_gel(sample.moments(), "cue"),
+        gel(sample.moments(), "cue"),
         IVGMMCUE(sample.y[0, 0], None, sample.x[0, 0], sample.z[0, 0], center=False).fit(),
     )
     assert (ours.params[0, 0, 0], ours.cov[0, 0, 0, 0]) == pytest.approx(
@@ -64,7 +64,7 @@ def test_scalar_cue_is_global_on_samples_with_several_minima():
         scores = moments.z[0] * (moments.y[0] - theta * moments.x[0, ..., 0])[..., None]
         total = scores.sum(axis=1)
         values.append(np.einsum("ri,ri->r", total, np.linalg.solve(scores.mT @ scores, total[..., None])[..., 0]))
-    values, ours = np.array(values), linear_gel(moments, "cue", BOX)
+    values, ours = np.array(values), gel(moments, "cue", BOX)
     assert (((values[1:-1] < values[:-2]) & (values[1:-1] < values[2:])).sum(axis=0) > 1).sum() > 30
     assert (ours.j_stat[0] <= values.min(axis=0) + 1e-8).all()
     edge = next(note.where[0] for note in ours.notes if note.message == ON_EDGE)
@@ -91,7 +91,7 @@ def test_tau_hat_and_fmsc_under_local_misspecification():
     z1, z2, w, v, e = rng.normal(size=(5, count, n))
     x = (0.8 * z1 + 0.6 * z2 + w + 0.3 * v)[..., None]
     z = np.stack([z1, z2, w + delta / np.sqrt(n) * e], axis=-1)
-    valid, full = (linear_gel(LinearMoments(x[..., 0] + e, x, z[..., :width]), "cue") for width in (2, 3))
+    valid, full = (gel(LinearMoments(x[..., 0] + e, x, z[..., :width]), "cue") for width in (2, 3))
     joint, step = covariance.under_efficiency(valid, full, valid.params, centred=False)
     assert stats.kstest(np.sqrt(n) * step.ravel(), stats.norm(delta / 2, np.sqrt(0.5)).cdf).pvalue > 1e-3
     pair = pair_of(valid.params, full.params, 1, 1, n=n)

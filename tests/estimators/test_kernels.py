@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from estimators.fitting.linear_gel import linear_gel
+from estimators.fitting.gel import gel
 from estimators.kernels import stacks
 from estimators.kernels.compiler import listing, machine_code, simd, unrolling
 from estimators.kernels.compiler.memory import Strided, Tiles, local
@@ -135,7 +135,7 @@ def test_products_agree_with_numpy():
 
 def test_cue_stops_where_its_objective_is_level(either_form):
     moments = iv_sample(4, replications=11, k=1).moments((0, 1))
-    fit = linear_gel(moments, "cue")
+    fit = gel(moments, "cue")
     with plain_twins():
         plain = moments.with_instruments(moments.z)
         below, at, above = (

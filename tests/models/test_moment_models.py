@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import optimize
 
 import sims
-from estimators.fitting import gel
+from estimators.fitting import gel_objective
 from tests.support import NORMAL, SCALAR_EXAMPLE, new_study, replayed, run, value, write_study
 
 PAIR = {"method": "average", "robust": "valid", "efficient": "full"}
@@ -113,7 +113,9 @@ def test_nonlinear_gmm_and_gel_agree_with_scipy():
 def test_the_multipliers_kernel_agrees_with_its_plain_twin(family):
     scores = np.random.default_rng(0).normal(0.2, 1, size=(5, 60, 3))
     scores[0, :, 0] = 1 + scores[0, :, 0] ** 2
-    tuned, plain = (solve(family, scores, np.zeros((5, 3))) for solve in (gel._inner, gel.plain_inner))
+    tuned, plain = (
+        solve(family, scores, np.zeros((5, 3))) for solve in (gel_objective._inner, gel_objective.plain_inner)
+    )
     np.testing.assert_allclose(tuned[0], plain[0], rtol=1e-9)
     np.testing.assert_allclose(tuned[1][1:], plain[1][1:], rtol=1e-6)
     assert tuned[0][0] == np.inf

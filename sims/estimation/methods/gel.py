@@ -2,17 +2,15 @@
 
 from typing import ClassVar
 
-from estimators.fitting import (
-    linear_gel,  # noqa: F401 (each registers its kind of moments)
-    nonlinear_gel,  # noqa: F401 (each registers its kind of moments)
-)
 from estimators.fitting.fit import Fit
-from estimators.fitting.gel import Family, estimate
-from estimators.models.moments import Observations
+from estimators.fitting.gel import gel
+from estimators.fitting.gel_objective import Family
+from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS, checked_box
 from sims.config.schema import Number
 from sims.estimation.identified import Identified, Starts
 from sims.estimation.method import Needs, Offers
+from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.specification import Specification
 
 
@@ -26,9 +24,9 @@ class Gel(Identified):
     def offers(self) -> Offers:
         return Offers(j=True, weights_moments=True, attains_bound=True, equivariant=self.bounds is None)
 
-    def fit(self, sample: Observations, spec: Specification) -> Fit:
+    def fit(self, sample: Sample | NonlinearSample, spec: Specification) -> Fit:
         box = None if self.bounds is None else checked_box(self.bounds, len(spec.columns))
-        return estimate(sample.moments(self.suspects(spec)), self.family, box, self.starts)
+        return gel(sample.moments(self.suspects(spec)), self.family, box, self.starts)
 
 
 class Cue(Gel):
