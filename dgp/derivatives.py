@@ -5,15 +5,16 @@ a Jacobian costs one pass over the data for each index and then a matrix product
 """
 
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from functools import cache, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from dgp.errors import DesignError
 from dgp.expressions import element, parse
-from dgp.functions import FUNCTIONS, OPERATORS, Function
+from dgp.functions import FUNCTIONS, OPERATORS, Function, elementwise
 from dgp.graph import Node, call, literal, walk
+from dgp.missing import UNPADDED_LAG, ZERO_TIMES
 
 
 class Direction(NamedTuple):
@@ -49,11 +50,14 @@ _SLOPES = {
         "Pow": ["b * a ** (b - (b != 0))", "y * log(a + (a == 0))"],
     }.items()
 }
+_IS_PRESENT = elementwise(np.isfinite)
+#: These can hide a missing value of their arguments.
+_HIDING = FUNCTIONS["where"], FUNCTIONS["fill"], ZERO_TIMES
 #: These are flat wherever they have a derivative.
 STEPS = {
     _EVERY[name]
     for name in ("sign", "floor", "dummies", "FloorDiv", "Not", "And", "Or", "Lt", "LtE", "Gt", "GtE", "Eq", "NotEq")
-}
+} | {_IS_PRESENT}
 
 
 def _shaped(node: Node, shape: tuple[int, ...]) -> Node:
@@ -61,10 +65,14 @@ def _shaped(node: Node, shape: tuple[int, ...]) -> Node:
 
 
 def product(left: Node, right: Node) -> Node:
-    return right if left is _ONE else left if right is _ONE else call(OPERATORS["Mult"], [left, right])
+    """The node of left·right."""
+    if left is _ONE:
+        return right
+    return left if right is _ONE else call(OPERATORS["Mult"], [left, right])
 
 
 def total(nodes: Iterable[Node]) -> Node:
+    """The node of their sum."""
     return reduce(lambda left, right: call(OPERATORS["Add"], [left, right]), nodes)
 
 
@@ -98,20 +106,30 @@ def _with_argument(node: Node, place: int, argument: Node) -> Node:
 
 
 class Differentiator:
-    """`coefficients` maps each coefficient's leaf, a scalar or a vector, to its first place in θ."""
+    """Differentiates graphs. `coefficients` maps each one's leaf, a scalar or a vector, to its first place in θ."""
 
     def __init__(self, coefficients: Mapping[Node, int]) -> None:
         self._starts, self._known = coefficients, dict[Node, Derivative]()
+        self._filled = cache(lambda vector: call(FUNCTIONS["fill"], [vector, literal(0.0)]))
         for leaf, start in coefficients.items():
             units = [literal(unit) for unit in np.eye(leaf.size)] if leaf.shape else [_ONE]
             self._known[leaf] = {Direction(start + j, start + j + 1): unit for j, unit in enumerate(units)}
 
     def of(self, root: Node) -> Derivative:
+        """The root's derivative, as a partial of the root's shape for each direction."""
         for node in walk([root], lambda each: each not in self._known):
             if node not in self._known:
                 inner = [self._known[argument] for argument in node.arguments]
-                self._known[node] = _summed(self._parts(node, inner), node.shape) if any(inner) else {}
+                parts = self._parts(node, inner) if any(inner) else []
+                self._known[node] = _summed(map(self._hidden, parts) if node.function in _HIDING else parts, node.shape)
         return self._known[root]
+
+    def _hidden(self, derivative: Derivative) -> Derivative:
+        """Where a missing value is hidden the partial is 0, but a missing direction would still spoil their product."""
+        return {
+            way._replace(vector=self._filled(way.vector)) if way.vector else way: partial
+            for way, partial in derivative.items()
+        }
 
     def _parts(self, node: Node, inner: list[Derivative]) -> list[Derivative]:
         """What each argument adds to the derivative."""
@@ -123,6 +141,9 @@ class Differentiator:
             return inner
         if function is OPERATORS["Sub"]:
             return [inner[0], _mapped(inner[1], lambda partial: call(OPERATORS["USub"], [partial]))]
+        if function is FUNCTIONS["fill"]:
+            as_where = call(FUNCTIONS["where"], [call(_IS_PRESENT, node.arguments[:1]), *node.arguments])
+            return [self._of_linear(as_where, [{}, *inner])]
         if function.linear == "all" or function is FUNCTIONS["where"]:
             return [self._of_linear(node, inner)]
         return [self._through(node, place, each) for place, each in enumerate(inner) if each]
@@ -151,7 +172,7 @@ class Differentiator:
         if function in _SLOPES:
             slope = parse(_SLOPES[function][place], dict(zip("ab", node.arguments, strict=False)) | {"y": node})
             return _mapped(inner, lambda partial: product(partial, slope))
-        if function in (FUNCTIONS["lag"], FUNCTIONS["ar"], FUNCTIONS["group_mean"]):
+        if function in (FUNCTIONS["lag"], UNPADDED_LAG, FUNCTIONS["ar"], FUNCTIONS["group_mean"]):
             return _mapped(_one_by_one(inner), lambda partial: _along_rows(node, place, partial))
         if function in _FORMULAS:
             k = node.shape[0] if node.shape else 1

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import Any, cast
@@ -11,10 +12,12 @@ import numpy as np
 from dgp.bases import Array
 from dgp.draws import Draw, build_draw
 from dgp.errors import DesignError, Place, at, suggest
-from dgp.expressions import SAMPLE, is_name, parse
+from dgp.expressions import SAMPLE, parse
 from dgp.functions import FUNCTIONS, Function, constant
 from dgp.graph import Node, Use, evaluate, leaves, placeholder, walk
+from dgp.missing import without_padding
 from dgp.scope import Definition, Scope
+from dgp.syntax import is_name
 
 
 def split_names(key: str) -> list[str]:
@@ -27,7 +30,9 @@ def split_names(key: str) -> list[str]:
 
 
 class Design:
-    """`fixed` holds one value of some axes; `varying` holds an array (cells, *shape) for each of the others.
+    """The variables of a study's cells, or of one data set, by name.
+
+    `fixed` holds one value of some axes; `varying` holds an array (cells, *shape) for each of the others.
 
     `choices` lists the values of axes of names. `label(cell)` describes a cell in error messages.
     """
@@ -50,7 +55,9 @@ class Design:
         self.columns: dict[Node, Array] = {}
         #: Conditions on random variables, each with what is wrong when it fails.
         self.conditions: list[tuple[Node, str]] = []
-        self._functions = functions
+        #: On data, each row's period, where a column gives the time.
+        self.periods: Node | None = None
+        self._functions, self._pads_lags = functions, True
         self.hints: list[tuple[Place, str]] = []
         self._axes = {axes[name]: values[:, None, ..., None].astype(float) for name, values in varying.items()}
         self._label, self._checked = label, set[Node]()
@@ -67,6 +74,7 @@ class Design:
         equations: Mapping[str, Any],
         rows: Iterable[Definition] = (),
     ) -> None:
+        """Build the variables of a `dgp` or a `limit` section, which stands at `place`."""
         definitions = [
             *self.definitions((*place, "parameters"), parameters),
             *rows,
@@ -76,18 +84,25 @@ class Design:
         self.scope.define(definitions, "an axis, a parameter or a variable")
 
     def column(self, values: Array, use: Use = "group") -> Node:
+        """A new leaf with these values (n,) in every sample."""
         node = placeholder((), random=True, use=use)
         self.columns[node] = np.asarray(values, dtype=float)[None, None]
         return node
 
     def group(self, name: str) -> Array:
-        """The label of each row."""
-        if name not in self.scope or self.scope[name].use == "number":
-            known = [each for each in self.scope.built() if self.scope[each].use != "number" and each != SAMPLE]
+        """The label (n,) of each row."""
+        if name not in self.scope or not self.scope[name].is_group:
+            known = [each for each in self.scope.built() if self.scope[each].is_group and each != SAMPLE]
             raise DesignError(
                 f"unknown group `{name}`. {suggest(name, known) if known else 'Declare it under `dgp.groups`.'}"
             )
         return cast(Array, self.columns[self.scope[name]][0, 0])
+
+    def with_missing_lags(self) -> "Design":
+        """The same design, in whose new expressions a lag that reaches no row is missing, not 0."""
+        design = copy(self)
+        design._pads_lags = False
+        return design
 
     @contextmanager
     def with_own_names(self) -> Iterator[None]:
@@ -99,6 +114,8 @@ class Design:
             self.scope = outer
 
     def definitions(self, place: Place, sources: Mapping[str, Any]) -> Iterator[Definition]:
+        """One for each name, from its expression."""
+
         def build(name: str) -> dict[str, Node]:
             return {name: self.expression(sources[name])}
 
@@ -177,6 +194,8 @@ class Design:
     def expression(self, source: Any) -> Node:
         """Parse, and refuse any part that is known not to be finite in some cell."""
         node = parse(source, self.scope, self._functions)
+        if not self._pads_lags:
+            node = without_padding(node, lambda _: True, self.periods)
         for part in walk([node], lambda each: each.random and each not in self._checked):
             if not part.random and not part.is_text and part not in self._checked:
                 self.require(part, np.isfinite, "this is not a finite number (a negative root, log(0) or x/0)")
@@ -193,6 +212,7 @@ class Design:
                 raise DesignError(f"{problem} in the cell {self._label(start + int(bad[0]))}; change it or the grid")
 
     def axes(self, cells: slice | Array) -> dict[Node, Array]:
+        """The values (cells, 1, *shape, 1) of the axes that vary, in these cells."""
         return {node: values[cells] for node, values in self._axes.items()}
 
     def values(self, node: Node, cells: slice | Array) -> Array:
@@ -200,7 +220,7 @@ class Design:
         return evaluate([node], self.axes(cells))[0][..., 0]
 
     def standard_draws(self, streams: Mapping[str, np.random.Generator], replications: int) -> dict[Node, Array]:
-        """With the columns. The stream of a fixed draw must start afresh each time."""
+        """The next standard draws (1, replications, *shape, n), with the columns. A fixed draw needs a fresh stream."""
         taken = {
             draw.standard: draw.take(streams[draw.key], 1 if draw.fixed else replications, self.n)
             for draw in self.draws

@@ -1,8 +1,6 @@
-"""Text to graph. Python's parser reads the syntax; only the forms listed here are accepted, and nothing is executed."""
+"""From an expression to a checked graph. Only the forms listed here are accepted."""
 
 import ast
-import re
-import warnings
 from collections.abc import Mapping
 from functools import reduce
 from typing import Any
@@ -12,13 +10,12 @@ import numpy as np
 from dgp.errors import DesignError, suggest
 from dgp.functions import FUNCTIONS, OPERATORS, Function, index
 from dgp.graph import Node, call, literal
+from dgp.missing import without_padding
+from dgp.syntax import syntax_tree
 
-LONGEST, DEEPEST = 2000, 100
-#: The scope's name for the group that holds every row. No expression can spell it.
+DEEPEST = 100
+#: The scope's name for the group along which `lag`, `ar` and `position` run when they are given none.
 SAMPLE = "the sample"
-KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
-_TOKEN = re.compile(r"""'[^']*'|"[^"]*"|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<name>[^\W\d]\w*)""")
-_SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "\n": " ", "²": "**2", "³": "**3"})
 INDEX = Function(index, linear="all")
 _HINTS = {
     "e": "For Euler's number write exp(1).",
@@ -27,16 +24,13 @@ _HINTS = {
 }
 
 
-def is_name(text: str) -> bool:
-    return bool(re.fullmatch(r"[^\W\d]\w*", text.translate(_SPELLINGS))) and text not in KEYWORDS
-
-
 def element(node: Node, *key: int | slice) -> Node:
+    """A component, or a slice of components."""
     return call(INDEX, [node], [key])
 
 
 def parse(source: Any, scope: Mapping[str, Node], functions: Mapping[str, Function] | None = None) -> Node:
-    """A number, an expression, or a list of them. `functions` go before the built-in ones."""
+    """The graph of a number, an expression, or a list of them. `functions` go before the built-in ones."""
     if isinstance(source, list | tuple):
         if not source:
             raise DesignError("a list cannot be empty")
@@ -55,34 +49,11 @@ def _number(value: float) -> Node:
 
 
 class _Parser:
+    """Builds the `node` of one expression."""
+
     def __init__(self, text: str, scope: Mapping[str, Node], functions: Mapping[str, Function]) -> None:
-        if len(text) > LONGEST:
-            raise DesignError(f"an expression may have {LONGEST} characters, not {len(text)}; split it into equations")
-        self._text, self._scope, self._functions, self._names = text, scope, functions, list[str]()
-        # Names are swapped for numbered ones, so `lambda` is no keyword and Unicode letters are not normalised.
-        masked = _TOKEN.sub(self._mask, text.translate(_SPELLINGS)).strip()
-        try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                if "#" in masked:
-                    raise SyntaxError
-                tree = ast.parse(masked, mode="eval")
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
-            raise DesignError(
-                f"cannot read `{text}`; check its brackets and decimal points, and write products with *, as in 2*x"
-            ) from None
-        self.node = self._build(tree.body, 0)
-
-    def _mask(self, match: re.Match[str]) -> str:
-        if match["name"] is None or match["name"] in KEYWORDS:
-            return match[0]
-        self._names.append(match["name"])
-        return f" _{len(self._names) - 1} "
-
-    def _spelling(self, name: ast.Name) -> str:
-        if not re.fullmatch(r"_\d+", name.id) or int(name.id[1:]) >= len(self._names):
-            raise DesignError(f"`{self._text}` holds a character that no name can have")
-        return self._names[int(name.id[1:])]
+        self._text, self._scope, self._functions, self._lags = text, scope, functions, set[Node]()
+        self.node = self._build(syntax_tree(text), 0)
 
     def _lookup(self, name: str) -> Node:
         if name in self._scope:
@@ -105,8 +76,8 @@ class _Parser:
                 return literal(text)
             case ast.Constant(value=int(number) | float(number)):
                 return _number(number)
-            case ast.Name():
-                return self._lookup(self._spelling(tree))
+            case ast.Name(id=name):
+                return self._lookup(name)
             case ast.BinOp(left=left, op=op, right=right) if type(op).__name__ in OPERATORS:
                 return apply(OPERATORS[type(op).__name__], left, right)
             case ast.UnaryOp(op=sign, operand=operand) if type(sign).__name__ in OPERATORS:
@@ -125,8 +96,8 @@ class _Parser:
             case ast.Subscript(value=value, slice=key):
                 keys = key.elts if isinstance(key, ast.Tuple) else [key]
                 return element(self._build(value, depth + 1), *(self._key(each, depth + 1) for each in keys))
-            case ast.Call(func=ast.Name() as name, args=arguments, keywords=[]):
-                return self._call(self._spelling(name), [self._build(each, depth + 1) for each in arguments])
+            case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+                return self._call(name, [self._build(each, depth + 1) for each in arguments])
             case ast.Tuple():
                 raise DesignError(f"`{self._text}` has a comma; write decimals with a point and vectors in [ ]")
         raise DesignError(
@@ -152,7 +123,7 @@ class _Parser:
     def _group(self, name: str, given: list[Node]) -> Node:
         if SAMPLE not in self._scope:
             raise DesignError(f"`{name}` runs along the rows of a sample, and there is none here")
-        if given and given[0].use == "number":
+        if given and not given[0].is_group:
             raise DesignError(f"the last argument of `{name}` must be a group; declare it under `dgp.groups`")
         return given[0] if given else self._scope[SAMPLE]
 
@@ -166,7 +137,13 @@ class _Parser:
             raise DesignError(f"`{name}` takes {takes}, not {len(arguments)}{hint}")
         group = [self._group(name, arguments[most:])] if function.grouped else []
         sizes = [each.whole_number(f"a size in `{name}`") for each in arguments[arrays:most]]
-        return call(function, [*arguments[:arrays], *group], sizes)
+        if function is FUNCTIONS["fill"]:
+            # A lag's padding would leave nothing to fill.
+            arguments[0] = without_padding(arguments[0], self._lags.__contains__)
+        node = call(function, [*arguments[:arrays], *group], sizes)
+        if function is FUNCTIONS["lag"]:
+            self._lags.add(node)
+        return node
 
 
 def _joined(joiner: str, nodes: list[Node]) -> Node:

@@ -25,7 +25,9 @@ Linearity = Literal["all", "one", "first", "none"]
 
 @dataclass(frozen=True)
 class Function:
-    """The first `arrays` arguments are values (None: all of them); `sizes` whole numbers follow, the last `optional`.
+    """An operation on values (cells, replications, *shape, n).
+
+    The first `arrays` arguments are values (None: all of them); `sizes` whole numbers follow, the last `optional`.
 
     A `grouped` function runs along the rows, and takes a group as one more, optional, argument. One that
     `sees_rows` is also told which of its arguments vary over them.
@@ -42,16 +44,19 @@ class Function:
 
 
 def shape_of(value: Array) -> tuple[int, ...]:
+    """That of one observation."""
     return value.shape[2:-1]
 
 
 def describe(shape: tuple[int, ...]) -> str:
+    """A shape in words."""
     if len(shape) == 2:
         return f"a {shape[0]} × {shape[1]} matrix"
     return f"a vector of {shape[0]}" if shape else "a scalar"
 
 
 def constant(value: Any) -> Array:
+    """A value that is the same in every cell, replication and row."""
     array = np.asarray(value)
     return (array if array.dtype.kind == "U" else array.astype(float))[None, None, ..., None]
 
@@ -63,6 +68,8 @@ def _require(value: Array, rank: int, name: str) -> None:
 
 
 def elementwise(operation: Callable[..., Any], arrays: int = 1, linear: Linearity = "none") -> Function:
+    """A NumPy operation that works by component, where a scalar may meet a vector or a matrix."""
+
     def apply(*values: Array) -> Array:
         if all(value.ndim == 3 for value in values):
             return np.asarray(operation(*values), dtype=float)
@@ -182,6 +189,7 @@ def _roll(value: Array, steps: int) -> Array:
 
 
 def checked_size(size: int) -> int:
+    """The length of a vector, if it is within the limit."""
     if not 1 <= size <= MOST_COMPONENTS:
         raise DesignError(f"a size must lie between 1 and {MOST_COMPONENTS}, not {size}")
     return size
@@ -191,10 +199,21 @@ def _builder(build: Callable[..., Any], sizes: int = 1, optional: int = 0) -> Fu
     return Function(lambda *given: constant(build(*map(checked_size, given))), 0, sizes, optional)
 
 
+def _over_complete_rows(build: Callable[..., Array], *values: Array) -> Array:
+    """A function of whole samples (cells, replications, n), in which a missing value spoils only its own row."""
+    out, complete = build(*values), np.logical_and.reduce([np.isfinite(each) for each in values])
+    for sample in zip(*np.nonzero(~complete.all(axis=-1)), strict=True):
+        out[sample], rows = np.nan, complete[sample]
+        if rows.any():
+            out[sample][..., rows] = build(*(each[sample][None, None, rows] for each in values))[0, 0]
+    return out
+
+
 def _basis(build: Callable[..., Array], name: str, sizes: int = 1, across_sample: bool = True) -> Function:
     def apply(x: Array, *given: int) -> Array:
         _require(x, 0, name)
-        return build(x, *map(checked_size, given))
+        sizes = list(map(checked_size, given))
+        return _over_complete_rows(lambda x: build(x, *sizes), x) if across_sample else build(x, *sizes)
 
     return Function(apply, 1, sizes, sizes - 1, across_sample=across_sample)
 
@@ -202,7 +221,7 @@ def _basis(build: Callable[..., Array], name: str, sizes: int = 1, across_sample
 def _group_mean(x: Array, group: Array) -> Array:
     _require(x, 0, "group_mean")
     _require(group, 0, "group_mean")
-    return bases.group_mean(x, group)
+    return _over_complete_rows(bases.group_mean, *np.broadcast_arrays(x, group))
 
 
 def _dummies(x: Array, count: int) -> Array:
@@ -214,6 +233,7 @@ def _dummies(x: Array, count: int) -> Array:
 
 
 def index(value: Array, key: tuple[int | slice, ...]) -> Array:
+    """The components that `key` picks from each observation."""
     shape = shape_of(value)
     if len(key) > len(shape):
         raise DesignError(f"{describe(shape)} takes {len(shape)} indices, not {len(key)}")
@@ -259,6 +279,7 @@ FUNCTIONS: dict[str, Function] = {
     "minimum": elementwise(np.minimum, 2),
     "maximum": elementwise(np.maximum, 2),
     "where": elementwise(lambda test, a, b: np.where(np.isnan(test), np.nan, np.where(test != 0, a, b)), 3),
+    "fill": elementwise(lambda x, value: np.where(np.isfinite(x), x, value), 2),
     "normal_cdf": elementwise(special.ndtr),
     "normal_pdf": elementwise(lambda x: np.exp(-x * x / 2) / np.sqrt(2 * np.pi)),
     "normal_quantile": elementwise(special.ndtri),

@@ -10,7 +10,8 @@ from dgp.bases import Array
 from dgp.errors import DesignError
 from dgp.functions import FUNCTIONS, MOST_COMPONENTS, Function, constant, shape_of
 
-Use = Literal["number", "group", "labels"]
+#: What a leaf is good for. A `group` can be a number too; `labels` can only be a group.
+Use = Literal["number", "group", "labels", "coefficient"]
 
 
 class AxisFixesShape(Exception):
@@ -22,9 +23,10 @@ class AxisFixesShape(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """`probe` is the node's value if it is a constant, and otherwise a stand-in of the right shape.
+    """A leaf, or a `function` of `arguments`. Its values are arrays (cells, replications, *shape, n).
 
-    `random` is true of whatever varies over the rows. `use` says what a leaf is good for: a group can be a number too.
+    `probe` is its value if it is a constant, and otherwise a stand-in of the right shape. `axes` are those of the grid
+    that reach it, and `random` is true of whatever varies over the rows.
     """
 
     probe: Array
@@ -47,6 +49,10 @@ class Node:
     def is_text(self) -> bool:
         return self.probe.dtype.kind == "U"
 
+    @property
+    def is_group(self) -> bool:
+        return self.use in ("group", "labels")
+
     def fixed(self, what: str) -> Array:
         """The value, which must be known before simulating."""
         if self.random:
@@ -58,6 +64,7 @@ class Node:
         return self.probe[0, 0, ..., 0]
 
     def whole_number(self, what: str) -> int:
+        """The value, which must be a fixed whole number. `what` names it in the error."""
         value = self.fixed(what)
         if value.shape or not abs(value) < 1e9 or value != np.round(value):
             raise DesignError(f"{what} must be a whole number, not {value}")
@@ -65,6 +72,7 @@ class Node:
 
 
 def literal(value: Any) -> Node:
+    """A constant: a number, a name, a vector or a matrix."""
     return Node(constant(value))
 
 
@@ -74,6 +82,7 @@ def placeholder(shape: tuple[int, ...], axes: Iterable[str] = (), random: bool =
 
 
 def call(function: Function, arguments: Iterable[Node], options: Iterable[Any] = ()) -> Node:
+    """The node of a function of these arguments, once their shapes and uses are checked."""
     arguments, options = tuple(arguments), tuple(options)
     if any(argument.is_text for argument in arguments):
         raise DesignError("a name cannot be calculated with; compare it, as in where(model == 'a', 1, 2)")
@@ -112,13 +121,16 @@ def walk(roots: Iterable[Node], enter: Callable[[Node], bool] = lambda _: True) 
 
 
 def evaluate(roots: Iterable[Node], given: Mapping[Node, Array]) -> list[Array]:
+    """The roots' values (cells, replications, *shape, n), from those that are `given`, which must cover every leaf."""
     roots, values = list(roots), dict(given)
     with np.errstate(all="ignore"):
         for node in walk(roots, lambda node: node not in given and (node.random or bool(node.axes))):
             if node in given:
                 continue
-            if node.function is None or not (node.random or node.axes):
+            if not (node.random or node.axes):
                 values[node] = node.probe
+            elif node.function is None:
+                raise LookupError("a leaf of the graph was given no value")
             else:
                 values[node] = node.function.apply(*(values[argument] for argument in node.arguments), *node.options)
     return [values[root] for root in roots]
@@ -127,3 +139,12 @@ def evaluate(roots: Iterable[Node], given: Mapping[Node, Array]) -> list[Array]:
 def leaves(roots: Iterable[Node]) -> set[Node]:
     """The draws, groups and columns that the roots are made from."""
     return {node for node in walk(roots) if node.random and node.function is None}
+
+
+def depending_on(inputs: Iterable[Node], roots: Iterable[Node]) -> set[Node]:
+    """The inputs, and the nodes under the roots that one of them reaches."""
+    found = set(inputs)
+    for node in walk(roots):
+        if any(argument in found for argument in node.arguments):
+            found.add(node)
+    return found

@@ -18,13 +18,15 @@ def _ordering(group: Array) -> tuple[Array, Array]:
 
 
 def position(group: Array) -> Array:
+    """Each row's place in its group, from 0."""
     order, places = _ordering(group)
     out = np.empty(len(order))
     out[order] = places
-    return out.reshape(group.shape)
+    return np.where(np.isnan(group), np.nan, out.reshape(group.shape))
 
 
 def lag(x: Array, group: Array, steps: int) -> Array:
+    """x (..., n) so many rows earlier in its group, padded with 0."""
     order, _ = _ordering(group)
     labels, source = group.ravel()[order], np.arange(len(order)) - steps
     inside = (source >= 0) & (source < len(order))
@@ -33,6 +35,18 @@ def lag(x: Array, group: Array, steps: int) -> Array:
     out = np.zeros(x.shape)
     out[..., order[inside]] = x[..., order[source[inside]]]
     return out
+
+
+def lag_by_period(x: Array, periods: Array, group: Array, steps: int) -> Array:
+    """x (..., n) in the row of its group that is so many `periods` (1, 1, n) earlier, and NaN where there is none."""
+    periods, labels = periods.ravel(), group.ravel()
+    # Each group gets a stretch of the number line, with room on either side for the lag.
+    stretch = np.ptp(np.nan_to_num(periods)) + abs(steps) + 1
+    keys = np.where(np.isnan(labels), np.nan, np.unique(labels, return_inverse=True)[1] * stretch + periods)
+    order = np.argsort(keys)
+    source = order[np.minimum(np.searchsorted(keys[order], keys - steps), len(keys) - 1)]
+    x = np.broadcast_to(x, (*x.shape[:-1], len(keys)))
+    return np.where(keys[source] == keys - steps, x[..., source], np.nan)
 
 
 def _recursion(shocks: Array, phi: Array, order: Array, places: Array, vector: bool, out: Array) -> None:

@@ -11,6 +11,7 @@ from tests.support import NORMAL, group_of
 
 MATRIX = "(diag(exp(b)) + outer(b, b) * u)"
 EXPRESSIONS = [
+    "fill(log(v[0]) * a, a**2) + fill(exp(dot(b, sqrt(v))), 0) + where(v[1] > 0, dot(b, [log(v[1]), 1]), a)",
     *(
         f"{name}(a * u + dot(b, v) / 9)"
         for name in ("exp", "abs", "sin", "cos", "tanh", "normal_cdf", "normal_pdf", "logistic")

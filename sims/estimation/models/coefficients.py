@@ -100,7 +100,7 @@ def _read(name: str, given: schema.CoefficientSection, setting: Setting) -> Coef
         raise DesignError(
             f"a coefficient is one name for a scalar or a vector, and this is {' and '.join(map(describe, shapes))}"
         )
-    leaf = placeholder(shapes[0] if shapes else (), random=True)
+    leaf = placeholder(shapes[0] if shapes else (), random=True, use="coefficient")
     low, high = (np.broadcast_to(end, leaf.size) for end in box.T)
     if start is not None and ((start < low) | (start > high)).any():
         raise DesignError("the start lies outside the bounds; move it inside", (*place, "start"))

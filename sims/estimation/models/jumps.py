@@ -3,9 +3,9 @@
 import numpy as np
 
 from dgp.derivatives import STEPS
-from dgp.graph import Node, walk
+from dgp.graph import Node, depending_on, walk
 from estimators.numerics.linalg import Array
-from sims.estimation.models.program import GraphFunction, depending_on
+from sims.estimation.models.program import GraphFunction
 
 _ROWS_TRIED, _HALVINGS = 3, 60
 

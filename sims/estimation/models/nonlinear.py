@@ -12,7 +12,7 @@ from dgp.derivatives import Differentiator, product
 from dgp.errors import DesignError, at
 from dgp.expressions import element
 from dgp.functions import FUNCTIONS, OPERATORS, describe
-from dgp.graph import Node, call, evaluate, literal, walk
+from dgp.graph import Node, call, depending_on, evaluate, literal, walk
 from dgp.rewriting import vector_last, without_repeats
 from dgp.scope import Definition
 from estimators.models.moments import Observations
@@ -22,7 +22,7 @@ from sims.estimation.models.coefficients import Coefficient, read_coefficients, 
 from sims.estimation.models.jumps import has_jumps
 from sims.estimation.models.model import Model, Setting, suspect_blocks
 from sims.estimation.models.nonlinear_sample import NonlinearSample
-from sims.estimation.models.program import Program, depending_on, gradient_terms, stacked
+from sims.estimation.models.program import Program, gradient_terms, stacked
 from sims.estimation.models.row_rule import RowRule
 from sims.estimation.models.targets import Targets
 from sims.estimation.specification import Form, Specification

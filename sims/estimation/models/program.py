@@ -9,7 +9,7 @@ import numpy as np
 from dgp.derivatives import Differentiator, Direction, product, total
 from dgp.expressions import element
 from dgp.functions import OPERATORS
-from dgp.graph import Node, call, evaluate, placeholder, walk
+from dgp.graph import Node, call, depending_on, evaluate, placeholder, walk
 from estimators.kernels.compiling import kernels_wanted
 from estimators.kernels.monomials import monomial_sums
 from estimators.models.nonlinear_moments import CHUNK_VALUES, Totals
@@ -38,14 +38,6 @@ def stacked(nodes: Iterable[Node]) -> list[Term]:
     for node in nodes:
         terms.append(Term(terms[-1].places.stop if terms else 0, node))
     return terms
-
-
-def depending_on(inputs: Iterable[Node], roots: Iterable[Node]) -> set[Node]:
-    found = set(inputs)
-    for node in walk(roots):
-        if any(argument in found for argument in node.arguments):
-            found.add(node)
-    return found
 
 
 def gradient_terms(scalar: Node, differentiator: Differentiator) -> list[Term]:

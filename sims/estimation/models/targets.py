@@ -9,9 +9,10 @@ import numpy as np
 from dgp.derivatives import Differentiator, product
 from dgp.design import Design
 from dgp.errors import DesignError, at, suggest
-from dgp.expressions import is_name, parse
+from dgp.expressions import parse
 from dgp.functions import describe
 from dgp.graph import Node, evaluate, placeholder
+from dgp.syntax import is_name
 from estimators.averaging.pair import Focus
 from estimators.numerics.linalg import Array, eigh
 from sims.config.schema import ModelSection

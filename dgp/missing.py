@@ -1,0 +1,98 @@
+"""Missing values in a graph: lags that reach no row, and which rows a term is missing in.
+
+A missing value is NaN, and spreads. Three things stop it: `fill`, the branch of `where` that is not taken and, for a
+term that holds a lag, a factor that is exactly 0.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+
+from dgp import series
+from dgp.bases import Array
+from dgp.functions import FUNCTIONS, OPERATORS, Function, elementwise
+from dgp.graph import Node, call, depending_on, evaluate, walk
+
+#: `lag`, missing where no such row exists. Its arguments are x, the periods and the group.
+UNPADDED_LAG = Function(series.lag_by_period, 2, 1, grouped=True)
+#: a·b, which is 0 where a is, even if b is missing.
+ZERO_TIMES = elementwise(lambda a, b: np.where(a == 0, 0.0, a * b), 2, "one")
+_EITHER_ZERO = elementwise(lambda a, b: np.where((a == 0) | (b == 0), 0.0, a * b), 2)
+_PRODUCTS = OPERATORS["Mult"], ZERO_TIMES, _EITHER_ZERO
+
+
+def _with_coefficients(roots: Sequence[Node]) -> set[Node]:
+    return depending_on((node for node in walk(roots) if node.use == "coefficient"), roots)
+
+
+def _holds_lag(root: Node) -> bool:
+    unfilled = walk([root], lambda node: node.function is not FUNCTIONS["fill"])
+    return any(node.function is UNPADDED_LAG for node in unfilled)
+
+
+def _times(function: Function, factors: Sequence[Node]) -> list[Node]:
+    """Their product, or nothing if there are none."""
+    return [reduce(lambda left, right: call(function, [left, right]), factors)] if factors else []
+
+
+def _zero_first(product: Node) -> Node:
+    """The product with its data multiplied first, so that their zeros cancel a missing lag in any order of factors.
+
+    A coefficient's zero cancels nothing, or the rows would depend on where a search stands.
+    """
+    varying = _with_coefficients([product])
+
+    def factors(node: Node) -> Iterator[Node]:
+        if node.function in _PRODUCTS and (node in varying or _holds_lag(node)):
+            yield from (factor for argument in node.arguments for factor in factors(argument))
+        else:
+            yield node
+
+    data = [factor for factor in factors(product) if factor not in varying]
+    plain = _times(OPERATORS["Mult"], [factor for factor in data if not _holds_lag(factor)])
+    lagged = _times(_EITHER_ZERO, [factor for factor in data if _holds_lag(factor)])
+    rest = _times(OPERATORS["Mult"], [factor for factor in factors(product) if factor in varying])
+    joiner = ZERO_TIMES if any(map(_holds_lag, rest)) else OPERATORS["Mult"]
+    return _times(joiner, _times(ZERO_TIMES, plain + lagged) + rest)[0]
+
+
+def without_padding(root: Node, chosen: Callable[[Node], bool], periods: Node | None = None) -> Node:
+    """The graph in which the `chosen` lags are missing, not 0, where no row exists. Without `periods`, they count rows."""
+    rebuilt: dict[Node, Node] = {}
+    for node in walk([root]):
+        new, arguments = node, tuple(rebuilt[argument] for argument in node.arguments)
+        if node.function is FUNCTIONS["lag"] and chosen(node):
+            x, group = arguments
+            new = call(UNPADDED_LAG, [x, periods or call(FUNCTIONS["position"], [group]), group], node.options)
+        elif node.function and arguments != node.arguments:
+            new = call(node.function, arguments, node.options)
+        rebuilt[node] = _zero_first(new) if new.function is OPERATORS["Mult"] and _holds_lag(new) else new
+    return rebuilt[root]
+
+
+def _marked(node: Node, arguments: list[Array], varying: set[Node]) -> Array:
+    """For a node that a coefficient reaches: NaN where it is missing whatever the coefficients, and otherwise ½."""
+    if node.function is None:
+        return node.probe
+    if node.function in (FUNCTIONS["inv"], FUNCTIONS["cholesky"]):
+        return arguments[0]
+    if node.function is FUNCTIONS["where"] and node.arguments[0] in varying:
+        values = reduce(OPERATORS["Add"].apply, arguments)  # either branch may be taken
+    else:
+        values = node.function.apply(*arguments, *node.options)
+    return np.where(np.isnan(values), np.nan, 0.5)
+
+
+def missing_rows(roots: Sequence[Node], given: Mapping[Node, Array]) -> list[Array]:
+    """For each root, where some component of it is missing or not finite: (cells, replications, n or 1)."""
+    varying = _with_coefficients(roots)
+    nodes = list(walk(roots, varying.__contains__))
+    data = [node for node in nodes if node not in varying]
+    values = dict(zip(data, evaluate(data, given), strict=True))
+    with np.errstate(all="ignore"):
+        for node in (node for node in nodes if node in varying):
+            arguments = [np.where(np.isinf(values[each]), np.nan, values[each]) for each in node.arguments]
+            values[node] = _marked(node, arguments, varying)
+    spoilt = [~np.isfinite(values[root]) for root in roots]
+    return [np.asarray(each.any(axis=tuple(range(2, each.ndim - 1)))) for each in spoilt]

@@ -1,0 +1,107 @@
+"""The syntax of an expression, before its names mean anything. Python's parser reads it, and nothing is executed."""
+
+import ast
+import re
+import warnings
+from dataclasses import dataclass, field
+
+from dgp.errors import DesignError
+from dgp.functions import FUNCTIONS
+
+LONGEST = 2000
+_KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
+_TOKEN = re.compile(r"""'[^']*'|"[^"]*"|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<name>[^\W\d]\w*)""")
+_SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "\n": " ", "²": "**2", "³": "**3"})
+
+
+def is_name(text: str) -> bool:
+    """Whether an expression can hold this name without backticks."""
+    return bool(re.fullmatch(r"[^\W\d]\w*", text.translate(_SPELLINGS))) and text not in _KEYWORDS
+
+
+def quoted(name: str) -> str:
+    """The name as an expression."""
+    return name if is_name(name) else f"`{name}`"
+
+
+def syntax_tree(text: str) -> ast.expr:
+    """The expression's tree, whose names are as the user spelt them."""
+    if len(text) > LONGEST:
+        raise DesignError(f"an expression may have {LONGEST} characters, not {len(text)}; split it into equations")
+    # Names are swapped for numbered ones, so `lambda` is no keyword and Unicode letters are not normalised.
+    names: dict[str, str] = {}
+
+    def numbered(name: str) -> str:
+        names[symbol := f"_{len(names)}"] = name
+        return f" {symbol} "
+
+    def mask(token: re.Match[str]) -> str:
+        return token[0] if token["name"] is None or token["name"] in _KEYWORDS else numbered(token["name"])
+
+    pieces = re.split(r"`([^`]+)`", text)
+    pieces[::2] = [_TOKEN.sub(mask, piece.translate(_SPELLINGS)) for piece in pieces[::2]]
+    pieces[1::2] = map(numbered, pieces[1::2])
+    masked = "".join(pieces).strip()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            if "#" in masked:
+                raise SyntaxError
+            tree = ast.parse(masked, mode="eval").body
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        raise DesignError(
+            f"cannot read `{text}`; check its brackets and decimal points, and write products with *, as in 2*x"
+        ) from None
+    for part in ast.walk(tree):
+        if isinstance(part, ast.Name):
+            if part.id not in names:
+                raise DesignError(f"`{text}` holds a character that no name can have")
+            part.id = names[part.id]
+    return tree
+
+
+def parsed_form(source: object) -> str:
+    """One spelling for all ways to write a term: `a*b` and `(a * b)` have the same form, as have `x^2` and `x**2.0`."""
+    if isinstance(source, list | tuple):
+        return f"[{', '.join(map(parsed_form, source))}]"
+    try:
+        tree = syntax_tree(str(source))
+        for part in ast.walk(tree):
+            if isinstance(part, ast.Name):
+                part.id = quoted(part.id)
+            elif isinstance(part, ast.Constant) and isinstance(part.value, float) and part.value.is_integer():
+                part.value = int(part.value)
+        return ast.unparse(tree)
+    except (DesignError, RecursionError):
+        return str(source)
+
+
+@dataclass
+class Mentions:
+    """The names that some expressions use as `numbers` and as `groups`, those that they compare, and their functions."""
+
+    numbers: set[str] = field(default_factory=set)
+    groups: set[str] = field(default_factory=set)
+    compared: set[str] = field(default_factory=set)
+    functions: set[str] = field(default_factory=set)
+
+    def add(self, text: str) -> None:
+        """Those of one more expression."""
+        parts, not_numbers = list(ast.walk(syntax_tree(text))), list[ast.AST]()
+        for part in parts:
+            if isinstance(part, ast.Compare):
+                self.compared |= {each.id for each in ast.walk(part) if isinstance(each, ast.Name)}
+            if isinstance(part, ast.Call) and isinstance(part.func, ast.Name):
+                self.functions.add(part.func.id)
+                groups = [each for each in part.args[_group_place(part.func.id) :] if isinstance(each, ast.Name)]
+                self.groups |= {each.id for each in groups}
+                not_numbers += [part.func, *groups]
+        self.numbers |= {part.id for part in parts if isinstance(part, ast.Name) and part not in not_numbers}
+
+
+def _group_place(name: str) -> int:
+    """Which argument of this function is a group. For most functions, none is."""
+    function = FUNCTIONS.get(name)
+    if function and function.grouped:
+        return (function.arrays or 0) + function.sizes
+    return 1 if name == "group_mean" else LONGEST
