@@ -9,6 +9,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def compiled(function: Function) -> Function:
+    """The function compiled by numba, and cached on disk where that is possible."""
     try:
         return cast(Function, numba.njit(cache=True)(function))
     except RuntimeError:  # There is no writable folder for the cache.

@@ -37,6 +37,8 @@ def _on_samples(
 
 
 def from_python(name: str, function: Callable[..., object]) -> Function:
+    """A plug-in function as an operation of the expression language, which calls it on one sample at a time."""
+
     def apply(*arguments: Array | bool) -> Array:
         """The values, then whether each varies over the rows."""
         values, varies = (

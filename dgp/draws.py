@@ -16,7 +16,10 @@ from dgp.graph import Node, call, literal, placeholder
 
 @dataclass(frozen=True)
 class Distribution:
-    """`formula` maps the `standard` draw s to the variable; `valid` is a condition on the arguments, with its words."""
+    """A family of distributions.
+
+    `formula` maps the `standard` draw s to the variable; `valid` is a condition on the arguments, with its words.
+    """
 
     standard: str
     formula: str
@@ -88,7 +91,10 @@ class Draw:
     fixed: bool = False
 
     def take(self, generator: np.random.Generator, replications: int, n: int) -> Array:
-        """The next replications of the stream. Replications are outermost, so a longer run extends a shorter one."""
+        """The stream's next standard draws (1, replications, ..., n).
+
+        Replications are outermost, so a longer run extends a shorter one.
+        """
         draw: Callable[..., Array] = getattr(generator, self.method)
         if self.per is None:
             return draw(size=(1, replications, *self.standard.shape, n))
@@ -113,6 +119,7 @@ def _with_defaults(dist: str, arguments: Mapping[str, Node]) -> dict[str, Node]:
 
 
 def build_draw(names: list[str], dist: str, arguments: Mapping[str, Node]) -> Draw:
+    """The block that gives `names` the distribution `dist`. Several names are the components of one vector."""
     scope, distribution = _with_defaults(dist, arguments), DISTRIBUTIONS[dist]
     draw = standard = placeholder(_shape(names, arguments), random=True)
     valid = parse(distribution.valid[0], scope)

@@ -8,7 +8,7 @@ Place = tuple[str | int, ...]
 
 
 class DesignError(ValueError):
-    """What is wrong and how to mend it. `place` is the path of keys to the fault."""
+    """A fault in a design, with what is wrong and how to mend it. `place` is the path of keys to the fault."""
 
     def __init__(self, message: str, place: Place = ()) -> None:
         super().__init__(message)

@@ -45,6 +45,7 @@ class LinearForm:
 
 
 def linear_form(variable: Node) -> LinearForm | None:
+    """The variable as loadings times random arrays that no axis enters; None if its expression is not of that form."""
     nodes = list(walk([variable], _mixed))
     if not all(_is_linear(node) for node in nodes if _mixed(node)):
         return None

@@ -29,10 +29,13 @@ def _count_quantile(
 
 
 def poisson(mean: Array, u: Array) -> Array:
+    """The Poisson quantiles at the probabilities `u`, element by element."""
     return _count_quantile(special.pdtr, u, (mean, mean, np.ones(1)), np.full(1, np.inf), mean)
 
 
 def binomial(trials: Array, p: Array, u: Array) -> Array:
+    """The binomial quantiles at the probabilities `u`, element by element."""
+
     def cdf(k: Array, trials: Array, p: Array) -> Array:
         return np.where(k < trials, special.betainc(trials - k, k + 1, 1 - p), 1.0)
 

@@ -39,7 +39,10 @@ def _group(design: Design, name: str, source: object) -> dict[str, Node]:
 
 
 def row_definitions(design: Design, n: object, groups: Mapping[str, object]) -> Iterator[Definition]:
-    """`n` is None when it is an axis."""
+    """The definitions of the sample size, of the whole sample as one group, and of each group.
+
+    `n` is None when it is an axis.
+    """
     if n is not None:
         yield Definition(["n"], ("dgp", "n"), partial(_size, design, n))
     yield Definition(

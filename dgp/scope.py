@@ -11,7 +11,7 @@ MOST_VALUES = 20_000_000
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """`build` gives a node for each of the names. It looks up what it needs in the scope."""
+    """The definition of some names. `build` gives a node for each, and looks up what it needs in the scope."""
 
     names: Sequence[str]
     place: Place
@@ -19,11 +19,15 @@ class Definition:
 
 
 class _Waiting(Exception):
+    """Raised when a name is looked up before its definition has been built."""
+
     def __init__(self, definition: Definition) -> None:
         self.definition = definition
 
 
 class Scope(Mapping[str, Node]):
+    """The names that expressions may use, each with its node. It records which of them are looked up."""
+
     def __init__(self, nodes: Mapping[str, Node]) -> None:
         self._nodes, self._pending, self._held = dict(nodes), dict[str, Definition](), 0
         self._needs: dict[str, set[str]] = {}
@@ -46,6 +50,7 @@ class Scope(Mapping[str, Node]):
         return node
 
     def built(self) -> list[str]:
+        """The names that already have a node."""
         return list(self._nodes)
 
     def child(self) -> "Scope":
@@ -56,7 +61,7 @@ class Scope(Mapping[str, Node]):
 
     @property
     def looked_up(self) -> list[str]:
-        """From outside the definitions."""
+        """The names that were looked up from outside the definitions."""
         return [name for name in self._nodes if name in self._looked_up]
 
     def used(self) -> set[str]:
@@ -68,7 +73,7 @@ class Scope(Mapping[str, Node]):
         return found
 
     def define(self, definitions: Iterable[Definition], taken: str, count_as_use: bool = False) -> None:
-        """`taken` says what a name that is in use already is."""
+        """Build the definitions, each after those that it needs. `taken` says what a name in use already is."""
         for definition in definitions:
             for name in definition.names:
                 if name in self:

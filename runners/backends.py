@@ -42,14 +42,14 @@ def _reuse_freed_memory() -> None:
 
 
 def on_one_core(task: Callable[[], Result]) -> Result:
-    """Threaded BLAS splits sums by thread count, which would change the last bits."""
+    """Run the task with BLAS on one thread: threads split sums by their count, which would change the last bits."""
     _reuse_freed_memory()
     with _thread_pools().limit(limits=1):
         return task()
 
 
 def wait_for_end(pid: int) -> None:
-    """Windows never changes a process's parent, so this asks after the process itself."""
+    """Wait until the process has ended. It asks after the process itself, as Windows never changes a parent."""
     with suppress(psutil.Error):
         process = psutil.Process(pid)
         while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
@@ -72,7 +72,10 @@ def _serve(parent: int, preload: tuple[str, ...]) -> None:
 
 @dataclass(frozen=True)
 class Backend:
-    """`jobs` local processes (None: one a core), or the dask scheduler at `scheduler`. Local workers start by importing `preload`."""
+    """Where tasks run: `jobs` local processes (None: one a core), or the dask scheduler at `scheduler`.
+
+    Local workers start by importing `preload`.
+    """
 
     jobs: int | None = None
     scheduler: str | None = None
@@ -85,7 +88,7 @@ class Backend:
         return self.jobs or int(joblib.cpu_count())
 
     def run(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
-        """Results in the order in which they finish."""
+        """Run the tasks, and yield their results in the order in which they finish."""
         pinned = (partial(on_one_core, task) for task in tasks)
         return self._locally(pinned) if self.scheduler is None else on_cluster(self.scheduler, pinned)
 

@@ -12,7 +12,10 @@ from runners.tally import Tally, merge
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """`simulate(block, count)` gives the tally of the first `count` replications of a block. `key` names its numbers."""
+    """Some replications to simulate, in blocks of `block`.
+
+    `simulate(block, count)` gives the tally of the first `count` replications of a block. `key` names its numbers.
+    """
 
     key: str
     simulate: Callable[[int, int], Tally]

@@ -1,6 +1,6 @@
 """Stored work, found by what it holds: some entries for some cells of one experiment.
 
-A rectangle is such a rectangle. Its tallies have its cells in order, and keys that start with one of its entries.
+A rectangle's tallies have its cells in order, and keys that start with one of its entries.
 """
 
 import hashlib
@@ -18,7 +18,7 @@ from runners.tally import NO_EVENTS, Tally
 
 @dataclass(frozen=True, eq=False)
 class Rectangle:
-    """`cells` are sorted hashes, and `entries` sorted names."""
+    """Some entries for some cells of one experiment. `cells` are sorted hashes, and `entries` sorted names."""
 
     experiment: str
     cells: Array
@@ -26,6 +26,7 @@ class Rectangle:
 
     @classmethod
     def of(cls, experiment: str, cells: Array, entries: Collection[str]) -> "Rectangle":
+        """The rectangle of these cells' hashes and these entries, which may be unsorted or repeated."""
         return cls(experiment, np.unique(cells), tuple(sorted(set(entries))))
 
     @cached_property
@@ -34,6 +35,7 @@ class Rectangle:
         return f"{self.experiment}/{contents.hexdigest()[:24]}"
 
     def part(self, tally: Tally, wanted: "Rectangle") -> Tally:
+        """The part of this rectangle's tally that belongs to `wanted`, which lies within it."""
         places, entries = np.searchsorted(self.cells, wanted.cells), set(wanted.entries)
         return {key: record.take(places) for key, record in tally.items() if key[0] in entries}
 
@@ -53,7 +55,7 @@ def assembled(parts: Sequence[tuple[Rectangle, Tally]]) -> Tally:
 
 
 class Catalogue:
-    """Of the rectangles that a store held when this was first asked about their experiment."""
+    """An index of the rectangles that a store held when this was first asked about their experiment."""
 
     def __init__(self, store: Store) -> None:
         self._store, self._by_cell = store, dict[str, dict[int, list[Rectangle]]]()

@@ -60,6 +60,7 @@ def _results(client: Any, tasks: Iterable[Callable[[], Result]]) -> Generator[Re
 
 
 def on_cluster(scheduler: str, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
+    """Run the tasks on the dask scheduler at this address, and yield their results as they finish."""
     with _connect(scheduler) as client:
         try:
             yield from _results(client, tasks)

@@ -18,5 +18,6 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write the text as UTF-8 with Unix line ends, so that the file is either whole or untouched."""
     with atomic(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")

@@ -15,14 +15,17 @@ Array = NDArray[Any]
 
 
 def label_of(value: Any) -> Any:
-    """Numbers and names stand for themselves; a vector is written out."""
+    """An axis's value as the summary shows it. Numbers and names stand for themselves; a vector is written out."""
     if isinstance(value, list | tuple):
         return "[" + ", ".join(label_of(item) if isinstance(item, list) else f"{item:.10g}" for item in value) + "]"
     return value
 
 
 class Grid:
-    """Each dimension maps one axis, or several that vary together, to equally long lists of values."""
+    """The cells of a study: every combination of its dimensions.
+
+    Each dimension maps one axis, or several that vary together, to equally long lists of values.
+    """
 
     def __init__(self, dimensions: Sequence[Mapping[str, Sequence[Any]]]) -> None:
         self.values = {name: list(values) for dimension in dimensions for name, values in dimension.items()}
@@ -40,13 +43,15 @@ class Grid:
         return np.asarray(cells // prod(self._lengths[dimension + 1 :]) % self._lengths[dimension])
 
     def column(self, name: str, cells: Array) -> Array:
+        """The axis's value in each of these cells: (cells,), or (cells, ...) for vectors and matrices."""
         return np.asarray(np.array(self.values[name])[self.codes(name, cells)])
 
     def cell(self, cell: int) -> dict[str, Any]:
+        """Axis → its value in this cell."""
         return {name: values[self.codes(name, np.array(cell))] for name, values in self.values.items()}
 
     def describe(self, cell: int) -> str:
-        """Names that hold a separator are quoted, so that the text can be read back."""
+        """The cell as text, such as `n=50,c=1`. Names that hold a separator are quoted, so that it can be read back."""
 
         def written(value: Any) -> str:
             if isinstance(value, str):
@@ -67,7 +72,7 @@ class Grid:
         }
 
     def hashes(self, cells: Array) -> Array:
-        """Of the cells' values, whatever the order of the axes and of the values on them."""
+        """A hash of each cell's values (cells,), whatever the order of the axes and of the values on them."""
         total = np.zeros(len(cells), dtype=np.uint64)
         for name, hashes in self._value_hashes.items():
             total += hashes[self.codes(name, cells)]

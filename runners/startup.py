@@ -8,7 +8,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def loading_libraries() -> Iterator[None]:
-    """Imports make many objects and no garbage, and collecting among them takes a quarter of their time."""
+    """Pause garbage collection while libraries load.
+
+    Imports make many objects and no garbage, and collecting among them takes a quarter of their time.
+    """
     gc.disable()
     try:
         yield

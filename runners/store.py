@@ -22,12 +22,13 @@ _DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zip
 
 
 class Store:
-    """With no folder, nothing is kept. The caller holds the folder's lock."""
+    """The tallies of finished blocks, on disk. With no folder, nothing is kept. The caller holds the folder's lock."""
 
     def __init__(self, folder: Path | None) -> None:
         self._folder = folder
 
     def spans(self, key: str) -> list[Span]:
+        """The (start, stop) of each run of replications that is stored under the key, in order."""
         if self._folder is None:
             return []
         names = (re.fullmatch(r"(\d+)-(\d+)\.npz", path.name) for path in (self._folder / key).glob("*.npz"))
@@ -38,7 +39,7 @@ class Store:
         return self._folder / key / f"{span[0]}-{span[1]}.npz"
 
     def load(self, key: str, span: Span) -> Tally | None:
-        """None if the file is absent or damaged; the archive's checksums catch changed bytes."""
+        """The stored tally, or None if its file is absent or damaged; the archive's checksums catch changed bytes."""
         if self._folder is None:
             return None
         try:
@@ -53,6 +54,7 @@ class Store:
             return None
 
     def save(self, key: str, span: Span, tally: Tally) -> None:
+        """Store the tally of these replications under the key."""
         if self._folder is None:
             return
         index = [(name, type(record).__name__, len(record.arrays())) for name, record in tally.items()]
@@ -63,6 +65,7 @@ class Store:
             np.savez(file, allow_pickle=False, index=json.dumps(index), **arrays)
 
     def drop(self, key: str, span: Span) -> None:
+        """Remove the tally of these replications, if it is there."""
         self._path(key, span).unlink(missing_ok=True)
 
     def compact(self, key: str, stop: int, tally: Tally, block: int) -> None:
@@ -73,10 +76,12 @@ class Store:
                 self.drop(key, span)
 
     def label(self, key: str, cells: Array, entries: Sequence[str]) -> None:
+        """Note which cells, by their hashes, and which entries the key's tallies hold."""
         if self._folder is not None:
             write_text(self._folder / key / "label.json", json.dumps([cells.tobytes().hex(), entries]))
 
     def labels(self, experiment: str) -> list[tuple[Array, tuple[str, ...]]]:
+        """The cells' hashes and the entries of each of the experiment's keys whose label can be read."""
         found = []
         for path in sorted((self._folder / experiment).glob("*/label.json")) if self._folder else ():
             with suppress(*_DAMAGE):

@@ -14,20 +14,24 @@ class Record:
     """Arrays whose first axis is the cells."""
 
     def arrays(self) -> list[Array]:
+        """The fields, in the order in which the constructor takes them."""
         return list(vars(self).values())
 
     def take(self, cells: Array) -> Self:
+        """The record of the cells at these positions."""
         return type(self)(*(array[cells] for array in self.arrays()))
 
     def for_cells(self, count: int) -> Self:
-        """A record with one row holds for every cell."""
+        """The record for `count` cells. One with a single row holds for every cell."""
         return self if len(self.arrays()[0]) == count else self.take(np.zeros(count, dtype=int))
 
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
+        """One record with the cells of all the parts, in order."""
         return cls(*map(np.concatenate, zip(*(part.arrays() for part in parts), strict=True)))
 
     def merge(self, later: Any) -> Self:
+        """The record of these replications and of `later` ones, in the same cells."""
         raise NotImplementedError
 
 
@@ -41,7 +45,10 @@ class Moments(Record):
 
     @classmethod
     def of(cls, *parts: Array) -> "Moments":
-        """From arrays (cells or 1, features, replications). A replication counts only if all its features are finite."""
+        """The moments of features given as arrays (cells or 1, features, replications).
+
+        A replication counts only if all its features are finite.
+        """
         cells = max(map(len, parts))
         values = np.concatenate(
             [np.broadcast_to(part, (cells, *part.shape[1:])) for part in parts], axis=1, dtype=float
@@ -89,11 +96,12 @@ class Events(Record):
 
     @classmethod
     def of(cls, happened: Array, start: int) -> "Events":
+        """The events in `happened` (cells, replications), whose first replication has the number `start`."""
         count = happened.sum(axis=-1)
         return cls(count, np.where(count > 0, start + happened.argmax(axis=-1), np.inf))
 
     def either(self, other: Any) -> "Events":
-        """Of two counts of one event in the same replications."""
+        """The larger count and the earlier first, of two counts of one event in the same replications."""
         return Events(np.maximum(self.count, other.count), np.minimum(self.first, other.first))
 
     def merge(self, later: "Events") -> "Events":
@@ -106,11 +114,12 @@ Tally = dict[tuple[str, ...], Record]
 
 
 def merge(earlier: Tally, later: Tally) -> Tally:
+    """The tally of two runs of replications in the same cells. A key that only one has is kept as it is."""
     return earlier | {key: earlier[key].merge(record) if key in earlier else record for key, record in later.items()}
 
 
 def join_cells(parts: Sequence[tuple[int, Tally]]) -> Tally:
-    """Tallies of consecutive cells, each with its number of cells. Only events can be absent from a part."""
+    """One tally from those of consecutive cells, each with its number of cells. A part can lack only events."""
     joined: Tally = {}
     for key in dict.fromkeys(key for _, tally in parts for key in tally):
         records = [tally.get(key, NO_EVENTS).for_cells(cells) for cells, tally in parts]

@@ -16,6 +16,7 @@ def _shadow() -> Path | None:
 
 
 def guard() -> None:
+    """Raise ImportError if a user's module would be imported in place of one of our packages."""
     # Under `python -m sims` the working folder leads the path only by convention, so it can go last.
     if _shadow() and sys.argv[:1] == ["-m"] and "sims" in sys.orig_argv[1 : len(sys.orig_argv) - len(sys.argv) + 1]:
         sys.path.append(sys.path.pop(0))

@@ -8,4 +8,5 @@ class InputError(ValueError):
 
 
 def tell(message: str) -> None:
+    """Print a message for the user on standard error, at once."""
     print(message, file=sys.stderr, flush=True)

@@ -28,7 +28,7 @@ def _marked_encoding(raw: bytes) -> str | None:
 
 
 def read_text(path: Path, encoding: str | None = None, most_bytes: int | None = None, remedy: str = "") -> str:
-    """Decoded, with \\n for every line end. A code page is never guessed."""
+    """The text of a user's file, with \\n for every line end. A code page is never guessed."""
     try:
         with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
             raw = file.read(-1 if most_bytes is None else most_bytes + 1)

@@ -21,8 +21,11 @@ ROW_STEP, STEP = 0.1, 0.1
 
 
 class AdaptiveTable(NamedTuple):
-    """`share` is 1 − δ(T)/T (rows, columns). `threshold` and `regret` have a row each; `regret` holds a lower and an
-    upper bound, and the soft threshold's. `bounded_risk` is the minimax risk of a bounded normal mean."""
+    """The solved minimax problems, with a row for each |ρ|.
+
+    `share` is 1 − δ(T)/T (rows, columns), and `threshold` (rows,) is the soft threshold. `regret` (rows, 3) holds a
+    lower and an upper bound, and the soft threshold's. `bounded_risk` is the minimax risk of a bounded normal mean.
+    """
 
     share: Array
     threshold: Array
@@ -32,6 +35,7 @@ class AdaptiveTable(NamedTuple):
 
 @cache
 def table() -> AdaptiveTable:
+    """The table that ships with the package, read once."""
     return AdaptiveTable(
         **{key: np.array(value) for key, value in json.loads(TABLE_FILE.read_text(encoding="utf-8")).items()}
     )
@@ -59,6 +63,7 @@ def adaptive_share(size: Array, rho_squared: Array, shares: Array) -> Array:
 
 
 def threshold_share(size: Array, threshold: Array | float) -> Array:
+    """1 − δ(T)/T of soft thresholding, at |T| = `size`."""
     return cast(Array, threshold / np.maximum(size, threshold))
 
 
@@ -86,7 +91,10 @@ def soft_threshold(pair: Pair) -> Array:
 
 
 def bounded_risk(bound: Array, risks: Array) -> Array:
-    """Beyond the table, the gap from 1 closes as π²/(B + c)² does (Bickel, 1981), with c set by the last entry."""
+    """The minimax risk of a normal mean in [−B, B] at B = `bound`, interpolated in the table's `risks`.
+
+    Beyond the table, the gap from 1 closes as π²/(B + c)² does (Bickel, 1981), with c set by the last entry.
+    """
     last = STEP * (len(risks) - 1)
     beyond = 1 - (np.pi / (np.maximum(bound, last) - last + np.pi / np.sqrt(1 - risks[-1]))) ** 2
     # Near zero the risk grows as B², so its root is the nearly linear function.

@@ -105,6 +105,7 @@ def solve(rows: Array, oracle: tuple[Array, Array]) -> AdaptiveTable:
 
 
 def main() -> None:
+    """Solve every row, write the table, and print how far apart the bounds on the regret are."""
     solved = solve(np.arange(ROWS), bounded_risks())
     text = json.dumps({key: value.round(6).tolist() for key, value in solved._asdict().items()})
     TABLE_FILE.write_text(text.replace("], ", "],\n") + "\n", encoding="utf-8")

@@ -20,16 +20,19 @@ class RiskChange(NamedTuple):
     mean_weight: Array
 
     def at(self, bias: Array) -> Array:
+        """The change in risk (cells,) when the robust estimate has this bias (cells, t)."""
         return cast(Array, self.unbiased + 2 * dot(bias, self.pull))
 
 
 def risk(cov: Array, bias: Array, loss: Array | None) -> Array:
+    """The expected loss (...) of an estimate with covariance (..., t, t) and bias (..., t)."""
     return weighted_trace(cov, loss) + quadratic_form(bias, loss)
 
 
 class Integral:
-    """Over the difference D = gap + noise. `normals` (points, t) and `mass` are an integration rule for the standard normal.
+    """A rule's risk as an integral over the difference D = gap + noise.
 
+    `normals` (points, t) and `mass` (points,) are an integration rule for the standard normal.
     The weight depends on D alone, and the robust estimate's mean given D is linear, so the other t dimensions are
     integrated exactly.
     """
@@ -43,7 +46,7 @@ class Integral:
         self._rows = np.vstack([mass, dot(noise.T, error.T), mass * noise, error])
 
     def risk_change(self, rule: Rule, gaps: Array) -> RiskChange:
-        """For each row of `gaps` (cells, t)."""
+        """The rule's change in risk at each row of `gaps` (cells, t), the mean of the difference."""
         drawn = Pair(np.zeros(gaps.shape[1]), (self._noise + gaps[:, :, None]).mT, lambda: self._joint, self._loss)
         drawn.difference = drawn.efficient
         weight = np.broadcast_to(weigh(rule, drawn), drawn.distance.shape)

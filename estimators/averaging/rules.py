@@ -27,6 +27,7 @@ class Shrinkage:
     clip: bool = False
 
     def weight(self, distance: Array) -> Array:
+        """The efficient estimate's weight (...) at `distance` (...), the loss of the estimates' difference."""
         excess = distance if self.allowance is None else np.maximum(distance - self.allowance, 0)
         # The tiny term makes 0/0, two identical estimators, a weight of 0.
         weight = self.gain / (excess + (self.base + 1e-300))
@@ -37,6 +38,7 @@ Rule = Callable[[Pair], Shrinkage | Array]
 
 
 def weigh(rule: Rule, pair: Pair) -> Array:
+    """The weight (...) that the rule gives the pair's efficient estimate."""
     outcome = rule(pair)
     return outcome.weight(pair.distance) if isinstance(outcome, Shrinkage) else outcome
 
@@ -51,6 +53,7 @@ def _dimension(pair: Pair) -> int:
 
 
 def for_one_target(pair: Pair, name: str) -> None:
+    """Refuse the rule `name` if the pair's loss covers more than one direction."""
     if _dimension(pair) > 1:
         raise Unavailable(f"{name} is defined for one coefficient; set `focus`, or use `general`, a rule for vectors")
 
@@ -108,6 +111,7 @@ def _critical_value(df: int, level: float) -> float:
 
 
 def j_accepts(fit: Fit, level: float) -> Array:
+    """1 where the fit's J test does not reject at the significance `level`, 0 where it does, and NaN without a J."""
     return indicator(fit.j_stat <= _critical_value(fit.j_df, level), fit.j_stat)
 
 

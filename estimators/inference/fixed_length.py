@@ -94,7 +94,11 @@ def _weights(rule: Rule, pair: Pair, differences: Array) -> Array:
 
 
 def fixed_length(rule: Rule, pair: Pair, estimate: Array, true_joint: Joint, level: float) -> Interval:
-    """`pair` has the covariance that the rule uses, and `true_joint` the true one. A weight that never fades gives no bound."""
+    """The lower and upper ends (..., 1) of the fixed-length interval about `estimate` (..., 1).
+
+    `pair` has the covariance that the rule uses, and `true_joint` the true one. A weight that never fades gives no
+    bound.
+    """
     if pair.robust.shape[-1] != 1:
         raise Unavailable("a fixed-length interval is for one target; set `focus`, or use `interval: two_step`")
     parts = true_joint.robust, true_joint.difference, true_joint.cross - true_joint.robust, pair.joint.difference

@@ -22,6 +22,7 @@ class Region:
 
     @classmethod
     def of(cls, interval: Interval) -> "Region":
+        """An interval as a region of one piece."""
         return cls(interval[0][..., None], interval[1][..., None])
 
     @cached_property
@@ -37,19 +38,25 @@ class Region:
         return cast(Array, np.maximum(self.high - self.low, 0).sum(axis=-1))
 
     def of_target(self, target: int) -> "Region":
+        """The region of one target, whose ends are (..., pieces)."""
         return Region(self.low[..., target, :], self.high[..., target, :])
 
     def covers(self, values: Array) -> Array:
+        """1 where the region holds `values` (..., t), 0 where it does not, and NaN where it failed."""
         inside = (self.low <= values[..., None]) & (values[..., None] <= self.high)
         return np.where(self.failed, np.nan, inside.any(axis=-1))
 
 
 def standard_error(cov: Array) -> Array:
+    """The standard errors (..., t) from a covariance (..., t, t)."""
     return root_of(diagonal(cov))
 
 
 def root_of(variances: Array) -> Array:
-    """NaN for a negative variance, unless that is rounding in a variance of zero."""
+    """The square roots of variances (..., t).
+
+    NaN for a negative variance, unless that is rounding in a variance of zero.
+    """
     if not (variances < 0).any():
         return np.sqrt(variances)
     rounding = (variances < 0) & (variances > -1e-12 * variances.max(axis=-1, keepdims=True))
@@ -57,12 +64,13 @@ def root_of(variances: Array) -> Array:
 
 
 def normal(estimate: Array, error: Array, level: float) -> Interval:
+    """The normal interval at the confidence `level`, from estimates and their standard errors (..., t)."""
     half = special.ndtri((1 + level) / 2) * error
     return estimate - half, estimate + half
 
 
 def conservative(pair: Pair, weight: Array, level: float) -> Interval:
-    """Tian, Section 3.2, with half of 1 − level spent on the region for each target's bias.
+    """The conservative interval: Tian, Section 3.2, with half of 1 − level spent on the region for each target's bias.
 
     The simulated variable is normal, so its quantiles and their extremes over the region have a closed form. Less its
     estimated bias, any average is the robust estimate, whose own interval this one contains: it is valid for any rule.

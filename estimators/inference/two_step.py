@@ -150,11 +150,11 @@ def _search(
 def two_step_interval(
     rule: Rule, pair: Pair, true_joint: Joint, level: float, seeds: Array, draws: int, points: int, shifted: bool = True
 ) -> Interval:
-    """Shi (3.31) with α₁ = α₂. `true_joint` is the pair's joint covariance; `seeds` has one entry per replication.
+    """The ends (..., t) of the two-step interval: Shi (3.31) with α₁ = α₂.
 
-    The region (3.30) is centred at the difference of the estimates, with as many degrees of freedom as it has rank.
-    Unless `shifted`, d enters the weight (3.21) but not the term ξ + d of (3.22). That recovers Shi's Table 1, and Lemma 3
-    does not cover it.
+    `true_joint` is the pair's joint covariance; `seeds` has one entry per replication. The region (3.30) is centred at
+    the difference of the estimates, with as many degrees of freedom as it has rank. Unless `shifted`, d enters the
+    weight (3.21) but not the term ξ + d of (3.22). That recovers Shi's Table 1, and Lemma 3 does not cover it.
     """
     share = (1 - level) / 2
     rank = int(share / 2 * (draws + 1)) if shifted else ceil(share / 2 * draws)

@@ -94,7 +94,10 @@ class Partialled(NamedTuple):
 
 
 def partial_out(moments: LinearMoments, valid: LinearMoments, omega: Array) -> Partialled:
-    """For a batch (replications,) and one weighting `omega`. `moments` holds the valid instruments, then the basis b."""
+    """Partial the valid moments out of the basis b, for a batch (replications,) and one weighting `omega`.
+
+    `moments` holds the valid instruments, then the basis.
+    """
     p = valid.z.shape[-1]
     first = valid.minimise(omega[:, :p, :p])
     rest = join_columns([omega[:, :, p:], moments.zx, moments.total(first.params)[..., None]])
@@ -132,7 +135,10 @@ class Extender:
         self._losses = self._sides.shape[2] - 1 - self._first_loss
 
     def extend(self, loadings: Array, extras: Collection[Extra] = ()) -> Extension:
-        """`loadings` is (cells, added moments, basis). Entries that are zero in every cell cost nothing."""
+        """The GMM fit with each cell's moments added, for `loadings` (cells, added moments, basis).
+
+        Entries that are zero in every cell cost nothing.
+        """
         cells, (replications, reported) = len(loadings), self._shape
         nonzero, padded = (loadings != 0).any(axis=0), max(replications, WIDTH)
         used = np.ascontiguousarray(np.argsort(~nonzero, axis=1, kind="stable")[:, : max(nonzero.sum(axis=1).max(), 1)])

@@ -11,6 +11,7 @@ _wanted = ContextVar("kernels", default=True)
 
 
 def kernels_wanted() -> bool:
+    """Whether to use the kernels: true except within `plain_twins`."""
     return _wanted.get()
 
 
@@ -25,6 +26,8 @@ def plain_twins() -> Iterator[None]:
 
 
 class _Kernel:
+    """A function that numba compiles when it is first called."""
+
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         self._function = function
         self._options = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}} | options
@@ -48,15 +51,15 @@ class _Kernel:
 
 
 def kernel(function: Function) -> Function:
-    """Sums may be reordered so that loops vectorise; NaN keeps its meaning."""
+    """Compile a function with numba. Sums may be reordered so that loops vectorise; NaN keeps its meaning."""
     return cast(Function, _Kernel(function))
 
 
 def inner_kernel(function: Function) -> Function:
-    """One that makes no array. It then need not count references, which costs more than a short call's work."""
+    """Compile a kernel that makes no array, and so need not count references: that costs more than a short call."""
     return cast(Function, _Kernel(function, _nrt=False, forceinline=True))
 
 
 def exact_kernel(function: Function) -> Function:
-    """Every operation is rounded as written."""
+    """Compile a kernel in which every operation is rounded as written."""
     return cast(Function, _Kernel(function, fastmath=False))

@@ -46,7 +46,10 @@ def _laguerre_step(a: Any, size: int, x: Simd) -> Simd:
 
 
 def largest_eigenvalue(a: Any, size: int, trace: Simd) -> Any:
-    """Laguerre's iteration, which falls monotonically from the Wolkowicz–Styan upper bound. Destroys `a`."""
+    """The largest eigenvalue of the symmetric matrix whose lower triangle is in `a`, which it destroys.
+
+    Laguerre's iteration falls to it monotonically from the Wolkowicz–Styan upper bound.
+    """
     if size == 1:
         return trace
     mean = trace * (1.0 / size)

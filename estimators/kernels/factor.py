@@ -13,8 +13,9 @@ SINGULAR = 1e-11
 
 
 class Factor:
-    """Of the matrix with this lower triangle. `low` is L and `inverse` is D⁻¹, which is NaN where a pivot is too small.
+    """The LDL′ factors of the symmetric matrix whose lower triangle is `entry(i, j)`.
 
+    `low` is L and `inverse` is D⁻¹, which is NaN where a pivot is too small.
     Pivots are judged against `scale`, or else the diagonal.
     """
 
@@ -55,6 +56,7 @@ class Factor:
             vector[i] = total(span(self.size, i + 1), lambda j: self.low[j, i] * vector[j], vector[i], -1)
 
     def inverted(self) -> Any:
+        """The inverse matrix, as a local array (size, size)."""
         unit, out = identity(self.size), local(self.size, self.size)
         solved = self.forward(self.size, lambda i, j: unit[i, j])
         for i in span(self.size):

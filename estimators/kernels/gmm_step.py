@@ -62,7 +62,10 @@ def _of_scalar(terms: Tiles, level: Tiles, slope: Tiles, at: Tiles, centring: Sc
 
 
 class ScalarGmm:
-    """At θ = origin + t the moments sum to level − t·slope, and Ω is A − 2tB + t²C for the packed `terms` A, B and C."""
+    """Linear GMM in one parameter, with Ω at any estimate.
+
+    At θ = origin + t the moments sum to level − t·slope, and Ω is A − 2tB + t²C for the packed `terms` A, B and C.
+    """
 
     def __init__(self, origin: Array, terms: Array, level: Array, slope: Array, n: int) -> None:
         self._origin, self.batch, self._n = origin, terms.shape[:-2], n
@@ -74,7 +77,7 @@ class ScalarGmm:
         return tiled(np.broadcast_to(array, self.batch + shape).reshape(-1, *shape))
 
     def minimum(self, at: Array, centred: bool) -> Minimum:
-        """Fits and covariances often ask for the same one."""
+        """The GMM minimum with Ω at `at` (..., 1). It is kept, as fits and covariances often ask for the same one."""
         key = at.shape, at.tobytes(), centred
         if key not in self._found:
             self._found[key] = self._minimum(at, centred)

@@ -118,6 +118,7 @@ class LazyErrors:
         ]
 
     def squares(self) -> Array:
+        """Each vector's sum of squares (cells, replications)."""
         if self.batch[1] < WIDTH:
             return dot(self.values, self.values)
         out = aligned(*self.batch)

@@ -8,8 +8,9 @@ from estimators.numerics.linalg import Array
 
 @kernel
 def monomial_sums(varying: Array, data: Array, data_of: Array, steps: Array) -> Array:
-    """(items, products). The variables are `varying` (items, ·, n) and then `data[data_of]`.
+    """Each product's sum over the rows (items, products).
 
+    The variables are `varying` (items, ·, n) and then `data[data_of]`.
     Each row of `steps` makes a product from an earlier one and a variable. Product 0 is the empty one.
     """
     items, own, n = varying.shape

@@ -74,7 +74,11 @@ def _combine(scores: Array, weights: Array, base: Array, out: Array) -> None:
 
 @kernel
 def inner(tilting: bool, scores: Array, multipliers: Array, values: Array, tolerance: float) -> None:
-    """`scores` is (items, m, n). `multipliers` holds the starts, and then the solutions."""
+    """Maximise Σρ(λ′gᵢ) over λ by Newton's method, for each item of `scores` (items, m, n).
+
+    `multipliers` (items, m) holds the starts, and then the solutions. `values` (items,) gets the maxima, or
+    infinity where the search meets a λ that makes every λ′gᵢ negative, or NaN where it fails.
+    """
     count, n = scores.shape[1:]
     v, trial, slope, bend, zero = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
     low, step = np.empty((count, count)), np.empty(count)

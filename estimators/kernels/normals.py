@@ -15,7 +15,10 @@ def _fill(generator: np.random.Generator, out: Array) -> None:
 
 
 class QuickNormals(np.random.Generator):
+    """A NumPy generator whose standard normals are drawn by a compiled loop."""
+
     def standard_normal(self, size: Any) -> Array:  # type: ignore[override]
+        """An array of standard normals with the shape `size`."""
         out = np.empty(size)
         _fill(self, out.reshape(-1))
         return out

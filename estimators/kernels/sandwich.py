@@ -31,10 +31,11 @@ class Mixing:
 
     @classmethod
     def identity(cls, size: int, kept: int) -> "Mixing":
+        """The mixing that keeps the first `size` of `kept` entries, and has no weights."""
         return cls(size, kept, np.empty((1, 1, 0, 0)))
 
     def times(self, matrix: Array) -> Array:
-        """For matrices (..., columns, m)."""
+        """This matrix times matrices (..., columns, m), which gives (..., size, m)."""
         rows, columns = self.weights.shape[2:]
         whole = np.zeros((*self.weights.shape[:2], self.size, self.kept + columns))
         whole[..., : self.kept] = np.eye(self.size, self.kept)

@@ -16,6 +16,7 @@ from estimators.kernels.factor import Factor
 
 
 def is_stack(array: NDArray[Any]) -> bool:
+    """Whether the array holds matrices larger than 1 × 1, with at least WIDTH replications adjacent in memory."""
     return array.ndim == 4 and array.strides[1] == 8 and array.shape[1] >= WIDTH and array.shape[2:] != (1, 1)
 
 
@@ -85,17 +86,20 @@ def _relative_spectrum(matrix: Strided, scale: Strided, vector: Strided, values:
 
 
 def whiten(matrix: NDArray[Any], side: NDArray[Any]) -> NDArray[Any]:
+    """L⁻¹·side (cells, replications, a, b), where LL′ = matrix (cells, replications, a, a)."""
     return _run(_whiten, (matrix, side), side.shape[-2:])[0]
 
 
 def product(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
+    """left @ right, as (cells, replications, a, b)."""
     return _run(_product, (left, right), (left.shape[-2], right.shape[-1]))[0]
 
 
 def eigenvalues(matrix: NDArray[Any]) -> NDArray[Any]:
+    """The eigenvalues (cells, replications, a) of the symmetric part, ascending."""
     return _run(_eigenvalues, (matrix,), matrix.shape[3:])[0]
 
 
 def relative_spectrum(matrix: NDArray[Any], scale: NDArray[Any], vector: NDArray[Any]) -> list[NDArray[Any]]:
-    """NaN where `scale` is singular."""
+    """The two arrays (cells, replications, a) of `linalg.relative_spectrum`, but NaN where `scale` is singular."""
     return _run(_relative_spectrum, (matrix, scale, vector[..., None]), matrix.shape[3:], matrix.shape[3:])

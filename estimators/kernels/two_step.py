@@ -76,6 +76,7 @@ class Search(NamedTuple):
 
 
 def new_search(size: int, draws: int, rank: int, shifted: bool) -> Search:
+    """The working arrays for `size` targets and `draws` draws, whose quantiles are the `rank`-th from either end."""
     every, kept = aligned(2, _NOISE + size, -(-draws // WIDTH) * WIDTH)
     every[...] = np.nan
     problem = np.zeros(size), np.zeros((size, size + 1)), np.zeros((size, size)), np.zeros(_BEST + 1)

@@ -48,6 +48,7 @@ def flatten(array: Array, batch: tuple[int, ...], core: int) -> tuple[Array, Arr
 
 
 def plain_whiten(matrix: Array, side: Array) -> Array:
+    """`whiten` in NumPy alone: the plain twin of its kernels."""
     low = np.zeros(matrix.shape)
     out = np.empty(np.broadcast_shapes(matrix.shape[:-2], side.shape[:-2]) + side.shape[-2:])
     for i in range(matrix.shape[-1]):
@@ -59,7 +60,7 @@ def plain_whiten(matrix: Array, side: Array) -> Array:
 
 
 def whiten(matrix: Array, side: Array) -> Array:
-    """L⁻¹·side, where LL′ = matrix."""
+    """L⁻¹·side (..., k, m), where LL′ = matrix (..., k, k)."""
     if not kernels_wanted():
         return plain_whiten(matrix, side)
     if stacks.is_stack(matrix):
@@ -78,6 +79,7 @@ def product(left: Array, right: Array) -> Array:
 
 
 def gram(columns: Array) -> Array:
+    """X′X (..., k, k) of the columns X (..., n, k)."""
     return columns.mT @ columns
 
 
@@ -87,6 +89,7 @@ def inverse(matrix: Array) -> Array:
 
 
 def matvec(matrix: Array, vector: Array) -> Array:
+    """Matrices (..., m, k) times vectors (..., k), which gives (..., m)."""
     return product(matrix, vector[..., None])[..., 0]
 
 
@@ -96,21 +99,27 @@ def packed(matrix: Array) -> Array:
 
 
 def unpacked(triangle: Array) -> Array:
+    """The symmetric matrices (..., k, k) whose `packed` triangles are (..., k(k + 1)/2)."""
     places = np.arange(math.isqrt(2 * triangle.shape[-1]))
     row, column = np.maximum.outer(places, places), np.minimum.outer(places, places)
     return cast(Array, triangle.take(row * (row + 1) // 2 + column, axis=-1))
 
 
 def dot(left: Array, right: Array) -> Array:
+    """The inner products (...) of vectors (..., k)."""
     return cast(Array, np.einsum("...i,...i->...", left, right))
 
 
 def diagonal(matrix: Array) -> Array:
+    """The diagonals (..., k) of matrices (..., k, k), as a read-only view."""
     return np.diagonal(matrix, axis1=-2, axis2=-1)
 
 
 def join_columns(blocks: Sequence[Array]) -> Array:
-    """Side by side, with leading axes broadcast. Each column stays contiguous, which keeps later products quick."""
+    """Blocks (..., n, ·) side by side, with leading axes broadcast.
+
+    Each column stays contiguous, which keeps later products quick.
+    """
     batch = np.broadcast_shapes(*(block.shape[:-2] for block in blocks))
     out = np.empty((*batch, sum(block.shape[-1] for block in blocks), blocks[0].shape[-2])).mT
     start = 0
@@ -138,7 +147,10 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
 
 
 def eigenvalues(matrix: Array) -> Array:
-    """Only these may come from a kernel: the vectors' signs decide simulated draws, which must not depend on the path."""
+    """The eigenvalues (..., k) of the symmetric part, ascending.
+
+    Only these may come from a kernel: the vectors' signs decide simulated draws, which must not depend on the path.
+    """
     return stacks.eigenvalues(matrix) if stacks.is_stack(matrix) else eigh(matrix)[0]
 
 
@@ -177,6 +189,7 @@ def relative_spectrum(matrix: Array, scale: Array, vector: Array) -> tuple[Array
 
 
 def pseudo_inverse(matrix: Array) -> Array:
+    """A generalised inverse (..., k, k) of a positive semidefinite matrix: Moore–Penrose on the correlation scale."""
     return gram(inverse_root(matrix).mT)
 
 
@@ -193,7 +206,7 @@ def triangular(columns: Array, tolerance: float = 1e-13) -> tuple[Array, Array]:
 
 
 def upper_inverse(columns: Array, tolerance: float) -> Array:
-    """R⁻¹ alone."""
+    """R⁻¹ (..., k, k) of the QR decomposition of `columns` (..., n, k); NaN where they are dependent."""
     if columns.shape[-1] == 1:
         length = np.linalg.norm(columns, axis=-2, keepdims=True)
         return cast(Array, 1 / np.where((length > 0) & (length < np.inf), length, np.nan))

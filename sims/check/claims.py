@@ -15,6 +15,7 @@ Measured = tuple[float, float] | None
 
 
 def tidy(text: str) -> str:
+    """The text on one line, with single spaces."""
     return " ".join(text.split())
 
 
@@ -31,6 +32,7 @@ def under_reading(summary: pd.DataFrame, stand_ins: Mapping[str, str]) -> pd.Dat
 
 
 def measure_claim(summary: pd.DataFrame, claim: Claim) -> tuple[float, float]:
+    """The one number of the summary that a claim is about, and its Monte Carlo standard error."""
     rows = select(summary, claim)
     if len(rows) != 1:
         raise DesignError(
@@ -50,7 +52,7 @@ def _judged(study: str, claim: Claim, measured: Measured, reading: str) -> dict[
 
 
 def judge_claim(study: str, claim: Claim, by_reading: Mapping[str, Measured]) -> list[dict[str, object]]:
-    """One row, with no reading, if they all give the same number."""
+    """The claim's verdict under each reading, as rows: one row, with no reading, if all give the same number."""
     if len(set(by_reading.values())) == 1:
         by_reading = {"": next(iter(by_reading.values()))}
     return [_judged(study, claim, measured, reading) for reading, measured in by_reading.items()]

@@ -11,6 +11,7 @@ DRIFT = 0.1
 
 
 def drift(name: str, fresh: pd.DataFrame, stored: pd.DataFrame, keys: list[str]) -> list[str]:
+    """A message if any fresh row differs from the stored one with the same `keys`, or has none; else an empty list."""
     numeric = {
         key: float for key in keys if all(pd.api.types.is_numeric_dtype(frame[key]) for frame in (fresh, stored))
     }
@@ -34,6 +35,7 @@ def drift(name: str, fresh: pd.DataFrame, stored: pd.DataFrame, keys: list[str])
 
 
 def verdict_drift(name: str, fresh: Verdicts, stored: Verdicts) -> list[str]:
+    """Messages on drift in our values for the published numbers and the claims that were run afresh."""
     pairs = (fresh.numbers, stored.numbers, ["table", "row"]), (fresh.claims, stored.claims, ["claim", "reading"])
     return [
         line

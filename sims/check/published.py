@@ -24,7 +24,10 @@ STANDARD_ERRORS = 4
 
 
 def read_published(path: Path) -> pd.DataFrame:
-    """`value` stays text, because its last digit says how it was rounded. Other columns are numbers if they can be."""
+    """A CSV file of published numbers, one a row.
+
+    `value` stays text, because its last digit says how it was rounded. Other columns are numbers if they can be.
+    """
     reader = csv.reader(io.StringIO(read_text(path)))
     lines = [
         (reader.line_num, [field.strip() for field in row]) for row in reader if any(field.strip() for field in row)
@@ -94,7 +97,10 @@ def joint_error(theirs: pd.Series, ours: pd.DataFrame, replications: int, is_sha
 def judge(
     table: str, published: pd.DataFrame, spec: Published, ours: pd.DataFrame, shares: Collection[str]
 ) -> pd.DataFrame:
-    """`match` is within four joint standard errors plus rounding. `shares` names the measures that are shares."""
+    """The verdict on each published number, as rows of check.csv.
+
+    `match` is within four joint standard errors plus rounding. `shares` names the measures that are shares.
+    """
     theirs, named = published["value"].astype(float), published.rename(columns=spec.rename)
     is_share = named["measure"].isin(shares) if "measure" in named else set(spec.measure or [""]) <= set(shares)
     joint = joint_error(theirs, ours, spec.replications, is_share)

@@ -9,7 +9,10 @@ from sims.results.folder import Folder
 
 
 def made_from_other_config(study: Study, folder: Folder, strict: bool) -> list[str]:
-    """Unless `strict`, a config may have changed in ways that leave the numbers alone."""
+    """A message if the stored results are absent or come from another config; else an empty list.
+
+    Unless `strict`, a config may have changed in ways that leave the numbers alone.
+    """
     digests = folder.manifest(study.name).get("digests")
     if digests is None:
         return [f"{study.name}: there are no stored results; run it"]

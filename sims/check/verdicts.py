@@ -21,11 +21,15 @@ Result = TypeVar("Result")
 
 @dataclass(frozen=True)
 class Verdicts:
+    """The verdicts on published numbers and on claims: the rows of check.csv and of claims.csv."""
+
     numbers: pd.DataFrame
     claims: pd.DataFrame
 
     @classmethod
     def read(cls, folder: Folder, *names: str) -> "Verdicts":
+        """The stored verdicts of these studies together. A missing file gives no rows."""
+
         def gathered(file: str, columns: list[str]) -> pd.DataFrame:
             paths = [path for name in names if (path := folder.results / name / file).is_file()]
             texts = {key: str for key in columns if key not in ("row", "value", "mcse", "reps", "gap")}
@@ -41,6 +45,7 @@ class Verdicts:
         return cls(gathered("check.csv", published.OWN_COLUMNS), gathered("claims.csv", claims.COLUMNS))
 
     def write(self, folder: Folder, name: str) -> None:
+        """Write the study's check.csv and claims.csv. A file that would have no rows is removed."""
         for file, frame in (("check.csv", self.numbers), ("claims.csv", self.claims)):
             folder.write_csv(folder.results / name / file, frame if len(frame) else None, digits=10)
 
@@ -49,6 +54,7 @@ class Verdicts:
         return sum(int((frame["verdict"] != "not run").sum()) for frame in (self.numbers, self.claims))
 
     def warn_of_rows_not_run(self, study: Study) -> None:
+        """Warn of published numbers that no result fits, unless the study has overrides."""
         absent = self.numbers[self.numbers["verdict"] == "not run"]
         for table, rows in absent.groupby("table") if not study.modified else ():
             first = f"row {rows['row'].iloc[0]} ({rows['cell'].iloc[0]})"
@@ -70,7 +76,7 @@ class Verdicts:
 
 
 def if_present(compute: Callable[[], Result], partial: bool) -> Result | None:
-    """None when a summary that is known to be partial lacks the rows."""
+    """The result of `compute`, or None when a summary that is known to be partial lacks the rows."""
     try:
         return compute()
     except NothingSelected:
@@ -113,6 +119,8 @@ def _numbers(
 
 
 def verdicts_of(study: Study, summary: pd.DataFrame, partial: bool) -> Verdicts:
+    """Judge the study's published numbers and claims on its summary, which may lack their rows if `partial`."""
+
     def ours(spec: Published, theirs: pd.DataFrame, table: str) -> pd.DataFrame:
         selection = if_present(lambda: select(summary, spec), partial)
         missing = pd.DataFrame(np.nan, index=theirs.index, columns=NUMBERS)

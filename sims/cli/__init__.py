@@ -48,6 +48,7 @@ class _Unbreakable:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the `sims` command with these arguments, or those of the process, and return its exit code."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     out, err = (cast(TextIO, _Unbreakable(stream)) for stream in (sys.stdout, sys.stderr))

@@ -9,6 +9,7 @@ from sims.text import LOOKALIKES
 
 
 def assignments(texts: Sequence[str], flag: str) -> dict[str, Any]:
+    """Key → value, from texts KEY=VALUE. `flag` names their option in errors."""
     values = {}
     for text in texts:
         key, sign, value = text.translate(LOOKALIKES).partition("=")

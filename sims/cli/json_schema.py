@@ -40,6 +40,7 @@ def _estimator() -> dict[str, Any]:
 
 
 def json_schema() -> dict[str, Any]:
+    """The JSON Schema of a study file, with the built-in methods, their options and the measures' names."""
     schema = Config.model_json_schema()
     schema["title"] = "averaging-sims study"
     schema["properties"]["extends"] = {"type": "string", "description": "A file whose keys this one starts from."}

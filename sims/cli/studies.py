@@ -100,6 +100,7 @@ def _run(studies: list[Study], options: Namespace, precision: Precision | None =
 
 
 def run_command(options: Namespace) -> bool:
+    """`sims run`: simulate the named studies, and write their results."""
     if options.target_measure and not options.target_mcse:
         raise InputError("--target-measure needs --target-mcse X")
     precision = (
@@ -109,6 +110,7 @@ def run_command(options: Namespace) -> bool:
 
 
 def reproduce_command(options: Namespace) -> bool:
+    """`sims reproduce`: run the shipped studies."""
     return _run([load_study(path, quick=options.quick) for path in shipped()], options)
 
 
@@ -121,6 +123,7 @@ def _stored(options: Namespace) -> tuple[Folder, list[Study]]:
 
 
 def check_command(options: Namespace) -> bool:
+    """`sims check`: judge the stored results again, or with --fresh compare them with a new simulation."""
     folder, studies = _stored(options)
     if options.fresh:
         regression = Regression(studies, folder, _settings(options))
@@ -144,6 +147,7 @@ def check_command(options: Namespace) -> bool:
 
 
 def report_command(options: Namespace) -> bool:
+    """`sims report`: write the tables, figures and pages again from the stored results."""
     folder, studies = _stored(options)
     with folder.locked():
         drawings = []
@@ -161,6 +165,7 @@ def report_command(options: Namespace) -> bool:
 
 
 def validate_command(options: Namespace) -> bool:
+    """`sims validate`: check the studies, and print each one's size, path and rough running time."""
     plugins = load_plugins(options.plugin)
     studies = with_parts(load_study(name, _overrides(options)) for name in options.studies)
     plans = {study: planned(study, plugins) for study in studies if not study.parts}
@@ -179,6 +184,7 @@ def validate_command(options: Namespace) -> bool:
 
 
 def prune_command(options: Namespace) -> bool:
+    """`sims prune`: remove the checkpoints that no study needs."""
     folder = Folder(Path(options.out))
     if not folder.results.is_dir():
         raise InputError(f"{folder.results} does not exist; give --out")
@@ -189,6 +195,7 @@ def prune_command(options: Namespace) -> bool:
 
 
 def replay_command(options: Namespace) -> bool:
+    """`sims replay`: print the estimates of one replication of one cell, and write its data to replay.csv."""
     study, folder = load_study(options.study, _overrides(options)), Folder(Path(options.out))
     data, estimates = replay(study, find_cell(study, options.cell), options.rep, load_plugins(options.plugin))
     path = folder.results / study.name / "replay.csv"
@@ -214,6 +221,7 @@ def _opening_text(design: str | None) -> str:
 
 
 def new_command(options: Namespace) -> bool:
+    """`sims new`: write a study file to start from."""
     path = Path(options.name if options.name.endswith((".yaml", ".yml")) else f"{options.name}.yaml")
     text = _opening_text(options.design)
     try:
@@ -226,11 +234,14 @@ def new_command(options: Namespace) -> bool:
 
 
 def schema_command(options: Namespace) -> bool:
+    """`sims schema`: print the JSON Schema of a study file."""
     print(json.dumps(json_schema(), indent=1))
     return False
 
 
 def list_command(options: Namespace) -> bool:
+    """`sims list`: print the studies, methods, rules, measures, distributions, plug-ins and functions on offer."""
+
     def gist(thing: Any) -> str:
         return (inspect.getdoc(thing) or "").partition("\n")[0]
 

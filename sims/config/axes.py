@@ -121,6 +121,7 @@ def _dimension(key: str, spec: Any) -> dict[str, list[Any]]:
 
 
 def build_grid(section: Mapping[str, Any]) -> Grid:
+    """The grid of cells that the `grid` section describes, with its ranges and directions written out."""
     dimensions, seen, size = [], set[str](), 1
     for key, spec in section.items():
         with at("grid", key):

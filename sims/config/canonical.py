@@ -18,7 +18,7 @@ def _without_spaces(text: str) -> str:
 
 
 def canonical(value: Any, expressions: bool = True) -> Any:
-    """Numbers as floats and, if its texts are `expressions`, those without their spaces."""
+    """The value in a form that its spelling does not affect: numbers as floats, and `expressions` without spaces."""
     if isinstance(value, Section):
         value = value.model_dump(exclude_defaults=True)
         for draw in value.get("draws", {}).values():

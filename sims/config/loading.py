@@ -19,12 +19,16 @@ MOST_BLOCKS = 400_000
 
 
 def digest(*parts: Any) -> str:
+    """A short hash of the parts, written as JSON."""
     return hashlib.sha256(json.dumps(parts, default=str).encode()).hexdigest()[:24]
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`reduced` is true when overrides cut the replications or the grid below what the file asks for."""
+    """A study file after its overrides, with its checked config and its grid.
+
+    `reduced` is true when overrides cut the replications or the grid below what the file asks for.
+    """
 
     source: Source
     config: Config
@@ -71,6 +75,7 @@ class Study:
         return digest(self.experiment, self.config.grid, self.config.replications)
 
     def published_path(self, index: int) -> Path:
+        """The file of entry `index` of `report.published`."""
         return self.source.folder(("report", "published", index, "file")) / self.config.report.published[index].file
 
     @cached_property
@@ -81,11 +86,13 @@ class Study:
         return digest(self.source.data, published, [part.everything for part in self.parts.values()])
 
     def regression_slice(self) -> "Study":
+        """The study with its axes cut to the values under `regression`."""
         cuts = {f"grid.{axis}": values for axis, values in (self.config.regression or {}).items()}
         source = self.source.overridden(cuts)
         return Study(source, *checked(source), self.overrides | cuts, self.reduced, {})
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Study":
+        """The study read again from its file, with these overrides on top of its own."""
         return load_study(self.source.path, {**self.overrides, **overrides})
 
 
@@ -118,6 +125,7 @@ def _check_sections(config: Config, grid: Grid) -> None:
 
 
 def checked(source: Source) -> tuple[Config, Grid]:
+    """The source's config and grid, or an InputError with the file and line of the first fault."""
     with source.located():
         config = validated(Config, source.data)
         grid = build_grid(config.grid)

@@ -29,6 +29,8 @@ def _scalar(text: str) -> Any:
 
 
 class _Reader:
+    """Builds one file's data from PyYAML's events, and notes the line of each key in `marks`."""
+
     def __init__(self, text: str, name: str) -> None:
         self._text, self._name, self._count = text, name, 0
         self._events: Iterator[Any] = yaml.parse(text, Loader=yaml.SafeLoader)

@@ -26,6 +26,8 @@ Terms = Annotated[list[Any], BeforeValidator(_listed, json_schema_input_type=Any
 
 
 class Section(BaseModel):
+    """A mapping in a study file, whose fields are its keys. Any other key is refused."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True, defer_build=True
     )
@@ -43,6 +45,8 @@ class Section(BaseModel):
 
 
 class DrawSection(Section):
+    """One independent block of random variables: its distribution `dist`, and that distribution's arguments."""
+
     dist: str
     size: Any = None
     mean: Any = None
@@ -64,6 +68,8 @@ class DrawSection(Section):
 
 
 class Dgp(Section):
+    """The data-generating process: parameters, random draws, and the equations that make variables of them."""
+
     n: Any = None
     """The sample size as an expression, in place of an axis `n`."""
     groups: dict[str, Any] = {}
@@ -77,6 +83,8 @@ class Dgp(Section):
 
 
 class CoefficientSection(Section):
+    """One coefficient of a model given by moments or an objective: its true value, start and bounds."""
+
     truth: Any = None
     start: Any = None
     bounds: Any = None
@@ -84,6 +92,8 @@ class CoefficientSection(Section):
 
 
 class ModelSection(Section):
+    """What is estimated: a linear equation with its instruments, or coefficients with moments or an objective."""
+
     outcome: str | None = None
     regressors: Terms = []
     """The coefficients of interest. 1 is a constant, and a vector gives a column per component."""
@@ -120,6 +130,8 @@ class ModelSection(Section):
 
 
 class Limit(Section):
+    """A limit experiment: a robust and an efficient estimate that are jointly normal with a known covariance."""
+
     parameters: dict[str, Any] = {}
     robust_cov: Any
     efficient_cov: Any
@@ -136,6 +148,8 @@ class Limit(Section):
 
 
 class Step(Section):
+    """One reduction of a selection: what to `take` of its values `over` some columns."""
+
     over: Names
     take: Literal["min", "max", "mean", "change", "crossing"]
     of: str | None = None
@@ -164,6 +178,8 @@ class Query(Section):
 
 
 class Exhibit(Query):
+    """What tables and figures share: a selection, its title and note, and what goes down and across."""
+
     title: str = ""
     note: str = ""
     rows: Names | None = None
@@ -171,11 +187,15 @@ class Exhibit(Query):
 
 
 class TableExhibit(Exhibit):
+    """A table of selected results."""
+
     digits: Annotated[Whole, Field(ge=0, le=12)] = 3
     show_mcse: bool = True
 
 
 class FigureExhibit(Exhibit):
+    """A figure of selected results, in panels by `rows` and `columns`."""
+
     kind: Literal["lines", "nested_loop", "density", "zip"] = "lines"
     x: str | None = None
     """The horizontal axis; for a density, `estimate` or `weight`."""
@@ -190,12 +210,16 @@ class FigureExhibit(Exhibit):
 
 
 class Known(Section):
+    """Published numbers that are known to differ from ours, with the evidence."""
+
     cells: Annotated[list[dict[str, Any]], BeforeValidator(_listed, json_schema_input_type=Any)]
     """Each entry maps columns of the published file to a value or a list of values."""
     evidence: Annotated[str, Field(min_length=1)]
 
 
 class Published(Query):
+    """A file of published numbers, and the selection of our results to compare with them."""
+
     file: str
     """A CSV file with one number a row, in the column `value`."""
     replications: Annotated[Whole, Field(ge=2)]
@@ -213,6 +237,8 @@ class Published(Query):
 
 
 class Claim(Query):
+    """A statement of a paper, as a condition on one selected number."""
+
     claim: str
     holds: str
     """A condition on `value` and `mcse`."""
@@ -223,6 +249,8 @@ class Claim(Query):
 
 
 class Report(Section):
+    """What a study measures, shows in tables and figures, and compares with a paper."""
+
     baseline: str | None = None
     measures: Terms = []
     confidence: Annotated[Number, Field(gt=0.5, lt=1)] = 0.95
@@ -243,12 +271,16 @@ class Report(Section):
 
 
 class Parts(Section):
+    """Other studies, whose results are stacked along a new axis."""
+
     axis: str = "part"
     studies: Annotated[dict[str, str], Field(min_length=1)]
     """Value of the new axis → study file."""
 
 
 class Config(Section):
+    """A Monte Carlo study: its grid, data, model, estimators and report."""
+
     title: str = ""
     question: str = ""
     """What the study asks, in one sentence."""
@@ -274,6 +306,7 @@ class Config(Section):
 
 
 def keys_of(model: type[BaseModel]) -> list[str]:
+    """The section's keys, as a study file spells them."""
     return [field.alias or name for name, field in model.model_fields.items()]
 
 

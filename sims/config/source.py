@@ -31,15 +31,17 @@ def shipped() -> list[Path]:
 
 
 def gallery() -> list[Path]:
+    """The files of the gallery's designs."""
     return sorted(GALLERY.glob("*.yaml"))
 
 
 def by_name() -> dict[str, Path]:
+    """Name → file, for the shipped studies and the gallery."""
     return {path.stem: path for path in (*shipped(), *gallery())}
 
 
 def locate(study: str | Path, beside: Path = Path()) -> Path:
-    """A YAML file, or a shipped study by name."""
+    """The path of a study, given as a YAML file or as the name of a shipped study."""
     name, names = str(study), by_name()
     if "\0" in name or len(name) > 1000:
         raise InputError("a file name is too long or holds a NUL character; correct it")
@@ -54,6 +56,7 @@ def locate(study: str | Path, beside: Path = Path()) -> Path:
 
 
 def texts_in(value: Any) -> Iterator[str]:
+    """Every string in nested lists and mappings, apart from the keys."""
     if isinstance(value, str):
         yield value
     elif isinstance(value, dict | list):
@@ -63,7 +66,10 @@ def texts_in(value: Any) -> Iterator[str]:
 
 @dataclass(frozen=True)
 class Source:
-    """`former_names` are the names in the grids that this one replaced, which expressions may still compare with."""
+    """A study's data as read, with the file and line of each key in `marks`.
+
+    `former_names` are the names in the grids that this one replaced, which expressions may still compare with.
+    """
 
     path: Path
     data: dict[str, Any]
@@ -75,6 +81,7 @@ class Source:
         return self.former_names | set(texts_in(self.data.get("grid")))
 
     def where(self, place: Place) -> str:
+        """The file and line of this path of keys, or of the nearest key above it; `--set` for an override."""
         return next(
             (self.marks[place[:end]] for end in range(len(place), 0, -1) if place[:end] in self.marks), f"{self.path}:1"
         )
@@ -86,6 +93,7 @@ class Source:
         )
 
     def error(self, place: Place, message: str) -> InputError:
+        """An InputError that puts the file, the line and the path of keys before the message."""
         keys = ".".join(map(str, place))
         return InputError(f"{self.where(place)}: {keys + ': ' if keys else ''}{message}")
 
@@ -98,7 +106,7 @@ class Source:
             raise self.error(error.place or place, str(error)) from None
 
     def overridden(self, overrides: Mapping[str, Any]) -> "Source":
-        """`overrides` maps dotted keys, such as grid.n, to values."""
+        """A copy with some values replaced. `overrides` maps dotted keys, such as grid.n, to values."""
         data, marks = deepcopy(self.data), dict(self.marks)
         for dotted, value in overrides.items():
             place, holder = tuple(dotted.split(".")), data
@@ -115,7 +123,10 @@ class Source:
 
 
 def merge(base: dict[str, Any], child: dict[str, Any], place: Place = ()) -> dict[str, Any]:
-    """New keys go before the child's next overridden key. `null` removes."""
+    """A file's data laid over those of the file that it extends.
+
+    New keys go before the child's next overridden key. `null` removes.
+    """
     order, waiting = list(base), list[str]()
     for key in child:
         if key in base:
@@ -133,6 +144,7 @@ def merge(base: dict[str, Any], child: dict[str, Any], place: Place = ()) -> dic
 
 
 def read_source(path: Path, children: tuple[Path, ...] = ()) -> Source:
+    """Read a study file, merged with those that it extends. `children` are the files that led here."""
     data, marks = read_yaml(read_text(path, most_bytes=MOST_BYTES), str(path))
     if not isinstance(data, dict):
         raise InputError(

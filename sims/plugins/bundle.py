@@ -51,6 +51,7 @@ def _is_library(name: str, home: Path) -> bool:
 
 
 def module_name(path: str) -> str:
+    """The name that imports a relative path: `a.b` for a/b.py or a/b/__init__.py."""
     return path.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
@@ -99,13 +100,17 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 
 @dataclass(frozen=True)
 class Bundle:
-    """`files` pairs paths within `home` with their texts, the plug-in first."""
+    """A plug-in file and the local modules that it imports.
+
+    `files` pairs paths within `home` with their texts, the plug-in first.
+    """
 
     home: Path
     files: tuple[tuple[str, str], ...]
 
     @classmethod
     def read(cls, path: Path) -> "Bundle":
+        """Read a plug-in file, and the modules beside it that it imports, without running them."""
         text, home = read_text(path), path.resolve().parent
         helpers = {name: own for name, own in local_modules(text, home).items() if name != path.resolve().name}
         return cls(home, ((path.resolve().name, text), *helpers.items()))
@@ -115,6 +120,7 @@ class Bundle:
         return hashlib.sha256(json.dumps(self.files).encode()).hexdigest()[:24]
 
     def check_beside(self, other: "Bundle") -> None:
+        """Refuse two plug-ins that import different modules under one name."""
         theirs = dict(other.files[1:])
         for path, text in self.files[1:]:
             if theirs.get(path, text) != text:
@@ -158,6 +164,7 @@ class Bundle:
         return [_TEXTS.modules.get(name, (None, None))[1] for name in self._names] == [text for _, text in self.files]
 
     def execute(self) -> None:
+        """Import the plug-in afresh from its texts, which runs its decorators."""
         home, names = self._on_disk(), self._names
         for name, (path, text) in zip(names, self.files, strict=True):
             _TEXTS.modules[name] = home / path, text

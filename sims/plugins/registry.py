@@ -30,6 +30,8 @@ Kind = Literal["estimator", "rule", "measure", "function"]
 
 @dataclass(frozen=True, eq=False)
 class Plugin:
+    """A user's function, registered as an estimator, a rule, a measure or a function of the expression language."""
+
     kind: Kind
     name: str
     function: Callable[..., Any]
@@ -52,6 +54,7 @@ class Plugin:
         return text, helpers, _pickled(self.function, [sys.modules[name] for name in names if name in sys.modules])
 
     def fingerprint(self) -> str:
+        """A hash of its name and code, so that stored results are not reused after an edit."""
         code = self.bundle.digest if self.bundle else self._own_code
         return hashlib.sha256(repr((self.name, self.batched, code)).encode()).hexdigest()
 
@@ -107,6 +110,7 @@ def function(name: str | Function | None = None) -> Any:
 
 
 def expression_functions(plugins: Plugins) -> dict[str, "functions.Function"]:
+    """Name → operation of the expression language, for the plug-ins registered with `function`."""
     return {name: from_python(name, each.function) for (kind, name), each in plugins.items() if kind == "function"}
 
 
@@ -167,7 +171,7 @@ def _load_file(path: Path, bundle: Bundle) -> Plugins:
 
 
 def load_plugins(files: Iterable[str | Path] = ()) -> Plugins:
-    """Those registered in this process, those of installed `sims.plugins` entry points, and those of these files."""
+    """The plug-ins registered in this process, by installed `sims.plugins` entry points, and by these files."""
     for point in entry_points(group="sims.plugins"):
         try:
             point.load()

@@ -43,7 +43,7 @@ _STYLE: Any = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """From matplotlib's own defaults, whatever the user's matplotlibrc says."""
+    """Draw in the report's style, from matplotlib's own defaults, whatever the user's matplotlibrc says."""
     with style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings(
             "ignore", "Glyph .* missing|constrained_layout not applied|.*no positive values|.*non-positive ylim"
@@ -52,6 +52,7 @@ def styled() -> Iterator[None]:
 
 
 def line_style(index: int, points: int) -> dict[str, Any]:
+    """The colour, dashes and markers of line number `index`, which has so many `points`."""
     every = max(1, points // 8)
     return {
         "color": _COLOURS[index % len(_COLOURS)],
@@ -62,12 +63,14 @@ def line_style(index: int, points: int) -> dict[str, Any]:
 
 
 def rows_with(frame: pd.DataFrame, columns: list[str], key: tuple[Any, ...]) -> pd.DataFrame:
+    """The rows whose `columns` have the values in `key`. A missing value matches a missing one."""
     for column, value in zip(columns, key, strict=True):
         frame = frame[frame[column].isna() if pd.isna(value) else frame[column] == value]
     return frame
 
 
 def caption(columns: list[str], key: tuple[Any, ...], labels: Mapping[str, str]) -> str:
+    """The label of a panel or a line whose `columns` have the values in `key`, such as "n = 100, 2sls"."""
     return ", ".join(
         filter(None, (describe(column, value, labels) for column, value in zip(columns, key, strict=True)))
     )
@@ -89,6 +92,7 @@ class Canvas:
         self._height = -(-count // self._width)
 
     def panels(self, x_label: str, y_label: str) -> Iterator[tuple[Axes, pd.DataFrame]]:
+        """Start the figure, and yield each panel's axes with the rows to draw in it."""
         spec, alone = self._spec, self._width * self._height == 1
         size = (6.2, 4.0) if alone else (max(2.7 * self._width + 0.6, 6.6), max(2.15 * self._height, 2.6) + 0.9)
         self.figure = Figure(figsize=size, layout="constrained")
@@ -119,6 +123,7 @@ class Canvas:
                 axes.set_ylim(*limits)
 
     def finish(self) -> Figure:
+        """The figure, with its legend and title added."""
         handles: dict[str, Any] = {}
         for axes in self.figure.axes:
             handles |= {str(line.get_gid()): line for line in axes.lines if line.get_gid()}
@@ -139,7 +144,7 @@ class Canvas:
 
 @styled()
 def save(drawing: Callable[[], Figure], stem: Path) -> None:
-    """PNG, with a palette to keep it small, and PDF."""
+    """Draw a figure, and write it as PDF and as PNG, with a palette to keep that small."""
     figure, raw = drawing(), io.BytesIO()
     figure.set_dpi(130)
     # Laid out once, here: with an engine, each save would first draw the figure on trial.

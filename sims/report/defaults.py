@@ -31,7 +31,10 @@ def _axes(rows: pd.DataFrame) -> list[str]:
 
 
 def default_tables(summary: pd.DataFrame) -> dict[str, TableExhibit]:
-    """A grid too long to read is shown by its least and greatest values over its longest axes."""
+    """One table for each measure.
+
+    A grid too long to read is shown by its least and greatest values over its longest axes.
+    """
     tables = {}
     for name, rows in _by_measure(summary).items():
         measure, over = rows["measure"].iloc[0], list[str]()
@@ -47,7 +50,10 @@ def default_tables(summary: pd.DataFrame) -> dict[str, TableExhibit]:
 
 
 def default_figures(summary: pd.DataFrame) -> dict[str, FigureExhibit]:
-    """Lines against the longest numeric axis; a nested-loop plot when that would take too many panels."""
+    """One figure for each measure.
+
+    Lines against the longest numeric axis; a nested-loop plot when that would take too many panels.
+    """
     figures = {}
     for name, rows in _by_measure(summary).items():
         axes, measure = _axes(rows), [rows["measure"].iloc[0]]

@@ -64,7 +64,7 @@ def _estimator(name: str, given: Mapping[str, Any]) -> str:
 
 
 def design_lines(config: Mapping[str, Any]) -> dict[str, list[str]]:
-    """Heading → its phrases."""
+    """A study's design in words: heading → its phrases."""
     dgp, limit = config.get("dgp") or {}, dict(config.get("limit") or {})
     lines = {
         "Made from": [

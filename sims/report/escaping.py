@@ -37,6 +37,7 @@ def latex(text: str) -> str:
 
 
 def markdown(text: str) -> str:
+    """The text on one line, escaped so that Markdown shows it as it is."""
     escaped = re.sub(r"([\\`*\[\]|$~]|(?<!\w)_|_(?!\w)|^[#>]|^[-+](?= |$))", r"\\\1", " ".join(text.split()))
     escaped = re.sub(r"^(\d+)([.)])(?= |$)", r"\1\\\2", escaped)
     return escaped.replace("&", "&amp;").replace("<", "&lt;")

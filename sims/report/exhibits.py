@@ -37,7 +37,10 @@ def _check_names(names: list[str]) -> None:
 
 
 class Exhibits:
-    """Making this checks every table, figure, published table and claim against the summary's rows."""
+    """A study's tables, figures and verdicts.
+
+    Making this checks every table, figure, published table and claim against the summary's rows.
+    """
 
     def __init__(self, study: Study, summary: pd.DataFrame, draws: pd.DataFrame | None) -> None:
         self._study, report, cut = study, study.config.report, study.modified
@@ -126,6 +129,6 @@ def _remove_others(home: Path, earlier: Iterable[str], current: Container[str], 
 
 
 def draw(tasks: list[Callable[[], None]], jobs: int | None = None) -> None:
-    """On this machine, and in this process unless there are enough figures to repay starting workers."""
+    """Draw the figures on this machine, and in this process unless there are enough to repay starting workers."""
     enough = 2 if multiprocessing.active_children() else 8
     list(Backend(jobs if len(tasks) > enough else 1, preload=WORKER_MODULES).run(tasks))

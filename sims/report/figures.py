@@ -156,11 +156,15 @@ def _zip(draws: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, s
 
 
 def needs_draws(spec: schema.FigureExhibit) -> bool:
+    """Whether the figure is drawn from every replication, and not from the summary."""
     return spec.kind in ("density", "zip")
 
 
 def prepare(data: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
-    """`data` is the summary, or the kept draws for a density or zip plot."""
+    """Check a figure against its data, and return the function that draws it.
+
+    `data` is the summary, or the kept draws for a density or zip plot.
+    """
     if needs_draws(spec):
         return (_density if spec.kind == "density" else _zip)(selected_rows(data, spec), spec, labels)
     return (_lines if spec.kind == "lines" else _nested_loop)(select(data, spec), spec, labels)

@@ -13,7 +13,10 @@ _EDGE = 60
 
 
 def gap_figure(tables: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
-    """A row for each table, from its rows of check.csv. The scale is linear where numbers match, and logarithmic beyond."""
+    """The figure of our gaps from the published numbers, in standard errors.
+
+    A row for each table, from its rows of check.csv. The scale is linear where numbers match, and logarithmic beyond.
+    """
     figure = Figure(figsize=(7.4, 1.2 + 0.62 * len(tables)), layout="constrained")
     axes, labels = figure.subplots(), []
     axes.axvspan(-STANDARD_ERRORS, STANDARD_ERRORS, color="0.93", zorder=0)

@@ -121,7 +121,10 @@ def _gaps(folder: Folder, papers: list[_Paper], name: str) -> dict[str, str] | N
 
 
 def write_pages(folder: Folder) -> None:
-    """The gallery's scorecard stays apart from the papers'."""
+    """Write the folder's check.csv, claims.csv, report.html and README.md.
+
+    The gallery's scorecard stays apart from the papers'.
+    """
     studies, designs = [_study(folder, name) for name in folder.names()], {path.stem for path in gallery()}
     shown = [study for study in studies if study["file"] is None and study["name"] in designs]
     others = [study for study in studies if study not in shown]

@@ -21,7 +21,10 @@ _PAGE_WIDTH, _PAGE_ROWS = 74, 38
 
 @dataclass(frozen=True)
 class TableLayout:
-    """`stub` names the leading columns. `header` has, per level, one label for each of the other columns."""
+    """A table as it is printed.
+
+    `stub` names the leading columns. `header` has, per level, one label for each of the other columns.
+    """
 
     title: str
     note: str
@@ -40,11 +43,12 @@ class TableLayout:
 
 
 def shown(value: Any, labels: Mapping[str, str]) -> str:
+    """A value as a reader sees it: its label, or else its own text."""
     return labels.get(text_of(value), text_of(value))
 
 
 def describe(column: str, value: Any, labels: Mapping[str, str]) -> str:
-    """ "n = 100" for a number, and the bare name for a name."""
+    """A column's value in words: "n = 100" for a number, and the bare name for a name."""
     bare = column in _NAMED or pd.isna(value) or (isinstance(value, str) and not value.startswith("["))
     return shown(value, labels) if bare else f"{labels.get(column, column)} = {text_of(value)}"
 
@@ -67,6 +71,8 @@ def pivot(
     title: str,
     note: str,
 ) -> TableLayout:
+    """A table of `cells`, one for each row of the frame, with the columns `rows` down and `columns` across."""
+
     def texts(key: Sequence[Any]) -> tuple[str, ...]:
         return tuple(map(text_of, key))
 
@@ -82,6 +88,7 @@ def pivot(
 
 
 def number(value: float, digits: int) -> str:
+    """A number as text with `digits` decimals: scientific from 10⁷ on, and in words if it is not finite."""
     if not np.isfinite(value):
         return "no value" if np.isnan(value) else "infinite"
     if abs(value) >= 1e7:
@@ -91,7 +98,7 @@ def number(value: float, digits: int) -> str:
 
 
 def lay_out(frame: pd.DataFrame, table: TableExhibit, labels: Mapping[str, str]) -> TableLayout:
-    """Whatever varies and is not placed goes down the rows."""
+    """A selection as a table. Whatever varies and is not placed goes down the rows."""
     require(frame, [*(table.rows or ()), *(table.columns or ())])
     columns = table.columns
     if columns is None:
@@ -118,6 +125,7 @@ def lay_out(frame: pd.DataFrame, table: TableExhibit, labels: Mapping[str, str])
 
 
 def as_markdown(layout: TableLayout) -> str:
+    """The table in Markdown, with its title and note. The header's levels are joined into one row."""
     heads = layout.stub + [", ".join(filter(None, path)) for path in zip(*layout.header, strict=True)]
     rule = ["---"] * len(layout.stub) + ["--:"] * len(layout.header[0])
     rows = [map(escaping.markdown, heads), rule, *(map(escaping.markdown, row) for row in layout.rows)]

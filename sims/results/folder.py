@@ -32,7 +32,7 @@ MOST_CSV_ROWS, _EXCERPT_ROWS = 100_000, 10_000
 
 
 def replay_command(study: Study, cell: str, replication: int, plugin_files: list[str]) -> str:
-    """Empty for a limit experiment, which has no samples."""
+    """The `sims replay` command for one replication. It is empty for a limit experiment, which has no samples."""
     if study.config.limit:
         return ""
     words = [
@@ -67,10 +67,13 @@ def _read_json(path: Path) -> dict[str, Any]:
 
 
 def write_json(path: Path, data: Any, indent: int | None = 1) -> None:
+    """Write the data as JSON, so that the file is either whole or untouched."""
     write_text(path, json.dumps(data, indent=indent, ensure_ascii=False, default=str) + "\n")
 
 
 class Folder:
+    """An output folder: `results/`, which also holds the store of checkpoints, and `figures/`."""
+
     def __init__(self, root: Path) -> None:
         self.root, self.results, self.figures = root, root / "results", root / "figures"
         self._cache = self.results / ".store"
@@ -78,7 +81,7 @@ class Folder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """One writer at a time. The system frees the lock when its holder dies."""
+        """Hold the folder's lock, so that there is one writer at a time. The system frees it when its holder dies."""
         try:
             self._cache.mkdir(parents=True, exist_ok=True)
             for folder in filter(Path.exists, (self._cache, self.results, self.figures)):
@@ -101,11 +104,12 @@ class Folder:
             lock.release()
 
     def names(self) -> list[str]:
+        """The names of the studies that have results here, sorted."""
         found = sorted(path.parent.name for path in self.results.glob("*/manifest.json"))
         return [name for name in found if self.manifest(name)]
 
     def manifest(self, name: str) -> dict[str, Any]:
-        """Empty if there is none, or if it is another tool's."""
+        """The record of how a study's results were made. Empty if there is none, or if it is another tool's."""
         path = self.results / name / "manifest.json"
         manifest = _read_json(path)
         made_by = manifest.get("versions")
@@ -122,6 +126,7 @@ class Folder:
         return manifest
 
     def failures(self, name: str) -> pd.DataFrame | None:
+        """The study's failures.csv, or None if it is absent or damaged."""
         path = self.results / name / "failures.csv"
         try:
             return pd.read_csv(path, dtype={"estimator": str, "count": int}, keep_default_na=False)[FAILURE_COLUMNS]
@@ -138,6 +143,7 @@ class Folder:
         return [str(name) for name, count in most.items() if not count]
 
     def page(self, name: str) -> dict[str, Any]:
+        """The study's page.json: what the report shows of its tables and figures. Empty if there is none."""
         return _read_json(self.results / name / "page.json")
 
     def as_run(self, path: Path) -> Study:
@@ -147,6 +153,7 @@ class Folder:
         return replace(study, parts=parts, reduced=study.reduced or any(part.reduced for part in parts.values()))
 
     def study(self, name: str) -> Study:
+        """The study whose results are stored under this name, with the overrides that it was run with."""
         manifest = self.manifest(name)
         if not manifest:
             raise InputError(f"{self.results} has no results of `{name}`; run the study first, or give --out")
@@ -171,7 +178,7 @@ class Folder:
         return Study(source, config, grid, manifest["overrides"], not manifest["full_size"], parts)
 
     def write_manifest(self, study: Study) -> None:
-        """Redrawing a study keeps the versions that made its numbers."""
+        """Write the study's manifest.json. Redrawing a study keeps the versions that made its numbers."""
         earlier = self.manifest(study.name)
         made_by = earlier.get("versions") if earlier.get("digests", {}).get("numbers") == study.numbers else None
         libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "pandas")}
@@ -190,7 +197,10 @@ class Folder:
         write_json(self.results / study.name / "manifest.json", manifest)
 
     def write_tables(self, study: Study, tables: Tables, plugin_files: list[str]) -> None:
-        """The manifest goes first and comes back last, so that it never describes other numbers than those beside it."""
+        """Write the study's summary, failures and kept draws.
+
+        The manifest goes first and comes back last, so that it never describes other numbers than those beside it.
+        """
         folder, failures = self.results / study.name, tables.failures
         (folder / "manifest.json").unlink(missing_ok=True)
         replays = zip(failures["cell"], failures["first_replication"], strict=True)
@@ -211,7 +221,7 @@ class Folder:
 
     @staticmethod
     def write_csv(path: Path, frame: pd.DataFrame | None, digits: int | None = None) -> None:
-        """None removes the file."""
+        """Write the frame as CSV, with so many significant `digits`. None in its place removes the file."""
         if frame is None:
             path.unlink(missing_ok=True)
         else:
@@ -241,10 +251,14 @@ class Folder:
         return self._cache / f"{name}.{stage}.json", {"key": key, "files": self._contents(name, patterns)}
 
     def stamp(self, name: str, stage: str, key: str) -> None:
-        """Stamps live in the store, not in git, so a fresh clone simulates everything for itself."""
+        """Note that the files of a `stage`, "numbers" or "report", were made from the inputs with the digest `key`.
+
+        Stamps live in the store, not in git, so a fresh clone simulates everything for itself.
+        """
         write_json(*self._stamp(name, stage, key))
 
     def is_current(self, name: str, stage: str, key: str) -> bool:
+        """Whether the stage was last stamped with this key, and its files have not changed since."""
         path, stamp = self._stamp(name, stage, key)
         return _read_json(path) == stamp
 

@@ -24,20 +24,24 @@ class NothingSelected(DesignError):
 
 
 def dimensions(frame: pd.DataFrame) -> list[str]:
+    """The columns that say what a row is about, such as axes, estimator and measure, and not its numbers."""
     return [column for column in frame.columns if column not in _CARRIED and not column.startswith("draw.")]
 
 
 def varying(frame: pd.DataFrame) -> list[str]:
+    """The dimensions that take more than one value."""
     return [column for column in dimensions(frame) if frame[column].nunique(dropna=False) > 1]
 
 
 def require(frame: pd.DataFrame, names: list[str]) -> None:
+    """Refuse any name that is not a dimension of the frame."""
     for name in names:
         if name not in dimensions(frame):
             raise DesignError(f"there is no column `{name}` here. {suggest(name, dimensions(frame))}")
 
 
 def text_of(value: Any) -> str:
+    """A value as text: ten significant digits for a float, and nothing for a missing value."""
     if pd.isna(value):
         return ""
     return f"{value:.10g}" if isinstance(value, float | np.floating) else str(value)
@@ -98,10 +102,12 @@ def filtered(frame: pd.DataFrame, pins: Mapping[str, Any]) -> pd.DataFrame:
 
 
 def selected_rows(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
+    """The rows that match the query's `estimator`, `measure`, `target` and `where`, before any calculation."""
     return filtered(frame, _pins(query))
 
 
 def evaluate_columns(expression: str, columns: Mapping[str, Array]) -> Array:
+    """The value of an expression in each row, from named columns (rows,). One that uses no column gives (1,)."""
     scope = {name: placeholder((), [name]) for name in columns}
     node = parse(expression, scope)
     if node.shape or node.is_text:

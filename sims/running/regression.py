@@ -21,8 +21,9 @@ from sims.study.plan import plan
 
 
 class Regression:
-    """The slice replaces its rows in the stored summary, and every number and claim is judged on the result.
+    """Simulates a slice of each study again, and lists in `problems` where it disagrees with what is stored.
 
+    The slice replaces its rows in the stored summary, and every number and claim is judged on the result.
     Where only an excerpt of the summary is stored, those that the slice alone decides are. Nothing is written.
     """
 

@@ -30,6 +30,8 @@ _REPORTING = ("sims/report", "sims/check", "sims/results")
 
 @dataclass(frozen=True)
 class Settings:
+    """How studies are run: the back end, the plug-ins and their files, and whether to show progress."""
+
     backend: Backend = field(default_factory=Backend)
     plugin_files: list[str] = field(default_factory=list)
     plugins: Plugins = field(default_factory=dict)
@@ -38,7 +40,10 @@ class Settings:
 
 @dataclass(frozen=True)
 class Precision:
-    """Add replications, up to `cap`, until every standard error of `measure` (default: the first) is at most `mcse`."""
+    """A target for the Monte Carlo standard errors.
+
+    Add replications, up to `cap`, until every standard error of `measure` (default: the first) is at most `mcse`.
+    """
 
     mcse: float
     measure: str | None
@@ -57,6 +62,7 @@ def with_parts(studies: Iterable[Study]) -> list[Study]:
 
 
 def planned(study: Study, plugins: Plugins) -> list[Group]:
+    """The study's groups of cells, after telling the user of any hints and warnings."""
     groups = plan(study, plugins)
     for place, hint in hints(groups):
         tell(f"{'hint' if isinstance(hint, Hint) else 'warning'}: {study.source.where(place)}: {hint}")
@@ -74,6 +80,7 @@ def rehearse_exhibits(studies: Sequence[Study], plans: Plans, folder: Folder | N
 
 
 def report_failures(study: Study, tables: Tables, settings: Settings) -> None:
+    """Tell the user of failures and warnings, with a command to replay one, and of cells with no value."""
     for kind, rows in tables.failures.groupby("kind"):
         causes = rows[~rows["message"].str.endswith("` failed")]
         first = rows.loc[(causes if len(causes) else rows)["count"].idxmax()]
@@ -91,7 +98,7 @@ def report_failures(study: Study, tables: Tables, settings: Settings) -> None:
 
 
 def output_folder(studies: Sequence[Study], out: Path) -> Folder:
-    """A reduced run goes to quick/ when it would otherwise replace full-size results."""
+    """The folder to write to: `out`, or its quick/ when a reduced run would replace full-size results."""
     folder = Folder(out)
     if any(study.reduced and folder.manifest(study.name).get("full_size") for study in with_parts(studies)):
         tell(f"{folder.results} holds full-size results, so this smaller run goes to {out / 'quick'}.")
@@ -126,7 +133,7 @@ def refined(study: Study, precision: Precision, store: Store, settings: Settings
 
 
 def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) -> None:
-    """The caller holds the folder's lock."""
+    """Simulate what is out of date, and write the results, exhibits and pages. The caller holds the folder's lock."""
     studies, code = with_parts(requested), code_digest(settings.plugins)
 
     def key(study: Study, stage: str) -> str:

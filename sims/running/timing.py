@@ -56,7 +56,10 @@ def _group_seconds(group: Group) -> float:
 
 
 def estimated_seconds(groups: list[Group]) -> float:
-    """From some groups. The others are taken to cost in proportion to their rough weights."""
+    """Roughly how many seconds a study's groups take on one core.
+
+    Some groups are timed. The others are taken to cost in proportion to their rough weights.
+    """
     study, picked = groups[0].study, sorted(groups, key=lambda group: -group.cost)[:: -(-len(groups) // _GROUPS)]
     per_weight = sum(map(_group_seconds, picked)) / sum(group.cost for group in picked)
     return per_weight * sum(group.cost for group in groups) * max(study.config.replications / study.block, 1)

@@ -32,7 +32,10 @@ class Row:
 
 
 class Group:
-    """`fixed` names the axes that are constant in `cells`. `path` says how the group is computed, and why."""
+    """Cells that are simulated together.
+
+    `fixed` names the axes that are constant in `cells`. `path` says how the group is computed, and why.
+    """
 
     path: str
     rows: list[Row]
@@ -52,7 +55,7 @@ class Group:
         )
 
     def simulate(self, block: int, count: int, wanted: Collection[Key] | None = None) -> Tally:
-        """The first `count` replications of a block, in every cell, for all `entries` or those wanted."""
+        """The tally of the first `count` replications of a block, in every cell, for all `entries` or those wanted."""
         raise NotImplementedError
 
     def rehearse(self) -> None:
@@ -67,6 +70,10 @@ class Group:
     def plan_rows(
         self, estimators: Mapping[str, Traits], targets: Sequence[str], whole: str, default: list[str]
     ) -> None:
+        """Resolve the measures, and set `rows`: one for each estimator, measure that applies to it, and target.
+
+        `whole` names all the targets together. `default` lists the measures of a study that names none.
+        """
         report = self.study.config.report
         for key, names in (
             ("baseline", [report.baseline] if report.baseline else []),
@@ -94,6 +101,7 @@ class Group:
         return {}
 
     def add_diagnostics(self, diagnostics: Mapping[str, Sequence[str]]) -> None:
+        """Add a row for the mean of each diagnostic, given as estimator → the names of its diagnostics."""
         self.diagnostics = diagnostics
         for estimator, name in ((estimator, name) for estimator, names in diagnostics.items() for name in names):
             if any(measure.name == name for measure in self.measures):
@@ -122,6 +130,7 @@ class Group:
         return [*self.tallied, *(("note", name) for name in self.estimators), *kept]
 
     def features(self, outcome_of: Callable[[str], Outcome], key: Key) -> list[Feature]:
+        """The features (cells or 1, features, replications) of the tally `key`, from the estimators' outcomes."""
         row, baseline = self.tallied[key], self.study.config.report.baseline
         base = baseline if baseline and row.measure.kind.relative else row.estimator
         own, against = outcome_of(row.estimator), outcome_of(base)
@@ -130,5 +139,8 @@ class Group:
 
 
 def note_key(estimator: str, note: Note, source: Key = ()) -> Key:
-    """`source` is the entry that made the note, where that is not the estimate itself."""
+    """The key under which an estimator's failure or warning is tallied.
+
+    `source` is the entry that made the note, where that is not the estimate itself.
+    """
     return "note", estimator, "failure" if note.fatal else "warning", note.message, *source

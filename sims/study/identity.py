@@ -18,7 +18,7 @@ _SIMULATING = ("dgp", "estimators", "runners", "sims/config", "sims/estimation",
 
 @cache
 def source_digest(parts: tuple[str, ...] = _SIMULATING) -> str:
-    """Of the code and tables in these folders, and of the libraries that compute."""
+    """A digest of the code and tables in these folders, and of the versions of the libraries that compute."""
     home = Path(dgp.__file__).parent.parent
     paths = [path for part in parts for path in sorted((home / part).rglob("*"))]
     texts = [path.read_text(encoding="utf-8") for path in paths if path.suffix in (".py", ".jinja", ".json")]
@@ -26,11 +26,12 @@ def source_digest(parts: tuple[str, ...] = _SIMULATING) -> str:
 
 
 def code_digest(plugins: Plugins) -> str:
+    """A digest of the code that simulates, with these plug-ins."""
     return digest(source_digest(), sorted((*key, plugin.fingerprint()) for key, plugin in plugins.items()))
 
 
 def experiment_id(group: Group) -> str:
-    """Of all that decides a cell's data, apart from the cell."""
+    """A digest of all that decides a cell's data, apart from the cell."""
     study, functions = group.study, {key: each for key, each in group.plugins.items() if key[0] == "function"}
     return digest(
         code_digest(functions), canonical(study.config.dgp or study.config.limit), study.config.seed, study.block
@@ -48,6 +49,7 @@ def _estimator_ids(group: Group) -> Callable[[str], str]:
 
 
 def entry_ids(group: Group) -> dict[Key, str]:
+    """Each entry's name in the store: a digest of what it computes, and not of what the study calls it."""
     report, estimator_id = group.study.config.report, _estimator_ids(group)
 
     def measure_id(row: Row) -> str:
@@ -81,6 +83,7 @@ def _blame(group: Group, estimator: str) -> dict[str, str]:
 
 
 def as_stored(group: Group, tally: Tally, ids: dict[Key, str]) -> Tally:
+    """The tally under the store's keys, in which the entries' `ids` take the place of the study's names."""
     stored: Tally = {}
     for key, record in tally.items():
         if key[0] == "note":
@@ -92,7 +95,7 @@ def as_stored(group: Group, tally: Tally, ids: dict[Key, str]) -> Tally:
 
 
 def as_named(group: Group, stored: Tally, ids: dict[Key, str]) -> Tally:
-    """A note that several of an estimator's measures make is counted once."""
+    """A stored tally under the study's own keys. A note that several of an estimator's measures make counts once."""
     tally, entries = Tally(), dict[str, list[Key]]()
     for entry, name in ids.items():
         entries.setdefault(name, []).append(entry)

@@ -50,6 +50,8 @@ class _Simulate:
 
 
 class Work:
+    """A group's jobs, one for each rectangle of cells and entries, and the joining of their tallies."""
+
     def __init__(self, group: Group, catalogue: Catalogue) -> None:
         self.group, study = group, group.study
         self._ids, self._hashes = entry_ids(group), study.grid.hashes(group.cells)

@@ -36,6 +36,8 @@ _WEIGHTS = {"robust": 0.0, "efficient": 1.0}
 
 
 class LimitGroup(Group):
+    """A group of a limit experiment. Each replication is one scrambled repeat of the integrals over the estimates."""
+
     def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         super().__init__(study, cells, fixed, plugins)
         config = study.config

@@ -15,6 +15,8 @@ from sims.study.statistics import Estimated, Feature, Statistic
 
 
 class Options(Section):
+    """The options that every measure has."""
+
     measure: str
     name: str | None = None
     """The name in the summary, when a measure is used twice."""
@@ -39,6 +41,7 @@ class View(Generic[Given]):
     options: Given
 
     def at_target(self, values: Array) -> Array:
+        """The values (...) of this view's target, from those of all targets (..., t)."""
         return values[..., self.target]
 
 
@@ -81,6 +84,8 @@ AnyKind = Kind[Any]
 
 @dataclass(frozen=True)
 class Measure:
+    """A measure as a study asks for it: its name in the summary, its kind and its options."""
+
     name: str
     kind: AnyKind
     options: Options
@@ -95,6 +100,7 @@ class Measure:
         return self.kind.scope == "coefficient" or self.options.splits_loss
 
     def applies_to(self, estimator: str, traits: Traits) -> bool:
+        """Whether the estimator has this measure, by its traits and the option `estimators`."""
         listed = self.options.estimators is None or estimator in self.options.estimators
         return (
             listed
@@ -114,18 +120,23 @@ class Measure:
         }
 
     def shares_tally_with(self, other: "Measure") -> bool:
+        """Whether the two record the same numbers, as `mse` and `rmse` do, so that one tally serves both."""
+
         def store_key(measure: Measure) -> tuple[object, ...]:
             return measure.kind.features, type(measure.statistic), measure.by_target, measure.tallied_options
 
         return store_key(self) == store_key(other)
 
     def features(self, own: Outcome, base: Outcome, target: int | None) -> list[Feature]:
+        """The features (cells or 1, features, replications) of an estimator's outcome, with `base` as its baseline."""
         arrays = self.kind.features(View(own, base, target, self.options))
         return [array if isinstance(array, LazyErrors) or array.ndim == 3 else array[:, None] for array in arrays]
 
     def record(self, features: Sequence[Feature]) -> Record:
+        """What is kept of these replications' features."""
         return self.statistic.record(features)
 
     def finish(self, record: Record) -> Estimated:
+        """The value, its Monte Carlo standard error and the replications used, each (cells,)."""
         with np.errstate(all="ignore"):
             return self.statistic.finish(record)

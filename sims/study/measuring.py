@@ -36,6 +36,7 @@ def diagnostic_measure(name: str, estimator: str) -> Measure:
 def resolve_measures(
     section: Sequence[object], design: Design, plugins: Plugins, estimators: Collection[str], baseline: str | None
 ) -> list[Measure]:
+    """The measures that `report.measures` lists, built in or plug-ins, with their options checked."""
     kinds = MEASURES | {label: _plugin_kind(plugin) for (kind, label), plugin in plugins.items() if kind == "measure"}
     measures: list[Measure] = []
     for i, item in enumerate(section):

@@ -18,10 +18,14 @@ Feature = Array | LazyErrors
 
 
 class Statistic:
+    """How a measure's value comes from the features of many replications."""
+
     def record(self, features: Sequence[Feature]) -> Record:
+        """What to keep of the features (cells or 1, features, replications), in a form that merges across blocks."""
         raise NotImplementedError
 
     def finish(self, record: Record) -> Estimated:
+        """The value, its Monte Carlo standard error and the replications used, each (cells,)."""
         raise NotImplementedError
 
 
@@ -53,6 +57,7 @@ class OfMeans(Statistic):
         return value, np.where(np.isinf(value), np.nan, np.sqrt(np.maximum(variance, 0))), count
 
     def root(self) -> "OfMeans":
+        """The square root of this statistic."""
         return OfMeans(lambda means, count: np.sqrt(self.formula(means, count)))
 
 

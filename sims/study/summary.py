@@ -18,6 +18,8 @@ FAILURE_COLUMNS = ["estimator", "cell", "kind", "message", "count", "first_repli
 
 @dataclass(frozen=True)
 class Tables:
+    """The results of a group or a study: the summary, the failures and warnings, and any kept draws."""
+
     summary: pd.DataFrame
     failures: pd.DataFrame
     draws: pd.DataFrame | None
@@ -77,11 +79,13 @@ def _in_grid_order(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def group_tables(group: Group, tally: Tally) -> Tables:
+    """A group's tables from its tally, indexed by the cells' numbers in the grid."""
     draws = _draws(group, tally)
     return Tables(_summary(group, tally), _failures(group, tally), pd.concat(draws) if draws else None)
 
 
 def joined(parts: Sequence[Tables]) -> Tables:
+    """A study's tables from those of its groups, in the grid's order."""
     draws = [part.draws for part in parts if part.draws is not None]
     failures = [part.failures for part in parts if len(part.failures)] or [parts[0].failures]
     summary = _in_grid_order([part.summary for part in parts])

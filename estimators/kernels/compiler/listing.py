@@ -10,7 +10,7 @@ _MOST_LINES = 40_000
 
 
 class TooLong(Exception):
-    pass
+    """The unrolled code has too many lines, so the kernel must be written with loops."""
 
 
 @dataclass
@@ -28,6 +28,7 @@ listing: ContextVar[Listing] = ContextVar("listing")
 
 
 def say(*lines: str) -> None:
+    """Append lines of LLVM to the current listing."""
     own = listing.get()
     own.lines += lines
     if own.unrolled and len(own.lines) > _MOST_LINES:
@@ -35,16 +36,19 @@ def say(*lines: str) -> None:
 
 
 def new_name() -> str:
+    """A name that the current listing has not used."""
     return f"v{next(listing.get().names)}"
 
 
 def emit(instruction: str) -> str:
+    """Append an instruction, and return the name of its result."""
     name = f"%{new_name()}"
     say(f"{name} = {instruction}")
     return name
 
 
 def variable(kind: str) -> str:
+    """Declare a variable of the LLVM type `kind`, and return the name of its address."""
     name = f"%{new_name()}"
     listing.get().variables.append(f"{name} = alloca {kind}")
     return name

@@ -10,7 +10,7 @@ from estimators.kernels.compiler.tiles import WIDTH
 
 
 class Memory:
-    """An index reaches WIDTH consecutive numbers. Strides count numbers, not bytes."""
+    """An array of the compiled code. An index reaches WIDTH consecutive numbers. Strides count numbers, not bytes."""
 
     def __init__(self, pointer: str, shape: Iterable[Any], strides: Iterable[Place]) -> None:
         self._pointer, self.shape, self._strides = pointer, tuple(shape), tuple(strides)
@@ -72,6 +72,7 @@ def local(*shape: int) -> Variables | Memory:
 
 
 def identity(size: int) -> Variables | Memory:
+    """A local identity matrix (size, size)."""
     matrix = local(size, size)
     for i in span(size):
         matrix[i, i] = 1.0
@@ -81,7 +82,7 @@ def identity(size: int) -> Variables | Memory:
 
 
 def packed_place(i: Place, j: Place) -> Place:
-    """Of an entry of a symmetric matrix, in its lower triangle row by row."""
+    """The place of entry (i, j) of a symmetric matrix in its lower triangle, row by row."""
     column = least(i, j)
     row = i + j - column
     return row * (row + 1) // 2 + column

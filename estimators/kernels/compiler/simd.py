@@ -37,9 +37,11 @@ class Index:
 
     @staticmethod
     def text(value: "Place") -> str:
+        """An index or a constant integer, as LLVM writes it."""
         return value.name if isinstance(value, Index) else str(value)
 
     def at_most(self, limit: "Place") -> "Index":
+        """The smaller of this index and `limit`."""
         over = emit(f"icmp sgt i64 {self.name}, {self.text(limit)}")
         return Index(emit(f"select i1 {over}, i64 {self.text(limit)}, i64 {self.name}"))
 
@@ -57,6 +59,7 @@ class Simd:
 
     @staticmethod
     def text(value: "Value") -> str:
+        """A vector as LLVM writes it. A constant fills every element."""
         if isinstance(value, Simd):
             return value.name
         bits = struct.pack(">d", value).hex()
@@ -68,10 +71,12 @@ Value = Simd | float
 
 
 def least(a: Place, b: Place) -> Place:
+    """The smaller of two integers, either of which may be known only when the kernel runs."""
     return a.at_most(b) if isinstance(a, Index) else b.at_most(a) if isinstance(b, Index) else min(a, b)
 
 
 def splat(scalar: str) -> Simd:
+    """A vector with the double named `scalar` in every element."""
     first = emit(f"insertelement {VECTOR} undef, double {scalar}, i32 0")
     return Simd(emit(f"shufflevector {VECTOR} {first}, {VECTOR} undef, <{WIDTH} x i32> zeroinitializer"))
 
@@ -86,11 +91,12 @@ def if_above(a: Value, b: Value, yes: Value, no: Value) -> Simd:
 
 
 def sqrt(value: Simd) -> Simd:
+    """The square root of each element."""
     return Simd(emit(f"call {VECTOR} @llvm.sqrt.v{WIDTH}f64({VECTOR} {value.name})"))
 
 
 def horizontal_sum(value: Simd) -> Simd:
-    """Their sum, in every element of a vector."""
+    """The sum of a vector's elements, in every element of a vector."""
     for bit in range(WIDTH.bit_length() - 1):
         order = ", ".join(f"i32 {lane ^ 1 << bit}" for lane in range(WIDTH))
         value += Simd(emit(f"shufflevector {VECTOR} {value.name}, {VECTOR} undef, <{WIDTH} x i32> <{order}>"))
@@ -98,7 +104,7 @@ def horizontal_sum(value: Simd) -> Simd:
 
 
 def positions(first: Place) -> Simd:
-    """first, first + 1, …"""
+    """The vector first, first + 1, …, first + WIDTH − 1."""
     steps = Simd(f"<{', '.join(f'double {lane}.0' for lane in range(WIDTH))}>")
     return steps + splat(emit(f"sitofp i64 {Index.text(first)} to double"))  # type: ignore[no-any-return]
 

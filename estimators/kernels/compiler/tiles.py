@@ -29,6 +29,7 @@ def tiled(array: NDArray[Any]) -> NDArray[Any]:
 
 
 def untiled(tiles: NDArray[Any], count: int) -> NDArray[Any]:
+    """The inverse of `tiled`: (tiles, ..., WIDTH) as (count, ...)."""
     items = tiles.transpose(0, -1, *range(1, tiles.ndim - 1)).reshape(-1, *tiles.shape[1:-1])
     whole = count // WIDTH * WIDTH
     return items[:count] if whole in (0, count) else np.concatenate([items[:whole], items[whole - count :]])
@@ -48,7 +49,7 @@ def as_rows(array: NDArray[Any], replications: int) -> NDArray[Any]:
 
 
 def as_rows_or_spread(array: NDArray[Any], replications: int) -> NDArray[Any]:
-    """An array that is the same in all replications stays as small as it is."""
+    """As `as_rows`, but an array (cells, 1, ...) that serves all replications stays as small as it is."""
     return as_rows(array, 1 if array.shape[1] == 1 else replications)
 
 

@@ -32,7 +32,10 @@ class _Shape(NamedTuple):
 
 
 class Bound(NamedTuple):
-    """`function(words.ctypes.data, scratch.ctypes.data)` runs a kernel, also inside numba, while its arrays are alive."""
+    """A compiled kernel with its arguments.
+
+    `function(words.ctypes.data, scratch.ctypes.data)` runs a kernel, also inside numba, while its arrays are alive.
+    """
 
     function: Any
     words: Any
@@ -41,6 +44,8 @@ class Bound(NamedTuple):
 
 @dataclass(frozen=True)
 class _Compiled:
+    """A kernel's machine code for one set of sizes, and how many numbers of scratch space it needs."""
+
     function: Any
     scratch: int
     engine: Any  # owns the machine code
@@ -101,17 +106,22 @@ def _compiled(function: Callable[..., None], key: tuple[Hashable, ...]) -> _Comp
 
 
 def compilations() -> int:
+    """How many kernels this process has compiled, or loaded from the cache on disk, counting each set of sizes."""
     return _compiled.cache_info().misses
 
 
 class Unrolled:
-    """A decorator. Parameters annotated with a kind of `Memory` take arrays; the others are constants of the code."""
+    """A decorator that compiles a function of `simd.py` for the sizes that it is called with.
+
+    Parameters annotated with a kind of `Memory` take arrays; the others are constants of the code.
+    """
 
     def __init__(self, function: Callable[..., None]) -> None:
         hints = (each.annotation for each in inspect.signature(function).parameters.values())
         self._function, self._kinds = function, [(get_args(hint) or (hint,))[0] for hint in hints]
 
     def bind(self, *arguments: Any) -> Bound:
+        """The kernel compiled for these arguments and tied to their memory, without running it."""
         key, words = list(arguments), list[int]()
         for place, (kind, argument) in enumerate(zip(self._kinds, arguments, strict=True)):
             if isinstance(argument, np.ndarray):

@@ -14,6 +14,8 @@ from sims.study.statistics import MEAN, RATIO, Feature, OfMeans
 
 
 class LossOptions(Options):
+    """The options of a measure of the loss. With `per_coefficient` it is of each target's squared error instead."""
+
     per_coefficient: bool = False
 
     @property
@@ -22,11 +24,14 @@ class LossOptions(Options):
 
 
 class TruncatedOptions(LossOptions):
+    """The options of a truncated MSE."""
+
     at: Annotated[Number, Field(gt=0)] = 1000
     """ζ, the cap on n times the squared error."""
 
 
 def error(view: View[Any]) -> list[Array]:
+    """The estimate less the truth (cells, replications) for the view's target, as a measure's only feature."""
     return [view.at_target(view.own.error)]
 
 

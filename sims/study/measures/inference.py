@@ -13,6 +13,8 @@ from sims.study.statistics import MEAN, OfMeans
 
 
 class RejectionOptions(Options):
+    """The options of `rejection_rate`."""
+
     value: Number | None = None
     """The value tested; the truth by default."""
 

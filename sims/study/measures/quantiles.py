@@ -9,6 +9,8 @@ from sims.study.statistics import MEDIAN, Quantiles
 
 
 class QuantileOptions(Options):
+    """The options of `quantile`."""
+
     at: Level = 0.5
     """The probability."""
 
