@@ -173,7 +173,9 @@ def _written_out(matrix: Node) -> bool:
 
 
 def _component(node: Node, i: int) -> Node:
-    return node.arguments[i] if _is_list(node) else element(node, i) if node.shape else node
+    if _is_list(node):
+        return node.arguments[i]
+    return element(node, i) if node.shape else node
 
 
 def _leading_row(cov: Node, standard: Node, i: int) -> Node:

@@ -127,7 +127,12 @@ class Extender:
 
     def __init__(self, whole: Partialled, reported: int, root: Array | None = None, for_reach: bool = False) -> None:
         pull = whole.pull[..., :reported]
-        second = [np.eye(pull.shape[-2])] if for_reach else [] if root is None else [pull @ root.T]
+        if for_reach:
+            second = [np.eye(pull.shape[-2])]
+        elif root is None:
+            second = []
+        else:
+            second = [pull @ root.T]
         self._k, self._scales = tiled(whole.k), tiled(whole.scales)
         self._sides = tiled(join_columns([pull, *second, whole.residual]))
         self._start = tiled(np.column_stack([whole.params[:, :reported], whole.objective]))

@@ -44,7 +44,12 @@ def measure_claim(summary: pd.DataFrame, claim: Claim) -> tuple[float, float]:
 def _judged(study: str, claim: Claim, measured: Measured, reading: str) -> dict[str, object]:
     value, mcse = measured or (np.nan, np.nan)
     holds = evaluate_columns(claim.holds, {"value": np.array([value]), "mcse": np.array([mcse])})[0] == 1
-    verdict = "not run" if measured is None else "holds" if holds else "does not hold"
+    if measured is None:
+        verdict = "not run"
+    elif holds:
+        verdict = "holds"
+    else:
+        verdict = "does not hold"
     known = claim.known.get(reading) if isinstance(claim.known, dict) else claim.known
     note = tidy(known or UNEXPECTED) if verdict == "does not hold" else ""
     texts = map(tidy, (claim.claim, claim.measured, claim.holds))

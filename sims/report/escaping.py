@@ -22,7 +22,12 @@ def _latex_character(char: str) -> str:
     if char.isascii():
         return char if char.isprintable() else " "
     name = unicodedata.name(char, "").replace("LAMDA", "LAMBDA").split()
-    letter = name[-1].lower() if name[:2] == ["GREEK", "SMALL"] else name[-1].title() if name[:1] == ["GREEK"] else ""
+    if name[:2] == ["GREEK", "SMALL"]:
+        letter = name[-1].lower()
+    elif name[:1] == ["GREEK"]:
+        letter = name[-1].title()
+    else:
+        letter = ""
     if letter in (*_GREEK.split(), *_CAPITALS.split()):
         return f"$\\{letter}$"
     base, *marks = list(unicodedata.normalize("NFD", char))

@@ -164,7 +164,12 @@ def _crossing(rows: pd.DataFrame, axis: str, level: float) -> pd.Series:
     x, y, error = (rows[column].to_numpy(dtype=float) for column in (axis, "value", "mcse"))
     above = np.flatnonzero(y > level)
     if not len(above) or above[0] == 0:
-        found = np.nan if np.isnan(y).any() else x[0 if len(above) else -1], 0.0
+        if np.isnan(y).any():
+            found = np.nan, 0.0
+        elif len(above):
+            found = x[0], 0.0
+        else:
+            found = x[-1], 0.0
     else:
         i = above[0]
         run = (x[i] - x[i - 1]) / (y[i] - y[i - 1])

@@ -72,7 +72,11 @@ Value = Simd | float
 
 def least(a: Place, b: Place) -> Place:
     """The smaller of two integers, either of which may be known only when the kernel runs."""
-    return a.at_most(b) if isinstance(a, Index) else b.at_most(a) if isinstance(b, Index) else min(a, b)
+    if isinstance(a, Index):
+        return a.at_most(b)
+    if isinstance(b, Index):
+        return b.at_most(a)
+    return min(a, b)
 
 
 def splat(scalar: str) -> Simd:
