@@ -1,7 +1,7 @@
 """What every estimator returns. Whatever costs a pass over the data is computed on first use."""
 
 from collections.abc import Iterable
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Literal, cast
 
 import numpy as np
@@ -82,7 +82,8 @@ class Fit:
         return np.zeros((1, 1), dtype=bool)
 
     def flagged(self, message: str) -> Array:
-        return next((note.where for note in self.notes if note.message == message), np.zeros((1, 1)))
+        """The samples that have a note with this message."""
+        return reduce(np.logical_or, (note.where for note in self.notes if note.message == message), np.zeros(1, bool))
 
     def reweighted(self, replication: int, counts: Array) -> Array | None:
         """Estimates (cells, resamples, k) when observation i appears `counts[b, i]` times, if that beats fitting again."""

@@ -11,6 +11,7 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.gel_objective import Family, Profile
 from estimators.fitting.gmm import SINGULAR_MOMENTS, MomentFit, two_step_gmm
 from estimators.fitting.nonlinear_gmm import NonlinearFit, given_starts, unit_free_step
+from estimators.fitting.separation import separation_notes
 from estimators.kernels.cue import global_cue
 from estimators.models.linear_function import LinearFunction
 from estimators.models.linear_moments import LinearMoments
@@ -28,11 +29,12 @@ Box = tuple[Array, Array]
 
 
 class _Opening(NamedTuple):
-    """The moments with their box, the first starts (items, k), and a test for searches that ran away."""
+    """The moments with their box, the first starts (items, k), a test for runaway searches, and known failures."""
 
     moments: NonlinearMoments
     starts: list[Array]
     runaway: search.EndTest | None = None
+    notes: tuple[Note, ...] = ()
 
 
 def _default_box(moments: LinearMoments) -> Box:
@@ -68,8 +70,10 @@ def _linear_opening(moments: LinearMoments, box: Box) -> _Opening:
 def _pilot(moments: NonlinearMoments) -> Fit:
     """Two-step GMM that the moments' units do not affect. The families share it."""
     if moments.pilot is None:
-        first = unit_free_step(moments, 0)
-        moments.pilot = two_step_gmm(moments, first.params) if moments.overidentification else first
+        moments.pilot = first = unit_free_step(moments, 0)
+        if moments.overidentification:
+            moments.pilot = two_step_gmm(moments, first.params)
+            moments.pilot.notes[:0] = separation_notes(first)
     return cast(Fit, moments.pilot)
 
 
@@ -115,8 +119,13 @@ def _nonlinear_opening(moments: NonlinearMoments, bounds: Box | None) -> _Openin
         starts.append(moments.flat(_cue_about_pilot(moments, pilot)))
     if len(given) > 1:
         starts += given
+    # GEL rescales the moments, so it would take scores that have vanished for a fit.
+    separated = moments.flat(pilot.flagged(search.SEPARATED), 0)
+    starts = [np.where(separated[:, None], np.nan, start) for start in starts]
     bounded = np.isfinite(moments.space.high - moments.space.low).all()
-    return _Opening(moments, starts, None if bounded else _runaway(moments, pilot))
+    return _Opening(
+        moments, starts, None if bounded else _runaway(moments, pilot), (Note(search.SEPARATED, separated),)
+    )
 
 
 def gel(moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box | None = None, starts: int = 0) -> Fit:
@@ -135,6 +144,7 @@ def gel(moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box |
     profile = Profile(searched.function, family, searched.dependence)
     points = opening.starts + search.scattered(profile, opening.starts[0], low, high, starts)
     found = search.minimise(profile, points, low, high, opening.runaway)
+    found.notes[:0] = opening.notes
     found.notes.extend([Note(OUTSIDE_HULL, np.isinf(found.opening)), Note(SINGULAR_MOMENTS, np.isnan(found.opening))])
 
     fit = NonlinearFit(searched, found, objective=profile, runaway=opening.runaway)

@@ -10,6 +10,7 @@ import numpy as np
 from estimators.failures import Note, failure
 from estimators.fitting.fit import Fit
 from estimators.fitting.gmm import SINGULAR_MOMENTS, sensitivity, two_step_gmm
+from estimators.fitting.separation import separates
 from estimators.models.nonlinear_moments import MomentFunction, NonlinearMoments
 from estimators.numerics import search
 from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, matvec, triangular, whiten
@@ -129,9 +130,8 @@ def _searched(
     moments: NonlinearMoments, objective: search.Objective, starts: Sequence[Array], scatter: int, omega: Array | None
 ) -> NonlinearFit:
     low, high = moments.box
-    found = search.minimise(
-        objective, [*starts, *search.scattered(objective, starts[0], low, high, scatter)], low, high
-    )
+    points = [*starts, *search.scattered(objective, starts[0], low, high, scatter)]
+    found = search.minimise(objective, points, low, high, separates=partial(separates, moments))
     found.notes.append(Note(NOT_FINITE, ~np.isfinite(found.opening)))
     return NonlinearFit(moments, found, omega, objective)
 

@@ -14,6 +14,9 @@ from estimators.numerics.linalg import Array, dot, eigh, finite, inverse, matvec
 ON_EDGE = "the estimate lies on the edge of the parameter space"
 NOT_CONVERGED = "the search did not converge"
 NOT_IDENTIFIED = "the coefficients are not identified: the Jacobian is singular where the search ended"
+SEPARATED = "the fit becomes perfect as some coefficients grow without limit, as under separation"
+#: A search that follows a separation takes more steps than this, and few others do.
+_DRIFTING = 12
 _STEPS, _SHORTEST = 100, 2.0**-40
 #: This many quasi-random points are tried for each start that is wanted.
 _SCREENED = 3
@@ -43,12 +46,16 @@ class Objective(Protocol):
 
     chunk: int
 
-    def value(self, items: Array, theta: Array) -> Array: ...
+    def value(self, items: Array, theta: Array) -> Array:
+        """(items,), at θ (items, k)."""
 
-    def local(self, items: Array, theta: Array, state: Array | None) -> Local: ...
+    def local(self, items: Array, theta: Array, state: Array | None) -> Local:
+        """With its derivatives."""
 
 
 class _Step(NamedTuple):
+    """For each search: its value, its next step (k,), and whether it is `flat` there and its Hessian `regular`."""
+
     value: Array
     step: Array
     flat: Array
@@ -106,7 +113,7 @@ class _Descent:
         self.at = self._examine(live, self.theta, None)
         self.status = np.full(len(items), _SEARCHING)
         self._negligible = 1e-11 * self.at.notable
-        self._length, self._steps = np.ones(len(items)), np.zeros(len(items), dtype=int)
+        self._length, self.steps = np.ones(len(items)), np.zeros(len(items), dtype=int)
         live = live[np.isfinite(self.at.value)]
         while len(live := self._unfinished(live)):
             self._try_steps(live)
@@ -135,7 +142,7 @@ class _Descent:
         done, stuck = flat & still & self.at.regular[live], flat & ~self.at.regular[live]
         self.theta[live[done]] = self._moved(live[done])
         self.status[live[done]], self.status[live[stuck]] = _CONVERGED, _UNIDENTIFIED
-        going = ~(done | stuck) & finite(step, 1) & (self._length[live] > _SHORTEST) & (self._steps[live] < _STEPS)
+        going = ~(done | stuck) & finite(step, 1) & (self._length[live] > _SHORTEST) & (self.steps[live] < _STEPS)
         return cast(Array, live[going])
 
     def _try_steps(self, live: Array) -> None:
@@ -146,13 +153,13 @@ class _Descent:
         self.theta[won] = trial[better]
         for kept, new in zip(self.at, found, strict=True):
             kept[won] = new[better]
-        self._steps[won] += 1
+        self.steps[won] += 1
         self._length[live] = np.where(better, 1, self._length[live] / 2)
 
 
 @dataclass(frozen=True)
 class Solution:
-    """For each item. `opening` is the lowest value at a start: infinite or NaN where no search could begin."""
+    """The minimiser (items, k) and the minimum. `opening` is not finite where no search could begin."""
 
     params: Array
     value: Array
@@ -165,9 +172,17 @@ EndTest = Callable[[Array, Array], Array]
 
 
 def minimise(
-    objective: Objective, starts: Sequence[Array], low: Array, high: Array, runaway: EndTest | None = None
+    objective: Objective,
+    starts: Sequence[Array],
+    low: Array,
+    high: Array,
+    runaway: EndTest | None = None,
+    separates: Callable[[Array, Array, Array], Array] | None = None,
 ) -> Solution:
-    """The best local minimum in the box from the starts. All are (items, k)."""
+    """The best local minimum in the box from the starts. All are (items, k).
+
+    `runaway` and `separates` reject false minima. The latter is also told whether each search seemed to converge.
+    """
     (count, size), every = starts[0].shape, np.concatenate(starts)
     rows = np.flatnonzero(finite(every, 1) | (np.arange(len(every)) < count))
     items, (low, high) = rows % count, (np.broadcast_to(end, (count, size)) for end in (low, high))
@@ -175,13 +190,20 @@ def minimise(
     converged = descent.status == _CONVERGED
     if runaway is not None and converged.any():
         converged[converged] = ~runaway(items[converged], descent.theta[converged])
+    separated = np.isfinite(descent.at.value) & (descent.steps >= _DRIFTING) & (separates is not None)
+    if separates is not None and separated.any():
+        separated[separated] = separates(items[separated], descent.theta[separated], converged[separated])
+        converged &= ~separated
     by_value = np.lexsort([np.where(converged, descent.at.value, np.inf), items])
     best = by_value[np.searchsorted(items[by_value], np.arange(count))]
     found, opening = converged[best], np.full(count, np.nan)
     np.fmin.at(opening, items, descent.at.value)
     params = np.where(found[:, None], descent.theta[best], np.nan)
-    unidentified = np.isin(np.arange(count), items[descent.status == _UNIDENTIFIED]) & ~found
-    notes = [Note(NOT_IDENTIFIED, unidentified), Note(NOT_CONVERGED, np.isfinite(opening) & ~found & ~unidentified)]
+    notes, unexplained = [], np.isfinite(opening) & ~found
+    for message, searches in ((SEPARATED, separated), (NOT_IDENTIFIED, descent.status == _UNIDENTIFIED)):
+        notes.append(Note(message, unexplained & np.isin(np.arange(count), items[searches])))
+        unexplained = unexplained & ~notes[-1].where
+    notes.append(Note(NOT_CONVERGED, unexplained))
     return Solution(
         params, np.where(found, descent.at.value[best], np.nan), opening, [*notes, edge_note(params, low, high)]
     )
@@ -234,6 +256,7 @@ def finds_lower(
 
 
 def edge_note(params: Array, low: Array, high: Array) -> Note:
+    """A warning on the estimates (..., k) that lie on the box's edge."""
     on_edge = ((params <= low) | (params >= high)) & (low < high)
     return Note(ON_EDGE, cast(Array, on_edge.any(axis=-1)), fatal=False)
 

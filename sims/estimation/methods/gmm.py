@@ -4,6 +4,7 @@ from typing import ClassVar, Literal
 
 from estimators.fitting import gmm
 from estimators.fitting.fit import Fit
+from estimators.fitting.separation import separation_notes
 from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS
 from sims.estimation.identified import Identified, Starts
@@ -47,6 +48,7 @@ class Gmm(Identified):
             if not suspects and not moments.overidentification:
                 return first
             fit = gmm.two_step_gmm(moments, first.params, self.centred, self.starts)
+            fit.notes[:0] = separation_notes(first)
         else:
             fit = gmm.two_step_gmm(moments, sample.first_step(unweighted, first_suspects), self.centred)
         return gmm.iterated(moments, fit, self.centred) if self.iterate else fit
