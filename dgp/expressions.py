@@ -11,7 +11,7 @@ from dgp.errors import DesignError, suggest
 from dgp.functions import FUNCTIONS, OPERATORS, Function, index
 from dgp.graph import Node, call, literal
 from dgp.missing import without_padding
-from dgp.syntax import syntax_tree
+from dgp.syntax import not_allowed, syntax_tree
 
 DEEPEST = 100
 #: The scope's name for the group along which `lag`, `ar` and `position` run when they are given none.
@@ -100,10 +100,7 @@ class _Parser:
                 return self._call(name, [self._build(each, depth + 1) for each in arguments])
             case ast.Tuple():
                 raise DesignError(f"`{self._text}` has a comma; write decimals with a point and vectors in [ ]")
-        raise DesignError(
-            f"`{self._text}` is not allowed: expressions have arithmetic, comparisons, `and`, `or`, slices and the "
-            "functions of `sims list`, with arguments by position. Write exp(x), not np.exp(x)"
-        )
+        raise not_allowed(self._text)
 
     def _key(self, tree: ast.expr, depth: int) -> int | slice:
         def whole(part: ast.expr) -> int:

@@ -53,6 +53,10 @@ class Scope(Mapping[str, Node]):
         """The names that already have a node."""
         return list(self._nodes)
 
+    def nodes(self) -> list[Node]:
+        """Those that are built. They do not count as looked up."""
+        return list(self._nodes.values())
+
     def child(self) -> "Scope":
         """A scope for further names. What is looked up there counts as used here."""
         child = Scope(self._nodes)

@@ -24,6 +24,14 @@ def quoted(name: str) -> str:
     return name if is_name(name) else f"`{name}`"
 
 
+def not_allowed(text: str) -> DesignError:
+    """For an expression that is Python, but not of this language."""
+    return DesignError(
+        f"`{text}` is not allowed: expressions have arithmetic, comparisons, `and`, `or`, slices and the functions of "
+        "`sims list`, with arguments by position. Write exp(x), not np.exp(x), and put a name with a dot in `backticks`"
+    )
+
+
 def syntax_tree(text: str) -> ast.expr:
     """The expression's tree, whose names are as the user spelt them."""
     if len(text) > LONGEST:
@@ -53,6 +61,8 @@ def syntax_tree(text: str) -> ast.expr:
             f"cannot read `{text}`; check its brackets and decimal points, and write products with *, as in 2*x"
         ) from None
     for part in ast.walk(tree):
+        if isinstance(part, ast.Attribute | ast.keyword):
+            raise not_allowed(text)
         if isinstance(part, ast.Name):
             if part.id not in names:
                 raise DesignError(f"`{text}` holds a character that no name can have")
@@ -61,7 +71,10 @@ def syntax_tree(text: str) -> ast.expr:
 
 
 def parsed_form(source: object) -> str:
-    """One spelling for all ways to write a term: `a*b` and `(a * b)` have the same form, as have `x^2` and `x**2.0`."""
+    """One spelling for all ways to write a term: `a*b` and `(a * b)` have the same form, as have `x^2` and `x**2.0`.
+
+    Text that is no expression stays as it is.
+    """
     if isinstance(source, list | tuple):
         return f"[{', '.join(map(parsed_form, source))}]"
     try:

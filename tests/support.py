@@ -14,6 +14,7 @@ import yaml
 
 import sims
 from estimators.averaging.pair import Focus, Joint, Pair
+from estimators.models.rows import Rows
 from estimators.models.sample import Sample
 from sims.config.loading import load_study
 from sims.estimation.estimation import Estimation
@@ -78,7 +79,7 @@ def iv_sample(seed, n=200, replications=3, k=2, p=4, q=2, strength=0.5):
     exogenous = {0: 0} if k > 1 else {}
     if exogenous:
         z[..., 0] = x[..., 0] = 1
-    return Sample(x.sum(axis=-1) + u, x, z, suspect, exogenous)
+    return Sample(x.sum(axis=-1) + u, x, z, suspect, Rows(n), exogenous)
 
 
 def pair_of(robust, efficient, v_robust, v_efficient, cross=None, **options):
@@ -95,9 +96,7 @@ def estimation_of(sample, estimators, reported=None, constant=None):
     """The estimators on a batch of linear samples whose suspect instruments are one block each."""
     k, blocks = sample.x.shape[-1], {f"q{j}": (j,) for j in range(sample.suspect.shape[-1])}
     names, focus = [f"x{j}" for j in range(k)], Focus(reported or k)
-    spec = Specification(
-        names, focus, sample.n, sample.z.shape[-1], blocks=blocks, constant=constant, dependence=sample.dependence
-    )
+    spec = Specification(names, focus, sample.rows, sample.z.shape[-1], blocks=blocks, constant=constant)
     return Estimation(checked_set(read_methods(estimators, None, {}), spec), {spec: sample})
 
 

@@ -43,7 +43,7 @@ def test_every_folder_has_a_level_and_the_loose_modules_lie_below_all():
 
 def test_no_caller_tests_a_methods_name_or_class():
     names, classes = "|".join(METHODS), "|".join(kind.__name__ for kind in METHODS.values())
-    pattern = rf'(method\w*"?]? (==|!=|in|not in) \(?"({names})"|isinstance\([^)]*\b({classes})\b)'
+    pattern = rf'(method\w*"?]? (==|!=|in|not in) \(?"({names})"|isinstance\([^)]*\b(?<!pd\.)({classes})\b)'
     assert [path.name for path in (ROOT / "sims").rglob("*.py") if re.search(pattern, path.read_text())] == []
 
 

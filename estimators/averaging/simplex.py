@@ -105,8 +105,8 @@ def mallows(candidates: Candidates) -> Array:
     fits = _least_squares(candidates)
     residuals = _side_by_side([fit.residuals for fit in fits])
     products = gram(residuals)
-    terms = np.broadcast_to(_side_by_side([np.asarray(fit.terms + fit.absorbed) for fit in fits]), products.shape[:-1])
-    variances = np.diagonal(products, axis1=-2, axis2=-1) / (residuals.shape[-2] - terms)
+    left = np.broadcast_to(_side_by_side([fit.rows.residual_df(fit.terms) for fit in fits]), products.shape[:-1])
+    terms, variances = fits[0].rows.n - left, np.diagonal(products, axis1=-2, axis2=-1) / left
     return minimum(products, np.take_along_axis(variances, terms.argmax(axis=-1)[..., None], axis=-1) * terms)
 
 

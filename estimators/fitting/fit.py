@@ -9,6 +9,7 @@ import numpy as np
 from estimators.failures import Note, Unavailable
 from estimators.models.dependence import INDEPENDENT, Dependence
 from estimators.models.moments import MomentConditions
+from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
 from estimators.numerics.linalg import Array, dot, gram
 
@@ -91,19 +92,23 @@ class Fit:
 
 
 class LinearFit(Fit):
-    """An estimator whose error is, to first order, Σᵢ rowsᵢ·uᵢ."""
+    """An estimator whose error is, to first order, Σᵢ aᵢuᵢ, for the `influence_weights` a and the `residuals` u."""
 
     #: Whether `residuals` are y − x′θ itself, so that another estimator's influence can be taken at them.
     plain_residuals = True
-    #: The degrees of freedom that fixed effects have used.
-    absorbed = 0
+
+    def __init__(self, params: Array, rows: Rows, errors: Errors = "hc0", notes: Iterable[Note] = ()) -> None:
+        super().__init__(params, notes)
+        self.rows, self.dependence, self.errors = rows, rows.dependence, errors
 
     @cached_property
-    def rows(self) -> Array:
+    def influence_weights(self) -> Array:
+        """(..., n, k)."""
         raise NotImplementedError
 
     @cached_property
     def residuals(self) -> Array:
+        """(..., n)."""
         raise NotImplementedError
 
     @cached_property
@@ -125,14 +130,13 @@ class LinearFit(Fit):
 
     def _scaled(self, residuals: Array) -> Array:
         """With the small-sample factor of the error type (MacKinnon and White's HC1 to HC3)."""
-        n, terms = residuals.shape[-1], np.asarray(self.terms + self.absorbed)
         if self.errors == "hc0":
             return residuals
         if self.errors == "classical":
-            spread = np.sqrt(dot(residuals, residuals) / (n - terms))
+            spread = np.sqrt(dot(residuals, residuals) / self.rows.residual_df(self.terms))
             return np.broadcast_to(spread[..., None], residuals.shape)
         if self.errors == "hc1":
-            return residuals * np.sqrt(self.dependence.small_sample(n, terms))[..., None]
+            return residuals * np.sqrt(self.rows.small_sample(self.terms))[..., None]
         return cast(Array, residuals / (1 - self.leverage) ** (0.5 if self.errors == "hc2" else 1))
 
     @cached_property
@@ -141,7 +145,7 @@ class LinearFit(Fit):
 
     @cached_property
     def contributions(self) -> Array:
-        return self.rows * self.scaled_residuals[..., None]
+        return self.influence_weights * self.scaled_residuals[..., None]
 
     @cached_property
     def sandwich_cov(self) -> Array:
@@ -159,12 +163,16 @@ class LinearFit(Fit):
 def _sandwich(left: tuple[LinearFit, LinearFit], right: tuple[LinearFit, LinearFit], size: int) -> Array:
     """Each side is (the fit, whose residuals it takes)."""
     first, second = (source.residual_mixture if source.errors != "classical" else None for _, source in (left, right))
-    shared = first is not None and second is not None and len(left[0].rows) == len(right[0].rows) == 1
+    shared = (
+        first is not None
+        and second is not None
+        and len(left[0].influence_weights) == len(right[0].influence_weights) == 1
+    )
 
     def scores(fit: LinearFit, source: LinearFit) -> Array:
         mixture = source.residual_mixture if shared else None
         residuals = source.scaled_residuals if mixture is None else source._scaled(mixture.parts)
-        return fit.dependence.units(fit.rows[..., :size] * residuals[..., None])
+        return fit.dependence.units(fit.influence_weights[..., :size] * residuals[..., None])
 
     a = scores(*left)
     b = a if left == right else scores(*right)

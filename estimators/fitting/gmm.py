@@ -17,20 +17,19 @@ _MOST_UPDATES = 500
 
 
 def sensitivity(slope: Array, omega: Array) -> Array:
-    """Ω⁻¹G(G′Ω⁻¹G)⁻¹, which turns an observation's moments into its influence."""
+    """Ω⁻¹G(G′Ω⁻¹G)⁻¹, (..., m, k), which turns an observation's moments into its influence."""
     weighted = inverse(omega) @ slope
     return cast(Array, weighted @ inverse(slope.mT @ weighted))
 
 
 class MomentFit(LinearFit):
-    """An estimator that weights its moments by the inverse of `omega`."""
+    """Estimates (..., k) that weight linear moments by the inverse of `omega`, with the minimum `objective` (...)."""
 
-    def __init__(self, params: Array, moments: LinearMoments, objective: Array) -> None:
-        super().__init__(params)
+    def __init__(self, params: Array, moments: LinearMoments, objective: Array, errors: Errors = "hc0") -> None:
+        super().__init__(params, moments.rows, errors)
         #: The estimate at which `omega` is taken, and whether it is centred.
         self.weighting = params, False
-        self.moments, self.dependence, self.objective = moments, moments.dependence, objective
-        self.absorbed = moments.absorbed
+        self.moments, self.objective = moments, objective
 
     @property
     def weighted_moments(self) -> LinearMoments:
@@ -41,7 +40,7 @@ class MomentFit(LinearFit):
         return self.moments.omega(*self.weighting)
 
     @cached_property
-    def rows(self) -> Array:
+    def influence_weights(self) -> Array:
         return self.moments.z @ sensitivity(self.moments.zx, self.omega)
 
     @cached_property
@@ -58,11 +57,13 @@ class MomentFit(LinearFit):
 
 
 class TwoStageFit(MomentFit):
+    """2SLS, or an estimator that shares its J test."""
+
     @cached_property
     def j_stat(self) -> Array:
         """Sargan's statistic with classical errors; otherwise Hansen's, from uncentred Ω at these residuals."""
         if self.errors == "classical":
-            return cast(Array, self.objective * (self.moments.n - self.absorbed) / self.residual_squares)
+            return cast(Array, self.objective * self.rows.residual_df(0) / self.residual_squares)
         return self.moments.step_at(self.all_params, False, self.all_params).objective
 
 
@@ -73,11 +74,12 @@ def fitted_regressors(moments: LinearMoments) -> Array:
 
 
 def two_stage(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:
+    """Two-stage least squares: (X′PX)⁻¹X′Py, where P projects on the instruments."""
     if moments.count > moments.n:
         return series_iv(moments, errors)
     minimum = moments.two_stage
-    fit = TwoStageFit(minimum.params, moments, minimum.objective)
-    fit.errors, fit.omega, fit.notes = errors, moments.zz, [failure(fit.params, SINGULAR_FIT)]
+    fit = TwoStageFit(minimum.params, moments, minimum.objective, errors)
+    fit.omega, fit.notes = moments.zz, [failure(fit.params, SINGULAR_FIT)]
     return fit
 
 

@@ -22,16 +22,16 @@ class JackknifeFit(LinearFit):
         leverage = dot(basis, basis)[..., None]
         alone = leverage > 1 - 1e-10
         fitted = (basis @ (basis.mT @ moments.x) - leverage * moments.x) / np.where(alone, np.nan, 1 - leverage)
-        self._iv, self.errors = gmm.two_stage(moments.with_instruments(fitted)), errors
+        self._iv = gmm.two_stage(moments.with_instruments(fitted))
         note = Note(
             "an observation alone decides its own first stage, so it cannot be left out",
             ~finite(fitted, 2) & finite(basis, 2) & finite(moments.x, 2),
         )
-        super().__init__(self._iv.params, [note, *self._iv.notes])
+        super().__init__(self._iv.params, moments.rows, errors, [note, *self._iv.notes])
 
     @cached_property
-    def rows(self) -> Array:
-        return self._iv.rows
+    def influence_weights(self) -> Array:
+        return self._iv.influence_weights
 
     @cached_property
     def residuals(self) -> Array:

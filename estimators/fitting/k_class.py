@@ -23,16 +23,16 @@ class KClassFit(gmm.TwoStageFit):
         projected = whiten(moments.zz, join_columns([moments.zx, moments.zy[..., None]]))
         whole, explained = gram(both), gram(projected)
         least = np.maximum(eigh(gram(whiten(whole, projected.mT).mT))[0][..., 0], 0)
-        excess = least / (1 - least) - fuller / (moments.n - moments.z.shape[-1] - moments.absorbed)
+        excess = least / (1 - least) - fuller / moments.rows.residual_df(moments.count)
         products = explained - excess[..., None, None] * (whole - explained)
         self._bread = inverse(products[..., :-1, :-1])
         params = matvec(self._bread, products[..., :-1, -1])
         rest = projected[..., -1] - matvec(projected[..., :-1], params)
-        super().__init__(params, moments, dot(rest, rest))
-        self.errors, self.notes = errors, [failure(params, gmm.SINGULAR_FIT)]
+        super().__init__(params, moments, dot(rest, rest), errors)
+        self.notes = [failure(params, gmm.SINGULAR_FIT)]
 
     @cached_property
-    def rows(self) -> Array:
+    def influence_weights(self) -> Array:
         return gmm.fitted_regressors(self.moments) @ self._bread
 
     @cached_property

@@ -1,5 +1,6 @@
 """Ordinary and weighted least squares, accurate on badly conditioned designs and shared across outcomes."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -9,7 +10,7 @@ import scipy
 from estimators.failures import Note, Unavailable, failure
 from estimators.fitting.fit import Errors, LinearFit
 from estimators.kernels.factor import SINGULAR
-from estimators.models.dependence import INDEPENDENT, Dependence
+from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
 from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, matvec, triangular, whiten
 
@@ -43,7 +44,10 @@ def _apply(matrix: Array, vectors: Array) -> Array:
 
 
 class LeastSquaresFit(LinearFit):
-    """`contrast`·b for the regression of y on `design`. With `weights`, residuals are those of the weighted model."""
+    """`contrast`·b for the regression of y (..., n) on `design` (..., n, p). `contrast` is (..., k, p), or the identity.
+
+    With `weights` (..., n), the residuals are those of the weighted model.
+    """
 
     def __init__(
         self,
@@ -51,12 +55,10 @@ class LeastSquaresFit(LinearFit):
         design: Array,
         contrast: Array | None = None,
         errors: Errors = "hc0",
-        dependence: Dependence = INDEPENDENT,
+        rows: Rows | None = None,
         weights: Array | None = None,
-        absorbed: int = 0,
     ) -> None:
-        self.absorbed = absorbed
-        self.errors, self.dependence = errors, dependence
+        rows = replace(rows or Rows(design.shape[-2]), own_weights=weights)
         self._loadings = y.loadings if isinstance(y, Mixture) else None
         y = y.parts if isinstance(y, Mixture) else y
         if weights is not None:
@@ -78,7 +80,7 @@ class LeastSquaresFit(LinearFit):
         self._coordinates = _apply(root.mT, _apply(design.mT, y))
         params = self._mixed(_apply(self._contrast, self._coordinates))
         notes = [] if weights is None else [Note(BAD_WEIGHTS, ~finite(np.sqrt(weights), 1))]
-        super().__init__(params, [*notes, failure(params, "singular fit: the regressors are collinear")])
+        super().__init__(params, rows, errors, [*notes, failure(params, "singular fit: the regressors are collinear")])
 
     def _mixed(self, parts: Array) -> Array:
         return parts if self._loadings is None else Mixture(self._loadings, parts).mixed()
@@ -88,9 +90,8 @@ class LeastSquaresFit(LinearFit):
         return int(self._design.shape[-1])
 
     @cached_property
-    def rows(self) -> Array:
-        rows = ((self._contrast @ self._root.mT) @ self._design.mT).mT
-        return cast(Array, rows)
+    def influence_weights(self) -> Array:
+        return cast(Array, ((self._contrast @ self._root.mT) @ self._design.mT).mT)
 
     @cached_property
     def _residual_parts(self) -> Array:
@@ -106,7 +107,7 @@ class LeastSquaresFit(LinearFit):
 
     @cached_property
     def leverage(self) -> Array:
-        if self.absorbed:
+        if self.rows.absorbed:
             raise Unavailable("leverages are not known after `absorb`; list the effects as dummies, or use hc0 or hc1")
         orthonormal = self._design @ self._root
         return dot(orthonormal, orthonormal)

@@ -80,6 +80,7 @@ def weighted_rows(weights: Array, rows: Array, kept: Array) -> Array:
 
 
 def average_notes(params: Array, singles: Array, kept: Array) -> list[Note]:
+    """What went wrong in an average (..., k) of `singles` (..., estimators, p), of which some are `kept`."""
     unidentified = ~finite(singles, 1).all(axis=-1) & finite(params, 1)
     return [
         Note(NONE_KEPT, np.asarray(~kept.any(axis=-1))),
@@ -123,7 +124,7 @@ class ManyInstrumentFit(LinearFit):
         homoskedastic: bool = False,
         screening: Screening = Screening(),
     ) -> None:
-        self.moments, self.dependence, self.absorbed = moments, moments.dependence, moments.absorbed
+        self.moments = moments
         self.endogenous = [column for column in range(moments.x.shape[-1]) if column not in exogenous]
         self.excluded = [column for column in range(moments.z.shape[-1]) if column not in exogenous.values()]
         size = len(self.endogenous)
@@ -144,7 +145,7 @@ class ManyInstrumentFit(LinearFit):
         self.kept = screening.keeps(self.singles, self.single_cov)
         self.weights = weight_matrices(weights, influence, self.single_cov, self.kept)
         params = self._with_exogenous(weighted_sum(self.weights, self.singles, self.kept))
-        super().__init__(params, average_notes(params, self.singles, self.kept))
+        super().__init__(params, moments.rows, notes=average_notes(params, self.singles, self.kept))
 
     def _partial_out(self, exogenous: list[int]) -> tuple[Array, ...]:
         moments, self._shared = self.moments, None
@@ -176,7 +177,7 @@ class ManyInstrumentFit(LinearFit):
         return singles_table(self.singles, self.single_cov, self.weights)
 
     @cached_property
-    def rows(self) -> Array:
+    def influence_weights(self) -> Array:
         rows = weighted_rows(self.weights, self._single_rows, self.kept)
         if self._shared is None:
             return rows

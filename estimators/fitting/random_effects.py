@@ -7,8 +7,9 @@ import numpy as np
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Errors
 from estimators.fitting.least_squares import LeastSquaresFit
-from estimators.models.dependence import Clusters, Dependence
+from estimators.models.dependence import Clusters
 from estimators.models.fixed_effects import Effects
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, pseudo_inverse
 
 
@@ -39,9 +40,9 @@ class RandomEffectsFit(LeastSquaresFit):
 
     plain_residuals = False
 
-    def __init__(self, y: Array, x: Array, groups: Clusters, errors: Errors, dependence: Dependence) -> None:
+    def __init__(self, y: Array, x: Array, groups: Clusters, errors: Errors, rows: Rows) -> None:
         data = quasi_demeaned(y, x, groups)
-        super().__init__(data[..., -1], data[..., :-1], None, errors, dependence)
+        super().__init__(data[..., -1], data[..., :-1], None, errors, rows)
 
     def reweighted(self, replication: int, counts: Array) -> None:
         """A resample has variance components of its own, so it must be fitted again."""

@@ -12,7 +12,7 @@ import numpy as np
 from estimators.failures import Unavailable, failure
 from estimators.fitting.fit import Errors, LinearFit
 from estimators.fitting.least_squares import LeastSquaresFit
-from estimators.models.dependence import INDEPENDENT, Dependence
+from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
 from estimators.numerics.linalg import Array, dot, missing_with
 
@@ -54,6 +54,7 @@ class Basis:
         return sorted(kept, key=lambda term: (len(term), term))
 
     def size(self, linear: int) -> int:
+        """How many terms it has, with the constant and so many linear ones."""
         return 1 + linear + len(self.monomials) + self.knots * len(self.variables)
 
 
@@ -111,9 +112,13 @@ class CrossValidatedFit(LinearFit):
         left_out = [missing_with(fit.residuals / (1 - fit.leverage), fit.params[..., :1]) for fit in fits]
         scores = np.stack([dot(error, error) for error in left_out])
         self._fits, self._choice = fits, np.argmin(np.where(np.isfinite(scores), scores, np.inf), axis=0)
-        self.errors, self.dependence, self.absorbed = fits[0].errors, fits[0].dependence, fits[0].absorbed
         params = self._chosen([fit.params for fit in fits], 1)
-        super().__init__(params, [failure(params, "singular fit: the basis is collinear at every degree")])
+        super().__init__(
+            params,
+            fits[0].rows,
+            fits[0].errors,
+            [failure(params, "singular fit: the basis is collinear at every degree")],
+        )
         self.diagnostics = {"degree": np.asarray(degrees)[self._choice], "terms": self.terms}
 
     def _chosen(self, arrays: list[Array], core: int) -> Array:
@@ -124,8 +129,8 @@ class CrossValidatedFit(LinearFit):
         return cast(Array, np.array([fit.terms for fit in self._fits])[self._choice])
 
     @cached_property
-    def rows(self) -> Array:
-        return self._chosen([fit.rows for fit in self._fits], 2)
+    def influence_weights(self) -> Array:
+        return self._chosen([fit.influence_weights for fit in self._fits], 2)
 
     @cached_property
     def residuals(self) -> Array:
@@ -144,21 +149,21 @@ def series(
     basis: Basis,
     degrees: Sequence[int] = (),
     errors: Errors = "hc0",
-    dependence: Dependence = INDEPENDENT,
-    transform: Callable[[Array], Array] | None = None,
-    absorbed: int = 0,
+    rows: Rows | None = None,
     spanning: Callable[[Array], list[int]] | None = None,
 ) -> LinearFit:
     """Regress y on a constant, the `linear` columns of x and the basis. Several `degrees` are chosen among per sample.
 
-    `transform` is the one that y has been through. Effects that it absorbs take the constant's place. `spanning` picks
-    the terms to keep, by the first sample.
+    y (..., n) has been through the `rows`' transform, and x (..., n, k) has not. Their effects take the constant's place.
+    `spanning` picks the terms to keep, by the first sample.
     """
+    used = rows or Rows(x.shape[-2])
 
     def fitted(basis: Basis) -> LeastSquaresFit:
         design, contrast = series_design(x, linear, reported, basis)
-        if transform is not None:
-            design, contrast = transform(design[..., bool(absorbed) :]), contrast[..., bool(absorbed) :]
+        if used.effects is not None:
+            design, contrast = design[..., 1:], contrast[..., 1:]
+        design = used.transform(design)
         if spanning is not None:
             kept = spanning(design[0, 0])
             if np.delete(contrast, kept, axis=-1).any():
@@ -166,7 +171,7 @@ def series(
                     "the basis repeats a variable whose coefficient is wanted; lower `degree`, or name other `variables`"
                 )
             design, contrast = design[..., kept], contrast[..., kept]
-        fit = LeastSquaresFit(y, design, contrast, errors, dependence, absorbed=absorbed)
+        fit = LeastSquaresFit(y, design, contrast, errors, used)
         fit.diagnostics = {"degree": np.array([[basis.degree]]), "terms": np.array([[fit.terms]])}
         return fit
 

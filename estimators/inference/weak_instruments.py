@@ -20,7 +20,7 @@ def partialled(moments: LinearMoments, exogenous: dict[int, int]) -> LinearMomen
     if exogenous:
         q = triangular(moments.x[..., list(exogenous)])[0]
         arrays = [array - q @ (q.mT @ array) for array in arrays]
-    return LinearMoments(arrays[0][..., 0], arrays[1], arrays[2], moments.dependence, moments.absorbed + len(exogenous))
+    return LinearMoments(arrays[0][..., 0], arrays[1], arrays[2], moments.rows.partialling(len(exogenous)))
 
 
 def _variance_terms(moments: LinearMoments, residuals: Array, errors: Errors) -> tuple[Array, ...]:
@@ -29,7 +29,7 @@ def _variance_terms(moments: LinearMoments, residuals: Array, errors: Errors) ->
     if errors != "classical":
         return quadratic_terms(*(moments.dependence.units(z * each) for each in (residuals[..., None], x)))
     left = [each - z @ (inverse(moments.zz) @ (z.mT @ each)) for each in (residuals[..., None], x)]
-    return tuple(term * moments.zz / (moments.n - z.shape[-1] - moments.absorbed) for term in quadratic_terms(*left))
+    return tuple(term * moments.zz / moments.rows.residual_df(moments.count) for term in quadratic_terms(*left))
 
 
 def anderson_rubin(moments: LinearMoments, errors: Errors, level: float) -> Region:
@@ -73,11 +73,18 @@ def _real_roots(a: Array, b: Array, c: Array) -> Array:
     return np.sort(np.where(roots.imag == 0, roots.real, np.inf), axis=-1)
 
 
-def first_stage_wald(x: Array, moments: LinearMoments, errors: Errors) -> Array:
+def _first_stage_wald(x: Array, moments: LinearMoments, errors: Errors) -> Array:
     """For the coefficients of the regression of x (..., n) on the instruments."""
-    stage = LeastSquaresFit(x, moments.z, None, errors, moments.dependence, absorbed=moments.absorbed)
+    stage = LeastSquaresFit(x, moments.z, None, errors, moments.rows)
     white = whiten(stage.cov, stage.params[..., None])[..., 0]
     return np.where(dot(stage.residuals, stage.residuals) < 1e-16 * dot(x, x), np.inf, dot(white, white))
+
+
+def first_stage(moments: LinearMoments, column: int) -> tuple[Array, Array]:
+    """For one regressor of `partialled` moments: the excluded instruments' robust F statistic, and their partial R²."""
+    x, sums = moments.x[..., column], moments.zx[..., column]
+    explained = dot(sums, matvec(inverse(moments.zz), sums))
+    return _first_stage_wald(x, moments, "hc0") / moments.count, np.minimum(explained / dot(x, x), 1)
 
 
 def conditional_f(moments: LinearMoments, column: int, errors: Errors) -> Array:
@@ -85,4 +92,4 @@ def conditional_f(moments: LinearMoments, column: int, errors: Errors) -> Array:
     own, others = moments.x[..., column], np.delete(moments.x, column, axis=-1)
     if others.shape[-1]:
         own = own - matvec(others, LinearMoments(own, others, moments.z).two_stage.params)
-    return cast(Array, first_stage_wald(own, moments, errors) / (moments.overidentification + 1))
+    return cast(Array, _first_stage_wald(own, moments, errors) / (moments.overidentification + 1))

@@ -17,6 +17,7 @@ from estimators.kernels.sandwich import Mixing, at_residuals, step_at_residuals
 from estimators.models.dependence import INDEPENDENT
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import Minimum
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, join_columns, matvec
 
 
@@ -53,15 +54,11 @@ class ProductMoments(LinearMoments):
     def __init__(
         self, n: int, size: int, mixing: Mixing, second: Callable[[], tuple[Array, ...]], fourth: Callable[[], Array]
     ) -> None:
-        self._n, self._size, self._mixing, self._second, self._fourth = n, size, mixing, second, fourth
+        self.rows, self._size, self._mixing, self._second, self._fourth = Rows(n), size, mixing, second, fourth
         self.dependence = INDEPENDENT
 
     def __getattr__(self, name: str) -> Never:
         raise NeedsSamples if name in ("y", "x", "z") else AttributeError(name)
-
-    @property
-    def n(self) -> int:
-        return self._n
 
     @property
     def count(self) -> int:

@@ -10,6 +10,14 @@ import scipy
 from estimators.numerics.linalg import Array
 
 
+def codes_of(labels: Array) -> Array:
+    """The distinct labels (n,) numbered from 0, in their order."""
+    if len(labels) and 0 <= labels.min() <= labels.max() < 4 * len(labels) and not (labels % 1).any():
+        whole = labels.astype(int)  # counting is far quicker than sorting
+        return cast(Array, (np.cumsum(np.bincount(whole) > 0) - 1)[whole])
+    return np.unique(labels, return_inverse=True)[1]
+
+
 @dataclass(frozen=True)
 class Resample:
     """The rows of one bootstrap sample. `copies` numbers the drawn units, so that two copies of one count as two."""
@@ -37,18 +45,16 @@ class Dependence:
         """The highest rank that a covariance can have."""
         return n
 
-    def small_sample(self, n: int, terms: Array) -> Array:
-        """HC1's factor on the covariance."""
-        return np.asarray(n / (n - terms))
-
     def on(self, rows: Array, copies: Array | None = None) -> "Dependence":
         """The same dependence among some of the rows, or among the rows of a resample."""
         return self
 
     def same_as(self, other: "Dependence") -> bool:
+        """Whether samples with these two can share a batch."""
         return other.independent
 
     def resamples(self, generator: np.random.Generator, n: int, count: int) -> Iterator[Resample]:
+        """`count` bootstrap samples of n rows, which keep the dependence."""
         return (Resample(generator.integers(n, size=n)) for _ in range(count))
 
 
@@ -56,12 +62,12 @@ INDEPENDENT = Dependence()
 
 
 class Clusters(Dependence):
-    """One label per observation, shared by the whole batch."""
+    """Rows that are dependent within clusters. `labels` (n,) are the same for the whole batch."""
 
     independent = False
 
     def __init__(self, labels: Array) -> None:
-        self.codes = np.unique(labels, return_inverse=True)[1]
+        self.codes = codes_of(labels)
         self._sizes = np.bincount(self.codes)
         self._members = scipy.sparse.csr_array((np.ones(len(labels)), (self.codes, np.arange(len(labels)))))
 
@@ -76,10 +82,6 @@ class Clusters(Dependence):
     def count(self, n: int) -> int:
         return len(self._sizes)
 
-    def small_sample(self, n: int, terms: Array) -> Array:
-        """Stata's."""
-        return np.asarray(len(self._sizes) / (len(self._sizes) - 1) * (n - 1) / (n - terms))
-
     def on(self, rows: Array, copies: Array | None = None) -> "Clusters":
         return Clusters(self.codes[rows] + (0 if copies is None else copies * len(self._sizes)))
 
@@ -93,12 +95,19 @@ class Clusters(Dependence):
 
 
 class Serial(Dependence):
-    """Newey and West's (1987) Bartlett kernel. It is the Gram matrix of the sums over windows of `lags` + 1 rows."""
+    """Newey and West's (1987) Bartlett kernel. It is the Gram matrix of the sums over windows of `lags` + 1 rows.
+
+    In a `panel`, each unit's rows are a series of their own, and no window holds two units.
+    """
 
     independent = False
 
-    def __init__(self, lags: int) -> None:
-        self.lags, self.inflation = lags, lags + 1
+    def __init__(self, lags: int, panel: Clusters | None = None) -> None:
+        self.lags, self.inflation, self.panel = lags, lags + 1, panel
+        #: Each row's place when the units follow each other, with `lags` empty places between them.
+        self._places = None
+        if panel is not None:
+            self._places = np.argsort(np.argsort(panel.codes, kind="stable")) + lags * panel.codes
 
     @staticmethod
     def usual_lags(n: int) -> int:
@@ -111,16 +120,29 @@ class Serial(Dependence):
         return cast(Array, (sums[..., self.lags + 1 :] - sums[..., : -self.lags - 1]) / np.sqrt(self.lags + 1))
 
     def units(self, scores: Array) -> Array:
-        return self._windows(scores.mT).mT
+        series = scores.mT
+        if self._places is not None:
+            series = np.zeros((*series.shape[:-1], self._places.max() + 1))
+            series[..., self._places] = scores.mT
+        return self._windows(series).mT
 
     def per_observation(self, weights: Array) -> Array:
-        return self._windows(weights)[..., self.lags : weights.shape[-1]]
+        series = self._windows(weights)[..., self.lags : weights.shape[-1]]
+        return series if self._places is None else series[..., self._places]
+
+    def on(self, rows: Array, copies: Array | None = None) -> "Serial":
+        return self if self.panel is None else Serial(self.lags, self.panel.on(rows, copies))
 
     def same_as(self, other: Dependence) -> bool:
-        return isinstance(other, Serial) and other.lags == self.lags
+        if not isinstance(other, Serial) or other.lags != self.lags:
+            return False
+        return (self.panel or INDEPENDENT).same_as(other.panel or INDEPENDENT)
 
     def resamples(self, generator: np.random.Generator, n: int, count: int) -> Iterator[Resample]:
-        """Circular blocks of `lags` + 1 rows, whose variance is the same kernel's."""
+        """Circular blocks of `lags` + 1 rows, whose variance is the same kernel's; in a panel, whole units."""
+        if self.panel is not None:
+            yield from self.panel.resamples(generator, n, count)
+            return
         for _ in range(count):
             starts = generator.integers(n, size=-(-n // (self.lags + 1)))
             yield Resample((starts[:, None] + np.arange(self.lags + 1)).ravel()[:n] % n)

@@ -1,14 +1,13 @@
-"""Sampling weights and fixed effects: the change of variables after which an ordinary fit allows for both."""
+"""Fixed effects: sweeping them out, the degrees of freedom that they use, and the rows that they fit exactly."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import scipy
 
 from estimators.failures import Unavailable
-from estimators.models.dependence import Clusters, Dependence
+from estimators.models.dependence import Clusters, Dependence, codes_of
 from estimators.numerics.linalg import Array, dot, finite, pseudo_inverse
 
 #: Up to this many levels, besides those of the largest effect, their equations are solved directly.
@@ -22,13 +21,26 @@ def is_nested(codes: Array, within: Array) -> bool:
     return bool((outer[codes] == within).all())
 
 
+def singletons(labels: Sequence[Array], among: Array) -> Array:
+    """Which of the rows `among` (n,) are alone in a level, or are once those are gone, as in reghdfe (Correia, 2015).
+
+    Each effect has `labels` (n,). Such a row tells nothing, but would count as an observation and often as a cluster.
+    """
+    left, effects = among.copy(), [codes_of(each) for each in labels]
+    while True:
+        alone = np.zeros(len(left), dtype=bool)
+        for codes in effects:
+            alone |= left & (np.bincount(codes, left)[codes] == 1)
+        if not alone.any():
+            return np.asarray(among & ~left)
+        left &= ~alone
+
+
 class Effects:
-    """Fixed effects in any number of dimensions. The largest is swept out by its means, and the others then solved for."""
+    """Fixed effects, with `labels` (n,) for each dimension. The largest is swept out by its means, and the rest solved for."""
 
     def __init__(self, labels: Sequence[Array]) -> None:
-        self.codes = sorted(
-            (np.unique(each, return_inverse=True)[1] for each in labels), key=lambda codes: -codes.max()
-        )
+        self.codes = sorted(map(codes_of, labels), key=lambda codes: -codes.max())
         rows = np.arange(len(self.codes[0]) + 1)
         self._dummies = [scipy.sparse.csr_array((np.ones(len(codes)), codes, rows)) for codes in self.codes]
 
@@ -77,7 +89,7 @@ class Effects:
         return self._sweeper(np.ones(len(self.codes[0])))
 
     def residuals(self, columns: Array, weights: Array | None) -> Array:
-        """Of (..., n, c). A column that the effects explain becomes exactly zero, so that a fit on it fails openly."""
+        """Of columns (..., n, c). A column that the effects explain becomes exactly zero, so that a fit on it fails openly."""
         if weights is not None and weights.ndim > 1:
             batch = np.broadcast_shapes(columns.shape[:-2], weights.shape[:-1])
             columns, weights = (
@@ -119,16 +131,3 @@ def _solver(
         return np.asarray(solution)
 
     return lambda sides: np.column_stack([one(side) for side in sides.T])
-
-
-@dataclass(frozen=True)
-class Transform:
-    """√w times the weighted residual on the effects. `weights` is (..., n)."""
-
-    effects: Effects | None = None
-    weights: Array | None = None
-
-    def __call__(self, columns: Array) -> Array:
-        if self.effects is not None and columns.shape[-1]:
-            columns = self.effects.residuals(columns, self.weights)
-        return columns if self.weights is None else columns * np.sqrt(self.weights)[..., None]

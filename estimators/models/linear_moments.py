@@ -1,6 +1,5 @@
 """The moment conditions of a linear model, which have closed forms."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -8,28 +7,25 @@ import numpy as np
 from estimators.kernels.compiling import kernels_wanted
 from estimators.kernels.gmm_step import ScalarGmm
 from estimators.kernels.products import cross_product, weighted_products
-from estimators.models.dependence import INDEPENDENT, Dependence
 from estimators.models.moments import Minimum, MomentConditions, linear_minimum, quadratic_packed
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, unpacked
 
 
-@dataclass
 class LinearMoments(MomentConditions):
-    """The conditions E[z(y − x′θ)] = 0."""
+    """The conditions E[z(y − x′θ)] = 0, for y (..., n), x (..., n, k) and z (..., n, m). By default the rows are independent."""
 
-    y: Array
-    x: Array
-    z: Array
-    dependence: Dependence = INDEPENDENT
-    #: The degrees of freedom that fixed effects have used.
-    absorbed: int = 0
+    def __init__(self, y: Array, x: Array, z: Array, rows: Rows | None = None) -> None:
+        self.y, self.x, self.z, self.rows = y, x, z, rows or Rows(y.shape[-1])
+        self.dependence = self.rows.dependence
 
     def with_instruments(self, z: Array) -> "LinearMoments":
-        return LinearMoments(self.y, self.x, z, self.dependence, self.absorbed)
+        """The same equation with other instruments (..., n, m)."""
+        return LinearMoments(self.y, self.x, z, self.rows)
 
     @property
     def n(self) -> int:
-        return int(self.y.shape[-1])
+        return self.rows.n
 
     @property
     def count(self) -> int:
@@ -52,9 +48,11 @@ class LinearMoments(MomentConditions):
         return gram(self.z)
 
     def residuals(self, theta: Array) -> Array:
+        """y − x′θ, (..., n)."""
         return self.y - matvec(self.x, theta)
 
     def total(self, theta: Array) -> Array:
+        """The moments' sum (..., m) at θ."""
         return self.zy - matvec(self.zx, theta)
 
     def scores(self, theta: Array) -> Array:
@@ -64,6 +62,7 @@ class LinearMoments(MomentConditions):
         return self.zx, self.zy
 
     def minimise(self, omega: Array) -> Minimum:
+        """GMM with the weight Ω⁻¹, for Ω (..., m, m)."""
         return linear_minimum(self.zx, self.zy, omega)
 
     @cached_property
@@ -124,7 +123,7 @@ class AddedMoments(LinearMoments):
     """Those of `leading`, whose products are formed only once, and then those of the instruments `added`."""
 
     def __init__(self, leading: LinearMoments, added: Array) -> None:
-        self.y, self.x, self.dependence, self.absorbed = leading.y, leading.x, leading.dependence, leading.absorbed
+        self.y, self.x, self.rows, self.dependence = leading.y, leading.x, leading.rows, leading.dependence
         self._leading, self._added = leading, leading.with_instruments(added)
 
     @cached_property

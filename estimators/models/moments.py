@@ -8,6 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from estimators.models.dependence import Dependence
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, dot, gram, inverse, join_columns, matvec, packed, whiten
 
 
@@ -82,14 +83,10 @@ class Observations(ABC):
     `seeds` has one integer per replication, for estimators that draw random numbers.
     """
 
-    dependence: Dependence
+    rows: Rows
     seeds: Array
     #: Any variable that the samples were made from, by name.
     lookup: Callable[[str], Variable] | None = None
-
-    @property
-    @abstractmethod
-    def n(self) -> int: ...
 
     @abstractmethod
     def moments(self, suspects: tuple[int, ...] = ()) -> MomentConditions:
@@ -100,5 +97,5 @@ class Observations(ABC):
         """Which samples hold a value that is not finite."""
 
     @abstractmethod
-    def resampled(self, replication: int, rows: Array, dependence: Dependence) -> Self:
-        """One replication with its observations drawn by `rows` (resamples, n), which take the replications' axis."""
+    def resampled(self, replication: int, drawn: Array, dependence: Dependence) -> Self:
+        """One replication with the rows `drawn` (resamples, n). The resamples take the replications' axis."""

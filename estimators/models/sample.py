@@ -1,13 +1,14 @@
 """A batch of samples of one linear model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from estimators.models.dependence import INDEPENDENT, Dependence
+from estimators.models.dependence import Dependence
 from estimators.models.linear_moments import AddedMoments, LinearMoments
 from estimators.models.moments import Observations
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, finite, join_columns, matvec, triangular
 
 
@@ -19,6 +20,7 @@ class Mixture:
     parts: Array
 
     def mixed(self) -> Array:
+        """(cells, replications, …)."""
         return np.tensordot(self.loadings, self.parts, axes=1)
 
 
@@ -35,7 +37,7 @@ class Sample(Observations):
     exogenous : column of x → the column of z that is the same variable.
     variables : further (..., n) arrays that an estimator's options name, such as weights.
     y_mixture : the outcome again, where the cells share x and differ only in how they mix a few outcomes.
-    absorbed, source : after weights or fixed effects, the degrees of freedom used, and x as it was with its transform.
+    raw_x : after weights or fixed effects, x as it was.
     is_resample : the rows are a bootstrap's, so that a group's label no longer tells its copies apart.
     raw_units : when instruments were orthonormalised block by block, R with [z, suspect]·R the ones given.
     """
@@ -44,38 +46,34 @@ class Sample(Observations):
     x: Array
     z: Array
     suspect: Array
+    rows: Rows
     exogenous: Mapping[int, int] = field(default_factory=dict)
     variables: Mapping[str, Array] = field(default_factory=dict)
-    dependence: Dependence = INDEPENDENT
     seeds: Array = field(default_factory=lambda: np.zeros(1, dtype=np.uint64))
     y_mixture: Mixture | None = None
     raw_units: Array | None = None
-    absorbed: int = 0
-    source: tuple[Array, Callable[[Array], Array]] | None = None
+    raw_x: Array | None = None
     is_resample: bool = False
 
     def __post_init__(self) -> None:
         self._moments: dict[tuple[int, ...], LinearMoments] = {}
         self._unweighted: dict[tuple[int, ...], Array] = {}
 
-    @property
-    def n(self) -> int:
-        return int(self.y.shape[-1])
-
     def moments(self, suspects: tuple[int, ...] = ()) -> LinearMoments:
         if suspects not in self._moments:
             self._moments[suspects] = (
                 AddedMoments(self.moments(), self.suspect[..., list(suspects)])
                 if suspects
-                else LinearMoments(self.y, self.x, self.z, self.dependence, self.absorbed)
+                else LinearMoments(self.y, self.x, self.z, self.rows)
             )
         return self._moments[suspects]
 
-    def transformed(self, transform: Callable[[Array], Array], absorbed: int) -> "Sample":
-        y, x, z, suspect = map(transform, (self.y[..., None], self.x, self.z, self.suspect))
-        return replace(
-            self, y=y[..., 0], x=x, z=z, suspect=suspect, y_mixture=None, absorbed=absorbed, source=(self.x, transform)
-        )
+    def transformed(self) -> "Sample":
+        """The samples after their rows' weights and fixed effects."""
+        if self.rows.effects is None and self.rows.weights is None:
+            return self
+        y, x, z, suspect = map(self.rows.transform, (self.y[..., None], self.x, self.z, self.suspect))
+        return replace(self, y=y[..., 0], x=x, z=z, suspect=suspect, y_mixture=None, raw_x=self.x)
 
     def first_step(self, unweighted: bool, suspects: tuple[int, ...] = ()) -> Array:
         """GMM's preliminary estimate (..., k), with the moments unweighted, or weighted as 2SLS does."""
@@ -101,19 +99,19 @@ class Sample(Observations):
     def not_finite(self) -> Array:
         return ~(finite(self.y, 1) & finite(self.x, 2) & finite(self.z, 2) & finite(self.suspect, 2))
 
-    def resampled(self, replication: int, rows: Array, dependence: Dependence) -> "Sample":
+    def resampled(self, replication: int, drawn: Array, dependence: Dependence) -> "Sample":
         def pick(array: Array) -> Array:
-            return array[..., min(replication, array.shape[-3] - 1), :, :][..., rows, :]
+            return array[..., min(replication, array.shape[-3] - 1), :, :][..., drawn, :]
 
         return replace(
             self,
             y=pick(self.y[..., None])[..., 0],
             y_mixture=None,
-            dependence=dependence,
+            rows=self.rows.resampled(drawn.shape[-1], dependence),
             is_resample=True,
             x=pick(self.x),
             z=pick(self.z),
             suspect=pick(self.suspect),
             variables={name: pick(value[..., None])[..., 0] for name, value in self.variables.items()},
-            seeds=self.seeds[replication] + np.arange(len(rows), dtype=np.uint64),
+            seeds=self.seeds[replication] + np.arange(len(drawn), dtype=np.uint64),
         )

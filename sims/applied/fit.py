@@ -8,22 +8,25 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from dgp.errors import DesignError
 from estimators.failures import Unavailable
 from estimators.fitting import many
 from estimators.kernels.compiling import plain_twins
 from sims.applied.combining import check_level
 from sims.applied.compiling.choices import OFFERED, Choices
-from sims.applied.compiling.focus import Aim
-from sims.applied.fitting.by_formula import fit_formula
-from sims.applied.fitting.by_model import fit_model
-from sims.applied.reading.request import DataSource, Sampling, column_names, listed
-from sims.applied.reading.rows import Condition
+from sims.applied.compiling.formula import Formula
+from sims.applied.compiling.model_file import ModelFile
+from sims.applied.compiling.request import Request, Sampling, listed, one_column
+from sims.applied.fitting.fitted import Fitted
+from sims.applied.reading.condition import Condition
+from sims.applied.reading.dataset import DataSource
+from sims.applied.showing.building import result_of
 from sims.applied.showing.result import FitResult
 from sims.config.schema import keys_of
 from sims.errors import InputError
 from sims.estimation.method import Method
 from sims.plugins import load_plugins
+
+_METHOD, _CRITERION = "2sls", "fmsc"
 
 
 def fit(
@@ -31,19 +34,20 @@ def fit(
     formula: str | None = None,
     suspect: str | Sequence[str] | None = None,
     *,
-    method: str = "2sls",
+    method: str = _METHOD,
     focus: str | Sequence[str] | Callable[[pd.Series], float] | None = None,
     loss: ArrayLike | None = None,
     cluster: str | Sequence[str] | None = None,
     hac: int | str | None = None,
     time: str | None = None,
+    unit: str | None = None,
     absorb: str | Sequence[str] | None = None,
     weights: str | None = None,
     sampling_weights: str | None = None,
     controls: str | None = None,
     rule: str | None = None,
     rule_options: Mapping[str, object] | None = None,
-    criterion: str = "fmsc",
+    criterion: str = _CRITERION,
     level: float = 0.95,
     where: str | None = None,
     missing: object = None,
@@ -65,10 +69,11 @@ def fit(
     focus, loss : what the weight and the selection aim at: coefficients, an expression of them, or a function of their
         Series; and the loss matrix over those, or its diagonal. By default, the summed MSE of all coefficients.
     cluster : a column to cluster the errors by. Without it, or `hac`, they are robust to heteroskedasticity.
-    hac, time : the lags of Newey–West errors, or "auto"; and a column that orders the rows.
-    absorb : columns whose fixed effects are partialled out.
-    weights : a column of sampling weights. With many_iv, "equal", "inverse_variance" and "optimal" are its own option,
-        and `sampling_weights` can then name the column.
+    hac : the lags of Newey–West errors, or "auto".
+    time, unit : the columns of each row's period and, in a panel, its unit. Lags and `hac` follow both.
+    absorb : columns whose fixed effects are partialled out; "a:b" is the pairs of two.
+    weights : a column of sampling weights; a row with the weight zero is left out. With many_iv, "equal",
+        "inverse_variance" and "optimal" are its own option, and `sampling_weights` can then name the column.
     rule, criterion : how to average (empirical_optimal for 2sls, GMM and GEL, else general) and how to select.
     where, missing : a condition for the rows to use; a value, or a list of values, that means missing.
     model, plugins : a YAML file, or a dict, whose `model` and `estimators` take the formula's place; plug-in files for it.
@@ -78,16 +83,16 @@ def fit(
     """
     check_level(level)
     options = {**options, **(rule_options or {})}
-    if (
-        isinstance(weights, str)
-        and weights in get_args(many.Weights)
-        and model is None
-        and "weights" in keys_of(OFFERED.get(method, Method))
-    ):
+    has_own_weights = model is None and "weights" in keys_of(OFFERED.get(method, Method))
+    if has_own_weights and isinstance(weights, str) and weights in get_args(many.Weights):
         options["weights"], weights = weights, None
+    if weights is not None and sampling_weights is not None:
+        raise InputError("`weights` and `sampling_weights` both name sampling weights here; give one of them")
     sampling = Sampling.of(cluster, absorb, weights if sampling_weights is None else sampling_weights, hac)
-    order = next(iter(column_names(time, "--time")), None)
-    source = DataSource(data, encoding, decimal, sheet, listed(missing), Condition(where) if where else None, order)
+    condition, order = Condition(where) if where else None, (one_column(time, "--time"), one_column(unit, "--unit"))
+    source = DataSource(data, encoding, decimal, sheet, listed(missing), condition, *order)
+
+    request: Request
     if model is not None:
         given = {
             "formula": formula,
@@ -97,22 +102,19 @@ def fit(
             "controls": controls,
             "rule": rule,
         }
-        changed = [
-            key
-            for key, value, usual in (("method", method, "2sls"), ("criterion", criterion, "fmsc"))
-            if value != usual
-        ]
-        if extra := [*(key for key, value in given.items() if value is not None), *changed, *options]:
+        extra = [key for key, value in given.items() if value is not None]
+        extra += ["method"] * (method != _METHOD) + ["criterion"] * (criterion != _CRITERION) + list(options)
+        if extra:
             raise InputError(f"with --model, the file's `model` and `estimators` say what to fit; remove `{extra[0]}`")
-        with np.errstate(all="ignore"), plain_twins():
-            return fit_model(source, model, sampling, level, load_plugins(plugins))
-    if formula is None or plugins:
+        loaded = load_plugins(plugins)
+        request = ModelFile(model, sampling, loaded)
+    elif formula is not None and not plugins:
+        loaded, blocks, choices = {}, list(map(str, listed(suspect))), Choices(method, rule, criterion, options)
+        request = Formula(formula, blocks, controls or "", sampling, choices, focus, loss)
+    else:
         raise InputError("give a formula, or else a YAML file with --model; plug-ins work with such a file")
-    blocks, choices = list(map(str, listed(suspect))), Choices(method, rule, criterion, options)
     try:
-        with np.errstate(all="ignore"), plain_twins():
-            return fit_formula(source, formula, blocks, controls or "", sampling, choices, Aim(focus, loss), level)
-    except DesignError as error:
-        raise InputError(f"{'.'.join(map(str, error.place[1:]))}: {error}".removeprefix(": ")) from None
+        with np.errstate(all="ignore"), plain_twins(), request.located():
+            return result_of(Fitted(request, source, level, loaded))
     except Unavailable as error:
         raise InputError(str(error)) from None

@@ -30,7 +30,20 @@ def fit_command(options: Namespace) -> bool:
     from sims.config.reader import read_yaml
 
     _check_plot(options.plot)
-    keys = ["method", "focus", "cluster", "hac", "time", "absorb", "controls", "rule", "criterion", "level", "where"]
+    keys = [
+        "method",
+        "focus",
+        "cluster",
+        "hac",
+        "time",
+        "unit",
+        "absorb",
+        "controls",
+        "rule",
+        "criterion",
+        "level",
+        "where",
+    ]
     given = {key: getattr(options, key) for key in (*keys, "missing", "model", "encoding", "decimal", "sheet")}
     result = fit(
         options.data,

@@ -125,9 +125,13 @@ def _data_commands(add: Any) -> None:
     fit.add_argument("--loss", metavar="MATRIX", help="the loss matrix over the focus, or its diagonal, as in [1, 4]")
     fit.add_argument("--cluster", action="append", metavar="COL", help="cluster the errors by this column")
     fit.add_argument("--hac", metavar="LAGS", help="Newey–West errors with this many lags, or auto")
-    fit.add_argument("--time", metavar="COL", help="the column that orders the rows (default: the file's order)")
+    fit.add_argument("--time", metavar="COL", help="each row's period, for lags and --hac (default: the file's order)")
+    fit.add_argument("--unit", metavar="COL", help="a panel's unit, within which lags and --hac run")
     fit.add_argument(
-        "--absorb", action="append", metavar="COL", help="partial out this column's fixed effects; may repeat"
+        "--absorb",
+        action="append",
+        metavar="COL",
+        help="partial out this column's fixed effects, or those of a:b; may repeat",
     )
     fit.add_argument("--weights", metavar="COL", help="sampling weights")
     fit.add_argument("--where", metavar="CONDITION", help="use these rows only, as in \"year >= 2000 and sex == 'f'\"")

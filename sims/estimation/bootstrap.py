@@ -1,9 +1,8 @@
 """Estimates on resamples of a sample's independent units. The estimators of a pair see the same resamples."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import islice
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,26 +10,24 @@ from estimators.failures import Unavailable
 from estimators.models.dependence import Dependence, Resample
 from estimators.models.moments import Observations, Variable
 from estimators.numerics.linalg import Array
+from sims.estimation.estimation import Estimation
 from sims.estimation.specification import Specification
-
-if TYPE_CHECKING:
-    from sims.estimation.estimation import Estimation
 
 #: Rows of all the resamples that are fitted at a time.
 _ROWS = 2_000_000
 
 
 def side_by_side(arrays: Sequence[Array]) -> Array:
+    """Arrays (..., k) joined along their last axis, with the others broadcast."""
     return np.concatenate(np.broadcast_arrays(*arrays), axis=-1)
 
 
-def _own_part(drawn: Resample, joint_rows: Array | None, spec: Specification) -> Resample:
-    """The resample without the rows that the model does not use, and numbered as the model numbers them."""
-    if spec.rows is None:
+def _own_part(drawn: Resample, places: Array | None) -> Resample:
+    """The resample without the rows that are not at a model's `places`, and numbered as the model numbers them."""
+    if places is None:
         return drawn
-    rows = drawn.rows if joint_rows is None else joint_rows[drawn.rows]
-    used = np.isin(rows, spec.rows)
-    return Resample(np.searchsorted(spec.rows, rows[used]), None if drawn.copies is None else drawn.copies[used])
+    used = np.isin(drawn.rows, places)
+    return Resample(np.searchsorted(places, drawn.rows[used]), None if drawn.copies is None else drawn.copies[used])
 
 
 def _batches(drawn: Sequence[Resample], dependence: Dependence) -> Iterator[tuple[Array, Dependence]]:
@@ -54,26 +51,27 @@ def _resampled(sample: Observations, replication: int, rows: Array, dependence: 
     return again
 
 
-def _estimates(on: "Estimation", name: str, replication: int, drawn: Sequence[Resample], rows: Array | None) -> Array:
+def _estimates(
+    on: Estimation, name: str, replication: int, drawn: Sequence[Resample], places: Mapping[Specification, Array | None]
+) -> Array:
     spec, *others = on.estimator_set.specs_under([name])
     if others:
         raise Unavailable(f"the bootstrap cannot repeat `{name}`, which itself joins different models; use its members")
-    own = [_own_part(each, rows, spec) for each in drawn]
-    quick = on.fit(name).reweighted(replication, np.stack([np.bincount(each.rows, minlength=spec.n) for each in own]))
-    if quick is not None:
-        return spec.shared(quick)
-    samples = (_resampled(on.samples[spec], replication, *batch) for batch in _batches(own, spec.used_dependence))
-    return np.concatenate([on.again({spec: sample}).coefficients(name) for sample in samples], axis=-2)
+    sample, own = on.samples[spec], [_own_part(each, places[spec]) for each in drawn]
+    counts = np.stack([np.bincount(each.rows, minlength=sample.rows.n) for each in own])
+    if (quick := on.fit(name).reweighted(replication, counts)) is not None:
+        return spec.shared_estimates(quick)
+    resamples = (_resampled(sample, replication, *batch) for batch in _batches(own, sample.rows.dependence))
+    return np.concatenate([on.again({spec: each}).coefficients(name) for each in resamples], axis=-2)
 
 
-def resampled_estimates(on: "Estimation", names: Sequence[str], resamples: int) -> Array:
+def resampled_estimates(on: Estimation, names: Sequence[str], resamples: int) -> Array:
     """The estimators' shared coefficients side by side: (cells, replications, resamples, coefficients)."""
-    rows, dependence = on.estimator_set.joint_rows(names)
-    n = max(spec.n for spec in on.estimator_set.specs_under(names)) if rows is None else len(rows)
+    rows, places = on.joint_rows(names)
     found = []
     for replication, seed in enumerate(on.seeds):
-        stream, parts = dependence.resamples(np.random.default_rng([int(seed), 1]), n, resamples), []
-        while drawn := list(islice(stream, max(1, _ROWS // n))):
-            parts.append(side_by_side([_estimates(on, name, replication, drawn, rows) for name in names]))
+        stream, parts = rows.dependence.resamples(np.random.default_rng([int(seed), 1]), rows.n, resamples), []
+        while drawn := list(islice(stream, max(1, _ROWS // rows.n))):
+            parts.append(side_by_side([_estimates(on, name, replication, drawn, places) for name in names]))
         found.append(np.concatenate(parts, axis=-2))
     return np.stack(found, axis=1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import cache, partial
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -15,15 +15,13 @@ from estimators.averaging.rules import Shrinkage
 from estimators.failures import Note, Unavailable
 from estimators.numerics.linalg import Array, finite
 from sims.config.schema import Number, Whole
-from sims.estimation.covariances import Bootstrap, Covariance, Efficient, Influence, RobustResiduals
+from sims.estimation.covariances import Bootstrap, Efficient, Influence, RobustResiduals
+from sims.estimation.estimation import Covariance, Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Method, Offers
 from sims.estimation.options import arguments_of, substituted, with_parameters
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES, RuleEntry
 from sims.plugins import Plugins
-
-if TYPE_CHECKING:
-    from sims.estimation.estimation import Estimation
 
 
 class Combining(Method):
@@ -135,16 +133,16 @@ class Combining(Method):
             return own.for_inference()
         return Efficient() if estimator_set.attain_bound(robust, other) else RobustResiduals()
 
-    def pair(self, on: "Estimation", other: str) -> Pair:
+    def pair(self, on: Estimation, other: str) -> Pair:
         robust = self.members[0]
         covariance = self.true_covariance if self.entry.is_test else self.covariance_of
         return on.pair(robust, other, covariance(on.estimator_set, robust, other))
 
-    def true_pair(self, on: "Estimation", other: str, focus: Focus) -> Pair:
+    def true_pair(self, on: Estimation, other: str, focus: Focus) -> Pair:
         robust = self.members[0]
         return on.pair(robust, other, self.true_covariance(on.estimator_set, robust, other), focus)
 
-    def failures(self, on: "Estimation", fit: CombinedFit) -> list[Note]:
+    def failures(self, on: Estimation, fit: CombinedFit) -> list[Note]:
         if np.isfinite(fit.weight.sum() + fit.pair.distance.sum()):
             return []
         notes = [Note(f"`{name}` failed", ~finite(on.fit(name).params, 1)) for name in self.members]

@@ -1,7 +1,7 @@
 """The estimators of two estimates' joint covariance, as objects. Equal objects share their result."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -10,47 +10,9 @@ from estimators.failures import Unavailable
 from estimators.inference import covariance
 from estimators.numerics.linalg import Array, gram, join_columns
 from sims.estimation.bootstrap import resampled_estimates, side_by_side
+from sims.estimation.estimation import Covariance, Estimation, JointEstimate
 from sims.estimation.method import Weighting
 from sims.estimation.specification import Specification
-
-if TYPE_CHECKING:
-    from sims.estimation.estimation import Estimation
-
-
-class JointEstimate(NamedTuple):
-    """For the shared coefficients. `bias` estimates that of the efficient estimator."""
-
-    joint: Joint
-    bias: Array
-
-
-@dataclass(frozen=True)
-class Covariance:
-    @property
-    def estimates_bias(self) -> bool:
-        """Whether its estimate of the bias is other than the difference of the estimates."""
-        return False
-
-    @property
-    def assumes_efficiency(self) -> bool:
-        return False
-
-    def weighting(self, robust: str) -> Weighting | None:
-        """The one Ω behind both covariances, if there is one."""
-        return None
-
-    def for_inference(self) -> "Covariance":
-        return self
-
-    def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
-        return Joint.of_whole(self.together(on, (robust, efficient)))
-
-    def together(self, on: "Estimation", names: tuple[str, ...]) -> Array:
-        """The covariance of any number of estimators' shared coefficients, side by side."""
-        raise Unavailable("more than two estimators need `covariance: influence` or `bootstrap`")
-
-    def estimate(self, on: "Estimation", robust: str, efficient: str) -> JointEstimate:
-        return JointEstimate(self.joint(on, robust, efficient), on.step(robust, efficient))
 
 
 def _shared(joint: Joint, spec: Specification) -> Joint:
@@ -74,7 +36,7 @@ class Efficient(Covariance):
     def weighting(self, robust: str) -> Weighting | None:
         return None if self.omega == "own" else Weighting(estimator=robust, centred=self.omega == "robust")
 
-    def estimate(self, on: "Estimation", robust: str, efficient: str) -> JointEstimate:
+    def estimate(self, on: Estimation, robust: str, efficient: str) -> JointEstimate:
         first, second, spec = on.fit(robust), on.fit(efficient), on.estimator_set.spec_of(robust)
         at = (second if self.omega == "own" else first).all_params
         joint, bias = covariance.under_efficiency(first, second, at, centred=self.omega != "valid")
@@ -85,33 +47,32 @@ class Efficient(Covariance):
 class Influence(Covariance):
     """Each estimator's influence function at its own residuals. Across models, a row that one does not use has none."""
 
-    def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
+    def joint(self, on: Estimation, robust: str, efficient: str) -> Joint:
         spec = on.estimator_set.spec_of(robust)
         if spec is on.estimator_set.spec_of(efficient):
             return _shared(covariance.by_influence(on.fit(robust), on.fit(efficient), spec.reported), spec)
         return super().joint(on, robust, efficient)
 
-    def together(self, on: "Estimation", names: tuple[str, ...]) -> Array:
-        rows, dependence = on.estimator_set.joint_rows(names)
-        count = max(on.estimator_set.spec_of(name).n for name in names) if rows is None else len(rows)
+    def together(self, on: Estimation, names: tuple[str, ...]) -> Array:
+        rows, places = on.joint_rows(names)
 
         def contributions(name: str) -> Array:
             own, fit = on.estimator_set.spec_of(name), on.fit(name)
-            if fit.errors == "classical" and not dependence.independent:
+            if fit.errors == "classical" and not rows.dependence.independent:
                 raise Unavailable(f"`{name}` has classical errors, which cannot be joined with dependent ones; use hc0")
             values = own.shared(fit.contributions)
-            if own.rows is None or own.n == count:
+            if places[own] is None:
                 return values
-            spread = np.zeros((*values.shape[:-2], count, values.shape[-1]))
-            spread[..., own.rows if rows is None else np.searchsorted(rows, own.rows), :] = values
+            spread = np.zeros((*values.shape[:-2], rows.n, values.shape[-1]))
+            spread[..., places[own], :] = values
             return spread
 
-        return gram(dependence.units(join_columns([contributions(name) for name in names])))
+        return gram(rows.dependence.units(join_columns([contributions(name) for name in names])))
 
 
 @dataclass(frozen=True)
 class RobustResiduals(Covariance):
-    def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
+    def joint(self, on: Estimation, robust: str, efficient: str) -> Joint:
         spec = on.estimator_set.spec_of(robust)
         if spec is not on.estimator_set.spec_of(efficient):
             raise Unavailable("estimators with different models cannot share residuals; use `covariance: influence`")
@@ -129,7 +90,7 @@ class Bootstrap(Covariance):
         """Shao's cap follows the estimate's size, not its spread, so near zero it makes intervals too short."""
         return Bootstrap(self.resamples, None)
 
-    def together(self, on: "Estimation", names: tuple[str, ...]) -> Array:
+    def together(self, on: Estimation, names: tuple[str, ...]) -> Array:
         drawn = on.resampled.once((names, self.resamples), lambda: resampled_estimates(on, names, self.resamples))
         return covariance.truncated_bootstrap(
             side_by_side([on.coefficients(name) for name in names]), drawn, self.truncation

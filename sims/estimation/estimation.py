@@ -1,18 +1,20 @@
 """Runs a set of estimators on a batch of samples. Each fit, covariance and pair is computed at most once."""
 
-from collections.abc import Callable, Mapping
-from typing import TypeVar, cast
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, TypeVar, cast
 
 from estimators.averaging.combined import CombinedFit, SelectedFit
 from estimators.averaging.pair import Focus, Joint, Pair
+from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
 from estimators.inference.intervals import Region
 from estimators.models.moments import Observations
+from estimators.models.rows import Rows, joined
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, dot
-from sims.estimation.covariances import Covariance, JointEstimate
 from sims.estimation.estimator_set import EstimatorSet, blaming
-from sims.estimation.method import OnSample
+from sims.estimation.method import OnSample, Weighting
 from sims.estimation.plugin_calls import recording
 from sims.estimation.specification import Specification
 
@@ -27,14 +29,53 @@ class Memo(dict[Key, Value]):
         return self[key]
 
 
+class JointEstimate(NamedTuple):
+    """For the shared coefficients. `bias` estimates that of the efficient estimator."""
+
+    joint: Joint
+    bias: Array
+
+
+@dataclass(frozen=True)
+class Covariance:
+    @property
+    def estimates_bias(self) -> bool:
+        """Whether its estimate of the bias is other than the difference of the estimates."""
+        return False
+
+    @property
+    def assumes_efficiency(self) -> bool:
+        return False
+
+    def weighting(self, robust: str) -> Weighting | None:
+        """The one Ω behind both covariances, if there is one."""
+        return None
+
+    def for_inference(self) -> "Covariance":
+        return self
+
+    def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
+        return Joint.of_whole(self.together(on, (robust, efficient)))
+
+    def together(self, on: "Estimation", names: tuple[str, ...]) -> Array:
+        """The covariance of any number of estimators' shared coefficients, side by side."""
+        raise Unavailable("more than two estimators need `covariance: influence` or `bootstrap`")
+
+    def estimate(self, on: "Estimation", robust: str, efficient: str) -> JointEstimate:
+        return JointEstimate(self.joint(on, robust, efficient), on.step(robust, efficient))
+
+
 class Estimation:
-    """`samples` has the batch as each of their models sees it."""
+    """A set of estimators on one batch. `samples` has it as each model sees it, and the study's model has n rows."""
 
     #: Whether the batch is a whole block, whose errors can then be summed without being stored.
     is_block = False
 
-    def __init__(self, estimator_set: EstimatorSet, samples: Mapping[Specification, Observations]) -> None:
+    def __init__(
+        self, estimator_set: EstimatorSet, samples: Mapping[Specification, Observations], n: int | None = None
+    ) -> None:
         self.estimator_set, self.spec, self.samples = estimator_set, estimator_set.spec, samples
+        self.n = self.spec.rows.n if n is None else n
         self._fits = Memo[str, Fit]()
         self._joints = Memo[tuple[str, str, Covariance], JointEstimate]()
         self._pairs = Memo[tuple[str, str, Covariance], Pair]()
@@ -46,7 +87,7 @@ class Estimation:
         return next(iter(self.samples.values())).seeds
 
     def again(self, samples: Mapping[Specification, Observations]) -> "Estimation":
-        return Estimation(self.estimator_set, samples)
+        return Estimation(self.estimator_set, samples, self.n)
 
     def release(self) -> None:
         """Free the fits now. They refer back to this object, so they would otherwise wait for the cycle collector."""
@@ -74,13 +115,23 @@ class Estimation:
     def sample_of(self, name: str) -> Observations:
         return self.samples[self.estimator_set.spec_of(name)]
 
+    def joint_rows(self, names: Sequence[str]) -> tuple[Rows, dict[Specification, Array | None]]:
+        """The rows that any of these estimators uses, and the places of each model's own among them."""
+        specs = self.estimator_set.specs_under(names)
+        rows, places = joined([self.samples[spec].rows for spec in specs])
+        return rows, dict(zip(specs, places, strict=True))
+
     def fit_to_data(self, method: OnSample, name: str) -> Fit:
         return method.fit(cast(Sample, self.sample_of(name)), self.estimator_set.spec_of(name))
 
     def coefficients(self, name: str) -> Array:
         """The estimates (..., k) of the coefficients that all estimators share."""
         params = self.fit(name).params
-        return params if self.estimator_set.methods[name].members else self.estimator_set.spec_of(name).shared(params)
+        return (
+            params
+            if self.estimator_set.methods[name].members
+            else self.estimator_set.spec_of(name).shared_estimates(params)
+        )
 
     def step(self, robust: str, efficient: str) -> Array:
         return self.coefficients(efficient) - self.coefficients(robust)
@@ -113,7 +164,7 @@ class Estimation:
             focus.value(second),
             joint,
             self.spec.loss,
-            self.spec.n,
+            self.n,
             self.fit(efficient),
             self.estimator_set.most_rank(robust, efficient),
             bias if covariance.estimates_bias else None,

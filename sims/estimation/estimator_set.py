@@ -4,18 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from dgp.errors import DesignError, at
 from estimators.failures import Unavailable
-from estimators.models.dependence import INDEPENDENT, Dependence
-from estimators.numerics.linalg import Array
 from sims.estimation.method import Method
 from sims.estimation.specification import Specification
 
 
 @contextmanager
 def blaming(name: str) -> Iterator[None]:
+    """Give the faults that arise inside the place of this estimator."""
     try:
         with at("estimators", name):
             yield
@@ -25,7 +22,10 @@ def blaming(name: str) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class EstimatorSet:
-    """`own` holds the specifications of estimators with a model of their own. `hidden` names candidates that an option made."""
+    """The methods by name, with the study's `spec`. `own` holds those of estimators with a model of their own.
+
+    `hidden` names the candidates that an option made.
+    """
 
     spec: Specification
     methods: Mapping[str, Method]
@@ -37,12 +37,15 @@ class EstimatorSet:
         return [name for name in self.methods if name not in self.hidden]
 
     def spec_of(self, name: str) -> Specification:
+        """That of the estimator's own model, or else the study's."""
         return self.own.get(name, self.spec)
 
     def suspects(self, name: str) -> tuple[int, ...]:
+        """The places of the suspect moments that it uses."""
         return self.methods[name].suspects(self.spec_of(name))
 
     def overidentification(self, name: str) -> int:
+        """Its moments less its coefficients."""
         spec = self.spec_of(name)
         return spec.valid + len(self.suspects(name)) - len(spec.columns)
 
@@ -53,16 +56,6 @@ class EstimatorSet:
             found += self.specs_under(members) if (members := self.methods[name].members) else [self.spec_of(name)]
         return list(dict.fromkeys(found))
 
-    def joint_rows(self, names: Sequence[str]) -> tuple[Array | None, Dependence]:
-        """The rows that any of them uses (None: all), and the first dependence that any of them allows for."""
-        specs = self.specs_under(names)
-        dependence = next((each.dependence for each in specs if not each.dependence.independent), INDEPENDENT)
-        kept = [spec.rows for spec in specs if spec.rows is not None]
-        if len(kept) < len(specs):
-            return None, dependence
-        rows = np.unique(np.concatenate(kept))
-        return rows, dependence.on(rows)
-
     def nested(self, robust: str, efficient: str) -> bool:
         """Whether both weight moments of one model, and the efficient one has all the robust one's."""
         return (
@@ -72,6 +65,7 @@ class EstimatorSet:
         )
 
     def attain_bound(self, robust: str, efficient: str) -> bool:
+        """Whether the two are nested, and the efficient covariance is their true one."""
         both = all(self.methods[name].offers.attains_bound for name in (robust, efficient))
         return both and self.nested(robust, efficient)
 
@@ -80,7 +74,7 @@ class EstimatorSet:
         first, second = self.spec_of(robust), self.spec_of(efficient)
         added = len(set(self.suspects(efficient)) - set(self.suspects(robust)))
         if first is not second:
-            omitted = len(first.columns) - len(second.columns)
+            omitted = len(first.columns) + first.partialled - len(second.columns) - second.partialled
             return omitted + added if omitted > 0 else None
         if not added and self.nested(robust, efficient):
             added = self.overidentification(efficient)

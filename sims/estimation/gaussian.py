@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 from estimators.averaging.pair import Focus, Joint
 from estimators.fitting.fit import Fit
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
-from sims.estimation.covariances import Covariance, JointEstimate
-from sims.estimation.estimation import Estimation
+from sims.estimation.estimation import Covariance, Estimation, JointEstimate
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Method, OnSample
 from sims.estimation.specification import Specification
@@ -16,7 +16,7 @@ GIVEN = ("robust", "efficient")
 
 def gaussian_set(methods: Mapping[str, Method], size: int, loss: Array | None) -> EstimatorSet:
     """The methods' own `covariance` is dropped, because there is nothing to estimate."""
-    spec = Specification([str(i) for i in range(size)], Focus(size), n=1, valid=0, loss=loss)
+    spec = Specification([str(i) for i in range(size)], Focus(size), Rows(1), valid=0, loss=loss)
     known = {name: method.model_copy(update={"covariance": None}) for name, method in methods.items()}
     return EstimatorSet(spec, dict.fromkeys(GIVEN, OnSample()) | known)
 

@@ -1,6 +1,6 @@
 """Methods whose coefficients the instruments, or moments, must identify."""
 
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, cast
+from typing import Annotated, ClassVar, Literal, cast
 
 import numpy as np
 from pydantic import Field
@@ -13,20 +13,28 @@ from estimators.inference import weak_instruments
 from estimators.inference.intervals import Region
 from estimators.models.sample import Sample
 from sims.config.schema import Whole
+from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.method import Instrumental, Needs
+from sims.estimation.method import Instrumental, Invariance, Needs
 from sims.estimation.specification import Specification
-
-if TYPE_CHECKING:
-    from sims.estimation.estimation import Estimation
 
 #: How many quasi-random starts a search within `bounds` adds.
 Starts = Annotated[Whole, Field(ge=0, le=1000)]
 
 
 class Identified(Instrumental):
+    """A method that needs as many moments as coefficients."""
+
     needs: ClassVar[Needs] = Needs(instruments=True)
+    remedy: ClassVar[str] = (
+        "Usual causes are instruments unrelated to a regressor, a dummy or interaction that is non-zero in very few rows, "
+        "and fewer clusters than instruments. Merge rare categories, or use 2sls"
+    )
     interval: Literal["normal", "anderson_rubin"] = "normal"
+
+    @property
+    def invariance(self) -> Invariance:
+        return Invariance.ANY_BASIS
 
     def identifying(self, spec: Specification) -> int:
         """The fewest moments that any step of the method uses."""
@@ -38,8 +46,8 @@ class Identified(Instrumental):
         count, size = self.identifying(spec), len(spec.columns)
         if count < size and "linear" in spec.forms:
             raise DesignError(
-                f"`{name}` has fewer instruments ({count}) than regressors ({size}). `instruments` is the whole valid set: "
-                "add excluded instruments, and those of the regressors that are exogenous",
+                f"`{name}` has fewer instruments ({count}) than regressors ({size}). Each endogenous regressor needs an "
+                "excluded instrument, so add some. A model's `instruments` must list its exogenous regressors too",
                 (*spec.place, "instruments"),
             )
         if count < size:
@@ -47,23 +55,25 @@ class Identified(Instrumental):
                 f"`{name}` has fewer moments ({count}) than coefficients ({size}); add some", (*spec.place, "moments")
             )
         count = spec.valid + len(self.suspects(spec))
-        if (self.needs.regular_first_stage or self.needs.regular_omega) and count >= spec.n:
-            raise DesignError(f"{count} moments need more than {spec.n} observations; raise n or use 2sls or many_iv")
-        if self.needs.regular_omega and count >= spec.units:
+        if (self.needs.regular_first_stage or self.needs.regular_omega) and count >= spec.rows.n:
             raise DesignError(
-                f"{spec.units} clusters are too few for the covariance of {count} moments; use fewer, or 2sls"
+                f"{count} moments need more than {spec.rows.n} observations; raise n or use 2sls or many_iv"
+            )
+        if self.needs.regular_omega and count >= spec.rows.units:
+            raise DesignError(
+                f"{spec.rows.units} clusters are too few for the covariance of {count} moments; use fewer, or 2sls"
             )
         if self.interval == "anderson_rubin" and spec.endogenous != 1:
             raise Unavailable("an Anderson–Rubin interval needs a linear model with one endogenous regressor")
 
-    def anderson_rubin(self, on: "Estimation", name: str, level: float) -> tuple[int, Region]:
+    def anderson_rubin(self, on: Estimation, name: str, level: float) -> tuple[int, Region]:
         """The endogenous regressor's column, and the set for its coefficient."""
         sample, spec = cast(Sample, on.sample_of(name)), on.estimator_set.spec_of(name)
         [column] = set(range(len(spec.columns))) - set(sample.exogenous)
         moments = weak_instruments.partialled(sample.moments(self.suspects(spec)), dict(sample.exogenous))
         return column, weak_instruments.anderson_rubin(moments, cast(Errors, self.error_kind), level)
 
-    def confidence_region(self, on: "Estimation", name: str, level: float, focus: Focus) -> Region:
+    def confidence_region(self, on: Estimation, name: str, level: float, focus: Focus) -> Region:
         if self.interval == "normal":
             return super().confidence_region(on, name, level, focus)
         spec, (column, region) = on.estimator_set.spec_of(name), self.anderson_rubin(on, name, level)

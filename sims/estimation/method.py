@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import TYPE_CHECKING, ClassVar, Literal, Self
 
 from dgp.design import Design
@@ -34,16 +35,24 @@ class Needs:
     forms : the kinds of model that it fits.
     instruments : as many valid instruments as regressors.
     regular_first_stage, regular_omega : fewer instruments than rows; an invertible covariance of the moments.
-    controls : controls, whose effect it does not take to be linear.
-    raw_instruments : the instruments as given, because another basis of their span changes the estimate.
     """
 
     forms: tuple[Form, ...] = ("linear",)
     instruments: bool = False
     regular_first_stage: bool = False
     regular_omega: bool = False
-    controls: bool = False
-    raw_instruments: bool = False
+
+
+class Invariance(IntEnum):
+    """How far a fit to data may change a linear model's columns without changing the method's estimates."""
+
+    #: To any basis of their spans, such as an orthonormal one, which keeps the arithmetic accurate.
+    ANY_BASIS = 0
+    #: The exogenous regressors only, because each excluded instrument is used as it is.
+    SAME_INSTRUMENTS = 1
+    #: Only by leaving out those that are combinations of others.
+    SAME_COLUMNS = 2
+    AS_WRITTEN = 3
 
 
 @dataclass(frozen=True)
@@ -82,9 +91,17 @@ class Offers:
 
 
 class Method(Section):
+    """An entry of `estimators`. Its fields are its options."""
+
     needs: ClassVar[Needs] = Needs()
     #: Options whose values name estimators or variables.
     literal: ClassVar[tuple[str, ...]] = ()
+    #: Those of its `expressions` that name groups.
+    group_options: ClassVar[tuple[str, ...]] = ()
+    #: For a semiparametric method: the one that takes the controls' effect to be linear, which a formula averages it with.
+    parametric: ClassVar[str | None] = None
+    #: What to try if it fails on a linear model's data.
+    remedy: ClassVar[str] = "Check for regressors that are nearly collinear, or are not zero in very few rows"
 
     @classmethod
     def specialised(cls, given: Mapping[str, object], design: Design | None, plugins: Plugins) -> type[Self]:
@@ -101,17 +118,40 @@ class Method(Section):
         return Offers()
 
     @property
+    def invariance(self) -> Invariance:
+        return Invariance.SAME_COLUMNS
+
+    @property
     def members(self) -> list[str]:
         """The estimators that this one joins, the robust one first."""
         return []
+
+    @property
+    def joins(self) -> list[str]:
+        """Those, and any estimator whose candidates it makes."""
+        return self.members
 
     @property
     def expressions(self) -> Mapping[str, str]:
         """Option → an expression that is evaluated with the sample, into its `variables`."""
         return {}
 
+    @property
+    def looked_up(self) -> set[str]:
+        """The variables that it may read by name, besides the model's terms."""
+        return set()
+
+    def terms(self, spec: Specification) -> int:
+        """The most coefficients that it fits."""
+        return len(spec.columns)
+
+    def blocks(self, spec: Specification) -> list[str]:
+        """The suspect blocks that it uses."""
+        return []
+
     def suspects(self, spec: Specification) -> tuple[int, ...]:
-        return ()
+        """The places of their moments among the suspect ones."""
+        return spec.suspects(self.blocks(spec))
 
     def with_suspects(self, blocks: list[str]) -> Self | None:
         """The same method on these suspect blocks, if it takes suspects and uses none yet."""
@@ -169,7 +209,7 @@ class OnSample(Method):
         if not set(spec.forms) & set(self.needs.forms):
             wanted, found = (" or ".join(_FORMS[each] for each in forms) for forms in (self.needs.forms, spec.forms))
             raise Unavailable(f"it needs a model with {wanted}, and this one has {found}; use another method")
-        if self.error_kind in ("classical", "hc2", "hc3") and not spec.dependence.independent:
+        if self.error_kind in ("classical", "hc2", "hc3") and not spec.rows.dependence.independent:
             raise Unavailable(
                 f"{self.error_kind} errors take the rows to be independent; use hc0 or hc1, or give this estimator "
                 "`model: {cluster: null, hac: null}`"
@@ -185,8 +225,8 @@ class Instrumental(OnSample):
 
     use_suspect: bool | Names = False
 
-    def suspects(self, spec: Specification) -> tuple[int, ...]:
-        return spec.suspects(self.use_suspect)
+    def blocks(self, spec: Specification) -> list[str]:
+        return list(spec.blocks if self.use_suspect is True else self.use_suspect or ())
 
     def with_suspects(self, blocks: list[str]) -> Self | None:
         return None if self.use_suspect else self.model_copy(update={"use_suspect": blocks})

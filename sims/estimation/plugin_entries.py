@@ -16,7 +16,7 @@ from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, finite, gram
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.method import Instrumental, Needs, Offers
+from sims.estimation.method import Instrumental, Invariance, Needs, Offers
 from sims.estimation.options import arguments_of, with_parameters
 from sims.estimation.plugin_calls import Call, number_from, recording
 from sims.estimation.rules import RuleEntry
@@ -72,10 +72,10 @@ class _Variables(Mapping[str, Array]):
 class _PluggedFit(Fit):
     def __init__(self, found: Mapping[str, Array], sample: Observations) -> None:
         super().__init__(found["params"])
-        self.dependence, size = sample.dependence, self.params.shape[-1]
+        self.dependence, size = sample.rows.dependence, self.params.shape[-1]
         # Where every sample failed, nothing tells what the plug-in would have returned.
         self._found = (
-            dict(found) if finite(self.params, 1).any() else {"influence": np.full((1, 1, sample.n, size), np.nan)}
+            dict(found) if finite(self.params, 1).any() else {"influence": np.full((1, 1, sample.rows.n, size), np.nan)}
         )
         self.has_cov = "cov" in self._found or "influence" in self._found
         if "the lower end" in found:
@@ -108,6 +108,14 @@ class Plugged(Instrumental):
     def offers(self) -> Offers:
         return Offers(diagnostics=True)
 
+    @property
+    def invariance(self) -> Invariance:
+        return Invariance.AS_WRITTEN
+
+    @property
+    def looked_up(self) -> set[str]:
+        return self.plugin.texts()
+
     def store_key(self, name: str, estimator_set: EstimatorSet) -> dict[str, object]:
         return super().store_key(name, estimator_set) | {
             "method": (self.plugin.fingerprint(), estimator_set.spec.level)
@@ -122,7 +130,7 @@ class Plugged(Instrumental):
         ]
         arrays = [*(linear or [(np.zeros(0), 1)] * 3), (sample.seeds, 0)]
         batch = np.broadcast_shapes(least, *(array.shape[: array.ndim - core] for array, core in arrays))
-        clusters = sample.dependence.codes if isinstance(sample.dependence, Clusters) else None
+        clusters = sample.rows.dependence.codes if isinstance(sample.rows.dependence, Clusters) else None
 
         def function(y: Array, x: Array, z: Array, seed: Array, places: Array) -> object:
             variables, codes = _Variables(sample, batch, places), None if clusters is None else clusters.copy()
@@ -131,7 +139,7 @@ class Plugged(Instrumental):
         shapes = {
             "params": (k,),
             "cov": (k, k),
-            "influence": (sample.n, k),
+            "influence": (sample.rows.n, k),
             "the lower end": (k,),
             "the upper end": (k,),
         }

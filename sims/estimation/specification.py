@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Literal
 
 from dgp.errors import Place, suggest
+from dgp.syntax import parsed_form
 from estimators.averaging.pair import Focus
 from estimators.failures import Unavailable
-from estimators.models.dependence import INDEPENDENT, Dependence
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
 
 Form = Literal["linear", "moments", "objective"]
@@ -16,18 +16,18 @@ Form = Literal["linear", "moments", "objective"]
 
 @dataclass(frozen=True, eq=False)
 class Specification:
-    """Estimators are joined on the shared coefficients, which `focus` and `loss` describe.
+    """A model as its methods see it. Estimators are joined on the shared coefficients, which `focus` and `loss` describe.
 
     Attributes
     ----------
     columns : the names of the coefficients. The first `reported` are, or give, the shared ones.
-    n, valid : the numbers of rows used and of valid moments.
-    terms : a term as the user wrote it → its columns.
+    rows : those that are used, unless a sample's drawn weights leave it fewer.
+    valid : the number of valid moments.
+    terms : a term's parsed form → its columns.
     blocks : a suspect block → its places among the suspect moments.
     constant, endogenous : the column that is the constant; how many regressors are not instruments.
-    to_shared : for an estimator's own model, the matrix from its reported coefficients to the shared ones.
-    rows, dependence : which rows of the data are used (None: all), and the dependence among all of them.
-    absorbed : the degrees of freedom of its fixed effects.
+    to_shared, offset : the shared coefficients are this matrix times the reported ones, plus this vector.
+    partialled : how many more coefficients it has, whose regressors were partialled out.
     smooth, spanning : on one data set, the controls that can enter a basis, and a way to drop its redundant columns.
     outcome : equal for models that explain the same values, so that their residuals can be compared.
     place, level : where the model is written; the intervals' level, for an estimator that makes its own.
@@ -35,7 +35,7 @@ class Specification:
 
     columns: Sequence[str]
     focus: Focus
-    n: int
+    rows: Rows
     valid: int
     loss: Array | None = None
     terms: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
@@ -44,9 +44,8 @@ class Specification:
     endogenous: int = 0
     forms: tuple[Form, ...] = ("linear",)
     to_shared: Array | None = None
-    rows: Array | None = None
-    dependence: Dependence = INDEPENDENT
-    absorbed: int = 0
+    offset: Array | None = None
+    partialled: int = 0
     smooth: tuple[int, ...] | None = None
     spanning: Callable[[Array], list[int]] | None = None
     outcome: Hashable = None
@@ -57,29 +56,32 @@ class Specification:
     def reported(self) -> int:
         return self.focus.size if self.to_shared is None else int(self.to_shared.shape[1])
 
-    @cached_property
-    def used_dependence(self) -> Dependence:
-        return self.dependence if self.rows is None else self.dependence.on(self.rows)
+    def shared(self, changes: Array) -> Array:
+        """From changes (..., k) in its own coefficients to those in the shared ones."""
+        changes = changes[..., : self.reported]
+        return changes if self.to_shared is None else changes @ self.to_shared.T
 
-    @property
-    def units(self) -> int:
-        """How many independent units the rows make."""
-        return self.used_dependence.count(self.n)
-
-    def shared(self, params: Array) -> Array:
-        params = params[..., : self.reported]
-        return params if self.to_shared is None else params @ self.to_shared.T
+    def shared_estimates(self, params: Array) -> Array:
+        """From its own estimates (..., k) to those of the shared coefficients."""
+        return self.shared(params) if self.offset is None else self.shared(params) + self.offset
 
     def shared_cov(self, cov: Array) -> Array:
+        """Likewise for a covariance (..., k, k)."""
         return self.shared(self.shared(cov).mT).mT
 
     def suspects(self, wanted: bool | Sequence[str]) -> tuple[int, ...]:
+        """The places among the suspect moments of all blocks, none, or those named."""
         blocks = self.blocks if wanted is True else wanted or ()
         return tuple(sorted({column for block in blocks for column in self.blocks[block]}))
 
+    def variables_from(self, start: int) -> tuple[int, ...]:
+        """The places of the columns from this one on, without the constant."""
+        return tuple(place for place in range(start, len(self.columns)) if place != self.constant)
+
     def columns_of(self, terms: Sequence[object]) -> tuple[int, ...]:
-        known = {name: (column,) for column, name in enumerate(self.columns)} | dict(self.terms)
-        for term in map(str, terms):
-            if term not in known:
-                raise Unavailable(f"`{term}` is neither a regressor nor a control. {suggest(term, known)}")
-        return tuple(sorted({column for term in terms for column in known[str(term)]} - {self.constant}))
+        """The places of these terms or columns, without the constant."""
+        known = {parsed_form(name): (column,) for column, name in enumerate(self.columns)} | dict(self.terms)
+        for term in terms:
+            if parsed_form(term) not in known:
+                raise Unavailable(f"`{term}` is neither a regressor nor a control. {suggest(str(term), known)}")
+        return tuple(sorted({column for term in terms for column in known[parsed_form(term)]} - {self.constant}))

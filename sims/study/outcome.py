@@ -79,7 +79,7 @@ class SampleOutcome(Outcome):
     def __init__(self, estimation: Estimation, name: str, truth: Array, confidence: float) -> None:
         self._estimation, self._name, self._confidence = estimation, name, confidence
         self._fit, spec = estimation.fit(name), estimation.spec
-        self.truth, self.n = truth, spec.n
+        self.truth, self.n = truth, estimation.n
         if isinstance(self._fit, AveragedFit) and spec.focus.is_whole:
             self._errors = self._fit.less(truth)
         else:

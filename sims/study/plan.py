@@ -43,8 +43,8 @@ def _tuned(group: SampleGroup, fixed: set[str]) -> list[Group]:
     if not isinstance(model, LinearModel):
         group.path = "plain: the model has coefficients of its own"
         return [group]
-    assert model.targets.truth
-    shared = study.grid.together(fixed.union(*(node.axes for node in (*model.valid_nodes, model.targets.truth))))
+    assert group.targets.truth
+    shared = study.grid.together(fixed.union(*(node.axes for node in (*model.valid_nodes, group.targets.truth))))
     reason = obstacle(group)
     if reason is None and not any(node.axes - shared for node in model.suspect.nodes):
         reason = "no axis reaches the suspect instruments alone"

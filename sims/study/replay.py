@@ -16,7 +16,8 @@ from sims.config.axes import as_number
 from sims.config.loading import Study
 from sims.config.reader import read_yaml
 from sims.errors import InputError
-from sims.estimation.models.linear import as_columns
+from sims.estimation.models.batches import batches, positive_weights
+from sims.estimation.models.terms import as_columns
 from sims.plugins import Plugins
 from sims.study.outcome import SampleOutcome
 from sims.study.plan import plan
@@ -49,7 +50,7 @@ def find_cell(study: Study, text: str) -> int:
 
 
 def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """`replication` counts from 1."""
+    """One sample's data, and a row of estimates for each estimator. `replication` counts from 1."""
     if not study.config.dgp:
         raise InputError(f"`{study.name}` draws no samples of its own, so there is nothing to replay")
     group = next(group for group in plan(study, plugins, tuned=False) if cell in group.cells)
@@ -59,20 +60,17 @@ def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple
         pass
     given, rows = group.design.axes(place) | draws, []
     with np.errstate(all="ignore"):
-        estimation, truth = group.estimation(place, draws, seeds), group.targets.true_values(group.design, place)
+        [batch] = batches(group.models, given, seeds, positive_weights(group.models, given))
+        estimation, truth = batch.estimation, group.targets.true_values(group.design, place)
         for name, traits in group.estimators.items():
             outcome, spec = (
                 SampleOutcome(estimation, name, truth, study.config.report.confidence),
                 group.estimator_set.spec_of(name),
             )
-            names = group.targets.shared if traits.combined else spec.columns[: spec.reported]
+            names = [each.name for each in group.targets.shared] if traits.combined else spec.columns[: spec.reported]
             row = dict(zip(names, estimation.fit(name).params[0, 0], strict=False))
             row |= dict(zip(group.targets.names, (outcome.error + outcome.truth)[0, 0], strict=True))
-            notes = "; ".join(
-                note.message
-                for note in outcome.notes(group.faults(estimation.samples.values(), given))
-                if note.where.any()
-            )
+            notes = "; ".join(note.message for note in outcome.notes(group.batch_faults(batch)) if note.where.any())
             rows.append(
                 {
                     "estimator": name,

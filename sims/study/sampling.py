@@ -18,6 +18,7 @@ from runners.tally import Draws, Events, Tally, join_cells
 from sims.config.loading import Study
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import blaming
+from sims.estimation.models.batches import Batch, batches, positive_weights
 from sims.estimation.models.building import Models
 from sims.estimation.models.model import Setting
 from sims.estimation.plugin_calls import recording
@@ -39,6 +40,8 @@ Observed = dict[Key, list[Any]]
 
 
 class SampleGroup(Group):
+    """A group whose replications are samples of its `dgp`, on which its `models` are fitted."""
+
     def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         super().__init__(study, cells, fixed, plugins)
         config = study.config
@@ -49,7 +52,8 @@ class SampleGroup(Group):
         self.n = self.design.n
         setting = Setting(self.design, level=config.report.confidence)
         self.models = Models(study.source.data["model"], config.estimators, setting, plugins)
-        self.estimator_set, self.targets = self.models.estimator_set, self.models.study.targets
+        self.models.specify()
+        self.estimator_set, self.targets = self.models.estimator_set, self.models.targets
         self._check_sizes()
         estimators = {name: self._traits(name) for name in self.estimator_set.shown}
         self.plan_rows(estimators, self.targets.names, self.targets.whole, ["bias", "sd", "rmse"])
@@ -71,15 +75,15 @@ class SampleGroup(Group):
             raise DesignError(f"one sample would hold over {MOST_VALUES:,} numbers; lower n or the sizes", place)
         for name in (name for name, method in self.estimator_set.methods.items() if not method.members):
             spec = self.estimator_set.spec_of(name)
-            if (size := len(spec.columns) + spec.absorbed) >= spec.n:
-                raise DesignError(f"{size} coefficients need more than {spec.n} observations; raise n", place)
+            if (size := len(spec.columns) + spec.rows.absorbed) >= spec.rows.n:
+                raise DesignError(f"{size} coefficients need more than {spec.rows.n} observations; raise n", place)
             moments = (
                 len(spec.columns)
                 + max(self.estimator_set.overidentification(name), 0)
                 * self.estimator_set.methods[name].needs.instruments
             )
-            if spec.units < min(moments, spec.n):
-                message = f"{spec.units} clusters are too few for the covariance of the {moments} moments of `{name}`; add clusters"
+            if spec.rows.units < min(moments, spec.rows.n):
+                message = f"{spec.rows.units} clusters are too few for the covariance of {moments} moments in `{name}`; add some"
                 raise DesignError(message, (*spec.place, "cluster"))
 
     def _traits(self, name: str) -> Traits:
@@ -87,9 +91,19 @@ class SampleGroup(Group):
         return Traits(bool(method.members), method.offers.j and self.estimator_set.overidentification(name) > 0)
 
     def hints(self) -> list[tuple[Place, str]]:
-        hints = [*super().hints(), *self.models.hints()]
-        if blind := self.models.ignores_dependence():
-            whose = f"the errors of {', '.join(blind)} take them to be independent"
+        first_sample = cache(lambda: self.design.axes(slice(1)) | next(self.slices(0, 1, 1))[0])
+        hints, models, blind = [*super().hints(), *self.models.hints(first_sample)], self.models, set[str]()
+        for model in models.used:
+            names, focused = models.fitted_by(model), [self.targets.shared[place] for place in self.targets.uses]
+            if absorbed := model.not_estimated(focused, first_sample):
+                cause = f"`{absorbed[0].name}` is absorbed in the model of {', '.join(names)}"
+                hints.append((model.spec.place, f"{cause}, but is measured as if it were 0; set a `focus` without it"))
+            if model.spec.rows.dependence.independent and self.design.has_dependent_rows(model.observed):
+                blind.update(names)
+        if blind:
+            whose = (
+                f"the errors of {', '.join(name for name in models.of if name in blind)} take them to be independent"
+            )
             remedy = "If that is not meant, set `cluster` or `hac`"
             hints.append((("model",), Hint(f"the rows of the data are dependent, but {whose}. {remedy}")))
         return hints
@@ -107,6 +121,7 @@ class SampleGroup(Group):
             yield self.design.standard_draws(streams | fixed, len(some)), some
 
     def estimation(self, cells: slice | Array, draws: dict[Node, Array], seeds: Array) -> Estimation:
+        """On all the models' rows, whatever the drawn weights. `batches` allows for those that are zero."""
         return self.models.estimation(self.design.axes(cells) | draws, seeds)
 
     def faults(self, samples: Iterable[Observations], given: Mapping[Node, Array]) -> list[Note]:
@@ -114,6 +129,10 @@ class SampleGroup(Group):
         spoilt = reduce(np.logical_or, (sample.not_finite() for sample in samples))
         causes = [Note(message, where & spoilt) for message, where in self.design.out_of_range(given)]
         return [*causes, Note("the sample holds values that are not finite", spoilt)]
+
+    def batch_faults(self, batch: Batch) -> list[Note]:
+        """Those of its rows, and then of its data."""
+        return batch.faults + self.faults(batch.estimation.samples.values(), batch.given)
 
     def model_store_key(self, name: str) -> object:
         return self.models.store_key(name)
@@ -173,12 +192,16 @@ class SampleGroup(Group):
             kept = np.broadcast_arrays(*(each[..., j] for each in columns), weight)
             yield ("draws", name, str(j)), [np.stack(kept, axis=1)]
 
-    def tally(self, slices: list[tuple[int, Observed]], start: int) -> Tally:
-        """Consecutive slices of a block, each with its length. Sums run over the whole block, however it was sliced."""
+    def tally(self, slices: list[tuple[Array, Observed]], start: int) -> Tally:
+        """Slices of a block, each with its replications' places. Sums run over the whole block, however it was sliced."""
         tally: Tally = {}
+        order = np.argsort(np.concatenate([places for places, _ in slices]))
+        shuffled = (np.diff(order) != 1).any()
         for key in dict.fromkeys(key for _, observed in slices for key in observed):
-            parts = [observed.get(key, [np.zeros((1, length), dtype=bool)]) for length, observed in slices]
+            parts = [observed.get(key, [np.zeros((1, len(places)), dtype=bool)]) for places, observed in slices]
             whole = [_along_replications(arrays) for arrays in zip(*parts, strict=True)]
+            if shuffled:
+                whole = [array[..., order] for array in whole]
             if key[0] == "measure":
                 tally[key] = self.tallied[key].measure.record(whole)
             else:
@@ -186,11 +209,18 @@ class SampleGroup(Group):
         return tally
 
     def _plain(self, cells: slice, block: int, count: int, size: int, wanted: Collection[Key]) -> Tally:
-        slices, truth = [], self.targets.true_values(self.design, cells)
+        slices, truth, done = [], self.targets.true_values(self.design, cells), 0
         for draws, seeds in self.slices(block, count, size):
-            estimation = self.estimation(cells, draws, seeds)
-            faults = cache(partial(self.faults, estimation.samples.values(), self.design.axes(cells) | draws))
-            slices.append((len(seeds), self.observe(estimation, truth, faults, wanted)))
+            given = self.design.axes(cells) | draws
+            positive = positive_weights(self.models, given)
+            if any(len(mask) > 1 for mask in positive.values()):
+                # The cells differ in their rows, so they cannot share a batch.
+                singly = (slice(cell, cell + 1) for cell in range(len(self.cells))[cells])
+                return join_cells([(1, self._plain(one, block, count, size, wanted)) for one in singly])
+            for batch in batches(self.models, given, seeds, positive):
+                faults = cache(partial(self.batch_faults, batch))
+                slices.append((done + batch.places, self.observe(batch.estimation, truth, faults, wanted)))
+            done += len(seeds)
         return self.tally(slices, block * self.study.block)
 
     def simulate(self, block: int, count: int, wanted: Collection[Key] | None = None) -> Tally:

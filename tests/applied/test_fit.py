@@ -147,7 +147,7 @@ def test_a_singular_moment_covariance(data):
         ({"cluster": "city"}, "2 clusters are too few"),
         ({"cluster": "city", "focus": "educ", "method": "gmm"}, "2 clusters are too few"),
         ({"cluster": ["city", "age"]}, "two-way"),
-        ({"formula": "lwage ~ 1 + [educ + exper ~ motheduc]"}, "2 endogenous regressors"),
+        ({"formula": "lwage ~ 1 + [educ + exper ~ motheduc]"}, r"fewer instruments \(2\) than regressors \(3\)"),
         ({"formula": "lwage ~ 1 + exper^2 + educ"}, "I\\(exper\\*\\*2\\)"),
         ({"formula": "lwage ~ 1 + educc"}, "Did you mean `educ`"),
         ({"formula": "lwage ~ 1 + [educ ~ motheduc"}, "cannot read"),

@@ -8,6 +8,7 @@ import pytest
 from dgp.errors import DesignError
 from estimators.failures import Unavailable
 from estimators.models.dependence import Clusters
+from estimators.models.rows import Rows
 from sims import InputError
 from sims.estimation.covariances import Bootstrap, Influence
 from sims.estimation.estimation import Estimation
@@ -41,7 +42,7 @@ def sample_of(seed, **sizes):
 
 def estimation(sample, given):
     if given["method"] == "random_effects":
-        sample = replace(sample, dependence=Clusters(np.arange(sample.n) // 4))
+        sample = replace(sample, rows=Rows(sample.rows.n, Clusters(np.arange(sample.rows.n) // 4)))
     return estimation_of(sample, MEMBERS | {"it": given}, reported=1, constant=2)
 
 

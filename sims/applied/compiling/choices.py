@@ -2,20 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import cast
 
 from dgp.errors import suggest
-from sims.applied.fitting.problem import Problem
 from sims.config.schema import keys_of
 from sims.errors import InputError
-from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Method
 from sims.estimation.methods import METHODS
 from sims.estimation.methods.average import Average
 from sims.estimation.methods.select import Select
-from sims.estimation.resolving import checked_set, read_methods
 
-OFFERED = {name: kind for name, kind in METHODS.items() if kind.needs.instruments or kind.needs.controls}
+OFFERED = {name: kind for name, kind in METHODS.items() if kind.needs.instruments or kind.parametric}
 _SET_BY_THE_FIT = {"use_suspect", "bounds", "robust", "efficient", "among", "base", "rule", "method", "model"}
 _TWO_STEP_DRAWS = 20_000
 Options = dict[str, object]
@@ -23,6 +19,8 @@ Options = dict[str, object]
 
 @dataclass(frozen=True)
 class Choices:
+    """The method, rule and criterion of a formula, with their options."""
+
     method: str
     rule: str | None
     criterion: str
@@ -39,13 +37,22 @@ class Choices:
         """Cheng, Liao and Shi's rule is for estimators that weight moments."""
         return self.rule or ("empirical_optimal" if self.kind().offers.weights_moments else "general")
 
+    @property
+    def _average(self) -> type[Average]:
+        return Average.specialised({"method": "average", "rule": self.averaging_rule}, None, {})
+
+    @property
+    def has_two_step_interval(self) -> bool:
+        """Whether the rule is a function of the difference, as that interval needs."""
+        return not (self._average.entry.uses_j or self._average.entry.needs_residuals)
+
     def _routed(self) -> list[Options]:
         """Each option goes to the method if it has one of that name, and else to the average and the selection."""
         given = {key.removesuffix("_"): value for key, value in self.options.items()}
         if fixed := _SET_BY_THE_FIT & set(given):
             raise InputError(f"the option `{min(fixed)}` is set by the fit itself; remove it")
         own = set(keys_of(self.kind)) - {"interval"}
-        average = set(keys_of(Average.specialised({"method": "average", "rule": self.averaging_rule}, None, {})))
+        average = set(keys_of(self._average))
         select = set(keys_of(Select.specialised({"method": "select", "rule": self.criterion}, None, {}))) - {"interval"}
         if unknown := [key for key in given if key not in own | average | select]:
             raise InputError(
@@ -55,15 +62,24 @@ class Choices:
             {key: value for key, value in given.items() if key in keys} for keys in (own, average - own, select - own)
         ]
 
-    def _section(self, problem: Problem) -> dict[str, Options]:
+    def _defaults_of_average(self) -> Options:
+        """Those in which a formula differs from a study."""
+        defaults: Options = {"draws": _TWO_STEP_DRAWS}
+        if self.averaging_rule == "general":
+            defaults["clip"] = True
+        # A study keeps the paper's covariance, which 2SLS has only under homoskedasticity. A formula takes the true one.
+        offers = self.kind().offers
+        if self._average.entry.by_efficiency and offers.weights_moments and not offers.attains_bound:
+            defaults["covariance"] = "robust_residuals"
+        return defaults
+
+    def section(self, blocks: int) -> dict[str, Options]:
+        """The `estimators` of a model with so many suspect blocks."""
         own, averaging, selecting = self._routed()
         section: dict[str, Options] = {"valid": {"method": self.method, **own}}
-        among: Options = (
-            {"among": ["valid", "full"]} if len(problem.spec.blocks) < 2 else {"among": "subsets", "base": "valid"}
-        )
-        if self.kind.needs.controls:
-            section["full"] = {"method": "ols", "errors": own.get("errors", "hc0")}
-        elif problem.spec.blocks:
+        if self.kind.parametric:
+            section["full"] = {"method": self.kind.parametric, "errors": own.get("errors", "hc0")}
+        elif blocks:
             section["full"] = {**section["valid"], "use_suspect": True}
         elif averaging or selecting:
             raise InputError(
@@ -71,26 +87,10 @@ class Choices:
             )
         else:
             return section
+        pair: Options = {"method": "average", "robust": "valid", "efficient": "full", "rule": self.averaging_rule}
+        among: Options = {"among": ["valid", "full"]} if blocks < 2 else {"among": "subsets", "base": "valid"}
         # Shao's truncation depends on the units and the origin, so it is used only if it is asked for.
-        common: Options = {"interval": "conservative", "truncation": None}
-        pair: Options = {
-            "method": "average",
-            "robust": "valid",
-            "efficient": "full",
-            "rule": self.averaging_rule,
-            "draws": _TWO_STEP_DRAWS,
-        }
-        clipped: Options = {"clip": True} if self.averaging_rule == "general" else {}
-        section["averaged"] = pair | common | clipped | averaging
-        section["selected"] = {"method": "select", "rule": self.criterion, **among} | common | selecting
+        untruncated: Options = {"truncation": None}
+        section["averaged"] = pair | untruncated | self._defaults_of_average() | averaging
+        section["selected"] = {"method": "select", "rule": self.criterion, **among} | untruncated | selecting
         return section
-
-    def estimator_set(self, problem: Problem) -> EstimatorSet:
-        """Where a study would keep a covariance that holds only under homoskedasticity, a fit takes the true one."""
-        methods = read_methods(self._section(problem), None, {})
-        estimator_set = checked_set(methods, problem.spec)
-        if not (average := methods.get("averaged")):
-            return estimator_set
-        return checked_set(
-            methods | {"averaged": cast(Average, average).with_true_covariance(estimator_set)}, problem.spec
-        )

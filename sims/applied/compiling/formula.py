@@ -1,164 +1,149 @@
-"""The text of linearmodels' formulas, `y ~ exogenous + [endogenous ~ instruments]`: its parts, and its traps."""
+"""A formula compiles to a linear model whose terms are the columns that formulaic makes."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from dgp.errors import DesignError
+from dgp.syntax import quoted
+from sims.applied.compiling.choices import Choices
+from sims.applied.compiling.focus import compiled_focus
+from sims.applied.compiling.formula_text import FormulaParts, split_formula, with_factors
+from sims.applied.compiling.lags import AsColumns
+from sims.applied.compiling.request import Compiled, Request, Sampling, listed
+from sims.applied.compiling.terms import CONSTANT, Evaluator, MadeColumn, repeated_term, uses_of
+from sims.applied.reading.columns import Uses
+from sims.applied.reading.dataset import Dataset, DataSource
 from sims.applied.reading.files import column_name
 from sims.errors import InputError
 
-_QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
-_NAME = re.compile(
-    r"""`(?P<quoted>[^`]+)`|'[^']*'|"[^"]*"|\d[\w.]*|(?<![\w.])(?P<bare>[^\W\d][\w.]*)(?P<after>\s*(?:\(|=(?!=)))?"""
-)
-_NOT_COLUMNS = {"True", "False", "None", "and", "or", "not", "in", "if", "else", "np", "contr"}
-_IN_C = r"\bC\(\s*(`[^`]+`|[\w.]+)\s*(?=[,)])"
+FocusArgument = str | Sequence[str] | Callable[[pd.Series], float] | None
+#: The keys of the compiled model that the user gave as flags.
+_FLAGS = ("cluster", "absorb", "weights", "hac", "focus", "loss")
 
 
-def masked(text: str) -> str:
-    """Each quoted name and each piece of Python, a call or { }, as one word of _ of the same length."""
-    out, depth = list(re.sub(_QUOTED, lambda match: "_" * len(match[0]), text)), 0
-    for i, char in enumerate(out):
-        is_call = char == "(" and re.search(r"[\w.]\s*$", "".join(out[max(0, i - 20) : i])) is not None
-        depth += char == "{" or is_call or (depth > 0 and char == "(")
-        if depth:
-            out[i], depth = "_", depth - (char in ")}")
-    return "".join(out)
+def _as_terms(columns: Sequence[MadeColumn]) -> list[object]:
+    return [1 if column.origin.term == "1" else quoted(column.name) for column in columns]
 
 
-def factors(text: str) -> Iterator[re.Match[str]]:
-    """The places of the text's names, numbers and pieces of Python."""
-    return re.finditer(r"[\w.]+", masked(text))
+class Formula(Request):
+    """A formula with its --suspect `blocks` and --controls, and the flags that complete a model and its estimators."""
 
+    constant, shows_controls, focus_is_called = CONSTANT, False, "--focus"
 
-def with_factors(text: str, change: Callable[[str], str]) -> str:
-    for match in reversed(list(factors(text))):
-        text = text[: match.start()] + change(text[slice(*match.span())]) + text[match.end() :]
-    return text
-
-
-def names_in(text: str) -> list[str]:
-    """The columns of the data that the text uses. In x.shift(1), that is x."""
-    found = []
-    for match in _NAME.finditer(text):
-        name = match["quoted"] or match["bare"] or ""
-        if match["after"]:
-            name = name.rpartition(".")[0] if "(" in match["after"] else ""
-        if name and (match["quoted"] or name.partition(".")[0] not in _NOT_COLUMNS):
-            found.append(name)
-    return list(dict.fromkeys(found))
-
-
-@dataclass(frozen=True)
-class FormulaParts:
-    outcome: str
-    exogenous: str
-    endogenous: str
-    instruments: str
-    controls: str
-    suspects: tuple[str, ...]
-    notes: list[str] = field(default_factory=list)
+    def __init__(
+        self,
+        formula: str,
+        blocks: Sequence[str],
+        controls: str,
+        sampling: Sampling,
+        choices: Choices,
+        focus: FocusArgument,
+        loss: Any,
+    ) -> None:
+        self._texts, self._sampling, self._focus = (formula, blocks, controls), sampling, focus
+        self.method, self.rule, self.criterion = choices.method, choices.averaging_rule, choices.criterion
+        self._partially_linear = choices.kind.parametric is not None
+        self._check_parts(split_formula(*self._texts))
+        try:
+            self._loss = None if loss is None else np.asarray(loss, dtype=float).tolist()
+        except (ValueError, TypeError):
+            raise InputError("--loss: it must be a matrix of numbers, or its diagonal") from None
+        with self.located():
+            self._estimators = choices.section(len(blocks))
+            self.one_target_intervals = {"averaged": "two_step"} if choices.has_two_step_interval else {}
+        self.headline = ("averaged", "selected") if "averaged" in self._estimators else None
+        self.meanings = {"valid": self.method, "full": "linear"} if self._partially_linear else {}
 
     @property
-    def texts(self) -> list[str]:
-        return [self.outcome, self.exogenous, self.endogenous, self.instruments, self.controls, *self.suspects]
+    def title(self) -> str:
+        return self.method.upper()
 
-    def changed(self, change: Callable[[str], str]) -> "FormulaParts":
-        outcome, exogenous, endogenous, instruments, controls, *suspects = map(change, self.texts)
-        return FormulaParts(outcome, exogenous, endogenous, instruments, controls, tuple(suspects), self.notes)
-
-    @property
-    def names(self) -> list[str]:
-        return names_in(" + ".join(self.texts))
-
-    @property
-    def categorical(self) -> list[str]:
-        return [name.strip("`") for name in re.findall(_IN_C, " + ".join(self.texts))]
-
-    @property
-    def outside_c(self) -> list[str]:
-        return names_in(re.sub(_IN_C, "C(", " + ".join(self.texts)))
-
-
-def quote_names(text: str, columns: Iterable[str]) -> str:
-    """Put backticks round the names with spaces that the text uses without them."""
-    for name in sorted((name for name in columns if " " in name), key=len, reverse=True):
-        pattern = rf"`[^`]*`|(?<!\w)({re.escape(name)})(?!\w)"
-        text = re.sub(pattern, lambda match: f"`{match[1]}`" if match[1] else match[0], text)
-    return text
-
-
-def _with_powers(code: str) -> str:
-    """In Python, ^ is the exclusive or, which nobody means here."""
-    return re.sub(rf"{_QUOTED}|\^", lambda match: "**" if match[0] == "^" else match[0], code)
-
-
-def _refuse_arithmetic(text: str) -> None:
-    """Operators between terms that would make one of them vanish."""
-    outer = masked(text)
-    if power := re.search(r"([\w.]+|\(\s*[\w.]+\s*\))\s*(?:\^|\*\*)\s*([-\d.]+)", outer):
-        name = text[slice(*power.span(1))]
-        raise InputError(f"in a formula, `{name}^{power[2]}` would just mean {name}; write I({name}**{power[2]})")
-    for product in re.finditer(r"[\w.]+(?:\s*[*:/]\s*[\w.]+)+", outer):
-        term = text[slice(*product.span())]
-        parts = [term[slice(*match.span())].replace(" ", "") for match in factors(term)]
-        if len(set(parts)) < len(parts) or any(re.fullmatch(r"[\d.]+", part) for part in parts):
-            raise InputError(f"in a formula, `{term}` is not arithmetic; write I({term.replace(':', '*')})")
-
-
-def _operator_notes(text: str) -> Iterator[str]:
-    outer = masked(text)
-    for match in re.finditer(r"([\w.]+)\s*([-/])\s*(?=([\w.]+))", outer):
-        left, right = text[slice(*match.span(1))], text[slice(*match.span(3))]
-        if match[2] == "/":
-            yield f"`{left}/{right}` was fitted as {left} + {left}:{right}. For a ratio write I({left}/{right})."
-        elif right not in ("0", "1"):
-            yield (
-                f"In `{left} - {right}` the minus removes the term {right}, so it was not fitted. For a range, list each "
-                f"variable with +; for a difference write I({left} - {right})."
+    def _check_parts(self, parts: FormulaParts) -> None:
+        if parts.controls and not self._partially_linear:
+            raise InputError("--controls belongs to --method series; put other exogenous regressors in the formula")
+        if self._partially_linear and (parts.endogenous or parts.suspects or not parts.controls):
+            raise InputError(
+                'this method takes a formula without [ ], no --suspect, and --controls, as in --controls "a + b"'
             )
-    for match in re.finditer(r"\([^()]*\)\s*(?:\^|\*\*)\s*\d+", outer):
-        yield f"`{text[slice(*match.span())]}` was fitted as those terms and their interactions, without powers. For a power use I(…)."
 
-
-def _bracketed(formula: str) -> str:
-    """The formula of R's ivreg, y ~ x + w | z + w, or of fixest, y ~ w | x ~ z, in the form that is read here."""
-    outcome, _, right = formula.partition("~")
-    sides = [[term.strip() for term in side.split("+")] for side in re.split(r"[|~]", right)]
-    if len(sides) == 2 and set(sides[0]) & set(sides[1]):
-        first, second = sides
-        sides = [
-            [t for t in first if t in second],
-            [t for t in first if t not in second],
-            [t for t in second if t not in first],
-        ]
-    elif len(sides) == 2:
-        instruments = f"{outcome.strip()} ~ 1 + [{' + '.join(sides[0])} ~ {' + '.join(sides[1])}]"
-        return f"`{instruments}` for instruments, or give fixed effects with --absorb {sides[1][0]}"
-    exogenous = " + ".join(dict.fromkeys(["1", *sides[0]]))
-    absorbed = "".join(f" --absorb {name}" for side in sides[1:-2] for name in side)
-    return f"`{outcome.strip()} ~ {exogenous} + [{' + '.join(sides[-2])} ~ {' + '.join(sides[-1])}]`{absorbed}"
-
-
-def split_formula(
-    formula: str, suspects: Sequence[str] = (), controls: str = "", columns: Sequence[str] = ()
-) -> FormulaParts:
-    formula, controls, *blocks = (quote_names(column_name(text), columns) for text in (formula, controls, *suspects))
-    if "|" in masked(formula):
-        raise InputError(f"a formula has no `|` here; write {_bracketed(formula)}")
-    found = re.fullmatch(r"([^~\[\]]+)~([^~\[\]]*)(?:\[([^~\[\]]+)~([^~\[\]]+)\]([^~\[\]]*))?", masked(formula))
-    if not found:
-        raise InputError(
-            f"cannot read the formula `{formula}`; write it as y ~ 1 + x1 + [x2 ~ z1 + z2], with one [ ] at most"
+    def read(self, source: DataSource) -> Dataset:
+        formula, blocks, controls = self._texts
+        sampling, text = self._sampling, " + ".join([formula, *blocks, controls])
+        weights = list(filter(None, [sampling.weights]))
+        # Which words are names is known only with the header, so all of them help to find it.
+        words = [*re.split(r"[~+\[\]`]", text), *re.findall(r"[^\W\d][\w.]*", text), *sampling.groups(()), *weights]
+        frame = source.frame([word for word in map(column_name, words) if word and not word.isdigit()])
+        parts, groups = split_formula(*self._texts, list(frame.columns)), sampling.groups(list(frame.columns))
+        if both := repeated_term(parts.endogenous, parts.exogenous):
+            raise InputError(f"`{both}` is both exogenous and endogenous; keep it in one place")
+        written, signs = uses_of(parts.texts), parts.exogenous.replace(" ", "")
+        data = Dataset(
+            frame, Uses([*written.values, *weights], [*written.labels, *groups], (), written.compared), source
         )
-    outcome, before, endogenous, instruments, after = (
-        formula[slice(*found.span(i))].strip().strip("+").strip() if found[i] else "" for i in range(1, 6)
-    )
-    if any(not block.strip() for block in blocks) or len(set(blocks)) < len(blocks):
-        raise InputError("a suspect block is empty or given twice; remove it")
-    exogenous = f"{before} {after}" if after.startswith("-") else " + ".join(filter(None, (before, after)))
-    parts = FormulaParts(outcome, exogenous, endogenous, instruments, controls, tuple(blocks))
-    for text in parts.texts:
-        _refuse_arithmetic(text)
-        parts.notes.extend(_operator_notes(text))
-    return parts.changed(lambda text: with_factors(text.strip().strip("+").strip(), _with_powers))
+        data.notes[:0] = parts.notes
+        said = "0" in signs.split("+") or "-1" in signs
+        self.no_constant = None if said else "Add 1 to the formula for one, or 0 to say that none is meant."
+
+        as_columns = AsColumns(data)
+        self._parts = parts.changed(lambda text: with_factors(text, as_columns))
+        self._labels, self._flagged, self.lags_by_unit = data.labels, [*groups, *weights], as_columns.lags_by_unit
+        # Python does not spread a missing value: NaN > 0 is false. So a row needs every column of every term.
+        needed = uses_of(self._parts.texts).every
+        data.require([name for name in needed if name in written.every] + self._flagged)
+        for name in needed:
+            data.leave_out(data.values[name].isna().to_numpy(), f"`{name}` is missing")
+        self._needed = needed
+        return data
+
+    def _made(self, values: pd.DataFrame) -> list[list[MadeColumn]]:
+        """The columns of the exogenous, endogenous and excluded terms, the controls, each block, and the outcome."""
+        evaluator, parts = Evaluator(values[self._needed], self._labels), self._parts
+        # Where effects or a series hold the constant, categories are coded as if the formula had a 1, which is left out.
+        implied = self._partially_linear or bool(self._sampling.absorb)
+        before = f"{parts.exogenous or 0} + 1" if implied else parts.exogenous
+        others = (parts.endogenous, parts.instruments, parts.controls, *parts.suspects)
+        added = [evaluator.columns(text, before) for text in others]
+        return [evaluator.columns(parts.exogenous, "1" * implied), *added, [evaluator.outcome(parts.outcome)]]
+
+    def _roles(self, made: list[list[MadeColumn]]) -> dict[str, object]:
+        exogenous, endogenous, excluded, controls, *suspects, [outcome] = map(_as_terms, made)
+        if self._partially_linear:
+            if not exogenous or not controls:
+                raise InputError("the formula and --controls each need a variable that the other lacks")
+            return {"outcome": outcome, "regressors": exogenous, "controls": [*controls, 1]}
+        if not exogenous + endogenous:
+            raise InputError("the formula has no regressors; add some")
+        blocks = {}
+        for text, block in zip(self._parts.suspects, suspects, strict=True):
+            blocks[text] = [term for term in block if term not in excluded]
+            if not blocks[text]:
+                raise InputError(f"the suspect block `{text}` adds nothing to the valid instruments; remove it")
+        instruments = exogenous + excluded
+        return {"outcome": outcome, "regressors": exogenous + endogenous, "instruments": instruments, "suspect": blocks}
+
+    def compiled(self, values: pd.DataFrame) -> Compiled:
+        made, focus, focus_name = self._made(values), self._focus, None
+        if focus and not callable(focus):
+            texts = [column_name(text) for text in listed(focus)]
+            focus = compiled_focus(texts, [column.name for column in made[0] + made[1]])
+            focus_name = texts[0] if isinstance(focus, str) else None
+        model = self._roles(made) | self._sampling.as_keys() | {"focus": focus or None, "loss": self._loss}
+        own = {column.name: column for block in made for column in block if column.origin.term != "1"}
+        columns = {name: values[name] for name in self._flagged} | {name: each.values for name, each in own.items()}
+        origins = {name: column.origin for name, column in own.items()}
+        return Compiled(model, self._estimators, columns, {}, origins, focus_name)
+
+    @contextmanager
+    def located(self) -> Iterator[None]:
+        try:
+            yield
+        except DesignError as error:
+            section, *keys = error.place or ("model",)
+            if section == "estimators":
+                raise InputError(f"{'.'.join(map(str, keys))}: {error}") from None
+            raise InputError(f"--{keys[0]}: {error}" if keys and keys[0] in _FLAGS else str(error)) from None

@@ -1,11 +1,11 @@
 """A formula's parts as columns of numbers, by formulaic."""
 
+import ast
 import re
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,29 +13,31 @@ from formulaic import Formula
 from formulaic.transforms import TRANSFORMS
 
 from estimators.numerics.linalg import Array
-from sims.applied.compiling.formula import FormulaParts, names_in, with_factors
+from sims.applied.compiling.request import Origin
+from sims.applied.reading.columns import Uses
+from sims.applied.reading.python_code import columns_in, compared_in, python_tree
 from sims.errors import InputError
 
 CONSTANT = "Intercept"
-_ALONG_ROWS = re.compile(r"\blag\s*\(|\.(shift|diff|pct_change|cum\w+|rolling|expanding|ewm|roll)\s*\(")
 
 
-@dataclass(frozen=True)
-class Column:
-    """`term` is the formula's term that it comes from. It is an `effect` if that holds categories alone."""
+class MadeColumn(NamedTuple):
+    """One column (n,) of a term."""
 
     name: str
-    term: str
-    effect: bool
     values: Array
+    origin: Origin
 
 
 @contextmanager
-def _evaluating(text: str) -> Iterator[None]:
+def evaluating(text: str) -> Iterator[None]:
+    """Turns whatever this part of a formula raises into bad input."""
     try:
         with warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             yield
+    except InputError:
+        raise
     except Exception as error:
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0]
         raise InputError(
@@ -45,30 +47,38 @@ def _evaluating(text: str) -> Iterator[None]:
 
 def _terms(text: str) -> list[Any]:
     """As in linearmodels, there is a constant only where the formula has a 1."""
-    with _evaluating(text):
+    with evaluating(text):
         return list(Formula(f"0 + {text or 0}", _ordering="none"))
 
 
-def with_lags(parts: FormulaParts, values: pd.DataFrame) -> tuple[FormulaParts, pd.DataFrame]:
-    """Whatever reads other rows becomes a column of its own, so that it sees the rows that are left out later."""
-    made: dict[str, Array] = {}
+def _variables(term: Any) -> Iterator[ast.expr]:
+    """The tree of each factor that is no number."""
+    for factor in term.factors:
+        if factor.eval_method.value == "lookup":
+            yield ast.Name(factor.expr)
+        elif factor.eval_method.value == "python":
+            with evaluating(factor.expr):
+                tree = python_tree(factor.expr)
+            yield tree
 
-    def column(code: str) -> str:
-        if not _ALONG_ROWS.search(code):
-            return code
-        with _evaluating(code):
-            matrix = Formula(f"0 + {code}").get_model_matrix(values, na_action="ignore", context={})
-        if code.startswith("C(") or matrix.shape[1] != 1:
-            raise InputError(f"`{code}` must be one numeric column; add the lagged categories to the data first")
-        made[name := str(matrix.columns[0]).replace("`", "")] = np.asarray(matrix, dtype=float)[:, 0]
-        return f"`{name}`"
 
-    parts = parts.changed(lambda text: with_factors(text, column))
-    return parts, values.assign(**made) if made else values
+def uses_of(texts: Iterable[str]) -> Uses:
+    """The columns in these parts of a formula. The argument of C(), and the group of a lag, are labels."""
+    trees = [tree for text in texts for term in _terms(text) for tree in _variables(term)]
+    labels: list[ast.expr] = []
+    for part in (part for tree in trees for part in ast.walk(tree)):
+        if isinstance(part, ast.Call) and isinstance(part.func, ast.Name):
+            labels += {"C": part.args[:1], "lag": part.args[2:]}.get(part.func.id, [])
+    names = [name for tree in trees for name in columns_in(tree)]
+    return Uses(
+        [name.id for name in names if name not in labels],
+        [name.id for name in names if name in labels],
+        compared=[name for tree in trees for name in compared_in(tree)],
+    )
 
 
 class Evaluator:
-    """On some rows of `values`. `labels` holds the columns as C() must see them."""
+    """Makes a formula's columns from some rows of `values`. `labels` holds the columns as C() must see them."""
 
     def __init__(self, values: pd.DataFrame, labels: Mapping[str, pd.Series]) -> None:
         self._values = values.apply(_as_levels) if any(dtype != np.dtype(float) for dtype in values.dtypes) else values
@@ -86,37 +96,33 @@ class Evaluator:
 
         return all(categorical(factor.expr) for factor in term.factors)
 
-    def _columns(self, text: str, terms: Sequence[Any], given: Sequence[Any] = ()) -> list[Column]:
+    def _columns(self, text: str, terms: Sequence[Any], given: Sequence[Any] = ()) -> list[MadeColumn]:
         """Categories are coded against the `given` terms. The constant goes before any that could take its place."""
         ordered = [*given, *(term for term in terms if term not in given)]
         if any(self._is_effect(term) and str(term) != "1" for term in ordered):
             ordered.sort(key=lambda term: str(term) != "1")
-        with _evaluating(text):
+        if not ordered:
+            return []
+        with evaluating(text):
             formula = Formula(ordered, _ordering="none")
             matrix = formula.get_model_matrix(self._values, na_action="ignore", context={"C": self._categories})
-            return (
-                [
-                    Column(
-                        str(matrix.columns[i]).replace("`", ""),
-                        str(term),
-                        self._is_effect(term),
-                        np.asarray(matrix.iloc[:, i], dtype=float),
-                    )
-                    for term, places in matrix.model_spec.term_indices.items()
-                    if term not in given
-                    for i in places
-                ]
-                if ordered
-                else []
-            )
+            columns = []
+            for term, places in matrix.model_spec.term_indices.items():
+                variables = frozenset(name.id for tree in _variables(term) for name in columns_in(tree))
+                origin = Origin(str(term).replace("`", ""), self._is_effect(term), variables)
+                for i in places if term not in given else ():
+                    name = str(matrix.columns[i]).replace("`", "")
+                    columns.append(MadeColumn(name, np.asarray(matrix.iloc[:, i], dtype=float), origin))
+            return columns
 
-    def outcome(self, text: str) -> Column:
+    def outcome(self, text: str) -> MadeColumn:
+        """Its one column."""
         columns = self._columns(text, _terms(text))
         if len(columns) != 1:
             raise InputError(f"the outcome `{text}` must be one numeric column, not {len(columns)}")
         return columns[0]
 
-    def columns(self, text: str, beside: str = "") -> list[Column]:
+    def columns(self, text: str, beside: str = "") -> list[MadeColumn]:
         """The columns that the text adds to those of `beside`. Only terms that can change their coding are built again."""
         terms, earlier = _terms(text), _terms(beside)
         used = {factor.expr for term in terms for factor in term.factors}
@@ -134,26 +140,5 @@ def _as_levels(column: pd.Series) -> pd.Series:
 
 
 def repeated_term(first: str, second: str) -> str | None:
+    """A term that two parts of a formula both hold."""
     return next((str(term) for term in _terms(first) if term in _terms(second) and str(term) != "1"), None)
-
-
-def treated_as_exogenous(parts: FormulaParts) -> list[str]:
-    """Notes on terms that hold an endogenous variable but are not instrumented."""
-
-    def variables(term: Any) -> set[str]:
-        return {
-            name for factor in term.factors for name in (names_in(factor.expr) if "(" in factor.expr else [factor.expr])
-        }
-
-    endogenous = {
-        name for term in _terms(parts.endogenous) if len(variables(term)) == 1 for name in variables(term)
-    } - {"1"}
-    return [
-        f"`{term}` was taken to be {role}, although it holds the endogenous `{min(held)}`. {remedy}"
-        for text, role, remedy in (
-            (parts.exogenous, "exogenous", "To instrument it, put it inside the brackets."),
-            (parts.instruments, "a valid instrument", "If it is in doubt, make it a suspect."),
-        )
-        for term in _terms(text)
-        if (held := variables(term) & endogenous)
-    ]

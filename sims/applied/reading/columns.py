@@ -63,6 +63,14 @@ def _floats(column: pd.Series) -> pd.Series:
     return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), column.index) if column.dtype != float else column
 
 
+def _as_typed(column: pd.Series) -> pd.Series:
+    """Float32 values as the decimals that they stand for, since a stored 3.1 is otherwise less than 3.1."""
+    if getattr(column.dtype, "numpy_dtype", column.dtype) != np.float32:
+        return _floats(column)
+    values, places = np.unique(_floats(column).to_numpy(np.float32), return_inverse=True)
+    return pd.Series(values.astype(str).astype(float)[places], column.index)
+
+
 def _whole_if_possible(numbers: pd.Series) -> pd.Series:
     """So that a category is called 3, not 3.0."""
     present = numbers.dropna()
@@ -80,11 +88,15 @@ def _categories(text: pd.Series, order: pd.Series | None = None) -> pd.Series:
 
 @dataclass(frozen=True)
 class Uses:
-    """Of columns: in arithmetic or as a bare term; as a category or group; and as whatever they hold."""
+    """Of columns: in arithmetic or as a bare term; as a category or group; and as whatever they hold.
+
+    Some of those are also `compared` with something.
+    """
 
     values: Sequence[str] = ()
     labels: Sequence[str] = ()
     either: Sequence[str] = ()
+    compared: Sequence[str] = ()
 
     @property
     def every(self) -> list[str]:
@@ -92,7 +104,7 @@ class Uses:
 
 
 class Columns:
-    """`values` holds float64, or categories. `labels` holds the same columns as categories know them.
+    """The columns that are used. `values` holds float64, or categories, and `labels` the same as categories know them.
 
     `missing` lists further values that mean missing. `blank` marks the rows that are wholly empty.
     """
@@ -173,7 +185,7 @@ class Columns:
             column = column.mask(column.astype(str).isin(self._missing)) if self._missing else column
             return column, column
         if pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column) or _holds_numbers(column):
-            numbers = self._without_codes(name, _floats(column))
+            numbers = self._without_codes(name, _as_typed(column) if name in self._uses.compared else _floats(column))
             if name not in self._uses.labels:
                 return numbers, None
             # Long identifiers would collide as floats.
@@ -231,7 +243,7 @@ class Columns:
             row = (~numeric).idxmax()
             raise InputError(
                 f"the column `{name}` holds `{present[row]}` in data row {row + 1}, which is not a number. Correct it, name "
-                f"it with --missing, or write C({name}) if the column is categorical."
+                f"it with --missing, or if the column is categorical write C({name}) in a formula."
             )
 
     def _check_spellings(self, name: str, spellings: pd.Series, raw: pd.Series) -> None:

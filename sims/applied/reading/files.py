@@ -27,6 +27,7 @@ _HEADER_WITHIN = 50
 
 
 def column_name(label: Any) -> str:
+    """One spelling of a name's accents, spaces and minus signs."""
     return unicodedata.normalize("NFC", str(label)).translate(LOOKALIKES).strip()
 
 

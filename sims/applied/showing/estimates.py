@@ -1,45 +1,28 @@
-"""Tables and diagnostics of estimators that were run on one data set."""
+"""Each estimator's table: a row for each coefficient, with its estimate, standard error and interval."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from estimators.averaging.pair import Focus
-from estimators.inference.intervals import Region
-from estimators.numerics.linalg import Array, finite
-from sims.errors import InputError
-from sims.estimation.estimation import Estimation
-
-_REMEDIES = {
-    "controls": "Lower the `degree`, or name fewer `variables`",
-    "linear": "Usual causes are instruments unrelated to a regressor, a dummy or interaction that is non-zero in very few rows, "
-    "and fewer clusters than instruments. Merge rare categories, or use 2sls",
-    "search": "Try another `start`, give `bounds`, or check that the moments identify every coefficient",
-}
+from estimators.inference import intervals
+from estimators.numerics.linalg import Array
+from sims.applied.fitting.fitted import Fitted
+from sims.applied.fitting.models import DataModel
 
 
-def require_estimates(on: Estimation) -> list[str]:
-    """Refuses a fit that failed, and returns what there is to say about the others."""
-    notes = []
-    for name, method in sorted(on.estimator_set.methods.items(), key=lambda item: bool(item[1].members)):
-        fit, spec = on.fit(name), on.estimator_set.spec_of(name)
-        happened = [note for note in fit.notes if note.where.any()]
-        if not finite(fit.params, 1).all():
-            remedy = _REMEDIES[
-                "controls" if method.needs.controls else "linear" if "linear" in spec.forms else "search"
-            ]
-            cause = next((note.message for note in happened if note.fatal), "the estimate is not finite")
-            raise InputError(f"the estimator `{name}` cannot be computed: {cause}. {remedy}.")
-        notes += [f"{name}: {note.message}." for note in happened if not note.fatal]
-        notes += filter(None, [method.invariance_advice(spec)])
-    return list(dict.fromkeys(notes))
+def interval_kinds(fitted: Fitted) -> dict[str, str]:
+    """An estimator → its interval for the targets, if it joins others or was told one. It is conservative by default."""
+    estimators = fitted.on.estimator_set
+    kinds = {name: "conservative" for name in estimators.shown if estimators.methods[name].members}
+    if len(fitted.targets.names) == 1:
+        kinds |= {name: kind for name, kind in fitted.request.one_target_intervals.items() if name in kinds}
+    told = {name: str(given["interval"]) for name, given in fitted.compiled.estimators.items() if "interval" in given}
+    return kinds | told
 
 
-def estimate_table(
-    estimate: Array, error: Array | None, ends: tuple[Array, Array], names: Sequence[str]
-) -> pd.DataFrame:
+def _table(estimate: Array, error: Array | None, ends: intervals.Interval, names: Sequence[str]) -> pd.DataFrame:
     columns = {
         "params": estimate,
         "std_errors": np.full(len(names), np.nan) if error is None else error,
@@ -49,56 +32,47 @@ def estimate_table(
     return pd.DataFrame({key: np.ravel(values) for key, values in columns.items()}, index=list(names))
 
 
-def focused_table(
-    on: Estimation, name: str, level: float, focus: Focus, names: Sequence[str], interval: str | None = None
-) -> pd.DataFrame:
+def _focused(fitted: Fitted, name: str, focus: Focus, names: Sequence[str], interval: str | None) -> pd.DataFrame:
     """After averaging or selection no standard error describes the estimate. `interval` replaces the method's own."""
-    method = on.estimator_set.methods[name]
-    method = method if interval is None else method.model_copy(update={"interval": interval})
+    on, method = fitted.on, fitted.on.estimator_set.methods[name]
+    if interval is not None and method.members:
+        method = method.model_copy(update={"interval": interval})
     error = None if method.members else on.standard_errors(name, focus)
-    return estimate_table(
-        focus.value(on.coefficients(name)), error, method.confidence_region(on, name, level, focus).hull, names
-    )
+    ends = method.confidence_region(on, name, fitted.level, focus).hull
+    return _table(focus.value(on.coefficients(name)), error, ends, names)
 
 
-def with_targets(table: pd.DataFrame, targets: pd.DataFrame) -> pd.DataFrame:
-    """The targets' rows replace those of the same name, and the others follow."""
-    return targets.combine_first(table).loc[list(dict.fromkeys([*table.index, *targets.index])), list(table)]
+def _own_coefficients(fitted: Fitted, name: str) -> pd.DataFrame:
+    fit, model = fitted.on.fit(name), fitted.models.model_of(name)
+    params, cov, names = fit.params, fit.cov if fit.has_cov else None, list(model.spec.columns)
+    shown = len(names)
+    if isinstance(model, DataModel):
+        # A coefficient goes by one name, however each model spells it.
+        spelt = {column: column.name for column in fitted.targets.shared}
+        names = [spelt.get(column, column.name) for column in model.columns.x]
+        shown = len(names if fitted.request.shows_controls else model.columns.regressors)
+        if basis := model.orthonormal:
+            params, cov = params @ basis.to_given.T + basis.offset, basis.to_given @ fit.cov @ basis.to_given.T
+    errors = np.full(params.shape, np.nan) if cov is None else intervals.standard_error(cov)
+    ends = fit.interval or intervals.normal(params, errors, fitted.level)
+    return _table(params, errors, ends, names[: params.shape[-1]])[:shown]
 
 
-def by_quantity(tables: Mapping[str, pd.DataFrame]) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame, pd.DataFrame]:
-    """From a table for each estimator to params, std_errors, lower and upper."""
-    index = list(dict.fromkeys(name for table in tables.values() for name in table.index))
-
-    def across(key: str) -> pd.DataFrame:
-        return pd.DataFrame({name: table[key] for name, table in tables.items()}, index=index)
-
-    return across("params"), across("std_errors"), across("lower"), across("upper")
-
-
-def j_tests(on: Estimation) -> pd.DataFrame:
-    rows = {}
-    for name in (name for name in on.estimator_set.shown if on.estimator_set.methods[name].offers.j):
-        fit = on.fit(name)
-        statistic = fit.j_stat.item() if fit.j_df else np.nan
-        rows[name] = {"statistic": statistic, "df": fit.j_df, "p_value": special.chdtrc(fit.j_df, statistic)}
-    return pd.DataFrame.from_dict(rows, orient="index")
-
-
-def diagnostics(on: Estimation) -> dict[str, dict[str, float]]:
-    found = {
-        name: {key: float(value.item()) for key, value in on.fit(name).diagnostics.items()}
-        for name in on.estimator_set.shown
-    }
-    return {name: numbers for name, numbers in found.items() if numbers}
-
-
-def pieces(region: Region) -> list[tuple[float, float]] | None:
-    """Of one set, with neighbours joined. None if it could not be computed."""
-    if region.failed.any():
-        return None
-    joined: list[tuple[float, float]] = []
-    for low, high in zip(region.low.ravel().tolist(), region.high.ravel().tolist(), strict=True):
-        if low <= high:
-            joined.append((joined.pop()[0] if joined and joined[-1][1] >= low else low, high))
-    return joined
+def estimates_of(fitted: Fitted, name: str, interval: str | None) -> pd.DataFrame:
+    """An estimator's own coefficients or, after averaging or selection, the shared ones; and then the targets."""
+    estimators, targets = fitted.on.estimator_set, fitted.targets
+    joins, shared = bool(estimators.methods[name].members), [column.name for column in targets.shared]
+    if joins:
+        table = _focused(fitted, name, Focus(len(shared)), shared, "conservative")
+    else:
+        table = _own_coefficients(fitted, name)
+    specs, unknown = estimators.specs_under([name]), fitted.models.unknown
+    blank = {column for model in unknown if model.spec in specs for column in unknown[model]}
+    if targets.focus.function or interval not in (None, "conservative"):
+        found = _focused(fitted, name, targets.focus, targets.names, interval)
+        if targets.focus.function and blank & {targets.shared[place] for place in targets.uses}:
+            found = found[:0]
+        order = list(dict.fromkeys([*table.index, *found.index]))
+        table = found.combine_first(table).loc[order, list(table)]
+    estimated = _own_coefficients(fitted, name).index if blank and not joins else []
+    return table.drop([each.name for each in blank if each.name not in estimated], errors="ignore")

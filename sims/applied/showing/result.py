@@ -1,16 +1,19 @@
 """The result of `sims.fit`, and its forms as text, JSON, CSV and LaTeX."""
 
+import textwrap
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from sims.applied.showing import wording
 from sims.results.csv import as_csv
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+_MOST_DUMMIES = 8
 
 
 class Summary(str):
@@ -21,6 +24,12 @@ class Summary(str):
 
     def __call__(self) -> "Summary":
         return self
+
+
+def _interval_as_text(low: float, high: float) -> str:
+    if np.isnan(low):
+        return ""
+    return "empty" if low > high else f"[{low:.4g}, {high:.4g}]"
 
 
 def _json_ready(value: Any) -> Any:
@@ -39,18 +48,18 @@ class FitResult:
 
     Attributes
     ----------
-    nobs, dropped : rows used, and rows left out for missing values.
+    nobs, dropped : rows used; and rows left out for a missing value, a weight of zero or as singletons.
     std_errors : NaN after averaging and selection, where no standard error describes the estimate.
     lower, upper : the intervals' ends, valid after averaging and selection too.
-    weight : the full estimator's share in the average.
-    selected, criteria : the chosen candidate, and every candidate's score; the lowest wins.
+    weight : for a formula, the full estimator's share in the average.
+    selected, criteria : for a formula, the chosen candidate and every candidate's score; the lowest wins.
     j_tests, first_stage : by estimator. The J statistic is NaN for an exactly identified model.
     dominance, gain_ratio : whether tr(A) ≥ 4ρmax(A) holds in this sample, and tr(A)/ρmax(A).
     two_step : the coefficient whose averaged interval is Shi's two-step one. The others are Tian's conservative ones.
     guarantee : whether Theorem 5.2 of Cheng, Liao and Shi covers this average, and its condition holds in this sample.
-    anderson_rubin : the endogenous regressor → the pieces of its set in the valid model, which may be unbounded.
+    anderson_rubin : the endogenous regressor → the pieces of its set in the (first) valid model, which may be unbounded.
     diagnostics : by estimator, such as the series' degree.
-    combinations : for a model's averages and selections, the weight of each member.
+    combinations : for each average and selection, the weight of each member.
     singles : with many_iv, each exactly identified estimate with its standard error and weight.
     """
 
@@ -85,13 +94,48 @@ class FitResult:
     dummies: dict[str, list[str]] = field(default_factory=dict)
     interval_kinds: dict[str, str] = field(default_factory=dict)
     meanings: dict[str, str] = field(default_factory=dict)
+    _anderson_rubin_sets: dict[str, dict[str, Any]] = field(default_factory=dict)
+    _heading: str = ""
+    _findings: list[str] = field(default_factory=list)
 
     def __repr__(self) -> str:
         return str(self.summary)
 
+    def _folded(self) -> dict[str, list[str]]:
+        """The long lists of dummies, which a summary leaves out."""
+        others = {term: [name for name in names if name not in self.targets] for term, names in self.dummies.items()}
+        return {term: names for term, names in others.items() if len(names) > _MOST_DUMMIES}
+
+    def _rows(self) -> list[list[str]]:
+        """Three for each coefficient, the focus first."""
+        hidden, rows = {name for names in self._folded().values() for name in names}, []
+        shown = [
+            name for name in (*self.targets, *self.params.index) if name in self.params.index and name not in hidden
+        ]
+        for name in dict.fromkeys(shown):
+            rows.append([name, *("" if np.isnan(value) else f"{value:.6g}" for value in self.params.loc[name])])
+            rows.append(["", *(f"({value:.4g})" if np.isfinite(value) else "" for value in self.std_errors.loc[name])])
+            rows.append(["", *map(_interval_as_text, self.lower.loc[name], self.upper.loc[name])])
+        return rows
+
+    def _sentences(self) -> list[str]:
+        folded = [
+            f"{term}: {len(names):,} dummies are not shown; the CSV and JSON forms have them."
+            for term, names in self._folded().items()
+        ]
+        return [*folded, *self._findings, *self.notes]
+
     @property
     def summary(self) -> Summary:
-        return Summary(wording.as_text(self))
+        rows = [["", *self.params.columns], *self._rows()]
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        table = ["   ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in rows]
+        centred = ", centred on it" + " unless said below" * bool(self.interval_kinds)
+        key = f"Under each estimate: (standard error) and [{100 * self.level:g}% interval]{centred}."
+        lines = [self._heading, "", *table, "", key, *self._sentences()]
+        if self.singles is not None:
+            lines += ["", "Single estimators:", textwrap.indent(self.singles.to_string(), "  ")]
+        return Summary("\n".join(lines))
 
     def to_frame(self) -> pd.DataFrame:
         """One row per estimator and coefficient."""
@@ -116,7 +160,7 @@ class FitResult:
         further: dict[str, dict[str, Any]] = {
             "diagnostics": self.diagnostics,
             "weights": self.combinations,
-            "anderson_rubin": {"valid": self.anderson_rubin},
+            "anderson_rubin": self._anderson_rubin_sets,
         }
         return entry | {key: found[name] for key, found in further.items() if found.get(name)}
 
@@ -131,16 +175,15 @@ class FitResult:
         return dict(_json_ready(found | {"estimators": {name: self._entry(name) for name in self.params}}))
 
     def to_latex(self) -> str:
-
+        """The summary's table, with its sentences as a note."""
         from sims.report.tables import TableLayout, as_latex
 
         key = f"Standard errors are in parentheses and {100 * self.level:g}% intervals in brackets."
-        note = " ".join([key, *wording.findings(self)])
-        return as_latex(
-            TableLayout(wording.heading(self), note, [""], [list(self.params.columns)], wording.table_rows(self))
-        )
+        note = " ".join([key, *self._sentences()])
+        return as_latex(TableLayout(self._heading, note, [""], [list(self.params.columns)], self._rows()))
 
     def to_csv(self) -> str:
+        """`to_frame`, as text."""
         return as_csv(self.to_frame())
 
     def plot(self) -> "Figure":
@@ -148,6 +191,6 @@ class FitResult:
         from sims.applied.showing import plots
 
         if self.singles is not None:
-            return plots.singles_plot(self.singles, self.params["valid"])
+            return plots.singles_plot(self.singles, self.params.iloc[:, 0])
         shown = self.targets or self.params.index
         return plots.interval_plot(self.params.loc[shown], self.lower, self.upper, self.level)

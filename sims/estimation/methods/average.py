@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -20,8 +20,8 @@ from estimators.inference.two_step import two_step_interval
 from estimators.numerics.linalg import Array
 from sims.config.schema import Names, Whole
 from sims.estimation.combining import Combining
-from sims.estimation.covariances import Covariance, RobustResiduals
-from sims.estimation.estimation import Estimation
+from sims.estimation.covariances import RobustResiduals
+from sims.estimation.estimation import Covariance, Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.options import arguments_of
 from sims.estimation.plugin_entries import plugin_rule
@@ -86,25 +86,13 @@ class Average(Combining):
             or len({each.outcome for each in specs}) > 1
         ):
             raise DesignError(f"{self.rule} compares ols or series fits of one outcome on the same rows; use `general`")
-        if not all(spec.dependence.independent for spec in specs):
+        if not all(spec.rows.dependence.independent for spec in specs):
             raise DesignError(f"{self.rule} takes the rows to be independent; use `general`")
 
     def assumes_homoskedasticity(self, estimator_set: EstimatorSet) -> bool:
         """Whether the weight comes from (4.5), although that is these estimators' covariance only in a special case."""
         by_default = self.covariance is None and self.entry.by_efficiency and not self.entry.uses_j
         return by_default and estimator_set.nested(*self.members) and not estimator_set.attain_bound(*self.members)
-
-    def with_true_covariance(self, estimator_set: EstimatorSet) -> Self:
-        wrong = (
-            self.covariance is None
-            and not self.on_simplex
-            and self.covariance_of(estimator_set, *self.members).assumes_efficiency
-        )
-        return (
-            self.model_copy(update={"covariance": "robust_residuals"})
-            if wrong and not estimator_set.attain_bound(*self.members)
-            else self
-        )
 
     def can_dominate(self, estimator_set: EstimatorSet) -> bool:
         """Whether Theorem 5.2 of Cheng, Liao and Shi covers this average, given its condition on tr(A)."""
@@ -126,7 +114,7 @@ class Average(Combining):
     def _candidates(self, on: Estimation, covariance: Covariance, focus: Focus) -> Candidates:
         coefficients = np.stack(np.broadcast_arrays(*map(on.coefficients, self.members)), axis=-2)
         joint_cov = partial(on.together, tuple(self.members), covariance)
-        return Candidates(coefficients, joint_cov, focus, on.spec.loss, on.spec.n, list(map(on.fit, self.members)))
+        return Candidates(coefficients, joint_cov, focus, on.spec.loss, on.n, list(map(on.fit, self.members)))
 
     def run(self, on: Estimation, name: str) -> Fit:
         fit: CombinedFit

@@ -9,7 +9,7 @@ from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS, checked_box
 from sims.config.schema import Number
 from sims.estimation.identified import Identified, Starts
-from sims.estimation.method import Needs, Offers
+from sims.estimation.method import Invariance, Needs, Offers
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.specification import Specification
 
@@ -23,6 +23,10 @@ class Gel(Identified):
     @property
     def offers(self) -> Offers:
         return Offers(j=True, weights_moments=True, attains_bound=True, equivariant=self.bounds is None)
+
+    @property
+    def invariance(self) -> Invariance:
+        return Invariance.ANY_BASIS if self.bounds is None else Invariance.SAME_COLUMNS
 
     def fit(self, sample: Sample | NonlinearSample, spec: Specification) -> Fit:
         box = None if self.bounds is None else checked_box(self.bounds, len(spec.columns))

@@ -20,9 +20,9 @@ class Jive(Identified):
 
     def check(self, name: str, estimator_set: EstimatorSet) -> None:
         super().check(name, estimator_set)
-        if not estimator_set.spec_of(name).dependence.independent:
+        if not estimator_set.spec_of(name).rows.dependence.independent:
             raise Unavailable("leaving one row out removes no bias when rows are dependent; use liml or 2sls")
-        if estimator_set.spec_of(name).absorbed:
+        if estimator_set.spec_of(name).rows.absorbed:
             raise Unavailable(
                 "absorbed effects tie a row to the others of its group, so it cannot be left out; use liml or 2sls"
             )

@@ -13,7 +13,7 @@ from estimators.numerics.search import STARTS
 from sims.config.schema import Number, Whole
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Identified
-from sims.estimation.method import Needs
+from sims.estimation.method import Invariance, Needs
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.options import Count
 from sims.estimation.specification import Specification
@@ -22,7 +22,7 @@ from sims.estimation.specification import Specification
 class ManyIv(Identified):
     """The average of many exactly identified estimators."""
 
-    needs: ClassVar[Needs] = Needs(("linear", "moments"), instruments=True, raw_instruments=True)
+    needs: ClassVar[Needs] = Needs(("linear", "moments"), instruments=True)
     weights: Literal["equal", "inverse_variance", "optimal"] = "optimal"
     residuals: Literal["common", "own"] = "common"
     homoskedastic: bool = False
@@ -30,6 +30,10 @@ class ManyIv(Identified):
     keep: Count | None = None
     shared: Annotated[Whole, Field(ge=0)] | None = None
     """With `moments`: how many of the first ones every estimator uses. By default, one fewer than the coefficients."""
+
+    @property
+    def invariance(self) -> Invariance:
+        return Invariance.SAME_INSTRUMENTS
 
     def check(self, name: str, estimator_set: EstimatorSet) -> None:
         super().check(name, estimator_set)

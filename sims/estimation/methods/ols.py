@@ -7,7 +7,7 @@ from estimators.failures import Unavailable
 from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.models.sample import Sample
-from sims.estimation.method import Offers, OnSample
+from sims.estimation.method import Invariance, Offers, OnSample
 from sims.estimation.specification import Specification
 
 
@@ -26,13 +26,17 @@ class Ols(OnSample):
     def offers(self) -> Offers:
         return Offers(least_squares=self.weights is None)
 
+    @property
+    def invariance(self) -> Invariance:
+        return Invariance.SAME_COLUMNS if self.weights else Invariance.ANY_BASIS
+
     def fit(self, sample: Sample, spec: Specification) -> Fit:
-        if self.weights and sample.absorbed:
+        if self.weights and sample.rows.absorbed:
             raise Unavailable(
                 "the effects must be absorbed with the same weights; move `weights` to this estimator's `model`"
             )
         y, weights = sample.y_mixture or sample.y, sample.variables[self.weights] if self.weights else None
-        return LeastSquaresFit(y, sample.x, None, self.errors, sample.dependence, weights, sample.absorbed)
+        return LeastSquaresFit(y, sample.x, None, self.errors, sample.rows, weights)
 
 
 ENTRIES = {"ols": Ols}

@@ -18,6 +18,7 @@ class RandomEffects(OnSample):
     """Random effects by feasible GLS. The groups are the model's clusters, unless `group` names others."""
 
     literal: ClassVar[tuple[str, ...]] = ("group",)
+    group_options: ClassVar[tuple[str, ...]] = ("group",)
     group: str | None = None
     errors: Literal["classical", "hc0", "hc1"] = "hc0"
 
@@ -27,27 +28,27 @@ class RandomEffects(OnSample):
 
     def check(self, name: str, estimator_set: EstimatorSet) -> None:
         super().check(name, estimator_set)
-        if self.group is None and not isinstance(estimator_set.spec_of(name).dependence, Clusters):
+        if self.group is None and not isinstance(estimator_set.spec_of(name).rows.dependence, Clusters):
             raise DesignError("random effects need groups; give `group`, or set the model's `cluster`")
 
     def _groups(self, sample: Sample) -> Clusters:
         if self.group is None:
-            return cast(Clusters, sample.dependence)
+            return cast(Clusters, sample.rows.dependence)
         if sample.is_resample:
             raise Unavailable(
                 "the bootstrap must resample its groups; make them the model's `cluster`, and remove `group`"
             )
-        labels = sample.variables[self.group].reshape(-1, sample.n)
+        labels = sample.variables[self.group].reshape(-1, sample.rows.n)
         if (labels != labels[0]).any():
             raise Unavailable("`group` must be the same in every sample; declare it under `dgp.groups`")
         return Clusters(labels[0])
 
     def fit(self, sample: Sample, spec: Specification) -> Fit:
-        if sample.source is not None:
+        if sample.raw_x is not None:
             raise Unavailable(
                 "random effects take neither `absorb` nor `weights`; set them to null in this estimator's `model`"
             )
-        return RandomEffectsFit(sample.y, sample.x, self._groups(sample), self.errors, sample.dependence)
+        return RandomEffectsFit(sample.y, sample.x, self._groups(sample), self.errors, sample.rows)
 
 
 ENTRIES = {"random_effects": RandomEffects}

@@ -43,6 +43,10 @@ class Select(Combining):
     def members(self) -> list[str]:
         return self.among
 
+    @property
+    def joins(self) -> list[str]:
+        return [*self.among, *filter(None, [self.base])]
+
     def expanded(self, name: str, estimator_set: EstimatorSet) -> EstimatorSet:
         """`among: subsets` is the base estimator with every subset of the suspect blocks, the empty one first."""
         if self.among != ["subsets"]:

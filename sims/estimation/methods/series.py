@@ -1,5 +1,6 @@
 """The semiparametric estimator of a partially linear model."""
 
+from dataclasses import replace
 from typing import Annotated, ClassVar
 
 from pydantic import Field
@@ -9,7 +10,7 @@ from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.series import Basis, series
 from estimators.models.sample import Sample
 from sims.config.schema import Terms, Whole
-from sims.estimation.method import Needs, Offers, OnSample
+from sims.estimation.method import Offers, OnSample
 from sims.estimation.options import Count
 from sims.estimation.specification import Specification
 
@@ -17,7 +18,8 @@ from sims.estimation.specification import Specification
 class Series(OnSample):
     """The series estimator of a partially linear model."""
 
-    needs: ClassVar[Needs] = Needs(controls=True)
+    parametric: ClassVar[str] = "ols"
+    remedy: ClassVar[str] = "Lower the `degree`, or name fewer `variables`"
     literal: ClassVar[tuple[str, ...]] = ("variables", "groups")
     variables: Terms | None = None
     degree: Count | list[Count] = 3
@@ -34,7 +36,7 @@ class Series(OnSample):
     def _basis(self, spec: Specification) -> Basis:
         if spec.constant in range(spec.reported):
             raise Unavailable("the series absorbs the constant, so list 1 under `controls`, not `regressors`")
-        variables = spec.columns_of(self.variables or spec.columns[spec.reported :])
+        variables = spec.columns_of(self.variables) if self.variables else spec.variables_from(spec.reported)
         if not self.variables and spec.smooth is not None:
             variables = spec.smooth
         if not variables:
@@ -48,25 +50,17 @@ class Series(OnSample):
     def offers(self) -> Offers:
         return Offers(least_squares=True)
 
+    def terms(self, spec: Specification) -> int:
+        return replace(self._basis(spec), degree=max(self.degrees)).size(len(spec.variables_from(0)))
+
     def fit(self, sample: Sample, spec: Specification) -> Fit:
-        if sample.source and sample.is_resample:
+        if sample.raw_x is not None and sample.is_resample:
             raise Unavailable(
                 "with `absorb` or `weights`, the bootstrap cannot choose the degree again; give one `degree`"
             )
-        y, (x, transform) = sample.y_mixture or sample.y, sample.source or (sample.x, None)
-        columns, basis = (spec.columns_of(spec.columns), range(spec.reported)), self._basis(spec)
-        return series(
-            y,
-            x,
-            *columns,
-            basis,
-            self.degrees,
-            self.errors,
-            sample.dependence,
-            transform,
-            sample.absorbed,
-            spec.spanning,
-        )
+        y, x = sample.y_mixture or sample.y, sample.x if sample.raw_x is None else sample.raw_x
+        linear, reported = spec.variables_from(0), range(spec.reported)
+        return series(y, x, linear, reported, self._basis(spec), self.degrees, self.errors, sample.rows, spec.spanning)
 
 
 ENTRIES = {"series": Series}

@@ -1,21 +1,24 @@
 """The `model` and `estimators` sections together: the study's model, those of single estimators, and the methods."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 from dgp.errors import DesignError, Hint, Place, at
 from dgp.graph import Node, evaluate, walk
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
 from sims.config.canonical import canonical
 from sims.config.schema import ModelSection, validated
 from sims.config.source import merge
 from sims.estimation.estimation import Estimation
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.models.linear import LinearModel
 from sims.estimation.models.model import Model, Setting
 from sims.estimation.models.nonlinear import NonlinearModel
+from sims.estimation.models.targets import Targets, read_focus
 from sims.estimation.resolving import Estimators, checked_set, own_model, read_methods
 from sims.plugins import Plugins
 
@@ -23,7 +26,16 @@ _LINEAR_KEYS = ("outcome", "regressors", "controls", "instruments", "absorb")
 _NONLINEAR_KEYS = ("coefficients", "moments", "objective", "equations")
 
 
-def _model(section: Mapping[str, Any], setting: Setting) -> Model:
+def own_section(section: Mapping[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """An estimator's own model: the study's, merged with its changes as `extends` would."""
+    return {key: value for key, value in merge(dict(section), changes, ("model",)).items() if value is not None}
+
+
+def _as_text(section: Mapping[str, Any]) -> str:
+    return json.dumps(section, default=repr)
+
+
+def _model(section: Mapping[str, Any], setting: Setting, linear_kind: type[LinearModel]) -> Model:
     checked = validated(ModelSection, section, ("model",))
     linear, nonlinear = ([key for key in keys if getattr(checked, key)] for keys in (_LINEAR_KEYS, _NONLINEAR_KEYS))
     if nonlinear and linear == ["absorb"]:
@@ -38,19 +50,19 @@ def _model(section: Mapping[str, Any], setting: Setting) -> Model:
     if not nonlinear:
         if checked.outcome is None:
             raise DesignError("the key `outcome` is missing; add it, or give `coefficients` and `moments`", ("model",))
-        return LinearModel(checked, setting)
+        return linear_kind(checked, setting)
     if not checked.coefficients or not (checked.moments or checked.objective is not None):
         raise DesignError(
             "a model needs `coefficients`, and `moments` or an `objective`; add what is missing",
             ("model", nonlinear[0]),
         )
-    if checked.truth is not None and setting.targets is None:
+    if checked.truth is not None and setting.place == ("model",):
         raise DesignError("give each true value with its coefficient, as in `theta: {truth: 1}`", ("model", "truth"))
     return NonlinearModel(checked, setting)
 
 
 @contextmanager
-def _inside(model_place: tuple[str | int, ...]) -> Iterator[None]:
+def inside(model_place: tuple[str | int, ...]) -> Iterator[None]:
     """Faults in an estimator's own model are shown there."""
     try:
         yield
@@ -60,15 +72,23 @@ def _inside(model_place: tuple[str | int, ...]) -> Iterator[None]:
 
 
 class Models:
-    """Estimators whose own models read the same share one."""
+    """The study's model and the estimators' own, with the `methods`. Estimators whose models read the same share one.
+
+    `of` maps an estimator to its model, and `used` lists the models that are fitted. `specify` completes them.
+    """
+
+    linear_kind = LinearModel
+    targets: Targets
+    estimator_set: EstimatorSet
 
     def __init__(self, section: Mapping[str, Any], estimators: Estimators, setting: Setting, plugins: Plugins) -> None:
-        self.study, design = _model(section, setting), setting.design
-        methods, self._built = read_methods(estimators, design, plugins), {json.dumps(section): self.study}
+        self.study = _model(section, setting, self.linear_kind)
+        self.methods = read_methods(estimators, setting.design, plugins)
+        self._built = {_as_text(section): self.study}
         self.of = {
-            name: self._own(name, section, own_model(estimators[name], method)) for name, method in methods.items()
+            name: self._own(name, section, own_model(estimators[name], method)) for name, method in self.methods.items()
         }
-        for name, method in methods.items():
+        for name, method in self.methods.items():
             if method.members and self.of[name] is not self.study:
                 raise DesignError(
                     "this estimator takes its models from those that it joins; remove `model`",
@@ -77,9 +97,7 @@ class Models:
             for option, expression in method.expressions.items():
                 with at("estimators", name, option):
                     self.of[name].add_variable(expression)
-        own = {name: model.spec for name, model in self.of.items() if model is not self.study}
-        self.estimator_set = checked_set(methods, self.study.spec, own)
-        self.used = list(dict.fromkeys(model for name, model in self.of.items() if not methods[name].members))
+        self.used = list(dict.fromkeys(model for name, model in self.of.items() if not self.methods[name].members))
 
     def _own(self, name: str, section: Mapping[str, Any], changes: object) -> Model:
         place = ("estimators", name, "model")
@@ -89,64 +107,88 @@ class Models:
             raise DesignError("must be a mapping of the keys of `model` that differ for this estimator", place)
         if shared := [key for key in ("truth", "focus", "loss") if key in changes]:
             raise DesignError(f"all estimators share the study's `{shared[0]}`; remove it here", (*place, shared[0]))
-        merged = {key: value for key, value in merge(dict(section), changes, ("model",)).items() if value is not None}
-        if (key := json.dumps(merged)) not in self._built:
-            with _inside(place):
-                self._built[key] = _model(merged, replace(self.study.setting, targets=self.study.targets, place=place))
+        merged = own_section(section, changes)
+        if (key := _as_text(merged)) not in self._built:
+            with inside(place):
+                model = self._built[key] = _model(merged, replace(self.study.setting, place=place), self.linear_kind)
+            foreign = [column.name for column in model.offered if column not in self.study.offered]
+            if foreign and isinstance(model, LinearModel):
+                names = ", ".join(column.name for column in self.study.offered)
+                raise DesignError(
+                    f"`{foreign[0]}` is not among the study's regressors ({names}); add it there, or list it under `controls`",
+                    (*place, "regressors"),
+                )
         return self._built[key]
+
+    def _read_targets(self) -> Targets:
+        study, truth = self.study, self.study.truth()
+        with at("model", "focus"):
+            named = read_focus(study.section.focus, study.offered)
+        return Targets.of(study.offered, named, study.section, study.design, truth)
+
+    def specify(self) -> None:
+        """Set the `targets`, each model's specification and the `estimator_set`, and refuse what cannot be fitted."""
+        self.targets = self._read_targets()
+        for model in self._built.values():
+            with inside(model.setting.place):
+                model.specify(self.targets)
+        own = {name: model.spec for name, model in self.of.items() if model is not self.study}
+        self.estimator_set = checked_set(self.methods, self.study.spec, own)
+
+    def model_of(self, name: str) -> Model:
+        """That of any estimator, also of a candidate that an option made."""
+        spec = self.estimator_set.spec_of(name)
+        return next(model for model in self._built.values() if model.spec is spec)
+
+    def fitted_by(self, model: Model) -> list[str]:
+        """The estimators, as they are listed, that are fitted to this model."""
+        return [name for name, own in self.of.items() if own is model and not self.methods[name].members]
 
     def store_key(self, name: str) -> object:
         """The study's model and the estimator's own, however they were spelt."""
-        models = (
-            self.study,
-            self.of.get(name)
-            or next(each for each in self.of.values() if each.spec is self.estimator_set.spec_of(name)),
-        )
-        sections = [json.loads(key) for model in models for key, built in self._built.items() if built is model]
-        return [canonical(validated(ModelSection, section, ("model",))) for section in sections], models[
-            1
-        ].spec.endogenous
+        own = self.model_of(name)
+        return [canonical(model.section) for model in (self.study, own)], own.spec.endogenous
 
     @property
     def observed(self) -> list[Node]:
         return list(dict.fromkeys(node for model in self.used for node in model.observed))
 
-    def estimation(self, given: Mapping[Node, Array], seeds: Array) -> Estimation:
+    def estimation(self, given: Mapping[Node, Array], seeds: Array, rows: Mapping[Model, Rows] = {}) -> Estimation:
+        """On the batch that these values of the draws and axes make. `rows` replace those of some models."""
         if len(self.used) > 1:
             # What the models share is computed once.
             random = [node for node in walk(self.observed) if node.random]
             given = {**given, **dict(zip(random, evaluate(random, given), strict=True))}
-        return Estimation(
-            self.estimator_set,
-            {model.spec: model.with_lookup(model.sample(given, seeds), given) for model in self.used},
-        )
+        samples = {
+            model.spec: model.with_lookup(model.sample(given, seeds, rows.get(model, model.spec.rows)), given)
+            for model in self.used
+        }
+        return Estimation(self.estimator_set, samples, rows.get(self.study, self.study.spec.rows).n)
 
     def check(self, estimation: Estimation) -> None:
+        """Refuse what only a sample shows."""
         for model in self.used:
-            with _inside(model.spec.place):
+            with inside(model.spec.place):
                 model.check(estimation.samples[model.spec])
 
-    def hints(self) -> list[tuple[Place, str]]:
+    def hints(self, given: Callable[[], Mapping[Node, Array]]) -> list[tuple[Place, str]]:
+        """What is allowed, but probably not meant. `given` gives the draws and axes of one sample."""
         methods, found = self.estimator_set.methods, list[tuple[Place, str]]()
-        for model in dict.fromkeys(model for name, model in self.of.items() if methods[name].needs.instruments):
-            place = (*model.spec.place, "instruments")
-            found += [
-                (place, Hint(f"the regressor `{term}` looks exogenous but is not among `instruments`; add it if it is"))
-                for term in model.left_out()
-            ]
+        for model in self.used:
+            names, place = self.fitted_by(model), model.spec.place
+            for term in model.left_out() if any(methods[name].needs.instruments for name in names) else ():
+                hint = Hint(f"the regressor `{term}` looks exogenous but is not among `instruments`; add it if it is")
+                found.append(((*place, "instruments"), hint))
+            if alone := model.row_rule.singletons.sum():
+                hint = Hint(
+                    f"{alone:,} of the rows of {', '.join(names)} are alone in a level of an effect, and left out"
+                )
+                found.append(((*place, "absorb"), hint))
+            if padded := model.padded_rows(given):
+                what = f"in {padded:,} of the rows of {', '.join(names)}, a lag or lead reaches no row and counts as 0"
+                found.append((place, Hint(f"{what}. If that is not meant, leave them out with `keep`")))
         return found + [
             (("estimators", name), hint)
             for name, method in methods.items()
             for hint in method.hints(name, self.estimator_set)
-        ]
-
-    def ignores_dependence(self) -> list[str]:
-        """The estimators whose errors take rows to be independent that are not."""
-        blind = [
-            model
-            for model in self.used
-            if model.spec.dependence.independent and model.design.has_dependent_rows(model.observed)
-        ]
-        return [
-            name for name, model in self.of.items() if model in blind and not self.estimator_set.methods[name].members
         ]

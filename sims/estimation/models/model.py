@@ -3,63 +3,88 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, reduce
 from typing import TypeVar
 
 import numpy as np
 
 from dgp.design import Design
-from dgp.errors import DesignError, Place, at, suggest
-from dgp.functions import describe
-from dgp.graph import Node, evaluate
+from dgp.errors import DesignError, Place, suggest
+from dgp.functions import FUNCTIONS, describe
+from dgp.graph import Node, evaluate, walk
+from dgp.missing import missing_rows, without_padding
 from estimators.failures import NeedsSamples
 from estimators.models.moments import Observations, Variable
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
+from sims.config.schema import ModelSection
 from sims.estimation.models.row_rule import RowRule
 from sims.estimation.models.targets import Targets
+from sims.estimation.models.terms import Column
 from sims.estimation.specification import Specification
 
 Sampled = TypeVar("Sampled", bound=Observations)
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
 class Setting:
-    """Where a model stands. An estimator's own takes the study's `targets`. Data have no truth, and may lack some rows."""
+    """Where a model stands.
+
+    Attributes
+    ----------
+    place : where it is written. Only the study's own model stands at `model`.
+    level : that of the intervals.
+    usable : on a data set, which has no truth, the rows (n,) that have not been left out.
+    constant : the name of the constant's coefficient.
+    """
 
     design: Design
-    targets: Targets | None = None
     place: Place = ("model",)
-    on_data: bool = False
-    usable: Array | None = None
     level: float = 0.95
+    usable: Array | None = None
+    constant: str = "const"
+
+    @property
+    def on_data(self) -> bool:
+        return self.usable is not None
 
 
-def suspect_blocks(suspect: object, add: Callable[[object], tuple[int, ...]]) -> dict[str, tuple[int, ...]]:
-    """A list, in which each term is a block, or a mapping of named blocks. `add` gives a term's columns."""
+def suspect_blocks(suspect: object, add: Callable[[object, Place], Sequence[Part]]) -> dict[str, list[Part]]:
+    """The key `suspect`: a list, in which each term is a block, or a mapping of named blocks. `add` reads a term."""
 
-    def columns(terms: object, *place: str) -> dict[str, tuple[int, ...]]:
-        found = {}
-        for i, term in enumerate(terms if isinstance(terms, list) else [terms]):
-            with at("model", "suspect", *place, i):
-                found[str(term).strip()] = add(term)
-        return found
+    def each_term(terms: object, *place: str) -> list[tuple[str, list[Part]]]:
+        listed = enumerate(terms if isinstance(terms, list) else [terms])
+        return [(str(term).strip(), list(add(term, ("model", "suspect", *place, i)))) for i, term in listed]
 
     if not isinstance(suspect, dict):
-        return columns(suspect)
-    blocks = {name: sum(columns(terms, name).values(), ()) for name, terms in suspect.items()}
+        return dict(each_term(suspect))
+    blocks = {name: [part for _, parts in each_term(terms, name) for part in parts] for name, terms in suspect.items()}
     if empty := [name for name, listed in blocks.items() if not listed]:
         raise DesignError("this block is empty; fill or remove it", ("model", "suspect", empty[0]))
     return blocks
 
 
 class Model(ABC):
-    spec: Specification
-    targets: Targets
+    """A `model` section, read against a design. It gets its `spec` from `specify`, once the targets are known."""
 
-    def __init__(self, row_rule: RowRule, setting: Setting) -> None:
-        self.design, self.row_rule, self.setting = setting.design, row_rule, setting
+    spec: Specification
+    #: The coefficients that other estimators can be joined on.
+    offered: list[Column]
+
+    def __init__(self, section: ModelSection, setting: Setting) -> None:
+        # On data a lag that reaches no row is missing. But a model with `keep` has said itself which rows count.
+        pads_lags = not setting.on_data or (section.keep is not None and setting.design.periods is None)
+        self.design = setting.design if pads_lags else setting.design.with_missing_lags()
+        self.section, self.setting = section, setting
+        self.row_rule = RowRule(section, self.design, setting.usable)
         #: Expressions that an estimator's options name.
         self.variables: dict[str, Node] = {}
+
+    @property
+    @abstractmethod
+    def terms(self) -> list[tuple[str, Node]]:
+        """Every term that a row must have a value for, with its name."""
 
     @property
     @abstractmethod
@@ -71,11 +96,26 @@ class Model(ABC):
         """Numbers per observation that fitting adds to those of the data."""
         return 0
 
+    @property
+    def rows_are_exchangeable(self) -> bool:
+        """Whether a fit needs nothing but the used rows' values: not their groups, and not their neighbours."""
+        return self.spec.rows.dependence.independent and not self.row_rule.effects
+
     @abstractmethod
-    def sample(self, given: Mapping[Node, Array], seeds: Array) -> Observations: ...
+    def truth(self) -> Node:
+        """The true values of the `offered` coefficients."""
+
+    @abstractmethod
+    def specify(self, targets: Targets) -> None:
+        """Set `spec`."""
+
+    @abstractmethod
+    def sample(self, given: Mapping[Node, Array], seeds: Array, rows: Rows) -> Observations:
+        """The batch that these values of the draws and axes make, on these rows."""
 
     def with_lookup(self, sample: Sampled, given: Mapping[Node, Array], every_cell: bool = True) -> Sampled:
         """The sample with access to any variable of the design. Without `every_cell`, `given` lacks the axes."""
+        rows = sample.rows
 
         def lookup(name: str) -> Variable:
             if name not in self.design.scope:
@@ -88,8 +128,8 @@ class Model(ABC):
             [values] = evaluate([node], given)
             if not node.random:
                 return Variable(values[..., 0], per_row=False)
-            rows = np.broadcast_to(values, (*values.shape[:-1], self.design.n))
-            return Variable(np.moveaxis(self.row_rule.used(rows), -1, 2), per_row=True)
+            every_row = np.broadcast_to(values, (*values.shape[:-1], self.design.n))
+            return Variable(np.moveaxis(rows.take(every_row), -1, 2), per_row=True)
 
         sample.lookup = cache(lookup)
         return sample
@@ -105,22 +145,31 @@ class Model(ABC):
         """Regressors that look exogenous but are not among the instruments."""
         return []
 
+    def not_estimated(self, shared: Sequence[Column], given: Callable[[], Mapping[Node, Array]]) -> list[Column]:
+        """The shared coefficients that it lacks, and yet does not restrict to 0. `given` gives one sample's draws."""
+        return []
+
     def add_variable(self, expression: str) -> None:
+        """One that an estimator's option names."""
         node = self.variables[expression] = self.design.expression(expression)
         if node.shape:
             raise DesignError(f"`{expression}` must be a scalar, not {describe(node.shape)}")
 
-    def _completed(self, spec: Specification, own: list[str]) -> Specification:
-        """With what the rows and the targets decide. A shared coefficient that the model lacks is estimated as 0."""
-        row_rule = self.row_rule
-        to_shared = None if own == self.targets.keys else np.equal.outer(self.targets.keys, own).astype(float)
-        return replace(
-            spec,
-            loss=self.targets.loss,
-            to_shared=to_shared,
-            rows=row_rule.rows,
-            dependence=row_rule.dependence,
-            absorbed=row_rule.absorbed,
-            place=self.setting.place,
-            level=self.setting.level,
-        )
+    def padded_rows(self, given: Callable[[], Mapping[Node, Array]]) -> int:
+        """How many used rows a lead's padding reaches, or that of a lag in the model's own terms."""
+        nodes, of_design = [node for _, node in self.terms], set(walk(self.design.scope.nodes()))
+        lags = [node for node in walk(nodes) if node.function is FUNCTIONS["lag"]]
+        chosen = {lag for lag in lags if lag not in of_design or lag.options[0] < 0}
+        if not chosen:
+            return 0
+        values, unpadded = given(), [without_padding(node, chosen.__contains__) for node in nodes]
+        before, after = (reduce(np.logical_or, missing_rows(each, values))[0, 0] for each in (nodes, unpadded))
+        return int((after & ~before & self.row_rule.used).sum())
+
+    def _joined(self, spec: Specification, targets: Targets, own: Sequence[Column]) -> Specification:
+        """With what the targets decide. A shared coefficient that is not among its `own` counts as 0."""
+        place_of, to_shared = {column: place for place, column in enumerate(own)}, None
+        if list(own) != list(targets.shared):
+            places = [place_of.get(column, -1) for column in targets.shared]
+            to_shared = np.equal.outer(places, np.arange(len(own))).astype(float)
+        return replace(spec, loss=targets.loss, to_shared=to_shared, place=self.setting.place, level=self.setting.level)

@@ -1,21 +1,22 @@
 """A model with `coefficients`, and `moments` or an `objective` in them."""
 
-import re
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
 from dgp.derivatives import Differentiator, product
-from dgp.errors import DesignError, at
+from dgp.errors import DesignError, Place, at
 from dgp.expressions import element
 from dgp.functions import FUNCTIONS, OPERATORS, describe
 from dgp.graph import Node, call, depending_on, evaluate, literal, walk
+from dgp.missing import ZERO_TIMES
 from dgp.rewriting import vector_last, without_repeats
 from dgp.scope import Definition
+from dgp.syntax import Mentions
 from estimators.models.moments import Observations
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, finite
 from sims.config.schema import ModelSection
 from sims.estimation.models.coefficients import Coefficient, read_coefficients, space_of
@@ -23,8 +24,8 @@ from sims.estimation.models.jumps import has_jumps
 from sims.estimation.models.model import Model, Setting, suspect_blocks
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.models.program import Program, gradient_terms, stacked
-from sims.estimation.models.row_rule import RowRule
 from sims.estimation.models.targets import Targets
+from sims.estimation.models.terms import Column
 from sims.estimation.specification import Form, Specification
 
 _JUMPS = {
@@ -36,27 +37,24 @@ _JUMPS = {
 
 
 class NonlinearModel(Model):
+    """E[g(data, θ)] = 0, or θ minimises the mean of a loss. `leaves` maps each coefficient's leaf to its place in θ."""
+
     def __init__(self, section: ModelSection, setting: Setting) -> None:
-        super().__init__(RowRule(section, setting.design, setting.usable), setting)
+        super().__init__(section, setting)
         self.coefficients = read_coefficients(section.coefficients, setting)
-        self.space, self.leaves = (
-            space_of(self.coefficients),
-            {term.node: term.start for term in stacked(each.leaf for each in self.coefficients)},
-        )
+        self.space = space_of(self.coefficients)
+        self.leaves = {term.node: term.start for term in stacked(each.leaf for each in self.coefficients)}
+        self._texts: list[str] = []
         with self.design.with_own_names():
             self._define(section.equations)
-            valid, blocks, written, loss = self._read_terms(section)
-        *self._written, self._loss = without_repeats([*map(vector_last, written), loss or literal(0.0)])
+            self._valid, self._blocks, written, loss = self._read_terms(section)
+        *self._written, self._written_loss = without_repeats([*map(vector_last, written), loss or literal(0.0)])
         self._terms = stacked(self._weighted(node) for node in self._written)
+        self._loss = self._weighted(self._written_loss)
         self._programs: dict[tuple[int, ...], Program] = {}
         self.count, self.has_loss = sum(node.size for node in written), loss is not None
         self._check_coefficients()
-        self.targets = self._targets(section)
-        names = [name for each in self.coefficients for name in each.names]
-        forms: list[Form] = ["moments"] * bool(written)
-        forms += ["objective"] if self.has_loss else []
-        spec = Specification(names, self.targets.focus, self.row_rule.n, valid, blocks=blocks, forms=tuple(forms))
-        self.spec = self._completed(spec, names)
+        self.offered = _columns(self._shared)
 
     def _define(self, equations: Mapping[str, object]) -> None:
         def leaf(each: Coefficient) -> Definition:
@@ -72,6 +70,7 @@ class NonlinearModel(Model):
         if len(node.shape) > 1 or not node.random or node.use == "labels":
             raise DesignError(f"`{source}` must be a scalar or a vector that depends on the data")
         Differentiator(self.leaves).of(node)
+        self._texts.append(str(source))
         return node
 
     def _read_terms(self, section: ModelSection) -> tuple[int, dict[str, tuple[int, ...]], list[Node], Node | None]:
@@ -82,12 +81,13 @@ class NonlinearModel(Model):
                 nodes.append(self._term(source))
         valid = sum(node.size for node in nodes)
 
-        def add(source: object) -> tuple[int, ...]:
+        def add(source: object, place: Place) -> range:
             start = sum(node.size for node in nodes) - valid
-            nodes.append(self._term(source))
-            return tuple(range(start, start + nodes[-1].size))
+            with at(*place):
+                nodes.append(self._term(source))
+            return range(start, start + nodes[-1].size)
 
-        blocks = suspect_blocks(section.suspect, add)
+        blocks = {name: tuple(places) for name, places in suspect_blocks(section.suspect, add).items()}
         if section.objective is not None:
             with at("model", "objective"):
                 if (loss := self._term(section.objective)).shape:
@@ -124,24 +124,40 @@ class NonlinearModel(Model):
                         "the model is not linear, so its search needs a `start` or `bounds` here; add one", place
                     )
 
-    def _targets(self, section: ModelSection) -> Targets:
-        own = [name for each in self.coefficients for name in each.names]
-        if (study := self.setting.targets) is not None:
-            if lacking := [study.shared[j] for j in study.focused if study.keys[j] not in own]:
+    @cached_property
+    def _shared(self) -> list[Coefficient]:
+        """Those that the focus names or, without one, those that have a truth; failing that, all."""
+        focus, mentioned = self.section.focus, Mentions()
+        if focus is None:
+            return [each for each in self.coefficients if each.truth] or self.coefficients
+        with at("model", "focus"):
+            for item in focus if isinstance(focus, list) else [focus]:
+                mentioned.add(str(item))
+        return [each for each in self.coefficients if each.name in mentioned.numbers] or self.coefficients
+
+    def truth(self) -> Node:
+        parts = []
+        for each in self._shared:
+            if each.truth is None:
+                place = ("model", "coefficients", each.name)
                 raise DesignError(
-                    f"the focus needs `{lacking[0]}`, which this model lacks; keep that coefficient, or narrow `focus`",
-                    ("model", "coefficients"),
+                    "the focus covers this coefficient, so it needs a `truth`; add it, or set `focus`", place
                 )
-            return study
-        words = set(re.findall(r"[^\W\d]\w*", str(section.focus)))
-        named = [each for each in self.coefficients if (each.truth if section.focus is None else each.name in words)]
-        shared = named or self.coefficients
-        symbols = {
-            each.name: (each.leaf.shape, tuple(range(start, start + each.leaf.size)))
-            for each, (start, _) in zip(shared, stacked(each.leaf for each in shared), strict=True)
-        }
-        targets = Targets.read(section, self.design, [name for each in shared for name in each.names], symbols, None)
-        return targets if self.setting.on_data else replace(targets, truth=_true_values(shared))
+            parts.append(product(each.truth, literal(np.ones(each.leaf.shape))))
+        return call(FUNCTIONS["concat"], parts)
+
+    def specify(self, targets: Targets) -> None:
+        own = _columns(self.coefficients)
+        if lacking := [targets.shared[place].name for place in targets.uses if targets.shared[place] not in own]:
+            raise DesignError(
+                f"the focus needs `{lacking[0]}`, which this model lacks; keep that coefficient, or narrow `focus`",
+                ("model", "coefficients"),
+            )
+        forms: list[Form] = ["moments"] if self.count else []
+        forms += ["objective"] if self.has_loss else []
+        names, rows = [column.name for column in own], self.row_rule.rows
+        spec = Specification(names, targets.focus, rows, self._valid, blocks=self._blocks, forms=tuple(forms))
+        self.spec = self._joined(spec, targets, own)
 
     def program(self, columns: tuple[int, ...]) -> Program:
         """Of these moments, numbered through the valid and then the suspect ones."""
@@ -157,7 +173,7 @@ class NonlinearModel(Model):
     @cached_property
     def stages(self) -> list[Program]:
         """Exactly identified valid moments as steps that can be solved in turn, as those of a two-step estimator can."""
-        terms = [term.node for term in self._terms if term.start < self.spec.valid]
+        terms = [term.node for term in self._terms if term.start < self._valid]
         unsolved, found = list(self.leaves), []
         while terms:
             needs = {node: set(walk([node])) & set(unsolved) for node in terms}
@@ -175,18 +191,28 @@ class NonlinearModel(Model):
 
     @cached_property
     def score_program(self) -> Program:
-        loss = self._weighted(self._loss)
-        return Program(gradient_terms(loss, Differentiator(self.leaves)), len(self.space.low), self.leaves, loss)
+        gradient = gradient_terms(self._loss, Differentiator(self.leaves))
+        return Program(gradient, len(self.space.low), self.leaves, self._loss)
+
+    @property
+    def roots(self) -> list[Node]:
+        """The weighted moments and the weighted objective."""
+        return [*(term.node for term in self._terms), self._loss]
+
+    @property
+    def terms(self) -> list[tuple[str, Node]]:
+        written = [*self._written, self._written_loss] if self.has_loss else self._written
+        return [*zip(self._texts, written, strict=True), *self.variables.items()]
 
     @cached_property
     def _varying(self) -> set[Node]:
-        return depending_on(self.leaves, [*(term.node for term in self._terms), self._weighted(self._loss)])
+        return depending_on(self.leaves, self.roots)
 
     def _factored(self, node: Node) -> tuple[Node, Node]:
         """As a residual times an instrument, which no coefficient reaches."""
         factor = literal(1.0) if self.row_rule.weights is None else call(FUNCTIONS["sqrt"], [self.row_rule.weights])
         while (
-            node.function is OPERATORS["Mult"]
+            node.function in (OPERATORS["Mult"], ZERO_TIMES)
             and len(inner := [each for each in node.arguments if each in self._varying]) == 1
         ):
             factor, node = product(factor, node.arguments[inner[0] is node.arguments[0]]), inner[0]
@@ -206,21 +232,22 @@ class NonlinearModel(Model):
         return any(node.function and (node.function.grouped or node.function.across_sample) for node in self._varying)
 
     @property
+    def rows_are_exchangeable(self) -> bool:
+        return super().rows_are_exchangeable and not self.runs_along_rows
+
+    @property
     def observed(self) -> list[Node]:
-        roots = [*(term.node for term in self._terms), self._weighted(self._loss)]
-        edge = [node for node in walk(roots, self._varying.__contains__) if node not in self._varying]
+        edge = [node for node in walk(self.roots, self._varying.__contains__) if node not in self._varying]
         return [node for node in dict.fromkeys([*edge, *self.variables.values()]) if node.random or node.axes]
 
     @property
     def width(self) -> int:
         return max(program.count for program in self._whole_programs().values()) * 3
 
-    def sample(self, given: Mapping[Node, Array], seeds: Array) -> "NonlinearSample":
+    def sample(self, given: Mapping[Node, Array], seeds: Array, rows: Rows) -> NonlinearSample:
         values = evaluate(self.observed, given)
-        data = dict(
-            zip(self.observed, values if self.runs_along_rows else map(self.row_rule.used, values), strict=True)
-        )
-        return NonlinearSample(self, data, self.row_rule.n, self.row_rule.used_dependence, seeds)
+        data = dict(zip(self.observed, values if self.runs_along_rows else map(rows.take, values), strict=True))
+        return NonlinearSample(self, data, rows, seeds)
 
     def check(self, sample: Observations) -> None:
         assert isinstance(sample, NonlinearSample)
@@ -237,11 +264,5 @@ class NonlinearModel(Model):
                 raise DesignError(_JUMPS[key], ("model", key))
 
 
-def _true_values(coefficients: Sequence[Coefficient]) -> Node:
-    parts = []
-    for each in coefficients:
-        if each.truth is None:
-            place = ("model", "coefficients", each.name)
-            raise DesignError("the focus covers this coefficient, so it needs a `truth`; add it, or set `focus`", place)
-        parts.append(product(each.truth, literal(np.ones(each.leaf.shape))))
-    return call(FUNCTIONS["concat"], parts)
+def _columns(coefficients: Sequence[Coefficient]) -> list[Column]:
+    return [Column(name, name, each.name, each.leaf, j) for each in coefficients for j, name in enumerate(each.names)]

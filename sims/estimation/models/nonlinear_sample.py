@@ -3,60 +3,84 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 
 from dgp.graph import Node, evaluate, walk
+from dgp.missing import missing_rows
 from estimators.failures import Unavailable
 from estimators.fitting.nonlinear_gmm import NonlinearFit, unit_free_step, weighted
 from estimators.models.dependence import Dependence
 from estimators.models.moments import Observations
 from estimators.models.nonlinear_moments import NonlinearMoments, Space
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, finite, gram, missing_with
 from estimators.numerics.search import Solution
-from sims.estimation.models.linear import as_columns
 from sims.estimation.models.program import GraphFunction, Program
+from sims.estimation.models.terms import as_columns
+from sims.estimation.specification import Specification
 
-if TYPE_CHECKING:
-    from sims.estimation.models.nonlinear import NonlinearModel
+
+class Programs(Protocol):
+    """What a sample needs of its model, which `NonlinearModel` describes."""
+
+    spec: Specification
+    space: Space
+    leaves: dict[Node, int]
+
+    @property
+    def roots(self) -> list[Node]: ...
+    @property
+    def runs_along_rows(self) -> bool: ...
+    @property
+    def stages(self) -> list[Program]: ...
+    @property
+    def score_program(self) -> Program: ...
+    def program(self, columns: tuple[int, ...]) -> Program:
+        """Of some of the moments."""
+
+    def instruments(self, columns: tuple[int, ...]) -> list[Node] | None:
+        """Of those moments, if they are one residual times instruments."""
 
 
 class NonlinearSample(Observations):
-    """`data` holds the values of the parts of the model that no coefficient reaches."""
+    """A batch of a model with coefficients. `data` holds the values of its parts that no coefficient reaches.
 
-    def __init__(
-        self, model: "NonlinearModel", data: Mapping[Node, Array], n: int, dependence: Dependence, seeds: Array
-    ) -> None:
-        self._model, self._data, self._n, self.dependence, self.seeds = model, data, n, dependence, seeds
+    They are (cells, replications, *shape, n), on all rows if a coefficient passes through a lag, and else on those used.
+    """
+
+    def __init__(self, model: Programs, data: Mapping[Node, Array], rows: Rows, seeds: Array) -> None:
+        self._model, self._data, self.rows, self.seeds = model, data, rows, seeds
         self._batch = np.broadcast_shapes((1, len(seeds)), *(values.shape[:2] for values in data.values()))
         self._moments: dict[tuple[int, ...], NonlinearMoments] = {}
         self._first: dict[tuple[bool, tuple[int, ...], int], NonlinearFit] = {}
 
-    @property
-    def n(self) -> int:
-        return self._n
+    def _used(self, values: Array) -> Array:
+        return self.rows.take(values) if self._model.runs_along_rows else values
 
     def function(self, program: Program, data: Mapping[Node, Array] | None = None) -> GraphFunction:
-        """With other `data`, the batch is only as large as those that the program reads."""
-        rows = self._model.row_rule.rows if self._model.runs_along_rows else None
+        """The program on this batch. With other `data`, the batch is only as large as those that the program reads."""
+        rows = self.rows.index if self._model.runs_along_rows else None
         if data is None:
-            return GraphFunction(program, self._data, self._batch, self.n, rows)
+            return GraphFunction(program, self._data, self._batch, self.rows.n, rows)
         read = [
             data[node].shape[:2]
             for node in walk((term.node for term in program.terms), lambda node: node not in data)
             if node in data
         ]
-        return GraphFunction(program, data, np.broadcast_shapes((1, len(self.seeds)), *read), self.n, rows)
+        return GraphFunction(program, data, np.broadcast_shapes((1, len(self.seeds)), *read), self.rows.n, rows)
 
     def columns(self, suspects: tuple[int, ...]) -> tuple[int, ...]:
+        """The places among all moments of the valid ones and these suspect ones."""
         valid = self._model.spec.valid
         return (*range(valid), *(valid + column for column in suspects))
 
     def some_moments(self, columns: tuple[int, ...]) -> NonlinearMoments:
+        """The moments at these places."""
         if columns not in self._moments:
             self._moments[columns] = NonlinearMoments(
-                self.function(self._model.program(columns)), self._model.space, self.dependence
+                self.function(self._model.program(columns)), self._model.space, self.rows.dependence
             )
         return self._moments[columns]
 
@@ -67,13 +91,14 @@ class NonlinearSample(Observations):
     def _valid(self) -> NonlinearMoments:
         """Cells that differ only in their suspect moments share these."""
         function = self.function(self._model.program(self.columns(())), self._data)
-        return NonlinearMoments(function, self._model.space, self.dependence)
+        return NonlinearMoments(function, self._model.space, self.rows.dependence)
 
     def scores(self) -> NonlinearMoments:
         """The gradient of the objective."""
-        return NonlinearMoments(self.function(self._model.score_program), self._model.space, self.dependence)
+        return NonlinearMoments(self.function(self._model.score_program), self._model.space, self.rows.dependence)
 
     def has_instruments(self, suspects: tuple[int, ...]) -> bool:
+        """Whether these moments are one residual times instruments."""
         return self._model.instruments(self.columns(suspects)) is not None
 
     def _two_stage_weight(self, suspects: tuple[int, ...]) -> Array:
@@ -82,9 +107,8 @@ class NonlinearSample(Observations):
             raise Unavailable(
                 "`first_step: 2sls` needs moments that are one residual times instruments; use `iterate: true`"
             )
-        values = evaluate(nodes, self._data)
-        values = list(map(self._model.row_rule.used, values)) if self._model.runs_along_rows else values
-        return gram(as_columns(values, len(self.seeds), self.n))
+        values = [self._used(each) for each in evaluate(nodes, self._data)]
+        return gram(as_columns(values, len(self.seeds), self.rows.n))
 
     def _in_stages(self, starts: int) -> NonlinearFit:
         """A solved stage's coefficients are data to the later ones. Cells that share its data share its search."""
@@ -125,11 +149,12 @@ class NonlinearSample(Observations):
 
     def not_finite(self) -> Array:
         spoilt = np.zeros(self._batch, dtype=bool)
-        for values in self._data.values():
-            spoilt |= ~finite(values, values.ndim - 2)
+        if not all(np.isfinite(values).all() for values in self._data.values()):
+            for missing in missing_rows(self._model.roots, self._data):
+                spoilt |= self._used(missing).any(axis=-1)
         return spoilt
 
-    def resampled(self, replication: int, rows: Array, dependence: Dependence) -> "NonlinearSample":
+    def resampled(self, replication: int, drawn: Array, dependence: Dependence) -> "NonlinearSample":
         if self._model.runs_along_rows:
             raise Unavailable(
                 "the bootstrap cannot resample rows that a coefficient's lags join; use `covariance: influence`"
@@ -137,10 +162,8 @@ class NonlinearSample(Observations):
 
         def pick(values: Array) -> Array:
             own = values[:, min(replication, values.shape[1] - 1)]
-            return own[:, None] if own.shape[-1] == 1 else np.moveaxis(own[..., rows], -2, 1)
+            return own[:, None] if own.shape[-1] == 1 else np.moveaxis(own[..., drawn], -2, 1)
 
-        data, seeds = (
-            {node: pick(values) for node, values in self._data.items()},
-            self.seeds[replication] + np.arange(len(rows), dtype=np.uint64),
-        )
-        return NonlinearSample(self._model, data, rows.shape[-1], dependence, seeds)
+        data = {node: pick(values) for node, values in self._data.items()}
+        seeds = self.seeds[replication] + np.arange(len(drawn), dtype=np.uint64)
+        return NonlinearSample(self._model, data, self.rows.resampled(drawn.shape[-1], dependence), seeds)

@@ -1,51 +1,54 @@
-"""The keys of a model that are about its rows: `keep`, `cluster`, `hac`, `absorb` and `weights`."""
+"""The one step that decides a model's rows, from its keys `keep`, `cluster`, `hac`, `absorb` and `weights`."""
+
+from collections.abc import Container, Mapping
+from functools import cached_property
 
 import numpy as np
 
 from dgp.design import Design
 from dgp.draws import only_if
 from dgp.errors import DesignError, at
-from dgp.expressions import parse
+from dgp.expressions import SAMPLE, parse
 from dgp.functions import describe
 from dgp.graph import AxisFixesShape, Node, evaluate, leaves
 from estimators.fitting.least_squares import BAD_WEIGHTS
-from estimators.models.dependence import INDEPENDENT, Clusters, Dependence, Serial
-from estimators.models.fixed_effects import Effects
+from estimators.models.dependence import INDEPENDENT, Clusters, Dependence, Serial, codes_of
+from estimators.models.fixed_effects import singletons
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
 from sims.config.schema import ModelSection
 
 
+def absorbed_groups(effect: str, known: Container[str]) -> list[str]:
+    """The groups of an effect: `a:b` has two, unless that is itself among the `known` names."""
+    return [effect] if effect in known else [name.strip() for name in effect.split(":")]
+
+
 class RowRule:
-    """`usable` marks the rows of a data set that nothing is missing from."""
+    """A row is used if it is `usable`, is kept, has a weight above zero and is not alone in a level of an effect.
+
+    Masks and labels are arrays (n,) over all rows of the data. `weights` is their node, NaN where they are negative.
+    """
 
     def __init__(self, section: ModelSection, design: Design, usable: Array | None = None) -> None:
-        self._design = design
+        self._design, self._section = design, section
+        self._usable = np.ones(design.n, dtype=bool) if usable is None else usable
+        if section.cluster is not None and section.hac is not None:
+            raise DesignError("give `cluster` or `hac`, not both; set one to null", ("model", "hac"))
         with at("model", "keep"):
-            kept = self._kept(section.keep) & (True if usable is None else usable)
-            if not kept.any():
-                raise DesignError("this leaves no row; widen it")
-        self.rows, self.n = None if kept.all() else np.flatnonzero(kept), int(kept.sum())
-        self.dependence = self._dependence(section)
-        self.used_dependence = self.dependence if self.rows is None else self.dependence.on(self.rows)
-        if self.used_dependence.count(self.n) < 2:
-            raise DesignError(
-                "one cluster is too few to estimate a covariance; use a finer group", ("model", "cluster")
-            )
+            self._keep = self._read_keep(section.keep)
+        with at("model", "cluster"):
+            self._clusters = None if section.cluster is None else design.group(section.cluster)
         with at("model", "absorb"):
-            self.effects = (
-                Effects([self.used(design.group(name)) for name in section.absorb]) if section.absorb else None
+            self.effects = {name: self._levels(name) for name in section.absorb}
+        with at("model", "hac"):
+            self._lags = (
+                None if section.hac in (None, "auto") else design.expression(section.hac).whole_number("the lags")
             )
-        self.absorbed = self.effects.count(self.used_dependence) if self.effects else 0
+        #: The weights, where no draw and no axis reaches them.
+        self.fixed_weights: Array | None = None
         with at("model", "weights"):
-            self.weights = None if section.weights is None else self._weights(section.weights)
-
-    @property
-    def is_plain(self) -> bool:
-        return self.rows is None and self.dependence.independent and self.effects is None and self.weights is None
-
-    def used(self, values: Array) -> Array:
-        """Of values whose last axis is the rows, or has length 1."""
-        return values if self.rows is None or values.shape[-1] == 1 else values[..., self.rows]
+            self.weights = None if section.weights is None else self._read_weights(section.weights)
 
     def _scalar(self, source: object, what: str) -> Node:
         node = self._design.expression(source)
@@ -55,41 +58,111 @@ class RowRule:
             )
         return node
 
-    def _kept(self, source: object) -> Array:
+    def _is_drawn(self, node: Node) -> bool:
+        return not leaves([node]) <= set(self._design.columns)
+
+    def _values(self, node: Node) -> Array:
+        return np.broadcast_to(evaluate([node], self._design.columns)[0][0, 0], self._design.n)
+
+    def _read_keep(self, source: object) -> Array:
         if source is None:
-            return np.ones(self._design.n, dtype=bool)
+            return np.ones(self._design.n)
         node = self._scalar(source, "`keep`")
-        if not leaves([node]) <= set(self._design.columns):
+        if self._is_drawn(node):
             raise DesignError(
                 "`keep` cannot be random, so that every sample has the same rows; use `position` and groups"
             )
         if node.axes:
             raise AxisFixesShape(node.axes)
-        return np.broadcast_to(np.abs(evaluate([node], self._design.columns)[0][0, 0]) > 0, self._design.n)
+        return self._values(node)
 
-    def _dependence(self, section: ModelSection) -> Dependence:
-        if section.cluster is not None and section.hac is not None:
-            raise DesignError("give `cluster` or `hac`, not both; set one to null", ("model", "hac"))
-        if section.cluster is not None:
-            with at("model", "cluster"):
-                return Clusters(self._design.group(section.cluster))
-        if section.hac is None:
-            return INDEPENDENT
-        with at("model", "hac"):
-            lags = (
-                Serial.usual_lags(self.n)
-                if section.hac == "auto"
-                else self._design.expression(section.hac).whole_number("the lags")
-            )
-            if not 0 <= lags < self.n:
-                raise DesignError(f"the lags must be `auto`, or lie between 0 and {self.n - 1}, not {lags}")
-        return Serial(lags)
+    def _levels(self, effect: str) -> Array:
+        levels, *others = map(self._design.group, absorbed_groups(effect, self._design.scope))
+        for labels in others:
+            pairs = codes_of(levels) * len(labels) + codes_of(labels)
+            levels = np.where(np.isnan(levels + labels), np.nan, pairs)
+        return levels
 
-    def _weights(self, source: object) -> Node:
+    def _read_weights(self, source: object) -> Node:
         node = self._scalar(source, "`weights`")
+        if not node.random:
+            self._design.require(node, lambda value: value > 0, "the weight is not positive")
+            return node
+        if not (self._is_drawn(node) or node.axes):
+            self.fixed_weights = self._values(node)
         valid = parse("w >= 0", {"w": node})
-        if valid.random:
-            self._design.conditions.append((valid, BAD_WEIGHTS))
-            return only_if(valid, node)
-        self._design.require(node, lambda value: value > 0, "the weight is not positive")
-        return node
+        self._design.conditions.append((valid, BAD_WEIGHTS))
+        return only_if(valid, node)
+
+    @cached_property
+    def kept(self) -> Array:
+        return np.asarray(self._usable & (np.abs(self._keep) > 0))
+
+    @property
+    def incomplete(self) -> Array:
+        """The usable rows for which `keep` is missing, or which are kept and lack a group or a weight."""
+        needed = [each for each in (self._clusters, *self.effects.values(), self.fixed_weights) if each is not None]
+        lacking = np.logical_or.reduce([~np.isfinite(each) for each in needed])
+        return np.asarray((self._usable & np.isnan(self._keep)) | (self.kept & lacking))
+
+    @cached_property
+    def weightless(self) -> Array:
+        """The kept rows whose weight is zero in every sample."""
+        return np.asarray(self.kept & (self.fixed_weights is not None and self.fixed_weights == 0))
+
+    @cached_property
+    def singletons(self) -> Array:
+        return singletons(list(self.effects.values()), self.kept & ~self.weightless)
+
+    @cached_property
+    def used(self) -> Array:
+        return np.asarray(self.kept & ~self.weightless & ~self.singletons)
+
+    @cached_property
+    def rows(self) -> Rows:
+        """Those of every sample in which no drawn weight is zero."""
+        if not self.kept.any():
+            raise DesignError("this leaves no row; widen it", ("model", "keep"))
+        return self._chosen(self.used)
+
+    def rows_among(self, positive: Array) -> Rows:
+        """Those of a sample whose drawn weights are `positive` (n,) in some rows only."""
+        wanted = self.used & positive
+        return self._chosen(wanted & ~singletons(list(self.effects.values()), wanted))
+
+    def positive(self, given: Mapping[Node, Array]) -> Array | None:
+        """Where the drawn weights are not zero, (cells, replications, n); or None if no used row has a zero."""
+        if self.weights is None or self.fixed_weights is not None or not self.weights.random:
+            return None
+        positive = (evaluate([self.weights], given)[0] != 0) | ~self.used
+        return None if positive.all() else np.asarray(positive)
+
+    def _chosen(self, used: Array) -> Rows:
+        if not used.any():
+            key = "absorb" if self.effects else "weights"
+            raise DesignError("no row is left: each has the weight zero, or is alone in its level", ("model", key))
+        rows = Rows.chosen(used, self._dependence(used), list(self.effects.values()))
+        if rows.units < 2 and self._clusters is not None:
+            raise DesignError(
+                "one cluster is too few to estimate a covariance; use a finer group", ("model", "cluster")
+            )
+        return rows
+
+    def _dependence(self, used: Array) -> Dependence:
+        if self._clusters is not None:
+            return Clusters(self._clusters)
+        if self._section.hac is None:
+            return INDEPENDENT
+        units = self._design.group(SAMPLE)
+        longest = int(np.bincount(codes_of(units[used])).max())
+        lags = Serial.usual_lags(longest) if self._lags is None else self._lags
+        if not 0 <= lags < used.sum():
+            raise DesignError(
+                f"the lags must be `auto`, or lie between 0 and {used.sum() - 1}, not {lags}", ("model", "hac")
+            )
+        return Serial(lags, Clusters(units) if units.any() else None)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether all rows are used, independent and unweighted."""
+        return self.rows.index is None and self.rows.dependence.independent and not self.effects and not self.weights

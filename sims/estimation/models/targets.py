@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,16 +12,18 @@ from dgp.errors import DesignError, at, suggest
 from dgp.expressions import parse
 from dgp.functions import describe
 from dgp.graph import Node, evaluate, placeholder
-from dgp.syntax import is_name
+from dgp.syntax import Mentions, is_name, parsed_form
 from estimators.averaging.pair import Focus
 from estimators.numerics.linalg import Array, eigh
 from sims.config.schema import ModelSection
+from sims.estimation.models.terms import Column, places_by_term
 
 #: A name that a focus can use → its shape and its columns among the coefficients.
 Symbols = Mapping[str, tuple[tuple[int, ...], tuple[int, ...]]]
 
 
 def loss_matrix(design: Design, source: Any, size: int) -> Array | None:
+    """The key `loss` as a matrix over `size` targets, or None for the identity."""
     if source is None:
         return None
     loss = np.asarray(design.expression(source).fixed("the loss"), dtype=float)
@@ -34,7 +36,7 @@ def loss_matrix(design: Design, source: Any, size: int) -> Array | None:
     return loss
 
 
-def expression_focus(expression: str, symbols: Symbols, size: int) -> Focus:
+def _expression_focus(expression: str, symbols: Symbols, size: int) -> Focus:
     """A symbol's columns must be consecutive."""
     scope = {name: placeholder(shape, random=True) for name, (shape, _) in symbols.items()}
     formula = parse(expression, scope)
@@ -59,54 +61,75 @@ def expression_focus(expression: str, symbols: Symbols, size: int) -> Focus:
     return Focus(size, function=lambda params: values([formula], params)[0], jacobian=jacobian)
 
 
-def read_focus(source: object, names: Sequence[str], symbols: Symbols, noun: str) -> tuple[Focus, list[str]]:
-    """The focus on coefficients with these names, and the names of its targets."""
-    size = len(names)
+class NamedFocus(NamedTuple):
+    """A focus, the names of its targets, and the places of the coefficients that it is known to use."""
+
+    focus: Focus
+    names: list[str]
+    uses: Sequence[int]
+
+    @classmethod
+    def on(cls, places: Sequence[int], shared: Sequence[Column]) -> "NamedFocus":
+        """Some of the coefficients themselves."""
+        matrix = np.eye(len(shared))[list(places)]
+        return cls(Focus(len(shared), matrix), [shared[place].name for place in places], places)
+
+
+def read_focus(source: object, shared: Sequence[Column]) -> NamedFocus:
+    """The key `focus`: nothing, some of the `shared` coefficients, or an expression of them."""
     if source is None:
-        return Focus(size), list(names)
-    known = {name: (column,) for column, name in enumerate(names)} | {name: at for name, (_, at) in symbols.items()}
+        return NamedFocus(Focus(len(shared)), [column.name for column in shared], range(len(shared)))
     listed = [str(item) for item in (source if isinstance(source, list) else [source])]
-    if listed and all(item in known for item in listed):
-        columns = list(dict.fromkeys(column for item in listed for column in known[item]))
-        return Focus(size, np.eye(size)[columns]), [names[column] for column in columns]
+    terms = places_by_term(shared)
+    known: dict[str, tuple[int, ...]] = {parsed_form(column.name): (place,) for place, column in enumerate(shared)}
+    known |= {column.key: (place,) for place, column in enumerate(shared)} | terms
+    if listed and all(parsed_form(item) in known for item in listed):
+        return NamedFocus.on(
+            list(dict.fromkeys(place for item in listed for place in known[parsed_form(item)])), shared
+        )
     if len(listed) != 1 or is_name(listed[0]):
-        unknown = next((item for item in listed if item not in known), "")
-        raise DesignError(f"`{unknown}` is not a {noun}. {suggest(unknown, known)}")
-    return expression_focus(listed[0], symbols, size), listed
+        unknown = next((item for item in listed if parsed_form(item) not in known), "")
+        noun = "coefficient" if shared[0].node.use == "coefficient" else "regressor"
+        raise DesignError(f"`{unknown}` is not a {noun}. {suggest(unknown, (name for name in known if name != '1'))}")
+    symbols, mentioned = {}, Mentions()
+    for term, places in terms.items():
+        if len(places) == (first := shared[places[0]]).node.size:
+            symbols[first.name if first.is_constant else term.strip("`")] = first.node.shape, places
+    focus = _expression_focus(listed[0], symbols, len(shared))
+    mentioned.add(listed[0])
+    return NamedFocus(focus, listed, [place for name in mentioned.numbers & set(symbols) for place in symbols[name][1]])
 
 
 @dataclass(frozen=True)
 class Targets:
-    """The coefficients that all estimators share, and the focus on them. `truth` is that of the shared ones."""
+    """The coefficients that all estimators are joined on, and the focus on them.
 
-    shared: list[str]
+    Attributes
+    ----------
+    shared, truth : those coefficients, and in a study the node of their true values.
+    names, whole : the name of each target, and that of all together.
+    uses : the places of the shared coefficients that the focus is known to use.
+    """
+
+    shared: Sequence[Column]
     focus: Focus
     names: list[str]
+    uses: Sequence[int]
     whole: str
     loss: Array | None
     truth: Node | None
-    #: The names by which an estimator's own coefficients are matched with the shared ones.
-    keys: list[str]
 
     @classmethod
-    def read(
-        cls, section: ModelSection, design: Design, shared: list[str], symbols: Symbols, truth: Node | None
+    def of(
+        cls, shared: Sequence[Column], named: NamedFocus, section: ModelSection, design: Design, truth: Node | None
     ) -> "Targets":
-        with at("model", "focus"):
-            focus, names = read_focus(
-                section.focus, shared, symbols, "coefficient" if section.coefficients else "regressor"
-            )
+        """With the section's loss."""
         with at("model", "loss"):
-            loss = loss_matrix(design, section.loss, len(names))
-        whole = names[0] if section.focus is not None and len(names) == 1 else "all"
-        return cls(shared, focus, names, whole, loss, truth, shared)
-
-    @property
-    def focused(self) -> list[int]:
-        """The shared coefficients that the focus can depend on."""
-        matrix = self.focus.matrix
-        return list(range(len(self.shared))) if matrix is None else np.flatnonzero(matrix.any(axis=0)).tolist()
+            loss = loss_matrix(design, section.loss, len(named.names))
+        whole = named.names[0] if section.focus is not None and len(named.names) == 1 else "all"
+        return cls(shared, *named, whole, loss, truth)
 
     def true_values(self, design: Design, cells: slice | Array) -> Array:
+        """Of the targets: (cells or 1, 1, t)."""
         assert self.truth is not None
         return self.focus.value(design.values(self.truth, cells))

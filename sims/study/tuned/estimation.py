@@ -13,8 +13,7 @@ from estimators.kernels.added_moments import Extender, Extension, Extra, Partial
 from estimators.kernels.lazy_errors import LazyErrors
 from estimators.models.moments import Observations
 from estimators.numerics.linalg import Array, square_root
-from sims.estimation.covariances import Covariance, JointEstimate
-from sims.estimation.estimation import Estimation, Memo
+from sims.estimation.estimation import Covariance, Estimation, JointEstimate, Memo
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import OnSample, Weighting
 from sims.estimation.specification import Specification
@@ -123,7 +122,7 @@ class TunedEstimation(Estimation):
         spec, suspects, weighting = self.spec, self.estimator_set.suspects(name), method.offers.tuned
         if self.estimator_set.spec_of(name) is not spec or (suspects and weighting is None):
             raise NeedsSamples
-        moments = product_moments(self._shared, spec.n, len(spec.columns), spec.valid, self._loadings[:, suspects])
+        moments = product_moments(self._shared, self.n, len(spec.columns), spec.valid, self._loadings[:, suspects])
         if weighting is None or not suspects:
             return SharedFit(self._shared, name, moments)
         kind = ExtendedTwoStageFit if weighting == Weighting() else ExtendedFit
@@ -186,7 +185,7 @@ class TunedEstimation(Estimation):
             second,
             joint,
             spec.loss,
-            spec.n,
+            self.n,
             self.fit(efficient),
             self.estimator_set.most_rank(robust, efficient),
             bias if covariance.estimates_bias else None,

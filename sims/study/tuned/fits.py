@@ -37,7 +37,7 @@ class Frame:
     def rows(self, piece: Slice) -> Array:
         if isinstance(self.of, Weighting):
             return partialled_rows(piece.every, piece.valid, piece.omega(self.of))
-        return piece.every.z if self.of is None else cast(Array, _linear(piece.on, self.of).rows[0])
+        return piece.every.z if self.of is None else cast(Array, _linear(piece.on, self.of).influence_weights[0])
 
 
 def _linear(on: Estimation, name: str) -> LinearFit:
@@ -82,7 +82,7 @@ class _ProductFit(LinearFit):
         return Mixing.identity(size, self.all_params.shape[-1])
 
     @cached_property
-    def rows(self) -> Array:
+    def influence_weights(self) -> Array:
         raise NeedsSamples
 
     @cached_property
@@ -101,19 +101,21 @@ class _ProductFit(LinearFit):
     def sandwich(self, source: LinearFit, other: tuple[LinearFit, LinearFit], size: int) -> Array:
         first, right, second = cast(Sequence[_ProductFit], (source, *other))
         left_mixing, right_mixing = self.mixing(size), right.mixing(size)
-        kinds, n, terms = {first.errors, second.errors}, self.moments.n, first.all_params.shape[-1]
+        kinds, terms = {first.errors, second.errors}, first.all_params.shape[-1]
         if kinds == {"classical"}:
             frames = self.frame, right.frame
             [cov] = self.shared.arrays(frames, lambda piece: [frames[0].rows(piece).mT @ frames[1].rows(piece)])
             cov = right_mixing.times(left_mixing.times(cov).mT).mT
-            scale = np.sqrt(first.residual_squares * second.residual_squares)[..., None, None] / (n - terms)
+            scale = np.sqrt(first.residual_squares * second.residual_squares)[..., None, None] / self.rows.residual_df(
+                terms
+            )
             return cast(Array, scale * cov)
         if not kinds <= {"hc0", "hc1"}:
             raise NeedsSamples
         products = _fourth(self.shared, self.frame, right.frame)
         cov = at_residuals(products, first._weights, second._weights, left_mixing, right_mixing)
         corrected = sum(each.errors == "hc1" for each in (first, second))
-        return cov * self.dependence.small_sample(n, np.asarray(terms)) ** (corrected / 2) if corrected else cov
+        return cov * self.rows.small_sample(terms) ** (corrected / 2) if corrected else cov
 
 
 class SharedFit(_ProductFit):
@@ -121,7 +123,11 @@ class SharedFit(_ProductFit):
 
     def __init__(self, shared: Shared, name: str, moments: LinearMoments) -> None:
         self.shared, self.frame, self.moments, self._name = shared, Frame(name), moments, name
-        super().__init__(self._own("params", 1), shared.notes((name, "notes"), lambda piece: piece.on.fit(name).notes))
+        super().__init__(
+            self._own("params", 1),
+            moments.rows,
+            notes=shared.notes((name, "notes"), lambda piece: piece.on.fit(name).notes),
+        )
         self.errors, has_extras = self._fact("errors", lambda fit: (fit.errors, bool(fit.diagnostics or fit.interval)))
         if has_extras:
             raise NeedsSamples

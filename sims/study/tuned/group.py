@@ -70,7 +70,8 @@ class TunedGroup(SampleGroup):
 
     def _slices(self, block: int, count: int) -> Iterator[Slice]:
         for draws, seeds in self.slices(block, count, max(1, SLICE_VALUES // (self.n * self.width))):
-            sample = self.model.with_lookup(self.model.sample(draws, seeds, self._form.basis), draws, every_cell=False)
+            sample = self.model.sample(draws, seeds, self.model.spec.rows, self._form.basis)
+            self.model.with_lookup(sample, draws, every_cell=False)
             on = Estimation(self.estimator_set, {self.estimator_set.spec: sample})
             yield Slice(sample, on, self._loadings[0].shape[-1], partial(self.faults, [sample], draws))
 
@@ -84,7 +85,7 @@ class TunedGroup(SampleGroup):
             observed = self.observe(
                 TunedEstimation(self.estimator_set, shared, self._extras, some), truth, faults, wanted
             )
-            parts.append((len(some), self.tally([(count, observed)], block * self.study.block)))
+            parts.append((len(some), self.tally([(np.arange(count), observed)], block * self.study.block)))
         return join_cells(parts)
 
     def _passes(self, wanted: Collection[Key], shared: Shared) -> bool:

@@ -35,7 +35,7 @@ class Slice:
     @cached_property
     def every(self) -> LinearMoments:
         """With the valid instruments, then the basis, which may end in a constant."""
-        constant = np.ones((1, self.sample.n, self.basis_size - self.sample.suspect.shape[-1]))
+        constant = np.ones((1, self.sample.rows.n, self.basis_size - self.sample.suspect.shape[-1]))
         return self.valid.with_instruments(join_columns([self.valid.z, self.sample.suspect[0], constant]))
 
     @cached_property

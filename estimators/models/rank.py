@@ -4,13 +4,11 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from estimators.numerics.linalg import Array
 
 #: Only a column of which less than this share is left is compared with the data's rounding.
 _SUSPICIOUS = 1e-3
-_FEWEST_DECIMALS, _MOST_DIGITS, _SINGLE_DIGITS, _GLANCE = 4, 13, 9, 100
 
 
 def compressed(columns: Array) -> Array:
@@ -21,48 +19,8 @@ def compressed(columns: Array) -> Array:
     return r
 
 
-def last_place(values: Array) -> Array | None:
-    """The unit in which each value was rounded: to float32, or to four or more decimals. None for exact values."""
-    # A few values can show that a column has every digit of a double, which spares some dozen passes over it.
-    head = values[:_GLANCE]
-    if (np.abs(np.char.mod(f"%.{_MOST_DIGITS}g", head).astype(float) - head) > 2e-15 * np.abs(head)).any() and (
-        head.astype(np.float32) != head
-    ).any():
-        return None
-    sizes = np.abs(values)
-    if not (values % 1).any() and sizes.max() <= 2**24:
-        return None
-    single = np.spacing(sizes.astype(np.float32)).astype(float)
-    if (values.astype(np.float32) == values).all():
-        return single
-    leading = 10.0 ** np.floor(np.log10(np.where(sizes > 0, sizes, 1)))
-
-    def is_multiple(unit: Array | float) -> bool:
-        return bool((np.abs(values - np.round(values / unit) * unit) <= 1e-15 * sizes).all())
-
-    decimals = next((d for d in range(_MOST_DIGITS) if is_multiple(10.0**-d)), None)
-    digits = next((d for d in range(1, _MOST_DIGITS + 1) if is_multiple(leading * 10.0 ** (1 - d))), None)
-    if (decimals is not None and decimals < _FEWEST_DECIMALS) or digits is None:
-        return None
-    # Nine digits or fewer may have been written from float32, which is then the coarser of the two.
-    written = np.maximum(leading * 10.0 ** (1 - digits), 0 if decimals is None else 10.0**-decimals)
-    return np.asarray(np.maximum(written, single * (digits <= _SINGLE_DIGITS)) * (sizes > 0))
-
-
-def rounded_otherwise(values: pd.DataFrame) -> pd.DataFrame | None:
-    """The data with another rounding error of the same size, or None if no column was rounded."""
-    generator = np.random.default_rng(0)
-    units = {name: last_place(column.to_numpy()) for name, column in values.items() if column.dtype == float}
-    moved = {
-        name: values[name] + unit * generator.uniform(-0.5, 0.5, len(unit))
-        for name, unit in units.items()
-        if unit is not None
-    }
-    return values.assign(**moved) if moved else None
-
-
 class Rank:
-    """`r` is the compressed columns, and `lengths` their lengths before anything was partialled out.
+    """Of one sample's columns. `r` is them `compressed`, and `lengths` their lengths before anything was partialled out.
 
     `floor` is the share of those lengths that arithmetic leaves of an exact combination. `change` gives how the columns
     change when the data are rounded otherwise: a combination that is no longer than its own change is only rounding.
@@ -109,6 +67,7 @@ class Rank:
         return found
 
     def independent(self, candidates: Sequence[int], given: Sequence[int] = ()) -> list[int]:
+        """The other candidates."""
         dependent = self.dependent(candidates, given)
         return [column for column in candidates if column not in dependent]
 
@@ -119,6 +78,6 @@ class Rank:
 
 
 def spanning_columns(columns: Array) -> list[int]:
-    """Of columns that were computed, not stored."""
+    """The places of a basis among columns (n, c) that were computed, not stored."""
     r = compressed(columns)
     return Rank(r, np.linalg.norm(r, axis=0), 1e-11, lambda: None).independent(range(r.shape[1]))

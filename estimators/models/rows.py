@@ -1,0 +1,101 @@
+"""The rows of a fit. Every estimator, test, criterion and resample asks here how many there are, and none counts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimators.models.dependence import INDEPENDENT, Clusters, Dependence
+from estimators.models.fixed_effects import Effects
+from estimators.numerics.linalg import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The n rows that a batch of samples is fitted on.
+
+    Attributes
+    ----------
+    dependence : which of them are independent.
+    effects, weights : their fixed effects, and their sampling weights (..., n), none of which is zero.
+    absorbed : the degrees of freedom that the effects, and any regressors that were partialled out, have used.
+    index : their places among all rows of the data: (n,), or (replications, n) if those differ, or None for all.
+    among_all : the dependence among all rows of the data, if there is an index.
+    own_weights : (..., n), by which one estimator weights the rows again. A row with the weight zero does not count.
+    """
+
+    n: int
+    dependence: Dependence = INDEPENDENT
+    effects: Effects | None = None
+    weights: Array | None = None
+    absorbed: int = 0
+    index: Array | None = None
+    among_all: Dependence | None = None
+    own_weights: Array | None = None
+
+    @classmethod
+    def chosen(cls, used: Array, dependence: Dependence, effects: Sequence[Array] = ()) -> "Rows":
+        """Those where `used` is true. It, the dependence and each effect's labels cover all rows of the data."""
+        index = None if used.all() else np.flatnonzero(used)
+        own = dependence if index is None else dependence.on(index)
+        swept = Effects([labels[used] for labels in effects]) if effects else None
+        return cls(int(used.sum()), own, swept, None, swept.count(own) if swept else 0, index, dependence)
+
+    def take(self, values: Array) -> Array:
+        """These rows of values (cells, replications, ..., all rows). A last axis of length 1 stays."""
+        if self.index is None or values.shape[-1] == 1:
+            return values
+        if self.index.ndim == 1:
+            return values[..., self.index]
+        return np.take_along_axis(values, self.index.reshape(1, -1, *[1] * (values.ndim - 3), self.n), axis=-1)
+
+    def transform(self, columns: Array) -> Array:
+        """√w times the weighted residuals of columns (..., n, c) on the effects. An ordinary fit then allows for both."""
+        if self.effects is not None and columns.shape[-1]:
+            columns = self.effects.residuals(columns, self.weights)
+        return columns if self.weights is None else columns * np.sqrt(self.weights)[..., None]
+
+    @property
+    def units(self) -> int:
+        """How many independent units there are, which is the highest rank that a covariance can have."""
+        return self.dependence.count(self.n)
+
+    def residual_df(self, terms: int | Array) -> Array:
+        """The degrees of freedom that are left after fitting so many terms: one number, or one for each sample."""
+        count = self.n if self.own_weights is None else np.count_nonzero(self.own_weights, axis=-1)
+        return np.asarray(count - self.absorbed - terms)
+
+    def small_sample(self, terms: int | Array) -> Array:
+        """HC1's factor on a covariance; with clusters, Stata's."""
+        count = self.residual_df(0) + self.absorbed
+        if not isinstance(self.dependence, Clusters):
+            return np.asarray(count / self.residual_df(terms))
+        clusters = np.asarray(self.units)
+        if self.own_weights is not None:
+            clusters = np.count_nonzero(self.dependence.units(self.own_weights[..., None])[..., 0], axis=-1)
+        return np.asarray(clusters / (clusters - 1) * (count - 1) / self.residual_df(terms))
+
+    def partialling(self, terms: int) -> "Rows":
+        """The same rows, after so many regressors have been partialled out."""
+        return replace(self, absorbed=self.absorbed + terms)
+
+    def resampled(self, n: int, dependence: Dependence) -> "Rows":
+        """Those of a bootstrap sample, which is drawn from columns that are already transformed."""
+        return Rows(n, dependence, absorbed=self.absorbed)
+
+
+def joined(several: Sequence[Rows]) -> tuple[Rows, list[Array | None]]:
+    """The rows that any of several models uses, and the places of each one's own among those (None: all of them).
+
+    They have the first dependence that any of the models allows for.
+    """
+    dependent = next((rows for rows in several if not rows.dependence.independent), several[0])
+    if all(rows.index is dependent.index for rows in several):
+        return Rows(dependent.n, dependent.dependence), [None] * len(several)
+    dependence, indices = dependent.among_all or dependent.dependence, [rows.index for rows in several]
+    if any(index is None for index in indices):
+        return Rows(max(rows.n for rows in several), dependence), indices
+    own = [index for index in indices if index is not None]
+    union = np.unique(np.concatenate(own))
+    places = [None if len(index) == len(union) else np.searchsorted(union, index) for index in own]
+    return Rows(len(union), dependence.on(union)), places

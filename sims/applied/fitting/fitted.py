@@ -1,0 +1,94 @@
+"""The one route from a request and its data to an estimation: rows, then rank, then the estimators."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from estimators.models.dependence import Clusters
+from estimators.numerics.linalg import finite
+from estimators.numerics.search import SEPARATED
+from sims.applied.compiling.request import Request
+from sims.applied.fitting.rows import on_usable_rows
+from sims.applied.reading.dataset import DataSource
+from sims.errors import InputError
+from sims.estimation.models.model import Model
+from sims.plugins import Plugins
+
+_FEW_CLUSTERS = 30
+_SEARCH_REMEDY = "Try another `start`, give `bounds`, or check that the data identify every coefficient"
+
+
+class Fitted:
+    """The `request`'s `models` on the `data`, with their estimation `on` a batch of one, and the `notes` on all that."""
+
+    def __init__(self, request: Request, source: DataSource, level: float, plugins: Plugins) -> None:
+        self.request, self.level, self.data = request, level, request.read(source)
+        attempt = on_usable_rows(request, self.data, level, plugins)
+        self.models, self.compiled = attempt.models, attempt.compiled
+        self.models.specify()
+        self.targets, design = self.models.targets, self.models.study.design
+        if self.compiled.focus_name:
+            self.targets = replace(self.targets, names=[self.compiled.focus_name])
+        notes = [*self.data.notes, *self.models.notes]
+        for model in self.models.used:
+            notes += [*self._few_clusters(model), *(self.models.about(model, each) for each in self._on_rows(model))]
+        self.on = self.models.estimation(design.columns, np.zeros(1, dtype=np.uint64))
+        self.models.check(self.on)
+        hints = [hint for _, hint in (*design.hints, *self.models.hints(lambda: design.columns))]
+        notes += [f"{hint[0].upper()}{hint[1:]}." for hint in hints]
+        self.notes = list(dict.fromkeys([*notes, *self._on_estimates(), *self._on_focus()]))
+
+    def _few_clusters(self, model: Model) -> list[str]:
+        """A note, or a refusal."""
+        if not isinstance(model.spec.rows.dependence, Clusters):
+            return []
+        if (count := model.spec.rows.units) <= max(len(self.targets.names), 2):
+            narrow = "name a focus, " * (count > 2)
+            raise InputError(
+                f"{count} clusters are too few to estimate the covariance; {narrow}cluster at a finer level or not at all"
+            )
+        return [f"With only {count} clusters, the errors and intervals are probably too small."] * (
+            count < _FEW_CLUSTERS
+        )
+
+    def _on_rows(self, model: Model) -> Iterator[str]:
+        rule, rows = model.row_rule, model.row_rule.rows
+        if rule.effects:
+            counts = {name: len(np.unique(rows.take(labels))) for name, labels in rule.effects.items()}
+            levels = " and ".join(f"{name} ({count:,} levels)" for name, count in counts.items())
+            yield f"The effects of {levels} are absorbed, with the constant."
+        kinds = {getattr(self.models.methods[name], "error_kind", None) for name in self.models.fitted_by(model)}
+        if not isinstance(rows.dependence, Clusters) and "hc0" in kinds and rows.absorbed > rows.n / 20:
+            yield (
+                "The effects use many degrees of freedom, which these errors ignore, so they are too small; use --cluster, "
+                "or errors=hc1."
+            )
+        if rule.weights is not None:
+            yield f"The rows are weighted by {str(model.section.weights).replace('`', '')}."
+        if weightless := rule.weightless.sum():
+            yield f"{weightless:,} rows are left out because the weight is zero."
+
+    def _on_estimates(self) -> Iterator[str]:
+        """Refuses a fit that failed, and gives what there is to say about the others."""
+        estimators = self.on.estimator_set
+        for name, method in sorted(estimators.methods.items(), key=lambda item: bool(item[1].members)):
+            fit, spec = self.on.fit(name), estimators.spec_of(name)
+            happened = [note for note in fit.notes if note.where.any()]
+            if not finite(fit.params, 1).all():
+                cause = next((note.message for note in happened if note.fatal), "the estimate is not finite")
+                remedy = method.remedy if "linear" in spec.forms else _SEARCH_REMEDY
+                if cause == SEPARATED:
+                    remedy = (
+                        "Check that the outcome varies in the rows that are used, and drop what predicts it perfectly"
+                    )
+                rows = f" {self.data.dropped:,} rows were left out, and {spec.rows.n:,} used." * bool(self.data.dropped)
+                raise InputError(f"the estimator `{name}` cannot be computed: {cause}. {remedy}.{rows}")
+            yield from (f"{name}: {note.message}." for note in happened if not note.fatal)
+            yield from filter(None, [method.invariance_advice(spec)])
+
+    def _on_focus(self) -> Iterator[str]:
+        section, combines = self.models.study.section, any(each.members for each in self.models.methods.values())
+        if combines and section.focus is None and section.loss is None and len(self.targets.names) > 1:
+            name = self.request.focus_is_called
+            yield f"Without {name} the weight and the selection depend on the variables' units and origin; name one."

@@ -1,0 +1,199 @@
+"""Models on one data set. Unlike a study's, they can look at their one sample, and so decide their rank."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from dgp.errors import DesignError, at
+from dgp.graph import Node
+from estimators.averaging.pair import Focus
+from estimators.models.rank import spanning_columns
+from estimators.models.rows import Rows
+from estimators.models.sample import Sample
+from estimators.numerics.linalg import Array, finite, numerical_jacobian
+from sims.applied.fitting import reduction
+from sims.applied.fitting.matrix import DataSetting, ModelMatrix
+from sims.applied.fitting.orthonormal import Orthonormal
+from sims.errors import InputError
+from sims.estimation.method import Invariance, Method
+from sims.estimation.models.building import Models, inside
+from sims.estimation.models.linear import LinearColumns, LinearModel
+from sims.estimation.models.model import Model
+from sims.estimation.models.targets import NamedFocus, Targets, read_focus
+from sims.estimation.models.terms import Column
+
+
+class DataModel(LinearModel):
+    """A linear model whose `columns` have full rank, once `reduce` has made them so.
+
+    `effects` are the dummies among them that lie within clusters. `orthonormal` is set if its methods allow for that.
+    """
+
+    setting: DataSetting
+    columns: LinearColumns
+    effects: Sequence[Column] = ()
+    orthonormal: Orthonormal | None = None
+
+    @cached_property
+    def matrix(self) -> ModelMatrix:
+        return ModelMatrix(self, self.setting)
+
+    def reduce(self, methods: Sequence[Method], focused: Collection[Column]) -> list[str]:
+        """As far as these methods allow, and never at the cost of a `focused` coefficient. Returns the notes."""
+        invariance = max((method.invariance for method in methods), default=Invariance.AS_WRITTEN)
+        self.columns, notes = self.written, list[str]()
+        if invariance == Invariance.AS_WRITTEN:
+            return notes
+        matrix, instrumented = self.matrix, any(method.needs.instruments for method in methods)
+        needed = {*focused, *(self.written.endogenous if instrumented else ())}
+        self.columns = reduction.with_independent_regressors(matrix, self.written, needed, notes)
+        if self.setting.no_constant and not matrix.dependent([matrix.ones], self.columns.x):
+            notes.append(f"The model was fitted without a constant. {self.setting.no_constant}")
+        self.effects = self._effects_within_clusters(instrumented, focused, notes)
+        if not instrumented:
+            return notes
+
+        notes += reduction.treated_as_exogenous(matrix, self.columns)
+        reduced = reduction.with_independent_instruments(matrix, self.columns, own_notes := list[str]())
+        count = len(reduced.instruments) + len(reduced.suspect)
+        if matrix.rows.residual_df(count) < 1:
+            if invariance == Invariance.ANY_BASIS:
+                message = f"{count} instruments need more than {matrix.rows.n} complete rows; use fewer, or many_iv"
+                raise DesignError(message, ("model", "instruments"))
+            return notes  # More instruments than rows are no fault to a method that takes them one at a time.
+        self.columns = reduced
+        if invariance <= Invariance.SAME_INSTRUMENTS:
+            self.orthonormal = Orthonormal(matrix, reduced, list(self.effects), invariance == Invariance.ANY_BASIS)
+        return notes + own_notes
+
+    def _effects_within_clusters(
+        self, instrumented: bool, focused: Collection[Column], notes: list[str]
+    ) -> list[Column]:
+        exogenous = [each for each in self.columns.x if not instrumented or each not in self.columns.endogenous]
+        effects, place = self.matrix.effects_within_clusters(exogenous), ("model", "cluster")
+        if wanted := [column.name for column in effects if column in focused]:
+            raise DesignError(
+                f"`{wanted[0]}` is the effect of one cluster, which clustered errors cannot describe; choose another focus",
+                place,
+            )
+        if len(effects) == len(self.columns.x):
+            raise DesignError(
+                "the model has only the clusters' own effects, which clustered errors cannot describe", place
+            )
+        if terms := [self.matrix.origin(column).term for column in effects if not column.is_constant]:
+            notes.append(
+                f"The groups of {terms[0]} lie within the clusters, so the errors of their effects and of the constant "
+                "leave out their own cluster's noise and are far too small. Absorbed effects are not printed."
+            )
+        return effects
+
+    def not_estimated(self, shared: Sequence[Column], given: Callable[[], Mapping[Node, Array]]) -> list[Column]:
+        collinear = set(self.offered) - set(self.columns.regressors)
+        return super().not_estimated(shared, given) + [column for column in shared if column in collinear]
+
+    def specify(self, targets: Targets) -> None:
+        regressors, basis = self.columns.regressors, self.orthonormal
+        spec = self._joined(self._spec_of(basis.columns if basis else self.columns, targets), targets, regressors)
+        if basis:
+            chosen = np.eye(len(regressors)) if spec.to_shared is None else spec.to_shared
+            to_shared, offset = (chosen @ part[: len(regressors)] for part in (basis.to_given, basis.offset))
+            self.spec = replace(
+                spec, rows=basis.sample.rows, to_shared=to_shared, offset=offset, partialled=len(self.effects)
+            )
+            return
+        # Powers of a dummy repeat it, so only the other controls can enter a series' basis.
+        controls = self.values_of(self.columns.controls, self.design.columns).T
+        smooth = tuple(place for place, each in enumerate(controls, len(regressors)) if len(np.unique(each)) > 2)
+        self.spec = replace(spec, smooth=smooth, spanning=spanning_columns)
+
+    def sample(self, given: Mapping[Node, Array], seeds: Array, rows: Rows, suspect: object = None) -> Sample:
+        if self.orthonormal:
+            return self.orthonormal.sample
+        matrix, columns = self.matrix, self.columns
+        parts = [matrix.outcome], columns.x, columns.instruments, columns.suspect
+        y, x, z, suspects = (matrix.raw.T[matrix.places(part)].T[None, None] for part in parts)
+        named = [Column(name, name, name, node) for name, node in self.variables.items()]
+        variables = dict(zip(self.variables, self.values_of(named, given).T[:, None, None], strict=True))
+        return Sample(y[..., 0], x, z, suspects, matrix.rows, columns.exogenous, variables, seeds).transformed()
+
+    def python_focus(self, function: Callable[[pd.Series], float]) -> NamedFocus:
+        """A function of a Series of the coefficients, with differences for its gradient."""
+        names, matrix = [column.name for column in self.columns.regressors], self.matrix
+        spread = matrix.data[:, matrix.places([matrix.outcome])].std() / np.sqrt(matrix.rows.n)
+        # Small against each coefficient's standard error, whatever its units.
+        steps = 1e-4 * spread * np.linalg.norm(np.linalg.inv(matrix.factor(self.columns.x)), axis=1)[: len(names)]
+
+        def value(params: Array) -> Array:
+            try:
+                return np.array([float(function(pd.Series(params, names))) if finite(params, 1) else np.nan])
+            except (KeyError, TypeError) as error:
+                raise InputError(
+                    f"the focus must give one number from a Series of {', '.join(names[:40])}: {error!r}"
+                ) from None
+
+        def jacobian(params: Array) -> Array:
+            return np.apply_along_axis(lambda point: numerical_jacobian(value, point, steps), -1, params)
+
+        focus = Focus(len(names), None, lambda params: np.apply_along_axis(value, -1, params), jacobian)
+        return NamedFocus(focus, ["focus"], ())
+
+
+class DataModels(Models):
+    """The models of one fit. After `specify`, `unknown` has the shared coefficients that each model does not estimate."""
+
+    linear_kind = DataModel
+    notes: list[str]
+    unknown: dict[Model, list[Column]]
+
+    def _reduce(self) -> list[Column]:
+        """Each linear model. Returns the coefficients that the study's is left with."""
+        study, focused, self.notes = self.study, list[Column](), []
+        if study.section.focus is not None and not callable(study.section.focus):
+            with at("model", "focus"):
+                focused = [study.offered[place] for place in read_focus(study.section.focus, study.offered).uses]
+        for model in (model for model in dict.fromkeys([study, *self.used]) if isinstance(model, DataModel)):
+            names = self.fitted_by(model)
+            with inside(model.setting.place):
+                notes = model.reduce([self.methods[name] for name in names], focused)
+            self.notes += [self.about(model, note) for note in notes]
+        return study.columns.regressors if isinstance(study, DataModel) else study.offered
+
+    def about(self, model: Model, note: str) -> str:
+        """The note, with the estimators that it concerns if there are several models."""
+        return f"{', '.join(self.fitted_by(model))}: {note}" if len(self.used) > 1 else note
+
+    def _read_targets(self) -> Targets:
+        study, shared = self.study, self._reduce()
+        self.unknown = {model: model.not_estimated(shared, lambda: study.design.columns) for model in self.used}
+        joined = {self.of[name] for method in self.methods.values() for name in method.joins if name in self.of}
+        blank = {column: model for model in joined for column in self.unknown.get(model, ())}
+        if callable(focus := study.section.focus):
+            named = cast(DataModel, study).python_focus(focus)
+        else:
+            with at("model", "focus"):
+                named = read_focus(focus, shared)
+        if focus is None:
+            # The default is every coefficient that can be compared.
+            unfit = {*blank, *(each for model in self.used if isinstance(model, DataModel) for each in model.effects)}
+            places = [place for place, column in enumerate(shared) if column not in unfit]
+            named = NamedFocus.on(places, shared) if 0 < len(places) < len(shared) else named
+        if absorbed := [shared[place] for place in named.uses if shared[place] in blank]:
+            whose = ", ".join(self.fitted_by(blank[absorbed[0]]))
+            raise DesignError(
+                f"`{absorbed[0].name}` is absorbed in the model of {whose}, so it cannot be averaged or selected on; "
+                "choose another focus",
+                ("model", "focus"),
+            )
+        return Targets.of(shared, named, study.section, study.design, None)
+
+    def specify(self) -> None:
+        super().specify()
+        for name, method in self.estimator_set.methods.items():
+            model = self.model_of(name)
+            if isinstance(model, DataModel) and method.needs.instruments and model.columns is not model.written:
+                with inside(model.setting.place):
+                    reduction.check_suspects(model.matrix, model.columns, method.blocks(model.spec))

@@ -1,0 +1,166 @@
+"""A data set as typed columns, in the order of time, with the rows that are still in use."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from estimators.numerics.linalg import Array
+from sims.applied.reading.columns import Columns, Uses
+from sims.applied.reading.condition import Condition
+from sims.applied.reading.files import read_data
+from sims.applied.reading.times import periods_of
+from sims.errors import InputError
+
+
+@dataclass(frozen=True)
+class DataSource:
+    """The data, how to read them, which rows to take, and the columns that give a row's time and its panel's unit."""
+
+    data: object
+    encoding: str | None
+    decimal: str | None
+    sheet: str | None
+    missing: Sequence[object]
+    where: Condition | None
+    time: str | None
+    unit: str | None
+
+    @property
+    def names(self) -> list[str]:
+        return [*(self.where.names if self.where else ()), *filter(None, (self.time, self.unit))]
+
+    def frame(self, wanted: Sequence[str]) -> pd.DataFrame:
+        """Every column, as it was stored. The `wanted` ones help to find the header."""
+        return read_data(self.data, [*wanted, *self.names], self.encoding, self.sheet)
+
+
+def group_codes(labels: pd.Series) -> Array:
+    """The labels (n,) numbered in their own order, so that the order of the rows decides nothing. NaN where missing."""
+    codes = pd.factorize(labels, sort=True)[0]
+    return np.where(codes < 0, np.nan, codes)
+
+
+class Dataset:
+    """The columns that a fit uses.
+
+    Attributes
+    ----------
+    values, labels : as `Columns` has them, for all n rows with a time and a unit, so that a lag can reach any of them.
+    used : (n,), true for the rows that have not been left out.
+    units, periods : (n,), each row's unit, which is 0 without a panel, and its period, if there is a time.
+    step : the length of a period in words, if the times are evenly spaced.
+    incomplete : how many rows have been left out for a missing value.
+    """
+
+    def __init__(self, frame: pd.DataFrame, uses: Uses, source: DataSource) -> None:
+        where, labels = source.where, [*uses.labels, *filter(None, [source.unit])]
+        compared = [*uses.compared, *(where.compared if where else ())]
+        uses = replace(uses, labels=labels, either=[*uses.either, *source.names], compared=compared)
+        columns = Columns(frame, uses, source.decimal, source.missing)
+        self.source, self.labels, self.notes = source, columns.labels, columns.notes
+        self.values = columns.values[~columns.blank] if columns.blank.any() else columns.values
+        self.used = np.array(where.holds(self.values)) if where else np.ones(len(self.values), dtype=bool)
+        self._wanted, self.incomplete = int(self.used.sum()), 0
+        if where:
+            if not self._wanted:
+                raise InputError(f"--where: no row satisfies `{where.text}`; check it")
+            self.notes.append(f"{len(self.used) - self._wanted:,} rows do not satisfy `{where.text}` and are left out.")
+
+        placed = list(filter(None, (source.time, source.unit)))
+        self.require(placed)
+        if placed:
+            self._take(np.flatnonzero(self.values[placed].notna().all(axis=1)))
+        self.periods: Array | None = None
+        self.step: str | None = None
+        if source.time:
+            periods, self.step = periods_of(self.values[source.time])
+            self._take(order := np.lexsort([self.units, periods]))
+            self.periods = periods[order]
+
+    def _take(self, places: Array) -> None:
+        self.values, self.used = self.values.iloc[places], self.used[places]
+
+    @property
+    def units(self) -> Array:
+        return self.groups(self.source.unit) if self.source.unit else np.zeros(len(self.values))
+
+    def groups(self, name: str) -> Array:
+        """That column's `group_codes`."""
+        return group_codes(self.labels[name].loc[self.values.index])
+
+    @property
+    def dropped(self) -> int:
+        """How many of the rows that `--where` asks for have been left out, for whatever reason."""
+        return self._wanted - int(self.used.sum())
+
+    def first_row(self, rows: Array) -> int:
+        """The number in the file of the first of these rows (n,)."""
+        return int(self.values.index[rows].min()) + 1
+
+    def leave_out(self, rows: Array, reason: str | None, incomplete: bool = True) -> None:
+        """Those of these rows (n,) that are still used. A `reason` makes a note."""
+        if not (count := int((rows := rows & self.used).sum())):
+            return
+        if count == self.used.sum():
+            raise InputError(f"no row is left, because {reason or 'a value is missing'} in all the others; mend that")
+        self.used, self.incomplete = self.used & ~rows, self.incomplete + count * incomplete
+        if reason:
+            rows_are = f"{count:,} rows are" if count > 1 else "1 row is"
+            self.notes.append(f"{rows_are} left out because {reason}, first data row {self.first_row(rows)}.")
+
+    def require(self, names: Iterable[str], among: Array | None = None) -> None:
+        """Leave out the rows, of all or of those `among`, that lack a value in one of these columns."""
+        absent = self.values[list(dict.fromkeys(names))].isna()
+        rows = absent.any(axis=1).to_numpy() & (True if among is None else among)
+        if not (self.used & ~rows).any():
+            raise InputError(
+                f"no row has all of {', '.join(absent)}; `{absent[self.used].sum().idxmax()}` is missing most often"
+            )
+        self.leave_out(rows, None)
+
+    def refuse_infinite(self, rows: Array) -> None:
+        """An infinite cell in one of these rows (n,) is a fault in the data, not a missing value."""
+        for name, column in self.values.items():
+            if column.dtype == float and (infinite := rows & self.used & np.isinf(column.to_numpy())).any():
+                raise InputError(
+                    f"`{name}` is infinite in {infinite.sum()} rows, first in data row {self.first_row(infinite)}; "
+                    "correct or drop them"
+                )
+
+    def require_one_row_a_period(self, groups: Array) -> None:
+        """Lags and HAC errors within these groups (n,) need it."""
+        if self.periods is None:
+            return
+        twice = pd.DataFrame({"group": groups, "period": self.periods}).duplicated().to_numpy() & ~np.isnan(groups)
+        if twice.any():
+            time, value = self.source.time, self.values[self.source.time][twice].iloc[0]
+            shown = f"{value:.10g}" if isinstance(value, float) else value
+            remedy = (
+                "within one group; keep one row for each"
+                if groups.any()
+                else "so the data are not one series; for a panel, give --unit"
+            )
+            raise InputError(f"--time: `{time}` is {shown} in several rows, {remedy}")
+
+    def note_lags(self, ungrouped: bool) -> None:
+        """Say what the lags follow. `ungrouped` ones name no group of their own."""
+        time, unit = self.source.time, self.source.unit
+        if time is None:
+            order = "Lags follow the file's order, and know of no gaps (see --time)"
+        elif self.step:
+            order = f"Lags follow `{time}`, in periods of {self.step}"
+        else:
+            order = f"`{time}` is unevenly spaced, so lags count its distinct values as the periods"
+        if ungrouped and unit:
+            order += f". They stay within `{unit}`"
+        elif ungrouped and time is None:
+            order += ". In a panel they cross the units, unless you give --unit"
+        self.notes.append(f"{order}.")
+
+    def has_gaps(self, rows: Array, groups: Array) -> bool:
+        """Whether these rows (n,) skip a period, or without a time another row, within one of the groups (n,)."""
+        periods = pd.Series(groups).groupby(groups).cumcount() if self.periods is None else pd.Series(self.periods)
+        steps = periods[rows].groupby(groups[rows]).diff()
+        return bool(steps.max() > steps.min())

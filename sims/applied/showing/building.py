@@ -1,0 +1,102 @@
+"""The one builder of a fit's result, whether a formula or a YAML file asked for it."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from sims.applied.fitting.fitted import Fitted
+from sims.applied.fitting.matrix import origin_of
+from sims.applied.fitting.models import DataModel
+from sims.applied.showing import diagnostics, findings
+from sims.applied.showing.estimates import estimates_of, interval_kinds
+from sims.applied.showing.result import FitResult
+from sims.estimation.estimator_set import blaming
+
+
+def _tables(fitted: Fitted, kinds: dict[str, str]) -> dict[str, Any]:
+    """params, std_errors, lower and upper, each with a column for each estimator."""
+    tables = {}
+    for name in fitted.on.estimator_set.shown:
+        with blaming(name):
+            tables[name] = estimates_of(fitted, name, kinds.get(name))
+    index = list(dict.fromkeys(name for table in tables.values() for name in table.index))
+    return {
+        key: pd.DataFrame({name: table[key] for name, table in tables.items()}, index=index)
+        for key in ("params", "std_errors", "lower", "upper")
+    }
+
+
+def _combinations(fitted: Fitted) -> dict[str, dict[str, float]]:
+    """Each average's and selection's weights on its members."""
+    on, methods = fitted.on, fitted.on.estimator_set.methods
+    return {
+        name: dict(zip(methods[name].members, on.combined(name).member_weights().ravel().tolist(), strict=True))
+        for name in on.estimator_set.shown
+        if methods[name].members
+    }
+
+
+def _headline(fitted: Fitted, kinds: dict[str, str]) -> dict[str, Any]:
+    """The attributes that describe the request's one average and one selection, if it names such."""
+    if fitted.request.headline is None:
+        return {}
+    average, selection = fitted.request.headline
+    selected, candidates = fitted.on.selected(selection), fitted.on.estimator_set.methods[selection].members
+    holds, ratio, guaranteed = findings.dominance(fitted, average)
+    return {
+        "weight": fitted.on.combined(average).weight.item(),
+        "selected": candidates[selected.choice.item()],
+        "criteria": pd.Series(selected.scores.ravel(), index=candidates, name=fitted.request.criterion),
+        "dominance": holds,
+        "gain_ratio": ratio,
+        "guarantee": guaranteed,
+        "two_step": fitted.targets.names[0] if kinds[average] == "two_step" else None,
+    }
+
+
+def _dummies(fitted: Fitted) -> dict[str, list[str]]:
+    """The columns of each term that holds categories, or that a formula has expanded."""
+    terms: dict[str, dict[str, None]] = {}
+    for model in (model for model in fitted.models.used if isinstance(model, DataModel)):
+        for column in model.columns.x if fitted.request.shows_controls else model.columns.regressors:
+            origin = origin_of(column, model.setting)
+            if "[" in column.name and (origin.is_effect or column.node in model.setting.origins):
+                terms.setdefault(origin.term, {})[column.name] = None
+    return {term: list(names) for term, names in terms.items()}
+
+
+def result_of(fitted: Fitted) -> FitResult:
+    """With its tables, its diagnostics and its sentences."""
+    shown, kinds, names = fitted.on.estimator_set.shown, interval_kinds(fitted), fitted.targets.names
+    focused = fitted.models.study.section.focus is not None
+    first_stage, sets = diagnostics.instrument_strength(fitted)
+    numbers = {name: fitted.on.fit(name).diagnostics for name in shown}
+    result = FitResult(
+        nobs=fitted.on.joint_rows(shown)[0].n,
+        dropped=fitted.data.dropped,
+        method=fitted.request.method,
+        errors=findings.errors_in_words(fitted),
+        rule=fitted.request.rule,
+        criterion=fitted.request.criterion,
+        focus=", ".join(names) if focused else None,
+        level=fitted.level,
+        notes=fitted.notes,
+        j_tests=diagnostics.j_tests(fitted),
+        first_stage=first_stage,
+        singles=diagnostics.single_estimates(fitted),
+        anderson_rubin=next(iter(sets.values()), {}),
+        diagnostics={
+            name: {key: float(each.item()) for key, each in own.items()} for name, own in numbers.items() if own
+        },
+        combinations=_combinations(fitted),
+        targets=names if focused else [],
+        dummies=_dummies(fitted),
+        interval_kinds=kinds,
+        meanings=dict(fitted.request.meanings),
+        _anderson_rubin_sets=sets,
+        **_tables(fitted, kinds),
+        **_headline(fitted, kinds),
+    )
+    sentences = list(findings.findings(fitted, result, sets))
+    return replace(result, _heading=findings.heading(fitted, result), _findings=sentences)

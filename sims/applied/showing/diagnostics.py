@@ -1,0 +1,97 @@
+"""How far the instruments can be trusted: J tests, first stages and Anderson–Rubin sets."""
+
+from collections.abc import Iterator
+from typing import cast
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from estimators.fitting.fit import Errors
+from estimators.inference import weak_instruments
+from estimators.inference.intervals import Region
+from estimators.models.linear_moments import LinearMoments
+from estimators.models.sample import Sample
+from sims.applied.fitting.fitted import Fitted
+from sims.applied.fitting.models import DataModel
+from sims.estimation.method import OnSample
+
+#: The pieces of a set, or None if it could not be computed.
+Pieces = list[tuple[float, float]] | None
+
+
+def j_tests(fitted: Fitted) -> pd.DataFrame:
+    """A row for each estimator that has one."""
+    rows, estimators = {}, fitted.on.estimator_set
+    for name in (name for name in estimators.shown if estimators.methods[name].offers.j):
+        fit = fitted.on.fit(name)
+        statistic = fit.j_stat.item() if fit.j_df else np.nan
+        rows[name] = {"statistic": statistic, "df": fit.j_df, "p_value": special.chdtrc(fit.j_df, statistic)}
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _instrumented(fitted: Fitted) -> Iterator[tuple[str, DataModel, LinearMoments]]:
+    """Each IV estimator, with its moments in the endogenous regressors' own units and the exogenous ones partialled out."""
+    estimators = fitted.on.estimator_set
+    for name in (name for name in estimators.shown if estimators.methods[name].needs.instruments):
+        model, sample = fitted.models.model_of(name), cast(Sample, fitted.on.sample_of(name))
+        if not isinstance(model, DataModel) or not model.spec.endogenous:
+            continue
+        moments = sample.moments(estimators.suspects(name))
+        if moments.rows.residual_df(moments.count) < 1:
+            continue
+        moments = weak_instruments.partialled(moments, dict(sample.exogenous))
+        if model.orthonormal:
+            places = [model.columns.x.index(column) for column in model.columns.endogenous]
+            units = np.linalg.inv(model.orthonormal.to_given[places, -len(places) :])
+            moments = LinearMoments(moments.y, moments.x @ units, moments.z, moments.rows)
+        yield name, model, moments
+
+
+def _pieces(region: Region) -> Pieces:
+    """With neighbours joined."""
+    if region.failed.any():
+        return None
+    joined: list[tuple[float, float]] = []
+    for low, high in zip(region.low.ravel().tolist(), region.high.ravel().tolist(), strict=True):
+        if low <= high:
+            joined.append((joined.pop()[0] if joined and joined[-1][1] >= low else low, high))
+    return joined
+
+
+def instrument_strength(fitted: Fitted) -> tuple[pd.DataFrame, dict[str, dict[str, Pieces]]]:
+    """The first stages, by estimator and regressor; and by estimator, the Anderson–Rubin set of its one endogenous regressor.
+
+    A model has one such set, from its estimator with the fewest instruments.
+    """
+    stages, smallest = {}, dict[DataModel, tuple[str, LinearMoments, Errors]]()
+    for name, model, moments in _instrumented(fitted):
+        errors = cast(Errors, cast(OnSample, fitted.models.methods[name]).error_kind)
+        for place, column in enumerate(endogenous := model.columns.endogenous):
+            row = dict(zip(("f_stat", "partial_r2"), weak_instruments.first_stage(moments, place), strict=True))
+            if len(endogenous) > 1:
+                row["conditional_f"] = weak_instruments.conditional_f(moments, place, errors)
+            stages[name, column.name] = {key: value.item() for key, value in row.items()}
+        if len(endogenous) == 1 and (model not in smallest or moments.count < smallest[model][1].count):
+            smallest[model] = name, moments, errors
+    sets = {
+        name: {
+            model.columns.endogenous[0].name: _pieces(weak_instruments.anderson_rubin(moments, errors, fitted.level))
+        }
+        for model, (name, moments, errors) in smallest.items()
+    }
+    return pd.DataFrame.from_dict(stages, orient="index"), sets
+
+
+def single_estimates(fitted: Fitted) -> pd.DataFrame | None:
+    """If the first estimator averages many IV estimators: each one's estimate, standard error and weight."""
+    estimators = fitted.on.estimator_set
+    name = estimators.shown[0]
+    model, table = fitted.models.model_of(name), fitted.on.fit(name).single_estimates
+    if table is None or not isinstance(model, DataModel):
+        return None
+    columns, endogenous = model.columns, [column.name for column in model.columns.endogenous]
+    used = [*columns.instruments, *(columns.suspect[place] for place in estimators.suspects(name))]
+    excluded = np.reshape([column.name for column in used if column not in columns.x], (-1, len(endogenous)))
+    labels = [[" + ".join(block) for block in excluded], endogenous]
+    return pd.DataFrame(table, index=pd.MultiIndex.from_product(labels, names=["instrument", "coefficient"]))
