@@ -193,7 +193,7 @@ class Design:
 
     def expression(self, source: Any) -> Node:
         """Parse, and refuse any part that is known not to be finite in some cell."""
-        node = parse(source, self.scope, self._functions)
+        node = parse(source, self.scope, self._functions, self.periods)
         if not self._pads_lags:
             node = without_padding(node, lambda _: True, self.periods)
         for part in walk([node], lambda each: each.random and each not in self._checked):

@@ -29,14 +29,19 @@ def element(node: Node, *key: int | slice) -> Node:
     return call(INDEX, [node], [key])
 
 
-def parse(source: Any, scope: Mapping[str, Node], functions: Mapping[str, Function] | None = None) -> Node:
-    """The graph of a number, an expression, or a list of them. `functions` go before the built-in ones."""
+def parse(
+    source: Any, scope: Mapping[str, Node], functions: Mapping[str, Function] | None = None, periods: Node | None = None
+) -> Node:
+    """The graph of a number, an expression, or a list of them. `functions` go before the built-in ones.
+
+    `periods` are those that a lag inside `fill` counts in.
+    """
     if isinstance(source, list | tuple):
         if not source:
             raise DesignError("a list cannot be empty")
-        return call(OPERATORS["List"], [parse(item, scope, functions) for item in source])
+        return call(OPERATORS["List"], [parse(item, scope, functions, periods) for item in source])
     if isinstance(source, str):
-        return _Parser(source, scope, functions or {}).node
+        return _Parser(source, scope, functions or {}, periods).node
     if isinstance(source, int | float) and not isinstance(source, bool):
         return _number(source)
     raise DesignError(f"expected a number, an expression or a list, not {'nothing' if source is None else source}")
@@ -51,8 +56,11 @@ def _number(value: float) -> Node:
 class _Parser:
     """Builds the `node` of one expression."""
 
-    def __init__(self, text: str, scope: Mapping[str, Node], functions: Mapping[str, Function]) -> None:
-        self._text, self._scope, self._functions, self._lags = text, scope, functions, set[Node]()
+    def __init__(
+        self, text: str, scope: Mapping[str, Node], functions: Mapping[str, Function], periods: Node | None
+    ) -> None:
+        self._text, self._scope, self._functions, self._periods = text, scope, functions, periods
+        self._lags: set[Node] = set()
         self.node = self._build(syntax_tree(text), 0)
 
     def _lookup(self, name: str) -> Node:
@@ -136,7 +144,7 @@ class _Parser:
         sizes = [each.whole_number(f"a size in `{name}`") for each in arguments[arrays:most]]
         if function is FUNCTIONS["fill"]:
             # A lag's padding would leave nothing to fill.
-            arguments[0] = without_padding(arguments[0], self._lags.__contains__)
+            arguments[0] = without_padding(arguments[0], self._lags.__contains__, self._periods)
         node = call(function, [*arguments[:arrays], *group], sizes)
         if function is FUNCTIONS["lag"]:
             self._lags.add(node)

@@ -109,7 +109,9 @@ def _of_text(texts: list[str]) -> Periods:
     if {len(each) for each in numbers} == {2}:
         years, parts = np.array(numbers).T
         if letters == {"w"}:
-            long_years = np.unique(years[parts == 53])
+            # ISO's years, as in 2004-W53, may have a week more than Stata's, as in 2004w52.
+            iso = [year for year in range(years.min(), years.max()) if datetime(year, 12, 28).isocalendar().week == 53]
+            long_years = np.union1d(years[parts == 53], iso if "-W" in texts[0].upper() else [])
             return _counted(52 * years + parts + np.searchsorted(long_years, years), "week")
         if not letters and 1 <= parts.min() <= parts.max() <= 12:
             return _within_years(years, parts)

@@ -1,0 +1,157 @@
+"""Lags and HAC errors on data, against merges in pandas and statsmodels' panel errors."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+
+import sims
+from sims import InputError
+from tests.applied.support import as_model, assert_same_fit
+
+LAGGED = as_model({"outcome": "y", "regressors": [1, "lag(y, 1, firm)"]})
+
+
+def with_lags(data, **lags):
+    """name=(column, years) adds that column so many years earlier."""
+    for name, (column, years) in lags.items():
+        earlier = data[["firm", "year", column]].assign(year=data["year"] + years).rename(columns={column: name})
+        data = data.merge(earlier, "left", ["firm", "year"])
+    return data
+
+
+@pytest.fixture
+def gaps(panel):
+    """Shuffled, with a fifth of the rows gone."""
+    return panel.sample(frac=0.8, random_state=0)
+
+
+def test_a_lag_before_a_units_start_is_missing(panel):
+    expected = sims.fit(with_lags(panel, past=("y", 1)), "y ~ 1 + past")
+    assert expected.nobs == 330
+    assert_same_fit(sims.fit(panel, model=LAGGED), expected)
+    assert_same_fit(sims.fit(panel, "y ~ 1 + lag(y)", unit="firm"), expected)
+
+
+def test_lags_and_leads_follow_the_time_and_jump_no_gap(gaps):
+    clean = with_lags(gaps, past=("y", 1), ahead=("w", -2), older=("x", 3))
+    clean = clean.assign(older=clean["older"].fillna(7), past=(clean["past"] > 20).where(clean["past"].notna()))
+    expected, order = sims.fit(clean, "y ~ 1 + past + ahead + older"), {"time": "year", "unit": "firm"}
+    assert_same_fit(sims.fit(gaps, "y ~ 1 + I(lag(y) > 20) + lag(w, -2) + fill(lag(x, 3), 7)", **order), expected)
+    terms = [1, "lag(y, 1, firm) > 20", "lag(w, -2)", "fill(lag(x, 3), 7)"]
+    assert_same_fit(sims.fit(gaps, model=as_model({"outcome": "y", "regressors": terms}), **order), expected)
+
+
+def test_a_lag_reaches_rows_that_are_left_out(gaps):
+    data = gaps.assign(weight=gaps["weight"] * (gaps["k"] > 0))
+    rows = {"where": "year > 2004", "weights": "weight"}
+    expected = sims.fit(with_lags(data, past=("y", 1)), "y ~ 1 + past", **rows)
+    assert_same_fit(sims.fit(data, model=LAGGED, time="year", **rows), expected)
+    assert_same_fit(sims.fit(data, "y ~ 1 + lag(y, 1, firm)", time="year", **rows), expected)
+
+
+@pytest.mark.parametrize("moment", ["r * late * lag(y, 3)", "lag(y, 3) * r * late", "late * (r * lag(y, 3))"])
+@pytest.mark.parametrize("method", [{"method": "gmm", "first_step": "2sls"}, {"method": "el"}], ids=["gmm", "el"])
+def test_an_exact_zero_cancels_a_missing_lag_but_a_coefficient_of_zero_does_not(panel, moment, method):
+    equations = {"r": "y - b[0] - b[1] * lag(y, 1)", "late": "year > 2003"}
+    model = {
+        "coefficients": {"b": {"start": [0, 0]}},
+        "equations": equations,
+        "moments": ["r", "r * lag(y, 1)", moment],
+    }
+    clean = with_lags(panel, past=("y", 1), older=("y", 3)).fillna({"older": 0})
+    expected = sims.fit(clean, "y ~ 1 + past", "older", **method)
+    found = sims.fit(panel, model=as_model(model, **method), unit="firm")
+    assert found.nobs == 330
+    np.testing.assert_allclose(found.params["it"], expected.params["full"], rtol=1e-4)
+
+
+def test_a_coefficient_may_pass_through_a_lag(gaps):
+    """Cochrane and Orcutt's model, whose residual is lagged."""
+    coefficients, order = {"b": {"start": 1}, "rho": {"start": 0}}, {"time": "year", "unit": "firm"}
+    lagged = {"coefficients": coefficients, "objective": "(y - b * x - rho * lag(y - b * x, 1))**2"}
+    written = lagged | {"objective": "(y - b * x - rho * (past_y - b * past_x))**2"}
+    expected = sims.fit(with_lags(gaps, past_y=("y", 1), past_x=("x", 1)), model=as_model(written, "m_estimator"))
+    assert_same_fit(sims.fit(gaps, model=as_model(lagged, "m_estimator"), **order), expected, rtol=1e-6)
+
+
+def test_a_model_with_keep_and_no_time_keeps_its_zero_and_says_when_that_counts(panel):
+    def fit(keep, **order):
+        return sims.fit(panel, model=as_model(LAGGED["model"] | {"keep": keep}), **order)
+
+    padded = with_lags(panel, past=("y", 1)).fillna(0)
+    assert_same_fit(fit("k >= 0"), sims.fit(padded, "y ~ 1 + past"))
+    assert "In 30 of the rows" in fit("k >= 0").summary and "counts as 0" not in fit("year > 2001").summary
+    assert_same_fit(fit("k >= 0", time="year"), fit("year > 2001"))
+
+
+def dates(freq, form=None, start="2001-01-01"):
+    found = pd.date_range(start, periods=60, freq=freq)
+    return found if form is None else found.strftime(form)
+
+
+CALENDARS = {
+    "every fifth year": 1700 + 5 * np.arange(60),
+    "month starts": dates("MS"),
+    "month ends as text": dates("ME", "%Y-%m-%d"),
+    "last weekdays": dates("BME"),
+    "yyyymm": dates("MS", "%Y%m").astype(int),
+    "yyyy.mm": dates("MS", "%Y.%m").astype(float),
+    "yyyymmdd": dates("D", "%Y%m%d").astype(int),
+    "Stata's months": [f"{each.year}m{each.month}" for each in dates("MS")],
+    "months in days": (dates("MS") - pd.Timestamp("1960")).days,
+    "twelfths": np.round(2001 + np.arange(60) / 12, 3),
+    "quarters": [f"{each.year}Q{each.quarter}" for each in dates("QS")],
+    "yyyyq": [10 * each.year + each.quarter for each in dates("QS")],
+    "periods": pd.period_range("2001", periods=60, freq="Q"),
+    "ISO weeks": dates("W", "%G-W%V", "2004-06-01"),
+    "weekdays": dates("B"),
+    "hours over a change of the clocks": pd.date_range("2001-03-24", periods=60, freq="h", tz="Europe/Paris"),
+    "ordered": pd.Categorical.from_codes(np.arange(60), [f"wave {i}" for i in range(60)], ordered=True),
+}
+
+
+@pytest.mark.parametrize("calendar", CALENDARS)
+def test_periods_follow_the_calendar(panel, calendar):
+    series = panel.head(60).assign(time=CALENDARS[calendar])
+    whole = sims.fit(series[::-1], "y ~ 1 + lag(y)", time="time", hac=1)
+    assert whole.nobs == 59 and "gaps" not in " ".join(whole.notes)
+    broken = series.drop([7, 8, 30])
+    clean = broken.assign(past=broken["y"].reindex(range(60)).shift())
+    assert_same_fit(sims.fit(broken, "y ~ 1 + lag(y)", time="time"), sims.fit(clean, "y ~ 1 + past"))
+
+
+def test_uneven_times_are_counted_with_a_note(panel):
+    found = sims.fit(panel.head(12).assign(year=np.cumsum([2, 3] * 6)), "y ~ 1 + lag(y)", time="year")
+    assert found.nobs == 11 and "unevenly" in found.summary
+
+
+def test_hac_errors_run_within_units(panel):
+    theirs = smf.ols("y ~ w + x", panel).fit(
+        cov_type="hac-panel", cov_kwds={"groups": panel["firm"], "maxlags": 3, "use_correction": False}
+    )
+    found = sims.fit(panel.sample(frac=1, random_state=0), "y ~ 1 + w + x", hac=3, time="year", unit="firm")
+    np.testing.assert_allclose(found.std_errors["valid"], theirs.bse)
+
+
+@pytest.mark.parametrize("options", [{"method": "el"}, {"covariance": "bootstrap", "resamples": 20}], ids=str)
+def test_neither_does_the_order_of_the_file_matter_to_a_panels_searches_or_resamples(panel, options):
+    options |= {"focus": "x", "hac": 2, "time": "year", "unit": "firm"}
+    first, second = (sims.fit(data, "y ~ 1 + [x ~ z1 + z2]", "z3", **options) for data in (panel, panel[::-1]))
+    assert_same_fit(first, second)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"formula": "y ~ lag(y)", "time": "year"}, "give --unit"),
+        ({"formula": "y ~ x", "time": "year", "hac": 2}, "give --unit"),
+        ({"model": LAGGED, "time": "k"}, "within one group"),
+        ({"formula": "y ~ y.shift(1)", "unit": "firm"}, "would cross"),
+        ({"formula": "y ~ lag(y, 0.5)"}, "whole number"),
+        ({"formula": "y ~ lag(y, 12)", "unit": "firm"}, "no row is left"),
+    ],
+)
+def test_refusals(panel, arguments, words):
+    with pytest.raises(InputError, match=words):
+        sims.fit(panel, **arguments)
