@@ -1,5 +1,7 @@
 import ast
 import re
+from collections import Counter
+from graphlib import TopologicalSorter
 
 import pytest
 
@@ -10,13 +12,19 @@ from tests.support import ROOT
 PACKAGES = {"dgp", "estimators", "runners", "sims"}
 
 
+SOURCE = [path for package in sorted(PACKAGES) for path in (ROOT / package).rglob("*.py")]
+
+
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def imported(package):
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    return [name for path in (ROOT / package).rglob("*.py") for name in imports_of(path)]
 
 
 @pytest.mark.parametrize("package", ["dgp", "estimators", "runners"])
@@ -39,6 +47,49 @@ def test_every_folder_has_a_level_and_the_loose_modules_lie_below_all():
     assert {path.parent.name for path in ROOT.glob("sims/*/__init__.py")} == set(LEVEL)
     for path in ROOT.glob("sims/[a-z]*.py"):
         assert not re.search(rf"(from|import) sims\.({'|'.join(LEVEL)})\b", path.read_text()), path
+
+
+ORDERS = {
+    "estimators": ["numerics", "models", "fitting", "averaging", "inference"],
+    "sims/applied": ["reading", "compiling", "fitting", "showing"],
+}
+
+
+@pytest.mark.parametrize(("package", "folder"), [(package, each) for package in ORDERS for each in ORDERS[package]])
+def test_the_parts_of_a_package_import_only_from_those_before_them(package, folder):
+    later = tuple(
+        f"{package}/{each}/".replace("/", ".") for each in ORDERS[package][ORDERS[package].index(folder) + 1 :]
+    )
+    assert [name for name in imported(f"{package}/{folder}") if name.startswith(later)] == []
+
+
+def test_no_files_import_each_other_in_a_circle():
+    """Imports for type annotations count too, but for those of `Method`. `sims` itself loads its names on first use."""
+    modules = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in SOURCE
+    }
+    needs = {}
+    for module, path in modules.items():
+        names = (name if name in modules else name.rpartition(".")[0] for name in imports_of(path))
+        needs[module] = {name for name in names if name in modules and name not in (module, "sims")}
+    needs["sims.estimation.method"] -= {"sims.estimation.estimation", "sims.estimation.estimator_set"}
+    assert len(list(TopologicalSorter(needs).static_order())) > 200
+
+
+def test_one_name_is_one_class_and_each_says_what_it_is():
+    classes = [
+        node for path in SOURCE for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ClassDef)
+    ]
+    assert [name for name, count in Counter(node.name for node in classes).items() if count > 1] == []
+    assert [node.name for node in classes if not ast.get_docstring(node)] == []
+
+
+def test_each_function_that_other_files_import_has_a_docstring():
+    wanted = {name.rpartition(".")[2] for path in SOURCE for name in imports_of(path)}
+    functions = [
+        node for path in SOURCE for node in ast.parse(path.read_text()).body if isinstance(node, ast.FunctionDef)
+    ]
+    assert [node.name for node in functions if node.name in wanted and not ast.get_docstring(node)] == []
 
 
 def test_no_caller_tests_a_methods_name_or_class():

@@ -25,12 +25,14 @@ class Focus:
         return self.matrix is None and self.function is None
 
     def value(self, params: Array) -> Array:
+        """The targets (..., t) at coefficients (..., k)."""
         params = params[..., : self.size]
         if self.function is not None:
             return self.function(params)
         return params if self.matrix is None else params @ self.matrix.T
 
     def gradient(self, params: Array) -> Array:
+        """Their derivative (..., t, size)."""
         if self.jacobian is not None:
             return self.jacobian(params[..., : self.size])
         return np.eye(self.size) if self.matrix is None else self.matrix
@@ -46,7 +48,7 @@ class Focus:
 
 @dataclass(frozen=True)
 class Joint:
-    """Var(robust), Var(efficient) and Cov(robust, efficient)."""
+    """Var(robust), Var(efficient) and Cov(robust, efficient), each (..., k, k)."""
 
     robust: Array
     efficient: Array
@@ -54,11 +56,13 @@ class Joint:
 
     @classmethod
     def of_whole(cls, cov: Array) -> "Joint":
+        """From the covariance (..., 2k, 2k) of both estimates, side by side."""
         k = cov.shape[-1] // 2
         return cls(cov[..., :k, :k], cov[..., k:, k:], cov[..., :k, k:])
 
     @classmethod
     def of_influence(cls, robust: Array, efficient: Array) -> "Joint":
+        """From each estimator's influence (..., units, k)."""
         return cls(gram(robust), gram(efficient), robust.mT @ efficient)
 
     @classmethod
@@ -78,15 +82,18 @@ class Joint:
         return cast(Array, (1 - w) ** 2 * robust + w**2 * efficient + 2 * w * (1 - w) * cross)
 
     def focused(self, focus: Focus, at: Array) -> "Joint":
+        """That of the targets, by the delta method at coefficients (..., k)."""
         robust, efficient = (focus.covariance(part, at) for part in (self.robust, self.efficient))
         return Joint(robust, efficient, efficient if self.cross is self.efficient else focus.covariance(self.cross, at))
 
 
 def quadratic_form(vector: Array, loss: Array | None) -> Array:
+    """v′Υv, (...), for v (..., t). Without a loss matrix, Υ is the identity."""
     return dot(vector, vector if loss is None else matvec(loss, vector))
 
 
 def weighted_trace(matrix: Array, loss: Array | None) -> Array:
+    """tr(ΥM), (...), for M (..., t, t)."""
     return cast(Array, np.einsum("...ii", matrix) if loss is None else np.einsum("...ij,...ji", loss, matrix))
 
 

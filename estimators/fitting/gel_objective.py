@@ -110,6 +110,7 @@ class Profile:
         )
 
     def local(self, items: Array, theta: Array, state: Array | None) -> Local:
+        """With its derivatives, by the envelope theorem. `state` is the last λ (items, m), to start from."""
         point, dependence = self._function.at(items, theta), self._dependence
         scores, share = dependence.units(point.scores), 1 / dependence.inflation
         value, multiplier = _inner(

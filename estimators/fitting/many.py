@@ -39,6 +39,7 @@ class Screening:
     largest: int | None = None
 
     def keeps(self, estimates: Array, cov: Array) -> Array:
+        """Which of the estimates (..., estimators, p), with their covariances, pass."""
         t = np.sqrt(dot(estimates, matvec(inverse(cov), estimates)))
         kept = finite(estimates, 1) & finite(cov, 2)
         if self.above is not None:

@@ -107,6 +107,8 @@ class _Quadratic:
 
 
 class _Loss:
+    """An M-estimator's summed loss, whose gradient the function's scores are."""
+
     def __init__(self, function: MomentFunction) -> None:
         self._function, self.chunk = function, function.chunk
 
@@ -123,6 +125,7 @@ class _Loss:
 
 
 def given_starts(moments: NonlinearMoments) -> list[Array]:
+    """The user's starts, each (items, k)."""
     return [moments.flat(start) for start in moments.space.starts]
 
 

@@ -51,7 +51,8 @@ class NonlinearAverageFit(Fit):
         self._each, self._shared, self.dependence = each, shared, each[0].dependence
         self._first = 0 if shared is None else shared.function.count
         middle = _median(singles)
-        points = np.moveaxis(singles, -2, 0) if own else [middle if common is None else common] * len(each)
+        common = middle if common is None else common
+        points = np.moveaxis(singles, -2, 0) if own else [common] * len(each)
         influence = self.dependence.units(self._rows(points))
         self.singles, self.single_cov = singles[..., self._first :], gram(influence)
         self.kept = screening.keeps(self.singles, self.single_cov)

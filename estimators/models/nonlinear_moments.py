@@ -53,7 +53,8 @@ class MomentFunction(Protocol):
     chunk: int
     is_linear: bool
 
-    def at(self, items: Array, theta: Array) -> Point: ...
+    def at(self, items: Array, theta: Array) -> Point:
+        """The moments of these samples, at θ (items, k)."""
 
     @property
     def totals(self) -> Callable[[Array, Array], Totals] | None:
@@ -72,6 +73,8 @@ class Space:
 
 @dataclass
 class NonlinearMoments(MomentConditions):
+    """The conditions E[g(θ)] = 0 for a `function` g, whose θ is searched for in a `space`."""
+
     function: MomentFunction
     space: Space
     dependence: Dependence = INDEPENDENT
@@ -93,10 +96,12 @@ class NonlinearMoments(MomentConditions):
         return low, high
 
     def flat(self, array: Array, core: int = 1) -> Array:
+        """From the batch's axes, before `core` further ones, to one axis of items."""
         shape = array.shape[array.ndim - core :]
         return np.broadcast_to(array, self.function.batch + shape).reshape(-1, *shape)
 
     def shaped(self, array: Array) -> Array:
+        """From one axis of items back to the batch's."""
         return array.reshape(self.function.batch + array.shape[1:])
 
     def evaluated(self, theta: Array, take: Callable[[Point], tuple[Array, ...]]) -> list[Array]:

@@ -36,12 +36,14 @@ class PythonFunction:
         self._steps = 1e-5 * np.maximum(np.abs(start), 1)
 
     def values(self, theta: Array) -> Array:
+        """The moments (n, m) at θ (k,)."""
         values = np.asarray(self._function(theta.copy()), dtype=float)
         if values.ndim not in (1, 2) or len(values) < 2:
             raise Unavailable(f"a moment function must return one row per observation, not the shape {values.shape}")
         return values.reshape(len(values), -1)
 
     def slopes(self, theta: Array, values: Array) -> Array:
+        """Their derivatives (n, m, k), given those values."""
         shape = (*values.shape, len(theta))
         if not finite(values, 2):
             return np.full(shape, np.nan)
@@ -68,12 +70,16 @@ class PythonFunction:
             found = change(step, 2)
             if _CHANGE / 3 < found < 3 * _CHANGE:
                 return step
-            step *= np.clip(_CHANGE / found, 1e-3, 1e3) if found > 0 else 1e3 if found == 0 else 1e-3
+            if found > 0:
+                step *= np.clip(_CHANGE / found, 1e-3, 1e3)
+            else:
+                step *= 1e3 if found == 0 else 1e-3
         # No step gives so small a change, so the moments jump. A wide one spans a share n^(-1/3) of the observations.
         wide = len(values) ** (-1 / 3)
         return _crossing(lambda step: change(step, 1) >= wide, float(self._steps[j])) or float(self._steps[j])
 
     def at(self, items: Array, theta: Array) -> "_PythonPoint":
+        """As a `Point`, at θ (1, k)."""
         return _PythonPoint(self, theta[0])
 
 
@@ -89,6 +95,8 @@ def _crossing(beyond: Callable[[float], bool], near: float) -> float | None:
 
 
 class _PythonPoint:
+    """The moments of the one sample at one θ, with their derivatives on first use."""
+
     def __init__(self, function: PythonFunction, theta: Array) -> None:
         self._function, self._theta = function, theta
         self.scores = function.values(theta)[None]

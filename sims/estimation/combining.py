@@ -25,6 +25,8 @@ from sims.plugins import Plugins
 
 
 class Combining(Method):
+    """A method that joins other estimators by a rule."""
+
     literal: ClassVar[tuple[str, ...]] = ("robust", "efficient", "among", "base")
     #: The class's rule, once `specialised` has read it.
     entry: ClassVar[RuleEntry]
@@ -38,6 +40,7 @@ class Combining(Method):
 
     @classmethod
     def rules(cls, plugins: Plugins) -> Mapping[str, RuleEntry]:
+        """Those that it knows, by name."""
         raise NotImplementedError
 
     @classmethod
@@ -134,15 +137,18 @@ class Combining(Method):
         return Efficient() if estimator_set.attain_bound(robust, other) else RobustResiduals()
 
     def pair(self, on: Estimation, other: str) -> Pair:
+        """The robust member and this one, with the covariance that the rule uses."""
         robust = self.members[0]
         covariance = self.true_covariance if self.entry.is_test else self.covariance_of
         return on.pair(robust, other, covariance(on.estimator_set, robust, other))
 
     def true_pair(self, on: Estimation, other: str, focus: Focus) -> Pair:
+        """The same two on this focus, with their `true_covariance`."""
         robust = self.members[0]
         return on.pair(robust, other, self.true_covariance(on.estimator_set, robust, other), focus)
 
     def failures(self, on: Estimation, fit: CombinedFit) -> list[Note]:
+        """Why the combination has no estimate, in the samples where it has none."""
         if np.isfinite(fit.weight.sum() + fit.pair.distance.sum()):
             return []
         notes = [Note(f"`{name}` failed", ~finite(on.fit(name).params, 1)) for name in self.members]

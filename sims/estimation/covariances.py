@@ -72,6 +72,8 @@ class Influence(Covariance):
 
 @dataclass(frozen=True)
 class RobustResiduals(Covariance):
+    """Both influence functions at the robust estimator's residuals."""
+
     def joint(self, on: Estimation, robust: str, efficient: str) -> Joint:
         spec = on.estimator_set.spec_of(robust)
         if spec is not on.estimator_set.spec_of(efficient):

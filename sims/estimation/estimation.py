@@ -23,7 +23,10 @@ Value = TypeVar("Value")
 
 
 class Memo(dict[Key, Value]):
+    """Values that are computed when they are first asked for."""
+
     def once(self, key: Key, compute: Callable[[], Value]) -> Value:
+        """The value under this key, computed if it is not there yet."""
         if key not in self:
             self[key] = compute()
         return self[key]
@@ -38,6 +41,8 @@ class JointEstimate(NamedTuple):
 
 @dataclass(frozen=True)
 class Covariance:
+    """A way to estimate joint covariances; see `covariances.py`. Equal objects share their result."""
+
     @property
     def estimates_bias(self) -> bool:
         """Whether its estimate of the bias is other than the difference of the estimates."""
@@ -52,9 +57,11 @@ class Covariance:
         return None
 
     def for_inference(self) -> "Covariance":
+        """Its form for intervals and tests."""
         return self
 
     def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
+        """Of two estimators' shared coefficients."""
         return Joint.of_whole(self.together(on, (robust, efficient)))
 
     def together(self, on: "Estimation", names: tuple[str, ...]) -> Array:
@@ -62,6 +69,7 @@ class Covariance:
         raise Unavailable("more than two estimators need `covariance: influence` or `bootstrap`")
 
     def estimate(self, on: "Estimation", robust: str, efficient: str) -> JointEstimate:
+        """That, with an estimate (..., k) of the efficient one's bias."""
         return JointEstimate(self.joint(on, robust, efficient), on.step(robust, efficient))
 
 
@@ -87,6 +95,7 @@ class Estimation:
         return next(iter(self.samples.values())).seeds
 
     def again(self, samples: Mapping[Specification, Observations]) -> "Estimation":
+        """The same estimators on other samples, such as resamples."""
         return Estimation(self.estimator_set, samples, self.n)
 
     def release(self) -> None:
@@ -95,6 +104,8 @@ class Estimation:
             memo.clear()
 
     def fit(self, name: str) -> Fit:
+        """That estimator's fit, with what its plug-ins raised or warned of."""
+
         def compute() -> Fit:
             with blaming(name), recording() as notes:
                 fit = self.estimator_set.methods[name].run(self, name)
@@ -113,6 +124,7 @@ class Estimation:
         return cast(SelectedFit, self.fit(name))
 
     def sample_of(self, name: str) -> Observations:
+        """The batch as that estimator's model sees it."""
         return self.samples[self.estimator_set.spec_of(name)]
 
     def joint_rows(self, names: Sequence[str]) -> tuple[Rows, dict[Specification, Array | None]]:
@@ -122,6 +134,7 @@ class Estimation:
         return rows, dict(zip(specs, places, strict=True))
 
     def fit_to_data(self, method: OnSample, name: str) -> Fit:
+        """A base estimator. The tuned path and limit experiments have other ways to get it."""
         return method.fit(cast(Sample, self.sample_of(name)), self.estimator_set.spec_of(name))
 
     def coefficients(self, name: str) -> Array:
@@ -134,6 +147,7 @@ class Estimation:
         )
 
     def step(self, robust: str, efficient: str) -> Array:
+        """The efficient estimates (..., k) less the robust ones."""
         return self.coefficients(efficient) - self.coefficients(robust)
 
     def joint(self, robust: str, efficient: str, covariance: Covariance) -> JointEstimate:
@@ -141,6 +155,7 @@ class Estimation:
         return self._joints.once((robust, efficient, covariance), lambda: covariance.estimate(self, robust, efficient))
 
     def together(self, names: tuple[str, ...], covariance: Covariance) -> Array:
+        """The covariance (..., members·k, members·k) of several estimators' shared coefficients."""
         return self._wholes.once((names, covariance), lambda: covariance.together(self, names))
 
     def pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus | None = None) -> Pair:
@@ -151,6 +166,7 @@ class Estimation:
         return self._pairs.once(key, lambda: self.make_pair(*key, self.spec.focus))
 
     def make_pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus) -> Pair:
+        """The two on this focus. Their covariance is computed only if a rule asks."""
         first, second = self.coefficients(robust), self.coefficients(efficient)
 
         def joint() -> Joint:
@@ -175,4 +191,5 @@ class Estimation:
         return self.estimator_set.methods[name].standard_errors(self, name, focus or self.spec.focus)
 
     def region(self, name: str, level: float, focus: Focus | None = None) -> Region:
+        """That estimator's confidence region for the targets, or for another focus."""
         return self.estimator_set.methods[name].confidence_region(self, name, level, focus or self.spec.focus)

@@ -22,6 +22,8 @@ def gaussian_set(methods: Mapping[str, Method], size: int, loss: Array | None) -
 
 
 class GaussianEstimation(Estimation):
+    """Its two base `estimates`, each (cells, points, t), are given, with their `joint` covariance."""
+
     def __init__(self, estimator_set: EstimatorSet, estimates: tuple[Array, Array], joint: Joint, seeds: Array) -> None:
         super().__init__(estimator_set, {})
         self._estimates, self._joint, self._seeds = dict(zip(GIVEN, estimates, strict=True)), joint, seeds

@@ -178,19 +178,24 @@ class Method(Section):
         return options | {"method": type(self).__name__, "use_suspect": estimator_set.suspects(name)}
 
     def run(self, on: "Estimation", name: str) -> Fit:
+        """Its fit to the batch, as the estimator of this name."""
         raise NotImplementedError
 
     def standard_errors(self, on: "Estimation", name: str, focus: Focus) -> Array:
+        """Of the focus's targets, (..., t), by the delta method."""
         cov = on.estimator_set.spec_of(name).shared_cov(on.fit(name).cov)
         return intervals.standard_error(focus.covariance(cov, on.coefficients(name)))
 
     def confidence_interval(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Interval:
+        """Their lower and upper ends, each (..., t)."""
         return intervals.normal(focus.value(on.coefficients(name)), self.standard_errors(on, name, focus), level)
 
     def confidence_region(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Region:
+        """The same, as a set that may be in pieces."""
         return intervals.Region.of(self.confidence_interval(on, name, level, focus))
 
     def on_edge(self, on: "Estimation", name: str) -> Array:
+        """In which samples the estimate lies on the edge of Θ."""
         return on.fit(name).flagged(ON_EDGE)
 
 

@@ -70,6 +70,8 @@ class _Variables(Mapping[str, Array]):
 
 
 class _PluggedFit(Fit):
+    """What a plug-in returned, by the names that `_parts` gives."""
+
     def __init__(self, found: Mapping[str, Array], sample: Observations) -> None:
         super().__init__(found["params"])
         self.dependence, size = sample.rows.dependence, self.params.shape[-1]
@@ -101,6 +103,8 @@ class _PluggedFit(Fit):
 
 
 class Plugged(Instrumental):
+    """A user's estimator, which is called with each sample."""
+
     needs: ClassVar[Needs] = Needs(("linear", "moments", "objective"))
     plugin: ClassVar[Plugin]
 
@@ -174,6 +178,7 @@ class Plugged(Instrumental):
 
 @cache
 def plugin_method(plugin: Plugin) -> type[Plugged]:
+    """The method whose options are this plug-in's parameters."""
     kind = with_parameters(Plugged, plugin.function)
     kind.plugin = plugin
     return kind
@@ -181,6 +186,8 @@ def plugin_method(plugin: Plugin) -> type[Plugged]:
 
 @cache
 def plugin_rule(plugin: Plugin) -> RuleEntry:
+    """The entry of a rule that a plug-in gives."""
+
     @wraps(plugin.function)
     def weight(pair: Pair, **arguments: object) -> Array:
         loss = np.eye(pair.robust.shape[-1]) if pair.loss is None else pair.loss

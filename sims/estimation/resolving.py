@@ -33,6 +33,7 @@ def method_class(given: Mapping[str, object], design: Design | None, plugins: Pl
 
 
 def read_methods(section: Estimators, design: Design | None, plugins: Plugins) -> dict[str, Method]:
+    """Each estimator with its checked options, in which the axes of the `design` have their values."""
     methods = {}
     for name, given in section.items():
         place = ("estimators", name)
@@ -71,7 +72,7 @@ def _check_members(methods: Mapping[str, Method], known: Sequence[str]) -> None:
 def checked_set(
     methods: Mapping[str, Method], spec: Specification, own: Mapping[str, Specification] | None = None
 ) -> EstimatorSet:
-    """Whatever can be told without data is refused here."""
+    """The methods with their models. Whatever can be told without data is refused here."""
     estimator_set = EstimatorSet(spec, methods, own or {})
     for name, method in methods.items():
         with blaming(name):

@@ -62,9 +62,11 @@ class Outcome:
         raise Unavailable(_RISK_ONLY)
 
     def diagnostic(self, name: str) -> Array:
+        """The number (cells, replications) that the estimator returned under this name."""
         raise Unavailable(_RISK_ONLY)
 
     def masked(self, values: Array) -> Array:
+        """The values (cells, replications), with NaN where the estimator failed."""
         return missing_with(values, self.loss)
 
 
@@ -76,6 +78,8 @@ class RiskOutcome(Outcome):
 
 
 class SampleOutcome(Outcome):
+    """Of an estimator on a batch of samples, against the targets' `truth` (cells, 1, t)."""
+
     def __init__(self, estimation: Estimation, name: str, truth: Array, confidence: float) -> None:
         self._estimation, self._name, self._confidence = estimation, name, confidence
         self._fit, spec = estimation.fit(name), estimation.spec
@@ -132,6 +136,7 @@ class SampleOutcome(Outcome):
         return missing_with(self._fit.diagnostics.get(name, np.full(1, np.nan)), self.loss)
 
     def interval_note(self) -> Note:
+        """The samples that have an estimate but no interval."""
         return Note("the interval could not be computed: a variance is negative or missing", self._no_interval)
 
     @cached_property

@@ -15,6 +15,8 @@ from sims.estimation.specification import Specification
 
 
 class Gel(Identified):
+    """The options that the GEL `family` shares."""
+
     needs: ClassVar[Needs] = Needs(("linear", "moments"), instruments=True, regular_omega=True)
     family: ClassVar[Family]
     bounds: tuple[Number, Number] | list[tuple[Number, Number]] | None = None

@@ -22,6 +22,8 @@ _OFF_CENTRE = 0.382
 
 @dataclass(frozen=True)
 class Coefficient:
+    """A scalar or vector coefficient: its `leaf` in the graph, and its `start` and bounds, each (components,)."""
+
     name: str
     leaf: Node
     truth: Node | None
@@ -108,6 +110,7 @@ def _read(name: str, given: schema.CoefficientSection, setting: Setting) -> Coef
 
 
 def read_coefficients(section: Mapping[str, schema.CoefficientSection | None], setting: Setting) -> list[Coefficient]:
+    """Those of the key `coefficients`, in their order."""
     found = []
     for name, given in section.items():
         with at("model", "coefficients", name):
@@ -116,6 +119,7 @@ def read_coefficients(section: Mapping[str, schema.CoefficientSection | None], s
 
 
 def space_of(coefficients: list[Coefficient]) -> Space:
+    """Their starts and bounds, joined as one θ."""
     opening, low, high = (
         np.concatenate(parts)
         for parts in zip(*((each.opening, each.low, each.high) for each in coefficients), strict=True)

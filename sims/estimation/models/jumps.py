@@ -38,6 +38,7 @@ def _jumps_at(function: GraphFunction, switch: Node, low: Array, high: Array) ->
 
 
 def has_jumps(function: GraphFunction, start: Array) -> bool:
+    """Whether the moments of the first sample jump, along a line through `start` (k,)."""
     direction = np.sqrt(np.arange(2, len(start) + 2))
     for switch in _switches(function):
         tries = (

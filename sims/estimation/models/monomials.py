@@ -78,6 +78,7 @@ class Monomials:
                 yield from (((start + i, place), *self._factors(node, i)) for i in range(moment.size))
 
     def totals(self, sums: Array) -> Totals:
+        """The moments' sums and derivatives, from the sums (items, products) of the monomials."""
         size = self._size
         out = np.zeros((self._count, 2 + size + size**2, len(sums)))
         for product, place, scale in self._outputs:

@@ -29,11 +29,14 @@ class Term(NamedTuple):
 
 
 class Slope(NamedTuple):
+    """One part of the Jacobian: the term's partial times the direction."""
+
     term: Term
     direction: Direction
 
 
 def stacked(nodes: Iterable[Node]) -> list[Term]:
+    """The nodes as consecutive terms."""
     terms: list[Term] = []
     for node in nodes:
         terms.append(Term(terms[-1].places.stop if terms else 0, node))
@@ -41,6 +44,7 @@ def stacked(nodes: Iterable[Node]) -> list[Term]:
 
 
 def gradient_terms(scalar: Node, differentiator: Differentiator) -> list[Term]:
+    """The gradient of a scalar, as terms that add up to it."""
     derivative = differentiator.of(scalar)
     return [
         Term(way.start, product(partial, way.vector) if way.vector else partial) for way, partial in derivative.items()
@@ -127,6 +131,7 @@ class GraphFunction:
         return cast(Array, values.reshape(-1, *values.shape[2:]).take(places, axis=0)[None])
 
     def at(self, items: Array, theta: Array) -> "GraphPoint":
+        """The moments of these samples, at θ (items, k)."""
         return GraphPoint(self, items, theta)
 
     def _side_by_side(self, nodes: Sequence[Node], items: Array, theta: Array) -> Array:
@@ -150,6 +155,8 @@ class GraphFunction:
 
 
 class GraphPoint:
+    """A `Point` of a program, which evaluates each node of its graph once."""
+
     def __init__(self, function: GraphFunction, items: Array, theta: Array) -> None:
         self._function, self._program, self._items = function, function.program, items
         self._values = {
@@ -202,9 +209,11 @@ class GraphPoint:
         return out
 
     def jacobian(self, weights: Array | None = None) -> Array:
+        """Σᵢ wᵢ·∂gᵢ/∂θ, (items, m, k)."""
         return self._summed(self._program.slopes, self._program.count, weights)
 
     def along(self, multiplier: Array) -> Array:
+        """λ′∂gᵢ/∂θ, (items, n, k)."""
         out = np.zeros((len(self._items), self._program.size, self._function.n))
         for term, way in self._program.slopes:
             partial = multiplier[:, None, term.places] @ self.value(term.node)

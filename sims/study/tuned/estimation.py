@@ -27,6 +27,8 @@ Extras = dict[Run, frozenset[Extra]]
 
 
 class _NoSamples(Mapping[Specification, Observations]):
+    """Stands in for the samples, and sends whatever asks for them to the plain path."""
+
     def __getitem__(self, spec: Specification) -> Observations:
         raise NeedsSamples
 
@@ -77,6 +79,8 @@ class _EfficientPair(Pair):
 
 
 class TunedEstimation(Estimation):
+    """For the cells whose suspect instruments are `loadings` (cells, suspects, basis) times a `shared` basis."""
+
     is_block = True
 
     def __init__(self, estimator_set: EstimatorSet, shared: Shared, extras: Extras, loadings: Array) -> None:

@@ -35,6 +35,7 @@ class Frame:
     of: str | Weighting | None
 
     def rows(self, piece: Slice) -> Array:
+        """Those of one slice."""
         if isinstance(self.of, Weighting):
             return partialled_rows(piece.every, piece.valid, piece.omega(self.of))
         return piece.every.z if self.of is None else cast(Array, _linear(piece.on, self.of).influence_weights[0])
@@ -65,6 +66,7 @@ def _second(shared: Shared) -> tuple[Array, ...]:
 
 
 def product_moments(shared: Shared, n: int, size: int, valid: int, loadings: Array) -> ProductMoments:
+    """The moments of the valid instruments, and of the suspect ones that `loadings` (cells, suspects, basis) make."""
     added = loadings.shape[1]
     mixing = Mixing(valid + added, valid, loadings[: None if added else 1, None])
     return ProductMoments(n, size, mixing, partial(_second, shared), partial(_fourth, shared, Frame(None), Frame(None)))
@@ -195,4 +197,4 @@ class ExtendedFit(_ProductFit, gmm.MomentFit):
 
 
 class ExtendedTwoStageFit(ExtendedFit, gmm.TwoStageFit):
-    pass
+    """2SLS with suspect instruments, from the kernel."""

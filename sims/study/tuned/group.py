@@ -44,10 +44,13 @@ def obstacle(group: SampleGroup) -> str | None:
 
 
 def suspect_form(group: SampleGroup) -> LinearForm | None:
+    """The suspect instruments as loadings on a shared basis, if they have that form."""
     return linear_form(call(FUNCTIONS["concat"], cast(LinearModel, group.models.study).suspect.nodes))
 
 
 class TunedGroup(SampleGroup):
+    """A group that works from cross-products, and falls back on samples for the results that need them."""
+
     def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         super().__init__(study, cells, fixed, plugins)
         self.model, self._form = cast(LinearModel, self.models.study), cast(LinearForm, suspect_form(self))

@@ -49,6 +49,7 @@ class Slice:
         return join_columns([self.valid.residuals(self.origin)[..., None], self.valid.x])
 
     def omega(self, weighting: Weighting) -> Array:
+        """The matrix (replications, m, m) whose inverse weights `every` moment."""
         if weighting.estimator is not None:
             return self.every.omega(self.on.fit(weighting.estimator).params[0], weighting.centred)
         if weighting.first_step is not None:
@@ -100,6 +101,7 @@ class Shared:
         )
 
     def notes(self, key: Hashable, compute: Callable[[Slice], list[Note]]) -> list[Note]:
+        """The slices' notes, with their replications joined."""
         return self.get(key, lambda piece: (len(piece.sample.seeds), compute(piece)), _joined_notes)
 
 
