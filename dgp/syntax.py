@@ -4,6 +4,7 @@ import ast
 import re
 import warnings
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from dgp.errors import DesignError
 from dgp.functions import FUNCTIONS
@@ -77,8 +78,13 @@ def parsed_form(source: object) -> str:
     """
     if isinstance(source, list | tuple):
         return f"[{', '.join(map(parsed_form, source))}]"
+    return _form_of(str(source))
+
+
+@lru_cache(maxsize=10_000)
+def _form_of(text: str) -> str:
     try:
-        tree = syntax_tree(str(source))
+        tree = syntax_tree(text)
         for part in ast.walk(tree):
             if isinstance(part, ast.Name):
                 part.id = quoted(part.id)
@@ -86,7 +92,7 @@ def parsed_form(source: object) -> str:
                 part.value = int(part.value)
         return ast.unparse(tree)
     except (DesignError, RecursionError):
-        return str(source)
+        return text
 
 
 @dataclass

@@ -9,8 +9,8 @@ import numpy as np
 from estimators.failures import Note, Unavailable, failure
 from estimators.fitting.fit import LinearFit
 from estimators.fitting.gmm import two_stage
-from estimators.models.dependence import Dependence
 from estimators.models.linear_moments import LinearMoments
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import (
     Array,
     diagonal,
@@ -141,7 +141,7 @@ class ManyInstrumentFit(LinearFit):
             residuals = y.mT - self.singles @ x.mT
         else:
             residuals = moments.residuals(two_stage(moments).params)[..., None, :]
-        influence = _influence(self._single_rows, residuals, homoskedastic, moments.dependence)
+        influence = _influence(self._single_rows, residuals, homoskedastic, moments.rows)
         self.single_cov = dot(influence.mT, influence.mT)[..., None] if size == 1 else gram(influence)
         self.kept = screening.keeps(self.singles, self.single_cov)
         self.weights = weight_matrices(weights, influence, self.single_cov, self.kept)
@@ -190,7 +190,7 @@ class ManyInstrumentFit(LinearFit):
         return self.moments.residuals(self.params)
 
 
-def _influence(rows: Array, residuals: Array, homoskedastic: bool, dependence: Dependence) -> Array:
+def _influence(weights: Array, residuals: Array, homoskedastic: bool, rows: Rows) -> Array:
     if homoskedastic:
-        return cast(Array, rows * np.sqrt(dot(residuals, residuals) / residuals.shape[-1])[..., None, None])
-    return dependence.units(rows * residuals[..., None])
+        return cast(Array, weights * np.sqrt(dot(residuals, residuals) / rows.n)[..., None, None])
+    return rows.dependence.units(weights * residuals[..., None])

@@ -19,15 +19,16 @@ def _residual_squares(y: Array, x: Array) -> Array:
     return dot(residuals, residuals)
 
 
-def quasi_demeaned(y: Array, x: Array, groups: Clusters) -> Array:
+def quasi_demeaned(y: Array, x: Array, groups: Clusters, rows: Rows) -> Array:
     """[x, y] less θᵢ times their group's mean, with the variance components of Swamy and Arora (1972), as in linearmodels."""
     both, sizes = join_columns([x, y[..., None]]), np.bincount(groups.codes)
-    n, k, count = y.shape[-1], x.shape[-1], len(sizes)
-    if count <= k or n - k - count + 1 < 1:
+    k, count = x.shape[-1], len(sizes)
+    within_df = rows.residual_df(k + count - 1)
+    if count <= k or within_df < 1:
         raise Unavailable("random effects need more groups than regressors, and several rows in each group")
     means = groups.units(both) / sizes[:, None]
     within = Effects([groups.codes]).residuals(both, None)
-    noise = _residual_squares(within[..., -1], within[..., :-1]) / (n - k - count + 1)
+    noise = _residual_squares(within[..., -1], within[..., :-1]) / within_df
     effect = np.maximum(
         _residual_squares(means[..., -1], means[..., :-1]) / (count - k) - noise * np.mean(1 / sizes), 0
     )
@@ -41,7 +42,7 @@ class RandomEffectsFit(LeastSquaresFit):
     plain_residuals = False
 
     def __init__(self, y: Array, x: Array, groups: Clusters, errors: Errors, rows: Rows) -> None:
-        data = quasi_demeaned(y, x, groups)
+        data = quasi_demeaned(y, x, groups, rows)
         super().__init__(data[..., -1], data[..., :-1], None, errors, rows)
 
     def reweighted(self, replication: int, counts: Array) -> None:

@@ -1,20 +1,14 @@
 """Sections of a study in a form that is the same however they were spelt."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
 from dgp.draws import DISTRIBUTIONS
+from dgp.syntax import parsed_form
 from sims.config.schema import Section
 
 #: Mappings whose order means nothing.
 _UNORDERED = ("parameters", "draws", "equations", "groups")
-
-
-def _without_spaces(text: str) -> str:
-    return re.sub(
-        r"""('[^']*'|"[^"]*")|(?<=\w)(\s)\s*(?=\w)|\s+""", lambda found: found[1] or " " * bool(found[2]), text
-    )
 
 
 def canonical(value: Any, expressions: bool = True) -> Any:
@@ -32,5 +26,5 @@ def canonical(value: Any, expressions: bool = True) -> Any:
     if isinstance(value, list | tuple):
         return [canonical(item, expressions) for item in value]
     if isinstance(value, str):
-        return _without_spaces(value) if expressions else value
+        return parsed_form(value) if expressions else value
     return float(value) if isinstance(value, int) and not isinstance(value, bool) and abs(value) < 2**53 else value
