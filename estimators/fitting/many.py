@@ -192,5 +192,5 @@ class ManyInstrumentFit(LinearFit):
 
 def _influence(weights: Array, residuals: Array, homoskedastic: bool, rows: Rows) -> Array:
     if homoskedastic:
-        return cast(Array, weights * np.sqrt(dot(residuals, residuals) / rows.n)[..., None, None])
+        return weights * np.sqrt(dot(residuals, residuals) / rows.n)[..., None, None]
     return rows.dependence.units(weights * residuals[..., None])

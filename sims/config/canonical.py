@@ -12,7 +12,7 @@ _UNORDERED = ("parameters", "draws", "equations", "groups")
 
 
 def canonical(value: Any, expressions: bool = True) -> Any:
-    """The value in a form that its spelling does not affect: numbers as floats, and `expressions` without spaces."""
+    """The value in a form that its spelling does not affect: numbers as floats, and `expressions` in their parsed form."""
     if isinstance(value, Section):
         value = value.model_dump(exclude_defaults=True)
         for draw in value.get("draws", {}).values():
