@@ -105,6 +105,10 @@ CALENDARS = {
     "yyyyq": [10 * each.year + each.quarter for each in dates("QS")],
     "periods": pd.period_range("2001", periods=60, freq="Q"),
     "ISO weeks": dates("W", "%G-W%V", "2004-06-01"),
+    "yyyyww": dates("W", "%G%V", "2005-06-01").astype(int),
+    "yyyymm as text": dates("MS", "%Y%m"),
+    "every 35 days": dates("35D"),
+    "school years": [f"{year}-{(year + 1) % 100:02}" for year in range(1950, 2010)],
     "weekdays": dates("B"),
     "hours over a change of the clocks": pd.date_range("2001-03-24", periods=60, freq="h", tz="Europe/Paris"),
     "ordered": pd.Categorical.from_codes(np.arange(60), [f"wave {i}" for i in range(60)], ordered=True),
@@ -124,6 +128,19 @@ def test_periods_follow_the_calendar(panel, calendar):
 def test_uneven_times_are_counted_with_a_note(panel):
     found = sims.fit(panel.head(12).assign(year=np.cumsum([2, 3] * 6)), "y ~ 1 + lag(y)", time="year")
     assert found.nobs == 11 and "unevenly" in found.summary
+
+
+def test_a_stray_time_that_halves_the_period_gets_a_note(panel):
+    order = {"time": "year", "unit": "firm"}
+    assert "stray" not in sims.fit(panel, "y ~ 1 + fill(lag(x), 0)", **order).summary
+    stray = panel.assign(year=panel["year"] + 0.5 * (panel.index == 3))
+    assert "stray" in sims.fit(stray, "y ~ 1 + fill(lag(x), 0)", **order).summary
+
+
+def test_a_value_that_is_filled_is_not_why_a_row_is_left_out(panel):
+    data = panel.assign(w=panel["w"].mask(panel.index % 3 == 0))
+    found = sims.fit(data, model=as_model({"outcome": "y", "regressors": [1, "fill(w, 0)", "lag(y, 1, firm)"]}))
+    assert "30 rows are left out because `lag(y, 1, firm)`" in found.summary
 
 
 def test_hac_errors_run_within_units(panel):

@@ -71,6 +71,16 @@ class Attempt:
         mask[self._held] = rows
         return mask
 
+    def _needed_columns(self) -> list[str]:
+        """The data's own, but for those that stand only inside a lag or a `fill`, which a row can do without."""
+
+        def needs_arguments(node: Node) -> bool:
+            return not (node.function and (node.function.grouped or node.function is FUNCTIONS["fill"]))
+
+        terms = [node for model in self.models.used for _, node in model.terms]
+        spared = set(walk(terms)) - set(walk(terms, needs_arguments))
+        return [name for name, leaf in self._leaves.items() if name in self._data.values and leaf not in spared]
+
     def leave_out_incomplete(self) -> None:
         """The rows in which a model that keeps them lacks a term, a group or a weight. They leave every model."""
         data, lacking = self._data, dict[str, Array]()
@@ -85,7 +95,7 @@ class Attempt:
         lacking = {term: self._among_all(rows) for term, rows in lacking.items() if rows.any()}
         if lacking:
             incomplete = np.logical_or.reduce(list(lacking.values()))
-            data.require([name for name in self.compiled.columns if name in data.values], among=incomplete)
+            data.require(self._needed_columns(), among=incomplete)
             data.refuse_infinite(incomplete)
             for term, rows in lacking.items():
                 data.leave_out(rows, f"{term} is missing or not finite")
@@ -114,7 +124,7 @@ class Attempt:
             by_unit |= ungrouped
             data.require_one_row_a_period(labels)
             if function is not FUNCTIONS["position"]:
-                data.note_lags(ungrouped)
+                data.note_lags(labels, ungrouped)
             if function is FUNCTIONS["ar"] and data.has_gaps(self._held, labels):
                 data.notes.append("The data have gaps, and `ar` takes the rows on either side of one to be neighbours.")
         for model in (model for model in models if model.section.hac is not None):

@@ -3,6 +3,7 @@
 import ast
 import operator
 import re
+from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
 from itertools import pairwise
@@ -13,10 +14,12 @@ import pandas as pd
 from dgp.errors import suggest
 from sims.applied.reading.files import column_name
 from sims.applied.reading.python_code import columns_in, compared_in, python_tree
-from sims.applied.reading.times import date_readings
+from sims.applied.reading.times import date_readings, span_of
 from sims.errors import InputError
 
 _ORDERS: dict[type, Any] = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
+_COMPARISONS = _ORDERS | {ast.Eq: operator.eq, ast.NotEq: operator.ne}
+_MIRRORS: dict[type, type[ast.cmpop]] = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
 _WORDS = {"&": " and ", "|": " or "}
 
 
@@ -57,14 +60,40 @@ def _as_dates(side: object) -> dict[str, Any]:
     }
 
 
+def _any_missing(columns: list[pd.Series]) -> pd.Series:
+    return pd.concat(columns, axis=1).isna().any(axis=1)
+
+
+def _mirrored(test: ast.cmpop) -> ast.cmpop:
+    return _MIRRORS.get(type(test), type(test))()
+
+
+def _doubts(column: pd.Series, test: ast.cmpop, other: ast.expr) -> Iterator[str]:
+    """Notes on a comparison of the column with texts that may not select what was meant."""
+    for text in (part.value for part in ast.walk(other) if isinstance(part, ast.Constant)):
+        if not isinstance(text, str):
+            continue
+        if isinstance(test, ast.In | ast.NotIn) and _holds_text(column) and text not in column.cat.categories:
+            yield f"--where: `{column.name}` is never {text!r}."
+        if not isinstance(test, ast.Lt | ast.GtE) and (span := span_of(text)):
+            dates = next(iter(_as_dates(column).values()), None)
+            if dates is not None and ((dates > span.start_time) & (dates <= span.end_time)).any():
+                yield (
+                    f"--where: {text!r} stands for its first instant, as in pandas, and `{column.name}` has later times "
+                    "within it. To take a whole period, use only < and >=."
+                )
+
+
 class _Evaluation(ast.NodeTransformer):
     """Of one condition on some `values`. Comparisons that pandas would get wrong become columns of their own."""
 
-    def __init__(self, values: pd.DataFrame) -> None:
-        self._values, self._made = values, dict[str, pd.Series]()
+    def __init__(self, values: pd.DataFrame, notes: list[str]) -> None:
+        self._values, self._made, self._notes = values, dict[str, pd.Series](), notes
 
     def of(self, tree: ast.expr) -> Any:
-        tree = self.visit(deepcopy(tree))
+        return self._evaluated(self.visit(deepcopy(tree)))
+
+    def _evaluated(self, tree: ast.expr) -> Any:
         for name in columns_in(tree):
             name.id = name.id if name.id in self._made else self._column(_nullable(self._values[name.id])).id
         return pd.DataFrame(self._made, index=self._values.index).eval(ast.unparse(tree), engine="python")
@@ -80,10 +109,10 @@ class _Evaluation(ast.NodeTransformer):
 
     def _in_order(self, left: Any, test: ast.cmpop, right: Any) -> pd.Series | None:
         """For ordered categories and for dates, which as text would be in alphabetical order."""
-        compare, columns = _ORDERS[type(test)], [side for side in (left, right) if isinstance(side, pd.Series)]
+        compare, columns = _COMPARISONS[type(test)], [side for side in (left, right) if isinstance(side, pd.Series)]
         if not columns:
             return None
-        missing = pd.concat(columns, axis=1).isna().any(axis=1)
+        missing = _any_missing(columns)
         with suppress(TypeError):
             if _holds_text(columns[0]) and columns[0].cat.ordered:
                 return compare(left, right).astype("boolean").mask(missing)
@@ -91,7 +120,7 @@ class _Evaluation(ast.NodeTransformer):
         answers = [compare(first[order], second[order]) for order in first if order in second]
         if answers and answers[0].equals(answers[-1]):
             return answers[0].astype("boolean").mask(missing)
-        if answers or (_holds_text(columns[0]) and (first or second)):
+        if answers or (_holds_text(columns[0]) and (first or second)) or type(test) not in _ORDERS:
             raise InputError(
                 f"--where: cannot tell the order of the dates in this comparison with `{columns[0].name}`; write them "
                 "with the year first, as in 2005-07-01"
@@ -102,16 +131,31 @@ class _Evaluation(ast.NodeTransformer):
         for column, other in ((left, right), (right, left)):
             if isinstance(column, ast.Name):
                 _check_kinds(self._values[column.id], test, other)
+                self._notes += _doubts(self._values[column.id], test if column is left else _mirrored(test), other)
+        sides = self._side(left), self._side(right)
+        # pandas takes no date to equal a text.
+        dated = any(isinstance(side, pd.Series) and side.dtype.kind == "M" for side in sides)
         if isinstance(right, ast.List | ast.Tuple) and type(test) not in _ORDERS:
+            if dated:
+                either = ast.BoolOp(ast.Or(), [self._comparison(left, ast.Eq(), each) for each in right.elts])
+                return either if isinstance(test, ast.In | ast.Eq) else ast.UnaryOp(ast.Not(), either)
             values = self.of(left)
             among = values.isin(ast.literal_eval(right)).astype("boolean").mask(values.isna())
             return self._column(among if isinstance(test, ast.In | ast.Eq) else ~among)
-        sides = self._side(left), self._side(right)
-        if type(test) in _ORDERS and all(side is not None for side in sides):
+        if type(test) in (_COMPARISONS if dated else _ORDERS) and all(side is not None for side in sides):
             answer = self._in_order(sides[0], test, sides[1])
             if answer is not None:
                 return self._column(answer)
-        return ast.Compare(self.visit(deepcopy(left)), [test], [self.visit(deepcopy(right))])
+        plain = ast.Compare(self.visit(deepcopy(left)), [test], [self.visit(deepcopy(right))])
+        if not (columns := [side for side in sides if isinstance(side, pd.Series)]):
+            return plain
+        # pandas takes a missing text or date to differ from everything.
+        return self._column(self._evaluated(plain).astype("boolean").mask(_any_missing(columns)))
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        if isinstance(node.op, ast.Not | ast.Invert) and isinstance(column := self._side(node.operand), pd.Series):
+            return self._column(column.astype("boolean") ^ True)
+        return ast.UnaryOp(node.op, self.visit(node.operand))
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         sides = pairwise([node.left, *node.comparators])
@@ -133,10 +177,10 @@ class Condition:
             ) from None
         self.names, self.compared = [name.id for name in columns_in(self._tree)], compared_in(self._tree)
 
-    def holds(self, values: pd.DataFrame) -> pd.Series:
-        """Whether it is true in each row."""
+    def holds(self, values: pd.DataFrame, notes: list[str]) -> pd.Series:
+        """Whether it is true in each row. Doubts about what it means are added to the `notes`."""
         try:
-            return _Evaluation(values).of(self._tree).astype("boolean").fillna(False).astype(bool)
+            return _Evaluation(values, notes).of(self._tree).astype("boolean").fillna(False).astype(bool)
         except InputError:
             raise
         except Exception as error:

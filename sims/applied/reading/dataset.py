@@ -61,7 +61,7 @@ class Dataset:
         columns = Columns(frame, uses, source.decimal, source.missing)
         self.source, self.labels, self.notes = source, columns.labels, columns.notes
         self.values = columns.values[~columns.blank] if columns.blank.any() else columns.values
-        self.used = np.array(where.holds(self.values)) if where else np.ones(len(self.values), dtype=bool)
+        self.used = np.array(where.holds(self.values, self.notes)) if where else np.ones(len(self.values), dtype=bool)
         self._wanted, self.incomplete = int(self.used.sum()), 0
         if where:
             if not self._wanted:
@@ -144,8 +144,8 @@ class Dataset:
             )
             raise InputError(f"--time: `{time}` is {shown} in several rows, {remedy}")
 
-    def note_lags(self, ungrouped: bool) -> None:
-        """Say what the lags follow. `ungrouped` ones name no group of their own."""
+    def note_lags(self, groups: Array, ungrouped: bool) -> None:
+        """Say what the lags within these groups (n,) follow. `ungrouped` ones name no group of their own."""
         time, unit = self.source.time, self.source.unit
         if time is None:
             order = "Lags follow the file's order, and know of no gaps (see --time)"
@@ -157,6 +157,8 @@ class Dataset:
             order += f". They stay within `{unit}`"
         elif ungrouped and time is None:
             order += ". In a panel they cross the units, unless you give --unit"
+        if time and pd.Series(self.periods).groupby(groups).diff().median() > 1:
+            order += f". But most rows lack the period before theirs: look for a stray value of `{time}`"
         self.notes.append(f"{order}.")
 
     def has_gaps(self, rows: Array, groups: Array) -> bool:

@@ -33,6 +33,14 @@ def _year_first(text: str) -> datetime:
     return datetime(year, 3 * month - 2 if "q" in text.lower() else month, day, hour, minute, second)
 
 
+def span_of(text: str) -> pd.Period | None:
+    """The year, quarter, month or day that a date without a time of day names, if it starts with the year."""
+    frequency = {1: "Y", 2: "Q" if "q" in text.lower() else "M", 3: "D"}.get(len(_numbers_in(text)))
+    with suppress(ValueError):
+        return pd.Period(_year_first(text), frequency) if frequency and "w" not in text.lower() else None
+    return None
+
+
 def date_readings(texts: Sequence[str]) -> dict[str, list[datetime]]:
     """The texts as dates, under each order of day and month that suits them all. Empty if they are no dates."""
     with suppress(ValueError):
@@ -72,15 +80,28 @@ def _of_dates(dates: pd.DatetimeIndex) -> Periods:
     days = dates.to_numpy().astype("datetime64[D]")
     if len(set(days)) < len(days):
         return _counted((dates - dates.min()).total_seconds().to_numpy(), "second")
-    if len(set(months)) == len(months):
+    steps = np.diff(np.sort(days)).astype(int)
+    # Dates that are always 35 days apart share no month either, but skip some.
+    by_days = dates.day.nunique() > 1 and not (steps % steps.min()).any()
+    if len(set(months)) == len(months) and not by_days:
         return _counted(months, "month")
-    if np.is_busday(days).all() and np.diff(np.sort(days)).min() == np.timedelta64(1, "D"):
+    if np.is_busday(days).all() and steps.min() == 1:
         return _counted(np.busday_count(days.min(), days), "weekday")
     return _counted(days.astype(int), "day")
 
 
+def _of_weeks(years: Array, weeks: Array, iso: bool = False) -> Periods:
+    """ISO's years, as in 2004-W53, may have a week more than Stata's, as in 2004w52."""
+    spanned = range(int(years.min()), int(years.max()))
+    long_by_iso = [year for year in spanned if iso and datetime(year, 12, 28).isocalendar().week == 53]
+    long_years = np.union1d(years[weeks == 53], long_by_iso)
+    return _counted(52 * years + weeks + np.searchsorted(long_years, years), "week")
+
+
 def _within_years(years: Array, parts: Array) -> Periods:
-    """Of years with a number each, which is a quarter if none is above 4, and otherwise a month."""
+    """Of years with a number each: a quarter if none is above 4, a month if none is above 12, and otherwise a week."""
+    if parts.max() > 12:
+        return _of_weeks(years, parts)
     return _counted(4 * years + parts, "quarter") if parts.max() <= 4 else _counted(12 * years + parts, "month")
 
 
@@ -90,7 +111,7 @@ def _of_numbers(times: Array) -> Periods:
         whole = np.round(times * 10**decimals)
         if not np.allclose(whole, times * 10**decimals, rtol=1e-7 * bool(decimals), atol=0):
             continue
-        for base, most in ((10, 4), (100, 12)):
+        for base, most in ((10, 4), (100, 12 if decimals else 53)):
             years, parts = np.divmod(whole, base)
             if 1500 <= years.min() < years.max() < 2500 and 1 <= parts.min() <= parts.max() <= most:
                 return _within_years(years, parts)
@@ -101,6 +122,8 @@ def _of_numbers(times: Array) -> Periods:
 
 
 def _of_text(texts: list[str]) -> Periods:
+    if all(text.isdecimal() for text in texts):
+        return _of_numbers(np.array(texts, dtype=float))
     if odd := [text for text in texts if not _YEAR_FIRST.fullmatch(text)]:
         raise InputError(
             f"--time: the order of `{odd[0]}` is not plain; give numbers, or dates that start with the year"
@@ -109,10 +132,9 @@ def _of_text(texts: list[str]) -> Periods:
     if {len(each) for each in numbers} == {2}:
         years, parts = np.array(numbers).T
         if letters == {"w"}:
-            # ISO's years, as in 2004-W53, may have a week more than Stata's, as in 2004w52.
-            iso = [year for year in range(years.min(), years.max()) if datetime(year, 12, 28).isocalendar().week == 53]
-            long_years = np.union1d(years[parts == 53], iso if "-W" in texts[0].upper() else [])
-            return _counted(52 * years + parts + np.searchsorted(long_years, years), "week")
+            return _of_weeks(years, parts, iso="-W" in texts[0].upper())
+        if not letters and (parts == (years + 1) % 100).all():  # school years, such as 1950-51
+            return _counted(years, "year")
         if not letters and 1 <= parts.min() <= parts.max() <= 12:
             return _within_years(years, parts)
     try:
