@@ -4,7 +4,7 @@ A missing value is NaN, and spreads. Three things stop it: `fill`, the branch of
 term that holds a lag, a factor that is exactly 0.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from functools import reduce
 
 import numpy as np
@@ -68,6 +68,27 @@ def without_padding(root: Node, chosen: Callable[[Node], bool], periods: Node | 
         elif node.function and arguments != node.arguments:
             new = call(node.function, arguments, node.options)
         rebuilt[node] = _zero_first(new) if new.function is OPERATORS["Mult"] and _holds_lag(new) else new
+    return rebuilt[root]
+
+
+def over_present_rows(root: Node, present: Node, as_they_are: Container[Node]) -> Node:
+    """The graph whose group means and bases are taken over the rows in which `present` is 1, and not NaN.
+
+    What stands inside a lag is left alone, since a lag reaches every row.
+    """
+    rebuilt: dict[Node, Node] = {}
+
+    def enter(node: Node) -> bool:
+        return node.function is not None and not node.function.grouped and node not in as_they_are
+
+    for node in walk([root], enter):
+        rebuilt[node] = node
+        if node.function and enter(node):
+            arguments = [rebuilt[argument] for argument in node.arguments]
+            if node.function.across_sample:
+                arguments[0] = call(OPERATORS["Mult"], [arguments[0], present])
+            if tuple(arguments) != node.arguments:
+                rebuilt[node] = call(node.function, arguments, node.options)
     return rebuilt[root]
 
 

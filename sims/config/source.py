@@ -105,8 +105,11 @@ class Source:
         except DesignError as error:
             raise self.error(error.place or place, str(error)) from None
 
-    def overridden(self, overrides: Mapping[str, Any]) -> "Source":
-        """A copy with some values replaced. `overrides` maps dotted keys, such as grid.n, to values."""
+    def overridden(self, overrides: Mapping[str, Any], flag: str = "--set") -> "Source":
+        """A copy with some values replaced. `overrides` maps dotted keys, such as grid.n, to values.
+
+        A fault in one of them is placed at that `flag`.
+        """
         data, marks = deepcopy(self.data), dict(self.marks)
         for dotted, value in overrides.items():
             place, holder = tuple(dotted.split(".")), data
@@ -118,7 +121,7 @@ class Source:
             if place[-2:-1] in (("grid",), ("parameters",), ("equations",), ("draws",)) and place[-1] not in holder:
                 raise InputError(f"--set {dotted}: the study has no `{place[-1]}` there. {suggest(place[-1], holder)}")
             holder[place[-1]] = deepcopy(value)
-            marks = {each: mark for each, mark in marks.items() if each[: len(place)] != place} | {place: "--set"}
+            marks = {each: mark for each, mark in marks.items() if each[: len(place)] != place} | {place: flag}
         return Source(self.path, data, marks, self.grid_names)
 
 

@@ -70,6 +70,8 @@ def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple
             names = [each.name for each in group.targets.shared] if traits.combined else spec.columns[: spec.reported]
             row = dict(zip(names, estimation.fit(name).params[0, 0], strict=False))
             row |= dict(zip(group.targets.names, (outcome.error + outcome.truth)[0, 0], strict=True))
+            if traits.combined:
+                row |= dict.fromkeys(_absorbed_under(name, group, given), np.nan)
             notes = "; ".join(note.message for note in outcome.notes(group.batch_faults(batch)) if note.where.any())
             rows.append(
                 {
@@ -81,6 +83,13 @@ def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple
             )
     estimates = pd.DataFrame(rows)
     return _data(group, given), estimates[[*estimates.columns.drop(["(weight)", "(notes)"]), "(weight)", "(notes)"]]
+
+
+def _absorbed_under(name: str, group: SampleGroup, given: Mapping[Node, Array]) -> list[str]:
+    """The coefficients that some member of this average or selection does not estimate."""
+    specs = group.estimator_set.specs_under([name])
+    models = [model for model in group.models.used if model.spec in specs]
+    return [column.name for model in models for column in model.not_estimated(group.targets.shared, lambda: given)]
 
 
 def _data(group: SampleGroup, given: Mapping[Node, Array]) -> pd.DataFrame:

@@ -97,6 +97,19 @@ def test_a_control_is_blank_too_but_a_regressor_that_is_left_out_is_zero(panel):
     )
 
 
+def test_so_is_a_coefficient_for_which_a_collinear_one_stands_in(panel):
+    estimators = {"both": {"method": "ols"}, "other": {"method": "ols", "model": {"regressors": [1, "x", "twice"]}}}
+    estimators["mix"] = {"method": "average", "robust": "both", "efficient": "other", "rule": "general"}
+    model = {"outcome": "y", "regressors": [1, "x", "w", "twice"]}
+    found = sims.fit(panel.assign(twice=2 * panel["w"]), model={"model": model, "estimators": estimators})
+    assert np.isnan(found.params.at["w", "mix"]) and np.isfinite(found.params.at["x", "mix"])
+
+
+def test_a_fault_in_a_flag_is_placed_at_the_flag(panel):
+    with pytest.raises(InputError, match=r"^--absorb: "):
+        sims.fit(panel, model=as_model({"outcome": "y", "regressors": [1, "x"]}), absorb="firm")
+
+
 def test_only_the_model_that_absorbs_loses_its_singletons(panel):
     data = panel.query("firm > 4 or year == 2001")
     found, rest = (sims.fit(each, model=FIXED_AND_RANDOM) for each in (data, data.query("firm > 4")))

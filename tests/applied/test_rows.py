@@ -86,6 +86,26 @@ def test_fill_and_where_mean_the_same_in_a_formula_and_in_a_model(panel):
     assert_same_fit(sims.fit(data, model=as_model({"outcome": "y", "regressors": [1, *terms]})), expected)
 
 
+def test_a_comparison_with_what_is_no_number_is_missing(panel):
+    expected = sims.fit(panel.query("w > 0").assign(large=lambda rest: 1.0 * (rest["w"] > 1)), "y ~ 1 + large")
+    assert_same_fit(sims.fit(panel, "y ~ 1 + where(np.log(w) > 0, 1, 0)"), expected)
+
+
+@pytest.mark.parametrize("term", ["group_mean(w, firm)", "bspline(w, 5)[1:]"])
+def test_a_lag_elsewhere_brings_no_row_back_into_a_mean_or_a_basis(panel, term):
+    data = panel.assign(y=panel["y"].mask(panel.index % 7 == 0), past=panel.groupby("firm")["x"].shift())
+    rows = {"where": "age > 30", "weights": "k"}
+    found = sims.fit(data, model=as_model({"outcome": "y", "regressors": [1, term, "lag(x, 1, firm)"]}), **rows)
+    clean = data.dropna().query("age > 30 and k > 0")
+    assert_same_fit(found, sims.fit(clean, model=as_model({"outcome": "y", "regressors": [1, term, "past"]}), **rows))
+
+
+def test_a_mean_inside_a_lag_is_over_all_rows(panel):
+    found = sims.fit(panel, model=as_model({"outcome": "y", "regressors": [1, "lag(group_mean(w, year), 1, firm)"]}))
+    past = panel.groupby("year")["w"].transform("mean").groupby(panel["firm"]).shift()
+    assert_same_fit(found, sims.fit(panel.assign(past=past), "y ~ 1 + past"))
+
+
 def test_a_group_mean_is_over_the_rows_that_are_used(panel):
     data = panel.assign(y=panel["y"].mask(panel.index % 7 == 0), w=panel["w"].mask(panel.index % 11 == 0))
     clean = data.dropna().assign(mean=lambda rest: rest.groupby("firm")["w"].transform("mean"))
@@ -183,7 +203,10 @@ def months(panel):
     written = {"us": dates.strftime("%m/%d/%Y"), "stata": dates.strftime("%d%b%Y"), "date": dates}
     size = pd.Categorical.from_codes(np.arange(48) % 3, ["small", "medium", "large"], ordered=True)
     data = panel.head(48).assign(month=[f"{each.year}m{each.month}" for each in dates], size=size, **written)
-    return data.assign(k=np.tile([1, 2, 3, np.nan], 12), name=np.tile(["R&D", "sales"], 24))
+    data = data.assign(kind=["a", "b", None, "b"] * 12, flag=pd.array([True, False, None, False] * 12))
+    return data.assign(
+        known=dates.where(dates.month > 3), k=np.tile([1, 2, 3, np.nan], 12), name=np.tile(["R&D", "sales"], 24)
+    )
 
 
 @pytest.mark.parametrize(
@@ -198,11 +221,34 @@ def months(panel):
         ("k not in [1]", 24),
         ("not k in [1]", 24),
         ("k != 1", 24),
+        ("kind != 'a'", 24),
+        ("not kind == 'a'", 24),
+        ("known != '2005-07-01'", 35),
+        ("known not in ['2005m7', '2005-08-01']", 34),
+        ("known in ['2005-07-01'] or '2006-06-01' == known or k == 1", 14),
+        ("known == date", 36),
+        ("not flag", 24),
+        ("~flag", 24),
         ("name == 'R&D' & k == 1 | k == 2", 24),
     ],
 )
 def test_a_condition_knows_dates_orders_and_missing_values(months, where, count):
     assert sims.fit(months, "y ~ 1 + x", where=where).nobs == count
+
+
+@pytest.mark.parametrize(
+    ("where", "doubtful"),
+    [
+        ("month <= '2005'", True),
+        ("'2005q2' < date", True),
+        ("month not in ['2005m07']", True),
+        ("month < '2006'", False),
+        ("month <= '2005m7'", False),
+        ("date > '2005-07-01'", False),
+    ],
+)
+def test_a_condition_that_may_not_mean_what_it_says_gets_a_note(months, where, doubtful):
+    assert ("--where:" in sims.fit(months, "y ~ 1 + x", where=where).summary) == doubtful
 
 
 @pytest.mark.parametrize("where", ["us >= '2005-07-01'", "date >= '07/01/2005'", "month > 'summer'"])

@@ -56,6 +56,38 @@ def test_each_sample_is_fitted_on_its_own_rows(tmp_path, rows, two_models):
         np.testing.assert_allclose(kept["draw.standard_error"][errors.index], errors, rtol=1e-7)
 
 
+DEMEANED = "(c - group_mean(c, half)) * (y - b * c - group_mean(y - b * c, half))"
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        {"outcome": "y", "regressors": ["c"], "controls": [1, "group_mean(c, firm)", "bspline(w, 5)[1:]"], "truth": 1},
+        {"coefficients": {"b": {"truth": 1}}, "moments": [DEMEANED]},
+    ],
+)
+def test_means_and_bases_know_no_row_with_the_weight_zero(tmp_path, model):
+    sections = {"model": model | {"weights": "share"}}
+    sections["estimators"] = {"it": {"method": "gmm" if "moments" in model else "ols"}}
+    study = study_of(tmp_path, **sections, keep_draws=["it"])
+    run(study, out=tmp_path)
+    kept = pd.read_parquet(tmp_path / "results/study/draws.parquet").query("replication == 2").iloc[0]
+    found = sims.fit(replayed(study, 0, 2)[0].query("share > 0"), model=sections)
+    assert kept["draw.estimate"] == pytest.approx(found.params.iat[0, 0], rel=1e-7)
+    assert kept["draw.standard_error"] == pytest.approx(found.std_errors.iat[0, 0], rel=1e-7)
+
+
+def test_a_replay_averages_no_absorbed_coefficient(tmp_path):
+    estimators = {
+        "pooled": {"method": "ols"},
+        "within": {"method": "ols", "model": {"absorb": ["firm"], "regressors": ["c"]}},
+    }
+    estimators["mix"] = PAIR | {"robust": "within", "efficient": "pooled"}
+    model = {"outcome": "y", "regressors": [1, "c"], "truth": [0, 1], "focus": "c"}
+    estimates = replayed(study_of(tmp_path, model, estimators))[1]
+    assert estimates["const"].isna().tolist() == [False, True, True] and estimates["c"].notna().all()
+
+
 def test_classical_errors_cover_in_a_random_subsample(tmp_path):
     model = {"outcome": "y", "regressors": [1, "c"], "truth": [0, 1], "focus": "c", "weights": "u > cut"}
     study = study_of(

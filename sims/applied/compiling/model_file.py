@@ -61,7 +61,9 @@ class ModelFile(Request):
     """A file, or a dict, that is already in the compiled form. The sampling flags replace its keys."""
 
     def __init__(self, model: str | Path | Mapping[str, Any], sampling: Sampling, plugins: Plugins) -> None:
-        self._file = _read_file(model).overridden({f"model.{key}": each for key, each in sampling.as_keys().items()})
+        self._file = _read_file(model)
+        for key, value in sampling.as_keys().items():
+            self._file = self._file.overridden({f"model.{key}": value}, f"--{key}")
         self.method, self._vectors = self._file.path.name, dict[str, list[str]]()
         #: What the expressions mention, with the first place of each name, and what the models define themselves.
         self._mentions, self._places, self._defined = Mentions(), dict[str, Place](), set[str]()

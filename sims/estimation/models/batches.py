@@ -19,7 +19,7 @@ from sims.estimation.estimation import Estimation
 from sims.estimation.models.building import Models
 from sims.estimation.models.model import Model
 
-TOO_FEW_ROWS = "too few rows have a weight above zero"
+TOO_FEW_ROWS = "too few rows or clusters have a weight above zero"
 
 
 class Batch(NamedTuple):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -65,14 +65,15 @@ class LinearModel(Model):
         super().__init__(section, setting)
         section = _without_constant(section) if section.absorb else section
         self.y = self._read_outcome(section.outcome)
-        self.x, self.suspect = TermList(self.design, setting.constant), TermList(self.design, setting.constant)
+        term_list = partial(TermList, self.design, self.row_rule, setting.constant)
+        self.x, self.suspect = term_list(), term_list()
         self.offered = self.x.extend(section.regressors, "regressors")
         if not self.offered:
             raise DesignError("the model needs at least one regressor", ("model", "regressors"))
         controls = self.x.extend(section.controls, "controls")
 
         has_constant = bool(section.absorb) or any(map(_is_one, [*(section.instruments or ()), *section.controls]))
-        self.z = TermList(self.design, setting.constant, has_constant)
+        self.z = term_list(has_constant)
         self.z.extend(section.instruments or [], "instruments")
         self.z.extend(section.controls, "controls", unless_listed=True)
         blocks = suspect_blocks(section.suspect, self.suspect.add)
@@ -82,7 +83,7 @@ class LinearModel(Model):
 
     def _read_outcome(self, source: str | None) -> Node:
         with at("model", "outcome"):
-            node = self.design.expression(source)
+            node = self.row_rule.term(source)
             if node.size != 1 or not node.random or node.use == "labels":
                 raise DesignError(f"the outcome must be a random scalar, and `{source}` is {describe(node.shape)}")
         return node
@@ -155,8 +156,9 @@ class LinearModel(Model):
         return list(dict.fromkeys(found))
 
     def not_estimated(self, shared: Sequence[Column], given: Callable[[], Mapping[Node, Array]]) -> list[Column]:
-        """Those whose regressors its effects or its controls take the place of."""
-        lacking, controls = [column for column in shared if column not in self.offered], self.written.controls
+        """Those whose regressors its effects, or its columns that are not shared, take the place of."""
+        lacking = [column for column in shared if column not in self.offered]
+        controls = [column for column in self.offered if column not in shared] + self.written.controls
         if not lacking or not (controls or self.row_rule.effects):
             return []
         values = self.row_rule.rows.transform(self.values_of([*controls, *lacking], given()))

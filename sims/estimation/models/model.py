@@ -151,7 +151,7 @@ class Model(ABC):
 
     def add_variable(self, expression: str) -> None:
         """One that an estimator's option names."""
-        node = self.variables[expression] = self.design.expression(expression)
+        node = self.variables[expression] = self.row_rule.term(expression)
         if node.shape:
             raise DesignError(f"`{expression}` must be a scalar, not {describe(node.shape)}")
 
@@ -164,7 +164,8 @@ class Model(ABC):
             return 0
         values, unpadded = given(), [without_padding(node, chosen.__contains__) for node in nodes]
         before, after = (reduce(np.logical_or, missing_rows(each, values))[0, 0] for each in (nodes, unpadded))
-        return int((after & ~before & self.row_rule.used).sum())
+        positive = self.row_rule.positive(values)
+        return int((after & ~before & self.row_rule.used & (True if positive is None else positive[0, 0])).sum())
 
     def _joined(self, spec: Specification, targets: Targets, own: Sequence[Column]) -> Specification:
         """With what the targets decide. A shared coefficient that is not among its `own` counts as 0."""

@@ -66,7 +66,7 @@ class NonlinearModel(Model):
         self.design.scope.define(definitions, f"{taken}, or a coefficient", count_as_use=True)
 
     def _term(self, source: object) -> Node:
-        node = self.design.expression(source)
+        node = self.row_rule.term(source)
         if len(node.shape) > 1 or not node.random or node.use == "labels":
             raise DesignError(f"`{source}` must be a scalar or a vector that depends on the data")
         Differentiator(self.leaves).of(node)

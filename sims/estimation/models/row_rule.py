@@ -10,7 +10,8 @@ from dgp.draws import only_if
 from dgp.errors import DesignError, at
 from dgp.expressions import SAMPLE, parse
 from dgp.functions import describe
-from dgp.graph import AxisFixesShape, Node, evaluate, leaves
+from dgp.graph import AxisFixesShape, Node, evaluate, leaves, literal, walk
+from dgp.missing import over_present_rows
 from estimators.fitting.least_squares import BAD_WEIGHTS
 from estimators.models.dependence import INDEPENDENT, Clusters, Dependence, Serial, codes_of
 from estimators.models.fixed_effects import singletons
@@ -33,6 +34,7 @@ class RowRule:
     def __init__(self, section: ModelSection, design: Design, usable: Array | None = None) -> None:
         self._design, self._section = design, section
         self._usable = np.ones(design.n, dtype=bool) if usable is None else usable
+        self._of_design = set(walk(design.scope.nodes()))
         if section.cluster is not None and section.hac is not None:
             raise DesignError("give `cluster` or `hac`, not both; set one to null", ("model", "hac"))
         with at("model", "keep"):
@@ -50,8 +52,27 @@ class RowRule:
         with at("model", "weights"):
             self.weights = None if section.weights is None else self._read_weights(section.weights)
 
+    def _over(self, node: Node, rows: Array, weights: Node | None = None) -> Node:
+        """With its group means and bases taken over those `rows` whose drawn `weights` are not zero."""
+        if not any(part.function and part.function.across_sample for part in walk([node])):
+            return node
+        factors = [] if rows.all() else [self._design.column(np.where(rows, 1.0, np.nan))]
+        factors += [] if weights is None else [only_if(parse("w != 0", {"w": weights}), literal(1.0))]
+        for present in factors:
+            node = over_present_rows(node, present, self._of_design)
+        return node
+
+    def term(self, source: object) -> Node:
+        """A term of the model. Its group means and bases run over the rows that are there, whatever `keep` says."""
+        there = self._usable & ~self.weightless & ~self.singletons
+        return self._over(self._design.expression(source), there, self._drawn_weights)
+
+    @property
+    def _drawn_weights(self) -> Node | None:
+        return self.weights if self.weights and self.weights.random and self.fixed_weights is None else None
+
     def _scalar(self, source: object, what: str) -> Node:
-        node = self._design.expression(source)
+        node = self._over(self._design.expression(source), self._usable)
         if node.shape or node.is_text or node.use == "labels":
             raise DesignError(
                 f"{what} must be one number for each row, not {describe(node.shape) if node.shape else 'text'}"
@@ -132,9 +153,9 @@ class RowRule:
 
     def positive(self, given: Mapping[Node, Array]) -> Array | None:
         """Where the drawn weights are not zero, (cells, replications, n); or None if no used row has a zero."""
-        if self.weights is None or self.fixed_weights is not None or not self.weights.random:
+        if self._drawn_weights is None:
             return None
-        positive = (evaluate([self.weights], given)[0] != 0) | ~self.used
+        positive = (evaluate([self._drawn_weights], given)[0] != 0) | ~self.used
         return None if positive.all() else np.asarray(positive)
 
     def _chosen(self, used: Array) -> Rows:

@@ -14,6 +14,7 @@ from dgp.functions import FUNCTIONS
 from dgp.graph import Node
 from dgp.syntax import parsed_form, syntax_tree
 from estimators.numerics.linalg import Array, join_columns
+from sims.estimation.models.row_rule import RowRule
 
 
 @dataclass(frozen=True)
@@ -61,13 +62,13 @@ def _summands(tree: ast.expr) -> list[ast.expr]:
 class TermList:
     """A list of terms. A vector term `z` gives the columns z[0], z[1], …, and the term 1 the column named `constant`."""
 
-    def __init__(self, design: Design, constant: str, has_constant: bool = False) -> None:
-        self._design, self._constant, self._has_constant = design, constant, has_constant
+    def __init__(self, design: Design, row_rule: RowRule, constant: str, has_constant: bool = False) -> None:
+        self._design, self._row_rule, self._constant, self._has_constant = design, row_rule, constant, has_constant
         self.nodes: list[Node] = []
         self.columns: list[Column] = []
 
     def _read(self, term: Any) -> list[Column]:
-        node, form = self._design.expression(term), parsed_form(term)
+        node, form = self._row_rule.term(term), parsed_form(term)
         text = str(term).strip().replace("`", "")
         if len(node.shape) > 1 or node.is_text or node.use == "labels":
             raise DesignError(f"`{text}` must be a scalar or a vector of numbers")
