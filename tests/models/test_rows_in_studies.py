@@ -6,6 +6,7 @@ import pytest
 
 import sims
 from dgp.graph import evaluate, placeholder
+from tests.applied.support import assert_same_fit
 from tests.support import NORMAL, new_study, replayed, run, value
 
 DGP = {
@@ -67,12 +68,14 @@ DEMEANED = "(c - group_mean(c, half)) * (y - b * c - group_mean(y - b * c, half)
     ],
 )
 def test_means_and_bases_know_no_row_with_the_weight_zero(tmp_path, model):
-    sections = {"model": model | {"weights": "share"}}
+    sections = {"model": model | {"weights": "share", "keep": "firm > 2"}}
     sections["estimators"] = {"it": {"method": "gmm" if "moments" in model else "ols"}}
     study = study_of(tmp_path, **sections, keep_draws=["it"])
     run(study, out=tmp_path)
     kept = pd.read_parquet(tmp_path / "results/study/draws.parquet").query("replication == 2").iloc[0]
-    found = sims.fit(replayed(study, 0, 2)[0].query("share > 0"), model=sections)
+    data = replayed(study, 0, 2)[0]
+    found = sims.fit(data.query("share > 0"), model=sections)
+    assert_same_fit(sims.fit(data, model=sections), found)
     assert kept["draw.estimate"] == pytest.approx(found.params.iat[0, 0], rel=1e-7)
     assert kept["draw.standard_error"] == pytest.approx(found.std_errors.iat[0, 0], rel=1e-7)
 

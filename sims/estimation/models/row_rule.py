@@ -64,7 +64,7 @@ class RowRule:
 
     def term(self, source: object) -> Node:
         """A term of the model. Its group means and bases run over the rows that are there, whatever `keep` says."""
-        there = self._usable & ~self.weightless & ~self.singletons
+        there = self._usable & ~self._has_weight_zero & ~self.singletons
         return self._over(self._design.expression(source), there, self._drawn_weights)
 
     @property
@@ -126,10 +126,14 @@ class RowRule:
         lacking = np.logical_or.reduce([~np.isfinite(each) for each in needed])
         return np.asarray((self._usable & np.isnan(self._keep)) | (self.kept & lacking))
 
+    @property
+    def _has_weight_zero(self) -> Array:
+        return np.asarray(self.fixed_weights is not None and self.fixed_weights == 0)
+
     @cached_property
     def weightless(self) -> Array:
         """The kept rows whose weight is zero in every sample."""
-        return np.asarray(self.kept & (self.fixed_weights is not None and self.fixed_weights == 0))
+        return np.asarray(self.kept & self._has_weight_zero)
 
     @cached_property
     def singletons(self) -> Array:
