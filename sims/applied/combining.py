@@ -145,10 +145,12 @@ def combine(
             raise InputError(f"unknown {what} `{given}`. {suggest(str(given), known)}")
     (first, unit), (second, error) = _checked("robust", robust), _checked("efficient", efficient)
     check_level(level)
-    if error > unit:
+    # A noisier estimate still helps if its covariance with the robust one is below the robust variance.
+    if error > unit and (cov is None or cov >= unit**2):
         raise InputError(
             f"the efficient estimate is the noisier one (standard error {error:g} against {unit:g}), so there is no "
-            "variance to gain; check that the two are not swapped, or use the robust estimate alone"
+            "variance to gain; check that the two are not swapped, give their covariance with --cov if it is lower "
+            "than the robust variance, or use the robust estimate alone"
         )
     shared = error**2 if cov is None else cov
     if not abs(correlation := shared / (unit * error)) <= 1 + 1e-12:

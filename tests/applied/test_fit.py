@@ -293,3 +293,13 @@ def test_combine(cli):
 def test_combine_names_what_is_impossible(cli, flags, words):
     code, printed = cli("combine", "--robust", 1, 0.5, "--efficient", 0, *flags)
     assert code == 2 and words in printed
+
+
+@pytest.mark.parametrize("rule", ["empirical_mse", "adaptive", "soft_threshold"])
+def test_combine_takes_a_noisier_estimate_that_is_independent(rule):
+    found = sims.combine((1, 0.03), (1, 0.031), cov=0, rule=rule, interval="fixed_length")
+    least = 0.03**2 / (0.03**2 + 0.031**2)
+    assert found.weight == pytest.approx(least) if rule != "adaptive" else 0 < found.weight < least
+    assert 0 < found.max_gain < least and found.interval[0] < 1 < found.interval[1]
+    with pytest.raises(InputError, match="noisier"):
+        sims.combine((1, 0.03), (1, 0.04), cov=0.001, rule=rule)
