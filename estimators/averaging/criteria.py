@@ -11,6 +11,7 @@ from scipy import special
 
 from estimators.averaging.pair import Pair, quadratic_form
 from estimators.failures import Unavailable
+from estimators.models.dependence import Clusters
 from estimators.numerics.linalg import Array, missing_with
 
 Criterion = Callable[[Pair], Array]
@@ -66,8 +67,10 @@ def aic(pair: Pair) -> Array:
 
 
 def bic(pair: Pair) -> Array:
-    """Tian, Section 4.2: J less log n for each overidentifying moment."""
-    return cast(Array, pair.efficient_fit.j_stat - np.log(pair.n) * pair.efficient_fit.j_df)
+    """Tian, Section 4.2: J less log n for each overidentifying moment. With clusters, n is their number."""
+    fit = pair.efficient_fit
+    count = fit.dependence.count(pair.n) if isinstance(fit.dependence, Clusters) else pair.n
+    return cast(Array, fit.j_stat - np.log(count) * fit.j_df)
 
 
 def choose(criterion: Criterion, pairs: Sequence[Pair]) -> tuple[Array, Array]:

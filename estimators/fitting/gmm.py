@@ -61,10 +61,14 @@ class TwoStageFit(MomentFit):
 
     @cached_property
     def j_stat(self) -> Array:
-        """Sargan's statistic with classical errors; otherwise Hansen's, from uncentred Ω at these residuals."""
+        """Sargan's statistic with classical errors; otherwise Hansen's, from uncentred Ω at these residuals.
+
+        With hc1, Ω has the errors' small-sample factor.
+        """
         if self.errors == "classical":
             return cast(Array, self.objective * self.rows.residual_df(0) / self.residual_squares)
-        return self.moments.step_at(self.all_params, False, self.all_params).objective
+        hansen = self.moments.step_at(self.all_params, False, self.all_params).objective
+        return cast(Array, hansen / self.rows.small_sample(self.terms)) if self.errors == "hc1" else hansen
 
 
 def fitted_regressors(moments: LinearMoments) -> Array:

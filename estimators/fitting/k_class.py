@@ -23,7 +23,7 @@ class KClassFit(gmm.TwoStageFit):
         projected = whiten(moments.zz, join_columns([moments.zx, moments.zy[..., None]]))
         whole, explained = gram(both), gram(projected)
         least = np.maximum(eigh(gram(whiten(whole, projected.mT).mT))[0][..., 0], 0)
-        excess = least / (1 - least) - fuller / moments.rows.residual_df(moments.count)
+        excess = least / (1 - least) - fuller / moments.rows.exact_df(moments.count)
         products = explained - excess[..., None, None] * (whole - explained)
         self._bread = inverse(products[..., :-1, :-1])
         params = matvec(self._bread, products[..., :-1, -1])

@@ -10,28 +10,35 @@ from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.models.dependence import Clusters
 from estimators.models.fixed_effects import Effects
 from estimators.models.rows import Rows
-from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, pseudo_inverse
+from estimators.numerics.linalg import Array, dot, gram, inverse_root, join_columns, matvec
 
 
-def _residual_squares(y: Array, x: Array) -> Array:
-    """A regressor that the transform has removed, as it does one that is constant within groups, counts for nothing."""
-    residuals = y - matvec(x, matvec(pseudo_inverse(gram(x)), matvec(x.mT, y)))
-    return dot(residuals, residuals)
+def _regression(both: Array) -> tuple[Array, Array]:
+    """Of the last column on the others: the sum of squared residuals, and the rank of the regressors."""
+    x, y = both[..., :-1], both[..., -1]
+    root = inverse_root(gram(x))
+    residuals = y - matvec(x, matvec(root, matvec(root.mT, matvec(x.mT, y))))
+    return dot(residuals, residuals), (np.abs(root) > 0).any(axis=-2).sum(axis=-1)
 
 
 def quasi_demeaned(y: Array, x: Array, groups: Clusters, rows: Rows) -> Array:
-    """[x, y] less θᵢ times their group's mean, with the variance components of Swamy and Arora (1972), as in linearmodels."""
+    """[x, y] less θᵢ times their group's mean, with the variance components of Swamy and Arora (1972), as in linearmodels.
+
+    Each regression counts its own rank: a trait of the group drops out within groups, and year dummies between them.
+    """
     both, sizes = join_columns([x, y[..., None]]), np.bincount(groups.codes)
-    k, count = x.shape[-1], len(sizes)
-    within_df = rows.residual_df(k + count - 1)
-    if count <= k or within_df < 1:
-        raise Unavailable("random effects need more groups than regressors, and several rows in each group")
     means = groups.units(both) / sizes[:, None]
-    within = Effects([groups.codes]).residuals(both, None)
-    noise = _residual_squares(within[..., -1], within[..., :-1]) / within_df
-    effect = np.maximum(
-        _residual_squares(means[..., -1], means[..., :-1]) / (count - k) - noise * np.mean(1 / sizes), 0
-    )
+    # A regressor that is already demeaned has group means of rounding noise, which must not count towards the rank.
+    means = np.where(np.abs(means) < 1e-12 * np.abs(both).max(axis=-2, keepdims=True), 0.0, means)
+    within_squares, within_rank = _regression(Effects([groups.codes]).residuals(both, None))
+    between_squares, between_rank = _regression(means)
+    within_df, between_df = rows.residual_df(len(sizes) + within_rank), len(sizes) - between_rank
+    if (between_df < 1).any() or (within_df < 1).any():
+        raise Unavailable(
+            "random effects need more groups than regressors that vary between them, and several rows in each group"
+        )
+    noise = within_squares / within_df
+    effect = np.maximum(between_squares / between_df - noise * np.mean(1 / sizes), 0)
     theta = 1 - np.sqrt(noise[..., None] / (sizes * effect[..., None] + noise[..., None]))
     return cast(Array, both - (theta[..., None] * means)[..., groups.codes, :])
 

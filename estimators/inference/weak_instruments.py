@@ -27,7 +27,9 @@ def _variance_terms(moments: LinearMoments, residuals: Array, errors: Errors) ->
     """Of Ω at the tested value, as a quadratic in its distance from the value that leaves these residuals."""
     z, x = moments.z, moments.x
     if errors != "classical":
-        return quadratic_terms(*(moments.dependence.units(z * each) for each in (residuals[..., None], x)))
+        terms = quadratic_terms(*(moments.dependence.units(z * each) for each in (residuals[..., None], x)))
+        # At the tested value no coefficient is estimated but those that were partialled out.
+        return tuple(term * moments.rows.small_sample(0) for term in terms) if errors == "hc1" else terms
     left = [each - z @ (inverse(moments.zz) @ (z.mT @ each)) for each in (residuals[..., None], x)]
     return tuple(term * moments.zz / moments.rows.residual_df(moments.count) for term in quadratic_terms(*left))
 
@@ -80,11 +82,11 @@ def _first_stage_wald(x: Array, moments: LinearMoments, errors: Errors) -> Array
     return np.where(dot(stage.residuals, stage.residuals) < 1e-16 * dot(x, x), np.inf, dot(white, white))
 
 
-def first_stage(moments: LinearMoments, column: int) -> tuple[Array, Array]:
-    """For one regressor of `partialled` moments: the excluded instruments' robust F statistic, and their partial R²."""
+def first_stage(moments: LinearMoments, column: int, errors: Errors) -> tuple[Array, Array]:
+    """For one regressor of `partialled` moments: the excluded instruments' F statistic, and their partial R²."""
     x, sums = moments.x[..., column], moments.zx[..., column]
     explained = dot(sums, matvec(inverse(moments.zz), sums))
-    return _first_stage_wald(x, moments, "hc0") / moments.count, np.minimum(explained / dot(x, x), 1)
+    return _first_stage_wald(x, moments, errors) / moments.count, np.minimum(explained / dot(x, x), 1)
 
 
 def conditional_f(moments: LinearMoments, column: int, errors: Errors) -> Array:

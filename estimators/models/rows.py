@@ -65,6 +65,11 @@ class Rows:
         count = self.n if self.own_weights is None else np.count_nonzero(self.own_weights, axis=-1)
         return np.asarray(count - self.absorbed - terms)
 
+    def exact_df(self, terms: int) -> Array:
+        """Likewise, but with every level of the effects counted, also those within clusters."""
+        nested = self.effects.count(INDEPENDENT) - self.effects.count(self.dependence) if self.effects else 0
+        return self.residual_df(terms + nested)
+
     def small_sample(self, terms: int | Array) -> Array:
         """HC1's factor on a covariance; with clusters, Stata's."""
         count = self.residual_df(0) + self.absorbed

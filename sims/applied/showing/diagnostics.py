@@ -68,7 +68,7 @@ def instrument_strength(fitted: Fitted) -> tuple[pd.DataFrame, dict[str, dict[st
     for name, model, moments in _instrumented(fitted):
         errors = cast(Errors, cast(OnSample, fitted.models.methods[name]).error_kind)
         for place, column in enumerate(endogenous := model.columns.endogenous):
-            row = dict(zip(("f_stat", "partial_r2"), weak_instruments.first_stage(moments, place), strict=True))
+            row = dict(zip(("f_stat", "partial_r2"), weak_instruments.first_stage(moments, place, errors), strict=True))
             if len(endogenous) > 1:
                 row["conditional_f"] = weak_instruments.conditional_f(moments, place, errors)
             stages[name, column.name] = {key: value.item() for key, value in row.items()}
