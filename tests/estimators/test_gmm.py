@@ -29,7 +29,8 @@ def test_two_stage_agrees_with_linearmodels(k, errors, theirs):
     fit, expected = gmm.two_stage(sample.moments((0, 1)), errors), reference(IV2SLS, sample, 2).fit(**theirs)
     np.testing.assert_allclose(fit.params[0, 2], expected.params, **CLOSE)
     np.testing.assert_allclose(fit.cov[0, 2], expected.cov, **CLOSE)
-    j = expected.sargan.stat if errors == "classical" else reference(IVGMM, sample, 2).fit().j_stat.stat
+    efficient = reference(IVGMM, sample, 2, debiased=errors == "hc1")
+    j = expected.sargan.stat if errors == "classical" else efficient.fit().j_stat.stat
     assert fit.j_stat[0, 2] == pytest.approx(j, rel=1e-8)
 
 

@@ -14,6 +14,8 @@ from tests.release.surface import surface
 CORRECTED = {
     "246adfa": {
         r"/2sls averaged/(\w+/averaged/|weight|dominance)": "test_faults.py: test_a_fit_uses_the_true_covariance_of_2sls",
+        r"/2sls/first_stage/f_stat": "test_degrees_of_freedom.py: test_the_first_stage_has_the_errors_of_the_fit",
+        r"/2sls/j_tests/(statistic|p_value)": "test_gmm.py: test_two_stage_agrees_with_linearmodels",
     },
     "e98b633": {},
 }
