@@ -1,6 +1,7 @@
 """What every estimator returns. Whatever costs a pass over the data is computed on first use."""
 
 from collections.abc import Iterable
+from copy import copy
 from functools import cached_property, reduce
 from typing import Literal, cast
 
@@ -154,6 +155,14 @@ class LinearFit(Fit):
     @cached_property
     def cov(self) -> Array:
         return self.sandwich_cov
+
+    def with_robust_errors(self) -> "LinearFit":
+        """The same fit with hc1 errors."""
+        fit = copy(self)
+        fit.errors = "hc1"
+        for name in ("scaled_residuals", "contributions", "influence", "sandwich_cov", "cov"):
+            vars(fit).pop(name, None)
+        return fit
 
     def sandwich(self, source: "LinearFit", other: tuple["LinearFit", "LinearFit"], size: int) -> Array:
         """The covariance of this estimator's first `size` coefficients, at the residuals of `source`, with another's."""

@@ -1,5 +1,6 @@
 """Estimates of the joint covariance of two estimators."""
 
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -19,8 +20,39 @@ def _sandwiches(robust: LinearFit, efficient: LinearFit, residuals_of: LinearFit
     return Joint(robust.sandwich_cov[..., :size, :size], own, cross)
 
 
+def of_one_kind(fits: Sequence[Fit]) -> list[Fit]:
+    """The fits, with robust errors in the place of classical ones unless all are classical.
+
+    Classical errors put a constant in the place of each residual, and that has no covariance with a true residual.
+    """
+    if all(fit.errors == "classical" for fit in fits):
+        return list(fits)
+    return [cast(LinearFit, fit).with_robust_errors() if fit.errors == "classical" else fit for fit in fits]
+
+
+def error_correlation(first: LinearFit, second: LinearFit, residuals: tuple[Array, Array]) -> Array:
+    """Of two models' errors, from their `residuals` on the same rows (..., n), which are 0 where a model has no row.
+
+    The products are divided by the smaller degrees of freedom, which is unbiased when one model nests the other.
+    """
+    shares = [
+        fit.rows.residual_df(fit.terms) / (fit.rows.residual_df(0) + fit.rows.absorbed) for fit in (first, second)
+    ]
+    products = residuals[0] * residuals[1]
+    covariance = products.sum(axis=-1) / np.maximum(np.count_nonzero(products, axis=-1), 1) / np.minimum(*shares)
+    return cast(Array, np.clip(covariance / (first.scaled_residuals[..., 0] * second.scaled_residuals[..., 0]), -1, 1))
+
+
+def by_blocks(cov: Array, factors: Sequence[Sequence[Array | float]]) -> Array:
+    """The covariance (..., members·k, members·k) with the block of members i and j times `factors[i][j]` (...)."""
+    count, size = len(factors), cov.shape[-1] // len(factors)
+    flat = np.stack(np.broadcast_arrays(*(factor for row in factors for factor in row)), axis=-1)
+    return cast(Array, cov * flat.reshape(*flat.shape[:-1], count, count).repeat(size, -1).repeat(size, -2))
+
+
 def by_influence(robust: Fit, efficient: Fit, size: int) -> Joint:
     """Each estimator's influence function at its own residuals, for the first `size` coefficients."""
+    robust, efficient = of_one_kind([robust, efficient])
     if isinstance(robust, LinearFit) and isinstance(efficient, LinearFit):
         return _sandwiches(robust, efficient, efficient, size)
     return Joint.of_influence(robust.influence[..., :size], efficient.influence[..., :size])

@@ -80,6 +80,11 @@ class Rows:
             clusters = np.count_nonzero(self.dependence.units(self.own_weights[..., None])[..., 0], axis=-1)
         return np.asarray(clusters / (clusters - 1) * (count - 1) / self.residual_df(terms))
 
+    @property
+    def lost_to_effects(self) -> float:
+        """The factor by which sweeping out the effects shrinks a sandwich. Those within clusters shrink nothing."""
+        return (self.n - 1) / (self.n - self.effects.count(self.dependence)) if self.effects else 1.0
+
     def partialling(self, terms: int) -> "Rows":
         """The same rows, after so many regressors have been partialled out."""
         return replace(self, absorbed=self.absorbed + terms)

@@ -1,5 +1,6 @@
 """The estimators of two estimates' joint covariance, as objects. Equal objects share their result."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from estimators.averaging.pair import Joint
 from estimators.failures import Unavailable
+from estimators.fitting.fit import Fit, LinearFit
 from estimators.inference import covariance
 from estimators.numerics.linalg import Array, gram, join_columns
 from sims.estimation.bootstrap import resampled_estimates, side_by_side
@@ -55,19 +57,37 @@ class Influence(Covariance):
 
     def together(self, on: Estimation, names: tuple[str, ...]) -> Array:
         rows, places = on.joint_rows(names)
-
-        def contributions(name: str) -> Array:
-            own, fit = on.estimator_set.spec_of(name), on.fit(name)
-            if fit.errors == "classical" and not rows.dependence.independent:
+        for name in names:
+            if on.fit(name).errors == "classical" and not rows.dependence.independent:
                 raise Unavailable(f"`{name}` has classical errors, which cannot be joined with dependent ones; use hc0")
-            values = own.shared(fit.contributions)
-            if places[own] is None:
+        fits = covariance.of_one_kind([on.fit(name) for name in names])
+        members = list(zip(fits, map(on.estimator_set.spec_of, names), strict=True))
+
+        def on_all_rows(values: Array, spec: Specification) -> Array:
+            if places[spec] is None:
                 return values
             spread = np.zeros((*values.shape[:-2], rows.n, values.shape[-1]))
-            spread[..., places[own], :] = values
+            spread[..., places[spec], :] = values
             return spread
 
-        return gram(rows.dependence.units(join_columns([contributions(name) for name in names])))
+        def across_models(first: tuple[Fit, Specification], second: tuple[Fit, Specification]) -> Array | float:
+            """What the product of two members' influence must be multiplied by."""
+            (one, spec), (other, other_spec) = first, second
+            if spec is other_spec or not (isinstance(one, LinearFit) and isinstance(other, LinearFit)):
+                return 1.0
+            if one.errors == "classical":
+                residuals = (
+                    on_all_rows(one.residuals[..., None], spec),
+                    on_all_rows(other.residuals[..., None], other_spec),
+                )
+                return covariance.error_correlation(one, other, (residuals[0][..., 0], residuals[1][..., 0]))
+            # hc1 gives each residual the root of its own factor, but their product has shrunk by the larger one.
+            less, more = sorted(fit.rows.lost_to_effects for fit in (one, other))
+            return math.sqrt(more / less) if one.errors == other.errors == "hc1" else 1.0
+
+        influence = join_columns([on_all_rows(spec.shared(fit.contributions), spec) for fit, spec in members])
+        factors = [[across_models(first, second) for second in members] for first in members]
+        return covariance.by_blocks(gram(rows.dependence.units(influence)), factors)
 
 
 @dataclass(frozen=True)
@@ -94,6 +114,8 @@ class Bootstrap(Covariance):
 
     def together(self, on: Estimation, names: tuple[str, ...]) -> Array:
         drawn = on.resampled.once((names, self.resamples), lambda: resampled_estimates(on, names, self.resamples))
-        return covariance.truncated_bootstrap(
-            side_by_side([on.coefficients(name) for name in names]), drawn, self.truncation
-        )
+        estimates = side_by_side([on.coefficients(name) for name in names])
+        # The rows are resampled after the effects are swept out, so the estimates vary too little, as hc0 does.
+        lost = [on.sample_of(name).rows.lost_to_effects for name in names]
+        factors = [[max(first, second) for second in lost] for first in lost]
+        return covariance.by_blocks(covariance.truncated_bootstrap(estimates, drawn, self.truncation), factors)

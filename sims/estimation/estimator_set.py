@@ -69,13 +69,24 @@ class EstimatorSet:
         both = all(self.methods[name].offers.attains_bound for name in (robust, efficient))
         return both and self.nested(robust, efficient)
 
+    def _instrumented_alike(self, robust: str, efficient: str) -> bool:
+        """Whether neither uses instruments, or both have the same endogenous regressors and excluded instruments."""
+
+        def instrumented(name: str) -> object:
+            spec = self.spec_of(name)
+            return (spec.excluded, spec.endogenous) if self.methods[name].needs.instruments else None
+
+        return instrumented(robust) == instrumented(efficient)
+
     def most_rank(self, robust: str, efficient: str) -> int | None:
         """In how many directions to compare them: no more than the restrictions added, or the endogenous regressors."""
         first, second = self.spec_of(robust), self.spec_of(efficient)
         added = len(set(self.suspects(efficient)) - set(self.suspects(robust)))
         if first is not second:
             omitted = len(first.columns) + first.partialled - len(second.columns) - second.partialled
-            return omitted + added if omitted > 0 else None
+            if omitted <= 0 or first.outcome != second.outcome:
+                return None
+            return omitted + added + (0 if self._instrumented_alike(robust, efficient) else first.endogenous)
         if not added and self.nested(robust, efficient):
             added = self.overidentification(efficient)
         return min(filter(None, (added, first.endogenous)), default=None)

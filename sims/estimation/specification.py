@@ -29,6 +29,7 @@ class Specification:
     to_shared, offset : the shared coefficients are this matrix times the reported ones, plus this vector.
     partialled : how many more coefficients it has, whose regressors were partialled out.
     smooth, spanning : on one data set, the controls that can enter a basis, and a way to drop its redundant columns.
+    excluded : the parsed forms of the valid instruments that are no regressors.
     outcome : equal for models that explain the same values, so that their residuals can be compared.
     place, level : where the model is written; the intervals' level, for an estimator that makes its own.
     """
@@ -48,6 +49,7 @@ class Specification:
     partialled: int = 0
     smooth: tuple[int, ...] | None = None
     spanning: Callable[[Array], list[int]] | None = None
+    excluded: frozenset[str] = frozenset()
     outcome: Hashable = None
     place: Place = ("model",)
     level: float = 0.95

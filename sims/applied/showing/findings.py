@@ -18,7 +18,8 @@ _INTERVALS = {
     "the one above them",
     "two_step": "The two-step interval allows for the data-driven choice. It takes the average's estimated bias out, so it "
     "lies about the {robust} estimate",
-    "fixed_length": "The fixed-length interval allows for the data-driven choice, and is centred on the average",
+    "fixed_length": "The fixed-length interval allows for the data-driven choice, and is centred on the average of the "
+    "two estimates of the target",
     "naive": "Naive intervals are centred on their estimate and take the weight as fixed, so they cover too little",
     "anderson_rubin": "The Anderson–Rubin interval spans the values that the test accepts, and has no centre",
 }

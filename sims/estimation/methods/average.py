@@ -145,7 +145,9 @@ class Average(Combining):
         if self.interval == "conservative":
             return intervals.conservative(true_pair, fit.weight, level)
         if self.interval == "fixed_length":
-            return fixed_length(self.function, fit.pair, focus.value(fit.params), true_pair.joint, level)
+            # The guarantee is for the average of the targets, which a nonlinear focus of the averaged coefficients is not.
+            centre = true_pair.robust + fit.weight[..., None] * true_pair.difference
+            return fixed_length(self.function, fit.pair, centre, true_pair.joint, level)
         return two_step_interval(
             self.function,
             fit.pair,

@@ -32,7 +32,9 @@ def own_section(section: Mapping[str, Any], changes: dict[str, Any]) -> dict[str
 
 
 def _as_text(section: Mapping[str, Any]) -> str:
-    return json.dumps(section, default=repr)
+    """The same for two sections that differ only in their spelling, or in defaults that are written out."""
+    keys = canonical(validated(ModelSection, section, ("model",)))
+    return json.dumps(sorted(keys.items()), default=repr)
 
 
 def _model(section: Mapping[str, Any], setting: Setting, linear_kind: type[LinearModel]) -> Model:
@@ -108,7 +110,9 @@ class Models:
         if shared := [key for key in ("truth", "focus", "loss") if key in changes]:
             raise DesignError(f"all estimators share the study's `{shared[0]}`; remove it here", (*place, shared[0]))
         merged = own_section(section, changes)
-        if (key := _as_text(merged)) not in self._built:
+        with inside(place):
+            key = _as_text(merged)
+        if key not in self._built:
             with inside(place):
                 model = self._built[key] = _model(merged, replace(self.study.setting, place=place), self.linear_kind)
             foreign = [column.name for column in model.offered if column not in self.study.offered]

@@ -116,6 +116,7 @@ class LinearModel(Model):
             blocks={name: tuple(place_of[each] for each in block) for name, block in columns.suspects.items()},
             constant=next((place for place, column in enumerate(columns.x) if column.is_constant), None),
             endogenous=len(columns.endogenous) if section.instruments else 0,
+            excluded=frozenset(column.key for column in columns.instruments if column not in columns.x),
             outcome=(*map(parsed_form, (section.outcome, section.keep, section.weights)), *section.absorb),
         )
 

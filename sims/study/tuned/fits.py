@@ -100,6 +100,9 @@ class _ProductFit(LinearFit):
         [products] = self.shared.arrays("residual products", lambda piece: [gram(piece.residual_parts)])
         return dot(self._weights, matvec(products, self._weights))
 
+    def with_robust_errors(self) -> LinearFit:
+        raise NeedsSamples
+
     def sandwich(self, source: LinearFit, other: tuple[LinearFit, LinearFit], size: int) -> Array:
         first, right, second = cast(Sequence[_ProductFit], (source, *other))
         left_mixing, right_mixing = self.mixing(size), right.mixing(size)

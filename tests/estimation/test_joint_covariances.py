@@ -1,0 +1,77 @@
+"""Pairs whose members differ in their errors, outcomes, controls or effects: Hausman's test keeps its size and power."""
+
+import numpy as np
+import pytest
+
+import sims
+from tests.support import NORMAL, new_study, replayed, run, value
+
+CLASSICAL, HC1 = {"method": "ols", "errors": "classical"}, {"method": "ols", "errors": "hc1"}
+IV, WITHIN = {"method": "2sls"}, {"model": {"regressors": ["x"], "absorb": ["id"]}}
+RANDOM = {"method": "random_effects", "group": "id"}
+DRAWS = dict.fromkeys("zwcveu", NORMAL) | {"a": NORMAL | {"per": "id"}, "b": NORMAL | {"per": "id"}}
+EQUATIONS = {"x": "z + w + v + b", "y": "x + e", "other": "x + 0.8 * u", "with_c": "y + 2 * c", "with_a": "y + a"}
+DGP = {"n": 1000, "groups": {"id": 2}, "draws": DRAWS, "equations": EQUATIONS}
+MODEL = {"outcome": "y", "regressors": [1, "x"], "instruments": [1, "z"], "truth": [0, 1], "focus": "x"}
+PAIR = {"method": "average", "robust": "first", "efficient": "second", "rule": "hausman_pretest"}
+PAIRS = {
+    "robust beside classical": ({}, IV, CLASSICAL),
+    "classical beside robust": ({}, IV | {"errors": "classical"}, {"method": "ols"}),
+    "two outcomes": ({}, CLASSICAL, CLASSICAL | {"model": {"outcome": "other"}}),
+    "a control that matters": ({"outcome": "with_c"}, CLASSICAL | {"model": {"controls": ["c"]}}, CLASSICAL),
+    "half the rows": ({}, CLASSICAL | {"model": {"keep": "position(id) == 0"}}, CLASSICAL),
+    "fixed and random, hc1": ({"outcome": "with_a"}, HC1 | WITHIN, RANDOM | {"errors": "hc1"}),
+    "fixed and random, classical": ({"outcome": "with_a"}, CLASSICAL | WITHIN, RANDOM | {"errors": "classical"}),
+}
+
+
+def study_of(tmp_path, model, estimators, replications=2000, measure="mean_weight", dgp=DGP):
+    sections = {"dgp": dgp, "model": MODEL | model, "estimators": estimators, "report": {"measures": [measure]}}
+    return new_study(tmp_path, replications=replications, **sections)
+
+
+def rejects(tmp_path, model, first, second, replications=2000, **options):
+    return 1 - value(
+        run(study_of(tmp_path, model, {"first": first, "second": second, "it": PAIR | options}, replications))
+    )
+
+
+@pytest.mark.parametrize("pair", PAIRS)
+def test_hausmans_size(tmp_path, pair):
+    assert rejects(tmp_path, *PAIRS[pair]) == pytest.approx(0.05, abs=0.017)  # 3.5 Monte Carlo errors
+
+
+def test_the_bootstrap_allows_for_absorbed_effects(tmp_path):
+    first = IV | {"errors": "hc1"}
+    estimators = {"first": first, "second": HC1, "it": PAIR | {"rule": "general"}}
+    estimators["drawn"] = estimators["it"] | {"covariance": "bootstrap", "resamples": 4000, "truncation": None}
+    model = MODEL | WITHIN["model"] | {"instruments": ["z"], "truth": 1}
+    data = replayed(study_of(tmp_path, model, estimators))[0]
+    naive = {
+        name: each | {"interval": "naive"} if name in ("it", "drawn") else each for name, each in estimators.items()
+    }
+    found = sims.fit(data, model={"model": model, "estimators": naive})
+    lengths = (found.upper - found.lower).loc["x"]
+    assert lengths["drawn"] == pytest.approx(lengths["it"], rel=0.06)
+
+
+def test_one_control_fewer_does_not_hide_the_endogenous_regressor(tmp_path):
+    """The difference varies most for the first regressor, and only the second is endogenous."""
+    model = {"outcome": "w + 2 * v + e", "regressors": ["0.3 * z + u", "w + v"], "truth": [0, 1], "focus": None}
+    model |= {"controls": [1, "c"], "instruments": ["z", "w"]}
+    assert rejects(tmp_path, model, IV, {"method": "ols", "model": {"controls": [1]}}, 100) == 1
+
+
+def test_a_default_that_is_written_out_makes_no_other_model(tmp_path):
+    estimators = {"first": IV, "second": {"method": "ols"}, "spelt": {"method": "ols", "model": {"controls": []}}}
+    pair = PAIR | {"rule": "general", "covariance": "robust_residuals"}
+    estimates = replayed(study_of(tmp_path, {}, estimators | {"it": pair, "again": pair | {"efficient": "spelt"}}))[1]
+    assert np.isfinite(estimates.at["it", "x"]) and estimates.at["again", "x"] == estimates.at["it", "x"]
+
+
+@pytest.mark.parametrize("rule", ["adaptive", "soft_threshold"])
+def test_the_fixed_length_interval_covers_a_nonlinear_focus_under_a_large_bias(tmp_path, rule):
+    estimators = {"first": IV, "second": {"method": "ols"}, "it": PAIR | {"rule": rule, "interval": "fixed_length"}}
+    model = {"outcome": "y - 4 * v", "focus": "exp(2 * x)"}
+    found = run(study_of(tmp_path, model, estimators, 250, "coverage", DGP | {"n": 20000}))
+    assert value(found[found["estimator"] == "it"]) > 0.9  # 3.5 Monte Carlo errors below 0.95
