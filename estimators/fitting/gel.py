@@ -78,15 +78,25 @@ def _pilot(moments: NonlinearMoments) -> Fit:
 
 
 def _runaway(moments: NonlinearMoments, pilot: Fit) -> search.EndTest:
-    """Far from GMM, one observation can swamp the moments' covariance and so make any θ seem to fit."""
+    """Far from GMM, one observation can swamp the moments' covariance and so make any θ seem to fit.
+
+    An outlier that swamps it at the GMM estimate too is no sign of that.
+    """
+
+    def swamps(items: Array, theta: Array) -> Array:
+        """(items, n): the observations whose leverage among the moments is 0.9 or more."""
+        scores = moments.function.at(items, theta).scores
+        white = whiten(gram(scores), scores.mT).mT
+        return ~(dot(white, white) < 0.9)
 
     def ran_away(items: Array, theta: Array) -> Array:
         flags = np.zeros(len(items), dtype=bool)
         for start in range(0, len(items), moments.function.chunk):
             some = slice(start, start + moments.function.chunk)
-            scores = moments.function.at(items[some], theta[some]).scores
-            white = whiten(gram(scores), scores.mT).mT
-            flags[some] = ~(dot(white, white).max(axis=-1) < 0.9)
+            if (swamping := swamps(items[some], theta[some])).any():
+                at_pilot = moments.flat(pilot.params)[items[some]]
+                swamping &= ~(swamps(items[some], at_pilot) & finite(at_pilot, 1)[:, None])
+            flags[some] = swamping.any(axis=-1)
         if flags.any():
             gap = whiten(moments.flat(pilot.cov, 2)[items], (theta - moments.flat(pilot.params)[items])[..., None])[
                 ..., 0

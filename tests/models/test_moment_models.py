@@ -227,3 +227,16 @@ def test_bad_input_stops_with_its_file_and_line(tmp_path, changes, words):
     base = {"model": AS_MOMENTS, "estimators.valid.method": "gmm", "estimators.full.method": "gmm"}
     with pytest.raises(sims.InputError, match=rf"study.yaml:\d+: .*{words}"):
         run(write_study(tmp_path, base | changes, SCALAR_EXAMPLE))
+
+
+@pytest.mark.parametrize("variance", ["theta", "theta**3"])
+def test_an_outlier_does_not_make_a_search_look_as_if_it_ran_away(tmp_path, variance):
+    """GMM lies far below the variance of skewed data, and one row dominates the moments wherever they are taken."""
+    draws, skewed = {"a": {"dist": "normal", "size": 10}}, "(exp(a) - exp(0.5)) / sqrt(exp(2) - exp(1))"
+    model = {"coefficients": {"theta": {"truth": 1, "start": 1}}, "moments": [f"d**2 - {variance}"]}
+    bounded = {"method": "el", "model": {"coefficients": {"theta": {"bounds": [0.05, 3]}}}}
+    sections = {"dgp": {"n": 50, "draws": draws, "equations": {"d": skewed}}, "report": {"measures": ["bias"]}}
+    estimators = {"free": {"method": "el"}, "bounded": bounded}
+    found = run(new_study(tmp_path, replications=100, model=model, estimators=estimators, **sections))
+    assert found["failed"].tolist() == [0, 0]
+    assert found["value"].iloc[0] == pytest.approx(found["value"].iloc[1], abs=0.01)
