@@ -19,10 +19,12 @@ def drift(name: str, fresh: pd.DataFrame, stored: pd.DataFrame, keys: list[str])
         stored.astype(numeric), how="left", on=keys, suffixes=("", " stored"), indicator=True
     )
     allowed = DRIFT * both["mcse stored"].fillna(0) + 1e-8 * (1e-3 + both["value stored"].abs())
+    # An infinite value or error would otherwise allow any change.
+    allowed = allowed.where(allowed < float("inf"), 0)
     same = pd.Series(True, index=both.index)
     for column in ("value", "mcse"):
         new, old = both[column].astype(float), both[f"{column} stored"].astype(float)
-        same &= ((new - old).abs() <= allowed) | (new.isna() & old.isna())
+        same &= ((new - old).abs() <= allowed) | (new == old) | (new.isna() & old.isna())
     moved = both[~same | (both["_merge"] != "both")]
     if moved.empty:
         return []

@@ -12,6 +12,7 @@ import sims
 from dgp.draws import Draw
 from estimators.averaging import rules
 from runners.backends import Backend
+from sims.check.drift import drift
 from sims.check.stored import made_from_other_config
 from sims.check.verdicts import Verdicts, verdicts_of
 from sims.config.loading import load_study
@@ -135,3 +136,9 @@ def test_the_efficiency_bound_beside_table_2():
     variance = stats.multivariate_normal(cov=[[1, 0.5], [0.5, 1]], seed=0).cdf([h, h]) - stats.norm.cdf(h) ** 2
     bounds = pd.read_csv(ROOT / "results/chen_jacho_chavez_linton_newey/table_2.csv").query("quantity == 'bound'")
     np.testing.assert_allclose(bounds["value"], (bounds["n"] * variance) ** -0.5, rtol=1e-3)
+
+
+@pytest.mark.parametrize(("fresh", "stored"), [(np.inf, np.inf), (1.0, np.inf), (np.inf, 1.0), (-np.inf, np.inf)])
+def test_an_infinite_value_drifts_unless_it_stays(fresh, stored):
+    frames = [pd.DataFrame({"n": [1], "value": [each], "mcse": [np.nan]}) for each in (fresh, stored)]
+    assert bool(drift("study", *frames, ["n"])) == (fresh != stored)
