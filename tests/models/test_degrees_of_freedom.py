@@ -71,3 +71,18 @@ def test_bic_is_the_same_when_each_row_becomes_a_cluster_of_its_copies(panel, me
     copies = pd.concat([panel] * 3).reset_index(names="row")
     found = sims.fit(copies, f"{IV} + 1", cluster="row", **options).criteria
     np.testing.assert_allclose(found, sims.fit(panel, f"{IV} + 1", **options).criteria, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("options", "warns", "offers_hc1"),
+    [
+        ({}, True, True),
+        ({"cluster": "firm"}, True, True),
+        ({"method": "gmm"}, True, False),
+        ({"errors": "hc1"}, False, False),
+        ({"method": "gmm", "cluster": "year"}, False, False),
+    ],
+)
+def test_errors_that_ignore_many_effects_warn_with_a_remedy_that_they_have(panel, options, warns, offers_hc1):
+    notes = " ".join(sims.fit(panel, IV, absorb="year", **options).notes)
+    assert ("many degrees of freedom" in notes, "hc1" in notes) == (warns, offers_hc1)

@@ -58,12 +58,6 @@ class Fitted:
             counts = {name: len(np.unique(rows.take(labels))) for name, labels in rule.effects.items()}
             levels = " and ".join(f"{name} ({count:,} levels)" for name, count in counts.items())
             yield f"The effects of {levels} are absorbed, with the constant."
-        kinds = {getattr(self.models.methods[name], "error_kind", None) for name in self.models.fitted_by(model)}
-        if not isinstance(rows.dependence, Clusters) and "hc0" in kinds and rows.absorbed > rows.n / 20:
-            yield (
-                "The effects use many degrees of freedom, which these errors ignore, so they are too small; use --cluster, "
-                "or errors=hc1."
-            )
         if rule.weights is not None:
             yield f"The rows are weighted by {str(model.section.weights).replace('`', '')}."
         if weightless := rule.weightless.sum():

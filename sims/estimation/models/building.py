@@ -175,6 +175,19 @@ class Models:
             with inside(model.spec.place):
                 model.check(estimation.samples[model.spec])
 
+    def _on_effects_ignored(self, model: Model) -> list[str]:
+        """hc0 has no factor for the degrees of freedom that effects use, and GMM and GEL have no other errors."""
+        methods = {name: self.methods[name] for name in self.fitted_by(model)}
+        blind = [name for name, method in methods.items() if getattr(method, "error_kind", None) == "hc0"]
+        if not blind or model.row_rule.rows.lost_to_effects < 1.05:
+            return []
+        remedy = "cluster by the absorbed group that has the most levels"
+        remedy += ", or set `errors` to hc1" * all(hasattr(methods[name], "errors") for name in blind)
+        return [
+            f"the effects use many degrees of freedom, which the errors of {', '.join(blind)} ignore, so they are too "
+            f"small and tests reject too often; {remedy}"
+        ]
+
     def hints(self, given: Callable[[], Mapping[Node, Array]]) -> list[tuple[Place, str]]:
         """What is allowed, but probably not meant. `given` gives the draws and axes of one sample."""
         methods, found = self.estimator_set.methods, list[tuple[Place, str]]()
@@ -188,6 +201,7 @@ class Models:
                     f"{alone:,} of the rows of {', '.join(names)} are alone in a level of an effect, and left out"
                 )
                 found.append(((*place, "absorb"), hint))
+            found += [((*place, "absorb"), hint) for hint in self._on_effects_ignored(model)]
             if padded := model.padded_rows(given):
                 what = f"in {padded:,} of the rows of {', '.join(names)}, a lag or lead reaches no row and counts as 0"
                 found.append((place, Hint(f"{what}. If that is not meant, leave them out with `keep`")))
