@@ -35,9 +35,7 @@ def error_correlation(first: LinearFit, second: LinearFit, residuals: tuple[Arra
 
     The products are divided by the smaller degrees of freedom, which is unbiased when one model nests the other.
     """
-    shares = [
-        fit.rows.residual_df(fit.terms) / (fit.rows.residual_df(0) + fit.rows.absorbed) for fit in (first, second)
-    ]
+    shares = [fit.rows.residual_df(fit.terms) / fit.rows.counted for fit in (first, second)]
     products = residuals[0] * residuals[1]
     covariance = products.sum(axis=-1) / np.maximum(np.count_nonzero(products, axis=-1), 1) / np.minimum(*shares)
     return cast(Array, np.clip(covariance / (first.scaled_residuals[..., 0] * second.scaled_residuals[..., 0]), -1, 1))

@@ -43,12 +43,18 @@ class Effects:
         self.codes = sorted(map(codes_of, labels), key=lambda codes: -codes.max())
         rows = np.arange(len(self.codes[0]) + 1)
         self._dummies = [scipy.sparse.csr_array((np.ones(len(codes)), codes, rows)) for codes in self.codes]
+        self._counts: dict[Dependence, int] = {}
 
     def count(self, dependence: Dependence) -> int:
         """The degrees of freedom that they use. As in Stata and fixest, effects within clusters count as a constant.
 
         It is exact for two dimensions, and may be a little high for more.
         """
+        if dependence not in self._counts:
+            self._counts[dependence] = self._count(dependence)
+        return self._counts[dependence]
+
+    def _count(self, dependence: Dependence) -> int:
         counted = [
             dummies
             for codes, dummies in zip(self.codes, self._dummies, strict=True)

@@ -60,10 +60,14 @@ class Rows:
         """How many independent units there are, which is the highest rank that a covariance can have."""
         return self.dependence.count(self.n)
 
+    @property
+    def counted(self) -> int | Array:
+        """How many rows count: n, or for each sample those whose own weight is not zero."""
+        return self.n if self.own_weights is None else np.count_nonzero(self.own_weights, axis=-1)
+
     def residual_df(self, terms: int | Array) -> Array:
         """The degrees of freedom that are left after fitting so many terms: one number, or one for each sample."""
-        count = self.n if self.own_weights is None else np.count_nonzero(self.own_weights, axis=-1)
-        return np.asarray(count - self.absorbed - terms)
+        return np.asarray(self.counted - self.absorbed - terms)
 
     def exact_df(self, terms: int) -> Array:
         """Likewise, but with every level of the effects counted, also those within clusters."""
@@ -72,13 +76,12 @@ class Rows:
 
     def small_sample(self, terms: int | Array) -> Array:
         """HC1's factor on a covariance; with clusters, Stata's."""
-        count = self.residual_df(0) + self.absorbed
         if not isinstance(self.dependence, Clusters):
-            return np.asarray(count / self.residual_df(terms))
+            return np.asarray(self.counted / self.residual_df(terms))
         clusters = np.asarray(self.units)
         if self.own_weights is not None:
             clusters = np.count_nonzero(self.dependence.units(self.own_weights[..., None])[..., 0], axis=-1)
-        return np.asarray(clusters / (clusters - 1) * (count - 1) / self.residual_df(terms))
+        return np.asarray(clusters / (clusters - 1) * (self.counted - 1) / self.residual_df(terms))
 
     @property
     def lost_to_effects(self) -> float:

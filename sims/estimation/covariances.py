@@ -81,9 +81,11 @@ class Influence(Covariance):
                     on_all_rows(other.residuals[..., None], other_spec),
                 )
                 return covariance.error_correlation(one, other, (residuals[0][..., 0], residuals[1][..., 0]))
+            if not one.errors == other.errors == "hc1":
+                return 1.0
             # hc1 gives each residual the root of its own factor, but their product has shrunk by the larger one.
             less, more = sorted(fit.rows.lost_to_effects for fit in (one, other))
-            return math.sqrt(more / less) if one.errors == other.errors == "hc1" else 1.0
+            return math.sqrt(more / less)
 
         influence = join_columns([on_all_rows(spec.shared(fit.contributions), spec) for fit, spec in members])
         factors = [[across_models(first, second) for second in members] for first in members]

@@ -31,14 +31,12 @@ def own_section(section: Mapping[str, Any], changes: dict[str, Any]) -> dict[str
     return {key: value for key, value in merge(dict(section), changes, ("model",)).items() if value is not None}
 
 
-def _as_text(section: Mapping[str, Any]) -> str:
+def _as_text(section: ModelSection) -> str:
     """The same for two sections that differ only in their spelling, or in defaults that are written out."""
-    keys = canonical(validated(ModelSection, section, ("model",)))
-    return json.dumps(sorted(keys.items()), default=repr)
+    return json.dumps(sorted(canonical(section).items()), default=repr)
 
 
-def _model(section: Mapping[str, Any], setting: Setting, linear_kind: type[LinearModel]) -> Model:
-    checked = validated(ModelSection, section, ("model",))
+def _model(checked: ModelSection, setting: Setting, linear_kind: type[LinearModel]) -> Model:
     linear, nonlinear = ([key for key in keys if getattr(checked, key)] for keys in (_LINEAR_KEYS, _NONLINEAR_KEYS))
     if nonlinear and linear == ["absorb"]:
         raise DesignError(
@@ -84,9 +82,9 @@ class Models:
     estimator_set: EstimatorSet
 
     def __init__(self, section: Mapping[str, Any], estimators: Estimators, setting: Setting, plugins: Plugins) -> None:
-        self.study = _model(section, setting, self.linear_kind)
+        self.study = _model(validated(ModelSection, section, ("model",)), setting, self.linear_kind)
         self.methods = read_methods(estimators, setting.design, plugins)
-        self._built = {_as_text(section): self.study}
+        self._built = {_as_text(self.study.section): self.study}
         self.of = {
             name: self._own(name, section, own_model(estimators[name], method)) for name, method in self.methods.items()
         }
@@ -109,10 +107,9 @@ class Models:
             raise DesignError("must be a mapping of the keys of `model` that differ for this estimator", place)
         if shared := [key for key in ("truth", "focus", "loss") if key in changes]:
             raise DesignError(f"all estimators share the study's `{shared[0]}`; remove it here", (*place, shared[0]))
-        merged = own_section(section, changes)
         with inside(place):
-            key = _as_text(merged)
-        if key not in self._built:
+            merged = validated(ModelSection, own_section(section, changes), ("model",))
+        if (key := _as_text(merged)) not in self._built:
             with inside(place):
                 model = self._built[key] = _model(merged, replace(self.study.setting, place=place), self.linear_kind)
             foreign = [column.name for column in model.offered if column not in self.study.offered]
