@@ -8,6 +8,9 @@ import numpy as np
 
 from runners.grid import Array
 
+#: Replication r lies in fold r mod FOLDS. Sums by fold tell how far the errors of two cells go together.
+FOLDS = 50
+
 
 @dataclass(frozen=True)
 class Record:
@@ -35,6 +38,11 @@ class Record:
         raise NotImplementedError
 
 
+def _side_by_side(parts: Sequence[Array]) -> Array:
+    cells = max(map(len, parts))
+    return np.concatenate([np.broadcast_to(part, (cells, *part.shape[1:])) for part in parts], axis=1, dtype=float)
+
+
 @dataclass(frozen=True)
 class Moments(Record):
     """Count, means and centred cross-products (the lower triangle) of some features. Its size is fixed."""
@@ -49,10 +57,7 @@ class Moments(Record):
 
         A replication counts only if all its features are finite.
         """
-        cells = max(map(len, parts))
-        values = np.concatenate(
-            [np.broadcast_to(part, (cells, *part.shape[1:])) for part in parts], axis=1, dtype=float
-        )
+        values = _side_by_side(parts)
         usable = np.isfinite(values).all(axis=1, keepdims=True)
         count = usable.sum(axis=-1, dtype=float)
         mean = np.where(usable, values, 0).sum(axis=-1) / np.maximum(count, 1)
@@ -75,6 +80,38 @@ class Moments(Record):
         degrees = np.where(self.count > 1, self.count - 1, np.nan)
         cov[:, rows, columns] = cov[:, columns, rows] = self.comoment / degrees[:, None]
         return cov
+
+
+def sums_by_fold(values: Array, start: int = 0) -> Array:
+    """The sums (..., folds) of values (..., replications), of which the first has the number `start`."""
+    before = start % FOLDS
+    after = -(before + values.shape[-1]) % FOLDS
+    if before or after:
+        values = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(before, after)])
+    return np.asarray(values.reshape(*values.shape[:-1], -1, FOLDS).sum(axis=-2, dtype=float))
+
+
+@dataclass(frozen=True)
+class FoldedMoments(Moments):
+    """With each fold's count (cells, folds) and sums (cells, features, folds)."""
+
+    fold_counts: Array
+    fold_sums: Array
+
+    @classmethod
+    def adding_to(cls, moments: Moments, parts: Sequence[Array], start: int) -> "FoldedMoments":
+        """From the features that made these moments, whose first replication has the number `start`."""
+        values = _side_by_side(parts)
+        usable = np.asarray(np.isfinite(values).all(axis=1))
+        if not usable.all():
+            values = np.where(usable[:, None], values, 0)
+        counts, sums = sums_by_fold(usable, start), sums_by_fold(values, start)
+        return cls(moments.count, moments.mean, moments.comoment, counts, sums)
+
+    def merge(self, later: Any) -> "FoldedMoments":
+        whole = super().merge(later)
+        counts, sums = self.fold_counts + later.fold_counts, self.fold_sums + later.fold_sums
+        return FoldedMoments(whole.count, whole.mean, whole.comoment, counts, sums)
 
 
 @dataclass(frozen=True)
@@ -109,7 +146,7 @@ class Events(Record):
 
 
 NO_EVENTS = Events(np.zeros(1, dtype=int), np.full(1, np.inf))
-KINDS: dict[str, type[Record]] = {kind.__name__: kind for kind in (Moments, Draws, Events)}
+KINDS: dict[str, type[Record]] = {kind.__name__: kind for kind in (Moments, FoldedMoments, Draws, Events)}
 Tally = dict[tuple[str, ...], Record]
 
 

@@ -30,7 +30,7 @@ def check_stored(studies: Sequence[Study], folder: Folder) -> list[str]:
         if stale := made_from_other_config(study, folder, strict=False):
             problems += stale
         elif study.config.report.published or study.config.report.claims:
-            summary = folder.read(study)
+            summary = folder.with_folds(study)
             stored = Verdicts.read(folder, study.name)
             verdicts = judged_again(study, stored) if summary is None else verdicts_of(study, summary, study.modified)
             verdicts.write(folder, study.name)

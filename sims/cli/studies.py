@@ -154,7 +154,7 @@ def report_command(options: Namespace) -> bool:
         for study in studies:
             if stale := made_from_other_config(study, folder, strict=False):
                 tell(f"warning: {stale[0]}. Its tables and figures stay as they are.")
-            elif (summary := folder.read(study)) is None:
+            elif (summary := folder.with_folds(study)) is None:
                 tell(f"{study.name}: its summary is not stored here, so its tables and figures stay as they are.")
             else:
                 drawings += Exhibits(study, summary, folder.read(study, "draws")).write(folder)

@@ -20,8 +20,10 @@ from sims.errors import tell
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
 from sims.results.folder import Folder, write_json
-from sims.results.query import select
+from sims.results.query import joins_errors, select
+from sims.study.group import MOST_FOLDED_ROWS
 from sims.study.jobs import WORKER_MODULES
+from sims.study.summary import FOLD_COLUMN
 
 _TAKEN = ("summary", "draws", "check", "claims", "failures", "manifest", "page", "replay")
 
@@ -45,6 +47,10 @@ class Exhibits:
     def __init__(self, study: Study, summary: pd.DataFrame, draws: pd.DataFrame | None) -> None:
         self._study, report, cut = study, study.config.report, study.modified
         declared = report.tables or report.figures
+        queries = [*report.tables.values(), *report.figures.values(), *report.claims, *report.published]
+        self._lacks_folds = any(map(joins_errors, queries)) and (
+            FOLD_COLUMN not in summary or summary[FOLD_COLUMN].isna().any()
+        )
         self._tables: dict[str, tuple[pd.DataFrame, tables.TableLayout]] = {}
         self._figures: dict[str, figures.Drawing | None] = {}
         self._figure_specs, self._left_out = report.figures if declared else default_figures(summary), list[str]()
@@ -106,6 +112,11 @@ class Exhibits:
             tell(f"{study.name}: the draws behind {', '.join(kept)} are not stored here, so these stay as they are")
         if self._left_out:
             tell(f"{study.name}: the overrides leave no results for {', '.join(self._left_out)}")
+        if self._lacks_folds:
+            tell(
+                f"{study.name}: the errors of `change` and `let` take cells to be independent, because the summary has "
+                f"over {MOST_FOLDED_ROWS:,} rows or comes from an earlier release"
+            )
         _remove_others(results, earlier.get("tables", ()), self._tables, ("csv", "md", "tex"))
         _remove_others(pictures, earlier.get("figures", ()), self._figures, ("png", "pdf"))
         self.verdicts.write(folder, study.name)

@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ from sims.config.loading import Study, checked, load_study
 from sims.config.source import SHIPPED, Source, by_name, read_source
 from sims.errors import InputError, tell
 from sims.results.csv import as_csv
-from sims.study.summary import FAILURE_COLUMNS, Tables
+from sims.study.summary import FAILURE_COLUMNS, FOLD_COLUMN, Tables
 
 FORMAT_VERSION = 1
 MOST_CSV_ROWS, _EXCERPT_ROWS = 100_000, 10_000
@@ -57,6 +58,14 @@ def _excerpt(study: Study, summary: pd.DataFrame) -> pd.DataFrame | None:
     cell = summary.groupby(list(study.grid.values), sort=False).ngroup()
     wanted = np.linspace(0, cell.max(), max(1, cell.nunique() * _EXCERPT_ROWS // max(len(summary), 1))).round()
     return summary[cell.isin(wanted)]
+
+
+def _packed_folds(summary: pd.DataFrame) -> pd.DataFrame | None:
+    """Each row's folds as half-precision bytes, beside its `mcse`, by which a file of another run is told."""
+    if FOLD_COLUMN not in summary:
+        return None
+    packed = summary[FOLD_COLUMN].map(lambda folds: folds.astype("<f2").tobytes(), na_action="ignore")
+    return pd.DataFrame({"mcse": summary["mcse"], "folds": packed})
 
 
 def _read_json(path: Path) -> dict[str, Any]:
@@ -205,9 +214,11 @@ class Folder:
         (folder / "manifest.json").unlink(missing_ok=True)
         replays = zip(failures["cell"], failures["first_replication"], strict=True)
         failures = failures.assign(replay=[replay_command(study, *where, plugin_files) for where in replays])
+        summary = tables.summary
         for name, frame in (
-            ("summary", tables.summary),
-            ("excerpt", _excerpt(study, tables.summary)),
+            ("summary", summary),
+            ("excerpt", _excerpt(study, summary)),
+            ("folds", _packed_folds(tables.with_folds)),
             ("draws", tables.draws),
         ):
             if frame is None:
@@ -215,7 +226,7 @@ class Folder:
             else:
                 with atomic(folder / f"{name}.parquet") as temporary:
                     frame.to_parquet(temporary, index=False, compression="zstd")
-        self.write_csv(folder / "summary.csv", tables.summary if len(tables.summary) <= MOST_CSV_ROWS else None)
+        self.write_csv(folder / "summary.csv", summary if len(summary) <= MOST_CSV_ROWS else None)
         self.write_csv(folder / "failures.csv", failures if len(failures) else None)
         self.write_manifest(study)
 
@@ -239,6 +250,18 @@ class Folder:
         members = [each for each in study.members if kind != "draws" or each.config.report.keep_draws]
         frames = {each.name: self._own(each, kind) for each in members}
         return None if any(frame is None for frame in frames.values()) else stacked(study, frames)
+
+    def with_folds(self, study: Study) -> pd.DataFrame | None:
+        """The summary for selections: with its folds, where those are stored."""
+        frames = {}
+        for member in study.members:
+            summary, stored = self._own(member, "summary"), self._own(member, "folds")
+            if summary is None:
+                return None
+            if stored is not None and "folds" in stored and stored["mcse"].equals(summary["mcse"]):
+                summary[FOLD_COLUMN] = stored["folds"].map(partial(np.frombuffer, dtype="<f2"), na_action="ignore")
+            frames[member.name] = summary
+        return stacked(study, frames)
 
     def _contents(self, name: str, patterns: tuple[str, ...]) -> str:
         paths = sorted(

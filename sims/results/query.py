@@ -13,10 +13,12 @@ from dgp.graph import evaluate, placeholder
 from estimators.numerics.linalg import Array
 from runners.grid import label_of
 from sims.config.schema import Query, Step
+from sims.results.uncertainty import Uncertainty, of_means, of_sum
+from sims.study.summary import FOLD_COLUMN
 
 NUMBERS = ["value", "mcse", "reps"]
-#: A selection also carries the most replications that failed in any cell behind a number.
-_CARRIED = [*NUMBERS, "failed"]
+#: A selection also carries the most replications that failed in any cell behind a number, and the folds of its error.
+_CARRIED = [*NUMBERS, "failed", FOLD_COLUMN]
 
 
 class NothingSelected(DesignError):
@@ -118,7 +120,7 @@ def evaluate_columns(expression: str, columns: Mapping[str, Array]) -> Array:
 
 def _part(frame: pd.DataFrame, query: Query, keep: tuple[str, ...] = ()) -> pd.DataFrame:
     """A nested selection, without the columns that it pins to one value."""
-    result = select(frame, query)
+    result = _selected(frame, query)
     pinned = [
         name
         for name, wanted in _pins(query).items()
@@ -129,7 +131,7 @@ def _part(frame: pd.DataFrame, query: Query, keep: tuple[str, ...] = ()) -> pd.D
 
 
 def _derived(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
-    """The standard error treats the named selections as independent."""
+    """With a delta-method error."""
     assert query.value is not None
     parts = [
         _part(frame, part).rename(columns={key: f"{name}.{key}" for key in _CARRIED})
@@ -147,34 +149,35 @@ def _derived(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
     inputs = {name: joined[name].to_numpy() for name in axes if pd.api.types.is_numeric_dtype(joined[name])}
     inputs |= {name: joined[f"{name}.value"].to_numpy() for name in query.let}
     value = evaluate_columns(query.value, inputs)
-    variance = np.zeros(len(joined))
+    errors = [Uncertainty(np.zeros((len(joined), 1)), np.zeros(len(joined)))]
     for name in query.let:
-        nudged = inputs | {name: inputs[name] + 1e-3 * joined[f"{name}.mcse"].to_numpy()}
-        variance += (1e3 * (evaluate_columns(query.value, nudged) - value)) ** 2
+        step = 1e-3 * joined[f"{name}.mcse"].to_numpy()
+        rise = evaluate_columns(query.value, inputs | {name: inputs[name] + step}) - value
+        errors.append(Uncertainty.of(joined, f"{name}.").times(rise / np.where(step == 0, 1, step)))
     reps = joined[[f"{name}.reps" for name in query.let]].min(axis=1) if parts else frame["reps"]
     failed = joined[[f"{name}.failed" for name in query.let]].max(axis=1) if parts else 0
     return joined[axes].assign(
-        value=np.broadcast_to(value, len(joined)), mcse=np.sqrt(variance), reps=reps, failed=failed
+        value=np.broadcast_to(value, len(joined)), reps=reps, failed=failed, **of_sum(errors).columns()
     )
 
 
-def _crossing(rows: pd.DataFrame, axis: str, level: float) -> pd.Series:
+def _crossing(rows: pd.DataFrame, axis: str, level: float) -> dict[str, Any]:
     """Where the value first exceeds the level, by linear interpolation; the axis's end if it never does."""
     rows = rows.sort_values(axis)
-    x, y, error = (rows[column].to_numpy(dtype=float) for column in (axis, "value", "mcse"))
-    above = np.flatnonzero(y > level)
-    if not len(above) or above[0] == 0:
-        if np.isnan(y).any():
-            found = np.nan, 0.0
-        elif len(above):
-            found = x[0], 0.0
-        else:
-            found = x[-1], 0.0
-    else:
-        i = above[0]
-        run = (x[i] - x[i - 1]) / (y[i] - y[i - 1])
-        found = x[i - 1] + (level - y[i - 1]) * run, max(error[i - 1], error[i]) * run
-    return pd.Series([*found, rows["reps"].min()], index=NUMBERS)
+    x, y = (rows[column].to_numpy(dtype=float) for column in (axis, "value"))
+    found = {"value": x[-1], "mcse": 0.0, "reps": rows["reps"].min(), FOLD_COLUMN: None}
+    stops = np.flatnonzero(~(y <= level))
+    if not len(stops):
+        return found
+    i = stops[0]
+    if np.isnan(y[i]):
+        return found | {"value": np.nan}
+    if i == 0:
+        return found | {"value": x[0]}
+    share, run = (level - y[i - 1]) / (y[i] - y[i - 1]), (x[i] - x[i - 1]) / (y[i] - y[i - 1])
+    ends = Uncertainty.of(rows.iloc[i - 1 : i + 1]).times(-run)
+    error = Uncertainty(np.array([[1 - share, share]]) @ ends.shared, ends.own.max(keepdims=True)).columns()
+    return found | {"value": x[i - 1] + (level - y[i - 1]) * run} | {key: each[0] for key, each in error.items()}
 
 
 def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.DataFrame:
@@ -195,25 +198,27 @@ def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.
         return frame.loc[tied.groupby(groups).idxmax(), rest + _CARRIED]
     first = frame[[*rest, "failed"]].groupby(groups).head(1).reset_index(drop=True)
     if step.take == "mean":
-        # Cells share their draws, so the mean of their errors is the safe bound.
-        means = frame[NUMBERS].groupby(groups).mean()
-        return first.join(means.mask(frame[NUMBERS].isna().groupby(groups).any()))
+        numbers = frame[["value", "reps"]]
+        means = numbers.groupby(groups).mean().mask(numbers.isna().groupby(groups).any())
+        return first.join(means).assign(**of_means(Uncertainty.of(frame), groups.to_numpy()).columns())
     axis = step.over[0]
     if len(step.over) > 1 or not pd.api.types.is_numeric_dtype(frame[axis]):
         raise DesignError(f"`take: {step.take}` runs over one numeric axis")
     if step.take == "crossing":
-        return first.join(frame[[axis, *NUMBERS]].groupby(groups).apply(_crossing, axis, step.level))
+        return first.join(pd.DataFrame([_crossing(rows, axis, step.level) for _, rows in frame.groupby(groups)]))
     ordered = frame.sort_values(axis, kind="stable")
-    earlier = ordered[[axis, "value", "mcse"]].groupby(groups).shift()
-    changes = ordered.assign(value=ordered["value"] - earlier["value"], mcse=np.hypot(ordered["mcse"], earlier["mcse"]))
+    earlier = ordered[[axis, "value", "mcse", FOLD_COLUMN]].groupby(groups).shift()
+    errors = of_sum([Uncertainty.of(ordered), Uncertainty.of(earlier).times(-1.0)])
+    changes = ordered.assign(value=ordered["value"] - earlier["value"], **errors.columns())
     if earlier[axis].isna().all():
         raise NothingSelected(f"a change over `{axis}` needs two of its values")
     return changes[earlier[axis].notna()]
 
 
-def select(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
-    """The query's rows: some of the summary's dimensions, then value, mcse, reps and failed."""
+def _selected(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
     frame = selected_rows(summary, query)
+    if FOLD_COLUMN not in frame:
+        frame = frame.assign(**{FOLD_COLUMN: np.nan})
     if query.values:
         if query.value or query.let:
             raise DesignError("`values` stacks selections and `value` calculates one; use either")
@@ -231,3 +236,15 @@ def select(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
             raise DesignError("`of` belongs to a first step that takes the min or max of a plain selection")
         frame = _reduced(frame, step, filtered(summary, _pins(query) | {"measure": step.of}) if step.of else None)
     return frame[dimensions(frame) + _CARRIED].reset_index(drop=True)
+
+
+def select(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
+    """The query's rows: some of the summary's dimensions, then value, mcse, reps and failed."""
+    return _selected(summary, query).drop(columns=FOLD_COLUMN)
+
+
+def joins_errors(query: Query) -> bool:
+    """Whether a standard error of the selection depends on how those of several rows go together."""
+    if len(query.let) > 1 or any(step.take == "change" for step in query.reduce):
+        return True
+    return any(map(joins_errors, [*query.let.values(), *query.values.values()]))

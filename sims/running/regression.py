@@ -18,6 +18,7 @@ from sims.results.query import dimensions
 from sims.running.simulation import simulate
 from sims.running.studies import Settings, with_parts
 from sims.study.plan import plan
+from sims.study.summary import FOLD_COLUMN
 
 
 class Regression:
@@ -37,12 +38,15 @@ class Regression:
         slices = [study.regression_slice() for study in studies if not study.parts]
         plans = {study: plan(study, settings.plugins) for study in slices}
         for study, tables, _ in simulate(plans, Store(None), settings.backend, settings.progress):
-            self._compare_summary(study, tables.summary)
+            self._compare_summary(study, tables.with_folds)
         for study in studies:
             self._compare_verdicts(study)
 
     def _compare_summary(self, study: Study, fresh: pd.DataFrame) -> None:
-        keys, stored = dimensions(fresh), self._folder.read(study)
+        keys, stored = dimensions(fresh), self._folder.with_folds(study)
+        if stored is None or FOLD_COLUMN not in stored:
+            # The stored verdicts were reached without them.
+            fresh = fresh.drop(columns=FOLD_COLUMN, errors="ignore")
         if stored is None:
             self._summaries[study.name] = fresh
             self._partial.add(study.name)

@@ -161,7 +161,7 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
 
     def publish_ready() -> None:
         for study in [study for study in stale if study not in drawings and not waits_for(study)]:
-            drawings[study] = Exhibits(study, folder.read(study), folder.read(study, "draws")).write(folder)
+            drawings[study] = Exhibits(study, folder.with_folds(study), folder.read(study, "draws")).write(folder)
 
     publish_ready()
     with closing(simulate(plans, folder.store, settings.backend, settings.progress)) as finished:

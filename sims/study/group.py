@@ -8,7 +8,7 @@ from dgp.design import Design
 from dgp.errors import DesignError, Place, suggest
 from estimators.failures import Note
 from estimators.numerics.linalg import Array
-from runners.tally import Tally
+from runners.tally import Record, Tally
 from sims.config.loading import Study
 from sims.estimation.estimator_set import EstimatorSet, blaming
 from sims.plugins import Plugins, expression_functions
@@ -17,6 +17,8 @@ from sims.study.measuring import diagnostic_measure, resolve_measures
 from sims.study.outcome import Outcome
 from sims.study.statistics import Feature
 
+#: A larger summary keeps no sums by fold, which take many times the memory of the rest.
+MOST_FOLDED_ROWS = 20_000
 Key = tuple[str, ...]
 
 
@@ -128,6 +130,14 @@ class Group:
         """What can be computed and stored on its own: each tally, and each estimator's notes and kept draws."""
         kept = [("draws", name) for name in self.study.config.report.keep_draws]
         return [*self.tallied, *(("note", name) for name in self.estimators), *kept]
+
+    @property
+    def keeps_folds(self) -> bool:
+        return len(self.rows) * self.study.grid.size <= MOST_FOLDED_ROWS
+
+    def record(self, key: Key, features: Sequence[Feature], start: int) -> Record:
+        """What the tally `key` keeps of some replications, of which the first has the number `start`."""
+        return self.tallied[key].measure.statistic.record(features, start if self.keeps_folds else None)
 
     def features(self, outcome_of: Callable[[str], Outcome], key: Key) -> list[Feature]:
         """The features (cells or 1, features, replications) of the tally `key`, from the estimators' outcomes."""

@@ -62,7 +62,7 @@ def entry_ids(group: Group) -> dict[Key, str]:
             canonical(measure.tallied_options, False),
         )
         base = estimator_id(report.baseline) if kind.relative and report.baseline else None
-        return digest(recorded, row.index, base, report.confidence)
+        return digest(recorded, row.index, base, report.confidence, group.keeps_folds)
 
     return {
         entry: digest(

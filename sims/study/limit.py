@@ -197,7 +197,7 @@ class LimitGroup(Group):
         for compute, keys in ((self._risks, set(wanted) - of_intervals), (self._intervals, of_intervals & set(wanted))):
             found |= compute(repeat, points, keys) if keys else {}
         return {
-            key: Events.of(values[0], repeat) if key[0] == "note" else self.tallied[key].measure.record(values)
+            key: Events.of(values[0], repeat) if key[0] == "note" else self.record(key, values, repeat)
             for key, values in found.items()
         }
 

@@ -132,11 +132,14 @@ class Measure:
         arrays = self.kind.features(View(own, base, target, self.options))
         return [array if isinstance(array, LazyErrors) or array.ndim == 3 else array[:, None] for array in arrays]
 
-    def record(self, features: Sequence[Feature]) -> Record:
-        """What is kept of these replications' features."""
-        return self.statistic.record(features)
-
     def finish(self, record: Record) -> Estimated:
         """The value, its Monte Carlo standard error and the replications used, each (cells,)."""
         with np.errstate(all="ignore"):
             return self.statistic.finish(record)
+
+    def folds(self, record: Record) -> Array:
+        """Each fold's part (cells, folds) in that error, scaled to a length of 1, or 0 where there is no error."""
+        with np.errstate(all="ignore"):
+            parts = self.statistic.by_fold(record)
+            parts = parts / np.linalg.norm(parts, axis=-1, keepdims=True)
+        return np.where(np.isfinite(parts), parts, 0)

@@ -203,7 +203,7 @@ class SampleGroup(Group):
             if shuffled:
                 whole = [array[..., order] for array in whole]
             if key[0] == "measure":
-                tally[key] = self.tallied[key].measure.record(whole)
+                tally[key] = self.record(key, whole, start)
             else:
                 tally[key] = Draws(*whole) if key[0] == "draws" else Events.of(whole[0], start)
         return tally

@@ -9,7 +9,7 @@ import numpy as np
 from estimators.kernels.compiler.tiles import WIDTH
 from estimators.kernels.lazy_errors import LazyErrors, centred_sums
 from estimators.numerics.linalg import Array
-from runners.tally import Draws, Moments, Record
+from runners.tally import Draws, FoldedMoments, Moments, Record, sums_by_fold
 
 #: For each cell: the value, its standard error and the replications used.
 Estimated = tuple[Array, Array, Array]
@@ -20,12 +20,19 @@ Feature = Array | LazyErrors
 class Statistic:
     """How a measure's value comes from the features of many replications."""
 
-    def record(self, features: Sequence[Feature]) -> Record:
-        """What to keep of the features (cells or 1, features, replications), in a form that merges across blocks."""
+    def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
+        """What to keep of the features (cells or 1, features, replications), in a form that merges across blocks.
+
+        With the number of the first replication, `start`, it keeps what `by_fold` needs too.
+        """
         raise NotImplementedError
 
     def finish(self, record: Record) -> Estimated:
         """The value, its Monte Carlo standard error and the replications used, each (cells,)."""
+        raise NotImplementedError
+
+    def by_fold(self, record: Record) -> Array:
+        """Each fold's part (cells, folds) in the value's Monte Carlo error, to first order and up to a factor."""
         raise NotImplementedError
 
 
@@ -39,18 +46,31 @@ class OfMeans(Statistic):
 
     formula: Callable[[Array, Array], Array]
 
-    def record(self, features: Sequence[Feature]) -> Record:
+    def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
         head, *rest = (each if isinstance(each, LazyErrors) else LazyErrors(each.mT) for each in features)
         if head.batch[1] < WIDTH:
-            return Moments.of(*(each.values.mT for each in (head, *rest)))
-        return Moments(*centred_sums(head, rest[0].values if rest else head.end[..., :0]))
+            moments = Moments.of(*(each.values.mT for each in (head, *rest)))
+        else:
+            moments = Moments(*centred_sums(head, rest[0].values if rest else head.end[..., :0]))
+        if start is None:
+            return moments
+        return FoldedMoments.adding_to(moments, [each.values.mT for each in (head, *rest)], start)
+
+    def _linearised(self, record: Moments) -> tuple[Array, Array]:
+        """The means, and the formula's gradient at them, each (features, cells)."""
+        means = np.where(record.count > 0, record.mean.T, np.nan)
+        step = 1e-20 * np.maximum(np.abs(means), 1e-100)
+        nudged = [self.formula(means + 1j * step * unit[:, None], record.count).imag for unit in np.eye(len(means))]
+        return means, np.stack(nudged) / step
+
+    def by_fold(self, record: Record) -> Array:
+        assert isinstance(record, FoldedMoments)
+        deviations = record.fold_sums - record.mean[..., None] * record.fold_counts[:, None]
+        return cast(Array, (self._linearised(record)[1].T[..., None] * deviations).sum(axis=1))
 
     def finish(self, record: Record) -> Estimated:
         assert isinstance(record, Moments)
-        means, count = np.where(record.count > 0, record.mean.T, np.nan), record.count
-        step = 1e-20 * np.maximum(np.abs(means), 1e-100)
-        nudged = [self.formula(means + 1j * step * unit[:, None], count).imag for unit in np.eye(len(means))]
-        gradient = np.stack(nudged) / step
+        (means, gradient), count = self._linearised(record), record.count
         # Python's sums keep their order, where NumPy's would change the last bit with the number of cells.
         variance = sum(gradient * sum(gradient[:, None] * record.covariance().T)) / count
         value = self.formula(means, count)
@@ -75,12 +95,11 @@ class Quantiles(Statistic):
 
     weights: Mapping[float, float]
 
-    def record(self, features: Sequence[Feature]) -> Record:
+    def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
         return Draws(*cast(Sequence[Array], features))
 
-    def finish(self, record: Record) -> Estimated:
-        assert isinstance(record, Draws)
-        draws = record.values[:, 0]
+    def _quantiles(self, draws: Array) -> tuple[Array, Array, Array]:
+        """Each quantile and its error, (quantiles, cells), and the replications used."""
         ordered = np.sort(np.where(np.isfinite(draws), draws, np.nan), axis=1)
         count = np.isfinite(ordered).sum(axis=1)
         last = np.maximum(count - 1, 0)
@@ -90,14 +109,30 @@ class Quantiles(Statistic):
             low, high = (ordered[np.arange(len(ordered)), end(position).astype(int)] for end in (np.floor, np.ceil))
             return cast(Array, low + (position % 1) * (high - low))
 
-        p, factors = np.array(list(self.weights.items())).T[..., None]
+        p = np.array(list(self.weights))[:, None]
         reach = 2 * np.sqrt(count * p * (1 - p))
         centre = np.clip(p * last, reach, np.maximum(last - reach, reach))
-        errors, odds = factors * (at(centre + reach) - at(centre - reach)) / 4, p / (1 - p)
+        return at(p * last), (at(centre + reach) - at(centre - reach)) / 4, count
+
+    def by_fold(self, record: Record) -> Array:
+        """A quantile rises with the share of the draws that lie above it."""
+        assert isinstance(record, Draws)
+        draws, parts = record.values[:, 0], []
+        quantiles, errors, _ = self._quantiles(draws)
+        for (p, factor), quantile, error in zip(self.weights.items(), quantiles, errors, strict=True):
+            above = np.where(np.isfinite(draws), p - (draws <= quantile[:, None]), 0)
+            parts.append(factor * error[:, None] * sums_by_fold(above) / np.sqrt(p * (1 - p)))
+        return cast(Array, sum(parts))
+
+    def finish(self, record: Record) -> Estimated:
+        assert isinstance(record, Draws)
+        quantiles, errors, count = self._quantiles(record.values[:, 0])
+        p, factors = np.array(list(self.weights.items())).T[..., None]
+        errors, odds = factors * errors, p / (1 - p)
         variance = np.einsum(
             "ic,ij,jc->c", errors, np.sqrt(np.minimum(odds, odds.T) / np.maximum(odds, odds.T)), errors
         )
-        return (factors * at(p * last)).sum(axis=0), np.where(count > 1, np.sqrt(variance), np.nan), count
+        return (factors * quantiles).sum(axis=0), np.where(count > 1, np.sqrt(variance), np.nan), count
 
 
 MEDIAN = Quantiles({0.5: 1})

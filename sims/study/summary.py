@@ -13,16 +13,25 @@ from runners.tally import Draws, Events, Tally
 from sims.study.group import Group
 from sims.study.sampling import DRAW_COLUMNS, SampleGroup
 
+#: The dot keeps it apart from axes, whose names cannot hold one.
+FOLD_COLUMN = "mcse.folds"
 FAILURE_COLUMNS = ["estimator", "cell", "kind", "message", "count", "first_replication"]
 
 
 @dataclass(frozen=True)
 class Tables:
-    """The results of a group or a study: the summary, the failures and warnings, and any kept draws."""
+    """The results of a group or a study: the summary, the failures and warnings, and any kept draws.
 
-    summary: pd.DataFrame
+    `with_folds` is the summary and, unless that is large, a column that tells how the errors of its rows go together.
+    """
+
+    with_folds: pd.DataFrame
     failures: pd.DataFrame
     draws: pd.DataFrame | None
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        return self.with_folds.drop(columns=FOLD_COLUMN, errors="ignore")
 
 
 def _frame(grid: Grid, cells: Array, columns: Mapping[str, object]) -> pd.DataFrame:
@@ -42,6 +51,9 @@ def _summary(group: Group, tally: Tally | None) -> pd.DataFrame:
     columns = {key: pd.Series(labels).array.take(np.tile(np.arange(len(rows)), count)) for key, labels in names.items()}
     reps = used.astype(int)
     columns |= {"value": value, "mcse": mcse, "reps": reps, "failed": group.study.config.replications - reps}
+    if tally is not None and group.keeps_folds and rows:
+        folds = np.stack([row.measure.folds(tally[row.key]) for row in rows], axis=1)
+        columns[FOLD_COLUMN] = list(folds.reshape(count * len(rows), -1).astype(np.float16))
     return _frame(group.study.grid, np.repeat(group.cells, len(rows)), columns)
 
 
@@ -88,7 +100,7 @@ def joined(parts: Sequence[Tables]) -> Tables:
     """A study's tables from those of its groups, in the grid's order."""
     draws = [part.draws for part in parts if part.draws is not None]
     failures = [part.failures for part in parts if len(part.failures)] or [parts[0].failures]
-    summary = _in_grid_order([part.summary for part in parts])
+    summary = _in_grid_order([part.with_folds for part in parts])
     return Tables(summary, _in_grid_order(failures), _in_grid_order(draws) if draws else None)
 
 

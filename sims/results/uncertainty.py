@@ -1,0 +1,66 @@
+"""Monte Carlo errors of numbers that are calculated from several rows of a summary, which share their draws.
+
+A row's folds hold each fold's part of its error, as a vector of length 1. The product of two such vectors is the
+correlation of two rows. A row without them counts as independent of the others.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from estimators.numerics.linalg import Array, dot
+from runners.tally import FOLDS
+from sims.study.summary import FOLD_COLUMN
+
+#: Folds are stored to three digits, so this share of each error's variance counts as the row's own.
+_UNRESOLVED = 1e-6
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """The errors of some rows: the part (rows, folds) that they can share, and the size (rows,) of the rest."""
+
+    shared: Array
+    own: Array
+
+    @classmethod
+    def of(cls, rows: pd.DataFrame, prefix: str = "") -> "Uncertainty":
+        """From the columns of the standard errors and their folds, whose names start with `prefix`."""
+        mcse, folds = rows[prefix + "mcse"].to_numpy(dtype=float), rows[prefix + FOLD_COLUMN]
+        known = np.flatnonzero(folds.notna())
+        if not len(known):
+            return cls(np.zeros((len(rows), 1)), mcse)
+        shared = np.zeros((len(rows), FOLDS))
+        shared[known] = np.stack(folds.iloc[known].tolist())
+        length = np.sqrt(dot(shared, shared))
+        own_share = np.where(length > 0.999, _UNRESOLVED, 1 - length**2)
+        scale = mcse * np.sqrt(1 - own_share) / np.where(length > 0, length, 1)
+        return cls(shared * scale[:, None], mcse * np.sqrt(own_share))
+
+    def times(self, factors: Array | float) -> "Uncertainty":
+        """That of each row's value times its factor."""
+        return Uncertainty(self.shared * np.reshape(factors, (-1, 1)), self.own * np.abs(factors))
+
+    def columns(self) -> dict[str, Any]:
+        """Those two columns."""
+        mcse = np.sqrt(dot(self.shared, self.shared) + self.own**2)
+        if self.shared.shape[1] == 1:
+            return {"mcse": mcse, FOLD_COLUMN: np.full(len(mcse), np.nan)}
+        return {"mcse": mcse, FOLD_COLUMN: list(self.shared / np.where(mcse > 0, mcse, 1)[:, None])}
+
+
+def of_sum(parts: Sequence[Uncertainty]) -> Uncertainty:
+    """That of the sum of several values in each row. What cannot be seen to be shared is taken to be independent."""
+    width = max(part.shared.shape[1] for part in parts)
+    shared = sum(np.broadcast_to(part.shared, (len(part.own), width)) for part in parts)
+    return Uncertainty(np.asarray(shared), np.sqrt(sum(part.own**2 for part in parts)))
+
+
+def of_means(rows: Uncertainty, groups: Array) -> Uncertainty:
+    """That of each group's mean. What cannot be seen to be shared gets the safe bound, the mean of its errors."""
+    sums = pd.DataFrame(np.column_stack([rows.shared, rows.own])).groupby(groups)
+    means = sums.mean().mask(sums.count().lt(sums.size(), axis=0)).to_numpy()
+    return Uncertainty(means[:, :-1], means[:, -1])
