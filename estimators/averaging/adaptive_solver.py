@@ -23,7 +23,8 @@ from estimators.averaging.adaptive import (
 )
 from estimators.numerics.linalg import Array
 
-ROWS = 41
+#: They reach 1 − ρ² = 10⁻¹², below which that difference is lost to rounding.
+ROWS = 146
 #: The prior reaches well past the last T that is kept, so that its edge does not bend δ there.
 _LARGEST_BIAS, _LARGEST_T = 14, 8
 _BIASES = STEP * np.arange(round(_LARGEST_BIAS / STEP) + 1)
@@ -83,9 +84,11 @@ def _levelled(share: Array, worst: Callable[[Share], float]) -> tuple[float, Arr
     return min(regrets), rows[np.argmin(regrets)]
 
 
-def _best_threshold(worst: Callable[[Share], float]) -> tuple[float, float]:
+def _best_threshold(worst: Callable[[Share], float], rho_squared: float) -> tuple[float, float]:
+    # It lies below the universal threshold for 1 / (1 − ρ²) coefficients.
+    highest = max(5, 1 + np.sqrt(-2 * np.log1p(-rho_squared)))
     found = optimize.minimize_scalar(
-        lambda at: worst(partial(threshold_share, threshold=at)), bounds=(0.1, 5), method="bounded"
+        lambda at: worst(partial(threshold_share, threshold=at)), bounds=(0.1, highest), method="bounded"
     )
     return found.fun, found.x
 
@@ -100,7 +103,7 @@ def solve(rows: Array, oracle: tuple[Array, Array]) -> AdaptiveTable:
     share = np.column_stack([(4 * share[:, 0] - share[:, 1]) / 3, share[:, : round(_LARGEST_T / STEP)]])
     worst = [_worst_regret(each, oracle[0]) for each in rho_squared]
     upper, share = map(np.array, zip(*map(_levelled, share, worst), strict=True))
-    soft, thresholds = np.array([_best_threshold(each) for each in worst]).T
+    soft, thresholds = np.array(list(map(_best_threshold, worst, rho_squared))).T
     return AdaptiveTable(share, thresholds, np.column_stack([1 + rho_squared * lower, upper, soft]), oracle[0])
 
 

@@ -10,7 +10,7 @@ import sims
 from estimators.averaging import adaptive, adaptive_solver, rules
 from estimators.failures import Unavailable
 from estimators.inference.fixed_length import fixed_length
-from tests.support import pair_of, run
+from tests.support import NORMAL, new_study, pair_of, run, value
 
 #: ρ, the regret, the soft threshold, and δ at 1, 2 and 4.
 PUBLISHED = [
@@ -45,7 +45,16 @@ def test_the_oracle_has_the_known_risks_of_a_bounded_normal_mean():
 
 def test_the_bounds_on_the_regret_are_close_and_soft_thresholding_is_no_better():
     lower, upper, soft = adaptive.table().regret.T
-    assert (lower <= upper + 1e-6).all() and (upper < 1.003 * lower).all() and (soft >= lower).all()
+    assert (lower <= upper + 1e-6).all() and (upper < 1.004 * lower).all() and (soft >= lower).all()
+
+
+@pytest.mark.parametrize("ratio", [80, 1e3, 1e5])
+@pytest.mark.parametrize(("rule", "column"), [("adaptive", 1), ("soft_threshold", 2)])
+def test_the_regret_stays_the_least_when_the_efficient_estimate_is_far_more_precise(rule, column, ratio):
+    regrets = adaptive.table().regret[:, column]
+    least = np.interp(np.arccosh(ratio), adaptive.ROW_STEP * np.arange(len(regrets)), regrets)
+    found = sims.combine((0.1, 1), (0, 1 / ratio), rule=rule, interval="fixed_length").regret
+    assert found == pytest.approx(least, rel=0.02) and found < 3.3 * np.log(ratio)
 
 
 def test_the_table_is_what_the_solver_gives():
@@ -132,3 +141,15 @@ def test_a_fit_takes_the_rule_and_the_interval(mroz):
     lengths = [(each.upper - each.lower).at["educ", "averaged"] for each in (usual, fixed)]
     assert 0 < usual.weight == fixed.weight < 1 and lengths[1] < lengths[0]
     assert (fixed.upper + fixed.lower).at["educ", "averaged"] / 2 == pytest.approx(fixed.params.at["educ", "averaged"])
+
+
+@pytest.mark.parametrize("rule", ["adaptive", "soft_threshold"])
+def test_the_bound_on_the_risk_holds_under_a_nonlinear_focus(tmp_path, rule):
+    dgp = {"draws": dict.fromkeys("zve", NORMAL), "equations": {"x": "0.5 * z + v", "y": "x - 2 * v + e"}}
+    model = {"outcome": "y", "regressors": ["x"], "instruments": ["z"], "truth": 1, "focus": "exp(x)"}
+    estimators = {"iv": {"method": "2sls"}, "ols": {"method": "ols"}}
+    estimators["it"] = {"method": "average", "robust": "iv", "efficient": "ols", "rule": rule}
+    report = {"baseline": "iv", "measures": ["relative_mse"]}
+    found = run(new_study(tmp_path, grid={"n": [2000]}, dgp=dgp, model=model, estimators=estimators, report=report))
+    # OLS has 4% of the variance, so the risk is at most the regret of that row.
+    assert value(found, estimator="it") < adaptive.table().regret[23, 2]
