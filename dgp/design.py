@@ -183,6 +183,11 @@ class Design:
                 return True
         return False
 
+    def dependent_groups(self, nodes: Iterable[Node]) -> list[Array]:
+        """The labels (n,) of each group that has a draw of its own in these variables."""
+        used = set(walk(nodes))
+        return [draw.per for draw in self.draws if draw.standard in used and draw.per is not None and draw.per.any()]
+
     def out_of_range(self, given: Mapping[Node, Array]) -> Iterator[tuple[str, Array]]:
         """What can be wrong with each random argument, and in which samples it is."""
         for condition, problem in self.conditions:

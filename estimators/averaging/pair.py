@@ -1,6 +1,6 @@
 """The shape that every rule works on: a robust and an efficient estimate with their joint covariance."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import cast
@@ -19,6 +19,24 @@ class Focus:
     matrix: Array | None = None
     function: Callable[[Array], Array] | None = None
     jacobian: Callable[[Array], Array] | None = None
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Focus"]) -> "Focus":
+        """The targets of all these, one after the other."""
+        size = parts[0].size
+        if not any(part.function for part in parts):
+            return cls(size, np.concatenate([part.gradient(np.zeros(size)) for part in parts]))
+
+        def jacobian(params: Array) -> Array:
+            return np.concatenate([part.gradient(params) + 0 * params[..., None, :] for part in parts], axis=-2)
+
+        return cls(size, None, lambda params: np.concatenate([part.value(params) for part in parts], axis=-1), jacobian)
+
+    def times(self, matrix: Array) -> "Focus":
+        """The matrix (rows, t) times these targets."""
+        if self.function is None:
+            return Focus(self.size, matrix @ self.gradient(np.zeros(self.size)))
+        return Focus(self.size, None, lambda at: self.value(at) @ matrix.T, lambda at: matrix @ self.gradient(at))
 
     @property
     def is_whole(self) -> bool:

@@ -17,6 +17,14 @@ from estimators.numerics.linalg import Array, dot, gram
 Errors = Literal["classical", "hc0", "hc1", "hc2", "hc3"]
 
 
+def usual_errors(rows: Rows) -> Errors:
+    """Those of a method that offers no choice. hc0 would be too small by the degrees of freedom that effects use.
+
+    A HAC window makes up for some of those, so that hc1 can be as far off the other way.
+    """
+    return "hc1" if rows.lost_to_effects > 1 and rows.dependence.inflation == 1 else "hc0"
+
+
 class Fit:
     """Estimates (..., k), NaN where the estimator failed. Covariances are those of the estimates, not of √n times them."""
 
@@ -98,9 +106,9 @@ class LinearFit(Fit):
     #: Whether `residuals` are y − x′θ itself, so that another estimator's influence can be taken at them.
     plain_residuals = True
 
-    def __init__(self, params: Array, rows: Rows, errors: Errors = "hc0", notes: Iterable[Note] = ()) -> None:
+    def __init__(self, params: Array, rows: Rows, errors: Errors | None = None, notes: Iterable[Note] = ()) -> None:
         super().__init__(params, notes)
-        self.rows, self.dependence, self.errors = rows, rows.dependence, errors
+        self.rows, self.dependence, self.errors = rows, rows.dependence, errors or usual_errors(rows)
 
     @cached_property
     def influence_weights(self) -> Array:

@@ -25,7 +25,7 @@ def sensitivity(slope: Array, omega: Array) -> Array:
 class MomentFit(LinearFit):
     """Estimates (..., k) that weight linear moments by the inverse of `omega`, with the minimum `objective` (...)."""
 
-    def __init__(self, params: Array, moments: LinearMoments, objective: Array, errors: Errors = "hc0") -> None:
+    def __init__(self, params: Array, moments: LinearMoments, objective: Array, errors: Errors | None = None) -> None:
         super().__init__(params, moments.rows, errors)
         #: The estimate at which `omega` is taken, and whether it is centred.
         self.weighting = params, False
@@ -49,7 +49,11 @@ class MomentFit(LinearFit):
 
     @cached_property
     def j_stat(self) -> Array:
-        return self.objective
+        return self._corrected(self.objective)
+
+    def _corrected(self, statistic: Array) -> Array:
+        """With hc1, Ω has the errors' small-sample factor."""
+        return cast(Array, statistic / self.rows.small_sample(self.terms)) if self.errors == "hc1" else statistic
 
     @property
     def j_df(self) -> int:
@@ -61,14 +65,10 @@ class TwoStageFit(MomentFit):
 
     @cached_property
     def j_stat(self) -> Array:
-        """Sargan's statistic with classical errors; otherwise Hansen's, from uncentred Ω at these residuals.
-
-        With hc1, Ω has the errors' small-sample factor.
-        """
+        """Sargan's statistic with classical errors; otherwise Hansen's, from uncentred Ω at these residuals."""
         if self.errors == "classical":
             return cast(Array, self.objective * self.rows.residual_df(0) / self.residual_squares)
-        hansen = self.moments.step_at(self.all_params, False, self.all_params).objective
-        return cast(Array, hansen / self.rows.small_sample(self.terms)) if self.errors == "hc1" else hansen
+        return self._corrected(self.moments.step_at(self.all_params, False, self.all_params).objective)
 
 
 def fitted_regressors(moments: LinearMoments) -> Array:

@@ -7,7 +7,7 @@ from typing import Literal, cast
 import numpy as np
 
 from estimators.failures import Note, Unavailable, failure
-from estimators.fitting.fit import LinearFit
+from estimators.fitting.fit import LinearFit, usual_errors
 from estimators.fitting.gmm import two_stage
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.rows import Rows
@@ -142,6 +142,8 @@ class ManyInstrumentFit(LinearFit):
         else:
             residuals = moments.residuals(two_stage(moments).params)[..., None, :]
         influence = _influence(self._single_rows, residuals, homoskedastic, moments.rows)
+        if usual_errors(moments.rows) == "hc1":
+            influence = influence * np.sqrt(moments.rows.small_sample(moments.x.shape[-1]))
         self.single_cov = dot(influence.mT, influence.mT)[..., None] if size == 1 else gram(influence)
         self.kept = screening.keeps(self.singles, self.single_cov)
         self.weights = weight_matrices(weights, influence, self.single_cov, self.kept)

@@ -74,7 +74,10 @@ def under_efficiency(robust: Fit, efficient: Fit, at: Array, centred: bool) -> t
     """
     valid, every, start = robust.weighted_moments, efficient.weighted_moments, robust.all_params
     first, second = valid.step_at(start, centred, start), every.step_at(at, centred, start)
-    return Joint(first.bread, second.bread, second.bread), second.params - start
+    variances = [first.bread, second.bread]
+    if isinstance(robust, LinearFit) and robust.rows.effects and {robust.errors, efficient.errors} != {"hc0"}:
+        variances = [variance * robust.rows.lost_to_effects for variance in variances]
+    return Joint(variances[0], variances[1], variances[1]), second.params - start
 
 
 def truncated_bootstrap(estimates: Array, resampled: Array, truncation: float | None) -> Array:

@@ -12,6 +12,8 @@ from estimators.numerics.linalg import Array, dot, finite, pseudo_inverse
 
 #: Up to this many levels, besides those of the largest effect, their equations are solved directly.
 _DIRECT = 1500
+#: The share of its squares below which what is left of a column is rounding.
+_EXPLAINED = 1e-24
 
 
 def is_nested(codes: Array, within: Array) -> bool:
@@ -94,8 +96,22 @@ class Effects:
     def _unweighted(self) -> Callable[[Array], Array]:
         return self._sweeper(np.ones(len(self.codes[0])))
 
+    @cached_property
+    def _levels(self) -> Clusters:
+        return Clusters(self.codes[0])
+
+    def _less_weighted_means(self, columns: Array, weights: Array) -> Array:
+        """One effect needs no system of equations, so samples with different weights (..., n, 1) are swept at once."""
+        mass = self._levels.units(weights)
+        means = self._levels.units(columns * weights) / np.where(mass > 0, mass, 1)
+        left = columns - means[..., self.codes[0], :]
+        explained = dot(left.mT, left.mT) < _EXPLAINED * dot(columns.mT, columns.mT)
+        return np.where(explained[..., None, :], 0.0, left)
+
     def residuals(self, columns: Array, weights: Array | None) -> Array:
         """Of columns (..., n, c). A column that the effects explain becomes exactly zero, so that a fit on it fails openly."""
+        if weights is not None and weights.ndim > 1 and len(self.codes) == 1:
+            return self._less_weighted_means(columns, weights[..., None])
         if weights is not None and weights.ndim > 1:
             batch = np.broadcast_shapes(columns.shape[:-2], weights.shape[:-1])
             columns, weights = (
@@ -107,7 +123,7 @@ class Effects:
         by_row = np.moveaxis(columns, -2, 0)
         flat = np.ascontiguousarray(by_row).reshape(len(by_row), -1)
         left = sweep(flat)
-        left[:, dot(left.T, left.T) < 1e-24 * dot(flat.T, flat.T)] = 0
+        left[:, dot(left.T, left.T) < _EXPLAINED * dot(flat.T, flat.T)] = 0
         return np.ascontiguousarray(np.moveaxis(left.reshape(by_row.shape), 0, -1)).mT
 
 

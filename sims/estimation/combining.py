@@ -32,6 +32,8 @@ class Combining(Method):
     entry: ClassVar[RuleEntry]
     #: How to write the other combining method, for a user who gave this one a rule of that.
     other_usage: ClassVar[str]
+    #: Whether a rule that reads J reads the robust member's too.
+    tests_robust_member: ClassVar[bool] = False
 
     rule: str
     covariance: Literal["efficient", "influence", "robust_residuals", "bootstrap"] | None = None
@@ -89,6 +91,20 @@ class Combining(Method):
             fewer = same_model and set(estimator_set.suspects(robust)) > set(estimator_set.suspects(other))
             if fewer and estimator_set.methods[other].needs.instruments:
                 raise Unavailable(f"`{robust}` is taken to be valid but uses more suspects than `{other}`; swap them")
+        tested = self.members if self.tests_robust_member else others
+        if self.entry.uses_j and (lacking := [each for each in tested if not estimator_set.methods[each].offers.j]):
+            raise Unavailable(f"`{lacking[0]}` has no J statistic for {self.rule}; use 2sls, liml, gmm, cue, el or et")
+
+    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
+        if self.covariance != "bootstrap":
+            return dict.fromkeys(("resamples", "truncation"), "`covariance: bootstrap`")
+        if self.entry.uses_j or self.entry.needs_residuals or self.entry.is_test:
+            return {"truncation": "a rule that takes its weight from the covariance"} if self.truncation else {}
+        return {}
+
+    @property
+    def has_naive_interval(self) -> bool:
+        return str(getattr(self, "interval", "")).startswith("naive")
 
     @property
     def on_simplex(self) -> bool:

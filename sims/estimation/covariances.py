@@ -17,8 +17,8 @@ from sims.estimation.method import Weighting
 from sims.estimation.specification import Specification
 
 
-def _shared(joint: Joint, spec: Specification) -> Joint:
-    return Joint(*map(spec.shared_cov, (joint.robust, joint.efficient, joint.cross)))
+def _shared(joint: Joint, spec: Specification, at: Fit) -> Joint:
+    return Joint(*(spec.shared_cov(part, at) for part in (joint.robust, joint.efficient, joint.cross)))
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Efficient(Covariance):
         first, second, spec = on.fit(robust), on.fit(efficient), on.estimator_set.spec_of(robust)
         at = (second if self.omega == "own" else first).all_params
         joint, bias = covariance.under_efficiency(first, second, at, centred=self.omega != "valid")
-        return JointEstimate(_shared(joint, spec), spec.shared(bias))
+        return JointEstimate(_shared(joint, spec, first), spec.shared(bias[..., None, :], first)[..., 0, :])
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ class Influence(Covariance):
     def joint(self, on: Estimation, robust: str, efficient: str) -> Joint:
         spec = on.estimator_set.spec_of(robust)
         if spec is on.estimator_set.spec_of(efficient):
-            return _shared(covariance.by_influence(on.fit(robust), on.fit(efficient), spec.reported), spec)
+            first, second = on.fit(robust), on.fit(efficient)
+            return _shared(covariance.by_influence(first, second, spec.reported), spec, first)
         return super().joint(on, robust, efficient)
 
     def together(self, on: Estimation, names: tuple[str, ...]) -> Array:
@@ -87,7 +88,7 @@ class Influence(Covariance):
             less, more = sorted(fit.rows.lost_to_effects for fit in (one, other))
             return math.sqrt(more / less)
 
-        influence = join_columns([on_all_rows(spec.shared(fit.contributions), spec) for fit, spec in members])
+        influence = join_columns([on_all_rows(spec.shared(fit.contributions, fit), spec) for fit, spec in members])
         factors = [[across_models(first, second) for second in members] for first in members]
         return covariance.by_blocks(gram(rows.dependence.units(influence)), factors)
 
@@ -100,7 +101,8 @@ class RobustResiduals(Covariance):
         spec = on.estimator_set.spec_of(robust)
         if spec is not on.estimator_set.spec_of(efficient):
             raise Unavailable("estimators with different models cannot share residuals; use `covariance: influence`")
-        return _shared(covariance.at_robust_residuals(on.fit(robust), on.fit(efficient), spec.reported), spec)
+        first, second = on.fit(robust), on.fit(efficient)
+        return _shared(covariance.at_robust_residuals(first, second, spec.reported), spec, first)
 
 
 @dataclass(frozen=True)

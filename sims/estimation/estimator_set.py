@@ -1,10 +1,10 @@
 """A set of named estimators with their models: the `estimators` section, resolved and checked."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from dgp.errors import DesignError, at
+from dgp.errors import DesignError, Place, at
 from estimators.failures import Unavailable
 from sims.estimation.method import Method
 from sims.estimation.specification import Specification
@@ -56,6 +56,19 @@ class EstimatorSet:
             found += self.specs_under(members) if (members := self.methods[name].members) else [self.spec_of(name)]
         return list(dict.fromkeys(found))
 
+    def hints(self, in_use: Collection[str] = ()) -> list[tuple[Place, str]]:
+        """What the methods allow, but is probably not meant: among that, idle options that are not `in_use`."""
+        found: list[tuple[Place, str]] = []
+        for name in self.shown:
+            method = self.methods[name]
+            found += [(("estimators", name), hint) for hint in method.hints(name, self)]
+            for option, need in method.idle_options(name, self).items():
+                if option not in in_use and getattr(method, option) != type(method).model_fields[option].default:
+                    found.append(
+                        (("estimators", name, option), f"`{option}` has no effect on `{name}`; it needs {need}")
+                    )
+        return found
+
     def nested(self, robust: str, efficient: str) -> bool:
         """Whether both weight moments of one model, and the efficient one has all the robust one's."""
         return (
@@ -84,7 +97,7 @@ class EstimatorSet:
         added = len(set(self.suspects(efficient)) - set(self.suspects(robust)))
         if first is not second:
             omitted = len(first.columns) + first.partialled - len(second.columns) - second.partialled
-            if omitted <= 0 or first.outcome != second.outcome:
+            if omitted <= 0 or first.outcome != second.outcome or first.own_focus or second.own_focus:
                 return None
             return omitted + added + (0 if self._instrumented_alike(robust, efficient) else first.endogenous)
         if not added and self.nested(robust, efficient):

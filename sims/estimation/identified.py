@@ -8,7 +8,6 @@ from pydantic import Field
 from dgp.errors import DesignError
 from estimators.averaging.pair import Focus
 from estimators.failures import Unavailable
-from estimators.fitting.fit import Errors
 from estimators.inference import weak_instruments
 from estimators.inference.intervals import Region
 from estimators.models.sample import Sample
@@ -71,14 +70,13 @@ class Identified(Instrumental):
         sample, spec = cast(Sample, on.sample_of(name)), on.estimator_set.spec_of(name)
         [column] = set(range(len(spec.columns))) - set(sample.exogenous)
         moments = weak_instruments.partialled(sample.moments(self.suspects(spec)), dict(sample.exogenous))
-        return column, weak_instruments.anderson_rubin(moments, cast(Errors, self.error_kind), level)
+        return column, weak_instruments.anderson_rubin(moments, self.error_kind(spec), level)
 
     def confidence_region(self, on: Estimation, name: str, level: float, focus: Focus) -> Region:
         if self.interval == "normal":
             return super().confidence_region(on, name, level, focus)
         spec, (column, region) = on.estimator_set.spec_of(name), self.anderson_rubin(on, name, level)
-        unit = np.eye(len(spec.columns))
-        rows = None if focus.function else focus.value(spec.shared(unit)).T
+        rows = spec.target_rows(focus)
         if rows is None or rows.shape[0] != 1 or rows[0, column] <= 0 or np.delete(rows[0], column).any():
             raise Unavailable(
                 f"an Anderson–Rubin interval is for the endogenous regressor; set `focus: {spec.columns[column]}`"

@@ -9,7 +9,7 @@ from dgp.design import Design
 from dgp.errors import DesignError, suggest
 from estimators.averaging.pair import Focus
 from estimators.failures import Unavailable
-from estimators.fitting.fit import Fit
+from estimators.fitting.fit import Errors, Fit, usual_errors
 from estimators.inference import intervals
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array
@@ -168,6 +168,15 @@ class Method(Section):
         """What is allowed, but probably not meant."""
         return []
 
+    def idle_options(self, name: str, estimator_set: "EstimatorSet") -> dict[str, str]:
+        """The options that can change nothing beside the others, each with what it needs."""
+        return {}
+
+    @property
+    def has_naive_interval(self) -> bool:
+        """Whether its interval takes a weight to be fixed that the data chose."""
+        return False
+
     def invariance_advice(self, spec: Specification) -> str | None:
         """For data whose units are arbitrary: which option makes the estimates independent of them."""
         return None
@@ -181,14 +190,19 @@ class Method(Section):
         """Its fit to the batch, as the estimator of this name."""
         raise NotImplementedError
 
+    def estimates(self, on: "Estimation", name: str, focus: Focus) -> Array:
+        """Of the focus's targets, (..., t)."""
+        return focus.value(on.coefficients(name))
+
     def standard_errors(self, on: "Estimation", name: str, focus: Focus) -> Array:
         """Of the focus's targets, (..., t), by the delta method."""
-        cov = on.estimator_set.spec_of(name).shared_cov(on.fit(name).cov)
+        fit = on.fit(name)
+        cov = on.estimator_set.spec_of(name).shared_cov(fit.cov, fit)
         return intervals.standard_error(focus.covariance(cov, on.coefficients(name)))
 
     def confidence_interval(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Interval:
         """Their lower and upper ends, each (..., t)."""
-        return intervals.normal(focus.value(on.coefficients(name)), self.standard_errors(on, name, focus), level)
+        return intervals.normal(self.estimates(on, name, focus), self.standard_errors(on, name, focus), level)
 
     def confidence_region(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Region:
         """The same, as a set that may be in pieces."""
@@ -214,15 +228,15 @@ class OnSample(Method):
         if not set(spec.forms) & set(self.needs.forms):
             wanted, found = (" or ".join(_FORMS[each] for each in forms) for forms in (self.needs.forms, spec.forms))
             raise Unavailable(f"it needs a model with {wanted}, and this one has {found}; use another method")
-        if self.error_kind in ("classical", "hc2", "hc3") and not spec.rows.dependence.independent:
+        if (errors := self.error_kind(spec)) in ("classical", "hc2", "hc3") and not spec.rows.dependence.independent:
             raise Unavailable(
-                f"{self.error_kind} errors take the rows to be independent; use hc0 or hc1, or give this estimator "
+                f"{errors} errors take the rows to be independent; use hc0 or hc1, or give this estimator "
                 "`model: {cluster: null, hac: null}`"
             )
 
-    @property
-    def error_kind(self) -> str:
-        return str(getattr(self, "errors", "hc0"))
+    def error_kind(self, spec: Specification) -> Errors:
+        """Its option `errors`, or the usual ones if it has none."""
+        return getattr(self, "errors", usual_errors(spec.rows))
 
 
 class Instrumental(OnSample):

@@ -30,6 +30,17 @@ def recording() -> Iterator[list[Note]]:
         _recorder.reset(token)
 
 
+@contextmanager
+def _own_global_draws() -> Iterator[None]:
+    """A plug-in that seeds NumPy's global generator must not make another's draws repeat, or the caller's."""
+    state = np.random.get_state()
+    np.random.seed()
+    try:
+        yield
+    finally:
+        np.random.set_state(state)
+
+
 def _attempt(call: Callable[[], Any]) -> tuple[Any, list[tuple[str, bool]]]:
     """The result, or None, with each message and whether it was fatal."""
     with warnings.catch_warnings(record=True) as caught, np.errstate(divide="warn", over="warn", invalid="warn"):
@@ -118,7 +129,8 @@ class Call:
         """
         batch = np.broadcast_shapes(*(array.shape[: array.ndim - core] for array, core in inputs))
         arrays = [np.broadcast_to(array, batch + array.shape[array.ndim - core :]) for array, core in inputs]
-        return (self._batched(arrays, batch) if self.plugin.batched else None) or self._one_by_one(arrays, batch)
+        with _own_global_draws():
+            return (self._batched(arrays, batch) if self.plugin.batched else None) or self._one_by_one(arrays, batch)
 
 
 def number_from(

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.averaging.pair import Focus, Pair
 from estimators.failures import Note, Unavailable
-from estimators.fitting.fit import Fit
+from estimators.fitting.fit import Errors, Fit
 from estimators.inference import intervals
 from estimators.models.dependence import Clusters
 from estimators.models.moments import Observations
@@ -120,6 +120,10 @@ class Plugged(Instrumental):
     def looked_up(self) -> set[str]:
         return self.plugin.texts()
 
+    def error_kind(self, spec: Specification) -> Errors:
+        """Its influence is used as it comes."""
+        return "hc0"
+
     def store_key(self, name: str, estimator_set: EstimatorSet) -> dict[str, object]:
         return super().store_key(name, estimator_set) | {
             "method": (self.plugin.fingerprint(), estimator_set.spec.level)
@@ -138,6 +142,8 @@ class Plugged(Instrumental):
 
         def function(y: Array, x: Array, z: Array, seed: Array, places: Array) -> object:
             variables, codes = _Variables(sample, batch, places), None if clusters is None else clusters.copy()
+            # Global draws then follow the replication too, and not the worker or what ran before.
+            np.random.seed(divmod(int(seed.flat[0]), 2**32))
             return self.plugin.function(Data(y, x, z, seed, variables, codes, spec.level), **arguments)
 
         shapes = {
@@ -170,7 +176,7 @@ class Plugged(Instrumental):
         fit, spec = on.fit(name), on.estimator_set.spec_of(name)
         if fit.interval is None:
             return super().confidence_interval(on, name, level, focus)
-        rows = None if focus.function else focus.value(spec.shared(np.eye(len(spec.columns)))).T
+        rows = spec.target_rows(focus)
         if rows is None or not np.isin(rows, (0, 1)).all() or (rows.sum(axis=1) != 1).any():
             raise Unavailable("the plug-in's interval is for its coefficients; let `focus` be some of those")
         return fit.interval[0][..., rows.argmax(axis=1)], fit.interval[1][..., rows.argmax(axis=1)]

@@ -24,6 +24,7 @@ class RuleEntry:
     is_test : it promises a size, so it gets a covariance that is right for inference.
     can_dominate : Cheng, Liao and Shi's Theorem 5.2 is about it.
     uses_j : it reads the efficient estimator's J statistic, and so is no function of the difference.
+    keeps_a_bias : it moves the target by a bounded amount however large the bias, which bounds its risk.
     fingerprint : of a plug-in's code.
     """
 
@@ -35,6 +36,7 @@ class RuleEntry:
     is_test: bool = False
     can_dominate: bool = False
     uses_j: bool = False
+    keeps_a_bias: bool = False
     fingerprint: Callable[[], str] = str
 
 
@@ -45,8 +47,8 @@ AVERAGING_RULES = {
     "hausman_pretest": RuleEntry(rules.hausman_pretest, {"level": Level}, is_test=True),
     "general": RuleEntry(rules.general, many=simplex.general),
     "empirical_mse": RuleEntry(rules.empirical_mse, {"lambda_": Annotated[Number, Field(ge=0)]}),
-    "adaptive": RuleEntry(adaptive.adaptive),
-    "soft_threshold": RuleEntry(adaptive.soft_threshold),
+    "adaptive": RuleEntry(adaptive.adaptive, keeps_a_bias=True),
+    "soft_threshold": RuleEntry(adaptive.soft_threshold, keeps_a_bias=True),
     "minimum_variance": RuleEntry(rules.minimum_variance),
     "inverse_variance": RuleEntry(rules.inverse_variance),
     "mallows": RuleEntry(simplex.mallows, many=simplex.mallows, needs_residuals=True),

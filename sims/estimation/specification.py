@@ -4,10 +4,13 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+import numpy as np
+
 from dgp.errors import Place, suggest
 from dgp.syntax import parsed_form
 from estimators.averaging.pair import Focus
 from estimators.failures import Unavailable
+from estimators.fitting.fit import Fit
 from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
 
@@ -27,6 +30,8 @@ class Specification:
     blocks : a suspect block → its places among the suspect moments.
     constant, endogenous : the column that is the constant; how many regressors are not instruments.
     to_shared, offset : the shared coefficients are this matrix times the reported ones, plus this vector.
+    own_focus : where the model has a focus of its own, that takes those on to the shared ones.
+    bounded : whether a coefficient has bounds, within which a search can start.
     partialled : how many more coefficients it has, whose regressors were partialled out.
     smooth, spanning : on one data set, the controls that can enter a basis, and a way to drop its redundant columns.
     excluded : the parsed forms of the valid instruments that are no regressors.
@@ -46,6 +51,8 @@ class Specification:
     forms: tuple[Form, ...] = ("linear",)
     to_shared: Array | None = None
     offset: Array | None = None
+    own_focus: Focus | None = None
+    bounded: bool = False
     partialled: int = 0
     smooth: tuple[int, ...] | None = None
     spanning: Callable[[Array], list[int]] | None = None
@@ -56,20 +63,37 @@ class Specification:
 
     @property
     def reported(self) -> int:
-        return self.focus.size if self.to_shared is None else int(self.to_shared.shape[1])
+        return (self.own_focus or self.focus).size if self.to_shared is None else int(self.to_shared.shape[1])
 
-    def shared(self, changes: Array) -> Array:
-        """From changes (..., k) in its own coefficients to those in the shared ones."""
+    def _mapped(self, changes: Array) -> Array:
         changes = changes[..., : self.reported]
         return changes if self.to_shared is None else changes @ self.to_shared.T
 
+    def _mapped_estimates(self, params: Array) -> Array:
+        return self._mapped(params) if self.offset is None else self._mapped(params) + self.offset
+
     def shared_estimates(self, params: Array) -> Array:
         """From its own estimates (..., k) to those of the shared coefficients."""
-        return self.shared(params) if self.offset is None else self.shared(params) + self.offset
+        estimates = self._mapped_estimates(params)
+        return estimates if self.own_focus is None else self.own_focus.value(estimates)
 
-    def shared_cov(self, cov: Array) -> Array:
+    def shared(self, changes: Array, at: Fit) -> Array:
+        """From rows of changes (..., rows, k) in its own coefficients to those in the shared ones, near a fit."""
+        if self.own_focus is None:
+            return self._mapped(changes)
+        gradient = self.own_focus.gradient(self._mapped_estimates(at.params))
+        return self._mapped(changes) @ gradient.mT
+
+    def shared_cov(self, cov: Array, at: Fit) -> Array:
         """Likewise for a covariance (..., k, k)."""
-        return self.shared(self.shared(cov).mT).mT
+        return self.shared(self.shared(cov, at).mT, at).mT
+
+    def target_rows(self, focus: Focus) -> Array | None:
+        """The matrix (t, k) that gives the focus's targets from changes in its own coefficients, if they are linear."""
+        if focus.function or (self.own_focus and self.own_focus.function):
+            return None
+        rows = self._mapped(np.eye(len(self.columns)))
+        return focus.value(rows if self.own_focus is None else self.own_focus.value(rows)).T
 
     def suspects(self, wanted: bool | Sequence[str]) -> tuple[int, ...]:
         """The places among the suspect moments of all blocks, none, or those named."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from dgp.design import Design
-from dgp.errors import DesignError, Place, suggest
+from dgp.errors import DesignError, Hint, Place, suggest
 from estimators.failures import Note
 from estimators.numerics.linalg import Array
 from runners.tally import Record, Tally
@@ -119,7 +119,12 @@ class Group:
 
     def hints(self) -> list[tuple[Place, str]]:
         """What is allowed, but probably not meant."""
-        return list(self.design.hints)
+        hints, methods = list(self.design.hints), self.estimator_set.methods
+        with_intervals = {row.estimator for row in self.rows if row.measure.kind.needs == "intervals"}
+        if naive := [name for name in self.estimators if name in with_intervals and methods[name].has_naive_interval]:
+            what = f"the intervals of {', '.join(naive)} are naive: they take the weight as fixed, and can cover too little"
+            hints.append((("estimators", naive[0]), Hint(f"{what}. For valid ones, set `interval: conservative`")))
+        return hints
 
     @cached_property
     def tallied(self) -> dict[Key, Row]:

@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from dgp.errors import DesignError, at
+from dgp.errors import DesignError, Place, at
 from dgp.functions import describe
 from dgp.graph import Node
 from estimators.averaging import limit
@@ -83,6 +83,9 @@ class LimitGroup(Group):
     @property
     def cost(self) -> float:
         return len(self._gaps) * self._limit.points * self._size / 30
+
+    def hints(self) -> list[tuple[Place, str]]:
+        return [*super().hints(), *self.estimator_set.hints()]
 
     def model_store_key(self, name: str) -> object:
         return name if name in GIVEN else None

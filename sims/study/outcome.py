@@ -87,7 +87,8 @@ class SampleOutcome(Outcome):
         if isinstance(self._fit, AveragedFit) and spec.focus.is_whole:
             self._errors = self._fit.less(truth)
         else:
-            self._errors = LazyErrors(spec.focus.value(estimation.coefficients(name)), truth)
+            method = estimation.estimator_set.methods[name]
+            self._errors = LazyErrors(method.estimates(estimation, name, spec.focus), truth)
         weighted = self._errors
         if spec.loss is not None:
             weighted = LazyErrors(matvec(square_root(spec.loss)[0].T, weighted.values))

@@ -67,7 +67,7 @@ def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple
                 SampleOutcome(estimation, name, truth, study.config.report.confidence),
                 group.estimator_set.spec_of(name),
             )
-            names = [each.name for each in group.targets.shared] if traits.combined else spec.columns[: spec.reported]
+            names = group.models.shared_names if traits.combined else spec.columns[: spec.reported]
             row = dict(zip(names, estimation.fit(name).params[0, 0], strict=False))
             row |= dict(zip(group.targets.names, (outcome.error + outcome.truth)[0, 0], strict=True))
             if traits.combined:
@@ -87,9 +87,9 @@ def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple
 
 def _absorbed_under(name: str, group: SampleGroup, given: Mapping[Node, Array]) -> list[str]:
     """The coefficients that some member of this average or selection does not estimate."""
-    specs = group.estimator_set.specs_under([name])
+    specs = [] if group.models.joined_on_targets else group.estimator_set.specs_under([name])
     models = [model for model in group.models.used if model.spec in specs]
-    return [column.name for model in models for column in model.not_estimated(group.targets.shared, lambda: given)]
+    return [column.name for model in models for column in group.models.not_estimated(model, lambda: given)]
 
 
 def _data(group: SampleGroup, given: Mapping[Node, Array]) -> pd.DataFrame:

@@ -20,9 +20,11 @@ from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import blaming
 from sims.estimation.models.batches import Batch, batches, positive_weights
 from sims.estimation.models.building import Models
+from sims.estimation.models.hints import model_hints
 from sims.estimation.models.model import Setting
 from sims.estimation.plugin_calls import recording
 from sims.plugins import Plugins
+from sims.study.dependence import ignoring_dependence
 from sims.study.group import Group, Key, note_key
 from sims.study.measure import Traits
 from sims.study.outcome import SampleOutcome
@@ -34,6 +36,8 @@ MOST_VALUES = 400_000_000
 _MANY_DRAWS = 1_000_000
 #: Replications in which an estimator may fail before its diagnostics have been seen.
 _PROBES = 20
+#: Rows, over all samples, on which the errors are compared with those that allow for dependence.
+_PROBED_ROWS = 20_000
 DRAW_COLUMNS = ("estimate", "truth", "standard_error", "lower", "upper", "weight")
 
 Observed = dict[Key, list[Any]]
@@ -92,21 +96,24 @@ class SampleGroup(Group):
 
     def hints(self) -> list[tuple[Place, str]]:
         first_sample = cache(lambda: self.design.axes(slice(1)) | next(self.slices(0, 1, 1))[0])
-        hints, models, blind = [*super().hints(), *self.models.hints(first_sample)], self.models, set[str]()
-        for model in models.used:
-            names, focused = models.fitted_by(model), [self.targets.shared[place] for place in self.targets.uses]
+        hints, models = [*super().hints(), *model_hints(self.models, first_sample)], self.models
+        focused = [self.targets.shared[place] for place in self.targets.uses]
+        for model in (model for model in models.used if not models.has_own_focus(model)):
             if absorbed := model.not_estimated(focused, first_sample):
-                cause = f"`{absorbed[0].name}` is absorbed in the model of {', '.join(names)}"
+                cause = f"`{absorbed[0].name}` is absorbed in the model of {', '.join(models.fitted_by(model))}"
                 hints.append((model.spec.place, f"{cause}, but is measured as if it were 0; set a `focus` without it"))
-            if model.spec.rows.dependence.independent and self.design.has_dependent_rows(model.observed):
-                blind.update(names)
-        if blind:
-            whose = (
-                f"the errors of {', '.join(name for name in models.of if name in blind)} take them to be independent"
-            )
+        if blind := ignoring_dependence(models, self._probes):
+            whose = f"the errors of {', '.join(blind)} take them to be independent"
             remedy = "If that is not meant, set `cluster` or `hac`"
             hints.append((("model",), Hint(f"the rows of the data are dependent, but {whose}. {remedy}")))
         return hints
+
+    def _probes(self) -> Iterator[Estimation]:
+        """Enough samples to tell how large errors should be, in a few cells from the first to the last."""
+        count = min(-(-_PROBED_ROWS // self.n), 250, max(1, SLICE_VALUES // (self.n * self.width)))
+        [(draws, seeds)] = self.slices(0, count, count)
+        for cell in np.unique(np.linspace(0, len(self.cells) - 1, 4).round().astype(int)):
+            yield self.estimation(slice(cell, cell + 1), draws, seeds)
 
     def slices(self, block: int, count: int, size: int) -> Iterator[tuple[dict[Node, Array], Array]]:
         """The block's standard draws and seeds, `size` replications at a time."""

@@ -273,3 +273,22 @@ def test_a_worker_that_has_seen_a_later_helper_goes_back_to_the_right_one(tmp_pa
         (tmp_path / "lately.py").write_text(f"N = {number}")
         sent.append(pickle.dumps(load_plugins([tmp_path / "plugin.py"])["measure", "mine"]))
     assert [pickle.loads(each).function(None) for each in (*sent, sent[0])] == [1, 2, 1]
+
+
+def test_a_plugin_that_seeds_the_global_generator_makes_no_other_draws_repeat(tmp_path):
+    (tmp_path / "noisy.py").write_text(
+        "import numpy as np\nimport sims\n\n"
+        "@sims.estimator\ndef seeding(data):\n    np.random.seed(0)\n    return np.zeros(data.x.shape[1])\n\n"
+        "@sims.estimator\ndef drawing(data):\n    return np.random.normal(size=data.x.shape[1])\n"
+    )
+
+    def spread(*names):
+        changes = {"estimators": {name: {"method": name} for name in names}, "report": {"measures": ["sd"]}}
+        study = write_study(tmp_path, changes | {"grid.n": [50], "replications": 400, "block": 2})
+        return run(study, plugins=[tmp_path / "noisy.py"]).query("estimator == 'drawing'")["value"].to_numpy()
+
+    before = np.random.get_state()[1].copy()
+    alone, beside = spread("drawing"), spread("seeding", "drawing")
+    assert (
+        (alone == beside).all() and alone == pytest.approx(1, abs=0.15) and (np.random.get_state()[1] == before).all()
+    )

@@ -64,7 +64,7 @@ class Choices:
 
     def _defaults_of_average(self) -> Options:
         """Those in which a formula differs from a study."""
-        defaults: Options = {"draws": _TWO_STEP_DRAWS}
+        defaults: Options = {"draws": _TWO_STEP_DRAWS} if self.has_two_step_interval else {}
         if self.averaging_rule == "general":
             defaults["clip"] = True
         # A study keeps the paper's covariance, which 2SLS has only under homoskedasticity. A formula takes the true one.
@@ -90,7 +90,7 @@ class Choices:
         pair: Options = {"method": "average", "robust": "valid", "efficient": "full", "rule": self.averaging_rule}
         among: Options = {"among": ["valid", "full"]} if blocks < 2 else {"among": "subsets", "base": "valid"}
         # Shao's truncation depends on the units and the origin, so it is used only if it is asked for.
-        untruncated: Options = {"truncation": None}
+        untruncated: Options = {"truncation": None} if self.options.get("covariance") == "bootstrap" else {}
         section["averaged"] = pair | untruncated | self._defaults_of_average() | averaging
         section["selected"] = {"method": "select", "rule": self.criterion, **among} | untruncated | selecting
         return section

@@ -55,7 +55,8 @@ class Formula(Request):
             raise InputError("--loss: it must be a matrix of numbers, or its diagonal") from None
         with self.located():
             self._estimators = choices.section(len(blocks))
-            self.one_target_intervals = {"averaged": "two_step"} if choices.has_two_step_interval else {}
+            if choices.has_two_step_interval:
+                self.one_target_intervals, self.options_in_use = {"averaged": "two_step"}, ("draws", "points")
         self.headline = ("averaged", "selected") if "averaged" in self._estimators else None
         self.meanings = {"valid": self.method, "full": "linear"} if self._partially_linear else {}
 

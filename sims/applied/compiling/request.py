@@ -114,6 +114,8 @@ class Request(ABC):
     shows_controls, focus_is_called = True, "a `focus`"
     #: An average → its interval for the target, where there is one target and the user chose no interval.
     one_target_intervals: Mapping[str, str] = {}
+    #: The options of those intervals, which are therefore not idle.
+    options_in_use: tuple[str, ...] = ()
     #: An estimator → what its name stands for.
     meanings: Mapping[str, str] = {}
 

@@ -12,6 +12,7 @@ from sims.applied.compiling.request import Request
 from sims.applied.fitting.rows import on_usable_rows
 from sims.applied.reading.dataset import DataSource
 from sims.errors import InputError
+from sims.estimation.models.hints import model_hints
 from sims.estimation.models.model import Model
 from sims.plugins import Plugins
 
@@ -35,7 +36,10 @@ class Fitted:
             notes += [*self._few_clusters(model), *(self.models.about(model, each) for each in self._on_rows(model))]
         self.on = self.models.estimation(design.columns, np.zeros(1, dtype=np.uint64))
         self.models.check(self.on)
-        hints = [hint for _, hint in (*design.hints, *self.models.hints(lambda: design.columns))]
+        hints = [
+            hint
+            for _, hint in (*design.hints, *model_hints(self.models, lambda: design.columns, request.options_in_use))
+        ]
         notes += [f"{hint[0].upper()}{hint[1:]}." for hint in hints]
         self.notes = list(dict.fromkeys([*notes, *self._on_estimates(), *self._on_focus()]))
 

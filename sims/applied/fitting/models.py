@@ -42,6 +42,10 @@ class DataModel(LinearModel):
     def matrix(self) -> ModelMatrix:
         return ModelMatrix(self, self.setting)
 
+    @property
+    def estimated(self) -> list[Column]:
+        return self.columns.regressors
+
     def reduce(self, methods: Sequence[Method], focused: Collection[Column]) -> list[str]:
         """As far as these methods allow, and never at the cost of a `focused` coefficient. Returns the notes."""
         invariance = max((method.invariance for method in methods), default=Invariance.AS_WRITTEN)
@@ -158,9 +162,16 @@ class DataModels(Models):
         for model in (model for model in dict.fromkeys([study, *self.used]) if isinstance(model, DataModel)):
             names = self.fitted_by(model)
             with inside(model.setting.place):
-                notes = model.reduce([self.methods[name] for name in names], focused)
+                own = self._own_focused(model) if self.has_own_focus(model) else focused
+                notes = model.reduce([self.methods[name] for name in names], own)
             self.notes += [self.about(model, note) for note in notes]
-        return study.columns.regressors if isinstance(study, DataModel) else study.offered
+        return study.estimated
+
+    def _own_focused(self, model: Model) -> list[Column]:
+        focus = model.section.focus
+        with at("model", "focus"):
+            parts = [read_focus(item, model.offered) for item in (focus if isinstance(focus, list) else [focus])]
+        return [model.offered[place] for part in parts for place in part.uses]
 
     def about(self, model: Model, note: str) -> str:
         """The note, with the estimators that it concerns if there are several models."""
@@ -168,7 +179,8 @@ class DataModels(Models):
 
     def _read_targets(self) -> Targets:
         study, shared = self.study, self._reduce()
-        self.unknown = {model: model.not_estimated(shared, lambda: study.design.columns) for model in self.used}
+        sharing = [model for model in self.used if not self.has_own_focus(model)]
+        self.unknown = {model: model.not_estimated(shared, lambda: study.design.columns) for model in sharing}
         joined = {self.of[name] for method in self.methods.values() for name in method.joins if name in self.of}
         blank = {column: model for model in joined for column in self.unknown.get(model, ())}
         if callable(focus := study.section.focus):
@@ -192,6 +204,8 @@ class DataModels(Models):
 
     def specify(self) -> None:
         super().specify()
+        for model in filter(self.has_own_focus, self.used):
+            self.unknown[model] = self.not_estimated(model, lambda: self.study.design.columns)
         for name, method in self.estimator_set.methods.items():
             model = self.model_of(name)
             if isinstance(model, DataModel) and method.needs.instruments and model.columns is not model.written:

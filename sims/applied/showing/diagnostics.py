@@ -66,7 +66,7 @@ def instrument_strength(fitted: Fitted) -> tuple[pd.DataFrame, dict[str, dict[st
     """
     stages, smallest = {}, dict[DataModel, tuple[str, LinearMoments, Errors]]()
     for name, model, moments in _instrumented(fitted):
-        errors = cast(Errors, cast(OnSample, fitted.models.methods[name]).error_kind)
+        errors = cast(OnSample, fitted.models.methods[name]).error_kind(model.spec)
         for place, column in enumerate(endogenous := model.columns.endogenous):
             row = dict(zip(("f_stat", "partial_r2"), weak_instruments.first_stage(moments, place, errors), strict=True))
             if len(endogenous) > 1:

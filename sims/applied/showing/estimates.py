@@ -39,7 +39,7 @@ def _focused(fitted: Fitted, name: str, focus: Focus, names: Sequence[str], inte
         method = method.model_copy(update={"interval": interval})
     error = None if method.members else on.standard_errors(name, focus)
     ends = method.confidence_region(on, name, fitted.level, focus).hull
-    return _table(focus.value(on.coefficients(name)), error, ends, names)
+    return _table(method.estimates(on, name, focus), error, ends, names)
 
 
 def _own_coefficients(fitted: Fitted, name: str) -> pd.DataFrame:
@@ -61,15 +61,15 @@ def _own_coefficients(fitted: Fitted, name: str) -> pd.DataFrame:
 def estimates_of(fitted: Fitted, name: str, interval: str | None) -> pd.DataFrame:
     """An estimator's own coefficients or, after averaging or selection, the shared ones; and then the targets."""
     estimators, targets = fitted.on.estimator_set, fitted.targets
-    joins, shared = bool(estimators.methods[name].members), [column.name for column in targets.shared]
+    joins, shared = bool(estimators.methods[name].members), fitted.models.shared_names
     if joins:
         table = _focused(fitted, name, Focus(len(shared)), shared, "conservative")
     else:
         table = _own_coefficients(fitted, name)
     specs, unknown = estimators.specs_under([name]), fitted.models.unknown
     blank = {column for model in unknown if model.spec in specs for column in unknown[model]}
-    if targets.focus.function or interval not in (None, "conservative"):
-        found = _focused(fitted, name, targets.focus, targets.names, interval)
+    if targets.focus.function or estimators.spec_of(name).own_focus or interval not in (None, "conservative"):
+        found = _focused(fitted, name, estimators.spec.focus, targets.names, interval)
         if targets.focus.function and blank & {targets.shared[place] for place in targets.uses}:
             found = found[:0]
         order = list(dict.fromkeys([*table.index, *found.index]))

@@ -26,7 +26,8 @@ _INTERVALS = {
 
 
 def _errors_of(fitted: Fitted, name: str) -> str:
-    model, kind = fitted.models.model_of(name), cast(OnSample, fitted.models.methods[name]).error_kind
+    model = fitted.models.model_of(name)
+    kind = cast(OnSample, fitted.models.methods[name]).error_kind(model.spec)
     rows, factor = model.spec.rows, ", with the small-sample factor" * (kind == "hc1")
     if rows.dependence.independent:
         return "robust" if kind == "hc0" else kind

@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from dgp.errors import DesignError
+from dgp.errors import DesignError, Hint
 from estimators.averaging import rules
 from estimators.averaging.combined import AveragedFit, CombinedFit
 from estimators.averaging.pair import Focus, Pair
@@ -103,13 +103,23 @@ class Average(Combining):
         )
 
     def hints(self, name: str, estimator_set: EstimatorSet) -> list[str]:
+        found: list[str] = []
+        if self.invalid_unshifted:
+            found.append(
+                Hint(f"the interval of `{name}` is not valid and can cover too little; remove `invalid_unshifted`")
+            )
         if not self.assumes_homoskedasticity(estimator_set):
-            return []
+            return found
         return [
+            *found,
             f"`{name}` takes its weight from the covariance of efficient GMM, which 2SLS has only under homoskedasticity; "
             "otherwise averaging can raise the risk. Set `covariance: robust_residuals` or use gmm, or set "
-            "`covariance: efficient` to keep it"
+            "`covariance: efficient` to keep it",
         ]
+
+    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
+        idle = () if self.interval == "two_step" else ("draws", "points")
+        return super().idle_options(name, estimator_set) | dict.fromkeys(idle, "`interval: two_step`")
 
     def _candidates(self, on: Estimation, covariance: Covariance, focus: Focus) -> Candidates:
         coefficients = np.stack(np.broadcast_arrays(*map(on.coefficients, self.members)), axis=-2)
@@ -135,6 +145,16 @@ class Average(Combining):
             return on.pair(self.members[0], self.members[1], RobustResiduals(), focus)
         return self.true_pair(on, self.members[1], focus)
 
+    def _average_of_targets(self, on: Estimation, name: str, focus: Focus) -> Array:
+        robust, efficient = (focus.value(on.coefficients(member)) for member in self.members)
+        return np.asarray(robust + on.combined(name).weight[..., None] * (efficient - robust))
+
+    def estimates(self, on: Estimation, name: str, focus: Focus) -> Array:
+        """The focus of the averaged coefficients. A bound on the target's bias holds only if targets are averaged."""
+        if self.entry.keeps_a_bias and focus.function:
+            return self._average_of_targets(on, name, focus)
+        return super().estimates(on, name, focus)
+
     def standard_errors(self, on: Estimation, name: str, focus: Focus) -> Array:
         return intervals.root_of(self._true_pair(on, name, focus).joint.mixed_variances(on.combined(name).weight))
 
@@ -146,7 +166,7 @@ class Average(Combining):
             return intervals.conservative(true_pair, fit.weight, level)
         if self.interval == "fixed_length":
             # The guarantee is for the average of the targets, which a nonlinear focus of the averaged coefficients is not.
-            centre = true_pair.robust + fit.weight[..., None] * true_pair.difference
+            centre = self._average_of_targets(on, name, focus)
             return fixed_length(self.function, fit.pair, centre, true_pair.joint, level)
         return two_step_interval(
             self.function,

@@ -8,6 +8,7 @@ from estimators.fitting.gel_objective import Family
 from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS, checked_box
 from sims.config.schema import Number
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Identified, Starts
 from sims.estimation.method import Invariance, Needs, Offers
 from sims.estimation.models.nonlinear_sample import NonlinearSample
@@ -29,6 +30,12 @@ class Gel(Identified):
     @property
     def invariance(self) -> Invariance:
         return Invariance.ANY_BASIS if self.bounds is None else Invariance.SAME_COLUMNS
+
+    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
+        spec = estimator_set.spec_of(name)
+        if self.family == "cue" and "linear" in spec.forms and len(spec.columns) == 1:
+            return {"starts": "several regressors, since with one the search is global"}
+        return {} if self.bounds is not None or spec.bounded else {"starts": "`bounds`"}
 
     def fit(self, sample: Sample | NonlinearSample, spec: Specification) -> Fit:
         box = None if self.bounds is None else checked_box(self.bounds, len(spec.columns))

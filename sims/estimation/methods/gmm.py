@@ -7,6 +7,7 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.separation import separation_notes
 from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Identified, Starts
 from sims.estimation.method import Needs, Offers, Weighting
 from sims.estimation.models.nonlinear_sample import NonlinearSample
@@ -38,6 +39,9 @@ class Gmm(Identified):
             return None
         remedy = "first_step=2sls" if "linear" in spec.forms else "iterate: true"
         return f"GMM's identity first step makes its estimates depend on the data's units and origin. With {remedy} they do not."
+
+    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
+        return {} if estimator_set.spec_of(name).bounded else {"starts": "`coefficients` with `bounds`"}
 
     def fit(self, sample: Sample | NonlinearSample, spec: Specification) -> Fit:
         suspects = self.suspects(spec)

@@ -6,6 +6,7 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.nonlinear_gmm import m_estimate
 from estimators.models.moments import Observations
 from estimators.numerics.search import STARTS
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Starts
 from sims.estimation.method import Needs, OnSample
 from sims.estimation.models.nonlinear_sample import NonlinearSample
@@ -17,6 +18,9 @@ class MEstimator(OnSample):
 
     needs: ClassVar[Needs] = Needs(("objective",))
     starts: Starts = STARTS
+
+    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
+        return {} if estimator_set.spec_of(name).bounded else {"starts": "`coefficients` with `bounds`"}
 
     def fit(self, sample: Observations, spec: Specification) -> Fit:
         return m_estimate(cast(NonlinearSample, sample).scores(), self.starts)

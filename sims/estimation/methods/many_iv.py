@@ -53,6 +53,11 @@ class ManyIv(Identified):
                 f"the {size} that an estimator needs; change `shared`"
             )
 
+    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
+        if self.weights == "equal" and self.screen is None and self.keep is None:
+            return dict.fromkeys(("residuals", "homoskedastic"), "estimated `weights`, `screen` or `keep`")
+        return {}
+
     def _shared(self, spec: Specification) -> int:
         return len(spec.columns) - 1 if self.shared is None else self.shared
 

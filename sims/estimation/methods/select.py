@@ -29,6 +29,7 @@ class Select(Combining):
     """The candidate with the lowest criterion. The first is the valid one."""
 
     other_usage: ClassVar[str] = "average, robust: a, efficient: b"
+    tests_robust_member: ClassVar[bool] = True
     among: Names
     base: str | None = None
     omega: Literal["valid", "own"] = "valid"
@@ -74,6 +75,17 @@ class Select(Combining):
         super().check(name, estimator_set)
         if self.interval == "fixed_length" and len(self.among) > 2:
             raise DesignError("`interval: fixed_length` needs a choice between two; use conservative")
+
+    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
+        idle = super().idle_options(name, estimator_set)
+        if not estimator_set.hidden & set(self.among):
+            idle["base"] = "`among: subsets`"
+        valid, *others = self.among
+        if self.entry.uses_j or not any(
+            self.covariance_of(estimator_set, valid, each).estimates_bias for each in others
+        ):
+            idle |= dict.fromkeys(("omega", "valid_bias"), "`covariance: efficient`, and a criterion of the risk")
+        return idle
 
     def efficient_covariance(self) -> Efficient:
         return Efficient(self.omega)

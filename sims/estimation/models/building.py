@@ -6,8 +6,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from dgp.errors import DesignError, Hint, Place, at
+import numpy as np
+
+from dgp.errors import DesignError, at
 from dgp.graph import Node, evaluate, walk
+from estimators.averaging.pair import Focus
 from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
 from sims.config.canonical import canonical
@@ -18,7 +21,8 @@ from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.models.linear import LinearModel
 from sims.estimation.models.model import Model, Setting
 from sims.estimation.models.nonlinear import NonlinearModel
-from sims.estimation.models.targets import Targets, read_focus
+from sims.estimation.models.targets import Targets, read_focus, read_own_focus
+from sims.estimation.models.terms import Column
 from sims.estimation.resolving import Estimators, checked_set, own_model, read_methods
 from sims.plugins import Plugins
 
@@ -105,7 +109,7 @@ class Models:
             return self.study
         if not isinstance(changes, dict):
             raise DesignError("must be a mapping of the keys of `model` that differ for this estimator", place)
-        if shared := [key for key in ("truth", "focus", "loss") if key in changes]:
+        if shared := [key for key in ("truth", "loss") if key in changes]:
             raise DesignError(f"all estimators share the study's `{shared[0]}`; remove it here", (*place, shared[0]))
         with inside(place):
             merged = validated(ModelSection, own_section(section, changes), ("model",))
@@ -113,13 +117,47 @@ class Models:
             with inside(place):
                 model = self._built[key] = _model(merged, replace(self.study.setting, place=place), self.linear_kind)
             foreign = [column.name for column in model.offered if column not in self.study.offered]
-            if foreign and isinstance(model, LinearModel):
+            if foreign and isinstance(model, LinearModel) and not self.has_own_focus(model):
                 names = ", ".join(column.name for column in self.study.offered)
                 raise DesignError(
-                    f"`{foreign[0]}` is not among the study's regressors ({names}); add it there, or list it under `controls`",
+                    f"`{foreign[0]}` is not among the study's regressors ({names}); add it there, list it "
+                    "under `controls`, or give this model a `focus` of its own",
                     (*place, "regressors"),
                 )
         return self._built[key]
+
+    def has_own_focus(self, model: Model) -> bool:
+        """Whether it writes the study's targets in its own way."""
+        return bool(canonical(model.section.focus) != canonical(self.study.section.focus))
+
+    @property
+    def joined_on_targets(self) -> bool:
+        """A model with a focus of its own tells nothing about the coefficients behind a nonlinear target."""
+        return self.targets.focus.function is not None and any(map(self.has_own_focus, self._built.values()))
+
+    @property
+    def shared_names(self) -> list[str]:
+        """Of what an average or a selection estimates."""
+        return self.targets.names if self.joined_on_targets else [column.name for column in self.targets.shared]
+
+    def not_estimated(self, model: Model, given: Callable[[], Mapping[Node, Array]]) -> list[Column]:
+        """The shared coefficients of which this model tells nothing. `given` gives one sample's draws."""
+        if not self.has_own_focus(model):
+            return model.not_estimated(self.targets.shared, given)
+        return [column for place, column in enumerate(self.targets.shared) if place not in self.targets.uses]
+
+    def _specify(self, model: Model) -> None:
+        targets, own_focus = self.targets, None
+        if self.has_own_focus(model):
+            with at("model", "focus"):
+                own = read_own_focus(model.section.focus, model.estimated, targets.names)
+            targets, own_focus = replace(targets, shared=model.estimated, focus=own.focus, uses=own.uses), own.focus
+        model.specify(targets)
+        if self.joined_on_targets:
+            model.spec = replace(model.spec, own_focus=targets.focus, focus=Focus(len(targets.names)))
+        elif own_focus:
+            to_coefficients = self.targets.focus.gradient(np.zeros(len(self.targets.shared))).T
+            model.spec = replace(model.spec, own_focus=own_focus.times(to_coefficients), focus=self.targets.focus)
 
     def _read_targets(self) -> Targets:
         study, truth = self.study, self.study.truth()
@@ -132,7 +170,7 @@ class Models:
         self.targets = self._read_targets()
         for model in self._built.values():
             with inside(model.setting.place):
-                model.specify(self.targets)
+                self._specify(model)
         own = {name: model.spec for name, model in self.of.items() if model is not self.study}
         self.estimator_set = checked_set(self.methods, self.study.spec, own)
 
@@ -148,7 +186,7 @@ class Models:
     def store_key(self, name: str) -> object:
         """The study's model and the estimator's own, however they were spelt."""
         own = self.model_of(name)
-        return [canonical(model.section) for model in (self.study, own)], own.spec.endogenous
+        return [canonical(model.section) for model in (self.study, own)], own.spec.endogenous, self.joined_on_targets
 
     @property
     def observed(self) -> list[Node]:
@@ -171,39 +209,3 @@ class Models:
         for model in self.used:
             with inside(model.spec.place):
                 model.check(estimation.samples[model.spec])
-
-    def _on_effects_ignored(self, model: Model) -> list[str]:
-        """hc0 has no factor for the degrees of freedom that effects use, and GMM and GEL have no other errors."""
-        methods = {name: self.methods[name] for name in self.fitted_by(model)}
-        blind = [name for name, method in methods.items() if getattr(method, "error_kind", None) == "hc0"]
-        if not blind or model.row_rule.rows.lost_to_effects < 1.05:
-            return []
-        remedy = "cluster by the absorbed group that has the most levels"
-        remedy += ", or set `errors` to hc1" * all(hasattr(methods[name], "errors") for name in blind)
-        return [
-            f"the effects use many degrees of freedom, which the errors of {', '.join(blind)} ignore, so they are too "
-            f"small and tests reject too often; {remedy}"
-        ]
-
-    def hints(self, given: Callable[[], Mapping[Node, Array]]) -> list[tuple[Place, str]]:
-        """What is allowed, but probably not meant. `given` gives the draws and axes of one sample."""
-        methods, found = self.estimator_set.methods, list[tuple[Place, str]]()
-        for model in self.used:
-            names, place = self.fitted_by(model), model.spec.place
-            for term in model.left_out() if any(methods[name].needs.instruments for name in names) else ():
-                hint = Hint(f"the regressor `{term}` looks exogenous but is not among `instruments`; add it if it is")
-                found.append(((*place, "instruments"), hint))
-            if alone := model.row_rule.singletons.sum():
-                hint = Hint(
-                    f"{alone:,} of the rows of {', '.join(names)} are alone in a level of an effect, and left out"
-                )
-                found.append(((*place, "absorb"), hint))
-            found += [((*place, "absorb"), hint) for hint in self._on_effects_ignored(model)]
-            if padded := model.padded_rows(given):
-                what = f"in {padded:,} of the rows of {', '.join(names)}, a lag or lead reaches no row and counts as 0"
-                found.append((place, Hint(f"{what}. If that is not meant, leave them out with `keep`")))
-        return found + [
-            (("estimators", name), hint)
-            for name, method in methods.items()
-            for hint in method.hints(name, self.estimator_set)
-        ]

@@ -92,6 +92,11 @@ class Model(ABC):
         """The variables that a sample is made of."""
 
     @property
+    def estimated(self) -> list[Column]:
+        """Those of the `offered` coefficients that are fitted."""
+        return self.offered
+
+    @property
     def width(self) -> int:
         """Numbers per observation that fitting adds to those of the data."""
         return 0

@@ -150,13 +150,17 @@ class NonlinearModel(Model):
         own = _columns(self.coefficients)
         if lacking := [targets.shared[place].name for place in targets.uses if targets.shared[place] not in own]:
             raise DesignError(
-                f"the focus needs `{lacking[0]}`, which this model lacks; keep that coefficient, or narrow `focus`",
+                f"the focus needs `{lacking[0]}`, which this model lacks; keep that coefficient, narrow `focus`, or "
+                "give this model a `focus` of its own",
                 ("model", "coefficients"),
             )
         forms: list[Form] = ["moments"] if self.count else []
         forms += ["objective"] if self.has_loss else []
         names, rows = [column.name for column in own], self.row_rule.rows
-        spec = Specification(names, targets.focus, rows, self._valid, blocks=self._blocks, forms=tuple(forms))
+        bounded = bool(np.isfinite(self.space.high - self.space.low).any())
+        spec = Specification(
+            names, targets.focus, rows, self._valid, blocks=self._blocks, forms=tuple(forms), bounded=bounded
+        )
         self.spec = self._joined(spec, targets, own)
 
     def program(self, columns: tuple[int, ...]) -> Program:

@@ -100,6 +100,18 @@ def read_focus(source: object, shared: Sequence[Column]) -> NamedFocus:
     return NamedFocus(focus, listed, [place for name in mentioned.numbers & set(symbols) for place in symbols[name][1]])
 
 
+def read_own_focus(source: object, own: Sequence[Column], wanted: Sequence[str]) -> NamedFocus:
+    """The `focus` of an estimator's own model: its expressions for the `wanted` targets, in their order."""
+    parts = [read_focus(item, own) for item in (source if isinstance(source, list) else [source])]
+    names, uses = [name for part in parts for name in part.names], [place for part in parts for place in part.uses]
+    if len(names) != len(wanted):
+        raise DesignError(
+            f"this gives {len(names)} targets, and the study has {len(wanted)} ({', '.join(wanted)}); write an "
+            "expression for each, in that order"
+        )
+    return NamedFocus(Focus.stacked([part.focus for part in parts]), names, uses)
+
+
 @dataclass(frozen=True)
 class Targets:
     """The coefficients that all estimators are joined on, and the focus on them.

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from estimators.averaging.pair import Focus, Joint, Pair, weighted_trace
 from estimators.failures import NeedsSamples
-from estimators.fitting.fit import Errors, Fit
+from estimators.fitting.fit import Fit
 from estimators.kernels.added_moments import Extender, Extension, Extra, Partialled, partial_out
 from estimators.kernels.lazy_errors import LazyErrors
 from estimators.models.moments import Observations
@@ -132,7 +132,7 @@ class TunedEstimation(Estimation):
         kind = ExtendedTwoStageFit if weighting == Weighting() else ExtendedFit
         reach = partial(self._extension, weighting, name, "reach", "reach")
         return kind(
-            self._shared, weighting, cast(Errors, method.error_kind), moments, self._extension(weighting, name), reach
+            self._shared, weighting, method.error_kind(self.spec), moments, self._extension(weighting, name), reach
         )
 
     def _is_shared(self, name: str) -> bool:

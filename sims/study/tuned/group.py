@@ -31,6 +31,8 @@ def obstacle(group: SampleGroup) -> str | None:
     estimator_set, spec = group.estimator_set, group.estimator_set.spec
     if not group.models.study.row_rule.is_plain:
         return "the model keeps some rows only, or has dependent rows, effects or weights"
+    if spec.own_focus:
+        return "the estimators are joined on a nonlinear target"
     if not len(spec.columns) <= spec.valid <= group.n - len(spec.suspects(True)):
         return "there are more instruments than observations, or too few valid ones"
     able = [

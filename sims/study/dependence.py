@@ -1,0 +1,56 @@
+"""Whether a study's errors ignore dependence that matters.
+
+Dependent rows need not make errors wrong: the scores of an autoregression with independent shocks are uncorrelated, and
+random effects remove what a group shares. So the errors are compared, on some samples, with ones that allow for it.
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from estimators.fitting.fit import LinearFit
+from estimators.models.dependence import Clusters, Dependence, Serial
+from estimators.numerics.linalg import dot
+from sims.estimation.estimation import Estimation
+from sims.estimation.models.building import Models
+
+#: The right variance over the reported one. Estimates of the former are somewhat too small in short samples.
+_LOWEST, _HIGHEST = 0.75, 1.1
+
+
+def _variance_ratios(on: Estimation, name: str, kinds: list[Dependence]) -> list[float]:
+    """For each kind of dependence and each target: the variance that allows for it over the one for independent rows."""
+    fit, spec = on.fit(name), on.estimator_set.spec_of(name)
+    if isinstance(fit, LinearFit) and fit.errors == "classical":
+        fit = fit.with_robust_errors()
+    influence = spec.shared(fit.contributions, fit) @ spec.focus.gradient(on.coefficients(name)).mT
+    # Swept residuals are correlated within their groups, which only makes up for what the effects took.
+    plain, ratios = dot(influence.mT, influence.mT) * spec.rows.lost_to_effects, []
+    for kind in kinds:
+        sums = kind.units(influence).mT
+        each = (dot(sums, sums) / plain).reshape(-1, influence.shape[-1])
+        ratios += [float(target[np.isfinite(target)].mean()) for target in each.T if np.isfinite(target).any()]
+    return ratios
+
+
+def ignoring_dependence(models: Models, probes: Callable[[], Iterator[Estimation]]) -> list[str]:
+    """The estimators whose errors take dependent rows to be independent, and are wrong for that in some `probes`."""
+    design, in_doubt, found = models.study.design, dict[str, list[Dependence]](), set[str]()
+    for model in models.used:
+        rows = model.spec.rows
+        if not rows.dependence.independent or not design.has_dependent_rows(model.observed):
+            continue
+        groups = [Clusters(rows.take(labels)) for labels in design.dependent_groups(model.observed)]
+        for name in models.fitted_by(model):
+            # A plug-in may be slow, or have no influence function.
+            if models.methods[name].offers.diagnostics:
+                found.add(name)
+            else:
+                in_doubt[name] = [Serial(Serial.usual_lags(rows.n)), *groups]
+    with np.errstate(all="ignore"):
+        for on in probes() if in_doubt else ():
+            for name in set(in_doubt) - found:
+                if not all(_LOWEST < ratio < _HIGHEST for ratio in _variance_ratios(on, name, in_doubt[name])):
+                    found.add(name)
+            on.release()
+    return [name for name in models.of if name in found]
