@@ -125,6 +125,7 @@ class Pair:
     joint : gives their covariances, when a rule first asks.
     efficient_fit : for rules that read its J statistic.
     most_rank : the most directions in which the estimates can differ to first order, where their models tell.
+    resolution : the share of the estimates' variance below which a direction may differ by estimation noise alone.
     bias : gives the efficient estimate's bias (..., t), where that is estimated otherwise than by the difference.
     """
 
@@ -138,10 +139,11 @@ class Pair:
         efficient_fit: Fit | None = None,
         most_rank: int | None = None,
         bias: Callable[[], Array] | None = None,
+        resolution: float = 0.0,
     ) -> None:
         self.robust, self.efficient, self.loss, self.n = robust, efficient, loss, n
         self.efficient_fit, self.most_rank = efficient_fit or Fit(efficient), most_rank
-        self._joint, self._bias = joint, bias
+        self._joint, self._bias, self.resolution = joint, bias, resolution
 
     @cached_property
     def joint(self) -> Joint:
@@ -208,4 +210,12 @@ class Pair:
 
     def redrawn(self, robust: Array, efficient: Array) -> "Pair":
         """Other estimates with the same covariance, as a limit experiment draws them."""
-        return Pair(robust, efficient, lambda: self.joint, self.loss, self.n, most_rank=self.most_rank)
+        return Pair(
+            robust,
+            efficient,
+            lambda: self.joint,
+            self.loss,
+            self.n,
+            most_rank=self.most_rank,
+            resolution=self.resolution,
+        )

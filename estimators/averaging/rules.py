@@ -123,11 +123,13 @@ def j_pretest(pair: Pair, level: float = 0.05) -> Array:
     return j_accepts(fit, level)
 
 
-def _hausman_by_rank(difference: Array, noise: Array, scale: Array, most: int) -> tuple[Array, Array]:
+def _hausman_by_rank(
+    difference: Array, noise: Array, scale: Array, most: int, resolution: float = 0.0
+) -> tuple[Array, Array]:
     """The statistic and its degrees of freedom."""
     variances, along = relative_spectrum(noise, scale, difference)
     variances, along = variances[..., -most:], along[..., -most:]
-    tested = variances > _NEGLIGIBLE
+    tested = variances > np.clip(variances[..., -1:] / 4, _NEGLIGIBLE, max(resolution, _NEGLIGIBLE))
     statistic = (along**2 / np.where(tested, variances, np.inf)).sum(axis=-1)
     return missing_with(statistic, variances[..., -1]), np.maximum(tested.sum(axis=-1), 1)
 
@@ -136,11 +138,12 @@ def hausman_pretest(pair: Pair, level: float = 0.05) -> Array:
     """The efficient estimate unless Hausman's test of the targets' difference rejects.
 
     An estimated covariance has full rank even where the true one has not. So the test looks only in the `most_rank`
-    directions in which the difference varies most against the two estimates, whatever their units.
+    directions in which the difference varies most against the two estimates, whatever their units. Of those it
+    leaves out any below the pair's `resolution`, unless they have a quarter of the variance of the first.
     """
     noise, scale, size = pair.joint.difference, pair.joint.robust + pair.joint.efficient, pair.robust.shape[-1]
     critical, most = special.chdtri(np.arange(size + 1), level), min(pair.most_rank or size, size)
-    if most == size:
+    if most == size and (size == 1 or not pair.resolution):
         # This has a Cholesky factor just where no direction is negligible, and then no spectrum is needed.
         white = whiten(noise - _NEGLIGIBLE * scale, pair.difference[..., None])[..., 0]
         statistic = np.array(dot(white, white))
@@ -150,5 +153,5 @@ def hausman_pretest(pair: Pair, level: float = 0.05) -> Array:
             own = (np.broadcast_to(part, hard.shape + (size,) * core)[hard] for part, core in parts)
             statistic[hard], df[hard] = partial(_hausman_by_rank, most=most)(*own)
     else:
-        statistic, df = _hausman_by_rank(pair.difference, noise, scale, most)
+        statistic, df = _hausman_by_rank(pair.difference, noise, scale, most, pair.resolution)
     return indicator(statistic <= critical[df], statistic)

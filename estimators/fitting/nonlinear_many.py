@@ -10,7 +10,7 @@ from estimators.fitting import many
 from estimators.fitting.fit import Fit
 from estimators.fitting.nonlinear_gmm import unit_free_step, weighted
 from estimators.models.nonlinear_moments import NonlinearMoments, Point, Space
-from estimators.numerics.linalg import Array, finite, gram, join_columns
+from estimators.numerics.linalg import Array, dot, finite, gram, join_columns
 
 
 def _influence(moments: NonlinearMoments, theta: Array) -> Array:
@@ -31,11 +31,29 @@ def _median(singles: Array) -> Array:
     return np.where(none[..., 0], np.nan, np.nanmedian(np.where(none, 0, singles), axis=-2))
 
 
+def _averaged_last(jacobian: Array, errors: Array) -> Array:
+    """An order (..., k) of the coefficients, with those last that the shared moments' `jacobian` (..., s, k) leaves free.
+
+    The written order serves, unless its last coefficients hardly move, in standard `errors`, while those moments hold.
+    """
+    shared, size = jacobian.shape[-2:]
+    scaled = np.nan_to_num(jacobian * errors[..., None, :], nan=0, posinf=0, neginf=0)
+    scaled /= np.maximum(np.abs(scaled).max(axis=-1, keepdims=True), 1e-300)
+    free = np.linalg.svd(scaled)[2][..., shared:, :].mT
+    written, best, chosen = np.abs(np.linalg.det(free[..., shared:, :])), np.ones(()), np.zeros(free.shape[:-1], bool)
+    for _ in range(size - shared):
+        pivot = dot(free, free).argmax(axis=-1)[..., None]
+        row = np.take_along_axis(free, pivot[..., None], axis=-2)
+        best, chosen = best * np.sqrt(dot(row, row))[..., 0], chosen | (np.arange(size) == pivot)
+        free = free - (free @ row.mT) * row / dot(row, row)[..., None]
+    return np.where((written > 0.2 * best)[..., None], np.arange(size), np.argsort(chosen, axis=-1, kind="stable"))
+
+
 class NonlinearAverageFit(Fit):
     """(6.2), with V̂ at `common` (by default the median of the single estimates), or with `own` at each one's own.
 
-    The first `shared` moments of every estimator are the same. As for linear models, only the other coefficients are
-    averaged, and those moments are then solved for the first `shared` coefficients.
+    The first `shared` moments of every estimator are the same. As for linear models, only the coefficients that those
+    leave free are averaged, and those moments are then solved for the others.
     """
 
     def __init__(
@@ -54,7 +72,12 @@ class NonlinearAverageFit(Fit):
         common = middle if common is None else common
         points = np.moveaxis(singles, -2, 0) if own else [common] * len(each)
         influence = self.dependence.units(self._rows(points))
-        self.singles, self.single_cov = singles[..., self._first :], gram(influence)
+        self._order = np.broadcast_to(np.arange(middle.shape[-1]), middle.shape)
+        if shared is not None:
+            errors = _median(np.sqrt(dot(influence.mT, influence.mT)))
+            self._order = _averaged_last(shared.evaluated(middle, lambda point: (point.jacobian(),))[0], errors)
+        influence = self._ordered(influence)[..., self._first :]
+        self.singles, self.single_cov = self._ordered(singles)[..., self._first :], gram(influence)
         self.kept = screening.keeps(self.singles, self.single_cov)
         self.weights = many.weight_matrices(weights, influence, self.single_cov, self.kept)
         params = self._completed(middle, many.weighted_sum(self.weights, self.singles, self.kept))
@@ -62,13 +85,18 @@ class NonlinearAverageFit(Fit):
 
     def _rows(self, points: Sequence[Array] | Array) -> Array:
         pairs = zip(self._each, points, strict=True)
-        return np.stack([_influence(moments, theta)[..., self._first :] for moments, theta in pairs], axis=-3)
+        return np.stack([_influence(moments, theta) for moments, theta in pairs], axis=-3)
+
+    def _ordered(self, values: Array, back: bool = False) -> Array:
+        """With the coefficients, on the last axis, in each sample's `_order`, or `back` in their own."""
+        order = np.argsort(self._order, axis=-1) if back else self._order
+        return np.take_along_axis(values, np.expand_dims(order, tuple(range(order.ndim - 1, values.ndim - 1))), axis=-1)
 
     def _completed(self, near: Array, averaged: Array) -> Array:
         if self._shared is None:
             return averaged
-        start, space = np.concatenate([near[..., : self._first], averaged], axis=-1), self._shared.space
-        held = np.arange(start.shape[-1]) >= self._first
+        start = self._ordered(np.concatenate([self._ordered(near)[..., : self._first], averaged], axis=-1), back=True)
+        held, space = np.argsort(self._order, axis=-1) >= self._first, self._shared.space
         box = Space(space.starts, np.where(held, start, space.low), np.where(held, start, space.high))
         return weighted(replace(self._shared, space=box), self._shared.omega(start), start, 0).params
 
@@ -78,13 +106,17 @@ class NonlinearAverageFit(Fit):
 
     @cached_property
     def contributions(self) -> Array:
-        rows = many.weighted_rows(self.weights, self._rows([self.params] * len(self._each)), self.kept)
+        return self.contributions_at(self.params)
+
+    def contributions_at(self, params: Array) -> Array:
+        singles = self._ordered(self._rows([params] * len(self._each)))[..., self._first :]
+        rows = many.weighted_rows(self.weights, singles, self.kept)
         if self._shared is None:
             return rows
-        scores, jacobian = self._shared.evaluated(self.params, lambda point: (point.scores, point.jacobian()))
-        own, others = jacobian[..., : self._first], jacobian[..., self._first :]
+        scores, jacobian = self._shared.evaluated(params, lambda point: (point.scores, point.jacobian()))
+        own, others = np.split(self._ordered(jacobian), [self._first], axis=-1)
         inverse = many.general_inverse(own, np.abs(own).max(axis=-1, keepdims=True))
-        return join_columns([-(scores + rows @ others.mT) @ inverse.mT, rows])
+        return self._ordered(join_columns([-(scores + rows @ others.mT) @ inverse.mT, rows]), back=True)
 
 
 def roots(each: Sequence[NonlinearMoments], scatter: int) -> Array:

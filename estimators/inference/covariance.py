@@ -41,6 +41,18 @@ def error_correlation(first: LinearFit, second: LinearFit, residuals: tuple[Arra
     return cast(Array, np.clip(covariance / (first.scaled_residuals[..., 0] * second.scaled_residuals[..., 0]), -1, 1))
 
 
+def lost_by_both(first: Fit, second: Fit) -> float:
+    """What the product of two models' influence still lacks for their effects.
+
+    hc1 gives each residual the root of its own model's factor, but their product has shrunk by the larger factor.
+    """
+    less, more = sorted(
+        fit.rows.lost_to_effects if isinstance(fit, LinearFit) and fit.errors == "hc1" else 1.0
+        for fit in (first, second)
+    )
+    return float(np.sqrt(more / less))
+
+
 def by_blocks(cov: Array, factors: Sequence[Sequence[Array | float]]) -> Array:
     """The covariance (..., members·k, members·k) with the block of members i and j times `factors[i][j]` (...)."""
     count, size = len(factors), cov.shape[-1] // len(factors)

@@ -126,7 +126,15 @@ def _search(
         ends = []
         for item, mixing, region in zip(zip(*drawn.items, strict=True), drawn.mixing, drawn.regions, strict=True):
             joint = partial(Joint, *(part[item] for part in parts))
-            one = Pair(np.zeros(size), centre[item], joint, loss[item], pair.n, most_rank=pair.most_rank)
+            one = Pair(
+                np.zeros(size),
+                centre[item],
+                joint,
+                loss[item],
+                pair.n,
+                most_rank=pair.most_rank,
+                resolution=pair.resolution,
+            )
             robust, noise = np.split(mixing @ drawn.normals, 2)
             ends.append(plain_extremes(rule, one, robust, noise, region, drawn.ball, drawn.moves, rank, shifted))
         return np.array(ends)

@@ -65,13 +65,25 @@ def _estimates(
     return np.concatenate([on.again({spec: each}).coefficients(name) for each in resamples], axis=-2)
 
 
-def resampled_estimates(on: Estimation, names: Sequence[str], resamples: int) -> Array:
-    """The estimators' shared coefficients side by side: (cells, replications, resamples, coefficients)."""
-    rows, places = on.joint_rows(names)
-    found = []
+def _drawn(on: Estimation, names: Sequence[str], joined: Sequence[str], resamples: int) -> list[Array]:
+    """Each one's estimates (cells, replications, resamples, coefficients) on resamples of the rows of those `joined`."""
+    rows, places = on.joint_rows(joined)
+    found: list[list[Array]] = []
     for replication, seed in enumerate(on.seeds):
         stream, parts = rows.dependence.resamples(np.random.default_rng([int(seed), 1]), rows.n, resamples), []
         while drawn := list(islice(stream, max(1, _ROWS // rows.n))):
-            parts.append(side_by_side([_estimates(on, name, replication, drawn, places) for name in names]))
-        found.append(np.concatenate(parts, axis=-2))
-    return np.stack(found, axis=1)
+            parts.append([_estimates(on, name, replication, drawn, places) for name in names])
+        found.append([np.concatenate(own, axis=-2) for own in zip(*parts, strict=True)])
+    return [np.stack(own, axis=1) for own in zip(*found, strict=True)]
+
+
+def resampled_estimates(on: Estimation, names: Sequence[str], resamples: int) -> Array:
+    """The estimators' shared coefficients side by side: (cells, replications, resamples, coefficients).
+
+    The models decide the resamples, so an estimator that several pairs of these models hold is fitted to them once.
+    """
+    models = tuple(on.estimator_set.specs_under(names))
+    if lacking := [name for name in names if (name, models, resamples) not in on.resampled]:
+        for name, estimates in zip(lacking, _drawn(on, lacking, names, resamples), strict=True):
+            on.resampled[name, models, resamples] = estimates
+    return side_by_side([on.resampled[name, models, resamples] for name in names])

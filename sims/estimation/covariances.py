@@ -1,6 +1,5 @@
 """The estimators of two estimates' joint covariance, as objects. Equal objects share their result."""
 
-import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -74,19 +73,15 @@ class Influence(Covariance):
         def across_models(first: tuple[Fit, Specification], second: tuple[Fit, Specification]) -> Array | float:
             """What the product of two members' influence must be multiplied by."""
             (one, spec), (other, other_spec) = first, second
-            if spec is other_spec or not (isinstance(one, LinearFit) and isinstance(other, LinearFit)):
+            if spec is other_spec:
                 return 1.0
-            if one.errors == "classical":
+            if isinstance(one, LinearFit) and isinstance(other, LinearFit) and one.errors == "classical":
                 residuals = (
                     on_all_rows(one.residuals[..., None], spec),
                     on_all_rows(other.residuals[..., None], other_spec),
                 )
                 return covariance.error_correlation(one, other, (residuals[0][..., 0], residuals[1][..., 0]))
-            if not one.errors == other.errors == "hc1":
-                return 1.0
-            # hc1 gives each residual the root of its own factor, but their product has shrunk by the larger one.
-            less, more = sorted(fit.rows.lost_to_effects for fit in (one, other))
-            return math.sqrt(more / less)
+            return covariance.lost_by_both(one, other)
 
         influence = join_columns([on_all_rows(spec.shared(fit.contributions, fit), spec) for fit, spec in members])
         factors = [[across_models(first, second) for second in members] for first in members]
@@ -117,7 +112,7 @@ class Bootstrap(Covariance):
         return Bootstrap(self.resamples, None)
 
     def together(self, on: Estimation, names: tuple[str, ...]) -> Array:
-        drawn = on.resampled.once((names, self.resamples), lambda: resampled_estimates(on, names, self.resamples))
+        drawn = resampled_estimates(on, names, self.resamples)
         estimates = side_by_side([on.coefficients(name) for name in names])
         # The rows are resampled after the effects are swept out, so the estimates vary too little, as hc0 does.
         lost = [on.sample_of(name).rows.lost_to_effects for name in names]

@@ -88,7 +88,7 @@ class Estimation:
         self._joints = Memo[tuple[str, str, Covariance], JointEstimate]()
         self._pairs = Memo[tuple[str, str, Covariance], Pair]()
         self._wholes = Memo[tuple[tuple[str, ...], Covariance], Array]()
-        self.resampled = Memo[tuple[tuple[str, ...], int], Array]()
+        self.resampled = Memo[tuple[str, tuple[Specification, ...], int], Array]()
 
     @property
     def seeds(self) -> Array:
@@ -184,6 +184,7 @@ class Estimation:
             self.fit(efficient),
             self.estimator_set.most_rank(robust, efficient),
             bias if covariance.estimates_bias else None,
+            self.estimator_set.resolution(robust, efficient),
         )
 
     def standard_errors(self, name: str, focus: Focus | None = None) -> Array:

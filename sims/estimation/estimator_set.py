@@ -100,6 +100,20 @@ class EstimatorSet:
             if omitted <= 0 or first.outcome != second.outcome or first.own_focus or second.own_focus:
                 return None
             return omitted + added + (0 if self._instrumented_alike(robust, efficient) else first.endogenous)
+        if not any(self.methods[name].needs.instruments for name in (robust, efficient)):
+            return None
         if not added and self.nested(robust, efficient):
             added = self.overidentification(efficient)
         return min(filter(None, (added, first.endogenous)), default=None)
+
+    def resolution(self, robust: str, efficient: str) -> float:
+        """Where `most_rank` may be too high: a threshold on variances that tells the rank, as in Lütkepohl and Burda (1997).
+
+        The variance of a direction in which the two agree to first order is estimated as about 1/n of theirs. This falls
+        more slowly than that, so it tells such directions from the others in large samples.
+        """
+        first, second = self.spec_of(robust), self.spec_of(efficient)
+        units = min(first.rows.units, second.rows.units)
+        # A limit experiment has one row, and a known covariance.
+        is_known = units == 1 or (first is second and self.most_rank(robust, efficient) is not None)
+        return 0.0 if is_known else float(units ** (-2 / 3))

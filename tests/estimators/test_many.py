@@ -6,7 +6,7 @@ import sims
 from estimators.fitting import gmm
 from estimators.fitting.many import ManyInstrumentFit, Screening
 from estimators.models.linear_moments import LinearMoments
-from tests.support import iv_sample
+from tests.support import NORMAL, iv_sample, new_study, run
 
 
 def test_homoskedastic_optimal_weights_give_two_stage_with_orthogonal_instruments():
@@ -95,3 +95,20 @@ def test_a_users_nonlinear_moments_agree_with_the_linear_estimator():
     assert np.exp(ours.params.iloc[1]) * ours.std_errors.iloc[1] == pytest.approx(
         np.sqrt(linear.cov[0, 0, 1, 1]), rel=0.02
     )
+
+
+def test_on_moments_the_order_of_the_coefficients_does_not_matter(tmp_path):
+    """The shared moment, in w, tells nothing about the slope of x."""
+    draws = {"z": NORMAL | {"size": 3}, "w": NORMAL, "v": NORMAL, "e": NORMAL}
+    dgp = {"draws": draws, "equations": {"x": "sum(z) + v", "y": "x + w + v + e"}}
+
+    def errors(order):
+        model = {
+            "coefficients": {name: {"truth": 1} for name in order},
+            "moments": ["(y - a * x - b * w) * concat(w, z)"],
+        }
+        sections = {"dgp": dgp, "model": model | {"focus": ["a", "b"]}, "estimators": {"it": {"method": "many_iv"}}}
+        report = {"measures": ["rmse", "mean_standard_error"]}
+        return run(new_study(tmp_path, replications=200, grid={"n": [1000]}, report=report, **sections))["value"]
+
+    np.testing.assert_allclose(errors("ab"), errors("ba"), rtol=0.01)

@@ -62,7 +62,13 @@ def _on_errors(model: Model, models: Models, given: Given) -> Iterator[str]:
             f"the coefficients use many degrees of freedom, which the errors of {', '.join(blind)} ignore, "
             f"{_CONSEQUENCE}; {remedy}"
         )
-    if (names := _with_errors("classical", model, models)) and _has_unequal_weights(model, given):
+    names = _with_errors("classical", model, models)
+    if many and (tests := [name for name in names if models.methods[name].offers.j]):
+        yield (
+            f"the coefficients use many degrees of freedom, which the J test of {', '.join(tests)} ignores, so it "
+            "rejects too often; set `errors` to hc1"
+        )
+    if names and _has_unequal_weights(model, given):
         remedy = "cluster by the absorbed group, with hc1" if model.row_rule.effects else "set `errors` to hc1"
         yield (
             f"the classical errors of {', '.join(names)} take each row's variance to be the inverse of its weight, and "
