@@ -1,0 +1,171 @@
+"""A formula, its YAML model, the same model as moments, and a study's replication give the same numbers."""
+
+import json
+import re
+
+import numpy as np
+import pytest
+
+import sims
+from calibration.choices import RULES
+from sims.applied.compiling.choices import OFFERED
+from sims.config.loading import load_study
+from sims.config.schema import ModelSection
+from sims.estimation.methods import METHODS
+from sims.study.identity import entry_ids, experiment_id
+from sims.study.replay import replay
+from tests.identities.catalogue import (
+    CASES,
+    DGP,
+    MODELS,
+    STRUCTURES,
+    SUSPECT,
+    VECTORS,
+    differing,
+    fit,
+    members_of,
+    numbers,
+    of_form,
+    panel,
+    plain_estimators,
+    usual,
+    without_refused,
+)
+from tests.support import blocks_simulated, new_study, one_block
+
+FORMULA = "y ~ w + c + d + [x ~ `z[0]` + `z[1]`]"
+
+
+@pytest.mark.parametrize("structure", STRUCTURES)
+def test_a_formula_is_its_model(structure):
+    """Each method alone, as its formula has it; with independent rows, each of its options too."""
+    keys, (expected, wanted) = dict(STRUCTURES[structure]), usual("linear", structure)
+    data, keys["where"] = panel(), keys.pop("keep", None)
+    compared = set()
+    for name, estimator in wanted.items():
+        options = {key: value for key, value in estimator.items() if key != "use_suspect"}
+        is_varied = name not in METHODS and structure != "independent"
+        if estimator["method"] not in OFFERED or is_varied or estimator.get("use_suspect") or "interval" in estimator:
+            continue
+        if OFFERED[estimator["method"]].parametric:
+            found = sims.fit(data, "y ~ x + w + c", controls="d", focus="x", interval="conservative", **options, **keys)
+        else:
+            rows = {"sampling_weights" if key == "weights" else key: value for key, value in keys.items()}
+            found = sims.fit(data, FORMULA + " + 1" * ("absorb" not in keys), **options, **rows)
+        ours, theirs = numbers(found, "valid", "x"), numbers(expected, name, "x")
+        for table in ours:
+            np.testing.assert_allclose(ours[table], theirs[table], rtol=2e-6, err_msg=f"{name}: {table}")
+        compared.add(estimator["method"])
+    assert compared == set(OFFERED) & set(wanted)
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_a_formulas_rule_is_its_models(rule):
+    (expected, wanted), (method, kind) = usual("linear", "independent"), RULES[rule]
+    if kind.entry.needs_residuals:
+        options = {"formula": "y ~ x + w + c", "controls": "d", "method": "series", "variables": ["c", "d"]}
+    else:
+        options = {"formula": f"{FORMULA} + 1", "suspect": " + ".join(SUSPECT), **wanted["valid"]}
+    focus = VECTORS["linear"] if rule not in wanted else "x"
+    if rule not in wanted:
+        some = {name: plain_estimators()[name] for name in ("valid", "full", rule)}
+        expected = fit(panel(), "linear", {"focus": focus}, some)
+    chosen = {"rule": rule} if method == "average" else {"criterion": rule}
+    found = sims.fit(
+        panel(),
+        focus=focus,
+        interval="conservative",
+        **options,
+        **chosen,
+        **{"clip": False} if rule == "general" else {},
+    )
+    weights = found.combinations["averaged" if method == "average" else "selected"]
+    assert list(weights.values()) == pytest.approx(list(expected.combinations[rule].values()), abs=1e-7)
+
+
+@pytest.mark.parametrize("structure", [structure for form, structure in CASES if form == "moments"])
+def test_a_linear_model_is_its_moments(structure):
+    (linear, wanted), (moments, others) = (usual(form, structure) for form in MODELS)
+    assert differing(moments, linear, set(wanted) & set(others), rows=("b", "x")) == ""
+    for table in ("params", "std_errors"):
+        least_squares = getattr(linear, table).at["x", "ols"]
+        assert getattr(moments, table).at["b", "m_estimator"] == pytest.approx(least_squares, rel=1e-6)
+
+
+def test_so_it_is_for_several_targets():
+    results = []
+    for form in MODELS:
+        wanted, keys = of_form("moments", plain_estimators()), {"focus": VECTORS[form], "loss": [1, 2, 3]}
+        del wanted["m_estimator"]
+        results.append(without_refused(lambda some: fit(panel(), form, keys, some), wanted))  # noqa: B023
+    (linear, wanted), (moments, _) = results
+    assert "james_stein" in wanted and differing(moments, linear, wanted, rows=("b", "x")) == ""
+
+
+def study_of(folder, form, keys, wanted, **sections):
+    report = {"measures": ["bias"], "keep_draws": list(wanted), "tables": {"bias": {"measure": "bias"}}}
+    sections = {"replications": 2, "dgp": DGP, "model": MODELS[form] | keys, "report": report} | sections
+    return new_study(folder, estimators=wanted, **sections)
+
+
+@pytest.mark.parametrize(("form", "structure"), CASES)
+def test_a_replication_is_the_fit_of_its_replay(tmp_path, form, structure):
+    """With drawn weights of zero, which give each sample rows of its own."""
+    keys, target = dict(STRUCTURES[structure]), MODELS[form]["focus"]
+    if structure in ("weights and keep", "absorb within clusters", "hac"):
+        keys["weights"] = "weight * there"
+    wanted = {}
+    for name, estimator in usual(form, structure)[1].items():
+        # Whatever draws random numbers has another seed in a fit, and a fit's intervals are conservative by default.
+        is_random = estimator.get("covariance") == "bootstrap" or estimator.get("interval") == "two_step"
+        if not is_random and not ("weights" in keys and estimator["method"] == "random_effects"):
+            wanted[name] = ({"interval": "conservative"} if members_of(estimator) else {}) | estimator
+    path = study_of(tmp_path, form, keys, wanted)
+    draws = one_block(path, tuned=False)[1].draws.query("replication == 2").set_index("estimator")
+    data = replay(
+        load_study(path, {"estimators": {"it": wanted["gmm"], "full": wanted["full"]}, "report": {}}), 0, 2, {}
+    )[0]
+    found = sims.fit(data, model=path)
+    for column, table in {"estimate": found.params, "lower": found.lower, "upper": found.upper}.items():
+        ours, theirs = table.loc[target], draws.loc[table.columns, f"draw.{column}"]
+        assert list(table.columns[~np.isclose(ours, theirs, rtol=2e-6, equal_nan=False)]) == [], column
+
+
+def respaced(value):
+    if isinstance(value, dict):
+        return {key: respaced(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [respaced(item) for item in value]
+    is_expression = isinstance(value, str) and re.search(r"[-+*/>]", value)
+    return f" ({value.replace(' ', '')})" if is_expression else value
+
+
+def with_defaults(kind, given):
+    fields = kind.model_fields.items()
+    defaults = {each.alias or name: each.default for name, each in fields if not each.is_required()}
+    return defaults | given
+
+
+@pytest.mark.parametrize("form", MODELS)
+def test_respacing_and_spelling_out_the_defaults_change_nothing_fresh_or_stored(cli, tmp_path, form):
+    keys, wanted = STRUCTURES["weights and keep"], usual(form, "weights and keep")[1]
+    spelt = {
+        name: with_defaults(RULES[each["rule"]][1] if "rule" in each else METHODS[each["method"]], respaced(each))
+        for name, each in wanted.items()
+    }
+    model = with_defaults(ModelSection, respaced(MODELS[form] | keys))
+    spelt["gmm"]["model"] = {"controls": model["controls"], "hac": None}
+    draws = {
+        name: {"sd": 1, "mean": 0} | draw if draw["dist"] == "normal" else draw for name, draw in DGP["draws"].items()
+    }
+    dgp = respaced(DGP) | {"draws": draws}
+    results, blocks = [], []
+    for estimators, sections in ((wanted, {}), (spelt, {"model": model, "dgp": dgp, "seed": 0, "block": 250})):
+        path = study_of(tmp_path, form, keys, estimators, **sections)
+        [group], tables = one_block(path)
+        results.append((experiment_id(group), entry_ids(group), tables.draws.to_csv()))
+        few = {"estimators": {"gmm": estimators["gmm"]}, "report.keep_draws": []}
+        blocks.append(
+            blocks_simulated(cli("run", path, *(f"--set={key}={json.dumps(each)}" for key, each in few.items()))[1])
+        )
+    assert results[0] == results[1] and blocks == [1, 0]

@@ -1,0 +1,139 @@
+"""Two ways to say the same thing about rows give the same numbers, for every estimator that accepts both."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from calibration.choices import BASE_METHODS, RULES, words_of
+from tests.identities.catalogue import (
+    CASES,
+    MODELS,
+    STRUCTURES,
+    UNITS,
+    differing,
+    fit,
+    members_of,
+    panel,
+    usual,
+    without_refused,
+)
+
+every_structure = pytest.mark.parametrize(("form", "structure"), CASES)
+
+
+def structures(*names):
+    return pytest.mark.parametrize(("form", "structure"), [case for case in CASES if case[1] in names])
+
+
+def beside(data, form, keys, wanted):
+    """The fit, and the names of the estimators that are not refused."""
+    result, accepted = without_refused(lambda some: fit(data, form, keys, some), wanted)
+    return result, list(accepted)
+
+
+def without(wanted, exempt):
+    """Also without what joins an estimator that is exempt."""
+    gone = {name for name, each in wanted.items() if exempt(each)}
+    return {name: each for name, each in wanted.items() if not gone & {name, *members_of(each)}}
+
+
+def is_bootstrap(estimator):
+    return estimator.get("covariance") == "bootstrap"
+
+
+def test_every_method_and_rule_is_among_the_estimators():
+    accepted = [each for form in MODELS for each in usual(form, "independent")[1].values()]
+    assert set(BASE_METHODS) <= {each["method"] for each in accepted}
+    assert set(RULES) - {each.get("rule") for each in accepted} == {"james_stein"}  # see the test of several targets
+
+
+@every_structure
+def test_unit_weights_are_none_and_a_zero_weight_is_a_dropped_row(form, structure):
+    """Rows of nonsense with the weight zero come between the others, and in units of their own."""
+    keys, (expected, wanted), data = STRUCTURES[structure], usual(form, structure), panel()
+    junk = data.sample(30, random_state=0).assign(y=1e3, id=lambda rows: rows["id"] + UNITS * (rows["t"] > 3))
+    mixed = pd.concat([data.assign(there=1), junk.assign(there=0)]).sort_index(kind="stable").reset_index(drop=True)
+    found, names = beside(mixed, form, keys | {"weights": f"there * {keys.get('weights', 1)}"}, wanted)
+    assert found.nobs == expected.nobs and differing(found, expected, names) == ""
+    assert {wanted[name]["method"] for name in set(wanted) - set(names)} <= {"random_effects"}
+
+
+@structures("independent", "cluster", "absorb within clusters")
+def test_whole_weights_are_repeated_rows_that_form_a_cluster(form, structure):
+    def counts_rows(estimator):
+        """These count rows, or take their mean, their quantiles or one of them, and so tell copies from weights."""
+        by_option = {"fuller", "knots", "homoskedastic"} & set(estimator) or isinstance(estimator.get("degree"), list)
+        return by_option or estimator.get("errors") == "hc1" or estimator.get("rule") == "fmlc"
+
+    keys, data = STRUCTURES[structure], panel().assign(copies=lambda rows: 1 + rows.index % 3 * (rows["w"] > 0))
+    wanted = without(usual(form, structure)[1], counts_rows)
+    wanted = {name: each | ({"centred": False} if each["method"] == "gmm" else {}) for name, each in wanted.items()}
+    wanted = {name: each | {"covariance": "influence"} if members_of(each) else each for name, each in wanted.items()}
+    repeated = data.loc[data.index.repeat(data["copies"])].reset_index(names="original")
+    weighted, names = beside(data, form, keys | {"weights": "copies"}, wanted)
+    copied, others = beside(repeated, form, {"cluster": "original"} | keys, wanted)
+    assert differing(weighted, copied, set(names) & set(others)) == ""
+
+
+@structures("independent", "absorb", "weights and keep")
+@pytest.mark.parametrize("same", [{"cluster": "row"}, {"hac": 0}], ids=str)
+def test_clusters_of_one_row_and_no_lags_are_independence(form, structure, same):
+    expected, wanted = usual(form, structure)
+    found, names = beside(panel(), form, STRUCTURES[structure] | same, wanted)
+    assert differing(found, expected, names) == ""
+
+
+@pytest.mark.parametrize("form", MODELS)
+def test_auto_is_its_number_of_lags(form):
+    wanted = {name: usual(form, "hac")[1][name] for name in ("valid", "full", "general")}
+    # ⌊4(240/100)^(2/9)⌋
+    assert differing(*(fit(panel(), form, {"hac": lags}, wanted) for lags in ("auto", 4)), wanted) == ""
+
+
+DUMMIES = {"absorb": [], "controls": [1, "d", f"dummies(id, {UNITS})[1:]"]}
+
+
+@pytest.mark.parametrize("weights", [{}, {"weights": "weight"}], ids=str)
+def test_absorbed_effects_are_dummies(weights):
+    def sees_each_moment(estimator):
+        """Among the moments, dummies change GEL's weights, an identity first step and the centring of Ω."""
+        is_gmm = estimator["method"] == "gmm" and (estimator.get("centred", True) or "first_step" not in estimator)
+        return is_gmm or estimator["method"] in ("cue", "el", "et") or is_bootstrap(estimator)
+
+    keys, wanted = {"absorb": ["id"]} | weights, without(usual("linear", "absorb")[1], sees_each_moment)
+    absorbed, dummies = (fit(panel(), "linear", each, wanted) for each in (keys, keys | DUMMIES))
+    fitted = [name for name, each in wanted.items() if not members_of(each) and "screen" not in each]
+    assert differing(dummies, absorbed, fitted, ["params"], ("x", "x")) == ""
+    chosen = [name for name in fitted if words_of(BASE_METHODS[wanted[name]["method"]], "errors")]
+    # Sargan's statistic is n times R², and only absorbed effects are taken off that n.
+    for result in (absorbed, dummies):
+        result.j_tests.drop(["2sls_errors_classical", "liml_errors_classical"], inplace=True)
+    assert differing(dummies, absorbed, chosen, rows=("x", "x")) == ""
+    # A method without `errors` takes hc1 where it knows of effects.
+    others = [name for name in fitted if name not in chosen]
+    ratios = absorbed.std_errors.loc["x", others] / dummies.std_errors.loc["x", others]
+    # GMM's sandwich takes its residuals from the dummies' GMM estimates, which are not the groups' means.
+    close = [0.03 if wanted[name]["method"] == "gmm" else 1e-7 for name in others]
+    assert (np.abs(ratios / np.sqrt(240 / (240 - UNITS - 4)) - 1) < close).all()
+
+
+@pytest.mark.parametrize("weights", [{}, {"weights": "weight"}], ids=str)
+def test_so_they_are_within_clusters_but_for_statas_factor(weights):
+    keys, (_, wanted) = {"absorb": ["id"], "cluster": "id"} | weights, usual("linear", "absorb within clusters")
+    # Beside these, the dummies would stay among the moments, which the clusters are too few for.
+    wanted = without(wanted, lambda each: each["method"] == "series" or each.get("weights") == "exp(d / 3)")
+    absorbed, dummies = (fit(panel(), "linear", each, wanted) for each in (keys, keys | DUMMIES))
+    hc1 = [name for name, each in wanted.items() if each.get("errors") == "hc1"]
+    assert differing(dummies, absorbed, set(wanted) - set(hc1), rows=("x", "x")) == ""
+    # As in Stata, dummies count in full, and absorbed effects within clusters as one.
+    ratios = dummies.std_errors.loc["x", hc1] / absorbed.std_errors.loc["x", hc1]
+    np.testing.assert_allclose(ratios, np.sqrt((240 - 1 - 4) / (240 - UNITS - 4)))
+
+
+@every_structure
+def test_the_order_of_the_rows_changes_nothing(form, structure):
+    expected, wanted = usual(form, structure)
+    shuffled = panel().assign(row=lambda rows: rows.index).sample(frac=1, random_state=1)
+    # Resamples of rows are drawn by their places.
+    wanted = wanted if {"cluster", "hac"} & set(STRUCTURES[structure]) else without(wanted, is_bootstrap)
+    assert differing(fit(shuffled, form, STRUCTURES[structure], wanted), expected, wanted) == ""
