@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: reproduce gallery test regression test-slow bench explore clean
+.PHONY: reproduce gallery test regression calibrate test-slow bench explore clean
 
 reproduce: $(READY)
 	$(BIN)/sims reproduce
@@ -21,6 +21,10 @@ test: $(READY)
 regression: $(READY)
 	$(BIN)/sims check --fresh $(wildcard configs/*.yaml configs/gallery/*.yaml)
 
+# Checks errors, intervals and tests by simulation, for every pair of options. See docs/calibration.md.
+calibrate: $(READY)
+	$(BIN)/python -m calibration
+
 test-slow: $(READY)
 	$(BIN)/pytest -q -m slow
 
@@ -33,7 +37,7 @@ explore: $(READY)
 
 # Forgets every checkpoint, so that the next run simulates afresh.
 clean:
-	rm -rf results/.store quick explored
+	rm -rf results/.store quick explored calibrated
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

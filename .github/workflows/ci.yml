@@ -20,6 +20,7 @@ jobs:
         with: {python-version: "3.11"}
       - run: make test
       - run: make regression
+      - run: make calibrate
 
   reproduce:
     if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'

@@ -19,10 +19,13 @@ from sims.report import canvas, escaping
 from sims.report.design import design_lines
 from sims.report.gaps import gap_figure
 from sims.report.tables import TableLayout, number
-from sims.results.folder import Folder
+from sims.results.folder import Folder, read_json
 
 #: A README.md without this line is the user's own, and is left alone.
 _GENERATED = "<!-- Written by `sims report`. -->"
+
+#: The name of the counts and the figure that `make calibrate` leaves in the folder.
+CALIBRATION = "calibration.checks"
 
 
 @dataclass
@@ -120,6 +123,22 @@ def _gaps(folder: Folder, papers: list[_Paper], name: str) -> dict[str, str] | N
     return _picture(folder, name)
 
 
+def _calibration(folder: Folder) -> dict[str, Any] | None:
+    counts = read_json(folder.results / f"{CALIBRATION}.json")
+    if "table" not in counts:
+        return None
+    sentence = (
+        "{combinations:,} combinations hold all {pairs:,} accepted pairs of choices, and {triples:,} triples. "
+        "{passed:,} of {checks:,} checks lie within {tolerance} Monte Carlo errors of their aim. "
+        "{warned:,} of the combinations are wrong by design and must warn, and {refusals:,} others must be refused; "
+        "{faults:,} behave otherwise."
+    )
+    layout = TableLayout(
+        "Checks by simulation", "", ["Property"], [["Aim", "Median", "Checks passed"]], counts["table"]
+    )
+    return {"sentence": sentence.format_map(counts), "layout": layout, "picture": _picture(folder, CALIBRATION)}
+
+
 def write_pages(folder: Folder) -> None:
     """Write the folder's check.csv, claims.csv, report.html and README.md.
 
@@ -143,6 +162,7 @@ def write_pages(folder: Folder) -> None:
         "gallery": gallery_designs,
         "gaps": _gaps(folder, papers, "papers.gaps"),
         "gallery_gaps": _gaps(folder, gallery_designs, "gallery.gaps"),
+        "calibration": _calibration(folder),
         "reduced": [study["name"] for study in studies if not study["full_size"]],
         "generated": _GENERATED,
     }

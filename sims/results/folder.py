@@ -68,7 +68,8 @@ def _packed_folds(summary: pd.DataFrame) -> pd.DataFrame | None:
     return pd.DataFrame({"mcse": summary["mcse"], "folds": packed})
 
 
-def _read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
+    """The mapping in a JSON file. Empty if the file is absent, damaged or holds anything else."""
     with suppress(OSError, ValueError):
         found = json.loads(path.read_text(encoding="utf-8"))
         return found if isinstance(found, dict) else {}
@@ -120,7 +121,7 @@ class Folder:
     def manifest(self, name: str) -> dict[str, Any]:
         """The record of how a study's results were made. Empty if there is none, or if it is another tool's."""
         path = self.results / name / "manifest.json"
-        manifest = _read_json(path)
+        manifest = read_json(path)
         made_by = manifest.get("versions")
         if not (
             isinstance(made_by, dict)
@@ -153,7 +154,7 @@ class Folder:
 
     def page(self, name: str) -> dict[str, Any]:
         """The study's page.json: what the report shows of its tables and figures. Empty if there is none."""
-        return _read_json(self.results / name / "page.json")
+        return read_json(self.results / name / "page.json")
 
     def as_run(self, path: Path) -> Study:
         """The study as its file is now, with the overrides that it and its parts were last run with."""
@@ -283,7 +284,7 @@ class Folder:
     def is_current(self, name: str, stage: str, key: str) -> bool:
         """Whether the stage was last stamped with this key, and its files have not changed since."""
         path, stamp = self._stamp(name, stage, key)
-        return _read_json(path) == stamp
+        return read_json(path) == stamp
 
 
 def stacked(study: Study, frames: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame | None:

@@ -1,0 +1,142 @@
+"""The combinations that are not expected to be right: those that do not exist, are refused, or are wrong by design.
+
+Each is a function whose parameters name factors. One of a single member's choices holds for both members of a pair.
+The run holds the product to these lists: it must refuse, or warn, in these words, and accept everything else.
+"""
+
+from collections.abc import Callable
+
+from calibration.choices import BASE_METHODS, DEFAULT, RULES, Combination, absorbs, form_of, words_of
+from sims.estimation.method import Offers
+from sims.estimation.rules import RuleEntry
+
+Limit = Callable[..., bool]
+_DEPENDENT = ("cluster", "hac", "crossed")
+_ONE_TARGET = ("empirical_mse", "adaptive", "soft_threshold", "fmac", "fmlc", "lp")
+
+
+def _offers(method: str) -> Offers:
+    return BASE_METHODS[method]().offers
+
+
+def _entry(rule: str) -> RuleEntry:
+    return RULES[rule][1].entry
+
+
+def _equivalent(method: str, method2: str, own: str, own2: str) -> bool:
+    """Least squares twice on the same data: the difference has no variance to test or to gain from."""
+    instrumented = any(BASE_METHODS[each].needs.instruments for each in (method, method2))
+    same_data = own == own2 or {own, own2} == {"no", "form"}
+    return not instrumented and same_data and (method == "series") == (method2 == "series")
+
+
+def _searches(method: str) -> bool:
+    return "bounds" in BASE_METHODS[method].model_fields
+
+
+def has_closed_forms(pair: Combination) -> bool:
+    """Whether both members can be fitted to many resamples at once, and without a search."""
+    members = [(pair[f"method{each}"], pair[f"own{each}"]) for each in ("", "2")]
+    return pair["form"] == "linear" and not any(_searches(method) or own in ("keep", "form") for method, own in members)
+
+
+def _shares_residuals(covariance: str, interval: str) -> bool:
+    return covariance == "robust_residuals" or interval == "naive_robust"
+
+
+#: These cannot be written, or have nothing to check.
+NOT_APPLICABLE: list[Limit] = [
+    lambda method, errors: errors not in (words_of(BASE_METHODS[method], "errors") or [DEFAULT]),
+    # Classical errors state their assumption.
+    lambda errors, rows: errors == "classical" and rows == "heteroskedastic",
+    lambda rows, absorb: rows == "crossed" and absorb == "no",
+    _equivalent,
+]
+NOT_APPLICABLE_TO_SINGLES: list[Limit] = [
+    lambda method, interval: interval not in (words_of(BASE_METHODS[method], "interval") or [DEFAULT])
+]
+NOT_APPLICABLE_TO_PAIRS: list[Limit] = [lambda rule, interval: interval not in words_of(RULES[rule][1], "interval")]
+
+#: A pattern of the refusal → when it is given.
+REFUSED: dict[str, Limit] = {
+    "use another method": lambda method, form, own: set(BASE_METHODS[method].needs.forms).isdisjoint(
+        ["linear"] if form_of(form, own) == "linear" else ["moments", "objective"]
+    ),
+    "`absorb` needs a linear model": lambda form, absorb, own: (
+        (form == "moments" and absorb == "yes") or (form_of(form, own) == "moments" and absorbs(absorb, own))
+    ),
+    "errors take the rows to be independent": lambda errors, rows: (
+        errors in ("classical", "hc2", "hc3") and rows in _DEPENDENT
+    ),
+    "leverages are not known after `absorb`": lambda errors, absorb, own: (
+        errors in ("hc2", "hc3") and absorbs(absorb, own)
+    ),
+    "leaving one row out removes no bias": lambda method, rows: method == "jive" and rows in _DEPENDENT,
+    "absorbed effects tie a row": lambda method, absorb, own: method == "jive" and absorbs(absorb, own),
+    "random effects take neither": lambda method, absorb, own, weights: (
+        method == "random_effects" and (absorbs(absorb, own) or weights == "yes")
+    ),
+    "Anderson–Rubin interval (needs|is for)": lambda interval, form, own, focus: (
+        interval == "anderson_rubin" and (form == "moments" or own == "form" or focus != "one")
+    ),
+    "at least 3 coefficients": lambda rule, focus: rule == "james_stein" and focus != "vector",
+    "is defined for one": lambda rule, focus: rule in _ONE_TARGET and focus == "vector",
+    "has no J statistic": lambda rule, method, method2: (
+        _entry(rule).uses_j and not (_offers(method2).j and (_offers(method).j or RULES[rule][0] == "average"))
+    ),
+    "cannot simulate a J statistic": lambda rule, interval: (
+        _entry(rule).uses_j and interval in ("two_step", "fixed_length")
+    ),
+    "fixed-length interval is for one target": lambda interval, focus: interval == "fixed_length" and focus == "vector",
+    "needs two moment estimators with nested instruments": lambda covariance, method, method2, own, own2: (
+        covariance == "efficient"
+        and not (own == own2 and all(_offers(each).weights_moments for each in (method, method2)))
+    ),
+    "different models cannot share residuals": lambda covariance, interval, own, own2: (
+        _shares_residuals(covariance, interval) and own != own2
+    ),
+    "weighted fit cannot share residuals": lambda covariance, interval, method, method2: (
+        _shares_residuals(covariance, interval) and "random_effects" in (method, method2)
+    ),
+    "bootstrap must resample its groups": lambda covariance, method, rows: (
+        covariance == "bootstrap" and method == "random_effects" and rows != "cluster"
+    ),
+    "needs a rule for a pair": lambda rule, interval: (
+        _entry(rule).needs_residuals and interval not in ("naive", "conservative")
+    ),
+    "compares ols or series fits": lambda rule, method, method2: (
+        _entry(rule).needs_residuals and not all(_offers(each).least_squares for each in (method, method2))
+    ),
+    "of one outcome on the same rows": lambda rule, own, own2: (
+        _entry(rule).needs_residuals and own != own2 and bool({own, own2} & {"keep", "absorb"})
+    ),
+    "takes the rows to be independent": lambda rule, rows: _entry(rule).needs_residuals and rows in _DEPENDENT,
+    "need `covariance: influence` or `bootstrap`": lambda rule, covariance: (
+        _entry(rule).needs_residuals and covariance in ("efficient", "robust_residuals")
+    ),
+    "leverages are not known": lambda rule, absorb, own: rule == "jackknife" and absorbs(absorb, own),
+}
+
+#: What is slow to compute, and so is chosen only where it is the thing to check. The first of these is given up last.
+SLOW: list[Limit] = [
+    lambda interval, rule: interval in ("two_step", "fixed_length") and rule != "general",
+    lambda covariance, own: covariance == "bootstrap" and own in ("keep", "form"),
+    lambda covariance, form: covariance == "bootstrap" and form == "moments",
+    lambda covariance, method: covariance == "bootstrap" and _searches(method),
+    lambda covariance, form, own, method: form_of(form, own) == "moments" and method != "m_estimator",
+]
+
+#: A pattern of the warning → when it is given.
+WRONG_BY_DESIGN: dict[str, Limit] = {
+    "are naive": lambda interval: interval.startswith("naive"),
+    "take each row's variance to be the inverse of its weight": lambda errors, weights: (
+        errors == "classical" and weights == "yes"
+    ),
+    "do not lie within clusters": lambda absorb, own, rows: absorbs(absorb, own) and rows in ("hac", "crossed"),
+    "the weights are unequal": lambda absorb, own, rows, weights, errors: (
+        absorbs(absorb, own) and rows not in _DEPENDENT and weights == "yes" and errors != "classical"
+    ),
+    "ignore, so they are too small": lambda absorb, own, rows, weights, errors: (
+        absorbs(absorb, own) and rows not in _DEPENDENT and weights == "no" and errors == "hc0"
+    ),
+}
