@@ -91,13 +91,17 @@ class EstimatorSet:
 
         return instrumented(robust) == instrumented(efficient)
 
+    def _terms(self, name: str) -> int:
+        spec = self.spec_of(name)
+        return self.methods[name].terms(spec) + spec.partialled
+
     def most_rank(self, robust: str, efficient: str) -> int | None:
         """In how many directions to compare them: no more than the restrictions added, or the endogenous regressors."""
         first, second = self.spec_of(robust), self.spec_of(efficient)
         added = len(set(self.suspects(efficient)) - set(self.suspects(robust)))
         if first is not second:
-            omitted = len(first.columns) + first.partialled - len(second.columns) - second.partialled
-            if omitted <= 0 or first.outcome != second.outcome or first.own_focus or second.own_focus:
+            omitted = self._terms(robust) - self._terms(efficient)
+            if omitted <= 0 or not second.restricts(first):
                 return None
             return omitted + added + (0 if self._instrumented_alike(robust, efficient) else first.endogenous)
         if not any(self.methods[name].needs.instruments for name in (robust, efficient)):

@@ -95,6 +95,12 @@ class Specification:
         rows = self._mapped(np.eye(len(self.columns)))
         return focus.value(rows if self.own_focus is None else self.own_focus.value(rows)).T
 
+    def restricts(self, other: "Specification") -> bool:
+        """Whether it is the other model, on as many rows and with as many effects, without some of its coefficients."""
+        same_rows = (self.rows.n, self.rows.absorbed) == (other.rows.n, other.rows.absorbed)
+        same_targets = self.outcome == other.outcome and not (self.own_focus or other.own_focus)
+        return same_rows and same_targets and set(self.columns) <= set(other.columns)
+
     def suspects(self, wanted: bool | Sequence[str]) -> tuple[int, ...]:
         """The places among the suspect moments of all blocks, none, or those named."""
         blocks = self.blocks if wanted is True else wanted or ()

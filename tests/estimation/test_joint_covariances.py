@@ -62,6 +62,13 @@ def test_one_control_fewer_does_not_hide_the_endogenous_regressor(tmp_path):
     assert rejects(tmp_path, model, IV, {"method": "ols", "model": {"controls": [1]}}, 100) == 1
 
 
+def test_nor_does_it_hide_what_other_rows_show(tmp_path):
+    """With rows of its own the second differs in every direction, and the bias lies in that of the first regressor."""
+    model = {"outcome": "w + 3 * c + e", "regressors": ["0.2 * c + u", "w", "v"], "truth": [0, 1, 0], "focus": None}
+    second = {"method": "ols", "model": {"controls": [], "keep": "id % 3 > 0"}}
+    assert rejects(tmp_path, model | {"controls": ["c"]}, {"method": "ols"}, second, 100) > 0.9
+
+
 def test_a_default_that_is_written_out_makes_no_other_model(tmp_path):
     estimators = {"first": IV, "second": {"method": "ols"}, "spelt": {"method": "ols", "model": {"controls": []}}}
     pair = PAIR | {"rule": "general", "covariance": "robust_residuals"}
