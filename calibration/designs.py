@@ -149,7 +149,7 @@ def member_of(combination: Combination, member: str, use_suspect: bool) -> Secti
     return estimator if model is None else estimator | {"model": model}
 
 
-def joining(robust: str, efficient: str, rule: str, covariance: str, interval: str = "naive") -> Section:
+def joining(robust: str, efficient: str, rule: str, covariance: str, interval: str, resamples: int) -> Section:
     """An average or a selection of two estimators. It takes fewer resamples and draws than by default, to save time."""
     method = RULES[rule][0] if rule in RULES else "average"
     members = {"robust": robust, "efficient": efficient} if method == "average" else {"among": [robust, efficient]}
@@ -157,7 +157,7 @@ def joining(robust: str, efficient: str, rule: str, covariance: str, interval: s
     if covariance != DEFAULT:
         estimator["covariance"] = covariance
     if covariance == "bootstrap":
-        estimator["resamples"] = RESAMPLES
+        estimator["resamples"] = resamples
     if interval == "two_step":
         estimator |= {"draws": 400, "points": 4}
     return estimator

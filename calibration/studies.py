@@ -90,11 +90,14 @@ class Experiment:
         covariance, interval = combination["covariance"], combination["interval"]
 
         def joined(rule: str, covariance: str, interval: str = "naive") -> str:
-            return self._named(designs.joining(robust, efficient, rule, covariance, interval))
+            return self._named(designs.joining(robust, efficient, rule, covariance, interval, resamples))
 
-        unbiased, biased = PAIR_RUNS
+        (unbiased, biased), resamples = PAIR_RUNS, designs.RESAMPLES
         if covariance == "bootstrap":
             unbiased, biased = BOOTSTRAP_RUNS if case.thorough and has_closed_forms(combination) else (FEW_RUNS, 0)
+        if unbiased == FEW_RUNS and (combination["own"] == "absorb") != (combination["own2"] == "absorb"):
+            # Where one member alone absorbs groups of two, the cross term's factor makes the variance 2.3 times as noisy.
+            resamples *= 5
         name, is_biased = joined(combination["rule"], covariance, interval), self.source != "none" and biased > 0
         spread_of = joined(FIXED_WEIGHT, "influence"), PAIR_RUNS[0]
         checks = [Check("error", joined(FIXED_WEIGHT, covariance), (0,), unbiased, spread_of)]

@@ -75,7 +75,7 @@ VALUES = {
     "fuller": [4],
     "starts": [0],
     "bounds": [[-0.5, 0.9]],
-    "screen": [6],
+    "screen": [9],
     "keep": [1],
     "shared": [2],
     "ols.weights": ["exp(d / 3)"],

@@ -107,7 +107,7 @@ def test_absorbed_effects_are_dummies(weights):
     chosen = [name for name in fitted if words_of(BASE_METHODS[wanted[name]["method"]], "errors")]
     # Sargan's statistic is n times R², and only absorbed effects are taken off that n.
     for result in (absorbed, dummies):
-        result.j_tests.drop(["2sls_errors_classical", "liml_errors_classical"], inplace=True)
+        result.j_tests.loc[["2sls_errors_classical", "liml_errors_classical"]] = 0
     assert differing(dummies, absorbed, chosen, rows=("x", "x")) == ""
     # A method without `errors` takes hc1 where it knows of effects.
     others = [name for name in fitted if name not in chosen]
