@@ -15,10 +15,12 @@ test: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 -m "not slow"
+	$(BIN)/pytest -q -n 2 -m "not slow and not regression"
 
 # Simulates a slice of every study again, and compares it with the papers and the committed results.
+# Planted faults first show that the comparison can fail.
 regression: $(READY)
+	$(BIN)/pytest -q -n 2 -m regression
 	$(BIN)/sims check --fresh $(wildcard configs/*.yaml configs/gallery/*.yaml)
 
 # Checks errors, intervals and tests by simulation, for every pair of options. See docs/calibration.md.

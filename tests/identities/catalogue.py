@@ -166,7 +166,7 @@ def estimators():
     changed = {
         label(name, option, value): estimator | NEEDS.get(option, {}) | {option: value}
         for name, estimator, option, value in changes()
-        if option not in ("starts", "bounds", "shared", "draws", "points")
+        if option not in ("starts", "bounds", "screen", "shared", "draws", "points")
         and (name in ("2sls", "gmm") or ((option != "interval" or name in RULES) and value != ["q"]))
     }
     for each in changed.values():

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sims
-from calibration.choices import RULES
+from calibration.choices import RULES, words_of
 from sims.applied.compiling.choices import OFFERED
 from sims.config.loading import load_study
 from sims.config.schema import ModelSection
@@ -81,6 +81,17 @@ def test_a_formulas_rule_is_its_models(rule):
     )
     weights = found.combinations["averaged" if method == "average" else "selected"]
     assert list(weights.values()) == pytest.approx(list(expected.combinations[rule].values()), abs=1e-7)
+
+
+@pytest.mark.parametrize("errors", words_of(METHODS["series"], "errors"))
+def test_both_members_of_a_formulas_pair_get_its_options(errors):
+    expected, wanted = usual("linear", "independent")
+    options = {"method": "series", "variables": ["c", "d"], "errors": errors}
+    found = sims.fit(panel(), "y ~ x + w + c", controls="d", focus="x", **options)
+    [linear] = (
+        name for name, each in wanted.items() if {"errors": "hc0"} | each == {"method": "ols", "errors": errors}
+    )
+    assert found.std_errors.at["x", "full"] == pytest.approx(expected.std_errors.at["x", linear])
 
 
 @pytest.mark.parametrize("structure", [structure for form, structure in CASES if form == "moments"])

@@ -8,12 +8,14 @@ from calibration.choices import BASE_METHODS, RULES, words_of
 from tests.identities.catalogue import (
     CASES,
     MODELS,
+    PERIODS,
     STRUCTURES,
     UNITS,
     differing,
     fit,
     members_of,
     panel,
+    plain_estimators,
     usual,
     without_refused,
 )
@@ -102,7 +104,7 @@ def test_absorbed_effects_are_dummies(weights):
 
     keys, wanted = {"absorb": ["id"]} | weights, without(usual("linear", "absorb")[1], sees_each_moment)
     absorbed, dummies = (fit(panel(), "linear", each, wanted) for each in (keys, keys | DUMMIES))
-    fitted = [name for name, each in wanted.items() if not members_of(each) and "screen" not in each]
+    fitted = [name for name, each in wanted.items() if not members_of(each)]
     assert differing(dummies, absorbed, fitted, ["params"], ("x", "x")) == ""
     chosen = [name for name in fitted if words_of(BASE_METHODS[wanted[name]["method"]], "errors")]
     # Sargan's statistic is n times R², and only absorbed effects are taken off that n.
@@ -115,6 +117,34 @@ def test_absorbed_effects_are_dummies(weights):
     # GMM's sandwich takes its residuals from the dummies' GMM estimates, which are not the groups' means.
     close = [0.03 if wanted[name]["method"] == "gmm" else 1e-7 for name in others]
     assert (np.abs(ratios / np.sqrt(240 / (240 - UNITS - 4)) - 1) < close).all()
+
+
+def with_errors():
+    """Each method that has a choice of errors, with each of those that count the degrees of freedom."""
+    plain = plain_estimators()
+    return {
+        f"{method}_{errors}": plain[method] | {"errors": errors}
+        for method, kind in BASE_METHODS.items()
+        for errors in ("classical", "hc1")
+        if errors in words_of(kind, "errors")
+    }
+
+
+@pytest.mark.parametrize("units", [[], ["id"]], ids=str)
+def test_so_is_an_interaction_alone_or_beside_another_effect(units):
+    """No unit changes its region, so the two effects fall into as many unconnected parts as there are regions."""
+    data = panel().assign(region=lambda rows: rows["id"] % 3, both=lambda rows: rows["region"] * PERIODS + rows["t"])
+    absorbed, names = beside(data, "linear", {"absorb": [*units, "region:t"]}, with_errors())
+    controls = [*(DUMMIES["controls"] if units else ["d"]), f"dummies(both, {3 * PERIODS})"]
+    dummies = fit(data, "linear", {"controls": controls}, {name: with_errors()[name] for name in names})
+    assert differing(dummies, absorbed, names, ["params", "std_errors"], ("x", "x")) == ""
+
+
+@pytest.mark.parametrize("keys", [{}, {"cluster": "id"}], ids=str)
+def test_an_estimators_own_zero_weights_are_dropped_rows_too(keys):
+    data, wanted = panel().assign(there=lambda rows: 1 * (rows["id"] > 7)), {"it": {"method": "ols", "errors": "hc1"}}
+    weighted = fit(data, "linear", keys, {"it": wanted["it"] | {"weights": "there"}})
+    assert differing(weighted, fit(data.query("there == 1"), "linear", keys, wanted), wanted) == ""
 
 
 @pytest.mark.parametrize("weights", [{}, {"weights": "weight"}], ids=str)

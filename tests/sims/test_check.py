@@ -54,6 +54,7 @@ def forget_built_groups():
     jobs._built.clear()
 
 
+@pytest.mark.regression
 @pytest.mark.parametrize("fault", [None, *FAULTS])
 def test_a_slice_of_table_1_matches_the_paper_unless_a_fault_is_planted(fault, monkeypatch):
     if fault:
@@ -64,6 +65,7 @@ def test_a_slice_of_table_1_matches_the_paper_unless_a_fault_is_planted(fault, m
     assert bool(verdicts.problems()) == bool(fault)
 
 
+@pytest.mark.regression
 @pytest.mark.parametrize("fault", [None, *FAULTS])
 def test_the_regression_check_catches_planted_faults(fault, monkeypatch):
     if fault:

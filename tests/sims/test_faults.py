@@ -153,6 +153,7 @@ def test_definitions_come_in_any_order_but_not_in_a_cycle(changed):
         run(changed(later | {"dgp.equations": {"y": "x + e", "spread": "y"}}))
 
 
+@pytest.mark.regression
 @pytest.mark.parametrize("broken", [False, True])
 def test_a_large_study_is_compared_with_its_committed_excerpt(cli, tmp_path, monkeypatch, broken):
     name = "cheng_liao_shi_s3"

@@ -1,4 +1,4 @@
-"""Every test has its size and every valid interval its coverage, by simulation."""
+"""Sizes and coverages of the commonest choices, by simulation. `make calibrate` crosses all of them."""
 
 import pytest
 
@@ -78,44 +78,6 @@ def test_the_base_estimators_intervals_cover_and_their_j_tests_have_their_size(t
     estimators = {name: {"method": name, "use_suspect": True} for name in names}
     summary = simulated(tmp_path, estimators, ["rejection_rate", "j_rejection_rate"], clustered, reps=500)
     assert len(summary) >= 30 and outside(summary, 0.02, 0.095) == []
-
-
-@pytest.mark.parametrize("clustered", [False, True])
-@pytest.mark.parametrize("covariance", COVARIANCES)
-def test_valid_intervals_cover_whatever_the_bias(tmp_path, covariance, clustered):
-    pair, quick = PAIR | {"rule": "general", "covariance": covariance}, covariance == "bootstrap"
-    estimators = {"valid": GMM, "full": GMM | {"use_suspect": True}}
-    estimators |= {kind: pair | {"interval": kind} for kind in ("two_step", "conservative")}
-    estimators["selected"] = {
-        "method": "select",
-        "among": ["valid", "full"],
-        "rule": "fmsc",
-        "interval": "conservative",
-    }
-    estimators["selected"] |= {"covariance": covariance, "resamples": 60}
-    summary = simulated(
-        tmp_path, estimators, ["coverage"], clustered, 100 if quick else 400, bias=(0.1,) if quick else (0, 0.1, 0.3)
-    )
-    assert outside(summary.query("estimator not in ['full', 'valid']"), 0.92 if quick else 0.94, 1) == []
-
-
-@pytest.mark.parametrize("clustered", [False, True])
-def test_intervals_for_one_target_cover_and_the_naive_one_does_not(tmp_path, clustered):
-    estimators = {
-        "valid": {"method": "2sls", "interval": "anderson_rubin"},
-        "full": {"method": "2sls", "use_suspect": True},
-    }
-    estimators |= {rule: PAIR | {"rule": rule, "interval": "fixed_length"} for rule in ("empirical_mse", "adaptive")}
-    estimators["selected"] = {
-        "method": "select",
-        "among": ["valid", "full"],
-        "rule": "fmsc",
-        "interval": "fixed_length",
-    }
-    estimators["naive"] = PAIR | {"rule": "hausman_pretest"}
-    summary = simulated(tmp_path, estimators, ["coverage"], clustered, 400, "x", bias=(0, 0.12))
-    assert outside(summary.query("estimator not in ['full', 'naive']"), 0.92, 1) == []
-    assert summary.query("estimator == 'naive'")["value"].min() < 0.9
 
 
 @pytest.mark.parametrize("covariance", COVARIANCES)
