@@ -80,7 +80,7 @@ def check_refusal(words: str, combination: Combination) -> Findings:
 
 
 def _missing_warnings(experiment: Experiment, group: SampleGroup) -> Iterator[str]:
-    hints = [hint for _, hint in group.hints()]
+    hints = [hint for _, hint in group.hints()] if experiment.warned else []
     for case, names in experiment.warned:
         for words in case.warnings:
             if not any(words in hint and set(names) & set(re.findall(r"\w+", hint)) for hint in hints):

@@ -41,16 +41,17 @@ def error_correlation(first: LinearFit, second: LinearFit, residuals: tuple[Arra
     return cast(Array, np.clip(covariance / (first.scaled_residuals[..., 0] * second.scaled_residuals[..., 0]), -1, 1))
 
 
-def lost_by_both(first: Fit, second: Fit) -> float:
-    """What the product of two models' influence still lacks for their effects.
+def lost_by_both(fits: tuple[Fit, Fit], lost: tuple[float, float]) -> float:
+    """What the product of two fits' influence still lacks for their effects, to which they have `lost` so much jointly.
 
-    hc1 gives each residual the root of its own model's factor, but their product has shrunk by the larger factor.
+    hc1 gives each residual the root of its own model's factor, but their product has shrunk by the larger joint one.
     """
-    less, more = sorted(
-        fit.rows.lost_to_effects if isinstance(fit, LinearFit) and fit.errors == "hc1" else 1.0
-        for fit in (first, second)
-    )
-    return float(np.sqrt(more / less))
+    factors = [
+        (fit.rows.lost_to_effects, jointly) if isinstance(fit, LinearFit) and fit.errors == "hc1" else (1.0, 1.0)
+        for fit, jointly in zip(fits, lost, strict=True)
+    ]
+    given, needed = zip(*factors, strict=True)
+    return float(max(needed) / np.sqrt(np.prod(given)))
 
 
 def by_blocks(cov: Array, factors: Sequence[Sequence[Array | float]]) -> Array:

@@ -18,6 +18,13 @@ def codes_of(labels: Array) -> Array:
     return np.unique(labels, return_inverse=True)[1]
 
 
+def is_nested(codes: Array, within: Array) -> bool:
+    """Whether each level of `codes` lies in one level of `within`."""
+    outer = np.zeros(codes.max() + 1, dtype=within.dtype)
+    outer[codes] = within
+    return bool((outer[codes] == within).all())
+
+
 @dataclass(frozen=True)
 class Resample:
     """The rows of one bootstrap sample. `copies` numbers the drawn units, so that two copies of one count as two."""
@@ -53,6 +60,12 @@ class Dependence:
         """Whether samples with these two can share a batch."""
         return other.independent
 
+    def allows_for(self, other: "Dependence") -> bool:
+        """Whether errors of this kind stay right if the same rows have the other dependence."""
+        if isinstance(other, Clusters):
+            return other.count(len(other.codes)) == len(other.codes)
+        return other.inflation == 1
+
     def resamples(self, generator: np.random.Generator, n: int, count: int) -> Iterator[Resample]:
         """`count` bootstrap samples of n rows, which keep the dependence."""
         return (Resample(generator.integers(n, size=n)) for _ in range(count))
@@ -87,6 +100,10 @@ class Clusters(Dependence):
 
     def same_as(self, other: Dependence) -> bool:
         return isinstance(other, Clusters) and np.array_equal(self.codes, other.codes)
+
+    def allows_for(self, other: Dependence) -> bool:
+        groups = other.panel if isinstance(other, Serial) else other
+        return super().allows_for(other) or (isinstance(groups, Clusters) and is_nested(groups.codes, self.codes))
 
     def resamples(self, generator: np.random.Generator, n: int, count: int) -> Iterator[Resample]:
         for _ in range(count):
@@ -137,6 +154,9 @@ class Serial(Dependence):
         if not isinstance(other, Serial) or other.lags != self.lags:
             return False
         return (self.panel or INDEPENDENT).same_as(other.panel or INDEPENDENT)
+
+    def allows_for(self, other: Dependence) -> bool:
+        return super().allows_for(other) or (isinstance(other, Serial) and other.lags <= self.lags)
 
     def resamples(self, generator: np.random.Generator, n: int, count: int) -> Iterator[Resample]:
         """Circular blocks of `lags` + 1 rows, whose variance is the same kernel's; in a panel, whole units."""

@@ -2,25 +2,19 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import scipy
 
 from estimators.failures import Unavailable
-from estimators.models.dependence import Clusters, Dependence, codes_of
+from estimators.models.dependence import Clusters, Dependence, codes_of, is_nested
 from estimators.numerics.linalg import Array, dot, finite, pseudo_inverse
 
 #: Up to this many levels, besides those of the largest effect, their equations are solved directly.
 _DIRECT = 1500
 #: The share of its squares below which what is left of a column is rounding.
 _EXPLAINED = 1e-24
-
-
-def is_nested(codes: Array, within: Array) -> bool:
-    """Whether each level of `codes` lies in one level of `within`."""
-    outer = np.zeros(codes.max() + 1, dtype=within.dtype)
-    outer[codes] = within
-    return bool((outer[codes] == within).all())
 
 
 def singletons(labels: Sequence[Array], among: Array) -> Array:
@@ -45,7 +39,7 @@ class Effects:
         self.codes = sorted(map(codes_of, labels), key=lambda codes: -codes.max())
         rows = np.arange(len(self.codes[0]) + 1)
         self._dummies = [scipy.sparse.csr_array((np.ones(len(codes)), codes, rows)) for codes in self.codes]
-        self._counts: dict[Dependence, int] = {}
+        self._counts = WeakKeyDictionary[Dependence, int]()
 
     def count(self, dependence: Dependence) -> int:
         """The degrees of freedom that they use. As in Stata and fixest, effects within clusters count as a constant.

@@ -9,6 +9,9 @@ from estimators.models.dependence import INDEPENDENT, Clusters, Dependence
 from estimators.models.fixed_effects import Effects
 from estimators.numerics.linalg import Array
 
+#: A variance that is too small by this factor gets a warning or a refusal.
+TOO_SMALL = 1.05
+
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -97,18 +100,26 @@ class Rows:
         return Rows(n, dependence, absorbed=self.absorbed)
 
 
+def _widest(kinds: Sequence[Dependence]) -> Dependence:
+    widest = kinds[0]
+    for kind in kinds[1:]:
+        if widest.independent or (kind is not widest and not widest.allows_for(kind)):
+            widest = kind
+    return widest
+
+
 def joined(several: Sequence[Rows]) -> tuple[Rows, list[Array | None]]:
     """The rows that any of several models uses, and the places of each one's own among those (None: all of them).
 
-    They have the first dependence that any of the models allows for.
+    They have the widest dependence that any of the models allows for.
     """
-    dependent = next((rows for rows in several if not rows.dependence.independent), several[0])
-    if all(rows.index is dependent.index for rows in several):
-        return Rows(dependent.n, dependent.dependence), [None] * len(several)
-    dependence, indices = dependent.among_all or dependent.dependence, [rows.index for rows in several]
+    indices = [rows.index for rows in several]
+    if all(index is indices[0] for index in indices):
+        return Rows(several[0].n, _widest([rows.dependence for rows in several])), [None] * len(several)
+    among_all = [rows.among_all or rows.dependence for rows in several]
     if any(index is None for index in indices):
-        return Rows(max(rows.n for rows in several), dependence), indices
+        return Rows(max(rows.n for rows in several), _widest(among_all)), indices
     own = [index for index in indices if index is not None]
     union = np.unique(np.concatenate(own))
     places = [None if len(index) == len(union) else np.searchsorted(union, index) for index in own]
-    return Rows(len(union), dependence.on(union)), places
+    return Rows(len(union), _widest([each.on(union) for each in among_all])), places

@@ -93,12 +93,17 @@ class Combination:
             if self.hausman
             else "The covariance is as given"
         )
+        against_oracle = f"It is at most {self.regret:.3f} times that of an oracle who knows how large the bias can be."
+        if np.isinf(self.regret):
+            against_oracle = (
+                "The estimates are perfectly correlated, so an oracle who knew of no bias would have no error."
+            )
         lines = [
             f"Estimate: {self.estimate:.6g}",
             f"Weight:   {self.weight:.4f} on the efficient estimate, by the rule {self.rule}",
             f"{100 * self.level:g}% interval: [{self.interval[0]:.6g}, {self.interval[1]:.6g}], valid whatever that estimate's bias",
             f"Against the robust estimate, the MSE falls by at most {self.max_gain:.1%} and rises by at most {self.max_loss:.1%}.",
-            f"It is at most {self.regret:.3f} times that of an oracle who knows how large the bias can be.",
+            against_oracle,
             "The interval and these bounds take the robust estimate to be unbiased, and both estimates to be normal.",
             f"{source}: {self.cov:.6g}.",
         ]
@@ -182,7 +187,7 @@ def combine(
         hausman=cov is None,
         rule=rule,
         interval_kind=interval,
-        regret=float((risks.own / np.maximum(risks.oracle, 1e-300)).max()),
+        regret=float((risks.own / risks.oracle).max()) if risks.oracle.min() > 1e-14 else np.inf,
         robust=(first, unit),
         efficient=(second, error),
     )

@@ -1,6 +1,6 @@
 """The estimators of two estimates' joint covariance, as objects. Equal objects share their result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -9,6 +9,7 @@ from estimators.averaging.pair import Joint
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit, LinearFit
 from estimators.inference import covariance
+from estimators.models.rows import TOO_SMALL
 from estimators.numerics.linalg import Array, gram, join_columns
 from sims.estimation.bootstrap import resampled_estimates, side_by_side
 from sims.estimation.estimation import Covariance, Estimation, JointEstimate
@@ -18,6 +19,25 @@ from sims.estimation.specification import Specification
 
 def _shared(joint: Joint, spec: Specification, at: Fit) -> Joint:
     return Joint(*(spec.shared_cov(part, at) for part in (joint.robust, joint.efficient, joint.cross)))
+
+
+def _lost_jointly(on: Estimation, names: tuple[str, ...]) -> dict[Specification, float]:
+    """Each model's `lost_to_effects` under the dependence that they share, which must serve every one of them."""
+    (joint, places), lost = on.joint_rows(names), {}
+    for spec, at in places.items():
+        own = on.samples[spec].rows
+        shared = joint.dependence if at is None else joint.dependence.on(at)
+        if shared is own.dependence or shared.same_as(own.dependence):
+            lost[spec] = own.lost_to_effects
+            continue
+        lost[spec] = replace(own, dependence=shared).lost_to_effects
+        splits_effects = lost[spec] >= TOO_SMALL and not own.dependence.allows_for(shared)
+        if splits_effects or not shared.allows_for(own.dependence):
+            raise Unavailable(
+                f"{' and '.join(names)} allow for different dependence, and no one kind serves them all; "
+                "give them the same `cluster` or `hac`"
+            )
+    return lost
 
 
 @dataclass(frozen=True)
@@ -59,9 +79,10 @@ class Influence(Covariance):
         rows, places = on.joint_rows(names)
         for name in names:
             if on.fit(name).errors == "classical" and not rows.dependence.independent:
-                raise Unavailable(f"`{name}` has classical errors, which cannot be joined with dependent ones; use hc0")
+                raise Unavailable(f"`{name}` has classical errors, which cannot be joined with dependent ones; use hc1")
         fits = covariance.of_one_kind([on.fit(name) for name in names])
         members = list(zip(fits, map(on.estimator_set.spec_of, names), strict=True))
+        lost = _lost_jointly(on, names)
 
         def on_all_rows(values: Array, spec: Specification) -> Array:
             if places[spec] is None:
@@ -73,7 +94,7 @@ class Influence(Covariance):
         def across_models(first: tuple[Fit, Specification], second: tuple[Fit, Specification]) -> Array | float:
             """What the product of two members' influence must be multiplied by."""
             (one, spec), (other, other_spec) = first, second
-            if spec is other_spec:
+            if spec is other_spec and lost[spec] == on.samples[spec].rows.lost_to_effects:
                 return 1.0
             if isinstance(one, LinearFit) and isinstance(other, LinearFit) and one.errors == "classical":
                 residuals = (
@@ -81,7 +102,7 @@ class Influence(Covariance):
                     on_all_rows(other.residuals[..., None], other_spec),
                 )
                 return covariance.error_correlation(one, other, (residuals[0][..., 0], residuals[1][..., 0]))
-            return covariance.lost_by_both(one, other)
+            return covariance.lost_by_both((one, other), (lost[spec], lost[other_spec]))
 
         influence = join_columns([on_all_rows(spec.shared(fit.contributions, fit), spec) for fit, spec in members])
         factors = [[across_models(first, second) for second in members] for first in members]
@@ -112,9 +133,9 @@ class Bootstrap(Covariance):
         return Bootstrap(self.resamples, None)
 
     def together(self, on: Estimation, names: tuple[str, ...]) -> Array:
-        drawn = resampled_estimates(on, names, self.resamples)
+        by_model, drawn = _lost_jointly(on, names), resampled_estimates(on, names, self.resamples)
         estimates = side_by_side([on.coefficients(name) for name in names])
         # The rows are resampled after the effects are swept out, so the estimates vary too little, as hc0 does.
-        lost = [on.sample_of(name).rows.lost_to_effects for name in names]
+        lost = [by_model[on.estimator_set.spec_of(name)] for name in names]
         factors = [[max(first, second) for second in lost] for first in lost]
         return covariance.by_blocks(covariance.truncated_bootstrap(estimates, drawn, self.truncation), factors)

@@ -19,13 +19,14 @@ _LOWEST, _HIGHEST = 0.75, 1.1
 
 
 def _variance_ratios(on: Estimation, name: str, kinds: list[Dependence]) -> list[float]:
-    """For each kind of dependence and each target: the variance that allows for it over the one for independent rows."""
+    """For each kind of dependence and each target: the variance that allows for it over the one that is reported."""
     fit, spec = on.fit(name), on.estimator_set.spec_of(name)
     if isinstance(fit, LinearFit) and fit.errors == "classical":
         fit = fit.with_robust_errors()
     influence = spec.shared(fit.contributions, fit) @ spec.focus.gradient(on.coefficients(name)).mT
     # Swept residuals are correlated within their groups, which only makes up for what the effects took.
-    plain, ratios = dot(influence.mT, influence.mT) * spec.rows.lost_to_effects, []
+    own = spec.rows.dependence.units(influence).mT
+    plain, ratios = dot(own, own) * spec.rows.lost_to_effects, []
     for kind in kinds:
         sums = kind.units(influence).mT
         each = (dot(sums, sums) / plain).reshape(-1, influence.shape[-1])
@@ -34,23 +35,27 @@ def _variance_ratios(on: Estimation, name: str, kinds: list[Dependence]) -> list
 
 
 def ignoring_dependence(models: Models, probes: Callable[[], Iterator[Estimation]]) -> list[str]:
-    """The estimators whose errors take dependent rows to be independent, and are wrong for that in some `probes`."""
+    """The estimators whose errors ignore some dependence of the rows, and are wrong for that in some `probes`."""
     design, in_doubt, found = models.study.design, dict[str, list[Dependence]](), set[str]()
     for model in models.used:
         rows = model.spec.rows
-        if not rows.dependence.independent or not design.has_dependent_rows(model.observed):
+        if not design.has_dependent_rows(model.observed):
             continue
         groups = [Clusters(rows.take(labels)) for labels in design.dependent_groups(model.observed)]
+        serial = [] if isinstance(rows.dependence, Clusters) else [Serial(Serial.usual_lags(rows.n))]
+        ignored = [kind for kind in (*serial, *groups) if not rows.dependence.allows_for(kind)]
         for name in models.fitted_by(model):
             # A plug-in may be slow, or have no influence function.
             if models.methods[name].offers.diagnostics:
-                found.add(name)
-            else:
-                in_doubt[name] = [Serial(Serial.usual_lags(rows.n)), *groups]
+                found.update([name] if rows.dependence.independent else [])
+            elif ignored:
+                in_doubt[name] = ignored
     with np.errstate(all="ignore"):
         for on in probes() if in_doubt else ():
             for name in set(in_doubt) - found:
-                if not all(_LOWEST < ratio < _HIGHEST for ratio in _variance_ratios(on, name, in_doubt[name])):
+                # Errors that allow for one kind of dependence may rightly exceed those for another.
+                lowest = _LOWEST if on.estimator_set.spec_of(name).rows.dependence.independent else 0
+                if not all(lowest < ratio < _HIGHEST for ratio in _variance_ratios(on, name, in_doubt[name])):
                     found.add(name)
             on.release()
     return [name for name in models.of if name in found]

@@ -103,8 +103,8 @@ class SampleGroup(Group):
                 cause = f"`{absorbed[0].name}` is absorbed in the model of {', '.join(models.fitted_by(model))}"
                 hints.append((model.spec.place, f"{cause}, but is measured as if it were 0; set a `focus` without it"))
         if blind := ignoring_dependence(models, self._probes):
-            whose = f"the errors of {', '.join(blind)} take them to be independent"
-            remedy = "If that is not meant, set `cluster` or `hac`"
+            whose = f"the errors of {', '.join(blind)} ignore some or all of that"
+            remedy = "If that is not meant, set a `cluster` or `hac` that reaches as far"
             hints.append((("model",), Hint(f"the rows of the data are dependent, but {whose}. {remedy}")))
         return hints
 

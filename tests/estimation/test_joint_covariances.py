@@ -21,6 +21,7 @@ PAIRS = {
     "a control that matters": ({"outcome": "with_c"}, CLASSICAL | {"model": {"controls": ["c"]}}, CLASSICAL),
     "half the rows": ({}, CLASSICAL | {"model": {"keep": "position(id) == 0"}}, CLASSICAL),
     "fixed and random, hc1": ({"outcome": "with_a"}, HC1 | WITHIN, RANDOM | {"errors": "hc1"}),
+    "fixed beside clustered": ({}, HC1 | WITHIN, HC1 | {"model": {"cluster": "id"}}),
     "fixed and random, classical": ({"outcome": "with_a"}, CLASSICAL | WITHIN, RANDOM | {"errors": "classical"}),
 }
 
@@ -82,3 +83,18 @@ def test_the_fixed_length_interval_covers_a_nonlinear_focus_under_a_large_bias(t
     model = {"outcome": "y - 4 * v", "focus": "exp(2 * x)"}
     found = run(study_of(tmp_path, model, estimators, 250, "coverage", DGP | {"n": 20000}))
     assert value(found[found["estimator"] == "it"]) > 0.9  # 3.5 Monte Carlo errors below 0.95
+
+
+def test_the_regret_is_unbounded_at_a_correlation_of_one():
+    found = sims.combine((0, 1), (1, 0.5), cov=0.5, rule="adaptive")
+    assert found.regret == np.inf and "perfectly correlated" in str(found)
+
+
+@pytest.mark.parametrize(
+    ("rows", "hinted"), [({"cluster": "id"}, True), ({"hac": 1}, True), ({"cluster": "town"}, False)]
+)
+def test_errors_that_allow_for_too_little_dependence_get_a_hint(tmp_path, capsys, rows, hinted):
+    shared = NORMAL | {"per": "town"}
+    dgp = DGP | {"groups": {"id": 2, "town": 10}, "draws": DRAWS | {"a": shared, "b": shared}}
+    run(study_of(tmp_path, {"outcome": "with_a"} | rows, {"it": HC1}, 2, "bias", dgp))
+    assert ("ignore some or all" in capsys.readouterr().err) == hinted

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 from calibration.choices import RULES, words_of
+from sims import InputError
 from tests.identities.catalogue import fit, members_of, panel, plain_estimators, without_refused
 
 
@@ -39,6 +40,41 @@ def test_the_order_of_the_efficient_members_changes_nothing(rule):
     for order in (list(members), ["degree_2", "degree_1", "degree_4"]):
         found.append(fit(data, "linear", {}, members | {"it": {"method": "average", "rule": rule, "among": order}}))
     assert weights(found[0]) == pytest.approx(weights(found[1]), abs=1e-7) and max(weights(found[0]).values()) < 1
+
+
+@pytest.mark.parametrize("covariance", ["influence", "bootstrap"])
+@pytest.mark.parametrize(
+    ("narrow", "wide"),
+    [({}, {"cluster": "id"}), ({"cluster": "pair"}, {"cluster": "id"}), ({"hac": 1}, {"hac": 3})],
+    ids=str,
+)
+def test_members_share_the_wider_of_their_kinds_of_dependence_in_either_order(narrow, wide, covariance):
+    """With clusters the first absorbs groups of two, and gets hc1's factor for those only where no cluster holds them."""
+    within = {} if "hac" in wide else {"absorb": ["pair"]}
+    pair = {"method": "average", "rule": "inverse_variance", "covariance": covariance}
+
+    def shares(own):
+        wanted = {
+            "first": {
+                "method": "gmm",
+                "first_step": "2sls",
+                "model": within | own | {"instruments": ["w", "c", "z[0]"]},
+            }
+        }
+        wanted["second"] = {"method": "ols", "model": wide}
+        wanted["it"] = pair | {"robust": "first", "efficient": "second"}
+        wanted["swapped"] = pair | {"robust": "second", "efficient": "first"}
+        return [each["first"] for each in fit(panel(), "linear", {}, wanted).combinations.values()]
+
+    assert shares(narrow) == pytest.approx([shares(wide)[0]] * 2, rel=0.04 if within and not narrow else 1e-6)
+
+
+@pytest.mark.parametrize("own", [{"hac": 2}, {"cluster": "t"}], ids=str)
+def test_kinds_of_dependence_of_which_neither_holds_the_other_are_refused(own):
+    wanted = {"first": {"method": "2sls", "model": own}, "second": {"method": "ols", "model": {"cluster": "id"}}}
+    wanted["it"] = {"method": "average", "rule": "general", "robust": "first", "efficient": "second"}
+    with pytest.raises(InputError, match="the same `cluster` or `hac`"):
+        fit(panel(), "linear", {}, wanted)
 
 
 def test_a_nonlinear_target_has_the_weights_of_its_two_estimates_with_the_robust_ones_delta_method():

@@ -137,7 +137,7 @@ def test_the_bits_depend_neither_on_the_jobs_nor_on_stopping(study, tmp_path):
 
 def test_errors_that_ignore_the_dependence_get_one_hint(capsys):
     run("clustered", reps=2)
-    assert capsys.readouterr().err.count("errors of classical take them to be independent") == 1
+    assert capsys.readouterr().err.count("errors of classical ignore some or all") == 1
     run("fixed_or_random", reps=2)
     assert not capsys.readouterr().err
 

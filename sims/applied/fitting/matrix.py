@@ -9,8 +9,7 @@ import numpy as np
 from dgp.expressions import INDEX
 from dgp.functions import FUNCTIONS
 from dgp.graph import Node, literal, walk
-from estimators.models.dependence import Clusters
-from estimators.models.fixed_effects import is_nested
+from estimators.models.dependence import Clusters, is_nested
 from estimators.models.rank import Rank, compressed
 from estimators.numerics.linalg import Array
 from sims.applied.compiling.request import Origin

@@ -6,6 +6,7 @@ import numpy as np
 
 from dgp.errors import Hint, Place
 from dgp.graph import Node, evaluate
+from estimators.models.rows import TOO_SMALL
 from estimators.numerics.linalg import Array
 from sims.estimation.method import OnSample
 from sims.estimation.models.building import Models
@@ -13,8 +14,8 @@ from sims.estimation.models.model import Model
 
 #: Gives the draws and axes of one sample.
 Given = Callable[[], Mapping[Node, Array]]
-#: There is a warning once effects, or so many regressors, make hc0's variances this much too small.
-_MANY_REGRESSORS, _TOO_SMALL = 20, 1.05
+#: From so many regressors on, there is a warning if they make hc0's variances too small.
+_MANY_REGRESSORS = 20
 _CONSEQUENCE = "so they are too small and tests reject too often"
 
 
@@ -36,15 +37,17 @@ def _has_unequal_weights(model: Model, given: Given) -> bool:
 def _on_effects(model: Model, models: Models, given: Given) -> Iterator[str]:
     """hc1 mends what many effects do to robust errors only if the rows are independent and weigh the same."""
     names, rows = models.fitted_by(model), model.row_rule.rows
-    if rows.lost_to_effects < _TOO_SMALL:
+    if rows.lost_to_effects < TOO_SMALL:
         return
-    start, cluster = "the effects use many degrees of freedom", "cluster by the absorbed group that has the most levels"
+    start, cluster = "the effects use many degrees of freedom", "cluster by the absorbed group"
+    if len(model.row_rule.effects) > 1:
+        cluster = "cluster by groups that hold whole the levels of every effect that has many"
     robust = ", ".join(name for name in names if name not in _with_errors("classical", model, models))
     if rows.units < rows.n or rows.dependence.inflation > 1:
-        yield (
-            f"{start} and do not lie within clusters, so the errors of {robust} are too small or too large; {cluster}, "
-            "or by larger groups that hold its levels whole"
-        )
+        otherwise = "or by larger groups that hold its levels whole"
+        if len(model.row_rule.effects) > 1:
+            otherwise = "or, if the rows are independent and weigh the same, use hc1 without `cluster` or `hac`"
+        yield f"{start} and do not lie within clusters, so the errors of {robust} are too small or too large; {cluster}, {otherwise}"
     elif robust and _has_unequal_weights(model, given):
         yield f"{start} and the weights are unequal, so the errors of {robust} are too small or too large; {cluster}"
     elif blind := _with_errors("hc0", model, models):
@@ -54,7 +57,7 @@ def _on_effects(model: Model, models: Models, given: Given) -> Iterator[str]:
 
 def _on_errors(model: Model, models: Models, given: Given) -> Iterator[str]:
     rows, size = model.spec.rows, len(model.spec.columns)
-    many = size >= _MANY_REGRESSORS and rows.dependence.independent and 1 - size / rows.n <= 1 / _TOO_SMALL
+    many = size >= _MANY_REGRESSORS and rows.dependence.independent and 1 - size / rows.n <= 1 / TOO_SMALL
     if many and (blind := _with_errors("hc0", model, models)):
         has_choice = all(hasattr(models.methods[name], "errors") for name in blind)
         remedy = "set `errors` to hc1" if has_choice else "absorb any dummies among them"
