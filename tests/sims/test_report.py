@@ -171,6 +171,7 @@ def test_the_report_leads_with_the_scorecard_and_keeps_the_readmes_order():
         *papers,
         "The race",
         "Gallery",
+        "Calibration",
     ]
     assert (
         page.index('<table class="score"') < page.index("<img") < page.index("<h2")
