@@ -1,12 +1,12 @@
 """Operations along the rows of a sample, within groups. `group` is (1, 1, n); a group's rows need not be neighbours."""
 
-from collections.abc import Callable
-from functools import cache
-
 import numpy as np
 
 from dgp.bases import Array
 from dgp.errors import DesignError
+
+#: Series up to this length are quicker in NumPy than by loading SciPy's filter.
+_SHORT = 50
 
 
 def _ordering(group: Array) -> tuple[Array, Array]:
@@ -49,34 +49,34 @@ def lag_by_period(x: Array, periods: Array, group: Array, steps: int) -> Array:
     return np.where(keys[source] == keys - steps, x[..., source], np.nan)
 
 
-def _recursion(shocks: Array, phi: Array, order: Array, places: Array, vector: bool, out: Array) -> None:
+def _step_by_step(shocks: Array, phi: Array, group: Array, vector: bool) -> Array:
     """`phi` is (cells, replications, i, j, n): lags j of each component, or with `vector` the matrix of a VAR(1)."""
-    cells, replications, size, n = out.shape
-    for cell in range(cells):
-        for replication in range(replications):
-            e, y, weights = shocks[cell, replication], out[cell, replication], phi[cell, replication]
-            for step in range(n):
-                row = order[step]
-                for i in range(size):
-                    value = e[i, row]
-                    if not vector:
-                        for j in range(min(weights.shape[1], places[step])):
-                            value += weights[0, j, row] * y[i, order[step - 1 - j]]
-                    elif places[step]:
-                        for j in range(size):
-                            value += weights[i, j, row] * y[j, order[step - 1]]
-                    y[i, row] = value
+    (order, places), out = _ordering(group), np.array(shocks)
+    phi = np.broadcast_to(phi, (*phi.shape[:-1], len(order)))
+    by_place = np.split(np.argsort(places, kind="stable"), np.cumsum(np.bincount(places))[:-1])
+    for place, steps in enumerate(by_place[1:], 1):
+        rows = order[steps]
+        if vector:
+            out[..., rows] += (phi[..., rows] * out[..., order[steps - 1]][:, :, None]).sum(axis=3)
+        else:
+            for j in range(min(phi.shape[3], place)):
+                out[..., rows] += phi[:, :, :, j][..., rows] * out[..., order[steps - 1 - j]]
+    return out
 
 
-@cache
-def _compiled() -> Callable[..., None]:
-    from dgp.compiling import compiled
+def _filtered(shocks: Array, phi: Array, order: Array, groups: int) -> Array:
+    """The same for equally long groups and lags' coefficients (cells, replications, lags) that all rows share."""
+    from scipy.signal import lfilter  # slow to load
 
-    return compiled(_recursion)
+    series = shocks[..., order].reshape(*shocks.shape[:-1], groups, -1)
+    for item in np.ndindex(phi.shape[:2]):
+        some = tuple(place if length > 1 else slice(None) for place, length in zip(item, phi.shape, strict=False))
+        series[some] = lfilter([1.0], np.append(1.0, -phi[item]), series[some])
+    return series.reshape(shocks.shape).take(np.argsort(order), axis=-1)
 
 
 def autoregression(shocks: Array, phi: Array, group: Array) -> Array:
-    """yₜ = Σⱼ φⱼyₜ₋ⱼ + eₜ from y = 0. Plain twin: `scipy.signal.lfilter`."""
+    """yₜ = Σⱼ φⱼyₜ₋ⱼ + eₜ from y = 0."""
     shape, vector, n = shocks.shape[2:-1], phi.ndim == 5, group.shape[-1]
     if len(shape) > 1 or (vector and phi.shape[2:-1] != shape * 2):
         raise DesignError(
@@ -85,10 +85,10 @@ def autoregression(shocks: Array, phi: Array, group: Array) -> Array:
     batch = np.broadcast_shapes(shocks.shape[:2], phi.shape[:2])
     shocks = shocks.reshape(*shocks.shape[:2], -1, shocks.shape[-1])
     phi = phi if vector else phi.reshape(*phi.shape[:2], 1, -1, phi.shape[-1])
-    out = np.empty((*batch, shocks.shape[2], n))
-    if n == 1:
-        out[...] = shocks
+    shocks, (order, places) = np.broadcast_to(shocks, (*batch, shocks.shape[2], n)), _ordering(group)
+    groups, longest = int((places == 0).sum()), places.max() + 1
+    if not vector and phi.shape[-1] == 1 and groups * longest == n and longest > _SHORT:
+        out = _filtered(shocks, phi[:, :, 0, :, 0], order, groups)
     else:
-        spread = np.broadcast_to(shocks, out.shape), np.broadcast_to(phi, (*batch, *phi.shape[2:-1], n))
-        _compiled()(*spread, *_ordering(group), vector, out)
+        out = _step_by_step(shocks, phi, group, vector)
     return out.reshape(*batch, *shape, n)

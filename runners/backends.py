@@ -20,6 +20,7 @@ import psutil
 from joblib.externals.loky.process_executor import TerminatedWorkerError
 from threadpoolctl import ThreadpoolController
 
+from runners import notices
 from runners.cluster import on_cluster
 from runners.errors import BackendError
 from runners.startup import loading_libraries
@@ -48,6 +49,10 @@ def on_one_core(task: Callable[[], Result]) -> Result:
         return task()
 
 
+def _with_notices(task: Callable[[], Result]) -> tuple[Result, dict[str, str]]:
+    return on_one_core(task), notices.given()
+
+
 def wait_for_end(pid: int) -> None:
     """Wait until the process has ended. It asks after the process itself, as Windows never changes a parent."""
     with suppress(psutil.Error):
@@ -64,6 +69,7 @@ def _serve(parent: int, preload: tuple[str, ...]) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    notices.leave_to_parent()
     threading.Thread(target=watch, daemon=True).start()
     with loading_libraries():
         for name in preload:
@@ -89,8 +95,11 @@ class Backend:
 
     def run(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
         """Run the tasks, and yield their results in the order in which they finish."""
-        pinned = (partial(on_one_core, task) for task in tasks)
-        return self._locally(pinned) if self.scheduler is None else on_cluster(self.scheduler, pinned)
+        pinned = (partial(_with_notices, task) for task in tasks)
+        with closing(self._locally(pinned) if self.scheduler is None else on_cluster(self.scheduler, pinned)) as done:
+            for result, given in done:
+                notices.give(given)
+                yield result
 
     def _locally(self, tasks: Iterator[Callable[[], Result]]) -> Generator[Result, None, None]:
         deadline = time.monotonic() + (0 if self.jobs else self.patience)

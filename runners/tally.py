@@ -62,8 +62,8 @@ class Moments(Record):
         count = usable.sum(axis=-1, dtype=float)
         mean = np.where(usable, values, 0).sum(axis=-1) / np.maximum(count, 1)
         centred = np.where(usable, values - mean[..., None], 0)
-        rows, columns = np.tril_indices(mean.shape[1])
-        return cls(count[:, 0], mean, (centred[:, rows] * centred[:, columns]).sum(axis=-1))
+        rows = [(centred[:, : i + 1] * centred[:, i, None]).sum(axis=-1) for i in range(mean.shape[1])]
+        return cls(count[:, 0], mean, np.concatenate(rows, axis=1))
 
     def merge(self, later: "Moments") -> "Moments":
         """The pairwise update of Chan, Golub and LeVeque."""

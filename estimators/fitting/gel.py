@@ -9,10 +9,10 @@ import numpy as np
 from estimators.failures import Note, failure
 from estimators.fitting.fit import Fit
 from estimators.fitting.gel_objective import Family, Profile
+from estimators.fitting.global_cue import global_cue
 from estimators.fitting.gmm import SINGULAR_MOMENTS, MomentFit, two_step_gmm
 from estimators.fitting.nonlinear_gmm import NonlinearFit, given_starts, unit_free_step
 from estimators.fitting.separation import separation_notes
-from estimators.kernels.cue import global_cue
 from estimators.models.linear_function import LinearFunction
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import quadratic_packed

@@ -6,6 +6,7 @@ from typing import Literal, cast
 import numpy as np
 
 from estimators.kernels.multiplier import HALVINGS, STEPS, inner
+from estimators.kernels.switch import kernels_wanted
 from estimators.models.dependence import Dependence
 from estimators.models.nonlinear_moments import MomentFunction
 from estimators.numerics.linalg import Array, dot, gram, inverse, matvec, whiten
@@ -91,6 +92,8 @@ def _inner(family: Family, scores: Array, start: Array, tolerance: float = 1e-13
         total = scores.sum(axis=-2)
         multiplier = -matvec(inverse(gram(scores)), total)
         return -dot(multiplier, total) / 2, multiplier
+    if not kernels_wanted():
+        return plain_inner(family, scores, start)
     values, multiplier = np.empty(len(scores)), start.copy()
     inner(family == "et", np.ascontiguousarray(scores.mT), multiplier, values, tolerance)
     return values, multiplier

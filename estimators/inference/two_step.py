@@ -13,7 +13,7 @@ from estimators.averaging.pair import Joint, Pair
 from estimators.averaging.rules import Rule, Shrinkage, weigh
 from estimators.failures import Unavailable
 from estimators.inference.intervals import Interval
-from estimators.kernels.compiling import kernels_wanted
+from estimators.kernels.switch import kernels_wanted
 from estimators.kernels.two_step import new_search, shrinkage_extremes
 from estimators.numerics.linalg import Array, diagonal, finite, gram, inverse, inverse_root, square_root
 

@@ -1,28 +1,14 @@
 """Kernels are compiled by numba, and loaded only when they are first called."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
-from functools import cached_property
+import threading
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+from estimators.kernels.code_cache import KERNEL_SOURCE, seal_numba_cache
+from estimators.kernels.switch import as_kernel_failure
+
 Function = TypeVar("Function", bound=Callable[..., Any])
-_wanted = ContextVar("kernels", default=True)
-
-
-def kernels_wanted() -> bool:
-    """Whether to use the kernels: true except within `plain_twins`."""
-    return _wanted.get()
-
-
-@contextmanager
-def plain_twins() -> Iterator[None]:
-    """Use NumPy where a kernel has a twin as quick on one sample: loading numba takes longer than such a fit."""
-    token = _wanted.set(False)
-    try:
-        yield
-    finally:
-        _wanted.reset(token)
+_preparing = threading.RLock()
 
 
 class _Kernel:
@@ -31,23 +17,33 @@ class _Kernel:
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         self._function = function
         self._options = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}} | options
+        self._dispatcher: Any = None
 
-    @cached_property
-    def compiled(self) -> Any:
+    def _new_dispatcher(self) -> Any:
         import numba
 
         # numba must find the kernels that this one calls as its own kind of function.
         names = self._function.__globals__
         for name in self._function.__code__.co_names:
             if isinstance(called := names.get(name), _Kernel):
-                names[name] = called.compiled
+                names[name] = called.dispatcher()
         try:
-            return numba.njit(cache=True, **self._options)(self._function)
+            dispatcher = numba.njit(cache=True, **self._options)(self._function)
         except RuntimeError:  # there is no writable folder for the cache
             return numba.njit(**self._options)(self._function)
+        seal_numba_cache(dispatcher, KERNEL_SOURCE)
+        return dispatcher
+
+    def dispatcher(self) -> Any:
+        """numba's function. All threads share one, because its code is freed with it."""
+        with _preparing:
+            if self._dispatcher is None:
+                self._dispatcher = self._new_dispatcher()
+            return self._dispatcher
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.compiled(*arguments)
+        with as_kernel_failure():
+            return self.dispatcher()(*arguments)
 
 
 def kernel(function: Function) -> Function:

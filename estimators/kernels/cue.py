@@ -1,8 +1,6 @@
-"""The global minimum of the CUE objective in one parameter, by branch and bound. Plain twin: a dense grid.
+"""The global minimum of the CUE objective in one parameter, by branch and bound. Plain twin: `plain_global_cue`.
 
-Q(t) = g(t)′Ω(t)⁻¹g(t) is the maximum over λ of 2λ′g(t) − λ′Ω(t)λ. With g linear and Ω quadratic in t, the λ of any
-evaluated point therefore gives a concave parabola that lies below Q everywhere. A stretch is dropped only when the
-parabolas at its ends prove that it cannot beat the best value by more than TOLERANCE.
+`fitting/global_cue.py` explains the method.
 """
 
 from functools import partial
@@ -160,11 +158,8 @@ def _search_all(
         out[i] = _search(first, later, units[i], ends[i, 0], ends[i, 1], points, open_)
 
 
-def global_cue(origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array) -> Array:
-    """The minimiser (..., 1) on [low, high]; NaN where Ω(θ) is singular or the search does not end.
-
-    At θ = origin + t the moments sum to level − t·slope, and Ω is A − 2tB + t²C for the packed `terms` A, B and C.
-    """
+def compiled_global_cue(origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array) -> Array:
+    """`global_cue`, by these kernels."""
     batch, places = terms.shape[:-2], np.arange(level.shape[-1])
     traces = terms[..., places * (places + 3) // 2].sum(axis=-1)
     ends = np.concatenate(np.broadcast_arrays(low - origin, high - origin), axis=-1)

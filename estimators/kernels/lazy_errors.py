@@ -3,6 +3,9 @@
 With millions of cell-replications, writing a vector to memory and reading it again costs more than forming it twice.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +18,18 @@ from estimators.kernels.compiler.simd import Simd, horizontal_sum, if_above, loo
 from estimators.kernels.compiler.tiles import WIDTH, aligned, as_rows, as_rows_or_spread
 from estimators.kernels.compiler.unrolling import Unrolled
 from estimators.numerics.linalg import Array, dot
+
+_lazy = ContextVar("lazy errors", default=False)
+
+
+@contextmanager
+def summing_lazily() -> Iterator[None]:
+    """Use these kernels. They gain only on the tuned path, where a cell costs little more than its sums."""
+    token = _lazy.set(True)
+    try:
+        yield
+    finally:
+        _lazy.reset(token)
 
 
 def _entry(
@@ -109,6 +124,10 @@ class LazyErrors:
         parts = [part for part in (self.end, self.origin, self.start, self.weight) if part is not None]
         return max(map(len, parts)), max(part.shape[1] for part in parts)
 
+    @property
+    def is_summed_lazily(self) -> bool:
+        return _lazy.get() and self.batch[1] >= WIDTH
+
     @cached_property
     def rows(self) -> list[Array | None]:
         count, others = self.batch[1], (self.origin, self.start, self.weight)
@@ -119,7 +138,7 @@ class LazyErrors:
 
     def squares(self) -> Array:
         """Each vector's sum of squares (cells, replications)."""
-        if self.batch[1] < WIDTH:
+        if not self.is_summed_lazily:
             return dot(self.values, self.values)
         out = aligned(*self.batch)
         _squares(*self.rows, out)

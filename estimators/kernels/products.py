@@ -7,7 +7,8 @@ import math
 
 import numpy as np
 
-from estimators.kernels.compiling import kernel, kernels_wanted
+from estimators.kernels.compiling import kernel
+from estimators.kernels.switch import kernels_wanted
 from estimators.numerics.linalg import Array, flatten
 
 

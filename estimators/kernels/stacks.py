@@ -13,11 +13,13 @@ from estimators.kernels.compiler.tiles import WIDTH, as_rows, new_rows
 from estimators.kernels.compiler.unrolling import Unrolled
 from estimators.kernels.eigenvalue import diagonalise
 from estimators.kernels.factor import Factor
+from estimators.kernels.switch import kernels_wanted
 
 
 def is_stack(array: NDArray[Any]) -> bool:
-    """Whether the array holds matrices larger than 1 × 1, with at least WIDTH replications adjacent in memory."""
-    return array.ndim == 4 and array.strides[1] == 8 and array.shape[1] >= WIDTH and array.shape[2:] != (1, 1)
+    """Whether these kernels take the array: matrices larger than 1 × 1, with WIDTH or more replications adjacent in memory."""
+    adjacent = array.ndim == 4 and array.strides[1] == 8 and array.shape[1] >= WIDTH
+    return adjacent and array.shape[2:] != (1, 1) and kernels_wanted()
 
 
 def _run(function: Unrolled, arrays: tuple[NDArray[Any], ...], *shapes: tuple[int, ...]) -> list[NDArray[Any]]:

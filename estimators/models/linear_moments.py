@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators.kernels.compiling import kernels_wanted
 from estimators.kernels.gmm_step import ScalarGmm
 from estimators.kernels.products import cross_product, weighted_products
+from estimators.kernels.switch import kernels_wanted
 from estimators.models.moments import Minimum, MomentConditions, linear_minimum, quadratic_packed
 from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, unpacked

@@ -8,34 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from estimators.kernels import stacks
-from estimators.kernels.compiling import kernel, kernels_wanted
 from estimators.kernels.factor import SINGULAR
+from estimators.kernels.switch import kernels_wanted
+from estimators.kernels.whitening import whiten_each
 
 Array = NDArray[Any]
-
-
-@kernel
-def _whiten(matrices: Array, matrix_of: Array, sides: Array, side_of: Array, out: Array) -> None:
-    size, width = out.shape[1:]
-    low, reciprocal = np.empty((size, size)), np.empty(size)
-    for item in range(len(out)):
-        matrix, side, result = matrices[matrix_of[item]], sides[side_of[item]], out[item]
-        if item == 0 or matrix_of[item] != matrix_of[item - 1]:
-            for i in range(size):
-                for j in range(i + 1):
-                    entry = matrix[i, j]
-                    for k in range(j):
-                        entry -= low[i, k] * low[j, k]
-                    if j < i:
-                        low[i, j] = entry * reciprocal[j]
-                    else:
-                        reciprocal[i] = 1 / np.sqrt(entry) if entry > SINGULAR * matrix[i, i] else np.nan
-        for column in range(width):
-            for i in range(size):
-                entry = side[i, column]
-                for k in range(i):
-                    entry -= low[i, k] * result[k, column]
-                result[i, column] = entry * reciprocal[i]
 
 
 def flatten(array: Array, batch: tuple[int, ...], core: int) -> tuple[Array, Array]:
@@ -67,7 +44,7 @@ def whiten(matrix: Array, side: Array) -> Array:
         return stacks.whiten(matrix, side)
     batch = np.broadcast_shapes(matrix.shape[:-2], side.shape[:-2])
     out = np.empty((int(np.prod(batch)), *side.shape[-2:]))
-    _whiten(*flatten(matrix, batch, 2), *flatten(side, batch, 2), out)
+    whiten_each(*flatten(matrix, batch, 2), *flatten(side, batch, 2), out)
     return out.reshape(*batch, *side.shape[-2:])
 
 

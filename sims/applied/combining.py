@@ -11,7 +11,7 @@ from estimators.averaging import adaptive, limit, rules
 from estimators.averaging.pair import Joint, Pair
 from estimators.inference.fixed_length import fixed_length
 from estimators.inference.two_step import two_step_interval
-from estimators.kernels.compiling import plain_twins
+from estimators.kernels.switch import plain_twins
 from estimators.numerics.linalg import Array
 from sims.errors import InputError
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from estimators.failures import Unavailable
 from estimators.fitting import many
-from estimators.kernels.compiling import plain_twins
+from estimators.kernels.switch import plain_twins
 from sims.applied.combining import check_level
 from sims.applied.compiling.choices import OFFERED, Choices
 from sims.applied.compiling.formula import Formula

@@ -17,6 +17,7 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.gel_objective import CARRIERS
 from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots
 from estimators.inference.intervals import standard_error
+from estimators.kernels.switch import plain_twins
 from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.models.python_moments import PythonFunction, bracketed_root
 from estimators.numerics import search
@@ -65,7 +66,7 @@ class MomentResult:
 @contextmanager
 def _as_input_errors() -> Iterator[None]:
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), plain_twins():
             yield
     except Unavailable as error:
         raise InputError(str(error)) from None

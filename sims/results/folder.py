@@ -11,7 +11,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +25,7 @@ from sims.config.loading import Study, checked, load_study
 from sims.config.source import SHIPPED, Source, by_name, read_source
 from sims.errors import InputError, tell
 from sims.results.csv import as_csv
+from sims.study.identity import library_version
 from sims.study.summary import FAILURE_COLUMNS, FOLD_COLUMN, Tables
 
 FORMAT_VERSION = 1
@@ -191,7 +191,7 @@ class Folder:
         """Write the study's manifest.json. Redrawing a study keeps the versions that made its numbers."""
         earlier = self.manifest(study.name)
         made_by = earlier.get("versions") if earlier.get("digests", {}).get("numbers") == study.numbers else None
-        libraries = {name: version(name) for name in ("numpy", "scipy", "numba", "pandas")}
+        libraries = {name: library_version(name) for name in ("numpy", "scipy", "numba", "pandas")}
         manifest = {
             "format_version": FORMAT_VERSION,
             "file": None if study.shipped else os.path.relpath(study.source.path.resolve(), self.root.resolve()),

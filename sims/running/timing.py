@@ -6,6 +6,7 @@ from functools import partial
 
 from estimators.kernels.compiler.unrolling import compilations
 from runners.backends import on_one_core
+from sims.fallback import or_plain_twins
 from sims.study.group import Group
 
 _GROUPS, _CELLS, _ENOUGH = 4, 1600, 0.3
@@ -55,6 +56,7 @@ def _group_seconds(group: Group) -> float:
     return taken + max(taken - before, 0) / (count - fewer) * (len(group.cells) - count)
 
 
+@or_plain_twins
 def estimated_seconds(groups: list[Group]) -> float:
     """Roughly how many seconds a study's groups take on one core.
 

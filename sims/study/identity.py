@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import dgp
+from estimators.kernels.switch import switched_off
 from runners.tally import Events, Tally
 from sims.config.canonical import canonical
 from sims.config.loading import digest
@@ -16,18 +17,27 @@ from sims.study.measures import MEASURES
 _SIMULATING = ("dgp", "estimators", "runners", "sims/config", "sims/estimation", "sims/study", "sims/plugins")
 
 
+def library_version(name: str) -> str | None:
+    """None if it is not installed, as numba need not be."""
+    try:
+        return version(name)
+    except PackageNotFoundError:
+        return None
+
+
 @cache
 def source_digest(parts: tuple[str, ...] = _SIMULATING) -> str:
     """A digest of the code and tables in these folders, and of the versions of the libraries that compute."""
     home = Path(dgp.__file__).parent.parent
-    paths = [path for part in parts for path in sorted((home / part).rglob("*"))]
+    paths = [path for part in parts for path in sorted((home / part).rglob("*"), key=Path.as_posix)]
     texts = [path.read_text(encoding="utf-8") for path in paths if path.suffix in (".py", ".jinja", ".json")]
-    return digest(texts, [version(name) for name in ("numpy", "scipy", "numba")])
+    return digest(texts, [library_version(name) for name in ("numpy", "scipy", "numba")])
 
 
 def code_digest(plugins: Plugins) -> str:
     """A digest of the code that simulates, with these plug-ins."""
-    return digest(source_digest(), sorted((*key, plugin.fingerprint()) for key, plugin in plugins.items()))
+    fingerprints = sorted((*key, plugin.fingerprint()) for key, plugin in plugins.items())
+    return digest(source_digest(), switched_off(), fingerprints)
 
 
 def experiment_id(group: Group) -> str:

@@ -1,22 +1,27 @@
 """A group's work as jobs for the runner: one for each part that the store holds, or lacks."""
 
+import threading
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 
+from estimators.kernels.switch import kernels_wanted, plain_twins
 from estimators.numerics.linalg import Array
 from runners.blocks import Job
 from runners.catalogue import Catalogue, Rectangle, assembled
 from runners.errors import BackendError
 from runners.tally import Tally
 from sims.config.loading import Study, digest
+from sims.fallback import kernels_failed, or_plain_twins
 from sims.plugins import Plugins
 from sims.study.group import Group, Key
 from sims.study.identity import as_named, as_stored, entry_ids, experiment_id, source_digest
 
-WORKER_MODULES = ("sims.study.jobs", "sims.study.plan", "numba")
-_built: dict[str, Group] = {}
+WORKER_MODULES = ("sims.study.jobs", "sims.study.plan")
+#: The group that each thread built last. A group notes things as it runs, so no two threads share one.
+_built = threading.local()
 
 
 @dataclass(frozen=True)
@@ -32,16 +37,23 @@ class _Simulate:
     diagnostics: Mapping[str, Sequence[str]]
     ids: dict[Key, str]
     source: str
+    use_kernels: bool
 
+    def _group(self) -> Group:
+        groups: dict[str, Group] = vars(_built)
+        if self.key not in groups:
+            group = self.kind(self.study, self.cells, self.fixed, self.plugins)
+            group.add_diagnostics(self.diagnostics)
+            groups.clear()
+            groups[self.key] = group
+        return groups[self.key]
+
+    @or_plain_twins
     def __call__(self, block: int, count: int) -> Tally:
         if source_digest() != self.source:
             raise BackendError("a worker has other versions of averaging-sims, numpy, scipy or numba; install the same")
-        with self.study.source.located():
-            if (group := _built.get(self.key)) is None:
-                group = self.kind(self.study, self.cells, self.fixed, self.plugins)
-                group.add_diagnostics(self.diagnostics)
-                _built.clear()
-                _built[self.key] = group
+        with self.study.source.located(), nullcontext() if self.use_kernels else plain_twins():
+            group = self._group()
             tally = group.simulate(block, count, self.ids)
         order = np.argsort(self.study.grid.hashes(self.cells))
         return as_stored(
@@ -69,7 +81,8 @@ class Work:
         ids = {entry_of[name]: name for name in rectangle.entries}
         key = digest(rectangle.key, study.numbers, type(group).__name__, sorted(group.fixed))
         parts = type(group), study, cells, frozenset(group.fixed), group.plugins, group.diagnostics, ids
-        return Job(rectangle.key, _Simulate(key, *parts, source_digest()), study.config.replications, study.block)
+        simulate = _Simulate(key, *parts, source_digest(), kernels_wanted() and not kernels_failed.is_set())
+        return Job(rectangle.key, simulate, study.config.replications, study.block)
 
     def cost(self, job: Job) -> float:
         """A rough weight of one replication."""

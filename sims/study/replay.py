@@ -18,6 +18,7 @@ from sims.config.reader import read_yaml
 from sims.errors import InputError
 from sims.estimation.models.batches import batches, positive_weights
 from sims.estimation.models.terms import as_columns
+from sims.fallback import or_plain_twins
 from sims.plugins import Plugins
 from sims.study.outcome import SampleOutcome
 from sims.study.plan import plan
@@ -49,6 +50,7 @@ def find_cell(study: Study, text: str) -> int:
     return int(cells[0])
 
 
+@or_plain_twins
 def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One sample's data, and a row of estimates for each estimator. `replication` counts from 1."""
     if not study.config.dgp:

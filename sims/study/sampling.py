@@ -11,6 +11,7 @@ from dgp.graph import Node, walk
 from dgp.rows import row_definitions
 from estimators.failures import Note
 from estimators.kernels.normals import QuickNormals
+from estimators.kernels.switch import kernels_wanted
 from estimators.models.moments import Observations
 from estimators.numerics.linalg import Array
 from runners.streams import stream
@@ -119,7 +120,8 @@ class SampleGroup(Group):
         """The block's standard draws and seeds, `size` replications at a time."""
         seed = self.study.config.seed
         streams = {draw.key: stream(seed, draw.key, self.n, block) for draw in self.design.draws if not draw.fixed}
-        if self.study.block * self.n * sum(draw.standard.size for draw in self.design.draws) > _MANY_DRAWS:
+        draws_a_block = self.study.block * self.n * sum(draw.standard.size for draw in self.design.draws)
+        if draws_a_block > _MANY_DRAWS and kernels_wanted():
             streams = {key: QuickNormals(each.bit_generator) for key, each in streams.items()}
         seeds = stream(seed, "estimators' own draws", self.n, block).integers(2**63, size=count, dtype=np.uint64)
         for start in range(0, count, size):

@@ -6,7 +6,6 @@ from typing import cast
 
 import numpy as np
 
-from estimators.kernels.compiler.tiles import WIDTH
 from estimators.kernels.lazy_errors import LazyErrors, centred_sums
 from estimators.numerics.linalg import Array
 from runners.tally import Draws, FoldedMoments, Moments, Record, sums_by_fold
@@ -48,10 +47,10 @@ class OfMeans(Statistic):
 
     def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
         head, *rest = (each if isinstance(each, LazyErrors) else LazyErrors(each.mT) for each in features)
-        if head.batch[1] < WIDTH:
-            moments = Moments.of(*(each.values.mT for each in (head, *rest)))
-        else:
+        if head.is_summed_lazily:
             moments = Moments(*centred_sums(head, rest[0].values if rest else head.end[..., :0]))
+        else:
+            moments = Moments.of(*(each.values.mT for each in (head, *rest)))
         if start is None:
             return moments
         return FoldedMoments.adding_to(moments, [each.values.mT for each in (head, *rest)], start)

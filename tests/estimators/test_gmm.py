@@ -6,7 +6,7 @@ from estimators.fitting import gmm
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.inference import covariance
 from estimators.kernels.added_moments import Extender, partial_out
-from estimators.kernels.compiling import plain_twins
+from estimators.kernels.switch import plain_twins
 from estimators.models.linear_moments import LinearMoments
 from estimators.numerics.linalg import join_columns
 from tests.support import iv_sample

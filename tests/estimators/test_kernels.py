@@ -10,12 +10,12 @@ from estimators.kernels import stacks
 from estimators.kernels.compiler import listing, machine_code, simd, unrolling
 from estimators.kernels.compiler.memory import Strided, Tiles, local
 from estimators.kernels.compiler.tiles import as_rows, tiled, untiled
-from estimators.kernels.compiling import plain_twins
 from estimators.kernels.eigenvalue import largest_eigenvalue
 from estimators.kernels.lazy_errors import LazyErrors, centred_sums
 from estimators.kernels.normals import QuickNormals
 from estimators.kernels.products import cross_product, weighted_products
 from estimators.kernels.sandwich import Mixing, at_residuals
+from estimators.kernels.switch import plain_twins
 from estimators.models.cross_products import fourth_order
 from estimators.models.moments import quadratic_packed
 from estimators.numerics import linalg

@@ -49,9 +49,9 @@ FAULTS = [wrong_weight, wrong_degrees_of_freedom, wrong_error_variance]
 
 @pytest.fixture(autouse=True)
 def forget_built_groups():
-    jobs._built.clear()
+    vars(jobs._built).clear()
     yield
-    jobs._built.clear()
+    vars(jobs._built).clear()
 
 
 @pytest.mark.regression

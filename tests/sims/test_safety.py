@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
+from dgp.compiling import compiled
 
 import sims
-from dgp.compiling import compiled
 from estimators.kernels.compiling import kernel
 from runners.backends import wait_for_end
 from tests.support import SIMS, SMALL, start, stored_summary, wait_until, write_study

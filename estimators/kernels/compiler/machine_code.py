@@ -1,31 +1,19 @@
-"""LLVM text to code for this processor. It is kept beside numba's cache, under a digest of all that decides it."""
+"""LLVM text to code for this processor, which is kept on disk."""
 
-import hashlib
-import os
-import uuid
+import ctypes
+import sys
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
-_FOLDER = Path(os.environ.get("NUMBA_CACHE_DIR") or Path(__file__).with_name("__pycache__"))
-_SEAL = hashlib.sha256().digest_size
+from estimators.kernels.code_cache import KERNEL_SOURCE, CachedCode, own_folder
+
+#: Windows code calls this before it takes more than a page of the stack. LLVM ends the process if it lacks a symbol.
+STACK_PROBE = "__chkstk"
 
 
-def _stored(path: Path) -> bytes | None:
-    with suppress(OSError):
-        found = path.read_bytes()
-        if hashlib.sha256(found[_SEAL:]).digest() == found[:_SEAL]:
-            return found[_SEAL:]
-    return None
-
-
-def _store(path: Path, code: bytes) -> None:
-    """Where nothing can be written, each process compiles for itself."""
-    with suppress(OSError):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_suffix(f".{uuid.uuid4().hex}")
-        partial.write_bytes(hashlib.sha256(code).digest() + code)
-        partial.replace(path)
+def _provide_stack_probe(llvm: Any) -> None:
+    if sys.platform == "win32" and not llvm.address_of_symbol(STACK_PROBE):
+        llvm.add_symbol(STACK_PROBE, ctypes.cast(ctypes.WinDLL("ntdll")[STACK_PROBE], ctypes.c_void_p).value)
 
 
 def machine_code(text: str) -> Any:
@@ -38,15 +26,15 @@ def machine_code(text: str) -> Any:
     with suppress(RuntimeError):  # some systems do not tell
         features = llvm.get_host_cpu_features().flatten()
     machine = llvm.Target.from_triple(triple).create_target_machine(processor, features, jit=True)
-    digest = hashlib.sha256(repr((text, triple, processor, features, llvm.llvm_version_info)).encode()).hexdigest()
-    path = _FOLDER / f"simd-{digest[:32]}.o"
-    code = _stored(path)
+    _provide_stack_probe(llvm)
+    cached = CachedCode(own_folder(), (KERNEL_SOURCE, text, triple, processor, features, llvm.llvm_version_info))
+    code = cached.load()
     module = llvm.parse_assembly("" if code else text)
     if not code:
         module.verify()
         passes = llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options(speed_level=1))
         passes.getModulePassManager().run(module, passes)
     engine = llvm.create_mcjit_compiler(module, machine)
-    engine.set_object_cache(lambda _, made: _store(path, made), lambda _: code)
+    engine.set_object_cache(lambda _, made: cached.save(made), lambda _: code)
     engine.finalize_object()
     return engine

@@ -6,6 +6,7 @@ With the sizes known, a small matrix's loops are written out and its entries sta
 import ctypes
 import inspect
 import math
+import threading
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, lru_cache
@@ -19,9 +20,12 @@ from estimators.kernels.compiler.machine_code import machine_code
 from estimators.kernels.compiler.memory import Indices, Memory, Spread, Strided, Tiles
 from estimators.kernels.compiler.simd import VECTOR, Index
 from estimators.kernels.compiler.tiles import WIDTH, aligned
+from estimators.kernels.switch import as_kernel_failure
 
 Sizes = tuple[int, ...]
 _SIGNATURE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)
+#: Two threads would each compile a kernel, and the cache would free the code that the first is running.
+_compiling = threading.Lock()
 
 
 class _Shape(NamedTuple):
@@ -86,8 +90,8 @@ def _listing(function: Callable[..., None], key: Sequence[Hashable], unrolled: b
     return found
 
 
-@cache
-def _compiled(function: Callable[..., None], key: tuple[Hashable, ...]) -> _Compiled:
+def _module(function: Callable[..., None], key: tuple[Hashable, ...]) -> tuple[str, int]:
+    """The kernel as LLVM text, and how many numbers of scratch space it needs."""
     try:
         code = _listing(function, key, unrolled=True)
     except TooLong:
@@ -101,8 +105,17 @@ def _compiled(function: Callable[..., None], key: tuple[Hashable, ...]) -> _Comp
         "ret void }",
         '!0 = distinct !{!0, !{!"llvm.loop.unroll.disable"}}',
     ]
-    engine = machine_code("\n".join(text))
-    return _Compiled(_SIGNATURE(engine.get_function_address("kernel")), code.scratch, engine)
+    return "\n".join(text), code.scratch
+
+
+@cache
+def _compiled(function: Callable[..., None], key: tuple[Hashable, ...]) -> _Compiled:
+    with as_kernel_failure():
+        text, scratch = _module(function, key)
+        engine = machine_code(text)
+        if not (address := engine.get_function_address("kernel")):
+            raise LookupError("the compiled code has no entry point")
+        return _Compiled(_SIGNATURE(address), scratch, engine)
 
 
 def compilations() -> int:
@@ -127,7 +140,8 @@ class Unrolled:
             if isinstance(argument, np.ndarray):
                 key[place], own = _described(kind, argument.shape, argument.strides, argument.dtype)
                 words += argument.ctypes.data, *own
-        compiled = _compiled(self._function, tuple(key))
+        with _compiling:
+            compiled = _compiled(self._function, tuple(key))
         return Bound(compiled.function, np.array(words, np.int64), aligned(compiled.scratch))
 
     def __call__(self, *arguments: Any) -> None:

@@ -10,8 +10,8 @@ from dgp.derivatives import Differentiator, Direction, product, total
 from dgp.expressions import element
 from dgp.functions import OPERATORS
 from dgp.graph import Node, call, depending_on, evaluate, placeholder, walk
-from estimators.kernels.compiling import kernels_wanted
 from estimators.kernels.monomials import monomial_sums
+from estimators.kernels.switch import kernels_wanted
 from estimators.models.nonlinear_moments import CHUNK_VALUES, Totals
 from estimators.numerics.linalg import Array
 from sims.estimation.models.monomials import MOST_DERIVATIVES, Monomials

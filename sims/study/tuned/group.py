@@ -10,6 +10,8 @@ from dgp.functions import FUNCTIONS
 from dgp.graph import call
 from dgp.linear import LinearForm, linear_form
 from estimators.failures import NeedsSamples
+from estimators.kernels.lazy_errors import summing_lazily
+from estimators.kernels.switch import kernels_wanted
 from estimators.numerics.linalg import Array
 from runners.tally import Tally, join_cells
 from sims.config.loading import Study
@@ -29,6 +31,8 @@ _TUNED = "tuned: only the suspect instruments' loadings change from cell to cell
 def obstacle(group: SampleGroup) -> str | None:
     """Why no estimator of the group can do without every cell's samples, if that is so."""
     estimator_set, spec = group.estimator_set, group.estimator_set.spec
+    if not kernels_wanted():
+        return "compiled code is not in use"
     if not group.models.study.row_rule.is_plain:
         return "the model keeps some rows only, or has dependent rows, effects or weights"
     if spec.own_focus:
@@ -80,6 +84,7 @@ class TunedGroup(SampleGroup):
             on = Estimation(self.estimator_set, {self.estimator_set.spec: sample})
             yield Slice(sample, on, self._loadings[0].shape[-1], partial(self.faults, [sample], draws))
 
+    @summing_lazily()
     def _tuned(self, loadings: Array, shared: Shared, block: int, count: int, wanted: Collection[Key]) -> Tally:
         truth, parts = self.targets.true_values(self.design, slice(1)), []
         faults = partial(shared.notes, "faults", lambda piece: piece.faults())
@@ -113,6 +118,8 @@ class TunedGroup(SampleGroup):
         return self._tunable[key]
 
     def simulate(self, block: int, count: int, wanted: Collection[Key] | None = None) -> Tally:
+        if not kernels_wanted():
+            return super().simulate(block, count, wanted)
         (distinct, of_cell), wanted = self._loadings, self.entries if wanted is None else wanted
         with np.errstate(all="ignore"):
             tunable = self.tunable(wanted)
