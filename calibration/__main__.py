@@ -9,8 +9,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import track
+from tqdm import tqdm
 
 from calibration.choices import PAIR, SINGLE, Combination
 from calibration.covering import Covering, refusals
@@ -44,7 +43,7 @@ def main(wanted: Sequence[str]) -> int:
     experiments.sort(key=lambda experiment: -len(experiment.checks))
     tasks = [partial(run_experiment, each, DETAILS / f"{i}.yaml") for i, each in enumerate(experiments)]
     tasks += [partial(check_refusal, *each) for each in refused]
-    found = list(track(Backend().run(tasks), "Calibrating", len(tasks), console=Console(stderr=True), transient=True))
+    found = list(tqdm(Backend().run(tasks), "Calibrating", len(tasks), leave=False, disable=None))
 
     rows = judged(sorted(number for each in found for number in each.measured))
     rows.to_csv(DETAILS / "checks.csv", index=False)

@@ -2,7 +2,7 @@
 
 import ast
 import re
-import warnings
+import threading
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -10,6 +10,8 @@ from dgp.errors import DesignError
 from dgp.functions import FUNCTIONS
 
 LONGEST = 2000
+#: Held round `ast.parse`, which before Python 3.12.2 can raise SystemError when two threads are in it.
+PARSING = threading.RLock()
 _KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
 _TOKEN = re.compile(r"""'[^']*'|"[^"]*"|(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|(?P<name>[^\W\d]\w*)""")
 _SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*", "\n": " ", "²": "**2", "³": "**3"})
@@ -45,17 +47,18 @@ def syntax_tree(text: str) -> ast.expr:
         return f" {symbol} "
 
     def mask(token: re.Match[str]) -> str:
-        return token[0] if token["name"] is None or token["name"] in _KEYWORDS else numbered(token["name"])
+        if token["name"] is None:
+            return token[0]
+        return f" {token[0]} " if token[0] in _KEYWORDS else numbered(token[0])
 
     pieces = re.split(r"`([^`]+)`", text)
     pieces[::2] = [_TOKEN.sub(mask, piece.translate(_SPELLINGS)) for piece in pieces[::2]]
     pieces[1::2] = map(numbered, pieces[1::2])
     masked = "".join(pieces).strip()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            if "#" in masked:
-                raise SyntaxError
+        if "#" in masked:
+            raise SyntaxError
+        with PARSING:
             tree = ast.parse(masked, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise DesignError(

@@ -8,7 +8,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib import import_module
@@ -24,13 +24,19 @@ from runners import notices
 from runners.cluster import on_cluster
 from runners.errors import BackendError
 from runners.startup import loading_libraries
+from runners.threads import SharedSetting
 
 Result = TypeVar("Result")
+#: A process has one pool of workers, which a run resizes, and ends if it fails. So threads take turns with it.
+_using_workers = threading.RLock()
 
 
 @cache
 def _thread_pools() -> Any:
     return ThreadpoolController()
+
+
+_blas_on_one_thread = SharedSetting(lambda: _thread_pools().limit(limits=1))
 
 
 @cache
@@ -45,7 +51,8 @@ def _reuse_freed_memory() -> None:
 def on_one_core(task: Callable[[], Result]) -> Result:
     """Run the task with BLAS on one thread: threads split sums by their count, which would change the last bits."""
     _reuse_freed_memory()
-    with _thread_pools().limit(limits=1):
+    # Some libraries keep one limit for the process, and others one for each thread.
+    with _blas_on_one_thread, _thread_pools().limit(limits=1):
         return task()
 
 
@@ -111,9 +118,10 @@ class Backend:
 
     def _in_workers(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
         options = {"n_jobs": self.local_jobs, "initializer": _serve, "initargs": (os.getpid(), self.preload)}
-        with warnings.catch_warnings(), joblib.parallel_config("loky", inner_max_num_threads=1, **options):
-            # joblib remarks on tasks that an interruption cancels, and on workers that it replaces as their memory grows.
-            warnings.filterwarnings("ignore", ".*tasks .* (cancelled|successfully executed)|A worker stopped while")
+        # joblib remarks on tasks that an interruption cancels, and on workers that it replaces as their memory grows.
+        warnings.filterwarnings("ignore", ".*tasks .* (cancelled|successfully executed)|A worker stopped while")
+        turn = _using_workers if self.local_jobs > 1 else nullcontext()
+        with turn, joblib.parallel_config("loky", inner_max_num_threads=1, **options):
             parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
             try:
                 with closing(parallel(joblib.delayed(task)() for task in tasks)) as results:

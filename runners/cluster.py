@@ -2,6 +2,7 @@
 
 import pickle
 import sys
+import threading
 import time
 from asyncio import CancelledError
 from collections.abc import Callable, Generator, Iterable
@@ -18,11 +19,15 @@ Result = TypeVar("Result")
 _WAITING = 16
 #: Seconds that a cluster may be without workers once it has had some.
 PATIENCE = 30.0
+#: Unpacking imports libraries, some of which break when two threads import them at once.
+_unpacking = threading.Lock()
 
 
 def _run_packed(packed: bytes) -> Any:
     """Tasks travel as bytes, so that the scheduler never loads a user's code."""
-    return pickle.loads(packed)()
+    with _unpacking:
+        task = pickle.loads(packed)
+    return task()
 
 
 def _connect(scheduler: str) -> Any:

@@ -4,9 +4,10 @@
 The store is a cache. Anything in it can be computed again, so a file that does not read back is dropped.
 """
 
+import hashlib
+import io
 import json
 import re
-import zipfile
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,7 +19,13 @@ from runners.grid import Array
 from runners.tally import KINDS, Tally
 
 Span = tuple[int, int]
-_DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError, RuntimeError, zipfile.BadZipFile)
+_DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError)
+_SEAL = hashlib.sha256().digest_size
+
+
+def _seal(key: str, span: Span, archive: bytes) -> bytes:
+    """It covers the name too, so that a file in another's place is damaged."""
+    return hashlib.sha256(f"{key}/{span[0]}-{span[1]}".encode() + archive).digest()
 
 
 class Store:
@@ -39,11 +46,14 @@ class Store:
         return self._folder / key / f"{span[0]}-{span[1]}.npz"
 
     def load(self, key: str, span: Span) -> Tally | None:
-        """The stored tally, or None if its file is absent or damaged; the archive's checksums catch changed bytes."""
+        """The stored tally, or None if its file is absent or damaged. Nothing is parsed before its seal is checked."""
         if self._folder is None:
             return None
         try:
-            with self._path(key, span).open("rb") as file, np.load(file) as archive:
+            stored = self._path(key, span).read_bytes()
+            if _seal(key, span, stored[:-_SEAL]) != stored[-_SEAL:]:
+                raise ValueError("the seal is broken")
+            with np.load(io.BytesIO(stored)) as archive:
                 index = json.loads(str(archive["index"]))
                 return {
                     tuple(name): KINDS[kind](*(archive[f"{i}.{j}"] for j in range(count)))
@@ -61,8 +71,10 @@ class Store:
         arrays = {
             f"{i}.{j}": array for i, record in enumerate(tally.values()) for j, array in enumerate(record.arrays())
         }
-        with atomic(self._path(key, span)) as temporary, temporary.open("wb") as file:
-            np.savez(file, allow_pickle=False, index=json.dumps(index), **arrays)
+        buffer = io.BytesIO()
+        np.savez(buffer, allow_pickle=False, index=json.dumps(index), **arrays)
+        with atomic(self._path(key, span)) as temporary:
+            temporary.write_bytes((archive := buffer.getvalue()) + _seal(key, span, archive))
 
     def drop(self, key: str, span: Span) -> None:
         """Remove the tally of these replications, if it is there."""

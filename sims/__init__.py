@@ -4,6 +4,7 @@ The names in `__all__` are the whole public interface. They load on first use, w
 """
 
 from importlib import import_module
+from threading import RLock
 from typing import TYPE_CHECKING, Any
 
 from sims._shadowing import guard
@@ -47,12 +48,15 @@ _HOMES = {
     "plugins": ("Data", "Estimate", "PairData", "estimator", "function", "measure", "rule"),
     "running.studies": ("run",),
 }
+#: Some libraries break when two threads import them at once.
+_importing = RLock()
 
 
 def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f"sims.{home}"), name)
+            with _importing:
+                return getattr(import_module(f"sims.{home}"), name)
     raise AttributeError(f"module 'sims' has no attribute '{name}'")
 
 

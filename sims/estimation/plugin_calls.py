@@ -1,6 +1,5 @@
 """Calling a plug-in on a batch, so that what it raises or warns of is recorded for the sample that caused it."""
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,6 +12,7 @@ import numpy as np
 from estimators.failures import Note, Unavailable
 from estimators.kernels.stacks import is_stack
 from estimators.numerics.linalg import Array
+from runners.threads import caught_warnings
 from sims.plugins import Plugin
 
 _MOST_MESSAGES, _AT_A_TIME = 10, 4096
@@ -43,14 +43,13 @@ def _own_global_draws() -> Iterator[None]:
 
 def _attempt(call: Callable[[], Any]) -> tuple[Any, list[tuple[str, bool]]]:
     """The result, or None, with each message and whether it was fatal."""
-    with warnings.catch_warnings(record=True) as caught, np.errstate(divide="warn", over="warn", invalid="warn"):
-        warnings.simplefilter("always")
+    with caught_warnings() as caught, np.errstate(divide="warn", over="warn", invalid="warn"):
         try:
             result = call()
             said = [("the plug-in returned None", True)] if result is None else []
         except Exception as error:
             result, said = None, [(f"{type(error).__name__}: {error}", True)]
-    return result, said + [(f"{each.category.__name__}: {each.message}", False) for each in caught]
+    return result, said + [(warning, False) for warning in caught]
 
 
 def _flat_copy(array: Array, axes: int, samples_fastest: bool) -> Array:
@@ -129,7 +128,7 @@ class Call:
         """
         batch = np.broadcast_shapes(*(array.shape[: array.ndim - core] for array, core in inputs))
         arrays = [np.broadcast_to(array, batch + array.shape[array.ndim - core :]) for array, core in inputs]
-        with _own_global_draws():
+        with self.plugin.in_use(), _own_global_draws():
             return (self._batched(arrays, batch) if self.plugin.batched else None) or self._one_by_one(arrays, batch)
 
 

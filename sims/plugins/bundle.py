@@ -12,9 +12,12 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
+from dgp.syntax import PARSING
+from estimators.kernels.code_cache import seal_numba_cache
 from sims.errors import InputError
 from sims.text import read_text
 
@@ -24,7 +27,8 @@ _OURS = ("dgp", "estimators", "runners", "sims")
 def _imported(text: str, package: str) -> Iterator[str]:
     """Every module that the text may import, inside functions too, and the packages above each."""
     try:
-        nodes = list(ast.walk(ast.parse(text)))
+        with PARSING:
+            nodes = list(ast.walk(ast.parse(text)))
     except (SyntaxError, ValueError):
         return
     for node in nodes:
@@ -141,11 +145,11 @@ class Bundle:
 
     @contextmanager
     def _own_numba_cache(self, home: Path) -> Iterator[None]:
-        """numba would keep a cached function after an edit to a helper that it calls."""
-        if not any("numba" in text for _, text in self.files):
+        """numba would keep a cached function after an edit to a helper that it calls, and load a damaged one."""
+        if not any("numba" in text for _, text in self.files) or not find_spec("numba"):
             yield
             return
-        from numba import config
+        from numba import config, extending
 
         usual = vars(config)["CACHE_DIR"]
         vars(config)["CACHE_DIR"] = str(Path(usual or home / "__pycache__") / f"sims-{self.digest}")
@@ -153,6 +157,10 @@ class Bundle:
             yield
         finally:
             vars(config)["CACHE_DIR"] = usual
+        for module in filter(None, map(sys.modules.get, self._names)):
+            for function in filter(extending.is_jitted, vars(module).values()):
+                if function.py_func.__module__ == module.__name__:
+                    seal_numba_cache(function, self.digest)
 
     @property
     def _names(self) -> list[str]:

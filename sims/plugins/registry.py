@@ -7,8 +7,8 @@ import re
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from importlib.metadata import entry_points
@@ -65,6 +65,15 @@ class Plugin:
         found = {name for text in sources for name in re.findall(r"""\[\s*["'](\w+)["']\s*]""", text)}
         return found if any(sources) else {each for each in constants if isinstance(each, str)}
 
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Threads take turns with users' code, which may keep state or draw from NumPy's global generator."""
+        with _loading:
+            # Another thread may have loaded other helpers of the same names, which a late import would find.
+            if self.bundle and not self.bundle.is_current:
+                _registered_by(self.bundle)
+            yield
+
     def __reduce__(self) -> tuple[Callable[..., "Plugin"], tuple[object, ...]]:
         if self.bundle:
             return _from_bundle, (self.bundle, self.kind, self.name)
@@ -80,7 +89,8 @@ _loading = threading.RLock()
 def _decorator(kind: Kind, name: str | Function | None, batched: bool) -> Any:
     def register(function: Function) -> Function:
         label = name if isinstance(name, str) else function.__name__
-        _registered[kind, label] = Plugin(kind, label, function, batched)
+        with _loading:
+            _registered[kind, label] = Plugin(kind, label, function, batched)
         return function
 
     return register(name) if callable(name) else register
@@ -111,12 +121,16 @@ def function(name: str | Function | None = None) -> Any:
 
 def expression_functions(plugins: Plugins) -> dict[str, "functions.Function"]:
     """Name → operation of the expression language, for the plug-ins registered with `function`."""
-    return {name: from_python(name, each.function) for (kind, name), each in plugins.items() if kind == "function"}
+    return {
+        name: from_python(name, each.in_use()(each.function))
+        for (kind, name), each in plugins.items()
+        if kind == "function"
+    }
 
 
 def _pickled(function: Callable[..., Any], helpers: list[ModuleType]) -> bytes:
     """With the helpers as they are in memory, so that a worker needs no copy of them and uses no other version."""
-    with suppress(Exception), ExitStack() as stack:
+    with _loading, suppress(Exception), ExitStack() as stack:
         for module in helpers:
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
@@ -180,7 +194,8 @@ def load_plugins(files: Iterable[str | Path] = ()) -> Plugins:
                 f"the installed plug-in `{point.name}` does not load: {error!r}. Mend or uninstall it"
             ) from None
     # Fresh objects, because a variable that a notebook's function uses may have changed since the last run.
-    plugins = {key: replace(plugin) for key, plugin in _registered.items()}
+    with _loading:
+        plugins = {key: replace(plugin) for key, plugin in _registered.items()}
     bundles = {Path(file): Bundle.read(Path(file)) for file in files}
     for first, second in combinations(bundles.values(), 2):
         first.check_beside(second)

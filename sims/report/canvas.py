@@ -2,7 +2,7 @@
 
 import io
 import textwrap
-import warnings
+import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +18,7 @@ from PIL import Image
 
 from dgp.errors import DesignError
 from runners.files import atomic
+from runners.threads import caught_warnings
 from sims.config import schema
 from sims.report.tables import describe, keys_in_order
 from sims.results.query import require, text_of
@@ -39,15 +40,15 @@ _STYLE: Any = {
     "legend.frameon": False,
     "pdf.fonttype": 42,
 }
+_HARMLESS = "Glyph .* missing|constrained_layout not applied|.*no positive values|.*non-positive ylim"
+#: matplotlib has one style for the process, so threads take turns.
+_drawing = threading.RLock()
 
 
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw in the report's style, from matplotlib's own defaults, whatever the user's matplotlibrc says."""
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
-        warnings.filterwarnings(
-            "ignore", "Glyph .* missing|constrained_layout not applied|.*no positive values|.*non-positive ylim"
-        )
+    with _drawing, style.context(["default", _STYLE]), caught_warnings(_HARMLESS):
         yield
 
 

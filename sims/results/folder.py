@@ -226,7 +226,7 @@ class Folder:
                 (folder / f"{name}.parquet").unlink(missing_ok=True)
             else:
                 with atomic(folder / f"{name}.parquet") as temporary:
-                    frame.to_parquet(temporary, index=False, compression="zstd")
+                    frame.to_parquet(temporary, index=False, compression="zstd", write_page_checksum=True)
         self.write_csv(folder / "summary.csv", summary if len(summary) <= MOST_CSV_ROWS else None)
         self.write_csv(folder / "failures.csv", failures if len(failures) else None)
         self.write_manifest(study)
@@ -242,7 +242,7 @@ class Folder:
     def _own(self, study: Study, kind: str) -> pd.DataFrame | None:
         path = self.results / study.name / f"{kind}.parquet"
         try:
-            return pd.read_parquet(path) if path.is_file() else None
+            return pd.read_parquet(path, page_checksum_verification=True) if path.is_file() else None
         except (OSError, ValueError):
             raise InputError(f"{path}: the file is damaged; run the study again to rewrite it") from None
 

@@ -4,14 +4,12 @@ from collections.abc import Generator, Mapping
 from contextlib import closing
 from dataclasses import replace
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-
 from runners.backends import Backend
 from runners.blocks import Job, run_jobs
 from runners.catalogue import Catalogue
 from runners.store import Store
 from sims.config.loading import Study
+from sims.running.progress import StudyProgress
 from sims.study.group import Group
 from sims.study.jobs import Work
 from sims.study.summary import Tables, group_tables, joined
@@ -32,24 +30,14 @@ def simulate(
         owners |= own
     parts: dict[Study, list[Tables]] = {study: [] for study in plans}
     fresh = dict.fromkeys(plans, 0)
-    console = Console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeRemainingColumn()
-    with Progress(
-        *columns, "left", console=console, transient=True, disable=not (show_progress and console.is_terminal)
-    ) as bars:
-        work = dict.fromkeys(plans, 0.0)
-        for job, owner in owners.items():
-            work[owner.group.study] += job.replications * owner.cost(job)
-        tasks = {study: bars.add_task(study.name, total=work[study], visible=False) for study in plans}
+    work = sum(job.replications * owner.cost(job) for job, owner in owners.items())
+    with closing(StudyProgress(work, show_progress)) as progress:
 
         def advance(job: Job, replications: int, simulated: bool) -> None:
-            study, amount = owners[job].group.study, replications * owners[job].cost(job)
-            fresh[study] += simulated
-            work[study] -= 0 if simulated else amount
-            first = study is next(iter(plans))
-            bars.update(tasks[study], total=work[study], advance=amount * simulated, visible=simulated or first)
+            fresh[owners[job].group.study] += simulated
+            progress.advance(owners[job].group.study.name, replications * owners[job].cost(job), simulated)
 
-        if sum(work.values()) < _LIGHT:
+        if work < _LIGHT:
             backend = replace(backend, patience=_PATIENCE)
         with closing(run_jobs(list(owners), store, backend, advance)) as finished:
             for job, tally in finished:
@@ -58,5 +46,5 @@ def simulate(
                 study = owners[job].group.study
                 parts[study].append(group_tables(owners[job].group, whole))
                 if len(parts[study]) == len(plans[study]):
-                    bars.remove_task(tasks[study])
+                    progress.clear()
                     yield study, joined(parts.pop(study)), fresh[study]

@@ -1,6 +1,5 @@
 """Groups whose replications are scrambled repeats of a quasi-Monte Carlo integral over a Gaussian pair of estimates."""
 
-import warnings
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from functools import cache, partial
 from typing import cast
@@ -16,6 +15,7 @@ from estimators.averaging.pair import Joint, Pair
 from estimators.numerics.linalg import Array, eigh, square_root
 from runners.streams import stream
 from runners.tally import Events, Tally, merge
+from runners.threads import caught_warnings
 from sims.config.loading import Study
 from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import blaming
@@ -124,8 +124,7 @@ class LimitGroup(Group):
         generator = stream(self.study.config.seed, "scrambling", 0, repeat)
         engine = (qmc.Halton if self._limit.sequence == "halton" else qmc.Sobol)(dimension, rng=generator)
         for start in range(0, points, most):
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "The balance properties")
+            with caught_warnings("The balance properties"):
                 cube = engine.random(min(most, points - start))
             yield special.ndtri(np.clip(cube, 1e-12, 1 - 1e-12))
 

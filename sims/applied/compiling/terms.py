@@ -2,7 +2,6 @@
 
 import ast
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
@@ -12,7 +11,9 @@ import pandas as pd
 from formulaic import Formula
 from formulaic.transforms import TRANSFORMS
 
+from dgp.syntax import PARSING
 from estimators.numerics.linalg import Array
+from runners.threads import caught_warnings
 from sims.applied.compiling.request import Origin
 from sims.applied.reading.columns import Uses
 from sims.applied.reading.python_code import columns_in, compared_in, python_tree
@@ -33,8 +34,7 @@ class MadeColumn(NamedTuple):
 def evaluating(text: str) -> Iterator[None]:
     """Turns whatever this part of a formula raises into bad input."""
     try:
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
+        with PARSING, caught_warnings(), np.errstate(all="ignore"):
             yield
     except InputError:
         raise

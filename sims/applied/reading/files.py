@@ -7,7 +7,6 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,6 +17,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
+from runners.threads import caught_warnings
 from sims.errors import InputError
 from sims.text import LOOKALIKES, read_text
 
@@ -127,8 +127,7 @@ def _read_file(
             f"{path}: such files are not read; save the data as CSV, .csv.gz, .xlsx, .dta, Parquet or Feather"
         )
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with caught_warnings():
             if kind == ".dta":
                 return _read_stata(path)
             if kind in (".parquet", ".pq"):

@@ -5,6 +5,8 @@ import keyword
 import re
 from copy import deepcopy
 
+from dgp.syntax import PARSING
+
 #: Names that formulaic gives a meaning, and so are no columns.
 _MODULES = ("np", "contr")
 
@@ -19,7 +21,8 @@ def python_tree(code: str) -> ast.expr:
         quoted[symbol := f"quoted_{len(quoted)}_"] = match[1]
         return symbol
 
-    tree = ast.parse(re.sub(r"""'[^']*'|"[^"]*"|`([^`]+)`""", stand_in, code).strip(), mode="eval").body
+    with PARSING:
+        tree = ast.parse(re.sub(r"""'[^']*'|"[^"]*"|`([^`]+)`""", stand_in, code).strip(), mode="eval").body
     for part in ast.walk(tree):
         if isinstance(part, ast.Name):
             part.id = quoted.get(part.id, part.id)

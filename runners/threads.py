@@ -1,0 +1,76 @@
+"""Settings that belong to the whole process, changed so that its threads do not undo each other's."""
+
+import re
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+
+class SharedSetting:
+    """A context that the first thread to arrive enters, and the last to leave exits."""
+
+    def __init__(self, context: Callable[[], AbstractContextManager[Any]]) -> None:
+        self._context, self._lock, self._users, self._stack = context, threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._users:
+                self._stack.enter_context(self._context())
+            self._users += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._users -= 1
+            if not self._users:
+                self._stack.close()
+
+
+#: This thread's patterns, the innermost first, each with the warnings that it has caught.
+_catching: ContextVar[tuple[tuple[str, list[str]], ...]] = ContextVar("caught warnings", default=())
+
+
+def _catcher(message: str) -> list[str] | None:
+    return next((caught for pattern, caught in _catching.get() if re.match(pattern, message)), None)
+
+
+class _CaughtHere:
+    """Stands for a filter's regular expression, and matches the warnings that the warning thread is catching."""
+
+    pattern = "(?!)"  # for libraries that copy the filters to their workers
+
+    def match(self, message: str) -> bool:
+        return _catcher(message) is not None
+
+
+@contextmanager
+def _routing_warnings() -> Iterator[None]:
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+
+        def route(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+            if (caught := _catcher(str(message))) is None:
+                show(message, category, *where, **more)
+            else:
+                caught.append(f"{category.__name__}: {message}")
+
+        warnings.showwarning = route
+        warnings.filters.insert(0, ("always", _CaughtHere(), Warning, None, 0))  # type: ignore[attr-defined]
+        yield
+
+
+_routing = SharedSetting(_routing_warnings)
+
+
+@contextmanager
+def caught_warnings(pattern: str = "") -> Iterator[list[str]]:
+    """Collects this thread's warnings that start with the pattern. `catch_warnings` would take other threads' too."""
+    caught: list[str] = []
+    token = _catching.set(((pattern, caught), *_catching.get()))
+    try:
+        with _routing:
+            yield caught
+    finally:
+        _catching.reset(token)
