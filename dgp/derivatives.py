@@ -13,7 +13,7 @@ import numpy as np
 from dgp.errors import DesignError
 from dgp.expressions import element, parse
 from dgp.functions import FUNCTIONS, OPERATORS, Function, elementwise
-from dgp.graph import Node, call, literal, walk
+from dgp.graph import Node, call, depending_on, literal, walk
 from dgp.missing import UNPADDED_LAG, ZERO_TIMES
 
 
@@ -50,6 +50,8 @@ _SLOPES = {
         "Pow": ["b * a ** (b - (b != 0))", "y * log(a + (a == 0))"],
     }.items()
 }
+_ELEMENTWISE = {*_SLOPES, *(OPERATORS[name] for name in ("Add", "Sub", "Mult", "USub"))}
+_SUMS = FUNCTIONS["sum"], FUNCTIONS["mean"], OPERATORS["MatMult"]
 _IS_PRESENT = elementwise(np.isfinite)
 #: These can hide a missing value of their arguments.
 _HIDING = FUNCTIONS["where"], FUNCTIONS["fill"], ZERO_TIMES
@@ -137,6 +139,8 @@ class Differentiator:
         assert function
         if function in STEPS:
             return []
+        if function in _SUMS and not node.shape and (whole := self._of_sum(node)) is not None:
+            return [whole]
         if function is OPERATORS["Add"]:
             return inner
         if function is OPERATORS["Sub"]:
@@ -147,6 +151,21 @@ class Differentiator:
         if function.linear == "all" or function is FUNCTIONS["where"]:
             return [self._of_linear(node, inner)]
         return [self._through(node, place, each) for place, each in enumerate(inner) if each]
+
+    def _of_sum(self, node: Node) -> Derivative | None:
+        """One direction for Σⱼ f(βⱼ, xⱼ), as in sum(x * b), whose gradient is the terms' own slopes. None for other sums."""
+        terms = reduce(product, node.arguments)
+        reached = depending_on(self._starts, [terms]) & set(walk([terms]))
+        leaf, *others = (each for each in reached if each in self._starts)
+        by_component = all(each.shape == leaf.shape and each.function in _ELEMENTWISE for each in reached - {leaf})
+        if others or not leaf.shape or not by_component:
+            return None
+        all_at_once, way = Differentiator({}), Direction(0, 1)
+        all_at_once._known[leaf] = {way: _ONE}
+        if (slopes := all_at_once.of(terms).get(way)) is None:
+            return {}
+        share = literal(1 / leaf.size) if node.function is FUNCTIONS["mean"] else _ONE
+        return {Direction(self._starts[leaf], self._starts[leaf] + leaf.size, _shaped(slopes, leaf.shape)): share}
 
     @staticmethod
     def _of_linear(node: Node, inner: list[Derivative]) -> Derivative:

@@ -21,6 +21,7 @@ EXPRESSIONS = [
     "minimum(a * u, b[0]) * maximum(b[1], a * v[0])",
     "where(u > 0.5, a**2, b[0] * a) + a * sign(v[0]) + a * floor(3 * u)",
     "sum(b * v) * mean(b + v) + min(b * v) - max(a * v)",
+    "sum(v * b) * mean(u * b * v) + dot(exp(b), v) * dot(b, b) + sum(tanh(b * v - u) / 2) + sum(b - b) + sum(-b)",
     "dot(roll(concat(a, b), 1), [u, 1, a]) / (1 + a) + -(u**a) + a**u",
     f"sum(inv({MATRIX}) @ v) + (transpose(cholesky({MATRIX})) @ b)[0]",
     f"sum(block({MATRIX}, eye(2), zeros(2, 2), a * ones(2, 2)) @ arange(4))",
@@ -78,3 +79,9 @@ def test_every_function_is_tried_or_refused(tmp_path):
     for name in refused:
         with pytest.raises(sims.InputError, match="no derivative"):
             moments_of(tmp_path, f"{name}(a * u, 4)[1]")
+
+
+@pytest.mark.parametrize("index", ["dot(v, b)", "sum(v * b)", "mean(2 * b * v)", "dot(v, exp(b))"])
+def test_an_index_has_one_direction_however_it_is_written(tmp_path, index):
+    slopes = moments_of(tmp_path, f"logistic({index})").function.program.slopes
+    assert [(way.start, way.stop) for term, way in slopes if term.start == 0 and way.start] == [(1, 3)]
