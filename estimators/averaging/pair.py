@@ -73,12 +73,6 @@ class Joint:
     cross: Array
 
     @classmethod
-    def of_whole(cls, cov: Array) -> "Joint":
-        """From the covariance (..., 2k, 2k) of both estimates, side by side."""
-        k = cov.shape[-1] // 2
-        return cls(cov[..., :k, :k], cov[..., k:, k:], cov[..., :k, k:])
-
-    @classmethod
     def of_influence(cls, robust: Array, efficient: Array) -> "Joint":
         """From each estimator's influence (..., units, k)."""
         return cls(gram(robust), gram(efficient), robust.mT @ efficient)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.averaging.combined import CombinedFit
+from estimators.averaging.joint_roots import JointRoots
 from estimators.averaging.pair import Focus, Joint, Pair
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit, LinearFit
@@ -19,23 +20,20 @@ class Candidates:
     Attributes
     ----------
     coefficients : (..., candidates, k), those that they share.
-    joint_cov : gives their covariance side by side, (..., candidates·k, candidates·k).
+    joint_cov : gives their covariance.
     focus, loss, n : the t targets, the loss matrix over them, and the number of rows.
     """
 
     coefficients: Array
-    joint_cov: Callable[[], Array]
+    joint_cov: Callable[[], JointRoots]
     focus: Focus
     loss: Array | None
     n: int
     fits: Sequence[Fit]
 
-    def cov(self) -> Array:
-        """Of the targets: (..., candidates, t, candidates, t)."""
-        whole, (count, size) = self.joint_cov(), self.coefficients.shape[-2:]
-        gradient = self.focus.gradient(self.coefficients[..., 0, :])
-        blocks = whole.reshape(*whole.shape[:-2], count, size, count, size)
-        return np.asarray(np.einsum("...ak,...jklm,...bm->...jalb", gradient, blocks, gradient))
+    def cov(self) -> JointRoots:
+        """Of the targets."""
+        return self.joint_cov().focused(self.focus.gradient(self.coefficients[..., 0, :]))
 
     def pair(self, weights: Array) -> Pair:
         """The robust estimator with the others' own average, so that `weights` (..., candidates) average that pair."""
@@ -44,9 +42,7 @@ class Candidates:
         shares = np.where(others == 0, last, weights * (np.arange(len(last)) > 0) / np.where(others == 0, 1, others))
 
         def joint() -> Joint:
-            cov = self.cov()
-            mixed = np.einsum("...jalb,...l->...jab", cov, shares)
-            return Joint(cov[..., 0, :, 0, :], np.einsum("...jab,...j->...ab", mixed, shares), mixed[..., 0, :, :])
+            return self.cov().of_first_and_average(shares)
 
         robust, rest = self.coefficients[..., 0, :], matvec(self.coefficients.mT, shares)
         return Pair(self.focus.value(robust), self.focus.value(rest), joint, self.loss, self.n)
@@ -86,7 +82,7 @@ def general(candidates: Candidates) -> Array:
     estimates = candidates.focus.value(candidates.coefficients)
     gaps = estimates - estimates[..., :1, :]
     loss = np.eye(gaps.shape[-1]) if candidates.loss is None else candidates.loss
-    return minimum(np.einsum("ab,...jalb->...jl", loss, candidates.cov()) + gaps @ loss @ gaps.mT)
+    return minimum(candidates.cov().traces(loss) + gaps @ loss @ gaps.mT)
 
 
 def _least_squares(candidates: Candidates) -> list[LinearFit]:

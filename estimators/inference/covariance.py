@@ -8,7 +8,7 @@ import numpy as np
 from estimators.averaging.pair import Joint
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit, LinearFit
-from estimators.numerics.linalg import Array, gram
+from estimators.numerics.linalg import Array
 
 #: Shao's c₀, at the value that Shi uses.
 _SMALLEST_CAP = 0.05
@@ -54,13 +54,6 @@ def lost_by_both(fits: tuple[Fit, Fit], lost: tuple[float, float]) -> float:
     return float(max(needed) / np.sqrt(np.prod(given)))
 
 
-def by_blocks(cov: Array, factors: Sequence[Sequence[Array | float]]) -> Array:
-    """The covariance (..., members·k, members·k) with the block of members i and j times `factors[i][j]` (...)."""
-    count, size = len(factors), cov.shape[-1] // len(factors)
-    flat = np.stack(np.broadcast_arrays(*(factor for row in factors for factor in row)), axis=-1)
-    return cast(Array, cov * flat.reshape(*flat.shape[:-1], count, count).repeat(size, -1).repeat(size, -2))
-
-
 def by_influence(robust: Fit, efficient: Fit, size: int) -> Joint:
     """Each estimator's influence function at its own residuals, for the first `size` coefficients."""
     robust, efficient = of_one_kind([robust, efficient])
@@ -93,8 +86,8 @@ def under_efficiency(robust: Fit, efficient: Fit, at: Array, centred: bool) -> t
     return Joint(variances[0], variances[1], variances[1]), second.params - start
 
 
-def truncated_bootstrap(estimates: Array, resampled: Array, truncation: float | None) -> Array:
-    """Shao's truncated bootstrap covariance: Shi, Section 2.2, with ν = `truncation`.
+def truncated_root(estimates: Array, resampled: Array, truncation: float | None) -> Array:
+    """The root (..., resamples, k) of Shao's truncated bootstrap covariance: Shi, Section 2.2, with ν = `truncation`.
 
     `estimates` is (..., k) and `resampled` is (..., resamples, k). Without ν, the cap
     is ten times the median distance from the estimate, which neither the units nor the origin affect.
@@ -105,4 +98,4 @@ def truncated_bootstrap(estimates: Array, resampled: Array, truncation: float | 
     else:
         cap = np.maximum(truncation * np.abs(estimates), _SMALLEST_CAP)[..., None, :]
     steps = np.clip(steps, -cap, cap)
-    return cast(Array, gram(steps - steps.mean(axis=-2, keepdims=True)) / steps.shape[-2])
+    return cast(Array, (steps - steps.mean(axis=-2, keepdims=True)) / np.sqrt(steps.shape[-2]))

@@ -5,12 +5,13 @@ from typing import Literal
 
 import numpy as np
 
+from estimators.averaging.joint_roots import JointRoots
 from estimators.averaging.pair import Joint
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit, LinearFit
 from estimators.inference import covariance
 from estimators.models.rows import TOO_SMALL
-from estimators.numerics.linalg import Array, gram, join_columns
+from estimators.numerics.linalg import Array, join_columns
 from sims.estimation.bootstrap import resampled_estimates, side_by_side
 from sims.estimation.estimation import Covariance, Estimation, JointEstimate
 from sims.estimation.method import Weighting
@@ -75,7 +76,7 @@ class Influence(Covariance):
             return _shared(covariance.by_influence(first, second, spec.reported), spec, first)
         return super().joint(on, robust, efficient)
 
-    def together(self, on: Estimation, names: tuple[str, ...]) -> Array:
+    def together(self, on: Estimation, names: tuple[str, ...]) -> JointRoots:
         rows, places = on.joint_rows(names)
         for name in names:
             if on.fit(name).errors == "classical" and not rows.dependence.independent:
@@ -106,7 +107,7 @@ class Influence(Covariance):
 
         influence = join_columns([on_all_rows(spec.shared(fit.contributions, fit), spec) for fit, spec in members])
         factors = [[across_models(first, second) for second in members] for first in members]
-        return covariance.by_blocks(gram(rows.dependence.units(influence)), factors)
+        return JointRoots.of(rows.dependence.units(influence), factors)
 
 
 @dataclass(frozen=True)
@@ -132,10 +133,10 @@ class Bootstrap(Covariance):
         """Shao's cap follows the estimate's size, not its spread, so near zero it makes intervals too short."""
         return Bootstrap(self.resamples, None)
 
-    def together(self, on: Estimation, names: tuple[str, ...]) -> Array:
+    def together(self, on: Estimation, names: tuple[str, ...]) -> JointRoots:
         by_model, drawn = _lost_jointly(on, names), resampled_estimates(on, names, self.resamples)
         estimates = side_by_side([on.coefficients(name) for name in names])
         # The rows are resampled after the effects are swept out, so the estimates vary too little, as hc0 does.
         lost = [by_model[on.estimator_set.spec_of(name)] for name in names]
         factors = [[max(first, second) for second in lost] for first in lost]
-        return covariance.by_blocks(covariance.truncated_bootstrap(estimates, drawn, self.truncation), factors)
+        return JointRoots.of(covariance.truncated_root(estimates, drawn, self.truncation), factors)

@@ -4,7 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar, cast
 
+import numpy as np
+
 from estimators.averaging.combined import CombinedFit, SelectedFit
+from estimators.averaging.joint_roots import JointRoots
 from estimators.averaging.pair import Focus, Joint, Pair
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
@@ -62,10 +65,10 @@ class Covariance:
 
     def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
         """Of two estimators' shared coefficients."""
-        return Joint.of_whole(self.together(on, (robust, efficient)))
+        return self.together(on, (robust, efficient)).of_first_and_average(np.array([0.0, 1.0]))
 
-    def together(self, on: "Estimation", names: tuple[str, ...]) -> Array:
-        """The covariance of any number of estimators' shared coefficients, side by side."""
+    def together(self, on: "Estimation", names: tuple[str, ...]) -> JointRoots:
+        """The covariance of any number of estimators' shared coefficients."""
         raise Unavailable("more than two estimators need `covariance: influence` or `bootstrap`")
 
     def estimate(self, on: "Estimation", robust: str, efficient: str) -> JointEstimate:
@@ -87,7 +90,7 @@ class Estimation:
         self._fits = Memo[str, Fit]()
         self._joints = Memo[tuple[str, str, Covariance], JointEstimate]()
         self._pairs = Memo[tuple[str, str, Covariance], Pair]()
-        self._wholes = Memo[tuple[tuple[str, ...], Covariance], Array]()
+        self._wholes = Memo[tuple[tuple[str, ...], Covariance], JointRoots]()
         self.resampled = Memo[tuple[str, tuple[Specification, ...], int], Array]()
 
     @property
@@ -154,8 +157,8 @@ class Estimation:
         """Of the shared coefficients."""
         return self._joints.once((robust, efficient, covariance), lambda: covariance.estimate(self, robust, efficient))
 
-    def together(self, names: tuple[str, ...], covariance: Covariance) -> Array:
-        """The covariance (..., members·k, members·k) of several estimators' shared coefficients."""
+    def together(self, names: tuple[str, ...], covariance: Covariance) -> JointRoots:
+        """The covariance of several estimators' shared coefficients."""
         return self._wholes.once((names, covariance), lambda: covariance.together(self, names))
 
     def pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus | None = None) -> Pair:

@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from estimators.averaging import criteria, limit, rules
+from estimators.averaging.joint_roots import JointRoots
 from estimators.failures import Unavailable
 from estimators.inference import intervals
 from estimators.inference.two_step import two_step_interval
@@ -150,3 +151,17 @@ def test_the_default_number_of_points_settles_the_ends():
         for p in (24, 1000)
     )
     assert (few / many).mean() == pytest.approx(1, abs=0.01)
+
+
+def test_joint_roots_give_what_the_whole_covariance_gives():
+    rng = np.random.default_rng(0)
+    columns, gradient, shares = rng.normal(size=(2, 30, 12)), rng.normal(size=(2, 2, 3)), rng.dirichlet(np.ones(4), 2)
+    factors, loss = 1 + np.add.outer(np.arange(4.0), np.arange(4.0)), np.array([[2, 0.5], [0.5, 1]])
+    whole = (columns.mT @ columns).reshape(2, 4, 3, 4, 3)
+    whole = np.einsum("sak,jl,sjklm,sbm->sjalb", gradient, factors, whole, gradient)
+    roots = JointRoots.of(columns, factors).focused(gradient)
+    np.testing.assert_allclose(roots.traces(loss), np.einsum("ab,sjalb->sjl", loss, whole))
+    joint = roots.of_first_and_average(shares)
+    np.testing.assert_allclose(joint.robust, whole[:, 0, :, 0])
+    np.testing.assert_allclose(joint.cross, np.einsum("salb,sl->sab", whole[:, 0], shares))
+    np.testing.assert_allclose(joint.efficient, np.einsum("sj,sjalb,sl->sab", shares, whole, shares))

@@ -119,6 +119,10 @@ def test_resampling_by_counts_is_refitting():
     assert ours.item() == pytest.approx(fit(x[rows], y[rows], Basis((0, 1, 2), 3)).params.item(), rel=1e-9)
 
 
+def bootstrapped(estimates, resampled):
+    return Joint.of_influence(*np.split(covariance.truncated_root(estimates, resampled, 1.0), 2, axis=-1))
+
+
 def test_bootstrap_and_influence_weights_agree_at_large_n():
     x, y = data(n=8000)
     y = y - x[:, 1] * x[:, 2]
@@ -128,7 +132,7 @@ def test_bootstrap_and_influence_weights_agree_at_large_n():
         np.concatenate([each.params[..., :1] for each in fits], axis=-1),
         np.concatenate([each.reweighted(0, counts)[None, ..., :1] for each in fits], axis=-1),
     )
-    joints = covariance.by_influence(*fits, 1), Joint.of_whole(covariance.truncated_bootstrap(*drawn, 1.0))
+    joints = covariance.by_influence(*fits, 1), bootstrapped(*drawn)
     weights = [
         rules.weigh(rules.general, Pair(fits[0].params, fits[1].params[..., :1], lambda j=j: j)).item() for j in joints
     ]
@@ -137,5 +141,5 @@ def test_bootstrap_and_influence_weights_agree_at_large_n():
 
 
 def test_the_bootstrap_truncates_as_shao_does():
-    joint = Joint.of_whole(covariance.truncated_bootstrap(np.array([2.0, 0.0]), np.array([[12.0, 1], [-8, -1]]), 1.0))
+    joint = bootstrapped(np.array([2.0, 0.0]), np.array([[12.0, 1], [-8, -1]]))
     assert (joint.robust.item(), joint.efficient.item(), joint.cross.item()) == pytest.approx((4, 0.05**2, 0.1))

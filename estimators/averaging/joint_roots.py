@@ -1,0 +1,45 @@
+"""The joint covariance of many estimators, kept as its roots: the whole matrix grows as (estimators × coefficients)²."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimators.averaging.pair import Joint
+from estimators.numerics.linalg import Array, gram
+
+
+@dataclass(frozen=True)
+class JointRoots:
+    """Cov(θⱼ, θₗ) = fⱼₗ·RⱼRₗ′, for the `roots` R (..., estimators, k, rows) and the `factors` f (..., estimators, estimators).
+
+    The rows are independent units' influence, or a bootstrap's resamples.
+    """
+
+    roots: Array
+    factors: Array
+
+    @classmethod
+    def of(cls, columns: Array, factors: Sequence[Sequence[Array | float]]) -> "JointRoots":
+        """From the estimators' roots side by side (..., rows, estimators·k), and each pair's factor (...)."""
+        count, flat = len(factors), np.stack(np.broadcast_arrays(*(each for row in factors for each in row)), axis=-1)
+        roots = columns.mT.reshape(*columns.shape[:-2], count, -1, columns.shape[-2])
+        return cls(roots, flat.reshape(*flat.shape[:-1], count, count))
+
+    def focused(self, gradient: Array) -> "JointRoots":
+        """Of the targets whose gradient is (..., t, k)."""
+        return JointRoots(gradient[..., None, :, :] @ self.roots, self.factors)
+
+    def traces(self, loss: Array) -> Array:
+        """tr Υ Cov(θⱼ, θₗ), as (..., estimators, estimators)."""
+        left, right = (each.reshape(*each.shape[:-2], -1) for each in (loss[..., None, :, :] @ self.roots, self.roots))
+        return np.asarray(self.factors * (left @ right.mT))
+
+    def of_first_and_average(self, shares: Array) -> Joint:
+        """Of the first estimator, and of the average of all with these `shares` (..., estimators)."""
+        first, flat = self.roots[..., 0, :, :], self.roots.reshape(*self.roots.shape[:-2], -1)
+        mixed = (self.factors * shares[..., None, :]) @ flat
+        # Each estimator's covariance with the average.
+        with_average = self.roots @ mixed.reshape(*mixed.shape[:-1], *first.shape[-2:]).mT
+        average = (shares[..., None, None] * with_average).sum(axis=-3)
+        return Joint(self.factors[..., :1, :1] * gram(first.mT), average, with_average[..., 0, :, :])
