@@ -19,7 +19,7 @@ from sims.estimation.covariances import Bootstrap, Efficient, Influence, RobustR
 from sims.estimation.estimation import Covariance, Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Method, Offers
-from sims.estimation.options import arguments_of, substituted, with_parameters
+from sims.estimation.options import arguments_as_given, arguments_of, substituted, with_parameters
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES, RuleEntry
 from sims.plugins import Plugins
 
@@ -121,7 +121,8 @@ class Combining(Method):
         covariance = repr(used or self.simplex_covariance)
         options = super().store_key(name, estimator_set)
         names = {key: bool(options.get(key)) for key in self.literal if key != "base"} | {"base": None}
-        return options | names | {"covariance": covariance, "plug-in": self.entry.fingerprint()}
+        code = self.entry.fingerprint()
+        return options | names | {"covariance": covariance, "plug-in": code and (code, arguments_as_given(self))}
 
     def efficient_covariance(self) -> Efficient:
         return Efficient()

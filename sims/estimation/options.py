@@ -39,6 +39,11 @@ def arguments_of(options: Section) -> dict[str, object]:
     return {name.removeprefix(_ARGUMENT): value for name, value in options if name.startswith(_ARGUMENT)}
 
 
+def arguments_as_given(options: Section) -> str:
+    """Those as text that tells 1 from 1.0 and from true, as a plug-in can."""
+    return repr(arguments_of(options))
+
+
 def _accepts_numbers(annotation: object) -> bool:
     return annotation in (int, float) or any(_accepts_numbers(part) for part in get_args(annotation))
 

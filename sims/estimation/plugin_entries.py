@@ -17,7 +17,7 @@ from estimators.numerics.linalg import Array, finite, gram
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Instrumental, Invariance, Needs, Offers
-from sims.estimation.options import arguments_of, with_parameters
+from sims.estimation.options import arguments_as_given, arguments_of, with_parameters
 from sims.estimation.plugin_calls import Call, number_from, recording
 from sims.estimation.rules import RuleEntry
 from sims.estimation.specification import Specification
@@ -126,7 +126,7 @@ class Plugged(Instrumental):
 
     def store_key(self, name: str, estimator_set: EstimatorSet) -> dict[str, object]:
         return super().store_key(name, estimator_set) | {
-            "method": (self.plugin.fingerprint(), estimator_set.spec.level)
+            "method": (self.plugin.fingerprint(), arguments_as_given(self), estimator_set.spec.level)
         }
 
     def _call(self, sample: Observations, spec: Specification, least: tuple[int, ...]) -> tuple[Call, dict[str, Array]]:

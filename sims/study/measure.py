@@ -10,6 +10,7 @@ from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array
 from runners.tally import Record
 from sims.config.schema import Names, Section
+from sims.estimation.options import arguments_as_given
 from sims.study.outcome import Outcome
 from sims.study.statistics import Estimated, Feature, Statistic
 
@@ -115,9 +116,9 @@ class Measure:
     @property
     def tallied_options(self) -> dict[str, object]:
         """Those that change what is recorded."""
-        return {
-            key: value for key, value in self.options if key not in ("measure", "name", "per_coefficient", "estimators")
-        }
+        shown = "measure", "name", "per_coefficient", "estimators"
+        own = {key: value for key, value in self.options if key not in shown}
+        return own | {"as given": arguments_as_given(self.options)}
 
     def shares_tally_with(self, other: "Measure") -> bool:
         """Whether the two record the same numbers, as `mse` and `rmse` do, so that one tally serves both."""

@@ -170,3 +170,34 @@ def test_pruning_keeps_what_the_latest_runs_used(simulated, cli, tmp_path, monke
 def test_no_two_entries_that_differ_share_a_name_in_the_store(study, changes):
     changes = changes | {"replications": 2}
     pd.testing.assert_frame_equal(run(study, overrides=changes), one_block(study, changes)[1].summary, rtol=1e-9)
+
+
+TYPED = """
+import sims
+
+def kind(value):
+    return {int: 0.1, float: 0.2, bool: 0.3}[type(value)]
+
+sims.estimator("typed")(lambda data, value=None: [kind(value)] * 2)
+sims.rule("typed")(lambda pair, value=None: kind(value))
+sims.measure("typed")(lambda error, value=None: kind(value))
+"""
+
+
+def test_a_plugins_options_that_differ_in_their_type_alone_are_different(tmp_path):
+    (tmp_path / "plugin.py").write_text(TYPED)
+    values = {"int": 1, "float": 1.0, "bool": True}
+    estimators = {name: {"method": "typed", "value": each} for name, each in values.items()}
+    pair = {"method": "average", "robust": "first", "efficient": "second", "rule": "typed"}
+    estimators |= {f"{name} rule": pair | {"value": each} for name, each in values.items()}
+    estimators |= {"first": {"method": "2sls"}, "second": {"method": "ols"}}
+    measures = [
+        "bias",
+        "mean_weight",
+        *({"measure": "typed", "name": name, "value": each} for name, each in values.items()),
+    ]
+    path = write_study(tmp_path, {"grid.n": [50], "estimators": estimators, "report": {"measures": measures}})
+    found = run(path, reps=3, plugins=[tmp_path / "plugin.py"]).groupby(["estimator", "measure"])["value"].mean()
+    assert [found[name, "bias"] - found["int", "bias"] for name in values] == pytest.approx([0, 0.1, 0.2])
+    assert [found[f"{name} rule", "mean_weight"] for name in values] == pytest.approx([0.1, 0.2, 0.3])
+    assert [found["first", name] for name in values] == pytest.approx([0.1, 0.2, 0.3])
