@@ -3,7 +3,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from runners.backends import on_one_core
+from runners.one_core import on_one_core
 
 PAGE = Path(__file__).resolve().parent.parent / "docs/performance.md"
 EVERY = [

@@ -1,8 +1,6 @@
 """Where blocks run: in this process or in local workers, through joblib, or on a dask cluster."""
 
-import ctypes
 import os
-import platform
 import signal
 import threading
 import time
@@ -10,50 +8,24 @@ import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from importlib import import_module
 from itertools import chain
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import joblib
 import psutil
 from joblib.externals.loky.process_executor import TerminatedWorkerError
-from threadpoolctl import ThreadpoolController
 
 from runners import notices
 from runners.cluster import on_cluster
 from runners.errors import BackendError
+from runners.one_core import on_one_core
 from runners.startup import loading_libraries
-from runners.threads import SharedSetting
 
 Result = TypeVar("Result")
 #: A process has one pool of workers, which a run resizes, and ends if it fails. So threads take turns with it.
 _using_workers = threading.RLock()
-
-
-@cache
-def _thread_pools() -> Any:
-    return ThreadpoolController()
-
-
-_blas_on_one_thread = SharedSetting(lambda: _thread_pools().limit(limits=1))
-
-
-@cache
-def _reuse_freed_memory() -> None:
-    """By default glibc hands large arrays back to the system, and faulting them in again costs up to a fifth of a run."""
-    if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
-        ctypes.CDLL(None).mallopt(trim_threshold, 256 << 20)
-        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
-
-
-def on_one_core(task: Callable[[], Result]) -> Result:
-    """Run the task with BLAS on one thread: threads split sums by their count, which would change the last bits."""
-    _reuse_freed_memory()
-    # Some libraries keep one limit for the process, and others one for each thread.
-    with _blas_on_one_thread, _thread_pools().limit(limits=1):
-        return task()
 
 
 def _with_notices(task: Callable[[], Result]) -> tuple[Result, dict[str, str]]:

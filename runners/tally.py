@@ -61,6 +61,8 @@ class Moments(Record):
         usable = np.isfinite(values).all(axis=1, keepdims=True)
         count = usable.sum(axis=-1, dtype=float)
         mean = np.where(usable, values, 0).sum(axis=-1) / np.maximum(count, 1)
+        # A second pass makes the mean of a constant exact, and so its variance zero.
+        mean += np.where(usable, values - mean[..., None], 0).sum(axis=-1) / np.maximum(count, 1)
         centred = np.where(usable, values - mean[..., None], 0)
         rows = [(centred[:, : i + 1] * centred[:, i, None]).sum(axis=-1) for i in range(mean.shape[1])]
         return cls(count[:, 0], mean, np.concatenate(rows, axis=1))

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 
@@ -45,23 +46,31 @@ class _CaughtHere:
         return _catcher(message) is not None
 
 
-@contextmanager
-def _routing_warnings() -> Iterator[None]:
-    with warnings.catch_warnings():
-        show = warnings.showwarning
-
-        def route(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
-            if (caught := _catcher(str(message))) is None:
-                show(message, category, *where, **more)
-            else:
-                caught.append(f"{category.__name__}: {message}")
-
-        warnings.showwarning = route
-        warnings.filters.insert(0, ("always", _CaughtHere(), Warning, None, 0))  # type: ignore[attr-defined]
-        yield
+_FILTER: Any = "always", _CaughtHere(), Warning, None, 0
 
 
-_routing = SharedSetting(_routing_warnings)
+@dataclass(frozen=True)
+class _Router:
+    """Stands for `warnings.showwarning`, and passes on to `show` what the warning thread is not catching."""
+
+    show: Callable[..., None]
+
+    def __call__(self, message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if (caught := _catcher(str(message))) is None:
+            self.show(message, category, *where, **more)
+        else:
+            caught.append(f"{category.__name__}: {message}")
+
+
+def _route_warnings() -> None:
+    """A library's own `catch_warnings` in another thread can undo this, or leave it behind, where it does nothing."""
+    if not isinstance(warnings.showwarning, _Router):
+        warnings.showwarning = _Router(warnings.showwarning)
+    if not warnings.filters or warnings.filters[0] is not _FILTER:
+        warnings.filters = [_FILTER, *(each for each in warnings.filters if each is not _FILTER)]
+
+
+_restoring_warnings = SharedSetting(warnings.catch_warnings)
 
 
 @contextmanager
@@ -70,7 +79,8 @@ def caught_warnings(pattern: str = "") -> Iterator[list[str]]:
     caught: list[str] = []
     token = _catching.set(((pattern, caught), *_catching.get()))
     try:
-        with _routing:
+        with _restoring_warnings:
+            _route_warnings()
             yield caught
     finally:
         _catching.reset(token)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from estimators.kernels.compiler.unrolling import compilations
-from runners.backends import on_one_core
+from runners.one_core import on_one_core
 from sims.fallback import or_plain_twins
 from sims.study.group import Group
 

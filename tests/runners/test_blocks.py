@@ -79,8 +79,20 @@ def test_groups_cover_the_grid_once():
 def test_workers_take_over_only_when_the_patience_runs_out(monkeypatch):
     clock = iter([0, 1, 2, 3])
     monkeypatch.setattr("runners.backends.time", SimpleNamespace(monotonic=lambda: next(clock)))
-    monkeypatch.setattr(Backend, "_in_workers", lambda _, tasks: (("worker", task()) for task in tasks))
+    monkeypatch.setattr(Backend, "_in_workers", lambda _, tasks: ((("worker", task()[0]), {}) for task in tasks))
     found = list(Backend(patience=2.5).run(partial(int, i) for i in range(4)))
     assert found == [0, 1, ("worker", 2), ("worker", 3)]
     clock = iter([0, 0])
     assert list(Backend(2, patience=2.5).run([int])) == [("worker", 0)]
+
+
+def test_no_flipped_bit_and_no_file_in_anothers_place_is_loaded(tmp_path):
+    store, path = Store(tmp_path), tmp_path / "key/0-10.npz"
+    store.save("key", (0, 10), {("d",): Draws(np.arange(600.0).reshape(1, 60, 10))})
+    raw = path.read_bytes()
+    for place in range(0, len(raw), 7):
+        path.write_bytes(raw[:place] + bytes([raw[place] ^ 1 << place % 8]) + raw[place + 1 :])
+        assert store.load("key", (0, 10)) is None
+    for name in ("0-10.npz", "10-20.npz"):
+        path.with_name(name).write_bytes(raw)
+    assert store.load("key", (10, 20)) is None and store.load("key", (0, 10))
