@@ -66,8 +66,10 @@ class Node:
     def whole_number(self, what: str) -> int:
         """The value, which must be a fixed whole number. `what` names it in the error."""
         value = self.fixed(what)
-        if value.shape or not abs(value) < 1e9 or value != np.round(value):
+        if value.shape or value != np.round(value):
             raise DesignError(f"{what} must be a whole number, not {value}")
+        if not abs(value) < 1e9:
+            raise DesignError(f"{what} must be below 10^9 in size, not {value:g}")
         return int(value)
 
 

@@ -1,7 +1,9 @@
 """What several test files share."""
 
+import json
 import os
 import re
+import shlex
 import subprocess
 import sys
 import time
@@ -123,6 +125,15 @@ def start(stack, arguments, **options):
     stack.enter_context(process)
     stack.callback(process.kill)
     return process
+
+
+def words_of_command(line):
+    """As this system's shell splits a command that the product has printed."""
+    if sys.platform != "win32":
+        return shlex.split(line)
+    return json.loads(
+        subprocess.check_output(f'"{sys.executable}" -c "import json, sys; print(json.dumps(sys.argv[1:]))" {line}')
+    )
 
 
 def blocks_simulated(printed):

@@ -5,6 +5,9 @@ import io
 import os
 import signal
 import sys
+import tempfile
+import threading
+import traceback
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
@@ -12,12 +15,13 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any, TextIO, cast
 
+import sims
 from runners.errors import BackendError
 from runners.startup import loading_libraries
 from sims.cli.parser import parsed
 from sims.errors import InputError, tell
 
-CHECK_FAILED, BAD_INPUT, STOPPED, INTERRUPTED = 1, 2, 3, 130
+CHECK_FAILED, BAD_INPUT, STOPPED, UNFORESEEN, INTERRUPTED = 1, 2, 3, 4, 130
 _RESUME = "Finished blocks are kept: run the same command again to resume."
 
 
@@ -34,7 +38,10 @@ class _Unbreakable:
     def _guarded(self) -> Iterator[None]:
         try:
             yield
-        except BrokenPipeError:
+        except OSError as error:
+            # Windows calls a closed pipe an invalid argument.
+            if error.errno not in (errno.EPIPE, errno.EINVAL):
+                raise
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
 
     def write(self, text: str) -> int:
@@ -47,10 +54,16 @@ class _Unbreakable:
             self._stream.flush()
 
 
+def _write_any_text(stream: TextIO) -> None:
+    """Output to a file or a pipe is UTF-8, where Windows would choose a code page that lacks most letters."""
+    if isinstance(stream, io.TextIOWrapper):
+        keeps_encoding = stream.isatty() or "PYTHONIOENCODING" in os.environ
+        stream.reconfigure(encoding=None if keeps_encoding else "utf-8", errors="backslashreplace")
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the `sims` command with these arguments, or those of the process, and return its exit code."""
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    _write_any_text(sys.stdout)
     out, err = (cast(TextIO, _Unbreakable(stream)) for stream in (sys.stdout, sys.stderr))
     with redirect_stdout(out), redirect_stderr(err):
         try:
@@ -66,12 +79,45 @@ def _commands(command: str) -> ModuleType:
         return import_module("sims.cli.applied" if command in ("fit", "combine") else "sims.cli.studies")
 
 
-def _exit_code(options: Namespace) -> int:
-    resume = _RESUME if options.command in ("run", "reproduce") else ""
+@contextmanager
+def _termination_as_interrupt() -> Iterator[None]:
+    """Only the main thread can handle signals."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        module = _commands(options.command)
-        return CHECK_FAILED if getattr(module, f"{options.command}_command")(options) else 0
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _out_of_memory(options: Namespace) -> str:
+    has_workers = getattr(options, "jobs", 1) != 1
+    return f"out of memory; {'use fewer jobs, or ' * has_workers}lower the sizes"
+
+
+def _report_unforeseen(error: Exception) -> None:
+    details = f"averaging-sims {sims.__version__}, Python {sys.version}, {sys.platform}\n{traceback.format_exc()}"
+    summary = f"{type(error).__name__}: {error}".splitlines()[0][:200]
+    try:
+        with tempfile.NamedTemporaryFile(
+            "w", encoding="utf-8", prefix="sims-error-", suffix=".txt", delete=False
+        ) as file:
+            file.write(details)
+        where = f"The traceback is in {file.name}"
+    except OSError:
+        tell(details)
+        where = "The traceback is above"
+    tell(f"error: something unforeseen went wrong ({summary}). {where}; please send it with a bug report.")
+
+
+def _exit_code(options: Namespace) -> int:
+    resume = _RESUME if options.command in ("run", "reproduce") else ""
+    try:
+        with _termination_as_interrupt():
+            module = _commands(options.command)
+            return CHECK_FAILED if getattr(module, f"{options.command}_command")(options) else 0
     except InputError as error:
         tell(f"error: {error}")
         return BAD_INPUT
@@ -80,11 +126,13 @@ def _exit_code(options: Namespace) -> int:
         return INTERRUPTED
     except (BackendError, MemoryError, OSError) as error:
         if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
-            tell(f"error: {error.filename}: {error.strerror}; make it writable, or name another place")
+            remedy = "close any program that has it open, make it writable, or name another place"
+            tell(f"error: {error.filename}: {error.strerror}; {remedy}")
             return BAD_INPUT
         full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        cause = "out of memory; use fewer jobs" if isinstance(error, MemoryError) else error
+        cause = _out_of_memory(options) if isinstance(error, MemoryError) else error
         tell(f"error: {'the disk is full; free some space' if full else cause}. {resume}")
         return STOPPED
-    finally:
-        signal.signal(signal.SIGTERM, previous)
+    except Exception as error:
+        _report_unforeseen(error)
+        return UNFORESEEN

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import re
+import sys
 from collections.abc import Callable, Container, Iterable
 from dataclasses import asdict
 from functools import partial
@@ -34,6 +35,8 @@ def _check_names(names: list[str]) -> None:
             raise DesignError(
                 f"`{name}` cannot name a file; use letters, digits, _ and -, and none of {', '.join(_TAKEN)}"
             )
+        if sys.platform == "win32" and re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", name.lower()):
+            raise DesignError(f"`{name}` names a device on Windows, and so cannot name a file; rename it")
     if len({name.lower() for name in names}) < len(names):
         raise DesignError("two names differ only in letter case, and so name one file on some systems; rename one")
 

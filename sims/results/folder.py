@@ -6,6 +6,8 @@ import json
 import os
 import platform
 import shlex
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -46,7 +48,16 @@ def replay_command(study: Study, cell: str, replication: int, plugin_files: list
         str(replication),
     ]
     words += [word for key, value in study.overrides.items() for word in ("--set", f"{key}={json.dumps(value)}")]
-    return shlex.join(words + [word for file in plugin_files for word in ("--plugin", file)])
+    words += [word for file in plugin_files for word in ("--plugin", file)]
+    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
+
+
+def _seen_from(folder: Path, file: Path) -> str:
+    """The way to the file, with the slashes that every system reads. On Windows none leads to another drive."""
+    try:
+        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
+    except ValueError:
+        return file.resolve().as_posix()
 
 
 def _excerpt(study: Study, summary: pd.DataFrame) -> pd.DataFrame | None:
@@ -194,7 +205,7 @@ class Folder:
         libraries = {name: library_version(name) for name in ("numpy", "scipy", "numba", "pandas")}
         manifest = {
             "format_version": FORMAT_VERSION,
-            "file": None if study.shipped else os.path.relpath(study.source.path.resolve(), self.root.resolve()),
+            "file": None if study.shipped else _seen_from(self.root, study.source.path),
             "overrides": study.overrides,
             "full_size": not study.reduced,
             "seed": None if study.parts else study.config.seed,

@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from dgp.errors import DesignError, Hint, Place
+from dgp.errors import DesignError, Hint, Place, at
 from dgp.graph import Node, walk
-from dgp.rows import row_definitions
+from dgp.rows import check_sample_size, row_definitions
 from estimators.failures import Note
 from estimators.kernels.normals import QuickNormals
 from estimators.kernels.switch import kernels_wanted
 from estimators.models.moments import Observations
 from estimators.numerics.linalg import Array
+from runners.memory import shortage
 from runners.streams import stream
 from runners.tally import Draws, Events, Tally, join_cells
 from sims.config.loading import Study
@@ -29,10 +30,10 @@ from sims.study.dependence import ignoring_dependence
 from sims.study.group import Group, Key, note_key
 from sims.study.measure import Traits
 from sims.study.outcome import SampleOutcome
+from sims.study.statistics import Quantiles
 
 #: Numbers in the arrays of one slice of a block. Larger slices cost memory, and smaller ones Python's overhead.
 SLICE_VALUES = 4_000_000
-MOST_VALUES = 400_000_000
 #: Standard draws of a block, beyond which loading numba for them pays.
 _MANY_DRAWS = 1_000_000
 #: Replications in which an estimator may fail before its diagnostics have been seen.
@@ -52,7 +53,7 @@ class SampleGroup(Group):
         config = study.config
         assert config.dgp
         draws = {key: draw.model_dump(exclude_unset=True) for key, draw in config.dgp.draws.items()}
-        rows = row_definitions(self.design, config.dgp.n, config.dgp.groups)
+        rows = row_definitions(self.design, config.dgp.n, config.dgp.groups, len(draws))
         self.design.define(("dgp",), config.dgp.parameters, draws, config.dgp.equations, rows)
         self.n = self.design.n
         setting = Setting(self.design, level=config.report.confidence)
@@ -62,6 +63,7 @@ class SampleGroup(Group):
         self._check_sizes()
         estimators = {name: self._traits(name) for name in self.estimator_set.shown}
         self.plan_rows(estimators, self.targets.names, self.targets.whole, ["bias", "sd", "rmse"])
+        self._check_kept_draws()
         self.path = "plain"
 
     @cached_property
@@ -76,10 +78,13 @@ class SampleGroup(Group):
 
     def _check_sizes(self) -> None:
         place = ("grid", "n") if "n" in self.fixed else ("dgp", "n")
-        if self.n * self.width > MOST_VALUES:
-            raise DesignError(f"one sample would hold over {MOST_VALUES:,} numbers; lower n or the sizes", place)
+        with at(*place):
+            check_sample_size(self.n, self.width)
         for name in (name for name, method in self.estimator_set.methods.items() if not method.members):
             spec = self.estimator_set.spec_of(name)
+            terms = self.estimator_set.methods[name].terms(spec)
+            with at("estimators", name):
+                check_sample_size(self.n, terms)
             if (size := len(spec.columns) + spec.rows.absorbed) >= spec.rows.n:
                 raise DesignError(f"{size} coefficients need more than {spec.rows.n} observations; raise n", place)
             moments = (
@@ -87,9 +92,24 @@ class SampleGroup(Group):
                 + max(self.estimator_set.overidentification(name), 0)
                 * self.estimator_set.methods[name].needs.instruments
             )
+            # A matrix of the moments' cross-products, its factor and its inverse.
+            if lacking := shortage(3 * moments**2):
+                raise DesignError(f"the matrices of {moments:,} moments {lacking}; use fewer", ("estimators", name))
             if spec.rows.units < min(moments, spec.rows.n):
                 message = f"{spec.rows.units} clusters are too few for the covariance of {moments} moments in `{name}`; add some"
                 raise DesignError(message, (*spec.place, "cluster"))
+
+    def _check_kept_draws(self) -> None:
+        """Quantiles and `keep_draws` hold every replication of every cell, and twice while blocks are merged."""
+        config = self.study.config
+        quantiles = sum(isinstance(row.measure.statistic, Quantiles) for row in self.tallied.values())
+        kept = len(config.report.keep_draws) * len(self.targets.names) * len(DRAW_COLUMNS)
+        numbers = config.replications * (kept * self.study.grid.size + quantiles * len(self.cells))
+        if lacking := shortage(2 * numbers):
+            raise DesignError(
+                f"the draws that quantiles and `keep_draws` hold {lacking}; lower this, thin the grid, or do without them",
+                ("replications",),
+            )
 
     def _traits(self, name: str) -> Traits:
         method = self.estimator_set.methods[name]

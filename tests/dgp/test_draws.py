@@ -11,7 +11,7 @@ from dgp.rows import row_definitions
 
 def sample(draws, name, n=20_000, **axes):
     design = Design({"n": n}, {axis: np.array(values) for axis, values in axes.items()}, {}, str)
-    design.define(("dgp",), {}, draws, {}, row_definitions(design, None, {}))
+    design.define(("dgp",), {}, draws, {}, row_definitions(design, None, {}, len(draws)))
     streams = {draw.key: np.random.default_rng(1) for draw in design.draws}
     return evaluate([design.expression(name)], design.axes(slice(None)) | design.standard_draws(streams, 1))[0][:, 0]
 
@@ -49,7 +49,7 @@ def test_counts_are_the_quantiles_of_their_uniform_draws(spec, law):
 def test_an_argument_may_be_an_earlier_draw():
     draws = {"u": {"dist": "uniform"}, "d": {"dist": "bernoulli", "p": 0.3}, "e": {"dist": "normal", "sd": "1 + d"}}
     design = Design({"n": 40_000}, {}, {}, str)
-    design.define(("dgp",), {}, draws, {}, row_definitions(design, None, {}))
+    design.define(("dgp",), {}, draws, {}, row_definitions(design, None, {}, len(draws)))
     streams = {key: np.random.default_rng(i) for i, key in enumerate(draws)}
     d, e = (
         each.ravel() for each in evaluate([design.scope["d"], design.scope["e"]], design.standard_draws(streams, 1))

@@ -9,6 +9,7 @@ from dgp.errors import DesignError
 from dgp.expressions import parse
 from dgp.graph import evaluate, literal, placeholder
 from dgp.linear import linear_form
+from dgp.series import autoregression
 
 SCOPE = {"a": literal(2), "v": literal([1, 2, 3]), "m": literal([[1, 2], [3, 5]])}
 
@@ -136,3 +137,26 @@ def test_linear_forms_rebuild_the_variable(text, linear):
         basis = np.concatenate([each.reshape(-1, 5) for each in evaluate(form.basis, draws)] + [np.ones((1, 5))])
         loadings = form.loadings(axes)
         np.testing.assert_allclose(loadings @ basis[: loadings.shape[-1]], evaluate([node], axes | draws)[0][:, 0])
+
+
+@pytest.mark.parametrize("periods", [4, 60])
+@pytest.mark.parametrize("phi", [(3, 1, 2, 1), (1, 2, 1), (1, 1, 120), (3, 2, 2, 2, 1)], ids=str)
+def test_ar_is_its_recursion_within_groups_that_are_interleaved(phi, periods):
+    """Lags by cell, a lag by replication, one by row, and a VAR. A missing shock stays in its own group."""
+    rng, groups = np.random.default_rng(0), 120 // periods
+    shocks, phi = rng.normal(size=(1, 2, 2, 120)), rng.uniform(-0.4, 0.4, phi)
+    shocks[..., groups] = np.nan
+    expected, full = (
+        np.array(np.broadcast_to(shocks, (len(phi), 2, 2, 120))),
+        np.broadcast_to(phi, (*phi.shape[:-1], 120)),
+    )
+    for row in range(groups, 120):
+        if phi.ndim == 5:
+            expected[..., row] += (full[..., row] @ expected[..., row - groups, None])[..., 0]
+        else:
+            for j, each in enumerate(
+                np.moveaxis(full[..., row].reshape(*phi.shape[:2], -1), -1, 0)[: row // groups], 1
+            ):
+                expected[..., row] += each[..., None] * expected[..., row - j * groups]
+    found = autoregression(shocks, phi, np.arange(120.0)[None, None] % groups)
+    np.testing.assert_allclose(found, expected, atol=1e-12)

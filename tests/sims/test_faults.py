@@ -1,6 +1,5 @@
 """Studies and checks that once gave a wrong answer, with the right one."""
 
-import shlex
 import shutil
 
 import numpy as np
@@ -9,7 +8,7 @@ import pytest
 from scipy import stats
 
 import sims
-from tests.support import NORMAL, ROOT, new_study, replayed, run, value, write_study
+from tests.support import NORMAL, ROOT, new_study, replayed, run, value, words_of_command, write_study
 
 OLS = {
     "replications": 200,
@@ -184,7 +183,7 @@ def test_the_replay_command_of_any_cell_works(cli, tmp_path, changed, name):
     changes["dgp.equations.y"] = f"x + e / (kind != '{name}') + third"
     cli("run", changed(changes), "--jobs", 1)
     [command] = pd.read_csv(tmp_path / "results/study/failures.csv")["replay"]
-    code, printed = cli(*shlex.split(command)[1:])
+    code, printed = cli(*words_of_command(command)[1:])
     assert code == 0 and "not finite" in printed
 
 

@@ -1,5 +1,3 @@
-import shlex
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +8,7 @@ from sims.config.loading import load_study
 from sims.study.measures import MEASURES
 from sims.study.plan import plan
 from sims.study.replay import find_cell, replay
-from tests.support import SCALAR_EXAMPLE, VECTOR_EXAMPLE, one_block, run, value, write_study
+from tests.support import SCALAR_EXAMPLE, VECTOR_EXAMPLE, one_block, run, value, words_of_command, write_study
 
 SELECT = {"method": "select", "among": ["valid", "full"], "rule": "fmsc"}
 
@@ -152,7 +150,7 @@ def test_a_constant_dummy_is_counted_shown_and_replayed(cli, tmp_path):
     assert code == 0 and "failures in 1 cells" in printed and summary["value"].abs().max() < 100
     assert set(summary["failed"] + summary["reps"]) == {400} and abs(summary["failed"] / 400 - share).max() < 0.06
     assert failures.groupby("estimator")["count"].sum().tolist() == summary["failed"].iloc[[-1, 0]].tolist()
-    code, printed = cli(*shlex.split(failures["replay"].iloc[0])[1:])
+    code, printed = cli(*words_of_command(failures["replay"].iloc[0])[1:])
     assert "singular fit" in printed and pd.read_csv(folder / "replay.csv")["s"].nunique() == 1
 
 

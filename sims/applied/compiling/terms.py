@@ -1,6 +1,7 @@
 """A formula's parts as columns of numbers, by formulaic."""
 
 import ast
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -13,6 +14,7 @@ from formulaic.transforms import TRANSFORMS
 
 from dgp.syntax import PARSING
 from estimators.numerics.linalg import Array
+from runners.memory import shortage
 from runners.threads import caught_warnings
 from sims.applied.compiling.request import Origin
 from sims.applied.reading.columns import Uses
@@ -20,6 +22,8 @@ from sims.applied.reading.python_code import columns_in, compared_in, python_tre
 from sims.errors import InputError
 
 CONSTANT = "Intercept"
+#: formulaic's bases, and the argument after the variable, which gives their number of columns.
+_BASES = {"poly": "degree", "bs": "df", "cr": "df", "cs": "df", "cc": "df"}
 
 
 class MadeColumn(NamedTuple):
@@ -36,7 +40,7 @@ def evaluating(text: str) -> Iterator[None]:
     try:
         with PARSING, caught_warnings(), np.errstate(all="ignore"):
             yield
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0]
@@ -96,6 +100,28 @@ class Evaluator:
 
         return all(categorical(factor.expr) for factor in term.factors)
 
+    def _least_columns(self, factor: ast.expr) -> int:
+        """Of a factor, as far as that can be told without making them."""
+        call = factor if isinstance(factor, ast.Call) else ast.Call(ast.Name(""), [factor], [])
+        function, variable = getattr(call.func, "id", None), getattr(next(iter(call.args), None), "id", None)
+        if function in _BASES:
+            sizes = [*call.args[1:2], *(each.value for each in call.keywords if each.arg == _BASES[function])]
+            return max(
+                [1, *(each.value for each in sizes if isinstance(each, ast.Constant) and isinstance(each.value, int))]
+            )
+        if variable in self._values and (function == "C" or (function == "" and self._values[variable].dtype != float)):
+            return max(int(self._values[variable].nunique()) - 1, 1)
+        return 1
+
+    def _check_size(self, terms: Sequence[Any]) -> None:
+        counts = {str(term): math.prod(map(self._least_columns, _variables(term))) for term in terms}
+        # formulaic holds each column twice while it builds the matrix.
+        if lacking := shortage(2 * len(self._values) * sum(counts.values())):
+            term = max(counts, key=counts.__getitem__)
+            raise InputError(
+                f"`{term}` makes {counts[term]:,} or more columns, which {lacking}; use fewer, or --absorb for fixed effects"
+            )
+
     def _columns(self, text: str, terms: Sequence[Any], given: Sequence[Any] = ()) -> list[MadeColumn]:
         """Categories are coded against the `given` terms. The constant goes before any that could take its place."""
         ordered = [*given, *(term for term in terms if term not in given)]
@@ -103,6 +129,7 @@ class Evaluator:
             ordered.sort(key=lambda term: str(term) != "1")
         if not ordered:
             return []
+        self._check_size(ordered)
         with evaluating(text):
             formula = Formula(ordered, _ordering="none")
             matrix = formula.get_model_matrix(self._values, na_action="ignore", context={"C": self._categories})
