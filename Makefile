@@ -1,8 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+TOOLS := .venv/.tools
+# The pinned versions have wheels up to Python 3.14. A later one gets the newest versions.
+PINNED := $(shell $(PYTHON) -c 'import sys; print("--constraint constraints.txt" * (sys.version_info < (3, 15)))')
+INSTALL := $(BIN)/pip install --quiet $(PINNED) --editable
 
-.PHONY: reproduce gallery test regression calibrate test-slow bench explore clean
+.PHONY: reproduce gallery test test-processes regression calibrate test-slow bench explore clean
 
 reproduce: $(READY)
 	$(BIN)/sims reproduce
@@ -11,15 +15,19 @@ reproduce: $(READY)
 gallery: $(READY)
 	$(BIN)/sims run $(wildcard configs/gallery/*.yaml)
 
-test: $(READY)
+test: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 -m "not slow and not regression"
+	$(BIN)/pytest -q -n 2 -m "not (slow or regression or processes)"
+
+# Starts and kills workers, schedulers and whole runs.
+test-processes: $(TOOLS)
+	$(BIN)/pytest -q -n 2 -m processes
 
 # Simulates a slice of every study again, and compares it with the papers and the committed results.
 # Planted faults first show that the comparison can fail.
-regression: $(READY)
+regression: $(TOOLS)
 	$(BIN)/pytest -q -n 2 -m regression
 	$(BIN)/sims check --fresh $(wildcard configs/*.yaml configs/gallery/*.yaml)
 
@@ -27,10 +35,10 @@ regression: $(READY)
 calibrate: $(READY)
 	$(BIN)/python -m calibration
 
-test-slow: $(READY)
+test-slow: $(TOOLS)
 	$(BIN)/pytest -q -m slow
 
-bench: $(READY)
+bench: $(TOOLS)
 	$(BIN)/python -m benchmarks
 
 # The side studies behind docs/findings.md. Their output is not committed.
@@ -43,5 +51,9 @@ clean:
 
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --constraint constraints.txt --editable ".[test]"
+	$(INSTALL) .
+	touch $@
+
+$(TOOLS): $(READY)
+	$(INSTALL) ".[test]"
 	touch $@

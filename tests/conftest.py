@@ -3,7 +3,9 @@ from hypothesis import settings
 from linearmodels.datasets import mroz as mroz_data
 from threadpoolctl import threadpool_limits
 
+from runners import notices
 from sims.cli import main
+from sims.fallback import kernels_failed
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=200, database=None)
 settings.load_profile("seeded")
@@ -26,3 +28,13 @@ def cli(capsys, tmp_path, monkeypatch):
         return code, printed.out + printed.err
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def no_kernel_fails_unnoticed():
+    """The plain twins would otherwise hide a broken kernel from every test."""
+    yield
+    failed, given = kernels_failed.is_set(), notices.given()
+    kernels_failed.clear()
+    notices._given.clear()
+    assert not failed and not given, given

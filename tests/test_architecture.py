@@ -110,4 +110,4 @@ def test_every_public_name_loads():
 
 def test_constraints_hold_only_versions():
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
-    assert lines and all(re.fullmatch(r"[\w.-]+==[\w.]+", line) for line in lines)
+    assert lines and all(re.fullmatch(r"[\w.-]+==[\w.]+(; sys_platform [^/]*)?", line) for line in lines)

@@ -55,7 +55,7 @@ def test_an_installed_copy_reproduces(crowded, source):
 @pytest.mark.slow
 def test_the_lowest_declared_versions_work(tmp_path):
     declared = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    lowest, tools = [re.sub(r">=([\d.]+).*", r"==\1", each) for each in declared], tmp_path / "env/bin"
+    lowest, tools = [re.sub(r">=([\d.]+)[^;]*", r"==\1", each) for each in declared], tmp_path / "env/bin"
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
     subprocess.run([tools / "pip", "install", "--quiet", *lowest, ROOT], check=True)
     data, formula = mroz.load(), "lwage ~ 1 + exper + C(kidslt6) + [educ ~ motheduc + fatheduc]"

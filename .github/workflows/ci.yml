@@ -19,8 +19,29 @@ jobs:
       - uses: actions/setup-python@v5
         with: {python-version: "3.11"}
       - run: make test
+      - run: make test-processes
       - run: make regression
       - run: make calibrate
+
+  elsewhere:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - {os: macos-latest, python: "3.11", pinned: --constraint constraints.txt}
+          - {os: windows-latest, python: "3.11", pinned: --constraint constraints.txt}
+          - {os: ubuntu-latest, python: "3.x", pinned: ""}
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 45
+    env:
+      PYTHONUTF8: "1" # for the tests' own files; one test runs the product without it
+    steps:
+      - uses: actions/checkout@v4
+        with: {fetch-depth: 0}
+      - uses: actions/setup-python@v5
+        with: {python-version: "${{ matrix.python }}"}
+      - run: python -m pip install ${{ matrix.pinned }} --editable ".[test]"
+      - run: python -m pytest -q -n 2 -m "not slow"
 
   reproduce:
     if: github.event_name == 'schedule' || github.event_name == 'workflow_dispatch'

@@ -2,10 +2,8 @@
 
 import numpy as np
 import pandas as pd
-import pyfixest
 import pytest
 import statsmodels.formula.api as smf
-from ivmodels.tests import inverse_anderson_rubin_test
 from linearmodels.iv import IV2SLS, IVGMM
 from scipy import stats
 
@@ -27,6 +25,7 @@ def agree(ours, params, errors, names=("w", "x")):
 )
 def test_absorbed_effects_agree_with_pyfixest(panel, absorb, weights, cluster):
     data = panel.sample(frac=0.9, random_state=0)
+    pyfixest = pytest.importorskip("pyfixest")
     theirs = pyfixest.feols(
         f"y ~ w | {' + '.join(absorb)} | x ~ z1 + z2",
         data,
@@ -75,7 +74,7 @@ def test_newey_west_agrees_with_statsmodels_and_linearmodels_in_the_order_of_tim
 
 @pytest.mark.parametrize("instruments", [["z1", "z2"], ["k"], ["k", "age"]])
 def test_the_classical_anderson_rubin_set_agrees_with_ivmodels(panel, instruments):
-    theirs = inverse_anderson_rubin_test(
+    theirs = pytest.importorskip("ivmodels.tests").inverse_anderson_rubin_test(
         *(panel[each].to_numpy(float) for each in (instruments, ["x"], "y")), C=panel[["w"]].to_numpy()
     )
     ours = sims.fit(panel, f"y ~ 1 + w + [x ~ {' + '.join(instruments)}]", errors="classical").anderson_rubin["x"]

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pyfixest
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -162,6 +161,7 @@ def test_bad_weights_are_refused(panel):
 def test_singletons_are_left_out_repeatedly_as_in_pyfixest(panel, absorb):
     data = panel.sample(frac=0.3, random_state=2)
     effects = " + ".join(absorb).replace(":", "^")
+    pyfixest = pytest.importorskip("pyfixest")
     theirs = pyfixest.feols(
         f"y ~ x | {effects}", data, vcov={"CRV1": "firm"}, ssc=pyfixest.ssc(k_adj=False, G_adj=False)
     )
@@ -173,7 +173,7 @@ def test_singletons_are_left_out_repeatedly_as_in_pyfixest(panel, absorb):
 
 def test_singletons_are_no_clusters(panel):
     data = panel.query("firm < 5 or year == 2001")
-    theirs = pyfixest.feols("y ~ x | firm", data, vcov={"CRV1": "firm"})
+    theirs = pytest.importorskip("pyfixest").feols("y ~ x | firm", data, vcov={"CRV1": "firm"})
     found = sims.fit(data, "y ~ x", absorb="firm", cluster="firm", errors="hc1")
     assert found.nobs == 60 and found.std_errors.iat[0, 0] == pytest.approx(theirs.se()["x"])
     with pytest.raises(InputError, match="2 clusters are too few"):

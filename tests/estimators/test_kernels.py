@@ -1,17 +1,20 @@
 """Each kernel against its plain twin, written out for small matrices and in loops for large ones."""
 
+import re
 from functools import cache
 
 import numpy as np
 import pytest
+from llvmlite import binding as llvm
 
 from estimators.fitting.gel import gel
+from estimators.fitting.global_cue import global_cue, plain_global_cue
 from estimators.kernels import stacks
 from estimators.kernels.compiler import listing, machine_code, simd, unrolling
 from estimators.kernels.compiler.memory import Strided, Tiles, local
 from estimators.kernels.compiler.tiles import as_rows, tiled, untiled
 from estimators.kernels.eigenvalue import largest_eigenvalue
-from estimators.kernels.lazy_errors import LazyErrors, centred_sums
+from estimators.kernels.lazy_errors import LazyErrors, centred_sums, summing_lazily
 from estimators.kernels.normals import QuickNormals
 from estimators.kernels.products import cross_product, weighted_products
 from estimators.kernels.sandwich import Mixing, at_residuals
@@ -102,7 +105,8 @@ def test_errors_are_summed_as_if_they_were_stored(either_form, count):
     blend = LazyErrors(end, rng.normal(size=(1, 1, 3)), start, rng.uniform(size=(4, count)))
     end[1, :8, 0], end[2, -1, 1], end[3] = np.nan, np.inf, np.nan
     tail = np.stack([np.full((1, count), 0.1), rng.normal(size=(1, count))], axis=-1)
-    np.testing.assert_allclose(blend.squares(), (blend.values**2).sum(axis=-1), rtol=1e-13)
+    with summing_lazily():
+        np.testing.assert_allclose(blend.squares(), (blend.values**2).sum(axis=-1), rtol=1e-13)
     found, expected = Moments(*centred_sums(blend, tail)), Moments.of(blend.values.mT, tail.mT)
     assert found.count.tolist() == expected.count.tolist() == [count, count - 8, count - 1, 0]
     np.testing.assert_allclose(found.mean, expected.mean, rtol=1e-13)
@@ -146,6 +150,20 @@ def test_cue_stops_where_its_objective_is_level(either_form):
     assert (np.abs(above - below) < 0.02 * (above + below - 2 * at)).all()
 
 
+@pytest.mark.parametrize(("strength", "bound"), [(0.5, 50), (0.02, 50), (0.5, 0.9)])
+def test_the_global_cue_agrees_with_its_plain_twin(strength, bound):
+    """Weak instruments give several minima, and a narrow box puts some on its edge."""
+    moments = iv_sample(5, replications=40, k=1, strength=strength).moments((0, 1))
+    given = (
+        moments.origin,
+        moments.quadratic,
+        moments.total(moments.origin),
+        moments.zx[..., 0],
+        *np.c_[[-bound, bound]],
+    )
+    np.testing.assert_allclose(plain_global_cue(*given), global_cue(*given), rtol=1e-5)
+
+
 def test_quick_normals_are_numpys_own():
     quick, plain = QuickNormals(np.random.PCG64(5)), np.random.default_rng(5)
     for size in ((3, 7), (1000, 500)):
@@ -167,7 +185,7 @@ def test_an_array_that_a_kernel_would_misread_is_refused(values):
 
 def test_stored_code_is_used_again_unless_it_is_damaged_or_cannot_be_kept(tmp_path, monkeypatch):
     def run(folder):
-        monkeypatch.setattr(machine_code, "_FOLDER", folder)
+        monkeypatch.setenv("NUMBA_CACHE_DIR", str(folder))
         monkeypatch.setattr(unrolling, "_compiled", cache(unrolling._compiled.__wrapped__))
         out = np.empty(9)
         doubled(np.arange(9.0)[None], out[None])
@@ -182,3 +200,15 @@ def test_stored_code_is_used_again_unless_it_is_damaged_or_cannot_be_kept(tmp_pa
     run(tmp_path)
     assert path.read_bytes() == code
     run(path / "below a file")
+
+
+def test_code_for_windows_calls_nothing_but_the_stack_probe_that_is_provided():
+    llvm.initialize_all_targets()
+    llvm.initialize_all_asmprinters()
+    key = [unrolling._Shape(Strided, (7, 7))] * 3
+    module = llvm.parse_assembly(unrolling._module(stacks._whiten._function, key)[0])
+    try:
+        machine = llvm.Target.from_triple("x86_64-pc-windows-msvc-elf").create_target_machine()
+    except RuntimeError:
+        pytest.skip("this LLVM cannot write x86-64")
+    assert set(re.findall(r"\b(__\w+|mem\w+)", machine.emit_assembly(module))) == {machine_code.STACK_PROBE}

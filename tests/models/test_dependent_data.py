@@ -128,6 +128,7 @@ def test_intervals_cover_under_hac_with_a_block_bootstrap_too(tmp_path):
 
 
 @pytest.mark.parametrize("study", ["dynamic_panel", "few_treated", "hall_horowitz"])
+@pytest.mark.processes
 def test_the_bits_depend_neither_on_the_jobs_nor_on_stopping(study, tmp_path):
     small = {"block": 10, "report.published": [], "report.figures": {}, "report.tables": {"t": {}}}
     run(study, reps=20, overrides=small, out=tmp_path)

@@ -13,6 +13,7 @@ from distributed import LocalCluster
 from runners.backends import Backend
 from tests.support import SIMS, SMALL, run, start, stored_summary, wait_until, write_study
 
+pytestmark = pytest.mark.processes
 LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 PLUGIN = """
 from __future__ import annotations
@@ -69,6 +70,16 @@ def test_workers_may_come_late_lack_the_files_and_be_lost(tmp_path, cluster):
     said = process.communicate(timeout=150)[1]
     assert process.returncode == 0, said
     pd.testing.assert_frame_equal(stored_summary(tmp_path), expected, check_exact=True)
+
+
+def test_a_worker_with_four_threads_and_no_compiled_code_gives_the_same_bits(tmp_path, cluster, monkeypatch):
+    address, _, begin = cluster
+    path = write_study(tmp_path, SMALL)
+    expected = run(path)
+    with monkeypatch.context() as patch:
+        patch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "empty"))
+        begin([sys.executable, "-m", "dask", "worker", address, *LOCAL, "--no-nanny", "--nthreads", "4"])
+    pd.testing.assert_frame_equal(run(path, scheduler=address), expected, check_exact=True)
 
 
 def test_a_block_that_kills_its_workers_stops_the_run(cli, tmp_path, cluster, monkeypatch):

@@ -126,6 +126,7 @@ def mine(data):
 """
 
 
+@pytest.mark.processes
 def test_helpers_dataclasses_and_cached_numba_work_and_helpers_are_part_of_the_key(tmp_path):
     (tmp_path / "code/tools").mkdir(parents=True)
     (tmp_path / "code/plugin.py").write_text(ORDINARY)

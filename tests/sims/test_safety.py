@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from dgp.compiling import compiled
 
 import sims
 from estimators.kernels.compiling import kernel
@@ -48,6 +47,8 @@ def alive(process):
         return False
 
 
+@pytest.mark.processes
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends POSIX signals")
 @pytest.mark.parametrize(("blow", "code"), [("ctrl-c", 130), ("sigkill", -9), ("worker", 3)])
 def test_a_stopped_run_leaves_no_worker_and_resumes_to_the_same_bits(cli, tmp_path, slow_run, blow, code):
     arguments, expected = slow_run
@@ -93,6 +94,7 @@ def test_a_full_disk_stops_cleanly_and_resumes(cli, tmp_path, slow_run, monkeypa
     pd.testing.assert_frame_equal(stored_summary(tmp_path), expected, check_exact=True)
 
 
+@pytest.mark.processes
 def test_two_runs_on_one_folder_take_turns(tmp_path, slow_run):
     arguments, expected = slow_run
     with ExitStack() as stack:
@@ -154,7 +156,7 @@ def test_kernels_run_where_no_cache_can_be_written(monkeypatch):
     monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
     with pytest.raises(RuntimeError, match="no locator"):
         numba.njit(cache=True)(lambda: 1)
-    assert kernel(lambda x: x + 1)(1) == compiled(lambda x: x + 1)(1) == 2
+    assert kernel(lambda x: x + 1)(1) == 2
 
 
 def test_other_files_in_the_results_folder_do_no_harm(cli, tmp_path):
