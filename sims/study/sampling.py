@@ -102,7 +102,7 @@ class SampleGroup(Group):
     def _check_kept_draws(self) -> None:
         """Quantiles and `keep_draws` hold every replication of every cell, and twice while blocks are merged."""
         config = self.study.config
-        quantiles = sum(isinstance(row.measure.statistic, Quantiles) for row in self.tallied.values())
+        quantiles = len({row.key for row in self.rows if isinstance(row.measure.statistic, Quantiles)})
         kept = len(config.report.keep_draws) * len(self.targets.names) * len(DRAW_COLUMNS)
         numbers = config.replications * (kept * self.study.grid.size + quantiles * len(self.cells))
         if lacking := shortage(2 * numbers):
