@@ -8,7 +8,10 @@ from typing import cast
 import numpy as np
 
 from estimators.fitting.fit import Fit
-from estimators.numerics.linalg import Array, diagonal, dot, eigenvalues, gram, matvec, square_root
+from estimators.numerics.linalg import Array, diagonal, dot, eigenvalues, eigh, gram, inverse_root, matvec, square_root
+
+#: The share of the estimates' variance below which a direction's counts as zero.
+NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +104,24 @@ class Joint:
 
 def quadratic_form(vector: Array, loss: Array | None) -> Array:
     """v′Υv, (...), for v (..., t). Without a loss matrix, Υ is the identity."""
-    return dot(vector, vector if loss is None else matvec(loss, vector))
+    if loss is None:
+        return dot(vector, vector)
+    return dot(vector, vector @ loss if loss.ndim == 2 else matvec(loss, vector))
+
+
+def is_resolved(shares: Array, resolution: float) -> Array:
+    """Which of the ascending `shares` of the estimates' variance reach the `resolution`, or a quarter of the largest."""
+    return np.asarray(shares > np.clip(shares[..., -1:] / 4, NEGLIGIBLE, max(resolution, NEGLIGIBLE)))
+
+
+def leading_directions(matrix: Array, scale: Array, most: int | None, resolution: float) -> tuple[Array, Array]:
+    """The `most` largest eigenvalues (..., r) of the matrix against `scale`, and their directions (..., t, r).
+
+    An estimated matrix has full rank even where the true one has not, so values that are not resolved become 0.
+    """
+    root = inverse_root(scale)
+    shares, vectors = (part[..., -(most or matrix.shape[-1]) :] for part in eigh(root.mT @ matrix @ root))
+    return shares * is_resolved(shares, resolution), root @ vectors
 
 
 def weighted_trace(matrix: Array, loss: Array | None) -> Array:
@@ -120,6 +140,7 @@ class Pair:
     efficient_fit : for rules that read its J statistic.
     most_rank : the most directions in which the estimates can differ to first order, where their models tell.
     resolution : the share of the estimates' variance below which a direction may differ by estimation noise alone.
+    dimension : how many directions an estimated loss can cover. That of a given loss is its rank.
     bias : gives the efficient estimate's bias (..., t), where that is estimated otherwise than by the difference.
     """
 
@@ -134,10 +155,11 @@ class Pair:
         most_rank: int | None = None,
         bias: Callable[[], Array] | None = None,
         resolution: float = 0.0,
+        dimension: int | None = None,
     ) -> None:
         self.robust, self.efficient, self.loss, self.n = robust, efficient, loss, n
         self.efficient_fit, self.most_rank = efficient_fit or Fit(efficient), most_rank
-        self._joint, self._bias, self.resolution = joint, bias, resolution
+        self._joint, self._bias, self.resolution, self.dimension = joint, bias, resolution, dimension
 
     @cached_property
     def joint(self) -> Joint:
@@ -170,14 +192,22 @@ class Pair:
         """tr(A), with A = Υ(V_robust − V_efficient): Cheng, Liao and Shi, Theorem 5.2."""
         return self.robust_risk - self.efficient_risk
 
-    @cached_property
-    def top_gain(self) -> Array:
-        """ρmax(A)."""
-        gap = self.joint.robust - self.joint.efficient
+    def _top(self, gap: Array) -> Array:
+        """Of the symmetric part, which alone enters the risk."""
         if self.loss is not None:
             root = square_root(self.loss)[0]
             gap = root.mT @ gap @ root
         return eigenvalues(gap)[..., -1]
+
+    @cached_property
+    def top_gain(self) -> Array:
+        """ρmax(A)."""
+        return self._top(self.joint.robust - self.joint.efficient)
+
+    @cached_property
+    def top_covariance_gain(self) -> Array:
+        """ρmax(A) of Shi (3.20)."""
+        return self._top(self.joint.robust - self.joint.cross)
 
     @cached_property
     def covariance_gain(self) -> Array:
@@ -188,15 +218,6 @@ class Pair:
     def noise(self) -> Array:
         """tr(B) of Shi (3.20): the expected distance when neither estimate is biased."""
         return cast(Array, 2 * self.covariance_gain - self.gain)
-
-    @property
-    def dominance_margin(self) -> Array:
-        """tr(A) − 4ρmax(A). With tr(A) > 0, a margin of 0 or more is the condition of Cheng, Liao and Shi's Theorem 5.2."""
-        return cast(Array, self.gain - 4 * self.top_gain)
-
-    @property
-    def dominates(self) -> Array:
-        return cast(Array, (self.gain > 0) & (self.dominance_margin >= -1e-12 * self.gain))
 
     def robust_alone(self, fit: Fit | None = None) -> "Pair":
         """The robust estimate paired with itself, which is how a criterion scores it."""
@@ -212,4 +233,10 @@ class Pair:
             self.n,
             most_rank=self.most_rank,
             resolution=self.resolution,
+            dimension=self.dimension,
         )
+
+    def with_loss(self, loss: Array | None, dimension: int | None) -> "Pair":
+        """The same two estimates under another loss."""
+        same = self.n, self.efficient_fit, self.most_rank, lambda: self.bias, self.resolution
+        return Pair(self.robust, self.efficient, lambda: self.joint, loss, *same, dimension)

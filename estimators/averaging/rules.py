@@ -8,13 +8,10 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from estimators.averaging.pair import Pair
+from estimators.averaging.pair import NEGLIGIBLE, Pair, is_resolved
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
 from estimators.numerics.linalg import Array, diagonal, dot, missing_with, relative_spectrum, square_root, whiten
-
-#: The share of the two estimates' variance below which their difference counts as constant.
-_NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -49,7 +46,7 @@ def indicator(condition: Array, statistic: Array) -> Array:
 
 
 def _dimension(pair: Pair) -> int:
-    return int(pair.robust.shape[-1] if pair.loss is None else square_root(pair.loss)[1].max())
+    return pair.dimension or int(pair.robust.shape[-1] if pair.loss is None else square_root(pair.loss)[1].max())
 
 
 def for_one_target(pair: Pair, name: str) -> None:
@@ -80,7 +77,7 @@ def general(pair: Pair, assume_efficient: bool = False, require_gain: bool = Fal
     if require_gain:
         # The gap is positive semidefinite, up to rounding, just where this has a Cholesky factor.
         robust = pair.joint.robust
-        gap = robust * (1 + _NEGLIGIBLE * np.eye(robust.shape[-1])) - pair.joint.efficient
+        gap = robust * (1 + NEGLIGIBLE * np.eye(robust.shape[-1])) - pair.joint.efficient
         gain = gain * np.isfinite(whiten(gap, diagonal(robust)[..., None])[..., -1, 0])
     return Shrinkage(gain, base, clip=clip)
 
@@ -129,7 +126,7 @@ def _hausman_by_rank(
     """The statistic and its degrees of freedom."""
     variances, along = relative_spectrum(noise, scale, difference)
     variances, along = variances[..., -most:], along[..., -most:]
-    tested = variances > np.clip(variances[..., -1:] / 4, _NEGLIGIBLE, max(resolution, _NEGLIGIBLE))
+    tested = is_resolved(variances, resolution)
     statistic = (along**2 / np.where(tested, variances, np.inf)).sum(axis=-1)
     return missing_with(statistic, variances[..., -1]), np.maximum(tested.sum(axis=-1), 1)
 
@@ -145,7 +142,7 @@ def hausman_pretest(pair: Pair, level: float = 0.05) -> Array:
     critical, most = special.chdtri(np.arange(size + 1), level), min(pair.most_rank or size, size)
     if most == size and (size == 1 or not pair.resolution):
         # This has a Cholesky factor just where no direction is negligible, and then no spectrum is needed.
-        white = whiten(noise - _NEGLIGIBLE * scale, pair.difference[..., None])[..., 0]
+        white = whiten(noise - NEGLIGIBLE * scale, pair.difference[..., None])[..., 0]
         statistic = np.array(dot(white, white))
         df, hard = np.full(statistic.shape, size), np.isnan(statistic)
         if hard.any():

@@ -134,6 +134,7 @@ def _search(
                 pair.n,
                 most_rank=pair.most_rank,
                 resolution=pair.resolution,
+                dimension=pair.dimension,
             )
             robust, noise = np.split(mixing @ drawn.normals, 2)
             ends.append(plain_extremes(rule, one, robust, noise, region, drawn.ball, drawn.moves, rank, shifted))

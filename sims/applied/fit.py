@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from estimators.averaging.dominance import EstimatedLoss
 from estimators.failures import Unavailable
 from estimators.fitting import many
 from estimators.kernels.switch import plain_twins
@@ -36,7 +37,7 @@ def fit(
     *,
     method: str = _METHOD,
     focus: str | Sequence[str] | Callable[[pd.Series], float] | None = None,
-    loss: ArrayLike | None = None,
+    loss: ArrayLike | str | None = None,
     cluster: str | Sequence[str] | None = None,
     hac: int | str | None = None,
     time: str | None = None,
@@ -68,6 +69,7 @@ def fit(
     method : 2sls, liml, jive, gmm, cue, el, et, many_iv, or series, which is averaged with OLS and needs `controls`.
     focus, loss : what the weight and the selection aim at: coefficients, an expression of them, or a function of their
         Series; and the loss matrix over those, or its diagonal. By default, the summed MSE of all coefficients.
+        The losses "gain" and "variance" are estimated, and free of units.
     cluster : a column to cluster the errors by. Without it, or `hac`, they are robust to heteroskedasticity.
     hac : the lags of Newey–West errors, or "auto".
     time, unit : the columns of each row's period and, in a panel, its unit. Lags and `hac` follow both.
@@ -109,6 +111,8 @@ def fit(
         loaded = load_plugins(plugins)
         request = ModelFile(model, sampling, loaded)
     elif formula is not None and not plugins:
+        if isinstance(loss, str) and loss in get_args(EstimatedLoss):
+            options["loss"], loss = loss, None
         loaded, blocks, choices = {}, list(map(str, listed(suspect))), Choices(method, rule, criterion, options)
         request = Formula(formula, blocks, controls or "", sampling, choices, focus, loss)
     else:

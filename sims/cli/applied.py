@@ -12,9 +12,9 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _check_plot(file: str | None) -> None:
+def _check_plot(file: str | None, flag: str = "--plot") -> None:
     if file and (Path(file).suffix not in (".png", ".pdf", ".svg") or not Path(file).parent.is_dir()):
-        raise InputError(f"--plot {file}: name a .png, .pdf or .svg file in a folder that exists")
+        raise InputError(f"{flag} {file}: name a .png, .pdf or .svg file in a folder that exists")
 
 
 def _save(figure: "Figure", file: str) -> None:
@@ -30,6 +30,7 @@ def fit_command(options: Namespace) -> bool:
     from sims.config.reader import read_yaml
 
     _check_plot(options.plot)
+    _check_plot(options.plot_risk, "--plot-risk")
     keys = [
         "method",
         "focus",
@@ -62,6 +63,8 @@ def fit_command(options: Namespace) -> bool:
     print(forms.get(options.format, result.summary)().rstrip())
     if options.plot:
         _save(result.plot(), options.plot)
+    if options.plot_risk:
+        _save(result.plot_risk(), options.plot_risk)
     return False
 
 

@@ -122,7 +122,10 @@ def _data_commands(add: Any) -> None:
         action="append",
         help="a coefficient, or an expression of them, that the weight and the selection serve; may repeat",
     )
-    fit.add_argument("--loss", metavar="MATRIX", help="the loss matrix over the focus, or its diagonal, as in [1, 4]")
+    fit.add_argument(
+        "--loss", metavar="MATRIX", help="the loss matrix over the focus; its diagonal, as in [1, 4]; gain or variance"
+    )
+    fit.add_argument("--plot-risk", metavar="FILE", help="plot the average's risk against the bias")
     fit.add_argument("--cluster", action="append", metavar="COL", help="cluster the errors by this column")
     fit.add_argument("--hac", metavar="LAGS", help="Newey–West errors with this many lags, or auto")
     fit.add_argument("--time", metavar="COL", help="each row's period, for lags and --hac (default: the file's order)")

@@ -10,8 +10,9 @@ from pydantic import Field
 from dgp.design import Design
 from dgp.errors import DesignError, suggest
 from estimators.averaging.combined import CombinedFit
+from estimators.averaging.dominance import Dominance, EstimatedLoss, under_estimated_loss
 from estimators.averaging.pair import Focus, Pair
-from estimators.averaging.rules import Shrinkage
+from estimators.averaging.rules import Shrinkage, weigh
 from estimators.failures import Note, Unavailable
 from estimators.numerics.linalg import Array, finite
 from sims.config.schema import Number, Whole
@@ -37,6 +38,8 @@ class Combining(Method):
 
     rule: str
     covariance: Literal["efficient", "influence", "robust_residuals", "bootstrap"] | None = None
+    loss: EstimatedLoss | None = None
+    """A loss that is estimated in each sample, for the weight to aim at. Measures keep the model's."""
     resamples: Annotated[Whole, Field(ge=2, le=100_000)] = 200
     truncation: Annotated[Number, Field(gt=0)] | None = 1.0
 
@@ -80,7 +83,21 @@ class Combining(Method):
         """The weight of the second of two members, from their pair alone."""
         if self.entry.needs_residuals:
             raise Unavailable(f"{self.rule} needs the residuals of a sample; use `general`")
-        return self.function(pair)
+        return weigh(self.function, self.under_own_loss(pair)) if self.loss else self.function(pair)
+
+    @property
+    def takes_gain_by_efficiency(self) -> bool:
+        """Whether the rule's gain is V₁ − V₂, and not V₁ − C."""
+        return self.entry.by_efficiency or bool(arguments_of(self).get("assume_efficient"))
+
+    def under_own_loss(self, pair: Pair) -> Pair:
+        """With the loss that this estimator estimates from the pair, if it has one."""
+        return under_estimated_loss(pair, self.loss, self.takes_gain_by_efficiency) if self.loss else pair
+
+    def dominance(self, pair: Pair) -> Dominance:
+        """The terms of Shi's condition for her rule, and otherwise of Cheng, Liao and Shi's."""
+        is_shis = self.entry.can_dominate and not self.takes_gain_by_efficiency
+        return Dominance.by_covariance(pair) if is_shis else Dominance.by_efficiency(pair)
 
     def check(self, name: str, estimator_set: EstimatorSet) -> None:
         robust, *others = members = self.members
@@ -96,11 +113,13 @@ class Combining(Method):
             raise Unavailable(f"`{lacking[0]}` has no J statistic for {self.rule}; use 2sls, liml, gmm, cue, el or et")
 
     def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
-        if self.covariance != "bootstrap":
-            return dict.fromkeys(("resamples", "truncation"), "`covariance: bootstrap`")
+        idle = {}
         if self.entry.uses_j or self.entry.needs_residuals or self.entry.is_test:
-            return {"truncation": "a rule that takes its weight from the covariance"} if self.truncation else {}
-        return {}
+            unused = ["loss", "truncation"] if self.truncation else ["loss"]
+            idle = dict.fromkeys(unused, "a rule that takes its weight from the covariance")
+        if self.covariance != "bootstrap":
+            idle |= dict.fromkeys(("resamples", "truncation"), "`covariance: bootstrap`")
+        return idle
 
     @property
     def has_naive_interval(self) -> bool:
@@ -153,11 +172,17 @@ class Combining(Method):
             return own.for_inference()
         return Efficient() if estimator_set.attain_bound(robust, other) else RobustResiduals()
 
-    def pair(self, on: Estimation, other: str) -> Pair:
-        """The robust member and this one, with the covariance that the rule uses."""
+    def _pair(self, on: Estimation, other: str) -> Pair:
         robust = self.members[0]
         covariance = self.true_covariance if self.entry.is_test else self.covariance_of
         return on.pair(robust, other, covariance(on.estimator_set, robust, other))
+
+    def pair(self, on: Estimation, other: str) -> Pair:
+        """The robust member and this one, with the rule's covariance and loss. The last member decides an estimated loss."""
+        if not self.loss:
+            return self._pair(on, other)
+        last = self.under_own_loss(self._pair(on, self.members[-1]))
+        return self._pair(on, other).with_loss(last.loss, last.dimension)
 
     def true_pair(self, on: Estimation, other: str, focus: Focus) -> Pair:
         """The same two on this focus, with their `true_covariance`."""

@@ -22,7 +22,7 @@ class RuleEntry:
     limits : narrower types for some of its options.
     by_efficiency : its paper defines it with the efficient covariance.
     is_test : it promises a size, so it gets a covariance that is right for inference.
-    can_dominate : Cheng, Liao and Shi's Theorem 5.2 is about it.
+    can_dominate : Cheng, Liao and Shi's Theorem 5.2 is about it or, if it is not `by_efficiency`, Shi's Theorem 1.
     uses_j : it reads the efficient estimator's J statistic, and so is no function of the difference.
     keeps_a_bias : it moves the target by a bounded amount however large the bias, which bounds its risk.
     fingerprint : of a plug-in's code.
@@ -45,7 +45,7 @@ AVERAGING_RULES = {
     "james_stein": RuleEntry(rules.james_stein, by_efficiency=True),
     "j_pretest": RuleEntry(rules.j_pretest, {"level": Level}, by_efficiency=True, uses_j=True),
     "hausman_pretest": RuleEntry(rules.hausman_pretest, {"level": Level}, is_test=True),
-    "general": RuleEntry(rules.general, many=simplex.general),
+    "general": RuleEntry(rules.general, many=simplex.general, can_dominate=True),
     "empirical_mse": RuleEntry(rules.empirical_mse, {"lambda_": Annotated[Number, Field(ge=0)]}),
     "adaptive": RuleEntry(adaptive.adaptive, keeps_a_bias=True),
     "soft_threshold": RuleEntry(adaptive.soft_threshold, keeps_a_bias=True),

@@ -52,7 +52,7 @@ class LimitGroup(Group):
         self._gaps, gap_of = np.unique(gap, axis=0, return_inverse=True)
         self._gap_of = gap_of.ravel()
         methods = self._methods(read_methods(config.estimators, self.design, plugins))
-        self._rules = {name: method.weight_of for name, method in methods.items()}
+        self._rules = methods
         self.estimator_set = gaussian_set(methods, self._size, self._loss)
         if config.report.keep_draws:
             raise DesignError("a limit experiment has no draws to keep; remove the key", ("report", "keep_draws"))
@@ -134,7 +134,7 @@ class LimitGroup(Group):
         integral = limit.Integral(self._joint, self._loss, normals, mass)
         for some in (slice(start, start + step) for start in range(0, len(self._gaps), step)):
             with blaming(name), recording() as said:
-                parts.append(integral.risk_change(self._rules[name], self._gaps[some]))
+                parts.append(integral.risk_change(self._rules[name].weight_of, self._gaps[some]))
             for note in said:
                 notes.setdefault(note_key(name, note), np.zeros(len(self._gaps), dtype=bool))[some] |= note.where.any(
                     axis=-1
@@ -159,7 +159,7 @@ class LimitGroup(Group):
         measured, outcomes = [key for key in self.tallied if key in keys], {}
         for name, loss in losses.items():
             weight = totals[name][1] if name in totals else np.full(len(loss), _WEIGHTS[name])
-            outcome = outcomes[name] = RiskOutcome(loss[:, None], weight[:, None], pair)
+            outcome = outcomes[name] = RiskOutcome(loss[:, None], weight[:, None], pair, self._rules.get(name))
             if self._size == 1 and any(
                 key[1] == name and self.tallied[key].measure.kind.needs == "quadrature" for key in measured
             ):

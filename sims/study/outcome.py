@@ -1,16 +1,19 @@
 """One estimator's results in a batch (cells, replications), as the measures see them."""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from estimators.averaging.combined import AveragedFit, CombinedFit
+from estimators.averaging.dominance import Dominance
 from estimators.averaging.pair import Pair
 from estimators.averaging.rules import j_accepts
 from estimators.failures import Note, Unavailable
 from estimators.inference.intervals import Region
 from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array, dot, matvec, missing_with, square_root
+from sims.estimation.combining import Combining
 from sims.estimation.estimation import Estimation
 from sims.study.statistics import Feature
 
@@ -61,6 +64,11 @@ class Outcome:
     def missed_minimum(self) -> Array:
         raise Unavailable(_RISK_ONLY)
 
+    @cached_property
+    def dominance(self) -> Dominance:
+        """The terms of the condition that goes with its rule."""
+        raise NotImplementedError
+
     def diagnostic(self, name: str) -> Array:
         """The number (cells, replications) that the estimator returned under this name."""
         raise Unavailable(_RISK_ONLY)
@@ -73,8 +81,13 @@ class Outcome:
 class RiskOutcome(Outcome):
     """Of a limit experiment, in which each replication is an integral."""
 
-    def __init__(self, loss: Array, weight: Array, pair: Pair) -> None:
-        self.loss, self.weight, self.pair = loss, weight, pair
+    def __init__(self, loss: Array, weight: Array, pair: Pair, method: Combining | None) -> None:
+        self.loss, self.weight, self.pair, self._method = loss, weight, pair, method
+
+    @cached_property
+    def dominance(self) -> Dominance:
+        assert self._method
+        return self._method.dominance(self._method.under_own_loss(self.pair))
 
 
 class SampleOutcome(Outcome):
@@ -124,6 +137,10 @@ class SampleOutcome(Outcome):
     def on_edge(self) -> Array:
         flags = self._estimation.estimator_set.methods[self._name].on_edge(self._estimation, self._name)
         return missing_with(flags, self.loss)
+
+    @cached_property
+    def dominance(self) -> Dominance:
+        return cast(Combining, self._estimation.estimator_set.methods[self._name]).dominance(self.pair)
 
     @cached_property
     def j_rejects(self) -> Array:

@@ -5,6 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 from estimators.averaging import criteria, limit, rules
+from estimators.averaging.dominance import Dominance
 from estimators.averaging.joint_roots import JointRoots
 from estimators.failures import Unavailable
 from estimators.inference import intervals
@@ -19,7 +20,8 @@ def test_weights_in_the_gaussian_location_model():
     for rule in (rules.empirical_optimal, rules.general):
         assert rules.weigh(rule, pair) == pytest.approx(10 / (10 + square))
     assert rules.weigh(rules.james_stein, pair) / 2 == pytest.approx(3 / square)
-    assert pair.dominates and not pair_of(x[:3], y[:3], np.eye(3), np.eye(3) / 2).dominates
+    assert Dominance.by_efficiency(pair).holds
+    assert not Dominance.by_efficiency(pair_of(x[:3], y[:3], np.eye(3), np.eye(3) / 2)).holds
 
 
 @pytest.mark.parametrize("rule", [rules.empirical_optimal, rules.james_stein, rules.general])

@@ -83,7 +83,9 @@ def outcomes(tmp_path_factory):
     for form, focus in (("linear", "x"), ("linear", VECTORS["linear"]), ("moments", "b")):
         wanted, pairs = plain_estimators(), []
         for key, _, before, after in trials(form):
-            if focus != "x" and not (key[1] in ("starts", "shared") if form == "moments" else key[0] == "james_stein"):
+            if focus != "x" and not (
+                key[1] in ("starts", "shared") if form == "moments" else "james_stein" in key or "loss" in key
+            ):
                 continue
             names = [
                 next((name for name in wanted if wanted[name] == each), f"e{len(wanted)}_{i}")

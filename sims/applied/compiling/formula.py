@@ -52,7 +52,7 @@ class Formula(Request):
         try:
             self._loss = None if loss is None else np.asarray(loss, dtype=float).tolist()
         except (ValueError, TypeError):
-            raise InputError("--loss: it must be a matrix of numbers, or its diagonal") from None
+            raise InputError("--loss: it must be a matrix of numbers, its diagonal, gain or variance") from None
         with self.located():
             self._estimators = choices.section(len(blocks))
             if choices.has_two_step_interval:

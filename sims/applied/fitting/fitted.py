@@ -86,7 +86,11 @@ class Fitted:
             yield from filter(None, [method.invariance_advice(spec)])
 
     def _on_focus(self) -> Iterator[str]:
-        section, combines = self.models.study.section, any(each.members for each in self.models.methods.values())
+        section, combines = (
+            self.models.study.section,
+            any(each.members and not getattr(each, "loss", None) for each in self.models.methods.values()),
+        )
         if combines and section.focus is None and section.loss is None and len(self.targets.names) > 1:
             name = self.request.focus_is_called
-            yield f"Without {name} the weight and the selection depend on the variables' units and origin; name one."
+            remedy = "name one, or use the loss `gain` or `variance`"
+            yield f"Without {name} the weight and the selection depend on the variables' units and origin; {remedy}."

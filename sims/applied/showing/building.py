@@ -5,12 +5,14 @@ from typing import Any
 
 import pandas as pd
 
+from estimators.averaging.combined import SelectedFit
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.matrix import origin_of
 from sims.applied.fitting.models import DataModel
 from sims.applied.showing import diagnostics, findings
 from sims.applied.showing.estimates import estimates_of, interval_kinds
 from sims.applied.showing.result import FitResult
+from sims.applied.showing.risk import AverageRisk
 from sims.estimation.estimator_set import blaming
 
 
@@ -37,20 +39,26 @@ def _combinations(fitted: Fitted) -> dict[str, dict[str, float]]:
     }
 
 
-def _headline(fitted: Fitted, kinds: dict[str, str]) -> dict[str, Any]:
+def _risks(fitted: Fitted) -> dict[str, AverageRisk]:
+    """Of each average of two."""
+    pairs = [name for name in fitted.on.estimator_set.shown if len(fitted.models.methods[name].members) == 2]
+    names = [name for name in pairs if not isinstance(fitted.on.fit(name), SelectedFit)]
+    return {name: AverageRisk.of(fitted, name, f"{name}: " * (len(names) > 1)) for name in names}
+
+
+def _headline(fitted: Fitted, kinds: dict[str, str], risks: dict[str, AverageRisk]) -> dict[str, Any]:
     """The attributes that describe the request's one average and one selection, if it names such."""
     if fitted.request.headline is None:
         return {}
     average, selection = fitted.request.headline
     selected, candidates = fitted.on.selected(selection), fitted.on.estimator_set.methods[selection].members
-    holds, ratio, guaranteed = findings.dominance(fitted, average)
     return {
         "weight": fitted.on.combined(average).weight.item(),
         "selected": candidates[selected.choice.item()],
         "criteria": pd.Series(selected.scores.ravel(), index=candidates, name=fitted.request.criterion),
-        "dominance": holds,
-        "gain_ratio": ratio,
-        "guarantee": guaranteed,
+        "dominance": risks[average].holds,
+        "gain_ratio": risks[average].ratio,
+        "guarantee": risks[average].guaranteed,
         "two_step": fitted.targets.names[0] if kinds[average] == "two_step" else None,
     }
 
@@ -70,6 +78,7 @@ def result_of(fitted: Fitted) -> FitResult:
     """With its tables, its diagnostics and its sentences."""
     shown, kinds, names = fitted.on.estimator_set.shown, interval_kinds(fitted), fitted.targets.names
     focused = fitted.models.study.section.focus is not None
+    risks = _risks(fitted)
     first_stage, sets = diagnostics.instrument_strength(fitted)
     numbers = {name: fitted.on.fit(name).diagnostics for name in shown}
     result = FitResult(
@@ -95,8 +104,9 @@ def result_of(fitted: Fitted) -> FitResult:
         interval_kinds=kinds,
         meanings=dict(fitted.request.meanings),
         _anderson_rubin_sets=sets,
+        _risks=risks,
         **_tables(fitted, kinds),
-        **_headline(fitted, kinds),
+        **_headline(fitted, kinds, risks),
     )
     sentences = list(findings.findings(fitted, result, sets))
     return replace(result, _heading=findings.heading(fitted, result), _findings=sentences)

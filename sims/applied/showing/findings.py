@@ -10,8 +10,8 @@ from estimators.models.dependence import Serial
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.showing.diagnostics import Pieces
 from sims.applied.showing.result import FitResult
+from sims.applied.showing.risk import AverageRisk
 from sims.estimation.method import OnSample
-from sims.estimation.methods.average import Average
 
 _INTERVALS = {
     "conservative": "Conservative intervals allow for the data-driven choice. They are centred on the {robust} estimate, not on "
@@ -56,26 +56,8 @@ def heading(fitted: Fitted, result: FitResult) -> str:
     return f"{fitted.request.title} on {result.nobs:,} observations ({counts}). Errors: {result.errors}."
 
 
-def dominance(fitted: Fitted, name: str) -> tuple[bool, float, bool]:
-    """For an average of two: whether tr(A) ≥ 4ρmax(A), tr(A)/ρmax(A), and whether that is a guarantee for it."""
-    pair, average = fitted.on.combined(name).pair, cast(Average, fitted.models.methods[name])
-    holds = bool(pair.dominates.item())
-    return holds, (pair.gain / pair.top_gain).item(), holds and average.can_dominate(fitted.on.estimator_set)
-
-
-def _guarantee(holds: bool, ratio: float, guaranteed: bool) -> str:
-    condition = f"The dominance condition tr(A) ≥ 4ρmax(A) holds in this sample (ratio {ratio:.2f})"
-    if guaranteed:
-        return f"{condition}. If it holds in the population, averaging cannot raise the asymptotic risk."
-    if holds:
-        return f"{condition}, but it is for empirical_optimal on GMM or GEL. This average can raise the risk."
-    return (
-        "Averaging can raise the risk as well as lower it: the dominance condition tr(A) ≥ 4ρmax(A) does not hold here."
-    )
-
-
 def _choices(fitted: Fitted, result: FitResult) -> Iterator[str]:
-    targets, guarantees = fitted.targets, dict[str, list[str]]()
+    targets = fitted.targets
     aim = f"the MSE of {result.focus}" if result.focus else "the summed MSE of all coefficients"
     if not (result.focus or targets.focus.is_whole):
         aim += " that can be compared"
@@ -89,13 +71,14 @@ def _choices(fitted: Fitted, result: FitResult) -> Iterator[str]:
             yield f"Selected{whose}: {chosen}, which has the lowest {rule.upper()} ({scores})."
         elif len(weights) == 2:
             robust, efficient = (result.meanings.get(member, member) for member in weights)
+            loss = getattr(fitted.models.methods[name], "loss", None)
+            own_aim = (
+                f"the loss that weights {result.focus or 'the coefficients'} by the inverse {loss}" if loss else aim
+            )
             shares = f"{fit.weight.item():.4f} on the {efficient} estimate, the rest on the {robust} one"
-            yield f"Weight{f' of {name}' * (name != 'averaged')}: {shares}, by {rule} for {aim}."
-            guarantees.setdefault(_guarantee(*dominance(fitted, name)), []).append(name)
+            yield f"Weight{f' of {name}' * (name != 'averaged')}: {shares}, by {rule} for {own_aim}."
         else:
             yield f"Weights of {name}: {', '.join(f'{weight:.4g} on {member}' for member, weight in weights.items())}."
-    for sentence, names in guarantees.items():
-        yield f"{', '.join(names)}: {sentence}" if len(guarantees) > 1 else sentence
 
 
 def _intervals(result: FitResult) -> Iterator[str]:
@@ -153,13 +136,14 @@ def _first_stages(result: FitResult) -> Iterator[str]:
         yield f"First stage of {regressor}, {' and '.join(names)}: {found}."
 
 
-def findings(fitted: Fitted, result: FitResult, sets: dict[str, dict[str, Pieces]]) -> Iterator[str]:
+def findings(fitted: Fitted, result: FitResult, sets: dict[str, dict[str, Pieces]]) -> Iterator[str | AverageRisk]:
     """The sentences between the table and the notes. `sets` are Anderson and Rubin's, by estimator and regressor."""
     if result.meanings:
         yield " and ".join(f"`{name}` is the {meaning} estimate" for name, meaning in result.meanings.items()) + "."
     for name, found in result.diagnostics.items():
         yield f"{name}: {', '.join(f'{key} {value:g}' for key, value in found.items())}."
     yield from _choices(fitted, result)
+    yield from result._risks.values()
     yield from _intervals(result)
     for name, own in sets.items():
         for regressor, pieces in own.items():

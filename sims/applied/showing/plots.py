@@ -72,3 +72,22 @@ def risk_plot(
         figure.legend(loc="outside lower center", ncols=3)
         figure.suptitle("The risk of combining your two estimates", fontsize=10)
     return figure
+
+
+def directions_plot(curves: Mapping[str, tuple[Array, Array, Array]]) -> Figure:
+    """A panel for each average, from the sizes of the bias and the risks in the most and the least favourable direction."""
+    with styled():
+        figure = Figure(figsize=(6.2, 0.6 + 3.4 * len(curves)), layout="constrained")
+        panels = figure.subplots(len(curves), squeeze=False)[:, 0]
+        for axes, (name, (sizes, low, high)) in zip(panels, curves.items(), strict=True):
+            lines = {"least favourable direction": high, "most favourable direction": low}
+            for i, (label, risks) in enumerate(
+                ({"either direction": high} if np.allclose(low, high) else lines).items()
+            ):
+                axes.plot(sizes, risks, label=label, **line_style(i, len(sizes)))
+            axes.axhline(1, color="0.6", linewidth=0.7, zorder=0)
+            axes.set(title=name, xlim=(0, sizes[-1]), ylabel="risk over the robust estimate's")
+            axes.set_xlabel("the efficient estimate's bias, in standard errors of the difference")
+            axes.legend()
+        figure.suptitle("The asymptotic risk of averaging, at the estimated covariances", fontsize=10)
+    return figure

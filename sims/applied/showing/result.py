@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sims.applied.showing.risk import AverageRisk
+from sims.errors import InputError
 from sims.results.csv import as_csv
 
 if TYPE_CHECKING:
@@ -56,7 +58,7 @@ class FitResult:
     j_tests, first_stage : by estimator. The J statistic is NaN for an exactly identified model.
     dominance, gain_ratio : whether tr(A) ≥ 4ρmax(A) holds in this sample, and tr(A)/ρmax(A).
     two_step : the coefficient whose averaged interval is Shi's two-step one. The others are Tian's conservative ones.
-    guarantee : whether Theorem 5.2 of Cheng, Liao and Shi covers this average, and its condition holds in this sample.
+    guarantee : whether Cheng, Liao and Shi's theorem, or Shi's, covers this average, and its condition holds in this sample.
     anderson_rubin : the endogenous regressor → the pieces of its set in the (first) valid model, which may be unbounded.
     diagnostics : by estimator, such as the series' degree.
     combinations : for each average and selection, the weight of each member.
@@ -96,7 +98,18 @@ class FitResult:
     meanings: dict[str, str] = field(default_factory=dict)
     _anderson_rubin_sets: dict[str, dict[str, Any]] = field(default_factory=dict)
     _heading: str = ""
-    _findings: list[str] = field(default_factory=list)
+    _findings: list[str | AverageRisk] = field(default_factory=list)
+    _risks: dict[str, AverageRisk] = field(default_factory=dict)
+
+    @property
+    def max_gain(self) -> float | None:
+        """The most by which the first average of two can lower the risk, as a share of the robust estimate's."""
+        return next((each.max_gain for each in self._risks.values()), None)
+
+    @property
+    def max_loss(self) -> float | None:
+        """The most by which it can raise the risk. Both are None for a rule that reads J or residuals, or is a plug-in."""
+        return next((each.max_loss for each in self._risks.values()), None)
 
     def __repr__(self) -> str:
         return str(self.summary)
@@ -123,7 +136,7 @@ class FitResult:
             f"{term}: {len(names):,} dummies are not shown; the CSV and JSON forms have them."
             for term, names in self._folded().items()
         ]
-        return [*folded, *self._findings, *self.notes]
+        return [*folded, *map(str, self._findings), *self.notes]
 
     @property
     def summary(self) -> Summary:
@@ -162,6 +175,8 @@ class FitResult:
             "weights": self.combinations,
             "anderson_rubin": self._anderson_rubin_sets,
         }
+        if name in self._risks:
+            entry |= {"max_gain": self._risks[name].max_gain, "max_loss": self._risks[name].max_loss}
         return entry | {key: found[name] for key, found in further.items() if found.get(name)}
 
     def to_dict(self) -> dict[str, Any]:
@@ -194,3 +209,15 @@ class FitResult:
             return plots.singles_plot(self.singles, self.params.iloc[:, 0])
         shown = self.targets or self.params.index
         return plots.interval_plot(self.params.loc[shown], self.lower, self.upper, self.level)
+
+    def plot_risk(self) -> "Figure":
+        """Each average's risk against the bias, in its most and its least favourable direction."""
+        from sims.applied.showing import plots
+
+        curves = {name: each.limit.curves() for name, each in self._risks.items() if each.limit}
+        if not curves:
+            raise InputError(
+                "the risk is plotted for an average of two by a built-in rule that reads no J statistic or residuals; "
+                "add --suspect, or choose such a rule"
+            )
+        return plots.directions_plot(curves)

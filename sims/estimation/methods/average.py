@@ -95,12 +95,14 @@ class Average(Combining):
         return by_default and estimator_set.nested(*self.members) and not estimator_set.attain_bound(*self.members)
 
     def can_dominate(self, estimator_set: EstimatorSet) -> bool:
-        """Whether Theorem 5.2 of Cheng, Liao and Shi covers this average, given its condition on tr(A)."""
-        return (
-            self.entry.can_dominate
-            and self.covariance in (None, "efficient")
-            and estimator_set.attain_bound(*self.members)
-        )
+        """Whether a theorem covers this average, given its condition on tr(A). Shi's needs the true covariance alone."""
+        if not self.entry.can_dominate or self.on_simplex:
+            return False
+        robust, efficient = self.members
+        own = self.covariance_of(estimator_set, robust, efficient)
+        if self.takes_gain_by_efficiency:
+            return own.assumes_efficiency and estimator_set.attain_bound(robust, efficient)
+        return own == self.true_covariance(estimator_set, robust, efficient)
 
     def hints(self, name: str, estimator_set: EstimatorSet) -> list[str]:
         found: list[str] = []
@@ -124,7 +126,10 @@ class Average(Combining):
     def _candidates(self, on: Estimation, covariance: Covariance, focus: Focus) -> Candidates:
         coefficients = np.stack(np.broadcast_arrays(*map(on.coefficients, self.members)), axis=-2)
         joint_cov = partial(on.together, tuple(self.members), covariance)
-        return Candidates(coefficients, joint_cov, focus, on.spec.loss, on.n, list(map(on.fit, self.members)))
+        loss = on.spec.loss
+        if self.loss and focus is on.spec.focus:
+            loss = self.under_own_loss(on.pair(self.members[0], self.members[-1], covariance)).loss
+        return Candidates(coefficients, joint_cov, focus, loss, on.n, list(map(on.fit, self.members)))
 
     def run(self, on: Estimation, name: str) -> Fit:
         fit: CombinedFit

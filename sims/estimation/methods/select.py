@@ -94,6 +94,7 @@ class Select(Combining):
         return criteria.choose(lambda pair: rules.weigh(self.function, pair), pairs)
 
     def weight_of(self, pair: Pair) -> Array:
+        pair = self.under_own_loss(pair)
         return self._scores([pair.robust_alone(), pair])[1].astype(float)
 
     def run(self, on: Estimation, name: str) -> Fit:

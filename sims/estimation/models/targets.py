@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dgp.expressions import parse
 from dgp.functions import describe
 from dgp.graph import Node, evaluate, placeholder
 from dgp.syntax import Mentions, is_name, parsed_form
+from estimators.averaging.dominance import EstimatedLoss
 from estimators.averaging.pair import Focus
 from estimators.numerics.linalg import Array, eigh
 from sims.config.schema import ModelSection
@@ -26,6 +27,8 @@ def loss_matrix(design: Design, source: Any, size: int) -> Array | None:
     """The key `loss` as a matrix over `size` targets, or None for the identity."""
     if source is None:
         return None
+    if source in get_args(EstimatedLoss) and source not in design.scope:
+        raise DesignError(f"`{source}` is estimated for a weight, so write it on the `average` or `select` estimator")
     loss = np.asarray(design.expression(source).fixed("the loss"), dtype=float)
     loss = np.diag(np.atleast_1d(loss)) if loss.ndim < 2 else loss
     if loss.shape != (size, size):

@@ -23,7 +23,7 @@ def _regret(view: View[Options]) -> list[Array]:
 
 
 def _dominates(view: View[Options]) -> list[Array]:
-    return [view.own.masked(missing_with(view.own.pair.dominates, view.own.pair.gain))]
+    return [view.own.masked(missing_with(view.own.dominance.holds, view.own.dominance.trace))]
 
 
 _mean = partial(Kind, statistic=MEAN, options=Options, scope="whole")
@@ -32,10 +32,10 @@ ENTRIES: dict[str, AnyKind] = {
     "mean_weight": _of_rule(
         "mean weight of the efficient estimator, or share selected", lambda view: [view.own.weight]
     ),
-    "trace_gain": _of_rule("mean of n·tr(A)", lambda view: [view.own.masked(view.own.n * view.own.pair.gain)]),
+    "trace_gain": _of_rule("mean of n·tr Υ(V₁ − V₂)", lambda view: [view.own.masked(view.own.n * view.own.pair.gain)]),
     "dominance_margin": _of_rule(
         "mean of n·(tr(A) − 4ρmax(A))",
-        lambda view: [view.own.masked(view.own.n * view.own.pair.dominance_margin)],
+        lambda view: [view.own.masked(view.own.n * view.own.dominance.margin)],
     ),
     "dominance_share": _of_rule("share of samples with tr(A) ≥ 4ρmax(A)", _dominates, share=True),
     "edge_share": _mean("share of estimates on the edge of Θ", lambda view: [view.own.on_edge], share=True),

@@ -66,6 +66,10 @@ class _EfficientPair(Pair):
         return self.gain
 
     @cached_property
+    def top_covariance_gain(self) -> Array:
+        return self.top_gain
+
+    @cached_property
     def noise(self) -> Array:
         return self.gain
 

@@ -1,0 +1,162 @@
+"""The most that a rule can gain and lose, over every bias: Cheng, Liao and Shi, before Theorem 5.2.
+
+The estimated covariances go into the limit experiment, and g is searched over the biases in the range of Var(D).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from estimators.averaging import limit
+from estimators.averaging.pair import Joint, Pair, leading_directions, weighted_trace
+from estimators.averaging.rules import Rule, weigh
+from estimators.numerics.linalg import Array, eigh, square_root
+
+#: Biases are in standard errors of the difference. A risk that still grows between the far ones has no bound.
+_SIZES, _FAR = np.append(0, np.geomspace(0.7, 300, 17)), np.array([1e3, 1e6])
+#: Points of the integrals, for the search and for the values that are reported.
+_FEW, _MANY = 2048, 65_536
+_ROUNDS, _MOST_MOVED, _CURVE = 14, 12, 41
+Change = Callable[[Array], Array]
+
+
+class Extreme(NamedTuple):
+    """The `change` in risk, as a share of the robust estimate's, at the `bias` (r,) in standard errors."""
+
+    change: float
+    bias: Array
+
+
+def _normals(count: int, size: int) -> tuple[Array, Array]:
+    """Points and masses: a Kronecker sequence with its mirror image, scaled so that the covariance is exact."""
+    if size == 1:
+        return limit.scalar_quadrature(count + 1)
+    primes = [each for each in range(2, 10 * size + 10) if all(each % other for other in range(2, each))]
+    half = special.ndtri(np.outer(np.arange(count // 2) + 0.5, np.sqrt(primes[:size])) % 1)
+    half = np.linalg.solve(np.linalg.cholesky(half.T @ half / len(half)), half.T).T
+    return np.concatenate([half, -half]), np.full(count, 1 / count)
+
+
+def _climbed(change: Change, sign: int, start: Array, axes: Array) -> Array:
+    """A local maximum of sign·change, by steps along the `axes` and away from zero that halve when none of them gains."""
+    best, value, step = start, sign * change(start[None])[0], 0.25
+    for _ in range(_ROUNDS):
+        moves = step * np.concatenate([best[None], max(np.linalg.norm(best), 1.0) * axes])
+        trials = np.concatenate([best + moves, best - moves])
+        if (values := sign * change(trials)).max() > value:
+            best, value = trials[values.argmax()], values.max()
+        else:
+            step /= 2
+    return best
+
+
+@dataclass(frozen=True, eq=False)
+class LimitRisk:
+    """A rule's risk for one sample's covariances (t, t): those that it uses, `own`, and the `true` ones.
+
+    The other fields are those of its `Pair`.
+    """
+
+    rule: Rule
+    own: Joint
+    true: Joint
+    loss: Array | None = None
+    most_rank: int | None = None
+    resolution: float = 0.0
+    dimension: int | None = None
+
+    @classmethod
+    def of(cls, rule: Rule, pair: Pair, true: Joint) -> "LimitRisk":
+        """From a pair of one sample."""
+
+        def alone(matrix: Array) -> Array:
+            return matrix.reshape(matrix.shape[-2:])
+
+        own, true = (Joint(*map(alone, (each.robust, each.efficient, each.cross))) for each in (pair.joint, true))
+        loss = None if pair.loss is None else alone(pair.loss)
+        return cls(rule, own, true, loss, pair.most_rank, pair.resolution, pair.dimension)
+
+    @cached_property
+    def _root(self) -> Array:
+        """(t, r): a bias is this times its size in standard errors. The columns are uncorrelated under the loss."""
+        scale = self.true.robust + self.true.efficient
+        shares, directions = leading_directions(self.true.difference, scale, self.most_rank, self.resolution)
+        root = (scale @ directions * np.sqrt(shares))[:, shares > 0]
+        return np.asarray(root @ eigh(root.T @ self._loss @ root)[1])
+
+    @property
+    def _loss(self) -> Array:
+        return np.eye(len(self.true.robust)) if self.loss is None else self.loss
+
+    def _weight(self, drawn: Pair) -> Array:
+        pair = Pair(drawn.robust, drawn.efficient, lambda: self.own, self.loss, most_rank=self.most_rank)
+        pair.resolution, pair.dimension = self.resolution, self.dimension
+        pair.difference, pair.distance = drawn.difference, drawn.distance
+        return weigh(self.rule, pair)
+
+    def _change(self, points: int) -> Change:
+        """g over the robust risk, as a function of biases (biases, r)."""
+        size, rank = len(self.true.robust), max(int(square_root(self.true.difference)[1]), 1)
+        normals, mass = _normals(points, rank)
+        integral = limit.Integral(self.true, self.loss, np.pad(normals, [(0, 0), (size - rank, 0)]), mass)
+        robust_risk, step = weighted_trace(self.true.robust, self.loss), max(1, 200_000 // (points * size))
+
+        def change(biases: Array) -> Array:
+            gaps = np.split(biases @ self._root.T, range(step, len(biases), step))
+            with np.errstate(all="ignore"):
+                changes = [integral.risk_change(self._weight, each).unbiased for each in gaps]
+            return np.asarray(np.concatenate(changes) / robust_risk)
+
+        return change
+
+    @cached_property
+    def _noise_axes(self) -> Array:
+        """Unit directions (·, r): the axes of the noise that the loss weighs least, and those that it weighs most."""
+        axes = np.eye(self._root.shape[1])
+        return np.concatenate([axes[:1], axes[1:][-_MOST_MOVED:]])
+
+    @cached_property
+    def _axes(self) -> Array:
+        """Those, and the directions in which least and most is gained for the loss. A far bias does best and worst in these."""
+        weighted = self._loss @ self._root
+        gain = weighted.T @ (self.true.robust - self.true.cross) @ weighted
+        ends = leading_directions(gain, self._root.T @ weighted, None, 0)[1].T[[0, -1]]
+        return np.array([*self._noise_axes, *(each / np.linalg.norm(each) for each in ends if each.any())])
+
+    @cached_property
+    def extremes(self) -> tuple[Extreme, Extreme]:
+        """The best and the worst, which are at most and at least 0. The search is local, from the best of many biases."""
+        if not self._root.size:
+            return (Extreme(0.0, np.zeros(0)),) * 2
+        rough, fine, found = self._change(_FEW), self._change(_MANY), []
+        starts = (self._axes[:, None] * np.append(_SIZES, _FAR[0])[:, None]).reshape(-1, self._axes.shape[1])
+        values = rough(starts)
+        for sign in (-1, 1):
+            bias = _climbed(rough, sign, starts[(sign * values).argmax()], self._noise_axes)
+            found.append(Extreme(sign * max(sign * float(fine(bias[None])[0]), 0.0), bias))
+        best, worst = found
+        if worst.bias.any():
+            near, far = rough(_FAR[:, None] * worst.bias / np.linalg.norm(worst.bias))
+            worst = worst._replace(change=np.inf) if far > 100 * abs(near) + 1 else worst
+        return best, worst
+
+    def curves(self) -> tuple[Array, Array, Array]:
+        """Sizes of the bias, and the risk over the robust one along the most and the least favourable direction.
+
+        The gain is usually largest without a bias. The most favourable direction is then that with the least mean risk.
+        """
+        best, worst = self.extremes
+        if not self._root.size:
+            return np.array([0.0, 8.0]), np.ones(2), np.ones(2)
+        reach = 2.5 * np.linalg.norm(worst.bias) if 0 < worst.change < np.inf else 0
+        sizes = np.linspace(0, np.clip(reach, 6 + len(worst.bias) ** 0.5, 40), _CURVE)
+        rough, fine = self._change(_FEW), self._change(4 * _FEW)
+        by_risk = self._axes[np.argsort([rough(np.outer(sizes[::4], axis)).mean() for axis in self._axes])]
+        most = best.bias if np.linalg.norm(best.bias) > 0.5 else by_risk[0]
+        least = worst.bias if worst.change > 0 and worst.bias.any() else by_risk[-1]
+        low, high = (1 + fine(np.outer(sizes, each / np.linalg.norm(each))) for each in (most, least))
+        return sizes, low, high
