@@ -9,6 +9,7 @@ import numpy as np
 from estimators.fitting import many
 from estimators.fitting.fit import Fit
 from estimators.fitting.nonlinear_gmm import unit_free_step, weighted
+from estimators.models.jumping_moments import bracketed_roots
 from estimators.models.nonlinear_moments import NonlinearMoments, Point, Space
 from estimators.numerics.linalg import Array, dot, finite, gram, join_columns
 
@@ -122,3 +123,11 @@ class NonlinearAverageFit(Fit):
 def roots(each: Sequence[NonlinearMoments], scatter: int) -> Array:
     """(2.4) for each estimator: (..., estimators, k)."""
     return np.stack(np.broadcast_arrays(*(unit_free_step(moments, scatter).params for moments in each)), axis=-2)
+
+
+def roots_of_jumps(each: Sequence[NonlinearMoments]) -> Array:
+    """The same for moments of one coefficient that may jump. A root outside the bounds counts as none."""
+    space = each[0].space
+    found = np.broadcast_arrays(*(bracketed_roots(moments.function, float(space.starts[0, 0])) for moments in each))
+    singles = np.stack(found, axis=-1)[..., None]
+    return np.where((space.low <= singles) & (singles <= space.high), singles, np.nan)

@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from scipy import optimize
 
 from estimators.failures import Unavailable
+from estimators.models.jumping_moments import wide_steps
 from estimators.numerics.linalg import Array, finite, numerical_jacobian
 
 #: A step for differences changes the moments by about this share of their spread.
@@ -74,24 +74,12 @@ class PythonFunction:
                 step *= np.clip(_CHANGE / found, 1e-3, 1e3)
             else:
                 step *= 1e3 if found == 0 else 1e-3
-        # No step gives so small a change, so the moments jump. A wide one spans a share n^(-1/3) of the observations.
-        wide = len(values) ** (-1 / 3)
-        return _crossing(lambda step: change(step, 1) >= wide, float(self._steps[j])) or float(self._steps[j])
+        # No step gives so small a change, so the moments jump.
+        return float(wide_steps(lambda steps: np.array([change(steps[0], 1)]), len(values), self._steps[j, None])[0])
 
     def at(self, items: Array, theta: Array) -> "_PythonPoint":
         """As a `Point`, at θ (1, k)."""
         return _PythonPoint(self, theta[0])
-
-
-def _crossing(beyond: Callable[[float], bool], near: float) -> float | None:
-    """Just above the least step that is `beyond`."""
-    low, high = near * 1e-12, near * 1e12
-    if not beyond(high):
-        return None
-    while high > low * (1 + 1e-7):
-        middle = np.sqrt(low * high)
-        low, high = (low, middle) if beyond(middle) else (middle, high)
-    return float(high * (1 + 1e-6))
 
 
 class _PythonPoint:
@@ -121,18 +109,3 @@ class _PythonPoint:
 
     def curvature(self, multiplier: Array, weights: Array | None = None) -> None:
         return None
-
-
-def bracketed_root(function: PythonFunction, start: float) -> float:
-    """(2.4) for one parameter. It needs no slope, and so also serves moments that are step functions."""
-
-    def total(theta: float) -> float:
-        # A sum that is zero over a whole stretch gets one end of it, not whichever point the search meets first.
-        return float(function.values(np.array([theta])).sum()) or 1e-300
-
-    sign = np.sign(total(start))
-    for reach in (abs(start) or 1) * 2.0 ** np.arange(-20, 60):
-        for end in (start - reach, start + reach):
-            if np.sign(total(end)) * sign < 0:
-                return float(optimize.brentq(total, *sorted((start, end)), xtol=1e-15 * reach, maxiter=1000))
-    return np.nan

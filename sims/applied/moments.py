@@ -18,8 +18,9 @@ from estimators.fitting.gel_objective import CARRIERS
 from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots
 from estimators.inference.intervals import standard_error
 from estimators.kernels.switch import plain_twins
+from estimators.models.jumping_moments import bracketed_roots
 from estimators.models.nonlinear_moments import NonlinearMoments, Space
-from estimators.models.python_moments import PythonFunction, bracketed_root
+from estimators.models.python_moments import PythonFunction
 from estimators.numerics import search
 from estimators.numerics.linalg import Array, finite
 from sims.errors import InputError
@@ -200,7 +201,7 @@ def _singles(each: Sequence[tuple[PythonFunction, NonlinearMoments]], start: Arr
                 f"each estimator needs exactly {len(start)} moments, one per parameter, not {function.count}"
             )
     if len(start) == 1:
-        singles = np.array([[[bracketed_root(function, start[0])] for function, _ in each]])
+        singles = np.array([[bracketed_roots(function, start[0]) for function, _ in each]])
     else:
         singles = roots([nonlinear for _, nonlinear in each], 0)
     if not finite(singles, 1).any():

@@ -35,12 +35,14 @@ class Needs:
     forms : the kinds of model that it fits.
     instruments : as many valid instruments as regressors.
     regular_first_stage, regular_omega : fewer instruments than rows; an invertible covariance of the moments.
+    derivatives : moments that do not jump, even if they have one coefficient only.
     """
 
     forms: tuple[Form, ...] = ("linear",)
     instruments: bool = False
     regular_first_stage: bool = False
     regular_omega: bool = False
+    derivatives: bool = True
 
 
 class Invariance(IntEnum):

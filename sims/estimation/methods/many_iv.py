@@ -1,5 +1,6 @@
 """Chen, Jacho-Chávez and Linton's average of many estimators."""
 
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
@@ -7,7 +8,8 @@ from pydantic import Field
 from dgp.errors import DesignError
 from estimators.fitting.fit import Fit
 from estimators.fitting.many import ManyInstrumentFit, Screening
-from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots
+from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots, roots_of_jumps
+from estimators.models.jumping_moments import ByDifferences
 from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS
 from sims.config.schema import Number, Whole
@@ -22,7 +24,7 @@ from sims.estimation.specification import Specification
 class ManyIv(Identified):
     """The average of many exactly identified estimators."""
 
-    needs: ClassVar[Needs] = Needs(("linear", "moments"), instruments=True)
+    needs: ClassVar[Needs] = Needs(("linear", "moments"), instruments=True, derivatives=False)
     weights: Literal["equal", "inverse_variance", "optimal"] = "optimal"
     residuals: Literal["common", "own"] = "common"
     homoskedastic: bool = False
@@ -66,6 +68,9 @@ class ManyIv(Identified):
         columns, step = sample.columns(suspects), len(spec.columns) - first
         each = [sample.some_moments(columns[:first] + columns[i : i + step]) for i in range(first, len(columns), step)]
         own, shared = self.residuals == "own", sample.some_moments(columns[:first]) if first else None
+        if len(spec.columns) == 1 and sample.jumps(columns):
+            each = [replace(moments, function=ByDifferences(moments.function)) for moments in each]
+            return NonlinearAverageFit(each, roots_of_jumps(each), self.weights, screening, None, None, own)
         common = (
             sample.first_fit(False, suspects, STARTS).params if sample.has_instruments(suspects) and not own else None
         )

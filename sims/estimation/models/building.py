@@ -208,4 +208,5 @@ class Models:
         """Refuse what only a sample shows."""
         for model in self.used:
             with inside(model.spec.place):
-                model.check(estimation.samples[model.spec])
+                methods = [self.methods[name] for name in self.fitted_by(model)]
+                model.check(estimation.samples[model.spec], any(each.needs.derivatives for each in methods))

@@ -139,7 +139,7 @@ class Model(ABC):
         sample.lookup = cache(lookup)
         return sample
 
-    def check(self, sample: Observations) -> None:  # noqa: B027
+    def check(self, sample: Observations, needs_derivatives: bool) -> None:  # noqa: B027
         """Refuse what only a sample shows."""
 
     def written_terms(self) -> Sequence[tuple[Sequence[str], Node]]:

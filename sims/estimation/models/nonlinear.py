@@ -30,7 +30,7 @@ from sims.estimation.specification import Form, Specification
 
 _JUMPS = {
     "moments": "these moments jump as a coefficient moves, as a quantile's do, so they have no Jacobian to search or to "
-    "give errors with. Smooth the step, as in normal_cdf((q - y) / h) for y < q",
+    "give errors with. Smooth the step, as in normal_cdf((q - y) / h) for y < q, or for one coefficient use many_iv alone",
     "objective": "the slope of this loss jumps as a coefficient moves, as that of abs(r) does, so it has no Hessian to search "
     "or to give errors with. Smooth the kink, as in sqrt(r**2 + h**2)",
 }
@@ -115,6 +115,8 @@ class NonlinearModel(Model):
                     in_steps = each.leaf in set(walk(term.node for term in program.terms)) and len(unused) == len(
                         each.names
                     )
+                    if in_steps and key == "moments" and program.size == 1:
+                        continue  # `check` refuses this, unless the methods need no derivatives
                     what = "no moment depends" if key == "moments" else "the objective does not depend"
                     raise DesignError(
                         _JUMPS[key] if in_steps else f"{what} on `{unused[0]}`; use it, or remove it", place
@@ -253,8 +255,11 @@ class NonlinearModel(Model):
         data = dict(zip(self.observed, values if self.runs_along_rows else map(rows.take, values), strict=True))
         return NonlinearSample(self, data, rows, seeds)
 
-    def check(self, sample: Observations) -> None:
+    def check(self, sample: Observations, needs_derivatives: bool) -> None:
         assert isinstance(sample, NonlinearSample)
+        needs_derivatives |= len(self.space.low) > 1
+        if needs_derivatives and self.count and not self._whole_programs()["moments"].slopes:
+            raise DesignError(_JUMPS["moments"], ("model", "moments"))
         start, first = self.space.starts[0], np.zeros(1, dtype=int)
         for key, program in self._whole_programs().items() if not sample.not_finite().ravel()[0] else ():
             function = sample.function(program)
@@ -264,7 +269,7 @@ class NonlinearModel(Model):
                 what = "moments or their derivatives are" if key == "moments" else "objective's derivatives are"
                 place = ("model", "coefficients", told[0], "start")
                 raise DesignError(f"the {what} not finite at the start of {', '.join(told)}; start elsewhere", place)
-            if has_jumps(function, start):
+            if needs_derivatives and has_jumps(function, start):
                 raise DesignError(_JUMPS[key], ("model", key))
 
 

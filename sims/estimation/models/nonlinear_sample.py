@@ -17,6 +17,7 @@ from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, finite, gram, missing_with
 from estimators.numerics.search import Solution
+from sims.estimation.models.jumps import has_jumps
 from sims.estimation.models.program import GraphFunction, Program
 from sims.estimation.models.terms import as_columns
 from sims.estimation.specification import Specification
@@ -96,6 +97,11 @@ class NonlinearSample(Observations):
     def scores(self) -> NonlinearMoments:
         """The gradient of the objective."""
         return NonlinearMoments(self.function(self._model.score_program), self._model.space, self.rows.dependence)
+
+    def jumps(self, columns: tuple[int, ...]) -> bool:
+        """Whether the moments at these places jump as the coefficients move."""
+        program = self._model.program(columns)
+        return not program.slopes or has_jumps(self.function(program), self._model.space.starts[0])
 
     def has_instruments(self, suspects: tuple[int, ...]) -> bool:
         """Whether these moments are one residual times instruments."""
