@@ -19,7 +19,7 @@ from estimators.numerics.linalg import Array, eigh, square_root
 #: Biases are in standard errors of the difference. A risk that still grows between the far ones has no bound.
 _SIZES, _FAR = np.append(0, np.geomspace(0.7, 300, 17)), np.array([1e3, 1e6])
 #: Points of the integrals, for the search and for the values that are reported.
-_FEW, _MANY = 2048, 65_536
+_FEW, _MANY = 1024, 65_536
 _ROUNDS, _MOST_MOVED, _CURVE = 14, 12, 41
 Change = Callable[[Array], Array]
 
@@ -154,7 +154,7 @@ class LimitRisk:
             return np.array([0.0, 8.0]), np.ones(2), np.ones(2)
         reach = 2.5 * np.linalg.norm(worst.bias) if 0 < worst.change < np.inf else 0
         sizes = np.linspace(0, np.clip(reach, 6 + len(worst.bias) ** 0.5, 40), _CURVE)
-        rough, fine = self._change(_FEW), self._change(4 * _FEW)
+        rough, fine = self._change(_FEW), self._change(8 * _FEW)
         by_risk = self._axes[np.argsort([rough(np.outer(sizes[::4], axis)).mean() for axis in self._axes])]
         most = best.bias if np.linalg.norm(best.bias) > 0.5 else by_risk[0]
         least = worst.bias if worst.change > 0 and worst.bias.any() else by_risk[-1]

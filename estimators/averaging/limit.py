@@ -49,6 +49,8 @@ class Integral:
         """The rule's change in risk at each row of `gaps` (cells, t), the mean of the difference."""
         drawn = Pair(np.zeros(gaps.shape[1]), (self._noise + gaps[:, :, None]).mT, lambda: self._joint, self._loss)
         drawn.difference = drawn.efficient
+        if self._loss is not None:  # one product for all points, which is far quicker than one for each
+            drawn.distance = dot(drawn.difference, drawn.difference @ self._loss)
         weight = np.broadcast_to(weigh(rule, drawn), drawn.distance.shape)
         sums = matvec(self._rows, weight)
         mean_weight, along, (of_noise, of_error) = sums[:, 0], sums[:, 1], np.split(sums[:, 2:], 2, axis=1)

@@ -104,9 +104,7 @@ class Joint:
 
 def quadratic_form(vector: Array, loss: Array | None) -> Array:
     """v′Υv, (...), for v (..., t). Without a loss matrix, Υ is the identity."""
-    if loss is None:
-        return dot(vector, vector)
-    return dot(vector, vector @ loss if loss.ndim == 2 else matvec(loss, vector))
+    return dot(vector, vector if loss is None else matvec(loss, vector))
 
 
 def is_resolved(shares: Array, resolution: float) -> Array:

@@ -120,7 +120,7 @@ def _data_commands(add: Any) -> None:
     fit.add_argument(
         "--focus",
         action="append",
-        help="a coefficient, or an expression of them, that the weight and the selection serve; may repeat",
+        help="what the weight and the selection serve: a coefficient, which may repeat, or one expression of them",
     )
     fit.add_argument(
         "--loss", metavar="MATRIX", help="the loss matrix over the focus; its diagonal, as in [1, 4]; gain or variance"

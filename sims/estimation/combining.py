@@ -95,8 +95,10 @@ class Combining(Method):
         return under_estimated_loss(pair, self.loss, self.takes_gain_by_efficiency) if self.loss else pair
 
     def dominance(self, pair: Pair) -> Dominance:
-        """The terms of Shi's condition for her rule, and otherwise of Cheng, Liao and Shi's."""
-        is_shis = self.entry.can_dominate and not self.takes_gain_by_efficiency
+        """The terms of Shi's condition for her rule, or for a loss that inverts her gain; otherwise of Cheng, Liao and Shi's."""
+        is_shis = (self.entry.can_dominate or self.loss == "gain") and not (
+            self.takes_gain_by_efficiency or self.on_simplex
+        )
         return Dominance.by_covariance(pair) if is_shis else Dominance.by_efficiency(pair)
 
     def check(self, name: str, estimator_set: EstimatorSet) -> None:

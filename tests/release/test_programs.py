@@ -17,7 +17,7 @@ CORRECTED = {
         r"/2sls/first_stage/f_stat": "test_degrees_of_freedom.py: test_the_first_stage_has_the_errors_of_the_fit",
         r"/2sls/j_tests/(statistic|p_value)": "test_gmm.py: test_two_stage_agrees_with_linearmodels",
     },
-    "e98b633": {},
+    "e98b633": {r"/liml/gain_ratio": "test_dominance.py: test_where_shis_condition_holds_no_bias_raises_the_risk"},
 }
 #: Choices that the studies use by leaving them out.
 DEFAULTS = {"hc0", "identity", "common", "estimated"}

@@ -216,6 +216,10 @@ class FitResult:
 
         curves = {name: each.limit.curves() for name, each in self._risks.items() if each.limit}
         if not curves:
+            if any(each.has_no_loss for each in self._risks.values()):
+                raise InputError(
+                    "nothing is gained at the estimated covariances, so the loss `gain` has no risk to plot"
+                )
             raise InputError(
                 "the risk is plotted for an average of two by a built-in rule that reads no J statistic or residuals; "
                 "add --suspect, or choose such a rule"

@@ -23,6 +23,7 @@ class AverageRisk:
     guaranteed : whether it holds, and a theorem covers this rule with this covariance.
     limit : None for a rule that is not known to depend on the difference of the estimates alone.
     label : what comes before the sentence.
+    has_no_loss : whether the estimated loss is zero, because no direction gains.
     """
 
     holds: bool
@@ -30,6 +31,7 @@ class AverageRisk:
     guaranteed: bool
     limit: LimitRisk | None
     label: str = ""
+    has_no_loss: bool = False
 
     @classmethod
     def of(cls, fitted: Fitted, name: str, label: str = "") -> "AverageRisk":
@@ -37,6 +39,8 @@ class AverageRisk:
         on, average = fitted.on, cast(Average, fitted.models.methods[name])
         pair, entry, limit = on.combined(name).pair, average.entry, None
         dominance = average.dominance(pair)
+        if not (entry.uses_j or entry.needs_residuals or entry.is_test) and not pair.robust_risk.item():
+            return cls(False, np.nan, False, None, label, has_no_loss=True)
         if not (entry.uses_j or entry.needs_residuals or entry.fingerprint()):
             true = average.true_pair(on, average.members[1], on.spec.focus).joint
             is_usable = finite(true.difference, 2).all() and (pair.robust_risk > 0).all()
@@ -55,6 +59,8 @@ class AverageRisk:
         return 0.0 if self.guaranteed else self.limit.extremes[1].change
 
     def __str__(self) -> str:
+        if self.has_no_loss:
+            return f"{self.label}Nothing is gained at the estimated covariances, so the loss `gain` is zero and gives no weight."
         holds = f"The {_CONDITION} holds in this sample (ratio {self.ratio:.2f})"
         if self.guaranteed:
             promise = "If it holds in the population, averaging cannot raise the asymptotic risk"
