@@ -20,15 +20,20 @@ def tidy(text: str) -> str:
 
 
 def under_reading(summary: pd.DataFrame, stand_ins: Mapping[str, str]) -> pd.DataFrame:
-    """The summary with some estimators' rows in the place of others'."""
-    if not stand_ins:
-        return summary
-    present = list(summary["estimator"].unique())
-    for name in (*stand_ins, *stand_ins.values()):
-        if name not in present:
-            raise NothingSelected(f"no result has estimator = {name}. {suggest(name, present)}")
-    moved = [summary[summary["estimator"] == other].assign(estimator=name) for name, other in stand_ins.items()]
-    return pd.concat([summary[~summary["estimator"].isin(list(stand_ins))], *moved], ignore_index=True)
+    """The summary with the rows of some estimators, or of some values of an axis of names, in the place of others'."""
+    axes = summary.columns[: summary.columns.get_loc("estimator")]
+    by_column: dict[str, dict[str, str]] = {}
+    for name, other in stand_ins.items():
+        column = next((each for each in ("estimator", *axes) if summary[each].isin([name]).any()), "estimator")
+        for each in (name, other):
+            if not summary[column].isin([each]).any():
+                known = list(summary[column].dropna().unique())
+                raise NothingSelected(f"no result has {column} = {each}. {suggest(each, known)}")
+        by_column.setdefault(column, {})[name] = other
+    for column, own in by_column.items():
+        moved = [summary[summary[column] == other].assign(**{column: name}) for name, other in own.items()]
+        summary = pd.concat([summary[~summary[column].isin(list(own))], *moved], ignore_index=True)
+    return summary
 
 
 def measure_claim(summary: pd.DataFrame, claim: Claim) -> tuple[float, float]:

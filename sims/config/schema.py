@@ -268,6 +268,8 @@ class Report(Section):
     """A reading of the paper → which estimators stand in for which. Every claim is scored under each reading."""
     headline: str | None = None
     """The main figure, which leads the study in the report. By default, the first."""
+    slips: list[str] = []
+    """A paper's slips of the pen, which are listed apart and not counted."""
 
 
 class Parts(Section):

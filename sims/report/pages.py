@@ -95,7 +95,8 @@ def _sections(folder: Folder, studies: list[dict[str, Any]], prefix: str) -> lis
         name = str(study["config"].get("paper") or study["title"])
         papers.setdefault(name, _Paper(name, f"{prefix}-{study['name']}")).studies.append(study)
     for each in papers.values():
-        each.score = _score(Verdicts.read(folder, *(study["name"] for study in each.studies)))
+        slips = [slip for study in each.studies for slip in (study["config"].get("report") or {}).get("slips") or []]
+        each.score = _score(Verdicts.read(folder, *(study["name"] for study in each.studies))) | {"slips": slips}
     order = (SHIPPED / "papers.txt").read_text(encoding="utf-8").splitlines()
     return sorted(
         papers.values(), key=lambda paper: ([*order, paper.name].index(paper.name), not paper.scored, paper.name)
