@@ -90,6 +90,8 @@ report:
         evidence: >
           At φ = 0.8 and n = 200 the published SDs are 6 to 8% above ours. They are also about 10% above the paper's own
           at φ = 0.2 and 0.5, although the asymptotic variance does not depend on φ; ours barely move with φ.
+  slips:
+    - The text has the average beat Newey's estimator for τ = 2 in Table 2. There the two are one estimator, as that table shows.
   claims:
     - claim: For low τ the average's RMSE is roughly that of Newey's estimator.
       measured: The largest distance of their ratio from 1, for τ = 2 and 3.
@@ -100,9 +102,9 @@ report:
       reduce: {over: [basis, phi, n, tau], take: max}
       holds: value < 0.15
     - claim: Both estimators' biases are small.
-      measured: The largest absolute median bias, as a share of the SD.
-      let: {bias: {measure: median_bias}, sd: {measure: sd}}
-      value: abs(bias) / sd
+      measured: The largest absolute mean or median bias, as a share of the SD.
+      let: {mean_bias: {measure: bias}, median_bias: {measure: median_bias}, sd: {measure: sd}}
+      value: maximum(abs(mean_bias), abs(median_bias)) / sd
       reduce: {over: [basis, phi, n, tau, estimator], take: max}
       holds: value < 1 / 3
     - claim: Newey's estimator grows more precise with τ.
@@ -122,23 +124,13 @@ report:
       known: >
         Our average's SD falls with τ, as Newey's does. The rise belongs to Table 1's column (B), which no reading
         recovers.
-    - claim: In Table 2 the average beats Newey's estimator for τ = 2 at n = 100.
-      measured: Its largest RMSE relative to Newey's, over φ.
-      where: {basis: bounded_power, tau: 2, n: 100}
-      measure: rmse
-      let: *both
-      value: averaging / newey
-      reduce: &worst {over: phi, take: max}
-      holds: value < 1 - 1e-6
-      known: >
-        With τ = 2 the two are one and the same exactly identified estimator.
     - claim: In Table 2 the average beats Newey's estimator for τ = 3 at n = 200.
       measured: Its largest RMSE relative to Newey's, over φ.
       where: {basis: bounded_power, tau: 3, n: 200}
       measure: rmse
       let: *both
       value: averaging / newey
-      reduce: *worst
+      reduce: {over: phi, take: max}
       holds: value < 1
       known: >
         The two RMSEs are within 1% of each other. The paper's gap belongs to Table 2's column (B), whose SDs lie below

@@ -36,12 +36,13 @@ model:
 
 estimators:
   averaging: {method: many_iv, weights: inverse_variance, residuals: own, homoskedastic: true}
+  as_printed: {method: many_iv, weights: optimal} # (6.1), with a generalised inverse
   ols: {method: ols}
   tsls: {method: 2sls}
 
 report:
   measures: [bias, sd, rmse, median_bias, median_absolute_error]
-  labels: {averaging: Averaging, ols: OLS, tsls: 2SLS, phi: φ, r2: R², sd: SD, rmse: RMSE}
+  labels: {averaging: Averaging, as_printed: Averaging by (6.1), ols: OLS, tsls: 2SLS, phi: φ, r2: R², sd: SD, rmse: RMSE}
   tables:
     table_3: &table
       title: "Table 3: R² = 0.01"
@@ -60,6 +61,7 @@ report:
     okui:
       title: Okui's design, model (c) with R² = 0.1
       where: {r2: 0.1, model: c}
+      estimator: [averaging, ols, tsls]
       measure: [bias, sd, rmse]
       x: n
       rows: measure
@@ -70,7 +72,10 @@ report:
     replications: 5000
     ignore: table
     columns: [phi, measure]
-  # 2SLS is OLS at n = 15 and 25, so `tsls` is the tables' second row throughout.
+  readings:
+    the weights (6.1) as printed: {averaging: as_printed}
+    inverse-variance weights as chosen after seeing the tables: {}
+  # 2SLS is OLS at n = 15 and 25, so `tsls` is the tables' second row throughout. A gap must show in their four decimals.
   claims:
     - claim: With more instruments than observations, 2SLS is OLS.
       measured: The largest gap between their RMSEs at n = 15 and 25.
@@ -82,6 +87,7 @@ report:
       holds: value < 1e-4
     - claim: The results are much the same in the three models.
       measured: The largest ratio of an estimator's highest RMSE over the models to its lowest.
+      estimator: [averaging, tsls]
       measure: rmse
       let: {high: {reduce: {over: model, take: max}}, low: {reduce: {over: model, take: min}}}
       value: high / low
@@ -103,6 +109,8 @@ report:
       value: (averaging / other)**2
       reduce: &least {over: [model, phi, n], take: min}
       holds: value > 1.1
+      known:
+        the weights (6.1) as printed: &same By (6.1) the average has nearly the bias of OLS or 2SLS, and only a little more variance.
     - claim: There it has a larger RMSE.
       measured: Its smallest RMSE relative to theirs.
       where: *mild
@@ -110,7 +118,7 @@ report:
       let: *both
       value: averaging / other
       reduce: *least
-      holds: value > 1
+      holds: value > 1.0001
     - claim: With R² = 0.01 and φ = 0.5 or 0.8, the average is less biased than OLS and 2SLS.
       measured: The largest excess of its bias.
       where: &strong {r2: 0.01, phi: [0.5, 0.8]}
@@ -118,7 +126,9 @@ report:
       let: *both
       value: averaging - other
       reduce: *most
-      holds: value < 0
+      holds: value < -0.0001
+      known:
+        the weights (6.1) as printed: *same
     - claim: There its RMSE is larger than that of OLS.
       measured: Its smallest relative RMSE at n = 15 and 25.
       where: {<<: *strong, n: [15, 25]}
@@ -126,7 +136,7 @@ report:
       let: *both
       value: averaging / other
       reduce: *least
-      holds: value > 1
+      holds: value > 1.0001
     - claim: There its RMSE is similar to that of 2SLS.
       measured: The largest distance of their ratio from 1 at n = 50.
       where: {<<: *strong, n: 50}
@@ -137,6 +147,7 @@ report:
       holds: value < 0.05
     - claim: Every estimator does better with R² = 0.1.
       measured: The largest change in an RMSE from R² = 0.01.
+      estimator: [averaging, tsls]
       measure: rmse
       reduce: [{over: r2, take: change}, {over: [model, phi, n, estimator], take: max}]
       holds: value < 0
@@ -147,7 +158,9 @@ report:
       let: *both
       value: averaging - other
       reduce: *most
-      holds: value < 0
+      holds: value < -0.0001
+      known:
+        the weights (6.1) as printed: *same
     - claim: With R² = 0.1 and φ = 0.8 it has the smaller RMSE.
       measured: Its largest RMSE relative to that of OLS or 2SLS.
       where: {r2: 0.1, phi: 0.8}
@@ -155,7 +168,9 @@ report:
       let: *both
       value: averaging / other
       reduce: *most
-      holds: value < 1
+      holds: value < 0.9999
+      known:
+        the weights (6.1) as printed: *same
 
 quick: {replications: 500}
 regression: {model: [b]}

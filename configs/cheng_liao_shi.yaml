@@ -8,6 +8,7 @@ parts:
     S1: cheng_liao_shi_s1.yaml
     S2: cheng_liao_shi_s2.yaml
     S3: cheng_liao_shi_s3.yaml
+    S3 signed: cheng_liao_shi_s3_signed.yaml
     S1 limit: cheng_liao_shi_limit_s1.yaml
     S2 limit: cheng_liao_shi_limit_s2.yaml
     S3 limit: cheng_liao_shi_limit_s3.yaml
@@ -129,6 +130,10 @@ report:
           almost always rejects, so its standard error is only 0.0001. Hundreds of other cells lie within 0.003 of 1
           with standard errors up to 0.001, so a minimum over independently drawn cells would fall about that far.
 
+  readings:
+    S3's directions signed as printed: {S3: S3 signed}
+    their absolute values as chosen after seeing Table 1: {}
+
   claims:
     - claim: In S1, tr(A) is 4 (footnote 27).
       measured: The population value, from the design's moments.
@@ -176,6 +181,8 @@ report:
       measure: relative_mse
       reduce: *worst
       holds: 1 < value < 1.015
+      known:
+        S3's directions signed as printed: Its largest relative MSE is then about 1.02.
     - claim: In S1 and S2 the average's smallest relative MSE is below 1 at every c₀ (Figures 2 and 3).
       measured: The largest such minimum over the directions, at n = 100 and 500.
       where: {design: &dominated [S1, S2], n: [100, 500]}

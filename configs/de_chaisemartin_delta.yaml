@@ -12,6 +12,8 @@ report:
       x: g
       y_label: Δ(g)
       reference: 0
+  slips:
+    - Assumption 1's inequality is printed backwards; the efficient estimator's variance is the smaller.
   claims:
     - claim: The minimum of Δ(g) is about −0.53.
       measured: Its minimum over g = 0, 0.1, …, 10.

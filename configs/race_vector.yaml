@@ -27,6 +27,10 @@ estimators:
   robust: {method: gmm, first_step: 2sls}
   efficient: {method: gmm, first_step: 2sls, use_suspect: true}
   james_stein: {method: average, robust: robust, efficient: efficient, rule: james_stein}
+  optimal_gain: {<<: &pair {method: average, robust: robust, efficient: efficient}, rule: empirical_optimal, loss: gain}
+  optimal_variance: {<<: *pair, rule: empirical_optimal, loss: variance}
+  general_gain: {<<: *pair, rule: general, covariance: influence, clip: true, loss: gain}
+  general_variance: {<<: *pair, rule: general, covariance: influence, clip: true, loss: variance}
   empirical_mse: null
   lambda_pretest: null
   adaptive: null
@@ -36,7 +40,27 @@ estimators:
 
 report:
   headline: race
-  labels: {violation: c₀}
+  measures:
+    - relative_mse
+    - mean_weight
+    - {measure: dominance_share, estimators: [empirical_optimal, optimal_gain, optimal_variance, general, general_gain, general_variance]}
+  labels:
+    violation: c₀
+    optimal_gain: Empirical optimal, loss gain
+    optimal_variance: Empirical optimal, loss variance
+    general_gain: General weight, loss gain
+    general_variance: General weight, loss variance
+    dominance_share: share that meets the condition
+  tables:
+    dominance:
+      title: The share of samples that meet the dominance condition in the rule's own loss, with valid instruments
+      note: >
+        A theorem promises dominance in the loss that the weight aims at, and in no other. The other tables measure the
+        plain MSE. In this design all three losses are proportional in the population, where each condition holds.
+        The estimated condition for the plain MSE fails only because an estimated largest eigenvalue is biased upwards.
+      where: {violation: 0}
+      measure: dominance_share
+      rows: estimator
   figures:
     race:
       title: MSE of each rule in S2, relative to the robust estimator

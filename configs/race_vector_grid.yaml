@@ -3,7 +3,7 @@ title: "The vector race on the whole grid of S2"
 question: Does the order of the rules survive every direction of misspecification?
 description: >
   The same rules at n = 500, over all 127 directions and 51 sizes of Cheng, Liao and Shi's grid. The many-estimator
-  average is left out, because it needs each cell's own samples.
+  average is left out, because it needs each cell's own samples, and so are the estimated losses.
 replications: 1000
 
 grid:
@@ -17,10 +17,15 @@ dgp:
 
 estimators:
   many: null
+  optimal_gain: null
+  optimal_variance: null
+  general_gain: null
+  general_variance: null
 
 report:
   measures: [relative_mse]
   tables:
+    dominance: null
     race:
       title: Relative MSE at its best and worst over the grid
       measure: relative_mse

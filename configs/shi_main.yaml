@@ -17,6 +17,8 @@ report:
     - {measure: squared_bias, estimators: *point}
     - {measure: total_variance, estimators: *point}
     - {measure: mean_weight, estimators: [averaged]}
+    - {measure: dominance_margin, estimators: [averaged]}
+    - {measure: dominance_share, estimators: [averaged]}
     - {measure: rejection_rate, name: size, estimators: &tests [semiparametric, naive, naive_robust, two_step_as_published, two_step]}
     - {measure: rejection_rate, name: power, value: 0, estimators: *tests}
     - {measure: relative_length, name: length_ratio, estimators: [two_step_as_published, two_step]}

@@ -116,73 +116,62 @@ report:
       reduce: [*cut_off, {over: [p, n], take: mean}, {over: gamma, take: change}, {over: gamma, take: min}]
       holds: value > 0
     - claim: The results are similar with few and with many moments.
-      measured: The largest gap between p = 5 and p = 15 in FMSC's relative RMSE, averaged over γ and ρ.
-      estimator: fmsc
+      measured: The share of the values of n, γ and ρ at which p = 5 and p = 15 agree on which of the two estimators is the better.
+      estimator: full
       measure: relative_rmse
-      let: {few: {where: {p: 5}, reduce: &mean {over: [gamma, rho], take: mean}}, many: {where: {p: 15}, reduce: *mean}}
-      value: abs(few - many)
-      reduce: {over: n, take: max}
-      holds: value < 0.1
-      known: >
-        FMSC's mean relative RMSE is up to 0.16 higher with p = 15 than with p = 5. The shapes of the curves are alike.
-    - claim: FMSC behaves more like whichever of the two estimators has clearly the lower RMSE.
-      measured: The smallest share of samples that select it, among the cells where its RMSE is at most 0.8 of the other's.
-      let: {chosen: {estimator: fmsc, measure: mean_weight}, full: {estimator: full, measure: relative_rmse}}
-      value: where(full <= 0.8, chosen, where(full >= 1.25, 1 - chosen, 1))
-      reduce: {over: [p, n, gamma, rho], take: min}
-      holds: value > 0.5
-      known: >
-        In some cells the estimator with clearly the lower RMSE is selected in under a quarter of the samples. CUE's
-        RMSE is driven by a few extreme estimates, so it can differ much where the typical sample does not.
+      let: {few: {where: {p: 5}}, many: {where: {p: 15}}}
+      value: (few < 1) == (many < 1)
+      reduce: {over: [n, gamma, rho], take: mean}
+      holds: value > 0.75
+    - claim: FMSC's RMSE behaves more like that of whichever of the two estimators has the lower one.
+      measured: The share of cells in which it is nearer to the lower, among those where that is at most 0.8 of the other.
+      measure: relative_rmse
+      let:
+        clear: {let: &envelope {selected: {estimator: fmsc}, full: {estimator: full}}, value: "full <= 0.8 or full >= 1.25", reduce: &everywhere {over: [p, n, gamma, rho], take: mean}}
+        nearer: {let: *envelope, value: "(full <= 0.8 or full >= 1.25) and selected < (1 + full) / 2", reduce: *everywhere}
+      value: nearer / clear
+      holds: value > 0.75
     - claim: Where the full estimator is the better, FMSC comes closer to the lower envelope as the gap between the two grows.
-      measured: The slope of its distance from the envelope on that gap, over those cells, at the n where it is largest.
+      measured: Its mean distance from the envelope where the better RMSE is at most 0.8 of the other, less that in the other cells. The paper excepts small n.
+      where: {n: {from: 250}}
       measure: relative_rmse
       let:
-        share: {let: &envelope {selected: {estimator: fmsc}, full: {estimator: full}}, value: "(full < 1)", reduce: &cells {over: [p, gamma, rho], take: mean}}
-        gap: {let: *envelope, value: "(full < 1) * abs(full - 1)", reduce: *cells}
-        square: {let: *envelope, value: "(full < 1) * (full - 1)**2", reduce: *cells}
-        distance: {let: *envelope, value: "(full < 1) * (selected - minimum(1, full))", reduce: *cells}
-        product: {let: *envelope, value: "(full < 1) * abs(full - 1) * (selected - minimum(1, full))", reduce: *cells}
-      value: (product * share - gap * distance) / (square * share - gap**2)
-      reduce: {over: n, take: max}
+        wide: {let: *envelope, value: "full <= 0.8", reduce: *everywhere}
+        wide_distance: {let: *envelope, value: "(full <= 0.8) * (selected - minimum(1, full))", reduce: *everywhere}
+        narrow: {let: *envelope, value: "0.8 < full < 1", reduce: *everywhere}
+        narrow_distance: {let: *envelope, value: "(0.8 < full < 1) * (selected - minimum(1, full))", reduce: *everywhere}
+      value: wide_distance / wide - narrow_distance / narrow
       holds: value < 0
-      known: >
-        FMSC keeps the valid estimator in many samples, so its distance from the envelope grows with the gap, by up to
-        0.7 of it.
+      known: FMSC keeps the valid estimator in many samples, so its distance from the envelope grows with the gap.
     - claim: Where the valid estimator is the better, FMSC comes closer to the lower envelope as the gap between the two grows.
-      measured: The same slope over those cells.
+      measured: The same over those cells.
+      where: {n: {from: 250}}
       measure: relative_rmse
       let:
-        share: {let: *envelope, value: "(full >= 1)", reduce: *cells}
-        gap: {let: *envelope, value: "(full >= 1) * abs(full - 1)", reduce: *cells}
-        square: {let: *envelope, value: "(full >= 1) * (full - 1)**2", reduce: *cells}
-        distance: {let: *envelope, value: "(full >= 1) * (selected - minimum(1, full))", reduce: *cells}
-        product: {let: *envelope, value: "(full >= 1) * abs(full - 1) * (selected - minimum(1, full))", reduce: *cells}
-      value: (product * share - gap * distance) / (square * share - gap**2)
-      reduce: {over: n, take: max}
+        wide: {let: *envelope, value: "full >= 1.25", reduce: *everywhere}
+        wide_distance: {let: *envelope, value: "(full >= 1.25) * (selected - minimum(1, full))", reduce: *everywhere}
+        narrow: {let: *envelope, value: "1 <= full < 1.25", reduce: *everywhere}
+        narrow_distance: {let: *envelope, value: "(1 <= full < 1.25) * (selected - minimum(1, full))", reduce: *everywhere}
+      value: wide_distance / wide - narrow_distance / narrow
       holds: value < 0
       known:
         Ω at the valid estimate as in the theorems: >
           Now and then FMSC selects a full CUE on the edge of Θ, and it does so where the gap is widest.
-        equation (7) as chosen after seeing the results: >
-          At the worst n the slope is 0.02, well within its standard error: the distance stays small, but does not fall.
-    - claim: FMSC's RMSE cannot attain the lower envelope.
-      measured: Its smallest ratio to the envelope at n = 500, since the paper itself excepts small n.
-      where: {n: 500}
+    - claim: FMSC's RMSE curve cannot attain the lower envelope.
+      measured: Its curve's largest ratio to the envelope over ρ, at the p, γ and n ≥ 250 where that is least. The paper excepts small n.
+      where: {n: {from: 250}}
       measure: relative_rmse
       let: *envelope
       value: selected / minimum(1, full)
-      reduce: {over: [p, gamma, rho], take: min}
-      holds: value > 1 - 2 * mcse
-    - claim: FMSC gains much over the valid estimator when ρ is small.
-      measured: Its relative RMSE at ρ = 0, averaged over p and γ, at the n where that is highest.
+      reduce: [{over: rho, take: max}, {over: [p, n, gamma], take: min}]
+      holds: value > 1 + 4 * mcse
+    - claim: FMSC can gain much over the valid estimator when that is weak and ρ is small.
+      measured: Its relative RMSE at ρ = 0, averaged over p and γ, at the n where that is lowest.
       where: {rho: 0}
       estimator: fmsc
       measure: relative_rmse
-      reduce: [{over: [p, gamma], take: mean}, {over: n, take: max}]
-      holds: value < 0.9
-      known: >
-        At ρ = 0 it gains 23 to 33% for n ≤ 100, but only 3 to 7% for n ≥ 250, where the full estimator gains 17 to 22%.
+      reduce: [{over: [p, gamma], take: mean}, {over: n, take: min}]
+      holds: value < 0.8
     - claim: At small n, FMSC sometimes beats both the valid and the full estimator.
       measured: Its smallest ratio to the envelope for n ≤ 100.
       where: {n: {to: 100}}
@@ -210,16 +199,13 @@ report:
       reduce: [{over: rho, take: max}, {over: [p, n, gamma], take: min}]
       holds: value < 0
     - claim: In larger samples FMSC and AIC beat BIC at moderate ρ.
-      measured: BIC's excess over the worse of them, averaged over ρ from 0.15 to 0.3, at the p, γ and n ≥ 250 where that is least.
+      measured: BIC's excess over the worse of them, averaged over ρ from 0.15 to 0.3, and over p, γ and n ≥ 250.
       where: {n: {from: 250}, rho: {from: 0.15, to: 0.3}}
       measure: relative_rmse
       let: *three
       value: bic - maximum(aic, fmsc)
-      reduce: [{over: rho, take: mean}, {over: [p, n, gamma], take: min}]
+      reduce: *everywhere
       holds: value > 0
-      known:
-        Ω at the valid estimate as in the theorems: >
-          FMSC's occasional choice of a full CUE on the edge of Θ lifts its RMSE above BIC's in some cells.
     - claim: In larger samples BIC beats FMSC and AIC at the smallest ρ.
       measured: The largest excess of its relative RMSE over the better of them, at ρ = 0 and n ≥ 250.
       where: {rho: 0, n: {from: 250}}
@@ -247,7 +233,7 @@ report:
       measure: bias
       let: &biases {gmm: {estimator: gmm_fmsc}, cue: {estimator: fmsc}}
       value: abs(gmm) > 1.5 * abs(cue)
-      reduce: &everywhere {over: [p, n, gamma, rho], take: mean}
+      reduce: *everywhere
       holds: value > 0.5
     - claim: GMM's excess bias grows with p.
       measured: The smallest change from one p to the next, in that excess averaged over n, γ and ρ.

@@ -10,6 +10,8 @@ estimators:
 
 report:
   published: null
+  readings: null
+  claims: null
   figures: null
   tables:
     table_3: null

@@ -16,13 +16,16 @@ dgp:
   n: N * T
   groups: {person: T}
   draws:
-    eta: {dist: normal, per: person}
+    h: {dist: normal, per: person}
     v: {dist: normal}
     w: {dist: normal}
   equations:
     t: position(person)
     period: dummies(t, T)
-    x: 0.2 * eta + sxv * lag(v, 1, person) + sqrt(0.96 - sxv**2 * (t > 0)) * w
+    scale: sqrt(1 - sxv**2 * (t > 0))
+    x: sxv * lag(v, 1, person) + scale * w
+    # Built from x's innovations, the effect has the covariance 0.2 with each x, and x stays uncorrelated over time.
+    eta: T * group_mean(0.2 * w / scale, person) + sqrt(1 - 0.04 * (1 + (T - 1) / (1 - sxv**2))) * h
     y: ar(0.5 * x + eta + v, gamma, person)
     dx: x - lag(x, 1, person)
     dy: y - lag(y, 1, person)
@@ -63,10 +66,5 @@ report:
     title: Chang and DiTraglia's replication files for their generalized focused information criterion
     replications: 2000
     columns: estimator
-    known:
-      - cells: [{gamma: 0.2, sxv: 0.2, estimator: [LS, S]}, {gamma: 0, sxv: 0.2, estimator: S}]
-        evidence: >
-          These RMSEs are mostly bias, and lie 5 to 6% above the published ones. With 10,000 replications the gap is still
-          4 to 5%, so it is not noise. All 36 of ours lie above theirs, by 4% on average. We have not found the cause.
 
 regression: {gamma: [0.1]}

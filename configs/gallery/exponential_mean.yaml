@@ -2,8 +2,8 @@
 title: An exponential mean with one suspect instrument
 question: Is a suspect instrument worth using in a nonlinear model?
 description: >
-  Nonlinear GMM with one suspect moment. Averaging keeps about half of the gain when the moment is valid, and loses less
-  than the pre-test when it is not.
+  Nonlinear GMM with one suspect moment. Averaging keeps about half of the gain when the moment is valid, and loses far less
+  than the pre-test at worst. From ρ = 0.45 on, where the test nearly always rejects, it loses a little more.
 replications: 2000
 
 grid:

@@ -1,7 +1,7 @@
 title: LIML and Fuller with many weak instruments
 question: Which estimator copes with many weak instruments?
 description: >
-  As weak instruments multiply, 2SLS drifts towards OLS. LIML has far less median bias, but its usual t test rejects
+  As weak instruments multiply, 2SLS drifts towards OLS. LIML has less median bias, but its usual t test rejects
   too often.
 seed: 2008
 replications: 10000
