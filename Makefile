@@ -26,7 +26,7 @@ test-processes: $(TOOLS)
 	$(BIN)/pytest -q -n 2 -m processes
 
 # Simulates a slice of every study again, and compares it with the papers and the committed results.
-# Planted faults first show that the comparison can fail.
+# Its tests do the same for the releases, and show that the comparison can fail.
 regression: $(TOOLS)
 	$(BIN)/pytest -q -n 2 -m regression
 	$(BIN)/sims check --fresh $(wildcard configs/*.yaml configs/gallery/*.yaml)

@@ -20,6 +20,7 @@ def crowded(tmp_path):
     return tmp_path
 
 
+@pytest.mark.processes
 def test_a_users_own_files_do_not_break_the_command(crowded):
     done = command("run", write_study(crowded, NO_FIGURES), "--reps", 300, "--jobs", 2, cwd=crowded)
     assert done.returncode == 0, done.stderr

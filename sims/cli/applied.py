@@ -1,6 +1,7 @@
 """The commands on a user's own data and estimates."""
 
 import json
+import math
 from argparse import Namespace
 from dataclasses import asdict
 from pathlib import Path
@@ -75,7 +76,8 @@ def combine_command(options: Namespace) -> bool:
     result = combine(
         options.robust, options.efficient, options.cov, options.level, rule=options.rule, interval=options.interval
     )
-    print(json.dumps(asdict(result), indent=1) if options.format == "json" else result)
+    fields = {key: None if value == math.inf else value for key, value in asdict(result).items()}
+    print(json.dumps(fields, indent=1) if options.format == "json" else result)
     if options.plot:
         _save(result.plot(), options.plot)
     return False

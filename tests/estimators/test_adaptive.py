@@ -57,6 +57,7 @@ def test_the_regret_stays_the_least_when_the_efficient_estimate_is_far_more_prec
     assert found == pytest.approx(least, rel=0.02) and found < 3.3 * np.log(ratio)
 
 
+@pytest.mark.regression
 def test_the_table_is_what_the_solver_gives():
     table, oracle = adaptive.table(), adaptive_solver.bounded_risks()
     for key, solved in adaptive_solver.solve(np.array([8, 20]), oracle)._asdict().items():

@@ -35,6 +35,7 @@ def same(new, old):
 
 
 @pytest.mark.parametrize(("release", "program"), PROGRAMS)
+@pytest.mark.regression
 def test_the_numbers_are_the_releases(release, program):
     with release.among_its_studies():
         found = flattened(program())

@@ -67,6 +67,7 @@ def assert_same_table(new, old):
     pd.testing.assert_frame_equal(pd.read_csv(new)[list(released)], released, rtol=1e-7)
 
 
+@pytest.mark.regression
 def test_it_is_reported_on_whole(cli, release, contents, results):
     pages = {path.parent.name: json.loads(path.read_text()) for path in release.stored.glob("*/page.json")}
     tables = [f"{study}/{table}.csv" for study, page in pages.items() for table in page["tables"]]
@@ -95,6 +96,7 @@ def test_it_is_checked_whole(cli, release, contents, results):
     assert cli("check", *contents.passing)[0] == 0
 
 
+@pytest.mark.regression
 def test_it_agrees_with_a_fresh_simulation(cli, contents, results):
     fresh = ("--fresh", "--jobs", 1, *contents.flags)
     assert cli("check", *contents.passing, *fresh)[0] == 0

@@ -45,6 +45,7 @@ def test_a_file_that_is_open_elsewhere_is_waited_for_and_then_named(cli, tmp_pat
     )
 
 
+@pytest.mark.processes
 def test_no_file_is_read_or_written_in_the_locales_encoding_and_piped_output_is_utf8(tmp_path):
     path = write_study(tmp_path, FEW | {"estimators.θ": {"method": "ols"}})
     environment = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
@@ -67,6 +68,7 @@ def test_an_unforeseen_error_has_its_own_exit_code_and_leaves_its_traceback_in_a
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems do not limit the address space")
+@pytest.mark.processes
 def test_too_large_a_sample_is_refused_before_memory_is_taken_for_it(tmp_path):
     dgp = {"n": 10**8, "groups": {"a": 2, "b": 4, "c": 5, "d": 10}, "draws": {"x": NORMAL, "y": NORMAL}}
     model = {"outcome": "y", "regressors": ["x"], "truth": 0}

@@ -146,6 +146,7 @@ def test_a_fault_in_a_helper_is_shown_there(cli, tmp_path):
     assert code == 2 and "broken_helper.py:2: the plug-in does not load" in printed
 
 
+@pytest.mark.processes
 def test_the_helper_of_a_scripts_own_function_is_part_of_the_key(tmp_path):
     script = "import sims, amounts\nsims.estimator('mine')(lambda data: [0, amounts.SLOPE])\nsims.run('study.yaml', out='.', jobs=1)"
     (tmp_path / "script.py").write_text(script)

@@ -119,6 +119,7 @@ def edited(study, rng):
     return study | {key: choice}
 
 
+@pytest.mark.regression
 def test_after_random_edits_the_results_are_those_of_a_fresh_run(cli, tmp_path):
     """The suspect instrument is singular at ρ = 0, so there are failures to carry along too."""
     changes = NO_FIGURES | {"block": 10, "replications": 20, "grid.n": [30], "dgp.equations.q": "z[0] + rho * (w + e)"}

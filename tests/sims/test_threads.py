@@ -77,6 +77,7 @@ def in_threads(tasks):
         sys.setswitchinterval(usual)
 
 
+@pytest.mark.processes
 def test_threads_that_meet_one_kernel_at_once_share_its_code(tmp_path):
     subprocess.run([sys.executable, "-c", COMPILING], env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, check=True)
 
