@@ -1,10 +1,39 @@
-"""The error that users see, and the way to tell them things in passing."""
+"""The error that users see, the way to name what they typed, and the way to tell them things in passing."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_is_command = ContextVar("is_command", default=False)
 
 
 class InputError(ValueError):
     """Bad input. The message says where it is, what is wrong and how to mend it."""
+
+
+@contextmanager
+def on_command_line() -> Iterator[None]:
+    """Messages that are made inside name flags, and not Python's arguments."""
+    token = _is_command.set(True)
+    try:
+        yield
+    finally:
+        _is_command.reset(token)
+
+
+def as_typed(command: str, python: str) -> str:
+    """Whichever of the two spellings fits the way in that the user took."""
+    return command if _is_command.get() else python
+
+
+def argument(name: str, value: object = None) -> str:
+    """A flag or Python's argument: --cluster or `cluster`; and with a value, --encoding cp1252 or encoding='cp1252'."""
+    flag = f"--{name.replace('_', '-')}"
+    if value is None:
+        return as_typed(flag, f"`{name}`")
+    word = f'"{value}"' if " " in str(value) else value
+    return as_typed(f"{flag} {word}", f"{name}={value!r}")
 
 
 def tell(message: str) -> None:

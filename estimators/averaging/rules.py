@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import cast
 
 import numpy as np
 from scipy import special
 
-from estimators.averaging.pair import NEGLIGIBLE, Pair, is_resolved
+from estimators.averaging.hausman import hausman_statistic
+from estimators.averaging.pair import NEGLIGIBLE, Pair
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
-from estimators.numerics.linalg import Array, diagonal, dot, missing_with, relative_spectrum, square_root, whiten
+from estimators.numerics.linalg import Array, diagonal, missing_with, square_root, whiten
 
 
 @dataclass(frozen=True)
@@ -120,35 +121,8 @@ def j_pretest(pair: Pair, level: float = 0.05) -> Array:
     return j_accepts(fit, level)
 
 
-def _hausman_by_rank(
-    difference: Array, noise: Array, scale: Array, most: int, resolution: float = 0.0
-) -> tuple[Array, Array]:
-    """The statistic and its degrees of freedom."""
-    variances, along = relative_spectrum(noise, scale, difference)
-    variances, along = variances[..., -most:], along[..., -most:]
-    tested = is_resolved(variances, resolution)
-    statistic = (along**2 / np.where(tested, variances, np.inf)).sum(axis=-1)
-    return missing_with(statistic, variances[..., -1]), np.maximum(tested.sum(axis=-1), 1)
-
-
 def hausman_pretest(pair: Pair, level: float = 0.05) -> Array:
-    """The efficient estimate unless Hausman's test of the targets' difference rejects.
-
-    An estimated covariance has full rank even where the true one has not. So the test looks only in the `most_rank`
-    directions in which the difference varies most against the two estimates, whatever their units. Of those it
-    leaves out any below the pair's `resolution`, unless they have a quarter of the variance of the first.
-    """
-    noise, scale, size = pair.joint.difference, pair.joint.robust + pair.joint.efficient, pair.robust.shape[-1]
-    critical, most = special.chdtri(np.arange(size + 1), level), min(pair.most_rank or size, size)
-    if most == size and (size == 1 or not pair.resolution):
-        # This has a Cholesky factor just where no direction is negligible, and then no spectrum is needed.
-        white = whiten(noise - NEGLIGIBLE * scale, pair.difference[..., None])[..., 0]
-        statistic = np.array(dot(white, white))
-        df, hard = np.full(statistic.shape, size), np.isnan(statistic)
-        if hard.any():
-            parts = (pair.difference, 1), (noise, 2), (scale, 2)
-            own = (np.broadcast_to(part, hard.shape + (size,) * core)[hard] for part, core in parts)
-            statistic[hard], df[hard] = partial(_hausman_by_rank, most=most)(*own)
-    else:
-        statistic, df = _hausman_by_rank(pair.difference, noise, scale, most, pair.resolution)
+    """The efficient estimate unless Hausman's test of the targets' difference rejects."""
+    statistic, df = hausman_statistic(pair)
+    critical = special.chdtri(np.arange(pair.robust.shape[-1] + 1), level)
     return indicator(statistic <= critical[df], statistic)

@@ -19,7 +19,7 @@ import sims
 from runners.errors import BackendError
 from runners.startup import loading_libraries
 from sims.cli.parser import parsed
-from sims.errors import InputError, tell
+from sims.errors import InputError, on_command_line, tell
 
 CHECK_FAILED, BAD_INPUT, STOPPED, UNFORESEEN, INTERRUPTED = 1, 2, 3, 4, 130
 _RESUME = "Finished blocks are kept: run the same command again to resume."
@@ -115,7 +115,7 @@ def _report_unforeseen(error: Exception) -> None:
 def _exit_code(options: Namespace) -> int:
     resume = _RESUME if options.command in ("run", "reproduce") else ""
     try:
-        with _termination_as_interrupt():
+        with _termination_as_interrupt(), on_command_line():
             module = _commands(options.command)
             return CHECK_FAILED if getattr(module, f"{options.command}_command")(options) else 0
     except InputError as error:
