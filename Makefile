@@ -32,7 +32,7 @@ regression: $(TOOLS)
 	$(BIN)/sims check --fresh $(wildcard configs/*.yaml configs/gallery/*.yaml)
 
 # Checks errors, intervals and tests by simulation, for every pair of options. See docs/calibration.md.
-calibrate: $(READY)
+calibrate: $(TOOLS)
 	$(BIN)/python -m calibration
 
 test-slow: $(TOOLS)

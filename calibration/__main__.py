@@ -12,6 +12,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from calibration.choices import PAIR, SINGLE, Combination
+from calibration.combining import COMBINED, check_combined
 from calibration.covering import Covering, refusals
 from calibration.running import check_refusal, run_experiment
 from calibration.showing import counts, publish
@@ -34,14 +35,16 @@ def main(wanted: Sequence[str]) -> int:
 
     coverings = [Covering(factors) for factors in (SINGLE, PAIR)]
     experiments = experiments_of(case for each in coverings for case in each.cases if is_wanted(case.combination))
-    if not experiments:
+    combined = [each for each in COMBINED if is_wanted(each.combination)]
+    if not experiments and not combined:
         print(f"No combination has {' '.join(wanted)}; calibration/choices.py lists the factors and their levels.")
         return 2
     refused = [each for factors in (SINGLE, PAIR) for each in refusals(factors) if is_wanted(each[1])]
     shutil.rmtree(DETAILS, ignore_errors=True)
     DETAILS.mkdir()
     experiments.sort(key=lambda experiment: -len(experiment.checks))
-    tasks = [partial(run_experiment, each, DETAILS / f"{i}.yaml") for i, each in enumerate(experiments)]
+    tasks = [partial(check_combined, each) for each in combined]
+    tasks += [partial(run_experiment, each, DETAILS / f"{i}.yaml") for i, each in enumerate(experiments)]
     tasks += [partial(check_refusal, *each) for each in refused]
     found = list(tqdm(Backend().run(tasks), "Calibrating", len(tasks), leave=False, disable=None))
 

@@ -32,7 +32,7 @@ _PLUGINS: Plugins = {("rule", FIXED_WEIGHT): Plugin("rule", FIXED_WEIGHT, _fixed
 
 
 class Measured(NamedTuple):
-    """One number of a check. An error is the mean standard error over the SD, and only it has an `mcse`."""
+    """One number of a check. An error is the mean standard error over the SD. Only such ratios have an `mcse`."""
 
     combination: str
     wrong_by_design: bool

@@ -9,13 +9,15 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from calibration.covering import Covering
-from calibration.verdicts import TARGETS, tolerance
+from calibration.verdicts import RATIOS, TARGETS, tolerance
 from sims.report import canvas
 from sims.report.pages import CALIBRATION, write_pages
 from sims.results.folder import Folder, write_json
 
 _LABELS = {
     "error": "Mean standard error over the SD",
+    "best risk": "Stated best risk over that without a bias",
+    "worst risk": "Stated worst risk over the actual one",
     "coverage": "Coverage of a single estimator",
     "valid coverage": "Coverage after averaging or selection",
     "J size": "Size of the J test",
@@ -50,14 +52,14 @@ def counts(coverings: Sequence[Covering], refusals: int, rows: pd.DataFrame, fau
 
 
 def _figure(rows: pd.DataFrame) -> Figure:
-    figure = Figure(figsize=(7.4, 5.2), layout="constrained")
+    figure = Figure(figsize=(7.4, 6.2), layout="constrained")
     rows = rows[rows["replications"] >= _LEAST_SHOWN]
     kinds = {
         "within its tolerance": (~rows["wrong_by_design"] & rows["within"], "#0072B2", "."),
         "wrong by design, and warned of": (rows["wrong_by_design"], "#E69F00", "+"),
         "outside its tolerance": (~rows["wrong_by_design"] & ~rows["within"], "#D55E00", "x"),
     }
-    panels = {"ratio": ["error"], "share": [about for about in TARGETS if about != "error"]}
+    panels = {"ratio": RATIOS, "share": [about for about in TARGETS if about not in RATIOS]}
     every = figure.subplots(2, height_ratios=[len(each) for each in panels.values()])
     for axes, (unit, shown) in zip(every, panels.items(), strict=True):
         for place, about in enumerate(shown):

@@ -15,6 +15,8 @@ MOST_FAILURES = 0.02
 #: What each property should be, and whether more than that is wrong too.
 TARGETS = {
     "error": (1.0, True),
+    "best risk": (1.0, True),
+    "worst risk": (1.0, False),
     "coverage": (0.95, True),
     "valid coverage": (0.95, False),
     "J size": (0.05, True),
@@ -22,6 +24,8 @@ TARGETS = {
     "J power": (0.8, False),
     "Hausman power": (0.8, False),
 }
+#: The properties that are ratios with an `mcse`. The others are shares.
+RATIOS = ["error", "best risk", "worst risk"]
 
 
 def tolerance(checks: int) -> float:
@@ -36,7 +40,7 @@ def _gaps(rows: pd.DataFrame, target: pd.Series) -> pd.Series:
     below = np.minimum(stats.norm.ppf(stats.binom.cdf(hits, count, target)), 0)
     above = np.maximum(stats.norm.isf(stats.binom.sf(hits - 1, count, target)), 0)
     ratio = np.log(rows["value"]) * rows["value"] / rows["mcse"]
-    return ratio.where(rows["about"] == "error", below + above)
+    return ratio.where(rows["about"].isin(RATIOS), below + above)
 
 
 def judged(measured: Sequence[Measured]) -> pd.DataFrame:

@@ -12,7 +12,8 @@ from sims._shadowing import guard
 guard()
 
 if TYPE_CHECKING:
-    from sims.applied.combining import Combination, combine
+    from sims.applied.combining.combine import combine
+    from sims.applied.combining.result import Combination
     from sims.applied.fit import fit
     from sims.applied.moments import MomentResult, average_moments, fit_gel
     from sims.applied.showing.result import FitResult
@@ -40,7 +41,8 @@ __all__ = [
     "run",
 ]
 _HOMES = {
-    "applied.combining": ("Combination", "combine"),
+    "applied.combining.combine": ("combine",),
+    "applied.combining.result": ("Combination",),
     "applied.fit": ("fit",),
     "applied.moments": ("MomentResult", "average_moments", "fit_gel"),
     "applied.showing.result": ("FitResult",),

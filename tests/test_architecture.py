@@ -51,7 +51,7 @@ def test_every_folder_has_a_level_and_the_loose_modules_lie_below_all():
 
 ORDERS = {
     "estimators": ["numerics", "models", "fitting", "averaging", "inference"],
-    "sims/applied": ["reading", "compiling", "fitting", "showing"],
+    "sims/applied": ["reading", "compiling", "fitting", "showing", "combining"],
 }
 
 

@@ -17,9 +17,11 @@ from estimators.averaging.rules import Rule, weigh
 from estimators.numerics.linalg import Array, eigh, square_root
 
 #: Biases are in standard errors of the difference. A risk that still grows between the far ones has no bound.
-_SIZES, _FAR = np.append(0, np.geomspace(0.7, 300, 17)), np.array([1e3, 1e6])
+_SIZES, FAR = np.append(0, np.geomspace(0.7, 300, 17)), np.array([1e3, 1e6])
 #: Points of the integrals, for the search and for the values that are reported.
-_FEW, _MANY = 1024, 65_536
+POINTS = 1024, 65_536
+#: The same for a rule that is slow to call.
+FEW_CALLS = 64, 4096
 _ROUNDS, _MOST_MOVED, _CURVE = 14, 12, 41
 Change = Callable[[Array], Array]
 
@@ -41,6 +43,11 @@ def _normals(count: int, size: int) -> tuple[Array, Array]:
     return np.concatenate([half, -half]), np.full(count, 1 / count)
 
 
+def has_no_bound(changes: Array) -> bool:
+    """Whether a risk that has these `changes` at the two `FAR` biases grows without limit."""
+    return bool(changes[1] > 100 * abs(changes[0]) + 1)
+
+
 def _climbed(change: Change, sign: int, start: Array, axes: Array) -> Array:
     """A local maximum of sign·change, by steps along the `axes` and away from zero that halve when none of them gains."""
     best, value, step = start, sign * change(start[None])[0], 0.25
@@ -58,7 +65,7 @@ def _climbed(change: Change, sign: int, start: Array, axes: Array) -> Array:
 class LimitRisk:
     """A rule's risk for one sample's covariances (t, t): those that it uses, `own`, and the `true` ones.
 
-    The other fields are those of its `Pair`.
+    `points` are those of the integrals. The other fields are those of its `Pair`.
     """
 
     rule: Rule
@@ -68,6 +75,7 @@ class LimitRisk:
     most_rank: int | None = None
     resolution: float = 0.0
     dimension: int | None = None
+    points: tuple[int, int] = POINTS
 
     @classmethod
     def of(cls, rule: Rule, pair: Pair, true: Joint) -> "LimitRisk":
@@ -93,15 +101,22 @@ class LimitRisk:
         return np.eye(len(self.true.robust)) if self.loss is None else self.loss
 
     def _weight(self, drawn: Pair) -> Array:
-        pair = Pair(drawn.robust, drawn.efficient, lambda: self.own, self.loss, most_rank=self.most_rank)
-        pair.resolution, pair.dimension = self.resolution, self.dimension
+        pair = Pair(
+            drawn.robust,
+            drawn.efficient,
+            lambda: self.own,
+            self.loss,
+            resolution=self.resolution,
+            most_rank=self.most_rank,
+            dimension=self.dimension,
+        )
         pair.difference, pair.distance = drawn.difference, drawn.distance
         return weigh(self.rule, pair)
 
-    def _change(self, points: int) -> Change:
+    def change(self, points: int) -> Change:
         """g over the robust risk, as a function of biases (biases, r)."""
         size, rank = len(self.true.robust), max(int(square_root(self.true.difference)[1]), 1)
-        normals, mass = _normals(points, rank)
+        normals, mass = _normals(max(points, 8 * rank), rank)
         integral = limit.Integral(self.true, self.loss, np.pad(normals, [(0, 0), (size - rank, 0)]), mass)
         robust_risk, step = weighted_trace(self.true.robust, self.loss), max(1, 200_000 // (points * size))
 
@@ -132,16 +147,15 @@ class LimitRisk:
         """The best and the worst, which are at most and at least 0. The search is local, from the best of many biases."""
         if not self._root.size:
             return (Extreme(0.0, np.zeros(0)),) * 2
-        rough, fine, found = self._change(_FEW), self._change(_MANY), []
-        starts = (self._axes[:, None] * np.append(_SIZES, _FAR[0])[:, None]).reshape(-1, self._axes.shape[1])
+        (rough, fine), found = map(self.change, self.points), []
+        starts = (self._axes[:, None] * np.append(_SIZES, FAR[0])[:, None]).reshape(-1, self._axes.shape[1])
         values = rough(starts)
         for sign in (-1, 1):
             bias = _climbed(rough, sign, starts[(sign * values).argmax()], self._noise_axes)
             found.append(Extreme(sign * max(sign * float(fine(bias[None])[0]), 0.0), bias))
         best, worst = found
-        if worst.bias.any():
-            near, far = rough(_FAR[:, None] * worst.bias / np.linalg.norm(worst.bias))
-            worst = worst._replace(change=np.inf) if far > 100 * abs(near) + 1 else worst
+        if worst.bias.any() and has_no_bound(rough(FAR[:, None] * worst.bias / np.linalg.norm(worst.bias))):
+            worst = worst._replace(change=np.inf)
         return best, worst
 
     def curves(self) -> tuple[Array, Array, Array]:
@@ -154,7 +168,7 @@ class LimitRisk:
             return np.array([0.0, 8.0]), np.ones(2), np.ones(2)
         reach = 2.5 * np.linalg.norm(worst.bias) if 0 < worst.change < np.inf else 0
         sizes = np.linspace(0, np.clip(reach, 6 + len(worst.bias) ** 0.5, 40), _CURVE)
-        rough, fine = self._change(_FEW), self._change(8 * _FEW)
+        rough, fine = self.change(self.points[0]), self.change(8 * self.points[0])
         by_risk = self._axes[np.argsort([rough(np.outer(sizes[::4], axis)).mean() for axis in self._axes])]
         most = best.bias if np.linalg.norm(best.bias) > 0.5 else by_risk[0]
         least = worst.bias if worst.change > 0 and worst.bias.any() else by_risk[-1]

@@ -40,7 +40,7 @@ def hausman_statistic(pair: Pair) -> tuple[Array, Array]:
     """
     noise, scale, size = pair.joint.difference, pair.joint.robust + pair.joint.efficient, pair.robust.shape[-1]
     most = min(pair.most_rank or size, size)
-    if most < size or (size > 1 and pair.resolution):
+    if most < size or (size > 1 and (pair.resolution or noise.ndim == 2)):
         return _by_rank(pair.difference, noise, scale, most, pair.resolution)
     # This has a Cholesky factor just where no direction is negligible, and then no spectrum is needed.
     white = whiten(noise - NEGLIGIBLE * scale, pair.difference[..., None])[..., 0]

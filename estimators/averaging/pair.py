@@ -87,6 +87,13 @@ class Joint:
         vars(joint)["difference"] = gain
         return joint
 
+    @classmethod
+    def of_difference(cls, robust: Array, noise: Array, with_robust: Array) -> "Joint":
+        """From Var(D) and Cov(robust, D), for the difference D = efficient − robust."""
+        joint = cls(robust, robust + noise + with_robust + with_robust.mT, robust + with_robust)
+        vars(joint)["difference"] = noise
+        return joint
+
     @cached_property
     def difference(self) -> Array:
         return cast(Array, self.robust + self.efficient - self.cross - self.cross.mT)
@@ -236,5 +243,15 @@ class Pair:
 
     def with_loss(self, loss: Array | None, dimension: int | None) -> "Pair":
         """The same two estimates under another loss."""
-        same = self.n, self.efficient_fit, self.most_rank, lambda: self.bias, self.resolution
-        return Pair(self.robust, self.efficient, lambda: self.joint, loss, *same, dimension)
+        return Pair(
+            self.robust,
+            self.efficient,
+            lambda: self.joint,
+            loss,
+            self.n,
+            self.efficient_fit,
+            self.most_rank,
+            lambda: self.bias,
+            self.resolution,
+            dimension,
+        )

@@ -86,16 +86,19 @@ def under_efficiency(robust: Fit, efficient: Fit, at: Array, centred: bool) -> t
     return Joint(variances[0], variances[1], variances[1]), second.params - start
 
 
-def truncated_root(estimates: Array, resampled: Array, truncation: float | None) -> Array:
-    """The root (..., resamples, k) of Shao's truncated bootstrap covariance: Shi, Section 2.2, with ν = `truncation`.
+def truncation_cap(estimates: Array, resampled: Array, truncation: float | None) -> Array:
+    """How far (..., 1, k) a resample's estimates may lie from the sample's: Shi, Section 2.2, with ν = `truncation`.
 
     `estimates` is (..., k) and `resampled` is (..., resamples, k). Without ν, the cap
     is ten times the median distance from the estimate, which neither the units nor the origin affect.
     """
-    steps = resampled - estimates[..., None, :]
     if truncation is None:
-        cap = 10 * np.median(np.abs(steps), axis=-2, keepdims=True)
-    else:
-        cap = np.maximum(truncation * np.abs(estimates), _SMALLEST_CAP)[..., None, :]
-    steps = np.clip(steps, -cap, cap)
+        return cast(Array, 10 * np.median(np.abs(resampled - estimates[..., None, :]), axis=-2, keepdims=True))
+    return np.maximum(truncation * np.abs(estimates), _SMALLEST_CAP)[..., None, :]
+
+
+def truncated_root(estimates: Array, resampled: Array, truncation: float | None) -> Array:
+    """The root (..., resamples, k) of Shao's bootstrap covariance, whose resamples are cut at `truncation_cap`."""
+    cap = truncation_cap(estimates, resampled, truncation)
+    steps = np.clip(resampled - estimates[..., None, :], -cap, cap)
     return cast(Array, (steps - steps.mean(axis=-2, keepdims=True)) / np.sqrt(steps.shape[-2]))

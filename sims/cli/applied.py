@@ -1,9 +1,7 @@
 """The commands on a user's own data and estimates."""
 
 import json
-import math
 from argparse import Namespace
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -70,14 +68,26 @@ def fit_command(options: Namespace) -> bool:
 
 
 def combine_command(options: Namespace) -> bool:
-    from sims.applied.combining import combine
+    from sims.applied.combining.combine import combine
+    from sims.applied.combining.files import EstimateFiles
+    from sims.applied.combining.result import as_plain
+    from sims.applied.showing.result import _json_ready as json_ready
+    from sims.cli.assignments import assignments
+    from sims.config.reader import read_yaml
 
     _check_plot(options.plot)
+    files = EstimateFiles(options.encoding, options.decimal, options.sheet)
     result = combine(
-        options.robust, options.efficient, options.cov, options.level, rule=options.rule, interval=options.interval
+        **files.arguments(options.robust, options.efficient, options.cov, options.draws),
+        level=options.level,
+        rule=options.rule,
+        interval=options.interval,
+        focus=options.focus,
+        loss=options.loss and read_yaml(options.loss, "--loss")[0],
+        rule_options=assignments(options.option, "--option"),
+        plugins=options.plugin,
     )
-    fields = {key: None if value == math.inf else value for key, value in asdict(result).items()}
-    print(json.dumps(fields, indent=1) if options.format == "json" else result)
+    print(json.dumps(json_ready(as_plain(result)), indent=1) if options.format == "json" else result)
     if options.plot:
         _save(result.plot(), options.plot)
     return False

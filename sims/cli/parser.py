@@ -106,7 +106,15 @@ def _study_commands(add: Any) -> None:
     _out(replay)
 
 
-def _data_commands(add: Any) -> None:
+def _file_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--encoding", help="of a text file that is not UTF-8 or UTF-16, as in cp1252")
+    parser.add_argument(
+        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, where the file leaves it open"
+    )
+    parser.add_argument("--sheet", help="the Excel sheet, where there are several")
+
+
+def _fit_command(add: Any) -> None:
     fit = add("fit", "estimate, average and select on your own data")
     fit._negative_number_matcher = _NEGATIVE_NUMBER
     fit.add_argument("data", metavar="DATA", help="CSV (also gzipped), TSV, Stata .dta, Parquet, Feather or Excel")
@@ -152,24 +160,43 @@ def _data_commands(add: Any) -> None:
     fit.add_argument("--level", type=_number, default=0.95, help="of the intervals (default: 0.95)")
     fit.add_argument("--format", default="text", choices=["text", "json", "csv", "latex"])
     fit.add_argument("--plot", metavar="FILE", help="also save the plot, as .png, .pdf or .svg")
-    fit.add_argument("--encoding", help="of a text file that is not UTF-8 or UTF-16, as in cp1252")
-    fit.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, where the file leaves it open"
-    )
-    fit.add_argument("--sheet", help="the Excel sheet, where there are several")
+    _file_settings(fit)
 
-    combine = add("combine", "combine a robust and an efficient estimate of one number")
+
+def _combine_command(add: Any) -> None:
+    combine = add("combine", "combine a robust and an efficient estimate from any other program")
     combine._negative_number_matcher = _NEGATIVE_NUMBER
     for side in ("robust", "efficient"):
-        combine.add_argument(f"--{side}", nargs=2, type=_number, required=True, metavar=("EST", "SE"))
+        combine.add_argument(
+            f"--{side}",
+            nargs="+",
+            required=True,
+            metavar=("FILE | EST", "SE"),
+            help="an estimate and its standard error; or a file with a row for each coefficient: its name, the estimate, "
+            "and its row of the covariance matrix",
+        )
     combine.add_argument(
-        "--cov", type=_number, metavar="C", help="their covariance (default: Hausman's, the efficient variance)"
+        "--cov", metavar="FILE | C", help="Cov(robust, efficient) (default: Hausman's, the efficient variance)"
     )
-    combine.add_argument("--level", type=_number, default=0.95, help="of the interval (default: 0.95)")
-    combine.add_argument("--rule", default="empirical_mse", help="empirical_mse (default), adaptive or soft_threshold")
-    combine.add_argument("--interval", default="two_step", help="two_step (default), or the shorter fixed_length")
+    combine.add_argument(
+        "--draws", metavar="FILE", help="paired bootstrap draws, one a row, in columns robust:NAME and efficient:NAME"
+    )
+    combine.add_argument("--focus", action="append", help="a coefficient, which may repeat, or one expression of them")
+    combine.add_argument(
+        "--loss", metavar="MATRIX", help="over the targets; its diagonal, as in [1, 4]; gain or variance"
+    )
+    combine.add_argument(
+        "--rule", help="a rule or criterion of `sims list` (default: empirical_mse; for files, general)"
+    )
+    combine.add_argument("--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the rule")
+    _plugins(combine)
+    combine.add_argument("--level", type=_number, default=0.95, help="of the intervals (default: 0.95)")
+    combine.add_argument(
+        "--interval", help="two_step (default for one target), conservative (default for several) or fixed_length"
+    )
     combine.add_argument("--plot", metavar="FILE", help="also draw the risk against the bias, as .png, .pdf or .svg")
     combine.add_argument("--format", default="text", choices=["text", "json"])
+    _file_settings(combine)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -187,7 +214,8 @@ def build_parser() -> argparse.ArgumentParser:
         )
 
     _study_commands(add)
-    _data_commands(add)
+    _fit_command(add)
+    _combine_command(add)
     return parser
 
 

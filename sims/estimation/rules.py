@@ -25,6 +25,7 @@ class RuleEntry:
     can_dominate : Cheng, Liao and Shi's Theorem 5.2 is about it or, if it is not `by_efficiency`, Shi's Theorem 1.
     uses_j : it reads the efficient estimator's J statistic, and so is no function of the difference.
     keeps_a_bias : it moves the target by a bounded amount however large the bias, which bounds its risk.
+    depends_on_n : its choice changes with the √n that scales the errors.
     fingerprint : of a plug-in's code.
     """
 
@@ -37,6 +38,7 @@ class RuleEntry:
     can_dominate: bool = False
     uses_j: bool = False
     keeps_a_bias: bool = False
+    depends_on_n: bool = False
     fingerprint: Callable[[], str] = str
 
 
@@ -57,7 +59,7 @@ AVERAGING_RULES = {
 SELECTION_RULES = {
     "fmsc": RuleEntry(criteria.fmsc),
     "fmac": RuleEntry(criteria.fmac),
-    "fmlc": RuleEntry(criteria.fmlc),
+    "fmlc": RuleEntry(criteria.fmlc, depends_on_n=True),
     "lp": RuleEntry(criteria.lp, {"p": Annotated[Number, Field(gt=0, le=50)]}),
     "aic": RuleEntry(criteria.aic, uses_j=True),
     "bic": RuleEntry(criteria.bic, uses_j=True),

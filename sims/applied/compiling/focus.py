@@ -1,10 +1,15 @@
 """A formula's `--focus`, whose coefficients have names such as C(k)[T.1], as the `focus` of a model."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
 
 from dgp.errors import suggest
 from dgp.syntax import quoted
+from estimators.averaging.pair import Focus
+from estimators.numerics.linalg import Array, finite, numerical_jacobian
 from sims.errors import InputError
 
 
@@ -25,3 +30,19 @@ def compiled_focus(texts: Sequence[str], names: Sequence[str]) -> list[str] | st
     if len(texts) > 1 or expression == unknown:
         raise InputError(f"the focus `{unknown}` is not a coefficient. {suggest(unknown, names)}")
     return re.sub(r"(?<!\w)_(\d+)_(?!\w)", lambda found: quoted(names[int(found[1])]), expression)
+
+
+def function_focus(function: Callable[[pd.Series], float], names: Sequence[object], steps: Array) -> Focus:
+    """A function of a Series of the coefficients, with central differences over these `steps` for its gradient."""
+
+    def value(params: Array) -> Array:
+        try:
+            return np.array([float(function(pd.Series(params, names))) if finite(params, 1) else np.nan])
+        except (KeyError, TypeError, AttributeError) as error:
+            known = ", ".join(map(str, names[:40]))
+            raise InputError(f"the focus must give one number from a Series of {known}: {error!r}") from None
+
+    def jacobian(params: Array) -> Array:
+        return np.apply_along_axis(lambda point: numerical_jacobian(value, point, steps), -1, params)
+
+    return Focus(len(names), None, lambda params: np.apply_along_axis(value, -1, params), jacobian)

@@ -10,15 +10,14 @@ import pandas as pd
 
 from dgp.errors import DesignError, at
 from dgp.graph import Node
-from estimators.averaging.pair import Focus
 from estimators.models.rank import spanning_columns
 from estimators.models.rows import Rows
 from estimators.models.sample import Sample
-from estimators.numerics.linalg import Array, finite, numerical_jacobian
+from estimators.numerics.linalg import Array
+from sims.applied.compiling.focus import function_focus
 from sims.applied.fitting import reduction
 from sims.applied.fitting.matrix import DataSetting, ModelMatrix
 from sims.applied.fitting.orthonormal import Orthonormal
-from sims.errors import InputError
 from sims.estimation.method import Invariance, Method
 from sims.estimation.models.building import Models, inside
 from sims.estimation.models.linear import LinearColumns, LinearModel
@@ -130,20 +129,7 @@ class DataModel(LinearModel):
         spread = matrix.data[:, matrix.places([matrix.outcome])].std() / np.sqrt(matrix.rows.n)
         # Small against each coefficient's standard error, whatever its units.
         steps = 1e-4 * spread * np.linalg.norm(np.linalg.inv(matrix.factor(self.columns.x)), axis=1)[: len(names)]
-
-        def value(params: Array) -> Array:
-            try:
-                return np.array([float(function(pd.Series(params, names))) if finite(params, 1) else np.nan])
-            except (KeyError, TypeError) as error:
-                raise InputError(
-                    f"the focus must give one number from a Series of {', '.join(names[:40])}: {error!r}"
-                ) from None
-
-        def jacobian(params: Array) -> Array:
-            return np.apply_along_axis(lambda point: numerical_jacobian(value, point, steps), -1, params)
-
-        focus = Focus(len(names), None, lambda params: np.apply_along_axis(value, -1, params), jacobian)
-        return NamedFocus(focus, ["focus"], ())
+        return NamedFocus(function_focus(function, names, steps), ["focus"], ())
 
 
 class DataModels(Models):

@@ -8,7 +8,7 @@ from estimators.numerics.linalg import Array
 _FEWEST_DECIMALS, _MOST_DIGITS, _SINGLE_DIGITS, _GLANCE = 4, 13, 9, 100
 
 
-def _last_place(values: Array) -> Array | None:
+def last_place(values: Array) -> Array | None:
     """The unit in which each value was rounded: to float32, or to four or more decimals. None for exact values."""
     # A few values can show that a column has every digit of a double, which spares some dozen passes over it.
     head = values[:_GLANCE]
@@ -41,6 +41,6 @@ def rounded_otherwise(values: pd.DataFrame) -> dict[str, pd.Series] | None:
     generator, moved = np.random.default_rng(0), {}
     for name, column in values.items():
         present = column[np.isfinite(column)] if column.dtype == float else column[:0]
-        if len(present) and (unit := _last_place(present.to_numpy())) is not None:
+        if len(present) and (unit := last_place(present.to_numpy())) is not None:
             moved[name] = (present + unit * generator.uniform(-0.5, 0.5, len(unit))).reindex(values.index)
     return moved or None

@@ -65,8 +65,9 @@ def risk_plot(
         axes.axhline(1, color="0.6", linewidth=0.7, zorder=0)
         reach = min(max(reach, 1.1 * seen), biases[-1])
         if seen <= reach:
-            axes.axvline(seen, color="0.6", linestyle=":", label="difference of your estimates")
-        low, high = min(map(np.min, (*rules.values(), *others.values()))), max(map(np.max, rules.values()))
+            axes.axvline(seen, color="0.6", linestyle=":", label="observed difference")
+        low = min(risks.min() for risks in (*rules.values(), *others.values()))
+        high = max(risks[biases <= reach].max() for risks in rules.values())
         axes.set(xlim=(0, reach), ylim=(max(0, low - 0.1 * (high - low)), high + 0.25 * (high - low) + 1e-3))
         axes.set(xlabel="size of the efficient estimate's bias", ylabel="MSE over the robust estimate's variance")
         figure.legend(loc="outside lower center", ncols=3)
@@ -89,5 +90,5 @@ def directions_plot(curves: Mapping[str, tuple[Array, Array, Array]]) -> Figure:
             axes.set(title=name, xlim=(0, sizes[-1]), ylabel="risk over the robust estimate's")
             axes.set_xlabel("the efficient estimate's bias, in standard errors of the difference")
             axes.legend()
-        figure.suptitle("The asymptotic risk of averaging, at the estimated covariances", fontsize=10)
+        figure.suptitle("The asymptotic risk at the estimated covariances", fontsize=10)
     return figure

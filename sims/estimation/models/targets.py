@@ -29,7 +29,11 @@ def loss_matrix(design: Design, source: Any, size: int) -> Array | None:
         return None
     if source in get_args(EstimatedLoss) and source not in design.scope:
         raise DesignError(f"`{source}` is estimated for a weight, so write it on the `average` or `select` estimator")
-    loss = np.asarray(design.expression(source).fixed("the loss"), dtype=float)
+    return checked_loss(np.asarray(design.expression(source).fixed("the loss"), dtype=float), size)
+
+
+def checked_loss(loss: Array, size: int) -> Array:
+    """A loss matrix over `size` targets, from itself or its diagonal."""
     loss = np.diag(np.atleast_1d(loss)) if loss.ndim < 2 else loss
     if loss.shape != (size, size):
         raise DesignError(f"the loss must be {size} × {size}, one row per target, not {describe(loss.shape)}")
@@ -39,8 +43,8 @@ def loss_matrix(design: Design, source: Any, size: int) -> Array | None:
     return loss
 
 
-def _expression_focus(expression: str, symbols: Symbols, size: int) -> Focus:
-    """A symbol's columns must be consecutive."""
+def expression_focus(expression: str, symbols: Symbols, size: int) -> Focus:
+    """One target from `size` coefficients, with its exact gradient. A symbol's columns must be consecutive."""
     scope = {name: placeholder(shape, random=True) for name, (shape, _) in symbols.items()}
     formula = parse(expression, scope)
     if formula.shape or not formula.random:
@@ -98,7 +102,7 @@ def read_focus(source: object, shared: Sequence[Column]) -> NamedFocus:
     for term, places in terms.items():
         if len(places) == (first := shared[places[0]]).node.size:
             symbols[first.name if first.is_constant else term.strip("`")] = first.node.shape, places
-    focus = _expression_focus(listed[0], symbols, len(shared))
+    focus = expression_focus(listed[0], symbols, len(shared))
     mentioned.add(listed[0])
     return NamedFocus(focus, listed, [place for name in mentioned.numbers & set(symbols) for place in symbols[name][1]])
 

@@ -1,0 +1,87 @@
+"""`sims.combine`: the arguments, and the steps from two estimates to their combination."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+from estimators.averaging.dominance import EstimatedLoss
+from estimators.averaging.pair import Joint, Pair
+from estimators.averaging.rules import weigh
+from estimators.failures import Unavailable
+from estimators.kernels.switch import plain_twins
+from estimators.numerics.linalg import Array
+from sims.applied.combining import check_level
+from sims.applied.combining.inputs import TwoEstimates
+from sims.applied.combining.joining import FocusGiven, NamedTargets
+from sims.applied.combining.result import Combination
+from sims.applied.combining.rule import ChosenRule
+from sims.applied.combining.weighing import Weighing, check_interval
+from sims.errors import InputError
+from sims.plugins import load_plugins
+
+
+def _check_rule(chosen: ChosenRule, size: int, loss: Array | None) -> None:
+    """A rule for another number of targets is refused before the resampling, which may take long."""
+    if chosen.plugin is None:
+        joint = Joint.of_gain(2 * np.eye(size), np.eye(size))
+        weigh(chosen.function, Pair(np.zeros(size), np.ones(size), lambda: joint, loss))
+
+
+def combine(
+    robust: Any,
+    efficient: Any,
+    cov: Any = None,
+    level: float = 0.95,
+    *,
+    rule: str | None = None,
+    interval: str | None = None,
+    focus: FocusGiven = None,
+    loss: Any = None,
+    rule_options: Mapping[str, object] | None = None,
+    draws: Any = None,
+    data: Any = None,
+    cluster: str | None = None,
+    resamples: int | None = None,
+    seed: int | None = None,
+    plugins: Sequence[str | Path] = (),
+    progress: bool = True,
+) -> Combination:
+    """Average, or choose between, a robust and an efficient estimate from any source.
+
+    Parameters
+    ----------
+    robust, efficient : each is (estimate, standard error); (estimates, covariance matrix); a fitted result of
+        statsmodels, linearmodels or pyfixest; bare estimates, with `draws`; or a function of `data` that returns
+        estimates or a result. Series and results are joined by name.
+    cov : Cov(robust, efficient), with a row for each robust coefficient; 0 for independent estimates. The default is
+        Hausman's, the efficient estimate's variance, and the result says so.
+    level : of the intervals.
+    rule : any rule or criterion of a pair, or a plug-in's name. By default empirical_mse for two numbers, else general.
+    interval : two_step, the default for one target; conservative, the default for several; or fixed_length.
+    focus : the targets: coefficients, an expression of them, or a function of their Series. By default all that are shared.
+    loss : a matrix over the targets, or its diagonal; or "gain" or "variance", which are estimated and free of units.
+    rule_options : those of the rule in a study's YAML, such as ``{"level": 0.1}`` for a pre-test.
+    draws : (robust draws, efficient draws), with a row for each bootstrap resample, the same on both sides.
+    data, cluster : the pandas frame that two functions take, and the column or index level whose groups are resampled whole.
+    resamples, seed : of that bootstrap; 500 and 0 by default.
+    plugins : Python files with rules. Those registered in this process are found too.
+    progress : whether resampling shows a bar.
+    """
+    check_level(level)
+    given = TwoEstimates(robust, efficient, cov, draws, data, cluster, resamples, seed, progress)
+    targets = NamedTargets.of(given.shared, focus)
+    estimated_loss = loss if isinstance(loss, str) and loss in get_args(EstimatedLoss) else None
+    matrix = None if loss is None or estimated_loss else targets.loss_matrix(loss)
+    name = rule or ("empirical_mse" if given.shared.is_number else "general")
+    chosen = ChosenRule.of(name, rule_options, estimated_loss, load_plugins(plugins))
+    check_interval(interval, chosen, len(targets.labels))
+    try:
+        with plain_twins():
+            _check_rule(chosen, len(targets.labels), matrix)
+        found = given.covariance(targets)
+        with np.errstate(all="ignore"), plain_twins():
+            return Weighing(targets, found, chosen, matrix, given.nobs).result(interval, level)
+    except Unavailable as error:
+        raise InputError(str(error)) from None

@@ -1,0 +1,185 @@
+"""Which coefficients two estimates share, and the targets among them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dgp.errors import DesignError, suggest
+from dgp.syntax import Mentions
+from estimators.averaging.pair import Focus
+from estimators.numerics.linalg import Array, diagonal
+from sims.applied.combining.given import GivenEstimate, names_in, numbers, places_of
+from sims.applied.compiling.focus import compiled_focus, function_focus
+from sims.errors import InputError, argument
+from sims.estimation.models.targets import checked_loss, expression_focus
+
+FocusGiven = str | int | Sequence[str | int] | Callable[[pd.Series], float] | None
+#: What statsmodels, formulas, R and Stata call the constant.
+_CONSTANTS = {"const", "Intercept", "(Intercept)", "_cons"}
+
+
+def _some(names: Sequence[str]) -> str:
+    return ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
+
+
+def _is_estimated(estimate: GivenEstimate) -> Array:
+    """R gives a collinear regressor the coefficient NA, and Stata gives it 0 with no variance."""
+    has_variance = True if estimate.cov is None else diagonal(estimate.cov) != 0
+    return np.asarray(~np.isnan(estimate.params) & has_variance)
+
+
+def _common_labels(robust: GivenEstimate, efficient: GivenEstimate, notes: list[str]) -> tuple[list[str], list[str]]:
+    """Each side's labels, such that one coefficient has one label."""
+    if robust.names is None or efficient.names is None:
+        if len(robust.params) != len(efficient.params):
+            raise InputError(
+                f"the robust estimate has {len(robust.params)} coefficients and the efficient one {len(efficient.params)}; "
+                "give both as Series, so that they can be joined by name, or cut them to the same coefficients"
+            )
+        if robust.names or efficient.names:
+            notes.append("Only one estimate has names, so the coefficients are joined by their order.")
+        labels = robust.names or efficient.labels
+        return labels, labels
+    first, second = (_CONSTANTS & set(names) for names in (robust.names, efficient.names))
+    if len(first) == len(second) == 1 and first != second:
+        ours, theirs = first.pop(), second.pop()
+        notes.append(f"`{ours}` and `{theirs}` are taken to be the same constant.")
+        return robust.names, [ours if name == theirs else name for name in efficient.names]
+    return robust.names, efficient.names
+
+
+@dataclass(frozen=True)
+class Shared:
+    """The coefficients that both estimates have: their `names`, and their `places` in the robust and the efficient one."""
+
+    robust: GivenEstimate
+    efficient: GivenEstimate
+    names: list[str]
+    places: tuple[Array, Array]
+    notes: list[str]
+
+    @classmethod
+    def of(cls, robust: GivenEstimate, efficient: GivenEstimate) -> "Shared":
+        """Joined by name, in the robust estimate's order."""
+        notes: list[str] = []
+        first, second = _common_labels(robust, efficient, notes)
+        estimated = set(np.compress(_is_estimated(robust), first)) & set(np.compress(_is_estimated(efficient), second))
+        names = [name for name in first if name in estimated]
+        if not set(first) & set(second) - _CONSTANTS and set(first) != set(second):
+            raise InputError(
+                f"the estimates' names do not overlap, beyond a constant: the robust one has {_some(first)}, and the "
+                f"efficient one {_some(second)}; give each shared coefficient the same name in both"
+            )
+        if not names:
+            raise InputError("no coefficient has an estimate and a variance on both sides; check the two fits")
+        if left_out := [name for name in dict.fromkeys([*first, *second]) if name not in estimated]:
+            notes.append(f"Left out, because only one side estimates them, or neither: {_some(left_out)}.")
+        if robust.nobs and efficient.nobs and robust.nobs != efficient.nobs:
+            notes.append(f"The robust estimate uses {robust.nobs:,} rows, and the efficient one {efficient.nobs:,}.")
+        places = np.array(places_of(names, first, "the names")), np.array(places_of(names, second, "the names"))
+        shared = cls(robust, efficient, names, places, notes)
+        if not np.isfinite(shared.params).all():
+            raise InputError("an estimate is infinite; check the two fits")
+        return shared
+
+    @property
+    def params(self) -> tuple[Array, Array]:
+        return self.robust.params[self.places[0]], self.efficient.params[self.places[1]]
+
+    @property
+    def is_number(self) -> bool:
+        return self.robust.is_number and self.efficient.is_number
+
+    @property
+    def is_named(self) -> bool:
+        return bool(self.robust.names or self.efficient.names)
+
+    def only(self, names: Sequence[str]) -> "Shared":
+        """Some of these coefficients."""
+        kept = places_of(names, self.names, "the names")
+        return replace(self, names=list(names), places=(self.places[0][kept], self.places[1][kept]))
+
+
+@dataclass(frozen=True)
+class NamedTargets:
+    """The targets: their `labels`, and their `focus` on the coefficients that it uses, which are all that is `shared`."""
+
+    shared: Shared
+    labels: list[Any]
+    focus: Focus
+
+    @classmethod
+    def of(cls, shared: Shared, focus: FocusGiven) -> "NamedTargets":
+        """The focus is nothing, some coefficients, one expression of them, or a function of their Series."""
+        if callable(focus):
+            steps = 1e-6 * np.where(shared.params[0] == 0, 1, np.abs(shared.params[0]))
+            return cls(shared, ["focus"], function_focus(focus, _index(shared, shared.names), steps))
+        texts = shared.names if focus is None else [str(each) for each in np.ravel(focus)]
+        if not texts or len(set(texts)) < len(texts):
+            raise InputError(f"{argument('focus')} must name one or more coefficients, each once")
+        unknown = [text for text in texts if text not in shared.names]
+        if not unknown:
+            return cls(shared.only(texts), _index(shared, texts), Focus(len(texts)))
+        if unknown[0] in (*shared.robust.labels, *shared.efficient.labels):
+            raise InputError(f"the focus `{unknown[0]}` is not estimated on both sides; use {_some(shared.names)}")
+        if not shared.is_named:
+            raise InputError(f"these estimates have no names, so a focus is places from 0. {suggest('', shared.names)}")
+        compiled = compiled_focus(texts, shared.names)
+        if isinstance(compiled, list):
+            return cls.of(shared, [name.strip("`") for name in compiled])
+        return cls._of_expression(shared, compiled, texts[0])
+
+    @classmethod
+    def _of_expression(cls, shared: Shared, expression: str, label: str) -> "NamedTargets":
+        mentioned = Mentions()
+        try:
+            mentioned.add(expression)
+            used = [name for name in shared.names if name in mentioned.numbers]
+            focus = expression_focus(expression, {name: ((), (i,)) for i, name in enumerate(used)}, len(used))
+        except DesignError as error:
+            raise InputError(f"{argument('focus')}: {error}") from None
+        return cls(shared.only(used), [label], focus)
+
+    @cached_property
+    def values(self) -> tuple[Array, Array]:
+        """The robust and the efficient estimate of the targets, each (t,)."""
+        with np.errstate(all="ignore"):
+            robust, efficient = map(self.focus.value, self.shared.params)
+        if not np.isfinite([robust, efficient]).all():
+            raise InputError("the focus is not finite at one of the two estimates; choose another")
+        return robust, efficient
+
+    @cached_property
+    def gradient(self) -> Array:
+        """Of the targets at the robust estimate, (t, k)."""
+        with np.errstate(all="ignore"):
+            gradient = self.focus.gradient(self.shared.params[0])
+        if not (np.isfinite(gradient).all() and gradient.any()):
+            raise InputError(
+                "the focus has no slope at the robust estimate, so it has no standard error; choose another"
+            )
+        return gradient
+
+    def loss_matrix(self, given: object) -> Array:
+        """From a matrix over the targets or its diagonal, which pandas' labels put in order."""
+        what, labels = argument("loss"), list(map(str, self.labels))
+        if isinstance(given, str):
+            raise InputError(f"{what} must be a matrix of numbers, its diagonal, gain or variance, not `{given}`")
+        given = pd.Series(given) if isinstance(given, dict) else given
+        loss = numbers(given, what)
+        for axis, index in enumerate(given.axes if isinstance(given, pd.Series | pd.DataFrame) else ()):
+            if found := names_in(index, what):
+                loss = loss.take(places_of(labels, found, f"the labels of {what}"), axis)
+        try:
+            return checked_loss(loss, len(labels))
+        except DesignError as error:
+            raise InputError(f"{what}: {error}") from None
+
+
+def _index(shared: Shared, names: Sequence[str]) -> list[Any]:
+    """Coefficients without names go by their places."""
+    return list(names) if shared.is_named else list(map(int, names))

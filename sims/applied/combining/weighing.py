@@ -1,0 +1,203 @@
+"""From the targets and their joint covariance to the result: the weight, the risk, the test and the intervals."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import pandas as pd
+
+from dgp.errors import suggest
+from estimators.averaging.extremes import FEW_CALLS, POINTS, LimitRisk
+from estimators.averaging.hausman import HausmanTest
+from estimators.averaging.pair import Pair
+from estimators.averaging.regret import RiskCurve
+from estimators.averaging.rules import Rule, weigh
+from estimators.inference import intervals
+from estimators.inference.fixed_length import fixed_length
+from estimators.inference.two_step import two_step_interval
+from estimators.numerics.linalg import Array, square_root
+from sims.applied.combining.joining import NamedTargets
+from sims.applied.combining.matrices import FoundCovariance
+from sims.applied.combining.result import Combination, Curves
+from sims.applied.combining.rule import ChosenRule
+from sims.errors import InputError, argument
+
+_INTERVALS = {
+    "two_step": "Each two-step interval takes the estimated bias out, so it lies about the robust estimate.",
+    "fixed_length": "The fixed-length interval is centred on the combined estimate.",
+    "conservative": "Each conservative interval is centred on the robust estimate, not on the combined one.",
+}
+#: The two-step interval's draws and points: for one target, and for several, which need many more searches.
+_TWO_STEP = (50_000, 32), (10_000, 24)
+
+
+class Bounds(NamedTuple):
+    """Of the risk, as in a `Combination`."""
+
+    max_gain: float | None = None
+    max_loss: float | None = None
+    regret: float = np.nan
+    curves: Curves = None
+
+
+def check_interval(kind: str | None, chosen: ChosenRule, size: int) -> None:
+    """Refuse an interval that cannot be had for so many targets, before any resampling."""
+    if kind is not None and kind not in _INTERVALS:
+        raise InputError(f"unknown interval `{kind}`. {suggest(str(kind), _INTERVALS)}")
+    if kind == "fixed_length" and size > 1:
+        raise InputError(
+            f"a fixed-length interval is for one target; name one with {argument('focus')}, or use two_step"
+        )
+    if kind == "two_step" and size > 1 and chosen.is_slow:
+        raise InputError(
+            f"two-step intervals for several targets would call {chosen.name} millions of times; register it with "
+            "batched=True, or use the conservative ones"
+        )
+
+
+@dataclass(frozen=True)
+class Weighing:
+    """The `chosen` rule on the `targets`, under a given `loss` or its own. `nobs` is the sample size, if it is known."""
+
+    targets: NamedTargets
+    found: FoundCovariance
+    chosen: ChosenRule
+    loss: Array | None
+    nobs: int | None
+
+    @property
+    def size(self) -> int:
+        return len(self.targets.labels)
+
+    @cached_property
+    def pair(self) -> Pair:
+        """A batch of one. Without n the criteria work on the estimates' own scale, and a plug-in that reads it gets NaN."""
+        robust, efficient = (values[None] for values in self.targets.values)
+        n = self.nobs or (cast(int, np.nan) if self.chosen.plugin else 1)
+        pair = Pair(robust, efficient, lambda: self.found.joint, self.loss, n, resolution=self.found.resolution)
+        pair = self.chosen.method.under_own_loss(pair)
+        if not pair.robust_risk > 0 or (pair.gain < 0 and pair.covariance_gain <= 0):
+            raise InputError(
+                "the efficient estimate is the noisier one, and at this covariance there is no variance to gain from it; "
+                "check that the two are not swapped, or use the robust estimate alone"
+            )
+        return pair
+
+    @cached_property
+    def weight(self) -> float:
+        return self.chosen.weight(self.pair)
+
+    @property
+    def estimate(self) -> Array:
+        return np.asarray(self.pair.robust + self.weight * self.pair.difference)
+
+    @cached_property
+    def _rule(self) -> Rule | None:
+        return self.chosen.for_simulation(self.pair)
+
+    @property
+    def _ignores_covariance(self) -> bool:
+        """Whether the rule takes C to be V₂ although it is not."""
+        is_efficient = self.found.hausman or np.array_equal(self.found.joint.cross, self.found.joint.efficient)
+        return self.chosen.method.takes_gain_by_efficiency and not is_efficient
+
+    @property
+    def guarantee(self) -> bool:
+        """Whether a theorem covers this rule with this covariance, and its condition holds."""
+        method = self.chosen.method
+        return method.entry.can_dominate and not self._ignores_covariance and bool(method.dominance(self.pair).holds)
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """The rule keeps the pair's resolution, while the bias may lie in any direction that has a variance."""
+        rule, pair = self._rule, self.pair
+        if rule is None:
+            return Bounds()
+
+        def weight(drawn: Pair) -> Array:
+            return weigh(rule, pair.redrawn(drawn.robust, drawn.efficient))
+
+        if self.size == 1:
+            curve = RiskCurve.of(weight, pair.joint)
+            return Bounds(curve.max_gain, curve.max_loss, curve.regret, curve)
+        limit = LimitRisk(
+            weight, pair.joint, pair.joint, pair.loss, points=FEW_CALLS if self.chosen.is_slow else POINTS
+        )
+        best, worst = limit.extremes
+        if np.isnan(best.change + worst.change):
+            return Bounds()
+        return Bounds(abs(best.change), 0.0 if self.guarantee else worst.change, curves=limit.curves())
+
+    def interval(self, kind: str, level: float) -> intervals.Interval:
+        """The lower and upper ends, each (1, t)."""
+        if kind == "conservative":
+            return intervals.conservative(self.pair, np.array([self.weight]), level)
+        if self._rule is None:
+            raise InputError(
+                f"a {kind} interval needs a rule of the estimates' difference alone; use the conservative one"
+            )
+        if kind == "fixed_length":
+            return fixed_length(self._rule, self.pair, self.estimate, self.pair.joint, level)
+        draws, points = _TWO_STEP[self.size > 1]
+        return two_step_interval(self._rule, self.pair, self.pair.joint, level, np.zeros(1), draws, points)
+
+    def _risk_in_words(self) -> str:
+        if estimated := self.chosen.method.loss:
+            rank = int(square_root(cast(Array, self.pair.loss))[1])
+            extent = f" It covers {rank} of {self.size} directions, and ignores errors in the others." * (
+                rank < self.size
+            )
+            return f"The risk weights the targets' errors by the inverse {estimated}, which is free of units.{extent}"
+        if self.loss is not None:
+            return "The risk is the expected loss under the matrix that was given."
+        remedy = f"name a {argument('focus')}, or use the loss `gain` or `variance`"
+        return f"The risk is the sum of the targets' MSEs, which depends on their units; {remedy}."
+
+    def _notes(self, test: HausmanTest) -> Iterator[str]:
+        if self.size > 1:
+            yield self._risk_in_words()
+        if self._ignores_covariance:
+            yield "This weight assumes Hausman's covariance in place of the one that was found; the rule `general` does not."
+        if self.chosen.method.entry.depends_on_n:
+            scale = (
+                f"√n times the error, with n = {self.nobs:,}" if self.nobs else "the error itself, as n is not known"
+            )
+            yield f"The loss of {self.chosen.name} is that of {scale}. The risk above is still the MSE."
+        if self.found.resolution and test.df < self.size:
+            yield f"The test covers {test.df} of {self.size} directions; the others vary too little to tell from noise."
+        yield from (*self.found.notes, *self.targets.shared.notes)
+
+    def _labelled(self, values: Array) -> Any:
+        return values.item() if self.targets.shared.is_number else pd.Series(values.ravel(), self.targets.labels)
+
+    def result(self, interval: str | None, level: float) -> Combination:
+        """With this kind of interval, or else the usual one."""
+        pair, joint, labels = self.pair, self.found.joint, self.targets.labels
+        estimate, test, dominance = self.estimate, HausmanTest.of(pair), self.chosen.method.dominance(pair)
+        kind = interval or ("two_step" if self._rule and self.size == 1 else "conservative")
+        low, high = self.interval(kind, level)
+        return Combination(
+            estimate=self._labelled(estimate),
+            weight=self.weight,
+            interval=(self._labelled(low), self._labelled(high)),
+            level=level,
+            max_gain=self.bounds.max_gain,
+            max_loss=self.bounds.max_loss,
+            cov=joint.cross.item() if self.targets.shared.is_number else pd.DataFrame(joint.cross, labels, labels),
+            hausman=self.found.hausman,
+            rule=self.chosen.name,
+            interval_kind=kind,
+            regret=self.bounds.regret,
+            robust=(self._labelled(pair.robust), self._labelled(intervals.standard_error(joint.robust))),
+            efficient=(self._labelled(pair.efficient), self._labelled(intervals.standard_error(joint.efficient))),
+            test=test,
+            dominance=bool(dominance.holds),
+            gain_ratio=float(dominance.trace / dominance.top),
+            guarantee=self.guarantee,
+            resamples=self.found.resamples,
+            failed=self.found.failed,
+            notes=(*self._notes(test), _INTERVALS[kind]),
+            _curves=self.bounds.curves,
+        )
