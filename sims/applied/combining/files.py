@@ -41,7 +41,7 @@ class EstimateFiles:
         """Without the empty rows and columns that a spreadsheet leaves at the end. Another empty row is a failed draw."""
         frame = read_data(path, headers, self.encoding, self.sheet)
         is_filled = _is_filled(frame)
-        rows = np.cumsum(is_filled.any(axis=1)[::-1])[::-1] > 0
+        rows = np.cumsum(is_filled[::-1].sum(axis=1))[::-1] > 0
         return frame.loc[rows, is_filled.any(axis=0) | ~frame.columns.isin(["", "nan"])]
 
     def _numbers(self, path: str, cells: pd.DataFrame) -> pd.DataFrame:
