@@ -23,6 +23,20 @@ def _entry(rule: str) -> RuleEntry:
     return RULES[rule][1].entry
 
 
+def _on_simplex(rule: str) -> bool:
+    return RULES[rule][0] == "average" and _entry(rule).takes_all_at_once
+
+
+def _kind_of_fits(method: str, method2: str) -> str | None:
+    """What both offer that an information criterion can read."""
+    kinds = ("j", "least_squares", "objective")
+    return next((kind for kind in kinds if all(getattr(_offers(each), kind) for each in (method, method2))), None)
+
+
+def _differ_in_rows(own: str, own2: str) -> bool:
+    return own != own2 and bool({own, own2} & {"keep", "absorb"})
+
+
 def _equivalent(method: str, method2: str, own: str, own2: str) -> bool:
     """Least squares twice on the same data: the difference has no variance to test or to gain from."""
     instrumented = any(BASE_METHODS[each].needs.instruments for each in (method, method2))
@@ -82,10 +96,22 @@ REFUSED: dict[str, Limit] = {
     "at least 3 coefficients": lambda rule, focus: rule == "james_stein" and focus != "vector",
     "is defined for one": lambda rule, focus: rule in _ONE_TARGET and focus == "vector",
     "has no J statistic": lambda rule, method, method2: (
-        _entry(rule).uses_j and not (_offers(method2).j and (_offers(method).j or RULES[rule][0] == "average"))
+        _kind_of_fits(method, method2) is None
+        if _entry(rule).is_information
+        else _entry(rule).uses_j and not _offers(method2).j
     ),
+    "compares fits of one outcome on the same rows": lambda rule, method, method2, own, own2: (
+        _entry(rule).is_information and _kind_of_fits(method, method2) not in (None, "j") and _differ_in_rows(own, own2)
+    ),
+    "weighted objective is no likelihood": lambda rule, method, method2, weights: (
+        _entry(rule).is_information and _kind_of_fits(method, method2) == "objective" and weights == "yes"
+    ),
+    "chooses the instruments of 2sls": lambda rule, method, method2: (
+        _entry(rule).reads_first_stages and (method, method2) != ("2sls", "2sls")
+    ),
+    "differ in their instruments alone": lambda rule, own, own2: _entry(rule).reads_first_stages and own != own2,
     "cannot simulate a J statistic": lambda rule, interval: (
-        _entry(rule).uses_j and interval in ("two_step", "fixed_length")
+        _entry(rule).reads_fits and not _on_simplex(rule) and interval in ("two_step", "fixed_length")
     ),
     "fixed-length interval is for one target": lambda interval, focus: interval == "fixed_length" and focus == "vector",
     "needs two moment estimators with nested instruments": lambda covariance, method, method2, own, own2: (
@@ -101,18 +127,18 @@ REFUSED: dict[str, Limit] = {
     "bootstrap must resample its groups": lambda covariance, method, rows: (
         covariance == "bootstrap" and method == "random_effects" and rows != "cluster"
     ),
-    "needs a rule for a pair": lambda rule, interval: (
-        _entry(rule).needs_residuals and interval not in ("naive", "conservative")
-    ),
+    "needs a rule for a pair": lambda rule, interval: _on_simplex(rule) and interval not in ("naive", "conservative"),
     "compares ols or series fits": lambda rule, method, method2: (
         _entry(rule).needs_residuals and not all(_offers(each).least_squares for each in (method, method2))
     ),
     "of one outcome on the same rows": lambda rule, own, own2: (
-        _entry(rule).needs_residuals and own != own2 and bool({own, own2} & {"keep", "absorb"})
+        _entry(rule).needs_residuals and _differ_in_rows(own, own2)
     ),
-    "takes the rows to be independent": lambda rule, rows: _entry(rule).needs_residuals and rows in _DEPENDENT,
+    "takes the rows to be independent": lambda rule, rows: (
+        (_entry(rule).needs_residuals or _entry(rule).reads_first_stages) and rows in _DEPENDENT
+    ),
     "need `covariance: influence` or `bootstrap`": lambda rule, covariance: (
-        _entry(rule).needs_residuals and covariance in ("efficient", "robust_residuals")
+        _on_simplex(rule) and covariance in ("efficient", "robust_residuals")
     ),
     "leverages are not known": lambda rule, absorb, own: rule == "jackknife" and absorbs(absorb, own),
 }

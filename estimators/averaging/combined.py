@@ -1,5 +1,6 @@
 """Fits that are made of other fits."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -7,15 +8,16 @@ import numpy as np
 from estimators.averaging.pair import Pair
 from estimators.fitting.fit import Fit
 from estimators.kernels.lazy_errors import LazyErrors
-from estimators.numerics.linalg import Array
+from estimators.numerics.linalg import Array, missing_with
 
 
-def pick(choice: Array, candidates: list[Array]) -> Array:
-    """For each sample, the values (..., t) of the candidate whose place `choice` (...) gives."""
-    picked = candidates[0]
-    for place, candidate in enumerate(candidates[1:], start=1):
-        picked = np.where(choice[..., None] == place, candidate, picked)
-    return picked
+def pick(choice: Array, values_of: Callable[[int], Array]) -> Array:
+    """For each sample, the values (..., t) of the candidate whose place `choice` (...) gives. No other is asked for."""
+    first, *others = np.flatnonzero(np.bincount(choice.ravel(order="K"))).tolist()
+    picked = values_of(first)
+    for place in others:
+        picked = np.where(choice[..., None] == place, values_of(place), picked)
+    return picked if others else np.broadcast_to(picked, np.broadcast_shapes(picked.shape, (*choice.shape, 1)))
 
 
 class CombinedFit(Fit):
@@ -28,22 +30,24 @@ class CombinedFit(Fit):
         super().__init__(params)
         self.weight, self.pair, self.shares = weight, pair, shares
 
-    def member_weights(self) -> Array:
-        """(..., members). A selection gives one of them the weight 1."""
-        return np.stack([1 - self.weight, self.weight], axis=-1) if self.shares is None else self.shares
+    def member_weight(self, place: int) -> Array:
+        """(...), of the member at this place. A selection gives one of them the weight 1."""
+        if self.shares is not None:
+            return self.shares[..., place]
+        return self.weight if place else 1 - self.weight
 
 
 class SelectedFit(CombinedFit):
-    """Of the `candidates`, each (..., k), that whose place `choice` (...) gives. `scores` are (candidates, ...)."""
+    """The estimates (..., k) of the candidate whose place `choice` (...) gives. `scores` are (candidates, ...)."""
 
-    def __init__(self, candidates: list[Array], scores: Array, choice: Array, pair: Pair) -> None:
-        failed, params = np.asarray(np.isnan(scores).any(axis=0)), pick(choice, candidates)
-        params[failed] = np.nan
+    def __init__(self, chosen: Array, scores: Array, choice: Array, pair: Pair) -> None:
+        failed = np.asarray(np.isnan(scores).any(axis=0))
+        params = np.where(failed[..., None], np.nan, chosen) if failed.any() else chosen
         super().__init__(params, np.where(failed, np.nan, choice > 0), pair)
         self.scores, self.choice = scores, choice
 
-    def member_weights(self) -> Array:
-        return np.eye(len(self.scores))[self.choice]
+    def member_weight(self, place: int) -> Array:
+        return missing_with(self.choice == place, self.weight)
 
 
 class AveragedFit(CombinedFit):

@@ -11,7 +11,6 @@ from scipy import special
 
 from estimators.averaging.pair import Pair, quadratic_form
 from estimators.failures import Unavailable
-from estimators.models.dependence import Clusters
 from estimators.numerics.linalg import Array, missing_with
 
 Criterion = Callable[[Pair], Array]
@@ -59,18 +58,6 @@ def fmlc(pair: Pair, c: float = 1.0) -> Array:
     """Tian (2): an unbiased estimate of the asymptotic linex risk with asymmetry c."""
     bias, variance, bias_variance = _scalar(pair, "fmlc")
     return cast(Array, np.exp(c**2 * (variance - bias_variance) / 2 + c * bias) - c * bias - 1)
-
-
-def aic(pair: Pair) -> Array:
-    """Tian, Section 4.2: J less 2 for each overidentifying moment."""
-    return pair.efficient_fit.j_stat - 2 * pair.efficient_fit.j_df
-
-
-def bic(pair: Pair) -> Array:
-    """Tian, Section 4.2: J less log n for each overidentifying moment. With clusters, n is their number."""
-    fit = pair.efficient_fit
-    count = fit.dependence.count(pair.n) if isinstance(fit.dependence, Clusters) else pair.n
-    return cast(Array, fit.j_stat - np.log(count) * fit.j_df)
 
 
 def choose(criterion: Criterion, pairs: Sequence[Pair]) -> tuple[Array, Array]:

@@ -1,6 +1,5 @@
 """The joint covariance of many estimators, kept as its roots: the whole matrix grows as (estimators × coefficients)²."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,11 +19,9 @@ class JointRoots:
     factors: Array
 
     @classmethod
-    def of(cls, columns: Array, factors: Sequence[Sequence[Array | float]]) -> "JointRoots":
-        """From the estimators' roots side by side (..., rows, estimators·k), and each pair's factor (...)."""
-        count, flat = len(factors), np.stack(np.broadcast_arrays(*(each for row in factors for each in row)), axis=-1)
-        roots = columns.mT.reshape(*columns.shape[:-2], count, -1, columns.shape[-2])
-        return cls(roots, flat.reshape(*flat.shape[:-1], count, count))
+    def of(cls, columns: Array, factors: Array) -> "JointRoots":
+        """From the estimators' roots side by side (..., rows, estimators·k)."""
+        return cls(columns.mT.reshape(*columns.shape[:-2], factors.shape[-1], -1, columns.shape[-2]), factors)
 
     def focused(self, gradient: Array) -> "JointRoots":
         """Of the targets whose gradient is (..., t, k)."""

@@ -1,55 +1,13 @@
 """Weights for more than two estimators: each rule minimises a quadratic over the simplex."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
-from estimators.averaging.combined import CombinedFit
-from estimators.averaging.joint_roots import JointRoots
-from estimators.averaging.pair import Focus, Joint, Pair
+from estimators.averaging.candidates import Candidates
 from estimators.failures import Unavailable
-from estimators.fitting.fit import Fit, LinearFit
+from estimators.fitting.fit import LinearFit
 from estimators.numerics.linalg import Array, eigh, finite, gram, matvec
-
-
-@dataclass(frozen=True)
-class Candidates:
-    """The estimators of an average, the robust one first.
-
-    Attributes
-    ----------
-    coefficients : (..., candidates, k), those that they share.
-    joint_cov : gives their covariance.
-    focus, loss, n : the t targets, the loss matrix over them, and the number of rows.
-    """
-
-    coefficients: Array
-    joint_cov: Callable[[], JointRoots]
-    focus: Focus
-    loss: Array | None
-    n: int
-    fits: Sequence[Fit]
-
-    def cov(self) -> JointRoots:
-        """Of the targets."""
-        return self.joint_cov().focused(self.focus.gradient(self.coefficients[..., 0, :]))
-
-    def pair(self, weights: Array) -> Pair:
-        """The robust estimator with the others' own average, so that `weights` (..., candidates) average that pair."""
-        others = weights[..., 1:].sum(axis=-1, keepdims=True)
-        last = np.eye(weights.shape[-1])[-1]
-        shares = np.where(others == 0, last, weights * (np.arange(len(last)) > 0) / np.where(others == 0, 1, others))
-
-        def joint() -> Joint:
-            return self.cov().of_first_and_average(shares)
-
-        robust, rest = self.coefficients[..., 0, :], matvec(self.coefficients.mT, shares)
-        return Pair(self.focus.value(robust), self.focus.value(rest), joint, self.loss, self.n)
-
-    def averaged(self, weights: Array) -> CombinedFit:
-        """Their average with these weights (..., candidates)."""
-        return CombinedFit(matvec(self.coefficients.mT, weights), 1 - weights[..., 0], self.pair(weights), weights)
 
 
 def minimum(quadratic: Array, linear: Array | None = None) -> Array:
@@ -86,8 +44,8 @@ def general(candidates: Candidates) -> Array:
 
 
 def _least_squares(candidates: Candidates) -> list[LinearFit]:
-    fits = [fit for fit in candidates.fits if isinstance(fit, LinearFit)]
-    if len(fits) < max(len(candidates.fits), 1):
+    fits = [fit for fit in candidates.members.fits if isinstance(fit, LinearFit)]
+    if len(fits) < max(len(candidates.members.fits), 1):
         raise Unavailable("this rule needs the residuals of least squares; use `general`")
     return fits
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterable
 from copy import copy
 from functools import cached_property, reduce
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
 from estimators.failures import Note, Unavailable
-from estimators.models.dependence import INDEPENDENT, Dependence
+from estimators.models.dependence import INDEPENDENT, Clusters, Dependence
 from estimators.models.moments import MomentConditions
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
@@ -23,6 +23,19 @@ def usual_errors(rows: Rows) -> Errors:
     A HAC window makes up for some of those, so that hc1 can be as far off the other way.
     """
     return "hc1" if rows.lost_to_effects > 1 and rows.dependence.inflation == 1 else "hc0"
+
+
+class Information(NamedTuple):
+    """An information criterion is `deviance` + c·`terms`, where c depends on the sample size `n`."""
+
+    deviance: Array
+    terms: Array | int
+    n: Array | int
+
+    @classmethod
+    def of_least_squares(cls, squares: Array, terms: Array | int, rows: Rows) -> "Information":
+        """From the residual sum of squares."""
+        return cls(rows.n * np.log(squares / rows.n), terms, rows.n)
 
 
 class Fit:
@@ -72,6 +85,11 @@ class Fit:
     @property
     def j_df(self) -> int:
         raise Unavailable("it has no J statistic; use 2sls, liml, gmm, cue, el or et")
+
+    def information(self, n: int) -> Information:
+        """Of a fit to n rows. For moments it is J against the overidentifying ones, and clusters count in the rows' place."""
+        count = self.dependence.count(n) if isinstance(self.dependence, Clusters) else n
+        return Information(self.j_stat, -self.j_df, count)
 
     @property
     def weighted_moments(self) -> MomentConditions:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from estimators.failures import Note, Unavailable, failure
-from estimators.fitting.fit import Errors, LinearFit
+from estimators.fitting.fit import Errors, Information, LinearFit
 from estimators.kernels.factor import SINGULAR
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
@@ -69,7 +69,7 @@ class LeastSquaresFit(LinearFit):
         products = gram(design)
         root = _inverse_factor(products)
         self._contrast = contrast @ root
-        poor = ~((dot(root, root) * diagonal(products)).max(axis=-1) < _INFLATION)
+        poor = ~((dot(root, root) * diagonal(products)).max(axis=-1, initial=0) < _INFLATION)
         if poor.any():
             design = design.copy(order="K")
             design[poor], r_inverse = triangular(design[poor])
@@ -88,6 +88,14 @@ class LeastSquaresFit(LinearFit):
     @property
     def terms(self) -> int:
         return int(self._design.shape[-1])
+
+    @property
+    def factorisation(self) -> tuple[Array, Array]:
+        """`contrast`·R⁻¹ (..., k, p) and Q′y (..., p), for the design's QR decomposition. Their product is the estimate."""
+        return self._contrast, self._mixed(self._coordinates)
+
+    def information(self, n: int) -> Information:
+        return Information.of_least_squares(self.residual_squares, self.terms, self.rows)
 
     @cached_property
     def influence_weights(self) -> Array:

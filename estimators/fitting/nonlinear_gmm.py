@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 
 from estimators.failures import Note, failure
-from estimators.fitting.fit import Fit
+from estimators.fitting.fit import Fit, Information
 from estimators.fitting.gmm import SINGULAR_MOMENTS, sensitivity, two_step_gmm
 from estimators.fitting.separation import separates
 from estimators.models.nonlinear_moments import MomentFunction, NonlinearMoments
@@ -73,6 +73,13 @@ class NonlinearFit(Fit):
         return self.moments.shaped(search.finds_lower(self._objective, self._found, errors, *box, self._runaway))
 
 
+class ObjectiveFit(NonlinearFit):
+    """The minimiser of a summed objective. Its information takes that to be a negative log-likelihood."""
+
+    def information(self, n: int) -> Information:
+        return Information(self.moments.shaped(2 * self._found.value), self.params.shape[-1], n)
+
+
 def _square_inverse(matrix: Array) -> Array:
     rows = np.abs(matrix).max(axis=-1, keepdims=True)
     q, r_inverse = triangular(matrix / rows)
@@ -130,13 +137,18 @@ def given_starts(moments: NonlinearMoments) -> list[Array]:
 
 
 def _searched(
-    moments: NonlinearMoments, objective: search.Objective, starts: Sequence[Array], scatter: int, omega: Array | None
+    moments: NonlinearMoments,
+    objective: search.Objective,
+    starts: Sequence[Array],
+    scatter: int,
+    omega: Array | None,
+    kind: type[NonlinearFit] = NonlinearFit,
 ) -> NonlinearFit:
     low, high = moments.box
     points = [*starts, *search.scattered(objective, starts[0], low, high, scatter)]
     found = search.minimise(objective, points, low, high, separates=partial(separates, moments))
     found.notes.append(Note(NOT_FINITE, ~np.isfinite(found.opening)))
-    return NonlinearFit(moments, found, omega, objective)
+    return kind(moments, found, omega, objective)
 
 
 def _closed_form(moments: NonlinearMoments, root: Array) -> Solution:
@@ -188,6 +200,6 @@ def _(moments: NonlinearMoments, preliminary: Array, centred: bool = True, start
 
 def m_estimate(scores: NonlinearMoments, scatter: int) -> NonlinearFit:
     """The minimiser of the loss whose gradient the `scores` are. Its influence gives the sandwich errors."""
-    fit = _searched(scores, _Loss(scores.function), given_starts(scores), scatter, None)
+    fit = _searched(scores, _Loss(scores.function), given_starts(scores), scatter, None, ObjectiveFit)
     del fit.j_stat
     return fit

@@ -10,7 +10,7 @@ from typing import cast
 import numpy as np
 
 from estimators.failures import Unavailable, failure
-from estimators.fitting.fit import Errors, LinearFit
+from estimators.fitting.fit import Errors, Information, LinearFit
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
@@ -127,6 +127,9 @@ class CrossValidatedFit(LinearFit):
     @property
     def terms(self) -> Array:
         return cast(Array, np.array([fit.terms for fit in self._fits])[self._choice])
+
+    def information(self, n: int) -> Information:
+        return Information.of_least_squares(self.residual_squares, self.terms, self.rows)
 
     @cached_property
     def influence_weights(self) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from estimators.averaging.pair import Joint
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit, LinearFit
-from estimators.numerics.linalg import Array
+from estimators.numerics.linalg import Array, gram, join_columns
 
 #: Shao's c₀, at the value that Shi uses.
 _SMALLEST_CAP = 0.05
@@ -30,19 +30,22 @@ def of_one_kind(fits: Sequence[Fit]) -> list[Fit]:
     return [cast(LinearFit, fit).with_robust_errors() if fit.errors == "classical" else fit for fit in fits]
 
 
-def error_correlation(first: LinearFit, second: LinearFit, residuals: tuple[Array, Array]) -> Array:
-    """Of two models' errors, from their `residuals` on the same rows (..., n), which are 0 where a model has no row.
+def error_correlations(fits: Sequence[LinearFit], residuals: Array) -> Array:
+    """Of the models' errors (..., fits, fits), from their `residuals` (..., n, fits), which are 0 where a model has no row.
 
     The products are divided by the smaller degrees of freedom, which is unbiased when one model nests the other.
     """
-    shares = [fit.rows.residual_df(fit.terms) / fit.rows.counted for fit in (first, second)]
-    products = residuals[0] * residuals[1]
-    covariance = products.sum(axis=-1) / np.maximum(np.count_nonzero(products, axis=-1), 1) / np.minimum(*shares)
-    return cast(Array, np.clip(covariance / (first.scaled_residuals[..., 0] * second.scaled_residuals[..., 0]), -1, 1))
+    shares = np.stack(
+        np.broadcast_arrays(*(fit.rows.residual_df(fit.terms) / fit.rows.counted for fit in fits)), axis=-1
+    )
+    spreads = join_columns([fit.scaled_residuals[..., :1, None] for fit in fits])
+    counts = np.maximum(gram((residuals != 0).astype(float)), 1)
+    covariance = gram(residuals) / counts / np.minimum(shares[..., None], shares[..., None, :])
+    return cast(Array, np.clip(covariance / gram(spreads), -1, 1))
 
 
-def lost_by_both(fits: tuple[Fit, Fit], lost: tuple[float, float]) -> float:
-    """What the product of two fits' influence still lacks for their effects, to which they have `lost` so much jointly.
+def lost_by_both(fits: Sequence[Fit], lost: Sequence[float]) -> Array:
+    """What the product of each two fits' influence still lacks for their effects, to which they have `lost` so much jointly.
 
     hc1 gives each residual the root of its own model's factor, but their product has shrunk by the larger joint one.
     """
@@ -50,8 +53,8 @@ def lost_by_both(fits: tuple[Fit, Fit], lost: tuple[float, float]) -> float:
         (fit.rows.lost_to_effects, jointly) if isinstance(fit, LinearFit) and fit.errors == "hc1" else (1.0, 1.0)
         for fit, jointly in zip(fits, lost, strict=True)
     ]
-    given, needed = zip(*factors, strict=True)
-    return float(max(needed) / np.sqrt(np.prod(given)))
+    given, needed = np.array(factors).T
+    return cast(Array, np.maximum.outer(needed, needed) / np.sqrt(np.outer(given, given)))
 
 
 def by_influence(robust: Fit, efficient: Fit, size: int) -> Joint:

@@ -83,7 +83,7 @@ def _weights(rule: Rule, pair: Pair, differences: Array) -> Array:
         weights = weigh(rule, pair.redrawn(origin, differences[..., None]))
     except Unavailable:
         raise Unavailable(
-            "a fixed-length interval cannot simulate a J statistic; use `interval: conservative`"
+            "a fixed-length interval cannot simulate a J statistic or residuals; use `interval: conservative`"
         ) from None
     start = 3 * np.abs(differences[:1, ..., None]) + origin[some]
     moved = weigh(rule, pair.redrawn(start, start + differences[some, ..., None]))

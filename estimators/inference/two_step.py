@@ -117,7 +117,9 @@ def _search(
     try:
         shrinkage = rule(pair.redrawn(pair.robust, pair.efficient))
     except Unavailable:
-        raise Unavailable("a two-step interval cannot simulate a J statistic; use `interval: conservative`") from None
+        raise Unavailable(
+            "a two-step interval cannot simulate a J statistic or residuals; use `interval: conservative`"
+        ) from None
     size, centre = pair.robust.shape[-1], _spread(pair.difference, batch, 1)
     loss = _spread(np.eye(size) if pair.loss is None else pair.loss, batch, 2)
     parts = [_spread(part, batch, 2) for part in (pair.joint.robust, pair.joint.efficient, pair.joint.cross)]

@@ -97,5 +97,9 @@ class Observations(ABC):
         """Which samples hold a value that is not finite."""
 
     @abstractmethod
+    def restricted(self, columns: tuple[int, ...], instruments: tuple[int, ...]) -> Self:
+        """With only the coefficients and the valid instruments at these places."""
+
+    @abstractmethod
     def resampled(self, replication: int, drawn: Array, dependence: Dependence) -> Self:
         """One replication with the rows `drawn` (resamples, n). The resamples take the replications' axis."""

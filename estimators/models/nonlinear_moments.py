@@ -70,6 +70,10 @@ class Space:
     low: Array
     high: Array
 
+    def of(self, places: list[int]) -> "Space":
+        """That of some of the coefficients."""
+        return Space(self.starts[:, places], self.low[places], self.high[places])
+
 
 @dataclass
 class NonlinearMoments(MomentConditions):

@@ -99,6 +99,16 @@ class Sample(Observations):
     def not_finite(self) -> Array:
         return ~(finite(self.y, 1) & finite(self.x, 2) & finite(self.z, 2) & finite(self.suspect, 2))
 
+    def restricted(self, columns: tuple[int, ...], instruments: tuple[int, ...]) -> "Sample":
+        def some(array: Array, places: tuple[int, ...]) -> Array:
+            return array if len(places) == array.shape[-1] else array.mT[..., list(places), :].mT
+
+        exogenous = {columns.index(x): instruments.index(z) for x, z in self.exogenous.items() if x in columns}
+        raw_x = None if self.raw_x is None else some(self.raw_x, columns)
+        fewer = replace(self, x=some(self.x, columns), z=some(self.z, instruments), exogenous=exogenous, raw_x=raw_x)
+        fewer.lookup = self.lookup
+        return fewer
+
     def resampled(self, replication: int, drawn: Array, dependence: Dependence) -> "Sample":
         def pick(array: Array) -> Array:
             return array[..., min(replication, array.shape[-3] - 1), :, :][..., drawn, :]

@@ -57,7 +57,7 @@ def _estimates(
     spec, *others = on.estimator_set.specs_under([name])
     if others:
         raise Unavailable(f"the bootstrap cannot repeat `{name}`, which itself joins different models; use its members")
-    sample, own = on.samples[spec], [_own_part(each, places[spec]) for each in drawn]
+    sample, own = on.sample_for(spec), [_own_part(each, places[spec]) for each in drawn]
     counts = np.stack([np.bincount(each.rows, minlength=sample.rows.n) for each in own])
     if (quick := on.fit(name).reweighted(replication, counts)) is not None:
         return spec.shared_estimates(quick)

@@ -1,6 +1,7 @@
 """What averaging and selection share: a rule, a joint covariance, and a fit that is made of other fits."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache, partial
 from typing import Annotated, ClassVar, Literal, Self
 
@@ -8,17 +9,21 @@ import numpy as np
 from pydantic import Field
 
 from dgp.design import Design
-from dgp.errors import DesignError, suggest
+from dgp.errors import DesignError, Hint, suggest
+from estimators.averaging.candidates import Candidates
 from estimators.averaging.combined import CombinedFit
 from estimators.averaging.dominance import Dominance, EstimatedLoss, under_estimated_loss
 from estimators.averaging.pair import Focus, Pair
 from estimators.averaging.rules import Shrinkage, weigh
 from estimators.failures import Note, Unavailable
 from estimators.numerics.linalg import Array, finite
-from sims.config.schema import Number, Whole
+from sims.config.schema import Names, Number, Terms, Whole
 from sims.estimation.covariances import Bootstrap, Efficient, Influence, RobustResiduals
 from sims.estimation.estimation import Covariance, Estimation
 from sims.estimation.estimator_set import EstimatorSet
+from sims.estimation.families import with_candidates
+from sims.estimation.member_checks import check_members
+from sims.estimation.member_fits import MemberFits, member_fits
 from sims.estimation.method import Method, Offers
 from sims.estimation.options import arguments_as_given, arguments_of, substituted, with_parameters
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES, RuleEntry
@@ -28,14 +33,17 @@ from sims.plugins import Plugins
 class Combining(Method):
     """A method that joins other estimators by a rule."""
 
-    literal: ClassVar[tuple[str, ...]] = ("robust", "efficient", "among", "base")
+    literal: ClassVar[tuple[str, ...]] = ("robust", "efficient", "among", "base", "optional")
     #: The class's rule, once `specialised` has read it.
     entry: ClassVar[RuleEntry]
     #: How to write the other combining method, for a user who gave this one a rule of that.
     other_usage: ClassVar[str]
-    #: Whether a rule that reads J reads the robust member's too.
-    tests_robust_member: ClassVar[bool] = False
 
+    among: Names = Field(default=[])
+    """Two or more estimators, the robust one first; or subsets or nested, for candidates that are made of `base`."""
+    base: str | None = None
+    optional: Terms = Field(default=[])
+    """The regressors, controls, instruments or coefficients that a candidate may leave out. Without it, the suspect blocks."""
     rule: str
     covariance: Literal["efficient", "influence", "robust_residuals", "bootstrap"] | None = None
     loss: EstimatedLoss | None = None
@@ -76,13 +84,65 @@ class Combining(Method):
         return Offers(influence=False)
 
     @property
+    def joins(self) -> list[str]:
+        return [*self.members, *filter(None, [self.base])]
+
+    @property
+    def restricted_base(self) -> str | None:
+        return self.base if self.optional else None
+
+    def expanded(self, name: str, estimator_set: EstimatorSet) -> EstimatorSet:
+        if self.among not in (["subsets"], ["nested"]):
+            return estimator_set
+        estimator_set, members = with_candidates(estimator_set, self.among[0], self.base, self.optional)
+        return replace(
+            estimator_set, methods={**estimator_set.methods, name: self.model_copy(update={"among": members})}
+        )
+
+    def _is_factored(self, estimator_set: EstimatorSet) -> bool:
+        """Whether all that its rule reads comes from one factorisation."""
+        if (family := estimator_set.families.get(tuple(self.members))) is None:
+            return False
+        is_enough = self.entry.is_information if family.of == "regressors" else self.entry.reads_first_stages
+        return is_enough and estimator_set.methods[family.base].offers.factors == family.of
+
+    def fits_of_members(self, on: Estimation) -> MemberFits:
+        """Shared with other rules on the same members."""
+        members, is_factored = tuple(self.members), self._is_factored(on.estimator_set)
+        found: MemberFits = on.members.once((members, is_factored), lambda: member_fits(on, members, is_factored))
+        return found
+
+    def errors_need_every_fit(self, estimator_set: EstimatorSet) -> bool:
+        """Whether its standard errors and intervals need the members' own fits, even if its rule does not."""
+        return True
+
+    def numbers_held(self, estimator_set: EstimatorSet, with_errors: bool) -> int:
+        if (family := estimator_set.families.get(tuple(self.members))) is None:
+            return 0
+        spec, count = estimator_set.spec_of(family.base), len(self.members)
+        if self._is_factored(estimator_set) and not (with_errors and self.errors_need_every_fit(estimator_set)):
+            return count * (4 + 3 * spec.reported * self.on_simplex)
+        return count * (spec.rows.n * (3 * len(spec.columns) + spec.valid) + 6 * count * self.on_simplex)
+
+    def candidates(self, on: Estimation, covariance: Covariance, focus: Focus) -> Candidates:
+        """Its members, for a rule that takes them all at once."""
+        loss = on.spec.loss
+        if self.loss and focus is on.spec.focus:
+            loss = self.under_own_loss(on.pair(self.members[0], self.members[-1], covariance)).loss
+        return Candidates(
+            self.fits_of_members(on), partial(on.together, tuple(self.members), covariance), focus, loss, on.n
+        )
+
+    @property
     def function(self) -> Callable[[Pair], Shrinkage | Array]:
         return partial(self.entry.function, **arguments_of(self))
 
     def weight_of(self, pair: Pair) -> Shrinkage | Array:
         """The weight of the second of two members, from their pair alone."""
-        if self.entry.needs_residuals:
-            raise Unavailable(f"{self.rule} needs the residuals of a sample; use `general`")
+        if self.entry.takes_all_at_once:
+            raise Unavailable(
+                f"{self.rule} needs the residuals or the J statistics of a sample; use `general` or `fmsc`"
+            )
         return weigh(self.function, self.under_own_loss(pair)) if self.loss else self.function(pair)
 
     @property
@@ -110,15 +170,30 @@ class Combining(Method):
             fewer = same_model and set(estimator_set.suspects(robust)) > set(estimator_set.suspects(other))
             if fewer and estimator_set.methods[other].needs.instruments:
                 raise Unavailable(f"`{robust}` is taken to be valid but uses more suspects than `{other}`; swap them")
-        tested = self.members if self.tests_robust_member else others
-        if self.entry.uses_j and (lacking := [each for each in tested if not estimator_set.methods[each].offers.j]):
-            raise Unavailable(f"`{lacking[0]}` has no J statistic for {self.rule}; use 2sls, liml, gmm, cue, el or et")
+        if self.optional and tuple(members) not in estimator_set.families:
+            raise DesignError(
+                "`optional` needs `among: subsets` or `among: nested`, and a `base`; add those, or remove it"
+            )
+        check_members(self.rule, self.entry, members, estimator_set)
+
+    def hints(self, name: str, estimator_set: EstimatorSet) -> list[str]:
+        robust = self.members[0]
+        by_fit = self.entry.is_information and not estimator_set.methods[robust].offers.j
+        if by_fit and not estimator_set.spec_of(robust).rows.dependence.independent:
+            return [
+                Hint(
+                    f"the {self.rule} of `{name}` takes the rows to be independent; fmsc and general allow for dependence"
+                )
+            ]
+        return []
 
     def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
         idle = {}
-        if self.entry.uses_j or self.entry.needs_residuals or self.entry.is_test:
+        if self.entry.reads_fits or self.entry.is_test:
             unused = ["loss", "truncation"] if self.truncation else ["loss"]
             idle = dict.fromkeys(unused, "a rule that takes its weight from the covariance")
+        if not estimator_set.hidden & set(self.among):
+            idle["base"] = "`among: subsets` or `nested`"
         if self.covariance != "bootstrap":
             idle |= dict.fromkeys(("resamples", "truncation"), "`covariance: bootstrap`")
         return idle
@@ -141,7 +216,7 @@ class Combining(Method):
         used = [self.covariance_of(estimator_set, robust, other) for other in others if not self.on_simplex]
         covariance = repr(used or self.simplex_covariance)
         options = super().store_key(name, estimator_set)
-        names = {key: bool(options.get(key)) for key in self.literal if key != "base"} | {"base": None}
+        names = {key: bool(options.get(key)) for key in self.literal} | {"base": None, "optional": None}
         code = self.entry.fingerprint()
         return options | names | {"covariance": covariance, "plug-in": code and (code, arguments_as_given(self))}
 
@@ -195,5 +270,6 @@ class Combining(Method):
         """Why the combination has no estimate, in the samples where it has none."""
         if np.isfinite(fit.weight.sum() + fit.pair.distance.sum()):
             return []
-        notes = [Note(f"`{name}` failed", ~finite(on.fit(name).params, 1)) for name in self.members]
+        fitted = self.fits_of_members(on).fitted_alone
+        notes = [Note(f"`{name}` failed", ~finite(on.fit(name).params, 1)) for name in fitted]
         return [*notes, Note("the rule could not be evaluated: a covariance is singular", ~np.isfinite(fit.weight))]

@@ -1,7 +1,7 @@
 """The estimators of two estimates' joint covariance, as objects. Equal objects share their result."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -26,7 +26,7 @@ def _lost_jointly(on: Estimation, names: tuple[str, ...]) -> dict[Specification,
     """Each model's `lost_to_effects` under the dependence that they share, which must serve every one of them."""
     (joint, places), lost = on.joint_rows(names), {}
     for spec, at in places.items():
-        own = on.samples[spec].rows
+        own = on.rows_for(spec)
         shared = joint.dependence if at is None else joint.dependence.on(at)
         if shared is own.dependence or shared.same_as(own.dependence):
             lost[spec] = own.lost_to_effects
@@ -92,21 +92,20 @@ class Influence(Covariance):
             spread[..., places[spec], :] = values
             return spread
 
-        def across_models(first: tuple[Fit, Specification], second: tuple[Fit, Specification]) -> Array | float:
-            """What the product of two members' influence must be multiplied by."""
-            (one, spec), (other, other_spec) = first, second
-            if spec is other_spec and lost[spec] == on.samples[spec].rows.lost_to_effects:
-                return 1.0
-            if isinstance(one, LinearFit) and isinstance(other, LinearFit) and one.errors == "classical":
-                residuals = (
-                    on_all_rows(one.residuals[..., None], spec),
-                    on_all_rows(other.residuals[..., None], other_spec),
-                )
-                return covariance.error_correlation(one, other, (residuals[0][..., 0], residuals[1][..., 0]))
-            return covariance.lost_by_both((one, other), (lost[spec], lost[other_spec]))
-
         influence = join_columns([on_all_rows(spec.shared(fit.contributions, fit), spec) for fit, spec in members])
-        factors = [[across_models(first, second) for second in members] for first in members]
+        specs = [spec for _, spec in members]
+        if fits[0].errors == "classical":
+            linear = cast(list[LinearFit], fits)
+            residuals = [on_all_rows(fit.residuals[..., None], spec) for fit, spec in zip(linear, specs, strict=True)]
+            factors = covariance.error_correlations(linear, join_columns(residuals))
+        else:
+            factors = covariance.lost_by_both(fits, [lost[spec] for spec in specs])
+        # Members of one model need no factor, unless they are given a wider dependence than their own.
+        models, is_own = (
+            np.array(list(map(id, specs))),
+            [lost[spec] == on.rows_for(spec).lost_to_effects for spec in specs],
+        )
+        factors = np.where(np.equal.outer(models, models) & np.array(is_own), 1.0, factors)
         return JointRoots.of(rows.dependence.units(influence), factors)
 
 
@@ -138,5 +137,5 @@ class Bootstrap(Covariance):
         estimates = side_by_side([on.coefficients(name) for name in names])
         # The rows are resampled after the effects are swept out, so the estimates vary too little, as hc0 does.
         lost = [by_model[on.estimator_set.spec_of(name)] for name in names]
-        factors = [[max(first, second) for second in lost] for first in lost]
+        factors = np.maximum.outer(lost, lost)
         return JointRoots.of(covariance.truncated_root(estimates, drawn, self.truncation), factors)

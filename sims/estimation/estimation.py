@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -91,6 +91,9 @@ class Estimation:
         self._joints = Memo[tuple[str, str, Covariance], JointEstimate]()
         self._pairs = Memo[tuple[str, str, Covariance], Pair]()
         self._wholes = Memo[tuple[tuple[str, ...], Covariance], JointRoots]()
+        self._restricted = Memo[Specification, Observations]()
+        #: What several rules share about the same candidates.
+        self.members = Memo[tuple[tuple[str, ...], bool], Any]()
         self.resampled = Memo[tuple[str, tuple[Specification, ...], int], Array]()
 
     @property
@@ -103,7 +106,15 @@ class Estimation:
 
     def release(self) -> None:
         """Free the fits now. They refer back to this object, so they would otherwise wait for the cycle collector."""
-        for memo in (self._fits, self._joints, self._pairs, self._wholes, self.resampled):
+        for memo in (
+            self._fits,
+            self._joints,
+            self._pairs,
+            self._wholes,
+            self._restricted,
+            self.members,
+            self.resampled,
+        ):
             memo.clear()
 
     def fit(self, name: str) -> Fit:
@@ -128,12 +139,23 @@ class Estimation:
 
     def sample_of(self, name: str) -> Observations:
         """The batch as that estimator's model sees it."""
-        return self.samples[self.estimator_set.spec_of(name)]
+        return self.sample_for(self.estimator_set.spec_of(name))
+
+    def sample_for(self, spec: Specification) -> Observations:
+        """Likewise for a model. A candidate's is cut from that of the whole model."""
+        if spec.restriction is None or spec in self.samples:
+            return self.samples[spec]
+        whole, columns, instruments = spec.restriction
+        return self._restricted.once(spec, lambda: self.samples[whole].restricted(columns, instruments))
+
+    def rows_for(self, spec: Specification) -> Rows:
+        """A model's rows in this batch."""
+        return self.samples[spec if spec in self.samples else spec.whole].rows
 
     def joint_rows(self, names: Sequence[str]) -> tuple[Rows, dict[Specification, Array | None]]:
         """The rows that any of these estimators uses, and the places of each model's own among them."""
         specs = self.estimator_set.specs_under(names)
-        rows, places = joined([self.samples[spec].rows for spec in specs])
+        rows, places = joined([self.rows_for(spec) for spec in specs])
         return rows, dict(zip(specs, places, strict=True))
 
     def fit_to_data(self, method: OnSample, name: str) -> Fit:

@@ -3,9 +3,11 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 from dgp.errors import DesignError, Place, at
 from estimators.failures import Unavailable
+from estimators.fitting.subsets import Subsets
 from sims.estimation.method import Method
 from sims.estimation.specification import Specification
 
@@ -20,17 +22,30 @@ def blaming(name: str) -> Iterator[None]:
         raise DesignError(f"cannot be computed: {error}", ("estimators", name)) from None
 
 
+class Family(NamedTuple):
+    """The candidates that `optional` makes of a `base` estimator, with a label for each.
+
+    `subsets` are those of its `regressors` or coefficients, or else of its `instruments`.
+    """
+
+    base: str
+    of: Literal["regressors", "instruments"]
+    subsets: Subsets
+    labels: list[str]
+
+
 @dataclass(frozen=True)
 class EstimatorSet:
     """The methods by name, with the study's `spec`. `own` holds those of estimators with a model of their own.
 
-    `hidden` names the candidates that an option made.
+    `hidden` names the candidates that an option made, and `families` describes those of `optional`, by their names.
     """
 
     spec: Specification
     methods: Mapping[str, Method]
     own: Mapping[str, Specification] = field(default_factory=dict)
     hidden: frozenset[str] = frozenset()
+    families: Mapping[tuple[str, ...], Family] = field(default_factory=dict)
 
     @property
     def shown(self) -> list[str]:
@@ -39,6 +54,11 @@ class EstimatorSet:
     def spec_of(self, name: str) -> Specification:
         """That of the estimator's own model, or else the study's."""
         return self.own.get(name, self.spec)
+
+    def member_labels(self, name: str) -> list[str]:
+        """What a user calls the members of this estimator."""
+        members = self.methods[name].members
+        return self.families[*members].labels if tuple(members) in self.families else members
 
     def suspects(self, name: str) -> tuple[int, ...]:
         """The places of the suspect moments that it uses."""

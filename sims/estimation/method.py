@@ -78,6 +78,8 @@ class Offers:
     attains_bound : that covariance is its true one.
     equivariant : a change of a variable's units changes the estimates by those units alone.
     least_squares : residuals and leverages.
+    objective : the minimum of the model's objective.
+    factors : the columns, if any, whose subsets all follow from one factorisation, as for OLS and for 2SLS's first stage.
     diagnostics : numbers of its own, whose means a study reports.
     tuned : the weighting of its tuned form, if it has one.
     """
@@ -88,6 +90,8 @@ class Offers:
     attains_bound: bool = False
     equivariant: bool = True
     least_squares: bool = False
+    objective: bool = False
+    factors: Literal["regressors", "instruments"] | None = None
     diagnostics: bool = False
     tuned: Weighting | None = None
 
@@ -132,6 +136,15 @@ class Method(Section):
     def joins(self) -> list[str]:
         """Those, and any estimator whose candidates it makes."""
         return self.members
+
+    @property
+    def restricted_base(self) -> str | None:
+        """The estimator whose columns its candidates leave out, so that those must stay as they are."""
+        return None
+
+    def numbers_held(self, estimator_set: "EstimatorSet", with_errors: bool) -> int:
+        """Roughly how many numbers the candidates that it makes take, for one sample."""
+        return 0
 
     @property
     def expressions(self) -> Mapping[str, str]:
@@ -186,6 +199,8 @@ class Method(Section):
     def store_key(self, name: str, estimator_set: "EstimatorSet") -> dict[str, object]:
         """The options as they decide the estimates, with no estimator's name: stored work is found by this."""
         options: dict[str, object] = canonical(dict(self), expressions=False) | canonical(self.expressions)
+        if restriction := estimator_set.spec_of(name).restriction:
+            options["restriction"] = restriction.columns, restriction.instruments
         return options | {"method": type(self).__name__, "use_suspect": estimator_set.suspects(name)}
 
     def run(self, on: "Estimation", name: str) -> Fit:
@@ -198,9 +213,7 @@ class Method(Section):
 
     def standard_errors(self, on: "Estimation", name: str, focus: Focus) -> Array:
         """Of the focus's targets, (..., t), by the delta method."""
-        fit = on.fit(name)
-        cov = on.estimator_set.spec_of(name).shared_cov(fit.cov, fit)
-        return intervals.standard_error(focus.covariance(cov, on.coefficients(name)))
+        return on.estimator_set.spec_of(name).standard_errors(on.fit(name), focus)
 
     def confidence_interval(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Interval:
         """Their lower and upper ends, each (..., t)."""

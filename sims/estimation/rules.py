@@ -6,7 +6,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from estimators.averaging import adaptive, criteria, rules, simplex
+from estimators.averaging import adaptive, criteria, goodness, rules, simplex
+from estimators.averaging.candidates import Candidates
 from estimators.numerics.linalg import Array
 from sims.config.schema import Number
 from sims.estimation.options import Level
@@ -18,12 +19,14 @@ class RuleEntry:
 
     Attributes
     ----------
-    many : its weights for any number of candidates. With `needs_residuals` it has no form for a pair.
+    many : its weights, or a criterion's scores, for any number of candidates. Some have no other form.
     limits : narrower types for some of its options.
     by_efficiency : its paper defines it with the efficient covariance.
     is_test : it promises a size, so it gets a covariance that is right for inference.
     can_dominate : Cheng, Liao and Shi's Theorem 5.2 is about it or, if it is not `by_efficiency`, Shi's Theorem 1.
-    uses_j : it reads the efficient estimator's J statistic, and so is no function of the difference.
+    uses_j : it reads a J statistic, and so is no function of the difference.
+    is_information : it reads each member's J, or else its sum of squares or its likelihood.
+    reads_first_stages : it compares sets of instruments for 2SLS.
     keeps_a_bias : it moves the target by a bounded amount however large the bias, which bounds its risk.
     depends_on_n : its choice changes with the √n that scales the errors.
     fingerprint : of a plug-in's code.
@@ -31,15 +34,31 @@ class RuleEntry:
 
     function: Callable[..., rules.Shrinkage | Array]
     limits: Mapping[str, object] = field(default_factory=dict)
-    many: Callable[[simplex.Candidates], Array] | None = None
+    many: Callable[[Candidates], Array] | None = None
     needs_residuals: bool = False
     by_efficiency: bool = False
     is_test: bool = False
     can_dominate: bool = False
     uses_j: bool = False
+    is_information: bool = False
+    reads_first_stages: bool = False
     keeps_a_bias: bool = False
     depends_on_n: bool = False
     fingerprint: Callable[[], str] = str
+
+    @property
+    def reads_fits(self) -> bool:
+        """Whether it needs more than two estimates and their covariance."""
+        return self.uses_j or self.needs_residuals or self.reads_first_stages
+
+    @property
+    def takes_all_at_once(self) -> bool:
+        """Whether it has no form for a pair."""
+        return self.many is self.function
+
+
+def _information(function: Callable[[Candidates], Array]) -> RuleEntry:
+    return RuleEntry(function, many=function, uses_j=True, is_information=True)
 
 
 AVERAGING_RULES = {
@@ -55,12 +74,16 @@ AVERAGING_RULES = {
     "inverse_variance": RuleEntry(rules.inverse_variance),
     "mallows": RuleEntry(simplex.mallows, many=simplex.mallows, needs_residuals=True),
     "jackknife": RuleEntry(simplex.jackknife, many=simplex.jackknife, needs_residuals=True),
+    "smoothed_aic": _information(goodness.smoothed_aic),
+    "smoothed_bic": _information(goodness.smoothed_bic),
 }
 SELECTION_RULES = {
     "fmsc": RuleEntry(criteria.fmsc),
     "fmac": RuleEntry(criteria.fmac),
     "fmlc": RuleEntry(criteria.fmlc, depends_on_n=True),
     "lp": RuleEntry(criteria.lp, {"p": Annotated[Number, Field(gt=0, le=50)]}),
-    "aic": RuleEntry(criteria.aic, uses_j=True),
-    "bic": RuleEntry(criteria.bic, uses_j=True),
+    "aic": _information(goodness.aic),
+    "bic": _information(goodness.bic),
+    "hq": _information(goodness.hq),
+    "donald_newey": RuleEntry(goodness.donald_newey, many=goodness.donald_newey, reads_first_stages=True),
 }

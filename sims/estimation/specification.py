@@ -1,8 +1,8 @@
 """What a model's coefficients, moments and rows mean. It is the same for every sample of a batch."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -11,10 +11,19 @@ from dgp.syntax import parsed_form
 from estimators.averaging.pair import Focus
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
+from estimators.inference.intervals import standard_error
 from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
 
 Form = Literal["linear", "moments", "objective"]
+
+
+class Restriction(NamedTuple):
+    """The places in the `whole` model of the `columns` and the valid `instruments` that a candidate keeps."""
+
+    whole: "Specification"
+    columns: tuple[int, ...]
+    instruments: tuple[int, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,9 +41,12 @@ class Specification:
     to_shared, offset : the shared coefficients are this matrix times the reported ones, plus this vector.
     own_focus : where the model has a focus of its own, that takes those on to the shared ones.
     bounded : whether a coefficient has bounds, within which a search can start.
+    is_weighted : whether its moments and its objective are multiplied by sampling weights.
     partialled : how many more coefficients it has, whose regressors were partialled out.
     smooth, spanning : on one data set, the controls that can enter a basis, and a way to drop its redundant columns.
     excluded : the parsed forms of the valid instruments that are no regressors.
+    instruments, exogenous : each valid instrument's name and its term's parsed form; a column → its place among those.
+    restriction : set for a candidate that leaves out part of another model, whose samples it shares.
     outcome : equal for models that explain the same values, so that their residuals can be compared.
     place, level : where the model is written; the intervals' level, for an estimator that makes its own.
     """
@@ -53,6 +65,7 @@ class Specification:
     offset: Array | None = None
     own_focus: Focus | None = None
     bounded: bool = False
+    is_weighted: bool = False
     partialled: int = 0
     smooth: tuple[int, ...] | None = None
     spanning: Callable[[Array], list[int]] | None = None
@@ -60,6 +73,49 @@ class Specification:
     outcome: Hashable = None
     place: Place = ("model",)
     level: float = 0.95
+    instruments: Sequence[tuple[str, str]] = ()
+    exogenous: Mapping[int, int] = field(default_factory=dict)
+    restriction: Restriction | None = None
+
+    @property
+    def whole(self) -> "Specification":
+        """That of the model which is written, and whose samples are made."""
+        return self.restriction.whole if self.restriction else self
+
+    def without_columns(self, places: Collection[int]) -> "Specification":
+        """These coefficients are 0. An exogenous regressor leaves the instruments too."""
+        kept = [place for place in range(len(self.columns)) if place not in places]
+        now = {place: new for new, place in enumerate(kept)}
+        reported, to_shared = [place for place in kept if place < self.reported], self.to_shared
+        if len(reported) < self.reported:
+            to_shared = (np.eye(self.reported) if to_shared is None else to_shared)[:, reported]
+        fewer = self.without_instruments([self.exogenous[place] for place in places if place in self.exogenous])
+        assert fewer.restriction
+        terms = {term: tuple(now[place] for place in own if place in now) for term, own in self.terms.items()}
+        exogenous = {now[place]: instrument for place, instrument in fewer.exogenous.items()}
+        return replace(
+            fewer,
+            columns=[self.columns[place] for place in kept],
+            terms={term: own for term, own in terms.items() if own},
+            constant=None if self.constant is None else now.get(self.constant),
+            endogenous=len(kept) - len(exogenous) if self.endogenous else 0,
+            exogenous=exogenous,
+            to_shared=to_shared,
+            smooth=None if self.smooth is None else tuple(now[place] for place in self.smooth if place in now),
+            restriction=fewer.restriction._replace(columns=tuple(kept)),
+        )
+
+    def without_instruments(self, places: Collection[int]) -> "Specification":
+        """With fewer valid instruments."""
+        kept = [place for place in range(len(self.instruments)) if place not in places]
+        return replace(
+            self,
+            valid=self.valid - len(places),
+            instruments=[self.instruments[place] for place in kept],
+            exogenous={column: kept.index(place) for column, place in self.exogenous.items() if place in kept},
+            excluded=self.excluded - {parsed_form(self.instruments[place][0]) for place in places},
+            restriction=Restriction(self, tuple(range(len(self.columns))), tuple(kept)),
+        )
 
     @property
     def reported(self) -> int:
@@ -87,6 +143,10 @@ class Specification:
     def shared_cov(self, cov: Array, at: Fit) -> Array:
         """Likewise for a covariance (..., k, k)."""
         return self.shared(self.shared(cov, at).mT, at).mT
+
+    def standard_errors(self, fit: Fit, focus: Focus) -> Array:
+        """Of a focus on the shared coefficients, by the delta method."""
+        return standard_error(focus.covariance(self.shared_cov(fit.cov, fit), self.shared_estimates(fit.params)))
 
     def target_rows(self, focus: Focus) -> Array | None:
         """The matrix (t, k) that gives the focus's targets from changes in its own coefficients, if they are linear."""

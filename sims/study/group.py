@@ -90,12 +90,9 @@ class Group:
         for estimator, traits in estimators.items():
             for measure in (each for each in measures if each.applies_to(estimator, traits)):
                 owner = next(other for other in measures if other.shares_tally_with(measure))
-                places: list[tuple[int | None, str]] = (
-                    list(enumerate(targets)) if measure.by_target else [(None, whole)]
-                )
                 self.rows += [
                     Row(estimator, target, i, measure, ("measure", estimator, target, owner.name))
-                    for i, target in places
+                    for i, target in measure.targets(targets, whole, traits)
                 ]
 
     def found_diagnostics(self) -> Mapping[str, Sequence[str]]:
@@ -124,6 +121,12 @@ class Group:
         if naive := [name for name in self.estimators if name in with_intervals and methods[name].has_naive_interval]:
             what = f"the intervals of {', '.join(naive)} are naive: they take the weight as fixed, and can cover too little"
             hints.append((("estimators", naive[0]), Hint(f"{what}. For valid ones, set `interval: conservative`")))
+        weighed = dict.fromkeys(row.estimator for row in self.rows if row.measure.options.measure == "mean_weight")
+        if many := [name for name in weighed if len(self.estimators[name].members) > 2]:
+            what = (
+                f"the mean_weight of {', '.join(many)} is that of all candidates together but the first, the robust one"
+            )
+            hints.append((("estimators", many[0]), Hint(f"{what}. The measure member_weights gives each one's")))
         return hints
 
     @cached_property

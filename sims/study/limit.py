@@ -57,7 +57,7 @@ class LimitGroup(Group):
         if config.report.keep_draws:
             raise DesignError("a limit experiment has no draws to keep; remove the key", ("report", "keep_draws"))
         self.plan_rows(
-            {name: Traits(combined=name in self._rules) for name in (*GIVEN, *self._rules)},
+            {name: Traits(self._rules[name].members if name in self._rules else ()) for name in (*GIVEN, *self._rules)},
             self._targets,
             "all",
             ["mse"],

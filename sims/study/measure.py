@@ -47,10 +47,14 @@ class View(Generic[Given]):
 
 
 class Traits(NamedTuple):
-    """Of an estimator: whether it joins others, and whether it has overidentifying moments to test."""
+    """Of an estimator: the labels of the members that it joins, and whether it has overidentifying moments to test."""
 
-    combined: bool = False
+    members: Sequence[str] = ()
     tests_moments: bool = False
+
+    @property
+    def combined(self) -> bool:
+        return bool(self.members)
 
 
 @dataclass(frozen=True)
@@ -61,7 +65,7 @@ class Kind(Generic[Given]):
     ----------
     features : one or two arrays (cells, [features,] replications).
     statistic : makes the value from the features; or a function of the options that gives such a statistic.
-    scope : whether it describes each coefficient of the focus, or all of them at once.
+    scope : whether it describes each coefficient of the focus, all of them at once, or each member of the estimator.
     of : the estimators that have it.
     relative, share : it compares with the baseline; it is a share of the replications.
     needs : what a limit experiment must supply beyond the risks.
@@ -72,7 +76,7 @@ class Kind(Generic[Given]):
     features: Callable[[View[Given]], Sequence[Feature]]
     statistic: Statistic | Callable[[Given], Statistic]
     options: type[Given]
-    scope: Literal["coefficient", "whole"] = "coefficient"
+    scope: Literal["coefficient", "whole", "member"] = "coefficient"
     of: Literal["any", "fitted", "combined", "overidentified"] = "any"
     relative: bool = False
     share: bool = False
@@ -99,6 +103,12 @@ class Measure:
     @property
     def by_target(self) -> bool:
         return self.kind.scope == "coefficient" or self.options.splits_loss
+
+    def targets(self, coefficients: Sequence[str], whole: str, traits: Traits) -> list[tuple[int | None, str]]:
+        """The place and the name of each thing that it describes. `whole` names all the `coefficients` together."""
+        if self.kind.scope == "member":
+            return list(enumerate(traits.members))
+        return list(enumerate(coefficients)) if self.by_target else [(None, whole)]
 
     def applies_to(self, estimator: str, traits: Traits) -> bool:
         """Whether the estimator has this measure, by its traits and the option `estimators`."""

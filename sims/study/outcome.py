@@ -69,6 +69,10 @@ class Outcome:
         """The terms of the condition that goes with its rule."""
         raise NotImplementedError
 
+    def member_weight(self, place: int) -> Array:
+        """(cells, replications), of the member at this place."""
+        return self.weight if place else 1 - self.weight
+
     def diagnostic(self, name: str) -> Array:
         """The number (cells, replications) that the estimator returned under this name."""
         raise Unavailable(_RISK_ONLY)
@@ -149,6 +153,9 @@ class SampleOutcome(Outcome):
     @cached_property
     def missed_minimum(self) -> Array:
         return missing_with(self._fit.missed_minimum, self.loss)
+
+    def member_weight(self, place: int) -> Array:
+        return self.masked(cast(CombinedFit, self._fit).member_weight(place))
 
     def diagnostic(self, name: str) -> Array:
         return missing_with(self._fit.diagnostics.get(name, np.full(1, np.nan)), self.loss)

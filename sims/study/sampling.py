@@ -64,6 +64,10 @@ class SampleGroup(Group):
         estimators = {name: self._traits(name) for name in self.estimator_set.shown}
         self.plan_rows(estimators, self.targets.names, self.targets.whole, ["bias", "sd", "rmse"])
         self._check_kept_draws()
+        if lacking := shortage(self._candidates_numbers):
+            raise DesignError(
+                f"the candidates' fits to one sample {lacking}; make fewer terms optional", ("estimators",)
+            )
         self.path = "plain"
 
     @cached_property
@@ -71,6 +75,14 @@ class SampleGroup(Group):
         """Numbers per observation while a sample is made and fitted."""
         nodes = [*self.models.observed, *(draw.standard for draw in self.design.draws)]
         return sum(node.size for node in walk(nodes) if node.random) + sum(model.width for model in self.models.used)
+
+    @cached_property
+    def _candidates_numbers(self) -> int:
+        """Those that the fits of the candidates of `optional` take, for one sample."""
+        with_errors = {row.estimator for row in self.rows if row.measure.kind.needs != "estimates"}
+        with_errors |= set(self.study.config.report.keep_draws)
+        methods = self.estimator_set.methods
+        return sum(methods[name].numbers_held(self.estimator_set, name in with_errors) for name in self.estimators)
 
     @property
     def cost(self) -> float:
@@ -113,7 +125,9 @@ class SampleGroup(Group):
 
     def _traits(self, name: str) -> Traits:
         method = self.estimator_set.methods[name]
-        return Traits(bool(method.members), method.offers.j and self.estimator_set.overidentification(name) > 0)
+        return Traits(
+            self.estimator_set.member_labels(name), method.offers.j and self.estimator_set.overidentification(name) > 0
+        )
 
     def hints(self) -> list[tuple[Place, str]]:
         first_sample = cache(lambda: self.design.axes(slice(1)) | next(self.slices(0, 1, 1))[0])
@@ -253,7 +267,8 @@ class SampleGroup(Group):
         return self.tally(slices, block * self.study.block)
 
     def simulate(self, block: int, count: int, wanted: Collection[Key] | None = None) -> Tally:
-        per_sample, wanted = self.n * self.width, set(self.entries) if wanted is None else wanted
+        per_sample = self.n * self.width + self._candidates_numbers
+        wanted = set(self.entries) if wanted is None else wanted
         # Many cells share a slice even when it outgrows the cache, so that what they have in common is computed once.
         chunk = min(len(self.cells), 64, max(1, 8 * SLICE_VALUES // per_sample))
         # So do a few replications, since each slice costs some milliseconds of Python.

@@ -140,7 +140,7 @@ RULES = AVERAGING_RULES | SELECTION_RULES
 
 @pytest.mark.parametrize("rule", RULES)
 def test_every_rule_of_a_pair_works_and_the_others_are_refused(rule):
-    if RULES[rule].uses_j or RULES[rule].needs_residuals:
+    if RULES[rule].reads_fits:
         with pytest.raises(InputError, match="which two estimates do not have"):
             sims.combine((B1, V1), (B2, V2), C, rule=rule)
         return

@@ -106,9 +106,25 @@ NEEDS = {
     "invalid_unshifted": {"interval": "two_step", "draws": 200},
 }
 #: Options that say what is joined, and how. The rules' own estimators cover them.
-JOINING = ("robust", "efficient", "among", "base", "rule")
+JOINING = ("robust", "efficient", "among", "base", "optional", "rule")
 #: The options of `average` and `select` themselves are changed under these rules.
 USUAL_RULES = ("general", "fmsc")
+
+
+#: Candidates that leave out columns. `z` and `d` are terms of the linear model, and `h` and `a` are coefficients.
+FAMILIES = {
+    "optional_aic": {"method": "select", "rule": "aic", "among": "subsets", "base": "ols", "optional": ["d", "c"]},
+    "optional_bic": {
+        "method": "average",
+        "rule": "smoothed_bic",
+        "among": "nested",
+        "base": "ols",
+        "optional": ["d", "c"],
+    },
+    "optional_fmsc": {"method": "select", "rule": "fmsc", "among": "nested", "base": "2sls", "optional": ["d", "c"]},
+    "optional_z": {"method": "select", "rule": "donald_newey", "among": "subsets", "base": "2sls", "optional": ["z"]},
+    "optional_h": {"method": "select", "rule": "hq", "among": "nested", "base": "m_estimator", "optional": ["h"]},
+}
 
 
 def other_values(method, kind):
@@ -132,6 +148,7 @@ def _plain(method):
 def _joined(rule):
     method, kind = RULES[rule]
     members = ["series", "ols"] if kind.entry.needs_residuals else ["valid", "full"]
+    members = ["2sls", "wide"] if kind.entry.reads_first_stages else members
     keys = dict(zip(("robust", "efficient"), members, strict=True)) if method == "average" else {"among": members}
     return {"method": method, "rule": rule, **keys}
 
@@ -155,10 +172,11 @@ def plain_estimators():
     """Each method and each rule with no option, and the members that the rules join."""
     members = {"valid": {"method": "gmm", "first_step": "2sls", "centred": False}}
     members["full"] = members["valid"] | {"use_suspect": True}
+    members["wide"] = {"method": "2sls", "use_suspect": True}
     subsets = {"method": "select", "rule": "fmsc", "among": "subsets", "base": "valid"}
     three = {"method": "average", "rule": "general", "among": ["valid", "full", "ols"]}
     methods, rules = {name: _plain(name) for name in BASE_METHODS}, {rule: _joined(rule) for rule in RULES}
-    return members | methods | rules | {"subsets": subsets, "three": three}
+    return members | methods | rules | {"subsets": subsets, "three": three} | FAMILIES
 
 
 def estimators():
@@ -198,7 +216,9 @@ def without_refused(attempt, wanted):
 
 def members_of(estimator):
     named = [estimator.get(key) for key in ("robust", "efficient", "base")]
-    return [name for name in (*named, *np.atleast_1d(estimator.get("among", []))) if name not in (None, "subsets")]
+    return [
+        name for name in (*named, *np.atleast_1d(estimator.get("among", []))) if name not in (None, "subsets", "nested")
+    ]
 
 
 def of_form(form, wanted):

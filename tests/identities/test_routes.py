@@ -65,7 +65,8 @@ def test_a_formulas_rule_is_its_models(rule):
     if kind.entry.needs_residuals:
         options = {"formula": "y ~ x + w + c", "controls": "d", "method": "series", "variables": ["c", "d"]}
     else:
-        options = {"formula": f"{FORMULA} + 1", "suspect": " + ".join(SUSPECT), **wanted["valid"]}
+        valid = wanted["2sls" if kind.entry.reads_first_stages else "valid"]
+        options = {"formula": f"{FORMULA} + 1", "suspect": " + ".join(SUSPECT), **valid}
     focus = VECTORS["linear"] if rule not in wanted else "x"
     if rule not in wanted:
         some = {name: plain_estimators()[name] for name in ("valid", "full", rule)}

@@ -39,9 +39,9 @@ class ChosenRule:
         if name not in owners:
             raise InputError(f"unknown rule `{name}`. {suggest(name, owners)}")
         kind = owners[name].specialised({"rule": name}, None, plugins)
-        if kind.entry.uses_j or kind.entry.needs_residuals:
+        if kind.entry.reads_fits:
             raise InputError(
-                f"{name} reads {'a J statistic' if kind.entry.uses_j else 'residuals'}, which two estimates do not have; "
+                f"{name} reads J statistics or residuals, which two estimates do not have; "
                 f"use general, hausman_pretest or fmsc, or give the data to {as_typed('sims fit', 'sims.fit')}"
             )
         where, own = as_typed("--option", "`rule_options`"), sorted(set(keys_of(kind)) - set(keys_of(owners[name])))

@@ -44,7 +44,7 @@ class Choices:
     @property
     def has_two_step_interval(self) -> bool:
         """Whether the rule is a function of the difference, as that interval needs."""
-        return not (self._average.entry.uses_j or self._average.entry.needs_residuals)
+        return not self._average.entry.reads_fits
 
     def _routed(self) -> list[Options]:
         """Each option goes to the method if it has one of that name, and else to the average and the selection."""

@@ -149,7 +149,8 @@ class DataModels(Models):
             names = self.fitted_by(model)
             with inside(model.setting.place):
                 own = self._own_focused(model) if self.has_own_focus(model) else focused
-                notes = model.reduce([self.methods[name] for name in names], own)
+                restricting = [each for each in self.methods.values() if each.restricted_base in names]
+                notes = model.reduce([*(self.methods[name] for name in names), *restricting], own)
             self.notes += [self.about(model, note) for note in notes]
         return study.estimated
 

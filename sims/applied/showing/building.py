@@ -33,7 +33,10 @@ def _combinations(fitted: Fitted) -> dict[str, dict[str, float]]:
     """Each average's and selection's weights on its members."""
     on, methods = fitted.on, fitted.on.estimator_set.methods
     return {
-        name: dict(zip(methods[name].members, on.combined(name).member_weights().ravel().tolist(), strict=True))
+        name: {
+            label: on.combined(name).member_weight(place).item()
+            for place, label in enumerate(on.estimator_set.member_labels(name))
+        }
         for name in on.estimator_set.shown
         if methods[name].members
     }

@@ -36,12 +36,12 @@ class AverageRisk:
     @classmethod
     def of(cls, fitted: Fitted, name: str, label: str = "") -> "AverageRisk":
         """Of the average with this name."""
-        on, average = fitted.on, cast(Average, fitted.models.methods[name])
+        on, average = fitted.on, cast(Average, fitted.on.estimator_set.methods[name])
         pair, entry, limit = on.combined(name).pair, average.entry, None
         dominance = average.dominance(pair)
-        if not (entry.uses_j or entry.needs_residuals or entry.is_test) and not pair.robust_risk.item():
+        if not (entry.reads_fits or entry.is_test) and not pair.robust_risk.item():
             return cls(False, np.nan, False, None, label, has_no_loss=True)
-        if not (entry.uses_j or entry.needs_residuals or entry.fingerprint()):
+        if not (entry.reads_fits or entry.fingerprint()):
             true = average.true_pair(on, average.members[1], on.spec.focus).joint
             is_usable = finite(true.difference, 2).all() and (pair.robust_risk > 0).all()
             limit = LimitRisk.of(average.function, pair, true) if is_usable else None

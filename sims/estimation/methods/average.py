@@ -12,16 +12,15 @@ from estimators.averaging import rules
 from estimators.averaging.combined import AveragedFit, CombinedFit
 from estimators.averaging.pair import Focus, Pair
 from estimators.averaging.rules import Shrinkage
-from estimators.averaging.simplex import Candidates
 from estimators.fitting.fit import Fit
 from estimators.inference import intervals
 from estimators.inference.fixed_length import fixed_length
 from estimators.inference.two_step import two_step_interval
 from estimators.numerics.linalg import Array
-from sims.config.schema import Names, Whole
+from sims.config.schema import Whole
 from sims.estimation.combining import Combining
 from sims.estimation.covariances import RobustResiduals
-from sims.estimation.estimation import Covariance, Estimation
+from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.options import arguments_of
 from sims.estimation.plugin_entries import plugin_rule
@@ -35,8 +34,6 @@ class Average(Combining):
     other_usage: ClassVar[str] = "select, among: [a, b]"
     robust: str = ""
     efficient: str = ""
-    among: Names = Field(default=[])
-    """In place of `robust` and `efficient`: two or more, the robust one first."""
     interval: Literal["naive", "naive_robust", "two_step", "fixed_length", "conservative"] = "naive"
     draws: Annotated[Whole, Field(ge=80, le=10**6)] = 1000
     points: Annotated[Whole, Field(ge=4, le=10**5)] = 24
@@ -53,7 +50,7 @@ class Average(Combining):
 
     @property
     def on_simplex(self) -> bool:
-        return len(self.members) > 2 or self.entry.needs_residuals
+        return len(self.members) > 2 or self.entry.takes_all_at_once
 
     @property
     def function(self) -> Callable[[Pair], Shrinkage | Array]:
@@ -78,16 +75,6 @@ class Average(Combining):
             raise DesignError(f"`{options[0]}` is defined for two estimators; remove it")
         if self.interval not in ("naive", "conservative"):
             raise DesignError(f"`interval: {self.interval}` needs a rule for a pair; use conservative")
-        if not self.entry.needs_residuals:
-            return
-        specs = [estimator_set.spec_of(name) for name in self.members]
-        if (
-            not all(estimator_set.methods[name].offers.least_squares for name in self.members)
-            or len({each.outcome for each in specs}) > 1
-        ):
-            raise DesignError(f"{self.rule} compares ols or series fits of one outcome on the same rows; use `general`")
-        if not all(spec.rows.dependence.independent for spec in specs):
-            raise DesignError(f"{self.rule} takes the rows to be independent; use `general`")
 
     def assumes_homoskedasticity(self, estimator_set: EstimatorSet) -> bool:
         """Whether the weight comes from (4.5), although that is these estimators' covariance only in a special case."""
@@ -105,7 +92,7 @@ class Average(Combining):
         return own == self.true_covariance(estimator_set, robust, efficient)
 
     def hints(self, name: str, estimator_set: EstimatorSet) -> list[str]:
-        found: list[str] = []
+        found = super().hints(name, estimator_set)
         if self.invalid_unshifted:
             found.append(
                 Hint(f"the interval of `{name}` is not valid and can cover too little; remove `invalid_unshifted`")
@@ -123,19 +110,11 @@ class Average(Combining):
         idle = () if self.interval == "two_step" else ("draws", "points")
         return super().idle_options(name, estimator_set) | dict.fromkeys(idle, "`interval: two_step`")
 
-    def _candidates(self, on: Estimation, covariance: Covariance, focus: Focus) -> Candidates:
-        coefficients = np.stack(np.broadcast_arrays(*map(on.coefficients, self.members)), axis=-2)
-        joint_cov = partial(on.together, tuple(self.members), covariance)
-        loss = on.spec.loss
-        if self.loss and focus is on.spec.focus:
-            loss = self.under_own_loss(on.pair(self.members[0], self.members[-1], covariance)).loss
-        return Candidates(coefficients, joint_cov, focus, loss, on.n, list(map(on.fit, self.members)))
-
     def run(self, on: Estimation, name: str) -> Fit:
         fit: CombinedFit
         if self.on_simplex:
             assert self.entry.many
-            candidates = self._candidates(on, self.simplex_covariance, on.spec.focus)
+            candidates = self.candidates(on, self.simplex_covariance, on.spec.focus)
             fit = candidates.averaged(self.entry.many(candidates))
         else:
             pair, (start, end) = self.pair(on, self.members[1]), map(on.coefficients, self.members)
@@ -145,7 +124,7 @@ class Average(Combining):
 
     def _true_pair(self, on: Estimation, name: str, focus: Focus) -> Pair:
         if (shares := on.combined(name).shares) is not None:
-            return self._candidates(on, self.simplex_covariance.for_inference(), focus).pair(shares)
+            return self.candidates(on, self.simplex_covariance.for_inference(), focus).pair(shares)
         if self.interval == "naive_robust":
             return on.pair(self.members[0], self.members[1], RobustResiduals(), focus)
         return self.true_pair(on, self.members[1], focus)

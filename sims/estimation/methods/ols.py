@@ -24,7 +24,7 @@ class Ols(OnSample):
 
     @property
     def offers(self) -> Offers:
-        return Offers(least_squares=self.weights is None)
+        return Offers() if self.weights else Offers(least_squares=True, factors="regressors")
 
     @property
     def invariance(self) -> Invariance:

@@ -176,7 +176,7 @@ class Models:
 
     def model_of(self, name: str) -> Model:
         """That of any estimator, also of a candidate that an option made."""
-        spec = self.estimator_set.spec_of(name)
+        spec = self.estimator_set.spec_of(name).whole
         return next(model for model in self._built.values() if model.spec is spec)
 
     def fitted_by(self, model: Model) -> list[str]:

@@ -117,6 +117,8 @@ class LinearModel(Model):
             constant=next((place for place, column in enumerate(columns.x) if column.is_constant), None),
             endogenous=len(columns.endogenous) if section.instruments else 0,
             excluded=frozenset(column.key for column in columns.instruments if column not in columns.x),
+            instruments=[(column.name, column.term) for column in columns.instruments],
+            exogenous=columns.exogenous,
             outcome=(*map(parsed_form, (section.outcome, section.keep, section.weights)), *section.absorb),
         )
 

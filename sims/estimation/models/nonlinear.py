@@ -14,7 +14,7 @@ from dgp.graph import Node, call, depending_on, evaluate, literal, walk
 from dgp.missing import ZERO_TIMES
 from dgp.rewriting import vector_last, without_repeats
 from dgp.scope import Definition
-from dgp.syntax import Mentions
+from dgp.syntax import Mentions, parsed_form
 from estimators.models.moments import Observations
 from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, finite
@@ -25,7 +25,7 @@ from sims.estimation.models.model import Model, Setting, suspect_blocks
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.models.program import Program, gradient_terms, stacked
 from sims.estimation.models.targets import Targets
-from sims.estimation.models.terms import Column
+from sims.estimation.models.terms import Column, places_by_term
 from sims.estimation.specification import Form, Specification
 
 _JUMPS = {
@@ -161,7 +161,16 @@ class NonlinearModel(Model):
         names, rows = [column.name for column in own], self.row_rule.rows
         bounded = bool(np.isfinite(self.space.high - self.space.low).any())
         spec = Specification(
-            names, targets.focus, rows, self._valid, blocks=self._blocks, forms=tuple(forms), bounded=bounded
+            names,
+            targets.focus,
+            rows,
+            self._valid,
+            terms=places_by_term(own),
+            blocks=self._blocks,
+            forms=tuple(forms),
+            bounded=bounded,
+            outcome=tuple(map(parsed_form, (self.section.keep, self.section.weights))),
+            is_weighted=self.row_rule.weights is not None,
         )
         self.spec = self._joined(spec, targets, own)
 

@@ -13,8 +13,9 @@ from estimators.failures import Unavailable
 from estimators.fitting.nonlinear_gmm import NonlinearFit, unit_free_step, weighted
 from estimators.models.dependence import Dependence
 from estimators.models.moments import Observations
-from estimators.models.nonlinear_moments import NonlinearMoments, Space
+from estimators.models.nonlinear_moments import MomentFunction, NonlinearMoments, Space
 from estimators.models.rows import Rows
+from estimators.models.zero_coefficients import WithZeros
 from estimators.numerics.linalg import Array, finite, gram, missing_with
 from estimators.numerics.search import Solution
 from sims.estimation.models.jumps import has_jumps
@@ -49,9 +50,13 @@ class NonlinearSample(Observations):
     """A batch of a model with coefficients. `data` holds the values of its parts that no coefficient reaches.
 
     They are (cells, replications, *shape, n), on all rows if a coefficient passes through a lag, and else on those used.
+    If only the coefficients at some places are `free`, the others are 0.
     """
 
-    def __init__(self, model: Programs, data: Mapping[Node, Array], rows: Rows, seeds: Array) -> None:
+    def __init__(
+        self, model: Programs, data: Mapping[Node, Array], rows: Rows, seeds: Array, free: tuple[int, ...] | None = None
+    ) -> None:
+        self._free, self._space = free, model.space if free is None else model.space.of(list(free))
         self._model, self._data, self.rows, self.seeds = model, data, rows, seeds
         self._batch = np.broadcast_shapes((1, len(seeds)), *(values.shape[:2] for values in data.values()))
         self._moments: dict[tuple[int, ...], NonlinearMoments] = {}
@@ -72,6 +77,12 @@ class NonlinearSample(Observations):
         ]
         return GraphFunction(program, data, np.broadcast_shapes((1, len(self.seeds)), *read), self.rows.n, rows)
 
+    def _conditions(self, program: Program, data: Mapping[Node, Array] | None = None) -> NonlinearMoments:
+        function: MomentFunction = self.function(program, data)
+        if self._free is not None:
+            function = WithZeros(function, self._free, is_gradient=program.loss is not None)
+        return NonlinearMoments(function, self._space, self.rows.dependence)
+
     def columns(self, suspects: tuple[int, ...]) -> tuple[int, ...]:
         """The places among all moments of the valid ones and these suspect ones."""
         valid = self._model.spec.valid
@@ -80,9 +91,7 @@ class NonlinearSample(Observations):
     def some_moments(self, columns: tuple[int, ...]) -> NonlinearMoments:
         """The moments at these places."""
         if columns not in self._moments:
-            self._moments[columns] = NonlinearMoments(
-                self.function(self._model.program(columns)), self._model.space, self.rows.dependence
-            )
+            self._moments[columns] = self._conditions(self._model.program(columns))
         return self._moments[columns]
 
     def moments(self, suspects: tuple[int, ...] = ()) -> NonlinearMoments:
@@ -91,12 +100,11 @@ class NonlinearSample(Observations):
     @cached_property
     def _valid(self) -> NonlinearMoments:
         """Cells that differ only in their suspect moments share these."""
-        function = self.function(self._model.program(self.columns(())), self._data)
-        return NonlinearMoments(function, self._model.space, self.rows.dependence)
+        return self._conditions(self._model.program(self.columns(())), self._data)
 
     def scores(self) -> NonlinearMoments:
         """The gradient of the objective."""
-        return NonlinearMoments(self.function(self._model.score_program), self._model.space, self.rows.dependence)
+        return self._conditions(self._model.score_program)
 
     def jumps(self, columns: tuple[int, ...]) -> bool:
         """Whether the moments at these places jump as the coefficients move."""
@@ -122,8 +130,7 @@ class NonlinearSample(Observations):
         params = np.empty((*whole.function.batch, whole.function.size))
         for program in model.stages:
             places = [model.leaves[leaf] + j for leaf in program.coefficients for j in range(leaf.size)]
-            space = Space(model.space.starts[:, places], model.space.low[places], model.space.high[places])
-            stage = unit_free_step(NonlinearMoments(self.function(program, data), space), starts)
+            stage = unit_free_step(NonlinearMoments(self.function(program, data), model.space.of(places)), starts)
             params[..., places] = stage.params
             for leaf, start in program.coefficients.items():
                 data[leaf] = stage.params[..., start : start + leaf.size].reshape(
@@ -160,6 +167,11 @@ class NonlinearSample(Observations):
                 spoilt |= self._used(missing).any(axis=-1)
         return spoilt
 
+    def restricted(self, columns: tuple[int, ...], instruments: tuple[int, ...]) -> "NonlinearSample":
+        fewer = NonlinearSample(self._model, self._data, self.rows, self.seeds, columns)
+        fewer.lookup = self.lookup
+        return fewer
+
     def resampled(self, replication: int, drawn: Array, dependence: Dependence) -> "NonlinearSample":
         if self._model.runs_along_rows:
             raise Unavailable(
@@ -172,4 +184,4 @@ class NonlinearSample(Observations):
 
         data = {node: pick(values) for node, values in self._data.items()}
         seeds = self.seeds[replication] + np.arange(len(drawn), dtype=np.uint64)
-        return NonlinearSample(self._model, data, self.rows.resampled(drawn.shape[-1], dependence), seeds)
+        return NonlinearSample(self._model, data, self.rows.resampled(drawn.shape[-1], dependence), seeds, self._free)

@@ -22,6 +22,11 @@ def _regret(view: View[Options]) -> list[Array]:
     return [view.own.loss / oracle_risk(view.own.pair)[:, None]]
 
 
+def _member_weight(view: View[Options]) -> list[Array]:
+    assert view.target is not None
+    return [view.own.member_weight(view.target)]
+
+
 def _dominates(view: View[Options]) -> list[Array]:
     return [view.own.masked(missing_with(view.own.dominance.holds, view.own.dominance.trace))]
 
@@ -30,8 +35,9 @@ _mean = partial(Kind, statistic=MEAN, options=Options, scope="whole")
 _of_rule = partial(_mean, of="combined")
 ENTRIES: dict[str, AnyKind] = {
     "mean_weight": _of_rule(
-        "mean weight of the efficient estimator, or share selected", lambda view: [view.own.weight]
+        "mean weight, or share of selections, of all members but the robust one", lambda view: [view.own.weight]
     ),
+    "member_weights": _of_rule("each member's mean weight, or share of selections", _member_weight, scope="member"),
     "trace_gain": _of_rule("mean of n·tr Υ(V₁ − V₂)", lambda view: [view.own.masked(view.own.n * view.own.pair.gain)]),
     "dominance_margin": _of_rule(
         "mean of n·(tr(A) − 4ρmax(A))",

@@ -1,0 +1,88 @@
+"""What a rule for any number of estimators works on."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from estimators.averaging.combined import CombinedFit
+from estimators.averaging.joint_roots import JointRoots
+from estimators.averaging.pair import Focus, Joint, Pair
+from estimators.fitting.fit import Fit, Information
+from estimators.numerics.linalg import Array, matvec
+
+
+class FirstStages(NamedTuple):
+    """Of candidates for 2SLS with one endogenous regressor.
+
+    Attributes
+    ----------
+    squares : (candidates, ...), the residual sums of squares.
+    excluded, residual_df : (candidates, 1, …), the excluded instruments and the degrees of freedom.
+    residuals : for a choice (...) of candidates, the residuals (..., n) of the first stage and of the equation.
+    """
+
+    squares: Array
+    excluded: Array
+    residual_df: Array
+    residuals: Callable[[Array], tuple[Array, Array]]
+
+
+class Members(Protocol):
+    """The candidates' fits, the robust one first. Each part is computed only if a rule asks for it."""
+
+    @property
+    def fits(self) -> Sequence[Fit]: ...
+
+    @property
+    def coefficients(self) -> Array:
+        """(..., candidates, k), those that they share."""
+
+    @property
+    def information(self) -> Information:
+        """With a first axis of candidates."""
+
+    @property
+    def first_stages(self) -> FirstStages: ...
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The `members` of an average or a selection.
+
+    Attributes
+    ----------
+    joint_cov : gives their covariance.
+    focus, loss, n : the t targets, the loss matrix over them, and the number of rows.
+    """
+
+    members: Members
+    joint_cov: Callable[[], JointRoots]
+    focus: Focus
+    loss: Array | None
+    n: int
+
+    @property
+    def coefficients(self) -> Array:
+        return self.members.coefficients
+
+    def cov(self) -> JointRoots:
+        """Of the targets."""
+        return self.joint_cov().focused(self.focus.gradient(self.coefficients[..., 0, :]))
+
+    def pair(self, weights: Array) -> Pair:
+        """The robust estimator with the others' own average, so that `weights` (..., candidates) average that pair."""
+        others = weights[..., 1:].sum(axis=-1, keepdims=True)
+        last = np.eye(weights.shape[-1])[-1]
+        shares = np.where(others == 0, last, weights * (np.arange(len(last)) > 0) / np.where(others == 0, 1, others))
+
+        def joint() -> Joint:
+            return self.cov().of_first_and_average(shares)
+
+        robust, rest = self.coefficients[..., 0, :], matvec(self.coefficients.mT, shares)
+        return Pair(self.focus.value(robust), self.focus.value(rest), joint, self.loss, self.n)
+
+    def averaged(self, weights: Array) -> CombinedFit:
+        """Their average with these weights (..., candidates)."""
+        return CombinedFit(matvec(self.coefficients.mT, weights), 1 - weights[..., 0], self.pair(weights), weights)

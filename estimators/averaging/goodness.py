@@ -1,0 +1,54 @@
+"""Criteria of the candidates' own fit. Each gives scores (candidates, ...), of which the lowest wins, or weights."""
+
+import numpy as np
+
+from estimators.averaging.candidates import Candidates
+from estimators.numerics.linalg import Array, dot, missing_with
+
+
+def aic(candidates: Candidates) -> Array:
+    """Akaike (1974). With J it is Tian's, Section 4.2: J less 2 for each overidentifying moment."""
+    deviance, terms, _ = candidates.members.information
+    return np.asarray(deviance + 2 * terms)
+
+
+def bic(candidates: Candidates) -> Array:
+    """Schwarz (1978). With J it is Tian's, Section 4.2: J less log n for each overidentifying moment."""
+    deviance, terms, n = candidates.members.information
+    return np.asarray(deviance + np.log(n) * terms)
+
+
+def hq(candidates: Candidates) -> Array:
+    """Hannan and Quinn (1979)."""
+    deviance, terms, n = candidates.members.information
+    return np.asarray(deviance + 2 * np.log(np.log(n)) * terms)
+
+
+def _smoothed(scores: Array) -> Array:
+    """Buckland, Burnham and Augustin (1997): weights (..., candidates) in proportion to exp(−score / 2)."""
+    weights = np.exp((scores.min(axis=0) - scores) / 2)
+    return np.asarray(np.moveaxis(weights / weights.sum(axis=0), 0, -1))
+
+
+def smoothed_aic(candidates: Candidates) -> Array:
+    """Weights from `aic`."""
+    return _smoothed(aic(candidates))
+
+
+def smoothed_bic(candidates: Candidates) -> Array:
+    """Weights from `bic`."""
+    return _smoothed(bic(candidates))
+
+
+def donald_newey(candidates: Candidates) -> Array:
+    """Donald and Newey (2001), for 2SLS with K excluded instruments: σ̂²ᵤₑK² + σ̂²ₑ(RSSₖ + σ̂²ᵤK).
+
+    The residuals u and e are those of the candidate whose first stage has the lowest Mallows criterion, in which the
+    variance is that of the largest first stage.
+    """
+    squares, count, residual_df, residuals = candidates.members.first_stages
+    largest = count.ravel().argmax()
+    mallows = squares + 2 * count * squares[largest] / residual_df[largest]
+    u, e = residuals(mallows.argmin(axis=0))
+    uu, ue, ee = (dot(left, right) / u.shape[-1] for left, right in ((u, u), (u, e), (e, e)))
+    return missing_with(ue**2 * count**2 + ee * (squares + uu * count), mallows)

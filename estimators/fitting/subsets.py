@@ -1,0 +1,120 @@
+"""Regressions that leave out some of a design's columns, all from the factorisation of the largest."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from estimators.fitting.fit import Errors, LinearFit
+from estimators.fitting.least_squares import LeastSquaresFit
+from estimators.models.rows import Rows
+from estimators.numerics.linalg import Array, gram
+
+
+@dataclass(frozen=True, eq=False)
+class Subsets:
+    """Candidates, by which of the `optional` columns each one `keeps` (candidates, optional).
+
+    If they are `nested`, each keeps the first few. `optional` are places among `size` columns.
+    """
+
+    size: int
+    optional: tuple[int, ...]
+    keeps: Array
+    nested: bool
+
+    @cached_property
+    def masks(self) -> Array:
+        """(candidates, size): true for the columns that a candidate has."""
+        masks = np.ones((len(self.keeps), self.size), dtype=bool)
+        masks[:, list(self.optional)] = self.keeps
+        return masks
+
+
+def _nested(root: Array, coordinates: Array, squares: Array, counts: Array) -> tuple[Array, Array]:
+    """The regressions on the first `counts` columns, from R⁻¹ (..., wanted, p) and Q′y (..., p) of the largest."""
+    zero = np.zeros_like(coordinates[..., :1])
+    lost = np.cumsum(np.concatenate([coordinates, zero], axis=-1)[..., ::-1] ** 2, axis=-1)[..., ::-1]
+    params = np.cumsum(root * coordinates[..., None, :], axis=-1)
+    params = np.concatenate([np.zeros_like(params[..., :1]), params], axis=-1)
+    return np.moveaxis(squares[..., None] + lost[..., counts], -1, 0), np.moveaxis(params[..., counts], -1, 0)
+
+
+def _every_subset(table: Array, squares: Array) -> tuple[Array, Array]:
+    """Furnival and Wilson's (1974) tree: each optional column in turn is kept, or swept out of the inverse.
+
+    `table` is (optional + wanted, optional + 1, ...): those rows of (X′X)⁻¹ at the optional columns, beside the
+    coefficients. In the result, bit j of a candidate's place is set if it leaves out column j.
+    """
+    table, squares = table[None], squares[None]
+    while table.shape[2] > 1:
+        pivot, row, column, kept = table[:, 0, :1], table[:, 0, 1:], table[:, 1:, 0], table[:, 1:, 1:]
+        slope = row / pivot
+        squares = np.concatenate([squares, squares + row[:, -1] * slope[:, -1]])
+        table = np.concatenate([kept, kept - column[:, :, None] * slope[:, None]])
+    return squares, np.moveaxis(table[:, :, 0], 1, -1)
+
+
+class SubsetRegressions:
+    """Of y (..., n) on each of the `subsets` of a design (..., n, p). The plain twin is one `LeastSquaresFit` for each."""
+
+    def __init__(self, y: Array, design: Array, rows: Rows, subsets: Subsets) -> None:
+        self._y, self._design, self.rows, self.subsets = y, design, rows, subsets
+
+    @cached_property
+    def _largest(self) -> LeastSquaresFit:
+        """With the optional columns last, in their order, and the coefficients in the design's order."""
+        size, optional = self.subsets.size, self.subsets.optional
+        order = [*(place for place in range(size) if place not in optional), *optional]
+        design = self._design if order == sorted(order) else self._design[..., order]
+        return LeastSquaresFit(self._y, design, np.eye(size)[:, order], rows=self.rows)
+
+    def solved(self, wanted: int) -> tuple[Array, Array]:
+        """The residual sums of squares (candidates, ...), and the first `wanted` coefficients (candidates, ..., wanted)."""
+        largest, optional = self._largest, list(self.subsets.optional)
+        root, coordinates = largest.factorisation
+        if self.subsets.nested:
+            return _nested(root[..., :wanted, :], coordinates, largest.residual_squares, self.subsets.masks.sum(axis=1))
+        rows, params = [*optional, *range(wanted)], largest.params
+        inverse = np.broadcast_to(gram(root.mT), (*params.shape, params.shape[-1]))
+        table = np.concatenate([inverse[..., rows, :][..., optional], params[..., rows, None]], axis=-1)
+        # The samples run fastest in memory, so that every step is a long loop.
+        squares, swept = _every_subset(np.moveaxis(table, (-2, -1), (0, 1)).copy(), largest.residual_squares)
+        places = ~self.subsets.keeps @ 2 ** np.arange(len(optional))
+        is_kept = np.expand_dims(self.subsets.masks[:, :wanted], tuple(range(1, params.ndim)))
+        return squares[places], swept[places] * is_kept
+
+    def chosen(self, choice: Array, errors: Errors = "hc0") -> LinearFit:
+        """For each sample, the fit of the candidate whose place `choice` (...) gives."""
+        return MaskedFit(self._y, self._design, self.subsets.masks[choice], errors, self.rows)
+
+
+class MaskedFit(LinearFit):
+    """Least squares on the columns that each sample's `mask` (..., p) keeps. The others' coefficients are 0.
+
+    A column that is left out becomes the dummy of an added row, so that all samples share one batch.
+    """
+
+    def __init__(self, y: Array, design: Array, mask: Array, errors: Errors, rows: Rows) -> None:
+        size = mask.shape[-1]
+        design = np.concatenate([design * mask[..., None, :], np.eye(size) * ~mask[..., None, :]], axis=-2)
+        y = np.concatenate([y, np.zeros((*y.shape[:-1], size))], axis=-1)
+        self._padded = LeastSquaresFit(y, design, rows=Rows(rows.n + size, absorbed=rows.absorbed))
+        self._mask = mask
+        super().__init__(self._padded.params * mask, rows, errors, self._padded.notes)
+
+    @property
+    def terms(self) -> Array:
+        return np.asarray(self._mask.sum(axis=-1))
+
+    @cached_property
+    def influence_weights(self) -> Array:
+        return np.asarray(self._padded.influence_weights[..., : self.rows.n, :] * self._mask[..., None, :])
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self._padded.residuals[..., : self.rows.n]
+
+    @cached_property
+    def leverage(self) -> Array:
+        return self._padded.leverage[..., : self.rows.n]

@@ -1,0 +1,136 @@
+"""`among: subsets` and `among: nested`: the candidates that are made of one base estimator."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Literal, cast
+
+import numpy as np
+
+from dgp.errors import DesignError, suggest
+from dgp.syntax import parsed_form
+from estimators.fitting.subsets import Subsets
+from sims.estimation.estimator_set import EstimatorSet, Family
+from sims.estimation.identified import Identified
+from sims.estimation.method import Method
+from sims.estimation.specification import Specification
+
+MOST_SUBSET_BLOCKS, MOST_CANDIDATES = 8, 1024
+
+
+def _kept(count: int, is_nested: bool, fewest: int = 0) -> list[tuple[int, ...]]:
+    """Which of so many optional things each candidate keeps, from the smallest candidate to the largest."""
+    if (count + 1 - fewest if is_nested else 2**count) > MOST_CANDIDATES:
+        remedy = "list fewer" if is_nested else "list at most 10, or use `among: nested`"
+        raise DesignError(f"{count} optional terms make more than {MOST_CANDIDATES:,} candidates; {remedy}")
+    sizes = range(fewest, count + 1)
+    if is_nested:
+        return [tuple(range(size)) for size in sizes]
+    return [subset for size in sizes for subset in combinations(range(count), size)]
+
+
+def _with_hidden(estimator_set: EstimatorSet, made: Mapping[str, tuple[Method, Specification]]) -> EstimatorSet:
+    if clash := [name for name in made if name in estimator_set.shown]:
+        raise DesignError(f"the name `{clash[0]}` is needed for a candidate; rename that estimator")
+    new = {name: each for name, each in made.items() if name not in estimator_set.methods}
+    methods = {**estimator_set.methods, **{name: method for name, (method, _) in new.items()}}
+    own = {**estimator_set.own, **{name: spec for name, (_, spec) in new.items() if spec is not estimator_set.spec}}
+    return replace(estimator_set, methods=methods, own=own, hidden=estimator_set.hidden | set(made))
+
+
+def _with_suspects(estimator_set: EstimatorSet, base: str, is_nested: bool) -> tuple[EstimatorSet, list[str]]:
+    """The base with sets of the suspect blocks, the empty one first."""
+    method, spec = estimator_set.methods[base], estimator_set.spec_of(base)
+    if method.with_suspects([]) is None or not spec.blocks:
+        raise DesignError(
+            "without `optional`, the candidates are sets of suspect blocks, so `base` must be an IV estimator that uses none "
+            "of its model's `suspect` instruments; or list under `optional` what a candidate may leave out"
+        )
+    if not is_nested and len(spec.blocks) > MOST_SUBSET_BLOCKS:
+        raise DesignError(
+            f"subsets need 1 to {MOST_SUBSET_BLOCKS} suspect blocks, not {len(spec.blocks)}; regroup them"
+        )
+    blocks = list(spec.blocks)
+    sets = [[blocks[place] for place in kept] for kept in _kept(len(blocks), is_nested, 1)]
+    made = {" + ".join([base, *some]): (method.with_suspects(some) or method, spec) for some in sets}
+    return _with_hidden(estimator_set, made), [base, *made]
+
+
+def _places(optional: Sequence[object], spec: Specification) -> tuple[Literal["regressors", "instruments"], list[int]]:
+    """Of the optional columns, in their order. A term that is a regressor and an instrument counts as a regressor."""
+    regressors = {parsed_form(name): [place] for place, name in enumerate(spec.columns)}
+    regressors |= {term: list(places) for term, places in spec.terms.items()}
+    instruments = dict[str, list[int]]()
+    for place, (name, term) in enumerate(spec.instruments):
+        for form in {parsed_form(name), term} if place not in spec.exogenous.values() else ():
+            instruments.setdefault(form, []).append(place)
+    forms = list(map(parsed_form, optional))
+    if unknown := [form for form in forms if form not in regressors and form not in instruments]:
+        known = suggest(unknown[0], [*regressors, *instruments])
+        raise DesignError(
+            f"the base has no regressor, control, valid instrument or coefficient `{unknown[0]}`. {known}"
+        )
+    are_regressors = all(form in regressors for form in forms)
+    if not are_regressors and any(form in regressors for form in forms):
+        raise DesignError(
+            "`optional` holds regressors and instruments, so no candidate is the robust one; list one kind"
+        )
+    places = [place for form in forms for place in (regressors if are_regressors else instruments)[form]]
+    if len(set(places)) < len(places):
+        raise DesignError("`optional` lists a column twice; remove one")
+    return "regressors" if are_regressors else "instruments", places
+
+
+def _label(names: Sequence[str], kept: Sequence[int]) -> str:
+    """By the optional columns that a candidate keeps."""
+    if len(kept) > 3 and kept[-1] == len(kept) - 1:
+        return f"{names[0]} to {names[kept[-1]]}"
+    return " + ".join(names[place] for place in kept) or "none"
+
+
+def _with_optional(
+    estimator_set: EstimatorSet, base: str, optional: Sequence[object], is_nested: bool
+) -> tuple[EstimatorSet, list[str]]:
+    """The robust candidate is first: that with all optional regressors, or with the fewest instruments that identify."""
+    method, spec = estimator_set.methods[base], estimator_set.spec_of(base)
+    kind, places = _places(optional, spec)
+    if kind == "regressors":
+        if len(places) == len(spec.columns) and not method.offers.least_squares:
+            raise DesignError("this leaves a candidate with nothing to estimate; take one term out of `optional`")
+        names, without = list(spec.columns), spec.without_columns
+        sets = sorted(_kept(len(places), is_nested), key=len, reverse=True)
+    else:
+        if not method.needs.instruments:
+            raise DesignError(
+                f"`{base}` uses no instruments, so its candidates would be the same; use 2sls, say, as the base"
+            )
+        names, without = [name for name, _ in spec.instruments], spec.without_instruments
+        spare = cast(Identified, method).identifying(spec) - len(spec.columns)
+        if spare < 1:
+            raise DesignError(f"`{base}` needs all its instruments to be identified, so none can be left out; add some")
+        sets = _kept(len(places), is_nested, max(len(places) - spare, 0))
+
+    keeps = np.array([np.isin(range(len(places)), kept) for kept in sets])
+    members, made = [], {}
+    for row in keeps:
+        left_out = sorted(np.compress(~row, places).tolist())
+        members.append(f"{base} without {', '.join(names[place] for place in left_out)}" if left_out else base)
+        if left_out:
+            made[members[-1]] = method, without(left_out)
+    labels = [_label([names[place] for place in places], kept) for kept in sets]
+    family = Family(base, kind, Subsets(len(names), tuple(places), keeps, is_nested), labels)
+    estimator_set = _with_hidden(estimator_set, made)
+    return replace(estimator_set, families={**estimator_set.families, tuple(members): family}), members
+
+
+def with_candidates(
+    estimator_set: EstimatorSet, among: str, base: str | None, optional: Sequence[object]
+) -> tuple[EstimatorSet, list[str]]:
+    """The set with the candidates of `among` as hidden estimators, and the names of them all, the robust one first."""
+    fitted = [name for name in estimator_set.shown if not estimator_set.methods[name].members]
+    if base is None or base not in fitted:
+        known = suggest(base or "", fitted)
+        raise DesignError(f"`among: {among}` needs `base`: the estimator that the candidates are made of. {known}")
+    if optional:
+        return _with_optional(estimator_set, base, optional, among == "nested")
+    return _with_suspects(estimator_set, base, among == "nested")

@@ -1,0 +1,205 @@
+"""Candidates by `optional`, and the criteria that choose among them, against statsmodels and plain loops."""
+
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.api as sm
+from linearmodels import IV2SLS
+
+import sims
+from sims import InputError
+from sims.estimation.combining import Combining
+from tests.support import NORMAL, new_study, one_block
+
+CONTROLS = ["a", "b", "c"]
+SUBSETS = [list(some) for size in (3, 2, 1, 0) for some in combinations(CONTROLS, size)]
+LINEAR = {"outcome": "y", "regressors": [1, "x"], "controls": CONTROLS, "focus": "x"}
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(4)
+    frame = pd.DataFrame(rng.normal(size=(120, 4)) + rng.normal(size=(120, 1)), columns=["x", *CONTROLS])
+    index = 0.5 * frame.x + 0.3 * frame.a + 0.13 * frame.c
+    z = pd.DataFrame(rng.normal(size=(120, 6)), columns=[f"z[{i}]" for i in range(6)])
+    u = rng.normal(size=120)
+    w = z @ [0.6, 0.4, 0.3, 0.1, 0, 0] + u
+    outcomes = {"y": index + rng.normal(size=120), "d": 1.0 * (index > rng.logistic(size=120)), "w": w}
+    return frame.join(z).assign(**outcomes, v=w + frame.a + 0.8 * u + 0.6 * rng.normal(size=120))
+
+
+def fitted(data, model, base, **rules):
+    choice = {"base": "base", "among": "subsets", "optional": CONTROLS}
+    estimators = {"base": base} | {name: choice | each for name, each in rules.items()}
+    return sims.fit(data, model={"model": model, "estimators": estimators})
+
+
+def by_criteria(data, model, base, optional):
+    rules = {rule: {"method": "select", "rule": rule, "interval": "naive"} for rule in ("aic", "bic", "hq")}
+    rules |= {rule: {"method": "average", "rule": rule} for rule in ("smoothed_aic", "smoothed_bic")}
+    return fitted(data, model, base, **{name: each | {"optional": optional} for name, each in rules.items()})
+
+
+def assert_as_statsmodels(found, theirs, target):
+    slopes = np.array([fit.params["x"] for fit in theirs])
+    scores = {"aic": [fit.aic for fit in theirs], "bic": [fit.bic for fit in theirs]}
+    scores["hq"] = [-2 * fit.llf + 2 * np.log(np.log(120)) * len(fit.params) for fit in theirs]
+    for rule, own in scores.items():
+        best = theirs[np.argmin(own)]
+        assert found.params.at[target, rule] == pytest.approx(best.params["x"])
+        assert [found.lower.at[target, rule], found.upper.at[target, rule]] == pytest.approx(
+            list(best.conf_int().loc["x"])
+        )
+    for rule in ("aic", "bic"):
+        weights = np.exp(-np.array(scores[rule]) / 2) / np.exp(-np.array(scores[rule]) / 2).sum()
+        assert list(found.combinations[f"smoothed_{rule}"].values()) == pytest.approx(weights, rel=1e-5)
+        assert found.params.at[target, f"smoothed_{rule}"] == pytest.approx(weights @ slopes)
+    assert len({np.argmin(own) for own in scores.values()} - {0}) > 0
+
+
+@pytest.mark.parametrize("errors", ["hc1", "hc3"])
+def test_least_squares_criteria_are_those_of_statsmodels(data, errors):
+    found = by_criteria(data, LINEAR, {"method": "ols", "errors": errors}, CONTROLS)
+    theirs = [sm.OLS(data.y, sm.add_constant(data[["x", *some]])).fit(cov_type=errors.upper()) for some in SUBSETS]
+    assert_as_statsmodels(found, theirs, "x")
+    assert list(found.combinations["aic"]) == [" + ".join(some) or "none" for some in SUBSETS]
+
+
+def test_likelihood_criteria_are_those_of_statsmodels(data):
+    model = {
+        "coefficients": {"level": {"start": 0}, "slope": {"start": 0}, "g": {"start": [0, 0, 0]}},
+        "equations": {"index": "level + slope * x + dot(g, [a, b, c])"},
+        "objective": "log(1 + exp(index)) - d * index",
+        "focus": "slope",
+    }
+    found = by_criteria(data, model, {"method": "m_estimator"}, ["g"])
+    theirs = [sm.Logit(data.d, sm.add_constant(data[["x", *some]])).fit(disp=0, cov_type="HC0") for some in SUBSETS]
+    assert_as_statsmodels(found, theirs, "slope")
+
+
+@pytest.mark.parametrize("method", ["gmm", "el"])
+def test_a_coefficient_that_is_left_out_is_zero(data, method):
+    def model(index, **coefficients):
+        keys = {
+            "coefficients": {"slope": {"start": 0.3}, **coefficients},
+            "equations": {"r": f"y - sin(slope) * x{index}"},
+        }
+        return keys | {"moments": ["r * [x, a, b]"], "focus": "slope"}
+
+    choice = {"method": "average", "rule": "inverse_variance", "optional": ["g"]}
+    found = fitted(data, model(" - g * a", g={"start": 0}), {"method": method}, it=choice)
+    short = fitted(data, model(""), {"method": method})
+    weights = list(found.combinations["it"].values())
+    assert found.params.at["slope", "it"] == pytest.approx(
+        np.dot(weights, [each.params.at["slope", "base"] for each in (found, short)])
+    )
+    assert weights[1] / weights[0] == pytest.approx(
+        (found.std_errors["base"]["slope"] / short.std_errors["base"]["slope"]) ** 2
+    )
+
+
+@pytest.mark.parametrize("among", ["nested", "subsets"])
+def test_donald_and_newey_by_a_plain_loop(data, among):
+    z, exogenous = data.filter(like="z["), sm.add_constant(data[["a"]])
+    every = [list(some) for size in range(1, 7) for some in combinations(z, size)]
+    sets = every if among == "subsets" else [list(z)[:size] for size in range(1, 7)]
+    stages = [sm.OLS(data.w, exogenous.join(z[some])).fit() for some in sets]
+    squares, counts = np.array([each.ssr for each in stages]), np.array([len(some) for some in sets])
+
+    def iv(place):
+        return IV2SLS(data.v, exogenous, data.w, z[sets[place]]).fit()
+
+    first = np.argmin(squares + 2 * stages[-1].scale * counts)
+    u, e = stages[first].resid, iv(first).resids
+    best = iv(np.argmin((u @ e / 120) ** 2 * counts**2 + e @ e / 120 * (squares + u @ u / 120 * counts)))
+
+    model = {"outcome": "v", "regressors": ["w"], "controls": [1, "a"], "instruments": ["z"]}
+    choice = {"method": "select", "rule": "donald_newey", "among": among, "optional": ["z"], "interval": "naive"}
+    found = fitted(data, model, {"method": "2sls"}, it=choice)
+    assert found.params.at["w", "it"] == pytest.approx(best.params["w"]) != found.params.at["w", "base"]
+    assert found.lower.at["w", "it"] == pytest.approx(best.conf_int().at["w", "lower"])
+
+
+@pytest.mark.parametrize("rule", ["general", "mallows", "jackknife", "fmsc"])
+@pytest.mark.parametrize("covariance", ["influence", "bootstrap"])
+def test_candidates_are_the_models_written_out(data, rule, covariance):
+    joining = {"method": "select" if rule == "fmsc" else "average", "rule": rule, "covariance": covariance}
+    found = fitted(data, LINEAR, {"method": "ols"}, it=joining | {"among": "nested", "optional": ["c", "x"]})
+    own = {"long": {}, "no_x": {"regressors": [1]}, "short": {"regressors": [1], "controls": ["a", "b"]}}
+    estimators = {name: {"method": "ols", "model": changes} for name, changes in own.items()}
+    written = sims.fit(data, model={"model": LINEAR, "estimators": estimators | {"it": joining | {"among": list(own)}}})
+    for table in ("params", "lower", "upper"):
+        assert getattr(found, table).at["x", "it"] == pytest.approx(getattr(written, table).at["x", "it"])
+
+
+DGP = {
+    "n": 60,
+    "groups": {"id": 5},
+    "draws": {
+        "z": NORMAL | {"size": 4},
+        "q": NORMAL | {"size": 3},
+        "u, e": NORMAL,
+        "w": {"dist": "lognormal", "sd": 0.2},
+    },
+    "equations": {"x": "dot(z, [0.7, 0.3, 0.2, 0]) + u", "y": "x + size * sum(q) + 0.5 * u + e"},
+}
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"absorb": ["id"], "weights": "w"},
+        {"cluster": "id"},
+        {"regressors": ["x", "q"], "controls": [], "truth": [1, 0, 0, 0]},
+    ],
+)
+def test_one_factorisation_gives_what_the_single_fits_give(tmp_path, monkeypatch, keys):
+    model = {"outcome": "y", "regressors": ["x"], "controls": ["q"], "instruments": ["z"], "truth": 1} | keys
+    estimators = {"ols": {"method": "ols", "errors": "hc1"}, "iv": {"method": "2sls", "errors": "hc1"}}
+    for among in ("subsets", "nested"):
+        choice = {"method": "select", "among": among, "base": "ols", "optional": ["q[2]", "x", "q[0]", "q[1]"]}
+        estimators[f"aic_{among}"] = choice | {"rule": "aic"}
+        estimators[f"bic_{among}"] = choice | {"method": "average", "rule": "smoothed_bic", "optional": ["q"]}
+        if set(keys).isdisjoint({"cluster", "controls"}):
+            estimators[f"dn_{among}"] = choice | {"rule": "donald_newey", "base": "iv", "optional": ["z"]}
+    report = {"measures": ["bias", "mean_standard_error", "member_weights"]}
+    study = new_study(
+        tmp_path, replications=20, grid={"size": [0, 0.3]}, dgp=DGP, model=model, estimators=estimators, report=report
+    )
+    factored = one_block(study)[1].summary
+    monkeypatch.setattr(Combining, "_is_factored", lambda *_: False)
+    pd.testing.assert_frame_equal(factored, one_block(study)[1].summary, rtol=1e-7, atol=1e-10)
+    shares = factored[factored["measure"] == "member_weights"].groupby(["size", "estimator"])["value"].sum()
+    assert shares.to_numpy() == pytest.approx(1) and not factored["failed"].any()
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"optional": ["aa"]}, "no regressor.*Did you mean `a`"),
+        ({"optional": ["a", "a"]}, "twice"),
+        ({"optional": ["z"]}, "uses no instruments"),
+        ({"optional": ["z", "a"]}, "list one kind"),
+        ({"optional": []}, "list under `optional`"),
+        ({"base": None}, "needs `base`"),
+        ({"rule": "donald_newey"}, "chooses the instruments of 2sls"),
+        ({"interval": "fixed_length"}, "a choice between two"),
+    ],
+)
+def test_refusals(data, changes, words):
+    with pytest.raises(InputError, match=words):
+        fitted(
+            data,
+            LINEAR | {"instruments": [1, "x", "z"]},
+            {"method": "ols"},
+            it={"method": "select", "rule": "aic"} | changes,
+        )
+
+
+def test_too_many_candidates_are_refused(data):
+    with pytest.raises(InputError, match="more than 1,024 candidates"):
+        model = LINEAR | {"controls": [*CONTROLS, "z", "w", "v"]}
+        fitted(data, model, {"method": "ols"}, it={"method": "select", "rule": "aic", "optional": model["controls"]})
