@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sims.check.verdicts import Verdicts, judged_again, verdicts_of
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.results.folder import Folder
 
 
-def made_from_other_config(study: Study, folder: Folder, strict: bool) -> list[str]:
+def made_from_other_config(study: LoadedStudy, folder: Folder, strict: bool) -> list[str]:
     """A message if the stored results are absent or come from another config; else an empty list.
 
     Unless `strict`, a config may have changed in ways that leave the numbers alone.
@@ -23,7 +23,7 @@ def made_from_other_config(study: Study, folder: Folder, strict: bool) -> list[s
     return []
 
 
-def check_stored(studies: Sequence[Study], folder: Folder) -> list[str]:
+def check_stored(studies: Sequence[LoadedStudy], folder: Folder) -> list[str]:
     """Judge the stored results again, write the verdicts, and return the problems."""
     problems = []
     for study in studies:

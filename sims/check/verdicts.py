@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sims.check import claims, published
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.config.schema import Claim, Published
 from sims.errors import tell
 from sims.results.folder import Folder
@@ -53,7 +53,7 @@ class Verdicts:
     def compared(self) -> int:
         return sum(int((frame["verdict"] != "not run").sum()) for frame in (self.numbers, self.claims))
 
-    def warn_of_rows_not_run(self, study: Study) -> None:
+    def warn_of_rows_not_run(self, study: LoadedStudy) -> None:
         """Warn of published numbers that no result fits, unless the study has overrides."""
         absent = self.numbers[self.numbers["verdict"] == "not run"]
         for table, rows in absent.groupby("table") if not study.modified else ():
@@ -90,7 +90,7 @@ def _assembled(numbers: list[pd.DataFrame], statements: list[dict[str, object]])
     return Verdicts(joined, pd.DataFrame(statements, columns=claims.COLUMNS))
 
 
-def _shares(study: Study) -> set[str]:
+def _shares(study: LoadedStudy) -> set[str]:
     """The names under which the study reports shares of replications."""
     listed = [
         item if isinstance(item, dict) else {"measure": item}
@@ -102,7 +102,7 @@ def _shares(study: Study) -> set[str]:
 
 
 def _numbers(
-    study: Study, ours: Callable[[Published, pd.DataFrame, str], pd.DataFrame], partial: bool
+    study: LoadedStudy, ours: Callable[[Published, pd.DataFrame, str], pd.DataFrame], partial: bool
 ) -> list[pd.DataFrame]:
     """`ours(spec, their rows, table)` gives our number for each of their rows."""
     tables = []
@@ -118,7 +118,7 @@ def _numbers(
     return tables
 
 
-def verdicts_of(study: Study, summary: pd.DataFrame, partial: bool) -> Verdicts:
+def verdicts_of(study: LoadedStudy, summary: pd.DataFrame, partial: bool) -> Verdicts:
     """Judge the study's published numbers and claims on its summary, which may lack their rows if `partial`."""
 
     def ours(spec: Published, theirs: pd.DataFrame, table: str) -> pd.DataFrame:
@@ -143,7 +143,7 @@ def verdicts_of(study: Study, summary: pd.DataFrame, partial: bool) -> Verdicts:
     return _assembled(_numbers(study, ours, partial), statements)
 
 
-def judged_again(study: Study, stored: Verdicts) -> Verdicts:
+def judged_again(study: LoadedStudy, stored: Verdicts) -> Verdicts:
     """New verdicts on stored values, for a study whose summary is too large to keep."""
 
     def ours(spec: Published, theirs: pd.DataFrame, table: str) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from sims.check.stored import check_stored, made_from_other_config
 from sims.check.verdicts import Verdicts
 from sims.cli.assignments import assignments
 from sims.cli.json_schema import json_schema
-from sims.config.loading import Study, load_study
+from sims.config.loading import LoadedStudy, load_study
 from sims.config.source import by_name, gallery, shipped
 from sims.errors import InputError, tell
 from sims.estimation.methods import METHODS
@@ -74,7 +74,7 @@ def _failed(problems: Sequence[str]) -> bool:
     return bool(problems)
 
 
-def _run(studies: list[Study], options: Namespace, precision: Precision | None = None) -> bool:
+def _run(studies: list[LoadedStudy], options: Namespace, precision: Precision | None = None) -> bool:
     settings = _settings(options)
     # The lock comes first, so that a small run cannot overtake a full one that is still writing.
     with Folder(Path(options.out)).locked():
@@ -114,7 +114,7 @@ def reproduce_command(options: Namespace) -> bool:
     return _run([load_study(path, quick=options.quick) for path in shipped()], options)
 
 
-def _stored(options: Namespace) -> tuple[Folder, list[Study]]:
+def _stored(options: Namespace) -> tuple[Folder, list[LoadedStudy]]:
     folder = Folder(Path(options.out))
     if not folder.names():
         raise InputError(f"{folder.results} holds no results; run `sims reproduce` or `sims run` first, or give --out")

@@ -24,7 +24,7 @@ def digest(*parts: Any) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Study:
+class LoadedStudy:
     """A study file after its overrides, with its checked config and its grid.
 
     `reduced` is true when overrides cut the replications or the grid below what the file asks for.
@@ -35,14 +35,14 @@ class Study:
     grid: Grid
     overrides: dict[str, Any]
     reduced: bool
-    parts: dict[str, "Study"]
+    parts: dict[str, "LoadedStudy"]
 
     @property
     def name(self) -> str:
         return self.source.path.stem
 
     @property
-    def members(self) -> list["Study"]:
+    def members(self) -> list["LoadedStudy"]:
         """The studies that simulate this one's numbers."""
         return list(self.parts.values()) or [self]
 
@@ -85,13 +85,13 @@ class Study:
         published = [path.read_bytes().splitlines() if path.is_file() else None for path in paths]
         return digest(self.source.data, published, [part.everything for part in self.parts.values()])
 
-    def regression_slice(self) -> "Study":
+    def regression_slice(self) -> "LoadedStudy":
         """The study with its axes cut to the values under `regression`."""
         cuts = {f"grid.{axis}": values for axis, values in (self.config.regression or {}).items()}
         source = self.source.overridden(cuts)
-        return Study(source, *checked(source), self.overrides | cuts, self.reduced, {})
+        return LoadedStudy(source, *checked(source), self.overrides | cuts, self.reduced, {})
 
-    def with_overrides(self, overrides: Mapping[str, Any]) -> "Study":
+    def with_overrides(self, overrides: Mapping[str, Any]) -> "LoadedStudy":
         """The study read again from its file, with these overrides on top of its own."""
         return load_study(self.source.path, {**self.overrides, **overrides})
 
@@ -135,7 +135,7 @@ def checked(source: Source) -> tuple[Config, Grid]:
 
 def load_study(
     study: str | Path, overrides: Mapping[str, Any] | None = None, quick: bool = False, is_part: bool = False
-) -> Study:
+) -> LoadedStudy:
     """Read a file or a shipped study. A study with parts hands its overrides on to them."""
     source = read_source(locate(study))
     if source.path.stem.startswith(".") or source.path.stem in ("check.csv", "claims.csv", "report.html", "README.md"):
@@ -146,7 +146,7 @@ def load_study(
         source = source.overridden(overrides)
         config, grid = checked(source) if overrides else (full, full_grid)
         reduced = config.replications < full.replications or grid.size < full_grid.size
-        return Study(source, config, grid, overrides, reduced, {})
+        return LoadedStudy(source, config, grid, overrides, reduced, {})
     if is_part:
         raise source.error(("parts",), "a part cannot have parts of its own; list its studies directly")
     parts = {}
@@ -158,4 +158,6 @@ def load_study(
         parts[label] = load_study(path, overrides, quick, is_part=True)
         if full.parts.axis in (*SUMMARY_COLUMNS, *parts[label].grid.values):
             raise source.error(("parts", "axis"), f"`{full.parts.axis}` is already a column of {file}; rename the axis")
-    return Study(source, full, full_grid, dict(overrides or {}), any(part.reduced for part in parts.values()), parts)
+    return LoadedStudy(
+        source, full, full_grid, dict(overrides or {}), any(part.reduced for part in parts.values()), parts
+    )

@@ -16,7 +16,7 @@ from runners.backends import Backend
 from runners.files import write_text
 from sims.check.published import read_published
 from sims.check.verdicts import if_present, verdicts_of
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.errors import tell
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
@@ -47,7 +47,7 @@ class Exhibits:
     Making this checks every table, figure, published table and claim against the summary's rows.
     """
 
-    def __init__(self, study: Study, summary: pd.DataFrame, draws: pd.DataFrame | None) -> None:
+    def __init__(self, study: LoadedStudy, summary: pd.DataFrame, draws: pd.DataFrame | None) -> None:
         self._study, report, cut = study, study.config.report, study.modified
         declared = report.tables or report.figures
         queries = [*report.tables.values(), *report.figures.values(), *report.claims, *report.published]

@@ -23,7 +23,7 @@ from filelock import FileLock, Timeout
 import sims
 from runners.files import atomic, write_text
 from runners.store import Store
-from sims.config.loading import Study, checked, load_study
+from sims.config.loading import LoadedStudy, checked, load_study
 from sims.config.source import SHIPPED, Source, by_name, read_source
 from sims.errors import InputError, tell
 from sims.results.csv import as_csv
@@ -34,7 +34,7 @@ FORMAT_VERSION = 1
 MOST_CSV_ROWS, _EXCERPT_ROWS = 100_000, 10_000
 
 
-def replay_command(study: Study, cell: str, replication: int, plugin_files: list[str]) -> str:
+def replay_command(study: LoadedStudy, cell: str, replication: int, plugin_files: list[str]) -> str:
     """The `sims replay` command for one replication. It is empty for a limit experiment, which has no samples."""
     if study.config.limit:
         return ""
@@ -60,7 +60,7 @@ def _seen_from(folder: Path, file: Path) -> str:
         return file.resolve().as_posix()
 
 
-def _excerpt(study: Study, summary: pd.DataFrame) -> pd.DataFrame | None:
+def _excerpt(study: LoadedStudy, summary: pd.DataFrame) -> pd.DataFrame | None:
     """For a summary that may be too large to keep: cells spread over the `regression` slice, with all their rows."""
     if len(summary) <= MOST_CSV_ROWS:
         return None
@@ -157,7 +157,7 @@ class Folder:
             tell(f"warning: {path} is damaged, so the report lacks these failures; run {name} again to rewrite it")
             return None
 
-    def never_estimated(self, study: Study) -> list[str]:
+    def never_estimated(self, study: LoadedStudy) -> list[str]:
         """The estimators that have no value in any replication of any cell."""
         summary = self._own(study, "summary") if (self.results / study.name / "failures.csv").is_file() else None
         most = {} if summary is None else summary.groupby("estimator", sort=False)["reps"].max()
@@ -167,13 +167,13 @@ class Folder:
         """The study's page.json: what the report shows of its tables and figures. Empty if there is none."""
         return read_json(self.results / name / "page.json")
 
-    def as_run(self, path: Path) -> Study:
+    def as_run(self, path: Path) -> LoadedStudy:
         """The study as its file is now, with the overrides that it and its parts were last run with."""
         study = load_study(path, self.manifest(path.stem).get("overrides"))
         parts = {label: self.as_run(part.source.path) for label, part in study.parts.items()}
         return replace(study, parts=parts, reduced=study.reduced or any(part.reduced for part in parts.values()))
 
-    def study(self, name: str) -> Study:
+    def study(self, name: str) -> LoadedStudy:
         """The study whose results are stored under this name, with the overrides that it was run with."""
         manifest = self.manifest(name)
         if not manifest:
@@ -188,7 +188,7 @@ class Folder:
         outdated = manifest["file"] is None and manifest["versions"]["averaging-sims"] != sims.__version__
         return self._as_stored(path) if outdated else self.as_run(path)
 
-    def _as_stored(self, path: Path) -> Study:
+    def _as_stored(self, path: Path) -> LoadedStudy:
         """A shipped study of an earlier release, from the config in its manifest: its file may have changed since."""
         manifest = self.manifest(path.stem)
         source = Source(path, manifest["config"], {}, read_source(path).grid_names)
@@ -196,9 +196,9 @@ class Folder:
         parts = (
             {label: self.study(Path(file).stem) for label, file in config.parts.studies.items()} if config.parts else {}
         )
-        return Study(source, config, grid, manifest["overrides"], not manifest["full_size"], parts)
+        return LoadedStudy(source, config, grid, manifest["overrides"], not manifest["full_size"], parts)
 
-    def write_manifest(self, study: Study) -> None:
+    def write_manifest(self, study: LoadedStudy) -> None:
         """Write the study's manifest.json. Redrawing a study keeps the versions that made its numbers."""
         earlier = self.manifest(study.name)
         made_by = earlier.get("versions") if earlier.get("digests", {}).get("numbers") == study.numbers else None
@@ -217,7 +217,7 @@ class Folder:
         }
         write_json(self.results / study.name / "manifest.json", manifest)
 
-    def write_tables(self, study: Study, tables: Tables, plugin_files: list[str]) -> None:
+    def write_tables(self, study: LoadedStudy, tables: Tables, plugin_files: list[str]) -> None:
         """Write the study's summary, failures and kept draws.
 
         The manifest goes first and comes back last, so that it never describes other numbers than those beside it.
@@ -250,20 +250,20 @@ class Folder:
         else:
             write_text(path, as_csv(frame, digits))
 
-    def _own(self, study: Study, kind: str) -> pd.DataFrame | None:
+    def _own(self, study: LoadedStudy, kind: str) -> pd.DataFrame | None:
         path = self.results / study.name / f"{kind}.parquet"
         try:
             return pd.read_parquet(path, page_checksum_verification=True) if path.is_file() else None
         except (OSError, ValueError):
             raise InputError(f"{path}: the file is damaged; run the study again to rewrite it") from None
 
-    def read(self, study: Study, kind: str = "summary") -> pd.DataFrame | None:
+    def read(self, study: LoadedStudy, kind: str = "summary") -> pd.DataFrame | None:
         """The summary, its excerpt or the draws, if they are stored."""
         members = [each for each in study.members if kind != "draws" or each.config.report.keep_draws]
         frames = {each.name: self._own(each, kind) for each in members}
         return None if any(frame is None for frame in frames.values()) else stacked(study, frames)
 
-    def with_folds(self, study: Study) -> pd.DataFrame | None:
+    def with_folds(self, study: LoadedStudy) -> pd.DataFrame | None:
         """The summary for selections: with its folds, where those are stored."""
         frames = {}
         for member in study.members:
@@ -298,7 +298,7 @@ class Folder:
         return read_json(path) == stamp
 
 
-def stacked(study: Study, frames: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame | None:
+def stacked(study: LoadedStudy, frames: Mapping[str, pd.DataFrame | None]) -> pd.DataFrame | None:
     """The study's rows from its members' frames, by name. Those of parts are led by the axis that tells them apart."""
     if not study.config.parts:
         return frames.get(study.name)

@@ -10,7 +10,7 @@ from sims.check.claims import tidy
 from sims.check.drift import drift, verdict_drift
 from sims.check.stored import made_from_other_config
 from sims.check.verdicts import Verdicts, verdicts_of
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.config.schema import Claim
 from sims.errors import InputError, tell
 from sims.results.folder import Folder, stacked
@@ -28,7 +28,7 @@ class Regression:
     Where only an excerpt of the summary is stored, those that the slice alone decides are. Nothing is written.
     """
 
-    def __init__(self, requested: Sequence[Study], folder: Folder, settings: Settings) -> None:
+    def __init__(self, requested: Sequence[LoadedStudy], folder: Folder, settings: Settings) -> None:
         self._folder, studies = folder, with_parts(requested)
         self._summaries, self._partial = dict[str, pd.DataFrame](), set[str]()
         self.compared = 0
@@ -42,7 +42,7 @@ class Regression:
         for study in studies:
             self._compare_verdicts(study)
 
-    def _compare_summary(self, study: Study, fresh: pd.DataFrame) -> None:
+    def _compare_summary(self, study: LoadedStudy, fresh: pd.DataFrame) -> None:
         keys, stored = dimensions(fresh), self._folder.with_folds(study)
         if stored is None or FOLD_COLUMN not in stored:
             # The stored verdicts were reached without them.
@@ -65,7 +65,7 @@ class Regression:
                 f"{study.name}: no stored value of its slice was found, so nothing was compared; run it"
             )
 
-    def _compare_verdicts(self, study: Study) -> None:
+    def _compare_verdicts(self, study: LoadedStudy) -> None:
         parts = [part for part in study.members if part.name in self._partial]
         verdicts = verdicts_of(study, stacked(study, self._summaries), bool(parts) or study.modified)
         decided = [tidy(claim.claim) for claim in study.config.report.claims if _decided_by(claim, parts)]
@@ -79,7 +79,7 @@ class Regression:
         )
 
 
-def _decided_by(claim: Claim, parts: Sequence[Study]) -> bool:
+def _decided_by(claim: Claim, parts: Sequence[LoadedStudy]) -> bool:
     """Whether the claim pins every axis that the parts' slices cut, to values that the slices hold."""
     cuts = [(axis, values) for part in parts for axis, values in (part.config.regression or {}).items()]
     return all(axis in claim.where and np.isin(claim.where[axis], values).all() for axis, values in cuts)

@@ -8,27 +8,27 @@ from runners.backends import Backend
 from runners.blocks import Job, run_jobs
 from runners.catalogue import Catalogue
 from runners.store import Store
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.running.progress import StudyProgress
 from sims.study.group import Group
 from sims.study.jobs import Work
 from sims.study.summary import Tables, group_tables, joined
 
-Plans = Mapping[Study, list[Group]]
+Plans = Mapping[LoadedStudy, list[Group]]
 #: Work, in the groups' rough weights, that may well be over within so many seconds.
 _LIGHT, _PATIENCE = 2e7, 1.5
 
 
 def simulate(
     plans: Plans, store: Store, backend: Backend, show_progress: bool
-) -> Generator[tuple[Study, Tables, int], None, None]:
+) -> Generator[tuple[LoadedStudy, Tables, int], None, None]:
     """Each study's tables, with the number of its blocks that were simulated and not found in the store."""
     catalogue, owners = Catalogue(store), dict[Job, Work]()
     for study, groups in plans.items():
         own = {job: each for each in (Work(group, catalogue) for group in groups) for job in each.jobs}
         store.claim(study.name, study.source.path, [job.key for job in own])
         owners |= own
-    parts: dict[Study, list[Tables]] = {study: [] for study in plans}
+    parts: dict[LoadedStudy, list[Tables]] = {study: [] for study in plans}
     fresh = dict.fromkeys(plans, 0)
     work = sum(job.replications * owner.cost(job) for job, owner in owners.items())
     with closing(StudyProgress(work, show_progress)) as progress:

@@ -12,7 +12,7 @@ import pandas as pd
 from dgp.errors import Hint, suggest
 from runners.backends import Backend
 from runners.store import Store
-from sims.config.loading import Study, digest, load_study
+from sims.config.loading import LoadedStudy, digest, load_study
 from sims.errors import InputError, tell
 from sims.plugins import Plugins, load_plugins
 from sims.report.exhibits import Exhibits, draw
@@ -50,9 +50,9 @@ class Precision:
     cap: int
 
 
-def with_parts(studies: Iterable[Study]) -> list[Study]:
+def with_parts(studies: Iterable[LoadedStudy]) -> list[LoadedStudy]:
     """Each study once, after its parts."""
-    found: dict[str, Study] = {}
+    found: dict[str, LoadedStudy] = {}
     for study in [each for asked in studies for each in (*asked.parts.values(), asked)]:
         if found.setdefault(study.name, study).everything != study.everything:
             raise InputError(
@@ -61,7 +61,7 @@ def with_parts(studies: Iterable[Study]) -> list[Study]:
     return list(found.values())
 
 
-def planned(study: Study, plugins: Plugins) -> list[Group]:
+def planned(study: LoadedStudy, plugins: Plugins) -> list[Group]:
     """The study's groups of cells, after telling the user of any hints and warnings."""
     groups = plan(study, plugins)
     for place, hint in hints(groups):
@@ -69,7 +69,7 @@ def planned(study: Study, plugins: Plugins) -> list[Group]:
     return groups
 
 
-def rehearse_exhibits(studies: Sequence[Study], plans: Plans, folder: Folder | None = None) -> None:
+def rehearse_exhibits(studies: Sequence[LoadedStudy], plans: Plans, folder: Folder | None = None) -> None:
     """Refuse faulty exhibits before simulating. Members that are not planned have their results in the folder."""
     outlines = {study.name: skeleton(groups) for study, groups in plans.items()}
     for study in studies:
@@ -79,7 +79,7 @@ def rehearse_exhibits(studies: Sequence[Study], plans: Plans, folder: Folder | N
         Exhibits(study, *(stacked(study, {name: both[i] for name, both in outlines.items()}) for i in range(2)))
 
 
-def report_failures(study: Study, tables: Tables, settings: Settings) -> None:
+def report_failures(study: LoadedStudy, tables: Tables, settings: Settings) -> None:
     """Tell the user of failures and warnings, with a command to replay one, and of cells with no value."""
     for kind, rows in tables.failures.groupby("kind"):
         causes = rows[~rows["message"].str.endswith("` failed")]
@@ -97,7 +97,7 @@ def report_failures(study: Study, tables: Tables, settings: Settings) -> None:
         )
 
 
-def output_folder(studies: Sequence[Study], out: Path) -> Folder:
+def output_folder(studies: Sequence[LoadedStudy], out: Path) -> Folder:
     """The folder to write to: `out`, or its quick/ when a reduced run would replace full-size results."""
     folder = Folder(out)
     if any(study.reduced and folder.manifest(study.name).get("full_size") for study in with_parts(studies)):
@@ -106,7 +106,7 @@ def output_folder(studies: Sequence[Study], out: Path) -> Folder:
     return folder
 
 
-def refined(study: Study, precision: Precision, store: Store, settings: Settings) -> Study:
+def refined(study: LoadedStudy, precision: Precision, store: Store, settings: Settings) -> LoadedStudy:
     """The study with enough replications. Their blocks stay in the store."""
     if study.parts:
         raise InputError(f"--target-mcse: `{study.name}` only reports on other studies; name one of those")
@@ -132,16 +132,16 @@ def refined(study: Study, precision: Precision, store: Store, settings: Settings
         )
 
 
-def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) -> None:
+def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Settings) -> None:
     """Simulate what is out of date, and write the results, exhibits and pages. The caller holds the folder's lock."""
     studies, code = with_parts(requested), code_digest(settings.plugins)
 
-    def key(study: Study, stage: str) -> str:
+    def key(study: LoadedStudy, stage: str) -> str:
         if stage == "numbers":
             return digest(code, study.numbers, study.overrides, settings.plugin_files)
         return digest(code, study.everything, source_digest(_REPORTING))
 
-    def current(study: Study, stage: str) -> bool:
+    def current(study: LoadedStudy, stage: str) -> bool:
         return folder.is_current(study.name, stage, key(study, stage))
 
     plans = {
@@ -151,13 +151,13 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
     }
     running = {study.name for study in plans}
 
-    def waits_for(study: Study) -> set[str]:
+    def waits_for(study: LoadedStudy) -> set[str]:
         return {each.name for each in study.members} & running
 
     stale = [study for study in studies if waits_for(study) or not current(study, "report")]
     rehearse_exhibits([study for study in stale if waits_for(study)], plans, folder)
 
-    drawings: dict[Study, list[Callable[[], None]]] = {}
+    drawings: dict[LoadedStudy, list[Callable[[], None]]] = {}
 
     def publish_ready() -> None:
         for study in [study for study in stale if study not in drawings and not waits_for(study)]:

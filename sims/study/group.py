@@ -9,7 +9,7 @@ from dgp.errors import DesignError, Hint, Place, suggest
 from estimators.failures import Note
 from estimators.numerics.linalg import Array
 from runners.tally import Record, Tally
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.estimation.estimator_set import EstimatorSet, blaming
 from sims.plugins import Plugins, expression_functions
 from sims.study.measure import Measure, Traits
@@ -44,7 +44,7 @@ class Group:
     estimator_set: EstimatorSet
     diagnostics: Mapping[str, Sequence[str]] = {}
 
-    def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
+    def __init__(self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         self.study, self.cells, self.plugins, grid = study, cells, plugins, study.grid
         self.fixed = {name: value for name, value in grid.cell(cells[0]).items() if name in fixed}
         former = study.source.former_names

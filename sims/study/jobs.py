@@ -13,7 +13,7 @@ from runners.blocks import Job
 from runners.catalogue import Catalogue, Rectangle, assembled
 from runners.errors import BackendError
 from runners.tally import Tally
-from sims.config.loading import Study, digest
+from sims.config.loading import LoadedStudy, digest
 from sims.fallback import kernels_failed, or_plain_twins
 from sims.plugins import Plugins
 from sims.study.group import Group, Key
@@ -30,7 +30,7 @@ class _Simulate:
 
     key: str
     kind: type[Group]
-    study: Study
+    study: LoadedStudy
     cells: Array
     fixed: frozenset[str]
     plugins: Plugins

@@ -16,7 +16,7 @@ from estimators.numerics.linalg import Array, eigh, square_root
 from runners.streams import stream
 from runners.tally import Events, Tally, merge
 from runners.threads import caught_warnings
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import blaming
 from sims.estimation.gaussian import GIVEN, GaussianEstimation, gaussian_set
@@ -38,7 +38,7 @@ _WEIGHTS = {"robust": 0.0, "efficient": 1.0}
 class LimitGroup(Group):
     """A group of a limit experiment. Each replication is one scrambled repeat of the integrals over the estimates."""
 
-    def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
+    def __init__(self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         super().__init__(study, cells, fixed, plugins)
         config = study.config
         assert config.limit

@@ -4,7 +4,7 @@ from dgp.design import split_names
 from dgp.errors import DesignError, Place
 from dgp.graph import AxisFixesShape
 from estimators.numerics.linalg import Array
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.estimation.models.linear import LinearModel
 from sims.fallback import or_plain_twins
 from sims.plugins import Plugins
@@ -16,7 +16,7 @@ from sims.study.tuned.group import TunedGroup, obstacle, suspect_form
 MOST_GROUPS = 5000
 
 
-def _split(study: Study, fixed: set[str]) -> list[Array]:
+def _split(study: LoadedStudy, fixed: set[str]) -> list[Array]:
     cells = study.grid.groups(fixed)
     if len(cells) > MOST_GROUPS:
         raise DesignError(
@@ -27,7 +27,7 @@ def _split(study: Study, fixed: set[str]) -> list[Array]:
     return cells
 
 
-def _build(study: Study, plugins: Plugins, fixed: set[str]) -> tuple[list[Group], set[str]]:
+def _build(study: LoadedStudy, plugins: Plugins, fixed: set[str]) -> tuple[list[Group], set[str]]:
     """The groups, after fixing every further axis that turns out to decide a shape or an option."""
     kind = LimitGroup if study.config.limit else SampleGroup
     while True:
@@ -95,7 +95,7 @@ def hints(groups: list[Group]) -> list[tuple[Place, str]]:
 
 
 @or_plain_twins
-def plan(study: Study, plugins: Plugins, tuned: bool = True) -> list[Group]:
+def plan(study: LoadedStudy, plugins: Plugins, tuned: bool = True) -> list[Group]:
     """Checked groups that cover the grid. Bad input raises here, before anything is simulated."""
     names = {name for name, values in study.grid.values.items() if isinstance(values[0], str)}
     with study.source.located():

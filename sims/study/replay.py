@@ -13,7 +13,7 @@ from dgp.graph import Node, evaluate, walk
 from estimators.numerics.linalg import Array
 from runners.grid import label_of
 from sims.config.axes import as_number
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.config.reader import read_yaml
 from sims.errors import InputError
 from sims.estimation.models.batches import batches, positive_weights
@@ -25,7 +25,7 @@ from sims.study.plan import plan
 from sims.study.sampling import SampleGroup
 
 
-def find_cell(study: Study, text: str) -> int:
+def find_cell(study: LoadedStudy, text: str) -> int:
     """The cell that "n=100,rho=0.2" names. An axis with one value may be left out."""
     grid, cells = study.grid, np.arange(study.grid.size)
     for part in filter(None, re.findall(r"""(?:"(?:\\.|[^"\\])*"|[^,]|,(?!\s*[^\W\d]\w*\s*=))+""", text.strip())):
@@ -51,7 +51,7 @@ def find_cell(study: Study, text: str) -> int:
 
 
 @or_plain_twins
-def replay(study: Study, cell: int, replication: int, plugins: Plugins) -> tuple[pd.DataFrame, pd.DataFrame]:
+def replay(study: LoadedStudy, cell: int, replication: int, plugins: Plugins) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One sample's data, and a row of estimates for each estimator. `replication` counts from 1."""
     if not study.config.dgp:
         raise InputError(f"`{study.name}` draws no samples of its own, so there is nothing to replay")

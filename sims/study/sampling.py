@@ -17,7 +17,7 @@ from estimators.numerics.linalg import Array
 from runners.memory import shortage
 from runners.streams import stream
 from runners.tally import Draws, Events, Tally, join_cells
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import blaming
 from sims.estimation.models.batches import Batch, batches, positive_weights
@@ -48,7 +48,7 @@ Observed = dict[Key, list[Any]]
 class SampleGroup(Group):
     """A group whose replications are samples of its `dgp`, on which its `models` are fitted."""
 
-    def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
+    def __init__(self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         super().__init__(study, cells, fixed, plugins)
         config = study.config
         assert config.dgp

@@ -14,7 +14,7 @@ from estimators.kernels.lazy_errors import summing_lazily
 from estimators.kernels.switch import kernels_wanted
 from estimators.numerics.linalg import Array
 from runners.tally import Tally, join_cells
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.estimation.estimation import Estimation
 from sims.estimation.models.linear import LinearModel
 from sims.plugins import Plugins
@@ -57,7 +57,7 @@ def suspect_form(group: SampleGroup) -> LinearForm | None:
 class TunedGroup(SampleGroup):
     """A group that works from cross-products, and falls back on samples for the results that need them."""
 
-    def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
+    def __init__(self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         super().__init__(study, cells, fixed, plugins)
         self.model, self._form = cast(LinearModel, self.models.study), cast(LinearForm, suspect_form(self))
         self.path = _TUNED
