@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sims.applied.showing.result import FitResult
     from sims.errors import InputError
     from sims.plugins import Data, Estimate, PairData, estimator, function, measure, rule
-    from sims.running.studies import run
+    from sims.running.interface import Study, load, run
 
 __version__ = "0.2.0"
 __all__ = [
@@ -29,12 +29,14 @@ __all__ = [
     "InputError",
     "MomentResult",
     "PairData",
+    "Study",
     "average_moments",
     "combine",
     "estimator",
     "fit",
     "fit_gel",
     "function",
+    "load",
     "measure",
     "rule",
     "run",
@@ -46,7 +48,7 @@ _HOMES = {
     "applied.showing.result": ("FitResult",),
     "errors": ("InputError",),
     "plugins": ("Data", "Estimate", "PairData", "estimator", "function", "measure", "rule"),
-    "running.studies": ("run",),
+    "running.interface": ("Study", "load", "run"),
 }
 #: Some libraries break when two threads import them at once.
 _importing = RLock()

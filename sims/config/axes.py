@@ -32,6 +32,18 @@ def as_number(value: Any) -> Any:
     return float(found[1]) / float(found[2]) if found and float(found[2]) else value
 
 
+def but_for_rounding(wanted: Any, values: Any) -> Any:
+    """The one of an axis's `values` that a number means, as 0.3 means NumPy's 0.30000000000000004; else `wanted` itself."""
+    if not _is_number(wanted) or (values := np.asarray(values)).dtype.kind != "f" or values.ndim != 1:
+        return wanted
+    values = values[np.isfinite(values)]
+    if not len(values):
+        return wanted
+    nearest = float(values[np.abs(values - wanted).argmin()])
+    allowed = 1e-10 * abs(wanted) if wanted else 1e-14 * np.abs(values).max()
+    return nearest if abs(nearest - wanted) <= allowed else wanted
+
+
 def _range(spec: Mapping[str, Any]) -> list[Any]:
     """Exact arithmetic, so that 0.1 three times is 0.3."""
     for key in ("from", "to", "step"):

@@ -1,9 +1,9 @@
-"""A study as read from disk: checked against the schema, but not yet planned."""
+"""A study as read from a file or a dict: checked against the schema, but not yet planned."""
 
 import hashlib
 import json
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -25,7 +25,7 @@ def digest(*parts: Any) -> str:
 
 @dataclass(frozen=True, eq=False)
 class LoadedStudy:
-    """A study file after its overrides, with its checked config and its grid.
+    """A study after its overrides, with its checked config and its grid.
 
     `reduced` is true when overrides cut the replications or the grid below what the file asks for.
     """
@@ -48,7 +48,7 @@ class LoadedStudy:
 
     @property
     def shipped(self) -> bool:
-        return self.source.path.resolve().parent in (SHIPPED, GALLERY)
+        return self.source.has_file and self.source.path.resolve().parent in (SHIPPED, GALLERY)
 
     @property
     def block(self) -> int:
@@ -91,7 +91,11 @@ class LoadedStudy:
         source = self.source.overridden(cuts)
         return LoadedStudy(source, *checked(source), self.overrides | cuts, self.reduced, {})
 
-    def with_overrides(self, overrides: Mapping[str, Any]) -> "LoadedStudy":
+    def with_parts(self, parts: dict[str, "LoadedStudy"]) -> "LoadedStudy":
+        """The study with these in the place of its parts."""
+        return replace(self, parts=parts, reduced=self.reduced or any(part.reduced for part in parts.values()))
+
+    def read_again(self, overrides: Mapping[str, Any]) -> "LoadedStudy":
         """The study read again from its file, with these overrides on top of its own."""
         return load_study(self.source.path, {**self.overrides, **overrides})
 
@@ -133,31 +137,41 @@ def checked(source: Source) -> tuple[Config, Grid]:
     return config, grid
 
 
-def load_study(
-    study: str | Path, overrides: Mapping[str, Any] | None = None, quick: bool = False, is_part: bool = False
-) -> LoadedStudy:
-    """Read a file or a shipped study. A study with parts hands its overrides on to them."""
-    source = read_source(locate(study))
+def study_from(source: Source, is_part: bool = False) -> LoadedStudy:
+    """The checked study, with its parts read, and no overrides."""
     if source.path.stem.startswith(".") or source.path.stem in ("check.csv", "claims.csv", "report.html", "README.md"):
         raise InputError(f"{source.path}: this name is taken in the results folder; rename the file")
-    full, full_grid = checked(source)
-    if full.parts is None:
-        overrides = {**(full.quick if quick else {}), **(overrides or {})}
-        source = source.overridden(overrides)
-        config, grid = checked(source) if overrides else (full, full_grid)
-        reduced = config.replications < full.replications or grid.size < full_grid.size
-        return LoadedStudy(source, config, grid, overrides, reduced, {})
+    config, grid = checked(source)
+    if config.parts is None:
+        return LoadedStudy(source, config, grid, {}, False, {})
     if is_part:
         raise source.error(("parts",), "a part cannot have parts of its own; list its studies directly")
     parts = {}
-    for label, file in full.parts.studies.items():
+    for label, file in config.parts.studies.items():
         try:
             path = locate(file, source.folder(("parts", "studies", label)))
         except InputError as error:
             raise source.error(("parts", "studies", label), str(error)) from None
-        parts[label] = load_study(path, overrides, quick, is_part=True)
-        if full.parts.axis in (*SUMMARY_COLUMNS, *parts[label].grid.values):
-            raise source.error(("parts", "axis"), f"`{full.parts.axis}` is already a column of {file}; rename the axis")
-    return LoadedStudy(
-        source, full, full_grid, dict(overrides or {}), any(part.reduced for part in parts.values()), parts
-    )
+        parts[label] = study_from(read_source(path), is_part=True)
+        if config.parts.axis in (*SUMMARY_COLUMNS, *parts[label].grid.values):
+            raise source.error(
+                ("parts", "axis"), f"`{config.parts.axis}` is already a column of {file}; rename the axis"
+            )
+    return LoadedStudy(source, config, grid, {}, False, parts)
+
+
+def with_overrides(full: LoadedStudy, overrides: Mapping[str, Any], quick: bool = False) -> LoadedStudy:
+    """A study that has no overrides yet, with these, on top of its `quick` ones. A study with parts hands them on."""
+    if full.parts:
+        parts = {label: with_overrides(part, overrides, quick) for label, part in full.parts.items()}
+        return replace(full, overrides=dict(overrides)).with_parts(parts)
+    overrides = {**(full.config.quick if quick else {}), **overrides}
+    source = full.source.overridden(overrides)
+    config, grid = checked(source) if overrides else (full.config, full.grid)
+    reduced = config.replications < full.config.replications or grid.size < full.grid.size
+    return LoadedStudy(source, config, grid, overrides, reduced, {})
+
+
+def load_study(study: str | Path, overrides: Mapping[str, Any] | None = None, quick: bool = False) -> LoadedStudy:
+    """Read a file or a shipped study."""
+    return with_overrides(study_from(read_source(locate(study))), overrides or {}, quick)

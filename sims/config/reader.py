@@ -17,7 +17,8 @@ Marks = dict[Place, str]
 _NUMBER = re.compile(r"[-+]?([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[0-9.]+([, '][0-9.]+)+")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
-_TEXT_KEYS = {"title", "description", "paper", "note", "claim", "evidence", "known"}
+#: Their values are text, whatever they look like.
+TEXT_KEYS = {"title", "description", "paper", "note", "claim", "evidence", "known"}
 _COMMAS = "Write decimals with a point, leave out thousands separators, and put a space after a comma between items"
 
 
@@ -26,6 +27,11 @@ def _scalar(text: str) -> Any:
     if _NUMBER.fullmatch(number) and len(number) < 300:
         return int(number, 10) if re.fullmatch(r"[-+]?[0-9_]+", number) else float(number)
     return _WORDS.get(text.lower(), text)
+
+
+def key_of(text: str) -> str:
+    """A key in its one spelling, with a space after each comma."""
+    return re.sub(r"\s*,\s*", ", ", text.strip())
 
 
 class _Reader:
@@ -87,7 +93,7 @@ class _Reader:
         return value
 
     def _plain(self, event: Any, place: Place) -> Any:
-        if place and place[-1] in _TEXT_KEYS and event.value:
+        if place and place[-1] in TEXT_KEYS and event.value:
             return event.value
         if _GROUPED.fullmatch(event.value):
             raise self._error(event, f"`{event.value}` is not a number or a list. {_COMMAS}; a list goes in [ ].")
@@ -129,7 +135,7 @@ class _Reader:
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, "a key must be a name; write several names as `e, v:`")
-            key = re.sub(r"\s*,\s*", ", ", event.value.strip())
+            key = key_of(event.value)
             if key in own:
                 raise self._error(
                     event, f"duplicate key `{key}`, first given at {self.marks[(*place, key)]}; rename or remove one"

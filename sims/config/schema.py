@@ -1,8 +1,10 @@
 """The keys of a study. Estimators and measures are checked against their own options when the study is planned."""
 
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from types import NoneType
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic.fields import FieldInfo
 
 from dgp.errors import DesignError, Place, suggest
 
@@ -25,6 +27,10 @@ Names = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=lis
 Terms = Annotated[list[Any], BeforeValidator(_listed, json_schema_input_type=Any)]
 
 
+def _is_blank(field: FieldInfo) -> bool:
+    return field.default in ("", [], {}) or field.default_factory is not None
+
+
 class Section(BaseModel):
     """A mapping in a study file, whose fields are its keys. Any other key is refused."""
 
@@ -38,9 +44,7 @@ class Section(BaseModel):
         """A key with nothing after it, where the default is empty too."""
         if not isinstance(data, dict):
             return data
-        blank = {
-            name for name, field in cls.model_fields.items() if field.default in ("", [], {}) or field.default_factory
-        }
+        blank = {name for name, field in cls.model_fields.items() if _is_blank(field)}
         return {key: value for key, value in data.items() if value is not None or key not in blank}
 
 
@@ -323,6 +327,23 @@ def _keys_at(model: type[BaseModel], place: Place) -> list[str]:
         if isinstance(key, str) and key in model.model_fields:
             model = (_models_in(model.model_fields[key].annotation) or [model])[0]
     return keys_of(model)
+
+
+def takes_null(place: Place) -> bool:
+    """Whether a study may hold null at this path of keys, as a value or as a way to leave the key out."""
+    model: type[BaseModel] = Config
+    keys = list(place)
+    while field := model.model_fields.get(str(keys.pop(0))):
+        if not keys:
+            return field.default is None or _is_blank(field) or NoneType in get_args(field.annotation)
+        if get_origin(field.annotation) is dict:
+            keys.pop(0)  # a name of the user's own
+            if not keys:
+                return NoneType in get_args(get_args(field.annotation)[1])
+        if not (inner := _models_in(field.annotation)):
+            return False
+        model = inner[0]
+    return False
 
 
 def validated(model: type[Model], data: Any, place: Place = ()) -> Model:

@@ -1,18 +1,22 @@
 """A study's data after `extends` and overrides, with the file and line of everything in it."""
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from dgp.errors import DesignError, Place, suggest
 from sims.config.reader import MOST_BYTES, Marks, read_yaml
-from sims.errors import InputError
+from sims.config.schema import takes_null
+from sims.errors import InputError, as_typed
 from sims.text import read_text
 
 MOST_EXTENDS = 10
+#: Stands where a message has the file and line, for a study that is a dict.
+_DICT = "the study"
 _PACKAGE = Path(__file__).resolve().parent.parent
 #: A wheel carries the configs inside the package; a checkout keeps them beside it.
 SHIPPED = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
@@ -69,28 +73,38 @@ class Source:
     """A study's data as read, with the file and line of each key in `marks`.
 
     `former_names` are the names in the grids that this one replaced, which expressions may still compare with.
+    `own` is what the file or dict itself holds, before `extends` and overrides. A dict has the `path` that a file in its
+    place would have. `emptied` are the options of estimators that an override has set to null: see `overridden`.
     """
 
     path: Path
     data: dict[str, Any]
     marks: Marks
     former_names: frozenset[str] = frozenset()
+    own: dict[str, Any] = field(default_factory=dict)
+    has_file: bool = True
+    emptied: frozenset[Place] = frozenset()
 
     @property
     def grid_names(self) -> frozenset[str]:
         return self.former_names | set(texts_in(self.data.get("grid")))
 
     def where(self, place: Place) -> str:
-        """The file and line of this path of keys, or of the nearest key above it; `--set` for an override."""
-        return next(
-            (self.marks[place[:end]] for end in range(len(place), 0, -1) if place[:end] in self.marks), f"{self.path}:1"
-        )
+        """The file and line of this path of keys, or of the nearest key above it; or the override or dict that gave it."""
+        above = (self.marks[place[:end]] for end in range(len(place), 0, -1) if place[:end] in self.marks)
+        return next(above, f"{self.path}:1" if self.has_file else _DICT)
+
+    def _file(self, place: Place) -> Path | None:
+        found = re.fullmatch(r"(.*):\d+", self.where(place))
+        return Path(found[1]) if found else None
 
     def folder(self, place: Place) -> Path:
         """The folder of the file that gave this key, which relative paths start from."""
-        return (
-            self.path.parent if (where := self.where(place)).startswith("--") else Path(where.rpartition(":")[0]).parent
-        )
+        return (self._file(place) or self.path).parent
+
+    def position(self, place: Place) -> str:
+        """Like `where`, with the path of keys if there is no line to go by."""
+        return self.where(place) if self._file(place) else f"{self.where(place)}: {'.'.join(map(str, place))}"
 
     def error(self, place: Place, message: str) -> InputError:
         """An InputError that puts the file, the line and the path of keys before the message."""
@@ -105,24 +119,34 @@ class Source:
         except DesignError as error:
             raise self.error(error.place or place, str(error)) from None
 
-    def overridden(self, overrides: Mapping[str, Any], flag: str = "--set") -> "Source":
+    def overridden(self, overrides: Mapping[str, Any], flag: str | None = None) -> "Source":
         """A copy with some values replaced. `overrides` maps dotted keys, such as grid.n, to values.
 
-        A fault in one of them is placed at that `flag`.
+        None removes a key, unless a study may hold null there. For an estimator's option only its method can tell, so
+        the null stays and is noted in `emptied`. A fault in an override is placed at `flag`.
         """
-        data, marks = deepcopy(self.data), dict(self.marks)
+        flag = flag or as_typed("--set", "`overrides`")
+        data, marks, emptied = deepcopy(self.data), dict(self.marks), set(self.emptied)
         for dotted, value in overrides.items():
             place, holder = tuple(dotted.split(".")), data
             for depth, key in enumerate(place[:-1]):
                 if not isinstance(holder.get(key), dict) and (depth or key in holder or key not in ("report", "grid")):
-                    raise InputError(f"--set {dotted}: the study has no section `{key}`. {suggest(key, holder)}")
+                    raise InputError(f"{flag} {dotted}: the study has no section `{key}`. {suggest(key, holder)}")
                 holder = holder.setdefault(key, {})
+            key, in_estimator = place[-1], place[0] == "estimators" and len(place) > 2
+            removes = value is None and not in_estimator and not takes_null(place)
             # A mistyped name here would add an unused entry and leave the intended one as it was.
-            if place[-2:-1] in (("grid",), ("parameters",), ("equations",), ("draws",)) and place[-1] not in holder:
-                raise InputError(f"--set {dotted}: the study has no `{place[-1]}` there. {suggest(place[-1], holder)}")
-            holder[place[-1]] = deepcopy(value)
+            must_exist = removes or place[-2:-1] in (("grid",), ("parameters",), ("equations",), ("draws",))
+            if must_exist and key not in holder:
+                raise InputError(f"{flag} {dotted}: the study has no `{key}` there. {suggest(key, holder)}")
+            if value is None and in_estimator and key in holder:
+                emptied.add(place)
+            if removes:
+                del holder[key]
+            else:
+                holder[key] = deepcopy(value)
             marks = {each: mark for each, mark in marks.items() if each[: len(place)] != place} | {place: flag}
-        return Source(self.path, data, marks, self.grid_names)
+        return replace(self, data=data, marks=marks, former_names=self.grid_names, emptied=frozenset(emptied))
 
 
 def merge(base: dict[str, Any], child: dict[str, Any], place: Place = ()) -> dict[str, Any]:
@@ -153,16 +177,43 @@ def read_source(path: Path, children: tuple[Path, ...] = ()) -> Source:
         raise InputError(
             f"{path}:1: a study is a mapping with keys such as `grid` and `dgp`; `sims new NAME` writes one"
         )
-    source = Source(path, data, marks)
-    if "extends" not in data:
+    return extended(path, data, marks, children)
+
+
+def _places_in(data: dict[str, Any], place: Place = ()) -> Iterator[Place]:
+    """The paths of keys, down to those whose values `extends` replaces whole."""
+    for key, value in data.items():
+        yield (*place, key)
+        if (*place, key) in _MERGED and isinstance(value, dict):
+            yield from _places_in(value, (*place, key))
+
+
+def extended(path: Path, own: dict[str, Any], marks: Marks | None = None, children: tuple[Path, ...] = ()) -> Source:
+    """The data of a study at `path`, merged with the files that it extends. Without `marks` the study is a dict."""
+    has_file = marks is not None
+    if marks is None:
+        marks = dict.fromkeys(_places_in(own), _DICT)
+    data = {key: value for key, value in own.items() if key != "extends"}
+    source = Source(path, data, marks, own=own, has_file=has_file)
+    if "extends" not in own:
         return source
     try:
-        parent = locate(str(data.pop("extends")), path.parent)
+        parent = locate(str(own["extends"]), path.parent)
     except InputError as error:
         raise source.error(("extends",), str(error)) from None
-    chain = (*children, path.resolve())
+    chain = (*children, path.resolve()) if has_file else children
     if parent.resolve() in chain or len(chain) > MOST_EXTENDS:
         names = " → ".join(each.name for each in (*chain, parent))
         raise source.error(("extends",), f"the chain {names} is a cycle or longer than {MOST_EXTENDS}; break it")
-    base = read_source(parent, chain)
-    return Source(path, merge(base.data, data), base.marks | marks, base.grid_names)
+    base, replaced = read_source(parent, chain), set(_places_in(own)) - _MERGED
+    # What lies inside a replaced value is no longer the base's, and no path in it starts from the base's folder.
+    kept = {
+        place: mark for place, mark in base.marks.items() if replaced.isdisjoint(place[:end] for end in range(1, 4))
+    }
+    return replace(source, data=merge(base.data, data), marks=kept | marks, former_names=base.grid_names)
+
+
+def dict_source(own: dict[str, Any]) -> Source:
+    """A study that is a dict of plain values. Its title names it, and its paths start from the current folder."""
+    name = "_".join(re.findall(r"[^\W_]+", str(own.get("title") or "").lower()))[:60] or "study"
+    return extended(Path.cwd() / f"{name}.yaml", own)

@@ -1,12 +1,15 @@
 """From the `estimators` section to methods, for one group of cells or one data set."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
+from types import NoneType
+from typing import Any, get_args
 
 from dgp.design import Design
-from dgp.errors import DesignError, at, suggest
+from dgp.errors import DesignError, Place, at, suggest
 from sims.config.schema import keys_of
+from sims.errors import as_typed
 from sims.estimation.estimator_set import EstimatorSet, blaming
 from sims.estimation.method import Method
 from sims.estimation.methods import METHODS
@@ -28,8 +31,31 @@ def method_class(given: Mapping[str, object], design: Design | None, plugins: Pl
     if name in added:
         return plugin_method(added[name])
     if name not in METHODS:
-        raise DesignError(f"unknown method `{name}`. {suggest(name, [*METHODS, *added])} A plug-in needs --plugin.")
+        needed = as_typed("--plugin", "@sims.estimator, or its file in `plugins`")
+        raise DesignError(f"unknown method `{name}`. {suggest(name, [*METHODS, *added])} A plug-in needs {needed}.")
     return METHODS[name]
+
+
+def _class_of(name: str, given: Mapping[str, object], design: Design | None, plugins: Plugins) -> type[Method]:
+    """The method's class, with the options of its rule."""
+    with at("estimators", name, "method"):
+        kind = method_class(given, design, plugins)
+    with at("estimators", name, "rule"):
+        return kind.specialised(given, design, plugins)
+
+
+def without_emptied(section: Estimators, emptied: Collection[Place], design: Design, plugins: Plugins) -> Estimators:
+    """The section without the options that an override has set to null, unless null is a value that they take."""
+    kept = dict(section)
+    for name, given in section.items():
+        if nulls := {key for key in given if given[key] is None and ("estimators", name, key) in emptied}:
+            rest = {key: value for key, value in given.items() if key not in nulls}
+            fields = _class_of(name, rest, design, plugins).model_fields
+            for key, field in fields.items():
+                if field.annotation is Any or NoneType in get_args(field.annotation):
+                    nulls.discard(field.alias or key)
+            kept[name] = {key: value for key, value in given.items() if key not in nulls}
+    return kept
 
 
 def read_methods(section: Estimators, design: Design | None, plugins: Plugins) -> dict[str, Method]:
@@ -39,10 +65,7 @@ def read_methods(section: Estimators, design: Design | None, plugins: Plugins) -
         place = ("estimators", name)
         if not name or re.search(r"[\x00-\x1f]", name):
             raise DesignError("an estimator needs a name on one line", place)
-        with at(*place, "method"):
-            kind = method_class(given, design, plugins)
-        with at(*place, "rule"):
-            kind = kind.specialised(given, design, plugins)
+        kind = _class_of(name, given, design, plugins)
         options = {
             key: value for key, value in given.items() if key != "method" and (key != "model" or key in keys_of(kind))
         }

@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import Any, cast
 
 import pandas as pd
-from matplotlib import style
+from matplotlib import rc_context, style
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import LayoutEngine
@@ -50,6 +51,24 @@ def styled() -> Iterator[None]:
     """Draw in the report's style, from matplotlib's own defaults, whatever the user's matplotlibrc says."""
     with _drawing, style.context(["default", _STYLE]), caught_warnings(_HARMLESS):
         yield
+
+
+class StyledFigure(Figure):
+    """A figure that keeps the report's style wherever it is drawn, and shows in Jupyter without pyplot."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with styled():
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        # Fonts are embedded after drawing.
+        with _drawing, rc_context({"pdf.fonttype": _STYLE["pdf.fonttype"]}):
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png", dpi=110)
+        return picture.getvalue()
 
 
 def line_style(index: int, points: int) -> dict[str, Any]:
@@ -96,7 +115,7 @@ class Canvas:
         """Start the figure, and yield each panel's axes with the rows to draw in it."""
         spec, alone = self._spec, self._width * self._height == 1
         size = (6.2, 4.0) if alone else (max(2.7 * self._width + 0.6, 6.6), max(2.15 * self._height, 2.6) + 0.9)
-        self.figure = Figure(figsize=size, layout="constrained")
+        self.figure = StyledFigure(figsize=size, layout="constrained")
         keys = [(down, across) for down in self._down for across in self._across]
         for i, (down, across) in enumerate(keys):
             axes = self.figure.add_subplot(self._height, self._width, i + 1)

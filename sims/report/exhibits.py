@@ -17,6 +17,7 @@ from runners.files import write_text
 from sims.check.published import read_published
 from sims.check.verdicts import if_present, verdicts_of
 from sims.config.loading import LoadedStudy
+from sims.config.schema import Query
 from sims.errors import tell
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
@@ -27,6 +28,15 @@ from sims.study.jobs import WORKER_MODULES
 from sims.study.summary import FOLD_COLUMN
 
 _TAKEN = ("summary", "draws", "check", "claims", "failures", "manifest", "page", "replay")
+INDEPENDENT_CELLS = (
+    "the errors of `change` and `let` take cells to be independent, because the summary has "
+    f"over {MOST_FOLDED_ROWS:,} rows or comes from an earlier release"
+)
+
+
+def lacks_folds(summary: pd.DataFrame, queries: Iterable[Query]) -> bool:
+    """Whether one of the selections needs to know how errors go together, and the summary does not tell."""
+    return any(map(joins_errors, queries)) and (FOLD_COLUMN not in summary or summary[FOLD_COLUMN].isna().any())
 
 
 def _check_names(names: list[str]) -> None:
@@ -51,9 +61,7 @@ class Exhibits:
         self._study, report, cut = study, study.config.report, study.modified
         declared = report.tables or report.figures
         queries = [*report.tables.values(), *report.figures.values(), *report.claims, *report.published]
-        self._lacks_folds = any(map(joins_errors, queries)) and (
-            FOLD_COLUMN not in summary or summary[FOLD_COLUMN].isna().any()
-        )
+        self._lacks_folds = lacks_folds(summary, queries)
         self._tables: dict[str, tuple[pd.DataFrame, tables.TableLayout]] = {}
         self._figures: dict[str, figures.Drawing | None] = {}
         self._figure_specs, self._left_out = report.figures if declared else default_figures(summary), list[str]()
@@ -116,10 +124,7 @@ class Exhibits:
         if self._left_out:
             tell(f"{study.name}: the overrides leave no results for {', '.join(self._left_out)}")
         if self._lacks_folds:
-            tell(
-                f"{study.name}: the errors of `change` and `let` take cells to be independent, because the summary has "
-                f"over {MOST_FOLDED_ROWS:,} rows or comes from an earlier release"
-            )
+            tell(f"{study.name}: {INDEPENDENT_CELLS}")
         _remove_others(results, earlier.get("tables", ()), self._tables, ("csv", "md", "tex"))
         _remove_others(pictures, earlier.get("figures", ()), self._figures, ("png", "pdf"))
         self.verdicts.write(folder, study.name)

@@ -97,8 +97,10 @@ def number(value: float, digits: int) -> str:
     return f"{Decimal(f'{value:.{digits + 6}f}'):z.{digits}f}"
 
 
-def lay_out(frame: pd.DataFrame, table: TableExhibit, labels: Mapping[str, str]) -> TableLayout:
-    """A selection as a table. Whatever varies and is not placed goes down the rows."""
+def lay_out(
+    frame: pd.DataFrame, table: TableExhibit, labels: Mapping[str, str], failures: str = "failures.csv"
+) -> TableLayout:
+    """A selection as a table. Whatever varies and is not placed goes down the rows. Its note may point to `failures`."""
     require(frame, [*(table.rows or ()), *(table.columns or ())])
     columns = table.columns
     if columns is None:
@@ -116,7 +118,7 @@ def lay_out(frame: pd.DataFrame, table: TableExhibit, labels: Mapping[str, str])
     notes = [table.note] + ["Monte Carlo standard errors are in parentheses."] * table.show_mcse
     if most := frame["failed"].max():
         notes.append(
-            f"{_FAILED} Some replications failed and are left out, {most:,.0f} in the worst cell; see failures.csv."
+            f"{_FAILED} Some replications failed and are left out, {most:,.0f} in the worst cell; see {failures}."
         )
     title = table.title or ", ".join(
         describe(name, frame[name].iloc[0], labels) for name in dimensions(frame) if name not in rows + columns

@@ -3,7 +3,6 @@
 import errno
 import hashlib
 import json
-import os
 import platform
 import shlex
 import subprocess
@@ -11,7 +10,6 @@ import sys
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,7 +23,8 @@ from runners.files import atomic, write_text
 from runners.store import Store
 from sims.config.loading import LoadedStudy, checked, load_study
 from sims.config.source import SHIPPED, Source, by_name, read_source
-from sims.errors import InputError, tell
+from sims.config.writing import as_yaml, seen_from
+from sims.errors import InputError, argument, tell
 from sims.results.csv import as_csv
 from sims.study.identity import library_version
 from sims.study.summary import FAILURE_COLUMNS, FOLD_COLUMN, Tables
@@ -52,12 +51,15 @@ def replay_command(study: LoadedStudy, cell: str, replication: int, plugin_files
     return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
 
 
-def _seen_from(folder: Path, file: Path) -> str:
-    """The way to the file, with the slashes that every system reads. On Windows none leads to another drive."""
-    try:
-        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
-    except ValueError:
-        return file.resolve().as_posix()
+def sample_call(study: LoadedStudy, cell: str, replication: int, plugin_files: list[str]) -> str:
+    """The Python that gives the data of one replication. It is empty for a limit experiment."""
+    if study.config.limit:
+        return ""
+    file = study.name if study.shipped else str(study.source.path)
+    maker = f"sims.Study({file!r})" if study.source.has_file else "sims.Study(study)"
+    overrides = {key: value for key, value in study.overrides.items() if key != "replications"}
+    given = {"cell": cell, "rep": int(replication), "overrides": overrides, "plugins": plugin_files}
+    return f"{maker}.sample({', '.join(f'{name}={value!r}' for name, value in given.items() if value)})"
 
 
 def _excerpt(study: LoadedStudy, summary: pd.DataFrame) -> pd.DataFrame | None:
@@ -111,7 +113,7 @@ class Folder:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise
             raise InputError(
-                f"--out {self.root}: cannot write there ({error.strerror}); name a writable folder"
+                f"{argument('out', str(self.root))}: cannot write there ({error.strerror}); name a writable folder"
             ) from None
         lock = FileLock(self._cache / "lock")
         try:
@@ -142,7 +144,7 @@ class Folder:
             return {}
         if manifest["format_version"] > FORMAT_VERSION:
             raise InputError(
-                f"{path}: these results come from a newer averaging-sims; upgrade it, or use another --out"
+                f"{path}: these results come from a newer averaging-sims; upgrade it, or use another {argument('out')}"
             )
         return manifest
 
@@ -171,13 +173,29 @@ class Folder:
         """The study as its file is now, with the overrides that it and its parts were last run with."""
         study = load_study(path, self.manifest(path.stem).get("overrides"))
         parts = {label: self.as_run(part.source.path) for label, part in study.parts.items()}
-        return replace(study, parts=parts, reduced=study.reduced or any(part.reduced for part in parts.values()))
+        return study.with_parts(parts)
 
-    def study(self, name: str) -> LoadedStudy:
-        """The study whose results are stored under this name, with the overrides that it was run with."""
+    def copy_of(self, name: str) -> Path:
+        """Where a study that has no file is written, beside its results."""
+        return self.results / name / f"{name}.yaml"
+
+    def holds_results_of_a_file(self, name: str) -> bool:
+        """Whether there are results of this name, and they are not those of a dict."""
+        manifest = self.manifest(name)
+        return bool(manifest) and manifest["file"] != seen_from(self.root, self.copy_of(name))
+
+    def is_of_earlier_release(self, name: str) -> bool:
+        """Whether the stored results are those of a study that another release shipped."""
+        manifest = self.manifest(name)
+        return manifest["file"] is None and manifest["versions"]["averaging-sims"] != sims.__version__
+
+    def file_of(self, name: str) -> Path:
+        """The file of the study whose results are stored under this name."""
         manifest = self.manifest(name)
         if not manifest:
-            raise InputError(f"{self.results} has no results of `{name}`; run the study first, or give --out")
+            raise InputError(
+                f"{self.results} has no results of `{name}`; run the study first, or give {argument('out')}"
+            )
         path = (
             by_name().get(name, SHIPPED / f"{name}.yaml") if manifest["file"] is None else self.root / manifest["file"]
         )
@@ -185,13 +203,18 @@ class Folder:
             raise InputError(
                 f"{path}, which made {self.results / name}, is gone; name its new place, or remove that folder"
             )
-        outdated = manifest["file"] is None and manifest["versions"]["averaging-sims"] != sims.__version__
-        return self._as_stored(path) if outdated else self.as_run(path)
+        return path
+
+    def study(self, name: str) -> LoadedStudy:
+        """The study whose results are stored under this name, with the overrides that it was run with."""
+        path = self.file_of(name)
+        return self._as_stored(path) if self.is_of_earlier_release(name) else self.as_run(path)
 
     def _as_stored(self, path: Path) -> LoadedStudy:
         """A shipped study of an earlier release, from the config in its manifest: its file may have changed since."""
         manifest = self.manifest(path.stem)
-        source = Source(path, manifest["config"], {}, read_source(path).grid_names)
+        emptied = frozenset(tuple(key.split(".")) for key, value in manifest["overrides"].items() if value is None)
+        source = Source(path, manifest["config"], {}, read_source(path).grid_names, emptied=emptied)
         config, grid = checked(source)
         parts = (
             {label: self.study(Path(file).stem) for label, file in config.parts.studies.items()} if config.parts else {}
@@ -199,13 +222,15 @@ class Folder:
         return LoadedStudy(source, config, grid, manifest["overrides"], not manifest["full_size"], parts)
 
     def write_manifest(self, study: LoadedStudy) -> None:
-        """Write the study's manifest.json. Redrawing a study keeps the versions that made its numbers."""
+        """Write the study's manifest.json, and a dict's copy. Redrawing keeps the versions that made the numbers."""
+        if not study.source.has_file:
+            write_text(self.copy_of(study.name), as_yaml(study.source.own))
         earlier = self.manifest(study.name)
         made_by = earlier.get("versions") if earlier.get("digests", {}).get("numbers") == study.numbers else None
         libraries = {name: library_version(name) for name in ("numpy", "scipy", "numba", "pandas")}
         manifest = {
             "format_version": FORMAT_VERSION,
-            "file": None if study.shipped else _seen_from(self.root, study.source.path),
+            "file": None if study.shipped else seen_from(self.root, study.source.path),
             "overrides": study.overrides,
             "full_size": not study.reduced,
             "seed": None if study.parts else study.config.seed,

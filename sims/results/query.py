@@ -12,6 +12,7 @@ from dgp.expressions import parse
 from dgp.graph import evaluate, placeholder
 from estimators.numerics.linalg import Array
 from runners.grid import label_of
+from sims.config.axes import but_for_rounding
 from sims.config.schema import Query, Step
 from sims.results.uncertainty import Uncertainty, of_means, of_sum
 from sims.study.summary import FOLD_COLUMN
@@ -52,6 +53,7 @@ def text_of(value: Any) -> str:
 def matching(column: pd.Series, wanted: Any) -> pd.Series:
     """Rows equal to a value, in a list of values, or within {from, to}."""
     numeric = pd.api.types.is_numeric_dtype(column)
+    present = column.unique() if pd.api.types.is_float_dtype(column) else []
     if isinstance(wanted, dict):
         if (
             not numeric
@@ -59,7 +61,9 @@ def matching(column: pd.Series, wanted: Any) -> pd.Series:
             or not all(isinstance(v, int | float) for v in wanted.values())
         ):
             raise DesignError(f"a range of `{column.name}` needs a numeric axis and the numbers `from` or `to`")
-        return column.between(wanted.get("from", -np.inf), wanted.get("to", np.inf))
+        return column.between(
+            but_for_rounding(wanted.get("from", -np.inf), present), but_for_rounding(wanted.get("to", np.inf), present)
+        )
     listed = wanted if isinstance(wanted, list) else [wanted]
     if (
         not numeric
@@ -69,7 +73,7 @@ def matching(column: pd.Series, wanted: Any) -> pd.Series:
     ):
         listed = [listed]
     try:
-        labels = [label_of(item) for item in listed]
+        labels = [label_of(but_for_rounding(item, present)) for item in listed]
     except (TypeError, ValueError):
         raise DesignError(f"`{wanted}` is not a value of `{column.name}`") from None
     return column.isin(labels if numeric else [str(label) for label in labels])

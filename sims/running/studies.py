@@ -1,27 +1,23 @@
 """Running studies from start to finish: check, simulate what is missing, and write what has changed."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from math import ceil
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from dgp.errors import Hint, suggest
 from runners.backends import Backend
 from runners.store import Store
-from sims.config.loading import LoadedStudy, digest, load_study
-from sims.errors import InputError, tell
-from sims.plugins import Plugins, load_plugins
+from sims.config.loading import LoadedStudy, digest
+from sims.errors import InputError, as_typed, tell
+from sims.plugins import Plugins
 from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
-from sims.results.folder import Folder, replay_command, stacked
+from sims.results.folder import Folder, replay_command, sample_call, stacked
 from sims.running.simulation import Plans, simulate
 from sims.study.group import Group
 from sims.study.identity import code_digest, source_digest
-from sims.study.jobs import WORKER_MODULES
 from sims.study.plan import hints, plan
 from sims.study.summary import Tables, skeleton
 
@@ -65,7 +61,7 @@ def planned(study: LoadedStudy, plugins: Plugins) -> list[Group]:
     """The study's groups of cells, after telling the user of any hints and warnings."""
     groups = plan(study, plugins)
     for place, hint in hints(groups):
-        tell(f"{'hint' if isinstance(hint, Hint) else 'warning'}: {study.source.where(place)}: {hint}")
+        tell(f"{'hint' if isinstance(hint, Hint) else 'warning'}: {study.source.position(place)}: {hint}")
     return groups
 
 
@@ -84,7 +80,8 @@ def report_failures(study: LoadedStudy, tables: Tables, settings: Settings) -> N
     for kind, rows in tables.failures.groupby("kind"):
         causes = rows[~rows["message"].str.endswith("` failed")]
         first = rows.loc[(causes if len(causes) else rows)["count"].idxmax()]
-        command = replay_command(study, first["cell"], first["first_replication"], settings.plugin_files)
+        which = study, first["cell"], first["first_replication"], settings.plugin_files
+        command = as_typed(replay_command(*which), sample_call(*which))
         tell(
             f"{study.name}: {rows['count'].sum():,} {kind}s in {rows['cell'].nunique()} cells, most often of "
             f"`{first['estimator']}`: {first['message']}" + (command and f"\n  See one with: {command}")
@@ -127,9 +124,7 @@ def refined(study: LoadedStudy, precision: Precision, store: Store, settings: Se
             )
             return study
         wanted = count * min((worst / precision.mcse) ** 2, 10)
-        study = study.with_overrides(
-            {"replications": min(precision.cap, ceil(wanted / study.block + 1e-9) * study.block)}
-        )
+        study = study.read_again({"replications": min(precision.cap, ceil(wanted / study.block + 1e-9) * study.block)})
 
 
 def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Settings) -> None:
@@ -180,48 +175,11 @@ def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Sett
     write_pages(folder)
 
 
-def run(
-    study: str | Path,
-    *,
-    reps: int | None = None,
-    seed: int | None = None,
-    jobs: int | None = None,
-    out: str | Path | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    plugins: Sequence[str | Path] = (),
-    scheduler: str | None = None,
-    progress: bool = True,
-) -> pd.DataFrame:
-    """Run a study and return its summary.
-
-    Parameters
-    ----------
-    study : a YAML file, or the name of a shipped study.
-    reps, seed : replace the study's own.
-    jobs : local processes; one a core by default. The numbers do not depend on it.
-    out : a folder for results, figures and checkpoints. Without it nothing is written.
-    overrides : dotted keys, as in ``{"grid.n": [50, 100]}``.
-    plugins : Python files with plug-ins. Functions registered in this process are used too.
-    scheduler : the address of a dask scheduler to run on.
-
-    Returns
-    -------
-    One column per axis, then estimator, target, measure, value, mcse, reps and failed.
-    """
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs must be at least 1, not {jobs}")
-    given = {key: value for key, value in (("replications", reps), ("seed", seed)) if value is not None}
-    loaded = load_study(study, {**(overrides or {}), **given})
-    files = [str(file) for file in plugins]
-    settings = Settings(Backend(jobs, scheduler, WORKER_MODULES), files, load_plugins(files), progress)
-    if out is not None:
-        with Folder(Path(out)).locked():
-            folder = output_folder([loaded], Path(out))
-            run_studies([loaded], folder, settings)
-            return folder.read(loaded)
-    plans = {each: planned(each, settings.plugins) for each in loaded.members}
-    summaries = {}
-    for each, tables, _ in simulate(plans, Store(None), settings.backend, progress):
-        report_failures(each, tables, settings)
-        summaries[each.name] = tables.summary
-    return stacked(loaded, summaries)
+def run_in_memory(study: LoadedStudy, settings: Settings) -> dict[str, Tables]:
+    """The tables of each of the study's members, by name. Nothing is read from a store, or written."""
+    plans = {member: planned(member, settings.plugins) for member in with_parts(study.members)}
+    found = {}
+    for member, tables, _ in simulate(plans, Store(None), settings.backend, settings.progress):
+        report_failures(member, tables, settings)
+        found[member.name] = tables
+    return found

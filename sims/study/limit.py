@@ -23,7 +23,7 @@ from sims.estimation.gaussian import GIVEN, GaussianEstimation, gaussian_set
 from sims.estimation.method import Method
 from sims.estimation.models.targets import loss_matrix
 from sims.estimation.plugin_calls import recording
-from sims.estimation.resolving import read_methods
+from sims.estimation.resolving import read_methods, without_emptied
 from sims.plugins import Plugins
 from sims.study.group import Group, Key, note_key
 from sims.study.measure import Traits
@@ -51,7 +51,8 @@ class LimitGroup(Group):
         gap, self._bias = (self._per_cell(key) for key in ("gap", "bias"))
         self._gaps, gap_of = np.unique(gap, axis=0, return_inverse=True)
         self._gap_of = gap_of.ravel()
-        methods = self._methods(read_methods(config.estimators, self.design, plugins))
+        section = without_emptied(config.estimators, study.source.emptied, self.design, plugins)
+        methods = self._methods(read_methods(section, self.design, plugins))
         self._rules = methods
         self.estimator_set = gaussian_set(methods, self._size, self._loss)
         if config.report.keep_draws:

@@ -12,10 +12,10 @@ from dgp.expressions import SAMPLE
 from dgp.graph import Node, evaluate, walk
 from estimators.numerics.linalg import Array
 from runners.grid import label_of
-from sims.config.axes import as_number
+from sims.config.axes import as_number, but_for_rounding
 from sims.config.loading import LoadedStudy
 from sims.config.reader import read_yaml
-from sims.errors import InputError
+from sims.errors import InputError, argument
 from sims.estimation.models.batches import batches, positive_weights
 from sims.estimation.models.terms import as_columns
 from sims.fallback import or_plain_twins
@@ -25,27 +25,44 @@ from sims.study.plan import plan
 from sims.study.sampling import SampleGroup
 
 
-def find_cell(study: LoadedStudy, text: str) -> int:
-    """The cell that "n=100,rho=0.2" names. An axis with one value may be left out."""
-    grid, cells = study.grid, np.arange(study.grid.size)
-    for part in filter(None, re.findall(r"""(?:"(?:\\.|[^"\\])*"|[^,]|,(?!\s*[^\W\d]\w*\s*=))+""", text.strip())):
-        name, _, written = (side.strip() for side in part.partition("="))
+def _fitting_text(values: list[Any], written: str) -> list[bool]:
+    """Which of an axis's values the text names. A name that is spelt exactly so goes first."""
+    labels, bare = [str(label_of(each)).replace(" ", "") for each in values], written.replace(" ", "")
+    if bare not in labels:
+        return _fitting_value(values, read_yaml(written, argument("cell"))[0])
+    return [
+        label == bare and (each == written or written not in values) for label, each in zip(labels, values, strict=True)
+    ]
+
+
+def _fitting_value(values: list[Any], wanted: Any) -> list[bool]:
+    """Which of an axis's values this is. A vector may be given by its label in the summary."""
+    if isinstance(wanted, bool):
+        wanted = str(wanted).lower()
+    number = but_for_rounding(as_number(wanted), values)
+    return [each == number or label_of(each) == wanted for each in values]
+
+
+def find_cell(study: LoadedStudy, cell: str | Mapping[str, Any]) -> int:
+    """The cell that "n=100,rho=0.2" names, or a mapping of axes to values. An axis with one value may be left out."""
+    grid, cells, where = study.grid, np.arange(study.grid.size), argument("cell")
+    if isinstance(cell, str):
+        parts = re.findall(r"""(?:"(?:\\.|[^"\\])*"|[^,]|,(?!\s*[^\W\d]\w*\s*=))+""", cell.strip())
+        given = [(name.strip(), text.strip()) for name, _, text in (part.partition("=") for part in parts)]
+    else:
+        given = list(cell.items())
+    for name, wanted in given:
         if name not in grid.values:
-            raise InputError(f"--cell: unknown axis `{name}`. {suggest(name, grid.values)}")
-        labels = [str(label).replace(" ", "") for label in map(label_of, grid.values[name])]
-        value: Any = None if written.replace(" ", "") in labels else as_number(read_yaml(written, "--cell")[0])
-        fits = [
-            each == value
-            or (label == written.replace(" ", "") and (each == written or written not in grid.values[name]))
-            for label, each in zip(labels, grid.values[name], strict=True)
-        ]
+            raise InputError(f"{where}: unknown axis `{name}`. {suggest(name, grid.values)}")
+        fits = (_fitting_text if isinstance(cell, str) else _fitting_value)(grid.values[name], wanted)
         if not any(fits):
-            raise InputError(f"--cell: `{name}` is never {written}. {suggest('', labels)}")
+            labels = [str(label_of(each)).replace(" ", "") for each in grid.values[name]]
+            raise InputError(f"{where}: `{name}` is never {wanted}. {suggest('', labels)}")
         cells = cells[np.array(fits)[grid.codes(name, cells)]]
     if len(cells) != 1:
         loose = [name for name in grid.values if len(set(grid.codes(name, cells))) > 1]
         raise InputError(
-            f"--cell: also give {', '.join(loose)}" if loose else "--cell: these values never occur together"
+            f"{where}: also give {', '.join(loose)}" if loose else f"{where}: these values never occur together"
         )
     return int(cells[0])
 

@@ -25,6 +25,7 @@ from sims.estimation.models.building import Models
 from sims.estimation.models.hints import model_hints
 from sims.estimation.models.model import Setting
 from sims.estimation.plugin_calls import recording
+from sims.estimation.resolving import without_emptied
 from sims.plugins import Plugins
 from sims.study.dependence import ignoring_dependence
 from sims.study.group import Group, Key, note_key
@@ -57,7 +58,8 @@ class SampleGroup(Group):
         self.design.define(("dgp",), config.dgp.parameters, draws, config.dgp.equations, rows)
         self.n = self.design.n
         setting = Setting(self.design, level=config.report.confidence)
-        self.models = Models(study.source.data["model"], config.estimators, setting, plugins)
+        section = without_emptied(config.estimators, study.source.emptied, self.design, plugins)
+        self.models = Models(study.source.data["model"], section, setting, plugins)
         self.models.specify()
         self.estimator_set, self.targets = self.models.estimator_set, self.models.targets
         self._check_sizes()
