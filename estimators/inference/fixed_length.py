@@ -18,6 +18,9 @@ from estimators.numerics.linalg import Array, missing_with
 
 #: Biases up to 9 are searched, and the noise reaches 4.5. Two far biases tell whether the rule's own bias has a limit.
 _NEAR, _REACH, _FAR = 9.0, 4.5, np.array([-1e3, 1e3, -1e6, 1e6])
+#: Between them, these values of T tell whether the rule moves the estimate furthest beyond the biases that are searched.
+_SPACING = 1.05
+_LATE = _NEAR * _SPACING ** np.arange(1, 100)
 _SAMPLES, _ROUNDS = 64, 20
 
 
@@ -106,14 +109,20 @@ def fixed_length(rule: Rule, pair: Pair, estimate: Array, true_joint: Joint, lev
     sigma, sd = np.sqrt(variance), np.sqrt(np.maximum(noise, 0))
     rho = (covariance / (sigma * np.where(sd == 0, np.inf, sd))).ravel()
 
-    def shifts(lattice: _Lattice) -> Array:
-        differences = np.multiply.outer(lattice.t, sd)
-        return cast(Array, (_weights(rule, pair, differences) * differences / sigma).reshape(len(lattice.t), -1).T)
+    def shifts(t: Array) -> Array:
+        differences = np.multiply.outer(t, sd)
+        return cast(Array, (_weights(rule, pair, differences) * differences / sigma).reshape(len(t), -1).T)
 
-    smooth = shifts(_SMOOTH)
+    smooth = shifts(_SMOOTH.t)
     c = _SMOOTH.critical_values(smooth, rho, level)
     # A pre-test's jump is placed only to within a step, which on the coarser lattice costs up to 0.5% of coverage.
     if (jumps := (np.abs(np.diff(smooth[:, : -len(_FAR)], 2)) > 0.1).any(axis=1)).any():
-        c[jumps] = _FINE.critical_values(shifts(_FINE)[jumps], rho[jumps], level)
+        c[jumps] = _FINE.critical_values(shifts(_FINE.t)[jumps], rho[jumps], level)
+    moves = np.maximum(np.abs(shifts(-_LATE)), np.abs(shifts(_LATE)))
+    late = moves.max(axis=1)
+    seen = np.abs(smooth[:, (np.abs(_SMOOTH.t) <= _NEAR) | (np.abs(_SMOOTH.t) == _FAR.max())]).max(axis=1)
+    # The error is the robust estimate's plus the move, so the largest move and the usual quantile always suffice.
+    bound = np.where(moves[:, -1] == late, np.inf, _SPACING * late + special.ndtri((1 + level) / 2))
+    c = np.where(late > _SPACING * seen, np.maximum(c, bound), c)
     half = (c.reshape(sigma.shape) * sigma)[..., None]
     return estimate - half, estimate + half

@@ -85,6 +85,25 @@ def test_estimates_that_differ_where_the_gap_has_no_variance_get_a_note():
     assert found.test.df == 1 and "speaks against this covariance" in str(found)
 
 
+def test_two_estimates_of_the_errors_variance_are_no_gain(mroz):
+    rows, exogenous = mroz.dropna(), "lwage ~ 1 + exper + expersq + age"
+    formulas = f"{exogenous} + [educ ~ motheduc + fatheduc]", f"{exogenous} + educ"
+    iv, ols = (IV2SLS.from_formula(formula, rows).fit(cov_type="unadjusted") for formula in formulas)
+    found = sims.combine(iv, ols, loss="gain")
+    assert found.test.df == 1 and found.test.p_value == pytest.approx(iv.wu_hausman().pval, abs=0.005)
+    assert not found.dominance and found.max_loss > 0.01 and "two estimates of the errors' variance" in str(found)
+
+
+@pytest.mark.parametrize("threshold", [10, 14, 40])
+def test_a_rule_that_holds_on_to_far_biases_is_covered_and_bounded(threshold):
+    found = sims.combine((0, 1), (1, 0.6), rule_options={"lambda": threshold**2}, interval="fixed_length")
+    noise, rest = np.random.default_rng(0).normal(size=(2, 20_000))
+    t = np.linspace(threshold - 5, threshold + 1, 25)[:, None] + noise
+    errors = 0.6 * rest - 0.8 * noise + 0.8 * t / (1 + np.maximum(t**2 - threshold**2, 0))
+    assert (np.abs(errors) < found.interval[1] - found.estimate).mean(axis=1).min() > 0.95
+    assert found.max_loss == pytest.approx((errors**2).mean(axis=1).max() - 1, rel=0.01)
+
+
 def test_results_of_three_packages_give_the_same(data):
     pyfixest = pytest.importorskip("pyfixest")
     long, short = smf.ols("y ~ x + w + v", data).fit(), smf.ols("y ~ x + w", data).fit()

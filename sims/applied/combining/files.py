@@ -18,6 +18,7 @@ from sims.errors import InputError, argument
 _HEADERS = ("name", "estimate", "term", "coef")
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _SIDE = re.compile(r"(robust|efficient)(?:[:._ ](.+))?", re.IGNORECASE)
+_STANDARD_ERROR = re.compile(r"(?<![a-z])[br]?s\.?[ed](?![a-z])|std|err|dev", re.IGNORECASE)
 _LAYOUT = "a row for each coefficient: its name, the estimate, and its row of the covariance matrix"
 
 
@@ -77,15 +78,12 @@ class EstimateFiles:
         if width != len(names) + 1 and (needs_cov or width != 1):
             raise InputError(
                 f"{path}: {len(names)} coefficients need {len(names) + 2} columns, and there are {width + 1}. Write {_LAYOUT}"
+                + ". Beside draws the first two will do" * (not needs_cov)
             )
         params, cov = table.iloc[:, 0], table.iloc[:, 1:]
         if not needs_cov:
             return params
-        if (
-            len(names) == 1
-            and re.fullmatch(r"(?i)s\.?e\.?|std.*|standard.*", str(cov.columns[0]))
-            and names != list(cov)
-        ):
+        if len(names) == 1 and _STANDARD_ERROR.search(str(cov.columns[0])) and names != list(cov):
             raise InputError(f"{path}: the last column must hold the variance, not the standard error; square it")
         return params, _with_columns(cov, names)
 

@@ -145,6 +145,17 @@ def _rank_notes(targets: NamedTargets, shares: Array, directions: Array) -> list
     ]
 
 
+def _only_rescaled(targets: NamedTargets, shares: Array, directions: Array) -> Array:
+    """Which directions owe their gap to two estimates of the errors' variance, as all but one do for 2SLS and OLS.
+
+    They share the least gap, and the estimates agree there exactly, which they would not if the gap were real.
+    """
+    difference = targets.values[1] - targets.values[0]
+    is_least = np.isclose(shares, shares.min(), rtol=1e-3, atol=0) & (shares > 0)
+    agree = np.abs(difference @ directions[:, is_least]) < 1e-4 * np.sqrt(shares[is_least])
+    return np.asarray(is_least & (difference.all() and agree.all() and not is_least.all()))
+
+
 def from_matrices(targets: NamedTargets, cov: object) -> FoundCovariance:
     """By the delta method at the robust estimate. Without `cov`, Hausman's covariance is assumed."""
     shared = targets.shared
@@ -163,7 +174,16 @@ def from_matrices(targets: NamedTargets, cov: object) -> FoundCovariance:
             "equal standard errors with this covariance leave the difference of the estimates no variance; "
             f"give the true covariance with {argument('cov')}, or use the robust estimate alone"
         )
-    if shares.min() > 0:
-        return FoundCovariance(joint, hausman=cov is None)
-    joint = _without_rounding(joint, directions[:, shares > 0])
-    return FoundCovariance(joint, _rank_notes(targets, shares, directions), hausman=cov is None)
+    notes = []
+    if cov is None and (rescaled := _only_rescaled(targets, shares, directions)).any():
+        ratio, shares = (1 + shares.min()) / (1 - shares.min()), np.where(rescaled, 0, shares)
+        notes.append(
+            f"In {rescaled.sum()} of {len(shares)} directions the estimates agree exactly, and their variances differ by one "
+            f"factor, {ratio:.4g}. That is put down to two estimates of the errors' variance, and counts as no gain."
+        )
+    if shares.min() == 0:
+        joint, notes = (
+            _without_rounding(joint, directions[:, shares > 0]),
+            notes + _rank_notes(targets, shares, directions),
+        )
+    return FoundCovariance(joint, notes, hausman=cov is None)

@@ -190,6 +190,11 @@ def from_functions(
                 causes[f"“{' '.join(str(error).split())[:200]}”"] += 1
         warned.update(" ".join(warning.split())[:200] for warning in warnings[:1])
 
+    if resampler.cluster is None and resampler.data.index.nlevels > 1 and 2 * causes.total() > resamples:
+        raise InputError(
+            f"most resamples failed, most often with {causes.most_common(1)[0][0]}. If the data are a panel, name its unit "
+            "with `cluster`, so that whole units are resampled"
+        )
     found = from_draws(targets, (draws[:, 0], draws[:, 1]), causes, resampler.units)
     if (np.abs(relabelled - params) > 0.01 * np.nanstd(draws, axis=0)).any():
         raise InputError(f"{_needs_labels(resampler)} A function that draws random numbers needs a fixed seed")

@@ -104,8 +104,8 @@ class Combination:
             start = [_table(self).to_string(), "", _weight(self)]
         else:
             low, high = self.interval
-            interval = f"{100 * self.level:g}% interval: [{low:.6g}, {high:.6g}], valid whatever that estimate's bias"
-            start = [f"Estimate: {self.estimate:.6g}", _weight(self), interval]
+            interval = f"{100 * self.level:g}% interval: {_ends(low, high, 6)}, valid whatever that estimate's bias"
+            start = [f"Estimate: {self.estimate:.{_digits(low, high, 6)}g}", _weight(self), interval]
         return "\n".join([*start, *_sentences(self)])
 
     def _repr_html_(self) -> str:
@@ -113,18 +113,33 @@ class Combination:
         return f"{_table(self).to_html()}\n<p>{lines}</p>"
 
 
+def _digits(low: float, high: float, fewest: int) -> int:
+    """Enough to show three of an interval's length, however far it lies from zero."""
+    if not 0 < high - low < np.inf:
+        return fewest
+    return int(np.clip(3 + np.log10(max(abs(low), abs(high)) / (high - low)), fewest, 17))
+
+
+def _ends(low: float, high: float, fewest: int) -> str:
+    digits = _digits(low, high, fewest)
+    return f"[{low:.{digits}g}, {high:.{digits}g}]"
+
+
 def _table(result: Combination) -> pd.DataFrame:
     """A row of text for each target."""
+    ends = list(zip(*map(np.ravel, result.interval), strict=True))
+    digits = [_digits(low, high, 6) for low, high in ends]
 
     def with_errors(side: tuple[Any, Any]) -> list[str]:
-        return [f"{value:.6g} ({error:.4g})" for value, error in zip(*map(np.ravel, side), strict=True)]
+        return [
+            f"{value:.{own}g} ({error:.4g})" for value, error, own in zip(*map(np.ravel, side), digits, strict=True)
+        ]
 
-    ends = zip(*map(np.ravel, result.interval), strict=True)
     columns = {
         "robust (SE)": with_errors(result.robust),
         "efficient (SE)": with_errors(result.efficient),
-        "combined": [f"{value:.6g}" for value in np.ravel(result.estimate)],
-        f"{100 * result.level:g}% interval": [f"[{low:.4g}, {high:.4g}]" for low, high in ends],
+        "combined": [f"{value:.{own}g}" for value, own in zip(np.ravel(result.estimate), digits, strict=True)],
+        f"{100 * result.level:g}% interval": [_ends(low, high, 4) for low, high in ends],
     }
     return pd.DataFrame(columns, index=getattr(result.estimate, "index", [""]))
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -76,7 +76,11 @@ class Weighing:
         """A batch of one. Without n the criteria work on the estimates' own scale, and a plug-in that reads it gets NaN."""
         robust, efficient = (values[None] for values in self.targets.values)
         n = self.nobs or (cast(int, np.nan) if self.chosen.plugin else 1)
-        pair = Pair(robust, efficient, lambda: self.found.joint, self.loss, n, resolution=self.found.resolution)
+        pair_of = partial(
+            Pair, robust, efficient, lambda: self.found.joint, self.loss, n, resolution=self.found.resolution
+        )
+        # An estimated loss covers no more directions than the test can tell from noise.
+        pair = pair_of(most_rank=HausmanTest.of(pair_of()).df)
         pair = self.chosen.method.under_own_loss(pair)
         if not pair.robust_risk > 0 or (pair.gain < 0 and pair.covariance_gain <= 0):
             raise InputError(
@@ -159,7 +163,7 @@ class Weighing:
         if self.size > 1:
             yield self._risk_in_words()
         if self._ignores_covariance:
-            yield "This weight assumes Hausman's covariance in place of the one that was found; the rule `general` does not."
+            yield "This weight assumes Hausman's covariance in place of the one that was found; `general` without options does not."
         if self.chosen.method.entry.depends_on_n:
             scale = (
                 f"√n times the error, with n = {self.nobs:,}" if self.nobs else "the error itself, as n is not known"
