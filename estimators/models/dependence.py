@@ -150,13 +150,16 @@ class Serial(Dependence):
     def on(self, rows: Array, copies: Array | None = None) -> "Serial":
         return self if self.panel is None else Serial(self.lags, self.panel.on(rows, copies))
 
-    def same_as(self, other: Dependence) -> bool:
-        if not isinstance(other, Serial) or other.lags != self.lags:
-            return False
+    def _has_panel_of(self, other: "Serial") -> bool:
         return (self.panel or INDEPENDENT).same_as(other.panel or INDEPENDENT)
 
+    def same_as(self, other: Dependence) -> bool:
+        return isinstance(other, Serial) and other.lags == self.lags and self._has_panel_of(other)
+
     def allows_for(self, other: Dependence) -> bool:
-        return super().allows_for(other) or (isinstance(other, Serial) and other.lags <= self.lags)
+        if super().allows_for(other):
+            return True
+        return isinstance(other, Serial) and other.lags <= self.lags and self._has_panel_of(other)
 
     def resamples(self, generator: np.random.Generator, n: int, count: int) -> Iterator[Resample]:
         """Circular blocks of `lags` + 1 rows, whose variance is the same kernel's; in a panel, whole units."""

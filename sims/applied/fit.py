@@ -23,11 +23,22 @@ from sims.applied.reading.dataset import DataSource
 from sims.applied.showing.building import result_of
 from sims.applied.showing.result import FitResult
 from sims.config.schema import keys_of
-from sims.errors import InputError
+from sims.errors import InputError, argument
 from sims.estimation.method import Method
-from sims.plugins import load_plugins
+from sims.plugins import Plugins, load_plugins
 
 _METHOD, _CRITERION = "2sls", "fmsc"
+
+
+def _plugin_rule(files: Sequence[str | Path], rule: str | None, method: str) -> Plugins:
+    """The plug-in that is a formula's `rule`, if one is. No other may take the place of a built-in name there."""
+    loaded = load_plugins(files) if files or rule else {}
+    if files and (rule is None or ("estimator", method) in loaded):
+        raise InputError(
+            f"beside a formula, a plug-in can only be the rule; name it with {argument('rule')}, or give a YAML file "
+            f"with {argument('model')}"
+        )
+    return {key: plugin for key, plugin in loaded.items() if key == ("rule", rule)}
 
 
 def fit(
@@ -66,7 +77,9 @@ def fit(
     data : a pandas or polars frame, a dict of one-dimensional arrays, or a file.
     formula : as in linearmodels, ``"y ~ 1 + x1 + [x2 ~ z1 + z2]"``. There is no constant without the 1.
     suspect : terms that may be invalid instruments; a list gives blocks, and every subset of them is a candidate.
-    method : 2sls, liml, jive, gmm, cue, el, et, many_iv, or series, which is averaged with OLS and needs `controls`.
+        With the endogenous regressor itself, the full estimate is OLS.
+    method : 2sls, liml, jive, gmm, cue, el, et, many_iv or series_iv; ols, for a formula without [ ] and no suspect; or
+        series, which is averaged with OLS and needs `controls`.
     focus, loss : what the weight and the selection aim at: coefficients, an expression of them, or a function of their
         Series; and the loss matrix over those, or its diagonal. By default, the summed MSE of all coefficients.
         The losses "gain" and "variance" are estimated, and free of units.
@@ -75,24 +88,43 @@ def fit(
     time, unit : the columns of each row's period and, in a panel, its unit. Lags and `hac` follow both.
     absorb : columns whose fixed effects are partialled out; "a:b" is the pairs of two.
     weights : a column of sampling weights; a row with the weight zero is left out. With many_iv, "equal",
-        "inverse_variance" and "optimal" are its own option, and `sampling_weights` can then name the column.
-    rule, criterion : how to average (empirical_optimal for 2sls, GMM and GEL, else general) and how to select.
-    where, missing : a condition for the rows to use; a value, or a list of values, that means missing.
-    model, plugins : a YAML file, or a dict, whose `model` and `estimators` take the formula's place; plug-in files for it.
-    encoding, decimal, sheet : for a file that leaves them open.
-    options, rule_options : those of the method, the rule and the criterion in a study's YAML, such as
-        ``first_step="2sls"`` or ``covariance="bootstrap"``. A pre-test's `level` must go in `rule_options`.
+        "inverse_variance" and "optimal" are its own option.
+    sampling_weights : the column of sampling weights, where `weights` is many_iv's option.
+    controls : with series, the terms that enter its unknown function, as in ``"age + exper"``.
+    rule : how to average: a built-in rule, or one that `sims.rule` has registered. By default it is empirical_optimal
+        for 2sls, GMM and GEL, and else general.
+    rule_options : options whose names are arguments here, such as a pre-test's `level`. Any other may go there too.
+    criterion : how to select: fmsc, fmac, fmlc, lp, aic or bic.
+    level : the confidence level of the intervals.
+    where : a condition for the rows to use, as in ``"year >= 2000"``.
+    missing : a value, or a list of values, that means missing.
+    model : a YAML file, or a dict, whose `model` and `estimators` take the formula's place.
+    plugins : Python files with plug-ins: any that the `model` uses, or a formula's `rule`.
+    encoding, decimal, sheet : a text file's encoding and decimal mark, and an Excel file's sheet, where it leaves them open.
+    options : those of the method, the rule and the criterion in a study's YAML, such as ``errors="hc1"``,
+        ``first_step="2sls"`` or ``covariance="bootstrap"``.
+
+    Returns
+    -------
+    A `FitResult`.
+
+    Raises
+    ------
+    InputError : for bad input, and for an estimator that cannot be computed on these data, with the cause.
     """
     check_level(level)
     options = {**options, **(rule_options or {})}
-    has_own_weights = model is None and "weights" in keys_of(OFFERED.get(method, Method))
+    kind = OFFERED.get(method, Method)
+    has_own_weights = model is None and kind.needs.instruments and "weights" in keys_of(kind)
     if has_own_weights and isinstance(weights, str) and weights in get_args(many.Weights):
         options["weights"], weights = weights, None
     if weights is not None and sampling_weights is not None:
         raise InputError("`weights` and `sampling_weights` both name sampling weights here; give one of them")
     sampling = Sampling.of(cluster, absorb, weights if sampling_weights is None else sampling_weights, hac)
-    condition, order = Condition(where) if where else None, (one_column(time, "--time"), one_column(unit, "--unit"))
+    condition, order = Condition(where) if where else None, (one_column(time, "time"), one_column(unit, "unit"))
     source = DataSource(data, encoding, decimal, sheet, listed(missing), condition, *order)
+
+    files = [plugins] if isinstance(plugins, str | Path) else plugins
 
     request: Request
     if model is not None:
@@ -107,16 +139,19 @@ def fit(
         extra = [key for key, value in given.items() if value is not None]
         extra += ["method"] * (method != _METHOD) + ["criterion"] * (criterion != _CRITERION) + list(options)
         if extra:
-            raise InputError(f"with --model, the file's `model` and `estimators` say what to fit; remove `{extra[0]}`")
-        loaded = load_plugins(plugins)
+            raise InputError(
+                f"with {argument('model')}, the file's `model` and `estimators` say what to fit; remove `{extra[0]}`"
+            )
+        loaded = load_plugins(files)
         request = ModelFile(model, sampling, loaded)
-    elif formula is not None and not plugins:
+    elif formula is not None:
         if isinstance(loss, str) and loss in get_args(EstimatedLoss):
             options["loss"], loss = loss, None
-        loaded, blocks, choices = {}, list(map(str, listed(suspect))), Choices(method, rule, criterion, options)
+        loaded = _plugin_rule(files, rule, method)
+        blocks, choices = list(map(str, listed(suspect))), Choices(method, rule, criterion, options, loaded)
         request = Formula(formula, blocks, controls or "", sampling, choices, focus, loss)
     else:
-        raise InputError("give a formula, or else a YAML file with --model; plug-ins work with such a file")
+        raise InputError(f"give a formula, or else a YAML file with {argument('model')}")
     try:
         with np.errstate(all="ignore"), plain_twins(), request.located():
             return result_of(Fitted(request, source, level, loaded))

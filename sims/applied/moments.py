@@ -23,6 +23,8 @@ from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.models.python_moments import PythonFunction
 from estimators.numerics import search
 from estimators.numerics.linalg import Array, finite
+from sims.applied.showing.html_form import html_page
+from sims.applied.showing.text_form import chi_squared_in_words
 from sims.errors import InputError
 
 if TYPE_CHECKING:
@@ -34,12 +36,18 @@ MomentCallable = Callable[[Array, Any], ArrayLike]
 
 @dataclass(frozen=True)
 class MomentResult:
-    """When `converged` is false the estimates are NaN and `notes` says why.
+    """The result of `fit_gel` or `average_moments`. In Jupyter it shows as a table.
 
     Attributes
     ----------
-    statistic, df, p_value : GEL's test of the overidentifying moments.
-    on_edge, outside_hull : whether the estimate lies on a bound, and whether zero lay outside the moments' convex hull.
+    params, std_errors : a Series each, by parameter.
+    cov : the estimates' covariance matrix, as a DataFrame.
+    converged : when it is false the estimates are NaN, and `notes` says why.
+    on_edge : whether the estimate lies on a bound.
+    outside_hull : whether zero lay outside the moments' convex hull, so that no reweighting of the rows satisfies them.
+    notes : what happened in the fit, in words.
+    statistic, df, p_value : GEL's test of the overidentifying moments; None for an average. Where `df` is 0 there is
+        nothing to test, and `p_value` is None.
     singles : for an average, each estimator with its standard error and weight; one that was left out has weight 0.
     """
 
@@ -54,6 +62,16 @@ class MomentResult:
     df: int | None = None
     p_value: float | None = None
     singles: pd.DataFrame | None = None
+
+    def _repr_html_(self) -> str:
+        rows = [
+            [str(name), f"{value:.6g}", f"{self.std_errors.iloc[place]:.4g}"]
+            for place, (name, value) in enumerate(self.params.items())
+        ]
+        sentences = [] if self.converged else ["No estimate was found."]
+        if self.converged and self.statistic is not None and self.df and self.p_value is not None:
+            sentences.append(f"Overidentifying moments: {chi_squared_in_words(self.statistic, self.df, self.p_value)}.")
+        return html_page("", ["", "estimate", "std_error"], rows, [*sentences, *self.notes], self.singles)
 
     def plot(self) -> "Figure":
         """The single estimates of an average against their standard errors."""
@@ -136,9 +154,16 @@ def fit_gel(
     Parameters
     ----------
     moments : ``moments(theta, data)`` gives an array (n, m).
+    data : anything; it is handed to the functions as it is.
     start : (k,); or (starts, k), or for one parameter a list, to keep the best of several searches.
+    method : el (empirical likelihood), et (exponential tilting) or cue (continuously updated GMM).
     jacobian : ``jacobian(theta, data)`` gives (n, m, k). Without it, central differences.
     bounds : one (low, high), or one for each parameter. They bring further, quasi-random, starts.
+    names : of the parameters. By default theta[0], theta[1], ….
+
+    Returns
+    -------
+    A `MomentResult`, whose errors take the rows to be independent. A search that fails raises nothing: see `converged`.
     """
     if method not in CARRIERS:
         raise InputError(f"unknown method `{method}`. {suggest(method, CARRIERS)}")
@@ -169,11 +194,18 @@ def average_moments(
     Parameters
     ----------
     moments : functions ``g(theta, data)`` that each give an array (n, k), or (n,) for one parameter.
+    data : anything; it is handed to the functions as it is.
+    start : (k,), or a number for one parameter. Every estimator's search is local, and starts there.
     weights : equal, inverse_variance or optimal.
     jacobians : one function for each of `moments`, giving (n, k, k). Without them, central differences.
     step : the differences' size in the parameter's own units, as in their (4.14). By default it is found from the
         moments: a small one if they are smooth, and a wide one if they jump.
     screen, keep : average only the estimators with |t| above `screen`, and of those the `keep` largest.
+    names : of the parameters. By default theta[0], theta[1], ….
+
+    Returns
+    -------
+    A `MomentResult`, whose errors take the rows to be independent, with each estimator's own result in `singles`.
     """
     if weights not in get_args(many.Weights):
         raise InputError(f"unknown weights `{weights}`. {suggest(weights, get_args(many.Weights))}")

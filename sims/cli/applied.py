@@ -3,6 +3,7 @@
 import json
 import math
 from argparse import Namespace
+from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -27,9 +28,13 @@ def _save(figure: "Figure", file: str) -> None:
 
 def fit_command(options: Namespace) -> bool:
     from sims.applied.fit import fit
+    from sims.applied.showing.latex_form import check_digits
     from sims.cli.assignments import assignments
     from sims.config.reader import read_yaml
 
+    if options.digits is not None and options.format != "latex":
+        raise InputError("--digits rounds the LaTeX table alone; add --format latex, or remove it")
+    check_digits(options.digits)
     _check_plot(options.plot)
     _check_plot(options.plot_risk, "--plot-risk")
     keys = [
@@ -60,7 +65,11 @@ def fit_command(options: Namespace) -> bool:
     if options.format == "csv":
         for note in result.notes:
             tell(note)
-    forms = {"json": lambda: json.dumps(result.to_dict(), indent=1), "csv": result.to_csv, "latex": result.to_latex}
+    forms: dict[str, Callable[[], str]] = {
+        "json": lambda: json.dumps(result.to_dict(), indent=1),
+        "csv": result.to_csv,
+        "latex": lambda: result.to_latex(options.digits),
+    }
     print(forms.get(options.format, result.summary)().rstrip())
     if options.plot:
         _save(result.plot(), options.plot)

@@ -116,7 +116,7 @@ def _data_commands(add: Any) -> None:
     fit.add_argument(
         "--suspect", action="append", default=[], metavar="TERMS", help="a block of suspect instruments; may repeat"
     )
-    fit.add_argument("--method", default="2sls", help="an IV method of `sims list`, or series (default: 2sls)")
+    fit.add_argument("--method", default="2sls", help="an IV method of `sims list`, ols or series (default: 2sls)")
     fit.add_argument(
         "--focus",
         action="append",
@@ -140,7 +140,10 @@ def _data_commands(add: Any) -> None:
     fit.add_argument("--where", metavar="CONDITION", help="use these rows only, as in \"year >= 2000 and sex == 'f'\"")
     fit.add_argument("--missing", action="append", metavar="VALUE", help="a value that means missing; may repeat")
     fit.add_argument("--controls", metavar="TERMS", help="with --method series: the variables of the unknown function")
-    fit.add_argument("--rule", help="how to average (default: empirical_optimal for 2sls, GMM and GEL, else general)")
+    fit.add_argument(
+        "--rule",
+        help="how to average, also by a plug-in (default: empirical_optimal for 2sls, GMM and GEL, else general)",
+    )
     fit.add_argument("--criterion", default="fmsc", help="how to select: a rule of `sims list` (default: fmsc)")
     fit.add_argument(
         "--option",
@@ -151,6 +154,9 @@ def _data_commands(add: Any) -> None:
     )
     fit.add_argument("--level", type=_number, default=0.95, help="of the intervals (default: 0.95)")
     fit.add_argument("--format", default="text", choices=["text", "json", "csv", "latex"])
+    fit.add_argument(
+        "--digits", type=int, metavar="N", help="with --format latex: the decimals (default: 3, or more where needed)"
+    )
     fit.add_argument("--plot", metavar="FILE", help="also save the plot, as .png, .pdf or .svg")
     fit.add_argument("--encoding", help="of a text file that is not UTF-8 or UTF-16, as in cp1252")
     fit.add_argument(

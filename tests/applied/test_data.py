@@ -173,4 +173,4 @@ def test_every_estimator_ignores_the_origin_and_the_units(panel, method):
 
 def test_a_default_that_depends_on_the_units_says_so(panel):
     notes = " ".join(sims.fit(panel, f"y ~ 1 + w + {IV}", "z3", method="gmm").notes)
-    assert "first_step=2sls" in notes and "--focus" in notes
+    assert "first_step=2sls" in notes and "Without `focus`" in notes

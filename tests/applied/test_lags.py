@@ -161,8 +161,8 @@ def test_neither_does_the_order_of_the_file_matter_to_a_panels_searches_or_resam
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ({"formula": "y ~ lag(y)", "time": "year"}, "give --unit"),
-        ({"formula": "y ~ x", "time": "year", "hac": 2}, "give --unit"),
+        ({"formula": "y ~ lag(y)", "time": "year"}, "give `unit`"),
+        ({"formula": "y ~ x", "time": "year", "hac": 2}, "give `unit`"),
         ({"model": LAGGED, "time": "k"}, "within one group"),
         ({"formula": "y ~ y.shift(1)", "unit": "firm"}, "would cross"),
         ({"formula": "y ~ lag(y, 0.5)"}, "whole number"),

@@ -105,8 +105,8 @@ def test_so_is_a_coefficient_for_which_a_collinear_one_stands_in(panel):
     assert np.isnan(found.params.at["w", "mix"]) and np.isfinite(found.params.at["x", "mix"])
 
 
-def test_a_fault_in_a_flag_is_placed_at_the_flag(panel):
-    with pytest.raises(InputError, match=r"^--absorb: "):
+def test_a_fault_in_an_argument_is_placed_at_the_argument(panel):
+    with pytest.raises(InputError, match=r"^`absorb`: "):
         sims.fit(panel, model=as_model({"outcome": "y", "regressors": [1, "x"]}), absorb="firm")
 
 
@@ -122,7 +122,7 @@ def test_a_model_reads_a_file_as_a_formula_does(panel, tmp_path):
     path, model = tmp_path / "d.csv", as_model(IV | {"regressors": ["w", "x"], "absorb": ["firm"]}, "2sls")
     panel.rename(columns={"y": "Y", "firm": "FIRM"}).assign(w=panel["w"].mask(panel.index < 9, -999)).to_csv(path)
     found = sims.fit(path, model=model)
-    assert "--missing=-999" in found.summary and "firm (30 levels)" in found.summary
+    assert "give missing=-999" in found.summary and "firm (30 levels)" in found.summary
     assert_same_fit(sims.fit(path, model=model, missing=-999), sims.fit(panel[9:], model=model))
     panel.assign(z1=panel["z1"].astype(object).mask(panel.index == 2, "about 2")).to_csv(path)
     with pytest.raises(InputError, match="`about 2` in data row 3"):

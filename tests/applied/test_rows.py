@@ -248,7 +248,7 @@ def test_a_condition_knows_dates_orders_and_missing_values(months, where, count)
     ],
 )
 def test_a_condition_that_may_not_mean_what_it_says_gets_a_note(months, where, doubtful):
-    assert ("--where:" in sims.fit(months, "y ~ 1 + x", where=where).summary) == doubtful
+    assert ("`where`:" in sims.fit(months, "y ~ 1 + x", where=where).summary) == doubtful
 
 
 @pytest.mark.parametrize("where", ["us >= '2005-07-01'", "date >= '07/01/2005'", "month > 'summer'"])

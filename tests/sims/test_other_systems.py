@@ -105,7 +105,7 @@ def test_so_is_whatever_else_cannot_fit(tmp_path, monkeypatch, changes, words):
 def test_and_a_formula_with_too_many_columns(monkeypatch, term):
     monkeypatch.setattr(memory, "_usable_bytes", lambda: 10**8)
     data = pd.DataFrame({"id": range(10_000)}).eval("a = id % 90\nb = id // 90\nx = id / 7\ny = id % 11")
-    with pytest.raises(InputError, match=r"or more columns.*--absorb"):
+    with pytest.raises(InputError, match=r"or more columns.*`absorb`"):
         sims.fit(
             data.assign(name="n" + (data["id"] // 2).astype(str)).astype({"name": "category"}), f"y ~ 1 + x + {term}"
         )

@@ -1,17 +1,22 @@
 """The estimators of a formula: the `estimators` section that a study would have, from a fit's options."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from dgp.errors import suggest
 from sims.config.schema import keys_of
-from sims.errors import InputError
-from sims.estimation.method import Method
+from sims.errors import InputError, argument, as_typed
+from sims.estimation.method import Method, OnSample
 from sims.estimation.methods import METHODS
 from sims.estimation.methods.average import Average
 from sims.estimation.methods.select import Select
+from sims.plugins import Plugins
 
-OFFERED = {name: kind for name, kind in METHODS.items() if kind.needs.instruments or kind.parametric}
+OFFERED = {
+    name: kind
+    for name, kind in METHODS.items()
+    if issubclass(kind, OnSample) and (kind.needs.instruments or kind().offers.least_squares)
+}
 _SET_BY_THE_FIT = {"use_suspect", "bounds", "robust", "efficient", "among", "base", "rule", "method", "model"}
 _TWO_STEP_DRAWS = 20_000
 Options = dict[str, object]
@@ -19,12 +24,13 @@ Options = dict[str, object]
 
 @dataclass(frozen=True)
 class Choices:
-    """The method, rule and criterion of a formula, with their options."""
+    """The method, rule and criterion of a formula, with their options. `plugins` holds the rule, if it is a user's."""
 
     method: str
     rule: str | None
     criterion: str
     options: Mapping[str, object]
+    plugins: Plugins = field(default_factory=dict)
 
     @property
     def kind(self) -> type[Method]:
@@ -33,30 +39,44 @@ class Choices:
         return OFFERED[self.method]
 
     @property
+    def stands_alone(self) -> bool:
+        """Whether the method has no second estimate to be joined with, as least squares has none."""
+        return not (self.kind.needs.instruments or self.kind.parametric)
+
+    @property
     def averaging_rule(self) -> str:
         """Cheng, Liao and Shi's rule is for estimators that weight moments."""
         return self.rule or ("empirical_optimal" if self.kind().offers.weights_moments else "general")
 
     @property
     def _average(self) -> type[Average]:
-        return Average.specialised({"method": "average", "rule": self.averaging_rule}, None, {})
+        return Average.specialised({"method": "average", "rule": self.averaging_rule}, None, self.plugins)
 
     @property
     def has_two_step_interval(self) -> bool:
-        """Whether the rule is a function of the difference, as that interval needs."""
-        return not (self._average.entry.uses_j or self._average.entry.needs_residuals)
+        """Whether the rule is known to be a function of the difference, as that interval needs."""
+        return not (self.plugins or self._average.entry.uses_j or self._average.entry.needs_residuals)
 
     def _routed(self) -> list[Options]:
         """Each option goes to the method if it has one of that name, and else to the average and the selection."""
         given = {key.removesuffix("_"): value for key, value in self.options.items()}
         if fixed := _SET_BY_THE_FIT & set(given):
             raise InputError(f"the option `{min(fixed)}` is set by the fit itself; remove it")
+        if self.stands_alone and "weights" in given:
+            remedy = as_typed("--weights COL", "weights='column'")
+            raise InputError(f"beside a formula, the weights of {self.method} are no option; give {remedy}")
         own = set(keys_of(self.kind)) - {"interval"}
         average = set(keys_of(self._average))
         select = set(keys_of(Select.specialised({"method": "select", "rule": self.criterion}, None, {}))) - {"interval"}
         if unknown := [key for key in given if key not in own | average | select]:
             raise InputError(
                 f"unknown option `{unknown[0]}`. {suggest(unknown[0], sorted((own | average | select) - _SET_BY_THE_FIT))}"
+            )
+        of_rule = average - set(keys_of(Average))
+        if both := of_rule & (own | select) & set(given):
+            raise InputError(
+                f"`{min(both)}` is an option of the rule {self.averaging_rule}, and also of the method or the criterion; "
+                "rename the rule's parameter"
             )
         return [
             {key: value for key, value in given.items() if key in keys} for keys in (own, average - own, select - own)
@@ -65,7 +85,7 @@ class Choices:
     def _defaults_of_average(self) -> Options:
         """Those in which a formula differs from a study."""
         defaults: Options = {"draws": _TWO_STEP_DRAWS} if self.has_two_step_interval else {}
-        if self.averaging_rule == "general":
+        if self.averaging_rule == "general" and not self.plugins:
             defaults["clip"] = True
         # A study keeps the paper's covariance, which 2SLS has only under homoskedasticity. A formula takes the true one.
         offers = self.kind().offers
@@ -81,9 +101,13 @@ class Choices:
             section["full"] = {"method": self.kind.parametric, "errors": own.get("errors", "hc0")}
         elif blocks:
             section["full"] = {**section["valid"], "use_suspect": True}
+        elif self.stands_alone and (idle := [*averaging, *selecting, *["rule"] * bool(self.rule)]):
+            raise InputError(
+                f"`{idle[0]}` is for averaging or selection, and {self.method} gives one estimate; remove it"
+            )
         elif averaging or selecting:
             raise InputError(
-                f"the option `{min(averaging | selecting)}` is for averaging or selection; add --suspect, or remove it"
+                f"the option `{min(averaging | selecting)}` is for averaging or selection; add {argument('suspect')}, or remove it"
             )
         else:
             return section

@@ -1,4 +1,4 @@
-"""A formula's `--focus`, whose coefficients have names such as C(k)[T.1], as the `focus` of a model."""
+"""A formula's `focus`, whose coefficients have names such as C(k)[T.1], as the `focus` of a model."""
 
 import re
 from collections.abc import Sequence

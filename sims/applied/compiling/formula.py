@@ -19,11 +19,11 @@ from sims.applied.compiling.terms import CONSTANT, Evaluator, MadeColumn, repeat
 from sims.applied.reading.columns import Uses
 from sims.applied.reading.dataset import Dataset, DataSource
 from sims.applied.reading.files import column_name
-from sims.errors import InputError
+from sims.errors import InputError, argument
 
 FocusArgument = str | Sequence[str] | Callable[[pd.Series], float] | None
-#: The keys of the compiled model that the user gave as flags.
-_FLAGS = ("cluster", "absorb", "weights", "hac", "focus", "loss")
+#: The keys of the compiled model that the user gave as arguments.
+_ARGUMENTS = ("cluster", "absorb", "weights", "hac", "focus", "loss")
 
 
 def _as_terms(columns: Sequence[MadeColumn]) -> list[object]:
@@ -31,9 +31,9 @@ def _as_terms(columns: Sequence[MadeColumn]) -> list[object]:
 
 
 class Formula(Request):
-    """A formula with its --suspect `blocks` and --controls, and the flags that complete a model and its estimators."""
+    """A formula with its suspect `blocks` and `controls`, and the arguments that complete a model and its estimators."""
 
-    constant, shows_controls, focus_is_called = CONSTANT, False, "--focus"
+    constant, shows_controls = CONSTANT, False
 
     def __init__(
         self,
@@ -47,12 +47,16 @@ class Formula(Request):
     ) -> None:
         self._texts, self._sampling, self._focus = (formula, blocks, controls), sampling, focus
         self.method, self.rule, self.criterion = choices.method, choices.averaging_rule, choices.criterion
+        self.focus_is_called = argument("focus")
         self._partially_linear = choices.kind.parametric is not None
+        self._stands_alone = choices.stands_alone
         self._check_parts(split_formula(*self._texts))
         try:
             self._loss = None if loss is None else np.asarray(loss, dtype=float).tolist()
         except (ValueError, TypeError):
-            raise InputError("--loss: it must be a matrix of numbers, its diagonal, gain or variance") from None
+            raise InputError(
+                f"{argument('loss')}: it must be a matrix of numbers, its diagonal, gain or variance"
+            ) from None
         with self.located():
             self._estimators = choices.section(len(blocks))
             if choices.has_two_step_interval:
@@ -64,12 +68,26 @@ class Formula(Request):
     def title(self) -> str:
         return self.method.upper()
 
+    @property
+    def caption(self) -> str:
+        return f"{'Series and linear' if self._partially_linear else self.title} estimates"
+
     def _check_parts(self, parts: FormulaParts) -> None:
         if parts.controls and not self._partially_linear:
-            raise InputError("--controls belongs to --method series; put other exogenous regressors in the formula")
+            raise InputError(
+                f"{argument('controls')} belongs to {argument('method', 'series')}; put other exogenous regressors in "
+                "the formula"
+            )
+        if self._stands_alone and (parts.endogenous or parts.suspects):
+            raise InputError(
+                f"{self.method} uses no instruments, so it takes a formula without [ ] and no {argument('suspect')}. To "
+                f"join it with IV, write [x ~ z] and give {argument('method', '2sls')} and {argument('suspect', 'x')}: "
+                "`full` is then OLS"
+            )
         if self._partially_linear and (parts.endogenous or parts.suspects or not parts.controls):
             raise InputError(
-                'this method takes a formula without [ ], no --suspect, and --controls, as in --controls "a + b"'
+                f"this method takes a formula without [ ], no {argument('suspect')}, and {argument('controls')}, as in "
+                f"{argument('controls', 'a + b')}"
             )
 
     def read(self, source: DataSource) -> Dataset:
@@ -92,10 +110,14 @@ class Formula(Request):
 
         as_columns = AsColumns(data)
         self._parts = parts.changed(lambda text: with_factors(text, as_columns))
-        self._labels, self._flagged, self.lags_by_unit = data.labels, [*groups, *weights], as_columns.lags_by_unit
+        self._labels, self._sampling_columns, self.lags_by_unit = (
+            data.labels,
+            [*groups, *weights],
+            as_columns.lags_by_unit,
+        )
         # Python does not spread a missing value: NaN > 0 is false. So a row needs every column of every term.
         needed = uses_of(self._parts.texts).every
-        data.require([name for name in needed if name in written.every] + self._flagged)
+        data.require([name for name in needed if name in written.every] + self._sampling_columns)
         for name in needed:
             data.leave_out(data.values[name].isna().to_numpy(), f"`{name}` is missing")
         self._needed = needed
@@ -115,10 +137,12 @@ class Formula(Request):
         exogenous, endogenous, excluded, controls, *suspects, [outcome] = map(_as_terms, made)
         if self._partially_linear:
             if not exogenous or not controls:
-                raise InputError("the formula and --controls each need a variable that the other lacks")
+                raise InputError(f"the formula and {argument('controls')} each need a variable that the other lacks")
             return {"outcome": outcome, "regressors": exogenous, "controls": [*controls, 1]}
         if not exogenous + endogenous:
             raise InputError("the formula has no regressors; add some")
+        if self._stands_alone:
+            return {"outcome": outcome, "regressors": exogenous}
         blocks = {}
         for text, block in zip(self._parts.suspects, suspects, strict=True):
             blocks[text] = [term for term in block if term not in excluded]
@@ -135,7 +159,9 @@ class Formula(Request):
             focus_name = texts[0] if isinstance(focus, str) else None
         model = self._roles(made) | self._sampling.as_keys() | {"focus": focus or None, "loss": self._loss}
         own = {column.name: column for block in made for column in block if column.origin.term != "1"}
-        columns = {name: values[name] for name in self._flagged} | {name: each.values for name, each in own.items()}
+        columns = {name: values[name] for name in self._sampling_columns} | {
+            name: each.values for name, each in own.items()
+        }
         origins = {name: column.origin for name, column in own.items()}
         return Compiled(model, self._estimators, columns, {}, origins, focus_name)
 
@@ -147,4 +173,5 @@ class Formula(Request):
             section, *keys = error.place or ("model",)
             if section == "estimators":
                 raise InputError(f"{'.'.join(map(str, keys))}: {error}") from None
-            raise InputError(f"--{keys[0]}: {error}" if keys and keys[0] in _FLAGS else str(error)) from None
+            place = f"{argument(str(keys[0]))}: " if keys and keys[0] in _ARGUMENTS else ""
+            raise InputError(f"{place}{error}") from None

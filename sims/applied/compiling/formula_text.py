@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from sims.applied.reading.files import column_name
-from sims.errors import InputError
+from sims.errors import InputError, argument, as_typed
 
 _QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
 
@@ -35,7 +35,7 @@ def with_factors(text: str, change: Callable[[str], str]) -> str:
 
 @dataclass(frozen=True)
 class FormulaParts:
-    """The text of each part of a formula, of its --controls and of its --suspect blocks."""
+    """The text of each part of a formula, of its controls and of its suspect blocks."""
 
     outcome: str
     exogenous: str
@@ -109,9 +109,10 @@ def _bracketed(formula: str) -> str:
         ]
     elif len(sides) == 2:
         instruments = f"{outcome.strip()} ~ 1 + [{' + '.join(sides[0])} ~ {' + '.join(sides[1])}]"
-        return f"`{instruments}` for instruments, or give fixed effects with --absorb {sides[1][0]}"
+        return f"`{instruments}` for instruments, or give fixed effects with {argument('absorb', sides[1][0])}"
     exogenous = " + ".join(dict.fromkeys(["1", *sides[0]]))
-    absorbed = "".join(f" --absorb {name}" for side in sides[1:-2] for name in side)
+    effects = [name for side in sides[1:-2] for name in side]
+    absorbed = as_typed("".join(f" --absorb {name}" for name in effects), f" with absorb={effects}") if effects else ""
     return f"`{outcome.strip()} ~ {exogenous} + [{' + '.join(sides[-2])} ~ {' + '.join(sides[-1])}]`{absorbed}"
 
 

@@ -16,7 +16,7 @@ from estimators.numerics.linalg import Array
 from sims.applied.compiling.terms import Evaluator, evaluating
 from sims.applied.reading.dataset import Dataset
 from sims.applied.reading.python_code import as_code, columns_in, python_tree
-from sims.errors import InputError
+from sims.errors import InputError, argument
 
 #: The methods of pandas and NumPy that read other rows.
 _ALONG_ROWS = {"shift", "diff", "pct_change", "rolling", "expanding", "ewm", "roll"}
@@ -102,6 +102,7 @@ class AsColumns(ast.NodeTransformer):
             raise InputError(f"`{code}` would cross the units of `{unit}`; write it with lag(), as in x - lag(x)")
         self._data.require_one_row_a_period(self._data.units)
         self._data.notes.append(
-            f"`{code}` counts rows, as in pandas. Only lag() follows the periods of --time and --unit."
+            f"`{code}` counts rows, as in pandas. Only lag() follows the periods of "
+            f"{argument('time')} and {argument('unit')}."
         )
         return self._column(tree, self._values(tree, spread_missing=False))

@@ -18,6 +18,7 @@ from sims.applied.reading.columns import Uses
 from sims.applied.reading.dataset import Dataset, DataSource
 from sims.config.schema import Config, validated
 from sims.config.source import Source, locate, read_source
+from sims.errors import argument
 from sims.estimation.models.row_rule import absorbed_groups
 from sims.estimation.resolving import own_model, read_methods
 from sims.plugins import Plugins
@@ -58,12 +59,12 @@ def _read_file(model: str | Path | Mapping[str, Any]) -> Source:
 
 
 class ModelFile(Request):
-    """A file, or a dict, that is already in the compiled form. The sampling flags replace its keys."""
+    """A file, or a dict, that is already in the compiled form. The sampling arguments replace its keys."""
 
     def __init__(self, model: str | Path | Mapping[str, Any], sampling: Sampling, plugins: Plugins) -> None:
         self._file = _read_file(model)
         for key, value in sampling.as_keys().items():
-            self._file = self._file.overridden({f"model.{key}": value}, f"--{key}")
+            self._file = self._file.overridden({f"model.{key}": value}, argument(key))
         self.method, self._vectors = self._file.path.name, dict[str, list[str]]()
         #: What the expressions mention, with the first place of each name, and what the models define themselves.
         self._mentions, self._places, self._defined = Mentions(), dict[str, Place](), set[str]()
@@ -131,7 +132,7 @@ class ModelFile(Request):
         looked_up = [each for name in sorted(self._looked_up) for each in self._columns_of(name, columns)]
         data = Dataset(frame, Uses(values, labels, looked_up, sorted(mentions.compared)), source)
         data.require(looked_up)
-        # Columns that only --where or --time name must not take a name from the model.
+        # Columns that only `where` or `time` name must not take a name from the model.
         self._names = list(dict.fromkeys([*values, *labels, *looked_up]))
         return data
 

@@ -13,7 +13,7 @@ from dgp.syntax import quoted
 from estimators.numerics.linalg import Array
 from sims.applied.reading.dataset import Dataset, DataSource
 from sims.applied.reading.files import column_name
-from sims.errors import InputError
+from sims.errors import InputError, argument
 from sims.estimation.models.row_rule import absorbed_groups
 
 
@@ -24,24 +24,24 @@ def listed(given: object) -> list[object]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
-def column_names(given: object, flag: str) -> list[str]:
-    """The columns that a flag names."""
+def column_names(given: object, key: str) -> list[str]:
+    """The columns that the argument `key` names."""
     if not all(isinstance(name, str) for name in listed(given)):
-        raise InputError(f"{flag} takes the name of a column; add the values to the data, and give their name")
+        raise InputError(f"{argument(key)} takes the name of a column; add the values to the data, and give their name")
     return [column_name(name).strip("`") for name in listed(given)]
 
 
-def one_column(given: object, flag: str) -> str | None:
-    """Likewise, for a flag that takes one at most."""
-    if len(names := column_names(given, flag)) > 1:
-        two_way = "; two-way clustering is not offered" * (flag == "--cluster")
-        raise InputError(f"{flag} takes one column only{two_way}")
+def one_column(given: object, key: str) -> str | None:
+    """Likewise, for an argument that takes one at most."""
+    if len(names := column_names(given, key)) > 1:
+        two_way = "; two-way clustering is not offered" * (key == "cluster")
+        raise InputError(f"{argument(key)} takes one column only{two_way}")
     return names[0] if names else None
 
 
 @dataclass(frozen=True)
 class Sampling:
-    """The flags that describe how the rows were sampled. They are the model's keys of the same names."""
+    """The arguments that describe how the rows were sampled. They are the model's keys of the same names."""
 
     cluster: str | None
     absorb: Sequence[str]
@@ -52,11 +52,11 @@ class Sampling:
     def of(cls, cluster: object, absorb: object, weights: object, hac: int | str | None) -> "Sampling":
         """From the arguments of `sims.fit`."""
         if cluster and hac is not None:
-            raise InputError("give --cluster or --hac, not both")
+            raise InputError(f"give {argument('cluster')} or {argument('hac')}, not both")
         if hac is not None and not re.fullmatch(r"\d+|auto", str(hac)):
-            raise InputError(f"--hac takes a number of lags, or auto, not `{hac}`")
-        by, weighted = one_column(cluster, "--cluster"), one_column(weights, "--weights")
-        return cls(by, column_names(absorb, "--absorb"), weighted, None if hac is None else str(hac))
+            raise InputError(f"{argument('hac')} takes a number of lags, or auto, not `{hac}`")
+        by, weighted = one_column(cluster, "cluster"), one_column(weights, "weights")
+        return cls(by, column_names(absorb, "absorb"), weighted, None if hac is None else str(hac))
 
     def groups(self, columns: Sequence[str]) -> list[str]:
         """The columns of the clusters and the effects, in data that have these."""
@@ -122,6 +122,11 @@ class Request(ABC):
     @property
     def title(self) -> str:
         return self.method
+
+    @property
+    def caption(self) -> str:
+        """Of a table for a paper, whose readers know no file."""
+        return "Estimates"
 
     @abstractmethod
     def read(self, source: DataSource) -> Dataset:

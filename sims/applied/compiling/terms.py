@@ -19,7 +19,7 @@ from runners.threads import caught_warnings
 from sims.applied.compiling.request import Origin
 from sims.applied.reading.columns import Uses
 from sims.applied.reading.python_code import columns_in, compared_in, python_tree
-from sims.errors import InputError
+from sims.errors import InputError, argument
 
 CONSTANT = "Intercept"
 #: formulaic's bases, and the argument after the variable, which gives their number of columns.
@@ -119,7 +119,8 @@ class Evaluator:
         if lacking := shortage(2 * len(self._values) * sum(counts.values())):
             term = max(counts, key=counts.__getitem__)
             raise InputError(
-                f"`{term}` makes {counts[term]:,} or more columns, which {lacking}; use fewer, or --absorb for fixed effects"
+                f"`{term}` makes {counts[term]:,} or more columns, which {lacking}; use fewer, or "
+                f"{argument('absorb')} for fixed effects"
             )
 
     def _columns(self, text: str, terms: Sequence[Any], given: Sequence[Any] = ()) -> list[MadeColumn]:

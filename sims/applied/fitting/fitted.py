@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from estimators.fitting.fit import Fit, LinearFit
 from estimators.models.dependence import Clusters
 from estimators.numerics.linalg import finite
 from estimators.numerics.search import SEPARATED
@@ -12,6 +13,8 @@ from sims.applied.compiling.request import Request
 from sims.applied.fitting.rows import on_usable_rows
 from sims.applied.reading.dataset import DataSource
 from sims.errors import InputError
+from sims.estimation.combining import Combining
+from sims.estimation.estimator_set import blaming
 from sims.estimation.models.hints import model_hints
 from sims.estimation.models.model import Model
 from sims.plugins import Plugins
@@ -21,12 +24,15 @@ _SEARCH_REMEDY = "Try another `start`, give `bounds`, or check that the data ide
 
 
 class Fitted:
-    """The `request`'s `models` on the `data`, with their estimation `on` a batch of one, and the `notes` on all that."""
+    """The `request`'s `models` on the `data`, with their estimation `on` a batch of one, and the `notes` on all that.
+
+    `places` says where each row of the models' design stands in the user's data.
+    """
 
     def __init__(self, request: Request, source: DataSource, level: float, plugins: Plugins) -> None:
         self.request, self.level, self.data = request, level, request.read(source)
         attempt = on_usable_rows(request, self.data, level, plugins)
-        self.models, self.compiled = attempt.models, attempt.compiled
+        self.models, self.compiled, self.places = attempt.models, attempt.compiled, attempt.places
         self.models.specify()
         self.targets, design = self.models.targets, self.models.study.design
         if self.compiled.focus_name:
@@ -42,6 +48,11 @@ class Fitted:
         ]
         notes += [f"{hint[0].upper()}{hint[1:]}." for hint in hints]
         self.notes = list(dict.fromkeys([*notes, *self._on_estimates(), *self._on_focus()]))
+
+    def has_plugin_rule(self, name: str) -> bool:
+        """Whether this estimator averages by a user's rule."""
+        method = self.on.estimator_set.methods[name]
+        return isinstance(method, Combining) and bool(method.entry.fingerprint())
 
     def _few_clusters(self, model: Model) -> list[str]:
         """A note, or a refusal."""
@@ -67,6 +78,19 @@ class Fitted:
         if weightless := rule.weightless.sum():
             yield f"{weightless:,} rows are left out because the weight is zero."
 
+    def _check_leverage(self, name: str, fit: Fit) -> None:
+        """hc2 and hc3 divide by 1 − leverage, so a row that is fitted exactly leaves 0/0 to rounding."""
+        if not isinstance(fit, LinearFit) or fit.errors not in ("hc2", "hc3"):
+            return
+        with blaming(name):
+            exact = fit.leverage.ravel() > 1 - 1e-10
+        if exact.any():
+            row = self.places[self.models.model_of(name).row_rule.used][exact].min() + 1
+            raise InputError(
+                f"the estimator `{name}` has no {fit.errors} errors, because data row {row} has the leverage 1, as the "
+                "only row of a category has; leave out such rows, or use hc0 or hc1"
+            )
+
     def _on_estimates(self) -> Iterator[str]:
         """Refuses a fit that failed, and gives what there is to say about the others."""
         estimators = self.on.estimator_set
@@ -76,12 +100,15 @@ class Fitted:
             if not finite(fit.params, 1).all():
                 cause = next((note.message for note in happened if note.fatal), "the estimate is not finite")
                 remedy = method.remedy if "linear" in spec.forms else _SEARCH_REMEDY
+                if self.has_plugin_rule(name):
+                    remedy = "Mend the plug-in, which must return one finite weight"
                 if cause == SEPARATED:
                     remedy = (
                         "Check that the outcome varies in the rows that are used, and drop what predicts it perfectly"
                     )
                 rows = f" {self.data.dropped:,} rows were left out, and {spec.rows.n:,} used." * bool(self.data.dropped)
                 raise InputError(f"the estimator `{name}` cannot be computed: {cause}. {remedy}.{rows}")
+            self._check_leverage(name, fit)
             yield from (f"{name}: {note.message}." for note in happened if not note.fatal)
             yield from filter(None, [method.invariance_advice(spec)])
 

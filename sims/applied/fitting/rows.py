@@ -19,7 +19,7 @@ from sims.applied.fitting.matrix import DataSetting
 from sims.applied.fitting.models import DataModels
 from sims.applied.reading.dataset import Dataset, group_codes
 from sims.applied.reading.precision import rounded_otherwise
-from sims.errors import InputError
+from sims.errors import InputError, argument
 from sims.plugins import Plugins, expression_functions
 
 
@@ -31,6 +31,8 @@ class Attempt:
         #: Which rows of the data the design holds.
         self._held = data.used | request.reads_other_rows
         self._values = data.values if self._held.all() else data.values[self._held]
+        #: The place in the user's data of each row that the design holds.
+        self.places: Array = self._values.index.to_numpy()
         self.compiled: Compiled = request.compiled(self._values)
         design = Design({}, {}, {}, lambda _: "of the data", expression_functions(plugins))
         self._leaves = {name: self._leaf(design, name, values) for name, values in self.compiled.columns.items()}
@@ -131,14 +133,15 @@ class Attempt:
             by_unit = True
             data.require_one_row_a_period(data.units)
             if data.periods is None:
-                data.notes.append("The HAC errors take the rows in the file's order; --time COL sorts them.")
+                data.notes.append(f"The HAC errors take the rows in the file's order; {argument('time')} sorts them.")
             if data.has_gaps(self._among_all(model.row_rule.used), data.units):
                 data.notes.append(
                     "The data have gaps, and HAC errors take the rows on either side of one to be neighbours."
                 )
         if data.source.unit and not by_unit:
             data.notes.append(
-                "--unit serves lags and --hac, and changes nothing here. For clustered errors give --cluster."
+                f"{argument('unit')} serves lags and {argument('hac')}, and changes nothing here. For clustered errors "
+                f"give {argument('cluster')}."
             )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from dgp.errors import suggest
-from sims.errors import InputError
+from sims.errors import InputError, argument, as_typed
 
 # The alternatives are grouped, because before 2.3.3 pandas' `fullmatch` does not group them.
 _MISSING = r"(?i)(?:|na|n/a|nan|<na>|null|\.[a-z]?|#(?:n/a|div/0!|value!|ref!|name\?|num!|null!|spill!|calc!))"
@@ -55,7 +55,8 @@ def _decimal_mark(texts: dict[str, pd.Series], others: pd.DataFrame, delimiter: 
         if proof or not unsure:
             return next(iter(proof), ".")
     raise InputError(
-        f"{unsure} may have a decimal or a thousands mark; say which is decimal with --decimal . or --decimal ,"
+        f"{unsure} may have a decimal or a thousands mark; say which is decimal with "
+        f"{argument('decimal', '.')} or {argument('decimal', ',')}"
     )
 
 
@@ -174,9 +175,10 @@ class Columns:
         ).dropna():
             numbers = numbers.mask((numbers == code) | (numbers == float(np.float32(code))))
         if name in self._uses.values and (code := _likely_code(numbers)):
+            remedy = as_typed(f"--missing={code}", f"missing={code}")
             self.notes.append(
                 f"`{name}` is {code} in {np.isclose(numbers, float(code), 1e-7, 0).sum():,} rows, far from its other values. It "
-                f"was used as data; if it is a code for missing, give --missing={code}."
+                f"was used as data; if it is a code for missing, give {remedy}."
             )
         return numbers
 
@@ -243,7 +245,7 @@ class Columns:
             row = (~numeric).idxmax()
             raise InputError(
                 f"the column `{name}` holds `{present[row]}` in data row {row + 1}, which is not a number. Correct it, name "
-                f"it with --missing, or if the column is categorical write C({name}) in a formula."
+                f"it with {argument('missing')}, or if the column is categorical write C({name}) in a formula."
             )
 
     def _check_spellings(self, name: str, spellings: pd.Series, raw: pd.Series) -> None:
@@ -259,8 +261,9 @@ class Columns:
             self.notes.append(f"`NA` in `{name}` is read as missing; if it is a category, spell it otherwise.")
         elif not self._untyped and len(marks):
             mark = marks.iloc[0]
+            remedy = as_typed(f"--missing '{mark}'", f"missing={mark!r}")
             self.notes.append(
-                f"The text `{mark}` in `{name}` is a category of its own; if it means missing, give --missing '{mark}'."
+                f"The text `{mark}` in `{name}` is a category of its own; if it means missing, give {remedy}."
             )
 
 

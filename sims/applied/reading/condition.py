@@ -1,4 +1,4 @@
-"""`--where`: a condition on the rows, in the syntax of pandas' `eval`."""
+"""`where`: a condition on the rows, in the syntax of pandas' `eval`."""
 
 import ast
 import operator
@@ -15,7 +15,7 @@ from dgp.errors import suggest
 from sims.applied.reading.files import column_name
 from sims.applied.reading.python_code import columns_in, compared_in, python_tree
 from sims.applied.reading.times import date_readings, span_of
-from sims.errors import InputError
+from sims.errors import InputError, argument
 
 _ORDERS: dict[type, Any] = {ast.Lt: operator.lt, ast.LtE: operator.le, ast.Gt: operator.gt, ast.GtE: operator.ge}
 _COMPARISONS = _ORDERS | {ast.Eq: operator.eq, ast.NotEq: operator.ne}
@@ -37,12 +37,16 @@ def _check_kinds(column: pd.Series, test: ast.cmpop, other: ast.expr) -> None:
     """A number never equals text, so such a comparison would keep all rows, or none, in silence."""
     for constant in (part.value for part in ast.walk(other) if isinstance(part, ast.Constant)):
         if column.dtype == float and isinstance(constant, str):
-            raise InputError(f"--where: `{column.name}` holds numbers; compare it with a number, without quotes")
+            raise InputError(
+                f"{argument('where')}: `{column.name}` holds numbers; compare it with a number, without quotes"
+            )
         if _holds_text(column) and not isinstance(constant, str):
-            raise InputError(f"--where: `{column.name}` holds text; put {constant!r} in quotes")
+            raise InputError(f"{argument('where')}: `{column.name}` holds text; put {constant!r} in quotes")
         if _holds_text(column) and isinstance(test, ast.Eq | ast.NotEq) and constant not in column.cat.categories:
             known = map(str, column.cat.categories)
-            raise InputError(f"--where: `{column.name}` is never {constant!r}. {suggest(str(constant), known)}")
+            raise InputError(
+                f"{argument('where')}: `{column.name}` is never {constant!r}. {suggest(str(constant), known)}"
+            )
 
 
 def _as_dates(side: object) -> dict[str, Any]:
@@ -74,12 +78,12 @@ def _doubts(column: pd.Series, test: ast.cmpop, other: ast.expr) -> Iterator[str
         if not isinstance(text, str):
             continue
         if isinstance(test, ast.In | ast.NotIn) and _holds_text(column) and text not in column.cat.categories:
-            yield f"--where: `{column.name}` is never {text!r}."
+            yield f"{argument('where')}: `{column.name}` is never {text!r}."
         if not isinstance(test, ast.Lt | ast.GtE) and (span := span_of(text)):
             dates = next(iter(_as_dates(column).values()), None)
             if dates is not None and ((dates > span.start_time) & (dates <= span.end_time)).any():
                 yield (
-                    f"--where: {text!r} stands for its first instant, as in pandas, and `{column.name}` has later times "
+                    f"{argument('where')}: {text!r} stands for its first instant, as in pandas, and `{column.name}` has later times "
                     "within it. To take a whole period, use only < and >=."
                 )
 
@@ -122,7 +126,7 @@ class _Evaluation(ast.NodeTransformer):
             return answers[0].astype("boolean").mask(missing)
         if answers or (_holds_text(columns[0]) and (first or second)) or type(test) not in _ORDERS:
             raise InputError(
-                f"--where: cannot tell the order of the dates in this comparison with `{columns[0].name}`; write them "
+                f"{argument('where')}: cannot tell the order of the dates in this comparison with `{columns[0].name}`; write them "
                 "with the year first, as in 2005-07-01"
             )
         return None
@@ -173,7 +177,7 @@ class Condition:
             self._tree = python_tree(in_words)
         except SyntaxError:
             raise InputError(
-                f"--where: cannot read `{text}`; write it as in year >= 2000 and region != 'West', with == for equality"
+                f"{argument('where')}: cannot read `{text}`; write it as in year >= 2000 and region != 'West', with == for equality"
             ) from None
         self.names, self.compared = [name.id for name in columns_in(self._tree)], compared_in(self._tree)
 
@@ -184,4 +188,6 @@ class Condition:
         except InputError:
             raise
         except Exception as error:
-            raise InputError(f"--where: `{self.text}` is not true or false in each row ({error}); mend it") from None
+            raise InputError(
+                f"{argument('where')}: `{self.text}` is not true or false in each row ({error}); mend it"
+            ) from None

@@ -11,7 +11,7 @@ from sims.applied.reading.columns import Columns, Uses
 from sims.applied.reading.condition import Condition
 from sims.applied.reading.files import read_data
 from sims.applied.reading.times import periods_of
-from sims.errors import InputError
+from sims.errors import InputError, argument
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Dataset:
 
     Attributes
     ----------
+    index : the user's own, over all rows of the data. Everything else here knows a row by its place in that, from 0.
     values, labels : as `Columns` has them, for all n rows with a time and a unit, so that a lag can reach any of them.
     used : (n,), true for the rows that have not been left out.
     units, periods : (n,), each row's unit, which is 0 without a panel, and its period, if there is a time.
@@ -58,14 +59,16 @@ class Dataset:
         where, labels = source.where, [*uses.labels, *filter(None, [source.unit])]
         compared = [*uses.compared, *(where.compared if where else ())]
         uses = replace(uses, labels=labels, either=[*uses.either, *source.names], compared=compared)
-        columns = Columns(frame, uses, source.decimal, source.missing)
+        self.index, numbered = frame.index, frame.reset_index(drop=True)
+        numbered.attrs = frame.attrs
+        columns = Columns(numbered, uses, source.decimal, source.missing)
         self.source, self.labels, self.notes = source, columns.labels, columns.notes
         self.values = columns.values[~columns.blank] if columns.blank.any() else columns.values
         self.used = np.array(where.holds(self.values, self.notes)) if where else np.ones(len(self.values), dtype=bool)
         self._wanted, self.incomplete = int(self.used.sum()), 0
         if where:
             if not self._wanted:
-                raise InputError(f"--where: no row satisfies `{where.text}`; check it")
+                raise InputError(f"{argument('where')}: no row satisfies `{where.text}`; check it")
             self.notes.append(f"{len(self.used) - self._wanted:,} rows do not satisfy `{where.text}` and are left out.")
 
         placed = list(filter(None, (source.time, source.unit)))
@@ -92,7 +95,7 @@ class Dataset:
 
     @property
     def dropped(self) -> int:
-        """How many of the rows that `--where` asks for have been left out, for whatever reason."""
+        """How many of the rows that `where` asks for have been left out, for whatever reason."""
         return self._wanted - int(self.used.sum())
 
     def first_row(self, rows: Array) -> int:
@@ -140,15 +143,15 @@ class Dataset:
             remedy = (
                 "within one group; keep one row for each"
                 if groups.any()
-                else "so the data are not one series; for a panel, give --unit"
+                else f"so the data are not one series; for a panel, give {argument('unit')}"
             )
-            raise InputError(f"--time: `{time}` is {shown} in several rows, {remedy}")
+            raise InputError(f"{argument('time')}: `{time}` is {shown} in several rows, {remedy}")
 
     def note_lags(self, groups: Array, ungrouped: bool) -> None:
         """Say what the lags within these groups (n,) follow. `ungrouped` ones name no group of their own."""
         time, unit = self.source.time, self.source.unit
         if time is None:
-            order = "Lags follow the file's order, and know of no gaps (see --time)"
+            order = f"Lags follow the file's order, and know of no gaps (see {argument('time')})"
         elif self.step:
             order = f"Lags follow `{time}`, in periods of {self.step}"
         else:
@@ -156,7 +159,7 @@ class Dataset:
         if ungrouped and unit:
             order += f". They stay within `{unit}`"
         elif ungrouped and time is None:
-            order += ". In a panel they cross the units, unless you give --unit"
+            order += f". In a panel they cross the units, unless you give {argument('unit')}"
         if time and pd.Series(self.periods).groupby(groups).diff().median() > 1:
             order += f". But most rows lack the period before theirs: look for a stray value of `{time}`"
         self.notes.append(f"{order}.")

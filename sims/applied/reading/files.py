@@ -18,7 +18,7 @@ import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
 from runners.threads import caught_warnings
-from sims.errors import InputError
+from sims.errors import InputError, argument
 from sims.text import LOOKALIKES, read_text
 
 _DELIMITERS = ",;\t|"
@@ -45,7 +45,7 @@ def _best_header(rows: Iterable[Sequence[Any]], wanted: Collection[str]) -> tupl
 
 
 def _read_text(path: Path, wanted: Collection[str], encoding: str | None) -> pd.DataFrame:
-    text = read_text(path, encoding, remedy=", or name the code page, as in --encoding cp1252")
+    text = read_text(path, encoding, remedy=f", or name the code page, as in {argument('encoding', 'cp1252')}")
     top = [line[:100_000].replace("\0", "") for line in text.split("\n", _HEADER_WITHIN)[:_HEADER_WITHIN]]
     split = {
         mark: [next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for line in top]
@@ -97,9 +97,11 @@ def _read_excel(path: Path, wanted: Collection[str], sheet: str | None) -> pd.Da
     }
     best = [name for name, (score, _) in found.items() if score[0] == max(found.values())[0][0]]
     if len(best) > 1:
-        raise InputError(f"{path}: the sheets {', '.join(best)} fit the formula equally; choose one with --sheet")
+        raise InputError(
+            f"{path}: the sheets {', '.join(best)} fit the formula equally; choose one with {argument('sheet')}"
+        )
     cells, above = sheets[best[0]], found[best[0]][1]
-    frame = cells.iloc[above + 1 :].set_axis(list(cells.iloc[above]), axis=1)
+    frame = cells.iloc[above + 1 :].set_axis(list(cells.iloc[above]), axis=1).reset_index(drop=True)
     frame.attrs["untyped"] = True
     return frame
 
@@ -156,7 +158,7 @@ def _from_arrays(data: Mapping[Any, Any]) -> pd.DataFrame:
 def read_data(
     data: object, wanted: Collection[str], encoding: str | None = None, sheet: str | None = None
 ) -> pd.DataFrame:
-    """With its rows numbered from 0, and a named index as columns. By the `wanted` columns a header and a sheet are found."""
+    """With its own index, whose named levels are columns too. By the `wanted` columns a header and a sheet are found."""
     if isinstance(data, str | Path):
         frame = _read_file(Path(data), wanted, encoding, sheet)
     elif isinstance(data, Mapping):
@@ -170,6 +172,6 @@ def read_data(
             f"the data must be a pandas or polars frame, a dict of arrays or a file's path, not {type(data).__name__}"
         )
     levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    numbered = (frame.reset_index(levels) if levels else frame).reset_index(drop=True).rename(columns=column_name)
-    numbered.attrs = frame.attrs
-    return numbered
+    whole = (frame.reset_index(levels).set_axis(frame.index) if levels else frame).rename(columns=column_name)
+    whole.attrs = frame.attrs
+    return whole

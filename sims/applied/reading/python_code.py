@@ -1,4 +1,4 @@
-"""The pieces of Python in a formula or in `--where`, whose names may stand in backticks."""
+"""The pieces of Python in a formula or in `where`, whose names may stand in backticks."""
 
 import ast
 import keyword

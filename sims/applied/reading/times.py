@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.numerics.linalg import Array
-from sims.errors import InputError
+from sims.errors import InputError, argument
 
 _YEAR_FIRST = re.compile(r"\d{4}(?:[-/ :TqQmMwW.]{1,2}\d{1,2})*")
 _UNAMBIGUOUS = ("%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y", "%b %Y", "%B %Y", "%m %Y", "%d %b %y", "Q %m %Y")
@@ -126,7 +126,7 @@ def _of_text(texts: list[str]) -> Periods:
         return _of_numbers(np.array(texts, dtype=float))
     if odd := [text for text in texts if not _YEAR_FIRST.fullmatch(text)]:
         raise InputError(
-            f"--time: the order of `{odd[0]}` is not plain; give numbers, or dates that start with the year"
+            f"{argument('time')}: the order of `{odd[0]}` is not plain; give numbers, or dates that start with the year"
         )
     numbers, letters = [_numbers_in(text) for text in texts], set(re.findall("[qmw]", "".join(texts).lower()))
     if {len(each) for each in numbers} == {2}:

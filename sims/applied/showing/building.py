@@ -6,26 +6,48 @@ from typing import Any
 import pandas as pd
 
 from estimators.averaging.combined import SelectedFit
+from estimators.models.dependence import Clusters
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.matrix import origin_of
 from sims.applied.fitting.models import DataModel
 from sims.applied.showing import diagnostics, findings
-from sims.applied.showing.estimates import estimates_of, interval_kinds
+from sims.applied.showing.estimates import COLUMNS, estimates_of, interval_kinds
+from sims.applied.showing.residuals import residuals_of
 from sims.applied.showing.result import FitResult
 from sims.applied.showing.risk import AverageRisk
+from sims.applied.showing.table_note import caption, table_note
 from sims.estimation.estimator_set import blaming
 
 
 def _tables(fitted: Fitted, kinds: dict[str, str]) -> dict[str, Any]:
-    """params, std_errors, lower and upper, each with a column for each estimator."""
-    tables = {}
+    """params, std_errors, lower, upper and p_values, each with a column for each estimator; and cov."""
+    found = {}
     for name in fitted.on.estimator_set.shown:
         with blaming(name):
-            tables[name] = estimates_of(fitted, name, kinds.get(name))
-    index = list(dict.fromkeys(name for table in tables.values() for name in table.index))
+            found[name] = estimates_of(fitted, name, kinds.get(name))
+    index = list(dict.fromkeys(name for each in found.values() for name in each.table.index))
+    tables = {
+        key: pd.DataFrame({name: each.table[key] for name, each in found.items()}, index=index) for key in COLUMNS
+    }
+    return {**tables, "cov": {name: each.cov for name, each in found.items() if each.cov is not None}}
+
+
+def _counts(fitted: Fitted) -> dict[str, dict[str, int]]:
+    """The observations of each estimator, and the clusters of each that has some."""
+    rows = {name: fitted.on.joint_rows([name])[0] for name in fitted.on.estimator_set.shown}
     return {
-        key: pd.DataFrame({name: table[key] for name, table in tables.items()}, index=index)
-        for key in ("params", "std_errors", "lower", "upper")
+        "Observations": {name: each.n for name, each in rows.items()},
+        "Clusters": {name: each.units for name, each in rows.items() if isinstance(each.dependence, Clusters)},
+    }
+
+
+def _choices(fitted: Fitted) -> dict[str, str]:
+    """Each selection's chosen candidate, by the name of its column if it has one."""
+    on, estimators = fitted.on, fitted.on.estimator_set
+    return {
+        name: diagnostics.listed_as(estimators, estimators.methods[name].members[on.selected(name).choice.item()])
+        for name in estimators.shown
+        if isinstance(on.fit(name), SelectedFit)
     }
 
 
@@ -103,10 +125,20 @@ def result_of(fitted: Fitted) -> FitResult:
         dummies=_dummies(fitted),
         interval_kinds=kinds,
         meanings=dict(fitted.request.meanings),
+        residuals=residuals_of(fitted),
+        hausman_tests=diagnostics.hausman_tests(fitted),
+        _counts=_counts(fitted),
+        _choices=_choices(fitted),
         _anderson_rubin_sets=sets,
         _risks=risks,
         **_tables(fitted, kinds),
         **_headline(fitted, kinds, risks),
     )
     sentences = list(findings.findings(fitted, result, sets))
-    return replace(result, _heading=findings.heading(fitted, result), _findings=sentences)
+    return replace(
+        result,
+        _heading=findings.heading(fitted, result),
+        _findings=sentences,
+        _caption=caption(fitted),
+        _table_note=" ".join(table_note(fitted, result)),
+    )

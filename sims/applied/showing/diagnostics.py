@@ -1,4 +1,4 @@
-"""How far the instruments can be trusted: J tests, first stages and Anderson–Rubin sets."""
+"""How far the instruments can be trusted: J tests, Hausman's tests, first stages and Anderson–Rubin sets."""
 
 from collections.abc import Iterator
 from typing import cast
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from estimators.averaging.hausman import HausmanTest
 from estimators.fitting.fit import Errors
 from estimators.inference import weak_instruments
 from estimators.inference.intervals import Region
@@ -14,6 +15,8 @@ from estimators.models.linear_moments import LinearMoments
 from estimators.models.sample import Sample
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.models import DataModel
+from sims.estimation.combining import Combining
+from sims.estimation.estimator_set import EstimatorSet, blaming
 from sims.estimation.method import OnSample
 
 #: The pieces of a set, or None if it could not be computed.
@@ -28,6 +31,38 @@ def j_tests(fitted: Fitted) -> pd.DataFrame:
         statistic = fit.j_stat.item() if fit.j_df else np.nan
         rows[name] = {"statistic": statistic, "df": fit.j_df, "p_value": special.chdtrc(fit.j_df, statistic)}
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def listed_as(estimators: EstimatorSet, name: str) -> str:
+    """A candidate that an option made goes by the name of a listed estimator that is the same, if there is one."""
+
+    def meaning(each: str) -> object:
+        return estimators.spec_of(each), estimators.methods[each].store_key(each, estimators)
+
+    if name not in estimators.hidden:
+        return name
+    fitted_to_data = (each for each in estimators.shown if not estimators.methods[each].members)
+    return next((each for each in fitted_to_data if meaning(each) == meaning(name)), name)
+
+
+def hausman_tests(fitted: Fitted) -> pd.DataFrame:
+    """A row for each robust and efficient estimator that an average or a selection joins, on the targets.
+
+    Where several join a pair, the first decides the covariance. A pre-test goes first, so that its weight follows from
+    the test that is shown. A member that is itself an average or a selection is not normal, and gets no test.
+    """
+    on, estimators = fitted.on, fitted.on.estimator_set
+    joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
+    tests: dict[tuple[str, str], HausmanTest] = {}
+    for name, method in sorted(joining.items(), key=lambda item: not item[1].entry.is_test):
+        robust, *others = method.members
+        for other in others:
+            pair = robust, listed_as(estimators, other)
+            if pair not in tests and robust not in joining and other not in joining:
+                with blaming(name):
+                    tests[pair] = HausmanTest.of(method.true_pair(on, other, on.spec.focus))
+    index = pd.MultiIndex.from_tuples(list(tests), names=["robust", "efficient"])
+    return pd.DataFrame(list(tests.values()), index=index, columns=list(HausmanTest._fields))
 
 
 def _instrumented(fitted: Fitted) -> Iterator[tuple[str, DataModel, LinearMoments]]:

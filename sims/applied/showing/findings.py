@@ -8,9 +8,11 @@ import numpy as np
 from estimators.averaging.combined import SelectedFit
 from estimators.models.dependence import Serial
 from sims.applied.fitting.fitted import Fitted
+from sims.applied.showing.contents import FitContents
 from sims.applied.showing.diagnostics import Pieces
-from sims.applied.showing.result import FitResult
 from sims.applied.showing.risk import AverageRisk
+from sims.applied.showing.text_form import chi_squared_in_words
+from sims.estimation.combining import Combining
 from sims.estimation.method import OnSample
 
 _INTERVALS = {
@@ -23,6 +25,7 @@ _INTERVALS = {
     "naive": "Naive intervals are centred on their estimate and take the weight as fixed, so they cover too little",
     "anderson_rubin": "The Anderson–Rubin interval spans the values that the test accepts, and has no centre",
 }
+_MOST_TESTS, _MOST_NAMES = 8, 5
 
 
 def _errors_of(fitted: Fitted, name: str) -> str:
@@ -47,7 +50,7 @@ def errors_in_words(fitted: Fitted) -> str:
     return "; ".join(f"{kind} for {', '.join(names)}" for kind, names in users.items())
 
 
-def heading(fitted: Fitted, result: FitResult) -> str:
+def heading(fitted: Fitted, result: FitContents) -> str:
     """The summary's first line."""
     rows, missing = f"{result.dropped:,} row{'s' * (result.dropped != 1)}", fitted.data.incomplete
     counts = f"{rows} with missing values left out"
@@ -56,11 +59,36 @@ def heading(fitted: Fitted, result: FitResult) -> str:
     return f"{fitted.request.title} on {result.nobs:,} observations ({counts}). Errors: {result.errors}."
 
 
-def _choices(fitted: Fitted, result: FitResult) -> Iterator[str]:
-    targets = fitted.targets
-    aim = f"the MSE of {result.focus}" if result.focus else "the summed MSE of all coefficients"
-    if not (result.focus or targets.focus.is_whole):
-        aim += " that can be compared"
+def _targets_in_words(fitted: Fitted, result: FitContents) -> str:
+    return result.focus or "all coefficients" + " that can be compared" * (not fitted.targets.focus.is_whole)
+
+
+def tested_in_words(fitted: Fitted, result: FitContents) -> str:
+    """What Hausman's test compares: the targets, by name unless they are many."""
+    names = fitted.targets.names
+    return ", ".join(names) if len(names) <= _MOST_NAMES else _targets_in_words(fitted, result)
+
+
+def rule_in_words(fitted: Fitted, result: FitContents, name: str) -> str:
+    """How an average or a selection chooses. Only a rule that weighs the risk has a loss to name."""
+    method, targets = cast(Combining, fitted.on.estimator_set.methods[name]), _targets_in_words(fitted, result)
+    rule = method.rule.upper() if isinstance(fitted.on.fit(name), SelectedFit) else method.rule
+    if fitted.has_plugin_rule(name):
+        return f"the plug-in {rule}, from the estimates of {targets}"
+    if method.entry.is_test:
+        return f"{rule} on {targets}"
+    if "loss" in method.idle_options(name, fitted.on.estimator_set):
+        return rule
+    if method.loss:
+        return f"{rule} for the loss that weights {result.focus or 'the coefficients'} by the inverse {method.loss}"
+    if fitted.models.study.section.loss is not None:
+        return f"{rule} for the given loss over {targets}"
+    if isinstance(fitted.on.fit(name), SelectedFit):
+        return f"{rule} for {targets}"
+    return f"{rule} for the {'summed ' * (not result.focus)}MSE of {targets}"
+
+
+def _choices(fitted: Fitted, result: FitContents) -> Iterator[str]:
     for name, weights in result.combinations.items():
         fit, rule = fitted.on.combined(name), getattr(fitted.models.methods[name], "rule", "")
         if isinstance(fit, SelectedFit):
@@ -71,17 +99,19 @@ def _choices(fitted: Fitted, result: FitResult) -> Iterator[str]:
             yield f"Selected{whose}: {chosen}, which has the lowest {rule.upper()} ({scores})."
         elif len(weights) == 2:
             robust, efficient = (result.meanings.get(member, member) for member in weights)
-            loss = getattr(fitted.models.methods[name], "loss", None)
-            own_aim = (
-                f"the loss that weights {result.focus or 'the coefficients'} by the inverse {loss}" if loss else aim
-            )
             shares = f"{fit.weight.item():.4f} on the {efficient} estimate, the rest on the {robust} one"
-            yield f"Weight{f' of {name}' * (name != 'averaged')}: {shares}, by {rule} for {own_aim}."
+            yield f"Weight{f' of {name}' * (name != 'averaged')}: {shares}, by {rule_in_words(fitted, result, name)}."
         else:
             yield f"Weights of {name}: {', '.join(f'{weight:.4g} on {member}' for member, weight in weights.items())}."
 
 
-def _intervals(result: FitResult) -> Iterator[str]:
+def _risks(fitted: Fitted, result: FitContents) -> Iterator[str | AverageRisk]:
+    for name, risk in result._risks.items():
+        yield f"{risk.label}No bound on the risk is known for a plug-in rule." if fitted.has_plugin_rule(name) else risk
+
+
+def users_of_intervals(result: FitContents) -> dict[str, str]:
+    """A kind of interval → the estimators that have it, in words."""
     users: dict[str, list[str]] = {}
     for name, kind in result.interval_kinds.items():
         others = 0 < len(result.targets) < len(result.params[name].dropna())
@@ -89,11 +119,29 @@ def _intervals(result: FitResult) -> Iterator[str]:
         users.setdefault(kind.removesuffix("_robust"), []).append(f"{name}, for {result.focus}" if narrow else name)
         if narrow:
             users.setdefault("conservative", []).append(f"{name}, otherwise")
+    return {kind: "; ".join(names) for kind, names in users.items() if kind in _INTERVALS}
+
+
+def robust_in_words(result: FitContents) -> str:
+    """The first member of every average and selection."""
     firsts = {next(iter(weights)) for weights in result.combinations.values()}
-    robust = firsts.pop() if len(firsts) == 1 else "first member’s"
-    for kind, names in users.items():
-        if kind in _INTERVALS:
-            yield f"{_INTERVALS[kind].format(robust=robust)} ({'; '.join(names)})."
+    return firsts.pop() if len(firsts) == 1 else "first member’s"
+
+
+def conditions_of_intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
+    """What an interval takes for granted about a plug-in rule, which cannot be checked."""
+    for name, kind in result.interval_kinds.items():
+        if kind in ("two_step", "fixed_length") and fitted.has_plugin_rule(name):
+            yield (
+                f"The {kind.replace('_', '-')} interval of {name} holds only if the plug-in's weight depends on the two "
+                "estimates through their difference alone."
+            )
+
+
+def _intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
+    for kind, users in users_of_intervals(result).items():
+        yield f"{_INTERVALS[kind].format(robust=robust_in_words(result))} ({users})."
+    yield from conditions_of_intervals(fitted, result)
 
 
 def _anderson_rubin(start: str, pieces: Pieces) -> str:
@@ -106,19 +154,34 @@ def _anderson_rubin(start: str, pieces: Pieces) -> str:
     return f"{start} {found}. It holds however weak the instruments are{unbounded}."
 
 
-def _j_tests(fitted: Fitted, result: FitResult) -> Iterator[str]:
+def _j_tests(fitted: Fitted, result: FitContents) -> Iterator[str]:
     for name, test in result.j_tests.iterrows():
         if not test["df"]:
             yield f"J, {name}: none, because the model is exactly identified."
         elif np.isnan(test["statistic"]):
             yield f"J, {name}: not available, because the moments' covariance is singular."
         else:
-            found = f"{test['statistic']:.4f} on {test['df']:.0f} degrees of freedom, p = {test['p_value']:.4f}"
             doubted = "instruments" if "linear" in fitted.on.estimator_set.spec_of(name).forms else "moments"
-            yield f"J, {name}: {found}; a small p speaks against the {doubted}."
+            yield f"J, {name}: {chi_squared_in_words(*test)}; a small p speaks against the {doubted}."
 
 
-def _first_stages(result: FitResult) -> Iterator[str]:
+def _hausman_tests(fitted: Fitted, result: FitContents) -> Iterator[str]:
+    """Many subsets of the suspect blocks would drown the rest, so those of the listed estimators then stand alone."""
+    tests, targets = result.hausman_tests, tested_in_words(fitted, result)
+    shown = tests
+    if len(tests) > _MOST_TESTS:
+        shown = tests[tests.index.get_level_values("efficient").isin(result.params.columns)]
+    for (robust, efficient), test in shown.iterrows():
+        start = f"Hausman, {efficient} against {robust}, on {targets}:"
+        if np.isnan(test["statistic"]):
+            yield f"{start} not available, because the covariance of their difference is not finite."
+        else:
+            yield f"{start} {chi_squared_in_words(*test)}; a small p speaks against {efficient}, if {robust} is consistent."
+    if len(shown) < len(tests):
+        yield f"Hausman's tests of {len(tests) - len(shown)} more subsets are not shown; the JSON form has them."
+
+
+def _first_stages(result: FitContents) -> Iterator[str]:
     def shown(value: float) -> str:
         return "not available" if np.isnan(value) else f"{value:.2f}"
 
@@ -136,17 +199,18 @@ def _first_stages(result: FitResult) -> Iterator[str]:
         yield f"First stage of {regressor}, {' and '.join(names)}: {found}."
 
 
-def findings(fitted: Fitted, result: FitResult, sets: dict[str, dict[str, Pieces]]) -> Iterator[str | AverageRisk]:
+def findings(fitted: Fitted, result: FitContents, sets: dict[str, dict[str, Pieces]]) -> Iterator[str | AverageRisk]:
     """The sentences between the table and the notes. `sets` are Anderson and Rubin's, by estimator and regressor."""
     if result.meanings:
         yield " and ".join(f"`{name}` is the {meaning} estimate" for name, meaning in result.meanings.items()) + "."
     for name, found in result.diagnostics.items():
         yield f"{name}: {', '.join(f'{key} {value:g}' for key, value in found.items())}."
     yield from _choices(fitted, result)
-    yield from result._risks.values()
-    yield from _intervals(result)
+    yield from _risks(fitted, result)
+    yield from _intervals(fitted, result)
     for name, own in sets.items():
         for regressor, pieces in own.items():
             yield _anderson_rubin(f"Anderson–Rubin {100 * result.level:g}% set for {regressor}, {name}:", pieces)
     yield from _j_tests(fitted, result)
+    yield from _hausman_tests(fitted, result)
     yield from _first_stages(result)

@@ -1,0 +1,141 @@
+"""A fit as the cells of one table for a paper: the coefficients, and then the diagnostics as rows."""
+
+from collections.abc import Iterator, Mapping
+from numbers import Integral
+
+import numpy as np
+import pandas as pd
+
+from sims.applied.showing.contents import FitContents, printed_coefficients
+from sims.applied.showing.latex_page import TableCell, TableRow, paper_table
+from sims.errors import InputError, argument
+from sims.report.tables import number
+
+_DIGITS, _MOST_DIGITS = 3, 12
+
+
+def check_digits(digits: object) -> None:
+    """Refuse what is no number of decimals."""
+    is_whole = isinstance(digits, Integral) and not isinstance(digits, bool)
+    if digits is not None and not (is_whole and digits in range(_MOST_DIGITS + 1)):
+        raise InputError(f"{argument('digits')} takes a whole number from 0 to {_MOST_DIGITS}, not {digits!r}")
+
+
+def _number(value: float, digits: int) -> str:
+    """In LaTeX's mathematics, without the $."""
+    if np.isinf(value):
+        return "-" * bool(value < 0) + r"\infty"
+    mantissa, _, exponent = number(value, digits).partition("e")
+    return rf"{mantissa}\times10^{{{int(exponent)}}}" if exponent else mantissa
+
+
+def _value(value: float, digits: int) -> TableCell:
+    return TableCell() if np.isnan(value) else TableCell(math=_number(value, digits))
+
+
+def _error(value: float, digits: int) -> TableCell:
+    return TableCell(math=f"({_number(value, digits)})") if np.isfinite(value) else TableCell()
+
+
+def _interval(low: float, high: float, digits: int) -> TableCell:
+    if np.isnan(low) or np.isnan(high):
+        return TableCell()
+    return (
+        TableCell("empty")
+        if low > high
+        else TableCell(math=f"[{_number(low, digits)},", rest=f"{_number(high, digits)}]")
+    )
+
+
+def _digits_needed(result: FitContents, name: str) -> int:
+    """Enough for two significant digits of each standard error, or without any of each estimate."""
+    sizes = result.std_errors.loc[name] if result.std_errors.loc[name].notna().any() else result.params.loc[name].abs()
+    smallest = sizes[sizes > 0].min()
+    if not np.isfinite(smallest):
+        return _DIGITS
+    return int(np.clip(1 - np.floor(np.log10(smallest)), _DIGITS, _MOST_DIGITS))
+
+
+def _coefficient(result: FitContents, name: str, digits: int) -> list[TableRow]:
+    ends = zip(result.lower.loc[name], result.upper.loc[name], strict=True)
+    return [
+        TableRow(name, [_value(value, digits) for value in result.params.loc[name]]),
+        TableRow("", [_error(value, digits) for value in result.std_errors.loc[name]]),
+        TableRow("", [_interval(low, high, digits) for low, high in ends]),
+    ]
+
+
+#: A row's label, and its cell for each estimator that has one.
+Diagnostic = tuple[str, Mapping[str, TableCell]]
+
+
+def _tests(label: str, tests: pd.DataFrame, digits: int) -> Iterator[Diagnostic]:
+    """`tests` has a row for each estimator."""
+    tests = tests.dropna()
+    yield label, {name: _value(value, digits) for name, value in tests["statistic"].items()}
+    yield "  df", {name: _value(value, 0) for name, value in tests["df"].items()}
+    least = 10.0 ** -(decimals := max(digits, 2))
+    yield (
+        "  p-value",
+        {
+            name: TableCell(math=f"<{_number(least, decimals)}") if value < least else _value(value, decimals)
+            for name, value in tests["p_value"].items()
+        },
+    )
+
+
+def _combinations(result: FitContents, digits: int) -> Iterator[Diagnostic]:
+    """An average of two has a row for the efficient member, and one of more has a row for each."""
+    weights: dict[str, dict[str, TableCell]] = {}
+    for name, own in result.combinations.items():
+        if name in result._choices:
+            continue
+        for member in list(own)[1:] if len(own) == 2 else own:
+            weights.setdefault(member, {})[name] = _value(own[member], digits)
+    yield from ((f"Weight on {member}", weights[member]) for member in result.params if member in weights)
+    yield "Selected", {name: TableCell(chosen) for name, chosen in result._choices.items()}
+
+
+def _first_stages(result: FitContents, digits: int) -> Iterator[Diagnostic]:
+    """A regressor that is its own instrument has no first stage."""
+    for key, label in (("f_stat", "First-stage F"), ("conditional_f", "Conditional F")):
+        if key not in result.first_stage:
+            continue
+        by_regressor = result.first_stage[key].groupby(level=1, sort=False)
+        for regressor, values in by_regressor:
+            finite = values[np.isfinite(values)].droplevel(1)
+            cells = {name: _value(value, digits) for name, value in finite.items()}
+            yield label if len(by_regressor) == 1 else f"{label}, {regressor}", cells
+
+
+def _diagnostics(result: FitContents, digits: int) -> Iterator[Diagnostic]:
+    for label, counts in result._counts.items():
+        yield label, {name: TableCell(f"{count:,}") for name, count in counts.items()}
+    for key in dict.fromkeys(key for own in result.diagnostics.values() for key in own):
+        values = {name: own[key] for name, own in result.diagnostics.items() if key in own}
+        decimals = 0 if all(value.is_integer() for value in values.values()) else digits
+        yield key[:1].upper() + key[1:], {name: _value(value, decimals) for name, value in values.items()}
+    yield from _combinations(result, digits)
+    if len(result.j_tests):
+        yield from _tests("J", result.j_tests, digits)
+    by_robust = result.hausman_tests.groupby(level="robust", sort=False)
+    for robust, tests in by_robust:
+        yield from _tests(
+            "Hausman" if len(by_robust) == 1 else f"Hausman, against {robust}", tests.droplevel("robust"), digits
+        )
+    yield from _first_stages(result, digits)
+
+
+def as_latex(result: FitContents, digits: int | None) -> str:
+    """The fit's notes are for the author, so they go above the table as comments."""
+    check_digits(digits)
+    estimators = list(result.params.columns)
+    coefficients = [
+        _coefficient(result, name, _digits_needed(result, name) if digits is None else digits)
+        for name in printed_coefficients(result)
+    ]
+    diagnostics = [
+        TableRow(label, [cells.get(name, TableCell()) for name in estimators])
+        for label, cells in _diagnostics(result, _DIGITS if digits is None else digits)
+    ]
+    return paper_table(result._caption, estimators, coefficients, diagnostics, result._table_note, result.notes)

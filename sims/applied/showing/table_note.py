@@ -1,0 +1,71 @@
+"""The caption and the short note of the table for a paper."""
+
+from collections.abc import Iterator
+
+from sims.applied.fitting.fitted import Fitted
+from sims.applied.fitting.matrix import origin_of
+from sims.applied.fitting.models import DataModel
+from sims.applied.showing import findings
+from sims.applied.showing.contents import FitContents, folded_dummies
+
+_INTERVALS = {
+    "conservative": "Conservative intervals ({users}) allow for the data-driven choice, and are centred on the {robust} estimate.",
+    "two_step": "Two-step intervals ({users}) allow for the data-driven choice.",
+    "fixed_length": "Fixed-length intervals ({users}) allow for the data-driven choice.",
+    "naive": "Naive intervals ({users}) take the weight as fixed, and cover too little.",
+    "anderson_rubin": "Anderson–Rubin intervals ({users}) span the values that this test accepts.",
+}
+
+
+def caption(fitted: Fitted) -> str:
+    """The method of a formula, and the outcome if all models have the same."""
+    outcomes = {model.section.outcome for model in fitted.models.used}
+    outcome = outcomes.pop() if len(outcomes) == 1 else None
+    start = fitted.request.caption
+    return start if outcome is None else f"{start}, dependent variable {outcome.replace('`', '')}"
+
+
+def _models(fitted: Fitted) -> Iterator[str]:
+    """What shapes the estimates, and has no row in the table."""
+    for model in fitted.models.used:
+        if effects := model.row_rule.effects:
+            yield fitted.models.about(model, f"The effects of {' and '.join(effects)} are absorbed.")
+        if model.row_rule.weights is not None:
+            yield fitted.models.about(model, f"Rows are weighted by {str(model.section.weights).replace('`', '')}.")
+    if where := fitted.data.source.where:
+        yield f"The sample is that with {where.text}."
+
+
+def _estimators(fitted: Fitted, result: FitContents) -> Iterator[str]:
+    if result.meanings and isinstance(study := fitted.models.study, DataModel):
+        columns = " and ".join(f"{name} is the {meaning} estimate" for name, meaning in result.meanings.items())
+        controls = [origin_of(each, study.setting).term for each in study.columns.controls if not each.is_constant]
+        yield f"The column {columns}; both control for {', '.join(dict.fromkeys(controls))}."
+    for name in result.params:
+        if blocks := fitted.models.methods[name].blocks(fitted.on.estimator_set.spec_of(name)):
+            added = "instruments" if "linear" in fitted.on.estimator_set.spec_of(name).forms else "moments"
+            yield f"The column {name} adds the suspect {added} {', '.join(blocks).replace('`', '')}."
+    for name, members in result.combinations.items():
+        joined = " and ".join(members) if set(members) <= set(result.params) else "the subsets of the suspect blocks"
+        verb = "chooses among" if name in result._choices else "averages"
+        yield f"The column {name} {verb} {joined} by {findings.rule_in_words(fitted, result, name)}."
+
+
+def table_note(fitted: Fitted, result: FitContents) -> Iterator[str]:
+    """The sentences that a reader needs who has the table alone."""
+    yield f"Standard errors are in parentheses and {100 * result.level:g}% intervals in brackets."
+    yield f"Errors: {result.errors}."
+    yield from _models(fitted)
+    yield from (
+        f"The {len(names):,} dummies of {term} are not shown." for term, names in folded_dummies(result).items()
+    )
+    yield from _estimators(fitted, result)
+    for kind, users in findings.users_of_intervals(result).items():
+        yield _INTERVALS[kind].format(users=users, robust=findings.robust_in_words(result))
+    for name in result.combinations:
+        if getattr(fitted.models.methods[name], "invalid_unshifted", False):
+            yield f"But that of {name} leaves out the bias, and is not valid."
+    yield from findings.conditions_of_intervals(fitted, result)
+    if tested := {robust for robust, efficient in result.hausman_tests.index if efficient in result.params}:
+        against = f"against {tested.pop()}, " if len(tested) == 1 else ""
+        yield f"Hausman's test is {against}on {findings.tested_in_words(fitted, result)}."

@@ -1,0 +1,50 @@
+"""A fit's summary as plain text."""
+
+import textwrap
+
+import numpy as np
+
+from sims.applied.showing.contents import FitContents, folded_dummies, printed_coefficients
+
+
+def chi_squared_in_words(statistic: float, df: float, p_value: float) -> str:
+    """A test's three numbers."""
+    return f"{statistic:.4f} on {df:.0f} degree{'s' * (int(df) != 1)} of freedom, p = {p_value:.4f}"
+
+
+def _interval(low: float, high: float) -> str:
+    if np.isnan(low):
+        return ""
+    return "empty" if low > high else f"[{low:.4g}, {high:.4g}]"
+
+
+def summary_rows(result: FitContents) -> list[list[str]]:
+    """Three for each coefficient: its estimates, standard errors and intervals."""
+    rows = []
+    for name in printed_coefficients(result):
+        rows.append([name, *("" if np.isnan(value) else f"{value:.6g}" for value in result.params.loc[name])])
+        rows.append(["", *(f"({value:.4g})" if np.isfinite(value) else "" for value in result.std_errors.loc[name])])
+        rows.append(["", *map(_interval, result.lower.loc[name], result.upper.loc[name])])
+    return rows
+
+
+def summary_sentences(result: FitContents) -> list[str]:
+    """What follows those rows: how to read them, the findings and the notes."""
+    centred = ", centred on it" + " unless said below" * bool(result.interval_kinds)
+    key = f"Under each estimate: (standard error) and [{100 * result.level:g}% interval]{centred}."
+    folded = [
+        f"{term}: {len(names):,} dummies are not shown; the CSV and JSON forms have them."
+        for term, names in folded_dummies(result).items()
+    ]
+    return [key, *folded, *map(str, result._findings), *result.notes]
+
+
+def as_text(result: FitContents) -> str:
+    """The heading, the table in aligned columns, and the sentences."""
+    rows = [["", *result.params.columns], *summary_rows(result)]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    table = ["   ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in rows]
+    lines = [result._heading, "", *table, "", *summary_sentences(result)]
+    if result.singles is not None:
+        lines += ["", "Single estimators:", textwrap.indent(result.singles.to_string(), "  ")]
+    return "\n".join(lines)
