@@ -13,7 +13,7 @@ from estimators.failures import Unavailable
 from estimators.fitting import many
 from estimators.kernels.switch import plain_twins
 from sims.applied.combining import check_level
-from sims.applied.compiling.choices import OFFERED, Choices
+from sims.applied.compiling.choices import DEFAULT_CRITERION, OFFERED, Choices
 from sims.applied.compiling.formula import Formula
 from sims.applied.compiling.model_file import ModelFile
 from sims.applied.compiling.request import Request, Sampling, listed, one_column
@@ -27,18 +27,18 @@ from sims.errors import InputError, argument
 from sims.estimation.method import Method
 from sims.plugins import Plugins, load_plugins
 
-_METHOD, _CRITERION = "2sls", "fmsc"
+_METHOD = "2sls"
 
 
-def _plugin_rule(files: Sequence[str | Path], rule: str | None, method: str) -> Plugins:
-    """The plug-in that is a formula's `rule`, if one is. No other may take the place of a built-in name there."""
+def _plugin_rules(files: Sequence[str | Path], rule: str | None, method: str) -> Plugins:
+    """Those that a formula's `rule` can name. None takes the place of the default rule, a method or a function."""
     loaded = load_plugins(files) if files or rule else {}
     if files and (rule is None or ("estimator", method) in loaded):
         raise InputError(
             f"beside a formula, a plug-in can only be the rule; name it with {argument('rule')}, or give a YAML file "
             f"with {argument('model')}"
         )
-    return {key: plugin for key, plugin in loaded.items() if key == ("rule", rule)}
+    return {key: plugin for key, plugin in loaded.items() if key[0] == "rule"}
 
 
 def fit(
@@ -59,7 +59,7 @@ def fit(
     controls: str | None = None,
     rule: str | None = None,
     rule_options: Mapping[str, object] | None = None,
-    criterion: str = _CRITERION,
+    criterion: str = DEFAULT_CRITERION,
     level: float = 0.95,
     where: str | None = None,
     missing: object = None,
@@ -137,7 +137,7 @@ def fit(
             "rule": rule,
         }
         extra = [key for key, value in given.items() if value is not None]
-        extra += ["method"] * (method != _METHOD) + ["criterion"] * (criterion != _CRITERION) + list(options)
+        extra += ["method"] * (method != _METHOD) + ["criterion"] * (criterion != DEFAULT_CRITERION) + list(options)
         if extra:
             raise InputError(
                 f"with {argument('model')}, the file's `model` and `estimators` say what to fit; remove `{extra[0]}`"
@@ -147,7 +147,7 @@ def fit(
     elif formula is not None:
         if isinstance(loss, str) and loss in get_args(EstimatedLoss):
             options["loss"], loss = loss, None
-        loaded = _plugin_rule(files, rule, method)
+        loaded = _plugin_rules(files, rule, method)
         blocks, choices = list(map(str, listed(suspect))), Choices(method, rule, criterion, options, loaded)
         request = Formula(formula, blocks, controls or "", sampling, choices, focus, loss)
     else:

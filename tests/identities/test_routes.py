@@ -47,11 +47,14 @@ def test_a_formula_is_its_model(structure):
         is_varied = name not in METHODS and structure != "independent"
         if estimator["method"] not in OFFERED or is_varied or estimator.get("use_suspect") or "interval" in estimator:
             continue
+        if "weights" in options and not OFFERED[estimator["method"]].needs.instruments:
+            continue  # A formula's weights are a column, and not an expression.
         if OFFERED[estimator["method"]].parametric:
             found = sims.fit(data, "y ~ x + w + c", controls="d", focus="x", interval="conservative", **options, **keys)
         else:
             rows = {"sampling_weights" if key == "weights" else key: value for key, value in keys.items()}
-            found = sims.fit(data, FORMULA + " + 1" * ("absorb" not in keys), **options, **rows)
+            formula = FORMULA if OFFERED[estimator["method"]].needs.instruments else "y ~ w + c + d + x"
+            found = sims.fit(data, formula + " + 1" * ("absorb" not in keys), **options, **rows)
         ours, theirs = numbers(found, "valid", "x"), numbers(expected, name, "x")
         for table in ours:
             np.testing.assert_allclose(ours[table], theirs[table], rtol=2e-6, err_msg=f"{name}: {table}")

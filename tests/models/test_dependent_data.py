@@ -8,6 +8,7 @@ from linearmodels.panel import PanelOLS, RandomEffects
 from statsmodels.tsa.arima_process import arma_acovf
 
 import sims
+from estimators.models.dependence import Clusters, Serial
 from tests.support import NORMAL, new_study, replayed, run, write_study
 
 MEAN = {"model": {"outcome": "y", "regressors": [1], "truth": 0}, "estimators": {"mean": {"method": "ols"}}}
@@ -163,3 +164,20 @@ def test_an_explosive_series_is_a_counted_failure(capsys):
 def test_bad_input_stops_with_its_file_and_line(tmp_path, changes, words):
     with pytest.raises(sims.InputError, match=rf"study.yaml:\d+: .*{words}"):
         run(write_study(tmp_path, {"dgp.groups.firm": 5, "model.cluster": "firm"} | changes))
+
+
+def test_hac_errors_allow_for_fewer_lags_only_within_the_same_panel():
+    rows = np.arange(12)
+    panels = [None, Clusters(rows % 3), Clusters(rows // 4)]
+
+    def linked(dependence):
+        """The pairs of rows whose product enters the covariance."""
+        windows = dependence.units(np.eye(12))
+        return windows.T @ windows > 1e-12
+
+    for own in panels:
+        for other in panels:
+            wide, narrow = Serial(2, own), Serial(1, other)
+            assert wide.allows_for(narrow) == (own is other)
+            assert linked(wide)[linked(narrow)].all() or not wide.allows_for(narrow)
+            assert wide.allows_for(Serial(0, other)) and not narrow.allows_for(wide)

@@ -19,12 +19,13 @@ OFFERED = {
 }
 _SET_BY_THE_FIT = {"use_suspect", "bounds", "robust", "efficient", "among", "base", "rule", "method", "model"}
 _TWO_STEP_DRAWS = 20_000
+DEFAULT_CRITERION = "fmsc"
 Options = dict[str, object]
 
 
 @dataclass(frozen=True)
 class Choices:
-    """The method, rule and criterion of a formula, with their options. `plugins` holds the rule, if it is a user's."""
+    """The method, rule and criterion of a formula, with their options. `rule` may name one of the `plugins`."""
 
     method: str
     rule: str | None
@@ -49,13 +50,22 @@ class Choices:
         return self.rule or ("empirical_optimal" if self.kind().offers.weights_moments else "general")
 
     @property
+    def _chosen(self) -> list[str]:
+        """Which of the rule and the criterion were not left to their defaults."""
+        return ["rule"] * (self.rule is not None) + ["criterion"] * (self.criterion != DEFAULT_CRITERION)
+
+    @property
+    def _has_plugin_rule(self) -> bool:
+        return ("rule", self.rule) in self.plugins
+
+    @property
     def _average(self) -> type[Average]:
         return Average.specialised({"method": "average", "rule": self.averaging_rule}, None, self.plugins)
 
     @property
     def has_two_step_interval(self) -> bool:
         """Whether the rule is known to be a function of the difference, as that interval needs."""
-        return not (self.plugins or self._average.entry.uses_j or self._average.entry.needs_residuals)
+        return not (self._has_plugin_rule or self._average.entry.uses_j or self._average.entry.needs_residuals)
 
     def _routed(self) -> list[Options]:
         """Each option goes to the method if it has one of that name, and else to the average and the selection."""
@@ -85,7 +95,7 @@ class Choices:
     def _defaults_of_average(self) -> Options:
         """Those in which a formula differs from a study."""
         defaults: Options = {"draws": _TWO_STEP_DRAWS} if self.has_two_step_interval else {}
-        if self.averaging_rule == "general" and not self.plugins:
+        if self.averaging_rule == "general" and not self._has_plugin_rule:
             defaults["clip"] = True
         # A study keeps the paper's covariance, which 2SLS has only under homoskedasticity. A formula takes the true one.
         offers = self.kind().offers
@@ -101,7 +111,7 @@ class Choices:
             section["full"] = {"method": self.kind.parametric, "errors": own.get("errors", "hc0")}
         elif blocks:
             section["full"] = {**section["valid"], "use_suspect": True}
-        elif self.stands_alone and (idle := [*averaging, *selecting, *["rule"] * bool(self.rule)]):
+        elif self.stands_alone and (idle := [*averaging, *selecting, *self._chosen]):
             raise InputError(
                 f"`{idle[0]}` is for averaging or selection, and {self.method} gives one estimate; remove it"
             )

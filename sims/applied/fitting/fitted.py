@@ -113,11 +113,12 @@ class Fitted:
             yield from filter(None, [method.invariance_advice(spec)])
 
     def _on_focus(self) -> Iterator[str]:
-        section, combines = (
-            self.models.study.section,
-            any(each.members and not getattr(each, "loss", None) for each in self.models.methods.values()),
+        section, estimators = self.models.study.section, self.on.estimator_set
+        uses_models_loss = any(
+            isinstance(method, Combining) and not method.loss and "loss" not in method.idle_options(name, estimators)
+            for name, method in estimators.methods.items()
         )
-        if combines and section.focus is None and section.loss is None and len(self.targets.names) > 1:
+        if uses_models_loss and section.focus is None and section.loss is None and len(self.targets.names) > 1:
             name = self.request.focus_is_called
             remedy = "name one, or use the loss `gain` or `variance`"
             yield f"Without {name} the weight and the selection depend on the variables' units and origin; {remedy}."

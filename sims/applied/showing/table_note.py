@@ -46,8 +46,11 @@ def _estimators(fitted: Fitted, result: FitContents) -> Iterator[str]:
             added = "instruments" if "linear" in fitted.on.estimator_set.spec_of(name).forms else "moments"
             yield f"The column {name} adds the suspect {added} {', '.join(blocks).replace('`', '')}."
     for name, members in result.combinations.items():
-        joined = " and ".join(members) if set(members) <= set(result.params) else "the subsets of the suspect blocks"
-        verb = "chooses among" if name in result._choices else "averages"
+        *others, last = members
+        joined = f"{', '.join(others)} and {last}"
+        if not set(members) <= set(result.params):
+            joined = "the subsets of the suspect blocks"
+        verb = "chooses among" if name in result._choices else "combines"
         yield f"The column {name} {verb} {joined} by {findings.rule_in_words(fitted, result, name)}."
 
 
