@@ -1,27 +1,23 @@
 """Running studies from start to finish: check, simulate what is missing, and write what has changed."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from math import ceil
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
 
 from dgp.errors import Hint, suggest
 from runners.backends import Backend
 from runners.store import Store
-from sims.config.loading import Study, digest, load_study
-from sims.errors import InputError, tell
-from sims.plugins import Plugins, load_plugins
+from sims.config.loading import LoadedStudy, digest
+from sims.errors import InputError, as_typed, tell
+from sims.plugins import Plugins
 from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
-from sims.results.folder import Folder, replay_command, stacked
+from sims.results.folder import Folder, replay_command, sample_call, stacked
 from sims.running.simulation import Plans, simulate
 from sims.study.group import Group
 from sims.study.identity import code_digest, source_digest
-from sims.study.jobs import WORKER_MODULES
 from sims.study.plan import hints, plan
 from sims.study.summary import Tables, skeleton
 
@@ -50,9 +46,9 @@ class Precision:
     cap: int
 
 
-def with_parts(studies: Iterable[Study]) -> list[Study]:
+def with_parts(studies: Iterable[LoadedStudy]) -> list[LoadedStudy]:
     """Each study once, after its parts."""
-    found: dict[str, Study] = {}
+    found: dict[str, LoadedStudy] = {}
     for study in [each for asked in studies for each in (*asked.parts.values(), asked)]:
         if found.setdefault(study.name, study).everything != study.everything:
             raise InputError(
@@ -61,15 +57,15 @@ def with_parts(studies: Iterable[Study]) -> list[Study]:
     return list(found.values())
 
 
-def planned(study: Study, plugins: Plugins) -> list[Group]:
+def planned(study: LoadedStudy, plugins: Plugins) -> list[Group]:
     """The study's groups of cells, after telling the user of any hints and warnings."""
     groups = plan(study, plugins)
     for place, hint in hints(groups):
-        tell(f"{'hint' if isinstance(hint, Hint) else 'warning'}: {study.source.where(place)}: {hint}")
+        tell(f"{'hint' if isinstance(hint, Hint) else 'warning'}: {study.source.position(place)}: {hint}")
     return groups
 
 
-def rehearse_exhibits(studies: Sequence[Study], plans: Plans, folder: Folder | None = None) -> None:
+def rehearse_exhibits(studies: Sequence[LoadedStudy], plans: Plans, folder: Folder | None = None) -> None:
     """Refuse faulty exhibits before simulating. Members that are not planned have their results in the folder."""
     outlines = {study.name: skeleton(groups) for study, groups in plans.items()}
     for study in studies:
@@ -79,12 +75,13 @@ def rehearse_exhibits(studies: Sequence[Study], plans: Plans, folder: Folder | N
         Exhibits(study, *(stacked(study, {name: both[i] for name, both in outlines.items()}) for i in range(2)))
 
 
-def report_failures(study: Study, tables: Tables, settings: Settings) -> None:
+def report_failures(study: LoadedStudy, tables: Tables, settings: Settings) -> None:
     """Tell the user of failures and warnings, with a command to replay one, and of cells with no value."""
     for kind, rows in tables.failures.groupby("kind"):
         causes = rows[~rows["message"].str.endswith("` failed")]
         first = rows.loc[(causes if len(causes) else rows)["count"].idxmax()]
-        command = replay_command(study, first["cell"], first["first_replication"], settings.plugin_files)
+        which = study, first["cell"], first["first_replication"], settings.plugin_files
+        command = as_typed(replay_command(*which), sample_call(*which))
         tell(
             f"{study.name}: {rows['count'].sum():,} {kind}s in {rows['cell'].nunique()} cells, most often of "
             f"`{first['estimator']}`: {first['message']}" + (command and f"\n  See one with: {command}")
@@ -97,7 +94,7 @@ def report_failures(study: Study, tables: Tables, settings: Settings) -> None:
         )
 
 
-def output_folder(studies: Sequence[Study], out: Path) -> Folder:
+def output_folder(studies: Sequence[LoadedStudy], out: Path) -> Folder:
     """The folder to write to: `out`, or its quick/ when a reduced run would replace full-size results."""
     folder = Folder(out)
     if any(study.reduced and folder.manifest(study.name).get("full_size") for study in with_parts(studies)):
@@ -106,7 +103,7 @@ def output_folder(studies: Sequence[Study], out: Path) -> Folder:
     return folder
 
 
-def refined(study: Study, precision: Precision, store: Store, settings: Settings) -> Study:
+def refined(study: LoadedStudy, precision: Precision, store: Store, settings: Settings) -> LoadedStudy:
     """The study with enough replications. Their blocks stay in the store."""
     if study.parts:
         raise InputError(f"--target-mcse: `{study.name}` only reports on other studies; name one of those")
@@ -127,21 +124,19 @@ def refined(study: Study, precision: Precision, store: Store, settings: Settings
             )
             return study
         wanted = count * min((worst / precision.mcse) ** 2, 10)
-        study = study.with_overrides(
-            {"replications": min(precision.cap, ceil(wanted / study.block + 1e-9) * study.block)}
-        )
+        study = study.read_again({"replications": min(precision.cap, ceil(wanted / study.block + 1e-9) * study.block)})
 
 
-def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) -> None:
+def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Settings) -> None:
     """Simulate what is out of date, and write the results, exhibits and pages. The caller holds the folder's lock."""
     studies, code = with_parts(requested), code_digest(settings.plugins)
 
-    def key(study: Study, stage: str) -> str:
+    def key(study: LoadedStudy, stage: str) -> str:
         if stage == "numbers":
             return digest(code, study.numbers, study.overrides, settings.plugin_files)
         return digest(code, study.everything, source_digest(_REPORTING))
 
-    def current(study: Study, stage: str) -> bool:
+    def current(study: LoadedStudy, stage: str) -> bool:
         return folder.is_current(study.name, stage, key(study, stage))
 
     plans = {
@@ -151,13 +146,13 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
     }
     running = {study.name for study in plans}
 
-    def waits_for(study: Study) -> set[str]:
+    def waits_for(study: LoadedStudy) -> set[str]:
         return {each.name for each in study.members} & running
 
     stale = [study for study in studies if waits_for(study) or not current(study, "report")]
     rehearse_exhibits([study for study in stale if waits_for(study)], plans, folder)
 
-    drawings: dict[Study, list[Callable[[], None]]] = {}
+    drawings: dict[LoadedStudy, list[Callable[[], None]]] = {}
 
     def publish_ready() -> None:
         for study in [study for study in stale if study not in drawings and not waits_for(study)]:
@@ -180,48 +175,11 @@ def run_studies(requested: Sequence[Study], folder: Folder, settings: Settings) 
     write_pages(folder)
 
 
-def run(
-    study: str | Path,
-    *,
-    reps: int | None = None,
-    seed: int | None = None,
-    jobs: int | None = None,
-    out: str | Path | None = None,
-    overrides: Mapping[str, Any] | None = None,
-    plugins: Sequence[str | Path] = (),
-    scheduler: str | None = None,
-    progress: bool = True,
-) -> pd.DataFrame:
-    """Run a study and return its summary.
-
-    Parameters
-    ----------
-    study : a YAML file, or the name of a shipped study.
-    reps, seed : replace the study's own.
-    jobs : local processes; one a core by default. The numbers do not depend on it.
-    out : a folder for results, figures and checkpoints. Without it nothing is written.
-    overrides : dotted keys, as in ``{"grid.n": [50, 100]}``.
-    plugins : Python files with plug-ins. Functions registered in this process are used too.
-    scheduler : the address of a dask scheduler to run on.
-
-    Returns
-    -------
-    One column per axis, then estimator, target, measure, value, mcse, reps and failed.
-    """
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs must be at least 1, not {jobs}")
-    given = {key: value for key, value in (("replications", reps), ("seed", seed)) if value is not None}
-    loaded = load_study(study, {**(overrides or {}), **given})
-    files = [str(file) for file in plugins]
-    settings = Settings(Backend(jobs, scheduler, WORKER_MODULES), files, load_plugins(files), progress)
-    if out is not None:
-        with Folder(Path(out)).locked():
-            folder = output_folder([loaded], Path(out))
-            run_studies([loaded], folder, settings)
-            return folder.read(loaded)
-    plans = {each: planned(each, settings.plugins) for each in loaded.members}
-    summaries = {}
-    for each, tables, _ in simulate(plans, Store(None), settings.backend, progress):
-        report_failures(each, tables, settings)
-        summaries[each.name] = tables.summary
-    return stacked(loaded, summaries)
+def run_in_memory(study: LoadedStudy, settings: Settings) -> dict[str, Tables]:
+    """The tables of each of the study's members, by name. Nothing is read from a store, or written."""
+    plans = {member: planned(member, settings.plugins) for member in with_parts(study.members)}
+    found = {}
+    for member, tables, _ in simulate(plans, Store(None), settings.backend, settings.progress):
+        report_failures(member, tables, settings)
+        found[member.name] = tables
+    return found

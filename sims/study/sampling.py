@@ -17,7 +17,7 @@ from estimators.numerics.linalg import Array
 from runners.memory import shortage
 from runners.streams import stream
 from runners.tally import Draws, Events, Tally, join_cells
-from sims.config.loading import Study
+from sims.config.loading import LoadedStudy
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import blaming
 from sims.estimation.models.batches import Batch, batches, positive_weights
@@ -25,6 +25,7 @@ from sims.estimation.models.building import Models
 from sims.estimation.models.hints import model_hints
 from sims.estimation.models.model import Setting
 from sims.estimation.plugin_calls import recording
+from sims.estimation.resolving import without_emptied
 from sims.plugins import Plugins
 from sims.study.dependence import ignoring_dependence
 from sims.study.group import Group, Key, note_key
@@ -48,7 +49,7 @@ Observed = dict[Key, list[Any]]
 class SampleGroup(Group):
     """A group whose replications are samples of its `dgp`, on which its `models` are fitted."""
 
-    def __init__(self, study: Study, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
+    def __init__(self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         super().__init__(study, cells, fixed, plugins)
         config = study.config
         assert config.dgp
@@ -57,7 +58,8 @@ class SampleGroup(Group):
         self.design.define(("dgp",), config.dgp.parameters, draws, config.dgp.equations, rows)
         self.n = self.design.n
         setting = Setting(self.design, level=config.report.confidence)
-        self.models = Models(study.source.data["model"], config.estimators, setting, plugins)
+        section = without_emptied(config.estimators, study.source.emptied, self.design, plugins)
+        self.models = Models(study.source.data["model"], section, setting, plugins)
         self.models.specify()
         self.estimator_set, self.targets = self.models.estimator_set, self.models.targets
         self._check_sizes()
