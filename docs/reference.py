@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import sims
+from sims.report.notebook import StudyTable
 from sims.running.results import StudyResults
 
 PAGE = Path(__file__).with_name("python-reference.md")
@@ -20,7 +21,7 @@ These are all the public names. The page is made from their docstrings, which `h
 _TOPICS: dict[str, list[Any]] = {
     "Your own data": ["fit", "FitResult", "fit_gel", "average_moments", "MomentResult"],
     "Any two estimates": ["combine", "Combination"],
-    "Studies": ["Study", "run", "load", StudyResults],
+    "Studies": ["Study", "run", "load", StudyResults, StudyTable],
     "Plug-ins": ["estimator", "Data", "Estimate", "rule", "PairData", "measure", "function"],
     "Errors": ["InputError"],
 }
@@ -53,9 +54,10 @@ def _call(name: str, function: Any) -> str:
 
 def _members(kind: type) -> Iterator[str]:
     """A row for each public method and property."""
+    listed = re.findall(r"\w+", " ".join(re.findall(r"(?m)^(\w[\w, ]*) : ", inspect.getdoc(kind) or "")))
     for name, member in vars(kind).items():
         is_property = isinstance(member, property | cached_property)
-        if not name.startswith("_") and (is_property or inspect.isfunction(member)):
+        if not name.startswith("_") and name not in listed and (is_property or inspect.isfunction(member)):
             yield _row(f"`{name if is_property else _call(name, member)}`", _as_sentences(member))
 
 

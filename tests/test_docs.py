@@ -1,13 +1,17 @@
 """The docs' examples are run as they stand."""
 
 import re
+import runpy
 import shlex
 
+import nbformat
 import pandas as pd
 import pytest
 import yaml
 from linearmodels.iv import IV2SLS
+from nbclient import NotebookClient
 
+import sims
 from dgp.draws import DISTRIBUTIONS
 from dgp.functions import FUNCTIONS
 from sims.config import schema
@@ -53,6 +57,21 @@ def test_the_worked_example(cli):
     ).fit()
     assert scope["result"].params.at["educ", "full"] == pytest.approx(theirs.params["educ"])
     assert blocks("your-own-data.md", "text")[0] in run_commands(cli, "your-own-data.md")[0]
+
+
+def test_the_python_reference_is_current_and_whole():
+    page = runpy.run_path(str(ROOT / "docs/reference.py"))["page"]()
+    assert (ROOT / "docs/python-reference.md").read_text(encoding="utf-8") == page, "run python docs/reference.py"
+    assert set(re.findall(r"### sims\.(\w+)", page)) == set(sims.__all__)
+
+
+@pytest.mark.processes
+def test_the_notebook_shows_tables_and_figures(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/tour.ipynb", as_version=4)
+    NotebookClient(notebook, timeout=200, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [cell.outputs[-1].data for cell in notebook.cells if cell.cell_type == "code"]
+    kinds = ["figure" if "image/png" in each else "table" * ("<table" in each["text/html"]) for each in shown]
+    assert kinds == ["table", "figure", "table", "table", "figure"]
 
 
 def table(page, heading):

@@ -181,7 +181,7 @@ class Combining(Method):
 
     def pair(self, on: Estimation, other: str) -> Pair:
         """The robust member and this one, with the rule's covariance and loss. The last member decides an estimated loss."""
-        if not self.loss:
+        if not self.loss or self.entry.is_test:
             return self._pair(on, other)
         last = self.under_own_loss(self._pair(on, self.members[-1]))
         return self._pair(on, other).with_loss(last.loss, last.dimension)

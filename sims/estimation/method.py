@@ -232,8 +232,8 @@ class OnSample(Method):
             raise Unavailable(f"it needs a model with {wanted}, and this one has {found}; use another method")
         if (errors := self.error_kind(spec)) in ("classical", "hc2", "hc3") and not spec.rows.dependence.independent:
             raise Unavailable(
-                f"{errors} errors take the rows to be independent; use hc0 or hc1, or give this estimator "
-                "`model: {cluster: null, hac: null}`"
+                f"{errors} errors take the rows to be independent; use hc0 or hc1, or fit this estimator without "
+                "`cluster` and `hac`, as `model: {cluster: null, hac: null}` does in YAML"
             )
 
     def error_kind(self, spec: Specification) -> Errors:

@@ -10,7 +10,7 @@ from dgp.errors import Hint, suggest
 from runners.backends import Backend
 from runners.store import Store
 from sims.config.loading import LoadedStudy, digest
-from sims.errors import InputError, as_typed, tell
+from sims.errors import InputError, argument, as_typed, tell
 from sims.plugins import Plugins
 from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
@@ -106,13 +106,15 @@ def output_folder(studies: Sequence[LoadedStudy], out: Path) -> Folder:
 def refined(study: LoadedStudy, precision: Precision, store: Store, settings: Settings) -> LoadedStudy:
     """The study with enough replications. Their blocks stay in the store."""
     if study.parts:
-        raise InputError(f"--target-mcse: `{study.name}` only reports on other studies; name one of those")
+        raise InputError(f"{argument('target_mcse')}: `{study.name}` only reports on other studies; name one of those")
     while True:
         groups = plan(study, settings.plugins)
         measures = list(dict.fromkeys(row.measure.name for row in groups[0].rows))
         measure, count = precision.measure or measures[0], study.config.replications
         if measure not in measures:
-            raise InputError(f"--target-measure: the study does not report `{measure}`. {suggest(measure, measures)}")
+            raise InputError(
+                f"{argument('target_measure')}: the study does not report `{measure}`. {suggest(measure, measures)}"
+            )
         [(_, tables, _)] = simulate({study: groups}, store, settings.backend, settings.progress)
         errors = tables.summary.loc[tables.summary["measure"] == measure, "mcse"]
         worst = errors.max() if errors.notna().any() else float("inf")

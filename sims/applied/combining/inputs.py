@@ -6,7 +6,7 @@ from typing import Any
 
 from sims.applied.combining.draws import from_draws, paired_draws
 from sims.applied.combining.given import bare_estimate, estimate_with_cov, is_result
-from sims.applied.combining.joining import NamedTargets, Shared
+from sims.applied.combining.joining import NamedTargets, SharedCoefficients
 from sims.applied.combining.matrices import FoundCovariance, from_matrices
 from sims.applied.combining.resampling import Resampler, estimate_on, from_functions
 from sims.errors import InputError, argument
@@ -51,12 +51,12 @@ class TwoEstimates:
         return Resampler(self.data, self.cluster) if _is_function(self.robust) else None
 
     @cached_property
-    def shared(self) -> Shared:
+    def shared(self) -> SharedCoefficients:
         if self._resampler:
             robust = estimate_on("robust", self.robust, self.data)
-            return Shared.of(robust, estimate_on("efficient", self.efficient, self.data))
+            return SharedCoefficients.of(robust, estimate_on("efficient", self.efficient, self.data))
         read = estimate_with_cov if self.draws is None else bare_estimate
-        return Shared.of(read("robust", self.robust), read("efficient", self.efficient))
+        return SharedCoefficients.of(read("robust", self.robust), read("efficient", self.efficient))
 
     @property
     def nobs(self) -> int | None:

@@ -53,7 +53,7 @@ def _common_labels(robust: GivenEstimate, efficient: GivenEstimate, notes: list[
 
 
 @dataclass(frozen=True)
-class Shared:
+class SharedCoefficients:
     """The coefficients that both estimates have: their `names`, and their `places` in the robust and the efficient one."""
 
     robust: GivenEstimate
@@ -63,7 +63,7 @@ class Shared:
     notes: list[str]
 
     @classmethod
-    def of(cls, robust: GivenEstimate, efficient: GivenEstimate) -> "Shared":
+    def of(cls, robust: GivenEstimate, efficient: GivenEstimate) -> "SharedCoefficients":
         """Joined by name, in the robust estimate's order."""
         notes: list[str] = []
         first, second = _common_labels(robust, efficient, notes)
@@ -98,7 +98,7 @@ class Shared:
     def is_named(self) -> bool:
         return bool(self.robust.names or self.efficient.names)
 
-    def only(self, names: Sequence[str]) -> "Shared":
+    def only(self, names: Sequence[str]) -> "SharedCoefficients":
         """Some of these coefficients."""
         kept = places_of(names, self.names, "the names")
         return replace(self, names=list(names), places=(self.places[0][kept], self.places[1][kept]))
@@ -108,12 +108,12 @@ class Shared:
 class NamedTargets:
     """The targets: their `labels`, and their `focus` on the coefficients that it uses, which are all that is `shared`."""
 
-    shared: Shared
+    shared: SharedCoefficients
     labels: list[Any]
     focus: Focus
 
     @classmethod
-    def of(cls, shared: Shared, focus: FocusGiven) -> "NamedTargets":
+    def of(cls, shared: SharedCoefficients, focus: FocusGiven) -> "NamedTargets":
         """The focus is nothing, some coefficients, one expression of them, or a function of their Series."""
         if callable(focus):
             steps = 1e-6 * np.where(shared.params[0] == 0, 1, np.abs(shared.params[0]))
@@ -134,7 +134,7 @@ class NamedTargets:
         return cls._of_expression(shared, compiled, texts[0])
 
     @classmethod
-    def _of_expression(cls, shared: Shared, expression: str, label: str) -> "NamedTargets":
+    def _of_expression(cls, shared: SharedCoefficients, expression: str, label: str) -> "NamedTargets":
         mentioned = Mentions()
         try:
             mentioned.add(expression)
@@ -180,6 +180,6 @@ class NamedTargets:
             raise InputError(f"{what}: {error}") from None
 
 
-def _index(shared: Shared, names: Sequence[str]) -> list[Any]:
+def _index(shared: SharedCoefficients, names: Sequence[str]) -> list[Any]:
     """Coefficients without names go by their places."""
     return list(names) if shared.is_named else list(map(int, names))

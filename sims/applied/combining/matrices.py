@@ -8,7 +8,7 @@ import scipy
 from estimators.averaging.pair import NEGLIGIBLE, Joint
 from estimators.numerics.linalg import Array, diagonal, eigh, inverse_root
 from sims.applied.combining.given import labelled_matrix, numbers
-from sims.applied.combining.joining import NamedTargets, Shared
+from sims.applied.combining.joining import NamedTargets, SharedCoefficients
 from sims.applied.reading.precision import last_place
 from sims.errors import InputError, argument, as_typed
 
@@ -59,7 +59,7 @@ class _Rounded:
         return bool((variances > 0).all() and self.spectrum(np.diag(variances))[0].min() >= 0)
 
 
-def _own_matrices(shared: Shared) -> list[_Rounded]:
+def _own_matrices(shared: SharedCoefficients) -> list[_Rounded]:
     """V₁ and V₂ of the shared coefficients."""
     found = []
     for estimate, places in zip((shared.robust, shared.efficient), shared.places, strict=True):
@@ -78,7 +78,7 @@ def _own_matrices(shared: Shared) -> list[_Rounded]:
     return found
 
 
-def _cross_matrix(shared: Shared, cov: object) -> _Rounded:
+def _cross_matrix(shared: SharedCoefficients, cov: object) -> _Rounded:
     what = argument("cov")
     if numbers(cov, what).ndim == 0 and not numbers(cov, what):
         return _Rounded.of(np.zeros((len(shared.names),) * 2), is_exact=True)

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from estimators.numerics.linalg import Array
-from sims.report.canvas import line_style, styled
+from sims.report.canvas import StyledFigure, line_style, styled
 
 _MOST_COEFFICIENTS = 12
 
@@ -16,7 +16,7 @@ def interval_plot(params: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame
     """A panel for each of the last few coefficients, among which are the endogenous ones."""
     names = params.index[-_MOST_COEFFICIENTS:]
     with styled():
-        figure = Figure(figsize=(6.2, 0.6 + len(names) * (0.6 + 0.25 * params.shape[1])), layout="constrained")
+        figure = StyledFigure(figsize=(6.2, 0.6 + len(names) * (0.6 + 0.25 * params.shape[1])), layout="constrained")
         for axes, name in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
             for i, estimator in enumerate(params):
                 style = line_style(i, 1)
@@ -32,7 +32,7 @@ def singles_plot(singles: pd.DataFrame, average: pd.Series) -> Figure:
     """Each exactly identified estimate against its standard error: Chen, Jacho-Chávez and Linton, Section 7."""
     groups = singles.groupby("coefficient", sort=False)
     with styled():
-        figure = Figure(figsize=(6.2, 0.6 + 3.2 * len(groups)), layout="constrained")
+        figure = StyledFigure(figsize=(6.2, 0.6 + 3.2 * len(groups)), layout="constrained")
         for axes, (name, rows) in zip(figure.subplots(len(groups), squeeze=False)[:, 0], groups, strict=True):
             axes.plot(
                 rows["std_error"], rows["estimate"], "o", color="#0072B2", markersize=5, label="single estimators"
@@ -58,7 +58,7 @@ def risk_plot(
 ) -> Figure:
     """`seen` is the size of the difference between the user's estimates."""
     with styled():
-        figure = Figure(figsize=(6.2, 4.4), layout="constrained")
+        figure = StyledFigure(figsize=(6.2, 4.4), layout="constrained")
         axes = figure.subplots()
         for i, (name, risks) in enumerate({**rules, **others}.items()):
             axes.plot(biases, risks, label=name, **line_style(i, len(biases)))
@@ -78,7 +78,7 @@ def risk_plot(
 def directions_plot(curves: Mapping[str, tuple[Array, Array, Array]]) -> Figure:
     """A panel for each average, from the sizes of the bias and the risks in the most and the least favourable direction."""
     with styled():
-        figure = Figure(figsize=(6.2, 0.6 + 3.4 * len(curves)), layout="constrained")
+        figure = StyledFigure(figsize=(6.2, 0.6 + 3.4 * len(curves)), layout="constrained")
         panels = figure.subplots(len(curves), squeeze=False)[:, 0]
         for axes, (name, (sizes, low, high)) in zip(panels, curves.items(), strict=True):
             lines = {"least favourable direction": high, "most favourable direction": low}
