@@ -14,6 +14,7 @@ EVERY = [
     "cue",
     "nonlinear",
     "dependent",
+    "candidates",
     "large_data",
     "scaling",
     "startup",

@@ -94,7 +94,7 @@ def fit(
     rule : how to average: a built-in rule, or one that `sims.rule` has registered. By default it is empirical_optimal
         for 2sls, GMM and GEL, and else general.
     rule_options : options whose names are arguments here, such as a pre-test's `level`. Any other may go there too.
-    criterion : how to select: fmsc, fmac, fmlc, lp, aic or bic.
+    criterion : how to select: fmsc, fmac, fmlc, lp, aic, bic, hq or donald_newey.
     level : the confidence level of the intervals.
     where : a condition for the rows to use, as in ``"year >= 2000"``.
     missing : a value, or a list of values, that means missing.

@@ -55,10 +55,14 @@ class EstimatorSet:
         """That of the estimator's own model, or else the study's."""
         return self.own.get(name, self.spec)
 
+    def family_of(self, name: str) -> Family | None:
+        """That of an estimator whose members `optional` has made."""
+        return self.families.get(tuple(self.methods[name].members))
+
     def member_labels(self, name: str) -> list[str]:
         """What a user calls the members of this estimator."""
-        members = self.methods[name].members
-        return self.families[*members].labels if tuple(members) in self.families else members
+        family = self.family_of(name)
+        return family.labels if family else self.methods[name].members
 
     def suspects(self, name: str) -> tuple[int, ...]:
         """The places of the suspect moments that it uses."""

@@ -9,6 +9,7 @@ from estimators.fitting.fit import Fit, LinearFit
 from estimators.models.dependence import Clusters
 from estimators.numerics.linalg import finite
 from estimators.numerics.search import SEPARATED
+from runners.memory import shortage
 from sims.applied.compiling.request import Request
 from sims.applied.fitting.rows import on_usable_rows
 from sims.applied.reading.dataset import DataSource
@@ -40,6 +41,7 @@ class Fitted:
         notes = [*self.data.notes, *self.models.notes]
         for model in self.models.used:
             notes += [*self._few_clusters(model), *(self.models.about(model, each) for each in self._on_rows(model))]
+        self._check_memory()
         self.on = self.models.estimation(design.columns, np.zeros(1, dtype=np.uint64))
         self.models.check(self.on)
         hints = [
@@ -48,6 +50,14 @@ class Fitted:
         ]
         notes += [f"{hint[0].upper()}{hint[1:]}." for hint in hints]
         self.notes = list(dict.fromkeys([*notes, *self._on_estimates(), *self._on_focus()]))
+
+    def _check_memory(self) -> None:
+        estimators = self.models.estimator_set
+        for name in estimators.shown:
+            if lacking := shortage(estimators.methods[name].numbers_held(estimators, with_errors=True)):
+                raise InputError(
+                    f"the fits of the candidates of `{name}` {lacking}; make fewer terms optional, or nest them"
+                )
 
     def has_plugin_rule(self, name: str) -> bool:
         """Whether this estimator averages by a user's rule."""
@@ -94,7 +104,10 @@ class Fitted:
     def _on_estimates(self) -> Iterator[str]:
         """Refuses a fit that failed, and gives what there is to say about the others."""
         estimators = self.on.estimator_set
-        for name, method in sorted(estimators.methods.items(), key=lambda item: bool(item[1].members)):
+        joining = [each for each in estimators.methods.values() if isinstance(each, Combining)]
+        needed = {*estimators.shown, *(name for each in joining for name in each.fits_of_members(self.on).fitted_alone)}
+        methods = {name: method for name, method in estimators.methods.items() if name in needed}
+        for name, method in sorted(methods.items(), key=lambda item: bool(item[1].members)):
             fit, spec = self.on.fit(name), estimators.spec_of(name)
             happened = [note for note in fit.notes if note.where.any()]
             if not finite(fit.params, 1).all():

@@ -44,11 +44,11 @@ def _counts(fitted: Fitted) -> dict[str, dict[str, int]]:
 def _choices(fitted: Fitted) -> dict[str, str]:
     """Each selection's chosen candidate, by the name of its column if it has one."""
     on, estimators = fitted.on, fitted.on.estimator_set
-    return {
-        name: diagnostics.listed_as(estimators, estimators.methods[name].members[on.selected(name).choice.item()])
-        for name in estimators.shown
-        if isinstance(on.fit(name), SelectedFit)
-    }
+    choices = {}
+    for name in (name for name in estimators.shown if isinstance(on.fit(name), SelectedFit)):
+        label = estimators.member_labels(name)[on.selected(name).choice.item()]
+        choices[name] = label if estimators.family_of(name) else diagnostics.listed_as(estimators, label)
+    return choices
 
 
 def _combinations(fitted: Fitted) -> dict[str, dict[str, float]]:
@@ -66,7 +66,7 @@ def _combinations(fitted: Fitted) -> dict[str, dict[str, float]]:
 
 def _risks(fitted: Fitted) -> dict[str, AverageRisk]:
     """Of each average of two."""
-    pairs = [name for name in fitted.on.estimator_set.shown if len(fitted.models.methods[name].members) == 2]
+    pairs = [name for name in fitted.on.estimator_set.shown if len(fitted.on.estimator_set.methods[name].members) == 2]
     names = [name for name in pairs if not isinstance(fitted.on.fit(name), SelectedFit)]
     return {name: AverageRisk.of(fitted, name, f"{name}: " * (len(names) > 1)) for name in names}
 

@@ -50,13 +50,14 @@ def hausman_tests(fitted: Fitted) -> pd.DataFrame:
 
     Where several join a pair, the first decides the covariance. A pre-test goes first, so that its weight follows from
     the test that is shown. A member that is itself an average or a selection is not normal, and gets no test.
+    Of the candidates of `optional`, the largest and the smallest are compared.
     """
     on, estimators = fitted.on, fitted.on.estimator_set
     joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
     tests: dict[tuple[str, str], HausmanTest] = {}
     for name, method in sorted(joining.items(), key=lambda item: not item[1].entry.is_test):
         robust, *others = method.members
-        for other in others:
+        for other in others[-1:] if estimators.family_of(name) else others:
             pair = robust, listed_as(estimators, other)
             if pair not in tests and robust not in joining and other not in joining:
                 with blaming(name):

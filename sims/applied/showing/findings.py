@@ -25,7 +25,7 @@ _INTERVALS = {
     "naive": "Naive intervals are centred on their estimate and take the weight as fixed, so they cover too little",
     "anderson_rubin": "The Anderson–Rubin interval spans the values that the test accepts, and has no centre",
 }
-_MOST_TESTS, _MOST_NAMES = 8, 5
+_MOST_TESTS, _MOST_NAMES, _MOST_MEMBERS = 8, 5, 8
 
 
 def _errors_of(fitted: Fitted, name: str) -> str:
@@ -88,21 +88,34 @@ def rule_in_words(fitted: Fitted, result: FitContents, name: str) -> str:
     return f"{rule} for the {'summed ' * (not result.focus)}MSE of {targets}"
 
 
+def _leading(values: dict[str, float], form: str, lowest: bool) -> str:
+    """Each member with its number; of many, only the few with the lowest or the highest."""
+    if len(values) <= _MOST_MEMBERS:
+        return ", ".join(form.format(member=member, value=value) for member, value in values.items())
+    first = sorted(values, key=values.__getitem__, reverse=not lowest)[:_MOST_NAMES]
+    return (
+        f"{_leading({member: values[member] for member in first}, form, lowest)}, and {len(values) - len(first):,} more"
+    )
+
+
 def _choices(fitted: Fitted, result: FitContents) -> Iterator[str]:
+    estimators = fitted.on.estimator_set
+    for base in dict.fromkeys(family.base for family in estimators.families.values()):
+        yield f"The candidates that are made of {base} are named by the optional terms that they keep."
     for name, weights in result.combinations.items():
-        fit, rule = fitted.on.combined(name), getattr(fitted.models.methods[name], "rule", "")
+        fit, method = fitted.on.combined(name), cast(Combining, estimators.methods[name])
+        if method.entry.is_information and estimators.methods[method.members[0]].offers.objective:
+            yield f"The criterion of {name} takes the objective to be a negative log-likelihood."
         if isinstance(fit, SelectedFit):
-            scores = ", ".join(
-                f"{member} {score:.5g}" for member, score in zip(weights, fit.scores.ravel(), strict=True)
-            )
+            scores = _leading(dict(zip(weights, fit.scores.ravel(), strict=True)), "{member} {value:.5g}", lowest=True)
             chosen, whose = list(weights)[fit.choice.item()], f" by {name}" * (name != "selected")
-            yield f"Selected{whose}: {chosen}, which has the lowest {rule.upper()} ({scores})."
+            yield f"Selected{whose}: {chosen}, which has the lowest {method.rule.upper()} ({scores})."
         elif len(weights) == 2:
             robust, efficient = (result.meanings.get(member, member) for member in weights)
             shares = f"{fit.weight.item():.4f} on the {efficient} estimate, the rest on the {robust} one"
             yield f"Weight{f' of {name}' * (name != 'averaged')}: {shares}, by {rule_in_words(fitted, result, name)}."
         else:
-            yield f"Weights of {name}: {', '.join(f'{weight:.4g} on {member}' for member, weight in weights.items())}."
+            yield f"Weights of {name}: {_leading(weights, '{value:.4g} on {member}', lowest=False)}."
 
 
 def _risks(fitted: Fitted, result: FitContents) -> Iterator[str | AverageRisk]:
@@ -125,7 +138,7 @@ def users_of_intervals(result: FitContents) -> dict[str, str]:
 def robust_in_words(result: FitContents) -> str:
     """The first member of every average and selection."""
     firsts = {next(iter(weights)) for weights in result.combinations.values()}
-    return firsts.pop() if len(firsts) == 1 else "first member’s"
+    return firsts.pop() if len(firsts) == 1 and firsts <= set(result.params) else "robust member’s"
 
 
 def conditions_of_intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:

@@ -29,7 +29,8 @@ def _shares(fitted: Fitted, name: str) -> dict[str, float]:
     if not members:
         return {name: 1.0}
     shares: dict[str, float] = {}
-    for member, weight in zip(members, fitted.on.combined(name).member_weights().ravel(), strict=True):
+    for place, member in enumerate(members):
+        weight = fitted.on.combined(name).member_weight(place).item()
         for part, share in _shares(fitted, member).items():
             shares[part] = shares.get(part, 0.0) + weight * share
     return {part: share for part, share in shares.items() if share}

@@ -48,8 +48,10 @@ def _estimators(fitted: Fitted, result: FitContents) -> Iterator[str]:
     for name, members in result.combinations.items():
         *others, last = members
         joined = f"{', '.join(others)} and {last}"
-        if not set(members) <= set(result.params):
-            joined = "the subsets of the suspect blocks"
+        if family := fitted.on.estimator_set.family_of(name):
+            joined = f"{len(members):,} candidates that keep some of the optional terms of {family.base},"
+        elif not set(members) <= set(result.params):
+            joined = "sets of the suspect blocks"
         verb = "chooses among" if name in result._choices else "combines"
         yield f"The column {name} {verb} {joined} by {findings.rule_in_words(fitted, result, name)}."
 
