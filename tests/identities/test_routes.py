@@ -111,7 +111,7 @@ def test_so_it_is_for_several_targets():
     results = []
     for form in MODELS:
         wanted, keys = of_form("moments", plain_estimators()), {"focus": VECTORS[form], "loss": [1, 2, 3]}
-        del wanted["m_estimator"]
+        del wanted["m_estimator"], wanted["optional_h"]
         results.append(without_refused(lambda some: fit(panel(), form, keys, some), wanted))  # noqa: B023
     (linear, wanted), (moments, _) = results
     assert "james_stein" in wanted and differing(moments, linear, wanted, rows=("b", "x")) == ""

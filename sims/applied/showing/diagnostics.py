@@ -45,6 +45,14 @@ def listed_as(estimators: EstimatorSet, name: str) -> str:
     return next((each for each in fitted_to_data if meaning(each) == meaning(name)), name)
 
 
+def _in_words(estimators: EstimatorSet, name: str, member: str) -> str:
+    """A member of the estimator of this name."""
+    if (family := estimators.family_of(name)) is None or member == family.base:
+        return listed_as(estimators, member)
+    label = family.labels[estimators.methods[name].members.index(member)]
+    return f"{family.base} with {'no optional term' if label == 'none' else label}"
+
+
 def hausman_tests(fitted: Fitted) -> pd.DataFrame:
     """A row for each robust and efficient estimator that an average or a selection joins, on the targets.
 
@@ -58,7 +66,7 @@ def hausman_tests(fitted: Fitted) -> pd.DataFrame:
     for name, method in sorted(joining.items(), key=lambda item: not item[1].entry.is_test):
         robust, *others = method.members
         for other in others[-1:] if estimators.family_of(name) else others:
-            pair = robust, listed_as(estimators, other)
+            pair = _in_words(estimators, name, robust), _in_words(estimators, name, other)
             if pair not in tests and robust not in joining and other not in joining:
                 with blaming(name):
                     tests[pair] = HausmanTest.of(method.true_pair(on, other, on.spec.focus))
