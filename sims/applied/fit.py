@@ -113,6 +113,12 @@ def fit(
     InputError : for bad input, and for an estimator that cannot be computed on these data, with the cause.
     """
     check_level(level)
+    if not isinstance(where, str | None):
+        raise InputError(
+            "`where` takes a condition as text, such as 'year >= 2000'; or select the rows of the data first"
+        )
+    if not isinstance(rule, str | None):
+        raise InputError("`rule` takes a name; register a function of your own with @sims.rule, and give its name")
     options = {**options, **(rule_options or {})}
     kind = OFFERED.get(method, Method)
     has_own_weights = model is None and kind.needs.instruments and "weights" in keys_of(kind)

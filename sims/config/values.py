@@ -24,7 +24,8 @@ def plain(value: Any, place: Place = ()) -> Any:
         array = np.asanyarray(value)
         if array.dtype.kind in "mMV":
             raise DesignError(f"an array of {array.dtype} cannot be in a study; use numbers or text", place)
-        return plain(array.tolist(), place)
+        # A float32 stands for its decimal, and 0.3 would otherwise become 0.30000001192092896.
+        return plain((array.astype(str).astype(float) if array.dtype == np.float32 else array).tolist(), place)
     if isinstance(value, Sequence | KeysView | ValuesView) and not isinstance(value, str | bytes):
         if len(value) > MOST_CELLS:
             raise DesignError(f"there are more values than the limit of {MOST_CELLS:,}; thin them", place)
@@ -48,7 +49,7 @@ def _scalar(value: Any, place: Place) -> Any:
     if isinstance(value, Real) and not isinstance(value, np.timedelta64):
         if math.isnan(value):
             raise DesignError("this value is NaN; give a number", place)
-        return float(value)
+        return float(str(value) if isinstance(value, np.float32) else value)
     if isinstance(value, set | frozenset):
         remedy = "it has no order, so use a list"
     elif callable(value):

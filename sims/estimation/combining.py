@@ -196,4 +196,5 @@ class Combining(Method):
         if np.isfinite(fit.weight.sum() + fit.pair.distance.sum()):
             return []
         notes = [Note(f"`{name}` failed", ~finite(on.fit(name).params, 1)) for name in self.members]
-        return [*notes, Note("the rule could not be evaluated: a covariance is singular", ~np.isfinite(fit.weight))]
+        cause = "the plug-in gave no finite weight" if self.entry.fingerprint() else "a covariance is singular"
+        return [*notes, Note(f"the rule could not be evaluated: {cause}", ~np.isfinite(fit.weight))]

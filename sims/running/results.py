@@ -19,7 +19,7 @@ from sims.report.defaults import default_figures, default_tables
 from sims.report.exhibits import INDEPENDENT_CELLS, lacks_folds
 from sims.report.notebook import StudyTable, facts_as_html, facts_as_text
 from sims.results.folder import stacked
-from sims.results.query import select, text_of
+from sims.results.query import filtered, select, text_of
 from sims.study.sampling import DRAW_COLUMNS
 from sims.study.summary import FAILURE_COLUMNS, FOLD_COLUMN, Tables
 
@@ -125,6 +125,7 @@ class StudyResults:
         """
         report, summary = self._study.config.report, self._with_folds(self._study)
         with _faults_in("table"):
+            _check_where(summary, keys)
             spec = _exhibit(TableExhibit, name, keys, report.tables, lambda: default_tables(summary))
             frame = select(summary, spec)
             layout = tables.lay_out(frame, spec, report.labels, failures="the results' failures")
@@ -148,6 +149,7 @@ class StudyResults:
         if name is None and not keys:
             name = report.headline
         with _faults_in("figure"):
+            _check_where(summary, keys)
             spec = _exhibit(FigureExhibit, name, keys, report.figures, lambda: default_figures(summary))
             data = self._kept_draws() if figures.needs_draws(spec) else summary
             if data is None:
@@ -183,6 +185,14 @@ def _faults_in(method: str) -> Iterator[None]:
     except DesignError as error:
         keys = ".".join(map(str, error.place))
         raise InputError(": ".join(filter(None, [method, keys, str(error)]))) from None
+
+
+def _check_where(summary: pd.DataFrame, keys: Mapping[str, Any]) -> None:
+    """A study's own exhibits pass over values that a smaller run lacks. One that is typed here is a mistake."""
+    where = plain(keys).get("where")
+    for axis, values in where.items() if isinstance(where, dict) else ():
+        for value in values if isinstance(values, list) and axis in summary else ():
+            filtered(summary, {axis: [value]})
 
 
 def _exhibit(

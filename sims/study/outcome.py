@@ -96,7 +96,7 @@ class SampleOutcome(Outcome):
     def __init__(self, estimation: Estimation, name: str, truth: Array, confidence: float) -> None:
         self._estimation, self._name, self._confidence = estimation, name, confidence
         self._fit, spec = estimation.fit(name), estimation.spec
-        self.truth, self.n = truth, estimation.n
+        self.truth, self.n, self.has_errors = truth, estimation.n, self._fit.has_cov
         if isinstance(self._fit, AveragedFit) and spec.focus.is_whole:
             self._errors = self._fit.less(truth)
         else:

@@ -198,7 +198,7 @@ class SampleGroup(Group):
                     *outcome.notes([] if outcome.failed is None else faults()),
                     *self._unreported(estimation, name),
                 ]
-            elif entry[0] == "draws" or self.tallied[entry].measure.kind.needs == "intervals":
+            elif outcome.has_errors if entry[0] == "draws" else self.tallied[entry].measure.kind.needs == "intervals":
                 notes.append(outcome.interval_note())
             for note in (note for note in notes if (entry[0] == "note" or note.where.ndim == 2) and note.where.any()):
                 key = note_key(name, note, () if entry[0] == "note" else entry)
@@ -218,7 +218,9 @@ class SampleGroup(Group):
 
     def _draws(self, name: str, outcome: SampleOutcome) -> Iterator[tuple[Key, list[Array]]]:
         weight = outcome.weight if self.estimators[name].combined else np.full((1, 1), np.nan)
-        columns = (outcome.error + outcome.truth, outcome.truth, outcome.standard_error, *outcome.region.hull)
+        blank = np.full(outcome.error.shape, np.nan)
+        inference = (outcome.standard_error, *outcome.region.hull) if outcome.has_errors else (blank,) * 3
+        columns = (outcome.error + outcome.truth, outcome.truth, *inference)
         for j in range(len(self.targets.names)):
             kept = np.broadcast_arrays(*(each[..., j] for each in columns), weight)
             yield ("draws", name, str(j)), [np.stack(kept, axis=1)]

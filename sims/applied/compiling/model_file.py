@@ -1,9 +1,9 @@
 """A YAML file's `model` and `estimators`, and the columns that they name."""
 
-import json
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from itertools import takewhile
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,8 @@ from sims.applied.reading.columns import Uses
 from sims.applied.reading.dataset import Dataset, DataSource
 from sims.config.schema import Config, validated
 from sims.config.source import Source, locate, read_source
-from sims.errors import argument
+from sims.config.values import plain
+from sims.errors import InputError, argument
 from sims.estimation.models.row_rule import absorbed_groups
 from sims.estimation.resolving import own_model, read_methods
 from sims.plugins import Plugins
@@ -48,9 +49,15 @@ def _texts(value: object, place: Place) -> Iterator[tuple[Place, str]]:
 
 def _read_file(model: str | Path | Mapping[str, Any]) -> Source:
     if isinstance(model, Mapping):
-        file = Source(Path("the model"), json.loads(json.dumps(model)), {})
-    else:
+        file = Source(Path("the model"), {}, {})
+        with file.located():
+            file = Source(file.path, plain(model), {})
+    elif isinstance(model, str | PathLike):
         file = read_source(locate(model))
+    else:
+        raise InputError(
+            f"`model` takes a dict or a YAML file, not a {type(model).__name__}; for a Study, give study.save(file)"
+        )
     with file.located():
         config = validated(Config, {key: value for key, value in file.data.items() if key not in ("dgp", "report")})
     if not config.model or not config.estimators:

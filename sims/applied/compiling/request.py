@@ -51,7 +51,7 @@ class Sampling:
     @classmethod
     def of(cls, cluster: object, absorb: object, weights: object, hac: int | str | None) -> "Sampling":
         """From the arguments of `sims.fit`."""
-        if cluster and hac is not None:
+        if column_names(cluster, "cluster") and hac is not None:
             raise InputError(f"give {argument('cluster')} or {argument('hac')}, not both")
         if hac is not None and not re.fullmatch(r"\d+|auto", str(hac)):
             raise InputError(f"{argument('hac')} takes a number of lags, or auto, not `{hac}`")
