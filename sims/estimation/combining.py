@@ -272,4 +272,5 @@ class Combining(Method):
             return []
         fitted = self.fits_of_members(on).fitted_alone
         notes = [Note(f"`{name}` failed", ~finite(on.fit(name).params, 1)) for name in fitted]
-        return [*notes, Note("the rule could not be evaluated: a covariance is singular", ~np.isfinite(fit.weight))]
+        cause = "the plug-in gave no finite weight" if self.entry.fingerprint() else "a covariance is singular"
+        return [*notes, Note(f"the rule could not be evaluated: {cause}", ~np.isfinite(fit.weight))]
