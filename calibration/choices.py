@@ -62,6 +62,8 @@ PAIR: Factors = {
     # Among levels that are equally useful the first is taken, and the conservative interval is the cheapest.
     "interval": sorted(_all_words(_COMBINING, "interval")),
     "rule": list(RULES),
+    # The efficient member is the robust one without a control; or with IV, the robust one is it without an instrument.
+    "optional": ["no", "yes"],
 }
 
 

@@ -42,7 +42,7 @@ def source_of(combination: Combination) -> Source:
     """What can bias the efficient member alone. A single estimator is an efficient one, for its J test to detect."""
     robust, efficient = combination["method"], combination.get("method2", combination["method"])
     if is_instrumented(efficient):
-        return "invalid instrument"
+        return "none" if combination.get("optional") == "yes" else "invalid instrument"
     if "method2" not in combination:
         return "none"
     if is_instrumented(robust):
@@ -147,6 +147,13 @@ def member_of(combination: Combination, member: str, use_suspect: bool) -> Secti
         estimator["group"] = "unit"
     model = _own_model(combination, own)
     return estimator if model is None else estimator | {"model": model}
+
+
+def by_optional(estimator: Section, base: str, combination: Combination) -> Section:
+    """The same average or selection, with its two members made of the estimator `base`."""
+    control = "o" if combination["form"] == "linear" else "c"
+    keys = {"among": "nested", "base": base, "optional": ["z" if is_instrumented(combination["method"]) else control]}
+    return {key: value for key, value in estimator.items() if key not in ("robust", "efficient")} | keys
 
 
 def joining(robust: str, efficient: str, rule: str, covariance: str, interval: str, resamples: int) -> Section:

@@ -69,7 +69,19 @@ NOT_APPLICABLE: list[Limit] = [
 NOT_APPLICABLE_TO_SINGLES: list[Limit] = [
     lambda method, interval: interval not in (words_of(BASE_METHODS[method], "interval") or [DEFAULT])
 ]
-NOT_APPLICABLE_TO_PAIRS: list[Limit] = [lambda rule, interval: interval not in words_of(RULES[rule][1], "interval")]
+NOT_APPLICABLE_TO_PAIRS: list[Limit] = [
+    lambda rule, interval: interval not in words_of(RULES[rule][1], "interval"),
+    lambda optional, method, method2: optional == "yes" and method != method2,
+    lambda optional, errors, errors2: optional == "yes" and errors != errors2,
+    lambda optional, method2, own, own2, form: (
+        optional == "yes"
+        and not (
+            (form, own, own2) == ("linear", "no", "no")
+            if BASE_METHODS[method2].needs.instruments
+            else (own, own2) == ("controls", "no")
+        )
+    ),
+]
 
 #: A pattern of the refusal → when it is given.
 REFUSED: dict[str, Limit] = {
@@ -114,12 +126,12 @@ REFUSED: dict[str, Limit] = {
         _entry(rule).reads_fits and not _on_simplex(rule) and interval in ("two_step", "fixed_length")
     ),
     "fixed-length interval is for one target": lambda interval, focus: interval == "fixed_length" and focus == "vector",
-    "needs two moment estimators with nested instruments": lambda covariance, method, method2, own, own2: (
+    "needs two moment estimators with nested instruments": lambda covariance, method, method2, own, own2, optional: (
         covariance == "efficient"
-        and not (own == own2 and all(_offers(each).weights_moments for each in (method, method2)))
+        and not (own == own2 and optional == "no" and all(_offers(each).weights_moments for each in (method, method2)))
     ),
-    "different models cannot share residuals": lambda covariance, interval, own, own2: (
-        _shares_residuals(covariance, interval) and own != own2
+    "different models cannot share residuals": lambda covariance, interval, own, own2, optional: (
+        _shares_residuals(covariance, interval) and (own != own2 or optional == "yes")
     ),
     "weighted fit cannot share residuals": lambda covariance, interval, method, method2: (
         _shares_residuals(covariance, interval) and "random_effects" in (method, method2)

@@ -90,7 +90,9 @@ class Experiment:
         covariance, interval = combination["covariance"], combination["interval"]
 
         def joined(rule: str, covariance: str, interval: str = "naive") -> str:
-            return self._named(designs.joining(robust, efficient, rule, covariance, interval, resamples))
+            estimator = designs.joining(robust, efficient, rule, covariance, interval, resamples)
+            is_optional = combination["optional"] == "yes"
+            return self._named(designs.by_optional(estimator, robust, combination) if is_optional else estimator)
 
         (unbiased, biased), resamples = PAIR_RUNS, designs.RESAMPLES
         if covariance == "bootstrap":

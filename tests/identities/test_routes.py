@@ -133,7 +133,8 @@ def test_a_replication_is_the_fit_of_its_replay(tmp_path, form, structure):
     for name, estimator in usual(form, structure)[1].items():
         # Whatever draws random numbers has another seed in a fit, and a fit's intervals are conservative by default.
         is_random = estimator.get("covariance") == "bootstrap" or estimator.get("interval") == "two_step"
-        if not is_random and not ("weights" in keys and estimator["method"] == "random_effects"):
+        takes_no_weights = estimator["method"] == "random_effects" or estimator.get("base") == "m_estimator"
+        if not is_random and not ("weights" in keys and takes_no_weights):
             wanted[name] = ({"interval": "conservative"} if members_of(estimator) else {}) | estimator
     path = study_of(tmp_path, form, keys, wanted)
     draws = one_block(path, tuned=False)[1].draws.query("replication == 2").set_index("estimator")

@@ -57,7 +57,7 @@ def test_unit_weights_are_none_and_a_zero_weight_is_a_dropped_row(form, structur
     mixed = pd.concat([data.assign(there=1), junk.assign(there=0)]).sort_index(kind="stable").reset_index(drop=True)
     found, names = beside(mixed, form, keys | {"weights": f"there * {keys.get('weights', 1)}"}, wanted)
     assert found.nobs == expected.nobs and differing(found, expected, names) == ""
-    assert {wanted[name]["method"] for name in set(wanted) - set(names)} <= {"random_effects"}
+    assert {wanted[name]["method"] for name in set(wanted) - {*names, "optional_h"}} <= {"random_effects"}
 
 
 @structures("independent", "cluster", "absorb within clusters")
@@ -65,7 +65,8 @@ def test_whole_weights_are_repeated_rows_that_form_a_cluster(form, structure):
     def counts_rows(estimator):
         """These count rows, or take their mean, their quantiles or one of them, and so tell copies from weights."""
         by_option = {"fuller", "knots", "homoskedastic"} & set(estimator) or isinstance(estimator.get("degree"), list)
-        return by_option or estimator.get("errors") == "hc1" or estimator.get("rule") == "fmlc"
+        by_rule = estimator.get("rule") == "fmlc" or estimator.get("base") == "ols"
+        return by_option or by_rule or estimator.get("errors") == "hc1"
 
     keys, data = STRUCTURES[structure], panel().assign(copies=lambda rows: 1 + rows.index % 3 * (rows["w"] > 0))
     wanted = without(usual(form, structure)[1], counts_rows)
@@ -151,7 +152,9 @@ def test_an_estimators_own_zero_weights_are_dropped_rows_too(keys):
 def test_so_they_are_within_clusters_but_for_statas_factor(weights):
     keys, (_, wanted) = {"absorb": ["id"], "cluster": "id"} | weights, usual("linear", "absorb within clusters")
     # Beside these, the dummies would stay among the moments, which the clusters are too few for.
-    wanted = without(wanted, lambda each: each["method"] == "series" or each.get("weights") == "exp(d / 3)")
+    wanted = without(
+        wanted, lambda each: each["method"] == "series" or each.get("weights") == "exp(d / 3)" or "optional" in each
+    )
     absorbed, dummies = (fit(panel(), "linear", each, wanted) for each in (keys, keys | DUMMIES))
     hc1 = [name for name, each in wanted.items() if each.get("errors") == "hc1"]
     assert differing(dummies, absorbed, set(wanted) - set(hc1), rows=("x", "x")) == ""

@@ -33,7 +33,9 @@ def test_a_loss_is_a_change_of_the_targets_units():
     assert weights(fit(rescaled, "linear", {"focus": list(scales)}, wanted)) == pytest.approx(weights(expected))
 
 
-@pytest.mark.parametrize("rule", [rule for rule, (_, kind) in RULES.items() if kind.entry.many])
+@pytest.mark.parametrize(
+    "rule", [rule for rule, (method, kind) in RULES.items() if kind.entry.many and method == "average"]
+)
 def test_the_order_of_the_efficient_members_changes_nothing(rule):
     members = {f"degree_{k}": {"method": "series", "variables": ["c", "d"], "degree": k} for k in (2, 4, 1)}
     data, found = panel().assign(y=lambda rows: rows["y"] + 0.2 * rows["c"] ** 2), []

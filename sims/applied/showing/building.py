@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from estimators.averaging.combined import SelectedFit
@@ -25,10 +26,12 @@ def _tables(fitted: Fitted, kinds: dict[str, str]) -> dict[str, Any]:
     for name in fitted.on.estimator_set.shown:
         with blaming(name):
             found[name] = estimates_of(fitted, name, kinds.get(name))
-    index = list(dict.fromkeys(name for each in found.values() for name in each.table.index))
-    tables = {
-        key: pd.DataFrame({name: each.table[key] for name, each in found.items()}, index=index) for key in COLUMNS
-    }
+    index = pd.Index(list(dict.fromkeys(name for each in found.values() for name in each.table.index.tolist())))
+    # One array for all, since pandas takes a millisecond to align a single column.
+    values = np.full((len(COLUMNS), len(index), len(found)), np.nan)
+    for place, each in enumerate(found.values()):
+        values[:, index.get_indexer(each.table.index), place] = each.table.to_numpy().T
+    tables = {key: pd.DataFrame(own, index, list(found)) for key, own in zip(COLUMNS, values, strict=True)}
     return {**tables, "cov": {name: each.cov for name, each in found.items() if each.cov is not None}}
 
 

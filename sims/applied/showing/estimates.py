@@ -113,6 +113,7 @@ def estimates_of(fitted: Fitted, name: str, interval: str | None) -> Estimates:
     if has_targets and not needs_blank:
         table = _with_rows(table, _focused(fitted, name, estimators.spec.focus, targets.names, interval))
         slopes = None if slopes is None else _with_rows(slopes, _slopes_of_targets(fitted, name))
-    table = table.drop([each.name for each in blank if each.name not in estimated], errors="ignore")
+    if unknown_rows := [each.name for each in blank if each.name not in estimated]:
+        table = table.drop(unknown_rows, errors="ignore")
     fit = fitted.on.fit(name)
     return Estimates(table, _covariance(fit, slopes.loc[table.index]) if slopes is not None and fit.has_cov else None)
