@@ -200,12 +200,12 @@ class TableExhibit(Exhibit):
 class FigureExhibit(Exhibit):
     """A figure of selected results, in panels by `rows` and `columns`."""
 
-    kind: Literal["lines", "nested_loop", "density", "zip"] = "lines"
+    kind: Literal["lines", "nested_loop", "density", "zip", "shares"] = "lines"
     x: str | None = None
     """The horizontal axis; for a density, `estimate` or `weight`."""
     y_label: str | None = None
-    y_limits: tuple[Number, Number] | dict[str, tuple[Number, Number]] | None = None
-    """For every panel, or by the value of `rows`."""
+    y_limits: tuple[Number, Number] | dict[str, tuple[Number, Number]] | Literal["tame", "shared"] | None = None
+    """For every panel, or by the value of `rows`. `tame` leaves wild lines out of the scale; `shared` gives all panels one."""
     log_y: bool = False
     reference: Number | None = None
     """A horizontal line."""

@@ -3,7 +3,7 @@
 import io
 import textwrap
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
@@ -25,10 +25,14 @@ from sims.report.tables import describe, keys_in_order
 from sims.results.query import require, text_of
 
 MOST_PANELS = 36
+ERROR_BARS = "Error bars are ±2 Monte Carlo standard errors."
 #: Okabe and Ito's palette, without its yellow. Every line also has a dash pattern and a marker of its own.
 _COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
-_MARKERS = "os^vDXP*<>"
+_MARKERS = "os^vDXP"
+#: When the colours start again, the markers turn hollow and the dashes are new, so that lines differ in grey too.
+_LATER_DASHES = [(0, (9, 2)), (0, (1, 3)), (0, (2, 1)), (0, (8, 1.5, 2.5, 1.5)), (0, (3, 4))]
+_HOLLOW_MARKERS = "os^Dv*<>pXPhd"
 _STYLE: Any = {
     "text.parse_math": False,
     "font.size": 9,
@@ -74,11 +78,14 @@ class StyledFigure(Figure):
 def line_style(index: int, points: int) -> dict[str, Any]:
     """The colour, dashes and markers of line number `index`, which has so many `points`."""
     every = max(1, points // 8)
-    return {
-        "color": _COLOURS[index % len(_COLOURS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "markevery": (index % every, every),
+    common = {"color": _COLOURS[index % len(_COLOURS)], "markevery": (index % every, every)}
+    if (later := index - len(_COLOURS)) < 0:
+        return common | {"linestyle": _DASHES[index % len(_DASHES)], "marker": _MARKERS[index]}
+    return common | {
+        "linestyle": _LATER_DASHES[later % len(_LATER_DASHES)],
+        "marker": _HOLLOW_MARKERS[later % len(_HOLLOW_MARKERS)],
+        "markerfacecolor": "white",
+        "markersize": 5,
     }
 
 
@@ -96,6 +103,20 @@ def caption(columns: list[str], key: tuple[Any, ...], labels: Mapping[str, str])
     )
 
 
+def check_panels(count: int) -> None:
+    """Refuse a figure with too many panels to read."""
+    if count > MOST_PANELS:
+        raise DesignError(
+            f"the figure would have {count} panels, over the limit of {MOST_PANELS}; narrow it with `where`"
+        )
+
+
+def add_title(figure: Figure, title: str) -> None:
+    """Put the title, if there is one, above the figure, wrapped to its width."""
+    if title:
+        figure.suptitle(textwrap.fill(title, int(figure.get_figwidth() * 12.5)), fontsize=10)
+
+
 class Canvas:
     """A grid of panels, by the figure's `rows` and `columns`. With columns alone, more than four wrap round."""
 
@@ -104,10 +125,7 @@ class Canvas:
         self.rows, self.columns = spec.rows or [], spec.columns or []
         require(frame, self.rows + self.columns)
         self._down, self._across = keys_in_order(frame, self.rows), keys_in_order(frame, self.columns)
-        if (count := len(self._down) * len(self._across)) > MOST_PANELS:
-            raise DesignError(
-                f"the figure would have {count} panels, over the limit of {MOST_PANELS}; narrow it with `where`"
-            )
+        check_panels(count := len(self._down) * len(self._across))
         self._width = 3 if len(self._down) == 1 and count > 4 else len(self._across)
         self._height = -(-count // self._width)
 
@@ -139,26 +157,37 @@ class Canvas:
             limits = (
                 spec.y_limits.get(",".join(map(text_of, down))) if isinstance(spec.y_limits, dict) else spec.y_limits
             )
-            if limits:
+            if limits and not isinstance(limits, str):
                 axes.set_ylim(*limits)
 
-    def finish(self) -> Figure:
-        """The figure, with its legend and title added."""
+    def finish(self, remarks: Sequence[str] = ()) -> Figure:
+        """The figure, with its title and legend added, and any `remarks` above the legend."""
         handles: dict[str, Any] = {}
         for axes in self.figure.axes:
             handles |= {str(line.get_gid()): line for line in axes.lines if line.get_gid()}
         inches = self.figure.get_figwidth()
-        if handles:
-            columns = max(1, min(len(handles), int(inches * 15 / (max(map(len, handles)) + 9))))
-            self.figure.set_figheight(self.figure.get_figheight() + 0.21 * -(-len(handles) // columns))
+        if handles or remarks:
+            # The later dashes need a longer sample of the line.
+            length, characters = (3, 9) if len(handles) <= len(_COLOURS) else (4.5, 16)
+            names = [textwrap.fill(name, int(inches * 14) - characters) for name in handles]
+            widest = max(map(len, names), default=0) + characters
+            columns = max(1, min(len(names), int(inches * 15 / widest)))
+            remark = "\n".join(textwrap.fill(each, int(inches * 15)) for each in remarks)
+            rows = -(-len(names) // columns) + "".join(names).count("\n") + len(remark.splitlines())
+            self.figure.set_figheight(self.figure.get_figheight() + 0.21 * rows)
             legend = self.figure.legend(
-                handles.values(), ["." for _ in handles], loc="outside lower center", ncols=columns, handlelength=3
+                handles.values(),
+                ["." for _ in handles],
+                loc="outside lower center",
+                ncols=columns,
+                handlelength=length,
+                title=remark or None,
+                title_fontsize=8,
             )
             # Set afterwards, because a legend skips labels that start with an underscore.
-            for text, label in zip(legend.get_texts(), handles, strict=True):
+            for text, label in zip(legend.get_texts(), names, strict=True):
                 text.set_text(label)
-        if self._spec.title:
-            self.figure.suptitle(textwrap.fill(self._spec.title, int(inches * 12.5)), fontsize=10)
+        add_title(self.figure, self._spec.title)
         return self.figure
 
 

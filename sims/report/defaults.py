@@ -2,15 +2,20 @@
 
 import re
 from math import prod
+from typing import Any
 
 import pandas as pd
 
+from sims.config.loading import LoadedStudy
 from sims.config.schema import FigureExhibit, Step, TableExhibit
 from sims.report.figures import MOST_LINES
+from sims.report.shares import LEADING, MOST_CANDIDATES, leading_candidates
 from sims.results.query import varying
 
 _MOST_ROWS, _MOST_PANELS = 300, 16
 _SERIES = ("estimator", "target", "measure")
+_MEAN_WEIGHT = "The mean weight, or share of selections, of all members together but the first, the robust one"
+_MEMBER_WEIGHTS = "Each candidate's mean weight, or share of selections"
 
 
 def _by_measure(summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -30,7 +35,41 @@ def _axes(rows: pd.DataFrame) -> list[str]:
     return [name for name in varying(rows) if name not in _SERIES]
 
 
-def default_tables(summary: pd.DataFrame) -> dict[str, TableExhibit]:
+def _kind_and_level(study: LoadedStudy, name: str) -> tuple[str, float | None]:
+    """Which measure has this name in the summary, and its nominal level. Parts that disagree leave these open."""
+    kinds, levels = set(), set()
+    for report in (member.config.report for member in study.members):
+        for given in (item if isinstance(item, dict) else {"measure": item} for item in report.measures):
+            if (given.get("name") or given["measure"]) == name:
+                size = round(1 - report.confidence, 12)
+                nominal = {"coverage": report.confidence, "j_rejection_rate": size}
+                if given.get("value") is None:  # at another value than the truth, the rate is a power
+                    nominal["rejection_rate"] = size
+                kinds.add(given["measure"])
+                levels.add(nominal.get(given["measure"]))
+    return kinds.pop() if len(kinds) == 1 else name, levels.pop() if len(levels) == 1 else None
+
+
+def _listed_candidates(rows: pd.DataFrame) -> tuple[list[str], str]:
+    """The candidates that a table of shares lists, and a note on those that it leaves out."""
+    every, cells = list(rows["target"].unique()), prod(rows[axis].nunique() for axis in _axes(rows))
+    count = MOST_CANDIDATES if len(every) <= MOST_CANDIDATES and len(every) * cells <= _MOST_ROWS else LEADING
+    own = rows.groupby("estimator", sort=False)["target"].unique().map(tuple)
+    leading: set[str] = set()
+    for candidates in dict.fromkeys(own):
+        alike = [estimator for estimator, each in own.items() if each == candidates]
+        leading.update(leading_candidates(rows[rows["estimator"].isin(alike)], count))
+    listed, others = [name for name in every if name in leading], rows[~rows["target"].isin(leading)]
+    if others.empty:
+        return listed, ""
+    most = others.groupby([*_axes(rows), "estimator"], dropna=False)["value"].sum().max()
+    return listed, (
+        f"Of {len(every):,} candidates, the {len(listed)} that reach the largest shares are listed. The others together "
+        f"have up to {most:.4f} of an estimator's weight in a cell; the summary has each."
+    )
+
+
+def default_tables(summary: pd.DataFrame, study: LoadedStudy) -> dict[str, TableExhibit]:
     """One table for each measure.
 
     A grid too long to read is shown by its least and greatest values over its longest axes.
@@ -38,39 +77,64 @@ def default_tables(summary: pd.DataFrame) -> dict[str, TableExhibit]:
     tables = {}
     for name, rows in _by_measure(summary).items():
         measure, over = rows["measure"].iloc[0], list[str]()
+        kind, _ = _kind_and_level(study, measure)
+        keys: dict[str, Any] = {"note": f"{_MEAN_WEIGHT}."} if kind == "mean_weight" else {}
+        rows_per_cell = 1
+        if kind == "member_weights":
+            listed, left_out = _listed_candidates(rows)
+            keys = {"note": f"{_MEMBER_WEIGHTS}. {left_out}".strip()} | ({"target": listed} if left_out else {})
+            rows_per_cell = len(listed)
         lengths = {axis: rows[axis].nunique() for axis in _axes(rows)}
-        while prod(lengths.values()) > _MOST_ROWS:
+        while lengths and rows_per_cell * prod(lengths.values()) > _MOST_ROWS:
             over.append(max(lengths, key=lambda axis: lengths[axis]))
             del lengths[over[-1]]
         ends = {end: TableExhibit(reduce=[Step(over=over, take=end)]) for end in ("min", "max") if over}
         title = f"{measure}, over {', '.join(over)}" if over else measure
         columns = ["estimator", "quantity"] if over else ["estimator"]
-        tables[name] = TableExhibit(title=title, measure=[measure], values=dict(ends), columns=columns, digits=4)
+        tables[name] = TableExhibit(
+            title=title, measure=[measure], values=dict(ends), columns=columns, digits=4, **keys
+        )
     return tables
 
 
-def default_figures(summary: pd.DataFrame) -> dict[str, FigureExhibit]:
-    """One figure for each measure.
+def _longest_axis(rows: pd.DataFrame) -> str | None:
+    """A numeric one, if there is any."""
+    axes = _axes(rows)
+    numeric = [axis for axis in axes if pd.api.types.is_numeric_dtype(rows[axis])]
+    return max(reversed(numeric or axes), key=lambda axis: rows[axis].nunique(), default=None)
 
-    Lines against the longest numeric axis; a nested-loop plot when that would take too many panels.
-    """
+
+def _layout(rows: pd.DataFrame) -> dict[str, Any]:
+    """Lines against the longest axis, or the estimators side by side in one cell; a nested loop past too many panels."""
+    x = _longest_axis(rows) or "estimator"
+    panels = [axis for axis in [*_axes(rows), *["target"] * (rows["target"].nunique() > 1)] if axis != x]
+    if prod(rows[axis].nunique() for axis in panels) <= _MOST_PANELS:
+        return {"x": x, "columns": panels[:1], "rows": panels[1:]}
+    return {"kind": "nested_loop", "rows": ["target"]}
+
+
+def default_figures(summary: pd.DataFrame, study: LoadedStudy) -> dict[str, FigureExhibit]:
+    """One figure for each measure."""
     figures = {}
     for name, rows in _by_measure(summary).items():
-        axes, measure = _axes(rows), [rows["measure"].iloc[0]]
-        estimators, targets = (
-            list(rows[key].unique())[:most] for key, most in (("estimator", MOST_LINES), ("target", _MOST_PANELS))
-        )
-        common = {
-            "measure": measure,
-            "estimator": estimators,
-            "target": targets,
-            "reference": 1 if "relative" in name else None,
-        }
-        numeric = [axis for axis in axes if pd.api.types.is_numeric_dtype(rows[axis])]
-        x = max(reversed(numeric or axes or ["target"]), key=lambda axis: rows[axis].nunique())
-        panels = [axis for axis in [*axes, *["target"] * (len(targets) > 1)] if axis != x]
-        if prod(rows[axis].nunique() for axis in panels) <= _MOST_PANELS:
-            figures[name] = FigureExhibit.model_validate(common | {"x": x, "columns": panels[:1], "rows": panels[1:]})
+        measure, notes = rows["measure"].iloc[0], []
+        kind, nominal = _kind_and_level(study, measure)
+        keys: dict[str, Any] = {"measure": [measure]}
+        limits = {"estimator": MOST_LINES} | ({} if kind == "member_weights" else {"target": _MOST_PANELS})
+        for key, most in limits.items():
+            every = list(rows[key].unique())
+            keys[key], rows = every[:most], rows[rows[key].isin(every[:most])]
+            if len(every) > most:
+                notes.append(f"Only the first {most} of {len(every)} {key}s are drawn.")
+        if kind == "member_weights":
+            keys |= {"kind": "shares", "x": _longest_axis(rows), "title": _MEMBER_WEIGHTS}
+        elif kind in ("coverage", "rejection_rate", "j_rejection_rate"):
+            keys |= _layout(rows) | {"y_limits": "shared", "reference": nominal}
+            if nominal is not None:
+                notes.append(f"The grey line is the nominal level, {nominal:g}.")
         else:
-            figures[name] = FigureExhibit.model_validate(common | {"kind": "nested_loop", "rows": ["target"]})
+            keys |= _layout(rows) | {"y_limits": "tame", "reference": 1 if "relative" in name + kind else None}
+        if kind == "mean_weight":
+            keys |= {"title": _MEAN_WEIGHT, "y_limits": "shared"}
+        figures[name] = FigureExhibit.model_validate(keys | {"note": " ".join(notes)})
     return figures

@@ -64,11 +64,14 @@ class Exhibits:
         self._lacks_folds = lacks_folds(summary, queries)
         self._tables: dict[str, tuple[pd.DataFrame, tables.TableLayout]] = {}
         self._figures: dict[str, figures.Drawing | None] = {}
-        self._figure_specs, self._left_out = report.figures if declared else default_figures(summary), list[str]()
+        self._figure_specs, self._left_out = (
+            report.figures if declared else default_figures(summary, study),
+            list[str](),
+        )
         for kind in ("tables", "figures"):
             with study.source.located("report", kind):
                 _check_names(list(getattr(report, kind)))
-        for name, table in (report.tables if declared else default_tables(summary)).items():
+        for name, table in (report.tables if declared else default_tables(summary, study)).items():
             with study.source.located("report", "tables", name):
                 if (frame := if_present(lambda: select(summary, table), cut)) is None:  # noqa: B023
                     self._left_out.append(name)

@@ -1,14 +1,18 @@
 """The kinds of figure. Each checks its data when made, and draws when called."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dgp.errors import DesignError
 from sims.config import schema
-from sims.report.canvas import Canvas, caption, line_style, rows_with
+from sims.report.canvas import ERROR_BARS, Canvas, caption, line_style, rows_with
+from sims.report.scale import Line, line_of, set_scales
+from sims.report.shares import shares_figure
 from sims.report.tables import keys_in_order, shown
 from sims.results.query import require, select, selected_rows, varying
 
@@ -32,6 +36,42 @@ def _lines_of(frame: pd.DataFrame, placed: list[str]) -> tuple[list[str], list[t
     return columns, keys
 
 
+def _show_errors(axes: Axes, line: Line) -> None:
+    """A band of two standard errors, or a bar where there is only one point."""
+    value = np.where(np.isfinite(line.value), line.value, np.nan)
+    margin = np.where(np.isfinite(line.mcse), 2 * line.mcse, np.nan)
+    if len(value) == 1:
+        axes.errorbar(line.along, value, margin, fmt="none", color=line.colour, elinewidth=1, capsize=3)
+    else:
+        axes.fill_between(line.along, value - margin, value + margin, color=line.colour, alpha=0.13, linewidth=0)
+
+
+def _side_by_side(
+    axes: Axes, rows: pd.DataFrame, names: dict[str, str], name: str, style: dict[str, Any], shift: float
+) -> list[Line]:
+    """A point with its error bar for each estimator, `shift` to the right of its tick. No line joins them."""
+    along = np.array([list(names).index(estimator) + shift for estimator in rows["estimator"]])
+    axes.plot(along, rows["value"], gid=name, **style | {"linestyle": "", "markevery": None})
+    points = [
+        line_of(", ".join(filter(None, [names[estimator], name])), style["color"], along[[i]], rows.iloc[[i]])
+        for i, estimator in enumerate(rows["estimator"])
+    ]
+    for point in points:
+        _show_errors(axes, point)
+    axes.set_xticks(range(len(names)), names.values(), rotation=40, ha="right", rotation_mode="anchor")
+    axes.set_xlim(-0.5, len(names) - 0.5)
+    return points
+
+
+def _draw_reference(axes: Axes, panel: pd.DataFrame, spec: schema.FigureExhibit) -> None:
+    """On a panel's own scale, only if it lies near the values."""
+    if spec.reference is None:
+        return
+    low, high = panel["value"].min(), panel["value"].max()
+    if isinstance(spec.y_limits, str) or low - (high - low) / 2 <= spec.reference <= high + (high - low) / 2:
+        axes.axhline(spec.reference, color="0.6", linewidth=0.7, zorder=0)
+
+
 def _lines(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
     if spec.x is None:
         raise DesignError("a line plot needs `x`, the axis to plot against")
@@ -42,25 +82,30 @@ def _lines(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str,
         raise DesignError(f"`{x}` is the horizontal axis, so it cannot also make the panels")
     columns, keys = _lines_of(frame, [x, *canvas.rows, *canvas.columns])
 
+    numeric = pd.api.types.is_numeric_dtype(frame[x])
+
     def draw() -> Figure:
+        drawn: dict[Axes, list[Line]] = {}
         for axes, panel in canvas.panels(labels.get(x, x), _y_label(frame, spec, labels)):
+            drawn[axes] = []
             for i, key in enumerate(keys):
-                rows = rows_with(panel, columns, key)
+                rows, name = rows_with(panel, columns, key), caption(columns, key, labels)
                 if rows.empty:
                     continue
-                numeric = pd.api.types.is_numeric_dtype(rows[x])
                 rows = rows.sort_values(x) if numeric else rows
-                along, style = (
-                    rows[x] if numeric else [shown(value, labels) for value in rows[x]],
-                    line_style(i, len(rows)),
-                )
-                axes.plot(along, rows["value"], gid=caption(columns, key, labels), **style)
-                band = rows["value"] - 2 * rows["mcse"], rows["value"] + 2 * rows["mcse"]
-                axes.fill_between(along, *band, color=style["color"], alpha=0.13, linewidth=0)
-            low, high = panel["value"].min(), panel["value"].max()
-            if spec.reference is not None and low - (high - low) / 2 <= spec.reference <= high + (high - low) / 2:
-                axes.axhline(spec.reference, color="0.6", linewidth=0.7, zorder=0)
-        return canvas.finish()
+                along = rows[x] if numeric else [shown(value, labels) for value in rows[x]]
+                style = line_style(i, len(rows))
+                if x == "estimator":
+                    names = {estimator: shown(estimator, labels) for estimator in frame[x].unique()}
+                    drawn[axes] += _side_by_side(axes, rows, names, name, style, 0.6 * ((i + 0.5) / len(keys) - 0.5))
+                    continue
+                (plotted,) = axes.plot(along, rows["value"], gid=name, **style)
+                line = line_of(name, style["color"], plotted.get_xdata(orig=False), rows)
+                _show_errors(axes, line)
+                drawn[axes].append(line)
+            _draw_reference(axes, panel, spec)
+        remarks = set_scales(drawn, spec)
+        return canvas.finish([*remarks, *[ERROR_BARS] * any(axes.containers for axes in drawn)])
 
     return draw
 
@@ -76,23 +121,36 @@ def _nested_loop(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mappin
     )
     position = codes.groupby(loops).ngroup() + 1 if loops else pd.Series(1, index=frame.index)
 
+    def draw_loops(axes: Axes) -> None:
+        low, high = axes.get_ylim()
+        ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
+        order, band = position.sort_values().index, (high - low) / 6
+        for level, name in enumerate(loops, start=1):
+            steps = codes.loc[order, name] / codes[name].max()
+            axes.step(position[order], low - band * (level - 0.4 * steps), where="mid", color="0.45", linewidth=0.8)
+            values = ", ".join(shown(value, labels) for value in frame[name].unique())
+            axes.text(1, low - band * (level - 0.5), f"{labels.get(name, name)}: {values}"[:70], fontsize=7)
+        axes.set_yticks(ticks)
+        if isinstance(spec.y_limits, str):
+            axes.set_ylim(low - band * (len(loops) + 0.2), high)
+
     def draw() -> Figure:
+        drawn: dict[Axes, list[Line]] = {}
         for axes, panel in canvas.panels("cell", _y_label(frame, spec, labels)):
+            drawn[axes] = []
             for i, key in enumerate(keys):
                 rows = rows_with(panel, columns, key)
                 rows = rows.loc[position[rows.index].sort_values().index]
-                style = line_style(i, len(rows))
-                axes.step(position[rows.index], rows["value"], where="mid", gid=caption(columns, key, labels), **style)
-            low, high = axes.get_ylim()
-            ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
-            order, band = position.sort_values().index, (high - low) / 6
-            for level, name in enumerate(loops, start=1):
-                steps = codes.loc[order, name] / codes[name].max()
-                axes.step(position[order], low - band * (level - 0.4 * steps), where="mid", color="0.45", linewidth=0.8)
-                values = ", ".join(shown(value, labels) for value in frame[name].unique())
-                axes.text(1, low - band * (level - 0.5), f"{labels.get(name, name)}: {values}"[:70], fontsize=7)
-            axes.set_yticks(ticks)
-        return canvas.finish()
+                style, name = line_style(i, len(rows)), caption(columns, key, labels)
+                axes.step(position[rows.index], rows["value"], where="mid", gid=name, **style)
+                drawn[axes].append(line_of(name, style["color"], position[rows.index], rows))
+            _draw_reference(axes, panel, spec)
+            if not isinstance(spec.y_limits, str):
+                draw_loops(axes)
+        remarks = set_scales(drawn, spec)
+        for axes in drawn if isinstance(spec.y_limits, str) else ():
+            draw_loops(axes)
+        return canvas.finish(remarks)
 
     return draw
 
@@ -167,4 +225,5 @@ def prepare(data: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str,
     """
     if needs_draws(spec):
         return (_density if spec.kind == "density" else _zip)(selected_rows(data, spec), spec, labels)
-    return (_lines if spec.kind == "lines" else _nested_loop)(select(data, spec), spec, labels)
+    kinds = {"lines": _lines, "nested_loop": _nested_loop, "shares": shares_figure}
+    return kinds[spec.kind](select(data, spec), spec, labels)

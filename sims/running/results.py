@@ -125,7 +125,7 @@ class StudyResults:
         """
         report, summary = self._study.config.report, self._with_folds(self._study)
         with _faults_in("table"):
-            spec = _exhibit(TableExhibit, name, keys, report.tables, lambda: default_tables(summary))
+            spec = _exhibit(TableExhibit, name, keys, report.tables, lambda: default_tables(summary, self._study))
             frame = select(summary, spec)
             layout = tables.lay_out(frame, spec, report.labels, failures="the results' failures")
         if lacks_folds(summary, [spec]):
@@ -148,7 +148,7 @@ class StudyResults:
         if name is None and not keys:
             name = report.headline
         with _faults_in("figure"):
-            spec = _exhibit(FigureExhibit, name, keys, report.figures, lambda: default_figures(summary))
+            spec = _exhibit(FigureExhibit, name, keys, report.figures, lambda: default_figures(summary, self._study))
             data = self._kept_draws() if figures.needs_draws(spec) else summary
             if data is None:
                 raise DesignError("this figure needs every replication; list its estimators under `report.keep_draws`")

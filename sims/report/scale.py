@@ -1,0 +1,142 @@
+"""A vertical axis chosen from the numbers, and marks for the values that it cannot show."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.path import Path
+from matplotlib.textpath import TextPath
+from matplotlib.transforms import Affine2D, offset_copy
+
+from estimators.numerics.linalg import Array
+from sims.config import schema
+
+#: A line is wild if showing it would leave the others less than one part in so many of the axis.
+_FLAT = 10
+_OFF, _INFINITE, _MISSING = "Off the scale (↑, ↓)", "Infinite (∞)", "No value (×)"
+
+
+class Line(NamedTuple):
+    """What a panel shows under one name: positions, values and their Monte Carlo standard errors, each (points,)."""
+
+    name: str
+    colour: str
+    along: Array
+    value: Array
+    mcse: Array
+
+    @property
+    def ends(self) -> Array:
+        """Both ends of the band at every finite value."""
+        margin, finite = 2 * np.where(np.isfinite(self.mcse), self.mcse, 0), np.isfinite(self.value)
+        return np.concatenate([(self.value - margin)[finite], (self.value + margin)[finite]])
+
+
+def line_of(name: str, colour: str, along: Any, rows: pd.DataFrame) -> Line:
+    """The line through the rows of a selection, at the positions `along`."""
+    return Line(name, colour, np.asarray(along), rows["value"].to_numpy(float), rows["mcse"].to_numpy(float))
+
+
+def _flattens(line: Line, rest: Sequence[Line]) -> bool:
+    ends, values = np.concatenate([each.ends for each in rest]), np.concatenate([each.value for each in rest])
+    errors = np.nan_to_num(np.concatenate([each.mcse for each in rest]))
+    # Lines that nearly agree do not make one of twice their size wild.
+    room = max(np.ptp(ends), np.abs(ends).max() / 4)
+    if np.ptp(np.concatenate([ends, line.ends])) <= _FLAT * room:
+        return False
+    # Beside lines that are flat but for noise, a well-measured large one is the finding, as with the bias of OLS.
+    rest_varies = np.ptp(values[np.isfinite(values)]) > 6 * errors.max()
+    is_noisy = 0 < np.ptp(ends) < np.nan_to_num(line.mcse).max()
+    return bool(rest_varies or is_noisy)
+
+
+def _tame_ends(lines: Sequence[Line]) -> Array:
+    """The numbers that a panel must show: all but the far values of wild lines, which are at most half of the lines."""
+    ranked = sorted((line for line in lines if len(line.ends)), key=lambda line: np.abs(line.ends).max())
+    for count in range(-(-len(ranked) // 2), len(ranked)):
+        if _flattens(ranked[count], ranked[:count]):
+            ends = np.concatenate([line.ends for line in ranked[:count]])
+            wild = np.concatenate([line.value for line in ranked[count:]])
+            near = (wild >= ends.min() - np.ptp(ends)) & (wild <= ends.max() + np.ptp(ends))
+            return np.concatenate([ends, wild[near]])
+    return _all_ends(ranked)
+
+
+def _all_ends(lines: Sequence[Line]) -> Array:
+    """The ends of every band."""
+    return np.concatenate([np.empty(0), *(line.ends for line in lines)])
+
+
+def _limits_around(numbers: Array) -> tuple[float, float]:
+    """The numbers' range, with a margin."""
+    low, high = (numbers.min(), numbers.max()) if len(numbers) else (0.0, 1.0)
+    margin = 0.08 * (high - low) or 0.05 * abs(high) or 0.05
+    return float(low - margin), float(high + margin)
+
+
+def _glyph(sign: str) -> Path:
+    """A character as a marker."""
+    path = TextPath((0, 0), sign)
+    return path.transformed(Affine2D().translate(*-path.get_extents().get_points().mean(axis=0)))
+
+
+class _Unshown:
+    """Marks where a figure's lines leave their panels, are infinite or have no value, and says so in words."""
+
+    def __init__(self) -> None:
+        self._values: dict[str, dict[str, list[float]]] = {_OFF: {}, _INFINITE: {}, _MISSING: {}}
+
+    def mark(self, axes: Axes, lines: Sequence[Line], low: float, high: float) -> None:
+        """Mark one panel, whose scale runs from `low` to `high`."""
+        taken: dict[float, list[set[float]]] = {low: [], high: []}
+        for line in lines:
+            finite = np.isfinite(line.value)
+            for why, sign, edge, where in (
+                (_OFF, "↑", high, finite & (line.value > high)),
+                (_OFF, "↓", low, finite & (line.value < low)),
+                (_INFINITE, "∞", high, line.value == np.inf),
+                (_INFINITE, "∞", low, line.value == -np.inf),
+                (_MISSING, "×", low, np.isnan(line.value)),
+            ):
+                if not where.any():
+                    continue
+                self._values[why].setdefault(line.name, []).extend(line.value[where])
+                along = line.along[where]
+                # Marks at one place are stacked inwards, so that none hides another.
+                inwards = 4 + 8 * sum(not places.isdisjoint(along) for places in taken[edge])
+                taken[edge].append(set(along))
+                shift = offset_copy(axes.transData, axes.figure, y=inwards if edge == low else -inwards, units="points")  # type: ignore[arg-type]
+                look: dict[str, Any] = {"color": line.colour, "markersize": 8, "markeredgewidth": 0.4, "zorder": 4}
+                axes.plot(along, [edge] * len(along), linestyle="", marker=_glyph(sign), transform=shift, **look)
+                axes.update_datalim([(place, edge) for place in along], updatey=False)
+        axes.autoscale_view(scaley=False)
+
+    @property
+    def sentences(self) -> list[str]:
+        """One for each kind of mark in the figure, with the lines that have it."""
+        sentences = []
+        for why, by_name in self._values.items():
+            names = [
+                " ".join(filter(None, [name, f"(reaches {max(values, key=abs):.4g})" if why == _OFF else ""]))
+                for name, values in by_name.items()
+            ]
+            if names:
+                sentences.append(f"{why}: {'; '.join(names)}." if any(names) else f"{why}.")
+        return sentences
+
+
+def set_scales(drawn: Mapping[Axes, list[Line]], spec: schema.FigureExhibit) -> list[str]:
+    """Apply `y_limits: tame` or `shared`. Returns what the reader must be told of values that are not shown."""
+    if not isinstance(spec.y_limits, str):
+        return []
+    unshown, every = _Unshown(), _all_ends([line for lines in drawn.values() for line in lines])
+    for axes, lines in drawn.items():
+        ends = every if spec.y_limits == "shared" else _all_ends(lines) if spec.log_y else _tame_ends(lines)
+        if spec.reference is not None:
+            ends = np.append(ends, spec.reference)
+        low, high = np.exp(_limits_around(np.log(ends[ends > 0]))) if spec.log_y else _limits_around(ends)
+        axes.set_ylim(low, high)
+        unshown.mark(axes, lines, low, high)
+    return unshown.sentences
