@@ -3,7 +3,7 @@
 from types import NoneType
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
 from dgp.errors import DesignError, Place, suggest
@@ -211,6 +211,13 @@ class FigureExhibit(Exhibit):
     """A horizontal line."""
     naive_normal: bool = False
     """With a density: add the normal laws that the standard errors imply."""
+
+    @field_validator("y_limits", mode="before")
+    @classmethod
+    def _known_word(cls, limits: Any) -> Any:
+        if isinstance(limits, str) and limits not in ("tame", "shared"):
+            raise ValueError("must be [low, high], a mapping to such pairs, `tame` or `shared`")
+        return limits
 
 
 class Known(Section):

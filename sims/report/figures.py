@@ -51,7 +51,8 @@ def _side_by_side(
 ) -> list[Line]:
     """A point with its error bar for each estimator, `shift` to the right of its tick. No line joins them."""
     along = np.array([list(names).index(estimator) + shift for estimator in rows["estimator"]])
-    axes.plot(along, rows["value"], gid=name, **style | {"linestyle": "", "markevery": None})
+    style = {**style, "linestyle": "", "markevery": None}
+    axes.plot(along, rows["value"], gid=name, **style)
     points = [
         line_of(", ".join(filter(None, [names[estimator], name])), style["color"], along[[i]], rows.iloc[[i]])
         for i, estimator in enumerate(rows["estimator"])

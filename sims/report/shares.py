@@ -104,7 +104,7 @@ def shares_figure(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mappi
             count = len(candidates) if len(candidates) <= MOST_CANDIDATES else LEADING
             kept = leading_candidates(pd.concat([panel for _, panel in panels]), count)
             tables = [
-                (title, *(_by_candidate(panel, column, kept, len(cells)) for column in ("value", "mcse")))
+                (title, _by_candidate(panel, "value", kept, len(cells)), _by_candidate(panel, "mcse", kept, len(cells)))
                 for title, panel in panels
             ]
             strips += [(kept, tables[start : start + width]) for start in range(0, len(tables), width)]

@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 import sims
 from dgp.errors import DesignError
-from sims.config.schema import FigureExhibit, Report
+from sims.config.schema import FigureExhibit, Report, validated
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
 from sims.results.query import select
@@ -132,6 +132,11 @@ def test_of_many_candidates_the_leading_ones_are_shown_and_the_others_summed():
     assert len(layout.rows) == 3 * 22 and layout.header == [["aic", "js"]] and f"up to {others:.4f}" in layout.note
 
 
+def test_a_mistyped_scale_is_told_the_words():
+    with pytest.raises(DesignError, match="`tame` or `shared`, but `tamed` is given"):
+        validated(FigureExhibit, {"y_limits": "tamed"})
+
+
 def test_shares_refuse_other_numbers():
     with pytest.raises(DesignError, match="from 0 to 1"):
         figures.prepare(summary_of({"a": [1, 2, 3]}), FigureExhibit(kind="shares"), {})
@@ -153,5 +158,5 @@ def test_a_study_of_candidates_keeps_them_out_of_its_other_exhibits():
     chosen = results.summary.query("measure == 'chosen'")
     assert [bar.get_width() for bar in results.figure("chosen").axes[0].patches] == list(chosen["value"])
     assert len(results.figure("bias").axes) == 1 and set(results.table("bias").frame["target"]) == {"x"}
-    assert "but the first" in results.figure("mean_weight").get_suptitle()
+    assert "the robust one" in results.figure("mean_weight").get_suptitle()
     assert "but the first" in results.table("mean_weight").to_markdown()
