@@ -3,7 +3,7 @@
 from types import NoneType
 from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 from pydantic.fields import FieldInfo
 
 from dgp.errors import DesignError, Place, suggest
@@ -200,17 +200,24 @@ class TableExhibit(Exhibit):
 class FigureExhibit(Exhibit):
     """A figure of selected results, in panels by `rows` and `columns`."""
 
-    kind: Literal["lines", "nested_loop", "density", "zip"] = "lines"
+    kind: Literal["lines", "nested_loop", "density", "zip", "shares"] = "lines"
     x: str | None = None
     """The horizontal axis; for a density, `estimate` or `weight`."""
     y_label: str | None = None
-    y_limits: tuple[Number, Number] | dict[str, tuple[Number, Number]] | None = None
-    """For every panel, or by the value of `rows`."""
+    y_limits: tuple[Number, Number] | dict[str, tuple[Number, Number]] | Literal["tame", "shared"] | None = None
+    """For every panel, or by the value of `rows`. `tame` leaves wild lines out of the scale; `shared` gives all panels one."""
     log_y: bool = False
     reference: Number | None = None
     """A horizontal line."""
     naive_normal: bool = False
     """With a density: add the normal laws that the standard errors imply."""
+
+    @field_validator("y_limits", mode="before")
+    @classmethod
+    def _known_word(cls, limits: Any) -> Any:
+        if isinstance(limits, str) and limits not in ("tame", "shared"):
+            raise ValueError("must be [low, high], a mapping to such pairs, `tame` or `shared`")
+        return limits
 
 
 class Known(Section):
