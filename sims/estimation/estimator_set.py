@@ -125,6 +125,9 @@ class EstimatorSet:
         added = len(set(self.suspects(efficient)) - set(self.suspects(robust)))
         if first is not second:
             omitted = self._terms(robust) - self._terms(efficient)
+            instrumented = all(self.methods[name].needs.instruments for name in (robust, efficient))
+            if instrumented and not omitted and second.restricts(first) and first.excluded < second.excluded:
+                return min(len(second.excluded - first.excluded) + added, first.endogenous) or None
             if omitted <= 0 or not second.restricts(first):
                 return None
             return omitted + added + (0 if self._instrumented_alike(robust, efficient) else first.endogenous)

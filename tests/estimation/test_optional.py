@@ -203,3 +203,9 @@ def test_too_many_candidates_are_refused(data):
     with pytest.raises(InputError, match="more than 1,024 candidates"):
         model = LINEAR | {"controls": [*CONTROLS, "z", "w", "v"]}
         fitted(data, model, {"method": "ols"}, it={"method": "select", "rule": "aic", "optional": model["controls"]})
+
+
+def test_hausmans_test_of_added_instruments_has_one_degree_of_freedom_for_one_endogenous_regressor(data):
+    model = {"outcome": "v", "regressors": ["w", "a", "b"], "instruments": ["a", "b", "z[4]", "z[0]"]}
+    choice = {"method": "average", "rule": "hausman_pretest", "among": "nested", "optional": ["z[4]", "z[0]"]}
+    assert fitted(data, model, {"method": "2sls"}, it=choice).hausman_tests["df"].tolist() == [1]
