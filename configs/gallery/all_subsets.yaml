@@ -34,5 +34,6 @@ report:
   labels: {size: size of the controls' coefficients, relative_mse: MSE over that of the long regression}
   figures:
     main: {title: Selecting or averaging over three controls, measure: relative_mse, x: size}
+    shares: {title: The weight of each set of controls, kind: shares, measure: member_weights, x: size}
 
 regression: {size: [0.2]}

@@ -25,6 +25,8 @@ estimators:
 
 report:
   measures: [median_bias, decile_range, coverage, member_weights]
+  figures:
+    main: {title: The instruments that Donald and Newey's criterion keeps, kind: shares, measure: member_weights}
   # What the gallery checks.
   published:
     file: published/choosing_instruments.csv
