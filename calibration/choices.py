@@ -54,7 +54,9 @@ MEMBER: Factors = {
     "own": ["no", "keep", "controls", "absorb", "form"],
     "errors": [DEFAULT, *_all_words(_BASE, "errors")],
 }
-SINGLE: Factors = {**MEMBER, **SETTING, "interval": [DEFAULT, *_all_words(_BASE, "interval")]}
+#: GMM's own options, which are varied for single estimators.
+GMM: Factors = {"steps": [DEFAULT, "1"], "first_step": [DEFAULT, "differenced"]}
+SINGLE: Factors = {**MEMBER, **SETTING, "interval": [DEFAULT, *_all_words(_BASE, "interval")], **GMM}
 PAIR: Factors = {
     **{factor + member: levels for factor, levels in MEMBER.items() for member in ("", "2")},
     **SETTING,

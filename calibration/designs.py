@@ -139,6 +139,10 @@ def member_of(combination: Combination, member: str, use_suspect: bool) -> Secti
     estimator: Section = {"method": method}
     if errors != DEFAULT:
         estimator["errors"] = errors
+    if combination.get("steps", DEFAULT) != DEFAULT:
+        estimator["steps"] = int(combination["steps"])
+    if combination.get("first_step", DEFAULT) != DEFAULT:
+        estimator["first_step"] = combination["first_step"]
     if use_suspect and is_instrumented(method):
         estimator["use_suspect"] = True
     if method == "series":

@@ -19,6 +19,12 @@ def _offers(method: str) -> Offers:
     return BASE_METHODS[method]().offers
 
 
+def _errors_of(method: str) -> list[str]:
+    """With the default, unless that is one of the words."""
+    words = words_of(BASE_METHODS[method], "errors")
+    return words if "hc0" in words else [DEFAULT, *words]
+
+
 def _entry(rule: str) -> RuleEntry:
     return RULES[rule][1].entry
 
@@ -46,14 +52,19 @@ def _shares_residuals(covariance: str, interval: str) -> bool:
 
 #: These cannot be written, or have nothing to check.
 NOT_APPLICABLE: list[Limit] = [
-    lambda method, errors: errors not in (words_of(BASE_METHODS[method], "errors") or [DEFAULT]),
+    lambda method, errors: errors not in _errors_of(method),
     # Classical errors state their assumption.
     lambda errors, rows: errors == "classical" and rows == "heteroskedastic",
     lambda rows, absorb: rows == "crossed" and absorb == "no",
     _equivalent,
 ]
 NOT_APPLICABLE_TO_SINGLES: list[Limit] = [
-    lambda method, interval: interval not in (words_of(BASE_METHODS[method], "interval") or [DEFAULT])
+    lambda method, interval: interval not in (words_of(BASE_METHODS[method], "interval") or [DEFAULT]),
+    lambda method, steps: method != "gmm" and steps != DEFAULT,
+    lambda method, first_step: method != "gmm" and first_step != DEFAULT,
+    # These two are refused, as the tests of GMM in panels check.
+    lambda steps, errors: steps == "1" and errors == "windmeijer",
+    lambda first_step, rows: first_step == "differenced" and rows not in ("cluster", "crossed"),
 ]
 NOT_APPLICABLE_TO_PAIRS: list[Limit] = [lambda rule, interval: interval not in words_of(RULES[rule][1], "interval")]
 

@@ -2,7 +2,8 @@ title: Difference against system GMM
 question: When are the moments in levels worth their risk?
 description: >
   The moments in levels hold only if each series starts at its own long-run mean. They then cut the MSE sharply, and
-  otherwise bias the estimate. The average gains less, but beats difference GMM over this whole grid.
+  otherwise bias the estimate. The average gains less, but beats difference GMM over this whole grid. Both
+  estimators start from Arellano and Bond's first step on the differenced moments, and have Windmeijer's errors.
 replications: 2000
 
 grid:
@@ -40,14 +41,14 @@ model:
   cluster: person
 
 estimators:
-  difference: {method: gmm, first_step: 2sls}
-  system: {method: gmm, first_step: 2sls, use_suspect: true}
+  difference: {method: gmm, first_step: differenced, errors: windmeijer}
+  system: {method: gmm, first_step: differenced, errors: windmeijer, use_suspect: true}
   pretest: {<<: &pair {method: average, robust: difference, efficient: system}, rule: j_pretest}
   averaged: {<<: *pair, rule: empirical_optimal}
 
 report:
   baseline: difference
-  measures: [relative_mse, bias, j_rejection_rate]
+  measures: [relative_mse, bias, j_rejection_rate, {measure: coverage, estimators: [difference, system]}]
   labels: {relative_mse: MSE relative to difference GMM, offset: offset of the first value from the long-run mean}
   figures:
     main: {title: Difference against system GMM, estimator: [system, pretest, averaged], measure: relative_mse, x: offset, reference: 1}

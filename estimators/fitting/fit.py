@@ -1,6 +1,6 @@
 """What every estimator returns. Whatever costs a pass over the data is computed on first use."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from copy import copy
 from functools import cached_property, reduce
 from typing import Literal, cast
@@ -33,6 +33,8 @@ class Fit:
     #: Lower and upper ends (..., k), where the estimator makes an interval of its own.
     interval: tuple[Array, Array] | None = None
     has_cov = True
+    #: Gives `cov` with a finite-sample correction, which the influence, and so joint covariances, do without.
+    corrected_cov: Callable[[], Array] | None = None
 
     def __init__(self, params: Array | None, notes: Iterable[Note] = ()) -> None:
         """A subclass that forms its estimates on first use gives None."""
@@ -63,7 +65,7 @@ class Fit:
 
     @cached_property
     def cov(self) -> Array:
-        return gram(self.influence)
+        return self.corrected_cov() if self.corrected_cov else gram(self.influence)
 
     @cached_property
     def j_stat(self) -> Array:
@@ -162,7 +164,7 @@ class LinearFit(Fit):
 
     @cached_property
     def cov(self) -> Array:
-        return self.sandwich_cov
+        return self.corrected_cov() if self.corrected_cov else self.sandwich_cov
 
     def with_robust_errors(self) -> "LinearFit":
         """The same fit with hc1 errors."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -75,12 +76,12 @@ INDEPENDENT = Dependence()
 
 
 class Clusters(Dependence):
-    """Rows that are dependent within clusters. `labels` (n,) are the same for the whole batch."""
+    """Rows that are dependent within clusters. `labels` (n,) are the same for the whole batch, as are any `periods` (n,)."""
 
     independent = False
 
-    def __init__(self, labels: Array) -> None:
-        self.codes = codes_of(labels)
+    def __init__(self, labels: Array, periods: Array | None = None) -> None:
+        self.codes, self.periods = codes_of(labels), periods
         self._sizes = np.bincount(self.codes)
         self._members = scipy.sparse.csr_array((np.ones(len(labels)), (self.codes, np.arange(len(labels)))))
 
@@ -96,10 +97,21 @@ class Clusters(Dependence):
         return len(self._sizes)
 
     def on(self, rows: Array, copies: Array | None = None) -> "Clusters":
-        return Clusters(self.codes[rows] + (0 if copies is None else copies * len(self._sizes)))
+        labels = self.codes[rows] + (0 if copies is None else copies * len(self._sizes))
+        return Clusters(labels, None if self.periods is None else self.periods[rows])
+
+    @cached_property
+    def neighbours(self) -> tuple[Array, Array]:
+        """The rows that have the next period in their cluster, and the rows of that period."""
+        assert self.periods is not None
+        order = np.lexsort([self.periods, self.codes])
+        follows = (np.diff(self.codes[order]) == 0) & (np.diff(self.periods[order]) == 1)
+        return order[:-1][follows], order[1:][follows]
 
     def same_as(self, other: Dependence) -> bool:
-        return isinstance(other, Clusters) and np.array_equal(self.codes, other.codes)
+        if not isinstance(other, Clusters) or not np.array_equal(self.codes, other.codes):
+            return False
+        return self.periods is None or other.periods is None or np.array_equal(self.periods, other.periods)
 
     def allows_for(self, other: Dependence) -> bool:
         groups = other.panel if isinstance(other, Serial) else other

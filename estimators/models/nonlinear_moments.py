@@ -104,14 +104,18 @@ class NonlinearMoments(MomentConditions):
         """From one axis of items back to the batch's."""
         return array.reshape(self.function.batch + array.shape[1:])
 
-    def evaluated(self, theta: Array, take: Callable[[Point], tuple[Array, ...]]) -> list[Array]:
-        """What `take` makes of the moments at θ, in the shape of the batch, which θ may have more cells than."""
+    def evaluated(self, theta: Array, take: Callable[..., tuple[Array, ...]], *vectors: Array) -> list[Array]:
+        """What `take` makes of the `Point` at θ and of each sample's `vectors`, in the shape of the batch.
+
+        Without those, θ may have more cells than the batch.
+        """
         if theta.ndim == 3 and len(theta) > self.function.batch[0]:
             return [
                 np.concatenate(each) for each in zip(*(self.evaluated(cell[None], take) for cell in theta), strict=True)
             ]
         items, flat, size = self.items, self.flat(theta), self.function.chunk
-        parts = [take(self.function.at(items[i : i + size], flat[i : i + size])) for i in range(0, len(items), size)]
+        chunks, given = [slice(i, i + size) for i in range(0, len(items), size)], list(map(self.flat, vectors))
+        parts = [take(self.function.at(items[some], flat[some]), *(each[some] for each in given)) for some in chunks]
         return [self.shaped(each[0] if len(each) == 1 else np.concatenate(each)) for each in zip(*parts, strict=True)]
 
     def scores(self, theta: Array) -> Array:

@@ -83,13 +83,19 @@ class Sample(Observations):
             self._unweighted[suspects] = self._unweighted_step(suspects)
         return self._unweighted[suspects]
 
+    def to_given_moments(self, suspects: tuple[int, ...]) -> Array | None:
+        """The matrix that takes these moments to those of the instruments as given, if they were orthonormalised."""
+        if self.raw_units is None:
+            return None
+        used = [*range(self.z.shape[-1]), *(self.z.shape[-1] + column for column in suspects)]
+        return np.asarray(self.raw_units[np.ix_(used, used)].T)
+
     def _unweighted_step(self, suspects: tuple[int, ...]) -> Array:
         """Cheng, Liao and Shi (B.5)."""
         moments = self.moments(suspects)
         system = join_columns([moments.zx, moments.zy[..., None]])
-        if self.raw_units is not None:
-            used = [*range(self.z.shape[-1]), *(self.z.shape[-1] + column for column in suspects)]
-            system = self.raw_units[np.ix_(used, used)].T @ system
+        if (to_given := self.to_given_moments(suspects)) is not None:
+            system = to_given @ system
         # Unweighted moments can differ in scale by many orders; QR copes with that when the largest rows come first.
         order = np.argsort(-np.abs(system[..., :-1]).max(axis=-1), axis=-1)
         system = np.take_along_axis(system, order[..., None], axis=-2)

@@ -106,7 +106,8 @@ class EstimatorSet:
             return omitted + added + (0 if self._instrumented_alike(robust, efficient) else first.endogenous)
         if not any(self.methods[name].needs.instruments for name in (robust, efficient)):
             return None
-        if not added and self.nested(robust, efficient):
+        offers = [self.methods[name].offers for name in (robust, efficient)]
+        if not added and all(each.weights_moments or each.one_step for each in offers):
             added = self.overidentification(efficient)
         return min(filter(None, (added, first.endogenous)), default=None)
 

@@ -76,6 +76,7 @@ class Offers:
     j : a test of the overidentifying moments.
     weights_moments : it minimises a quadratic form of its moments, so `covariance: efficient` can be computed.
     attains_bound : that covariance is its true one.
+    one_step : it weights its moments by a matrix that need not be efficient, even under homoskedasticity.
     equivariant : a change of a variable's units changes the estimates by those units alone.
     least_squares : residuals and leverages.
     diagnostics : numbers of its own, whose means a study reports.
@@ -86,6 +87,7 @@ class Offers:
     j: bool = False
     weights_moments: bool = False
     attains_bound: bool = False
+    one_step: bool = False
     equivariant: bool = True
     least_squares: bool = False
     diagnostics: bool = False

@@ -36,6 +36,7 @@ class Specification:
     smooth, spanning : on one data set, the controls that can enter a basis, and a way to drop its redundant columns.
     excluded : the parsed forms of the valid instruments that are no regressors.
     outcome : equal for models that explain the same values, so that their residuals can be compared.
+    check_panel : refuses unless the clusters are a panel's units, with known periods.
     place, level : where the model is written; the intervals' level, for an estimator that makes its own.
     """
 
@@ -60,6 +61,7 @@ class Specification:
     outcome: Hashable = None
     place: Place = ("model",)
     level: float = 0.95
+    check_panel: Callable[[], None] = lambda: None
 
     @property
     def reported(self) -> int:

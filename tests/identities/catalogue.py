@@ -74,6 +74,7 @@ VALUES = {
     "use_suspect": [True, ["q"]],
     "fuller": [4],
     "starts": [0],
+    "steps": [1],
     "bounds": [[-0.5, 0.9]],
     "screen": [9],
     "keep": [1],
@@ -181,6 +182,7 @@ _ALSO_REFUSED = [
     "(remove|change) `shared`",
     "needs the residuals of a linear model",
     "must be absorbed with the same weights",
+    "`first_step: differenced` needs (the panel's units|each cluster to be one unit)",
 ]
 
 
@@ -218,9 +220,9 @@ def panel():
 
 
 def fit(data, form, keys, wanted, **arguments):
-    """Rows follow the column `row`, for HAC."""
+    """Rows follow the column `row`, for HAC, and `t` within clusters."""
     data = data if "row" in data else data.assign(row=np.arange(len(data)))
-    order = {"time": "row"} if "hac" in keys else {}
+    order = {"time": "row"} if "hac" in keys else {"time": "t"} if "cluster" in keys else {}
     return sims.fit(data, model={"model": MODELS[form] | keys, "estimators": wanted}, **order | arguments)
 
 

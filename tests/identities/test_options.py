@@ -63,6 +63,8 @@ def trials(form):
         versions = {"bare": estimator, "helped": estimator | NEEDS.get(option, {})}
         if option == "starts" and form == "moments":
             versions["helped"] = with_own_search(estimator)
+        if value == "differenced":
+            versions["helped"] = estimator | {"model": {"cluster": "id"}}
         if option == "covariance" and value == "bootstrap":
             versions = {"bare": estimator | {"resamples": 10}}
         if option in ("covariance", "assume_efficient", "require_gain", "clip"):

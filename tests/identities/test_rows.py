@@ -106,7 +106,7 @@ def test_absorbed_effects_are_dummies(weights):
     absorbed, dummies = (fit(panel(), "linear", each, wanted) for each in (keys, keys | DUMMIES))
     fitted = [name for name, each in wanted.items() if not members_of(each)]
     assert differing(dummies, absorbed, fitted, ["params"], ("x", "x")) == ""
-    chosen = [name for name in fitted if words_of(BASE_METHODS[wanted[name]["method"]], "errors")]
+    chosen = [name for name in fitted if "hc1" in words_of(BASE_METHODS[wanted[name]["method"]], "errors")]
     # Sargan's statistic is n times R², and only absorbed effects are taken off that n.
     for result in (absorbed, dummies):
         result.j_tests.loc[["2sls_errors_classical", "liml_errors_classical"]] = 0

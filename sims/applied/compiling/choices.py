@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from dgp.errors import suggest
 from sims.config.schema import keys_of
 from sims.errors import InputError, argument, as_typed
-from sims.estimation.method import Method, OnSample
+from sims.estimation.method import Method, Offers, OnSample
 from sims.estimation.methods import METHODS
 from sims.estimation.methods.average import Average
 from sims.estimation.methods.select import Select
@@ -45,9 +46,15 @@ class Choices:
         return not (self.kind.needs.instruments or self.kind.parametric)
 
     @property
+    def _offers(self) -> Offers:
+        """Under the method's options, which are checked later."""
+        own: dict[str, Any] = {key: value for key, value in self.options.items() if key in self.kind.model_fields}
+        return self.kind.model_construct(**own).offers
+
+    @property
     def averaging_rule(self) -> str:
         """Cheng, Liao and Shi's rule is for estimators that weight moments."""
-        return self.rule or ("empirical_optimal" if self.kind().offers.weights_moments else "general")
+        return self.rule or ("empirical_optimal" if self._offers.weights_moments else "general")
 
     @property
     def _chosen(self) -> list[str]:
@@ -98,7 +105,7 @@ class Choices:
         if self.averaging_rule == "general" and not self._has_plugin_rule:
             defaults["clip"] = True
         # A study keeps the paper's covariance, which 2SLS has only under homoskedasticity. A formula takes the true one.
-        offers = self.kind().offers
+        offers = self._offers
         if self._average.entry.by_efficiency and offers.weights_moments and not offers.attains_bound:
             defaults["covariance"] = "robust_residuals"
         return defaults

@@ -12,6 +12,7 @@ from sims.applied.fitting.matrix import origin_of
 from sims.applied.fitting.models import DataModel
 from sims.applied.showing import diagnostics, findings
 from sims.applied.showing.estimates import COLUMNS, estimates_of, interval_kinds
+from sims.applied.showing.labels import coefficient_labels
 from sims.applied.showing.residuals import residuals_of
 from sims.applied.showing.result import FitResult
 from sims.applied.showing.risk import AverageRisk
@@ -127,6 +128,7 @@ def result_of(fitted: Fitted) -> FitResult:
         meanings=dict(fitted.request.meanings),
         residuals=residuals_of(fitted),
         hausman_tests=diagnostics.hausman_tests(fitted),
+        _labels=coefficient_labels(fitted),
         _counts=_counts(fitted),
         _choices=_choices(fitted),
         _anderson_rubin_sets=sets,

@@ -52,6 +52,8 @@ class FitContents:
     _anderson_rubin_sets: dict[str, dict[str, Any]] = field(default_factory=dict)
     _risks: dict[str, AverageRisk] = field(default_factory=dict)
     _choices: dict[str, str] = field(default_factory=dict)
+    # A coefficient → the name that is printed for it, where that is another.
+    _labels: dict[str, str] = field(default_factory=dict)
     # What is counted → its number for each estimator.
     _counts: dict[str, dict[str, int]] = field(default_factory=dict)
     # The words above and below the summary's table, and those of the table for a paper.
@@ -59,6 +61,11 @@ class FitContents:
     _findings: list[str | AverageRisk] = field(default_factory=list)
     _caption: str = ""
     _table_note: str = ""
+
+
+def printed_name(result: FitContents, name: str) -> str:
+    """Of a coefficient or a target."""
+    return result._labels.get(name, name)
 
 
 def folded_dummies(result: FitContents) -> dict[str, list[str]]:

@@ -8,12 +8,13 @@ import numpy as np
 from estimators.averaging.combined import SelectedFit
 from estimators.models.dependence import Serial
 from sims.applied.fitting.fitted import Fitted
-from sims.applied.showing.contents import FitContents
+from sims.applied.showing.contents import FitContents, printed_name
 from sims.applied.showing.diagnostics import Pieces
 from sims.applied.showing.risk import AverageRisk
 from sims.applied.showing.text_form import chi_squared_in_words
 from sims.estimation.combining import Combining
 from sims.estimation.method import OnSample
+from sims.estimation.methods.gmm import Gmm
 
 _INTERVALS = {
     "conservative": "Conservative intervals allow for the data-driven choice. They are centred on the {robust} estimate, not on "
@@ -40,14 +41,21 @@ def _errors_of(fitted: Fitted, name: str) -> str:
     return f"clustered by {model.section.cluster} ({rows.units} clusters){factor}"
 
 
+def _corrections(fitted: Fitted) -> Iterator[str]:
+    methods = fitted.models.methods
+    if names := [name for name, method in methods.items() if isinstance(method, Gmm) and method.errors]:
+        joined = any(name in method.joins for method in methods.values() for name in names)
+        others = ", but not in averages, selections or Hausman's test" * joined
+        yield f"with Windmeijer's correction for {', '.join(names)}{others}"
+
+
 def errors_in_words(fitted: Fitted) -> str:
     """The kind of standard errors, by estimator where they differ."""
     users: dict[str, list[str]] = {}
     for name in (name for name, method in fitted.models.methods.items() if not method.members):
         users.setdefault(_errors_of(fitted, name), []).append(name)
-    if len(users) == 1:
-        return next(iter(users))
-    return "; ".join(f"{kind} for {', '.join(names)}" for kind, names in users.items())
+    kinds = list(users) if len(users) == 1 else [f"{kind} for {', '.join(names)}" for kind, names in users.items()]
+    return "; ".join([*kinds, *_corrections(fitted)])
 
 
 def heading(fitted: Fitted, result: FitContents) -> str:
@@ -59,13 +67,17 @@ def heading(fitted: Fitted, result: FitContents) -> str:
     return f"{fitted.request.title} on {result.nobs:,} observations ({counts}). Errors: {result.errors}."
 
 
+def _focus_in_words(result: FitContents) -> str:
+    return ", ".join(printed_name(result, name) for name in result.targets)
+
+
 def _targets_in_words(fitted: Fitted, result: FitContents) -> str:
-    return result.focus or "all coefficients" + " that can be compared" * (not fitted.targets.focus.is_whole)
+    return _focus_in_words(result) or "all coefficients" + " that can be compared" * (not fitted.targets.focus.is_whole)
 
 
 def tested_in_words(fitted: Fitted, result: FitContents) -> str:
     """What Hausman's test compares: the targets, by name unless they are many."""
-    names = fitted.targets.names
+    names = [printed_name(result, name) for name in fitted.targets.names]
     return ", ".join(names) if len(names) <= _MOST_NAMES else _targets_in_words(fitted, result)
 
 
@@ -80,7 +92,7 @@ def rule_in_words(fitted: Fitted, result: FitContents, name: str) -> str:
     if "loss" in method.idle_options(name, fitted.on.estimator_set):
         return rule
     if method.loss:
-        return f"{rule} for the loss that weights {result.focus or 'the coefficients'} by the inverse {method.loss}"
+        return f"{rule} for the loss that weights {_focus_in_words(result) or 'the coefficients'} by the inverse {method.loss}"
     if fitted.models.study.section.loss is not None:
         return f"{rule} for the given loss over {targets}"
     if isinstance(fitted.on.fit(name), SelectedFit):
@@ -116,7 +128,8 @@ def users_of_intervals(result: FitContents) -> dict[str, str]:
     for name, kind in result.interval_kinds.items():
         others = 0 < len(result.targets) < len(result.params[name].dropna())
         narrow = others and name in result.combinations and kind != "conservative"
-        users.setdefault(kind.removesuffix("_robust"), []).append(f"{name}, for {result.focus}" if narrow else name)
+        user = f"{name}, for {_focus_in_words(result)}" if narrow else name
+        users.setdefault(kind.removesuffix("_robust"), []).append(user)
         if narrow:
             users.setdefault("conservative", []).append(f"{name}, otherwise")
     return {kind: "; ".join(names) for kind, names in users.items() if kind in _INTERVALS}
@@ -162,7 +175,8 @@ def _j_tests(fitted: Fitted, result: FitContents) -> Iterator[str]:
             yield f"J, {name}: not available, because the moments' covariance is singular."
         else:
             doubted = "instruments" if "linear" in fitted.on.estimator_set.spec_of(name).forms else "moments"
-            yield f"J, {name}: {chi_squared_in_words(*test)}; a small p speaks against the {doubted}."
+            step = ", from a second step" * fitted.models.methods[name].offers.one_step
+            yield f"J, {name}{step}: {chi_squared_in_words(*test)}; a small p speaks against the {doubted}."
 
 
 def _hausman_tests(fitted: Fitted, result: FitContents) -> Iterator[str]:

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from sims.applied.showing.contents import FitContents, printed_coefficients
+from sims.applied.showing.contents import FitContents, printed_coefficients, printed_name
 from sims.applied.showing.latex_page import TableCell, TableRow, paper_table
 from sims.errors import InputError, argument
 from sims.report.tables import number
@@ -59,7 +59,7 @@ def _digits_needed(result: FitContents, name: str) -> int:
 def _coefficient(result: FitContents, name: str, digits: int) -> list[TableRow]:
     ends = zip(result.lower.loc[name], result.upper.loc[name], strict=True)
     return [
-        TableRow(name, [_value(value, digits) for value in result.params.loc[name]]),
+        TableRow(printed_name(result, name), [_value(value, digits) for value in result.params.loc[name]]),
         TableRow("", [_error(value, digits) for value in result.std_errors.loc[name]]),
         TableRow("", [_interval(low, high, digits) for low, high in ends]),
     ]

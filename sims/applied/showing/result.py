@@ -126,7 +126,8 @@ class FitResult(FitContents):
         if self.singles is not None:
             return plots.singles_plot(self.singles, self.params.iloc[:, 0])
         shown = self.targets or self.params.index
-        return plots.interval_plot(self.params.loc[shown], self.lower, self.upper, self.level)
+        params, lower, upper = (each.rename(self._labels) for each in (self.params.loc[shown], self.lower, self.upper))
+        return plots.interval_plot(params, lower, upper, self.level)
 
     def plot_risk(self) -> "Figure":
         """Each average's risk against the bias, in its most and its least favourable direction."""

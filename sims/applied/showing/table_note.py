@@ -45,6 +45,8 @@ def _estimators(fitted: Fitted, result: FitContents) -> Iterator[str]:
         if blocks := fitted.models.methods[name].blocks(fitted.on.estimator_set.spec_of(name)):
             added = "instruments" if "linear" in fitted.on.estimator_set.spec_of(name).forms else "moments"
             yield f"The column {name} adds the suspect {added} {', '.join(blocks).replace('`', '')}."
+        if fitted.models.methods[name].offers.one_step and result.j_tests.at[name, "df"]:
+            yield f"The column {name} is one-step GMM, and its J is from a second step."
     for name, members in result.combinations.items():
         *others, last = members
         joined = f"{', '.join(others)} and {last}"

@@ -4,7 +4,7 @@ import textwrap
 
 import numpy as np
 
-from sims.applied.showing.contents import FitContents, folded_dummies, printed_coefficients
+from sims.applied.showing.contents import FitContents, folded_dummies, printed_coefficients, printed_name
 
 
 def chi_squared_in_words(statistic: float, df: float, p_value: float) -> str:
@@ -22,7 +22,8 @@ def summary_rows(result: FitContents) -> list[list[str]]:
     """Three for each coefficient: its estimates, standard errors and intervals."""
     rows = []
     for name in printed_coefficients(result):
-        rows.append([name, *("" if np.isnan(value) else f"{value:.6g}" for value in result.params.loc[name])])
+        estimates = ["" if np.isnan(value) else f"{value:.6g}" for value in result.params.loc[name]]
+        rows.append([printed_name(result, name), *estimates])
         rows.append(["", *(f"({value:.4g})" if np.isfinite(value) else "" for value in result.std_errors.loc[name])])
         rows.append(["", *map(_interval, result.lower.loc[name], result.upper.loc[name])])
     return rows
@@ -36,7 +37,12 @@ def summary_sentences(result: FitContents) -> list[str]:
         f"{term}: {len(names):,} dummies are not shown; the CSV and JSON forms have them."
         for term, names in folded_dummies(result).items()
     ]
-    return [key, *folded, *map(str, result._findings), *result.notes]
+    counted = [
+        f"{label} is named after the column that it multiplies. `focus`, CSV and JSON count instead, and call it {name}."
+        for name, label in result._labels.items()
+        if name in result.params.index
+    ]
+    return [key, *counted[:1], *folded, *map(str, result._findings), *result.notes]
 
 
 def as_text(result: FitContents) -> str:

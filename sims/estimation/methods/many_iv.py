@@ -72,7 +72,7 @@ class ManyIv(Identified):
             each = [replace(moments, function=ByDifferences(moments.function)) for moments in each]
             return NonlinearAverageFit(each, roots_of_jumps(each), self.weights, screening, None, None, own)
         common = (
-            sample.first_fit(False, suspects, STARTS).params if sample.has_instruments(suspects) and not own else None
+            sample.first_fit("2sls", suspects, STARTS).params if sample.has_instruments(suspects) and not own else None
         )
         return NonlinearAverageFit(each, roots(each, STARTS), self.weights, screening, shared, common, own)
 

@@ -1,6 +1,7 @@
 """What a study's or a fit's models and estimators allow, but is probably not meant."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping
+from typing import get_args
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from dgp.errors import Hint, Place
 from dgp.graph import Node, evaluate
 from estimators.models.rows import TOO_SMALL
 from estimators.numerics.linalg import Array
-from sims.estimation.method import OnSample
+from sims.estimation.method import Method, OnSample
 from sims.estimation.models.building import Models
 from sims.estimation.models.model import Model
 
@@ -34,6 +35,11 @@ def _has_unequal_weights(model: Model, given: Given) -> bool:
     return len(np.unique(weights[weights > 0])) > 1
 
 
+def _takes_hc1(method: Method) -> bool:
+    option = type(method).model_fields.get("errors")
+    return option is not None and "hc1" in get_args(option.annotation)
+
+
 def _on_effects(model: Model, models: Models, given: Given) -> Iterator[str]:
     """hc1 mends what many effects do to robust errors only if the rows are independent and weigh the same."""
     names, rows = models.fitted_by(model), model.row_rule.rows
@@ -51,7 +57,7 @@ def _on_effects(model: Model, models: Models, given: Given) -> Iterator[str]:
     elif robust and _has_unequal_weights(model, given):
         yield f"{start} and the weights are unequal, so the errors of {robust} are too small or too large; {cluster}"
     elif blind := _with_errors("hc0", model, models):
-        remedy = ", or set `errors` to hc1" * all(hasattr(models.methods[name], "errors") for name in blind)
+        remedy = ", or set `errors` to hc1" * all(_takes_hc1(models.methods[name]) for name in blind)
         yield f"{start}, which the errors of {', '.join(blind)} ignore, {_CONSEQUENCE}; {cluster}{remedy}"
 
 
@@ -59,7 +65,7 @@ def _on_errors(model: Model, models: Models, given: Given) -> Iterator[str]:
     rows, size = model.spec.rows, len(model.spec.columns)
     many = size >= _MANY_REGRESSORS and rows.dependence.independent and 1 - size / rows.n <= 1 / TOO_SMALL
     if many and (blind := _with_errors("hc0", model, models)):
-        has_choice = all(hasattr(models.methods[name], "errors") for name in blind)
+        has_choice = all(_takes_hc1(models.methods[name]) for name in blind)
         remedy = "set `errors` to hc1" if has_choice else "absorb any dummies among them"
         yield (
             f"the coefficients use many degrees of freedom, which the errors of {', '.join(blind)} ignore, "

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import TypeVar
 
 import numpy as np
@@ -18,6 +18,7 @@ from estimators.models.moments import Observations, Variable
 from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
 from sims.config.schema import ModelSection
+from sims.estimation.models.periods import check_panel
 from sims.estimation.models.row_rule import RowRule
 from sims.estimation.models.targets import Targets
 from sims.estimation.models.terms import Column
@@ -178,4 +179,5 @@ class Model(ABC):
         if list(own) != list(targets.shared):
             places = [place_of.get(column, -1) for column in targets.shared]
             to_shared = np.equal.outer(places, np.arange(len(own))).astype(float)
+        spec = replace(spec, check_panel=partial(check_panel, spec.rows, self.terms, self.design, self.setting.on_data))
         return replace(spec, loss=targets.loss, to_shared=to_shared, place=self.setting.place, level=self.setting.level)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Protocol
+from typing import Literal, Protocol, cast
 
 import numpy as np
 
@@ -11,7 +11,8 @@ from dgp.graph import Node, evaluate, walk
 from dgp.missing import missing_rows
 from estimators.failures import Unavailable
 from estimators.fitting.nonlinear_gmm import NonlinearFit, unit_free_step, weighted
-from estimators.models.dependence import Dependence
+from estimators.fitting.one_step import differenced_omega
+from estimators.models.dependence import Clusters, Dependence
 from estimators.models.moments import Observations
 from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.models.rows import Rows
@@ -21,6 +22,8 @@ from sims.estimation.models.jumps import has_jumps
 from sims.estimation.models.program import GraphFunction, Program
 from sims.estimation.models.terms import as_columns
 from sims.estimation.specification import Specification
+
+FirstStep = Literal["identity", "2sls", "differenced"]
 
 
 class Programs(Protocol):
@@ -55,7 +58,7 @@ class NonlinearSample(Observations):
         self._model, self._data, self.rows, self.seeds = model, data, rows, seeds
         self._batch = np.broadcast_shapes((1, len(seeds)), *(values.shape[:2] for values in data.values()))
         self._moments: dict[tuple[int, ...], NonlinearMoments] = {}
-        self._first: dict[tuple[bool, tuple[int, ...], int], NonlinearFit] = {}
+        self._first: dict[tuple[FirstStep, tuple[int, ...], int], NonlinearFit] = {}
 
     def _used(self, values: Array) -> Array:
         return self.rows.take(values) if self._model.runs_along_rows else values
@@ -107,14 +110,18 @@ class NonlinearSample(Observations):
         """Whether these moments are one residual times instruments."""
         return self._model.instruments(self.columns(suspects)) is not None
 
-    def _two_stage_weight(self, suspects: tuple[int, ...]) -> Array:
-        """Z′Z, which gives Amemiya's nonlinear 2SLS."""
+    def _first_omega(self, kind: FirstStep, suspects: tuple[int, ...]) -> Array:
+        """The identity; Z′Z, which gives Amemiya's nonlinear 2SLS; or Arellano and Bond's Z′HZ."""
+        if kind == "identity":
+            return np.eye(self.moments(suspects).function.count)
         if (nodes := self._model.instruments(self.columns(suspects))) is None:
-            raise Unavailable(
-                "`first_step: 2sls` needs moments that are one residual times instruments; use `iterate: true`"
-            )
+            remedy = "use `iterate: true`"
+            if suspects and self.has_instruments(()):
+                remedy = "take two steps, with `first_step_moments: valid`"
+            raise Unavailable(f"`first_step: {kind}` needs moments that are one residual times instruments; {remedy}")
         values = [self._used(each) for each in evaluate(nodes, self._data)]
-        return gram(as_columns(values, len(self.seeds), self.rows.n))
+        z = as_columns(values, len(self.seeds), self.rows.n)
+        return gram(z) if kind == "2sls" else differenced_omega(z, cast(Clusters, self.rows.dependence))
 
     def _in_stages(self, starts: int) -> NonlinearFit:
         """A solved stage's coefficients are data to the later ones. Cells that share its data share its search."""
@@ -134,22 +141,17 @@ class NonlinearSample(Observations):
         value = missing_with(np.zeros(()), whole.flat(params)[:, 0])
         return NonlinearFit(whole, Solution(whole.flat(params), value, value, notes))
 
-    def _first_fit(self, unweighted: bool, suspects: tuple[int, ...], starts: int) -> NonlinearFit:
+    def _first_fit(self, kind: FirstStep, suspects: tuple[int, ...], starts: int) -> NonlinearFit:
         moments = self.moments(suspects)
         if moments.overidentification:
-            return weighted(
-                moments,
-                np.eye(moments.function.count) if unweighted else self._two_stage_weight(suspects),
-                None,
-                starts,
-            )
+            return weighted(moments, self._first_omega(kind, suspects), None, starts)
         return (
             self._in_stages(starts) if not suspects and len(self._model.stages) > 1 else unit_free_step(moments, starts)
         )
 
-    def first_fit(self, unweighted: bool, suspects: tuple[int, ...], starts: int) -> NonlinearFit:
-        """GMM's first step, with the moments unweighted or weighted as 2SLS does, and `starts` more starting points."""
-        if (key := (unweighted, suspects, starts)) not in self._first:
+    def first_fit(self, kind: FirstStep, suspects: tuple[int, ...], starts: int) -> NonlinearFit:
+        """GMM's first step, with this kind of weighting, and `starts` more starting points."""
+        if (key := (kind, suspects, starts)) not in self._first:
             self._first[key] = self._first_fit(*key)
         return self._first[key]
 

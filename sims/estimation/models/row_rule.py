@@ -12,6 +12,7 @@ from dgp.expressions import SAMPLE, parse
 from dgp.functions import describe
 from dgp.graph import AxisFixesShape, Node, evaluate, leaves, literal, walk
 from dgp.missing import over_present_rows
+from dgp.series import position
 from estimators.fitting.least_squares import BAD_WEIGHTS
 from estimators.models.dependence import INDEPENDENT, Clusters, Dependence, Serial, codes_of
 from estimators.models.fixed_effects import singletons
@@ -175,7 +176,8 @@ class RowRule:
 
     def _dependence(self, used: Array) -> Dependence:
         if self._clusters is not None:
-            return Clusters(self._clusters)
+            times = self._design.periods
+            return Clusters(self._clusters, position(self._clusters) if times is None else self._values(times))
         if self._section.hac is None:
             return INDEPENDENT
         units = self._design.group(SAMPLE)
