@@ -77,6 +77,7 @@ class Offers:
     weights_moments : it minimises a quadratic form of its moments, so `covariance: efficient` can be computed.
     attains_bound : that covariance is its true one.
     one_step : it weights its moments by a matrix that need not be efficient, even under homoskedasticity.
+    windmeijer : its own errors have Windmeijer's correction, which its influence functions lack.
     equivariant : a change of a variable's units changes the estimates by those units alone.
     least_squares : residuals and leverages.
     diagnostics : numbers of its own, whose means a study reports.
@@ -88,6 +89,7 @@ class Offers:
     weights_moments: bool = False
     attains_bound: bool = False
     one_step: bool = False
+    windmeijer: bool = False
     equivariant: bool = True
     least_squares: bool = False
     diagnostics: bool = False

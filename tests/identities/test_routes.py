@@ -139,7 +139,7 @@ def test_a_replication_is_the_fit_of_its_replay(tmp_path, form, structure):
     data = replay(
         load_study(path, {"estimators": {"it": wanted["gmm"], "full": wanted["full"]}, "report": {}}), 0, 2, {}
     )[0]
-    found = sims.fit(data, model=path)
+    found = sims.fit(data, model=path, time="position(id)" if "cluster" in keys else None)
     for column, table in {"estimate": found.params, "lower": found.lower, "upper": found.upper}.items():
         ours, theirs = table.loc[target], draws.loc[table.columns, f"draw.{column}"]
         assert list(table.columns[~np.isclose(ours, theirs, rtol=2e-6, equal_nan=False)]) == [], column

@@ -14,7 +14,6 @@ from sims.applied.showing.risk import AverageRisk
 from sims.applied.showing.text_form import chi_squared_in_words
 from sims.estimation.combining import Combining
 from sims.estimation.method import OnSample
-from sims.estimation.methods.gmm import Gmm
 
 _INTERVALS = {
     "conservative": "Conservative intervals allow for the data-driven choice. They are centred on the {robust} estimate, not on "
@@ -43,7 +42,7 @@ def _errors_of(fitted: Fitted, name: str) -> str:
 
 def _corrections(fitted: Fitted) -> Iterator[str]:
     methods = fitted.models.methods
-    if names := [name for name, method in methods.items() if isinstance(method, Gmm) and method.errors]:
+    if names := [name for name, method in methods.items() if method.offers.windmeijer]:
         joined = any(name in method.joins for method in methods.values() for name in names)
         others = ", but not in averages, selections or Hausman's test" * joined
         yield f"with Windmeijer's correction for {', '.join(names)}{others}"

@@ -43,7 +43,14 @@ class Gmm(Identified):
         tuned = None
         if self.first_step != "differenced" and self.first_step_moments == "valid":
             tuned = None if self.iterate or self.errors else Weighting(self.first_step, centred=self.centred)
-        return Offers(j=True, weights_moments=True, attains_bound=True, equivariant=equivariant, tuned=tuned)
+        return Offers(
+            j=True,
+            weights_moments=True,
+            attains_bound=True,
+            windmeijer=bool(self.errors),
+            equivariant=equivariant,
+            tuned=tuned,
+        )
 
     def error_kind(self, spec: Specification) -> Errors:
         """Windmeijer's correction is made to these."""
