@@ -48,6 +48,7 @@ class Specification:
     instruments, exogenous : each valid instrument's name and its term's parsed form; a column → its place among those.
     restriction : set for a candidate that leaves out part of another model, whose samples it shares.
     outcome : equal for models that explain the same values, so that their residuals can be compared.
+    check_panel : refuses unless the clusters are a panel's units, with known periods.
     place, level : where the model is written; the intervals' level, for an estimator that makes its own.
     """
 
@@ -73,6 +74,7 @@ class Specification:
     outcome: Hashable = None
     place: Place = ("model",)
     level: float = 0.95
+    check_panel: Callable[[], None] = lambda: None
     instruments: Sequence[tuple[str, str]] = ()
     exogenous: Mapping[int, int] = field(default_factory=dict)
     restriction: Restriction | None = None
