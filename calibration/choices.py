@@ -54,7 +54,13 @@ MEMBER: Factors = {
     "own": ["no", "keep", "controls", "absorb", "form"],
     "errors": [DEFAULT, *_all_words(_BASE, "errors")],
 }
-SINGLE: Factors = {**MEMBER, **SETTING, "interval": [DEFAULT, *_all_words(_BASE, "interval")]}
+SINGLE: Factors = {
+    **MEMBER,
+    **SETTING,
+    # Pairs are spared this level, for time. The identities hold them to the same rows.
+    "keep": [*SETTING["keep"], "random"],
+    "interval": [DEFAULT, *_all_words(_BASE, "interval")],
+}
 PAIR: Factors = {
     **{factor + member: levels for factor, levels in MEMBER.items() for member in ("", "2")},
     **SETTING,

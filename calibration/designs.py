@@ -22,6 +22,8 @@ BIASES: dict[Source, tuple[float, ...]] = {
 }
 RESAMPLES = 50
 _SIZES = {"z": 2, "w": 2, "s": None, "o": None, "v": None, "e": None}
+#: A random `keep` has three patterns only, so that many samples are fitted together.
+_KEEP = {"no": None, "yes": "unit % 6 > 0", "random": "unit % 12 > floor(3 * lot)"}
 _TARGETS = {
     "linear": {"one": "x", "vector": ["x", "w"], "nonlinear": "x / w[0]"},
     "moments": {"one": "a", "vector": ["a", "b"], "nonlinear": "exp(a) / b[0]"},
@@ -76,6 +78,8 @@ def _shocks(rows: str) -> tuple[Section, Section]:
 def dgp_of(setting: Combination, n: int, source: Source, endogenous: bool) -> Section:
     """x is exogenous, unless it is to be `endogenous` in every cell or that is the source of the bias."""
     draws, equations = _shocks(setting["rows"])
+    if setting["keep"] == "random":
+        draws["lot"] = {"dist": "uniform", "per": "sample"}
     equations["u"] = "e" if setting["rows"] == "homoskedastic" else "e * (0.55 + 0.25 * abs(z[0]) + 0.25 * abs(s))"
     equations["curve"] = "(w[1]**2 - 1) / sqrt(2)"
     x, y = "0.7 * sum(z) + s + 0.5 * (v + o + curve + level)", "x + sum(w) + u"
@@ -113,7 +117,7 @@ def model_of(setting: Combination) -> Section:
         "hac": 12 if rows == "hac" else None,
         "absorb": ["pair"] if setting["absorb"] == "yes" else None,
         "weights": "weight" if setting["weights"] == "yes" else None,
-        "keep": "unit % 6 > 0" if setting["keep"] == "yes" else None,
+        "keep": _KEEP[setting["keep"]],
     }
     model = _equation(form) | {"focus": _TARGETS[form][setting["focus"]]}
     return model | {key: value for key, value in optional.items() if value is not None}

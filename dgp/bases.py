@@ -1,4 +1,4 @@
-"""Bases of one variable. Input is (cells, replications, n); output is (cells, replications, size, n)."""
+"""Bases, means and ranks of one variable (cells, replications, n). A basis is (cells, replications, size, n)."""
 
 from typing import Any, cast
 
@@ -64,3 +64,26 @@ def group_mean(x: Array, group: Array) -> Array:
     codes = np.unique(group, return_inverse=True)[1].reshape(-1, x.shape[-1])
     keys = np.unique(codes + (codes.max() + 1) * np.arange(len(codes))[:, None], return_inverse=True)[1].ravel()
     return cast(Array, (np.bincount(keys, x.ravel()) / np.bincount(keys))[keys].reshape(x.shape))
+
+
+def sample_mean(x: Array) -> Array:
+    """Each observation gets the mean of x over its sample."""
+    return np.repeat(x.mean(axis=-1, keepdims=True), x.shape[-1], axis=-1)
+
+
+def rank(x: Array, group: Array) -> Array:
+    """Each observation's place, from 0, when its group is sorted by x. Ties share the mean of their places."""
+    order = np.lexsort((x, group), axis=-1)
+    x, group = np.take_along_axis(x, order, axis=-1), np.take_along_axis(group, order, axis=-1)
+    places = np.arange(x.shape[-1])
+
+    def first_of_run(starts: Array) -> Array:
+        return np.maximum.accumulate(np.where(starts, places, 0), axis=-1)
+
+    starts_group = np.diff(group, prepend=np.nan) != 0
+    starts_tie = starts_group | (np.diff(x, prepend=np.nan) != 0)
+    ends_tie = np.roll(starts_tie, -1, axis=-1)
+    first, last = first_of_run(starts_tie), places[-1] - first_of_run(ends_tie[..., ::-1])[..., ::-1]
+    out = np.empty(x.shape)
+    np.put_along_axis(out, order, (first + last) / 2 - first_of_run(starts_group), axis=-1)
+    return out

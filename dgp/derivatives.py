@@ -12,7 +12,7 @@ import numpy as np
 
 from dgp.errors import DesignError
 from dgp.expressions import element, parse
-from dgp.functions import FUNCTIONS, OPERATORS, Function, elementwise
+from dgp.functions import FUNCTIONS, MEANS, OPERATORS, Function, elementwise
 from dgp.graph import Node, call, depending_on, literal, walk
 from dgp.missing import UNPADDED_LAG, ZERO_TIMES
 
@@ -191,15 +191,15 @@ class Differentiator:
         if function in _SLOPES:
             slope = parse(_SLOPES[function][place], dict(zip("ab", node.arguments, strict=False)) | {"y": node})
             return _mapped(inner, lambda partial: product(partial, slope))
-        if function in (FUNCTIONS["lag"], UNPADDED_LAG, FUNCTIONS["ar"], FUNCTIONS["group_mean"]):
+        if function in (FUNCTIONS["lag"], UNPADDED_LAG, FUNCTIONS["ar"], *MEANS):
             return _mapped(_one_by_one(inner), lambda partial: _along_rows(node, place, partial))
         if function in _FORMULAS:
             k = node.shape[0] if node.shape else 1
             scope = {"a": argument, "y": node, "k": literal(k), "lower": literal(np.tri(k) - np.eye(k) / 2)}
             return _mapped(inner, lambda partial: parse(_FORMULAS[function], scope | {"d": partial}))
         raise DesignError(
-            "a coefficient passes through a function that has no derivative here (a spline or polynomial basis, or a "
-            "plug-in); apply it to the data alone, or use `powers`"
+            "a coefficient passes through a function that has no derivative here (a spline or polynomial basis, a "
+            "rank or a plug-in); apply it to the data alone, or use `powers`"
         )
 
 
@@ -214,12 +214,8 @@ _FORMULAS: dict[Function, str] = {
 
 def _along_rows(node: Node, place: int, partial: Node) -> Node:
     if place == 0:
-        # `group_mean` needs an argument that varies over the rows, and the mean of one that does not is itself.
-        return (
-            _with_argument(node, 0, partial)
-            if partial.random or node.function is not FUNCTIONS["group_mean"]
-            else partial
-        )
+        # A mean needs an argument that varies over the rows, and the mean of one that does not is itself.
+        return _with_argument(node, 0, partial) if partial.random or node.function not in MEANS else partial
     if node.function is not FUNCTIONS["ar"]:
         raise DesignError("a group cannot depend on a coefficient")
 

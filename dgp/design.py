@@ -13,7 +13,7 @@ from dgp.bases import Array
 from dgp.draws import Draw, build_draw
 from dgp.errors import DesignError, Place, at, suggest
 from dgp.expressions import SAMPLE, parse
-from dgp.functions import FUNCTIONS, Function, constant
+from dgp.functions import FUNCTIONS, MEANS, Function, constant
 from dgp.graph import Node, Use, evaluate, leaves, placeholder, walk
 from dgp.missing import without_padding
 from dgp.scope import Definition, Scope
@@ -163,15 +163,18 @@ class Design:
         levels = {draw.standard: draw.per for draw in self.draws} | {
             each: values[0, 0] for each, values in self.columns.items()
         }
-        means = FUNCTIONS["group_mean"]
-        for part in walk([node], lambda each: each.function is not means):
-            if part.function is means and not self._is_constant_within(part.arguments[1], codes):
+        for part in walk([node], lambda each: each.function not in MEANS):
+            if part.function is FUNCTIONS["group_mean"] and not self._is_constant_within(part.arguments[1], codes):
                 return False
             if part.function and part.function.grouped:
                 return False
             if part in levels and ((own := levels[part]) is None or np.diff(own)[np.diff(codes) == 0].any()):
                 return False
         return True
+
+    def varies_by_row(self, node: Node) -> bool:
+        """Whether the rows of one sample can differ in it."""
+        return not self._is_constant_within(node, np.zeros(self.n, dtype=int))
 
     def has_dependent_rows(self, nodes: Iterable[Node]) -> bool:
         """Whether a draw that changes between replications reaches several rows of one of these variables."""

@@ -30,7 +30,8 @@ class Function:
     The first `arrays` arguments are values (None: all of them); `sizes` whole numbers follow, the last `optional`.
 
     A `grouped` function runs along the rows, and takes a group as one more, optional, argument. One that
-    `sees_rows` is also told which of its arguments vary over them.
+    `sees_rows` is also told which of its arguments vary over them. If it `takes_labels`, its second argument splits the
+    rows into groups, and may be any variable.
     """
 
     apply: Callable[..., Array]
@@ -41,6 +42,7 @@ class Function:
     across_sample: bool = False
     grouped: bool = False
     sees_rows: bool = False
+    takes_labels: bool = False
 
 
 def shape_of(value: Array) -> tuple[int, ...]:
@@ -218,10 +220,23 @@ def _basis(build: Callable[..., Array], name: str, sizes: int = 1, across_sample
     return Function(apply, 1, sizes, sizes - 1, across_sample=across_sample)
 
 
+def _by_component(build: Callable[..., Array], x: Array, *group: Array) -> Array:
+    """A function of a scalar's whole sample, for each component of x over the rows that have it."""
+    if shape_of(x):
+        return np.stack([_by_component(build, part, *group) for part in np.moveaxis(x, 2, 0)], axis=2)
+    return _over_complete_rows(build, *np.broadcast_arrays(x, *group))
+
+
 def _group_mean(x: Array, group: Array) -> Array:
-    _require(x, 0, "group_mean")
     _require(group, 0, "group_mean")
-    return _over_complete_rows(bases.group_mean, *np.broadcast_arrays(x, group))
+    return _by_component(bases.group_mean, x, group)
+
+
+def _rank(x: Array, group: Array | None = None) -> Array:
+    group = constant(0) if group is None else group
+    _require(x, 0, "rank")
+    _require(group, 0, "rank")
+    return _by_component(bases.rank, x, group)
 
 
 def _dummies(x: Array, count: int) -> Array:
@@ -306,9 +321,13 @@ FUNCTIONS: dict[str, Function] = {
     "powers": _basis(bases.powers, "powers", across_sample=False),
     "polynomial": _basis(bases.polynomial, "polynomial"),
     "bspline": _basis(bases.bspline, "bspline", 2),
-    "group_mean": Function(_group_mean, 2, across_sample=True),
+    "group_mean": Function(_group_mean, 2, across_sample=True, takes_labels=True),
+    "sample_mean": Function(lambda x: _by_component(bases.sample_mean, x), across_sample=True),
+    "rank": Function(_rank, 2, optional=1, across_sample=True, takes_labels=True),
     "dummies": Function(_dummies, 1, 1),
     "position": Function(series.position, 0, grouped=True),
     "lag": Function(series.lag, 1, 1, grouped=True),
     "ar": Function(series.autoregression, 2, grouped=True),
 }
+#: The means over rows.
+MEANS = FUNCTIONS["group_mean"], FUNCTIONS["sample_mean"]

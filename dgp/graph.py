@@ -8,7 +8,7 @@ import numpy as np
 
 from dgp.bases import Array
 from dgp.errors import DesignError
-from dgp.functions import FUNCTIONS, MOST_COMPONENTS, Function, constant, shape_of
+from dgp.functions import MOST_COMPONENTS, Function, constant, shape_of
 
 #: What a leaf is good for. A `group` can be a number too; `labels` can only be a group.
 Use = Literal["number", "group", "labels", "coefficient"]
@@ -88,10 +88,8 @@ def call(function: Function, arguments: Iterable[Node], options: Iterable[Any] =
     arguments, options = tuple(arguments), tuple(options)
     if any(argument.is_text for argument in arguments):
         raise DesignError("a name cannot be calculated with; compare it, as in where(model == 'a', 1, 2)")
-    if any(
-        each.use == "labels"
-        for each in (arguments[:-1] if function.grouped or function is FUNCTIONS["group_mean"] else arguments)
-    ):
+    numbers = arguments[:1] if function.takes_labels else arguments
+    if any(each.use == "labels" for each in (numbers[:-1] if function.grouped else numbers)):
         raise DesignError("a column of text cannot be calculated with; it can only be a group. Recode it as numbers")
     options = tuple(argument.random for argument in arguments) if function.sees_rows else options
     random = any(argument.random for argument in arguments)

@@ -126,4 +126,4 @@ def _group_place(name: str) -> int:
     function = FUNCTIONS.get(name)
     if function and function.grouped:
         return (function.arrays or 0) + function.sizes
-    return 1 if name == "group_mean" else LONGEST
+    return 1 if function and function.takes_labels else LONGEST

@@ -69,6 +69,12 @@ def normal(estimate: Array, error: Array, level: float) -> Interval:
     return estimate - half, estimate + half
 
 
+def student(estimate: Array, error: Array, level: float, df: Array) -> Interval:
+    """The same with Student's quantiles, on `df` degrees of freedom: one number, or one for each sample (...)."""
+    half = special.stdtrit(df, (1 + level) / 2)[..., None] * error
+    return estimate - half, estimate + half
+
+
 def conservative(pair: Pair, weight: Array, level: float) -> Interval:
     """The conservative interval: Tian, Section 3.2, with half of 1 − level spent on the region for each target's bias.
 

@@ -81,10 +81,18 @@ class Rows:
         """HC1's factor on a covariance; with clusters, Stata's."""
         if not isinstance(self.dependence, Clusters):
             return np.asarray(self.counted / self.residual_df(terms))
-        clusters = np.asarray(self.units)
-        if self.own_weights is not None:
-            clusters = np.count_nonzero(self.dependence.units(self.own_weights[..., None])[..., 0], axis=-1)
+        clusters = self._counted_clusters
         return np.asarray(clusters / (clusters - 1) * (self.counted - 1) / self.residual_df(terms))
+
+    def student_df(self, terms: int | Array) -> Array:
+        """Those of a t statistic, as in Stata: the clusters less 1, and otherwise the residual ones, also under HAC."""
+        return self._counted_clusters - 1 if isinstance(self.dependence, Clusters) else self.residual_df(terms)
+
+    @property
+    def _counted_clusters(self) -> Array:
+        if self.own_weights is None:
+            return np.asarray(self.units)
+        return np.asarray(np.count_nonzero(self.dependence.units(self.own_weights[..., None])[..., 0], axis=-1))
 
     @property
     def lost_to_effects(self) -> float:

@@ -116,7 +116,7 @@ class ModelSection(Section):
     objective: Any = None
     """One observation's loss, whose sum `m_estimator` minimises."""
     keep: Any = None
-    """A condition for the rows to use. It cannot be random."""
+    """A condition for the rows to use. It may be random."""
     cluster: str | None = None
     """The group whose members are dependent."""
     hac: Any = None
@@ -126,7 +126,7 @@ class ModelSection(Section):
     weights: Any = None
     """Sampling weights."""
     truth: Any = None
-    """The true coefficients of the regressors."""
+    """The true coefficients of the regressors: fixed, or one value for each sample."""
     focus: Any = None
     """A coefficient, or a smooth function of the coefficients. Without it the loss covers all of them."""
     loss: Any = None

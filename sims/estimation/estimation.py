@@ -10,7 +10,7 @@ from estimators.averaging.combined import CombinedFit, SelectedFit
 from estimators.averaging.joint_roots import JointRoots
 from estimators.averaging.pair import Focus, Joint, Pair
 from estimators.failures import Unavailable
-from estimators.fitting.fit import Fit
+from estimators.fitting.fit import Fit, LinearFit
 from estimators.inference.intervals import Region
 from estimators.models.moments import Observations
 from estimators.models.rows import Rows, joined
@@ -193,6 +193,12 @@ class Estimation:
     def standard_errors(self, name: str, focus: Focus | None = None) -> Array:
         """Of the targets. After averaging or selection they are naive: they take the weight as fixed."""
         return self.estimator_set.methods[name].standard_errors(self, name, focus or self.spec.focus)
+
+    def student_df(self, name: str) -> Array:
+        """The degrees of freedom of a base estimator's t statistics: one number, or one for each sample."""
+        if isinstance(fit := self.fit(name), LinearFit):
+            return fit.rows.student_df(fit.terms)
+        return self.sample_of(name).rows.student_df(len(self.estimator_set.spec_of(name).columns))
 
     def region(self, name: str, level: float, focus: Focus | None = None) -> Region:
         """That estimator's confidence region for the targets, or for another focus."""

@@ -29,7 +29,7 @@ class Identified(Instrumental):
         "Usual causes are instruments unrelated to a regressor, a dummy or interaction that is non-zero in very few rows, "
         "and fewer clusters than instruments. Merge rare categories, or use 2sls"
     )
-    interval: Literal["normal", "anderson_rubin"] = "normal"
+    interval: Literal["normal", "t", "anderson_rubin"] = "normal"
 
     @property
     def invariance(self) -> Invariance:
@@ -73,7 +73,7 @@ class Identified(Instrumental):
         return column, weak_instruments.anderson_rubin(moments, self.error_kind(spec), level)
 
     def confidence_region(self, on: Estimation, name: str, level: float, focus: Focus) -> Region:
-        if self.interval == "normal":
+        if self.interval != "anderson_rubin":
             return super().confidence_region(on, name, level, focus)
         spec, (column, region) = on.estimator_set.spec_of(name), self.anderson_rubin(on, name, level)
         rows = spec.target_rows(focus)

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation
     from sims.estimation.estimator_set import EstimatorSet
 
+#: The intervals that are an estimate ± a quantile times its standard error.
+Wald = Literal["normal", "t"]
 _FORMS = {"linear": "`outcome` and `regressors`", "moments": "`moments`", "objective": "an `objective`"}
 
 
@@ -179,6 +181,11 @@ class Method(Section):
         """Whether its interval takes a weight to be fixed that the data chose."""
         return False
 
+    @property
+    def uses_t(self) -> bool:
+        """Whether its option `interval`, if it has one, asks for Student's quantiles."""
+        return getattr(self, "interval", None) == "t"
+
     def invariance_advice(self, spec: Specification) -> str | None:
         """For data whose units are arbitrary: which option makes the estimates independent of them."""
         return None
@@ -204,7 +211,10 @@ class Method(Section):
 
     def confidence_interval(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Interval:
         """Their lower and upper ends, each (..., t)."""
-        return intervals.normal(self.estimates(on, name, focus), self.standard_errors(on, name, focus), level)
+        estimates, errors = self.estimates(on, name, focus), self.standard_errors(on, name, focus)
+        if self.uses_t:
+            return intervals.student(estimates, errors, level, on.student_df(name))
+        return intervals.normal(estimates, errors, level)
 
     def confidence_region(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Region:
         """The same, as a set that may be in pieces."""

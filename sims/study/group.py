@@ -6,14 +6,14 @@ from functools import cached_property
 
 from dgp.design import Design
 from dgp.errors import DesignError, Hint, Place, suggest
-from estimators.failures import Note
+from estimators.failures import Note, Unavailable
 from estimators.numerics.linalg import Array
 from runners.tally import Record, Tally
 from sims.config.loading import LoadedStudy
 from sims.estimation.estimator_set import EstimatorSet, blaming
 from sims.plugins import Plugins, expression_functions
 from sims.study.measure import Measure, Traits
-from sims.study.measuring import diagnostic_measure, resolve_measures
+from sims.study.measuring import diagnostic_measure, limited_to, resolve_measures
 from sims.study.outcome import Outcome
 from sims.study.statistics import Feature
 
@@ -146,11 +146,32 @@ class Group:
 
     def features(self, outcome_of: Callable[[str], Outcome], key: Key) -> list[Feature]:
         """The features (cells or 1, features, replications) of the tally `key`, from the estimators' outcomes."""
-        row, baseline = self.tallied[key], self.study.config.report.baseline
-        base = baseline if baseline and row.measure.kind.relative else row.estimator
-        own, against = outcome_of(row.estimator), outcome_of(base)
+        row = self.tallied[key]
         with blaming(row.estimator):
-            return row.measure.features(own, against, row.index)
+            try:
+                return self._features(outcome_of, row)
+            except Unavailable as error:
+                raise Unavailable(f"{error}{self._without_the_unable(outcome_of, row.measure)}") from None
+
+    def _features(self, outcome_of: Callable[[str], Outcome], row: Row) -> list[Feature]:
+        baseline = self.study.config.report.baseline
+        base = baseline if baseline and row.measure.kind.relative else row.estimator
+        return row.measure.features(outcome_of(row.estimator), outcome_of(base), row.index)
+
+    def _without_the_unable(self, outcome_of: Callable[[str], Outcome], measure: Measure) -> str:
+        """A further remedy, if some estimators can give this measure: its entry, limited to those."""
+        rows, unable = [row for row in self.rows if row.measure is measure], set()
+        for row in rows:
+            try:
+                self._features(outcome_of, row)
+            except Unavailable:
+                unable.add(row.estimator)
+        able = list(dict.fromkeys(row.estimator for row in rows if row.estimator not in unable))
+        listed = self.study.config.report.measures
+        if not (able and listed and measure in self.measures):
+            return ""
+        entry = limited_to(listed[self.measures.index(measure)], able)
+        return f". Or take `{measure.name}` of the others alone: under `report.measures`, write it as {entry}"
 
 
 def note_key(estimator: str, note: Note, source: Key = ()) -> Key:

@@ -2,6 +2,9 @@
 
 from collections.abc import Collection, Sequence
 from functools import cache, partial
+from math import inf
+
+import yaml
 
 from dgp.design import Design
 from dgp.errors import DesignError, at, suggest
@@ -33,6 +36,16 @@ def diagnostic_measure(name: str, estimator: str) -> Measure:
     return Measure(name, kind, Options(measure=name, estimators=[estimator]))
 
 
+def _as_mapping(item: object) -> dict[str, object]:
+    return item if isinstance(item, dict) else {"measure": item}
+
+
+def limited_to(item: object, estimators: list[str]) -> str:
+    """An entry of `report.measures` for these estimators only, as one line of YAML."""
+    entry = _as_mapping(item) | {"estimators": estimators}
+    return yaml.safe_dump(entry, default_flow_style=True, sort_keys=False, allow_unicode=True, width=inf).strip()
+
+
 def resolve_measures(
     section: Sequence[object], design: Design, plugins: Plugins, estimators: Collection[str], baseline: str | None
 ) -> list[Measure]:
@@ -40,7 +53,7 @@ def resolve_measures(
     kinds = MEASURES | {label: _plugin_kind(plugin) for (kind, label), plugin in plugins.items() if kind == "measure"}
     measures: list[Measure] = []
     for i, item in enumerate(section):
-        given = item if isinstance(item, dict) else {"measure": item}
+        given = _as_mapping(item)
         with at("report", "measures", i):
             name = str(given.get("measure", ""))
             if name not in kinds:

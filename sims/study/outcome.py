@@ -91,7 +91,7 @@ class RiskOutcome(Outcome):
 
 
 class SampleOutcome(Outcome):
-    """Of an estimator on a batch of samples, against the targets' `truth` (cells, 1, t)."""
+    """Of an estimator on a batch of samples, against the targets' `truth` (cells, replications or 1, t)."""
 
     def __init__(self, estimation: Estimation, name: str, truth: Array, confidence: float) -> None:
         self._estimation, self._name, self._confidence = estimation, name, confidence

@@ -16,7 +16,7 @@ from sims.config.axes import as_number, but_for_rounding
 from sims.config.loading import LoadedStudy
 from sims.config.reader import read_yaml
 from sims.errors import InputError, argument
-from sims.estimation.models.batches import batches, positive_weights
+from sims.estimation.models.batches import batches, drawn_rows
 from sims.estimation.models.terms import as_columns
 from sims.fallback import or_plain_twins
 from sims.plugins import Plugins
@@ -79,8 +79,8 @@ def replay(study: LoadedStudy, cell: int, replication: int, plugins: Plugins) ->
         pass
     given, rows = group.design.axes(place) | draws, []
     with np.errstate(all="ignore"):
-        [batch] = batches(group.models, given, seeds, positive_weights(group.models, given))
-        estimation, truth = batch.estimation, group.targets.true_values(group.design, place)
+        [batch] = batches(group.models, given, seeds, drawn_rows(group.models, given))
+        estimation, truth = batch.estimation, group.targets.true_values(given)
         for name, traits in group.estimators.items():
             outcome, spec = (
                 SampleOutcome(estimation, name, truth, study.config.report.confidence),

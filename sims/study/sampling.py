@@ -13,14 +13,14 @@ from estimators.failures import Note
 from estimators.kernels.normals import QuickNormals
 from estimators.kernels.switch import kernels_wanted
 from estimators.models.moments import Observations
-from estimators.numerics.linalg import Array
+from estimators.numerics.linalg import Array, finite
 from runners.memory import shortage
 from runners.streams import stream
 from runners.tally import Draws, Events, Tally, join_cells
 from sims.config.loading import LoadedStudy
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import blaming
-from sims.estimation.models.batches import Batch, batches, positive_weights
+from sims.estimation.models.batches import Batch, batches, drawn_rows
 from sims.estimation.models.building import Models
 from sims.estimation.models.hints import model_hints
 from sims.estimation.models.model import Setting
@@ -152,7 +152,7 @@ class SampleGroup(Group):
             yield self.design.standard_draws(streams | fixed, len(some)), some
 
     def estimation(self, cells: slice | Array, draws: dict[Node, Array], seeds: Array) -> Estimation:
-        """On all the models' rows, whatever the drawn weights. `batches` allows for those that are zero."""
+        """On all the models' rows, even those that the draws leave out. `batches` allows for that."""
         return self.models.estimation(self.design.axes(cells) | draws, seeds)
 
     def faults(self, samples: Iterable[Observations], given: Mapping[Node, Array]) -> list[Note]:
@@ -162,8 +162,9 @@ class SampleGroup(Group):
         return [*causes, Note("the sample holds values that are not finite", spoilt)]
 
     def batch_faults(self, batch: Batch) -> list[Note]:
-        """Those of its rows, and then of its data."""
-        return batch.faults + self.faults(batch.estimation.samples.values(), batch.given)
+        """Those of its rows, then of its data, and then of its truth."""
+        no_truth = Note("the truth is not a finite number", ~finite(self.targets.true_values(batch.given), 1))
+        return [*batch.faults, *self.faults(batch.estimation.samples.values(), batch.given), no_truth]
 
     def model_store_key(self, name: str) -> object:
         return self.models.store_key(name)
@@ -173,8 +174,9 @@ class SampleGroup(Group):
         found: dict[str, list[str]] = {}
         with np.errstate(all="ignore"):
             for draws, seeds in self.slices(0, _PROBES, 1) if names else ():
-                estimation = self.estimation(slice(1), draws, seeds)
-                fits = {name: estimation.fit(name) for name in names if name not in found}
+                given = self.design.axes(slice(1)) | draws
+                [batch] = batches(self.models, given, seeds, drawn_rows(self.models, given))
+                fits = {name: batch.estimation.fit(name) for name in names if name not in found}
                 found |= {name: list(fit.diagnostics) for name, fit in fits.items() if np.isfinite(fit.params).all()}
                 if len(found) == len(names):
                     break
@@ -240,16 +242,16 @@ class SampleGroup(Group):
         return tally
 
     def _plain(self, cells: slice, block: int, count: int, size: int, wanted: Collection[Key]) -> Tally:
-        slices, truth, done = [], self.targets.true_values(self.design, cells), 0
+        slices, done = [], 0
         for draws, seeds in self.slices(block, count, size):
             given = self.design.axes(cells) | draws
-            positive = positive_weights(self.models, given)
-            if any(len(mask) > 1 for mask in positive.values()):
+            drawn = drawn_rows(self.models, given)
+            if any(len(mask) > 1 for mask in drawn.values()):
                 # The cells differ in their rows, so they cannot share a batch.
                 singly = (slice(cell, cell + 1) for cell in range(len(self.cells))[cells])
                 return join_cells([(1, self._plain(one, block, count, size, wanted)) for one in singly])
-            for batch in batches(self.models, given, seeds, positive):
-                faults = cache(partial(self.batch_faults, batch))
+            for batch in batches(self.models, given, seeds, drawn):
+                truth, faults = self.targets.true_values(batch.given), cache(partial(self.batch_faults, batch))
                 slices.append((done + batch.places, self.observe(batch.estimation, truth, faults, wanted)))
             done += len(seeds)
         return self.tally(slices, block * self.study.block)

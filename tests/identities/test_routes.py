@@ -145,6 +145,23 @@ def test_a_replication_is_the_fit_of_its_replay(tmp_path, form, structure):
         assert list(table.columns[~np.isclose(ours, theirs, rtol=2e-6, equal_nan=False)]) == [], column
 
 
+@pytest.mark.parametrize(("form", "structure"), [case for case in CASES if "weights" not in case[1]])
+def test_a_random_keep_is_a_drawn_weight_of_zero_and_a_samples_truth_moves_the_errors_alone(tmp_path, form, structure):
+    accepted = usual(form, structure)[1]
+    wanted = {name: accepted[name] for name in ("valid", "full", "general", "fmsc", "gmm_interval_t")}
+    wanted["drawn"] = wanted["general"] | {"covariance": "bootstrap", "resamples": 10}
+    own = {"truth": ["1 + sample_mean(e)", 1, 1]}
+    if form == "moments":
+        own = {"coefficients": MODELS[form]["coefficients"] | {"b": {"truth": "1 + sample_mean(e)", "start": 1}}}
+    kept, weighted = (
+        one_block(study_of(tmp_path, form, STRUCTURES[structure] | keys, wanted))[1].draws
+        for keys in ({"keep": "there"} | own, {"weights": "there"})
+    )
+    same = [f"draw.{column}" for column in ("estimate", "standard_error", "lower", "upper", "weight")]
+    np.testing.assert_allclose(kept[same], weighted[same], rtol=2e-6)
+    assert kept["draw.estimate"].notna().all() and kept["draw.truth"].nunique() == 2
+
+
 def respaced(value):
     if isinstance(value, dict):
         return {key: respaced(item) for key, item in value.items()}

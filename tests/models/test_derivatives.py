@@ -28,6 +28,7 @@ EXPRESSIONS = [
     "dot(normal_weights(5), exp(a * u * normal_nodes(5)))",
     "dot(powers(a * u + b[0], 3), [1, 2, 3]) + dot(dummies(position(g), 2), b) * a",
     "group_mean(exp(dot(b, v)), g) * a + lag(a * dot(b, v), 1, g)",
+    "dot(group_mean(exp(b * v), g), b) + sum(group_mean(a * v + b, g)) + sum(sample_mean(b * v)) * sample_mean(a + u)",
     "ar(a * u, b[0], g) + ar(dot(b, v), b) + sum(ar(a * v, outer(b, b)))",
 ]
 

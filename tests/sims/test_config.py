@@ -141,7 +141,7 @@ def test_a_code_page_and_a_huge_file_are_named(tmp_path):
         ("0.5 * w + v", "0.5 * y + v", 18, "x → y → x depend on each other"),
         ("0.2 * sum(z)", "0.2 * z", 22, "random scalar"),
         ("instruments: [1, z]", "instruments: [1]", 24, "fewer instruments \\(1\\) than regressors \\(2\\)"),
-        ("truth: [1, beta]", "truth: beta", 26, "2 fixed values"),
+        ("truth: [1, beta]", "truth: beta", 26, "must hold 2 values"),
         ("focus: x", "focus: q", 27, "not a regressor"),
         ("valid: {method: 2sls}", "valid: {method: tsls}", 30, "Did you mean `2sls`"),
         ("use_suspect", "use_suspects", 31, "Did you mean `use_suspect`"),

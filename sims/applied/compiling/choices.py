@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import get_args
 
 from dgp.errors import suggest
 from sims.config.schema import keys_of
 from sims.errors import InputError, argument, as_typed
-from sims.estimation.method import Method, OnSample
+from sims.estimation.method import Method, OnSample, Wald
 from sims.estimation.methods import METHODS
 from sims.estimation.methods.average import Average
 from sims.estimation.methods.select import Select
@@ -75,7 +76,7 @@ class Choices:
         if self.stands_alone and "weights" in given:
             remedy = as_typed("--weights COL", "weights='column'")
             raise InputError(f"beside a formula, the weights of {self.method} are no option; give {remedy}")
-        own = set(keys_of(self.kind)) - {"interval"}
+        own = set(keys_of(self.kind)) - (set() if given.get("interval") in get_args(Wald) else {"interval"})
         average = set(keys_of(self._average))
         select = set(keys_of(Select.specialised({"method": "select", "rule": self.criterion}, None, {}))) - {"interval"}
         if unknown := [key for key in given if key not in own | average | select]:
@@ -109,6 +110,7 @@ class Choices:
         section: dict[str, Options] = {"valid": {"method": self.method, **own}}
         if self.kind.parametric:
             section["full"] = {"method": self.kind.parametric, "errors": own.get("errors", "hc0")}
+            section["full"] |= {"interval": own["interval"]} if "interval" in own else {}
         elif blocks:
             section["full"] = {**section["valid"], "use_suspect": True}
         elif self.stands_alone and (idle := [*averaging, *selecting, *self._chosen]):

@@ -19,7 +19,7 @@ from sims.applied.compiling.terms import CONSTANT, Evaluator, MadeColumn, repeat
 from sims.applied.reading.columns import Uses
 from sims.applied.reading.dataset import Dataset, DataSource
 from sims.applied.reading.files import column_name
-from sims.errors import InputError, argument
+from sims.errors import InputError, argument, as_typed
 
 FocusArgument = str | Sequence[str] | Callable[[pd.Series], float] | None
 #: The keys of the compiled model that the user gave as arguments.
@@ -71,6 +71,9 @@ class Formula(Request):
     @property
     def caption(self) -> str:
         return f"{'Series and linear' if self._partially_linear else self.title} estimates"
+
+    def asking_for_t(self, names: Sequence[str]) -> str:
+        return "give " + as_typed("--option interval=t", "interval='t'")
 
     def _check_parts(self, parts: FormulaParts) -> None:
         if parts.controls and not self._partially_linear:

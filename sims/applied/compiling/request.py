@@ -128,6 +128,10 @@ class Request(ABC):
         """Of a table for a paper, whose readers know no file."""
         return "Estimates"
 
+    def asking_for_t(self, names: Sequence[str]) -> str:
+        """How the user gives these estimators Student's quantiles."""
+        return f"set `interval: t` on {', '.join(names)}"
+
     @abstractmethod
     def read(self, source: DataSource) -> Dataset:
         """The columns that it uses."""

@@ -19,7 +19,8 @@ from sims.estimation.models.hints import model_hints
 from sims.estimation.models.model import Model
 from sims.plugins import Plugins
 
-_FEW_CLUSTERS = 30
+#: Below the first there is a warning, and below the second a pointer to Student's t.
+_FEW_CLUSTERS, _CLUSTERS_FOR_NORMAL = 30, 50
 _SEARCH_REMEDY = "Try another `start`, give `bounds`, or check that the data identify every coefficient"
 
 
@@ -63,9 +64,17 @@ class Fitted:
             raise InputError(
                 f"{count} clusters are too few to estimate the covariance; {narrow}cluster at a finer level or not at all"
             )
-        return [f"With only {count} clusters, the errors and intervals are probably too small."] * (
-            count < _FEW_CLUSTERS
-        )
+        notes = []
+        if count < _FEW_CLUSTERS:
+            notes.append(f"With only {count} clusters, the errors and intervals are probably too small.")
+        methods = {name: self.models.methods[name] for name in self.models.fitted_by(model)}
+        normal = [name for name, method in methods.items() if getattr(method, "interval", None) == "normal"]
+        if normal and count < _CLUSTERS_FOR_NORMAL:
+            remedy = self.request.asking_for_t(normal)
+            notes.append(
+                f"With {count} clusters, Student's t gives safer intervals and p-values than the normal; {remedy}."
+            )
+        return notes
 
     def _on_rows(self, model: Model) -> Iterator[str]:
         rule, rows = model.row_rule, model.row_rule.rows

@@ -34,16 +34,29 @@ class Estimates(NamedTuple):
     cov: pd.DataFrame | None
 
 
-def _wald(estimate: Array, error: Array, level: float) -> tuple[intervals.Interval, Array]:
+def student_df(fitted: Fitted, name: str) -> Array | None:
+    """The degrees of freedom of an estimator with `interval: t`, and None for any other."""
+    return fitted.on.student_df(name) if fitted.on.estimator_set.methods[name].uses_t else None
+
+
+def _wald(estimate: Array, error: Array, level: float, df: Array | None) -> tuple[intervals.Interval, Array]:
     """The interval, and the two-sided p-value of a true value of 0. Their reference distribution is chosen here alone."""
-    return intervals.normal(estimate, error, level), 2 * special.ndtr(-np.abs(estimate / error))
+    statistic = np.abs(estimate / error)
+    if df is None:
+        return intervals.normal(estimate, error, level), 2 * special.ndtr(-statistic)
+    return intervals.student(estimate, error, level, df), 2 * special.stdtr(df[..., None], -statistic)
 
 
 def _table(
-    estimate: Array, error: Array, own_ends: intervals.Interval | None, level: float, names: Sequence[str]
+    estimate: Array,
+    error: Array,
+    own_ends: intervals.Interval | None,
+    level: float,
+    df: Array | None,
+    names: Sequence[str],
 ) -> pd.DataFrame:
     """An interval of the estimator's own gets no p-value, because one from the standard error could contradict it."""
-    ends, p_values = _wald(estimate, error, level) if own_ends is None else (own_ends, np.full(len(names), np.nan))
+    ends, p_values = _wald(estimate, error, level, df) if own_ends is None else (own_ends, np.full(len(names), np.nan))
     columns = map(np.ravel, (estimate, error, *ends, p_values))
     return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)), index=list(names))
 
@@ -54,9 +67,9 @@ def _focused(fitted: Fitted, name: str, focus: Focus, names: Sequence[str], inte
     if interval is not None and method.members:
         method = method.model_copy(update={"interval": interval})
     error = np.full(len(names), np.nan) if method.members else on.standard_errors(name, focus)
-    is_wald = not method.members and on.fit(name).interval is None and interval in (None, "normal")
+    is_wald = not method.members and on.fit(name).interval is None and (interval in (None, "normal") or method.uses_t)
     own_ends = None if is_wald else method.confidence_region(on, name, fitted.level, focus).hull
-    return _table(method.estimates(on, name, focus), error, own_ends, fitted.level, names)
+    return _table(method.estimates(on, name, focus), error, own_ends, fitted.level, student_df(fitted, name), names)
 
 
 def _own_coefficients(fitted: Fitted, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -73,7 +86,7 @@ def _own_coefficients(fitted: Fitted, name: str) -> tuple[pd.DataFrame, pd.DataF
             slopes = basis.to_given
             params, cov = params @ slopes.T + basis.offset, slopes @ cov @ slopes.T
     names = names[: len(slopes)]
-    table = _table(params, intervals.standard_error(cov), fit.interval, fitted.level, names)
+    table = _table(params, intervals.standard_error(cov), fit.interval, fitted.level, student_df(fitted, name), names)
     return table[:shown], pd.DataFrame(slopes, index=names)[:shown]
 
 

@@ -10,6 +10,7 @@ from estimators.models.dependence import Serial
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.showing.contents import FitContents
 from sims.applied.showing.diagnostics import Pieces
+from sims.applied.showing.estimates import student_df
 from sims.applied.showing.risk import AverageRisk
 from sims.applied.showing.text_form import chi_squared_in_words
 from sims.estimation.combining import Combining
@@ -138,7 +139,21 @@ def conditions_of_intervals(fitted: Fitted, result: FitContents) -> Iterator[str
             )
 
 
+def students_t(fitted: Fitted, result: FitContents) -> Iterator[str]:
+    """Which estimators have `interval: t`, and on how many degrees of freedom."""
+    users: dict[int, list[str]] = {}
+    for name in result.params:
+        if (df := student_df(fitted, name)) is not None:
+            users.setdefault(df.item(), []).append(name)
+    for df, names in users.items():
+        degrees = f"{df:,} degree{'s' * (df != 1)} of freedom"
+        yield f"The coefficients' intervals and p-values use Student's t with {degrees} ({', '.join(names)})."
+    if users and result.combinations:
+        yield "The intervals after averaging or selection keep the normal distribution."
+
+
 def _intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
+    yield from students_t(fitted, result)
     for kind, users in users_of_intervals(result).items():
         yield f"{_INTERVALS[kind].format(robust=robust_in_words(result))} ({users})."
     yield from conditions_of_intervals(fitted, result)

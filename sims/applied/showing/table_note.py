@@ -58,6 +58,7 @@ def table_note(fitted: Fitted, result: FitContents) -> Iterator[str]:
     """The sentences that a reader needs who has the table alone."""
     yield f"Standard errors are in parentheses and {100 * result.level:g}% intervals in brackets."
     yield f"Errors: {result.errors}."
+    yield from findings.students_t(fitted, result)
     yield from _models(fitted)
     yield from (
         f"The {len(names):,} dummies of {term} are not shown." for term, names in folded_dummies(result).items()

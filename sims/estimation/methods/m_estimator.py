@@ -8,7 +8,7 @@ from estimators.models.moments import Observations
 from estimators.numerics.search import STARTS
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Starts
-from sims.estimation.method import Needs, OnSample
+from sims.estimation.method import Needs, OnSample, Wald
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.specification import Specification
 
@@ -18,6 +18,7 @@ class MEstimator(OnSample):
 
     needs: ClassVar[Needs] = Needs(("objective",))
     starts: Starts = STARTS
+    interval: Wald = "normal"
 
     def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
         return {} if estimator_set.spec_of(name).bounded else {"starts": "`coefficients` with `bounds`"}

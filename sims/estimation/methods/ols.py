@@ -7,7 +7,7 @@ from estimators.failures import Unavailable
 from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.models.sample import Sample
-from sims.estimation.method import Invariance, Offers, OnSample
+from sims.estimation.method import Invariance, Offers, OnSample, Wald
 from sims.estimation.specification import Specification
 
 
@@ -17,6 +17,7 @@ class Ols(OnSample):
     literal: ClassVar[tuple[str, ...]] = ("weights",)
     errors: Errors = "hc0"
     weights: str | None = None
+    interval: Wald = "normal"
 
     @property
     def expressions(self) -> Mapping[str, str]:

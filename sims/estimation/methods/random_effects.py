@@ -10,7 +10,7 @@ from estimators.fitting.random_effects import RandomEffectsFit
 from estimators.models.dependence import Clusters
 from estimators.models.sample import Sample
 from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.method import OnSample
+from sims.estimation.method import OnSample, Wald
 from sims.estimation.specification import Specification
 
 
@@ -21,6 +21,7 @@ class RandomEffects(OnSample):
     group_options: ClassVar[tuple[str, ...]] = ("group",)
     group: str | None = None
     errors: Literal["classical", "hc0", "hc1"] = "hc0"
+    interval: Wald = "normal"
 
     @property
     def expressions(self) -> Mapping[str, str]:

@@ -10,7 +10,7 @@ from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.series import Basis, series
 from estimators.models.sample import Sample
 from sims.config.schema import Terms, Whole
-from sims.estimation.method import Offers, OnSample
+from sims.estimation.method import Offers, OnSample, Wald
 from sims.estimation.options import Count
 from sims.estimation.specification import Specification
 
@@ -28,6 +28,7 @@ class Series(OnSample):
     knots: Annotated[Whole, Field(ge=0, le=1000)] = 0
     groups: list[Terms] = Field(default=[])
     errors: Errors = "hc0"
+    interval: Wald = "normal"
 
     @property
     def degrees(self) -> list[int]:

@@ -1,6 +1,6 @@
-"""Splits a batch whose samples have different rows, because some of their drawn weights are zero.
+"""Splits a batch whose samples have different rows, because `keep` is random or drawn weights are zero.
 
-Each part then has one number of rows, so no estimator needs to know of this, and a row with the weight zero is not
+Each part then has one number of rows, so no estimator needs to know of this, and a row that is left out is not
 there for any count, window or resample.
 """
 
@@ -19,7 +19,8 @@ from sims.estimation.estimation import Estimation
 from sims.estimation.models.building import Models
 from sims.estimation.models.model import Model
 
-TOO_FEW_ROWS = "too few rows or clusters have a weight above zero"
+TOO_FEW_ROWS = "too few rows or clusters are kept and have a weight above zero"
+MISSING_KEEP = "`keep` is missing in some row"
 
 
 class Batch(NamedTuple):
@@ -31,10 +32,10 @@ class Batch(NamedTuple):
     faults: list[Note]
 
 
-def positive_weights(models: Models, given: Mapping[Node, Array]) -> dict[Model, Array]:
-    """For each model that has a drawn weight of zero, where its weights are not: (cells, replications, n)."""
-    found = {model: model.row_rule.positive(given) for model in (models.study, *models.used)}
-    return {model: positive for model, positive in found.items() if positive is not None}
+def drawn_rows(models: Models, given: Mapping[Node, Array]) -> dict[Model, Array]:
+    """For each model whose draws leave some row out, the rows that they leave in: (cells, replications, n)."""
+    found = {model: model.row_rule.drawn_rows(given) for model in dict.fromkeys([models.study, *models.used])}
+    return {model: drawn for model, drawn in found.items() if drawn is not None}
 
 
 def _share_their_rows(models: Models, used: Mapping[Model, Array]) -> bool:
@@ -56,15 +57,15 @@ def _parts(models: Models, used: Mapping[Model, Array]) -> Iterator[tuple[Array,
             index = np.nonzero(mask[places])[1].reshape(len(places), count)
             yield places, dict.fromkeys(used, Rows(count, index=index))
         return
-    whole = np.logical_and.reduce([(mask == model.row_rule.used).all(axis=1) for model, mask in used.items()])
-    if whole.any():
-        yield np.flatnonzero(whole), {}
-    for place in np.flatnonzero(~whole):
+    alike: dict[bytes, list[int]] = {}
+    for place, pattern in enumerate(np.hstack(list(used.values()))):
+        alike.setdefault(pattern.tobytes(), []).append(place)
+    for same in alike.values():
         rows: dict[Model, Rows | None] = dict.fromkeys(used)
         for model, mask in used.items():
             with suppress(DesignError):
-                rows[model] = model.row_rule.rows_among(mask[place])
-        yield np.array([place]), rows
+                rows[model] = model.row_rule.rows_among(mask[same[0]])
+        yield np.array(same), rows
 
 
 def _suffice(rows: Rows, model: Model, models: Models) -> bool:
@@ -72,22 +73,17 @@ def _suffice(rows: Rows, model: Model, models: Models) -> bool:
     return bool(rows.residual_df(max(terms, default=0)) > 0)
 
 
-def batches(
-    models: Models, given: Mapping[Node, Array], seeds: Array, positive: Mapping[Model, Array]
-) -> Iterator[Batch]:
-    """The batch whole, or in parts if some model has `positive_weights`, which must be the same in all its cells."""
-    if not positive:
+def batches(models: Models, given: Mapping[Node, Array], seeds: Array, drawn: Mapping[Model, Array]) -> Iterator[Batch]:
+    """The batch whole, or in parts if some model has `drawn_rows`, which must be the same in all its cells."""
+    if not drawn:
         yield Batch(np.arange(len(seeds)), given, models.estimation(given, seeds), [])
         return
     shape = len(seeds), models.study.design.n
-    used = {model: np.broadcast_to(mask[0], shape) & model.row_rule.used for model, mask in positive.items()}
+    used = {model: np.broadcast_to(mask[0], shape) & model.row_rule.used for model, mask in drawn.items()}
     for places, found in _parts(models, used):
         own = {node: values if values.shape[1] == 1 else values[:, places] for node, values in given.items()}
         rows = {model: each for model, each in found.items() if each and _suffice(each, model, models)}
-        faults = []
-        for model in (model for model in found if model not in rows):
-            # Missing weights make each of its estimators fail in the usual way, so that the failure is counted.
-            assert model.row_rule.weights
-            own[model.row_rule.weights] = np.full((1, 1, shape[1]), np.nan)
-            faults = [Note(TOO_FEW_ROWS, np.ones((1, len(places)), dtype=bool))]
-        yield Batch(places, own, models.estimation(own, seeds[places], rows), faults)
+        empty = [model for model in found if model not in rows]
+        faults = [Note(MISSING_KEEP, model.row_rule.undecided(own)) for model in empty]
+        faults += [Note(TOO_FEW_ROWS, np.ones((1, len(places)), dtype=bool))] if empty else []
+        yield Batch(places, own, models.estimation(own, seeds[places], rows, empty), faults)

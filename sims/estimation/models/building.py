@@ -1,7 +1,7 @@
 """The `model` and `estimators` sections together: the study's model, those of single estimators, and the methods."""
 
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -192,16 +192,21 @@ class Models:
     def observed(self) -> list[Node]:
         return list(dict.fromkeys(node for model in self.used for node in model.observed))
 
-    def estimation(self, given: Mapping[Node, Array], seeds: Array, rows: Mapping[Model, Rows] = {}) -> Estimation:
-        """On the batch that these values of the draws and axes make. `rows` replace those of some models."""
+    def estimation(
+        self, given: Mapping[Node, Array], seeds: Array, rows: Mapping[Model, Rows] = {}, empty: Container[Model] = ()
+    ) -> Estimation:
+        """On the batch that these values of the draws and axes make.
+
+        `rows` replace those of some models, and the estimators of the `empty` ones fail.
+        """
         if len(self.used) > 1:
             # What the models share is computed once.
             random = [node for node in walk(self.observed) if node.random]
             given = {**given, **dict(zip(random, evaluate(random, given), strict=True))}
-        samples = {
-            model.spec: model.with_lookup(model.sample(given, seeds, rows.get(model, model.spec.rows)), given)
-            for model in self.used
-        }
+        samples = {}
+        for model in self.used:
+            own = model.emptied(given) if model in empty else given
+            samples[model.spec] = model.with_lookup(model.sample(own, seeds, rows.get(model, model.spec.rows)), own)
         return Estimation(self.estimator_set, samples, rows.get(self.study, self.study.spec.rows).n)
 
     def check(self, estimation: Estimation) -> None:

@@ -15,6 +15,7 @@ from estimators.models.nonlinear_moments import Space
 from estimators.numerics.linalg import Array
 from sims.config import schema
 from sims.estimation.models.model import Setting
+from sims.estimation.models.targets import read_truth
 
 #: Where in its bounds a coefficient starts, if it is not told. The middle would often be the truth.
 _OFF_CENTRE = 0.382
@@ -79,10 +80,7 @@ def _truth(source: object, setting: Setting) -> Node | None:
             return setting.design.expression(source)
     if source is None or setting.on_data:
         return None
-    truth = setting.design.expression(source)
-    if truth.random or truth.is_text:
-        raise DesignError("a true value must be a fixed number; use numbers, axes and parameters")
-    return truth
+    return read_truth(setting.design, source)
 
 
 def _read(name: str, given: schema.CoefficientSection, setting: Setting) -> Coefficient:

@@ -17,7 +17,7 @@ from estimators.models.sample import Mixture, Sample
 from estimators.numerics.linalg import Array, finite, join_columns
 from sims.config.schema import ModelSection
 from sims.estimation.models.model import Model, Setting, suspect_blocks
-from sims.estimation.models.targets import Targets
+from sims.estimation.models.targets import Targets, read_truth
 from sims.estimation.models.terms import Column, TermList, as_columns, places_by_term
 from sims.estimation.specification import Specification
 
@@ -94,11 +94,11 @@ class LinearModel(Model):
         names = [column.name for column in self.offered]
         with at("model", "truth"):
             parts = source if isinstance(source, list) and source else [source]
-            truth = call(FUNCTIONS["concat"], [self.design.expression(part) for part in parts])
-            if truth.random or truth.shape != (len(names),):
+            truth = call(FUNCTIONS["concat"], [read_truth(self.design, part) for part in parts])
+            if truth.shape != (len(names),):
                 raise DesignError(
-                    f"`truth` must hold {len(names)} fixed values, one for each of {', '.join(names)}; "
-                    f"it is {'random' if truth.random else describe(truth.shape)}"
+                    f"`truth` must hold {len(names)} values, one for each of {', '.join(names)}; "
+                    f"it is {describe(truth.shape)}"
                 )
         return truth
 
@@ -129,6 +129,10 @@ class LinearModel(Model):
     @property
     def observed(self) -> list[Node]:
         return [*self.valid_nodes, *self.suspect.nodes]
+
+    @property
+    def indispensable(self) -> list[Node]:
+        return [self.y, *(self.outcome_form.basis if self.outcome_form else ())]
 
     @property
     def terms(self) -> list[tuple[str, Node]]:

@@ -92,6 +92,16 @@ class Model(ABC):
         """The variables that a sample is made of."""
 
     @property
+    def indispensable(self) -> list[Node]:
+        """The variables without which every estimator fails."""
+        return self.observed
+
+    def emptied(self, given: Mapping[Node, Array]) -> Mapping[Node, Array]:
+        """With those missing. Each estimator then fails in the usual way, so that the failure is counted."""
+        random = (node for node in self.indispensable if node.random and not node.is_group)
+        return {**given, **{node: np.full((1, 1, *node.shape, self.design.n), np.nan) for node in random}}
+
+    @property
     def estimated(self) -> list[Column]:
         """Those of the `offered` coefficients that are fitted."""
         return self.offered
@@ -169,8 +179,8 @@ class Model(ABC):
             return 0
         values, unpadded = given(), [without_padding(node, chosen.__contains__) for node in nodes]
         before, after = (reduce(np.logical_or, missing_rows(each, values))[0, 0] for each in (nodes, unpadded))
-        positive = self.row_rule.positive(values)
-        return int((after & ~before & self.row_rule.used & (True if positive is None else positive[0, 0])).sum())
+        drawn = self.row_rule.drawn_rows(values)
+        return int((after & ~before & self.row_rule.used & (True if drawn is None else drawn[0, 0])).sum())
 
     def _joined(self, spec: Specification, targets: Targets, own: Sequence[Column]) -> Specification:
         """With what the targets decide. A shared coefficient that is not among its `own` counts as 0."""

@@ -38,7 +38,10 @@ class RowRule:
         if section.cluster is not None and section.hac is not None:
             raise DesignError("give `cluster` or `hac`, not both; set one to null", ("model", "hac"))
         with at("model", "keep"):
-            self._keep = self._read_keep(section.keep)
+            keep = None if section.keep is None else self._scalar(section.keep, "`keep`")
+            #: A `keep` that a draw reaches leaves its rows out sample by sample, in `drawn_rows`.
+            self._drawn_keep = keep if keep and self._is_drawn(keep) else None
+            self._keep = np.ones(design.n) if keep is None or self._drawn_keep else self._fixed_keep(keep)
         with at("model", "cluster"):
             self._clusters = None if section.cluster is None else design.group(section.cluster)
         with at("model", "absorb"):
@@ -85,14 +88,7 @@ class RowRule:
     def _values(self, node: Node) -> Array:
         return np.broadcast_to(evaluate([node], self._design.columns)[0][0, 0], self._design.n)
 
-    def _read_keep(self, source: object) -> Array:
-        if source is None:
-            return np.ones(self._design.n)
-        node = self._scalar(source, "`keep`")
-        if self._is_drawn(node):
-            raise DesignError(
-                "`keep` cannot be random, so that every sample has the same rows; use `position` and groups"
-            )
+    def _fixed_keep(self, node: Node) -> Array:
         if node.axes:
             raise AxisFixesShape(node.axes)
         return self._values(node)
@@ -145,22 +141,35 @@ class RowRule:
 
     @cached_property
     def rows(self) -> Rows:
-        """Those of every sample in which no drawn weight is zero."""
+        """Those of every sample in which no draw leaves a row out."""
         if not self.kept.any():
             raise DesignError("this leaves no row; widen it", ("model", "keep"))
         return self._chosen(self.used)
 
-    def rows_among(self, positive: Array) -> Rows:
-        """Those of a sample whose drawn weights are `positive` (n,) in some rows only."""
-        wanted = self.used & positive
+    def rows_among(self, drawn: Array) -> Rows:
+        """Those of a sample whose draws leave only some rows (n,)."""
+        wanted = self.used & drawn
         return self._chosen(wanted & ~singletons(list(self.effects.values()), wanted))
 
-    def positive(self, given: Mapping[Node, Array]) -> Array | None:
-        """Where the drawn weights are not zero, (cells, replications, n); or None if no used row has a zero."""
-        if self._drawn_weights is None:
+    def drawn_rows(self, given: Mapping[Node, Array]) -> Array | None:
+        """Where a drawn `keep` holds and drawn weights are not zero, (cells, replications, n); None if in every used row.
+
+        A sample that is `undecided` has no rows.
+        """
+        if self._drawn_keep is None and self._drawn_weights is None:
             return None
-        positive = (evaluate([self._drawn_weights], given)[0] != 0) | ~self.used
-        return None if positive.all() else np.asarray(positive)
+        left = ~self.undecided(given)[..., None]
+        for values in evaluate(filter(None, (self._drawn_keep, self._drawn_weights)), given):
+            left = left & (values != 0)
+        left = left | ~self.used
+        return None if left.all() else np.asarray(left)
+
+    def undecided(self, given: Mapping[Node, Array]) -> Array:
+        """The samples (cells, replications) in which a drawn `keep` is missing in a row that would otherwise be used."""
+        if self._drawn_keep is None:
+            return np.zeros((1, 1), dtype=bool)
+        keep, weights = evaluate([self._drawn_keep, self._drawn_weights or literal(1.0)], given)
+        return np.asarray((np.isnan(keep) & (weights != 0) & self.used).any(axis=-1))
 
     def _chosen(self, used: Array) -> Rows:
         if not used.any():
@@ -190,4 +199,5 @@ class RowRule:
     @property
     def is_plain(self) -> bool:
         """Whether all rows are used, independent and unweighted."""
-        return self.rows.index is None and self.rows.dependence.independent and not self.effects and not self.weights
+        uses_all = self.rows.index is None and self._drawn_keep is None
+        return uses_all and self.rows.dependence.independent and not self.effects and not self.weights

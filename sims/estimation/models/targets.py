@@ -1,4 +1,4 @@
-"""The `focus` and the `loss` of a model."""
+"""The `truth`, the `focus` and the `loss` of a model."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +21,19 @@ from sims.estimation.models.terms import Column, places_by_term
 
 #: A name that a focus can use → its shape and its columns among the coefficients.
 Symbols = Mapping[str, tuple[tuple[int, ...], tuple[int, ...]]]
+
+
+def read_truth(design: Design, source: Any) -> Node:
+    """A true value, which may differ between samples but not between the rows of one."""
+    truth = design.expression(source)
+    if truth.is_text:
+        raise DesignError("a true value must be a number, not a name")
+    if design.varies_by_row(truth):
+        raise DesignError(
+            "a true value is one number for each sample, and this varies from row to row; take its sample_mean(…), "
+            "or use numbers, axes, parameters and `per: sample` draws"
+        )
+    return truth
 
 
 def loss_matrix(design: Design, source: Any, size: int) -> Array | None:
@@ -148,7 +161,9 @@ class Targets:
         whole = named.names[0] if section.focus is not None and len(named.names) == 1 else "all"
         return cls(shared, *named, whole, loss, truth)
 
-    def true_values(self, design: Design, cells: slice | Array) -> Array:
-        """Of the targets: (cells or 1, 1, t)."""
+    def true_values(self, given: Mapping[Node, Array]) -> Array:
+        """Of the targets, at these axes and draws: (cells or 1, replications or 1, t). NaN unless all rows agree."""
         assert self.truth is not None
-        return self.focus.value(design.values(self.truth, cells))
+        [by_row] = evaluate([self.truth], given)
+        agree = np.isclose(by_row, by_row[..., :1]).all(axis=-1)
+        return self.focus.value(np.where(agree, by_row[..., 0], np.nan))

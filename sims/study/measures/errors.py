@@ -71,11 +71,11 @@ def _variance(means: Array, count: Array) -> Array:
 _of_loss = partial(Kind, options=LossOptions, scope="whole")
 ENTRIES: dict[str, AnyKind] = {
     "bias": Kind("mean error", error, MEAN, Options),
-    "variance": Kind("variance of the estimate", _errors_and_loss, OfMeans(_variance), Options),
-    "sd": Kind("standard deviation of the estimate", _errors_and_loss, OfMeans(_variance).root(), Options),
+    "variance": Kind("variance of the error", _errors_and_loss, OfMeans(_variance), Options),
+    "sd": Kind("standard deviation of the error", _errors_and_loss, OfMeans(_variance).root(), Options),
     "mse": _of_loss("mean loss", _own_loss, MEAN),
     "rmse": _of_loss("root of the mean loss", _own_loss, MEAN.root()),
-    "squared_bias": _of_loss("the loss at the mean estimate", _errors_and_loss, OfMeans(_squared_bias)),
+    "squared_bias": _of_loss("the loss at the mean error", _errors_and_loss, OfMeans(_squared_bias)),
     "total_variance": _of_loss("the variance's part of the mean loss", _errors_and_loss, OfMeans(_variance)),
     "relative_mse": _of_loss("MSE over the baseline's", _losses, RATIO, relative=True),
     "relative_rmse": _of_loss("RMSE over the baseline's", _losses, RATIO.root(), relative=True),

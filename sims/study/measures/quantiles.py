@@ -21,6 +21,6 @@ ENTRIES: dict[str, AnyKind] = {
     "quantile": Kind(
         "the error's quantile at `at`", error, lambda options: Quantiles({options.at: 1}), QuantileOptions
     ),
-    "iqr": Kind("the estimate's 75% quantile less its 25% one", error, Quantiles({0.25: -1, 0.75: 1}), Options),
-    "decile_range": Kind("the estimate's 90% quantile less its 10% one", error, Quantiles({0.1: -1, 0.9: 1}), Options),
+    "iqr": Kind("the error's 75% quantile less its 25% one", error, Quantiles({0.25: -1, 0.75: 1}), Options),
+    "decile_range": Kind("the error's 90% quantile less its 10% one", error, Quantiles({0.1: -1, 0.9: 1}), Options),
 }

@@ -35,6 +35,8 @@ def obstacle(group: SampleGroup) -> str | None:
         return "compiled code is not in use"
     if not group.models.study.row_rule.is_plain:
         return "the model keeps some rows only, or has dependent rows, effects or weights"
+    if group.targets.truth and group.targets.truth.random:
+        return "each sample has a truth of its own"
     if spec.own_focus:
         return "the estimators are joined on a nonlinear target"
     if not len(spec.columns) <= spec.valid <= group.n - len(spec.suspects(True)):
@@ -86,7 +88,7 @@ class TunedGroup(SampleGroup):
 
     @summing_lazily()
     def _tuned(self, loadings: Array, shared: Shared, block: int, count: int, wanted: Collection[Key]) -> Tally:
-        truth, parts = self.targets.true_values(self.design, slice(1)), []
+        truth, parts = self.targets.true_values(self.design.axes(slice(1))), []
         faults = partial(shared.notes, "faults", lambda piece: piece.faults())
         size, matrices = max(self.estimator_set.spec.focus.size, 5), set().union(*self._extras.values()) - {"top_gain"}
         chunk = max(1, _BATCH_VALUES // (2 * size**2 if matrices else size) // count)
