@@ -48,7 +48,11 @@ def test_intervals_and_p_values_are_those_of_statsmodels(ours, theirs):
 def test_every_method_counts_its_coefficients_also_for_a_nonlinear_focus(method):
     model = {"outcome": "y", "regressors": ["x"], "controls": [1, "c"], "instruments": ["z", "q"], "focus": "exp(x)"}
     if method == "m_estimator":
-        model = {"coefficients": dict.fromkeys("abg"), "objective": "(y - a - b * x - g * c)**2", "focus": "exp(b)"}
+        model = {
+            "coefficients": {name: {"start": 0} for name in "abg"},
+            "objective": "(y - a - b * x - g * c)**2",
+            "focus": "exp(b)",
+        }
     options = {"series": {"degree": 2}, "random_effects": {"group": "firm"}}.get(method, {})
     found = sims.fit(DATA, model={"model": model, "estimators": {"it": {"method": method, "interval": "t", **options}}})
     student, estimates, errors = stats.t(48 - 3 - (method == "series")), found.params["it"], found.std_errors["it"]

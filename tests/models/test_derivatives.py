@@ -75,11 +75,11 @@ def test_the_kernels_totals_agree_with_their_plain_twin_and_with_differences(tmp
 
 
 def test_every_function_is_tried_or_refused(tmp_path):
-    refused = {"polynomial", "bspline"}
+    refused = {"polynomial", "bspline", "rank"}
     assert set(FUNCTIONS) - set(re.findall(r"\w+", " ".join(EXPRESSIONS))) == refused
     for name in refused:
         with pytest.raises(sims.InputError, match="no derivative"):
-            moments_of(tmp_path, f"{name}(a * u, 4)[1]")
+            moments_of(tmp_path, f"concat(1, {name}(a * u, 4))[1]")
 
 
 @pytest.mark.parametrize("index", ["dot(v, b)", "sum(v * b)", "mean(2 * b * v)", "dot(v, exp(b))"])

@@ -110,7 +110,7 @@ def test_cells_may_keep_different_rows_and_a_replay_has_them(tmp_path):
 @pytest.mark.parametrize("truth", ["x", "group_mean(x, firm)", "slope + position()", "rank(u)", "firm"])
 def test_a_truth_that_varies_by_row_is_refused(tmp_path, truth):
     for model in (LINEAR | {"truth": truth}, MOMENTS | {"coefficients": {"b": {"truth": truth}}}):
-        with pytest.raises(InputError, match="truth: .*varies from row to row"):
+        with pytest.raises(InputError, match=r"truth: .*varies from row to row"):
             small_study(tmp_path, model)
 
 

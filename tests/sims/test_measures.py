@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import yaml
 from scipy import stats
 
 from sims import InputError
@@ -32,6 +33,21 @@ def test_the_j_test_has_its_size_and_is_reported_only_where_there_is_one(tmp_pat
     assert (np.abs(sizes["value"] - 0.05) < 3 * sizes["mcse"]).all()
     with pytest.raises(InputError, match="overidentified moment estimator, and there is none"):
         run(write_study(tmp_path, MEAN_OF_25 | {"report": {"measures": ["j_rejection_rate"]}}))
+
+
+def test_a_measure_that_one_estimator_lacks_is_refused_with_the_entry_that_mends_it(tmp_path):
+    (tmp_path / "mine.py").write_text("import sims\n@sims.estimator\ndef bare(data): return [data.y.mean()]")
+
+    def attempt(measure):
+        estimators = MEAN_OF_25["estimators"] | {"bare": {"method": "bare"}, "yes": {"method": "ols"}}
+        changes = MEAN_OF_25 | {"estimators": estimators, "report": {"measures": ["bias", measure]}}
+        return run(write_study(tmp_path, changes), reps=2, plugins=[tmp_path / "mine.py"])
+
+    with pytest.raises(InputError, match=r"estimators\.bare: .* need a covariance") as refusal:
+        attempt({"measure": "rejection_rate", "name": "power", "value": 0})
+    mended = yaml.safe_load(str(refusal.value).partition("write it as ")[2])
+    assert mended == {"measure": "rejection_rate", "name": "power", "value": 0, "estimators": ["mean", "yes"]}
+    assert list(attempt(mended).query("measure == 'power'")["estimator"]) == ["mean", "yes"]
 
 
 def test_a_plugin_keeps_its_name_when_a_built_in_one_takes_it(tmp_path):

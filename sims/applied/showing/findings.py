@@ -145,8 +145,8 @@ def students_t(fitted: Fitted, result: FitContents) -> Iterator[str]:
     for name in result.params:
         if (df := student_df(fitted, name)) is not None:
             users.setdefault(df.item(), []).append(name)
-    for df, names in users.items():
-        degrees = f"{df:,} degree{'s' * (df != 1)} of freedom"
+    for count, names in users.items():
+        degrees = f"{count:,} degree{'s' * (count != 1)} of freedom"
         yield f"The coefficients' intervals and p-values use Student's t with {degrees} ({', '.join(names)})."
     if users and result.combinations:
         yield "The intervals after averaging or selection keep the normal distribution."
