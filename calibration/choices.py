@@ -59,7 +59,7 @@ SINGLE: Factors = {
     **SETTING,
     # Pairs are spared this level, for time. The identities hold them to the same rows.
     "keep": [*SETTING["keep"], "random"],
-    "interval": [DEFAULT, *_all_words(_BASE, "interval")],
+    "interval": list(dict.fromkeys(word for kind in _BASE for word in words_of(kind, "interval") or [DEFAULT])),
 }
 PAIR: Factors = {
     **{factor + member: levels for factor, levels in MEMBER.items() for member in ("", "2")},

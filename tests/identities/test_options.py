@@ -84,7 +84,9 @@ def outcomes(tmp_path_factory):
         wanted, pairs = plain_estimators(), []
         for key, _, before, after in trials(form):
             if focus != "x" and not (
-                key[1] in ("starts", "shared") if form == "moments" else "james_stein" in key or "loss" in key
+                key[1] in ("starts", "shared") or "m_estimator" in key
+                if form == "moments"
+                else "james_stein" in key or "loss" in key
             ):
                 continue
             names = [

@@ -43,6 +43,10 @@ def is_bootstrap(estimator):
     return estimator.get("covariance") == "bootstrap"
 
 
+def is_student(estimator):
+    return estimator.get("interval") == "t"
+
+
 def test_every_method_and_rule_is_among_the_estimators():
     accepted = [each for form in MODELS for each in usual(form, "independent")[1].values()]
     assert set(BASE_METHODS) <= {each["method"] for each in accepted}
@@ -65,7 +69,7 @@ def test_whole_weights_are_repeated_rows_that_form_a_cluster(form, structure):
     def counts_rows(estimator):
         """These count rows, or take their mean, their quantiles or one of them, and so tell copies from weights."""
         by_option = {"fuller", "knots", "homoskedastic"} & set(estimator) or isinstance(estimator.get("degree"), list)
-        return by_option or estimator.get("errors") == "hc1" or estimator.get("rule") == "fmlc"
+        return by_option or is_student(estimator) or estimator.get("errors") == "hc1" or estimator.get("rule") == "fmlc"
 
     keys, data = STRUCTURES[structure], panel().assign(copies=lambda rows: 1 + rows.index % 3 * (rows["w"] > 0))
     wanted = without(usual(form, structure)[1], counts_rows)
@@ -81,6 +85,8 @@ def test_whole_weights_are_repeated_rows_that_form_a_cluster(form, structure):
 @pytest.mark.parametrize("same", [{"cluster": "row"}, {"hac": 0}], ids=str)
 def test_clusters_of_one_row_and_no_lags_are_independence(form, structure, same):
     expected, wanted = usual(form, structure)
+    # Clusters give t their number less 1 as its degrees of freedom, whatever the coefficients.
+    wanted = without(wanted, is_student) if "cluster" in same else wanted
     found, names = beside(panel(), form, STRUCTURES[structure] | same, wanted)
     assert differing(found, expected, names) == ""
 

@@ -96,6 +96,16 @@ def test_a_missing_keep_or_truth_is_a_counted_failure(tmp_path, keys, message):
     assert tables.failures["count"].tolist() == [(draws["u"] < 0.05).any(axis=1).sum()] * 2
 
 
+def test_a_plugin_that_reads_variables_sees_the_kept_rows_or_fails(tmp_path):
+    (tmp_path / "mine.py").write_text("import sims\n@sims.estimator\ndef top(data): return [data.variables['u'].max()]")
+    model, report = MOMENTS | {"keep": "u < 0.2"}, {"measures": ["bias"], "keep_draws": ["it"]}
+    sections = {"grid": {"shift": [0]}, "dgp": DGP, "model": model, "estimators": {"it": {"method": "top"}}}
+    found = sims.Study(sections | {"report": report}).run(
+        reps=40, jobs=1, plugins=[tmp_path / "mine.py"], progress=False
+    )
+    assert found.draws["draw.estimate"].max() < 0.2 and found.failures["message"].str.contains("too few rows").item()
+
+
 def test_cells_may_keep_different_rows_and_a_replay_has_them(tmp_path):
     model = LINEAR | {"keep": "u > 0.2 + shift / 5"}
     tables, _ = small_study(tmp_path, model, keep_draws=["ols"])

@@ -11,7 +11,7 @@ import numpy as np
 from dgp.design import Design
 from dgp.errors import DesignError, Place, suggest
 from dgp.functions import FUNCTIONS, describe
-from dgp.graph import Node, evaluate, walk
+from dgp.graph import Node, depending_on, evaluate, walk
 from dgp.missing import missing_rows, without_padding
 from estimators.failures import NeedsSamples
 from estimators.models.moments import Observations, Variable
@@ -97,9 +97,10 @@ class Model(ABC):
         return self.observed
 
     def emptied(self, given: Mapping[Node, Array]) -> Mapping[Node, Array]:
-        """With those missing. Each estimator then fails in the usual way, so that the failure is counted."""
-        random = (node for node in self.indispensable if node.random and not node.is_group)
-        return {**given, **{node: np.full((1, 1, *node.shape, self.design.n), np.nan) for node in random}}
+        """With those and all that is drawn missing. Each estimator then fails in the usual way, which is counted."""
+        drawn = depending_on((draw.standard for draw in self.design.draws), given)
+        missing = (node for node in (*drawn, *self.indispensable) if node.random and not node.is_group)
+        return {**given, **{node: np.full((1, 1, *node.shape, self.design.n), np.nan) for node in missing}}
 
     @property
     def estimated(self) -> list[Column]:
