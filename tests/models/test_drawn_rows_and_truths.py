@@ -98,12 +98,11 @@ def test_a_missing_keep_or_truth_is_a_counted_failure(tmp_path, keys, message):
 
 def test_a_plugin_that_reads_variables_sees_the_kept_rows_or_fails(tmp_path):
     (tmp_path / "mine.py").write_text("import sims\n@sims.estimator\ndef top(data): return [data.variables['u'].max()]")
-    model, report = MOMENTS | {"keep": "u < 0.2"}, {"measures": ["bias"], "keep_draws": ["it"]}
+    model = MOMENTS | {"coefficients": {"b": {"truth": 0}}, "keep": "u < 0.2"}
     sections = {"grid": {"shift": [0]}, "dgp": DGP, "model": model, "estimators": {"it": {"method": "top"}}}
-    found = sims.Study(sections | {"report": report}).run(
-        reps=40, jobs=1, plugins=[tmp_path / "mine.py"], progress=False
-    )
-    assert found.draws["draw.estimate"].max() < 0.2 and found.failures["message"].str.contains("too few rows").item()
+    study = sims.Study(sections | {"report": {"measures": [{"measure": "quantile", "at": 0.95}]}})
+    found = study.run(reps=40, jobs=1, plugins=[tmp_path / "mine.py"], progress=False)
+    assert found.summary["value"].item() < 0.2 and found.failures["message"].str.contains("too few rows").item()
 
 
 def test_cells_may_keep_different_rows_and_a_replay_has_them(tmp_path):
