@@ -56,7 +56,14 @@ MEMBER: Factors = {
 }
 #: GMM's own options, which are varied for single estimators.
 GMM: Factors = {"steps": [DEFAULT, "1"], "first_step": [DEFAULT, "differenced"]}
-SINGLE: Factors = {**MEMBER, **SETTING, "interval": [DEFAULT, *_all_words(_BASE, "interval")], **GMM}
+SINGLE: Factors = {
+    **MEMBER,
+    **SETTING,
+    # Pairs are spared this level, for time. The identities hold them to the same rows.
+    "keep": [*SETTING["keep"], "random"],
+    "interval": list(dict.fromkeys(word for kind in _BASE for word in words_of(kind, "interval") or [DEFAULT])),
+    **GMM,
+}
 PAIR: Factors = {
     **{factor + member: levels for factor, levels in MEMBER.items() for member in ("", "2")},
     **SETTING,

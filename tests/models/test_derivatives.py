@@ -28,6 +28,7 @@ EXPRESSIONS = [
     "dot(normal_weights(5), exp(a * u * normal_nodes(5)))",
     "dot(powers(a * u + b[0], 3), [1, 2, 3]) + dot(dummies(position(g), 2), b) * a",
     "group_mean(exp(dot(b, v)), g) * a + lag(a * dot(b, v), 1, g)",
+    "dot(group_mean(exp(b * v), g), b) + sum(group_mean(a * v + b, g)) + sum(sample_mean(b * v)) * sample_mean(a + u)",
     "ar(a * u, b[0], g) + ar(dot(b, v), b) + sum(ar(a * v, outer(b, b)))",
 ]
 
@@ -74,11 +75,11 @@ def test_the_kernels_totals_agree_with_their_plain_twin_and_with_differences(tmp
 
 
 def test_every_function_is_tried_or_refused(tmp_path):
-    refused = {"polynomial", "bspline"}
+    refused = {"polynomial", "bspline", "rank"}
     assert set(FUNCTIONS) - set(re.findall(r"\w+", " ".join(EXPRESSIONS))) == refused
     for name in refused:
         with pytest.raises(sims.InputError, match="no derivative"):
-            moments_of(tmp_path, f"{name}(a * u, 4)[1]")
+            moments_of(tmp_path, f"concat(1, {name}(a * u, 4))[1]")
 
 
 @pytest.mark.parametrize("index", ["dot(v, b)", "sum(v * b)", "mean(2 * b * v)", "dot(v, exp(b))"])

@@ -11,7 +11,7 @@ import numpy as np
 from dgp.design import Design
 from dgp.errors import DesignError, Place, suggest
 from dgp.functions import FUNCTIONS, describe
-from dgp.graph import Node, evaluate, walk
+from dgp.graph import Node, depending_on, evaluate, walk
 from dgp.missing import missing_rows, without_padding
 from estimators.failures import NeedsSamples
 from estimators.models.moments import Observations, Variable
@@ -93,6 +93,17 @@ class Model(ABC):
         """The variables that a sample is made of."""
 
     @property
+    def indispensable(self) -> list[Node]:
+        """The variables without which every estimator fails."""
+        return self.observed
+
+    def emptied(self, given: Mapping[Node, Array]) -> Mapping[Node, Array]:
+        """With those and all that is drawn missing. Each estimator then fails in the usual way, which is counted."""
+        drawn = depending_on((draw.standard for draw in self.design.draws), given)
+        missing = (node for node in (*drawn, *self.indispensable) if node.random and not node.is_group)
+        return {**given, **{node: np.full((1, 1, *node.shape, self.design.n), np.nan) for node in missing}}
+
+    @property
     def estimated(self) -> list[Column]:
         """Those of the `offered` coefficients that are fitted."""
         return self.offered
@@ -170,8 +181,8 @@ class Model(ABC):
             return 0
         values, unpadded = given(), [without_padding(node, chosen.__contains__) for node in nodes]
         before, after = (reduce(np.logical_or, missing_rows(each, values))[0, 0] for each in (nodes, unpadded))
-        positive = self.row_rule.positive(values)
-        return int((after & ~before & self.row_rule.used & (True if positive is None else positive[0, 0])).sum())
+        drawn = self.row_rule.drawn_rows(values)
+        return int((after & ~before & self.row_rule.used & (True if drawn is None else drawn[0, 0])).sum())
 
     def _joined(self, spec: Specification, targets: Targets, own: Sequence[Column]) -> Specification:
         """With what the targets decide. A shared coefficient that is not among its `own` counts as 0."""
