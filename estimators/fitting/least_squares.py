@@ -116,7 +116,9 @@ class LeastSquaresFit(LinearFit):
     @cached_property
     def leverage(self) -> Array:
         if self.rows.absorbed:
-            raise Unavailable("leverages are not known after `absorb`; list the effects as dummies, or use hc0 or hc1")
+            raise Unavailable(
+                "leverages are not known after `absorb`; list the effects as dummies, or do without hc2, hc3 and `jackknife`"
+            )
         orthonormal = self._design @ self._root
         return dot(orthonormal, orthonormal)
 

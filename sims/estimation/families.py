@@ -9,6 +9,7 @@ import numpy as np
 
 from dgp.errors import DesignError, suggest
 from dgp.syntax import parsed_form
+from estimators.averaging.pair import Focus
 from estimators.fitting.subsets import Subsets
 from sims.estimation.estimator_set import EstimatorSet, Family
 from sims.estimation.identified import Identified
@@ -64,7 +65,13 @@ def _places(optional: Sequence[object], spec: Specification) -> tuple[Literal["r
     for place, (name, term) in enumerate(spec.instruments):
         for form in {parsed_form(name), term} if place not in spec.exogenous.values() else ():
             instruments.setdefault(form, []).append(place)
-    forms = list(map(parsed_form, optional))
+    forms = [
+        form for form in map(parsed_form, optional) if form in regressors | instruments or form not in spec.redundant
+    ]
+    if not forms:
+        raise DesignError(
+            "every optional term is a combination of the other columns, so there is nothing to choose; change them"
+        )
     if unknown := [form for form in forms if form not in regressors and form not in instruments]:
         known = suggest(unknown[0], [*regressors, *instruments])
         raise DesignError(
@@ -81,11 +88,24 @@ def _places(optional: Sequence[object], spec: Specification) -> tuple[Literal["r
     return "regressors" if are_regressors else "instruments", places
 
 
-def _label(names: Sequence[str], kept: Sequence[int]) -> str:
-    """By the optional columns that a candidate keeps."""
-    if len(kept) > 3 and kept[-1] == len(kept) - 1:
-        return f"{names[0]} to {names[kept[-1]]}"
-    return " + ".join(names[place] for place in kept) or "none"
+def _label(names: Sequence[str], places: Sequence[int], kept: Sequence[int]) -> str:
+    """By the optional columns that a candidate keeps. They stand at these `places` among the `names`."""
+    own = [places[each] for each in kept]
+    if len(kept) <= 3 or kept[-1] >= len(kept):
+        return " + ".join(names[place] for place in own) or "none"
+    is_run = own == list(range(own[0], own[0] + len(own)))
+    return f"{names[own[0]]} to {names[own[-1]]}" if is_run else f"the first {len(own)}"
+
+
+def _check_focus(smallest: Specification, focus: Focus) -> None:
+    """Any ordinary values of its coefficients tell whether the focus can do without the others."""
+    with np.errstate(all="ignore"):
+        whole, part = (
+            focus.value(spec.shared_estimates(np.linspace(0.3, 0.7, len(spec.columns))))
+            for spec in (smallest.whole, smallest)
+        )
+    if np.isfinite(whole).all() and not np.isfinite(part).all():
+        raise DesignError("the focus is not finite when an optional coefficient is 0; take that one out of `optional`")
 
 
 def _with_optional(
@@ -98,6 +118,7 @@ def _with_optional(
         if len(places) == len(spec.columns) and not method.offers.least_squares:
             raise DesignError("this leaves a candidate with nothing to estimate; take one term out of `optional`")
         names, without = list(spec.columns), spec.without_columns
+        _check_focus(without(places), estimator_set.spec.focus)
         sets = sorted(_kept(len(places), is_nested), key=len, reverse=True)
     else:
         if not method.needs.instruments:
@@ -117,7 +138,7 @@ def _with_optional(
         members.append(f"{base} without {', '.join(names[place] for place in left_out)}" if left_out else base)
         if left_out:
             made[members[-1]] = method, without(left_out)
-    labels = [_label([names[place] for place in places], kept) for kept in sets]
+    labels = [_label(names, places, kept) for kept in sets]
     family = Family(base, kind, Subsets(len(names), tuple(places), keeps, is_nested), labels)
     estimator_set = _with_hidden(estimator_set, made)
     return replace(estimator_set, families={**estimator_set.families, tuple(members): family}), members

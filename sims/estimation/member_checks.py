@@ -21,13 +21,23 @@ def _check_independent(rule: str, members: Sequence[str], estimator_set: Estimat
 def _check_information(rule: str, members: Sequence[str], estimator_set: EstimatorSet) -> None:
     offers = [estimator_set.methods[name].offers for name in members]
     if all(each.j for each in offers):
+        family = estimator_set.families.get(tuple(members))
+        if (
+            family
+            and family.of == "regressors"
+            and set(family.subsets.optional) & set(estimator_set.spec_of(family.base).exogenous)
+        ):
+            raise DesignError(
+                f"an exogenous regressor that is left out takes its moment with it, so the J behind {rule} cannot tell that it "
+                "is missing; use `fmsc` or `general`"
+            )
         return
     is_likelihood = all(each.objective for each in offers)
     if not is_likelihood and not all(each.least_squares for each in offers):
         lacking = next(name for name, each in zip(members, offers, strict=True) if not each.j)
         raise Unavailable(
             f"`{lacking}` has no J statistic for {rule}, and the members are not all of another kind that it compares: "
-            "unweighted ols or series, or m_estimator. Make them of one kind, or use `fmsc` or `general`"
+            "ols or series, with any `weights` in the model; or m_estimator. Make them of one kind, or use `fmsc` or `general`"
         )
     if not _explain_the_same(members, estimator_set):
         raise DesignError(f"{rule} compares fits of one outcome on the same rows; use `fmsc` or `general`")

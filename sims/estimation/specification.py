@@ -46,6 +46,7 @@ class Specification:
     smooth, spanning : on one data set, the controls that can enter a basis, and a way to drop its redundant columns.
     excluded : the parsed forms of the valid instruments that are no regressors.
     instruments, exogenous : each valid instrument's name and its term's parsed form; a column → its place among those.
+    redundant : on one data set, the parsed forms of the terms and columns that were left out as combinations of others.
     restriction : set for a candidate that leaves out part of another model, whose samples it shares.
     outcome : equal for models that explain the same values, so that their residuals can be compared.
     check_panel : refuses unless the clusters are a panel's units, with known periods.
@@ -77,6 +78,7 @@ class Specification:
     check_panel: Callable[[], None] = lambda: None
     instruments: Sequence[tuple[str, str]] = ()
     exogenous: Mapping[int, int] = field(default_factory=dict)
+    redundant: frozenset[str] = frozenset()
     restriction: Restriction | None = None
 
     @property

@@ -1,7 +1,7 @@
 """A group: the cells of a study that share every shape and estimator option, and so can be simulated together."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from dgp.design import Design
@@ -154,12 +154,23 @@ class Group:
             try:
                 return self._features(outcome_of, row)
             except Unavailable as error:
+                self._check_baseline(outcome_of, row)
                 raise Unavailable(f"{error}{self._without_the_unable(outcome_of, row.measure)}") from None
 
     def _features(self, outcome_of: Callable[[str], Outcome], row: Row) -> list[Feature]:
         baseline = self.study.config.report.baseline
         base = baseline if baseline and row.measure.kind.relative else row.estimator
         return row.measure.features(outcome_of(row.estimator), outcome_of(base), row.index)
+
+    def _check_baseline(self, outcome_of: Callable[[str], Outcome], row: Row) -> None:
+        """No choice of estimators mends a relative measure that the baseline cannot give."""
+        if not (baseline := self.study.config.report.baseline) or not row.measure.kind.relative:
+            return
+        try:
+            self._features(outcome_of, replace(row, estimator=baseline))
+        except Unavailable as error:
+            message = f"`{baseline}` cannot give {row.measure.name}: {error}. Or choose another baseline"
+            raise DesignError(message, ("report", "baseline")) from None
 
     def _without_the_unable(self, outcome_of: Callable[[str], Outcome], measure: Measure) -> str:
         """A further remedy, if some estimators can give this measure: its entry, limited to those."""

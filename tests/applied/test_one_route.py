@@ -38,7 +38,9 @@ def test_a_formula_is_its_model(panel, method, rows):
     model = {"outcome": "y", "regressors": [*exogenous, "x"], "instruments": [*exogenous, "z1", "z2", "z4"]}
     file = sims.fit(data, model={"model": model | {"suspect": ["z3"], "focus": "x"}, "estimators": estimators}, **rows)
     assert_same_fit(file, formula)
-    assert file.notes == formula.notes and "twice" in " ".join(file.notes) and "z4" in " ".join(file.notes)
+    # A remedy is spelt as each route takes it.
+    findings = [[note.partition("than the normal;")[0] for note in each.notes] for each in (file, formula)]
+    assert findings[0] == findings[1] and "twice" in " ".join(file.notes) and "z4" in " ".join(file.notes)
     assert file.anderson_rubin == formula.anderson_rubin != {} and file.combinations == formula.combinations
     for table in ("first_stage", "j_tests"):
         pd.testing.assert_frame_equal(getattr(file, table), getattr(formula, table))

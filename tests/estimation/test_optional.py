@@ -209,3 +209,20 @@ def test_hausmans_test_of_added_instruments_has_one_degree_of_freedom_for_one_en
     model = {"outcome": "v", "regressors": ["w", "a", "b"], "instruments": ["a", "b", "z[4]", "z[0]"]}
     choice = {"method": "average", "rule": "hausman_pretest", "among": "nested", "optional": ["z[4]", "z[0]"]}
     assert fitted(data, model, {"method": "2sls"}, it=choice).hausman_tests["df"].tolist() == [1]
+
+
+def test_j_cannot_choose_among_exogenous_regressors(data):
+    model = {"outcome": "v", "regressors": ["w"], "controls": CONTROLS, "instruments": ["z"]}
+    with pytest.raises(InputError, match="takes its moment with it"):
+        fitted(data, model, {"method": "2sls"}, it={"method": "select", "rule": "bic"})
+
+
+def test_a_focus_that_needs_an_optional_coefficient_is_refused(data):
+    model = {"outcome": "y", "regressors": ["x", *CONTROLS], "focus": "x / a"}
+    with pytest.raises(InputError, match="not finite when an optional coefficient is 0"):
+        fitted(data, model, {"method": "ols"}, it={"method": "select", "rule": "bic"})
+
+
+def test_a_collinear_optional_column_is_left_out_of_every_candidate(data):
+    found = fitted(data.assign(c=data.a + data.b), LINEAR, {"method": "ols"}, it={"method": "select", "rule": "bic"})
+    assert list(found.combinations["it"]) == ["a + b", "a", "b", "none"]

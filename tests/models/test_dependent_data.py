@@ -155,7 +155,7 @@ def test_an_explosive_series_is_a_counted_failure(capsys):
         ({"dgp.groups.firm": 7}, "divide"),
         ({"model.cluster": "frim"}, "Did you mean `firm`"),
         ({"dgp.draws.w.per": "frim"}, "Did you mean `firm`"),
-        ({"model.keep": "w > 0"}, "random"),
+        ({"model.keep": "[w > 0, w < 1]"}, "one number for each row"),
         ({"dgp.groups.firm": 25, "estimators.valid.method": "gmm"}, "clusters are too few"),
         ({"model.hac": 2}, "`hac`"),
         ({"estimators.valid.errors": "classical"}, "independent"),

@@ -89,7 +89,7 @@ def test_standard_errors_agree_with_the_spread_over_seeds(tmp_path):
     for row in rows:
         values, errors, _ = np.array([row.measure.finish(tally[row.key]) for tally in tallies])[..., 0].T
         assert np.sqrt(np.mean(errors**2)) == pytest.approx(values.std(ddof=1), rel=0.2), row.measure.name
-    assert len(rows) == len(measures)
+    assert len({row.measure.name for row in rows}) == len(measures)
 
 
 def test_measures_agree_with_closed_forms(tmp_path):

@@ -94,6 +94,8 @@ class Fitted:
             yield f"The effects of {levels} are absorbed, with the constant."
         if rule.weights is not None:
             yield f"The rows are weighted by {str(model.section.weights).replace('`', '')}."
+        if model.section.keep is not None and (unkept := self.data.used.sum() - rule.kept.sum()):
+            yield f"{unkept:,} rows are left out by `keep`."
         if weightless := rule.weightless.sum():
             yield f"{weightless:,} rows are left out because the weight is zero."
 

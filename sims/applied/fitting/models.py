@@ -10,6 +10,7 @@ import pandas as pd
 
 from dgp.errors import DesignError, at
 from dgp.graph import Node
+from dgp.syntax import parsed_form
 from estimators.models.dependence import Clusters
 from estimators.models.rank import spanning_columns
 from estimators.models.rows import Rows
@@ -127,7 +128,9 @@ class DataModel(LinearModel):
         # Powers of a dummy repeat it, so only the other controls can enter a series' basis.
         controls = self.values_of(self.columns.controls, self.design.columns).T
         smooth = tuple(place for place, each in enumerate(controls, len(regressors)) if len(np.unique(each)) > 2)
-        self.spec = replace(spec, smooth=smooth, spanning=spanning_columns)
+        gone = {*self.written.x, *self.written.instruments} - {*self.columns.x, *self.columns.instruments}
+        redundant = frozenset(form for column in gone for form in (column.term, parsed_form(column.name)))
+        self.spec = replace(spec, smooth=smooth, spanning=spanning_columns, redundant=redundant)
 
     def sample(self, given: Mapping[Node, Array], seeds: Array, rows: Rows, suspect: object = None) -> Sample:
         if self.orthonormal:

@@ -64,6 +64,8 @@ class Gmm(Identified):
         return spec.valid + len(self._first_suspects(spec))
 
     def invariance_advice(self, spec: Specification) -> str | None:
+        if self.first_step == "differenced":
+            return "The first step `differenced` takes the model to be written in first differences; it differences nothing itself."
         if self.offers.equivariant or self.identifying(spec) == len(spec.columns):
             return None
         remedy = "first_step=2sls" if "linear" in spec.forms else "iterate: true" + " and steps: 2" * (self.steps == 1)
