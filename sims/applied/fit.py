@@ -12,12 +12,12 @@ from estimators.averaging.dominance import EstimatedLoss
 from estimators.failures import Unavailable
 from estimators.fitting import many
 from estimators.kernels.switch import plain_twins
-from sims.applied.combining import check_level
 from sims.applied.compiling.choices import DEFAULT_CRITERION, OFFERED, Choices
 from sims.applied.compiling.formula import Formula
 from sims.applied.compiling.model_file import ModelFile
 from sims.applied.compiling.request import Request, Sampling, listed, one_column
 from sims.applied.fitting.fitted import Fitted
+from sims.applied.level import check_level
 from sims.applied.reading.condition import Condition
 from sims.applied.reading.dataset import DataSource
 from sims.applied.showing.building import result_of

@@ -189,7 +189,7 @@ def run(
 def load(study: Mapping[str, Any] | str | Path | Study, out: str | Path = ".") -> StudyResults:
     """The stored results of a study. Nothing is simulated or written.
 
-    Results of another version of the study are refused; an edit that changes no number, as of a table, does not count.
+    Results of another version of the study are refused; an edit to a title, a table, a figure or a claim does not count.
     Edits to plug-ins are not looked for. If the results were run with overrides, or by another release, that is said.
 
     Parameters

@@ -12,12 +12,12 @@ from estimators.averaging.rules import weigh
 from estimators.failures import Unavailable
 from estimators.kernels.switch import plain_twins
 from estimators.numerics.linalg import Array
-from sims.applied.combining import check_level
 from sims.applied.combining.inputs import TwoEstimates
 from sims.applied.combining.joining import FocusGiven, NamedTargets
 from sims.applied.combining.result import Combination
 from sims.applied.combining.rule import ChosenRule
 from sims.applied.combining.weighing import Weighing, check_interval
+from sims.applied.level import check_level
 from sims.errors import InputError
 from sims.plugins import load_plugins
 
