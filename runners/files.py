@@ -12,11 +12,11 @@ _PAUSES = (0.05, 0.2, 1.0)
 
 
 def _replace(temporary: Path, path: Path) -> None:
-    for pause in _PAUSES:
+    for pause in (0, *_PAUSES):
+        time.sleep(pause)
         with suppress(PermissionError):
             temporary.replace(path)
             return
-        time.sleep(pause)
     raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
 
 
