@@ -25,8 +25,9 @@ class HausmanTest(NamedTuple):
 
 def _by_rank(difference: Array, noise: Array, scale: Array, most: int, resolution: float = 0.0) -> tuple[Array, Array]:
     variances, along = relative_spectrum(noise, scale, difference)
-    variances, along = variances[..., -most:], along[..., -most:]
     tested = is_resolved(variances, resolution)
+    rivals = variances[..., :-most] > np.maximum(variances[..., -1:] / 4, resolution)
+    tested[..., :-most] = rivals if resolution else False
     statistic = (along**2 / np.where(tested, variances, np.inf)).sum(axis=-1)
     return missing_with(statistic, variances[..., -1]), np.maximum(tested.sum(axis=-1), 1)
 
@@ -37,6 +38,9 @@ def hausman_statistic(pair: Pair) -> tuple[Array, Array]:
     An estimated covariance has full rank even where the true one has not. So the test looks only in the `most_rank`
     directions in which the difference varies most against the two estimates, whatever their units. Of those it
     leaves out any below the pair's `resolution`, unless they have a quarter of the variance of the first.
+
+    Where there is a resolution, a further direction that reaches it and that quarter is tested too. A wrong model's
+    residuals raise its variance in every direction, so the one that holds the bias need not come first.
     """
     noise, scale, size = pair.joint.difference, pair.joint.robust + pair.joint.efficient, pair.robust.shape[-1]
     most = min(pair.most_rank or size, size)

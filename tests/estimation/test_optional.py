@@ -206,8 +206,8 @@ def test_too_many_candidates_are_refused(data):
 
 
 def test_hausmans_test_of_added_instruments_has_one_degree_of_freedom_for_one_endogenous_regressor(data):
-    model = {"outcome": "v", "regressors": ["w", "a", "b"], "instruments": ["a", "b", "z[4]", "z[0]"]}
-    choice = {"method": "average", "rule": "hausman_pretest", "among": "nested", "optional": ["z[4]", "z[0]"]}
+    model = {"outcome": "v", "regressors": ["w", "a", "b"], "instruments": ["a", "b", "z[1]", "z[0]"]}
+    choice = {"method": "average", "rule": "hausman_pretest", "among": "nested", "optional": ["z[1]", "z[0]"]}
     assert fitted(data, model, {"method": "2sls"}, it=choice).hausman_tests["df"].tolist() == [1]
 
 
@@ -226,3 +226,13 @@ def test_a_focus_that_needs_an_optional_coefficient_is_refused(data):
 def test_a_collinear_optional_column_is_left_out_of_every_candidate(data):
     found = fitted(data.assign(c=data.a + data.b), LINEAR, {"method": "ols"}, it={"method": "select", "rule": "bic"})
     assert list(found.combinations["it"]) == ["a + b", "a", "b", "none"]
+
+
+def test_hausmans_test_finds_an_omitted_control_that_swamps_the_errors():
+    rng = np.random.default_rng(0)
+    model = {"outcome": "y", "regressors": ["x", "a", "b"], "controls": ["c"]}
+    choice = {"method": "average", "rule": "hausman_pretest", "optional": ["c"]}
+    for _ in range(8):
+        frame = pd.DataFrame(rng.normal(size=(400, 5)), columns=["x", "a", "b", "c", "y"])
+        frame = frame.assign(x=frame.x + 0.3 * frame.c, y=frame.y + 10 * frame.c)
+        assert fitted(frame, model, {"method": "ols"}, it=choice).hausman_tests["p_value"].item() < 0.01
