@@ -74,8 +74,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _commands(command: str) -> ModuleType:
     with loading_libraries():
-        if command == "fit":
-            import_module("sims.applied.fit")
+        if command in ("fit", "combine"):
+            import_module("sims.applied.fit" if command == "fit" else "sims.applied.combining.combine")
         return import_module("sims.cli.applied" if command in ("fit", "combine") else "sims.cli.studies")
 
 
