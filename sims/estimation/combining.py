@@ -112,7 +112,8 @@ class Combining(Method):
         found: MemberFits = on.members.once((members, is_factored), lambda: member_fits(on, members, is_factored))
         return found
 
-    def errors_need_every_fit(self, estimator_set: EstimatorSet) -> bool:
+    @property
+    def errors_need_every_fit(self) -> bool:
         """Whether its standard errors and intervals need the members' own fits, even if its rule does not."""
         return True
 
@@ -120,7 +121,7 @@ class Combining(Method):
         if (family := estimator_set.families.get(tuple(self.members))) is None:
             return 0
         spec, count = estimator_set.spec_of(family.base), len(self.members)
-        if self._is_factored(estimator_set) and not (with_errors and self.errors_need_every_fit(estimator_set)):
+        if self._is_factored(estimator_set) and not (with_errors and self.errors_need_every_fit):
             return count * (4 + 3 * spec.reported * self.on_simplex)
         return count * (spec.rows.n * (3 * len(spec.columns) + spec.valid) + 6 * count * self.on_simplex)
 

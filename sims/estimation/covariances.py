@@ -101,10 +101,8 @@ class Influence(Covariance):
         else:
             factors = covariance.lost_by_both(fits, [lost[spec] for spec in specs])
         # Members of one model need no factor, unless they are given a wider dependence than their own.
-        models, is_own = (
-            np.array(list(map(id, specs))),
-            [lost[spec] == on.rows_for(spec).lost_to_effects for spec in specs],
-        )
+        models = np.array(list(map(id, specs)))
+        is_own = [lost[spec] == on.rows_for(spec).lost_to_effects for spec in specs]
         factors = np.where(np.equal.outer(models, models) & np.array(is_own), 1.0, factors)
         return JointRoots.of(rows.dependence.units(influence), factors)
 

@@ -14,16 +14,13 @@ from estimators.averaging.pair import Focus
 from estimators.numerics.linalg import Array, diagonal
 from sims.applied.combining.given import GivenEstimate, names_in, numbers, places_of
 from sims.applied.compiling.focus import compiled_focus, function_focus
+from sims.applied.fitting.reduction import some_of
 from sims.errors import InputError, argument
 from sims.estimation.models.targets import checked_loss, expression_focus
 
 FocusGiven = str | int | Sequence[str | int] | Callable[[pd.Series], float] | None
 #: What statsmodels, formulas, R and Stata call the constant.
 _CONSTANTS = {"const", "Intercept", "(Intercept)", "_cons"}
-
-
-def _some(names: Sequence[str]) -> str:
-    return ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
 
 
 def _is_estimated(estimate: GivenEstimate) -> Array:
@@ -71,13 +68,13 @@ class SharedCoefficients:
         names = [name for name in first if name in estimated]
         if not set(first) & set(second) - _CONSTANTS and set(first) != set(second):
             raise InputError(
-                f"the estimates' names do not overlap, beyond a constant: the robust one has {_some(first)}, and the "
-                f"efficient one {_some(second)}; give each shared coefficient the same name in both"
+                f"the estimates' names do not overlap, beyond a constant: the robust one has {some_of(first)}, and the "
+                f"efficient one {some_of(second)}; give each shared coefficient the same name in both"
             )
         if not names:
             raise InputError("no coefficient has an estimate and a variance on both sides; check the two fits")
         if left_out := [name for name in dict.fromkeys([*first, *second]) if name not in estimated]:
-            notes.append(f"Left out, because only one side estimates them, or neither: {_some(left_out)}.")
+            notes.append(f"Left out, because only one side estimates them, or neither: {some_of(left_out)}.")
         if robust.nobs and efficient.nobs and robust.nobs != efficient.nobs:
             notes.append(f"The robust estimate uses {robust.nobs:,} rows, and the efficient one {efficient.nobs:,}.")
         places = np.array(places_of(names, first, "the names")), np.array(places_of(names, second, "the names"))
@@ -125,7 +122,7 @@ class NamedTargets:
         if not unknown:
             return cls(shared.only(texts), _index(shared, texts), Focus(len(texts)))
         if unknown[0] in (*shared.robust.labels, *shared.efficient.labels):
-            raise InputError(f"the focus `{unknown[0]}` is not estimated on both sides; use {_some(shared.names)}")
+            raise InputError(f"the focus `{unknown[0]}` is not estimated on both sides; use {some_of(shared.names)}")
         if not shared.is_named:
             raise InputError(f"these estimates have no names, so a focus is places from 0. {suggest('', shared.names)}")
         compiled = compiled_focus(texts, shared.names)

@@ -8,7 +8,8 @@ from sims.estimation.models.linear import LinearColumns
 from sims.estimation.models.terms import Column
 
 
-def _some(names: Sequence[str]) -> str:
+def some_of(names: Sequence[str]) -> str:
+    """The first few in words, and how many more there are."""
     return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
@@ -28,7 +29,7 @@ def with_independent_regressors(
                 ("model", "regressors"),
             )
         reasons.setdefault(why, []).append(f"`{column.name}`")
-    notes += [f"Left out as collinear: {_some(names)}; {why}." for why, names in reasons.items()]
+    notes += [f"Left out as collinear: {some_of(names)}; {why}." for why, names in reasons.items()]
     kept = columns.without(dependent)
     if not kept.regressors:
         raise DesignError(f"no regressor is left: {next(iter(reasons))}; add one that varies", ("model", "regressors"))
@@ -48,7 +49,7 @@ def with_independent_instruments(matrix: ModelMatrix, columns: LinearColumns, no
     blocks = {name: matrix.independent(block, valid) for name, block in columns.suspects.items()}
     redundant += [column for name, block in columns.suspects.items() for column in block if column not in blocks[name]]
     if redundant:
-        notes.append(f"Left out as combinations of other instruments: {_some([each.name for each in redundant])}.")
+        notes.append(f"Left out as combinations of other instruments: {some_of([each.name for each in redundant])}.")
     return LinearColumns(columns.regressors, columns.controls, valid, blocks)
 
 

@@ -41,7 +41,8 @@ class Select(Combining):
     def members(self) -> list[str]:
         return self.among
 
-    def errors_need_every_fit(self, estimator_set: EstimatorSet) -> bool:
+    @property
+    def errors_need_every_fit(self) -> bool:
         """One sample needs only the chosen one's, but a batch of them may choose every member."""
         return self.interval != "naive"
 
