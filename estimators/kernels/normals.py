@@ -1,24 +1,94 @@
-"""NumPy's standard normals, three times as fast. Plain twin: `Generator.standard_normal`, whose very numbers they are."""
+"""NumPy's standard normals, over twice as fast. Plain twin: `Generator.standard_normal`, whose very numbers they are.
 
+NumPy calls its generator through a pointer for each word, and branches on each sign. Here both are part of one loop.
+"""
+
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from estimators.kernels.compiling import exact_kernel
+from estimators.kernels.compiling import exact_kernel, inner_kernel
+from estimators.kernels.switch import as_kernel_failure
 from estimators.numerics.linalg import Array
+
+#: An unsigned integer of 64 bits. numba turns a mixture of signed and unsigned ones into floats.
+Word = np.uint64
+#: The two halves of PCG64's multiplier.
+_UPPER, _LOWER = Word(0x2360ED051FC65DA4), Word(0x4385DF649FCCF645)
+#: Where the ziggurat's tail begins.
+_TAIL = 3.6541528853610088
+
+
+@inner_kernel
+def _overflow(a: Word, b: Word) -> Word:
+    """The upper 64 bits of the product."""
+    half, mask = Word(32), Word(2**32 - 1)
+    middle = (a >> half) * (b & mask) + ((a & mask) * (b & mask) >> half)
+    return (a >> half) * (b >> half) + (middle >> half) + ((a & mask) * (b >> half) + (middle & mask) >> half)
+
+
+@inner_kernel
+def _next(state: tuple[Word, Word, Word, Word]) -> tuple[tuple[Word, Word, Word, Word], Word]:
+    """One step of O'Neill's (2014) PCG64: the new state, and a random word. The state ends with its increment."""
+    high, low, high_step, low_step = state
+    high = high * _LOWER + low * _UPPER + _overflow(low, _LOWER) + high_step
+    low = low * _LOWER + low_step
+    high += Word(low < low_step)
+    word, turn = high ^ low, high >> Word(58)
+    return (high, low, high_step, low_step), word >> turn | word << (Word(64) - turn & Word(63))
+
+
+@inner_kernel
+def _uniform(word: Word) -> float:
+    return float(np.int64(word >> Word(11))) / 2.0**53
 
 
 @exact_kernel
-def _fill(generator: np.random.Generator, out: Array) -> None:
+def _fill(words: Array, widths: Array, cores: Array, heights: Array, out: Array) -> None:
+    """Marsaglia and Tsang's (2000) ziggurat. A word's lowest 8 bits pick a layer, the next a sign, and 52 more a place."""
+    state = words[0], words[1], words[2], words[3]
     for i in range(len(out)):
-        out[i] = generator.standard_normal()
+        while True:
+            state, word = _next(state)
+            layer, place = word & Word(255), word >> Word(9) & Word(2**52 - 1)
+            x = np.int64(place) * widths[word & Word(511)]
+            if place < cores[layer]:
+                break
+            if layer > 0:
+                state, word = _next(state)
+                if heights[layer] + (heights[layer - Word(1)] - heights[layer]) * _uniform(word) < np.exp(-0.5 * x * x):
+                    break
+                continue
+            while True:
+                state, first = _next(state)
+                state, second = _next(state)
+                beyond = -(1 / _TAIL) * np.log1p(-_uniform(first))
+                if -2 * np.log1p(-_uniform(second)) > beyond * beyond:
+                    break
+            x = -(_TAIL + beyond) if place & Word(256) else _TAIL + beyond
+            break
+        out[i] = x
+    words[0], words[1] = state[0], state[1]
+
+
+@cache
+def _ziggurat() -> tuple[Array, Array, Array]:
+    """NumPy's layers, which numba holds too: their widths with either sign, their cores and their heights."""
+    with as_kernel_failure():
+        from numba.np.random._constants import fi_double, ki_double, wi_double
+    return np.concatenate([wi_double, -wi_double]), ki_double, fi_double
 
 
 class QuickNormals(np.random.Generator):
-    """A NumPy generator whose standard normals are drawn by a compiled loop."""
+    """A NumPy generator on PCG64, whose standard normals are drawn by a compiled loop."""
 
     def standard_normal(self, size: Any) -> Array:  # type: ignore[override]
         """An array of standard normals with the shape `size`."""
-        out = np.empty(size)
-        _fill(self, out.reshape(-1))
+        out, whole = np.empty(size), dict(self.bit_generator.state)
+        state = whole["state"]
+        words = np.array([*divmod(state["state"], 2**64), *divmod(state["inc"], 2**64)], dtype=Word)
+        _fill(words, *_ziggurat(), out.reshape(-1))
+        state["state"] = int(words[0]) * 2**64 + int(words[1])
+        self.bit_generator.state = whole
         return out

@@ -35,8 +35,6 @@ from sims.study.statistics import Quantiles
 
 #: Numbers in the arrays of one slice of a block. Larger slices cost memory, and smaller ones Python's overhead.
 SLICE_VALUES = 4_000_000
-#: Standard draws of a block, beyond which loading numba for them pays.
-_MANY_DRAWS = 1_000_000
 #: Replications in which an estimator may fail before its diagnostics have been seen.
 _PROBES = 20
 #: Rows, over all samples, on which the errors are compared with those that allow for dependence.
@@ -156,8 +154,7 @@ class SampleGroup(Group):
         """The block's standard draws and seeds, `size` replications at a time."""
         seed = self.study.config.seed
         streams = {draw.key: stream(seed, draw.key, self.n, block) for draw in self.design.draws if not draw.fixed}
-        draws_a_block = self.study.block * self.n * sum(draw.standard.size for draw in self.design.draws)
-        if draws_a_block > _MANY_DRAWS and kernels_wanted():
+        if kernels_wanted():
             streams = {key: QuickNormals(each.bit_generator) for key, each in streams.items()}
         seeds = stream(seed, "estimators' own draws", self.n, block).integers(2**63, size=count, dtype=np.uint64)
         for start in range(0, count, size):
