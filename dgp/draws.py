@@ -62,7 +62,7 @@ DISTRIBUTIONS = {
 #: These arguments change a draw's shape, so it goes through the quantile function of a shared uniform draw.
 _QUANTILES: dict[str, tuple[Function, tuple[str, ...]]] = {
     "t": (elementwise(special.stdtrit, 2), ("df",)),
-    "chi2": (elementwise(special.chdtri, 2), ("df",)),
+    "chi2": (elementwise(quantiles.chi_squared, 2), ("df",)),
     "poisson": (elementwise(quantiles.poisson, 2), ("mean",)),
     "binomial": (elementwise(quantiles.binomial, 3), ("trials", "p")),
     "gamma": (elementwise(special.gammaincinv, 2), ("shape",)),
@@ -98,7 +98,7 @@ class Draw:
         draw: Callable[..., Array] = getattr(generator, self.method)
         if self.per is None:
             return draw(size=(1, replications, *self.standard.shape, n))
-        return draw(size=(1, replications, *self.standard.shape, int(self.per[-1]) + 1))[..., self.per]
+        return draw(size=(1, replications, *self.standard.shape, int(self.per[-1]) + 1)).take(self.per, axis=-1)
 
 
 def _with_defaults(dist: str, arguments: Mapping[str, Node]) -> dict[str, Node]:

@@ -1,6 +1,7 @@
-"""Quantile functions of counts. SciPy's own solve an equation for every value, which is slow."""
+"""Quantile functions for which SciPy's own solve an equation for every value, which is slow."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from scipy import special
@@ -40,3 +41,11 @@ def binomial(trials: Array, p: Array, u: Array) -> Array:
         return np.where(k < trials, special.betainc(trials - k, k + 1, 1 - p), 1.0)
 
     return _count_quantile(cdf, u, (trials * p, trials * p * (1 - p), 1 - 2 * p), trials, trials, p)
+
+
+def chi_squared(df: Array, u: Array) -> Array:
+    """The χ² values that are exceeded with the probabilities `u`. With one degree of freedom they are squared normals."""
+    out = special.ndtri(u / 2) ** 2 * np.ones_like(df)
+    df, u = np.broadcast_arrays(df, u)
+    out[df != 1] = special.chdtri(df[df != 1], u[df != 1])
+    return cast(Array, out)

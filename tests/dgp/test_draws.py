@@ -85,3 +85,8 @@ def test_the_polynomial_basis_is_orthonormal_and_spans_the_powers():
 def test_group_means_stay_within_a_sample():
     x, group = np.array([[[1.0, 3, 5], [2, 4, 8]]]), np.array([[[0, 0, 1], [1, 0, 0]]])
     assert bases.group_mean(x, group).tolist() == [[[2, 2, 5], [2, 6, 6]]]
+
+
+def test_chi_squared_with_one_degree_of_freedom_has_the_draws_of_the_quantile_function():
+    drawn = sample({"x": {"dist": "chi2", "df": "k"}}, "x", n=500, k=[1, 3])
+    np.testing.assert_allclose(drawn, stats.chi2([[1], [3]]).isf(np.random.default_rng(1).random(500)), rtol=1e-12)
