@@ -14,7 +14,7 @@ from dgp.draws import Draw, build_draw
 from dgp.errors import DesignError, Place, at, suggest
 from dgp.expressions import SAMPLE, parse
 from dgp.functions import FUNCTIONS, MEANS, Function, constant
-from dgp.graph import Node, Use, evaluate, leaves, placeholder, walk
+from dgp.graph import AxisFixesShape, Node, Use, evaluate, leaves, placeholder, walk
 from dgp.missing import without_padding
 from dgp.scope import Definition, Scope
 from dgp.syntax import is_name
@@ -97,6 +97,22 @@ class Design:
                 f"unknown group `{name}`. {suggest(name, known) if known else 'Declare it under `dgp.groups`.'}"
             )
         return cast(Array, self.columns[self.scope[name]][0, 0])
+
+    def labels(self, name: str) -> Array:
+        """Those of a group, or the values (n,) of a variable that is made from groups alone, such as a panel's period."""
+        if name not in self.scope or (node := self.scope[name]).is_group or not node.random:
+            return self.group(name)
+        if node.shape or not leaves([node]) <= set(self.columns):
+            raise DesignError(
+                f"`{name}` cannot be a group: that must be one number for each row, and the same in every sample. "
+                "Declare it under `dgp.groups`, or make it from those, as in position(firm)"
+            )
+        if node.axes:
+            raise AxisFixesShape(node.axes)
+        values = np.broadcast_to(evaluate([node], self.columns)[0][0, 0], self.n)
+        if not np.isfinite(values).all():
+            raise DesignError(f"`{name}` cannot be a group, as it is missing in some rows; `fill` those")
+        return values
 
     def with_missing_lags(self) -> "Design":
         """The same design, in whose new expressions a lag that reaches no row is missing, not 0."""

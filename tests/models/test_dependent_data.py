@@ -181,3 +181,28 @@ def test_hac_errors_allow_for_fewer_lags_only_within_the_same_panel():
             assert wide.allows_for(narrow) == (own is other)
             assert linked(wide)[linked(narrow)].all() or not wide.allows_for(narrow)
             assert wide.allows_for(Serial(0, other)) and not narrow.allows_for(wide)
+
+
+def panel_with_years(tmp_path, model):
+    dgp = {
+        "n": 60,
+        "groups": {"firm": 6},
+        "draws": {"v": NORMAL, "e": NORMAL},
+        "equations": {"year": "position(firm)", "x": "v + year", "y": "x + firm + year**2 + e", "high": "v > 0"},
+    }
+    model = {"outcome": "y", "regressors": ["x"], "truth": [1]} | model
+    return new_study(tmp_path, dgp=dgp, model=model, estimators={"ols": {"method": "ols"}})
+
+
+@pytest.mark.parametrize("cluster", ["firm", "year"])
+def test_a_panels_period_can_be_absorbed_and_clustered_on(tmp_path, cluster):
+    study = panel_with_years(tmp_path, {"absorb": ["firm", "year"], "cluster": cluster})
+    data, ours = one_replication(study, {}, {"ols": {"method": "ols"}})
+    clusters = {"groups": data[cluster].astype(int), "use_correction": False}
+    theirs = smf.ols("y ~ x + C(firm) + C(year)", data).fit(cov_type="cluster", cov_kwds=clusters)
+    np.testing.assert_allclose(ours["value"], [theirs.params["x"] - 1, theirs.bse["x"]], rtol=1e-8)
+
+
+def test_a_variable_that_is_drawn_cannot_be_absorbed(tmp_path):
+    with pytest.raises(sims.InputError, match="`high` cannot be a group"):
+        run(panel_with_years(tmp_path, {"absorb": ["high"]}), reps=1)

@@ -1,6 +1,6 @@
 """The one step that decides a model's rows, from its keys `keep`, `cluster`, `hac`, `absorb` and `weights`."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,15 @@ def absorbed_groups(effect: str, known: Container[str]) -> list[str]:
     return [effect] if effect in known else [name.strip() for name in effect.split(":")]
 
 
+def _levels(groups: Iterable[Array]) -> Array:
+    """A label for each combination of the groups' labels."""
+    levels, *others = groups
+    for labels in others:
+        pairs = codes_of(levels) * len(labels) + codes_of(labels)
+        levels = np.where(np.isnan(levels + labels), np.nan, pairs)
+    return levels
+
+
 class RowRule:
     """A row is used if it is `usable`, is kept, has a weight above zero and is not alone in a level of an effect.
 
@@ -43,10 +52,11 @@ class RowRule:
             #: A `keep` that a draw reaches leaves its rows out sample by sample, in `drawn_rows`.
             self._drawn_keep = keep if keep and self._is_drawn(keep) else None
             self._keep = np.ones(design.n) if keep is None or self._drawn_keep else self._fixed_keep(keep)
+        labels = design.labels if usable is None else design.group
         with at("model", "cluster"):
-            self._clusters = None if section.cluster is None else design.group(section.cluster)
+            self._clusters = None if section.cluster is None else labels(section.cluster)
         with at("model", "absorb"):
-            self.effects = {name: self._levels(name) for name in section.absorb}
+            self.effects = {name: _levels(map(labels, absorbed_groups(name, design.scope))) for name in section.absorb}
         with at("model", "hac"):
             self._lags = (
                 None if section.hac in (None, "auto") else design.expression(section.hac).whole_number("the lags")
@@ -93,13 +103,6 @@ class RowRule:
         if node.axes:
             raise AxisFixesShape(node.axes)
         return self._values(node)
-
-    def _levels(self, effect: str) -> Array:
-        levels, *others = map(self._design.group, absorbed_groups(effect, self._design.scope))
-        for labels in others:
-            pairs = codes_of(levels) * len(labels) + codes_of(labels)
-            levels = np.where(np.isnan(levels + labels), np.nan, pairs)
-        return levels
 
     def _read_weights(self, source: object) -> Node:
         node = self._scalar(source, "`weights`")
