@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from estimators.kernels.compiling import kernel
+from estimators.kernels.compiling import inner_kernel, kernel
 from estimators.kernels.factor import SINGULAR
 from estimators.numerics.linalg import Array
 
 STEPS, HALVINGS = 100, 40
 
 
-@kernel
+@inner_kernel
 def _carrier(tilting: bool, v: Array, slope: Array, bend: Array) -> float:
     """Σρ(vᵢ). Writes ρ′ and −ρ″."""
     total, n = 0.0, len(v)
@@ -24,16 +24,16 @@ def _carrier(tilting: bool, v: Array, slope: Array, bend: Array) -> float:
         beyond = (1 - v[i]) * reciprocal - 1
         slope[i], bend[i] = (beyond - 1) * reciprocal, reciprocal * reciprocal
         total += beyond * (1 - beyond / 2)
-    # Eight factors share a logarithm. Should they overflow, the step is halved.
-    for start in range(0, n, 8):
-        product = 1.0
-        for i in range(start, min(start + 8, n)):
-            product *= max(1 - v[i], 1 / n)
+    # Many factors share a logarithm. Should they overflow, the step is halved.
+    for start in range(0, n, 32):
+        product, some = 1.0, v[start : start + 32]
+        for i in range(len(some)):
+            product *= max(1 - some[i], 1 / n)
         total += np.log(product)
     return total if total < np.inf else np.nan
 
 
-@kernel
+@inner_kernel
 def _newton(scores: Array, slope: Array, bend: Array, low: Array, step: Array) -> float:
     """Writes the step, and returns its decrement."""
     count, n = scores.shape
@@ -63,13 +63,19 @@ def _newton(scores: Array, slope: Array, bend: Array, low: Array, step: Array) -
     return decrement
 
 
-@kernel
+@inner_kernel
 def _combine(scores: Array, weights: Array, base: Array, out: Array) -> None:
     for i in range(len(out)):
         out[i] = base[i]
     for a in range(len(weights)):
         for i in range(len(out)):
             out[i] += weights[a] * scores[a, i]
+
+
+@inner_kernel
+def _advance(vector: Array, step: Array) -> None:
+    for a in range(len(vector)):
+        vector[a] += step[a]
 
 
 @kernel
@@ -98,7 +104,7 @@ def inner(tilting: bool, scores: Array, multipliers: Array, values: Array, toler
                 values[item] = np.inf
             elif decrement < tolerance * (1 + total):
                 values[item] = total + decrement / 2
-                multiplier += step
+                _advance(multiplier, step)
             if not (np.isnan(values[item]) and np.isfinite(decrement)):
                 break
             before = total
@@ -108,5 +114,5 @@ def inner(tilting: bool, scores: Array, multipliers: Array, values: Array, toler
                 if total >= before - 1e-12 * (1 + before):
                     break
                 step /= 2
-            multiplier += step
+            _advance(multiplier, step)
             v, trial = trial, v

@@ -17,7 +17,7 @@ NOT_IDENTIFIED = "the coefficients are not identified: the Jacobian is singular 
 SEPARATED = "the fit becomes perfect as some coefficients grow without limit, as under separation"
 #: A search that follows a separation takes more steps than this, and few others do.
 _DRIFTING = 12
-_STEPS, _SHORTEST = 100, 2.0**-40
+_STEPS, _SHORTEST, _MOST_TRIES = 100, 2.0**-40, 20
 #: This many quasi-random points are tried for each start that is wanted.
 _SCREENED = 3
 #: The usual number of such starts.
@@ -103,11 +103,26 @@ def _by_absolute_curvature(hessian: Array, slope: Array) -> Array:
     return matvec(vectors, matvec(vectors.mT, slope) / np.maximum(np.abs(values), 1e-8))
 
 
+class KnownMinimum(NamedTuple):
+    """A minimum that each item is known to have. A search from above that steps within `reach` of it ends there."""
+
+    params: Array
+    value: Array
+    reach: Array
+
+    def takes_over(self, items: Array, value: Array, next_point: Array) -> Array:
+        """Which searches, with these values now and these next points (·, k), can be stopped."""
+        near = (np.abs(next_point - self.params[items]) < self.reach[items]).all(axis=-1)
+        return cast(Array, near & (value >= self.value[items]))
+
+
 class _Descent:
     """Every row of `start` is a search of its own, on the sample that `items` names."""
 
-    def __init__(self, objective: Objective, items: Array, start: Array, low: Array, high: Array) -> None:
-        self._objective, self._items, self._low, self._high = objective, items, low, high
+    def __init__(
+        self, objective: Objective, items: Array, start: Array, low: Array, high: Array, known: KnownMinimum | None
+    ) -> None:
+        self._objective, self._items, self._low, self._high, self._known = objective, items, low, high, known
         self._start = np.clip(start, low, high)
         self.theta, live = self._start.copy(), np.arange(len(items))
         self.at = self._examine(live, self.theta, None)
@@ -115,8 +130,10 @@ class _Descent:
         self._negligible = 1e-11 * self.at.notable
         self._length, self.steps = np.ones(len(items)), np.zeros(len(items), dtype=int)
         live = live[np.isfinite(self.at.value)]
+        rounds = 0
         while len(live := self._unfinished(live)):
-            self._try_steps(live)
+            rounds += 1
+            self._try_steps(live, self._tries(live) if rounds > _DRIFTING else 1)
 
     def _examine(self, rows: Array, theta: Array, state: Array | None) -> _Step:
         parts = []
@@ -126,13 +143,9 @@ class _Descent:
             parts.append(_newton(local, theta[some], self._low[rows[some]], self._high[rows[some]]))
         return _Step(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _moved(self, rows: Array) -> Array:
-        return cast(
-            Array,
-            np.clip(
-                self.theta[rows] + self._length[rows, None] * self.at.step[rows], self._low[rows], self._high[rows]
-            ),
-        )
+    def _moved(self, rows: Array, length: Array) -> Array:
+        moved = self.theta[rows] + length[:, None] * self.at.step[rows]
+        return cast(Array, np.clip(moved, self._low[rows], self._high[rows]))
 
     def _unfinished(self, live: Array) -> Array:
         """A search has converged when it can gain nothing and has stopped moving: one that runs away does not stop."""
@@ -140,21 +153,31 @@ class _Descent:
         way = np.abs(theta - self._start[live])
         still = ((np.abs(step) <= 1e-3 * way) | (step**2 <= self._negligible[live])).all(axis=-1)
         done, stuck = flat & still & self.at.regular[live], flat & ~self.at.regular[live]
-        self.theta[live[done]] = self._moved(live[done])
+        self.theta[live[done]] = self._moved(live[done], self._length[live[done]])
         self.status[live[done]], self.status[live[stuck]] = _CONVERGED, _UNIDENTIFIED
         going = ~(done | stuck) & finite(step, 1) & (self._length[live] > _SHORTEST) & (self.steps[live] < _STEPS)
+        if self._known:
+            going &= ~self._known.takes_over(self._items[live], self.at.value[live], theta + step)
         return cast(Array, live[going])
 
-    def _try_steps(self, live: Array) -> None:
-        trial, before = self._moved(live), self.at.value[live]
-        found = self._examine(live, trial, self.at.state[live])
-        better = (found.value <= before + 1e-13 * np.abs(before)) & finite(found.step, 1)
-        won = live[better]
-        self.theta[won] = trial[better]
+    def _tries(self, stragglers: Array) -> int:
+        """Trying several halvings at once ends the same, and spares a few searches many rounds of Python."""
+        return max(1, min(_MOST_TRIES, self._objective.chunk // (3 * len(stragglers))))
+
+    def _try_steps(self, live: Array, tries: int) -> None:
+        """Each search takes the longest of its step and so many halvings that leads no higher."""
+        rows, lengths = np.repeat(live, tries), np.outer(self._length[live], 0.5 ** np.arange(tries)).ravel()
+        trial, before = self._moved(rows, lengths), self.at.value[rows]
+        found = self._examine(rows, trial, self.at.state[rows])
+        better = (found.value <= before + 1e-13 * np.abs(before)) & finite(found.step, 1) & (lengths > _SHORTEST)
+        better = better.reshape(len(live), tries)
+        moves = better.any(axis=1)
+        won, taken = live[moves], (tries * np.arange(len(live)) + better.argmax(axis=1))[moves]
+        self.theta[won] = trial[taken]
         for kept, new in zip(self.at, found, strict=True):
-            kept[won] = new[better]
+            kept[won] = new[taken]
         self.steps[won] += 1
-        self._length[live] = np.where(better, 1, self._length[live] / 2)
+        self._length[live] = np.where(moves, 1, self._length[live] / 2**tries)
 
 
 @dataclass(frozen=True)
@@ -178,15 +201,17 @@ def minimise(
     high: Array,
     runaway: EndTest | None = None,
     separates: Callable[[Array, Array, Array], Array] | None = None,
+    known: KnownMinimum | None = None,
 ) -> Solution:
     """The best local minimum in the box from the starts. All are (items, k).
 
     `runaway` and `separates` reject false minima. The latter is also told whether each search seemed to converge.
+    A search that heads for a `known` minimum is stopped, and counts as not converged.
     """
     (count, size), every = starts[0].shape, np.concatenate(starts)
     rows = np.flatnonzero(finite(every, 1) | (np.arange(len(every)) < count))
     items, (low, high) = rows % count, (np.broadcast_to(end, (count, size)) for end in (low, high))
-    descent = _Descent(objective, items, every[rows], low[items], high[items])
+    descent = _Descent(objective, items, every[rows], low[items], high[items], known)
     converged = descent.status == _CONVERGED
     if runaway is not None and converged.any():
         converged[converged] = ~runaway(items[converged], descent.theta[converged])
@@ -251,7 +276,8 @@ def finds_lower(
     )
     if not (starts := scattered(objective, found.params, *near, 16, thinned=False)):
         return np.zeros(len(found.value), dtype=bool)
-    again = minimise(objective, starts, low, high, runaway)
+    known = KnownMinimum(found.params, found.value, 0.02 * np.minimum(errors, (high - low) / 10))
+    again = minimise(objective, starts, low, high, runaway, known=known)
     return cast(Array, again.value < found.value - 1e-6 * (1 + np.abs(found.value)))
 
 
