@@ -296,7 +296,7 @@ FUNCTIONS: dict[str, Function] = {
     "where": elementwise(lambda test, a, b: np.where(np.isnan(test), np.nan, np.where(test != 0, a, b)), 3),
     "fill": elementwise(lambda x, value: np.where(np.isfinite(x), x, value), 2),
     "normal_cdf": elementwise(special.ndtr),
-    "normal_pdf": elementwise(lambda x: np.exp(-x * x / 2) / np.sqrt(2 * np.pi)),
+    "normal_pdf": elementwise(lambda x: np.exp(-0.5 * x * x) * (2 * np.pi) ** -0.5),
     "normal_quantile": elementwise(special.ndtri),
     "logistic": elementwise(special.expit),
     "sum": _reduction(np.sum, "sum", "all"),

@@ -1,7 +1,9 @@
 """Checked expression trees. A node knows its shape, which axes it depends on, and whether it is random."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -37,13 +39,13 @@ class Node:
     options: tuple[Any, ...] = ()
     use: Use = "number"
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, ...]:
         return shape_of(self.probe)
 
-    @property
+    @cached_property
     def size(self) -> int:
-        return int(np.prod(self.shape))
+        return math.prod(self.shape)
 
     @property
     def is_text(self) -> bool:

@@ -1,25 +1,39 @@
 """Graphs with the same values that cost less to evaluate."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from dgp.functions import OPERATORS
 from dgp.graph import Node, call, walk
 
 
+class Repeats:
+    """Makes one node of parts that compute the same, in all the roots that it is shown."""
+
+    def __init__(self) -> None:
+        self._same: dict[Node, Node] = {}
+        self._first: dict[object, Node] = {}
+
+    def merged(self, root: Node, enter: Callable[[Node], bool] = lambda _: True) -> Node:
+        """The root, with its repeats replaced. A node that `enter` refuses is taken as a leaf."""
+        same, first = self._same, self._first
+        for node in walk([root], lambda each: each not in same and enter(each)):
+            if node in same:
+                continue
+            if node.function is None or not enter(node):
+                key: object = node if node.random or node.axes else (node.probe.shape, node.probe.tobytes())
+                same[node] = first.setdefault(key, node)
+            else:
+                arguments = tuple(same[argument] for argument in node.arguments)
+                key = node.function, arguments, repr(node.options)
+                if key not in first:
+                    first[key] = node if arguments == node.arguments else call(node.function, arguments, node.options)
+                same[node] = first[key]
+        return same[root]
+
+
 def without_repeats(roots: Iterable[Node]) -> list[Node]:
     """The roots, with parts that were written twice made one."""
-    roots, same, first = list(roots), dict[Node, Node](), dict[object, Node]()
-    for node in walk(roots):
-        if node.function is None:
-            key: object = node if node.random or node.axes else (node.probe.shape, node.probe.tobytes())
-            same[node] = first.setdefault(key, node)
-        else:
-            arguments = tuple(same[argument] for argument in node.arguments)
-            key = node.function, arguments, repr(node.options)
-            if key not in first:
-                first[key] = node if arguments == node.arguments else call(node.function, arguments, node.options)
-            same[node] = first[key]
-    return [same[root] for root in roots]
+    return list(map(Repeats().merged, roots))
 
 
 def vector_last(node: Node) -> Node:

@@ -49,9 +49,9 @@ def lag_by_period(x: Array, periods: Array, group: Array, steps: int) -> Array:
     return np.where(keys[source] == keys - steps, x[..., source], np.nan)
 
 
-def _step_by_step(shocks: Array, phi: Array, group: Array, vector: bool) -> Array:
+def _step_by_step(shocks: Array, phi: Array, order: Array, places: Array, vector: bool) -> Array:
     """`phi` is (cells, replications, i, j, n): lags j of each component, or with `vector` the matrix of a VAR(1)."""
-    (order, places), out = _ordering(group), np.array(shocks)
+    out = np.array(shocks)
     phi = np.broadcast_to(phi, (*phi.shape[:-1], len(order)))
     by_place = np.split(np.argsort(places, kind="stable"), np.cumsum(np.bincount(places))[:-1])
     for place, steps in enumerate(by_place[1:], 1):
@@ -68,7 +68,7 @@ def _filtered(shocks: Array, phi: Array, order: Array, groups: int) -> Array:
     """The same for equally long groups and lags' coefficients (cells, replications, lags) that all rows share."""
     from scipy.signal import lfilter  # slow to load
 
-    series = shocks[..., order].reshape(*shocks.shape[:-1], groups, -1)
+    series = shocks.take(order, axis=-1).reshape(*shocks.shape[:-1], groups, -1)
     for item in np.ndindex(phi.shape[:2]):
         some = tuple(place if length > 1 else slice(None) for place, length in zip(item, phi.shape, strict=False))
         series[some] = lfilter([1.0], np.append(1.0, -phi[item]), series[some])
@@ -90,5 +90,5 @@ def autoregression(shocks: Array, phi: Array, group: Array) -> Array:
     if not vector and phi.shape[-1] == 1 and groups * longest == n and longest > _SHORT:
         out = _filtered(shocks, phi[:, :, 0, :, 0], order, groups)
     else:
-        out = _step_by_step(shocks, phi, group, vector)
+        out = _step_by_step(shocks, phi, order, places, vector)
     return out.reshape(*batch, *shape, n)

@@ -12,7 +12,8 @@ from estimators.models.dependence import INDEPENDENT, Clusters, Dependence
 from estimators.models.moments import MomentConditions
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
-from estimators.numerics.linalg import Array, dot, gram
+from estimators.numerics.columns import combined, cross
+from estimators.numerics.linalg import Array, dot
 
 Errors = Literal["classical", "hc0", "hc1", "hc2", "hc3"]
 
@@ -71,6 +72,10 @@ class Fit:
         """(..., n, k): the observations' influence, whose sum approximates the estimation error."""
         raise Unavailable("it has no influence function; use `covariance: bootstrap`")
 
+    def contributions_to(self, matrix: Array) -> Array:
+        """Those (..., n, t) to the combinations `matrix` (..., j, t) of the first j coefficients."""
+        return combined(self.contributions[..., : matrix.shape[-2]], matrix)
+
     @cached_property
     def influence(self) -> Array:
         """(..., units, k): rows whose Gram matrix is the covariance."""
@@ -78,7 +83,7 @@ class Fit:
 
     @cached_property
     def cov(self) -> Array:
-        return self.corrected_cov() if self.corrected_cov else gram(self.influence)
+        return self.corrected_cov() if self.corrected_cov else cross(self.influence, self.influence)
 
     @cached_property
     def j_stat(self) -> Array:
@@ -176,6 +181,10 @@ class LinearFit(Fit):
     def contributions(self) -> Array:
         return self.influence_weights * self.scaled_residuals[..., None]
 
+    def contributions_to(self, matrix: Array) -> Array:
+        weights = combined(self.influence_weights[..., : matrix.shape[-2]], matrix)
+        return weights * self.scaled_residuals[..., None]
+
     @cached_property
     def sandwich_cov(self) -> Array:
         return self.sandwich(self, (self, self), self.params.shape[-1])
@@ -199,22 +208,12 @@ class LinearFit(Fit):
 
 def _sandwich(left: tuple[LinearFit, LinearFit], right: tuple[LinearFit, LinearFit], size: int) -> Array:
     """Each side is (the fit, whose residuals it takes)."""
-    first, second = (source.residual_mixture if source.errors != "classical" else None for _, source in (left, right))
-    shared = (
-        first is not None
-        and second is not None
-        and len(left[0].influence_weights) == len(right[0].influence_weights) == 1
-    )
-
-    def scores(fit: LinearFit, source: LinearFit) -> Array:
-        mixture = source.residual_mixture if shared else None
-        residuals = source.scaled_residuals if mixture is None else source._scaled(mixture.parts)
-        return fit.dependence.units(fit.influence_weights[..., :size] * residuals[..., None])
-
-    a = scores(*left)
-    b = a if left == right else scores(*right)
-    if first is None or not shared:
-        return a.mT @ b
+    (fit, source), (other, other_source) = left, right
+    a = fit.influence_weights[..., :size]
+    b = a if other is fit else other.influence_weights[..., :size]
+    first, second = (each.residual_mixture if each.errors != "classical" else None for each in (source, other_source))
+    if first is None or second is None or len(a) > 1 or len(b) > 1:
+        return fit.dependence.cross(a, source.scaled_residuals, b, other_source.scaled_residuals)
     # The products of the parts serve every cell, so a cell costs nothing that grows with n.
-    products = a.mT[:, None] @ b[None]
+    products = fit.dependence.cross(a, source._scaled(first.parts)[:, None], b, other_source._scaled(second.parts))
     return np.tensordot(first.loadings[:, :, None] * first.loadings[:, None], products, axes=2)

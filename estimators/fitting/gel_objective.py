@@ -9,7 +9,8 @@ from estimators.kernels.multiplier import HALVINGS, STEPS, inner
 from estimators.kernels.switch import kernels_wanted
 from estimators.models.dependence import Dependence
 from estimators.models.nonlinear_moments import MomentFunction
-from estimators.numerics.linalg import Array, dot, gram, inverse, matvec, whiten
+from estimators.numerics.columns import cross
+from estimators.numerics.linalg import Array, dot, inverse, matvec, whiten
 from estimators.numerics.search import Local
 
 Family = Literal["cue", "el", "et"]
@@ -90,7 +91,7 @@ def plain_inner(family: Family, scores: Array, start: Array) -> tuple[Array, Arr
 def _inner(family: Family, scores: Array, start: Array, tolerance: float = 1e-13) -> tuple[Array, Array]:
     if family == "cue":
         total = scores.sum(axis=-2)
-        multiplier = -matvec(inverse(gram(scores)), total)
+        multiplier = -matvec(inverse(cross(scores, scores)), total)
         return -dot(multiplier, total) / 2, multiplier
     if not kernels_wanted():
         return plain_inner(family, scores, start)
@@ -121,9 +122,9 @@ class Profile:
         )
         slope, bend = _SLOPES[self._family](matvec(scores, multiplier))
         weights, along = dependence.per_observation(slope), dependence.units(point.along(multiplier))
-        bent = scores.mT * bend[:, None]
-        columns = whiten(-bent @ scores, point.jacobian(weights) + bent @ along)
-        extra, curvature = (along.mT * bend[:, None]) @ along, point.curvature(multiplier, weights)
+        bent = scores * bend[..., None]
+        columns = whiten(-cross(bent, scores), point.jacobian(weights) + cross(bent, along))
+        extra, curvature = cross(along * bend[..., None], along), point.curvature(multiplier, weights)
         extra = extra if curvature is None else extra + curvature
         gradient = matvec(along.mT, slope)
         return Local(

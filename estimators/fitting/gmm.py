@@ -9,6 +9,7 @@ from estimators.failures import Note, failure
 from estimators.fitting.fit import Errors, Fit, LinearFit
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import MomentConditions
+from estimators.numerics.columns import combined
 from estimators.numerics.linalg import Array, diagonal, finite, inverse, pseudo_inverse
 
 SINGULAR_FIT = "singular fit: the instruments, their moments or the fitted regressors are collinear"
@@ -41,7 +42,7 @@ class MomentFit(LinearFit):
 
     @cached_property
     def influence_weights(self) -> Array:
-        return self.moments.z @ sensitivity(self.moments.zx, self.omega)
+        return combined(self.moments.z, sensitivity(self.moments.zx, self.omega))
 
     @cached_property
     def residuals(self) -> Array:
@@ -74,7 +75,7 @@ class TwoStageFit(MomentFit):
 def fitted_regressors(moments: LinearMoments) -> Array:
     """The first stage. With more instruments than observations a generalised inverse projects, and usually fits x exactly."""
     invert = pseudo_inverse if moments.count > moments.n else inverse
-    return cast(Array, moments.z @ (invert(moments.zz) @ moments.zx))
+    return combined(moments.z, invert(moments.zz) @ moments.zx)
 
 
 def two_stage(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:

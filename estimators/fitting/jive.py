@@ -8,6 +8,7 @@ from estimators.failures import Note
 from estimators.fitting import gmm
 from estimators.fitting.fit import Errors, LinearFit
 from estimators.models.linear_moments import LinearMoments
+from estimators.numerics.columns import combined, cross
 from estimators.numerics.linalg import Array, dot, finite, whiten
 
 
@@ -18,10 +19,12 @@ class JackknifeFit(LinearFit):
     """
 
     def __init__(self, moments: LinearMoments, errors: Errors) -> None:
-        basis = whiten(moments.zz, moments.z.mT).mT
+        basis = combined(moments.z, whiten(moments.zz, np.eye(moments.count)).mT)
         leverage = dot(basis, basis)[..., None]
         alone = leverage > 1 - 1e-10
-        fitted = (basis @ (basis.mT @ moments.x) - leverage * moments.x) / np.where(alone, np.nan, 1 - leverage)
+        fitted = (combined(basis, cross(basis, moments.x)) - leverage * moments.x) / np.where(
+            alone, np.nan, 1 - leverage
+        )
         self._iv = gmm.two_stage(moments.with_instruments(fitted))
         note = Note(
             "an observation alone decides its own first stage, so it cannot be left out",

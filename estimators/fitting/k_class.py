@@ -9,6 +9,7 @@ from estimators.failures import failure
 from estimators.fitting import gmm
 from estimators.fitting.fit import Errors
 from estimators.models.linear_moments import LinearMoments
+from estimators.numerics.columns import combined, cross
 from estimators.numerics.linalg import Array, dot, eigh, gram, inverse, join_columns, matvec, whiten
 
 
@@ -21,7 +22,7 @@ class KClassFit(gmm.TwoStageFit):
     def __init__(self, moments: LinearMoments, fuller: float, errors: Errors) -> None:
         both = join_columns([moments.x, moments.y[..., None]])
         projected = whiten(moments.zz, join_columns([moments.zx, moments.zy[..., None]]))
-        whole, explained = gram(both), gram(projected)
+        whole, explained = cross(both, both), gram(projected)
         least = np.maximum(eigh(gram(whiten(whole, projected.mT).mT))[0][..., 0], 0)
         excess = least / (1 - least) - fuller / moments.rows.exact_df(moments.count)
         products = explained - excess[..., None, None] * (whole - explained)
@@ -33,7 +34,7 @@ class KClassFit(gmm.TwoStageFit):
 
     @cached_property
     def influence_weights(self) -> Array:
-        return gmm.fitted_regressors(self.moments) @ self._bread
+        return combined(gmm.fitted_regressors(self.moments), self._bread)
 
     @cached_property
     def cov(self) -> Array:

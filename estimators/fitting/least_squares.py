@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 import scipy
@@ -12,7 +11,8 @@ from estimators.fitting.fit import Errors, Information, LinearFit
 from estimators.kernels.factor import SINGULAR
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
-from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, matvec, triangular, whiten
+from estimators.numerics.columns import combined, cross
+from estimators.numerics.linalg import Array, diagonal, dot, finite, matvec, triangular, whiten
 
 BAD_WEIGHTS = "some `weights` are negative or not finite"
 #: Beyond this variance inflation the normal equations keep fewer than nine digits, and QR takes over.
@@ -66,7 +66,7 @@ class LeastSquaresFit(LinearFit):
             y, design = y * np.sqrt(weights), design * np.sqrt(weights)[..., None]
         identity = np.eye(design.shape[-1])
         contrast = identity if contrast is None else contrast
-        products = gram(design)
+        products = cross(design, design)
         root = _inverse_factor(products)
         self._contrast = contrast @ root
         poor = ~((dot(root, root) * diagonal(products)).max(axis=-1, initial=0) < _INFLATION)
@@ -99,7 +99,7 @@ class LeastSquaresFit(LinearFit):
 
     @cached_property
     def influence_weights(self) -> Array:
-        return cast(Array, ((self._contrast @ self._root.mT) @ self._design.mT).mT)
+        return combined(self._design, self._root @ self._contrast.mT)
 
     @cached_property
     def _residual_parts(self) -> Array:
@@ -119,7 +119,7 @@ class LeastSquaresFit(LinearFit):
             raise Unavailable(
                 "leverages are not known after `absorb`; list the effects as dummies, or do without hc2, hc3 and `jackknife`"
             )
-        orthonormal = self._design @ self._root
+        orthonormal = combined(self._design, self._root)
         return dot(orthonormal, orthonormal)
 
     def reweighted(self, replication: int, counts: Array) -> Array | None:

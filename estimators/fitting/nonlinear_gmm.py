@@ -13,6 +13,7 @@ from estimators.fitting.gmm import SINGULAR_MOMENTS, sensitivity, two_step_gmm
 from estimators.fitting.separation import separates
 from estimators.models.nonlinear_moments import MomentFunction, NonlinearMoments
 from estimators.numerics import search
+from estimators.numerics.columns import combined
 from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, matvec, triangular, whiten
 from estimators.numerics.search import Local, Solution
 
@@ -60,10 +61,14 @@ class NonlinearFit(Fit):
     @cached_property
     def contributions(self) -> Array:
         scores, weights = self._at_estimate
-        return (weights.mT @ scores.mT).mT
+        return combined(scores, weights)
+
+    def contributions_to(self, matrix: Array) -> Array:
+        scores, weights = self._at_estimate
+        return combined(scores, weights[..., : matrix.shape[-2]] @ matrix)
 
     def contributions_at(self, params: Array) -> Array:
-        return self.moments.scores(params) @ self._at_estimate[1]
+        return combined(self.moments.scores(params), self._at_estimate[1])
 
     @cached_property
     def missed_minimum(self) -> Array:

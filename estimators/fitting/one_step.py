@@ -14,6 +14,7 @@ from estimators.fitting.gmm import SINGULAR_FIT, sensitivity, two_step_gmm
 from estimators.fitting.nonlinear_gmm import NonlinearFit
 from estimators.models.dependence import Clusters
 from estimators.models.linear_moments import LinearMoments
+from estimators.numerics.columns import combined
 from estimators.numerics.linalg import Array, gram, triangular
 
 
@@ -42,7 +43,7 @@ class LinearOneStep(LinearFit):
     @cached_property
     def influence_weights(self) -> Array:
         if self._omega is not None:
-            return self.moments.z @ sensitivity(self.moments.zx, self._omega)
+            return combined(self.moments.z, sensitivity(self.moments.zx, self._omega))
         root = np.eye(self.moments.count) if self._to_given is None else self._to_given
         slope = root @ self.moments.zx
         # Unweighted moments can differ in scale by many orders; QR copes with that when the largest rows come first.
@@ -50,7 +51,7 @@ class LinearOneStep(LinearFit):
         root = np.broadcast_to(root, (*order.shape, self.moments.count))
         root, slope = (np.take_along_axis(each, order[..., None], axis=-2) for each in (root, slope))
         q, r_inverse = triangular(slope, tolerance=0.0)
-        return self.moments.z @ (root.mT @ q @ r_inverse.mT)
+        return combined(self.moments.z, root.mT @ q @ r_inverse.mT)
 
     @cached_property
     def residuals(self) -> Array:

@@ -10,6 +10,7 @@ from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.inference.intervals import Region
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import quadratic_terms
+from estimators.numerics.columns import combined, cross
 from estimators.numerics.linalg import Array, dot, eigh, finite, inverse, matvec, triangular, whiten
 
 
@@ -19,7 +20,7 @@ def partialled(moments: LinearMoments, exogenous: dict[int, int]) -> LinearMomen
     arrays = [moments.y[..., None], x, np.delete(moments.z, list(exogenous.values()), axis=-1)]
     if exogenous:
         q = triangular(moments.x[..., list(exogenous)])[0]
-        arrays = [array - q @ (q.mT @ array) for array in arrays]
+        arrays = [array - combined(q, cross(q, array)) for array in arrays]
     return LinearMoments(arrays[0][..., 0], arrays[1], arrays[2], moments.rows.partialling(len(exogenous)))
 
 
@@ -30,7 +31,7 @@ def _variance_terms(moments: LinearMoments, residuals: Array, errors: Errors) ->
         terms = quadratic_terms(*(moments.dependence.units(z * each) for each in (residuals[..., None], x)))
         # At the tested value no coefficient is estimated but those that were partialled out.
         return tuple(term * moments.rows.small_sample(0) for term in terms) if errors == "hc1" else terms
-    left = [each - z @ (inverse(moments.zz) @ (z.mT @ each)) for each in (residuals[..., None], x)]
+    left = [each - combined(z, inverse(moments.zz) @ cross(z, each)) for each in (residuals[..., None], x)]
     return tuple(term * moments.zz / moments.rows.residual_df(moments.count) for term in quadratic_terms(*left))
 
 

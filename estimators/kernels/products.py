@@ -1,14 +1,11 @@
-"""Cross-products of the instruments. Plain twins: `moments.quadratic_packed`, and the matrix product.
+"""Cross-products of the instruments. Plain twin: `moments.quadratic_packed`.
 
 Each sample is summed alone, so that its last bits do not depend on the other cells of a study.
 """
 
-import math
-
 import numpy as np
 
 from estimators.kernels.compiling import kernel
-from estimators.kernels.switch import kernels_wanted
 from estimators.numerics.linalg import Array, flatten
 
 
@@ -44,27 +41,4 @@ def weighted_products(z: Array, u: Array, x: Array, earlier: tuple[Array, Array]
     out[..., : known.shape[-1]] = known
     given = *flatten(before.mT, batch, 2), *flatten(z.mT, batch, 2), *flatten(u, batch, 1), *flatten(x, batch, 1)
     _products(*given, out.reshape(-1, *out.shape[-2:]))
-    return out
-
-
-@kernel
-def _with_column(z: Array, z_of: Array, column: Array, column_of: Array, out: Array) -> None:
-    for item in range(len(out)):
-        columns, other = z[z_of[item]], column[column_of[item]]
-        for i in range(len(columns)):
-            total = 0.0
-            for s in range(len(other)):
-                total += columns[i, s] * other[s]
-            out[item, i] = total
-
-
-def cross_product(z: Array, columns: Array) -> Array:
-    """z′·columns. For a single column, a call of BLAS for each sample would cost more than the sums."""
-    if columns.shape[-1] > 1 or not kernels_wanted():
-        return z.mT @ columns
-    batch = np.broadcast_shapes(z.shape[:-2], columns.shape[:-2])
-    out = np.empty((*batch, z.shape[-1], 1))
-    _with_column(
-        *flatten(z.mT, batch, 2), *flatten(columns[..., 0], batch, 1), out.reshape(math.prod(batch), z.shape[-1])
-    )
     return out

@@ -6,9 +6,13 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-import scipy
 
+from estimators.numerics.columns import cross, weighted_cross
+from estimators.numerics.groups import Groups
 from estimators.numerics.linalg import Array
+
+#: Of a bootstrap's resamples, which are drawn with one call.
+_ROWS_AT_A_TIME = 100_000
 
 
 def codes_of(labels: Array) -> Array:
@@ -45,6 +49,13 @@ class Dependence:
         """Scores (..., n, m) as rows whose Gram matrix estimates the covariance of their sum."""
         return scores
 
+    def cross(self, left: Array, u: Array, right: Array, v: Array) -> Array:
+        """The covariance (..., a, b) of Σᵢ leftᵢuᵢ and Σᵢ rightᵢvᵢ, for columns (..., n, ·) and residuals (..., n)."""
+        if self.independent:
+            return weighted_cross(left, u, right, v)
+        first = self.units(left * u[..., None])
+        return cross(first, first if right is left and v is u else self.units(right * v[..., None]))
+
     def per_observation(self, weights: Array) -> Array:
         """Weights (..., units) as those of the observations: the transpose of `units`."""
         return weights
@@ -69,7 +80,9 @@ class Dependence:
 
     def resamples(self, generator: np.random.Generator, n: int, count: int) -> Iterator[Resample]:
         """`count` bootstrap samples of n rows, which keep the dependence."""
-        return (Resample(generator.integers(n, size=n)) for _ in range(count))
+        step = max(1, _ROWS_AT_A_TIME // n)
+        for start in range(0, count, step):
+            yield from map(Resample, generator.integers(n, size=(min(step, count - start), n)))
 
 
 INDEPENDENT = Dependence()
@@ -82,22 +95,19 @@ class Clusters(Dependence):
 
     def __init__(self, labels: Array, periods: Array | None = None) -> None:
         self.codes, self.periods = codes_of(labels), periods
-        self._sizes = np.bincount(self.codes)
-        self._members = scipy.sparse.csr_array((np.ones(len(labels)), (self.codes, np.arange(len(labels)))))
+        self.groups = Groups(self.codes)
 
     def units(self, scores: Array) -> Array:
-        by_observation = np.moveaxis(scores, -2, 0)
-        sums: Array = self._members @ by_observation.reshape(len(self.codes), -1)
-        return np.moveaxis(sums.reshape(len(self._sizes), *by_observation.shape[1:]), 0, -2)
+        return self.groups.sums(scores)
 
     def per_observation(self, weights: Array) -> Array:
         return weights[..., self.codes]
 
     def count(self, n: int) -> int:
-        return len(self._sizes)
+        return self.groups.count
 
     def on(self, rows: Array, copies: Array | None = None) -> "Clusters":
-        labels = self.codes[rows] + (0 if copies is None else copies * len(self._sizes))
+        labels = self.codes[rows] + (0 if copies is None else copies * self.groups.count)
         return Clusters(labels, None if self.periods is None else self.periods[rows])
 
     @cached_property
@@ -119,8 +129,8 @@ class Clusters(Dependence):
 
     def resamples(self, generator: np.random.Generator, n: int, count: int) -> Iterator[Resample]:
         for _ in range(count):
-            drawn = self._members[generator.integers(len(self._sizes), size=len(self._sizes))]
-            yield Resample(drawn.indices, np.repeat(np.arange(len(self._sizes)), np.diff(drawn.indptr)))
+            drawn = self.groups.members[generator.integers(self.groups.count, size=self.groups.count)]
+            yield Resample(drawn.indices, np.repeat(np.arange(self.groups.count), np.diff(drawn.indptr)))
 
 
 class Serial(Dependence):

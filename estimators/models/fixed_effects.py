@@ -9,6 +9,7 @@ import scipy
 
 from estimators.failures import Unavailable
 from estimators.models.dependence import Clusters, Dependence, codes_of, is_nested
+from estimators.numerics.groups import Groups
 from estimators.numerics.linalg import Array, dot, finite, pseudo_inverse
 
 #: Up to this many levels, besides those of the largest effect, their equations are solved directly.
@@ -30,6 +31,12 @@ def singletons(labels: Sequence[Array], among: Array) -> Array:
         if not alone.any():
             return np.asarray(among & ~left)
         left &= ~alone
+
+
+def _without_rounding(left: Array, columns: Array) -> Array:
+    """What is `left` of the columns (..., n, c), set to zero in place where it is only rounding."""
+    left.mT[dot(left.mT, left.mT) < _EXPLAINED * dot(columns.mT, columns.mT)] = 0
+    return left
 
 
 class Effects:
@@ -65,7 +72,7 @@ class Effects:
         return int(sum(dummies.shape[1] - 1 for dummies in counted) + 2 - shared)
 
     def _sweeper(self, weights: Array) -> Callable[[Array], Array]:
-        """From columns (n, c) to their weighted residuals."""
+        """For several effects: from columns (n, c) to their weighted residuals."""
         largest = self._dummies[0]
         sums = largest.T.multiply(weights).tocsr()
         mass = sums.sum(axis=1)
@@ -74,8 +81,6 @@ class Effects:
         def demeaned(columns: Array) -> Array:
             return np.asarray(columns - largest @ (means @ columns))
 
-        if len(self._dummies) == 1:
-            return demeaned
         others = scipy.sparse.hstack(self._dummies[1:], format="csr")
         other_sums = others.T.multiply(weights).tocsr()
         solve = _solver(other_sums @ others, other_sums @ largest, means @ others)
@@ -91,21 +96,24 @@ class Effects:
         return self._sweeper(np.ones(len(self.codes[0])))
 
     @cached_property
-    def _levels(self) -> Clusters:
-        return Clusters(self.codes[0])
+    def _levels(self) -> Groups:
+        return Groups(self.codes[0])
 
-    def _less_weighted_means(self, columns: Array, weights: Array) -> Array:
-        """One effect needs no system of equations, so samples with different weights (..., n, 1) are swept at once."""
-        mass = self._levels.units(weights)
-        means = self._levels.units(columns * weights) / np.where(mass > 0, mass, 1)
-        left = columns - means[..., self.codes[0], :]
-        explained = dot(left.mT, left.mT) < _EXPLAINED * dot(columns.mT, columns.mT)
-        return np.where(explained[..., None, :], 0.0, left)
+    def _less_means(self, columns: Array, weights: Array | None) -> Array:
+        """One effect needs no system of equations, so samples with different weights (..., n) are swept at once."""
+        levels = self._levels
+        if weights is None:
+            means = levels.sums(columns) / levels.sizes[:, None]
+        else:
+            mass = levels.sums(weights[..., None])
+            means = levels.sums(columns * weights[..., None]) / np.where(mass > 0, mass, 1)
+        left = levels.spread(means)
+        return _without_rounding(np.subtract(columns, left, out=left), columns)
 
     def residuals(self, columns: Array, weights: Array | None) -> Array:
         """Of columns (..., n, c). A column that the effects explain becomes exactly zero, so that a fit on it fails openly."""
-        if weights is not None and weights.ndim > 1 and len(self.codes) == 1:
-            return self._less_weighted_means(columns, weights[..., None])
+        if len(self.codes) == 1:
+            return self._less_means(columns, weights)
         if weights is not None and weights.ndim > 1:
             batch = np.broadcast_shapes(columns.shape[:-2], weights.shape[:-1])
             columns, weights = (
@@ -116,8 +124,7 @@ class Effects:
         sweep = self._unweighted if weights is None else self._sweeper(weights)
         by_row = np.moveaxis(columns, -2, 0)
         flat = np.ascontiguousarray(by_row).reshape(len(by_row), -1)
-        left = sweep(flat)
-        left[:, dot(left.T, left.T) < _EXPLAINED * dot(flat.T, flat.T)] = 0
+        left = _without_rounding(sweep(flat), flat)
         return np.ascontiguousarray(np.moveaxis(left.reshape(by_row.shape), 0, -1)).mT
 
 

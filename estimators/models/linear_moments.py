@@ -5,11 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from estimators.kernels.gmm_step import ScalarGmm
-from estimators.kernels.products import cross_product, weighted_products
+from estimators.kernels.products import weighted_products
 from estimators.kernels.switch import kernels_wanted
 from estimators.models.moments import Minimum, MomentConditions, linear_minimum, quadratic_packed
 from estimators.models.rows import Rows
-from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, unpacked
+from estimators.numerics.columns import cross, weighted_cross
+from estimators.numerics.linalg import Array, dot, join_columns, matvec, unpacked
 
 
 class LinearMoments(MomentConditions):
@@ -37,15 +38,15 @@ class LinearMoments(MomentConditions):
 
     @cached_property
     def zx(self) -> Array:
-        return cross_product(self.z, self.x)
+        return cross(self.z, self.x)
 
     @cached_property
     def zy(self) -> Array:
-        return cross_product(self.z, self.y[..., None])[..., 0]
+        return cross(self.z, self.y[..., None])[..., 0]
 
     @cached_property
     def zz(self) -> Array:
-        return gram(self.z)
+        return cross(self.z, self.z)
 
     def residuals(self, theta: Array) -> Array:
         """y − x′θ, (..., n)."""
@@ -105,7 +106,8 @@ class LinearMoments(MomentConditions):
     def uncentred_omega(self, theta: Array) -> Array:
         """Of independent rows."""
         if self.x.shape[-1] > 1:
-            return gram(self.scores(theta))
+            residuals = self.residuals(theta)
+            return weighted_cross(self.z, residuals, self.z, residuals)
         (a, b, c), t = np.moveaxis(self.quadratic, -2, 0), theta - self.origin
         return unpacked(a + t * (t * c - 2 * b))
 
@@ -144,8 +146,8 @@ class AddedMoments(LinearMoments):
 
     @cached_property
     def zz(self) -> Array:
-        cross = cross_product(self._leading.z, self._added.z)
-        return join_columns([join_columns([self._leading.zz, cross]).mT, join_columns([cross.mT, self._added.zz]).mT])
+        mixed = cross(self._leading.z, self._added.z)
+        return join_columns([join_columns([self._leading.zz, mixed]).mT, join_columns([mixed.mT, self._added.zz]).mT])
 
     @cached_property
     def _about_origin(self) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from estimators.models.dependence import Dependence
 from estimators.models.rows import Rows
+from estimators.numerics.columns import cross
 from estimators.numerics.linalg import Array, dot, gram, inverse, join_columns, matvec, packed, whiten
 
 
@@ -34,8 +35,8 @@ def linear_minimum(slope: Array, level: Array, omega: Array) -> Minimum:
 
 def quadratic_terms(level: Array, slope: Array) -> tuple[Array, Array, Array]:
     """A, B and C such that the Gram matrix of level − t·slope is A − 2tB + t²C."""
-    cross = level.mT @ slope
-    return gram(level), (cross + cross.mT) / 2, gram(slope)
+    mixed = cross(level, slope)
+    return cross(level, level), (mixed + mixed.mT) / 2, cross(slope, slope)
 
 
 def quadratic_packed(level: Array, slope: Array) -> Array:
@@ -63,7 +64,8 @@ class MomentConditions(ABC):
     def omega(self, theta: Array, centred: bool = False) -> Array:
         """The covariance (..., m, m) of Σgᵢ(θ): Cheng, Liao and Shi (4.5) when centred, times n."""
         scores = self.scores(theta)
-        return gram(self.dependence.units(scores - scores.mean(axis=-2, keepdims=True) if centred else scores))
+        units = self.dependence.units(scores - scores.mean(axis=-2, keepdims=True) if centred else scores)
+        return cross(units, units)
 
     def step_at(self, weighting: Array, centred: bool, theta: Array) -> Minimum:
         """The minimum along the tangent at θ, with Ω at the estimate `weighting`. It is exact for linear moments."""

@@ -1,5 +1,6 @@
 """Moments that are any smooth function of the coefficients, and samples of a model that has them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
@@ -91,7 +92,7 @@ class NonlinearMoments(MomentConditions):
 
     @property
     def items(self) -> Array:
-        return np.arange(int(np.prod(self.function.batch)))
+        return np.arange(math.prod(self.function.batch))
 
     @property
     def box(self) -> tuple[Array, Array]:
@@ -117,10 +118,16 @@ class NonlinearMoments(MomentConditions):
             return [
                 np.concatenate(each) for each in zip(*(self.evaluated(cell[None], take) for cell in theta), strict=True)
             ]
-        items, flat, size = self.items, self.flat(theta), self.function.chunk
-        chunks, given = [slice(i, i + size) for i in range(0, len(items), size)], list(map(self.flat, vectors))
-        parts = [take(self.function.at(items[some], flat[some]), *(each[some] for each in given)) for some in chunks]
-        return [self.shaped(each[0] if len(each) == 1 else np.concatenate(each)) for each in zip(*parts, strict=True)]
+        # Each chunk has some replications in every cell, so that the function can find what the cells share.
+        grid = self.items.reshape(self.function.batch[0] if len(self.function.batch) > 1 else 1, -1)
+        size, flat, given = max(1, self.function.chunk // len(grid)), self.flat(theta), list(map(self.flat, vectors))
+        parts = []
+        for start in range(0, grid.shape[1], size):
+            items = grid[:, start : start + size].ravel()
+            taken = take(self.function.at(items, flat[items]), *(each[items] for each in given))
+            parts.append([each.reshape(len(grid), -1, *each.shape[1:]) for each in taken])
+        whole = [each[0] if len(each) == 1 else np.concatenate(each, axis=1) for each in zip(*parts, strict=True)]
+        return [each.reshape(self.function.batch + each.shape[2:]) for each in whole]
 
     def scores(self, theta: Array) -> Array:
         return self.evaluated(theta, lambda point: (point.scores.mT,))[0].mT

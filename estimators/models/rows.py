@@ -49,7 +49,7 @@ class Rows:
         if self.index is None or values.shape[-1] == 1:
             return values
         if self.index.ndim == 1:
-            return values[..., self.index]
+            return values.take(self.index, axis=-1)
         return np.take_along_axis(values, self.index.reshape(1, -1, *[1] * (values.ndim - 3), self.n), axis=-1)
 
     def transform(self, columns: Array) -> Array:

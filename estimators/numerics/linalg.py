@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, cast
 
 import numpy as np
@@ -15,13 +16,23 @@ from estimators.kernels.whitening import whiten_each
 Array = NDArray[Any]
 
 
+@lru_cache(maxsize=1024)
+def batch_shape(*shapes: tuple[int, ...]) -> tuple[int, ...]:
+    """`np.broadcast_shapes`, remembered: a study asks for the same few in every slice."""
+    return np.broadcast_shapes(*shapes)
+
+
+@lru_cache(maxsize=64)
+def _places(own: tuple[int, ...], batch: tuple[int, ...]) -> Array:
+    return np.broadcast_to(np.arange(math.prod(own)).reshape(own), batch).flatten()
+
+
 def flatten(array: Array, batch: tuple[int, ...], core: int) -> tuple[Array, Array]:
-    """The array's own items along one axis, and which of them each item of `batch` broadcasts to."""
+    """The array's own items along one axis, and which of them each item of `batch` broadcasts to. Both are for reading."""
     own = array.shape[: array.ndim - core]
-    items = np.require(array.reshape(math.prod(own), *array.shape[array.ndim - core :]), float, ["C"]).view()
+    items = np.ascontiguousarray(array, dtype=float).reshape(math.prod(own), *array.shape[array.ndim - core :])
     items.flags.writeable = False  # numba would otherwise compile for both kinds
-    index = np.arange(len(items))
-    return items, index if own == batch else np.broadcast_to(index.reshape(own), batch).flatten()
+    return items, _places(own, batch)
 
 
 def plain_whiten(matrix: Array, side: Array) -> Array:
@@ -42,8 +53,8 @@ def whiten(matrix: Array, side: Array) -> Array:
         return plain_whiten(matrix, side)
     if stacks.is_stack(matrix):
         return stacks.whiten(matrix, side)
-    batch = np.broadcast_shapes(matrix.shape[:-2], side.shape[:-2])
-    out = np.empty((int(np.prod(batch)), *side.shape[-2:]))
+    batch = batch_shape(matrix.shape[:-2], side.shape[:-2])
+    out = np.empty((math.prod(batch), *side.shape[-2:]))
     whiten_each(*flatten(matrix, batch, 2), *flatten(side, batch, 2), out)
     return out.reshape(*batch, *side.shape[-2:])
 
@@ -97,7 +108,7 @@ def join_columns(blocks: Sequence[Array]) -> Array:
 
     Each column stays contiguous, which keeps later products quick.
     """
-    batch = np.broadcast_shapes(*(block.shape[:-2] for block in blocks))
+    batch = batch_shape(*(block.shape[:-2] for block in blocks))
     out = np.empty((*batch, sum(block.shape[-1] for block in blocks), blocks[0].shape[-2])).mT
     start = 0
     for block in blocks:

@@ -1,5 +1,6 @@
 """The estimators of two estimates' joint covariance, as objects. Equal objects share their result."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Literal, cast
 
@@ -10,7 +11,7 @@ from estimators.averaging.pair import Joint
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit, LinearFit
 from estimators.inference import covariance
-from estimators.models.rows import TOO_SMALL
+from estimators.models.rows import TOO_SMALL, Rows
 from estimators.numerics.linalg import Array, join_columns
 from sims.estimation.bootstrap import resampled_estimates, side_by_side
 from sims.estimation.estimation import Covariance, Estimation, JointEstimate
@@ -22,9 +23,11 @@ def _shared(joint: Joint, spec: Specification, at: Fit) -> Joint:
     return Joint(*(spec.shared_cov(part, at) for part in (joint.robust, joint.efficient, joint.cross)))
 
 
-def _lost_jointly(on: Estimation, names: tuple[str, ...]) -> dict[Specification, float]:
+def _lost_jointly(
+    on: Estimation, names: tuple[str, ...], joint: Rows, places: Mapping[Specification, Array | None]
+) -> dict[Specification, float]:
     """Each model's `lost_to_effects` under the dependence that they share, which must serve every one of them."""
-    (joint, places), lost = on.joint_rows(names), {}
+    lost = {}
     for spec, at in places.items():
         own = on.rows_for(spec)
         shared = joint.dependence if at is None else joint.dependence.on(at)
@@ -83,16 +86,17 @@ class Influence(Covariance):
                 raise Unavailable(f"`{name}` has classical errors, which cannot be joined with dependent ones; use hc1")
         fits = covariance.of_one_kind([on.fit(name) for name in names])
         members = list(zip(fits, map(on.estimator_set.spec_of, names), strict=True))
-        lost = _lost_jointly(on, names)
+        lost = _lost_jointly(on, names, rows, places)
 
         def on_all_rows(values: Array, spec: Specification) -> Array:
             if places[spec] is None:
                 return values
-            spread = np.zeros((*values.shape[:-2], rows.n, values.shape[-1]))
-            spread[..., places[spec], :] = values
-            return spread
+            spread = np.zeros((*values.shape[:-2], values.shape[-1], rows.n))
+            spread[..., places[spec]] = values.mT
+            return spread.mT
 
-        influence = join_columns([on_all_rows(spec.shared(fit.contributions, fit), spec) for fit, spec in members])
+        shared = [(fit.contributions_to(spec.shared(np.eye(spec.reported), fit)), spec) for fit, spec in members]
+        influence = join_columns([on_all_rows(*each) for each in shared])
         specs = [spec for _, spec in members]
         if fits[0].errors == "classical":
             linear = cast(list[LinearFit], fits)
@@ -131,7 +135,8 @@ class Bootstrap(Covariance):
         return Bootstrap(self.resamples, None)
 
     def together(self, on: Estimation, names: tuple[str, ...]) -> JointRoots:
-        by_model, drawn = _lost_jointly(on, names), resampled_estimates(on, names, self.resamples)
+        by_model = _lost_jointly(on, names, *on.joint_rows(names))
+        drawn = resampled_estimates(on, names, self.resamples)
         estimates = side_by_side([on.coefficients(name) for name in names])
         # The rows are resampled after the effects are swept out, so the estimates vary too little, as hc0 does.
         lost = [by_model[on.estimator_set.spec_of(name)] for name in names]

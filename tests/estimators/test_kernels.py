@@ -16,7 +16,7 @@ from estimators.kernels.compiler.tiles import as_rows, tiled, untiled
 from estimators.kernels.eigenvalue import largest_eigenvalue
 from estimators.kernels.lazy_errors import LazyErrors, centred_sums, summing_lazily
 from estimators.kernels.normals import QuickNormals
-from estimators.kernels.products import cross_product, weighted_products
+from estimators.kernels.products import weighted_products
 from estimators.kernels.sandwich import Mixing, at_residuals
 from estimators.kernels.switch import plain_twins
 from estimators.models.cross_products import fourth_order
@@ -133,7 +133,6 @@ def test_products_agree_with_numpy():
     earlier = sample.z, weighted_products(sample.z, u, x[..., 0])
     for found in (weighted_products(z, u, x[..., 0]), weighted_products(sample.suspect, u, x[..., 0], earlier)):
         np.testing.assert_allclose(found, quadratic_packed(z * u[..., None], z * x), **CLOSE)
-    np.testing.assert_allclose(cross_product(z, x), z.mT @ x, **CLOSE)
     np.testing.assert_allclose(sample.moments((0, 1)).zz, z.mT @ z, **CLOSE)
 
 
@@ -166,7 +165,7 @@ def test_the_global_cue_agrees_with_its_plain_twin(strength, bound):
 
 def test_quick_normals_are_numpys_own():
     quick, plain = QuickNormals(np.random.PCG64(5)), np.random.default_rng(5)
-    for size in ((3, 7), (1000, 500)):
+    for size in ((3, 7), (1000, 500)):  # over 100 of these lie in the ziggurat's tail
         np.testing.assert_allclose(quick.standard_normal(size=size), plain.standard_normal(size=size), rtol=1e-14)
     assert quick.random() == plain.random()
 

@@ -22,7 +22,7 @@ def _jumps_at(function: GraphFunction, switch: Node, low: Array, high: Array) ->
     first = np.zeros(1, dtype=int)
 
     def state(theta: Array) -> Array:
-        return np.broadcast_to(function.at(first, theta[None]).value(switch)[0], (switch.size, function.n))
+        return np.broadcast_to(function.at(first, theta[None]).value(switch)[0, 0], (switch.size, function.n))
 
     changed = np.flatnonzero((np.abs(state(low) - state(high)) > 0).any(axis=0))
     for row in changed[:: max(1, len(changed) // _ROWS_TRIED)][:_ROWS_TRIED]:

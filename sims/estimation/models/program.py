@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +10,11 @@ from dgp.derivatives import Differentiator, Direction, product, total
 from dgp.expressions import element
 from dgp.functions import OPERATORS
 from dgp.graph import Node, call, depending_on, evaluate, placeholder, walk
+from dgp.rewriting import Repeats
 from estimators.kernels.monomials import monomial_sums
 from estimators.kernels.switch import kernels_wanted
 from estimators.models.nonlinear_moments import CHUNK_VALUES, Totals
+from estimators.numerics.columns import cross
 from estimators.numerics.linalg import Array
 from sims.estimation.models.monomials import MOST_DERIVATIVES, Monomials
 
@@ -63,6 +65,7 @@ class Program:
         self._differentiator = Differentiator(coefficients)
         self.slopes = self._slopes(terms)
         self._orders: dict[Node, list[tuple[Node, bool]]] = {}
+        self._repeats = Repeats()
 
     def _slopes(self, terms: Sequence[Term]) -> list[Slope]:
         derivatives = ((term, self._differentiator.of(term.node)) for term in terms)
@@ -90,6 +93,12 @@ class Program:
         return [node for slope in self.slopes for node in (slope.term.node, slope.direction.vector) if node]
 
     @cached_property
+    def is_stacked(self) -> bool:
+        """Whether the terms follow each other and cover the moments, as they do unless they are a loss's gradient."""
+        follow = list(self.terms) == stacked(term.node for term in self.terms)
+        return follow and sum(term.node.size for term in self.terms) == self.count
+
+    @cached_property
     def is_linear(self) -> bool:
         return not depending_on(self.coefficients, self._slope_nodes) & set(self._slope_nodes)
 
@@ -100,10 +109,15 @@ class Program:
         return self.count + sum(node.size for node in depending_on(self.coefficients, roots))
 
     def order(self, root: Node) -> list[tuple[Node, bool]]:
-        """The nodes that the root needs, each with whether a coefficient or the multiplier reaches it."""
+        """The nodes to evaluate, each with whether a coefficient or the multiplier reaches it. The last has the root's value.
+
+        Derivatives repeat much of the moments and of each other, and such parts are made one.
+        """
         if root not in self._orders:
-            varying = depending_on([*self.coefficients, self.multiplier], [root])
-            self._orders[root] = [(node, node in varying) for node in walk([root], varying.__contains__)]
+            inputs = [*self.coefficients, self.multiplier]
+            merged = self._repeats.merged(root, depending_on(inputs, [root]).__contains__)
+            varying = depending_on(inputs, [merged])
+            self._orders[root] = [(node, node in varying) for node in walk([merged], varying.__contains__)]
         return self._orders[root]
 
 
@@ -119,94 +133,126 @@ class GraphFunction:
         # Where few items fit in the cache, Python's overhead is the greater cost.
         self.chunk = int(max(1, 1.5 * fitting, min(32, 4 * fitting)))
 
-    def data(self, node: Node, items: Array) -> Array:
-        """(1, items or 1, *shape, n or 1)."""
+    def data(self, node: Node) -> Array:
+        """(cells, replications, *shape, n or 1), of a node that no coefficient reaches."""
         if node not in self._data:
             self._data[node] = evaluate([node], self._data)[0]
-        values = self._data[node] = np.ascontiguousarray(self._data[node])
-        if values.shape[:2] == (1, 1):
-            return values
-        cells, replications = np.divmod(items, self.batch[1])
-        places = cells % values.shape[0] * values.shape[1] + replications % values.shape[1]
-        return cast(Array, values.reshape(-1, *values.shape[2:]).take(places, axis=0)[None])
+        self._data[node] = np.ascontiguousarray(self._data[node])
+        return self._data[node]
 
     def at(self, items: Array, theta: Array) -> "GraphPoint":
         """The moments of these samples, at θ (items, k)."""
         return GraphPoint(self, items, theta)
-
-    def _side_by_side(self, nodes: Sequence[Node], items: Array, theta: Array) -> Array:
-        point, out = self.at(items, theta), np.empty((len(items), len(nodes), self.n))
-        for i, node in enumerate(nodes):
-            out[:, i] = point.value(node)[:, 0]
-        return out
 
     @property
     def totals(self) -> Callable[[Array, Array], Totals] | None:
         if not kernels_wanted() or (monomials := self.program.monomials) is None:
             return None
         every = np.arange(int(np.prod(self.batch)))
-        data = self._side_by_side(monomials.data, every, np.zeros((len(every), self.size)))
+        data = np.ascontiguousarray(self.at(every, np.zeros((len(every), self.size))).side_by_side(monomials.data))
 
         def totals(items: Array, theta: Array) -> Totals:
-            varying = self._side_by_side(monomials.varying, items, theta)
+            varying = np.ascontiguousarray(self.at(items, theta).side_by_side(monomials.varying))
             return monomials.totals(monomial_sums(varying, data, items, monomials.steps))
 
         return totals
 
 
+def _once_if_shared(grid: Array) -> Array:
+    """The first row of (rows, columns, …) alone, if all rows are the same."""
+    return grid[:1] if len(grid) > 1 and (grid == grid[0]).all() else grid
+
+
 class GraphPoint:
-    """A `Point` of a program, which evaluates each node of its graph once."""
+    """A `Point` of a program, which evaluates each node of its graph once.
+
+    The items are laid out as a grid with a row for each cell, if they fill one. What the rows share is computed once.
+    """
 
     def __init__(self, function: GraphFunction, items: Array, theta: Array) -> None:
-        self._function, self._program, self._items = function, function.program, items
+        cells = function.batch[0] if len(items) % function.batch[0] == 0 else 1
+        self._function, self._program, self._items = function, function.program, items.reshape(cells, -1)
+        self._places: dict[tuple[int, ...], Array] = {}
         self._values = {
-            leaf: theta[:, start : start + leaf.size].reshape(1, len(items), *leaf.shape, 1)
+            leaf: _once_if_shared(theta[:, start : start + leaf.size].reshape(*self._items.shape, *leaf.shape, 1))
             for leaf, start in self._program.coefficients.items()
         }
 
+    def _as_grid(self, array: Array) -> Array:
+        return array.reshape(*self._items.shape, *array.shape[1:])
+
+    def _as_items(self, array: Array) -> Array:
+        return array.reshape(self._items.size, *array.shape[2:])
+
+    def _of_items(self, data: Array) -> Array:
+        """The items' own, from the batch's. Neighbouring samples need no copy."""
+        cells, replications = own = data.shape[:2]
+        if own == (1, 1):
+            return data
+        if own not in self._places:
+            cell, replication = np.divmod(self._items, self._function.batch[1])
+            self._places[own] = _once_if_shared(cell % cells * replications + replication % replications)
+        places, flat = self._places[own].ravel(), data.reshape(-1, *data.shape[2:])
+        are_neighbours = len(places) and (places[1:] == places[:-1] + 1).all()
+        chosen = flat[places[0] : places[-1] + 1] if are_neighbours else flat.take(places, axis=0)
+        return chosen.reshape(*self._places[own].shape, *data.shape[2:])
+
     def value(self, root: Node) -> Array:
-        """(items or 1, components, n or 1)."""
-        values = self._values
-        for node, varies in () if root in values else self._program.order(root):
+        """(the grid's rows or 1, its columns or 1, components, n or 1)."""
+        values, order = self._values, self._program.order(root)
+        for node, varies in order:
             if node in values:
                 continue
             if varies:
                 assert node.function
                 values[node] = node.function.apply(*[values[argument] for argument in node.arguments], *node.options)
             else:
-                values[node] = self._function.data(node, self._items)
-        found, rows = values[root][0], self._function.rows
-        found = found.reshape(len(found), -1, found.shape[-1])
-        return cast(Array, found if rows is None or found.shape[-1] == 1 else found[..., rows])
+                values[node] = self._of_items(self._function.data(node))
+        found, rows = values[order[-1][0]], self._function.rows
+        found = found.reshape(*found.shape[:2], root.size, found.shape[-1])
+        return found if rows is None or found.shape[-1] == 1 else found.take(rows, axis=-1)
+
+    def side_by_side(self, nodes: Sequence[Node]) -> Array:
+        """The values (items, all the nodes' components, n)."""
+        blocks = list(map(self.value, nodes))
+        shape = (*self._items.shape, sum(node.size for node in nodes), self._function.n)
+        if len(blocks) == 1 and blocks[0].shape == shape:
+            return self._as_items(blocks[0])
+        out = np.empty(shape)
+        for term, block in zip(stacked(nodes), blocks, strict=True):
+            out[:, :, term.places] = block
+        return self._as_items(out)
 
     @cached_property
     def scores(self) -> Array:
-        scores = np.zeros((len(self._items), self._program.count, self._function.n))
+        if self._program.is_stacked:
+            return self.side_by_side([term.node for term in self._program.terms]).mT
+        scores = np.zeros((*self._items.shape, self._program.count, self._function.n))
         for term in self._program.terms:
-            scores[:, term.places] += self.value(term.node)
-        return scores.mT
+            scores[:, :, term.places] += self.value(term.node)
+        return self._as_items(scores).mT
 
     @property
     def loss(self) -> Array:
         assert self._program.loss
-        return cast(Array, self.value(self._program.loss).sum(axis=(1, 2)))
+        return np.broadcast_to(self.value(self._program.loss).sum(axis=(2, 3)), self._items.shape).flatten()
 
     def _summed(self, slopes: Sequence[Slope], count: int, weights: Array | None) -> Array:
-        out, n = np.zeros((len(self._items), count, self._program.size)), self._function.n
+        out, n = np.zeros((*self._items.shape, count, self._program.size)), self._function.n
         for term, way in slopes:
             partial, vector = self.value(term.node), self.value(way.vector) if way.vector else None
             if weights is not None:
-                vector = weights[:, None] if vector is None else vector * weights[:, None]
+                by_row = self._as_grid(weights[:, None])
+                vector = by_row if vector is None else vector * by_row
             if vector is None or vector.shape[-1] == 1:
-                sums = (
-                    partial.sum(axis=-1, keepdims=True)
-                    * (n // partial.shape[-1])
-                    * (1 if vector is None else vector.mT)
-                )
+                sums = partial.sum(axis=-1, keepdims=True) * (n // partial.shape[-1])
+                sums = sums if vector is None else sums * vector.mT
+            elif partial.shape[-1] == 1:
+                sums = partial * vector.sum(axis=-1, keepdims=True).mT
             else:
-                sums = partial * vector.sum(axis=-1)[:, None] if partial.shape[-1] == 1 else partial @ vector.mT
-            out[:, term.places, way.start : way.stop] += sums
-        return out
+                sums = cross(partial.mT, vector.mT)
+            out[:, :, term.places, way.start : way.stop] += sums
+        return self._as_items(out)
 
     def jacobian(self, weights: Array | None = None) -> Array:
         """Σᵢ wᵢ·∂gᵢ/∂θ, (items, m, k)."""
@@ -214,15 +260,16 @@ class GraphPoint:
 
     def along(self, multiplier: Array) -> Array:
         """λ′∂gᵢ/∂θ, (items, n, k)."""
-        out = np.zeros((len(self._items), self._program.size, self._function.n))
+        out = np.zeros((*self._items.shape, self._program.size, self._function.n))
         for term, way in self._program.slopes:
-            partial = multiplier[:, None, term.places] @ self.value(term.node)
-            out[:, way.start : way.stop] += partial * self.value(way.vector) if way.vector else partial
-        return out.mT
+            shares, partial = self._as_grid(multiplier[:, None, term.places]), self.value(term.node)
+            partial = shares @ partial if term.node.size > 1 else shares * partial
+            out[:, :, way.start : way.stop] += partial * self.value(way.vector) if way.vector else partial
+        return self._as_items(out).mT
 
     def curvature(self, multiplier: Array, weights: Array | None = None) -> Array | None:
         """A point takes one multiplier only."""
         if self._program.is_linear:
             return None
-        self._values[self._program.multiplier] = multiplier[None, :, :, None]
+        self._values[self._program.multiplier] = self._as_grid(multiplier[..., None])
         return self._summed(self._program.bends, self._program.size, weights)

@@ -1,0 +1,44 @@
+"""Sums of columns (..., n, k) within groups of rows."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from estimators.kernels.columns import run_sums
+from estimators.kernels.switch import kernels_wanted
+from estimators.numerics.linalg import Array
+
+
+class Groups:
+    """Rows whose `codes` (n,) number their groups from 0."""
+
+    def __init__(self, codes: Array) -> None:
+        self.codes, self.sizes = codes, np.bincount(codes)
+        self.count = len(self.sizes)
+
+    @cached_property
+    def members(self) -> "scipy.sparse.csr_array":
+        """(groups, n): 1 where a row belongs to a group."""
+        return scipy.sparse.csr_array((np.ones(len(self.codes)), (self.codes, np.arange(len(self.codes)))))
+
+    @cached_property
+    def _runs(self) -> tuple[Array, Array]:
+        """The edges of the runs of neighbouring rows that share a group, and each run's group."""
+        starts = np.flatnonzero(np.diff(self.codes, prepend=-1))
+        return np.append(starts, len(self.codes)).astype(np.uint64), self.codes[starts].astype(np.uint64)
+
+    def sums(self, columns: Array) -> Array:
+        """(..., groups, k)."""
+        flat = np.ascontiguousarray(columns.mT, dtype=float).reshape(-1, len(self.codes))
+        if kernels_wanted():
+            flat.flags.writeable = False  # numba would otherwise compile for both kinds
+            sums = np.zeros((len(flat), self.count))
+            run_sums(flat, *self._runs, sums)
+        else:
+            sums = (self.members @ flat.T).T
+        return sums.reshape(*columns.shape[:-2], columns.shape[-1], self.count).mT
+
+    def spread(self, values: Array) -> Array:
+        """(..., n, k): for each row, its group's `values` (..., groups, k)."""
+        return values.mT.take(self.codes, axis=-1).mT
