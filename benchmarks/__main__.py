@@ -7,7 +7,7 @@ from runners.one_core import on_one_core
 
 PAGE = Path(__file__).resolve().parent.parent / "docs/performance.md"
 EVERY = [
-    "release",
+    "everyday",
     "averaging_gmm",
     "cliff",
     "series",

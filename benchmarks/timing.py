@@ -38,7 +38,7 @@ def duration(value: float) -> str:
     return f"{value / scale:.3g} {unit}"
 
 
-def speed_up(task: str, ours: float, reference: str, theirs: float, aim: int) -> Row:
+def speed_up(task: str, ours: float, reference: str, theirs: float, aim: float) -> Row:
     return Row(task, duration(ours), f"{reference}: {duration(theirs)}", theirs / ours, f"≥ {aim:,}")
 
 
