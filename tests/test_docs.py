@@ -3,6 +3,7 @@
 import re
 import runpy
 import shlex
+import shutil
 
 import nbformat
 import pandas as pd
@@ -38,25 +39,58 @@ def run_commands(cli, page):
     return [printed for _, printed in results]
 
 
-def test_the_tutorial(cli, tmp_path):
-    for block in blocks("adding-a-design.md", "(?:yaml|python)"):
-        (tmp_path / re.match(r"# (\S+)", block)[1]).write_text(block)
-    assert cli("run", "attenuation.yaml")[0] == 0
-    assert blocks("adding-a-design.md", "text")[0] in (tmp_path / "results/attenuation/risk.md").read_text()
-    run_commands(cli, "adding-a-design.md")
+def test_the_readmes_examples(cli, capsys, monkeypatch):
+    monkeypatch.setattr("sims.running.studies.draw", lambda *_: None)
+    run_commands(cli, "../README.md")
+    [code] = blocks("../README.md", "python")
+    exec(code, {})
+    printed = capsys.readouterr().out
+    assert all(words in printed for words in ("relative_mse", "2SLS on 400 observations", "Weight:   0.3030"))
+
+
+def test_the_replicators_example(cli, tmp_path):
+    for folder in ROOT.glob("results/shi*"):
+        shutil.copytree(folder, tmp_path / "results" / folder.name)
+    assert run_commands(cli, "replication.md") == blocks("replication.md", "text")
+    page = (ROOT / "docs/replication.md").read_text()
+    numbers = pd.read_csv(ROOT / "results/check.csv").query("table == 'shi_table1'")
+    stored = {
+        f"| `{row.cell}` | {row.published:.4f} | {row.value:.4f} | {row.mcse:.4f} | {row.verdict} |"
+        for row in numbers.itertuples()
+    }
+    shown = re.findall(r"(?m)^\| `rho=.*", page)
+    assert shown and set(shown) <= stored
+
+
+def test_the_tutorial_and_the_plug_ins(cli, tmp_path, monkeypatch):
+    for page in ("adding-a-design.md", "plugins.md"):
+        for block in blocks(page, "(?:yaml|python)"):
+            (tmp_path / re.match(r"# (\S+)", block)[1]).write_text(block)
+        run_commands(cli, page)
+        monkeypatch.setattr("sims.running.studies.draw", lambda *_: None)  # the first page's figures are enough
+    for study, shown in zip(("attenuation", "with_ridge"), blocks("adding-a-design.md", "text"), strict=True):
+        assert shown in (tmp_path / "results" / study / "risk.md").read_text()
     assert (tmp_path / "figures/attenuation/risk.png").exists()
-    assert {"ridge", "halfway"} <= set(pd.read_csv(tmp_path / "results/attenuation_race/summary.csv")["estimator"])
+    summary = pd.read_csv(tmp_path / "results/with_halfway/summary.csv")
+    assert "halfway" in set(summary["estimator"]) and "absolute_error" in set(summary["measure"])
+    next_steps = re.findall(r"\| `sims (.*)` \|", (ROOT / "docs/adding-a-design.md").read_text())
+    assert next_steps and [cli(*shlex.split(line))[0] for line in next_steps] == [0] * len(next_steps)
 
 
-def test_the_worked_example(cli):
+def test_the_worked_example_and_the_fits_reference(cli, capsys):
     scope = {}
     for block in blocks("your-own-data.md", "python"):
         exec(block, scope)
+    fit, combination = blocks("your-own-data.md", "text")
+    assert capsys.readouterr().out == fit
     theirs = IV2SLS.from_formula(
         "lwage ~ 1 + exper + [educ ~ motheduc + fatheduc + huseduc]", scope["data"].dropna()
     ).fit()
     assert scope["result"].params.at["educ", "full"] == pytest.approx(theirs.params["educ"])
-    assert blocks("your-own-data.md", "text")[0] in run_commands(cli, "your-own-data.md")[0]
+    assert run_commands(cli, "your-own-data.md") == [fit, combination]
+    for block in blocks("fit.md", "python"):
+        exec(block, scope)
+    run_commands(cli, "fit.md")
 
 
 def test_the_python_reference_is_current_and_whole():
@@ -76,7 +110,8 @@ def test_the_notebook_shows_tables_and_figures(tmp_path):
 
 def table(page, heading):
     """Each name in the first column of the table with this heading → its last cell."""
-    rows = re.search(rf"(?m)^\| {re.escape(heading)} \|.*\n.*\n((?:\|.*\n)+)", (ROOT / "docs" / page).read_text())[1]
+    text = (ROOT / "docs" / page).read_text()
+    rows = re.search(rf"(?m)^\| {re.escape(heading)} \|.*\n\|--.*\n((?:\|.*\n)+)", text)[1]
     cells = [row.strip("|").split("|") for row in rows.splitlines()]
     return {name: row[-1].strip() for row in cells for name in re.findall(r"`(\w+)`", row[0])}
 
@@ -150,7 +185,16 @@ def test_the_readmes_scorecard_is_that_of_the_results():
     assert len(scores("README.md")) == 5 and scores("README.md") == scores("results/README.md")
 
 
+def anchors(page):
+    """Those that GitHub makes of the page's headings."""
+    text = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
+    return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in re.findall(r"(?m)^#+ (.*)", text)}
+
+
 def test_links_lead_somewhere():
     for page in (ROOT / "README.md", ROOT / "results/README.md", *ROOT.glob("docs/*.md")):
-        for link in re.findall(r"\]\(([^)#]+)", re.sub(r"```.*?```|`[^`]*`", "", page.read_text(), flags=re.DOTALL)):
-            assert (page.parent / link).exists(), (page, link)
+        prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(), flags=re.DOTALL)
+        for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose):
+            target = page.parent / file if file else page
+            assert target.exists(), (page, file)
+            assert not anchor or anchor in anchors(target), (page, file, anchor)
