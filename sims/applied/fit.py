@@ -4,20 +4,17 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, get_args
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from estimators.averaging.dominance import EstimatedLoss
-from estimators.failures import Unavailable
 from estimators.fitting import many
-from estimators.kernels.switch import plain_twins
+from sims.applied.arguments import check_level, check_rule_arguments, is_estimated_loss
 from sims.applied.compiling.choices import DEFAULT_CRITERION, OFFERED, Choices
 from sims.applied.compiling.formula import Formula
 from sims.applied.compiling.model_file import ModelFile
 from sims.applied.compiling.request import Request, Sampling, listed, one_column
+from sims.applied.computing import on_users_data
 from sims.applied.fitting.fitted import Fitted
-from sims.applied.level import check_level
 from sims.applied.reading.condition import Condition
 from sims.applied.reading.dataset import DataSource
 from sims.applied.showing.building import result_of
@@ -31,7 +28,7 @@ _METHOD = "2sls"
 
 
 def _plugin_rules(files: Sequence[str | Path], rule: str | None, method: str) -> Plugins:
-    """Those that a formula's `rule` can name. None takes the place of the default rule, a method or a function."""
+    """Those that a formula's `rule` can name. No plug-in replaces the default rule, a method or a function."""
     loaded = load_plugins(files) if files or rule else {}
     if files and (rule is None or ("estimator", method) in loaded):
         raise InputError(
@@ -117,8 +114,7 @@ def fit(
         raise InputError(
             "`where` takes a condition as text, such as 'year >= 2000'; or select the rows of the data first"
         )
-    if not isinstance(rule, str | None):
-        raise InputError("`rule` takes a name; register a function of your own with @sims.rule, and give its name")
+    check_rule_arguments(rule, rule_options)
     options = {**options, **(rule_options or {})}
     kind = OFFERED.get(method, Method)
     has_own_weights = model is None and kind.needs.instruments and "weights" in keys_of(kind)
@@ -129,8 +125,6 @@ def fit(
     sampling = Sampling.of(cluster, absorb, weights if sampling_weights is None else sampling_weights, hac)
     condition, order = Condition(where) if where else None, (one_column(time, "time"), one_column(unit, "unit"))
     source = DataSource(data, encoding, decimal, sheet, listed(missing), condition, *order)
-
-    files = [plugins] if isinstance(plugins, str | Path) else plugins
 
     request: Request
     if model is not None:
@@ -148,18 +142,15 @@ def fit(
             raise InputError(
                 f"with {argument('model')}, the file's `model` and `estimators` say what to fit; remove `{extra[0]}`"
             )
-        loaded = load_plugins(files)
+        loaded = load_plugins(plugins)
         request = ModelFile(model, sampling, loaded)
     elif formula is not None:
-        if isinstance(loss, str) and loss in get_args(EstimatedLoss):
+        if is_estimated_loss(loss):
             options["loss"], loss = loss, None
-        loaded = _plugin_rules(files, rule, method)
+        loaded = _plugin_rules(plugins, rule, method)
         blocks, choices = list(map(str, listed(suspect))), Choices(method, rule, criterion, options, loaded)
         request = Formula(formula, blocks, controls or "", sampling, choices, focus, loss)
     else:
         raise InputError(f"give a formula, or else a YAML file with {argument('model')}")
-    try:
-        with np.errstate(all="ignore"), plain_twins(), request.located():
-            return result_of(Fitted(request, source, level, loaded))
-    except Unavailable as error:
-        raise InputError(str(error)) from None
+    with on_users_data(), request.located():
+        return result_of(Fitted(request, source, level, loaded))

@@ -1,7 +1,6 @@
 """`sims.fit_gel` and `sims.average_moments`: estimators for moment functions that the user writes."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, cast, get_args
 
@@ -11,20 +10,19 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from dgp.errors import suggest
-from estimators.failures import Unavailable
 from estimators.fitting import gel, many
 from estimators.fitting.fit import Fit
 from estimators.fitting.gel_objective import CARRIERS
 from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots
 from estimators.inference.intervals import standard_error
-from estimators.kernels.switch import plain_twins
 from estimators.models.jumping_moments import bracketed_roots
 from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.models.python_moments import PythonFunction
 from estimators.numerics import search
 from estimators.numerics.linalg import Array, finite
+from sims.applied.computing import on_users_data
 from sims.applied.showing.html_form import html_page
-from sims.applied.showing.text_form import chi_squared_in_words
+from sims.applied.words import chi_squared_in_words
 from sims.errors import InputError
 
 if TYPE_CHECKING:
@@ -80,15 +78,6 @@ class MomentResult:
         if self.singles is None:
             raise InputError("only the result of average_moments has single estimates to plot")
         return singles_plot(self.singles, self.params)
-
-
-@contextmanager
-def _as_input_errors() -> Iterator[None]:
-    try:
-        with np.errstate(all="ignore"), plain_twins():
-            yield
-    except Unavailable as error:
-        raise InputError(str(error)) from None
 
 
 def _moments(
@@ -167,7 +156,7 @@ def fit_gel(
     """
     if method not in CARRIERS:
         raise InputError(f"unknown method `{method}`. {suggest(method, CARRIERS)}")
-    with _as_input_errors():
+    with on_users_data():
         function, nonlinear = _moments(moments, jacobian, data, None, _starts(start, moments, data, names), bounds)
         if (df := nonlinear.overidentification) < 0:
             raise InputError(f"{function.count} moments cannot identify {function.size} parameters")
@@ -214,7 +203,7 @@ def average_moments(
     first = np.atleast_1d(np.asarray(start, dtype=float))
     labels = _labels(names, len(first))
     slopes: Sequence[MomentCallable | None] = [None] * len(moments) if jacobians is None else jacobians
-    with _as_input_errors():
+    with on_users_data():
         each = [
             _moments(function, slope, data, step, first[None]) for function, slope in zip(moments, slopes, strict=True)
         ]

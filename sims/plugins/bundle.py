@@ -43,15 +43,14 @@ def _imported(text: str, package: str) -> Iterator[str]:
 
 def _is_library(name: str, home: Path) -> bool:
     """A file beside the plug-in never takes the place of a library that is in use."""
-    top, loaded = name.partition(".")[0], sys.modules.get(name.partition(".")[0])
+    top = name.partition(".")[0]
     if top in _OURS or top in sys.stdlib_module_names:
         return True
+    loaded = sys.modules.get(top)
     file = getattr(loaded, "__file__", None)
-    return (
-        bool(file)
-        and not isinstance(getattr(loaded, "__loader__", None), _Texts)
-        and home not in Path(str(file)).resolve().parents
-    )
+    if not file or isinstance(getattr(loaded, "__loader__", None), _Texts):
+        return False
+    return home not in Path(str(file)).resolve().parents
 
 
 def module_name(path: str) -> str:

@@ -184,8 +184,8 @@ def _load_file(path: Path, bundle: Bundle) -> Plugins:
     return found
 
 
-def load_plugins(files: Iterable[str | Path] = ()) -> Plugins:
-    """The plug-ins registered in this process, by installed `sims.plugins` entry points, and by these files."""
+def load_plugins(files: str | Path | Iterable[str | Path] = ()) -> Plugins:
+    """The plug-ins registered in this process, by installed `sims.plugins` entry points, and by these files, or this one."""
     for point in entry_points(group="sims.plugins"):
         try:
             point.load()
@@ -196,7 +196,8 @@ def load_plugins(files: Iterable[str | Path] = ()) -> Plugins:
     # Fresh objects, because a variable that a notebook's function uses may have changed since the last run.
     with _loading:
         plugins = {key: replace(plugin) for key, plugin in _registered.items()}
-    bundles = {Path(file): Bundle.read(Path(file)) for file in files}
+    paths = [Path(files)] if isinstance(files, str | Path) else map(Path, files or ())
+    bundles = {path: Bundle.read(path) for path in paths}
     for first, second in combinations(bundles.values(), 2):
         first.check_beside(second)
     for path, bundle in bundles.items():

@@ -87,7 +87,7 @@ class Study:
                     f"`cell` must be a dict that names a part, under `{axis}`. {suggest(label, study.parts)}"
                 )
             study = study.parts[label]
-        return replay(study, find_cell(study, wanted), replication, load_plugins(_files(plugins)))[0]
+        return replay(study, find_cell(study, wanted), replication, load_plugins(plugins))[0]
 
     def save(self, file: str | Path, *, overwrite: bool = False) -> Path:
         """Write the study as YAML that gives the same numbers. From then on the study has that file's name.

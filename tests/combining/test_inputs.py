@@ -14,6 +14,7 @@ from scipy import stats
 import sims
 from sims import InputError
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES
+from sims.plugins import registry
 
 NAMES = list("abcd")
 generator = np.random.default_rng(0)
@@ -51,7 +52,8 @@ def test_labelled_matrices_are_joined_by_name():
     assert (found.weight, *found.test) == pytest.approx((weight, statistic, 4, stats.chi2.sf(statistic, 4)))
     assert found.estimate.to_dict() == pytest.approx(dict(zip(NAMES, B1 + weight * (B2 - B1), strict=True)))
     assert found.rule == "general" and not found.hausman and "as given" in str(found)
-    assert pickle.loads(pickle.dumps(found)).plot().axes and "<table" in found._repr_html_()
+    least_favourable = pickle.loads(pickle.dumps(found)).plot().axes[0].lines[0].get_ydata()
+    assert max(least_favourable) == pytest.approx(1 + found.max_loss, abs=0.01) and "<table" in found._repr_html_()
 
 
 @pytest.mark.parametrize("focus", ["a / d", lambda b: b["a"] / b["d"]])
@@ -199,14 +201,21 @@ def test_plugins(tmp_path):
     def combined(**options):
         return sims.combine((1, 0.5), (0.6, 0.3), interval=options.pop("interval", "fixed_length"), **options)
 
-    files = {"plugins": [tmp_path / "mine.py"]}
-    twin, built_in = combined(rule="twin", rule_options={"scale": 1}, **files), combined()
+    files = {"plugins": str(tmp_path / "mine.py")}
+    twin, built_in = combined(rule="twin", rule_options={"scale": np.int64(1)}, **files), combined()
     assert (twin.max_loss, *twin.interval) == pytest.approx((built_in.max_loss, *built_in.interval), rel=1e-4)
     by_sign = combined(rule="by_sign", interval=None, **files)
     assert (by_sign.weight, by_sign.max_loss, by_sign.interval_kind) == (1, None, "conservative")
-    for rule, words in (("by_sign", "difference alone"), ("by_n", "sample size")):
+    for rule, words in (("by_sign", "difference alone"), ("by_n", "sample size"), (None, "name it with `rule`")):
         with pytest.raises(InputError, match=words):
             combined(rule=rule, **files)
+
+
+def test_a_plugin_replaces_the_default_rule_only_if_it_is_named(monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+    sims.rule("empirical_mse", batched=True)(lambda pair: np.full(len(pair.robust), 0.25))
+    for rule, weight in ((None, 0.5), ("empirical_mse", 0.25)):
+        assert sims.combine((1, 0.5), (0.6, 0.3), rule=rule, interval="conservative").weight == pytest.approx(weight)
 
 
 def test_the_result_of_two_numbers_stays_plain():
@@ -233,6 +242,8 @@ DRAWS = B1 + np.random.default_rng(3).normal(size=(50, 4)) / 10
         ((B1, B1), {"draws": (DRAWS, DRAWS[1:])}, "not paired"),
         ((B1, B1), {"draws": (DRAWS, DRAWS[:, ::-1])}, "order of the columns"),
         ((B1, B1), {"draws": (DRAWS, DRAWS)}, "no variance"),
+        (((B1, V1), (B2, V2), C), {"rule_options": ["clip"]}, "`rule_options` takes a dict"),
+        (((B1, V1), (B2, V2), C, "95%"), {}, "level must lie between"),
         ((B1, B2), {}, "bare estimates need draws"),
     ],
 )

@@ -2,27 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
-from estimators.averaging.dominance import EstimatedLoss
 from estimators.averaging.pair import Joint, Pair
 from estimators.averaging.rules import weigh
-from estimators.failures import Unavailable
-from estimators.kernels.switch import plain_twins
 from estimators.numerics.linalg import Array
+from sims.applied.arguments import check_level, check_rule_arguments, is_estimated_loss
 from sims.applied.combining.inputs import TwoEstimates
 from sims.applied.combining.joining import FocusGiven, NamedTargets
 from sims.applied.combining.result import Combination
 from sims.applied.combining.rule import ChosenRule
 from sims.applied.combining.weighing import Weighing, check_interval
-from sims.applied.level import check_level
-from sims.errors import InputError
+from sims.applied.computing import on_users_data
+from sims.errors import InputError, argument
 from sims.plugins import load_plugins
 
 
-def _check_rule(chosen: ChosenRule, size: int, loss: Array | None) -> None:
+def _check_size(chosen: ChosenRule, size: int, loss: Array | None) -> None:
     """A rule for another number of targets is refused before the resampling, which may take long."""
     if chosen.plugin is None:
         joint = Joint.of_gain(2 * np.eye(size), np.eye(size))
@@ -66,22 +64,23 @@ def combine(
     draws : (robust draws, efficient draws), with a row for each bootstrap resample, the same on both sides.
     data, cluster : the pandas frame that two functions take, and the column or index level whose groups are resampled whole.
     resamples, seed : of that bootstrap; 500 and 0 by default.
-    plugins : Python files with rules. Those registered in this process are found too.
+    plugins : Python files, of which one holds the `rule`. Rules that are registered in this process are found too.
     progress : whether resampling shows a bar.
     """
     check_level(level)
+    check_rule_arguments(rule, rule_options)
+    if plugins and not rule:
+        raise InputError(f"a plug-in is used only as the rule; name it with {argument('rule')}")
     given = TwoEstimates(robust, efficient, cov, draws, data, cluster, resamples, seed, progress)
     targets = NamedTargets.of(given.shared, focus)
-    estimated_loss = loss if isinstance(loss, str) and loss in get_args(EstimatedLoss) else None
+    estimated_loss = loss if is_estimated_loss(loss) else None
     matrix = None if loss is None or estimated_loss else targets.loss_matrix(loss)
     name = rule or ("empirical_mse" if given.shared.is_number else "general")
-    chosen = ChosenRule.of(name, rule_options, estimated_loss, load_plugins(plugins))
+    # No plug-in replaces the default rule.
+    chosen = ChosenRule.of(name, rule_options, estimated_loss, load_plugins(plugins) if rule else {})
     check_interval(interval, chosen, len(targets.labels))
-    try:
-        with plain_twins():
-            _check_rule(chosen, len(targets.labels), matrix)
-        found = given.covariance(targets)
-        with np.errstate(all="ignore"), plain_twins():
-            return Weighing(targets, found, chosen, matrix, given.nobs).result(interval, level)
-    except Unavailable as error:
-        raise InputError(str(error)) from None
+    with on_users_data():
+        _check_size(chosen, len(targets.labels), matrix)
+    found = given.covariance(targets)
+    with on_users_data():
+        return Weighing(targets, found, chosen, matrix, given.nobs).result(interval, level)

@@ -14,7 +14,7 @@ from estimators.averaging.pair import Focus
 from estimators.numerics.linalg import Array, diagonal
 from sims.applied.combining.given import GivenEstimate, names_in, numbers, places_of
 from sims.applied.compiling.focus import compiled_focus, function_focus
-from sims.applied.fitting.reduction import some_of
+from sims.applied.words import some_of
 from sims.errors import InputError, argument
 from sims.estimation.models.targets import checked_loss, expression_focus
 
@@ -66,7 +66,8 @@ class SharedCoefficients:
         first, second = _common_labels(robust, efficient, notes)
         estimated = set(np.compress(_is_estimated(robust), first)) & set(np.compress(_is_estimated(efficient), second))
         names = [name for name in first if name in estimated]
-        if not set(first) & set(second) - _CONSTANTS and set(first) != set(second):
+        overlap = (set(first) & set(second)) - _CONSTANTS
+        if not overlap and set(first) != set(second):
             raise InputError(
                 f"the estimates' names do not overlap, beyond a constant: the robust one has {some_of(first)}, and the "
                 f"efficient one {some_of(second)}; give each shared coefficient the same name in both"

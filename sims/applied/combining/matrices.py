@@ -182,8 +182,6 @@ def from_matrices(targets: NamedTargets, cov: object) -> FoundCovariance:
             f"factor, {ratio:.4g}. That is put down to two estimates of the errors' variance, and counts as no gain."
         )
     if shares.min() == 0:
-        joint, notes = (
-            _without_rounding(joint, directions[:, shares > 0]),
-            notes + _rank_notes(targets, shares, directions),
-        )
+        joint = _without_rounding(joint, directions[:, shares > 0])
+        notes += _rank_notes(targets, shares, directions)
     return FoundCovariance(joint, notes, hausman=cov is None)

@@ -7,10 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from estimators.averaging.extremes import LimitRisk
 from estimators.averaging.hausman import HausmanTest
 from estimators.averaging.pair import Joint
 from estimators.averaging.regret import BIASES, RiskCurve
 from estimators.numerics.linalg import Array
+from sims.applied.computing import on_users_data
+from sims.applied.words import chi_squared_in_words
 from sims.errors import InputError
 from sims.estimation.rules import AVERAGING_RULES
 
@@ -19,8 +22,8 @@ if TYPE_CHECKING:
 
 #: The rules that a plot for one target shows beside the one that was used.
 _COMPARED = ("empirical_mse", "adaptive", "soft_threshold")
-#: For one target, the risk at each bias. For several, `LimitRisk.curves`.
-Curves = RiskCurve | tuple[Array, Array, Array] | None
+#: For one target, the risk at each bias. For several, the limit risk, or its `curves` once they have been needed.
+Curves = RiskCurve | LimitRisk | tuple[Array, Array, Array] | None
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,6 +77,16 @@ class Combination:
     def __post_init__(self, _curves: Curves) -> None:
         vars(self)["_curves"] = _curves
 
+    def _plotted_curves(self) -> Any:
+        if isinstance(curves := vars(self)["_curves"], LimitRisk):
+            with on_users_data():
+                vars(self)["_curves"] = curves.curves()
+        return vars(self)["_curves"]
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The limit risk holds the rule's code, which a pickle cannot."""
+        return vars(self) | {"_curves": self._plotted_curves()}
+
     def plot(self) -> "Figure":
         """The risk against the efficient estimate's bias.
 
@@ -81,7 +94,7 @@ class Combination:
         """
         from sims.applied.showing import plots  # loads matplotlib
 
-        curves = vars(self)["_curves"]
+        curves = self._plotted_curves()
         if self.max_loss is None:
             raise InputError(
                 f"{self.rule} depends on more than the difference of the estimates, so it has no risk to plot"
@@ -90,11 +103,10 @@ class Combination:
             return plots.directions_plot({self.rule: curves})
         first, first_error, second, second_error = np.ravel([*self.robust, *self.efficient])
         joint = Joint(*(np.reshape(part, (1, 1)) for part in (first_error**2, second_error**2, np.asarray(self.cov))))
-        risks = {rule: RiskCurve.of(AVERAGING_RULES[rule].function, joint) for rule in _COMPARED}
-        used = curves or risks[self.rule]
-        lines = {f"{self.rule} (used)": used.worse} | {
-            rule: each.worse for rule, each in risks.items() if rule != self.rule
-        }
+        compared = {rule: RiskCurve.of(AVERAGING_RULES[rule].function, joint) for rule in _COMPARED}
+        used = curves or compared[self.rule]
+        lines = {f"{self.rule} (used)": used.worse}
+        lines |= {rule: each.worse for rule, each in compared.items() if rule != self.rule}
         others = {"oracle": used.oracle, "efficient estimate": used.efficient}
         noise = np.sqrt(joint.difference.item())
         return plots.risk_plot(noise * BIASES, lines, others, abs(second - first), 7 * noise)
@@ -192,10 +204,7 @@ def _source(result: Combination) -> str:
 def _sentences(result: Combination) -> list[str]:
     found = []
     if test := result.test:
-        found.append(
-            f"Hausman's test: {test.statistic:.4f} on {test.df} degree{'s' * (test.df > 1)} of freedom, "
-            f"p = {test.p_value:.4f}; a small p speaks against the efficient estimate."
-        )
+        found.append(f"Hausman's test: {chi_squared_in_words(*test)}; a small p speaks against the efficient estimate.")
     assumed = (
         "Intervals and bounds take the robust estimate to be unbiased, and both to be normal with these covariances."
     )

@@ -10,6 +10,7 @@ from estimators.averaging.pair import Pair
 from estimators.averaging.rules import Rule, weigh
 from estimators.numerics.linalg import Array, diagonal, square_root
 from sims.config.schema import keys_of
+from sims.config.values import plain
 from sims.errors import InputError, argument, as_typed
 from sims.estimation.combining import Combining
 from sims.estimation.methods.average import Average
@@ -31,11 +32,9 @@ class ChosenRule:
     plugin: Plugin | None
 
     @classmethod
-    def of(cls, name: object, options: Mapping[str, object] | None, loss: str | None, plugins: Plugins) -> "ChosenRule":
+    def of(cls, name: str, options: Mapping[str, object] | None, loss: str | None, plugins: Plugins) -> "ChosenRule":
         """`loss` is one that is estimated, if any."""
         owners: dict[str, type[Combining]] = {rule: kind for kind in (Select, Average) for rule in kind.rules(plugins)}
-        if not isinstance(name, str):
-            raise InputError("`rule` takes a name; register a function of your own with @sims.rule, and give its name")
         if name not in owners:
             raise InputError(f"unknown rule `{name}`. {suggest(name, owners)}")
         kind = owners[name].specialised({"rule": name}, None, plugins)
@@ -44,18 +43,14 @@ class ChosenRule:
                 f"{name} reads J statistics or residuals, which two estimates do not have; "
                 f"use general, hausman_pretest or fmsc, or give the data to {as_typed('sims fit', 'sims.fit')}"
             )
-        where, own = as_typed("--option", "`rule_options`"), sorted(set(keys_of(kind)) - set(keys_of(owners[name])))
-        if not isinstance(options or {}, Mapping):
-            raise InputError(f"{where} must be a dict, such as {{'level': 0.1}}")
-        given = {
-            str(key).removesuffix("_"): np.asarray(value).tolist() if isinstance(value, np.generic) else value
-            for key, value in (options or {}).items()
-        }
+        where = as_typed("--option", "`rule_options`")
+        own = sorted(set(keys_of(kind)) - set(keys_of(owners[name])))
+        given = {str(key).removesuffix("_"): value for key, value in (options or {}).items()}
         if unknown := [key for key in given if key not in own]:
             raise InputError(f"{where}: {name} has no option `{unknown[0]}`. {suggest(unknown[0], own)}")
         members = {"among": ["robust", "efficient"]} if owners[name] is Select else {}
         try:
-            method = options_of(kind, {"rule": name, "loss": loss, **members, **given}, None, ())
+            method = options_of(kind, {"rule": name, "loss": loss, **members, **plain(given)}, None, ())
         except DesignError as error:
             raise InputError(f"{where}{''.join(f', {key}' for key in error.place[:1])}: {error}") from None
         if loss and kind.entry.is_test:

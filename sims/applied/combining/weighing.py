@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -71,17 +71,22 @@ class Weighing:
     def size(self) -> int:
         return len(self.targets.labels)
 
-    @cached_property
-    def pair(self) -> Pair:
+    def _pair(self, most_rank: int | None) -> Pair:
         """A batch of one. Without n the criteria work on the estimates' own scale, and a plug-in that reads it gets NaN."""
         robust, efficient = (values[None] for values in self.targets.values)
-        n = self.nobs or (cast(int, np.nan) if self.chosen.plugin else 1)
-        pair_of = partial(
-            Pair, robust, efficient, lambda: self.found.joint, self.loss, n, resolution=self.found.resolution
+        n, found = self.nobs or (cast(int, np.nan) if self.chosen.plugin else 1), self.found
+        return Pair(
+            robust, efficient, lambda: found.joint, self.loss, n, most_rank=most_rank, resolution=found.resolution
         )
-        # An estimated loss covers no more directions than the test can tell from noise.
-        pair = pair_of(most_rank=HausmanTest.of(pair_of()).df)
-        pair = self.chosen.method.under_own_loss(pair)
+
+    @cached_property
+    def test(self) -> HausmanTest:
+        return HausmanTest.of(self._pair(most_rank=None))
+
+    @cached_property
+    def pair(self) -> Pair:
+        """Under the rule's loss. An estimated one covers no more directions than the test can tell from noise."""
+        pair = self.chosen.method.under_own_loss(self._pair(most_rank=self.test.df))
         if not pair.robust_risk > 0 or (pair.gain < 0 and pair.covariance_gain <= 0):
             raise InputError(
                 "the efficient estimate is the noisier one, and at this covariance there is no variance to gain from it; "
@@ -132,7 +137,7 @@ class Weighing:
         best, worst = limit.extremes
         if np.isnan(best.change + worst.change):
             return Bounds()
-        return Bounds(abs(best.change), 0.0 if self.guarantee else worst.change, curves=limit.curves())
+        return Bounds(abs(best.change), 0.0 if self.guarantee else worst.change, curves=limit)
 
     def interval(self, kind: str, level: float) -> intervals.Interval:
         """The lower and upper ends, each (1, t)."""
@@ -150,16 +155,16 @@ class Weighing:
     def _risk_in_words(self) -> str:
         if estimated := self.chosen.method.loss:
             rank = int(square_root(cast(Array, self.pair.loss))[1])
-            extent = f" It covers {rank} of {self.size} directions, and ignores errors in the others." * (
-                rank < self.size
-            )
-            return f"The risk weights the targets' errors by the inverse {estimated}, which is free of units.{extent}"
+            words = f"The risk weights the targets' errors by the inverse {estimated}, which is free of units."
+            if rank < self.size:
+                words += f" It covers {rank} of {self.size} directions, and ignores errors in the others."
+            return words
         if self.loss is not None:
             return "The risk is the expected loss under the matrix that was given."
         remedy = f"name a {argument('focus')}, or use the loss `gain` or `variance`"
         return f"The risk is the sum of the targets' MSEs, which depends on their units; {remedy}."
 
-    def _notes(self, test: HausmanTest) -> Iterator[str]:
+    def _notes(self) -> Iterator[str]:
         if self.size > 1:
             yield self._risk_in_words()
         if self._ignores_covariance:
@@ -169,8 +174,8 @@ class Weighing:
                 f"√n times the error, with n = {self.nobs:,}" if self.nobs else "the error itself, as n is not known"
             )
             yield f"The loss of {self.chosen.name} is that of {scale}. The risk above is still the MSE."
-        if self.found.resolution and test.df < self.size:
-            yield f"The test covers {test.df} of {self.size} directions; the others vary too little to tell from noise."
+        if self.found.resolution and self.test.df < self.size:
+            yield f"The test covers {self.test.df} of {self.size} directions; the others vary too little to tell from noise."
         yield from (*self.found.notes, *self.targets.shared.notes)
 
     def _labelled(self, values: Array) -> Any:
@@ -179,7 +184,7 @@ class Weighing:
     def result(self, interval: str | None, level: float) -> Combination:
         """With this kind of interval, or else the usual one."""
         pair, joint, labels = self.pair, self.found.joint, self.targets.labels
-        estimate, test, dominance = self.estimate, HausmanTest.of(pair), self.chosen.method.dominance(pair)
+        estimate, dominance = self.estimate, self.chosen.method.dominance(pair)
         kind = interval or ("two_step" if self._rule and self.size == 1 else "conservative")
         low, high = self.interval(kind, level)
         return Combination(
@@ -196,12 +201,12 @@ class Weighing:
             regret=self.bounds.regret,
             robust=(self._labelled(pair.robust), self._labelled(intervals.standard_error(joint.robust))),
             efficient=(self._labelled(pair.efficient), self._labelled(intervals.standard_error(joint.efficient))),
-            test=test,
+            test=self.test,
             dominance=bool(dominance.holds),
             gain_ratio=float(dominance.trace / dominance.top),
             guarantee=self.guarantee,
             resamples=self.found.resamples,
             failed=self.found.failed,
-            notes=(*self._notes(test), _INTERVALS[kind]),
+            notes=(*self._notes(), _INTERVALS[kind]),
             _curves=self.bounds.curves,
         )

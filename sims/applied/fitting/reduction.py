@@ -4,13 +4,9 @@ from collections.abc import Collection, Iterator, Sequence
 
 from dgp.errors import DesignError
 from sims.applied.fitting.matrix import ModelMatrix
+from sims.applied.words import some_of
 from sims.estimation.models.linear import LinearColumns
 from sims.estimation.models.terms import Column
-
-
-def some_of(names: Sequence[str]) -> str:
-    """The first few in words, and how many more there are."""
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
 def with_independent_regressors(

@@ -142,11 +142,10 @@ def result_of(fitted: Fitted) -> FitResult:
         **_tables(fitted, kinds),
         **_headline(fitted, kinds, risks),
     )
-    sentences = list(findings.findings(fitted, result, sets))
     return replace(
         result,
         _heading=findings.heading(fitted, result),
-        _findings=sentences,
+        _findings=list(findings.findings(fitted, result)),
         _caption=caption(fitted),
         _table_note=" ".join(table_note(fitted, result)),
     )

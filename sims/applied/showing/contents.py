@@ -1,11 +1,13 @@
 """What a fit found, which every form of its result reads."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sims.applied.showing.risk import AverageRisk
+# For annotations alone, so that the forms of a result load without all that a fit needs.
+if TYPE_CHECKING:
+    from sims.applied.showing.risk import AverageRisk
 
 _MOST_DUMMIES = 8
 
@@ -50,7 +52,7 @@ class FitContents:
     hausman_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
     # By estimator: the Anderson–Rubin sets, the risk of an average of two, and a selection's choice.
     _anderson_rubin_sets: dict[str, dict[str, Any]] = field(default_factory=dict)
-    _risks: dict[str, AverageRisk] = field(default_factory=dict)
+    _risks: dict[str, "AverageRisk"] = field(default_factory=dict)
     _choices: dict[str, str] = field(default_factory=dict)
     # A coefficient → the name that is printed for it, where that is another.
     _labels: dict[str, str] = field(default_factory=dict)
@@ -58,7 +60,7 @@ class FitContents:
     _counts: dict[str, dict[str, int]] = field(default_factory=dict)
     # The words above and below the summary's table, and those of the table for a paper.
     _heading: str = ""
-    _findings: list[str | AverageRisk] = field(default_factory=list)
+    _findings: list["str | AverageRisk"] = field(default_factory=list)
     _caption: str = ""
     _table_note: str = ""
 

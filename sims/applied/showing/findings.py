@@ -12,7 +12,7 @@ from sims.applied.showing.contents import FitContents, printed_name
 from sims.applied.showing.diagnostics import Pieces
 from sims.applied.showing.estimates import student_df
 from sims.applied.showing.risk import AverageRisk
-from sims.applied.showing.text_form import chi_squared_in_words
+from sims.applied.words import chi_squared_in_words
 from sims.estimation.combining import Combining
 from sims.estimation.method import OnSample
 
@@ -240,8 +240,8 @@ def _first_stages(result: FitContents) -> Iterator[str]:
         yield f"First stage of {regressor}, {' and '.join(names)}: {found}."
 
 
-def findings(fitted: Fitted, result: FitContents, sets: dict[str, dict[str, Pieces]]) -> Iterator[str | AverageRisk]:
-    """The sentences between the table and the notes. `sets` are Anderson and Rubin's, by estimator and regressor."""
+def findings(fitted: Fitted, result: FitContents) -> Iterator[str | AverageRisk]:
+    """The sentences between the table and the notes."""
     if result.meanings:
         yield " and ".join(f"`{name}` is the {meaning} estimate" for name, meaning in result.meanings.items()) + "."
     for name, found in result.diagnostics.items():
@@ -249,7 +249,7 @@ def findings(fitted: Fitted, result: FitContents, sets: dict[str, dict[str, Piec
     yield from _choices(fitted, result)
     yield from _risks(fitted, result)
     yield from _intervals(fitted, result)
-    for name, own in sets.items():
+    for name, own in result._anderson_rubin_sets.items():
         for regressor, pieces in own.items():
             yield _anderson_rubin(f"Anderson–Rubin {100 * result.level:g}% set for {regressor}, {name}:", pieces)
     yield from _j_tests(fitted, result)

@@ -7,11 +7,6 @@ import numpy as np
 from sims.applied.showing.contents import FitContents, folded_dummies, printed_coefficients, printed_name
 
 
-def chi_squared_in_words(statistic: float, df: float, p_value: float) -> str:
-    """A test's three numbers."""
-    return f"{statistic:.4f} on {df:.0f} degree{'s' * (int(df) != 1)} of freedom, p = {p_value:.4f}"
-
-
 def _interval(low: float, high: float) -> str:
     if np.isnan(low):
         return ""

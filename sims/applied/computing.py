@@ -1,0 +1,20 @@
+"""How the estimators run on a user's own numbers."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from estimators.failures import Unavailable
+from estimators.kernels.switch import plain_twins
+from sims.errors import InputError
+
+
+@contextmanager
+def on_users_data() -> Iterator[None]:
+    """Without NumPy's warnings, and without kernels, which one sample does not repay. What cannot be had is bad input."""
+    try:
+        with np.errstate(all="ignore"), plain_twins():
+            yield
+    except Unavailable as error:
+        raise InputError(str(error)) from None
