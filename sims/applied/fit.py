@@ -12,7 +12,7 @@ from sims.applied.arguments import check_level, check_rule_arguments, is_estimat
 from sims.applied.compiling.choices import DEFAULT_CRITERION, OFFERED, Choices
 from sims.applied.compiling.formula import Formula
 from sims.applied.compiling.model_file import ModelFile
-from sims.applied.compiling.request import Request, Sampling, listed, one_column
+from sims.applied.compiling.request import Request, Sampling, listed_values, one_column
 from sims.applied.computing import on_users_data
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.reading.condition import Condition
@@ -114,6 +114,8 @@ def fit(
         raise InputError(
             "`where` takes a condition as text, such as 'year >= 2000'; or select the rows of the data first"
         )
+    if decimal not in (None, ".", ","):
+        raise InputError(f"`decimal` takes '.' or ',', not {decimal!r}")
     check_rule_arguments(rule, rule_options)
     options = {**options, **(rule_options or {})}
     kind = OFFERED.get(method, Method)
@@ -124,7 +126,7 @@ def fit(
         raise InputError("`weights` and `sampling_weights` both name sampling weights here; give one of them")
     sampling = Sampling.of(cluster, absorb, weights if sampling_weights is None else sampling_weights, hac)
     condition, order = Condition(where) if where else None, (one_column(time, "time"), one_column(unit, "unit"))
-    source = DataSource(data, encoding, decimal, sheet, listed(missing), condition, *order)
+    source = DataSource(data, encoding, decimal, sheet, listed_values(missing, "missing"), condition, *order)
 
     request: Request
     if model is not None:
@@ -148,8 +150,11 @@ def fit(
         if is_estimated_loss(loss):
             options["loss"], loss = loss, None
         loaded = _plugin_rules(plugins, rule, method)
-        blocks, choices = list(map(str, listed(suspect))), Choices(method, rule, criterion, options, loaded)
-        request = Formula(formula, blocks, controls or "", sampling, choices, focus, loss)
+        blocks = list(map(str, listed_values(suspect, "suspect")))
+        terms = " + ".join(map(str, listed_values(controls, "controls")))
+        targets = focus if callable(focus) else [each for each in listed_values(focus, "focus") if each != ""]
+        choices = Choices(method, rule, criterion, options, loaded)
+        request = Formula(formula, blocks, terms, sampling, choices, targets, loss)
     else:
         raise InputError(f"give a formula, or else a YAML file with {argument('model')}")
     with on_users_data(), request.located():

@@ -98,6 +98,8 @@ def test_rows_that_a_condition_or_a_transformation_leaves_out(panel):
     [
         (f"y ~ 1 + log(age) + log(age)^2 + {IV}", r"I\("),
         ("y ~ x + w | z1 + w", r"\[x ~ z1\]"),
+        ("y ~ 1 + sqrt(age)", "write np.sqrt"),
+        ("y ~ 1 + rank(x)", "no function `rank`; a YAML file has it"),
     ],
 )
 def test_a_formula_from_another_language_is_refused_with_the_one_to_write(panel, formula, words):
@@ -107,7 +109,12 @@ def test_a_formula_from_another_language_is_refused_with_the_one_to_write(panel,
 
 @pytest.mark.parametrize(
     ("formula", "words"),
-    [(f"y ~ w + {IV}", "constant"), (f"y ~ 1 + k + x:k + {IV}", "exogenous"), ("y ~ 1 + [x ~ z1-z3]", "z3")],
+    [
+        (f"y ~ w + {IV}", "constant"),
+        (f"y ~ I(w - 1) + {IV}", "constant"),
+        (f"y ~ 1 + k + x:k + {IV}", "exogenous"),
+        ("y ~ 1 + [x ~ z1-z3]", "z3"),
+    ],
 )
 def test_a_formula_that_may_mean_something_else_gets_a_note(panel, formula, words):
     assert words in " ".join(sims.fit(panel, formula).notes)

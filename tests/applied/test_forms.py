@@ -1,4 +1,4 @@
-"""A result as LaTeX and as HTML."""
+"""A result as text, as LaTeX and as HTML."""
 
 import re
 from xml.etree import ElementTree
@@ -8,6 +8,9 @@ import pytest
 
 import sims
 from sims import InputError
+from sims.applied.showing.risk import AverageRisk
+from sims.plugins import registry
+from tests.applied.support import as_model
 
 IV = "y ~ 1 + w + [x ~ z1 + z2]"
 
@@ -86,6 +89,17 @@ def test_digits_are_honoured_or_refused(panel, cli, tmp_path):
     for digits in (-1, 2.5, "3", True):
         with pytest.raises(InputError, match="`digits` takes"):
             result.to_latex(digits)
+
+
+def test_a_guarantee_without_a_limit_risk_states_no_gain():
+    assert str(AverageRisk(holds=True, ratio=4.5, guaranteed=True, limit=None)).endswith("raise the asymptotic risk.")
+
+
+def test_a_plug_ins_own_interval_is_not_said_to_be_centred(panel, monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+    sims.estimator("lopsided")(lambda data: sims.Estimate(np.ones(1), interval=(np.zeros(1), np.full(1, 5.0))))
+    summary = sims.fit(panel, model=as_model({"outcome": "y", "regressors": ["x"]}, "lopsided")).summary
+    assert "[0, 5]" in summary and "unless said below" in summary and "need not be centred" in summary
 
 
 def test_a_result_of_moment_functions_shows_as_a_table():

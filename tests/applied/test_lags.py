@@ -166,6 +166,7 @@ def test_neither_does_the_order_of_the_file_matter_to_a_panels_searches_or_resam
         ({"model": LAGGED, "time": "k"}, "within one group"),
         ({"formula": "y ~ y.shift(1)", "unit": "firm"}, "would cross"),
         ({"formula": "y ~ lag(y, 0.5)"}, "whole number"),
+        ({"formula": "y ~ lag(y, 1, firm // 2)", "cluster": "firm"}, "group of a lag is a column"),
         ({"formula": "y ~ lag(y, 12)", "unit": "firm"}, "no row is left"),
     ],
 )

@@ -1,10 +1,12 @@
 """What Python users hand over in place of text and files."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import sims
 from sims import InputError
+from tests.applied.support import assert_same_fit
 
 STUDY = {
     "grid": {"n": [40, 60], "r": np.float32([0, 0.3])},
@@ -36,6 +38,23 @@ def test_values_in_place_of_names_are_refused(mroz):
     for given in ({"cluster": mroz.age}, {"where": mroz.age > 40}, {"rule": len}):
         with pytest.raises(InputError, match=f"`{next(iter(given))}` takes"):
             sims.fit(mroz, "lwage ~ 1 + [educ ~ motheduc]", **given)
+
+
+def test_a_set_an_array_or_an_index_is_a_list(mroz):
+    coded = mroz[["hours", "educ"]].isin([12, 16]).any(axis=1).sum()
+    for missing in ({12, 16}, np.array([12, 16]), range(12, 17, 4)):
+        assert sims.fit(mroz, "hours ~ 1 + educ", missing=missing).dropped == coded
+    assert sims.fit(mroz, "hours ~ 1 + educ + age", focus=pd.Index(["age", "educ"])).targets == ["age", "educ"]
+    series = {"formula": "hours ~ educ", "method": "series", "degree": 2, "interval": "conservative"}
+    assert_same_fit(*(sims.fit(mroz, controls=each, **series) for each in (["age", "exper"], "age + exper")))
+
+
+def test_what_would_be_misread_is_refused(mroz):
+    for given in ({"missing": {"educ": 12}}, {"decimal": "point"}):
+        with pytest.raises(InputError, match=f"`{next(iter(given))}` takes"):
+            sims.fit(mroz, "hours ~ 1 + educ", **given)
+    with pytest.raises(InputError, match="no rows"):
+        sims.fit(mroz.query("age > 99"), "hours ~ 1 + educ")
 
 
 def test_one_treated_cluster_gets_a_note(mroz):

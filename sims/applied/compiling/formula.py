@@ -12,16 +12,16 @@ from dgp.errors import DesignError
 from dgp.syntax import quoted
 from sims.applied.compiling.choices import Choices
 from sims.applied.compiling.focus import compiled_focus
-from sims.applied.compiling.formula_text import FormulaParts, split_formula, with_factors
+from sims.applied.compiling.formula_text import FormulaParts, masked, split_formula, with_factors
 from sims.applied.compiling.lags import AsColumns
-from sims.applied.compiling.request import Compiled, Request, Sampling, listed
+from sims.applied.compiling.request import Compiled, Request, Sampling
 from sims.applied.compiling.terms import CONSTANT, Evaluator, MadeColumn, repeated_term, uses_of
 from sims.applied.reading.columns import Uses
 from sims.applied.reading.dataset import Dataset, DataSource
 from sims.applied.reading.files import column_name
 from sims.errors import InputError, argument, as_typed
 
-FocusArgument = str | Sequence[str] | Callable[[pd.Series], float] | None
+FocusArgument = Sequence[object] | Callable[[pd.Series], float]
 #: The keys of the compiled model that the user gave as arguments.
 _ARGUMENTS = ("cluster", "absorb", "weights", "hac", "focus", "loss")
 
@@ -103,21 +103,19 @@ class Formula(Request):
         parts, groups = split_formula(*self._texts, list(frame.columns)), sampling.groups(list(frame.columns))
         if both := repeated_term(parts.endogenous, parts.exogenous):
             raise InputError(f"`{both}` is both exogenous and endogenous; keep it in one place")
-        written, signs = uses_of(parts.texts), parts.exogenous.replace(" ", "")
+        written = uses_of(parts.texts)
         data = Dataset(
             frame, Uses([*written.values, *weights], [*written.labels, *groups], (), written.compared), source
         )
         data.notes[:0] = parts.notes
-        said = "0" in signs.split("+") or "-1" in signs
-        self.no_constant = None if said else "Add 1 to the formula for one, or 0 to say that none is meant."
+        signs = masked(parts.exogenous).replace(" ", "")
+        wants_none = "0" in signs.split("+") or "-1" in signs
+        self.no_constant = None if wants_none else "Add 1 to the formula for one, or 0 to say that none is meant."
 
         as_columns = AsColumns(data)
         self._parts = parts.changed(lambda text: with_factors(text, as_columns))
-        self._labels, self._sampling_columns, self.lags_by_unit = (
-            data.labels,
-            [*groups, *weights],
-            as_columns.lags_by_unit,
-        )
+        self._labels, self._sampling_columns = data.labels, [*groups, *weights]
+        self.lags_by_unit = as_columns.lags_by_unit
         # Python does not spread a missing value: NaN > 0 is false. So a row needs every column of every term.
         needed = uses_of(self._parts.texts).every
         data.require([name for name in needed if name in written.every] + self._sampling_columns)
@@ -157,14 +155,13 @@ class Formula(Request):
     def compiled(self, values: pd.DataFrame) -> Compiled:
         made, focus, focus_name = self._made(values), self._focus, None
         if focus and not callable(focus):
-            texts = [column_name(text) for text in listed(focus)]
+            texts = [column_name(text) for text in focus]
             focus = compiled_focus(texts, [column.name for column in made[0] + made[1]])
             focus_name = texts[0] if isinstance(focus, str) else None
         model = self._roles(made) | self._sampling.as_keys() | {"focus": focus or None, "loss": self._loss}
         own = {column.name: column for block in made for column in block if column.origin.term != "1"}
-        columns = {name: values[name] for name in self._sampling_columns} | {
-            name: each.values for name, each in own.items()
-        }
+        columns = {name: values[name] for name in self._sampling_columns}
+        columns |= {name: column.values for name, column in own.items()}
         origins = {name: column.origin for name, column in own.items()}
         return Compiled(model, self._estimators, columns, {}, origins, focus_name)
 

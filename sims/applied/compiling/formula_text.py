@@ -5,14 +5,13 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from sims.applied.reading.files import column_name
+from sims.applied.reading.python_code import QUOTED
 from sims.errors import InputError, argument, as_typed
-
-_QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
 
 
 def masked(text: str) -> str:
     """Each quoted name and each piece of Python, a call or { }, as one word of _ of the same length."""
-    out, depth = list(re.sub(_QUOTED, lambda match: "_" * len(match[0]), text)), 0
+    out, depth = list(re.sub(QUOTED, lambda match: "_" * len(match[0]), text)), 0
     for i, char in enumerate(out):
         is_call = char == "(" and re.search(r"[\w.]\s*$", "".join(out[max(0, i - 20) : i])) is not None
         depth += char == "{" or is_call or (depth > 0 and char == "(")
@@ -65,7 +64,7 @@ def quote_names(text: str, columns: Iterable[str]) -> str:
 
 def _with_powers(code: str) -> str:
     """In Python, ^ is the exclusive or, which nobody means here."""
-    return re.sub(rf"{_QUOTED}|\^", lambda match: "**" if match[0] == "^" else match[0], code)
+    return re.sub(rf"{QUOTED}|\^", lambda match: "**" if match[0] == "^" else match[0], code)
 
 
 def _refuse_arithmetic(text: str) -> None:

@@ -70,10 +70,19 @@ class AsColumns(ast.NodeTransformer):
         self._data.values = self._data.values.assign(**{name: pd.Series(values, self._data.values.index)})
         return ast.Name(name)
 
+    def _groups(self, group: ast.expr) -> Array:
+        """(n,), from a column's name, with or without C()."""
+        name = next((each.id for each in columns_in(group)), "")
+        written = as_code(ast.Name(name))
+        if name not in self._data.labels or as_code(group) not in (written, f"C({written})"):
+            raise InputError(f"the group of a lag is a column, not `{as_code(group)}`; add that to the data first")
+        return self._data.groups(name)
+
     def _lag(self, x: ast.expr, steps: ast.expr | None = None, group: ast.expr | None = None) -> Array:
         if not isinstance(count := 1 if steps is None else ast.literal_eval(steps), int):
             raise InputError(f"a lag is a whole number of periods, not {count}")
-        data, groups = self._data, self._data.units if group is None else self._data.groups(columns_in(group)[0].id)
+        data = self._data
+        groups = data.units if group is None else self._groups(group)
         data.require_one_row_a_period(groups)
         data.note_lags(groups, ungrouped=group is None)
         self.lags_by_unit |= group is None

@@ -7,6 +7,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from dgp.syntax import quoted
@@ -24,8 +25,22 @@ def listed(given: object) -> list[object]:
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
+def listed_values(given: object, key: str) -> list[object]:
+    """Likewise, for the argument `key` that holds texts or numbers, so that a set, an array or an Index is a list too."""
+    values = listed(given)
+    if isinstance(given, set | frozenset):
+        values = sorted(given, key=str)
+    elif isinstance(given, range | np.ndarray | pd.Index | pd.Series):
+        values = list(np.ravel(given))
+    if any(map(pd.api.types.is_list_like, values)):
+        raise InputError(
+            f"{argument(key)} takes one value or a flat list of them, not a {type(given).__name__} like this"
+        )
+    return values
+
+
 def column_names(given: object, key: str) -> list[str]:
-    """The columns that the argument `key` names."""
+    """The columns that the argument `key` names. An array is a column's values, and is refused."""
     if not all(isinstance(name, str) for name in listed(given)):
         raise InputError(f"{argument(key)} takes the name of a column; add the values to the data, and give their name")
     return [column_name(name).strip("`") for name in listed(given)]

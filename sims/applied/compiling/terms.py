@@ -12,6 +12,7 @@ import pandas as pd
 from formulaic import Formula
 from formulaic.transforms import TRANSFORMS
 
+from dgp.functions import FUNCTIONS
 from dgp.syntax import PARSING
 from estimators.numerics.linalg import Array
 from runners.memory import shortage
@@ -34,6 +35,15 @@ class MadeColumn(NamedTuple):
     origin: Origin
 
 
+def _unknown_function(name: str) -> str:
+    remedy = "add what you need to the data as a column"
+    if callable(getattr(np, name, None)):
+        remedy = f"for NumPy's, write np.{name}"
+    elif name in FUNCTIONS:
+        remedy = f"a YAML file has it, so give one with {argument('model')}, or {remedy}"
+    return f"a formula has no function `{name}`; {remedy}"
+
+
 @contextmanager
 def evaluating(text: str) -> Iterator[None]:
     """Turns whatever this part of a formula raises into bad input."""
@@ -44,8 +54,11 @@ def evaluating(text: str) -> Iterator[None]:
         raise
     except Exception as error:
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0]
+        # formulaic wraps the error of a factor in one of its own.
+        if isinstance(cause := error.__cause__, NameError) and cause.name:
+            raise InputError(f"cannot evaluate `{text}`: {_unknown_function(cause.name)}") from None
         raise InputError(
-            f"cannot evaluate `{text}`: {reason} Put `backticks` round names with spaces or symbols."
+            f"cannot evaluate `{text}`: {reason.rstrip('.')}. Put `backticks` round names with spaces or symbols."
         ) from None
 
 

@@ -1,1 +1,1 @@
-"""From those to an estimation: the rows that are complete, and the columns that have full rank."""
+"""From a compiled model to an estimation: the rows that are complete, and the columns that have full rank."""

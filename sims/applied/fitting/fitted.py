@@ -45,11 +45,8 @@ class Fitted:
         self._check_memory()
         self.on = self.models.estimation(design.columns, np.zeros(1, dtype=np.uint64))
         self.models.check(self.on)
-        hints = [
-            hint
-            for _, hint in (*design.hints, *model_hints(self.models, lambda: design.columns, request.options_in_use))
-        ]
-        notes += [f"{hint[0].upper()}{hint[1:]}." for hint in hints]
+        hints = [*design.hints, *model_hints(self.models, lambda: design.columns, request.options_in_use)]
+        notes += [f"{hint[0].upper()}{hint[1:]}." for _, hint in hints]
         self.notes = list(dict.fromkeys([*notes, *self._on_estimates(), *self._on_focus()]))
 
     def _check_memory(self) -> None:

@@ -64,7 +64,8 @@ class DataModel(LinearModel):
             return notes
 
         notes += reduction.treated_as_exogenous(matrix, self.columns)
-        reduced = reduction.with_independent_instruments(matrix, self.columns, own_notes := list[str]())
+        own_notes: list[str] = []
+        reduced = reduction.with_independent_instruments(matrix, self.columns, own_notes)
         count = len(reduced.instruments) + len(reduced.suspect)
         if matrix.rows.residual_df(count) < 1:
             if invariance == Invariance.ANY_BASIS:

@@ -21,7 +21,8 @@ def _units(matrix: ModelMatrix, exogenous: list[Column], blocks: Sequence[list[C
     for i, block in enumerate(blocks):
         before = exogenous + blocks[0] if i else exogenous
         index = [*range(len(before)), *range(start, start + len(block))]
-        units[np.ix_(index, index)], start = matrix.factor(before + block), start + len(block)
+        units[np.ix_(index, index)] = matrix.factor(before + block)
+        start += len(block)
     if not whole:
         units[size:, size:] = np.eye(len(units) - size)
     return units

@@ -64,7 +64,7 @@ def _floats(column: pd.Series) -> pd.Series:
     return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), column.index) if column.dtype != float else column
 
 
-def _as_typed(column: pd.Series) -> pd.Series:
+def _as_decimals(column: pd.Series) -> pd.Series:
     """Float32 values as the decimals that they stand for, since a stored 3.1 is otherwise less than 3.1."""
     if getattr(column.dtype, "numpy_dtype", column.dtype) != np.float32:
         return _floats(column)
@@ -113,13 +113,11 @@ class Columns:
     def __init__(
         self, data: pd.DataFrame, uses: Uses, decimal: str | None = None, missing: Sequence[object] = ()
     ) -> None:
-        self._uses, self._untyped, self._missing = (
-            uses,
-            data.attrs.get("untyped", False),
-            [str(each).strip() for each in missing],
-        )
+        self._uses, self._untyped = uses, data.attrs.get("untyped", False)
+        self._missing = [str(each).strip() for each in missing]
         self.notes: list[str] = []
         data = _with_names(data, uses.every)
+        _refuse_totals(data)
         others = data.drop(columns=uses.every)
         texts = {
             name: self._text(data[name])
@@ -164,15 +162,15 @@ class Columns:
         }
         written = {name: texts[name].mask(own[name]) if name in own else texts[name] for name in counted}
         mark = decimal or _decimal_mark(written, others, data.attrs.get("delimiter"))
-        return texts | {
+        marked = {
             name: texts[name].mask(cells, texts[name].str.replace(".", mark, regex=False))
             for name, cells in own.items()
-        }, mark
+        }
+        return texts | marked, mark
 
     def _without_codes(self, name: str, numbers: pd.Series) -> pd.Series:
-        for code in pd.to_numeric(
-            pd.Series(self._missing, dtype=object).str.replace(",", "."), errors="coerce"
-        ).dropna():
+        codes = pd.to_numeric(pd.Series(self._missing, dtype=object).str.replace(",", "."), errors="coerce")
+        for code in codes.dropna():
             numbers = numbers.mask((numbers == code) | (numbers == float(np.float32(code))))
         if name in self._uses.values and (code := _likely_code(numbers)):
             remedy = as_typed(f"--missing={code}", f"missing={code}")
@@ -187,7 +185,9 @@ class Columns:
             column = column.mask(column.astype(str).isin(self._missing)) if self._missing else column
             return column, column
         if pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column) or _holds_numbers(column):
-            numbers = self._without_codes(name, _as_typed(column) if name in self._uses.compared else _floats(column))
+            numbers = self._without_codes(
+                name, _as_decimals(column) if name in self._uses.compared else _floats(column)
+            )
             if name not in self._uses.labels:
                 return numbers, None
             # Long identifiers would collide as floats.
@@ -214,9 +214,8 @@ class Columns:
         return categories, categories
 
     def _from_written_numbers(self, name: str, text: pd.Series) -> tuple[pd.Series, pd.Series | None]:
-        digits = text.str.replace("[, ']" if self._decimal == "." else "[. ']", "", regex=True).str.replace(
-            ",", ".", regex=False
-        )
+        thousands = "[, ']" if self._decimal == "." else "[. ']"
+        digits = text.str.replace(thousands, "", regex=True).str.replace(",", ".", regex=False)
         numbers = self._without_codes(name, _floats(digits.astype("float64[pyarrow]")))
         if name not in self._uses.labels:
             return numbers, None
@@ -249,9 +248,8 @@ class Columns:
             )
 
     def _check_spellings(self, name: str, spellings: pd.Series, raw: pd.Series) -> None:
-        if (self._untyped or name in self._uses.values) and (
-            alike := spellings[spellings.str.casefold().duplicated(keep=False)]
-        ).size:
+        alike = spellings[spellings.str.casefold().duplicated(keep=False)]
+        if alike.size and (self._untyped or name in self._uses.values):
             raise InputError(
                 f"the column `{name}` holds both `{alike.iloc[0]}` and other letter cases of it; spell them alike"
             )
@@ -293,7 +291,10 @@ def _with_names(data: pd.DataFrame, used: Sequence[str]) -> pd.DataFrame:
             raise InputError(f"the data have no column `{name}`. {suggest(name, data.columns)}")
         if list(data.columns).count(name) > 1:
             raise InputError(f"the data have two columns named `{name}`; rename one")
+    return data
+
+
+def _refuse_totals(data: pd.DataFrame) -> None:
     for place, cell in enumerate(data.iloc[-1]) if len(data) else ():
         if str(cell).strip().lower().rstrip(":") in ("total", "sum") and (data.iloc[:, place] == cell).sum() == 1:
             raise InputError("the last row holds totals, not an observation; remove it")
-    return data

@@ -13,7 +13,7 @@ import pandas as pd
 
 from dgp.errors import suggest
 from sims.applied.reading.files import column_name
-from sims.applied.reading.python_code import columns_in, compared_in, python_tree
+from sims.applied.reading.python_code import QUOTED, columns_in, compared_in, python_tree
 from sims.applied.reading.times import date_readings, span_of
 from sims.errors import InputError, argument
 
@@ -172,7 +172,7 @@ class Condition:
 
     def __init__(self, text: str) -> None:
         self.text = column_name(text)
-        in_words = re.sub(r"""`[^`]*`|'[^']*'|"[^"]*"|[&|]""", lambda found: _WORDS.get(found[0], found[0]), self.text)
+        in_words = re.sub(f"{QUOTED}|[&|]", lambda found: _WORDS.get(found[0], found[0]), self.text)
         try:
             self._tree = python_tree(in_words)
         except SyntaxError:

@@ -64,6 +64,8 @@ class Dataset:
         columns = Columns(numbered, uses, source.decimal, source.missing)
         self.source, self.labels, self.notes = source, columns.labels, columns.notes
         self.values = columns.values[~columns.blank] if columns.blank.any() else columns.values
+        if not len(self.values):
+            raise InputError("the data have no rows, or only empty ones; check how they were selected")
         self.used = np.array(where.holds(self.values, self.notes)) if where else np.ones(len(self.values), dtype=bool)
         self._wanted, self.incomplete = int(self.used.sum()), 0
         if where:

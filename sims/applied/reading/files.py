@@ -22,6 +22,7 @@ from sims.errors import InputError, argument
 from sims.text import LOOKALIKES, read_text
 
 _DELIMITERS = ",;\t|"
+_NOT_READ = (".xls", ".ods", ".sav", ".rds", ".rdata", ".sas7bdat", ".zip", ".dta.gz", ".tar.gz")
 #: How far down a header may stand, below titles and notes.
 _HEADER_WITHIN = 50
 
@@ -32,7 +33,10 @@ def column_name(label: Any) -> str:
 
 
 def _best_header(rows: Iterable[Sequence[Any]], wanted: Collection[str]) -> tuple[tuple[int, int], int]:
-    """The first row that names most of the wanted columns, or else the first of the widest, after its score."""
+    """The score and the place of the first row that names most of the wanted columns, or else of the first of the widest.
+
+    A score is the number of those names, and then the number of filled cells.
+    """
     folded = {name.casefold() for name in wanted}
     scores = [
         (
@@ -97,9 +101,7 @@ def _read_excel(path: Path, wanted: Collection[str], sheet: str | None) -> pd.Da
     }
     best = [name for name, (score, _) in found.items() if score[0] == max(found.values())[0][0]]
     if len(best) > 1:
-        raise InputError(
-            f"{path}: the sheets {', '.join(best)} fit the formula equally; choose one with {argument('sheet')}"
-        )
+        raise InputError(f"{path}: the sheets {', '.join(best)} fit equally well; choose one with {argument('sheet')}")
     cells, above = sheets[best[0]], found[best[0]][1]
     frame = cells.iloc[above + 1 :].set_axis(list(cells.iloc[above]), axis=1).reset_index(drop=True)
     frame.attrs["untyped"] = True
@@ -116,15 +118,11 @@ def _read_stata(path: Path) -> pd.DataFrame:
     return frame
 
 
-def _read_file(
-    path: Path, wanted: Collection[str], encoding: str | None = None, sheet: str | None = None
-) -> pd.DataFrame:
+def _read_file(path: Path, wanted: Collection[str], encoding: str | None, sheet: str | None) -> pd.DataFrame:
     if not path.is_file():
         raise InputError(f"{path}: no such file; check the name and the folder")
     kind = path.suffix.lower()
-    if kind in (".xls", ".ods", ".sav", ".rds", ".rdata", ".sas7bdat", ".zip") or path.name.lower().endswith(
-        (".dta.gz", ".tar.gz")
-    ):
+    if path.name.lower().endswith(_NOT_READ):
         raise InputError(
             f"{path}: such files are not read; save the data as CSV, .csv.gz, .xlsx, .dta, Parquet or Feather"
         )
@@ -136,10 +134,10 @@ def _read_file(
                 return pd.read_parquet(path, dtype_backend="numpy_nullable")
             if kind in (".feather", ".arrow", ".ipc"):
                 return pd.read_feather(path, dtype_backend="numpy_nullable")
-            return (
-                _read_excel(path, wanted, sheet) if kind in (".xlsx", ".xlsm") else _read_text(path, wanted, encoding)
-            )
-    except InputError:
+            if kind in (".xlsx", ".xlsm"):
+                return _read_excel(path, wanted, sheet)
+            return _read_text(path, wanted, encoding)
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         raise InputError(f"{path}: this is not a readable {kind or 'text'} file ({error}); save it again") from None
@@ -147,9 +145,8 @@ def _read_file(
 
 def _from_arrays(data: Mapping[Any, Any]) -> pd.DataFrame:
     columns = {name: np.squeeze(values) if np.ndim(values) == 2 else values for name, values in data.items()}
-    if len({np.shape(values) for values in columns.values()}) != 1 or any(
-        np.ndim(values) != 1 for values in columns.values()
-    ):
+    distinct = {np.shape(values) for values in columns.values()}
+    if len(distinct) != 1 or len(distinct.pop()) != 1:
         shapes = ", ".join(f"{name} {np.shape(values)}" for name, values in data.items())
         raise InputError(f"each array must be one column, and all of one length; the shapes are {shapes}")
     return pd.DataFrame(columns)

@@ -12,9 +12,8 @@ def last_place(values: Array) -> Array | None:
     """The unit in which each value was rounded: to float32, or to four or more decimals. None for exact values."""
     # A few values can show that a column has every digit of a double, which spares some dozen passes over it.
     head = values[:_GLANCE]
-    if (np.abs(np.char.mod(f"%.{_MOST_DIGITS}g", head).astype(float) - head) > 2e-15 * np.abs(head)).any() and (
-        head.astype(np.float32) != head
-    ).any():
+    shortened = np.char.mod(f"%.{_MOST_DIGITS}g", head).astype(float)
+    if (np.abs(shortened - head) > 2e-15 * np.abs(head)).any() and (head.astype(np.float32) != head).any():
         return None
     sizes = np.abs(values)
     if not (values % 1).any() and sizes.max() <= 2**24:

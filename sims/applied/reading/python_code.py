@@ -9,6 +9,8 @@ from dgp.syntax import PARSING
 
 #: Names that formulaic gives a meaning, and so are no columns.
 _MODULES = ("np", "contr")
+#: A name in backticks, or a text in quotes.
+QUOTED = r"""`[^`]*`|'[^']*'|"[^"]*\""""
 
 
 def python_tree(code: str) -> ast.expr:

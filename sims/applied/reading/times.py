@@ -27,7 +27,8 @@ def _year_first(text: str) -> datetime:
     """The start of 2001, 2001q2, 2001m7, 2001w3 or 2001-07-15 10:30. Raises ValueError."""
     if not _YEAR_FIRST.fullmatch(text):
         raise ValueError(text)
-    year, month, day, hour, minute, second = (numbers := _numbers_in(text)[:6]) + [0, 1, 1, 0, 0, 0][len(numbers) :]
+    numbers, at_start = _numbers_in(text)[:6], [0, 1, 1, 0, 0, 0]
+    year, month, day, hour, minute, second = numbers + at_start[len(numbers) :]
     if "w" in text.lower():
         return datetime(year, 1, 1) + timedelta(weeks=month - 1)
     return datetime(year, 3 * month - 2 if "q" in text.lower() else month, day, hour, minute, second)

@@ -181,6 +181,8 @@ def _intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
     yield from students_t(fitted, result)
     for kind, users in users_of_intervals(result).items():
         yield f"{_INTERVALS[kind].format(robust=robust_in_words(result))} ({users})."
+    if names := [name for name in result.params if fitted.on.fit(name).interval is not None]:
+        yield f"A plug-in's own intervals need not be centred on its estimates ({', '.join(names)})."
     yield from conditions_of_intervals(fitted, result)
 
 

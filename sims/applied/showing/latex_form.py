@@ -37,14 +37,17 @@ def _error(value: float, digits: int) -> TableCell:
     return TableCell(math=f"({_number(value, digits)})") if np.isfinite(value) else TableCell()
 
 
+def _p_value(value: float, digits: int) -> TableCell:
+    least = 10.0**-digits
+    return TableCell(math=f"<{_number(least, digits)}") if value < least else _value(value, digits)
+
+
 def _interval(low: float, high: float, digits: int) -> TableCell:
     if np.isnan(low) or np.isnan(high):
         return TableCell()
-    return (
-        TableCell("empty")
-        if low > high
-        else TableCell(math=f"[{_number(low, digits)},", rest=f"{_number(high, digits)}]")
-    )
+    if low > high:
+        return TableCell("empty")
+    return TableCell(math=f"[{_number(low, digits)},", rest=f"{_number(high, digits)}]")
 
 
 def _digits_needed(result: FitContents, name: str) -> int:
@@ -74,14 +77,7 @@ def _tests(label: str, tests: pd.DataFrame, digits: int) -> Iterator[Diagnostic]
     tests = tests.dropna()
     yield label, {name: _value(value, digits) for name, value in tests["statistic"].items()}
     yield "  df", {name: _value(value, 0) for name, value in tests["df"].items()}
-    least = 10.0 ** -(decimals := max(digits, 2))
-    yield (
-        "  p-value",
-        {
-            name: TableCell(math=f"<{_number(least, decimals)}") if value < least else _value(value, decimals)
-            for name, value in tests["p_value"].items()
-        },
-    )
+    yield "  p-value", {name: _p_value(value, max(digits, 2)) for name, value in tests["p_value"].items()}
 
 
 def _combinations(result: FitContents, digits: int) -> Iterator[Diagnostic]:

@@ -82,9 +82,9 @@ def directions_plot(curves: Mapping[str, tuple[Array, Array, Array]]) -> Figure:
         panels = figure.subplots(len(curves), squeeze=False)[:, 0]
         for axes, (name, (sizes, low, high)) in zip(panels, curves.items(), strict=True):
             lines = {"least favourable direction": high, "most favourable direction": low}
-            for i, (label, risks) in enumerate(
-                ({"either direction": high} if np.allclose(low, high) else lines).items()
-            ):
+            if np.allclose(low, high):
+                lines = {"either direction": high}
+            for i, (label, risks) in enumerate(lines.items()):
                 axes.plot(sizes, risks, label=label, **line_style(i, len(sizes)))
             axes.axhline(1, color="0.6", linewidth=0.7, zorder=0)
             axes.set(title=name, xlim=(0, sizes[-1]), ylabel="risk over the robust estimate's")

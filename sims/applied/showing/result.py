@@ -37,8 +37,8 @@ class FitResult(FitContents):
     params : the estimates, with a row for each coefficient and for a focus that is an expression.
     std_errors : NaN after averaging and selection, where no standard error describes the estimate.
     lower, upper : the intervals' ends, valid after averaging and selection too.
-    p_values : two-sided, of a true value of 0, from the normal distribution as the intervals are. NaN wherever the
-        interval does not come from a standard error: after averaging and selection, and beside an Anderson–Rubin
+    p_values : two-sided, of a true value of 0, from the intervals' distribution: the normal, or Student's t. NaN wherever
+        the interval does not come from a standard error: after averaging and selection, and beside an Anderson–Rubin
         interval or a plug-in's own.
     cov : an estimator → the covariance matrix of its rows of `params`, as a DataFrame. Averages, selections and plug-ins
         without standard errors have no entry.

@@ -21,7 +21,8 @@ class AverageRisk:
     ----------
     holds, ratio : whether the dominance condition holds in this sample, and tr(A)/ρmax(A).
     guaranteed : whether it holds, and a theorem covers this rule with this covariance.
-    limit : None for a rule that is not known to depend on the difference of the estimates alone.
+    limit : None for a rule that is not known to depend on the difference of the estimates alone, and where the true
+        covariance is not finite.
     label : what comes before the sentence.
     has_no_loss : whether the estimated loss is zero, because no direction gains.
     """
@@ -64,7 +65,8 @@ class AverageRisk:
         holds = f"The {_CONDITION} holds in this sample (ratio {self.ratio:.2f})"
         if self.guaranteed:
             promise = "If it holds in the population, averaging cannot raise the asymptotic risk"
-            return f"{self.label}{holds}. {promise}; at best it lowers it by {self.max_gain:.1%}."
+            at_best = "" if self.max_gain is None else f"; at best it lowers it by {self.max_gain:.1%}"
+            return f"{self.label}{holds}. {promise}{at_best}."
         condition = f"The {_CONDITION} does not hold here."
         if self.holds:
             condition = f"{holds}, but no theorem covers this rule with this covariance."

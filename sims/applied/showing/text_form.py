@@ -26,7 +26,9 @@ def summary_rows(result: FitContents) -> list[list[str]]:
 
 def summary_sentences(result: FitContents) -> list[str]:
     """What follows those rows: how to read them, the findings and the notes."""
-    centred = ", centred on it" + " unless said below" * bool(result.interval_kinds)
+    # An interval without a p-value does not come from a standard error.
+    has_others = result.interval_kinds or (result.lower.notna() & result.p_values.isna()).any(axis=None)
+    centred = ", centred on it unless said below" if has_others else ", centred on it"
     key = f"Under each estimate: (standard error) and [{100 * result.level:g}% interval]{centred}."
     folded = [
         f"{term}: {len(names):,} dummies are not shown; the CSV and JSON forms have them."
