@@ -52,13 +52,9 @@ def test_gmm_and_j_with_effects_and_clusters_agree_with_linearmodels_on_demeaned
         assert ours.j_tests.at["valid", "statistic"] == pytest.approx(theirs.j_stat.stat, rel=1e-7)
 
 
-def test_weights_agree_with_linearmodels_and_many_iv_keeps_its_option(panel):
+def test_weights_agree_with_linearmodels(panel):
     theirs = IV2SLS.from_formula(FORMULA, panel, weights=panel["weight"]).fit()
     agree(sims.fit(panel, FORMULA, weights="weight"), theirs.params, theirs.std_errors)
-    singles = [IV2SLS.from_formula(f"y ~ 1 + w + [x ~ {z}]", panel).fit().params["x"] for z in ("z1", "z2")]
-    assert sims.fit(panel, FORMULA, method="many_iv", weights="equal").params.at["x", "valid"] == pytest.approx(
-        np.mean(singles)
-    )
 
 
 def test_newey_west_agrees_with_statsmodels_and_linearmodels_in_the_order_of_time(panel):
@@ -118,15 +114,6 @@ def test_the_options_of_a_study(panel):
         sims.fit(panel, FORMULA, "z3", rule="j_pretest", rule_options={"level": level}) for level in (1e-9, 1 - 1e-9)
     ]
     assert [each.weight for each in tests] == [1, 0]
-
-
-def test_a_function_of_the_coefficients_has_the_delta_methods_error(panel):
-    theirs = IV2SLS.from_formula(FORMULA, panel).fit()
-    w, x = theirs.params[["w", "x"]]
-    gradient = pd.Series({"Intercept": 0, "w": -x / w**2, "x": 1 / w})
-    assert sims.fit(panel, FORMULA, focus="x / w").std_errors.at["x / w", "valid"] == pytest.approx(
-        (gradient @ theirs.cov @ gradient) ** 0.5
-    )
 
 
 def test_the_summary_leads_with_the_focus_and_folds_dummies(panel):

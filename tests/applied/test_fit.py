@@ -30,6 +30,10 @@ def test_estimates_errors_and_j_agree_with_linearmodels(data, cluster):
     covariance = {"cov_type": "clustered", "clusters": data[cluster]} if cluster else {}
     weighting = {"weight_type": "clustered", "clusters": data[cluster]} if cluster else {}
     two_stage = sims.fit(data, VALID, "huseduc", cluster=cluster)
+    gmm = {
+        each: sims.fit(data, VALID, "huseduc", cluster=cluster, centred=each, **AS_LINEARMODELS)
+        for each in (False, True)
+    }
     for name, formula in (("valid", VALID), ("full", FULL)):
         theirs = IV2SLS.from_formula(formula, data).fit(**covariance)
         agree(two_stage, theirs, name)
@@ -37,8 +41,7 @@ def test_estimates_errors_and_j_agree_with_linearmodels(data, cluster):
         assert list(two_stage.first_stage.loc[name, "educ"]) == pytest.approx(
             [stage["f.stat"] / df, stage["partial.rsquared"]]
         )
-        for centred in (False, True):
-            ours = sims.fit(data, VALID, "huseduc", cluster=cluster, centred=centred, **AS_LINEARMODELS)
+        for centred, ours in gmm.items():
             theirs = IVGMM.from_formula(formula, data, center=centred, **weighting).fit(**covariance)
             agree(ours, theirs, name)
             assert list(ours.j_tests.loc[name]) == pytest.approx(
@@ -131,8 +134,8 @@ def test_formulas_that_have_broken_other_packages(data, ours, theirs):
 
 def test_a_singular_moment_covariance(data):
     data = data.assign(rare=np.arange(len(data)) == 5)
-    formula = "lwage ~ 1 + rare:city + rare:I(1 - city) + [educ ~ motheduc + fatheduc]"
-    assert len(sims.fit(data, formula).params) == 3 and "left out" in sims.fit(data, formula).summary
+    result = sims.fit(data, "lwage ~ 1 + rare:city + rare:I(1 - city) + [educ ~ motheduc + fatheduc]")
+    assert len(result.params) == 3 and "Left out as collinear" in result.summary
     formula = "lwage ~ 1 + rare:exper + [educ ~ motheduc + fatheduc]"
     result = sims.fit(data, formula, "huseduc", focus="educ")
     agree(result, IV2SLS.from_formula(formula, data.assign(rare=1.0 * data["rare"])).fit())
@@ -217,7 +220,7 @@ def test_intervals_after_averaging_and_selection_cover():
     for _ in range(60):
         z, w, v, e = rng.normal(size=(4, 500))
         x = 0.5 * z + w + v + 0.5 * e
-        result = sims.fit({"y": x + e, "x": x, "z": z, "q": w + 0.15 * e}, "y ~ [x ~ z]", "q")
+        result = sims.fit({"y": x + e, "x": x, "z": z, "q": w + 0.15 * e}, "y ~ [x ~ z]", "q", draws=1000)
         covered.append((result.lower.loc["x"] <= 1) & (result.upper.loc["x"] >= 1))
     rates = pd.DataFrame(covered).mean()
     assert rates["full"] < 0.5 and rates[["averaged", "selected"]].min() >= 0.93

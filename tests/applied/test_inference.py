@@ -126,6 +126,7 @@ def test_a_focus_joins_the_covariance_by_the_delta_method(panel):
     (_, w, x), cov = theirs.params, theirs.cov.to_numpy()
     slopes = np.vstack([np.eye(3), [0, -x / w**2, 1 / w]])
     close(result.cov["valid"], slopes @ cov @ slopes.T)
+    close(result.std_errors["valid"] ** 2, np.diag(slopes @ cov @ slopes.T))
     assert list(result.cov["valid"]) == list(result.params.index) == ["Intercept", "w", "x", "x / w"]
 
 

@@ -121,8 +121,10 @@ def test_periods_follow_the_calendar(panel, calendar):
     whole = sims.fit(series[::-1], "y ~ 1 + lag(y)", time="time", hac=1)
     assert whole.nobs == 59 and "gaps" not in " ".join(whole.notes)
     broken = series.drop([7, 8, 30])
-    clean = broken.assign(past=broken["y"].reindex(range(60)).shift())
-    assert_same_fit(sims.fit(broken, "y ~ 1 + lag(y)", time="time"), sims.fit(clean, "y ~ 1 + past"))
+    clean = broken.assign(past=broken["y"].reindex(range(60)).shift()).dropna()
+    found = sims.fit(broken, "y ~ 1 + lag(y)", time="time")
+    assert found.nobs == len(clean)
+    np.testing.assert_allclose(found.params["valid"], np.polyfit(clean["past"], clean["y"], 1)[::-1])
 
 
 def test_uneven_times_are_counted_with_a_note(panel):

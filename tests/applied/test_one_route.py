@@ -21,11 +21,17 @@ FIXED_AND_RANDOM = {
 }
 
 
-@pytest.mark.parametrize("rows", [{}, {"weights": "weight"}, {"cluster": "firm", "absorb": "year"}], ids=str)
-@pytest.mark.parametrize("method", [name for name, kind in OFFERED.items() if kind.needs.instruments])
+#: JIVE takes no clusters.
+ROUTES = [
+    (method, rows)
+    for method, kind in OFFERED.items()
+    for rows in ({}, {"weights": "weight"}, {"cluster": "firm", "absorb": "year"})
+    if kind.needs.instruments and not (method == "jive" and "cluster" in rows)
+]
+
+
+@pytest.mark.parametrize(("method", "rows"), ROUTES, ids=str)
 def test_a_formula_is_its_model(panel, method, rows):
-    if method == "jive" and "cluster" in rows:
-        rows = {}
     data = panel.assign(z4=panel["z1"] - panel["z2"], twice=2 * panel["w"], z3=panel["z3"].mask(panel.index == 5))
     options = {"focus": "x", "rule": "empirical_optimal", "method": method}
     formula = sims.fit(data, "y ~ 1 + w + twice + [x ~ z1 + z2 + z4]", "z3", **options, **rows)
