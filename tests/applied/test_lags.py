@@ -121,8 +121,10 @@ def test_periods_follow_the_calendar(panel, calendar):
     whole = sims.fit(series[::-1], "y ~ 1 + lag(y)", time="time", hac=1)
     assert whole.nobs == 59 and "gaps" not in " ".join(whole.notes)
     broken = series.drop([7, 8, 30])
-    clean = broken.assign(past=broken["y"].reindex(range(60)).shift())
-    assert_same_fit(sims.fit(broken, "y ~ 1 + lag(y)", time="time"), sims.fit(clean, "y ~ 1 + past"))
+    clean = broken.assign(past=broken["y"].reindex(range(60)).shift()).dropna()
+    found = sims.fit(broken, "y ~ 1 + lag(y)", time="time")
+    assert found.nobs == len(clean)
+    np.testing.assert_allclose(found.params["valid"], np.polyfit(clean["past"], clean["y"], 1)[::-1])
 
 
 def test_uneven_times_are_counted_with_a_note(panel):
@@ -166,6 +168,7 @@ def test_neither_does_the_order_of_the_file_matter_to_a_panels_searches_or_resam
         ({"model": LAGGED, "time": "k"}, "within one group"),
         ({"formula": "y ~ y.shift(1)", "unit": "firm"}, "would cross"),
         ({"formula": "y ~ lag(y, 0.5)"}, "whole number"),
+        ({"formula": "y ~ lag(y, 1, firm // 2)", "cluster": "firm"}, "group of a lag is a column"),
         ({"formula": "y ~ lag(y, 12)", "unit": "firm"}, "no row is left"),
     ],
 )

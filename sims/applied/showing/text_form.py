@@ -7,11 +7,6 @@ import numpy as np
 from sims.applied.showing.contents import FitContents, folded_dummies, printed_coefficients, printed_name
 
 
-def chi_squared_in_words(statistic: float, df: float, p_value: float) -> str:
-    """A test's three numbers."""
-    return f"{statistic:.4f} on {df:.0f} degree{'s' * (int(df) != 1)} of freedom, p = {p_value:.4f}"
-
-
 def _interval(low: float, high: float) -> str:
     if np.isnan(low):
         return ""
@@ -31,7 +26,9 @@ def summary_rows(result: FitContents) -> list[list[str]]:
 
 def summary_sentences(result: FitContents) -> list[str]:
     """What follows those rows: how to read them, the findings and the notes."""
-    centred = ", centred on it" + " unless said below" * bool(result.interval_kinds)
+    # An interval without a p-value does not come from a standard error.
+    has_others = result.interval_kinds or (result.lower.notna() & result.p_values.isna()).any(axis=None)
+    centred = ", centred on it unless said below" if has_others else ", centred on it"
     key = f"Under each estimate: (standard error) and [{100 * result.level:g}% interval]{centred}."
     folded = [
         f"{term}: {len(names):,} dummies are not shown; the CSV and JSON forms have them."
