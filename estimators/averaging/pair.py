@@ -193,16 +193,30 @@ class Pair:
         return weighted_trace(self.joint.efficient, self.loss)
 
     @cached_property
+    def _cross_risk(self) -> Array:
+        return weighted_trace(self.joint.cross, self.loss)
+
+    @cached_property
+    def _coincide(self) -> Array:
+        """Where the difference has no variance, as when one estimator is computed in two ways."""
+        noise = self.robust_risk + self.efficient_risk - 2 * self._cross_risk
+        return np.asarray(np.abs(noise) <= NEGLIGIBLE * self.robust_risk)
+
+    def _beyond_rounding(self, gain: Array) -> Array:
+        """0 where the estimators coincide. A weight would otherwise be one rounding error over another."""
+        return np.where(self._coincide, 0.0, gain) if self._coincide.any() else gain
+
+    @cached_property
     def gain(self) -> Array:
         """tr(A), with A = Υ(V_robust − V_efficient): Cheng, Liao and Shi, Theorem 5.2."""
-        return self.robust_risk - self.efficient_risk
+        return self._beyond_rounding(self.robust_risk - self.efficient_risk)
 
     def _top(self, gap: Array) -> Array:
         """Of the symmetric part, which alone enters the risk."""
         if self.loss is not None:
             root = square_root(self.loss)[0]
             gap = root.mT @ gap @ root
-        return eigenvalues(gap)[..., -1]
+        return self._beyond_rounding(eigenvalues(gap)[..., -1])
 
     @cached_property
     def top_gain(self) -> Array:
@@ -217,7 +231,7 @@ class Pair:
     @cached_property
     def covariance_gain(self) -> Array:
         """tr(A) of Shi (3.20): tr Υ(V_robust − C)."""
-        return self.robust_risk - weighted_trace(self.joint.cross, self.loss)
+        return self._beyond_rounding(self.robust_risk - self._cross_risk)
 
     @cached_property
     def noise(self) -> Array:

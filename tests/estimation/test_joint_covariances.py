@@ -77,6 +77,21 @@ def test_a_default_that_is_written_out_makes_no_other_model(tmp_path):
     assert np.isfinite(estimates.at["it", "x"]) and estimates.at["again", "x"] == estimates.at["it", "x"]
 
 
+def test_one_estimator_that_is_computed_in_two_ways_gets_no_weight_from_rounding(mroz):
+    """With as many instruments as regressors, these IV methods are one estimator."""
+    model = {"outcome": "lwage", "regressors": [1, "exper", "educ"], "instruments": [1, "exper", "motheduc"]}
+    twins = {name: {"method": name} for name in ("gmm", "liml", "el")}
+    twins["reordered"] = IV | {"model": {"regressors": ["educ", "exper", 1]}}
+    averages = {
+        f"{rule} {twin}": PAIR | {"efficient": twin, "rule": rule}
+        for rule in ("general", "empirical_optimal", "minimum_variance", "adaptive")
+        for twin in twins
+    }
+    found = sims.fit(mroz, model={"model": model | {"focus": "educ"}, "estimators": {"first": IV} | twins | averages})
+    assert {weights["first"] for weights in found.combinations.values()} == {1}
+    np.testing.assert_allclose(found.params.loc["educ"], found.params.at["educ", "first"], rtol=1e-6)
+
+
 @pytest.mark.parametrize("rule", ["adaptive", "soft_threshold"])
 def test_the_fixed_length_interval_covers_a_nonlinear_focus_under_a_large_bias(tmp_path, rule):
     estimators = {"first": IV, "second": {"method": "ols"}, "it": PAIR | {"rule": rule, "interval": "fixed_length"}}
