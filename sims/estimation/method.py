@@ -3,7 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator
 
 from dgp.design import Design
 from dgp.errors import DesignError, suggest
@@ -26,6 +28,16 @@ if TYPE_CHECKING:
 #: The intervals that are an estimate ± a quantile times its standard error.
 Wald = Literal["normal", "t"]
 _FORMS = {"linear": "`outcome` and `regressors`", "moments": "`moments`", "objective": "an `objective`"}
+
+
+def _needs_no_leverage(errors: object) -> object:
+    if errors in ("hc2", "hc3"):
+        raise ValueError("must be classical, hc0 or hc1 (hc2 and hc3 need the leverages of ols or series)")
+    return errors
+
+
+#: The `errors` of a method whose fits have no leverages.
+ErrorsWithoutLeverage = Annotated[Literal["classical", "hc0", "hc1"], BeforeValidator(_needs_no_leverage)]
 
 
 @dataclass(frozen=True)

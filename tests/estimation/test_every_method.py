@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from calibration.choices import words_of
 from dgp.errors import DesignError
 from estimators.failures import Unavailable
 from estimators.models.dependence import Clusters
@@ -109,6 +110,16 @@ def test_a_singular_sample_fails_alone_and_says_why(given):
         fit = estimation(sample, given).fit("it")
     assert np.isfinite(fit.params).all(axis=-1).tolist() == [[True, False, True]]
     assert any(note.fatal and note.where[0, 1] for note in fit.notes)
+
+
+@pytest.mark.parametrize("name", [name for name, kind in METHODS.items() if "hc1" in words_of(kind, "errors")])
+def test_hc3_errors_are_given_or_refused_for_want_of_leverages(name):
+    if METHODS[name]().offers.least_squares:
+        plain, inflated = (results(sample_of(6), {"method": name, "errors": each}) for each in ("hc0", "hc3"))
+        assert (inflated[..., 1] > plain[..., 1]).all()
+    else:
+        with pytest.raises(DesignError, match="classical, hc0 or hc1 .* leverages of ols or series"):
+            estimation(sample_of(6), {"method": name, "errors": "hc3"})
 
 
 SMOOTH = [name for name, kind in METHODS.items() if {"moments", "objective"} & set(kind.needs.forms)]

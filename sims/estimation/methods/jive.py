@@ -1,6 +1,6 @@
 """Jackknife instrumental variables."""
 
-from typing import ClassVar, Literal
+from typing import ClassVar
 
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
@@ -8,7 +8,7 @@ from estimators.fitting.jive import JackknifeFit
 from estimators.models.sample import Sample
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Identified
-from sims.estimation.method import Needs
+from sims.estimation.method import ErrorsWithoutLeverage, Needs
 from sims.estimation.specification import Specification
 
 
@@ -16,7 +16,7 @@ class Jive(Identified):
     """Jackknife IV: each observation's instrument is fitted without it."""
 
     needs: ClassVar[Needs] = Needs(instruments=True, regular_first_stage=True)
-    errors: Literal["classical", "hc0", "hc1"] = "hc0"
+    errors: ErrorsWithoutLeverage = "hc0"
 
     def check(self, name: str, estimator_set: EstimatorSet) -> None:
         super().check(name, estimator_set)

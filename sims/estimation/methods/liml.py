@@ -1,6 +1,6 @@
 """Limited-information maximum likelihood and Fuller's modification of it, as k-class estimators."""
 
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar
 
 from pydantic import Field
 
@@ -9,7 +9,7 @@ from estimators.fitting.k_class import KClassFit
 from estimators.models.sample import Sample
 from sims.config.schema import Number
 from sims.estimation.identified import Identified
-from sims.estimation.method import Needs, Offers
+from sims.estimation.method import ErrorsWithoutLeverage, Needs, Offers
 from sims.estimation.specification import Specification
 
 
@@ -18,7 +18,7 @@ class Liml(Identified):
 
     needs: ClassVar[Needs] = Needs(instruments=True, regular_first_stage=True)
     fuller: Annotated[Number, Field(ge=0)] = 0
-    errors: Literal["classical", "hc0", "hc1"] = "hc0"
+    errors: ErrorsWithoutLeverage = "hc0"
 
     @property
     def offers(self) -> Offers:

@@ -1,7 +1,7 @@
 """Random effects by feasible GLS."""
 
 from collections.abc import Mapping
-from typing import ClassVar, Literal, cast
+from typing import ClassVar, cast
 
 from dgp.errors import DesignError
 from estimators.failures import Unavailable
@@ -10,7 +10,7 @@ from estimators.fitting.random_effects import RandomEffectsFit
 from estimators.models.dependence import Clusters
 from estimators.models.sample import Sample
 from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.method import OnSample, Wald
+from sims.estimation.method import ErrorsWithoutLeverage, OnSample, Wald
 from sims.estimation.specification import Specification
 
 
@@ -20,7 +20,7 @@ class RandomEffects(OnSample):
     literal: ClassVar[tuple[str, ...]] = ("group",)
     group_options: ClassVar[tuple[str, ...]] = ("group",)
     group: str | None = None
-    errors: Literal["classical", "hc0", "hc1"] = "hc0"
+    errors: ErrorsWithoutLeverage = "hc0"
     interval: Wald = "normal"
 
     @property

@@ -1,19 +1,17 @@
 """Two-stage least squares, and Newey's series form of it."""
 
-from typing import Literal
-
 from estimators.fitting import gmm
 from estimators.fitting.fit import Fit
 from estimators.models.sample import Sample
 from sims.estimation.identified import Identified
-from sims.estimation.method import Offers, Weighting
+from sims.estimation.method import ErrorsWithoutLeverage, Offers, Weighting
 from sims.estimation.specification import Specification
 
 
 class TwoStage(Identified):
     """Two-stage least squares."""
 
-    errors: Literal["classical", "hc0", "hc1"] = "hc0"
+    errors: ErrorsWithoutLeverage = "hc0"
 
     @property
     def offers(self) -> Offers:
