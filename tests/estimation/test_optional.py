@@ -67,6 +67,14 @@ def test_least_squares_criteria_are_those_of_statsmodels(data, errors):
     assert list(found.combinations["aic"]) == [" + ".join(some) or "none" for some in SUBSETS]
 
 
+@pytest.mark.parametrize("curved", [CONTROLS, ["a"]], ids=["every control", "one"])
+def test_a_series_loses_the_powers_of_the_controls_that_are_left_out(data, curved):
+    base = {"method": "series", "degree": 2, "interactions": 1} | ({} if curved == CONTROLS else {"variables": curved})
+    found = by_criteria(data, LINEAR | {"regressors": ["x"], "controls": [1, *CONTROLS]}, base, CONTROLS)
+    designs = [data[["x", *some]].join(data[some].filter(curved).add_suffix("²") ** 2) for some in SUBSETS]
+    assert_as_statsmodels(found, [sm.OLS(data.y, sm.add_constant(x)).fit(cov_type="HC0") for x in designs], "x")
+
+
 def test_likelihood_criteria_are_those_of_statsmodels(data):
     model = {
         "coefficients": {"level": {"start": 0}, "slope": {"start": 0}, "g": {"start": [0, 0, 0]}},

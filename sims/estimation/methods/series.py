@@ -15,6 +15,16 @@ from sims.estimation.options import Count
 from sims.estimation.specification import Specification
 
 
+def _on_columns(basis: Basis, kept: tuple[int, ...]) -> Basis:
+    """For a candidate that keeps these columns. With no variable left, it is a linear regression with a constant."""
+
+    def among_kept(columns: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(kept.index(column) for column in columns if column in kept)
+
+    variables, groups = among_kept(basis.variables), tuple(map(among_kept, basis.groups))
+    return replace(basis, variables=variables, groups=groups, knots=basis.knots if variables else 0)
+
+
 class Series(OnSample):
     """The series estimator of a partially linear model."""
 
@@ -35,6 +45,8 @@ class Series(OnSample):
         return self.degree if isinstance(self.degree, list) else [self.degree]
 
     def _basis(self, spec: Specification) -> Basis:
+        if spec.restriction:
+            return _on_columns(self._basis(spec.whole), spec.restriction.columns)
         if spec.constant in range(spec.reported):
             raise Unavailable("the series absorbs the constant, so list 1 under `controls`, not `regressors`")
         variables = spec.columns_of(self.variables) if self.variables else spec.variables_from(spec.reported)
