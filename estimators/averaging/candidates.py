@@ -73,9 +73,10 @@ class Candidates:
 
     def pair(self, weights: Array) -> Pair:
         """The robust estimator with the others' own average, so that `weights` (..., candidates) average that pair."""
-        others = weights[..., 1:].sum(axis=-1, keepdims=True)
-        last = np.eye(weights.shape[-1])[-1]
-        shares = np.where(others == 0, last, weights * (np.arange(len(last)) > 0) / np.where(others == 0, 1, others))
+        places, others = np.arange(weights.shape[-1]), weights[..., 1:].sum(axis=-1, keepdims=True)
+        among_others = weights * (places > 0) / np.where(others == 0, 1, others)
+        # Where the others have no weight, the last one stands for them.
+        shares = np.where(others == 0, places == places[-1], among_others)
 
         def joint() -> Joint:
             return self.cov().of_first_and_average(shares)

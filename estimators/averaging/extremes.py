@@ -65,7 +65,7 @@ def _climbed(change: Change, sign: int, start: Array, axes: Array) -> Array:
 class LimitRisk:
     """A rule's risk for one sample's covariances (t, t): those that it uses, `own`, and the `true` ones.
 
-    `points` are those of the integrals. The other fields are those of its `Pair`.
+    `points` are those of the integrals. The other fields are those of its `Pair`, which a result could not pickle.
     """
 
     rule: Rule

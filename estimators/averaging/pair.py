@@ -242,18 +242,32 @@ class Pair:
         """The robust estimate paired with itself, which is how a criterion scores it."""
         return Pair(self.robust, self.robust, lambda: Joint(*[self.joint.robust] * 3), self.loss, self.n, fit)
 
-    def redrawn(self, robust: Array, efficient: Array) -> "Pair":
-        """Other estimates with the same covariance, as a limit experiment draws them."""
+    def _redrawn(self, robust: Array, efficient: Array, joint: Callable[[], Joint], loss: Array | None) -> "Pair":
+        """Without the fit and the estimated bias, which belong to the estimates that are replaced."""
         return Pair(
             robust,
             efficient,
-            lambda: self.joint,
-            self.loss,
+            joint,
+            loss,
             self.n,
             most_rank=self.most_rank,
             resolution=self.resolution,
             dimension=self.dimension,
         )
+
+    def redrawn(self, robust: Array, efficient: Array) -> "Pair":
+        """Other estimates with the same covariance, as a limit experiment draws them."""
+        return self._redrawn(robust, efficient, lambda: self.joint, self.loss)
+
+    def of_sample(self, batch: tuple[int, ...], place: tuple[int, ...]) -> "Pair":
+        """The estimates of the sample at this place of the `batch`, with its own covariance and loss."""
+
+        def own(array: Array, core: int) -> Array:
+            return np.asarray(np.broadcast_to(array, batch + array.shape[-core:])[place])
+
+        joint = Joint(own(self.joint.robust, 2), own(self.joint.efficient, 2), own(self.joint.cross, 2))
+        loss = None if self.loss is None else own(self.loss, 2)
+        return self._redrawn(own(self.robust, 1), own(self.efficient, 1), lambda: joint, loss)
 
     def with_loss(self, loss: Array | None, dimension: int | None) -> "Pair":
         """The same two estimates under another loss."""

@@ -41,11 +41,6 @@ def weigh(rule: Rule, pair: Pair) -> Array:
     return outcome.weight(pair.distance) if isinstance(outcome, Shrinkage) else outcome
 
 
-def indicator(condition: Array, statistic: Array) -> Array:
-    """A 0/1 weight that is NaN where the statistic behind it is."""
-    return missing_with(condition, statistic)
-
-
 def _dimension(pair: Pair) -> int:
     return pair.dimension or int(pair.robust.shape[-1] if pair.loss is None else square_root(pair.loss)[1].max())
 
@@ -110,7 +105,7 @@ def _critical_value(df: int, level: float) -> float:
 
 def j_accepts(fit: Fit, level: float) -> Array:
     """1 where the fit's J test does not reject at the significance `level`, 0 where it does, and NaN without a J."""
-    return indicator(fit.j_stat <= _critical_value(fit.j_df, level), fit.j_stat)
+    return missing_with(fit.j_stat <= _critical_value(fit.j_df, level), fit.j_stat)
 
 
 def j_pretest(pair: Pair, level: float = 0.05) -> Array:
@@ -125,4 +120,4 @@ def hausman_pretest(pair: Pair, level: float = 0.05) -> Array:
     """The efficient estimate unless Hausman's test of the targets' difference rejects."""
     statistic, df = hausman_statistic(pair)
     critical = special.chdtri(np.arange(pair.robust.shape[-1] + 1), level)
-    return indicator(statistic <= critical[df], statistic)
+    return missing_with(statistic <= critical[df], statistic)

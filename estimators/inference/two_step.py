@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from math import ceil
 from typing import cast
 
@@ -120,30 +120,19 @@ def _search(
         raise Unavailable(
             "a two-step interval cannot simulate a J statistic or residuals; use `interval: conservative`"
         ) from None
-    size, centre = pair.robust.shape[-1], _spread(pair.difference, batch, 1)
-    loss = _spread(np.eye(size) if pair.loss is None else pair.loss, batch, 2)
-    parts = [_spread(part, batch, 2) for part in (pair.joint.robust, pair.joint.efficient, pair.joint.cross)]
 
     def plain(drawn: _Simulated) -> Array:
         ends = []
         for item, mixing, region in zip(zip(*drawn.items, strict=True), drawn.mixing, drawn.regions, strict=True):
-            joint = partial(Joint, *(part[item] for part in parts))
-            one = Pair(
-                np.zeros(size),
-                centre[item],
-                joint,
-                loss[item],
-                pair.n,
-                most_rank=pair.most_rank,
-                resolution=pair.resolution,
-                dimension=pair.dimension,
-            )
+            one = pair.of_sample(batch, item)
             robust, noise = np.split(mixing @ drawn.normals, 2)
             ends.append(plain_extremes(rule, one, robust, noise, region, drawn.ball, drawn.moves, rank, shifted))
         return np.array(ends)
 
     if not (isinstance(shrinkage, Shrinkage) and kernels_wanted()):
         return plain
+    size, centre = pair.robust.shape[-1], _spread(pair.difference, batch, 1)
+    loss = _spread(np.eye(size) if pair.loss is None else pair.loss, batch, 2)
     limits = (0.0, 1.0) if shrinkage.clip else (-np.inf, np.inf)
     listed = shrinkage.gain, shrinkage.base, 0.0 if shrinkage.allowance is None else shrinkage.allowance, *limits
     constants = np.stack([_spread(each, batch, 0) for each in listed], axis=-1)

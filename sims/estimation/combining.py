@@ -1,6 +1,6 @@
 """What averaging and selection share: a rule, a joint covariance, and a fit that is made of other fits."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Annotated, ClassVar, Literal, Self
@@ -101,7 +101,7 @@ class Combining(Method):
 
     def _is_factored(self, estimator_set: EstimatorSet) -> bool:
         """Whether all that its rule reads comes from one factorisation."""
-        if (family := estimator_set.families.get(tuple(self.members))) is None:
+        if (family := estimator_set.family_among(self.members)) is None:
             return False
         is_enough = self.entry.is_information if family.of == "regressors" else self.entry.reads_first_stages
         return is_enough and estimator_set.methods[family.base].offers.factors == family.of
@@ -118,11 +118,13 @@ class Combining(Method):
         return True
 
     def numbers_held(self, estimator_set: EstimatorSet, with_errors: bool) -> int:
-        if (family := estimator_set.families.get(tuple(self.members))) is None:
+        if (family := estimator_set.family_among(self.members)) is None:
             return 0
         spec, count = estimator_set.spec_of(family.base), len(self.members)
         if self._is_factored(estimator_set) and not (with_errors and self.errors_need_every_fit):
+            # Each has its score, and in an average its estimates.
             return count * (4 + 3 * spec.reported * self.on_simplex)
+        # Each has its columns and influence, and in an average a row of each matrix over the candidates.
         return count * (spec.rows.n * (3 * len(spec.columns) + spec.valid) + 6 * count * self.on_simplex)
 
     def candidates(self, on: Estimation, covariance: Covariance, focus: Focus) -> Candidates:
@@ -157,10 +159,10 @@ class Combining(Method):
 
     def dominance(self, pair: Pair) -> Dominance:
         """The terms of Shi's condition for her rule, or for a loss that inverts her gain; otherwise of Cheng, Liao and Shi's."""
-        is_shis = (self.entry.can_dominate or self.loss == "gain") and not (
-            self.takes_gain_by_efficiency or self.on_simplex
-        )
-        return Dominance.by_covariance(pair) if is_shis else Dominance.by_efficiency(pair)
+        has_shis_gain = not self.takes_gain_by_efficiency and not self.on_simplex
+        if has_shis_gain and (self.entry.can_dominate or self.loss == "gain"):
+            return Dominance.by_covariance(pair)
+        return Dominance.by_efficiency(pair)
 
     def check(self, name: str, estimator_set: EstimatorSet) -> None:
         robust, *others = members = self.members
@@ -171,7 +173,7 @@ class Combining(Method):
             fewer = same_model and set(estimator_set.suspects(robust)) > set(estimator_set.suspects(other))
             if fewer and estimator_set.methods[other].needs.instruments:
                 raise Unavailable(f"`{robust}` is taken to be valid but uses more suspects than `{other}`; swap them")
-        if self.optional and tuple(members) not in estimator_set.families:
+        if self.optional and estimator_set.family_among(members) is None:
             raise DesignError(
                 "`optional` needs `among: subsets` or `among: nested`, and a `base`; add those, or remove it"
             )
@@ -181,11 +183,8 @@ class Combining(Method):
         robust = self.members[0]
         by_fit = self.entry.is_information and not estimator_set.methods[robust].offers.j
         if by_fit and not estimator_set.spec_of(robust).rows.dependence.independent:
-            return [
-                Hint(
-                    f"the {self.rule} of `{name}` takes the rows to be independent; fmsc and general allow for dependence"
-                )
-            ]
+            remedy = "fmsc and general allow for dependence"
+            return [Hint(f"the {self.rule} of `{name}` takes the rows to be independent; {remedy}")]
         return []
 
     def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
@@ -217,6 +216,7 @@ class Combining(Method):
         used = [self.covariance_of(estimator_set, robust, other) for other in others if not self.on_simplex]
         covariance = repr(used or self.simplex_covariance)
         options = super().store_key(name, estimator_set)
+        # The members have keys of their own, so only the way in which they are listed counts here.
         names = {key: bool(options.get(key)) for key in self.literal} | {"base": None, "optional": None}
         code = self.entry.fingerprint()
         return options | names | {"covariance": covariance, "plug-in": code and (code, arguments_as_given(self))}
@@ -255,12 +255,17 @@ class Combining(Method):
         covariance = self.true_covariance if self.entry.is_test else self.covariance_of
         return on.pair(robust, other, covariance(on.estimator_set, robust, other))
 
-    def pair(self, on: Estimation, other: str) -> Pair:
-        """The robust member and this one, with the rule's covariance and loss. The last member decides an estimated loss."""
+    def pairs(self, on: Estimation, others: Sequence[str]) -> list[Pair]:
+        """The robust member with each of these, with the rule's covariance and loss. The last member decides an estimated loss."""
+        pairs = [self._pair(on, other) for other in others]
         if not self.loss or self.entry.is_test:
-            return self._pair(on, other)
+            return pairs
         last = self.under_own_loss(self._pair(on, self.members[-1]))
-        return self._pair(on, other).with_loss(last.loss, last.dimension)
+        return [pair.with_loss(last.loss, last.dimension) for pair in pairs]
+
+    def last_pair(self, on: Estimation) -> Pair:
+        """Likewise, with the last member alone."""
+        return self.pairs(on, self.members[-1:])[0]
 
     def true_pair(self, on: Estimation, other: str, focus: Focus) -> Pair:
         """The same two on this focus, with their `true_covariance`."""

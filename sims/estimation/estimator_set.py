@@ -55,9 +55,13 @@ class EstimatorSet:
         """That of the estimator's own model, or else the study's."""
         return self.own.get(name, self.spec)
 
+    def family_among(self, members: Sequence[str]) -> Family | None:
+        """That of these candidates, if `optional` has made them."""
+        return self.families.get(tuple(members))
+
     def family_of(self, name: str) -> Family | None:
-        """That of an estimator whose members `optional` has made."""
-        return self.families.get(tuple(self.methods[name].members))
+        """That of this estimator's members."""
+        return self.family_among(self.methods[name].members)
 
     def member_labels(self, name: str) -> list[str]:
         """What a user calls the members of this estimator."""

@@ -13,6 +13,14 @@ def _explain_the_same(members: Sequence[str], estimator_set: EstimatorSet) -> bo
     return len({estimator_set.spec_of(name).outcome for name in members}) == 1
 
 
+def _leave_out_exogenous(members: Sequence[str], estimator_set: EstimatorSet) -> bool:
+    """Whether they are candidates of `optional`, of which some lack an exogenous regressor."""
+    family = estimator_set.family_among(members)
+    if family is None or family.of != "regressors":
+        return False
+    return bool(set(family.subsets.optional) & set(estimator_set.spec_of(family.base).exogenous))
+
+
 def _check_independent(rule: str, members: Sequence[str], estimator_set: EstimatorSet, remedy: str) -> None:
     if not all(estimator_set.spec_of(name).rows.dependence.independent for name in members):
         raise DesignError(f"{rule} takes the rows to be independent; use `{remedy}`")
@@ -21,12 +29,7 @@ def _check_independent(rule: str, members: Sequence[str], estimator_set: Estimat
 def _check_information(rule: str, members: Sequence[str], estimator_set: EstimatorSet) -> None:
     offers = [estimator_set.methods[name].offers for name in members]
     if all(each.j for each in offers):
-        family = estimator_set.families.get(tuple(members))
-        if (
-            family
-            and family.of == "regressors"
-            and set(family.subsets.optional) & set(estimator_set.spec_of(family.base).exogenous)
-        ):
+        if _leave_out_exogenous(members, estimator_set):
             raise DesignError(
                 f"an exogenous regressor that is left out takes its moment with it, so the J behind {rule} cannot tell that it "
                 "is missing; use `fmsc` or `general`"

@@ -18,6 +18,7 @@ from estimators.models.linear_moments import LinearMoments
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, dot, missing_with
 from sims.estimation.estimation import Estimation
+from sims.estimation.estimator_set import Family
 from sims.estimation.method import OnSample
 
 
@@ -71,9 +72,8 @@ class MemberFits:
         stages, fits = list(map(self._first_stage, self._names)), cast(list[LinearFit], self.fits)
 
         def residuals(choice: Array) -> tuple[Array, Array]:
-            return pick(choice, lambda place: stages[place].residuals), pick(
-                choice, lambda place: fits[place].residuals
-            )
+            of_first_stage = pick(choice, lambda place: stages[place].residuals)
+            return of_first_stage, pick(choice, lambda place: fits[place].residuals)
 
         squares = _stacked([stage.residual_squares for stage in stages])
         residual_df = _stacked([stage.rows.residual_df(stage.terms) for stage in stages])
@@ -91,9 +91,8 @@ class MemberFits:
 class _Factored(MemberFits):
     """Candidates that `optional` made of a base."""
 
-    def __init__(self, on: Estimation, names: Sequence[str]) -> None:
+    def __init__(self, on: Estimation, names: Sequence[str], family: Family) -> None:
         super().__init__(on, names)
-        family = on.estimator_set.families[*names]
         self._base, self._subsets = family.base, family.subsets
         self._spec, self._sample = on.estimator_set.spec_of(family.base), cast(Sample, on.sample_of(family.base))
         self._errors = cast(OnSample, on.estimator_set.methods[family.base]).error_kind(self._spec)
@@ -171,8 +170,8 @@ class _FactoredTwoStage(_Factored):
 
 def member_fits(on: Estimation, names: Sequence[str], is_factored: bool) -> MemberFits:
     """Of these members. `is_factored` says that one factorisation gives all that their rule reads."""
-    if not is_factored:
+    family = on.estimator_set.family_among(names)
+    if family is None or not is_factored:
         return MemberFits(on, names)
-    return (_FactoredLeastSquares if on.estimator_set.families[*names].of == "regressors" else _FactoredTwoStage)(
-        on, names
-    )
+    factored = _FactoredLeastSquares if family.of == "regressors" else _FactoredTwoStage
+    return factored(on, names, family)

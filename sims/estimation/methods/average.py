@@ -117,7 +117,7 @@ class Average(Combining):
             candidates = self.candidates(on, self.simplex_covariance, on.spec.focus)
             fit = candidates.averaged(self.entry.many(candidates))
         else:
-            pair, (start, end) = self.pair(on, self.members[1]), map(on.coefficients, self.members)
+            pair, (start, end) = self.last_pair(on), map(on.coefficients, self.members)
             fit = AveragedFit(start, end, rules.weigh(self.function, pair), pair)
         fit.notes = self.failures(on, fit)
         return fit

@@ -75,17 +75,17 @@ class Select(Combining):
     def _pairs(self, on: Estimation) -> list[Pair]:
         """Each candidate with the valid one, which comes first."""
         valid, *others = self.among
-        pairs = [self.pair(on, other) for other in others]
-        # As printed, (1) scores the valid candidate by its τ̂ too, which for GEL is not zero in a finite sample.
-        by_tau = (
-            self.covariance_of(on.estimator_set, valid, others[0]).estimates_bias and self.valid_bias == "estimated"
-        )
-        return [self.pair(on, valid) if by_tau else pairs[0].robust_alone(on.fit(valid)), *pairs]
+        if self.valid_bias == "estimated" and self.covariance_of(on.estimator_set, valid, others[0]).estimates_bias:
+            # As printed, Tian's (1) scores the valid candidate by its τ̂ too, which for GEL is not zero in a finite sample.
+            *pairs, of_valid = self.pairs(on, [*others, valid])
+            return [of_valid, *pairs]
+        pairs = self.pairs(on, others)
+        return [pairs[0].robust_alone(on.fit(valid)), *pairs]
 
     def run(self, on: Estimation, name: str) -> Fit:
         if self.entry.many:
             scores = self.entry.many(self.candidates(on, self.simplex_covariance, on.spec.focus))
-            choice, last = scores.argmin(axis=0), self.pair(on, self.among[-1])
+            choice, last = scores.argmin(axis=0), self.last_pair(on)
         else:
             pairs = self._pairs(on)
             (scores, choice), last = self._scores(pairs), pairs[-1]
