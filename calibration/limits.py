@@ -172,6 +172,7 @@ SLOW: list[Limit] = [
     lambda covariance, own: covariance == "bootstrap" and own in ("keep", "form"),
     lambda covariance, form: covariance == "bootstrap" and form == "moments",
     lambda covariance, method: covariance == "bootstrap" and _searches(method),
+    # `covariance` is named so that this holds for pairs alone.
     lambda covariance, form, own, method: form_of(form, own) == "moments" and method != "m_estimator",
 ]
 

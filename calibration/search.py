@@ -36,7 +36,7 @@ class Constraint:
 
 
 def constraints_of(limit: Limit, factors: Factors) -> Iterator[Constraint]:
-    """None if it is about other factors, and two if it is about one member of a pair."""
+    """The limit as constraints: none if it is about other factors, and two if it is about one member of a pair."""
     names = tuple(inspect.signature(limit).parameters)
     second = tuple(f"{name}2" if name in MEMBER else name for name in names)
     is_of_one_member = second != names and not any(name.endswith("2") for name in names)

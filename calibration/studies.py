@@ -63,7 +63,7 @@ class Experiment:
     single: bool
     estimators: dict[str, Section] = field(default_factory=dict)
     checks: dict[Check, Case] = field(default_factory=dict)
-    #: The estimators that must be named in warnings with these patterns.
+    #: Each case that is wrong by design, with the estimators of which its warnings must name one.
     warned: list[tuple[Case, list[str]]] = field(default_factory=list)
     _names: dict[str, str] = field(default_factory=dict)
 

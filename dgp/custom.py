@@ -41,10 +41,8 @@ def from_python(name: str, function: Callable[..., object]) -> Function:
 
     def apply(*arguments: Array | bool) -> Array:
         """The values, then whether each varies over the rows."""
-        values, varies = (
-            [np.asarray(each) for each in arguments[: len(arguments) // 2]],
-            list(map(bool, arguments[len(arguments) // 2 :])),
-        )
+        count = len(arguments) // 2
+        values, varies = [np.asarray(each) for each in arguments[:count]], [bool(each) for each in arguments[count:]]
         n = max(value.shape[-1] for value in values)
         rows = _TRIAL_ROWS if n == 1 else n
         spread = np.linspace(1, 1.5, rows) if n == 1 else np.ones(rows)

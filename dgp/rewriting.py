@@ -24,10 +24,8 @@ def without_repeats(roots: Iterable[Node]) -> list[Node]:
 
 def vector_last(node: Node) -> Node:
     """v·a·b/c as v·(a·b/c), so that the scalars meet the vector v once."""
-    if node.function not in (OPERATORS["Mult"], OPERATORS["Div"]) or [bool(each.shape) for each in node.arguments] != [
-        True,
-        False,
-    ]:
+    are_vectors = [bool(each.shape) for each in node.arguments]
+    if node.function not in (OPERATORS["Mult"], OPERATORS["Div"]) or are_vectors != [True, False]:
         return node
     assert node.function
     inner, scalar = vector_last(node.arguments[0]), node.arguments[1]

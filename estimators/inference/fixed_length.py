@@ -104,6 +104,7 @@ def fixed_length(rule: Rule, pair: Pair, estimate: Array, true_joint: Joint, lev
     """
     if pair.robust.shape[-1] != 1:
         raise Unavailable("a fixed-length interval is for one target; set `focus`, or use `interval: two_step`")
+    # The rule's own covariance may differ between cells that share the true one, so it is broadcast too.
     parts = true_joint.robust, true_joint.difference, true_joint.cross - true_joint.robust, pair.joint.difference
     variance, noise, covariance, _ = np.broadcast_arrays(*(part[..., 0, 0] for part in parts))
     sigma, sd = np.sqrt(variance), np.sqrt(np.maximum(noise, 0))

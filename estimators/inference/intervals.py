@@ -1,4 +1,4 @@
-"""Confidence intervals after averaging or selection. Each function returns the lower and upper ends (..., t)."""
+"""Standard errors, confidence intervals and regions. An interval is its lower and its upper ends, each (..., t)."""
 
 from dataclasses import dataclass
 from functools import cached_property

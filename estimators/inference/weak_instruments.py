@@ -47,6 +47,7 @@ def anderson_rubin(moments: LinearMoments, errors: Errors, level: float) -> Regi
     sums = moments.total(origin)[..., None, :], moments.zx.mT
     critical = special.chdtri(count, 1 - level)
     variance = _variance_terms(moments, residuals, errors)
+    # The set is where a − 2tb + t²c is positive semidefinite, for the value origin + unit·t. Whitening keeps that.
     a, b, c = (critical * term - square for term, square in zip(variance, quadratic_terms(*sums), strict=True))
     a, b, c = (
         whiten(variance[0], whiten(variance[0], term * unit[..., None] ** power).mT)

@@ -61,7 +61,7 @@ def _flat_copy(array: Array, axes: int, samples_fastest: bool) -> Array:
 
 @dataclass(frozen=True)
 class Call:
-    """`unpack` names the parts of what `function` returns. `shapes` says what those look like in one sample that are not numbers."""
+    """`unpack` names the parts of what `function` returns. `shapes` has their shapes in one sample; any other part is a number."""
 
     plugin: Plugin
     function: Callable[..., object]

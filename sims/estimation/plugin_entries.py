@@ -131,12 +131,12 @@ class Plugged(Instrumental):
 
     def _call(self, sample: Observations, spec: Specification, least: tuple[int, ...]) -> tuple[Call, dict[str, Array]]:
         k, arguments = len(spec.columns), arguments_of(self)
-        linear = isinstance(sample, Sample) and [
-            (sample.y, 1),
-            (sample.x, 2),
-            (sample.moments(self.suspects(spec)).z, 2),
-        ]
-        arrays = [*(linear or [(np.zeros(0), 1)] * 3), (sample.seeds, 0)]
+        # Each with its number of core axes. Only a linear model has y, x and z.
+        if isinstance(sample, Sample):
+            arrays = [(sample.y, 1), (sample.x, 2), (sample.moments(self.suspects(spec)).z, 2)]
+        else:
+            arrays = [(np.zeros(0), 1)] * 3
+        arrays.append((sample.seeds, 0))
         batch = np.broadcast_shapes(least, *(array.shape[: array.ndim - core] for array, core in arrays))
         clusters = sample.rows.dependence.codes if isinstance(sample.rows.dependence, Clusters) else None
 
@@ -166,9 +166,9 @@ class Plugged(Instrumental):
             except _Wider as wider:
                 batch = wider.batch
         fit = _PluggedFit(found, sample)
-        fit.notes = notes + [Note(_VECTOR_COV, finite(fit.params, 1), fatal=False)] * (
-            "cov" in call.vectors_for_matrices
-        )
+        fit.notes = notes
+        if "cov" in call.vectors_for_matrices:
+            fit.notes.append(Note(_VECTOR_COV, finite(fit.params, 1), fatal=False))
         return fit
 
     def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:

@@ -15,12 +15,13 @@ from sims.estimation.options import Level
 
 @dataclass(frozen=True, eq=False)
 class RuleEntry:
-    """`function(pair, **options)` gives a weight or a score.
+    """`function(pair, **options)` gives a weight or a score, unless it is `many` itself and takes `Candidates`.
 
     Attributes
     ----------
     many : its weights, or a criterion's scores, for any number of candidates. Some have no other form.
     limits : narrower types for some of its options.
+    needs_residuals : it reads the residuals of least squares.
     by_efficiency : its paper defines it with the efficient covariance.
     is_test : it promises a size, so it gets a covariance that is right for inference.
     can_dominate : Cheng, Liao and Shi's Theorem 5.2 is about it or, if it is not `by_efficiency`, Shi's Theorem 1.
@@ -29,7 +30,7 @@ class RuleEntry:
     reads_first_stages : it compares sets of instruments for 2SLS.
     keeps_a_bias : it moves the target by a bounded amount however large the bias, which bounds its risk.
     depends_on_n : its choice changes with the √n that scales the errors.
-    fingerprint : of a plug-in's code.
+    fingerprint : gives that of a plug-in's code, and an empty text for a built-in rule.
     """
 
     function: Callable[..., rules.Shrinkage | Array]
