@@ -36,4 +36,5 @@ report:
     main: {title: Selecting or averaging over three controls, measure: relative_mse, x: size}
     shares: {title: The weight of each set of controls, kind: shares, measure: member_weights, x: size}
 
+# What the gallery checks.
 regression: {size: [0.2]}

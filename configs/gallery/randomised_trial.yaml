@@ -36,6 +36,7 @@ report:
   labels: {spread: SD of the effects, student: t interval, normal: normal interval}
   figures:
     main: {title: "A trial's own effect, with drop-outs", measure: coverage, x: spread, reference: 0.95}
+  # What the gallery checks.
   claims:
     - claim: The t interval covers at least 95% of the time, however the effects differ.
       measured: Its lowest coverage.
