@@ -118,7 +118,7 @@ def test_hc3_errors_are_given_or_refused_for_want_of_leverages(name):
         plain, inflated = (results(sample_of(6), {"method": name, "errors": each}) for each in ("hc0", "hc3"))
         assert (inflated[..., 1] > plain[..., 1]).all()
     else:
-        with pytest.raises(DesignError, match="classical, hc0 or hc1 .* leverages of ols or series"):
+        with pytest.raises(DesignError, match=r"classical, hc0 or hc1 .* leverages of ols or series"):
             estimation(sample_of(6), {"method": name, "errors": "hc3"})
 
 

@@ -207,6 +207,12 @@ def test_refusals(data, changes, words):
         )
 
 
+def test_a_series_that_is_left_without_a_regressor_is_refused(data):
+    choice = {"method": "select", "rule": "aic", "optional": ["x"]}
+    with pytest.raises(InputError, match="needs a regressor beside its controls"):
+        fitted(data, LINEAR | {"regressors": ["x"]}, {"method": "series"}, it=choice)
+
+
 def test_too_many_candidates_are_refused(data):
     with pytest.raises(InputError, match="more than 1,024 candidates"):
         model = LINEAR | {"controls": [*CONTROLS, "z", "w", "v"]}

@@ -45,6 +45,8 @@ class Series(OnSample):
         return self.degree if isinstance(self.degree, list) else [self.degree]
 
     def _basis(self, spec: Specification) -> Basis:
+        if not spec.reported:
+            raise Unavailable("a series needs a regressor beside its controls; take one out of `optional`")
         if spec.restriction:
             return _on_columns(self._basis(spec.whole), spec.restriction.columns)
         if spec.constant in range(spec.reported):
