@@ -1,6 +1,7 @@
 import ast
 import re
 from collections import Counter
+from functools import cache
 from graphlib import TopologicalSorter
 
 import pytest
@@ -15,8 +16,24 @@ PACKAGES = {"dgp", "estimators", "runners", "sims"}
 SOURCE = [path for package in sorted(PACKAGES) for path in (ROOT / package).rglob("*.py")]
 
 
+@cache
+def outline(path):
+    """A file's imports and classes at any depth, and its own functions."""
+    tree = ast.parse(path.read_text())
+    found = [node for node in ast.walk(tree) if isinstance(node, ast.Import | ast.ImportFrom | ast.ClassDef)]
+    found += [node for node in tree.body if isinstance(node, ast.FunctionDef)]
+    for node in found:
+        if hasattr(node, "body"):
+            del node.body[1:]  # Only the docstring is read.
+    return found
+
+
+def defined(kind):
+    return [node for path in SOURCE for node in outline(path) if isinstance(node, kind)]
+
+
 def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text())):
+    for node in outline(path):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -77,18 +94,14 @@ def test_no_files_import_each_other_in_a_circle():
 
 
 def test_one_name_is_one_class_and_each_says_what_it_is():
-    classes = [
-        node for path in SOURCE for node in ast.walk(ast.parse(path.read_text())) if isinstance(node, ast.ClassDef)
-    ]
+    classes = defined(ast.ClassDef)
     assert [name for name, count in Counter(node.name for node in classes).items() if count > 1] == []
     assert [node.name for node in classes if not ast.get_docstring(node)] == []
 
 
 def test_each_function_that_other_files_import_has_a_docstring():
     wanted = {name.rpartition(".")[2] for path in SOURCE for name in imports_of(path)}
-    functions = [
-        node for path in SOURCE for node in ast.parse(path.read_text()).body if isinstance(node, ast.FunctionDef)
-    ]
+    functions = defined(ast.FunctionDef)
     assert [node.name for node in functions if node.name in wanted and not ast.get_docstring(node)] == []
 
 

@@ -2,6 +2,7 @@
 
 import json
 from itertools import product
+from operator import itemgetter
 
 import pytest
 
@@ -46,7 +47,7 @@ def test_the_cases_hold_every_pair_and_triple_that_a_full_enumeration_finds():
     groups = [*choices.pairs_of(SINGLE), *choices.triples_of(SINGLE)]
 
     def held(combinations):
-        return {(names, *map(each.get, names)) for each in combinations for names in groups}
+        return {names: set(map(itemgetter(*names), combinations)) for names in groups}
 
     accepted = [{}]
     for name, levels in SINGLE.items():
@@ -56,9 +57,10 @@ def test_the_cases_hold_every_pair_and_triple_that_a_full_enumeration_finds():
             for each in longer
             if all(constraint.allows(each) for constraint in constraints if name in constraint.names)
         ]
-    covering = Covering(SINGLE)
-    assert held(case.combination for case in covering.cases) == held(accepted)
-    assert sum(covering.accepted.values()) == len(held(accepted)) and len(covering.cases) < len(accepted) / 20
+    covering, expected = Covering(SINGLE), held(accepted)
+    assert held([case.combination for case in covering.cases]) == expected
+    assert sum(covering.accepted.values()) == sum(map(len, expected.values()))
+    assert len(covering.cases) < len(accepted) / 20
 
 
 @pytest.mark.parametrize(

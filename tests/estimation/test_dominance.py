@@ -144,15 +144,18 @@ def test_a_model_has_no_estimated_loss():
 @pytest.mark.parametrize("size", [1, 2, 3, 6, 10])
 def test_the_extremes_with_equal_gains_are_the_closed_forms(size):
     """By Stein's lemma the change is a mean over q, a noncentral χ², of k(k·q − 2k(k + q) + 4q) / (k + q)²."""
+    densities = stats.ncx2(size, np.array([1e-6, *np.arange(2, 9, 0.25)]) ** 2).pdf
 
-    def change(bias):
-        q = stats.ncx2(size, bias**2 + 1e-12)
-        return integrate.quad(lambda x: q.pdf(x) * size * (4 * x - size * x - 2 * size**2) / (size + x) ** 2, 0, 400)[0]
+    def by_root(root):
+        """In √q, the density of one dimension has no pole at 0."""
+        q = root**2
+        return 2 * root * densities(q) * size * (4 * q - size * q - 2 * size**2) / (size + q) ** 2
 
+    unbiased, *biased = integrate.quad_vec(by_root, 0, 20)[0]
     joint = Joint(2 * np.eye(size), np.eye(size), np.eye(size))
     best, worst = LimitRisk(rules.empirical_optimal, joint, joint).extremes
-    highest = max(0, *map(change, np.arange(2, 9, 0.25))) if size < 4 else 0
-    assert (best.change, worst.change) == pytest.approx((change(0) / (2 * size), highest / (2 * size)), abs=1e-3)
+    highest = max(0, *biased) if size < 4 else 0
+    assert (best.change, worst.change) == pytest.approx((unbiased / (2 * size), highest / (2 * size)), abs=1e-3)
 
 
 @pytest.mark.parametrize("rule", [rules.general, rules.hausman_pretest])

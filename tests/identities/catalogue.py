@@ -248,31 +248,44 @@ def fit(data, form, keys, wanted, **arguments):
 
 @cache
 def usual(form, structure):
-    """The fit of every estimator that this model and structure accept, and those estimators."""
-    return without_refused(
-        lambda wanted: fit(panel(), form, STRUCTURES[structure], wanted), of_form(form, estimators())
-    )
+    """The fit of every estimator that this model and structure accept, and those estimators.
+
+    Each refusal costs a fit, so those that are known are not sought again: James–Stein needs several targets, and what
+    clusters refuse takes the rows to be independent.
+    """
+    wanted = {name: each for name, each in of_form(form, estimators()).items() if each.get("rule") != "james_stein"}
+    if structure in ("hac", "absorb within clusters"):
+        wanted = for_dependent_rows(form, wanted)
+    return without_refused(lambda some: fit(panel(), form, STRUCTURES[structure], some), wanted)
 
 
-def numbers(result, name, row=None):
-    """All that a fit says about an estimator, by the name of its table."""
-    rows = result.params[name].dropna().index if row is None else [row]
-    found = {
-        table: getattr(result, table).loc[rows, name].to_numpy() for table in ("params", "std_errors", "lower", "upper")
-    }
-    found["weights"] = list(result.combinations.get(name, {}).values())
+def for_dependent_rows(form, wanted):
+    """Without those that clusters refuse."""
+    return {name: each for name, each in wanted.items() if name in usual(form, "cluster")[1]}
+
+
+def numbers(result, row=None):
+    """All that a fit says, by estimator and then by the name of its table: of one row, or of all that it estimates."""
+    params = result.params if row is None else result.params.loc[[row]]
+    shown = params.notna().to_numpy() | (row is not None)
+    found = {name: {"weights": list(result.combinations.get(name, {}).values())} for name in params}
+    for table in ("params", "std_errors", "lower", "upper"):
+        values = getattr(result, table).loc[params.index, params.columns].to_numpy()
+        for place, own in enumerate(found.values()):
+            own[table] = values[shown[:, place], place]
     for table in ("j_tests", "first_stage"):
-        if name in getattr(result, table).index:
-            found[table] = getattr(result, table).loc[name].to_numpy(dtype=float)
+        names, values = getattr(result, table).index.get_level_values(0), getattr(result, table).to_numpy(dtype=float)
+        for name in set(names) & set(found):
+            found[name][table] = values[names == name]
     return found
 
 
 def differing(found, expected, names, tables=None, rows=(None, None)):
     """The estimators, each with a table, in which two fits disagree."""
     assert names
-    faults = []
+    found, expected, faults = numbers(found, rows[0]), numbers(expected, rows[1]), []
     for name in names:
-        ours, theirs = numbers(found, name, rows[0]), numbers(expected, name, rows[1])
+        ours, theirs = found[name], expected[name]
         for table in set(ours) & set(theirs) & set(tables or ours):
             if not np.allclose(ours[table], theirs[table], rtol=2e-6, atol=1e-8, equal_nan=True):
                 faults.append(f"{name}: {table}")

@@ -78,6 +78,14 @@ def trials(form):
 UNLIKE = {"robust": "valid", "efficient": "2sls", "among": ["valid", "2sls"]}
 
 
+def is_tried(key, form, focus):
+    """Moments and several targets get only the changes that need them."""
+    name, option, _ = key
+    if form == "moments":
+        return option in ("starts", "shared") or name == "m_estimator"
+    return name != "james_stein" if focus == "x" else name == "james_stein" or option == "loss"
+
+
 @pytest.fixture(scope="module")
 def outcomes(tmp_path_factory):
     """(method or rule, option, value) → in each trial that is not refused: did it change a number, and was it said idle."""
@@ -85,11 +93,7 @@ def outcomes(tmp_path_factory):
     for form, focus in (("linear", "x"), ("linear", VECTORS["linear"]), ("moments", "b")):
         wanted, pairs = plain_estimators(), []
         for key, _, before, after in trials(form):
-            if focus != "x" and not (
-                key[1] in ("starts", "shared") or "m_estimator" in key
-                if form == "moments"
-                else "james_stein" in key or "loss" in key
-            ):
+            if not is_tried(key, form, focus):
                 continue
             names = [
                 next((name for name in wanted if wanted[name] == each), f"e{len(wanted)}_{i}")

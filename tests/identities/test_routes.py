@@ -41,7 +41,7 @@ def test_a_formula_is_its_model(structure):
     """Each method alone, as its formula has it; with independent rows, each of its options too."""
     keys, (expected, wanted) = dict(STRUCTURES[structure]), usual("linear", structure)
     data, keys["where"] = panel(), keys.pop("keep", None)
-    compared = set()
+    of_model, compared = numbers(expected, "x"), set()
     for name, estimator in wanted.items():
         options = {key: value for key, value in estimator.items() if key != "use_suspect"}
         is_varied = name not in METHODS and structure != "independent"
@@ -55,7 +55,7 @@ def test_a_formula_is_its_model(structure):
             rows = {"sampling_weights" if key == "weights" else key: value for key, value in keys.items()}
             formula = FORMULA if OFFERED[estimator["method"]].needs.instruments else "y ~ w + c + d + x"
             found = sims.fit(data, formula + " + 1" * ("absorb" not in keys), **options, **rows)
-        ours, theirs = numbers(found, "valid", "x"), numbers(expected, name, "x")
+        ours, theirs = numbers(found, "x")["valid"], of_model[name]
         for table in ours:
             np.testing.assert_allclose(ours[table], theirs[table], rtol=2e-6, err_msg=f"{name}: {table}")
         compared.add(estimator["method"])

@@ -13,6 +13,7 @@ from tests.identities.catalogue import (
     UNITS,
     differing,
     fit,
+    for_dependent_rows,
     members_of,
     panel,
     plain_estimators,
@@ -78,7 +79,7 @@ def test_whole_weights_are_repeated_rows_that_form_a_cluster(form, structure):
     wanted = {name: each | {"covariance": "influence"} if members_of(each) else each for name, each in wanted.items()}
     repeated = data.loc[data.index.repeat(data["copies"])].reset_index(names="original")
     weighted, names = beside(data, form, keys | {"weights": "copies"}, wanted)
-    copied, others = beside(repeated, form, {"cluster": "original"} | keys, wanted)
+    copied, others = beside(repeated, form, {"cluster": "original"} | keys, for_dependent_rows(form, wanted))
     assert differing(weighted, copied, set(names) & set(others)) == ""
 
 
@@ -88,7 +89,7 @@ def test_clusters_of_one_row_and_no_lags_are_independence(form, structure, same)
     expected, wanted = usual(form, structure)
     # Clusters give t their number less 1 as its degrees of freedom, whatever the coefficients.
     wanted = without(wanted, is_student) if "cluster" in same else wanted
-    found, names = beside(panel(), form, STRUCTURES[structure] | same, wanted)
+    found, names = beside(panel(), form, STRUCTURES[structure] | same, for_dependent_rows(form, wanted))
     assert differing(found, expected, names) == ""
 
 

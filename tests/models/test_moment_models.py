@@ -84,10 +84,10 @@ def test_nonlinear_gmm_and_gel_agree_with_scipy():
     estimators = {name: {"method": name} for name in ("gmm", "cue", "el", "et")}
     changes = {"estimators": estimators | {"iterated": {"method": "gmm", "iterate": True}}, "report": {}}
     data, ours = replayed("exponential_mean", overrides=changes)
-    z = np.c_[np.ones(len(data)), data[["z1", "z2"]]]
+    y, x, z = data["y"].to_numpy(), data["x"].to_numpy(), np.c_[np.ones(len(data)), data[["z1", "z2"]]]
 
     def scores(theta):
-        return z * (data["y"] * np.exp(-theta[0] - theta[1] * data["x"]) - 1).to_numpy()[:, None]
+        return z * (y * np.exp(-theta[0] - theta[1] * x) - 1)[:, None]
 
     def least(objective, start=(0.5, 0.7)):
         return optimize.minimize(objective, start, method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-13}).x

@@ -1,13 +1,12 @@
 """Samples whose rows differ, against the same estimators on the replayed data with those rows taken out."""
 
 import numpy as np
-import pandas as pd
 import pytest
 
 import sims
 from dgp.graph import evaluate, placeholder
 from tests.applied.support import assert_same_fit
-from tests.support import NORMAL, new_study, replayed, run, value
+from tests.support import NORMAL, new_study, one_block, replayed, run, value
 
 DGP = {
     "n": 80,
@@ -43,8 +42,7 @@ def test_each_sample_is_fitted_on_its_own_rows(tmp_path, rows, two_models):
     estimators = {name: each for name, each in ESTIMATORS.items() if two_models or name not in ("other rows", "across")}
     model = LINEAR | ROWS[rows] | {"weights": "share"}
     study = study_of(tmp_path, model, estimators, (0.2, 0.3), keep_draws=list(estimators))
-    run(study, out=tmp_path)
-    draws = pd.read_parquet(tmp_path / "results/study/draws.parquet")
+    draws = one_block(study)[1].draws
     for replication in (2, 5):
         data, estimates = replayed(study, 1, replication)
         kept = draws.query(f"cut == 0.3 and replication == {replication}").set_index("estimator")
@@ -71,8 +69,7 @@ def test_means_and_bases_know_no_row_with_the_weight_zero(tmp_path, model):
     sections = {"model": model | {"weights": "share", "keep": "firm > 2"}}
     sections["estimators"] = {"it": {"method": "gmm" if "moments" in model else "ols"}}
     study = study_of(tmp_path, **sections, keep_draws=["it"])
-    run(study, out=tmp_path)
-    kept = pd.read_parquet(tmp_path / "results/study/draws.parquet").query("replication == 2").iloc[0]
+    kept = one_block(study)[1].draws.query("replication == 2").iloc[0]
     data = replayed(study, 0, 2)[0]
     found = sims.fit(data.query("share > 0"), model=sections)
     assert_same_fit(sims.fit(data, model=sections), found)
@@ -103,8 +100,9 @@ def test_classical_errors_cover_in_a_random_subsample(tmp_path):
 def test_a_sample_with_too_few_rows_is_a_counted_failure(tmp_path, rows):
     estimators = {name: ESTIMATORS[name] for name in ("ols", "series", "other rows")}
     study = study_of(tmp_path, LINEAR | ROWS[rows] | {"weights": "share"}, estimators, (0.3, 0.999), measures=["bias"])
-    assert run(study, out=tmp_path)["failed"].tolist() == [0, 0, 0, 6, 6, 0]
-    assert "too few rows" in (tmp_path / "results/study/failures.csv").read_text()
+    tables = one_block(study)[1]
+    assert tables.summary["failed"].tolist() == [0, 0, 0, 6, 6, 0]
+    assert tables.failures["message"].str.contains("too few rows").any()
 
 
 def test_a_weighted_objective_is_a_weighted_mean(tmp_path):
