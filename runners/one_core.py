@@ -24,7 +24,8 @@ def _set_threads(counts: list[int]) -> None:
     """From a thread that then ends: threadpoolctl ignores all others while the one that set a limit lives."""
     with ThreadPoolExecutor(1) as passing:
         for library, count in zip(_thread_pools().lib_controllers, counts, strict=True):
-            passing.submit(library.set_num_threads, count).result()
+            if library.num_threads != count:
+                passing.submit(library.set_num_threads, count).result()
 
 
 @contextmanager

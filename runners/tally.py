@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -31,6 +32,8 @@ class Record:
     @classmethod
     def join(cls, parts: Sequence[Self]) -> Self:
         """One record with the cells of all the parts, in order."""
+        if len(parts) == 1:
+            return parts[0]
         return cls(*map(np.concatenate, zip(*(part.arrays() for part in parts), strict=True)))
 
     def merge(self, later: Any) -> Self:
@@ -38,9 +41,14 @@ class Record:
         raise NotImplementedError
 
 
+_lower_triangle = cache(np.tril_indices)
+
+
 def _side_by_side(parts: Sequence[Array]) -> Array:
     cells = max(map(len, parts))
-    return np.concatenate([np.broadcast_to(part, (cells, *part.shape[1:])) for part in parts], axis=1, dtype=float)
+    return np.concatenate(
+        [part if len(part) == cells else part.repeat(cells, 0) for part in parts], axis=1, dtype=float
+    )
 
 
 @dataclass(frozen=True)
@@ -71,13 +79,13 @@ class Moments(Record):
         """The pairwise update of Chan, Golub and LeVeque."""
         count, step = self.count + later.count, later.mean - self.mean
         share = (later.count / np.maximum(count, 1))[:, None]
-        rows, columns = np.tril_indices(step.shape[1])
+        rows, columns = _lower_triangle(step.shape[1])
         between = step[:, rows] * step[:, columns] * (share * self.count[:, None])
         return Moments(count, self.mean + share * step, self.comoment + later.comoment + between)
 
     def covariance(self) -> Array:
         """The features' sample covariance (cells, features, features)."""
-        rows, columns = np.tril_indices(self.mean.shape[1])
+        rows, columns = _lower_triangle(self.mean.shape[1])
         cov = np.empty((len(self.mean), self.mean.shape[1], self.mean.shape[1]))
         degrees = np.where(self.count > 1, self.count - 1, np.nan)
         cov[:, rows, columns] = cov[:, columns, rows] = self.comoment / degrees[:, None]
@@ -89,7 +97,9 @@ def sums_by_fold(values: Array, start: int = 0) -> Array:
     before = start % FOLDS
     after = -(before + values.shape[-1]) % FOLDS
     if before or after:
-        values = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(before, after)])
+        padded = np.zeros((*values.shape[:-1], before + values.shape[-1] + after))
+        padded[..., before : before + values.shape[-1]] = values
+        values = padded
     return np.asarray(values.reshape(*values.shape[:-1], -1, FOLDS).sum(axis=-2, dtype=float))
 
 

@@ -165,5 +165,7 @@ class Targets:
         """Of the targets, at these axes and draws: (cells or 1, replications or 1, t). NaN unless all rows agree."""
         assert self.truth is not None
         [by_row] = evaluate([self.truth], given)
+        if not self.truth.random:
+            return self.focus.value(by_row[..., 0])
         agree = np.isclose(by_row, by_row[..., :1]).all(axis=-1)
         return self.focus.value(np.where(agree, by_row[..., 0], np.nan))
