@@ -4,6 +4,8 @@ A loop draws a sample, and gives each estimator's slope and standard error. On o
 """
 
 from collections.abc import Callable
+from contextlib import redirect_stderr
+from io import StringIO
 from pathlib import Path
 
 import numpy as np
@@ -136,7 +138,8 @@ def _against(design: str, task: str, draw: Callable[[], Data], fit: Callable[[Da
         np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
     def whole_run(replications: int) -> float:
-        return seconds(lambda: sims.run(path, reps=replications, jobs=1, progress=False))
+        with redirect_stderr(StringIO()):  # the hints
+            return seconds(lambda: sims.run(path, reps=replications, jobs=1, progress=False))
 
     ours_each = (whole_run(10_250) - whole_run(250)) / 10_000
     theirs_each = seconds(lambda: [fit(draw()) for _ in range(2000)]) / 2000

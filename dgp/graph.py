@@ -125,16 +125,27 @@ def walk(roots: Iterable[Node], enter: Callable[[Node], bool] = lambda _: True) 
 def evaluate(roots: Iterable[Node], given: Mapping[Node, Array]) -> list[Array]:
     """The roots' values (cells, replications, *shape, n), from those that are `given`, which must cover every leaf."""
     roots, values = list(roots), dict(given)
+    order = [
+        node
+        for node in walk(roots, lambda node: node not in given and (node.random or bool(node.axes)))
+        if node not in given
+    ]
+    last_user: dict[Node, Node | None] = {
+        argument: node for node in order if node.random or node.axes for argument in node.arguments
+    }
+    last_user |= dict.fromkeys(roots)
     with np.errstate(all="ignore"):
-        for node in walk(roots, lambda node: node not in given and (node.random or bool(node.axes))):
-            if node in given:
-                continue
+        for node in order:
             if not (node.random or node.axes):
                 values[node] = node.probe
             elif node.function is None:
                 raise LookupError("a leaf of the graph was given no value")
             else:
                 values[node] = node.function.apply(*(values[argument] for argument in node.arguments), *node.options)
+                # Memory that is freed at once is still in the cache when the next value takes it.
+                for argument in node.arguments:
+                    if last_user[argument] is node:
+                        values.pop(argument, None)
     return [values[root] for root in roots]
 
 

@@ -8,7 +8,16 @@ from typing import cast
 import numpy as np
 
 from estimators.fitting.fit import Fit
-from estimators.numerics.linalg import Array, diagonal, dot, eigenvalues, eigh, gram, inverse_root, matvec, square_root
+from estimators.numerics.linalg import (
+    Array,
+    diagonal,
+    dot,
+    eigenvalues,
+    gram,
+    matvec,
+    relative_axes,
+    square_root,
+)
 
 #: The share of the estimates' variance below which a direction's counts as zero.
 NEGLIGIBLE = 1e-10
@@ -124,9 +133,8 @@ def leading_directions(matrix: Array, scale: Array, most: int | None, resolution
 
     An estimated matrix has full rank even where the true one has not, so values that are not resolved become 0.
     """
-    root = inverse_root(scale)
-    shares, vectors = (part[..., -(most or matrix.shape[-1]) :] for part in eigh(root.mT @ matrix @ root))
-    return shares * is_resolved(shares, resolution), root @ vectors
+    shares, directions = (part[..., -(most or matrix.shape[-1]) :] for part in relative_axes(matrix, scale))
+    return shares * is_resolved(shares, resolution), directions
 
 
 def weighted_trace(matrix: Array, loss: Array | None) -> Array:

@@ -85,6 +85,10 @@ class Fit:
     def cov(self) -> Array:
         return self.corrected_cov() if self.corrected_cov else cross(self.influence, self.influence)
 
+    def of_targets(self, rows: Array) -> "LinearFit | None":
+        """The combinations `rows` (t, j) of the first j coefficients as a fit, if their covariances are quicker that way."""
+        return None
+
     @cached_property
     def j_stat(self) -> Array:
         raise Unavailable("it has no J statistic; use 2sls, liml, gmm, cue, el or et")
@@ -136,9 +140,19 @@ class LinearFit(Fit):
         self.rows, self.dependence, self.errors = rows, rows.dependence, errors or usual_errors(rows)
 
     @cached_property
+    def influence_factors(self) -> tuple[Array, Array]:
+        """Columns (..., n, m) and a matrix (..., m, k) whose product is the weights. A subclass gives one or the other."""
+        return self.influence_weights, np.eye(self.influence_weights.shape[-1])
+
+    @cached_property
     def influence_weights(self) -> Array:
         """(..., n, k)."""
-        raise NotImplementedError
+        return combined(*self.influence_factors)
+
+    def weights_to(self, matrix: Array) -> Array:
+        """Those (..., n, t) of the combinations `matrix` (..., j, t) of the first j coefficients."""
+        columns, own = self.influence_factors
+        return combined(columns, own[..., : matrix.shape[-2]] @ matrix)
 
     @cached_property
     def residuals(self) -> Array:
@@ -182,8 +196,10 @@ class LinearFit(Fit):
         return self.influence_weights * self.scaled_residuals[..., None]
 
     def contributions_to(self, matrix: Array) -> Array:
-        weights = combined(self.influence_weights[..., : matrix.shape[-2]], matrix)
-        return weights * self.scaled_residuals[..., None]
+        return self.weights_to(matrix) * self.scaled_residuals[..., None]
+
+    def of_targets(self, rows: Array) -> "LinearFit | None":
+        return None if self.corrected_cov else _TargetsFit(self, rows)
 
     @cached_property
     def sandwich_cov(self) -> Array:
@@ -206,11 +222,43 @@ class LinearFit(Fit):
         return _sandwich((self, source), other, size)
 
 
+class _TargetsFit(LinearFit):
+    """Some combinations of a fit's coefficients. It has that fit's residuals, and forms the targets' influence alone."""
+
+    def __init__(self, whole: LinearFit, rows: Array) -> None:
+        super().__init__(whole.params[..., : rows.shape[-1]] @ rows.T, whole.rows, whole.errors)
+        self._whole, self._matrix, self.plain_residuals = whole, rows.T, whole.plain_residuals
+
+    @cached_property
+    def influence_weights(self) -> Array:
+        return self._whole.weights_to(self._matrix)
+
+    @cached_property
+    def residuals(self) -> Array:
+        return self._whole.residuals
+
+    @cached_property
+    def leverage(self) -> Array:
+        return self._whole.leverage
+
+    @property
+    def terms(self) -> int | Array:
+        return self._whole.terms
+
+    @property
+    def residual_mixture(self) -> Mixture | None:
+        return self._whole.residual_mixture
+
+
 def _sandwich(left: tuple[LinearFit, LinearFit], right: tuple[LinearFit, LinearFit], size: int) -> Array:
     """Each side is (the fit, whose residuals it takes)."""
     (fit, source), (other, other_source) = left, right
     a = fit.influence_weights[..., :size]
     b = a if other is fit else other.influence_weights[..., :size]
+    if source.errors == other_source.errors == "classical":
+        return cast(
+            Array, cross(a, b) * (source.scaled_residuals[..., :1] * other_source.scaled_residuals[..., :1])[..., None]
+        )
     first, second = (each.residual_mixture if each.errors != "classical" else None for each in (source, other_source))
     if first is None or second is None or len(a) > 1 or len(b) > 1:
         return fit.dependence.cross(a, source.scaled_residuals, b, other_source.scaled_residuals)

@@ -10,7 +10,7 @@ from estimators.fitting.fit import Errors, Fit, LinearFit
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import MomentConditions
 from estimators.numerics.columns import combined
-from estimators.numerics.linalg import Array, diagonal, finite, inverse, pseudo_inverse
+from estimators.numerics.linalg import Array, diagonal, finite, inverse, pseudo_inverse, solve
 
 SINGULAR_FIT = "singular fit: the instruments, their moments or the fitted regressors are collinear"
 SINGULAR_MOMENTS = "singular fit: the moments' covariance is singular"
@@ -19,8 +19,8 @@ _MOST_UPDATES = 500
 
 def sensitivity(slope: Array, omega: Array) -> Array:
     """Ω⁻¹G(G′Ω⁻¹G)⁻¹, (..., m, k), which turns an observation's moments into its influence."""
-    weighted = inverse(omega) @ slope
-    return cast(Array, weighted @ inverse(slope.mT @ weighted))
+    weighted = solve(omega, slope)
+    return weighted @ inverse(slope.mT @ weighted)
 
 
 class MomentFit(LinearFit):
@@ -41,8 +41,8 @@ class MomentFit(LinearFit):
         return self.moments.omega(*self.weighting)
 
     @cached_property
-    def influence_weights(self) -> Array:
-        return combined(self.moments.z, sensitivity(self.moments.zx, self.omega))
+    def influence_factors(self) -> tuple[Array, Array]:
+        return self.moments.z, sensitivity(self.moments.zx, self.omega)
 
     @cached_property
     def residuals(self) -> Array:
@@ -74,8 +74,9 @@ class TwoStageFit(MomentFit):
 
 def fitted_regressors(moments: LinearMoments) -> Array:
     """The first stage. With more instruments than observations a generalised inverse projects, and usually fits x exactly."""
-    invert = pseudo_inverse if moments.count > moments.n else inverse
-    return combined(moments.z, invert(moments.zz) @ moments.zx)
+    if moments.count > moments.n:
+        return combined(moments.z, pseudo_inverse(moments.zz) @ moments.zx)
+    return combined(moments.z, solve(moments.zz, moments.zx))
 
 
 def two_stage(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:

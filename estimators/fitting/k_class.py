@@ -7,10 +7,10 @@ import numpy as np
 
 from estimators.failures import failure
 from estimators.fitting import gmm
-from estimators.fitting.fit import Errors
+from estimators.fitting.fit import Errors, LinearFit
 from estimators.models.linear_moments import LinearMoments
-from estimators.numerics.columns import combined, cross
-from estimators.numerics.linalg import Array, dot, eigh, gram, inverse, join_columns, matvec, whiten
+from estimators.numerics.columns import cross
+from estimators.numerics.linalg import Array, dot, eigh, gram, inverse, join_columns, matvec, solve, whiten
 
 
 class KClassFit(gmm.TwoStageFit):
@@ -33,8 +33,11 @@ class KClassFit(gmm.TwoStageFit):
         self.notes = [failure(params, gmm.SINGULAR_FIT)]
 
     @cached_property
-    def influence_weights(self) -> Array:
-        return combined(gmm.fitted_regressors(self.moments), self._bread)
+    def influence_factors(self) -> tuple[Array, Array]:
+        return self.moments.z, solve(self.moments.zz, self.moments.zx) @ self._bread
+
+    def of_targets(self, rows: Array) -> LinearFit | None:
+        return None if self.errors == "classical" else super().of_targets(rows)
 
     @cached_property
     def cov(self) -> Array:

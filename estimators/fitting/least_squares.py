@@ -11,7 +11,7 @@ from estimators.fitting.fit import Errors, Information, LinearFit
 from estimators.kernels.factor import SINGULAR
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
-from estimators.numerics.columns import combined, cross
+from estimators.numerics.columns import combined, cross, residuals
 from estimators.numerics.linalg import Array, diagonal, dot, finite, matvec, triangular, whiten
 
 BAD_WEIGHTS = "some `weights` are negative or not finite"
@@ -98,12 +98,12 @@ class LeastSquaresFit(LinearFit):
         return Information.of_least_squares(self.residual_squares, self.terms, self.rows)
 
     @cached_property
-    def influence_weights(self) -> Array:
-        return combined(self._design, self._root @ self._contrast.mT)
+    def influence_factors(self) -> tuple[Array, Array]:
+        return self._design, self._root @ self._contrast.mT
 
     @cached_property
     def _residual_parts(self) -> Array:
-        return self._y - _apply(self._design, _apply(self._root, self._coordinates))
+        return residuals(self._y, self._design, _apply(self._root, self._coordinates))
 
     @cached_property
     def residuals(self) -> Array:

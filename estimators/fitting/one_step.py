@@ -14,7 +14,6 @@ from estimators.fitting.gmm import SINGULAR_FIT, sensitivity, two_step_gmm
 from estimators.fitting.nonlinear_gmm import NonlinearFit
 from estimators.models.dependence import Clusters
 from estimators.models.linear_moments import LinearMoments
-from estimators.numerics.columns import combined
 from estimators.numerics.linalg import Array, gram, triangular
 
 
@@ -41,9 +40,9 @@ class LinearOneStep(LinearFit):
         self.moments, self._omega, self._to_given = moments, omega, to_given
 
     @cached_property
-    def influence_weights(self) -> Array:
+    def influence_factors(self) -> tuple[Array, Array]:
         if self._omega is not None:
-            return combined(self.moments.z, sensitivity(self.moments.zx, self._omega))
+            return self.moments.z, sensitivity(self.moments.zx, self._omega)
         root = np.eye(self.moments.count) if self._to_given is None else self._to_given
         slope = root @ self.moments.zx
         # Unweighted moments can differ in scale by many orders; QR copes with that when the largest rows come first.
@@ -51,7 +50,7 @@ class LinearOneStep(LinearFit):
         root = np.broadcast_to(root, (*order.shape, self.moments.count))
         root, slope = (np.take_along_axis(each, order[..., None], axis=-2) for each in (root, slope))
         q, r_inverse = triangular(slope, tolerance=0.0)
-        return combined(self.moments.z, root.mT @ q @ r_inverse.mT)
+        return self.moments.z, root.mT @ q @ r_inverse.mT
 
     @cached_property
     def residuals(self) -> Array:

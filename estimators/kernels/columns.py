@@ -8,7 +8,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from estimators.kernels.compiling import inner_kernel, kernel
+from estimators.kernels.compiling import exact_kernel, inner_kernel, kernel
 
 Array = NDArray[Any]
 
@@ -58,6 +58,19 @@ def combine_each(columns: Array, columns_of: Array, matrices: Array, matrix_of: 
                 first, second = matrix[i, j], matrix[next_i, j] if next_i > i else 0.0
                 for s in range(own.shape[1]):
                     result[j, s] = first * own[i, s] + second * own[next_i, s] + (result[j, s] if i else 0.0)
+
+
+@exact_kernel
+def residuals_each(y: Array, y_of: Array, x: Array, x_of: Array, theta: Array, theta_of: Array, out: Array) -> None:
+    """Fills `out` (items, n) with y − x′θ, two columns at a time."""
+    for item in range(len(out)):
+        own, coefficients, result = x[x_of[item]], theta[theta_of[item]], out[item]
+        outcome = y[y_of[item]]
+        for i in range(0, len(own), 2):
+            next_i = min(i + 1, len(own) - 1)
+            first, second = coefficients[i], coefficients[next_i] if next_i > i else 0.0
+            for s in range(len(result)):
+                result[s] = (result[s] if i else outcome[s]) - (first * own[i, s] + second * own[next_i, s])
 
 
 @kernel

@@ -14,6 +14,8 @@ from estimators.numerics.linalg import Array
 
 #: An unsigned integer of 64 bits. numba turns a mixture of signed and unsigned ones into floats.
 Word = np.uint64
+#: The upper and lower halves of the generator's state, and then of its increment.
+State = tuple[Word, Word, Word, Word]
 #: The two halves of PCG64's multiplier.
 _UPPER, _LOWER = Word(0x2360ED051FC65DA4), Word(0x4385DF649FCCF645)
 #: Where the ziggurat's tail begins.
@@ -29,8 +31,8 @@ def _overflow(a: Word, b: Word) -> Word:
 
 
 @inner_kernel
-def _next(state: tuple[Word, Word, Word, Word]) -> tuple[tuple[Word, Word, Word, Word], Word]:
-    """One step of O'Neill's (2014) PCG64: the new state, and a random word. The state ends with its increment."""
+def _next(state: State) -> tuple[State, Word]:
+    """One step of O'Neill's (2014) PCG64: the new state, and a random word."""
     high, low, high_step, low_step = state
     high = high * _LOWER + low * _UPPER + _overflow(low, _LOWER) + high_step
     low = low * _LOWER + low_step
@@ -44,31 +46,41 @@ def _uniform(word: Word) -> float:
     return float(np.int64(word >> Word(11))) / 2.0**53
 
 
+@inner_kernel
+def _in_tail(state: State) -> tuple[State, float]:
+    """Marsaglia's (1964) draw from the normal tail."""
+    while True:
+        state, first = _next(state)
+        state, second = _next(state)
+        beyond = -(1 / _TAIL) * np.log1p(-_uniform(first))
+        if -2 * np.log1p(-_uniform(second)) > beyond * beyond:
+            return state, _TAIL + beyond
+
+
 @exact_kernel
 def _fill(words: Array, widths: Array, cores: Array, heights: Array, out: Array) -> None:
     """Marsaglia and Tsang's (2000) ziggurat. A word's lowest 8 bits pick a layer, the next a sign, and 52 more a place."""
-    state = words[0], words[1], words[2], words[3]
-    for i in range(len(out)):
-        while True:
+    state, one, i, count = (words[0], words[1], words[2], words[3]), Word(1), Word(0), Word(len(out))
+    layer = place = Word(0)
+    while True:
+        while i < count:  # nearly all draws lie in a layer's core, and this loop calls nothing
             state, word = _next(state)
             layer, place = word & Word(255), word >> Word(9) & Word(2**52 - 1)
-            x = np.int64(place) * widths[word & Word(511)]
-            if place < cores[layer]:
+            out[i] = np.int64(place) * widths[word & Word(511)]
+            if place >= cores[layer]:
                 break
-            if layer > 0:
-                state, word = _next(state)
-                if heights[layer] + (heights[layer - Word(1)] - heights[layer]) * _uniform(word) < np.exp(-0.5 * x * x):
-                    break
-                continue
-            while True:
-                state, first = _next(state)
-                state, second = _next(state)
-                beyond = -(1 / _TAIL) * np.log1p(-_uniform(first))
-                if -2 * np.log1p(-_uniform(second)) > beyond * beyond:
-                    break
-            x = -(_TAIL + beyond) if place & Word(256) else _TAIL + beyond
+            i += one
+        if i == count:
             break
-        out[i] = x
+        if layer == 0:
+            state, far = _in_tail(state)
+            out[i] = -far if place & Word(256) else far
+            i += one
+        else:
+            state, word = _next(state)
+            height = heights[layer] + (heights[layer - one] - heights[layer]) * _uniform(word)
+            if height < np.exp(-0.5 * out[i] * out[i]):
+                i += one
     words[0], words[1] = state[0], state[1]
 
 

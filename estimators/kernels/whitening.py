@@ -12,8 +12,11 @@ Array = NDArray[Any]
 
 
 @kernel
-def whiten_each(matrices: Array, matrix_of: Array, sides: Array, side_of: Array, out: Array) -> None:
-    """Fills `out` (items, k, m). Each item has the matrix and the side at its place in `matrix_of` and `side_of`."""
+def whiten_each(matrices: Array, matrix_of: Array, sides: Array, side_of: Array, and_back: bool, out: Array) -> None:
+    """Fills `out` (items, k, m). Each item has the matrix and the side at its place in `matrix_of` and `side_of`.
+
+    With `and_back`, a backward substitution follows, which solves the system.
+    """
     size, width = out.shape[1:]
     low, reciprocal = np.empty((size, size)), np.empty(size)
     for item in range(len(out)):
@@ -34,3 +37,7 @@ def whiten_each(matrices: Array, matrix_of: Array, sides: Array, side_of: Array,
                 for k in range(i):
                     entry -= low[i, k] * result[k, column]
                 result[i, column] = entry * reciprocal[i]
+            for i in range(size - 1, -1, -1) if and_back else range(0):
+                entry = result[i, column] = result[i, column] * reciprocal[i]
+                for k in range(i):
+                    result[k, column] -= low[i, k] * entry

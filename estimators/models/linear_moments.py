@@ -9,7 +9,7 @@ from estimators.kernels.products import weighted_products
 from estimators.kernels.switch import kernels_wanted
 from estimators.models.moments import Minimum, MomentConditions, linear_minimum, quadratic_packed
 from estimators.models.rows import Rows
-from estimators.numerics.columns import cross, weighted_cross
+from estimators.numerics.columns import cross, residuals, weighted_cross
 from estimators.numerics.linalg import Array, dot, join_columns, matvec, unpacked
 
 
@@ -50,7 +50,7 @@ class LinearMoments(MomentConditions):
 
     def residuals(self, theta: Array) -> Array:
         """y − x′θ, (..., n)."""
-        return self.y - matvec(self.x, theta)
+        return residuals(self.y, self.x, theta)
 
     def total(self, theta: Array) -> Array:
         """The moments' sum (..., m) at θ."""
@@ -106,8 +106,8 @@ class LinearMoments(MomentConditions):
     def uncentred_omega(self, theta: Array) -> Array:
         """Of independent rows."""
         if self.x.shape[-1] > 1:
-            residuals = self.residuals(theta)
-            return weighted_cross(self.z, residuals, self.z, residuals)
+            u = self.residuals(theta)
+            return weighted_cross(self.z, u, self.z, u)
         (a, b, c), t = np.moveaxis(self.quadratic, -2, 0), theta - self.origin
         return unpacked(a + t * (t * c - 2 * b))
 

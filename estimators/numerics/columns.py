@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from estimators.kernels.columns import combine_each, cross_each, weighted_cross_each
+from estimators.kernels.columns import combine_each, cross_each, residuals_each, weighted_cross_each
 from estimators.kernels.switch import kernels_wanted
-from estimators.numerics.linalg import Array, batch_shape, flatten
+from estimators.numerics.linalg import Array, batch_shape, flatten, matvec
 
 #: Beyond this many pairs of columns, BLAS is quicker.
 _MOST_PAIRS = 64
@@ -53,3 +53,13 @@ def combined(columns: Array, matrix: Array) -> Array:
     out = np.empty((math.prod(batch), k, n))
     combine_each(*flatten(columns.mT, batch, 2), *flatten(matrix, batch, 2), out)
     return out.reshape(*batch, k, n).mT
+
+
+def residuals(y: Array, x: Array, theta: Array) -> Array:
+    """y − x′θ, (..., n)."""
+    if not _is_narrow(x.shape[-1], 1):
+        return y - matvec(x, theta)
+    batch = batch_shape(y.shape[:-1], x.shape[:-2], theta.shape[:-1])
+    out = np.empty((math.prod(batch), y.shape[-1]))
+    residuals_each(*flatten(y, batch, 1), *flatten(x.mT, batch, 2), *flatten(theta, batch, 1), out)
+    return out.reshape(*batch, y.shape[-1])

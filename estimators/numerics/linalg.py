@@ -47,16 +47,23 @@ def plain_whiten(matrix: Array, side: Array) -> Array:
     return out
 
 
+def _substituted(matrix: Array, side: Array, and_back: bool) -> Array:
+    batch = batch_shape(matrix.shape[:-2], side.shape[:-2])
+    out = np.empty((math.prod(batch), *side.shape[-2:]))
+    whiten_each(*flatten(matrix, batch, 2), *flatten(side, batch, 2), and_back, out)
+    return out.reshape(*batch, *side.shape[-2:])
+
+
 def whiten(matrix: Array, side: Array) -> Array:
     """L⁻¹·side (..., k, m), where LL′ = matrix (..., k, k)."""
     if not kernels_wanted():
         return plain_whiten(matrix, side)
-    if stacks.is_stack(matrix):
-        return stacks.whiten(matrix, side)
-    batch = batch_shape(matrix.shape[:-2], side.shape[:-2])
-    out = np.empty((math.prod(batch), *side.shape[-2:]))
-    whiten_each(*flatten(matrix, batch, 2), *flatten(side, batch, 2), out)
-    return out.reshape(*batch, *side.shape[-2:])
+    return stacks.whiten(matrix, side) if stacks.is_stack(matrix) else _substituted(matrix, side, and_back=False)
+
+
+def solve(matrix: Array, side: Array) -> Array:
+    """matrix⁻¹·side (..., k, m), for a positive definite matrix."""
+    return _substituted(matrix, side, and_back=True) if kernels_wanted() else inverse(matrix) @ side
 
 
 def product(left: Array, right: Array) -> Array:
@@ -162,12 +169,18 @@ def inverse_root(matrix: Array) -> Array:
     return cast(Array, vectors / scale / np.sqrt(np.where(values == 0, np.inf, values))[..., None, :])
 
 
+def relative_axes(matrix: Array, scale: Array) -> tuple[Array, Array]:
+    """The matrix's eigenvalues against `scale`, ascending, and their directions (..., k, k), of unit length in that scale."""
+    root = inverse_root(scale)
+    values, vectors = eigh(root.mT @ matrix @ root)
+    return values, root @ vectors
+
+
 def relative_spectrum(matrix: Array, scale: Array, vector: Array) -> tuple[Array, Array]:
     """In coordinates that make `scale` the identity: the matrix's eigenvalues, ascending, and the vector along its axes."""
     if not stacks.is_stack(matrix):
-        root = inverse_root(scale)
-        values, directions = eigh(root.mT @ matrix @ root)
-        return values, matvec((root @ directions).mT, vector)
+        values, directions = relative_axes(matrix, scale)
+        return values, matvec(directions.mT, vector)
     values, along = stacks.relative_spectrum(matrix, scale, vector)
     if (singular := np.isnan(values[..., 0])).any():
         parts = (matrix, 2), (scale, 2), (vector, 1)

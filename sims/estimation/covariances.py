@@ -79,6 +79,12 @@ class Influence(Covariance):
             return _shared(covariance.by_influence(first, second, spec.reported), spec, first)
         return super().joint(on, robust, efficient)
 
+    def of_targets(self, on: Estimation, robust: str, efficient: str) -> Joint | None:
+        if on.estimator_set.spec_of(robust) is not on.estimator_set.spec_of(efficient):
+            return None
+        first, second = on.of_targets(robust), on.of_targets(efficient)
+        return covariance.by_influence(first, second, first.params.shape[-1]) if first and second else None
+
     def together(self, on: Estimation, names: tuple[str, ...]) -> JointRoots:
         rows, places = on.joint_rows(names)
         for name in names:

@@ -67,6 +67,10 @@ class Covariance:
         """Of two estimators' shared coefficients."""
         return self.together(on, (robust, efficient)).of_first_and_average(np.array([0.0, 1.0]))
 
+    def of_targets(self, on: "Estimation", robust: str, efficient: str) -> Joint | None:
+        """Of the study's targets alone, where that is quicker than through all the coefficients."""
+        return None
+
     def together(self, on: "Estimation", names: tuple[str, ...]) -> JointRoots:
         """The covariance of any number of estimators' shared coefficients."""
         raise Unavailable("more than two estimators need `covariance: influence` or `bootstrap`")
@@ -88,6 +92,7 @@ class Estimation:
         self.estimator_set, self.spec, self.samples = estimator_set, estimator_set.spec, samples
         self.n = self.spec.rows.n if n is None else n
         self._fits = Memo[str, Fit]()
+        self._targets = Memo[str, LinearFit | None]()
         self._joints = Memo[tuple[str, str, Covariance], JointEstimate]()
         self._pairs = Memo[tuple[str, str, Covariance], Pair]()
         self._wholes = Memo[tuple[tuple[str, ...], Covariance], JointRoots]()
@@ -108,6 +113,7 @@ class Estimation:
         """Free the fits now. They refer back to this object, so they would otherwise wait for the cycle collector."""
         for memo in (
             self._fits,
+            self._targets,
             self._joints,
             self._pairs,
             self._wholes,
@@ -128,6 +134,18 @@ class Estimation:
             return fit
 
         return self._fits.once(name, compute)
+
+    def of_targets(self, name: str) -> LinearFit | None:
+        """That fit cut down to the study's targets, if they are fewer than the coefficients, and linear in them."""
+
+        def compute() -> LinearFit | None:
+            spec = self.estimator_set.spec_of(name)
+            rows = spec.target_rows(self.spec.focus)
+            if rows is None or len(rows) >= len(spec.columns):
+                return None
+            return self.fit(name).of_targets(rows[:, : spec.reported])
+
+        return self._targets.once(name, compute)
 
     def combined(self, name: str) -> CombinedFit:
         """The fit of an average or a selection."""
@@ -195,6 +213,8 @@ class Estimation:
         first, second = self.coefficients(robust), self.coefficients(efficient)
 
         def joint() -> Joint:
+            if focus is self.spec.focus and (quick := covariance.of_targets(self, robust, efficient)):
+                return quick
             return self.joint(robust, efficient, covariance).joint.focused(focus, first)
 
         def bias() -> Array:

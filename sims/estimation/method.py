@@ -236,6 +236,8 @@ class Method(Section):
 
     def standard_errors(self, on: "Estimation", name: str, focus: Focus) -> Array:
         """Of the focus's targets, (..., t), by the delta method."""
+        if focus is on.spec.focus and (targets := on.of_targets(name)):
+            return intervals.standard_error(targets.cov)
         return on.estimator_set.spec_of(name).standard_errors(on.fit(name), focus)
 
     def confidence_interval(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Interval:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from estimators.kernels.switch import plain_twins
-from estimators.numerics.columns import combined, cross, weighted_cross
+from estimators.numerics.columns import combined, cross, residuals, weighted_cross
 from estimators.numerics.groups import Groups
 
 CLOSE = {"rtol": 1e-11, "atol": 1e-12}
@@ -31,6 +31,8 @@ def test_products_of_columns_that_some_cells_share(a, b):
     expected = np.einsum("...ia,...i,...ib,...i->...ab", left, u, right, v)
     np.testing.assert_allclose(weighted_cross(left, u, right, v), expected, **CLOSE)
     np.testing.assert_allclose(combined(left, matrix), np.einsum("...ia,...ab->...ib", left, matrix), **CLOSE)
+    theta = rng.normal(size=(3, 4, a))
+    np.testing.assert_allclose(residuals(u, left, theta), u - np.einsum("...ia,...a->...i", left, theta), **CLOSE)
 
 
 def test_a_missing_value_spoils_only_the_products_of_its_own_sample_and_column():

@@ -9,12 +9,14 @@ from llvmlite import binding as llvm
 
 from estimators.fitting.gel import gel
 from estimators.fitting.global_cue import global_cue, plain_global_cue
+from estimators.inference.fixed_length import plain_coverage
 from estimators.kernels import stacks
 from estimators.kernels.compiler import listing, machine_code, simd, unrolling
 from estimators.kernels.compiler.memory import Strided, Tiles, local
 from estimators.kernels.compiler.tiles import as_rows, tiled, untiled
 from estimators.kernels.eigenvalue import largest_eigenvalue
 from estimators.kernels.lazy_errors import LazyErrors, centred_sums, summing_lazily
+from estimators.kernels.normal_mass import compiled_coverage
 from estimators.kernels.normals import QuickNormals
 from estimators.kernels.products import weighted_products
 from estimators.kernels.sandwich import Mixing, at_residuals
@@ -161,6 +163,24 @@ def test_the_global_cue_agrees_with_its_plain_twin(strength, bound):
         *np.c_[[-bound, bound]],
     )
     np.testing.assert_allclose(plain_global_cue(*given), global_cue(*given), rtol=1e-5)
+
+
+def test_the_coverage_of_a_mixture_agrees_with_scipy():
+    rng = np.random.default_rng(3)
+    c, spread = rng.uniform(0.02, 3, size=(2, 6, 1, 1))
+    means, mass = rng.normal(size=(6, 4, 50)) * 3, rng.dirichlet(np.ones(50))
+    means[1, 2, 3], means[2, 0, 0], c[3], c[4] = np.nan, np.inf, np.inf, np.nan
+    np.testing.assert_allclose(
+        compiled_coverage(c, means, spread, mass), plain_coverage(c, means, spread, mass), atol=1e-12, rtol=0
+    )
+
+
+def test_a_solve_agrees_with_numpy_and_is_missing_where_the_matrix_is_singular():
+    rng = np.random.default_rng(4)
+    matrix, side = definite(rng, 2, 3, 5), rng.normal(size=(1, 3, 5, 2))
+    expected = np.linalg.solve(matrix, side)
+    matrix[1, 2], expected[1, 2] = 1, np.nan
+    np.testing.assert_allclose(linalg.solve(matrix, side), expected, **CLOSE)
 
 
 def test_quick_normals_are_numpys_own():

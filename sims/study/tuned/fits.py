@@ -84,8 +84,11 @@ class _ProductFit(LinearFit):
         return Mixing.identity(size, self.all_params.shape[-1])
 
     @cached_property
-    def influence_weights(self) -> Array:
+    def influence_factors(self) -> tuple[Array, Array]:
         raise NeedsSamples
+
+    def of_targets(self, rows: Array) -> None:
+        """Its sandwiches make no pass over the rows."""
 
     @cached_property
     def residuals(self) -> Array:
