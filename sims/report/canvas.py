@@ -21,6 +21,7 @@ from dgp.errors import DesignError
 from runners.files import atomic
 from runners.threads import caught_warnings
 from sims.config import schema
+from sims.report import font
 from sims.report.tables import describe, keys_in_order
 from sims.results.query import require, text_of
 
@@ -117,6 +118,12 @@ def add_title(figure: Figure, title: str) -> None:
         figure.suptitle(textwrap.fill(title, int(figure.get_figwidth() * 12.5)), fontsize=10)
 
 
+def _fix_title(axes: Axes) -> None:
+    """Spare matplotlib its slow search for the title's place, unless a power of ten above the axis may be in the way."""
+    if 1e-4 < max(map(abs, axes.get_ylim())) < 1e5:
+        axes.set_title(axes.get_title(), y=1)
+
+
 class Canvas:
     """A grid of panels, by the figure's `rows` and `columns`. With columns alone, more than four wrap round."""
 
@@ -165,6 +172,7 @@ class Canvas:
         handles: dict[str, Any] = {}
         for axes in self.figure.axes:
             handles |= {str(line.get_gid()): line for line in axes.lines if line.get_gid()}
+            _fix_title(axes)
         inches = self.figure.get_figwidth()
         if handles or remarks:
             # The later dashes need a longer sample of the line.
@@ -194,15 +202,16 @@ class Canvas:
 @styled()
 def save(drawing: Callable[[], Figure], stem: Path) -> None:
     """Draw a figure, and write it as PDF and as PNG, with a palette to keep that small."""
-    figure, raw = drawing(), io.BytesIO()
-    figure.set_dpi(130)
-    # Laid out once, here: with an engine, each save would first draw the figure on trial.
-    FigureCanvasAgg(figure)
-    cast(LayoutEngine, figure.get_layout_engine()).execute(figure)
-    figure.set_layout_engine(None)
-    figure.savefig(raw, format="png", dpi=130, pil_kwargs={"compress_level": 0})
+    with rc_context({"font.family": font.families()}):
+        figure = drawing()
+        figure.set_dpi(130)
+        pixels = FigureCanvasAgg(figure)
+        # Laid out once, here: with an engine, each save would first draw the figure on trial.
+        cast(LayoutEngine, figure.get_layout_engine()).execute(figure)
+        figure.set_layout_engine(None)
+        raw, size = pixels.print_to_buffer()
+        with atomic(stem.with_name(f"{stem.name}.pdf")) as temporary:
+            figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
+    picture = Image.frombytes("RGBA", size, raw).convert("RGB")
     with atomic(stem.with_name(f"{stem.name}.png")) as temporary:
-        picture = Image.open(raw).convert("RGB").quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
-        picture.save(temporary, format="png")
-    with atomic(stem.with_name(f"{stem.name}.pdf")) as temporary:
-        figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
+        picture.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(temporary, format="png")
