@@ -5,17 +5,14 @@ import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
-from itertools import chain
 from typing import TypeVar
 
-import joblib
 import psutil
-from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 from runners import notices
 from runners.cluster import on_cluster
@@ -65,34 +62,45 @@ class Backend:
     jobs: int | None = None
     scheduler: str | None = None
     preload: tuple[str, ...] = ()
-    #: Without a stated number of jobs, tasks run in this process for so many seconds, since workers take longer to start.
+    #: Without a stated number of jobs, tasks run in this process until the rest look like taking over so many seconds.
     patience: float = 0.0
-
-    @property
-    def local_jobs(self) -> int:
-        return self.jobs or int(joblib.cpu_count())
 
     def run(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
         """Run the tasks, and yield their results in the order in which they finish."""
         pinned = (partial(_with_notices, task) for task in tasks)
-        with closing(self._locally(pinned) if self.scheduler is None else on_cluster(self.scheduler, pinned)) as done:
+        running = self._locally(list(pinned)) if self.scheduler is None else on_cluster(self.scheduler, pinned)
+        with closing(running) as done:
             for result, given in done:
                 notices.give(given)
                 yield result
 
-    def _locally(self, tasks: Iterator[Callable[[], Result]]) -> Generator[Result, None, None]:
-        deadline = time.monotonic() + (0 if self.jobs else self.patience)
-        for task in tasks:
-            if time.monotonic() >= deadline:
-                yield from self._in_workers(chain([task], tasks))
+    def _repays_workers(self, seconds: float, done: int, left: int) -> bool:
+        """Whether to start workers, once `done` tasks have taken so many seconds in this process."""
+        if self.jobs or not self.patience:
+            return self.jobs != 1
+        # The first tasks also load code, so a short time says little about the rest.
+        return left > 1 and seconds > self.patience / 4 and seconds / done * left > self.patience
+
+    def _locally(self, tasks: Sequence[Callable[[], Result]]) -> Generator[Result, None, None]:
+        seconds = 0.0
+        for done, task in enumerate(tasks):
+            if self._repays_workers(seconds, done, len(tasks) - done):
+                yield from self._in_workers(tasks[done:])
                 return
-            yield task()
+            start = time.monotonic()
+            result = task()
+            seconds += time.monotonic() - start
+            yield result
 
     def _in_workers(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
-        options = {"n_jobs": self.local_jobs, "initializer": _serve, "initargs": (os.getpid(), self.preload)}
+        import joblib  # slow to load, and a light run does without
+        from joblib.externals.loky.process_executor import TerminatedWorkerError
+
+        jobs = self.jobs or int(joblib.cpu_count())
+        options = {"n_jobs": jobs, "initializer": _serve, "initargs": (os.getpid(), self.preload)}
         # joblib remarks on tasks that an interruption cancels, and on workers that it replaces as their memory grows.
         warnings.filterwarnings("ignore", ".*tasks .* (cancelled|successfully executed)|A worker stopped while")
-        turn = _using_workers if self.local_jobs > 1 else nullcontext()
+        turn = _using_workers if jobs > 1 else nullcontext()
         with turn, joblib.parallel_config("loky", inner_max_num_threads=1, **options):
             parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
             try:

@@ -2,8 +2,16 @@
 
 import atexit
 import gc
+import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+
+
+def start_no_blas_threads() -> None:
+    """For a process that will keep BLAS to one thread. OpenBLAS starts the others as it loads, and they spin a while."""
+    if "numpy" not in sys.modules:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @contextmanager

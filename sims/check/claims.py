@@ -7,7 +7,7 @@ import pandas as pd
 
 from dgp.errors import DesignError, suggest
 from sims.config.schema import Claim
-from sims.results.query import NothingSelected, evaluate_columns, select, varying
+from sims.results.query import NothingSelected, evaluate_columns, in_one_piece, select, varying
 
 COLUMNS = ["study", "claim", "measured", "condition", "value", "mcse", "verdict", "note", "reading"]
 UNEXPECTED = "not a listed failure"
@@ -32,7 +32,7 @@ def under_reading(summary: pd.DataFrame, stand_ins: Mapping[str, str]) -> pd.Dat
         by_column.setdefault(column, {})[name] = other
     for column, own in by_column.items():
         moved = [summary[summary[column] == other].assign(**{column: name}) for name, other in own.items()]
-        summary = pd.concat([summary[~summary[column].isin(list(own))], *moved], ignore_index=True)
+        summary = in_one_piece(pd.concat([summary[~summary[column].isin(list(own))], *moved], ignore_index=True))
     return summary
 
 

@@ -17,7 +17,7 @@ from typing import Any, TextIO, cast
 
 import sims
 from runners.errors import BackendError
-from runners.startup import loading_libraries
+from runners.startup import loading_libraries, start_no_blas_threads
 from sims.cli.parser import parsed
 from sims.errors import InputError, on_command_line, tell
 
@@ -76,7 +76,9 @@ def _commands(command: str) -> ModuleType:
     with loading_libraries():
         if command in ("fit", "combine"):
             import_module("sims.applied.fit" if command == "fit" else "sims.applied.combining.combine")
-        return import_module("sims.cli.applied" if command in ("fit", "combine") else "sims.cli.studies")
+            return import_module("sims.cli.applied")
+        start_no_blas_threads()
+        return import_module("sims.cli.studies")
 
 
 @contextmanager

@@ -50,10 +50,12 @@ def _overrides(options: Namespace) -> dict[str, Any]:
 
 
 def _settings(options: Namespace) -> Settings:
-    if (options.backend or ("dask" if options.scheduler else "local")) != ("dask" if options.scheduler else "local"):
+    if options.backend and (options.backend == "dask") != bool(options.scheduler):
         raise InputError("--backend dask and --scheduler ADDRESS go together; give both or neither")
     files = getattr(options, "plugin", [])
-    return Settings(Backend(options.jobs, options.scheduler, WORKER_MODULES), files, load_plugins(files))
+    backend = Backend(options.jobs, options.scheduler, WORKER_MODULES)
+    # The shipped studies' exhibits are known to be sound, and trying them on millions of rows is slow.
+    return Settings(backend, files, load_plugins(files), rehearse=options.command != "reproduce")
 
 
 def _score(verdicts: Verdicts) -> None:

@@ -32,11 +32,12 @@ def _is_blank(field: FieldInfo) -> bool:
 
 
 class Section(BaseModel):
-    """A mapping in a study file, whose fields are its keys. Any other key is refused."""
+    """A mapping in a study file, whose fields are its keys. Any other key is refused.
 
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True, defer_build=True
-    )
+    A field's docstring describes the key in the JSON Schema.
+    """
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, defer_build=True)
 
     @model_validator(mode="before")
     @classmethod

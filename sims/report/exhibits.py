@@ -1,6 +1,5 @@
 """Everything that one study shows: checked first, then written."""
 
-import multiprocessing
 import re
 import sys
 from collections.abc import Callable, Container, Iterable
@@ -22,12 +21,14 @@ from sims.errors import tell
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
 from sims.results.folder import Folder, write_json
-from sims.results.query import joins_errors, select
+from sims.results.query import in_one_piece, joins_errors, select
 from sims.study.group import MOST_FOLDED_ROWS
 from sims.study.jobs import WORKER_MODULES
 from sims.study.summary import FOLD_COLUMN
 
 _TAKEN = ("summary", "draws", "check", "claims", "failures", "manifest", "page", "replay")
+#: Loading the libraries that draw costs each worker as much as several figures.
+_MOST_FIGURES_HERE = 24
 INDEPENDENT_CELLS = (
     "the errors of `change` and `let` take cells to be independent, because the summary has "
     f"over {MOST_FOLDED_ROWS:,} rows or comes from an earlier release"
@@ -59,15 +60,13 @@ class Exhibits:
 
     def __init__(self, study: LoadedStudy, summary: pd.DataFrame, draws: pd.DataFrame | None) -> None:
         self._study, report, cut = study, study.config.report, study.modified
-        declared = report.tables or report.figures
+        summary, declared = in_one_piece(summary), report.tables or report.figures
         queries = [*report.tables.values(), *report.figures.values(), *report.claims, *report.published]
         self._lacks_folds = lacks_folds(summary, queries)
         self._tables: dict[str, tuple[pd.DataFrame, tables.TableLayout]] = {}
         self._figures: dict[str, figures.Drawing | None] = {}
-        self._figure_specs, self._left_out = (
-            report.figures if declared else default_figures(summary, study),
-            list[str](),
-        )
+        self._figure_specs = report.figures if declared else default_figures(summary, study)
+        self._left_out: list[str] = []
         for kind in ("tables", "figures"):
             with study.source.located("report", kind):
                 _check_names(list(getattr(report, kind)))
@@ -152,5 +151,4 @@ def _remove_others(home: Path, earlier: Iterable[str], current: Container[str], 
 
 def draw(tasks: list[Callable[[], None]], jobs: int | None = None) -> None:
     """Draw the figures on this machine, and in this process unless there are enough to repay starting workers."""
-    enough = 2 if multiprocessing.active_children() else 8
-    list(Backend(jobs if len(tasks) > enough else 1, preload=WORKER_MODULES).run(tasks))
+    list(Backend(jobs if len(tasks) > _MOST_FIGURES_HERE else 1, preload=WORKER_MODULES).run(tasks))

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dgp.errors import DesignError
+from estimators.numerics.linalg import Array
 from sims.config import schema
 from sims.report.canvas import ERROR_BARS, Canvas, caption, line_style, rows_with
 from sims.report.scale import Line, line_of, set_scales
@@ -156,9 +157,18 @@ def _nested_loop(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mappin
     return draw
 
 
-def _density(draws: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
-    from scipy import stats  # slow to load
+def _normal_densities(grid: Array, means: pd.Series, sds: pd.Series | float) -> Array:
+    """(grid, means). Loading scipy.stats for this would take longer than the figure."""
+    sd = np.where(np.asarray(sds) > 0, sds, np.nan)
+    return np.asarray(np.exp(-0.5 * ((grid[:, None] - means.to_numpy()) / sd) ** 2) / (sd * np.sqrt(2 * np.pi)))
 
+
+def _kernel_density(grid: Array, draws: pd.Series) -> Array:
+    """With a normal kernel and Scott's bandwidth."""
+    return np.asarray(_normal_densities(grid, draws, draws.std() * len(draws) ** -0.2).mean(axis=1))
+
+
+def _density(draws: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
     drawn = spec.x or "estimate"
     if drawn not in ("estimate", "weight"):
         raise DesignError("a density's `x` is `estimate` or `weight`")
@@ -175,9 +185,9 @@ def _density(draws: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[st
                 if rows[f"draw.{drawn}"].nunique() < 2:
                     continue
                 name = caption(columns, key, labels) or "Monte Carlo"
-                axes.plot(grid, stats.gaussian_kde(rows[f"draw.{drawn}"])(grid), gid=name, **line_style(i, 200))
+                axes.plot(grid, _kernel_density(grid, rows[f"draw.{drawn}"]), gid=name, **line_style(i, 200))
                 if spec.naive_normal:
-                    laws = stats.norm.pdf(grid[:, None], rows["draw.truth"], rows["draw.standard_error"])
+                    laws = _normal_densities(grid, rows["draw.truth"], rows["draw.standard_error"])
                     for j, (kind, law) in enumerate(
                         {"first replication": laws[:, 0], "mean": laws.mean(axis=1)}.items()
                     ):

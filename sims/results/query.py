@@ -28,7 +28,7 @@ class NothingSelected(DesignError):
 
 def dimensions(frame: pd.DataFrame) -> list[str]:
     """The columns that say what a row is about, such as axes, estimator and measure, and not its numbers."""
-    return [column for column in frame.columns if column not in _CARRIED and not column.startswith("draw.")]
+    return [column for column in frame.columns.tolist() if column not in _CARRIED and not column.startswith("draw.")]
 
 
 def varying(frame: pd.DataFrame) -> list[str]:
@@ -38,9 +38,21 @@ def varying(frame: pd.DataFrame) -> list[str]:
 
 def require(frame: pd.DataFrame, names: list[str]) -> None:
     """Refuse any name that is not a dimension of the frame."""
+    known = dimensions(frame)
     for name in names:
-        if name not in dimensions(frame):
-            raise DesignError(f"there is no column `{name}` here. {suggest(name, dimensions(frame))}")
+        if name not in known:
+            raise DesignError(f"there is no column `{name}` here. {suggest(name, known)}")
+
+
+def in_one_piece(frame: pd.DataFrame) -> pd.DataFrame:
+    """The frame, ready for many selections. Text that was read or stacked lies in pieces, which each would join anew."""
+    texts = [name for name in dimensions(frame) if not pd.api.types.is_numeric_dtype(frame[name])]
+    return frame.assign(**{name: frame[name].array.take(np.arange(len(frame))) for name in texts})
+
+
+def _without(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    """pandas is slow to drop nothing."""
+    return frame.drop(columns=columns) if columns else frame
 
 
 def text_of(value: Any) -> str:
@@ -104,7 +116,7 @@ def filtered(frame: pd.DataFrame, pins: Mapping[str, Any]) -> pd.DataFrame:
             chosen = np.concatenate([np.flatnonzero(column == item) for item in dict.fromkeys(wanted)])
         rows = rows[chosen]
     frame = frame.take(rows) if pins else frame
-    return frame.drop(columns=[name for name in dimensions(frame) if frame[name].isna().all()])
+    return _without(frame, [name for name in dimensions(frame) if frame[name].array.isna().all()])
 
 
 def selected_rows(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
@@ -130,8 +142,7 @@ def _part(frame: pd.DataFrame, query: Query, keep: tuple[str, ...] = ()) -> pd.D
         for name, wanted in _pins(query).items()
         if name in result and name not in keep and not isinstance(wanted, dict)
     ]
-    pinned = [name for name in pinned if result[name].nunique() == 1]
-    return result.drop(columns=pinned)
+    return _without(result, [name for name in pinned if result[name].nunique() == 1])
 
 
 def _derived(frame: pd.DataFrame, query: Query) -> pd.DataFrame:

@@ -15,8 +15,10 @@ from sims.study.jobs import Work
 from sims.study.summary import Tables, group_tables, joined
 
 Plans = Mapping[LoadedStudy, list[Group]]
-#: Work, in the groups' rough weights, that may well be over within so many seconds.
-_LIGHT, _PATIENCE = 2e7, 1.5
+#: Work below this, in the groups' rough weights, starts in the main process.
+_LIGHT = 5e7
+#: Seconds of work that repay workers, each of which takes over a second to load the libraries and kernels.
+_PATIENCE = 4.0
 
 
 def simulate(

@@ -26,12 +26,16 @@ _REPORTING = ("sims/report", "sims/check", "sims/results")
 
 @dataclass(frozen=True)
 class Settings:
-    """How studies are run: the back end, the plug-ins and their files, and whether to show progress."""
+    """How studies are run: the back end, the plug-ins and their files, and whether to show progress.
+
+    With `rehearse`, exhibits are tried before simulating, and not only afterwards.
+    """
 
     backend: Backend = field(default_factory=Backend)
     plugin_files: list[str] = field(default_factory=list)
     plugins: Plugins = field(default_factory=dict)
     progress: bool = True
+    rehearse: bool = True
 
 
 @dataclass(frozen=True)
@@ -65,14 +69,23 @@ def planned(study: LoadedStudy, plugins: Plugins) -> list[Group]:
     return groups
 
 
+def _declares_exhibits(study: LoadedStudy) -> bool:
+    report = study.config.report
+    return any([report.tables, report.figures, report.published, report.claims, report.readings, report.headline])
+
+
 def rehearse_exhibits(studies: Sequence[LoadedStudy], plans: Plans, folder: Folder | None = None) -> None:
     """Refuse faulty exhibits before simulating. Members that are not planned have their results in the folder."""
-    outlines = {study.name: skeleton(groups) for study, groups in plans.items()}
-    for study in studies:
-        for each in study.members:
-            if folder and each.name not in outlines:
-                outlines[each.name] = folder.read(each), folder.read(each, "draws")
-        Exhibits(study, *(stacked(study, {name: both[i] for name, both in outlines.items()}) for i in range(2)))
+    groups_of = {study.name: groups for study, groups in plans.items()}
+    for study in filter(_declares_exhibits, studies):
+        summaries, draws = {}, {}
+        for member in study.members:
+            name = member.name
+            if folder and name not in groups_of:
+                summaries[name], draws[name] = folder.read(member), folder.read(member, "draws")
+            else:
+                summaries[name], draws[name] = skeleton(groups_of[name])
+        Exhibits(study, stacked(study, summaries), stacked(study, draws))
 
 
 def report_failures(study: LoadedStudy, tables: Tables, settings: Settings) -> None:
@@ -152,7 +165,8 @@ def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Sett
         return {each.name for each in study.members} & running
 
     stale = [study for study in studies if waits_for(study) or not current(study, "report")]
-    rehearse_exhibits([study for study in stale if waits_for(study)], plans, folder)
+    if settings.rehearse:
+        rehearse_exhibits([study for study in stale if waits_for(study)], plans, folder)
 
     drawings: dict[LoadedStudy, list[Callable[[], None]]] = {}
 

@@ -17,6 +17,7 @@ from sims.study.measures import MEASURES
 _SIMULATING = ("dgp", "estimators", "runners", "sims/config", "sims/estimation", "sims/study", "sims/plugins")
 
 
+@cache
 def library_version(name: str) -> str | None:
     """None if it is not installed, as numba need not be."""
     try:

@@ -76,14 +76,15 @@ def test_groups_cover_the_grid_once():
     assert grid.describe(11) == "a=2,b=5,c=z,d=[1,0]"
 
 
-def test_workers_take_over_only_when_the_patience_runs_out(monkeypatch):
-    clock = iter([0, 1, 2, 3])
-    monkeypatch.setattr("runners.backends.time", SimpleNamespace(monotonic=lambda: next(clock)))
-    monkeypatch.setattr(Backend, "_in_workers", lambda _, tasks: ((("worker", task()[0]), {}) for task in tasks))
-    found = list(Backend(patience=2.5).run(partial(int, i) for i in range(4)))
-    assert found == [0, 1, ("worker", 2), ("worker", 3)]
-    clock = iter([0, 0])
-    assert list(Backend(2, patience=2.5).run([int])) == [("worker", 0)]
+@pytest.mark.parametrize(
+    ("backend", "tasks", "here"),
+    [(Backend(patience=5), 7, 7), (Backend(patience=5), 12, 2), (Backend(2, patience=5), 3, 0), (Backend(1), 3, 3)],
+)
+def test_workers_take_over_only_when_the_rest_would_outlast_the_patience(monkeypatch, backend, tasks, here):
+    monkeypatch.setattr("runners.backends.time", SimpleNamespace(monotonic=iter(range(99)).__next__))  # 1 s a task
+    monkeypatch.setattr(Backend, "_in_workers", lambda _, rest: ((("worker", task()[0]), {}) for task in rest))
+    found = list(backend.run(partial(int, i) for i in range(tasks)))
+    assert found == [*range(here), *(("worker", i) for i in range(here, tasks))]
 
 
 def test_no_flipped_bit_and_no_file_in_anothers_place_is_loaded(tmp_path):
