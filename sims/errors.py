@@ -36,6 +36,11 @@ def argument(name: str, value: object = None) -> str:
     return as_typed(f"{flag} {word}", f"{name}={value!r}")
 
 
+def counted(number: int, noun: str) -> str:
+    """As in "1 cell" and "2,000 cells"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def tell(message: str) -> None:
     """Print a message for the user on standard error, at once."""
     print(message, file=sys.stderr, flush=True)

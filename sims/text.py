@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import zlib
 from pathlib import Path
 
 from sims.errors import InputError
@@ -34,6 +35,8 @@ def read_text(path: Path, encoding: str | None = None, most_bytes: int | None = 
             raw = file.read(-1 if most_bytes is None else most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror or error}); check the name and the folder") from None
+    except (EOFError, zlib.error):
+        raise InputError(f"{path}: the compressed file is cut short or damaged; copy or download it again") from None
     if most_bytes is not None and len(raw) > most_bytes:
         raise InputError(f"{path}: the file is larger than the limit of {most_bytes:,} bytes; split it with `extends`")
     encoding = _marked_encoding(raw) or encoding or "utf-8"

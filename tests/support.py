@@ -137,7 +137,7 @@ def words_of_command(line):
 
 
 def blocks_simulated(printed):
-    return sum(map(int, re.findall(r"(\d+) blocks simulated", printed)))
+    return sum(map(int, re.findall(r"(\d+) blocks? simulated", printed)))
 
 
 def new_study(folder, **sections):

@@ -11,7 +11,7 @@ import pandas as pd
 from sims.check import claims, published
 from sims.config.loading import LoadedStudy
 from sims.config.schema import Claim, Published
-from sims.errors import tell
+from sims.errors import counted, tell
 from sims.results.folder import Folder
 from sims.results.query import NUMBERS, NothingSelected, select
 from sims.study.measures import MEASURES
@@ -58,9 +58,8 @@ class Verdicts:
         absent = self.numbers[self.numbers["verdict"] == "not run"]
         for table, rows in absent.groupby("table") if not study.modified else ():
             first = f"row {rows['row'].iloc[0]} ({rows['cell'].iloc[0]})"
-            tell(
-                f"warning: {study.name}: no result fits {len(rows)} rows of {table}, first {first}; they are `not run`"
-            )
+            count = counted(len(rows), "row")
+            tell(f"warning: {study.name}: no result fits {count} of {table}, first {first}; the verdict is `not run`")
 
     def problems(self) -> list[str]:
         """The differences and failed claims that the study does not list."""
@@ -90,15 +89,11 @@ def _assembled(numbers: list[pd.DataFrame], statements: list[dict[str, object]])
     return Verdicts(joined, pd.DataFrame(statements, columns=claims.COLUMNS))
 
 
-def _shares(study: LoadedStudy) -> set[str]:
+def share_measures(study: LoadedStudy) -> set[str]:
     """The names under which the study reports shares of replications."""
-    listed = [
-        item if isinstance(item, dict) else {"measure": item}
-        for each in study.members
-        for item in each.config.report.measures
-    ]
-    kinds = {name for name, kind in MEASURES.items() if kind.share}
-    return {str(item.get("name") or item["measure"]) for item in listed if item.get("measure") in kinds}
+    kinds = [name for name, kind in MEASURES.items() if kind.share]
+    listed = (item for member in study.members for item in member.config.report.named_measures().items())
+    return {name for name, entry in listed if entry.get("measure") in kinds}
 
 
 def _numbers(
@@ -110,7 +105,8 @@ def _numbers(
         with study.source.located("report", "published", i):
             path = study.published_path(i)
             theirs = published.read_published(path)
-            tables.append(published.judge(path.stem, theirs, spec, ours(spec, theirs, path.stem), _shares(study)))
+            found = ours(spec, theirs, path.stem)
+            tables.append(published.judge(path.stem, theirs, spec, found, share_measures(study)))
             if not partial and (tables[-1]["verdict"] == "not run").all():
                 raise NothingSelected(
                     f"the study has no result for any row of {spec.file}, such as {tables[-1]['cell'].iloc[0]}"

@@ -19,9 +19,9 @@ from sims.study.measures import MEASURES
 @cache
 def _field_docstrings(module_name: str) -> dict[tuple[str, str], str]:
     """(class, field) → the string below the field in the module's source."""
-    found = {}
-    for node in ast.walk(ast.parse(inspect.getsource(sys.modules[module_name]))):
-        for pair in pairwise(node.body) if isinstance(node, ast.ClassDef) else ():
+    found, tree = {}, ast.parse(inspect.getsource(sys.modules[module_name]))
+    for node in (node for node in ast.walk(tree) if isinstance(node, ast.ClassDef)):
+        for pair in pairwise(node.body):
             match pair:
                 case ast.AnnAssign(target=ast.Name(id=field)), ast.Expr(value=ast.Constant(value=str(text))):
                     found[node.name, field] = inspect.cleandoc(text)

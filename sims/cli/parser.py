@@ -209,7 +209,8 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="sims",
         description="Monte Carlo studies of estimators that average or select between a robust and an efficient one.",
-        epilog="Exit codes: 0 done, 1 a check failed, 2 bad input, 3 the run was stopped and can resume, 130 interrupted.",
+        epilog="Exit codes: 0 done, 1 a check failed, 2 bad input, 3 the run was stopped and can resume, "
+        "4 something unforeseen, 130 interrupted.",
     )
     parser.add_argument("--version", action="version", version=f"averaging-sims {sims.__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")

@@ -20,7 +20,7 @@ from sims.cli.assignments import assignments
 from sims.cli.json_schema import json_schema
 from sims.config.loading import LoadedStudy, load_study
 from sims.config.source import by_name, gallery, shipped
-from sims.errors import InputError, tell
+from sims.errors import InputError, counted, tell
 from sims.estimation.methods import METHODS
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES
 from sims.plugins import load_plugins
@@ -124,23 +124,29 @@ def _stored(options: Namespace) -> tuple[Folder, list[LoadedStudy]]:
     return folder, named or [folder.study(name) for name in folder.names()]
 
 
+def _print_compared(count: int) -> None:
+    print("1 value was compared." if count == 1 else f"{count:,} values were compared.")
+
+
 def check_command(options: Namespace) -> bool:
     """`sims check`: judge the stored results again, or with --fresh compare them with a new simulation."""
     folder, studies = _stored(options)
     if options.fresh:
         regression = Regression(studies, folder, _settings(options))
         if not regression.problems:
-            print(f"{len(studies)} studies agree with their stored results and with the listed differences.")
+            agree = "1 study agrees with its" if len(studies) == 1 else f"{len(studies)} studies agree with their"
+            print(f"{agree} stored results and with the listed differences.")
         if regression.compared:
-            print(f"{regression.compared:,} values were compared.")
+            _print_compared(regression.compared)
         return _failed(regression.problems)
+    every = with_parts(studies)
     with folder.locked():
-        problems = check_stored(with_parts(studies), folder)
+        problems = check_stored(every, folder)
         write_pages(folder)
-    verdicts = Verdicts.read(folder, *(study.name for study in with_parts(studies)))
+    verdicts = Verdicts.read(folder, *(study.name for study in every))
     _score(verdicts)
-    if any(study.config.report.published or study.config.report.claims for study in with_parts(studies)):
-        print(f"{verdicts.compared:,} values were compared.")
+    if any(study.config.report.published or study.config.report.claims for study in every):
+        _print_compared(verdicts.compared)
     else:
         print(
             "None of these studies names published numbers or claims, so there is nothing to compare with; try --fresh."
@@ -166,6 +172,12 @@ def report_command(options: Namespace) -> bool:
     return False
 
 
+def _duration(seconds: float) -> str:
+    if seconds > 7200:
+        return f"{seconds / 3600:.1f} hours"
+    return f"{seconds / 60:.0f} minutes" if seconds > 120 else f"{max(seconds, 1):.0f} s"
+
+
 def validate_command(options: Namespace) -> bool:
     """`sims validate`: check the studies, and print each one's size, path and rough running time."""
     plugins = load_plugins(options.plugin)
@@ -175,13 +187,11 @@ def validate_command(options: Namespace) -> bool:
     for study in studies:
         print(f"{study.name} is valid.")
         if groups := plans.get(study):
-            replications, estimators = study.config.replications, len({row.estimator for row in groups[0].rows})
-            print(f"  size: {study.grid.size:,} cells × {replications:,} replications × {estimators} estimators")
+            estimators = {row.estimator for row in groups[0].rows}
+            print(f"  size: {study.size_in_words} × {counted(len(estimators), 'estimator')}")
             for path in dict.fromkeys(group.path for group in groups):
                 print(f"  path: {path}")
-            seconds = estimated_seconds(groups)
-            duration = f"{seconds / 3600:.1f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
-            print(f"  time: roughly {duration if seconds > 120 else f'{max(seconds, 1):.0f} s'} on one core")
+            print(f"  time: roughly {_duration(estimated_seconds(groups))} on one core")
     return False
 
 
@@ -192,7 +202,7 @@ def prune_command(options: Namespace) -> bool:
         raise InputError(f"{folder.results} does not exist; give --out")
     with folder.locked():
         count, size = folder.store.prune()
-    print(f"Removed {count:,} checkpoint files, {size / 1e6:,.1f} MB.")
+    print(f"Removed {counted(count, 'checkpoint file')}, {size / 1e6:,.1f} MB.")
     return False
 
 

@@ -13,7 +13,7 @@ from runners.grid import Grid
 from sims.config.axes import SUMMARY_COLUMNS, build_grid
 from sims.config.schema import Config, validated
 from sims.config.source import GALLERY, SHIPPED, Source, locate, read_source
-from sims.errors import InputError
+from sims.errors import InputError, counted
 
 MOST_BLOCKS = 400_000
 
@@ -52,11 +52,15 @@ class LoadedStudy:
 
     @property
     def block(self) -> int:
-        return self.config.block or (1 if self.config.limit else 250)
+        return self.config.block_size
 
     @property
     def modified(self) -> bool:
         return bool(self.overrides) or any(part.modified for part in self.parts.values())
+
+    @property
+    def size_in_words(self) -> str:
+        return f"{counted(self.grid.size, 'cell')} × {counted(self.config.replications, 'replication')}"
 
     @cached_property
     def experiment(self) -> str:
@@ -121,7 +125,7 @@ def _check_sections(config: Config, grid: Grid) -> None:
     if config.dgp and config.dgp.n is None and "n" not in grid.values:
         case = " (letter case matters)" if "N" in grid.values else ""
         raise DesignError(f"the grid needs the sample size `n`{case}; add `n: [100]`, or give `dgp.n`", ("grid",))
-    if config.replications > MOST_BLOCKS * (config.block or (1 if config.limit else 250)):
+    if config.replications > MOST_BLOCKS * config.block_size:
         raise DesignError(f"this makes over {MOST_BLOCKS:,} blocks; raise `block` or lower this", ("replications",))
     for axis in config.regression or {}:
         if axis not in config.grid:

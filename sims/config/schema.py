@@ -283,6 +283,11 @@ class Report(Section):
     slips: list[str] = []
     """A paper's slips of the pen, which are listed apart and not counted."""
 
+    def named_measures(self) -> dict[str, dict[str, Any]]:
+        """The entries of `measures`, each as a mapping, by its name in the summary."""
+        entries = (item if isinstance(item, dict) else {"measure": item} for item in self.measures)
+        return {str(entry.get("name") or entry.get("measure")): entry for entry in entries}
+
 
 class Parts(Section):
     """Other studies, whose results are stacked along a new axis."""
@@ -317,6 +322,10 @@ class Config(Section):
     """Overrides for `sims reproduce --quick`, by dotted key."""
     regression: dict[str, Any] | None = None
     """The values of some axes that `sims check --fresh` simulates again; {} for the whole grid."""
+
+    @property
+    def block_size(self) -> int:
+        return self.block or (1 if self.limit else 250)
 
 
 def keys_of(model: type[BaseModel]) -> list[str]:

@@ -1,7 +1,7 @@
 """A study's data after `extends` and overrides, with the file and line of everything in it."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, field, replace
@@ -149,19 +149,25 @@ class Source:
         return replace(self, data=data, marks=marks, former_names=self.grid_names, emptied=frozenset(emptied))
 
 
+def merged_order(known: Iterable[str], other: Iterable[str]) -> list[str]:
+    """The known names, with each new one of `other` before the next known name that follows it there, or else last."""
+    order, waiting = list(known), list[str]()
+    for name in other:
+        if name in order:
+            place = order.index(name)
+            order[place:place], waiting = waiting, []
+        else:
+            waiting.append(name)
+    return order + waiting
+
+
 def merge(base: dict[str, Any], child: dict[str, Any], place: Place = ()) -> dict[str, Any]:
     """A file's data laid over those of the file that it extends.
 
     New keys go before the child's next overridden key. `null` removes.
     """
-    order, waiting = list(base), list[str]()
-    for key in child:
-        if key in base:
-            order[order.index(key) : order.index(key)], waiting = waiting, []
-        else:
-            waiting.append(key)
     merged = {}
-    for key in order + waiting:
+    for key in merged_order(base, child):
         value = child.get(key, base.get(key))
         if (*place, key) in _MERGED and isinstance(base.get(key), dict) and isinstance(child.get(key), dict):
             value = merge(base[key], child[key], (*place, key))

@@ -209,7 +209,7 @@ def save(drawing: Callable[[], Figure], stem: Path) -> None:
         # Laid out once, here: with an engine, each save would first draw the figure on trial.
         cast(LayoutEngine, figure.get_layout_engine()).execute(figure)
         figure.set_layout_engine(None)
-        raw, size = pixels.print_to_buffer()
+        raw, size = pixels.print_to_buffer()  # type: ignore[no-untyped-call]
         with atomic(stem.with_name(f"{stem.name}.pdf")) as temporary:
             figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
     picture = Image.frombytes("RGBA", size, raw).convert("RGB")

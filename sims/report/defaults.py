@@ -23,11 +23,8 @@ def _by_measure(summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
     names: dict[str, pd.DataFrame] = {}
     for i, (measure, rows) in enumerate(summary.groupby("measure", sort=False)):
         name = re.sub(r"[^a-z0-9_]", "_", measure.lower())[:60].strip("_")
-        names[
-            name
-            if name and name not in (*names, "summary", "check", "claims", "failures", "replay")
-            else f"measure_{i}"
-        ] = rows
+        is_free = name and name not in (*names, "summary", "check", "claims", "failures", "replay")
+        names[name if is_free else f"measure_{i}"] = rows
     return names
 
 
@@ -39,14 +36,13 @@ def _kind_and_level(study: LoadedStudy, name: str) -> tuple[str, float | None]:
     """Which measure has this name in the summary, and its nominal level. Parts that disagree leave these open."""
     kinds, levels = set(), set()
     for report in (member.config.report for member in study.members):
-        for given in (item if isinstance(item, dict) else {"measure": item} for item in report.measures):
-            if (given.get("name") or given["measure"]) == name:
-                size = round(1 - report.confidence, 12)
-                nominal = {"coverage": report.confidence, "j_rejection_rate": size}
-                if given.get("value") is None:  # at another value than the truth, the rate is a power
-                    nominal["rejection_rate"] = size
-                kinds.add(given["measure"])
-                levels.add(nominal.get(given["measure"]))
+        if given := report.named_measures().get(name):
+            size = round(1 - report.confidence, 12)
+            nominal = {"coverage": report.confidence, "j_rejection_rate": size}
+            if given.get("value") is None:  # at another value than the truth, the rate is a power
+                nominal["rejection_rate"] = size
+            kinds.add(given["measure"])
+            levels.add(nominal.get(given["measure"]))
     return kinds.pop() if len(kinds) == 1 else name, levels.pop() if len(levels) == 1 else None
 
 

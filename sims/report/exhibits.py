@@ -14,7 +14,7 @@ from dgp.errors import DesignError, suggest
 from runners.backends import Backend
 from runners.files import write_text
 from sims.check.published import read_published
-from sims.check.verdicts import if_present, verdicts_of
+from sims.check.verdicts import if_present, share_measures, verdicts_of
 from sims.config.loading import LoadedStudy
 from sims.config.schema import Query
 from sims.errors import tell
@@ -72,10 +72,11 @@ class Exhibits:
                 _check_names(list(getattr(report, kind)))
         for name, table in (report.tables if declared else default_tables(summary, study)).items():
             with study.source.located("report", "tables", name):
-                if (frame := if_present(lambda: select(summary, table), cut)) is None:  # noqa: B023
+                if (frame := if_present(partial(select, summary, table), cut)) is None:
                     self._left_out.append(name)
                 else:
                     self._tables[name] = frame, tables.lay_out(frame, table, report.labels)
+        shares = share_measures(study)
         for name, figure in self._figure_specs.items():
             with study.source.located("report", "figures", name):
                 data = draws if figures.needs_draws(figure) else summary
@@ -83,7 +84,7 @@ class Exhibits:
                     if not any(each.config.report.keep_draws for each in study.members):
                         raise DesignError("this figure needs every replication; list its estimators under `keep_draws`")
                     self._figures[name] = None
-                elif drawing := if_present(lambda: figures.prepare(data, figure, report.labels), cut):  # noqa: B023
+                elif drawing := if_present(partial(figures.prepare, data, figure, report.labels, shares), cut):
                     self._figures[name] = drawing
                 else:
                     self._left_out.append(name)

@@ -1,6 +1,6 @@
 """The kinds of figure. Each checks its data when made, and draws when called."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from sims.report.canvas import ERROR_BARS, Canvas, caption, line_style, rows_wit
 from sims.report.scale import Line, line_of, set_scales
 from sims.report.shares import shares_figure
 from sims.report.tables import keys_in_order, shown
-from sims.results.query import require, select, selected_rows, varying
+from sims.results.query import keeps_range, require, select, selected_rows, varying
 
 MOST_LINES = 20
 Drawing = Callable[[], Figure]
@@ -39,23 +39,29 @@ def _lines_of(frame: pd.DataFrame, placed: list[str]) -> tuple[list[str], list[t
 
 def _show_errors(axes: Axes, line: Line) -> None:
     """A band of two standard errors, or a bar where there is only one point."""
-    value = np.where(np.isfinite(line.value), line.value, np.nan)
-    margin = np.where(np.isfinite(line.mcse), 2 * line.mcse, np.nan)
-    if len(value) == 1:
-        axes.errorbar(line.along, value, margin, fmt="none", color=line.colour, elinewidth=1, capsize=3)
+    if len(line.value) == 1:
+        value = np.where(np.isfinite(line.value), line.value, np.nan)
+        axes.errorbar(line.along, value, abs(line.band - value), fmt="none", color=line.colour, elinewidth=1, capsize=3)
     else:
-        axes.fill_between(line.along, value - margin, value + margin, color=line.colour, alpha=0.13, linewidth=0)
+        low, high = line.band
+        axes.fill_between(line.along, low, high, color=line.colour, alpha=0.13, linewidth=0)
 
 
 def _side_by_side(
-    axes: Axes, rows: pd.DataFrame, names: dict[str, str], name: str, style: dict[str, Any], shift: float
+    axes: Axes,
+    rows: pd.DataFrame,
+    names: dict[str, str],
+    name: str,
+    style: dict[str, Any],
+    shift: float,
+    shares: Collection[str],
 ) -> list[Line]:
     """A point with its error bar for each estimator, `shift` to the right of its tick. No line joins them."""
     along = np.array([list(names).index(estimator) + shift for estimator in rows["estimator"]])
     style = {**style, "linestyle": "", "markevery": None}
     axes.plot(along, rows["value"], gid=name, **style)
     points = [
-        line_of(", ".join(filter(None, [names[estimator], name])), style["color"], along[[i]], rows.iloc[[i]])
+        line_of(", ".join(filter(None, [names[estimator], name])), style["color"], along[[i]], rows.iloc[[i]], shares)
         for i, estimator in enumerate(rows["estimator"])
     ]
     for point in points:
@@ -74,7 +80,9 @@ def _draw_reference(axes: Axes, panel: pd.DataFrame, spec: schema.FigureExhibit)
         axes.axhline(spec.reference, color="0.6", linewidth=0.7, zorder=0)
 
 
-def _lines(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
+def _lines(
+    frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str], shares: Collection[str]
+) -> Drawing:
     if spec.x is None:
         raise DesignError("a line plot needs `x`, the axis to plot against")
     x = spec.x
@@ -99,10 +107,11 @@ def _lines(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str,
                 style = line_style(i, len(rows))
                 if x == "estimator":
                     names = {estimator: shown(estimator, labels) for estimator in frame[x].unique()}
-                    drawn[axes] += _side_by_side(axes, rows, names, name, style, 0.6 * ((i + 0.5) / len(keys) - 0.5))
+                    shift = 0.6 * ((i + 0.5) / len(keys) - 0.5)
+                    drawn[axes] += _side_by_side(axes, rows, names, name, style, shift, shares)
                     continue
                 (plotted,) = axes.plot(along, rows["value"], gid=name, **style)
-                line = line_of(name, style["color"], plotted.get_xdata(orig=False), rows)
+                line = line_of(name, style["color"], plotted.get_xdata(orig=False), rows, shares)
                 _show_errors(axes, line)
                 drawn[axes].append(line)
             _draw_reference(axes, panel, spec)
@@ -229,12 +238,15 @@ def needs_draws(spec: schema.FigureExhibit) -> bool:
     return spec.kind in ("density", "zip")
 
 
-def prepare(data: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
+def prepare(
+    data: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str], shares: Collection[str] = ()
+) -> Drawing:
     """Check a figure against its data, and return the function that draws it.
 
-    `data` is the summary, or the kept draws for a density or zip plot.
+    `data` is the summary, or the kept draws for a density or zip plot. The measures in `shares` lie from 0 to 1.
     """
     if needs_draws(spec):
         return (_density if spec.kind == "density" else _zip)(selected_rows(data, spec), spec, labels)
-    kinds = {"lines": _lines, "nested_loop": _nested_loop, "shares": shares_figure}
-    return kinds[spec.kind](select(data, spec), spec, labels)
+    if spec.kind == "lines":
+        return _lines(select(data, spec), spec, labels, shares if keeps_range(spec) else ())
+    return (_nested_loop if spec.kind == "nested_loop" else shares_figure)(select(data, spec), spec, labels)

@@ -1,6 +1,6 @@
 """A vertical axis chosen from the numbers, and marks for the values that it cannot show."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,17 +26,27 @@ class Line(NamedTuple):
     along: Array
     value: Array
     mcse: Array
+    is_share: bool
+
+    @property
+    def band(self) -> Array:
+        """Two standard errors below and above each value (2, points), within [0, 1] for a share; NaN if either is not finite."""
+        margin = np.where(np.isfinite(self.value) & np.isfinite(self.mcse), 2 * self.mcse, np.nan)
+        band = np.array([self.value - margin, self.value + margin])
+        return band.clip(0, 1) if self.is_share else band
 
     @property
     def ends(self) -> Array:
-        """Both ends of the band at every finite value."""
-        margin, finite = 2 * np.where(np.isfinite(self.mcse), self.mcse, 0), np.isfinite(self.value)
-        return np.concatenate([(self.value - margin)[finite], (self.value + margin)[finite]])
+        """Both ends of the band at every finite value, or the value itself where it has no band."""
+        return np.where(np.isnan(self.band), self.value, self.band)[:, np.isfinite(self.value)].ravel()
 
 
-def line_of(name: str, colour: str, along: Any, rows: pd.DataFrame) -> Line:
-    """The line through the rows of a selection, at the positions `along`."""
-    return Line(name, colour, np.asarray(along), rows["value"].to_numpy(float), rows["mcse"].to_numpy(float))
+def line_of(name: str, colour: str, along: Any, rows: pd.DataFrame, shares: Collection[str] = ()) -> Line:
+    """The line through the rows of a selection, at the positions `along`. The measures in `shares` lie from 0 to 1."""
+    value, mcse = rows["value"].to_numpy(float), rows["mcse"].to_numpy(float)
+    # A plug-in may have taken the name of a share.
+    is_share = "measure" in rows and set(rows["measure"]) <= set(shares) and not ((value < 0) | (value > 1)).any()
+    return Line(name, colour, np.asarray(along), value, mcse, is_share)
 
 
 def _flattens(line: Line, rest: Sequence[Line]) -> bool:

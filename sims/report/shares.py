@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Mapping
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from matplotlib.image import AxesImage
 
 from dgp.errors import DesignError
 from sims.config import schema
+from sims.config.source import merged_order
 from sims.report.canvas import ERROR_BARS, StyledFigure, add_title, caption, check_panels, rows_with
 from sims.report.tables import keys_in_order, shown
 from sims.results.query import require, varying
@@ -26,6 +28,12 @@ def leading_candidates(rows: pd.DataFrame, count: int) -> list[str]:
     """The `count` candidates whose largest share in any of the rows is greatest, in their own order."""
     largest = rows.groupby("target", sort=False)["value"].max().fillna(0)
     return list(largest.index[largest.rank(method="first", ascending=False) <= count])
+
+
+def _candidates(panel: pd.DataFrame) -> tuple[str, ...]:
+    """In an order that keeps each cell's own, for an axis of sizes gives the cells different candidates."""
+    orders = dict.fromkeys(panel.groupby("cell number")["target"].agg(tuple))
+    return tuple(reduce(merged_order, orders, list[str]()))
 
 
 def _by_candidate(panel: pd.DataFrame, column: str, kept: list[str], cells: int) -> pd.DataFrame:
@@ -95,14 +103,15 @@ def shares_figure(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mappi
     alike: dict[tuple[str, ...], list[tuple[str, pd.DataFrame]]] = {}
     for key in keys:
         panel = rows_with(frame, placed, key)
-        alike.setdefault(tuple(panel["target"].unique()), []).append((caption(placed, key, labels), panel))
+        alike.setdefault(_candidates(panel), []).append((caption(placed, key, labels), panel))
 
     def draw() -> Figure:
         width = min(3, max(map(len, alike.values())))
         strips = []
         for candidates, panels in alike.items():
             count = len(candidates) if len(candidates) <= MOST_CANDIDATES else LEADING
-            kept = leading_candidates(pd.concat([panel for _, panel in panels]), count)
+            leading = leading_candidates(pd.concat([panel for _, panel in panels]), count)
+            kept = [name for name in candidates if name in leading]
             tables = [
                 (title, _by_candidate(panel, "value", kept, len(cells)), _by_candidate(panel, "mcse", kept, len(cells)))
                 for title, panel in panels

@@ -258,6 +258,13 @@ def select(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
     return _selected(summary, query).drop(columns=FOLD_COLUMN)
 
 
+def keeps_range(query: Query) -> bool:
+    """Whether the selection's values lie within the range of the measure that each row names."""
+    if query.value or any(step.take in ("change", "crossing") for step in query.reduce):
+        return False
+    return all(map(keeps_range, query.values.values()))
+
+
 def joins_errors(query: Query) -> bool:
     """Whether a standard error of the selection depends on how those of several rows go together."""
     if len(query.let) > 1 or any(step.take == "change" for step in query.reduce):

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from dgp.errors import DesignError, suggest
+from dgp.errors import suggest
 from runners.backends import Backend
 from runners.files import write_text
 from sims.config.loading import LoadedStudy, load_study, study_from, with_overrides
@@ -20,7 +20,7 @@ from sims.errors import InputError, tell
 from sims.plugins import load_plugins
 from sims.report.notebook import facts_as_html, facts_as_text
 from sims.results.folder import Folder
-from sims.running.results import StudyResults, facts_of
+from sims.running.results import StudyResults, facts_of, faults_in
 from sims.running.stored import file_behind, stored_results, stored_tables
 from sims.running.studies import Settings, output_folder, run_in_memory, run_studies
 from sims.study.jobs import WORKER_MODULES
@@ -68,7 +68,7 @@ class Study:
         cell : axis → value, or text such as "n=100,rho=0.1". An axis with one value may be left out. In a study with
             parts it is a dict, which names the part too.
         rep : the replication, counted from 1.
-        seed, overrides, plugins : as in `run`.
+        seed, overrides, plugins : as in `Study.run`.
 
         Returns
         -------
@@ -170,13 +170,7 @@ def run(
     Parameters
     ----------
     study : a YAML file, the name of a shipped study, a dict with the keys of a study file, or a `Study`.
-    reps, seed : replace the study's own.
-    jobs : local processes; one a core by default. The numbers do not depend on it.
-    out : a folder for results, figures and checkpoints. Without it nothing is written.
-    overrides : dotted keys, as in ``{"grid.n": [50, 100]}``. None removes a key, unless null is one of its values.
-    plugins : Python files with plug-ins. Functions registered in this process are used too.
-    scheduler : the address of a dask scheduler to run on.
-    progress : whether to show a progress bar on a terminal, and with `out` the number of blocks simulated.
+    reps, seed, jobs, out, overrides, plugins, scheduler, progress : as in `Study.run`.
 
     Returns
     -------
@@ -202,18 +196,16 @@ def load(study: Mapping[str, Any] | str | Path | Study, out: str | Path = ".") -
     Results as from `Study.run`: `summary`, `draws`, `failures`, `checks`, `table` and `figure`.
     """
     folder = Folder(Path(out))
-    loaded = _read(file_behind(study, folder) or study if isinstance(study, str) else study)
+    file = file_behind(study, folder) if isinstance(study, str) else None
+    loaded = _read(file or study)
     if not loaded.source.has_file:
         loaded = replace(loaded, source=replace(loaded.source, path=_named_in(folder, loaded)))
     return stored_results(loaded, folder)
 
 
 def _plain(given: Mapping[str, Any], argument: str) -> dict[str, Any]:
-    try:
+    with faults_in(argument):
         return dict(plain(given))
-    except DesignError as error:
-        keys = ".".join(map(str, error.place))
-        raise InputError(": ".join(filter(None, [argument, keys, str(error)]))) from None
 
 
 def _read(study: object) -> LoadedStudy:

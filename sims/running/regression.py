@@ -12,7 +12,7 @@ from sims.check.stored import made_from_other_config
 from sims.check.verdicts import Verdicts, verdicts_of
 from sims.config.loading import LoadedStudy
 from sims.config.schema import Claim
-from sims.errors import InputError, tell
+from sims.errors import InputError, counted, tell
 from sims.results.folder import Folder, stacked
 from sims.results.query import dimensions
 from sims.running.simulation import simulate
@@ -56,7 +56,8 @@ class Regression:
             # In the stored order, because among cells that tie for an extreme the first gives the standard error.
             order = pd.concat([stored, fresh])[keys].drop_duplicates()
             self._summaries[study.name] = order.merge(pd.concat([fresh, stored]).drop_duplicates(keys), "left", keys)
-        tell(f"{study.name}: simulated {study.grid.size:,} cells afresh, and compared {len(fresh):,} values")
+        cells, values = counted(study.grid.size, "cell"), counted(len(fresh), "value")
+        tell(f"{study.name}: simulated {cells} afresh, and compared {values}")
         self.compared += len(fresh)
         if len(fresh):
             self.problems += drift(study.name, fresh, stored, keys)

@@ -9,11 +9,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dgp.errors import DesignError, suggest
-from sims.check.verdicts import verdicts_of
+from sims.check.verdicts import share_measures, verdicts_of
 from sims.config.loading import LoadedStudy
 from sims.config.schema import Exhibit, FigureExhibit, TableExhibit, validated
 from sims.config.values import plain
-from sims.errors import InputError, tell
+from sims.errors import InputError, counted, tell
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
 from sims.report.exhibits import INDEPENDENT_CELLS, lacks_folds
@@ -40,7 +40,7 @@ def facts_of(study: LoadedStudy) -> dict[str, str]:
                 values = [*values[:3], "…", f"{values[-1]} ({len(values):,} values)"]
             facts[f"axis {axis}"] = ", ".join(values)
         facts["estimators"] = ", ".join(config.estimators)
-        facts["size"] = f"{study.grid.size:,} cells × {config.replications:,} replications, seed {config.seed}"
+        facts["size"] = f"{study.size_in_words}, seed {config.seed}"
     changes = [f"{key}={value!r}" for member in study.members for key, value in member.overrides.items()]
     facts["overrides"] = ", ".join(dict.fromkeys(changes))
     facts |= {"tables": ", ".join(config.report.tables), "figures": ", ".join(config.report.figures)}
@@ -124,7 +124,7 @@ class StudyResults:
         A table that prints as text and shows in Jupyter, with its numbers in `frame`, `to_markdown()` and `to_latex()`.
         """
         report, summary = self._study.config.report, self._with_folds(self._study)
-        with _faults_in("table"):
+        with faults_in("table"):
             _check_where(summary, keys)
             spec = _exhibit(TableExhibit, name, keys, report.tables, lambda: default_tables(summary, self._study))
             frame = select(summary, spec)
@@ -148,13 +148,13 @@ class StudyResults:
         report, summary = self._study.config.report, self._with_folds(self._study)
         if name is None and not keys:
             name = report.headline
-        with _faults_in("figure"):
+        with faults_in("figure"):
             _check_where(summary, keys)
             spec = _exhibit(FigureExhibit, name, keys, report.figures, lambda: default_figures(summary, self._study))
             data = self._kept_draws() if figures.needs_draws(spec) else summary
             if data is None:
                 raise DesignError("this figure needs every replication; list its estimators under `report.keep_draws`")
-            drawing = figures.prepare(data, spec, report.labels)
+            drawing = figures.prepare(data, spec, report.labels, share_measures(self._study))
         if lacks_folds(summary, [spec]):
             tell(f"{self._study.name}: {INDEPENDENT_CELLS}")
         with canvas.styled():
@@ -166,7 +166,7 @@ class StudyResults:
         facts = facts_of(self._study) | {
             "measures": ", ".join(self.summary["measure"].unique()),
             "draws": ", ".join(dict.fromkeys(kept)) or "none kept; list estimators under report.keep_draws",
-            "failures": ", ".join(f"{count:,} {kind}s" for kind, count in counts.items()) or "none",
+            "failures": ", ".join(counted(count, kind) for kind, count in counts.items()) or "none",
         }
         return f"Results of {self._study.name}", facts
 
@@ -178,13 +178,13 @@ class StudyResults:
 
 
 @contextmanager
-def _faults_in(method: str) -> Iterator[None]:
-    """Turn a DesignError into an InputError that names the method and the key."""
+def faults_in(what: str) -> Iterator[None]:
+    """Turn a DesignError into an InputError that names a method or an argument, and the key."""
     try:
         yield
     except DesignError as error:
         keys = ".".join(map(str, error.place))
-        raise InputError(": ".join(filter(None, [method, keys, str(error)]))) from None
+        raise InputError(": ".join(filter(None, [what, keys, str(error)]))) from None
 
 
 def _check_where(summary: pd.DataFrame, keys: Mapping[str, Any]) -> None:

@@ -10,7 +10,7 @@ from dgp.errors import Hint, suggest
 from runners.backends import Backend
 from runners.store import Store
 from sims.config.loading import LoadedStudy, digest
-from sims.errors import InputError, argument, as_typed, tell
+from sims.errors import InputError, argument, as_typed, counted, tell
 from sims.plugins import Plugins
 from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
@@ -96,15 +96,14 @@ def report_failures(study: LoadedStudy, tables: Tables, settings: Settings) -> N
         which = study, first["cell"], first["first_replication"], settings.plugin_files
         command = as_typed(replay_command(*which), sample_call(*which))
         tell(
-            f"{study.name}: {rows['count'].sum():,} {kind}s in {rows['cell'].nunique()} cells, most often of "
+            f"{study.name}: {counted(rows['count'].sum(), kind)} in {counted(rows['cell'].nunique(), 'cell')}, most often of "
             f"`{first['estimator']}`: {first['message']}" + (command and f"\n  See one with: {command}")
         )
     empty = tables.summary[tables.summary["reps"] == 0]
     for estimator, rows in empty.groupby("estimator", sort=False):
         cells = len(rows[list(study.grid.values)].drop_duplicates()) if study.grid.values else 1
-        tell(
-            f"warning: {study.name}: `{estimator}` has no value in {cells} cells, because all replications failed there"
-        )
+        where = counted(cells, "cell")
+        tell(f"warning: {study.name}: `{estimator}` has no value in {where}, because all replications failed there")
 
 
 def output_folder(studies: Sequence[LoadedStudy], out: Path) -> Folder:
@@ -180,8 +179,7 @@ def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Sett
             folder.write_tables(study, tables, settings.plugin_files)
             folder.stamp(study.name, "numbers", key(study, "numbers"))
             if settings.progress:
-                size = f"{study.grid.size:,} cells × {study.config.replications:,} replications"
-                tell(f"{study.name}: {size}; {fresh} blocks simulated")
+                tell(f"{study.name}: {study.size_in_words}; {fresh} block{'s' * (fresh != 1)} simulated")
             report_failures(study, tables, settings)
             running.remove(study.name)
             publish_ready()

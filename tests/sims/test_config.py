@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 import json
 import re
 
@@ -16,6 +17,7 @@ from sims.config.loading import load_study
 from sims.config.reader import read_yaml
 from sims.config.source import by_name
 from sims.study.plan import plan
+from sims.text import read_text
 from tests.support import ROOT, SCALAR_EXAMPLE, VECTOR_EXAMPLE, write_study
 
 TEXT = SCALAR_EXAMPLE.read_text()
@@ -108,6 +110,14 @@ def test_any_slip_of_the_hand_runs_or_is_an_input_error(tmp_path, place, cut, ty
 def test_files_as_people_save_them(tmp_path, raw):
     (tmp_path / "s.yaml").write_bytes(raw)
     assert load_study(tmp_path / "s.yaml").everything == load_study(SCALAR_EXAMPLE).everything
+
+
+def test_a_compressed_file_that_is_cut_short_or_damaged_is_bad_input(tmp_path):
+    whole = gzip.compress(TEXT.encode())
+    for raw in (whole[:-40], whole[:10] + b"\xff" * 40):
+        (tmp_path / "s.gz").write_bytes(raw)
+        with pytest.raises(InputError, match="cut short or damaged"):
+            read_text(tmp_path / "s.gz")
 
 
 def test_a_code_page_and_a_huge_file_are_named(tmp_path):

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from scipy import stats
 
 import sims
 from dgp.errors import DesignError
 from sims.config.schema import FigureExhibit, Report, validated
-from sims.report import canvas, figures, tables
+from sims.report import canvas, figures, font, tables
 from sims.report.defaults import default_figures, default_tables
 from sims.results.query import select
 
@@ -115,6 +117,53 @@ def test_one_cell_shows_error_bars():
     bars = [container.lines[2][0].get_segments()[0] for container in axes.containers]
     np.testing.assert_allclose(bars, [[[0, 0.8], [0, 1.2]], [[1, 1.8], [1, 2.2]]])
     assert [label.get_text() for label in axes.get_xticklabels()] == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("keys", "shares", "ends"),
+    [
+        ({}, ["mine"], (0, 1)),
+        ({"where": {"rho": 1}}, ["mine"], (0.79, 1)),
+        ({}, [], (-0.19, 1.19)),
+        ({"reduce": {"over": "rho", "take": "change"}}, ["mine"], (0.1 - 0.08**0.5, 0.88 + 0.08**0.5)),
+    ],
+)
+def test_the_band_of_a_share_ends_at_0_and_1(keys, shares, ends):
+    summary, spec = summary_of({"a": [0.01, 0.11, 0.99]}, "mine", mcse=0.1), FigureExhibit(x="rho", **keys)
+    (axes,) = figures.prepare(summary, spec, {}, shares)().axes
+    heights = axes.collections[0].get_paths()[0].vertices[:, 1]
+    assert (heights.min(), heights.max()) == pytest.approx(ends)
+
+
+def test_candidates_keep_their_order_where_an_axis_adds_some():
+    orders = {50: ["a + b", "a", "none"], 100: ["a to d", "a + b + c", "a + b", "a", "none"]}
+    cells = [summary_of({("aic", name): [0.2] for name in names}, "member_weights", n=n) for n, names in orders.items()]
+    axes = figure_of(pd.concat(cells, ignore_index=True)).axes[0]
+    assert [label.get_text() for label in axes.get_yticklabels()] == orders[100]
+    np.testing.assert_array_equal(axes.images[0].get_array().mask[:, 0], [True, True, False, False, False])
+
+
+def test_densities_are_scipys():
+    rng = np.random.default_rng(0)
+    columns = {"draw.estimate": rng.normal(size=50), "draw.truth": 0.2, "draw.standard_error": rng.uniform(1, 2, 50)}
+    draws = pd.DataFrame({"estimator": "a", "replication": range(50), **columns})
+    kernel, first, _ = figures.prepare(draws, FigureExhibit(kind="density", naive_normal=True), {})().axes[0].lines
+    grid = kernel.get_xdata()
+    np.testing.assert_allclose(kernel.get_ydata(), stats.gaussian_kde(columns["draw.estimate"])(grid))
+    np.testing.assert_allclose(first.get_ydata(), stats.norm.pdf(grid, 0.2, columns["draw.standard_error"][0]))
+
+
+def test_the_short_font_draws_as_the_whole_one(tmp_path, monkeypatch):
+    def picture():
+        figure = Figure(figsize=(4, 1), layout="constrained")
+        figure.subplots().set_title("AVA To efficient −0.5 ρ c₀ ≤ ∞ é θ̂ β̃ x̄ Łódź Жук ∑")
+        return figure
+
+    canvas.save(picture, tmp_path / "short")
+    monkeypatch.setattr(font, "families", lambda: ["DejaVu Sans"])
+    canvas.save(picture, tmp_path / "whole")
+    assert (tmp_path / "short.png").read_bytes() == (tmp_path / "whole.png").read_bytes()
+    assert b"DejaVuSansShort" in (tmp_path / "short.pdf").read_bytes()
 
 
 def test_of_many_candidates_the_leading_ones_are_shown_and_the_others_summed():

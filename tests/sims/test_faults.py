@@ -167,7 +167,7 @@ def test_a_large_study_is_compared_with_its_committed_excerpt(cli, tmp_path, mon
 
 def test_a_check_never_passes_on_nothing(cli, tmp_path, changed):
     cli("run", changed({}), "--jobs", 1)
-    assert "1 values were compared" in cli("check", "--fresh", "--jobs", 1)[1]
+    assert "1 value was compared" in cli("check", "--fresh", "--jobs", 1)[1]
     (tmp_path / "results/study/summary.parquet").unlink()
     code, printed = cli("check", "--fresh", "--jobs", 1)
     assert code == 1 and "nothing was compared" in printed

@@ -147,7 +147,7 @@ def test_a_constant_dummy_is_counted_shown_and_replayed(cli, tmp_path):
     folder = tmp_path / "results/chen_jacho_chavez_linton_newey"
     summary, failures = pd.read_csv(folder / "summary.csv"), pd.read_csv(folder / "failures.csv")
     share = stats.norm.cdf(0.5**0.5) ** 8
-    assert code == 0 and "failures in 1 cells" in printed and summary["value"].abs().max() < 100
+    assert code == 0 and "failures in 1 cell," in printed and summary["value"].abs().max() < 100
     assert set(summary["failed"] + summary["reps"]) == {400} and abs(summary["failed"] / 400 - share).max() < 0.06
     assert failures.groupby("estimator")["count"].sum().tolist() == summary["failed"].iloc[[-1, 0]].tolist()
     code, printed = cli(*words_of_command(failures["replay"].iloc[0])[1:])

@@ -1,6 +1,6 @@
 """Cuts the short font from matplotlib's DejaVu Sans."""
 
-from fontTools import subset
+from fontTools import subset  # type: ignore[import-untyped]
 from matplotlib.font_manager import findfont
 
 from sims.report.font import FAMILY, FILE
