@@ -199,12 +199,28 @@ class Canvas:
         return self.figure
 
 
+def _fix_empty_labels(figure: Figure) -> None:
+    """Spare matplotlib its slow search, in every pass, for the places of labels that show nothing."""
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if not axis.get_label_text():
+                axis.set_label_coords(0, 0)
+
+
+def _with_palette(picture: Image.Image) -> Image.Image:
+    """In 256 colours, which keeps the file small. The colour that stands for white is a mean, and is made white again."""
+    small = picture.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    small.putpalette([255 if level >= 253 else level for level in small.getpalette() or ()])
+    return small
+
+
 @styled()
 def save(drawing: Callable[[], Figure], stem: Path) -> None:
-    """Draw a figure, and write it as PDF and as PNG, with a palette to keep that small."""
+    """Draw a figure, and write it as PDF and as PNG."""
     with rc_context({"font.family": font.families()}):
         figure = drawing()
         figure.set_dpi(130)
+        _fix_empty_labels(figure)
         pixels = FigureCanvasAgg(figure)
         # Laid out once, here: with an engine, each save would first draw the figure on trial.
         cast(LayoutEngine, figure.get_layout_engine()).execute(figure)
@@ -212,6 +228,5 @@ def save(drawing: Callable[[], Figure], stem: Path) -> None:
         raw, size = pixels.print_to_buffer()  # type: ignore[no-untyped-call]
         with atomic(stem.with_name(f"{stem.name}.pdf")) as temporary:
             figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
-    picture = Image.frombytes("RGBA", size, raw).convert("RGB")
     with atomic(stem.with_name(f"{stem.name}.png")) as temporary:
-        picture.quantize(128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(temporary, format="png")
+        _with_palette(Image.frombytes("RGBA", size, raw)).save(temporary, format="png")

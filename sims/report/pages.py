@@ -27,6 +27,14 @@ _GENERATED = "<!-- Written by `sims report`. -->"
 #: The name of the counts and the figure that `make calibrate` leaves in the folder.
 CALIBRATION = "calibration.checks"
 
+_templates = jinja2.Environment(
+    loader=jinja2.PackageLoader("sims.report"),
+    autoescape=lambda name: "html" in str(name),
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+_templates.filters |= {"md": escaping.markdown, "number": number}
+
 
 @dataclass
 class _Paper:
@@ -153,11 +161,6 @@ def write_pages(folder: Folder) -> None:
     folder.write_csv(folder.results / "claims.csv", verdicts.claims, digits=10)
     papers = _sections(folder, others, "paper")
     gallery_designs = sorted(_sections(folder, shown, "design"), key=lambda design: design.anchor)
-    loader = jinja2.PackageLoader("sims.report")
-    templates = jinja2.Environment(
-        loader=loader, autoescape=lambda name: "html" in str(name), trim_blocks=True, lstrip_blocks=True
-    )
-    templates.filters |= {"md": escaping.markdown, "number": number}
     context = {
         "papers": papers,
         "gallery": gallery_designs,
@@ -167,7 +170,7 @@ def write_pages(folder: Folder) -> None:
         "reduced": [study["name"] for study in studies if not study["full_size"]],
         "generated": _GENERATED,
     }
-    write_text(folder.results / "report.html", templates.get_template("report.html.jinja").render(context))
+    write_text(folder.results / "report.html", _templates.get_template("report.html.jinja").render(context))
     readme = folder.results / "README.md"
     if not readme.exists() or _GENERATED.encode() in readme.read_bytes():
-        write_text(readme, templates.get_template("README.md.jinja").render(context) + "\n")
+        write_text(readme, _templates.get_template("README.md.jinja").render(context) + "\n")

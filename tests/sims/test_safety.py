@@ -127,6 +127,7 @@ def test_target_mcse_adds_replications_up_to_the_cap(cli, tmp_path):
     assert set(stored_summary(tmp_path)["reps"]) == {700}
 
 
+@pytest.mark.processes
 def test_a_closed_pipe_keeps_the_exit_code(tmp_path):
     claim = {
         "claim": "No",

@@ -60,20 +60,8 @@ def test_the_population_values_of_the_dominance_condition(design, trace, margin)
 
 
 def test_standard_errors_agree_with_the_spread_over_seeds(tmp_path):
-    measures = [
-        name
-        for name in MEASURES
-        if name
-        not in (
-            "edge_share",
-            "quadrature_gap",
-            "dominance_share",
-            "j_rejection_rate",
-            "regret",
-            "missed_minimum_share",
-            "unbounded_share",
-        )
-    ]
+    others = {"quadrature_gap", "j_rejection_rate", "regret"}
+    measures = [name for name in MEASURES if name not in others and not name.endswith("_share")]
     measures[measures.index("quantile")] = {"measure": "quantile", "at": 0.9}
     measures[measures.index("truncated_mse")] = {"measure": "truncated_mse", "at": 2}
     changes = {
@@ -83,9 +71,9 @@ def test_standard_errors_agree_with_the_spread_over_seeds(tmp_path):
         "report.measures": measures,
     }
     study = load_study(write_study(tmp_path, changes | {"block": 400}))
-    [group] = plan(study, {})
+    [group] = plan(study, {}, tuned=False)
     rows = [row for row in group.rows if row.estimator == "averaged"]
-    tallies = [group.simulate(block, 400) for block in range(150)]
+    tallies = [group.simulate(block, 400, [row.key for row in rows]) for block in range(150)]
     for row in rows:
         values, errors, _ = np.array([row.measure.finish(tally[row.key]) for tally in tallies])[..., 0].T
         assert np.sqrt(np.mean(errors**2)) == pytest.approx(values.std(ddof=1), rel=0.2), row.measure.name
@@ -133,16 +121,7 @@ def test_measures_agree_with_closed_forms(tmp_path):
 
 
 def test_a_constant_dummy_is_counted_shown_and_replayed(cli, tmp_path):
-    arguments = [
-        "--set",
-        "grid.n=[8]",
-        "--set",
-        "grid.tau=[3]",
-        "--set",
-        "grid.phi=[0.5]",
-        "--set",
-        "grid.basis=[power]",
-    ]
+    arguments = [f"--set=grid.{cut}" for cut in ("n=[8]", "tau=[3]", "phi=[0.5]", "basis=[power]")]
     code, printed = cli("run", "chen_jacho_chavez_linton_newey", "--reps", 400, "--jobs", 1, *arguments)
     folder = tmp_path / "results/chen_jacho_chavez_linton_newey"
     summary, failures = pd.read_csv(folder / "summary.csv"), pd.read_csv(folder / "failures.csv")
