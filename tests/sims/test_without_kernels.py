@@ -20,7 +20,7 @@ STUDIES = {
     "race_vector": {"grid.n": [100]},
     "race_iv": {},
     "race_intervals_iv": {},
-    "race_intervals_limit": {"limit.points": 16},
+    "race_intervals_limit": {"limit.points": 16, "grid.violation": [0, 1, 3, 6]},
     "autocorrelated": {},
     "hall_horowitz": {},
 }
