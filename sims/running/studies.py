@@ -10,7 +10,7 @@ from dgp.errors import Hint, suggest
 from runners.backends import Backend
 from runners.store import Store
 from sims.config.loading import LoadedStudy, digest
-from sims.errors import InputError, argument, as_typed, tell
+from sims.errors import InputError, argument, as_typed, counted, tell
 from sims.plugins import Plugins
 from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
@@ -26,12 +26,16 @@ _REPORTING = ("sims/report", "sims/check", "sims/results")
 
 @dataclass(frozen=True)
 class Settings:
-    """How studies are run: the back end, the plug-ins and their files, and whether to show progress."""
+    """How studies are run: the back end, the plug-ins and their files, and whether to show progress.
+
+    With `rehearse`, exhibits are tried before simulating, and not only afterwards.
+    """
 
     backend: Backend = field(default_factory=Backend)
     plugin_files: list[str] = field(default_factory=list)
     plugins: Plugins = field(default_factory=dict)
     progress: bool = True
+    rehearse: bool = True
 
 
 @dataclass(frozen=True)
@@ -65,14 +69,23 @@ def planned(study: LoadedStudy, plugins: Plugins) -> list[Group]:
     return groups
 
 
+def _declares_exhibits(study: LoadedStudy) -> bool:
+    report = study.config.report
+    return any([report.tables, report.figures, report.published, report.claims, report.readings, report.headline])
+
+
 def rehearse_exhibits(studies: Sequence[LoadedStudy], plans: Plans, folder: Folder | None = None) -> None:
     """Refuse faulty exhibits before simulating. Members that are not planned have their results in the folder."""
-    outlines = {study.name: skeleton(groups) for study, groups in plans.items()}
-    for study in studies:
-        for each in study.members:
-            if folder and each.name not in outlines:
-                outlines[each.name] = folder.read(each), folder.read(each, "draws")
-        Exhibits(study, *(stacked(study, {name: both[i] for name, both in outlines.items()}) for i in range(2)))
+    groups_of = {study.name: groups for study, groups in plans.items()}
+    for study in filter(_declares_exhibits, studies):
+        summaries, draws = {}, {}
+        for member in study.members:
+            name = member.name
+            if folder and name not in groups_of:
+                summaries[name], draws[name] = folder.read(member), folder.read(member, "draws")
+            else:
+                summaries[name], draws[name] = skeleton(groups_of[name])
+        Exhibits(study, stacked(study, summaries), stacked(study, draws))
 
 
 def report_failures(study: LoadedStudy, tables: Tables, settings: Settings) -> None:
@@ -83,15 +96,14 @@ def report_failures(study: LoadedStudy, tables: Tables, settings: Settings) -> N
         which = study, first["cell"], first["first_replication"], settings.plugin_files
         command = as_typed(replay_command(*which), sample_call(*which))
         tell(
-            f"{study.name}: {rows['count'].sum():,} {kind}s in {rows['cell'].nunique()} cells, most often of "
+            f"{study.name}: {counted(rows['count'].sum(), kind)} in {counted(rows['cell'].nunique(), 'cell')}, most often of "
             f"`{first['estimator']}`: {first['message']}" + (command and f"\n  See one with: {command}")
         )
     empty = tables.summary[tables.summary["reps"] == 0]
     for estimator, rows in empty.groupby("estimator", sort=False):
         cells = len(rows[list(study.grid.values)].drop_duplicates()) if study.grid.values else 1
-        tell(
-            f"warning: {study.name}: `{estimator}` has no value in {cells} cells, because all replications failed there"
-        )
+        where = counted(cells, "cell")
+        tell(f"warning: {study.name}: `{estimator}` has no value in {where}, because all replications failed there")
 
 
 def output_folder(studies: Sequence[LoadedStudy], out: Path) -> Folder:
@@ -152,7 +164,8 @@ def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Sett
         return {each.name for each in study.members} & running
 
     stale = [study for study in studies if waits_for(study) or not current(study, "report")]
-    rehearse_exhibits([study for study in stale if waits_for(study)], plans, folder)
+    if settings.rehearse:
+        rehearse_exhibits([study for study in stale if waits_for(study)], plans, folder)
 
     drawings: dict[LoadedStudy, list[Callable[[], None]]] = {}
 
@@ -166,8 +179,7 @@ def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Sett
             folder.write_tables(study, tables, settings.plugin_files)
             folder.stamp(study.name, "numbers", key(study, "numbers"))
             if settings.progress:
-                size = f"{study.grid.size:,} cells × {study.config.replications:,} replications"
-                tell(f"{study.name}: {size}; {fresh} blocks simulated")
+                tell(f"{study.name}: {study.size_in_words}; {fresh} block{'s' * (fresh != 1)} simulated")
             report_failures(study, tables, settings)
             running.remove(study.name)
             publish_ready()
