@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import math
 import zlib
 from pathlib import Path
 
@@ -51,3 +52,12 @@ def read_text(path: Path, encoding: str | None = None, most_bytes: int | None = 
             f"is probably in a Windows or Mac code page. Save it as UTF-8{remedy}."
         ) from None
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").translate(LOOKALIKES)
+
+
+def finite_number(word: str) -> float | None:
+    """The number that was typed, if it is one and is finite."""
+    try:
+        number = float(word.replace("−", "-"))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None

@@ -1,12 +1,12 @@
 """The commands and their flags."""
 
 import argparse
-import math
 import re
 from collections.abc import Sequence
 from typing import Any
 
 import sims
+from sims.text import finite_number
 
 #: Lets a value such as -1e-3 through, which argparse would take for a flag.
 _NEGATIVE_NUMBER = re.compile(r"-\.?\d")
@@ -20,11 +20,8 @@ def _count(text: str) -> int:
 
 
 def _number(text: str) -> float:
-    try:
-        if math.isfinite(value := float(text.replace("−", "-"))):
-            return value
-    except ValueError:
-        pass
+    if (value := finite_number(text)) is not None:
+        return value
     raise argparse.ArgumentTypeError(f"`{text}` is not a finite number; write decimals with a point and no separators")
 
 

@@ -1,6 +1,5 @@
 """The files of `sims combine`: an estimate with its covariance matrix, the covariance of two estimates, and their draws."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from estimators.numerics.linalg import Array
 from sims.applied.reading.columns import Columns, Uses
 from sims.applied.reading.files import column_name, read_data
 from sims.errors import InputError, argument
+from sims.text import finite_number
 
 #: Headers by which the first row is told from a title above it.
 _HEADERS = ("name", "estimate", "term", "coef")
@@ -115,7 +115,7 @@ class EstimateFiles:
         return sides[0], sides[1]
 
     def _side(self, flag: str, words: Sequence[str], has_draws: bool) -> Any:
-        values = [_typed_number(word) for word in words]
+        values = [finite_number(word) for word in words]
         if len(words) == 1 and values[0] is None and not _is_number(words[0]):
             return self.estimate(words[0], needs_cov=not has_draws)
         if None in values and len(words) <= 2:
@@ -136,21 +136,13 @@ class EstimateFiles:
         second = self._side(argument("efficient"), efficient, draws is not None)
         found = {"robust": first, "efficient": second}
         if cov is not None:
-            number = _typed_number(cov)
+            number = finite_number(cov)
             if number is None and _is_number(cov):
                 raise InputError(f"{argument('cov')}: write `{cov}` with a decimal point and no separators")
             found["cov"] = self.cov(cov, _names(second)) if number is None else number
         if draws is not None:
             found["draws"] = self.draws(draws, _names(first), _names(second))
         return found
-
-
-def _typed_number(word: str) -> float | None:
-    try:
-        number = float(word.replace("−", "-"))
-    except ValueError:
-        return None
-    return number if math.isfinite(number) else None
 
 
 def _names(estimate: Any) -> list[str]:

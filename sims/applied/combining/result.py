@@ -13,7 +13,7 @@ from estimators.averaging.pair import Joint
 from estimators.averaging.regret import BIASES, RiskCurve
 from estimators.numerics.linalg import Array
 from sims.applied.computing import on_users_data
-from sims.applied.words import chi_squared_in_words
+from sims.applied.words import DOMINANCE, chi_squared_in_words, no_dominance
 from sims.errors import InputError
 from sims.estimation.rules import AVERAGING_RULES
 
@@ -180,10 +180,9 @@ def _regret(result: Combination) -> list[str]:
 
 
 def _dominance(result: Combination) -> str:
-    condition = "The dominance condition tr(A) ≥ 4ρmax(A)"
     if not result.dominance:
-        return f"{condition} does not hold{'; it needs four targets or more' * (np.size(result.estimate) < 4)}."
-    holds = f"{condition} holds at these covariances (ratio {result.gain_ratio:.2f})"
+        return no_dominance(np.size(result.estimate))
+    holds = f"{DOMINANCE} holds at these covariances (ratio {result.gain_ratio:.2f})"
     if result.guarantee:
         return f"{holds}. If it holds at the true ones, averaging cannot raise this risk. A single target's MSE can still rise."
     return f"{holds}, but no theorem covers this rule with this covariance."

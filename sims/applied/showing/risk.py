@@ -8,9 +8,8 @@ import numpy as np
 from estimators.averaging.extremes import LimitRisk
 from estimators.numerics.linalg import finite
 from sims.applied.fitting.fitted import Fitted
+from sims.applied.words import DOMINANCE, no_dominance
 from sims.estimation.methods.average import Average
-
-_CONDITION = "dominance condition tr(A) ≥ 4ρmax(A)"
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,7 @@ class AverageRisk:
         covariance is not finite.
     label : what comes before the sentence.
     has_no_loss : whether the estimated loss is zero, because no direction gains.
+    targets : how many there are.
     """
 
     holds: bool
@@ -33,6 +33,7 @@ class AverageRisk:
     limit: LimitRisk | None
     label: str = ""
     has_no_loss: bool = False
+    targets: int | None = None
 
     @classmethod
     def of(cls, fitted: Fitted, name: str, label: str = "") -> "AverageRisk":
@@ -47,7 +48,9 @@ class AverageRisk:
             is_usable = finite(true.difference, 2).all() and (pair.robust_risk > 0).all()
             limit = LimitRisk.of(average.function, pair, true) if is_usable else None
         holds, ratio = bool(dominance.holds.item()), (dominance.trace / dominance.top).item()
-        return cls(holds, ratio, holds and average.can_dominate(on.estimator_set), limit, label)
+        return cls(
+            holds, ratio, holds and average.can_dominate(on.estimator_set), limit, label, targets=pair.robust.shape[-1]
+        )
 
     @property
     def max_gain(self) -> float | None:
@@ -62,12 +65,12 @@ class AverageRisk:
     def __str__(self) -> str:
         if self.has_no_loss:
             return f"{self.label}Nothing is gained at the estimated covariances, so the loss `gain` is zero and gives no weight."
-        holds = f"The {_CONDITION} holds in this sample (ratio {self.ratio:.2f})"
+        holds = f"{DOMINANCE} holds in this sample (ratio {self.ratio:.2f})"
         if self.guaranteed:
             promise = "If it holds in the population, averaging cannot raise the asymptotic risk"
             at_best = "" if self.max_gain is None else f"; at best it lowers it by {self.max_gain:.1%}"
             return f"{self.label}{holds}. {promise}{at_best}."
-        condition = f"The {_CONDITION} does not hold here."
+        condition = no_dominance(self.targets)
         if self.holds:
             condition = f"{holds}, but no theorem covers this rule with this covariance."
         if self.max_loss is None:
