@@ -49,9 +49,11 @@ explore: $(READY)
 clean:
 	rm -rf results/.store quick explored calibrated
 
+# An editable install leaves the bytecode to the first import, which some machines are told not to write.
 $(READY): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(INSTALL) .
+	$(BIN)/python -m compileall -q dgp estimators runners sims
 	touch $@
 
 $(TOOLS): $(READY)

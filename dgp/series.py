@@ -1,12 +1,10 @@
 """Operations along the rows of a sample, within groups. `group` is (1, 1, n); a group's rows need not be neighbours."""
 
 import numpy as np
+import scipy
 
 from dgp.bases import Array
 from dgp.errors import DesignError
-
-#: Series up to this length are quicker in NumPy than by loading SciPy's filter.
-_SHORT = 50
 
 
 def _ordering(group: Array) -> tuple[Array, Array]:
@@ -64,14 +62,20 @@ def _step_by_step(shocks: Array, phi: Array, order: Array, places: Array, vector
     return out
 
 
-def _filtered(shocks: Array, phi: Array, order: Array, groups: int) -> Array:
-    """The same for equally long groups and lags' coefficients (cells, replications, lags) that all rows share."""
-    from scipy.signal import lfilter  # slow to load
+def _solved(shocks: Array, phi: Array) -> Array:
+    """Each series (..., length) solves a triangular system with the band 1, −φ₁, …, −φₚ."""
+    length = shocks.shape[-1]
+    band = np.tile(np.append(1.0, -phi[: length - 1]), (length, 1)).T
+    solved: Array = scipy.linalg.lapack.dtbtrs(band, shocks.reshape(-1, length).T, uplo="L", diag="U")[0]
+    return solved.T.reshape(shocks.shape)
 
+
+def _all_at_once(shocks: Array, phi: Array, order: Array, groups: int) -> Array:
+    """`_step_by_step` for equally long groups, and lags' coefficients (cells, replications, lags) that all rows share."""
     series = shocks.take(order, axis=-1).reshape(*shocks.shape[:-1], groups, -1)
     for item in np.ndindex(phi.shape[:2]):
         some = tuple(place if length > 1 else slice(None) for place, length in zip(item, phi.shape, strict=False))
-        series[some] = lfilter([1.0], np.append(1.0, -phi[item]), series[some])
+        series[some] = _solved(series[some], phi[item])
     return series.reshape(shocks.shape).take(np.argsort(order), axis=-1)
 
 
@@ -87,8 +91,8 @@ def autoregression(shocks: Array, phi: Array, group: Array) -> Array:
     phi = phi if vector else phi.reshape(*phi.shape[:2], 1, -1, phi.shape[-1])
     shocks, (order, places) = np.broadcast_to(shocks, (*batch, shocks.shape[2], n)), _ordering(group)
     groups, longest = int((places == 0).sum()), places.max() + 1
-    if not vector and phi.shape[-1] == 1 and groups * longest == n and longest > _SHORT:
-        out = _filtered(shocks, phi[:, :, 0, :, 0], order, groups)
+    if not vector and phi.shape[-1] == 1 and groups * longest == n:
+        out = _all_at_once(shocks, phi[:, :, 0, :, 0], order, groups)
     else:
         out = _step_by_step(shocks, phi, order, places, vector)
     return out.reshape(*batch, *shape, n)
