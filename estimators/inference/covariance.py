@@ -16,8 +16,9 @@ _SMALLEST_CAP = 0.05
 
 def _sandwiches(robust: LinearFit, efficient: LinearFit, residuals_of: LinearFit, size: int) -> Joint:
     second = efficient, residuals_of
-    own, cross = efficient.sandwich(residuals_of, second, size), robust.sandwich(robust, second, size)
-    return Joint(robust.sandwich_cov[..., :size, :size], own, cross)
+    is_its_own = residuals_of is efficient and size == efficient.params.shape[-1]
+    own = efficient.sandwich_cov if is_its_own else efficient.sandwich(residuals_of, second, size)
+    return Joint(robust.sandwich_cov[..., :size, :size], own, robust.sandwich(robust, second, size))
 
 
 def of_one_kind(fits: Sequence[Fit]) -> list[Fit]:
