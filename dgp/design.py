@@ -29,6 +29,11 @@ def split_names(key: str) -> list[str]:
     return names
 
 
+def _differs_within(values: Array, codes: Array) -> bool:
+    order = np.argsort(codes, kind="stable")
+    return bool(np.diff(values[order])[np.diff(codes[order]) == 0].any())
+
+
 class Design:
     """The variables of a study's cells, or of one data set, by name.
 
@@ -167,7 +172,8 @@ class Design:
     def _groups_of_draw(self, per: str | None, arguments: Mapping[str, Node]) -> Array | None:
         if per is None:
             return None
-        codes = self.group(SAMPLE if per == "sample" and per not in self.scope else per).astype(int)
+        labels = self.labels(SAMPLE if per == "sample" and per not in self.scope else per)
+        codes = np.unique(labels, return_inverse=True)[1]
         for name, node in arguments.items():
             if not self._is_constant_within(node, codes):
                 raise DesignError(
@@ -179,14 +185,21 @@ class Design:
         levels = {draw.standard: draw.per for draw in self.draws} | {
             each: values[0, 0] for each, values in self.columns.items()
         }
-        for part in walk([node], lambda each: each.function not in MEANS):
-            if part.function is FUNCTIONS["group_mean"] and not self._is_constant_within(part.arguments[1], codes):
+        for part in walk([node], lambda each: each.function not in MEANS and not self._is_period(each)):
+            if self._is_period(part):
+                levels[part] = evaluate([part], self.columns)[0][0, 0]
+            elif part.function is FUNCTIONS["group_mean"]:
+                if not self._is_constant_within(part.arguments[1], codes):
+                    return False
+            elif part.function and part.function.grouped:
                 return False
-            if part.function and part.function.grouped:
-                return False
-            if part in levels and ((own := levels[part]) is None or np.diff(own)[np.diff(codes) == 0].any()):
+            if part in levels and ((own := levels[part]) is None or _differs_within(own, codes)):
                 return False
         return True
+
+    def _is_period(self, node: Node) -> bool:
+        """Whether it is a row's place in its group, which no draw decides."""
+        return node.function is FUNCTIONS["position"] and not node.axes and leaves([node]) <= set(self.columns)
 
     def varies_by_row(self, node: Node) -> bool:
         """Whether the rows of one sample can differ in it."""
@@ -196,7 +209,7 @@ class Design:
         """Whether a draw that changes between replications reaches several rows of one of these variables."""
         random = {draw.standard: draw for draw in self.draws if not draw.fixed}
         for node in walk(nodes):
-            if node in random and (per := random[node].per) is not None and 0 < per[-1] < len(per) - 1:
+            if node in random and (per := random[node].per) is not None and 0 < per.max() < len(per) - 1:
                 return True
             if node.function and node.function.grouped and leaves([node]) & set(random):
                 return True

@@ -98,7 +98,7 @@ class Draw:
         draw: Callable[..., Array] = getattr(generator, self.method)
         if self.per is None:
             return draw(size=(1, replications, *self.standard.shape, n))
-        return draw(size=(1, replications, *self.standard.shape, int(self.per[-1]) + 1)).take(self.per, axis=-1)
+        return draw(size=(1, replications, *self.standard.shape, int(self.per.max()) + 1)).take(self.per, axis=-1)
 
 
 def _with_defaults(dist: str, arguments: Mapping[str, Node]) -> dict[str, Node]:

@@ -206,3 +206,13 @@ def test_a_panels_period_can_be_absorbed_and_clustered_on(tmp_path, cluster):
 def test_a_variable_that_is_drawn_cannot_be_absorbed(tmp_path):
     with pytest.raises(sims.InputError, match="`high` cannot be a group"):
         run(panel_with_years(tmp_path, {"absorb": ["high"]}), reps=1)
+
+
+def test_a_draw_per_period_is_shared_by_the_firms_and_may_depend_on_the_period(tmp_path):
+    draws = {"shock": {"dist": "normal", "per": "year", "mean": "100 * year"}}
+    data = generated(tmp_path, 12, {"year": "position(firm)"}, draws, {"firm": 3})
+    by_firm = data["shock"].to_numpy().reshape(4, 3)
+    assert (by_firm == by_firm[0]).all() and len(set(by_firm[0] % 100)) == 3
+    np.testing.assert_allclose(by_firm[0], [0, 100, 200], atol=5)
+    with pytest.raises(sims.InputError, match="varies from row to row"):
+        generated(tmp_path, 12, {"year": "position(firm)"}, {"shock": draws["shock"] | {"mean": "firm"}}, {"firm": 3})

@@ -21,10 +21,10 @@ class Jive(Identified):
     def check(self, name: str, estimator_set: EstimatorSet) -> None:
         super().check(name, estimator_set)
         if not estimator_set.spec_of(name).rows.dependence.independent:
-            raise Unavailable("leaving one row out removes no bias when rows are dependent; use liml or 2sls")
+            raise Unavailable("jive's leaving one row out removes no bias when rows are dependent; use liml or 2sls")
         if estimator_set.spec_of(name).rows.absorbed:
             raise Unavailable(
-                "absorbed effects tie a row to the others of its group, so it cannot be left out; use liml or 2sls"
+                "absorbed effects tie a row to the others of its group, so jive cannot leave it out; use liml or 2sls"
             )
 
     def fit(self, sample: Sample, spec: Specification) -> Fit:
