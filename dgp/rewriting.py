@@ -47,3 +47,12 @@ def vector_last(node: Node) -> Node:
         return node
     earlier, vector = sorted(inner.arguments, key=lambda each: bool(each.shape))
     return call(OPERATORS["Mult"], [vector, call(node.function, [earlier, scalar])])
+
+
+def scalar_and_vector(node: Node) -> tuple[Node | None, Node]:
+    """The two factors of a random scalar times a vector, as of a residual times instruments; else None and the node."""
+    if node.function is OPERATORS["Mult"]:
+        scalar, vector = sorted(node.arguments, key=lambda each: bool(each.shape))
+        if scalar.random and vector.shape and not scalar.shape:
+            return scalar, vector
+    return None, node

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimators.averaging.pair import Joint
+from estimators.numerics.columns import combined
 from estimators.numerics.linalg import Array, gram
+
+
+def _times(matrix: Array, roots: Array) -> Array:
+    """The matrix (..., t, k) times each estimator's root."""
+    return combined(roots.mT, matrix.mT[..., None, :, :]).mT
 
 
 @dataclass(frozen=True)
@@ -25,11 +31,11 @@ class JointRoots:
 
     def focused(self, gradient: Array) -> "JointRoots":
         """Of the targets whose gradient is (..., t, k)."""
-        return JointRoots(gradient[..., None, :, :] @ self.roots, self.factors)
+        return JointRoots(_times(gradient, self.roots), self.factors)
 
     def traces(self, loss: Array) -> Array:
         """tr Υ Cov(θⱼ, θₗ), as (..., estimators, estimators)."""
-        left, right = (each.reshape(*each.shape[:-2], -1) for each in (loss[..., None, :, :] @ self.roots, self.roots))
+        left, right = (each.reshape(*each.shape[:-2], -1) for each in (_times(loss, self.roots), self.roots))
         return np.asarray(self.factors * (left @ right.mT))
 
     def of_first_and_average(self, shares: Array) -> Joint:

@@ -24,15 +24,12 @@ def minimum(quadratic: Array, linear: Array | None = None) -> Array:
     roots = np.sqrt(np.maximum(values / scale, 1e-13))
     slope = matvec(centring, quadratic @ centre + (0 if linear is None else linear)) / scale
     system = roots[..., None] * (vectors.mT @ centring) + (matvec(vectors.mT, slope) / roots)[..., None]
-    weights = np.full(system.shape[:-1], np.nan)
-    for item in np.ndindex(system.shape[:-2]):
-        if finite(system[item], 2):
-            sum_row = np.full(count, np.linalg.norm(system[item], axis=0).min() + 1e-6)
-            found = nnls(
-                np.vstack([system[item], sum_row]), np.append(np.zeros(count), sum_row[0]), maxiter=50 * count
-            )[0]
-            weights[item] = found / found.sum()
-    return weights
+    scales = np.linalg.norm(system, axis=-2).min(axis=-1)[..., None, None] + 1e-6
+    system = np.concatenate([system, scales * np.ones(count)], axis=-2)
+    sides, found = scales[..., 0] * (np.arange(count + 1) == count), np.full((*system.shape[:-2], count), np.nan)
+    for item in map(tuple, np.argwhere(finite(system, 2))):
+        found[item] = nnls(system[item], sides[item], maxiter=50 * count)[0]
+    return np.asarray(found / found.sum(axis=-1, keepdims=True))
 
 
 def general(candidates: Candidates) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from dgp.derivatives import Differentiator, Direction, product, total
 from dgp.expressions import element
 from dgp.functions import OPERATORS
 from dgp.graph import Node, call, depending_on, evaluate, placeholder, walk
-from dgp.rewriting import Repeats
+from dgp.rewriting import Repeats, scalar_and_vector
 from estimators.kernels.monomials import monomial_sums
 from estimators.kernels.switch import kernels_wanted
 from estimators.models.nonlinear_moments import CHUNK_VALUES, Totals
@@ -74,12 +74,14 @@ class Program:
     @cached_property
     def bends(self) -> list[Slope]:
         """The second derivatives of multiplier′·moments."""
-        parts = [
-            call(OPERATORS["MatMult"], [element(self.multiplier, term.places), term.node])
-            if term.node.shape
-            else product(element(self.multiplier, term.start), term.node)
-            for term in self.terms
-        ]
+        parts = []
+        for term in self.terms:
+            scalar, rest = scalar_and_vector(term.node)
+            if rest.shape:
+                part = call(OPERATORS["MatMult"], [element(self.multiplier, term.places), rest])
+            else:
+                part = product(element(self.multiplier, term.start), rest)
+            parts.append(product(scalar, part) if scalar else part)
         return self._slopes(gradient_terms(total(parts), self._differentiator))
 
     @cached_property
@@ -237,21 +239,28 @@ class GraphPoint:
         assert self._program.loss
         return np.broadcast_to(self.value(self._program.loss).sum(axis=(2, 3)), self._items.shape).flatten()
 
+    def _sum(self, slope: Slope, weights: Array | None) -> Array:
+        """Σᵢ wᵢ·partialᵢ·directionᵢ′. A scalar factor of the partial joins the weights, which spares it the vector's passes."""
+        (scalar, rest), way = scalar_and_vector(slope.term.node), slope.direction
+        if scalar:
+            weights = self.value(scalar) if weights is None else weights * self.value(scalar)
+        left, right = self.value(rest), self.value(way.vector) if way.vector else None
+        if weights is not None and (right is None or right.shape[2] <= left.shape[2]):
+            right = weights if right is None else right * weights
+        elif weights is not None:
+            left = left * weights
+        if right is None or right.shape[-1] == 1:
+            sums = left.sum(axis=-1, keepdims=True) * (self._function.n // left.shape[-1])
+            return sums if right is None else cast(Array, sums * right.mT)
+        if left.shape[-1] == 1:
+            return cast(Array, left * right.sum(axis=-1, keepdims=True).mT)
+        return cross(left.mT, right.mT)
+
     def _summed(self, slopes: Sequence[Slope], count: int, weights: Array | None) -> Array:
-        out, n = np.zeros((*self._items.shape, count, self._program.size)), self._function.n
-        for term, way in slopes:
-            partial, vector = self.value(term.node), self.value(way.vector) if way.vector else None
-            if weights is not None:
-                by_row = self._as_grid(weights[:, None])
-                vector = by_row if vector is None else vector * by_row
-            if vector is None or vector.shape[-1] == 1:
-                sums = partial.sum(axis=-1, keepdims=True) * (n // partial.shape[-1])
-                sums = sums if vector is None else sums * vector.mT
-            elif partial.shape[-1] == 1:
-                sums = partial * vector.sum(axis=-1, keepdims=True).mT
-            else:
-                sums = cross(partial.mT, vector.mT)
-            out[:, :, term.places, way.start : way.stop] += sums
+        out = np.zeros((*self._items.shape, count, self._program.size))
+        by_row = None if weights is None else self._as_grid(weights[:, None])
+        for slope in slopes:
+            out[:, :, slope.term.places, slope.direction.start : slope.direction.stop] += self._sum(slope, by_row)
         return self._as_items(out)
 
     def jacobian(self, weights: Array | None = None) -> Array:
@@ -262,8 +271,10 @@ class GraphPoint:
         """λ′∂gᵢ/∂θ, (items, n, k)."""
         out = np.zeros((*self._items.shape, self._program.size, self._function.n))
         for term, way in self._program.slopes:
-            shares, partial = self._as_grid(multiplier[:, None, term.places]), self.value(term.node)
-            partial = shares @ partial if term.node.size > 1 else shares * partial
+            scalar, rest = scalar_and_vector(term.node)
+            shares = self._as_grid(multiplier[:, None, term.places])
+            partial = shares @ self.value(rest) if rest.size > 1 else shares * self.value(rest)
+            partial = partial * self.value(scalar) if scalar else partial
             out[:, :, way.start : way.stop] += partial * self.value(way.vector) if way.vector else partial
         return self._as_items(out).mT
 
