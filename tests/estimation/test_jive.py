@@ -33,7 +33,7 @@ def test_it_removes_the_bias_of_many_instruments(tmp_path):
 
 def test_it_refuses_what_it_cannot_leave_out(mroz):
     data = mroz.dropna().assign(alone=lambda frame: 1.0 * (np.arange(len(frame)) == 3))
-    with pytest.raises(sims.InputError, match="jive cannot leave it out"):
+    with pytest.raises(sims.InputError, match="cannot be left out"):
         sims.fit(data, FORMULA.replace("]", " + alone]"), method="jive")
     with pytest.raises(sims.InputError, match="rows are dependent; use liml"):
         sims.fit(data, FORMULA, method="jive", cluster="age")
