@@ -262,7 +262,13 @@ def index(value: Array, key: tuple[int | slice, ...]) -> Array:
 
 
 def _compare(operation: Callable[[Array, Array], Any]) -> Function:
-    return elementwise(lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, operation(a, b)), 2)
+    def compare(a: Array, b: Array) -> Any:
+        a_missing, b_missing = np.isnan(a), np.isnan(b)
+        if a_missing.any() or b_missing.any():
+            return np.where(a_missing | b_missing, np.nan, operation(a, b))
+        return operation(a, b)
+
+    return elementwise(compare, 2)
 
 
 OPERATORS: dict[str, Function] = {
