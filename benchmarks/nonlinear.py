@@ -66,7 +66,7 @@ def exponential_mean() -> list[Row]:
     samples, on = samples_of(group, 100, ["y", "x", "z1", "z2", "z3"])
     fits, sample = [gmm_with_statsmodels(data) for data in samples], on.sample_of("valid")
     # Its first step stops a little short of ours, so both estimates are judged under one weighting.
-    weights = np.linalg.inv(sample.moments().omega(sample.first_step(True), centred=True)[0])
+    weights = np.linalg.inv(sample.moments().omega(sample.first_fit("identity", (), 0).params, centred=True)[0])
     for theta, fit, weight in zip(on.fit("valid").params[0], fits, weights, strict=True):
         assert fit.model.gmmobjective(theta, weight) <= fit.model.gmmobjective(fit.params, weight) * (1 + 1e-9)
     assert np.median(np.abs(on.fit("valid").params[0] - [fit.params for fit in fits])) < 1e-4
