@@ -20,4 +20,4 @@ def chi_squared_in_words(statistic: float, df: float, p_value: float) -> str:
 def no_dominance(targets: int | None) -> str:
     """That the condition fails, and why if it must with so few targets."""
     too_few = targets is not None and targets < 4
-    return f"{DOMINANCE} does not hold{'; it needs four targets or more' if too_few else ' here'}."
+    return f"{DOMINANCE} does not hold{'; it needs four targets or more' if too_few else ''}."
