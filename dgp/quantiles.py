@@ -1,7 +1,6 @@
 """Quantile functions for which SciPy's own solve an equation for every value, which is slow."""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 from scipy import special
@@ -45,7 +44,8 @@ def binomial(trials: Array, p: Array, u: Array) -> Array:
 
 def chi_squared(df: Array, u: Array) -> Array:
     """The χ² values that are exceeded with the probabilities `u`. With one degree of freedom they are squared normals."""
-    out = special.ndtri(u / 2) ** 2 * np.ones_like(df)
     df, u = np.broadcast_arrays(df, u)
-    out[df != 1] = special.chdtri(df[df != 1], u[df != 1])
-    return cast(Array, out)
+    out, is_one = np.empty(u.shape), df == 1
+    out[is_one] = special.ndtri(u[is_one] / 2) ** 2
+    out[~is_one] = special.chdtri(df[~is_one], u[~is_one])
+    return out
