@@ -14,8 +14,8 @@ from estimators.kernels.gmm_step import gmm_step
 from estimators.models.moments import Minimum
 from estimators.numerics.linalg import Array
 
-#: Cells, and entries, whose sums are formed at once. Each number fetched from the cache then serves so many.
-_TOGETHER = 4
+#: Cells whose sums are formed at once. Each product that is fetched serves so many, and the sums still fit AVX2's registers.
+_TOGETHER = 6
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ def _sandwiches(
     """Each tile, its start and each cell, with that cell's matrix."""
     (rows, columns), kept, symmetric, per_cell = form
     _, entries, pairs, _ = products.shape
-    width, together, at_once = kept[1] + right.shape[2], _TOGETHER if per_cell else 1, min(_TOGETHER, entries)
+    width, together = kept[1] + right.shape[2], _TOGETHER if per_cell else 1
     weights, middles, half = in_memory(together, pairs), in_memory(together, entries), in_memory(rows, width)
     out = in_memory(rows, columns)
 
@@ -92,16 +92,15 @@ def _sandwiches(
                 weights[own, row + i] = a * b
                 for j in span(i):
                     weights[own, row + j] = a * second[cell, j, at] + b * first[cell, j, at]
-        for block in loop(-(-entries // at_once)):
-            start = (block * at_once).at_most(entries - at_once)
-            sums = {(own, e): local() for own in range(together) for e in range(at_once)}
-            for each in sums.values():
+        for entry in loop(entries):
+            sums = [local() for _ in some]
+            for each in sums:
                 each[()] = 0.0
             for pair in loop(pairs):
-                for (own, e), each in sums.items():
-                    each[()] += weights[own, pair] * products[tile, start + e, pair]
-            for (own, e), each in sums.items():
-                middles[own, start + e] = each[()]
+                for own, each in enumerate(sums):
+                    each[()] += weights[own, pair] * products[tile, entry, pair]
+            for own, each in enumerate(sums):
+                middles[own, entry] = each[()]
 
     def enclose(at: Any, cell: Any, own: Any) -> None:
         by_left, by_right = _mixer(left, kept[0], rows, cell, at), _mixer(right, kept[1], columns, cell, at)
