@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from estimators.kernels.compiler.memory import identity, local
-from estimators.kernels.compiler.simd import Simd, Value, if_above, span, total
+from estimators.kernels.compiler.memory import identity, in_memory, local
+from estimators.kernels.compiler.simd import Simd, Value, if_above, loop, span, total
 
 #: A Cholesky pivot below this share of its diagonal entry counts as zero: fewer than five digits would survive.
 SINGULAR = 1e-11
 
 
 class Factor:
-    """The LDL′ factors of the symmetric matrix whose lower triangle is `entry(i, j)`.
+    """The LDL′ factors of the symmetric matrix whose lower triangle is `entry(i, j)`. A `loop` runs over i.
 
     `low` is L and `inverse` is D⁻¹, which is NaN where a pivot is too small.
     Pivots are judged against `scale`, or else the diagonal.
@@ -22,7 +22,7 @@ class Factor:
     def __init__(
         self, size: int, entry: Callable[[Any, Any], Simd], scale: Callable[[Any], Simd] | None = None
     ) -> None:
-        self.size, self.low, self.inverse = size, local(size, size), local(size)
+        self.size, self.low, self.inverse = size, in_memory(size, size), local(size)
         low, pivots, row = self.low, local(size), local(size)
         for j in span(size):
             for k in span(j):
@@ -31,7 +31,7 @@ class Factor:
             pivots[j] = total(span(j), lambda k: low[j, k] * row[k], whole, -1)
             least = SINGULAR * (whole if scale is None else scale(j))
             self.inverse[j] = if_above(pivots[j], least, 1.0 / pivots[j], np.nan)
-            for i in span(size, j + 1):
+            for i in loop(size, j + 1):  # written out, the rows crowd the registers and the cache of code
                 low[i, j] = total(span(j), lambda k: low[i, k] * row[k], entry(i, j), -1) * self.inverse[j]
 
     def forward(self, columns: int, entry: Callable[[Any, Any], Value]) -> Any:

@@ -2,12 +2,11 @@
 
 import math
 from collections.abc import Callable, Hashable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from estimators.kernels.compiler.memory import Memory, Scalars, Tiles, local, packed_place
+from estimators.kernels.compiler.memory import Memory, Scalars, Tiles, in_memory, local, packed_place
 from estimators.kernels.compiler.simd import Simd, loop, span, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned, tiled, untiled
 from estimators.kernels.compiler.unrolling import Unrolled
@@ -28,14 +27,14 @@ def gmm_step(
     size: int, k: int, omega: Entry, moment: Callable[[Any], Simd], slope: Entry, centring: Simd
 ) -> tuple[Any, Simd, Any]:
     """The step to the minimiser, the minimum and the bread. `centring` is 1/n, or 0 to leave Ω uncentred."""
-    sides, means = local(size, k + 1), local(size)
+    sides, means = local(size, k + 1), in_memory(size)
     for i in span(size):
         sides[i, k] = moment(i)
         means[i] = centring * sides[i, k]
         for a in span(k):
             sides[i, a] = slope(i, a)
     factor = Factor(size, lambda i, j: omega(i, j) - means[i] * sides[j, k])
-    solved, forms = factor.forward(k + 1, lambda i, column: sides[i, column]), local(k, k + 1)
+    solved, forms = factor.forward(k + 1, lambda i, column: sides[i, column]), in_memory(k, k + 1)
     for a in span(k):
         weighted = factor.scaled(solved, a)
         for b in span(k + 1, a):
@@ -55,7 +54,12 @@ def gmm_step(
 def _of_scalar(terms: Tiles, level: Tiles, slope: Tiles, at: Tiles, centring: Scalars, out: Tiles) -> None:
     for tile in loop(out.shape[0]):
         t = at[tile, 0]
-        omega = partial(omega_at, terms, tile, 2.0 * t, t * t)
+
+        def omega(i: Any, j: Any) -> Any:
+            for term in range(3):  # the processor cannot foresee the order in which the entries are read
+                terms.prefetch((tile + 1, term, packed_place(i, j)))
+            return omega_at(terms, tile, 2.0 * t, t * t, i, j)
+
         moment, jacobian = (lambda i: level[tile, i] - t * slope[tile, i]), (lambda i, _: slope[tile, i])
         step, out[tile, 1], bread = gmm_step(level.shape[1], 1, omega, moment, jacobian, centring[0])
         out[tile, 0], out[tile, 2] = t + step[0], bread[0, 0]
