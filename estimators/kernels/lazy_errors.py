@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from estimators.kernels.compiler import simd
-from estimators.kernels.compiler.memory import Strided, Tiles, local, packed_place
+from estimators.kernels.compiler.memory import Strided, Tiles, in_memory, local, packed_place
 from estimators.kernels.compiler.simd import Simd, horizontal_sum, if_above, loop, span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned, as_rows, as_rows_or_spread
 from estimators.kernels.compiler.unrolling import Unrolled
 from estimators.numerics.linalg import Array, dot
 
 _lazy = ContextVar("lazy errors", default=False)
+#: So many tiles are centred at a time. Each row of their products is then summed in registers.
+_STRETCH = 16
 
 
 @contextmanager
@@ -62,6 +64,7 @@ def _sums(
     """In one pass, about the mean of the first usable tile. `out` gets the count, the means and the centred products."""
     split, size, replications = end.shape[1], end.shape[1] + tail.shape[1], end.shape[-1]
     values, shift, sums, products, count = local(size), local(size), local(size), local(size, size), local()
+    tiles, centred = (replications + (WIDTH - 1)) // WIDTH, in_memory(_STRETCH, size)
     for cell in loop(out.shape[0]):
 
         def read(tile: Any, at: Any) -> Simd:
@@ -85,14 +88,19 @@ def _sums(
             sums[i] = 0.0
             for j in span(i + 1):
                 products[i, j] = 0.0
-        for tile, at in tiles_of(replications):
-            usable = read(tile, at)
-            count[()] += if_above(usable, 0.0, 1.0, 0.0)
+        for stretch in loop((tiles + (_STRETCH - 1)) // _STRETCH):
+            length = (tiles - stretch * _STRETCH).at_most(_STRETCH)
+            for own in loop(length):
+                tile = stretch * _STRETCH + own
+                usable = read(tile, (tile * WIDTH).at_most(replications - WIDTH))
+                count[()] += if_above(usable, 0.0, 1.0, 0.0)
+                for i in span(size):
+                    centred[own, i] = if_above(usable, 0.0, values[i] - shift[i], 0.0)
             for i in span(size):
-                values[i] = if_above(usable, 0.0, values[i] - shift[i], 0.0)
-                sums[i] += values[i]
-                for j in span(i + 1):
-                    products[i, j] += values[i] * values[j]
+                for own in loop(length):
+                    sums[i] += centred[own, i]
+                    for j in span(i + 1):
+                        products[i, j] += centred[own, i] * centred[own, j]
         used = out[cell, 0] = horizontal_sum(count[()])
         for i in span(size):
             sums[i] = horizontal_sum(sums[i])
