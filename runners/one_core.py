@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from runners.threads import SharedSetting
@@ -48,6 +49,9 @@ def _reuse_freed_memory() -> None:
         trim_threshold, mmap_threshold = -1, -3
         ctypes.CDLL(None).mallopt(trim_threshold, 256 << 20)
         ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
+        # NumPy asks for huge pages only for arrays over 4 MB. Smaller ones get them too when they reuse this memory.
+        untouched = [np.empty(3_000_000) for _ in range(5)]
+        untouched.clear()
 
 
 def on_one_core(task: Callable[[], Result]) -> Result:
