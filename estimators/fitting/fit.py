@@ -12,7 +12,7 @@ from estimators.models.dependence import INDEPENDENT, Clusters, Dependence
 from estimators.models.moments import MomentConditions
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
-from estimators.numerics.columns import combined, cross
+from estimators.numerics.columns import combined, cross, scores
 from estimators.numerics.linalg import Array, dot
 
 Errors = Literal["classical", "hc0", "hc1", "hc2", "hc3"]
@@ -154,6 +154,11 @@ class LinearFit(Fit):
         columns, own = self.influence_factors
         return combined(columns, own[..., : matrix.shape[-2]] @ matrix)
 
+    @property
+    def regression(self) -> tuple[Array, Array, Array] | None:
+        """y, x and θ, where the residuals are y − x′θ."""
+        return None
+
     @cached_property
     def residuals(self) -> Array:
         """(..., n)."""
@@ -213,7 +218,7 @@ class LinearFit(Fit):
         """The same fit with hc1 errors."""
         fit = copy(self)
         fit.errors = "hc1"
-        for name in ("scaled_residuals", "contributions", "influence", "sandwich_cov", "cov"):
+        for name in ("scaled_residuals", "contributions", "influence", "_direct_influence", "sandwich_cov", "cov"):
             vars(fit).pop(name, None)
         return fit
 
@@ -248,6 +253,27 @@ class _TargetsFit(LinearFit):
     @property
     def residual_mixture(self) -> Mixture | None:
         return self._whole.residual_mixture
+
+    @cached_property
+    def _direct_influence(self) -> Array | None:
+        """`influence`, where it can be formed without storing the weights and the residuals first."""
+        if self.errors not in ("hc0", "hc1") or not (regression := self._whole.regression):
+            return None
+        columns, own = self._whole.influence_factors
+        if own.shape[:-2] != self.params.shape[:-1]:  # the cells share the weights
+            return None
+        matrix = own[..., : len(self._matrix)] @ self._matrix
+        if self.errors == "hc1":
+            matrix *= np.sqrt(self.rows.small_sample(self.terms))[..., None, None]
+        return self.dependence.units(scores(columns, matrix, *regression))
+
+    def sandwich(self, source: LinearFit, other: tuple[LinearFit, LinearFit], size: int) -> Array:
+        fit, its_source = other
+        if source is not self or its_source is not fit or not isinstance(fit, _TargetsFit):
+            return super().sandwich(source, other, size)
+        if self._direct_influence is None or fit._direct_influence is None:
+            return super().sandwich(source, other, size)
+        return cross(self._direct_influence[..., :size], fit._direct_influence[..., :size])
 
 
 def _sandwich(left: tuple[LinearFit, LinearFit], right: tuple[LinearFit, LinearFit], size: int) -> Array:

@@ -101,6 +101,10 @@ class LeastSquaresFit(LinearFit):
     def influence_factors(self) -> tuple[Array, Array]:
         return self._design, self._root @ self._contrast.mT
 
+    @property
+    def regression(self) -> tuple[Array, Array, Array] | None:
+        return (self._y, self._design, _apply(self._root, self._coordinates)) if self._loadings is None else None
+
     @cached_property
     def _residual_parts(self) -> Array:
         return residuals(self._y, self._design, _apply(self._root, self._coordinates))

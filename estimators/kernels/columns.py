@@ -6,6 +6,7 @@ the others in its batch.
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from estimators.kernels.compiling import exact_kernel, inner_kernel, kernel
@@ -47,30 +48,52 @@ def weighted_cross_each(
         _cross(left[left_of[item]], right[right_of[item]], u[u_of[item]], v[v_of[item]], out[item])
 
 
+@inner_kernel
+def _combine(columns: Array, matrix: Array, u: Array | None, out: Array) -> None:
+    """Two columns at a time. With u, each row is multiplied by it."""
+    for j in range(len(out)):
+        for i in range(0, len(columns), 2):
+            next_i = min(i + 1, len(columns) - 1)
+            first, second = matrix[i, j], matrix[next_i, j] if next_i > i else 0.0
+            for s in range(columns.shape[1]):
+                term = first * columns[i, s] + second * columns[next_i, s]
+                out[j, s] = (term if u is None else term * u[s]) + (out[j, s] if i else 0.0)
+
+
 @kernel
 def combine_each(columns: Array, columns_of: Array, matrices: Array, matrix_of: Array, out: Array) -> None:
     """Fills `out` (items, k, n) with the combinations of the columns that `matrices` (·, columns, k) give."""
     for item in range(len(out)):
-        own, matrix, result = columns[columns_of[item]], matrices[matrix_of[item]], out[item]
-        for j in range(len(result)):
-            for i in range(0, len(own), 2):
-                next_i = min(i + 1, len(own) - 1)
-                first, second = matrix[i, j], matrix[next_i, j] if next_i > i else 0.0
-                for s in range(own.shape[1]):
-                    result[j, s] = first * own[i, s] + second * own[next_i, s] + (result[j, s] if i else 0.0)
+        _combine(columns[columns_of[item]], matrices[matrix_of[item]], None, out[item])
 
 
 @exact_kernel
+def _residuals(y: Array, x: Array, theta: Array, out: Array) -> None:
+    """Two columns at a time."""
+    for i in range(0, len(x), 2):
+        next_i = min(i + 1, len(x) - 1)
+        first, second = theta[i], theta[next_i] if next_i > i else 0.0
+        for s in range(len(out)):
+            out[s] = (out[s] if i else y[s]) - (first * x[i, s] + second * x[next_i, s])
+
+
+@kernel
 def residuals_each(y: Array, y_of: Array, x: Array, x_of: Array, theta: Array, theta_of: Array, out: Array) -> None:
-    """Fills `out` (items, n) with y − x′θ, two columns at a time."""
+    """Fills `out` (items, n) with y − x′θ."""
     for item in range(len(out)):
-        own, coefficients, result = x[x_of[item]], theta[theta_of[item]], out[item]
-        outcome = y[y_of[item]]
-        for i in range(0, len(own), 2):
-            next_i = min(i + 1, len(own) - 1)
-            first, second = coefficients[i], coefficients[next_i] if next_i > i else 0.0
-            for s in range(len(result)):
-                result[s] = (result[s] if i else outcome[s]) - (first * own[i, s] + second * own[next_i, s])
+        _residuals(y[y_of[item]], x[x_of[item]], theta[theta_of[item]], out[item])
+
+
+@kernel
+def scores_each(
+    columns: Array, columns_of: Array, matrices: Array, matrix_of: Array,
+    y: Array, y_of: Array, x: Array, x_of: Array, theta: Array, theta_of: Array, out: Array,
+) -> None:  # fmt: skip
+    """Fills `out` (items, k, n) with those combinations times those residuals, which never leave the cache."""
+    u = np.empty(out.shape[2])
+    for item in range(len(out)):
+        _residuals(y[y_of[item]], x[x_of[item]], theta[theta_of[item]], u)
+        _combine(columns[columns_of[item]], matrices[matrix_of[item]], u, out[item])
 
 
 @kernel

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from estimators.kernels.columns import combine_each, cross_each, residuals_each, weighted_cross_each
+from estimators.kernels.columns import combine_each, cross_each, residuals_each, scores_each, weighted_cross_each
 from estimators.kernels.switch import kernels_wanted
 from estimators.numerics.linalg import Array, batch_shape, flatten, matvec
 
@@ -63,3 +63,15 @@ def residuals(y: Array, x: Array, theta: Array) -> Array:
     out = np.empty((math.prod(batch), y.shape[-1]))
     residuals_each(*flatten(y, batch, 1), *flatten(x.mT, batch, 2), *flatten(theta, batch, 1), out)
     return out.reshape(*batch, y.shape[-1])
+
+
+def scores(columns: Array, matrix: Array, y: Array, x: Array, theta: Array) -> Array:
+    """columns·matrix, with each row times its residual y − x′θ: (..., n, k)."""
+    (m, k), n = matrix.shape[-2:], columns.shape[-2]
+    if not (_is_narrow(m, k) and _is_narrow(x.shape[-1], 1)):
+        return combined(columns, matrix) * residuals(y, x, theta)[..., None]
+    batch = batch_shape(columns.shape[:-2], matrix.shape[:-2], y.shape[:-1], x.shape[:-2], theta.shape[:-1])
+    out = np.empty((math.prod(batch), k, n))
+    regression = *flatten(y, batch, 1), *flatten(x.mT, batch, 2), *flatten(theta, batch, 1)
+    scores_each(*flatten(columns.mT, batch, 2), *flatten(matrix, batch, 2), *regression, out)
+    return out.reshape(*batch, k, n).mT

@@ -5,8 +5,13 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 
+from estimators.fitting.gmm import two_stage
+from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.kernels.switch import plain_twins
-from estimators.numerics.columns import combined, cross, residuals, weighted_cross
+from estimators.models.dependence import Clusters
+from estimators.models.linear_moments import LinearMoments
+from estimators.models.rows import Rows
+from estimators.numerics.columns import combined, cross, residuals, scores, weighted_cross
 from estimators.numerics.groups import Groups
 
 CLOSE = {"rtol": 1e-11, "atol": 1e-12}
@@ -33,6 +38,25 @@ def test_products_of_columns_that_some_cells_share(a, b):
     np.testing.assert_allclose(combined(left, matrix), np.einsum("...ia,...ab->...ib", left, matrix), **CLOSE)
     theta = rng.normal(size=(3, 4, a))
     np.testing.assert_allclose(residuals(u, left, theta), u - np.einsum("...ia,...a->...i", left, theta), **CLOSE)
+    slopes = rng.normal(size=(3, 4, b))
+    expected = np.einsum("...ia,...ab,...i->...ib", left, matrix, u - np.einsum("...ib,...b->...i", right, slopes))
+    np.testing.assert_allclose(scores(left, matrix, u, right, slopes), expected, **CLOSE)
+
+
+@pytest.mark.parametrize("errors", ["classical", "hc0", "hc1"])
+@pytest.mark.parametrize("clustered", [False, True])
+@pytest.mark.parametrize("cells", [1, 2])
+def test_the_targets_covariances_are_those_of_the_whole_fits(errors, clustered, cells):
+    rng = np.random.default_rng(5)
+    z = rng.normal(size=(1, 3, 40, 4))
+    x, y = z[..., :3] + rng.normal(size=(1, 3, 40, 3)), rng.normal(size=(cells, 3, 40))
+    rows = Rows(40, dependence=Clusters(np.arange(40) % 8)) if clustered else Rows(40)
+    fits = LeastSquaresFit(y, x, errors=errors, rows=rows), two_stage(LinearMoments(y, x, z, rows), errors)
+    targets = np.array([[1.0, -2, 0], [0, 1, 3]])
+    cut = [fit.of_targets(targets) for fit in fits]
+    for i, j in [(0, 0), (0, 1), (1, 1)]:
+        expected = targets @ fits[i].sandwich(fits[i], (fits[j], fits[j]), 3) @ targets.T
+        np.testing.assert_allclose(cut[i].sandwich(cut[i], (cut[j], cut[j]), 2), expected, **CLOSE)
 
 
 def test_a_missing_value_spoils_only_the_products_of_its_own_sample_and_column():
