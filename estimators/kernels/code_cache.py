@@ -84,3 +84,17 @@ def seal_numba_cache(dispatcher: Any, source: str) -> None:
     if hasattr(cache, "_cache_file"):
         key = source, function.__module__, function.__qualname__, function.__code__.co_firstlineno
         cache._cache_file = _NumbaEntries(Path(cache.cache_path), key)
+
+
+def load_without_compiler(dispatcher: Any) -> None:
+    """Let a numba function load its cached code with the runtime alone. numba would first set up its whole compiler."""
+    from numba.core.runtime import rtsys
+
+    cache = dispatcher._cache
+
+    def load(signature: object, context: Any) -> Any:
+        rtsys.initialize(context)
+        return cache._load_overload(signature, context)
+
+    if hasattr(cache, "_load_overload"):
+        cache.load_overload = load

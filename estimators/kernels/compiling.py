@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from estimators.kernels.code_cache import KERNEL_SOURCE, seal_numba_cache
+from estimators.kernels.code_cache import KERNEL_SOURCE, load_without_compiler, seal_numba_cache
 from estimators.kernels.switch import as_kernel_failure
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -32,6 +32,7 @@ class _Kernel:
         except RuntimeError:  # there is no writable folder for the cache
             return numba.njit(**self._options)(self._function)
         seal_numba_cache(dispatcher, KERNEL_SOURCE)
+        load_without_compiler(dispatcher)
         return dispatcher
 
     def dispatcher(self) -> Any:
