@@ -23,9 +23,11 @@ _DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError)
 _SEAL = hashlib.sha256().digest_size
 
 
-def _seal(key: str, span: Span, archive: bytes) -> bytes:
+def _seal(key: str, span: Span, archive: bytes | memoryview) -> bytes:
     """It covers the name too, so that a file in another's place is damaged."""
-    return hashlib.sha256(f"{key}/{span[0]}-{span[1]}".encode() + archive).digest()
+    digest = hashlib.sha256(f"{key}/{span[0]}-{span[1]}".encode())
+    digest.update(archive)
+    return digest.digest()
 
 
 class Store:
@@ -73,8 +75,9 @@ class Store:
         }
         buffer = io.BytesIO()
         np.savez(buffer, allow_pickle=False, index=json.dumps(index), **arrays)
+        buffer.write(_seal(key, span, buffer.getbuffer()))
         with atomic(self._path(key, span)) as temporary:
-            temporary.write_bytes((archive := buffer.getvalue()) + _seal(key, span, archive))
+            temporary.write_bytes(buffer.getbuffer())
 
     def drop(self, key: str, span: Span) -> None:
         """Remove the tally of these replications, if it is there."""

@@ -5,9 +5,11 @@ import re
 import pandas as pd
 
 
+_FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.]+$)")
+
+
 def _inert(value: object) -> object:
-    formula = isinstance(value, str) and re.match(r"[=@\t\r]|[-+](?![\d.]+$)", value)
-    return f"'{value}" if formula else value
+    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
 
 
 def as_csv(frame: pd.DataFrame, digits: int | None = None) -> str:
