@@ -39,7 +39,11 @@ def _scalar(pair: Pair, name: str) -> tuple[Array, Array, Array]:
 def absolute_moment(mean: Array, variance: Array, p: float) -> Array:
     """E|N(mean, variance)|ᵖ. Kummer's function covers the odd and the even case of Tian's Appendix A."""
     centred = (2 * variance) ** (p / 2) * special.gamma((p + 1) / 2) / np.sqrt(np.pi)
-    shifted = centred * special.hyp1f1(-p / 2, 0.5, -(mean**2) / (2 * variance))
+    square = mean**2 / (2 * variance)
+    if p == 1:  # the folded normal's mean, which is many times quicker
+        shifted = centred * np.exp(-square) + np.abs(mean) * special.erf(np.sqrt(square))
+    else:
+        shifted = centred * special.hyp1f1(-p / 2, 0.5, -square)
     return np.where(variance == 0, np.abs(mean) ** p, shifted)
 
 

@@ -13,9 +13,10 @@ from estimators.averaging.pair import Joint, Pair
 from estimators.averaging.rules import Rule, Shrinkage, weigh
 from estimators.failures import Unavailable
 from estimators.inference.intervals import Interval
+from estimators.kernels.normals import QuickNormals
 from estimators.kernels.switch import kernels_wanted
 from estimators.kernels.two_step import new_search, shrinkage_extremes
-from estimators.numerics.linalg import Array, diagonal, finite, gram, inverse, inverse_root, square_root
+from estimators.numerics.linalg import Array, diagonal, finite, gram, inverse, roots, square_root
 
 
 @cache
@@ -93,15 +94,16 @@ def _simulations(
     """Cells share a replication's normal draws."""
     batch, size = usable.shape, true_joint.robust.shape[-1]
     # With e = root·n₁ the noise in the difference, the robust error is slope·n₁ + rest·n₂.
-    root, df = square_root(true_joint.difference)
-    slope = (true_joint.cross - true_joint.robust) @ inverse_root(true_joint.difference)
+    root, of_inverse, df = roots(true_joint.difference)
+    slope = (true_joint.cross - true_joint.robust) @ of_inverse
     rest = square_root(true_joint.robust - gram(slope.mT))[0]
     region = _spread(root * np.sqrt(special.chdtri(np.maximum(df, 1), share))[..., None, None], batch, 2)
     mixing = np.zeros((*batch, 2 * size, 2 * size))
     mixing[..., :size, :size], mixing[..., :size, size:], mixing[..., size:, :size] = slope, rest, root
     df, usable = _spread(df, batch, 0), usable & finite(mixing, 2)
+    generator = QuickNormals if kernels_wanted() else np.random.Generator
     for replication, seed in enumerate(seeds):
-        normals = np.random.default_rng([int(seed), 2]).standard_normal((2 * size, draws))
+        normals = generator(np.random.PCG64([int(seed), 2])).standard_normal((2 * size, draws))
         own = np.where(usable[..., replication], df[..., replication], -1)
         for dimension in set(own.ravel().tolist()) - {-1}:
             cells = np.argwhere(own == dimension)

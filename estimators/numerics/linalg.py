@@ -157,16 +157,26 @@ def _scaled_spectrum(matrix: Array) -> tuple[Array, Array, Array]:
     return np.where(values < 1e-9 * values[..., -1:], 0.0, values), vectors, scale[..., :, None]
 
 
-def square_root(matrix: Array) -> tuple[Array, Array]:
-    """F with FF′ = matrix, its non-zero columns last, and the rank."""
+def roots(matrix: Array) -> tuple[Array, Array, Array]:
+    """F with FF′ = matrix and its non-zero columns last, H with HH′ a generalised inverse, and the rank.
+
+    H′F is the identity on the non-zero columns.
+    """
     values, vectors, scale = _scaled_spectrum(matrix)
-    return scale * vectors * np.sqrt(values)[..., None, :], (values > 0).sum(axis=-1)
+    root = scale * vectors * np.sqrt(values)[..., None, :]
+    of_inverse = vectors / scale / np.sqrt(np.where(values == 0, np.inf, values))[..., None, :]
+    return root, of_inverse, (values > 0).sum(axis=-1)
+
+
+def square_root(matrix: Array) -> tuple[Array, Array]:
+    """F and the rank, of `roots`."""
+    root, _, rank = roots(matrix)
+    return root, rank
 
 
 def inverse_root(matrix: Array) -> Array:
-    """H with HH′ a generalised inverse of the matrix; H′F is the identity on the non-zero columns of its root F."""
-    values, vectors, scale = _scaled_spectrum(matrix)
-    return cast(Array, vectors / scale / np.sqrt(np.where(values == 0, np.inf, values))[..., None, :])
+    """H of `roots`."""
+    return roots(matrix)[1]
 
 
 def relative_axes(matrix: Array, scale: Array) -> tuple[Array, Array]:
