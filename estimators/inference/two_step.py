@@ -113,7 +113,7 @@ def _simulations(
 
 
 def _search(
-    rule: Rule, pair: Pair, batch: tuple[int, ...], draws: int, rank: int, shifted: bool
+    rule: Rule, pair: Pair, batch: tuple[int, ...], draws: int, rank: int, points: int, shifted: bool
 ) -> Callable[[_Simulated], Array]:
     """The kernel for a shrinkage rule, and its plain twin for any other."""
     try:
@@ -139,7 +139,7 @@ def _search(
     listed = shrinkage.gain, shrinkage.base, 0.0 if shrinkage.allowance is None else shrinkage.allowance, *limits
     constants = np.stack([_spread(each, batch, 0) for each in listed], axis=-1)
     reach = np.nan_to_num(np.sqrt(diagonal(inverse(loss))), nan=np.inf, posinf=np.inf)
-    search = new_search(size, draws, rank, shifted)
+    search = new_search(size, draws, rank, 3 * points, shifted)  # `search_points` gives no more
 
     def tuned(drawn: _Simulated) -> Array:
         own = [np.ascontiguousarray(each[drawn.items]) for each in (centre, loss, reach, constants)]
@@ -163,7 +163,7 @@ def two_step_interval(
     if rank < 1:
         raise Unavailable(f"a two-step interval at level {level} needs at least {int(2 / share)} draws")
     estimate = pair.robust + weigh(rule, pair)[..., None] * pair.difference
-    extremes = _search(rule, pair, estimate.shape[:-1], draws, rank, shifted)
+    extremes = _search(rule, pair, estimate.shape[:-1], draws, rank, points, shifted)
     ends = np.full((*estimate.shape[:-1], 2, estimate.shape[-1]), np.nan)
     for drawn in _simulations(true_joint, finite(estimate, 1), share, seeds, draws, points, climb=shifted):
         ends[drawn.items] = extremes(drawn)

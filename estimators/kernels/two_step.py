@@ -4,115 +4,82 @@ Only the outermost quantile matters. Shrinkage moves a draw by a bounded amount,
 that can still pass its best value, and sorts those only when enough of them do.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from estimators.kernels.compiler.memory import Indices, Scalars, Strided, Tiles, local
-from estimators.kernels.compiler.simd import Place, Simd, horizontal_sum, if_above, loop, span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned
-from estimators.kernels.compiler.unrolling import Bound, Unrolled
+from estimators.kernels.compiler.unrolling import Bound
 from estimators.kernels.compiling import inner_kernel, kernel
+from estimators.kernels.two_step_errors import (
+    ALLOWANCE,
+    BASE,
+    BEST,
+    BEYOND,
+    COUNT,
+    FIRST,
+    GAIN,
+    HIGHEST,
+    NOISE,
+    PLACE,
+    RANK,
+    ROBUST,
+    SIGN,
+    STOP,
+    TARGET,
+    TOP,
+    TRIED,
+    VALUE,
+    locate_points,
+    mix_draws,
+    try_points,
+)
 from estimators.numerics.linalg import Array
-
-#: Of a draw: its error at the point tried, the most that this can be, its robust part, its own distance, and its noise.
-_VALUE, _TOP, _ROBUST, _OWN, _NOISE = range(5)
-#: Of a search: a Shrinkage's three numbers, the weight's limits, and then what changes from end to end.
-_GAIN, _BASE, _ALLOWANCE, _LOWEST, _HIGHEST, _SIGN, _BEST = range(7)
-_COUNT, _TARGET = range(2)
-
-
-@Unrolled
-def _draw(mixing: Scalars, normals: Strided, loss: Scalars, numbers: Scalars, robust: Strided, draws: Strided) -> None:
-    """Fills in each draw's robust errors, noise and own distance."""
-    size, noise = loss.shape[1], local(loss.shape[1])
-    for _, at in tiles_of(normals.shape[-1]):
-
-        def mixed(row: Place) -> Simd:
-            return total(span(2 * size), lambda j: mixing[row, j] * normals[j, at])
-
-        def square(i: Place) -> Any:
-            return noise[i] * total(span(size), lambda j: loss[i, j] * noise[j])
-
-        for i in span(size):
-            noise[i] = mixed(size + i)
-        for i in span(size):
-            robust[i, at], draws[_NOISE + i, at] = mixed(i), noise[i]
-        draws[_OWN, at] = total(span(size), square) - numbers[_ALLOWANCE]
-
-
-@Unrolled
-def _errors(
-    draws: Strided,
-    point: Scalars,
-    region: Scalars,
-    loss: Scalars,
-    numbers: Scalars,
-    places: Indices,
-    beyond: Tiles,
-    shifted: bool,
-) -> None:
-    """Fills in sign·error at d = centre + region·point, and counts those beyond the best. `region` ends in the centre."""
-    size, target = loss.shape[1], places[_TARGET]
-    bias, pull, count = local(size), local(size), local()
-
-    def bias_of(i: Place) -> Simd:
-        return total(span(size), lambda k: region[i, k] * point[k], region[i, size])
-
-    for i in span(size):
-        bias[i] = bias_of(i)
-    for i in span(size):
-        pull[i] = 2.0 * total(span(size), lambda j: loss[i, j] * bias[j])
-    gain, lowest, highest, sign, best = (numbers[k] for k in (_GAIN, _LOWEST, _HIGHEST, _SIGN, _BEST))
-    base, shift = numbers[_BASE] + 1e-300, sign * bias_of(target) if shifted else 0.0
-    offset = base + 0.5 * total(span(size), lambda i: pull[i] * bias[i])
-    count[()] = 0.0
-    for tile in loop((places[_COUNT] + (WIDTH - 1)) // WIDTH):
-        at = tile * WIDTH
-        divisor = offset + total(span(size), lambda j: pull[j] * draws[_NOISE + j, at], draws[_OWN, at])
-        share = gain / if_above(divisor, base, divisor, base)
-        share = if_above(lowest, share, lowest, share)
-        share = if_above(share, highest, highest, share)
-        value = draws[_VALUE, at] = draws[_ROBUST, at] + share * (sign * draws[_NOISE + target, at] + shift)
-        count[()] += if_above(value, best, 1.0, 0.0)
-    beyond[0] = horizontal_sum(count[()])
 
 
 class Search(NamedTuple):
-    """The kernels and their working arrays. `of_every` runs `_errors` on `every` draw, and `of_kept` on those `kept`."""
+    """The kernels and their working arrays. `on_every` tries points on `every` draw, and `on_kept` on those `kept`."""
 
     draw: Bound
-    of_every: Bound
-    of_kept: Bound
+    locate: Bound
+    on_every: Bound
+    on_kept: Bound
     mixing: Array
     normals: Array
     robust: Array
     every: Array
     kept: Array
-    point: Array
+    origin: Array
+    steps: Array
     region: Array
     loss: Array
+    points: Array
     numbers: Array
     places: Array
-    beyond: Array
+    last: Array
     spare: Array
     order: Array
     rank: int
 
 
-def new_search(size: int, draws: int, rank: int, shifted: bool) -> Search:
-    """The working arrays for `size` targets and `draws` draws, whose quantiles are the `rank`-th from either end."""
-    padded = -(-draws // WIDTH) * WIDTH
+def new_search(size: int, draws: int, rank: int, steps: int, shifted: bool) -> Search:
+    """For `size` targets, at most so many `steps`, and `draws` draws, whose quantiles are the `rank`-th from either end."""
+    padded, most = -(-draws // WIDTH) * WIDTH, steps + 2 * WIDTH
     mixing, normals, robust = np.zeros((2 * size, 2 * size)), aligned(2 * size, padded), aligned(size, padded)
-    every, kept = aligned(2, _NOISE + size, padded)
+    every, kept = aligned(2, NOISE + size, padded)
     every[...] = normals[...] = np.nan
-    point, region = np.zeros(size), np.zeros((size, size + 1))
-    loss, numbers = np.zeros((size, size)), np.zeros(_BEST + 1)
-    given = point, region, loss, numbers, np.zeros(2, np.int64), aligned(1, WIDTH)
-    draw = _draw.bind(mixing, normals, loss, numbers, robust, every)
-    of_every, of_kept = (_errors.bind(each, *given, shifted) for each in (every, kept))
+    origin, moves, points = np.zeros(size), np.zeros((size, most)), aligned(3 * size + 1, most)
+    region, loss = np.zeros((size, size + 1)), np.zeros((size, size))
+    numbers, places, last = np.zeros(BEST + 1), np.zeros(STOP + 1, np.int64), aligned(2, WIDTH)
+    numbers[RANK] = rank
+    draw = mix_draws.bind(mixing, normals, loss, numbers, robust, every)
+    locate = locate_points.bind(origin, moves, region, loss, places, points)
+    on_every, on_kept = (try_points.bind(each, points, numbers, places, size, last, shifted) for each in (every, kept))
     spare, order = np.empty((2, draws + 1)), np.empty(draws + 1, np.uint64)
-    return Search(draw, of_every, of_kept, mixing, normals, robust, every, kept, *given, spare, order, rank)
+    return Search(
+        draw, locate, on_every, on_kept, mixing, normals, robust, every, kept,
+        origin, moves, region, loss, points, numbers, places, last, spare, order, rank,
+    )  # fmt: skip
 
 
 @inner_kernel
@@ -156,40 +123,41 @@ def _ranked(values: Array, count: int, rank: int, floor: float, spare: Array) ->
 
 @inner_kernel
 def _improves(search: Search) -> bool:
-    """Whether the quantile at the point is beyond the best. If so it becomes the best."""
-    _run(search.of_kept)
-    if search.beyond[0, 0] < search.rank:
+    """Whether one of the points left to try has a quantile beyond the best. The first that has becomes the best."""
+    _run(search.on_kept)
+    if search.last[BEYOND, 0] < search.rank:
         return False
-    best = search.numbers[_BEST]
-    search.numbers[_BEST] = _ranked(search.kept[_VALUE], search.places[_COUNT], search.rank, best, search.spare)
+    values, best = search.kept[VALUE], search.numbers[BEST]
+    search.numbers[BEST] = _ranked(values, search.places[COUNT], search.rank, best, search.spare)
+    search.places[FIRST] = int(search.last[TRIED, 0]) + 1
     return True
 
 
 @inner_kernel
 def _keep(search: Search, source: Array) -> None:
     """Moves the draws that can pass the best to the front of `kept`, and fills their last tile with NaN."""
-    kept, order, best, count = search.kept, search.order, search.numbers[_BEST], np.uint64(0)
-    for s in range(search.places[_COUNT]):
+    kept, order, best, count = search.kept, search.order, search.numbers[BEST], np.uint64(0)
+    for s in range(search.places[COUNT]):
         order[count] = s
-        count += np.uint64(source[_TOP, s] > best)
-    size = search.places[_COUNT] = np.int64(count)
+        count += np.uint64(source[TOP, s] > best)
+    size = search.places[COUNT] = np.int64(count)
     for s in range(size):
-        for row in range(_TOP, len(kept)):
+        for row in range(TOP, len(kept)):
             kept[row, s] = source[row, order[s]]
     for s in range(size, -(-size // WIDTH) * WIDTH):
-        kept[_ROBUST, s] = np.nan
+        kept[ROBUST, s] = np.nan
 
 
 @inner_kernel
 def _ceilings(every: Array, robust: Array, i: int, shift: float, reach: float, numbers: Array) -> None:
     """`shift` bounds sign·d over the region, and `reach`² is the largest Dᵢ² at a distance of 1."""
-    gain, base, allowance, sign = numbers[_GAIN], numbers[_BASE] + 1e-300, numbers[_ALLOWANCE], numbers[_SIGN]
+    gain, base, allowance, sign = numbers[GAIN], numbers[BASE] + 1e-300, numbers[ALLOWANCE], numbers[SIGN]
     peak = max(allowance, base - allowance)
     most_step = gain * reach * np.sqrt(peak) / (peak - allowance + base)
-    most_weight = min(gain / base, numbers[_HIGHEST])
-    if not (gain >= 0 and numbers[_BASE] > 0):
+    most_weight = min(gain / base, numbers[HIGHEST])
+    if not (gain >= 0 and numbers[BASE] > 0):
         most_step, most_weight = np.inf, 0.0
-    own, top, noise = every[_ROBUST], every[_TOP], every[_NOISE + i]
+    own, top, noise = every[ROBUST], every[TOP], every[NOISE + i]
     for s in range(len(robust)):
         step = most_weight * max(sign * noise[s] + shift, 0.0)
         own[s] = sign * robust[s]
@@ -197,33 +165,28 @@ def _ceilings(every: Array, robust: Array, i: int, shift: float, reach: float, n
 
 
 @inner_kernel
-def _outermost(search: Search, draws: int, ball: Array, moves: Array, where: Array) -> float:
-    point, numbers = search.point, search.numbers
-    search.places[_COUNT], dimension, winner = draws, ball.shape[1], 0
-    for trial in range(len(ball)):
-        for k in range(dimension):
-            point[k] = ball[trial, k]
-        if trial == 0:
-            _run(search.of_every)
-            values = search.every[_VALUE]
-            numbers[_BEST] = _ranked(values, draws, search.rank, _floor(values, draws, search.rank), search.spare)
-            _keep(search, search.every)
-        elif _improves(search):
-            winner = trial
-            _keep(search, search.kept)
-    for k in range(dimension):
-        where[k] = ball[winner, k]
-    for move in range(len(moves)):
-        square = 0.0
-        for k in range(dimension):
-            square += (where[k] + moves[move, k]) ** 2
-        length = max(np.sqrt(square), 1.0)
-        for k in range(dimension):
-            point[k] = (where[k] + moves[move, k]) / length
-        if _improves(search):
-            for k in range(dimension):
-                where[k] = point[k]
-    return float(numbers[_BEST])
+def _outermost(search: Search, draws: int, spread: int, first_move: int, moves: int) -> float:
+    """The first `spread` points are located already. Each of the moves starts from the best point so far."""
+    places, values, winner = search.places, search.every[VALUE], 0
+    places[COUNT], places[FIRST], places[STOP], search.numbers[BEST] = draws, 0, 1, -np.inf
+    _run(search.on_every)
+    if search.last[BEYOND, 0] < search.rank:  # the errors are not numbers
+        return np.nan
+    search.numbers[BEST] = _ranked(values, draws, search.rank, _floor(values, draws, search.rank), search.spare)
+    _keep(search, search.every)
+    places[FIRST], places[STOP] = 1, spread
+    while _improves(search):
+        winner = places[FIRST] - 1
+        _keep(search, search.kept)
+    places[FIRST], places[STOP] = first_move, first_move + moves
+    while places[FIRST] < places[STOP]:
+        for k in range(len(search.origin)):
+            search.origin[k] = search.points[PLACE * len(search.origin) + k, winner]
+        _run(search.locate)
+        if not _improves(search):
+            break
+        winner = places[FIRST] - 1
+    return float(search.numbers[BEST])
 
 
 @inner_kernel
@@ -245,8 +208,11 @@ def shrinkage_extremes(
     and allowance, and the weight's limits. Unless `shifted`, w(D) multiplies the noise alone.
     """
     (samples, size), draws = centre.shape, normals.shape[1]
-    ends, where = np.empty((samples, 2, size)), np.empty(size)
-    search.region[:] = 0.0
+    ends = np.empty((samples, 2, size))
+    search.steps[:], search.region[:] = 0.0, 0.0
+    _copy(ball.T, search.steps)
+    first_move = -(-len(ball) // WIDTH) * WIDTH  # points are located a whole tile at a time
+    _copy(moves.T, search.steps[:, first_move:])
     _copy(normals, search.normals)
     for sample in range(samples):
         _copy(mixing[sample], search.mixing)
@@ -257,12 +223,14 @@ def shrinkage_extremes(
         for k in range(constants.shape[1]):
             search.numbers[k] = constants[sample, k]
         _run(search.draw)
+        search.origin[:], search.places[FIRST], search.places[STOP] = 0.0, 0, len(ball)
+        _run(search.locate)
         for end in range(2 * size):
             i, sign, radius = end % size, -1.0 if end < size else 1.0, 0.0
-            search.places[_TARGET], search.numbers[_SIGN] = i, sign
+            search.places[TARGET], search.numbers[SIGN] = i, sign
             for k in range(region.shape[2]):
                 radius += region[sample, i, k] ** 2
             shift = sign * centre[sample, i] + np.sqrt(radius) if shifted else 0.0
             _ceilings(search.every, search.robust[i], i, shift, reach[sample, i] if shifted else np.inf, search.numbers)
-            ends[sample, end // size, i] = sign * _outermost(search, draws, ball, moves, where)
+            ends[sample, end // size, i] = sign * _outermost(search, draws, len(ball), first_move, len(moves))
     return ends

@@ -136,11 +136,12 @@ def test_the_naive_interval_does_not():
     [(rules.general, 4), (rules.james_stein, 4), (partial(rules.empirical_mse, lambda_=2), 1), (rules.general, 2)],
 )
 @pytest.mark.parametrize("shifted", [True, False])
-def test_the_two_step_kernel_agrees_with_its_plain_twin(rule, size, shifted):
+@pytest.mark.parametrize(("draws", "points"), [(500, 8), (203, 11)])
+def test_the_two_step_kernel_agrees_with_its_plain_twin(rule, size, shifted, draws, points):
     pair = gaussian_pairs(0.7, 3, size)
     pair.loss = np.eye(size) + 0.05
     ends = [
-        two_step_interval(each, pair, pair.joint, 0.9, np.arange(3), 500, 8, shifted)
+        two_step_interval(each, pair, pair.joint, 0.9, np.arange(3), draws, points, shifted)
         for each in (rule, partial(rules.weigh, rule))
     ]
     np.testing.assert_allclose(*ends, rtol=1e-9)
