@@ -6,14 +6,14 @@ moments at θ₁, P = Σ₁G′ and K = S + GP. Then, with M = TKT′:
     θ₂ − θ₁ = PT′M⁻¹Tr,    J₂ − J₁ = r′T′M⁻¹Tr,    Σ₁ − Σ₂ = PT′M⁻¹TP′.
 """
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from estimators.fitting.gmm import sensitivity
-from estimators.kernels.compiler.memory import Indices, Scalars, Strided, Tiles, local
+from estimators.kernels.compiler.memory import Indices, Scalars, Strided, Tiles, in_memory, local
 from estimators.kernels.compiler.simd import Simd, loop, span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned, tiled
 from estimators.kernels.compiler.unrolling import Unrolled
@@ -22,43 +22,77 @@ from estimators.kernels.factor import Factor
 from estimators.models.linear_moments import LinearMoments
 from estimators.numerics.linalg import Array, diagonal, inverse, join_columns, whiten
 
+#: Neighbouring cells of a grid often differ in so many last moments alone.
+_LAST_MOMENTS = 2
+
 
 @Unrolled
 def _extend(
-    k: Tiles, sides: Tiles, scales: Tiles, start: Tiles, used: Indices, loadings: Scalars,
+    k: Tiles, sides: Tiles, scales: Tiles, start: Tiles, used: Indices, loadings: Scalars, is_new: Indices,
     params: Strided, scalars: Strided, matrices: Strided, first_loss: int, first_row: int, gains: int, with_top: bool,
 ) -> None:  # fmt: skip
+    """Every result is an entry of S′T′M⁻¹TS, for the `sides` S, and so a sum over the added moments.
+
+    The sum over the leading ones is kept from the cell before, unless `is_new` says that their loadings differ.
+    """
     (cells, added, terms), reported, last = loadings.shape, params.shape[1], sides.shape[2] - 1
+    leading, (rows, columns) = max(added - _LAST_MOMENTS, 0), matrices.shape[1:3]
+    solved, kept, forms = in_memory(added, last + 1), in_memory(last + 1, last + 1), local(last + 1, last + 1)
+
+    def wanted() -> Iterator[tuple[Any, Iterable[Any]]]:
+        """Each row of those entries, with its columns."""
+        yield last, span(reported)
+        yield last, [last]
+        for a in span(first_row + rows, first_row):
+            yield a, span(first_loss + columns, first_loss)
+        for a in span(first_loss + gains, first_loss):
+            yield a, span(a + 1, first_loss if with_top else a)
+
     for tile, at in tiles_of(params.shape[-1]):
         for cell in loop(cells):
 
-            def mixed(i: Any, entry: Callable[[Any], Simd]) -> Simd:
-                return total(span(terms), lambda a: loadings[cell, i, a] * entry(used[i, a]))
+            def mixed(i: Any, of_basis: Callable[[Any], Simd]) -> Simd:
+                return total(span(terms), lambda a: loadings[cell, i, a] * of_basis(used[i, a]))
 
             def scale(i: Any) -> Simd:
                 return total(
                     span(terms), lambda a: loadings[cell, i, a] * loadings[cell, i, a] * scales[tile, used[i, a]]
                 )
 
-            factor = Factor(added, lambda i, j: mixed(i, lambda a: mixed(j, lambda b: k[tile, a, b])), scale)
-            solved = factor.forward(last + 1, lambda i, column: mixed(i, lambda a: sides[tile, a, column]))
+            def add_moments(first: int, stop: int, before: Any, after: Any) -> None:
+                for i in span(stop, first):
+                    factor.add_row(i)
+                    for column in span(last + 1):
+                        factor.substitute(solved, i, column, mixed(i, lambda a: sides[tile, a, column]))
+                scaled = local(added)
+                for a, some in wanted():
+                    for i in span(stop, first):
+                        scaled[i] = solved[i, a] * factor.inverse[i]
+                    for b in some:
+                        so_far = 0.0 if before is None else before[a, b]
+                        after[a, b] = total(span(stop, first), lambda i: scaled[i] * solved[i, b], so_far)
 
-            def form(scaled: Any, column: Any, base: Simd | float = 0.0) -> Simd:
-                return total(span(added), lambda i: scaled[i] * solved[i, column], base)
+            def entry(i: Any, j: Any) -> Simd:
+                return mixed(i, lambda a: mixed(j, lambda b: k[tile, a, b]))
 
-            residual = factor.scaled(solved, last)
+            for out in (params, scalars):  # each cell's results lie far from the last one's
+                for column in span(out.shape[1]):
+                    out.prefetch((cell + 2, column, at))
+            factor = Factor(added, entry, scale, by_rows=True)
+            for _ in loop(is_new[cell]):
+                add_moments(0, leading, None, kept)
+            add_moments(leading, added, kept, forms)
+
             for column in span(reported):
-                params[cell, column, at] = form(residual, column, start[tile, column])
-            scalars[cell, 0, at] = form(residual, last, start[tile, reported])
-            for a in span(matrices.shape[1]):
-                row = factor.scaled(solved, first_row + a)
-                for b in span(matrices.shape[2]):
-                    matrices[cell, a, b, at] = form(row, first_loss + b)
+                params[cell, column, at] = start[tile, column] + forms[last, column]
+            scalars[cell, 0, at] = start[tile, reported] + forms[last, last]
+            for a in span(rows):
+                for b in span(columns):
+                    matrices[cell, a, b, at] = forms[first_row + a, first_loss + b]
             gain = local(gains, gains)
             for a in span(gains):
-                row = factor.scaled(solved, first_loss + a)
                 for b in span(a + 1, 0 if with_top else a):
-                    gain[a, b] = form(row, first_loss + b)
+                    gain[a, b] = forms[first_loss + a, first_loss + b]
             trace = scalars[cell, 1, at] = total(span(gains), lambda a: gain[a, a])
             if with_top:
                 scalars[cell, 2, at] = largest_eigenvalue(gain, gains, trace)
@@ -151,7 +185,8 @@ class Extender:
         params, scalars = aligned(cells, reported, padded), aligned(3, cells, padded)
         matrices = aligned(cells, self._losses if "gain_matrix" in extras else rows, self._losses, padded)
         packed = np.ascontiguousarray(np.take_along_axis(loadings, used[None], axis=2))
-        given = self._k, self._sides, self._scales, self._start, used, packed
+        is_new = np.append(1, np.diff(packed[:, :-_LAST_MOMENTS], axis=0).any(axis=(1, 2)))
+        given = self._k, self._sides, self._scales, self._start, used, packed, is_new
         found = params, scalars.swapaxes(0, 1), matrices
         _extend(*given, *found, self._first_loss, first_row, gains, "top_gain" in extras)
         j_stat, gain, top_gain = scalars[..., :replications]

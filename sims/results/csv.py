@@ -4,7 +4,6 @@ import re
 
 import pandas as pd
 
-
 _FORMULA = re.compile(r"[=@\t\r]|[-+](?![\d.]+$)")
 
 

@@ -81,6 +81,7 @@ def test_the_kernel_agrees_with_gmm_replication_by_replication(k, added, colline
     basis = (1 - collinear) * sample.suspect[0] + collinear * sample.z[0, ..., -1:]
     valid, every = LinearMoments(y, x, z), LinearMoments(y, x, join_columns([z, basis]))
     at, loadings = gmm.two_stage(valid).params, rng.normal(size=(3, added, added + 2))
+    loadings[1, :-2] = loadings[0, :-2]  # the kernel keeps what neighbours share
     root = rng.normal(size=(max(k - 1, 1), k)) if weighted else None
     found = Extender(partial_out(every, valid, every.omega(at, True)), k, root).extend(
         loadings, ["top_gain", "gain_matrix"]

@@ -224,7 +224,7 @@ def test_stored_code_is_used_again_unless_it_is_damaged_or_cannot_be_kept(tmp_pa
 def test_code_for_windows_calls_nothing_but_the_stack_probe_that_is_provided():
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
-    key = [unrolling._Shape(Strided, (7, 7))] * 3
+    key = [unrolling._Shape(Strided, (9, 9))] * 3
     module = llvm.parse_assembly(unrolling._module(stacks._whiten._function, key)[0])
     try:
         machine = llvm.Target.from_triple("x86_64-pc-windows-msvc-elf").create_target_machine()
