@@ -13,9 +13,9 @@ from estimators.kernels.compiler.simd import span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned
 from estimators.kernels.compiler.unrolling import Bound, Unrolled
 from estimators.kernels.compiling import inner_kernel, kernel
-from estimators.kernels.factor import Factor
+from estimators.kernels.factor import Band, Factor, band_of
 from estimators.kernels.gmm_step import omega_at
-from estimators.numerics.linalg import Array, flatten
+from estimators.numerics.linalg import Array, flatten, unpacked
 
 TOLERANCE = 1e-8
 _FIRST_POINTS, _MOST_PASSES = 3 * WIDTH, 16_000
@@ -25,12 +25,12 @@ _T, _VALUE, _SLOPE, _BEND = range(4)
 
 
 @Unrolled
-def _evaluate(terms: Scalars, level: Scalars, slope: Scalars, sample: Indices, points: Strided) -> None:
+def _evaluate(terms: Scalars, level: Scalars, slope: Scalars, sample: Indices, band: Band, points: Strided) -> None:
     """Fills in Q, Q′ and λ′Cλ at the values of t."""
     size = level.shape[1]
     for _, at in tiles_of(points.shape[-1]):
         own, t = sample[0], points[_T, at]
-        factor = Factor(size, partial(omega_at, terms, own, 2.0 * t, t * t))
+        factor = Factor(size, partial(omega_at, terms, own, 2.0 * t, t * t), band=band)
         solved = factor.forward(1, lambda i, _: level[own, i] - t * slope[own, i])
         multiplier = factor.scaled(solved, 0)
         points[_VALUE, at] = total(span(size), lambda i: multiplier[i] * solved[i, 0])
@@ -38,10 +38,10 @@ def _evaluate(terms: Scalars, level: Scalars, slope: Scalars, sample: Indices, p
 
         def form(term: int) -> Any:
             def row(i: Any) -> Any:
-                below = total(span(i), lambda j: terms[own, term, packed_place(i, j)] * multiplier[j])
+                below = total(factor.left_of(i), lambda j: terms[own, term, packed_place(i, j)] * multiplier[j])
                 return multiplier[i] * (2.0 * below + terms[own, term, packed_place(i, i)] * multiplier[i])
 
-            return total(span(size), row)
+            return total(factor.rows(), row)
 
         bend = points[_BEND, at] = form(2)
         points[_SLOPE, at] = 2.0 * (total(span(size), lambda i: multiplier[i] * slope[own, i], form(1), -1) - t * bend)
@@ -172,7 +172,10 @@ def compiled_global_cue(origin: Array, terms: Array, level: Array, slope: Array,
     level, slope, limits = (spread(vector, 1) for vector in (level, slope, ends))
     units = spread(np.sqrt(traces[..., 0] / traces[..., 2]), 0)
     sample, points, found = np.zeros(1, np.int64), aligned(4, _FIRST_POINTS), np.empty(len(level))
-    first, later = (_evaluate.bind(terms, level, slope, sample, some) for some in (points, points[:, 1 : WIDTH + 1]))
+    band = band_of(unpacked(np.asarray(terms.any(axis=(0, 1)))))
+    first, later = (
+        _evaluate.bind(terms, level, slope, sample, band, some) for some in (points, points[:, 1 : WIDTH + 1])
+    )
     _search_all(first, later, sample, units, limits, points, found)
     t = found.reshape(*batch, 1)
     return np.where(t == ends[..., :1], low, np.where(t == ends[..., 1:], high, origin + t))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from llvmlite import binding as llvm
 
+from dgp.bases import bspline
 from estimators.fitting.gel import gel
 from estimators.fitting.global_cue import global_cue, plain_global_cue
 from estimators.inference.fixed_length import plain_coverage
@@ -15,6 +16,7 @@ from estimators.kernels.compiler import listing, machine_code, simd, unrolling
 from estimators.kernels.compiler.memory import Strided, Tiles, local
 from estimators.kernels.compiler.tiles import as_rows, tiled, untiled
 from estimators.kernels.eigenvalue import largest_eigenvalue
+from estimators.kernels.factor import band_of
 from estimators.kernels.lazy_errors import LazyErrors, centred_sums, summing_lazily
 from estimators.kernels.normal_mass import compiled_coverage
 from estimators.kernels.normals import QuickNormals
@@ -22,6 +24,7 @@ from estimators.kernels.products import weighted_products
 from estimators.kernels.sandwich import Mixing, at_residuals
 from estimators.kernels.switch import plain_twins
 from estimators.models.cross_products import fourth_order
+from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import quadratic_packed
 from estimators.numerics import linalg
 from runners.tally import Moments
@@ -162,6 +165,19 @@ def test_the_global_cue_agrees_with_its_plain_twin(strength, bound):
         moments.zx[..., 0],
         *np.c_[[-bound, bound]],
     )
+    np.testing.assert_allclose(plain_global_cue(*given), global_cue(*given), rtol=1e-5)
+
+
+@pytest.mark.parametrize(("size", "degree", "full_rows"), [(9, 3, 0), (12, 3, 1), (6, 0, 2), (8, 1, 0)])
+def test_the_global_cue_passes_over_the_zeros_of_splines_and_dummies(size, degree, full_rows):
+    rng = np.random.default_rng(size)
+    z, u, v = rng.normal(size=(3, 1, 12, 150))
+    instruments = np.concatenate([bspline(z, size, degree).mT, rng.normal(size=(1, 12, 150, full_rows))], axis=-1)
+    x = 0.3 * z + v
+    moments = LinearMoments(x + u + v, x[..., None], instruments)
+    band = band_of(linalg.unpacked(moments.quadratic.any(axis=(0, 1, 2))))
+    assert band == (*(max(row - degree, 0) for row in range(size)), *[0] * full_rows)
+    given = moments.origin, moments.quadratic, moments.total(moments.origin), moments.zx[..., 0], *np.c_[[-20, 20]]
     np.testing.assert_allclose(plain_global_cue(*given), global_cue(*given), rtol=1e-5)
 
 
