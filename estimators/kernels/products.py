@@ -3,16 +3,19 @@
 Each sample is summed alone, so that its last bits do not depend on the other cells of a study.
 """
 
+import math
+
 import numpy as np
 
 from estimators.kernels.compiling import kernel
-from estimators.numerics.linalg import Array, flatten
+from estimators.numerics.linalg import Array, flatten, gram
 
 
 @kernel
 def _products(
-    earlier: Array, earlier_of: Array, z: Array, z_of: Array, u: Array, u_of: Array, x: Array, x_of: Array, out: Array
-) -> None:
+    earlier: Array, earlier_of: Array, z: Array, z_of: Array, u: Array, u_of: Array, x: Array, x_of: Array,
+    overlap: Array, out: Array,
+) -> None:  # fmt: skip
     first, (size, n) = earlier.shape[1], z.shape[1:]
     by_uu, by_ux, by_xx = np.empty(n), np.empty(n), np.empty(n)
     for item in range(len(z_of)):
@@ -24,7 +27,7 @@ def _products(
                 by_uu[s], by_ux[s], by_xx[s] = scaled * residual[s], scaled * slope[s], columns[i, s] * slope[s] ** 2
             for j in range(first + i + 1):
                 other, a, b, c = before[j] if j < first else columns[j - first], 0.0, 0.0, 0.0
-                for s in range(n):
+                for s in range(n if overlap[i, j] else 0):
                     a += by_uu[s] * other[s]
                     b += by_ux[s] * other[s]
                     c += by_xx[s] * other[s]
@@ -40,5 +43,10 @@ def weighted_products(z: Array, u: Array, x: Array, earlier: tuple[Array, Array]
     out = np.empty((*batch, 3, size * (size + 1) // 2))
     out[..., : known.shape[-1]] = known
     given = *flatten(before.mT, batch, 2), *flatten(z.mT, batch, 2), *flatten(u, batch, 1), *flatten(x, batch, 1)
-    _products(*given, out.reshape(-1, *out.shape[-2:]))
+    overlap = np.ones((z.shape[-1], size), dtype=bool)
+    # Splines and dummies are seldom nonzero together. That is worth finding out where several cells share them.
+    if math.prod(z.shape[:-2]) < math.prod(batch):
+        together = gram((z != 0).astype(float))
+        overlap[:, before.shape[-1] :] = together.any(axis=tuple(range(z.ndim - 2)))
+    _products(*given, overlap, out.reshape(-1, *out.shape[-2:]))
     return out

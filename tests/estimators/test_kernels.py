@@ -173,8 +173,13 @@ def test_the_global_cue_passes_over_the_zeros_of_splines_and_dummies(size, degre
     rng = np.random.default_rng(size)
     z, u, v = rng.normal(size=(3, 1, 12, 150))
     instruments = np.concatenate([bspline(z, size, degree).mT, rng.normal(size=(1, 12, 150, full_rows))], axis=-1)
-    x = 0.3 * z + v
+    x = np.array([0.3, 0.5])[:, None, None] * z + v
     moments = LinearMoments(x + u + v, x[..., None], instruments)
+    np.testing.assert_allclose(
+        moments.quadratic,
+        quadratic_packed(instruments * moments.residuals(moments.origin)[..., None], instruments * x[..., None]),
+        atol=1e-10,
+    )
     band = band_of(linalg.unpacked(moments.quadratic.any(axis=(0, 1, 2))))
     assert band == (*(max(row - degree, 0) for row in range(size)), *[0] * full_rows)
     given = moments.origin, moments.quadratic, moments.total(moments.origin), moments.zx[..., 0], *np.c_[[-20, 20]]
