@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.averaging.pair import Joint, Pair, quadratic_form, weighted_trace
 from estimators.averaging.rules import Rule, weigh
-from estimators.numerics.linalg import Array, dot, matvec, roots
+from estimators.numerics.linalg import Array, dot, matvec
 
 
 class RiskChange(NamedTuple):
@@ -39,9 +39,9 @@ class Integral:
 
     def __init__(self, joint: Joint, loss: Array | None, normals: Array, mass: Array) -> None:
         self._joint, self._loss, self._mass = joint, loss, mass
-        root, of_inverse, _ = roots(joint.difference)
+        root, slope, _ = joint.noise_roots
         self._noise = noise = root @ normals.T
-        expected_error = (joint.cross - joint.robust) @ of_inverse @ normals.T
+        expected_error = slope @ normals.T
         error = mass * (expected_error if loss is None else loss @ expected_error)
         # The step weight·(noise + gap) is never formed: its sums are those of the weight against these rows.
         self._rows = np.vstack([mass, dot(noise.T, error.T), mass * noise, error])

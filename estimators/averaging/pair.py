@@ -16,6 +16,7 @@ from estimators.numerics.linalg import (
     gram,
     matvec,
     relative_axes,
+    roots,
     square_root,
 )
 
@@ -106,6 +107,20 @@ class Joint:
     @cached_property
     def difference(self) -> Array:
         return cast(Array, self.robust + self.efficient - self.cross - self.cross.mT)
+
+    @cached_property
+    def noise_roots(self) -> tuple[Array, Array, Array]:
+        """F and S, such that the difference's noise is F·n and the robust error's mean given that is S·n; and F's rank.
+
+        n is standard normal.
+        """
+        root, of_inverse, rank = roots(self.difference)
+        return root, (self.cross - self.robust) @ of_inverse, rank
+
+    @cached_property
+    def rest_root(self) -> Array:
+        """A root of the variance that the robust error keeps, given the difference."""
+        return square_root(self.robust - gram(self.noise_roots[1].mT))[0]
 
     def mixed_variances(self, weight: Array) -> Array:
         """Of (1 − w)·robust + w·efficient for a fixed w: Shi, after Lemma 3."""

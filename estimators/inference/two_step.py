@@ -16,7 +16,7 @@ from estimators.inference.intervals import Interval
 from estimators.kernels.normals import QuickNormals
 from estimators.kernels.switch import kernels_wanted
 from estimators.kernels.two_step import new_search, shrinkage_extremes
-from estimators.numerics.linalg import Array, diagonal, finite, gram, inverse, roots, square_root
+from estimators.numerics.linalg import Array, diagonal, finite, inverse
 
 
 @cache
@@ -93,10 +93,8 @@ def _simulations(
 ) -> Iterator[_Simulated]:
     """Cells share a replication's normal draws."""
     batch, size = usable.shape, true_joint.robust.shape[-1]
-    # With e = root·n₁ the noise in the difference, the robust error is slope·n₁ + rest·n₂.
-    root, of_inverse, df = roots(true_joint.difference)
-    slope = (true_joint.cross - true_joint.robust) @ of_inverse
-    rest = square_root(true_joint.robust - gram(slope.mT))[0]
+    # With root·n₁ the noise in the difference, the robust error is slope·n₁ + rest·n₂.
+    (root, slope, df), rest = true_joint.noise_roots, true_joint.rest_root
     region = _spread(root * np.sqrt(special.chdtri(np.maximum(df, 1), share))[..., None, None], batch, 2)
     mixing = np.zeros((*batch, 2 * size, 2 * size))
     mixing[..., :size, :size], mixing[..., :size, size:], mixing[..., size:, :size] = slope, rest, root

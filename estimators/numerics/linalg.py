@@ -102,6 +102,8 @@ def unpacked(triangle: Array) -> Array:
 
 def dot(left: Array, right: Array) -> Array:
     """The inner products (...) of vectors (..., k)."""
+    if left.shape[-1] == right.shape[-1] == 1:  # einsum is slow at this
+        return left[..., 0] * right[..., 0]
     return cast(Array, np.einsum("...i,...i->...", left, right))
 
 
@@ -131,7 +133,7 @@ def finite(array: Array, core: int) -> Array:
 
 def missing_with(values: Array, other: Array) -> Array:
     """`values`, broadcast against `other`, and NaN wherever that is not finite."""
-    return cast(Array, values + 0 * other)
+    return cast(Array, np.asarray(values, dtype=float) + 0 * other)
 
 
 def eigh(matrix: Array) -> tuple[Array, Array]:
