@@ -75,9 +75,9 @@ class Store:
         }
         buffer = io.BytesIO()
         np.savez(buffer, allow_pickle=False, index=json.dumps(index), **arrays)
-        buffer.write(_seal(key, span, buffer.getbuffer()))
-        with atomic(self._path(key, span)) as temporary:
-            temporary.write_bytes(buffer.getbuffer())
+        archive = buffer.getbuffer()
+        with atomic(self._path(key, span)) as temporary, temporary.open("wb") as file:
+            file.writelines([archive, _seal(key, span, archive)])
 
     def drop(self, key: str, span: Span) -> None:
         """Remove the tally of these replications, if it is there."""

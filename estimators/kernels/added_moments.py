@@ -31,7 +31,7 @@ def _extend(
     k: Tiles, sides: Tiles, scales: Tiles, start: Tiles, used: Indices, loadings: Scalars, is_new: Indices,
     params: Strided, scalars: Strided, matrices: Strided, first_loss: int, first_row: int, gains: int, with_top: bool,
 ) -> None:  # fmt: skip
-    """Every result is an entry of S′T′M⁻¹TS, for the `sides` S, and so a sum over the added moments.
+    """Every result is an entry of W′T′M⁻¹TW, for the `sides` W, and so a sum over the added moments.
 
     The sum over the leading ones is kept from the cell before, unless `is_new` says that their loadings differ.
     """
