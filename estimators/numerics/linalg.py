@@ -155,7 +155,10 @@ def _scaled_spectrum(matrix: Array) -> tuple[Array, Array, Array]:
     """The spectrum on the correlation scale, so that units do not decide the rank. Negligible values become 0."""
     scale = np.sqrt(np.maximum(diagonal(matrix), 0))
     scale = np.where(scale == 0, 1.0, scale)
-    values, vectors = eigh(matrix / (scale[..., :, None] * scale[..., None, :]))
+    correlations = matrix / (scale[..., :, None] * scale[..., None, :])
+    if matrix.shape[-1] == 2:  # the diagonal's last bits would decide the vectors' signs, and so simulated draws
+        correlations = np.where(np.eye(2, dtype=bool) & (correlations > 0), 1.0, correlations)
+    values, vectors = eigh(correlations)
     return np.where(values < 1e-9 * values[..., -1:], 0.0, values), vectors, scale[..., :, None]
 
 
