@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.kernels.cue import TOLERANCE, compiled_global_cue
+from estimators.kernels.factor import SINGULAR
 from estimators.kernels.switch import kernels_wanted
-from estimators.numerics.linalg import Array, dot, inverse, matvec, unpacked
+from estimators.numerics.linalg import Array, diagonal, dot, inverse, matvec, unpacked
 
 _FIRST_POINTS, _PARTS, _MOST_POINTS = 24, 8, 130_000
 
@@ -43,7 +44,11 @@ class _Parabolas(NamedTuple):
 def _parabolas(terms: Array, level: Array, slope: Array, t: Array) -> _Parabolas:
     a, b, c = unpacked(terms)
     at, moments = t[:, None, None], level - t[:, None] * slope
-    multiplier = matvec(inverse(a - 2 * at * b + at**2 * c), moments)
+    before_cancelling = a + at**2 * c
+    omega = before_cancelling - 2 * at * b
+    # A dummy with one row has no variance where that row fits, and Q is mere rounding near there.
+    omega[(diagonal(omega) <= SINGULAR * diagonal(before_cancelling)).any(axis=-1)] = np.nan
+    multiplier = matvec(inverse(omega), moments)
     bend = dot(multiplier, multiplier @ c)
     return _Parabolas(t, dot(multiplier, moments), 2 * (dot(multiplier, multiplier @ b - slope) - t * bend), bend)
 

@@ -30,7 +30,11 @@ def _evaluate(terms: Scalars, level: Scalars, slope: Scalars, sample: Indices, b
     size = level.shape[1]
     for _, at in tiles_of(points.shape[-1]):
         own, t = sample[0], points[_T, at]
-        factor = Factor(size, partial(omega_at, terms, own, 2.0 * t, t * t), band=band)
+
+        def before_cancelling(i: Any) -> Any:
+            return terms[own, 0, packed_place(i, i)] + t * t * terms[own, 2, packed_place(i, i)]
+
+        factor = Factor(size, partial(omega_at, terms, own, 2.0 * t, t * t), before_cancelling, band)
         solved = factor.forward(1, lambda i, _: level[own, i] - t * slope[own, i])
         multiplier = factor.scaled(solved, 0)
         points[_VALUE, at] = total(span(size), lambda i: multiplier[i] * solved[i, 0])

@@ -186,6 +186,32 @@ def test_the_global_cue_passes_over_the_zeros_of_splines_and_dummies(size, degre
     np.testing.assert_allclose(plain_global_cue(*given), global_cue(*given), rtol=1e-5)
 
 
+@pytest.mark.parametrize("search", [global_cue, plain_global_cue])
+def test_a_dummy_with_one_row_gives_the_cue_no_false_minimum(search):
+    """Its moment adds 1 to the objective at every θ but the one that fits that row, so the others decide."""
+    rng, dummies = np.random.default_rng(2), np.equal.outer([0, *[1, 2, 3] * 6], range(4)).astype(float)
+    u, v = rng.normal(size=(2, 1, 150, 19))
+    z = np.broadcast_to(dummies, (1, 150, 19, 4))
+
+    def minimum(instruments):
+        moments = LinearMoments(0.1 + v + u, 0.1 + v[..., None], instruments)
+        given = moments.origin, moments.quadratic, moments.total(moments.origin), moments.zx[..., 0]
+        return search(*given, *np.c_[[-20, 20]])
+
+    found, expected = minimum(z), minimum(z[..., 1:])
+    assert np.isfinite(expected).all()
+    assert np.isfinite(found).mean() > 0.4
+    np.testing.assert_allclose(found[np.isfinite(found)], expected[np.isfinite(found)], rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_a_root_does_not_turn_on_the_last_bits_of_its_matrix(size):
+    matrices = linalg.gram(np.random.default_rng(0).normal(size=(200, 9, size)))
+    np.testing.assert_allclose(
+        linalg.square_root(matrices * (1 + 1e-13))[0], linalg.square_root(matrices)[0], atol=1e-9
+    )
+
+
 def test_the_coverage_of_a_mixture_agrees_with_scipy():
     rng = np.random.default_rng(3)
     c, spread = rng.uniform(0.02, 3, size=(2, 6, 1, 1))
