@@ -191,7 +191,7 @@ def _outermost(search: Search, draws: int, spread: int, first_move: int, moves: 
 
 @inner_kernel
 def _copy(source: Array, corner: Array) -> None:
-    """Into the upper left corner of a matrix that may be larger. NumPy's assignment takes numba seconds to compile."""
+    """Into the upper left corner of a matrix that may be larger."""
     for i in range(source.shape[0]):
         for j in range(source.shape[1]):
             corner[i, j] = source[i, j]
