@@ -10,14 +10,28 @@ STEPS, HALVINGS = 100, 40
 
 
 @inner_kernel
+def _expm1(v: float) -> float:
+    """eᵛ − 1, by its series at v/256 and eight doublings. Unlike a call of the library's, it runs on several rows at once.
+
+    Beyond ±64 the value no longer matters: the row has no weight, or the step is halved.
+    """
+    small, value = min(max(v, -64.0), 64.0) / 256, 0.0
+    for order in range(10, 0, -1):
+        value = small * (1 / order) * (1 + value)
+    for _ in range(8):
+        value *= 2 + value
+    return value
+
+
+@inner_kernel
 def _carrier(tilting: bool, v: Array, slope: Array, bend: Array) -> float:
     """Σρ(vᵢ). Writes ρ′ and −ρ″."""
     total, n = 0.0, len(v)
     if tilting:
         for i in range(n):
-            bend[i] = np.exp(v[i])
-            slope[i] = -bend[i]
-            total += 1 - bend[i]
+            excess = _expm1(v[i])
+            slope[i], bend[i] = -1 - excess, 1 + excess
+            total -= excess
         return total
     for i in range(n):
         reciprocal = 1 / max(1 - v[i], 1 / n)
@@ -34,19 +48,34 @@ def _carrier(tilting: bool, v: Array, slope: Array, bend: Array) -> float:
 
 
 @inner_kernel
+def _hessian(scores: Array, bend: Array, low: Array) -> None:
+    """The lower triangle of Σ bendᵢ·gᵢgᵢ′, two moments by two at a time."""
+    count, n = scores.shape
+    for a in range(0, count, 2):
+        for c in range(0, a + 1, 2):
+            b, d = min(a + 1, count - 1), min(c + 1, count - 1)
+            ac = ad = bc = bd = 0.0
+            for i in range(n):
+                first, second = scores[a, i] * bend[i], scores[b, i] * bend[i]
+                ac += first * scores[c, i]
+                ad += first * scores[d, i]
+                bc += second * scores[c, i]
+                bd += second * scores[d, i]
+            low[a, c], low[a, d], low[b, c], low[b, d] = ac, ad, bc, bd
+
+
+@inner_kernel
 def _newton(scores: Array, slope: Array, bend: Array, low: Array, step: Array) -> float:
     """Writes the step, and returns its decrement."""
     count, n = scores.shape
     decrement = 0.0
+    _hessian(scores, bend, low)
     for a in range(count):
         gradient = 0.0
         for i in range(n):
             gradient += scores[a, i] * slope[i]
         for b in range(a + 1):
-            entry = 0.0
-            for i in range(n):
-                entry += scores[a, i] * scores[b, i] * bend[i]
-            whole = entry
+            entry = whole = low[a, b]
             for c in range(b):
                 entry -= low[a, c] * low[b, c]
             if b < a:

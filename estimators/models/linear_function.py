@@ -5,6 +5,7 @@ from typing import cast
 
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.nonlinear_moments import CHUNK_VALUES
+from estimators.numerics.columns import residuals
 from estimators.numerics.linalg import Array, flatten
 
 
@@ -43,4 +44,4 @@ class LinearFunction:
     def at(self, items: Array, theta: Array) -> _LinearPoint:
         """The moments of these samples, at θ (items, k)."""
         y, x, z = ((array if len(array) == 1 else array[item_of[items]]).mT for array, item_of in self._arrays)
-        return _LinearPoint(z * (y - x @ theta[..., None]), x, z)
+        return _LinearPoint(z * residuals(y[..., 0], x, theta)[..., None], x, z)

@@ -8,6 +8,7 @@ from scipy import optimize
 
 import sims
 from estimators.fitting import gel_objective
+from estimators.kernels import multiplier
 from tests.support import NORMAL, SCALAR_EXAMPLE, new_study, replayed, run, value, write_study
 
 PAIR = {"method": "average", "robust": "valid", "efficient": "full"}
@@ -119,6 +120,11 @@ def test_the_multipliers_kernel_agrees_with_its_plain_twin(family):
     np.testing.assert_allclose(tuned[0], plain[0], rtol=1e-9)
     np.testing.assert_allclose(tuned[1][1:], plain[1][1:], rtol=1e-6)
     assert tuned[0][0] == np.inf
+
+
+def test_the_tilting_kernels_exponential_is_numpys():
+    points = np.r_[np.linspace(-20, 20, 81), 1e-9, np.nan]
+    np.testing.assert_allclose([multiplier._expm1(point) for point in points], np.expm1(points), rtol=2e-14)
 
 
 def test_heckits_errors_include_the_first_step_and_cover():
