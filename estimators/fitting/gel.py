@@ -47,7 +47,7 @@ def _default_box(moments: LinearMoments) -> Box:
 def _linear_cue(moments: LinearMoments, box: Box) -> Array:
     """CUE's global minimum, for one regressor."""
     origin = moments.origin
-    return global_cue(origin, moments.quadratic, moments.total(origin), moments.zx[..., 0], *box)
+    return global_cue(origin, moments.quadratic, moments.total(origin), moments.zx[..., 0], *box, moments.band)
 
 
 def _scalar_cue(moments: LinearMoments, box: Box) -> Fit:

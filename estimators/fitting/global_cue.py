@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from estimators.kernels.cue import TOLERANCE, compiled_global_cue
-from estimators.kernels.factor import SINGULAR
+from estimators.kernels.factor import SINGULAR, Band
 from estimators.kernels.switch import kernels_wanted
 from estimators.numerics.linalg import Array, diagonal, dot, inverse, matvec, unpacked
 
@@ -89,7 +89,13 @@ def plain_global_cue(origin: Array, terms: Array, level: Array, slope: Array, lo
     return np.where(t == start, low, np.where(t == stop, high, origin + t))
 
 
-def global_cue(origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array) -> Array:
-    """The minimiser (..., 1) on [low, high]; NaN where Ω(θ) is singular or the search does not end."""
-    search = compiled_global_cue if kernels_wanted() else plain_global_cue
-    return search(origin, terms, level, slope, low, high)
+def global_cue(
+    origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array, band: Band = ()
+) -> Array:
+    """The minimiser (..., 1) on [low, high]; NaN where Ω(θ) is singular or the search does not end.
+
+    It is quicker if the terms are known to be zero outside a `band`.
+    """
+    if kernels_wanted():
+        return compiled_global_cue(origin, terms, level, slope, low, high, band)
+    return plain_global_cue(origin, terms, level, slope, low, high)

@@ -13,9 +13,9 @@ from estimators.kernels.compiler.simd import span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned
 from estimators.kernels.compiler.unrolling import Bound, Unrolled
 from estimators.kernels.compiling import inner_kernel, kernel
-from estimators.kernels.factor import Band, Factor, band_of
+from estimators.kernels.factor import Band, Factor
 from estimators.kernels.gmm_step import omega_at
-from estimators.numerics.linalg import Array, flatten, unpacked
+from estimators.numerics.linalg import Array, flatten
 
 TOLERANCE = 1e-8
 _FIRST_POINTS, _MOST_PASSES = 3 * WIDTH, 16_000
@@ -162,7 +162,9 @@ def _search_all(
         out[i] = _search(first, later, units[i], ends[i, 0], ends[i, 1], points, open_)
 
 
-def compiled_global_cue(origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array) -> Array:
+def compiled_global_cue(
+    origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array, band: Band = ()
+) -> Array:
     """`global_cue`, by these kernels."""
     batch, places = terms.shape[:-2], np.arange(level.shape[-1])
     traces = terms[..., places * (places + 3) // 2].sum(axis=-1)
@@ -176,7 +178,6 @@ def compiled_global_cue(origin: Array, terms: Array, level: Array, slope: Array,
     level, slope, limits = (spread(vector, 1) for vector in (level, slope, ends))
     units = spread(np.sqrt(traces[..., 0] / traces[..., 2]), 0)
     sample, points, found = np.zeros(1, np.int64), aligned(4, _FIRST_POINTS), np.empty(len(level))
-    band = band_of(unpacked(np.asarray(terms.any(axis=(0, 1)))))
     first, later = (
         _evaluate.bind(terms, level, slope, sample, band, some) for some in (points, points[:, 1 : WIDTH + 1])
     )

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from estimators.kernels.compiler.memory import Memory, Scalars, Tiles, in_memory, local, packed_place
-from estimators.kernels.compiler.simd import Simd, loop, span, total
+from estimators.kernels.compiler.simd import Simd, if_above, loop, span, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned, tiled, untiled
 from estimators.kernels.compiler.unrolling import Unrolled
-from estimators.kernels.factor import Factor
+from estimators.kernels.factor import SINGULAR, Band, Factor
 from estimators.models.moments import Minimum
 from estimators.numerics.linalg import Array
 
@@ -24,34 +24,43 @@ def omega_at(terms: Memory, sample: Any, twice: Simd, square: Simd, i: Any, j: A
 
 
 def gmm_step(
-    size: int, k: int, omega: Entry, moment: Callable[[Any], Simd], slope: Entry, centring: Simd
+    size: int, k: int, omega: Entry, moment: Callable[[Any], Simd], slope: Entry, centring: Simd, band: Band = ()
 ) -> tuple[Any, Simd, Any]:
-    """The step to the minimiser, the minimum and the bread. `centring` is 1/n, or 0 to leave Ω uncentred."""
-    sides, means = local(size, k + 1), in_memory(size)
+    """The step to the minimiser, the minimum and the bread. `centring` is 1/n, or 0 to leave Ω uncentred.
+
+    Centring would fill the zeros of Ω's `band`, so Sherman and Morrison's formula takes its place:
+    (Ω − gg′/n)⁻¹ = Ω⁻¹ + Ω⁻¹gg′Ω⁻¹ / (n − g′Ω⁻¹g).
+    """
+    sides, factor, forms = local(size, k + 1), Factor(size, omega, band=band), in_memory(k + 1, k + 1)
     for i in span(size):
         sides[i, k] = moment(i)
-        means[i] = centring * sides[i, k]
         for a in span(k):
             sides[i, a] = slope(i, a)
-    factor = Factor(size, lambda i, j: omega(i, j) - means[i] * sides[j, k])
-    solved, forms = factor.forward(k + 1, lambda i, column: sides[i, column]), in_memory(k, k + 1)
-    for a in span(k):
+    solved = factor.forward(k + 1, lambda i, column: sides[i, column])
+    for a in span(k + 1):
         weighted = factor.scaled(solved, a)
         for b in span(k + 1, a):
             forms[a, b] = total(span(size), lambda i: weighted[i] * solved[i, b])
-    bread, step = Factor(k, lambda a, b: forms[b, a]).inverted(), local(k)
+    left = 1.0 - centring * forms[k, k]
+    share = if_above(left, SINGULAR, centring / left, np.nan)
+
+    def centred(a: Any, b: Any) -> Any:
+        return forms[a, b] + share * forms[a, k] * forms[b, k]
+
+    bread, step = Factor(k, lambda a, b: centred(b, a)).inverted(), local(k)
     for a in span(k):
-        step[a] = total(span(k), lambda b: bread[a, b] * forms[b, k])
+        step[a] = total(span(k), lambda b: bread[a, b] * centred(b, k))
 
     def rest(i: Any) -> Any:
         residual = total(span(k), lambda a: step[a] * solved[i, a], solved[i, k], -1)
         return residual * residual * factor.inverse[i]
 
-    return step, total(span(size), rest), bread
+    along = total(span(k), lambda a: step[a] * forms[a, k], forms[k, k], -1)
+    return step, total(span(size), rest, share * along * along), bread
 
 
 @Unrolled
-def _of_scalar(terms: Tiles, level: Tiles, slope: Tiles, at: Tiles, centring: Scalars, out: Tiles) -> None:
+def _of_scalar(terms: Tiles, level: Tiles, slope: Tiles, at: Tiles, centring: Scalars, band: Band, out: Tiles) -> None:
     for tile in loop(out.shape[0]):
         t = at[tile, 0]
 
@@ -61,18 +70,19 @@ def _of_scalar(terms: Tiles, level: Tiles, slope: Tiles, at: Tiles, centring: Sc
             return omega_at(terms, tile, 2.0 * t, t * t, i, j)
 
         moment, jacobian = (lambda i: level[tile, i] - t * slope[tile, i]), (lambda i, _: slope[tile, i])
-        step, out[tile, 1], bread = gmm_step(level.shape[1], 1, omega, moment, jacobian, centring[0])
+        step, out[tile, 1], bread = gmm_step(level.shape[1], 1, omega, moment, jacobian, centring[0], band)
         out[tile, 0], out[tile, 2] = t + step[0], bread[0, 0]
 
 
 class ScalarGmm:
     """Linear GMM in one parameter, with Ω at any estimate.
 
-    At θ = origin + t the moments sum to level − t·slope, and Ω is A − 2tB + t²C for the packed `terms` A, B and C.
+    At θ = origin + t the moments sum to level − t·slope, and Ω is A − 2tB + t²C for the packed `terms` A, B and C,
+    which are zero outside the `band`.
     """
 
-    def __init__(self, origin: Array, terms: Array, level: Array, slope: Array, n: int) -> None:
-        self._origin, self.batch, self._n = origin, terms.shape[:-2], n
+    def __init__(self, origin: Array, terms: Array, level: Array, slope: Array, n: int, band: Band) -> None:
+        self._origin, self.batch, self._n, self._band = origin, terms.shape[:-2], n, band
         self._laid = [self._tiled(terms, 2), self._tiled(level, 1), self._tiled(slope, 1)]
         self._found: dict[Hashable, Minimum] = {}
 
@@ -90,6 +100,6 @@ class ScalarGmm:
     def _minimum(self, at: Array, centred: bool) -> Minimum:
         t = self._tiled(at - self._origin, 1)
         out = aligned(len(t), 3, WIDTH)
-        _of_scalar(*self._laid, t, np.array([centred / self._n]), out)
+        _of_scalar(*self._laid, t, np.array([centred / self._n]), self._band, out)
         step, objective, bread = untiled(out, math.prod(self.batch)).T.reshape(3, *self.batch)
         return Minimum(self._origin + step[..., None], objective, bread[..., None, None])

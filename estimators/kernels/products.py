@@ -3,12 +3,10 @@
 Each sample is summed alone, so that its last bits do not depend on the other cells of a study.
 """
 
-import math
-
 import numpy as np
 
 from estimators.kernels.compiling import kernel
-from estimators.numerics.linalg import Array, flatten, gram
+from estimators.numerics.linalg import Array, flatten
 
 
 @kernel
@@ -27,7 +25,7 @@ def _products(
                 by_uu[s], by_ux[s], by_xx[s] = scaled * residual[s], scaled * slope[s], columns[i, s] * slope[s] ** 2
             for j in range(first + i + 1):
                 other, a, b, c = before[j] if j < first else columns[j - first], 0.0, 0.0, 0.0
-                for s in range(n if overlap[i, j] else 0):
+                for s in range(n if overlap[first + i, j] else 0):
                     a += by_uu[s] * other[s]
                     b += by_ux[s] * other[s]
                     c += by_xx[s] * other[s]
@@ -35,18 +33,18 @@ def _products(
                 place += 1
 
 
-def weighted_products(z: Array, u: Array, x: Array, earlier: tuple[Array, Array] | None = None) -> Array:
-    """Σu²zz′, Σuxzz′ and Σx²zz′, packed: (..., 3, pairs). `earlier` has instruments that come before z, and their sums."""
+def weighted_products(
+    z: Array, u: Array, x: Array, overlap: Array, earlier: tuple[Array, Array] | None = None
+) -> Array:
+    """Σu²zz′, Σuxzz′ and Σx²zz′, packed: (..., 3, pairs). `earlier` has instruments that come before z, and their sums.
+
+    `overlap` says which of all the instruments are ever nonzero together. The other pairs are passed over.
+    """
     before, known = earlier or (z[..., :0], np.empty((3, 0)))
     batch = np.broadcast_shapes(before.shape[:-2], z.shape[:-2], u.shape[:-1], x.shape[:-1])
     size = before.shape[-1] + z.shape[-1]
     out = np.empty((*batch, 3, size * (size + 1) // 2))
     out[..., : known.shape[-1]] = known
     given = *flatten(before.mT, batch, 2), *flatten(z.mT, batch, 2), *flatten(u, batch, 1), *flatten(x, batch, 1)
-    overlap = np.ones((z.shape[-1], size), dtype=bool)
-    # Splines and dummies are seldom nonzero together. That is worth finding out where several cells share them.
-    if math.prod(z.shape[:-2]) < math.prod(batch):
-        together = gram((z != 0).astype(float))
-        overlap[:, before.shape[-1] :] = together.any(axis=tuple(range(z.ndim - 2)))
     _products(*given, overlap, out.reshape(-1, *out.shape[-2:]))
     return out

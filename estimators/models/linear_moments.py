@@ -4,13 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
+from estimators.kernels.factor import Band, band_of
 from estimators.kernels.gmm_step import ScalarGmm
 from estimators.kernels.products import weighted_products
 from estimators.kernels.switch import kernels_wanted
 from estimators.models.moments import Minimum, MomentConditions, linear_minimum, quadratic_packed
 from estimators.models.rows import Rows
 from estimators.numerics.columns import cross, residuals, weighted_cross
-from estimators.numerics.linalg import Array, dot, join_columns, matvec, unpacked
+from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, unpacked
 
 
 class LinearMoments(MomentConditions):
@@ -81,8 +82,21 @@ class LinearMoments(MomentConditions):
         """For one regressor: the least-squares slope θ₀, about which the terms of `quadratic` cancel least."""
         return self._about_origin[0]
 
+    @cached_property
+    def _overlap(self) -> Array:
+        """Which instruments (m, m) are ever nonzero in the same row. Splines and dummies seldom are."""
+        if (self.z[..., :1, :] != 0).all(axis=-1).any():
+            return np.ones((self.count, self.count), dtype=bool)
+        together = gram((self.z != 0).astype(float))
+        return np.asarray(together.any(axis=tuple(range(together.ndim - 2))))
+
+    @cached_property
+    def band(self) -> Band:
+        """The band outside which Ω is zero, if there is one."""
+        return band_of(self._overlap) if self.dependence.independent else ()
+
     def _weighted_products(self) -> Array:
-        return weighted_products(self.z, self._about_origin[1], self.x[..., 0])
+        return weighted_products(self.z, self._about_origin[1], self.x[..., 0], self._overlap)
 
     @cached_property
     def quadratic(self) -> Array:
@@ -96,7 +110,7 @@ class LinearMoments(MomentConditions):
     def _scalar(self) -> ScalarGmm | None:
         if self.x.shape[-1] > 1 or not self.dependence.independent or not kernels_wanted():
             return None
-        return ScalarGmm(self.origin, self.quadratic, self.total(self.origin), self.zx[..., 0], self.n)
+        return ScalarGmm(self.origin, self.quadratic, self.total(self.origin), self.zx[..., 0], self.n, self.band)
 
     def step_at(self, weighting: Array, centred: bool, theta: Array) -> Minimum:
         if self._scalar and np.broadcast_shapes(weighting.shape[:-1], self._scalar.batch) == self._scalar.batch:
@@ -153,6 +167,12 @@ class AddedMoments(LinearMoments):
     def _about_origin(self) -> tuple[Array, Array]:
         return self._leading._about_origin
 
+    @cached_property
+    def _overlap(self) -> Array:
+        overlap, first = np.ones((self.count, self.count), dtype=bool), self._leading.count
+        overlap[:first, :first], overlap[first:, first:] = self._leading._overlap, self._added._overlap
+        return overlap
+
     def _weighted_products(self) -> Array:
-        known = self._leading.quadratic
-        return weighted_products(self._added.z, self._about_origin[1], self.x[..., 0], (self._leading.z, known))
+        earlier = self._leading.z, self._leading.quadratic
+        return weighted_products(self._added.z, self._about_origin[1], self.x[..., 0], self._overlap, earlier)

@@ -16,7 +16,6 @@ from estimators.kernels.compiler import listing, machine_code, simd, unrolling
 from estimators.kernels.compiler.memory import Strided, Tiles, local
 from estimators.kernels.compiler.tiles import as_rows, tiled, untiled
 from estimators.kernels.eigenvalue import largest_eigenvalue
-from estimators.kernels.factor import band_of
 from estimators.kernels.lazy_errors import LazyErrors, centred_sums, summing_lazily
 from estimators.kernels.normal_mass import compiled_coverage
 from estimators.kernels.normals import QuickNormals
@@ -24,7 +23,7 @@ from estimators.kernels.products import weighted_products
 from estimators.kernels.sandwich import Mixing, at_residuals
 from estimators.kernels.switch import plain_twins
 from estimators.models.cross_products import fourth_order
-from estimators.models.linear_moments import LinearMoments
+from estimators.models.linear_moments import AddedMoments, LinearMoments
 from estimators.models.moments import quadratic_packed
 from estimators.numerics import linalg
 from runners.tally import Moments
@@ -135,8 +134,9 @@ def test_sandwiches_agree_with_the_sums_over_rows(either_form, symmetric, cells,
 def test_products_agree_with_numpy():
     sample = iv_sample(2, k=1)
     u, x, z = sample.y, sample.x, sample.moments((0, 1)).z
-    earlier = sample.z, weighted_products(sample.z, u, x[..., 0])
-    for found in (weighted_products(z, u, x[..., 0]), weighted_products(sample.suspect, u, x[..., 0], earlier)):
+    given = u, x[..., 0], np.ones((z.shape[-1],) * 2, dtype=bool)
+    earlier = sample.z, weighted_products(sample.z, *given)
+    for found in (weighted_products(z, *given), weighted_products(sample.suspect, *given, earlier)):
         np.testing.assert_allclose(found, quadratic_packed(z * u[..., None], z * x), **CLOSE)
     np.testing.assert_allclose(sample.moments((0, 1)).zz, z.mT @ z, **CLOSE)
 
@@ -169,21 +169,27 @@ def test_the_global_cue_agrees_with_its_plain_twin(strength, bound):
 
 
 @pytest.mark.parametrize(("size", "degree", "full_rows"), [(9, 3, 0), (12, 3, 1), (6, 0, 2), (8, 1, 0)])
-def test_the_global_cue_passes_over_the_zeros_of_splines_and_dummies(size, degree, full_rows):
+def test_cue_and_gmm_pass_over_the_zeros_of_splines_and_dummies(size, degree, full_rows):
     rng = np.random.default_rng(size)
     z, u, v = rng.normal(size=(3, 1, 12, 150))
     instruments = np.concatenate([bspline(z, size, degree).mT, rng.normal(size=(1, 12, 150, full_rows))], axis=-1)
     x = np.array([0.3, 0.5])[:, None, None] * z + v
-    moments = LinearMoments(x + u + v, x[..., None], instruments)
+    moments = LinearMoments(x + u + v, x[..., None], instruments[..., :size])
+    if full_rows:
+        moments = AddedMoments(moments, instruments[..., size:])
     np.testing.assert_allclose(
         moments.quadratic,
         quadratic_packed(instruments * moments.residuals(moments.origin)[..., None], instruments * x[..., None]),
         atol=1e-10,
     )
-    band = band_of(linalg.unpacked(moments.quadratic.any(axis=(0, 1, 2))))
-    assert band == (*(max(row - degree, 0) for row in range(size)), *[0] * full_rows)
+    assert moments.band == (*(max(row - degree, 0) for row in range(size)), *[0] * full_rows)
     given = moments.origin, moments.quadratic, moments.total(moments.origin), moments.zx[..., 0], *np.c_[[-20, 20]]
-    np.testing.assert_allclose(plain_global_cue(*given), global_cue(*given), rtol=1e-5)
+    np.testing.assert_allclose(plain_global_cue(*given), global_cue(*given, moments.band), rtol=1e-5)
+    for centred in (False, True):
+        at = moments.origin + 0.5
+        found, plain = moments.step_at(at, centred, at), moments.minimise(moments.omega(at, centred))
+        for name, values in vars(plain).items():
+            np.testing.assert_allclose(getattr(found, name), values, rtol=1e-8)
 
 
 @pytest.mark.parametrize("search", [global_cue, plain_global_cue])
