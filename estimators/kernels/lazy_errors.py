@@ -58,6 +58,14 @@ def _squares(end: Strided, origin: Strided | None, start: Strided | None, weight
 
 
 @Unrolled
+def _squares_between(first: Strided, second: Strided, distance: Strided, weight: Strided, out: Strided) -> None:
+    for cell in loop(out.shape[0]):
+        for _, at in tiles_of(out.shape[-1]):
+            w = weight[cell, at]
+            out[cell, at] = (1.0 - w) * (first[cell, at] - w * distance[cell, at]) + w * second[cell, at]
+
+
+@Unrolled
 def _sums(
     end: Strided, origin: Strided | None, start: Strided | None, weight: Strided | None, tail: Strided, out: Tiles
 ) -> None:
@@ -150,6 +158,15 @@ class LazyErrors:
             return dot(self.values, self.values)
         out = aligned(*self.batch)
         _squares(*self.rows, out)
+        return out
+
+    def squares_between(self, first: Array, second: Array, distance: Array) -> Array:
+        """The same, from those at the weights 0 and 1 and of end − start: (1 − w)·first + w·second − w(1 − w)·distance.
+
+        That reads three numbers in place of two vectors.
+        """
+        out = aligned(*self.batch)
+        _squares_between(*(as_rows(each, self.batch[1]) for each in (first, second, distance)), self.rows[-1], out)
         return out
 
 

@@ -1,5 +1,6 @@
 """One estimator's results in a batch (cells, replications), as the measures see them."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import cast
 
@@ -95,9 +96,19 @@ class RiskOutcome(Outcome):
 
 
 class SampleOutcome(Outcome):
-    """Of an estimator on a batch of samples, against the targets' `truth` (cells, replications or 1, t)."""
+    """Of an estimator on a batch of samples, against the targets' `truth` (cells, replications or 1, t).
 
-    def __init__(self, estimation: Estimation, name: str, truth: Array, confidence: float) -> None:
+    `outcome_of` gives the other estimators' outcomes, where they are kept anyway.
+    """
+
+    def __init__(
+        self,
+        estimation: Estimation,
+        name: str,
+        truth: Array,
+        confidence: float,
+        outcome_of: Callable[[str], Outcome] | None = None,
+    ) -> None:
         self._estimation, self._name, self._confidence = estimation, name, confidence
         self._fit, spec = estimation.fit(name), estimation.spec
         self.truth, self.n, self.has_errors = truth, estimation.n, self._fit.has_cov
@@ -110,7 +121,7 @@ class SampleOutcome(Outcome):
         if spec.loss is not None:
             weighted = LazyErrors(matvec(square_root(spec.loss)[0].T, weighted.values))
         if estimation.is_block:
-            self.weighted_error, self.loss = weighted, weighted.squares()
+            self.weighted_error, self.loss = weighted, self._squares(weighted, outcome_of)
         else:
             self.weighted_error, self.loss = weighted.values.mT, dot(weighted.values, weighted.values)
         self.failed = None if np.isfinite(self.loss.sum()) else ~np.isfinite(self.loss)
@@ -118,6 +129,14 @@ class SampleOutcome(Outcome):
             self.loss[self.failed] = np.nan
         if isinstance(self._fit, CombinedFit):
             self.weight, self.pair = self.masked(self._fit.weight), self._fit.pair
+
+    def _squares(self, errors: LazyErrors, outcome_of: Callable[[str], Outcome] | None) -> Array:
+        """An average's loss follows from its members' and their distance, unless its rule weights that otherwise."""
+        is_average = errors.weight is not None and errors.is_summed_lazily
+        if outcome_of is None or not is_average or (pair := cast(AveragedFit, self._fit).pair).loss is not None:
+            return errors.squares()
+        first, second = map(outcome_of, self._estimation.estimator_set.methods[self._name].members)
+        return errors.squares_between(first.loss, second.loss, pair.distance)
 
     @cached_property
     def error(self) -> Array:

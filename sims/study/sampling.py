@@ -198,7 +198,11 @@ class SampleGroup(Group):
     ) -> Observed:
         """The wanted features, kept draws and notes of one batch, with replications on the last axis."""
         observed, confidence = Observed(), self.study.config.report.confidence
-        outcome_of = cache(lambda name: SampleOutcome(estimation, name, truth, confidence))
+
+        @cache
+        def outcome_of(name: str) -> SampleOutcome:
+            return SampleOutcome(estimation, name, truth, confidence, outcome_of)
+
         for entry in (entry for entry in self.entries if entry in wanted):
             name, outcome = entry[1], outcome_of(entry[1])
             with recording() as notes, blaming(name):
@@ -216,6 +220,7 @@ class SampleGroup(Group):
             for note in (note for note in notes if (entry[0] == "note" or note.where.ndim == 2) and note.where.any()):
                 key = note_key(name, note, () if entry[0] == "note" else entry)
                 observed[key] = [observed.get(key, [False])[0] | note.where]
+        outcome_of.cache_clear()  # it refers to itself, and would keep its arrays until garbage is collected
         estimation.release()
         return observed
 

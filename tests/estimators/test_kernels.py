@@ -111,6 +111,11 @@ def test_errors_are_summed_as_if_they_were_stored(either_form, count):
     tail = np.stack([np.full((1, count), 0.1), rng.normal(size=(1, count))], axis=-1)
     with summing_lazily():
         np.testing.assert_allclose(blend.squares(), (blend.values**2).sum(axis=-1), rtol=1e-13)
+    at_ends = [LazyErrors(each, blend.origin).squares() for each in (start, end)]
+    between = blend.squares_between(*at_ends, LazyErrors(end, start).squares())
+    usable = np.isfinite(blend.values).all(axis=-1)
+    np.testing.assert_allclose(between[usable], (blend.values**2).sum(axis=-1)[usable], rtol=1e-13)
+    assert not np.isfinite(between[~usable]).any()
     found, expected = Moments(*centred_sums(blend, tail)), Moments.of(blend.values.mT, tail.mT)
     assert found.count.tolist() == expected.count.tolist() == [count, count - 8, count - 1, 0]
     np.testing.assert_allclose(found.mean, expected.mean, rtol=1e-13)
