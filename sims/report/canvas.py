@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 from matplotlib import rc_context, style
 from matplotlib.axes import Axes
@@ -92,9 +93,11 @@ def line_style(index: int, points: int) -> dict[str, Any]:
 
 def rows_with(frame: pd.DataFrame, columns: list[str], key: tuple[Any, ...]) -> pd.DataFrame:
     """The rows whose `columns` have the values in `key`. A missing value matches a missing one."""
+    chosen = np.ones(len(frame), dtype=bool)
     for column, value in zip(columns, key, strict=True):
-        frame = frame[frame[column].isna() if pd.isna(value) else frame[column] == value]
-    return frame
+        values = frame[column].array
+        chosen &= values.isna() if pd.isna(value) else values == value
+    return frame[chosen]
 
 
 def caption(columns: list[str], key: tuple[Any, ...], labels: Mapping[str, str]) -> str:
@@ -199,9 +202,10 @@ class Canvas:
         return self.figure
 
 
-def _fix_empty_labels(figure: Figure) -> None:
-    """Spare matplotlib its slow search, in every pass, for the places of labels that show nothing."""
+def _spare_measuring(figure: Figure) -> None:
+    """In every pass, matplotlib would measure all ticks to place labels that show nothing, and again for each spine."""
     for axes in figure.axes:
+        axes.spines[:].set_in_layout(False)
         for axis in (axes.xaxis, axes.yaxis):
             if not axis.get_label_text():
                 axis.set_label_coords(0, 0)
@@ -220,7 +224,7 @@ def save(drawing: Callable[[], Figure], stem: Path) -> None:
     with rc_context({"font.family": font.families()}):
         figure = drawing()
         figure.set_dpi(130)
-        _fix_empty_labels(figure)
+        _spare_measuring(figure)
         pixels = FigureCanvasAgg(figure)
         # Laid out once, here: with an engine, each save would first draw the figure on trial.
         cast(LayoutEngine, figure.get_layout_engine()).execute(figure)
