@@ -103,9 +103,10 @@ def _floor(values: Array, count: int, rank: int) -> float:
 def _ranked(values: Array, count: int, rank: int, floor: float, spare: Array) -> float:
     """The rank-th largest, which is at least `floor`. Quickselect, without the branches that cannot be predicted."""
     own, other, left = spare[0], spare[1], np.uint64(0)
-    for s in range(count):
-        own[left] = values[s]
-        left += np.uint64(values[s] >= floor)
+    for tile in range(-(-count // WIDTH)):  # NaN fills the last one
+        for lane in range(WIDTH):
+            own[left] = value = values[np.uint64(tile * WIDTH + lane)]
+            left += np.uint64(value >= floor)
     while True:
         pivot, above, below = own[0], np.uint64(0), np.uint64(0)
         for s in range(np.int64(left) // (3 * rank)):
@@ -141,8 +142,8 @@ def _keep(search: Search, source: Array) -> None:
         order[count] = s
         count += np.uint64(source[TOP, s] > best)
     size = search.places[COUNT] = np.int64(count)
-    for s in range(size):
-        for row in range(TOP, len(kept)):
+    for row in range(TOP, len(kept)):
+        for s in range(size):
             kept[row, s] = source[row, order[s]]
     for s in range(size, -(-size // WIDTH) * WIDTH):
         kept[ROBUST, s] = np.nan

@@ -298,4 +298,5 @@ def _along_replications(parts: Sequence[Array]) -> Array:
     if len(parts) == 1:
         return parts[0]
     cells = max(map(len, parts))
-    return np.concatenate([np.broadcast_to(part, (cells, *part.shape[1:])) for part in parts], axis=-1)
+    spread = [part if len(part) == cells else np.broadcast_to(part, (cells, *part.shape[1:])) for part in parts]
+    return np.concatenate(spread, axis=-1)
