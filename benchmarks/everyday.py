@@ -139,10 +139,14 @@ def _against(design: str, task: str, draw: Callable[[], Data], fit: Callable[[Da
 
     def whole_run(replications: int) -> float:
         with redirect_stderr(StringIO()):  # the hints
-            return seconds(lambda: sims.run(path, reps=replications, jobs=1, progress=False))
+            return seconds(lambda: sims.run(path, reps=replications, jobs=1, progress=False), 1)
 
-    ours_each = (whole_run(10_250) - whole_run(250)) / 10_000
-    theirs_each = seconds(lambda: [fit(draw()) for _ in range(2000)]) / 2000
+    def loop(replications: int) -> float:
+        return seconds(lambda: [fit(draw()) for _ in range(replications)], 1)
+
+    # In turns, and about as long each, so that a drift in the machine's speed meets both sides alike.
+    few, many, theirs = np.min([(whole_run(250), whole_run(10_250), loop(4000)) for _ in range(7)], axis=0)
+    ours_each, theirs_each = (many - few) / 10_000, theirs / 4000
     return speed_up(f"{task}, per replication", ours_each, "NumPy loop", theirs_each, aim)
 
 
