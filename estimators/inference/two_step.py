@@ -99,9 +99,8 @@ def _simulations(
     mixing = np.zeros((*batch, 2 * size, 2 * size))
     mixing[..., :size, :size], mixing[..., :size, size:], mixing[..., size:, :size] = slope, rest, root
     df, usable = _spread(df, batch, 0), usable & finite(mixing, 2)
-    generator = QuickNormals if kernels_wanted() else np.random.Generator
     for replication, seed in enumerate(seeds):
-        normals = generator(np.random.PCG64([int(seed), 2])).standard_normal((2 * size, draws))
+        normals = QuickNormals(np.random.PCG64([int(seed), 2])).standard_normal((2 * size, draws))
         own = np.where(usable[..., replication], df[..., replication], -1)
         for dimension in set(own.ravel().tolist()) - {-1}:
             cells = np.argwhere(own == dimension)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 from estimators.kernels.code_cache import KERNEL_SOURCE, load_without_compiler, seal_numba_cache
+from estimators.kernels.compiler.unrolling import Bound
 from estimators.kernels.switch import as_kernel_failure
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -60,3 +61,9 @@ def inner_kernel(function: Function) -> Function:
 def exact_kernel(function: Function) -> Function:
     """Compile a kernel in which every operation is rounded as written."""
     return cast(Function, _Kernel(function, fastmath=False))
+
+
+@inner_kernel
+def run_bound(bound: Bound) -> None:
+    """Run a kernel of the small compiler from within one of these."""
+    bound.function(bound.words.ctypes.data, bound.scratch.ctypes.data)

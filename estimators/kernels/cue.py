@@ -12,7 +12,7 @@ from estimators.kernels.compiler.memory import Indices, Scalars, Strided, packed
 from estimators.kernels.compiler.simd import span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned
 from estimators.kernels.compiler.unrolling import Bound, Unrolled
-from estimators.kernels.compiling import inner_kernel, kernel
+from estimators.kernels.compiling import inner_kernel, kernel, run_bound
 from estimators.kernels.factor import Band, Factor
 from estimators.kernels.gmm_step import omega_at
 from estimators.numerics.linalg import Array, flatten
@@ -113,7 +113,7 @@ def _next_stretch(open_: Array, waiting: int, best: float) -> tuple[int, int]:
 def _search(first: Bound, later: Bound, unit: float, low: float, high: float, points: Array, open_: Array) -> float:
     """`open_` has the stretches that may hold a lower value: each one's bound, and then its two ends."""
     _spread(low, high, unit, points, _FIRST_POINTS)
-    first.function(first.words.ctypes.data, first.scratch.ctypes.data)
+    run_bound(first)
     best, answer, count, waiting = np.inf, np.nan, _FIRST_POINTS, 0
     for _ in range(_MOST_PASSES):
         for i in range(count):
@@ -148,7 +148,7 @@ def _search(first: Bound, later: Bound, unit: float, low: float, high: float, po
             _close_in(points)
         else:
             _spread(start, stop, unit, points, count)
-        later.function(later.words.ctypes.data, later.scratch.ctypes.data)
+        run_bound(later)
     return np.nan
 
 

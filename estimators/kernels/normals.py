@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from estimators.kernels.compiling import exact_kernel, inner_kernel
-from estimators.kernels.switch import as_kernel_failure
+from estimators.kernels.switch import as_kernel_failure, kernels_wanted
 from estimators.numerics.linalg import Array
 
 #: An unsigned integer of 64 bits. numba turns a mixture of signed and unsigned ones into floats.
@@ -93,10 +93,12 @@ def _ziggurat() -> tuple[Array, Array, Array]:
 
 
 class QuickNormals(np.random.Generator):
-    """A NumPy generator on PCG64, whose standard normals are drawn by a compiled loop."""
+    """A NumPy generator on PCG64, whose standard normals are drawn by a compiled loop where kernels are wanted."""
 
     def standard_normal(self, size: Any) -> Array:  # type: ignore[override]
         """An array of standard normals with the shape `size`."""
+        if not kernels_wanted():
+            return np.asarray(super().standard_normal(size))
         out, whole = np.empty(size), dict(self.bit_generator.state)
         state = whole["state"]
         words = np.array([*divmod(state["state"], 2**64), *divmod(state["inc"], 2**64)], dtype=Word)

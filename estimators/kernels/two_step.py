@@ -10,7 +10,7 @@ import numpy as np
 
 from estimators.kernels.compiler.tiles import WIDTH, aligned
 from estimators.kernels.compiler.unrolling import Bound
-from estimators.kernels.compiling import inner_kernel, kernel
+from estimators.kernels.compiling import inner_kernel, kernel, run_bound
 from estimators.kernels.two_step_errors import (
     ALLOWANCE,
     BASE,
@@ -83,11 +83,6 @@ def new_search(size: int, draws: int, rank: int, steps: int, shifted: bool) -> S
 
 
 @inner_kernel
-def _run(bound: Bound) -> None:
-    bound.function(bound.words.ctypes.data, bound.scratch.ctypes.data)
-
-
-@inner_kernel
 def _floor(values: Array, count: int, rank: int) -> float:
     """A value that at least `rank` of them reach, and few more: the least of the maxima of so many parts."""
     floor, length = np.inf, count // rank
@@ -125,7 +120,7 @@ def _ranked(values: Array, count: int, rank: int, floor: float, spare: Array) ->
 @inner_kernel
 def _improves(search: Search) -> bool:
     """Whether one of the points left to try has a quantile beyond the best. The first that has becomes the best."""
-    _run(search.on_kept)
+    run_bound(search.on_kept)
     if search.last[BEYOND, 0] < search.rank:
         return False
     values, best = search.kept[VALUE], search.numbers[BEST]
@@ -170,7 +165,7 @@ def _outermost(search: Search, draws: int, spread: int, first_move: int, moves: 
     """The first `spread` points are located already. Each of the moves starts from the best point so far."""
     places, values, winner = search.places, search.every[VALUE], 0
     places[COUNT], places[FIRST], places[STOP], search.numbers[BEST] = draws, 0, 1, -np.inf
-    _run(search.on_every)
+    run_bound(search.on_every)
     if search.last[BEYOND, 0] < search.rank:  # the errors are not numbers
         return np.nan
     search.numbers[BEST] = _ranked(values, draws, search.rank, _floor(values, draws, search.rank), search.spare)
@@ -183,7 +178,7 @@ def _outermost(search: Search, draws: int, spread: int, first_move: int, moves: 
     while places[FIRST] < places[STOP]:
         for k in range(len(search.origin)):
             search.origin[k] = search.points[PLACE * len(search.origin) + k, winner]
-        _run(search.locate)
+        run_bound(search.locate)
         if not _improves(search):
             break
         winner = places[FIRST] - 1
@@ -223,9 +218,9 @@ def shrinkage_extremes(
             search.region[i, size] = centre[sample, i]
         for k in range(constants.shape[1]):
             search.numbers[k] = constants[sample, k]
-        _run(search.draw)
+        run_bound(search.draw)
         search.origin[:], search.places[FIRST], search.places[STOP] = 0.0, 0, len(ball)
-        _run(search.locate)
+        run_bound(search.locate)
         for end in range(2 * size):
             i, sign, radius = end % size, -1.0 if end < size else 1.0, 0.0
             search.places[TARGET], search.numbers[SIGN] = i, sign

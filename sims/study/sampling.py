@@ -11,7 +11,6 @@ from dgp.graph import Node, walk
 from dgp.rows import check_sample_size, row_definitions
 from estimators.failures import Note
 from estimators.kernels.normals import QuickNormals
-from estimators.kernels.switch import kernels_wanted
 from estimators.models.moments import Observations
 from estimators.numerics.linalg import Array, finite
 from runners.memory import shortage
@@ -153,9 +152,8 @@ class SampleGroup(Group):
     def slices(self, block: int, count: int, size: int) -> Iterator[tuple[dict[Node, Array], Array]]:
         """The block's standard draws and seeds, `size` replications at a time."""
         seed = self.study.config.seed
-        streams = {draw.key: stream(seed, draw.key, self.n, block) for draw in self.design.draws if not draw.fixed}
-        if kernels_wanted():
-            streams = {key: QuickNormals(each.bit_generator) for key, each in streams.items()}
+        keys = [draw.key for draw in self.design.draws if not draw.fixed]
+        streams = {key: QuickNormals(stream(seed, key, self.n, block).bit_generator) for key in keys}
         seeds = stream(seed, "estimators' own draws", self.n, block).integers(2**63, size=count, dtype=np.uint64)
         for start in range(0, count, size):
             some = seeds[start : start + size]
