@@ -95,8 +95,8 @@ def rows_with(frame: pd.DataFrame, columns: list[str], key: tuple[Any, ...]) -> 
     """The rows whose `columns` have the values in `key`. A missing value matches a missing one."""
     chosen = np.ones(len(frame), dtype=bool)
     for column, value in zip(columns, key, strict=True):
-        values = frame[column].array
-        chosen &= values.isna() if pd.isna(value) else values == value
+        matches = frame[column].isna() if pd.isna(value) else frame[column] == value
+        chosen &= matches.to_numpy(dtype=bool, na_value=False)
     return frame[chosen]
 
 
