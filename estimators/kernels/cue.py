@@ -13,8 +13,8 @@ from estimators.kernels.compiler.simd import span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, aligned
 from estimators.kernels.compiler.unrolling import Bound, Unrolled
 from estimators.kernels.compiling import inner_kernel, kernel, run_bound
-from estimators.kernels.factor import Band, Factor
-from estimators.kernels.gmm_step import omega_at
+from estimators.kernels.factor import Band
+from estimators.kernels.gmm_step import factor_at, omega_at
 from estimators.numerics.linalg import Array, flatten
 
 TOLERANCE = 1e-8
@@ -30,11 +30,7 @@ def _evaluate(terms: Scalars, level: Scalars, slope: Scalars, sample: Indices, b
     size = level.shape[1]
     for _, at in tiles_of(points.shape[-1]):
         own, t = sample[0], points[_T, at]
-
-        def before_cancelling(i: Any) -> Any:
-            return terms[own, 0, packed_place(i, i)] + t * t * terms[own, 2, packed_place(i, i)]
-
-        factor = Factor(size, partial(omega_at, terms, own, 2.0 * t, t * t), before_cancelling, band)
+        factor = factor_at(terms, own, t, partial(omega_at, terms, own, 2.0 * t, t * t), size, band)
         solved = factor.forward(1, lambda i, _: level[own, i] - t * slope[own, i])
         multiplier = factor.scaled(solved, 0)
         points[_VALUE, at] = total(span(size), lambda i: multiplier[i] * solved[i, 0])

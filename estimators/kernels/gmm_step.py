@@ -23,15 +23,25 @@ def omega_at(terms: Memory, sample: Any, twice: Simd, square: Simd, i: Any, j: A
     return terms[sample, 0, place] - twice * terms[sample, 1, place] + square * terms[sample, 2, place]
 
 
-def gmm_step(
-    size: int, k: int, omega: Entry, moment: Callable[[Any], Simd], slope: Entry, centring: Simd, band: Band = ()
-) -> tuple[Any, Simd, Any]:
-    """The step to the minimiser, the minimum and the bread. `centring` is 1/n, or 0 to leave Ω uncentred.
+def factor_at(terms: Memory, sample: Any, t: Simd, omega: Entry, size: int, band: Band) -> Factor:
+    """The factors of Ω at t. Pivots are judged against A + t²C, since what −2tB leaves of it may be mere rounding."""
 
-    Centring would fill the zeros of Ω's `band`, so Sherman and Morrison's formula takes its place:
+    def before_cancelling(i: Any) -> Any:
+        return terms[sample, 0, packed_place(i, i)] + t * t * terms[sample, 2, packed_place(i, i)]
+
+    return Factor(size, omega, before_cancelling, band)
+
+
+def gmm_step(
+    factor: Factor, k: int, moment: Callable[[Any], Simd], slope: Entry, centring: Simd
+) -> tuple[Any, Simd, Any]:
+    """The step to the minimiser, the minimum and the bread, from the `factor` of uncentred Ω. `centring` is 1/n, or else 0.
+
+    Centring Ω itself would fill the zeros of a band, so Sherman and Morrison's formula takes its place:
     (Ω − gg′/n)⁻¹ = Ω⁻¹ + Ω⁻¹gg′Ω⁻¹ / (n − g′Ω⁻¹g).
     """
-    sides, factor, forms = local(size, k + 1), Factor(size, omega, band=band), in_memory(k + 1, k + 1)
+    size = factor.size
+    sides, forms = local(size, k + 1), in_memory(k + 1, k + 1)
     for i in span(size):
         sides[i, k] = moment(i)
         for a in span(k):
@@ -70,7 +80,8 @@ def _of_scalar(terms: Tiles, level: Tiles, slope: Tiles, at: Tiles, centring: Sc
             return omega_at(terms, tile, 2.0 * t, t * t, i, j)
 
         moment, jacobian = (lambda i: level[tile, i] - t * slope[tile, i]), (lambda i, _: slope[tile, i])
-        step, out[tile, 1], bread = gmm_step(level.shape[1], 1, omega, moment, jacobian, centring[0], band)
+        factor = factor_at(terms, tile, t, omega, level.shape[1], band)
+        step, out[tile, 1], bread = gmm_step(factor, 1, moment, jacobian, centring[0])
         out[tile, 0], out[tile, 2] = t + step[0], bread[0, 0]
 
 

@@ -10,6 +10,7 @@ from estimators.kernels.compiler.memory import Memory, Scalars, Strided, Tiles, 
 from estimators.kernels.compiler.simd import Index, Simd, Value, loop, span, tiles_of, total
 from estimators.kernels.compiler.tiles import WIDTH, as_rows, as_rows_or_spread, new_rows
 from estimators.kernels.compiler.unrolling import Unrolled
+from estimators.kernels.factor import Factor
 from estimators.kernels.gmm_step import gmm_step
 from estimators.models.moments import Minimum
 from estimators.numerics.linalg import Array
@@ -147,7 +148,7 @@ def _steps(
         def moment(i: Any) -> Simd:
             return total(span(k + 1), lambda a: own[i, a] * first[cell, a, at])
 
-        found = gmm_step(size, k, lambda i, j: omega[i, j], moment, lambda i, a: own[i, a + 1], centring[0])
+        found = gmm_step(Factor(size, lambda i, j: omega[i, j]), k, moment, lambda i, a: own[i, a + 1], centring[0])
         step, objective[cell, at], bread = found
         for a in span(k):
             out[cell, k, a, at] = step[a]

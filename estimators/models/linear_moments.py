@@ -4,14 +4,14 @@ from functools import cached_property
 
 import numpy as np
 
-from estimators.kernels.factor import Band, band_of
+from estimators.kernels.factor import SINGULAR, Band, band_of
 from estimators.kernels.gmm_step import ScalarGmm
 from estimators.kernels.products import weighted_products
 from estimators.kernels.switch import kernels_wanted
 from estimators.models.moments import Minimum, MomentConditions, linear_minimum, quadratic_packed
 from estimators.models.rows import Rows
 from estimators.numerics.columns import cross, residuals, weighted_cross
-from estimators.numerics.linalg import Array, dot, gram, join_columns, matvec, unpacked
+from estimators.numerics.linalg import Array, diagonal, dot, gram, join_columns, matvec, unpacked
 
 
 class LinearMoments(MomentConditions):
@@ -123,7 +123,10 @@ class LinearMoments(MomentConditions):
             u = self.residuals(theta)
             return weighted_cross(self.z, u, self.z, u)
         (a, b, c), t = np.moveaxis(self.quadratic, -2, 0), theta - self.origin
-        return unpacked(a + t * (t * c - 2 * b))
+        omega = unpacked(a + t * (t * c - 2 * b))
+        # A dummy with one row has no variance where that row fits, and what is left there is rounding.
+        real = diagonal(omega) > SINGULAR * diagonal(unpacked(a + t * t * c))
+        return omega if real.all() else omega * (real[..., :, None] & real[..., None, :])
 
     def omega(self, theta: Array, centred: bool = False) -> Array:
         if not self.dependence.independent:

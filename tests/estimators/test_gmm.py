@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from linearmodels.iv import IV2SLS, IVGMM
@@ -113,3 +115,18 @@ def test_the_kernels_for_one_regressor_agree_with_their_plain_twins(centred):
     for found, each in zip(results(), expected, strict=True):
         np.testing.assert_allclose(found, each, rtol=1e-9, atol=1e-12)
     assert np.isnan(expected[0]).sum() == 1
+
+
+@pytest.mark.parametrize("centred", [False, True])
+@pytest.mark.parametrize("form", [nullcontext, plain_twins])
+def test_a_variance_made_of_rounding_is_singular(form, centred):
+    """IV on a dummy with one row fits that row, so Ω is zero. With a second row it is not."""
+    x, y = np.random.default_rng(3).normal(size=(2, 1, 60, 10))
+    with form():
+        for rows, fails in ((1, True), (2, False)):
+            moments = LinearMoments(
+                y, x[..., None], np.broadcast_to(np.arange(10.0)[:, None] < rows, (1, 60, 10, 1)) * 1.0
+            )
+            fit = gmm.two_step_gmm(moments, moments.two_stage.params, centred)
+            expected = np.nan if fails else y[..., :rows].sum(axis=-1) / x[..., :rows].sum(axis=-1)
+            np.testing.assert_allclose(fit.params[..., 0], expected)
