@@ -202,10 +202,9 @@ class Canvas:
         return self.figure
 
 
-def _spare_measuring(figure: Figure) -> None:
-    """In every pass, matplotlib would measure all ticks to place labels that show nothing, and again for each spine."""
+def _fix_empty_labels(figure: Figure) -> None:
+    """Spare matplotlib its slow search, in every pass, for the places of labels that show nothing."""
     for axes in figure.axes:
-        axes.spines[:].set_in_layout(False)
         for axis in (axes.xaxis, axes.yaxis):
             if not axis.get_label_text():
                 axis.set_label_coords(0, 0)
@@ -224,7 +223,7 @@ def save(drawing: Callable[[], Figure], stem: Path) -> None:
     with rc_context({"font.family": font.families()}):
         figure = drawing()
         figure.set_dpi(130)
-        _spare_measuring(figure)
+        _fix_empty_labels(figure)
         pixels = FigureCanvasAgg(figure)
         # Laid out once, here: with an engine, each save would first draw the figure on trial.
         cast(LayoutEngine, figure.get_layout_engine()).execute(figure)
