@@ -87,7 +87,7 @@ class LinearMoments(MomentConditions):
         """Which instruments (m, m) are ever nonzero in the same row. Splines and dummies seldom are."""
         if (self.z[..., :1, :] != 0).all(axis=-1).any():
             return np.ones((self.count, self.count), dtype=bool)
-        together = gram((self.z != 0).astype(float))
+        together = gram((self.z != 0).astype(np.float32))
         return np.asarray(together.any(axis=tuple(range(together.ndim - 2))))
 
     @cached_property
