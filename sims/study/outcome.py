@@ -15,7 +15,7 @@ from estimators.inference.intervals import Region
 from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array, dot, matvec, missing_with, square_root
 from sims.estimation.combining import Combining
-from sims.estimation.estimation import Estimation
+from sims.estimation.estimation import Estimation, Memo
 from sims.study.statistics import Feature
 
 _RISK_ONLY = (
@@ -199,3 +199,17 @@ class SampleOutcome(Outcome):
                 notes.append(Note(note.message, note.where & left))
                 left = left & ~note.where
         return notes
+
+
+class Outcomes:
+    """Those of all estimators on one batch, each made when it is first asked for."""
+
+    def __init__(self, estimation: Estimation, truth: Array, confidence: float) -> None:
+        self._estimation, self._truth, self._confidence = estimation, truth, confidence
+        self._made = Memo[str, SampleOutcome]()
+
+    def of(self, name: str) -> SampleOutcome:
+        """This estimator's outcome."""
+        return self._made.once(
+            name, lambda: SampleOutcome(self._estimation, name, self._truth, self._confidence, self.of)
+        )

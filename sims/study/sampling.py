@@ -29,7 +29,7 @@ from sims.plugins import Plugins
 from sims.study.dependence import ignoring_dependence
 from sims.study.group import Group, Key, note_key
 from sims.study.measure import Traits
-from sims.study.outcome import SampleOutcome
+from sims.study.outcome import Outcomes, SampleOutcome
 from sims.study.statistics import Quantiles
 
 #: Numbers in the arrays of one slice of a block. Larger slices cost memory, and smaller ones Python's overhead.
@@ -195,12 +195,7 @@ class SampleGroup(Group):
         self, estimation: Estimation, truth: Array, faults: Callable[[], list[Note]], wanted: Collection[Key]
     ) -> Observed:
         """The wanted features, kept draws and notes of one batch, with replications on the last axis."""
-        observed, confidence = Observed(), self.study.config.report.confidence
-
-        @cache
-        def outcome_of(name: str) -> SampleOutcome:
-            return SampleOutcome(estimation, name, truth, confidence, outcome_of)
-
+        observed, outcome_of = Observed(), Outcomes(estimation, truth, self.study.config.report.confidence).of
         for entry in (entry for entry in self.entries if entry in wanted):
             name, outcome = entry[1], outcome_of(entry[1])
             with recording() as notes, blaming(name):
@@ -218,7 +213,6 @@ class SampleGroup(Group):
             for note in (note for note in notes if (entry[0] == "note" or note.where.ndim == 2) and note.where.any()):
                 key = note_key(name, note, () if entry[0] == "note" else entry)
                 observed[key] = [observed.get(key, [False])[0] | note.where]
-        outcome_of.cache_clear()  # it refers to itself, and would keep its arrays until garbage is collected
         estimation.release()
         return observed
 

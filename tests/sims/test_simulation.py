@@ -1,3 +1,5 @@
+import gc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,6 +7,7 @@ from scipy import stats
 
 import sims
 from sims.config.loading import load_study
+from sims.estimation.estimation import Estimation
 from sims.study.measures import MEASURES
 from sims.study.plan import plan
 from sims.study.replay import find_cell, replay
@@ -233,3 +236,16 @@ def test_green_and_strawdermans_risk_at_zero_has_a_closed_form():
     assert value(summary, estimator="green_strawderman", measure="mse_difference") == pytest.approx(
         -(10 - 2) / 2, abs=2e-3
     )
+
+
+def test_a_block_leaves_no_samples_for_the_garbage_collector():
+    """They would crowd the memory and the cache until it next ran."""
+    group = plan(load_study(SCALAR_EXAMPLE), {}, tuned=False)[0]
+    gc.collect()
+    gc.disable()
+    try:
+        before = sum(isinstance(each, Estimation) for each in gc.get_objects())
+        group.simulate(0, 10)
+        assert sum(isinstance(each, Estimation) for each in gc.get_objects()) == before
+    finally:
+        gc.enable()
