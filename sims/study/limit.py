@@ -1,7 +1,6 @@
 """Groups whose replications are scrambled repeats of a quasi-Monte Carlo integral over a Gaussian pair of estimates."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
-from functools import cache, partial
 from typing import cast
 
 import numpy as np
@@ -27,7 +26,7 @@ from sims.estimation.resolving import read_methods, without_emptied
 from sims.plugins import Plugins
 from sims.study.group import Group, Key, note_key
 from sims.study.measure import Traits
-from sims.study.outcome import Outcome, RiskOutcome, SampleOutcome
+from sims.study.outcome import Outcome, Outcomes, RiskOutcome
 
 #: Points, and then numbers, that are integrated at a time.
 _POINTS, _VALUES = 16_384, 262_144
@@ -185,7 +184,7 @@ class LimitGroup(Group):
                 self.estimator_set, (bias + errors[:, :size], bias + gap + errors[:, size:]), joint, own
             )
             truth, confidence = np.zeros((1, 1, size)), self.study.config.report.confidence
-            outcome_of = cache(partial(SampleOutcome, on, truth=truth, confidence=confidence))
+            outcome_of = Outcomes(on, truth, confidence).of
             for key, parts in ((key, self._arrays(outcome_of, key)) for key in keys):
                 totals[key] = (
                     totals.get(key, 0)
