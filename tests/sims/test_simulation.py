@@ -238,14 +238,19 @@ def test_green_and_strawdermans_risk_at_zero_has_a_closed_form():
     )
 
 
+def estimations_in_memory():
+    # Other libraries leave dead weak proxies behind, on which isinstance raises.
+    return sum(issubclass(type(each), Estimation) for each in gc.get_objects())
+
+
 def test_a_block_leaves_no_samples_for_the_garbage_collector():
     """They would crowd the memory and the cache until it next ran."""
     group = plan(load_study(SCALAR_EXAMPLE), {}, tuned=False)[0]
     gc.collect()
     gc.disable()
     try:
-        before = sum(isinstance(each, Estimation) for each in gc.get_objects())
+        before = estimations_in_memory()
         group.simulate(0, 10)
-        assert sum(isinstance(each, Estimation) for each in gc.get_objects()) == before
+        assert estimations_in_memory() == before
     finally:
         gc.enable()
