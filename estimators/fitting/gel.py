@@ -18,7 +18,7 @@ from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import quadratic_packed
 from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.numerics import search
-from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, inverse, whiten
+from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, inverse, missing_with, whiten
 
 OUTSIDE_HULL = "zero lies outside the convex hull of the moments at every starting value"
 #: Without stated bounds, Θ reaches this many residual standard deviations per standard deviation of a regressor.
@@ -29,7 +29,11 @@ Box = tuple[Array, Array]
 
 
 class _Opening(NamedTuple):
-    """The moments with their box, the first starts (items, k), a test for runaway searches, and known failures."""
+    """The moments with their box, the first starts (items, k), a test for runaway searches, and known failures.
+
+    A sample whose first start is NaN is not searched. That start is NaN where GMM meets a singular Ω, as when a dummy
+    has one row. GEL's objective does not depend on that dummy's coefficient, so a search would end where it began.
+    """
 
     moments: NonlinearMoments
     starts: list[Array]
@@ -62,7 +66,11 @@ def _scalar_cue(moments: LinearMoments, box: Box) -> Fit:
 def _linear_opening(moments: LinearMoments, box: Box) -> _Opening:
     """From 2SLS, and from GMM or, with one regressor, the global CUE."""
     first = moments.two_stage.params
-    second = _linear_cue(moments, box) if first.shape[-1] == 1 else moments.minimise(moments.omega(first)).params
+    if first.shape[-1] == 1:
+        second = _linear_cue(moments, box)
+    else:
+        second = moments.minimise(moments.omega(first)).params
+        first = missing_with(first, second)
     searched = NonlinearMoments(LinearFunction(moments, second.shape[:-1]), Space(first, *box), moments.dependence)
     return _Opening(searched, [searched.flat(first), searched.flat(second)])
 
@@ -131,7 +139,8 @@ def _nonlinear_opening(moments: NonlinearMoments, bounds: Box | None) -> _Openin
         starts += given
     # GEL rescales the moments, so it would take scores that have vanished for a fit.
     separated = moments.flat(pilot.flagged(search.SEPARATED), 0)
-    starts = [np.where(separated[:, None], np.nan, start) for start in starts]
+    hopeless = separated | moments.flat(pilot.flagged(SINGULAR_MOMENTS), 0)
+    starts = [np.where(hopeless[:, None], np.nan, start) for start in starts]
     bounded = np.isfinite(moments.space.high - moments.space.low).all()
     return _Opening(
         moments, starts, None if bounded else _runaway(moments, pilot), (Note(search.SEPARATED, separated),)
@@ -153,6 +162,7 @@ def gel(moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box |
     searched, (low, high) = opening.moments, opening.moments.box
     profile = Profile(searched.function, family, searched.dependence)
     points = opening.starts + search.scattered(profile, opening.starts[0], low, high, starts)
+    points = [missing_with(point, opening.starts[0]) for point in points]
     found = search.minimise(profile, points, low, high, opening.runaway)
     found.notes[:0] = opening.notes
     found.notes.extend([Note(OUTSIDE_HULL, np.isinf(found.opening)), Note(SINGULAR_MOMENTS, np.isnan(found.opening))])

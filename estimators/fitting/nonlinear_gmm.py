@@ -196,7 +196,7 @@ def unit_free_step(moments: NonlinearMoments, scatter: int) -> NonlinearFit:
 
 @two_step_gmm.register
 def _(moments: NonlinearMoments, preliminary: Array, centred: bool = True, starts: int = 0) -> Fit:
-    omega = moments.omega(preliminary, centred)
+    omega = moments.without_rounding(moments.omega(preliminary, centred), preliminary)
     fit = weighted(moments, omega, preliminary, starts)
     singular = finite(omega, 2) & ~finite(whiten(omega, omega[..., :1]), 2)
     fit.notes[:0] = [failure(preliminary, NO_FIRST_STEP), Note(SINGULAR_MOMENTS, singular)]

@@ -8,7 +8,7 @@ from estimators.kernels.factor import SINGULAR, Band, band_of
 from estimators.kernels.gmm_step import ScalarGmm
 from estimators.kernels.products import weighted_products
 from estimators.kernels.switch import kernels_wanted
-from estimators.models.moments import Minimum, MomentConditions, linear_minimum, quadratic_packed
+from estimators.models.moments import Minimum, MomentConditions, linear_minimum, quadratic_packed, with_zeros
 from estimators.models.rows import Rows
 from estimators.numerics.columns import cross, residuals, weighted_cross
 from estimators.numerics.linalg import Array, diagonal, dot, gram, join_columns, matvec, unpacked
@@ -121,16 +121,15 @@ class LinearMoments(MomentConditions):
         """Of independent rows."""
         if self.x.shape[-1] > 1:
             u = self.residuals(theta)
-            return weighted_cross(self.z, u, self.z, u)
+            return self.without_rounding(weighted_cross(self.z, u, self.z, u), theta)
         (a, b, c), t = np.moveaxis(self.quadratic, -2, 0), theta - self.origin
         omega = unpacked(a + t * (t * c - 2 * b))
         # A dummy with one row has no variance where that row fits, and what is left there is rounding.
-        real = diagonal(omega) > SINGULAR * diagonal(unpacked(a + t * t * c))
-        return omega if real.all() else omega * (real[..., :, None] & real[..., None, :])
+        return with_zeros(omega, diagonal(omega) <= SINGULAR * diagonal(unpacked(a + t * t * c)))
 
     def omega(self, theta: Array, centred: bool = False) -> Array:
         if not self.dependence.independent:
-            return super().omega(theta, centred)
+            return self.without_rounding(super().omega(theta, centred), theta)
         omega = self.uncentred_omega(theta)
         if centred:
             total = self.total(theta)

@@ -3,14 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, cast
 
 import numpy as np
 
+from estimators.kernels.factor import SINGULAR
 from estimators.models.dependence import Dependence
 from estimators.models.rows import Rows
 from estimators.numerics.columns import cross
-from estimators.numerics.linalg import Array, dot, gram, inverse, join_columns, matvec, packed, whiten
+from estimators.numerics.linalg import Array, diagonal, dot, gram, inverse, join_columns, matvec, packed, whiten
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ def linear_minimum(slope: Array, level: Array, omega: Array) -> Minimum:
     rest = level - matvec(slope, params)
     # One step of refinement wins back what the normal equations lose on collinear regressors.
     return Minimum(params + matvec(bread, matvec(slope.mT, rest)), dot(rest, rest), bread)
+
+
+def with_zeros(omega: Array, vanishing: Array) -> Array:
+    """Ω with zeros in the rows and columns of the `vanishing` moments (..., m), which makes it singular."""
+    return omega * ~(vanishing[..., :, None] | vanishing[..., None, :]) if vanishing.any() else omega
 
 
 def quadratic_terms(level: Array, slope: Array) -> tuple[Array, Array, Array]:
@@ -65,7 +71,26 @@ class MomentConditions(ABC):
         """The covariance (..., m, m) of Σgᵢ(θ): Cheng, Liao and Shi (4.5) when centred, times n."""
         scores = self.scores(theta)
         units = self.dependence.units(scores - scores.mean(axis=-2, keepdims=True) if centred else scores)
-        return cross(units, units)
+        omega = cross(units, units)
+        if self.dependence.independent:
+            return omega
+        # The scores of a dummy for one cluster sum to zero there, and what is left is rounding.
+        return with_zeros(omega, diagonal(omega) < SINGULAR**2 * dot(scores.mT, scores.mT))
+
+    def made_of_rounding(self, variances: Array, theta: Array) -> Array:
+        """Which moments (..., m) have `variances` at θ that are lost in the rounding of their terms.
+
+        That happens when a coefficient of its own fits one row or cluster exactly. J would be rounding over rounding.
+        Data without any noise are left alone, since every weight gives their exact estimate.
+        """
+        slope, level = self.tangent(theta)
+        terms = np.abs(level) + matvec(np.abs(slope), np.abs(theta))
+        lost = variances < (SINGULAR * terms) ** 2
+        return cast(Array, lost & ~lost.all(axis=-1, keepdims=True))
+
+    def without_rounding(self, omega: Array, theta: Array) -> Array:
+        """Ω at θ, in which the moments that are `made_of_rounding` have no variance."""
+        return with_zeros(omega, self.made_of_rounding(diagonal(omega), theta))
 
     def step_at(self, weighting: Array, centred: bool, theta: Array) -> Minimum:
         """The minimum along the tangent at θ, with Ω at the estimate `weighting`. It is exact for linear moments."""

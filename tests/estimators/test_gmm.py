@@ -1,15 +1,20 @@
 from contextlib import nullcontext
 
 import numpy as np
+import pandas as pd
 import pytest
 from linearmodels.iv import IV2SLS, IVGMM
 
+import sims
 from estimators.fitting import gmm
+from estimators.fitting.gel import gel
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.inference import covariance
 from estimators.kernels.added_moments import Extender, partial_out
 from estimators.kernels.switch import plain_twins
+from estimators.models.linear_function import LinearFunction
 from estimators.models.linear_moments import LinearMoments
+from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.numerics.linalg import join_columns
 from tests.support import iv_sample
 
@@ -130,3 +135,62 @@ def test_a_variance_made_of_rounding_is_singular(form, centred):
             fit = gmm.two_step_gmm(moments, moments.two_stage.params, centred)
             expected = np.nan if fails else y[..., :rows].sum(axis=-1) / x[..., :rows].sum(axis=-1)
             np.testing.assert_allclose(fit.params[..., 0], expected)
+
+
+def with_a_dummy(seed, rows, outcome_there=1):
+    """The dummy's `rows` have no other instrument, so they say nothing about the slope."""
+    rng = np.random.default_rng(seed)
+    (a, b, c, v, e), dummy = rng.normal(size=(5, 60)), np.arange(60) < rows
+    a, b, c = (each * ~dummy for each in (a, b, c))
+    x = a + b + c + v * (1 if rows > 1 else ~dummy)
+    y = (x + v + e) * np.where(dummy, outcome_there, 1)
+    return pd.DataFrame({"y": y, "x": x, "d": 0.3 * dummy, "a": a, "b": b, "c": c, "g": np.arange(60) // 3})
+
+
+DUMMY_FORMULA = "y ~ 0 + d + [x ~ a + b + c]"
+#: One row; one cluster; and one cluster whose outcome is zero.
+FITTED_EXACTLY = [((1,), {}), ((3,), {"cluster": "g"}), ((3, 0), {"cluster": "g"})]
+
+
+@pytest.mark.parametrize(("design", "options"), FITTED_EXACTLY)
+@pytest.mark.parametrize("seed", range(6))
+def test_a_dummy_that_fits_its_only_row_or_cluster_leaves_no_j(seed, design, options):
+    data = with_a_dummy(seed, *design)
+    fit = sims.fit(data, DUMMY_FORMULA, **options)
+    without = IV2SLS.from_formula("y ~ 0 + [x ~ a + b + c]", data[data.d == 0]).fit()
+    assert fit.params.at["x", "valid"] == pytest.approx(without.params["x"])
+    assert np.isnan(fit.j_tests.at["valid", "statistic"])
+    for method in ("cue", "et"):
+        with pytest.raises(sims.InputError, match="singular"):
+            sims.fit(data, DUMMY_FORMULA, method=method, **options)
+
+
+@pytest.mark.parametrize(("rows", "options"), [(2, {}), (6, {"cluster": "g"})])
+def test_a_dummy_with_two_rows_or_clusters_has_its_j(rows, options):
+    data = with_a_dummy(0, rows)
+    theirs = {"weight_type": "clustered", "clusters": data.g} if options else {}
+    expected = IVGMM.from_formula(DUMMY_FORMULA, data, **theirs).fit().j_stat.stat
+    assert sims.fit(data, DUMMY_FORMULA, **options).j_tests.at["valid", "statistic"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("method", ["gmm", "cue", "et"])
+@pytest.mark.parametrize("nonlinear", [False, True])
+def test_no_search_takes_a_row_that_is_fitted_exactly_for_a_moment(method, nonlinear):
+    def succeeds(rows):
+        samples = [with_a_dummy(seed, rows) for seed in range(20)]
+        y, x, z = (np.stack([each[names] for each in samples])[None] for names in ("y", ["d", "x"], list("dabc")))
+        moments, box = LinearMoments(y, x, z), (np.full(2, -50.0), np.full(2, 50.0))
+        first = moments.two_stage.params
+        if nonlinear:
+            moments = NonlinearMoments(LinearFunction(moments, (1, 20)), Space(np.zeros((1, 2)), *box))
+        fit = gmm.two_step_gmm(moments, first) if method == "gmm" else gel(moments, method, box, starts=3)
+        return np.isfinite(fit.params).all(axis=-1)
+
+    assert not succeeds(rows=1).any()
+    assert succeeds(rows=4).all()
+
+
+def test_data_without_noise_keep_their_exact_estimate():
+    sample = iv_sample(0, k=2)
+    moments = LinearMoments(sample.x @ [0.3, 1.7], sample.x, sample.z)
+    np.testing.assert_allclose(gmm.two_step_gmm(moments, moments.two_stage.params).params[0], [[0.3, 1.7]] * 3)

@@ -54,6 +54,22 @@ def test_the_tuned_and_plain_paths_agree(tmp_path, variant, replications):
     assert (variant == "singular in a cell") == bool(len(tuned.failures))
 
 
+def test_neither_path_gives_j_where_a_dummy_fits_its_only_row(tmp_path):
+    changes = {f"dgp.equations.{name}_rest": f"{name} * (d == 0)" for name in "xzwe"} | {
+        "dgp.equations.d": "0.3 * (position() == 0)",
+        "dgp.equations.q": "w_rest + rho * e_rest",
+        "model.regressors": ["d", "x_rest"],
+        "model.instruments": ["d", "z_rest"],
+        "model.focus": "x_rest",
+        "report.measures": ["rmse", "j_rejection_rate"],
+    }
+    for tuned in (True, False):
+        groups, tables = one_block(write_study(tmp_path, changes), {"replications": 40}, tuned)
+        assert groups[0].path.startswith("tuned") == tuned
+        failed = tables.summary.query("estimator == 'full'").groupby("measure")["failed"].agg(set)
+        assert failed.to_dict() == {"rmse": {0}, "j_rejection_rate": {40}}
+
+
 @pytest.mark.parametrize("study", ["cheng_liao_shi_s1", "cheng_liao_shi_s3", "cheng_liao_shi_printed"])
 def test_the_paths_agree_replication_by_replication_on_the_papers_designs(study):
     for seed in range(4):

@@ -56,6 +56,8 @@ def _fourth(shared: Shared, left: Frame, right: Frame) -> Array:
         second = first if left == right else right.rows(piece)
         if piece.residual_parts.shape[-1] ** 2 * first.shape[-1] * second.shape[-1] > 2 * _MOST_PRODUCTS:
             raise NeedsSamples
+        if left.of is None and piece.fits_a_row:
+            raise NeedsSamples  # only the plain path can tell that row's residual from rounding
         return fourth_order(piece.residual_parts, first, second)
 
     return shared.get(("fourth order", left, right), products, lambda parts: tiled(np.concatenate(parts)))

@@ -11,6 +11,7 @@ from estimators.failures import Note
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import linear_minimum
 from estimators.models.sample import Sample
+from estimators.numerics.columns import cross
 from estimators.numerics.linalg import Array, join_columns
 from sims.estimation.estimation import Estimation
 from sims.estimation.method import Weighting
@@ -47,6 +48,12 @@ class Slice:
     @cached_property
     def residual_parts(self) -> Array:
         return join_columns([self.valid.residuals(self.origin)[..., None], self.valid.x])
+
+    @property
+    def fits_a_row(self) -> bool:
+        """Whether, in some replication, least squares fits the only row of a moment exactly."""
+        variances = cross(self.every.z**2, self.residual_parts[..., :1] ** 2)[..., 0]
+        return bool(self.every.made_of_rounding(variances, self.origin).any())
 
     def omega(self, weighting: Weighting) -> Array:
         """The matrix (replications, m, m) whose inverse weights `every` moment."""
