@@ -1,6 +1,7 @@
 """The moment conditions of a linear model, which have closed forms."""
 
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -116,6 +117,14 @@ class LinearMoments(MomentConditions):
         if self._scalar and np.broadcast_shapes(weighting.shape[:-1], self._scalar.batch) == self._scalar.batch:
             return self._scalar.minimum(weighting, centred)
         return super().step_at(weighting, centred, theta)
+
+    def made_of_rounding(self, variances: Array, theta: Array) -> Array:
+        """Its residuals must also be far smaller than another moment's, so an outcome with a large mean is spared."""
+        lost = super().made_of_rounding(variances, theta)
+        if not lost.any():
+            return lost
+        mean_squares = variances / diagonal(self.zz)
+        return cast(Array, lost & (mean_squares < SINGULAR * mean_squares.max(axis=-1, keepdims=True)))
 
     def uncentred_omega(self, theta: Array) -> Array:
         """Of independent rows."""

@@ -31,7 +31,9 @@ def linear_minimum(slope: Array, level: Array, omega: Array) -> Minimum:
     params = matvec(bread, matvec(slope.mT, level))
     rest = level - matvec(slope, params)
     # One step of refinement wins back what the normal equations lose on collinear regressors.
-    return Minimum(params + matvec(bread, matvec(slope.mT, rest)), dot(rest, rest), bread)
+    step = matvec(bread, matvec(slope.mT, rest))
+    rest = rest - matvec(slope, step)
+    return Minimum(params + step, dot(rest, rest), bread)
 
 
 def with_zeros(omega: Array, vanishing: Array) -> Array:
