@@ -13,14 +13,30 @@ from estimators.fitting.global_cue import global_cue
 from estimators.fitting.gmm import SINGULAR_MOMENTS, MomentFit, two_step_gmm
 from estimators.fitting.nonlinear_gmm import NonlinearFit, given_starts, unit_free_step
 from estimators.fitting.separation import separation_notes
+from estimators.kernels.factor import SINGULAR
 from estimators.models.linear_function import LinearFunction
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import quadratic_packed
-from estimators.models.nonlinear_moments import NonlinearMoments, Space
+from estimators.models.nonlinear_moments import NonlinearMoments, Point, Space
 from estimators.numerics import search
-from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, inverse, missing_with, whiten
+from estimators.numerics.columns import cross
+from estimators.numerics.linalg import (
+    Array,
+    diagonal,
+    dot,
+    eigenvalues,
+    finite,
+    gram,
+    inverse,
+    matvec,
+    missing_with,
+    solve,
+    upper_inverse,
+    whiten,
+)
 
 OUTSIDE_HULL = "zero lies outside the convex hull of the moments at every starting value"
+FREE_COEFFICIENT = "GEL's objective does not depend on some coefficient, as when a dummy has one row or cluster"
 #: Without stated bounds, Θ reaches this many residual standard deviations per standard deviation of a regressor.
 _REACH = 100
 
@@ -139,12 +155,33 @@ def _nonlinear_opening(moments: NonlinearMoments, bounds: Box | None) -> _Openin
         starts += given
     # GEL rescales the moments, so it would take scores that have vanished for a fit.
     separated = moments.flat(pilot.flagged(search.SEPARATED), 0)
-    hopeless = separated | moments.flat(pilot.flagged(SINGULAR_MOMENTS), 0)
-    starts = [np.where(hopeless[:, None], np.nan, start) for start in starts]
+    starts = [np.where(separated[:, None], np.nan, start) for start in starts]
     bounded = np.isfinite(moments.space.high - moments.space.low).all()
     return _Opening(
         moments, starts, None if bounded else _runaway(moments, pilot), (Note(search.SEPARATED, separated),)
     )
+
+
+def _if_identified(moments: NonlinearMoments, found: search.Solution) -> search.Solution:
+    """The solution, without the samples in which GEL's objective does not depend on some coefficient.
+
+    A row or cluster with a moment of its own gets the implied weight 0, so a coefficient that rests on it is free.
+    The Jacobian with CUE's weights, 1 + λ′gᵢ, then loses rank against the plain one: Newey and Smith (2004), Theorem 2.3.
+    """
+    if not moments.overidentification:
+        return found
+
+    def least_share(point: Point) -> tuple[Array]:
+        units = moments.dependence.units(point.scores)
+        omega = cross(units, units)
+        multiplier = -solve(omega, units.sum(axis=-2)[..., None])[..., 0]
+        weights = moments.dependence.per_observation(1 + matvec(units, multiplier))
+        plain, weighted = (whiten(omega, point.jacobian(each)) for each in (None, weights))
+        return (eigenvalues(gram(weighted @ upper_inverse(plain, 0)))[..., 0],)
+
+    free = moments.flat(moments.evaluated(moments.shaped(found.params), least_share)[0], 0) < SINGULAR
+    params, value = np.where(free[:, None], np.nan, found.params), np.where(free, np.nan, found.value)
+    return replace(found, params=params, value=value, notes=[Note(FREE_COEFFICIENT, free), *found.notes])
 
 
 def gel(moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box | None = None, starts: int = 0) -> Fit:
@@ -167,8 +204,9 @@ def gel(moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box |
     found.notes[:0] = opening.notes
     found.notes.extend([Note(OUTSIDE_HULL, np.isinf(found.opening)), Note(SINGULAR_MOMENTS, np.isnan(found.opening))])
 
-    fit = NonlinearFit(searched, found, objective=profile, runaway=opening.runaway)
-    return fit if isinstance(moments, NonlinearMoments) else _SearchedLinearFit(moments, fit)
+    if isinstance(moments, LinearMoments):
+        return _SearchedLinearFit(moments, NonlinearFit(searched, found, objective=profile))
+    return NonlinearFit(searched, _if_identified(searched, found), objective=profile, runaway=opening.runaway)
 
 
 class _SearchedLinearFit(MomentFit):

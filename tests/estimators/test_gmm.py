@@ -194,3 +194,28 @@ def test_data_without_noise_keep_their_exact_estimate():
     sample = iv_sample(0, k=2)
     moments = LinearMoments(sample.x @ [0.3, 1.7], sample.x, sample.z)
     np.testing.assert_allclose(gmm.two_step_gmm(moments, moments.two_stage.params).params[0], [[0.3, 1.7]] * 3)
+
+
+@pytest.mark.parametrize("method", ["cue", "et"])
+@pytest.mark.parametrize("rows", [1, 4])
+def test_gel_fails_on_a_coefficient_of_one_row_though_its_start_does_not_fit_that_row(method, rows):
+    data = with_a_dummy(0, 2).assign(one=1.0, d=np.arange(60) // rows == 5)
+    x, z = data[["x", "one", "d"]].to_numpy(float), data[["one", "d", "a", "b", "c"]].to_numpy(float)
+    fit = sims.fit_gel(lambda theta, y: z * (y - x @ theta)[:, None], data["y"].to_numpy(), np.zeros(3), method=method)
+    assert fit.converged == (rows > 1)
+    assert any("one row" in note for note in fit.notes) == (rows == 1)
+
+
+def test_an_outcome_with_a_large_mean_keeps_its_j():
+    sample = iv_sample(0, n=3000, k=2)
+    near, far = (gmm.two_stage(LinearMoments(sample.y + mean, sample.x, sample.z)) for mean in (0, 1e10))
+    np.testing.assert_allclose(far.j_stat, near.j_stat, rtol=0.01)
+
+
+def test_j_keeps_its_digits_on_nearly_collinear_regressors():
+    sample = iv_sample(0, k=2)
+    collinear = sample.x @ [[1, 1], [0, 3e-5]]
+    expected, found = (
+        gmm.two_stage(LinearMoments(sample.y + 1e4 * sample.x[..., 1], x, sample.z)) for x in (sample.x, collinear)
+    )
+    np.testing.assert_allclose(found.j_stat, expected.j_stat, rtol=1e-4)

@@ -201,7 +201,10 @@ def _j_tests(fitted: Fitted, result: FitContents) -> Iterator[str]:
         if not test["df"]:
             yield f"J, {name}: none, because the model is exactly identified."
         elif np.isnan(test["statistic"]):
-            yield f"J, {name}: not available, because the moments' covariance is singular."
+            yield (
+                f"J, {name}: not available, because the moments' covariance is singular. "
+                "Usual causes are a dummy with one row or cluster, and fewer clusters than instruments."
+            )
         else:
             doubted = "instruments" if "linear" in fitted.on.estimator_set.spec_of(name).forms else "moments"
             step = ", from a second step" * fitted.models.methods[name].offers.one_step
