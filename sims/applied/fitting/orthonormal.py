@@ -31,7 +31,8 @@ def _units(matrix: ModelMatrix, exogenous: list[Column], blocks: Sequence[list[C
 class Orthonormal:
     """The `sample` of a model after its `effects` are partialled out, with the exogenous regressors first.
 
-    `columns` names its columns. The coefficients on the x that was given are `to_given` (k, fewer) times the sample's,
+    `columns` names its columns. Its outcome is net of all exogenous regressors, so that a large mean leaves no rounding
+    in the residuals. The coefficients on the x that was given are `to_given` (k, fewer) times the sample's,
     plus `offset` (k,). Unless `whole`, the endogenous regressors and the excluded instruments keep their own units.
     """
 
@@ -47,9 +48,10 @@ class Orthonormal:
 
         x, z = basis(exogenous + given.endogenous, x_units), basis(exogenous + excluded + given.suspect, z_units)
         y, count, valid = matrix.data[:, matrix.places([matrix.outcome])[0]], len(effects), len(given.instruments)
-        along_effects = x[0, 0, :, :count].T @ y / matrix.rows.n
+        controls = x[..., : len(exogenous)]
+        along_controls = controls[0, 0].T @ y / matrix.rows.n
         self.sample = Sample(
-            y - x[..., :count] @ along_effects,
+            y - controls @ along_controls,
             x[..., count:],
             z[..., count:valid],
             z[..., valid:],
@@ -59,4 +61,4 @@ class Orthonormal:
         )
         place_of = {column: place for place, column in enumerate(exogenous + given.endogenous)}
         to_given = np.linalg.inv(x_units)[[place_of[column] for column in given.x]]
-        self.to_given, self.offset = to_given[:, count:], to_given[:, :count] @ along_effects
+        self.to_given, self.offset = to_given[:, count:], to_given[:, : len(exogenous)] @ along_controls
