@@ -19,7 +19,6 @@ from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import quadratic_packed
 from estimators.models.nonlinear_moments import NonlinearMoments, Point, Space
 from estimators.numerics import search
-from estimators.numerics.columns import cross
 from estimators.numerics.linalg import (
     Array,
     diagonal,
@@ -30,7 +29,7 @@ from estimators.numerics.linalg import (
     inverse,
     matvec,
     missing_with,
-    solve,
+    triangular,
     upper_inverse,
     whiten,
 )
@@ -48,7 +47,7 @@ class _Opening(NamedTuple):
     """The moments with their box, the first starts (items, k), a test for runaway searches, and known failures.
 
     A sample whose first start is NaN is not searched. That start is NaN where GMM meets a singular Ω, as when a dummy
-    has one row. GEL's objective does not depend on that dummy's coefficient, so a search would end where it began.
+    has one row. CUE's and ET's objectives do not depend on its coefficient, so a search would end where it began.
     """
 
     moments: NonlinearMoments
@@ -168,18 +167,21 @@ def _if_identified(moments: NonlinearMoments, found: search.Solution) -> search.
     A row or cluster with a moment of its own gets the implied weight 0, so a coefficient that rests on it is free.
     The Jacobian with CUE's weights, 1 + λ′gᵢ, then loses rank against the plain one: Newey and Smith (2004), Theorem 2.3.
     """
-    if not moments.overidentification:
-        return found
 
-    def least_share(point: Point) -> tuple[Array]:
+    def leaves_one_free(point: Point) -> tuple[Array]:
         units = moments.dependence.units(point.scores)
-        omega = cross(units, units)
-        multiplier = -solve(omega, units.sum(axis=-2)[..., None])[..., 0]
-        weights = moments.dependence.per_observation(1 + matvec(units, multiplier))
-        plain, weighted = (whiten(omega, point.jacobian(each)) for each in (None, weights))
-        return (eigenvalues(gram(weighted @ upper_inverse(plain, 0)))[..., 0],)
+        if units.shape[-2] < moments.function.count:
+            return (np.ones(len(units), dtype=bool),)
+        # Ω is nearly singular in such samples, and its normal equations would blur a weight of 0.
+        basis, r_inverse = triangular(units)
+        weights = moments.dependence.per_observation(1 - matvec(basis, basis.sum(axis=-2)))
+        plain, weighted = (r_inverse.mT @ point.jacobian(each) for each in (None, weights))
+        least_share = eigenvalues(gram(weighted @ upper_inverse(plain, 0)))[..., 0]
+        has_weightless = (weights**2 < SINGULAR).any(axis=-1)
+        return (~finite(r_inverse, 2) | (has_weightless & (least_share < SINGULAR)),)
 
-    free = moments.flat(moments.evaluated(moments.shaped(found.params), least_share)[0], 0) < SINGULAR
+    (flagged,) = moments.evaluated(moments.shaped(found.params), leaves_one_free)
+    free = moments.flat(flagged, 0) & finite(found.params, 1)
     params, value = np.where(free[:, None], np.nan, found.params), np.where(free, np.nan, found.value)
     return replace(found, params=params, value=value, notes=[Note(FREE_COEFFICIENT, free), *found.notes])
 

@@ -6,6 +6,7 @@ import pytest
 from linearmodels.iv import IVLIML
 
 import sims
+from tests.applied.support import as_model
 
 CONTROL = "y ~ 1 + w + d + [x ~ z1 + z2 + z3]"
 
@@ -40,3 +41,44 @@ def test_liml_on_an_outcome_with_a_large_mean_is_that_of_linearmodels_without_it
     found = sims.fit(data.assign(y=data.y + 1e7), CONTROL, method="liml").params["valid"]
     expected = IVLIML.from_formula(CONTROL, data).fit().params
     np.testing.assert_allclose(found[["w", "d", "x"]], expected[["w", "d", "x"]], rtol=1e-6)
+
+
+def moment_model(instruments, method, **options):
+    model = {
+        "coefficients": {name: {"start": 0} for name in "abcf"},
+        "equations": {"r": "y - a - b * x - c * w - f * d"},
+        "moments": ["r", "r * w", "r * d", *(f"r * {name}" for name in instruments)],
+    }
+    return as_model(model, method, **options)
+
+
+@pytest.mark.parametrize("method", ["cue", "et"])
+@pytest.mark.parametrize("instruments", [["z1"], ["z1", "z2", "z3"]])
+@pytest.mark.parametrize("other_rows", [0, 1])
+def test_gel_fails_on_a_dummy_with_one_row_however_it_is_coded(method, instruments, other_rows):
+    def fit(seed, rows):
+        data = with_a_dummy(seed, n=50, rows=rows)
+        return sims.fit(data.assign(d=data.d + other_rows), model=moment_model(instruments, method))
+
+    # In the last sample, the start all but fits the dummy's row.
+    for seed in (2, 4, 297):
+        with pytest.raises(sims.InputError, match="cannot be computed"):
+            fit(seed, rows=1)
+        assert fit(seed, rows=12).std_errors.notna().all(axis=None)
+
+
+@pytest.mark.parametrize("method", ["cue", "el", "et"])
+def test_gel_fails_in_samples_that_keep_fewer_rows_than_moments(method):
+    study = {
+        "grid": {"n": [12]},
+        "replications": 30,
+        "dgp": {"draws": {"y, a, b, c, k": {"dist": "normal"}}},
+        "model": {
+            "coefficients": {"mu": {"start": 0, "truth": 0}},
+            "moments": ["y - mu", "a", "b", "c"],
+            "keep": "k > 0.4",
+        },
+        "estimators": {"it": {"method": method}},
+        "report": {"measures": ["bias"]},
+    }
+    assert 0 < sims.Study(study).run(jobs=1).summary["failed"].item() < 30
