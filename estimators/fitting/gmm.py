@@ -14,6 +14,7 @@ from estimators.numerics.linalg import Array, diagonal, finite, inverse, pseudo_
 
 SINGULAR_FIT = "singular fit: the instruments, their moments or the fitted regressors are collinear"
 SINGULAR_MOMENTS = "singular fit: the moments' covariance is singular"
+_UPDATE_FAILED = "a step of iterated GMM failed, as it does when the moments' covariance becomes singular"
 _MOST_UPDATES = 500
 
 
@@ -124,5 +125,6 @@ def iterated(moments: MomentConditions, fit: Fit, centred: bool) -> Fit:
         params = np.where(moving[..., None], again, params)
         moving &= finite(params, 1)
     last = two_step_gmm(moments, np.where(moving[..., None], np.nan, params), centred)
-    last.notes[:0] = [Note("iterating GMM did not settle", moving), *(note for note in fit.notes if note.fatal)]
+    earlier = [note for note in fit.notes if note.fatal]
+    last.notes[:0] = [Note("iterating GMM did not settle", moving), *earlier, failure(params, _UPDATE_FAILED)]
     return last

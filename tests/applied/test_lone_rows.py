@@ -82,3 +82,17 @@ def test_gel_fails_in_samples_that_keep_fewer_rows_than_moments(method):
         "report": {"measures": ["bias"]},
     }
     assert 0 < sims.Study(study).run(jobs=1).summary["failed"].item() < 30
+
+
+def test_iterated_gmm_says_why_it_has_no_estimate_or_no_errors():
+    model, outcomes = moment_model(["z1", "z2", "z3"], "gmm", iterate=True), set()
+    for seed in range(20):
+        try:
+            fit = sims.fit(with_a_dummy(seed), model=model)
+        except sims.InputError as error:
+            assert "first step" not in str(error)
+            outcomes.add("failed")
+        else:
+            assert ("no standard errors" in str(fit)) == fit.std_errors.isna().all(axis=None)
+            outcomes.add("estimated")
+    assert outcomes == {"failed", "estimated"}

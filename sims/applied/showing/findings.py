@@ -178,6 +178,8 @@ def students_t(fitted: Fitted, result: FitContents) -> Iterator[str]:
 
 
 def _intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
+    for name in (name for name, cov in result.cov.items() if cov.isna().all(axis=None)):
+        yield f"`{name}` has no standard errors, because its covariance cannot be computed in this sample."
     yield from students_t(fitted, result)
     for kind, users in users_of_intervals(result).items():
         yield f"{_INTERVALS[kind].format(robust=robust_in_words(result))} ({users})."
