@@ -96,3 +96,24 @@ def test_iterated_gmm_says_why_it_has_no_estimate_or_no_errors():
             assert ("no standard errors" in str(fit)) == fit.std_errors.isna().all(axis=None)
             outcomes.add("estimated")
     assert outcomes == {"failed", "estimated"}
+
+
+@pytest.mark.parametrize(
+    ("formula", "warning"), [(CONTROL, "is far too small"), ("y ~ 1 + w + [x ~ d]", "F far too large")]
+)
+@pytest.mark.parametrize(
+    ("rows", "options", "unit"),
+    [
+        (1, {}, "row"),
+        (1, {"hac": 2}, "row"),
+        (1, {"absorb": "g"}, "row"),
+        (3, {"cluster": "g"}, "cluster"),
+        (2, {}, None),
+        (5, {"cluster": "g"}, None),
+        (1, {"errors": "classical"}, None),
+    ],
+)
+def test_a_column_that_singles_out_one_row_or_cluster_gets_a_note(formula, warning, rows, options, unit):
+    notes = [note for note in sims.fit(with_a_dummy(0, rows=rows), formula, **options).notes if "usual value" in note]
+    assert len(notes) == bool(unit)
+    assert all(f"`d` differs from its usual value in one {unit} only" in note and warning in note for note in notes)

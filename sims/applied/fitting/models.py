@@ -11,16 +11,16 @@ import pandas as pd
 from dgp.errors import DesignError, at
 from dgp.graph import Node
 from dgp.syntax import parsed_form
-from estimators.models.dependence import Clusters
 from estimators.models.rank import spanning_columns
 from estimators.models.rows import Rows
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array
 from sims.applied.compiling.focus import function_focus
 from sims.applied.fitting import reduction
+from sims.applied.fitting.lone_values import lone_value_notes
 from sims.applied.fitting.matrix import DataSetting, ModelMatrix
 from sims.applied.fitting.orthonormal import Orthonormal
-from sims.estimation.method import Invariance, Method
+from sims.estimation.method import Invariance, Method, OnSample
 from sims.estimation.models.building import Models, inside
 from sims.estimation.models.linear import LinearColumns, LinearModel
 from sims.estimation.models.model import Model
@@ -59,7 +59,8 @@ class DataModel(LinearModel):
         if self.setting.no_constant and not matrix.dependent([matrix.ones], self.columns.x):
             notes.append(f"The model was fitted without a constant. {self.setting.no_constant}")
         self.effects = self._effects_within_clusters(instrumented, focused, notes)
-        notes += self._within_one_cluster()
+        if any(isinstance(each, OnSample) and getattr(each, "errors", None) != "classical" for each in methods):
+            notes += lone_value_notes(matrix, self.columns.without(self.effects), instrumented)
         if not instrumented:
             return notes
 
@@ -76,20 +77,6 @@ class DataModel(LinearModel):
         if invariance <= Invariance.SAME_INSTRUMENTS:
             self.orthonormal = Orthonormal(matrix, reduced, list(self.effects), invariance == Invariance.ANY_BASIS)
         return notes + own_notes
-
-    def _within_one_cluster(self) -> list[str]:
-        """Notes on regressors that one cluster alone identifies, as it does a treatment that no other has."""
-        if not isinstance(clusters := self.matrix.rows.dependence, Clusters):
-            return []
-        columns = [column for column in self.columns.regressors if column not in self.effects]
-        values = self.matrix.raw[:, self.matrix.places(columns)]
-        differing = np.count_nonzero(clusters.units(np.abs(values - np.median(values, axis=0))), axis=0)
-        return [
-            f"`{column.name}` differs from its usual value in one cluster only, so its clustered error leaves out that "
-            "cluster's noise and is far too small."
-            for column, count in zip(columns, differing, strict=True)
-            if count == 1
-        ]
 
     def _effects_within_clusters(
         self, instrumented: bool, focused: Collection[Column], notes: list[str]
