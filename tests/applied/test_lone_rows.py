@@ -117,3 +117,24 @@ def test_a_column_that_singles_out_one_row_or_cluster_gets_a_note(formula, warni
     notes = [note for note in sims.fit(with_a_dummy(0, rows=rows), formula, **options).notes if "usual value" in note]
     assert len(notes) == bool(unit)
     assert all(f"`d` differs from its usual value in one {unit} only" in note and warning in note for note in notes)
+
+
+@pytest.mark.parametrize("formula", ["y ~ 1 + C(k) + x", "y ~ C(k) + x", "y ~ 1 + [x ~ C(k)]"])
+@pytest.mark.parametrize("label", [0, 9])
+@pytest.mark.parametrize(
+    ("rows", "options", "unit"),
+    [(1, {}, "row"), (2, {}, None), (3, {"cluster": "g"}, "cluster"), (5, {"cluster": "g"}, None)],
+)
+def test_so_does_a_category_whether_or_not_it_is_the_base(formula, label, rows, options, unit):
+    data = with_a_dummy(0, rows=rows)
+    notes = sims.fit(data.assign(k=np.where(data.d, label, 1 + data.index % 3)), formula, **options).notes
+    found = [note for note in notes if "has a category" in note]
+    assert len(found) == bool(unit)
+    assert all(f"`C(k)` has a category with one {unit} only" in note for note in found)
+
+
+@pytest.mark.parametrize(("controls", "noted"), [([1, "rest"], True), (["rest"], False), (["d"], True)])
+def test_a_control_that_is_zero_in_one_row_singles_it_out_only_beside_a_constant(controls, noted):
+    data = with_a_dummy(0).assign(rest=lambda data: 1 - data.d)
+    fit = sims.fit(data, model=as_model({"outcome": "y", "regressors": ["x"], "controls": controls}))
+    assert ("one row only" in " ".join(fit.notes)) == noted

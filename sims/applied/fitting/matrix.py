@@ -98,6 +98,17 @@ class ModelMatrix:
         constant = ["the constant"] if any(each.is_constant for each in combined) else []
         return f"it is a combination of {', '.join(terms + constant)}"
 
+    def categories(self, columns: Sequence[Column]) -> dict[str, Array]:
+        """For each term whose dummies are among the columns: every row's category (n,). 0 has none of those dummies."""
+        dummies: dict[str, list[Column]] = {}
+        for column in (column for column in columns if self.origin(column).is_effect and not column.is_constant):
+            dummies.setdefault(self.origin(column).term, []).append(column)
+        found = {}
+        for term, own in dummies.items():
+            patterns = self.raw[:, self.places(own)] @ np.sqrt(np.arange(2, len(own) + 2))
+            found[term] = np.where(patterns == 0, 0, 1 + np.unique(patterns, return_inverse=True)[1])
+        return found
+
     def effects_within_clusters(self, columns: Sequence[Column]) -> list[Column]:
         """Those of the columns that are the dummies of groups inside the clusters, with the constant.
 
@@ -105,12 +116,5 @@ class ModelMatrix:
         """
         if not isinstance(clusters := self.rows.dependence, Clusters):
             return []
-        dummies: dict[str, list[Column]] = {}
-        for column in (column for column in columns if self.origin(column).is_effect and not column.is_constant):
-            dummies.setdefault(self.origin(column).term, []).append(column)
-        found: set[Column] = set()
-        for own in dummies.values():
-            patterns = self.raw[:, self.places(own)] @ np.sqrt(np.arange(2, len(own) + 2))
-            if is_nested(np.unique(patterns, return_inverse=True)[1], clusters.codes):
-                found.update(own)
-        return [column for column in columns if column in found or (found and column.is_constant)]
+        nested = {term for term, codes in self.categories(columns).items() if is_nested(codes, clusters.codes)}
+        return [column for column in columns if self.origin(column).term in nested or (nested and column.is_constant)]

@@ -60,7 +60,7 @@ class DataModel(LinearModel):
             notes.append(f"The model was fitted without a constant. {self.setting.no_constant}")
         self.effects = self._effects_within_clusters(instrumented, focused, notes)
         if any(isinstance(each, OnSample) and getattr(each, "errors", None) != "classical" for each in methods):
-            notes += lone_value_notes(matrix, self.columns.without(self.effects), instrumented)
+            notes += lone_value_notes(matrix, self.columns, self.effects, instrumented)
         if not instrumented:
             return notes
 
