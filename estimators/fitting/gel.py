@@ -170,13 +170,14 @@ def _if_identified(moments: NonlinearMoments, found: search.Solution) -> search.
 
     def leaves_one_free(point: Point) -> tuple[Array]:
         units = moments.dependence.units(point.scores)
-        if units.shape[-2] < moments.function.count:
+        if units.shape[-2] < moments.function.count:  # Ω is singular, and R would not be square
             return (np.ones(len(units), dtype=bool),)
         # Ω is nearly singular in such samples, and its normal equations would blur a weight of 0.
         basis, r_inverse = triangular(units)
         weights = moments.dependence.per_observation(1 - matvec(basis, basis.sum(axis=-2)))
         plain, weighted = (r_inverse.mT @ point.jacobian(each) for each in (None, weights))
         least_share = eigenvalues(gram(weighted @ upper_inverse(plain, 0)))[..., 0]
+        # That rank is also lost where exactly identified moments have no root, though no coefficient is free.
         has_weightless = (weights**2 < SINGULAR).any(axis=-1)
         return (~finite(r_inverse, 2) | (has_weightless & (least_share < SINGULAR)),)
 

@@ -60,7 +60,7 @@ def test_gel_fails_on_a_dummy_with_one_row_however_it_is_coded(method, instrumen
         data = with_a_dummy(seed, n=50, rows=rows)
         return sims.fit(data.assign(d=data.d + other_rows), model=moment_model(instruments, method))
 
-    # In the last sample, the start all but fits the dummy's row.
+    # In the last sample, a test by the normal equations would let CUE through.
     for seed in (2, 4, 297):
         with pytest.raises(sims.InputError, match="cannot be computed"):
             fit(seed, rows=1)

@@ -8,7 +8,6 @@ from estimators.models.dependence import Clusters
 from estimators.numerics.linalg import Array
 from sims.applied.fitting.matrix import ModelMatrix
 from sims.applied.words import some_of
-from sims.estimation.models.linear import LinearColumns
 from sims.estimation.models.terms import Column
 
 
@@ -50,23 +49,19 @@ class _LoneTerms:
 
 
 def lone_value_notes(
-    matrix: ModelMatrix, columns: LinearColumns, noted: Collection[Column], instrumented: bool
+    matrix: ModelMatrix, exogenous: Sequence[Column], excluded: Sequence[Column], noted: Collection[Column]
 ) -> Iterator[str]:
-    """On the exogenous regressors that are not `noted` already and, if they are used, the excluded instruments."""
-    exogenous = [column for column in columns.x if not instrumented or column in columns.instruments]
+    """On the `exogenous` regressors that are not `noted` already, and on the `excluded` instruments."""
     has_constant = bool(matrix.dependent([matrix.ones], exogenous))
     lone = _LoneTerms(matrix, [column for column in exogenous if column not in noted], has_constant)
-    missed = f"out that {lone.unit}'s noise"
+    noise = f"that {lone.unit}'s noise"
     if lone.variables:
-        yield f"{lone.on_variables}, so its {lone.errors} error leaves {missed} and is far too small."
+        yield f"{lone.on_variables}, so its {lone.errors} error leaves out {noise} and is far too small."
     if lone.categorical:
         yield (
-            f"{lone.on_categories}, so the {lone.errors} errors of its effects and of the constant leave {missed}, "
+            f"{lone.on_categories}, so the {lone.errors} errors of its effects and of the constant leave out {noise}, "
             "and can be far too small."
         )
-    if not instrumented:
-        return
-    excluded = [column for column in columns.instruments + columns.suspect if column not in columns.x]
     lone = _LoneTerms(matrix, excluded, has_constant)
     harm = f"As an instrument it can make the first stage's F far too large, and the {lone.errors} errors too small."
     if lone.variables:

@@ -9,7 +9,7 @@ import numpy as np
 from dgp.expressions import INDEX
 from dgp.functions import FUNCTIONS
 from dgp.graph import Node, literal, walk
-from estimators.models.dependence import Clusters, is_nested
+from estimators.models.dependence import Clusters, codes_of, is_nested
 from estimators.models.rank import Rank, compressed
 from estimators.numerics.linalg import Array
 from sims.applied.compiling.request import Origin
@@ -106,7 +106,7 @@ class ModelMatrix:
         found = {}
         for term, own in dummies.items():
             patterns = self.raw[:, self.places(own)] @ np.sqrt(np.arange(2, len(own) + 2))
-            found[term] = np.where(patterns == 0, 0, 1 + np.unique(patterns, return_inverse=True)[1])
+            found[term] = np.where(patterns == 0, 0, 1 + codes_of(patterns))
         return found
 
     def effects_within_clusters(self, columns: Sequence[Column]) -> list[Column]:

@@ -58,9 +58,12 @@ class DataModel(LinearModel):
         self.columns = reduction.with_independent_regressors(matrix, self.written, needed, notes)
         if self.setting.no_constant and not matrix.dependent([matrix.ones], self.columns.x):
             notes.append(f"The model was fitted without a constant. {self.setting.no_constant}")
-        self.effects = self._effects_within_clusters(instrumented, focused, notes)
+        exogenous = [each for each in self.columns.x if not instrumented or each not in self.columns.endogenous]
+        self.effects = self._effects_within_clusters(exogenous, focused, notes)
         if any(isinstance(each, OnSample) and getattr(each, "errors", None) != "classical" for each in methods):
-            notes += lone_value_notes(matrix, self.columns, self.effects, instrumented)
+            instruments = self.columns.instruments + self.columns.suspect if instrumented else []
+            excluded = [each for each in instruments if each not in self.columns.x]
+            notes += lone_value_notes(matrix, exogenous, excluded, self.effects)
         if not instrumented:
             return notes
 
@@ -79,9 +82,8 @@ class DataModel(LinearModel):
         return notes + own_notes
 
     def _effects_within_clusters(
-        self, instrumented: bool, focused: Collection[Column], notes: list[str]
+        self, exogenous: list[Column], focused: Collection[Column], notes: list[str]
     ) -> list[Column]:
-        exogenous = [each for each in self.columns.x if not instrumented or each not in self.columns.endogenous]
         effects, place = self.matrix.effects_within_clusters(exogenous), ("model", "cluster")
         if wanted := [column.name for column in effects if column in focused]:
             raise DesignError(
