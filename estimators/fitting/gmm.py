@@ -10,12 +10,14 @@ from estimators.fitting.fit import Errors, Fit, LinearFit
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import MomentConditions
 from estimators.numerics.columns import combined
-from estimators.numerics.linalg import Array, diagonal, finite, inverse, pseudo_inverse, solve
+from estimators.numerics.linalg import Array, diagonal, dot, finite, inverse, pseudo_inverse, solve
 
 SINGULAR_FIT = "singular fit: the instruments, their moments or the fitted regressors are collinear"
 SINGULAR_MOMENTS = "singular fit: the moments' covariance is singular"
 _UPDATE_FAILED = "a step of iterated GMM failed, as it does when the moments' covariance becomes singular"
 _MOST_UPDATES = 500
+#: Residuals that are this much smaller than the outcome hold nothing but rounding.
+_ROUNDING = 1e-13
 
 
 def sensitivity(slope: Array, omega: Array) -> Array:
@@ -107,7 +109,13 @@ def two_step_gmm(moments: MomentConditions, preliminary: Array, centred: bool = 
     """Efficient GMM with Ω at the preliminary estimate. `starts` is for moments that need a search."""
     assert isinstance(moments, LinearMoments)
     minimum = moments.step_at(preliminary, centred, preliminary)
-    fit = MomentFit(minimum.params, moments, minimum.objective)
+    params = minimum.params
+    if not np.isfinite(minimum.objective).all():
+        # Without noise Ω is zero or mere rounding, and every weighting gives the preliminary estimate.
+        residuals = moments.residuals(preliminary)
+        is_exact = dot(residuals, residuals) <= _ROUNDING**2 * dot(moments.y, moments.y)
+        params = np.where(is_exact[..., None], preliminary, params)
+    fit = MomentFit(params, moments, minimum.objective)
     fit.weighting, fit.notes = (preliminary, centred), [failure(fit.params, SINGULAR_FIT)]
     return fit
 

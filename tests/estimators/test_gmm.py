@@ -190,10 +190,14 @@ def test_no_search_takes_a_row_that_is_fitted_exactly_for_a_moment(method, nonli
     assert succeeds(rows=4).all()
 
 
-def test_data_without_noise_keep_their_exact_estimate():
-    sample = iv_sample(0, k=2)
-    moments = LinearMoments(sample.x @ [0.3, 1.7], sample.x, sample.z)
-    np.testing.assert_allclose(gmm.two_step_gmm(moments, moments.two_stage.params).params[0], [[0.3, 1.7]] * 3)
+@pytest.mark.parametrize("slopes", [[0.3, 1.7], [0.5, 2.0], [0.3], [2.0]])
+@pytest.mark.parametrize("exactly", [False, True])
+def test_data_without_noise_keep_their_exact_estimate(slopes, exactly):
+    """From the true slopes, powers of 2 leave residuals of exactly zero on any processor."""
+    sample = iv_sample(0, k=len(slopes))
+    moments = LinearMoments(sample.x @ slopes, sample.x, sample.z)
+    first = np.full((1, 3, len(slopes)), slopes) if exactly else moments.two_stage.params
+    np.testing.assert_allclose(gmm.two_step_gmm(moments, first).params[0], [slopes] * 3)
 
 
 @pytest.mark.parametrize("method", ["cue", "et"])
