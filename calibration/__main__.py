@@ -14,8 +14,10 @@ from tqdm import tqdm
 from calibration.choices import PAIR, SINGLE, Combination
 from calibration.combining import COMBINED, check_combined
 from calibration.covering import Covering, refusals
+from calibration.directions import DIRECTIONS, check_directions
 from calibration.running import check_refusal, run_experiment
 from calibration.showing import counts, publish
+from calibration.small_samples import SMALL_SAMPLES, check_small_sample
 from calibration.studies import experiments_of
 from calibration.verdicts import judged
 from runners.backends import Backend
@@ -36,7 +38,9 @@ def main(wanted: Sequence[str]) -> int:
     coverings = [Covering(factors) for factors in (SINGLE, PAIR)]
     experiments = experiments_of(case for each in coverings for case in each.cases if is_wanted(case.combination))
     combined = [each for each in COMBINED if is_wanted(each.combination)]
-    if not experiments and not combined:
+    small = [each for each in SMALL_SAMPLES if is_wanted(each.combination)]
+    directed = [each for each in DIRECTIONS if is_wanted(each.combination)]
+    if not (experiments or combined or small or directed):
         print(f"No combination has {' '.join(wanted)}; calibration/choices.py lists the factors and their levels.")
         return 2
     refused = [each for factors in (SINGLE, PAIR) for each in refusals(factors) if is_wanted(each[1])]
@@ -44,6 +48,8 @@ def main(wanted: Sequence[str]) -> int:
     DETAILS.mkdir()
     experiments.sort(key=lambda experiment: -len(experiment.checks))
     tasks = [partial(check_combined, each) for each in combined]
+    tasks += [partial(check_small_sample, each, DETAILS / f"{each.name}.yaml") for each in small]
+    tasks += [partial(check_directions, each, DETAILS / f"{each.name}.yaml") for each in directed]
     tasks += [partial(run_experiment, each, DETAILS / f"{i}.yaml") for i, each in enumerate(experiments)]
     tasks += [partial(check_refusal, *each) for each in refused]
     found = list(tqdm(Backend().run(tasks), "Calibrating", len(tasks), leave=False, disable=None))
@@ -54,7 +60,7 @@ def main(wanted: Sequence[str]) -> int:
     counted = counts(coverings, len(refused), rows, len(faults))
     if not wanted:
         publish(Folder(ROOT), counted, rows)
-    for row in rows[~rows["wrong_by_design"] & ~rows["within"]].itertuples():
+    for row in rows[~rows["within"]].itertuples():
         what = f"{row.about} of {row.target} is {row.value:.3f}, {row.gap:+.1f} errors off, with {row.failed} failures"
         faults.append(f"{row.combination}: {what} ({row.study}, {row.estimator}, bias {row.bias})")
     print(*faults[:_MOST_PRINTED], f"{counted['passed']} passed, {len(faults)} failed", sep="\n")

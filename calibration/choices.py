@@ -1,12 +1,13 @@
 """The choices that calibration crosses. Methods, errors, rules, covariances and intervals come from the registries."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from itertools import combinations
-from typing import Literal, get_args, get_origin
 
 from sims.estimation.combining import Combining
+from sims.estimation.intervals import INTERVALS
 from sims.estimation.method import Method
 from sims.estimation.methods import METHODS
+from sims.estimation.options import words_in
 
 #: A factor → its level. A pair's efficient member has the factors `method2`, `errors2` and `own2`.
 Combination = Mapping[str, str]
@@ -24,14 +25,9 @@ RULES = {
 }
 
 
-def _words(annotation: object) -> Iterator[str]:
-    for part in get_args(annotation):
-        yield from [str(part)] if get_origin(annotation) is Literal else _words(part)
-
-
 def words_of(kind: type[Method], option: str) -> list[str]:
     """The words that an option takes, or none if the method lacks it."""
-    return list(_words(kind.model_fields[option].annotation)) if option in kind.model_fields else []
+    return words_in(kind.model_fields[option].annotation) if option in kind.model_fields else []
 
 
 def _all_words(kinds: list[type[Method]], option: str) -> list[str]:
@@ -52,7 +48,7 @@ SETTING: Factors = {
 MEMBER: Factors = {
     "method": list(BASE_METHODS),
     "own": ["no", "keep", "controls", "absorb", "form"],
-    "errors": [DEFAULT, *_all_words(_BASE, "errors")],
+    "errors": _all_words(_BASE, "errors"),
 }
 #: GMM's own options, which are varied for single estimators.
 GMM: Factors = {"steps": [DEFAULT, "1"], "first_step": [DEFAULT, "differenced"]}
@@ -61,7 +57,7 @@ SINGLE: Factors = {
     **SETTING,
     # Pairs are spared this level, for time. The identities hold them to the same rows.
     "keep": [*SETTING["keep"], "random"],
-    "interval": list(dict.fromkeys(word for kind in _BASE for word in words_of(kind, "interval") or [DEFAULT])),
+    "interval": _all_words(_BASE, "interval"),
     **GMM,
 }
 PAIR: Factors = {
@@ -69,7 +65,7 @@ PAIR: Factors = {
     **SETTING,
     "covariance": [DEFAULT, *_all_words(_COMBINING, "covariance")],
     # Among levels that are equally useful the first is taken, and the conservative interval is the cheapest.
-    "interval": sorted(_all_words(_COMBINING, "interval")),
+    "interval": sorted(name for name, entry in INTERVALS.items() if entry.is_valid),
     "rule": list(RULES),
     # The efficient member is the robust one without a control; or with IV, the robust one is it without an instrument.
     "optional": ["no", "yes"],
@@ -102,4 +98,4 @@ def absorbs(absorb: str, own: str) -> bool:
 
 def in_words(combination: Combination) -> str:
     """Without the choices that are left at their default."""
-    return ", ".join(f"{key}={level}" for key, level in combination.items() if level not in (DEFAULT, "no"))
+    return ", ".join(f"{key}={level}" for key, level in combination.items() if level not in (DEFAULT, "adjusted", "no"))

@@ -17,6 +17,7 @@ from sims.applied.combining.joining import NamedTargets
 from sims.applied.combining.rule import ChosenRule
 from sims.applied.combining.weighing import Weighing
 from sims.errors import InputError
+from sims.estimation.intervals import DEFAULT_INTERVAL
 
 #: In standard errors of the difference. The test's power is checked at the last.
 _BIASES = (0, 2, 10)
@@ -33,7 +34,7 @@ class Combined(NamedTuple):
     design: Callable[[np.random.Generator, float], two.TwoFits]
     form: Callable[[two.TwoFits, np.random.Generator], dict[str, Any]]
     rule: str = "general"
-    interval: str = "conservative"
+    interval: str = DEFAULT_INTERVAL
     focus: list[int] | None = None
     loss: str | None = None
     replications: int = 1000
@@ -56,7 +57,7 @@ COMBINED = [
     Combined(two.efficient, two.matrices, "empirical_optimal"),
     Combined(two.efficient, two.matrices, "james_stein", loss="gain"),
     Combined(two.efficient, two.matrices, "fmsc", "two_step", [0, 1], replications=100),
-    Combined(two.efficient, two.results),
+    Combined(two.efficient, two.results, interval="conservative"),
     Combined(two.efficient, two.results, "hausman_pretest"),
     Combined(two.singular, two.matrices, loss="variance"),
     Combined(two.singular, two.draws, replications=400),
@@ -124,6 +125,6 @@ def check_combined(case: Combined) -> Findings:
         if not done:
             return Findings([], [f"{in_words(case.combination)}: is refused in every replication"])
         for about, target, value, mcse in _properties(_Replication._make(map(np.array, zip(*done, strict=True))), bias):
-            place = in_words(case.combination), False, "sims.combine", case.rule, about, target, bias
+            place = in_words(case.combination), "sims.combine", case.rule, about, target, bias
             measured.append(Measured(*place, value, mcse, len(done), count - len(done)))
     return Findings(measured, [])

@@ -30,21 +30,14 @@ def _all_choices(factors: Factors, groups: Sequence[tuple[str, ...]]) -> Iterato
 
 @dataclass(frozen=True)
 class Case:
-    """A combination to run. It is `thorough` if it is there for a pair of choices, and not only for a triple.
-
-    `warnings` are the patterns of those that it must get, if it is wrong by design.
-    """
+    """A combination to run. It is `thorough` if it is there for a pair of choices, and not only for a triple."""
 
     combination: Combination
     thorough: bool
-    warnings: tuple[str, ...]
 
 
 class Covering:
-    """Built greedily. Choices that can be made in a combination that is right are covered by such a one.
-
-    `accepted` counts the pairs and the triples of choices that some accepted combination holds.
-    """
+    """Built greedily. `accepted` counts the pairs and the triples of choices that some accepted combination holds."""
 
     def __init__(self, factors: Factors) -> None:
         self._factors, self.cases, self.accepted = factors, list[Case](), {2: 0, 3: 0}
@@ -54,13 +47,10 @@ class Covering:
         # A combination is cheap if it shares its study with others, and cheaper still if it shares their fits.
         self._shared = [[name for name in factors if name not in ("rule", "interval")], list(SETTING)]
         self._holding = defaultdict[tuple[str, str], set[int]](set)
-        self._warnings = {words: list(constraints_of(each, factors)) for words, each in limits.WRONG_BY_DESIGN.items()}
         excluded = [*not_applicable(factors), *limits.REFUSED.values()]
-        right = [*excluded, *limits.WRONG_BY_DESIGN.values()]
-        for avoided in (right, excluded):
-            searches = [Search(factors, [*avoided, *limits.SLOW[:count]]) for count in range(len(limits.SLOW), -1, -1)]
-            for groups in (pairs_of(factors), triples_of(factors)):
-                self._cover(sorted(groups, key=self._order), searches)
+        searches = [Search(factors, [*excluded, *limits.SLOW[:count]]) for count in range(len(limits.SLOW), -1, -1)]
+        for groups in (pairs_of(factors), triples_of(factors)):
+            self._cover(sorted(groups, key=self._order), searches)
         for choices in self._covered:
             self.accepted[len(choices)] += 1
 
@@ -108,10 +98,9 @@ class Covering:
             found = next(
                 filter(None, (search.completed(start, self._by_gain) for start in self._starts(dict(choices))))
             )
-            warnings = [words for words, own in self._warnings.items() if not all(each.allows(found) for each in own)]
             for item in found.items():
                 self._holding[item].add(len(self.cases))
-            self.cases.append(Case(found, len(choices) == 2, tuple(warnings)))
+            self.cases.append(Case(found, len(choices) == 2))
             self._covered.update(list(self._new(found, self._groups)))
 
 

@@ -140,9 +140,7 @@ def _own_model(setting: Combination, own: str) -> Section | None:
 def member_of(combination: Combination, member: str, use_suspect: bool) -> Section:
     """A single estimator, or a pair's robust one, if `member` is empty; its efficient one if that is "2"."""
     method, own, errors = (combination[factor + member] for factor in ("method", "own", "errors"))
-    estimator: Section = {"method": method}
-    if errors != DEFAULT:
-        estimator["errors"] = errors
+    estimator: Section = {"method": method, "errors": errors}
     if combination.get("steps", DEFAULT) != DEFAULT:
         estimator["steps"] = int(combination["steps"])
     if combination.get("first_step", DEFAULT) != DEFAULT:

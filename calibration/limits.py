@@ -1,12 +1,13 @@
-"""The combinations that are not expected to be right: those that do not exist, are refused, or are wrong by design.
+"""The combinations that are not expected to be right: those that do not exist, state a false assumption, or are refused.
 
 Each is a function whose parameters name factors. One of a single member's choices holds for both members of a pair.
-The run holds the product to these lists: it must refuse, or warn, in these words, and accept everything else.
+The run holds the product to these lists: it must refuse in these words, and accept everything else.
 """
 
 from collections.abc import Callable
 
 from calibration.choices import BASE_METHODS, DEFAULT, RULES, Combination, absorbs, form_of, words_of
+from sims.estimation.intervals import INTERVALS
 from sims.estimation.method import Offers
 from sims.estimation.rules import RuleEntry
 
@@ -17,12 +18,6 @@ _ONE_TARGET = ("empirical_mse", "adaptive", "soft_threshold", "fmac", "fmlc", "l
 
 def _offers(method: str) -> Offers:
     return BASE_METHODS[method]().offers
-
-
-def _errors_of(method: str) -> list[str]:
-    """With the default, unless that is one of the words."""
-    words = words_of(BASE_METHODS[method], "errors")
-    return words if "hc0" in words else [DEFAULT, *words]
 
 
 def _entry(rule: str) -> RuleEntry:
@@ -60,20 +55,23 @@ def has_closed_forms(pair: Combination) -> bool:
     return pair["form"] == "linear" and not any(_searches(method) or own in ("keep", "form") for method, own in members)
 
 
-def _shares_residuals(covariance: str, interval: str) -> bool:
-    return covariance == "robust_residuals" or interval == "naive_robust"
-
-
 #: These cannot be written, or have nothing to check.
 NOT_APPLICABLE: list[Limit] = [
-    lambda method, errors: errors not in _errors_of(method),
-    # Classical errors state their assumption.
-    lambda errors, rows: errors == "classical" and rows == "heteroskedastic",
+    lambda method, errors: errors not in words_of(BASE_METHODS[method], "errors"),
+    # Errors that are asked for by name state their assumptions. The default ones are checked everywhere.
+    lambda errors, rows, weights: errors == "classical" and (rows == "heteroskedastic" or weights == "yes"),
+    lambda errors, absorb, own, rows: errors == "hc0" and absorbs(absorb, own) and rows != "cluster",
+    lambda errors, absorb, own, rows, weights: (
+        errors in ("hc1", "windmeijer")
+        and absorbs(absorb, own)
+        and rows != "cluster"
+        and (rows in _DEPENDENT or weights == "yes")
+    ),
     lambda rows, absorb: rows == "crossed" and absorb == "no",
     _equivalent,
 ]
 NOT_APPLICABLE_TO_SINGLES: list[Limit] = [
-    lambda method, interval: interval not in (words_of(BASE_METHODS[method], "interval") or [DEFAULT]),
+    lambda method, interval: interval not in words_of(BASE_METHODS[method], "interval"),
     lambda method, steps: method != "gmm" and steps != DEFAULT,
     lambda method, first_step: method != "gmm" and first_step != DEFAULT,
     # These two are refused, as the tests of GMM in panels check.
@@ -81,7 +79,6 @@ NOT_APPLICABLE_TO_SINGLES: list[Limit] = [
     lambda first_step, rows: first_step == "differenced" and rows not in ("cluster", "crossed"),
 ]
 NOT_APPLICABLE_TO_PAIRS: list[Limit] = [
-    lambda rule, interval: interval not in words_of(RULES[rule][1], "interval"),
     lambda optional, method, method2: optional == "yes" and method != method2,
     lambda optional, errors, errors2: optional == "yes" and errors != errors2,
     lambda optional, method2, own, own2, form: (
@@ -103,10 +100,11 @@ REFUSED: dict[str, Limit] = {
         (form == "moments" and absorb == "yes") or (form_of(form, own) == "moments" and absorbs(absorb, own))
     ),
     "errors take the rows to be independent": lambda errors, rows: (
-        errors in ("classical", "hc2", "hc3") and rows in _DEPENDENT
+        (errors in ("classical", "hc3") and rows in _DEPENDENT) or (errors == "hc2" and rows == "hac")
     ),
-    "leverages are not known after `absorb`": lambda errors, absorb, own: (
-        errors in ("hc2", "hc3") and absorbs(absorb, own)
+    "hc3 and `jackknife` take no `absorb`": lambda errors, absorb, own: errors == "hc3" and absorbs(absorb, own),
+    "hc2 needs leverages": lambda errors, absorb, own, rows: (
+        errors == "hc2" and absorbs(absorb, own) and rows == "crossed"
     ),
     "leaving one row out removes no bias": lambda method, rows: method == "jive" and rows in _DEPENDENT,
     "absorbed effects tie a row": lambda method, absorb, own: method == "jive" and absorbs(absorb, own),
@@ -134,23 +132,23 @@ REFUSED: dict[str, Limit] = {
     ),
     "differ in their instruments alone": lambda rule, own, own2: _entry(rule).reads_first_stages and own != own2,
     "cannot simulate a J statistic": lambda rule, interval: (
-        _entry(rule).reads_fits and not _on_simplex(rule) and interval in ("two_step", "fixed_length")
+        _entry(rule).reads_fits and not _on_simplex(rule) and INTERVALS[interval].simulates_rule
     ),
     "fixed-length interval is for one target": lambda interval, focus: interval == "fixed_length" and focus == "vector",
     "needs two moment estimators with nested instruments": lambda covariance, method, method2, own, own2, optional: (
         covariance == "efficient"
         and not (own == own2 and optional == "no" and all(_offers(each).weights_moments for each in (method, method2)))
     ),
-    "different models cannot share residuals": lambda covariance, interval, own, own2, optional: (
-        _shares_residuals(covariance, interval) and (own != own2 or optional == "yes")
+    "different models cannot share residuals": lambda covariance, own, own2, optional: (
+        covariance == "robust_residuals" and (own != own2 or optional == "yes")
     ),
-    "weighted fit cannot share residuals": lambda covariance, interval, method, method2: (
-        _shares_residuals(covariance, interval) and "random_effects" in (method, method2)
+    "weighted fit cannot share residuals": lambda covariance, method, method2: (
+        covariance == "robust_residuals" and "random_effects" in (method, method2)
     ),
     "bootstrap must resample its groups": lambda covariance, method, rows: (
         covariance == "bootstrap" and method == "random_effects" and rows != "cluster"
     ),
-    "needs a rule for a pair": lambda rule, interval: _on_simplex(rule) and interval not in ("naive", "conservative"),
+    "needs a rule for a pair": lambda rule, interval: _on_simplex(rule) and INTERVALS[interval].simulates_rule,
     "compares ols or series fits": lambda rule, method, method2: (
         _entry(rule).needs_residuals and not all(_offers(each).least_squares for each in (method, method2))
     ),
@@ -163,30 +161,15 @@ REFUSED: dict[str, Limit] = {
     "need `covariance: influence` or `bootstrap`": lambda rule, covariance: (
         _on_simplex(rule) and covariance in ("efficient", "robust_residuals")
     ),
-    "leverages are not known": lambda rule, absorb, own: rule == "jackknife" and absorbs(absorb, own),
+    "`jackknife` take no `absorb`": lambda rule, absorb, own: rule == "jackknife" and absorbs(absorb, own),
 }
 
 #: What is slow to compute, and so is chosen only where it is the thing to check. The first of these is given up last.
 SLOW: list[Limit] = [
-    lambda interval, rule: interval in ("two_step", "fixed_length") and rule != "general",
+    lambda interval, rule: INTERVALS[interval].simulates_rule and rule != "general",
     lambda covariance, own: covariance == "bootstrap" and own in ("keep", "form"),
     lambda covariance, form: covariance == "bootstrap" and form == "moments",
     lambda covariance, method: covariance == "bootstrap" and _searches(method),
     # `covariance` is named so that this holds for pairs alone.
     lambda covariance, form, own, method: form_of(form, own) == "moments" and method != "m_estimator",
 ]
-
-#: A pattern of the warning → when it is given.
-WRONG_BY_DESIGN: dict[str, Limit] = {
-    "are naive": lambda interval: interval.startswith("naive"),
-    "take each row's variance to be the inverse of its weight": lambda errors, weights: (
-        errors == "classical" and weights == "yes"
-    ),
-    "do not lie within clusters": lambda absorb, own, rows: absorbs(absorb, own) and rows in ("hac", "crossed"),
-    "the weights are unequal": lambda absorb, own, rows, weights, errors: (
-        absorbs(absorb, own) and rows not in _DEPENDENT and weights == "yes" and errors != "classical"
-    ),
-    "ignore, so they are too small": lambda absorb, own, rows, weights, errors: (
-        absorbs(absorb, own) and rows not in _DEPENDENT and weights == "no" and errors == "hc0"
-    ),
-}

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import yaml
 
 from calibration.choices import Combination, in_words
 from calibration.covering import Case
-from calibration.designs import RESAMPLES
+from calibration.designs import RESAMPLES, Section
 from calibration.studies import FIXED_WEIGHT, Check, Experiment, experiments_of
 from estimators.numerics.linalg import Array
 from runners.tally import Tally, merge
@@ -22,6 +22,7 @@ from sims.plugins import Plugin, Plugins
 from sims.study.group import Key
 from sims.study.plan import plan
 from sims.study.sampling import SampleGroup
+from sims.study.summary import Tables, group_tables
 
 
 def _fixed_weight(pair: PairData) -> Array:
@@ -35,7 +36,6 @@ class Measured(NamedTuple):
     """One number of a check. An error is the mean standard error over the SD. Only such ratios have an `mcse`."""
 
     combination: str
-    wrong_by_design: bool
     study: str
     estimator: str
     about: str
@@ -48,24 +48,37 @@ class Measured(NamedTuple):
 
 
 class Findings(NamedTuple):
-    """What was measured, and in words where the product did not accept, refuse or warn as it should."""
+    """What was measured, and in words where the product did not accept or refuse as it should."""
 
     measured: list[Measured]
     faults: list[str]
 
 
-def _planned(experiment: Experiment, path: Path) -> SampleGroup:
-    path.write_text(yaml.safe_dump(experiment.study, sort_keys=False, default_flow_style=None), encoding="utf-8")
+def _planned(study: Section, path: Path) -> SampleGroup:
+    path.write_text(yaml.safe_dump(study, sort_keys=False, default_flow_style=None), encoding="utf-8")
     [group] = plan(load_study(path), _PLUGINS, tuned=False)
     assert isinstance(group, SampleGroup)
     return group
+
+
+def _tally(group: SampleGroup, count: int, keys: Collection[Key] | None = None) -> Tally:
+    tally, block = Tally(), group.study.block
+    for start in range(0, count, block):
+        tally = merge(tally, group.simulate(start // block, min(block, count - start), keys))
+    return tally
+
+
+def simulated(study: Section, path: Path) -> Tables:
+    """The results of a whole study of one group, which is written to `path`."""
+    group = _planned(study, path)
+    return group_tables(group, _tally(group, group.study.config.replications))
 
 
 def _refusal(case: Case) -> str | None:
     [experiment] = experiments_of([case])
     with TemporaryDirectory() as folder:
         try:
-            _planned(experiment, Path(folder) / "case.yaml")
+            _planned(experiment.study, Path(folder) / "case.yaml")
         except InputError as error:
             return str(error)
     return None
@@ -73,18 +86,10 @@ def _refusal(case: Case) -> str | None:
 
 def check_refusal(words: str, combination: Combination) -> Findings:
     """The product must refuse the combination, for this reason."""
-    said = _refusal(Case(combination, True, ()))
+    said = _refusal(Case(combination, True))
     if said and re.search(words, said):
         return Findings([], [])
     return Findings([], [f"{in_words(combination)}: expected the refusal “{words}”, but got {said or 'none'}"])
-
-
-def _missing_warnings(experiment: Experiment, group: SampleGroup) -> Iterator[str]:
-    hints = [hint for _, hint in group.hints()] if experiment.warned else []
-    for case, names in experiment.warned:
-        for words in case.warnings:
-            if not any(words in hint and set(names) & set(re.findall(r"\w+", hint)) for hint in hints):
-                yield f"{in_words(case.combination)}: is wrong by design, but lacks the warning “{words}”"
 
 
 class _Simulation:
@@ -106,11 +111,8 @@ class _Simulation:
 
     @staticmethod
     def _simulated(group: SampleGroup, count: int, keys: dict[Key, set[int]]) -> tuple[list[int], Tally]:
-        cells, tally, block = sorted(set().union(*keys.values())), Tally(), group.study.block
-        some = SampleGroup(group.study, group.cells[cells], group.fixed, group.plugins)
-        for start in range(0, count, block):
-            tally = merge(tally, some.simulate(start // block, min(block, count - start), keys))
-        return cells, tally
+        cells = sorted(set().union(*keys.values()))
+        return cells, _tally(SampleGroup(group.study, group.cells[cells], group.fixed, group.plugins), count, keys)
 
     def found(self, estimator: str, measure: str, count: int, bias: int) -> dict[str, Array]:
         """A target → the value, its Monte Carlo error and the replications that did not fail."""
@@ -139,16 +141,16 @@ def _measured(check: Check, case: Case, simulation: _Simulation, study: str) -> 
                 mcse = value * _noise_of_ratio(case, used, spread[0][target][2])
             elif check.about.startswith("Hausman"):
                 value = 1 - value
-            about = in_words(case.combination), bool(case.warnings), study, check.estimator, check.about, target, bias
+            about = in_words(case.combination), study, check.estimator, check.about, target, bias
             yield Measured(*about, value, mcse, int(used), check.replications - int(used))
 
 
 def run_experiment(experiment: Experiment, path: Path) -> Findings:
     """Its study is written to `path`, for a reader."""
     try:
-        group = _planned(experiment, path)
+        group = _planned(experiment.study, path)
     except InputError as error:
-        cases = {id(case): case for case in (*experiment.checks.values(), *(case for case, _ in experiment.warned))}
+        cases = {id(case): case for case in experiment.checks.values()}
         refused = [
             f"{in_words(case.combination)}: is refused: {said}" for case in cases.values() if (said := _refusal(case))
         ]
@@ -157,4 +159,4 @@ def run_experiment(experiment: Experiment, path: Path) -> Findings:
     measured = [
         each for check, case in experiment.checks.items() for each in _measured(check, case, simulation, path.name)
     ]
-    return Findings(measured, list(_missing_warnings(experiment, group)))
+    return Findings(measured, [])

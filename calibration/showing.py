@@ -20,8 +20,11 @@ _LABELS = {
     "worst risk": "Stated worst risk over the actual one",
     "coverage": "Coverage of a single estimator",
     "valid coverage": "Coverage after averaging or selection",
+    "small-sample coverage": "Coverage of the defaults in small samples",
+    "blank": "Blank intervals with one treated cluster",
     "J size": "Size of the J test",
     "Hausman size": "Size of Hausman's test",
+    "Hausman acceptance": "Its acceptance where a direction is small",
     "J power": "Power of the J test",
     "Hausman power": "Power of Hausman's test",
 }
@@ -31,22 +34,21 @@ _LEAST_SHOWN = 50
 
 def counts(coverings: Sequence[Covering], refusals: int, rows: pd.DataFrame, faults: int) -> dict[str, Any]:
     """What the report shows. `table` has a row for each property."""
-    cases, right = [case for each in coverings for case in each.cases], rows[~rows["wrong_by_design"]]
+    cases = [case for each in coverings for case in each.cases]
     table = []
     for about, (target, two_sided) in TARGETS.items():
-        own = right[right["about"] == about]
-        aim = f"{target:g}" if two_sided else f"at least {target:g}"
+        own = rows[rows["about"] == about]
+        aim = f"{target:g}" if two_sided or about == "blank" else f"at least {target:g}"
         table.append([_LABELS[about], aim, f"{own['value'].median():.3f}", f"{own['within'].sum():,} of {len(own):,}"])
     return {
         "pairs": sum(each.accepted[2] for each in coverings),
         "triples": sum(each.accepted[3] for each in coverings),
         "combinations": len(cases),
-        "warned": sum(bool(case.warnings) for case in cases),
         "refusals": refusals,
         "faults": faults,
-        "checks": len(right),
-        "passed": int(right["within"].sum()),
-        "tolerance": round(tolerance(len(right)), 1),
+        "checks": len(rows),
+        "passed": int(rows["within"].sum()),
+        "tolerance": round(tolerance(len(rows)), 1),
         "table": table,
     }
 
@@ -55,9 +57,8 @@ def _figure(rows: pd.DataFrame) -> Figure:
     figure = Figure(figsize=(7.4, 6.2), layout="constrained")
     rows = rows[rows["replications"] >= _LEAST_SHOWN]
     kinds = {
-        "within its tolerance": (~rows["wrong_by_design"] & rows["within"], "#0072B2", "."),
-        "wrong by design, and warned of": (rows["wrong_by_design"], "#E69F00", "+"),
-        "outside its tolerance": (~rows["wrong_by_design"] & ~rows["within"], "#D55E00", "x"),
+        "within its tolerance": (rows["within"], "#0072B2", "."),
+        "outside its tolerance": (~rows["within"], "#D55E00", "x"),
     }
     panels = {"ratio": RATIOS, "share": [about for about in TARGETS if about not in RATIOS]}
     every = figure.subplots(2, height_ratios=[len(each) for each in panels.values()])

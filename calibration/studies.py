@@ -9,10 +9,11 @@ from typing import Literal
 from zlib import crc32
 
 from calibration import designs
-from calibration.choices import BASE_METHODS, DEFAULT, SETTING, Combination
+from calibration.choices import BASE_METHODS, SETTING, Combination
 from calibration.covering import Case
 from calibration.designs import Section, Source
 from calibration.limits import has_closed_forms
+from sims.estimation.intervals import INTERVALS
 
 Property = Literal["error", "coverage", "valid coverage", "J size", "J power", "Hausman size", "Hausman power"]
 _MEASURES = {
@@ -63,8 +64,6 @@ class Experiment:
     single: bool
     estimators: dict[str, Section] = field(default_factory=dict)
     checks: dict[Check, Case] = field(default_factory=dict)
-    #: Each case that is wrong by design, with the estimators of which its warnings must name one.
-    warned: list[tuple[Case, list[str]]] = field(default_factory=list)
     _names: dict[str, str] = field(default_factory=dict)
 
     def _named(self, estimator: Section) -> str:
@@ -72,18 +71,16 @@ class Experiment:
         self.estimators[name] = estimator
         return name
 
-    def _add_single(self, case: Case) -> tuple[list[str], list[Check]]:
+    def _add_single(self, case: Case) -> list[Check]:
         combination, (unbiased, biased) = case.combination, SINGLE_RUNS
         estimator = designs.member_of(combination, "", use_suspect=True)
-        if combination["interval"] != DEFAULT:
-            estimator["interval"] = combination["interval"]
-        name = self._named(estimator)
+        name = self._named(estimator | {"interval": combination["interval"]})
         checks = [Check("error", name, (0,), unbiased, (name, unbiased)), Check("coverage", name, (0,), unbiased)]
         if BASE_METHODS[combination["method"]]().offers.j:
             checks += [Check("J size", name, (0,), unbiased), Check("J power", name, (2,), biased)]
-        return [name], checks
+        return checks
 
-    def _add_pair(self, case: Case) -> tuple[list[str], list[Check]]:
+    def _add_pair(self, case: Case) -> list[Check]:
         """The rule is checked by its interval, and its members' joint covariance by a fixed weight and Hausman's test."""
         combination = case.combination
         robust, efficient = (self._named(designs.member_of(combination, each, bool(each))) for each in ("", "2"))
@@ -103,24 +100,18 @@ class Experiment:
         name, is_biased = joined(combination["rule"], covariance, interval), self.source != "none" and biased > 0
         spread_of = joined(FIXED_WEIGHT, "influence"), PAIR_RUNS[0]
         checks = [Check("error", joined(FIXED_WEIGHT, covariance), (0,), unbiased, spread_of)]
-        if not (is_biased and interval in ("two_step", "fixed_length")):
+        if not (is_biased and INTERVALS[interval].simulates_rule):
             checks.append(Check("valid coverage", name, (0,), unbiased))
         if unbiased > FEW_RUNS:
             checks.append(Check("Hausman size", joined("hausman_pretest", covariance), (0,), unbiased))
         if is_biased:
             checks.append(Check("valid coverage", name, (1, 2), biased))
             checks.append(Check("Hausman power", joined("hausman_pretest", covariance), (2,), biased))
-        return [name, robust, efficient], checks
+        return checks
 
     def add(self, case: Case) -> None:
-        """Of the cases that are wrong by design, single estimators and naive intervals are run, to show how wrong."""
-        names, checks = self._add_single(case) if self.single else self._add_pair(case)
-        if case.warnings:
-            self.warned.append((case, names))
-        if case.warnings and not self.single:
-            is_shown = case.thorough and case.combination["interval"].startswith("naive")
-            checks = [check for check in checks if is_shown and check.about == "valid coverage"]
-        for check in checks:
+        """A check that several cases share is the first one's."""
+        for check in self._add_single(case) if self.single else self._add_pair(case):
             self.checks.setdefault(check, case)
 
     @property
@@ -131,7 +122,6 @@ class Experiment:
         measured = defaultdict[str, dict[str, None]](dict)
         for estimator, measure, _ in (need for check in self.checks for need in check.needs):
             measured[measure][estimator] = None
-        measured["coverage"] |= {names[0]: None for _, names in self.warned}
         return {
             "seed": crc32(repr((self.setting, self.source, self.single)).encode()),
             "replications": replications,
@@ -145,9 +135,9 @@ class Experiment:
 
 
 def experiments_of(cases: Iterable[Case]) -> list[Experiment]:
-    """The cases that are right come first in each, so that a check which they share with a wrong one is theirs."""
+    """One for each setting and source of bias."""
     alike = defaultdict(list)
-    for case in sorted(cases, key=lambda case: bool(case.warnings)):
+    for case in cases:
         setting = tuple((name, case.combination[name]) for name in SETTING)
         alike[setting, designs.source_of(case.combination), "method2" not in case.combination].append(case)
     experiments = []

@@ -19,8 +19,11 @@ TARGETS = {
     "worst risk": (1.0, False),
     "coverage": (0.95, True),
     "valid coverage": (0.95, False),
+    "small-sample coverage": (0.92, False),
+    "blank": (1.0, False),
     "J size": (0.05, True),
     "Hausman size": (0.05, True),
+    "Hausman acceptance": (0.95, False),
     "J power": (0.8, False),
     "Hausman power": (0.8, False),
 }
@@ -49,7 +52,7 @@ def judged(measured: Sequence[Measured]) -> pd.DataFrame:
     target, two_sided = (rows["about"].map({key: each[i] for key, each in TARGETS.items()}) for i in range(2))
     with np.errstate(all="ignore"):
         rows["gap"] = _gaps(rows, target)
-    limit = tolerance(max(1, (~rows["wrong_by_design"]).sum()))
+    limit = tolerance(max(1, len(rows)))
     near = (rows["gap"] >= -limit) & ((rows["gap"] <= limit) | ~two_sided)
     few_failed = rows["failed"] <= np.ceil(MOST_FAILURES * (rows["failed"] + rows["replications"]))
     return rows.assign(within=near & few_failed)

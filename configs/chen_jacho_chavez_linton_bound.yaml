@@ -23,8 +23,8 @@ dgp:
 model: {outcome: y, regressors: [s], instruments: ["x ** arange(tau)"], truth: 1}
 
 estimators:
-  averaging: {method: many_iv, weights: optimal}
-  tsls: {method: 2sls}
+  averaging: {method: many_iv, weights: optimal, errors: hc0, interval: normal}
+  tsls: {method: 2sls, errors: hc0, interval: normal}
 
 report:
   measures: [variance, coverage]

@@ -26,7 +26,7 @@ model:
 
 estimators:
   averaging: {method: many_iv, weights: equal}
-  gmm: {method: gmm}
+  gmm: {method: gmm, first_step: identity, centred: true}
 
 report:
   measures: [bias, {measure: rmse, per_coefficient: true}]

@@ -28,9 +28,9 @@ model:
   moments: ["(x - theta <= scale * normal_quantile(p)) - p"]
 
 estimators:
-  equal: {method: many_iv, weights: equal}
-  optimal: {method: many_iv}
-  mean: {method: gmm, model: {moments: [x - theta]}}
+  equal: {method: many_iv, weights: equal, errors: hc0, interval: normal}
+  optimal: {method: many_iv, errors: hc0, interval: normal}
+  mean: {method: gmm, model: {moments: [x - theta]}, errors: hc0, interval: normal}
 
 report:
   baseline: mean

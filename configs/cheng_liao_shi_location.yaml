@@ -18,7 +18,7 @@ limit:
 
 estimators:
   empirical_optimal: {method: average, robust: robust, efficient: efficient, rule: empirical_optimal} # (A.5)
-  green_strawderman: {method: average, robust: robust, efficient: efficient, rule: james_stein, clip: false} # (A.2), τ = k − 2
+  green_strawderman: {method: average, robust: robust, efficient: efficient, rule: james_stein, clip: false, assume_efficient: true} # (A.2), τ = k − 2
 
 report:
   baseline: robust

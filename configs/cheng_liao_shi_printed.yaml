@@ -9,8 +9,8 @@ grid:
   n: [50, 100]
 
 estimators:
-  conservative: {method: gmm}
-  aggressive: {method: gmm, use_suspect: true}
+  conservative: {method: gmm, first_step: identity, centred: true, errors: hc0}
+  aggressive: {method: gmm, use_suspect: true, first_step: identity, centred: true, errors: hc0}
 
 report:
   measures: [relative_mse]

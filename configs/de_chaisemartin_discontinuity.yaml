@@ -18,8 +18,8 @@ dgp:
 model: {outcome: y, regressors: [d], controls: [1, x, d * x], truth: 1, focus: d}
 
 estimators:
-  robust: {method: ols, weights: "maximum(0, 1 - abs(x) / n**-0.2)"}
-  efficient: {method: ols}
+  robust: {method: ols, weights: "maximum(0, 1 - abs(x) / n**-0.2)", errors: hc0}
+  efficient: {method: ols, errors: hc0}
 
 report:
   labels: {robust: Local linear, efficient: Global linear, violation: curvature on the treated side}

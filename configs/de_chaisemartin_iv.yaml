@@ -17,8 +17,8 @@ dgp:
 model: {outcome: y, regressors: [1, x], instruments: [1, z], truth: [0, 1], focus: x}
 
 estimators:
-  robust: {method: 2sls}
-  efficient: {method: ols}
+  robust: {method: 2sls, errors: hc0}
+  efficient: {method: ols, errors: hc0}
 
 report:
   labels: {robust: 2SLS, efficient: OLS, violation: correlation of the errors}

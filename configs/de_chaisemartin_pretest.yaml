@@ -6,7 +6,7 @@ grid:
   lambda: [0.1, 0.25, 0.5, 1, 2, 3.84, 6.63, 10]
 
 estimators:
-  pretest: {method: average, robust: robust, efficient: efficient, rule: empirical_mse, lambda: lambda}
+  pretest: {method: average, robust: robust, efficient: efficient, rule: empirical_mse, lambda: lambda, clip: false}
 
 report:
   baseline: empirical_mse

@@ -24,8 +24,8 @@ dgp:
 model: {outcome: y, regressors: [d], controls: [strata], truth: 1, focus: d}
 
 estimators:
-  robust: {method: ols, weights: d / share + (1 - d) / (1 - share)}
-  efficient: {method: ols}
+  robust: {method: ols, weights: d / share + (1 - d) / (1 - share), errors: hc0}
+  efficient: {method: ols, errors: hc0}
 
 report:
   labels: {robust: Propensity-weighted, efficient: Fixed effects, violation: gap between the strata's effects}

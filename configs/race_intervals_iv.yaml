@@ -19,8 +19,8 @@ dgp:
 model: {outcome: y, regressors: [1, x], instruments: [1, z], truth: [0, 1], focus: x}
 
 estimators:
-  robust: {method: 2sls}
-  efficient: {method: ols}
+  robust: {method: 2sls, errors: hc0, interval: normal}
+  efficient: {method: ols, errors: hc0, interval: normal}
 
 report:
   labels: {violation: correlation of the errors}

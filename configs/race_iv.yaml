@@ -18,8 +18,8 @@ dgp:
 model: {outcome: y, regressors: [1, x], instruments: [1, z], suspect: [x], truth: [0, 1], focus: x}
 
 estimators:
-  robust: {method: 2sls}
-  efficient: {method: 2sls, use_suspect: true}
+  robust: {method: 2sls, errors: hc0}
+  efficient: {method: 2sls, use_suspect: true, errors: hc0}
 
 report:
   labels: {violation: correlation of the errors}

@@ -20,8 +20,9 @@ dgp:
 model: {outcome: y, regressors: [x], instruments: [bspline(z, 5)], suspect: [w], truth: 0.5, focus: x}
 
 estimators:
-  robust: {method: cue, bounds: [-9.5, 10.5]}
-  efficient: {method: cue, bounds: [-9.5, 10.5], use_suspect: true}
+  robust: {method: cue, bounds: [-9.5, 10.5], errors: hc0}
+  efficient: {method: cue, bounds: [-9.5, 10.5], use_suspect: true, errors: hc0}
 
 report:
+  measures: [relative_mse, mean_weight, {measure: edge_share, estimators: [robust, efficient]}]
   labels: {violation: ρ}

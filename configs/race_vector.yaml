@@ -24,13 +24,13 @@ dgp:
 model: {outcome: y, regressors: [x], instruments: [z], suspect: [q], truth: 2.5 * ones(6)}
 
 estimators:
-  robust: {method: gmm, first_step: 2sls}
-  efficient: {method: gmm, first_step: 2sls, use_suspect: true}
-  james_stein: {method: average, robust: robust, efficient: efficient, rule: james_stein}
+  robust: {method: gmm, first_step: 2sls, centred: true, errors: hc0}
+  efficient: {method: gmm, first_step: 2sls, use_suspect: true, centred: true, errors: hc0}
+  james_stein: {method: average, robust: robust, efficient: efficient, rule: james_stein, assume_efficient: true}
   optimal_gain: {<<: &pair {method: average, robust: robust, efficient: efficient}, rule: empirical_optimal, loss: gain}
   optimal_variance: {<<: *pair, rule: empirical_optimal, loss: variance}
-  general_gain: {<<: *pair, rule: general, covariance: influence, clip: true, loss: gain}
-  general_variance: {<<: *pair, rule: general, covariance: influence, clip: true, loss: variance}
+  general_gain: {<<: *pair, rule: general, covariance: influence, loss: gain}
+  general_variance: {<<: *pair, rule: general, covariance: influence, loss: variance}
   empirical_mse: null
   lambda_pretest: null
   adaptive: null

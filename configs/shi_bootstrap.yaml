@@ -8,7 +8,7 @@ grid:
   rho: {from: 0, to: 1.3, step: 0.1}
 
 estimators:
-  bootstrapped: &bootstrap {method: average, robust: semiparametric, efficient: parametric, rule: general, covariance: bootstrap, resamples: 200}
+  bootstrapped: &bootstrap {method: average, robust: semiparametric, efficient: parametric, rule: general, covariance: bootstrap, resamples: 200, truncation: 1, clip: false, interval: naive}
   # The paper's ν = 1 cuts many resamples short here. With ν this large, none is.
   untruncated: {<<: *bootstrap, truncation: 1e6}
 

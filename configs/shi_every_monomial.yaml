@@ -10,7 +10,7 @@ grid:
   rho: [0, 0.1, 0.2, 0.6, 1, 1.3]
 
 estimators:
-  semiparametric: {method: series, variables: [x1, x2], degree: 4, errors: hc0}
+  semiparametric: {method: series, variables: [x1, x2], degree: 4, errors: hc0, interval: normal}
 
 report:
   keep_draws: []

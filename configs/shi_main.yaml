@@ -3,7 +3,7 @@ title: The partially linear model, with weights from influence functions
 question: How do the average and its intervals fare as the parametric model turns wrong?
 
 estimators:
-  naive: &pair {method: average, robust: semiparametric, efficient: parametric, rule: general}
+  naive: &pair {method: average, robust: semiparametric, efficient: parametric, rule: general, clip: false, interval: naive}
   naive_robust: {<<: *pair, interval: naive_robust}
   two_step: {<<: *pair, interval: two_step, draws: 1000}
   # Not a valid interval. It is the reading that recovers the paper's two-step columns.

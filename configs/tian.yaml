@@ -10,7 +10,7 @@ estimators:
   fmsc_zero: {method: select, among: [valid, full], rule: fmsc, omega: own, valid_bias: zero}
   aic: {method: select, among: [valid, full], rule: aic}
   bic: {method: select, among: [valid, full], rule: bic}
-  gmm_valid: &gmm {method: gmm, first_step: 2sls, first_step_moments: own, centred: false}
+  gmm_valid: &gmm {method: gmm, first_step: 2sls, first_step_moments: own, centred: false, errors: hc0}
   gmm_full: {<<: *gmm, use_suspect: true}
   gmm_fmsc: {method: select, among: [gmm_valid, gmm_full], rule: fmsc, omega: own}
   gmm_fmsc_at_valid: {method: select, among: [gmm_valid, gmm_full], rule: fmsc, omega: valid}

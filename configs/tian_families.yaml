@@ -11,10 +11,10 @@ grid:
 
 estimators:
   # EL and ET start from the global CUE, so they need no further starts.
-  el_valid: &el {method: el, bounds: [theta - 10, theta + 10], starts: 0}
+  el_valid: &el {method: el, bounds: [theta - 10, theta + 10], starts: 0, errors: hc0}
   el_full: {<<: *el, use_suspect: true}
   el_fmsc: {method: select, among: [el_valid, el_full], rule: fmsc, omega: own}
-  et_valid: &et {method: et, bounds: [theta - 10, theta + 10], starts: 0}
+  et_valid: &et {method: et, bounds: [theta - 10, theta + 10], starts: 0, errors: hc0}
   et_full: {<<: *et, use_suspect: true}
   et_fmsc: {method: select, among: [et_valid, et_full], rule: fmsc, omega: own}
   positive_part: {method: select, among: [valid, full], rule: fmsc, omega: own, positive_part: true}
@@ -22,7 +22,7 @@ estimators:
   fmlc: {method: select, among: [valid, full], rule: fmlc, omega: own, c: 0.1}
 
 report:
-  measures: [relative_rmse, median_absolute_error, median_bias, mean_weight]
+  measures: [relative_rmse, median_absolute_error, median_bias, mean_weight, edge_share]
   labels:
     fmsc: FMSC with CUE
     el_valid: Valid EL

@@ -15,7 +15,7 @@ estimators:
   conservative: {method: select, among: [valid, full], rule: fmsc, omega: own, interval: conservative}
 
 report:
-  measures: [coverage, relative_length]
+  measures: [coverage, relative_length, edge_share]
   labels: {fmsc: Naive after FMSC, conservative: Conservative after FMSC, relative_length: length relative to the valid interval}
   tables:
     coverage: {title: Coverage of 95% intervals, measure: coverage, estimator: &shown [valid, fmsc, conservative]}

@@ -62,7 +62,9 @@ class Design:
         self.conditions: list[tuple[Node, str]] = []
         #: On data, each row's period, where a column gives the time.
         self.periods: Node | None = None
-        self._functions, self._pads_lags = functions, True
+        self._functions = functions
+        #: The only nodes whose lags give 0 where they reach no row. None stands for all.
+        self._padded: set[Node] | None = None
         self.hints: list[tuple[Place, str]] = []
         self._axes = {axes[name]: values[:, None, ..., None].astype(float) for name, values in varying.items()}
         self._label, self._checked = label, set[Node]()
@@ -120,9 +122,9 @@ class Design:
         return values
 
     def with_missing_lags(self) -> "Design":
-        """The same design, in whose new expressions a lag that reaches no row is missing, not 0."""
+        """The same design, in whose new expressions a lag that reaches no row is missing, not 0. Its own stay."""
         design = copy(self)
-        design._pads_lags = False
+        design._padded = set(walk(self.scope.nodes()))
         return design
 
     @contextmanager
@@ -231,8 +233,8 @@ class Design:
     def expression(self, source: Any) -> Node:
         """Parse, and refuse any part that is known not to be finite in some cell."""
         node = parse(source, self.scope, self._functions, self.periods)
-        if not self._pads_lags:
-            node = without_padding(node, lambda _: True, self.periods)
+        if self._padded is not None:
+            node = without_padding(node, lambda _: True, self.periods, self._padded)
         for part in walk([node], lambda each: each.random and each not in self._checked):
             if not part.random and not part.is_text and part not in self._checked:
                 self.require(part, np.isfinite, "this is not a finite number (a negative root, log(0) or x/0)")

@@ -57,10 +57,15 @@ def _zero_first(product: Node) -> Node:
     return _times(joiner, _times(ZERO_TIMES, plain + lagged) + rest)[0]
 
 
-def without_padding(root: Node, chosen: Callable[[Node], bool], periods: Node | None = None) -> Node:
+def without_padding(
+    root: Node, chosen: Callable[[Node], bool], periods: Node | None = None, as_they_are: Container[Node] = ()
+) -> Node:
     """The graph in which the `chosen` lags are missing, not 0, where no row exists. Without `periods`, they count rows."""
     rebuilt: dict[Node, Node] = {}
-    for node in walk([root]):
+    for node in walk([root], lambda node: node not in as_they_are):
+        if node in as_they_are:
+            rebuilt[node] = node
+            continue
         new, arguments = node, tuple(rebuilt[argument] for argument in node.arguments)
         if node.function is FUNCTIONS["lag"] and chosen(node):
             x, group = arguments
@@ -93,9 +98,11 @@ def over_present_rows(root: Node, present: Node, as_they_are: Container[Node]) -
 
 
 def _marked(node: Node, arguments: list[Array], varying: set[Node]) -> Array:
-    """For a node that a coefficient reaches: NaN where it is missing whatever the coefficients, and otherwise ½."""
+    """For one of the `varying` nodes: NaN where it is missing whatever their values, and otherwise ½."""
     if node.function is None:
         return node.probe
+    if node.function.across_sample and node.shape != node.arguments[0].shape:
+        return np.asarray(0 * arguments[0][:, :, None] + np.full((*node.shape, 1), 0.5))
     if node.function in (FUNCTIONS["inv"], FUNCTIONS["cholesky"]):
         return arguments[0]
     if node.function is FUNCTIONS["where"] and node.arguments[0] in varying:
@@ -117,3 +124,24 @@ def missing_rows(roots: Sequence[Node], given: Mapping[Node, Array]) -> list[Arr
             values[node] = _marked(node, arguments, varying)
     spoilt = [~np.isfinite(values[root]) for root in roots]
     return [np.asarray(each.any(axis=tuple(range(2, each.ndim - 1)))) for each in spoilt]
+
+
+def unreached_rows(roots: Sequence[Node], columns: Mapping[Node, Array]) -> Array:
+    """The rows (n or 1,) in which some root is missing because a lag reaches no row, whatever is drawn or estimated.
+
+    `columns` are the leaves whose values are known, such as the groups. Only their zeros can cancel a lag.
+    """
+    with_lags = depending_on((node for node in walk(roots) if node.function is UNPADDED_LAG), roots)
+    unknown = (node for node in walk(roots) if node.function is None and node not in columns)
+    varying = depending_on((node for node in unknown if node.random or node.axes), roots)
+    values: dict[Node, Array] = {}
+    with np.errstate(all="ignore"):
+        for node in walk([root for root in roots if root in with_lags], with_lags.__contains__):
+            if node in with_lags:
+                values[node] = _marked(node, [values[each] for each in node.arguments], varying)
+            elif node in varying:
+                values[node] = np.full(node.probe.shape, 0.5)
+            else:
+                values[node] = np.nan_to_num(evaluate([node], columns)[0], nan=0.5, posinf=0.5, neginf=0.5)
+    spoilt = (np.isnan(values[root]) for root in roots if root in with_lags)
+    return reduce(np.logical_or, (each.reshape(-1, each.shape[-1]).any(axis=0) for each in spoilt), np.zeros(1, bool))

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from sims.plugins import Data, Estimate, PairData, estimator, function, measure, rule
     from sims.running.interface import Study, load, run
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Combination",
     "Data",

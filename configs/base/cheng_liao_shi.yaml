@@ -19,10 +19,10 @@ model:
 # The conservative estimator is 2SLS, and centred Ω at it serves everything else. This recovers Table 1;
 # cheng_liao_shi_printed.yaml has the algorithm as printed.
 estimators:
-  conservative: {method: 2sls}
-  aggressive: {method: gmm, use_suspect: true, first_step: 2sls}
+  conservative: {method: 2sls, errors: hc0}
+  aggressive: {method: gmm, use_suspect: true, first_step: 2sls, centred: true, errors: hc0}
   empirical_optimal: {method: average, robust: conservative, efficient: aggressive, rule: empirical_optimal, covariance: efficient}
-  james_stein: {method: average, robust: conservative, efficient: aggressive, rule: james_stein, covariance: efficient}
+  james_stein: {method: average, robust: conservative, efficient: aggressive, rule: james_stein, covariance: efficient, assume_efficient: true}
   pretest: {method: average, robust: conservative, efficient: aggressive, rule: j_pretest, level: 0.01}
 
 report:

@@ -6,13 +6,13 @@ replications: 2000
 estimators:
   empirical_optimal: {<<: &pair {method: average, robust: robust, efficient: efficient}, rule: empirical_optimal, covariance: efficient}
   j_pretest: {<<: *pair, rule: j_pretest, level: 0.05}
-  general: {<<: *pair, rule: general, covariance: influence, clip: true}
+  general: {<<: *pair, rule: general, covariance: influence}
   fmsc: {<<: &both {method: select, among: [robust, efficient]}, rule: fmsc}
   aic: {<<: *both, rule: aic}
   bic: {<<: *both, rule: bic}
-  many: {method: many_iv, use_suspect: true, weights: inverse_variance, residuals: own}
-  empirical_mse: {<<: *pair, rule: empirical_mse, covariance: influence}
-  lambda_pretest: {<<: *pair, rule: empirical_mse, covariance: influence, lambda: 3.84}
+  many: {method: many_iv, use_suspect: true, weights: inverse_variance, residuals: own, errors: hc0}
+  empirical_mse: {<<: *pair, rule: empirical_mse, covariance: influence, clip: false}
+  lambda_pretest: {<<: *pair, rule: empirical_mse, covariance: influence, lambda: 3.84, clip: false}
   fmac: {<<: *both, rule: fmac}
   fmlc: {<<: *both, rule: fmlc, c: 0.1}
   adaptive: {<<: *pair, rule: adaptive, covariance: influence}

@@ -3,11 +3,11 @@ paper: The race
 seed: 5
 
 estimators:
-  naive: &rule {method: average, robust: robust, efficient: efficient, rule: empirical_mse}
+  naive: &rule {method: average, robust: robust, efficient: efficient, rule: empirical_mse, clip: false, interval: naive}
   conservative: {<<: *rule, interval: conservative}
-  two_step: {<<: *rule, interval: two_step}
+  two_step: {<<: *rule, interval: two_step, draws: 1000}
   fixed_length: {<<: *rule, interval: fixed_length}
-  adaptive_fixed_length: {<<: *rule, rule: adaptive, interval: fixed_length}
+  adaptive_fixed_length: {method: average, robust: robust, efficient: efficient, rule: adaptive, interval: fixed_length}
 
 report:
   baseline: robust

@@ -4,8 +4,8 @@ seed: 2020
 replications: 2000
 
 estimators:
-  empirical_mse: {method: average, robust: robust, efficient: efficient, rule: empirical_mse}
-  pretest: {method: average, robust: robust, efficient: efficient, rule: empirical_mse, lambda: 3.84}
+  empirical_mse: {method: average, robust: robust, efficient: efficient, rule: empirical_mse, clip: false}
+  pretest: {method: average, robust: robust, efficient: efficient, rule: empirical_mse, lambda: 3.84, clip: false}
 
 report:
   baseline: robust

@@ -15,7 +15,7 @@ limit:
   points: 65536
 
 estimators:
-  empirical_mse: {method: average, robust: robust, efficient: efficient, rule: empirical_mse}
+  empirical_mse: {method: average, robust: robust, efficient: efficient, rule: empirical_mse, clip: false}
 
 report:
   baseline: robust

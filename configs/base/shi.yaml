@@ -34,5 +34,6 @@ estimators:
     degree: 4
     groups: [["x1[0]", "x2[0]"], ["x1[1]", "x2[1]"], ["x1[2]", "x2[2]"], ["x1[3]", "x2[3]"]]
     errors: hc0
-  parametric: {method: ols}
+    interval: normal
+  parametric: {method: ols, errors: hc0, interval: normal}
   averaged: {method: average, robust: semiparametric, efficient: parametric, rule: general}

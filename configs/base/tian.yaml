@@ -33,10 +33,10 @@ model:
 
 # CUE has no moments, so its RMSE depends on the parameter space: here the truth ± 10.
 estimators:
-  valid: {method: cue, bounds: [theta - 10, theta + 10]}
-  full: {method: cue, bounds: [theta - 10, theta + 10], use_suspect: true}
+  valid: {method: cue, bounds: [theta - 10, theta + 10], errors: hc0, interval: normal}
+  full: {method: cue, bounds: [theta - 10, theta + 10], use_suspect: true, errors: hc0, interval: normal}
   # Ω̂ by equation (7), which recovers the paper's statements; tian.yaml compares the other readings.
-  fmsc: {method: select, among: [valid, full], rule: fmsc, omega: own}
+  fmsc: {method: select, among: [valid, full], rule: fmsc, omega: own, interval: naive}
 
 report:
   baseline: valid

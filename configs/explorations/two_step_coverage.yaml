@@ -12,7 +12,7 @@ grid:
 limit: {robust_cov: eye(4), efficient_cov: 1e-4 * eye(4), gap: length * direction, points: 1024}
 
 estimators:
-  naive: &pair {method: average, robust: robust, efficient: efficient, rule: general}
+  naive: &pair {method: average, robust: robust, efficient: efficient, rule: general, clip: false, interval: naive, draws: 1000}
   as_published: {<<: *pair, interval: two_step, invalid_unshifted: true, points: 100}
   valid: {<<: *pair, interval: two_step}
 

@@ -8,7 +8,7 @@ grid:
   points: [4, 8, 16, 24, 64, 256, 2048]
 
 estimators:
-  two_step: {method: average, robust: semiparametric, efficient: parametric, rule: general, interval: two_step, points: points}
+  two_step: {method: average, robust: semiparametric, efficient: parametric, rule: general, interval: two_step, points: points, clip: false, draws: 1000}
 
 report:
   baseline: semiparametric

@@ -21,7 +21,7 @@ dgp:
 model: {outcome: y, regressors: [1, x], controls: [z], truth: [0, 1], focus: x}
 
 estimators:
-  long: {method: ols}
+  long: {method: ols, errors: hc0}
   aic: {<<: &choice {method: select, base: long, among: subsets, optional: [z]}, rule: aic}
   bic: {<<: *choice, rule: bic}
   smoothed: {<<: *choice, method: average, rule: smoothed_aic}

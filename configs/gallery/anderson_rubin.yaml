@@ -21,7 +21,7 @@ dgp:
 model: {outcome: y, regressors: [1, x], instruments: [1, z], truth: [0, 1], focus: x}
 
 estimators:
-  t_test: {method: 2sls}
+  t_test: {method: 2sls, errors: hc0, interval: normal}
   anderson_rubin: {method: 2sls, interval: anderson_rubin}
 
 report:

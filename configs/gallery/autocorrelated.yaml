@@ -21,8 +21,8 @@ dgp:
 model: {outcome: y, regressors: [1, x], truth: [0, 0], focus: x, keep: position() >= 100}
 
 estimators:
-  white: {method: ols}
-  newey_west: {method: ols, model: {hac: 4}}
+  white: {method: ols, errors: hc0, interval: normal}
+  newey_west: {method: ols, model: {hac: 4}, errors: hc0, interval: normal}
 
 report:
   measures: [sd, mean_standard_error, coverage]

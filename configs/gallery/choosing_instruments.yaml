@@ -20,8 +20,8 @@ dgp:
 model: {outcome: y, regressors: [1, x], instruments: [1, z], truth: [0, 0.1], focus: x}
 
 estimators:
-  tsls: {method: 2sls}
-  dn: {method: select, base: tsls, among: nested, optional: [z], rule: donald_newey}
+  tsls: {method: 2sls, errors: hc0, interval: normal}
+  dn: {method: select, base: tsls, among: nested, optional: [z], rule: donald_newey, interval: naive}
 
 report:
   measures: [median_bias, decile_range, coverage, member_weights]

@@ -23,8 +23,8 @@ dgp:
 model: {outcome: y, regressors: [1, x], truth: [0, 0.85], focus: x, cluster: firm}
 
 estimators:
-  clustered: {method: ols}
-  classical: {method: ols, errors: classical, model: {cluster: null}}
+  clustered: {method: ols, errors: hc0, interval: normal}
+  classical: {method: ols, errors: classical, model: {cluster: null}, interval: normal}
   within: {method: ols, model: {regressors: [x], absorb: [firm]}}
   averaged: {method: average, robust: within, efficient: clustered, rule: empirical_mse}
 

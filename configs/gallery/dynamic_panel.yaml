@@ -42,17 +42,19 @@ model:
   focus: dx
 
 estimators:
-  LW: {method: 2sls}
-  LS: {method: 2sls, use_suspect: true}
+  LW: {method: 2sls, errors: hc0, interval: normal}
+  LS: {method: 2sls, use_suspect: true, errors: hc0, interval: normal}
   W:
     method: 2sls
+    errors: hc0
+    interval: normal
     model: &static
       regressors: [dx]
       instruments: ["period[1:] * lag(x, 1, person)"]
       suspect: ["period[1:] * x"]
       keep: t >= 1
-  S: {method: 2sls, use_suspect: true, model: *static}
-  selected: {method: select, among: [LW, LS, W, S], rule: fmsc}
+  S: {method: 2sls, use_suspect: true, model: *static, errors: hc0, interval: normal}
+  selected: {method: select, among: [LW, LS, W, S], rule: fmsc, interval: naive}
 
 report:
   baseline: LW

@@ -36,9 +36,9 @@ estimators:
   valid: {method: gmm}
   full: {method: gmm, use_suspect: true}
   full_cue: {method: cue, use_suspect: true}
-  averaged: {method: average, robust: valid, efficient: full, rule: empirical_optimal, interval: two_step}
-  pretest: {method: average, robust: valid, efficient: full, rule: j_pretest}
-  selected: {method: select, among: [valid, full], rule: fmsc}
+  averaged: {method: average, robust: valid, efficient: full, rule: empirical_optimal, interval: two_step, draws: 1000}
+  pretest: {method: average, robust: valid, efficient: full, rule: j_pretest, interval: naive}
+  selected: {method: select, among: [valid, full], rule: fmsc, interval: naive}
 
 report:
   baseline: valid

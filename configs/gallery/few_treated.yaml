@@ -19,11 +19,11 @@ dgp:
 model: {outcome: y, regressors: [1, treated], truth: [0, 0], focus: treated}
 
 estimators:
-  conventional: {method: ols, errors: classical}
-  hc0: {method: ols, errors: hc0}
-  hc1: {method: ols, errors: hc1}
-  hc2: {method: ols, errors: hc2}
-  hc3: {method: ols, errors: hc3}
+  conventional: {method: ols, errors: classical, interval: normal}
+  hc0: {method: ols, errors: hc0, interval: normal}
+  hc1: {method: ols, errors: hc1, interval: normal}
+  hc2: {method: ols, errors: hc2, interval: normal}
+  hc3: {method: ols, errors: hc3, interval: normal}
 
 report:
   measures: [rejection_rate]

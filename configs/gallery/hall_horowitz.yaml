@@ -26,12 +26,12 @@ model:
   moments: [r * z]
 
 estimators:
-  gmm: {method: gmm}
+  gmm: {method: gmm, first_step: identity, centred: true}
   el: {method: el}
   et: {method: et}
 
 report:
-  measures: [bias, variance, median_bias, missed_minimum_share]
+  measures: [bias, variance, median_bias, missed_minimum_share, edge_share]
   labels: {gmm: GMM, el: EL, et: ET, median_bias: median bias, K: moments, missed_minimum_share: share with a lower minimum elsewhere}
   tables:
     estimators: {title: "Bias and variance, and how often 16 more starts find a lower objective", rows: [K, estimator], digits: 4}

@@ -23,10 +23,10 @@ dgp:
 model: {outcome: y, regressors: [x], instruments: [z], truth: 0}
 
 estimators:
-  liml: {method: liml, errors: classical}
-  fuller: {method: liml, fuller: 1, errors: classical}
-  jive: {method: jive, errors: classical}
-  tsls: {method: 2sls, errors: classical}
+  liml: {method: liml, errors: classical, interval: normal}
+  fuller: {method: liml, fuller: 1, errors: classical, interval: normal}
+  jive: {method: jive, errors: classical, interval: normal}
+  tsls: {method: 2sls, errors: classical, interval: normal}
 
 report:
   measures: [median_bias, iqr, rejection_rate]

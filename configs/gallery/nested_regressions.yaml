@@ -22,11 +22,11 @@ dgp:
 model: {outcome: y, regressors: [x], truth: beta}
 
 estimators:
-  all: {method: ols}
-  eight: {method: ols, model: {regressors: ["x[:8]"]}}
-  four: {method: ols, model: {regressors: ["x[:4]"]}}
-  two: {method: ols, model: {regressors: ["x[:2]"]}}
-  one: {method: ols, model: {regressors: ["x[0]"]}}
+  all: {method: ols, errors: hc0}
+  eight: {method: ols, errors: hc0, model: {regressors: ["x[:8]"]}}
+  four: {method: ols, errors: hc0, model: {regressors: ["x[:4]"]}}
+  two: {method: ols, errors: hc0, model: {regressors: ["x[:2]"]}}
+  one: {method: ols, errors: hc0, model: {regressors: ["x[0]"]}}
   mallows: {method: average, among: &models [all, eight, four, two, one], rule: mallows}
   jackknife: {method: average, among: *models, rule: jackknife}
   general: {method: average, among: *models, rule: general}

@@ -31,8 +31,8 @@ model:
   focus: beta
 
 estimators:
-  valid: {method: gmm}
-  full: {method: gmm, use_suspect: true}
+  valid: {method: gmm, first_step: identity, centred: true}
+  full: {method: gmm, use_suspect: true, first_step: identity, centred: true}
   averaged: {<<: &pair {method: average, robust: valid, efficient: full}, rule: empirical_optimal}
   pretest: {<<: *pair, rule: j_pretest}
 

@@ -29,7 +29,7 @@ model:
 
 estimators:
   student: {method: ols, errors: hc2, interval: t}
-  normal: {method: ols, errors: hc2}
+  normal: {method: ols, errors: hc2, interval: normal}
 
 report:
   measures: [bias, rmse, coverage]

@@ -43,7 +43,7 @@ estimators:
     model:
       coefficients: {delta: {start: zeros(4)}}
       equations: {correction: "concat(1, powers(mills, 3))"}
-  averaged: {method: average, robust: series, efficient: heckit, rule: general}
+  averaged: {method: average, robust: series, efficient: heckit, rule: general, clip: false}
 
 report:
   baseline: series

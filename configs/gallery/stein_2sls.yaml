@@ -17,7 +17,7 @@ model: {outcome: y, regressors: [x], instruments: [z], truth: zeros(6)}
 estimators:
   iv: {method: 2sls}
   ols: {method: ols}
-  stein: {method: average, robust: iv, efficient: ols, rule: james_stein, loss: gain}
+  stein: {method: average, robust: iv, efficient: ols, rule: james_stein, loss: gain, assume_efficient: true}
   averaged: {method: average, robust: iv, efficient: ols, rule: general, loss: gain}
 report:
   baseline: iv

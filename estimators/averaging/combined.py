@@ -11,13 +11,16 @@ from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array, missing_with
 
 
-def pick(choice: Array, values_of: Callable[[int], Array]) -> Array:
-    """For each sample, the values (..., t) of the candidate whose place `choice` (...) gives. No other is asked for."""
+def pick(choice: Array, values_of: Callable[[int], Array], core: int = 1) -> Array:
+    """For each sample, the values of the candidate whose place `choice` (...) gives. No other is asked for.
+
+    The values have `core` axes after the batch's.
+    """
     first, *others = np.flatnonzero(np.bincount(choice.ravel(order="K"))).tolist()
-    picked = values_of(first)
+    picked, choice = values_of(first), choice.reshape(*choice.shape, *[1] * core)
     for place in others:
-        picked = np.where(choice[..., None] == place, values_of(place), picked)
-    return picked if others else np.broadcast_to(picked, np.broadcast_shapes(picked.shape, (*choice.shape, 1)))
+        picked = np.where(choice == place, values_of(place), picked)
+    return picked if others else np.broadcast_to(picked, np.broadcast_shapes(picked.shape, choice.shape))
 
 
 class CombinedFit(Fit):

@@ -7,8 +7,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from estimators.averaging.hausman import counted_directions
 from estimators.averaging.pair import Pair, leading_directions
-from estimators.numerics.linalg import Array, gram, missing_with, pseudo_inverse
+from estimators.numerics.linalg import Array, gram, matvec, missing_with, pseudo_inverse
 
 EstimatedLoss = Literal["gain", "variance"]
 
@@ -49,6 +50,8 @@ def under_estimated_loss(pair: Pair, kind: EstimatedLoss, by_efficiency: bool) -
     if kind == "variance":
         return pair.with_loss(pseudo_inverse(joint.robust), size)
     gain = joint.robust - (joint.efficient if by_efficiency else joint.cross)
-    shares, directions = leading_directions(gain, joint.robust, pair.most_rank, pair.resolution)
+    shares, directions = leading_directions(gain, joint.robust, pair.most_rank)
+    if pair.most_rank is None:
+        shares = shares * counted_directions(shares, matvec(directions.mT, pair.difference), None, pair.resolution)
     root = directions / np.sqrt(np.where(shares > 0, shares, np.inf))[..., None, :]
     return pair.with_loss(missing_with(gram(root.mT), shares[..., -1:, None]), shares.shape[-1])

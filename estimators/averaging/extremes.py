@@ -92,7 +92,7 @@ class LimitRisk:
     def _root(self) -> Array:
         """(t, r): a bias is this times its size in standard errors. The columns are uncorrelated under the loss."""
         scale = self.true.robust + self.true.efficient
-        shares, directions = leading_directions(self.true.difference, scale, self.most_rank, self.resolution)
+        shares, directions = leading_directions(self.true.difference, scale, self.most_rank)
         root = (scale @ directions * np.sqrt(shares))[:, shares > 0]
         return np.asarray(root @ eigh(root.T @ self._loss @ root)[1])
 
@@ -139,7 +139,7 @@ class LimitRisk:
         """Those, and the directions in which least and most is gained for the loss. A far bias does best and worst in these."""
         weighted = self._loss @ self._root
         gain = weighted.T @ (self.true.robust - self.true.cross) @ weighted
-        ends = leading_directions(gain, self._root.T @ weighted, None, 0)[1].T[[0, -1]]
+        ends = leading_directions(gain, self._root.T @ weighted, None)[1].T[[0, -1]]
         return np.array([*self._noise_axes, *(each / np.linalg.norm(each) for each in ends if each.any())])
 
     @cached_property

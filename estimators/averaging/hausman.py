@@ -5,8 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from estimators.averaging.pair import NEGLIGIBLE, Pair, is_resolved
+from estimators.averaging.pair import NEGLIGIBLE, Pair
 from estimators.numerics.linalg import Array, dot, missing_with, relative_spectrum, whiten
+
+#: The most often that any small direction stands out without a bias, and so the most that they add to the test's size.
+_BY_CHANCE = 0.01
 
 
 class HausmanTest(NamedTuple):
@@ -23,11 +26,35 @@ class HausmanTest(NamedTuple):
         return cls(statistic.item(), df.item(), special.chdtrc(df, statistic).item())
 
 
-def _by_rank(difference: Array, noise: Array, scale: Array, most: int, resolution: float = 0.0) -> tuple[Array, Array]:
+def counted_directions(variances: Array, along: Array, most: int | None, resolution: float) -> Array:
+    """Which directions (..., t) hold a real difference, from their ascending `variances` and the difference `along` them.
+
+    An estimated covariance has full rank even where the true one has not. Where the models tell the rank, the `most`
+    largest directions count, however small. Where they do not, those count that reach the `resolution`, after
+    Lütkepohl and Burda (1997), or a quarter of the largest.
+
+    With a resolution, further ones can count. A wrong model's residuals raise its variance in every direction, so one
+    that reaches both the resolution and that quarter does. So does any whose own difference stands out, since a small
+    direction may be real and hold the whole bias.
+    """
+    varies, quarter = variances > NEGLIGIBLE, variances[..., -1:] / 4
+    if most is None:
+        counted = varies & (variances > np.minimum(quarter, resolution))
+    else:
+        counted = varies & (np.arange(variances.shape[-1])[::-1] < most)
+    if not resolution:
+        return np.asarray(counted)
+    counted = counted | (variances > np.maximum(quarter, resolution))
+    others = (varies & ~counted).sum(axis=-1, keepdims=True)
+    critical = special.chdtri(1, _BY_CHANCE / np.arange(1, variances.shape[-1] + 2))[np.maximum(others - 1, 0)]
+    return np.asarray(counted | (varies & (along**2 > critical * variances)))
+
+
+def _by_rank(
+    difference: Array, noise: Array, scale: Array, most: int | None, resolution: float = 0.0
+) -> tuple[Array, Array]:
     variances, along = relative_spectrum(noise, scale, difference)
-    tested = is_resolved(variances, resolution)
-    rivals = variances[..., :-most] > np.maximum(variances[..., -1:] / 4, resolution)
-    tested[..., :-most] = rivals if resolution else False
+    tested = counted_directions(variances, along, most, resolution)
     statistic = (along**2 / np.where(tested, variances, np.inf)).sum(axis=-1)
     return missing_with(statistic, variances[..., -1]), np.maximum(tested.sum(axis=-1), 1)
 
@@ -35,17 +62,12 @@ def _by_rank(difference: Array, noise: Array, scale: Array, most: int, resolutio
 def hausman_statistic(pair: Pair) -> tuple[Array, Array]:
     """D′Var(D)⁻D for the difference D of the estimates, and its degrees of freedom, each (...).
 
-    An estimated covariance has full rank even where the true one has not. So the test looks only in the `most_rank`
-    directions in which the difference varies most against the two estimates, whatever their units. Of those it
-    leaves out any below the pair's `resolution`, unless they have a quarter of the variance of the first.
-
-    Where there is a resolution, a further direction that reaches it and that quarter is tested too. A wrong model's
-    residuals raise its variance in every direction, so the one that holds the bias need not come first.
+    It looks in the `counted_directions` of Var(D) against the two estimates' variance, which are free of units.
     """
     noise, scale, size = pair.joint.difference, pair.joint.robust + pair.joint.efficient, pair.robust.shape[-1]
     most = min(pair.most_rank or size, size)
     if most < size or (size > 1 and (pair.resolution or noise.ndim == 2)):
-        return _by_rank(pair.difference, noise, scale, most, pair.resolution)
+        return _by_rank(pair.difference, noise, scale, pair.most_rank, pair.resolution)
     # This has a Cholesky factor just where no direction is negligible, and then no spectrum is needed.
     white = whiten(noise - NEGLIGIBLE * scale, pair.difference[..., None])[..., 0]
     statistic = np.array(dot(white, white))

@@ -76,6 +76,12 @@ class Focus:
         gradient = self.gradient(at)
         return cast(Array, gradient @ cov @ gradient.mT)
 
+    def with_curvature(self, changes: Array, at: Array, cov: Array) -> Array:
+        """The true change (..., 1) in one target, for first-order `changes` along the likeliest way of its coefficients."""
+        gradient = self.gradient(at)[..., 0, :]
+        direction = matvec(cov, gradient)
+        return self.value(at + changes * direction / dot(gradient, direction)[..., None]) - self.value(at)
+
 
 @dataclass(frozen=True)
 class Joint:
@@ -138,18 +144,13 @@ def quadratic_form(vector: Array, loss: Array | None) -> Array:
     return dot(vector, vector if loss is None else matvec(loss, vector))
 
 
-def is_resolved(shares: Array, resolution: float) -> Array:
-    """Which of the ascending `shares` of the estimates' variance reach the `resolution`, or a quarter of the largest."""
-    return np.asarray(shares > np.clip(shares[..., -1:] / 4, NEGLIGIBLE, max(resolution, NEGLIGIBLE)))
-
-
-def leading_directions(matrix: Array, scale: Array, most: int | None, resolution: float) -> tuple[Array, Array]:
+def leading_directions(matrix: Array, scale: Array, most: int | None) -> tuple[Array, Array]:
     """The `most` largest eigenvalues (..., r) of the matrix against `scale`, and their directions (..., t, r).
 
-    An estimated matrix has full rank even where the true one has not, so values that are not resolved become 0.
+    Values that are negative or mere rounding become 0.
     """
     shares, directions = (part[..., -(most or matrix.shape[-1]) :] for part in relative_axes(matrix, scale))
-    return shares * is_resolved(shares, resolution), directions
+    return shares * (shares > NEGLIGIBLE), directions
 
 
 def weighted_trace(matrix: Array, loss: Array | None) -> Array:
@@ -168,6 +169,7 @@ class Pair:
     efficient_fit : for rules that read its J statistic.
     most_rank : the most directions in which the estimates can differ to first order, where their models tell.
     resolution : the share of the estimates' variance below which a direction may differ by estimation noise alone.
+        It is 0 where `most_rank` is exact.
     dimension : how many directions an estimated loss can cover. That of a given loss is its rank.
     bias : gives the efficient estimate's bias (..., t), where that is estimated otherwise than by the difference.
     """

@@ -57,18 +57,22 @@ def empirical_optimal(pair: Pair) -> Shrinkage:
     return Shrinkage(gain, gain)
 
 
-def james_stein(pair: Pair, clip: bool = True) -> Shrinkage:
-    """Cheng, Liao and Shi (6.1) and (6.2). Unclipped, it is Green and Strawderman's estimator, their (A.2)."""
+def james_stein(pair: Pair, assume_efficient: bool = False, clip: bool = True) -> Shrinkage:
+    """(tr A − 2ρmax(A)) / q, for A = Υ(V₁ − C). Unclipped, it is Green and Strawderman's (1991) estimator.
+
+    With `assume_efficient`, C is taken to be V₂: Cheng, Liao and Shi (6.1) and (6.2).
+    """
     if _dimension(pair) < 3:
         raise Unavailable(
             f"james_stein needs a loss over at least 3 coefficients, and this one covers {_dimension(pair)}: "
             "tr(A) − 2ρmax(A) is never positive, so it would always return the robust estimate"
         )
-    return Shrinkage(pair.gain - 2 * pair.top_gain, 0.0, clip=clip)
+    gain, top = (pair.gain, pair.top_gain) if assume_efficient else (pair.covariance_gain, pair.top_covariance_gain)
+    return Shrinkage(gain - 2 * top, 0.0, clip=clip)
 
 
-def general(pair: Pair, assume_efficient: bool = False, require_gain: bool = False, clip: bool = False) -> Shrinkage:
-    """Shi (2.2); (2.3) with `assume_efficient`; (3.23) with `require_gain`."""
+def general(pair: Pair, assume_efficient: bool = False, require_gain: bool = False, clip: bool = True) -> Shrinkage:
+    """Shi (2.2); (2.3) with `assume_efficient`; (3.23) with `require_gain`. As printed, it has no `clip` to [0, 1]."""
     gain, base = (pair.gain, pair.gain) if assume_efficient else (pair.covariance_gain, pair.noise)
     if require_gain:
         # The gap is positive semidefinite, up to rounding, just where this has a Cholesky factor.
@@ -78,7 +82,7 @@ def general(pair: Pair, assume_efficient: bool = False, require_gain: bool = Fal
     return Shrinkage(gain, base, clip=clip)
 
 
-def empirical_mse(pair: Pair, lambda_: float = 0.0, clip: bool = False) -> Shrinkage:
+def empirical_mse(pair: Pair, lambda_: float = 0.0, clip: bool = True) -> Shrinkage:
     """De Chaisemartin and D'Haultfœuille (2.3), and their pre-test family of Section 3.1 for λ > 0.
 
     It is Shi's weight for one target, and serves estimators of different rates unchanged (their Theorem 3.2).
@@ -88,9 +92,9 @@ def empirical_mse(pair: Pair, lambda_: float = 0.0, clip: bool = False) -> Shrin
     return Shrinkage(plain.gain, plain.base, lambda_ * pair.noise if lambda_ else None, clip)
 
 
-def minimum_variance(pair: Pair) -> Array:
+def minimum_variance(pair: Pair, clip: bool = True) -> Array:
     """Chen, Jacho-Chávez and Linton (5.1) for two estimators and a scalar weight. It takes both to be unbiased."""
-    return general(pair).weight(missing_with(np.zeros(()), pair.distance))
+    return general(pair, clip=clip).weight(missing_with(np.zeros(()), pair.distance))
 
 
 def inverse_variance(pair: Pair) -> Array:

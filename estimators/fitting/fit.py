@@ -3,27 +3,28 @@
 from collections.abc import Callable, Iterable
 from copy import copy
 from functools import cached_property, reduce
-from typing import Literal, NamedTuple, cast
+from typing import Literal, NamedTuple, Self, cast
 
 import numpy as np
 
 from estimators.failures import Note, Unavailable
 from estimators.models.dependence import INDEPENDENT, Clusters, Dependence
+from estimators.models.hat import Hat, has_leverages, hat_of, orthonormal
 from estimators.models.moments import MomentConditions
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
 from estimators.numerics.columns import combined, cross, scores
 from estimators.numerics.linalg import Array, dot
 
-Errors = Literal["classical", "hc0", "hc1", "hc2", "hc3"]
+#: `adjusted` are a method's best errors in small samples: see `inference/uncertainty.py`.
+Errors = Literal["adjusted", "classical", "hc0", "hc1", "hc2", "hc3"]
 
 
-def usual_errors(rows: Rows) -> Errors:
-    """Those of a method that offers no choice. hc0 would be too small by the degrees of freedom that effects use.
-
-    A HAC window makes up for some of those, so that hc1 can be as far off the other way.
-    """
-    return "hc1" if rows.lost_to_effects > 1 and rows.dependence.inflation == 1 else "hc0"
+def variance_factor(errors: Errors, rows: Rows, terms: int | Array) -> Array:
+    """The factor (...) on a fit's Ω and on its influence's variance, for robust errors of this kind."""
+    if errors == "hc0":
+        return np.ones(())
+    return rows.small_sample(terms) if errors == "hc1" else rows.adjustment(terms)
 
 
 class Information(NamedTuple):
@@ -49,6 +50,8 @@ class Fit:
     has_cov = True
     #: Gives `cov` with a finite-sample correction, which the influence, and so joint covariances, do without.
     corrected_cov: Callable[[], Array] | None = None
+    #: Gives the fit whose influence allows for an estimated weighting, from which the adjusted errors start.
+    correction: Callable[[], "Fit"] | None = None
 
     def __init__(self, params: Array | None, notes: Iterable[Note] = ()) -> None:
         """A subclass that forms its estimates on first use gives None."""
@@ -66,6 +69,37 @@ class Fit:
     def all_params(self) -> Array:
         """With the controls, which `params` may leave out."""
         return self.params
+
+    @property
+    def terms(self) -> int | Array:
+        """How many coefficients it fits."""
+        return int(self.params.shape[-1])
+
+    def with_errors(self, errors: Errors) -> Self:
+        """The same fit with errors of this kind."""
+        fit = copy(self)
+        fit.errors = errors
+        for name in ("scaled_residuals", "influence", "_direct_influence", "sandwich_cov", "cov"):
+            vars(fit).pop(name, None)
+        return fit
+
+    @property
+    def corrected(self) -> "Fit":
+        """The fit whose influence the adjusted errors take."""
+        return self._correction if self.correction else self
+
+    @cached_property
+    def _correction(self) -> "Fit":
+        assert self.correction
+        return self.correction()
+
+    def information_shares(self, gradient: Array) -> Array | None:
+        """Each row's part (..., n, t) in the information on the targets with this gradient (..., t, j), if that is known."""
+        return None
+
+    def rests_on_one_unit(self, gradient: Array) -> Array:
+        """Which of the targets with this gradient (..., t, j) are known to depend on a row or cluster that is fitted exactly."""
+        return np.zeros(1, dtype=bool)
 
     @cached_property
     def contributions(self) -> Array:
@@ -135,9 +169,9 @@ class LinearFit(Fit):
     #: Whether `residuals` are y − x′θ itself, so that another estimator's influence can be taken at them.
     plain_residuals = True
 
-    def __init__(self, params: Array, rows: Rows, errors: Errors | None = None, notes: Iterable[Note] = ()) -> None:
+    def __init__(self, params: Array, rows: Rows, errors: Errors = "hc0", notes: Iterable[Note] = ()) -> None:
         super().__init__(params, notes)
-        self.rows, self.dependence, self.errors = rows, rows.dependence, errors or usual_errors(rows)
+        self.rows, self.dependence, self.errors = rows, rows.dependence, errors
 
     @cached_property
     def influence_factors(self) -> tuple[Array, Array]:
@@ -169,12 +203,20 @@ class LinearFit(Fit):
         return dot(self.residuals, self.residuals)
 
     @cached_property
-    def leverage(self) -> Array:
-        raise Unavailable(f"{self.errors} errors need leverages, which only ols and series have")
+    def basis(self) -> Array:
+        """Orthonormal columns (..., n, p) that span the regressors; with instruments, their fitted values."""
+        return orthonormal(self.influence_weights)
 
-    @property
-    def terms(self) -> int | Array:
-        return int(self.params.shape[-1])
+    @cached_property
+    def hat(self) -> Hat:
+        return hat_of(self.basis, self.rows)
+
+    @cached_property
+    def leverage(self) -> Array:
+        """(..., n), of independent rows."""
+        if self.rows.absorbed:
+            raise Unavailable("hc3 and `jackknife` take no `absorb`; list the effects as dummies, or do without those")
+        return dot(self.basis, self.basis)
 
     @property
     def residual_mixture(self) -> Mixture | None:
@@ -182,21 +224,26 @@ class LinearFit(Fit):
         return None
 
     def _scaled(self, residuals: Array) -> Array:
-        """With the small-sample factor of the error type (MacKinnon and White's HC1 to HC3)."""
+        """With the small-sample factor of the error type (MacKinnon and White's HC1 to HC3, or CR2)."""
         if self.errors == "hc0":
             return residuals
         if self.errors == "classical":
             spread = np.sqrt(dot(residuals, residuals) / self.rows.residual_df(self.terms))
             return np.broadcast_to(spread[..., None], residuals.shape)
-        if self.errors == "hc1":
-            return residuals * np.sqrt(self.rows.small_sample(self.terms))[..., None]
-        return cast(Array, residuals / (1 - self.leverage) ** (0.5 if self.errors == "hc2" else 1))
+        if self.errors == "hc3":
+            return cast(Array, residuals / (1 - self.leverage))
+        if self.errors == "hc2":
+            if not has_leverages(self.rows):
+                raise Unavailable("hc2 needs leverages, which crossed effects with so many levels do not give; use hc1")
+            return self.hat.adjusted(residuals)
+        factor = variance_factor(self.errors, self.rows, self.terms)
+        return residuals if (factor == 1).all() else residuals * np.sqrt(factor)[..., None]
 
     @cached_property
     def scaled_residuals(self) -> Array:
         return self._scaled(self.residuals)
 
-    @cached_property
+    @property
     def contributions(self) -> Array:
         return self.influence_weights * self.scaled_residuals[..., None]
 
@@ -214,17 +261,17 @@ class LinearFit(Fit):
     def cov(self) -> Array:
         return self.corrected_cov() if self.corrected_cov else self.sandwich_cov
 
-    def with_robust_errors(self) -> "LinearFit":
-        """The same fit with hc1 errors."""
-        fit = copy(self)
-        fit.errors = "hc1"
-        for name in ("scaled_residuals", "contributions", "influence", "_direct_influence", "sandwich_cov", "cov"):
-            vars(fit).pop(name, None)
-        return fit
-
     def sandwich(self, source: "LinearFit", other: tuple["LinearFit", "LinearFit"], size: int) -> Array:
         """The covariance of this estimator's first `size` coefficients, at the residuals of `source`, with another's."""
         return _sandwich((self, source), other, size)
+
+
+class CorrectedFit(LinearFit):
+    """A fit's estimates and leverages, with other influence `weights` (..., n, k) and `residuals` (..., n)."""
+
+    def __init__(self, fit: LinearFit, weights: Array, residuals: Array) -> None:
+        super().__init__(fit.params, fit.rows, fit.errors)
+        self.influence_weights, self.residuals, self.basis = weights, residuals, fit.basis
 
 
 class _TargetsFit(LinearFit):
@@ -243,8 +290,12 @@ class _TargetsFit(LinearFit):
         return self._whole.residuals
 
     @cached_property
-    def leverage(self) -> Array:
-        return self._whole.leverage
+    def basis(self) -> Array:
+        return self._whole.basis
+
+    @cached_property
+    def hat(self) -> Hat:
+        return self._whole.hat
 
     @property
     def terms(self) -> int | Array:
@@ -257,14 +308,13 @@ class _TargetsFit(LinearFit):
     @cached_property
     def _direct_influence(self) -> Array | None:
         """`influence`, where it can be formed without storing the weights and the residuals first."""
-        if self.errors not in ("hc0", "hc1") or not (regression := self._whole.regression):
+        if self.errors not in ("adjusted", "hc0", "hc1") or not (regression := self._whole.regression):
             return None
         columns, own = self._whole.influence_factors
         if own.shape[:-2] != self.params.shape[:-1]:  # the cells share the weights
             return None
-        matrix = own[..., : len(self._matrix)] @ self._matrix
-        if self.errors == "hc1":
-            matrix *= np.sqrt(self.rows.small_sample(self.terms))[..., None, None]
+        factor = np.sqrt(variance_factor(self.errors, self.rows, self.terms))[..., None, None]
+        matrix = own[..., : len(self._matrix)] @ self._matrix * factor
         return self.dependence.units(scores(columns, matrix, *regression))
 
     def sandwich(self, source: LinearFit, other: tuple[LinearFit, LinearFit], size: int) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from estimators.kernels.multiplier import HALVINGS, STEPS, inner
 from estimators.kernels.switch import kernels_wanted
 from estimators.models.dependence import Dependence
-from estimators.models.nonlinear_moments import MomentFunction
+from estimators.models.nonlinear_moments import MomentFunction, Point
 from estimators.numerics.columns import cross
 from estimators.numerics.linalg import Array, dot, inverse, matvec, whiten
 from estimators.numerics.search import Local
@@ -114,11 +114,15 @@ class Profile:
         )
 
     def local(self, items: Array, theta: Array, state: Array | None) -> Local:
-        """With its derivatives, by the envelope theorem. `state` is the last λ (items, m), to start from."""
-        point, dependence = self._function.at(items, theta), self._dependence
+        """Of these samples, at θ (items, k)."""
+        return self.near(self._function.at(items, theta), state)
+
+    def near(self, point: Point, state: Array | None) -> Local:
+        """The objective with its derivatives, by the envelope theorem. `state` is the last λ (items, m), to start from."""
+        dependence = self._dependence
         scores, share = dependence.units(point.scores), 1 / dependence.inflation
         value, multiplier = _inner(
-            self._family, scores, np.zeros((len(items), scores.shape[-1])) if state is None else state
+            self._family, scores, np.zeros((len(scores), scores.shape[-1])) if state is None else state
         )
         slope, bend = _SLOPES[self._family](matvec(scores, multiplier))
         weights, along = dependence.per_observation(slope), dependence.units(point.along(multiplier))

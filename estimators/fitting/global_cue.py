@@ -11,7 +11,7 @@ import numpy as np
 from estimators.kernels.cue import TOLERANCE, compiled_global_cue
 from estimators.kernels.factor import SINGULAR, Band
 from estimators.kernels.switch import kernels_wanted
-from estimators.numerics.linalg import Array, diagonal, dot, inverse, matvec, unpacked
+from estimators.numerics.linalg import Array, diagonal, dot, finite, inverse, matvec, unpacked
 
 _FIRST_POINTS, _PARTS, _MOST_POINTS = 24, 8, 130_000
 
@@ -42,6 +42,7 @@ class _Parabolas(NamedTuple):
 
 
 def _parabolas(terms: Array, level: Array, slope: Array, t: Array) -> _Parabolas:
+    """At the points where Ω is regular. Their neighbours' parabolas bound Q at the others."""
     a, b, c = unpacked(terms)
     at, moments = t[:, None, None], level - t[:, None] * slope
     before_cancelling = a + at**2 * c
@@ -50,7 +51,8 @@ def _parabolas(terms: Array, level: Array, slope: Array, t: Array) -> _Parabolas
     omega[(diagonal(omega) <= SINGULAR * diagonal(before_cancelling)).any(axis=-1)] = np.nan
     multiplier = matvec(inverse(omega), moments)
     bend = dot(multiplier, multiplier @ c)
-    return _Parabolas(t, dot(multiplier, moments), 2 * (dot(multiplier, multiplier @ b - slope) - t * bend), bend)
+    found = np.stack([t, dot(multiplier, moments), 2 * (dot(multiplier, multiplier @ b - slope) - t * bend), bend])
+    return _Parabolas(*found[:, np.isfinite(found[1])])
 
 
 def _divided(start: Array, stop: Array, parts: int, unit: float) -> Array:
@@ -64,7 +66,9 @@ def _minimum(terms: Array, level: Array, slope: Array, low: Array, high: Array) 
     a, _, c = unpacked(terms)
     unit = np.sqrt(np.trace(a) / np.trace(c))
     points = _parabolas(terms, level, slope, np.concatenate([low, _divided(low, high, _FIRST_POINTS, unit), high]))
-    while len(points.t) < _MOST_POINTS and np.isfinite(points.value).all():
+    if not np.isin([low, high], points.t).all():
+        return np.nan
+    while len(points.t) < _MOST_POINTS:
         best, turns = points.value.argmin(), (points.slope[:-1] <= 0) & (points.slope[1:] > 0)
         bounds = points.lower_bounds()
         is_open = np.where(turns, bounds, np.maximum(bounds, 0)) <= points.value[best] - TOLERANCE
@@ -74,6 +78,8 @@ def _minimum(terms: Array, level: Array, slope: Array, low: Array, high: Array) 
                 return float(points.t[best])
             return float(np.interp(0, points.slope[left : left + 2], points.t[left : left + 2]))
         new = _parabolas(terms, level, slope, _divided(points.t[:-1][is_open], points.t[1:][is_open], _PARTS, unit))
+        if not len(new.t):
+            break
         together = np.concatenate([points, new], axis=1)
         points = _Parabolas(*together[:, np.argsort(together[0])])
     return np.nan
@@ -92,10 +98,19 @@ def plain_global_cue(origin: Array, terms: Array, level: Array, slope: Array, lo
 def global_cue(
     origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array, band: Band = ()
 ) -> Array:
-    """The minimiser (..., 1) on [low, high]; NaN where Ω(θ) is singular or the search does not end.
+    """The minimiser (..., 1) on [low, high]; NaN where a singular Ω(θ) hides it, or the search does not end.
 
     It is quicker if the terms are known to be zero outside a `band`.
     """
-    if kernels_wanted():
-        return compiled_global_cue(origin, terms, level, slope, low, high, band)
-    return plain_global_cue(origin, terms, level, slope, low, high)
+    if not kernels_wanted():
+        return plain_global_cue(origin, terms, level, slope, low, high)
+    found = compiled_global_cue(origin, terms, level, slope, low, high, band)
+    # The kernel gives up at any singular point, and which points it meets is chance. The twin goes round them.
+    if np.isnan(found).any() and (gave_up := np.isnan(found[..., 0]) & finite(terms, 2)).any():
+        vectors = (
+            np.broadcast_to(each, (*gave_up.shape, each.shape[-1]))[gave_up]
+            for each in (origin, level, slope, low, high)
+        )
+        start, *others = vectors
+        found[gave_up] = plain_global_cue(start, terms[gave_up], *others)
+    return found

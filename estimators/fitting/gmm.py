@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from estimators.failures import Note, failure
-from estimators.fitting.fit import Errors, Fit, LinearFit
+from estimators.fitting.fit import Errors, Fit, LinearFit, variance_factor
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import MomentConditions
 from estimators.numerics.columns import combined
@@ -29,7 +29,7 @@ def sensitivity(slope: Array, omega: Array) -> Array:
 class MomentFit(LinearFit):
     """Estimates (..., k) that weight linear moments by the inverse of `omega`, with the minimum `objective` (...)."""
 
-    def __init__(self, params: Array, moments: LinearMoments, objective: Array, errors: Errors | None = None) -> None:
+    def __init__(self, params: Array, moments: LinearMoments, objective: Array, errors: Errors = "hc0") -> None:
         super().__init__(params, moments.rows, errors)
         #: The estimate at which `omega` is taken, and whether it is centred.
         self.weighting = params, False
@@ -60,8 +60,8 @@ class MomentFit(LinearFit):
         return self._corrected(self.objective)
 
     def _corrected(self, statistic: Array) -> Array:
-        """With hc1, Ω has the errors' small-sample factor."""
-        return cast(Array, statistic / self.rows.small_sample(self.terms)) if self.errors == "hc1" else statistic
+        """Ω has the errors' small-sample factor."""
+        return cast(Array, statistic / variance_factor(self.errors, self.rows, self.terms))
 
     @property
     def j_df(self) -> int:

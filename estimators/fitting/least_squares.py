@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from estimators.failures import Note, Unavailable, failure
+from estimators.failures import Note, failure
 from estimators.fitting.fit import Errors, Information, LinearFit
 from estimators.kernels.factor import SINGULAR
 from estimators.models.rows import Rows
@@ -122,13 +122,8 @@ class LeastSquaresFit(LinearFit):
         return None if self._loadings is None else Mixture(self._loadings, self._residual_parts)
 
     @cached_property
-    def leverage(self) -> Array:
-        if self.rows.absorbed:
-            raise Unavailable(
-                "leverages are not known after `absorb`; list the effects as dummies, or do without hc2, hc3 and `jackknife`"
-            )
-        orthonormal = combined(self._design, self._root)
-        return dot(orthonormal, orthonormal)
+    def basis(self) -> Array:
+        return combined(self._design, self._root)
 
     def reweighted(self, replication: int, counts: Array) -> Array | None:
         """One factor serves all cells."""

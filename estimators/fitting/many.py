@@ -7,7 +7,7 @@ from typing import Literal, cast
 import numpy as np
 
 from estimators.failures import Note, Unavailable, failure
-from estimators.fitting.fit import LinearFit, usual_errors
+from estimators.fitting.fit import Errors, LinearFit, variance_factor
 from estimators.fitting.gmm import two_stage
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.rows import Rows
@@ -124,6 +124,7 @@ class ManyInstrumentFit(LinearFit):
         own_residuals: bool = False,
         homoskedastic: bool = False,
         screening: Screening = Screening(),
+        errors: Errors = "hc0",
     ) -> None:
         self.moments = moments
         self.endogenous = [column for column in range(moments.x.shape[-1]) if column not in exogenous]
@@ -136,19 +137,31 @@ class ManyInstrumentFit(LinearFit):
             )
         self._order = np.argsort([*self.endogenous, *exogenous])
         y, x, z = self._partial_out(list(exogenous))
+        self._equation = y[..., 0], x
         self._solve_singles(y, x, z)
         if own_residuals:
             residuals = y.mT - self.singles @ x.mT
         else:
-            residuals = moments.residuals(two_stage(moments).params)[..., None, :]
+            residuals = self.first_step.residuals[..., None, :]
         influence = _influence(self._single_rows, residuals, homoskedastic, moments.rows)
-        if usual_errors(moments.rows) == "hc1":
-            influence = influence * np.sqrt(moments.rows.small_sample(moments.x.shape[-1]))
+        if ((factor := variance_factor(errors, moments.rows, moments.x.shape[-1])) != 1).any():
+            influence = influence * np.sqrt(factor)[..., None, None, None]
         self.single_cov = dot(influence.mT, influence.mT)[..., None] if size == 1 else gram(influence)
         self.kept = screening.keeps(self.singles, self.single_cov)
         self.weights = weight_matrices(weights, influence, self.single_cov, self.kept)
         params = self._with_exogenous(weighted_sum(self.weights, self.singles, self.kept))
-        super().__init__(params, moments.rows, notes=average_notes(params, self.singles, self.kept))
+        super().__init__(params, moments.rows, errors, average_notes(params, self.singles, self.kept))
+
+    @cached_property
+    def first_step(self) -> LinearFit:
+        """2SLS, whose residuals are the common ones."""
+        return two_stage(self.moments)
+
+    @property
+    def single_moments(self) -> LinearMoments:
+        """Each kept estimate less θ, as moments of the equation without its exogenous regressors."""
+        rows = stacked(np.where(self.kept[..., None, None], self._single_rows, 0.0))
+        return LinearMoments(*self._equation, rows, self.rows)
 
     def _partial_out(self, exogenous: list[int]) -> tuple[Array, ...]:
         moments, self._shared = self.moments, None
@@ -181,7 +194,10 @@ class ManyInstrumentFit(LinearFit):
 
     @cached_property
     def influence_weights(self) -> Array:
-        rows = weighted_rows(self.weights, self._single_rows, self.kept)
+        return self.with_exogenous_weights(weighted_rows(self.weights, self._single_rows, self.kept))
+
+    def with_exogenous_weights(self, rows: Array) -> Array:
+        """The influence weights (..., n, k) of all coefficients, from those (..., n, p) of the endogenous regressors."""
         if self._shared is None:
             return rows
         rest = self._shared - rows @ (self.moments.x[..., self.endogenous].mT @ self._shared)

@@ -11,10 +11,12 @@ from estimators.failures import Note, failure
 from estimators.fitting.fit import Fit, Information
 from estimators.fitting.gmm import SINGULAR_MOMENTS, sensitivity, two_step_gmm
 from estimators.fitting.separation import separates
+from estimators.models.dependence import INDEPENDENT, Clusters
+from estimators.models.hat import EXACT
 from estimators.models.nonlinear_moments import MomentFunction, NonlinearMoments
 from estimators.numerics import search
 from estimators.numerics.columns import combined
-from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, matvec, triangular, whiten
+from estimators.numerics.linalg import Array, diagonal, dot, finite, gram, matvec, square_root, triangular, whiten
 from estimators.numerics.search import Local, Solution
 
 NOT_FINITE = "the moments or their derivatives are not finite at any start"
@@ -69,6 +71,42 @@ class NonlinearFit(Fit):
 
     def contributions_at(self, params: Array) -> Array:
         return combined(self.moments.scores(params), self._at_estimate[1])
+
+    def _slopes(self, multiplier: Array) -> Array:
+        """−λ′∂gᵢ/∂θ, (..., n, k), for λ (..., m)."""
+        return -self.moments.evaluated(self.params, lambda point, lam: (point.along(lam),), multiplier)[0]
+
+    def information_shares(self, gradient: Array) -> Array | None:
+        """c′BᵢVc, where Bᵢ is row i's part in the derivative of the summed influence, and V the covariance of independent rows."""
+        size, shares = gradient.shape[-1], []
+        multipliers = self._at_estimate[1][..., :size] @ gradient.mT
+        directions = gram(self.contributions)[..., :size] @ gradient.mT
+        for target in range(gradient.shape[-2]):
+            shares.append(matvec(self._slopes(multipliers[..., target]), directions[..., target]))
+        return np.stack(shares, axis=-1)
+
+    def rests_on_one_unit(self, gradient: Array) -> Array:
+        """Some direction of θ then moves that unit's moments alone: its B has the eigenvalue 1, and V is singular."""
+        if (square_root(gram(self.influence))[1] == self.terms).all():
+            return super().rests_on_one_unit(gradient)
+        weights, size = self._at_estimate[1], self.params.shape[-1]
+        units = self.dependence if isinstance(self.dependence, Clusters) else INDEPENDENT
+        traces = sum(self._slopes(weights[..., j])[..., j] for j in range(size))
+        traces = np.nan_to_num(units.units(np.asarray(traces)[..., None])[..., 0])
+        # In units of each coefficient's error, so that one tolerance serves all.
+        scale = np.sqrt(diagonal(gram(self.contributions)))
+        scale = np.where(scale > 0, scale, 1)[..., None, :]
+        targets, found = gradient * scale[..., : gradient.shape[-1]], np.zeros(1, dtype=bool)
+        while (traces > 1 - EXACT).any():
+            is_highest = np.arange(traces.shape[-1]) == traces.argmax(axis=-1)[..., None]
+            traces, rows = np.where(is_highest, 0, traces), units.per_observation(is_highest.astype(float))
+            [jacobian] = self.moments.evaluated(self.params, lambda point, own: (point.jacobian(own),), rows)
+            _, values, directions = np.linalg.svd(
+                np.nan_to_num(np.eye(size) + weights.mT @ jacobian * scale / scale.mT)
+            )
+            moved = targets @ (directions * (values < EXACT)[..., None])[..., : gradient.shape[-1]].mT
+            found = found | (dot(moved, moved) > EXACT * dot(targets, targets))
+        return found
 
     @cached_property
     def missed_minimum(self) -> Array:
@@ -184,14 +222,26 @@ def weighted(moments: NonlinearMoments, omega: Array, near: Array | None, scatte
     )
 
 
+def _by_spread(moments: NonlinearMoments, at: Array, near: Array | None, scatter: int) -> NonlinearFit:
+    by_moment = moments.scores(at).mT
+    spread = dot(by_moment, by_moment)
+    usable = (spread > 0) & (spread < np.inf)
+    return weighted(moments, np.where(usable, spread, 1)[..., None] * np.eye(spread.shape[-1]), near, scatter)
+
+
 def unit_free_step(moments: NonlinearMoments, scatter: int) -> NonlinearFit:
     """A first step that weights each moment by its own spread at the start. Exactly identified, it is the root."""
     if moments.function.is_linear and not moments.overidentification:
         return weighted(moments, np.eye(moments.function.count), None, scatter)
-    by_moment = moments.scores(np.clip(moments.space.starts[0], moments.space.low, moments.space.high)).mT
-    spread = dot(by_moment, by_moment)
-    usable = (spread > 0) & (spread < np.inf)
-    return weighted(moments, np.where(usable, spread, 1)[..., None] * np.eye(spread.shape[-1]), None, scatter)
+    return _by_spread(moments, np.clip(moments.space.starts[0], moments.space.low, moments.space.high), None, scatter)
+
+
+def standardised_step(moments: NonlinearMoments, scatter: int) -> NonlinearFit:
+    """GMM that weights each moment by its own spread. That is taken at a preliminary estimate, so the start hardly matters."""
+    preliminary = unit_free_step(moments, scatter)
+    fit = _by_spread(moments, preliminary.params, preliminary.params, 0)
+    fit.notes[:0] = [note for note in preliminary.notes if note.fatal]
+    return fit
 
 
 @two_step_gmm.register

@@ -58,7 +58,7 @@ class LinearOneStep(LinearFit):
 
     @cached_property
     def j_stat(self) -> Array:
-        return two_step_gmm(self.moments, self.params, centred=False).j_stat
+        return two_step_gmm(self.moments, self.params, centred=False).with_errors(self.errors).j_stat
 
     @property
     def j_df(self) -> int:
@@ -78,6 +78,12 @@ class NonlinearOneStep(Fit):
 
     def contributions_at(self, params: Array) -> Array:
         return self._first.contributions_at(params)
+
+    def information_shares(self, gradient: Array) -> Array | None:
+        return self._first.information_shares(gradient)
+
+    def rests_on_one_unit(self, gradient: Array) -> Array:
+        return self._first.rests_on_one_unit(gradient)
 
     @cached_property
     def missed_minimum(self) -> Array:

@@ -14,7 +14,7 @@ from estimators.fitting.fit import Errors, Information, LinearFit
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
-from estimators.numerics.linalg import Array, dot, missing_with
+from estimators.numerics.linalg import Array, dot, join_columns, missing_with
 
 Term = tuple[int, ...]
 _MOST_TERMS = 200_000
@@ -140,8 +140,10 @@ class CrossValidatedFit(LinearFit):
         return self._chosen([fit.residuals for fit in self._fits], 1)
 
     @cached_property
-    def leverage(self) -> Array:
-        return self._chosen([fit.leverage for fit in self._fits], 1)
+    def basis(self) -> Array:
+        """The smaller bases get columns of zeros."""
+        widest, n = max(fit.terms for fit in self._fits), self.rows.n
+        return self._chosen([join_columns([fit.basis, np.zeros((n, widest - fit.terms))]) for fit in self._fits], 2)
 
 
 def series(

@@ -116,5 +116,5 @@ class MaskedFit(LinearFit):
         return self._padded.residuals[..., : self.rows.n]
 
     @cached_property
-    def leverage(self) -> Array:
-        return self._padded.leverage[..., : self.rows.n]
+    def basis(self) -> Array:
+        return self._padded.basis[..., : self.rows.n, :]

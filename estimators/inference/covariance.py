@@ -8,6 +8,7 @@ import numpy as np
 from estimators.averaging.pair import Joint
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit, LinearFit
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, gram, join_columns
 
 #: Shao's c₀, at the value that Shi uses.
@@ -28,7 +29,7 @@ def of_one_kind(fits: Sequence[Fit]) -> list[Fit]:
     """
     if all(fit.errors == "classical" for fit in fits):
         return list(fits)
-    return [cast(LinearFit, fit).with_robust_errors() if fit.errors == "classical" else fit for fit in fits]
+    return [fit.with_errors("hc1") if fit.errors == "classical" else fit for fit in fits]
 
 
 def error_correlations(fits: Sequence[LinearFit], residuals: Array) -> Array:
@@ -45,17 +46,28 @@ def error_correlations(fits: Sequence[LinearFit], residuals: Array) -> Array:
     return cast(Array, np.clip(covariance / gram(spreads), -1, 1))
 
 
-def lost_by_both(fits: Sequence[Fit], lost: Sequence[float]) -> Array:
-    """What the product of each two fits' influence still lacks for their effects, to which they have `lost` so much jointly.
+def lost_to_effects(fit: Fit, rows: Rows) -> Array:
+    """What the fit's errors allow for the effects (...), on these rows: nothing, hc1's count, or what they take."""
+    if not isinstance(fit, LinearFit) or fit.errors in ("hc0", "hc3"):
+        return np.ones(())
+    return np.asarray(rows.lost_to_effects) if fit.errors in ("hc1", "classical") else rows.shrinkage
 
-    hc1 gives each residual the root of its own model's factor, but their product has shrunk by the larger joint one.
+
+def larger_of_each_two(factors: Sequence[Array]) -> Array:
+    """(..., fits, fits), from a factor (...) for each fit."""
+    stacked = np.stack(np.broadcast_arrays(*factors), axis=-1)
+    return np.asarray(np.maximum(stacked[..., None], stacked[..., None, :]))
+
+
+def lost_by_both(fits: Sequence[Fit], own: Sequence[Rows], jointly: Sequence[Rows]) -> Array:
+    """What the product of each two fits' influence still lacks for their effects, (..., fits, fits).
+
+    Each has its `own` rows, and the same under the dependence that they have `jointly`. Each residual has the root of
+    its own model's factor, but their product has shrunk by the larger joint one.
     """
-    factors = [
-        (fit.rows.lost_to_effects, jointly) if isinstance(fit, LinearFit) and fit.errors == "hc1" else (1.0, 1.0)
-        for fit, jointly in zip(fits, lost, strict=True)
-    ]
-    given, needed = np.array(factors).T
-    return cast(Array, np.maximum.outer(needed, needed) / np.sqrt(np.outer(given, given)))
+    given = np.stack(np.broadcast_arrays(*map(lost_to_effects, fits, own)), axis=-1)
+    needed = larger_of_each_two(list(map(lost_to_effects, fits, jointly)))
+    return cast(Array, needed / np.sqrt(given[..., None] * given[..., None, :]))
 
 
 def by_influence(robust: Fit, efficient: Fit, size: int) -> Joint:
@@ -85,8 +97,9 @@ def under_efficiency(robust: Fit, efficient: Fit, at: Array, centred: bool) -> t
     valid, every, start = robust.weighted_moments, efficient.weighted_moments, robust.all_params
     first, second = valid.step_at(start, centred, start), every.step_at(at, centred, start)
     variances = [first.bread, second.bread]
-    if isinstance(robust, LinearFit) and robust.rows.effects and {robust.errors, efficient.errors} != {"hc0"}:
-        variances = [variance * robust.rows.lost_to_effects for variance in variances]
+    if isinstance(robust, LinearFit) and robust.rows.effects:
+        lost = np.maximum(lost_to_effects(robust, robust.rows), lost_to_effects(efficient, robust.rows))
+        variances = [variance * lost[..., None, None] for variance in variances]
     return Joint(variances[0], variances[1], variances[1]), second.params - start
 
 

@@ -96,13 +96,13 @@ def _weights(rule: Rule, pair: Pair, differences: Array) -> Array:
         weights = weigh(rule, pair.redrawn(origin, differences[..., None]))
     except Unavailable:
         raise Unavailable(
-            "a fixed-length interval cannot simulate a J statistic or residuals; use `interval: conservative`"
+            "a fixed-length interval cannot simulate a J statistic or residuals; remove `interval`"
         ) from None
     start = 3 * np.abs(differences[:1, ..., None]) + origin[some]
     moved = weigh(rule, pair.redrawn(start, start + differences[some, ..., None]))
     weights = np.broadcast_to(weights, differences.shape)
     if not np.allclose(moved, weights[some], atol=1e-6, equal_nan=True):
-        raise Unavailable("a fixed-length interval needs a rule of the difference alone; use `interval: conservative`")
+        raise Unavailable("a fixed-length interval needs a rule of the difference alone; remove `interval`")
     return weights
 
 
@@ -113,7 +113,7 @@ def fixed_length(rule: Rule, pair: Pair, estimate: Array, true_joint: Joint, lev
     bound.
     """
     if pair.robust.shape[-1] != 1:
-        raise Unavailable("a fixed-length interval is for one target; set `focus`, or use `interval: two_step`")
+        raise Unavailable("a fixed-length interval is for one target; set `focus`, or remove `interval`")
     # The rule's own covariance may differ between cells that share the true one, so it is broadcast too.
     parts = true_joint.robust, true_joint.difference, true_joint.cross - true_joint.robust, pair.joint.difference
     variance, noise, covariance, _ = np.broadcast_arrays(*(part[..., 0, 0] for part in parts))

@@ -7,7 +7,8 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from estimators.averaging.pair import Pair
+from estimators.averaging.pair import NEGLIGIBLE, Pair
+from estimators.inference.distributions import Normal
 from estimators.numerics.linalg import Array, diagonal
 
 Interval = tuple[Array, Array]
@@ -69,10 +70,22 @@ def normal(estimate: Array, error: Array, level: float) -> Interval:
     return estimate - half, estimate + half
 
 
-def student(estimate: Array, error: Array, level: float, df: Array) -> Interval:
-    """The same with Student's quantiles, on `df` degrees of freedom: one number, or one for each sample (...)."""
-    half = special.stdtrit(df, (1 + level) / 2)[..., None] * error
-    return estimate - half, estimate + half
+def tail_split(pair: Pair, errors: Array, distribution: Normal, level: float) -> Interval:
+    """An interval with exact coverage at every bias, which is shorter than the robust one where the two estimates agree.
+
+    It inverts a test that gives the share 1 − ε of α to one tail and ε to the other: Pratt (1963), Yu and Hoff (2018).
+    The tail is picked by the sign of T + r(θ₁ − θ)/σ, which is independent of θ₁. Here T = D / sd(D), −r is the
+    correlation of θ₁ with D, and ε = (2 − |r|) / 4. `errors` σ (..., t) and the `distribution` are the robust estimator's own.
+    """
+    variance, noise = diagonal(pair.joint.robust), diagonal(pair.joint.difference)
+    gain = variance - diagonal(pair.joint.cross)
+    # Where the difference tells nothing, r is 0 and this is the robust interval.
+    tells = (noise > NEGLIGIBLE * variance) & (np.abs(gain) > 0) & np.isfinite(pair.difference)
+    r = np.where(tells, np.clip(gain / np.sqrt(np.where(tells, variance * noise, 1)), -1, 1), 0)
+    t_over_r = np.where(tells, pair.difference / np.sqrt(np.where(tells, noise, 1)) / np.where(tells, r, 1), 0)
+    share = (2 - np.abs(r)) / 4
+    near, far = distribution.quantile((1 - level) * (1 - share)), distribution.quantile((1 - level) * share)
+    return pair.robust - errors * np.clip(-t_over_r, near, far), pair.robust + errors * np.clip(t_over_r, near, far)
 
 
 def conservative(pair: Pair, weight: Array, level: float) -> Interval:

@@ -116,9 +116,7 @@ def _search(
     try:
         shrinkage = rule(pair.redrawn(pair.robust, pair.efficient))
     except Unavailable:
-        raise Unavailable(
-            "a two-step interval cannot simulate a J statistic or residuals; use `interval: conservative`"
-        ) from None
+        raise Unavailable("a two-step interval cannot simulate a J statistic or residuals; remove `interval`") from None
 
     def plain(drawn: _Simulated) -> Array:
         ends = []

@@ -5,9 +5,10 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from estimators.fitting.fit import Errors
+from estimators.fitting.fit import Errors, variance_factor
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.inference.intervals import Region
+from estimators.inference.uncertainty import Uncertainty
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import quadratic_terms
 from estimators.numerics.columns import combined, cross
@@ -18,10 +19,10 @@ def partialled(moments: LinearMoments, exogenous: dict[int, int]) -> LinearMomen
     """The endogenous regressors and the excluded instruments, less their fit on the exogenous regressors."""
     x = np.delete(moments.x, list(exogenous), axis=-1)
     arrays = [moments.y[..., None], x, np.delete(moments.z, list(exogenous.values()), axis=-1)]
-    if exogenous:
-        q = triangular(moments.x[..., list(exogenous)])[0]
+    q = triangular(moments.x[..., list(exogenous)])[0] if exogenous else None
+    if q is not None:
         arrays = [array - combined(q, cross(q, array)) for array in arrays]
-    return LinearMoments(arrays[0][..., 0], arrays[1], arrays[2], moments.rows.partialling(len(exogenous)))
+    return LinearMoments(arrays[0][..., 0], arrays[1], arrays[2], moments.rows.partialling(len(exogenous), q))
 
 
 def _variance_terms(moments: LinearMoments, residuals: Array, errors: Errors) -> tuple[Array, ...]:
@@ -30,7 +31,7 @@ def _variance_terms(moments: LinearMoments, residuals: Array, errors: Errors) ->
     if errors != "classical":
         terms = quadratic_terms(*(moments.dependence.units(z * each) for each in (residuals[..., None], x)))
         # At the tested value no coefficient is estimated but those that were partialled out.
-        return tuple(term * moments.rows.small_sample(0) for term in terms) if errors == "hc1" else terms
+        return tuple(term * variance_factor(errors, moments.rows, 0)[..., None, None] for term in terms)
     left = [each - combined(z, inverse(moments.zz) @ cross(z, each)) for each in (residuals[..., None], x)]
     return tuple(term * moments.zz / moments.rows.residual_df(moments.count) for term in quadratic_terms(*left))
 
@@ -80,7 +81,8 @@ def _real_roots(a: Array, b: Array, c: Array) -> Array:
 def _first_stage_wald(x: Array, moments: LinearMoments, errors: Errors) -> Array:
     """For the coefficients of the regression of x (..., n) on the instruments."""
     stage = LeastSquaresFit(x, moments.z, None, errors, moments.rows)
-    white = whiten(stage.cov, stage.params[..., None])[..., 0]
+    cov = Uncertainty(stage, stage.rows, np.eye(moments.count)).cov
+    white = whiten(cov, stage.params[..., None])[..., 0]
     return np.where(dot(stage.residuals, stage.residuals) < 1e-16 * dot(x, x), np.inf, dot(white, white))
 
 

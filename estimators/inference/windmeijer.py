@@ -1,12 +1,17 @@
 """Windmeijer's (2005) covariance of two-step GMM, which allows for its estimated weighting."""
 
+from collections.abc import Callable
 from typing import cast
 
-from estimators.fitting.fit import Fit
+import numpy as np
+
+from estimators.fitting.fit import CorrectedFit, Fit, LinearFit
+from estimators.fitting.many import ManyInstrumentFit
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import MomentConditions
 from estimators.models.nonlinear_moments import NonlinearMoments, Point
-from estimators.numerics.linalg import Array, gram, inverse, matvec
+from estimators.numerics.columns import combined
+from estimators.numerics.linalg import Array, gram, inverse, matvec, pseudo_inverse
 
 
 def _slopes(moments: MomentConditions, theta: Array, weights: Array, multiplier: Array) -> list[Array]:
@@ -30,7 +35,9 @@ def _curvature(moments: MomentConditions, theta: Array, multiplier: Array) -> Ar
     return moments.evaluated(theta, take, multiplier)[0]
 
 
-def second_step_terms(moments: MomentConditions, first: Array, second: Array, centred: bool) -> tuple[Array, Array]:
+def second_step_terms(
+    moments: MomentConditions, first: Array, second: Array, centred: bool, invert: Callable[[Array], Array] = inverse
+) -> tuple[Array, Array]:
     """V₂ = (G′Ω⁻¹G)⁻¹, and the derivative D of the `second` step's estimate by the `first` step's. Both are (..., k, k).
 
     The second step solves G′λ = 0, with λ = Ω(θ₁)⁻¹Σgᵢ(θ₂). So column j of D is the inverse Hessian of its objective
@@ -42,7 +49,7 @@ def second_step_terms(moments: MomentConditions, first: Array, second: Array, ce
 
     dependence, (slope, level) = moments.dependence, moments.tangent(second)
     units = dependence.units(centre(moments.scores(first)))
-    weighting = inverse(gram(units))
+    weighting = invert(gram(units))
     multiplier = matvec(weighting, level - matvec(slope, second))
     weights = centre(dependence.per_observation(matvec(units, multiplier))[..., None])[..., 0]
     weighted_jacobian, along = _slopes(moments, first, weights, multiplier)
@@ -58,3 +65,35 @@ def corrected_cov(moments: MomentConditions, first: Fit, second: Array, centred:
     if isinstance(moments, LinearMoments) and first.errors == "hc1":
         v2 = v2 * moments.rows.small_sample(second.shape[-1])  # V₁ has this factor already
     return cast(Array, v2 + d @ v2 + v2 @ d.mT + d @ first.cov @ d.mT)
+
+
+def corrected_fit(moments: MomentConditions, first: Fit, second: Fit, centred: bool) -> Fit:
+    """The `second` step with the influence ψ₂ + Dψ₁, both at the `first` step's estimate.
+
+    With uncentred Ω, its sandwich is Windmeijer's covariance.
+    """
+    d = second_step_terms(moments, first.params, second.params, centred)[1]
+    if isinstance(first, LinearFit) and isinstance(second, LinearFit):
+        return CorrectedFit(second, second.influence_weights + first.weights_to(d.mT), first.residuals)
+    fit = Fit(second.params)
+    fit.contributions = second.contributions_at(first.params) + first.contributions_to(d.mT)
+    return fit
+
+
+def corrected_iterated_fit(moments: MomentConditions, last: Fit, centred: bool) -> Fit:
+    """Iterated GMM is its own first step, so its influence is (I − D)⁻¹ψ."""
+    d = second_step_terms(moments, last.params, last.params, centred)[1]
+    matrix = np.linalg.inv(np.eye(d.shape[-1]) - d).mT
+    if isinstance(last, LinearFit):
+        return CorrectedFit(last, last.weights_to(matrix), last.residuals)
+    fit = Fit(last.params)
+    fit.contributions = last.contributions_to(matrix)
+    return fit
+
+
+def corrected_average_fit(fit: ManyInstrumentFit) -> Fit:
+    """With optimal weights at 2SLS's residuals, an average of many estimators is a second step on their own moments."""
+    moments, first, places = fit.single_moments, fit.first_step, fit.endogenous
+    d = second_step_terms(moments, first.params[..., places], fit.params[..., places], False, pseudo_inverse)[1]
+    weights = fit.influence_weights[..., places] + combined(first.influence_weights[..., places], d.mT)
+    return CorrectedFit(fit, fit.with_exogenous_weights(weights), first.residuals)

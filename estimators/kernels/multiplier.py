@@ -10,17 +10,20 @@ STEPS, HALVINGS = 100, 40
 
 
 @inner_kernel
-def _expm1(v: float) -> float:
-    """eᵛ − 1, by its series at v/256 and eight doublings. Unlike a call of the library's, it runs on several rows at once.
+def _exponentials(v: float) -> tuple[float, float]:
+    """eᵛ − 1 and eᵛ, by a series at v/256 and eight doublings. Unlike the library's, this runs on several rows at once.
 
-    Beyond ±64 the value no longer matters: the row has no weight, or the step is halved.
+    Each keeps its own digits: a sparse moment's rows can all have weights far below the rounding of 1. Beyond ±64 the
+    value no longer matters: the row has no weight, or the step is halved.
     """
-    small, value = min(max(v, -64.0), 64.0) / 256, 0.0
+    small, excess = min(max(v, -64.0), 64.0) / 256, 0.0
     for order in range(10, 0, -1):
-        value = small * (1 / order) * (1 + value)
+        excess = small * (1 / order) * (1 + excess)
+    power = 1 + excess
     for _ in range(8):
-        value *= 2 + value
-    return value
+        excess *= 2 + excess
+        power *= power
+    return excess, power
 
 
 @inner_kernel
@@ -29,8 +32,8 @@ def _carrier(tilting: bool, v: Array, slope: Array, bend: Array) -> float:
     total, n = 0.0, len(v)
     if tilting:
         for i in range(n):
-            excess = _expm1(v[i])
-            slope[i], bend[i] = -1 - excess, 1 + excess
+            excess, power = _exponentials(v[i])
+            slope[i], bend[i] = -power, power
             total -= excess
         return total
     for i in range(n):

@@ -1,5 +1,6 @@
 """Which observations are independent. Each kind is one linear operation on scores, which every covariance goes through."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,7 +10,7 @@ import numpy as np
 
 from estimators.numerics.columns import cross, weighted_cross
 from estimators.numerics.groups import Groups
-from estimators.numerics.linalg import Array
+from estimators.numerics.linalg import Array, dot
 
 #: Of a bootstrap's resamples, which are drawn with one call.
 _ROWS_AT_A_TIME = 100_000
@@ -44,6 +45,20 @@ class Dependence:
     independent = True
     #: The square of the factor by which `units` raises the scores' sum.
     inflation = 1
+
+    @property
+    def units_are_rows(self) -> bool:
+        """Whether each row is independent after all, as in clusters of one row."""
+        return self.inflation == 1
+
+    @property
+    def for_errors(self) -> "Dependence":
+        """The form that the adjusted errors take. This one serves Ω, the tests and the joint covariances."""
+        return self
+
+    def within_levels(self, left: Array, right: Array, levels: Array) -> Array:
+        """Σ Kᵢⱼ·leftᵢ·rightⱼ over the rows (..., n) that share one of the `levels` (n,). K is a covariance's weight of a pair."""
+        return dot(left, right)
 
     def units(self, scores: Array) -> Array:
         """Scores (..., n, m) as rows whose Gram matrix estimates the covariance of their sum."""
@@ -97,6 +112,14 @@ class Clusters(Dependence):
         self.codes, self.periods = codes_of(labels), periods
         self.groups = Groups(self.codes)
 
+    @property
+    def units_are_rows(self) -> bool:
+        return self.groups.count == len(self.codes)
+
+    def within_levels(self, left: Array, right: Array, levels: Array) -> Array:
+        cells = Groups(codes_of(levels * self.groups.count + self.codes))
+        return dot(cells.sums(left[..., None])[..., 0], cells.sums(right[..., None])[..., 0])
+
     def units(self, scores: Array) -> Array:
         return self.groups.sums(scores)
 
@@ -136,13 +159,14 @@ class Clusters(Dependence):
 class Serial(Dependence):
     """Newey and West's (1987) Bartlett kernel. It is the Gram matrix of the sums over windows of `lags` + 1 rows.
 
-    In a `panel`, each unit's rows are a series of their own, and no window holds two units.
+    In a `panel`, each unit's rows are a series of their own, and no window holds two units. The adjusted errors take
+    `error_lags`, if those are given.
     """
 
     independent = False
 
-    def __init__(self, lags: int, panel: Clusters | None = None) -> None:
-        self.lags, self.inflation, self.panel = lags, lags + 1, panel
+    def __init__(self, lags: int, panel: Clusters | None = None, error_lags: int | None = None) -> None:
+        self.lags, self.inflation, self.panel, self._error_lags = lags, lags + 1, panel, error_lags
         #: Each row's place when the units follow each other, with `lags` empty places between them.
         self._places = None
         if panel is not None:
@@ -152,6 +176,29 @@ class Serial(Dependence):
     def usual_lags(n: int) -> int:
         """The rule of thumb of Newey and West (1994)."""
         return int(4 * (n / 100) ** (2 / 9))
+
+    @classmethod
+    def automatic(cls, length: int, panel: Clusters | None) -> "Serial":
+        """For a series of this length. Its errors get the window of 1.3√n of Lazarus, Lewis, Stock and Watson (2018).
+
+        A window so long would make Ω too noisy to invert, so J and the weighting keep the usual one.
+        """
+        return cls(cls.usual_lags(length), panel, min(math.ceil(1.3 * math.sqrt(length)), length) - 1)
+
+    @cached_property
+    def for_errors(self) -> "Serial":
+        return self if self._error_lags is None else Serial(self._error_lags, self.panel)
+
+    def within_levels(self, left: Array, right: Array, levels: Array) -> Array:
+        places = np.arange(len(levels)) if self._places is None else self._places
+        order, total = np.lexsort([places, levels]), dot(left, right)
+        for step in range(1, min(self.lags + 1, np.bincount(levels).max())):
+            early, late = order[:-step], order[step:]
+            kernel = np.maximum(1 - (places[late] - places[early]) / self.inflation, 0) * (
+                levels[early] == levels[late]
+            )
+            total = total + dot(left[..., early] * right[..., late] + left[..., late] * right[..., early], kernel)
+        return total
 
     def _windows(self, values: Array) -> Array:
         """Along the last axis: the sums over every window that holds a value."""
@@ -170,7 +217,7 @@ class Serial(Dependence):
         return series if self._places is None else series[..., self._places]
 
     def on(self, rows: Array, copies: Array | None = None) -> "Serial":
-        return self if self.panel is None else Serial(self.lags, self.panel.on(rows, copies))
+        return self if self.panel is None else Serial(self.lags, self.panel.on(rows, copies), self._error_lags)
 
     def _has_panel_of(self, other: "Serial") -> bool:
         return (self.panel or INDEPENDENT).same_as(other.panel or INDEPENDENT)

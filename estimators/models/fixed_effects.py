@@ -1,7 +1,8 @@
 """Fixed effects: sweeping them out, the degrees of freedom that they use, and the rows that they fit exactly."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, partial
+from typing import cast
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -39,13 +40,16 @@ def _without_rounding(left: Array, columns: Array) -> Array:
     return left
 
 
+def _dummies(codes: Array) -> "scipy.sparse.csr_array":
+    return scipy.sparse.csr_array((np.ones(len(codes)), codes, np.arange(len(codes) + 1)))
+
+
 class Effects:
     """Fixed effects, with `labels` (n,) for each dimension. The largest is swept out by its means, and the rest solved for."""
 
     def __init__(self, labels: Sequence[Array]) -> None:
         self.codes = sorted(map(codes_of, labels), key=lambda codes: -codes.max())
-        rows = np.arange(len(self.codes[0]) + 1)
-        self._dummies = [scipy.sparse.csr_array((np.ones(len(codes)), codes, rows)) for codes in self.codes]
+        self.levels = sum(int(codes.max()) + 1 for codes in self.codes)
         self._counts = WeakKeyDictionary[Dependence, int]()
 
     def count(self, dependence: Dependence) -> int:
@@ -57,12 +61,32 @@ class Effects:
             self._counts[dependence] = self._count(dependence)
         return self._counts[dependence]
 
-    def _count(self, dependence: Dependence) -> int:
-        counted = [
-            dummies
-            for codes, dummies in zip(self.codes, self._dummies, strict=True)
-            if not (isinstance(dependence, Clusters) and is_nested(codes, dependence.codes))
+    def crossing(self, dependence: Dependence) -> list[Array]:
+        """The codes of the effects whose levels do not lie within clusters."""
+        is_clustered = isinstance(dependence, Clusters)
+        return [
+            codes for codes in self.codes if not (is_clustered and is_nested(codes, cast(Clusters, dependence).codes))
         ]
+
+    def shrinkage(self, dependence: Dependence, weights: Array | None) -> Array | None:
+        """The factor (...) by which sweeping shrinks a sandwich, if one effect at most crosses the clusters.
+
+        For disturbances and regressors that are white noise before they are weighted, both have the covariance
+        S = MWM once swept. The true variance is then ΣSᵢⱼ², of which a sandwich has the pairs that its dependence joins.
+        Within a level Sᵢⱼ is wᵢ where i = j, less dᵢdⱼ(vᵢ + vⱼ). Here d² are the shares of the weight, and v = w − Σd²w / 2.
+        """
+        if len(crossing := self.crossing(dependence)) != 1:
+            return None if crossing else np.ones(())
+        levels = Groups(crossing[0])
+        w, shares = np.ones(len(levels.codes)) if weights is None else weights, levels.shares(weights)
+        means = levels.sums((shares * w)[..., None])
+        v = w - levels.spread(means)[..., 0] / 2
+        joined = partial(dependence.within_levels, levels=levels.codes)
+        seen = dot(w, w - 4 * shares * v) + 2 * joined(shares * v**2, shares) + 2 * joined(shares * v, shares * v)
+        return np.asarray((dot(w**2, 1 - 2 * shares) + (means**2).sum(axis=(-2, -1))) / seen)
+
+    def _count(self, dependence: Dependence) -> int:
+        counted = list(map(_dummies, self.crossing(dependence)))
         shared = 1
         if len(counted) > 1:
             links = counted[0].T @ counted[1]
@@ -73,7 +97,7 @@ class Effects:
 
     def _sweeper(self, weights: Array) -> Callable[[Array], Array]:
         """For several effects: from columns (n, c) to their weighted residuals."""
-        largest = self._dummies[0]
+        largest = _dummies(self.codes[0])
         sums = largest.T.multiply(weights).tocsr()
         mass = sums.sum(axis=1)
         means = scipy.sparse.diags_array(1 / np.where(mass > 0, mass, 1)) @ sums
@@ -81,7 +105,7 @@ class Effects:
         def demeaned(columns: Array) -> Array:
             return np.asarray(columns - largest @ (means @ columns))
 
-        others = scipy.sparse.hstack(self._dummies[1:], format="csr")
+        others = scipy.sparse.hstack(list(map(_dummies, self.codes[1:])), format="csr")
         other_sums = others.T.multiply(weights).tocsr()
         solve = _solver(other_sums @ others, other_sums @ largest, means @ others)
 

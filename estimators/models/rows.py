@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from estimators.models.dependence import INDEPENDENT, Clusters, Dependence
 from estimators.models.fixed_effects import Effects
 from estimators.numerics.linalg import Array
 
-#: A variance that is too small by this factor gets a warning or a refusal.
+#: A variance that is off by less than this factor is left as it is.
 TOO_SMALL = 1.05
 
 
@@ -25,6 +26,7 @@ class Rows:
     index : their places among all rows of the data: (n,), or (replications, n) if those differ, or None for all.
     among_all : the dependence among all rows of the data, if there is an index.
     own_weights : (..., n), by which one estimator weights the rows again. A row with the weight zero does not count.
+    partialled : an orthonormal basis (..., n, c) of regressors that were partialled out, if they have leverage.
     """
 
     n: int
@@ -35,6 +37,7 @@ class Rows:
     index: Array | None = None
     among_all: Dependence | None = None
     own_weights: Array | None = None
+    partialled: Array | None = None
 
     @classmethod
     def chosen(cls, used: Array, dependence: Dependence, effects: Sequence[Array] = ()) -> "Rows":
@@ -96,12 +99,30 @@ class Rows:
 
     @property
     def lost_to_effects(self) -> float:
-        """The factor by which sweeping out the effects shrinks a sandwich. Those within clusters shrink nothing."""
+        """The part of hc1's factor that counts the effects. Those within clusters count as a constant."""
         return (self.n - 1) / (self.n - self.effects.count(self.dependence)) if self.effects else 1.0
 
-    def partialling(self, terms: int) -> "Rows":
-        """The same rows, after so many regressors have been partialled out."""
-        return replace(self, absorbed=self.absorbed + terms)
+    @cached_property
+    def shrinkage(self) -> Array:
+        """The factor (...) by which sweeping out the effects shrinks a sandwich. Several crossed ones are counted."""
+        exact = self.effects.shrinkage(self.dependence, self.weights) if self.effects else None
+        return np.asarray(self.lost_to_effects) if exact is None else exact
+
+    def adjustment(self, terms: int | Array) -> Array:
+        """The factor (...) on Ω and on joint covariances under the adjusted errors. It is 1 in an ordinary sample.
+
+        It makes up for the effects, and for terms that are many against the rows. Under clusters those may be the
+        clusters' own dummies, which take nothing.
+        """
+        if isinstance(self.dependence, Clusters) and not self.dependence.units_are_rows:
+            return self.shrinkage
+        effects = self.effects.count(self.dependence) if self.effects else 0
+        by_terms = (self.counted - effects) / self.residual_df(terms)
+        return np.asarray(self.shrinkage * np.where(by_terms >= TOO_SMALL, by_terms, 1))
+
+    def partialling(self, terms: int, basis: Array | None = None) -> "Rows":
+        """The same rows, after so many regressors, with this orthonormal `basis`, have been partialled out."""
+        return replace(self, absorbed=self.absorbed + terms, partialled=basis)
 
     def resampled(self, n: int, dependence: Dependence) -> "Rows":
         """Those of a bootstrap sample, which is drawn from columns that are already transformed."""

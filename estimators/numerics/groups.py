@@ -39,6 +39,18 @@ class Groups:
             sums = (self.members @ flat.T).T
         return sums.reshape(*columns.shape[:-2], columns.shape[-1], self.count).mT
 
+    @cached_property
+    def places_by_size(self) -> list[Array]:
+        """For each size of group: the rows (groups, size) of the groups that have it."""
+        order, starts = np.argsort(self.codes, kind="stable"), np.cumsum(self.sizes) - self.sizes
+        return [order[starts[self.sizes == size, None] + np.arange(size)] for size in np.unique(self.sizes)]
+
+    def shares(self, weights: Array | None) -> Array:
+        """Each row's share (..., n) of the `weights` (..., n) of its group. Without them, all rows weigh the same."""
+        if weights is None:
+            return np.asarray(1 / self.sizes[self.codes])
+        return np.asarray(weights / self.spread(self.sums(weights[..., None]))[..., 0])
+
     def spread(self, values: Array) -> Array:
         """(..., n, k): for each row, its group's `values` (..., groups, k)."""
         return values.mT.take(self.codes, axis=-1).mT

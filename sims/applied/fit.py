@@ -72,15 +72,15 @@ def fit(
     Parameters
     ----------
     data : a pandas or polars frame, a dict of one-dimensional arrays, or a file.
-    formula : as in linearmodels, ``"y ~ 1 + x1 + [x2 ~ z1 + z2]"``. There is no constant without the 1.
+    formula : as in linearmodels, ``"y ~ x1 + [x2 ~ z1 + z2]"``. As in R, it has a constant unless it holds 0 or - 1.
     suspect : terms that may be invalid instruments; a list gives blocks, and every subset of them is a candidate.
         With the endogenous regressor itself, the full estimate is OLS.
     method : 2sls, liml, jive, gmm, cue, el, et, many_iv or series_iv; ols, for a formula without [ ] and no suspect; or
         series, which is averaged with OLS and needs `controls`.
     focus, loss : what the weight and the selection aim at: coefficients, an expression of them, or a function of their
-        Series; and the loss matrix over those, or its diagonal. By default, the summed MSE of all coefficients.
-        The losses "gain" and "variance" are estimated, and free of units.
-    cluster : a column to cluster the errors by. Without it, or `hac`, they are robust to heteroskedasticity.
+        Series; and the loss matrix over those, or its diagonal. The losses "gain" and "variance" are estimated, and
+        free of units. By default all coefficients are the focus, and several have the loss "variance".
+    cluster : a column to cluster the errors by. By default the `unit`; without that, or `hac`, the rows are independent.
     hac : the lags of Newey–West errors, or "auto".
     time, unit : the columns of each row's period and, in a panel, its unit. Lags and `hac` follow both.
     absorb : columns whose fixed effects are partialled out; "a:b" is the pairs of two.
@@ -99,7 +99,7 @@ def fit(
     plugins : Python files with plug-ins: any that the `model` uses, or a formula's `rule`.
     encoding, decimal, sheet : a text file's encoding and decimal mark, and an Excel file's sheet, where it leaves them open.
     options : those of the method, the rule and the criterion in a study's YAML, such as ``errors="hc1"``,
-        ``first_step="2sls"`` or ``covariance="bootstrap"``.
+        ``interval="t"`` or ``covariance="bootstrap"``.
 
     Returns
     -------

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any, cast, get_args
 
 import numpy as np
@@ -14,16 +15,20 @@ from estimators.fitting import gel, many
 from estimators.fitting.fit import Fit
 from estimators.fitting.gel_objective import CARRIERS
 from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots
+from estimators.inference import newey_windmeijer
 from estimators.inference.intervals import standard_error
+from estimators.inference.uncertainty import ONE_UNIT, Uncertainty
 from estimators.models.jumping_moments import bracketed_roots
 from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.models.python_moments import PythonFunction
+from estimators.models.rows import Rows
 from estimators.numerics import search
 from estimators.numerics.linalg import Array, finite
 from sims.applied.computing import on_users_data
 from sims.applied.showing.html_form import html_page
 from sims.applied.words import chi_squared_in_words
 from sims.errors import InputError
+from sims.estimation.method import SandwichErrors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -119,11 +124,23 @@ def _labels(names: Sequence[str] | None, size: int) -> list[str]:
     return list(names or (f"theta[{i}]" for i in range(size)))
 
 
+def _checked_errors(errors: str) -> SandwichErrors:
+    if errors not in get_args(SandwichErrors):
+        raise InputError(f"unknown errors `{errors}`. {suggest(str(errors), get_args(SandwichErrors))}")
+    return cast(SandwichErrors, errors)
+
+
 def _result(fit: Fit, names: list[str], **extra: Any) -> MomentResult:
     params, notes = fit.params[0], [note.message for note in fit.notes if note.where.any()]
     cov = fit.cov[0] if finite(params, 1) else np.full((len(names), len(names)), np.nan)
     if not (converged := bool(finite(cov, 2))) and finite(params, 1):
         params, notes = np.full(len(names), np.nan), [*notes, search.NOT_IDENTIFIED]
+    if converged:
+        uncertainty = Uncertainty(fit, Rows(fit.contributions.shape[-2]), np.eye(len(names)))
+        cov, notes = (
+            uncertainty.cov[0],
+            notes + [f"some errors are blank: {ONE_UNIT}"] * bool(uncertainty.rests_on_one_unit.any()),
+        )
     labelled = pd.Series(params, names), pd.Series(standard_error(cov), names), pd.DataFrame(cov, names, names)
     return MomentResult(*labelled, converged, search.ON_EDGE in notes, gel.OUTSIDE_HULL in notes, notes, **extra)
 
@@ -137,6 +154,7 @@ def fit_gel(
     jacobian: MomentCallable | None = None,
     bounds: ArrayLike | None = None,
     names: Sequence[str] | None = None,
+    errors: str = "adjusted",
 ) -> MomentResult:
     """CUE, EL or ET for smooth moments. The search is local, and starts from GMM.
 
@@ -149,6 +167,7 @@ def fit_gel(
     jacobian : ``jacobian(theta, data)`` gives (n, m, k). Without it, central differences.
     bounds : one (low, high), or one for each parameter. They bring further, quasi-random, starts.
     names : of the parameters. By default theta[0], theta[1], ….
+    errors : adjusted, which are Newey and Windmeijer's with a small-sample factor; or hc0 or hc1, the plain sandwich.
 
     Returns
     -------
@@ -160,7 +179,9 @@ def fit_gel(
         function, nonlinear = _moments(moments, jacobian, data, None, _starts(start, moments, data, names), bounds)
         if (df := nonlinear.overidentification) < 0:
             raise InputError(f"{function.count} moments cannot identify {function.size} parameters")
-        fit = gel.gel(nonlinear, method, None, search.STARTS)
+        found = gel.gel(nonlinear, method, None, search.STARTS)
+        fit = found.with_errors(_checked_errors(errors))
+        fit.correction = partial(newey_windmeijer.corrected_fit, found, nonlinear, method, None) if df else None
         statistic = float(fit.j_stat.item())
         p_value = float(special.chdtrc(df, statistic)) if df else None
         return _result(fit, _labels(names, function.size), statistic=statistic, df=df, p_value=p_value)
@@ -177,6 +198,7 @@ def average_moments(
     screen: float | None = None,
     keep: int | None = None,
     names: Sequence[str] | None = None,
+    errors: str = "adjusted",
 ) -> MomentResult:
     """Solve each set of k moments for the k parameters, and average the solutions: Chen, Jacho-Chávez and Linton.
 
@@ -191,6 +213,7 @@ def average_moments(
         moments: a small one if they are smooth, and a wide one if they jump.
     screen, keep : average only the estimators with |t| above `screen`, and of those the `keep` largest.
     names : of the parameters. By default theta[0], theta[1], ….
+    errors : adjusted or hc1, which have a small-sample factor; or hc0.
 
     Returns
     -------
@@ -212,7 +235,11 @@ def average_moments(
             [nonlinear for _, nonlinear in each], singles, cast(many.Weights, weights), many.Screening(screen, keep)
         )
         index = pd.MultiIndex.from_product([range(len(moments)), labels], names=["estimator", "coefficient"])
-        return _result(fit, labels, singles=pd.DataFrame(fit.single_estimates, index=index))
+        return _result(
+            fit.with_errors(_checked_errors(errors)),
+            labels,
+            singles=pd.DataFrame(fit.single_estimates, index=index),
+        )
 
 
 def _singles(each: Sequence[tuple[PythonFunction, NonlinearMoments]], start: Array) -> Array:

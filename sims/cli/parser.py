@@ -134,7 +134,9 @@ def _fit_command(add: Any) -> None:
     fit.add_argument("--cluster", action="append", metavar="COL", help="cluster the errors by this column")
     fit.add_argument("--hac", metavar="LAGS", help="Newey–West errors with this many lags, or auto")
     fit.add_argument("--time", metavar="COL", help="each row's period, for lags and --hac (default: the file's order)")
-    fit.add_argument("--unit", metavar="COL", help="a panel's unit, within which lags and --hac run")
+    fit.add_argument(
+        "--unit", metavar="COL", help="a panel's unit, within which lags and --hac run; else the default --cluster"
+    )
     fit.add_argument(
         "--absorb",
         action="append",
@@ -179,7 +181,7 @@ def _combine_command(add: Any) -> None:
             "and its row of the covariance matrix",
         )
     combine.add_argument(
-        "--cov", metavar="FILE | C", help="Cov(robust, efficient) (default: Hausman's, the efficient variance)"
+        "--cov", metavar="FILE | C", help="Cov(robust, efficient); or hausman, the efficient variance (the default)"
     )
     combine.add_argument(
         "--draws", metavar="FILE", help="paired bootstrap draws, one a row, in columns robust:NAME and efficient:NAME"
@@ -194,9 +196,7 @@ def _combine_command(add: Any) -> None:
     combine.add_argument("--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the rule")
     _plugins(combine)
     combine.add_argument("--level", type=_number, default=0.95, help="of the intervals (default: 0.95)")
-    combine.add_argument(
-        "--interval", help="two_step (default for one target), conservative (default for several) or fixed_length"
-    )
+    combine.add_argument("--interval", help="tail_split (the default), conservative, two_step, fixed_length or naive")
     combine.add_argument("--plot", metavar="FILE", help="also draw the risk against the bias, as .png, .pdf or .svg")
     combine.add_argument("--format", default="text", choices=["text", "json"])
     _file_settings(combine)

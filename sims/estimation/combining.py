@@ -2,26 +2,29 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from dgp.design import Design
-from dgp.errors import DesignError, Hint, suggest
+from dgp.errors import DesignError, suggest
 from estimators.averaging.candidates import Candidates
 from estimators.averaging.combined import CombinedFit
 from estimators.averaging.dominance import Dominance, EstimatedLoss, under_estimated_loss
 from estimators.averaging.pair import Focus, Pair
 from estimators.averaging.rules import Shrinkage, weigh
 from estimators.failures import Note, Unavailable
+from estimators.inference.distributions import Normal
+from estimators.inference.intervals import Interval
 from estimators.numerics.linalg import Array, finite
 from sims.config.schema import Names, Number, Terms, Whole
 from sims.estimation.covariances import Bootstrap, Efficient, Influence, RobustResiduals
 from sims.estimation.estimation import Covariance, Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.families import with_candidates
+from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS, AfterChoice, IntervalName
 from sims.estimation.member_checks import check_members
 from sims.estimation.member_fits import MemberFits, member_fits
 from sims.estimation.method import Method, Offers
@@ -49,7 +52,12 @@ class Combining(Method):
     loss: EstimatedLoss | None = None
     """A loss that is estimated in each sample, for the weight to aim at. Measures keep the model's."""
     resamples: Annotated[Whole, Field(ge=2, le=100_000)] = 200
-    truncation: Annotated[Number, Field(gt=0)] | None = 1.0
+    truncation: Annotated[Number, Field(gt=0)] | None = None
+    interval: IntervalName = DEFAULT_INTERVAL
+    draws: Annotated[Whole, Field(ge=80, le=10**6)] = 10_000
+    points: Annotated[Whole, Field(ge=4, le=10**5)] = 24
+    invalid_unshifted: bool = False
+    """With two_step: leave the bias out of the simulated error, as Shi's table does. The interval is then not valid."""
 
     @classmethod
     def rules(cls, plugins: Plugins) -> Mapping[str, RuleEntry]:
@@ -153,6 +161,15 @@ class Combining(Method):
         """Whether the rule's gain is V₁ − V₂, and not V₁ − C."""
         return self.entry.by_efficiency or bool(arguments_of(self).get("assume_efficient"))
 
+    @property
+    def reads_loss(self) -> bool:
+        """Whether its rule weighs the risk, as a test or a criterion of the fit does not."""
+        return not (self.entry.reads_fits or self.entry.is_test)
+
+    def with_unit_free_loss(self) -> Self:
+        """With the loss `variance`, unless it has a loss of its own or reads none."""
+        return self.model_copy(update={"loss": "variance"}) if self.reads_loss and not self.loss else self
+
     def under_own_loss(self, pair: Pair) -> Pair:
         """With the loss that this estimator estimates from the pair, if it has one."""
         return under_estimated_loss(pair, self.loss, self.takes_gain_by_efficiency) if self.loss else pair
@@ -178,29 +195,24 @@ class Combining(Method):
                 "`optional` needs `among: subsets` or `among: nested`, and a `base`; add those, or remove it"
             )
         check_members(self.rule, self.entry, members, estimator_set)
-
-    def hints(self, name: str, estimator_set: EstimatorSet) -> list[str]:
-        robust = self.members[0]
-        by_fit = self.entry.is_information and not estimator_set.methods[robust].offers.j
-        if by_fit and not estimator_set.spec_of(robust).rows.dependence.independent:
-            remedy = "fmsc and general allow for dependence"
-            return [Hint(f"the {self.rule} of `{name}` takes the rows to be independent; {remedy}")]
-        return []
+        if INTERVALS[self.interval].simulates_rule and (len(members) > 2 or self.on_simplex):
+            raise DesignError(f"`interval: {self.interval}` needs a rule for a pair; remove it")
+        if INTERVALS[self.interval].shares_residuals and (len(members) > 2 or self.on_simplex):
+            raise DesignError(f"`interval: {self.interval}` needs a rule for a pair; use naive")
+        if self.invalid_unshifted and self.interval != "two_step":
+            raise DesignError("`invalid_unshifted` is an option of `interval: two_step`; set that, or remove it")
 
     def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
         idle = {}
-        if self.entry.reads_fits or self.entry.is_test:
-            unused = ["loss", "truncation"] if self.truncation else ["loss"]
-            idle = dict.fromkeys(unused, "a rule that takes its weight from the covariance")
+        if not self.reads_loss:
+            idle = dict.fromkeys(("loss", "truncation"), "a rule that takes its weight from the covariance")
         if not estimator_set.hidden & set(self.among):
             idle["base"] = "`among: subsets` or `nested`"
         if self.covariance != "bootstrap":
             idle |= dict.fromkeys(("resamples", "truncation"), "`covariance: bootstrap`")
+        for kind, entry in INTERVALS.items():
+            idle |= dict.fromkeys(entry.options if kind != self.interval else (), f"`interval: {kind}`")
         return idle
-
-    @property
-    def has_naive_interval(self) -> bool:
-        return str(getattr(self, "interval", "")).startswith("naive")
 
     @property
     def on_simplex(self) -> bool:
@@ -225,14 +237,16 @@ class Combining(Method):
         return Efficient()
 
     def covariance_of(self, estimator_set: EstimatorSet, robust: str, other: str) -> Covariance:
-        """Cheng, Liao and Shi define their rules by (4.5). Other rules use it only where it is the true covariance."""
+        """By default, Cheng, Liao and Shi's (4.5) where it is the true covariance, and else a sandwich."""
         nested = estimator_set.nested(robust, other)
         if self.covariance == "efficient" and not nested:
             raise Unavailable(
                 "`covariance: efficient` needs two moment estimators with nested instruments; use influence"
             )
-        usual = (self.entry.by_efficiency and nested) or estimator_set.attain_bound(robust, other)
-        return self.covariance_named(self.covariance or ("efficient" if usual else "influence"))
+        sandwich = "robust_residuals" if nested and self.entry.shares_residuals else "influence"
+        return self.covariance_named(
+            self.covariance or ("efficient" if estimator_set.attain_bound(robust, other) else sandwich)
+        )
 
     def covariance_named(self, kind: str) -> Covariance:
         kinds: dict[str, Covariance] = {
@@ -272,6 +286,30 @@ class Combining(Method):
         robust = self.members[0]
         return on.pair(robust, other, self.true_covariance(on.estimator_set, robust, other), focus)
 
+    def chosen_pair(self, on: Estimation, name: str, focus: Focus) -> Pair:
+        """The robust member with what the rule has moved it towards, with a covariance that is right for inference."""
+        if INTERVALS[self.interval].shares_residuals:
+            return on.pair(self.members[0], self.members[1], RobustResiduals(), focus)
+        return self.true_pair(on, self.members[1], focus)
+
+    def outer_members(self, estimator_set: EstimatorSet) -> tuple[str, str]:
+        """Its first and its last member. One that joins others itself gives way to its own first or last."""
+        first, last = self.members[0], self.members[-1]
+        while members := estimator_set.methods[first].members:
+            first = members[0]
+        while members := estimator_set.methods[last].members:
+            last = members[-1]
+        return first, last
+
+    def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> Interval:
+        return INTERVALS[self.interval].function(_OnSamples(self, on, name, focus), level)
+
+    def rests_on_one_unit(self, on: Estimation, name: str, focus: Focus) -> Array:
+        if self.interval != DEFAULT_INTERVAL:
+            return np.zeros(1, dtype=bool)
+        robust = self.outer_members(on.estimator_set)[0]
+        return on.uncertainty(robust, focus).rests_on_one_unit
+
     def failures(self, on: Estimation, fit: CombinedFit) -> list[Note]:
         """Why the combination has no estimate, in the samples where it has none."""
         if np.isfinite(fit.weight.sum() + fit.pair.distance.sum()):
@@ -280,3 +318,47 @@ class Combining(Method):
         notes = [Note(f"`{name}` failed", ~finite(on.fit(name).params, 1)) for name in fitted]
         cause = "the plug-in gave no finite weight" if self.entry.fingerprint() else "a covariance is singular"
         return [*notes, Note(f"the rule could not be evaluated: {cause}", ~np.isfinite(fit.weight))]
+
+
+class _OnSamples(AfterChoice):
+    """An average or a selection on a batch of samples. What is costly is computed only if its interval asks."""
+
+    def __init__(self, method: Combining, on: Estimation, name: str, focus: Focus) -> None:
+        self._method, self._on, self._name, self._focus = method, on, name, focus
+        self.pair, self.weight, self.seeds = on.combined(name).pair, on.combined(name).weight, on.seeds
+        self.rule = method.model_copy(update={"loss": None}).weight_of
+        self.draws, self.points, self.invalid_unshifted = method.draws, method.points, method.invalid_unshifted
+
+    @cached_property
+    def true_pair(self) -> Pair:  # type: ignore[override]
+        return self._method.chosen_pair(self._on, self._name, self._focus)
+
+    @property
+    def estimates(self) -> Array:
+        return self._method.estimates(self._on, self._name, self._focus)
+
+    @property
+    def naive_errors(self) -> Array:
+        return self._on.standard_errors(self._name, self._focus)
+
+    @property
+    def outer_pair(self) -> Pair:
+        estimators = self._on.estimator_set
+        outer = self._method.outer_members(estimators)
+        return self._on.pair(*outer, self._method.true_covariance(estimators, *outer), self._focus)
+
+    def with_curvature(self, changes: Array) -> Array:
+        if self._focus.function is None:
+            return changes
+        estimators = self._on.estimator_set
+        outer = self._method.outer_members(estimators)
+        cov = self._on.joint(*outer, self._method.true_covariance(estimators, *outer)).joint.robust
+        return self._focus.with_curvature(changes, self._on.coefficients(outer[0]), cov)
+
+    @property
+    def robust_errors(self) -> tuple[Array, Normal]:
+        robust = self._method.outer_members(self._on.estimator_set)[0]
+        if not self._on.fit(robust).has_cov:
+            return super().robust_errors
+        own = self._on.uncertainty(robust, self._focus)
+        return own.errors, own.distribution

@@ -23,25 +23,24 @@ def _shared(joint: Joint, spec: Specification, at: Fit) -> Joint:
     return Joint(*(spec.shared_cov(part, at) for part in (joint.robust, joint.efficient, joint.cross)))
 
 
-def _lost_jointly(
+def _rows_jointly(
     on: Estimation, names: tuple[str, ...], joint: Rows, places: Mapping[Specification, Array | None]
-) -> dict[Specification, float]:
-    """Each model's `lost_to_effects` under the dependence that they share, which must serve every one of them."""
-    lost = {}
+) -> dict[Specification, Rows]:
+    """Each model's rows under the dependence that they share, which must serve every one of them."""
+    found = {}
     for spec, at in places.items():
-        own = on.rows_for(spec)
+        own = found[spec] = on.rows_for(spec)
         shared = joint.dependence if at is None else joint.dependence.on(at)
         if shared is own.dependence or shared.same_as(own.dependence):
-            lost[spec] = own.lost_to_effects
             continue
-        lost[spec] = replace(own, dependence=shared).lost_to_effects
-        splits_effects = lost[spec] >= TOO_SMALL and not own.dependence.allows_for(shared)
+        found[spec] = replace(own, dependence=shared)
+        splits_effects = found[spec].lost_to_effects >= TOO_SMALL and not own.dependence.allows_for(shared)
         if splits_effects or not shared.allows_for(own.dependence):
             raise Unavailable(
                 f"{' and '.join(names)} allow for different dependence, and no one kind serves them all; "
                 "give them the same `cluster` or `hac`"
             )
-    return lost
+    return found
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ class Influence(Covariance):
                 raise Unavailable(f"`{name}` has classical errors, which cannot be joined with dependent ones; use hc1")
         fits = covariance.of_one_kind([on.fit(name) for name in names])
         members = list(zip(fits, map(on.estimator_set.spec_of, names), strict=True))
-        lost = _lost_jointly(on, names, rows, places)
+        jointly = _rows_jointly(on, names, rows, places)
 
         def on_all_rows(values: Array, spec: Specification) -> Array:
             if places[spec] is None:
@@ -109,10 +108,10 @@ class Influence(Covariance):
             residuals = [on_all_rows(fit.residuals[..., None], spec) for fit, spec in zip(linear, specs, strict=True)]
             factors = covariance.error_correlations(linear, join_columns(residuals))
         else:
-            factors = covariance.lost_by_both(fits, [lost[spec] for spec in specs])
+            factors = covariance.lost_by_both(fits, list(map(on.rows_for, specs)), [jointly[spec] for spec in specs])
         # Members of one model need no factor, unless they are given a wider dependence than their own.
         models = np.array(list(map(id, specs)))
-        is_own = [lost[spec] == on.rows_for(spec).lost_to_effects for spec in specs]
+        is_own = [jointly[spec] is on.rows_for(spec) for spec in specs]
         factors = np.where(np.equal.outer(models, models) & np.array(is_own), 1.0, factors)
         return JointRoots.of(rows.dependence.units(influence), factors)
 
@@ -141,10 +140,9 @@ class Bootstrap(Covariance):
         return Bootstrap(self.resamples, None)
 
     def together(self, on: Estimation, names: tuple[str, ...]) -> JointRoots:
-        by_model = _lost_jointly(on, names, *on.joint_rows(names))
+        by_model = _rows_jointly(on, names, *on.joint_rows(names))
         drawn = resampled_estimates(on, names, self.resamples)
         estimates = side_by_side([on.coefficients(name) for name in names])
         # The rows are resampled after the effects are swept out, so the estimates vary too little, as hc0 does.
-        lost = [by_model[on.estimator_set.spec_of(name)] for name in names]
-        factors = np.maximum.outer(lost, lost)
+        factors = covariance.larger_of_each_two([by_model[on.estimator_set.spec_of(name)].shrinkage for name in names])
         return JointRoots.of(covariance.truncated_root(estimates, drawn, self.truncation), factors)

@@ -12,6 +12,7 @@ from estimators.averaging.pair import Focus, Joint, Pair
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit, LinearFit
 from estimators.inference.intervals import Region
+from estimators.inference.uncertainty import Uncertainty
 from estimators.models.moments import Observations
 from estimators.models.rows import Rows, joined
 from estimators.models.sample import Sample
@@ -93,6 +94,7 @@ class Estimation:
         self.n = self.spec.rows.n if n is None else n
         self._fits = Memo[str, Fit]()
         self._targets = Memo[str, LinearFit | None]()
+        self._uncertainties = Memo[tuple[str, Focus], Uncertainty]()
         self._joints = Memo[tuple[str, str, Covariance], JointEstimate]()
         self._pairs = Memo[tuple[str, str, Covariance], Pair]()
         self._wholes = Memo[tuple[tuple[str, ...], Covariance], JointRoots]()
@@ -114,6 +116,7 @@ class Estimation:
         for memo in (
             self._fits,
             self._targets,
+            self._uncertainties,
             self._joints,
             self._pairs,
             self._wholes,
@@ -211,6 +214,9 @@ class Estimation:
     def make_pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus) -> Pair:
         """The two on this focus. Their covariance is computed only if a rule asks."""
         first, second = self.coefficients(robust), self.coefficients(efficient)
+        if focus.is_whole and (unknown := self.estimator_set.unknown([robust, efficient])):
+            # What one of them does not estimate has no difference to test or to weigh.
+            focus = Focus(focus.size, np.diag([float(place not in unknown) for place in range(focus.size)]))
 
         def joint() -> Joint:
             if focus is self.spec.focus and (quick := covariance.of_targets(self, robust, efficient)):
@@ -236,11 +242,18 @@ class Estimation:
         """Of the targets. After averaging or selection they are naive: they take the weight as fixed."""
         return self.estimator_set.methods[name].standard_errors(self, name, focus or self.spec.focus)
 
-    def student_df(self, name: str) -> Array:
-        """The degrees of freedom of a base estimator's t statistics: one number, or one for each sample."""
-        if isinstance(fit := self.fit(name), LinearFit):
-            return fit.rows.student_df(fit.terms)
-        return self.sample_of(name).rows.student_df(len(self.estimator_set.spec_of(name).columns))
+    def uncertainty(self, name: str, focus: Focus) -> Uncertainty:
+        """A base estimator's own errors and quantiles for the focus's targets."""
+        spec = self.estimator_set.spec_of(name)
+        return self._uncertainties.once(
+            (name, focus), lambda: self.uncertainty_by(name, spec.gradient(self.fit(name), focus))
+        )
+
+    def uncertainty_by(self, name: str, gradient: Array) -> Uncertainty:
+        """Likewise for the targets with this gradient (..., t, j) by its first j coefficients."""
+        fit = self.fit(name)
+        rows = fit.rows if isinstance(fit, LinearFit) else self.rows_for(self.estimator_set.spec_of(name))
+        return Uncertainty(fit, rows, gradient, self.estimator_set.methods[name].quantiles)
 
     def region(self, name: str, level: float, focus: Focus | None = None) -> Region:
         """That estimator's confidence region for the targets, or for another focus."""

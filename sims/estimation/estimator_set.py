@@ -1,6 +1,6 @@
 """A set of named estimators with their models: the `estimators` section, resolved and checked."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
@@ -84,14 +84,27 @@ class EstimatorSet:
             found += self.specs_under(members) if (members := self.methods[name].members) else [self.spec_of(name)]
         return list(dict.fromkeys(found))
 
-    def hints(self, in_use: Collection[str] = ()) -> list[tuple[Place, str]]:
-        """What the methods allow, but is probably not meant: among that, idle options that are not `in_use`."""
+    def unknown(self, names: Sequence[str]) -> set[int]:
+        """The places of the shared coefficients that any of these estimators does not estimate."""
+        return {place for spec in self.specs_under(names) for place in spec.unknown}
+
+    @property
+    def lacks_moments(self) -> bool:
+        """Whether some estimator is known to have no finite variance, as exactly identified IV has none."""
+        return any(
+            method.needs.instruments
+            and self.spec_of(name).endogenous > 0
+            and self.overidentification(name) < method.offers.variance_from
+            for name, method in self.methods.items()
+        )
+
+    def hints(self) -> list[tuple[Place, str]]:
+        """The options that are set, but have no effect."""
         found: list[tuple[Place, str]] = []
         for name in self.shown:
             method = self.methods[name]
-            found += [(("estimators", name), hint) for hint in method.hints(name, self)]
             for option, need in method.idle_options(name, self).items():
-                if option not in in_use and getattr(method, option) != type(method).model_fields[option].default:
+                if getattr(method, option) != type(method).model_fields[option].default:
                     found.append(
                         (("estimators", name, option), f"`{option}` has no effect on `{name}`; it needs {need}")
                     )
@@ -124,10 +137,17 @@ class EstimatorSet:
         return self.methods[name].terms(spec) + spec.partialled
 
     def most_rank(self, robust: str, efficient: str) -> int | None:
-        """In how many directions to compare them: no more than the restrictions added, or the endogenous regressors."""
+        """In how many directions they differ, if their models tell: the restrictions added, or the endogenous regressors.
+
+        Fixed effects free every slope from the variation between their levels, however little of that there is.
+        """
         first, second = self.spec_of(robust), self.spec_of(efficient)
         added = len(set(self.suspects(efficient)) - set(self.suspects(robust)))
         if first is not second:
+            if first.rows.effects and first.rows.effects.levels > (
+                second.rows.effects.levels if second.rows.effects else 0
+            ):
+                return len(first.columns)
             omitted = self._terms(robust) - self._terms(efficient)
             instrumented = all(self.methods[name].needs.instruments for name in (robust, efficient))
             if instrumented and not omitted and second.restricts(first) and first.excluded < second.excluded:

@@ -32,6 +32,9 @@ class GaussianEstimation(Estimation):
     def seeds(self) -> Array:
         return self._seeds
 
+    def rows_for(self, spec: Specification) -> Rows:
+        return spec.rows
+
     def fit_to_data(self, method: OnSample, name: str) -> Fit:
         fit = Fit(self._estimates[name])
         fit.cov = self._joint.robust if name == GIVEN[0] else self._joint.efficient

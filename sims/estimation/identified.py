@@ -11,6 +11,7 @@ from estimators.failures import Unavailable
 from estimators.inference import weak_instruments
 from estimators.inference.intervals import Region
 from estimators.models.sample import Sample
+from estimators.numerics.linalg import Array
 from sims.config.schema import Whole
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
@@ -29,7 +30,7 @@ class Identified(Instrumental):
         "Usual causes are instruments unrelated to a regressor, a dummy or interaction that is non-zero in very few rows, "
         "and fewer clusters than instruments. Merge rare categories, or use 2sls"
     )
-    interval: Literal["normal", "t", "anderson_rubin"] = "normal"
+    interval: Literal["adjusted", "t", "normal", "anderson_rubin"] = "adjusted"
 
     @property
     def invariance(self) -> Invariance:
@@ -71,6 +72,11 @@ class Identified(Instrumental):
         [column] = set(range(len(spec.columns))) - set(sample.exogenous)
         moments = weak_instruments.partialled(sample.moments(self.suspects(spec)), dict(sample.exogenous))
         return column, weak_instruments.anderson_rubin(moments, self.error_kind(spec), level)
+
+    def rests_on_one_unit(self, on: Estimation, name: str, focus: Focus) -> Array:
+        if self.interval == "anderson_rubin":
+            return np.zeros(1, dtype=bool)
+        return super().rests_on_one_unit(on, name, focus)
 
     def confidence_region(self, on: Estimation, name: str, level: float, focus: Focus) -> Region:
         if self.interval != "anderson_rubin":

@@ -14,6 +14,7 @@ from estimators.fitting.fit import Fit, Information, LinearFit
 from estimators.fitting.gmm import two_stage
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.fitting.subsets import SubsetRegressions
+from estimators.inference.uncertainty import Uncertainty
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, dot, missing_with
@@ -115,7 +116,8 @@ class _Factored(MemberFits):
         return self._spec.shared_estimates(self._chosen(choice).params)
 
     def chosen_errors(self, choice: Array, focus: Focus) -> Array:
-        return self._spec.standard_errors(self._chosen(choice), focus)
+        fit = self._chosen(choice)
+        return Uncertainty(fit, fit.rows, self._spec.gradient(fit, focus)).errors
 
 
 class _FactoredLeastSquares(_Factored):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self, cast, get_args
 
 from pydantic import BeforeValidator
 
@@ -11,8 +11,10 @@ from dgp.design import Design
 from dgp.errors import DesignError, suggest
 from estimators.averaging.pair import Focus
 from estimators.failures import Unavailable
-from estimators.fitting.fit import Errors, Fit, usual_errors
+from estimators.fitting.fit import Errors, Fit
 from estimators.inference import intervals
+from estimators.inference.uncertainty import Wald
+from estimators.models.dependence import Serial
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array
 from estimators.numerics.search import ON_EDGE
@@ -25,19 +27,18 @@ if TYPE_CHECKING:
     from sims.estimation.estimation import Estimation
     from sims.estimation.estimator_set import EstimatorSet
 
-#: The intervals that are an estimate ± a quantile times its standard error.
-Wald = Literal["normal", "t"]
 _FORMS = {"linear": "`outcome` and `regressors`", "moments": "`moments`", "objective": "an `objective`"}
 
 
-def _needs_no_leverage(errors: object) -> object:
-    if errors in ("hc2", "hc3"):
-        raise ValueError("must be classical, hc0 or hc1 (hc2 and hc3 need the leverages of ols or series)")
+def _is_not_hc3(errors: object) -> object:
+    if errors == "hc3":
+        raise ValueError("must be adjusted, classical, hc0, hc1 or hc2 (hc3 is for ols and series)")
     return errors
 
 
-#: The `errors` of a method whose fits have no leverages.
-ErrorsWithoutLeverage = Annotated[Literal["classical", "hc0", "hc1"], BeforeValidator(_needs_no_leverage)]
+#: The `errors` of least squares' kin, and of a method that weights moments or minimises an objective.
+RegressionErrors = Annotated[Literal["adjusted", "classical", "hc0", "hc1", "hc2"], BeforeValidator(_is_not_hc3)]
+SandwichErrors = Literal["adjusted", "hc0", "hc1"]
 
 
 @dataclass(frozen=True)
@@ -91,8 +92,8 @@ class Offers:
     weights_moments : it minimises a quadratic form of its moments, so `covariance: efficient` can be computed.
     attains_bound : that covariance is its true one.
     one_step : it weights its moments by a matrix that need not be efficient, even under homoskedasticity.
-    windmeijer : its own errors have Windmeijer's correction, which its influence functions lack.
-    equivariant : a change of a variable's units changes the estimates by those units alone.
+    correction : whose correction its own errors have, which its influence functions lack.
+    variance_from : with endogenous regressors, the overidentification from which its variance is finite: Kinal (1980).
     least_squares : residuals and leverages.
     objective : the minimum of the model's objective.
     factors : the columns, if any, whose subsets all follow from one factorisation, as for OLS and for 2SLS's first stage.
@@ -105,8 +106,8 @@ class Offers:
     weights_moments: bool = False
     attains_bound: bool = False
     one_step: bool = False
-    windmeijer: bool = False
-    equivariant: bool = True
+    correction: str | None = None
+    variance_from: float = 2
     least_squares: bool = False
     objective: bool = False
     factors: Literal["regressors", "instruments"] | None = None
@@ -197,27 +198,15 @@ class Method(Section):
     def check(self, name: str, estimator_set: "EstimatorSet") -> None:
         """Raise, with the remedy, if the method cannot run on its model."""
 
-    def hints(self, name: str, estimator_set: "EstimatorSet") -> list[str]:
-        """What is allowed, but probably not meant."""
-        return []
-
     def idle_options(self, name: str, estimator_set: "EstimatorSet") -> dict[str, str]:
         """The options that can change nothing beside the others, each with what it needs."""
         return {}
 
     @property
-    def has_naive_interval(self) -> bool:
-        """Whether its interval takes a weight to be fixed that the data chose."""
-        return False
-
-    @property
-    def uses_t(self) -> bool:
-        """Whether its option `interval`, if it has one, asks for Student's quantiles."""
-        return getattr(self, "interval", None) == "t"
-
-    def invariance_advice(self, spec: Specification) -> str | None:
-        """For data whose units are arbitrary: which option makes the estimates independent of them."""
-        return None
+    def quantiles(self) -> Wald:
+        """Those of an interval about its estimate: what its option `interval` says, if it has one."""
+        interval = getattr(self, "interval", "normal")
+        return cast(Wald, interval) if interval in get_args(Wald) else "adjusted"
 
     def store_key(self, name: str, estimator_set: "EstimatorSet") -> dict[str, object]:
         """The options as they decide the estimates, with no estimator's name: stored work is found by this."""
@@ -236,16 +225,15 @@ class Method(Section):
 
     def standard_errors(self, on: "Estimation", name: str, focus: Focus) -> Array:
         """Of the focus's targets, (..., t), by the delta method."""
-        if focus is on.spec.focus and (targets := on.of_targets(name)):
-            return intervals.standard_error(targets.cov)
-        return on.estimator_set.spec_of(name).standard_errors(on.fit(name), focus)
+        return on.uncertainty(name, focus).errors
 
     def confidence_interval(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Interval:
         """Their lower and upper ends, each (..., t)."""
-        estimates, errors = self.estimates(on, name, focus), self.standard_errors(on, name, focus)
-        if self.uses_t:
-            return intervals.student(estimates, errors, level, on.student_df(name))
-        return intervals.normal(estimates, errors, level)
+        return on.uncertainty(name, focus).about(self.estimates(on, name, focus), level)
+
+    def rests_on_one_unit(self, on: "Estimation", name: str, focus: Focus) -> Array:
+        """Which targets (..., t) have no interval, because the data cannot estimate their error."""
+        return on.uncertainty(name, focus).rests_on_one_unit
 
     def confidence_region(self, on: "Estimation", name: str, level: float, focus: Focus) -> intervals.Region:
         """The same, as a set that may be in pieces."""
@@ -271,15 +259,18 @@ class OnSample(Method):
         if not set(spec.forms) & set(self.needs.forms):
             wanted, found = (" or ".join(_FORMS[each] for each in forms) for forms in (self.needs.forms, spec.forms))
             raise Unavailable(f"it needs a model with {wanted}, and this one has {found}; use another method")
-        if (errors := self.error_kind(spec)) in ("classical", "hc2", "hc3") and not spec.rows.dependence.independent:
+        errors, dependence = self.error_kind(spec), spec.rows.dependence
+        if not dependence.independent and (
+            errors in ("classical", "hc3") or (errors == "hc2" and isinstance(dependence, Serial))
+        ):
             raise Unavailable(
-                f"{errors} errors take the rows to be independent; use hc0 or hc1, or fit this estimator without "
+                f"{errors} errors take the rows to be independent; remove `errors`, or fit this estimator without "
                 "`cluster` and `hac`, as `model: {cluster: null, hac: null}` does in YAML"
             )
 
     def error_kind(self, spec: Specification) -> Errors:
-        """Its option `errors`, or the usual ones if it has none."""
-        return getattr(self, "errors", usual_errors(spec.rows))
+        """Its option `errors`. The influence of a method that has none is used as it comes."""
+        return getattr(self, "errors", "hc0")
 
 
 class Instrumental(OnSample):

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
 from pydantic import Field, create_model
@@ -48,11 +48,18 @@ def _accepts_numbers(annotation: object) -> bool:
     return annotation in (int, float) or any(_accepts_numbers(part) for part in get_args(annotation))
 
 
+def words_in(annotation: object) -> list[str]:
+    """The words that an option of this type takes."""
+    if get_origin(annotation) is Literal:
+        return list(map(str, get_args(annotation)))
+    return [word for part in get_args(annotation) for word in words_in(part)]
+
+
 def substituted(value: object, annotation: object, design: Design | None) -> object:
     """An option's value, with an axis, or an expression where a number belongs, replaced by what it is in this group."""
     if isinstance(value, list):
         return [substituted(item, annotation, design) for item in value]
-    if design is None or not isinstance(value, str):
+    if design is None or not isinstance(value, str) or (value not in design.scope and value in words_in(annotation)):
         return value
     node = design.scope.get(value)
     if node is not None and node.is_text:

@@ -8,7 +8,7 @@ import numpy as np
 
 from estimators.averaging.pair import Focus, Pair
 from estimators.failures import Note, Unavailable
-from estimators.fitting.fit import Errors, Fit
+from estimators.fitting.fit import Fit
 from estimators.inference import intervals
 from estimators.models.dependence import Clusters
 from estimators.models.moments import Observations
@@ -120,10 +120,6 @@ class Plugged(Instrumental):
     def looked_up(self) -> set[str]:
         return self.plugin.texts()
 
-    def error_kind(self, spec: Specification) -> Errors:
-        """Its influence is used as it comes."""
-        return "hc0"
-
     def store_key(self, name: str, estimator_set: EstimatorSet) -> dict[str, object]:
         return super().store_key(name, estimator_set) | {
             "method": (self.plugin.fingerprint(), arguments_as_given(self), estimator_set.spec.level)
@@ -170,6 +166,9 @@ class Plugged(Instrumental):
         if "cov" in call.vectors_for_matrices:
             fit.notes.append(Note(_VECTOR_COV, finite(fit.params, 1), fatal=False))
         return fit
+
+    def rests_on_one_unit(self, on: Estimation, name: str, focus: Focus) -> Array:
+        return np.zeros(1, dtype=bool)
 
     def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
         """The plug-in's own interval serves targets that are its coefficients."""

@@ -22,7 +22,8 @@ class RuleEntry:
     many : its weights, or a criterion's scores, for any number of candidates. Some have no other form.
     limits : narrower types for some of its options.
     needs_residuals : it reads the residuals of least squares.
-    by_efficiency : its paper defines it with the efficient covariance.
+    by_efficiency : its gain is V₁ − V₂, which takes the efficient estimator to be fully so.
+    shares_residuals : its paper takes both covariances at the robust estimator's residuals.
     is_test : it promises a size, so it gets a covariance that is right for inference.
     can_dominate : Cheng, Liao and Shi's Theorem 5.2 is about it or, if it is not `by_efficiency`, Shi's Theorem 1.
     uses_j : it reads a J statistic, and so is no function of the difference.
@@ -38,6 +39,7 @@ class RuleEntry:
     many: Callable[[Candidates], Array] | None = None
     needs_residuals: bool = False
     by_efficiency: bool = False
+    shares_residuals: bool = False
     is_test: bool = False
     can_dominate: bool = False
     uses_j: bool = False
@@ -63,9 +65,11 @@ def _information(function: Callable[[Candidates], Array]) -> RuleEntry:
 
 
 AVERAGING_RULES = {
-    "empirical_optimal": RuleEntry(rules.empirical_optimal, by_efficiency=True, can_dominate=True),
-    "james_stein": RuleEntry(rules.james_stein, by_efficiency=True),
-    "j_pretest": RuleEntry(rules.j_pretest, {"level": Level}, by_efficiency=True, uses_j=True),
+    "empirical_optimal": RuleEntry(
+        rules.empirical_optimal, by_efficiency=True, shares_residuals=True, can_dominate=True
+    ),
+    "james_stein": RuleEntry(rules.james_stein, shares_residuals=True),
+    "j_pretest": RuleEntry(rules.j_pretest, {"level": Level}, by_efficiency=True, shares_residuals=True, uses_j=True),
     "hausman_pretest": RuleEntry(rules.hausman_pretest, {"level": Level}, is_test=True),
     "general": RuleEntry(rules.general, many=simplex.general, can_dominate=True),
     "empirical_mse": RuleEntry(rules.empirical_mse, {"lambda_": Annotated[Number, Field(ge=0)]}),

@@ -11,7 +11,6 @@ from dgp.syntax import parsed_form
 from estimators.averaging.pair import Focus
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
-from estimators.inference.intervals import standard_error
 from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
 
@@ -47,6 +46,7 @@ class Specification:
     excluded : the parsed forms of the valid instruments that are no regressors.
     instruments, exogenous : each valid instrument's name and its term's parsed form; a column → its place among those.
     redundant : on one data set, the parsed forms of the terms and columns that were left out as combinations of others.
+    unknown : in a study, the places of the shared coefficients that it does not estimate, as its effects absorb them.
     restriction : set for a candidate that leaves out part of another model, whose samples it shares.
     outcome : equal for models that explain the same values, so that their residuals can be compared.
     check_panel : refuses unless the clusters are a panel's units, with known periods.
@@ -79,6 +79,7 @@ class Specification:
     instruments: Sequence[tuple[str, str]] = ()
     exogenous: Mapping[int, int] = field(default_factory=dict)
     redundant: frozenset[str] = frozenset()
+    unknown: tuple[int, ...] = ()
     restriction: Restriction | None = None
 
     @property
@@ -148,9 +149,11 @@ class Specification:
         """Likewise for a covariance (..., k, k)."""
         return self.shared(self.shared(cov, at).mT, at).mT
 
-    def standard_errors(self, fit: Fit, focus: Focus) -> Array:
-        """Of a focus on the shared coefficients, by the delta method."""
-        return standard_error(focus.covariance(self.shared_cov(fit.cov, fit), self.shared_estimates(fit.params)))
+    def gradient(self, fit: Fit, focus: Focus) -> Array:
+        """(..., t, reported): of a focus on the shared coefficients, by its own reported ones, at a fit."""
+        return np.asarray(
+            focus.gradient(self.shared_estimates(fit.params)) @ self.shared(np.eye(self.reported), fit).mT
+        )
 
     def target_rows(self, focus: Focus) -> Array | None:
         """The matrix (t, k) that gives the focus's targets from changes in its own coefficients, if they are linear."""

@@ -126,8 +126,6 @@ class Exhibits:
             tell(f"{study.name}: the draws behind {', '.join(kept)} are not stored here, so these stay as they are")
         if self._left_out:
             tell(f"{study.name}: the overrides leave no results for {', '.join(self._left_out)}")
-        if self._lacks_folds:
-            tell(f"{study.name}: {INDEPENDENT_CELLS}")
         _remove_others(results, earlier.get("tables", ()), self._tables, ("csv", "md", "tex"))
         _remove_others(pictures, earlier.get("figures", ()), self._figures, ("png", "pdf"))
         self.verdicts.write(folder, study.name)
@@ -137,6 +135,7 @@ class Exhibits:
             "tables": {name: asdict(layout) for name, (_, layout) in self._tables.items()},
             "figures": {name: {"title": specs[name].title or name, "note": specs[name].note} for name in self._figures},
             "comparisons": self._comparisons(),
+            "remark": f"{INDEPENDENT_CELLS[0].upper()}{INDEPENDENT_CELLS[1:]}." * self._lacks_folds,
         }
         write_json(results / "page.json", page, indent=None)
         folder.write_manifest(study)

@@ -19,6 +19,7 @@ from sims.report import canvas, escaping
 from sims.report.design import design_lines
 from sims.report.gaps import gap_figure
 from sims.report.tables import TableLayout, number
+from sims.results.earlier import config_as_run, earlier_defaults_in_words
 from sims.results.folder import Folder, read_json
 
 #: A README.md without this line is the user's own, and is left alone.
@@ -72,7 +73,7 @@ def _score(verdicts: Verdicts) -> dict[str, Any]:
 
 def _study(folder: Folder, name: str) -> dict[str, Any]:
     manifest, page, failures = folder.manifest(name), folder.page(name), folder.failures(name)
-    config, figures = manifest["config"], []
+    config, figures, earlier = config_as_run(manifest), [], earlier_defaults_in_words(manifest)
     for figure, words in page.get("figures", {}).items():
         if picture := _picture(folder, f"{name}/{figure}"):
             figures.append(words | picture | {"name": figure})
@@ -82,10 +83,12 @@ def _study(folder: Folder, name: str) -> dict[str, Any]:
         "name": name,
         "title": str(config.get("title") or name),
         "question": config.get("question") or "",
-        "design": design_lines(config),
+        "design": design_lines(config)
+        | ({f"Defaults of {manifest['versions']['averaging-sims']}": earlier} if earlier else {}),
         "description": config.get("description") or "",
         "tables": [TableLayout(**layout) for layout in page.get("tables", {}).values()],
         "comparisons": [TableLayout(**layout) for layout in page.get("comparisons", [])],
+        "remark": page.get("remark", ""),
         "figures": figures,
         "headline": headline,
         "main": headline or figures[:1],
@@ -139,7 +142,7 @@ def _calibration(folder: Folder) -> dict[str, Any] | None:
     sentence = (
         "{combinations:,} combinations hold all {pairs:,} accepted pairs of choices, and {triples:,} triples. "
         "{passed:,} of {checks:,} checks lie within {tolerance} Monte Carlo errors of their aim. "
-        "{warned:,} of the combinations are wrong by design and must warn, and {refusals:,} others must be refused; "
+        "Another {refusals:,} combinations must be refused; "
         "{faults:,} behave otherwise."
     )
     layout = TableLayout(

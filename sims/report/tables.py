@@ -15,7 +15,7 @@ from sims.report import escaping
 from sims.results.query import dimensions, require, text_of, varying
 
 _NAMED = ("estimator", "measure", "quantity")
-_FAILED = "†"
+_FAILED, _DOMINATED = "†", "‡"
 _PAGE_WIDTH, _PAGE_ROWS = 74, 38
 
 
@@ -109,17 +109,23 @@ def lay_out(
     rows += [name for name in varying(frame) if name not in rows + columns]
     if len(set(rows + columns)) < len(rows + columns):
         raise DesignError("a column is placed twice in `rows` and `columns`; remove one")
+    dominated = np.isfinite(frame["value"]) & frame["mcse"].isna() & (frame["reps"] > 1)
     cells = [
         number(value, table.digits)
         + (f" ({number(mcse, table.digits)})" if table.show_mcse and mcse > 0 else "")
         + _FAILED * (failed > 0)
-        for value, mcse, failed in zip(frame["value"], frame["mcse"], frame["failed"], strict=True)
+        + _DOMINATED * is_dominated
+        for value, mcse, failed, is_dominated in zip(
+            frame["value"], frame["mcse"], frame["failed"], dominated, strict=True
+        )
     ]
     notes = [table.note] + ["Monte Carlo standard errors are in parentheses."] * table.show_mcse
     if most := frame["failed"].max():
         notes.append(
             f"{_FAILED} Some replications failed and are left out, {most:,.0f} in the worst cell; see {failures}."
         )
+    if dominated.any():
+        notes.append(f"{_DOMINATED} One replication dominates a mean behind this value, so it has no standard error.")
     title = table.title or ", ".join(
         describe(name, frame[name].iloc[0], labels) for name in dimensions(frame) if name not in rows + columns
     )

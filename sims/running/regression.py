@@ -1,6 +1,7 @@
 """`sims check --fresh`: a slice of each study, simulated again and compared with what is stored."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,10 @@ from sims.check.claims import tidy
 from sims.check.drift import drift, verdict_drift
 from sims.check.stored import made_from_other_config
 from sims.check.verdicts import Verdicts, verdicts_of
-from sims.config.loading import LoadedStudy
+from sims.config.loading import LoadedStudy, checked
 from sims.config.schema import Claim
 from sims.errors import InputError, counted, tell
+from sims.results.earlier import config_as_run
 from sims.results.folder import Folder, stacked
 from sims.results.query import dimensions
 from sims.running.simulation import simulate
@@ -35,12 +37,19 @@ class Regression:
         self.problems = [line for study in studies for line in made_from_other_config(study, folder, strict=True)]
         if self.problems:
             return
-        slices = [study.regression_slice() for study in studies if not study.parts]
+        slices = [self._as_run(study).regression_slice() for study in studies if not study.parts]
         plans = {study: plan(study, settings.plugins) for study in slices}
         for study, tables, _ in simulate(plans, Store(None), settings.backend, settings.progress):
             self._compare_summary(study, tables.with_folds)
         for study in studies:
             self._compare_verdicts(study)
+
+    def _as_run(self, study: LoadedStudy) -> LoadedStudy:
+        """With the defaults of the release that stored its results."""
+        source = replace(
+            study.source, data=config_as_run(self._folder.manifest(study.name) | {"config": study.source.data})
+        )
+        return replace(study, source=source, config=checked(source)[0])
 
     def _compare_summary(self, study: LoadedStudy, fresh: pd.DataFrame) -> None:
         keys, stored = dimensions(fresh), self._folder.with_folds(study)

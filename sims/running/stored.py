@@ -9,6 +9,7 @@ from dgp.errors import suggest
 from sims.check.stored import made_from_other_config
 from sims.config.loading import LoadedStudy, with_overrides
 from sims.errors import InputError, tell
+from sims.results.earlier import earlier_defaults_in_words
 from sims.results.folder import Folder
 from sims.running.results import StudyResults
 from sims.running.studies import with_parts
@@ -64,7 +65,11 @@ def _checked_tables(member: LoadedStudy, folder: Folder) -> Tables:
     if member.overrides:
         tell(f"{name}: these results were run with the overrides {member.overrides}")
     if (version := manifest["versions"]["averaging-sims"]) != sims.__version__:
-        tell(f"{name}: these results were made by averaging-sims {version}")
+        earlier = "; ".join(earlier_defaults_in_words(manifest))
+        tell(
+            f"{name}: these results were made by averaging-sims {version}"
+            + (earlier and f", whose defaults were {earlier}")
+        )
     return tables
 
 

@@ -7,6 +7,7 @@ from math import ceil
 from pathlib import Path
 
 from dgp.errors import Hint, suggest
+from estimators.numerics.search import ON_EDGE
 from runners.backends import Backend
 from runners.store import Store
 from sims.config.loading import LoadedStudy, digest
@@ -90,7 +91,11 @@ def rehearse_exhibits(studies: Sequence[LoadedStudy], plans: Plans, folder: Fold
 
 def report_failures(study: LoadedStudy, tables: Tables, settings: Settings) -> None:
     """Tell the user of failures and warnings, with a command to replay one, and of cells with no value."""
-    for kind, rows in tables.failures.groupby("kind"):
+    failures = tables.failures
+    if (tables.summary["measure"] == "edge_share").any():
+        # A study that measures them expects such estimates.
+        failures = failures[failures["message"] != ON_EDGE]
+    for kind, rows in failures.groupby("kind"):
         causes = rows[~rows["message"].str.endswith("` failed")]
         first = rows.loc[(causes if len(causes) else rows)["count"].idxmax()]
         which = study, first["cell"], first["first_replication"], settings.plugin_files
@@ -103,7 +108,8 @@ def report_failures(study: LoadedStudy, tables: Tables, settings: Settings) -> N
     for estimator, rows in empty.groupby("estimator", sort=False):
         cells = len(rows[list(study.grid.values)].drop_duplicates()) if study.grid.values else 1
         where = counted(cells, "cell")
-        tell(f"warning: {study.name}: `{estimator}` has no value in {where}, because all replications failed there")
+        measures = ", ".join(rows["measure"].unique())
+        tell(f"warning: {study.name}: `{estimator}` has no value of {measures} in {where}, as no replication gave one")
 
 
 def output_folder(studies: Sequence[LoadedStudy], out: Path) -> Folder:

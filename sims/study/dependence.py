@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from estimators.fitting.fit import LinearFit
 from estimators.models.dependence import Clusters, Dependence, Serial
 from estimators.numerics.linalg import dot
 from sims.estimation.estimation import Estimation
@@ -21,12 +20,10 @@ _LOWEST, _HIGHEST = 0.75, 1.1
 def _variance_ratios(on: Estimation, name: str, kinds: list[Dependence]) -> list[float]:
     """For each kind of dependence and each target: the variance that allows for it over the one that is reported."""
     fit, spec = on.fit(name), on.estimator_set.spec_of(name)
-    if isinstance(fit, LinearFit) and fit.errors == "classical":
-        fit = fit.with_robust_errors()
     influence = spec.shared(fit.contributions, fit) @ spec.focus.gradient(on.coefficients(name)).mT
     # Swept residuals are correlated within their groups, which only makes up for what the effects took.
     own = spec.rows.dependence.units(influence).mT
-    plain, ratios = dot(own, own) * spec.rows.lost_to_effects, []
+    plain, ratios = dot(own, own) * spec.rows.shrinkage, []
     for kind in kinds:
         sums = kind.units(influence).mT
         each = (dot(sums, sums) / plain).reshape(-1, influence.shape[-1])
@@ -35,7 +32,7 @@ def _variance_ratios(on: Estimation, name: str, kinds: list[Dependence]) -> list
 
 
 def ignoring_dependence(models: Models, probes: Callable[[], Iterator[Estimation]]) -> list[str]:
-    """The estimators whose errors ignore some dependence of the rows, and are wrong for that in some `probes`."""
+    """The estimators whose default errors ignore some dependence of the rows, and are wrong for that in some `probes`."""
     design, in_doubt, found = models.study.design, dict[str, list[Dependence]](), set[str]()
     for model in models.used:
         rows = model.spec.rows
@@ -48,7 +45,7 @@ def ignoring_dependence(models: Models, probes: Callable[[], Iterator[Estimation
             # A plug-in may be slow, or have no influence function.
             if models.methods[name].offers.diagnostics:
                 found.update([name] if rows.dependence.independent else [])
-            elif ignored:
+            elif ignored and getattr(models.methods[name], "errors", None) == "adjusted":
                 in_doubt[name] = ignored
     with np.errstate(all="ignore"):
         for on in probes() if in_doubt else ():

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from dgp.design import Design
-from dgp.errors import DesignError, Hint, Place, suggest
+from dgp.errors import DesignError, Place, suggest
 from estimators.failures import Note, Unavailable
 from estimators.numerics.linalg import Array
 from runners.tally import Record, Tally
@@ -70,11 +70,17 @@ class Group:
         raise NotImplementedError
 
     def plan_rows(
-        self, estimators: Mapping[str, Traits], targets: Sequence[str], whole: str, default: list[str]
+        self,
+        estimators: Mapping[str, Traits],
+        targets: Sequence[str],
+        whole: str,
+        default: Sequence[str],
+        relative: object,
     ) -> None:
         """Resolve the measures, and set `rows`: one for each estimator, measure that applies to it, and target.
 
-        `whole` names all the targets together. `default` lists the measures of a study that names none.
+        `whole` names all the targets together. `default` lists the measures of a study that names none, and
+        a baseline adds the `relative` one.
         """
         report = self.study.config.report
         for key, names in (
@@ -84,15 +90,17 @@ class Group:
             for name in names:
                 if name not in estimators:
                     raise DesignError(f"unknown estimator `{name}`. {suggest(name, estimators)}", ("report", key))
-        wanted = report.measures or default + ["relative_mse"] * bool(report.baseline)
+        wanted = report.measures or [*default, *[relative] * bool(report.baseline)]
         measures = self.measures = resolve_measures(wanted, self.design, self.plugins, estimators, report.baseline)
         self.rows, self.estimators, self._whole = [], estimators, whole
         for estimator, traits in estimators.items():
             for measure in (each for each in measures if each.applies_to(estimator, traits)):
                 owner = next(other for other in measures if other.shares_tally_with(measure))
+                involved = [traits, *([estimators[str(report.baseline)]] if measure.kind.relative else [])]
                 self.rows += [
                     Row(estimator, target, i, measure, ("measure", estimator, target, owner.name))
                     for i, target in measure.targets(targets, whole, traits)
+                    if not any(measure.is_blank(i, each) for each in involved)
                 ]
 
     def found_diagnostics(self) -> Mapping[str, Sequence[str]]:
@@ -116,18 +124,7 @@ class Group:
 
     def hints(self) -> list[tuple[Place, str]]:
         """What is allowed, but probably not meant."""
-        hints, methods = list(self.design.hints), self.estimator_set.methods
-        with_intervals = {row.estimator for row in self.rows if row.measure.kind.needs == "intervals"}
-        if naive := [name for name in self.estimators if name in with_intervals and methods[name].has_naive_interval]:
-            what = f"the intervals of {', '.join(naive)} are naive: they take the weight as fixed, and can cover too little"
-            hints.append((("estimators", naive[0]), Hint(f"{what}. For valid ones, set `interval: conservative`")))
-        weighed = dict.fromkeys(row.estimator for row in self.rows if row.measure.options.measure == "mean_weight")
-        if many := [name for name in weighed if len(self.estimators[name].members) > 2]:
-            what = (
-                f"the mean_weight of {', '.join(many)} is that of all candidates together but the first, the robust one"
-            )
-            hints.append((("estimators", many[0]), Hint(f"{what}. The measure member_weights gives each one's")))
-        return hints
+        return list(self.design.hints)
 
     @cached_property
     def tallied(self) -> dict[Key, Row]:

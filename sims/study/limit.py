@@ -61,6 +61,7 @@ class LimitGroup(Group):
             self._targets,
             "all",
             ["mse"],
+            "relative_mse",
         )
         self.path = f"limit experiment: {self._limit.points:,} {self._limit.sequence.title()} points a repeat"
 

@@ -47,10 +47,15 @@ class View(Generic[Given]):
 
 
 class Traits(NamedTuple):
-    """Of an estimator: the labels of the members that it joins, and whether it has overidentifying moments to test."""
+    """Of an estimator: the labels of the members that it joins, and whether it has overidentifying moments to test.
+
+    It has no estimate of the `blank` targets, which its effects absorb, and no loss if that counts one of them.
+    """
 
     members: Sequence[str] = ()
     tests_moments: bool = False
+    blank: Sequence[int] = ()
+    has_loss: bool = True
 
     @property
     def combined(self) -> bool:
@@ -68,6 +73,7 @@ class Kind(Generic[Given]):
     scope : whether it describes each coefficient of the focus, all of them at once, or each member of the estimator.
     of : the estimators that have it.
     relative, share : it compares with the baseline; it is a share of the replications.
+    of_loss : it is made of the loss over all targets.
     needs : what a limit experiment must supply beyond the risks.
     fingerprint : of a plug-in's code.
     """
@@ -80,6 +86,7 @@ class Kind(Generic[Given]):
     of: Literal["any", "fitted", "combined", "overidentified"] = "any"
     relative: bool = False
     share: bool = False
+    of_loss: bool = False
     needs: Literal["estimates", "errors", "intervals", "quadrature"] = "estimates"
     fingerprint: Callable[[], str] = str
 
@@ -109,6 +116,12 @@ class Measure:
         if self.kind.scope == "member":
             return list(enumerate(traits.members))
         return list(enumerate(coefficients)) if self.by_target else [(None, whole)]
+
+    def is_blank(self, target: int | None, traits: Traits) -> bool:
+        """Whether it would describe what this estimator does not estimate."""
+        if self.by_target:
+            return target in traits.blank
+        return self.kind.of_loss and not traits.has_loss
 
     def applies_to(self, estimator: str, traits: Traits) -> bool:
         """Whether the estimator has this measure, by its traits and the option `estimators`."""

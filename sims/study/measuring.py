@@ -24,7 +24,13 @@ def _plugin_kind(plugin: Plugin) -> Kind[Options]:
         return [view.own.masked(number_from(plugin, function, "a value", [(view.own.error, 1)]))]
 
     return Kind(
-        "plug-in", features, MEAN, with_parameters(Options, plugin.function), "whole", fingerprint=plugin.fingerprint
+        "plug-in",
+        features,
+        MEAN,
+        with_parameters(Options, plugin.function),
+        "whole",
+        of_loss=True,
+        fingerprint=plugin.fingerprint,
     )
 
 

@@ -12,6 +12,7 @@ from estimators.averaging.pair import Pair
 from estimators.averaging.rules import j_accepts
 from estimators.failures import Note, Unavailable
 from estimators.inference.intervals import Region
+from estimators.inference.uncertainty import ONE_UNIT
 from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array, dot, matvec, missing_with, square_root
 from sims.estimation.combining import Combining
@@ -179,9 +180,16 @@ class SampleOutcome(Outcome):
     def diagnostic(self, name: str) -> Array:
         return missing_with(self._fit.diagnostics.get(name, np.full(1, np.nan)), self.loss)
 
-    def interval_note(self) -> Note:
-        """The samples that have an estimate but no interval."""
-        return Note("the interval could not be computed: a variance is negative or missing", self._no_interval)
+    def interval_notes(self) -> list[Note]:
+        """Why some samples have an estimate but no interval."""
+        if not self._no_interval.any():
+            return []
+        on, name = self._estimation, self._name
+        is_lone = on.estimator_set.methods[name].rests_on_one_unit(on, name, on.spec.focus).any(axis=-1)
+        return [
+            Note(f"the interval is blank: {ONE_UNIT}", self._no_interval & is_lone),
+            Note("the interval could not be computed: a variance is negative or missing", self._no_interval & ~is_lone),
+        ]
 
     @cached_property
     def _no_interval(self) -> Array:

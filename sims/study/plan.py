@@ -1,5 +1,7 @@
 """Splits a study into groups, and picks each one's path."""
 
+from typing import cast
+
 from dgp.design import split_names
 from dgp.errors import DesignError, Place
 from dgp.graph import AxisFixesShape
@@ -14,6 +16,7 @@ from sims.study.sampling import SampleGroup
 from sims.study.tuned.group import TunedGroup, obstacle, suspect_form
 
 MOST_GROUPS = 5000
+_DESCRIBED = {"combined": "an `average` or `select` estimator", "overidentified": "an overidentified moment estimator"}
 
 
 def _split(study: LoadedStudy, fixed: set[str]) -> list[Array]:
@@ -67,12 +70,10 @@ def _tuned(group: SampleGroup, fixed: set[str]) -> list[Group]:
 
 def _check_measured(groups: list[Group]) -> None:
     measured = {row.measure.name for group in groups for row in group.rows}
-    for i, measure in enumerate(groups[0].measures):
+    for i, measure in enumerate(groups[0].measures if groups[0].study.config.report.measures else ()):
         if measure.name not in measured:
-            whose = (
-                "an `average` or `select` estimator"
-                if measure.kind.of == "combined"
-                else "an overidentified moment estimator"
+            whose = _DESCRIBED.get(
+                measure.kind.of, "a target that the effects of the estimator or the baseline do not absorb"
             )
             raise DesignError(
                 f"`{measure.name}` describes {whose}, and there is none; remove it", ("report", "measures", i)
@@ -107,6 +108,10 @@ def plan(study: LoadedStudy, plugins: Plugins, tuned: bool = True) -> list[Group
                 for group in groups
                 for part in (_tuned(group, fixed) if isinstance(group, SampleGroup) else [group])
             ]
+        # All cells get the same default measures.
+        if not study.config.report.measures and any(group.estimator_set.lacks_moments for group in groups):
+            for group in groups:
+                cast(SampleGroup, group).plan_measures(without_moments=True)
         for group in groups:
             group.add_diagnostics(group.found_diagnostics())
             group.rehearse()

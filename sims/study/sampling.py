@@ -30,7 +30,6 @@ from sims.study.dependence import ignoring_dependence
 from sims.study.group import Group, Key, note_key
 from sims.study.measure import Traits
 from sims.study.outcome import Outcomes, SampleOutcome
-from sims.study.statistics import Quantiles
 
 #: Numbers in the arrays of one slice of a block. Larger slices cost memory, and smaller ones Python's overhead.
 SLICE_VALUES = 4_000_000
@@ -38,6 +37,9 @@ SLICE_VALUES = 4_000_000
 _PROBES = 20
 #: Rows, over all samples, on which the errors are compared with those that allow for dependence.
 _PROBED_ROWS = 20_000
+#: The default measures, and the one that a baseline adds.
+_WITH_MOMENTS = ["bias", "sd", "rmse"], "relative_mse"
+_WITHOUT_MOMENTS = ["median_bias", "iqr", "median_absolute_error"], {"measure": "relative_truncated_mse", "at": "auto"}
 DRAW_COLUMNS = ("estimate", "truth", "standard_error", "lower", "upper", "weight")
 
 Observed = dict[Key, list[Any]]
@@ -56,18 +58,29 @@ class SampleGroup(Group):
         self.n = self.design.n
         setting = Setting(self.design, level=config.report.confidence)
         section = without_emptied(config.estimators, study.source.emptied, self.design, plugins)
-        self.models = Models(study.source.data["model"], section, setting, plugins)
+        self.models = Models(study.source.data["model"], section, setting, plugins, self._probe)
         self.models.specify()
         self.estimator_set, self.targets = self.models.estimator_set, self.models.targets
         self._check_sizes()
-        estimators = {name: self._traits(name) for name in self.estimator_set.shown}
-        self.plan_rows(estimators, self.targets.names, self.targets.whole, ["bias", "sd", "rmse"])
-        self._check_kept_draws()
+        self.plan_measures(self.estimator_set.lacks_moments)
         if lacking := shortage(self._candidates_numbers):
             raise DesignError(
                 f"the candidates' fits to one sample {lacking}; make fewer terms optional", ("estimators",)
             )
         self.path = "plain"
+
+    def plan_measures(self, without_moments: bool) -> None:
+        """A study that names no measure gets means, or else their kin that exist `without_moments`."""
+        default, relative = _WITHOUT_MOMENTS if without_moments else _WITH_MOMENTS
+        estimators = {name: self._traits(name) for name in self.estimator_set.shown}
+        self.plan_rows(estimators, self.targets.names, self.targets.whole, default, relative)
+        self._check_kept_draws()
+
+    def _some_cells(self) -> Array:
+        return np.unique(np.linspace(0, len(self.cells) - 1, 4).round().astype(int))
+
+    def _probe(self, samples: int) -> dict[Node, Array]:
+        return self.design.axes(self._some_cells()) | next(self.slices(0, samples, samples))[0]
 
     @cached_property
     def width(self) -> int:
@@ -113,7 +126,7 @@ class SampleGroup(Group):
     def _check_kept_draws(self) -> None:
         """Quantiles and `keep_draws` hold every replication of every cell, and twice while blocks are merged."""
         config = self.study.config
-        quantiles = len({row.key for row in self.rows if isinstance(row.measure.statistic, Quantiles)})
+        quantiles = len({row.key for row in self.rows if row.measure.statistic.keeps_draws})
         kept = len(config.report.keep_draws) * len(self.targets.names) * len(DRAW_COLUMNS)
         numbers = config.replications * (kept * self.study.grid.size + quantiles * len(self.cells))
         if lacking := shortage(2 * numbers):
@@ -123,19 +136,19 @@ class SampleGroup(Group):
             )
 
     def _traits(self, name: str) -> Traits:
-        method = self.estimator_set.methods[name]
-        return Traits(
-            self.estimator_set.member_labels(name), method.offers.j and self.estimator_set.overidentification(name) > 0
-        )
+        estimators, targets = self.estimator_set, self.targets
+        tests_moments = estimators.methods[name].offers.j and estimators.overidentification(name) > 0
+        unknown, blank = sorted(estimators.unknown([name])), np.zeros(len(targets.names), dtype=bool)
+        if unknown and targets.focus.function:
+            blank[:] = bool(set(unknown) & set(targets.uses))
+        elif unknown:
+            blank[:] = targets.focus.gradient(np.zeros(len(targets.shared)))[:, unknown].any(axis=1)
+        has_loss = not (blank if targets.loss is None else targets.loss[blank]).any()
+        return Traits(estimators.member_labels(name), tests_moments, np.flatnonzero(blank).tolist(), has_loss)
 
     def hints(self) -> list[tuple[Place, str]]:
         first_sample = cache(lambda: self.design.axes(slice(1)) | next(self.slices(0, 1, 1))[0])
         hints, models = [*super().hints(), *model_hints(self.models, first_sample)], self.models
-        focused = [self.targets.shared[place] for place in self.targets.uses]
-        for model in (model for model in models.used if not models.has_own_focus(model)):
-            if absorbed := model.not_estimated(focused, first_sample):
-                cause = f"`{absorbed[0].name}` is absorbed in the model of {', '.join(models.fitted_by(model))}"
-                hints.append((model.spec.place, f"{cause}, but is measured as if it were 0; set a `focus` without it"))
         if blind := ignoring_dependence(models, self._probes):
             whose = f"the errors of {', '.join(blind)} ignore some or all of that"
             remedy = "If that is not meant, set a `cluster` or `hac` that reaches as far"
@@ -146,7 +159,7 @@ class SampleGroup(Group):
         """Enough samples to tell how large errors should be, in a few cells from the first to the last."""
         count = min(-(-_PROBED_ROWS // self.n), 250, max(1, SLICE_VALUES // (self.n * self.width)))
         [(draws, seeds)] = self.slices(0, count, count)
-        for cell in np.unique(np.linspace(0, len(self.cells) - 1, 4).round().astype(int)):
+        for cell in self._some_cells():
             yield self.estimation(slice(cell, cell + 1), draws, seeds)
 
     def slices(self, block: int, count: int, size: int) -> Iterator[tuple[dict[Node, Array], Array]]:
@@ -209,7 +222,7 @@ class SampleGroup(Group):
                     *self._unreported(estimation, name),
                 ]
             elif outcome.has_errors if entry[0] == "draws" else self.tallied[entry].measure.kind.needs == "intervals":
-                notes.append(outcome.interval_note())
+                notes += outcome.interval_notes()
             for note in (note for note in notes if (entry[0] == "note" or note.where.ndim == 2) and note.where.any()):
                 key = note_key(name, note, () if entry[0] == "note" else entry)
                 observed[key] = [observed.get(key, [False])[0] | note.where]
@@ -233,6 +246,8 @@ class SampleGroup(Group):
         columns = (outcome.error + outcome.truth, outcome.truth, *inference)
         for j in range(len(self.targets.names)):
             kept = np.broadcast_arrays(*(each[..., j] for each in columns), weight)
+            if j in self.estimators[name].blank:
+                kept = tuple(np.full(each.shape, np.nan) for each in kept)
             yield ("draws", name, str(j)), [np.stack(kept, axis=1)]
 
     def tally(self, slices: list[tuple[Array, Observed]], start: int) -> Tally:

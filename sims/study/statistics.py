@@ -7,17 +7,22 @@ from typing import cast
 import numpy as np
 
 from estimators.kernels.lazy_errors import LazyErrors, centred_sums
-from estimators.numerics.linalg import Array
+from estimators.numerics.linalg import Array, diagonal
 from runners.tally import Draws, FoldedMoments, Moments, Record, sums_by_fold
 
 #: For each cell: the value, its standard error and the replications used.
 Estimated = tuple[Array, Array, Array]
 #: An array (cells or 1, features, replications), or errors that have not been formed.
 Feature = Array | LazyErrors
+#: Among fewer replications, one can hold half of a sum by chance.
+_FEWEST_TO_DOMINATE = 50
 
 
 class Statistic:
     """How a measure's value comes from the features of many replications."""
+
+    #: Whether its memory grows with the replications.
+    keeps_draws = False
 
     def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
         """What to keep of the features (cells or 1, features, replications), in a form that merges across blocks.
@@ -41,9 +46,13 @@ class OfMeans(Statistic):
 
     A ratio so uses the pairing of its two estimators. The gradient comes from a complex step, which is exact to
     rounding, so the formula must accept complex numbers.
+
+    The features at the places `sizes` are never negative, as a loss is not. Where one replication dominates one of
+    them, the mean may not exist and the central limit theorem says nothing, so the value gets no error.
     """
 
     formula: Callable[[Array, Array], Array]
+    sizes: tuple[int, ...] = ()
 
     def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
         head, *rest = (each if isinstance(each, LazyErrors) else LazyErrors(each.mT) for each in features)
@@ -73,15 +82,44 @@ class OfMeans(Statistic):
         # Python's sums keep their order, where NumPy's would change the last bit with the number of cells.
         variance = sum(gradient * sum(gradient[:, None] * record.covariance().T)) / count
         value = self.formula(means, count)
-        return value, np.where(np.isinf(value), np.nan, np.sqrt(np.maximum(variance, 0))), count
+        has_no_error = np.isinf(value) | self._is_dominated(record)
+        return value, np.where(has_no_error, np.nan, np.sqrt(np.maximum(variance, 0))), count
+
+    def _is_dominated(self, record: Moments) -> Array:
+        """Whether Σx² / (Σx)² is as large as if one replication held half of the sum."""
+        places, count = list(self.sizes), record.count[:, None]
+        squared_means, variances = record.mean[:, places] ** 2, diagonal(record.covariance())[:, places]
+        concentration = (1 + variances * (count - 1) / count / squared_means) / count
+        return np.asarray(((concentration > 1 / 4) & (count >= _FEWEST_TO_DOMINATE)).any(axis=1))
 
     def root(self) -> "OfMeans":
         """The square root of this statistic."""
-        return OfMeans(lambda means, count: np.sqrt(self.formula(means, count)))
+        return OfMeans(lambda means, count: np.sqrt(self.formula(means, count)), self.sizes)
 
 
 MEAN = OfMeans(lambda means, _: means[0])
-RATIO = OfMeans(lambda means, _: means[0] / means[1])
+MEAN_SIZE = OfMeans(MEAN.formula, (0,))
+RATIO = OfMeans(lambda means, _: means[0] / means[1], (0, 1))
+
+
+class TruncatedRatio(Statistic):
+    """The ratio of two mean losses, both capped at 100 times the median of the second. Its error takes that cap as given."""
+
+    keeps_draws = True
+
+    def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
+        return Draws(np.concatenate(np.broadcast_arrays(*cast(Sequence[Array], features)), axis=1))
+
+    def _capped(self, record: Record) -> FoldedMoments:
+        assert isinstance(record, Draws)
+        median = MEDIAN.finish(Draws(record.values[:, 1:]))[0]
+        return cast(FoldedMoments, RATIO.record([np.minimum(record.values, 100 * median[:, None, None])], 0))
+
+    def finish(self, record: Record) -> Estimated:
+        return RATIO.finish(self._capped(record))
+
+    def by_fold(self, record: Record) -> Array:
+        return RATIO.by_fold(self._capped(record))
 
 
 @dataclass(frozen=True)
@@ -93,6 +131,7 @@ class Quantiles(Statistic):
     """
 
     weights: Mapping[float, float]
+    keeps_draws = True
 
     def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
         return Draws(*cast(Sequence[Array], features))

@@ -23,7 +23,6 @@ from tests.identities.catalogue import (
     VECTORS,
     differing,
     fit,
-    members_of,
     numbers,
     of_form,
     panel,
@@ -50,11 +49,11 @@ def test_a_formula_is_its_model(structure):
         if "weights" in options and not OFFERED[estimator["method"]].needs.instruments:
             continue  # A formula's weights are a column, and not an expression.
         if OFFERED[estimator["method"]].parametric:
-            found = sims.fit(data, "y ~ x + w + c", controls="d", focus="x", interval="conservative", **options, **keys)
+            found = sims.fit(data, "y ~ x + w + c", controls="d", focus="x", **options, **keys)
         else:
             rows = {"sampling_weights" if key == "weights" else key: value for key, value in keys.items()}
             formula = FORMULA if OFFERED[estimator["method"]].needs.instruments else "y ~ w + c + d + x"
-            found = sims.fit(data, formula + " + 1" * ("absorb" not in keys), **options, **rows)
+            found = sims.fit(data, formula, **options, **rows)
         ours, theirs = numbers(found, "x")["valid"], of_model[name]
         for table in ours:
             np.testing.assert_allclose(ours[table], theirs[table], rtol=2e-6, err_msg=f"{name}: {table}")
@@ -75,14 +74,7 @@ def test_a_formulas_rule_is_its_models(rule):
         some = {name: plain_estimators()[name] for name in ("valid", "full", rule)}
         expected = fit(panel(), "linear", {"focus": focus}, some)
     chosen = {"rule": rule} if method == "average" else {"criterion": rule}
-    found = sims.fit(
-        panel(),
-        focus=focus,
-        interval="conservative",
-        **options,
-        **chosen,
-        **{"clip": False} if rule == "general" else {},
-    )
+    found = sims.fit(panel(), focus=focus, **options, **chosen)
     weights = found.combinations["averaged" if method == "average" else "selected"]
     assert list(weights.values()) == pytest.approx(list(expected.combinations[rule].values()), abs=1e-7)
 
@@ -93,7 +85,7 @@ def test_both_members_of_a_formulas_pair_get_its_options(errors):
     options = {"method": "series", "variables": ["c", "d"], "errors": errors}
     found = sims.fit(panel(), "y ~ x + w + c", controls="d", focus="x", **options)
     [linear] = (
-        name for name, each in wanted.items() if {"errors": "hc0"} | each == {"method": "ols", "errors": errors}
+        name for name, each in wanted.items() if {"errors": "adjusted"} | each == {"method": "ols", "errors": errors}
     )
     assert found.std_errors.at["x", "full"] == pytest.approx(expected.std_errors.at["x", linear])
 
@@ -101,10 +93,16 @@ def test_both_members_of_a_formulas_pair_get_its_options(errors):
 @pytest.mark.parametrize("structure", [structure for form, structure in CASES if form == "moments"])
 def test_a_linear_model_is_its_moments(structure):
     (linear, wanted), (moments, others) = (usual(form, structure) for form in MODELS)
-    assert differing(moments, linear, set(wanted) & set(others), rows=("b", "x")) == ""
+    both = set(wanted) & set(others)
+    assert differing(moments, linear, both, ["params", "weights"], ("b", "x")) == ""
+    # The default errors allow for leverage in a linear model alone.
+    named = [name for name in both if wanted[name].get("errors") in ("hc0", "windmeijer")]
+    assert len(named) > 5 and differing(moments, linear, named, rows=("b", "x")) == ""
+    ratios = moments.std_errors.loc["b", list(both)] / linear.std_errors.loc["x", list(both)]
+    assert ratios.dropna().between(0.9, 1.1).all()
     for table in ("params", "std_errors"):
-        least_squares = getattr(linear, table).at["x", "ols"]
-        assert getattr(moments, table).at["b", "m_estimator"] == pytest.approx(least_squares, rel=1e-6)
+        least_squares = getattr(linear, table).at["x", "ols_errors_hc1"]
+        assert getattr(moments, table).at["b", "m_estimator_errors_hc1"] == pytest.approx(least_squares, rel=1e-6)
 
 
 def test_so_it_is_for_several_targets():
@@ -114,7 +112,7 @@ def test_so_it_is_for_several_targets():
         del wanted["m_estimator"], wanted["optional_h"]
         results.append(without_refused(lambda some: fit(panel(), form, keys, some), wanted))  # noqa: B023
     (linear, wanted), (moments, _) = results
-    assert "james_stein" in wanted and differing(moments, linear, wanted, rows=("b", "x")) == ""
+    assert "james_stein" in wanted and differing(moments, linear, wanted, ["params", "weights"], ("b", "x")) == ""
 
 
 def study_of(folder, form, keys, wanted, **sections):
@@ -131,11 +129,11 @@ def test_a_replication_is_the_fit_of_its_replay(tmp_path, form, structure):
         keys["weights"] = "weight * there"
     wanted = {}
     for name, estimator in usual(form, structure)[1].items():
-        # Whatever draws random numbers has another seed in a fit, and a fit's intervals are conservative by default.
+        # Whatever draws random numbers has another seed in a fit.
         is_random = estimator.get("covariance") == "bootstrap" or estimator.get("interval") == "two_step"
         takes_no_weights = estimator["method"] == "random_effects" or estimator.get("base") == "m_estimator"
         if not is_random and not ("weights" in keys and takes_no_weights):
-            wanted[name] = ({"interval": "conservative"} if members_of(estimator) else {}) | estimator
+            wanted[name] = estimator
     path = study_of(tmp_path, form, keys, wanted)
     draws = one_block(path, tuned=False)[1].draws.query("replication == 2").set_index("estimator")
     data = replay(

@@ -48,6 +48,11 @@ def is_student(estimator):
     return estimator.get("interval") == "t"
 
 
+def has_statas_df(estimator):
+    """Errors that do not allow for leverage get those, unless the interval is normal."""
+    return is_student(estimator) or estimator.get("errors") in ("hc0", "hc1", "windmeijer")
+
+
 def test_every_method_and_rule_is_among_the_estimators():
     accepted = [each for form in MODELS for each in usual(form, "independent")[1].values()]
     assert set(BASE_METHODS) <= {each["method"] for each in accepted}
@@ -75,12 +80,19 @@ def test_whole_weights_are_repeated_rows_that_form_a_cluster(form, structure):
 
     keys, data = STRUCTURES[structure], panel().assign(copies=lambda rows: 1 + rows.index % 3 * (rows["w"] > 0))
     wanted = without(usual(form, structure)[1], counts_rows)
-    wanted = {name: each | ({"centred": False} if each["method"] == "gmm" else {}) for name, each in wanted.items()}
+    wanted = without(wanted, lambda each: each.get("centred"))
+    # The default errors and quantiles count rows too.
+    wanted = {
+        name: each if members_of(each) else {"errors": "hc0", "interval": "normal"} | each
+        for name, each in wanted.items()
+    }
     wanted = {name: each | {"covariance": "influence"} if members_of(each) else each for name, each in wanted.items()}
     repeated = data.loc[data.index.repeat(data["copies"])].reset_index(names="original")
     weighted, names = beside(data, form, keys | {"weights": "copies"}, wanted)
     copied, others = beside(repeated, form, {"cluster": "original"} | keys, for_dependent_rows(form, wanted))
-    assert differing(weighted, copied, set(names) & set(others)) == ""
+    both, target = set(names) & set(others), MODELS[form]["focus"]
+    sets = {name for name in both if wanted[name].get("interval") == "anderson_rubin"}
+    assert differing(weighted, copied, both - sets) == differing(weighted, copied, both, rows=(target, target)) == ""
 
 
 @structures("independent", "absorb", "weights and keep")
@@ -88,16 +100,21 @@ def test_whole_weights_are_repeated_rows_that_form_a_cluster(form, structure):
 def test_clusters_of_one_row_and_no_lags_are_independence(form, structure, same):
     expected, wanted = usual(form, structure)
     # Clusters give t their number less 1 as its degrees of freedom, whatever the coefficients.
-    wanted = without(wanted, is_student) if "cluster" in same else wanted
+    wanted = without(wanted, has_statas_df) if "cluster" in same else wanted
     found, names = beside(panel(), form, STRUCTURES[structure] | same, for_dependent_rows(form, wanted))
     assert differing(found, expected, names) == ""
 
 
 @pytest.mark.parametrize("form", MODELS)
-def test_auto_is_its_number_of_lags(form):
-    wanted = {name: usual(form, "hac")[1][name] for name in ("valid", "full", "general")}
-    # ⌊4(240/100)^(2/9)⌋
-    assert differing(*(fit(panel(), form, {"hac": lags}, wanted) for lags in ("auto", 4)), wanted) == ""
+def test_auto_is_one_number_of_lags_for_the_weighting_and_another_for_the_errors(form):
+    wanted = {
+        name: usual(form, "hac")[1][name] for name in ("valid", "full", "general", "gmm_errors_hc0", "gmm_steps_1")
+    }
+    # ⌊4(240/100)^(2/9)⌋, and a window of ⌈1.3√240⌉
+    auto, short, long = (fit(panel(), form, {"hac": lags}, wanted) for lags in ("auto", 4, 20))
+    assert differing(auto, short, wanted, ["params", "weights", "j_tests"]) == ""
+    assert differing(auto, short, ["gmm_errors_hc0"]) == ""
+    assert differing(auto, long, ["gmm_steps_1"], ["std_errors", "lower", "upper"]) == ""
 
 
 DUMMIES = {"absorb": [], "controls": [1, "d", f"dummies(id, {UNITS})[1:]"]}
@@ -106,25 +123,21 @@ DUMMIES = {"absorb": [], "controls": [1, "d", f"dummies(id, {UNITS})[1:]"]}
 @pytest.mark.parametrize("weights", [{}, {"weights": "weight"}], ids=str)
 def test_absorbed_effects_are_dummies(weights):
     def sees_each_moment(estimator):
-        """Among the moments, dummies change GEL's weights, an identity first step and the centring of Ω."""
-        is_gmm = estimator["method"] == "gmm" and (estimator.get("centred", True) or "first_step" not in estimator)
+        """Among the moments, dummies change GEL's weights, an identity first step, iterating and the centring of Ω."""
+        is_gmm = estimator["method"] == "gmm" and (
+            estimator.get("centred") or estimator.get("first_step") == "identity"
+        )
         return is_gmm or estimator["method"] in ("cue", "el", "et") or is_bootstrap(estimator)
 
     keys, wanted = {"absorb": ["id"]} | weights, without(usual("linear", "absorb")[1], sees_each_moment)
     absorbed, dummies = (fit(panel(), "linear", each, wanted) for each in (keys, keys | DUMMIES))
     fitted = [name for name, each in wanted.items() if not members_of(each)]
     assert differing(dummies, absorbed, fitted, ["params"], ("x", "x")) == ""
-    chosen = [name for name in fitted if "hc1" in words_of(BASE_METHODS[wanted[name]["method"]], "errors")]
-    # Sargan's statistic is n times R², and only absorbed effects are taken off that n.
-    for result in (absorbed, dummies):
-        result.j_tests.loc[["2sls_errors_classical", "liml_errors_classical"]] = 0
-    assert differing(dummies, absorbed, chosen, rows=("x", "x")) == ""
-    # A method without `errors` takes hc1 where it knows of effects.
-    others = [name for name in fitted if name not in chosen]
-    ratios = absorbed.std_errors.loc["x", others] / dummies.std_errors.loc["x", others]
     # GMM's sandwich takes its residuals from the dummies' GMM estimates, which are not the groups' means.
-    close = [0.03 if wanted[name]["method"] == "gmm" else 1e-7 for name in others]
-    assert (np.abs(ratios / np.sqrt(240 / (240 - UNITS - 4)) - 1) < close).all()
+    sandwiches = [name for name in fitted if wanted[name]["method"] != "gmm"]
+    assert differing(dummies, absorbed, sandwiches, ["std_errors", "lower", "upper"], ("x", "x")) == ""
+    others = [name for name in fitted if name not in sandwiches and wanted[name].get("errors") != "windmeijer"]
+    np.testing.assert_allclose(absorbed.std_errors.loc["x", others], dummies.std_errors.loc["x", others], rtol=0.03)
 
 
 def with_errors():
@@ -133,8 +146,8 @@ def with_errors():
     return {
         f"{method}_{errors}": plain[method] | {"errors": errors}
         for method, kind in BASE_METHODS.items()
-        for errors in ("classical", "hc1")
-        if errors in words_of(kind, "errors")
+        for errors in ("adjusted", "classical", "hc1")
+        if "classical" in words_of(kind, "errors")
     }
 
 

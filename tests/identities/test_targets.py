@@ -30,7 +30,9 @@ def test_a_loss_is_a_change_of_the_targets_units():
     expected, wanted = without_refused(lambda some: fit(panel(), "linear", with_loss, some), wanted)
     rescaled = panel().assign(**{name: panel()[name] / scale for name, scale in scales.items()})
     assert expected.combinations["james_stein"]["full"] != 0
-    assert weights(fit(rescaled, "linear", {"focus": list(scales)}, wanted)) == pytest.approx(weights(expected))
+    assert weights(fit(rescaled, "linear", {"focus": list(scales), "loss": [1, 1, 1]}, wanted)) == pytest.approx(
+        weights(expected)
+    )
 
 
 @pytest.mark.parametrize(
@@ -94,7 +96,9 @@ def test_a_nonlinear_target_has_the_weights_of_its_two_estimates_with_the_robust
 def test_the_conservative_interval_is_its_formula_for_a_weight_of_either_sign(sign):
     """The weight of least variance takes w²·Var(D) off the robust variance. Weighting the noisy rows more makes it negative."""
     wanted = {"ols": {"method": "ols"}, "other": {"method": "ols", "weights": f"(1 + z[0]**2)**{-sign}"}}
+    wanted["ols"] |= {"errors": "hc0", "interval": "normal"}
     wanted["it"] = {"method": "average", "robust": "ols", "efficient": "other", "rule": "minimum_variance"}
+    wanted["it"] |= {"clip": False, "interval": "conservative"}
     found = fit(panel(), "linear", {}, wanted | {"naive": wanted["it"] | {"interval": "naive"}})
     robust, averaged = (found.upper - found.params).loc["x", ["ols", "naive"]] / stats.norm.isf(0.025)
     half = stats.norm.isf(0.0125) * (averaged + np.sqrt(robust**2 - averaged**2))
@@ -115,7 +119,10 @@ def test_a_cap_on_the_bootstrap_shortens_no_valid_interval():
 
 @pytest.mark.parametrize("level", [0.8, 0.99])
 def test_every_interval_and_set_has_the_level_that_is_asked_for(level):
-    wanted = {"normal": {"method": "2sls"}, "set": {"method": "2sls", "interval": "anderson_rubin"}}
+    wanted = {
+        "normal": {"method": "2sls", "interval": "normal"},
+        "set": {"method": "2sls", "interval": "anderson_rubin"},
+    }
     found = fit(panel(), "linear", {}, wanted, level=level)
     half = stats.norm.isf((1 - level) / 2) * found.std_errors.at["x", "normal"]
     assert found.upper.at["x", "normal"] - found.params.at["x", "normal"] == pytest.approx(half)

@@ -124,7 +124,9 @@ def test_the_multipliers_kernel_agrees_with_its_plain_twin(family):
 
 def test_the_tilting_kernels_exponential_is_numpys():
     points = np.r_[np.linspace(-20, 20, 81), 1e-9, np.nan]
-    np.testing.assert_allclose([multiplier._expm1(point) for point in points], np.expm1(points), rtol=2e-14)
+    excess, power = np.transpose([multiplier._exponentials(point) for point in points])
+    np.testing.assert_allclose(excess, np.expm1(points), rtol=2e-14)
+    np.testing.assert_allclose(power, np.exp(points), rtol=1e-12)
 
 
 def test_heckits_errors_include_the_first_step_and_cover():

@@ -1,11 +1,7 @@
-"""The releases, oldest first. Each has a folder, whose programs use what it added to the one before."""
+"""The releases, oldest first. Each has a folder with some studies, and the results that it stored for them."""
 
-import contextlib
-import json
 import shutil
-import tempfile
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
 
 
@@ -22,27 +18,11 @@ class Release:
 
     @property
     def stored(self):
-        """A results folder that the release wrote."""
+        """What `sims run` of that commit wrote to `results`, without the store and the HTML page."""
         return self.folder / "format_1"
-
-    @property
-    def programs(self):
-        return import_module(f".{self.folder.name}.programs", __package__)
-
-    def recording(self, name):
-        return self.folder / "recorded" / f"{name}.json"
-
-    def recorded(self, name):
-        return json.loads(self.recording(name).read_text(encoding="utf-8"))
 
     def copy_studies(self, folder):
         shutil.copytree(self.folder / "studies", folder, dirs_exist_ok=True)
 
-    @contextlib.contextmanager
-    def among_its_studies(self):
-        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-            self.copy_studies(scratch)
-            yield
 
-
-RELEASES = [Release("246adfa"), Release("e98b633")]
+RELEASES = [Release("246adfa"), Release("e98b633"), Release("e31ee37")]

@@ -1,5 +1,6 @@
 """Stored data keeps opening: each release's `format_1` is a results folder that it wrote for the files in its `studies`."""
 
+import html
 import json
 import shutil
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 import pytest
 
+import sims
 from tests.release.releases import RELEASES
 
 
@@ -42,6 +44,15 @@ CONTENTS = {
         passing=["design", "panel", "serial", "methods", "nested", "moments", "objective", "limit", "plugged"],
         flags=["--plugin", "plugins.py"],
         drift=("objective", "objective"),
+    ),
+    "e31ee37": Contents(
+        tables=7,
+        figures=5,
+        failures=[],
+        verdicts=["defaults/check.csv", "defaults/claims.csv"],
+        passing=["defaults", "measures", "effects"],
+        flags=[],
+        drift=("effects", "effects"),
     ),
 }
 
@@ -104,3 +115,31 @@ def test_it_agrees_with_a_fresh_simulation(cli, contents, results):
     summary = pd.read_parquet(results / moved / "summary.parquet")
     summary.assign(value=summary["value"] + summary["mcse"]).to_parquet(results / moved / "summary.parquet")
     assert cli("check", checked, *fresh)[0] == 1
+
+
+@pytest.mark.parametrize("release", RELEASES[-1:], ids=str)
+def test_it_is_described_by_the_options_that_it_was_run_with(cli, results, capsys):
+    manifest = (results / "defaults" / "manifest.json").read_bytes()
+    assert cli("check", "defaults")[0] == 0
+    page = html.unescape((results / "report.html").read_text())
+    described = [
+        "errors hc0, interval normal (ols, valid, full, cue, many)",
+        "first_step identity, centred true, errors hc0, interval normal (gmm)",
+        "interval naive, covariance efficient (optimal)",
+        "interval naive, clip false, truncation 1 (resampled)",
+    ]
+    assert [phrase for phrase in described if phrase not in page] == []
+    assert "first_step identity, centred true, errors hc1, interval normal (gmm)" in page
+    assert "measures: [bias, sd, rmse, relative_mse]" in page
+    sims.load("defaults")
+    said = capsys.readouterr().err
+    assert all(phrase in said for phrase in described)
+    assert (results / "defaults" / "manifest.json").read_bytes() == manifest
+
+
+@pytest.mark.parametrize("release", RELEASES[-1:], ids=str)
+def test_running_it_again_takes_todays_defaults_and_says_so(cli, release, results):
+    assert cli("run", "effects.yaml", "--jobs", 1)[0] == 0
+    now, then = (pd.read_parquet(each / "effects" / "summary.parquet")["value"] for each in (results, release.stored))
+    assert now[0] > 1.15 * then[0]
+    assert "errors hc1, interval normal (gmm)" not in (results / "report.html").read_text()

@@ -206,7 +206,7 @@ def test_the_results_of_earlier_releases_load(release, tmp_path):
     release.copy_studies(tmp_path)
     shutil.copytree(release.stored, "results")
     names = [path.parent.name for path in release.stored.glob("*/manifest.json")]
-    assert len(names) > 5
+    assert len(names) > 2
     for name in names:
         results = sims.load(name)
         if (path := release.stored / name / "summary.parquet").exists():

@@ -1,6 +1,7 @@
 """`sims.combine`: the arguments, and the steps from two estimates to their combination."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from sims.applied.combining.rule import ChosenRule
 from sims.applied.combining.weighing import Weighing, check_interval
 from sims.applied.computing import on_users_data
 from sims.errors import InputError, argument
+from sims.estimation.intervals import DEFAULT_INTERVAL
 from sims.plugins import load_plugins
 
 
@@ -53,14 +55,15 @@ def combine(
     robust, efficient : each is (estimate, standard error); (estimates, covariance matrix); a fitted result of
         statsmodels, linearmodels or pyfixest; bare estimates, with `draws`; or a function of `data` that returns
         estimates or a result. Series and results are joined by name.
-    cov : Cov(robust, efficient), with a row for each robust coefficient; 0 for independent estimates. The default is
-        Hausman's, the efficient estimate's variance, and the result says so.
+    cov : Cov(robust, efficient), with a row for each robust coefficient; 0 for independent estimates. Or "hausman", the
+        efficient estimate's variance. That is the default, except for results whose errors are robust or clustered.
     level : of the intervals.
     rule : any rule or criterion of a pair, or a plug-in's name. By default empirical_mse for two numbers, else general.
-    interval : two_step, the default for one target; conservative, the default for several; or fixed_length.
+    interval : tail_split, the default; conservative, two_step, fixed_length or naive.
     focus : the targets: coefficients, an expression of them, or a function of their Series. By default all that are shared.
     loss : a matrix over the targets, or its diagonal; or "gain" or "variance", which are estimated and free of units.
-    rule_options : those of the rule in a study's YAML, such as ``{"level": 0.1}`` for a pre-test.
+        Several targets have the latter by default.
+    rule_options : those of the rule in a study's YAML, such as ``{"level": 0.1}`` for a pre-test; and two_step's `draws` and `points`.
     draws : (robust draws, efficient draws), with a row for each bootstrap resample, the same on both sides.
     data, cluster : the pandas frame that two functions take, and the column or index level whose groups are resampled whole.
     resamples, seed : of that bootstrap; 500 and 0 by default.
@@ -78,6 +81,9 @@ def combine(
     name = rule or ("empirical_mse" if given.shared.is_number else "general")
     # No plug-in replaces the default rule.
     chosen = ChosenRule.of(name, rule_options, estimated_loss, load_plugins(plugins) if rule else {})
+    if loss is None and len(targets.labels) > 1:
+        chosen = replace(chosen, method=chosen.method.with_unit_free_loss())
+    interval = interval or DEFAULT_INTERVAL
     check_interval(interval, chosen, len(targets.labels))
     with on_users_data():
         _check_size(chosen, len(targets.labels), matrix)

@@ -116,4 +116,4 @@ def from_draws(
         )
     # As for two models in a study: a direction in which the estimates agree to first order is told by its small variance.
     resolution = (units or count) ** (-2 / 3)
-    return FoundCovariance(joint, notes, resolution=resolution, resamples=len(usable), failed=failed)
+    return FoundCovariance(joint, first.T @ first, notes, resolution=resolution, resamples=len(usable), failed=failed)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from estimators.numerics.linalg import Array
+from sims.applied.combining.matrices import is_hausman
 from sims.applied.reading.columns import Columns, Uses
 from sims.applied.reading.files import column_name, read_data
 from sims.errors import InputError, argument
@@ -135,7 +136,9 @@ class EstimateFiles:
         first = self._side(argument("robust"), robust, draws is not None)
         second = self._side(argument("efficient"), efficient, draws is not None)
         found = {"robust": first, "efficient": second}
-        if cov is not None:
+        if is_hausman(cov):
+            found["cov"] = cov
+        elif cov is not None:
             number = finite_number(cov)
             if number is None and _is_number(cov):
                 raise InputError(f"{argument('cov')}: write `{cov}` with a decimal point and no separators")

@@ -10,6 +10,7 @@ import pandas as pd
 from estimators.numerics.linalg import Array
 from sims.errors import InputError
 
+_CLASSICAL = ("nonrobust", "fixed scale", "fixed_scale", "naive", "unadjusted", "homoskedastic", "conventional", "iid")
 _KINDS = "a fitted result, (estimates, covariance matrix) or (estimate, standard error)"
 
 
@@ -23,6 +24,7 @@ class GivenEstimate:
     names : of the coefficients, if they have any.
     is_number : whether it came as a single number, and not as a vector.
     nobs : the rows behind it, if a fitted result tells.
+    robust_errors : the kind of its errors, if a fitted result says that they are not the classical ones.
     """
 
     side: str
@@ -31,6 +33,7 @@ class GivenEstimate:
     cov: Array | None = None
     is_number: bool = False
     nobs: int | None = None
+    robust_errors: str | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -146,6 +149,13 @@ def _covariance_of(side: str, result: Any) -> object:
     raise InputError(f"the {side} result has no covariance matrix; give (estimates, covariance matrix), or draws")
 
 
+def _robust_errors_of(result: Any) -> str | None:
+    """As statsmodels, linearmodels and pyfixest name them."""
+    kinds = (getattr(result, attribute, None) for attribute in ("cov_type", "_cov_type", "_vcov_type"))
+    kind = next((each for each in kinds if isinstance(each, str)), "iid")
+    return None if kind.lower() in _CLASSICAL else kind
+
+
 def bare_estimate(side: str, given: object) -> GivenEstimate:
     """The coefficients alone, for when resamples give the covariances. A matrix that comes with them is not used."""
     if is_result(given):
@@ -158,7 +168,8 @@ def bare_estimate(side: str, given: object) -> GivenEstimate:
 def estimate_with_cov(side: str, given: Any) -> GivenEstimate:
     """The coefficients with their covariance matrix."""
     if is_result(given):
-        return _with_cov(_coefficients_of(side, given), _covariance_of(side, given))
+        estimate = _with_cov(_coefficients_of(side, given), _covariance_of(side, given))
+        return replace(estimate, robust_errors=_robust_errors_of(given))
     if hasattr(given, "fit"):
         raise InputError(f"the {side} model has not been fitted; give the result of its fit()")
     is_sequence = np.iterable(given) and not isinstance(given, str | Mapping | pd.DataFrame)

@@ -18,9 +18,13 @@ _FINEST, _COARSEST = 1e-12, 5e-4
 
 @dataclass(frozen=True)
 class FoundCovariance:
-    """The targets' `joint` covariance, with `notes` on it. The other fields are those of a `Pair` or a `Combination`."""
+    """The targets' `joint` covariance, the `robust_cov` of the coefficients behind them, and `notes` on both.
+
+    The other fields are those of a `Pair` or a `Combination`.
+    """
 
     joint: Joint
+    robust_cov: Array
     notes: list[str] = field(default_factory=list)
     hausman: bool = False
     resolution: float = 0.0
@@ -156,11 +160,31 @@ def _only_rescaled(targets: NamedTargets, shares: Array, directions: Array) -> A
     return np.asarray(is_least & (difference.all() and agree.all() and not is_least.all()))
 
 
+def is_hausman(cov: object) -> bool:
+    """Whether the argument `cov` assumes Hausman's covariance by name."""
+    return isinstance(cov, str) and cov.lower() == "hausman"
+
+
+def _check_classical(shared: SharedCoefficients) -> None:
+    """Whoever asked for robust errors doubts what Hausman's covariance rests on."""
+    for estimate in (each for each in (shared.robust, shared.efficient) if each.robust_errors):
+        raise InputError(
+            f"the {estimate.side} result has errors of the kind `{estimate.robust_errors}`, under which "
+            "neither need be efficient, so their covariance is not known. Resample the two fits, by any clusters:\n"
+            "    robust, efficient = (lambda d: robust_model(d).fit()), (lambda d: efficient_model(d).fit())\n"
+            "    sims.combine(robust, efficient, data=data, cluster='firm')\n"
+            "Or give their covariance as `cov`; cov='hausman' assumes Hausman's all the same"
+        )
+
+
 def from_matrices(targets: NamedTargets, cov: object) -> FoundCovariance:
     """By the delta method at the robust estimate. Without `cov`, Hausman's covariance is assumed."""
     shared = targets.shared
     gradient = targets.gradient
-    robust, efficient = (matrix.focused(gradient) for matrix in _own_matrices(shared))
+    if cov is None:
+        _check_classical(shared)
+    cov, own = None if is_hausman(cov) else cov, _own_matrices(shared)
+    robust, efficient = (matrix.focused(gradient) for matrix in own)
     cross = None if cov is None else _cross_matrix(shared, cov).focused(gradient)
     if cross is not None:
         _check_joint(robust, efficient, cross)
@@ -184,4 +208,4 @@ def from_matrices(targets: NamedTargets, cov: object) -> FoundCovariance:
     if shares.min() == 0:
         joint = _without_rounding(joint, directions[:, shares > 0])
         notes += _rank_notes(targets, shares, directions)
-    return FoundCovariance(joint, notes, hausman=cov is None)
+    return FoundCovariance(joint, own[0].values, notes, hausman=cov is None)

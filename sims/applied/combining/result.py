@@ -15,6 +15,7 @@ from estimators.numerics.linalg import Array
 from sims.applied.computing import on_users_data
 from sims.applied.words import DOMINANCE, chi_squared_in_words, no_dominance
 from sims.errors import InputError
+from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 from sims.estimation.rules import AVERAGING_RULES
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ class Combination:
     ----------
     estimate : (1 − weight)·robust + weight·efficient.
     weight : the efficient estimate's share. A pre-test or a criterion gives 0 or 1.
-    interval : (lower, upper), valid for each target whatever the efficient estimate's bias.
+    interval : (lower, upper), valid for each target whatever the efficient estimate's bias, unless it is the naive one.
     level, rule, interval_kind : as they were asked for, or their defaults.
     max_gain, max_loss : the most by which the risk can fall and rise, over every bias, as a share of the robust
         estimate's. None for a plug-in that depends on more than the difference of the estimates.
@@ -60,7 +61,7 @@ class Combination:
     cov: float | pd.DataFrame
     hausman: bool
     rule: str = "empirical_mse"
-    interval_kind: str = "two_step"
+    interval_kind: str = DEFAULT_INTERVAL
     regret: float = np.nan
     robust: tuple[float, float] | tuple[pd.Series, pd.Series] = (np.nan, np.nan)
     efficient: tuple[float, float] | tuple[pd.Series, pd.Series] = (np.nan, np.nan)
@@ -116,7 +117,8 @@ class Combination:
             start = [_table(self).to_string(), "", _weight(self)]
         else:
             low, high = self.interval
-            interval = f"{100 * self.level:g}% interval: {_ends(low, high, 6)}, valid whatever that estimate's bias"
+            interval = f"{100 * self.level:g}% interval: {_ends(low, high, 6)}"
+            interval += ", valid whatever that estimate's bias" * INTERVALS[self.interval_kind].is_valid
             start = [f"Estimate: {self.estimate:.{_digits(low, high, 6)}g}", _weight(self), interval]
         return "\n".join([*start, *_sentences(self)])
 

@@ -13,6 +13,7 @@ from sims.config.schema import keys_of
 from sims.config.values import plain
 from sims.errors import InputError, argument, as_typed
 from sims.estimation.combining import Combining
+from sims.estimation.intervals import INTERVALS
 from sims.estimation.methods.average import Average
 from sims.estimation.methods.select import Select
 from sims.estimation.options import options_of
@@ -44,7 +45,7 @@ class ChosenRule:
                 f"use general, hausman_pretest or fmsc, or give the data to {as_typed('sims fit', 'sims.fit')}"
             )
         where = as_typed("--option", "`rule_options`")
-        own = sorted(set(keys_of(kind)) - set(keys_of(owners[name])))
+        own = sorted(set(keys_of(kind)) - set(keys_of(owners[name])) | set(INTERVALS["two_step"].options))
         given = {str(key).removesuffix("_"): value for key, value in (options or {}).items()}
         if unknown := [key for key in given if key not in own]:
             raise InputError(f"{where}: {name} has no option `{unknown[0]}`. {suggest(unknown[0], own)}")

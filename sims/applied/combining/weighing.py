@@ -15,22 +15,13 @@ from estimators.averaging.pair import Pair
 from estimators.averaging.regret import RiskCurve
 from estimators.averaging.rules import Rule, weigh
 from estimators.inference import intervals
-from estimators.inference.fixed_length import fixed_length
-from estimators.inference.two_step import two_step_interval
 from estimators.numerics.linalg import Array, square_root
 from sims.applied.combining.joining import NamedTargets
 from sims.applied.combining.matrices import FoundCovariance
 from sims.applied.combining.result import Combination, Curves
 from sims.applied.combining.rule import ChosenRule
 from sims.errors import InputError, argument
-
-_INTERVALS = {
-    "two_step": "Each two-step interval takes the estimated bias out, so it lies about the robust estimate.",
-    "fixed_length": "The fixed-length interval is centred on the combined estimate.",
-    "conservative": "Each conservative interval is centred on the robust estimate, not on the combined one.",
-}
-#: The two-step interval's draws and points: for one target, and for several, which need many more searches.
-_TWO_STEP = (50_000, 32), (10_000, 24)
+from sims.estimation.intervals import INTERVALS, AfterChoice
 
 
 class Bounds(NamedTuple):
@@ -42,18 +33,19 @@ class Bounds(NamedTuple):
     curves: Curves = None
 
 
-def check_interval(kind: str | None, chosen: ChosenRule, size: int) -> None:
+def check_interval(kind: str, chosen: ChosenRule, size: int) -> None:
     """Refuse an interval that cannot be had for so many targets, before any resampling."""
-    if kind is not None and kind not in _INTERVALS:
-        raise InputError(f"unknown interval `{kind}`. {suggest(str(kind), _INTERVALS)}")
-    if kind == "fixed_length" and size > 1:
+    offered = [name for name, entry in INTERVALS.items() if not entry.shares_residuals]
+    if kind not in offered:
+        raise InputError(f"unknown interval `{kind}`. {suggest(str(kind), offered)}")
+    if INTERVALS[kind].for_one_target and size > 1:
         raise InputError(
-            f"a fixed-length interval is for one target; name one with {argument('focus')}, or use two_step"
+            f"a {kind.replace('_', '-')} interval is for one target; name one with {argument('focus')}, or use the default"
         )
     if kind == "two_step" and size > 1 and chosen.is_slow:
         raise InputError(
             f"two-step intervals for several targets would call {chosen.name} millions of times; register it with "
-            "batched=True, or use the conservative ones"
+            "batched=True, or use the default ones"
         )
 
 
@@ -71,22 +63,21 @@ class Weighing:
     def size(self) -> int:
         return len(self.targets.labels)
 
-    def _pair(self, most_rank: int | None) -> Pair:
+    @cached_property
+    def _given_pair(self) -> Pair:
         """A batch of one. Without n the criteria work on the estimates' own scale, and a plug-in that reads it gets NaN."""
         robust, efficient = (values[None] for values in self.targets.values)
         n, found = self.nobs or (cast(int, np.nan) if self.chosen.plugin else 1), self.found
-        return Pair(
-            robust, efficient, lambda: found.joint, self.loss, n, most_rank=most_rank, resolution=found.resolution
-        )
+        return Pair(robust, efficient, lambda: found.joint, self.loss, n, resolution=found.resolution)
 
     @cached_property
     def test(self) -> HausmanTest:
-        return HausmanTest.of(self._pair(most_rank=None))
+        return HausmanTest.of(self._given_pair)
 
     @cached_property
     def pair(self) -> Pair:
-        """Under the rule's loss. An estimated one covers no more directions than the test can tell from noise."""
-        pair = self.chosen.method.under_own_loss(self._pair(most_rank=self.test.df))
+        """Under the rule's loss."""
+        pair = self.chosen.method.under_own_loss(self._given_pair)
         if not pair.robust_risk > 0 or (pair.gain < 0 and pair.covariance_gain <= 0):
             raise InputError(
                 "the efficient estimate is the noisier one, and at this covariance there is no variance to gain from it; "
@@ -141,16 +132,11 @@ class Weighing:
 
     def interval(self, kind: str, level: float) -> intervals.Interval:
         """The lower and upper ends, each (1, t)."""
-        if kind == "conservative":
-            return intervals.conservative(self.pair, np.array([self.weight]), level)
-        if self._rule is None:
+        if INTERVALS[kind].simulates_rule and self._rule is None:
             raise InputError(
-                f"a {kind} interval needs a rule of the estimates' difference alone; use the conservative one"
+                f"a {kind} interval needs a rule of the estimates' difference alone; remove {argument('interval')}"
             )
-        if kind == "fixed_length":
-            return fixed_length(self._rule, self.pair, self.estimate, self.pair.joint, level)
-        draws, points = _TWO_STEP[self.size > 1]
-        return two_step_interval(self._rule, self.pair, self.pair.joint, level, np.zeros(1), draws, points)
+        return INTERVALS[kind].function(_GivenEstimates(self, self._rule or self.chosen.function), level)
 
     def _risk_in_words(self) -> str:
         if estimated := self.chosen.method.loss:
@@ -159,10 +145,7 @@ class Weighing:
             if rank < self.size:
                 words += f" It covers {rank} of {self.size} directions, and ignores errors in the others."
             return words
-        if self.loss is not None:
-            return "The risk is the expected loss under the matrix that was given."
-        remedy = f"name a {argument('focus')}, or use the loss `gain` or `variance`"
-        return f"The risk is the sum of the targets' MSEs, which depends on their units; {remedy}."
+        return f"The risk is {'the sum of the MSEs' if self.loss is None else 'the expected loss under the matrix that was given'}."
 
     def _notes(self) -> Iterator[str]:
         if self.size > 1:
@@ -181,11 +164,10 @@ class Weighing:
     def _labelled(self, values: Array) -> Any:
         return values.item() if self.targets.shared.is_number else pd.Series(values.ravel(), self.targets.labels)
 
-    def result(self, interval: str | None, level: float) -> Combination:
-        """With this kind of interval, or else the usual one."""
+    def result(self, kind: str, level: float) -> Combination:
+        """With this kind of interval."""
         pair, joint, labels = self.pair, self.found.joint, self.targets.labels
         estimate, dominance = self.estimate, self.chosen.method.dominance(pair)
-        kind = interval or ("two_step" if self._rule and self.size == 1 else "conservative")
         low, high = self.interval(kind, level)
         return Combination(
             estimate=self._labelled(estimate),
@@ -207,6 +189,24 @@ class Weighing:
             guarantee=self.guarantee,
             resamples=self.found.resamples,
             failed=self.found.failed,
-            notes=(*self._notes(), _INTERVALS[kind]),
+            notes=(*self._notes(), INTERVALS[kind].about.format(users="", robust="robust")),
             _curves=self.bounds.curves,
         )
+
+
+class _GivenEstimates(AfterChoice):
+    """A combination as its interval sees it."""
+
+    def __init__(self, weighing: Weighing, rule: Rule) -> None:
+        self.pair = self.true_pair = weighing.pair
+        self.rule, self.weight, self.seeds = rule, np.array([weighing.weight]), np.zeros(1)
+        self.draws, self.points, self.invalid_unshifted = (
+            weighing.chosen.method.draws,
+            weighing.chosen.method.points,
+            False,
+        )
+        self._targets, self._robust_cov = weighing.targets, weighing.found.robust_cov
+
+    def with_curvature(self, changes: Array) -> Array:
+        focus, at = self._targets.focus, self._targets.shared.params[0]
+        return changes if focus.function is None else focus.with_curvature(changes, at, self._robust_cov)

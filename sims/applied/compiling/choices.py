@@ -7,7 +7,8 @@ from typing import Any, get_args
 from dgp.errors import suggest
 from sims.config.schema import keys_of
 from sims.errors import InputError, argument, as_typed
-from sims.estimation.method import Method, Offers, OnSample, Wald
+from sims.estimation.intervals import INTERVALS
+from sims.estimation.method import Method, Offers, OnSample
 from sims.estimation.methods import METHODS
 from sims.estimation.methods.average import Average
 from sims.estimation.methods.select import Select
@@ -19,7 +20,6 @@ OFFERED = {
     if issubclass(kind, OnSample) and (kind.needs.instruments or kind().offers.least_squares)
 }
 _SET_BY_THE_FIT = {"use_suspect", "bounds", "robust", "efficient", "among", "base", "rule", "method", "model"}
-_TWO_STEP_DRAWS = 20_000
 DEFAULT_CRITERION = "fmsc"
 Options = dict[str, object]
 
@@ -62,29 +62,27 @@ class Choices:
         return ["rule"] * (self.rule is not None) + ["criterion"] * (self.criterion != DEFAULT_CRITERION)
 
     @property
-    def _has_plugin_rule(self) -> bool:
-        return ("rule", self.rule) in self.plugins
-
-    @property
     def _average(self) -> type[Average]:
         return Average.specialised({"method": "average", "rule": self.averaging_rule}, None, self.plugins)
-
-    @property
-    def has_two_step_interval(self) -> bool:
-        """Whether the rule is known to be a function of the difference, as that interval needs."""
-        return not (self._has_plugin_rule or self._average.entry.reads_fits)
 
     def _routed(self) -> list[Options]:
         """Each option goes to the method if it has one of that name, and else to the average and the selection."""
         given = {key.removesuffix("_"): value for key, value in self.options.items()}
         if fixed := _SET_BY_THE_FIT & set(given):
             raise InputError(f"the option `{min(fixed)}` is set by the fit itself; remove it")
+        intervals = [*get_args(self.kind.model_fields["interval"].annotation), *INTERVALS]
+        if given.get("interval", "adjusted") not in intervals:
+            raise InputError(f"unknown interval `{given['interval']}`. {suggest(str(given['interval']), intervals)}")
         if self.stands_alone and "weights" in given:
             remedy = as_typed("--weights COL", "weights='column'")
             raise InputError(f"beside a formula, the weights of {self.method} are no option; give {remedy}")
-        own = set(keys_of(self.kind)) - (set() if given.get("interval") in get_args(Wald) else {"interval"})
+        after_choice = INTERVALS.get(str(given.get("interval")))
+        own = set(keys_of(self.kind)) - ({"interval"} if after_choice else set())
         average = set(keys_of(self._average))
-        select = set(keys_of(Select.specialised({"method": "select", "rule": self.criterion}, None, {}))) - {"interval"}
+        select = set(keys_of(Select.specialised({"method": "select", "rule": self.criterion}, None, {})))
+        if after_choice and (after_choice.simulates_rule or after_choice.shares_residuals):
+            # The selection may be among many, or by a J statistic.
+            select -= {"interval", "invalid_unshifted", *after_choice.options}
         if unknown := [key for key in given if key not in own | average | select]:
             raise InputError(
                 f"unknown option `{unknown[0]}`. {suggest(unknown[0], sorted((own | average | select) - _SET_BY_THE_FIT))}"
@@ -99,24 +97,13 @@ class Choices:
             {key: value for key, value in given.items() if key in keys} for keys in (own, average - own, select - own)
         ]
 
-    def _defaults_of_average(self) -> Options:
-        """Those in which a formula differs from a study."""
-        defaults: Options = {"draws": _TWO_STEP_DRAWS} if self.has_two_step_interval else {}
-        if self.averaging_rule == "general" and not self._has_plugin_rule:
-            defaults["clip"] = True
-        # A study keeps the paper's covariance, which 2SLS has only under homoskedasticity. A formula takes the true one.
-        offers = self._offers
-        if self._average.entry.by_efficiency and offers.weights_moments and not offers.attains_bound:
-            defaults["covariance"] = "robust_residuals"
-        return defaults
-
     def section(self, blocks: int) -> dict[str, Options]:
         """The `estimators` of a model with so many suspect blocks."""
         own, averaging, selecting = self._routed()
         section: dict[str, Options] = {"valid": {"method": self.method, **own}}
         if self.kind.parametric:
-            section["full"] = {"method": self.kind.parametric, "errors": own.get("errors", "hc0")}
-            section["full"] |= {"interval": own["interval"]} if "interval" in own else {}
+            shared = {key: value for key, value in own.items() if key in ("errors", "interval")}
+            section["full"] = {"method": self.kind.parametric, **shared}
         elif blocks:
             section["full"] = {**section["valid"], "use_suspect": True}
         elif self.stands_alone and (idle := [*averaging, *selecting, *self._chosen]):
@@ -131,8 +118,6 @@ class Choices:
             return section
         pair: Options = {"method": "average", "robust": "valid", "efficient": "full", "rule": self.averaging_rule}
         among: Options = {"among": ["valid", "full"]} if blocks < 2 else {"among": "subsets", "base": "valid"}
-        # Shao's truncation depends on the units and the origin, so it is used only if it is asked for.
-        untruncated: Options = {"truncation": None} if self.options.get("covariance") == "bootstrap" else {}
-        section["averaged"] = pair | untruncated | self._defaults_of_average() | averaging
-        section["selected"] = {"method": "select", "rule": self.criterion, **among} | untruncated | selecting
+        section["averaged"] = pair | averaging
+        section["selected"] = {"method": "select", "rule": self.criterion, **among} | selecting
         return section

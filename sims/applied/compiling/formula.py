@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,14 @@ from dgp.errors import DesignError
 from dgp.syntax import quoted
 from sims.applied.compiling.choices import Choices
 from sims.applied.compiling.focus import compiled_focus
-from sims.applied.compiling.formula_text import FormulaParts, masked, split_formula, with_factors
+from sims.applied.compiling.formula_text import FormulaParts, split_formula, with_factors
 from sims.applied.compiling.lags import AsColumns
 from sims.applied.compiling.request import Compiled, Request, Sampling
 from sims.applied.compiling.terms import CONSTANT, Evaluator, MadeColumn, repeated_term, uses_of
 from sims.applied.reading.columns import Uses
 from sims.applied.reading.dataset import Dataset, DataSource
 from sims.applied.reading.files import column_name
-from sims.errors import InputError, argument, as_typed
+from sims.errors import InputError, argument
 
 FocusArgument = Sequence[object] | Callable[[pd.Series], float]
 #: The keys of the compiled model that the user gave as arguments.
@@ -33,7 +34,7 @@ def _as_terms(columns: Sequence[MadeColumn]) -> list[object]:
 class Formula(Request):
     """A formula with its suspect `blocks` and `controls`, and the arguments that complete a model and its estimators."""
 
-    constant, shows_controls = CONSTANT, False
+    constant, no_constant, shows_controls = CONSTANT, None, False
 
     def __init__(
         self,
@@ -47,7 +48,6 @@ class Formula(Request):
     ) -> None:
         self._texts, self._sampling, self._focus = (formula, blocks, controls), sampling, focus
         self.method, self.rule, self.criterion = choices.method, choices.averaging_rule, choices.criterion
-        self.focus_is_called = argument("focus")
         self._partially_linear = choices.kind.parametric is not None
         self._stands_alone = choices.stands_alone
         self._check_parts(split_formula(*self._texts))
@@ -59,8 +59,6 @@ class Formula(Request):
             ) from None
         with self.located():
             self._estimators = choices.section(len(blocks))
-            if choices.has_two_step_interval:
-                self.one_target_intervals, self.options_in_use = {"averaged": "two_step"}, ("draws", "points")
         self.headline = ("averaged", "selected") if "averaged" in self._estimators else None
         self.meanings = {"valid": self.method, "full": "linear"} if self._partially_linear else {}
 
@@ -71,9 +69,6 @@ class Formula(Request):
     @property
     def caption(self) -> str:
         return f"{'Series and linear' if self._partially_linear else self.title} estimates"
-
-    def asking_for_t(self, names: Sequence[str]) -> str:
-        return "give " + as_typed("--option interval=t", "interval='t'")
 
     def _check_parts(self, parts: FormulaParts) -> None:
         if parts.controls and not self._partially_linear:
@@ -108,9 +103,6 @@ class Formula(Request):
             frame, Uses([*written.values, *weights], [*written.labels, *groups], (), written.compared), source
         )
         data.notes[:0] = parts.notes
-        signs = masked(parts.exogenous).replace(" ", "")
-        wants_none = "0" in signs.split("+") or "-1" in signs
-        self.no_constant = None if wants_none else "Add 1 to the formula for one, or 0 to say that none is meant."
 
         as_columns = AsColumns(data)
         self._parts = parts.changed(lambda text: with_factors(text, as_columns))
@@ -129,6 +121,9 @@ class Formula(Request):
         evaluator, parts = Evaluator(values[self._needed], self._labels), self._parts
         # Where effects or a series hold the constant, categories are coded as if the formula had a 1, which is left out.
         implied = self._partially_linear or bool(self._sampling.absorb)
+        if not implied:
+            # As in R, a 0 or a − 1 further on takes it out again.
+            parts = replace(parts, exogenous=f"1 + {parts.exogenous or 1}")
         before = f"{parts.exogenous or 0} + 1" if implied else parts.exogenous
         others = (parts.endogenous, parts.instruments, parts.controls, *parts.suspects)
         added = [evaluator.columns(text, before) for text in others]

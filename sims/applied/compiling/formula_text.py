@@ -125,7 +125,7 @@ def split_formula(
     found = re.fullmatch(r"([^~\[\]]+)~([^~\[\]]*)(?:\[([^~\[\]]+)~([^~\[\]]+)\]([^~\[\]]*))?", masked(formula))
     if not found:
         raise InputError(
-            f"cannot read the formula `{formula}`; write it as y ~ 1 + x1 + [x2 ~ z1 + z2], with one [ ] at most"
+            f"cannot read the formula `{formula}`; write it as y ~ x1 + [x2 ~ z1 + z2], with one [ ] at most"
         )
     outcome, before, endogenous, instruments, after = (
         formula[slice(*found.span(i))].strip().strip("+").strip() if found[i] else "" for i in range(1, 6)

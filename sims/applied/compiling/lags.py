@@ -110,6 +110,7 @@ class AsColumns(ast.NodeTransformer):
         if unit and "groupby" not in methods:
             raise InputError(f"`{code}` would cross the units of `{unit}`; write it with lag(), as in x - lag(x)")
         self._data.require_one_row_a_period(self._data.units)
+        self.lags_by_unit |= "groupby" not in methods
         self._data.notes.append(
             f"`{code}` counts rows, as in pandas. Only lag() follows the periods of "
             f"{argument('time')} and {argument('unit')}."

@@ -124,13 +124,9 @@ class Request(ABC):
     no_constant: str | None = "If it needs one, list 1 among its terms."
     #: Whether its model has terms that read other rows, so that those which are left out must stay within reach.
     reads_other_rows = False
-    #: Whether it has lags of its own that run along the panel's units.
+    #: Whether it has lags of its own that name no group, and so run along the panel's units.
     lags_by_unit = False
-    shows_controls, focus_is_called = True, "a `focus`"
-    #: An average → its interval for the target, where there is one target and the user chose no interval.
-    one_target_intervals: Mapping[str, str] = {}
-    #: The options of those intervals, which are therefore not idle.
-    options_in_use: tuple[str, ...] = ()
+    shows_controls = True
     #: An estimator → what its name stands for.
     meanings: Mapping[str, str] = {}
 
@@ -142,10 +138,6 @@ class Request(ABC):
     def caption(self) -> str:
         """Of a table for a paper, whose readers know no file."""
         return "Estimates"
-
-    def asking_for_t(self, names: Sequence[str]) -> str:
-        """How the user gives these estimators Student's quantiles."""
-        return f"set `interval: t` on {', '.join(names)}"
 
     @abstractmethod
     def read(self, source: DataSource) -> Dataset:

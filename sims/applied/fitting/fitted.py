@@ -20,8 +20,6 @@ from sims.estimation.models.hints import model_hints
 from sims.estimation.models.model import Model
 from sims.plugins import Plugins
 
-#: Below the first there is a warning, and below the second a pointer to Student's t.
-_FEW_CLUSTERS, _CLUSTERS_FOR_NORMAL = 30, 50
 _SEARCH_REMEDY = "Try another `start`, give `bounds`, or check that the data identify every coefficient"
 
 
@@ -41,13 +39,14 @@ class Fitted:
             self.targets = replace(self.targets, names=[self.compiled.focus_name])
         notes = [*self.data.notes, *self.models.notes]
         for model in self.models.used:
-            notes += [*self._few_clusters(model), *(self.models.about(model, each) for each in self._on_rows(model))]
+            self._check_clusters(model)
+            notes += [self.models.about(model, each) for each in self._on_rows(model)]
         self._check_memory()
         self.on = self.models.estimation(design.columns, np.zeros(1, dtype=np.uint64))
         self.models.check(self.on)
-        hints = [*design.hints, *model_hints(self.models, lambda: design.columns, request.options_in_use)]
+        hints = [*design.hints, *model_hints(self.models, lambda: design.columns)]
         notes += [f"{hint[0].upper()}{hint[1:]}." for _, hint in hints]
-        self.notes = list(dict.fromkeys([*notes, *self._on_estimates(), *self._on_focus()]))
+        self.notes = list(dict.fromkeys([*notes, *self._on_estimates()]))
 
     def _check_memory(self) -> None:
         estimators = self.models.estimator_set
@@ -62,26 +61,13 @@ class Fitted:
         method = self.on.estimator_set.methods[name]
         return isinstance(method, Combining) and bool(method.entry.fingerprint())
 
-    def _few_clusters(self, model: Model) -> list[str]:
-        """A note, or a refusal."""
-        if not isinstance(model.spec.rows.dependence, Clusters):
-            return []
-        if (count := model.spec.rows.units) <= max(len(self.targets.names), 2):
-            narrow = "name a focus, " * (count > 2)
+    def _check_clusters(self, model: Model) -> None:
+        rows = model.spec.rows
+        if isinstance(rows.dependence, Clusters) and rows.units <= max(len(self.targets.names), 2):
+            narrow = "name a focus, " * (rows.units > 2)
             raise InputError(
-                f"{count} clusters are too few to estimate the covariance; {narrow}cluster at a finer level or not at all"
+                f"{rows.units} clusters are too few to estimate the covariance; {narrow}cluster at a finer level or not at all"
             )
-        notes = []
-        if count < _FEW_CLUSTERS:
-            notes.append(f"With only {count} clusters, the errors and intervals are probably too small.")
-        methods = {name: self.models.methods[name] for name in self.models.fitted_by(model)}
-        normal = [name for name, method in methods.items() if getattr(method, "interval", None) == "normal"]
-        if normal and count < _CLUSTERS_FOR_NORMAL:
-            remedy = self.request.asking_for_t(normal)
-            notes.append(
-                f"With {count} clusters, Student's t gives safer intervals and p-values than the normal; {remedy}."
-            )
-        return notes
 
     def _on_rows(self, model: Model) -> Iterator[str]:
         rule, rows = model.row_rule, model.row_rule.rows
@@ -97,8 +83,8 @@ class Fitted:
             yield f"{weightless:,} rows are left out because the weight is zero."
 
     def _check_leverage(self, name: str, fit: Fit) -> None:
-        """hc2 and hc3 divide by 1 − leverage, so a row that is fitted exactly leaves 0/0 to rounding."""
-        if not isinstance(fit, LinearFit) or fit.errors not in ("hc2", "hc3"):
+        """hc3 divides by 1 − leverage, so a row that is fitted exactly leaves 0/0 to rounding."""
+        if not isinstance(fit, LinearFit) or fit.errors != "hc3":
             return
         with blaming(name):
             exact = fit.leverage.ravel() > 1 - 1e-10
@@ -106,7 +92,7 @@ class Fitted:
             row = self.places[self.models.model_of(name).row_rule.used][exact].min() + 1
             raise InputError(
                 f"the estimator `{name}` has no {fit.errors} errors, because data row {row} has the leverage 1, as the "
-                "only row of a category has; leave out such rows, or use hc0 or hc1"
+                "only row of a category has; leave out such rows, or remove `errors`"
             )
 
     def _on_estimates(self) -> Iterator[str]:
@@ -131,15 +117,3 @@ class Fitted:
                 raise InputError(f"the estimator `{name}` cannot be computed: {cause}. {remedy}.{rows}")
             self._check_leverage(name, fit)
             yield from (f"{name}: {note.message}." for note in happened if not note.fatal)
-            yield from filter(None, [method.invariance_advice(spec)])
-
-    def _on_focus(self) -> Iterator[str]:
-        section, estimators = self.models.study.section, self.on.estimator_set
-        uses_models_loss = any(
-            isinstance(method, Combining) and not method.loss and "loss" not in method.idle_options(name, estimators)
-            for name, method in estimators.methods.items()
-        )
-        if uses_models_loss and section.focus is None and section.loss is None and len(self.targets.names) > 1:
-            name = self.request.focus_is_called
-            remedy = "name one, or use the loss `gain` or `variance`"
-            yield f"Without {name} the weight and the selection depend on the variables' units and origin; {remedy}."

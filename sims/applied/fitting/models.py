@@ -17,10 +17,10 @@ from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array
 from sims.applied.compiling.focus import function_focus
 from sims.applied.fitting import reduction
-from sims.applied.fitting.lone_values import lone_value_notes
 from sims.applied.fitting.matrix import DataSetting, ModelMatrix
 from sims.applied.fitting.orthonormal import Orthonormal
-from sims.estimation.method import Invariance, Method, OnSample
+from sims.estimation.combining import Combining
+from sims.estimation.method import Invariance, Method
 from sims.estimation.models.building import Models, inside
 from sims.estimation.models.linear import LinearColumns, LinearModel
 from sims.estimation.models.model import Model
@@ -59,11 +59,7 @@ class DataModel(LinearModel):
         if self.setting.no_constant and not matrix.dependent([matrix.ones], self.columns.x):
             notes.append(f"The model was fitted without a constant. {self.setting.no_constant}")
         exogenous = [each for each in self.columns.x if not instrumented or each not in self.columns.endogenous]
-        self.effects = self._effects_within_clusters(exogenous, focused, notes)
-        if any(isinstance(each, OnSample) and getattr(each, "errors", None) != "classical" for each in methods):
-            instruments = self.columns.instruments + self.columns.suspect if instrumented else []
-            excluded = [each for each in instruments if each not in self.columns.x]
-            notes += lone_value_notes(matrix, exogenous, excluded, self.effects)
+        self.effects = self._effects_within_clusters(exogenous, focused)
         if not instrumented:
             return notes
 
@@ -81,9 +77,7 @@ class DataModel(LinearModel):
             self.orthonormal = Orthonormal(matrix, reduced, list(self.effects), invariance == Invariance.ANY_BASIS)
         return notes + own_notes
 
-    def _effects_within_clusters(
-        self, exogenous: list[Column], focused: Collection[Column], notes: list[str]
-    ) -> list[Column]:
+    def _effects_within_clusters(self, exogenous: list[Column], focused: Collection[Column]) -> list[Column]:
         effects, place = self.matrix.effects_within_clusters(exogenous), ("model", "cluster")
         if wanted := [column.name for column in effects if column in focused]:
             raise DesignError(
@@ -93,11 +87,6 @@ class DataModel(LinearModel):
         if len(effects) == len(self.columns.x):
             raise DesignError(
                 "the model has only the clusters' own effects, which clustered errors cannot describe", place
-            )
-        if terms := [self.matrix.origin(column).term for column in effects if not column.is_constant]:
-            notes.append(
-                f"The groups of {terms[0]} lie within the clusters, so the errors of their effects and of the constant "
-                "leave out their own cluster's noise and are far too small. Absorbed effects are not printed."
             )
         return effects
 
@@ -142,11 +131,10 @@ class DataModel(LinearModel):
 
 
 class DataModels(Models):
-    """The models of one fit. After `specify`, `unknown` has the shared coefficients that each model does not estimate."""
+    """The models of one fit."""
 
     linear_kind = DataModel
     notes: list[str]
-    unknown: dict[Model, list[Column]]
 
     def _reduce(self) -> list[Column]:
         """Each linear model. Returns the coefficients that the study's is left with."""
@@ -177,8 +165,6 @@ class DataModels(Models):
         study, shared = self.study, self._reduce()
         sharing = [model for model in self.used if not self.has_own_focus(model)]
         self.unknown = {model: model.not_estimated(shared, lambda: study.design.columns) for model in sharing}
-        joined = {self.of[name] for method in self.methods.values() for name in method.joins if name in self.of}
-        blank = {column: model for model in joined for column in self.unknown.get(model, ())}
         if callable(focus := study.section.focus):
             named = cast(DataModel, study).python_focus(focus)
         else:
@@ -186,20 +172,23 @@ class DataModels(Models):
                 named = read_focus(focus, shared)
         if focus is None:
             # The default is every coefficient that can be compared.
-            unfit = {*blank, *(each for model in self.used if isinstance(model, DataModel) for each in model.effects)}
+            effects = (each for model in self.used if isinstance(model, DataModel) for each in model.effects)
+            unfit = {*self._absorbed_when_joined(), *effects}
             places = [place for place, column in enumerate(shared) if column not in unfit]
             named = NamedFocus.on(places, shared) if 0 < len(places) < len(shared) else named
-        if absorbed := [shared[place] for place in named.uses if shared[place] in blank]:
-            whose = ", ".join(self.fitted_by(blank[absorbed[0]]))
-            raise DesignError(
-                f"`{absorbed[0].name}` is absorbed in the model of {whose}, so it cannot be averaged or selected on; "
-                "choose another focus",
-                ("model", "focus"),
-            )
+        self._check_focus(named, shared)
         return Targets.of(shared, named, study.section, study.design, None)
+
+    def _with_default_loss(self, method: Method) -> Method:
+        """Several targets have units of their own, so their squared errors cannot just be added."""
+        if len(self.targets.names) == 1 or self.study.section.loss is not None or not isinstance(method, Combining):
+            return method
+        return method.with_unit_free_loss()
 
     def specify(self) -> None:
         super().specify()
+        methods = {name: self._with_default_loss(method) for name, method in self.estimator_set.methods.items()}
+        self.estimator_set = replace(self.estimator_set, methods=methods)
         for model in filter(self.has_own_focus, self.used):
             self.unknown[model] = self.not_estimated(model, lambda: self.study.design.columns)
         for name, method in self.estimator_set.methods.items():

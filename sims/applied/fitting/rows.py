@@ -15,6 +15,7 @@ from dgp.missing import missing_rows
 from dgp.scope import Definition
 from estimators.numerics.linalg import Array
 from sims.applied.compiling.request import Compiled, Request
+from sims.applied.compiling.units import clustered_by_unit
 from sims.applied.fitting.matrix import DataSetting
 from sims.applied.fitting.models import DataModels
 from sims.applied.reading.dataset import Dataset, group_codes
@@ -33,7 +34,7 @@ class Attempt:
         self._values = data.values if self._held.all() else data.values[self._held]
         #: The place in the user's data of each row that the design holds.
         self.places: Array = self._values.index.to_numpy()
-        self.compiled: Compiled = request.compiled(self._values)
+        self.compiled: Compiled = self._compiled(self._values)
         design = Design({}, {}, {}, lambda _: "of the data", expression_functions(plugins))
         self._leaves = {name: self._leaf(design, name, values) for name, values in self.compiled.columns.items()}
         design.scope.define(self._definitions(design), "a column")
@@ -41,9 +42,12 @@ class Attempt:
         origins = {self._leaves[name]: origin for name, origin in self.compiled.origins.items()}
         rounded, usable = cache(partial(self._rounded_otherwise, design)), data.used[self._held]
         setting = DataSetting(
-            design, ("model",), level, usable, request.constant, origins, rounded, request.no_constant
+            design, ("model",), level, usable, request.constant, None, origins, rounded, request.no_constant
         )
         self.models = DataModels(self.compiled.model, self.compiled.estimators, setting, plugins)
+
+    def _compiled(self, values: pd.DataFrame) -> Compiled:
+        return clustered_by_unit(self._request.compiled(values), self._data.source.unit, values)
 
     def _leaf(self, design: Design, name: str, values: pd.Series | Array) -> Node:
         labels = self._data.labels[name].loc[self._values.index] if name in self._data.labels else None
@@ -61,7 +65,7 @@ class Attempt:
         numbers = self._values.drop(columns=[name for name in self._data.labels if name in self._values])
         if (moved := rounded_otherwise(numbers)) is None:
             return None
-        columns = self._request.compiled(self._values.assign(**moved)).columns
+        columns = self._compiled(self._values.assign(**moved)).columns
         if list(columns) != list(self._leaves):
             return None
         leaves = ((self._leaves[name], values) for name, values in columns.items())
@@ -129,8 +133,13 @@ class Attempt:
                 data.note_lags(labels, ungrouped)
             if function is FUNCTIONS["ar"] and data.has_gaps(self._held, labels):
                 data.notes.append("The data have gaps, and `ar` takes the rows on either side of one to be neighbours.")
+        groups = [name for model in models for name in (model.section.cluster, *model.section.absorb) if name]
+        if by_unit and groups and not data.source.unit and data.periods is None:
+            raise InputError(
+                f"the rows have groups (`{groups[0]}`), and a lag would run from one into the next. For a panel give "
+                f"{argument('unit')}, or write lag(x, 1, group); for one series give {argument('time')}"
+            )
         for model in (model for model in models if model.section.hac is not None):
-            by_unit = True
             data.require_one_row_a_period(data.units)
             if data.periods is None:
                 data.notes.append(f"The HAC errors take the rows in the file's order; {argument('time')} sorts them.")
@@ -138,11 +147,6 @@ class Attempt:
                 data.notes.append(
                     "The data have gaps, and HAC errors take the rows on either side of one to be neighbours."
                 )
-        if data.source.unit and not by_unit:
-            data.notes.append(
-                f"{argument('unit')} serves lags and {argument('hac')}, and changes nothing here. For clustered errors "
-                f"give {argument('cluster')}."
-            )
 
 
 def on_usable_rows(request: Request, data: Dataset, level: float, plugins: Plugins) -> Attempt:

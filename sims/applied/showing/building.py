@@ -12,7 +12,7 @@ from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.matrix import origin_of
 from sims.applied.fitting.models import DataModel
 from sims.applied.showing import diagnostics, findings
-from sims.applied.showing.estimates import COLUMNS, estimates_of, interval_kinds
+from sims.applied.showing.estimates import COLUMNS, Estimates, estimates_of, with_interval
 from sims.applied.showing.labels import coefficient_labels
 from sims.applied.showing.residuals import residuals_of
 from sims.applied.showing.result import FitResult
@@ -21,19 +21,49 @@ from sims.applied.showing.table_note import caption, table_note
 from sims.estimation.estimator_set import blaming
 
 
-def _tables(fitted: Fitted, kinds: dict[str, str]) -> dict[str, Any]:
-    """params, std_errors, lower, upper and p_values, each with a column for each estimator; and cov."""
+def _under_weak_instruments(fitted: Fitted, found: Estimates, weak: dict[str, diagnostics.Pieces]) -> Estimates:
+    """Such a coefficient's interval is the hull of its Anderson–Rubin set. A target that is made of it has none."""
+    table, targets = found.table.copy(), fitted.targets
+    ends = {name: (np.nan, np.nan) for name in targets.names if name not in (each.name for each in targets.shared)}
+    if targets.uses and not set(weak) & {targets.shared[place].name for place in targets.uses}:
+        ends = {}
+    for name, pieces in weak.items():
+        ends[name] = (
+            (np.nan, np.nan) if pieces is None else (pieces[0][0], pieces[-1][1]) if pieces else (np.inf, -np.inf)
+        )
+    for name in table.index.intersection(list(ends)):
+        table.loc[[name]] = with_interval(table.loc[[name]], *ends[name])
+    return found._replace(table=table)
+
+
+def _tables(fitted: Fitted, weak: dict[str, dict[str, diagnostics.Pieces]]) -> dict[str, Any]:
+    """Each of the `COLUMNS`, with a column for each estimator; the covariances; and the rows that have no error."""
     found = {}
     for name in fitted.on.estimator_set.shown:
         with blaming(name):
-            found[name] = estimates_of(fitted, name, kinds.get(name))
+            found[name] = estimates_of(fitted, name)
+        if name in weak:
+            found[name] = _under_weak_instruments(fitted, found[name], weak[name])
     index = pd.Index(list(dict.fromkeys(name for each in found.values() for name in each.table.index.tolist())))
     # One array for all, since pandas takes a millisecond to align a single column.
     values = np.full((len(COLUMNS), len(index), len(found)), np.nan)
     for place, each in enumerate(found.values()):
         values[:, index.get_indexer(each.table.index), place] = each.table.to_numpy().T
     tables = {key: pd.DataFrame(own, index, list(found)) for key, own in zip(COLUMNS, values, strict=True)}
-    return {**tables, "cov": {name: each.cov for name, each in found.items() if each.cov is not None}}
+    cov = {name: each.cov for name, each in found.items() if each.cov is not None}
+    return {**tables, "cov": cov, "_lone": {name: each.rest_on_one_unit for name, each in found.items()}}
+
+
+def _interval_kinds(fitted: Fitted, weak: dict[str, dict[str, diagnostics.Pieces]]) -> dict[str, str]:
+    """An estimator → its interval for the targets, if it joins others, was told one, or has weak instruments for them."""
+    estimators, kinds = fitted.on.estimator_set, {}
+    for name in estimators.shown:
+        kind = str(getattr(estimators.methods[name], "interval", "adjusted"))
+        if all(weak.get(name, {}).get(target) is not None for target in fitted.targets.names):
+            kind = "anderson_rubin"
+        if kind != "adjusted":
+            kinds[name] = kind
+    return kinds
 
 
 def _counts(fitted: Fitted) -> dict[str, dict[str, int]]:
@@ -105,10 +135,11 @@ def _dummies(fitted: Fitted) -> dict[str, list[str]]:
 
 def result_of(fitted: Fitted) -> FitResult:
     """With its tables, its diagnostics and its sentences."""
-    shown, kinds, names = fitted.on.estimator_set.shown, interval_kinds(fitted), fitted.targets.names
+    shown, names = fitted.on.estimator_set.shown, fitted.targets.names
     focused = fitted.models.study.section.focus is not None
     risks = _risks(fitted)
-    first_stage, sets = diagnostics.instrument_strength(fitted)
+    first_stage, sets, weak = diagnostics.instrument_strength(fitted)
+    kinds = _interval_kinds(fitted, weak)
     numbers = {name: fitted.on.fit(name).diagnostics for name in shown}
     result = FitResult(
         nobs=fitted.on.joint_rows(shown)[0].n,
@@ -139,11 +170,13 @@ def result_of(fitted: Fitted) -> FitResult:
         _choices=_choices(fitted),
         _anderson_rubin_sets=sets,
         _risks=risks,
-        **_tables(fitted, kinds),
+        _weak=weak,
+        **_tables(fitted, weak),
         **_headline(fitted, kinds, risks),
     )
     return replace(
         result,
+        notes=[*result.notes, *findings.blanks(result)],
         _heading=findings.heading(fitted, result),
         _findings=list(findings.findings(fitted, result)),
         _caption=caption(fitted),

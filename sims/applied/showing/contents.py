@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 # For annotations alone, so that the forms of a result load without all that a fit needs.
@@ -50,6 +51,10 @@ class FitContents:
     p_values: pd.DataFrame = field(default_factory=pd.DataFrame)
     residuals: pd.DataFrame = field(default_factory=pd.DataFrame)
     hausman_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
+    degrees_of_freedom: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # By estimator: the rows that rest on one unit, and the coefficients with weak instruments, each with its set.
+    _lone: dict[str, list[str]] = field(default_factory=dict)
+    _weak: dict[str, dict[str, Any]] = field(default_factory=dict)
     # By estimator: the Anderson–Rubin sets, the risk of an average of two, and a selection's choice.
     _anderson_rubin_sets: dict[str, dict[str, Any]] = field(default_factory=dict)
     _risks: dict[str, "AverageRisk"] = field(default_factory=dict)
@@ -68,6 +73,14 @@ class FitContents:
 def printed_name(result: FitContents, name: str) -> str:
     """Of a coefficient or a target."""
     return result._labels.get(name, name)
+
+
+def interval_pieces(result: FitContents, name: str, estimator: str) -> list[tuple[float, float]] | None:
+    """Of a coefficient's interval: one, unless it is an Anderson–Rubin set. An empty set has none, and a blank is None."""
+    low, high = result.lower.at[name, estimator], result.upper.at[name, estimator]
+    if np.isnan(low) or np.isnan(high):
+        return None
+    return result._weak.get(estimator, {}).get(name) or ([] if low > high else [(low, high)])
 
 
 def folded_dummies(result: FitContents) -> dict[str, list[str]]:

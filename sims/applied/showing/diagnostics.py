@@ -1,7 +1,8 @@
 """How far the instruments can be trusted: J tests, Hausman's tests, first stages and Anderson–Rubin sets."""
 
-from collections.abc import Iterator
-from typing import cast
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -17,8 +18,11 @@ from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.models import DataModel
 from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import EstimatorSet, blaming
-from sims.estimation.method import OnSample
+from sims.estimation.identified import Identified
+from sims.estimation.intervals import DEFAULT_INTERVAL
 
+#: Below this first-stage F, a Wald interval cannot be trusted: Staiger and Stock (1997).
+WEAK = 10
 #: The pieces of a set, or None if it could not be computed.
 Pieces = list[tuple[float, float]] | None
 
@@ -74,10 +78,10 @@ def hausman_tests(fitted: Fitted) -> pd.DataFrame:
     return pd.DataFrame(list(tests.values()), index=index, columns=list(HausmanTest._fields))
 
 
-def _instrumented(fitted: Fitted) -> Iterator[tuple[str, DataModel, LinearMoments]]:
+def _instrumented(fitted: Fitted, names: Sequence[str]) -> Iterator[tuple[str, DataModel, LinearMoments]]:
     """Each IV estimator, with its moments in the endogenous regressors' own units and the exogenous ones partialled out."""
     estimators = fitted.on.estimator_set
-    for name in (name for name in estimators.shown if estimators.methods[name].needs.instruments):
+    for name in (name for name in names if estimators.methods[name].needs.instruments):
         model, sample = fitted.models.model_of(name), cast(Sample, fitted.on.sample_of(name))
         if not isinstance(model, DataModel) or not model.spec.endogenous:
             continue
@@ -103,28 +107,57 @@ def _pieces(region: Region) -> Pieces:
     return joined
 
 
-def instrument_strength(fitted: Fitted) -> tuple[pd.DataFrame, dict[str, dict[str, Pieces]]]:
-    """The first stages, by estimator and regressor; and by estimator, the Anderson–Rubin set of its one endogenous regressor.
+def _anderson_rubin(regressor: str, moments: LinearMoments, errors: Errors, level: float) -> dict[str, Pieces]:
+    return {regressor: _pieces(weak_instruments.anderson_rubin(moments, errors, level))}
 
-    A model has one such set, from its estimator with the fewest instruments.
+
+class Strength(NamedTuple):
+    """Of the instruments.
+
+    Attributes
+    ----------
+    first_stages : by estimator and regressor.
+    sets : an estimator → the Anderson–Rubin set of its one endogenous regressor. A model has that of its estimator
+        with the fewest instruments, and those of any that are weak.
+    weak : an estimator → each regressor whose instruments are weak, with that set. Several regressors have none.
     """
-    stages, smallest = {}, dict[DataModel, tuple[str, LinearMoments, Errors]]()
-    for name, model, moments in _instrumented(fitted):
-        errors = cast(OnSample, fitted.models.methods[name]).error_kind(model.spec)
-        for place, column in enumerate(endogenous := model.columns.endogenous):
-            row = dict(zip(("f_stat", "partial_r2"), weak_instruments.first_stage(moments, place, errors), strict=True))
-            if len(endogenous) > 1:
-                row["conditional_f"] = weak_instruments.conditional_f(moments, place, errors)
-            stages[name, column.name] = {key: value.item() for key, value in row.items()}
-        if len(endogenous) == 1 and (model not in smallest or moments.count < smallest[model][1].count):
-            smallest[model] = name, moments, errors
-    sets = {
-        name: {
-            model.columns.endogenous[0].name: _pieces(weak_instruments.anderson_rubin(moments, errors, fitted.level))
-        }
-        for model, (name, moments, errors) in smallest.items()
+
+    first_stages: pd.DataFrame
+    sets: dict[str, dict[str, Pieces]]
+    weak: dict[str, dict[str, Pieces]]
+
+
+def _robust_members(estimators: EstimatorSet) -> dict[str, str]:
+    """An average or a selection whose interval is left to the default → the estimator that this rests on."""
+    joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
+    return {
+        name: each.outer_members(estimators)[0] for name, each in joining.items() if each.interval == DEFAULT_INTERVAL
     }
-    return pd.DataFrame.from_dict(stages, orient="index"), sets
+
+
+def instrument_strength(fitted: Fitted) -> Strength:
+    """An estimator counts as weak only if it was told no interval."""
+    estimators, robust = fitted.on.estimator_set, _robust_members(fitted.on.estimator_set)
+    stages, weak, smallest = {}, dict[str, dict[str, Pieces]](), dict[DataModel, tuple[int, str]]()
+    set_of: dict[str, Callable[[], dict[str, Pieces]]] = {}
+    for name, model, moments in _instrumented(fitted, list(dict.fromkeys([*estimators.shown, *robust.values()]))):
+        method, names = cast(Identified, estimators.methods[name]), [column.name for column in model.columns.endogenous]
+        errors = method.error_kind(model.spec)
+        set_of[name] = cache(partial(_anderson_rubin, names[0], moments, errors, fitted.level))
+        for place, regressor in enumerate(names):
+            row = dict(zip(("f_stat", "partial_r2"), weak_instruments.first_stage(moments, place, errors), strict=True))
+            if len(names) > 1:
+                row["conditional_f"] = weak_instruments.conditional_f(moments, place, errors)
+            if name in estimators.shown:
+                stages[name, regressor] = {key: value.item() for key, value in row.items()}
+            if row.get("conditional_f", row["f_stat"]).item() < WEAK and method.interval == "adjusted":
+                weak[name] = weak.get(name, {}) | (set_of[name]() if len(names) == 1 else {regressor: None})
+        if len(names) == 1 and name in estimators.shown and moments.count < smallest.get(model, (np.inf,))[0]:
+            smallest[model] = moments.count, name
+    with_sets = [*(name for _, name in smallest.values()), *(name for name in weak if name in estimators.shown)]
+    sets = {name: set_of[name]() for name in with_sets if estimators.spec_of(name).endogenous == 1}
+    weak = {name: weak[own] for name in estimators.shown if (own := robust.get(name, name)) in weak}
+    return Strength(pd.DataFrame.from_dict(stages, orient="index"), sets, weak)
 
 
 def single_estimates(fitted: Fitted) -> pd.DataFrame | None:

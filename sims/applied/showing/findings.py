@@ -6,47 +6,44 @@ from typing import cast
 import numpy as np
 
 from estimators.averaging.combined import SelectedFit
-from estimators.models.dependence import Serial
+from estimators.inference.uncertainty import ONE_UNIT, Uncertainty
+from estimators.models.dependence import Clusters, Serial
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.showing.contents import FitContents, printed_name
-from sims.applied.showing.diagnostics import Pieces
-from sims.applied.showing.estimates import student_df
+from sims.applied.showing.diagnostics import WEAK, Pieces
 from sims.applied.showing.risk import AverageRisk
-from sims.applied.words import chi_squared_in_words
+from sims.applied.words import chi_squared_in_words, some_of
 from sims.estimation.combining import Combining
-from sims.estimation.method import OnSample
+from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 
-_INTERVALS = {
-    "conservative": "Conservative intervals allow for the data-driven choice. They are centred on the {robust} estimate, not on "
-    "the one above them",
-    "two_step": "The two-step interval allows for the data-driven choice. It takes the average's estimated bias out, so it "
-    "lies about the {robust} estimate",
-    "fixed_length": "The fixed-length interval allows for the data-driven choice, and is centred on the average of the "
-    "two estimates of the target",
-    "naive": "Naive intervals are centred on their estimate and take the weight as fixed, so they cover too little",
-    "anderson_rubin": "The Anderson–Rubin interval spans the values that the test accepts, and has no centre",
-}
 _MOST_TESTS, _MOST_NAMES, _MOST_MEMBERS = 8, 5, 8
 
 
+def _uncertainty(fitted: Fitted, name: str) -> Uncertainty:
+    """Of a base estimator's first coefficient, which tells the kind of its errors and quantiles."""
+    return fitted.on.uncertainty_by(name, np.ones((1, 1)))
+
+
 def _errors_of(fitted: Fitted, name: str) -> str:
-    model = fitted.models.model_of(name)
-    kind = cast(OnSample, fitted.models.methods[name]).error_kind(model.spec)
-    rows, factor = model.spec.rows, ", with the small-sample factor" * (kind == "hc1")
+    model, uncertainty = fitted.models.model_of(name), _uncertainty(fitted, name)
+    rows, kind = model.spec.rows, uncertainty.fit.errors
+    factor = ", with the small-sample factor" * (kind in ("adjusted", "hc1"))
+    if uncertainty.uses_leverages:
+        factor = ", CR2" if isinstance(rows.dependence, Clusters) else ", HC2"
     if rows.dependence.independent:
-        return "robust" if kind == "hc0" else kind
+        return f"robust{factor}" if kind in ("adjusted", "hc0") else kind
     if isinstance(rows.dependence, Serial):
         within = f" within {fitted.data.source.unit}" * (rows.dependence.panel is not None)
-        return f"Newey–West with {rows.dependence.lags} lags{within}{factor}"
+        return f"Newey–West with {uncertainty.lags} lags{within}{factor}"
     return f"clustered by {model.section.cluster} ({rows.units} clusters){factor}"
 
 
 def _corrections(fitted: Fitted) -> Iterator[str]:
-    methods = fitted.models.methods
-    if names := [name for name, method in methods.items() if method.offers.windmeijer]:
-        joined = any(name in method.joins for method in methods.values() for name in names)
-        others = ", but not in averages, selections or Hausman's test" * joined
-        yield f"with Windmeijer's correction for {', '.join(names)}{others}"
+    users: dict[str, list[str]] = {}
+    for name, method in fitted.models.methods.items():
+        if method.offers.correction and ((fit := fitted.on.fit(name)).correction or fit.corrected_cov):
+            users.setdefault(method.offers.correction, []).append(name)
+    yield from (f"with {authors}'s correction for {', '.join(names)}" for authors, names in users.items())
 
 
 def errors_in_words(fitted: Fitted) -> str:
@@ -89,7 +86,7 @@ def rule_in_words(fitted: Fitted, result: FitContents, name: str) -> str:
         return f"the plug-in {rule}, from the estimates of {targets}"
     if method.entry.is_test:
         return f"{rule} on {targets}"
-    if "loss" in method.idle_options(name, fitted.on.estimator_set):
+    if not method.reads_loss:
         return rule
     if method.loss:
         return f"{rule} for the loss that weights {_focus_in_words(result) or 'the coefficients'} by the inverse {method.loss}"
@@ -97,7 +94,7 @@ def rule_in_words(fitted: Fitted, result: FitContents, name: str) -> str:
         return f"{rule} for the given loss over {targets}"
     if isinstance(fitted.on.fit(name), SelectedFit):
         return f"{rule} for {targets}"
-    return f"{rule} for the {'summed ' * (not result.focus)}MSE of {targets}"
+    return f"{rule} for the MSE of {targets}"
 
 
 def _leading(values: dict[str, float], form: str, lowest: bool) -> str:
@@ -135,57 +132,94 @@ def _risks(fitted: Fitted, result: FitContents) -> Iterator[str | AverageRisk]:
         yield f"{risk.label}No bound on the risk is known for a plug-in rule." if fitted.has_plugin_rule(name) else risk
 
 
-def users_of_intervals(result: FitContents) -> dict[str, str]:
-    """A kind of interval → the estimators that have it, in words."""
-    users: dict[str, list[str]] = {}
-    for name, kind in result.interval_kinds.items():
-        others = 0 < len(result.targets) < len(result.params[name].dropna())
-        narrow = others and name in result.combinations and kind != "conservative"
-        user = f"{name}, for {_focus_in_words(result)}" if narrow else name
-        users.setdefault(kind.removesuffix("_robust"), []).append(user)
-        if narrow:
-            users.setdefault("conservative", []).append(f"{name}, otherwise")
-    return {kind: "; ".join(names) for kind, names in users.items() if kind in _INTERVALS}
-
-
-def robust_in_words(result: FitContents) -> str:
+def _robust_in_words(result: FitContents) -> str:
     """The first member of every average and selection."""
     firsts = {next(iter(weights)) for weights in result.combinations.values()}
     return firsts.pop() if len(firsts) == 1 and firsts <= set(result.params) else "robust member’s"
 
 
-def conditions_of_intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
+def _users_of_intervals(fitted: Fitted, result: FitContents) -> dict[str, list[str]]:
+    """An interval after averaging or selection → the estimators that show it, in words."""
+    users: dict[str, list[str]] = {}
+    for name in result.combinations:
+        kind, rows = cast(Combining, fitted.models.methods[name]).interval, set(result.params[name].dropna().index)
+        is_narrow = INTERVALS[kind].simulates_rule and bool(rows - set(fitted.targets.names))
+        if rows - set(result._weak.get(name, ())):
+            users.setdefault(kind, []).append(f"{name}, for {_focus_in_words(result)}" if is_narrow else name)
+        if is_narrow:
+            users.setdefault(DEFAULT_INTERVAL, []).append(f"{name}, otherwise")
+    return users
+
+
+def on_intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
+    """Where each kind of interval in the table comes from."""
+    yield from _quantiles(fitted, result)
+    for kind, users in _users_of_intervals(fitted, result).items():
+        yield INTERVALS[kind].about.format(users=f" ({'; '.join(users)})", robust=_robust_in_words(result))
+    told = [
+        name for name, kind in result.interval_kinds.items() if kind == "anderson_rubin" and name not in result._weak
+    ]
+    if told:
+        yield f"Anderson–Rubin intervals ({', '.join(told)}) span the values that this test accepts."
+    weak: dict[tuple[str, bool], list[str]] = {}
+    for name, own in result._weak.items():
+        for regressor, pieces in own.items():
+            weak.setdefault((regressor, pieces is not None), []).append(name)
+    for (regressor, has_set), names in weak.items():
+        found = (
+            "is the Anderson–Rubin set" if has_set else "is blank: no set that holds for weak instruments is available"
+        )
+        yield f"The first-stage F of {regressor} is below {WEAK}, so its interval ({', '.join(names)}) {found}."
+    if any(np.isnan(result.lower.loc[result.lower.index.isin(result.targets), name]).any() for name in result._weak):
+        yield "A focus that is made of such a coefficient has no interval either; name one to get it all the same."
+    yield from _conditions_of_intervals(fitted, result)
+
+
+def blanks(result: FitContents) -> Iterator[str]:
+    """Why some estimates have neither an error nor an interval."""
+    users: dict[tuple[str, ...], list[str]] = {}
+    for name, rows in result._lone.items():
+        if rows:
+            users.setdefault(tuple(printed_name(result, row) for row in rows), []).append(name)
+    for names, estimators in users.items():
+        whose = f" ({', '.join(estimators)})" * (len(result._lone) > 1)
+        yield f"No error, interval or p-value is given for {some_of(list(names))}{whose}: {ONE_UNIT}."
+
+
+def _conditions_of_intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
     """What an interval takes for granted about a plug-in rule, which cannot be checked."""
     for name, kind in result.interval_kinds.items():
-        if kind in ("two_step", "fixed_length") and fitted.has_plugin_rule(name):
+        if kind in INTERVALS and INTERVALS[kind].simulates_rule and fitted.has_plugin_rule(name):
             yield (
                 f"The {kind.replace('_', '-')} interval of {name} holds only if the plug-in's weight depends on the two "
                 "estimates through their difference alone."
             )
 
 
-def students_t(fitted: Fitted, result: FitContents) -> Iterator[str]:
-    """Which estimators have `interval: t`, and on how many degrees of freedom."""
-    users: dict[int, list[str]] = {}
-    for name in result.params:
-        if (df := student_df(fitted, name)) is not None:
-            users.setdefault(df.item(), []).append(name)
-    for count, names in users.items():
-        degrees = f"{count:,} degree{'s' * (count != 1)} of freedom"
-        yield f"The coefficients' intervals and p-values use Student's t with {degrees} ({', '.join(names)})."
-    if users and result.combinations:
-        yield "The intervals after averaging or selection keep the normal distribution."
+def _quantiles(fitted: Fitted, result: FitContents) -> Iterator[str]:
+    """The distributions of the base estimators' intervals, where they are not the normal."""
+    users: dict[str, list[str]] = {}
+    for name in (name for name in result.cov if result.p_values[name].notna().any()):
+        uncertainty, df = _uncertainty(fitted, name), result.degrees_of_freedom[name].dropna()
+        if uncertainty.interval == "adjusted" and uncertainty.lags:
+            users.setdefault("fixed-b quantiles", []).append(name)
+        elif len(df):
+            low, high = (f"{end:,.{int(end < 100 and abs(end - round(end)) > 0.05)}f}" for end in (df.min(), df.max()))
+            count = f"{low} to {high}" if low != high else low
+            whose = ", by Bell and McCaffrey" * (uncertainty.interval == "adjusted" and uncertainty.uses_leverages)
+            users.setdefault(f"Student's t with {count} degree{'s' * (count != '1')} of freedom{whose}", []).append(
+                name
+            )
+    for words, names in users.items():
+        yield f"The coefficients' intervals and p-values use {words} ({', '.join(names)})."
 
 
 def _intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
-    for name in (name for name, cov in result.cov.items() if cov.isna().all(axis=None)):
+    for name in (name for name, cov in result.cov.items() if cov.isna().all(axis=None) and not result._lone[name]):
         yield f"`{name}` has no standard errors, because its covariance cannot be computed in this sample."
-    yield from students_t(fitted, result)
-    for kind, users in users_of_intervals(result).items():
-        yield f"{_INTERVALS[kind].format(robust=robust_in_words(result))} ({users})."
+    yield from on_intervals(fitted, result)
     if names := [name for name in result.params if fitted.on.fit(name).interval is not None]:
         yield f"A plug-in's own intervals need not be centred on its estimates ({', '.join(names)})."
-    yield from conditions_of_intervals(fitted, result)
 
 
 def _anderson_rubin(start: str, pieces: Pieces) -> str:

@@ -23,6 +23,7 @@ def _entry(result: FitContents, name: str) -> dict[str, Any]:
         "params": result.params.loc[own, name].to_dict(),
         "std_errors": result.std_errors.loc[own, name].to_dict(),
         "p_values": result.p_values.loc[own, name].to_dict(),
+        "degrees_of_freedom": result.degrees_of_freedom.loc[own, name].to_dict(),
         "intervals": {key: [result.lower.at[key, name], result.upper.at[key, name]] for key in own},
     }
     if name in result.j_tests.index:
@@ -33,7 +34,7 @@ def _entry(result: FitContents, name: str) -> dict[str, Any]:
     further: dict[str, dict[str, Any]] = {
         "diagnostics": result.diagnostics,
         "weights": result.combinations,
-        "anderson_rubin": result._anderson_rubin_sets,
+        "anderson_rubin": result._weak | result._anderson_rubin_sets,
     }
     if name in result._risks:
         entry |= {"max_gain": result._risks[name].max_gain, "max_loss": result._risks[name].max_loss}

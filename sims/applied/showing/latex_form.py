@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from sims.applied.showing.contents import FitContents, printed_coefficients, printed_name
+from sims.applied.showing.contents import FitContents, interval_pieces, printed_coefficients, printed_name
 from sims.applied.showing.latex_page import TableCell, TableRow, paper_table
 from sims.errors import InputError, argument
 from sims.report.tables import number
@@ -42,12 +42,13 @@ def _p_value(value: float, digits: int) -> TableCell:
     return TableCell(math=f"<{_number(least, digits)}") if value < least else _value(value, digits)
 
 
-def _interval(low: float, high: float, digits: int) -> TableCell:
-    if np.isnan(low) or np.isnan(high):
-        return TableCell()
-    if low > high:
-        return TableCell("empty")
-    return TableCell(math=f"[{_number(low, digits)},", rest=f"{_number(high, digits)}]")
+def _interval(pieces: list[tuple[float, float]] | None, digits: int) -> TableCell:
+    if not pieces:
+        return TableCell() if pieces is None else TableCell("empty")
+    first, *others = ((f"[{_number(low, digits)},", f"{_number(high, digits)}]") for low, high in pieces)
+    if not others:
+        return TableCell(math=first[0], rest=first[1])
+    return TableCell(math="".join(first), rest="".join(rf"\cup{low}{high}" for low, high in others))
 
 
 def _digits_needed(result: FitContents, name: str) -> int:
@@ -60,11 +61,10 @@ def _digits_needed(result: FitContents, name: str) -> int:
 
 
 def _coefficient(result: FitContents, name: str, digits: int) -> list[TableRow]:
-    ends = zip(result.lower.loc[name], result.upper.loc[name], strict=True)
     return [
         TableRow(printed_name(result, name), [_value(value, digits) for value in result.params.loc[name]]),
         TableRow("", [_error(value, digits) for value in result.std_errors.loc[name]]),
-        TableRow("", [_interval(low, high, digits) for low, high in ends]),
+        TableRow("", [_interval(interval_pieces(result, name, each), digits) for each in result.params]),
     ]
 
 

@@ -1,27 +1,43 @@
 """Plots of results on data."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from estimators.numerics.linalg import Array
 from sims.report.canvas import StyledFigure, line_style, styled
 
 _MOST_COEFFICIENTS = 12
+Pieces = Sequence[tuple[float, float]]
 
 
-def interval_plot(params: pd.DataFrame, lower: pd.DataFrame, upper: pd.DataFrame, level: float) -> Figure:
-    """A panel for each of the last few coefficients, among which are the endogenous ones."""
-    names = params.index[-_MOST_COEFFICIENTS:]
+def _draw_intervals(axes: Axes, estimates: pd.Series, pieces: Sequence[Pieces]) -> None:
+    """A piece without an end runs to the panel's edge, and has an arrow there."""
+    for i, (estimate, own) in enumerate(zip(estimates, pieces, strict=True)):
+        style, ends = line_style(i, 1), [end for piece in own for end in piece if np.isfinite(end)]
+        axes.plot(estimate, i, color=style["color"], marker=style["marker"], markersize=6)
+        axes.plot(ends, [i] * len(ends), linestyle="none")
+    axes.margins(x=0.12)
+    edges = axes.get_xlim()
+    for i, own in enumerate(pieces):
+        for piece in own:
+            axes.hlines(i, *np.clip(piece, *edges), color=line_style(i, 1)["color"])
+            for end, edge, arrow in zip(piece, edges, "<>", strict=True):
+                if np.isinf(end):
+                    axes.plot(edge, i, arrow, color=line_style(i, 1)["color"], markersize=5, clip_on=False)
+    axes.set_xlim(edges)
+
+
+def interval_plot(params: pd.DataFrame, pieces: Sequence[Sequence[Pieces]], level: float) -> Figure:
+    """A panel for each of the last few coefficients, among which are the endogenous ones. `pieces` are laid out as `params`."""
+    names, pieces = params.index[-_MOST_COEFFICIENTS:], pieces[-_MOST_COEFFICIENTS:]
     with styled():
         figure = StyledFigure(figsize=(6.2, 0.6 + len(names) * (0.6 + 0.25 * params.shape[1])), layout="constrained")
-        for axes, name in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, strict=True):
-            for i, estimator in enumerate(params):
-                style = line_style(i, 1)
-                axes.hlines(i, lower.at[name, estimator], upper.at[name, estimator], color=style["color"])
-                axes.plot(params.at[name, estimator], i, color=style["color"], marker=style["marker"], markersize=6)
+        for axes, name, own in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, pieces, strict=True):
+            _draw_intervals(axes, params.loc[name], own)
             axes.set_yticks(range(params.shape[1]), list(params))
             axes.set(xlabel=name, ylim=(params.shape[1] - 0.5, -0.5))
         figure.suptitle(f"Estimates with {100 * level:g}% intervals", fontsize=10)

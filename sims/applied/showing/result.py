@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sims.applied.showing.contents import FitContents
+from sims.applied.showing.contents import FitContents, interval_pieces
 from sims.applied.showing.html_form import as_html
 from sims.applied.showing.json_form import as_dict
 from sims.applied.showing.text_form import as_text
@@ -35,11 +35,13 @@ class FitResult(FitContents):
     Attributes
     ----------
     params : the estimates, with a row for each coefficient and for a focus that is an expression.
-    std_errors : NaN after averaging and selection, where no standard error describes the estimate.
-    lower, upper : the intervals' ends, valid after averaging and selection too.
-    p_values : two-sided, of a true value of 0, from the intervals' distribution: the normal, or Student's t. NaN wherever
-        the interval does not come from a standard error: after averaging and selection, and beside an Anderson–Rubin
-        interval or a plug-in's own.
+    std_errors : NaN after averaging and selection, where no standard error describes the estimate; and where it rests
+        on one row or cluster.
+    lower, upper : the intervals' ends, valid after averaging and selection too. Where a coefficient's first-stage F is
+        below 10 they are those of its Anderson–Rubin set, and may be infinite.
+    p_values : two-sided, of a true value of 0, from the intervals' distribution. NaN wherever the interval does not come
+        from a standard error: after averaging and selection, and beside an Anderson–Rubin set or a plug-in's own.
+    degrees_of_freedom : those of each interval and p-value that come from Student's t, and NaN for any other.
     cov : an estimator → the covariance matrix of its rows of `params`, as a DataFrame. Averages, selections and plug-ins
         without standard errors have no entry.
     residuals : the outcome less the fitted value, unweighted and net of absorbed effects. It has the data's own index
@@ -63,7 +65,7 @@ class FitResult(FitContents):
     anderson_rubin : the endogenous regressor → the pieces of its set in the (first) valid model, which may be unbounded.
     dominance, gain_ratio : whether tr(A) ≥ 4ρmax(A) holds in this sample, and tr(A)/ρmax(A).
     guarantee : whether Cheng, Liao and Shi's theorem, or Shi's, covers this average, and its condition holds in this sample.
-    interval_kinds : an estimator → its interval for the targets, if it joins others or was told one.
+    interval_kinds : an estimator → its interval for the targets, unless that is the default of a single estimator.
     two_step : the coefficient whose averaged interval is Shi's two-step one, if there is one.
     diagnostics : an estimator → numbers of its own, such as the series' degree.
     singles : with many_iv, each exactly identified estimate with its standard error and weight.
@@ -126,8 +128,8 @@ class FitResult(FitContents):
         if self.singles is not None:
             return plots.singles_plot(self.singles, self.params.iloc[:, 0])
         shown = self.targets or self.params.index
-        params, lower, upper = (each.rename(self._labels) for each in (self.params.loc[shown], self.lower, self.upper))
-        return plots.interval_plot(params, lower, upper, self.level)
+        pieces = [[interval_pieces(self, name, each) or [] for each in self.params] for name in shown]
+        return plots.interval_plot(self.params.loc[shown].rename(self._labels), pieces, self.level)
 
     def plot_risk(self) -> "Figure":
         """Each average's risk against the bias, in its most and its least favourable direction."""

@@ -8,14 +8,6 @@ from sims.applied.fitting.models import DataModel
 from sims.applied.showing import findings
 from sims.applied.showing.contents import FitContents, folded_dummies
 
-_INTERVALS = {
-    "conservative": "Conservative intervals ({users}) allow for the data-driven choice, and are centred on the {robust} estimate.",
-    "two_step": "Two-step intervals ({users}) allow for the data-driven choice.",
-    "fixed_length": "Fixed-length intervals ({users}) allow for the data-driven choice.",
-    "naive": "Naive intervals ({users}) take the weight as fixed, and cover too little.",
-    "anderson_rubin": "Anderson–Rubin intervals ({users}) span the values that this test accepts.",
-}
-
 
 def caption(fitted: Fitted) -> str:
     """The method of a formula, and the outcome if all models have the same."""
@@ -62,18 +54,16 @@ def table_note(fitted: Fitted, result: FitContents) -> Iterator[str]:
     """The sentences that a reader needs who has the table alone."""
     yield f"Standard errors are in parentheses and {100 * result.level:g}% intervals in brackets."
     yield f"Errors: {result.errors}."
-    yield from findings.students_t(fitted, result)
     yield from _models(fitted)
     yield from (
         f"The {len(names):,} dummies of {term} are not shown." for term, names in folded_dummies(result).items()
     )
     yield from _estimators(fitted, result)
-    for kind, users in findings.users_of_intervals(result).items():
-        yield _INTERVALS[kind].format(users=users, robust=findings.robust_in_words(result))
+    yield from findings.on_intervals(fitted, result)
+    yield from findings.blanks(result)
     for name in result.combinations:
         if getattr(fitted.models.methods[name], "invalid_unshifted", False):
             yield f"But that of {name} leaves out the bias, and is not valid."
-    yield from findings.conditions_of_intervals(fitted, result)
     if tested := {robust for robust, efficient in result.hausman_tests.index if efficient in result.params}:
         against = f"against {tested.pop()}, " if len(tested) == 1 else ""
         yield f"Hausman's test is {against}on {findings.tested_in_words(fitted, result)}."

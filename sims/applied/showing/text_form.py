@@ -4,13 +4,17 @@ import textwrap
 
 import numpy as np
 
-from sims.applied.showing.contents import FitContents, folded_dummies, printed_coefficients, printed_name
+from sims.applied.showing.contents import (
+    FitContents,
+    folded_dummies,
+    interval_pieces,
+    printed_coefficients,
+    printed_name,
+)
 
 
-def _interval(low: float, high: float) -> str:
-    if np.isnan(low):
-        return ""
-    return "empty" if low > high else f"[{low:.4g}, {high:.4g}]"
+def _interval(pieces: list[tuple[float, float]] | None) -> str:
+    return "" if pieces is None else " ∪ ".join(f"[{low:.4g}, {high:.4g}]" for low, high in pieces) or "empty"
 
 
 def summary_rows(result: FitContents) -> list[list[str]]:
@@ -20,7 +24,7 @@ def summary_rows(result: FitContents) -> list[list[str]]:
         estimates = ["" if np.isnan(value) else f"{value:.6g}" for value in result.params.loc[name]]
         rows.append([printed_name(result, name), *estimates])
         rows.append(["", *(f"({value:.4g})" if np.isfinite(value) else "" for value in result.std_errors.loc[name])])
-        rows.append(["", *map(_interval, result.lower.loc[name], result.upper.loc[name])])
+        rows.append(["", *(_interval(interval_pieces(result, name, each)) for each in result.params)])
     return rows
 
 

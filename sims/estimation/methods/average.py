@@ -2,24 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Annotated, ClassVar, Literal
+from typing import ClassVar
 
 import numpy as np
-from pydantic import Field
 
-from dgp.errors import DesignError, Hint
+from dgp.errors import DesignError
 from estimators.averaging import rules
 from estimators.averaging.combined import AveragedFit, CombinedFit
 from estimators.averaging.pair import Focus, Pair
 from estimators.averaging.rules import Shrinkage
 from estimators.fitting.fit import Fit
 from estimators.inference import intervals
-from estimators.inference.fixed_length import fixed_length
-from estimators.inference.two_step import two_step_interval
 from estimators.numerics.linalg import Array
-from sims.config.schema import Whole
 from sims.estimation.combining import Combining
-from sims.estimation.covariances import RobustResiduals
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.options import arguments_of
@@ -34,11 +29,6 @@ class Average(Combining):
     other_usage: ClassVar[str] = "select, among: [a, b]"
     robust: str = ""
     efficient: str = ""
-    interval: Literal["naive", "naive_robust", "two_step", "fixed_length", "conservative"] = "naive"
-    draws: Annotated[Whole, Field(ge=80, le=10**6)] = 1000
-    points: Annotated[Whole, Field(ge=4, le=10**5)] = 24
-    invalid_unshifted: bool = False
-    """With two_step: leave the bias out of the simulated error, as Shi's table does. The interval is then not valid."""
 
     @classmethod
     def rules(cls, plugins: Plugins) -> Mapping[str, RuleEntry]:
@@ -64,8 +54,6 @@ class Average(Combining):
         super().check(name, estimator_set)
         if self.on_simplex:
             self._check_simplex(estimator_set)
-        if self.invalid_unshifted and self.interval != "two_step":
-            raise DesignError("`invalid_unshifted` is an option of `interval: two_step`; set that, or remove it")
 
     def _check_simplex(self, estimator_set: EstimatorSet) -> None:
         if self.entry.many is None:
@@ -73,13 +61,6 @@ class Average(Combining):
             raise DesignError(f"{self.rule} joins two estimators; for more, use one of {able}")
         if options := [key for key, value in arguments_of(self).items() if value and key != "clip"]:
             raise DesignError(f"`{options[0]}` is defined for two estimators; remove it")
-        if self.interval not in ("naive", "conservative"):
-            raise DesignError(f"`interval: {self.interval}` needs a rule for a pair; use conservative")
-
-    def assumes_homoskedasticity(self, estimator_set: EstimatorSet) -> bool:
-        """Whether the weight comes from (4.5), although that is these estimators' covariance only in a special case."""
-        by_default = self.covariance is None and self.entry.by_efficiency and not self.entry.uses_j
-        return by_default and estimator_set.nested(*self.members) and not estimator_set.attain_bound(*self.members)
 
     def can_dominate(self, estimator_set: EstimatorSet) -> bool:
         """Whether a theorem covers this average, given its condition on tr(A). Shi's needs the true covariance alone."""
@@ -90,25 +71,6 @@ class Average(Combining):
         if self.takes_gain_by_efficiency:
             return own.assumes_efficiency and estimator_set.attain_bound(robust, efficient)
         return own == self.true_covariance(estimator_set, robust, efficient)
-
-    def hints(self, name: str, estimator_set: EstimatorSet) -> list[str]:
-        found = super().hints(name, estimator_set)
-        if self.invalid_unshifted:
-            found.append(
-                Hint(f"the interval of `{name}` is not valid and can cover too little; remove `invalid_unshifted`")
-            )
-        if not self.assumes_homoskedasticity(estimator_set):
-            return found
-        return [
-            *found,
-            f"`{name}` takes its weight from the covariance of efficient GMM, which 2SLS has only under homoskedasticity; "
-            "otherwise averaging can raise the risk. Set `covariance: robust_residuals` or use gmm, or set "
-            "`covariance: efficient` to keep it",
-        ]
-
-    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
-        idle = () if self.interval == "two_step" else ("draws", "points")
-        return super().idle_options(name, estimator_set) | dict.fromkeys(idle, "`interval: two_step`")
 
     def run(self, on: Estimation, name: str) -> Fit:
         fit: CombinedFit
@@ -122,12 +84,10 @@ class Average(Combining):
         fit.notes = self.failures(on, fit)
         return fit
 
-    def _true_pair(self, on: Estimation, name: str, focus: Focus) -> Pair:
+    def chosen_pair(self, on: Estimation, name: str, focus: Focus) -> Pair:
         if (shares := on.combined(name).shares) is not None:
             return self.candidates(on, self.simplex_covariance.for_inference(), focus).pair(shares)
-        if self.interval == "naive_robust":
-            return on.pair(self.members[0], self.members[1], RobustResiduals(), focus)
-        return self.true_pair(on, self.members[1], focus)
+        return super().chosen_pair(on, name, focus)
 
     def _average_of_targets(self, on: Estimation, name: str, focus: Focus) -> Array:
         robust, efficient = (focus.value(on.coefficients(member)) for member in self.members)
@@ -140,28 +100,7 @@ class Average(Combining):
         return super().estimates(on, name, focus)
 
     def standard_errors(self, on: Estimation, name: str, focus: Focus) -> Array:
-        return intervals.root_of(self._true_pair(on, name, focus).joint.mixed_variances(on.combined(name).weight))
-
-    def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
-        if self.interval in ("naive", "naive_robust"):
-            return super().confidence_interval(on, name, level, focus)
-        fit, true_pair = on.combined(name), self._true_pair(on, name, focus)
-        if self.interval == "conservative":
-            return intervals.conservative(true_pair, fit.weight, level)
-        if self.interval == "fixed_length":
-            # The guarantee is for the average of the targets, which a nonlinear focus of the averaged coefficients is not.
-            centre = self._average_of_targets(on, name, focus)
-            return fixed_length(self.function, fit.pair, centre, true_pair.joint, level)
-        return two_step_interval(
-            self.function,
-            fit.pair,
-            true_pair.joint,
-            level,
-            on.seeds,
-            self.draws,
-            self.points,
-            not self.invalid_unshifted,
-        )
+        return intervals.root_of(self.chosen_pair(on, name, focus).joint.mixed_variances(on.combined(name).weight))
 
 
 ENTRIES = {"average": Average}

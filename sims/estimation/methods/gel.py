@@ -1,16 +1,19 @@
 """Generalised empirical likelihood."""
 
+from functools import partial
+from math import inf
 from typing import ClassVar
 
 from estimators.fitting.fit import Fit
 from estimators.fitting.gel import gel
 from estimators.fitting.gel_objective import Family
+from estimators.inference import newey_windmeijer
 from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS, checked_box
 from sims.config.schema import Number
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Identified, Starts
-from sims.estimation.method import Invariance, Needs, Offers
+from sims.estimation.method import Invariance, Needs, Offers, SandwichErrors
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.specification import Specification
 
@@ -22,10 +25,18 @@ class Gel(Identified):
     family: ClassVar[Family]
     bounds: tuple[Number, Number] | list[tuple[Number, Number]] | None = None
     starts: Starts = STARTS
+    errors: SandwichErrors = "adjusted"
 
     @property
     def offers(self) -> Offers:
-        return Offers(j=True, weights_moments=True, attains_bound=True, equivariant=self.bounds is None)
+        correction = "Newey and Windmeijer" if self.errors == "adjusted" else None
+        return Offers(
+            j=True,
+            weights_moments=True,
+            attains_bound=True,
+            correction=correction,
+            variance_from=0 if self.bounds else inf,
+        )
 
     @property
     def invariance(self) -> Invariance:
@@ -39,7 +50,12 @@ class Gel(Identified):
 
     def fit(self, sample: Sample | NonlinearSample, spec: Specification) -> Fit:
         box = None if self.bounds is None else checked_box(self.bounds, len(spec.columns))
-        return gel(sample.moments(self.suspects(spec)), self.family, box, self.starts)
+        moments = sample.moments(self.suspects(spec))
+        found = gel(moments, self.family, box, self.starts)
+        fit = found.with_errors(self.errors)
+        if moments.overidentification:
+            fit.correction = partial(newey_windmeijer.corrected_fit, found, moments, self.family, box)
+        return fit
 
 
 class Cue(Gel):

@@ -1,5 +1,6 @@
 """Jackknife instrumental variables."""
 
+from math import inf
 from typing import ClassVar
 
 from estimators.failures import Unavailable
@@ -8,7 +9,7 @@ from estimators.fitting.jive import JackknifeFit
 from estimators.models.sample import Sample
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Identified
-from sims.estimation.method import ErrorsWithoutLeverage, Needs
+from sims.estimation.method import Needs, Offers, RegressionErrors
 from sims.estimation.specification import Specification
 
 
@@ -16,7 +17,11 @@ class Jive(Identified):
     """Jackknife IV: each observation's instrument is fitted without it."""
 
     needs: ClassVar[Needs] = Needs(instruments=True, regular_first_stage=True)
-    errors: ErrorsWithoutLeverage = "hc0"
+    errors: RegressionErrors = "adjusted"
+
+    @property
+    def offers(self) -> Offers:
+        return Offers(variance_from=inf)
 
     def check(self, name: str, estimator_set: EstimatorSet) -> None:
         super().check(name, estimator_set)

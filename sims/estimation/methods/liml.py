@@ -1,5 +1,6 @@
 """Limited-information maximum likelihood and Fuller's modification of it, as k-class estimators."""
 
+from math import inf
 from typing import Annotated, ClassVar
 
 from pydantic import Field
@@ -9,7 +10,7 @@ from estimators.fitting.k_class import KClassFit
 from estimators.models.sample import Sample
 from sims.config.schema import Number
 from sims.estimation.identified import Identified
-from sims.estimation.method import ErrorsWithoutLeverage, Needs, Offers
+from sims.estimation.method import Needs, Offers, RegressionErrors
 from sims.estimation.specification import Specification
 
 
@@ -18,11 +19,11 @@ class Liml(Identified):
 
     needs: ClassVar[Needs] = Needs(instruments=True, regular_first_stage=True)
     fuller: Annotated[Number, Field(ge=0)] = 0
-    errors: ErrorsWithoutLeverage = "hc0"
+    errors: RegressionErrors = "adjusted"
 
     @property
     def offers(self) -> Offers:
-        return Offers(j=True)
+        return Offers(j=True, variance_from=0 if self.fuller else inf)
 
     def fit(self, sample: Sample, spec: Specification) -> Fit:
         return KClassFit(sample.moments(self.suspects(spec)), self.fuller, self.errors)

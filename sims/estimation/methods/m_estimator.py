@@ -4,11 +4,12 @@ from typing import ClassVar, cast
 
 from estimators.fitting.fit import Fit
 from estimators.fitting.nonlinear_gmm import m_estimate
+from estimators.inference.uncertainty import Wald
 from estimators.models.moments import Observations
 from estimators.numerics.search import STARTS
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Starts
-from sims.estimation.method import Needs, Offers, OnSample, Wald
+from sims.estimation.method import Needs, Offers, OnSample, SandwichErrors
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.specification import Specification
 
@@ -18,7 +19,8 @@ class MEstimator(OnSample):
 
     needs: ClassVar[Needs] = Needs(("objective",))
     starts: Starts = STARTS
-    interval: Wald = "normal"
+    errors: SandwichErrors = "adjusted"
+    interval: Wald = "adjusted"
 
     @property
     def offers(self) -> Offers:
@@ -28,7 +30,7 @@ class MEstimator(OnSample):
         return {} if estimator_set.spec_of(name).bounded else {"starts": "`coefficients` with `bounds`"}
 
     def fit(self, sample: Observations, spec: Specification) -> Fit:
-        return m_estimate(cast(NonlinearSample, sample).scores(), self.starts)
+        return m_estimate(cast(NonlinearSample, sample).scores(), self.starts).with_errors(self.errors)
 
 
 ENTRIES = {"m_estimator": MEstimator}

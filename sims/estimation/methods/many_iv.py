@@ -1,6 +1,9 @@
 """Chen, Jacho-Chávez and Linton's average of many estimators."""
 
+from copy import copy
 from dataclasses import replace
+from functools import partial
+from math import inf
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
@@ -9,13 +12,14 @@ from dgp.errors import DesignError
 from estimators.fitting.fit import Fit
 from estimators.fitting.many import ManyInstrumentFit, Screening
 from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots, roots_of_jumps
+from estimators.inference import windmeijer
 from estimators.models.jumping_moments import ByDifferences
 from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS
 from sims.config.schema import Number, Whole
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.identified import Identified
-from sims.estimation.method import Invariance, Needs
+from sims.estimation.method import Invariance, Needs, Offers, SandwichErrors
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.options import Count
 from sims.estimation.specification import Specification
@@ -30,8 +34,15 @@ class ManyIv(Identified):
     homoskedastic: bool = False
     screen: Annotated[Number, Field(ge=0)] | None = None
     keep: Count | None = None
+    errors: SandwichErrors = "adjusted"
     shared: Annotated[Whole, Field(ge=0)] | None = None
     """With `moments`: how many of the first ones every estimator uses. By default, one fewer than the coefficients."""
+
+    @property
+    def offers(self) -> Offers:
+        is_a_second_step = (self.weights, self.residuals, self.homoskedastic) == ("optimal", "common", False)
+        correction = "Windmeijer" if is_a_second_step and self.errors == "adjusted" else None
+        return Offers(correction=correction, variance_from=inf if self.weights == "equal" else 2)
 
     @property
     def invariance(self) -> Invariance:
@@ -79,9 +90,14 @@ class ManyIv(Identified):
     def fit(self, sample: Sample | NonlinearSample, spec: Specification) -> Fit:
         screening = Screening(self.screen, self.keep)
         if isinstance(sample, NonlinearSample):
-            return self._on_moments(sample, spec, screening)
+            return self._on_moments(sample, spec, screening).with_errors(self.errors)
         moments, own = sample.moments(self.suspects(spec)), self.residuals == "own"
-        return ManyInstrumentFit(moments, dict(sample.exogenous), self.weights, own, self.homoskedastic, screening)
+        fit = ManyInstrumentFit(
+            moments, dict(sample.exogenous), self.weights, own, self.homoskedastic, screening, self.errors
+        )
+        if self.offers.correction and moments.overidentification > 0 and moments.count < moments.n:
+            fit.correction = partial(windmeijer.corrected_average_fit, copy(fit))
+        return fit
 
 
 ENTRIES = {"many_iv": ManyIv}

@@ -6,8 +6,9 @@ from typing import ClassVar
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.least_squares import LeastSquaresFit
+from estimators.inference.uncertainty import Wald
 from estimators.models.sample import Sample
-from sims.estimation.method import Invariance, Offers, OnSample, Wald
+from sims.estimation.method import Invariance, Offers, OnSample
 from sims.estimation.specification import Specification
 
 
@@ -15,9 +16,9 @@ class Ols(OnSample):
     """Least squares, weighted if `weights` gives an expression."""
 
     literal: ClassVar[tuple[str, ...]] = ("weights",)
-    errors: Errors = "hc0"
+    errors: Errors = "adjusted"
     weights: str | None = None
-    interval: Wald = "normal"
+    interval: Wald = "adjusted"
 
     @property
     def expressions(self) -> Mapping[str, str]:

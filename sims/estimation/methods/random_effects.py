@@ -7,10 +7,11 @@ from dgp.errors import DesignError
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
 from estimators.fitting.random_effects import RandomEffectsFit
+from estimators.inference.uncertainty import Wald
 from estimators.models.dependence import Clusters
 from estimators.models.sample import Sample
 from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.method import ErrorsWithoutLeverage, OnSample, Wald
+from sims.estimation.method import OnSample, RegressionErrors
 from sims.estimation.specification import Specification
 
 
@@ -20,8 +21,8 @@ class RandomEffects(OnSample):
     literal: ClassVar[tuple[str, ...]] = ("group",)
     group_options: ClassVar[tuple[str, ...]] = ("group",)
     group: str | None = None
-    errors: ErrorsWithoutLeverage = "hc0"
-    interval: Wald = "normal"
+    errors: RegressionErrors = "adjusted"
+    interval: Wald = "adjusted"
 
     @property
     def expressions(self) -> Mapping[str, str]:

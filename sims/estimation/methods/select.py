@@ -1,25 +1,24 @@
 """Selecting among candidates by a criterion."""
 
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Callable, Mapping
+from operator import attrgetter
 from typing import ClassVar, Literal
 
 import numpy as np
 
-from dgp.errors import DesignError
 from estimators.averaging import criteria, rules
 from estimators.averaging.combined import SelectedFit, pick
-from estimators.averaging.pair import Focus, Pair
+from estimators.averaging.pair import Focus, Joint, Pair
 from estimators.averaging.rules import Shrinkage
 from estimators.fitting.fit import Fit
-from estimators.inference import intervals
-from estimators.inference.fixed_length import fixed_length
-from estimators.numerics.linalg import Array, missing_with
+from estimators.inference.intervals import root_of
+from estimators.numerics.linalg import Array
 from sims.config.schema import Names
 from sims.estimation.combining import Combining
 from sims.estimation.covariances import Efficient
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
+from sims.estimation.intervals import INTERVALS
 from sims.estimation.rules import SELECTION_RULES, RuleEntry
 from sims.plugins import Plugins
 
@@ -31,7 +30,6 @@ class Select(Combining):
     among: Names
     omega: Literal["valid", "own"] = "valid"
     valid_bias: Literal["estimated", "zero"] = "estimated"
-    interval: Literal["naive", "fixed_length", "conservative"] = "naive"
 
     @classmethod
     def rules(cls, plugins: Plugins) -> Mapping[str, RuleEntry]:
@@ -44,12 +42,7 @@ class Select(Combining):
     @property
     def errors_need_every_fit(self) -> bool:
         """One sample needs only the chosen one's, but a batch of them may choose every member."""
-        return self.interval != "naive"
-
-    def check(self, name: str, estimator_set: EstimatorSet) -> None:
-        super().check(name, estimator_set)
-        if self.interval == "fixed_length" and len(self.among) > 2:
-            raise DesignError("`interval: fixed_length` needs a choice between two; use conservative")
+        return self.interval == "conservative"
 
     def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
         idle = super().idle_options(name, estimator_set)
@@ -94,22 +87,23 @@ class Select(Combining):
         return fit
 
     def standard_errors(self, on: Estimation, name: str, focus: Focus) -> Array:
+        if INTERVALS[self.interval].shares_residuals:
+            return root_of(self.chosen_pair(on, name, focus).joint.mixed_variances(on.selected(name).weight))
         return self.fits_of_members(on).chosen_errors(on.selected(name).choice, focus)
 
-    def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
-        if self.interval == "naive":
-            return super().confidence_interval(on, name, level, focus)
-        fit = on.selected(name)
-        if self.interval == "fixed_length":
-            true_joint = self.true_pair(on, self.among[1], focus).joint
-            return fixed_length(self.weight_of, fit.pair, focus.value(fit.params), true_joint, level)
+    def chosen_pair(self, on: Estimation, name: str, focus: Focus) -> Pair:
+        """Where the valid candidate is chosen, the other has no weight, and the second stands for it."""
+        if len(self.among) == 2:
+            return super().chosen_pair(on, name, focus)
+        choice = np.maximum(on.selected(name).choice, 1)
 
-        @cache
-        def ends(place: int) -> intervals.Interval:
-            weight = missing_with(np.array(float(place > 0)), fit.weight)
-            return intervals.conservative(self.true_pair(on, self.among[max(place, 1)], focus), weight, level)
+        def picked(part: Callable[[Pair], Array], core: int) -> Array:
+            return pick(choice, lambda place: part(self.true_pair(on, self.among[place], focus)), core)
 
-        return pick(fit.choice, lambda place: ends(place)[0]), pick(fit.choice, lambda place: ends(place)[1])
+        def joint() -> Joint:
+            return Joint(*(picked(attrgetter(f"joint.{part}"), 2) for part in ("robust", "efficient", "cross")))
+
+        return Pair(picked(attrgetter("robust"), 1), picked(attrgetter("efficient"), 1), joint)
 
     def on_edge(self, on: Estimation, name: str) -> Array:
         def flags(place: int) -> Array:

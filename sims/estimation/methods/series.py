@@ -8,9 +8,10 @@ from pydantic import Field
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.series import Basis, series
+from estimators.inference.uncertainty import Wald
 from estimators.models.sample import Sample
 from sims.config.schema import Terms, Whole
-from sims.estimation.method import Offers, OnSample, Wald
+from sims.estimation.method import Offers, OnSample
 from sims.estimation.options import Count
 from sims.estimation.specification import Specification
 
@@ -37,8 +38,8 @@ class Series(OnSample):
     own_powers: Annotated[Whole, Field(ge=0, le=30)] = 0
     knots: Annotated[Whole, Field(ge=0, le=1000)] = 0
     groups: list[Terms] = Field(default=[])
-    errors: Errors = "hc0"
-    interval: Wald = "normal"
+    errors: Errors = "adjusted"
+    interval: Wald = "adjusted"
 
     @property
     def degrees(self) -> list[int]:

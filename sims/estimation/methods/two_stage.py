@@ -4,14 +4,14 @@ from estimators.fitting import gmm
 from estimators.fitting.fit import Fit
 from estimators.models.sample import Sample
 from sims.estimation.identified import Identified
-from sims.estimation.method import ErrorsWithoutLeverage, Offers, Weighting
+from sims.estimation.method import Offers, RegressionErrors, Weighting
 from sims.estimation.specification import Specification
 
 
 class TwoStage(Identified):
     """Two-stage least squares."""
 
-    errors: ErrorsWithoutLeverage = "hc0"
+    errors: RegressionErrors = "adjusted"
 
     @property
     def offers(self) -> Offers:

@@ -1,9 +1,11 @@
 """The `model` and `estimators` sections together: the study's model, those of single estimators, and the methods."""
 
 import json
-from collections.abc import Callable, Container, Iterator, Mapping
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -19,9 +21,9 @@ from sims.config.source import merge
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.models.linear import LinearModel
-from sims.estimation.models.model import Model, Setting
+from sims.estimation.models.model import Model, Probe, Setting
 from sims.estimation.models.nonlinear import NonlinearModel
-from sims.estimation.models.targets import Targets, read_focus, read_own_focus
+from sims.estimation.models.targets import NamedFocus, Targets, read_focus, read_own_focus
 from sims.estimation.models.terms import Column
 from sims.estimation.resolving import Estimators, checked_set, own_model, read_methods
 from sims.plugins import Plugins
@@ -40,7 +42,7 @@ def _as_text(section: ModelSection) -> str:
     return json.dumps(sorted(canonical(section).items()), default=repr)
 
 
-def _model(checked: ModelSection, setting: Setting, linear_kind: type[LinearModel]) -> Model:
+def _model_of_its_kind(checked: ModelSection, setting: Setting, linear_kind: type[LinearModel]) -> Model:
     linear, nonlinear = ([key for key in keys if getattr(checked, key)] for keys in (_LINEAR_KEYS, _NONLINEAR_KEYS))
     if nonlinear and linear == ["absorb"]:
         raise DesignError(
@@ -65,6 +67,14 @@ def _model(checked: ModelSection, setting: Setting, linear_kind: type[LinearMode
     return NonlinearModel(checked, setting)
 
 
+def _model(checked: ModelSection, setting: Setting, linear_kind: type[LinearModel]) -> Model:
+    """A model's terms depend on its rows, so one whose lags leave some out is made again. Data do that for all models."""
+    model = _model_of_its_kind(checked, replace(setting, unreached=None), linear_kind)
+    if setting.on_data or not (unreached := model.unreached_rows()).any():
+        return model
+    return _model_of_its_kind(checked, replace(setting, unreached=unreached), linear_kind)
+
+
 @contextmanager
 def inside(model_place: tuple[str | int, ...]) -> Iterator[None]:
     """Faults in an estimator's own model are shown there."""
@@ -84,8 +94,19 @@ class Models:
     linear_kind = LinearModel
     targets: Targets
     estimator_set: EstimatorSet
+    #: The shared coefficients that each model does not estimate.
+    unknown: dict[Model, list[Column]]
 
-    def __init__(self, section: Mapping[str, Any], estimators: Estimators, setting: Setting, plugins: Plugins) -> None:
+    def __init__(
+        self,
+        section: Mapping[str, Any],
+        estimators: Estimators,
+        setting: Setting,
+        plugins: Plugins,
+        probe: Probe | None = None,
+    ) -> None:
+        """A study's `probe` shows which regressors the effects absorb."""
+        self._probe = probe
         self.study = _model(validated(ModelSection, section, ("model",)), setting, self.linear_kind)
         self.methods = read_methods(estimators, setting.design, plugins)
         self._built = {_as_text(self.study.section): self.study}
@@ -153,17 +174,49 @@ class Models:
                 own = read_own_focus(model.section.focus, model.estimated, targets.names)
             targets, own_focus = replace(targets, shared=model.estimated, focus=own.focus, uses=own.uses), own.focus
         model.specify(targets)
+        if not self.study.setting.on_data:
+            unknown = tuple(map(self.targets.shared.index, self.unknown.get(model, ())))
+            model.spec = replace(model.spec, unknown=unknown)
         if self.joined_on_targets:
             model.spec = replace(model.spec, own_focus=targets.focus, focus=Focus(len(targets.names)))
         elif own_focus:
             to_coefficients = self.targets.focus.gradient(np.zeros(len(self.targets.shared))).T
             model.spec = replace(model.spec, own_focus=own_focus.times(to_coefficients), focus=self.targets.focus)
 
+    def _absorbed_when_joined(self) -> dict[Column, Model]:
+        """The shared coefficients that a member of some average or selection does not estimate, each with its model."""
+        joined = (self.of[name] for method in self.methods.values() for name in method.joins if name in self.of)
+        return {column: model for model in joined for column in self.unknown.get(model, ())}
+
+    def _check_focus(self, named: NamedFocus, shared: Sequence[Column]) -> None:
+        blank = self._absorbed_when_joined()
+        if absorbed := [shared[place] for place in named.uses if shared[place] in blank]:
+            whose = ", ".join(self.fitted_by(blank[absorbed[0]]))
+            raise DesignError(
+                f"`{absorbed[0].name}` is absorbed in the model of {whose}, so it cannot be averaged or selected on; "
+                "choose another focus",
+                ("model", "focus"),
+            )
+
     def _read_targets(self) -> Targets:
-        study, truth = self.study, self.study.truth()
+        assert self._probe
+        study, truth, self.unknown = self.study, self.study.truth(), {}
         with at("model", "focus"):
             named = read_focus(study.section.focus, study.offered)
-        return Targets.of(study.offered, named, study.section, study.design, truth)
+        for model in self.used:
+            with inside(model.setting.place):
+                model.leave_out_absorbed(self._probe)
+            if not self.has_own_focus(model):
+                self.unknown[model] = model.not_estimated(study.offered, partial(self._probe, 1))
+        targets = Targets.of(study.offered, named, study.section, study.design, truth)
+        compared = [all(column not in each for each in self.unknown.values()) for column in study.offered]
+        if study.section.focus is not None or study.section.loss is not None or not any(compared):
+            self._check_focus(named, study.offered)
+        elif not all(compared):
+            # The default loss is over every coefficient that can be compared.
+            whole = ", ".join(compress(targets.names, compared))
+            targets = replace(targets, loss=np.diag(compared).astype(float), whole=whole)
+        return targets
 
     def specify(self) -> None:
         """Set the `targets`, each model's specification and the `estimator_set`, and refuse what cannot be fitted."""
@@ -186,7 +239,14 @@ class Models:
     def store_key(self, name: str) -> object:
         """The study's model and the estimator's own, however they were spelt."""
         own = self.model_of(name)
-        return [canonical(model.section) for model in (self.study, own)], own.spec.endogenous, self.joined_on_targets
+        sections = [canonical(model.section) for model in (self.study, own)]
+        return (
+            sections,
+            own.spec.endogenous,
+            self.joined_on_targets,
+            len(own.spec.columns),
+            None if self.targets.loss is None else self.targets.loss.tolist(),
+        )
 
     @property
     def observed(self) -> list[Node]:

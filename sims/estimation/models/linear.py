@@ -16,12 +16,14 @@ from estimators.models.rows import Rows
 from estimators.models.sample import Mixture, Sample
 from estimators.numerics.linalg import Array, finite, join_columns
 from sims.config.schema import ModelSection
-from sims.estimation.models.model import Model, Setting, suspect_blocks
+from sims.estimation.models.model import Model, Probe, Setting, suspect_blocks
 from sims.estimation.models.targets import Targets, read_truth
 from sims.estimation.models.terms import Column, TermList, as_columns, places_by_term
 from sims.estimation.specification import Specification
 
 _MOST_PARTS = 8
+#: The samples in which a regressor must be swept out to count as absorbed.
+_PROBED = 20
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,9 @@ class LinearColumns:
 
 class LinearModel(Model):
     """y = x′θ + u with E[zu] = 0. `x`, `z` and `suspect` hold the terms, and `written` their columns."""
+
+    #: In a study, the places in x of the columns that the effects absorb.
+    _absorbed: Sequence[int] = ()
 
     def __init__(self, section: ModelSection, setting: Setting) -> None:
         super().__init__(section, setting)
@@ -104,6 +109,21 @@ class LinearModel(Model):
 
     def specify(self, targets: Targets) -> None:
         self.spec = self._joined(self._spec_of(self.written, targets), targets, self.offered)
+        if self._absorbed:
+            fewer = self.spec.without_columns(self._absorbed)
+            self.spec, self._kept = replace(fewer, restriction=None), fewer.restriction
+
+    def leave_out_absorbed(self, probe: Probe) -> None:
+        def are_swept_out(samples: int) -> Array:
+            values = [self.row_rule.rows.take(each) for each in evaluate(self.x.nodes, probe(samples))]
+            x = as_columns(values, samples, self.row_rule.rows.n)
+            return np.asarray(~self.row_rule.rows.transform(x).any(axis=(0, 1, 2)) & x.any(axis=(0, 1, 2)))
+
+        # One sample nearly always shows that all vary. A rare treatment may not, so more of them decide.
+        if self.row_rule.effects and are_swept_out(1).any():
+            self._absorbed = np.flatnonzero(are_swept_out(_PROBED)).tolist()
+        if set(self._absorbed) >= set(range(len(self.offered))):
+            raise DesignError("the effects absorb every regressor; absorb coarser groups", ("model", "absorb"))
 
     def _spec_of(self, columns: LinearColumns, targets: Targets) -> Specification:
         section, place_of = self.section, {column: place for place, column in enumerate(columns.suspect)}
@@ -166,12 +186,13 @@ class LinearModel(Model):
         """Those whose regressors its effects, or its columns that are not shared, take the place of."""
         lacking = [column for column in shared if column not in self.offered]
         controls = [column for column in self.offered if column not in shared] + self.written.controls
+        absorbed = [column for place in self._absorbed if (column := self.written.x[place]) in shared]
         if not lacking or not (controls or self.row_rule.effects):
-            return []
+            return absorbed
         values = self.row_rule.rows.transform(self.values_of([*controls, *lacking], given()))
         known = finite(values.T, 1)
         basis = spanning_columns(values[:, : len(controls)]) if known[: len(controls)].all() else []
-        return [
+        return absorbed + [
             column
             for place, column in enumerate(lacking, len(controls))
             if known[place] and len(spanning_columns(values[:, [*basis, place]])) == len(basis)
@@ -214,6 +235,9 @@ class LinearModel(Model):
             loadings = form.loadings({node: value for node, value in given.items() if not node.random})[:, 0]
             parts = join_columns([columns(form.basis), np.ones((rows.n, 1))])[0]
             sample.y_mixture = Mixture(loadings, np.moveaxis(parts[..., : loadings.shape[-1]], -1, 0))
+        if self._absorbed:
+            assert self._kept
+            sample = sample.restricted(self._kept.columns, self._kept.instruments)
         return sample.transformed()
 
 

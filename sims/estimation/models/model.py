@@ -12,7 +12,7 @@ from dgp.design import Design
 from dgp.errors import DesignError, Place, suggest
 from dgp.functions import FUNCTIONS, describe
 from dgp.graph import Node, depending_on, evaluate, walk
-from dgp.missing import missing_rows, without_padding
+from dgp.missing import missing_rows, unreached_rows, without_padding
 from estimators.failures import NeedsSamples
 from estimators.models.moments import Observations, Variable
 from estimators.models.rows import Rows
@@ -26,6 +26,8 @@ from sims.estimation.specification import Specification
 
 Sampled = TypeVar("Sampled", bound=Observations)
 Part = TypeVar("Part")
+#: Gives the draws and axes of so many samples, in a few cells from the first to the last.
+Probe = Callable[[int], Mapping[Node, Array]]
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,7 @@ class Setting:
     level : that of the intervals.
     usable : on a data set, which has no truth, the rows (n,) that have not been left out.
     constant : the name of the constant's coefficient.
+    unreached : in a study, the rows (n,) that are left out because a lag of the model's own reaches no row.
     """
 
     design: Design
@@ -45,6 +48,7 @@ class Setting:
     level: float = 0.95
     usable: Array | None = None
     constant: str = "const"
+    unreached: Array | None = None
 
     @property
     def on_data(self) -> bool:
@@ -74,11 +78,8 @@ class Model(ABC):
     offered: list[Column]
 
     def __init__(self, section: ModelSection, setting: Setting) -> None:
-        # On data a lag that reaches no row is missing. But a model with `keep` has said itself which rows count.
-        pads_lags = not setting.on_data or (section.keep is not None and setting.design.periods is None)
-        self.design = setting.design if pads_lags else setting.design.with_missing_lags()
-        self.section, self.setting = section, setting
-        self.row_rule = RowRule(section, self.design, setting.usable)
+        self.section, self.setting, self.design = section, setting, setting.design.with_missing_lags()
+        self.row_rule = RowRule(section, self.design, setting.usable, setting.unreached)
         #: Expressions that an estimator's options name.
         self.variables: dict[str, Node] = {}
 
@@ -172,11 +173,18 @@ class Model(ABC):
         if node.shape:
             raise DesignError(f"`{expression}` must be a scalar, not {describe(node.shape)}")
 
+    def unreached_rows(self) -> Array:
+        """The rows (n,) that it would keep, but in which a lag of its own reaches no row."""
+        roots = [*(node for _, node in self.terms), *self.row_rule.drawn]
+        return np.asarray(unreached_rows(roots, self.design.columns) & self.row_rule.kept)
+
+    def leave_out_absorbed(self, probe: Probe) -> None:  # noqa: B027
+        """Do without the regressors that its effects absorb."""
+
     def padded_rows(self, given: Callable[[], Mapping[Node, Array]]) -> int:
-        """How many used rows a lead's padding reaches, or that of a lag in the model's own terms."""
-        nodes, of_design = [node for _, node in self.terms], set(walk(self.design.scope.nodes()))
-        lags = [node for node in walk(nodes) if node.function is FUNCTIONS["lag"]]
-        chosen = {lag for lag in lags if lag not in of_design or lag.options[0] < 0}
+        """How many used rows are reached by the 0 that a lead under `dgp` gives beyond the last row."""
+        nodes = [node for _, node in self.terms]
+        chosen = {node for node in walk(nodes) if node.function is FUNCTIONS["lag"] and node.options[0] < 0}
         if not chosen:
             return 0
         values, unpadded = given(), [without_padding(node, chosen.__contains__) for node in nodes]
@@ -191,4 +199,6 @@ class Model(ABC):
             places = [place_of.get(column, -1) for column in targets.shared]
             to_shared = np.equal.outer(places, np.arange(len(own))).astype(float)
         spec = replace(spec, check_panel=partial(check_panel, spec.rows, self.terms, self.design, self.setting.on_data))
+        if self.setting.unreached is not None:
+            spec = replace(spec, outcome=(spec.outcome, self.setting.unreached.tobytes()))
         return replace(spec, loss=targets.loss, to_shared=to_shared, place=self.setting.place, level=self.setting.level)

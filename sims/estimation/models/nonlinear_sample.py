@@ -10,7 +10,7 @@ import numpy as np
 from dgp.graph import Node, evaluate, walk
 from dgp.missing import missing_rows
 from estimators.failures import Unavailable
-from estimators.fitting.nonlinear_gmm import NonlinearFit, unit_free_step, weighted
+from estimators.fitting.nonlinear_gmm import NonlinearFit, standardised_step, unit_free_step, weighted
 from estimators.fitting.one_step import differenced_omega
 from estimators.models.dependence import Clusters, Dependence
 from estimators.models.moments import Observations
@@ -24,7 +24,7 @@ from sims.estimation.models.program import GraphFunction, Program
 from sims.estimation.models.terms import as_columns
 from sims.estimation.specification import Specification
 
-FirstStep = Literal["identity", "2sls", "differenced"]
+FirstStep = Literal["2sls", "identity", "differenced"]
 
 
 class Programs(Protocol):
@@ -63,7 +63,7 @@ class NonlinearSample(Observations):
         self._model, self._data, self.rows, self.seeds = model, data, rows, seeds
         self._batch = np.broadcast_shapes((1, len(seeds)), *(values.shape[:2] for values in data.values()))
         self._moments: dict[tuple[int, ...], NonlinearMoments] = {}
-        self._first: dict[tuple[FirstStep, tuple[int, ...], int], NonlinearFit] = {}
+        self._first: dict[tuple[FirstStep | None, tuple[int, ...], int], NonlinearFit] = {}
 
     def _used(self, values: Array) -> Array:
         return self.rows.take(values) if self._model.runs_along_rows else values
@@ -123,7 +123,7 @@ class NonlinearSample(Observations):
         if kind == "identity":
             return np.eye(self.moments(suspects).function.count)
         if (nodes := self._model.instruments(self.columns(suspects))) is None:
-            remedy = "use `iterate: true`"
+            remedy = "remove it"
             if suspects and self.has_instruments(()):
                 remedy = "take two steps, with `first_step_moments: valid`"
             raise Unavailable(f"`first_step: {kind}` needs moments that are one residual times instruments; {remedy}")
@@ -148,16 +148,19 @@ class NonlinearSample(Observations):
         value = missing_with(np.zeros(()), whole.flat(params)[:, 0])
         return NonlinearFit(whole, Solution(whole.flat(params), value, value, notes))
 
-    def _first_fit(self, kind: FirstStep, suspects: tuple[int, ...], starts: int) -> NonlinearFit:
+    def _first_fit(self, kind: FirstStep | None, suspects: tuple[int, ...], starts: int) -> NonlinearFit:
         moments = self.moments(suspects)
         if moments.overidentification:
+            if kind is None:
+                return standardised_step(moments, starts)
             return weighted(moments, self._first_omega(kind, suspects), None, starts)
         return (
             self._in_stages(starts) if not suspects and len(self._model.stages) > 1 else unit_free_step(moments, starts)
         )
 
-    def first_fit(self, kind: FirstStep, suspects: tuple[int, ...], starts: int) -> NonlinearFit:
-        """GMM's first step, with this kind of weighting, and `starts` more starting points."""
+    def first_fit(self, kind: FirstStep | None, suspects: tuple[int, ...], starts: int) -> NonlinearFit:
+        """GMM's first step, with this kind of weighting, and `starts` more starting points. None is free of the moments' units."""
+        kind = "2sls" if kind is None and self.has_instruments(suspects) else kind
         if (key := (kind, suspects, starts)) not in self._first:
             self._first[key] = self._first_fit(*key)
         return self._first[key]

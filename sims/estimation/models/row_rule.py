@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Iterable, Mapping
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
@@ -41,9 +42,14 @@ class RowRule:
     Masks and labels are arrays (n,) over all rows of the data. `weights` is their node, NaN where they are negative.
     """
 
-    def __init__(self, section: ModelSection, design: Design, usable: Array | None = None) -> None:
+    def __init__(
+        self, section: ModelSection, design: Design, usable: Array | None = None, unreached: Array | None = None
+    ) -> None:
+        """Data say which rows are `usable`. In a study all are, but for any that are `unreached` by a lag."""
         self._design, self._section = design, section
         self._usable = np.ones(design.n, dtype=bool) if usable is None else usable
+        if unreached is not None:
+            self._usable = self._usable & ~unreached
         self._of_design = set(walk(design.scope.nodes()))
         if section.cluster is not None and section.hac is not None:
             raise DesignError("give `cluster` or `hac`, not both; set one to null", ("model", "hac"))
@@ -66,20 +72,24 @@ class RowRule:
         with at("model", "weights"):
             self.weights = None if section.weights is None else self._read_weights(section.weights)
 
-    def _over(self, node: Node, rows: Array, weights: Node | None = None) -> Node:
-        """With its group means and bases taken over those `rows` whose drawn `weights` are not zero."""
+    def _over(self, node: Node, rows: Array, drawn: Iterable[Node] = ()) -> Node:
+        """With its group means and bases taken over those `rows` in which none of the `drawn` nodes is zero."""
         if not any(part.function and part.function.across_sample for part in walk([node])):
             return node
         factors = [] if rows.all() else [self._design.column(np.where(rows, 1.0, np.nan))]
-        factors += [] if weights is None else [only_if(parse("w != 0", {"w": weights}), literal(1.0))]
+        factors += [only_if(parse("w != 0", {"w": each}), literal(1.0)) for each in drawn]
         for present in factors:
             node = over_present_rows(node, present, self._of_design)
         return node
 
     def term(self, source: object) -> Node:
-        """A term of the model. Its group means and bases run over the rows that are there, whatever `keep` says."""
-        there = self._usable & ~self._has_weight_zero & ~self.singletons
-        return self._over(self._design.expression(source), there, self._drawn_weights)
+        """A term of the model. Its group means and bases run over the rows that are used."""
+        return self._over(self._design.expression(source), self.used, self.drawn)
+
+    @property
+    def drawn(self) -> list[Node]:
+        """Its `keep` and its weights, if a draw reaches them."""
+        return list(filter(None, (self._drawn_keep, self._drawn_weights)))
 
     @property
     def _drawn_weights(self) -> Node | None:
@@ -163,7 +173,7 @@ class RowRule:
         if self._drawn_keep is None and self._drawn_weights is None:
             return None
         left = ~self.undecided(given)[..., None]
-        for values in evaluate(filter(None, (self._drawn_keep, self._drawn_weights)), given):
+        for values in evaluate(self.drawn, given):
             left = left & (values != 0)
         left = left | ~self.used
         return None if left.all() else np.asarray(left)
@@ -194,12 +204,14 @@ class RowRule:
             return INDEPENDENT
         units = self._design.group(SAMPLE)
         longest = int(np.bincount(codes_of(units[used])).max())
-        lags = Serial.usual_lags(longest) if self._lags is None else self._lags
+        panel = Clusters(units) if units.any() else None
+        serial = Serial.automatic(longest, panel) if self._lags is None else None
+        lags = serial.lags if serial else cast(int, self._lags)
         if not 0 <= lags < used.sum():
             raise DesignError(
                 f"the lags must be `auto`, or lie between 0 and {used.sum() - 1}, not {lags}", ("model", "hac")
             )
-        return Serial(lags, Clusters(units) if units.any() else None)
+        return serial or Serial(lags, panel)
 
     @property
     def is_plain(self) -> bool:

@@ -1,7 +1,7 @@
 """The moments of the error, and the mean loss."""
 
 from functools import partial
-from typing import Annotated, Any, cast
+from typing import Annotated, Any, Literal, cast
 
 import numpy as np
 from pydantic import Field
@@ -10,7 +10,7 @@ from estimators.numerics.linalg import Array
 from sims.config.schema import Number
 from sims.study.measure import AnyKind, Kind, Options, View
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN, RATIO, Feature, OfMeans
+from sims.study.statistics import MEAN, MEAN_SIZE, RATIO, Feature, OfMeans, Statistic, TruncatedRatio
 
 
 class LossOptions(Options):
@@ -30,6 +30,13 @@ class TruncatedOptions(LossOptions):
     """ζ, the cap on n times the squared error."""
 
 
+class RelativeTruncatedOptions(LossOptions):
+    """The options of a ratio of truncated MSEs."""
+
+    at: Annotated[Number, Field(gt=0)] | Literal["auto"] = 1000
+    """ζ, the cap on n times the squared error. `auto` caps the loss at 100 times the baseline's median, in any units."""
+
+
 def error(view: View[Any]) -> list[Array]:
     """The estimate less the truth (cells, replications) for the view's target, as a measure's only feature."""
     return [view.at_target(view.own.error)]
@@ -47,9 +54,19 @@ def _losses(view: View[LossOptions]) -> list[Array]:
     return [_loss(view, view.own), _loss(view, view.base)]
 
 
-def _capped(view: View[TruncatedOptions], outcome: Outcome) -> Array:
+def _capped(view: View[Any], outcome: Outcome) -> Array:
     """Cheng, Liao and Shi (3.11), divided by n so that it has the MSE's units."""
-    return np.minimum(_loss(view, outcome), view.options.at / outcome.n)
+    return np.asarray(np.minimum(_loss(view, outcome), view.options.at / outcome.n))
+
+
+def _capped_losses(view: View[Any]) -> list[Array]:
+    """`auto` needs every replication's loss before it can cap them."""
+    loss = _loss if view.options.at == "auto" else _capped
+    return [loss(view, view.own), loss(view, view.base)]
+
+
+def _truncated_ratio(options: Any) -> Statistic:
+    return TruncatedRatio() if options.at == "auto" else RATIO
 
 
 def _errors_and_loss(view: View[Any]) -> list[Feature]:
@@ -68,27 +85,30 @@ def _variance(means: Array, count: Array) -> Array:
     return np.where(variance.real < 0, 0, variance)
 
 
-_of_loss = partial(Kind, options=LossOptions, scope="whole")
+#: The loss comes last among their features.
+_VARIANCE = OfMeans(_variance, sizes=(-1,))
+_of_loss = partial(Kind, options=LossOptions, scope="whole", of_loss=True)
 ENTRIES: dict[str, AnyKind] = {
-    "bias": Kind("mean error", error, MEAN, Options),
-    "variance": Kind("variance of the error", _errors_and_loss, OfMeans(_variance), Options),
-    "sd": Kind("standard deviation of the error", _errors_and_loss, OfMeans(_variance).root(), Options),
-    "mse": _of_loss("mean loss", _own_loss, MEAN),
-    "rmse": _of_loss("root of the mean loss", _own_loss, MEAN.root()),
-    "squared_bias": _of_loss("the loss at the mean error", _errors_and_loss, OfMeans(_squared_bias)),
-    "total_variance": _of_loss("the variance's part of the mean loss", _errors_and_loss, OfMeans(_variance)),
+    "bias": Kind("mean error", _errors_and_loss, OfMeans(MEAN.formula, sizes=(-1,)), Options),
+    "variance": Kind("variance of the error", _errors_and_loss, _VARIANCE, Options),
+    "sd": Kind("standard deviation of the error", _errors_and_loss, _VARIANCE.root(), Options),
+    "mse": _of_loss("mean loss", _own_loss, MEAN_SIZE),
+    "rmse": _of_loss("root of the mean loss", _own_loss, MEAN_SIZE.root()),
+    "squared_bias": _of_loss("the loss at the mean error", _errors_and_loss, OfMeans(_squared_bias, sizes=(-1,))),
+    "total_variance": _of_loss("the variance's part of the mean loss", _errors_and_loss, _VARIANCE),
     "relative_mse": _of_loss("MSE over the baseline's", _losses, RATIO, relative=True),
     "relative_rmse": _of_loss("RMSE over the baseline's", _losses, RATIO.root(), relative=True),
-    "mse_difference": _of_loss("MSE less the baseline's", _losses, OfMeans(lambda m, _: m[0] - m[1]), relative=True),
-    "truncated_mse": Kind(
-        "mean of min(loss, at/n)", lambda view: [_capped(view, view.own)], MEAN, TruncatedOptions, "whole"
+    "mse_difference": _of_loss(
+        "MSE less the baseline's", _losses, OfMeans(lambda m, _: m[0] - m[1], sizes=(0, 1)), relative=True
     ),
-    "relative_truncated_mse": Kind(
+    "truncated_mse": _of_loss(
+        "mean of min(loss, at/n)", lambda view: [_capped(view, view.own)], MEAN, options=TruncatedOptions
+    ),
+    "relative_truncated_mse": _of_loss(
         "truncated MSE over the baseline's",
-        lambda view: [_capped(view, view.own), _capped(view, view.base)],
-        RATIO,
-        TruncatedOptions,
-        "whole",
+        _capped_losses,
+        _truncated_ratio,
+        options=RelativeTruncatedOptions,
         relative=True,
     ),
 }

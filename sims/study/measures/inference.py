@@ -9,7 +9,7 @@ from estimators.numerics.linalg import Array
 from sims.config.schema import Number
 from sims.study.measure import AnyKind, Kind, Options, View
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN, OfMeans
+from sims.study.statistics import MEAN, MEAN_SIZE, OfMeans
 
 
 class RejectionOptions(Options):
@@ -44,7 +44,7 @@ def _rejects(view: View[RejectionOptions]) -> list[Array]:
     return [1 - _covers(view, view.options.value)]
 
 
-_LENGTH = OfMeans(lambda means, _: np.where(means[1].real > 0, np.inf, means[0]))
+_LENGTH = OfMeans(lambda means, _: np.where(means[1].real > 0, np.inf, means[0]), sizes=(0,))
 _mean = partial(Kind, statistic=MEAN, options=Options, needs="intervals")
 ENTRIES: dict[str, AnyKind] = {
     "coverage": _mean("share of intervals that hold the truth", lambda view: [_covers(view)], share=True),
@@ -64,6 +64,7 @@ ENTRIES: dict[str, AnyKind] = {
     "mean_standard_error": _mean(
         "mean of the estimated standard error",
         lambda view: [view.own.masked(view.at_target(view.own.standard_error))],
+        statistic=MEAN_SIZE,
         needs="errors",
     ),
     "j_rejection_rate": _mean(

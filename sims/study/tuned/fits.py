@@ -3,13 +3,13 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TypeVar, cast
+from typing import Self, TypeVar, cast
 
 import numpy as np
 
 from estimators.failures import NeedsSamples, Note
 from estimators.fitting import gmm
-from estimators.fitting.fit import Errors, Fit, LinearFit
+from estimators.fitting.fit import Errors, Fit, LinearFit, variance_factor
 from estimators.kernels.added_moments import Extension, partialled_rows
 from estimators.kernels.compiler.tiles import tiled
 from estimators.kernels.sandwich import Mixing, at_residuals
@@ -105,7 +105,11 @@ class _ProductFit(LinearFit):
         [products] = self.shared.arrays("residual products", lambda piece: [gram(piece.residual_parts)])
         return dot(self._weights, matvec(products, self._weights))
 
-    def with_robust_errors(self) -> LinearFit:
+    @property
+    def corrected(self) -> Fit:
+        raise NeedsSamples
+
+    def with_errors(self, errors: Errors) -> Self:
         raise NeedsSamples
 
     def sandwich(self, source: LinearFit, other: tuple[LinearFit, LinearFit], size: int) -> Array:
@@ -120,12 +124,14 @@ class _ProductFit(LinearFit):
                 terms
             )
             return cast(Array, scale * cov)
-        if not kinds <= {"hc0", "hc1"}:
+        if not kinds <= {"adjusted", "hc0", "hc1"}:
             raise NeedsSamples
         products = _fourth(self.shared, self.frame, right.frame)
         cov = at_residuals(products, first._weights, second._weights, left_mixing, right_mixing)
-        corrected = sum(each.errors == "hc1" for each in (first, second))
-        return cov * self.rows.small_sample(terms) ** (corrected / 2) if corrected else cov
+        factor = np.sqrt(
+            variance_factor(first.errors, self.rows, terms) * variance_factor(second.errors, self.rows, terms)
+        )
+        return cov if factor == 1 else cov * factor
 
 
 class SharedFit(_ProductFit):

@@ -1,0 +1,46 @@
+"""Newey and Windmeijer's (2009) covariance of CUE, which allows for many moments.
+
+EL and ET have the same limit, and take CUE's covariance. With their own objectives the formula is far too small where the
+moments are many, and at their own estimates CUE's Hessian need not be positive definite.
+"""
+
+import numpy as np
+
+from estimators.fitting.fit import CorrectedFit, Fit, LinearFit
+from estimators.fitting.gel import Box, gel
+from estimators.fitting.gel_objective import Family, Profile
+from estimators.models.linear_function import LinearFunction
+from estimators.models.linear_moments import LinearMoments
+from estimators.models.nonlinear_moments import NonlinearMoments, Point, Space
+from estimators.numerics.columns import combined
+from estimators.numerics.linalg import Array, gram, inverse, matvec, solve
+
+
+def _sensitivity(moments: NonlinearMoments, params: Array) -> Array:
+    """−Ω⁻¹DH⁻¹, (..., m, k), for the Hessian H of CUE's objective and the Jacobian D with CUE's weights 1 + λ′gᵢ."""
+    dependence, profile = moments.dependence, Profile(moments.function, "cue", moments.dependence)
+
+    def take(point: Point) -> tuple[Array]:
+        local, units = profile.near(point, None), dependence.units(point.scores)
+        assert local.state is not None
+        weights = dependence.per_observation(1 + matvec(units, local.state)) / np.sqrt(dependence.inflation)
+        return (-solve(gram(units), point.jacobian(weights)) @ inverse(gram(local.columns) + local.extra),)
+
+    return moments.evaluated(params, take)[0]
+
+
+def _corrected(fit: Fit, moments: LinearMoments | NonlinearMoments) -> Fit:
+    """CUE's fit with the influence whose sandwich is H⁻¹D′Ω⁻¹DH⁻¹."""
+    if isinstance(moments, NonlinearMoments):
+        corrected = Fit(fit.params)
+        corrected.contributions = combined(moments.scores(fit.params), _sensitivity(moments, fit.params))
+        return corrected
+    assert isinstance(fit, LinearFit)
+    anywhere = Space(fit.params, np.array(-np.inf), np.array(np.inf))
+    searched = NonlinearMoments(LinearFunction(moments, fit.params.shape[:-1]), anywhere, moments.dependence)
+    return CorrectedFit(fit, combined(moments.z, _sensitivity(searched, fit.params)), fit.residuals)
+
+
+def corrected_fit(fit: Fit, moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box | None) -> Fit:
+    """What the adjusted errors of a GEL fit of this `family` start from."""
+    return _corrected(fit if family == "cue" else gel(moments, "cue", bounds), moments)

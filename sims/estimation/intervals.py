@@ -1,0 +1,141 @@
+"""The intervals after averaging or selection, as entries. Studies, `fit` and `combine` all take them from here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from estimators.averaging.pair import Pair
+from estimators.averaging.rules import Rule
+from estimators.inference import intervals
+from estimators.inference.distributions import Normal
+from estimators.inference.fixed_length import fixed_length
+from estimators.inference.intervals import Interval
+from estimators.inference.two_step import two_step_interval
+from estimators.numerics.linalg import Array
+
+
+class AfterChoice:
+    """What an interval may ask of an average or a selection. Arrays are of the targets.
+
+    Attributes
+    ----------
+    pair, rule : what the rule saw, and the rule as a function of such a pair.
+    true_pair : the robust estimate and what the rule moved it towards, with a covariance that is right for inference.
+    weight : the latter's share.
+    seeds, draws, points, invalid_unshifted : for an interval that is simulated.
+    """
+
+    pair: Pair
+    rule: Rule
+    true_pair: Pair
+    weight: Array
+    seeds: Array
+    draws: int
+    points: int
+    invalid_unshifted: bool
+
+    @property
+    def estimates(self) -> Array:
+        return self.averaged_targets
+
+    @property
+    def averaged_targets(self) -> Array:
+        """The estimates, unless those are a nonlinear focus of averaged coefficients."""
+        return np.asarray(self.true_pair.robust + self.weight[..., None] * self.true_pair.difference)
+
+    @property
+    def naive_errors(self) -> Array:
+        """They take the weight as fixed."""
+        return intervals.root_of(self.true_pair.joint.mixed_variances(self.weight))
+
+    @property
+    def outer_pair(self) -> Pair:
+        """The robust estimate with the last member, whatever the rule has chosen."""
+        return self.true_pair
+
+    @property
+    def robust_errors(self) -> tuple[Array, Normal]:
+        """The robust estimator's own standard errors, and the distribution that goes with them."""
+        return intervals.standard_error(self.outer_pair.joint.robust), Normal()
+
+    def with_curvature(self, changes: Array) -> Array:
+        """What first-order `changes` from the robust estimate come to, if the one target is nonlinear."""
+        return changes
+
+
+@dataclass(frozen=True)
+class IntervalEntry:
+    """`function(after, level)` gives the lower and upper ends.
+
+    Attributes
+    ----------
+    about : a sentence on it, in which {users} are the estimators that have it and {robust} is their robust member.
+    is_valid : it covers whatever the bias.
+    simulates_rule : it needs a rule of two estimates' difference alone.
+    for_one_target : it cannot serve several.
+    shares_residuals : its covariance is at the robust estimator's residuals.
+    options : those of the estimator that only this interval reads.
+    """
+
+    function: Callable[[AfterChoice, float], Interval]
+    about: str
+    is_valid: bool = True
+    simulates_rule: bool = False
+    for_one_target: bool = False
+    shares_residuals: bool = False
+    options: tuple[str, ...] = ()
+
+
+def _tail_split(after: AfterChoice, level: float) -> Interval:
+    return intervals.tail_split(after.outer_pair, *after.robust_errors, level)
+
+
+def _conservative(after: AfterChoice, level: float) -> Interval:
+    return intervals.conservative(after.true_pair, after.weight, level)
+
+
+def _two_step(after: AfterChoice, level: float) -> Interval:
+    settings = after.seeds, after.draws, after.points, not after.invalid_unshifted
+    return two_step_interval(after.rule, after.pair, after.outer_pair.joint, level, *settings)
+
+
+def _fixed_length(after: AfterChoice, level: float) -> Interval:
+    """Under a large bias it can miss on one side only, so a nonlinear target's skewness must not shorten either."""
+    low, high = fixed_length(after.rule, after.pair, after.averaged_targets, after.outer_pair.joint, level)
+    robust = after.outer_pair.robust
+    bent_low, bent_high = (robust + after.with_curvature(end - robust) for end in (low, high))
+    return np.where(bent_low < low, bent_low, low), np.where(bent_high > high, bent_high, high)
+
+
+def _naive(after: AfterChoice, level: float) -> Interval:
+    return intervals.normal(after.estimates, after.naive_errors, level)
+
+
+_ALLOW = "intervals{users} allow for the data-driven choice"
+_NAIVE = "Naive intervals{users} are centred on their estimate and take the weight as fixed."
+DEFAULT_INTERVAL = "tail_split"
+INTERVALS = {
+    "tail_split": IntervalEntry(_tail_split, f"Tail-split {_ALLOW}, and lie about the {{robust}} estimate."),
+    "conservative": IntervalEntry(_conservative, f"Conservative {_ALLOW}, and are centred on the {{robust}} estimate."),
+    "two_step": IntervalEntry(
+        _two_step,
+        f"Two-step {_ALLOW}, and lie about the {{robust}} estimate.",
+        simulates_rule=True,
+        options=("draws", "points"),
+    ),
+    "fixed_length": IntervalEntry(
+        _fixed_length,
+        f"Fixed-length {_ALLOW}, and are centred on the average of the target's two estimates.",
+        simulates_rule=True,
+        for_one_target=True,
+    ),
+    "naive": IntervalEntry(_naive, _NAIVE, is_valid=False),
+    "naive_robust": IntervalEntry(_naive, _NAIVE, is_valid=False, shares_residuals=True),
+}
+# The type of the option `interval`.
+if TYPE_CHECKING:
+    IntervalName = str
+else:
+    IntervalName = Literal[tuple(INTERVALS)]
