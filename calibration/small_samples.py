@@ -102,7 +102,7 @@ def _estimators(design: SmallSample) -> Iterator[tuple[str, Section]]:
         if "linear" in kind.needs.forms:
             # Cubics in ten controls would have more terms than there are rows.
             yield method, {"method": method} | ({"degree": 1} if method == "series" and design.n < 100 else {})
-        if method in ("gmm", "m_estimator") and "absorb" not in design.rows:
+        if method in ("gmm", "many_iv", "m_estimator") and "absorb" not in design.rows:
             yield f"{method} on moments", {"method": method, "model": _as_moments(design)}
     yield "average", {"method": "average", "robust": "2sls", "efficient": "ols", "rule": "general"}
     yield "selection", {"method": "select", "among": ["2sls", "ols"], "rule": "fmsc"}

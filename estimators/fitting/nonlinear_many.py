@@ -8,10 +8,11 @@ import numpy as np
 
 from estimators.fitting import many
 from estimators.fitting.fit import Fit
-from estimators.fitting.nonlinear_gmm import unit_free_step, weighted
+from estimators.fitting.nonlinear_gmm import NonlinearFit, unit_free_step, weighted
 from estimators.models.jumping_moments import bracketed_roots
 from estimators.models.nonlinear_moments import NonlinearMoments, Point, Space
 from estimators.numerics.linalg import Array, dot, finite, gram, join_columns
+from estimators.numerics.search import Solution
 
 
 def _influence(moments: NonlinearMoments, theta: Array) -> Array:
@@ -72,7 +73,7 @@ class NonlinearAverageFit(Fit):
         middle = _median(singles)
         common = middle if common is None else common
         points = np.moveaxis(singles, -2, 0) if own else [common] * len(each)
-        influence = self.dependence.units(self._rows(points))
+        influence = self.dependence.units(rows := self._rows(points))
         self._order = np.broadcast_to(np.arange(middle.shape[-1]), middle.shape)
         if shared is not None:
             errors = _median(np.sqrt(dot(influence.mT, influence.mT)))
@@ -83,6 +84,32 @@ class NonlinearAverageFit(Fit):
         self.weights = many.weight_matrices(weights, influence, self.single_cov, self.kept)
         params = self._completed(middle, many.weighted_sum(self.weights, self.singles, self.kept))
         super().__init__(params, many.average_notes(params, singles, self.kept))
+        #: The weights that were fitted to the estimators' own covariance.
+        self._fitted_weights = (self.kept.sum(axis=-1) - 1) * self.singles.shape[-1] * (weights == "optimal")
+        self._units = self.dependence.count(rows.shape[-2])
+
+    @property
+    def corrected(self) -> Fit:
+        """Each weight that is fitted lowers the variance in the sample by one unit's share, and raises the true one by as much.
+
+        That is Kan and Smith's (2008) result for a minimum-variance portfolio.
+        """
+        left = np.where(self._units > self._fitted_weights, self._units - self._fitted_weights, np.nan)
+        fit = Fit(self.params)
+        fit.contributions = self.contributions * (self._units / left)[..., None, None]
+        return fit
+
+    @cached_property
+    def _first_alone(self) -> NonlinearFit:
+        """The first estimator's moments at the average. Its rows and clusters weigh much as the average's do."""
+        params = self._each[0].flat(self.params)
+        return NonlinearFit(self._each[0], Solution(params, params[:, 0], params[:, 0], []))
+
+    def information_shares(self, gradient: Array) -> Array | None:
+        return self._first_alone.information_shares(gradient)
+
+    def rests_on_one_unit(self, gradient: Array) -> Array:
+        return self._first_alone.rests_on_one_unit(gradient)
 
     def _rows(self, points: Sequence[Array] | Array) -> Array:
         pairs = zip(self._each, points, strict=True)

@@ -15,3 +15,7 @@ def assert_same_fit(found, expected, rtol=1e-7):
         np.testing.assert_allclose(
             getattr(found, table), getattr(expected, table), rtol=rtol, atol=1e-10, err_msg=table
         )
+
+
+#: The plain sandwich with normal quantiles, which is what most packages give.
+SANDWICH = {"errors": "hc0", "interval": "normal"}

@@ -11,7 +11,13 @@ import sims
 
 pytestmark = pytest.mark.filterwarnings("ignore:The inplace keyword|.*singleton fixed effect")
 FORMULA = "y ~ 1 + w + [x ~ z1 + z2]"
-AS_LINEARMODELS = {"method": "gmm", "first_step": "2sls", "first_step_moments": "own", "centred": False}
+AS_LINEARMODELS = {
+    "method": "gmm",
+    "first_step": "2sls",
+    "first_step_moments": "own",
+    "centred": False,
+    "errors": "hc0",
+}
 
 
 def agree(ours, params, errors, names=("w", "x")):
@@ -35,7 +41,7 @@ def test_absorbed_effects_agree_with_pyfixest(panel, absorb, weights, cluster):
         fixef_rm="none",
         demeaner=pyfixest.MapDemeaner(fixef_tol=1e-12),
     )
-    ours = sims.fit(data, FORMULA, absorb=absorb, weights=weights, cluster=cluster)
+    ours = sims.fit(data, FORMULA, absorb=absorb, weights=weights, cluster=cluster, errors="hc0")
     agree(ours, theirs.coef(), theirs.se())
     assert list(ours.params.index) == ["w", "x"]
 
@@ -54,13 +60,13 @@ def test_gmm_and_j_with_effects_and_clusters_agree_with_linearmodels_on_demeaned
 
 def test_weights_agree_with_linearmodels(panel):
     theirs = IV2SLS.from_formula(FORMULA, panel, weights=panel["weight"]).fit()
-    agree(sims.fit(panel, FORMULA, weights="weight"), theirs.params, theirs.std_errors)
+    agree(sims.fit(panel, FORMULA, weights="weight", errors="hc0"), theirs.params, theirs.std_errors)
 
 
 def test_newey_west_agrees_with_statsmodels_and_linearmodels_in_the_order_of_time(panel):
     shuffled = panel.assign(t=np.arange(len(panel))).sample(frac=1, random_state=1)
     plain = smf.ols("y ~ w + x", panel).fit(cov_type="HAC", cov_kwds={"maxlags": 4, "use_correction": False})
-    agree(sims.fit(shuffled, "y ~ 1 + w + x", hac=4, time="t"), plain.params, plain.bse)
+    agree(sims.fit(shuffled, "y ~ 1 + w + x", hac=4, time="t", errors="hc0"), plain.params, plain.bse)
     kernel = {"kernel": "bartlett", "bandwidth": 4}
     theirs = IVGMM.from_formula(FORMULA, panel, weight_type="kernel", **kernel).fit(cov_type="kernel", **kernel)
     ours = sims.fit(shuffled, FORMULA, hac=4, time="t", **AS_LINEARMODELS)

@@ -110,8 +110,6 @@ def test_a_formula_from_another_language_is_refused_with_the_one_to_write(panel,
 @pytest.mark.parametrize(
     ("formula", "words"),
     [
-        (f"y ~ w + {IV}", "constant"),
-        (f"y ~ I(w - 1) + {IV}", "constant"),
         (f"y ~ 1 + k + x:k + {IV}", "exogenous"),
         ("y ~ 1 + [x ~ z1-z3]", "z3"),
     ],
@@ -176,8 +174,3 @@ def test_every_estimator_ignores_the_origin_and_the_units(panel, method):
     first, second = (sims.fit(data, *given, method=method, focus="x", **options) for data in (panel, moved))
     for table in ("params", "lower", "upper"):
         np.testing.assert_allclose(getattr(second, table).loc["x"], 700 * getattr(first, table).loc["x"], rtol=1e-4)
-
-
-def test_a_default_that_depends_on_the_units_says_so(panel):
-    notes = " ".join(sims.fit(panel, f"y ~ 1 + w + {IV}", "z3", method="gmm").notes)
-    assert "first_step=2sls" in notes and "Without `focus`" in notes

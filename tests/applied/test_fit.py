@@ -6,13 +6,15 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from linearmodels.iv import IV2SLS, IVGMM
+from scipy import stats
 
 import sims
 from sims import InputError
+from tests.applied.support import SANDWICH
 
 VALID = "lwage ~ 1 + exper + expersq + [educ ~ motheduc + fatheduc]"
 FULL = VALID.replace("]", " + huseduc]")
-AS_LINEARMODELS = {"method": "gmm", "first_step": "2sls", "first_step_moments": "own"}
+AS_LINEARMODELS = {"method": "gmm", "first_step": "2sls", "first_step_moments": "own", "errors": "hc0"}
 
 
 @pytest.fixture
@@ -29,7 +31,7 @@ def agree(result, theirs, name="valid"):
 def test_estimates_errors_and_j_agree_with_linearmodels(data, cluster):
     covariance = {"cov_type": "clustered", "clusters": data[cluster]} if cluster else {}
     weighting = {"weight_type": "clustered", "clusters": data[cluster]} if cluster else {}
-    two_stage = sims.fit(data, VALID, "huseduc", cluster=cluster)
+    two_stage = sims.fit(data, VALID, "huseduc", cluster=cluster, **SANDWICH)
     gmm = {
         each: sims.fit(data, VALID, "huseduc", cluster=cluster, centred=each, **AS_LINEARMODELS)
         for each in (False, True)
@@ -49,7 +51,7 @@ def test_estimates_errors_and_j_agree_with_linearmodels(data, cluster):
             )
 
 
-def test_the_default_gmm_is_the_printed_one_even_with_a_regressor_in_the_billions(data):
+def test_the_printed_gmm_is_right_even_with_a_regressor_in_the_billions(data):
     """Against exact rational arithmetic."""
     data = data.head(60).assign(big=lambda d: 1e9 * (3 + d["exper"]))
     exact = np.vectorize(Fraction)
@@ -71,7 +73,13 @@ def test_the_default_gmm_is_the_printed_one_even_with_a_regressor_in_the_billion
     scores = z * (y - x @ solve(g.T @ g, g.T @ h)[:, 0])[:, None]
     scores -= scores.sum(axis=0) / 60
     lever = solve(scores.T @ scores, g).T
-    ours = sims.fit(data, "lwage ~ 1 + big + I(big**2) + [educ ~ motheduc + fatheduc]", method="gmm")
+    ours = sims.fit(
+        data,
+        "lwage ~ 1 + big + I(big**2) + [educ ~ motheduc + fatheduc]",
+        method="gmm",
+        first_step="identity",
+        centred=True,
+    )
     np.testing.assert_allclose(ours.params["valid"], solve(lever @ g, lever @ h)[:, 0].astype(float), rtol=1e-7)
 
 
@@ -104,7 +112,7 @@ def test_blocks_are_selected_among_all_their_subsets(data):
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [
-        ("lwage ~ exper + [educ ~ motheduc + fatheduc]", None),
+        ("lwage ~ exper + [educ ~ motheduc + fatheduc] - 1", "lwage ~ exper + [educ ~ motheduc + fatheduc]"),
         ("lwage ~ 1 + exper + educ", None),
         ("np.log(wage) ~ 1 + [educ ~ motheduc] + exper", None),
         ("lwage ~ 1 + [educ ~ 1 + motheduc + fatheduc]", "lwage ~ 1 + [educ ~ motheduc + fatheduc]"),
@@ -137,7 +145,7 @@ def test_a_singular_moment_covariance(data):
     result = sims.fit(data, "lwage ~ 1 + rare:city + rare:I(1 - city) + [educ ~ motheduc + fatheduc]")
     assert len(result.params) == 3 and "Left out as collinear" in result.summary
     formula = "lwage ~ 1 + rare:exper + [educ ~ motheduc + fatheduc]"
-    result = sims.fit(data, formula, "huseduc", focus="educ")
+    result = sims.fit(data, formula, "huseduc", focus="educ", **SANDWICH)
     agree(result, IV2SLS.from_formula(formula, data.assign(rare=1.0 * data["rare"])).fit())
     assert np.isfinite(result.lower).all(axis=None)
     with pytest.raises(InputError, match="very few rows"):
@@ -200,7 +208,7 @@ def test_missing_values_leave_every_candidate_and_the_clusters_together(data):
 
 
 def test_the_partially_linear_and_many_estimator_averages(data):
-    result = sims.fit(data, "lwage ~ educ", method="series", controls="exper + city", degree=2)
+    result = sims.fit(data, "lwage ~ educ", method="series", controls="exper + city", degree=2, **SANDWICH)
     for name, formula in (("valid", "lwage ~ educ + exper + expersq + city"), ("full", "lwage ~ educ + exper + city")):
         theirs = smf.ols(formula, data).fit(cov_type="HC0")
         assert (result.params.at["educ", name], result.std_errors.at["educ", name]) == pytest.approx(
@@ -284,7 +292,7 @@ def test_combine(cli):
     weight = 0.16 / (0.16 + 1.4**2)
     assert (found["weight"], found["estimate"]) == pytest.approx((weight, 1 - 1.4 * weight))
     assert (found["max_gain"], found["max_loss"]) == pytest.approx((0.53296 * 0.64, 0.25177 * 0.64), abs=1e-4)
-    assert found["interval"][0] < 1 - 1.96 * 0.5 and found["interval"][1] > 1 + 1.96 * 0.5
+    assert found["interval"] == pytest.approx(1 + 0.5 * stats.norm.ppf([0.05 * 0.3, 1 - 0.05 * 0.7]))
     assert "Hausman" in cli("combine", "--robust", 1, 0.5, "--efficient", 0, 0.3)[1]
     assert sims.combine((1, 0.5), (0, 0.3), cov=0).weight == pytest.approx(0.25 / 1.34)
 

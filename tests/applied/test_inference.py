@@ -12,7 +12,7 @@ from scipy import stats
 import sims
 from sims import InputError
 from sims.plugins import registry
-from tests.applied.support import as_model, assert_same_fit
+from tests.applied.support import SANDWICH, as_model, assert_same_fit
 
 IV = "y ~ 1 + w + [x ~ z1 + z2]"
 QUICK = {"focus": "x", "interval": "conservative"}
@@ -41,7 +41,7 @@ def untidy(panel):
 @pytest.mark.parametrize("rows", [{}, {"weights": "weight", "cluster": "firm", "time": "year"}], ids=str)
 def test_covariances_p_values_and_residuals_agree_with_linearmodels(untidy, rows):
     result, used = (
-        sims.fit(untidy, IV, "z3", **QUICK, **rows),
+        sims.fit(untidy, IV, "z3", focus="x", **SANDWICH, **rows),
         untidy.dropna().query("weight > 0" if rows else "w == w"),
     )
     covariance = {"cov_type": "clustered", "clusters": used["firm"]} if rows else {}
@@ -92,7 +92,7 @@ def test_residuals_follow_the_users_rows_through_lags_and_any_index(untidy, tmp_
 
 
 def test_the_series_residuals_are_those_of_its_basis(panel):
-    result = sims.fit(panel, "y ~ x", method="series", controls="age", degree=2, weights="weight", **QUICK)
+    result = sims.fit(panel, "y ~ x", method="series", controls="age", degree=2, weights="weight", errors="hc0")
     for name, formula in (("valid", "y ~ x + age + I(age**2)"), ("full", "y ~ x + age")):
         theirs = smf.wls(formula, panel, weights=panel["weight"]).fit(cov_type="HC0")
         close(result.residuals[name], theirs.resid)
@@ -118,11 +118,11 @@ def test_residuals_of_own_models(panel):
 def test_a_model_of_moments_has_a_covariance_but_no_residuals(panel):
     result = sims.fit(panel, model=as_model({"coefficients": {"mean": {"start": 0}}, "moments": ["y - mean"]}, "gmm"))
     assert result.residuals["it"].isna().all() and len(result.residuals) == len(panel)
-    close(result.cov["it"], [[panel["y"].var(ddof=0) / len(panel)]])
+    close(result.cov["it"], [[panel["y"].var() / len(panel)]])
 
 
 def test_a_focus_joins_the_covariance_by_the_delta_method(panel):
-    result, theirs = sims.fit(panel, IV, focus="x / w"), IV2SLS.from_formula(IV, panel).fit()
+    result, theirs = sims.fit(panel, IV, focus="x / w", errors="hc0"), IV2SLS.from_formula(IV, panel).fit()
     (_, w, x), cov = theirs.params, theirs.cov.to_numpy()
     slopes = np.vstack([np.eye(3), [0, -x / w**2, 1 / w]])
     close(result.cov["valid"], slopes @ cov @ slopes.T)
@@ -136,8 +136,9 @@ def test_the_p_value_is_one_less_the_level_where_an_interval_ends_at_zero(panel)
     moved = sims.fit(panel.assign(y=panel["y"] - lower * panel["x"]), focus="exp(x) - 1", **options)
     focus = moved.params.at["exp(x) - 1", "valid"], moved.upper.at["exp(x) - 1", "valid"]
     assert moved.p_values.at["x", "valid"] == pytest.approx(0.1)
-    z = focus[0] / (focus[1] - focus[0]) * stats.norm.ppf(0.95)
-    assert moved.p_values.at["exp(x) - 1", "valid"] == pytest.approx(2 * stats.norm.sf(z))
+    student = stats.t(moved.degrees_of_freedom.at["x", "valid"])
+    t = focus[0] / (focus[1] - focus[0]) * student.ppf(0.95)
+    assert moved.p_values.at["exp(x) - 1", "valid"] == pytest.approx(2 * student.sf(t))
 
 
 def test_an_anderson_rubin_interval_has_no_p_value_beside_it(panel):
@@ -147,7 +148,7 @@ def test_an_anderson_rubin_interval_has_no_p_value_beside_it(panel):
 
 
 def test_p_values_join_the_json_and_follow_the_released_columns_of_the_csv(panel):
-    result = sims.fit(panel, "y ~ 1 + k + [x ~ z1]", "z3", **QUICK)
+    result = sims.fit(panel, "y ~ 1 + k + [x ~ z1 + z2]", "z3", **SANDWICH)
     table, entries = pd.read_csv(io.StringIO(result.to_csv())), result.to_dict()["estimators"]
     assert list(table)[2:] == ["estimate", "std_error", "lower", "upper", "nobs", "dropped", "p_value"]
     close(table["p_value"], 2 * stats.norm.sf(abs(table["estimate"] / table["std_error"])))
@@ -192,7 +193,7 @@ def test_hausmans_test_covers_each_pair_once_and_decides_a_pre_test(panel):
 @pytest.mark.parametrize("weights", [None, "weight"])
 @pytest.mark.parametrize("errors", ["classical", "hc0", "hc1", "hc2", "hc3"])
 def test_ols_agrees_with_statsmodels(untidy, errors, weights):
-    result = sims.fit(untidy, "y ~ 1 + w + C(k)", method="ols", errors=errors, weights=weights)
+    result = sims.fit(untidy, "y ~ 1 + w + C(k)", method="ols", errors=errors, interval="normal", weights=weights)
     used = untidy.dropna().query("weight > 0" if weights else "w == w")
     theirs = smf.wls("y ~ w + C(k)", used, weights=used[weights] if weights else 1)
     theirs = theirs.fit(cov_type="nonrobust" if errors == "classical" else errors.upper(), use_t=False)
@@ -216,10 +217,10 @@ def test_ols_takes_a_column_of_weights_whatever_its_name(panel):
         ("y ~ 1 + x", {"rule": "general"}, "`rule` is for averaging"),
         ("y ~ 1 + x", {"criterion": "bic"}, "`criterion` is for averaging or selection"),
         ("y ~ 1 + x", {"rule_options": {"weights": "weight"}}, "give weights='column'"),
-        ("y ~ 1 + x", {"errors": "hc2", "cluster": "firm"}, "independent; use hc0 or hc1"),
-        ("y ~ 1 + x", {"errors": "hc3", "hac": 2}, "independent; use hc0 or hc1"),
+        ("y ~ 1 + x", {"errors": "hc2", "hac": 2}, "independent; remove `errors`"),
+        ("y ~ 1 + x", {"errors": "hc3", "hac": 2}, "independent; remove `errors`"),
         ("y ~ x", {"errors": "hc3", "absorb": "firm"}, "list the effects as dummies"),
-        ("y ~ 1 + x + I(x == x.max())", {"errors": "hc2"}, "has the leverage 1"),
+        ("y ~ 1 + x + I(x == x.max())", {"errors": "hc3"}, "has the leverage 1"),
     ],
 )
 def test_what_ols_refuses(panel, formula, options, message):
@@ -243,7 +244,7 @@ def rules(monkeypatch):
 
 def test_a_plug_in_rule_is_the_built_in_one_that_it_copies(panel, rules):
     found = sims.fit(panel, IV, "z3", rule="mine", focus="x")
-    built_in = sims.fit(panel, IV, "z3", rule="general", clip=False, **QUICK)
+    built_in = sims.fit(panel, IV, "z3", rule="general", clip=False, focus="x")
     assert_same_fit(found, built_in)
     assert sims.fit(panel, IV, "z3", rule="mine", focus="x", share=0.5).weight == pytest.approx(built_in.weight / 2)
     assert "by the plug-in mine" in found.summary and "No bound on the risk" in found.summary

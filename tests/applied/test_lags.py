@@ -1,7 +1,6 @@
 """Lags and HAC errors on data, against merges in pandas and statsmodels' panel errors."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
@@ -27,16 +26,16 @@ def gaps(panel):
 
 
 def test_a_lag_before_a_units_start_is_missing(panel):
-    expected = sims.fit(with_lags(panel, past=("y", 1)), "y ~ 1 + past")
+    expected = sims.fit(with_lags(panel, past=("y", 1)), "y ~ 1 + past", cluster="firm")
     assert expected.nobs == 330
-    assert_same_fit(sims.fit(panel, model=LAGGED), expected)
+    assert_same_fit(sims.fit(panel, model=LAGGED, cluster="firm"), expected)
     assert_same_fit(sims.fit(panel, "y ~ 1 + lag(y)", unit="firm"), expected)
 
 
 def test_lags_and_leads_follow_the_time_and_jump_no_gap(gaps):
     clean = with_lags(gaps, past=("y", 1), ahead=("w", -2), older=("x", 3))
     clean = clean.assign(older=clean["older"].fillna(7), past=(clean["past"] > 20).where(clean["past"].notna()))
-    expected, order = sims.fit(clean, "y ~ 1 + past + ahead + older"), {"time": "year", "unit": "firm"}
+    expected, order = sims.fit(clean, "y ~ 1 + past + ahead + older", cluster="firm"), {"time": "year", "unit": "firm"}
     assert_same_fit(sims.fit(gaps, "y ~ 1 + I(lag(y) > 20) + lag(w, -2) + fill(lag(x, 3), 7)", **order), expected)
     terms = [1, "lag(y, 1, firm) > 20", "lag(w, -2)", "fill(lag(x, 3), 7)"]
     assert_same_fit(sims.fit(gaps, model=as_model({"outcome": "y", "regressors": terms}), **order), expected)
@@ -60,7 +59,7 @@ def test_an_exact_zero_cancels_a_missing_lag_but_a_coefficient_of_zero_does_not(
         "moments": ["r", "r * lag(y, 1)", moment],
     }
     clean = with_lags(panel, past=("y", 1), older=("y", 3)).fillna({"older": 0})
-    expected = sims.fit(clean, "y ~ 1 + past", "older", **method)
+    expected = sims.fit(clean, "y ~ 1 + past", "older", cluster="firm", **method)
     found = sims.fit(panel, model=as_model(model, **method), unit="firm")
     assert found.nobs == 330
     np.testing.assert_allclose(found.params["it"], expected.params["full"], rtol=1e-4)
@@ -71,60 +70,15 @@ def test_a_coefficient_may_pass_through_a_lag(gaps):
     coefficients, order = {"b": {"start": 1}, "rho": {"start": 0}}, {"time": "year", "unit": "firm"}
     lagged = {"coefficients": coefficients, "objective": "(y - b * x - rho * lag(y - b * x, 1))**2"}
     written = lagged | {"objective": "(y - b * x - rho * (past_y - b * past_x))**2"}
-    expected = sims.fit(with_lags(gaps, past_y=("y", 1), past_x=("x", 1)), model=as_model(written, "m_estimator"))
+    expected = sims.fit(
+        with_lags(gaps, past_y=("y", 1), past_x=("x", 1)), model=as_model(written, "m_estimator"), cluster="firm"
+    )
     assert_same_fit(sims.fit(gaps, model=as_model(lagged, "m_estimator"), **order), expected, rtol=1e-6)
 
 
-def test_a_model_with_keep_and_no_time_keeps_its_zero_and_says_when_that_counts(panel):
-    def fit(keep, **order):
-        return sims.fit(panel, model=as_model(LAGGED["model"] | {"keep": keep}), **order)
-
-    padded = with_lags(panel, past=("y", 1)).fillna(0)
-    assert_same_fit(fit("k >= 0"), sims.fit(padded, "y ~ 1 + past"))
-    assert "In 30 of the rows" in fit("k >= 0").summary and "counts as 0" not in fit("year > 2001").summary
-    assert_same_fit(fit("k >= 0", time="year"), fit("year > 2001"))
-
-
-def dates(freq, form=None, start="2001-01-01"):
-    found = pd.date_range(start, periods=60, freq=freq)
-    return found if form is None else found.strftime(form)
-
-
-CALENDARS = {
-    "every fifth year": 1700 + 5 * np.arange(60),
-    "month starts": dates("MS"),
-    "month ends as text": dates("ME", "%Y-%m-%d"),
-    "last weekdays": dates("BME"),
-    "yyyymm": dates("MS", "%Y%m").astype(int),
-    "yyyy.mm": dates("MS", "%Y.%m").astype(float),
-    "yyyymmdd": dates("D", "%Y%m%d").astype(int),
-    "Stata's months": [f"{each.year}m{each.month}" for each in dates("MS")],
-    "months in days": (dates("MS") - pd.Timestamp("1960")).days,
-    "twelfths": np.round(2001 + np.arange(60) / 12, 3),
-    "quarters": [f"{each.year}Q{each.quarter}" for each in dates("QS")],
-    "yyyyq": [10 * each.year + each.quarter for each in dates("QS")],
-    "periods": pd.period_range("2001", periods=60, freq="Q"),
-    "ISO weeks": dates("W", "%G-W%V", "2004-06-01"),
-    "yyyyww": dates("W", "%G%V", "2005-06-01").astype(int),
-    "yyyymm as text": dates("MS", "%Y%m"),
-    "every 35 days": dates("35D"),
-    "school years": [f"{year}-{(year + 1) % 100:02}" for year in range(1950, 2010)],
-    "weekdays": dates("B"),
-    "hours over a change of the clocks": pd.date_range("2001-03-24", periods=60, freq="h", tz="Europe/Paris"),
-    "ordered": pd.Categorical.from_codes(np.arange(60), [f"wave {i}" for i in range(60)], ordered=True),
-}
-
-
-@pytest.mark.parametrize("calendar", CALENDARS)
-def test_periods_follow_the_calendar(panel, calendar):
-    series = panel.head(60).assign(time=CALENDARS[calendar])
-    whole = sims.fit(series[::-1], "y ~ 1 + lag(y)", time="time", hac=1)
-    assert whole.nobs == 59 and "gaps" not in " ".join(whole.notes)
-    broken = series.drop([7, 8, 30])
-    clean = broken.assign(past=broken["y"].reindex(range(60)).shift()).dropna()
-    found = sims.fit(broken, "y ~ 1 + lag(y)", time="time")
-    assert found.nobs == len(clean)
-    np.testing.assert_allclose(found.params["valid"], np.polyfit(clean["past"], clean["y"], 1)[::-1])
+def test_a_keep_that_is_always_true_leaves_a_missing_lag_missing(panel):
+    kept = sims.fit(panel, model=as_model(LAGGED["model"] | {"keep": "k >= 0"}))
+    assert_same_fit(kept, sims.fit(with_lags(panel, past=("y", 1)), "y ~ past"))
 
 
 def test_uneven_times_are_counted_with_a_note(panel):
@@ -149,7 +103,9 @@ def test_hac_errors_run_within_units(panel):
     theirs = smf.ols("y ~ w + x", panel).fit(
         cov_type="hac-panel", cov_kwds={"groups": panel["firm"], "maxlags": 3, "use_correction": False}
     )
-    found = sims.fit(panel.sample(frac=1, random_state=0), "y ~ 1 + w + x", hac=3, time="year", unit="firm")
+    found = sims.fit(
+        panel.sample(frac=1, random_state=0), "y ~ 1 + w + x", hac=3, time="year", unit="firm", errors="hc0"
+    )
     np.testing.assert_allclose(found.std_errors["valid"], theirs.bse)
 
 

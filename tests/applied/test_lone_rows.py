@@ -85,7 +85,10 @@ def test_gel_fails_in_samples_that_keep_fewer_rows_than_moments(method):
 
 
 def test_iterated_gmm_says_why_it_has_no_estimate_or_no_errors():
-    model, outcomes = moment_model(["z1", "z2", "z3"], "gmm", iterate=True), set()
+    model, outcomes = (
+        moment_model(["z1", "z2", "z3"], "gmm", iterate=True, first_step="identity", centred=True, errors="hc0"),
+        set(),
+    )
     for seed in range(20):
         try:
             fit = sims.fit(with_a_dummy(seed), model=model)
@@ -98,43 +101,66 @@ def test_iterated_gmm_says_why_it_has_no_estimate_or_no_errors():
     assert outcomes == {"failed", "estimated"}
 
 
+def blank_rows(fit):
+    """Those with no error. They have no interval or p-value either, and a note says why."""
+    blank = fit.std_errors["valid"].isna()
+    assert fit.p_values["valid"][blank].isna().all() and fit.cov["valid"].loc[blank].isna().all(axis=None)
+    assert ("rests on one row or cluster" in " ".join(fit.notes)) == blank.any()
+    return list(fit.params.index[blank])
+
+
 @pytest.mark.parametrize(
-    ("formula", "warning"), [(CONTROL, "is far too small"), ("y ~ 1 + w + [x ~ d]", "F far too large")]
-)
-@pytest.mark.parametrize(
-    ("rows", "options", "unit"),
+    ("rows", "options", "is_lone"),
     [
-        (1, {}, "row"),
-        (1, {"hac": 2}, "row"),
-        (1, {"absorb": "g"}, "row"),
-        (3, {"cluster": "g"}, "cluster"),
-        (2, {}, None),
-        (5, {"cluster": "g"}, None),
-        (1, {"errors": "classical"}, None),
+        (1, {}, True),
+        (1, {"hac": 2}, True),
+        (1, {"absorb": "g"}, True),
+        (3, {"cluster": "g"}, True),
+        (2, {}, False),
+        (5, {"cluster": "g"}, False),
+        (1, {"errors": "classical"}, False),
+        (1, {"errors": "hc1"}, False),
     ],
+    ids=str,
 )
-def test_a_column_that_singles_out_one_row_or_cluster_gets_a_note(formula, warning, rows, options, unit):
-    notes = [note for note in sims.fit(with_a_dummy(0, rows=rows), formula, **options).notes if "usual value" in note]
-    assert len(notes) == bool(unit)
-    assert all(f"`d` differs from its usual value in one {unit} only" in note and warning in note for note in notes)
+def test_a_column_that_singles_out_one_row_or_cluster_has_no_error(rows, options, is_lone):
+    fit = sims.fit(with_a_dummy(0, rows=rows), CONTROL, **options)
+    assert blank_rows(fit) == ["d"] * is_lone
+    assert fit.lower["valid"].isna().tolist() == fit.std_errors["valid"].isna().tolist()
 
 
-@pytest.mark.parametrize("formula", ["y ~ 1 + C(k) + x", "y ~ C(k) + x", "y ~ 1 + [x ~ C(k)]"])
-@pytest.mark.parametrize("label", [0, 9])
+@pytest.mark.parametrize(("rows", "options"), [(1, {}), (3, {"cluster": "g"})])
+def test_as_the_only_instrument_it_gives_no_error_and_no_first_stage_f(rows, options):
+    fit = sims.fit(with_a_dummy(0, rows=rows), "y ~ w + [x ~ d]", **options)
+    assert "x" in blank_rows(fit) and np.isnan(fit.first_stage.at[("valid", "x"), "f_stat"])
+
+
 @pytest.mark.parametrize(
-    ("rows", "options", "unit"),
-    [(1, {}, "row"), (2, {}, None), (3, {"cluster": "g"}, "cluster"), (5, {"cluster": "g"}, None)],
+    ("label", "blank"), [(0, ["Intercept", "C(k)[T.1]", "C(k)[T.2]", "C(k)[T.3]"]), (9, ["C(k)[T.9]"])]
 )
-def test_so_does_a_category_whether_or_not_it_is_the_base(formula, label, rows, options, unit):
+@pytest.mark.parametrize(
+    ("rows", "options", "is_lone"),
+    [(1, {}, True), (2, {}, False), (3, {"cluster": "g"}, True), (5, {"cluster": "g"}, False)],
+)
+def test_a_lone_base_category_takes_every_contrast_with_it(label, blank, rows, options, is_lone):
     data = with_a_dummy(0, rows=rows)
-    notes = sims.fit(data.assign(k=np.where(data.d, label, 1 + data.index % 3)), formula, **options).notes
-    found = [note for note in notes if "has a category" in note]
-    assert len(found) == bool(unit)
-    assert all(f"`C(k)` has a category with one {unit} only" in note for note in found)
+    fit = sims.fit(data.assign(k=np.where(data.d, label, 1 + data.index % 3)), "y ~ C(k) + x", **options)
+    assert blank_rows(fit) == blank * is_lone
 
 
-@pytest.mark.parametrize(("controls", "noted"), [([1, "rest"], True), (["rest"], False), (["d"], True)])
-def test_a_control_that_is_zero_in_one_row_singles_it_out_only_beside_a_constant(controls, noted):
-    data = with_a_dummy(0).assign(rest=lambda data: 1 - data.d)
-    fit = sims.fit(data, model=as_model({"outcome": "y", "regressors": ["x"], "controls": controls}))
-    assert ("one row only" in " ".join(fit.notes)) == noted
+@pytest.mark.parametrize("method", ["gmm", "m_estimator"])
+@pytest.mark.parametrize(
+    ("rows", "options", "is_lone"),
+    [(1, {}, True), (2, {}, False), (3, {"cluster": "g"}, True), (6, {"cluster": "g"}, False)],
+)
+def test_so_it_is_in_a_nonlinear_model(method, rows, options, is_lone):
+    model = {"coefficients": {"b": {"start": [0, 0, 0]}}, "equations": {"r": "y - dot(b, [1, w, d])"}}
+    model |= {"moments": ["r * [1, w, d]"], "objective": "sqrt(9 + r**2)"}
+    fit = sims.fit(with_a_dummy(0, rows=rows), model=as_model(model, method), **options)
+    assert fit.std_errors["it"].isna().tolist() == [False, False, is_lone]
+
+
+@pytest.mark.parametrize("formula", ["y ~ C(g) + x", "y ~ C(g) + [x ~ z1 + z2]"])
+def test_the_dummies_of_the_clusters_themselves_have_none(formula):
+    fit = sims.fit(with_a_dummy(0, n=60), formula, cluster="g")
+    assert set(fit.params.index) - set(blank_rows(fit)) == {"x"}

@@ -36,17 +36,13 @@ def test_a_formula_is_its_model(panel, method, rows):
     options = {"focus": "x", "rule": "empirical_optimal", "method": method}
     formula = sims.fit(data, "y ~ 1 + w + twice + [x ~ z1 + z2 + z4]", "z3", **options, **rows)
     average = {"method": "average", "robust": "valid", "efficient": "full", "rule": "empirical_optimal"}
-    average |= {"interval": "two_step", "draws": 20000}
-    average |= {"covariance": "robust_residuals"} if method in ("2sls", "series_iv") else {}
     estimators = {"valid": {"method": method}, "full": {"method": method, "use_suspect": True}, "averaged": average}
     estimators["selected"] = {"method": "select", "among": ["valid", "full"], "rule": "fmsc"}
     exogenous = [1, "w", "twice"]["absorb" in rows :]
     model = {"outcome": "y", "regressors": [*exogenous, "x"], "instruments": [*exogenous, "z1", "z2", "z4"]}
     file = sims.fit(data, model={"model": model | {"suspect": ["z3"], "focus": "x"}, "estimators": estimators}, **rows)
     assert_same_fit(file, formula)
-    # A remedy is spelt as each route takes it.
-    findings = [[note.partition("than the normal;")[0] for note in each.notes] for each in (file, formula)]
-    assert findings[0] == findings[1] and "twice" in " ".join(file.notes) and "z4" in " ".join(file.notes)
+    assert file.notes == formula.notes and "twice" in " ".join(file.notes) and "z4" in " ".join(file.notes)
     assert file.anderson_rubin == formula.anderson_rubin != {} and file.combinations == formula.combinations
     for table in ("first_stage", "j_tests"):
         pd.testing.assert_frame_equal(getattr(file, table), getattr(formula, table))

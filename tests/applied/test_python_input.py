@@ -62,4 +62,4 @@ def test_one_treated_cluster_gets_a_note(mroz):
         sims.fit(mroz.assign(d=1.0 * (mroz.age <= age)), "hours ~ 1 + d", method="ols", cluster="age").notes
         for age in (30, 35)
     ]
-    assert ["in one cluster only" in " ".join(each) for each in notes] == [True, False]
+    assert ["rests on one row or cluster" in " ".join(each) for each in notes] == [True, False]

@@ -116,7 +116,7 @@ def test_a_weighted_objective_reads_the_data(panel):
     data = panel.assign(d=panel["w"] + panel["e"] > 0)
     mean = {"coefficients": {"b": {"start": 0}}, "objective": "(x - b)^2"}
     theirs = smf.wls("x ~ 1", data, weights=data["weight"]).fit(cov_type="HC0")
-    found = sims.fit(data, model=as_model(mean, "m_estimator"), weights="weight")
+    found = sims.fit(data, model=as_model(mean, "m_estimator", errors="hc0"), weights="weight")
     assert (found.params.iat[0, 0], found.std_errors.iat[0, 0]) == pytest.approx((*theirs.params, *theirs.bse))
     logit = {"coefficients": {"b": {"start": [0, 0]}}, "equations": {"index": "dot(b, [1, w])"}} | BINARY["m_estimator"]
     theirs = sm.GLM(
@@ -165,7 +165,10 @@ def test_singletons_are_left_out_repeatedly_as_in_pyfixest(panel, absorb):
     theirs = pyfixest.feols(
         f"y ~ x | {effects}", data, vcov={"CRV1": "firm"}, ssc=pyfixest.ssc(k_adj=False, G_adj=False)
     )
-    for what in ({"formula": "y ~ x"}, {"model": as_model({"outcome": "y", "regressors": ["x"]})}):
+    for what in (
+        {"formula": "y ~ x", "errors": "hc0"},
+        {"model": as_model({"outcome": "y", "regressors": ["x"]}, errors="hc0")},
+    ):
         found = sims.fit(data, absorb=absorb, cluster="firm", **what)
         assert found.nobs == len(theirs.resid()) < len(data) and found.dropped == len(data) - found.nobs
         assert found.std_errors.iat[0, 0] == pytest.approx(theirs.se()["x"], rel=1e-5)

@@ -29,7 +29,7 @@ CLUSTERED = {"cov_type": "cluster", "cov_kwds": {"groups": DATA["firm"]}}
         ({"errors": "hc2", "weights": "w"}, {"cov_type": "HC2"}),
         ({"errors": "hc1", "cluster": "firm"}, CLUSTERED),
         ({"errors": "hc1", "absorb": "firm"}, {"cov_type": "HC1"}),
-        ({"hac": 2, "time": "t"}, {"cov_type": "HAC", "cov_kwds": {"maxlags": 2}}),
+        ({"errors": "hc0", "hac": 2, "time": "t"}, {"cov_type": "HAC", "cov_kwds": {"maxlags": 2}}),
     ],
     ids=lambda options: " ".join(options),
 )
@@ -60,24 +60,16 @@ def test_every_method_counts_its_coefficients_also_for_a_nonlinear_focus(method)
     np.testing.assert_allclose(found.p_values["it"], 2 * student.sf(np.abs(estimates / errors)))
 
 
-def test_a_formula_gives_it_to_both_members_and_leaves_the_average_alone():
-    options = {"suspect": "q", "cluster": "firm", "method": "2sls"}
-    normal, student = (sims.fit(DATA, "y ~ 1 + [x ~ z]", **options, **more) for more in ({}, {"interval": "t"}))
-    ratios = (student.upper - student.lower) / (normal.upper - normal.lower)
-    np.testing.assert_allclose(ratios.loc["x"], [stats.t.ppf(0.975, 11) / stats.norm.ppf(0.975)] * 2 + [1, 1])
-    assert "interval='t'" in " ".join(normal.notes) and "interval='t'" not in " ".join(student.notes)
-
-
-@pytest.mark.parametrize("clusters", [49, 50])
-def test_fewer_than_fifty_clusters_point_to_it(clusters):
-    model = {"outcome": "y", "regressors": [1, "x"], "cluster": "firm"}
-    estimators = {"plain": {"method": "ols"}, "careful": {"method": "ols", "interval": "t"}}
-    notes = sims.fit(sample(clusters), model={"model": model, "estimators": estimators}).notes
-    assert any(note.endswith("set `interval: t` on plain.") for note in notes) == (clusters < 50)
+def test_a_formula_gives_it_to_both_members_and_so_to_the_interval_after_averaging():
+    options = {"suspect": "q", "cluster": "firm", "focus": "x"}
+    normal, student = (sims.fit(sample(30), "y ~ [x ~ z]", interval=each, **options) for each in ("normal", "t"))
+    ratios = ((student.upper - student.lower) / (normal.upper - normal.lower)).loc["x"]
+    np.testing.assert_allclose(ratios[:2], stats.t.ppf(0.975, 29) / stats.norm.ppf(0.975))
+    assert ratios.iloc[2:].between(1.02, 1.06).all()
 
 
 def test_the_tuned_path_has_it_too(tmp_path):
-    estimators = {"t": {"method": "2sls", "use_suspect": True, "interval": "t"}}
+    estimators = {"t": {"method": "2sls", "use_suspect": True, "errors": "hc1", "interval": "t"}}
     estimators["normal"] = estimators["t"] | {"interval": "normal"}
     report = {"baseline": "normal", "measures": [{"measure": "relative_length", "estimators": ["t"]}]}
     changes = {"grid.n": [20], "replications": 8, "estimators": estimators, "report": report}

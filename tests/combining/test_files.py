@@ -32,7 +32,7 @@ def write_estimates(write):
 def test_estimates_as_programs_write_them(cli, writer):
     write_estimates(WRITERS[writer])
     pd.DataFrame(C, NAMES, NAMES).iloc[::-1, ::-1].to_csv("cov.csv")
-    found = json.loads(cli(*FILES, "--cov", "cov.csv", "--focus", "a", "--focus", "c")[1])
+    found = json.loads(cli(*FILES, "--cov", "cov.csv", "--focus", "a", "--focus", "c", "--loss", "[1, 1]")[1])
     some = np.ix_([0, 2], [0, 2])
     weight, statistic = by_formula(B1[[0, 2]], B2[[0, 2]], V1[some], V2[some], C[some])
     assert (found["weight"], found["test"]["statistic"]) == pytest.approx((weight, statistic))

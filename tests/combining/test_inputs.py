@@ -120,7 +120,7 @@ def test_results_of_three_packages_give_the_same(data):
 def test_draws_give_their_own_covariance_and_failures_are_counted():
     draws = np.concatenate([B1, B2]) + np.random.default_rng(2).normal(size=(300, 14)) @ ROOT.T
     draws[:3, 5] = np.nan
-    found, whole = sims.combine(B1, B2, draws=(draws[:, :4], draws[:, 4:])), np.cov(draws[3:].T)
+    found, whole = sims.combine(B1, B2, draws=(draws[:, :4], draws[:, 4:]), loss=np.ones(4)), np.cov(draws[3:].T)
     expected = by_formula(B1, B2, whole[:4, :4], whole[4:, 4:], whole[:4, 4:])
     assert (found.weight, found.test.statistic) == pytest.approx(expected)
     assert (found.resamples, found.failed) == (300, 3) and "3 of 300 resamples failed" in str(found)
@@ -205,7 +205,7 @@ def test_plugins(tmp_path):
     twin, built_in = combined(rule="twin", rule_options={"scale": np.int64(1)}, **files), combined()
     assert (twin.max_loss, *twin.interval) == pytest.approx((built_in.max_loss, *built_in.interval), rel=1e-4)
     by_sign = combined(rule="by_sign", interval=None, **files)
-    assert (by_sign.weight, by_sign.max_loss, by_sign.interval_kind) == (1, None, "conservative")
+    assert (by_sign.weight, by_sign.max_loss, by_sign.interval_kind) == (1, None, "tail_split")
     for rule, words in (("by_sign", "difference alone"), ("by_n", "sample size"), (None, "name it with `rule`")):
         with pytest.raises(InputError, match=words):
             combined(rule=rule, **files)

@@ -125,7 +125,7 @@ def test_absorbed_effects_are_dummies(weights):
     def sees_each_moment(estimator):
         """Among the moments, dummies change GEL's weights, an identity first step, iterating and the centring of Ω."""
         is_gmm = estimator["method"] == "gmm" and (
-            estimator.get("centred") or estimator.get("first_step") == "identity"
+            estimator.get("centred") or estimator.get("iterate") or estimator.get("first_step") == "identity"
         )
         return is_gmm or estimator["method"] in ("cue", "el", "et") or is_bootstrap(estimator)
 
