@@ -108,7 +108,8 @@ def test_each_function_that_other_files_import_has_a_docstring():
 def test_no_caller_tests_a_methods_name_or_class():
     names, classes = "|".join(METHODS), "|".join(kind.__name__ for kind in METHODS.values())
     pattern = rf'(method\w*"?]? (==|!=|in|not in) \(?"({names})"|isinstance\([^)]*\b(?<!pd\.)({classes})\b)'
-    assert [path.name for path in (ROOT / "sims").rglob("*.py") if re.search(pattern, path.read_text())] == []
+    callers = [path.name for path in (ROOT / "sims").rglob("*.py") if re.search(pattern, path.read_text())]
+    assert callers == ["earlier.py"]  # it reads stored configs, whose methods are those of their release
 
 
 def test_no_source_names_a_study():

@@ -26,7 +26,7 @@ ONE_UNIT = "the estimate rests on one row or cluster, whose noise the data canno
 _FEWEST_DF = 0.5
 
 
-@dataclass(frozen=True)
+@dataclass
 class Uncertainty:
     """Of the targets whose `gradient` (..., t, j) is that by the fit's first j coefficients.
 

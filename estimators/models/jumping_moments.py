@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -82,19 +83,23 @@ class _DifferencedPoint:
         up, down = (self.function.at(self.items, self.theta + sign * steps[:, None]).scores for sign in (1, -1))
         return np.asarray((up - down)[..., 0] / 2)
 
-    def jacobian(self, weights: Array | None = None) -> Array:
+    @cached_property
+    def _slopes(self) -> Array:
+        """(items, n)."""
         spread, near = np.sqrt((self.scores**2).mean(axis=(1, 2))), 1e-5 * np.fmax(np.abs(self.theta[:, 0]), 1)
         n = self.scores.shape[1]
         steps = wide_steps(lambda each: np.abs(self._half_difference(each)).mean(axis=1) / spread, n, near)
-        slopes = self._half_difference(steps) / steps[:, None]
-        return np.asarray((slopes if weights is None else weights * slopes).sum(axis=1)[:, None, None])
+        return np.asarray(self._half_difference(steps) / steps[:, None])
+
+    def jacobian(self, weights: Array | None = None) -> Array:
+        return np.asarray((self._slopes if weights is None else weights * self._slopes).sum(axis=1)[:, None, None])
 
     @property
     def loss(self) -> Array:
         raise NotImplementedError
 
     def along(self, multiplier: Array) -> Array:
-        raise NotImplementedError
+        return np.asarray((multiplier * self._slopes)[..., None])
 
     def curvature(self, multiplier: Array, weights: Array | None = None) -> None:
         return None

@@ -37,7 +37,8 @@ INDEPENDENT_CELLS = (
 
 def lacks_folds(summary: pd.DataFrame, queries: Iterable[Query]) -> bool:
     """Whether one of the selections needs to know how errors go together, and the summary does not tell."""
-    return any(map(joins_errors, queries)) and (FOLD_COLUMN not in summary or summary[FOLD_COLUMN].isna().any())
+    is_untold = FOLD_COLUMN not in summary or bool(summary[FOLD_COLUMN].isna().any())
+    return is_untold and any(map(joins_errors, queries))
 
 
 def _check_names(names: list[str]) -> None:
@@ -135,7 +136,7 @@ class Exhibits:
             "tables": {name: asdict(layout) for name, (_, layout) in self._tables.items()},
             "figures": {name: {"title": specs[name].title or name, "note": specs[name].note} for name in self._figures},
             "comparisons": self._comparisons(),
-            "remark": f"{INDEPENDENT_CELLS[0].upper()}{INDEPENDENT_CELLS[1:]}." * self._lacks_folds,
+            "remark": f"{INDEPENDENT_CELLS[0].upper()}{INDEPENDENT_CELLS[1:]}." if self._lacks_folds else "",
         }
         write_json(results / "page.json", page, indent=None)
         folder.write_manifest(study)

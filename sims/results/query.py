@@ -14,7 +14,7 @@ from estimators.numerics.linalg import Array
 from runners.grid import label_of
 from sims.config.axes import but_for_rounding
 from sims.config.schema import Query, Step
-from sims.results.uncertainty import Uncertainty, of_means, of_sum
+from sims.results.uncertainty import MonteCarloErrors, of_means, of_sum
 from sims.study.summary import FOLD_COLUMN
 
 NUMBERS = ["value", "mcse", "reps"]
@@ -164,11 +164,11 @@ def _derived(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
     inputs = {name: joined[name].to_numpy() for name in axes if pd.api.types.is_numeric_dtype(joined[name])}
     inputs |= {name: joined[f"{name}.value"].to_numpy() for name in query.let}
     value = evaluate_columns(query.value, inputs)
-    errors = [Uncertainty(np.zeros((len(joined), 1)), np.zeros(len(joined)))]
+    errors = [MonteCarloErrors(np.zeros((len(joined), 1)), np.zeros(len(joined)))]
     for name in query.let:
         step = 1e-3 * joined[f"{name}.mcse"].to_numpy()
         rise = evaluate_columns(query.value, inputs | {name: inputs[name] + step}) - value
-        errors.append(Uncertainty.of(joined, f"{name}.").times(rise / np.where(step == 0, 1, step)))
+        errors.append(MonteCarloErrors.of(joined, f"{name}.").times(rise / np.where(step == 0, 1, step)))
     reps = joined[[f"{name}.reps" for name in query.let]].min(axis=1) if parts else frame["reps"]
     failed = joined[[f"{name}.failed" for name in query.let]].max(axis=1) if parts else 0
     return joined[axes].assign(
@@ -190,8 +190,8 @@ def _crossing(rows: pd.DataFrame, axis: str, level: float) -> dict[str, Any]:
     if i == 0:
         return found | {"value": x[0]}
     share, run = (level - y[i - 1]) / (y[i] - y[i - 1]), (x[i] - x[i - 1]) / (y[i] - y[i - 1])
-    ends = Uncertainty.of(rows.iloc[i - 1 : i + 1]).times(-run)
-    error = Uncertainty(np.array([[1 - share, share]]) @ ends.shared, ends.own.max(keepdims=True)).columns()
+    ends = MonteCarloErrors.of(rows.iloc[i - 1 : i + 1]).times(-run)
+    error = MonteCarloErrors(np.array([[1 - share, share]]) @ ends.shared, ends.own.max(keepdims=True)).columns()
     return found | {"value": x[i - 1] + (level - y[i - 1]) * run} | {key: each[0] for key, each in error.items()}
 
 
@@ -215,7 +215,7 @@ def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.
     if step.take == "mean":
         numbers = frame[["value", "reps"]]
         means = numbers.groupby(groups).mean().mask(numbers.isna().groupby(groups).any())
-        return first.join(means).assign(**of_means(Uncertainty.of(frame), groups.to_numpy()).columns())
+        return first.join(means).assign(**of_means(MonteCarloErrors.of(frame), groups.to_numpy()).columns())
     axis = step.over[0]
     if len(step.over) > 1 or not pd.api.types.is_numeric_dtype(frame[axis]):
         raise DesignError(f"`take: {step.take}` runs over one numeric axis")
@@ -223,7 +223,7 @@ def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.
         return first.join(pd.DataFrame([_crossing(rows, axis, step.level) for _, rows in frame.groupby(groups)]))
     ordered = frame.sort_values(axis, kind="stable")
     earlier = ordered[[axis, "value", "mcse", FOLD_COLUMN]].groupby(groups).shift()
-    errors = of_sum([Uncertainty.of(ordered), Uncertainty.of(earlier).times(-1.0)])
+    errors = of_sum([MonteCarloErrors.of(ordered), MonteCarloErrors.of(earlier).times(-1.0)])
     changes = ordered.assign(value=ordered["value"] - earlier["value"], **errors.columns())
     if earlier[axis].isna().all():
         raise NothingSelected(f"a change over `{axis}` needs two of its values")

@@ -20,14 +20,14 @@ _UNRESOLVED = 1e-6
 
 
 @dataclass(frozen=True)
-class Uncertainty:
+class MonteCarloErrors:
     """The errors of some rows: the part (rows, folds) that they can share, and the size (rows,) of the rest."""
 
     shared: Array
     own: Array
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, prefix: str = "") -> "Uncertainty":
+    def of(cls, rows: pd.DataFrame, prefix: str = "") -> "MonteCarloErrors":
         """From the columns of the standard errors and their folds, whose names start with `prefix`."""
         mcse, folds = rows[prefix + "mcse"].to_numpy(dtype=float), rows[prefix + FOLD_COLUMN]
         known = np.flatnonzero(folds.notna())
@@ -40,9 +40,9 @@ class Uncertainty:
         scale = mcse * np.sqrt(1 - own_share) / np.where(length > 0, length, 1)
         return cls(shared * scale[:, None], mcse * np.sqrt(own_share))
 
-    def times(self, factors: Array | float) -> "Uncertainty":
+    def times(self, factors: Array | float) -> "MonteCarloErrors":
         """That of each row's value times its factor."""
-        return Uncertainty(self.shared * np.reshape(factors, (-1, 1)), self.own * np.abs(factors))
+        return MonteCarloErrors(self.shared * np.reshape(factors, (-1, 1)), self.own * np.abs(factors))
 
     def columns(self) -> dict[str, Any]:
         """Those two columns."""
@@ -52,15 +52,15 @@ class Uncertainty:
         return {"mcse": mcse, FOLD_COLUMN: list(self.shared / np.where(mcse > 0, mcse, 1)[:, None])}
 
 
-def of_sum(parts: Sequence[Uncertainty]) -> Uncertainty:
+def of_sum(parts: Sequence[MonteCarloErrors]) -> MonteCarloErrors:
     """That of the sum of several values in each row. What cannot be seen to be shared is taken to be independent."""
     width = max(part.shared.shape[1] for part in parts)
     shared = sum(np.broadcast_to(part.shared, (len(part.own), width)) for part in parts)
-    return Uncertainty(np.asarray(shared), np.sqrt(sum(part.own**2 for part in parts)))
+    return MonteCarloErrors(np.asarray(shared), np.sqrt(sum(part.own**2 for part in parts)))
 
 
-def of_means(rows: Uncertainty, groups: Array) -> Uncertainty:
+def of_means(rows: MonteCarloErrors, groups: Array) -> MonteCarloErrors:
     """That of each group's mean. What cannot be seen to be shared gets the safe bound, the mean of its errors."""
     sums = pd.DataFrame(np.column_stack([rows.shared, rows.own])).groupby(groups)
     means = sums.mean().mask(sums.count().lt(sums.size(), axis=0)).to_numpy()
-    return Uncertainty(means[:, :-1], means[:, -1])
+    return MonteCarloErrors(means[:, :-1], means[:, -1])

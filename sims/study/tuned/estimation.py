@@ -9,6 +9,8 @@ import numpy as np
 from estimators.averaging.pair import Focus, Joint, Pair, weighted_trace
 from estimators.failures import NeedsSamples
 from estimators.fitting.fit import Fit
+from estimators.inference.distributions import Normal, Student
+from estimators.inference.uncertainty import Uncertainty
 from estimators.kernels.added_moments import Extender, Extension, Extra, Partialled, partial_out
 from estimators.kernels.lazy_errors import LazyErrors
 from estimators.models.moments import Observations
@@ -82,6 +84,19 @@ class _EfficientPair(Pair):
         return self.robust_risk - self.gain
 
 
+class _SharedUncertainty(Uncertainty):
+    """Errors that need the rows' leverages, of an estimator that is the same in every cell."""
+
+    def __init__(self, plain: Uncertainty, cov: Array, df: Array) -> None:
+        super().__init__(plain.fit, plain.rows, plain.gradient, plain.interval)
+        self.cov, self.distribution = cov, Normal() if plain.interval == "normal" else Student(df)
+
+
+def _parts(own: Uncertainty) -> list[tuple[Array, int]]:
+    df = own.distribution.df if isinstance(own.distribution, Student) else np.full(1, np.inf)
+    return [(own.cov, 2), (df, 1)]
+
+
 class TunedEstimation(Estimation):
     """For the cells whose suspect instruments are `loadings` (cells, suspects, basis) times a `shared` basis."""
 
@@ -141,6 +156,13 @@ class TunedEstimation(Estimation):
 
     def _is_shared(self, name: str) -> bool:
         return isinstance(self.fit(name), SharedFit)
+
+    def uncertainty(self, name: str, focus: Focus) -> Uncertainty:
+        plain = super().uncertainty(name, focus)
+        if not self._is_shared(name) or plain.fit.errors not in ("adjusted", "hc2"):
+            return plain
+        cov, df = self._shared.of_fits((name, focus, "uncertainty"), lambda on: _parts(on.uncertainty(name, focus)))
+        return _SharedUncertainty(plain, cov, df)
 
     def _weighting(self, robust: str, efficient: str, covariance: Covariance) -> Weighting | None:
         """If the kernel gives the pair's covariance. Ω at a 2SLS estimate is also that of GMM from that first step."""
