@@ -4,9 +4,10 @@ import json
 from itertools import product
 from operator import itemgetter
 
+import numpy as np
 import pytest
 
-from calibration import choices, limits
+from calibration import choices, directions, limits, small_samples
 from calibration.choices import PAIR, SINGLE
 from calibration.covering import Case, Covering, not_applicable
 from calibration.running import Measured, check_refusal, run_experiment
@@ -15,6 +16,7 @@ from calibration.studies import experiments_of
 from calibration.verdicts import judged
 from estimators.models.rows import Rows
 from sims.config.schema import ModelSection, keys_of
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.methods import METHODS
 from tests.support import ROOT
 
@@ -33,7 +35,7 @@ def test_every_registered_choice_is_in_some_combination_that_is_accepted():
 
 def test_every_key_of_a_model_is_calibrated():
     search = Search(SINGLE, [*not_applicable(SINGLE), *limits.REFUSED.values()])
-    cases = [Case(search.completed({name: level}), True, ()) for name in SINGLE for level in SINGLE[name]]
+    cases = [Case(search.completed({name: level}), True) for name in SINGLE for level in SINGLE[name]]
     studies = [experiment.study for experiment in experiments_of(cases)]
     models = [each.get("model", {}) for study in studies for each in (study, *study["estimators"].values())]
     # A loss changes a rule's weight, and no error, interval or test.
@@ -81,33 +83,44 @@ def test_the_cases_hold_every_pair_and_triple_that_a_full_enumeration_finds():
     ],
 )
 def test_a_verdict(about, value, failed, within):
-    number = Measured("", False, "", "", about, "x", 0, value, value * 0.02, 1000, failed)
+    number = Measured("", "", "", about, "x", 0, value, value * 0.02, 1000, failed)
     assert judged([number])["within"].item() == within
 
 
 def test_errors_that_forget_the_effects_fail_their_checks(tmp_path, monkeypatch):
-    [experiment] = experiments_of([Case(OLS | {"absorb": "yes"}, True, ())])
+    [experiment] = experiments_of([Case(OLS | {"absorb": "yes"}, True)])
     assert judged(run_experiment(experiment, tmp_path / "right.yaml").measured)["within"].tolist() == [True, True]
-    monkeypatch.setattr(Rows, "residual_df", lambda rows, terms: rows.n - terms)
+    monkeypatch.setattr(Rows, "residual_df", lambda rows, terms: np.asarray(rows.n - terms))
     assert not judged(run_experiment(experiment, tmp_path / "wrong.yaml").measured)["within"].any()
 
 
-def test_a_missing_refusal_or_warning_and_an_unlisted_refusal_are_faults(tmp_path):
+def test_a_missing_refusal_and_an_unlisted_refusal_are_faults(tmp_path):
     assert check_refusal("independent", OLS | {"errors": "hc3", "rows": "cluster"}).faults == []
     assert "expected the refusal" in check_refusal("independent", OLS).faults[0]
-    for case, words in (
-        (Case(OLS, True, ("are naive",)), "lacks the warning"),
-        (Case(OLS | {"form": "moments"}, True, ()), "is refused"),
-    ):
-        [experiment] = experiments_of([case])
-        assert words in run_experiment(experiment, tmp_path / "study.yaml").faults[0]
+    [experiment] = experiments_of([Case(OLS | {"form": "moments"}, True)])
+    assert "is refused" in run_experiment(experiment, tmp_path / "study.yaml").faults[0]
+
+
+def test_plain_errors_fail_the_small_sample_checks(tmp_path, monkeypatch):
+    monkeypatch.setattr(small_samples, "REPLICATIONS", 1000)
+    estimators = {"default": {"method": "ols"}, "plain": {"method": "ols", "errors": "hc0", "interval": "normal"}}
+    monkeypatch.setattr(small_samples, "_estimators", lambda design: estimators.items())
+    for design in small_samples.SMALL_SAMPLES[:4]:
+        found = small_samples.check_small_sample(design, tmp_path / "study.yaml")
+        assert judged(found.measured)["within"].tolist() == [True, False], design.name
+
+
+def test_a_test_of_the_largest_direction_alone_fails_the_checks_of_power(tmp_path, monkeypatch):
+    design = directions.DIRECTIONS[1]
+    assert judged(directions.check_directions(design, tmp_path / "right.yaml").measured)["within"].all()
+    monkeypatch.setattr(EstimatorSet, "most_rank", lambda *_: 1)
+    monkeypatch.setattr(EstimatorSet, "resolution", lambda *_: 0.0)
+    assert not judged(directions.check_directions(design, tmp_path / "wrong.yaml").measured)["within"].all()
 
 
 def test_the_docs_give_the_committed_counts():
     counts = json.loads((ROOT / "results/calibration.checks.json").read_text(encoding="utf-8"))
     page = " ".join((ROOT / "docs/calibration.md").read_text(encoding="utf-8").split())
     assert counts["faults"] == 0 and counts["passed"] == counts["checks"]
-    assert all(
-        f" {counts[key]:,} " in page for key in ("pairs", "triples", "combinations", "warned", "refusals", "checks")
-    )
+    assert all(f" {counts[key]:,} " in page for key in ("pairs", "triples", "combinations", "refusals", "checks"))
     assert all(" | ".join(row) in page for row in counts["table"]) and f"{counts['tolerance']} " in page

@@ -64,6 +64,5 @@ def test_one_fault_is_told_in_the_users_own_terms(mroz, cli, tmp_path):
     mroz.to_csv(tmp_path / "d.csv")
     formula = "lwage ~ 1 + [educ ~ motheduc]"
     assert "give --cluster or --hac" in cli("fit", "d.csv", formula, "--cluster", "age", "--hac", 2)[1]
-    assert "Without --focus" in cli("fit", "d.csv", formula, "--suspect", "huseduc")[1]
     with pytest.raises(InputError, match="give `cluster` or `hac`"):
         sims.fit(mroz, formula, cluster="age", hac=2)

@@ -35,6 +35,7 @@ model:
     r: d * (y - dot(x, beta) - dot(correction, delta))
   moments: [s * (d - normal_cdf(index)) * mills / normal_cdf(-index), r * x, r * correction]
   focus: beta
+  loss: [1, 1, 1, 1]  # a study's default, written out so that a fit of this file to data has it too
 
 estimators:
   heckit: {method: gmm}

@@ -117,8 +117,8 @@ class Rows:
         if isinstance(self.dependence, Clusters) and not self.dependence.units_are_rows:
             return self.shrinkage
         effects = self.effects.count(self.dependence) if self.effects else 0
-        by_terms = (self.counted - effects) / self.residual_df(terms)
-        return np.asarray(self.shrinkage * np.where(by_terms >= TOO_SMALL, by_terms, 1))
+        factor = self.shrinkage * (self.counted - effects) / self.residual_df(terms)
+        return np.where(factor >= TOO_SMALL, factor, 1)
 
     def partialling(self, terms: int, basis: Array | None = None) -> "Rows":
         """The same rows, after so many regressors, with this orthonormal `basis`, have been partialled out."""

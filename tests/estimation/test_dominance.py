@@ -87,7 +87,8 @@ def test_the_guarantee_needs_the_true_covariance(six, options, guaranteed):
 
 
 def test_james_stein_with_the_gain_is_hansens_weight(six):
-    found = sims.fit(six, FORMULA, SUSPECT, rule="james_stein", loss="gain", covariance="influence", errors="classical")
+    options = {"rule_options": {"assume_efficient": True}, "covariance": "influence", "errors": "classical"}
+    found = sims.fit(six, f"{FORMULA} - 1", SUSPECT, rule="james_stein", loss="gain", **options)
     x, z, y = six.filter(like="x").to_numpy(), six.filter(like="z").to_numpy(), six["y"].to_numpy()
     estimates, covs = [], []
     for fitted in (z @ np.linalg.lstsq(z, x)[0], x):

@@ -61,12 +61,11 @@ def test_a_batch_equals_its_samples_one_by_one(given):
 
 
 @every_method
-def test_it_is_equivariant_exactly_when_it_says_so(given):
+def test_it_is_free_of_units(given):
     sample = sample_of(2)
     x, z = sample.x * [1e3, 0.01, 1], sample.z * [1, 50, 0.2, 3, 0.01]
     scaled = replace(sample, y=7e-3 * sample.y, x=x, z=z, suspect=100 * sample.suspect)
-    same = np.allclose(results(scaled, given) * 1e3 / 7e-3, results(sample, given), rtol=1e-6, atol=0)
-    assert same == estimation(sample, given).estimator_set.methods["it"].offers.equivariant
+    np.testing.assert_allclose(results(scaled, given) * 1e3 / 7e-3, results(sample, given), rtol=1e-6)
 
 
 @every_method
@@ -118,7 +117,7 @@ def test_hc3_errors_are_given_or_refused_for_want_of_leverages(name):
         plain, inflated = (results(sample_of(6), {"method": name, "errors": each}) for each in ("hc0", "hc3"))
         assert (inflated[..., 1] > plain[..., 1]).all()
     else:
-        with pytest.raises(DesignError, match=r"classical, hc0 or hc1 .* leverages of ols or series"):
+        with pytest.raises(DesignError, match=r"hc3 is for ols and series|unknown value `hc3`"):
             estimation(sample_of(6), {"method": name, "errors": "hc3"})
 
 

@@ -13,7 +13,7 @@ def test_it_is_iv_on_first_stages_that_leave_each_row_out(mroz):
     z, x = data.assign(one=1.0)[["one", "exper", "motheduc", "fatheduc"]].to_numpy(), data["educ"].to_numpy()
     fitted = [z[i] @ np.linalg.lstsq(np.delete(z, i, 0), np.delete(x, i))[0] for i in range(len(data))]
     theirs = IV2SLS.from_formula("lwage ~ 1 + exper + [educ ~ fitted]", data.assign(fitted=fitted)).fit()
-    ours = sims.fit(data, FORMULA, "huseduc", method="jive", focus="educ")
+    ours = sims.fit(data, FORMULA, "huseduc", method="jive", focus="educ", errors="hc0")
     np.testing.assert_allclose(ours.params["valid"], theirs.params, rtol=1e-8)
     np.testing.assert_allclose(ours.std_errors["valid"], theirs.std_errors, rtol=1e-8)
     assert np.isfinite(ours.params[["averaged", "selected"]]).all(axis=None)

@@ -111,5 +111,5 @@ def test_the_regret_is_unbounded_at_a_correlation_of_one():
 def test_errors_that_allow_for_too_little_dependence_get_a_hint(tmp_path, capsys, rows, hinted):
     shared = NORMAL | {"per": "town"}
     dgp = DGP | {"groups": {"id": 2, "town": 10}, "draws": DRAWS | {"a": shared, "b": shared}}
-    run(study_of(tmp_path, {"outcome": "with_a"} | rows, {"it": HC1}, 2, "bias", dgp))
+    run(study_of(tmp_path, {"outcome": "with_a"} | rows, {"it": {"method": "ols"}}, 2, "bias", dgp))
     assert ("ignore some or all" in capsys.readouterr().err) == hinted

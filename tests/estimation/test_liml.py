@@ -19,7 +19,7 @@ def test_it_equals_linearmodels(fuller, errors, theirs):
 
 def test_on_data_with_clusters_averaged_and_selected(mroz):
     data, formula = mroz.dropna(), "lwage ~ 1 + exper + [educ ~ motheduc + fatheduc]"
-    ours = sims.fit(data, formula, "huseduc", method="liml", fuller=1, cluster="age", focus="educ")
+    ours = sims.fit(data, formula, "huseduc", method="liml", fuller=1, cluster="age", focus="educ", errors="hc0")
     for name, text in (("valid", formula), ("full", formula.replace("]", " + huseduc]"))):
         theirs = IVLIML.from_formula(text, data, fuller=1).fit(cov_type="clustered", clusters=data["age"])
         np.testing.assert_allclose(ours.params[name], theirs.params, rtol=1e-8)

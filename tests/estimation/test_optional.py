@@ -15,6 +15,7 @@ from tests.support import NORMAL, new_study, one_block
 
 CONTROLS = ["a", "b", "c"]
 SUBSETS = [list(some) for size in (3, 2, 1, 0) for some in combinations(CONTROLS, size)]
+PLAIN = {"errors": "hc0", "interval": "normal"}
 LINEAR = {"outcome": "y", "regressors": [1, "x"], "controls": CONTROLS, "focus": "x"}
 
 
@@ -61,7 +62,7 @@ def assert_as_statsmodels(found, theirs, target):
 
 @pytest.mark.parametrize("errors", ["hc1", "hc3"])
 def test_least_squares_criteria_are_those_of_statsmodels(data, errors):
-    found = by_criteria(data, LINEAR, {"method": "ols", "errors": errors}, CONTROLS)
+    found = by_criteria(data, LINEAR, {"method": "ols", "errors": errors, "interval": "normal"}, CONTROLS)
     theirs = [sm.OLS(data.y, sm.add_constant(data[["x", *some]])).fit(cov_type=errors.upper()) for some in SUBSETS]
     assert_as_statsmodels(found, theirs, "x")
     assert list(found.combinations["aic"]) == [" + ".join(some) or "none" for some in SUBSETS]
@@ -70,7 +71,7 @@ def test_least_squares_criteria_are_those_of_statsmodels(data, errors):
 @pytest.mark.parametrize("curved", [CONTROLS, ["a"]], ids=["every control", "one"])
 def test_a_series_loses_the_powers_of_the_controls_that_are_left_out(data, curved):
     base = {"method": "series", "degree": 2, "interactions": 1} | ({} if curved == CONTROLS else {"variables": curved})
-    found = by_criteria(data, LINEAR | {"regressors": ["x"], "controls": [1, *CONTROLS]}, base, CONTROLS)
+    found = by_criteria(data, LINEAR | {"regressors": ["x"], "controls": [1, *CONTROLS]}, base | PLAIN, CONTROLS)
     designs = [data[["x", *some]].join(data[some].filter(curved).add_suffix("²") ** 2) for some in SUBSETS]
     assert_as_statsmodels(found, [sm.OLS(data.y, sm.add_constant(x)).fit(cov_type="HC0") for x in designs], "x")
 
@@ -82,7 +83,7 @@ def test_likelihood_criteria_are_those_of_statsmodels(data):
         "objective": "log(1 + exp(index)) - d * index",
         "focus": "slope",
     }
-    found = by_criteria(data, model, {"method": "m_estimator"}, ["g"])
+    found = by_criteria(data, model, {"method": "m_estimator"} | PLAIN, ["g"])
     theirs = [sm.Logit(data.d, sm.add_constant(data[["x", *some]])).fit(disp=0, cov_type="HC0") for some in SUBSETS]
     assert_as_statsmodels(found, theirs, "slope")
 
@@ -97,8 +98,8 @@ def test_a_coefficient_that_is_left_out_is_zero(data, method):
         return keys | {"moments": ["r * [x, a, b]"], "focus": "slope"}
 
     choice = {"method": "average", "rule": "inverse_variance", "optional": ["g"]}
-    found = fitted(data, model(" - g * a", g={"start": 0}), {"method": method}, it=choice)
-    short = fitted(data, model(""), {"method": method})
+    found = fitted(data, model(" - g * a", g={"start": 0}), {"method": method} | PLAIN, it=choice)
+    short = fitted(data, model(""), {"method": method} | PLAIN)
     weights = list(found.combinations["it"].values())
     assert found.params.at["slope", "it"] == pytest.approx(
         np.dot(weights, [each.params.at["slope", "base"] for each in (found, short)])
@@ -125,7 +126,7 @@ def test_donald_and_newey_by_a_plain_loop(data, among):
 
     model = {"outcome": "v", "regressors": ["w"], "controls": [1, "a"], "instruments": ["z"]}
     choice = {"method": "select", "rule": "donald_newey", "among": among, "optional": ["z"], "interval": "naive"}
-    found = fitted(data, model, {"method": "2sls"}, it=choice)
+    found = fitted(data, model, {"method": "2sls"} | PLAIN, it=choice)
     assert found.params.at["w", "it"] == pytest.approx(best.params["w"]) != found.params.at["w", "base"]
     assert found.lower.at["w", "it"] == pytest.approx(best.conf_int().at["w", "lower"])
 
@@ -194,7 +195,7 @@ def test_one_factorisation_gives_what_the_single_fits_give(tmp_path, monkeypatch
         ({"optional": []}, "list under `optional`"),
         ({"base": None}, "needs `base`"),
         ({"rule": "donald_newey"}, "chooses the instruments of 2sls"),
-        ({"interval": "fixed_length"}, "a choice between two"),
+        ({"interval": "fixed_length"}, "needs a rule for a pair"),
     ],
 )
 def test_refusals(data, changes, words):

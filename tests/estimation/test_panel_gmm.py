@@ -59,7 +59,9 @@ def clustered(scores, data):
 @pytest.mark.parametrize("first_step", ["identity", "2sls", "differenced"])
 def test_one_step_with_gaps_keep_weights_and_shuffled_rows(panel, model, first_step):
     keys = {"cluster": "id", "keep": "t != 1993", "weights": "weight"}
-    found = fit(panel, model | keys, {"it": ONE | {"first_step": first_step, "use_suspect": True}}, time="t")
+    found = fit(
+        panel, model | keys, {"it": ONE | {"first_step": first_step, "use_suspect": True, "errors": "hc0"}}, time="t"
+    )
     data = panel.query("t != 1993")
     y, x, z = ((each.T * np.sqrt(data["weight"].to_numpy())).T for each in columns(data, ["w", "z1", "z2", "z3", "s"]))
     omegas = {"identity": np.eye(5), "2sls": z.T @ z, "differenced": by_loop(z, *data[["id", "t"]].to_numpy().T)}
@@ -90,7 +92,7 @@ def test_copies_of_a_cluster_in_a_resample_are_no_neighbours(panel):
 @pytest.mark.parametrize(("rows", "centred"), [("cluster", False), ("cluster", True), ("hac", True), (None, True)])
 def test_windmeijers_errors_by_a_numerical_derivative(panel, model, rows, centred):
     """The first step has the valid moments alone."""
-    one = ONE | {"first_step": "2sls"}
+    one = ONE | {"first_step": "2sls", "errors": "hc0"}
     two = TWO | {"first_step": "2sls", "centred": centred, "use_suspect": True}
     keys = {"cluster": {"cluster": "id"}, "hac": {"hac": 2}, None: {}}[rows]
     found = fit(panel, model | keys, {"one": one, "two": two})
@@ -142,7 +144,7 @@ def test_the_correction_mends_coverage_and_one_steps_j_has_its_size(tmp_path):
         "cluster": "id",
     }
     two = TWO | {"centred": False}
-    estimators = {"one": ONE, "plain": two | {"errors": None}, "corrected": two}
+    estimators = {"one": ONE, "plain": two | {"errors": "hc0"}, "corrected": two | {"errors": "adjusted"}}
     report = {"measures": ["coverage", "j_rejection_rate"]}
     study = new_study(tmp_path, replications=600, dgp=dgp, model=model, estimators=estimators, report=report)
     summary = one_block(study)[1].summary
@@ -156,11 +158,13 @@ def test_a_formula_takes_the_options_and_says_what_they_reach(panel):
         formula = "y ~ 1 + w + [x ~ z1 + z2 + z3]"
         return sims.fit(panel, formula, method="gmm", suspect="s", focus="x", cluster="id", time="t", **options)
 
-    plain, corrected = (by_formula(first_step="differenced", **more) for more in ({}, {"errors": "windmeijer"}))
+    plain, corrected = (
+        by_formula(first_step="differenced", **more) for more in ({"errors": "hc0"}, {"errors": "windmeijer"})
+    )
     assert (corrected.std_errors["full"] != plain.std_errors["full"]).all()
-    assert corrected.lower["averaged"].equals(plain.lower["averaged"]) and corrected.weight == plain.weight
+    assert (corrected.lower["averaged"] < plain.lower["averaged"]).all() and corrected.weight == plain.weight
     assert corrected.hausman_tests.equals(plain.hausman_tests)
-    words = "with Windmeijer's correction for valid, full, but not in averages, selections or Hausman's test"
+    words = "with Windmeijer's correction for valid, full"
     assert words in corrected.summary and "Windmeijer" in corrected.to_latex() and "Windmeijer" not in plain.summary
     assert by_formula(steps=1).rule == "general"
 

@@ -138,7 +138,7 @@ def test_a_fit_takes_the_rule_and_the_interval(mroz):
     fit = partial(
         sims.fit, mroz, "lwage ~ 1 + exper + [educ ~ motheduc + fatheduc]", "huseduc", focus="educ", rule="adaptive"
     )
-    usual, fixed = fit(), fit(interval="fixed_length")
+    usual, fixed = fit(interval="conservative"), fit(interval="fixed_length")
     lengths = [(each.upper - each.lower).at["educ", "averaged"] for each in (usual, fixed)]
     assert 0 < usual.weight == fixed.weight < 1 and lengths[1] < lengths[0]
     assert (fixed.upper + fixed.lower).at["educ", "averaged"] / 2 == pytest.approx(fixed.params.at["educ", "averaged"])

@@ -46,8 +46,8 @@ def test_the_empirical_mse_weight_minimises_the_estimated_mse(lambda_):
 
 def test_the_options_of_the_general_weight():
     pair = pair_of([0], [0.1], 4, 1, 1.8)
-    assert rules.weigh(rules.general, pair) == pytest.approx(2.2 / 1.41)
-    assert rules.weigh(partial(rules.general, clip=True), pair) == 1
+    assert rules.weigh(partial(rules.general, clip=False), pair) == pytest.approx(2.2 / 1.41)
+    assert rules.weigh(rules.general, pair) == 1
     assert rules.weigh(partial(rules.general, assume_efficient=True), pair) == pytest.approx(3 / 3.01)
     mixed = pair_of([0, 0], [1, 1], np.diag([4, 1]), np.diag([1, 2]), np.eye(2) / 2)
     assert rules.weigh(rules.general, mixed) > 0 == rules.weigh(partial(rules.general, require_gain=True), mixed)

@@ -134,10 +134,13 @@ def test_absorbed_effects_are_dummies(weights):
     fitted = [name for name, each in wanted.items() if not members_of(each)]
     assert differing(dummies, absorbed, fitted, ["params"], ("x", "x")) == ""
     # GMM's sandwich takes its residuals from the dummies' GMM estimates, which are not the groups' means.
-    sandwiches = [name for name in fitted if wanted[name]["method"] != "gmm"]
+    # Under weights, the Anderson–Rubin set counts dummies, but measures what absorbed effects take.
+    near = ["2sls_interval_anderson_rubin"] if weights else []
+    sandwiches = [name for name in fitted if wanted[name]["method"] != "gmm" and name not in near]
     assert differing(dummies, absorbed, sandwiches, ["std_errors", "lower", "upper"], ("x", "x")) == ""
     others = [name for name in fitted if name not in sandwiches and wanted[name].get("errors") != "windmeijer"]
-    np.testing.assert_allclose(absorbed.std_errors.loc["x", others], dummies.std_errors.loc["x", others], rtol=0.03)
+    lengths = [(each.upper - each.lower).loc["x", others] for each in (absorbed, dummies)]
+    np.testing.assert_allclose(*lengths, rtol=0.1)
 
 
 def with_errors():

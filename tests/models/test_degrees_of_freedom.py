@@ -71,29 +71,3 @@ def test_bic_is_the_same_when_each_row_becomes_a_cluster_of_its_copies(panel, me
     copies = pd.concat([panel] * 3).reset_index(names="row")
     found = sims.fit(copies, f"{IV} + 1", cluster="row", **options).criteria
     np.testing.assert_allclose(found, sims.fit(panel, f"{IV} + 1", **options).criteria, rtol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("options", "warns"),
-    [
-        ({}, True),
-        ({"cluster": "year"}, False),
-        ({"errors": "hc1"}, False),
-        ({"method": "gmm"}, False),
-    ],
-)
-def test_errors_that_ignore_many_effects_warn(panel, options, warns):
-    notes = " ".join(sims.fit(panel, IV, absorb="year", **options).notes)
-    assert ("many degrees of freedom" in notes) == ("hc1" in notes) == warns
-
-
-@pytest.mark.parametrize("rows", [{"cluster": "firm"}, {"hac": 2}, {"weights": "weight"}], ids=str)
-def test_where_hc1_does_not_mend_that_the_remedy_is_to_cluster(panel, rows):
-    data = panel.assign(weight=np.exp(panel["z3"]))
-    notes = " ".join(sims.fit(data, IV, absorb="year", errors="hc1", **rows).notes)
-    assert "cluster by the absorbed group" in notes and "hc1" not in notes
-
-
-@pytest.mark.parametrize(("method", "remedy"), [("2sls", "hc1"), ("gmm", "absorb any dummies")])
-def test_so_do_those_that_ignore_many_dummies_with_a_remedy_that_they_have(panel, method, remedy):
-    assert remedy in " ".join(sims.fit(panel, f"{IV} + 1 + C(year)", method=method).notes)

@@ -37,9 +37,9 @@ def one_replication(study, cell, estimators):
 def test_within_and_random_effects_agree_with_linearmodels(sizes):
     within, classical = {"regressors": ["x"], "absorb": ["person"]}, {"errors": "classical"}
     estimators = {
-        "within": {"method": "ols", "model": within},
+        "within": {"method": "ols", "model": within, "errors": "hc0"},
         "within classical": {"method": "ols", "model": within | {"cluster": None}} | classical,
-        "random": {"method": "random_effects"},
+        "random": {"method": "random_effects", "errors": "hc0"},
         "random classical": {"method": "random_effects", "group": "person", "model": {"cluster": None}} | classical,
     }
     data, ours = one_replication("fixed_or_random", {"grid.correlation": [0.3], "dgp.groups.person": sizes}, estimators)
@@ -137,9 +137,8 @@ def test_the_bits_depend_neither_on_the_jobs_nor_on_stopping(study, tmp_path):
     pd.testing.assert_frame_equal(resumed, run(study, reps=40, overrides=small), check_exact=True)
 
 
-def test_errors_that_ignore_the_dependence_get_one_hint(capsys):
+def test_errors_that_a_study_names_get_no_hint(capsys):
     run("clustered", reps=2)
-    assert capsys.readouterr().err.count("errors of classical ignore some or all") == 1
     run("fixed_or_random", reps=2)
     assert not capsys.readouterr().err
 
@@ -197,7 +196,7 @@ def panel_with_years(tmp_path, model):
 @pytest.mark.parametrize("cluster", ["firm", "year"])
 def test_a_panels_period_can_be_absorbed_and_clustered_on(tmp_path, cluster):
     study = panel_with_years(tmp_path, {"absorb": ["firm", "year"], "cluster": cluster})
-    data, ours = one_replication(study, {}, {"ols": {"method": "ols"}})
+    data, ours = one_replication(study, {}, {"ols": {"method": "ols", "errors": "hc0"}})
     clusters = {"groups": data[cluster].astype(int), "use_correction": False}
     theirs = smf.ols("y ~ x + C(firm) + C(year)", data).fit(cov_type="cluster", cov_kwds=clusters)
     np.testing.assert_allclose(ours["value"], [theirs.params["x"] - 1, theirs.bse["x"]], rtol=1e-8)

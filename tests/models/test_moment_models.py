@@ -25,7 +25,11 @@ AS_MOMENTS = {
 def test_a_linear_model_written_as_moments_gives_the_same_numbers(tmp_path, dependence):
     estimators = {"valid": {"method": "gmm"}, "full": {"method": "gmm", "use_suspect": True}}
     estimators |= {name: {"method": name, "use_suspect": True} for name in ("cue", "el", "et")}
-    estimators |= {"iterated": {"method": "gmm", "iterate": True}, "pretest": PAIR | {"rule": "j_pretest"}}
+    estimators["iterated"] = {"method": "gmm", "iterate": True}
+    # Moments do not show which parts are instruments, for 2SLS's first step and for leverages.
+    for each in estimators.values():
+        each |= {"errors": "hc0"} | ({"first_step": "identity"} if each["method"] == "gmm" else {})
+    estimators["pretest"] = PAIR | {"rule": "j_pretest"}
     for kind in ("efficient", "influence", "robust_residuals", "bootstrap"):
         estimators[kind] = PAIR | {"rule": "general", "covariance": kind, "resamples": 20, "interval": "two_step"}
     estimators["selected"] = {
@@ -75,14 +79,19 @@ def test_m_estimators_agree_with_statsmodels(model, objective, cluster):
         "objective": objective,
     }
     ours = sims.fit(
-        data, model={"model": section | {"cluster": cluster}, "estimators": {"ml": {"method": "m_estimator"}}}
+        data,
+        model={
+            "model": section | {"cluster": cluster},
+            "estimators": {"ml": {"method": "m_estimator", "errors": "hc0"}},
+        },
     )
     np.testing.assert_allclose(ours.params["ml"], theirs.params, rtol=1e-7)
     np.testing.assert_allclose(ours.std_errors["ml"], theirs.bse, rtol=1e-6)
 
 
 def test_nonlinear_gmm_and_gel_agree_with_scipy():
-    estimators = {name: {"method": name} for name in ("gmm", "cue", "el", "et")}
+    estimators = {name: {"method": name} for name in ("cue", "el", "et")}
+    estimators["gmm"] = {"method": "gmm", "first_step": "identity", "centred": True}
     changes = {"estimators": estimators | {"iterated": {"method": "gmm", "iterate": True}}, "report": {}}
     data, ours = replayed("exponential_mean", overrides=changes)
     y, x, z = data["y"].to_numpy(), data["x"].to_numpy(), np.c_[np.ones(len(data)), data[["z1", "z2"]]]
@@ -150,9 +159,9 @@ def test_weights_on_the_simplex_agree_with_a_general_solver(rule):
     rng = np.random.default_rng(5)
     x, names = rng.normal(size=(80, 4)), ["a", "b", "c", "d"]
     y, sizes = x @ [1, 0.3, 0.2, 0.1] + rng.normal(size=80), [4, 3, 2, 1]
-    estimators = {f"m{k}": {"method": "ols", "model": {"regressors": names[:k]}} for k in sizes}
+    estimators = {f"m{k}": {"method": "ols", "errors": "hc0", "model": {"regressors": names[:k]}} for k in sizes}
     estimators["mix"] = {"method": "average", "among": list(estimators), "rule": rule}
-    model = {"model": {"outcome": "y", "regressors": names}, "estimators": estimators}
+    model = {"model": {"outcome": "y", "regressors": names, "loss": [1, 1, 1, 1]}, "estimators": estimators}
     ours = sims.fit(pd.DataFrame(x, columns=names).assign(y=y), model=model).combinations["mix"]
     fits = [sm.OLS(y, x[:, :k]).fit() for k in sizes]
     residuals = np.column_stack([fit.resid for fit in fits])

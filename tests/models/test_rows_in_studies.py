@@ -133,7 +133,7 @@ def test_singletons_and_pairs_of_groups(tmp_path, capsys):
         ({"outcome": "ahead"}, "in 3 of the rows"),
         ({"outcome": "ahead", "keep": "position() < n - 3"}, None),
         ({"controls": ["behind"]}, None),
-        ({"controls": ["lag(y, 1, firm)"]}, "in 20 of the rows"),
+        ({"controls": ["lag(y, 1, firm)"]}, None),
         ({"controls": ["lag(y, 1, firm) * (position(firm) > 0)"]}, None),
         ({"controls": ["fill(lag(y, 1, firm), 0)"]}, None),
     ],
@@ -152,9 +152,9 @@ def test_fill_replaces_a_missing_value_and_a_lags_padding(tmp_path):
     np.testing.assert_allclose(data[model["regressors"][1]], data.groupby("firm")["y"].diff().fillna(5))
 
 
-def test_a_focus_that_a_model_absorbs_gets_a_warning(tmp_path, capsys):
+def test_a_coefficient_that_a_model_absorbs_is_left_out(tmp_path, capsys):
     estimators = {"within": {"method": "ols", "model": {"regressors": ["x"], "absorb": ["firm"]}}}
     model = {"outcome": "y", "regressors": [1, "x"], "truth": [0, 1]}
-    for focus, warned in ((None, True), ("x", False)):
-        run(study_of(tmp_path, model | {"focus": focus}, estimators))
-        assert ("`const` is absorbed" in capsys.readouterr().err) == warned
+    found = run(study_of(tmp_path, model, estimators, measures=["bias"]))
+    assert found["target"].tolist() == ["x"] and np.isfinite(value(found))
+    assert not found["failed"].any() and not capsys.readouterr().err

@@ -65,14 +65,14 @@ def pair_of_methods(method, **options):
     }
 
 
-def test_a_study_is_warned_where_its_default_can_raise_the_risk(changed, capsys):
+def test_the_default_covariance_for_2sls_does_not_raise_the_risk(changed, capsys):
     def risk(estimators):
         return value(run(changed(MISLEADING | estimators), reps=150), estimator="averaged"), capsys.readouterr().err
 
-    default, said = risk(pair_of_methods("2sls"))
-    assert default > 1.15 and "averaging can raise the risk" in said
+    named, said = risk(pair_of_methods("2sls", covariance="efficient"))
+    assert named > 1.15 and not said
     for advice, most in (
-        (pair_of_methods("2sls", covariance="robust_residuals"), 1.01),
+        (pair_of_methods("2sls"), 1.01),
         (pair_of_methods("gmm"), 0.85),
     ):
         found, said = risk(advice)
@@ -116,7 +116,8 @@ def test_failures_are_marked_in_every_table(cli, tmp_path, changed):
     cli("run", changed({"dgp.draws.x": {"dist": "bernoulli", "p": 0.007}}), "--jobs", 1)
     tables = tmp_path / "results/study"
     assert (tables / "t.md").read_text().count("†") == (tables / "t.tex").read_text().count(r"\dag") == 2
-    assert 70 < pd.read_csv(tables / "t.csv")["failed"].item() < 130
+    # Without a treated row there is no estimate, and with one there is no interval.
+    assert abs(pd.read_csv(tables / "t.csv")["failed"].item() - 200 * stats.binom(100, 0.007).cdf(1)) < 20
 
 
 @pytest.mark.parametrize(

@@ -23,13 +23,13 @@ DEPENDENCE = {
     "in the last cell only": (True, "ar(x, 0.7) + ar(e, phi)", SERIES | {"grid": {"phi": [0, 0.1, 0.5]}}),
     "with errors that alternate": (True, "ar(x, 0.7) + ar(e, -0.5)", SERIES),
     "pooled groups": (True, "x + b + a + e", GROUPED),
-    "with classical errors": (True, "x + b + a + e", GROUPED | {"estimator": OLS | {"errors": "classical"}}),
+    "with errors that are named": (False, "x + b + a + e", GROUPED | {"estimator": OLS | {"errors": "classical"}}),
     "random effects": (False, "x + b + a + e", GROUPED | {"estimator": {"method": "random_effects", "group": "id"}}),
     "fixed effects": (False, "x + a + e", {"absorb": ["id"], "estimator": OLS | {"errors": "classical"}}),
     "with a slope for each group": (
         True,
         "x + 2 * a * x + e",
-        {"absorb": ["id"], "estimator": OLS | {"errors": "hc1"}},
+        {"absorb": ["id"]},
     ),
 }
 
@@ -38,8 +38,3 @@ DEPENDENCE = {
 def test_dependent_rows_get_a_hint_only_where_the_errors_are_wrong(tmp_path, case):
     wrong, y, more = DEPENDENCE[case]
     assert ("are dependent" in said(tmp_path, y, **more)) == wrong
-
-
-@pytest.mark.parametrize(("weights", "warned"), [("exp(x)", True), ("x > 0", False), (None, False)])
-def test_classical_errors_are_warned_of_unequal_weights(tmp_path, weights, warned):
-    assert ("sampling weights" in said(tmp_path, "x + e", OLS | {"errors": "classical"}, weights=weights)) == warned

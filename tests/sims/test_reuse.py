@@ -46,7 +46,11 @@ SAME_WORK = [
         },
         "report.baseline": "a",
     },
-    {"estimators.valid.errors": "hc0", "estimators.averaged.covariance": "efficient", "report.confidence": 0.95},
+    {
+        "estimators.valid.errors": "adjusted",
+        "estimators.averaged.covariance": "robust_residuals",
+        "report.confidence": 0.95,
+    },
     {"dgp.draws.w": {"sd": 1, "dist": "normal", "mean": 0.0, "fixed": False}, "model.controls": []},
     {"dgp.equations": {"y": "1+beta*x+e", "x": "0.2*sum( z ) + 0.5*w + v", "q": "sqrt(1-rho ** 2)*w+rho*e"}},
 ]
@@ -84,13 +88,13 @@ def test_what_is_new_is_computed_alone(simulated, monkeypatch):
     simulated({})
     monkeypatch.setattr(TunedGroup, "simulate", spy)
     more = {"estimators.more": PAIR | {"rule": "general"}}
-    assert computed(more) == {(50, 5, block, "more", 5) for block in (0, 1)}
+    assert computed(more) == {(50, 5, block, "more", 4) for block in (0, 1)}
     assert computed({"report.measures": ["rmse", {"measure": "coverage", "estimators": "full"}]}) == {
         (50, 5, block, "full", 1) for block in (0, 1)
     }
     assert {each[:2] for each in computed({"grid.n": [50, 60]})} == {(60, 5)}
     assert {each[:2] for each in computed({"grid.rho": [0, 0.25, 0.4]})} == {(50, 1)}
-    assert computed(more, "--reps", 60) == {(50, 5, 2, "averaged", "full", "more", "valid", 20)}
+    assert computed(more, "--reps", 60) == {(50, 5, 2, "averaged", "full", "more", "valid", 16)}
 
 
 def edited(study, rng):

@@ -90,14 +90,16 @@ def test_an_error_is_that_of_the_paired_replications(stored, case):
 
 
 @pytest.mark.parametrize("lack", ["absent", "of another run", "too large"])
-def test_without_folds_cells_count_as_independent_and_the_run_says_so(cli, tmp_path, monkeypatch, lack):
+def test_without_folds_cells_count_as_independent_and_the_page_says_so(cli, tmp_path, monkeypatch, lack):
     monkeypatch.setattr(group, "MOST_FOLDED_ROWS", 10 if lack == "too large" else 100)
-    printed, results = cli("run", write(tmp_path), "--reps", 100, "--jobs", 1)[1], tmp_path / "results/study"
-    assert ("to be independent" in printed) == (lack == "too large")
+    cli("run", write(tmp_path), "--reps", 100, "--jobs", 1)
+    results = tmp_path / "results/study"
+    assert ("to be independent" in (results / "page.json").read_text()) == (lack == "too large")
     if lack == "absent":
         (results / "folds.parquet").unlink()
     elif lack == "of another run":
         pd.read_parquet(results / "folds.parquet").assign(mcse=1.0).to_parquet(results / "folds.parquet")
-    assert "to be independent" in cli("report")[1]
+    cli("report")
+    assert "to be independent" in (tmp_path / "results/report.html").read_text()
     cells = pd.read_parquet(results / "summary.parquet").query("estimator == 'ols' and measure == 'mse'")["mcse"]
     np.testing.assert_allclose(pd.read_csv(results / "change.csv")["mcse"], np.hypot(cells, cells.shift())[1:], 1e-6)

@@ -112,7 +112,7 @@ def test_measures_agree_with_closed_forms(tmp_path):
             },
         },
     )
-    z, law = stats.norm.ppf(0.975), stats.norm(0.1, 0.2)
+    z, law = stats.t(24).ppf(0.975), stats.norm(0.1, 0.2)
     expected = [0.1, 0.1, 0.04, 0.2, 0.05, 0.05**0.5, stats.foldnorm(0.5, scale=0.2).median()]
     expected += [
         np.diff(stats.nct(24, 0.5).cdf([-z, z]))[0],

@@ -1,5 +1,6 @@
 """The tuned path gives the plain path's numbers."""
 
+import re
 from functools import cache
 from types import SimpleNamespace
 
@@ -114,6 +115,7 @@ MEASURES = [
 METHODS = [
     {"method": "gmm"},
     {"method": "2sls"},
+    {"method": "gmm", "errors": "hc0"},
     {"method": "2sls", "errors": "hc1"},
     {"method": "2sls", "errors": "classical"},
 ]
@@ -140,7 +142,10 @@ def test_every_rule_covariance_and_interval_stays_tuned_and_agrees(tmp_path, mod
     changes = changes | {"estimators": race(method, "a", "b", *more), "report": {"measures": MEASURES}, "grid.n": [120]}
     path = write_study(tmp_path, changes, base)
     (groups, tuned), (_, plain) = (one_block(path, {"replications": 9}, each) for each in (True, False))
-    assert all(group.path.startswith("tuned") and "plain" not in group.path for group in groups)
+    assert all(group.path.startswith("tuned") for group in groups)
+    # Adjusted errors need the leverages, which differ from cell to cell where a suspect instrument is used.
+    assert all(re.search("results of b(, bic)?, which", group.path) or "plain" not in group.path for group in groups)
+    assert "errors" not in method or not any("plain" in group.path for group in groups)
     pd.testing.assert_frame_equal(tuned.summary, plain.summary, rtol=1e-6, atol=1e-9)
 
 
@@ -156,6 +161,7 @@ def test_what_needs_the_samples_goes_plain_alone(tmp_path):
             "resamples": 20,
         },
         "estimators.valid.interval": "anderson_rubin",
+        "estimators.full.errors": "hc0",
         "report.measures": ["rmse", "coverage"],
     }
     path = write_study(tmp_path, changes | {"grid.n": [60]})
@@ -212,7 +218,10 @@ def test_compiling_does_not_enter_the_estimate_of_the_time(monkeypatch):
 
 def test_a_two_step_interval_has_the_same_draws_on_both_paths(tmp_path):
     given = {"method": "average", "robust": "conservative", "efficient": "aggressive", "rule": "general"}
-    changes = {"estimators.added": given | {"interval": "two_step"}, "report": {"measures": ["interval_length"]}}
+    changes = {
+        "estimators.added": given | {"interval": "two_step"},
+        "report": {"measures": [{"measure": "interval_length", "estimators": "added"}]},
+    }
     path = write_study(tmp_path, changes | {"grid.n": [120], "grid.omega": [[1, 0, 1]]}, VECTOR_EXAMPLE)
     ([group], tuned), (_, plain) = (one_block(path, {"replications": 9}, each) for each in (True, False))
     assert "plain" not in group.path

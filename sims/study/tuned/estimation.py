@@ -85,7 +85,7 @@ class _EfficientPair(Pair):
 
 
 class _SharedUncertainty(Uncertainty):
-    """Errors that need the rows' leverages, of an estimator that is the same in every cell."""
+    """That of an estimator that is the same in every cell. It is computed where the rows are at hand, for their leverages."""
 
     def __init__(self, plain: Uncertainty, cov: Array, df: Array) -> None:
         super().__init__(plain.fit, plain.rows, plain.gradient, plain.interval)
@@ -159,7 +159,7 @@ class TunedEstimation(Estimation):
 
     def uncertainty(self, name: str, focus: Focus) -> Uncertainty:
         plain = super().uncertainty(name, focus)
-        if not self._is_shared(name) or plain.fit.errors not in ("adjusted", "hc2"):
+        if not self._is_shared(name):
             return plain
         cov, df = self._shared.of_fits((name, focus, "uncertainty"), lambda on: _parts(on.uncertainty(name, focus)))
         return _SharedUncertainty(plain, cov, df)

@@ -202,8 +202,12 @@ class ExtendedFit(_ProductFit, gmm.MomentFit):
         self.notes = [Note(gmm.SINGULAR_FIT, np.isnan(extension.j_stat))]
 
     @property
+    def terms(self) -> int:
+        return self.moments.count - self.j_df
+
+    @property
     def all_params(self) -> Array:
-        return self.params if self.params.shape[-1] == self.moments.count - self.j_df else self._reach().params
+        return self.params if self.params.shape[-1] == self.terms else self._reach().params
 
     def mixing(self, size: int) -> Mixing:
         reach = self._reach().matrix
