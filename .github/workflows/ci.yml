@@ -18,6 +18,7 @@ jobs:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
         with: {python-version: "3.11"}
+      - run: sudo apt-get update && sudo apt-get install --yes --no-install-recommends r-cran-clubsandwich
       - run: make test
       - run: make test-processes
       - run: make regression

@@ -78,6 +78,8 @@ class Weighing:
     def pair(self) -> Pair:
         """Under the rule's loss."""
         pair = self.chosen.method.under_own_loss(self._given_pair)
+        if pair.loss is not None:  # one that reads the difference has the batch's axis
+            pair = pair.with_loss(pair.loss.reshape(self.size, self.size), pair.dimension)
         if not pair.robust_risk > 0 or (pair.gain < 0 and pair.covariance_gain <= 0):
             raise InputError(
                 "the efficient estimate is the noisier one, and at this covariance there is no variance to gain from it; "

@@ -1,0 +1,107 @@
+"""The shortest natural fit is right."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from linearmodels.iv import IVGMM
+
+import sims
+from sims.errors import InputError
+
+FORMULA = "lwage ~ exper + [educ ~ motheduc + fatheduc]"
+OLS = {"estimators": {"ols": {"method": "ols"}}}
+
+
+@pytest.fixture(scope="module")
+def panel():
+    rng, firm = np.random.default_rng(8), np.arange(240) // 6
+    frame = pd.DataFrame({"firm": firm, "year": 2000 + np.arange(240) % 6})
+    frame["x"] = rng.normal(size=40)[firm] + rng.normal(size=240)
+    return frame.assign(y=frame.x + rng.normal(size=40)[firm] + rng.normal(size=240))
+
+
+def test_a_formula_has_a_constant_unless_it_says_otherwise(mroz):
+    for terms in ("educ", "1 + educ", "0 + educ", "educ - 1"):
+        found = sims.fit(mroz, f"lwage ~ {terms}", method="ols").params["valid"]
+        assert found.to_dict() == pytest.approx(smf.ols(f"lwage ~ {terms}", mroz).fit().params.to_dict())
+
+
+def test_gmm_is_linearmodels_in_any_units(mroz):
+    data, formula = mroz.dropna(), "lwage ~ 1 + exper + [educ ~ motheduc + faminc]"
+    theirs = IVGMM.from_formula(formula, data).fit()
+    for scale in (1, 1e-4):
+        found = sims.fit(data.assign(faminc=scale * data.faminc), formula, method="gmm")
+        np.testing.assert_allclose(found.params["valid"], theirs.params, rtol=1e-7)
+        assert found.j_tests.at["valid", "statistic"] == pytest.approx(theirs.j_stat.stat)
+
+
+def test_the_weight_for_several_targets_is_free_of_units(mroz):
+    first, second = (sims.fit(mroz.assign(exper=each * mroz.exper), FORMULA, "huseduc") for each in (1, 1e-3))
+    assert 0 < first.weight == pytest.approx(second.weight) and first.selected == second.selected
+    covs, scale = (np.diag([4.0, 1.0]), np.diag([1.0, 0.8])), np.array([1.0, 1e3])
+    weights = [
+        sims.combine((0 * each, covs[0] * np.outer(each, each)), (each, covs[1] * np.outer(each, each))).weight
+        for each in (np.ones(2), scale)
+    ]
+    assert 0 < weights[0] == pytest.approx(weights[1])
+
+
+def test_a_unit_clusters_the_errors(panel):
+    def errors(**rows):
+        return sims.fit(panel, "y ~ x", method="ols", **rows).std_errors.at["x", "valid"]
+
+    assert errors(unit="firm", time="year") == pytest.approx(errors(cluster="firm"))
+    assert errors(cluster="firm") > 1.2 * errors()
+
+
+@pytest.mark.parametrize("rows", [{"cluster": "firm"}, {"absorb": "firm"}], ids=str)
+def test_a_lag_never_crosses_units(panel, rows):
+    with pytest.raises(InputError, match="unit"):
+        sims.fit(panel, "y ~ lag(x)", method="ols", **rows)
+    found = sims.fit(panel, "y ~ lag(x)", method="ols", unit="firm", **rows)
+    expected = sims.fit(panel.assign(before=panel.groupby("firm").x.shift()), "y ~ before", method="ols", **rows)
+    np.testing.assert_allclose(found.params, expected.params)
+
+
+def test_a_keep_that_is_always_true_changes_nothing(panel):
+    model = {"outcome": "y", "regressors": [1, "lag(y, 1, firm)"]}
+    plain, kept = (sims.fit(panel, model=OLS | {"model": model | more}) for more in ({}, {"keep": "year > 0"}))
+    assert plain.nobs == kept.nobs == 200
+    pd.testing.assert_frame_equal(plain.params, kept.params)
+
+
+def test_a_weak_first_stage_gets_the_anderson_rubin_set_in_every_format(mroz):
+    formula = "lwage ~ exper + [educ ~ age]"
+    found, named = sims.fit(mroz, formula, "educ", focus="educ"), sims.fit(mroz, formula, interval="normal")
+    assert np.isfinite(named.lower.at["educ", "valid"])
+    for name in ("valid", "averaged", "selected"):
+        assert found.upper.at["educ", name] - found.lower.at["educ", name] == np.inf
+    assert r"\infty" in found.to_latex() and "inf" in found.to_csv() and found.plot().axes
+    assert None in np.ravel(json.loads(json.dumps(found.to_dict()))["estimators"]["valid"]["intervals"]["educ"])
+
+
+def test_clustered_results_are_not_given_hausmans_covariance(panel):
+    errors = {"cov_type": "cluster", "cov_kwds": {"groups": panel.firm}}
+    data = panel.assign(w=panel.x + np.cos(np.arange(240)))
+    robust, efficient = (smf.ols(formula, data).fit(**errors) for formula in ("y ~ x + w", "y ~ x"))
+    with pytest.raises(InputError, match=r"sims\.combine\(robust, efficient, data=data, cluster="):
+        sims.combine(robust, efficient, focus="x")
+    by_numbers = sims.combine(*((each.params["x"], each.bse["x"]) for each in (robust, efficient)))
+    assert sims.combine(robust, efficient, focus="x", cov="hausman").weight == pytest.approx(by_numbers.weight)
+
+
+def test_the_gain_can_be_the_loss_of_paired_draws():
+    noise = np.random.default_rng(1).normal(size=(2, 400, 3))
+    found = sims.combine(np.zeros(3), np.ones(3), draws=(noise[0] + noise[1], 1 + noise[0]), loss="gain")
+    assert found.weight == pytest.approx(3 / (3 + 3), abs=0.08) and 0 < found.max_gain < 1
+
+
+def test_a_fixed_length_interval_follows_the_curvature_of_its_focus(mroz):
+    """A large bias makes it miss on one side only, so that side must reach as far as the curved focus does."""
+    found = sims.fit(mroz, FORMULA, "huseduc", focus="exp(10 * educ)", rule="soft_threshold", interval="fixed_length")
+    (robust, estimate), low = found.params.iloc[0][["valid", "averaged"]], found.lower.iloc[0]["averaged"]
+    linear_end = 2 * estimate - low
+    assert found.upper.iloc[0]["averaged"] == pytest.approx(robust * np.exp(linear_end / robust - 1))
