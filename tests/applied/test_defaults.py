@@ -102,6 +102,6 @@ def test_the_gain_can_be_the_loss_of_paired_draws():
 def test_a_fixed_length_interval_follows_the_curvature_of_its_focus(mroz):
     """A large bias makes it miss on one side only, so that side must reach as far as the curved focus does."""
     found = sims.fit(mroz, FORMULA, "huseduc", focus="exp(10 * educ)", rule="soft_threshold", interval="fixed_length")
-    (robust, estimate), low = found.params.iloc[0][["valid", "averaged"]], found.lower.iloc[0]["averaged"]
-    linear_end = 2 * estimate - low
-    assert found.upper.iloc[0]["averaged"] == pytest.approx(robust * np.exp(linear_end / robust - 1))
+    params, low, high = (table.loc[found.targets[0]] for table in (found.params, found.lower, found.upper))
+    linear_end = 2 * params["averaged"] - low["averaged"]
+    assert high["averaged"] == pytest.approx(params["valid"] * np.exp(linear_end / params["valid"] - 1))

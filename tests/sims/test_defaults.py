@@ -142,7 +142,7 @@ def test_exponential_tilting_on_sparse_instruments_is_the_same_without_kernels(t
     draws = {"z": {"dist": "bernoulli", "p": 0.15, "size": 3}, "w": NORMAL, "v": NORMAL, "e": NORMAL}
     dgp = {"n": 60, "draws": draws, "equations": {"x": "0.6 * sum(z) + 0.7 * w + v", "y": "x + 0.5 * v + e"}}
     coefficients = {"a": {"truth": 0, "start": 0}, "b": {"truth": 1, "start": 0.8, "bounds": [-3, 4]}}
-    model = {"coefficients": coefficients, "moments": ["(y - a - b * x) * concat(1, z)"]}
+    model = {"coefficients": coefficients, "moments": ["(y - a - b * x) * concat(1, z, w + 0.5 * e)"]}
     study = partial(
         simulated, tmp_path, ["median_bias"], 400, dgp=dgp, model=model, estimators={"et": {"method": "et"}}
     )
