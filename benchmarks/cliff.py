@@ -43,7 +43,7 @@ def rows() -> list[Row]:
         for name, given in CHEAP.items()
     ]
     # A test takes the efficient covariance only where that is the true one, so here the robust estimator is GMM.
-    gmm = {"estimators.conservative": {"method": "gmm", "first_step": "2sls"}}
+    gmm = {"estimators.conservative": {"method": "gmm", "centred": True}}
     hausman = {"estimators.added": PAIR | {"rule": "hausman_pretest"}}
     found += [_against_base("`hausman_pretest`", hausman, "≤ 3", design, **gmm) for design in ("S2", "S3")]
     found += [_against_base(name, changes, "≤ 20") for name, changes in DEAR.items()]

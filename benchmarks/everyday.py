@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 import sims
-from benchmarks.timing import Row, group_of, samples_of, seconds, speed_up
+from benchmarks.timing import Row, cost, group_of, samples_of, seconds, speed_up
 from estimators.numerics.linalg import Array
 
 Data = dict[str, Array]
@@ -130,6 +130,19 @@ def fit_panel(data: Data) -> Slopes:
     return {"within": (slope, np.sqrt(by_firm @ by_firm * 100 / 99 * 999 / 989))}
 
 
+def _whole_run(path: Path, replications: int, overrides: dict[str, object] | None = None) -> float:
+    with redirect_stderr(StringIO()):  # the hints
+        return seconds(lambda: sims.run(path, reps=replications, jobs=1, progress=False, overrides=overrides), 1)
+
+
+def _default_errors(design: str, task: str, *estimators: str) -> Row:
+    """The loops compute hc0, and so the designs name it. This is what the default errors cost beside it."""
+    path, default = DESIGNS / f"{design}.yaml", {f"estimators.{name}.errors": "adjusted" for name in estimators}
+    times = [[_whole_run(path, count, each) for each in (default, None) for count in (250, 5250)] for _ in range(5)]
+    few, many, plain_few, plain_many = np.min(times, axis=0) / 5000
+    return cost(f"{task}, with the default errors", many - few, "hc0", plain_many - plain_few, "≤ 3")
+
+
 def _against(design: str, task: str, draw: Callable[[], Data], fit: Callable[[Data], Slopes], aim: float) -> Row:
     path = DESIGNS / f"{design}.yaml"
     [sample], on = samples_of(group_of(str(path), {}), 1, list(draw()))
@@ -137,15 +150,13 @@ def _against(design: str, task: str, draw: Callable[[], Data], fit: Callable[[Da
         ours = on.spec.focus.value(on.coefficients(name)).item(), on.standard_errors(name).item()
         np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
-    def whole_run(replications: int) -> float:
-        with redirect_stderr(StringIO()):  # the hints
-            return seconds(lambda: sims.run(path, reps=replications, jobs=1, progress=False), 1)
-
     def loop(replications: int) -> float:
         return seconds(lambda: [fit(draw()) for _ in range(replications)], 1)
 
     # In turns, and about as long each, so that a drift in the machine's speed meets both sides alike.
-    few, many, theirs = np.min([(whole_run(250), whole_run(10_250), loop(4000)) for _ in range(7)], axis=0)
+    few, many, theirs = np.min(
+        [(_whole_run(path, 250), _whole_run(path, 10_250), loop(4000)) for _ in range(7)], axis=0
+    )
     ours_each, theirs_each = (many - few) / 10_000, theirs / 4000
     return speed_up(f"{task}, per replication", ours_each, "NumPy loop", theirs_each, aim)
 
@@ -158,4 +169,7 @@ def rows() -> list[Row]:
         _against("logit", "A logit, n = 500", draw_logit, fit_logit, 1),
         _against("time_series", "A time series with Newey–West errors, n = 400", draw_time_series, fit_time_series, 1),
         _against("panel", "A panel with two effects, n = 1,000", draw_panel, fit_panel, 1),
+        _default_errors("clustered_ols", "OLS with 30 clusters", "clustered"),
+        _default_errors("instruments", "OLS and 2SLS with 20 instruments", "ols", "iv"),
+        _default_errors("averaged", "OLS averaged with IV", "ols", "iv"),
     ]

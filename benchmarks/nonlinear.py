@@ -8,6 +8,7 @@ from benchmarks.timing import Row, group_of, samples_of, seconds, speed_up
 from estimators.numerics.linalg import Array
 from sims.study.sampling import SampleGroup
 
+AS_STATSMODELS = {"method": "gmm", "first_step": "identity", "centred": True}
 ONLY_BIAS = {"report": {"measures": ["bias"]}}
 
 
@@ -62,7 +63,7 @@ def gmm_with_statsmodels(data: dict[str, Array], full: bool = False) -> object:
 
 
 def exponential_mean() -> list[Row]:
-    group = group_of("exponential_mean", ONLY_BIAS | {"grid.rho": [0], "estimators": {"valid": {"method": "gmm"}}})
+    group = group_of("exponential_mean", ONLY_BIAS | {"grid.rho": [0], "estimators": {"valid": AS_STATSMODELS}})
     samples, on = samples_of(group, 100, ["y", "x", "z1", "z2", "z3"])
     fits, sample = [gmm_with_statsmodels(data) for data in samples], on.sample_of("valid")
     # Its first step stops a little short of ours, so both estimates are judged under one weighting.
@@ -74,7 +75,7 @@ def exponential_mean() -> list[Row]:
         seconds(lambda full=full: [gmm_with_statsmodels(data, full) for data in samples], 2) / len(samples)
         for full in (False, True)
     )
-    both = {"valid": {"method": "gmm"}, "full": {"method": "gmm", "use_suspect": True}}
+    both = {"valid": AS_STATSMODELS, "full": AS_STATSMODELS | {"use_suspect": True}}
     grid = _fitting(group_of("exponential_mean", ONLY_BIAS | {"estimators": both}))
     return [
         speed_up(

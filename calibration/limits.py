@@ -131,7 +131,7 @@ REFUSED: dict[str, Limit] = {
         _entry(rule).reads_first_stages and (method, method2) != ("2sls", "2sls")
     ),
     "differ in their instruments alone": lambda rule, own, own2: _entry(rule).reads_first_stages and own != own2,
-    "cannot simulate a J statistic": lambda rule, interval: (
+    "cannot simulate a J statistic|needs the residuals or the J": lambda rule, interval: (
         _entry(rule).reads_fits and not _on_simplex(rule) and INTERVALS[interval].simulates_rule
     ),
     "fixed-length interval is for one target": lambda interval, focus: interval == "fixed_length" and focus == "vector",

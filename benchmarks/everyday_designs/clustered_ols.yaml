@@ -6,5 +6,5 @@ dgp:
 model: {outcome: y, regressors: [1, x], truth: [0, 1], focus: x, cluster: firm}
 estimators:
   classical: {method: ols, errors: classical, model: {cluster: null}}
-  clustered: {method: ols}
+  clustered: {method: ols, errors: hc0}
 report: {measures: [coverage]}

@@ -7,5 +7,5 @@ model:
   equations: {index: "dot(x, b)"}
   objective: log(1 + exp(index)) - y * index
   focus: b[1]
-estimators: {logit: {method: m_estimator}}
+estimators: {logit: {method: m_estimator, errors: hc0}}
 report: {measures: [mse, coverage]}

@@ -9,7 +9,7 @@ import numpy as np
 
 from estimators.failures import Note, Unavailable
 from estimators.models.dependence import INDEPENDENT, Clusters, Dependence
-from estimators.models.hat import Hat, has_leverages, hat_of, orthonormal
+from estimators.models.hat import Hat, hat_of, orthonormal, require_leverages
 from estimators.models.moments import MomentConditions
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
@@ -233,8 +233,7 @@ class LinearFit(Fit):
         if self.errors == "hc3":
             return cast(Array, residuals / (1 - self.leverage))
         if self.errors == "hc2":
-            if not has_leverages(self.rows):
-                raise Unavailable("hc2 needs leverages, which crossed effects with so many levels do not give; use hc1")
+            require_leverages(self.rows)
             return self.hat.adjusted(residuals)
         factor = variance_factor(self.errors, self.rows, self.terms)
         return residuals if (factor == 1).all() else residuals * np.sqrt(factor)[..., None]

@@ -14,7 +14,7 @@ from estimators.fitting.fit import Fit, LinearFit
 from estimators.inference import intervals
 from estimators.inference.distributions import FixedB, Normal, Student
 from estimators.models.dependence import Serial
-from estimators.models.hat import EXACT, Traces, has_leverages
+from estimators.models.hat import EXACT, Traces, has_leverages, require_leverages
 from estimators.models.rows import TOO_SMALL, Rows
 from estimators.numerics.columns import cross
 from estimators.numerics.linalg import Array, dot
@@ -130,6 +130,8 @@ class Uncertainty:
         """(..., t, t), with NaN for the targets that rest on one unit."""
         if not self._is_adjusted:
             return self._named_cov()
+        if self.fit.errors == "hc2":
+            require_leverages(self.rows)
         is_blank = self.rests_on_one_unit
         return np.where(is_blank[..., None] | is_blank[..., None, :], np.nan, self._adjusted_cov())
 

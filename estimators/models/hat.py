@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from estimators.failures import Unavailable
 from estimators.models.dependence import Clusters
 from estimators.models.fixed_effects import Effects
 from estimators.models.rows import Rows
@@ -175,6 +176,12 @@ def has_leverages(rows: Rows) -> bool:
         return False
     levels = sum(codes.max() + 1 for codes in _split_effects(rows)[1])
     return bool(levels <= _MOST_LEVELS and levels * rows.n <= _MOST_ENTRIES)
+
+
+def require_leverages(rows: Rows) -> None:
+    """Errors that are asked for by name get no stand-in."""
+    if not has_leverages(rows):
+        raise Unavailable("hc2 needs leverages, which crossed effects with so many levels do not give; remove `errors`")
 
 
 def _basis_of_effects(rows: Rows, swept: list[Array], others: list[Array]) -> Array:

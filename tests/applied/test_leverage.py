@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from scipy import stats
 import sims
 from estimators.inference.distributions import FixedB
 from estimators.inference.uncertainty import ONE_UNIT
+from sims.errors import InputError
 
 SIZES = [2, 3, 5, 8, 13, 21, 34, 4]
 
@@ -104,3 +106,13 @@ def test_one_treated_cluster_has_no_error_and_the_note_says_why(data):
 def test_fixed_b_quantiles_of_the_whole_sample_are_kiefer_and_vogelsangs(tail, published):
     """Table I of their note of 2002, "Heteroskedasticity-autocorrelation robust standard errors without truncation"."""
     assert FixedB(1.0).quantile(tail) == pytest.approx(published, abs=0.003)
+
+
+def test_many_levels_that_cross_the_clusters_get_hc1_by_default_and_refuse_hc2():
+    rows = np.arange(1200)
+    data = pd.DataFrame(np.random.default_rng(0).normal(size=(1200, 2)), columns=["x", "y"])
+    fit = partial(sims.fit, data.assign(firm=rows // 4, state=rows % 30), "y ~ x", method="ols", absorb="firm")
+    with pytest.raises(InputError, match="hc2 needs leverages"):
+        fit(cluster="state", errors="hc2")
+    default, plain = (fit(cluster="state", errors=each).std_errors.at["x", "valid"] for each in ("adjusted", "hc0"))
+    assert default / plain == pytest.approx(np.sqrt(4 / 3 * 30 / 29), rel=0.02)
