@@ -59,7 +59,7 @@ def _by_rank(
     return missing_with(statistic, variances[..., -1]), np.maximum(tested.sum(axis=-1), 1)
 
 
-def hausman_statistic(pair: Pair) -> tuple[Array, Array]:
+def _wald(pair: Pair) -> tuple[Array, Array]:
     """D′Var(D)⁻D for the difference D of the estimates, and its degrees of freedom, each (...).
 
     It looks in the `counted_directions` of Var(D) against the two estimates' variance, which are free of units.
@@ -77,3 +77,17 @@ def hausman_statistic(pair: Pair) -> tuple[Array, Array]:
         difference, noise, scale = (np.broadcast_to(part, hard.shape + (size,) * core)[hard] for part, core in parts)
         statistic[hard], df[hard] = _by_rank(difference, noise, scale, most)
     return statistic, df
+
+
+def hausman_statistic(pair: Pair) -> tuple[Array, Array]:
+    """The χ² statistic and its degrees of freedom, each (...).
+
+    From G clusters, the Wald statistic times (G − df) / (G·df) is F(df, G − df), as Hotelling's is: Hansen (2007).
+    This is then the χ² value with the same tail.
+    """
+    statistic, df = _wald(pair)
+    if np.isinf(pair.clusters):
+        return statistic, df
+    rest = np.maximum(pair.clusters - df, 1)
+    tail = special.fdtrc(df, rest, statistic * rest / (pair.clusters * df))
+    return np.minimum(special.chdtri(df, tail), statistic), df

@@ -171,6 +171,7 @@ class Pair:
     resolution : the share of the estimates' variance below which a direction may differ by estimation noise alone.
         It is 0 where `most_rank` is exact.
     dimension : how many directions an estimated loss can cover. That of a given loss is its rank.
+    clusters : the effective number of those whose sums give the covariance, for a test that allows for their being few.
     bias : gives the efficient estimate's bias (..., t), where that is estimated otherwise than by the difference.
     """
 
@@ -186,8 +187,9 @@ class Pair:
         bias: Callable[[], Array] | None = None,
         resolution: float = 0.0,
         dimension: int | None = None,
+        clusters: float = np.inf,
     ) -> None:
-        self.robust, self.efficient, self.loss, self.n = robust, efficient, loss, n
+        self.robust, self.efficient, self.loss, self.n, self.clusters = robust, efficient, loss, n, clusters
         self.efficient_fit, self.most_rank = efficient_fit or Fit(efficient), most_rank
         self._joint, self._bias, self.resolution, self.dimension = joint, bias, resolution, dimension
 
@@ -278,6 +280,7 @@ class Pair:
             most_rank=self.most_rank,
             resolution=self.resolution,
             dimension=self.dimension,
+            clusters=self.clusters,
         )
 
     def redrawn(self, robust: Array, efficient: Array) -> "Pair":
@@ -307,4 +310,5 @@ class Pair:
             lambda: self.bias,
             self.resolution,
             dimension,
+            self.clusters,
         )

@@ -4,16 +4,18 @@ EL and ET have the same limit, and take CUE's covariance. With their own objecti
 moments are many, and at their own estimates CUE's Hessian need not be positive definite.
 """
 
+from functools import partial
+
 import numpy as np
 
-from estimators.fitting.fit import CorrectedFit, Fit, LinearFit
+from estimators.fitting.fit import CorrectedFit, Errors, Fit, LinearFit, variance_factor
 from estimators.fitting.gel import Box, gel
 from estimators.fitting.gel_objective import Family, Profile
 from estimators.models.linear_function import LinearFunction
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.nonlinear_moments import NonlinearMoments, Point, Space
 from estimators.numerics.columns import combined
-from estimators.numerics.linalg import Array, gram, inverse, matvec, solve
+from estimators.numerics.linalg import Array, dot, gram, inverse, matvec, solve, whiten
 
 
 def _sensitivity(moments: NonlinearMoments, params: Array) -> Array:
@@ -41,6 +43,26 @@ def _corrected(fit: Fit, moments: LinearMoments | NonlinearMoments) -> Fit:
     return CorrectedFit(fit, combined(moments.z, _sensitivity(searched, fit.params)), fit.residuals)
 
 
-def corrected_fit(fit: Fit, moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box | None) -> Fit:
+def _corrected_fit(fit: Fit, moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box | None) -> Fit:
     """What the adjusted errors of a GEL fit of this `family` start from."""
     return _corrected(fit if family == "cue" else gel(moments, "cue", bounds), moments)
+
+
+def _score_statistic(fit: Fit, moments: LinearMoments | NonlinearMoments) -> Array:
+    """g′Ω⁻¹g at the estimate, which is CUE's objective: Smith (1997)."""
+    white = whiten(moments.omega(fit.params), moments.scores(fit.params).sum(axis=-2)[..., None])[..., 0]
+    return dot(white, white)
+
+
+def with_errors(
+    found: Fit, errors: Errors, moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box | None
+) -> Fit:
+    """A GEL fit with these errors. The adjusted ones bring the score test, since the GEL ratio rejects far too often."""
+    fit = found.with_errors(errors)
+    if not moments.overidentification:
+        return fit
+    fit.correction = partial(_corrected_fit, found, moments, family, bounds)
+    if errors == "adjusted" and family != "cue":
+        factor = variance_factor(errors, fit.rows, fit.terms) if isinstance(fit, LinearFit) else 1
+        fit.j_stat = _score_statistic(fit, moments) / factor
+    return fit

@@ -30,7 +30,8 @@ _FEWEST_DF = 0.5
 class Uncertainty:
     """Of the targets whose `gradient` (..., t, j) is that by the fit's first j coefficients.
 
-    `rows` are those that it was fitted on, and `interval` says which quantiles to use.
+    `rows` are those that it was fitted on, and `interval` says which quantiles to use. With `uses_leverages`,
+    the errors are HC2 or CR2.
     """
 
     fit: Fit
@@ -38,20 +39,19 @@ class Uncertainty:
     gradient: Array
     interval: Wald = "adjusted"
 
+    def __post_init__(self) -> None:
+        self.uses_leverages = self._is_adjusted and isinstance(self.fit, LinearFit) and has_leverages(self.rows)
+        if self._is_adjusted:
+            self.rows = self.rows.for_errors
+
     @property
     def _is_adjusted(self) -> bool:
         return self.fit.errors in ("adjusted", "hc2")
 
     @property
-    def uses_leverages(self) -> bool:
-        """Whether the errors are HC2 or CR2."""
-        return self._is_adjusted and isinstance(self.fit, LinearFit) and has_leverages(self.rows)
-
-    @property
     def lags(self) -> int | None:
         """Those of HAC errors."""
-        dependence = self.rows.dependence.for_errors if self._is_adjusted else self.rows.dependence
-        return dependence.lags if isinstance(dependence, Serial) else None
+        return self.rows.dependence.lags if isinstance(self.rows.dependence, Serial) else None
 
     @cached_property
     def _weights(self) -> Array:
@@ -67,7 +67,7 @@ class Uncertainty:
         return np.asarray(self.rows.small_sample(self.fit.terms) * np.where(is_close, 1, counted))[..., None, None]
 
     def _adjusted_cov(self) -> Array:
-        fit, dependence = self.fit.corrected, self.rows.dependence.for_errors
+        fit, dependence = self.fit.corrected, self.rows.dependence
         if not isinstance(fit, LinearFit):
             influence = dependence.units(fit.contributions_to(self.gradient.mT))
             # hc1's factor for clusters is (df + 1) / df, which here takes each target's effective ones.

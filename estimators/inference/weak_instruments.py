@@ -36,6 +36,14 @@ def _variance_terms(moments: LinearMoments, residuals: Array, errors: Errors) ->
     return tuple(term * moments.zz / moments.rows.residual_df(moments.count) for term in quadratic_terms(*left))
 
 
+def _critical_value(moments: LinearMoments, errors: Errors, level: float) -> float:
+    """That of χ². Under G clusters the statistic cannot exceed G, and for equal ones it is G times a beta variable."""
+    count, clusters = moments.z.shape[-1], moments.rows.units
+    if errors in ("adjusted", "hc2") and not moments.dependence.units_are_rows and count < clusters < moments.rows.n:
+        return float(clusters * special.betaincinv(count / 2, (clusters - count) / 2, level))
+    return float(special.chdtri(count, 1 - level))
+
+
 def anderson_rubin(moments: LinearMoments, errors: Errors, level: float) -> Region:
     """The values of the one coefficient at which g′Ω⁻¹g lies below the χ² quantile: Anderson and Rubin (1949).
 
@@ -47,7 +55,7 @@ def anderson_rubin(moments: LinearMoments, errors: Errors, level: float) -> Regi
     residuals = moments.residuals(origin)
     unit = np.sqrt(dot(residuals, residuals) / dot(x, x))[..., None]
     sums = moments.total(origin)[..., None, :], moments.zx.mT
-    critical = special.chdtri(count, 1 - level)
+    critical = _critical_value(moments, errors, level)
     variance = _variance_terms(moments, residuals, errors)
     # The set is where a − 2tb + t²c is positive semidefinite, for the value origin + unit·t. Whitening keeps that.
     a, b, c = (critical * term - square for term, square in zip(variance, quadratic_terms(*sums), strict=True))

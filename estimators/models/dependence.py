@@ -15,6 +15,9 @@ from estimators.numerics.linalg import Array, dot
 #: Of a bootstrap's resamples, which are drawn with one call.
 _ROWS_AT_A_TIME = 100_000
 
+#: From so many units of a panel on, `hac: auto` clusters its errors by them.
+_ENOUGH_UNITS = 10
+
 
 def codes_of(labels: Array) -> Array:
     """The distinct labels (n,) numbered from 0, in their order."""
@@ -150,6 +153,12 @@ class Clusters(Dependence):
         groups = other.panel if isinstance(other, Serial) else other
         return super().allows_for(other) or (isinstance(groups, Clusters) and is_nested(groups.codes, self.codes))
 
+    @cached_property
+    def effective_count(self) -> float:
+        """How many equal clusters would be as informative: Kish's (1965) formula, on their sizes."""
+        sizes = np.bincount(self.codes).astype(float)
+        return float(sizes.sum() ** 2 / (sizes @ sizes))
+
     def resamples(self, generator: np.random.Generator, n: int, count: int) -> Iterator[Resample]:
         for _ in range(count):
             drawn = self.groups.members[generator.integers(self.groups.count, size=self.groups.count)]
@@ -186,8 +195,13 @@ class Serial(Dependence):
         return cls(cls.usual_lags(length), panel, min(math.ceil(1.3 * math.sqrt(length)), length) - 1)
 
     @cached_property
-    def for_errors(self) -> "Serial":
-        return self if self._error_lags is None else Serial(self._error_lags, self.panel)
+    def for_errors(self) -> Dependence:
+        """With enough units, no window is needed, and any would be too short."""
+        if self._error_lags is None:
+            return self
+        if self.panel is not None and self.panel.codes.max() + 1 >= _ENOUGH_UNITS:
+            return self.panel
+        return Serial(self._error_lags, self.panel)
 
     def within_levels(self, left: Array, right: Array, levels: Array) -> Array:
         places = np.arange(len(levels)) if self._places is None else self._places

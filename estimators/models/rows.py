@@ -120,6 +120,14 @@ class Rows:
         factor = self.shrinkage * (self.counted - effects) / self.residual_df(terms)
         return np.where(factor >= TOO_SMALL, factor, 1)
 
+    @cached_property
+    def for_errors(self) -> "Rows":
+        """With the dependence that the adjusted errors allow for. Effects within its clusters cost nothing."""
+        if (dependence := self.dependence.for_errors) is self.dependence:
+            return self
+        freed = self.effects.count(self.dependence) - self.effects.count(dependence) if self.effects else 0
+        return replace(self, dependence=dependence, absorbed=self.absorbed - freed)
+
     def partialling(self, terms: int, basis: Array | None = None) -> "Rows":
         """The same rows, after so many regressors, with this orthonormal `basis`, have been partialled out."""
         return replace(self, absorbed=self.absorbed + terms, partialled=basis)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING, Any, cast, get_args
 
 import numpy as np
@@ -49,7 +48,7 @@ class MomentResult:
     on_edge : whether the estimate lies on a bound.
     outside_hull : whether zero lay outside the moments' convex hull, so that no reweighting of the rows satisfies them.
     notes : what happened in the fit, in words.
-    statistic, df, p_value : GEL's test of the overidentifying moments; None for an average. Where `df` is 0 there is
+    statistic, df, p_value : the test of the overidentifying moments; None for an average. Where `df` is 0 there is
         nothing to test, and `p_value` is None.
     singles : for an average, each estimator with its standard error and weight; one that was left out has weight 0.
     """
@@ -167,7 +166,8 @@ def fit_gel(
     jacobian : ``jacobian(theta, data)`` gives (n, m, k). Without it, central differences.
     bounds : one (low, high), or one for each parameter. They bring further, quasi-random, starts.
     names : of the parameters. By default theta[0], theta[1], ….
-    errors : adjusted, which are Newey and Windmeijer's with a small-sample factor; or hc0 or hc1, the plain sandwich.
+    errors : adjusted, which are Newey and Windmeijer's with a small-sample factor, and bring the score test; or hc0 or
+        hc1, the plain sandwich with the GEL ratio test.
 
     Returns
     -------
@@ -180,8 +180,7 @@ def fit_gel(
         if (df := nonlinear.overidentification) < 0:
             raise InputError(f"{function.count} moments cannot identify {function.size} parameters")
         found = gel.gel(nonlinear, method, None, search.STARTS)
-        fit = found.with_errors(_checked_errors(errors))
-        fit.correction = partial(newey_windmeijer.corrected_fit, found, nonlinear, method, None) if df else None
+        fit = newey_windmeijer.with_errors(found, _checked_errors(errors), nonlinear, method, None)
         statistic = float(fit.j_stat.item())
         p_value = float(special.chdtrc(df, statistic)) if df else None
         return _result(fit, _labels(names, function.size), statistic=statistic, df=df, p_value=p_value)

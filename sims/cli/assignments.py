@@ -15,5 +15,7 @@ def assignments(texts: Sequence[str], flag: str) -> dict[str, Any]:
         key, sign, value = text.translate(LOOKALIKES).partition("=")
         if not sign or not key.strip():
             raise InputError(f"{flag} {text}: write KEY=VALUE")
+        if key.strip() in values:
+            raise InputError(f"{flag} gives `{key.strip()}` twice; keep one")
         values[key.strip()] = read_yaml(value, f"{flag} {key}")[0]
     return values

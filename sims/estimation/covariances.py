@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, cast
+from typing import ClassVar, Literal, cast
 
 import numpy as np
 
@@ -71,6 +71,8 @@ class Efficient(Covariance):
 class Influence(Covariance):
     """Each estimator's influence function at its own residuals. Across models, a row that one does not use has none."""
 
+    is_centred: ClassVar[bool] = True
+
     def joint(self, on: Estimation, robust: str, efficient: str) -> Joint:
         spec = on.estimator_set.spec_of(robust)
         if spec is on.estimator_set.spec_of(efficient):
@@ -132,6 +134,7 @@ class RobustResiduals(Covariance):
 class Bootstrap(Covariance):
     """Without `truncation`, only outliers are cut."""
 
+    is_centred: ClassVar[bool] = True
     resamples: int
     truncation: float | None
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit, LinearFit
 from estimators.inference.intervals import Region
 from estimators.inference.uncertainty import Uncertainty
+from estimators.models.dependence import Clusters
 from estimators.models.moments import Observations
 from estimators.models.rows import Rows, joined
 from estimators.models.sample import Sample
@@ -46,6 +47,9 @@ class JointEstimate(NamedTuple):
 @dataclass(frozen=True)
 class Covariance:
     """A way to estimate joint covariances; see `covariances.py`. Equal objects share their result."""
+
+    #: Whether each estimator's scores sum to zero. A test that is not centred is cautious with few clusters as it is.
+    is_centred: ClassVar[bool] = False
 
     @property
     def estimates_bias(self) -> bool:
@@ -236,7 +240,16 @@ class Estimation:
             self.estimator_set.most_rank(robust, efficient),
             bias if covariance.estimates_bias else None,
             self.estimator_set.resolution(robust, efficient),
+            clusters=self._clusters_of(robust) if covariance.is_centred else np.inf,
         )
+
+    def _clusters_of(self, name: str) -> float:
+        """Their effective number, if that estimator has clusters and its errors allow for their being few."""
+        spec = self.estimator_set.spec_of(name)
+        dependence = None if spec.rows.dependence.independent else self.rows_for(spec).dependence
+        if not isinstance(dependence, Clusters) or dependence.units_are_rows:
+            return np.inf
+        return dependence.effective_count if self.fit(name).errors in ("adjusted", "hc2") else np.inf
 
     def standard_errors(self, name: str, focus: Focus | None = None) -> Array:
         """Of the targets. After averaging or selection they are naive: they take the weight as fixed."""

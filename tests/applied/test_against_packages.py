@@ -91,7 +91,7 @@ def test_the_classical_anderson_rubin_set_agrees_with_ivmodels(panel, instrument
 
 @pytest.mark.parametrize("cluster", [None, "firm"])
 def test_the_robust_anderson_rubin_set_ends_where_stock_and_wrights_statistic_rejects(panel, cluster):
-    [ends] = sims.fit(panel, FORMULA, cluster=cluster).anderson_rubin["x"]
+    [ends] = sims.fit(panel, FORMULA, cluster=cluster, errors="hc0").anderson_rubin["x"]
     y, x, *z = (smf.ols(f"{name} ~ w", panel).fit().resid for name in ("y", "x", "z1", "z2"))
     for end in ends:
         scores = pd.concat(z, axis=1).mul(y - end * x, axis=0).groupby(panel[cluster] if cluster else panel.index).sum()

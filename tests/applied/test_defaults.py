@@ -105,3 +105,49 @@ def test_a_fixed_length_interval_follows_the_curvature_of_its_focus(mroz):
     params, low, high = (table.loc[found.targets[0]] for table in (found.params, found.lower, found.upper))
     linear_end = 2 * params["averaged"] - low["averaged"]
     assert high["averaged"] == pytest.approx(params["valid"] * np.exp(linear_end / params["valid"] - 1))
+
+
+def test_under_weak_instruments_a_control_covers_too():
+    """Its estimate moves with that of the endogenous regressor, which is far off."""
+    rng, covered, wald = np.random.default_rng(2), [], []
+    for _ in range(40):
+        data = pd.DataFrame(rng.normal(size=(200, 8)), columns=["z0", "z1", "z2", "z3", "z4", "w", "e", "v"])
+        data = data.eval("x = 0.04 * (z0 + z1 + z2 + z3 + z4) + w + 0.8 * e + 0.6 * v").eval("y = x + w + e")
+        found = sims.fit(data, "y ~ w + [x ~ z0 + z1 + z2 + z3 + z4]")
+        covered.append(found.lower.at["w", "valid"] <= 1 <= found.upper.at["w", "valid"])
+        wald.append(abs(found.params.at["w", "valid"] - 1) < 2 * found.std_errors.at["w", "valid"])
+    assert np.mean(wald) < 0.7 and np.mean(covered) >= 0.85
+
+
+def test_a_controls_interval_spans_least_squares_at_both_ends_of_the_anderson_rubin_set(mroz):
+    data = mroz.dropna().head(60)
+    found = sims.fit(data, "lwage ~ exper + [educ ~ motheduc]", errors="classical")
+    ends = found.lower.at["educ", "valid"], found.upper.at["educ", "valid"]
+    assert found.first_stage["f_stat"].item() < 10 and np.isfinite(ends).all()
+    low, high = sorted(smf.ols(f"I(lwage - {end} * educ) ~ exper", data).fit().params["exper"] for end in ends)
+    assert 0 < low - found.lower.at["exper", "valid"] == pytest.approx(found.upper.at["exper", "valid"] - high)
+
+
+def test_hac_auto_in_a_panel_of_many_units_clusters_by_them(panel):
+    treated = panel.assign(d=1.0 * ((panel.firm == 0) & (panel.year > 2002)))
+    found = sims.fit(treated, "y ~ x + d", method="ols", absorb="firm", unit="firm", time="year", hac="auto")
+    theirs = smf.ols("y ~ x + d + C(firm)", treated).fit(
+        cov_type="cluster", cov_kwds={"groups": panel.firm, "use_correction": False}
+    )
+    assert found.std_errors.at["x", "valid"] == pytest.approx(theirs.bse["x"], rel=0.03)
+    assert np.isnan(found.std_errors.at["d", "valid"]) and "clustered by firm (40 clusters)" in found.errors
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_resampling_refuses_an_estimate_that_rests_on_one_cluster(panel):
+    data = panel.assign(d=1.0 * (panel.firm == 3), w=np.cos(np.arange(240)))
+    functions = [lambda frame, terms=terms: smf.ols(f"y ~ d + {terms}", frame).fit() for terms in ("x + w", "x")]
+    with pytest.raises(InputError, match=r"without the `firm` of row 19 .* rests on one"):
+        sims.combine(*functions, data=data, cluster="firm", focus="d", resamples=60)
+    assert np.isfinite(sims.combine(*functions, data=data, cluster="firm", focus="x", resamples=60).interval).all()
+
+
+def test_combine_takes_the_robust_results_own_quantiles(panel):
+    robust, other = (smf.ols("y ~ x", panel[rows]).fit() for rows in (slice(6), slice(6, None)))
+    low, high = np.ravel(sims.combine(robust, other, cov=0, focus="x").interval)
+    assert 0.8 < (high - low) / np.diff(robust.conf_int().loc["x"]).item() < 1.1

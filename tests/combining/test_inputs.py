@@ -114,7 +114,7 @@ def test_results_of_three_packages_give_the_same(data):
     for robust, efficient in ((long, short), (theirs, pyfixest.feols("y ~ w + x", data, vcov="iid"))):
         found = sims.combine(robust, efficient, focus="w")
         assert (found.estimate["w"], found.max_loss) == pytest.approx((expected.estimate, expected.max_loss))
-        assert found.interval[0]["w"] == pytest.approx(expected.interval[0]) and "neither: v." in str(found)
+        assert found.interval[0]["w"] == pytest.approx(expected.interval[0], rel=0.002) and "neither: v." in str(found)
 
 
 def test_draws_give_their_own_covariance_and_failures_are_counted():

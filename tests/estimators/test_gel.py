@@ -18,7 +18,9 @@ MROZ = {"cue": (0.0803259, 1.041198), "el": (0.0795509, 1.080972), "et": (0.0799
 
 @pytest.mark.parametrize("method", MROZ)
 def test_mroz_values(mroz, method):
-    result = sims.fit(mroz, "lwage ~ 1 + exper + expersq + [educ ~ motheduc + fatheduc + huseduc]", method=method)
+    result = sims.fit(
+        mroz, "lwage ~ 1 + exper + expersq + [educ ~ motheduc + fatheduc + huseduc]", method=method, errors="hc0"
+    )
     found = result.params.at["educ", "valid"], result.j_tests.at["valid", "statistic"]
     assert found == pytest.approx(MROZ[method], abs=1e-6)
 
@@ -39,7 +41,12 @@ def test_mroz_values_from_nonlinear_moments(mroz, method, analytic):
         return -z[:, :, None] * (x * [1, 1, 1, np.exp(theta[3])])[:, None, :]
 
     result = sims.fit_gel(
-        moments, data["lwage"].to_numpy(), [0, 0.04, 0, -2.5], method=method, jacobian=jacobian if analytic else None
+        moments,
+        data["lwage"].to_numpy(),
+        [0, 0.04, 0, -2.5],
+        method=method,
+        jacobian=jacobian if analytic else None,
+        errors="hc0",
     )
     assert result.converged and result.df == 2
     assert (np.exp(result.params.iloc[3]), result.statistic) == pytest.approx(MROZ[method], abs=1e-6)

@@ -10,6 +10,7 @@ from scipy import stats
 from estimators.inference.distributions import Normal
 from estimators.inference.intervals import tail_split
 from estimators.kernels.switch import plain_twins
+from sims.errors import InputError
 from tests.support import NORMAL, new_study, pair_of, run, value
 
 IV = {
@@ -149,3 +150,47 @@ def test_exponential_tilting_on_sparse_instruments_is_the_same_without_kernels(t
     with plain_twins():
         plain = study()
     pd.testing.assert_frame_equal(study(), plain, rtol=1e-4)
+
+
+def few_clusters(sizes):
+    draws = {key: NORMAL | {"per": "g"} for key in ("a", "b", "c")} | {"v": NORMAL, "e": NORMAL}
+    equations = {"x": "b + v", "y": "x + a + e + bias * v"}
+    dgp = {"n": sum(sizes), "groups": {"g": sizes}, "draws": draws, "equations": equations}
+    model = {"outcome": "y", "regressors": ["x"], "controls": [1], "instruments": ["b"], "truth": 1, "cluster": "g"}
+    return {"dgp": dgp, "model": model}
+
+
+@pytest.mark.parametrize("sizes", [[10] * 12, [3, 3, 4, 5, 6, 8, 10, 12, 15, 20, 25, 40]], ids=["equal", "unequal"])
+def test_hausmans_test_is_near_its_size_with_few_clusters(tmp_path, sizes):
+    sections = few_clusters(sizes)
+    estimators = MEMBERS | {"it": AVERAGE | {"rule": "hausman_pretest"}}
+    found = simulated(tmp_path, ["mean_weight"], grid={"bias": [0, 10]}, estimators=estimators, **sections)
+    assert value(found, bias=0) > 0.89 and value(found, bias=10) < 0.2
+
+
+def test_the_anderson_rubin_set_covers_and_has_power_with_few_clusters(tmp_path):
+    """With χ²'s quantile, 7.8, a statistic of seven clusters could never reject."""
+    sections = few_clusters([30] * 7)
+    sections["dgp"]["draws"]["z"] = NORMAL | {"size": 3}
+    sections["dgp"]["equations"]["x"] = "sum(z) + v"
+    sections["model"]["instruments"] = ["z"]
+    estimators = {"iv": {"method": "2sls", "interval": "anderson_rubin"}}
+    found = simulated(tmp_path, ["coverage", "unbounded_share"], grid={"bias": [0]}, estimators=estimators, **sections)
+    assert value(found, measure="coverage") > 0.92 and value(found, measure="unbounded_share") < 0.1
+
+
+def test_the_j_test_of_empirical_likelihood_keeps_its_size_with_many_instruments(tmp_path):
+    dgp = IV["dgp"] | {"n": 100, "draws": IV["dgp"]["draws"] | {"z": NORMAL | {"size": 15}}}
+    dgp["equations"] = {"x": "0.5 * sum(z) + v", "y": "x + bias * z[0] + e"}
+    estimators = {"score": {"method": "el"}, "ratio": {"method": "el", "errors": "hc0"}}
+    model, grid = IV["model"] | {"truth": 1}, {"bias": [0, 1]}
+    found = simulated(tmp_path, ["j_rejection_rate"], 400, grid=grid, dgp=dgp, model=model, estimators=estimators)
+    assert value(found, estimator="score", bias=0) < 0.07 and value(found, estimator="ratio", bias=0) > 0.2
+    assert value(found, estimator="score", bias=1) > 0.8
+
+
+def test_a_models_lag_never_crosses_its_groups(tmp_path):
+    sections = few_clusters([10] * 7)
+    sections["model"]["controls"] = [1, "lag(v, 1)"]
+    with pytest.raises(InputError, match=r"write lag\(x, 1, g\)"):
+        simulated(tmp_path, ["bias"], grid={"bias": [0]}, estimators=MEMBERS, **sections)

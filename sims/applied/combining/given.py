@@ -25,6 +25,7 @@ class GivenEstimate:
     is_number : whether it came as a single number, and not as a vector.
     nobs : the rows behind it, if a fitted result tells.
     robust_errors : the kind of its errors, if a fitted result says that they are not the classical ones.
+    df : those of Student's t, if a fitted result refers to that.
     """
 
     side: str
@@ -34,6 +35,7 @@ class GivenEstimate:
     is_number: bool = False
     nobs: int | None = None
     robust_errors: str | None = None
+    df: float = np.inf
 
     @property
     def labels(self) -> list[str]:
@@ -156,6 +158,13 @@ def _robust_errors_of(result: Any) -> str | None:
     return None if kind.lower() in _CLASSICAL else kind
 
 
+def _df_of(result: Any) -> float:
+    """As statsmodels, linearmodels and pyfixest keep them."""
+    uses_t = getattr(result, "use_t", getattr(result, "debiased", True))
+    found = (getattr(result, attribute, None) for attribute in ("df_resid_inference", "df_resid", "_df_t"))
+    return next((float(each) for each in found if uses_t and isinstance(each, int | float | np.number)), np.inf)
+
+
 def bare_estimate(side: str, given: object) -> GivenEstimate:
     """The coefficients alone, for when resamples give the covariances. A matrix that comes with them is not used."""
     if is_result(given):
@@ -169,7 +178,7 @@ def estimate_with_cov(side: str, given: Any) -> GivenEstimate:
     """The coefficients with their covariance matrix."""
     if is_result(given):
         estimate = _with_cov(_coefficients_of(side, given), _covariance_of(side, given))
-        return replace(estimate, robust_errors=_robust_errors_of(given))
+        return replace(estimate, robust_errors=_robust_errors_of(given), df=_df_of(given))
     if hasattr(given, "fit"):
         raise InputError(f"the {side} model has not been fitted; give the result of its fit()")
     is_sequence = np.iterable(given) and not isinstance(given, str | Mapping | pd.DataFrame)

@@ -20,7 +20,7 @@ _FINEST, _COARSEST = 1e-12, 5e-4
 class FoundCovariance:
     """The targets' `joint` covariance, the `robust_cov` of the coefficients behind them, and `notes` on both.
 
-    The other fields are those of a `Pair` or a `Combination`.
+    `df` are the robust estimate's degrees of freedom. The other fields are those of a `Pair` or a `Combination`.
     """
 
     joint: Joint
@@ -30,6 +30,8 @@ class FoundCovariance:
     resolution: float = 0.0
     resamples: int = 0
     failed: int = 0
+    clusters: float = np.inf
+    df: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -208,4 +210,4 @@ def from_matrices(targets: NamedTargets, cov: object) -> FoundCovariance:
     if shares.min() == 0:
         joint = _without_rounding(joint, directions[:, shares > 0])
         notes += _rank_notes(targets, shares, directions)
-    return FoundCovariance(joint, own[0].values, notes, hausman=cov is None)
+    return FoundCovariance(joint, own[0].values, notes, hausman=cov is None, df=shared.robust.df)

@@ -3,6 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Callable
+from dataclasses import replace
 from numbers import Integral
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from dgp.errors import suggest
+from estimators.inference.uncertainty import ONE_UNIT
 from estimators.models.dependence import INDEPENDENT, Clusters, is_nested
 from estimators.numerics.linalg import Array
 from runners.threads import caught_warnings
@@ -20,7 +22,7 @@ from sims.applied.combining.matrices import FoundCovariance
 from sims.errors import InputError
 
 FrameFunction = Callable[[pd.DataFrame], object]
-_FEW_CLUSTERS, _MOST_RESAMPLES = 50, 1_000_000
+_MOST_RESAMPLES = 1_000_000
 
 
 def _labels_of(data: pd.DataFrame, cluster: object) -> pd.Series | pd.Index:
@@ -97,11 +99,12 @@ class Resampler:
             return [
                 f"Single rows were resampled, which takes all {self.units:,} to be independent; otherwise give `cluster`."
             ]
-        few = f"With only {self.units} clusters, the intervals are probably too short."
-        return [
-            f"The {self.units:,} clusters of {self.cluster} were resampled whole.",
-            *[few] * (self.units < _FEW_CLUSTERS),
-        ]
+        return [f"The {self.units:,} clusters of {self.cluster} were resampled whole."]
+
+    @property
+    def codes(self) -> Array:
+        """Each row's independent unit."""
+        return self.dependence.codes if isinstance(self.dependence, Clusters) else np.arange(len(self.data))
 
 
 def estimate_on(side: str, function: FrameFunction, frame: pd.DataFrame) -> GivenEstimate:
@@ -161,6 +164,18 @@ def _check_counts(resamples: object, seed: object) -> None:
         raise InputError(f"`seed` must be a whole number from 0, not {seed!r}")
 
 
+def _refuse_one_unit(resampler: Resampler, in_every: Array, usable: int, resamples: int) -> None:
+    """Refuse if some unit is `in_every` one of the `usable` resamples, and that is no chance. Each holds it at about 63%."""
+    chance = resampler.units * (1 - (1 - 1 / resampler.units) ** resampler.units) ** usable
+    if in_every.any() and usable < resamples and chance < 0.001:
+        row = int(np.argmax(in_every[resampler.codes]))
+        unit = f"the `{resampler.cluster}` of row {row + 1:,}" if resampler.cluster else f"row {row + 1:,}"
+        raise InputError(
+            f"no resample without {unit} has an estimate, so {ONE_UNIT}. Leave out the term that singles it out, "
+            "from the model or from `focus`"
+        )
+
+
 def from_functions(
     functions: tuple[FrameFunction, FrameFunction],
     resampler: Resampler,
@@ -182,6 +197,7 @@ def from_functions(
     stream = resampler.dependence.resamples(np.random.default_rng(seed), len(resampler.data), resamples)
     # tqdm shows itself on a terminal only, and a notebook is none.
     is_shown = progress and ("ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()))
+    in_every, usable = np.ones(resampler.units, dtype=bool), 0
     for place, drawn in enumerate(tqdm(stream, "Resampling", resamples, leave=False, disable=not is_shown)):
         with caught_warnings() as warnings:
             try:
@@ -189,13 +205,21 @@ def from_functions(
             except InputError as error:
                 causes[f"“{' '.join(str(error).split())[:200]}”"] += 1
         warned.update(" ".join(warning.split())[:200] for warning in warnings[:1])
+        # A generalised inverse gives 0 for a column of zeros.
+        if (np.abs(draws[place]) > 1e-9 * np.abs(params))[params != 0].all():
+            in_every &= np.bincount(resampler.codes[drawn.rows], minlength=resampler.units) > 0
+            usable += 1
 
     if resampler.cluster is None and resampler.data.index.nlevels > 1 and 2 * causes.total() > resamples:
         raise InputError(
             f"most resamples failed, most often with {causes.most_common(1)[0][0]}. If the data are a panel, name its unit "
             "with `cluster`, so that whole units are resampled"
         )
+    _refuse_one_unit(resampler, in_every, usable, resamples)
     found = from_draws(targets, (draws[:, 0], draws[:, 1]), causes, resampler.units)
+    if isinstance(resampler.dependence, Clusters):
+        count = max(resampler.dependence.effective_count, 2)
+        found = replace(found, clusters=count, df=count - 1)
     if (np.abs(relabelled - params) > 0.01 * np.nanstd(draws, axis=0)).any():
         raise InputError(f"{_needs_labels(resampler)} A function that draws random numbers needs a fixed seed")
     found.notes[:0] = resampler.in_words()

@@ -15,6 +15,7 @@ from estimators.averaging.pair import Pair
 from estimators.averaging.regret import RiskCurve
 from estimators.averaging.rules import Rule, weigh
 from estimators.inference import intervals
+from estimators.inference.distributions import Normal, Student
 from estimators.numerics.linalg import Array, square_root
 from sims.applied.combining.joining import NamedTargets
 from sims.applied.combining.matrices import FoundCovariance
@@ -68,7 +69,9 @@ class Weighing:
         """A batch of one. Without n the criteria work on the estimates' own scale, and a plug-in that reads it gets NaN."""
         robust, efficient = (values[None] for values in self.targets.values)
         n, found = self.nobs or (cast(int, np.nan) if self.chosen.plugin else 1), self.found
-        return Pair(robust, efficient, lambda: found.joint, self.loss, n, resolution=found.resolution)
+        return Pair(
+            robust, efficient, lambda: found.joint, self.loss, n, resolution=found.resolution, clusters=found.clusters
+        )
 
     @cached_property
     def test(self) -> HausmanTest:
@@ -208,6 +211,13 @@ class _GivenEstimates(AfterChoice):
             False,
         )
         self._targets, self._robust_cov = weighing.targets, weighing.found.robust_cov
+        self._df, self._clusters = weighing.found.df, weighing.found.clusters
+
+    @property
+    def robust_errors(self) -> tuple[Array, Normal]:
+        """A bootstrap of G clusters has (G − 1) / G of the variance."""
+        errors, normal = super().robust_errors
+        return errors / np.sqrt(1 - 1 / self._clusters), normal if np.isinf(self._df) else Student(np.array([self._df]))
 
     def with_curvature(self, changes: Array) -> Array:
         focus, at = self._targets.focus, self._targets.shared.params[0]

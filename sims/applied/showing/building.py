@@ -12,28 +12,14 @@ from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.matrix import origin_of
 from sims.applied.fitting.models import DataModel
 from sims.applied.showing import diagnostics, findings
-from sims.applied.showing.estimates import COLUMNS, Estimates, estimates_of, with_interval
+from sims.applied.showing.estimates import COLUMNS, estimates_of
 from sims.applied.showing.labels import coefficient_labels
 from sims.applied.showing.residuals import residuals_of
 from sims.applied.showing.result import FitResult
 from sims.applied.showing.risk import AverageRisk
 from sims.applied.showing.table_note import caption, table_note
+from sims.applied.showing.weak import under_weak_instruments
 from sims.estimation.estimator_set import blaming
-
-
-def _under_weak_instruments(fitted: Fitted, found: Estimates, weak: dict[str, diagnostics.Pieces]) -> Estimates:
-    """Such a coefficient's interval is the hull of its Anderson–Rubin set. A target that is made of it has none."""
-    table, targets = found.table.copy(), fitted.targets
-    ends = {name: (np.nan, np.nan) for name in targets.names if name not in (each.name for each in targets.shared)}
-    if targets.uses and not set(weak) & {targets.shared[place].name for place in targets.uses}:
-        ends = {}
-    for name, pieces in weak.items():
-        ends[name] = (
-            (np.nan, np.nan) if pieces is None else (pieces[0][0], pieces[-1][1]) if pieces else (np.inf, -np.inf)
-        )
-    for name in table.index.intersection(list(ends)):
-        table.loc[[name]] = with_interval(table.loc[[name]], *ends[name])
-    return found._replace(table=table)
 
 
 def _tables(fitted: Fitted, weak: dict[str, dict[str, diagnostics.Pieces]]) -> dict[str, Any]:
@@ -42,8 +28,11 @@ def _tables(fitted: Fitted, weak: dict[str, dict[str, diagnostics.Pieces]]) -> d
     for name in fitted.on.estimator_set.shown:
         with blaming(name):
             found[name] = estimates_of(fitted, name)
-        if name in weak:
-            found[name] = _under_weak_instruments(fitted, found[name], weak[name])
+    robust = diagnostics.robust_members(fitted.on.estimator_set)
+    found |= {
+        name: under_weak_instruments(fitted, found[name], estimates_of(fitted, robust.get(name, name)), sets)
+        for name, sets in weak.items()
+    }
     index = pd.Index(list(dict.fromkeys(name for each in found.values() for name in each.table.index.tolist())))
     # One array for all, since pandas takes a millisecond to align a single column.
     values = np.full((len(COLUMNS), len(index), len(found)), np.nan)

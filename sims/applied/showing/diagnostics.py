@@ -127,7 +127,7 @@ class Strength(NamedTuple):
     weak: dict[str, dict[str, Pieces]]
 
 
-def _robust_members(estimators: EstimatorSet) -> dict[str, str]:
+def robust_members(estimators: EstimatorSet) -> dict[str, str]:
     """An average or a selection whose interval is left to the default → the estimator that this rests on."""
     joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
     return {
@@ -137,7 +137,7 @@ def _robust_members(estimators: EstimatorSet) -> dict[str, str]:
 
 def instrument_strength(fitted: Fitted) -> Strength:
     """An estimator counts as weak only if it was told no interval."""
-    estimators, robust = fitted.on.estimator_set, _robust_members(fitted.on.estimator_set)
+    estimators, robust = fitted.on.estimator_set, robust_members(fitted.on.estimator_set)
     stages, weak, smallest = {}, dict[str, dict[str, Pieces]](), dict[DataModel, tuple[int, str]]()
     set_of: dict[str, Callable[[], dict[str, Pieces]]] = {}
     for name, model, moments in _instrumented(fitted, list(dict.fromkeys([*estimators.shown, *robust.values()]))):

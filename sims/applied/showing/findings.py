@@ -32,6 +32,8 @@ def _errors_of(fitted: Fitted, name: str) -> str:
         factor = ", CR2" if isinstance(rows.dependence, Clusters) else ", HC2"
     if rows.dependence.independent:
         return f"robust{factor}" if kind in ("adjusted", "hc0") else kind
+    if isinstance(rows.dependence, Serial) and uncertainty.lags is None:
+        return f"clustered by {fitted.data.source.unit} ({uncertainty.rows.units} clusters){factor}"
     if isinstance(rows.dependence, Serial):
         within = f" within {fitted.data.source.unit}" * (rows.dependence.panel is not None)
         return f"Newey–West with {uncertainty.lags} lags{within}{factor}"
@@ -166,12 +168,13 @@ def on_intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
         for regressor, pieces in own.items():
             weak.setdefault((regressor, pieces is not None), []).append(name)
     for (regressor, has_set), names in weak.items():
-        found = (
-            "is the Anderson–Rubin set" if has_set else "is blank: no set that holds for weak instruments is available"
-        )
-        yield f"The first-stage F of {regressor} is below {WEAK}, so its interval ({', '.join(names)}) {found}."
-    if any(np.isnan(result.lower.loc[result.lower.index.isin(result.targets), name]).any() for name in result._weak):
-        yield "A focus that is made of such a coefficient has no interval either; name one to get it all the same."
+        start, whose = f"The first-stage F of {regressor} is below {WEAK}, so", f"({', '.join(names)})"
+        if has_set:
+            yield f"{start} its interval {whose} is the Anderson–Rubin set, and the others cover every value in that set."
+        else:
+            yield f"{start} the intervals {whose} are blank: none that holds for weak instruments is available."
+    if result._weak and fitted.targets.focus.function:
+        yield "A focus that is a function of the coefficients then has no interval; name one to get it all the same."
     yield from _conditions_of_intervals(fitted, result)
 
 
@@ -222,13 +225,14 @@ def _intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
         yield f"A plug-in's own intervals need not be centred on its estimates ({', '.join(names)})."
 
 
-def _anderson_rubin(start: str, pieces: Pieces) -> str:
+def _anderson_rubin(start: str, pieces: Pieces, is_weak: bool) -> str:
     if pieces is None:
         return f"{start} not available, because the moments' covariance is singular."
     if not pieces:
         return f"{start} empty, which speaks against the instruments."
     found = " and ".join(f"[{low:.4g}, {high:.4g}]" for low, high in pieces)
-    unbounded = "" if np.isfinite(pieces).all() else ", and here they cannot bound it"
+    cause = "they cannot bound it" if is_weak else "there are too few independent units to bound it"
+    unbounded = "" if np.isfinite(pieces).all() else f", and here {cause}"
     return f"{start} {found}. It holds however weak the instruments are{unbounded}."
 
 
@@ -292,7 +296,8 @@ def findings(fitted: Fitted, result: FitContents) -> Iterator[str | AverageRisk]
     yield from _intervals(fitted, result)
     for name, own in result._anderson_rubin_sets.items():
         for regressor, pieces in own.items():
-            yield _anderson_rubin(f"Anderson–Rubin {100 * result.level:g}% set for {regressor}, {name}:", pieces)
+            start, f_stat = f"Anderson–Rubin {100 * result.level:g}% set", result.first_stage["f_stat"][name, regressor]
+            yield _anderson_rubin(f"{start} for {regressor}, {name}:", pieces, is_weak=not f_stat >= WEAK)
     yield from _j_tests(fitted, result)
     yield from _hausman_tests(fitted, result)
     yield from _first_stages(result)

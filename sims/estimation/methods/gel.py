@@ -1,6 +1,5 @@
 """Generalised empirical likelihood."""
 
-from functools import partial
 from math import inf
 from typing import ClassVar
 
@@ -52,10 +51,7 @@ class Gel(Identified):
         box = None if self.bounds is None else checked_box(self.bounds, len(spec.columns))
         moments = sample.moments(self.suspects(spec))
         found = gel(moments, self.family, box, self.starts)
-        fit = found.with_errors(self.errors)
-        if moments.overidentification:
-            fit.correction = partial(newey_windmeijer.corrected_fit, found, moments, self.family, box)
-        return fit
+        return newey_windmeijer.with_errors(found, self.errors, moments, self.family, box)
 
 
 class Cue(Gel):

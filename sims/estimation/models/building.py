@@ -70,6 +70,8 @@ def _model_of_its_kind(checked: ModelSection, setting: Setting, linear_kind: typ
 def _model(checked: ModelSection, setting: Setting, linear_kind: type[LinearModel]) -> Model:
     """A model's terms depend on its rows, so one whose lags leave some out is made again. Data do that for all models."""
     model = _model_of_its_kind(checked, replace(setting, unreached=None), linear_kind)
+    if not setting.on_data:
+        model.refuse_lags_across_groups()
     if setting.on_data or not (unreached := model.unreached_rows()).any():
         return model
     return _model_of_its_kind(checked, replace(setting, unreached=unreached), linear_kind)

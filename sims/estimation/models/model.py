@@ -10,9 +10,10 @@ import numpy as np
 
 from dgp.design import Design
 from dgp.errors import DesignError, Place, suggest
+from dgp.expressions import SAMPLE
 from dgp.functions import FUNCTIONS, describe
 from dgp.graph import Node, depending_on, evaluate, walk
-from dgp.missing import missing_rows, unreached_rows, without_padding
+from dgp.missing import UNPADDED_LAG, missing_rows, unreached_rows, without_padding
 from estimators.failures import NeedsSamples
 from estimators.models.moments import Observations, Variable
 from estimators.models.rows import Rows
@@ -177,6 +178,19 @@ class Model(ABC):
         """The rows (n,) that it would keep, but in which a lag of its own reaches no row."""
         roots = [*(node for _, node in self.terms), *self.row_rule.drawn]
         return np.asarray(unreached_rows(roots, self.design.columns) & self.row_rule.kept)
+
+    def refuse_lags_across_groups(self) -> None:
+        """In a study: a model that clusters by a group of rows, or absorbs it, is a panel of those groups."""
+        scope, nodes = self.design.scope, walk(node for _, node in self.terms)
+        if not any(node.function is UNPADDED_LAG and node.arguments[-1] is scope[SAMPLE] for node in nodes):
+            return
+        for name in (self.section.cluster, *self.section.absorb):
+            if name and name in scope and scope[name].is_group:
+                raise DesignError(
+                    f"a lag of the model would run from one `{name}` into the next; write lag(x, 1, {name}). For one "
+                    "series, define the lag under `dgp`",
+                    self.setting.place,
+                )
 
     def leave_out_absorbed(self, probe: Probe) -> None:  # noqa: B027
         """Do without the regressors that its effects absorb."""
