@@ -16,7 +16,7 @@ from estimators.numerics.linalg import Array, dot
 _ROWS_AT_A_TIME = 100_000
 
 #: From so many units of a panel on, `hac: auto` clusters its errors by them.
-_ENOUGH_UNITS = 10
+_ENOUGH_UNITS = 5
 
 
 def codes_of(labels: Array) -> Array:
