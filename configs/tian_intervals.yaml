@@ -22,6 +22,7 @@ report:
   figures:
     intervals:
       title: 95% intervals after selection
+      measure: [coverage, relative_length]
       estimator: *shown
       x: rho
       rows: measure

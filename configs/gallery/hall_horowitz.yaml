@@ -32,7 +32,9 @@ estimators:
 
 report:
   measures: [bias, variance, median_bias, missed_minimum_share, edge_share]
-  labels: {gmm: GMM, el: EL, et: ET, median_bias: median bias, K: moments, missed_minimum_share: share with a lower minimum elsewhere}
+  labels:
+    {gmm: GMM, el: EL, et: ET, median_bias: median bias, K: moments, edge_share: share on a bound,
+     missed_minimum_share: share with a lower minimum elsewhere}
   tables:
     estimators: {title: "Bias and variance, and how often 16 more starts find a lower objective", rows: [K, estimator], digits: 4}
   figures:
