@@ -181,6 +181,11 @@ class Query(Section):
     """The name of that column; null for none."""
     reduce: Annotated[list[Step], BeforeValidator(_listed, json_schema_input_type=list[Step] | Step)] = []
 
+    def measures_named(self) -> set[str]:
+        """Here, and in the selections within it."""
+        inner = (query.measures_named() for query in (*self.let.values(), *self.values.values()))
+        return set(self.measure or ()).union(*inner)
+
 
 class Exhibit(Query):
     """What tables and figures share: a selection, its title and note, and what goes down and across."""

@@ -70,8 +70,16 @@ class SampleGroup(Group):
         self.path = "plain"
 
     def plan_measures(self, without_moments: bool) -> None:
-        """A study that names no measure gets means, or else their kin that exist `without_moments`."""
+        """A study that names no measure gets means, or else their kin that exist `without_moments`.
+
+        It keeps the means that one of its exhibits or checks names.
+        """
         default, relative = _WITHOUT_MOMENTS if without_moments else _WITH_MOMENTS
+        if without_moments:
+            report, (means, ratio) = self.study.config.report, _WITH_MOMENTS
+            queries = [*report.tables.values(), *report.figures.values(), *report.claims, *report.published]
+            named = set[str]().union(*(query.measures_named() for query in queries))
+            default = [*default, *(each for each in (*means, *[ratio] * bool(report.baseline)) if each in named)]
         estimators = {name: self._traits(name) for name in self.estimator_set.shown}
         self.plan_rows(estimators, self.targets.names, self.targets.whole, default, relative)
         self._check_kept_draws()

@@ -105,6 +105,10 @@ def test_an_estimator_without_moments_gets_measures_that_exist(tmp_path):
     sections = weak | {"grid": {"b": [1], "rho": [0.5]}, "estimators": MEMBERS}
     found = run(new_study(tmp_path, report={"baseline": "iv"}, **sections))
     assert set(found["measure"]) == {"median_bias", "iqr", "median_absolute_error", "relative_truncated_mse"}
+    named = run(
+        new_study(tmp_path, report={"baseline": "iv", "tables": {"t": {"measure": "relative_mse"}}}, **sections)
+    )
+    assert set(named["measure"]) - set(found["measure"]) == {"relative_mse"}
     assert set(run(new_study(tmp_path, grid=sections["grid"], estimators=MEMBERS, **IV), reps=5)["measure"]) == {
         "bias",
         "sd",
