@@ -14,7 +14,7 @@ from estimators.fitting.fit import Fit, LinearFit
 from estimators.inference import intervals
 from estimators.inference.distributions import FixedB, Normal, Student
 from estimators.models.dependence import Serial
-from estimators.models.hat import EXACT, Traces, has_leverages, require_leverages
+from estimators.models.hat import EXACT, RowHat, Traces, has_leverages, require_leverages
 from estimators.models.rows import TOO_SMALL, Rows
 from estimators.numerics.columns import cross
 from estimators.numerics.linalg import Array, dot
@@ -119,8 +119,9 @@ class Uncertainty:
         """Which targets (..., t) have no error that the data can estimate, as with one treated cluster."""
         if not self._is_adjusted:
             return np.zeros(1, dtype=bool)
-        if isinstance(self.fit, LinearFit):
-            is_lone = self._traces.first < (1 - EXACT) * dot(self._weights.mT, self._weights.mT)
+        if isinstance(fit := self.fit.corrected, LinearFit):
+            seen = fit.hat.first_trace(self._weights) if isinstance(fit.hat, RowHat) else self._traces.first
+            is_lone = seen < (1 - EXACT) * dot(self._weights.mT, self._weights.mT)
         else:
             is_lone = self.fit.rests_on_one_unit(self.gradient)
         return np.asarray(is_lone if self.uses_leverages else is_lone | (self._effective_df < _FEWEST_DF))

@@ -72,14 +72,17 @@ class RowHat:
             total = total + (own**2).sum(axis=(-2, -1)) + 2 * (mixed**2).sum(axis=(-2, -1))
         return np.asarray(total - dot(squares**2, leverage**2))
 
+    def first_trace(self, weights: Array) -> Array:
+        """tr Γ alone, which takes a single pass."""
+        return dot(weights.mT**2, 1.0 * (self._rest < np.inf)[..., None, :])
+
     def traces(self, weights: Array) -> Traces:
         """For the estimates whose weights a are (..., n, t)."""
-        first, second = [], []
+        second = []
         for own in np.moveaxis(weights, -1, 0):
             seen = own**2 * (self._rest < np.inf)
-            first.append(seen.sum(axis=-1))
             second.append(dot(seen, seen) + self._between_rows(seen / self._rest))
-        return Traces(np.stack(first, axis=-1), np.stack(second, axis=-1))
+        return Traces(self.first_trace(weights), np.stack(second, axis=-1))
 
 
 def _root_factor(blocks: Array) -> Array:

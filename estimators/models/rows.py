@@ -130,7 +130,10 @@ class Rows:
 
     def partialling(self, terms: int, basis: Array | None = None) -> "Rows":
         """The same rows, after so many regressors, with this orthonormal `basis`, have been partialled out."""
-        return replace(self, absorbed=self.absorbed + terms, partialled=basis)
+        rows = replace(self, absorbed=self.absorbed + terms, partialled=basis)
+        if "shrinkage" in vars(self):  # it is the same, and takes several passes
+            vars(rows)["shrinkage"] = self.shrinkage
+        return rows
 
     def resampled(self, n: int, dependence: Dependence) -> "Rows":
         """Those of a bootstrap sample, which is drawn from columns that are already transformed."""
