@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 import sims
-from estimators.inference.distributions import FixedB
+from estimators.inference.distributions import FixedB, Student
 from estimators.inference.uncertainty import ONE_UNIT
 from sims.errors import InputError
 
@@ -116,3 +116,9 @@ def test_many_levels_that_cross_the_clusters_get_hc1_by_default_and_refuse_hc2()
         fit(cluster="state", errors="hc2")
     default, plain = (fit(cluster="state", errors=each).std_errors.at["x", "valid"] for each in ("adjusted", "hc0"))
     assert default / plain == pytest.approx(np.sqrt(4 / 3 * 30 / 29), rel=0.02)
+
+
+@pytest.mark.parametrize("df", [3, 199, 200, 5000])
+def test_students_quantiles_are_scipys(df):
+    tails = np.array([0.4, 0.025, 1e-5])
+    np.testing.assert_allclose(Student(np.array([df])).quantile(tails), stats.t(df).isf(tails), rtol=1e-8)
