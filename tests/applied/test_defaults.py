@@ -79,6 +79,7 @@ def test_a_weak_first_stage_gets_the_anderson_rubin_set_in_every_format(mroz):
     assert np.isfinite(named.lower.at["educ", "valid"])
     for name in ("valid", "averaged", "selected"):
         assert found.upper.at["educ", name] - found.lower.at["educ", name] == np.inf
+    assert "Tail-split" not in found.summary
     assert r"\infty" in found.to_latex() and "inf" in found.to_csv() and found.plot().axes
     assert None in np.ravel(json.loads(json.dumps(found.to_dict()))["estimators"]["valid"]["intervals"]["educ"])
 

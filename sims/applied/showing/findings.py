@@ -143,11 +143,10 @@ def _robust_in_words(result: FitContents) -> str:
 def _users_of_intervals(fitted: Fitted, result: FitContents) -> dict[str, list[str]]:
     """An interval after averaging or selection → the estimators that show it, in words."""
     users: dict[str, list[str]] = {}
-    for name in result.combinations:
+    for name in (name for name in result.combinations if name not in result._weak):
         kind, rows = cast(Combining, fitted.models.methods[name]).interval, set(result.params[name].dropna().index)
         is_narrow = INTERVALS[kind].simulates_rule and bool(rows - set(fitted.targets.names))
-        if rows - set(result._weak.get(name, ())):
-            users.setdefault(kind, []).append(f"{name}, for {_focus_in_words(result)}" if is_narrow else name)
+        users.setdefault(kind, []).append(f"{name}, for {_focus_in_words(result)}" if is_narrow else name)
         if is_narrow:
             users.setdefault(DEFAULT_INTERVAL, []).append(f"{name}, otherwise")
     return users
