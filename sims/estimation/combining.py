@@ -341,23 +341,26 @@ class _OnSamples(AfterChoice):
     def naive_errors(self) -> Array:
         return self._on.standard_errors(self._name, self._focus)
 
+    @cached_property
+    def _outer(self) -> tuple[str, str, Covariance]:
+        """The first and the last member, and their true covariance."""
+        estimators = self._on.estimator_set
+        robust, last = self._method.outer_members(estimators)
+        return robust, last, self._method.true_covariance(estimators, robust, last)
+
     @property
     def outer_pair(self) -> Pair:
-        estimators = self._on.estimator_set
-        outer = self._method.outer_members(estimators)
-        return self._on.pair(*outer, self._method.true_covariance(estimators, *outer), self._focus)
+        return self._on.pair(*self._outer, self._focus)
 
     def with_curvature(self, changes: Array) -> Array:
         if self._focus.function is None:
             return changes
-        estimators = self._on.estimator_set
-        outer = self._method.outer_members(estimators)
-        cov = self._on.joint(*outer, self._method.true_covariance(estimators, *outer)).joint.robust
-        return self._focus.with_curvature(changes, self._on.coefficients(outer[0]), cov)
+        cov = self._on.joint(*self._outer).joint.robust
+        return self._focus.with_curvature(changes, self._on.coefficients(self._outer[0]), cov)
 
     @property
     def robust_errors(self) -> tuple[Array, Normal]:
-        robust = self._method.outer_members(self._on.estimator_set)[0]
+        robust = self._outer[0]
         if not self._on.fit(robust).has_cov:
             return super().robust_errors
         own = self._on.uncertainty(robust, self._focus)

@@ -169,7 +169,8 @@ def is_hausman(cov: object) -> bool:
 
 def _check_classical(shared: SharedCoefficients) -> None:
     """Whoever asked for robust errors doubts what Hausman's covariance rests on."""
-    for estimate in (each for each in (shared.robust, shared.efficient) if each.robust_errors):
+    estimate = shared.robust if shared.robust.robust_errors else shared.efficient
+    if estimate.robust_errors:
         raise InputError(
             f"the {estimate.side} result has errors of the kind `{estimate.robust_errors}`, under which "
             "neither need be efficient, so their covariance is not known. Resample the two fits, by any clusters:\n"

@@ -205,11 +205,8 @@ class _GivenEstimates(AfterChoice):
     def __init__(self, weighing: Weighing, rule: Rule) -> None:
         self.pair = self.true_pair = weighing.pair
         self.rule, self.weight, self.seeds = rule, np.array([weighing.weight]), np.zeros(1)
-        self.draws, self.points, self.invalid_unshifted = (
-            weighing.chosen.method.draws,
-            weighing.chosen.method.points,
-            False,
-        )
+        method = weighing.chosen.method
+        self.draws, self.points, self.invalid_unshifted = method.draws, method.points, False
         self._targets, self._robust_cov = weighing.targets, weighing.found.robust_cov
         self._df, self._clusters = weighing.found.df, weighing.found.clusters
 

@@ -29,10 +29,10 @@ def _tables(fitted: Fitted, weak: dict[str, dict[str, diagnostics.Pieces]]) -> d
         with blaming(name):
             found[name] = estimates_of(fitted, name)
     robust = diagnostics.robust_members(fitted.on.estimator_set)
-    found |= {
-        name: under_weak_instruments(fitted, found[name], estimates_of(fitted, robust.get(name, name)), sets)
-        for name, sets in weak.items()
-    }
+    wald = dict(found)
+    for name, sets in weak.items():
+        member = robust.get(name, name)
+        found[name] = under_weak_instruments(fitted, wald[name], wald.get(member) or estimates_of(fitted, member), sets)
     index = pd.Index(list(dict.fromkeys(name for each in found.values() for name in each.table.index.tolist())))
     # One array for all, since pandas takes a millisecond to align a single column.
     values = np.full((len(COLUMNS), len(index), len(found)), np.nan)
