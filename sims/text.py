@@ -1,32 +1,15 @@
 """The one place where a user's text file becomes a string."""
 
-import codecs
 import gzip
+import json
 import math
 import zlib
 from pathlib import Path
 
 from sims.errors import InputError
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
 #: What word processors and web pages paste in place of a space and a minus sign.
 LOOKALIKES = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2212": "-", "\u200b": None, "\ufeff": None})
-
-
-def _marked_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    head = raw[:400]
-    if head.count(0) > len(head) / 3:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    return None
 
 
 def read_text(path: Path, encoding: str | None = None, most_bytes: int | None = None, remedy: str = "") -> str:
@@ -40,7 +23,8 @@ def read_text(path: Path, encoding: str | None = None, most_bytes: int | None = 
         raise InputError(f"{path}: the compressed file is cut short or damaged; copy or download it again") from None
     if most_bytes is not None and len(raw) > most_bytes:
         raise InputError(f"{path}: the file is larger than the limit of {most_bytes:,} bytes; split it with `extends`")
-    encoding = _marked_encoding(raw) or encoding or "utf-8"
+    marked = json.detect_encoding(raw)  # by the byte-order mark, which is surer than the user's word
+    encoding = encoding if encoding and marked == "utf-8" else marked
     try:
         text = raw.decode(encoding)
     except LookupError:
@@ -51,7 +35,7 @@ def read_text(path: Path, encoding: str | None = None, most_bytes: int | None = 
             f"{path}:{line}: the byte 0x{raw[error.start]:02x} is not valid in the encoding {encoding.upper()}; the file "
             f"is probably in a Windows or Mac code page. Save it as UTF-8{remedy}."
         ) from None
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a").translate(LOOKALIKES)
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a\0").translate(LOOKALIKES)
 
 
 def finite_number(word: str) -> float | None:

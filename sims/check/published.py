@@ -1,20 +1,20 @@
 """One verdict for every published number."""
 
-import csv
-import io
 from collections.abc import Collection
-from decimal import Decimal, InvalidOperation
-from pathlib import Path
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
 from dgp.errors import DesignError
 from estimators.numerics.linalg import Array
+from sims.config.axes import SUMMARY_COLUMNS
+from sims.config.loading import LoadedStudy
 from sims.config.schema import Published
-from sims.errors import InputError
+from sims.errors import InputError, tell
 from sims.results.query import NUMBERS, dimensions, matching, require, text_of
-from sims.text import read_text
+from sims.tabular.cells import decimal_mark, is_empty, numbers_in, plain_digits, trimmed
+from sims.tabular.files import read_table
 
 COLUMNS = ["table", "row", "cell", "published", "value", "mcse", "verdict", "note"]
 #: A study's own file also has our replications, and our gap from the paper in joint standard errors, less the rounding.
@@ -23,33 +23,38 @@ UNLISTED = "not a listed difference"
 STANDARD_ERRORS = 4
 
 
-def read_published(path: Path) -> pd.DataFrame:
-    """A CSV file of published numbers, one a row.
+def read_published(study: LoadedStudy, index: int) -> pd.DataFrame:
+    """The published numbers of that entry of the study's `report.published`, one a row.
 
     `value` stays text, because its last digit says how it was rounded. Other columns are numbers if they can be.
     """
-    reader = csv.reader(io.StringIO(read_text(path)))
-    lines = [
-        (reader.line_num, [field.strip() for field in row]) for row in reader if any(field.strip() for field in row)
-    ]
-    if len(lines) < 2 or "value" not in lines[0][1] or len(set(lines[0][1])) < len(lines[0][1]):
+    path, spec = study.published_path(index), study.config.report.published[index]
+    axes = [axis for member in study.members for axis in member.grid.values]
+    names = [*SUMMARY_COLUMNS, *axes, *spec.rename, *spec.ignore, *spec.columns]
+    table, spelling = read_table(path, names), {name.casefold(): name for name in names}
+    for note in table.notes:
+        tell(f"warning: {path}: {note}")
+    # A column without a header holds the rows' numbers, or nothing.
+    cells = table.cells.reset_index(drop=True).loc[lambda rows: ~is_empty(rows), table.cells.columns != ""]
+    cells = cells.rename(columns=lambda header: header if header in names else spelling.get(header.casefold(), header))
+    if "value" not in cells or cells.columns.has_duplicates or cells.empty:
         raise InputError(
-            f"{path}:1: published numbers need a comma-separated header with the column `value`, then rows"
+            f"{path}: published numbers need a header with the column `value`, and each name once; then rows"
         )
-    header = lines[0][1]
-    for line, row in lines[1:]:
-        try:
-            if len(row) != len(header) or not Decimal(row[header.index("value")]).is_finite():
-                raise InvalidOperation
-        except InvalidOperation:
-            raise InputError(
-                f"{path}:{line}: expected {len(header)} fields and a `value` with a decimal point; mend it"
-            ) from None
-    frame = pd.DataFrame([row for _, row in lines[1:]], columns=header)
-    for column in frame.columns.drop("value"):
-        if (numbers := pd.to_numeric(frame[column], errors="coerce")).notna().all():
-            frame[column] = numbers
-    return frame
+    mark = decimal_mark(table, list(table.cells.columns), f"write the decimals in {path} with points, between commas")
+    read = {}
+    for name, column in cells.items():
+        text, numbers = trimmed(column).fillna(""), numbers_in(column, mark)
+        if name == "value" and numbers.hasnans:
+            row = numbers.isna().idxmax()
+            raise InputError(f"{path}, {table.place(row)}: the `value` `{text[row]}` is not a number; mend it")
+        if name == "value":
+            read[name] = plain_digits(column, mark).astype(object)
+        else:
+            read[name] = (
+                text.astype(object) if numbers.hasnans else pd.to_numeric(plain_digits(column, mark).astype(object))
+            )
+    return pd.DataFrame(read).reset_index(drop=True)
 
 
 def align(published: pd.DataFrame, spec: Published, selection: pd.DataFrame) -> pd.DataFrame:

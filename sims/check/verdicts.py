@@ -104,7 +104,7 @@ def _numbers(
     for i, spec in enumerate(study.config.report.published):
         with study.source.located("report", "published", i):
             path = study.published_path(i)
-            theirs = published.read_published(path)
+            theirs = published.read_published(study, i)
             found = ours(spec, theirs, path.stem)
             tables.append(published.judge(path.stem, theirs, spec, found, share_measures(study)))
             if not partial and (tables[-1]["verdict"] == "not run").all():

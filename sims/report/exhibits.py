@@ -100,7 +100,7 @@ class Exhibits:
         report, layouts = self._study.config.report, []
         for i, spec in enumerate(report.published):
             path = self._study.published_path(i)
-            theirs = read_published(path).drop(columns="value")
+            theirs = read_published(self._study, i).drop(columns="value")
             ours = self.verdicts.numbers[self.verdicts.numbers["table"] == path.stem]
             cells = [
                 [row.published, tables.number(row.value, len(row.published.partition(".")[2])), row.verdict]

@@ -263,7 +263,7 @@ def test_file_formats(cli, tmp_path, mroz, name):
 @pytest.mark.parametrize(
     ("raw", "words"),
     [
-        (b"y,x\n1,2\n3,4\n5,six\n", "`six` in data row 3"),
+        (b"y,x\n1,2\n3,4\n5,six\n", "`six` in data row 3 (line 4)"),
         (b"y,x\n1,2\n3,4,5\n5,6\n", "d.csv:3: this row has 3 fields"),
         (b"y;x\n1,250;2\n3,500;4\n2,000;7\n", "--decimal"),
         (b"y;x\n1,25;2.5\n3;4\n2;7\n", "mix decimal points and commas"),

@@ -230,6 +230,8 @@ def months(panel):
         ("known not in ['2005m7', '2005-08-01']", 34),
         ("known in ['2005-07-01'] or '2006-06-01' == known or k == 1", 14),
         ("known == date", 36),
+        ("month not in ['2005m07']", 47),
+        ("abs(k - 2) > 0 and name.str.startswith('R')", 24),
         ("not flag", 24),
         ("~flag", 24),
         ("name == 'R&D' & k == 1 | k == 2", 24),
@@ -244,7 +246,7 @@ def test_a_condition_knows_dates_orders_and_missing_values(months, where, count)
     [
         ("month <= '2005'", True),
         ("'2005q2' < date", True),
-        ("month not in ['2005m07']", True),
+        ("kind not in ['c']", True),
         ("month < '2006'", False),
         ("month <= '2005m7'", False),
         ("date > '2005-07-01'", False),

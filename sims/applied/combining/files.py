@@ -2,17 +2,16 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from estimators.numerics.linalg import Array
 from sims.applied.combining.matrices import is_hausman
-from sims.applied.reading.columns import Columns, Uses
-from sims.applied.reading.files import column_name, read_data
-from sims.errors import InputError, argument
+from sims.errors import InputError, argument, tell
+from sims.tabular.cells import decimal_mark, is_empty, numbers_in, present_text
+from sims.tabular.files import read_table
+from sims.tabular.table import Table, column_name
 from sims.text import finite_number
 
 #: Headers by which the first row is told from a title above it.
@@ -27,8 +26,10 @@ def _is_number(cell: object) -> bool:
     return bool(_NUMBER.fullmatch(str(cell).strip()))
 
 
-def _is_filled(cells: pd.DataFrame) -> Array:
-    return np.asarray(cells.map(lambda cell: pd.notna(cell) and bool(str(cell).strip())), dtype=bool)
+def _is_words(cells: pd.Series) -> bool:
+    """Whether a column holds names or remarks: some text that does not even start as a number does."""
+    text = present_text(cells).dropna()
+    return len(text) > 0 and not text.str.match(r"[-+(]?[.,]?\d").all()
 
 
 @dataclass(frozen=True)
@@ -39,38 +40,45 @@ class EstimateFiles:
     decimal: str | None = None
     sheet: str | None = None
 
-    def _cells(self, path: str, headers: Sequence[str]) -> pd.DataFrame:
+    def _table(self, path: str, headers: Sequence[str]) -> Table:
         """Without the empty rows and columns that a spreadsheet leaves at the end. Another empty row is a failed draw."""
-        frame = read_data(path, headers, self.encoding, self.sheet)
-        is_filled = _is_filled(frame)
-        rows = np.cumsum(is_filled[::-1].sum(axis=1))[::-1] > 0
-        return frame.loc[rows, is_filled.any(axis=0) | ~frame.columns.isin(["", "nan"])]
+        table = read_table(path, headers, self.encoding, self.sheet)
+        for note in table.notes:
+            tell(f"{path}: {note}")
+        cells = table.cells
+        if is_empty(cells).all():
+            raise InputError(f"{path}: there are no rows below the header; write {_LAYOUT}")
+        rows = ~is_empty(cells)[::-1].cummin()[::-1]
+        columns = [name != "" or present_text(column).notna().any() for name, column in cells.items()]
+        return replace(table, cells=cells.loc[rows, columns])
 
-    def _numbers(self, path: str, cells: pd.DataFrame) -> pd.DataFrame:
-        """With the cells' own labels."""
-        names = [f"column {place + 1}" for place in range(cells.shape[1])]
+    def _numbers(self, path: str, table: Table, cells: pd.DataFrame) -> pd.DataFrame:
+        """These of the table's cells."""
         try:
-            values = Columns(cells.set_axis(names, axis=1), Uses(either=names), self.decimal).values
+            mark = self.decimal or decimal_mark(replace(table, cells=cells), list(cells.columns))
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-        for header, (_, column) in zip(cells.columns, values.items(), strict=True):
-            if column.dtype != float:
-                word = next((cell for cell in column.dropna() if not _is_number(cell)), column.dropna().iloc[0])
-                raise InputError(f"{path}: the column `{header}` holds the text `{word}`; it must hold numbers")
-        return values.set_axis(cells.columns, axis=1)
+        found = []
+        for header, column in cells.items():
+            found.append(numbers_in(column, mark))
+            if len(words := present_text(column)[found[-1].isna()].dropna()):
+                raise InputError(
+                    f"{path}: the column `{header}` holds the text `{words.iloc[0]}`; it must hold numbers"
+                )
+        return pd.DataFrame(dict(enumerate(found)), cells.index).set_axis(cells.columns, axis=1)
 
     def _named_rows(self, path: str, headers: Sequence[str]) -> pd.DataFrame:
-        """The numbers, by the names in the first column. The header may be absent, and then the columns are numbered."""
-        cells = self._cells(path, headers)
-        cells = cells[_is_filled(cells).any(axis=1)]
-        has_header = not _is_number(cells.columns[1]) if cells.shape[1] > 1 else True
-        if cells.shape[1] > 2 and cells.columns[0] in ("", "nan") and not _is_number(cells.iloc[0, 1]):
-            cells = cells.iloc[:, 1:]  # the row labels that R and pandas write before the names
-        if not has_header and list(cells.columns[1:]) != [str(place) for place in range(cells.shape[1] - 1)]:
-            body, first = cells.set_axis(range(cells.shape[1]), axis=1), pd.DataFrame([list(cells.columns)])
-            cells = pd.concat([first, body], ignore_index=True)
-            cells.attrs = body.attrs
-        return self._numbers(path, cells.iloc[:, 1:]).set_axis(list(map(column_name, cells.iloc[:, 0])))
+        """The numbers, by the names before them, and without remarks. If there is no header, the columns are numbered."""
+        table = self._table(path, headers)
+        cells, width = table.cells[~is_empty(table.cells)], table.cells.shape[1]
+        is_numbered = list(cells.columns[1:]) == list(map(str, range(width - 1)))
+        if width > 1 and _is_number(cells.columns[1]) and not is_numbered:
+            cells = pd.DataFrame([list(cells.columns), *cells.to_numpy().tolist()], dtype=object)
+        is_words = [_is_words(column) for _, column in cells.items()]
+        first = int(width > 2 and cells.columns[0] == "" and is_words[1] and not is_words[0])  # after the rows' numbers
+        # A column with a number in it is no remark, so that a mistyped number is refused.
+        numeric = [i for i in range(first + 1, width) if not is_words[i] or cells.iloc[:, i].map(_is_number).any()]
+        return self._numbers(path, table, cells.iloc[:, numeric]).set_axis(list(map(column_name, cells.iloc[:, first])))
 
     def estimate(self, path: str, needs_cov: bool) -> pd.Series | tuple[pd.Series, pd.DataFrame]:
         """The estimates and, if it is needed, their covariance matrix."""
@@ -103,7 +111,8 @@ class EstimateFiles:
         labelled = [
             f"{side}:{name}" for side, names in (("robust", robust), ("efficient", efficient)) for name in names
         ]
-        cells = self._cells(path, [*labelled, *robust, "robust", "efficient"])
+        table = self._table(path, [*labelled, *robust, "robust", "efficient"])
+        cells = table.cells
         if list(cells.columns[cells.columns != ""]) == [*robust, *efficient]:
             cells = cells.loc[:, cells.columns != ""].set_axis(labelled, axis=1)
         parts, sides = [_SIDE.fullmatch(str(header)) for header in cells.columns], []
@@ -112,7 +121,7 @@ class EstimateFiles:
             if not own:
                 raise InputError(f"{path}: no column holds {side} draws; head the columns {', '.join(labelled[:12])}")
             labels = [label or names[0] for label in own.values()]
-            sides.append(self._numbers(path, cells.iloc[:, list(own)]).set_axis(labels, axis=1))
+            sides.append(self._numbers(path, table, cells.iloc[:, list(own)]).set_axis(labels, axis=1))
         return sides[0], sides[1]
 
     def _side(self, flag: str, words: Sequence[str], has_draws: bool) -> Any:

@@ -9,7 +9,7 @@ from estimators.averaging.pair import NEGLIGIBLE, Joint
 from estimators.numerics.linalg import Array, diagonal, eigh, inverse_root
 from sims.applied.combining.given import labelled_matrix, numbers
 from sims.applied.combining.joining import NamedTargets, SharedCoefficients
-from sims.applied.reading.precision import last_place
+from sims.applied.fitting.precision import last_place
 from sims.errors import InputError, argument, as_typed
 
 #: Entries are taken to be right to at least four digits, and at most twelve.

@@ -19,8 +19,8 @@ from sims.applied.compiling.request import Compiled, Request, Sampling
 from sims.applied.compiling.terms import CONSTANT, Evaluator, MadeColumn, repeated_term, uses_of
 from sims.applied.reading.columns import Uses
 from sims.applied.reading.dataset import Dataset, DataSource
-from sims.applied.reading.files import column_name
 from sims.errors import InputError, argument
+from sims.tabular.table import column_name
 
 FocusArgument = Sequence[object] | Callable[[pd.Series], float]
 #: The keys of the compiled model that the user gave as arguments.
@@ -94,13 +94,16 @@ class Formula(Request):
         weights = list(filter(None, [sampling.weights]))
         # Which words are names is known only with the header, so all of them help to find it.
         words = [*re.split(r"[~+\[\]`]", text), *re.findall(r"[^\W\d][\w.]*", text), *sampling.groups(()), *weights]
-        frame = source.frame([word for word in map(column_name, words) if word and not word.isdigit()])
-        parts, groups = split_formula(*self._texts, list(frame.columns)), sampling.groups(list(frame.columns))
+        table = source.table([word for word in map(column_name, words) if word and not word.isdigit()])
+        parts, groups = (
+            split_formula(*self._texts, list(table.cells.columns)),
+            sampling.groups(list(table.cells.columns)),
+        )
         if both := repeated_term(parts.endogenous, parts.exogenous):
             raise InputError(f"`{both}` is both exogenous and endogenous; keep it in one place")
         written = uses_of(parts.texts)
         data = Dataset(
-            frame, Uses([*written.values, *weights], [*written.labels, *groups], (), written.compared), source
+            table, Uses([*written.values, *weights], [*written.labels, *groups], (), written.compared), source
         )
         data.notes[:0] = parts.notes
 

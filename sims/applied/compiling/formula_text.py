@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from sims.applied.reading.files import column_name
 from sims.applied.reading.python_code import QUOTED
 from sims.errors import InputError, argument, as_typed
+from sims.tabular.table import column_name
 
 
 def masked(text: str) -> str:

@@ -127,8 +127,8 @@ class ModelFile(Request):
 
     def read(self, source: DataSource) -> Dataset:
         words = [name for _, effect in self._groups for name in effect.split(":")]
-        frame = source.frame(sorted({*self._places, *words} - self._defined))
-        columns, mentions = list(frame.columns), self._mentions
+        table = source.table(sorted({*self._places, *words} - self._defined))
+        columns, mentions = list(table.cells.columns), self._mentions
         groups = [(place, name) for place, effect in self._groups for name in absorbed_groups(effect, columns)]
         groups += [(self._places[name], name) for name in sorted(mentions.groups)]
         with self.located():
@@ -137,7 +137,7 @@ class ModelFile(Request):
             ]
             labels = [each for place, name in groups for each in self._required(name, place, columns)]
         looked_up = [each for name in sorted(self._looked_up) for each in self._columns_of(name, columns)]
-        data = Dataset(frame, Uses(values, labels, looked_up, sorted(mentions.compared)), source)
+        data = Dataset(table, Uses(values, labels, looked_up, sorted(mentions.compared)), source)
         data.require(looked_up)
         # Columns that only `where` or `time` name must not take a name from the model.
         self._names = list(dict.fromkeys([*values, *labels, *looked_up]))

@@ -13,9 +13,9 @@ import pandas as pd
 from dgp.syntax import quoted
 from estimators.numerics.linalg import Array
 from sims.applied.reading.dataset import Dataset, DataSource
-from sims.applied.reading.files import column_name
 from sims.errors import InputError, argument
 from sims.estimation.models.row_rule import absorbed_groups
+from sims.tabular.table import column_name
 
 
 def listed(given: object) -> list[object]:

@@ -18,8 +18,8 @@ from sims.applied.compiling.request import Compiled, Request
 from sims.applied.compiling.units import clustered_by_unit
 from sims.applied.fitting.matrix import DataSetting
 from sims.applied.fitting.models import DataModels
+from sims.applied.fitting.precision import rounded_otherwise
 from sims.applied.reading.dataset import Dataset, group_codes
-from sims.applied.reading.precision import rounded_otherwise
 from sims.errors import InputError, argument
 from sims.plugins import Plugins, expression_functions
 

@@ -3,95 +3,26 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from dgp.errors import suggest
 from sims.errors import InputError, argument, as_typed
+from sims.tabular.cells import MISSING, decimal_mark, numbers_in, present_text, trimmed
+from sims.tabular.table import Table
 
-# The alternatives are grouped, because before 2.3.3 pandas' `fullmatch` does not group them.
-_MISSING = r"(?i)(?:|na|n/a|nan|<na>|null|\.[a-z]?|#(?:n/a|div/0!|value!|ref!|name\?|num!|null!|spill!|calc!))"
-_TRUTH = "(?i)(?:true|false)"
 _CODE = re.compile(r"-9{2,}(\.9+)?|9{3,}(\.9+)?")
 _MOST_LEVELS = 30
-
-
-def _number_pattern(decimal: str) -> str:
-    mark, thousands = (r"\.", "[, ']") if decimal == "." else (",", "[. ']")
-    return rf"[-+]?(([1-9]\d{{0,2}}({thousands}\d{{3}})+|\d+)({mark}\d*)?|{mark}\d+)([eE][-+]?\d+)?"
-
-
-def _is_text(column: pd.Series) -> bool:
-    return bool(pd.api.types.is_object_dtype(column) or pd.api.types.is_string_dtype(column.dtype))
-
-
-def _trimmed(column: pd.Series) -> pd.Series:
-    return column.astype("string[pyarrow]").str.strip()
-
-
-def _tidied(column: pd.Series) -> pd.Series:
-    text = _trimmed(column)
-    return text.mask(text.str.fullmatch(_MISSING).fillna(True))
-
-
-def _decimal_mark(texts: dict[str, pd.Series], others: pd.DataFrame, delimiter: str | None) -> str:
-    """The mark that some value can only be read with, in the model's columns or else in the others."""
-    unsure = None
-    for group in (texts.items(), ((name, _tidied(column)) for name, column in others.items() if _is_text(column))):
-        proof: dict[str, str] = {}
-        for name, text in group:
-            marked = text[text.str.contains(r"[.,]").fillna(False)]
-            point, comma = (marked.str.fullmatch(_number_pattern(mark)) for mark in ".,")
-            for mark, only in ((".", point & ~comma), (",", comma & ~point)):
-                proof |= {mark: f"`{marked[only].iloc[0]}` in `{name}`"} if only.any() else {}
-            either = marked[point & comma & (marked.str.contains(",") | (delimiter == ";"))]
-            unsure = unsure or (f"`{either.iloc[0]}` in `{name}`" if len(either) and name in texts else None)
-        if len(proof) > 1:
-            raise InputError(
-                f"the data mix decimal points and commas: {' and '.join(proof.values())}; make them one kind"
-            )
-        if proof or not unsure:
-            return next(iter(proof), ".")
-    raise InputError(
-        f"{unsure} may have a decimal or a thousands mark; say which is decimal with "
-        f"{argument('decimal', '.')} or {argument('decimal', ',')}"
-    )
-
-
-def _floats(column: pd.Series) -> pd.Series:
-    return pd.Series(column.to_numpy(dtype=float, na_value=np.nan), column.index) if column.dtype != float else column
-
-
-def _as_decimals(column: pd.Series) -> pd.Series:
-    """Float32 values as the decimals that they stand for, since a stored 3.1 is otherwise less than 3.1."""
-    if getattr(column.dtype, "numpy_dtype", column.dtype) != np.float32:
-        return _floats(column)
-    values, places = np.unique(_floats(column).to_numpy(np.float32), return_inverse=True)
-    return pd.Series(values.astype(str).astype(float)[places], column.index)
-
-
-def _whole_if_possible(numbers: pd.Series) -> pd.Series:
-    """So that a category is called 3, not 3.0."""
-    present = numbers.dropna()
-    return numbers.astype("Int64") if (present.abs() < 2**53).all() and not (present % 1).any() else numbers
-
-
-def _categories(text: pd.Series, order: pd.Series | None = None) -> pd.Series:
-    """One spelling of each accent. `order` gives the number that each spelling stands for."""
-    codes, spellings = pd.factorize(text)
-    composed = pd.Series([unicodedata.normalize("NFC", each) for each in spellings], dtype=object)
-    keys = composed if order is None else pd.Series(order.groupby(codes).first().loc[0:].to_numpy())
-    levels = pd.Index(composed[keys.sort_values(kind="stable").index].unique(), dtype=object)
-    return pd.Series(pd.Categorical.from_codes(np.append(levels.get_indexer(composed), -1)[codes], levels), text.index)
+_NUMERIC = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
 
 
 @dataclass(frozen=True)
 class Uses:
-    """Of columns: in arithmetic or as a bare term; as a category or group; and as whatever they hold.
+    """The columns that are used as numbers (`values`), as categories or groups (`labels`), and as whatever they hold.
 
-    Some of those are also `compared` with something.
+    Some of them are also `compared` with something.
     """
 
     values: Sequence[str] = ()
@@ -104,171 +35,29 @@ class Uses:
         return list(dict.fromkeys([*self.values, *self.labels, *self.either]))
 
 
-class Columns:
-    """The columns that are used. `values` holds float64, or categories, and `labels` the same as categories know them.
-
-    `missing` lists further values that mean missing. `blank` marks the rows that are wholly empty.
-    """
-
-    def __init__(
-        self, data: pd.DataFrame, uses: Uses, decimal: str | None = None, missing: Sequence[object] = ()
-    ) -> None:
-        self._uses, self._untyped = uses, data.attrs.get("untyped", False)
-        self._missing = [str(each).strip() for each in missing]
-        self.notes: list[str] = []
-        data = _with_names(data, uses.every)
-        _refuse_totals(data)
-        others = data.drop(columns=uses.every)
-        texts = {
-            name: self._text(data[name])
-            for name in uses.every
-            if _is_text(data[name]) and not _holds_numbers(data[name])
-        }
-        if self._untyped:
-            texts, decimal = self._with_one_mark(data, texts, others, decimal)
-        self._decimal = decimal or "."
-        read = {
-            name: self._from_text(name, texts[name], data[name])
-            if name in texts
-            else self._from_stored(name, data[name])
-            for name in uses.every
-        }
-        self.values = pd.DataFrame({name: values for name, (values, _) in read.items()}, index=data.index, copy=False)
-        self.labels = {name: labels for name, (_, labels) in read.items() if labels is not None}
-        self.blank = self.values.isna().all(axis=1)
-        rows = others[self.blank].to_numpy()
-        self.blank[self.blank] = np.array(
-            [all(pd.isna(cell) is True or not str(cell).strip() for cell in row) for row in rows], dtype=bool
-        )
-        labelled = set(data.attrs.get("labelled", ())) & set(uses.values) - set(uses.labels)
-        self.notes += [
-            f"`{name}` has value labels but is used as a number; write C({name}) for categories."
-            for name in sorted(labelled)
-        ]
-
-    def _text(self, column: pd.Series) -> pd.Series:
-        text = _tidied(column) if self._untyped else _trimmed(column)
-        return text.mask(text.isin(self._missing)) if self._missing else text
-
-    def _with_one_mark(
-        self, data: pd.DataFrame, texts: dict[str, pd.Series], others: pd.DataFrame, decimal: str | None
-    ) -> tuple[dict[str, pd.Series], str]:
-        """A spreadsheet's own numbers carry no marks, whatever the text cells beside them use."""
-        counted = [name for name in texts if name in self._uses.values or name in self._uses.either]
-        own = {
-            name: data[name].map(lambda cell: isinstance(cell, int | float))
-            for name in counted
-            if data[name].dtype == object
-        }
-        written = {name: texts[name].mask(own[name]) if name in own else texts[name] for name in counted}
-        mark = decimal or _decimal_mark(written, others, data.attrs.get("delimiter"))
-        marked = {
-            name: texts[name].mask(cells, texts[name].str.replace(".", mark, regex=False))
-            for name, cells in own.items()
-        }
-        return texts | marked, mark
-
-    def _without_codes(self, name: str, numbers: pd.Series) -> pd.Series:
-        codes = pd.to_numeric(pd.Series(self._missing, dtype=object).str.replace(",", "."), errors="coerce")
-        for code in codes.dropna():
-            numbers = numbers.mask((numbers == code) | (numbers == float(np.float32(code))))
-        if name in self._uses.values and (code := _likely_code(numbers)):
-            remedy = as_typed(f"--missing={code}", f"missing={code}")
-            self.notes.append(
-                f"`{name}` is {code} in {np.isclose(numbers, float(code), 1e-7, 0).sum():,} rows, far from its other values. It "
-                f"was used as data; if it is a code for missing, give {remedy}."
-            )
-        return numbers
-
-    def _from_stored(self, name: str, column: pd.Series) -> tuple[pd.Series, pd.Series | None]:
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            column = column.mask(column.astype(str).isin(self._missing)) if self._missing else column
-            return column, column
-        if pd.api.types.is_numeric_dtype(column) or pd.api.types.is_bool_dtype(column) or _holds_numbers(column):
-            numbers = self._without_codes(
-                name, _as_decimals(column) if name in self._uses.compared else _floats(column)
-            )
-            if name not in self._uses.labels:
-                return numbers, None
-            # Long identifiers would collide as floats.
-            exact = pd.api.types.infer_dtype(column) in ("integer", "boolean")
-            return numbers, column.convert_dtypes().mask(numbers.isna()) if exact else _whole_if_possible(numbers)
-        if name in self._uses.values:
-            raise InputError(
-                f"the column `{name}` holds {column.dtype} values; turn them into numbers, or write C({name})"
-            )
-        return column, column
-
-    def _from_text(self, name: str, text: pd.Series, raw: pd.Series) -> tuple[pd.Series, pd.Series | None]:
-        present = text.dropna()
-        numeric = present.str.fullmatch(_number_pattern(self._decimal))
-        if self._untyped and numeric.all():
-            return self._from_written_numbers(name, text)
-        if self._untyped and present.str.fullmatch(_TRUTH).all():
-            truth = _floats(text.str.lower() == "true")
-            return truth, _whole_if_possible(truth)
-        if name in self._uses.values:
-            self._require_categories(name, present, numeric)
-        categories = _categories(text)
-        self._check_spellings(name, pd.Series(categories.cat.categories, dtype=object), raw)
-        return categories, categories
-
-    def _from_written_numbers(self, name: str, text: pd.Series) -> tuple[pd.Series, pd.Series | None]:
-        thousands = "[, ']" if self._decimal == "." else "[. ']"
-        digits = text.str.replace(thousands, "", regex=True).str.replace(",", ".", regex=False)
-        numbers = self._without_codes(name, _floats(digits.astype("float64[pyarrow]")))
-        if name not in self._uses.labels:
-            return numbers, None
-        text = text.mask(numbers.isna())
-        spellings, values = text.nunique(), numbers.nunique()
-        if spellings == values and not text.str.match(r"0\d").any():
-            return numbers, _whole_if_possible(numbers)
-        if spellings > values:
-            self.notes.append(
-                f"`{name}` has {spellings} categories as it is spelled, although they are only {values} different numbers."
-            )
-        return numbers, _categories(text, numbers)
-
-    def _require_categories(self, name: str, present: pd.Series, numeric: pd.Series) -> None:
-        """Text that is not in C() must plainly be categories."""
-        if len(present) and numeric.all():
-            raise InputError(
-                f"the column `{name}` is stored as text, such as `{present.iloc[0]}`; convert it to numbers, or write "
-                f"C({name}) if it is categorical"
-            )
-        if (
-            numeric.any()
-            or present.nunique() > _MOST_LEVELS
-            or (len(present) and present.str.fullmatch(r"[\W\d]*\d[\W\d]*").all())
-        ):
-            row = (~numeric).idxmax()
-            raise InputError(
-                f"the column `{name}` holds `{present[row]}` in data row {row + 1}, which is not a number. Correct it, name "
-                f"it with {argument('missing')}, or if the column is categorical write C({name}) in a formula."
-            )
-
-    def _check_spellings(self, name: str, spellings: pd.Series, raw: pd.Series) -> None:
-        alike = spellings[spellings.str.casefold().duplicated(keep=False)]
-        if alike.size and (self._untyped or name in self._uses.values):
-            raise InputError(
-                f"the column `{name}` holds both `{alike.iloc[0]}` and other letter cases of it; spell them alike"
-            )
-        written = _trimmed(raw).dropna()
-        marks = written[written.str.fullmatch(_MISSING) & ~written.isin(self._missing)]
-        if self._untyped and (marks == "NA").any():
-            self.notes.append(f"`NA` in `{name}` is read as missing; if it is a category, spell it otherwise.")
-        elif not self._untyped and len(marks):
-            mark = marks.iloc[0]
-            remedy = as_typed(f"--missing '{mark}'", f"missing={mark!r}")
-            self.notes.append(
-                f"The text `{mark}` in `{name}` is a category of its own; if it means missing, give {remedy}."
-            )
+def _header_of(name: str, headers: Sequence[str]) -> str:
+    """The header that spells the name, or else the one that differs from it in letter case alone."""
+    alike = [each for each in headers if each == name] or [
+        each for each in headers if each.casefold() == name.casefold()
+    ]
+    if not alike:
+        raise InputError(f"the data have no column `{name}`. {suggest(name, headers)}")
+    if len(alike) > 1:
+        raise InputError(f"the data have two columns named `{name}`; rename one")
+    return alike[0]
 
 
-def _holds_numbers(column: pd.Series) -> bool:
-    """Of a column of Python objects."""
-    kinds = ("integer", "floating", "mixed-integer-float", "decimal", "boolean")
-    return bool(column.dtype == object and pd.api.types.infer_dtype(column) in kinds)
+def _whole_if_possible(numbers: pd.Series) -> pd.Series:
+    """So that a category is called 3, not 3.0."""
+    present = numbers.dropna()
+    return numbers.astype("Int64") if (present.abs() < 2**53).all() and not (present % 1).any() else numbers
+
+
+def _categories(text: pd.Series) -> pd.Series:
+    """In alphabetical order, with one spelling of each accent."""
+    codes, spellings = pd.factorize(text)
+    composed = pd.Categorical([unicodedata.normalize("NFC", each) for each in spellings])
+    return pd.Series(composed.take(codes, allow_fill=True), text.index)
 
 
 def _likely_code(numbers: pd.Series) -> str | None:
@@ -281,20 +70,127 @@ def _likely_code(numbers: pd.Series) -> str | None:
     return None
 
 
-def _with_names(data: pd.DataFrame, used: Sequence[str]) -> pd.DataFrame:
-    """The data with its columns spelled as they are used, if only their letter case differs."""
-    for name in used:
-        alike = [column for column in data if column.casefold() == name.casefold()]
-        if len(alike) == 1 and alike[0] not in used:
-            data = data.rename(columns={alike[0]: name})
-        if name not in data:
-            raise InputError(f"the data have no column `{name}`. {suggest(name, data.columns)}")
-        if list(data.columns).count(name) > 1:
-            raise InputError(f"the data have two columns named `{name}`; rename one")
-    return data
+class Columns:
+    """The columns that are used, with the rows numbered from 0. `missing` lists further values that mean missing.
 
+    `values` holds float64, dates or categories. `labels` holds those columns that are groups, as they are spelled.
+    """
 
-def _refuse_totals(data: pd.DataFrame) -> None:
-    for place, cell in enumerate(data.iloc[-1]) if len(data) else ():
-        if str(cell).strip().lower().rstrip(":") in ("total", "sum") and (data.iloc[:, place] == cell).sum() == 1:
-            raise InputError("the last row holds totals, not an observation; remove it")
+    def __init__(self, table: Table, uses: Uses, decimal: str | None, missing: Sequence[object]) -> None:
+        self._table = table = replace(table, cells=table.cells.reset_index(drop=True))
+        self._uses, self._missing = uses, [str(each).strip() for each in missing]
+        headers = {name: _header_of(name, list(table.cells.columns)) for name in uses.every}
+        counted = [headers[name] for name in (*uses.values, *uses.either)]
+        self._mark = decimal or ("." if table.is_typed else decimal_mark(table, counted))
+        self.labels: dict[str, pd.Series] = {}
+        self.dates = {name: table.dates[header] for name, header in headers.items() if header in table.dates}
+        self.notes = [*table.notes] + [
+            f"`{name}` has value labels but is used as a number; write C({name}) for categories."
+            for name in sorted(set(uses.values) - set(uses.labels))
+            if headers[name] in table.labelled
+        ]
+        read = {name: self._read(name, table.cells[header]) for name, header in headers.items()}
+        self.values = pd.DataFrame(read, table.cells.index, copy=False)
+        self.labels = {
+            name: self.labels.get(name, read[name]) for name in read if name in uses.labels or read[name].dtype != float
+        }
+
+    def _read(self, name: str, column: pd.Series) -> pd.Series:
+        kind = pd.api.types.infer_dtype(column)
+        if kind == "categorical":
+            return column.mask(column.astype(str).isin(self._missing)) if self._missing else column
+        if kind in _NUMERIC:
+            return self._from_numbers(name, column, is_exact=kind in ("integer", "boolean"))
+        if pd.api.types.is_string_dtype(column.dtype):
+            return self._from_text(name, column)
+        if name in self._uses.values:
+            raise InputError(
+                f"the column `{name}` holds {column.dtype} values; turn them into numbers, or write C({name})"
+            )
+        return column
+
+    def _without_codes(self, name: str, numbers: pd.Series) -> pd.Series:
+        for code in pd.to_numeric([each.replace(",", ".") for each in self._missing], errors="coerce"):
+            numbers = numbers.mask((numbers == code) | (numbers == float(np.float32(code))))
+        if name in self._uses.values and (code := _likely_code(numbers)):
+            remedy = as_typed(f"--missing={code}", f"missing={code}")
+            self.notes.append(
+                f"`{name}` is {code} in {np.isclose(numbers, float(code), 1e-7, 0).sum():,} rows, far from its other values. It "
+                f"was used as data; if it is a code for missing, give {remedy}."
+            )
+        return numbers
+
+    def _from_numbers(self, name: str, column: pd.Series, is_exact: bool) -> pd.Series:
+        values = column.to_numpy() if column.dtype == float else column.to_numpy(dtype=float, na_value=np.nan)
+        if name in self._uses.compared and getattr(column.dtype, "numpy_dtype", column.dtype) == np.float32:
+            # As the decimals that they stand for, since a stored 3.1 is otherwise less than 3.1.
+            distinct, places = np.unique(values.astype(np.float32), return_inverse=True)
+            values = distinct.astype(str).astype(float)[places]
+        numbers = self._without_codes(name, pd.Series(values, copy=False))
+        if name in self._uses.labels:  # long identifiers would collide as floats
+            self.labels[name] = (
+                column.convert_dtypes().mask(numbers.isna()) if is_exact else _whole_if_possible(numbers)
+            )
+        return numbers
+
+    def _from_text(self, name: str, column: pd.Series) -> pd.Series:
+        is_typed = self._table.is_typed
+        text = trimmed(column) if is_typed else present_text(column)
+        text = text.mask(text.isin(self._missing)) if self._missing else text
+        numbers = numbers_in(column, self._mark).mask(text.isna())
+        if not is_typed and numbers.count() == text.count():
+            numbers = self._without_codes(name, numbers)
+            if name in self._uses.labels:
+                self.labels[name] = self._as_spelled(name, numbers, text.mask(numbers.isna()))
+            return numbers
+        if not is_typed and text.dropna().str.fullmatch("(?i)(?:true|false)").all():
+            return self._from_numbers(name, text.str.lower().eq("true").astype("Int64"), is_exact=True)
+        if name in self._uses.values:
+            self._require_categories(name, text.dropna(), numbers[text.notna()])
+        categories = _categories(text)
+        self._check_spellings(name, categories.cat.categories, trimmed(column).dropna())
+        return categories
+
+    def _as_spelled(self, name: str, numbers: pd.Series, text: pd.Series) -> pd.Series:
+        """Labels such as 1.1 and 1.10, or 007, are more than their numbers."""
+        spellings, values = text.nunique(), numbers.nunique()
+        if spellings == values and not text.str.match(r"0\d").any():
+            return _whole_if_possible(numbers)
+        if spellings > values:
+            self.notes.append(
+                f"`{name}` has {spellings} categories as it is spelled, but only {values} different numbers."
+            )
+        return _categories(text).cat.reorder_categories(
+            numbers.groupby(text).first().sort_values(kind="stable").index.tolist()
+        )
+
+    def _require_categories(self, name: str, text: pd.Series, numbers: pd.Series) -> None:
+        """Text that is not in C() must plainly be categories."""
+        if len(text) and numbers.notna().all():
+            raise InputError(
+                f"the column `{name}` is stored as text, such as `{text.iloc[0]}`; convert it to numbers, or write "
+                f"C({name}) if it is categorical"
+            )
+        if len(text) and (
+            numbers.count() or text.nunique() > _MOST_LEVELS or text.str.fullmatch(r"[\W\d]*\d[\W\d]*").all()
+        ):
+            row = numbers.isna().idxmax()
+            raise InputError(
+                f"the column `{name}` holds `{text[row]}` in {self._table.place(row)}, which is not a number. Correct it, name "
+                f"it with {argument('missing')}, or if the column is categorical write C({name}) in a formula."
+            )
+
+    def _check_spellings(self, name: str, levels: pd.Index, written: pd.Series) -> None:
+        is_typed, alike = self._table.is_typed, levels[levels.map(str.casefold).duplicated(keep=False)]
+        if alike.size and (not is_typed or name in self._uses.values):
+            raise InputError(
+                f"the column `{name}` holds both `{alike[0]}` and other letter cases of it; spell them alike"
+            )
+        marks = written[written.str.fullmatch(MISSING) & ~written.isin(self._missing)]
+        if not is_typed and (marks == "NA").any():
+            self.notes.append(f"`NA` in `{name}` is read as missing; if it is a category, spell it otherwise.")
+        elif is_typed and len(marks):
+            remedy = as_typed(f"--missing '{marks.iloc[0]}'", f"missing={marks.iloc[0]!r}")
+            self.notes.append(
+                f"The text `{marks.iloc[0]}` in `{name}` is a category of its own; if it means missing, give {remedy}."
+            )

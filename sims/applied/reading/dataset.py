@@ -9,9 +9,12 @@ import pandas as pd
 from estimators.numerics.linalg import Array
 from sims.applied.reading.columns import Columns, Uses
 from sims.applied.reading.condition import Condition
-from sims.applied.reading.files import read_data
 from sims.applied.reading.times import periods_of
-from sims.errors import InputError, argument
+from sims.applied.reading.totals import row_of_totals
+from sims.errors import InputError, argument, counted
+from sims.tabular.cells import is_empty
+from sims.tabular.files import read_table
+from sims.tabular.table import Table
 
 
 @dataclass(frozen=True)
@@ -31,9 +34,9 @@ class DataSource:
     def names(self) -> list[str]:
         return [*(self.where.names if self.where else ()), *filter(None, (self.time, self.unit))]
 
-    def frame(self, wanted: Sequence[str]) -> pd.DataFrame:
+    def table(self, wanted: Sequence[str]) -> Table:
         """Every column, as it was stored. The `wanted` ones help to find the header."""
-        return read_data(self.data, [*wanted, *self.names], self.encoding, self.sheet)
+        return read_table(self.data, [*wanted, *self.names], self.encoding, self.sheet)
 
 
 def group_codes(labels: pd.Series) -> Array:
@@ -55,23 +58,26 @@ class Dataset:
     incomplete : how many rows have been left out for a missing value.
     """
 
-    def __init__(self, frame: pd.DataFrame, uses: Uses, source: DataSource) -> None:
+    def __init__(self, table: Table, uses: Uses, source: DataSource) -> None:
         where, labels = source.where, [*uses.labels, *filter(None, [source.unit])]
         compared = [*uses.compared, *(where.compared if where else ())]
         uses = replace(uses, labels=labels, either=[*uses.either, *source.names], compared=compared)
-        self.index, numbered = frame.index, frame.reset_index(drop=True)
-        numbered.attrs = frame.attrs
-        columns = Columns(numbered, uses, source.decimal, source.missing)
-        self.source, self.labels, self.notes = source, columns.labels, columns.notes
-        self.values = columns.values[~columns.blank] if columns.blank.any() else columns.values
+        columns = Columns(table, uses, source.decimal, source.missing)
+        self.source, self.index, self.labels, self.notes = source, table.cells.index, columns.labels, columns.notes
+        cells, self.values = table.cells, columns.values
+        if not table.is_typed and (empty := is_empty(cells)).any():
+            cells, self.values = cells[~empty], self.values[~empty]
         if not len(self.values):
             raise InputError("the data have no rows, or only empty ones; check how they were selected")
-        self.used = np.array(where.holds(self.values, self.notes)) if where else np.ones(len(self.values), dtype=bool)
-        self._wanted, self.incomplete = int(self.used.sum()), 0
+        self.used = np.ones(len(self.values), dtype=bool)
         if where:
-            if not self._wanted:
+            self.used &= where.holds(self.values, columns.dates, self.notes).to_numpy()
+            if not self.used.any():
                 raise InputError(f"{argument('where')}: no row satisfies `{where.text}`; check it")
-            self.notes.append(f"{len(self.used) - self._wanted:,} rows do not satisfy `{where.text}` and are left out.")
+            self.notes.append(f"The condition `{where.text}` leaves out {counted((~self.used).sum(), 'row')}.")
+        if (row := row_of_totals(cells, self.values)) is not None and row in self.values.index[self.used]:
+            raise InputError(f"{table.place(row)} holds the totals of the other rows, not an observation; remove it")
+        self._wanted, self.incomplete = int(self.used.sum()), 0
 
         placed = list(filter(None, (source.time, source.unit)))
         self.require(placed)
@@ -80,7 +86,8 @@ class Dataset:
         self.periods: Array | None = None
         self.step: str | None = None
         if source.time:
-            periods, self.step = periods_of(self.values[source.time])
+            times = columns.dates.get(source.time, columns.values[source.time])
+            periods, self.step = periods_of(times[self.values.index])
             self._take(order := np.lexsort([self.units, periods]))
             self.periods = periods[order]
 
