@@ -24,11 +24,16 @@ def _on_samples(
             for each, rows in zip(own, varies, strict=True)
         ]
         try:
-            result = np.asarray(function(*given), dtype=float)
+            result = np.asarray(returned := function(*given), dtype=float)
         except Exception as error:
             raise DesignError(
                 f"the plug-in function `{name}` fails: {type(error).__name__}: {error}. Mend it"
             ) from None
+        if any(varies) and not getattr(getattr(returned, "index", None), "is_monotonic_increasing", True):
+            raise DesignError(
+                f"the plug-in function `{name}` returns rows whose index is out of order; call sort_index() to go by the "
+                "index, or to_numpy() to go by the order"
+            )
         if result.ndim > 2 + any(varies) or (any(varies) and result.shape[:1] != (n,)):
             wanted = "one number, vector or matrix" + " for each row" * any(varies)
             raise DesignError(f"the plug-in function `{name}` must return {wanted}, not the shape {result.shape}")

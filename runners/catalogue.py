@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from runners.grid import Array
-from runners.store import Span, Store
-from runners.tally import NO_EVENTS, Tally
+from runners.store import PROBE, Span, Store
+from runners.tally import NO_EVENTS, Draws, Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +60,24 @@ class Catalogue:
     def __init__(self, store: Store) -> None:
         self._store, self._by_cell = store, dict[str, dict[int, list[Rectangle]]]()
 
+    @property
+    def keeps_work(self) -> bool:
+        return self._store.keeps_work
+
+    def _drop_if_stale(self, rectangle: Rectangle, wanted: Rectangle, probe: Tally) -> None:
+        """Its work goes unless its own probe agrees with the wanted one's, in the cells and entries that they share."""
+        cells = np.intersect1d(rectangle.cells, wanted.cells) if probe else wanted.cells
+        shared = Rectangle.of(wanted.experiment, cells, set(rectangle.entries) & {key[0] for key in probe})
+        if not shared.entries:
+            return
+        stored = rectangle.part(self._store.load(rectangle.key, PROBE) or {}, shared)
+        for key, record in wanted.part(probe, shared).items():
+            [now], [then] = record.arrays(), stored.get(key, Draws(np.zeros(0))).arrays()
+            if now.shape != then.shape or not np.allclose(now, then, rtol=1e-10, atol=0):
+                for span in self._store.spans(rectangle.key):
+                    self._store.drop(rectangle.key, span)
+                return
+
     def _meeting(self, wanted: Rectangle) -> list[Rectangle]:
         if wanted.experiment not in self._by_cell:
             found = self._by_cell[wanted.experiment] = defaultdict(list)
@@ -95,8 +113,13 @@ class Catalogue:
             if len(parts) == len(tiles):
                 self._store.save(rectangle.key, span, assembled(parts))
 
-    def cover(self, wanted: Rectangle, replications: int, block: int) -> list[Rectangle]:
-        """Rectangles that tile the wanted one, stocked with every stored block that they can use."""
+    def cover(self, wanted: Rectangle, replications: int, block: int, probe: Tally) -> list[Rectangle]:
+        """Rectangles that tile the wanted one, stocked with every stored block that they can use.
+
+        `probe` holds fresh numbers of the entries whose names do not tell all that they depend on.
+        """
+        for rectangle in self._meeting(wanted):
+            self._drop_if_stale(rectangle, wanted, probe)
         spans = {rectangle: self._spans(rectangle, replications, block) for rectangle in self._meeting(wanted)}
 
         def worth(rectangle: Rectangle) -> tuple[int, bool, int]:
@@ -109,6 +132,9 @@ class Catalogue:
         joined = len(found) == len(tiles) and all(spans[source] == spans[found[0][1]] for _, source in found)
         rectangles = [wanted] if joined else [tile for tile, _ in tiles]
         for rectangle in rectangles:
+            if own_probe := wanted.part(probe, rectangle):
+                self._drop_if_stale(rectangle, wanted, probe)  # its label may have been lost
+                self._store.save(rectangle.key, PROBE, own_probe)
             self._store.label(rectangle.key, rectangle.cells, rectangle.entries)
         for rectangle, own in [(wanted, found)] if joined else [(tile[0], [tile]) for tile in found]:
             self._stock(rectangle, own, spans[own[0][1]])

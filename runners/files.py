@@ -36,3 +36,11 @@ def write_text(path: Path, text: str) -> None:
     """Write the text as UTF-8 with Unix line ends, so that the file is either whole or untouched."""
     with atomic(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
+
+
+def seen_from(folder: Path, file: Path) -> str:
+    """The way to the file, with the slashes that every system reads. On Windows none leads to another drive."""
+    try:
+        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
+    except ValueError:
+        return file.resolve().as_posix()

@@ -14,11 +14,13 @@ from pathlib import Path
 
 import numpy as np
 
-from runners.files import atomic, write_text
+from runners.files import atomic, seen_from, write_text
 from runners.grid import Array
 from runners.tally import KINDS, Tally
 
 Span = tuple[int, int]
+#: In the place of a span: the numbers by which a later run tells whether a key's tallies still hold.
+PROBE: Span = (-1, 0)
 _DAMAGE = (OSError, ValueError, KeyError, EOFError, TypeError)
 _SEAL = hashlib.sha256().digest_size
 
@@ -34,7 +36,7 @@ class Store:
     """The tallies of finished blocks, on disk. With no folder, nothing is kept. The caller holds the folder's lock."""
 
     def __init__(self, folder: Path | None) -> None:
-        self._folder = folder
+        self._folder, self.keeps_work = folder, folder is not None
 
     def spans(self, key: str) -> list[Span]:
         """The (start, stop) of each run of replications that is stored under the key, in order."""
@@ -107,7 +109,9 @@ class Store:
     def claim(self, user: str, source: Path, keys: Collection[str]) -> None:
         """Note the keys that a user, who is described in the file `source`, now needs."""
         if self._folder is not None:
-            write_text(self._folder / f"{user}.needs.json", json.dumps([str(source.resolve()), sorted(keys)]))
+            # Either way may lead to the file later, as the store moves with it or without it.
+            ways = [str(source.resolve()), seen_from(self._folder, source)]
+            write_text(self._folder / f"{user}.needs.json", json.dumps([ways, sorted(keys)]))
 
     def prune(self) -> tuple[int, int]:
         """Remove every key that no user with a file still needs. Gives the numbers of files and bytes removed."""
@@ -115,8 +119,9 @@ class Store:
         needed = set[Path]()
         for path in self._folder.glob("*.needs.json"):
             with suppress(*_DAMAGE):
-                source, keys = json.loads(path.read_text(encoding="utf-8"))
-                needed.update(self._folder / key for key in keys if Path(source).is_file())
+                ways, keys = json.loads(path.read_text(encoding="utf-8"))
+                if any((self._folder / way).is_file() for way in ways):
+                    needed.update(self._folder / key for key in keys)
         unused = [path for path in self._folder.glob("*/**/*.*") if path.parent not in needed]
         size = sum(path.stat().st_size for path in unused)
         for path in unused:

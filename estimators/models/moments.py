@@ -13,6 +13,9 @@ from estimators.models.rows import Rows
 from estimators.numerics.columns import cross
 from estimators.numerics.linalg import Array, diagonal, dot, gram, inverse, join_columns, matvec, packed, whiten
 
+#: What a sample's `lookup` calls the sampling weights. No variable can have this name.
+WEIGHTS = "`weights`"
+
 
 @dataclass(frozen=True)
 class Minimum:

@@ -21,6 +21,14 @@ def plain(value: Any, place: Place = ()) -> Any:
     if isinstance(value, Mapping):
         return _mapping(value, place)
     if hasattr(value, "__array__") and not isinstance(value, np.generic):
+        labels = [label for axis in getattr(value, "axes", ()) for label in axis if isinstance(label, str)]
+        is_axis = bool(place) and str(place[0]).partition(".")[0] == "grid"  # whose order means nothing
+        if labels and not is_axis:
+            raise DesignError(
+                f"this {type(value).__name__} has labels such as `{labels[0]}`, but a study reads values by their order; "
+                "put them in the study's order, and give .to_numpy()",
+                place,
+            )
         array = np.asanyarray(value)
         if array.dtype.kind in "mMV":
             raise DesignError(f"an array of {array.dtype} cannot be in a study; use numbers or text", place)

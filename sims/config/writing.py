@@ -1,6 +1,5 @@
 """A study as the text of a YAML file, for any folder."""
 
-import os
 import sys
 from copy import deepcopy
 from pathlib import Path
@@ -8,18 +7,11 @@ from typing import Any
 
 import yaml
 
+from runners.files import seen_from
 from sims.config.loading import LoadedStudy, study_from
 from sims.config.reader import MOST_BYTES, TEXT_KEYS, read_yaml
 from sims.config.source import Source, by_name, extended, locate
 from sims.errors import InputError
-
-
-def seen_from(folder: Path, file: Path) -> str:
-    """The way to the file, with the slashes that every system reads. On Windows none leads to another drive."""
-    try:
-        return Path(os.path.relpath(file.resolve(), folder.resolve())).as_posix()
-    except ValueError:
-        return file.resolve().as_posix()
 
 
 def _scalar(value: Any) -> yaml.ScalarNode:

@@ -1,7 +1,7 @@
 """A plug-in as an entry like the built-in ones."""
 
-from collections.abc import Iterator, Mapping
-from functools import cache, cached_property, wraps
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, cached_property, partial, wraps
 from typing import ClassVar
 
 import numpy as np
@@ -11,7 +11,7 @@ from estimators.failures import Note, Unavailable
 from estimators.fitting.fit import Fit
 from estimators.inference import intervals
 from estimators.models.dependence import Clusters
-from estimators.models.moments import Observations
+from estimators.models.moments import WEIGHTS, Observations
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, finite, gram
 from sims.estimation.estimation import Estimation
@@ -19,6 +19,7 @@ from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Instrumental, Invariance, Needs, Offers
 from sims.estimation.options import arguments_as_given, arguments_of, with_parameters
 from sims.estimation.plugin_calls import Call, number_from, recording
+from sims.estimation.plugin_labels import in_model_order
 from sims.estimation.rules import RuleEntry
 from sims.estimation.specification import Specification
 from sims.plugins import Data, Estimate, PairData, Plugin
@@ -27,9 +28,9 @@ _DIAGNOSTIC = "the diagnostic "
 _VECTOR_COV = "`cov` is a matrix of variances, and a vector was returned; if it holds standard errors, square them"
 
 
-def _parts(result: object) -> dict[str, object]:
+def _parts(columns: Sequence[str], result: object) -> dict[str, object]:
     if not isinstance(result, Estimate):
-        return {"params": result}
+        return in_model_order({"params": result}, columns)
     parts: dict[str, object] = {"params": result.params, "cov": result.cov, "influence": result.influence}
     if result.interval is not None:
         if not isinstance(result.interval, tuple | list) or len(result.interval) != 2:
@@ -37,8 +38,11 @@ def _parts(result: object) -> dict[str, object]:
         parts |= dict(zip(("the lower end", "the upper end"), result.interval, strict=True))
     if not isinstance(result.diagnostics, Mapping):
         raise Unavailable("a plug-in's `diagnostics` must be a dict of names and numbers")
-    parts |= {f"{_DIAGNOSTIC}{name}": value for name, value in result.diagnostics.items()}
-    return {key: value for key, value in parts.items() if value is not None}
+    diagnostics = {f"{_DIAGNOSTIC}{name}": value for name, value in result.diagnostics.items() if value is not None}
+    return (
+        in_model_order({key: value for key, value in parts.items() if value is not None or key == "params"}, columns)
+        | diagnostics
+    )
 
 
 class _Wider(BaseException):
@@ -49,13 +53,14 @@ class _Wider(BaseException):
 
 
 class _Variables(Mapping[str, Array]):
-    """Of the samples at these places of a batch. Each is evaluated only if it is read."""
+    """Of the samples at these places of a batch. Each is evaluated only if it is read, which `read` records."""
 
-    def __init__(self, sample: Observations, batch: tuple[int, ...], places: Array) -> None:
-        self._sample, self._batch, self._places = sample, batch, places
+    def __init__(self, sample: Observations, batch: tuple[int, ...], places: Array, read: set[str]) -> None:
+        self._sample, self._batch, self._places, self._read = sample, batch, places, read
 
     def __getitem__(self, name: str) -> Array:
         assert self._sample.lookup
+        self._read.add(name)
         values = self._sample.lookup(name).values
         if (wide := np.broadcast_shapes(self._batch, values.shape[:2])) != self._batch:
             raise _Wider(wide)
@@ -126,10 +131,16 @@ class Plugged(Instrumental):
         }
 
     def _call(self, sample: Observations, spec: Specification, least: tuple[int, ...]) -> tuple[Call, dict[str, Array]]:
-        k, arguments = len(spec.columns), arguments_of(self)
+        assert sample.lookup
+        k, arguments, read = len(spec.columns), arguments_of(self), set[str]()
+        weights = sample.lookup(WEIGHTS).values
+        is_weighted = bool((weights != 1).any())
         # Each with its number of core axes. Only a linear model has y, x and z.
         if isinstance(sample, Sample):
-            arrays = [(sample.y, 1), (sample.x, 2), (sample.moments(self.suspects(spec)).z, 2)]
+            y, x, z = sample.y, sample.x, sample.moments(self.suspects(spec)).z
+            if is_weighted:
+                y, x, z = y / np.sqrt(weights), x / np.sqrt(weights)[..., None], z / np.sqrt(weights)[..., None]
+            arrays = [(y, 1), (x, 2), (z, 2)]
         else:
             arrays = [(np.zeros(0), 1)] * 3
         arrays.append((sample.seeds, 0))
@@ -137,7 +148,7 @@ class Plugged(Instrumental):
         clusters = sample.rows.dependence.codes if isinstance(sample.rows.dependence, Clusters) else None
 
         def function(y: Array, x: Array, z: Array, seed: Array, places: Array) -> object:
-            variables, codes = _Variables(sample, batch, places), None if clusters is None else clusters.copy()
+            variables, codes = _Variables(sample, batch, places, read), None if clusters is None else clusters.copy()
             # Global draws then follow the replication too, and not the worker or what ran before.
             np.random.seed(divmod(int(seed.flat[0]), 2**32))
             return self.plugin.function(Data(y, x, z, seed, variables, codes, spec.level), **arguments)
@@ -149,8 +160,14 @@ class Plugged(Instrumental):
             "the lower end": (k,),
             "the upper end": (k,),
         }
-        call = Call(self.plugin, function, _parts, shapes)
-        return call, call.on([*arrays, (np.arange(np.prod(batch)).reshape(batch), 0)])
+        call = Call(self.plugin, function, partial(_parts, spec.columns), shapes)
+        found = call.on([*arrays, (np.arange(np.prod(batch)).reshape(batch), 0)])
+        if is_weighted and WEIGHTS not in read and finite(found["params"], 1).any():
+            raise Unavailable(
+                f"the model has weights, and the plug-in `{self.plugin.name}` does not read `data.weights`; use those, or "
+                "give this estimator `model: {weights: null}`"
+            )
+        return call, found
 
     def fit(self, sample: Observations, spec: Specification) -> Fit:
         batch: tuple[int, ...] = (1, 1)
@@ -161,6 +178,11 @@ class Plugged(Instrumental):
                 break
             except _Wider as wider:
                 batch = wider.batch
+        if "the lower end" in found:
+            low, high = found["the lower end"], found["the upper end"]
+            swapped = np.asarray(((low > high) & np.isfinite(low)).any(axis=-1))  # (inf, −inf) is the empty set
+            found["params"] = np.where(swapped[..., None], np.nan, found["params"])
+            notes.append(Note("the lower end of its interval lies above the upper; return (lower, upper)", swapped))
         fit = _PluggedFit(found, sample)
         fit.notes = notes
         if "cov" in call.vectors_for_matrices:

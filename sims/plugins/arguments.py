@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from estimators.models.moments import WEIGHTS
 from estimators.numerics.linalg import Array
 
 
@@ -14,6 +15,9 @@ class Data:
     asks for. `seed` is the replication's own, for `numpy.random.default_rng`. A model with `coefficients` leaves
     y, x and z empty. `data["name"]` is any variable, parameter or axis of the design. `clusters` numbers each row's
     cluster from 0, if the model has clusters, and is the same in every sample. `level` is that of the intervals.
+
+    Effects that the model absorbs are swept out of y, x and z. Its `weights` (n,) are not applied to them, so an estimator
+    must read those if the model has any. They are 1 otherwise.
     """
 
     y: Array
@@ -24,6 +28,10 @@ class Data:
     clusters: Array | None = None
     level: float = 0.95
 
+    @property
+    def weights(self) -> Array:
+        return self.variables[WEIGHTS]
+
     def __getitem__(self, name: str) -> Array:
         return self.variables[name]
 
@@ -33,7 +41,8 @@ class Estimate:
     """What an estimator may return in place of bare coefficients.
 
     `influence` (n, k) sums to the estimation error. `interval` is (lower, upper), in place of the normal one.
-    `diagnostics` names numbers whose means a study reports.
+    `diagnostics` names numbers whose means a study reports. A Series or a frame is joined to the coefficients by name, and
+    arrays beside it are taken to be in its order.
     """
 
     params: Array

@@ -6,7 +6,7 @@ import importlib
 import json
 import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -22,6 +22,7 @@ from sims.errors import InputError
 from sims.text import read_text
 
 _OURS = ("dgp", "estimators", "runners", "sims")
+_INSTALLED = {"site-packages", "dist-packages"}
 
 
 def _imported(text: str, package: str) -> Iterator[str]:
@@ -61,13 +62,27 @@ def module_name(path: str) -> str:
 def local_modules(text: str, home: Path) -> dict[str, str]:
     """Path within `home` → text, for all that the text imports from there, directly or not. Installed code has none."""
     found: dict[str, str] = {}
-    waiting = [] if {"site-packages", "dist-packages"} & set(home.parts) else list(_imported(text, ""))
+    waiting = [] if _INSTALLED & set(home.parts) else list(_imported(text, ""))
     while waiting:
         stem = (name := waiting.pop()).replace(".", "/")
         path = next((path for path in (f"{stem}/__init__.py", f"{stem}.py") if (home / path).is_file()), None)
         if path and path not in found and not _is_library(name, home):
             found[path] = read_text(home / path) if (home / path).stat().st_size else ""
             waiting += _imported(found[path], ".".join(Path(path).parent.parts))
+    return dict(sorted(found.items()))
+
+
+def modules_elsewhere(texts: Iterable[str]) -> dict[str, str]:
+    """Name → hash, for the loaded modules that these texts import, directly or not, and that are no installed library's."""
+    found: dict[str, str] = {}
+    waiting = [name for text in texts for name in _imported(text, "")]
+    while waiting:
+        module = sys.modules.get(name := waiting.pop())
+        file = Path(getattr(module, "__file__", None) or "")
+        is_library = name.partition(".")[0] in (*_OURS, *sys.stdlib_module_names) or _INSTALLED & set(file.parts)
+        if name not in found and not is_library and file.suffix == ".py" and file.is_file():
+            found[name] = hashlib.sha256(code := file.read_bytes()).hexdigest()
+            waiting += _imported(code.decode(errors="replace"), getattr(module, "__package__", None) or "")
     return dict(sorted(found.items()))
 
 

@@ -22,7 +22,7 @@ import cloudpickle
 from dgp import functions
 from dgp.custom import from_python
 from sims.errors import InputError
-from sims.plugins.bundle import Bundle, local_modules, module_name
+from sims.plugins.bundle import Bundle, local_modules, module_name, modules_elsewhere
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Kind = Literal["estimator", "rule", "measure", "function"]
@@ -53,14 +53,22 @@ class Plugin:
         names = map(module_name, helpers)
         return text, helpers, _pickled(self.function, [sys.modules[name] for name in names if name in sys.modules])
 
+    @property
+    def _sources(self) -> list[str]:
+        return [text for _, text in self.bundle.files] if self.bundle else [self._own_code[0]]
+
+    @cached_property
+    def _imported_code(self) -> dict[str, str]:
+        return modules_elsewhere(self._sources)
+
     def fingerprint(self) -> str:
         """A hash of its name and code, so that stored results are not reused after an edit."""
         code = self.bundle.digest if self.bundle else self._own_code
-        return hashlib.sha256(repr((self.name, self.batched, code)).encode()).hexdigest()
+        return hashlib.sha256(repr((self.name, self.batched, code, self._imported_code)).encode()).hexdigest()
 
     def texts(self) -> set[str]:
         """The names that its code may look up as `data["name"]`."""
-        sources = [text for _, text in self.bundle.files] if self.bundle else [self._own_code[0]]
+        sources = self._sources
         constants = getattr(getattr(inspect.unwrap(self.function), "__code__", None), "co_consts", ())
         found = {name for text in sources for name in re.findall(r"""\[\s*["'](\w+)["']\s*]""", text)}
         return found if any(sources) else {each for each in constants if isinstance(each, str)}

@@ -19,11 +19,11 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 import sims
-from runners.files import atomic, write_text
+from runners.files import atomic, seen_from, write_text
 from runners.store import Store
 from sims.config.loading import LoadedStudy, checked, load_study
 from sims.config.source import SHIPPED, Source, by_name, read_source
-from sims.config.writing import as_yaml, seen_from
+from sims.config.writing import as_yaml
 from sims.errors import InputError, argument, tell
 from sims.results.csv import as_csv
 from sims.study.identity import library_version

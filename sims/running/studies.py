@@ -20,6 +20,7 @@ from sims.running.simulation import Plans, simulate
 from sims.study.group import Group
 from sims.study.identity import code_digest, source_digest
 from sims.study.plan import hints, plan
+from sims.study.probe import names_a_plugin
 from sims.study.summary import Tables, skeleton
 
 _REPORTING = ("sims/report", "sims/check", "sims/results")
@@ -162,7 +163,7 @@ def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Sett
     plans = {
         study: planned(study, settings.plugins)
         for study in studies
-        if not study.parts and not current(study, "numbers")
+        if not study.parts and (names_a_plugin(study, settings.plugins) or not current(study, "numbers"))
     }
     running = {study.name for study in plans}
 

@@ -136,6 +136,10 @@ class Group:
         kept = [("draws", name) for name in self.study.config.report.keep_draws]
         return [*self.tallied, *(("note", name) for name in self.estimators), *kept]
 
+    def witness_of(self, entry: Key) -> Key | None:
+        """What `simulate` can also give, to show changes that the entry's own tally would hide, as a share does."""
+        return None
+
     @property
     def keeps_folds(self) -> bool:
         return len(self.rows) * self.study.grid.size <= MOST_FOLDED_ROWS

@@ -18,6 +18,7 @@ from sims.fallback import kernels_failed, or_plain_twins
 from sims.plugins import Plugins
 from sims.study.group import Group, Key
 from sims.study.identity import as_named, as_stored, entry_ids, experiment_id, source_digest
+from sims.study.probe import probe
 
 WORKER_MODULES = ("sims.study.jobs", "sims.study.plan")
 #: The group that each thread built last. A group notes things as it runs, so no two threads share one.
@@ -68,7 +69,9 @@ class Work:
         self.group, study = group, group.study
         self._ids, self._hashes = entry_ids(group), study.grid.hashes(group.cells)
         self._whole = Rectangle.of(experiment_id(group), self._hashes, self._ids.values())
-        rectangles = catalogue.cover(self._whole, study.config.replications, study.block)
+        probed = probe(group, self._ids) if catalogue.keeps_work else {}
+        probed = {key: record.take(np.argsort(self._hashes)) for key, record in probed.items()}
+        rectangles = catalogue.cover(self._whole, study.config.replications, study.block, probed)
         self.jobs = {self._job(rectangle): rectangle for rectangle in rectangles}
         self._done: list[tuple[Rectangle, Tally]] = []
 

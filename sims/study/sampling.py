@@ -114,7 +114,8 @@ class SampleGroup(Group):
             check_sample_size(self.n, self.width)
         for name in (name for name, method in self.estimator_set.methods.items() if not method.members):
             spec = self.estimator_set.spec_of(name)
-            terms = self.estimator_set.methods[name].terms(spec)
+            with blaming(name):
+                terms = self.estimator_set.methods[name].terms(spec)
             with at("estimators", name):
                 check_sample_size(self.n, terms)
             if (size := len(spec.columns) + spec.rows.absorbed) >= spec.rows.n:
@@ -212,6 +213,10 @@ class SampleGroup(Group):
                     break
         return found
 
+    def witness_of(self, entry: Key) -> Key:
+        of_intervals = entry in self.tallied and self.tallied[entry].measure.kind.needs == "intervals"
+        return "witness", entry[1], "intervals" if of_intervals else "estimates"
+
     def observe(
         self, estimation: Estimation, truth: Array, faults: Callable[[], list[Note]], wanted: Collection[Key]
     ) -> Observed:
@@ -234,6 +239,10 @@ class SampleGroup(Group):
             for note in (note for note in notes if (entry[0] == "note" or note.where.ndim == 2) and note.where.any()):
                 key = note_key(name, note, () if entry[0] == "note" else entry)
                 observed[key] = [observed.get(key, [False])[0] | note.where]
+        for key in (key for key in wanted if key[0] == "witness"):
+            outcome = outcome_of(key[1])
+            parts = outcome.region.hull if key[2] == "intervals" else [outcome.error]
+            observed[key] = [np.concatenate(np.broadcast_arrays(*parts), axis=-1).mT]
         estimation.release()
         return observed
 
@@ -271,7 +280,7 @@ class SampleGroup(Group):
             if key[0] == "measure":
                 tally[key] = self.record(key, whole, start)
             else:
-                tally[key] = Draws(*whole) if key[0] == "draws" else Events.of(whole[0], start)
+                tally[key] = Events.of(whole[0], start) if key[0] == "note" else Draws(*whole)
         return tally
 
     def _plain(self, cells: slice, block: int, count: int, size: int, wanted: Collection[Key]) -> Tally:

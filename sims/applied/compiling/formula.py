@@ -20,6 +20,7 @@ from sims.applied.compiling.terms import CONSTANT, Evaluator, MadeColumn, repeat
 from sims.applied.reading.columns import Uses
 from sims.applied.reading.dataset import Dataset, DataSource
 from sims.errors import InputError, argument
+from sims.names import has_names
 from sims.tabular.table import column_name
 
 FocusArgument = Sequence[object] | Callable[[pd.Series], float]
@@ -51,6 +52,10 @@ class Formula(Request):
         self._partially_linear = choices.kind.parametric is not None
         self._stands_alone = choices.stands_alone
         self._check_parts(split_formula(*self._texts))
+        if isinstance(loss, pd.Series | pd.DataFrame) and has_names(loss.index):
+            if callable(focus) or any(sorted(map(str, axis)) != sorted(map(str, focus)) for axis in loss.axes):
+                raise InputError("the labels of `loss` must be the coefficients in `focus`; give both the same names")
+            loss = loss.loc[(list(focus),) * loss.ndim]
         try:
             self._loss = None if loss is None else np.asarray(loss, dtype=float).tolist()
         except (ValueError, TypeError):

@@ -15,7 +15,7 @@ from dgp.functions import FUNCTIONS, describe
 from dgp.graph import Node, depending_on, evaluate, walk
 from dgp.missing import UNPADDED_LAG, missing_rows, unreached_rows, without_padding
 from estimators.failures import NeedsSamples
-from estimators.models.moments import Observations, Variable
+from estimators.models.moments import WEIGHTS, Observations, Variable
 from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
 from sims.config.schema import ModelSection
@@ -137,15 +137,17 @@ class Model(ABC):
         rows = sample.rows
 
         def lookup(name: str) -> Variable:
-            if name not in self.design.scope:
+            if name != WEIGHTS and name not in self.design.scope:
                 raise KeyError(f"there is no variable `{name}`. {suggest(name, self.design.scope.built())}")
-            node = self.design.scope[name]
+            node = self.row_rule.weights if name == WEIGHTS else self.design.scope[name]
+            if node is None:
+                return Variable(np.ones((1, 1, rows.n)), per_row=True)
             if node.is_text:
                 return Variable(np.array([[node.probe.item()]]), per_row=False)
             if node.axes and not every_cell:
                 raise NeedsSamples
             [values] = evaluate([node], given)
-            if not node.random:
+            if not node.random and name != WEIGHTS:
                 return Variable(values[..., 0], per_row=False)
             every_row = np.broadcast_to(values, (*values.shape[:-1], self.design.n))
             return Variable(np.moveaxis(rows.take(every_row), -1, 2), per_row=True)

@@ -1,0 +1,60 @@
+"""A few replications of whatever rests on a plug-in, computed afresh in every run.
+
+A plug-in may read files or import code that no digest covers, so its stored work is reused only if these come out the same.
+"""
+
+import numpy as np
+
+from runners.tally import Draws, Tally
+from sims.config.loading import LoadedStudy
+from sims.estimation.combining import Combining
+from sims.fallback import or_plain_twins
+from sims.plugins import Plugins
+from sims.study.group import Group, Key
+
+PROBED_REPLICATIONS = 25
+
+
+def names_a_plugin(study: LoadedStudy, plugins: Plugins, kind: str | None = None) -> bool:
+    """Whether the study's text holds the name of one of these plug-ins, or of one of this kind."""
+    text = repr(study.source.data)
+    return any(name in text for own_kind, name in plugins if kind in (None, own_kind))
+
+
+def _plugged_entries(group: Group) -> list[Key]:
+    if names_a_plugin(group.study, group.plugins, "function"):
+        return group.entries
+
+    def is_plugged(name: str) -> bool:
+        method = group.estimator_set.methods[name]
+        has_users_rule = isinstance(method, Combining) and bool(method.entry.fingerprint())
+        return method.offers.diagnostics or has_users_rule or any(map(is_plugged, method.members))
+
+    def is_plugged_measure(entry: Key) -> bool:
+        kind, baseline = group.tallied[entry].measure.kind, group.study.config.report.baseline
+        return bool(kind.fingerprint() or (kind.relative and baseline and is_plugged(baseline)))
+
+    return [
+        each for each in group.entries if is_plugged(each[1]) or (each in group.tallied and is_plugged_measure(each))
+    ]
+
+
+@or_plain_twins
+def probe(group: Group, ids: dict[Key, str]) -> Tally:
+    """For each entry that rests on a plug-in, by its id in the store: some numbers for each cell that any change moves."""
+    study = group.study
+    if not names_a_plugin(study, group.plugins) or not (entries := _plugged_entries(group)):
+        return {}
+    sources = {entry: list(filter(None, [entry, group.witness_of(entry)])) for entry in entries}
+    count = min(PROBED_REPLICATIONS, study.block, study.config.replications)
+    with study.source.located():
+        tally = group.simulate(0, count, {key for keys in sources.values() for key in keys})
+    found: Tally = {}
+    for entry, keys in sources.items():
+        records = [tally[key].for_cells(len(group.cells)) for key in keys if key in tally]
+        # Sums over the replications keep it small. An end that is infinite or missing must not hide the others.
+        arrays = [np.nan_to_num(array, nan=0.5, posinf=1, neginf=-1) for record in records for array in record.arrays()]
+        sums = [(array.sum(axis=-1) if array.ndim > 2 else array).reshape(len(array), -1) for array in arrays]
+        if sums:
+            found[ids[entry],] = Draws(np.concatenate(sums, axis=1))
+    return found
