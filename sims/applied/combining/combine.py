@@ -60,7 +60,8 @@ def combine(
     level : of the intervals.
     rule : any rule or criterion of a pair, or a plug-in's name. By default empirical_mse for two numbers, else general.
     interval : tail_split, the default; conservative, two_step, fixed_length or naive.
-    focus : the targets: coefficients, an expression of them, or a function of their Series. By default all that are shared.
+    focus : the targets: coefficients, an expression of them, or a function of their Series. By default all that are
+        shared, but for the constant.
     loss : a matrix over the targets, or its diagonal; or "gain" or "variance", which are estimated and free of units.
         Several targets have the latter by default.
     rule_options : those of the rule in a study's YAML, such as ``{"level": 0.1}`` for a pre-test; and two_step's `draws` and `points`.

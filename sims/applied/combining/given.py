@@ -8,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from estimators.numerics.linalg import Array
+from sims.applied.combining import packages
+from sims.applied.combining.packages import is_result
 from sims.errors import InputError
+from sims.names import has_names
 
-_CLASSICAL = ("nonrobust", "fixed scale", "fixed_scale", "naive", "unadjusted", "homoskedastic", "conventional", "iid")
 _KINDS = "a fitted result, (estimates, covariance matrix) or (estimate, standard error)"
 
 
@@ -25,6 +27,7 @@ class GivenEstimate:
     is_number : whether it came as a single number, and not as a vector.
     nobs : the rows behind it, if a fitted result tells.
     robust_errors : the kind of its errors, if a fitted result says that they are not the classical ones.
+    base : the outcome that a multinomial model's coefficients are relative to.
     df : those of Student's t, if a fitted result refers to that.
     """
 
@@ -36,6 +39,7 @@ class GivenEstimate:
     nobs: int | None = None
     robust_errors: str | None = None
     df: float = np.inf
+    base: str | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -55,7 +59,7 @@ def numbers(given: object, what: str) -> Array:
 
 def names_in(index: pd.Index, what: str) -> list[str] | None:
     """None for pandas' own numbering."""
-    if index.dtype.kind in "iu" and index.equals(pd.RangeIndex(len(index))):
+    if not has_names(index):
         return None
     names = pd.Index([":".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in index])
     if names.has_duplicates:
@@ -121,54 +125,15 @@ def _with_error(estimate: GivenEstimate, given: object) -> GivenEstimate:
     return replace(estimate, cov=np.array([[error**2]]), is_number=estimate.names is None)
 
 
-def is_result(given: object) -> bool:
-    """Whether it is a fitted model of some package. A Series has its labels as attributes, and is none."""
-    if isinstance(given, pd.Series | pd.DataFrame):
-        return False
-    return hasattr(given, "params") or callable(getattr(given, "coef", None))
-
-
-def _coefficients_of(side: str, result: Any) -> GivenEstimate:
-    """statsmodels and linearmodels have `params`, and pyfixest has `coef()`."""
-    params = result.params if hasattr(result, "params") else result.coef()
-    if np.ndim(params) == 2:
-        raise InputError(
-            f"the {side} result holds several sets of coefficients; give one of them as (estimates, covariance matrix), "
-            "such as (result.params['valid'], result.cov['valid']) for a result of sims.fit"
-        )
-    nobs = getattr(result, "nobs", getattr(result, "_N", None))
-    return replace(_vector(side, params), nobs=int(nobs) if isinstance(nobs, int | float | np.number) else None)
-
-
-def _covariance_of(side: str, result: Any) -> object:
-    """As statsmodels, linearmodels and pyfixest keep it."""
-    for attribute in ("cov_params", "cov", "_vcov"):
-        if (found := getattr(result, attribute, None)) is not None:
-            try:
-                return found() if callable(found) else found
-            except (ValueError, NotImplementedError):
-                break
-    raise InputError(f"the {side} result has no covariance matrix; give (estimates, covariance matrix), or draws")
-
-
-def _robust_errors_of(result: Any) -> str | None:
-    """As statsmodels, linearmodels and pyfixest name them."""
-    kinds = (getattr(result, attribute, None) for attribute in ("cov_type", "_cov_type", "_vcov_type"))
-    kind = next((each for each in kinds if isinstance(each, str)), "iid")
-    return None if kind.lower() in _CLASSICAL else kind
-
-
-def _df_of(result: Any) -> float:
-    """As statsmodels, linearmodels and pyfixest keep them."""
-    uses_t = getattr(result, "use_t", getattr(result, "debiased", True))
-    found = (getattr(result, attribute, None) for attribute in ("df_resid_inference", "df_resid", "_df_t"))
-    return next((float(each) for each in found if uses_t and isinstance(each, int | float | np.number)), np.inf)
+def _of_result(side: str, result: Any) -> GivenEstimate:
+    estimate = _vector(side, packages.coefficients(side, result))
+    return replace(estimate, nobs=packages.nobs(result), base=next(iter(packages.outcomes(result)), None))
 
 
 def bare_estimate(side: str, given: object) -> GivenEstimate:
     """The coefficients alone, for when resamples give the covariances. A matrix that comes with them is not used."""
     if is_result(given):
-        return _coefficients_of(side, given)
+        return _of_result(side, given)
     if isinstance(given, tuple | list) and len(given) == 2 and np.ndim(given[1]) == 2:
         return replace(_with_cov(_vector(side, given[0]), given[1]), cov=None)
     return _vector(side, given)
@@ -177,8 +142,10 @@ def bare_estimate(side: str, given: object) -> GivenEstimate:
 def estimate_with_cov(side: str, given: Any) -> GivenEstimate:
     """The coefficients with their covariance matrix."""
     if is_result(given):
-        estimate = _with_cov(_coefficients_of(side, given), _covariance_of(side, given))
-        return replace(estimate, robust_errors=_robust_errors_of(given), df=_df_of(given))
+        estimate = _of_result(side, given)
+        cov = packages.covariance(side, given)
+        estimate = _with_cov(estimate, cov if estimate.names else np.asarray(cov))
+        return replace(estimate, robust_errors=packages.robust_errors(given), df=packages.student_df(given))
     if hasattr(given, "fit"):
         raise InputError(f"the {side} model has not been fitted; give the result of its fit()")
     is_sequence = np.iterable(given) and not isinstance(given, str | Mapping | pd.DataFrame)

@@ -1,14 +1,17 @@
 """The kinds of input: estimates with their matrices, with paired draws, or as two functions to resample."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+from sims.applied.combining import multinomial
 from sims.applied.combining.draws import from_draws, paired_draws
-from sims.applied.combining.given import bare_estimate, estimate_with_cov, is_result
+from sims.applied.combining.given import bare_estimate, estimate_with_cov
 from sims.applied.combining.joining import NamedTargets, SharedCoefficients
-from sims.applied.combining.matrices import FoundCovariance, from_matrices
-from sims.applied.combining.resampling import Resampler, estimate_on, from_functions
+from sims.applied.combining.matrices import FoundCovariance, from_matrices, is_hausman
+from sims.applied.combining.packages import is_result
+from sims.applied.combining.resampler import Resampler
+from sims.applied.combining.resampling import estimate_on, from_functions
 from sims.errors import InputError, argument
 
 _RESAMPLES, _SEED = 500, 0
@@ -56,7 +59,13 @@ class TwoEstimates:
             robust = estimate_on("robust", self.robust, self.data)
             return SharedCoefficients.of(robust, estimate_on("efficient", self.efficient, self.data))
         read = estimate_with_cov if self.draws is None else bare_estimate
-        return SharedCoefficients.of(read("robust", self.robust), read("efficient", self.efficient))
+        shared = SharedCoefficients.of(read("robust", self.robust), read("efficient", self.efficient))
+        by_hausman = (
+            self.draws is None and (self.cov is None or is_hausman(self.cov)) and not shared.robust.robust_errors
+        )
+        if by_hausman and (cov := multinomial.restricted_covariance(self.robust, self.efficient)) is not None:
+            return replace(shared, robust=replace(shared.robust, cov=cov), notes=[*shared.notes, multinomial.NOTE])
+        return shared
 
     @property
     def nobs(self) -> int | None:

@@ -17,10 +17,9 @@ from sims.applied.compiling.focus import compiled_focus, function_focus
 from sims.applied.words import some_of
 from sims.errors import InputError, argument
 from sims.estimation.models.targets import checked_loss, expression_focus
+from sims.names import CONSTANTS, respelled
 
 FocusGiven = str | int | Sequence[str | int] | Callable[[pd.Series], float] | None
-#: What statsmodels, formulas, R and Stata call the constant.
-_CONSTANTS = {"const", "Intercept", "(Intercept)", "_cons"}
 
 
 def _is_estimated(estimate: GivenEstimate) -> Array:
@@ -37,16 +36,20 @@ def _common_labels(robust: GivenEstimate, efficient: GivenEstimate, notes: list[
                 f"the robust estimate has {len(robust.params)} coefficients and the efficient one {len(efficient.params)}; "
                 "give both as Series, so that they can be joined by name, or cut them to the same coefficients"
             )
-        if robust.names or efficient.names:
-            notes.append("Only one estimate has names, so the coefficients are joined by their order.")
+        if (robust.names or efficient.names) and len(robust.params) > 1:
+            named, bare = (robust, efficient) if robust.names else (efficient, robust)
+            raise InputError(
+                f"the {named.side} estimate has names ({some_of(named.labels)}) and the {bare.side} one has none, so they "
+                "cannot be joined; name both, or give both as arrays in one order"
+            )
         labels = robust.names or efficient.labels
         return labels, labels
-    first, second = (_CONSTANTS & set(names) for names in (robust.names, efficient.names))
-    if len(first) == len(second) == 1 and first != second:
-        ours, theirs = first.pop(), second.pop()
-        notes.append(f"`{ours}` and `{theirs}` are taken to be the same constant.")
-        return robust.names, [ours if name == theirs else name for name in efficient.names]
-    return robust.names, efficient.names
+    second = respelled(efficient.names, robust.names)
+    first = respelled(robust.names, second)
+    for written, name in zip([*robust.names, *efficient.names], [*first, *second], strict=True):
+        if written != name:
+            notes.append(f"`{name}` and `{written}` are taken to be the same coefficient.")
+    return first, second
 
 
 @dataclass(frozen=True)
@@ -62,18 +65,25 @@ class SharedCoefficients:
     @classmethod
     def of(cls, robust: GivenEstimate, efficient: GivenEstimate) -> "SharedCoefficients":
         """Joined by name, in the robust estimate's order."""
+        if robust.base and efficient.base and robust.base != efficient.base:
+            raise InputError(
+                f"the robust model compares its outcomes with `{robust.base}`, and the efficient one with `{efficient.base}`; "
+                "give both the same first outcome"
+            )
         notes: list[str] = []
         first, second = _common_labels(robust, efficient, notes)
         estimated = set(np.compress(_is_estimated(robust), first)) & set(np.compress(_is_estimated(efficient), second))
         names = [name for name in first if name in estimated]
-        overlap = (set(first) & set(second)) - _CONSTANTS
+        overlap = (set(first) & set(second)) - CONSTANTS
         if not overlap and set(first) != set(second):
             raise InputError(
                 f"the estimates' names do not overlap, beyond a constant: the robust one has {some_of(first)}, and the "
                 f"efficient one {some_of(second)}; give each shared coefficient the same name in both"
             )
         if not names:
-            raise InputError("no coefficient has an estimate and a variance on both sides; check the two fits")
+            raise InputError(
+                "no coefficient is estimated on both sides: each is missing or collinear on one; check the fits"
+            )
         if left_out := [name for name in dict.fromkeys([*first, *second]) if name not in estimated]:
             notes.append(f"Left out, because only one side estimates them, or neither: {some_of(left_out)}.")
         if robust.nobs and efficient.nobs and robust.nobs != efficient.nobs:
@@ -116,6 +126,11 @@ class NamedTargets:
         if callable(focus):
             steps = 1e-6 * np.where(shared.params[0] == 0, 1, np.abs(shared.params[0]))
             return cls(shared, ["focus"], function_focus(focus, _index(shared, shared.names), steps))
+        slopes = [name for name in shared.names if name not in CONSTANTS]
+        if focus is None and 0 < len(slopes) < len(shared.names):
+            # As in Stata's `hausman`: a constant takes up whatever else its model lacks, so two seldom mean the same.
+            note = f"The constant is left out, unless {argument('focus')} names it."
+            shared = replace(shared.only(slopes), notes=[*shared.notes, note])
         texts = shared.names if focus is None else [str(each) for each in np.ravel(focus)]
         if not texts or len(set(texts)) < len(texts):
             raise InputError(f"{argument('focus')} must name one or more coefficients, each once")
@@ -123,7 +138,9 @@ class NamedTargets:
         if not unknown:
             return cls(shared.only(texts), _index(shared, texts), Focus(len(texts)))
         if unknown[0] in (*shared.robust.labels, *shared.efficient.labels):
-            raise InputError(f"the focus `{unknown[0]}` is not estimated on both sides; use {some_of(shared.names)}")
+            raise InputError(
+                f"the focus `{unknown[0]}` is absent or collinear on one side; use {some_of(shared.names)}"
+            )
         if not shared.is_named:
             raise InputError(f"these estimates have no names, so a focus is places from 0. {suggest('', shared.names)}")
         compiled = compiled_focus(texts, shared.names)

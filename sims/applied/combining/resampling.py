@@ -1,110 +1,31 @@
 """Two functions of a data frame, fitted to the same bootstrap resamples of its rows or clusters."""
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from dgp.errors import suggest
 from estimators.inference.uncertainty import ONE_UNIT
-from estimators.models.dependence import INDEPENDENT, Clusters, is_nested
+from estimators.models.dependence import Clusters
 from estimators.numerics.linalg import Array
 from runners.threads import caught_warnings
 from sims.applied.combining.draws import FEWEST_DRAWS, from_draws
 from sims.applied.combining.given import GivenEstimate, bare_estimate
 from sims.applied.combining.joining import NamedTargets
 from sims.applied.combining.matrices import FoundCovariance
+from sims.applied.combining.resampler import Resampler
 from sims.errors import InputError
+from sims.names import CONSTANTS
 
 FrameFunction = Callable[[pd.DataFrame], object]
 _MOST_RESAMPLES = 1_000_000
-
-
-def _labels_of(data: pd.DataFrame, cluster: object) -> pd.Series | pd.Index:
-    if not isinstance(cluster, str):
-        raise InputError(
-            "`cluster` takes the name of one column or index level; for two-way clusters, give your own `draws`"
-        )
-    if list(data.columns).count(cluster) == 1:
-        return data[cluster]
-    if cluster in data.index.names:
-        return data.index.get_level_values(cluster)
-    known = [str(name) for name in (*data.columns, *data.index.names) if name is not None]
-    raise InputError(f"`cluster`: the data need one column or index level `{cluster}`. {suggest(cluster, known)}")
-
-
-def _renumbered(labels: pd.Series | pd.Index, copies: Array) -> Array:
-    """Labels that tell the copies of a unit apart. What was no number becomes text, so that a formula still makes dummies."""
-    codes = pd.factorize(labels, use_na_sentinel=False)[0]
-    numbers = np.unique(copies * (codes.max() + 1) + codes, return_inverse=True)[1]
-    return numbers if pd.api.types.is_numeric_dtype(labels.dtype) else numbers.astype(str).astype(object)
-
-
-class Resampler:
-    """Draws resamples of a frame. Each drawn copy of a cluster gets a label of its own, as do index levels within it."""
-
-    def __init__(self, data: object, cluster: str | None) -> None:
-        if not isinstance(data, pd.DataFrame) or len(data) < 2:
-            raise InputError(
-                "two functions need `data`: the pandas frame that they take. For polars, give data.to_pandas()"
-            )
-        self.data, self.cluster, self.dependence = data, cluster, INDEPENDENT
-        #: The places of the index levels whose every value lies in one cluster.
-        self._levels: list[int] = []
-        if cluster is None:
-            return
-        codes = pd.factorize(_labels_of(data, cluster), sort=False)[0]
-        if (codes < 0).any():
-            raise InputError(f"`{cluster}` is missing in {(codes < 0).sum():,} rows; drop them, or give them a cluster")
-        self.dependence = Clusters(codes)
-        for level, name in enumerate(data.index.names):
-            own = pd.factorize(data.index.get_level_values(level), use_na_sentinel=False)[0]
-            is_time = isinstance(data.index.get_level_values(level), pd.DatetimeIndex | pd.PeriodIndex)
-            if (name is not None or data.index.nlevels > 1) and not is_time and is_nested(own, codes):
-                self._levels.append(level)
-
-    @property
-    def units(self) -> int:
-        return self.dependence.count(len(self.data))
-
-    def frame(self, rows: Array, copies: Array | None) -> pd.DataFrame:
-        """These rows of the data. `copies` numbers the drawn clusters."""
-        frame = self.data.take(rows)
-        levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-        if copies is not None:
-            if self.cluster in frame.columns:
-                frame[self.cluster] = _renumbered(frame[self.cluster], copies)
-            for level in self._levels:
-                levels[level] = pd.Index(_renumbered(levels[level], copies), name=levels[level].name)
-        if len(levels) > 1:
-            return frame.set_axis(pd.MultiIndex.from_arrays(levels))
-        # Packages align rows by their labels, so a bare index must not repeat.
-        return frame.reset_index(drop=True) if frame.index.name is None else frame.set_axis(levels[0])
-
-    def relabelled(self) -> pd.DataFrame:
-        """The data as they are, but for the labels of the clusters."""
-        assert isinstance(self.dependence, Clusters)
-        return self.frame(
-            np.arange(len(self.data)), np.random.default_rng(0).permutation(self.units)[self.dependence.codes]
-        )
-
-    def in_words(self) -> list[str]:
-        """What was resampled, for the result's notes."""
-        if self.cluster is None:
-            return [
-                f"Single rows were resampled, which takes all {self.units:,} to be independent; otherwise give `cluster`."
-            ]
-        return [f"The {self.units:,} clusters of {self.cluster} were resampled whole."]
-
-    @property
-    def codes(self) -> Array:
-        """Each row's independent unit."""
-        return self.dependence.codes if isinstance(self.dependence, Clusters) else np.arange(len(self.data))
 
 
 def estimate_on(side: str, function: FrameFunction, frame: pd.DataFrame) -> GivenEstimate:
@@ -120,6 +41,15 @@ def estimate_on(side: str, function: FrameFunction, frame: pd.DataFrame) -> Give
     return bare_estimate(side, found)
 
 
+def _changes_meaning(name: str, lacking: str, columns: pd.Index) -> bool:
+    """Whether a coefficient may mean something else in a fit that lacks another, as when the base level is absent.
+
+    It is safe only if its name shows that it is made of the data's columns, and of none that the other is made of.
+    """
+    own, other = ({each, *re.findall(r"[^\W\d][\w.]*", each)} & set(columns) for each in (name, lacking))
+    return not own or bool(own & other) or name in CONSTANTS or lacking in columns
+
+
 def _again(function: FrameFunction, frame: pd.DataFrame, whole: GivenEstimate, places: Array) -> Array:
     """On another frame: the coefficients that stand at these `places` in the estimate from the `whole` data."""
     found = estimate_on(whole.side, function, frame)
@@ -129,6 +59,14 @@ def _again(function: FrameFunction, frame: pd.DataFrame, whole: GivenEstimate, p
     wanted = [whole.labels[place] for place in places]
     if lacking := [name for name in wanted if not np.isfinite(by_name.get(name, np.nan))]:
         raise InputError(f"the {whole.side} function gives no estimate of `{lacking[0]}`")
+    columns = frame.columns.append(pd.Index(frame.index.names))
+    for absent, name in product(sorted(set(whole.labels) - set(found.labels)), wanted):
+        if _changes_meaning(name, absent, columns):
+            raise InputError(
+                f"the {whole.side} function gives no `{absent}`, without which `{name}` may mean something else"
+            )
+    if found.base != whole.base:
+        raise InputError(f"the resample lacks the outcome `{whole.base}`, which the others are compared with")
     return np.array([by_name[name] for name in wanted])
 
 
@@ -146,6 +84,22 @@ def _relabelled_estimates(
             return _both(functions, resampler.relabelled(), targets)
     except InputError as error:
         raise InputError(f"{_needs_labels(resampler)} With other labels, {error}") from error
+
+
+def _find_identifiers(
+    functions: tuple[FrameFunction, FrameFunction], resampler: Resampler, targets: NamedTargets, usual: Array
+) -> None:
+    """A nested column only tells units apart if other labels in it give the `usual` estimates."""
+
+    def are_labels(names: list[str]) -> bool:
+        resampler.identifiers = names
+        try:
+            return np.allclose(_relabelled_estimates(functions, resampler, targets), usual, rtol=1e-6, atol=0)
+        except InputError:
+            return False
+
+    if resampler.nested and not are_labels(resampler.nested):
+        resampler.identifiers = [name for name in resampler.nested if are_labels([name])]
 
 
 def _needs_labels(resampler: Resampler) -> str:
@@ -192,6 +146,7 @@ def from_functions(
         )
     params = np.array(targets.shared.params)
     relabelled = params if resampler.cluster is None else _relabelled_estimates(functions, resampler, targets)
+    _find_identifiers(functions, resampler, targets, relabelled)
 
     draws, causes, warned = np.full((resamples, *params.shape), np.nan), Counter[str](), Counter[str]()
     stream = resampler.dependence.resamples(np.random.default_rng(seed), len(resampler.data), resamples)
