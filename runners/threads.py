@@ -84,3 +84,14 @@ def caught_warnings(pattern: str = "") -> Iterator[list[str]]:
             yield caught
     finally:
         _catching.reset(token)
+
+
+#: Warnings on a library's own future or speed, or on a workbook's looks.
+_NOT_ABOUT_DATA = re.compile(
+    r"^(\w*Deprecation|Future|Pandas\d|Performance|Resource|Import|Syntax)Warning|style|extension|header or footer"
+)
+
+
+def about_data(caught: list[str]) -> list[str]:
+    """Those of the `caught_warnings` that a user should hear of, each once and on one line."""
+    return [" ".join(each.split()) for each in dict.fromkeys(caught) if not _NOT_ABOUT_DATA.search(each)]

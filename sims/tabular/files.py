@@ -1,6 +1,5 @@
 """From a file, a frame or arrays to a `Table`."""
 
-import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from os import PathLike
@@ -11,16 +10,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from runners.threads import caught_warnings
+from runners.threads import about_data, caught_warnings
 from sims.errors import InputError, argument
 from sims.tabular.delimited import read_delimited
 from sims.tabular.table import HEADER_WITHIN, Table, column_name, find_header
 
 _NOT_READ = (".xls", ".ods", ".sav", ".rds", ".rdata", ".sas7bdat", ".zip", ".dta.gz", ".tar.gz")
-#: Warnings on a library's own future, or on a workbook's looks.
-_NOT_ABOUT_DATA = re.compile(
-    r"^(\w*Deprecation|Future|Pandas\d|Resource|Import)Warning|style|extension|header or footer"
-)
 
 
 def _read_excel(path: Path, wanted: Collection[str], sheet: str | None) -> Table:
@@ -131,6 +126,5 @@ def read_table(data: object, wanted: Collection[str], encoding: str | None = Non
     cells = table.cells
     if levels := [name for name in cells.index.names if name is not None and name not in cells.columns]:
         cells = cells.reset_index(levels).set_axis(cells.index)
-    warned = [" ".join(each.split()) for each in dict.fromkeys(caught) if not _NOT_ABOUT_DATA.search(each)]
-    notes = [*table.notes, *(f"While the data were read: {each}" for each in warned)]
+    notes = [*table.notes, *(f"While the data were read: {each}" for each in about_data(caught))]
     return replace(table, cells=cells.rename(columns=column_name), notes=notes)

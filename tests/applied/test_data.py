@@ -174,3 +174,16 @@ def test_every_estimator_ignores_the_origin_and_the_units(panel, method):
     first, second = (sims.fit(data, *given, method=method, focus="x", **options) for data in (panel, moved))
     for table in ("params", "lower", "upper"):
         np.testing.assert_allclose(getattr(second, table).loc["x"], 700 * getattr(first, table).loc["x"], rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "term", ["C(np.floor(np.sqrt(w)))", "I(np.sqrt(w) > 1)", "C(np.sqrt(w) > 1)", "I(np.sqrt(w) > 1):v"]
+)
+def test_a_missing_value_inside_a_category_or_a_comparison_is_no_zero(panel, term):
+    same(sims.fit(panel, f"y ~ x + {term}"), sims.fit(panel.query("w > 0"), f"y ~ x + {term}"))
+
+
+def test_a_level_that_is_not_listed_is_refused(panel):
+    with pytest.raises(InputError, match="value `2`, which its `levels` do not list"):
+        sims.fit(panel, "y ~ x + C(k, levels=[1, 0])")
+    same(sims.fit(panel, "y ~ x + C(k, levels=[1, 0])", where="k < 2"), sims.fit(panel.query("k < 2"), "y ~ x + k"))

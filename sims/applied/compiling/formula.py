@@ -131,7 +131,7 @@ class Formula(Request):
         implied = self._partially_linear or bool(self._sampling.absorb)
         if not implied:
             # As in R, a 0 or a − 1 further on takes it out again.
-            parts = replace(parts, exogenous=f"1 + {parts.exogenous or 1}")
+            parts = replace(parts, exogenous=re.sub(r"^(1 *\+ *)?", "1 + ", parts.exogenous or "1", count=1))
         before = f"{parts.exogenous or 0} + 1" if implied else parts.exogenous
         others = (parts.endogenous, parts.instruments, parts.controls, *parts.suspects)
         added = [evaluator.columns(text, before) for text in others]

@@ -5,7 +5,6 @@ be present.
 """
 
 import ast
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -52,18 +51,8 @@ class AsColumns(ast.NodeTransformer):
         columns = Evaluator(values[names], {}).columns(f"I({code})")
         if len(columns) != 1 or "[" in columns[0].name.rpartition(")")[2]:
             raise InputError(f"`{code}` must be one numeric column here; add what you need to the data first")
-        missing = values[names].isna().any(axis=1).to_numpy() | self._compares_missing(tree)
+        missing = values[names].isna().any(axis=1).to_numpy()
         return np.where(missing & spread_missing, np.nan, columns[0].values)
-
-    def _compares_missing(self, tree: ast.expr) -> Array:
-        """(n,), where a comparison has a side that is no number, as log(-1) is. Python would call it false."""
-        missing = np.zeros(len(self._data.values), dtype=bool)
-        for comparison in (part for part in ast.walk(tree) if isinstance(part, ast.Compare)):
-            for side in (comparison.left, *comparison.comparators):
-                if isinstance(side, ast.Call | ast.BinOp) and columns_in(side):
-                    with suppress(InputError):  # the side is text
-                        missing |= np.isnan(self._values(side))
-        return missing
 
     def _column(self, tree: ast.expr, values: Array) -> ast.Name:
         name = as_code(tree).replace("`", "")

@@ -16,10 +16,10 @@ from dgp.functions import FUNCTIONS
 from dgp.syntax import PARSING
 from estimators.numerics.linalg import Array
 from runners.memory import shortage
-from runners.threads import caught_warnings
+from runners.threads import about_data, caught_warnings
 from sims.applied.compiling.request import Origin
 from sims.applied.reading.columns import Uses
-from sims.applied.reading.python_code import columns_in, compared_in, python_tree
+from sims.applied.reading.python_code import as_code, columns_in, compared_in, python_tree
 from sims.errors import InputError, argument
 
 CONSTANT = "Intercept"
@@ -48,14 +48,21 @@ def _unknown_function(name: str) -> str:
 def evaluating(text: str) -> Iterator[None]:
     """Turns whatever this part of a formula raises into bad input."""
     try:
-        with PARSING, caught_warnings(), np.errstate(all="ignore"):
+        with PARSING, caught_warnings() as caught, np.errstate(all="ignore"):
             yield
+        # C() checks its levels itself, because formulaic warns of a missing value too.
+        if doubts := [each for each in about_data(caught) if not each.startswith("DataMismatch")]:
+            raise InputError(
+                f"cannot evaluate `{text}` safely ({doubts[0]}); make that term a column of the data first"
+            )
     except (InputError, MemoryError):
         raise
     except Exception as error:
         reason = re.sub(r"\x1b\[[\d;]*m", "", str(error)).split("\n")[0]
         # formulaic wraps the error of a factor in one of its own.
-        if isinstance(cause := error.__cause__, NameError) and cause.name:
+        if isinstance(cause := error.__cause__, InputError):
+            raise cause from None
+        if isinstance(cause, NameError) and cause.name:
             raise InputError(f"cannot evaluate `{text}`: {_unknown_function(cause.name)}") from None
         raise InputError(
             f"cannot evaluate `{text}`: {reason.rstrip('.')}. Put `backticks` round names with spaces or symbols."
@@ -105,6 +112,14 @@ class Evaluator:
         name = getattr(data, "name", "")
         if name in self._labels and data.equals(self._values[name]):
             data = _as_levels(self._labels[name].loc[data.index])
+        listed = options.get("levels")
+        if listed is not None and (
+            others := [each for each in pd.Series(data).dropna().unique() if each not in listed]
+        ):
+            raise InputError(
+                f"C() meets the value `{others[0]}`, which its `levels` do not list; add it, or leave its rows out with "
+                f"{argument('where')}"
+            )
         return TRANSFORMS["C"](data, *arguments, **options)
 
     def _is_effect(self, term: Any) -> bool:
@@ -136,6 +151,23 @@ class Evaluator:
                 f"{argument('absorb')} for fixed effects"
             )
 
+    def _matrix(self, terms: Sequence[Any], na_action: str) -> Any:
+        formula = Formula(terms, _ordering="none")
+        return formula.get_model_matrix(self._values, na_action=na_action, context={"C": self._categories})
+
+    def _hidden_missing(self, term: Any, is_categorical: bool) -> Array:
+        """The rows (n,) in which a part of the term is missing, but a comparison or dummies would make that a 0."""
+        parts: list[ast.expr] = []
+        for factor in _variables(term):
+            for node in ast.walk(factor):
+                parts += [node.left, *node.comparators] if isinstance(node, ast.Compare) else []
+            if is_categorical and isinstance(factor, ast.Call):
+                parts.append(factor.args[0] if getattr(factor.func, "id", None) == "C" else factor)
+        missing = np.zeros(len(self._values), dtype=bool)
+        for part in (part for part in parts if isinstance(part, ast.Call | ast.BinOp) and columns_in(part)):
+            missing |= ~self._values.index.isin(self._matrix(_terms(f"I({as_code(part)})"), "drop").index)
+        return missing
+
     def _columns(self, text: str, terms: Sequence[Any], given: Sequence[Any] = ()) -> list[MadeColumn]:
         """Categories are coded against the `given` terms. The constant goes before any that could take its place."""
         ordered = [*given, *(term for term in terms if term not in given)]
@@ -145,15 +177,17 @@ class Evaluator:
             return []
         self._check_size(ordered)
         with evaluating(text):
-            formula = Formula(ordered, _ordering="none")
-            matrix = formula.get_model_matrix(self._values, na_action="ignore", context={"C": self._categories})
-            columns = []
+            matrix, columns = self._matrix(ordered, "ignore"), []
             for term, places in matrix.model_spec.term_indices.items():
                 variables = frozenset(name.id for tree in _variables(term) for name in columns_in(tree))
                 origin = Origin(str(term).replace("`", ""), self._is_effect(term), variables)
-                for i in places if term not in given else ():
-                    name = str(matrix.columns[i]).replace("`", "")
-                    columns.append(MadeColumn(name, np.asarray(matrix.iloc[:, i], dtype=float), origin))
+                names = {i: str(matrix.columns[i]).replace("`", "") for i in places if term not in given}
+                missing = self._hidden_missing(term, any(name != origin.term for name in names.values()))
+                for i, name in names.items():
+                    values = np.asarray(matrix.iloc[:, i], dtype=float)
+                    columns.append(
+                        MadeColumn(name, np.where(missing, np.nan, values) if missing.any() else values, origin)
+                    )
             return columns
 
     def outcome(self, text: str) -> MadeColumn:
