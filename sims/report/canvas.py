@@ -10,19 +10,20 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from matplotlib import rc_context, style
+from matplotlib import get_cachedir, rc_context, style
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.font_manager import fontManager
 from matplotlib.layout_engine import LayoutEngine
 from PIL import Image
 
 from dgp.errors import DesignError
+from runners import notices
 from runners.files import atomic
 from runners.threads import caught_warnings
 from sims.config import schema
-from sims.report import font
 from sims.report.tables import describe, keys_in_order
 from sims.results.query import require, text_of
 
@@ -47,7 +48,9 @@ _STYLE: Any = {
     "legend.frameon": False,
     "pdf.fonttype": 42,
 }
-_HARMLESS = "Glyph .* missing|constrained_layout not applied|.*no positive values|.*non-positive ylim"
+_HARMLESS = "constrained_layout not applied|.*no positive values|.*non-positive ylim"
+#: DejaVu Sans lacks Chinese, Japanese and Korean. These have them on Linux, macOS and Windows.
+_FALLBACK_FONTS = ["Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Arial Unicode MS", "Microsoft YaHei"]
 #: matplotlib has one style for the process, so threads take turns.
 _drawing = threading.RLock()
 
@@ -55,8 +58,18 @@ _drawing = threading.RLock()
 @contextmanager
 def styled() -> Iterator[None]:
     """Draw in the report's style, from matplotlib's own defaults, whatever the user's matplotlibrc says."""
-    with _drawing, style.context(["default", _STYLE]), caught_warnings(_HARMLESS):
+    installed = {each.name for each in fontManager.ttflist}
+    fonts: Any = {"font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]}
+    with (
+        _drawing,
+        style.context(["default", _STYLE, fonts]),
+        caught_warnings(_HARMLESS),
+        caught_warnings("Glyph") as missing,
+    ):
         yield
+    if lacking := "".join(dict.fromkeys(chr(int(warning.split()[2])) for warning in missing)):
+        remedy = f"install the font {_FALLBACK_FONTS[0]}, and delete matplotlib's list of fonts in {get_cachedir()}"
+        notices.give({"fonts": f"figures show boxes for {lacking[:20]}, which their fonts lack; {remedy}"})
 
 
 class StyledFigure(Figure):
@@ -220,16 +233,15 @@ def _with_palette(picture: Image.Image) -> Image.Image:
 @styled()
 def save(drawing: Callable[[], Figure], stem: Path) -> None:
     """Draw a figure, and write it as PDF and as PNG."""
-    with rc_context({"font.family": font.families()}):
-        figure = drawing()
-        figure.set_dpi(130)
-        _fix_empty_labels(figure)
-        pixels = FigureCanvasAgg(figure)
-        # Laid out once, here: with an engine, each save would first draw the figure on trial.
-        cast(LayoutEngine, figure.get_layout_engine()).execute(figure)
-        figure.set_layout_engine(None)
-        raw, size = pixels.print_to_buffer()  # type: ignore[no-untyped-call]
-        with atomic(stem.with_name(f"{stem.name}.pdf")) as temporary:
-            figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
+    figure = drawing()
+    figure.set_dpi(130)
+    _fix_empty_labels(figure)
+    pixels = FigureCanvasAgg(figure)
+    # Laid out once, here: with an engine, each save would first draw the figure on trial.
+    cast(LayoutEngine, figure.get_layout_engine()).execute(figure)
+    figure.set_layout_engine(None)
+    raw, size = pixels.print_to_buffer()  # type: ignore[no-untyped-call]
+    with atomic(stem.with_name(f"{stem.name}.pdf")) as temporary:
+        figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
     with atomic(stem.with_name(f"{stem.name}.png")) as temporary:
         _with_palette(Image.frombytes("RGBA", size, raw)).save(temporary, format="png")

@@ -7,7 +7,7 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$",
     "[": "{[}", "]": "{]}", "*": "{*}", "−": "$-$", "–": "--", "—": "---", "×": r"$\times$", "≥": r"$\ge$", "≤": r"$\le$",
     "√": r"$\surd$", "²": "$^2$", "³": "$^3$", "±": r"$\pm$", "…": r"\dots{}", "’": "'", "′": "$'$", "œ": r"\oe{}",
-    "†": r"\dag{}", "‡": r"\ddag{}", "ß": r"\ss{}", "ø": r"\o{}", "·": r"$\cdot$",
+    "†": r"\dag{}", "‡": r"\ddag{}", "§": r"\S{}", "ß": r"\ss{}", "ø": r"\o{}", "·": r"$\cdot$",
     "ł": r"\l{}", "Ł": r"\L{}", "Ø": r"\O{}", "æ": r"\ae{}", "Æ": r"\AE{}", "Œ": r"\OE{}", "ı": r"\i{}", "\n": " ",
 } | {chr(0x2080 + digit): f"$_{digit}$" for digit in range(10)}  # fmt: skip
 _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308": '"', "\u0327": "c", "\u030c": "v"}
@@ -33,12 +33,19 @@ def _latex_character(char: str) -> str:
     base, *marks = list(unicodedata.normalize("NFD", char))
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
-    return f"(U+{ord(char):04X})"
+    return char if char.isprintable() else " "
 
 
 def latex(text: str) -> str:
-    """ASCII that plain pdflatex compiles. A character that it has no glyph for is shown by its code point."""
+    """The text as plain pdflatex compiles it. A character that pdflatex has no glyph for stays as it is."""
     return "".join(map(_latex_character, text))
+
+
+def with_font_comment(source: str) -> str:
+    """LaTeX source, led by a comment on what it needs if plain pdflatex lacks some of its characters."""
+    lacking = "".join(dict.fromkeys(re.findall(r"[^\0-\x7f]", re.sub(r"(?m)^%.*", "", source))))
+    needs = f"% pdflatex has no glyphs for {lacking[:20]}. Use lualatex or xelatex, with fontspec and a font that has them.\n"
+    return needs * bool(lacking) + source
 
 
 def markdown(text: str) -> str:

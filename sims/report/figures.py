@@ -15,7 +15,7 @@ from sims.report.canvas import ERROR_BARS, Canvas, caption, line_style, rows_wit
 from sims.report.scale import Line, line_of, set_scales
 from sims.report.shares import shares_figure
 from sims.report.tables import keys_in_order, shown
-from sims.results.query import keeps_range, require, select, selected_rows, varying
+from sims.results.query import BEYOND, keeps_range, require, select, selected_rows, varying
 
 MOST_LINES = 20
 Drawing = Callable[[], Figure]
@@ -116,6 +116,7 @@ def _lines(
                 drawn[axes].append(line)
             _draw_reference(axes, panel, spec)
         remarks = set_scales(drawn, spec)
+        remarks += ["Where a crossing lies beyond the grid, the grid's end is drawn."] * (BEYOND in frame)
         return canvas.finish([*remarks, *[ERROR_BARS] * any(axes.containers for axes in drawn)])
 
     return draw
@@ -216,18 +217,28 @@ def _zip(draws: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, s
     def draw() -> Figure:
         for axes, panel in canvas.panels("interval less the truth", spec.y_label or "centile"):
             low, high = ((panel[f"draw.{end}"] - panel["draw.truth"]).to_numpy() for end in ("lower", "upper"))
-            miss = np.abs(high + low) / (high - low)
-            order = np.argsort(miss)[: np.isfinite(miss).sum()]
-            if not len(order):
+            # Draws of earlier releases know only an interval's outer ends.
+            covers = panel.get("draw.covers", (low <= 0) & (high >= 0))
+            covers, known = np.asarray(covers) == 1, ~np.isnan(low) & ~np.isnan(high)
+            if not known.any():
                 continue
+            with np.errstate(all="ignore"):  # an interval may be unbounded, empty or of no length
+                miss = np.nan_to_num(np.abs(high + low) / (high - low), nan=0)
+            order = np.lexsort([miss, ~covers, ~known])[: known.sum()]
             picks = np.linspace(0, len(order) - 1, min(len(order), 400)).astype(int)
-            some, covered = order[picks], 100 * np.mean(miss[order] <= 1)
-            colours = np.where(miss[some] <= 1, "#9CCBEA", "#7A3300").tolist()
-            axes.hlines(100 * (picks + 0.5) / len(order), low[some], high[some], colors=colours, linewidth=0.6)
+            some, covered, centiles = order[picks], 100 * covers[known].mean(), 100 * (picks + 0.5) / len(order)
+            ends = np.concatenate([[0], low, high])
+            left, right = np.quantile(ends[np.isfinite(ends)], [0.005, 0.995]) + np.array([-1e-9, 1e-9])
+            colours = np.where(covers[some], "#9CCBEA", "#7A3300")
+            starts, stops = np.clip(low[some], left, right), np.clip(high[some], left, right)
+            drawn, points = low[some] < high[some], low[some] == high[some]
+            axes.hlines(centiles[drawn], starts[drawn], stops[drawn], colors=colours[drawn].tolist(), linewidth=0.6)
+            axes.scatter(starts[points], centiles[points], s=1, c=colours[points].tolist(), clip_on=False)
             axes.axvline(0, color="black", linewidth=0.7)
             axes.axhline(covered, color="black", linestyle=":", linewidth=0.8)
-            axes.set_title("\n".join(filter(None, [axes.get_title(), f"{covered:.1f}% cover (light)"])))
-            axes.set_xlim(np.quantile(low[order], 0.01), np.quantile(high[order], 0.99))
+            failed = "" if known.all() else f"; {(~known).sum():,} failed"
+            axes.set_title("\n".join(filter(None, [axes.get_title(), f"{covered:.1f}% cover (light){failed}"])))
+            axes.set_xlim(left, right)
         return canvas.finish()
 
     return draw

@@ -12,10 +12,10 @@ import pandas as pd
 from dgp.errors import DesignError
 from sims.config.schema import TableExhibit
 from sims.report import escaping
-from sims.results.query import dimensions, require, text_of, varying
+from sims.results.query import BEYOND, dimensions, require, text_of, varying
 
 _NAMED = ("estimator", "measure", "quantity")
-_FAILED, _DOMINATED = "†", "‡"
+_FAILED, _DOMINATED, _BEYOND = "†", "‡", "§"
 _PAGE_WIDTH, _PAGE_ROWS = 74, 38
 
 
@@ -110,13 +110,15 @@ def lay_out(
     if len(set(rows + columns)) < len(rows + columns):
         raise DesignError("a column is placed twice in `rows` and `columns`; remove one")
     dominated = np.isfinite(frame["value"]) & frame["mcse"].isna() & (frame["reps"] > 1)
+    beyond = frame.get(BEYOND, [False] * len(frame))
     cells = [
         number(value, table.digits)
         + (f" ({number(mcse, table.digits)})" if table.show_mcse and mcse > 0 else "")
         + _FAILED * (failed > 0)
         + _DOMINATED * is_dominated
-        for value, mcse, failed, is_dominated in zip(
-            frame["value"], frame["mcse"], frame["failed"], dominated, strict=True
+        + _BEYOND * is_beyond
+        for value, mcse, failed, is_dominated, is_beyond in zip(
+            frame["value"], frame["mcse"], frame["failed"], dominated, beyond, strict=True
         )
     ]
     notes = [table.note] + ["Monte Carlo standard errors are in parentheses."] * table.show_mcse
@@ -126,6 +128,8 @@ def lay_out(
         )
     if dominated.any():
         notes.append(f"{_DOMINATED} One replication dominates a mean behind this value, so it has no standard error.")
+    if any(beyond):
+        notes.append(f"{_BEYOND} The crossing lies beyond the grid, whose end stands for it.")
     title = table.title or ", ".join(
         describe(name, frame[name].iloc[0], labels) for name in dimensions(frame) if name not in rows + columns
     )
@@ -162,7 +166,7 @@ def as_latex(layout: TableLayout) -> str:
     """booktabs tables to \\input: one, or several where one would overrun the page."""
     pieces = [_latex_table(piece) for piece in _pieces(layout)]
     # LaTeX holds only so many floats at a time.
-    return "".join(piece + "\\clearpage\n" * (i % 8 == 7) for i, piece in enumerate(pieces))
+    return escaping.with_font_comment("".join(piece + "\\clearpage\n" * (i % 8 == 7) for i, piece in enumerate(pieces)))
 
 
 def _latex_table(layout: TableLayout) -> str:

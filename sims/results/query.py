@@ -18,8 +18,10 @@ from sims.results.uncertainty import MonteCarloErrors, of_means, of_sum
 from sims.study.summary import FOLD_COLUMN
 
 NUMBERS = ["value", "mcse", "reps"]
-#: A selection also carries the most replications that failed in any cell behind a number, and the folds of its error.
-_CARRIED = [*NUMBERS, "failed", FOLD_COLUMN]
+#: Whether a number rests on a crossing that lies beyond the grid, for which the axis's end stands.
+BEYOND = "beyond_grid"
+#: A selection also carries that, the most replications that failed in any cell behind a number, and its error's folds.
+_CARRIED = [*NUMBERS, "failed", BEYOND, FOLD_COLUMN]
 
 
 class NothingSelected(DesignError):
@@ -171,24 +173,24 @@ def _derived(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
         errors.append(MonteCarloErrors.of(joined, f"{name}.").times(rise / np.where(step == 0, 1, step)))
     reps = joined[[f"{name}.reps" for name in query.let]].min(axis=1) if parts else frame["reps"]
     failed = joined[[f"{name}.failed" for name in query.let]].max(axis=1) if parts else 0
-    return joined[axes].assign(
-        value=np.broadcast_to(value, len(joined)), reps=reps, failed=failed, **of_sum(errors).columns()
-    )
+    beyond = joined[[f"{name}.{BEYOND}" for name in query.let]].any(axis=1)
+    carried = {"reps": reps, "failed": failed, BEYOND: beyond, **of_sum(errors).columns()}
+    return joined[axes].assign(value=np.broadcast_to(value, len(joined)), **carried)
 
 
 def _crossing(rows: pd.DataFrame, axis: str, level: float) -> dict[str, Any]:
-    """Where the value first exceeds the level, by linear interpolation; the axis's end if it never does."""
+    """Where the value first exceeds the level, by linear interpolation; or the end of the axis that it lies beyond."""
     rows = rows.sort_values(axis)
     x, y = (rows[column].to_numpy(dtype=float) for column in (axis, "value"))
-    found = {"value": x[-1], "mcse": 0.0, "reps": rows["reps"].min(), FOLD_COLUMN: None}
+    found = {"value": x[-1], "mcse": 0.0, "reps": rows["reps"].min(), BEYOND: rows[BEYOND].any(), FOLD_COLUMN: None}
     stops = np.flatnonzero(~(y <= level))
     if not len(stops):
-        return found
+        return found | {BEYOND: True}
     i = stops[0]
     if np.isnan(y[i]):
         return found | {"value": np.nan}
     if i == 0:
-        return found | {"value": x[0]}
+        return found | {"value": x[0], BEYOND: True}
     share, run = (level - y[i - 1]) / (y[i] - y[i - 1]), (x[i] - x[i - 1]) / (y[i] - y[i - 1])
     ends = MonteCarloErrors.of(rows.iloc[i - 1 : i + 1]).times(-run)
     error = MonteCarloErrors(np.array([[1 - share, share]]) @ ends.shared, ends.own.max(keepdims=True)).columns()
@@ -215,6 +217,7 @@ def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.
     if step.take == "mean":
         numbers = frame[["value", "reps"]]
         means = numbers.groupby(groups).mean().mask(numbers.isna().groupby(groups).any())
+        means[BEYOND] = frame[BEYOND].groupby(groups).any()
         return first.join(means).assign(**of_means(MonteCarloErrors.of(frame), groups.to_numpy()).columns())
     axis = step.over[0]
     if len(step.over) > 1 or not pd.api.types.is_numeric_dtype(frame[axis]):
@@ -222,16 +225,17 @@ def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.
     if step.take == "crossing":
         return first.join(pd.DataFrame([_crossing(rows, axis, step.level) for _, rows in frame.groupby(groups)]))
     ordered = frame.sort_values(axis, kind="stable")
-    earlier = ordered[[axis, "value", "mcse", FOLD_COLUMN]].groupby(groups).shift()
+    earlier = ordered[[axis, "value", "mcse", BEYOND, FOLD_COLUMN]].groupby(groups).shift()
     errors = of_sum([MonteCarloErrors.of(ordered), MonteCarloErrors.of(earlier).times(-1.0)])
     changes = ordered.assign(value=ordered["value"] - earlier["value"], **errors.columns())
+    changes[BEYOND] |= earlier[BEYOND].eq(True)
     if earlier[axis].isna().all():
         raise NothingSelected(f"a change over `{axis}` needs two of its values")
     return changes[earlier[axis].notna()]
 
 
 def _selected(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
-    frame = selected_rows(summary, query)
+    frame = selected_rows(summary, query).assign(**{BEYOND: False})
     if FOLD_COLUMN not in frame:
         frame = frame.assign(**{FOLD_COLUMN: np.nan})
     if query.values:
@@ -254,8 +258,9 @@ def _selected(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
 
 
 def select(summary: pd.DataFrame, query: Query) -> pd.DataFrame:
-    """The query's rows: some of the summary's dimensions, then value, mcse, reps and failed."""
-    return _selected(summary, query).drop(columns=FOLD_COLUMN)
+    """The query's rows: some of the summary's dimensions, then value, mcse, reps, failed and, if any is, beyond_grid."""
+    frame = _selected(summary, query)
+    return frame.drop(columns=[FOLD_COLUMN] if frame[BEYOND].any() else [BEYOND, FOLD_COLUMN])
 
 
 def keeps_range(query: Query) -> bool:

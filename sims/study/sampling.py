@@ -40,7 +40,7 @@ _PROBED_ROWS = 20_000
 #: The default measures, and the one that a baseline adds.
 _WITH_MOMENTS = ["bias", "sd", "rmse"], "relative_mse"
 _WITHOUT_MOMENTS = ["median_bias", "iqr", "median_absolute_error"], {"measure": "relative_truncated_mse", "at": "auto"}
-DRAW_COLUMNS = ("estimate", "truth", "standard_error", "lower", "upper", "weight")
+DRAW_COLUMNS = ("estimate", "truth", "standard_error", "lower", "upper", "weight", "covers")
 
 Observed = dict[Key, list[Any]]
 
@@ -262,7 +262,9 @@ class SampleGroup(Group):
         inference = (outcome.standard_error, *outcome.region.hull) if outcome.has_errors else (blank,) * 3
         columns = (outcome.error + outcome.truth, outcome.truth, *inference)
         for j in range(len(self.targets.names)):
-            kept = np.broadcast_arrays(*(each[..., j] for each in columns), weight)
+            # A set in two pieces may miss a truth that lies between its outer ends.
+            covers = outcome.region.of_target(j).covers(outcome.truth[..., j]) if outcome.has_errors else blank[..., j]
+            kept = np.broadcast_arrays(*(each[..., j] for each in columns), weight, covers)
             if j in self.estimators[name].blank:
                 kept = tuple(np.full(each.shape, np.nan) for each in kept)
             yield ("draws", name, str(j)), [np.stack(kept, axis=1)]

@@ -6,13 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.figure import Figure
 from scipy import stats
 
 import sims
 from dgp.errors import DesignError
 from sims.config.schema import FigureExhibit, Report, validated
-from sims.report import canvas, figures, font, tables
+from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
 from sims.results.query import select
 
@@ -151,19 +150,6 @@ def test_densities_are_scipys():
     grid = kernel.get_xdata()
     np.testing.assert_allclose(kernel.get_ydata(), stats.gaussian_kde(columns["draw.estimate"])(grid))
     np.testing.assert_allclose(first.get_ydata(), stats.norm.pdf(grid, 0.2, columns["draw.standard_error"][0]))
-
-
-def test_the_short_font_draws_as_the_whole_one(tmp_path, monkeypatch):
-    def picture():
-        figure = Figure(figsize=(4, 1), layout="constrained")
-        figure.subplots().set_title("AVA To efficient −0.5 ρ c₀ ≤ ∞ é θ̂ β̃ x̄ Łódź Жук ∑")
-        return figure
-
-    canvas.save(picture, tmp_path / "short")
-    monkeypatch.setattr(font, "families", lambda: ["DejaVu Sans"])
-    canvas.save(picture, tmp_path / "whole")
-    assert (tmp_path / "short.png").read_bytes() == (tmp_path / "whole.png").read_bytes()
-    assert b"DejaVuSansShort" in (tmp_path / "short.pdf").read_bytes()
 
 
 def test_of_many_candidates_the_leading_ones_are_shown_and_the_others_summed():

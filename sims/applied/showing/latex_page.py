@@ -159,4 +159,4 @@ def paper_table(
         lines = ["{" + style, rf"\begin{{longtable}}{{{columns}}}", title + r" \\", *top, r"\endfirsthead", *top]
         lines += [r"\endhead", *content, r"\end{longtable}", rf"\noindent{notes}\par}}"]
     remarks = [f"% Needs \\usepackage{{{packages}}}.", *(f"% {escaping.latex(comment)}" for comment in comments)]
-    return "\n".join([*remarks, *lines]) + "\n"
+    return escaping.with_font_comment("\n".join([*remarks, *lines]) + "\n")
