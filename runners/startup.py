@@ -12,6 +12,7 @@ def start_no_blas_threads() -> None:
     """For a process that will keep BLAS to one thread. OpenBLAS starts the others as it loads, and they spin a while."""
     if "numpy" not in sys.modules:
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")  # Apple's Accelerate can be limited in no other way
 
 
 @contextmanager

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from estimators.kernels.compiling import exact_kernel, inner_kernel
-from estimators.kernels.switch import as_kernel_failure, kernels_wanted
+from estimators.kernels.switch import KernelFailure, as_kernel_failure, kernels_wanted
 from estimators.numerics.linalg import Array
 
 #: An unsigned integer of 64 bits. numba turns a mixture of signed and unsigned ones into floats.
@@ -84,12 +84,27 @@ def _fill(words: Array, widths: Array, cores: Array, heights: Array, out: Array)
     words[0], words[1] = state[0], state[1]
 
 
+def _draw(generator: np.random.Generator, size: Any, layers: tuple[Array, Array, Array]) -> Array:
+    out, whole = np.empty(size), dict(generator.bit_generator.state)
+    state = whole["state"]
+    words = np.array([*divmod(state["state"], 2**64), *divmod(state["inc"], 2**64)], dtype=Word)
+    _fill(words, *layers, out.reshape(-1))
+    state["state"] = int(words[0]) * 2**64 + int(words[1])
+    generator.bit_generator.state = whole
+    return out
+
+
 @cache
 def _ziggurat() -> tuple[Array, Array, Array]:
     """NumPy's layers, which numba holds too: their widths with either sign, their cores and their heights."""
     with as_kernel_failure():
         from numba.np.random._constants import fi_double, ki_double, wi_double
-    return np.concatenate([wi_double, -wi_double]), ki_double, fi_double
+    layers = np.concatenate([wi_double, -wi_double]), ki_double, fi_double
+    # NumPy does not promise to keep its stream. So many draws reach every layer, and the tail a dozen times.
+    ours, theirs = _draw(np.random.default_rng(0), 50_000, layers), np.random.default_rng(0).standard_normal(50_000)
+    if not np.allclose(ours, theirs, rtol=1e-13, atol=0):
+        raise KernelFailure("this NumPy draws other normals than the compiled loop")
+    return layers
 
 
 class QuickNormals(np.random.Generator):
@@ -97,12 +112,4 @@ class QuickNormals(np.random.Generator):
 
     def standard_normal(self, size: Any) -> Array:  # type: ignore[override]
         """An array of standard normals with the shape `size`."""
-        if not kernels_wanted():
-            return np.asarray(super().standard_normal(size))
-        out, whole = np.empty(size), dict(self.bit_generator.state)
-        state = whole["state"]
-        words = np.array([*divmod(state["state"], 2**64), *divmod(state["inc"], 2**64)], dtype=Word)
-        _fill(words, *_ziggurat(), out.reshape(-1))
-        state["state"] = int(words[0]) * 2**64 + int(words[1])
-        self.bit_generator.state = whole
-        return out
+        return _draw(self, size, _ziggurat()) if kernels_wanted() else np.asarray(super().standard_normal(size))

@@ -10,7 +10,7 @@ import threading
 import traceback
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from importlib import import_module
 from types import ModuleType
 from typing import Any, TextIO, cast
@@ -39,10 +39,11 @@ class _Unbreakable:
         try:
             yield
         except OSError as error:
+            # Python would try the write again as it exits.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
             # Windows calls a closed pipe an invalid argument.
             if error.errno not in (errno.EPIPE, errno.EINVAL):
                 raise
-            os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
 
     def write(self, text: str) -> int:
         with self._guarded():
@@ -67,9 +68,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     out, err = (cast(TextIO, _Unbreakable(stream)) for stream in (sys.stdout, sys.stderr))
     with redirect_stdout(out), redirect_stderr(err):
         try:
-            return _exit_code(parsed(arguments))
-        finally:
-            out.flush()
+            try:
+                return _exit_code(parsed(arguments))
+            finally:
+                out.flush()
+        except OSError as error:
+            with suppress(OSError):
+                tell(f"error: the output cannot be written ({error.strerror}); free some space, or send it elsewhere")
+            return STOPPED
 
 
 def _commands(command: str) -> ModuleType:

@@ -81,7 +81,7 @@ def test_a_full_disk_stops_cleanly_and_resumes(cli, tmp_path, slow_run, monkeypa
 
     def fill_up(file, **arrays):
         calls.append(1)
-        if len(calls) > 3:
+        if len(calls) > 4:  # the plug-in's probe, and three blocks
             file.write(b"half a file")
             raise OSError(errno.ENOSPC, "No space left on device")
         save(file, **arrays)
