@@ -47,7 +47,7 @@ class Store:
 
     def _path(self, key: str, span: Span) -> Path:
         assert self._folder is not None
-        return self._folder / key / f"{span[0]}-{span[1]}.npz"
+        return self._folder / key / ("probe.tally" if span == PROBE else f"{span[0]}-{span[1]}.npz")
 
     def load(self, key: str, span: Span) -> Tally | None:
         """The stored tally, or None if its file is absent or damaged. Nothing is parsed before its seal is checked."""

@@ -27,6 +27,7 @@ from sims.plugins import load_plugins
 from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
 from sims.results.folder import Folder
+from sims.results.ownership import check_room
 from sims.running.regression import Regression
 from sims.running.studies import (
     Precision,
@@ -82,6 +83,8 @@ def _run(studies: list[LoadedStudy], options: Namespace, precision: Precision | 
     with Folder(Path(options.out)).locked():
         folder = output_folder(studies, Path(options.out))
         if precision:
+            for study in studies:
+                check_room(study, folder)
             studies = [refined(study, precision, folder.store, settings) for study in studies]
         run_studies(studies, folder, settings)
         every = with_parts(studies)
@@ -211,7 +214,8 @@ def replay_command(options: Namespace) -> bool:
     study, folder = load_study(options.study, _overrides(options)), Folder(Path(options.out))
     data, estimates = replay(study, find_cell(study, options.cell), options.rep, load_plugins(options.plugin))
     path = folder.results / study.name / "replay.csv"
-    folder.write_csv(path, data)
+    with folder.locked():
+        folder.write_csv(path, data)
     print(estimates.to_string(index=False, na_rep="-", float_format="{:.8g}".format))
     print(f"The data are in {path}.")
     return False

@@ -238,7 +238,7 @@ class Published(Query):
     """A file of published numbers, and the selection of our results to compare with them."""
 
     file: str
-    """A CSV file with one number a row, in the column `value`."""
+    """A table with one number a row, in the column `value`."""
     replications: Annotated[Whole, Field(ge=2)]
     """The paper's own count."""
     digits: Annotated[Whole, Field(ge=0, le=30)] | None = None

@@ -2,10 +2,9 @@
 
 import re
 import sys
-from collections.abc import Callable, Container, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import asdict
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -20,7 +19,8 @@ from sims.config.schema import Query
 from sims.errors import tell
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
-from sims.results.folder import Folder, write_json
+from sims.results.folder import Folder, figure_files, table_files, write_json
+from sims.results.ownership import check_exhibits
 from sims.results.query import in_one_piece, joins_errors, select
 from sims.study.group import MOST_FOLDED_ROWS
 from sims.study.jobs import WORKER_MODULES
@@ -115,6 +115,11 @@ class Exhibits:
         """Writes all but the figures, and returns the tasks that draw those, for `draw`."""
         study, earlier = self._study, folder.page(self._study.name)
         results, pictures = folder.results / study.name, folder.figures / study.name
+        check_exhibits(study, folder, self._tables, self._figures)
+        folder.ledger.remove(results, table_files(set(earlier.get("tables", ())) - set(self._tables)))
+        folder.ledger.remove(pictures, figure_files(set(earlier.get("figures", ())) - set(self._figures)))
+        folder.ledger.claim(results, [*table_files(self._tables), "page.json"])
+        folder.ledger.claim(pictures, figure_files(name for name, drawing in self._figures.items() if drawing))
         for name, (frame, layout) in self._tables.items():
             folder.write_csv(
                 results / f"{name}.csv",
@@ -127,8 +132,6 @@ class Exhibits:
             tell(f"{study.name}: the draws behind {', '.join(kept)} are not stored here, so these stay as they are")
         if self._left_out:
             tell(f"{study.name}: the overrides leave no results for {', '.join(self._left_out)}")
-        _remove_others(results, earlier.get("tables", ()), self._tables, ("csv", "md", "tex"))
-        _remove_others(pictures, earlier.get("figures", ()), self._figures, ("png", "pdf"))
         self.verdicts.write(folder, study.name)
         self.verdicts.warn_of_rows_not_run(study)
         specs = self._figure_specs
@@ -141,13 +144,6 @@ class Exhibits:
         write_json(results / "page.json", page, indent=None)
         folder.write_manifest(study)
         return [partial(canvas.save, each, (pictures / name).resolve()) for name, each in self._figures.items() if each]
-
-
-def _remove_others(home: Path, earlier: Iterable[str], current: Container[str], endings: tuple[str, ...]) -> None:
-    """The files of exhibits that the study no longer declares."""
-    for name in (name for name in earlier if name not in current and re.fullmatch(r"[\w-]+", name)):
-        for ending in endings:
-            (home / f"{name}.{ending}").unlink(missing_ok=True)
 
 
 def draw(tasks: list[Callable[[], None]], jobs: int | None = None) -> None:

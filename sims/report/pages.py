@@ -19,8 +19,10 @@ from sims.report import canvas, escaping
 from sims.report.design import design_lines
 from sims.report.gaps import gap_figure
 from sims.report.tables import TableLayout, number
+from sims.results.csv import as_csv
 from sims.results.earlier import config_as_run, earlier_defaults_in_words
-from sims.results.folder import Folder, read_json
+from sims.results.folder import Folder, figure_files, read_json
+from sims.results.ledger import check_pages
 
 #: A README.md without this line is the user's own, and is left alone.
 _GENERATED = "<!-- Written by `sims report`. -->"
@@ -128,10 +130,11 @@ def _gaps(folder: Folder, papers: list[_Paper], name: str) -> dict[str, str] | N
                         else f"{paper.name}: {layout.title.partition(',')[0]}"
                     )
                     tables.append((title, rows))
-    for ending in ("png", "pdf"):
-        (folder.figures / f"{name}.{ending}").unlink(missing_ok=True)
-    if tables:
-        canvas.save(partial(gap_figure, tables), folder.figures / name)
+    if not tables:
+        folder.ledger.remove(folder.figures, figure_files([name]))
+        return None
+    folder.ledger.claim(folder.figures, figure_files([name]))
+    canvas.save(partial(gap_figure, tables), folder.figures / name)
     return _picture(folder, name)
 
 
@@ -160,8 +163,9 @@ def write_pages(folder: Folder) -> None:
     shown = [study for study in studies if study["file"] is None and study["name"] in designs]
     others = [study for study in studies if study not in shown]
     verdicts = Verdicts.read(folder, *(study["name"] for study in studies))
-    folder.write_csv(folder.results / "check.csv", verdicts.numbers[published.COLUMNS], digits=10)
-    folder.write_csv(folder.results / "claims.csv", verdicts.claims, digits=10)
+    check_pages(folder.results)
+    write_text(folder.results / "check.csv", as_csv(verdicts.numbers[published.COLUMNS], digits=10))
+    write_text(folder.results / "claims.csv", as_csv(verdicts.claims, digits=10))
     papers = _sections(folder, others, "paper")
     gallery_designs = sorted(_sections(folder, shown, "design"), key=lambda design: design.anchor)
     context = {
@@ -175,5 +179,5 @@ def write_pages(folder: Folder) -> None:
     }
     write_text(folder.results / "report.html", _templates.get_template("report.html.jinja").render(context))
     readme = folder.results / "README.md"
-    if not readme.exists() or _GENERATED.encode() in readme.read_bytes():
+    if not readme.exists() or (readme.is_file() and _GENERATED.encode() in readme.read_bytes()):
         write_text(readme, _templates.get_template("README.md.jinja").render(context) + "\n")

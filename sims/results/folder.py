@@ -7,8 +7,8 @@ import platform
 import shlex
 import subprocess
 import sys
-import tempfile
-from collections.abc import Iterator, Mapping
+import uuid
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -25,12 +25,28 @@ from sims.config.loading import LoadedStudy, checked, load_study
 from sims.config.source import SHIPPED, Source, by_name, read_source
 from sims.config.writing import as_yaml
 from sims.errors import InputError, argument, tell
+from sims.plugins import Plugins
 from sims.results.csv import as_csv
+from sims.results.ledger import Ledger, is_our_page
 from sims.study.identity import library_version
+from sims.study.probe import named_plugins
 from sims.study.summary import FAILURE_COLUMNS, FOLD_COLUMN, Tables
 
 FORMAT_VERSION = 1
 MOST_CSV_ROWS, _EXCERPT_ROWS = 100_000, 10_000
+#: What a study's folder may hold besides its tables, a replay and a dict's copy.
+NUMBER_FILES = ("summary.parquet", "excerpt.parquet", "folds.parquet", "draws.parquet", "summary.csv", "failures.csv")
+REPORT_FILES = ("check.csv", "claims.csv", "manifest.json", "page.json")
+
+
+def table_files(names: Iterable[str]) -> list[str]:
+    """The files of these tables."""
+    return [f"{name}.{ending}" for name in names for ending in ("csv", "md", "tex")]
+
+
+def figure_files(names: Iterable[str]) -> list[str]:
+    """The files of these figures."""
+    return [f"{name}.{ending}" for name in names for ending in ("png", "pdf")]
 
 
 def replay_command(study: LoadedStudy, cell: str, replication: int, plugin_files: list[str]) -> str:
@@ -100,7 +116,27 @@ class Folder:
     def __init__(self, root: Path) -> None:
         self.root, self.results, self.figures = root, root / "results", root / "figures"
         self._cache = self.results / ".store"
-        self.store = Store(self._cache)
+        self.store, self.ledger = Store(self._cache), Ledger(self._written_before_ledgers)
+
+    def _written_before_ledgers(self, folder: Path) -> list[str]:
+        """The files that a study's manifest and page account for, in its results or its figures."""
+        if folder == self.figures:
+            return figure_files(["papers.gaps", "gallery.gaps"]) if is_our_page(self.results / "report.html") else []
+        name = folder.name
+        if not (manifest := self.manifest(name)):
+            return []
+        page, report = self.page(name), manifest["config"].get("report") or {}
+        if folder.parent == self.figures:
+            return figure_files(page.get("figures", ()))
+        needs = {"draws.parquet": "keep_draws", "check.csv": "published", "claims.csv": "claims"}
+        own = [file for file in NUMBER_FILES + REPORT_FILES if file not in needs or report.get(needs[file])]
+        copy = [] if self.holds_results_of_a_file(name) else [self.copy_of(name).name]
+        return [*own, *table_files(page.get("tables", ())), "replay.csv", *copy]
+
+    def claimed(self, path: Path) -> Path:
+        """The path, once it is listed as ours. A user's own file there is refused."""
+        self.ledger.claim(path.parent, [path.name])
+        return path
 
     @contextmanager
     def locked(self) -> Iterator[None]:
@@ -108,7 +144,9 @@ class Folder:
         try:
             self._cache.mkdir(parents=True, exist_ok=True)
             for folder in filter(Path.exists, (self._cache, self.results, self.figures)):
-                tempfile.TemporaryFile(dir=folder).close()
+                # Not by `tempfile`, which on Windows tries without end where it may not write.
+                (trial := folder / f".{uuid.uuid4().hex}").touch()
+                trial.unlink()
         except OSError as error:
             if error.errno in (errno.ENOSPC, errno.EDQUOT):
                 raise
@@ -221,10 +259,10 @@ class Folder:
         )
         return LoadedStudy(source, config, grid, manifest["overrides"], not manifest["full_size"], parts)
 
-    def write_manifest(self, study: LoadedStudy) -> None:
-        """Write the study's manifest.json, and a dict's copy. Redrawing keeps the versions that made the numbers."""
+    def write_manifest(self, study: LoadedStudy, plugins: Plugins | None = None) -> None:
+        """Write the study's manifest.json, and a dict's copy. Redrawing keeps the versions and plug-ins behind the numbers."""
         if not study.source.has_file:
-            write_text(self.copy_of(study.name), as_yaml(study.source.own))
+            write_text(self.claimed(self.copy_of(study.name)), as_yaml(study.source.own))
         earlier = self.manifest(study.name)
         made_by = earlier.get("versions") if earlier.get("digests", {}).get("numbers") == study.numbers else None
         libraries = {name: library_version(name) for name in ("numpy", "scipy", "numba", "pandas")}
@@ -240,15 +278,20 @@ class Folder:
             or {"averaging-sims": sims.__version__, "python": platform.python_version(), **libraries},
             "config": study.source.data,
         }
-        write_json(self.results / study.name / "manifest.json", manifest)
+        bundles = [each.bundle for each in named_plugins(study, plugins or {}).values() if each.bundle]
+        files = {seen_from(self.root, each.home / each.files[0][0]): each.digest for each in bundles}
+        if used := earlier.get("plugins") if plugins is None else files:
+            manifest["plugins"] = used
+        write_json(self.claimed(self.results / study.name / "manifest.json"), manifest)
 
-    def write_tables(self, study: LoadedStudy, tables: Tables, plugin_files: list[str]) -> None:
+    def write_tables(self, study: LoadedStudy, tables: Tables, plugins: Plugins, plugin_files: list[str]) -> None:
         """Write the study's summary, failures and kept draws.
 
         The manifest goes first and comes back last, so that it never describes other numbers than those beside it.
         """
         folder, failures = self.results / study.name, tables.failures
-        (folder / "manifest.json").unlink(missing_ok=True)
+        self.ledger.claim(self.figures / study.name, [])  # while the manifest still vouches for older figures
+        self.ledger.remove(folder, ["manifest.json"])
         replays = zip(failures["cell"], failures["first_replication"], strict=True)
         failures = failures.assign(replay=[replay_command(study, *where, plugin_files) for where in replays])
         summary = tables.summary
@@ -259,21 +302,20 @@ class Folder:
             ("draws", tables.draws),
         ):
             if frame is None:
-                (folder / f"{name}.parquet").unlink(missing_ok=True)
+                self.ledger.remove(folder, [f"{name}.parquet"])
             else:
-                with atomic(folder / f"{name}.parquet") as temporary:
+                with atomic(self.claimed(folder / f"{name}.parquet")) as temporary:
                     frame.to_parquet(temporary, index=False, compression="zstd", write_page_checksum=True)
         self.write_csv(folder / "summary.csv", summary if len(summary) <= MOST_CSV_ROWS else None)
         self.write_csv(folder / "failures.csv", failures if len(failures) else None)
-        self.write_manifest(study)
+        self.write_manifest(study, plugins)
 
-    @staticmethod
-    def write_csv(path: Path, frame: pd.DataFrame | None, digits: int | None = None) -> None:
+    def write_csv(self, path: Path, frame: pd.DataFrame | None, digits: int | None = None) -> None:
         """Write the frame as CSV, with so many significant `digits`. None in its place removes the file."""
         if frame is None:
-            path.unlink(missing_ok=True)
+            self.ledger.remove(path.parent, [path.name])
         else:
-            write_text(path, as_csv(frame, digits))
+            write_text(self.claimed(path), as_csv(frame, digits))
 
     def _own(self, study: LoadedStudy, kind: str) -> pd.DataFrame | None:
         path = self.results / study.name / f"{kind}.parquet"

@@ -184,7 +184,7 @@ def load(study: Mapping[str, Any] | str | Path | Study, out: str | Path = ".") -
     """The stored results of a study. Nothing is simulated or written.
 
     Results of another version of the study are refused; an edit to a title, a table, a figure or a claim does not count.
-    Edits to plug-ins are not looked for. If the results were run with overrides, or by another release, that is said.
+    An edit to a plug-in's file does. If the results were run with overrides, or by another release, that is said.
 
     Parameters
     ----------

@@ -54,7 +54,8 @@ class StudyResults:
     ----------
     summary : one column per axis, then estimator, target, measure, value, mcse, reps and failed.
     draws : every replication of the estimators under `report.keep_draws`, and no rows if there are none. One column per
-        axis, then estimator, target, replication, and draw.estimate, .truth, .standard_error, .lower, .upper and .weight.
+        axis, then estimator, target, replication, and draw.estimate, .truth, .standard_error, .lower, .upper, .weight and
+        .covers, which is 1 if the interval holds the truth. `lower` and `upper` are the outer ends of a set in pieces.
     failures : failures and warnings: estimator, cell, kind, message, count and first_replication. `Study.sample` takes
         that cell and replication. A study with parts has the part's name first, as `study`.
     checks : a verdict for each published number and claim, those of parts included: study, kind ("number" or "claim"),

@@ -56,8 +56,8 @@ def _checked_tables(member: LoadedStudy, folder: Folder) -> Tables:
         )
     if made_from_other_config(member, folder, strict=False):
         raise InputError(
-            f"the results in {folder.results / name} were made from another version of the study, which their "
-            "manifest.json holds; run it again with `out`, which simulates only what has changed"
+            f"the results in {folder.results / name} were made from another version of the study or of a plug-in, "
+            "as their manifest.json shows; run it again with `out`, which simulates only what has changed"
         )
     tables = stored_tables(member, folder)
     if folder.manifest(name) != manifest:

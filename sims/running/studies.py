@@ -16,11 +16,12 @@ from sims.plugins import Plugins
 from sims.report.exhibits import Exhibits, draw
 from sims.report.pages import write_pages
 from sims.results.folder import Folder, replay_command, sample_call, stacked
+from sims.results.ownership import check_room
 from sims.running.simulation import Plans, simulate
 from sims.study.group import Group
 from sims.study.identity import code_digest, source_digest
 from sims.study.plan import hints, plan
-from sims.study.probe import names_a_plugin
+from sims.study.probe import named_plugins
 from sims.study.summary import Tables, skeleton
 
 _REPORTING = ("sims/report", "sims/check", "sims/results")
@@ -151,6 +152,8 @@ def refined(study: LoadedStudy, precision: Precision, store: Store, settings: Se
 def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Settings) -> None:
     """Simulate what is out of date, and write the results, exhibits and pages. The caller holds the folder's lock."""
     studies, code = with_parts(requested), code_digest(settings.plugins)
+    for study in studies:
+        check_room(study, folder)
 
     def key(study: LoadedStudy, stage: str) -> str:
         if stage == "numbers":
@@ -163,7 +166,7 @@ def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Sett
     plans = {
         study: planned(study, settings.plugins)
         for study in studies
-        if not study.parts and (names_a_plugin(study, settings.plugins) or not current(study, "numbers"))
+        if not study.parts and (named_plugins(study, settings.plugins) or not current(study, "numbers"))
     }
     running = {study.name for study in plans}
 
@@ -183,9 +186,10 @@ def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Sett
     publish_ready()
     with closing(simulate(plans, folder.store, settings.backend, settings.progress)) as finished:
         for study, tables, fresh in finished:
-            folder.write_tables(study, tables, settings.plugin_files)
+            is_news = fresh or not current(study, "numbers")
+            folder.write_tables(study, tables, settings.plugins, settings.plugin_files)
             folder.stamp(study.name, "numbers", key(study, "numbers"))
-            if settings.progress:
+            if settings.progress and is_news:
                 tell(f"{study.name}: {study.size_in_words}; {fresh} block{'s' * (fresh != 1)} simulated")
             report_failures(study, tables, settings)
             running.remove(study.name)

@@ -15,14 +15,14 @@ from sims.study.group import Group, Key
 PROBED_REPLICATIONS = 25
 
 
-def names_a_plugin(study: LoadedStudy, plugins: Plugins, kind: str | None = None) -> bool:
-    """Whether the study's text holds the name of one of these plug-ins, or of one of this kind."""
+def named_plugins(study: LoadedStudy, plugins: Plugins) -> Plugins:
+    """Those whose names stand in the study, and so may be used."""
     text = repr(study.source.data)
-    return any(name in text for own_kind, name in plugins if kind in (None, own_kind))
+    return {key: plugin for key, plugin in plugins.items() if plugin.name in text}
 
 
 def _plugged_entries(group: Group) -> list[Key]:
-    if names_a_plugin(group.study, group.plugins, "function"):
+    if any(kind == "function" for kind, _ in named_plugins(group.study, group.plugins)):
         return group.entries
 
     def is_plugged(name: str) -> bool:
@@ -43,7 +43,7 @@ def _plugged_entries(group: Group) -> list[Key]:
 def probe(group: Group, ids: dict[Key, str]) -> Tally:
     """For each entry that rests on a plug-in, by its id in the store: some numbers for each cell that any change moves."""
     study = group.study
-    if not names_a_plugin(study, group.plugins) or not (entries := _plugged_entries(group)):
+    if not named_plugins(study, group.plugins) or not (entries := _plugged_entries(group)):
         return {}
     sources = {entry: list(filter(None, [entry, group.witness_of(entry)])) for entry in entries}
     count = min(PROBED_REPLICATIONS, study.block, study.config.replications)

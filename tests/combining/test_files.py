@@ -74,6 +74,11 @@ def test_the_pages_lines_for_r(cli, tmp_path):
     gain <- vcov(long(mtcars))["wt", "wt"] - vcov(short(mtcars))["wt", "wt"]
     cat(sprintf("%.4f", gain / (gain + d^2)), sprintf("%.4g", sd(draws[, "robust.hp"])))
     """
+    checks += """
+    by_level <- function(d) lm(mpg ~ wt + factor(carb), d)
+    whole <- coef(by_level(mtcars))
+    stopifnot(all(is.na(again(by_level, mtcars[mtcars$carb > 1, ], whole))), again(by_level, mtcars, whole) == whole)
+    """
     (tmp_path / "save.R").write_text(blocks("combining.md", "r")[0] + checks)
     weight, error = subprocess.check_output(["Rscript", "save.R"], text=True).split()
     *_, by_matrices, by_draws = run_commands(cli, "combining.md")

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from scipy import stats
 
 import sims
 from dgp.errors import DesignError
-from sims.config.schema import FigureExhibit, Report, validated
+from sims.config.schema import FigureExhibit, Report, TableExhibit, validated
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
 from sims.results.query import select
@@ -195,3 +196,37 @@ def test_a_study_of_candidates_keeps_them_out_of_its_other_exhibits():
     assert len(results.figure("bias").axes) == 1 and set(results.table("bias").frame["target"]) == {"x"}
     assert "the robust one" in results.figure("mean_weight").get_suptitle()
     assert "but the first" in results.table("mean_weight").to_markdown()
+
+
+def test_a_zip_plot_counts_every_interval():
+    study = {
+        "replications": 400,
+        "grid": {"n": [12]},
+        "dgp": {"draws": {"y": {"dist": "bernoulli", "p": 0.1}}},
+        "model": {"outcome": "y", "regressors": [1], "truth": 0.1},
+        "estimators": {"wald": {"method": "ols"}},
+        "report": {"measures": ["coverage"], "keep_draws": ["wald"]},
+    }
+    results = sims.Study(study).run(jobs=1)
+    assert (results.draws["draw.lower"] == results.draws["draw.upper"]).mean() == pytest.approx(0.9**12, abs=0.07)
+    assert f"{100 * results.summary['value'].item():.1f}% cover" in results.figure(kind="zip").axes[0].get_title()
+
+
+@pytest.mark.parametrize(("level", "cell"), [(0.5, "0.500"), (3, "2.000§"), (-1, "0.000§")])
+def test_a_crossing_beyond_the_grid_is_marked(level, cell):
+    summary = pd.DataFrame({"b": [0.0, 1, 2], "value": [0.0, 1, 2], "mcse": 0.1, "reps": 100, "failed": 0})
+    spec = TableExhibit(reduce=[{"over": "b", "take": "crossing", "level": level}], show_mcse=False)
+    assert tables.lay_out(select(summary, spec), spec, {}).rows == [[cell]]
+
+
+def test_labels_in_other_scripts_stay_text_or_their_font_is_named(tmp_path, capsys):
+    source = tables.as_latex(tables.TableLayout("Цена 中", "", [], [["value"]], [["1"]]))
+    assert source.startswith("% pdflatex has no glyphs for Цена中") and "\\caption{Цена 中}" in source
+
+    def picture():
+        figure = Figure(figsize=(2, 1), layout="constrained")
+        figure.suptitle("Цена \U00013000")
+        return figure
+
+    canvas.save(picture, tmp_path / "labels")
+    assert "boxes for \U00013000," in capsys.readouterr().err

@@ -196,3 +196,10 @@ def test_a_grid_takes_fractions(changed):
 def test_a_limit_experiment_keeps_to_the_limit_on_blocks():
     with pytest.raises(sims.InputError, match="400,000 blocks"):
         run("race_intervals_limit", reps=500_000)
+
+
+def test_published_numbers_are_read_as_any_table_is(cli, tmp_path, changed):
+    rows = "Table 2: coverage\n\n;N;Value;\n1;100;0,950;\n;;;\n"
+    assert verdicts(cli, tmp_path, changed, rows, {})[2] == ["match"]
+    assert pd.read_csv(tmp_path / "results/check.csv", dtype=str)["published"].item() == "0.950"
+    assert "line 3" in verdicts(cli, tmp_path, changed, "n,value\n\n100,0.95*\n", {})[1]

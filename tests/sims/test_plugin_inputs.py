@@ -124,3 +124,11 @@ def test_an_edit_to_a_module_elsewhere_is_seen_even_if_few_replications_show_it(
 
     before = bias(99, out=tmp_path)
     assert (bias(3.6, out=tmp_path) == bias(3.6)).all() and (bias(3.6) < before).all()
+
+
+def test_stored_results_are_not_loaded_once_their_plugin_is_edited(run, tmp_path):
+    found = run("return np.ones(2)", out=tmp_path)
+    pd.testing.assert_frame_equal(sims.load(STUDY, tmp_path).summary, found.summary)
+    run("return np.zeros(2)")
+    with pytest.raises(InputError, match="or of a plug-in"):
+        sims.load(STUDY, tmp_path)

@@ -5,7 +5,6 @@ import os
 import signal
 import subprocess
 import sys
-import tempfile
 from contextlib import ExitStack
 
 import numba
@@ -145,10 +144,10 @@ def test_a_closed_pipe_keeps_the_exit_code(tmp_path):
 
 
 def test_a_folder_that_cannot_be_written_is_bad_input(cli, tmp_path, monkeypatch):
-    def refuse(**options):
+    def refuse(path):
         raise OSError(errno.EROFS, "Read-only file system")
 
-    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    monkeypatch.setattr("pathlib.Path.touch", refuse)
     code, printed = cli("run", write_study(tmp_path, SMALL))
     assert code == 2 and "name a writable folder" in printed and "again" not in printed
 

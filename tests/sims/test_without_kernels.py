@@ -9,8 +9,9 @@ import pandas as pd
 import pytest
 
 import sims
-from estimators.kernels import compiling
+from estimators.kernels import compiling, normals
 from estimators.kernels.compiler import unrolling
+from estimators.kernels.switch import KernelFailure
 from runners import notices
 from sims.fallback import kernels_failed
 from tests.support import ROOT, VECTOR_EXAMPLE, command, run, stored_summary, write_study
@@ -100,3 +101,9 @@ def test_cached_code_follows_a_constant_in_another_file_and_is_rebuilt_if_damage
     assert not is_singular() and entry.stat().st_size
     factor.write_text(factor.read_text(encoding="utf-8").replace("= 1e-11", "= 1e-03"), encoding="utf-8")
     assert is_singular()
+
+
+def test_normals_that_are_not_numpys_are_not_used(monkeypatch):
+    monkeypatch.setattr(normals, "_draw", lambda generator, size, layers: -generator.standard_normal(size))
+    with pytest.raises(KernelFailure, match="other normals"):
+        normals._ziggurat.__wrapped__()
