@@ -14,6 +14,7 @@ from runners.threads import about_data, caught_warnings
 from sims.errors import InputError, argument
 from sims.tabular.delimited import read_delimited
 from sims.tabular.table import HEADER_WITHIN, Table, column_name, find_header
+from sims.text import LOOKALIKES
 
 _NOT_READ = (".xls", ".ods", ".sav", ".rds", ".rdata", ".sas7bdat", ".zip", ".dta.gz", ".tar.gz")
 
@@ -30,7 +31,8 @@ def _read_excel(path: Path, wanted: Collection[str], sheet: str | None) -> Table
     if len(best) != 1:
         cause = f"the sheets {', '.join(best)} fit equally well" if best else "the sheet is empty"
         raise InputError(f"{path}: {cause}; choose one with {argument('sheet')}")
-    cells, above = np.array(rows[best[0]], dtype=object), headers[best[0]][2]
+    plain = [[cell.translate(LOOKALIKES) if isinstance(cell, str) else cell for cell in row] for row in rows[best[0]]]
+    cells, above = np.array(plain, dtype=object), headers[best[0]][2]
     for merged in sheets[best[0]].merged_cells.ranges:
         cells[merged.min_row : merged.max_row, merged.min_col - 1] = cells[merged.min_row - 1, merged.min_col - 1]
     header = ["" if name is None else name for name in cells[above]]

@@ -130,6 +130,7 @@ TIMES |= {
 TIMES |= {
     "ISO weeks": pd.date_range("2004-06-07", periods=60, freq="7D").strftime("%G-W%V"),
     "school years": [f"{year}-{(year + 1) % 100:02}" for year in range(1980, 2020)],
+    "Excel's days": (WEEKDAYS - pd.Timestamp("1899-12-30")).days,
     "local midnights": WEEKDAYS.tz_localize("Europe/Berlin"),
     "hours": pd.date_range("2020-10-24", periods=60, freq="h", tz="Europe/Berlin"),
 }

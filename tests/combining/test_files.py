@@ -19,6 +19,9 @@ WRITERS = {
     "numbered rows": lambda table, file: table.reset_index().to_csv(file),
     "decimal commas": lambda table, file: table.to_csv(file, sep=";", decimal=",", index_label="name"),
     "shuffled columns": lambda table, file: table[["estimate", *NAMES[::-1]]].to_csv(file, index_label="name"),
+    "names last": lambda table, file: (
+        table[[*NAMES, "estimate"]].assign(name=NAMES, remark="").to_csv(file, index=False)
+    ),
     "other headers": lambda table, file: table.set_axis([f"T{i}" for i in range(5)], axis=1).to_csv(file),
 }
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from sims.applied.combining.matrices import is_hausman
 from sims.errors import InputError, argument, tell
-from sims.tabular.cells import decimal_mark, is_empty, numbers_in, present_text
+from sims.tabular.cells import decimal_mark, is_empty, numbers_in, present_text, trimmed
 from sims.tabular.files import read_table
 from sims.tabular.table import Table, column_name
 from sims.text import finite_number
@@ -26,10 +26,10 @@ def _is_number(cell: object) -> bool:
     return bool(_NUMBER.fullmatch(str(cell).strip()))
 
 
-def _is_words(cells: pd.Series) -> bool:
-    """Whether a column holds names or remarks: some text that does not even start as a number does."""
+def _has_digits(cells: pd.Series) -> bool:
+    """Whether a column is meant to hold numbers, and not names or remarks: some cell is one, or all start as one does."""
     text = present_text(cells).dropna()
-    return len(text) > 0 and not text.str.match(r"[-+(]?[.,]?\d").all()
+    return bool(any(map(_is_number, text)) or (len(text) and text.str.match(r"[-+(]?[.,]?\d").all()))
 
 
 @dataclass(frozen=True)
@@ -74,11 +74,18 @@ class EstimateFiles:
         is_numbered = list(cells.columns[1:]) == list(map(str, range(width - 1)))
         if width > 1 and _is_number(cells.columns[1]) and not is_numbered:
             cells = pd.DataFrame([list(cells.columns), *cells.to_numpy().tolist()], dtype=object)
-        is_words = [_is_words(column) for _, column in cells.items()]
-        first = int(width > 2 and cells.columns[0] == "" and is_words[1] and not is_words[0])  # after the rows' numbers
-        # A column with a number in it is no remark, so that a mistyped number is refused.
-        numeric = [i for i in range(first + 1, width) if not is_words[i] or cells.iloc[:, i].map(_is_number).any()]
-        return self._numbers(path, table, cells.iloc[:, numeric]).set_axis(list(map(column_name, cells.iloc[:, first])))
+        folded = [str(header).casefold() for header in cells.columns]
+        has_digits = [_has_digits(column) for _, column in cells.items()]
+        worded = [i for i in range(width) if not has_digits[i] and present_text(cells.iloc[:, i]).notna().all()]
+        first = next((i for i in range(width) if folded[i] in ("name", "term")), worded[0] if worded else 0)
+        names = list(map(column_name, cells.iloc[:, first]))
+        # Before the names, a column without a header holds the rows' numbers. R leaves a collinear one's all missing.
+        others = [i for i in range(width) if i > first or (i < first and folded[i])]
+        numeric = [
+            i for i in others if has_digits[i] or (trimmed(cells.iloc[:, i]) == "NA").all() or cells.columns[i] in names
+        ]
+        numeric.sort(key=lambda i: folded[i] != "estimate")
+        return self._numbers(path, table, cells.iloc[:, numeric]).set_axis(names)
 
     def estimate(self, path: str, needs_cov: bool) -> pd.Series | tuple[pd.Series, pd.DataFrame]:
         """The estimates and, if it is needed, their covariance matrix."""

@@ -89,6 +89,15 @@ def _of_dates(dates: pd.DatetimeIndex) -> tuple[Array, str | None]:
     return _counted(days.astype(int), "day")
 
 
+def _of_numbers(times: Array) -> tuple[Array, str | None]:
+    """Excel, Stata and R number the days, each from its own origin. Weeks of them that lack the same two have weekends."""
+    if not (times % 1).any() and 1e4 < times.min() < times.max() - 21 < 1e5 and len(set(times % 7)) == 5:
+        for days in ((times.astype(int) + shift).astype("datetime64[D]") for shift in range(7)):
+            if np.is_busday(days).all():
+                return _counted(np.busday_count(days.min(), days), "weekday")
+    return _counted(times)
+
+
 def _of_distinct(times: pd.Series) -> tuple[Array, str | None]:
     is_number = pd.api.types.is_numeric_dtype(times)
     texts = times.map(lambda time: f"{time:.15g}" if is_number else str(time)).astype(object)
@@ -108,13 +117,13 @@ def _of_distinct(times: pd.Series) -> tuple[Array, str | None]:
         if is_number and set(marks) == {"."}:  # 2001.1 is October beside 2001.09
             texts = times.map("{:.2f}".format).astype(object)
     if is_number and not texts.str.fullmatch(rf"{_YEAR}\.?(0[1-9]|1[0-2])(\d\d)?").all():
-        return _counted(times.to_numpy(dtype=float))
+        return _of_numbers(times.to_numpy(dtype=float))
     readings = date_readings(texts)
     if any(dates.dt.normalize().duplicated().any() for dates in readings.values()):
         readings = date_readings(texts, utc=True)
     found = [_of_dates(pd.DatetimeIndex(dates)) for dates in readings.values()]
     if not found and (is_number or texts.str.isdecimal().all()):
-        return _counted(times.to_numpy(dtype=float))
+        return _of_numbers(times.to_numpy(dtype=float))
     if not found or not np.array_equal(found[0][0], found[-1][0]):
         cause = "may have the day or the month first" if found else "and the rest are not dates of one kind"
         raise InputError(
