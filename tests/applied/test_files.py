@@ -129,6 +129,8 @@ TIMES |= {
 }
 TIMES |= {
     "ISO weeks": pd.date_range("2004-06-07", periods=60, freq="7D").strftime("%G-W%V"),
+    "weeks of one year": [f"2001w{week}" for week in range(1, 40)],
+    "numbered weeks": [100 * (2001 + i // 52) + i % 52 + 1 for i in range(80)],
     "school years": [f"{year}-{(year + 1) % 100:02}" for year in range(1980, 2020)],
     "Excel's days": (WEEKDAYS - pd.Timestamp("1899-12-30")).days,
     "local midnights": WEEKDAYS.tz_localize("Europe/Berlin"),

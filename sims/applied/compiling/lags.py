@@ -12,6 +12,7 @@ import pandas as pd
 from dgp import series
 from dgp.functions import FUNCTIONS
 from estimators.numerics.linalg import Array
+from sims.applied.compiling.order import note_lags, require_one_row_a_period
 from sims.applied.compiling.terms import Evaluator, evaluating
 from sims.applied.reading.dataset import Dataset
 from sims.applied.reading.python_code import as_code, columns_in, python_tree
@@ -72,8 +73,8 @@ class AsColumns(ast.NodeTransformer):
             raise InputError(f"a lag is a whole number of periods, not {count}")
         data = self._data
         groups = data.units if group is None else self._groups(group)
-        data.require_one_row_a_period(groups)
-        data.note_lags(groups, ungrouped=group is None)
+        require_one_row_a_period(data, groups)
+        note_lags(data, groups, ungrouped=group is None)
         self.lags_by_unit |= group is None
         periods = series.position(groups) if data.periods is None else data.periods
         return series.lag_by_period(self._values(x), periods, groups, count)
@@ -98,7 +99,7 @@ class AsColumns(ast.NodeTransformer):
         code, unit = as_code(tree), self._data.source.unit
         if unit and "groupby" not in methods:
             raise InputError(f"`{code}` would cross the units of `{unit}`; write it with lag(), as in x - lag(x)")
-        self._data.require_one_row_a_period(self._data.units)
+        require_one_row_a_period(self._data, self._data.units)
         self.lags_by_unit |= "groupby" not in methods
         self._data.notes.append(
             f"`{code}` counts rows, as in pandas. Only lag() follows the periods of "

@@ -14,6 +14,7 @@ from dgp.graph import Node, call, walk
 from dgp.missing import missing_rows
 from dgp.scope import Definition
 from estimators.numerics.linalg import Array
+from sims.applied.compiling.order import has_gaps, note_lags, require_one_row_a_period
 from sims.applied.compiling.request import Compiled, Request
 from sims.applied.compiling.units import clustered_by_unit
 from sims.applied.fitting.matrix import DataSetting
@@ -128,10 +129,10 @@ class Attempt:
         for function, group in dict.fromkeys(along_rows):
             labels, ungrouped = design.columns[group][0, 0], group is design.scope[SAMPLE]
             by_unit |= ungrouped
-            data.require_one_row_a_period(labels)
+            require_one_row_a_period(data, labels)
             if function is not FUNCTIONS["position"]:
-                data.note_lags(labels, ungrouped)
-            if function is FUNCTIONS["ar"] and data.has_gaps(self._held, labels):
+                note_lags(data, labels, ungrouped)
+            if function is FUNCTIONS["ar"] and has_gaps(data, self._held, labels):
                 data.notes.append("The data have gaps, and `ar` takes the rows on either side of one to be neighbours.")
         groups = [name for model in models for name in (model.section.cluster, *model.section.absorb) if name]
         if by_unit and groups and not data.source.unit and data.periods is None:
@@ -140,10 +141,10 @@ class Attempt:
                 f"{argument('unit')}, or write lag(x, 1, group); for one series give {argument('time')}"
             )
         for model in (model for model in models if model.section.hac is not None):
-            data.require_one_row_a_period(data.units)
+            require_one_row_a_period(data, data.units)
             if data.periods is None:
                 data.notes.append(f"The HAC errors take the rows in the file's order; {argument('time')} sorts them.")
-            if data.has_gaps(self._among_all(model.row_rule.used), data.units):
+            if has_gaps(data, self._among_all(model.row_rule.used), data.units):
                 data.notes.append(
                     "The data have gaps, and HAC errors take the rows on either side of one to be neighbours."
                 )

@@ -102,15 +102,16 @@ def _of_distinct(times: pd.Series) -> tuple[Array, str | None]:
     is_number = pd.api.types.is_numeric_dtype(times)
     texts = times.map(lambda time: f"{time:.15g}" if is_number else str(time)).astype(object)
     parts = texts.str.extract(rf"^{_YEAR}([- ]?[wW]|[-/:. ]?)(\d\d?)$")
-    if parts.notna().all(axis=None) and parts[0].nunique() > 1:
+    if parts.notna().all(axis=None):
         years, marks, rest = parts[0].astype(int), parts[1].str.lower(), parts[2].astype(int)
-        if marks.str.contains("w").all() and ("-w" in set(marks) or rest.max() > 52):
+        is_weekly = marks.str.contains("w").all() or (set(marks) == {""} and 12 < rest.max() <= 53 and rest.min() == 1)
+        if is_weekly and ("-w" in set(marks) or rest.max() > 52):
             return _of_dates(pd.DatetimeIndex(pd.to_datetime(parts[0] + " " + parts[2] + " 1", format="%G %V %u")))
-        if marks.str.contains("w").all():  # Stata's years have 52 weeks
+        if is_weekly:  # Stata's years have 52 weeks
             return _counted((52 * years + rest).to_numpy(), "week")
         if not is_number and (rest == (years + 1) % 100).all():  # school years, such as 1950-51
             return _counted(years.to_numpy(), "year")
-        if parts[2].isin(list("1234")).all():
+        if parts[2].isin(list("1234")).all() and years.nunique() > 1:
             raise InputError(
                 f"{argument('time')}: `{texts.iloc[0]}` may be a quarter or a month; write it as 2001q1 or 2001m1"
             )
