@@ -13,7 +13,7 @@ from estimators.inference import intervals
 from estimators.models.dependence import Clusters
 from estimators.models.moments import WEIGHTS, Observations
 from estimators.models.sample import Sample
-from estimators.numerics.linalg import Array, finite, gram
+from estimators.numerics.linalg import Array, diagonal, finite, gram
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import Instrumental, Invariance, Needs, Offers
@@ -43,6 +43,17 @@ def _parts(columns: Sequence[str], result: object) -> dict[str, object]:
         in_model_order({key: value for key, value in parts.items() if value is not None or key == "params"}, columns)
         | diagnostics
     )
+
+
+def _impossible(found: Mapping[str, Array]) -> Iterator[Note]:
+    """The samples in which what a plug-in returned cannot be right."""
+    if "the lower end" in found:
+        low, high = found["the lower end"], found["the upper end"]
+        swapped = ((low > high) & np.isfinite(low)).any(axis=-1)  # (inf, −inf) is the empty set
+        yield Note("the lower end of its interval lies above the upper; return (lower, upper)", np.asarray(swapped))
+    if "cov" in found:
+        is_negative = np.asarray((diagonal(found["cov"]) < 0).any(axis=-1))
+        yield Note("a variance is negative in the plug-in's `cov`, so that error is blank", is_negative, fatal=False)
 
 
 class _Wider(BaseException):
@@ -178,11 +189,9 @@ class Plugged(Instrumental):
                 break
             except _Wider as wider:
                 batch = wider.batch
-        if "the lower end" in found:
-            low, high = found["the lower end"], found["the upper end"]
-            swapped = np.asarray(((low > high) & np.isfinite(low)).any(axis=-1))  # (inf, −inf) is the empty set
-            found["params"] = np.where(swapped[..., None], np.nan, found["params"])
-            notes.append(Note("the lower end of its interval lies above the upper; return (lower, upper)", swapped))
+        for note in _impossible(found):
+            found["params"] = np.where(note.where[..., None] & note.fatal, np.nan, found["params"])
+            notes.append(note)
         fit = _PluggedFit(found, sample)
         fit.notes = notes
         if "cov" in call.vectors_for_matrices:

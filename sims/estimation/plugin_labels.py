@@ -26,8 +26,23 @@ def _places(part: object, axis: int, columns: Sequence[str]) -> list[int] | None
     return [names.index(column) for column in columns]
 
 
+def _labelled(key: str, part: Any) -> Any:
+    """A dict or a polars frame as pandas has it, and a vector's frame of one row or column as a Series."""
+    if isinstance(part, Mapping):
+        return pd.Series(part)
+    if hasattr(part, "to_pandas") and hasattr(part, "columns"):
+        part = part.to_pandas()
+    if key not in ("cov", "influence") and isinstance(part, pd.DataFrame):
+        if part.shape[1] == 1 and has_names(part.index):
+            return part.iloc[:, 0]
+        if len(part) == 1:
+            return part.iloc[0]
+    return part
+
+
 def in_model_order(parts: Mapping[str, Any], columns: Sequence[str]) -> dict[str, object]:
     """The `params` and the other parts of an estimate. A part without names is in the order of the `params`."""
+    parts = {key: _labelled(key, part) for key, part in parts.items()}
     ordered, usual = dict(parts), _places(parts["params"], -1, columns)
     for key, part in parts.items():
         if key == "influence" and isinstance(part, pd.DataFrame) and not part.index.is_monotonic_increasing:

@@ -72,17 +72,18 @@ def local_modules(text: str, home: Path) -> dict[str, str]:
     return dict(sorted(found.items()))
 
 
-def modules_elsewhere(texts: Iterable[str]) -> dict[str, str]:
-    """Name → hash, for the loaded modules that these texts import, directly or not, and that are no installed library's."""
-    found: dict[str, str] = {}
+def modules_elsewhere(texts: Iterable[str]) -> dict[str, Path]:
+    """Name → file, for the loaded modules that these texts import, directly or not, and that are no installed library's."""
+    found: dict[str, Path] = {}
     waiting = [name for text in texts for name in _imported(text, "")]
     while waiting:
         module = sys.modules.get(name := waiting.pop())
         file = Path(getattr(module, "__file__", None) or "")
         is_library = name.partition(".")[0] in (*_OURS, *sys.stdlib_module_names) or _INSTALLED & set(file.parts)
-        if name not in found and not is_library and file.suffix == ".py" and file.is_file():
-            found[name] = hashlib.sha256(code := file.read_bytes()).hexdigest()
-            waiting += _imported(code.decode(errors="replace"), getattr(module, "__package__", None) or "")
+        is_bundled = isinstance(getattr(module, "__loader__", None), _Texts)
+        if name not in found and not is_library and not is_bundled and file.suffix == ".py" and file.is_file():
+            found[name] = file
+            waiting += _imported(file.read_text("utf-8", "replace"), getattr(module, "__package__", None) or "")
     return dict(sorted(found.items()))
 
 

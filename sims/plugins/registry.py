@@ -58,8 +58,18 @@ class Plugin:
         return [text for _, text in self.bundle.files] if self.bundle else [self._own_code[0]]
 
     @cached_property
-    def _imported_code(self) -> dict[str, str]:
-        return modules_elsewhere(self._sources)
+    def _imported_code(self) -> list[bytes]:
+        """The files of its modules, and the modules themselves, which differ from those until they are reloaded."""
+        files = modules_elsewhere(self._sources)
+        code, modules = [path.read_bytes() for path in files.values()], [sys.modules[name] for name in files]
+        with suppress(Exception):
+            code.append(_pickled(modules, modules))
+        return code
+
+    def files(self) -> list[Path]:
+        """Its own file, unless a script defined it, and those of the modules that it imports from elsewhere."""
+        own = [self.bundle.home / self.bundle.files[0][0]] if self.bundle else []
+        return [*own, *modules_elsewhere(self._sources).values()]
 
     def fingerprint(self) -> str:
         """A hash of its name and code, so that stored results are not reused after an edit."""
@@ -136,7 +146,7 @@ def expression_functions(plugins: Plugins) -> dict[str, "functions.Function"]:
     }
 
 
-def _pickled(function: Callable[..., Any], helpers: list[ModuleType]) -> bytes:
+def _pickled(function: object, helpers: list[ModuleType]) -> bytes:
     """With the helpers as they are in memory, so that a worker needs no copy of them and uses no other version."""
     with _loading, suppress(Exception), ExitStack() as stack:
         for module in helpers:

@@ -26,6 +26,7 @@ from sims.config.source import SHIPPED, Source, by_name, read_source
 from sims.config.writing import as_yaml
 from sims.errors import InputError, argument, tell
 from sims.plugins import Plugins
+from sims.plugins.bundle import Bundle
 from sims.results.csv import as_csv
 from sims.results.ledger import Ledger, is_our_page
 from sims.study.identity import library_version
@@ -278,8 +279,8 @@ class Folder:
             or {"averaging-sims": sims.__version__, "python": platform.python_version(), **libraries},
             "config": study.source.data,
         }
-        bundles = [each.bundle for each in named_plugins(study, plugins or {}).values() if each.bundle]
-        files = {seen_from(self.root, each.home / each.files[0][0]): each.digest for each in bundles}
+        paths = [path for plugin in named_plugins(study, plugins or {}).values() for path in plugin.files()]
+        files = {seen_from(self.root, path): Bundle.read(path).digest for path in paths}
         if used := earlier.get("plugins") if plugins is None else files:
             manifest["plugins"] = used
         write_json(self.claimed(self.results / study.name / "manifest.json"), manifest)

@@ -18,11 +18,15 @@ def column_name(label: Any) -> str:
     return unicodedata.normalize("NFC", str(label)).translate(LOOKALIKES).strip()
 
 
-def find_header(rows: Iterable[Iterable[Any]], wanted: Collection[str]) -> tuple[int, int, int]:
+def find_header(rows: Iterable[Sequence[Any]], wanted: Collection[str]) -> tuple[int, int, int]:
     """How many wanted columns the header names, its filled cells, and its place: the first row that has most of each."""
     folded = {name.casefold() for name in wanted}
-    filled = ([column_name(cell).casefold() for cell in row if cell not in (None, "")] for row in rows)
-    scores = [(len(folded.intersection(cells)), len(cells)) for cells in filled] or [(0, 0)]
+    scores = []
+    for row in rows:
+        names = [column_name(cell).casefold() for cell in row if cell not in (None, "")]
+        # R and pandas leave the first header empty, above the rows' names.
+        scores.append((len(folded.intersection(names)), len(names) + (len(names) > 1 and row[0] in (None, ""))))
+    scores = scores or [(0, 0)]
     return *max(scores), scores.index(max(scores))
 
 

@@ -58,6 +58,12 @@ def test_a_row_of_sums_is_refused_by_its_line_whatever_its_label(firms, tmp_path
     assert_slope(tmp_path / "d.csv", firms, where="x < 10000")
 
 
+def test_subtotals_are_refused(firms):
+    parts = [part for _, rows in firms.groupby("firm") for part in (rows, rows[["x", "y"]].sum().to_frame().T)]
+    with pytest.raises(InputError, match="data row 6 holds the totals"):
+        sims.fit(pd.concat(parts), "y ~ x")
+
+
 def test_ordinary_rows_are_not_taken_for_sums():
     rng = np.random.default_rng(0)
     for n in (8, 30, 200) * 100:
@@ -159,6 +165,8 @@ def test_the_first_four_months_are_no_quarters(form):
     [
         (MONTHS.strftime("%d/%m/%Y"), "day or the month first"),
         ([10 * year + quarter for year in range(1990, 2005) for quarter in (1, 2, 3, 4)], "a quarter or a month"),
+        (MONTHS.strftime("%m.%Y").astype(float), "a month and then a year"),
+        (MONTHS.strftime("%m%Y").astype(int), "a month and then a year"),
         (MONTHS.strftime("%b-%y"), "full year"),
         ([*WEEKDAYS[:30].strftime("%d/%m/%Y"), *WEEKDAYS[30:60].strftime("%m/%d/%Y")], "one kind"),
     ],

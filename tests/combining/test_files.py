@@ -59,6 +59,7 @@ def test_draws(cli, prefixes):
     ("text", "words"),
     [
         ("name,estimate,se\na,1,0.5\nb,2,0.4\n", "need 4 columns"),
+        (",Coef.,Std.Err.\na,1,0.5\n", "not the standard error"),
         ("name,coef,robust_se\na,1,0.5\n", "not the standard error"),
         ("name,estimate,a\na,1.2***,0.5\n", "holds the text `1.2***`"),
     ],

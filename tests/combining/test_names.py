@@ -51,6 +51,11 @@ def test_bare_arrays_go_by_their_models_names(firms):
     assert found.robust[0].item() == pytest.approx(long.params["x"])
 
 
+def test_other_outcomes_get_a_note(firms):
+    levels, squares = IV2SLS.from_formula("y ~ 1 + x", firms).fit(), smf.ols("I(y**2) ~ x", firms).fit()
+    assert "explains `y`, and the efficient one `I(y ** 2)`" in str(sims.combine(levels, squares, cov=0))
+
+
 def test_names_do_not_meet_places(firms):
     named = smf.ols("y ~ x + w", firms).fit()
     columns = sm.add_constant(firms[["w", "x"]].to_numpy())

@@ -49,6 +49,16 @@ def test_a_series_is_joined_by_name(run, spread):
     np.testing.assert_allclose(values(found, "mine"), values(found, "ols"))
 
 
+@pytest.mark.parametrize(
+    "form", ["named.to_frame()", "named.to_frame().T", "named.to_dict()", "pl.DataFrame([named.to_dict()])"]
+)
+def test_so_are_frames_and_dicts(run, form):
+    found = run(
+        f"{OLS}named = pd.Series(b, ['Intercept', 'x'])\nreturn {form}", {"replications": 3}, "import polars as pl"
+    )
+    np.testing.assert_allclose(values(found, "mine"), values(found, "ols"))
+
+
 def test_other_names_are_refused(run):
     with pytest.raises(InputError, match="names its coefficients a, slope"):
         run(f"{OLS}return pd.Series(b, ['a', 'slope'])")
@@ -124,6 +134,17 @@ def test_an_edit_to_a_module_elsewhere_is_seen_even_if_few_replications_show_it(
 
     before = bias(99, out=tmp_path)
     assert (bias(3.6, out=tmp_path) == bias(3.6)).all() and (bias(3.6) < before).all()
+    (elsewhere / "far_helper.py").write_text("CAP = 99")
+    with pytest.raises(InputError, match="or of a plug-in"):
+        sims.load(STUDY, tmp_path)
+    # A run before the module is reloaded must not leave its numbers under the new file's name.
+    run(
+        "return np.full(2, min(data['e'].max(), far_helper.CAP))",
+        {"replications": 900},
+        "import far_helper",
+        out=tmp_path,
+    )
+    assert (bias(99, out=tmp_path) == before).all()
 
 
 def test_stored_results_are_not_loaded_once_their_plugin_is_edited(run, tmp_path):

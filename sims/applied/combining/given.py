@@ -27,6 +27,7 @@ class GivenEstimate:
     is_number : whether it came as a single number, and not as a vector.
     nobs : the rows behind it, if a fitted result tells.
     robust_errors : the kind of its errors, if a fitted result says that they are not the classical ones.
+    outcome : the name of its dependent variable, if a fitted result tells.
     base : the outcome that a multinomial model's coefficients are relative to.
     df : those of Student's t, if a fitted result refers to that.
     """
@@ -39,6 +40,7 @@ class GivenEstimate:
     nobs: int | None = None
     robust_errors: str | None = None
     df: float = np.inf
+    outcome: str | None = None
     base: str | None = None
 
     @property
@@ -127,7 +129,8 @@ def _with_error(estimate: GivenEstimate, given: object) -> GivenEstimate:
 
 def _of_result(side: str, result: Any) -> GivenEstimate:
     estimate = _vector(side, packages.coefficients(side, result))
-    return replace(estimate, nobs=packages.nobs(result), base=next(iter(packages.outcomes(result)), None))
+    base = next(iter(packages.outcomes(result)), None)
+    return replace(estimate, nobs=packages.nobs(result), outcome=packages.outcome_name(result), base=base)
 
 
 def bare_estimate(side: str, given: object) -> GivenEstimate:

@@ -88,6 +88,8 @@ class SharedCoefficients:
             notes.append(f"Left out, because only one side estimates them, or neither: {some_of(left_out)}.")
         if robust.nobs and efficient.nobs and robust.nobs != efficient.nobs:
             notes.append(f"The robust estimate uses {robust.nobs:,} rows, and the efficient one {efficient.nobs:,}.")
+        if robust.names and robust.outcome and efficient.outcome and robust.outcome != efficient.outcome:
+            notes.append(f"The robust fit explains `{robust.outcome}`, and the efficient one `{efficient.outcome}`.")
         places = np.array(places_of(names, first, "the names")), np.array(places_of(names, second, "the names"))
         shared = cls(robust, efficient, names, places, notes)
         if not np.isfinite(shared.params).all():

@@ -65,6 +65,15 @@ def nobs(result: Any) -> int | None:
     return int(found) if isinstance(found, int | float | np.number) else None
 
 
+def outcome_name(result: Any) -> str | None:
+    """The name of its dependent variable, if it tells."""
+    model = getattr(result, "model", None)
+    dependent = getattr(model, "dependent", None)
+    [name, *_] = getattr(dependent, "cols", None) or getattr(dependent, "vars", [getattr(model, "endog_names", None)])
+    name = getattr(result, "_depvar", name)
+    return name if isinstance(name, str) else None
+
+
 def covariance(side: str, result: Any) -> object:
     """The coefficients' covariance matrix."""
     for attribute in ("cov_params", "cov", "_vcov"):

@@ -100,7 +100,7 @@ class Resampler:
         if kept := [str(name) for name in self.nested if name not in self.identifiers]:
             notes.append(
                 f"The estimates depend on the values of {some_of(kept)}, so copies of a cluster share those. If one "
-                "identifies units, put it in the index."
+                "identifies units, the errors are wrong: select rows by it beforehand, and use it for nothing but grouping."
             )
         return notes
 

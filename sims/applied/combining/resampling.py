@@ -104,7 +104,8 @@ def _find_identifiers(
 
 def _needs_labels(resampler: Resampler) -> str:
     return (
-        f"the estimates depend on the labels in `{resampler.cluster}`, which each resample renumbers. Make what is needed "
+        f"the estimates depend on the labels in `{resampler.cluster}` or in an index level within it, which each resample "
+        "renumbers. Make what is needed "
         "from those labels a column of the data first, and leave the clusters' own dummies out with `focus`."
     )
 

@@ -76,7 +76,7 @@ class Dataset:
                 raise InputError(f"{argument('where')}: no row satisfies `{where.text}`; check it")
             self.notes.append(f"The condition `{where.text}` leaves out {counted((~self.used).sum(), 'row')}.")
         if (row := row_of_totals(cells, self.values)) is not None and row in self.values.index[self.used]:
-            raise InputError(f"{table.place(row)} holds the totals of the other rows, not an observation; remove it")
+            raise InputError(f"{table.place(row)} holds the totals of other rows; remove all such rows")
         self._wanted, self.incomplete = int(self.used.sum()), 0
 
         placed = list(filter(None, (source.time, source.unit)))

@@ -117,6 +117,11 @@ def _of_distinct(times: pd.Series) -> tuple[Array, str | None]:
             )
         if is_number and set(marks) == {"."}:  # 2001.1 is October beside 2001.09
             texts = times.map("{:.2f}".format).astype(object)
+    # As numbers, 01.1998 and 011998 would put all the Januaries first.
+    spelled = times.map("{:.4f}".format).str.removesuffix(".0000") if is_number else texts
+    months = spelled.str.extract(r"^(1[0-2]|0?[1-9])\.?(?:19|20)\d\d$")[0]
+    if months.notna().all() and months.nunique() > 2:
+        raise InputError(f"{argument('time')}: `{texts.iloc[0]}` may be a month and then a year; write it as 1998-01")
     if is_number and not texts.str.fullmatch(rf"{_YEAR}\.?(0[1-9]|1[0-2])(\d\d)?").all():
         return _of_numbers(times.to_numpy(dtype=float))
     readings = date_readings(texts)

@@ -13,7 +13,7 @@ _FEWEST = 6
 
 
 def row_of_totals(cells: pd.DataFrame, values: pd.DataFrame) -> int | None:
-    """The label of a row that is the sum of the others in two columns of `values`, or None.
+    """The label of a row that is the sum of the others, or a subtotal, in two columns of `values`, or None.
 
     For the first and the last row, one column in which it stands out will do, and for the last a word in its `cells`.
     """
@@ -27,4 +27,8 @@ def row_of_totals(cells: pd.DataFrame, values: pd.DataFrame) -> int | None:
         for total in (x.sum() / 2, x.sum() / 3) if np.count_nonzero(x) >= _FEWEST else ():
             for row in np.flatnonzero(np.abs(x - total) < _TOLERANCE * abs(total)):
                 votes[row] += 1 + (row in (0, len(x) - 1) and (2 * np.abs(x) > abs(total)).sum() == 1)
+        # Subtotals alone: the first is the sum of the rows above it, and the last row that of some rows before it.
+        if len(x) > _FEWEST and (np.abs(np.cumsum(x[-2::-1])[1:] - x[-1]) < _TOLERANCE * abs(x[-1])).any():
+            is_sum = np.abs(np.cumsum(x) - 2 * x) < _TOLERANCE * np.abs(x)
+            votes[:-1] += (is_sum & (np.cumsum(x != 0) > 3))[:-1]
     return int(values.index[votes.argmax()]) if votes.max() > 1 else None
