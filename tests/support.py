@@ -94,11 +94,11 @@ def stored_summary(out, name="study"):
     return pd.read_parquet(Path(out) / "results" / name / "summary.parquet")
 
 
-def estimation_of(sample, estimators, reported=None, constant=None):
+def estimation_of(sample, estimators, reported=None, **keys):
     """The estimators on a batch of linear samples whose suspect instruments are one block each."""
     k, blocks = sample.x.shape[-1], {f"q{j}": (j,) for j in range(sample.suspect.shape[-1])}
     names, focus = [f"x{j}" for j in range(k)], Focus(reported or k)
-    spec = Specification(names, focus, sample.rows, sample.z.shape[-1], blocks=blocks, constant=constant)
+    spec = Specification(names, focus, sample.rows, sample.z.shape[-1], blocks=blocks, **keys)
     return Estimation(checked_set(read_methods(estimators, None, {}), spec), {spec: sample})
 
 

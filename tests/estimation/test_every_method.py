@@ -95,7 +95,7 @@ def test_it_gives_what_it_offers_and_refuses_the_rest_with_a_remedy(given):
     if not method.offers.weights_moments:
         pair = {"method": "average", "robust": "it", "efficient": "b", "rule": "general", "covariance": "efficient"}
         with pytest.raises(DesignError, match="use influence"):
-            estimation_of(on.sample_of("it"), MEMBERS | {"it": given, "pair": pair}, 1, 2).fit("pair")
+            estimation_of(on.sample_of("it"), MEMBERS | {"it": given, "pair": pair}, 1, constant=2).fit("pair")
     if method.needs.instruments:
         with pytest.raises(DesignError, match="fewer instruments"):
             estimation_of(replace(sample, z=sample.z[..., :2]), {"it": given})

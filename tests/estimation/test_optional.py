@@ -9,9 +9,10 @@ import statsmodels.api as sm
 from linearmodels import IV2SLS
 
 import sims
+from estimators.averaging.goodness import donald_newey
 from sims import InputError
 from sims.estimation.combining import Combining
-from tests.support import NORMAL, new_study, one_block
+from tests.support import NORMAL, estimation_of, iv_sample, new_study, one_block
 
 CONTROLS = ["a", "b", "c"]
 SUBSETS = [list(some) for size in (3, 2, 1, 0) for some in combinations(CONTROLS, size)]
@@ -129,6 +130,29 @@ def test_donald_and_newey_by_a_plain_loop(data, among):
     found = fitted(data, model, {"method": "2sls"} | PLAIN, it=choice)
     assert found.params.at["w", "it"] == pytest.approx(best.params["w"]) != found.params.at["w", "base"]
     assert found.lower.at["w", "it"] == pytest.approx(best.conf_int().at["w", "lower"])
+
+
+def test_donald_and_neweys_preliminary_fit_has_the_least_mallows_criterion():
+    """The scores of many samples, because the preliminary fit seldom changes the choice."""
+    n, sample = 40, iv_sample(0, n=40, replications=200, k=1, p=1, q=4, strength=0.25)
+    sets = {f"iv{size}": {"method": "2sls", "use_suspect": [f"q{j}" for j in range(size)]} for size in range(5)}
+    choice = {"method": "select", "rule": "donald_newey", "among": list(sets)}
+    on = estimation_of(sample, sets | {"it": choice}, endogenous=1)
+    method, counts = on.estimator_set.methods["it"], np.arange(1, 6)
+    found = donald_newey(method.candidates(on, method.simplex_covariance, on.spec.focus))
+
+    decisive = set()
+    for i in range(200):
+        y, x, z = sample.y[0, i], sample.x[0, i, :, 0], np.hstack([sample.z[0, i], sample.suspect[0, i]])
+        stages = [z[:, :count] @ np.linalg.lstsq(z[:, :count], x, rcond=None)[0] for count in counts]
+        squares = np.array([np.sum((x - stage) ** 2) for stage in stages])
+        first = {factor: np.argmin(squares + factor * counts * squares[-1] / (n - 5)) for factor in (1.9, 2, 2.1)}
+        decisive |= {factor for factor in first if first[factor] != first[2]}
+        stage = stages[first[2]]
+        u, e = x - stage, y - x * (stage @ y) / (stage @ x)
+        expected = (u @ e / n) ** 2 * counts**2 + e @ e / n * (squares + u @ u / n * counts)
+        assert found[:, 0, i] == pytest.approx(expected)
+    assert decisive == {1.9, 2.1}
 
 
 @pytest.mark.parametrize("rule", ["general", "mallows", "jackknife", "fmsc"])
