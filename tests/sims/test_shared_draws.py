@@ -9,6 +9,7 @@ from sims.config.schema import Query
 from sims.results.folder import Folder
 from sims.results.query import select
 from sims.study import group
+from sims.study.summary import FOLD_COLUMN
 from tests.support import NORMAL, new_study, run
 
 CHANGE = {"over": "s", "take": "change"}
@@ -87,6 +88,17 @@ def test_an_error_is_that_of_the_paired_replications(stored, case):
     assert found["value"].item() == pytest.approx(statistic(errors))
     # Three times the noise of 50 folds and 200 resamples.
     assert found["mcse"].item() == pytest.approx(resampled_error(errors, statistic), rel=0.34)
+
+
+def test_without_folds_a_mean_has_the_error_of_perfectly_correlated_cells(stored):
+    """No correlation gives more, by Cauchy and Schwarz. Independent cells would give 13 / 3, and the largest is 12."""
+    cells = (
+        stored[0]
+        .query("estimator == 'ols' and measure == 'mse'")
+        .assign(mcse=[3.0, 4.0, 12.0], **{FOLD_COLUMN: np.nan})
+    )
+    found = select(cells, Query.model_validate(OLS | {"reduce": {"over": "s", "take": "mean"}}))
+    assert found["mcse"].item() == pytest.approx((3 + 4 + 12) / 3)
 
 
 @pytest.mark.parametrize("lack", ["absent", "of another run", "too large"])
