@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from estimators.averaging.pair import Focus, Joint
 from estimators.fitting.fit import Fit
 from estimators.models.rows import Rows
@@ -39,6 +41,10 @@ class GaussianEstimation(Estimation):
         fit = Fit(self._estimates[name])
         fit.cov = self._joint.robust if name == GIVEN[0] else self._joint.efficient
         return fit
+
+    def standard_errors(self, name: str, focus: Focus | None = None) -> Array:
+        """One for each point, although the known ones are all equal, because measures sum over the points."""
+        return np.broadcast_to(super().standard_errors(name, focus), self._estimates[GIVEN[0]].shape)
 
     def joint(self, robust: str, efficient: str, covariance: Covariance) -> JointEstimate:
         return JointEstimate(self._joint, self.step(robust, efficient))

@@ -56,3 +56,11 @@ def test_a_plugin_keeps_its_name_when_a_built_in_one_takes_it(tmp_path):
     )
     changes = MEAN_OF_25 | {"estimators": {"it": {"method": "liml", "fit": 5}}, "report": {"measures": ["iqr"]}}
     assert run(write_study(tmp_path, changes), reps=2, plugins=[tmp_path / "mine.py"])["value"].item() == 2
+
+
+def test_a_limit_experiment_has_its_known_standard_errors():
+    limit = {"robust_cov": 9, "efficient_cov": 4, "gap": "g", "points": 16}
+    estimators = {"it": {"method": "select", "among": ["robust", "efficient"], "rule": "fmsc"}}
+    study = {"grid": {"g": [0, 100]}, "limit": limit, "estimators": estimators}
+    found = run(study | {"report": {"measures": ["mean_standard_error"]}}, reps=2)
+    assert [value(found, g=100, estimator=name) for name in ("robust", "efficient", "it")] == pytest.approx([3, 2, 3])
