@@ -89,6 +89,10 @@ class Influence(Covariance):
     def together(self, on: Estimation, names: tuple[str, ...]) -> JointRoots:
         rows, places = on.joint_rows(names)
         for name in names:
+            if on.estimator_set.methods[name].members:
+                raise Unavailable(
+                    f"`{name}` joins others, so it has no influence function; use `covariance: bootstrap`"
+                )
             if on.fit(name).errors == "classical" and not rows.dependence.independent:
                 raise Unavailable(f"`{name}` has classical errors, which cannot be joined with dependent ones; use hc1")
         fits = covariance.of_one_kind([on.fit(name) for name in names])

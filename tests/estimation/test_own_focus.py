@@ -72,3 +72,9 @@ def test_least_squares_in_other_coefficients_is_least_squares(tmp_path, case):
 def test_a_model_that_does_not_give_the_targets_is_refused(tmp_path, own, words):
     with pytest.raises(InputError, match=words):
         run(study(tmp_path, "x", own))
+
+
+def test_an_average_of_an_average_asks_for_the_bootstrap(tmp_path):
+    again = {"method": "average", "among": ["own", "with own"], "rule": "general"}
+    with pytest.raises(InputError, match=r"estimators\.again.*`with own` joins others.*bootstrap"):
+        run(study(tmp_path, *FOCI["both nonlinear"]), overrides={"estimators.again": again})
