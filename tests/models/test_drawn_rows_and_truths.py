@@ -76,6 +76,16 @@ def test_a_nonlinear_focus_has_each_samples_truth_and_too_few_rows_are_counted(t
     assert tables.failures["count"].tolist() == [(~enough).sum()] * 2 and not enough.all()
 
 
+@pytest.mark.parametrize("rule", ["general"])
+def test_an_average_fails_where_one_member_has_too_few_rows(tmp_path, rule):
+    estimators = {"long": {"method": "ols", "model": {"controls": [1, "u"]}}, "short": {"method": "ols"}}
+    estimators["it"] = {"method": "average", "among": ["long", "short"], "rule": rule}
+    tables, draws = small_study(tmp_path, LINEAR | {"keep": "u < 0.4"}, estimators, measures=["bias"])
+    kept = (draws["u"] < 0.4).sum(axis=1)
+    failed = [value(tables.summary, "failed", shift=0, estimator=name) for name in estimators]
+    assert failed == [(kept < least).sum() for least in (4, 2, 4)] and failed[0] > failed[1]
+
+
 def test_a_mean_of_no_rows_fails_too_when_the_cells_share_their_fit(tmp_path):
     tables, draws = small_study(
         tmp_path, {"outcome": "e + shift * x", "regressors": [1], "truth": 0, "keep": "u < 0.1"}

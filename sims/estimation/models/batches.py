@@ -41,10 +41,13 @@ def drawn_rows(models: Models, given: Mapping[Node, Array]) -> dict[Model, Array
 def _share_their_rows(models: Models, used: Mapping[Model, Array]) -> bool:
     """Whether samples with equally many rows can be fitted together, whichever rows those are."""
     first = next(iter(used.values()))
-    return all(
+    are_alike = all(
         model in used and np.array_equal(used[model], first) and model.rows_are_exchangeable
         for model in (models.study, *models.used)
     )
+    # A model that has too few falls back on all rows, which cannot be joined with rows that differ by sample.
+    fewest = Rows(int(first.sum(axis=1).min()))
+    return are_alike and (len(models.used) == 1 or all(_suffice(fewest, model, models) for model in models.used))
 
 
 def _parts(models: Models, used: Mapping[Model, Array]) -> Iterator[tuple[Array, dict[Model, Rows | None]]]:
