@@ -51,10 +51,17 @@ def _side_by_side(arrays: Sequence[Array]) -> Array:
     return np.stack(np.broadcast_arrays(*arrays), axis=-1)
 
 
+def _by_row(residuals: Sequence[Array]) -> Array:
+    """Members have different rows only where one has failed for lack of them, and then there are no weights."""
+    if len({each.shape[-1] for each in residuals}) > 1:
+        residuals = [each[..., :1] * np.nan for each in residuals]
+    return _side_by_side(residuals)
+
+
 def mallows(candidates: Candidates) -> Array:
     """Hansen (2007): the least ‖Σwⱼeⱼ‖² + 2σ̂²Σwⱼkⱼ, with σ̂² from the largest model."""
     fits = _least_squares(candidates)
-    residuals = _side_by_side([fit.residuals for fit in fits])
+    residuals = _by_row([fit.residuals for fit in fits])
     products = gram(residuals)
     left = np.broadcast_to(_side_by_side([fit.rows.residual_df(fit.terms) for fit in fits]), products.shape[:-1])
     terms, variances = fits[0].rows.n - left, np.diagonal(products, axis1=-2, axis2=-1) / left
@@ -63,4 +70,4 @@ def mallows(candidates: Candidates) -> Array:
 
 def jackknife(candidates: Candidates) -> Array:
     """Hansen and Racine (2012): the least sum of squared leave-one-out residuals."""
-    return minimum(gram(_side_by_side([fit.residuals / (1 - fit.leverage) for fit in _least_squares(candidates)])))
+    return minimum(gram(_by_row([fit.residuals / (1 - fit.leverage) for fit in _least_squares(candidates)])))

@@ -76,7 +76,7 @@ def test_a_nonlinear_focus_has_each_samples_truth_and_too_few_rows_are_counted(t
     assert tables.failures["count"].tolist() == [(~enough).sum()] * 2 and not enough.all()
 
 
-@pytest.mark.parametrize("rule", ["general"])
+@pytest.mark.parametrize("rule", ["general", "mallows", "jackknife"])
 def test_an_average_fails_where_one_member_has_too_few_rows(tmp_path, rule):
     estimators = {"long": {"method": "ols", "model": {"controls": [1, "u"]}}, "short": {"method": "ols"}}
     estimators["it"] = {"method": "average", "among": ["long", "short"], "rule": rule}
