@@ -217,6 +217,8 @@ def _inverted(r: Array, columns: Array, tolerance: float) -> Array:
 def triangular(columns: Array, tolerance: float = 1e-13) -> tuple[Array, Array]:
     """Q and R⁻¹ of the Householder QR, with NaN in R⁻¹ where the columns are dependent."""
     columns = np.where(finite(columns, 2)[..., None, None], columns, 0.0)
+    if (size := columns.shape[-1]) > columns.shape[-2]:
+        return columns * np.nan, np.full((*columns.shape[:-2], size, size), np.nan)
     q, r = np.linalg.qr(columns)
     return q, _inverted(r, columns, tolerance)
 

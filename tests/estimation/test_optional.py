@@ -155,6 +155,15 @@ def test_donald_and_neweys_preliminary_fit_has_the_least_mallows_criterion():
     assert decisive == {1.9, 2.1}
 
 
+def test_donald_and_newey_fail_on_fewer_rows_than_instruments():
+    """A random `keep` can leave so few."""
+    choice = {"method": "select", "rule": "donald_newey", "among": ["few", "many"]}
+    estimators = {"few": {"method": "2sls"}, "many": {"method": "2sls", "use_suspect": True}, "it": choice}
+    usual = estimation_of(iv_sample(0, k=1), estimators, endogenous=1)
+    with np.errstate(all="ignore"):
+        assert np.isnan(usual.again({usual.spec: iv_sample(0, n=5, k=1)}).fit("it").params).all()
+
+
 @pytest.mark.parametrize("rule", ["general", "mallows", "jackknife", "fmsc"])
 @pytest.mark.parametrize("covariance", ["influence", "bootstrap"])
 def test_candidates_are_the_models_written_out(data, rule, covariance):
