@@ -61,8 +61,14 @@ def _estimates(
     counts = np.stack([np.bincount(each.rows, minlength=sample.rows.n) for each in own])
     if (quick := on.fit(name).reweighted(replication, counts)) is not None:
         return spec.shared_estimates(quick)
-    resamples = (_resampled(sample, replication, *batch) for batch in _batches(own, sample.rows.dependence))
-    return np.concatenate([on.again({spec: each}).coefficients(name) for each in resamples], axis=-2)
+
+    def fitted(rows: Array, dependence: Dependence) -> Array:
+        if rows.shape[-1] < len(spec.columns):  # a resample of several models' rows can miss those of one
+            cells, _, size = on.coefficients(name).shape
+            return np.full((cells, len(rows), size), np.nan)
+        return on.again({spec: _resampled(sample, replication, rows, dependence)}).coefficients(name)
+
+    return np.concatenate([fitted(*batch) for batch in _batches(own, sample.rows.dependence)], axis=-2)
 
 
 def _drawn(on: Estimation, names: Sequence[str], joined: Sequence[str], resamples: int) -> list[Array]:

@@ -86,6 +86,22 @@ def test_an_average_fails_where_one_member_has_too_few_rows(tmp_path, rule):
     assert failed == [(kept < least).sum() for least in (4, 2, 4)] and failed[0] > failed[1]
 
 
+@pytest.mark.parametrize("method", ["jive", "et"])
+def test_a_resample_without_enough_of_a_members_rows_is_a_counted_failure(tmp_path, method):
+    few = {"method": method, "model": {"keep": "position() < 3", "controls": [1]}}
+    it = {"method": "average", "among": ["few", "ols"], "rule": "general", "covariance": "bootstrap", "resamples": 80}
+    estimators = OLS | {"few": few, "it": it}
+    path = new_study(
+        tmp_path,
+        replications=1,
+        grid={"shift": [0, 1]},
+        dgp=DGP,
+        model=LINEAR | {"instruments": ["x"]},
+        estimators=estimators,
+    )
+    assert set(one_block(path)[1].summary.query("estimator == 'it'")["failed"]) == {1}
+
+
 def test_a_mean_of_no_rows_fails_too_when_the_cells_share_their_fit(tmp_path):
     tables, draws = small_study(
         tmp_path, {"outcome": "e + shift * x", "regressors": [1], "truth": 0, "keep": "u < 0.1"}
