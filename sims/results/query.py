@@ -90,7 +90,10 @@ def matching(column: pd.Series, wanted: Any) -> pd.Series:
         labels = [label_of(but_for_rounding(item, present)) for item in listed]
     except (TypeError, ValueError):
         raise DesignError(f"`{wanted}` is not a value of `{column.name}`") from None
-    return column.isin(labels if numeric else [str(label) for label in labels])
+    # An axis holds true and false as those words.
+    return column.isin(
+        labels if numeric else [str(each).lower() if isinstance(each, bool) else str(each) for each in labels]
+    )
 
 
 def _pins(query: Query) -> dict[str, Any]:

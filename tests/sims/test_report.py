@@ -15,7 +15,7 @@ from sims.config.source import gallery, shipped
 from sims.report import escaping
 from sims.report.tables import TableLayout, as_latex, number
 from sims.results.query import select
-from tests.support import ROOT, write_study
+from tests.support import ROOT, run, write_study
 
 SUMMARY = pd.DataFrame(
     [
@@ -199,3 +199,10 @@ def test_the_last_bits_do_not_decide_which_cell_is_extreme():
     for values, expected in (([1, 1 + 1e-15], 0.1), ([1 + 1e-15, 1], 0.1), ([1, 1.001], 0.2), ([1, np.nan], 0.2)):
         frame = pd.DataFrame({"n": [1, 2], "value": values, "mcse": [0.1, 0.2], "reps": 9, "failed": 0})
         assert select(frame, query)["mcse"].item() == expected
+
+
+def test_where_selects_on_an_axis_of_true_and_false(tmp_path):
+    changes = {"grid": {"n": [50], "rho": [0], "clip": [True, False]}, "estimators.averaged.clip": "clip"}
+    summary = run(write_study(tmp_path, changes | {"estimators.averaged.rule": "general"}), reps=5)
+    for wanted, words in ((True, ["true"]), (False, ["false"]), ([True, False], ["true", "false"])):
+        assert list(select(summary, Query(where={"clip": wanted}))["clip"].unique()) == words
