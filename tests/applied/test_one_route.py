@@ -111,7 +111,7 @@ def test_so_is_a_coefficient_for_which_a_collinear_one_stands_in(panel):
 
 def test_a_fault_in_an_argument_is_placed_at_the_argument(panel):
     with pytest.raises(InputError, match=r"^`absorb`: "):
-        sims.fit(panel, model=as_model({"outcome": "y", "regressors": [1, "x"]}), absorb="firm")
+        sims.fit(panel, model=as_model({"outcome": "y", "regressors": ["x"]}), absorb="frim")
 
 
 def test_only_the_model_that_absorbs_loses_its_singletons(panel):

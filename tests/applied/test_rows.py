@@ -260,3 +260,10 @@ def test_a_condition_that_may_not_mean_what_it_says_gets_a_note(months, where, d
 def test_dates_whose_order_is_in_doubt_are_refused(months, where):
     with pytest.raises(InputError, match="year first"):
         sims.fit(months, "y ~ 1 + x", where=where)
+
+
+def test_absorbed_effects_take_the_place_of_a_models_constant(mroz):
+    data, model = mroz.dropna(), {"outcome": "lwage", "regressors": [1, "educ"]}
+    found = sims.fit(data, model=as_model(model), absorb="city").params["it"]
+    y, x = (data[name] - data.groupby("city")[name].transform("mean") for name in ("lwage", "educ"))
+    assert found.to_dict() == {"educ": pytest.approx(x @ y / (x @ x))}

@@ -246,12 +246,7 @@ def _is_one(term: object) -> bool:
 
 
 def _without_constant(section: ModelSection) -> ModelSection:
-    if any(map(_is_one, section.regressors)):
-        rest = ", ".join(str(term) for term in section.regressors if not _is_one(term))
-        raise DesignError(
-            f"the effects absorb the constant; write `regressors: [{rest}]` beside `absorb`", ("model", "absorb")
-        )
-    lists = {key: getattr(section, key) for key in ("controls", "instruments") if getattr(section, key)}
+    lists = {key: getattr(section, key) for key in ("regressors", "controls", "instruments") if getattr(section, key)}
     return section.model_copy(
         update={key: [term for term in terms if not _is_one(term)] for key, terms in lists.items()}
     )
