@@ -65,7 +65,7 @@ def test_a_nonlinear_focus_has_each_samples_truth_and_too_few_rows_are_counted(t
     estimators = {"it": {"method": method}, "all": {"method": method, "model": {"keep": None}}}
     tables, draws = small_study(tmp_path, model | keys, estimators, measures=["bias"], keep_draws=["it"])
     x, kept, slope = draws["x"], draws["u"] < 0.2, 4 + draws["slope"][:, 0]
-    enough = (kept.reshape(-1, 4, 3).any(axis=2) if "cluster" in model else kept).sum(axis=1) > 1
+    enough = kept.reshape(-1, 4, 3).any(axis=2).sum(axis=1) > 2 if "cluster" in model else kept.sum(axis=1) > 1
     estimates = (
         slope + (kept * x * draws["e"]).sum(axis=1) / np.where(enough, (kept * x * x).sum(axis=1), np.nan)
     ) ** 2
@@ -186,3 +186,9 @@ def test_on_data_they_run_over_the_complete_rows_and_take_groups_of_text():
         [np.ones(38), groups["a"].rank() - 1, groups[["a", "b"]].transform("mean"), rest["b"] - rest["b"].mean()]
     )
     np.testing.assert_allclose(found.params["ols"], np.linalg.lstsq(x, rest["y"])[0])
+
+
+def test_a_sample_that_zero_weights_leave_with_two_clusters_fails(tmp_path):
+    tables, draws = small_study(tmp_path, LINEAR | {"cluster": "firm", "weights": "u < 0.35"}, measures=["bias"])
+    clusters = (draws["u"] < 0.35).reshape(-1, 4, 3).any(axis=2).sum(axis=1)
+    assert (clusters == 2).any() and value(tables.summary, "failed", shift=0) == (clusters <= 2).sum()

@@ -63,10 +63,9 @@ class Fitted:
 
     def _check_clusters(self, model: Model) -> None:
         rows = model.spec.rows
-        if isinstance(rows.dependence, Clusters) and rows.units <= max(len(self.targets.names), 2):
-            narrow = "name a focus, " * (rows.units > 2)
+        if isinstance(rows.dependence, Clusters) and rows.units <= len(self.targets.names):
             raise InputError(
-                f"{rows.units} clusters are too few to estimate the covariance; {narrow}cluster at a finer level or not at all"
+                f"{rows.units} clusters are too few to estimate the covariance; name a focus, cluster at a finer level or not at all"
             )
 
     def _on_rows(self, model: Model) -> Iterator[str]:

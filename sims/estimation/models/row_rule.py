@@ -190,10 +190,9 @@ class RowRule:
             key = "absorb" if self.effects else "weights"
             raise DesignError("no row is left: each has the weight zero, or is alone in its level", ("model", key))
         rows = Rows.chosen(used, self._dependence(used), list(self.effects.values()))
-        if rows.units < 2 and self._clusters is not None:
-            raise DesignError(
-                "one cluster is too few to estimate a covariance; use a finer group", ("model", "cluster")
-            )
+        if rows.units <= 2 and self._clusters is not None:
+            count = "one cluster is" if rows.units == 1 else "2 clusters are"
+            raise DesignError(f"{count} too few to estimate a covariance; use a finer group", ("model", "cluster"))
         return rows
 
     def _dependence(self, used: Array) -> Dependence:
