@@ -1,6 +1,8 @@
 """Stored results, read back only for the study that made them."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -46,6 +48,12 @@ def _as_it_was_run(study: LoadedStudy, folder: Folder) -> LoadedStudy:
     return now
 
 
+def _as_it_was_spelt(member: LoadedStudy, manifest: Mapping[str, Any]) -> LoadedStudy:
+    """The study with the manifest's spelling of its measures, which the digests take in, if those are the same ones."""
+    then = with_overrides(member, {"report.measures": (manifest["config"].get("report") or {}).get("measures") or []})
+    return then if then.config.report.named_measures() == member.config.report.named_measures() else member
+
+
 def _checked_tables(member: LoadedStudy, folder: Folder) -> Tables:
     """The stored tables, if this very config made them."""
     name, manifest = member.name, folder.manifest(member.name)
@@ -54,7 +62,7 @@ def _checked_tables(member: LoadedStudy, folder: Folder) -> Tables:
         raise InputError(
             f"{folder.results} has no results of `{name}`; run it with `out`, or give another `out`.{others}"
         )
-    if made_from_other_config(member, folder, strict=False):
+    if made_from_other_config(_as_it_was_spelt(member, manifest), folder, strict=False):
         raise InputError(
             f"the results in {folder.results / name} were made from another version of the study or of a plug-in, "
             "as their manifest.json shows; run it again with `out`, which simulates only what has changed"

@@ -201,6 +201,19 @@ def test_stale_results_are_refused_and_overrides_are_told(capsys):
             sims.load(as_file(changed, "s.yaml"))
 
 
+def test_a_measure_may_be_respelt_but_not_changed():
+    def with_measures(*measures):
+        return as_file(small(report={"measures": ["rmse", *measures]}), "s.yaml")
+
+    stored = run(with_measures("bias", {"measure": "quantile", "at": 0.25}), out=".")
+    assert_frame_equal(
+        sims.load(with_measures({"at": 0.25, "measure": "quantile"}, {"measure": "bias"})).summary, stored
+    )
+    for other in (["bias"], ["bias", {"measure": "quantile", "at": 0.5}]):
+        with pytest.raises(sims.InputError, match="another version of the study"):
+            sims.load(with_measures(*other))
+
+
 @pytest.mark.parametrize("release", RELEASES, ids=str)
 def test_the_results_of_earlier_releases_load(release, tmp_path):
     release.copy_studies(tmp_path)
