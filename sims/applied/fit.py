@@ -22,12 +22,12 @@ from sims.applied.showing.result import FitResult
 from sims.config.schema import keys_of
 from sims.errors import InputError, argument
 from sims.estimation.method import Method
-from sims.plugins import Plugins, load_plugins
+from sims.plugins import PluginFiles, Plugins, load_plugins
 
 _METHOD = "2sls"
 
 
-def _plugin_rules(files: Sequence[str | Path], rule: str | None, method: str) -> Plugins:
+def _plugin_rules(files: PluginFiles, rule: str | None, method: str) -> Plugins:
     """Those that a formula's `rule` can name. No plug-in replaces the default rule, a method or a function."""
     loaded = load_plugins(files) if files or rule else {}
     if files and (rule is None or ("estimator", method) in loaded):
@@ -61,7 +61,7 @@ def fit(
     where: str | None = None,
     missing: object = None,
     model: str | Path | Mapping[str, Any] | None = None,
-    plugins: Sequence[str | Path] = (),
+    plugins: PluginFiles = (),
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -96,7 +96,7 @@ def fit(
     where : a condition for the rows to use, as in ``"year >= 2000"``.
     missing : a value, or a list of values, that means missing.
     model : a YAML file, or a dict, whose `model` and `estimators` take the formula's place.
-    plugins : Python files with plug-ins: any that the `model` uses, or a formula's `rule`.
+    plugins : one or more Python files with plug-ins: any that the `model` uses, or a formula's `rule`.
     encoding, decimal, sheet : a text file's encoding and decimal mark, and an Excel file's sheet, where it leaves them open.
     options : those of the method, the rule and the criterion in a study's YAML, such as ``errors="hc1"``,
         ``interval="t"`` or ``covariance="bootstrap"``.

@@ -7,7 +7,7 @@ import re
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -98,6 +98,7 @@ class Plugin:
         return _from_pickle, (self.kind, self.name, self._own_code[2], self.batched)
 
 
+PluginFiles = str | Path | Sequence[str | Path]
 Plugins = dict[tuple[Kind, str], Plugin]
 _registered: Plugins = {}
 _loaded: dict[Bundle, Plugins] = {}
@@ -202,8 +203,13 @@ def _load_file(path: Path, bundle: Bundle) -> Plugins:
     return found
 
 
-def load_plugins(files: str | Path | Iterable[str | Path] = ()) -> Plugins:
-    """The plug-ins registered in this process, by installed `sims.plugins` entry points, and by these files, or this one."""
+def listed_files(files: PluginFiles) -> list[str]:
+    """One file or several, as a list."""
+    return [str(file) for file in ([files] if isinstance(files, str | Path) else files or ())]
+
+
+def load_plugins(files: PluginFiles = ()) -> Plugins:
+    """The plug-ins registered in this process, by installed `sims.plugins` entry points, and by these files."""
     for point in entry_points(group="sims.plugins"):
         try:
             point.load()
@@ -214,8 +220,7 @@ def load_plugins(files: str | Path | Iterable[str | Path] = ()) -> Plugins:
     # Fresh objects, because a variable that a notebook's function uses may have changed since the last run.
     with _loading:
         plugins = {key: replace(plugin) for key, plugin in _registered.items()}
-    paths = [Path(files)] if isinstance(files, str | Path) else map(Path, files or ())
-    bundles = {path: Bundle.read(path) for path in paths}
+    bundles = {path: Bundle.read(path) for path in map(Path, listed_files(files))}
     for first, second in combinations(bundles.values(), 2):
         first.check_beside(second)
     for path, bundle in bundles.items():

@@ -1,6 +1,6 @@
 """Studies from Python: `sims.Study`, `sims.run` and `sims.load`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 from os import PathLike
@@ -17,7 +17,7 @@ from sims.config.source import dict_source, locate
 from sims.config.values import plain
 from sims.config.writing import as_yaml, moved
 from sims.errors import InputError, tell
-from sims.plugins import load_plugins
+from sims.plugins import PluginFiles, listed_files, load_plugins
 from sims.report.notebook import facts_as_html, facts_as_text
 from sims.results.folder import Folder
 from sims.running.results import StudyResults, facts_of, faults_in
@@ -59,7 +59,7 @@ class Study:
         *,
         seed: int | None = None,
         overrides: Mapping[str, Any] | None = None,
-        plugins: Sequence[str | Path] = (),
+        plugins: PluginFiles = (),
     ) -> pd.DataFrame:
         """The data of one replication in one cell: those that a run estimates on, and that `sims replay` writes.
 
@@ -123,7 +123,7 @@ class Study:
         jobs: int | None = None,
         out: str | Path | None = None,
         overrides: Mapping[str, Any] | None = None,
-        plugins: Sequence[str | Path] = (),
+        plugins: PluginFiles = (),
         scheduler: str | None = None,
         progress: bool = True,
     ) -> StudyResults:
@@ -135,7 +135,7 @@ class Study:
         jobs : local processes; one a core by default. The numbers do not depend on it.
         out : a folder for results, figures and checkpoints. Without it nothing is written.
         overrides : dotted keys, as in ``{"grid.n": [50, 100]}``. None removes a key, unless null is one of its values.
-        plugins : Python files with plug-ins. Functions registered in this process are used too.
+        plugins : one or more Python files with plug-ins. Functions registered in this process are used too.
         scheduler : the address of a dask scheduler to run on.
         progress : whether to show a progress bar on a terminal, and with `out` the number of blocks simulated.
 
@@ -161,7 +161,7 @@ def run(
     jobs: int | None = None,
     out: str | Path | None = None,
     overrides: Mapping[str, Any] | None = None,
-    plugins: Sequence[str | Path] = (),
+    plugins: PluginFiles = (),
     scheduler: str | None = None,
     progress: bool = True,
 ) -> pd.DataFrame:
@@ -237,13 +237,9 @@ def _overrides(overrides: Mapping[str, Any] | None, reps: int | None, seed: int 
     return found
 
 
-def _files(plugins: Sequence[str | Path]) -> list[str]:
-    return [str(file) for file in ([plugins] if isinstance(plugins, str | Path) else plugins)]
-
-
-def _settings(jobs: int | None, plugins: Sequence[str | Path], scheduler: str | None, progress: bool) -> Settings:
+def _settings(jobs: int | None, plugins: PluginFiles, scheduler: str | None, progress: bool) -> Settings:
     backend = Backend(None if jobs is None else _whole("jobs", jobs, least=1), scheduler, WORKER_MODULES)
-    return Settings(backend, _files(plugins), load_plugins(_files(plugins)), progress)
+    return Settings(backend, listed_files(plugins), load_plugins(plugins), progress)
 
 
 def _named_in(folder: Folder, study: LoadedStudy) -> Path:

@@ -1,6 +1,7 @@
 """What a plug-in is given and returns is read rightly, and its stored work is reused only while it still holds."""
 
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -153,3 +154,11 @@ def test_stored_results_are_not_loaded_once_their_plugin_is_edited(run, tmp_path
     run("return np.zeros(2)")
     with pytest.raises(InputError, match="or of a plug-in"):
         sims.load(STUDY, tmp_path)
+
+
+@pytest.mark.parametrize("form", [str, Path])
+def test_one_file_needs_no_list(tmp_path, mroz, form):
+    (tmp_path / "mine.py").write_text("import sims\n@sims.rule\ndef quarter(pair): return 0.25")
+    given = {"rule": "quarter", "plugins": form(tmp_path / "mine.py")}
+    assert sims.fit(mroz, "lwage ~ [educ ~ motheduc]", "huseduc", **given).weight == 0.25
+    assert sims.combine((1.0, 2.0), (2.0, 1.0), **given).weight == 0.25

@@ -1,8 +1,7 @@
 """`sims.combine`: the arguments, and the steps from two estimates to their combination."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from sims.applied.combining.weighing import Weighing, check_interval
 from sims.applied.computing import on_users_data
 from sims.errors import InputError, argument
 from sims.estimation.intervals import DEFAULT_INTERVAL
-from sims.plugins import load_plugins
+from sims.plugins import PluginFiles, load_plugins
 
 
 def _check_size(chosen: ChosenRule, size: int, loss: Array | None) -> None:
@@ -45,7 +44,7 @@ def combine(
     cluster: str | None = None,
     resamples: int | None = None,
     seed: int | None = None,
-    plugins: Sequence[str | Path] = (),
+    plugins: PluginFiles = (),
     progress: bool = True,
 ) -> Combination:
     """Average, or choose between, a robust and an efficient estimate from any source.
@@ -68,7 +67,7 @@ def combine(
     draws : (robust draws, efficient draws), with a row for each bootstrap resample, the same on both sides.
     data, cluster : the pandas frame that two functions take, and the column or index level whose groups are resampled whole.
     resamples, seed : of that bootstrap; 500 and 0 by default.
-    plugins : Python files, of which one holds the `rule`. Rules that are registered in this process are found too.
+    plugins : one or more Python files, of which one holds the `rule`. Rules that are registered in this process are found too.
     progress : whether resampling shows a bar.
     """
     check_level(level)
