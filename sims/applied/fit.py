@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from estimators.fitting import many
 from sims.applied.arguments import check_level, check_rule_arguments, is_estimated_loss
-from sims.applied.compiling.choices import DEFAULT_CRITERION, OFFERED, Choices
+from sims.applied.compiling.choices import DEFAULT_CRITERION, DEFAULT_METHOD, OFFERED, Choices
 from sims.applied.compiling.formula import Formula
 from sims.applied.compiling.model_file import ModelFile
 from sims.applied.compiling.request import Request, Sampling, listed_values, one_column
@@ -23,8 +23,6 @@ from sims.config.schema import keys_of
 from sims.errors import InputError, argument
 from sims.estimation.method import Method
 from sims.plugins import PluginFiles, Plugins, load_plugins
-
-_METHOD = "2sls"
 
 
 def _plugin_rules(files: PluginFiles, rule: str | None, method: str) -> Plugins:
@@ -43,7 +41,7 @@ def fit(
     formula: str | None = None,
     suspect: str | Sequence[str] | None = None,
     *,
-    method: str = _METHOD,
+    method: str = DEFAULT_METHOD,
     focus: str | Sequence[str] | Callable[[pd.Series], float] | None = None,
     loss: ArrayLike | str | None = None,
     cluster: str | Sequence[str] | None = None,
@@ -139,7 +137,9 @@ def fit(
             "rule": rule,
         }
         extra = [key for key, value in given.items() if value is not None]
-        extra += ["method"] * (method != _METHOD) + ["criterion"] * (criterion != DEFAULT_CRITERION) + list(options)
+        extra += (
+            ["method"] * (method != DEFAULT_METHOD) + ["criterion"] * (criterion != DEFAULT_CRITERION) + list(options)
+        )
         if extra:
             raise InputError(
                 f"with {argument('model')}, the file's `model` and `estimators` say what to fit; remove `{extra[0]}`"

@@ -314,3 +314,9 @@ def test_combine_takes_a_noisier_estimate_that_is_independent(rule):
     assert 0 < found.max_gain < least and found.interval[0] < 1 < found.interval[1]
     with pytest.raises(InputError, match="noisier"):
         sims.combine((1, 0.03), (1, 0.04), cov=0.001, rule=rule)
+
+
+def test_a_formula_without_instruments_is_called_ols_and_has_no_j(mroz):
+    result = sims.fit(mroz, "hours ~ educ")
+    assert result.summary.startswith("OLS on 753") and "J, " not in result.summary and result.j_tests.empty
+    np.testing.assert_allclose(result.params["valid"], np.polyfit(mroz["educ"], mroz["hours"], 1)[::-1])

@@ -20,7 +20,7 @@ OFFERED = {
     if issubclass(kind, OnSample) and (kind.needs.instruments or kind().offers.least_squares)
 }
 _SET_BY_THE_FIT = {"use_suspect", "bounds", "robust", "efficient", "among", "base", "rule", "method", "model"}
-DEFAULT_CRITERION = "fmsc"
+DEFAULT_METHOD, DEFAULT_CRITERION = "2sls", "fmsc"
 Options = dict[str, object]
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from dgp.errors import DesignError
 from dgp.syntax import quoted
-from sims.applied.compiling.choices import Choices
+from sims.applied.compiling.choices import DEFAULT_METHOD, Choices
 from sims.applied.compiling.focus import compiled_focus
 from sims.applied.compiling.formula_text import FormulaParts, split_formula, with_factors
 from sims.applied.compiling.lags import AsColumns
@@ -48,10 +48,13 @@ class Formula(Request):
         loss: Any,
     ) -> None:
         self._texts, self._sampling, self._focus = (formula, blocks, controls), sampling, focus
+        parts = split_formula(*self._texts)
+        if choices.method == DEFAULT_METHOD and not (parts.endogenous or parts.instruments or parts.suspects):
+            choices = replace(choices, method="ols")
         self.method, self.rule, self.criterion = choices.method, choices.averaging_rule, choices.criterion
         self._partially_linear = choices.kind.parametric is not None
         self._stands_alone = choices.stands_alone
-        self._check_parts(split_formula(*self._texts))
+        self._check_parts(parts)
         if isinstance(loss, pd.Series | pd.DataFrame) and has_names(loss.index):
             if callable(focus) or any(sorted(map(str, axis)) != sorted(map(str, focus)) for axis in loss.axes):
                 raise InputError("the labels of `loss` must be the coefficients in `focus`; give both the same names")
