@@ -155,4 +155,8 @@ def judged_again(study: LoadedStudy, stored: Verdicts) -> Verdicts:
         rows = run[run["claim"] == claims.tidy(claim.claim)].itertuples()
         values: dict[str, claims.Measured] = {row.reading: (row.value, row.mcse) for row in rows}
         statements += claims.judge_claim(study.name, claim, values or {"": None})
-    return _assembled(_numbers(study, ours, partial=True), statements)
+    verdicts = _assembled(_numbers(study, ours, partial=True), statements)
+    # The stored gaps were taken before the values were rounded for the file, so they stay unless they have really moved.
+    gaps, before = (each.numbers["gap"].reindex(verdicts.numbers.index).astype(float) for each in (verdicts, stored))
+    verdicts.numbers["gap"] = gaps.mask((gaps - before).abs() < 1e-4, before)
+    return verdicts

@@ -14,7 +14,7 @@ from estimators.averaging import rules
 from runners.backends import Backend
 from sims.check.drift import drift
 from sims.check.stored import made_from_other_config
-from sims.check.verdicts import Verdicts, verdicts_of
+from sims.check.verdicts import Verdicts, judged_again, verdicts_of
 from sims.config.loading import load_study
 from sims.config.source import by_name
 from sims.estimation.rules import AVERAGING_RULES
@@ -144,3 +144,11 @@ def test_the_efficiency_bound_beside_table_2():
 def test_an_infinite_value_drifts_unless_it_stays(fresh, stored):
     frames = [pd.DataFrame({"n": [1], "value": [each], "mcse": [np.nan]}) for each in (fresh, stored)]
     assert bool(drift("study", *frames, ["n"])) == (fresh != stored)
+
+
+def test_judging_stored_values_again_moves_only_the_gaps_that_are_out_of_date():
+    study, stored = load_study("cheng_liao_shi"), Verdicts.read(COMMITTED, "cheng_liao_shi")
+    gaps = stored.numbers["gap"].copy()
+    stored.numbers.loc[0, "gap"] += 0.01
+    again = judged_again(study, stored).numbers["gap"]
+    assert again[0] == pytest.approx(gaps[0]) and again[1:].equals(gaps[1:])
