@@ -129,7 +129,10 @@ class _Parser:
         if SAMPLE not in self._scope:
             raise DesignError(f"`{name}` runs along the rows of a sample, and there is none here")
         if given and not given[0].is_group:
-            raise DesignError(f"the last argument of `{name}` must be a group; declare it under `dgp.groups`")
+            raise DesignError(
+                f"the last argument of `{name}` must be a group that `dgp.groups` declares, or a column of the data. A "
+                "calculated one, such as a period, cannot serve; to run along a panel's periods, name its unit"
+            )
         return given[0] if given else self._scope[SAMPLE]
 
     def _call(self, name: str, arguments: list[Node]) -> Node:

@@ -192,3 +192,10 @@ def test_a_sample_that_zero_weights_leave_with_two_clusters_fails(tmp_path):
     tables, draws = small_study(tmp_path, LINEAR | {"cluster": "firm", "weights": "u < 0.35"}, measures=["bias"])
     clusters = (draws["u"] < 0.35).reshape(-1, 4, 3).any(axis=2).sum(axis=1)
     assert (clusters == 2).any() and value(tables.summary, "failed", shift=0) == (clusters <= 2).sum()
+
+
+@pytest.mark.parametrize("term", ["lag(x, 1, year)", "ar(x, 0.5, year)"])
+def test_a_period_is_refused_as_the_group_of_a_series(tmp_path, term):
+    dgp = DGP | {"equations": {"year": "position(firm)", "y": f"{term} + e"}}
+    with pytest.raises(InputError, match=r"equations.y: .*such as a period.*name its unit"):
+        one_block(new_study(tmp_path, grid={"shift": [0]}, dgp=dgp, model=LINEAR, estimators=OLS))
