@@ -20,17 +20,20 @@ class KClassFit(gmm.TwoStageFit):
     """
 
     def __init__(self, moments: LinearMoments, fuller: float, errors: Errors) -> None:
-        both = join_columns([moments.x, moments.y[..., None]])
-        projected = whiten(moments.zz, join_columns([moments.zx, moments.zy[..., None]]))
+        # The least-squares residuals stand for y, whose noise a strong signal would drown in the cross-products.
+        origin = solve(cross(moments.x, moments.x), cross(moments.x, moments.y[..., None]))[..., 0]
+        residuals = moments.residuals(origin)[..., None]
+        both = join_columns([moments.x, residuals])
+        projected = whiten(moments.zz, join_columns([moments.zx, cross(moments.z, residuals)]))
         whole, explained = cross(both, both), gram(projected)
         least = np.maximum(eigh(gram(whiten(whole, projected.mT).mT))[0][..., 0], 0)
         excess = least / (1 - least) - fuller / moments.rows.exact_df(moments.count)
         products = explained - excess[..., None, None] * (whole - explained)
         self._bread = inverse(products[..., :-1, :-1])
-        params = matvec(self._bread, products[..., :-1, -1])
-        rest = projected[..., -1] - matvec(projected[..., :-1], params)
-        super().__init__(params, moments, dot(rest, rest), errors)
-        self.notes = [failure(params, gmm.SINGULAR_FIT)]
+        step = matvec(self._bread, products[..., :-1, -1])
+        rest = projected[..., -1] - matvec(projected[..., :-1], step)
+        super().__init__(origin + step, moments, dot(rest, rest), errors)
+        self.notes = [failure(self.params, gmm.SINGULAR_FIT)]
 
     @cached_property
     def influence_factors(self) -> tuple[Array, Array]:

@@ -164,3 +164,12 @@ def test_so_it_is_in_a_nonlinear_model(method, rows, options, is_lone):
 def test_the_dummies_of_the_clusters_themselves_have_none(formula):
     fit = sims.fit(with_a_dummy(0, n=60), formula, cluster="g")
     assert set(fit.params.index) - set(blank_rows(fit)) == {"x"}
+
+
+@pytest.mark.parametrize("noise", [1e-6, 1e-8])
+def test_limls_error_shrinks_with_the_noise(noise):
+    data = with_a_dummy(1, rows=20)
+    signal = 1 + data.x + data.w + data.d
+    found = sims.fit(data.assign(y=signal + noise * (data.y - signal)), CONTROL, method="liml").params["valid"]
+    expected = IVLIML.from_formula(CONTROL, data).fit().params
+    np.testing.assert_allclose((found - 1) / noise, expected[found.index] - 1, atol=1e-5)
