@@ -205,7 +205,13 @@ def gel(moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box |
     points = [missing_with(point, opening.starts[0]) for point in points]
     found = search.minimise(profile, points, low, high, opening.runaway)
     found.notes[:0] = opening.notes
-    found.notes.extend([Note(OUTSIDE_HULL, np.isinf(found.opening)), Note(SINGULAR_MOMENTS, np.isnan(found.opening))])
+    singular = np.isnan(found.opening)
+    if (items := np.flatnonzero(singular & finite(points[0], 1))).size:
+        # With zero on the hull's edge λ runs away, which fails too. CUE's objective fails only if Ω is singular.
+        singular[items] = np.isnan(
+            Profile(searched.function, "cue", searched.dependence).value(items, points[0][items])
+        )
+    found.notes.extend([Note(OUTSIDE_HULL, ~np.isfinite(found.opening) & ~singular), Note(SINGULAR_MOMENTS, singular)])
 
     if isinstance(moments, LinearMoments):
         return _SearchedLinearFit(moments, NonlinearFit(searched, found, objective=profile))

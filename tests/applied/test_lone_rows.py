@@ -173,3 +173,11 @@ def test_limls_error_shrinks_with_the_noise(noise):
     found = sims.fit(data.assign(y=signal + noise * (data.y - signal)), CONTROL, method="liml").params["valid"]
     expected = IVLIML.from_formula(CONTROL, data).fit().params
     np.testing.assert_allclose((found - 1) / noise, expected[found.index] - 1, atol=1e-5)
+
+
+def test_el_blames_the_hull_for_an_instrument_with_one_row():
+    """That moment is zero in every other row, so no positive weights balance it. Ω is regular, as CUE shows."""
+    data, formula = with_a_dummy(0), "y ~ w + [x ~ z1 + z2 + d]"
+    assert sims.fit(data, formula, method="cue").params.notna().all(axis=None)
+    with pytest.raises(sims.InputError, match="convex hull"):
+        sims.fit(data, formula, method="el")
