@@ -148,7 +148,7 @@ def test_a_singular_moment_covariance(data):
     result = sims.fit(data, formula, "huseduc", focus="educ", **SANDWICH)
     agree(result, IV2SLS.from_formula(formula, data.assign(rare=1.0 * data["rare"])).fit())
     assert np.isfinite(result.lower).all(axis=None)
-    with pytest.raises(InputError, match="very few rows"):
+    with pytest.raises(InputError, match="`rare:exper` singles out one row"):
         sims.fit(data, formula, **AS_LINEARMODELS)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from linearmodels.iv import IVLIML
+from linearmodels.iv import IV2SLS, IVLIML
 
 import sims
 from tests.applied.support import as_model
@@ -181,3 +181,14 @@ def test_el_blames_the_hull_for_an_instrument_with_one_row():
     assert sims.fit(data, formula, method="cue").params.notna().all(axis=None)
     with pytest.raises(sims.InputError, match="convex hull"):
         sims.fit(data, formula, method="el")
+
+
+@pytest.mark.parametrize(("rows", "options"), [(1, {}), (4, {"cluster": "g"})])
+@pytest.mark.parametrize("flipped", [False, True])
+def test_gmm_names_the_dummy_that_fails_it_and_needs_no_weight_when_exactly_identified(rows, options, flipped):
+    data, exact = with_a_dummy(0, rows=rows), "y ~ 1 + w + d + [x ~ z1]"
+    data = data.assign(d=1 - data.d) if flipped else data
+    with pytest.raises(sims.InputError, match="`d` singles out one row or cluster"):
+        sims.fit(data, CONTROL, method="gmm", **options)
+    found = sims.fit(data, exact, method="gmm", **options).params["valid"]
+    np.testing.assert_allclose(found, IV2SLS.from_formula(exact, data).fit().params[found.index])

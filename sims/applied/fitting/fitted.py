@@ -11,6 +11,7 @@ from estimators.numerics.linalg import finite
 from estimators.numerics.search import SEPARATED
 from runners.memory import shortage
 from sims.applied.compiling.request import Request
+from sims.applied.fitting.models import DataModel
 from sims.applied.fitting.rows import on_usable_rows
 from sims.applied.reading.dataset import DataSource
 from sims.errors import InputError
@@ -94,6 +95,14 @@ class Fitted:
                 "only row of a category has; leave out such rows, or remove `errors`"
             )
 
+    def _lone_instruments(self, name: str) -> list[str]:
+        """Those of this estimator, its exogenous regressors included, whose moments rest on one row or cluster."""
+        if not isinstance(model := self.models.model_of(name), DataModel):
+            return []
+        columns = model.columns
+        used = [*columns.instruments, *(columns.suspect[place] for place in self.on.estimator_set.suspects(name))]
+        return [each.name for each in used if each not in model.effects and model.matrix.singles_out_one_unit(each)]
+
     def _on_estimates(self) -> Iterator[str]:
         """Refuses a fit that failed, and gives what there is to say about the others."""
         estimators = self.on.estimator_set
@@ -106,6 +115,10 @@ class Fitted:
             if not finite(fit.params, 1).all():
                 cause = next((note.message for note in happened if note.fatal), "the estimate is not finite")
                 remedy = method.remedy if "linear" in spec.forms else _SEARCH_REMEDY
+                if method.needs.regular_omega and (lone := self._lone_instruments(name)):
+                    remedy = (
+                        f"`{lone[0]}` singles out one row or cluster; merge that category, leave it out, or use 2sls"
+                    )
                 if self.has_plugin_rule(name):
                     remedy = "Mend the plug-in, which must return one finite weight"
                 if cause == SEPARATED:

@@ -109,6 +109,12 @@ class ModelMatrix:
             found[term] = np.where(patterns == 0, 0, 1 + codes_of(patterns))
         return found
 
+    def singles_out_one_unit(self, column: Column) -> bool:
+        """Whether the column is the same in all rows but one, or in all but those of one cluster."""
+        values, dependence = self.raw[:, self._places[column]], self.rows.dependence
+        units = dependence.codes if isinstance(dependence, Clusters) else np.arange(len(values))
+        return len(np.unique(units[values != np.median(values)])) == 1
+
     def effects_within_clusters(self, columns: Sequence[Column]) -> list[Column]:
         """Those of the columns that are the dummies of groups inside the clusters, with the constant.
 
