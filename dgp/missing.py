@@ -57,23 +57,30 @@ def _zero_first(product: Node) -> Node:
     return _times(joiner, _times(ZERO_TIMES, plain + lagged) + rest)[0]
 
 
+def _rebuilt(root: Node, enter: Callable[[Node], bool], changed: Callable[[Node, Node], Node]) -> Node:
+    """The graph in which each call that `enter` accepts is `changed(it, the same call of its new arguments)`."""
+    new: dict[Node, Node] = {}
+    for node in walk([root], enter):
+        if node.function and enter(node):
+            arguments = tuple(new.get(each, each) for each in node.arguments)
+            new[node] = changed(
+                node, node if arguments == node.arguments else call(node.function, arguments, node.options)
+            )
+    return new.get(root, root)
+
+
 def without_padding(
     root: Node, chosen: Callable[[Node], bool], periods: Node | None = None, as_they_are: Container[Node] = ()
 ) -> Node:
     """The graph in which the `chosen` lags are missing, not 0, where no row exists. Without `periods`, they count rows."""
-    rebuilt: dict[Node, Node] = {}
-    for node in walk([root], lambda node: node not in as_they_are):
-        if node in as_they_are:
-            rebuilt[node] = node
-            continue
-        new, arguments = node, tuple(rebuilt[argument] for argument in node.arguments)
-        if node.function is FUNCTIONS["lag"] and chosen(node):
-            x, group = arguments
-            new = call(UNPADDED_LAG, [x, periods or call(FUNCTIONS["position"], [group]), group], node.options)
-        elif node.function and arguments != node.arguments:
-            new = call(node.function, arguments, node.options)
-        rebuilt[node] = _zero_first(new) if new.function is OPERATORS["Mult"] and _holds_lag(new) else new
-    return rebuilt[root]
+
+    def changed(old: Node, new: Node) -> Node:
+        if old.function is FUNCTIONS["lag"] and chosen(old):
+            x, group = new.arguments
+            return call(UNPADDED_LAG, [x, periods or call(FUNCTIONS["position"], [group]), group], old.options)
+        return _zero_first(new) if new.function is OPERATORS["Mult"] and _holds_lag(new) else new
+
+    return _rebuilt(root, lambda node: node not in as_they_are, changed)
 
 
 def over_present_rows(root: Node, present: Node, as_they_are: Container[Node]) -> Node:
@@ -81,20 +88,14 @@ def over_present_rows(root: Node, present: Node, as_they_are: Container[Node]) -
 
     What stands inside a lag is left alone, since a lag reaches every row.
     """
-    rebuilt: dict[Node, Node] = {}
 
-    def enter(node: Node) -> bool:
-        return node.function is not None and not node.function.grouped and node not in as_they_are
+    def changed(_: Node, new: Node) -> Node:
+        if not (new.function and new.function.across_sample):
+            return new
+        first, *others = new.arguments
+        return call(new.function, [call(OPERATORS["Mult"], [first, present]), *others], new.options)
 
-    for node in walk([root], enter):
-        rebuilt[node] = node
-        if node.function and enter(node):
-            arguments = [rebuilt[argument] for argument in node.arguments]
-            if node.function.across_sample:
-                arguments[0] = call(OPERATORS["Mult"], [arguments[0], present])
-            if tuple(arguments) != node.arguments:
-                rebuilt[node] = call(node.function, arguments, node.options)
-    return rebuilt[root]
+    return _rebuilt(root, lambda node: not (node in as_they_are or (node.function and node.function.grouped)), changed)
 
 
 def _marked(node: Node, arguments: list[Array], varying: set[Node]) -> Array:
