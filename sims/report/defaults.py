@@ -9,7 +9,7 @@ import pandas as pd
 from sims.config.loading import LoadedStudy
 from sims.config.schema import FigureExhibit, Step, TableExhibit
 from sims.report.figures import MOST_LINES
-from sims.report.shares import LEADING, MOST_CANDIDATES, leading_candidates
+from sims.report.shares import LEADING, MOST_CANDIDATES, candidates_in_order, leading_candidates
 from sims.results.query import varying
 
 _MOST_ROWS, _MOST_PANELS = 300, 16
@@ -48,7 +48,8 @@ def _kind_and_level(study: LoadedStudy, name: str) -> tuple[str, float | None]:
 
 def _listed_candidates(rows: pd.DataFrame) -> tuple[list[str], str]:
     """The candidates that a table of shares lists, and a note on those that it leaves out."""
-    every, cells = list(rows["target"].unique()), prod(rows[axis].nunique() for axis in _axes(rows))
+    every = candidates_in_order(rows, [*_axes(rows), "estimator"])
+    cells = prod(rows[axis].nunique() for axis in _axes(rows))
     count = MOST_CANDIDATES if len(every) <= MOST_CANDIDATES and len(every) * cells <= _MOST_ROWS else LEADING
     own = rows.groupby("estimator", sort=False)["target"].unique().map(tuple)
     leading: set[str] = set()
@@ -78,7 +79,8 @@ def default_tables(summary: pd.DataFrame, study: LoadedStudy) -> dict[str, Table
         rows_per_cell = 1
         if kind == "member_weights":
             listed, left_out = _listed_candidates(rows)
-            keys = {"note": f"{_MEMBER_WEIGHTS}. {left_out}".strip()} | ({"target": listed} if left_out else {})
+            keys = {"note": f"{_MEMBER_WEIGHTS}. {left_out}".strip()}
+            keys |= {} if listed == list(rows["target"].unique()) else {"target": listed}
             rows_per_cell = len(listed)
         lengths = {axis: rows[axis].nunique() for axis in _axes(rows)}
         while lengths and rows_per_cell * prod(lengths.values()) > _MOST_ROWS:

@@ -30,9 +30,9 @@ def leading_candidates(rows: pd.DataFrame, count: int) -> list[str]:
     return list(largest.index[largest.rank(method="first", ascending=False) <= count])
 
 
-def _candidates(panel: pd.DataFrame) -> tuple[str, ...]:
-    """In an order that keeps each cell's own, for an axis of sizes gives the cells different candidates."""
-    orders = dict.fromkeys(panel.groupby("cell number")["target"].agg(tuple))
+def candidates_in_order(rows: pd.DataFrame, by: list[str]) -> tuple[str, ...]:
+    """An order that keeps that of each group `by` these columns, for an axis of sizes gives cells different candidates."""
+    orders = dict.fromkeys(rows.groupby(by, sort=False, dropna=False)["target"].agg(tuple))
     return tuple(reduce(merged_order, orders, list[str]()))
 
 
@@ -103,7 +103,7 @@ def shares_figure(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mappi
     alike: dict[tuple[str, ...], list[tuple[str, pd.DataFrame]]] = {}
     for key in keys:
         panel = rows_with(frame, placed, key)
-        alike.setdefault(_candidates(panel), []).append((caption(placed, key, labels), panel))
+        alike.setdefault(candidates_in_order(panel, ["cell number"]), []).append((caption(placed, key, labels), panel))
 
     def draw() -> Figure:
         width = min(3, max(map(len, alike.values())))

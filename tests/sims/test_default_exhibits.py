@@ -230,3 +230,14 @@ def test_labels_in_other_scripts_stay_text_or_their_font_is_named(tmp_path, caps
 
     canvas.save(picture, tmp_path / "labels")
     assert "boxes for \U00013000," in capsys.readouterr().err
+
+
+def test_the_table_of_shares_orders_nested_candidates_across_sizes():
+    sizes = {50: ["none", "z0", "all"], 100: ["none", "z0", "z0 to z1", "all"]}
+    summary = pd.concat(
+        summary_of({("pick", name): [1 / len(names)] for name in names}, "member_weights", n=n)
+        for n, names in sizes.items()
+    )
+    (table,) = default_tables(summary, study_of({})).values()
+    rows = tables.lay_out(select(summary, table), table, {}).rows
+    assert [row[:2] for row in rows] == [[str(n), name] for n, names in sizes.items() for name in names]
