@@ -10,6 +10,7 @@ from sims.config.loading import LoadedStudy
 from sims.config.schema import FigureExhibit, Step, TableExhibit
 from sims.report.figures import MOST_LINES
 from sims.report.shares import LEADING, MOST_CANDIDATES, candidates_in_order, leading_candidates
+from sims.report.tables import shown
 from sims.results.query import varying
 
 _MOST_ROWS, _MOST_PANELS = 300, 16
@@ -133,6 +134,8 @@ def default_figures(summary: pd.DataFrame, study: LoadedStudy) -> dict[str, Figu
         else:
             keys |= _layout(rows) | {"y_limits": "tame", "reference": 1 if "relative" in name + kind else None}
         if kind == "mean_weight":
-            keys |= {"title": _MEAN_WEIGHT, "y_limits": "shared"}
+            # No legend names a lone estimator.
+            whose = f" ({shown(keys['estimator'][0], study.config.report.labels)})" * (len(keys["estimator"]) == 1)
+            keys |= {"title": _MEAN_WEIGHT + whose, "y_limits": "shared"}
         figures[name] = FigureExhibit.model_validate(keys | {"note": " ".join(notes)})
     return figures

@@ -30,7 +30,8 @@ def summary_of(lines, measure="rmse", mcse=0.001, n=50):
 
 
 def study_of(*reports):
-    return SimpleNamespace(members=[SimpleNamespace(config=SimpleNamespace(report=Report(**each))) for each in reports])
+    members = [SimpleNamespace(config=SimpleNamespace(report=Report(**each))) for each in reports]
+    return SimpleNamespace(members=members, config=members[0].config)
 
 
 def figure_of(summary, **report):
@@ -241,3 +242,8 @@ def test_the_table_of_shares_orders_nested_candidates_across_sizes():
     (table,) = default_tables(summary, study_of({})).values()
     rows = tables.lay_out(select(summary, table), table, {}).rows
     assert [row[:2] for row in rows] == [[str(n), name] for n, names in sizes.items() for name in names]
+
+
+def test_a_lone_mean_weight_is_named():
+    figure = figure_of(summary_of({"avg": RHO}, "mean_weight"), labels={"avg": "Stein"})
+    assert "(Stein)" in figure.get_suptitle()
