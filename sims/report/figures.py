@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from dgp.errors import DesignError
 from estimators.numerics.linalg import Array
 from sims.config import schema
+from sims.errors import counted
 from sims.report.canvas import ERROR_BARS, Canvas, caption, line_style, rows_with
 from sims.report.scale import Line, line_of, set_scales
 from sims.report.shares import shares_figure
 from sims.report.tables import keys_in_order, shown
 from sims.results.query import BEYOND, keeps_range, require, select, selected_rows, varying
 
-MOST_LINES = 20
+MOST_LINES, _MANY_FAILED = 20, 0.05
 Drawing = Callable[[], Figure]
 _SERIES = ("estimator", "target", "measure", "quantity")
 
@@ -35,6 +36,19 @@ def _lines_of(frame: pd.DataFrame, placed: list[str]) -> tuple[list[str], list[t
             f"a panel would have {len(keys)} lines, by {', '.join(columns)}; use `where`, `reduce` or panels"
         )
     return columns, keys
+
+
+def _on_failures(frame: pd.DataFrame, labels: Mapping[str, str]) -> list[str]:
+    """A remark, if many replications failed behind some of the points."""
+    shares = frame["failed"] / (frame["failed"] + frame["reps"])
+    if not (count := (shares > _MANY_FAILED).sum()):
+        return []
+    columns = varying(frame)
+    worst = caption(columns, tuple(frame.loc[shares.idxmax(), columns]), labels)
+    return [
+        f"Over {_MANY_FAILED:.0%} of the replications failed, and are left out, at {counted(count, 'point')}; "
+        f"at worst {shares.max():.0%}{worst and f' ({worst})'}."
+    ]
 
 
 def _show_errors(axes: Axes, line: Line) -> None:
@@ -115,7 +129,7 @@ def _lines(
                 _show_errors(axes, line)
                 drawn[axes].append(line)
             _draw_reference(axes, panel, spec)
-        remarks = set_scales(drawn, spec)
+        remarks = set_scales(drawn, spec) + _on_failures(frame, labels)
         remarks += ["Where a crossing lies beyond the grid, the grid's end is drawn."] * (BEYOND in frame)
         return canvas.finish([*remarks, *[ERROR_BARS] * any(axes.containers for axes in drawn)])
 
@@ -159,7 +173,7 @@ def _nested_loop(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mappin
             _draw_reference(axes, panel, spec)
             if not isinstance(spec.y_limits, str):
                 draw_loops(axes)
-        remarks = set_scales(drawn, spec)
+        remarks = set_scales(drawn, spec) + _on_failures(frame, labels)
         for axes in drawn if isinstance(spec.y_limits, str) else ():
             draw_loops(axes)
         return canvas.finish(remarks)

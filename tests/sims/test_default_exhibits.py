@@ -247,3 +247,11 @@ def test_the_table_of_shares_orders_nested_candidates_across_sizes():
 def test_a_lone_mean_weight_is_named():
     figure = figure_of(summary_of({"avg": RHO}, "mean_weight"), labels={"avg": "Stein"})
     assert "(Stein)" in figure.get_suptitle()
+
+
+def test_a_figure_tells_where_many_replications_failed():
+    summary = summary_of({"a": 1 + RHO, "b": 2 + RHO})
+    failed = np.array([0, 0, 1, 0, 10, 40])
+    said = " ".join(remarks(figure_of(summary.assign(failed=failed, reps=100 - failed))).split())
+    assert "at 2 points; at worst 40% (rho = 1, b)" in said
+    assert "failed" not in remarks(figure_of(summary.assign(failed=1, reps=99)))
