@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from itertools import combinations
 
-from sims.estimation.combining import Combining
+from sims.estimation.combining import Combining, variants
 from sims.estimation.intervals import INTERVALS
 from sims.estimation.method import Method
 from sims.estimation.methods import METHODS
@@ -17,12 +17,7 @@ DEFAULT = "default"
 
 BASE_METHODS = {name: kind for name, kind in METHODS.items() if not issubclass(kind, Combining)}
 #: A rule → the method that takes it, and its class.
-RULES = {
-    rule: (name, variant)
-    for name, kind in METHODS.items()
-    if issubclass(kind, Combining)
-    for rule, variant in kind.variants().items()
-}
+RULES = {rule: (name, variant) for name, kind in METHODS.items() for rule, variant in variants(kind).items()}
 
 
 def words_of(kind: type[Method], option: str) -> list[str]:

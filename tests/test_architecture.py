@@ -81,7 +81,7 @@ def test_the_parts_of_a_package_import_only_from_those_before_them(package, fold
 
 
 def test_no_files_import_each_other_in_a_circle():
-    """Imports for type annotations count too, but for those of `Method`. `sims` itself loads its names on first use."""
+    """Imports for type annotations count too. `sims` itself loads its names on first use."""
     modules = {
         ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path for path in SOURCE
     }
@@ -89,7 +89,6 @@ def test_no_files_import_each_other_in_a_circle():
     for module, path in modules.items():
         names = (name if name in modules else name.rpartition(".")[0] for name in imports_of(path))
         needs[module] = {name for name in names if name in modules and name not in (module, "sims")}
-    needs["sims.estimation.method"] -= {"sims.estimation.estimation", "sims.estimation.estimator_set"}
     assert len(list(TopologicalSorter(needs).static_order())) > 200
 
 

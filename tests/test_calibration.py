@@ -16,6 +16,7 @@ from calibration.studies import experiments_of
 from calibration.verdicts import judged
 from estimators.models.rows import Rows
 from sims.config.schema import ModelSection, keys_of
+from sims.estimation.combining import variants
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.methods import METHODS
 from tests.support import ROOT
@@ -24,7 +25,7 @@ OLS = {name: levels[0] for name, levels in SINGLE.items()} | {"method": "ols", "
 
 
 def test_every_registered_choice_is_in_some_combination_that_is_accepted():
-    rules = {rule for kind in METHODS.values() for rule in kind.variants()}
+    rules = {rule for kind in METHODS.values() for rule in variants(kind)}
     assert set(PAIR["rule"]) == rules and {*SINGLE["method"], "average", "select"} == set(METHODS)
     for factors in (SINGLE, PAIR):
         search = Search(factors, [*not_applicable(factors), *limits.REFUSED.values()])

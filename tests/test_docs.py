@@ -18,6 +18,7 @@ from dgp.functions import FUNCTIONS
 from sims.config import schema
 from sims.config.loading import load_study
 from sims.config.source import gallery
+from sims.estimation.combining import variants
 from sims.estimation.methods import METHODS
 from sims.study.measures import MEASURES
 from tests.support import ROOT
@@ -155,7 +156,7 @@ def test_the_references_options_and_defaults_are_the_entries():
     assert listed["`rule`"] == {
         rule: defaults({name: each for name, each in variant.model_fields.items() if name not in kind.model_fields})
         for kind in METHODS.values()
-        for rule, variant in kind.variants().items()
+        for rule, variant in variants(kind).items()
     }
     assert listed["`dist`"] == {name: each.defaults for name, each in DISTRIBUTIONS.items()}
 

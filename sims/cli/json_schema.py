@@ -12,6 +12,7 @@ from typing import Any
 from pydantic.json_schema import GenerateJsonSchema
 
 from sims.config.schema import Config
+from sims.estimation.combining import variants
 from sims.estimation.methods import METHODS
 from sims.study.measures import MEASURES
 
@@ -49,7 +50,7 @@ def _or_axis(schema: dict[str, Any]) -> dict[str, Any]:
 def _estimator() -> dict[str, Any]:
     cases = []
     for method, model in METHODS.items():
-        rules = model.variants()
+        rules = variants(model)
         options: dict[str, Any] = {}
         for each in rules.values() or [model]:
             properties = each.model_json_schema(schema_generator=_Described)["properties"]

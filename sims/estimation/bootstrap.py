@@ -1,20 +1,22 @@
 """Estimates on resamples of a sample's independent units. The estimators of a pair see the same resamples."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
 from itertools import islice
 
 import numpy as np
 
-from estimators.failures import Unavailable
+from estimators.fitting.fit import Fit
 from estimators.models.dependence import Dependence, Resample
 from estimators.models.moments import Observations, Variable
+from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
-from sims.estimation.estimation import Estimation
 from sims.estimation.specification import Specification
 
 #: Rows of all the resamples that are fitted at a time.
 _ROWS = 2_000_000
+#: An estimator as `refitted` gives it: a function of a replication's place and some of its resamples.
+Refit = Callable[[int, Sequence[Resample]], Array]
 
 
 def side_by_side(arrays: Sequence[Array]) -> Array:
@@ -51,45 +53,38 @@ def _resampled(sample: Observations, replication: int, rows: Array, dependence: 
     return again
 
 
-def _estimates(
-    on: Estimation, name: str, replication: int, drawn: Sequence[Resample], places: Mapping[Specification, Array | None]
+def refitted(
+    sample: Observations,
+    places: Array | None,
+    spec: Specification,
+    fit: Fit,
+    estimate: Callable[[Observations], Array],
+    replication: int,
+    drawn: Sequence[Resample],
 ) -> Array:
-    spec, *others = on.estimator_set.specs_under([name])
-    if others:
-        raise Unavailable(f"the bootstrap cannot repeat `{name}`, which itself joins different models; use its members")
-    sample, own = on.sample_for(spec), [_own_part(each, places[spec]) for each in drawn]
-    counts = np.stack([np.bincount(each.rows, minlength=sample.rows.n) for each in own])
-    if (quick := on.fit(name).reweighted(replication, counts)) is not None:
+    """An estimator's shared coefficients (cells, resamples, k) on the resamples `drawn` of one replication.
+
+    `fit` is its fit to the `sample`, whose rows stand at `places` among those resampled. `estimate` fits it to another.
+    """
+    drawn = [_own_part(each, places) for each in drawn]
+    counts = np.stack([np.bincount(each.rows, minlength=sample.rows.n) for each in drawn])
+    if (quick := fit.reweighted(replication, counts)) is not None:
         return spec.shared_estimates(quick)
-
-    def fitted(rows: Array, dependence: Dependence) -> Array:
+    parts = []
+    for rows, dependence in _batches(drawn, sample.rows.dependence):
         if rows.shape[-1] < len(spec.columns):  # a resample of several models' rows can miss those of one
-            cells, _, size = on.coefficients(name).shape
-            return np.full((cells, len(rows), size), np.nan)
-        return on.again({spec: _resampled(sample, replication, rows, dependence)}).coefficients(name)
+            parts.append(np.full((len(fit.params), len(rows), spec.focus.size), np.nan))
+        else:
+            parts.append(estimate(_resampled(sample, replication, rows, dependence)))
+    return np.concatenate(parts, axis=-2)
 
-    return np.concatenate([fitted(*batch) for batch in _batches(own, sample.rows.dependence)], axis=-2)
 
-
-def _drawn(on: Estimation, names: Sequence[str], joined: Sequence[str], resamples: int) -> list[Array]:
-    """Each one's estimates (cells, replications, resamples, coefficients) on resamples of the rows of those `joined`."""
-    rows, places = on.joint_rows(joined)
+def on_resamples(estimators: Sequence[Refit], rows: Rows, seeds: Array, resamples: int) -> list[Array]:
+    """Each estimator's coefficients (cells, replications, resamples, k) on the same resamples of the rows."""
     found: list[list[Array]] = []
-    for replication, seed in enumerate(on.seeds):
+    for replication, seed in enumerate(seeds):
         stream, parts = rows.dependence.resamples(np.random.default_rng([int(seed), 1]), rows.n, resamples), []
         while drawn := list(islice(stream, max(1, _ROWS // rows.n))):
-            parts.append([_estimates(on, name, replication, drawn, places) for name in names])
-        found.append([np.concatenate(own, axis=-2) for own in zip(*parts, strict=True)])
-    return [np.stack(own, axis=1) for own in zip(*found, strict=True)]
-
-
-def resampled_estimates(on: Estimation, names: Sequence[str], resamples: int) -> Array:
-    """The estimators' shared coefficients side by side: (cells, replications, resamples, coefficients).
-
-    The models decide the resamples, so an estimator that several pairs of these models hold is fitted to them once.
-    """
-    models = tuple(on.estimator_set.specs_under(names))
-    if lacking := [name for name in names if (name, models, resamples) not in on.resampled]:
-        for name, estimates in zip(lacking, _drawn(on, lacking, names, resamples), strict=True):
-            on.resampled[name, models, resamples] = estimates
-    return side_by_side([on.resampled[name, models, resamples] for name in names])
+            parts.append([refit(replication, drawn) for refit in estimators])
+        found.append([np.concatenate(each, axis=-2) for each in zip(*parts, strict=True)])
+    return [np.stack(each, axis=1) for each in zip(*found, strict=True)]

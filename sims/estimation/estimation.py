@@ -1,8 +1,8 @@
 """Runs a set of estimators on a batch of samples. Each fit, covariance and pair is computed at most once."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, TypeVar, cast
+from functools import partial
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar, cast, get_args
 
 import numpy as np
 
@@ -11,20 +11,23 @@ from estimators.averaging.joint_roots import JointRoots
 from estimators.averaging.pair import Focus, Joint, Pair
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit, LinearFit
-from estimators.inference.intervals import Region
-from estimators.inference.uncertainty import Uncertainty
+from estimators.inference.covariance import by_influence, larger_of_each_two, truncated_root
+from estimators.inference.uncertainty import Uncertainty, Wald
 from estimators.models.dependence import Clusters
 from estimators.models.moments import Observations
 from estimators.models.rows import Rows, joined
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, dot
+from sims.estimation import covariances
+from sims.estimation.bootstrap import Refit, on_resamples, refitted, side_by_side
 from sims.estimation.estimator_set import EstimatorSet, blaming
-from sims.estimation.method import OnSample, Weighting
+from sims.estimation.method import Method, Weighting
 from sims.estimation.plugin_calls import recording
 from sims.estimation.specification import Specification
 
 Key = TypeVar("Key")
 Value = TypeVar("Value")
+CovarianceKind = Literal["efficient", "influence", "robust_residuals", "bootstrap"]
 
 
 class Memo(dict[Key, Value]):
@@ -38,51 +41,47 @@ class Memo(dict[Key, Value]):
 
 
 class JointEstimate(NamedTuple):
-    """For the shared coefficients. `bias` estimates that of the efficient estimator."""
+    """The joint covariance of two estimators' shared coefficients, and an estimate of the efficient one's bias."""
 
     joint: Joint
     bias: Array
 
 
-@dataclass(frozen=True)
-class Covariance:
-    """A way to estimate joint covariances; see `covariances.py`. Equal objects share their result."""
+class Covariance(NamedTuple):
+    """Which estimator of a joint covariance to use, as the option `covariance` names it.
 
-    #: Whether each estimator's scores sum to zero. A test that is not centred is cautious with few clusters as it is.
-    is_centred: ClassVar[bool] = False
+    Attributes
+    ----------
+    omega : for `efficient`: centred at the `robust` estimate or, as in Tian, uncentred at the `valid` or each one's `own`.
+    resamples, truncation : for `bootstrap`. Without a truncation, only outliers are cut.
+    """
+
+    kind: CovarianceKind
+    omega: Literal["robust", "valid", "own"] = "robust"
+    resamples: int = 0
+    truncation: float | None = None
 
     @property
     def estimates_bias(self) -> bool:
         """Whether its estimate of the bias is other than the difference of the estimates."""
-        return False
-
-    @property
-    def assumes_efficiency(self) -> bool:
-        return False
+        return self.omega != "robust"
 
     def weighting(self, robust: str) -> Weighting | None:
         """The one Ω behind both covariances, if there is one."""
-        return None
+        if self.kind != "efficient" or self.omega == "own":
+            return None
+        return Weighting(estimator=robust, centred=self.omega == "robust")
 
     def for_inference(self) -> "Covariance":
-        """Its form for intervals and tests."""
-        return self
+        """The same kind without Shao's cap, which follows the estimate's size and so shortens intervals near zero."""
+        return self._replace(truncation=None)
 
-    def joint(self, on: "Estimation", robust: str, efficient: str) -> Joint:
-        """Of two estimators' shared coefficients."""
-        return self.together(on, (robust, efficient)).of_first_and_average(np.array([0.0, 1.0]))
 
-    def of_targets(self, on: "Estimation", robust: str, efficient: str) -> Joint | None:
-        """Of the study's targets alone, where that is quicker than through all the coefficients."""
-        return None
+class JoinsFits(Protocol):
+    """What an estimation asks of an average or a selection, which in turn asks it for its members' fits."""
 
-    def together(self, on: "Estimation", names: tuple[str, ...]) -> JointRoots:
-        """The covariance of any number of estimators' shared coefficients."""
-        raise Unavailable("more than two estimators need `covariance: influence` or `bootstrap`")
-
-    def estimate(self, on: "Estimation", robust: str, efficient: str) -> JointEstimate:
-        """That, with an estimate (..., k) of the efficient one's bias."""
-        return JointEstimate(self.joint(on, robust, efficient), on.step(robust, efficient))
+    def combine(self, estimation: "Estimation") -> CombinedFit: ...
+    def naive_errors(self, estimation: "Estimation", name: str, focus: Focus) -> Array: ...
 
 
 class Estimation:
@@ -104,8 +103,8 @@ class Estimation:
         self._wholes = Memo[tuple[tuple[str, ...], Covariance], JointRoots]()
         self._restricted = Memo[Specification, Observations]()
         #: What several rules share about the same candidates.
-        self.members = Memo[tuple[tuple[str, ...], bool], Any]()
-        self.resampled = Memo[tuple[str, tuple[Specification, ...], int], Array]()
+        self.member_fits = Memo[tuple[tuple[str, ...], bool], Any]()
+        self._resampled = Memo[tuple[str, tuple[Specification, ...], int], Array]()
 
     @property
     def seeds(self) -> Array:
@@ -117,25 +116,17 @@ class Estimation:
 
     def release(self) -> None:
         """Free the fits now. They refer back to this object, so they would otherwise wait for the cycle collector."""
-        for memo in (
-            self._fits,
-            self._targets,
-            self._uncertainties,
-            self._joints,
-            self._pairs,
-            self._wholes,
-            self._restricted,
-            self.members,
-            self.resampled,
-        ):
-            memo.clear()
+        for memo in vars(self).values():
+            if isinstance(memo, Memo):
+                memo.clear()
 
     def fit(self, name: str) -> Fit:
-        """That estimator's fit, with what its plug-ins raised or warned of."""
+        """An estimator's fit, with what its plug-ins raised or warned of."""
 
         def compute() -> Fit:
             with blaming(name), recording() as notes:
-                fit = self.estimator_set.methods[name].run(self, name)
+                method = self.estimator_set.methods[name]
+                fit = cast(JoinsFits, method).combine(self) if method.members else self.fit_to_data(method, name)
             if notes:
                 fit.notes = [*notes, *fit.notes]
             return fit
@@ -143,7 +134,7 @@ class Estimation:
         return self._fits.once(name, compute)
 
     def of_targets(self, name: str) -> LinearFit | None:
-        """That fit cut down to the study's targets, if they are fewer than the coefficients, and linear in them."""
+        """An estimator's fit cut down to the study's targets, if they are fewer than the coefficients, and linear in them."""
 
         def compute() -> LinearFit | None:
             spec = self.estimator_set.spec_of(name)
@@ -167,7 +158,7 @@ class Estimation:
         return self.sample_for(self.estimator_set.spec_of(name))
 
     def sample_for(self, spec: Specification) -> Observations:
-        """Likewise for a model. A candidate's is cut from that of the whole model."""
+        """The batch as a model sees it. A candidate's is cut from that of the whole model."""
         if spec.restriction is None or spec in self.samples:
             return self.samples[spec]
         whole, columns, instruments = spec.restriction
@@ -183,47 +174,112 @@ class Estimation:
         rows, places = joined([self.rows_for(spec) for spec in specs])
         return rows, dict(zip(specs, places, strict=True))
 
-    def fit_to_data(self, method: OnSample, name: str) -> Fit:
-        """A base estimator. The tuned path and limit experiments have other ways to get it."""
+    def fit_to_data(self, method: Method, name: str) -> Fit:
+        """The fit of an estimator that joins no others. The tuned path and limit experiments have other ways to get it."""
         return method.fit(cast(Sample, self.sample_of(name)), self.estimator_set.spec_of(name))
 
     def coefficients(self, name: str) -> Array:
         """The estimates (..., k) of the coefficients that all estimators share."""
         params = self.fit(name).params
-        return (
-            params
-            if self.estimator_set.methods[name].members
-            else self.estimator_set.spec_of(name).shared_estimates(params)
-        )
+        if self.estimator_set.methods[name].members:
+            return params
+        return self.estimator_set.spec_of(name).shared_estimates(params)
 
     def step(self, robust: str, efficient: str) -> Array:
         """The efficient estimates (..., k) less the robust ones."""
         return self.coefficients(efficient) - self.coefficients(robust)
 
     def joint(self, robust: str, efficient: str, covariance: Covariance) -> JointEstimate:
-        """Of the shared coefficients."""
-        return self._joints.once((robust, efficient, covariance), lambda: covariance.estimate(self, robust, efficient))
+        """The joint covariance of two estimators' shared coefficients."""
+
+        def compute() -> JointEstimate:
+            first, second, spec = self.fit(robust), self.fit(efficient), self.estimator_set.spec_of(robust)
+            if covariance.kind == "efficient":
+                return JointEstimate(*covariances.under_efficiency(first, second, spec, covariance.omega))
+            shares_residuals = covariance.kind == "robust_residuals"
+            if spec is self.estimator_set.spec_of(efficient) and covariance.kind != "bootstrap":
+                joint = covariances.sandwich_of_pair(first, second, spec, shares_residuals)
+            elif shares_residuals:
+                raise Unavailable(
+                    "estimators with different models cannot share residuals; use `covariance: influence`"
+                )
+            else:
+                joint = self._together((robust, efficient), covariance).of_first_and_average(np.array([0.0, 1.0]))
+            return JointEstimate(joint, self.step(robust, efficient))
+
+        return self._joints.once((robust, efficient, covariance), compute)
+
+    def _joint_of_targets(self, robust: str, efficient: str, covariance: Covariance) -> Joint | None:
+        """The joint covariance of the study's targets, where that is quicker than through all the coefficients."""
+        spec_of = self.estimator_set.spec_of
+        if covariance.kind != "influence" or spec_of(robust) is not spec_of(efficient):
+            return None
+        first, second = self.of_targets(robust), self.of_targets(efficient)
+        return by_influence(first, second, first.params.shape[-1]) if first and second else None
 
     def together(self, names: tuple[str, ...], covariance: Covariance) -> JointRoots:
-        """The covariance of several estimators' shared coefficients."""
-        return self._wholes.once((names, covariance), lambda: covariance.together(self, names))
+        """The joint covariance of any number of estimators' shared coefficients."""
+        return self._wholes.once((names, covariance), lambda: self._together(names, covariance))
+
+    def _together(self, names: tuple[str, ...], covariance: Covariance) -> JointRoots:
+        if covariance.kind not in ("influence", "bootstrap"):
+            raise Unavailable("more than two estimators need `covariance: influence` or `bootstrap`")
+        rows_of = {spec: self.rows_for(spec) for spec in self.estimator_set.specs_under(names)}
+        specs = [self.estimator_set.spec_of(name) for name in names]
+        if covariance.kind == "influence":
+            if joining := [name for name in names if self.estimator_set.methods[name].members]:
+                raise Unavailable(
+                    f"`{joining[0]}` joins others, so it has no influence function; use `covariance: bootstrap`"
+                )
+            return covariances.sandwich_of_many(names, [self.fit(name) for name in names], specs, rows_of)
+        jointly = covariances.under_one_dependence(names, rows_of)
+        drawn = self._on_resamples(names, covariance.resamples)
+        estimates = side_by_side([self.coefficients(name) for name in names])
+        # The rows are resampled after the effects are swept out, so the estimates vary too little, as hc0 does.
+        factors = larger_of_each_two([jointly[spec].shrinkage for spec in specs])
+        return JointRoots.of(truncated_root(estimates, drawn, covariance.truncation), factors)
+
+    def _on_resamples(self, names: Sequence[str], resamples: int) -> Array:
+        """The estimators' shared coefficients side by side: (cells, replications, resamples, coefficients).
+
+        The models decide the resamples, so an estimator that several pairs of these models hold is fitted to them once.
+        """
+        specs = tuple(self.estimator_set.specs_under(names))
+        if lacking := [name for name in names if (name, specs, resamples) not in self._resampled]:
+            rows, places = self.joint_rows(names)
+            refits = [self._refit(name, places) for name in lacking]
+            for name, estimates in zip(lacking, on_resamples(refits, rows, self.seeds, resamples), strict=True):
+                self._resampled[name, specs, resamples] = estimates
+        return side_by_side([self._resampled[name, specs, resamples] for name in names])
+
+    def _refit(self, name: str, places: Mapping[Specification, Array | None]) -> Refit:
+        spec, *others = self.estimator_set.specs_under([name])
+        if others:
+            raise Unavailable(
+                f"the bootstrap cannot repeat `{name}`, which itself joins different models; use its members"
+            )
+
+        def estimate(resample: Observations) -> Array:
+            return self.again({spec: resample}).coefficients(name)
+
+        return partial(refitted, self.sample_for(spec), places[spec], spec, self.fit(name), estimate)
 
     def pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus | None = None) -> Pair:
-        """Of the targets, or of another focus."""
+        """Two estimators as a pair, on the targets or on another focus."""
         if focus not in (None, self.spec.focus):
             return self.make_pair(robust, efficient, covariance, focus or self.spec.focus)
         key = robust, efficient, covariance
         return self._pairs.once(key, lambda: self.make_pair(*key, self.spec.focus))
 
     def make_pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus) -> Pair:
-        """The two on this focus. Their covariance is computed only if a rule asks."""
+        """Two estimators as a pair on this focus. Their covariance is computed only if a rule asks."""
         first, second = self.coefficients(robust), self.coefficients(efficient)
         if focus.is_whole and (unknown := self.estimator_set.unknown([robust, efficient])):
             # What one of them does not estimate has no difference to test or to weigh.
             focus = Focus(focus.size, np.diag([float(place not in unknown) for place in range(focus.size)]))
 
         def joint() -> Joint:
-            if focus is self.spec.focus and (quick := covariance.of_targets(self, robust, efficient)):
+            if focus is self.spec.focus and (quick := self._joint_of_targets(robust, efficient, covariance)):
                 return quick
             return self.joint(robust, efficient, covariance).joint.focused(focus, first)
 
@@ -240,11 +296,12 @@ class Estimation:
             self.estimator_set.most_rank(robust, efficient),
             bias if covariance.estimates_bias else None,
             self.estimator_set.resolution(robust, efficient),
-            clusters=self._clusters_of(robust) if covariance.is_centred else np.inf,
+            # Only these centre each estimator's scores. A test that does not is cautious with few clusters as it is.
+            clusters=self._clusters_of(robust) if covariance.kind in ("influence", "bootstrap") else np.inf,
         )
 
     def _clusters_of(self, name: str) -> float:
-        """Their effective number, if that estimator has clusters and its errors allow for their being few."""
+        """The effective number of an estimator's clusters, if it has some and its errors allow for their being few."""
         spec = self.estimator_set.spec_of(name)
         dependence = None if spec.rows.dependence.independent else self.rows_for(spec).dependence
         if not isinstance(dependence, Clusters) or dependence.units_are_rows:
@@ -252,8 +309,11 @@ class Estimation:
         return dependence.effective_count if self.fit(name).errors in ("adjusted", "hc2") else np.inf
 
     def standard_errors(self, name: str, focus: Focus | None = None) -> Array:
-        """Of the targets. After averaging or selection they are naive: they take the weight as fixed."""
-        return self.estimator_set.methods[name].standard_errors(self, name, focus or self.spec.focus)
+        """The targets' standard errors (..., t), by the delta method. After a choice they take the weight as fixed."""
+        method, focus = self.estimator_set.methods[name], focus or self.spec.focus
+        if method.members:
+            return cast(JoinsFits, method).naive_errors(self, name, focus)
+        return self.uncertainty(name, focus).errors
 
     def uncertainty(self, name: str, focus: Focus) -> Uncertainty:
         """A base estimator's own errors and quantiles for the focus's targets."""
@@ -263,11 +323,8 @@ class Estimation:
         )
 
     def uncertainty_by(self, name: str, gradient: Array) -> Uncertainty:
-        """Likewise for the targets with this gradient (..., t, j) by its first j coefficients."""
+        """An estimator's errors and quantiles for the targets with this gradient (..., t, j) by its first j coefficients."""
         fit = self.fit(name)
         rows = fit.rows if isinstance(fit, LinearFit) else self.rows_for(self.estimator_set.spec_of(name))
-        return Uncertainty(fit, rows, gradient, self.estimator_set.methods[name].quantiles)
-
-    def region(self, name: str, level: float, focus: Focus | None = None) -> Region:
-        """That estimator's confidence region for the targets, or for another focus."""
-        return self.estimator_set.methods[name].confidence_region(self, name, level, focus or self.spec.focus)
+        interval = getattr(self.estimator_set.methods[name], "interval", "normal")
+        return Uncertainty(fit, rows, gradient, cast(Wald, interval if interval in get_args(Wald) else "adjusted"))

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-from dgp.errors import DesignError, Place, at
+from dgp.errors import DesignError, at
 from estimators.failures import Unavailable
 from estimators.fitting.subsets import Subsets
 from sims.estimation.method import Method
@@ -52,15 +52,15 @@ class EstimatorSet:
         return [name for name in self.methods if name not in self.hidden]
 
     def spec_of(self, name: str) -> Specification:
-        """That of the estimator's own model, or else the study's."""
+        """The specification of the estimator's own model, or else the study's."""
         return self.own.get(name, self.spec)
 
     def family_among(self, members: Sequence[str]) -> Family | None:
-        """That of these candidates, if `optional` has made them."""
+        """The family of these candidates, if `optional` has made them."""
         return self.families.get(tuple(members))
 
     def family_of(self, name: str) -> Family | None:
-        """That of this estimator's members."""
+        """The family of this estimator's members, if `optional` has made them."""
         return self.family_among(self.methods[name].members)
 
     def member_labels(self, name: str) -> list[str]:
@@ -68,17 +68,22 @@ class EstimatorSet:
         family = self.family_of(name)
         return family.labels if family else self.methods[name].members
 
+    def outer_members(self, name: str) -> tuple[str, str]:
+        """The first and the last of the fits to data that this estimator is made of."""
+        members = self.methods[name].members
+        return (self.outer_members(members[0])[0], self.outer_members(members[-1])[1]) if members else (name, name)
+
     def suspects(self, name: str) -> tuple[int, ...]:
-        """The places of the suspect moments that it uses."""
+        """The places of the suspect moments that an estimator uses."""
         return self.methods[name].suspects(self.spec_of(name))
 
     def overidentification(self, name: str) -> int:
-        """Its moments less its coefficients."""
+        """An estimator's moments less its coefficients."""
         spec = self.spec_of(name)
         return spec.valid + len(self.suspects(name)) - len(spec.columns)
 
     def specs_under(self, names: Sequence[str]) -> list[Specification]:
-        """Of the fits to data that these estimators are, or are made of."""
+        """The specifications of the fits to data that these estimators are, or are made of."""
         found: list[Specification] = []
         for name in names:
             found += self.specs_under(members) if (members := self.methods[name].members) else [self.spec_of(name)]
@@ -97,18 +102,6 @@ class EstimatorSet:
             and self.overidentification(name) < method.offers.variance_from
             for name, method in self.methods.items()
         )
-
-    def hints(self) -> list[tuple[Place, str]]:
-        """The options that are set, but have no effect."""
-        found: list[tuple[Place, str]] = []
-        for name in self.shown:
-            method = self.methods[name]
-            for option, need in method.idle_options(name, self).items():
-                if getattr(method, option) != type(method).model_fields[option].default:
-                    found.append(
-                        (("estimators", name, option), f"`{option}` has no effect on `{name}`; it needs {need}")
-                    )
-        return found
 
     def nested(self, robust: str, efficient: str) -> bool:
         """Whether both weight moments of one model, and the efficient one has all the robust one's."""

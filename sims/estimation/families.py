@@ -11,9 +11,9 @@ from dgp.errors import DesignError, suggest
 from dgp.syntax import parsed_form
 from estimators.averaging.pair import Focus
 from estimators.fitting.subsets import Subsets
+from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import EstimatorSet, Family
-from sims.estimation.identified import Identified
-from sims.estimation.method import Method
+from sims.estimation.method import Instrumental, Method
 from sims.estimation.specification import Specification
 
 MOST_SUBSET_BLOCKS, MOST_CANDIDATES = 8, 1024
@@ -42,7 +42,7 @@ def _with_hidden(estimator_set: EstimatorSet, made: Mapping[str, tuple[Method, S
 def _with_suspects(estimator_set: EstimatorSet, base: str, is_nested: bool) -> tuple[EstimatorSet, list[str]]:
     """The base with sets of the suspect blocks, the empty one first."""
     method, spec = estimator_set.methods[base], estimator_set.spec_of(base)
-    if method.with_suspects([]) is None or not spec.blocks:
+    if not hasattr(method, "use_suspect") or method.use_suspect or not spec.blocks:
         raise DesignError(
             "without `optional`, the candidates are sets of suspect blocks, so `base` must be an IV estimator that uses none "
             "of its model's `suspect` instruments; or list under `optional` what a candidate may leave out"
@@ -53,12 +53,12 @@ def _with_suspects(estimator_set: EstimatorSet, base: str, is_nested: bool) -> t
         )
     blocks = list(spec.blocks)
     sets = [[blocks[place] for place in kept] for kept in _kept(len(blocks), is_nested, 1)]
-    made = {" + ".join([base, *some]): (method.with_suspects(some) or method, spec) for some in sets}
+    made = {" + ".join([base, *some]): (method.model_copy(update={"use_suspect": some}), spec) for some in sets}
     return _with_hidden(estimator_set, made), [base, *made]
 
 
 def _places(optional: Sequence[object], spec: Specification) -> tuple[Literal["regressors", "instruments"], list[int]]:
-    """Of the optional columns, in their order. A term that is a regressor and an instrument counts as a regressor."""
+    """The kind and the places of the optional columns. A term that is a regressor and an instrument is the former."""
     regressors = {parsed_form(name): [place] for place, name in enumerate(spec.columns)}
     regressors |= {term: list(places) for term, places in spec.terms.items()}
     instruments = dict[str, list[int]]()
@@ -89,7 +89,7 @@ def _places(optional: Sequence[object], spec: Specification) -> tuple[Literal["r
 
 
 def _label(names: Sequence[str], places: Sequence[int], kept: Sequence[int]) -> str:
-    """By the optional columns that a candidate keeps. They stand at these `places` among the `names`."""
+    """A candidate's label, from the optional columns that it keeps, which stand at `places` among the `names`."""
     own = [places[each] for each in kept]
     if len(kept) <= 3 or kept[-1] >= len(kept):
         return " + ".join(names[place] for place in own) or "none"
@@ -126,7 +126,7 @@ def _with_optional(
                 f"`{base}` uses no instruments, so its candidates would be the same; use 2sls, say, as the base"
             )
         names, without = [name for name, _ in spec.instruments], spec.without_instruments
-        spare = cast(Identified, method).identifying(spec) - len(spec.columns)
+        spare = cast(Instrumental, method).identifying(spec) - len(spec.columns)
         if spare < 1:
             raise DesignError(f"`{base}` needs all its instruments to be identified, so none can be left out; add some")
         sets = _kept(len(places), is_nested, max(len(places) - spare, 0))
@@ -144,14 +144,18 @@ def _with_optional(
     return replace(estimator_set, families={**estimator_set.families, tuple(members): family}), members
 
 
-def with_candidates(
-    estimator_set: EstimatorSet, among: str, base: str | None, optional: Sequence[object]
-) -> tuple[EstimatorSet, list[str]]:
-    """The set with the candidates of `among` as hidden estimators, and the names of them all, the robust one first."""
-    fitted = [name for name in estimator_set.shown if not estimator_set.methods[name].members]
+def with_candidates(estimator_set: EstimatorSet, name: str) -> EstimatorSet:
+    """The set with any candidates that this estimator's `among` stands for, as hidden estimators and as its members."""
+    method = estimator_set.methods[name]
+    if not isinstance(method, Combining) or method.among not in (["subsets"], ["nested"]):
+        return estimator_set
+    [among], base = method.among, method.base
+    fitted = [each for each in estimator_set.shown if not estimator_set.methods[each].members]
     if base is None or base not in fitted:
         known = suggest(base or "", fitted)
         raise DesignError(f"`among: {among}` needs `base`: the estimator that the candidates are made of. {known}")
-    if optional:
-        return _with_optional(estimator_set, base, optional, among == "nested")
-    return _with_suspects(estimator_set, base, among == "nested")
+    if method.optional:
+        estimator_set, members = _with_optional(estimator_set, base, method.optional, among == "nested")
+    else:
+        estimator_set, members = _with_suspects(estimator_set, base, among == "nested")
+    return replace(estimator_set, methods={**estimator_set.methods, name: method.model_copy(update={"among": members})})

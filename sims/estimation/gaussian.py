@@ -10,7 +10,7 @@ from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array
 from sims.estimation.estimation import Covariance, Estimation, JointEstimate
 from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.method import Method, OnSample
+from sims.estimation.method import Method
 from sims.estimation.specification import Specification
 
 GIVEN = ("robust", "efficient")
@@ -20,7 +20,7 @@ def gaussian_set(methods: Mapping[str, Method], size: int, loss: Array | None) -
     """The methods' own `covariance` is dropped, because there is nothing to estimate."""
     spec = Specification([str(i) for i in range(size)], Focus(size), Rows(1), valid=0, loss=loss)
     known = {name: method.model_copy(update={"covariance": None}) for name, method in methods.items()}
-    return EstimatorSet(spec, dict.fromkeys(GIVEN, OnSample()) | known)
+    return EstimatorSet(spec, dict.fromkeys(GIVEN, Method()) | known)
 
 
 class GaussianEstimation(Estimation):
@@ -37,7 +37,7 @@ class GaussianEstimation(Estimation):
     def rows_for(self, spec: Specification) -> Rows:
         return spec.rows
 
-    def fit_to_data(self, method: OnSample, name: str) -> Fit:
+    def fit_to_data(self, method: Method, name: str) -> Fit:
         fit = Fit(self._estimates[name])
         fit.cov = self._joint.robust if name == GIVEN[0] else self._joint.efficient
         return fit

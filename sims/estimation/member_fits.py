@@ -18,13 +18,13 @@ from estimators.inference.uncertainty import Uncertainty
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, dot, missing_with
+from sims.estimation.combining import Combining
 from sims.estimation.estimation import Estimation
-from sims.estimation.estimator_set import Family
-from sims.estimation.method import OnSample
+from sims.estimation.estimator_set import EstimatorSet, Family
 
 
 def _stacked(values: Sequence[Array | int]) -> Array:
-    """(candidates, cells, replications), from numbers or arrays over the batch."""
+    """Numbers or arrays over the batch as one array (candidates, cells, replications)."""
     return np.stack(np.broadcast_arrays(*map(np.atleast_2d, values)))
 
 
@@ -35,37 +35,39 @@ def _endogenous(sample: Sample) -> int:
 
 
 class MemberFits:
-    """The estimators of these `names`, each fitted alone. This is the plain twin of the classes below."""
+    """The estimators of these `names`, each fitted alone. This is the plain twin of `_FactoredFits`."""
 
-    def __init__(self, on: Estimation, names: Sequence[str]) -> None:
-        self._on, self._names = on, names
+    def __init__(self, estimation: Estimation, names: Sequence[str]) -> None:
+        self._estimation, self._names = estimation, names
 
     @property
     def fitted_alone(self) -> Sequence[str]:
-        """Those whose failure is the cause if the rule fails."""
+        """The estimators whose failure is the cause if the rule fails."""
         return self._names
 
     @property
     def fits(self) -> Sequence[Fit]:
-        return list(map(self._on.fit, self._names))
+        return list(map(self._estimation.fit, self._names))
 
     @cached_property
     def coefficients(self) -> Array:
-        return np.stack(np.broadcast_arrays(*map(self._on.coefficients, self._names)), axis=-2)
+        return np.stack(np.broadcast_arrays(*map(self._estimation.coefficients, self._names)), axis=-2)
 
     @cached_property
     def information(self) -> Information:
-        on, found = self._on, []
+        estimation, found = self._estimation, []
         for name, fit in zip(self._names, self.fits, strict=True):
-            spec = on.estimator_set.spec_of(name)
-            deviance, terms, n = fit.information(on.n if spec is on.spec else on.rows_for(spec).n)
+            spec = estimation.estimator_set.spec_of(name)
+            deviance, terms, n = fit.information(
+                estimation.n if spec is estimation.spec else estimation.rows_for(spec).n
+            )
             found.append((missing_with(deviance, dot(fit.params, fit.params)), terms, n))
         deviances, terms, sizes = map(_stacked, zip(*found, strict=True))
         return Information(deviances, terms, sizes.max())
 
     def _first_stage(self, name: str) -> LeastSquaresFit:
-        sample = cast(Sample, self._on.sample_of(name))
-        instruments = sample.moments(self._on.estimator_set.suspects(name)).z
+        sample = cast(Sample, self._estimation.sample_of(name))
+        instruments = sample.moments(self._estimation.estimator_set.suspects(name)).z
         return LeastSquaresFit(sample.x[..., _endogenous(sample)], instruments, rows=sample.rows)
 
     @cached_property
@@ -82,34 +84,77 @@ class MemberFits:
 
     def chosen_coefficients(self, choice: Array) -> Array:
         """The shared coefficients (..., k) of the member whose place `choice` (...) gives."""
-        return pick(choice, lambda place: self._on.coefficients(self._names[place]))
+        return pick(choice, lambda place: self._estimation.coefficients(self._names[place]))
 
     def chosen_errors(self, choice: Array, focus: Focus) -> Array:
-        """Likewise its standard errors (..., t)."""
-        return pick(choice, lambda place: self._on.standard_errors(self._names[place], focus))
+        """The standard errors (..., t) of the member whose place `choice` (...) gives."""
+        return pick(choice, lambda place: self._estimation.standard_errors(self._names[place], focus))
 
 
-class _Factored(MemberFits):
-    """Candidates that `optional` made of a base."""
+class _FactoredFits(MemberFits):
+    """Candidates that `optional` made of a base: OLS on subsets of its regressors, or 2SLS on subsets of its instruments.
 
-    def __init__(self, on: Estimation, names: Sequence[str], family: Family) -> None:
-        super().__init__(on, names)
-        self._base, self._subsets = family.base, family.subsets
-        self._spec, self._sample = on.estimator_set.spec_of(family.base), cast(Sample, on.sample_of(family.base))
-        self._errors = cast(OnSample, on.estimator_set.methods[family.base]).error_kind(self._spec)
+    One factorisation gives all their regressions, which for 2SLS are the first stages of its one endogenous regressor.
+    """
+
+    def __init__(self, estimation: Estimation, names: Sequence[str], family: Family) -> None:
+        super().__init__(estimation, names)
+        self._family, self._spec = family, estimation.estimator_set.spec_of(family.base)
+        self._sample = cast(Sample, estimation.sample_of(family.base))
+        self._errors = estimation.estimator_set.methods[family.base].error_kind(self._spec)
         self._last: tuple[Array, LinearFit] | None = None
 
     @property
     def fitted_alone(self) -> Sequence[str]:
-        return [self._base]
+        return [self._family.base]
 
-    def _fit(self, choice: Array) -> LinearFit:
-        """For each sample, that of the chosen candidate, in the base's columns."""
-        raise NotImplementedError
+    @cached_property
+    def _regressions(self) -> SubsetRegressions:
+        sample, family = self._sample, self._family
+        if family.of == "regressors":
+            return SubsetRegressions(sample.y, sample.x, sample.rows, family.subsets)
+        instruments = sample.moments(self._estimation.estimator_set.suspects(family.base)).z
+        subsets = replace(family.subsets, size=instruments.shape[-1])
+        return SubsetRegressions(sample.x[..., _endogenous(sample)], instruments, sample.rows, subsets)
+
+    @property
+    def _terms(self) -> Array:
+        return np.asarray(self._regressions.subsets.masks.sum(axis=1)[:, None, None])
+
+    @cached_property
+    def coefficients(self) -> Array:
+        if self._family.of == "instruments":
+            return super().coefficients
+        return np.moveaxis(self._spec.shared_estimates(self._regressions.solved(self._spec.reported)[1]), 0, -2)
+
+    @cached_property
+    def information(self) -> Information:
+        if self._family.of == "instruments":
+            return super().information
+        return Information.of_least_squares(self._regressions.solved(0)[0], self._terms, self._sample.rows)
+
+    def _second_stage(self, first_stage: LinearFit) -> LinearFit:
+        """2SLS is IV with the first stage's fit in the regressor's place."""
+        sample = self._sample
+        fitted = sample.x - first_stage.residuals[..., None] * np.eye(sample.x.shape[-1])[_endogenous(sample)]
+        return two_stage(LinearMoments(sample.y, sample.x, fitted, sample.rows), self._errors)
+
+    @cached_property
+    def first_stages(self) -> FirstStages:
+        def residuals(choice: Array) -> tuple[Array, Array]:
+            first_stage = self._regressions.chosen(choice)
+            return first_stage.residuals, self._second_stage(first_stage).residuals
+
+        excluded, residual_df = self._terms - len(self._sample.exogenous), self._sample.rows.residual_df(self._terms)
+        return FirstStages(self._regressions.solved(0)[0], excluded, residual_df, residuals)
 
     def _chosen(self, choice: Array) -> LinearFit:
+        """For each sample, the fit of the chosen candidate, in the base's columns."""
         if self._last is None or self._last[0] is not choice:
-            self._last = choice, self._fit(choice)
+            if self._family.of == "regressors":
+                self._last = choice, self._regressions.chosen(choice, self._errors)
+            else:
+                self._last = choice, self._second_stage(self._regressions.chosen(choice))
         return self._last[1]
 
     def chosen_coefficients(self, choice: Array) -> Array:
@@ -120,60 +165,35 @@ class _Factored(MemberFits):
         return Uncertainty(fit, fit.rows, self._spec.gradient(fit, focus)).errors
 
 
-class _FactoredLeastSquares(_Factored):
-    """OLS on subsets of its regressors."""
-
-    @cached_property
-    def _regressions(self) -> SubsetRegressions:
-        return SubsetRegressions(self._sample.y, self._sample.x, self._sample.rows, self._subsets)
-
-    @cached_property
-    def coefficients(self) -> Array:
-        return np.moveaxis(self._spec.shared_estimates(self._regressions.solved(self._spec.reported)[1]), 0, -2)
-
-    @cached_property
-    def information(self) -> Information:
-        terms = self._subsets.masks.sum(axis=1)[:, None, None]
-        return Information.of_least_squares(self._regressions.solved(0)[0], terms, self._sample.rows)
-
-    def _fit(self, choice: Array) -> LinearFit:
-        return self._regressions.chosen(choice, self._errors)
+def _factored_family(method: Combining, estimators: EstimatorSet) -> Family | None:
+    """The family of the method's members, if all that its rule reads of them comes from one factorisation."""
+    family = estimators.family_among(method.members)
+    if family is None or estimators.methods[family.base].offers.factors != family.of:
+        return None
+    is_enough = method.entry.is_information if family.of == "regressors" else method.entry.reads_first_stages
+    return family if is_enough else None
 
 
-class _FactoredTwoStage(_Factored):
-    """2SLS with one endogenous regressor, on subsets of its valid instruments."""
-
-    @cached_property
-    def _regressions(self) -> SubsetRegressions:
-        sample = self._sample
-        instruments = sample.moments(self._on.estimator_set.suspects(self._base)).z
-        subsets = replace(self._subsets, size=instruments.shape[-1])
-        return SubsetRegressions(sample.x[..., _endogenous(sample)], instruments, sample.rows, subsets)
-
-    def _instrumented(self, first_stage: LinearFit) -> LinearFit:
-        """2SLS is IV with the first stage's fit in the regressor's place."""
-        sample = self._sample
-        fitted = sample.x - first_stage.residuals[..., None] * np.eye(sample.x.shape[-1])[_endogenous(sample)]
-        return two_stage(LinearMoments(sample.y, sample.x, fitted, sample.rows), self._errors)
-
-    def _fit(self, choice: Array) -> LinearFit:
-        return self._instrumented(self._regressions.chosen(choice))
-
-    @cached_property
-    def first_stages(self) -> FirstStages:
-        def residuals(choice: Array) -> tuple[Array, Array]:
-            first_stage = self._regressions.chosen(choice)
-            return first_stage.residuals, self._instrumented(first_stage).residuals
-
-        terms = self._regressions.subsets.masks.sum(axis=1)[:, None, None]
-        excluded, residual_df = terms - len(self._sample.exogenous), self._sample.rows.residual_df(terms)
-        return FirstStages(self._regressions.solved(0)[0], excluded, residual_df, residuals)
+def member_fits(method: Combining, estimation: Estimation) -> MemberFits:
+    """The fits of the method's members, which other rules on the same members share."""
+    names, family = tuple(method.members), _factored_family(method, estimation.estimator_set)
+    found: MemberFits = estimation.member_fits.once(
+        (names, family is None),
+        lambda: _FactoredFits(estimation, names, family) if family else MemberFits(estimation, names),
+    )
+    return found
 
 
-def member_fits(on: Estimation, names: Sequence[str], is_factored: bool) -> MemberFits:
-    """Of these members. `is_factored` says that one factorisation gives all that their rule reads."""
-    family = on.estimator_set.family_among(names)
-    if family is None or not is_factored:
-        return MemberFits(on, names)
-    factored = _FactoredLeastSquares if family.of == "regressors" else _FactoredTwoStage
-    return factored(on, names, family)
+def numbers_held(estimators: EstimatorSet, name: str, with_errors: bool) -> int:
+    """Roughly how many numbers the candidates that this estimator's `optional` makes take, for one sample."""
+    method, family = estimators.methods[name], estimators.family_of(name)
+    if family is None or not isinstance(method, Combining):
+        return 0
+    spec, count = estimators.spec_of(family.base), len(method.members)
+    # A selection needs only the chosen member's errors, but a batch's conservative intervals may need every member's.
+    needs_every_fit = with_errors and (not method.selects or method.interval == "conservative")
+    if _factored_family(method, estimators) and not needs_every_fit:
+        # Each has its score, and in an average its estimates.
+        return count * (4 + 3 * spec.reported * method.on_simplex)
+    # Each has its columns and influence, and in an average a row of each matrix over the candidates.
+    return count * (spec.rows.n * (3 * len(spec.columns) + spec.valid) + 6 * count * method.on_simplex)

@@ -6,18 +6,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from estimators.averaging.pair import Focus, Pair
+from estimators.averaging.pair import Pair
 from estimators.failures import Note, Unavailable
 from estimators.fitting.fit import Fit
-from estimators.inference import intervals
 from estimators.models.dependence import Clusters
 from estimators.models.moments import WEIGHTS, Observations
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, diagonal, finite, gram
-from sims.estimation.estimation import Estimation
-from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.method import Instrumental, Invariance, Needs, Offers
-from sims.estimation.options import arguments_as_given, arguments_of, with_parameters
+from sims.config.schema import Names
+from sims.estimation.method import Invariance, Method, Needs
+from sims.estimation.options import arguments_of, with_parameters
 from sims.estimation.plugin_calls import Call, number_from, recording
 from sims.estimation.plugin_labels import in_model_order
 from sims.estimation.rules import RuleEntry
@@ -56,7 +54,7 @@ def _impossible(found: Mapping[str, Array]) -> Iterator[Note]:
         yield Note("a variance is negative in the plug-in's `cov`, so that error is blank", is_negative, fatal=False)
 
 
-class _Wider(BaseException):
+class _DiffersByCell(BaseException):
     """The plug-in read a variable that differs between cells which it was to serve at once."""
 
     def __init__(self, batch: tuple[int, ...]) -> None:
@@ -64,7 +62,7 @@ class _Wider(BaseException):
 
 
 class _Variables(Mapping[str, Array]):
-    """Of the samples at these places of a batch. Each is evaluated only if it is read, which `read` records."""
+    """The design's variables in the samples at some places of a batch. Each is evaluated only if it is read, which `read` records."""
 
     def __init__(self, sample: Observations, batch: tuple[int, ...], places: Array, read: set[str]) -> None:
         self._sample, self._batch, self._places, self._read = sample, batch, places, read
@@ -74,7 +72,7 @@ class _Variables(Mapping[str, Array]):
         self._read.add(name)
         values = self._sample.lookup(name).values
         if (wide := np.broadcast_shapes(self._batch, values.shape[:2])) != self._batch:
-            raise _Wider(wide)
+            raise _DiffersByCell(wide)
         own = np.broadcast_to(values, (*wide, *values.shape[2:]))[np.unravel_index(self._places, wide)]
         return np.array(own)[()]
 
@@ -85,7 +83,7 @@ class _Variables(Mapping[str, Array]):
         raise TypeError("the variables cannot be counted; read one by its name")
 
 
-class _PluggedFit(Fit):
+class _PluginFit(Fit):
     """What a plug-in returned, by the names that `_parts` gives."""
 
     def __init__(self, found: Mapping[str, Array], sample: Observations) -> None:
@@ -118,28 +116,16 @@ class _PluggedFit(Fit):
         return self._found["cov"] if "cov" in self._found else gram(self.influence)
 
 
-class Plugged(Instrumental):
+class PluginMethod(Method):
     """A user's estimator, which is called with each sample."""
 
     needs: ClassVar[Needs] = Needs(("linear", "moments", "objective"))
     plugin: ClassVar[Plugin]
-
-    @property
-    def offers(self) -> Offers:
-        return Offers(diagnostics=True)
+    use_suspect: bool | Names = False
 
     @property
     def invariance(self) -> Invariance:
         return Invariance.AS_WRITTEN
-
-    @property
-    def looked_up(self) -> set[str]:
-        return self.plugin.texts()
-
-    def store_key(self, name: str, estimator_set: EstimatorSet) -> dict[str, object]:
-        return super().store_key(name, estimator_set) | {
-            "method": (self.plugin.fingerprint(), arguments_as_given(self), estimator_set.spec.level)
-        }
 
     def _call(self, sample: Observations, spec: Specification, least: tuple[int, ...]) -> tuple[Call, dict[str, Array]]:
         assert sample.lookup
@@ -187,35 +173,22 @@ class Plugged(Instrumental):
                 with recording() as notes:
                     call, found = self._call(sample, spec, batch)
                 break
-            except _Wider as wider:
+            except _DiffersByCell as wider:
                 batch = wider.batch
         for note in _impossible(found):
             found["params"] = np.where(note.where[..., None] & note.fatal, np.nan, found["params"])
             notes.append(note)
-        fit = _PluggedFit(found, sample)
+        fit = _PluginFit(found, sample)
         fit.notes = notes
         if "cov" in call.vectors_for_matrices:
             fit.notes.append(Note(_VECTOR_COV, finite(fit.params, 1), fatal=False))
         return fit
 
-    def rests_on_one_unit(self, on: Estimation, name: str, focus: Focus) -> Array:
-        return np.zeros(1, dtype=bool)
-
-    def confidence_interval(self, on: Estimation, name: str, level: float, focus: Focus) -> intervals.Interval:
-        """The plug-in's own interval serves targets that are its coefficients."""
-        fit, spec = on.fit(name), on.estimator_set.spec_of(name)
-        if fit.interval is None:
-            return super().confidence_interval(on, name, level, focus)
-        rows = spec.target_rows(focus)
-        if rows is None or not np.isin(rows, (0, 1)).all() or (rows.sum(axis=1) != 1).any():
-            raise Unavailable("the plug-in's interval is for its coefficients; let `focus` be some of those")
-        return fit.interval[0][..., rows.argmax(axis=1)], fit.interval[1][..., rows.argmax(axis=1)]
-
 
 @cache
-def plugin_method(plugin: Plugin) -> type[Plugged]:
+def plugin_method(plugin: Plugin) -> type[PluginMethod]:
     """The method whose options are this plug-in's parameters."""
-    kind = with_parameters(Plugged, plugin.function)
+    kind = with_parameters(PluginMethod, plugin.function)
     kind.plugin = plugin
     return kind
 
@@ -231,4 +204,4 @@ def plugin_rule(plugin: Plugin) -> RuleEntry:
         inputs = [(pair.robust, 1), (pair.efficient, 1), *matrices, (np.array(pair.n), 0)]
         return number_from(plugin, lambda *parts: plugin.function(PairData(*parts), **arguments), "a weight", inputs)
 
-    return RuleEntry(weight, fingerprint=plugin.fingerprint)
+    return RuleEntry(weight, plugin=plugin)

@@ -10,7 +10,10 @@ from dgp.design import Design
 from dgp.errors import DesignError, Place, at, suggest
 from sims.config.schema import keys_of
 from sims.errors import as_typed
+from sims.estimation.checks import check_estimator
+from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import EstimatorSet, blaming
+from sims.estimation.families import with_candidates
 from sims.estimation.method import Method
 from sims.estimation.methods import METHODS
 from sims.estimation.options import options_of, substituted
@@ -21,7 +24,7 @@ from sims.plugins import Plugins
 Estimators = Mapping[str, Mapping[str, object]]
 
 
-def method_class(given: Mapping[str, object], design: Design | None, plugins: Plugins) -> type[Method]:
+def _method_class(given: Mapping[str, object], design: Design | None, plugins: Plugins) -> type[Method]:
     """A plug-in goes before a built-in method, so that a new built-in one takes no name from a user's program."""
     added = {label: plugin for (kind, label), plugin in plugins.items() if kind == "estimator"}
     if "method" not in given:
@@ -39,9 +42,9 @@ def method_class(given: Mapping[str, object], design: Design | None, plugins: Pl
 def _class_of(name: str, given: Mapping[str, object], design: Design | None, plugins: Plugins) -> type[Method]:
     """The method's class, with the options of its rule."""
     with at("estimators", name, "method"):
-        kind = method_class(given, design, plugins)
+        kind = _method_class(given, design, plugins)
     with at("estimators", name, "rule"):
-        return kind.specialised(given, design, plugins)
+        return kind.specialised(given, design, plugins) if issubclass(kind, Combining) else kind
 
 
 def without_emptied(section: Estimators, emptied: Collection[Place], design: Design, plugins: Plugins) -> Estimators:
@@ -97,11 +100,11 @@ def checked_set(
 ) -> EstimatorSet:
     """The methods with their models. Whatever can be told without data is refused here."""
     estimator_set = EstimatorSet(spec, methods, own or {})
-    for name, method in methods.items():
+    for name in methods:
         with blaming(name):
-            estimator_set = method.expanded(name, estimator_set)
+            estimator_set = with_candidates(estimator_set, name)
     _check_members(estimator_set.methods, list(methods))
-    for name, method in sorted(estimator_set.methods.items(), key=lambda item: bool(item[1].members)):
+    for name in sorted(estimator_set.methods, key=lambda name: bool(estimator_set.methods[name].members)):
         with blaming(name):
-            method.check(name, estimator_set)
+            check_estimator(name, estimator_set)
     return estimator_set

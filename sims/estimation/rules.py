@@ -11,6 +11,7 @@ from estimators.averaging.candidates import Candidates
 from estimators.numerics.linalg import Array
 from sims.config.schema import Number
 from sims.estimation.options import Level
+from sims.plugins import Plugin
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class RuleEntry:
     reads_first_stages : it compares sets of instruments for 2SLS.
     keeps_a_bias : it moves the target by a bounded amount however large the bias, which bounds its risk.
     depends_on_n : its choice changes with the √n that scales the errors.
-    fingerprint : gives that of a plug-in's code, and an empty text for a built-in rule.
+    plugin : the user's function, if the rule is not built in.
     """
 
     function: Callable[..., rules.Shrinkage | Array]
@@ -47,7 +48,7 @@ class RuleEntry:
     reads_first_stages: bool = False
     keeps_a_bias: bool = False
     depends_on_n: bool = False
-    fingerprint: Callable[[], str] = str
+    plugin: Plugin | None = None
 
     @property
     def reads_fits(self) -> bool:

@@ -17,10 +17,10 @@ from sims.estimation.models.building import Models
 _LOWEST, _HIGHEST = 0.75, 1.1
 
 
-def _variance_ratios(on: Estimation, name: str, kinds: list[Dependence]) -> list[float]:
+def _variance_ratios(estimation: Estimation, name: str, kinds: list[Dependence]) -> list[float]:
     """For each kind of dependence and each target: the variance that allows for it over the one that is reported."""
-    fit, spec = on.fit(name), on.estimator_set.spec_of(name)
-    influence = spec.shared(fit.contributions, fit) @ spec.focus.gradient(on.coefficients(name)).mT
+    fit, spec = estimation.fit(name), estimation.estimator_set.spec_of(name)
+    influence = spec.shared(fit.contributions, fit) @ spec.focus.gradient(estimation.coefficients(name)).mT
     # Swept residuals are correlated within their groups, which only makes up for what the effects took.
     own = spec.rows.dependence.units(influence).mT
     plain, ratios = dot(own, own) * spec.rows.shrinkage, []
@@ -43,16 +43,16 @@ def ignoring_dependence(models: Models, probes: Callable[[], Iterator[Estimation
         ignored = [kind for kind in (*serial, *groups) if not rows.dependence.allows_for(kind)]
         for name in models.fitted_by(model):
             # A plug-in may be slow, or have no influence function.
-            if models.methods[name].offers.diagnostics:
+            if models.methods[name].plugin:
                 found.update([name] if rows.dependence.independent else [])
             elif ignored and getattr(models.methods[name], "errors", None) == "adjusted":
                 in_doubt[name] = ignored
     with np.errstate(all="ignore"):
-        for on in probes() if in_doubt else ():
+        for estimation in probes() if in_doubt else ():
             for name in set(in_doubt) - found:
                 # Errors that allow for one kind of dependence may rightly exceed those for another.
-                lowest = _LOWEST if on.estimator_set.spec_of(name).rows.dependence.independent else 0
-                if not all(lowest < ratio < _HIGHEST for ratio in _variance_ratios(on, name, in_doubt[name])):
+                lowest = _LOWEST if estimation.estimator_set.spec_of(name).rows.dependence.independent else 0
+                if not all(lowest < ratio < _HIGHEST for ratio in _variance_ratios(estimation, name, in_doubt[name])):
                     found.add(name)
-            on.release()
+            estimation.release()
     return [name for name in models.of if name in found]

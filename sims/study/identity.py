@@ -10,6 +10,7 @@ from estimators.kernels.switch import switched_off
 from runners.tally import Events, Tally
 from sims.config.canonical import canonical
 from sims.config.loading import digest
+from sims.estimation.store_key import store_key
 from sims.plugins import Plugins
 from sims.study.group import Group, Key, Row
 from sims.study.measures import MEASURES
@@ -54,7 +55,7 @@ def _estimator_ids(group: Group) -> Callable[[str], str]:
     def estimator_id(name: str) -> str:
         method = group.estimator_set.methods[name]
         members = [estimator_id(member) for member in method.members]
-        return digest(sorted(method.store_key(name, group.estimator_set).items()), members, group.model_store_key(name))
+        return digest(sorted(store_key(group.estimator_set, name).items()), members, group.model_store_key(name))
 
     return estimator_id
 

@@ -20,6 +20,7 @@ from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import blaming
 from sims.estimation.gaussian import GIVEN, GaussianEstimation, gaussian_set
 from sims.estimation.method import Method
+from sims.estimation.models.hints import option_hints
 from sims.estimation.models.targets import loss_matrix
 from sims.estimation.plugin_calls import recording
 from sims.estimation.resolving import read_methods, without_emptied
@@ -86,7 +87,7 @@ class LimitGroup(Group):
         return len(self._gaps) * self._limit.points * self._size / 30
 
     def hints(self) -> list[tuple[Place, str]]:
-        return [*super().hints(), *self.estimator_set.hints()]
+        return [*super().hints(), *option_hints(self.estimator_set)]
 
     def model_store_key(self, name: str) -> object:
         return name if name in GIVEN else None

@@ -17,6 +17,7 @@ from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array, dot, matvec, missing_with, square_root
 from sims.estimation.combining import Combining
 from sims.estimation.estimation import Estimation, Memo
+from sims.estimation.inference import confidence_region, on_edge, rests_on_one_unit, target_estimates
 from sims.study.statistics import Feature
 
 _RISK_ONLY = (
@@ -116,8 +117,7 @@ class SampleOutcome(Outcome):
         if isinstance(self._fit, AveragedFit) and spec.focus.is_whole:
             self._errors = self._fit.less(truth)
         else:
-            method = estimation.estimator_set.methods[name]
-            self._errors = LazyErrors(method.estimates(estimation, name, spec.focus), truth)
+            self._errors = LazyErrors(target_estimates(estimation, name, spec.focus), truth)
         weighted = self._errors
         if spec.loss is not None:
             weighted = LazyErrors(matvec(square_root(spec.loss)[0].T, weighted.values))
@@ -148,7 +148,7 @@ class SampleOutcome(Outcome):
 
     @cached_property
     def region(self) -> Region:
-        region = self._estimation.region(self._name, self._confidence)
+        region = confidence_region(self._estimation, self._name, self._confidence, self._estimation.spec.focus)
         if self.failed is None:
             return region
         return Region(*(missing_with(end, self.loss[..., None, None]) for end in (region.low, region.high)))
@@ -159,7 +159,7 @@ class SampleOutcome(Outcome):
 
     @cached_property
     def on_edge(self) -> Array:
-        flags = self._estimation.estimator_set.methods[self._name].on_edge(self._estimation, self._name)
+        flags = on_edge(self._estimation, self._name)
         return missing_with(flags, self.loss)
 
     @cached_property
@@ -185,7 +185,7 @@ class SampleOutcome(Outcome):
         if not self._no_interval.any():
             return []
         on, name = self._estimation, self._name
-        is_lone = on.estimator_set.methods[name].rests_on_one_unit(on, name, on.spec.focus).any(axis=-1)
+        is_lone = rests_on_one_unit(on, name, on.spec.focus).any(axis=-1)
         return [
             Note(f"the interval is blank: {ONE_UNIT}", self._no_interval & is_lone),
             Note("the interval could not be computed: a variance is negative or missing", self._no_interval & ~is_lone),

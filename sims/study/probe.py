@@ -7,7 +7,6 @@ import numpy as np
 
 from runners.tally import Draws, Tally
 from sims.config.loading import LoadedStudy
-from sims.estimation.combining import Combining
 from sims.fallback import or_plain_twins
 from sims.plugins import Plugins
 from sims.study.group import Group, Key
@@ -27,8 +26,7 @@ def _plugged_entries(group: Group) -> list[Key]:
 
     def is_plugged(name: str) -> bool:
         method = group.estimator_set.methods[name]
-        has_users_rule = isinstance(method, Combining) and bool(method.entry.fingerprint())
-        return method.offers.diagnostics or has_users_rule or any(map(is_plugged, method.members))
+        return method.plugin is not None or any(map(is_plugged, method.members))
 
     def is_plugged_measure(entry: Key) -> bool:
         kind, baseline = group.tallied[entry].measure.kind, group.study.config.report.baseline

@@ -19,6 +19,7 @@ from runners.tally import Draws, Events, Tally, join_cells
 from sims.config.loading import LoadedStudy
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import blaming
+from sims.estimation.member_fits import numbers_held
 from sims.estimation.models.batches import Batch, batches, drawn_rows
 from sims.estimation.models.building import Models
 from sims.estimation.models.hints import model_hints
@@ -101,8 +102,7 @@ class SampleGroup(Group):
         """Those that the fits of the candidates of `optional` take, for one sample."""
         with_errors = {row.estimator for row in self.rows if row.measure.kind.needs != "estimates"}
         with_errors |= set(self.study.config.report.keep_draws)
-        methods = self.estimator_set.methods
-        return sum(methods[name].numbers_held(self.estimator_set, name in with_errors) for name in self.estimators)
+        return sum(numbers_held(self.estimator_set, name, name in with_errors) for name in self.estimators)
 
     @property
     def cost(self) -> float:
@@ -201,7 +201,7 @@ class SampleGroup(Group):
         return self.models.store_key(name)
 
     def found_diagnostics(self) -> Mapping[str, Sequence[str]]:
-        names = [name for name in self.estimators if self.estimator_set.methods[name].offers.diagnostics]
+        names = [name for name in self.estimators if self.estimator_set.methods[name].plugin]
         found: dict[str, list[str]] = {}
         with np.errstate(all="ignore"):
             for draws, seeds in self.slices(0, _PROBES, 1) if names else ():
@@ -247,9 +247,7 @@ class SampleGroup(Group):
         return observed
 
     def _unreported(self, estimation: Estimation, name: str) -> Iterator[Note]:
-        for key, values in (
-            estimation.fit(name).diagnostics.items() if self.estimator_set.methods[name].offers.diagnostics else ()
-        ):
+        for key, values in estimation.fit(name).diagnostics.items() if self.estimator_set.methods[name].plugin else ():
             if key not in self.diagnostics.get(name, ()):
                 message = (
                     f"the diagnostic `{key}` is not reported, because the first replication lacks it; always return it"

@@ -11,8 +11,7 @@ from estimators.failures import Unavailable
 from estimators.models.dependence import Clusters
 from estimators.models.rows import Rows
 from sims import InputError
-from sims.estimation.covariances import Bootstrap, Influence
-from sims.estimation.estimation import Estimation
+from sims.estimation.estimation import Covariance, Estimation
 from sims.estimation.methods import METHODS
 from tests.support import estimation_of, group_of, iv_sample
 
@@ -71,11 +70,14 @@ def test_it_is_free_of_units(given):
 @every_method
 def test_its_influence_function_agrees_with_the_bootstrap_or_is_refused(given):
     on = estimation(sample_of(3, n=1000, replications=1, strength=1.0), given)
-    if not on.estimator_set.methods["it"].offers.influence:
+    if on.estimator_set.methods["it"].members:
         with pytest.raises(Unavailable, match="use `covariance: bootstrap`"):
-            on.joint("it", "b", Influence())
+            on.joint("it", "b", Covariance("influence"))
         return
-    exact, drawn = (on.joint("it", "b", kind).joint for kind in (Influence(), Bootstrap(400, 1e6)))
+    exact, drawn = (
+        on.joint("it", "b", kind).joint
+        for kind in (Covariance("influence"), Covariance("bootstrap", resamples=400, truncation=1e6))
+    )
     assert drawn.robust.item() == pytest.approx(exact.robust.item(), rel=0.2)
     assert drawn.cross.item() == pytest.approx(
         exact.cross.item(), abs=0.2 * (exact.robust * exact.efficient).item() ** 0.5
@@ -143,7 +145,10 @@ def test_on_a_nonlinear_model_a_batch_equals_its_samples_and_influence_the_boots
     for quantity in (Estimation.coefficients, Estimation.standard_errors):
         alone = np.concatenate([quantity(on, "it") for on in singles], axis=1)
         np.testing.assert_allclose(quantity(whole, "it"), alone, rtol=1e-7)
-    exact, drawn = (singles[0].joint("it", "twin", kind).joint for kind in (Influence(), Bootstrap(400, None)))
+    exact, drawn = (
+        singles[0].joint("it", "twin", kind).joint
+        for kind in (Covariance("influence"), Covariance("bootstrap", resamples=400))
+    )
     np.testing.assert_allclose(np.diag(drawn.robust[0, 0]), np.diag(exact.robust[0, 0]), rtol=0.3)
 
 

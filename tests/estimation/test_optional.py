@@ -11,7 +11,7 @@ from linearmodels import IV2SLS
 import sims
 from estimators.averaging.goodness import donald_newey
 from sims import InputError
-from sims.estimation.combining import Combining
+from sims.estimation.member_pairs import candidates, covariance_of_all
 from tests.support import NORMAL, estimation_of, iv_sample, new_study, one_block
 
 CONTROLS = ["a", "b", "c"]
@@ -139,7 +139,7 @@ def test_donald_and_neweys_preliminary_fit_has_the_least_mallows_criterion():
     choice = {"method": "select", "rule": "donald_newey", "among": list(sets)}
     on = estimation_of(sample, sets | {"it": choice}, endogenous=1)
     method, counts = on.estimator_set.methods["it"], np.arange(1, 6)
-    found = donald_newey(method.candidates(on, method.simplex_covariance, on.spec.focus))
+    found = donald_newey(candidates(method, on, covariance_of_all(method), on.spec.focus))
 
     decisive = set()
     for i in range(200):
@@ -212,7 +212,7 @@ def test_one_factorisation_gives_what_the_single_fits_give(tmp_path, monkeypatch
         tmp_path, replications=20, grid={"size": [0, 0.3]}, dgp=DGP, model=model, estimators=estimators, report=report
     )
     factored = one_block(study)[1].summary
-    monkeypatch.setattr(Combining, "_is_factored", lambda *_: False)
+    monkeypatch.setattr("sims.estimation.member_fits._factored_family", lambda *_: None)
     pd.testing.assert_frame_equal(factored, one_block(study)[1].summary, rtol=1e-7, atol=1e-10)
     shares = factored[factored["measure"] == "member_weights"].groupby(["size", "estimator"])["value"].sum()
     assert shares.to_numpy() == pytest.approx(1) and not factored["failed"].any()

@@ -10,7 +10,7 @@ import yaml
 
 import sims
 from estimators.kernels.switch import plain_twins
-from sims.estimation.combining import Combining
+from sims.estimation.combining import Combining, variants
 from sims.estimation.methods import METHODS
 from sims.study.measures import MEASURES
 from tests.support import NORMAL, new_study
@@ -39,7 +39,7 @@ VALUES = {
     "at": [0.5, "auto"],
     "invalid_unshifted": [False] * 5 + [True],
 } | {key: [] for key in ("measure", "name", "estimators", "rule", "robust", "efficient", "among", "base", "optional")}
-RULES = [(name, rule, variant) for name, kind in METHODS.items() for rule, variant in kind.variants().items()]
+RULES = [(name, rule, variant) for name, kind in METHODS.items() for rule, variant in variants(kind).items()]
 PAIR = {"among": ["robust", "efficient"]}
 NEEDED = {"random_effects": {"group": "id"}}
 QUICK = {"resamples": 5, "draws": 200, "points": 4}

@@ -7,8 +7,9 @@ from typing import Any, get_args
 from dgp.errors import suggest
 from sims.config.schema import keys_of
 from sims.errors import InputError, argument, as_typed
+from sims.estimation.combining import Combining
 from sims.estimation.intervals import INTERVALS
-from sims.estimation.method import Method, Offers, OnSample
+from sims.estimation.method import Method, Offers
 from sims.estimation.methods import METHODS
 from sims.estimation.methods.average import Average
 from sims.estimation.methods.select import Select
@@ -17,7 +18,7 @@ from sims.plugins import Plugins
 OFFERED = {
     name: kind
     for name, kind in METHODS.items()
-    if issubclass(kind, OnSample) and (kind.needs.instruments or kind().offers.least_squares)
+    if not issubclass(kind, Combining) and (kind.needs.instruments or kind().offers.least_squares)
 }
 _SET_BY_THE_FIT = {"use_suspect", "bounds", "robust", "efficient", "among", "base", "rule", "method", "model"}
 DEFAULT_METHOD, DEFAULT_CRITERION = "2sls", "fmsc"

@@ -105,7 +105,8 @@ class ModelFile(Request):
                     self._groups.append((("estimators", name, option), text))
                 else:
                     self._scan_expression(("estimators", name, option), text)
-            self._looked_up |= method.looked_up
+            if method.plugin and not method.members:
+                self._looked_up |= method.plugin.texts()
 
     def _columns_of(self, name: str, columns: list[str]) -> list[str]:
         """Its own column, or for a vector x[0], x[1], …, as `sims replay` writes them. Nothing if the data lack it."""

@@ -17,6 +17,7 @@ from sims.applied.reading.dataset import DataSource
 from sims.errors import InputError
 from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import blaming
+from sims.estimation.member_fits import member_fits, numbers_held
 from sims.estimation.models.hints import model_hints
 from sims.estimation.models.model import Model
 from sims.plugins import Plugins
@@ -52,7 +53,7 @@ class Fitted:
     def _check_memory(self) -> None:
         estimators = self.models.estimator_set
         for name in estimators.shown:
-            if lacking := shortage(estimators.methods[name].numbers_held(estimators, with_errors=True)):
+            if lacking := shortage(numbers_held(estimators, name, with_errors=True)):
                 raise InputError(
                     f"the fits of the candidates of `{name}` {lacking}; make fewer terms optional, or nest them"
                 )
@@ -60,7 +61,7 @@ class Fitted:
     def has_plugin_rule(self, name: str) -> bool:
         """Whether this estimator averages by a user's rule."""
         method = self.on.estimator_set.methods[name]
-        return isinstance(method, Combining) and bool(method.entry.fingerprint())
+        return bool(method.members and method.plugin)
 
     def _check_clusters(self, model: Model) -> None:
         rows = model.spec.rows
@@ -107,7 +108,7 @@ class Fitted:
         """Refuses a fit that failed, and gives what there is to say about the others."""
         estimators = self.on.estimator_set
         joining = [each for each in estimators.methods.values() if isinstance(each, Combining)]
-        needed = {*estimators.shown, *(name for each in joining for name in each.fits_of_members(self.on).fitted_alone)}
+        needed = {*estimators.shown, *(name for each in joining for name in member_fits(each, self.on).fitted_alone)}
         methods = {name: method for name, method in estimators.methods.items() if name in needed}
         for name, method in sorted(methods.items(), key=lambda item: bool(item[1].members)):
             fit, spec = self.on.fit(name), estimators.spec_of(name)

@@ -146,7 +146,9 @@ class DataModels(Models):
             names = self.fitted_by(model)
             with inside(model.setting.place):
                 own = self._own_focused(model) if self.has_own_focus(model) else focused
-                restricting = [each for each in self.methods.values() if each.restricted_base in names]
+                # Candidates that leave out some of their base's columns need those as they are.
+                combining = [each for each in self.methods.values() if isinstance(each, Combining)]
+                restricting = [each for each in combining if each.optional and each.base in names]
                 notes = model.reduce([*(self.methods[name] for name in names), *restricting], own)
             self.notes += [self.about(model, note) for note in notes]
         return study.estimated

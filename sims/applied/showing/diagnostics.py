@@ -18,8 +18,10 @@ from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.models import DataModel
 from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import EstimatorSet, blaming
-from sims.estimation.identified import Identified
 from sims.estimation.intervals import DEFAULT_INTERVAL
+from sims.estimation.member_pairs import true_pair
+from sims.estimation.method import Instrumental
+from sims.estimation.store_key import store_key
 
 #: Below this first-stage F, a Wald interval cannot be trusted: Staiger and Stock (1997).
 WEAK = 10
@@ -41,7 +43,7 @@ def listed_as(estimators: EstimatorSet, name: str) -> str:
     """A candidate that an option made goes by the name of a listed estimator that is the same, if there is one."""
 
     def meaning(each: str) -> object:
-        return estimators.spec_of(each), estimators.methods[each].store_key(each, estimators)
+        return estimators.spec_of(each), store_key(estimators, each)
 
     if name not in estimators.hidden:
         return name
@@ -73,7 +75,7 @@ def hausman_tests(fitted: Fitted) -> pd.DataFrame:
             pair = _in_words(estimators, name, robust), _in_words(estimators, name, other)
             if pair not in tests and robust not in joining and other not in joining:
                 with blaming(name):
-                    tests[pair] = HausmanTest.of(method.true_pair(on, other, on.spec.focus))
+                    tests[pair] = HausmanTest.of(true_pair(method, on, other, on.spec.focus))
     index = pd.MultiIndex.from_tuples(list(tests), names=["robust", "efficient"])
     return pd.DataFrame(list(tests.values()), index=index, columns=list(HausmanTest._fields))
 
@@ -131,7 +133,7 @@ def robust_members(estimators: EstimatorSet) -> dict[str, str]:
     """An average or a selection whose interval is left to the default → the estimator that this rests on."""
     joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
     return {
-        name: each.outer_members(estimators)[0] for name, each in joining.items() if each.interval == DEFAULT_INTERVAL
+        name: estimators.outer_members(name)[0] for name, each in joining.items() if each.interval == DEFAULT_INTERVAL
     }
 
 
@@ -141,7 +143,10 @@ def instrument_strength(fitted: Fitted) -> Strength:
     stages, weak, smallest = {}, dict[str, dict[str, Pieces]](), dict[DataModel, tuple[int, str]]()
     set_of: dict[str, Callable[[], dict[str, Pieces]]] = {}
     for name, model, moments in _instrumented(fitted, list(dict.fromkeys([*estimators.shown, *robust.values()]))):
-        method, names = cast(Identified, estimators.methods[name]), [column.name for column in model.columns.endogenous]
+        method, names = (
+            cast(Instrumental, estimators.methods[name]),
+            [column.name for column in model.columns.endogenous],
+        )
         errors = method.error_kind(model.spec)
         set_of[name] = cache(partial(_anderson_rubin, names[0], moments, errors, fitted.level))
         for place, regressor in enumerate(names):

@@ -12,6 +12,7 @@ from estimators.inference.uncertainty import Uncertainty
 from estimators.numerics.linalg import Array
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.models import DataModel
+from sims.estimation.inference import confidence_region, rests_on_one_unit, target_estimates
 from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 from sims.estimation.method import Method
 
@@ -59,14 +60,15 @@ def with_interval(table: pd.DataFrame, lower: Array | float, upper: Array | floa
 
 def _focused(fitted: Fitted, name: str, method: Method, focus: Focus, names: Sequence[str]) -> pd.DataFrame:
     """After averaging or selection no standard error describes the estimate."""
-    on, estimates = fitted.on, method.estimates(fitted.on, name, focus)
+    on, estimates = fitted.on, target_estimates(fitted.on, name, focus)
     if method.members:
-        table = _table(names, estimates, lone=method.rests_on_one_unit(on, name, focus))
+        table = _table(names, estimates, lone=rests_on_one_unit(on, name, focus, getattr(method, "interval", None)))
     else:
         table = _with_errors(names, estimates, on.uncertainty(name, focus), fitted.level)
         if on.fit(name).interval is None and getattr(method, "interval", None) != "anderson_rubin":
             return table
-    return with_interval(table, *method.confidence_region(on, name, fitted.level, focus).hull)
+    region = confidence_region(on, name, fitted.level, focus, getattr(method, "interval", None))
+    return with_interval(table, *region.hull)
 
 
 def _own_coefficients(fitted: Fitted, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:

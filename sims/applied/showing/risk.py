@@ -9,6 +9,7 @@ from estimators.averaging.extremes import LimitRisk
 from estimators.numerics.linalg import finite
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.words import DOMINANCE, no_dominance
+from sims.estimation.member_pairs import true_pair
 from sims.estimation.methods.average import Average
 
 
@@ -43,8 +44,8 @@ class AverageRisk:
         dominance = average.dominance(pair)
         if not (entry.reads_fits or entry.is_test) and not pair.robust_risk.item():
             return cls(False, np.nan, False, None, label, has_no_loss=True)
-        if not (entry.reads_fits or entry.fingerprint()):
-            true = average.true_pair(on, average.members[1], on.spec.focus).joint
+        if not (entry.reads_fits or entry.plugin):
+            true = true_pair(average, on, average.members[1], on.spec.focus).joint
             is_usable = finite(true.difference, 2).all() and (pair.robust_risk > 0).all()
             limit = LimitRisk.of(average.function, pair, true) if is_usable else None
         holds, ratio = bool(dominance.holds.item()), (dominance.trace / dominance.top).item()

@@ -10,14 +10,12 @@ from estimators.inference import newey_windmeijer
 from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS, checked_box
 from sims.config.schema import Number
-from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.identified import Identified, Starts
-from sims.estimation.method import Invariance, Needs, Offers, SandwichErrors
+from sims.estimation.method import Instrumental, Invariance, Needs, Offers, SandwichErrors, Starts
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.specification import Specification
 
 
-class Gel(Identified):
+class Gel(Instrumental):
     """The options that the GEL `family` shares."""
 
     needs: ClassVar[Needs] = Needs(("linear", "moments"), instruments=True, regular_omega=True)
@@ -41,8 +39,7 @@ class Gel(Identified):
     def invariance(self) -> Invariance:
         return Invariance.ANY_BASIS if self.bounds is None else Invariance.SAME_COLUMNS
 
-    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
-        spec = estimator_set.spec_of(name)
+    def idle_options(self, spec: Specification) -> dict[str, str]:
         if self.family == "cue" and "linear" in spec.forms and len(spec.columns) == 1:
             return {"starts": "several regressors, since with one the search is global"}
         return {} if self.bounds is not None or spec.bounded else {"starts": "`bounds`"}

@@ -6,7 +6,6 @@ from typing import Annotated, ClassVar, Literal, cast
 from pydantic import Field
 
 from dgp.errors import DesignError
-from estimators.failures import Unavailable
 from estimators.fitting import gmm
 from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.one_step import LinearOneStep, NonlinearOneStep, differenced_omega
@@ -17,14 +16,12 @@ from estimators.models.linear_moments import LinearMoments
 from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS
 from sims.config.schema import Whole
-from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.identified import Identified, Starts
-from sims.estimation.method import Needs, Offers, Weighting
+from sims.estimation.method import Instrumental, Needs, Offers, Starts, Weighting
 from sims.estimation.models.nonlinear_sample import FirstStep, NonlinearSample
 from sims.estimation.specification import Specification
 
 
-class Gmm(Identified):
+class Gmm(Instrumental):
     """Two-step or iterated efficient GMM, or its first step alone."""
 
     needs: ClassVar[Needs] = Needs(("linear", "moments"), instruments=True, regular_omega=True)
@@ -55,34 +52,27 @@ class Gmm(Identified):
         return "hc1" if spec.rows.lost_to_effects > 1 and spec.rows.dependence.inflation == 1 else "hc0"
 
     def _first_suspects(self, spec: Specification) -> tuple[int, ...]:
-        """Those of the first step. If it is the only one, it has all the estimator's moments."""
+        """The suspect moments of the first step. If it is the only one, it has all the estimator's moments."""
         return self.suspects(spec) if self.first_step_moments == "own" or self.steps == 1 else ()
 
     def identifying(self, spec: Specification) -> int:
         return spec.valid + len(self._first_suspects(spec))
 
-    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
-        idle = {} if estimator_set.spec_of(name).bounded else {"starts": "`coefficients` with `bounds`"}
+    def idle_options(self, spec: Specification) -> dict[str, str]:
+        idle = {} if spec.bounded else {"starts": "`coefficients` with `bounds`"}
         return idle | dict.fromkeys(("first_step_moments", "centred") if self.steps == 1 else (), "`steps: 2`")
 
-    def check(self, name: str, estimator_set: EstimatorSet) -> None:
-        super().check(name, estimator_set)
+    def check(self, spec: Specification) -> None:
         if self.errors == "windmeijer" and (self.steps == 1 or self.iterate):
             other = "iterate" if self.iterate else "steps"
             raise DesignError(f"Windmeijer's errors are those of exactly two steps; remove `errors` or `{other}`")
-        if self.steps == 1:
-            self._check_one_step(name, estimator_set)
-        if self.first_step == "differenced":
-            estimator_set.spec_of(name).check_panel()
-
-    def _check_one_step(self, name: str, estimator_set: EstimatorSet) -> None:
-        if self.iterate:
+        if self.steps == 1 and self.iterate:
             raise DesignError("`steps: 1` stops after the first step, and `iterate` goes on; remove one")
-        if self.use_suspect and self.first_step_moments == "valid" and "first_step_moments" in self.model_fields_set:
+        is_told_valid = self.first_step_moments == "valid" and "first_step_moments" in self.model_fields_set
+        if self.steps == 1 and self.use_suspect and is_told_valid:
             raise DesignError("one step on the valid moments would use no suspect one; remove `first_step_moments`")
-        for other, method in estimator_set.methods.items():
-            if name in method.joins and getattr(method, "covariance", None) == "efficient":
-                raise Unavailable(f"one step is not efficient, so `{other}` needs another `covariance`; use influence")
+        if self.first_step == "differenced":
+            spec.check_panel()
 
     def _first_fit(self, sample: Sample | NonlinearSample, suspects: tuple[int, ...]) -> Fit:
         if isinstance(sample, NonlinearSample):

@@ -7,13 +7,11 @@ from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
 from estimators.fitting.jive import JackknifeFit
 from estimators.models.sample import Sample
-from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.identified import Identified
-from sims.estimation.method import Needs, Offers, RegressionErrors
+from sims.estimation.method import Instrumental, Needs, Offers, RegressionErrors
 from sims.estimation.specification import Specification
 
 
-class Jive(Identified):
+class Jive(Instrumental):
     """Jackknife IV: each observation's instrument is fitted without it."""
 
     needs: ClassVar[Needs] = Needs(instruments=True, regular_first_stage=True)
@@ -23,11 +21,10 @@ class Jive(Identified):
     def offers(self) -> Offers:
         return Offers(variance_from=inf)
 
-    def check(self, name: str, estimator_set: EstimatorSet) -> None:
-        super().check(name, estimator_set)
-        if not estimator_set.spec_of(name).rows.dependence.independent:
+    def check(self, spec: Specification) -> None:
+        if not spec.rows.dependence.independent:
             raise Unavailable("jive's leaving one row out removes no bias when rows are dependent; use liml or 2sls")
-        if estimator_set.spec_of(name).rows.absorbed:
+        if spec.rows.absorbed:
             raise Unavailable(
                 "absorbed effects tie a row to the others of its group, so jive cannot leave it out; use liml or 2sls"
             )

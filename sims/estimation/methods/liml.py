@@ -9,12 +9,11 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.k_class import KClassFit
 from estimators.models.sample import Sample
 from sims.config.schema import Number
-from sims.estimation.identified import Identified
-from sims.estimation.method import Needs, Offers, RegressionErrors
+from sims.estimation.method import Instrumental, Needs, Offers, RegressionErrors
 from sims.estimation.specification import Specification
 
 
-class Liml(Identified):
+class Liml(Instrumental):
     """Limited-information maximum likelihood; with `fuller`, Fuller's modification."""
 
     needs: ClassVar[Needs] = Needs(instruments=True, regular_first_stage=True)

@@ -7,14 +7,12 @@ from estimators.fitting.nonlinear_gmm import m_estimate
 from estimators.inference.uncertainty import Wald
 from estimators.models.moments import Observations
 from estimators.numerics.search import STARTS
-from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.identified import Starts
-from sims.estimation.method import Needs, Offers, OnSample, SandwichErrors
+from sims.estimation.method import Method, Needs, Offers, SandwichErrors, Starts
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.specification import Specification
 
 
-class MEstimator(OnSample):
+class MEstimator(Method):
     """The minimiser of the model's summed `objective`, with sandwich errors."""
 
     needs: ClassVar[Needs] = Needs(("objective",))
@@ -26,8 +24,8 @@ class MEstimator(OnSample):
     def offers(self) -> Offers:
         return Offers(objective=True)
 
-    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
-        return {} if estimator_set.spec_of(name).bounded else {"starts": "`coefficients` with `bounds`"}
+    def idle_options(self, spec: Specification) -> dict[str, str]:
+        return {} if spec.bounded else {"starts": "`coefficients` with `bounds`"}
 
     def fit(self, sample: Observations, spec: Specification) -> Fit:
         return m_estimate(cast(NonlinearSample, sample).scores(), self.starts).with_errors(self.errors)

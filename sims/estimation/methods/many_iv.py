@@ -17,15 +17,13 @@ from estimators.models.jumping_moments import ByDifferences
 from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS
 from sims.config.schema import Number, Whole
-from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.identified import Identified
-from sims.estimation.method import Invariance, Needs, Offers, SandwichErrors
+from sims.estimation.method import Instrumental, Invariance, Needs, Offers, SandwichErrors
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.options import Count
 from sims.estimation.specification import Specification
 
 
-class ManyIv(Identified):
+class ManyIv(Instrumental):
     """The average of many exactly identified estimators."""
 
     needs: ClassVar[Needs] = Needs(("linear", "moments"), instruments=True, derivatives=False)
@@ -48,9 +46,7 @@ class ManyIv(Identified):
     def invariance(self) -> Invariance:
         return Invariance.SAME_INSTRUMENTS
 
-    def check(self, name: str, estimator_set: EstimatorSet) -> None:
-        super().check(name, estimator_set)
-        spec = estimator_set.spec_of(name)
+    def check(self, spec: Specification) -> None:
         if "linear" in spec.forms:
             if self.shared is not None:
                 raise DesignError(
@@ -66,7 +62,7 @@ class ManyIv(Identified):
                 f"the {size} that an estimator needs; change `shared`"
             )
 
-    def idle_options(self, name: str, estimator_set: EstimatorSet) -> dict[str, str]:
+    def idle_options(self, spec: Specification) -> dict[str, str]:
         if self.weights == "equal" and self.screen is None and self.keep is None:
             return dict.fromkeys(("residuals", "homoskedastic"), "estimated `weights`, `screen` or `keep`")
         return {}

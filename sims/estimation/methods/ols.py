@@ -8,11 +8,11 @@ from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.inference.uncertainty import Wald
 from estimators.models.sample import Sample
-from sims.estimation.method import Invariance, Offers, OnSample
+from sims.estimation.method import Invariance, Method, Offers
 from sims.estimation.specification import Specification
 
 
-class Ols(OnSample):
+class Ols(Method):
     """Least squares, weighted if `weights` gives an expression."""
 
     literal: ClassVar[tuple[str, ...]] = ("weights",)

@@ -10,12 +10,11 @@ from estimators.fitting.random_effects import RandomEffectsFit
 from estimators.inference.uncertainty import Wald
 from estimators.models.dependence import Clusters
 from estimators.models.sample import Sample
-from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.method import OnSample, RegressionErrors
+from sims.estimation.method import Method, RegressionErrors
 from sims.estimation.specification import Specification
 
 
-class RandomEffects(OnSample):
+class RandomEffects(Method):
     """Random effects by feasible GLS. The groups are the model's clusters, unless `group` names others."""
 
     literal: ClassVar[tuple[str, ...]] = ("group",)
@@ -28,9 +27,8 @@ class RandomEffects(OnSample):
     def expressions(self) -> Mapping[str, str]:
         return {"group": self.group} if self.group else {}
 
-    def check(self, name: str, estimator_set: EstimatorSet) -> None:
-        super().check(name, estimator_set)
-        if self.group is None and not isinstance(estimator_set.spec_of(name).rows.dependence, Clusters):
+    def check(self, spec: Specification) -> None:
+        if self.group is None and not isinstance(spec.rows.dependence, Clusters):
             raise DesignError("random effects need groups; give `group`, or set the model's `cluster`")
 
     def _groups(self, sample: Sample) -> Clusters:

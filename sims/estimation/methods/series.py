@@ -11,7 +11,7 @@ from estimators.fitting.series import Basis, series
 from estimators.inference.uncertainty import Wald
 from estimators.models.sample import Sample
 from sims.config.schema import Terms, Whole
-from sims.estimation.method import Offers, OnSample
+from sims.estimation.method import Method, Offers
 from sims.estimation.options import Count
 from sims.estimation.specification import Specification
 
@@ -26,7 +26,7 @@ def _on_columns(basis: Basis, kept: tuple[int, ...]) -> Basis:
     return replace(basis, variables=variables, groups=groups, knots=basis.knots if variables else 0)
 
 
-class Series(OnSample):
+class Series(Method):
     """The series estimator of a partially linear model."""
 
     parametric: ClassVar[str] = "ols"

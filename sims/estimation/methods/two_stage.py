@@ -3,12 +3,11 @@
 from estimators.fitting import gmm
 from estimators.fitting.fit import Fit
 from estimators.models.sample import Sample
-from sims.estimation.identified import Identified
-from sims.estimation.method import Offers, RegressionErrors, Weighting
+from sims.estimation.method import Instrumental, Offers, RegressionErrors, Weighting
 from sims.estimation.specification import Specification
 
 
-class TwoStage(Identified):
+class TwoStage(Instrumental):
     """Two-stage least squares."""
 
     errors: RegressionErrors = "adjusted"

@@ -18,6 +18,7 @@ from estimators.numerics.linalg import Array
 from sims.config.canonical import canonical
 from sims.config.schema import ModelSection, validated
 from sims.config.source import merge
+from sims.estimation.combining import Combining
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.models.linear import LinearModel
@@ -187,7 +188,8 @@ class Models:
 
     def _absorbed_when_joined(self) -> dict[Column, Model]:
         """The shared coefficients that a member of some average or selection does not estimate, each with its model."""
-        joined = (self.of[name] for method in self.methods.values() for name in method.joins if name in self.of)
+        combining = [method for method in self.methods.values() if isinstance(method, Combining)]
+        joined = [self.of[name] for method in combining for name in (*method.members, method.base) if name in self.of]
         return {column: model for model in joined for column in self.unknown.get(model, ())}
 
     def _check_focus(self, named: NamedFocus, shared: Sequence[Column]) -> None:

@@ -5,6 +5,10 @@ from collections.abc import Callable, Iterator, Mapping
 from dgp.errors import Hint, Place
 from dgp.graph import Node
 from estimators.numerics.linalg import Array
+from sims.estimation.combining import Combining
+from sims.estimation.estimator_set import EstimatorSet
+from sims.estimation.intervals import INTERVALS
+from sims.estimation.member_pairs import rule_covariance
 from sims.estimation.models.building import Models
 from sims.estimation.models.model import Model
 
@@ -25,7 +29,37 @@ def _on_model(model: Model, models: Models, given: Given) -> Iterator[tuple[Plac
         yield place, Hint(f"{what}. If that is not meant, leave them out with `keep`")
 
 
+def _idle_when_combining(method: Combining, estimators: EstimatorSet) -> dict[str, str]:
+    idle = {}
+    if not method.reads_loss:
+        idle = dict.fromkeys(("loss", "truncation"), "a rule that takes its weight from the covariance")
+    if not estimators.hidden & set(method.among):
+        idle["base"] = "`among: subsets` or `nested`"
+    if method.covariance != "bootstrap":
+        idle |= dict.fromkeys(("resamples", "truncation"), "`covariance: bootstrap`")
+    for kind, entry in INTERVALS.items():
+        idle |= dict.fromkeys(entry.options if kind != method.interval else (), f"`interval: {kind}`")
+    valid, *others = method.members
+    estimate_bias = (rule_covariance(method, estimators, valid, each).estimates_bias for each in others)
+    if method.selects and (method.entry.reads_fits or not any(estimate_bias)):
+        idle |= dict.fromkeys(("omega", "valid_bias"), "`covariance: efficient`, and a criterion of the risk")
+    return idle
+
+
+def option_hints(estimators: EstimatorSet) -> Iterator[tuple[Place, str]]:
+    """The options that are set but have no effect, each with its place."""
+    for name in estimators.shown:
+        method = estimators.methods[name]
+        if isinstance(method, Combining):
+            idle = _idle_when_combining(method, estimators)
+        else:
+            idle = method.idle_options(estimators.spec_of(name))
+        for option, need in idle.items():
+            if getattr(method, option) != type(method).model_fields[option].default:
+                yield ("estimators", name, option), f"`{option}` has no effect on `{name}`; it needs {need}"
+
+
 def model_hints(models: Models, given: Given) -> list[tuple[Place, str]]:
-    """Each with its place."""
+    """The hints on all models and options, each with its place."""
     found = [hint for model in models.used for hint in _on_model(model, models, given)]
-    return found + models.estimator_set.hints()
+    return [*found, *option_hints(models.estimator_set)]

@@ -17,7 +17,7 @@ from estimators.models.moments import Observations
 from estimators.numerics.linalg import Array, square_root
 from sims.estimation.estimation import Covariance, Estimation, JointEstimate, Memo
 from sims.estimation.estimator_set import EstimatorSet
-from sims.estimation.method import OnSample, Weighting
+from sims.estimation.method import Method, Weighting
 from sims.estimation.specification import Specification
 from sims.study.tuned.fits import ExtendedFit, ExtendedTwoStageFit, SharedFit, product_moments
 from sims.study.tuned.shared import Shared, replications_last
@@ -141,7 +141,7 @@ class TunedEstimation(Estimation):
             self._runs[run] = extras, extender.extend(self._loadings[:, run[1]], extras)
         return self._runs[run][1]
 
-    def fit_to_data(self, method: OnSample, name: str) -> Fit:
+    def fit_to_data(self, method: Method, name: str) -> Fit:
         spec, suspects, weighting = self.spec, self.estimator_set.suspects(name), method.offers.tuned
         if self.estimator_set.spec_of(name) is not spec or (suspects and weighting is None):
             raise NeedsSamples

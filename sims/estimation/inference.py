@@ -1,0 +1,129 @@
+"""Any estimator's estimates of the targets and their confidence regions, from an estimation. Arrays are (..., t)."""
+
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from estimators.averaging.combined import pick
+from estimators.averaging.pair import Focus, Pair
+from estimators.failures import Unavailable
+from estimators.inference import weak_instruments
+from estimators.inference.distributions import Normal
+from estimators.inference.intervals import Interval, Region
+from estimators.models.sample import Sample
+from estimators.numerics.linalg import Array
+from estimators.numerics.search import ON_EDGE
+from sims.estimation.combining import Combining
+from sims.estimation.estimation import Covariance, Estimation
+from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS, AfterChoice
+from sims.estimation.member_pairs import true_covariance
+
+
+def target_estimates(estimation: Estimation, name: str, focus: Focus) -> Array:
+    """The focus of the estimated coefficients. A rule that bounds the target's bias averages the targets instead."""
+    method = estimation.estimator_set.methods[name]
+    if isinstance(method, Combining) and method.entry.keeps_a_bias and focus.function:
+        robust, efficient = (focus.value(estimation.coefficients(member)) for member in method.members)
+        return np.asarray(robust + estimation.combined(name).weight[..., None] * (efficient - robust))
+    return focus.value(estimation.coefficients(name))
+
+
+def confidence_region(
+    estimation: Estimation, name: str, level: float, focus: Focus, interval: str | None = None
+) -> Region:
+    """The region that the estimator's option `interval` names, or another. It may be in pieces."""
+    method = estimation.estimator_set.methods[name]
+    if isinstance(method, Combining):
+        after = _AfterChoiceOnSamples(method, estimation, name, focus)
+        return Region.of(INTERVALS[interval or method.interval].function(after, level))
+    if (interval or getattr(method, "interval", None)) == "anderson_rubin":
+        return _anderson_rubin(estimation, name, level, focus)
+    if given := estimation.fit(name).interval:
+        return Region.of(_at_targets(given, estimation.estimator_set.spec_of(name).target_rows(focus)))
+    return Region.of(estimation.uncertainty(name, focus).about(target_estimates(estimation, name, focus), level))
+
+
+def _at_targets(interval: Interval, rows: Array | None) -> Interval:
+    """A plug-in's own interval serves targets that are its coefficients."""
+    if rows is None or not np.isin(rows, (0, 1)).all() or (rows.sum(axis=1) != 1).any():
+        raise Unavailable("the plug-in's interval is for its coefficients; let `focus` be some of those")
+    return interval[0][..., rows.argmax(axis=1)], interval[1][..., rows.argmax(axis=1)]
+
+
+def _anderson_rubin(estimation: Estimation, name: str, level: float, focus: Focus) -> Region:
+    method, spec = estimation.estimator_set.methods[name], estimation.estimator_set.spec_of(name)
+    sample, rows = cast(Sample, estimation.sample_of(name)), spec.target_rows(focus)
+    [column] = set(range(len(spec.columns))) - set(sample.exogenous)
+    if rows is None or rows.shape[0] != 1 or rows[0, column] <= 0 or np.delete(rows[0], column).any():
+        raise Unavailable(
+            f"an Anderson–Rubin interval is for the endogenous regressor; set `focus: {spec.columns[column]}`"
+        )
+    moments = weak_instruments.partialled(sample.moments(method.suspects(spec)), dict(sample.exogenous))
+    region = weak_instruments.anderson_rubin(moments, method.error_kind(spec), level)
+    return Region(region.low * rows[0, column], region.high * rows[0, column])
+
+
+def rests_on_one_unit(estimation: Estimation, name: str, focus: Focus, interval: str | None = None) -> Array:
+    """Which targets have no interval, because that needs a standard error which the data cannot estimate."""
+    method = estimation.estimator_set.methods[name]
+    interval = interval or getattr(method, "interval", None)
+    needs_errors = (
+        interval == DEFAULT_INTERVAL if method.members else interval != "anderson_rubin" and not method.plugin
+    )
+    if not needs_errors:
+        return np.zeros(1, dtype=bool)
+    return estimation.uncertainty(estimation.estimator_set.outer_members(name)[0], focus).rests_on_one_unit
+
+
+def on_edge(estimation: Estimation, name: str) -> Array:
+    """In which samples the estimate lies on the edge of Θ. That of a selection is the chosen member's."""
+    method = estimation.estimator_set.methods[name]
+    if isinstance(method, Combining) and method.selects:
+        choice = estimation.selected(name).choice
+        return pick(choice, lambda place: on_edge(estimation, method.members[place])[..., None])[..., 0]
+    return estimation.fit(name).flagged(ON_EDGE)
+
+
+class _AfterChoiceOnSamples(AfterChoice):
+    """An average or a selection on a batch of samples. What is costly is computed only if its interval asks."""
+
+    def __init__(self, method: Combining, estimation: Estimation, name: str, focus: Focus) -> None:
+        self._method, self._estimation, self._name, self._focus = method, estimation, name, focus
+        self._robust, self._last = estimation.estimator_set.outer_members(name)
+        self.pair, self.weight = estimation.combined(name).pair, estimation.combined(name).weight
+        self.rule, self.seeds = method.model_copy(update={"loss": None}).weight_of, estimation.seeds
+        self.draws, self.points, self.invalid_unshifted = method.draws, method.points, method.invalid_unshifted
+
+    @cached_property
+    def true_pair(self) -> Pair:  # type: ignore[override]
+        return self._method.chosen_pair(self._estimation, self._name, self._focus)
+
+    @property
+    def estimates(self) -> Array:
+        return target_estimates(self._estimation, self._name, self._focus)
+
+    @property
+    def naive_errors(self) -> Array:
+        return self._estimation.standard_errors(self._name, self._focus)
+
+    @cached_property
+    def _covariance(self) -> Covariance:
+        return true_covariance(self._method, self._estimation.estimator_set, self._robust, self._last)
+
+    @property
+    def outer_pair(self) -> Pair:
+        return self._estimation.pair(self._robust, self._last, self._covariance, self._focus)
+
+    def with_curvature(self, changes: Array) -> Array:
+        if self._focus.function is None:
+            return changes
+        cov = self._estimation.joint(self._robust, self._last, self._covariance).joint.robust
+        return self._focus.with_curvature(changes, self._estimation.coefficients(self._robust), cov)
+
+    @property
+    def robust_errors(self) -> tuple[Array, Normal]:
+        if not self._estimation.fit(self._robust).has_cov:
+            return super().robust_errors
+        uncertainty = self._estimation.uncertainty(self._robust, self._focus)
+        return uncertainty.errors, uncertainty.distribution
