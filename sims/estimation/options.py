@@ -18,14 +18,14 @@ _ARGUMENT = "argument_"
 
 
 def with_parameters(
-    base: type[Options], function: Callable[..., object], limits: Mapping[str, object] | None = None
+    base: type[Options], function: Callable[..., object], limits: Mapping[str, object] | None = None, skip: int = 1
 ) -> type[Options]:
-    """`base` with an option for each parameter of the function after its first. A trailing _ is dropped in YAML.
+    """`base` with an option for each parameter of the function after the first `skip`.
 
-    `limits` narrows the types of some.
+    `limits` narrows the types of some. A trailing _ of a parameter's name is dropped in YAML.
     """
     fields: dict[str, Any] = {}
-    for name, parameter in list(inspect.signature(function).parameters.items())[1:]:
+    for name, parameter in list(inspect.signature(function).parameters.items())[skip:]:
         if parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
             continue
         default = ... if parameter.default is parameter.empty else parameter.default
@@ -40,7 +40,7 @@ def arguments_of(options: Section) -> dict[str, object]:
 
 
 def arguments_as_given(options: Section) -> str:
-    """Those as text that tells 1 from 1.0 and from true, as a plug-in can."""
+    """The options that `with_parameters` added, as text that tells 1 from 1.0 and from true, as a plug-in can."""
     return repr(arguments_of(options))
 
 
@@ -73,7 +73,7 @@ def substituted(value: object, annotation: object, design: Design | None) -> obj
 def options_of(
     kind: type[Options], given: Mapping[str, object], design: Design | None, place: Place, literal: Collection[str] = ()
 ) -> Options:
-    """The values of the `literal` options name estimators or variables, so they are never read as axes."""
+    """The checked options, with axes replaced by their values, except in the `literal` ones, which name other things."""
     fields = {each.alias or name: each for name, each in kind.model_fields.items()}
     values = dict(given)
     for key in [key for key in given if key in fields and key not in literal]:

@@ -12,6 +12,7 @@ from sims.report.figures import MOST_LINES
 from sims.report.shares import LEADING, MOST_CANDIDATES, candidates_in_order, leading_candidates
 from sims.report.tables import shown
 from sims.results.query import varying
+from sims.study.measures import MEASURES
 
 _MOST_ROWS, _MOST_PANELS = 300, 16
 _SERIES = ("estimator", "target", "measure")
@@ -38,12 +39,9 @@ def _kind_and_level(study: LoadedStudy, name: str) -> tuple[str, float | None]:
     kinds, levels = set(), set()
     for report in (member.config.report for member in study.members):
         if given := report.named_measures().get(name):
-            size = round(1 - report.confidence, 12)
-            nominal = {"coverage": report.confidence, "j_rejection_rate": size}
-            if given.get("value") is None:  # at another value than the truth, the rate is a power
-                nominal["rejection_rate"] = size
+            entry = MEASURES.get(given["measure"])
             kinds.add(given["measure"])
-            levels.add(nominal.get(given["measure"]))
+            levels.add(entry.nominal(report.confidence, given) if entry and entry.nominal else None)
     return kinds.pop() if len(kinds) == 1 else name, levels.pop() if len(levels) == 1 else None
 
 
@@ -127,7 +125,7 @@ def default_figures(summary: pd.DataFrame, study: LoadedStudy) -> dict[str, Figu
                 notes.append(f"Only the first {most} of {len(every)} {key}s are drawn.")
         if kind == "member_weights":
             keys |= {"kind": "shares", "x": _longest_axis(rows), "title": _MEMBER_WEIGHTS}
-        elif kind in ("coverage", "rejection_rate", "j_rejection_rate"):
+        elif kind in MEASURES and MEASURES[kind].nominal:
             keys |= _layout(rows) | {"y_limits": "shared", "reference": nominal}
             if nominal is not None:
                 notes.append(f"The grey line is the nominal level, {nominal:g}.")

@@ -96,7 +96,7 @@ class Group:
         for estimator, traits in estimators.items():
             for measure in (each for each in measures if each.applies_to(estimator, traits)):
                 owner = next(other for other in measures if other.shares_tally_with(measure))
-                involved = [traits, *([estimators[str(report.baseline)]] if measure.kind.relative else [])]
+                involved = [traits, *([estimators[str(report.baseline)]] if measure.relative else [])]
                 self.rows += [
                     Row(estimator, target, i, measure, ("measure", estimator, target, owner.name))
                     for i, target in measure.targets(targets, whole, traits)
@@ -160,12 +160,12 @@ class Group:
 
     def _features(self, outcome_of: Callable[[str], Outcome], row: Row) -> list[Feature]:
         baseline = self.study.config.report.baseline
-        base = baseline if baseline and row.measure.kind.relative else row.estimator
+        base = baseline if baseline and row.measure.relative else row.estimator
         return row.measure.features(outcome_of(row.estimator), outcome_of(base), row.index)
 
     def _check_baseline(self, outcome_of: Callable[[str], Outcome], row: Row) -> None:
         """No choice of estimators mends a relative measure that the baseline cannot give."""
-        if not (baseline := self.study.config.report.baseline) or not row.measure.kind.relative:
+        if not (baseline := self.study.config.report.baseline) or not row.measure.relative:
             return
         try:
             self._features(outcome_of, replace(row, estimator=baseline))

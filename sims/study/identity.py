@@ -20,7 +20,7 @@ _SIMULATING = ("dgp", "estimators", "runners", "sims/config", "sims/estimation",
 
 @cache
 def library_version(name: str) -> str | None:
-    """None if it is not installed, as numba need not be."""
+    """A library's version, or None if it is not installed, as numba need not be."""
     try:
         return version(name)
     except PackageNotFoundError:
@@ -65,16 +65,10 @@ def entry_ids(group: Group) -> dict[Key, str]:
     report, estimator_id = group.study.config.report, _estimator_ids(group)
 
     def measure_id(row: Row) -> str:
-        measure, kind = row.measure, row.measure.kind
-        features = next((name for name, each in MEASURES.items() if each.features is kind.features), kind.about)
-        recorded = (
-            features,
-            kind.fingerprint(),
-            type(measure.statistic).__name__,
-            canonical(measure.tallied_options, False),
-        )
-        base = estimator_id(report.baseline) if kind.relative and report.baseline else None
-        return digest(recorded, row.index, base, report.confidence, group.keeps_folds)
+        measure = row.measure
+        formula = next((name for name, each in MEASURES.items() if each.formula is measure.formula), measure.about)
+        baseline = estimator_id(report.baseline) if measure.relative and report.baseline else None
+        return digest(formula, measure.recording, row.index, baseline, report.confidence, group.keeps_folds)
 
     return {
         entry: digest(

@@ -150,7 +150,7 @@ class LimitGroup(Group):
             Pair(self._bias, self._bias + gap, lambda: joint, self._loss),
             limit.risk(joint.robust, self._bias, self._loss),
         )
-        relative = any(self.tallied[key].measure.kind.relative for key in keys if key in self.tallied)
+        relative = any(self.tallied[key].measure.relative for key in keys if key in self.tallied)
         needed = {key[1] for key in keys} | {self.study.config.report.baseline if relative else None}
         totals = {name: np.zeros((2, 1)) for name in self._rules if name in needed}
         for normals in self._normals(repeat, points, self._size):
@@ -163,7 +163,7 @@ class LimitGroup(Group):
             weight = totals[name][1] if name in totals else np.full(len(loss), _WEIGHTS[name])
             outcome = outcomes[name] = RiskOutcome(loss[:, None], weight[:, None], pair, self._rules.get(name))
             if self._size == 1 and any(
-                key[1] == name and self.tallied[key].measure.kind.needs == "quadrature" for key in measured
+                key[1] == name and self.tallied[key].measure.needs == "quadrature" for key in measured
             ):
                 exact = robust + self._integrate(name, *limit.scalar_quadrature(), {})[0] if name in totals else loss
                 outcome.exact_loss = cast(Array, exact[:, None])
@@ -196,7 +196,7 @@ class LimitGroup(Group):
         return {key: [total] for key, total in totals.items()}
 
     def _repeat(self, repeat: int, points: int, wanted: Collection[Key]) -> Tally:
-        of_intervals = {key for key, row in self.tallied.items() if row.measure.kind.needs in ("errors", "intervals")}
+        of_intervals = {key for key, row in self.tallied.items() if row.measure.needs in ("errors", "intervals")}
         found: dict[Key, list[Array]] = {}
         for compute, keys in ((self._risks, set(wanted) - of_intervals), (self._intervals, of_intervals & set(wanted))):
             found |= compute(repeat, points, keys) if keys else {}

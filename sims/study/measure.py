@@ -1,53 +1,22 @@
 """What a measure is: some features of each replication, and a statistic of them with its Monte Carlo standard error."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, Generic, Literal, NamedTuple, TypeVar
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array
 from runners.tally import Record
-from sims.config.schema import Names, Section
-from sims.estimation.options import arguments_as_given
+from sims.config.canonical import canonical
+from sims.plugins import Plugin
 from sims.study.outcome import Outcome
-from sims.study.statistics import Estimated, Feature, Statistic
-
-
-class Options(Section):
-    """The options that every measure has."""
-
-    measure: str
-    name: str | None = None
-    """The name in the summary, when a measure is used twice."""
-    estimators: Names | None = None
-    """Only these."""
-
-    @property
-    def splits_loss(self) -> bool:
-        return False
-
-
-Given = TypeVar("Given", bound=Options)
-
-
-@dataclass(frozen=True)
-class View(Generic[Given]):
-    """What a measure looks at: an estimator, the baseline, one target or all of them, and its own options."""
-
-    own: Outcome
-    base: Outcome
-    target: int | None
-    options: Given
-
-    def at_target(self, values: Array) -> Array:
-        """The values (...) of this view's target, from those of all targets (..., t)."""
-        return values[..., self.target]
+from sims.study.statistics import MEAN, Estimated, Feature, Statistic
 
 
 class Traits(NamedTuple):
-    """Of an estimator: the labels of the members that it joins, and whether it has overidentifying moments to test.
+    """What decides an estimator's measures: its members' labels, and whether it has overidentifying moments to test.
 
     It has no estimate of the `blank` targets, which its effects absorb, and no loss if that counts one of them.
     """
@@ -62,98 +31,77 @@ class Traits(NamedTuple):
         return bool(self.members)
 
 
-@dataclass(frozen=True)
-class Kind(Generic[Given]):
-    """A measure's entry.
+@dataclass(frozen=True, eq=False)
+class Measure:
+    """A measure's entry. A study fills in the last three attributes, from its `report.measures`.
 
     Attributes
     ----------
-    features : one or two arrays (cells, [features,] replications).
-    statistic : makes the value from the features; or a function of the options that gives such a statistic.
+    formula : `formula(outcome, target)`, or if it is relative `formula(outcome, baseline, target)`, gives one or two
+        arrays (cells, [features,] replications). `target` is a place, or None for all. Further parameters are options.
+    statistic, statistic_from : makes the value from those arrays; a function of the options that gives another.
     scope : whether it describes each coefficient of the focus, all of them at once, or each member of the estimator.
     of : the estimators that have it.
     relative, share : it compares with the baseline; it is a share of the replications.
-    of_loss : it is made of the loss over all targets.
+    of_loss : it is made of the loss over all targets, which the option `per_coefficient` splits.
     needs : what a limit experiment must supply beyond the risks.
-    fingerprint : of a plug-in's code.
+    nominal : from `report.confidence` and the options as written, the value that it should have, which figures draw.
+    plugin : the user's function, if it is not built in.
+    name, estimators, options : its name in the summary, the only estimators to measure, and the values of its options.
     """
 
     about: str
-    features: Callable[[View[Given]], Sequence[Feature]]
-    statistic: Statistic | Callable[[Given], Statistic]
-    options: type[Given]
+    formula: Callable[..., Sequence[Feature]]
+    statistic: Statistic = MEAN
+    statistic_from: Callable[..., Statistic] | None = None
     scope: Literal["coefficient", "whole", "member"] = "coefficient"
     of: Literal["any", "fitted", "combined", "overidentified"] = "any"
     relative: bool = False
     share: bool = False
     of_loss: bool = False
     needs: Literal["estimates", "errors", "intervals", "quadrature"] = "estimates"
-    fingerprint: Callable[[], str] = str
-
-
-AnyKind = Kind[Any]
-
-
-@dataclass(frozen=True)
-class Measure:
-    """A measure as a study asks for it: its name in the summary, its kind and its options."""
-
-    name: str
-    kind: AnyKind
-    options: Options
-
-    @property
-    def statistic(self) -> Statistic:
-        given = self.kind.statistic
-        return given if isinstance(given, Statistic) else given(self.options)
-
-    @property
-    def by_target(self) -> bool:
-        return self.kind.scope == "coefficient" or self.options.splits_loss
+    nominal: Callable[[float, Mapping[str, Any]], float | None] | None = None
+    plugin: Plugin | None = None
+    name: str = ""
+    estimators: Sequence[str] | None = None
+    options: Mapping[str, object] = field(default_factory=dict)
 
     def targets(self, coefficients: Sequence[str], whole: str, traits: Traits) -> list[tuple[int | None, str]]:
         """The place and the name of each thing that it describes. `whole` names all the `coefficients` together."""
-        if self.kind.scope == "member":
-            return list(enumerate(traits.members))
-        return list(enumerate(coefficients)) if self.by_target else [(None, whole)]
+        if self.scope == "whole":
+            return [(None, whole)]
+        return list(enumerate(traits.members if self.scope == "member" else coefficients))
 
     def is_blank(self, target: int | None, traits: Traits) -> bool:
         """Whether it would describe what this estimator does not estimate."""
-        if self.by_target:
+        if self.scope == "coefficient":
             return target in traits.blank
-        return self.kind.of_loss and not traits.has_loss
+        return self.of_loss and not traits.has_loss
 
     def applies_to(self, estimator: str, traits: Traits) -> bool:
         """Whether the estimator has this measure, by its traits and the option `estimators`."""
-        listed = self.options.estimators is None or estimator in self.options.estimators
-        return (
-            listed
-            and {
-                "any": True,
-                "fitted": not traits.combined,
-                "combined": traits.combined,
-                "overidentified": traits.tests_moments,
-            }[self.kind.of]
-        )
+        has = {
+            "any": True,
+            "fitted": not traits.combined,
+            "combined": traits.combined,
+            "overidentified": traits.tests_moments,
+        }
+        return has[self.of] and (self.estimators is None or estimator in self.estimators)
 
     @property
-    def tallied_options(self) -> dict[str, object]:
-        """Those that change what is recorded."""
-        shown = "measure", "name", "per_coefficient", "estimators"
-        own = {key: value for key, value in self.options if key not in shown}
-        return own | {"as given": arguments_as_given(self.options)}
+    def recording(self) -> tuple[object, ...]:
+        """What decides the numbers that it records, besides its formula. A plug-in can tell 1 from 1.0."""
+        options = (self.plugin.fingerprint(), repr(self.options)) if self.plugin else canonical(self.options, False)
+        return type(self.statistic).__name__, self.scope, options
 
     def shares_tally_with(self, other: "Measure") -> bool:
         """Whether the two record the same numbers, as `mse` and `rmse` do, so that one tally serves both."""
+        return self.formula is other.formula and self.recording == other.recording
 
-        def store_key(measure: Measure) -> tuple[object, ...]:
-            return measure.kind.features, type(measure.statistic), measure.by_target, measure.tallied_options
-
-        return store_key(self) == store_key(other)
-
-    def features(self, own: Outcome, base: Outcome, target: int | None) -> list[Feature]:
-        """The features (cells or 1, features, replications) of an estimator's outcome, with `base` as its baseline."""
-        arrays = self.kind.features(View(own, base, target, self.options))
+    def features(self, outcome: Outcome, baseline: Outcome, target: int | None) -> list[Feature]:
+        """The features (cells or 1, features, replications) of an estimator's outcome."""
+        outcomes = (outcome, baseline) if self.relative else (outcome,)
+        arrays = self.formula(*outcomes, target, **self.options)
         return [array if isinstance(array, LazyErrors) or array.ndim == 3 else array[:, None] for array in arrays]
 
     def finish(self, record: Record) -> Estimated:
@@ -162,7 +110,7 @@ class Measure:
             return self.statistic.finish(record)
 
     def folds(self, record: Record) -> Array:
-        """Each fold's part (cells, folds) in that error, scaled to a length of 1, or 0 where there is no error."""
+        """Each fold's part (cells, folds) in the Monte Carlo error, scaled to a length of 1, or 0 where there is none."""
         with np.errstate(all="ignore"):
             parts = self.statistic.by_fold(record)
             parts = parts / np.linalg.norm(parts, axis=-1, keepdims=True)

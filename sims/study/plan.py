@@ -73,7 +73,7 @@ def _check_measured(groups: list[Group]) -> None:
     for i, measure in enumerate(groups[0].measures if groups[0].study.config.report.measures else ()):
         if measure.name not in measured:
             whose = _DESCRIBED.get(
-                measure.kind.of, "a target that the effects of the estimator or the baseline do not absorb"
+                measure.of, "a target that the effects of the estimator or the baseline do not absorb"
             )
             raise DesignError(
                 f"`{measure.name}` describes {whose}, and there is none; remove it", ("report", "measures", i)

@@ -15,25 +15,25 @@ PROBED_REPLICATIONS = 25
 
 
 def named_plugins(study: LoadedStudy, plugins: Plugins) -> Plugins:
-    """Those whose names stand in the study, and so may be used."""
+    """The plug-ins whose names stand in the study, and so may be used."""
     text = repr(study.source.data)
     return {key: plugin for key, plugin in plugins.items() if plugin.name in text}
 
 
-def _plugged_entries(group: Group) -> list[Key]:
+def _entries_with_plugins(group: Group) -> list[Key]:
     if any(kind == "function" for kind, _ in named_plugins(group.study, group.plugins)):
         return group.entries
 
-    def is_plugged(name: str) -> bool:
+    def uses_plugin(name: str) -> bool:
         method = group.estimator_set.methods[name]
-        return method.plugin is not None or any(map(is_plugged, method.members))
+        return method.plugin is not None or any(map(uses_plugin, method.members))
 
-    def is_plugged_measure(entry: Key) -> bool:
-        kind, baseline = group.tallied[entry].measure.kind, group.study.config.report.baseline
-        return bool(kind.fingerprint() or (kind.relative and baseline and is_plugged(baseline)))
+    def measure_uses_plugin(entry: Key) -> bool:
+        measure, baseline = group.tallied[entry].measure, group.study.config.report.baseline
+        return bool(measure.plugin or (measure.relative and baseline and uses_plugin(baseline)))
 
     return [
-        each for each in group.entries if is_plugged(each[1]) or (each in group.tallied and is_plugged_measure(each))
+        each for each in group.entries if uses_plugin(each[1]) or (each in group.tallied and measure_uses_plugin(each))
     ]
 
 
@@ -41,7 +41,7 @@ def _plugged_entries(group: Group) -> list[Key]:
 def probe(group: Group, ids: dict[Key, str]) -> Tally:
     """For each entry that rests on a plug-in, by its id in the store: some numbers for each cell that any change moves."""
     study = group.study
-    if not named_plugins(study, group.plugins) or not (entries := _plugged_entries(group)):
+    if not named_plugins(study, group.plugins) or not (entries := _entries_with_plugins(group)):
         return {}
     sources = {entry: list(filter(None, [entry, group.witness_of(entry)])) for entry in entries}
     count = min(PROBED_REPLICATIONS, study.block, study.config.replications)

@@ -100,7 +100,7 @@ class SampleGroup(Group):
     @cached_property
     def _candidates_numbers(self) -> int:
         """Those that the fits of the candidates of `optional` take, for one sample."""
-        with_errors = {row.estimator for row in self.rows if row.measure.kind.needs != "estimates"}
+        with_errors = {row.estimator for row in self.rows if row.measure.needs != "estimates"}
         with_errors |= set(self.study.config.report.keep_draws)
         return sum(numbers_held(self.estimator_set, name, name in with_errors) for name in self.estimators)
 
@@ -214,7 +214,7 @@ class SampleGroup(Group):
         return found
 
     def witness_of(self, entry: Key) -> Key:
-        of_intervals = entry in self.tallied and self.tallied[entry].measure.kind.needs == "intervals"
+        of_intervals = entry in self.tallied and self.tallied[entry].measure.needs == "intervals"
         return "witness", entry[1], "intervals" if of_intervals else "estimates"
 
     def observe(
@@ -234,7 +234,7 @@ class SampleGroup(Group):
                     *outcome.notes([] if outcome.failed is None else faults()),
                     *self._unreported(estimation, name),
                 ]
-            elif outcome.has_errors if entry[0] == "draws" else self.tallied[entry].measure.kind.needs == "intervals":
+            elif outcome.has_errors if entry[0] == "draws" else self.tallied[entry].measure.needs == "intervals":
                 notes += outcome.interval_notes()
             for note in (note for note in notes if (entry[0] == "note" or note.where.ndim == 2) and note.where.any()):
                 key = note_key(name, note, () if entry[0] == "note" else entry)

@@ -13,6 +13,7 @@ from estimators.kernels.switch import plain_twins
 from sims.estimation.combining import Combining, variants
 from sims.estimation.methods import METHODS
 from sims.study.measures import MEASURES
+from sims.study.measuring import options_class
 from tests.support import NORMAL, new_study
 
 DGP = {
@@ -138,7 +139,7 @@ def study_of(seed):
         study |= {"dgp": DGP | {"n": rng.choice([3, 6, 9, 12] + [36] * 8)}, "model": model}
         estimators = estimators_of(rng, form, optional)
     names = dict.fromkeys(rng.sample(list(MEASURES), 2) + rng.choice([[], ["coverage"]]))
-    measures = [{"measure": name} | some(rng, options_of(MEASURES[name].options), 0.2) for name in names]
+    measures = [{"measure": name} | some(rng, options_of(options_class(MEASURES[name])), 0.2) for name in names]
     if rng.random() < 0.2:
         measures = [each | {"estimators": [rng.choice(list(estimators))]} for each in measures]
     report = some(rng, {"measures": [measures]}, 0.7) | some(rng, {"keep_draws": [list(estimators)]}, 0.2)

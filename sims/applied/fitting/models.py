@@ -24,7 +24,7 @@ from sims.estimation.method import Invariance, Method
 from sims.estimation.models.building import Models, inside
 from sims.estimation.models.linear import LinearColumns, LinearModel
 from sims.estimation.models.model import Model
-from sims.estimation.models.targets import NamedFocus, Targets, read_focus
+from sims.estimation.models.targets import Targets, coefficients_at, read_focus
 from sims.estimation.models.terms import Column
 
 
@@ -121,13 +121,13 @@ class DataModel(LinearModel):
         variables = dict(zip(self.variables, self.values_of(named, given).T[:, None, None], strict=True))
         return Sample(y[..., 0], x, z, suspects, matrix.rows, columns.exogenous, variables, seeds).transformed()
 
-    def python_focus(self, function: Callable[[pd.Series], float]) -> NamedFocus:
+    def python_focus(self, function: Callable[[pd.Series], float]) -> Targets:
         """A function of a Series of the coefficients, with differences for its gradient."""
         names, matrix = [column.name for column in self.columns.regressors], self.matrix
         spread = matrix.data[:, matrix.places([matrix.outcome])].std() / np.sqrt(matrix.rows.n)
         # Small against each coefficient's standard error, whatever its units.
         steps = 1e-4 * spread * np.linalg.norm(np.linalg.inv(matrix.factor(self.columns.x)), axis=1)[: len(names)]
-        return NamedFocus(function_focus(function, names, steps), ["focus"], ())
+        return Targets(self.columns.regressors, function_focus(function, names, steps), ["focus"], ())
 
 
 class DataModels(Models):
@@ -177,9 +177,9 @@ class DataModels(Models):
             effects = (each for model in self.used if isinstance(model, DataModel) for each in model.effects)
             unfit = {*self._absorbed_when_joined(), *effects}
             places = [place for place, column in enumerate(shared) if column not in unfit]
-            named = NamedFocus.on(places, shared) if 0 < len(places) < len(shared) else named
-        self._check_focus(named, shared)
-        return Targets.of(shared, named, study.section, study.design, None)
+            named = coefficients_at(places, shared) if 0 < len(places) < len(shared) else named
+        self._check_focus(named)
+        return named.with_loss(study.section, study.design)
 
     def _with_default_loss(self, method: Method) -> Method:
         """Several targets have units of their own, so their squared errors cannot just be added."""

@@ -1,7 +1,7 @@
 """The `model` and `estimators` sections together: the study's model, those of single estimators, and the methods."""
 
 import json
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -21,10 +21,11 @@ from sims.config.source import merge
 from sims.estimation.combining import Combining
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
+from sims.estimation.models.lags import refuse_lags_across_groups, rows_unreached_by_lags
 from sims.estimation.models.linear import LinearModel
 from sims.estimation.models.model import Model, Probe, Setting
 from sims.estimation.models.nonlinear import NonlinearModel
-from sims.estimation.models.targets import NamedFocus, Targets, read_focus, read_own_focus
+from sims.estimation.models.targets import Targets, read_focus, read_own_focus
 from sims.estimation.models.terms import Column
 from sims.estimation.resolving import Estimators, checked_set, own_model, read_methods
 from sims.plugins import Plugins
@@ -72,8 +73,8 @@ def _model(checked: ModelSection, setting: Setting, linear_kind: type[LinearMode
     """A model's terms depend on its rows, so one whose lags leave some out is made again. Data do that for all models."""
     model = _model_of_its_kind(checked, replace(setting, unreached=None), linear_kind)
     if not setting.on_data:
-        model.refuse_lags_across_groups()
-    if setting.on_data or not (unreached := model.unreached_rows()).any():
+        refuse_lags_across_groups(model)
+    if setting.on_data or not (unreached := rows_unreached_by_lags(model)).any():
         return model
     return _model_of_its_kind(checked, replace(setting, unreached=unreached), linear_kind)
 
@@ -114,7 +115,8 @@ class Models:
         self.methods = read_methods(estimators, setting.design, plugins)
         self._built = {_as_text(self.study.section): self.study}
         self.of = {
-            name: self._own(name, section, own_model(estimators[name], method)) for name, method in self.methods.items()
+            name: self._model_with(name, section, own_model(estimators[name], method))
+            for name, method in self.methods.items()
         }
         for name, method in self.methods.items():
             if method.members and self.of[name] is not self.study:
@@ -127,7 +129,7 @@ class Models:
                     self.of[name].add_variable(expression)
         self.used = list(dict.fromkeys(model for name, model in self.of.items() if not self.methods[name].members))
 
-    def _own(self, name: str, section: Mapping[str, Any], changes: object) -> Model:
+    def _model_with(self, name: str, section: Mapping[str, Any], changes: object) -> Model:
         place = ("estimators", name, "model")
         if changes is None:
             return self.study
@@ -161,7 +163,7 @@ class Models:
 
     @property
     def shared_names(self) -> list[str]:
-        """Of what an average or a selection estimates."""
+        """The names of what an average or a selection estimates."""
         return self.targets.names if self.joined_on_targets else [column.name for column in self.targets.shared]
 
     def not_estimated(self, model: Model, given: Callable[[], Mapping[Node, Array]]) -> list[Column]:
@@ -175,7 +177,7 @@ class Models:
         if self.has_own_focus(model):
             with at("model", "focus"):
                 own = read_own_focus(model.section.focus, model.estimated, targets.names)
-            targets, own_focus = replace(targets, shared=model.estimated, focus=own.focus, uses=own.uses), own.focus
+            targets, own_focus = replace(own, loss=targets.loss), own.focus
         model.specify(targets)
         if not self.study.setting.on_data:
             unknown = tuple(map(self.targets.shared.index, self.unknown.get(model, ())))
@@ -192,9 +194,9 @@ class Models:
         joined = [self.of[name] for method in combining for name in (*method.members, method.base) if name in self.of]
         return {column: model for model in joined for column in self.unknown.get(model, ())}
 
-    def _check_focus(self, named: NamedFocus, shared: Sequence[Column]) -> None:
+    def _check_focus(self, targets: Targets) -> None:
         blank = self._absorbed_when_joined()
-        if absorbed := [shared[place] for place in named.uses if shared[place] in blank]:
+        if absorbed := [targets.shared[place] for place in targets.uses if targets.shared[place] in blank]:
             whose = ", ".join(self.fitted_by(blank[absorbed[0]]))
             raise DesignError(
                 f"`{absorbed[0].name}` is absorbed in the model of {whose}, so it cannot be averaged or selected on; "
@@ -206,16 +208,16 @@ class Models:
         assert self._probe
         study, truth, self.unknown = self.study, self.study.truth(), {}
         with at("model", "focus"):
-            named = read_focus(study.section.focus, study.offered)
+            targets = read_focus(study.section.focus, study.offered)
         for model in self.used:
             with inside(model.setting.place):
                 model.leave_out_absorbed(self._probe)
             if not self.has_own_focus(model):
                 self.unknown[model] = model.not_estimated(study.offered, partial(self._probe, 1))
-        targets = Targets.of(study.offered, named, study.section, study.design, truth)
+        targets = replace(targets.with_loss(study.section, study.design), truth=truth)
         compared = [all(column not in each for each in self.unknown.values()) for column in study.offered]
         if study.section.focus is not None or study.section.loss is not None or not any(compared):
-            self._check_focus(named, study.offered)
+            self._check_focus(targets)
         elif not all(compared):
             # The default loss is over every coefficient that can be compared.
             whole = ", ".join(compress(targets.names, compared))
@@ -232,7 +234,7 @@ class Models:
         self.estimator_set = checked_set(self.methods, self.study.spec, own)
 
     def model_of(self, name: str) -> Model:
-        """That of any estimator, also of a candidate that an option made."""
+        """The model of any estimator, also of a candidate that an option made."""
         spec = self.estimator_set.spec_of(name).whole
         return next(model for model in self._built.values() if model.spec is spec)
 
@@ -259,7 +261,7 @@ class Models:
     def estimation(
         self, given: Mapping[Node, Array], seeds: Array, rows: Mapping[Model, Rows] = {}, empty: Container[Model] = ()
     ) -> Estimation:
-        """On the batch that these values of the draws and axes make.
+        """The estimators on the batch that these values of the draws and axes make.
 
         `rows` replace those of some models, and the estimators of the `empty` ones fail.
         """

@@ -10,6 +10,7 @@ from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.intervals import INTERVALS
 from sims.estimation.member_pairs import rule_covariance
 from sims.estimation.models.building import Models
+from sims.estimation.models.lags import padded_rows
 from sims.estimation.models.model import Model
 
 #: Gives the draws and axes of one sample.
@@ -24,7 +25,7 @@ def _on_model(model: Model, models: Models, given: Given) -> Iterator[tuple[Plac
     if alone := model.row_rule.singletons.sum():
         hint = Hint(f"{alone:,} of the rows of {', '.join(names)} are alone in a level of an effect, and left out")
         yield (*place, "absorb"), hint
-    if padded := model.padded_rows(given):
+    if padded := padded_rows(model, given):
         what = f"in {padded:,} of the rows of {', '.join(names)}, a lead under `dgp` reaches no row and counts as 0"
         yield place, Hint(f"{what}. If that is not meant, leave them out with `keep`")
 

@@ -3,17 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial, reduce
+from functools import cache, partial
 from typing import TypeVar
 
 import numpy as np
 
 from dgp.design import Design
 from dgp.errors import DesignError, Place, suggest
-from dgp.expressions import SAMPLE
-from dgp.functions import FUNCTIONS, describe
-from dgp.graph import Node, depending_on, evaluate, walk
-from dgp.missing import UNPADDED_LAG, missing_rows, unreached_rows, without_padding
+from dgp.functions import describe
+from dgp.graph import Node, depending_on, evaluate
 from estimators.failures import NeedsSamples
 from estimators.models.moments import WEIGHTS, Observations, Variable
 from estimators.models.rows import Rows
@@ -100,14 +98,14 @@ class Model(ABC):
         return self.observed
 
     def emptied(self, given: Mapping[Node, Array]) -> Mapping[Node, Array]:
-        """With those and all that is drawn missing. Each estimator then fails in the usual way, which is counted."""
+        """The values with all that is drawn or indispensable missing. Each estimator then fails in the usual way, which is counted."""
         drawn = depending_on((draw.standard for draw in self.design.draws), given)
         missing = (node for node in (*drawn, *self.indispensable) if node.random and not node.is_group)
         return {**given, **{node: np.full((1, 1, *node.shape, self.design.n), np.nan) for node in missing}}
 
     @property
     def estimated(self) -> list[Column]:
-        """Those of the `offered` coefficients that are fitted."""
+        """The `offered` coefficients that are fitted."""
         return self.offered
 
     @property
@@ -171,45 +169,16 @@ class Model(ABC):
         return []
 
     def add_variable(self, expression: str) -> None:
-        """One that an estimator's option names."""
+        """Add a variable that an estimator's option names."""
         node = self.variables[expression] = self.row_rule.term(expression)
         if node.shape:
             raise DesignError(f"`{expression}` must be a scalar, not {describe(node.shape)}")
 
-    def unreached_rows(self) -> Array:
-        """The rows (n,) that it would keep, but in which a lag of its own reaches no row."""
-        roots = [*(node for _, node in self.terms), *self.row_rule.drawn]
-        return np.asarray(unreached_rows(roots, self.design.columns) & self.row_rule.kept)
-
-    def refuse_lags_across_groups(self) -> None:
-        """In a study: a model that clusters by a group of rows, or absorbs it, is a panel of those groups."""
-        scope, nodes = self.design.scope, walk(node for _, node in self.terms)
-        if not any(node.function is UNPADDED_LAG and node.arguments[-1] is scope[SAMPLE] for node in nodes):
-            return
-        for name in (self.section.cluster, *self.section.absorb):
-            if name and name in scope and scope[name].is_group:
-                raise DesignError(
-                    f"a lag of the model would run from one `{name}` into the next; write lag(x, 1, {name}). For one "
-                    "series, define the lag under `dgp`",
-                    self.setting.place,
-                )
-
     def leave_out_absorbed(self, probe: Probe) -> None:  # noqa: B027
         """Do without the regressors that its effects absorb."""
 
-    def padded_rows(self, given: Callable[[], Mapping[Node, Array]]) -> int:
-        """How many used rows are reached by the 0 that a lead under `dgp` gives beyond the last row."""
-        nodes = [node for _, node in self.terms]
-        chosen = {node for node in walk(nodes) if node.function is FUNCTIONS["lag"] and node.options[0] < 0}
-        if not chosen:
-            return 0
-        values, unpadded = given(), [without_padding(node, chosen.__contains__) for node in nodes]
-        before, after = (reduce(np.logical_or, missing_rows(each, values))[0, 0] for each in (nodes, unpadded))
-        drawn = self.row_rule.drawn_rows(values)
-        return int((after & ~before & self.row_rule.used & (True if drawn is None else drawn[0, 0])).sum())
-
     def _joined(self, spec: Specification, targets: Targets, own: Sequence[Column]) -> Specification:
-        """With what the targets decide. A shared coefficient that is not among its `own` counts as 0."""
+        """The specification with what the targets decide. A shared coefficient that is not among its `own` counts as 0."""
         place_of, to_shared = {column: place for place, column in enumerate(own)}, None
         if list(own) != list(targets.shared):
             places = [place_of.get(column, -1) for column in targets.shared]

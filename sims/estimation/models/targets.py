@@ -1,8 +1,8 @@
 """The `truth`, the `focus` and the `loss` of a model."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple, get_args
+from dataclasses import dataclass, replace
+from typing import Any, get_args
 
 import numpy as np
 
@@ -81,57 +81,6 @@ def expression_focus(expression: str, symbols: Symbols, size: int) -> Focus:
     return Focus(size, function=lambda params: values([formula], params)[0], jacobian=jacobian)
 
 
-class NamedFocus(NamedTuple):
-    """A focus, the names of its targets, and the places of the coefficients that it is known to use."""
-
-    focus: Focus
-    names: list[str]
-    uses: Sequence[int]
-
-    @classmethod
-    def on(cls, places: Sequence[int], shared: Sequence[Column]) -> "NamedFocus":
-        """Some of the coefficients themselves."""
-        matrix = np.eye(len(shared))[list(places)]
-        return cls(Focus(len(shared), matrix), [shared[place].name for place in places], places)
-
-
-def read_focus(source: object, shared: Sequence[Column]) -> NamedFocus:
-    """The key `focus`: nothing, some of the `shared` coefficients, or an expression of them."""
-    if source is None:
-        return NamedFocus(Focus(len(shared)), [column.name for column in shared], range(len(shared)))
-    listed = [str(item) for item in (source if isinstance(source, list) else [source])]
-    terms = places_by_term(shared)
-    known: dict[str, tuple[int, ...]] = {parsed_form(column.name): (place,) for place, column in enumerate(shared)}
-    known |= {column.key: (place,) for place, column in enumerate(shared)} | terms
-    if listed and all(parsed_form(item) in known for item in listed):
-        return NamedFocus.on(
-            list(dict.fromkeys(place for item in listed for place in known[parsed_form(item)])), shared
-        )
-    if len(listed) != 1 or is_name(listed[0]):
-        unknown = next((item for item in listed if parsed_form(item) not in known), "")
-        noun = "coefficient" if shared[0].node.use == "coefficient" else "regressor"
-        raise DesignError(f"`{unknown}` is not a {noun}. {suggest(unknown, (name for name in known if name != '1'))}")
-    symbols, mentioned = {}, Mentions()
-    for term, places in terms.items():
-        if len(places) == (first := shared[places[0]]).node.size:
-            symbols[first.name if first.is_constant else term.strip("`")] = first.node.shape, places
-    focus = expression_focus(listed[0], symbols, len(shared))
-    mentioned.add(listed[0])
-    return NamedFocus(focus, listed, [place for name in mentioned.numbers & set(symbols) for place in symbols[name][1]])
-
-
-def read_own_focus(source: object, own: Sequence[Column], wanted: Sequence[str]) -> NamedFocus:
-    """The `focus` of an estimator's own model: its expressions for the `wanted` targets, in their order."""
-    parts = [read_focus(item, own) for item in (source if isinstance(source, list) else [source])]
-    names, uses = [name for part in parts for name in part.names], [place for part in parts for place in part.uses]
-    if len(names) != len(wanted):
-        raise DesignError(
-            f"this gives {len(names)} targets, and the study has {len(wanted)} ({', '.join(wanted)}); write an "
-            "expression for each, in that order"
-        )
-    return NamedFocus(Focus.stacked([part.focus for part in parts]), names, uses)
-
-
 @dataclass(frozen=True)
 class Targets:
     """The coefficients that all estimators are joined on, and the focus on them.
@@ -147,25 +96,66 @@ class Targets:
     focus: Focus
     names: list[str]
     uses: Sequence[int]
-    whole: str
-    loss: Array | None
-    truth: Node | None
+    whole: str = "all"
+    loss: Array | None = None
+    truth: Node | None = None
 
-    @classmethod
-    def of(
-        cls, shared: Sequence[Column], named: NamedFocus, section: ModelSection, design: Design, truth: Node | None
-    ) -> "Targets":
-        """With the section's loss."""
+    def with_loss(self, section: ModelSection, design: Design) -> "Targets":
+        """These targets with the section's loss. A lone target that the section names stands for the whole."""
         with at("model", "loss"):
-            loss = loss_matrix(design, section.loss, len(named.names))
-        whole = named.names[0] if section.focus is not None and len(named.names) == 1 else "all"
-        return cls(shared, *named, whole, loss, truth)
+            loss = loss_matrix(design, section.loss, len(self.names))
+        whole = self.names[0] if section.focus is not None and len(self.names) == 1 else "all"
+        return replace(self, loss=loss, whole=whole)
 
     def true_values(self, given: Mapping[Node, Array]) -> Array:
-        """Of the targets, at these axes and draws: (cells or 1, replications or 1, t). NaN unless all rows agree."""
+        """The true targets (cells or 1, replications or 1, t) at these axes and draws. NaN unless all rows agree."""
         assert self.truth is not None
         [by_row] = evaluate([self.truth], given)
         if not self.truth.random:
             return self.focus.value(by_row[..., 0])
         agree = np.isclose(by_row, by_row[..., :1]).all(axis=-1)
         return self.focus.value(np.where(agree, by_row[..., 0], np.nan))
+
+
+def coefficients_at(places: Sequence[int], shared: Sequence[Column]) -> Targets:
+    """Some of the shared coefficients themselves, as targets."""
+    focus = Focus(len(shared), np.eye(len(shared))[list(places)])
+    return Targets(shared, focus, [shared[place].name for place in places], places)
+
+
+def read_focus(source: object, shared: Sequence[Column]) -> Targets:
+    """The key `focus`: nothing, some of the `shared` coefficients, or an expression of them."""
+    if source is None:
+        return Targets(shared, Focus(len(shared)), [column.name for column in shared], range(len(shared)))
+    listed = [str(item) for item in (source if isinstance(source, list) else [source])]
+    terms = places_by_term(shared)
+    known: dict[str, tuple[int, ...]] = {parsed_form(column.name): (place,) for place, column in enumerate(shared)}
+    known |= {column.key: (place,) for place, column in enumerate(shared)} | terms
+    if listed and all(parsed_form(item) in known for item in listed):
+        places = [place for item in listed for place in known[parsed_form(item)]]
+        return coefficients_at(list(dict.fromkeys(places)), shared)
+    if len(listed) != 1 or is_name(listed[0]):
+        unknown = next((item for item in listed if parsed_form(item) not in known), "")
+        noun = "coefficient" if shared[0].node.use == "coefficient" else "regressor"
+        raise DesignError(f"`{unknown}` is not a {noun}. {suggest(unknown, (name for name in known if name != '1'))}")
+    symbols, mentioned = {}, Mentions()
+    for term, columns in terms.items():
+        if len(columns) == (first := shared[columns[0]]).node.size:
+            symbols[first.name if first.is_constant else term.strip("`")] = first.node.shape, columns
+    focus = expression_focus(listed[0], symbols, len(shared))
+    mentioned.add(listed[0])
+    return Targets(
+        shared, focus, listed, [place for name in mentioned.numbers & set(symbols) for place in symbols[name][1]]
+    )
+
+
+def read_own_focus(source: object, own: Sequence[Column], wanted: Sequence[str]) -> Targets:
+    """The `focus` of an estimator's own model: its expressions for the `wanted` targets, in their order."""
+    parts = [read_focus(item, own) for item in (source if isinstance(source, list) else [source])]
+    names, uses = [name for part in parts for name in part.names], [place for part in parts for place in part.uses]
+    if len(names) != len(wanted):
+        raise DesignError(
+            f"this gives {len(names)} targets, and the study has {len(wanted)} ({', '.join(wanted)}); write an "
+            "expression for each, in that order"
+        )
+    return Targets(own, Focus.stacked([part.focus for part in parts]), names, uses)

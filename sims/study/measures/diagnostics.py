@@ -5,49 +5,49 @@ from functools import partial
 from estimators.averaging.adaptive import oracle_risk
 from estimators.failures import Unavailable
 from estimators.numerics.linalg import Array, missing_with
-from sims.study.measure import AnyKind, Kind, Options, View
-from sims.study.outcome import RiskOutcome
-from sims.study.statistics import MEAN
+from sims.study.measure import Measure
+from sims.study.outcome import Outcome, RiskOutcome
 
 
-def _quadrature_gap(view: View[Options]) -> list[Array]:
-    if view.own.exact_loss is None:
+def _quadrature_gap(outcome: Outcome, target: None) -> list[Array]:
+    if outcome.exact_loss is None:
         raise Unavailable("`quadrature_gap` needs a limit experiment with one target")
-    return [view.own.loss - view.own.exact_loss]
+    return [outcome.loss - outcome.exact_loss]
 
 
-def _regret(view: View[Options]) -> list[Array]:
-    if not isinstance(view.own, RiskOutcome) or view.own.pair.robust.any():
+def _regret(outcome: Outcome, target: None) -> list[Array]:
+    if not isinstance(outcome, RiskOutcome) or outcome.pair.robust.any():
         raise Unavailable("`regret` needs a limit experiment in which the robust estimate is unbiased")
-    return [view.own.loss / oracle_risk(view.own.pair)[:, None]]
+    return [outcome.loss / oracle_risk(outcome.pair)[:, None]]
 
 
-def _member_weight(view: View[Options]) -> list[Array]:
-    assert view.target is not None
-    return [view.own.member_weight(view.target)]
+def _dominates(outcome: Outcome, target: None) -> list[Array]:
+    return [outcome.masked(missing_with(outcome.dominance.holds, outcome.dominance.trace))]
 
 
-def _dominates(view: View[Options]) -> list[Array]:
-    return [view.own.masked(missing_with(view.own.dominance.holds, view.own.dominance.trace))]
-
-
-_mean = partial(Kind, statistic=MEAN, options=Options, scope="whole")
+_mean = partial(Measure, scope="whole")
 _of_rule = partial(_mean, of="combined")
-ENTRIES: dict[str, AnyKind] = {
+ENTRIES = {
     "mean_weight": _of_rule(
-        "mean weight, or share of selections, of all members but the robust one", lambda view: [view.own.weight]
+        "mean weight, or share of selections, of all members but the robust one", lambda outcome, _: [outcome.weight]
     ),
-    "member_weights": _of_rule("each member's mean weight, or share of selections", _member_weight, scope="member"),
-    "trace_gain": _of_rule("mean of n·tr Υ(V₁ − V₂)", lambda view: [view.own.masked(view.own.n * view.own.pair.gain)]),
+    "member_weights": _of_rule(
+        "each member's mean weight, or share of selections",
+        lambda outcome, member: [outcome.member_weight(member)],
+        scope="member",
+    ),
+    "trace_gain": _of_rule(
+        "mean of n·tr Υ(V₁ − V₂)", lambda outcome, _: [outcome.masked(outcome.n * outcome.pair.gain)]
+    ),
     "dominance_margin": _of_rule(
         "mean of n·(tr(A) − 4ρmax(A))",
-        lambda view: [view.own.masked(view.own.n * view.own.dominance.margin)],
+        lambda outcome, _: [outcome.masked(outcome.n * outcome.dominance.margin)],
     ),
     "dominance_share": _of_rule("share of samples with tr(A) ≥ 4ρmax(A)", _dominates, share=True),
-    "edge_share": _mean("share of estimates on the edge of Θ", lambda view: [view.own.on_edge], share=True),
+    "edge_share": _mean("share of estimates on the edge of Θ", lambda outcome, _: [outcome.on_edge], share=True),
     "missed_minimum_share": _mean(
         "share of samples in which 16 more starts find a lower objective",
-        lambda view: [view.own.missed_minimum],
+        lambda outcome, _: [outcome.missed_minimum],
         of="fitted",
         share=True,
     ),

@@ -1,79 +1,55 @@
-"""The moments of the error, and the mean loss."""
+"""The moments and the quantiles of the error, and the mean loss."""
 
 from functools import partial
-from typing import Annotated, Any, Literal, cast
+from typing import Annotated, Literal, cast
 
 import numpy as np
 from pydantic import Field
 
 from estimators.numerics.linalg import Array
 from sims.config.schema import Number
-from sims.study.measure import AnyKind, Kind, Options, View
+from sims.estimation.options import Level
+from sims.study.measure import Measure
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN, MEAN_SIZE, RATIO, Feature, OfMeans, Statistic, TruncatedRatio
+from sims.study.statistics import MEAN, MEAN_SIZE, MEDIAN, RATIO, Feature, OfMeans, Quantiles, TruncatedRatio
+
+#: ζ, the cap on n times the squared error.
+_Cap = Annotated[Number, Field(gt=0)]
 
 
-class LossOptions(Options):
-    """The options of a measure of the loss. With `per_coefficient` it is of each target's squared error instead."""
-
-    per_coefficient: bool = False
-
-    @property
-    def splits_loss(self) -> bool:
-        return self.per_coefficient
+def _error(outcome: Outcome, target: int) -> list[Array]:
+    return [outcome.error[..., target]]
 
 
-class TruncatedOptions(LossOptions):
-    """The options of a truncated MSE."""
-
-    at: Annotated[Number, Field(gt=0)] = 1000
-    """ζ, the cap on n times the squared error."""
+def _error_for_quantile(outcome: Outcome, target: int, at: Level = 0.5) -> list[Array]:
+    """The probability `at` is for the statistic."""
+    return _error(outcome, target)
 
 
-class RelativeTruncatedOptions(LossOptions):
-    """The options of a ratio of truncated MSEs."""
-
-    at: Annotated[Number, Field(gt=0)] | Literal["auto"] = 1000
-    """ζ, the cap on n times the squared error. `auto` caps the loss at 100 times the baseline's median, in any units."""
+def _loss(outcome: Outcome, target: int | None) -> list[Array]:
+    return [outcome.loss if target is None else outcome.error[..., target] ** 2]
 
 
-def error(view: View[Any]) -> list[Array]:
-    """The estimate less the truth (cells, replications) for the view's target, as a measure's only feature."""
-    return [view.at_target(view.own.error)]
+def _losses(outcome: Outcome, baseline: Outcome, target: int | None) -> list[Array]:
+    return _loss(outcome, target) + _loss(baseline, target)
 
 
-def _loss(view: View[Any], outcome: Outcome) -> Array:
-    return outcome.loss if view.target is None else view.at_target(outcome.error) ** 2
-
-
-def _own_loss(view: View[LossOptions]) -> list[Array]:
-    return [_loss(view, view.own)]
-
-
-def _losses(view: View[LossOptions]) -> list[Array]:
-    return [_loss(view, view.own), _loss(view, view.base)]
-
-
-def _capped(view: View[Any], outcome: Outcome) -> Array:
+def _capped_loss(outcome: Outcome, target: int | None, at: _Cap = 1000) -> list[Array]:
     """Cheng, Liao and Shi (3.11), divided by n so that it has the MSE's units."""
-    return np.asarray(np.minimum(_loss(view, outcome), view.options.at / outcome.n))
+    return [np.minimum(loss, at / outcome.n) for loss in _loss(outcome, target)]
 
 
-def _capped_losses(view: View[Any]) -> list[Array]:
-    """`auto` needs every replication's loss before it can cap them."""
-    loss = _loss if view.options.at == "auto" else _capped
-    return [loss(view, view.own), loss(view, view.base)]
+def _capped_losses(
+    outcome: Outcome, baseline: Outcome, target: int | None, at: _Cap | Literal["auto"] = 1000
+) -> list[Array]:
+    """`auto` caps at 100 times the baseline's median loss, which the statistic does once it has every replication."""
+    if at == "auto":
+        return _losses(outcome, baseline, target)
+    return _capped_loss(outcome, target, at) + _capped_loss(baseline, target, at)
 
 
-def _truncated_ratio(options: Any) -> Statistic:
-    return TruncatedRatio() if options.at == "auto" else RATIO
-
-
-def _errors_and_loss(view: View[Any]) -> list[Feature]:
-    return [
-        view.own.weighted_error if view.target is None else view.at_target(view.own.error),
-        _loss(view, view.own),
-    ]
+def _errors_and_loss(outcome: Outcome, target: int | None) -> list[Feature]:
+    return [outcome.weighted_error if target is None else outcome.error[..., target], *_loss(outcome, target)]
 
 
 def _squared_bias(means: Array, count: Array) -> Array:
@@ -85,15 +61,15 @@ def _variance(means: Array, count: Array) -> Array:
     return np.where(variance.real < 0, 0, variance)
 
 
-#: The loss comes last among their features.
+#: The loss comes last among the features.
 _VARIANCE = OfMeans(_variance, sizes=(-1,))
-_of_loss = partial(Kind, options=LossOptions, scope="whole", of_loss=True)
-ENTRIES: dict[str, AnyKind] = {
-    "bias": Kind("mean error", _errors_and_loss, OfMeans(MEAN.formula, sizes=(-1,)), Options),
-    "variance": Kind("variance of the error", _errors_and_loss, _VARIANCE, Options),
-    "sd": Kind("standard deviation of the error", _errors_and_loss, _VARIANCE.root(), Options),
-    "mse": _of_loss("mean loss", _own_loss, MEAN_SIZE),
-    "rmse": _of_loss("root of the mean loss", _own_loss, MEAN_SIZE.root()),
+_of_loss = partial(Measure, scope="whole", of_loss=True)
+ENTRIES = {
+    "bias": Measure("mean error", _errors_and_loss, OfMeans(MEAN.formula, sizes=(-1,))),
+    "variance": Measure("variance of the error", _errors_and_loss, _VARIANCE),
+    "sd": Measure("standard deviation of the error", _errors_and_loss, _VARIANCE.root()),
+    "mse": _of_loss("mean loss", _loss, MEAN_SIZE),
+    "rmse": _of_loss("root of the mean loss", _loss, MEAN_SIZE.root()),
     "squared_bias": _of_loss("the loss at the mean error", _errors_and_loss, OfMeans(_squared_bias, sizes=(-1,))),
     "total_variance": _of_loss("the variance's part of the mean loss", _errors_and_loss, _VARIANCE),
     "relative_mse": _of_loss("MSE over the baseline's", _losses, RATIO, relative=True),
@@ -101,14 +77,21 @@ ENTRIES: dict[str, AnyKind] = {
     "mse_difference": _of_loss(
         "MSE less the baseline's", _losses, OfMeans(lambda m, _: m[0] - m[1], sizes=(0, 1)), relative=True
     ),
-    "truncated_mse": _of_loss(
-        "mean of min(loss, at/n)", lambda view: [_capped(view, view.own)], MEAN, options=TruncatedOptions
-    ),
+    "truncated_mse": _of_loss("mean of min(loss, at/n)", _capped_loss),
     "relative_truncated_mse": _of_loss(
         "truncated MSE over the baseline's",
         _capped_losses,
-        _truncated_ratio,
-        options=RelativeTruncatedOptions,
+        statistic_from=lambda at: TruncatedRatio() if at == "auto" else RATIO,
         relative=True,
     ),
+    # These exist even for an estimator with no moments.
+    "median_bias": Measure("median error", _error, MEDIAN),
+    "median_absolute_error": Measure(
+        "median of |error|", lambda outcome, target: [np.abs(outcome.error[..., target])], MEDIAN
+    ),
+    "quantile": Measure(
+        "the error's quantile at `at`", _error_for_quantile, statistic_from=lambda at: Quantiles({at: 1})
+    ),
+    "iqr": Measure("the error's 75% quantile less its 25% one", _error, Quantiles({0.25: -1, 0.75: 1})),
+    "decile_range": Measure("the error's 90% quantile less its 10% one", _error, Quantiles({0.1: -1, 0.9: 1})),
 }

@@ -1,22 +1,30 @@
 """How standard errors, intervals and tests behave."""
 
+from collections.abc import Mapping
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from estimators.numerics.linalg import Array
 from sims.config.schema import Number
-from sims.study.measure import AnyKind, Kind, Options, View
+from sims.study.measure import Measure
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN, MEAN_SIZE, OfMeans
+from sims.study.statistics import MEAN_SIZE, OfMeans
 
 
-class RejectionOptions(Options):
-    """The options of `rejection_rate`."""
+def _covers(outcome: Outcome, target: int) -> list[Array]:
+    return [outcome.region.of_target(target).covers(outcome.truth[..., target])]
 
-    value: Number | None = None
-    """The value tested; the truth by default."""
+
+def _rejects(outcome: Outcome, target: int, value: Number | None = None) -> list[Array]:
+    """The `value` that is tested is the truth by default."""
+    tested = outcome.truth[..., target] if value is None else np.array(value)
+    return [1 - outcome.region.of_target(target).covers(tested)]
+
+
+def _size(confidence: float, options: Mapping[str, object]) -> float | None:
+    """At another `value` than the truth a rejection rate is a power, which has no nominal level."""
+    return round(1 - confidence, 12) if options.get("value") is None else None
 
 
 def _bounded_and_not(length: Array) -> list[Array]:
@@ -24,55 +32,42 @@ def _bounded_and_not(length: Array) -> list[Array]:
     return [np.where(np.isinf(length), 0, length), np.isinf(length)]
 
 
-def _length(view: View[Any], outcome: Outcome) -> Array:
-    return view.at_target(outcome.region.length)
+def _length(outcome: Outcome, target: int) -> list[Array]:
+    return _bounded_and_not(outcome.region.length[..., target])
 
 
-def _covers(view: View[Any], value: float | None = None) -> Array:
-    assert view.target is not None
-    return view.own.region.of_target(view.target).covers(
-        view.at_target(view.own.truth) if value is None else np.array(value)
-    )
+def _relative_length(outcome: Outcome, baseline: Outcome, target: int) -> list[Array]:
+    return _bounded_and_not(outcome.region.length[..., target] / baseline.region.length[..., target])
 
 
-def _unbounded(view: View[Options]) -> list[Array]:
-    length = _length(view, view.own)
+def _unbounded(outcome: Outcome, target: int) -> list[Array]:
+    length = outcome.region.length[..., target]
     return [np.where(np.isnan(length), np.nan, np.isinf(length))]
 
 
-def _rejects(view: View[RejectionOptions]) -> list[Array]:
-    return [1 - _covers(view, view.options.value)]
+def _standard_error(outcome: Outcome, target: int) -> list[Array]:
+    return [outcome.masked(outcome.standard_error[..., target])]
 
 
 _LENGTH = OfMeans(lambda means, _: np.where(means[1].real > 0, np.inf, means[0]), sizes=(0,))
-_mean = partial(Kind, statistic=MEAN, options=Options, needs="intervals")
-ENTRIES: dict[str, AnyKind] = {
-    "coverage": _mean("share of intervals that hold the truth", lambda view: [_covers(view)], share=True),
-    "rejection_rate": Kind(
-        "share of intervals that exclude `value`", _rejects, MEAN, RejectionOptions, share=True, needs="intervals"
+_of_intervals = partial(Measure, needs="intervals")
+ENTRIES = {
+    "coverage": _of_intervals(
+        "share of intervals that hold the truth", _covers, share=True, nominal=lambda confidence, _: confidence
     ),
-    "interval_length": _mean(
-        "mean length of the interval", lambda view: _bounded_and_not(_length(view, view.own)), statistic=_LENGTH
+    "rejection_rate": _of_intervals("share of intervals that exclude `value`", _rejects, share=True, nominal=_size),
+    "interval_length": _of_intervals("mean length of the interval", _length, _LENGTH),
+    "relative_length": _of_intervals(
+        "mean of the interval's length over the baseline's", _relative_length, _LENGTH, relative=True
     ),
-    "relative_length": _mean(
-        "mean of the interval's length over the baseline's",
-        lambda view: _bounded_and_not(_length(view, view.own) / _length(view, view.base)),
-        statistic=_LENGTH,
-        relative=True,
-    ),
-    "unbounded_share": _mean("share of intervals that are unbounded", _unbounded, share=True),
-    "mean_standard_error": _mean(
-        "mean of the estimated standard error",
-        lambda view: [view.own.masked(view.at_target(view.own.standard_error))],
-        statistic=MEAN_SIZE,
-        needs="errors",
-    ),
-    "j_rejection_rate": _mean(
+    "unbounded_share": _of_intervals("share of intervals that are unbounded", _unbounded, share=True),
+    "mean_standard_error": Measure("mean of the estimated standard error", _standard_error, MEAN_SIZE, needs="errors"),
+    "j_rejection_rate": Measure(
         "share of samples in which the J test rejects",
-        lambda view: [view.own.j_rejects],
+        lambda outcome, _: [outcome.j_rejects],
         scope="whole",
         of="overidentified",
-        needs="estimates",
         share=True,
+        nominal=_size,
     ),
 }
