@@ -69,7 +69,7 @@ class Combining(Method):
         raise DesignError(f"unknown rule `{rule}`. {suggest(rule, known)}")
 
     def combine(self, estimation: Estimation) -> CombinedFit:
-        """Its fit, from those of its members."""
+        """The fit of the average or the selection, from those of its members."""
         raise NotImplementedError
 
     def naive_errors(self, estimation: Estimation, name: str, focus: Focus) -> Array:

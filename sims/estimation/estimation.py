@@ -73,7 +73,7 @@ class Covariance(NamedTuple):
         return Weighting(estimator=robust, centred=self.omega == "robust")
 
     def for_inference(self) -> "Covariance":
-        """The same kind without Shao's cap, which follows the estimate's size and so shortens intervals near zero."""
+        """This covariance without Shao's cap, which follows the estimate's size and so shortens intervals near zero."""
         return self._replace(truncation=None)
 
 

@@ -104,7 +104,7 @@ class EstimatorSet:
         )
 
     def nested(self, robust: str, efficient: str) -> bool:
-        """Whether both weight moments of one model, and the efficient one has all the robust one's."""
+        """Whether two estimators weight moments of one model, and the efficient one has all the robust one's."""
         return (
             all(self.methods[name].offers.weights_moments for name in (robust, efficient))
             and self.spec_of(robust) is self.spec_of(efficient)
@@ -112,7 +112,7 @@ class EstimatorSet:
         )
 
     def attain_bound(self, robust: str, efficient: str) -> bool:
-        """Whether the two are nested, and the efficient covariance is their true one."""
+        """Whether two estimators are nested, and the efficient covariance is their true one."""
         both = all(self.methods[name].offers.attains_bound for name in (robust, efficient))
         return both and self.nested(robust, efficient)
 
@@ -130,7 +130,7 @@ class EstimatorSet:
         return self.methods[name].terms(spec) + spec.partialled
 
     def most_rank(self, robust: str, efficient: str) -> int | None:
-        """In how many directions they differ, if their models tell: the restrictions added, or the endogenous regressors.
+        """The most directions in which two estimators differ, if known: the restrictions added, or the endogenous regressors.
 
         Fixed effects free every slope from the variation between their levels, however little of that there is.
         """
@@ -156,7 +156,7 @@ class EstimatorSet:
         return min(filter(None, (added, first.endogenous)), default=None)
 
     def resolution(self, robust: str, efficient: str) -> float:
-        """Where `most_rank` may be too high: a threshold on variances that tells the rank, as in Lütkepohl and Burda (1997).
+        """A threshold on variances that tells the rank where `most_rank` may be too high, as in Lütkepohl and Burda (1997).
 
         The variance of a direction in which the two agree to first order is estimated as about 1/n of theirs. This falls
         more slowly than that, so it tells such directions from the others in large samples.

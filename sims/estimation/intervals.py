@@ -47,7 +47,7 @@ class AfterChoice:
 
     @property
     def naive_errors(self) -> Array:
-        """They take the weight as fixed."""
+        """Standard errors that take the weight as fixed."""
         return intervals.root_of(self.true_pair.joint.mixed_variances(self.weight))
 
     @property
@@ -102,11 +102,11 @@ def _two_step(after: AfterChoice, level: float) -> Interval:
 
 
 def _fixed_length(after: AfterChoice, level: float) -> Interval:
-    """Under a large bias it can miss on one side only, so a nonlinear target's skewness must not shorten either."""
+    """Under a large bias the interval misses on one side only, so a nonlinear target's skewness must shorten neither."""
     low, high = fixed_length(after.rule, after.pair, after.averaged_targets, after.outer_pair.joint, level)
     robust = after.outer_pair.robust
-    bent_low, bent_high = (robust + after.with_curvature(end - robust) for end in (low, high))
-    return np.where(bent_low < low, bent_low, low), np.where(bent_high > high, bent_high, high)
+    curved_low, curved_high = (robust + after.with_curvature(end - robust) for end in (low, high))
+    return np.where(curved_low < low, curved_low, low), np.where(curved_high > high, curved_high, high)
 
 
 def _naive(after: AfterChoice, level: float) -> Interval:

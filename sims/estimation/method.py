@@ -155,7 +155,7 @@ class Method(Section):
         return spec.suspects(self.blocks(spec))
 
     def error_kind(self, spec: Specification) -> Errors:
-        """Its option `errors`. The influence of a method that has none is used as it comes."""
+        """The kind of its standard errors, from its option `errors`. Without that, its influence is used as it comes."""
         return getattr(self, "errors", "hc0")
 
 

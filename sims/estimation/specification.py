@@ -84,34 +84,39 @@ class Specification:
 
     @property
     def whole(self) -> "Specification":
-        """That of the model which is written, and whose samples are made."""
+        """The specification of the model which is written, and whose samples are made."""
         return self.restriction.whole if self.restriction else self
 
     def without_columns(self, places: Collection[int]) -> "Specification":
-        """These coefficients are 0. An exogenous regressor leaves the instruments too."""
+        """The model with the coefficients at these places set to 0. An exogenous regressor leaves the instruments too."""
         kept = [place for place in range(len(self.columns)) if place not in places]
-        now = {place: new for new, place in enumerate(kept)}
+        new_place = {place: new for new, place in enumerate(kept)}
         reported, to_shared = [place for place in kept if place < self.reported], self.to_shared
         if len(reported) < self.reported:
             to_shared = (np.eye(self.reported) if to_shared is None else to_shared)[:, reported]
         fewer = self.without_instruments([self.exogenous[place] for place in places if place in self.exogenous])
         assert fewer.restriction
-        terms = {term: tuple(now[place] for place in own if place in now) for term, own in self.terms.items()}
-        exogenous = {now[place]: instrument for place, instrument in fewer.exogenous.items()}
+        terms = {
+            term: tuple(new_place[place] for place in columns if place in new_place)
+            for term, columns in self.terms.items()
+        }
+        exogenous = {new_place[place]: instrument for place, instrument in fewer.exogenous.items()}
         return replace(
             fewer,
             columns=[self.columns[place] for place in kept],
-            terms={term: own for term, own in terms.items() if own},
-            constant=None if self.constant is None else now.get(self.constant),
+            terms={term: columns for term, columns in terms.items() if columns},
+            constant=None if self.constant is None else new_place.get(self.constant),
             endogenous=len(kept) - len(exogenous) if self.endogenous else 0,
             exogenous=exogenous,
             to_shared=to_shared,
-            smooth=None if self.smooth is None else tuple(now[place] for place in self.smooth if place in now),
+            smooth=None
+            if self.smooth is None
+            else tuple(new_place[place] for place in self.smooth if place in new_place),
             restriction=fewer.restriction._replace(columns=tuple(kept)),
         )
 
     def without_instruments(self, places: Collection[int]) -> "Specification":
-        """With fewer valid instruments."""
+        """The model without the valid instruments at these places."""
         kept = [place for place in range(len(self.instruments)) if place not in places]
         return replace(
             self,
@@ -134,23 +139,23 @@ class Specification:
         return self._mapped(params) if self.offset is None else self._mapped(params) + self.offset
 
     def shared_estimates(self, params: Array) -> Array:
-        """From its own estimates (..., k) to those of the shared coefficients."""
+        """The estimates of the shared coefficients, from those (..., k) of the model's own."""
         estimates = self._mapped_estimates(params)
         return estimates if self.own_focus is None else self.own_focus.value(estimates)
 
     def shared(self, changes: Array, at: Fit) -> Array:
-        """From rows of changes (..., rows, k) in its own coefficients to those in the shared ones, near a fit."""
+        """The changes in the shared coefficients near a fit, from rows of changes (..., rows, k) in the model's own."""
         if self.own_focus is None:
             return self._mapped(changes)
         gradient = self.own_focus.gradient(self._mapped_estimates(at.params))
         return self._mapped(changes) @ gradient.mT
 
     def shared_cov(self, cov: Array, at: Fit) -> Array:
-        """Likewise for a covariance (..., k, k)."""
+        """The covariance of the shared coefficients near a fit, from that (..., k, k) of the model's own."""
         return self.shared(self.shared(cov, at).mT, at).mT
 
     def gradient(self, fit: Fit, focus: Focus) -> Array:
-        """(..., t, reported): of a focus on the shared coefficients, by its own reported ones, at a fit."""
+        """The gradient (..., t, reported) of a focus on the shared coefficients by the model's reported ones, at a fit."""
         return np.asarray(
             focus.gradient(self.shared_estimates(fit.params)) @ self.shared(np.eye(self.reported), fit).mT
         )

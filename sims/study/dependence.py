@@ -22,8 +22,8 @@ def _variance_ratios(estimation: Estimation, name: str, kinds: list[Dependence])
     fit, spec = estimation.fit(name), estimation.estimator_set.spec_of(name)
     influence = spec.shared(fit.contributions, fit) @ spec.focus.gradient(estimation.coefficients(name)).mT
     # Swept residuals are correlated within their groups, which only makes up for what the effects took.
-    own = spec.rows.dependence.units(influence).mT
-    plain, ratios = dot(own, own) * spec.rows.shrinkage, []
+    units = spec.rows.dependence.units(influence).mT
+    plain, ratios = dot(units, units) * spec.rows.shrinkage, []
     for kind in kinds:
         sums = kind.units(influence).mT
         each = (dot(sums, sums) / plain).reshape(-1, influence.shape[-1])

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
@@ -41,13 +42,11 @@ class _Simulate:
     use_kernels: bool
 
     def _group(self) -> Group:
-        groups: dict[str, Group] = vars(_built)
-        if self.key not in groups:
+        if getattr(_built, "key", None) != self.key:
             group = self.kind(self.study, self.cells, self.fixed, self.plugins)
             group.add_diagnostics(self.diagnostics)
-            groups.clear()
-            groups[self.key] = group
-        return groups[self.key]
+            _built.key, _built.group = self.key, group
+        return cast(Group, _built.group)
 
     @or_plain_twins
     def __call__(self, block: int, count: int) -> Tally:

@@ -54,8 +54,8 @@ def _tuned(group: SampleGroup, fixed: set[str]) -> list[Group]:
         reason = "no axis reaches the suspect instruments alone"
     if reason is None:
         splits = study.grid.groups(shared)
-        own = set(group.cells.tolist())
-        parts = [cells for cells in splits if cells[0] in own]
+        in_group = set(group.cells.tolist())
+        parts = [cells for cells in splits if cells[0] in in_group]
         if len(splits) > MOST_GROUPS:
             reason = "too many cells have valid data of their own"
         elif all(map(suspect_form, tuned := [TunedGroup(study, cells, shared, group.plugins) for cells in parts])):

@@ -1,7 +1,7 @@
 """One replication again: its data and every estimate."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,8 @@ from sims.config.loading import LoadedStudy
 from sims.config.reader import read_yaml
 from sims.errors import InputError, argument
 from sims.estimation.models.batches import batches, drawn_rows
-from sims.estimation.models.terms import as_columns
+from sims.estimation.models.linear import LinearModel
+from sims.estimation.models.terms import as_columns, places_by_term
 from sims.fallback import or_plain_twins
 from sims.plugins import Plugins
 from sims.study.outcome import SampleOutcome
@@ -111,11 +112,20 @@ def _absorbed_under(name: str, group: SampleGroup, given: Mapping[Node, Array]) 
     return [column.name for model in models for column in group.models.not_estimated(model, lambda: given)]
 
 
+def _terms_of(model: LinearModel) -> Iterator[tuple[list[str], Node]]:
+    """Each term of a linear model, with the names of its columns."""
+    yield [str(model.section.outcome)], model.y
+    yield from (([name], node) for name, node in model.variables.items())
+    for columns in (model.x.columns, model.z.columns, model.suspect.columns):
+        for places in places_by_term(columns).values():
+            yield [columns[place].name for place in places], columns[places[0]].node
+
+
 def _data(group: SampleGroup, given: Mapping[Node, Array]) -> pd.DataFrame:
     """Every row, before `keep`: the models' terms, the variables that they name, and the groups with the rows' places."""
     design, dgp = group.design, group.study.config.dgp
     assert dgp
-    terms = [term for model in group.models.used for term in model.written_terms()]
+    terms = [term for model in group.models.used if isinstance(model, LinearModel) for term in _terms_of(model)]
     expressions = [
         *(name for name in design.scope.looked_up if name != SAMPLE),
         *dgp.groups,

@@ -17,7 +17,7 @@ from sims.estimation.specification import Specification
 
 
 def _on_columns(basis: Basis, kept: tuple[int, ...]) -> Basis:
-    """For a candidate that keeps these columns. With no variable left, it is a linear regression with a constant."""
+    """The basis of a candidate that keeps these columns. With no variable left, it is only a constant."""
 
     def among_kept(columns: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(kept.index(column) for column in columns if column in kept)

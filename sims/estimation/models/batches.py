@@ -84,9 +84,9 @@ def batches(models: Models, given: Mapping[Node, Array], seeds: Array, drawn: Ma
     shape = len(seeds), models.study.design.n
     used = {model: np.broadcast_to(mask[0], shape) & model.row_rule.used for model, mask in drawn.items()}
     for places, found in _parts(models, used):
-        own = {node: values if values.shape[1] == 1 else values[:, places] for node, values in given.items()}
+        part = {node: values if values.shape[1] == 1 else values[:, places] for node, values in given.items()}
         rows = {model: each for model, each in found.items() if each and _suffice(each, model, models)}
         empty = [model for model in found if model not in rows]
-        faults = [Note(MISSING_KEEP, model.row_rule.undecided(own)) for model in empty]
+        faults = [Note(MISSING_KEEP, model.row_rule.undecided(part)) for model in empty]
         faults += [Note(TOO_FEW_ROWS, np.ones((1, len(places)), dtype=bool))] if empty else []
-        yield Batch(places, own, models.estimation(own, seeds[places], rows, empty), faults)
+        yield Batch(places, part, models.estimation(part, seeds[places], rows, empty), faults)

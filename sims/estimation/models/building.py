@@ -40,7 +40,7 @@ def own_section(section: Mapping[str, Any], changes: dict[str, Any]) -> dict[str
 
 
 def _as_text(section: ModelSection) -> str:
-    """The same for two sections that differ only in their spelling, or in defaults that are written out."""
+    """A text that is the same for two sections that differ only in their spelling, or in defaults that are written out."""
     return json.dumps(sorted(canonical(section).items()), default=repr)
 
 

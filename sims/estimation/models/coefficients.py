@@ -41,7 +41,7 @@ class Coefficient:
         return self.start is not None or bool(np.isfinite(self.high - self.low).all())
 
     @property
-    def opening(self) -> Array:
+    def first_value(self) -> Array:
         if self.start is not None:
             return self.start
         return cast(
@@ -51,7 +51,7 @@ class Coefficient:
 
 
 def _bounds(source: object, setting: Setting) -> Array:
-    """(2,), or (components, 2)."""
+    """A coefficient's lower and upper bounds: (2,), or (components, 2)."""
 
     def end(item: object, missing: float) -> Array:
         endless = item is None or str(item).lower().lstrip("+-").lstrip(".") == "inf"
@@ -108,7 +108,7 @@ def _read(name: str, given: schema.CoefficientSection, setting: Setting) -> Coef
 
 
 def read_coefficients(section: Mapping[str, schema.CoefficientSection | None], setting: Setting) -> list[Coefficient]:
-    """Those of the key `coefficients`, in their order."""
+    """The coefficients under the key `coefficients`, in their order."""
     found = []
     for name, given in section.items():
         with at("model", "coefficients", name):
@@ -117,9 +117,9 @@ def read_coefficients(section: Mapping[str, schema.CoefficientSection | None], s
 
 
 def space_of(coefficients: list[Coefficient]) -> Space:
-    """Their starts and bounds, joined as one θ."""
-    opening, low, high = (
+    """The coefficients' starts and bounds, joined as one θ."""
+    first_value, low, high = (
         np.concatenate(parts)
-        for parts in zip(*((each.opening, each.low, each.high) for each in coefficients), strict=True)
+        for parts in zip(*((each.first_value, each.low, each.high) for each in coefficients), strict=True)
     )
-    return Space(opening[None], low, high)
+    return Space(first_value[None], low, high)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 
 from dgp.errors import Hint, Place
-from dgp.graph import Node
+from dgp.graph import Node, leaves, walk
 from estimators.numerics.linalg import Array
 from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import EstimatorSet
@@ -11,15 +11,31 @@ from sims.estimation.intervals import INTERVALS
 from sims.estimation.member_pairs import rule_covariance
 from sims.estimation.models.building import Models
 from sims.estimation.models.lags import padded_rows
+from sims.estimation.models.linear import LinearModel
 from sims.estimation.models.model import Model
 
 #: Gives the draws and axes of one sample.
 Given = Callable[[], Mapping[Node, Array]]
 
 
+def _look_exogenous(model: LinearModel) -> list[str]:
+    """The regressors that look exogenous but are not among the instruments."""
+    instruments = leaves(model.z.nodes)
+    has_basis = any(node.function and node.function.across_sample for node in walk(model.z.nodes))
+    alone = {node for draw in model.design.draws if len(draw.variables) == 1 for node in draw.variables.values()}
+    found = []
+    for column in model.written.endogenous:
+        draws = leaves([column.node])
+        is_lone_draw = column.node in alone and len(draws) == 1 and not draws & instruments
+        if is_lone_draw or (column.is_constant and not has_basis):
+            found.append(column.term)
+    return list(dict.fromkeys(found))
+
+
 def _on_model(model: Model, models: Models, given: Given) -> Iterator[tuple[Place, str]]:
     names, place = models.fitted_by(model), model.spec.place
-    for term in model.left_out() if any(models.methods[name].needs.instruments for name in names) else ():
+    is_instrumented = any(models.methods[name].needs.instruments for name in names)
+    for term in _look_exogenous(model) if is_instrumented and isinstance(model, LinearModel) else ():
         hint = Hint(f"the regressor `{term}` looks exogenous but is not among `instruments`; add it if it is")
         yield (*place, "instruments"), hint
     if alone := model.row_rule.singletons.sum():

@@ -8,7 +8,7 @@ import numpy as np
 
 from dgp.errors import DesignError, at
 from dgp.functions import FUNCTIONS, describe
-from dgp.graph import Node, call, evaluate, leaves, walk
+from dgp.graph import Node, call, evaluate
 from dgp.linear import LinearForm, linear_form
 from dgp.syntax import parsed_form
 from estimators.models.rank import spanning_columns
@@ -54,7 +54,7 @@ class LinearColumns:
         return [column for place, column in enumerate(self.x) if place not in self.exogenous]
 
     def without(self, columns: Container[Column]) -> "LinearColumns":
-        """With these left out of the regressors, the controls and the valid instruments."""
+        """The columns with these left out of the regressors, the controls and the valid instruments."""
         parts = self.regressors, self.controls, self.instruments
         regressors, controls, instruments = ([each for each in part if each not in columns] for part in parts)
         return LinearColumns(regressors, controls, instruments, self.suspects)
@@ -161,29 +161,8 @@ class LinearModel(Model):
         listed = {each.term: each.node for terms in (self.x, self.z, self.suspect) for each in terms.columns}
         return [(parsed_form(self.section.outcome), self.y), *listed.items(), *self.variables.items()]
 
-    def written_terms(self) -> Sequence[tuple[Sequence[str], Node]]:
-        listed = [
-            ([terms.columns[place].name for place in places], terms.columns[places[0]].node)
-            for terms in (self.x, self.z, self.suspect)
-            for places in places_by_term(terms.columns).values()
-        ]
-        variables = [([name], node) for name, node in self.variables.items()]
-        return [([str(self.section.outcome)], self.y), *variables, *listed]
-
-    def left_out(self) -> list[str]:
-        instruments = leaves(self.z.nodes)
-        bases = any(node.function and node.function.across_sample for node in walk(self.z.nodes))
-        alone = {node for draw in self.design.draws if len(draw.variables) == 1 for node in draw.variables.values()}
-        found = []
-        for column in self.written.endogenous:
-            draws = leaves([column.node])
-            own_draw = column.node in alone and len(draws) == 1 and not draws & instruments
-            if own_draw or (column.is_constant and not bases):
-                found.append(column.term)
-        return list(dict.fromkeys(found))
-
     def not_estimated(self, shared: Sequence[Column], given: Callable[[], Mapping[Node, Array]]) -> list[Column]:
-        """Those whose regressors its effects, or its columns that are not shared, take the place of."""
+        """The shared coefficients whose regressors are spanned by the model's effects and its other columns."""
         lacking = [column for column in shared if column not in self.offered]
         controls = [column for column in self.offered if column not in shared] + self.written.controls
         absorbed = [column for place in self._absorbed if (column := self.written.x[place]) in shared]

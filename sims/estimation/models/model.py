@@ -156,14 +156,6 @@ class Model(ABC):
     def check(self, sample: Observations, needs_derivatives: bool) -> None:  # noqa: B027
         """Refuse what only a sample shows."""
 
-    def written_terms(self) -> Sequence[tuple[Sequence[str], Node]]:
-        """The columns that a replay writes besides the design's variables."""
-        return []
-
-    def left_out(self) -> list[str]:
-        """Regressors that look exogenous but are not among the instruments."""
-        return []
-
     def not_estimated(self, shared: Sequence[Column], given: Callable[[], Mapping[Node, Array]]) -> list[Column]:
         """The shared coefficients that it lacks, and yet does not restrict to 0. `given` gives one sample's draws."""
         return []
@@ -177,12 +169,12 @@ class Model(ABC):
     def leave_out_absorbed(self, probe: Probe) -> None:  # noqa: B027
         """Do without the regressors that its effects absorb."""
 
-    def _joined(self, spec: Specification, targets: Targets, own: Sequence[Column]) -> Specification:
-        """The specification with what the targets decide. A shared coefficient that is not among its `own` counts as 0."""
-        place_of, to_shared = {column: place for place, column in enumerate(own)}, None
-        if list(own) != list(targets.shared):
+    def _joined(self, spec: Specification, targets: Targets, columns: Sequence[Column]) -> Specification:
+        """The specification with what the targets decide. A shared coefficient that is not among its `columns` counts as 0."""
+        place_of, to_shared = {column: place for place, column in enumerate(columns)}, None
+        if list(columns) != list(targets.shared):
             places = [place_of.get(column, -1) for column in targets.shared]
-            to_shared = np.equal.outer(places, np.arange(len(own))).astype(float)
+            to_shared = np.equal.outer(places, np.arange(len(columns))).astype(float)
         spec = replace(spec, check_panel=partial(check_panel, spec.rows, self.terms, self.design, self.setting.on_data))
         if self.setting.unreached is not None:
             spec = replace(spec, outcome=(spec.outcome, self.setting.unreached.tobytes()))

@@ -72,8 +72,8 @@ class Monomials:
         for start, moment in moments:
             nodes = [(0, moment), (1, call(OPERATORS["Mult"], [moment, moment]))]
             for a, slope in self._by_coefficient(differentiator.of(moment)):
-                bends = self._by_coefficient(differentiator.of(slope))
-                nodes += [(2 + a, slope), *((2 + self._size * (a + 1) + b, bend) for b, bend in bends)]
+                seconds = self._by_coefficient(differentiator.of(slope))
+                nodes += [(2 + a, slope), *((2 + self._size * (a + 1) + b, second) for b, second in seconds)]
             for place, node in nodes:
                 yield from (((start + i, place), *self._factors(node, i)) for i in range(moment.size))
 

@@ -128,7 +128,7 @@ class NonlinearModel(Model):
 
     @cached_property
     def _shared(self) -> list[Coefficient]:
-        """Those that the focus names or, without one, those that have a truth; failing that, all."""
+        """The coefficients that the focus names or, without one, those that have a truth; failing that, all."""
         focus, mentioned = self.section.focus, Mentions()
         if focus is None:
             return [each for each in self.coefficients if each.truth] or self.coefficients
@@ -149,8 +149,8 @@ class NonlinearModel(Model):
         return call(FUNCTIONS["concat"], parts)
 
     def specify(self, targets: Targets) -> None:
-        own = _columns(self.coefficients)
-        if lacking := [targets.shared[place].name for place in targets.uses if targets.shared[place] not in own]:
+        columns = _columns(self.coefficients)
+        if lacking := [targets.shared[place].name for place in targets.uses if targets.shared[place] not in columns]:
             raise DesignError(
                 f"the focus needs `{lacking[0]}`, which this model lacks; keep that coefficient, narrow `focus`, or "
                 "give this model a `focus` of its own",
@@ -158,24 +158,24 @@ class NonlinearModel(Model):
             )
         forms: list[Form] = ["moments"] if self.count else []
         forms += ["objective"] if self.has_loss else []
-        names, rows = [column.name for column in own], self.row_rule.rows
+        names, rows = [column.name for column in columns], self.row_rule.rows
         bounded = bool(np.isfinite(self.space.high - self.space.low).any())
         spec = Specification(
             names,
             targets.focus,
             rows,
             self._valid,
-            terms=places_by_term(own),
+            terms=places_by_term(columns),
             blocks=self._blocks,
             forms=tuple(forms),
             bounded=bounded,
             outcome=tuple(map(parsed_form, (self.section.keep, self.section.weights))),
             is_weighted=self.row_rule.weights is not None,
         )
-        self.spec = self._joined(spec, targets, own)
+        self.spec = self._joined(spec, targets, columns)
 
     def program(self, columns: tuple[int, ...]) -> Program:
-        """Of these moments, numbered through the valid and then the suspect ones."""
+        """The program of these moments, numbered through the valid and then the suspect ones."""
         if columns not in self._programs:
             owners = [(term, j) for term in self._terms for j in range(term.node.size)]
             nodes = []
@@ -193,13 +193,13 @@ class NonlinearModel(Model):
         while terms:
             needs = {node: set(walk([node])) & set(unsolved) for node in terms}
             for leaves in [*sorted(needs.values(), key=len), set(unsolved)]:
-                own = [node for node in terms if needs[node] <= leaves]
-                if (count := sum(node.size for node in own)) == sum(leaf.size for leaf in leaves):
+                stage = [node for node in terms if needs[node] <= leaves]
+                if (count := sum(node.size for node in stage)) == sum(leaf.size for leaf in leaves):
                     break
             places = {term.node: term.start for term in stacked(leaf for leaf in unsolved if leaf in leaves)}
-            found.append(Program(stacked(own), count, places))
+            found.append(Program(stacked(stage), count, places))
             terms, unsolved = (
-                [node for node in terms if node not in own],
+                [node for node in terms if node not in stage],
                 [leaf for leaf in unsolved if leaf not in leaves],
             )
         return found
@@ -224,7 +224,7 @@ class NonlinearModel(Model):
         return depending_on(self.leaves, self.roots)
 
     def _factored(self, node: Node) -> tuple[Node, Node]:
-        """As a residual times an instrument, which no coefficient reaches."""
+        """A moment as a residual times an instrument, which no coefficient reaches."""
         factor = literal(1.0) if self.row_rule.weights is None else call(FUNCTIONS["sqrt"], [self.row_rule.weights])
         while (
             node.function in (OPERATORS["Mult"], ZERO_TIMES)
@@ -234,7 +234,7 @@ class NonlinearModel(Model):
         return node, factor
 
     def instruments(self, columns: tuple[int, ...]) -> list[Node] | None:
-        """z, if each of these moments, which make whole terms, is z times one and the same residual."""
+        """The instruments z, if each of these moments, which make whole terms, is z times one and the same residual."""
         pairs = [
             self._factored(node) for node, term in zip(self._written, self._terms, strict=True) if term.start in columns
         ]

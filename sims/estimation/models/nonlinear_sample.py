@@ -43,10 +43,10 @@ class Programs(Protocol):
     @property
     def score_program(self) -> Program: ...
     def program(self, columns: tuple[int, ...]) -> Program:
-        """Of some of the moments."""
+        """The program of the moments at these places."""
 
     def instruments(self, columns: tuple[int, ...]) -> list[Node] | None:
-        """Of those moments, if they are one residual times instruments."""
+        """The instruments of the moments at these places, if they are one residual times instruments."""
 
 
 class NonlinearSample(Observations):

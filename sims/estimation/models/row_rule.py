@@ -73,7 +73,7 @@ class RowRule:
             self.weights = None if section.weights is None else self._read_weights(section.weights)
 
     def _over(self, node: Node, rows: Array, drawn: Iterable[Node] = ()) -> Node:
-        """With its group means and bases taken over those `rows` in which none of the `drawn` nodes is zero."""
+        """The node with its group means and bases taken over the `rows` in which none of the `drawn` nodes is zero."""
         if not any(part.function and part.function.across_sample for part in walk([node])):
             return node
         factors = [] if rows.all() else [self._design.column(np.where(rows, 1.0, np.nan))]
@@ -88,7 +88,7 @@ class RowRule:
 
     @property
     def drawn(self) -> list[Node]:
-        """Its `keep` and its weights, if a draw reaches them."""
+        """The model's `keep` and its weights, if a draw reaches them."""
         return list(filter(None, (self._drawn_keep, self._drawn_weights)))
 
     @property
@@ -155,13 +155,13 @@ class RowRule:
 
     @cached_property
     def rows(self) -> Rows:
-        """Those of every sample in which no draw leaves a row out."""
+        """The rows of every sample in which no draw leaves a row out."""
         if not self.kept.any():
             raise DesignError("this leaves no row; widen it", ("model", "keep"))
         return self._chosen(self.used)
 
     def rows_among(self, drawn: Array) -> Rows:
-        """Those of a sample whose draws leave only some rows (n,)."""
+        """The rows of a sample whose draws leave only those that `drawn` (n,) marks."""
         wanted = self.used & drawn
         return self._chosen(wanted & ~singletons(list(self.effects.values()), wanted))
 

@@ -95,7 +95,7 @@ class TermList:
             self._design.hints.append((place, hint))
 
     def add(self, term: Any, place: Place, unless_listed: bool = False) -> list[Column]:
-        """One more term, which is written at `place`. Returns its columns."""
+        """Add a term, which is written at `place`. Returns its columns."""
         with at(*place):
             columns, listed = self._read(term), set(self.columns)
             if unless_listed and listed.issuperset(columns):
@@ -108,7 +108,7 @@ class TermList:
         return columns
 
     def extend(self, terms: Sequence[Any], key: str, unless_listed: bool = False) -> list[Column]:
-        """The terms under this key of `model`. Returns their columns."""
+        """Add the terms under this key of `model`. Returns their columns."""
         return [column for i, term in enumerate(terms) for column in self.add(term, ("model", key, i), unless_listed)]
 
 
