@@ -225,7 +225,7 @@ class Estimation:
         if covariance.kind not in ("influence", "bootstrap"):
             raise Unavailable("more than two estimators need `covariance: influence` or `bootstrap`")
         rows_of = {spec: self.rows_for(spec) for spec in self.estimator_set.specs_under(names)}
-        specs = [self.estimator_set.spec_of(name) for name in names]
+        specs = [self.estimator_set.specs_under([name])[0] for name in names]
         if covariance.kind == "influence":
             if joining := [name for name in names if self.estimator_set.methods[name].members]:
                 raise Unavailable(
@@ -302,7 +302,7 @@ class Estimation:
 
     def _clusters_of(self, name: str) -> float:
         """The effective number of an estimator's clusters, if it has some and its errors allow for their being few."""
-        spec = self.estimator_set.spec_of(name)
+        spec = self.estimator_set.specs_under([name])[0]
         dependence = None if spec.rows.dependence.independent else self.rows_for(spec).dependence
         if not isinstance(dependence, Clusters) or dependence.units_are_rows:
             return np.inf

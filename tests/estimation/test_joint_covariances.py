@@ -56,6 +56,16 @@ def test_the_bootstrap_allows_for_absorbed_effects(tmp_path):
     assert lengths["drawn"] == pytest.approx(lengths["it"], rel=0.06)
 
 
+def test_the_bootstrap_repeats_an_average_in_its_members_own_model(tmp_path):
+    def weight(model, changes):
+        estimators = {"first": IV | changes, "second": HC1 | changes, "inner": PAIR | {"rule": "general"}}
+        estimators["it"] = estimators["inner"] | {"robust": "inner", "covariance": "bootstrap", "resamples": 20}
+        return value(run(study_of(tmp_path, model, estimators, 3)), estimator="it")
+
+    clustered, half = {"cluster": "id"}, {"keep": "position(id) == 0"}
+    assert weight(clustered, {"model": half}) == pytest.approx(weight(clustered | half, {}))
+
+
 def test_one_control_fewer_does_not_hide_the_endogenous_regressor(tmp_path):
     """The difference varies most for the first regressor, and only the second is endogenous."""
     model = {"outcome": "w + 2 * v + e", "regressors": ["0.3 * z + u", "w + v"], "truth": [0, 1], "focus": None}
