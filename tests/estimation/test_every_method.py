@@ -8,6 +8,7 @@ import pytest
 from calibration.choices import words_of
 from dgp.errors import DesignError
 from estimators.failures import Unavailable
+from estimators.fitting.gmm import MomentFit
 from estimators.models.dependence import Clusters
 from estimators.models.rows import Rows
 from sims import InputError
@@ -91,7 +92,11 @@ def test_it_gives_what_it_offers_and_refuses_the_rest_with_a_remedy(given):
     method = on.estimator_set.methods["it"]
     if method.offers.j:
         assert on.fit("it").j_df == on.estimator_set.overidentification("it") and (on.fit("it").j_stat > 0).all()
-    elif not method.offers.weights_moments:
+    else:
+        pretest = {"method": "average", "robust": "a", "efficient": "it", "rule": "j_pretest"}
+        with pytest.raises(DesignError, match="no J statistic for j_pretest; use"):
+            estimation_of(on.sample_of("it"), MEMBERS | {"it": given, "pretest": pretest}, 1, constant=2)
+    if not method.offers.j and not isinstance(on.fit("it"), MomentFit):
         with pytest.raises(Unavailable, match="no J statistic; use"):
             on.fit("it").j_stat  # noqa: B018
     if not method.offers.weights_moments:

@@ -128,8 +128,12 @@ FAMILIES = {
 }
 
 
+def _other_number(field):
+    return field.default + 1 if field.annotation is int else field.default / 2 or 0.5
+
+
 def other_values(method, kind):
-    """An option → its values other than the default. A KeyError asks for a line in `VALUES`."""
+    """An option → its values other than the default. For one that is no number, a KeyError asks for a line in `VALUES`."""
     found = {}
     for name, field in kind.model_fields.items():
         option = field.alias or name
@@ -137,6 +141,8 @@ def other_values(method, kind):
             found[option] = [word for word in words if word != field.default]
         elif field.annotation is bool:
             found[option] = [not field.default]
+        elif option not in VALUES and isinstance(field.default, int | float):
+            found[option] = VALUES.get(f"{method}.{option}") or [_other_number(field)]
         elif option not in JOINING:
             found[option] = VALUES.get(f"{method}.{option}") or VALUES[option]
     return found
