@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 
+from calibration.choices import BASE_METHODS, words_of
 from sims.config.schema import ModelSection, keys_of
 from sims.study.identity import entry_ids
 from sims.study.plan import hints
@@ -118,7 +119,7 @@ def outcomes(tmp_path_factory):
 
 def test_every_value_of_every_option_changes_some_result(outcomes):
     """But for those that the defaults come to in an ordinary sample."""
-    regressions = ("ols", "series", "random_effects", "2sls", "series_iv", "liml", "jive")
+    regressions = [method for method, kind in BASE_METHODS.items() if "hc2" in words_of(kind, "errors")]
     usual = {"gmm_first_step_2sls", "m_estimator_errors_hc1", "m_estimator_interval_t"}
     usual |= {f"{method}_errors_hc2" for method in regressions}
     assert {label(*key) for key, seen in outcomes.items() if not any(changed for changed, _ in seen)} == usual
