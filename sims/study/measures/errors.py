@@ -1,4 +1,4 @@
-"""The moments and the quantiles of the error, and the mean loss."""
+"""The moments of the error, and the mean loss."""
 
 from functools import partial
 from typing import Annotated, Literal, cast
@@ -8,22 +8,12 @@ from pydantic import Field
 
 from estimators.numerics.linalg import Array
 from sims.config.schema import Number
-from sims.estimation.options import Level
 from sims.study.measure import Measure
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN, MEAN_SIZE, MEDIAN, RATIO, Feature, OfMeans, Quantiles, TruncatedRatio
+from sims.study.statistics import MEAN, MEAN_SIZE, RATIO, Feature, OfMeans, TruncatedRatio
 
 #: ζ, the cap on n times the squared error.
 _Cap = Annotated[Number, Field(gt=0)]
-
-
-def _error(outcome: Outcome, target: int) -> list[Array]:
-    return [outcome.error[..., target]]
-
-
-def _error_for_quantile(outcome: Outcome, target: int, at: Level = 0.5) -> list[Array]:
-    """The probability `at` is for the statistic."""
-    return _error(outcome, target)
 
 
 def _loss(outcome: Outcome, target: int | None) -> list[Array]:
@@ -84,14 +74,4 @@ ENTRIES = {
         statistic_from=lambda at: TruncatedRatio() if at == "auto" else RATIO,
         relative=True,
     ),
-    # These exist even for an estimator with no moments.
-    "median_bias": Measure("median error", _error, MEDIAN),
-    "median_absolute_error": Measure(
-        "median of |error|", lambda outcome, target: [np.abs(outcome.error[..., target])], MEDIAN
-    ),
-    "quantile": Measure(
-        "the error's quantile at `at`", _error_for_quantile, statistic_from=lambda at: Quantiles({at: 1})
-    ),
-    "iqr": Measure("the error's 75% quantile less its 25% one", _error, Quantiles({0.25: -1, 0.75: 1})),
-    "decile_range": Measure("the error's 90% quantile less its 10% one", _error, Quantiles({0.1: -1, 0.9: 1})),
 }
