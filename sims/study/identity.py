@@ -10,6 +10,7 @@ from estimators.kernels.switch import switched_off
 from runners.tally import Events, Tally
 from sims.config.canonical import canonical
 from sims.config.loading import digest
+from sims.estimation.store_key import store_key
 from sims.plugins import Plugins
 from sims.study.group import Group, Key, Row
 from sims.study.measures import MEASURES
@@ -19,7 +20,7 @@ _SIMULATING = ("dgp", "estimators", "runners", "sims/config", "sims/estimation",
 
 @cache
 def library_version(name: str) -> str | None:
-    """None if it is not installed, as numba need not be."""
+    """A library's version, or None if it is not installed, as numba need not be."""
     try:
         return version(name)
     except PackageNotFoundError:
@@ -54,7 +55,7 @@ def _estimator_ids(group: Group) -> Callable[[str], str]:
     def estimator_id(name: str) -> str:
         method = group.estimator_set.methods[name]
         members = [estimator_id(member) for member in method.members]
-        return digest(sorted(method.store_key(name, group.estimator_set).items()), members, group.model_store_key(name))
+        return digest(sorted(store_key(group.estimator_set, name).items()), members, group.model_store_key(name))
 
     return estimator_id
 
@@ -64,16 +65,10 @@ def entry_ids(group: Group) -> dict[Key, str]:
     report, estimator_id = group.study.config.report, _estimator_ids(group)
 
     def measure_id(row: Row) -> str:
-        measure, kind = row.measure, row.measure.kind
-        features = next((name for name, each in MEASURES.items() if each.features is kind.features), kind.about)
-        recorded = (
-            features,
-            kind.fingerprint(),
-            type(measure.statistic).__name__,
-            canonical(measure.tallied_options, False),
-        )
-        base = estimator_id(report.baseline) if kind.relative and report.baseline else None
-        return digest(recorded, row.index, base, report.confidence, group.keeps_folds)
+        measure = row.measure
+        formula = next((name for name, each in MEASURES.items() if each.formula is measure.formula), measure.about)
+        baseline = estimator_id(report.baseline) if measure.relative and report.baseline else None
+        return digest(formula, measure.recording, row.index, baseline, report.confidence, group.keeps_folds)
 
     return {
         entry: digest(

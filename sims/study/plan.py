@@ -54,8 +54,8 @@ def _tuned(group: SampleGroup, fixed: set[str]) -> list[Group]:
         reason = "no axis reaches the suspect instruments alone"
     if reason is None:
         splits = study.grid.groups(shared)
-        own = set(group.cells.tolist())
-        parts = [cells for cells in splits if cells[0] in own]
+        in_group = set(group.cells.tolist())
+        parts = [cells for cells in splits if cells[0] in in_group]
         if len(splits) > MOST_GROUPS:
             reason = "too many cells have valid data of their own"
         elif all(map(suspect_form, tuned := [TunedGroup(study, cells, shared, group.plugins) for cells in parts])):
@@ -73,7 +73,7 @@ def _check_measured(groups: list[Group]) -> None:
     for i, measure in enumerate(groups[0].measures if groups[0].study.config.report.measures else ()):
         if measure.name not in measured:
             whose = _DESCRIBED.get(
-                measure.kind.of, "a target that the effects of the estimator or the baseline do not absorb"
+                measure.of, "a target that the effects of the estimator or the baseline do not absorb"
             )
             raise DesignError(
                 f"`{measure.name}` describes {whose}, and there is none; remove it", ("report", "measures", i)

@@ -10,9 +10,10 @@ import yaml
 
 import sims
 from estimators.kernels.switch import plain_twins
-from sims.estimation.combining import Combining
+from sims.estimation.combining import Combining, variants
 from sims.estimation.methods import METHODS
 from sims.study.measures import MEASURES
+from sims.study.measuring import options_class
 from tests.support import NORMAL, new_study
 
 DGP = {
@@ -39,7 +40,7 @@ VALUES = {
     "at": [0.5, "auto"],
     "invalid_unshifted": [False] * 5 + [True],
 } | {key: [] for key in ("measure", "name", "estimators", "rule", "robust", "efficient", "among", "base", "optional")}
-RULES = [(name, rule, variant) for name, kind in METHODS.items() for rule, variant in kind.variants().items()]
+RULES = [(name, rule, variant) for name, kind in METHODS.items() for rule, variant in variants(kind).items()]
 PAIR = {"among": ["robust", "efficient"]}
 NEEDED = {"random_effects": {"group": "id"}}
 QUICK = {"resamples": 5, "draws": 200, "points": 4}
@@ -138,7 +139,7 @@ def study_of(seed):
         study |= {"dgp": DGP | {"n": rng.choice([3, 6, 9, 12] + [36] * 8)}, "model": model}
         estimators = estimators_of(rng, form, optional)
     names = dict.fromkeys(rng.sample(list(MEASURES), 2) + rng.choice([[], ["coverage"]]))
-    measures = [{"measure": name} | some(rng, options_of(MEASURES[name].options), 0.2) for name in names]
+    measures = [{"measure": name} | some(rng, options_of(options_class(MEASURES[name])), 0.2) for name in names]
     if rng.random() < 0.2:
         measures = [each | {"estimators": [rng.choice(list(estimators))]} for each in measures]
     report = some(rng, {"measures": [measures]}, 0.7) | some(rng, {"keep_draws": [list(estimators)]}, 0.2)

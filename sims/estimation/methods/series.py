@@ -11,13 +11,13 @@ from estimators.fitting.series import Basis, series
 from estimators.inference.uncertainty import Wald
 from estimators.models.sample import Sample
 from sims.config.schema import Terms, Whole
-from sims.estimation.method import Offers, OnSample
+from sims.estimation.method import Method, Offers
 from sims.estimation.options import Count
 from sims.estimation.specification import Specification
 
 
 def _on_columns(basis: Basis, kept: tuple[int, ...]) -> Basis:
-    """For a candidate that keeps these columns. With no variable left, it is a linear regression with a constant."""
+    """The basis of a candidate that keeps these columns. With no variable left, it is only a constant."""
 
     def among_kept(columns: tuple[int, ...]) -> tuple[int, ...]:
         return tuple(kept.index(column) for column in columns if column in kept)
@@ -26,7 +26,7 @@ def _on_columns(basis: Basis, kept: tuple[int, ...]) -> Basis:
     return replace(basis, variables=variables, groups=groups, knots=basis.knots if variables else 0)
 
 
-class Series(OnSample):
+class Series(Method):
     """The series estimator of a partially linear model."""
 
     parametric: ClassVar[str] = "ols"
