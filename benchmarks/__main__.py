@@ -4,6 +4,7 @@ from importlib import import_module
 from pathlib import Path
 
 from runners.one_core import on_one_core
+from runners.own_process import reuse_freed_memory
 
 PAGE = Path(__file__).resolve().parent.parent / "docs/performance.md"
 EVERY = [
@@ -20,6 +21,7 @@ EVERY = [
     "startup",
 ]
 
+reuse_freed_memory()  # as the command does
 lines = ["| Task | Ours | Against | Ratio | Aim |", "|---|--:|--:|--:|--:|"]
 for name in sys.argv[1:] or EVERY:
     for row in on_one_core(import_module(f"benchmarks.{name}").rows):

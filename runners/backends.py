@@ -1,28 +1,31 @@
-"""Where blocks run: in this process or in local workers, through joblib, or on a dask cluster."""
+"""Where blocks run: in this process, in local workers, or on a dask cluster."""
 
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
-import warnings
 from collections.abc import Callable, Generator, Iterable, Sequence
-from contextlib import closing, nullcontext, suppress
+from concurrent.futures import as_completed
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
-from importlib import import_module
 from typing import TypeVar
 
 import psutil
+from joblib.externals.loky import cpu_count, process_executor
 
 from runners import notices
 from runners.cluster import on_cluster
 from runners.errors import BackendError
 from runners.one_core import on_one_core
-from runners.startup import loading_libraries
+from runners.own_process import reuse_freed_memory
 
 Result = TypeVar("Result")
-#: A process has one pool of workers, which a run resizes, and ends if it fails. So threads take turns with it.
-_using_workers = threading.RLock()
+#: The environment of a worker, in which numerical libraries start no threads.
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA", "NUMEXPR")}
+_ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
 def _with_notices(task: Callable[[], Result]) -> tuple[Result, dict[str, str]]:
@@ -37,74 +40,56 @@ def wait_for_end(pid: int) -> None:
             time.sleep(0.5)
 
 
-def _serve(parent: int, preload: tuple[str, ...]) -> None:
-    """In a local worker: leave Ctrl-C to the parent, and end when the parent does, even if it was killed."""
+def _start_worker(parent: int) -> None:
+    """Make this local worker leave Ctrl-C to its parent, and end when the parent does, even if that is killed."""
 
     def watch() -> None:
         wait_for_end(parent)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    notices.leave_to_parent()
     threading.Thread(target=watch, daemon=True).start()
-    with loading_libraries():
-        for name in preload:
-            import_module(name)
+    notices.left_to_parent.set()
+    reuse_freed_memory()
+    # loky would take a large block for a leak, and replace the worker with a warning.
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
+
+
+def _in_workers(tasks: Sequence[Callable[[], Result]], jobs: int) -> Generator[Result, None, None]:
+    """Run the tasks in new processes, which end with them and so never hold an earlier run's code or folder."""
+    pool = process_executor.ProcessPoolExecutor(
+        jobs, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+    try:
+        for future in as_completed([pool.submit(task) for task in tasks]):
+            yield future.result()
+        pool.shutdown()
+    except process_executor.TerminatedWorkerError:
+        raise BackendError("a worker was killed, perhaps for lack of memory") from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _locally(tasks: Sequence[Callable[[], Result]], jobs: int | None) -> Generator[Result, None, None]:
+    jobs = jobs or min(cpu_count(), len(tasks))
+    # A worker of `multiprocessing.Pool` may start no processes.
+    if jobs < 2 or multiprocessing.current_process().daemon:
+        return (task() for task in tasks)
+    return _in_workers(tasks, jobs)
 
 
 @dataclass(frozen=True)
 class Backend:
-    """Where tasks run: `jobs` local processes (None: one a core), or the dask scheduler at `scheduler`.
-
-    Local workers start by importing `preload`.
-    """
+    """Where tasks run: `jobs` local processes (None: one a core), or the dask scheduler at `scheduler`."""
 
     jobs: int | None = None
     scheduler: str | None = None
-    preload: tuple[str, ...] = ()
-    #: Without a stated number of jobs, tasks run in this process until the rest look like taking over so many seconds.
-    patience: float = 0.0
 
     def run(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
         """Run the tasks, and yield their results in the order in which they finish."""
         pinned = (partial(_with_notices, task) for task in tasks)
-        running = self._locally(list(pinned)) if self.scheduler is None else on_cluster(self.scheduler, pinned)
+        running = _locally(list(pinned), self.jobs) if self.scheduler is None else on_cluster(self.scheduler, pinned)
         with closing(running) as done:
             for result, given in done:
                 notices.give(given)
                 yield result
-
-    def _repays_workers(self, seconds: float, done: int, left: int) -> bool:
-        """Whether to start workers, once `done` tasks have taken so many seconds in this process."""
-        if self.jobs or not self.patience:
-            return self.jobs != 1
-        # The first tasks also load code, so a short time says little about the rest.
-        return left > 1 and seconds > self.patience / 4 and seconds / done * left > self.patience
-
-    def _locally(self, tasks: Sequence[Callable[[], Result]]) -> Generator[Result, None, None]:
-        seconds = 0.0
-        for done, task in enumerate(tasks):
-            if self._repays_workers(seconds, done, len(tasks) - done):
-                yield from self._in_workers(tasks[done:])
-                return
-            start = time.monotonic()
-            result = task()
-            seconds += time.monotonic() - start
-            yield result
-
-    def _in_workers(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
-        import joblib  # slow to load, and a light run does without
-        from joblib.externals.loky.process_executor import TerminatedWorkerError
-
-        jobs = self.jobs or int(joblib.cpu_count())
-        options = {"n_jobs": jobs, "initializer": _serve, "initargs": (os.getpid(), self.preload)}
-        # joblib remarks on tasks that an interruption cancels, and on workers that it replaces as their memory grows.
-        warnings.filterwarnings("ignore", ".*tasks .* (cancelled|successfully executed)|A worker stopped while")
-        turn = _using_workers if jobs > 1 else nullcontext()
-        with turn, joblib.parallel_config("loky", inner_max_num_threads=1, **options):
-            parallel = joblib.Parallel(return_as="generator_unordered", batch_size=1, max_nbytes=None)
-            try:
-                with closing(parallel(joblib.delayed(task)() for task in tasks)) as results:
-                    yield from results
-            except TerminatedWorkerError:
-                raise BackendError("a worker was killed, perhaps for lack of memory") from None

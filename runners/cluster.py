@@ -2,7 +2,6 @@
 
 import pickle
 import sys
-import threading
 import time
 from asyncio import CancelledError
 from collections.abc import Callable, Generator, Iterable
@@ -13,19 +12,18 @@ from typing import Any, TypeVar
 import cloudpickle
 
 from runners.errors import BackendError
+from runners.threads import PROCESS_LOCK
 
 Result = TypeVar("Result")
 #: Tasks in flight beyond two a thread. An adaptive cluster grows by the tasks that wait.
 _WAITING = 16
 #: Seconds that a cluster may be without workers once it has had some.
 PATIENCE = 30.0
-#: Unpacking imports libraries, some of which break when two threads import them at once.
-_unpacking = threading.Lock()
 
 
 def _run_packed(packed: bytes) -> Any:
     """Tasks travel as bytes, so that the scheduler never loads a user's code."""
-    with _unpacking:
+    with PROCESS_LOCK:  # some libraries break when two threads import them at once
         task = pickle.loads(packed)
     return task()
 

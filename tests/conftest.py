@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import settings
 from linearmodels.datasets import mroz as mroz_data
@@ -10,6 +12,7 @@ from sims.fallback import kernels_failed
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=200, database=None)
 settings.load_profile("seeded")
 threadpool_limits(1)
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"  # a test that wants workers asks for them
 
 
 @pytest.fixture(scope="session")

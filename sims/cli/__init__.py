@@ -17,7 +17,7 @@ from typing import Any, TextIO, cast
 
 import sims
 from runners.errors import BackendError
-from runners.startup import loading_libraries, start_no_blas_threads
+from runners.own_process import reuse_freed_memory, start_no_blas_threads
 from sims.cli.parser import parsed
 from sims.errors import InputError, on_command_line, tell
 
@@ -79,12 +79,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _commands(command: str) -> ModuleType:
-    with loading_libraries():
-        if command in ("fit", "combine"):
-            import_module("sims.applied.fit" if command == "fit" else "sims.applied.combining.combine")
-            return import_module("sims.cli.applied")
-        start_no_blas_threads()
-        return import_module("sims.cli.studies")
+    if command in ("fit", "combine"):
+        return import_module("sims.cli.applied")
+    start_no_blas_threads()
+    reuse_freed_memory()
+    return import_module("sims.cli.studies")
 
 
 @contextmanager

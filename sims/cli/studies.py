@@ -40,7 +40,6 @@ from sims.running.studies import (
     with_parts,
 )
 from sims.running.timing import estimated_seconds
-from sims.study.jobs import WORKER_MODULES
 from sims.study.measures import MEASURES
 from sims.study.replay import find_cell, replay
 
@@ -54,7 +53,7 @@ def _settings(options: Namespace) -> Settings:
     if options.backend and (options.backend == "dask") != bool(options.scheduler):
         raise InputError("--backend dask and --scheduler ADDRESS go together; give both or neither")
     files = getattr(options, "plugin", [])
-    backend = Backend(options.jobs, options.scheduler, WORKER_MODULES)
+    backend = Backend(options.jobs, options.scheduler)
     # The shipped studies' exhibits are known to be sound, and trying them on millions of rows is slow.
     return Settings(backend, files, load_plugins(files), rehearse=options.command != "reproduce")
 

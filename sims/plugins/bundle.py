@@ -6,7 +6,7 @@ import importlib
 import json
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -18,10 +18,11 @@ from types import ModuleType
 
 from dgp.syntax import PARSING
 from estimators.kernels.code_cache import seal_numba_cache
+from runners.threads import PROCESS_LOCK
 from sims.errors import InputError
 from sims.text import read_text
 
-_OURS = ("dgp", "estimators", "runners", "sims")
+_LIBRARIES = {"dgp", "estimators", "runners", "sims", *sys.stdlib_module_names}
 _INSTALLED = {"site-packages", "dist-packages"}
 
 
@@ -43,15 +44,11 @@ def _imported(text: str, package: str) -> Iterator[str]:
 
 
 def _is_library(name: str, home: Path) -> bool:
-    """A file beside the plug-in never takes the place of a library that is in use."""
+    """Whether the name is that of a library in use, whose place a file in `home` must not take."""
     top = name.partition(".")[0]
-    if top in _OURS or top in sys.stdlib_module_names:
-        return True
-    loaded = sys.modules.get(top)
-    file = getattr(loaded, "__file__", None)
-    if not file or isinstance(getattr(loaded, "__loader__", None), _Texts):
-        return False
-    return home not in Path(str(file)).resolve().parents
+    with PROCESS_LOCK:  # another thread's plug-in may have a helper of this name
+        file = getattr(sys.modules.get(top), "__file__", None)
+    return top in _LIBRARIES or (bool(file) and home not in Path(str(file)).resolve().parents)
 
 
 def module_name(path: str) -> str:
@@ -72,44 +69,19 @@ def local_modules(text: str, home: Path) -> dict[str, str]:
     return dict(sorted(found.items()))
 
 
-def modules_elsewhere(texts: Iterable[str]) -> dict[str, Path]:
-    """Name → file, for the loaded modules that these texts import, directly or not, and that are no installed library's."""
+def modules_elsewhere(texts: Iterable[str], bundled: Collection[str]) -> dict[str, Path]:
+    """Name → file, for the loaded modules that these texts import, directly or not, but for installed and `bundled` ones."""
     found: dict[str, Path] = {}
     waiting = [name for text in texts for name in _imported(text, "")]
     while waiting:
-        module = sys.modules.get(name := waiting.pop())
+        with PROCESS_LOCK:
+            module = sys.modules.get(name := waiting.pop())
         file = Path(getattr(module, "__file__", None) or "")
-        is_library = name.partition(".")[0] in (*_OURS, *sys.stdlib_module_names) or _INSTALLED & set(file.parts)
-        is_bundled = isinstance(getattr(module, "__loader__", None), _Texts)
-        if name not in found and not is_library and not is_bundled and file.suffix == ".py" and file.is_file():
+        is_library = name.partition(".")[0] in _LIBRARIES or _INSTALLED & set(file.parts)
+        if name not in (*found, *bundled) and not is_library and file.suffix == ".py" and file.is_file():
             found[name] = file
             waiting += _imported(file.read_text("utf-8", "replace"), getattr(module, "__package__", None) or "")
     return dict(sorted(found.items()))
-
-
-class _Texts(MetaPathFinder, Loader):
-    """Imports from texts, and so never from a stale byte-code file."""
-
-    def __init__(self) -> None:
-        self.modules: dict[str, tuple[Path, str]] = {}
-
-    def find_spec(
-        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
-    ) -> ModuleSpec | None:
-        is_package = any(other.startswith(f"{name}.") for other in self.modules)
-        if name not in self.modules:
-            return ModuleSpec(name, None, is_package=True) if is_package else None
-        file = self.modules[name][0]
-        spec = ModuleSpec(name, self, origin=str(file), is_package=is_package or file.name == "__init__.py")
-        spec.has_location = True
-        return spec
-
-    def exec_module(self, module: ModuleType) -> None:
-        file, text = self.modules[module.__name__]
-        exec(compile(text, str(file), "exec", dont_inherit=True), vars(module))
-
-
-_TEXTS = _Texts()
 
 
 @cache
@@ -118,8 +90,8 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 
 
 @dataclass(frozen=True)
-class Bundle:
-    """A plug-in file and the local modules that it imports.
+class Bundle(MetaPathFinder, Loader):
+    """A plug-in file and the local modules that it imports. They are imported from their texts, never from byte code.
 
     `files` pairs paths within `home` with their texts, the plug-in first.
     """
@@ -138,62 +110,84 @@ class Bundle:
     def digest(self) -> str:
         return hashlib.sha256(json.dumps(self.files).encode()).hexdigest()[:24]
 
-    def check_beside(self, other: "Bundle") -> None:
-        """Refuse two plug-ins that import different modules under one name."""
-        theirs = dict(other.files[1:])
-        for path, text in self.files[1:]:
-            if theirs.get(path, text) != text:
-                raise InputError(
-                    f"{self.home / path} and {other.home / path} are both imported by that name; rename one"
-                )
+    @cached_property
+    def sources(self) -> dict[str, tuple[str, str]]:
+        """Each module's name → its path and text, the plug-in first."""
+        names = [f"sims_plugin_{self.digest}", *(module_name(path) for path, _ in self.files[1:])]
+        return dict(zip(names, self.files, strict=True))
 
-    def _on_disk(self) -> Path:
-        """numba's cache and tracebacks need real files, which a worker without the user's disk gets as copies."""
+    @cached_property
+    def _packages(self) -> set[str]:
+        return {".".join(folder.parts) for path, _ in self.files for folder in Path(path).parents if folder.parts}
+
+    @cached_property
+    def _folder(self) -> Path:
+        """Where the files are. numba's cache and tracebacks need real ones, which a worker without them gets as copies."""
         with suppress(OSError, InputError):
             if all(read_text(self.home / path) == text for path, text in self.files if text):
                 return self.home
-        home = Path(_scratch().name) / self.digest
+        folder = Path(_scratch().name) / self.digest
         for path, text in self.files:
-            (home / path).parent.mkdir(parents=True, exist_ok=True)
-            (home / path).write_text(text, encoding="utf-8")
-        return home
+            (folder / path).parent.mkdir(parents=True, exist_ok=True)
+            (folder / path).write_text(text, encoding="utf-8")
+        return folder
+
+    def __reduce__(self) -> tuple[type["Bundle"], tuple[object, ...]]:
+        return Bundle, (self.home, self.files)  # a worker finds its own `_folder`
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name not in self.sources:
+            return ModuleSpec(name, None, is_package=True) if name in self._packages else None
+        file = self._folder / self.sources[name][0]
+        spec = ModuleSpec(name, self, origin=str(file), is_package=name in self._packages)
+        spec.has_location = True
+        return spec
+
+    def exec_module(self, module: ModuleType) -> None:
+        path, text = self.sources[module.__name__]
+        exec(compile(text, str(self._folder / path), "exec", dont_inherit=True), vars(module))
 
     @contextmanager
-    def _own_numba_cache(self, home: Path) -> Iterator[None]:
-        """numba would keep a cached function after an edit to a helper that it calls, and load a damaged one."""
+    def importable(self, modules: dict[str, ModuleType]) -> Iterator[None]:
+        """Let `import` find these files, in place of any others of their names. `modules` keeps those that have run."""
+        names = {*self.sources, *self._packages}
+        with PROCESS_LOCK:
+            hidden = {name: sys.modules.pop(name) for name in names if name in sys.modules}
+            sys.modules.update(modules)
+            # A new list, because another thread may be running through the old one.
+            usual, sys.meta_path = sys.meta_path, [self, *sys.meta_path]
+            try:
+                yield
+            finally:
+                sys.meta_path, during = usual, list(sys.meta_path)
+                during.remove(self)
+                usual[:] = during  # a library that the plug-in imported may have added its own finder
+                modules.update({name: sys.modules.pop(name) for name in names if name in sys.modules})
+                sys.modules.update(hidden)
+
+    @contextmanager
+    def _own_numba_cache(self) -> Iterator[None]:
+        """Cache by the digest. numba would keep a function after an edit to a helper that it calls, and load a damaged one."""
         if not any("numba" in text for _, text in self.files) or not find_spec("numba"):
             yield
             return
-        from numba import config, extending
-
-        usual = vars(config)["CACHE_DIR"]
-        vars(config)["CACHE_DIR"] = str(Path(usual or home / "__pycache__") / f"sims-{self.digest}")
+        numba = importlib.import_module("numba")
+        usual = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(Path(usual or self._folder / "__pycache__") / f"sims-{self.digest}")
         try:
             yield
         finally:
-            vars(config)["CACHE_DIR"] = usual
-        for module in filter(None, map(sys.modules.get, self._names)):
-            for function in filter(extending.is_jitted, vars(module).values()):
+            numba.config.CACHE_DIR = usual
+        for module in filter(None, map(sys.modules.get, self.sources)):
+            for function in filter(numba.extending.is_jitted, vars(module).values()):
                 if function.py_func.__module__ == module.__name__:
                     seal_numba_cache(function, self.digest)
 
-    @property
-    def _names(self) -> list[str]:
-        return [f"sims_plugin_{self.digest}", *(module_name(path) for path, _ in self.files[1:])]
-
-    @property
-    def is_current(self) -> bool:
-        """Whether an import now gives these helpers, and not those of a version that has run since."""
-        return [_TEXTS.modules.get(name, (None, None))[1] for name in self._names] == [text for _, text in self.files]
-
-    def execute(self) -> None:
-        """Import the plug-in afresh from its texts, which runs its decorators."""
-        home, names = self._on_disk(), self._names
-        for name, (path, text) in zip(names, self.files, strict=True):
-            _TEXTS.modules[name] = home / path, text
-            for stale in (name, name.partition(".")[0]):
-                sys.modules.pop(stale, None)
-        if _TEXTS not in sys.meta_path:
-            sys.meta_path.insert(0, _TEXTS)
-        with self._own_numba_cache(home):
-            importlib.import_module(names[0])
+    def execute(self) -> dict[str, ModuleType]:
+        """Import the plug-in afresh, which runs its decorators. Returns its modules, for `importable`."""
+        modules: dict[str, ModuleType] = {}
+        with self.importable(modules), self._own_numba_cache():
+            importlib.import_module(next(iter(self.sources)))
+        return modules

@@ -5,14 +5,12 @@ import inspect
 import pickle
 import re
 import sys
-import threading
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from importlib.metadata import entry_points
-from itertools import combinations
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal, TypeVar
@@ -21,27 +19,30 @@ import cloudpickle
 
 from dgp import functions
 from dgp.custom import from_python
+from runners.threads import PROCESS_LOCK
 from sims.errors import InputError
 from sims.plugins.bundle import Bundle, local_modules, module_name, modules_elsewhere
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Kind = Literal["estimator", "rule", "measure", "function"]
+Role = Literal["estimator", "rule", "measure", "function"]
 
 
 @dataclass(frozen=True, eq=False)
 class Plugin:
     """A user's function, registered as an estimator, a rule, a measure or a function of the expression language."""
 
-    kind: Kind
+    role: Role
     name: str
     function: Callable[..., Any]
     batched: bool
     #: The file that it came from, unless it was registered by the program that is running.
     bundle: Bundle | None = None
+    #: The bundle's modules that have been imported so far.
+    modules: dict[str, ModuleType] = field(default_factory=dict)
 
     @cached_property
     def _own_code(self) -> tuple[str, dict[str, str], bytes]:
-        """Of a function from a script or notebook: its file, the local modules that it uses, and itself as a pickle."""
+        """The file of a script's or notebook's function, the local modules that it uses, and the function as a pickle."""
         function = inspect.unwrap(self.function)
         file = Path(getattr(getattr(function, "__code__", None), "co_filename", ""))
         text = file.read_text(encoding="utf-8", errors="replace") if file.is_file() else ""
@@ -57,10 +58,14 @@ class Plugin:
     def _sources(self) -> list[str]:
         return [text for _, text in self.bundle.files] if self.bundle else [self._own_code[0]]
 
+    @property
+    def _modules_elsewhere(self) -> dict[str, Path]:
+        return modules_elsewhere(self._sources, self.bundle.sources if self.bundle else ())
+
     @cached_property
     def _imported_code(self) -> list[bytes]:
         """The files of its modules, and the modules themselves, which differ from those until they are reloaded."""
-        files = modules_elsewhere(self._sources)
+        files = self._modules_elsewhere
         code, modules = [path.read_bytes() for path in files.values()], [sys.modules[name] for name in files]
         with suppress(Exception):
             code.append(_pickled(modules, modules))
@@ -69,7 +74,7 @@ class Plugin:
     def files(self) -> list[Path]:
         """Its own file, unless a script defined it, and those of the modules that it imports from elsewhere."""
         own = [self.bundle.home / self.bundle.files[0][0]] if self.bundle else []
-        return [*own, *modules_elsewhere(self._sources).values()]
+        return [*own, *self._modules_elsewhere.values()]
 
     def fingerprint(self) -> str:
         """A hash of its name and code, so that stored results are not reused after an edit."""
@@ -85,31 +90,26 @@ class Plugin:
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        """Threads take turns with users' code, which may keep state or draw from NumPy's global generator."""
-        with _loading:
-            # Another thread may have loaded other helpers of the same names, which a late import would find.
-            if self.bundle and not self.bundle.is_current:
-                _registered_by(self.bundle)
+        """The context of a call. Threads take turns with users' code, which may keep state or import a helper late."""
+        with self.bundle.importable(self.modules) if self.bundle else PROCESS_LOCK:
             yield
 
     def __reduce__(self) -> tuple[Callable[..., "Plugin"], tuple[object, ...]]:
         if self.bundle:
-            return _from_bundle, (self.bundle, self.kind, self.name)
-        return _from_pickle, (self.kind, self.name, self._own_code[2], self.batched)
+            return _from_bundle, (self.bundle, self.role, self.name)
+        return _from_pickle, (self.role, self.name, self._own_code[2], self.batched)
 
 
 PluginFiles = str | Path | Sequence[str | Path]
-Plugins = dict[tuple[Kind, str], Plugin]
+Plugins = dict[tuple[Role, str], Plugin]
 _registered: Plugins = {}
-_loaded: dict[Bundle, Plugins] = {}
-_loading = threading.RLock()
 
 
-def _decorator(kind: Kind, name: str | Function | None, batched: bool) -> Any:
+def _decorator(role: Role, name: str | Function | None, batched: bool) -> Any:
     def register(function: Function) -> Function:
         label = name if isinstance(name, str) else function.__name__
-        with _loading:
-            _registered[kind, label] = Plugin(kind, label, function, batched)
+        with PROCESS_LOCK:
+            _registered[role, label] = Plugin(role, label, function, batched)
         return function
 
     return register(name) if callable(name) else register
@@ -142,14 +142,14 @@ def expression_functions(plugins: Plugins) -> dict[str, "functions.Function"]:
     """Name → operation of the expression language, for the plug-ins registered with `function`."""
     return {
         name: from_python(name, each.in_use()(each.function))
-        for (kind, name), each in plugins.items()
-        if kind == "function"
+        for (role, name), each in plugins.items()
+        if role == "function"
     }
 
 
 def _pickled(function: object, helpers: list[ModuleType]) -> bytes:
-    """With the helpers as they are in memory, so that a worker needs no copy of them and uses no other version."""
-    with _loading, suppress(Exception), ExitStack() as stack:
+    """A pickle that holds the helpers as they are in memory, so that a worker needs no copy and uses no other version."""
+    with PROCESS_LOCK, suppress(Exception), ExitStack() as stack:
         for module in helpers:
             cloudpickle.register_pickle_by_value(module)
             stack.callback(cloudpickle.unregister_pickle_by_value, module)
@@ -158,34 +158,38 @@ def _pickled(function: object, helpers: list[ModuleType]) -> bytes:
 
 
 @lru_cache(maxsize=64)
-def _from_pickle(kind: Kind, name: str, pickled: bytes, batched: bool) -> Plugin:
-    return Plugin(kind, name, pickle.loads(pickled), batched)
+def _from_pickle(role: Role, name: str, pickled: bytes, batched: bool) -> Plugin:
+    return Plugin(role, name, pickle.loads(pickled), batched)
 
 
 def _registered_by(bundle: Bundle) -> Plugins:
-    with _loading:
+    with PROCESS_LOCK:
         before = dict(_registered)
         try:
             _registered.clear()
-            bundle.execute()
-            _loaded[bundle] = {key: replace(plugin, bundle=bundle) for key, plugin in _registered.items()}
-            return _loaded[bundle]
+            modules = bundle.execute()
+            return {key: replace(plugin, bundle=bundle, modules=modules) for key, plugin in _registered.items()}
         finally:
             _registered.clear()
             _registered.update(before)
 
 
-def _from_bundle(bundle: Bundle, kind: Kind, name: str) -> Plugin:
-    with _loading:
-        try:
-            return (_loaded[bundle] if bundle in _loaded and bundle.is_current else _registered_by(bundle))[kind, name]
-        except Exception as error:
-            raise InputError(
-                f"{bundle.home / bundle.files[0][0]}: the plug-in does not load on a worker: {error!r}. Install what it needs there"
-            ) from None
+#: A worker runs each plug-in file once, however many tasks carry it.
+_registered_on_worker = lru_cache(maxsize=64)(_registered_by)
 
 
-def _load_file(path: Path, bundle: Bundle) -> Plugins:
+def _from_bundle(bundle: Bundle, role: Role, name: str) -> Plugin:
+    try:
+        return _registered_on_worker(bundle)[role, name]
+    except Exception as error:
+        file = bundle.home / bundle.files[0][0]
+        raise InputError(
+            f"{file}: the plug-in does not load on a worker: {error!r}. Install what it needs there"
+        ) from None
+
+
+def _load_file(path: Path) -> Plugins:
+    bundle = Bundle.read(path)
     try:
         found = _registered_by(bundle)
     except Exception as error:
@@ -218,11 +222,8 @@ def load_plugins(files: PluginFiles = ()) -> Plugins:
                 f"the installed plug-in `{point.name}` does not load: {error!r}. Mend or uninstall it"
             ) from None
     # Fresh objects, because a variable that a notebook's function uses may have changed since the last run.
-    with _loading:
+    with PROCESS_LOCK:
         plugins = {key: replace(plugin) for key, plugin in _registered.items()}
-    bundles = {path: Bundle.read(path) for path in map(Path, listed_files(files))}
-    for first, second in combinations(bundles.values(), 2):
-        first.check_beside(second)
-    for path, bundle in bundles.items():
-        plugins |= _load_file(path, bundle)
+    for file in listed_files(files):
+        plugins |= _load_file(Path(file))
     return plugins

@@ -2,7 +2,6 @@
 
 import io
 import textwrap
-import threading
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -22,7 +21,7 @@ from PIL import Image
 from dgp.errors import DesignError
 from runners import notices
 from runners.files import atomic
-from runners.threads import caught_warnings
+from runners.threads import PROCESS_LOCK, caught_warnings
 from sims.config import schema
 from sims.report.tables import describe, keys_in_order
 from sims.results.query import require, text_of
@@ -51,8 +50,6 @@ _STYLE: Any = {
 _HARMLESS = "constrained_layout not applied|.*no positive values|.*non-positive ylim"
 #: DejaVu Sans lacks Chinese, Japanese and Korean. These have them on Linux, macOS and Windows.
 _FALLBACK_FONTS = ["Noto Sans CJK SC", "Noto Sans CJK JP", "WenQuanYi Zen Hei", "Arial Unicode MS", "Microsoft YaHei"]
-#: matplotlib has one style for the process, so threads take turns.
-_drawing = threading.RLock()
 
 
 @contextmanager
@@ -61,7 +58,7 @@ def styled() -> Iterator[None]:
     installed = {each.name for each in fontManager.ttflist}
     fonts: Any = {"font.family": ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]}
     with (
-        _drawing,
+        PROCESS_LOCK,
         style.context(["default", _STYLE, fonts]),
         caught_warnings(_HARMLESS),
         caught_warnings("Glyph") as missing,
@@ -81,7 +78,7 @@ class StyledFigure(Figure):
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         # Fonts are embedded after drawing.
-        with _drawing, rc_context({"pdf.fonttype": _STYLE["pdf.fonttype"]}):
+        with PROCESS_LOCK, rc_context({"pdf.fonttype": _STYLE["pdf.fonttype"]}):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:

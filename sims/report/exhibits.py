@@ -23,7 +23,6 @@ from sims.results.folder import Folder, figure_files, table_files, write_json
 from sims.results.ownership import check_exhibits
 from sims.results.query import in_one_piece, joins_errors, select
 from sims.study.group import MOST_FOLDED_ROWS
-from sims.study.jobs import WORKER_MODULES
 from sims.study.summary import FOLD_COLUMN
 
 _TAKEN = ("summary", "draws", "check", "claims", "failures", "manifest", "page", "replay")
@@ -148,4 +147,4 @@ class Exhibits:
 
 def draw(tasks: list[Callable[[], None]], jobs: int | None = None) -> None:
     """Draw the figures on this machine, and in this process unless there are enough to repay starting workers."""
-    list(Backend(jobs if len(tasks) > _MOST_FIGURES_HERE else 1, preload=WORKER_MODULES).run(tasks))
+    list(Backend(jobs if len(tasks) > _MOST_FIGURES_HERE else 1).run(tasks))

@@ -23,7 +23,6 @@ from sims.results.folder import Folder
 from sims.running.results import StudyResults, facts_of, faults_in
 from sims.running.stored import file_behind, stored_results, stored_tables
 from sims.running.studies import Settings, output_folder, run_in_memory, run_studies
-from sims.study.jobs import WORKER_MODULES
 from sims.study.replay import find_cell, replay
 
 
@@ -238,7 +237,7 @@ def _overrides(overrides: Mapping[str, Any] | None, reps: int | None, seed: int 
 
 
 def _settings(jobs: int | None, plugins: PluginFiles, scheduler: str | None, progress: bool) -> Settings:
-    backend = Backend(None if jobs is None else _whole("jobs", jobs, least=1), scheduler, WORKER_MODULES)
+    backend = Backend(None if jobs is None else _whole("jobs", jobs, least=1), scheduler)
     return Settings(backend, listed_files(plugins), load_plugins(plugins), progress)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Generator, Mapping
 from contextlib import closing
-from dataclasses import replace
 
 from runners.backends import Backend
 from runners.blocks import Job, run_jobs
@@ -15,10 +14,6 @@ from sims.study.jobs import Work
 from sims.study.summary import Tables, group_tables, joined
 
 Plans = Mapping[LoadedStudy, list[Group]]
-#: Work below this, in the groups' rough weights, starts in the main process.
-_LIGHT = 5e7
-#: Seconds of work that repay workers, each of which takes over a second to load the libraries and kernels.
-_PATIENCE = 4.0
 
 
 def simulate(
@@ -39,8 +34,6 @@ def simulate(
             fresh[owners[job].group.study] += simulated
             progress.advance(owners[job].group.study.name, replications * owners[job].cost(job), simulated)
 
-        if work < _LIGHT:
-            backend = replace(backend, patience=_PATIENCE)
         with closing(run_jobs(list(owners), store, backend, advance)) as finished:
             for job, tally in finished:
                 if (whole := owners[job].finish(job, tally)) is None:

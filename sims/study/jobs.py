@@ -20,7 +20,6 @@ from sims.study.group import Group, Key
 from sims.study.identity import as_named, as_stored, entry_ids, experiment_id, source_digest
 from sims.study.probe import probe
 
-WORKER_MODULES = ("sims.study.jobs", "sims.study.plan")
 #: The group that each thread built last. A group notes things as it runs, so no two threads share one.
 _built = threading.local()
 

@@ -1,7 +1,7 @@
-from functools import partial
-from types import SimpleNamespace
+import os
 
 import numpy as np
+import psutil
 import pytest
 
 from runners.backends import Backend
@@ -76,15 +76,14 @@ def test_groups_cover_the_grid_once():
     assert grid.describe(11) == "a=2,b=5,c=z,d=[1,0]"
 
 
-@pytest.mark.parametrize(
-    ("backend", "tasks", "here"),
-    [(Backend(patience=5), 7, 7), (Backend(patience=5), 12, 2), (Backend(2, patience=5), 3, 0), (Backend(1), 3, 3)],
-)
-def test_workers_take_over_only_when_the_rest_would_outlast_the_patience(monkeypatch, backend, tasks, here):
-    monkeypatch.setattr("runners.backends.time", SimpleNamespace(monotonic=iter(range(99)).__next__))  # 1 s a task
-    monkeypatch.setattr(Backend, "_in_workers", lambda _, rest: ((("worker", task()[0]), {}) for task in rest))
-    found = list(backend.run(partial(int, i) for i in range(tasks)))
-    assert found == [*range(here), *(("worker", i) for i in range(here, tasks))]
+@pytest.mark.processes
+@pytest.mark.parametrize(("jobs", "tasks", "here"), [(None, 1, True), (None, 3, False), (1, 3, True), (2, 1, False)])
+def test_workers_start_unless_there_is_one_job_or_by_default_one_task_and_end_with_the_run(
+    monkeypatch, jobs, tasks, here
+):
+    monkeypatch.setattr("runners.backends.cpu_count", lambda: 2)
+    found = list(Backend(jobs).run([os.getpid] * tasks))
+    assert len(found) == tasks and [pid for pid in found if psutil.pid_exists(pid)] == [os.getpid()] * tasks * here
 
 
 def test_no_flipped_bit_and_no_file_in_anothers_place_is_loaded(tmp_path):

@@ -274,7 +274,18 @@ def test_a_worker_that_has_seen_a_later_helper_goes_back_to_the_right_one(tmp_pa
     for number in (1, 2):
         (tmp_path / "lately.py").write_text(f"N = {number}")
         sent.append(pickle.dumps(load_plugins([tmp_path / "plugin.py"])["measure", "mine"]))
-    assert [pickle.loads(each).function(None) for each in (*sent, sent[0])] == [1, 2, 1]
+    plugins = [pickle.loads(each) for each in (*sent, sent[0])]
+    assert [each.in_use()(each.function)(None) for each in plugins] == [1, 2, 1]
+
+
+def test_two_plugins_keep_their_own_helpers_of_one_name(tmp_path):
+    for name in ("a", "b"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "helper.py").write_text(f"NAME = '{name}'")
+        text = f"import sims\n@sims.measure\ndef {name}(error):\n    import helper\n    return helper.NAME"
+        (tmp_path / name / "plugin.py").write_text(text)
+    plugins = load_plugins([tmp_path / name / "plugin.py" for name in "ab"])
+    assert [plugins["measure", name].in_use()(plugins["measure", name].function)(None) for name in "ab"] == ["a", "b"]
 
 
 def test_a_plugin_that_seeds_the_global_generator_makes_no_other_draws_repeat(tmp_path):

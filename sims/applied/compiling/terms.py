@@ -48,7 +48,7 @@ def _unknown_function(name: str) -> str:
 def evaluating(text: str) -> Iterator[None]:
     """Turns whatever this part of a formula raises into bad input."""
     try:
-        with PARSING, caught_warnings() as caught, np.errstate(all="ignore"):
+        with caught_warnings() as caught, PARSING, np.errstate(all="ignore"):
             yield
         # C() checks its levels itself, because formulaic warns of a missing value too.
         if doubts := [each for each in about_data(caught) if not each.startswith("DataMismatch")]:
