@@ -1,6 +1,6 @@
 """Splits jobs into blocks, runs those that the store lacks, and merges them in a fixed order."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
@@ -59,8 +59,8 @@ class _Progress:
                 self._store.compact(self.job.key, self._whole, self.total, self.job.block)
 
 
-def _block(simulate: Callable[[int, int], Tally], place: int, span: Span, size: int) -> tuple[int, Span, Tally]:
-    return place, span, simulate(span[0] // size, span[1] - span[0])
+def _block(job: Job, place: int, span: Span) -> tuple[int, Span, Tally]:
+    return place, span, job.simulate(span[0] // job.block, span[1] - span[0])
 
 
 def run_jobs(
@@ -71,24 +71,16 @@ def run_jobs(
     `advance(job, replications, fresh)` hears of replications found in the store, and of those just simulated.
     """
     running: dict[int, _Progress] = {}
-    stored = []
+    tasks = []
     for place, job in enumerate(jobs):
-        progress = _Progress(job, store)
-        advance(job, job.replications - sum(stop - start for start, stop in progress.missing), False)
-        running[place] = progress
-        if not progress.missing:
-            stored.append(place)
-    missing = [(place, span) for place, progress in running.items() for span in progress.missing]
-
-    def tasks() -> Iterator[Callable[[], tuple[int, Span, Tally]]]:
-        for place, span in missing:
-            yield partial(_block, jobs[place].simulate, place, span, jobs[place].block)
-
-    for place in stored:
+        running[place] = _Progress(job, store)
+        advance(job, job.replications - sum(stop - start for start, stop in running[place].missing), False)
+        tasks += [partial(_block, job, place, span) for span in running[place].missing]
+    for place in [place for place, progress in running.items() if not progress.missing]:
         yield jobs[place], running.pop(place).total
-    if not missing:
+    if not tasks:
         return
-    with closing(backend.run(tasks())) as results:
+    with closing(backend.run(tasks)) as results:
         for place, span, tally in results:
             running[place].add(span, tally)
             advance(jobs[place], span[1] - span[0], True)

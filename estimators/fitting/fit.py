@@ -52,6 +52,8 @@ class Fit:
     corrected_cov: Callable[[], Array] | None = None
     #: Gives the fit whose influence allows for an estimated weighting, from which the adjusted errors start.
     correction: Callable[[], "Fit"] | None = None
+    #: Gives `missed_minimum`, if the estimates come from a search.
+    search_again: Callable[[], Array] | None = None
 
     def __init__(self, params: Array | None, notes: Iterable[Note] = ()) -> None:
         """A subclass that forms its estimates on first use gives None."""
@@ -92,6 +94,12 @@ class Fit:
     def _correction(self) -> "Fit":
         assert self.correction
         return self.correction()
+
+    def with_contributions(self, contributions: Array) -> "Fit":
+        """A fit with these estimates, and other `contributions` (..., n, k)."""
+        fit = Fit(self.params)
+        fit.contributions = contributions
+        return fit
 
     def information_shares(self, gradient: Array) -> Array | None:
         """Each row's part (..., n, t) in the information on the targets with this gradient (..., t, j), if that is known."""
@@ -152,7 +160,7 @@ class Fit:
     @cached_property
     def missed_minimum(self) -> Array:
         """Where more starting values find a lower objective. A closed form has no such sample."""
-        return np.zeros((1, 1), dtype=bool)
+        return self.search_again() if self.search_again else np.zeros((1, 1), dtype=bool)
 
     def flagged(self, message: str) -> Array:
         """The samples that have a note with this message."""
@@ -187,6 +195,12 @@ class LinearFit(Fit):
         """Those (..., n, t) of the combinations `matrix` (..., j, t) of the first j coefficients."""
         columns, own = self.influence_factors
         return combined(columns, own[..., : matrix.shape[-2]] @ matrix)
+
+    def with_influence(self, weights: Array, residuals: Array) -> "LinearFit":
+        """A fit with these estimates and leverages, and other influence `weights` (..., n, k) and `residuals` (..., n)."""
+        fit = LinearFit(self.params, self.rows, self.errors)
+        fit.influence_weights, fit.residuals, fit.basis = weights, residuals, self.basis
+        return fit
 
     @property
     def regression(self) -> tuple[Array, Array, Array] | None:
@@ -262,15 +276,18 @@ class LinearFit(Fit):
 
     def sandwich(self, source: "LinearFit", other: tuple["LinearFit", "LinearFit"], size: int) -> Array:
         """The covariance of this estimator's first `size` coefficients, at the residuals of `source`, with another's."""
-        return _sandwich((self, source), other, size)
-
-
-class CorrectedFit(LinearFit):
-    """A fit's estimates and leverages, with other influence `weights` (..., n, k) and `residuals` (..., n)."""
-
-    def __init__(self, fit: LinearFit, weights: Array, residuals: Array) -> None:
-        super().__init__(fit.params, fit.rows, fit.errors)
-        self.influence_weights, self.residuals, self.basis = weights, residuals, fit.basis
+        fit, its_source = other
+        a = self.influence_weights[..., :size]
+        b = a if fit is self else fit.influence_weights[..., :size]
+        if source.errors == its_source.errors == "classical":
+            variance = source.scaled_residuals[..., :1] * its_source.scaled_residuals[..., :1]
+            return cast(Array, cross(a, b) * variance[..., None])
+        first, second = (each.residual_mixture if each.errors != "classical" else None for each in (source, its_source))
+        if first is None or second is None or len(a) > 1 or len(b) > 1:
+            return self.dependence.cross(a, source.scaled_residuals, b, its_source.scaled_residuals)
+        # The products of the parts serve every cell, so a cell costs nothing that grows with n.
+        products = self.dependence.cross(a, source._scaled(first.parts)[:, None], b, its_source._scaled(second.parts))
+        return np.tensordot(first.loadings[:, :, None] * first.loadings[:, None], products, axes=2)
 
 
 class _TargetsFit(LinearFit):
@@ -323,20 +340,3 @@ class _TargetsFit(LinearFit):
         if self._direct_influence is None or fit._direct_influence is None:
             return super().sandwich(source, other, size)
         return cross(self._direct_influence[..., :size], fit._direct_influence[..., :size])
-
-
-def _sandwich(left: tuple[LinearFit, LinearFit], right: tuple[LinearFit, LinearFit], size: int) -> Array:
-    """Each side is (the fit, whose residuals it takes)."""
-    (fit, source), (other, other_source) = left, right
-    a = fit.influence_weights[..., :size]
-    b = a if other is fit else other.influence_weights[..., :size]
-    if source.errors == other_source.errors == "classical":
-        return cast(
-            Array, cross(a, b) * (source.scaled_residuals[..., :1] * other_source.scaled_residuals[..., :1])[..., None]
-        )
-    first, second = (each.residual_mixture if each.errors != "classical" else None for each in (source, other_source))
-    if first is None or second is None or len(a) > 1 or len(b) > 1:
-        return fit.dependence.cross(a, source.scaled_residuals, b, other_source.scaled_residuals)
-    # The products of the parts serve every cell, so a cell costs nothing that grows with n.
-    products = fit.dependence.cross(a, source._scaled(first.parts)[:, None], b, other_source._scaled(second.parts))
-    return np.tensordot(first.loadings[:, :, None] * first.loadings[:, None], products, axes=2)

@@ -1,8 +1,7 @@
 """CUE, empirical likelihood and exponential tilting. Linear and nonlinear moments differ only in where they start."""
 
 from dataclasses import replace
-from functools import cached_property
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 
@@ -43,19 +42,6 @@ _REACH = 100
 Box = tuple[Array, Array]
 
 
-class _Opening(NamedTuple):
-    """The moments with their box, the first starts (items, k), a test for runaway searches, and known failures.
-
-    A sample whose first start is NaN is not searched. That start is NaN where GMM meets a singular Ω, as when a dummy
-    has one row. CUE's and ET's objectives do not depend on its coefficient, so a search would end where it began.
-    """
-
-    moments: NonlinearMoments
-    starts: list[Array]
-    runaway: search.EndTest | None = None
-    notes: tuple[Note, ...] = ()
-
-
 def _default_box(moments: LinearMoments) -> Box:
     centre = moments.two_stage.params
     residuals = moments.residuals(centre)
@@ -76,18 +62,6 @@ def _scalar_cue(moments: LinearMoments, box: Box) -> Fit:
     fit = MomentFit(params, moments, step.objective + ((params - step.params) ** 2 / step.bread[..., 0])[..., 0])
     fit.notes = [failure(params, SINGULAR_MOMENTS), search.edge_note(params, *box)]
     return fit
-
-
-def _linear_opening(moments: LinearMoments, box: Box) -> _Opening:
-    """From 2SLS, and from GMM or, with one regressor, the global CUE."""
-    first = moments.two_stage.params
-    if first.shape[-1] == 1:
-        second = _linear_cue(moments, box)
-    else:
-        second = moments.minimise(moments.omega(first)).params
-        first = missing_with(first, second)
-    searched = NonlinearMoments(LinearFunction(moments, second.shape[:-1]), Space(first, *box), moments.dependence)
-    return _Opening(searched, [searched.flat(first), searched.flat(second)])
 
 
 def _pilot(moments: NonlinearMoments) -> Fit:
@@ -141,26 +115,6 @@ def _cue_about_pilot(moments: NonlinearMoments, pilot: Fit) -> Array:
     return global_cue(pilot.params, terms, level.sum(axis=-2), slope.sum(axis=-2), low, high)
 
 
-def _nonlinear_opening(moments: NonlinearMoments, bounds: Box | None) -> _Opening:
-    """From GMM, and from the user's starts if there are several."""
-    if bounds is not None:
-        moments = replace(moments, space=Space(moments.space.starts, *bounds))
-    pilot, given = _pilot(moments), given_starts(moments)
-    estimates = moments.flat(pilot.params)
-    starts = [np.where(finite(estimates, 1)[:, None], estimates, given[0])]
-    if moments.function.is_linear and moments.function.size == 1:
-        starts.append(moments.flat(_cue_about_pilot(moments, pilot)))
-    if len(given) > 1:
-        starts += given
-    # GEL rescales the moments, so it would take scores that have vanished for a fit.
-    separated = moments.flat(pilot.flagged(search.SEPARATED), 0)
-    starts = [np.where(separated[:, None], np.nan, start) for start in starts]
-    bounded = np.isfinite(moments.space.high - moments.space.low).all()
-    return _Opening(
-        moments, starts, None if bounded else _runaway(moments, pilot), (Note(search.SEPARATED, separated),)
-    )
-
-
 def _if_identified(moments: NonlinearMoments, found: search.Solution) -> search.Solution:
     """The solution, without the samples in which GEL's objective does not depend on some coefficient.
 
@@ -187,44 +141,72 @@ def _if_identified(moments: NonlinearMoments, found: search.Solution) -> search.
     return replace(found, params=params, value=value, notes=[Note(FREE_COEFFICIENT, free), *found.notes])
 
 
+def _search(
+    moments: NonlinearMoments, profile: Profile, starts: list[Array], scatter: int, runaway: search.EndTest | None
+) -> search.Solution:
+    """The best of the local searches from the `starts` (items, k), and from `scatter` more within the bounds.
+
+    A sample whose first start is NaN is not searched. That start is NaN where GMM meets a singular Ω, as when a dummy
+    has one row. CUE's and ET's objectives do not depend on its coefficient, so a search would end where it began.
+    """
+    first, (low, high) = starts[0], moments.box
+    points = starts + search.scattered(profile, first, low, high, scatter)
+    found = search.minimise(profile, [missing_with(point, first) for point in points], low, high, runaway)
+    singular = np.isnan(found.opening)
+    if (items := np.flatnonzero(singular & finite(first, 1))).size:
+        # With zero on the hull's edge λ runs away, which fails too. CUE's objective fails only if Ω is singular.
+        singular[items] = np.isnan(Profile(moments.function, "cue", moments.dependence).value(items, first[items]))
+    found.notes.extend([Note(OUTSIDE_HULL, ~np.isfinite(found.opening) & ~singular), Note(SINGULAR_MOMENTS, singular)])
+    return found
+
+
+def _linear_gel(moments: LinearMoments, family: Family, box: Box, scatter: int) -> Fit:
+    """GEL on linear moments. It starts from 2SLS, and from GMM or, with one regressor, the global CUE."""
+    first = moments.two_stage.params
+    if first.shape[-1] > 1:
+        second = moments.minimise(moments.omega(first)).params
+        first = missing_with(first, second)
+    elif family == "cue":
+        return _scalar_cue(moments, box)
+    else:
+        second = _linear_cue(moments, box)
+    general = NonlinearMoments(LinearFunction(moments, second.shape[:-1]), Space(first, *box), moments.dependence)
+    profile = Profile(general.function, family, general.dependence)
+    found = _search(general, profile, [general.flat(first), general.flat(second)], scatter, None)
+    searched = NonlinearFit(general, found, objective=profile)
+    # A linear model has residuals, and covariances in closed form.
+    fit = MomentFit(searched.params, moments, searched.j_stat)
+    fit.notes, fit.search_again = searched.notes, lambda: searched.missed_minimum
+    return fit
+
+
+def _nonlinear_gel(moments: NonlinearMoments, family: Family, scatter: int) -> Fit:
+    """GEL on any smooth moments. It starts from GMM, and from the user's starts if there are several."""
+    pilot, given = _pilot(moments), given_starts(moments)
+    estimates = moments.flat(pilot.params)
+    starts = [np.where(finite(estimates, 1)[:, None], estimates, given[0])]
+    if moments.function.is_linear and moments.function.size == 1:
+        starts.append(moments.flat(_cue_about_pilot(moments, pilot)))
+    if len(given) > 1:
+        starts += given
+    # GEL rescales the moments, so it would take scores that have vanished for a fit.
+    separated = moments.flat(pilot.flagged(search.SEPARATED), 0)
+    starts = [np.where(separated[:, None], np.nan, start) for start in starts]
+    bounded = np.isfinite(moments.space.high - moments.space.low).all()
+    runaway = None if bounded else _runaway(moments, pilot)
+    profile = Profile(moments.function, family, moments.dependence)
+    found = _search(moments, profile, starts, scatter, runaway)
+    found.notes.insert(0, Note(search.SEPARATED, separated))
+    return NonlinearFit(moments, _if_identified(moments, found), objective=profile, runaway=runaway)
+
+
 def gel(moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box | None = None, starts: int = 0) -> Fit:
-    """The best of some local searches, to which stated bounds add `starts` quasi-random ones.
+    """Newey and Smith's (2004) GEL: the best of some local searches, to which stated bounds add `starts` quasi-random ones.
 
     Twice the minimum is J for CUE, and the likelihood ratio for EL.
     """
-    if isinstance(moments, NonlinearMoments):
-        opening = _nonlinear_opening(moments, bounds)
-    elif family == "cue" and moments.x.shape[-1] == 1:
-        return _scalar_cue(moments, bounds or _default_box(moments))
-    else:
-        opening, starts = _linear_opening(moments, bounds or _default_box(moments)), starts if bounds else 0
-
-    searched, (low, high) = opening.moments, opening.moments.box
-    profile = Profile(searched.function, family, searched.dependence)
-    points = opening.starts + search.scattered(profile, opening.starts[0], low, high, starts)
-    points = [missing_with(point, opening.starts[0]) for point in points]
-    found = search.minimise(profile, points, low, high, opening.runaway)
-    found.notes[:0] = opening.notes
-    singular = np.isnan(found.opening)
-    if (items := np.flatnonzero(singular & finite(points[0], 1))).size:
-        # With zero on the hull's edge λ runs away, which fails too. CUE's objective fails only if Ω is singular.
-        singular[items] = np.isnan(
-            Profile(searched.function, "cue", searched.dependence).value(items, points[0][items])
-        )
-    found.notes.extend([Note(OUTSIDE_HULL, ~np.isfinite(found.opening) & ~singular), Note(SINGULAR_MOMENTS, singular)])
-
     if isinstance(moments, LinearMoments):
-        return _SearchedLinearFit(moments, NonlinearFit(searched, found, objective=profile))
-    return NonlinearFit(searched, _if_identified(searched, found), objective=profile, runaway=opening.runaway)
-
-
-class _SearchedLinearFit(MomentFit):
-    """The outcome of that search, with the residuals and the closed-form covariances of a linear model."""
-
-    def __init__(self, moments: LinearMoments, searched: NonlinearFit) -> None:
-        super().__init__(searched.params, moments, searched.j_stat)
-        self.notes, self._searched = searched.notes, searched
-
-    @cached_property
-    def missed_minimum(self) -> Array:
-        return self._searched.missed_minimum
+        return _linear_gel(moments, family, bounds or _default_box(moments), starts if bounds else 0)
+    if bounds is not None:
+        moments = replace(moments, space=Space(moments.space.starts, *bounds))
+    return _nonlinear_gel(moments, family, starts)

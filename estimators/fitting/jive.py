@@ -1,7 +1,5 @@
 """Jackknife instrumental variables."""
 
-from functools import cached_property
-
 import numpy as np
 
 from estimators.failures import Note
@@ -9,7 +7,7 @@ from estimators.fitting import gmm
 from estimators.fitting.fit import Errors, LinearFit
 from estimators.models.linear_moments import LinearMoments
 from estimators.numerics.columns import combined, cross
-from estimators.numerics.linalg import Array, dot, finite, whiten
+from estimators.numerics.linalg import dot, finite, whiten
 
 
 class JackknifeFit(LinearFit):
@@ -25,17 +23,10 @@ class JackknifeFit(LinearFit):
         fitted = (combined(basis, cross(basis, moments.x)) - leverage * moments.x) / np.where(
             alone, np.nan, 1 - leverage
         )
-        self._iv = gmm.two_stage(moments.with_instruments(fitted))
+        iv = gmm.two_stage(moments.with_instruments(fitted))
         note = Note(
             "an observation alone decides its own first stage, so it cannot be left out",
             ~finite(fitted, 2) & finite(basis, 2) & finite(moments.x, 2),
         )
-        super().__init__(self._iv.params, moments.rows, errors, [note, *self._iv.notes])
-
-    @cached_property
-    def influence_weights(self) -> Array:
-        return self._iv.influence_weights
-
-    @cached_property
-    def residuals(self) -> Array:
-        return self._iv.residuals
+        super().__init__(iv.params, moments.rows, errors, [note, *iv.notes])
+        self.influence_factors, self.residuals = iv.influence_factors, iv.residuals

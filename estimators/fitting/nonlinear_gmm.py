@@ -41,7 +41,8 @@ class NonlinearFit(Fit):
         super().__init__(moments.shaped(found.params), notes)
         self.moments, self.dependence, self._omega = moments, moments.dependence, omega
         self._found, self._objective, self._runaway = found, objective, runaway
-        self.j_stat = moments.shaped(2 * found.value)
+        if not isinstance(objective, _Loss):
+            self.j_stat = moments.shaped(2 * found.value)
 
     @property
     def weighted_moments(self) -> NonlinearMoments:
@@ -50,6 +51,12 @@ class NonlinearFit(Fit):
     @property
     def j_df(self) -> int:
         return self.moments.overidentification
+
+    def information(self, n: int) -> Information:
+        """The parts of an information criterion, which takes an M-estimator's loss to be a negative log-likelihood."""
+        if not isinstance(self._objective, _Loss):
+            return super().information(n)
+        return Information(self.moments.shaped(2 * self._found.value), self.params.shape[-1], n)
 
     @cached_property
     def _at_estimate(self) -> tuple[Array, Array]:
@@ -116,13 +123,6 @@ class NonlinearFit(Fit):
         return self.moments.shaped(search.finds_lower(self._objective, self._found, errors, *box, self._runaway))
 
 
-class ObjectiveFit(NonlinearFit):
-    """The minimiser of a summed objective. Its information takes that to be a negative log-likelihood."""
-
-    def information(self, n: int) -> Information:
-        return Information(self.moments.shaped(2 * self._found.value), self.params.shape[-1], n)
-
-
 def _square_inverse(matrix: Array) -> Array:
     rows = np.abs(matrix).max(axis=-1, keepdims=True)
     q, r_inverse = triangular(matrix / rows)
@@ -180,18 +180,13 @@ def given_starts(moments: NonlinearMoments) -> list[Array]:
 
 
 def _searched(
-    moments: NonlinearMoments,
-    objective: search.Objective,
-    starts: Sequence[Array],
-    scatter: int,
-    omega: Array | None,
-    kind: type[NonlinearFit] = NonlinearFit,
+    moments: NonlinearMoments, objective: search.Objective, starts: Sequence[Array], scatter: int, omega: Array | None
 ) -> NonlinearFit:
     low, high = moments.box
     points = [*starts, *search.scattered(objective, starts[0], low, high, scatter)]
     found = search.minimise(objective, points, low, high, separates=partial(separates, moments))
     found.notes.append(Note(NOT_FINITE, ~np.isfinite(found.opening)))
-    return kind(moments, found, omega, objective)
+    return NonlinearFit(moments, found, omega, objective)
 
 
 def _closed_form(moments: NonlinearMoments, root: Array) -> Solution:
@@ -255,6 +250,4 @@ def _(moments: NonlinearMoments, preliminary: Array, centred: bool = True, start
 
 def m_estimate(scores: NonlinearMoments, scatter: int) -> NonlinearFit:
     """The minimiser of the loss whose gradient the `scores` are. Its influence gives the sandwich errors."""
-    fit = _searched(scores, _Loss(scores.function), given_starts(scores), scatter, None, ObjectiveFit)
-    del fit.j_stat
-    return fit
+    return _searched(scores, _Loss(scores.function), given_starts(scores), scatter, None)

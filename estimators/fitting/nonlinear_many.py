@@ -95,9 +95,7 @@ class NonlinearAverageFit(Fit):
         That is Kan and Smith's (2008) result for a minimum-variance portfolio.
         """
         left = np.where(self._units > self._fitted_weights, self._units - self._fitted_weights, np.nan)
-        fit = Fit(self.params)
-        fit.contributions = self.contributions * (self._units / left)[..., None, None]
-        return fit
+        return self.with_contributions(self.contributions * (self._units / left)[..., None, None])
 
     @cached_property
     def _first_alone(self) -> NonlinearFit:

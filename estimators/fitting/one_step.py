@@ -71,6 +71,7 @@ class NonlinearOneStep(Fit):
     def __init__(self, first: NonlinearFit, starts: int) -> None:
         super().__init__(first.params, first.notes)
         self.dependence, self._first, self._starts = first.dependence, first, starts
+        self.search_again = lambda: first.missed_minimum
 
     @cached_property
     def contributions(self) -> Array:
@@ -84,10 +85,6 @@ class NonlinearOneStep(Fit):
 
     def rests_on_one_unit(self, gradient: Array) -> Array:
         return self._first.rests_on_one_unit(gradient)
-
-    @cached_property
-    def missed_minimum(self) -> Array:
-        return self._first.missed_minimum
 
     @cached_property
     def j_stat(self) -> Array:

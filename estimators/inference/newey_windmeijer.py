@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from estimators.fitting.fit import CorrectedFit, Errors, Fit, LinearFit, variance_factor
+from estimators.fitting.fit import Errors, Fit, LinearFit, variance_factor
 from estimators.fitting.gel import Box, gel
 from estimators.fitting.gel_objective import Family, Profile
 from estimators.models.linear_function import LinearFunction
@@ -31,21 +31,16 @@ def _sensitivity(moments: NonlinearMoments, params: Array) -> Array:
     return moments.evaluated(params, take)[0]
 
 
-def _corrected(fit: Fit, moments: LinearMoments | NonlinearMoments) -> Fit:
-    """CUE's fit with the influence whose sandwich is H⁻¹D′Ω⁻¹DH⁻¹."""
+def _corrected_fit(fit: Fit, moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box | None) -> Fit:
+    """What a GEL fit's adjusted errors start from: CUE's fit, with the influence whose sandwich is H⁻¹D′Ω⁻¹DH⁻¹."""
+    if family != "cue":
+        fit = gel(moments, "cue", bounds)
     if isinstance(moments, NonlinearMoments):
-        corrected = Fit(fit.params)
-        corrected.contributions = combined(moments.scores(fit.params), _sensitivity(moments, fit.params))
-        return corrected
+        return fit.with_contributions(combined(moments.scores(fit.params), _sensitivity(moments, fit.params)))
     assert isinstance(fit, LinearFit)
     anywhere = Space(fit.params, np.array(-np.inf), np.array(np.inf))
     searched = NonlinearMoments(LinearFunction(moments, fit.params.shape[:-1]), anywhere, moments.dependence)
-    return CorrectedFit(fit, combined(moments.z, _sensitivity(searched, fit.params)), fit.residuals)
-
-
-def _corrected_fit(fit: Fit, moments: LinearMoments | NonlinearMoments, family: Family, bounds: Box | None) -> Fit:
-    """What the adjusted errors of a GEL fit of this `family` start from."""
-    return _corrected(fit if family == "cue" else gel(moments, "cue", bounds), moments)
+    return fit.with_influence(combined(moments.z, _sensitivity(searched, fit.params)), fit.residuals)
 
 
 def _score_statistic(fit: Fit, moments: LinearMoments | NonlinearMoments) -> Array:

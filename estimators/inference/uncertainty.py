@@ -120,7 +120,7 @@ class Uncertainty:
         if not self._is_adjusted:
             return np.zeros(1, dtype=bool)
         if isinstance(fit := self.fit.corrected, LinearFit):
-            seen = fit.hat.first_trace(self._weights) if isinstance(fit.hat, RowHat) else self._traces.first
+            seen = fit.hat.first_trace(self._weights) if isinstance(fit.hat, RowHat) else self._traces[0]
             is_lone = seen < (1 - EXACT) * dot(self._weights.mT, self._weights.mT)
         else:
             is_lone = self.fit.rests_on_one_unit(self.gradient)
@@ -149,7 +149,7 @@ class Uncertainty:
             return FixedB((self.lags + 1) / self.rows.n)
         if self.interval == "t" or not self._is_adjusted:
             return Student(self.rows.student_df(self.fit.terms)[..., None])
-        df = self._traces.first**2 / self._traces.second if self.uses_leverages else self._effective_df
+        df = self._traces[0] ** 2 / self._traces[1] if self.uses_leverages else self._effective_df
         # A target that a candidate holds at 0 has no variance, and any quantile gives its interval.
         return Student(np.where(self.errors == 0, 1.0, df))
 

@@ -5,11 +5,11 @@ from typing import cast
 
 import numpy as np
 
-from estimators.fitting.fit import CorrectedFit, Fit, LinearFit
+from estimators.fitting.fit import Fit, LinearFit
 from estimators.fitting.many import ManyInstrumentFit
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import MomentConditions
-from estimators.models.nonlinear_moments import NonlinearMoments, Point
+from estimators.models.nonlinear_moments import NonlinearMoments
 from estimators.numerics.columns import combined
 from estimators.numerics.linalg import Array, gram, inverse, matvec, pseudo_inverse
 
@@ -28,11 +28,7 @@ def _curvature(moments: MomentConditions, theta: Array, multiplier: Array) -> Ar
     """Σᵢ ∂²λ′gᵢ/∂θ∂θ′, (..., k, k)."""
     if not isinstance(moments, NonlinearMoments) or moments.function.is_linear:
         return 0.0
-
-    def take(point: Point, lam: Array) -> tuple[Array]:
-        return (cast(Array, point.curvature(lam)),)
-
-    return moments.evaluated(theta, take, multiplier)[0]
+    return moments.evaluated(theta, lambda point, lam: (point.curvature(lam),), multiplier)[0]
 
 
 def second_step_terms(
@@ -74,10 +70,8 @@ def corrected_fit(moments: MomentConditions, first: Fit, second: Fit, centred: b
     """
     d = second_step_terms(moments, first.params, second.params, centred)[1]
     if isinstance(first, LinearFit) and isinstance(second, LinearFit):
-        return CorrectedFit(second, second.influence_weights + first.weights_to(d.mT), first.residuals)
-    fit = Fit(second.params)
-    fit.contributions = second.contributions_at(first.params) + first.contributions_to(d.mT)
-    return fit
+        return second.with_influence(second.influence_weights + first.weights_to(d.mT), first.residuals)
+    return second.with_contributions(second.contributions_at(first.params) + first.contributions_to(d.mT))
 
 
 def corrected_iterated_fit(moments: MomentConditions, last: Fit, centred: bool) -> Fit:
@@ -85,10 +79,8 @@ def corrected_iterated_fit(moments: MomentConditions, last: Fit, centred: bool) 
     d = second_step_terms(moments, last.params, last.params, centred)[1]
     matrix = np.linalg.inv(np.eye(d.shape[-1]) - d).mT
     if isinstance(last, LinearFit):
-        return CorrectedFit(last, last.weights_to(matrix), last.residuals)
-    fit = Fit(last.params)
-    fit.contributions = last.contributions_to(matrix)
-    return fit
+        return last.with_influence(last.weights_to(matrix), last.residuals)
+    return last.with_contributions(last.contributions_to(matrix))
 
 
 def corrected_average_fit(fit: ManyInstrumentFit) -> Fit:
@@ -96,4 +88,4 @@ def corrected_average_fit(fit: ManyInstrumentFit) -> Fit:
     moments, first, places = fit.single_moments, fit.first_step, fit.endogenous
     d = second_step_terms(moments, first.params[..., places], fit.params[..., places], False, pseudo_inverse)[1]
     weights = fit.influence_weights[..., places] + combined(first.influence_weights[..., places], d.mT)
-    return CorrectedFit(fit, fit.with_exogenous_weights(weights), first.residuals)
+    return fit.with_influence(fit.with_exogenous_weights(weights), first.residuals)

@@ -6,8 +6,6 @@ degrees of freedom are (tr Γ)² / tr Γ². Where I − H_gg is singular, A is a
 within clusters can be left out of H: Pustejovsky and Tipton (2018).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
@@ -29,13 +27,8 @@ _MOST_WORK = 2e10
 _MOST_VALUES = 20_000_000
 #: Up to this leverage, a cluster's matrix function is a power series of so many terms, which is exact to rounding.
 _SMALL_LEVERAGE, _TERMS = 0.06, 10
-
-
-class Traces(NamedTuple):
-    """tr Γ and tr Γ², each (..., t). The first is Σaᵢ², less what lies in rows or clusters that are fitted exactly."""
-
-    first: Array
-    second: Array
+#: tr Γ and tr Γ², each (..., t). The first is Σaᵢ², less what lies in rows or clusters that are fitted exactly.
+Traces = tuple[Array, Array]
 
 
 def orthonormal(columns: Array) -> Array:
@@ -82,7 +75,7 @@ class RowHat:
         for own in np.moveaxis(weights, -1, 0):
             seen = own**2 * (self._rest < np.inf)
             second.append(dot(seen, seen) + self._between_rows(seen / self._rest))
-        return Traces(self.first_trace(weights), np.stack(second, axis=-1))
+        return self.first_trace(weights), np.stack(second, axis=-1)
 
 
 def _root_factor(blocks: Array) -> Array:
@@ -148,13 +141,14 @@ class ClusterHat:
         lengths = dot(s, s)
         own = np.concatenate(squares, axis=-2).mT - lengths
         products = gram(s if s.shape[-1] < s.shape[-2] else s.mT)
-        return Traces(own.sum(axis=-1), dot(own, own) + (products**2).sum(axis=(-2, -1)) - dot(lengths, lengths))
+        return own.sum(axis=-1), dot(own, own) + (products**2).sum(axis=(-2, -1)) - dot(lengths, lengths)
 
     def traces(self, weights: Array) -> Traces:
         """For the estimates whose weights a are (..., n, t)."""
         step = self._targets_at_a_time
         parts = [self._traces(weights[..., start : start + step]) for start in range(0, weights.shape[-1], step)]
-        return Traces(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
+        first, second = zip(*parts, strict=True)
+        return np.concatenate(first, axis=-1), np.concatenate(second, axis=-1)
 
 
 Hat = RowHat | ClusterHat

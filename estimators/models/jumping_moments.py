@@ -1,12 +1,10 @@
 """Moments that jump as their coefficient moves, as a quantile's do: roots and slopes that need no derivative."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from estimators.models.nonlinear_moments import MomentFunction
+from estimators.models.nonlinear_moments import MomentFunction, Point, PointWithSlopes
 from estimators.numerics.linalg import Array
 
 _HALVINGS = 52
@@ -65,41 +63,17 @@ class ByDifferences:
     def __init__(self, function: MomentFunction) -> None:
         self._function, self.batch, self.chunk, self.count, self.size = function, function.batch, function.chunk, 1, 1
 
-    def at(self, items: Array, theta: Array) -> "_DifferencedPoint":
+    def at(self, items: Array, theta: Array) -> Point:
         """The moments of these samples, at θ (items, 1)."""
-        return _DifferencedPoint(self._function, items, theta, self._function.at(items, theta).scores)
+        scores = self._function.at(items, theta).scores
 
+        def half_difference(steps: Array) -> Array:
+            up, down = (self._function.at(items, theta + sign * steps[:, None]).scores for sign in (1, -1))
+            return np.asarray((up - down)[..., 0] / 2)
 
-@dataclass(frozen=True)
-class _DifferencedPoint:
-    """A `Point` for estimators that need only its scores and its Jacobian."""
+        def slopes() -> Array:
+            spread, near = np.sqrt((scores**2).mean(axis=(1, 2))), 1e-5 * np.fmax(np.abs(theta[:, 0]), 1)
+            steps = wide_steps(lambda each: np.abs(half_difference(each)).mean(axis=1) / spread, scores.shape[1], near)
+            return np.asarray(half_difference(steps) / steps[:, None])[..., None, None]
 
-    function: MomentFunction
-    items: Array
-    theta: Array
-    scores: Array
-
-    def _half_difference(self, steps: Array) -> Array:
-        up, down = (self.function.at(self.items, self.theta + sign * steps[:, None]).scores for sign in (1, -1))
-        return np.asarray((up - down)[..., 0] / 2)
-
-    @cached_property
-    def _slopes(self) -> Array:
-        """(items, n)."""
-        spread, near = np.sqrt((self.scores**2).mean(axis=(1, 2))), 1e-5 * np.fmax(np.abs(self.theta[:, 0]), 1)
-        n = self.scores.shape[1]
-        steps = wide_steps(lambda each: np.abs(self._half_difference(each)).mean(axis=1) / spread, n, near)
-        return np.asarray(self._half_difference(steps) / steps[:, None])
-
-    def jacobian(self, weights: Array | None = None) -> Array:
-        return np.asarray((self._slopes if weights is None else weights * self._slopes).sum(axis=1)[:, None, None])
-
-    @property
-    def loss(self) -> Array:
-        raise NotImplementedError
-
-    def along(self, multiplier: Array) -> Array:
-        return np.asarray((multiplier * self._slopes)[..., None])
-
-    def curvature(self, multiplier: Array, weights: Array | None = None) -> None:
-        return None
+        return PointWithSlopes(scores, slopes)

@@ -1,34 +1,28 @@
 """Linear moments in the form that a search takes."""
 
-from dataclasses import dataclass
 from typing import cast
 
 from estimators.models.linear_moments import LinearMoments
-from estimators.models.nonlinear_moments import CHUNK_VALUES
+from estimators.models.nonlinear_moments import CHUNK_VALUES, Point
 from estimators.numerics.columns import residuals
 from estimators.numerics.linalg import Array, flatten
 
 
-@dataclass(frozen=True)
-class _LinearPoint:
-    """A `Point` of linear moments: `scores` and z are (items, n, m), and x is (items, n, k)."""
+class _LinearPoint(Point):
+    """A `Point` of linear moments: z is (items, n, m), x is (items, n, k), and the residuals are (items, n)."""
 
-    scores: Array
-    x: Array
-    z: Array
+    def __init__(self, z: Array, x: Array, residuals: Array) -> None:
+        self.z, self.x, self._scores = z, x, z * residuals[..., None]
 
     @property
-    def loss(self) -> Array:
-        raise NotImplementedError
+    def scores(self) -> Array:
+        return self._scores
 
     def jacobian(self, weights: Array | None = None) -> Array:
         return -(self.z.mT @ (self.x if weights is None else self.x * weights[..., None]))
 
     def along(self, multiplier: Array) -> Array:
         return cast(Array, self.x * -(self.z @ multiplier[..., None]))
-
-    def curvature(self, multiplier: Array, weights: Array | None = None) -> None:
-        return None
 
 
 class LinearFunction:
@@ -44,4 +38,4 @@ class LinearFunction:
     def at(self, items: Array, theta: Array) -> _LinearPoint:
         """The moments of these samples, at θ (items, k)."""
         y, x, z = ((array if len(array) == 1 else array[item_of[items]]).mT for array, item_of in self._arrays)
-        return _LinearPoint(z * residuals(y[..., 0], x, theta)[..., None], x, z)
+        return _LinearPoint(z, x, residuals(y[..., 0], x, theta))

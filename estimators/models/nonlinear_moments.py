@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -25,6 +26,7 @@ class Point(Protocol):
     @property
     def loss(self) -> Array:
         """(items,): for the scores of an M-estimator, the objective that they are the gradient of."""
+        raise TypeError("these moments are the gradient of no objective")
 
     def jacobian(self, weights: Array | None = None) -> Array:
         """Σᵢ wᵢ·∂gᵢ/∂θ, (items, m, k)."""
@@ -34,6 +36,25 @@ class Point(Protocol):
 
     def curvature(self, multiplier: Array, weights: Array | None = None) -> Array | None:
         """Σᵢ wᵢ·∂²λ′gᵢ/∂θ∂θ′, (items, k, k), unless it is zero or unknown."""
+        return None
+
+
+class PointWithSlopes(Point):
+    """A `Point` from its scores, and from a function for each row's derivatives (items, n, m, k), which is called once."""
+
+    def __init__(self, scores: Array, slopes: Callable[[], Array]) -> None:
+        self._scores, self._slopes = scores, cache(slopes)
+
+    @property
+    def scores(self) -> Array:
+        return self._scores
+
+    def jacobian(self, weights: Array | None = None) -> Array:
+        slopes = self._slopes()
+        return np.asarray(slopes.sum(axis=1) if weights is None else np.einsum("in,inmk->imk", weights, slopes))
+
+    def along(self, multiplier: Array) -> Array:
+        return np.asarray(np.einsum("im,inmk->ink", multiplier, self._slopes()))
 
 
 class Totals(NamedTuple):

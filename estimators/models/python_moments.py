@@ -1,13 +1,12 @@
 """A moment function written in Python, on one sample, as the estimators of smooth moments see it."""
 
 from collections.abc import Callable
-from functools import cached_property
-from typing import cast
 
 import numpy as np
 
 from estimators.failures import Unavailable
 from estimators.models.jumping_moments import wide_steps
+from estimators.models.nonlinear_moments import Point, PointWithSlopes
 from estimators.numerics.linalg import Array, finite, numerical_jacobian
 
 #: A step for differences changes the moments by about this share of their spread.
@@ -77,35 +76,7 @@ class PythonFunction:
         # No step gives so small a change, so the moments jump.
         return float(wide_steps(lambda steps: np.array([change(steps[0], 1)]), len(values), self._steps[j, None])[0])
 
-    def at(self, items: Array, theta: Array) -> "_PythonPoint":
-        """As a `Point`, at θ (1, k)."""
-        return _PythonPoint(self, theta[0])
-
-
-class _PythonPoint:
-    """The moments of the one sample at one θ, with their derivatives on first use."""
-
-    def __init__(self, function: PythonFunction, theta: Array) -> None:
-        self._function, self._theta = function, theta
-        self.scores = function.values(theta)[None]
-
-    @property
-    def loss(self) -> Array:
-        raise NotImplementedError
-
-    @cached_property
-    def _slopes(self) -> Array:
-        return self._function.slopes(self._theta, self.scores[0])
-
-    def jacobian(self, weights: Array | None = None) -> Array:
-        return (
-            cast(Array, self._slopes.sum(axis=0)[None])
-            if weights is None
-            else np.tensordot(weights, self._slopes, axes=1)
-        )
-
-    def along(self, multiplier: Array) -> Array:
-        return cast(Array, (multiplier[0] @ self._slopes)[None])
-
-    def curvature(self, multiplier: Array, weights: Array | None = None) -> None:
-        return None
+    def at(self, items: Array, theta: Array) -> Point:
+        """The moments of the one sample, at θ (1, k)."""
+        values = self.values(theta[0])
+        return PointWithSlopes(values[None], lambda: self.slopes(theta[0], values)[None])

@@ -66,11 +66,6 @@ class Rank:
                 kept.append(column)
         return found
 
-    def independent(self, candidates: Sequence[int], given: Sequence[int] = ()) -> list[int]:
-        """The other candidates."""
-        dependent = self.dependent(candidates, given)
-        return [column for column in candidates if column not in dependent]
-
     def factor(self, columns: Sequence[int], n: int) -> Array:
         """The triangle that turns orthonormal columns, of unit mean square, into these."""
         factor = np.asarray(np.linalg.qr(self.r[:, list(columns)], mode="r"))
@@ -80,4 +75,5 @@ class Rank:
 def spanning_columns(columns: Array) -> list[int]:
     """The places of a basis among columns (n, c) that were computed, not stored."""
     r = compressed(columns)
-    return Rank(r, np.linalg.norm(r, axis=0), 1e-11, lambda: None).independent(range(r.shape[1]))
+    dependent = Rank(r, np.linalg.norm(r, axis=0), 1e-11, lambda: None).dependent(range(r.shape[1]))
+    return [place for place in range(r.shape[1]) if place not in dependent]

@@ -130,10 +130,7 @@ class Rows:
 
     def partialling(self, terms: int, basis: Array | None = None) -> "Rows":
         """The same rows, after so many regressors, with this orthonormal `basis`, have been partialled out."""
-        rows = replace(self, absorbed=self.absorbed + terms, partialled=basis)
-        if "shrinkage" in vars(self):  # it is the same, and takes several passes
-            vars(rows)["shrinkage"] = self.shrinkage
-        return rows
+        return replace(self, absorbed=self.absorbed + terms, partialled=basis)
 
     def resampled(self, n: int, dependence: Dependence) -> "Rows":
         """Those of a bootstrap sample, which is drawn from columns that are already transformed."""

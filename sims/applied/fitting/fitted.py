@@ -12,7 +12,7 @@ from estimators.numerics.search import SEPARATED
 from runners.memory import shortage
 from sims.applied.compiling.request import Request
 from sims.applied.fitting.models import DataModel
-from sims.applied.fitting.rows import on_usable_rows
+from sims.applied.fitting.rows import models_on_usable_rows
 from sims.applied.reading.dataset import DataSource
 from sims.errors import InputError
 from sims.estimation.combining import Combining
@@ -32,8 +32,7 @@ class Fitted:
 
     def __init__(self, request: Request, source: DataSource, level: float, plugins: Plugins) -> None:
         self.request, self.level, self.data = request, level, request.read(source)
-        attempt = on_usable_rows(request, self.data, level, plugins)
-        self.models, self.compiled, self.places = attempt.models, attempt.compiled, attempt.places
+        self.models, self.compiled, self.places = models_on_usable_rows(request, self.data, level, plugins)
         self.models.specify()
         self.targets, design = self.models.targets, self.models.study.design
         if self.compiled.focus_name:
@@ -41,13 +40,13 @@ class Fitted:
         notes = [*self.data.notes, *self.models.notes]
         for model in self.models.used:
             self._check_clusters(model)
-            notes += [self.models.about(model, each) for each in self._on_rows(model)]
+            notes += [self.models.about(model, each) for each in self._notes_on_rows(model)]
         self._check_memory()
         self.on = self.models.estimation(design.columns, np.zeros(1, dtype=np.uint64))
         self.models.check(self.on)
         hints = [*design.hints, *model_hints(self.models, lambda: design.columns)]
         notes += [f"{hint[0].upper()}{hint[1:]}." for _, hint in hints]
-        self.notes = list(dict.fromkeys([*notes, *self._on_estimates()]))
+        self.notes = list(dict.fromkeys([*notes, *self._notes_on_estimates()]))
 
     def _check_memory(self) -> None:
         estimators = self.models.estimator_set
@@ -69,7 +68,7 @@ class Fitted:
                 f"{rows.units} clusters are too few to estimate the covariance; name a focus, cluster at a finer level or not at all"
             )
 
-    def _on_rows(self, model: Model) -> Iterator[str]:
+    def _notes_on_rows(self, model: Model) -> Iterator[str]:
         rule, rows = model.row_rule, model.row_rule.rows
         if rule.effects:
             counts = {name: len(np.unique(rows.take(labels))) for name, labels in rule.effects.items()}
@@ -103,7 +102,7 @@ class Fitted:
         used = [*columns.instruments, *(columns.suspect[place] for place in self.on.estimator_set.suspects(name))]
         return [each.name for each in used if each not in model.effects and model.matrix.singles_out_one_unit(each)]
 
-    def _on_estimates(self) -> Iterator[str]:
+    def _notes_on_estimates(self) -> Iterator[str]:
         """Refuses a fit that failed, and gives what there is to say about the others."""
         estimators = self.on.estimator_set
         joining = [each for each in estimators.methods.values() if isinstance(each, Combining)]

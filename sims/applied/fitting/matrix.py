@@ -78,11 +78,6 @@ class ModelMatrix:
         found = self.rank.dependent(self.places(candidates), self.places(given))
         return {self._columns[place]: [self._columns[each] for each in combined] for place, combined in found.items()}
 
-    def independent(self, candidates: Sequence[Column], given: Sequence[Column] = ()) -> list[Column]:
-        """The other candidates."""
-        dependent = self.dependent(candidates, given)
-        return [column for column in candidates if column not in dependent]
-
     def factor(self, columns: Sequence[Column]) -> Array:
         """The triangle (c, c) that turns orthonormal columns, of unit mean square, into these."""
         return self.rank.factor(self.places(columns), self.rows.n)

@@ -42,8 +42,11 @@ def with_independent_instruments(matrix: ModelMatrix, columns: LinearColumns, no
     exogenous = [columns.x[place] for place in columns.exogenous]
     redundant = list(matrix.dependent([each for each in columns.instruments if each not in exogenous], exogenous))
     valid = [column for column in columns.instruments if column not in redundant]
-    blocks = {name: matrix.independent(block, valid) for name, block in columns.suspects.items()}
-    redundant += [column for name, block in columns.suspects.items() for column in block if column not in blocks[name]]
+    blocks = {}
+    for name, block in columns.suspects.items():
+        dependent = matrix.dependent(block, valid)
+        blocks[name] = [column for column in block if column not in dependent]
+        redundant += dependent
     if redundant:
         notes.append(f"Left out as combinations of other instruments: {some_of([each.name for each in redundant])}.")
     return LinearColumns(columns.regressors, columns.controls, valid, blocks)
