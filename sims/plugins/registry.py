@@ -71,10 +71,10 @@ class Plugin:
             code.append(_pickled(modules, modules))
         return code
 
-    def files(self) -> list[Path]:
-        """Its own file, unless a script defined it, and those of the modules that it imports from elsewhere."""
-        own = [self.bundle.home / self.bundle.files[0][0]] if self.bundle else []
-        return [*own, *self._modules_elsewhere.values()]
+    def file_digests(self) -> dict[Path, str]:
+        """File → digest, for the plug-in's file as it was loaded, if it has one, and for modules that it imports from elsewhere."""
+        own = {self.bundle.home / self.bundle.files[0][0]: self.bundle.digest} if self.bundle else {}
+        return own | {path: Bundle.read(path).digest for path in self._modules_elsewhere.values()}
 
     def fingerprint(self) -> str:
         """A hash of its name and code, so that stored results are not reused after an edit."""

@@ -26,7 +26,6 @@ from sims.config.source import SHIPPED, Source, by_name, read_source
 from sims.config.writing import as_yaml
 from sims.errors import InputError, argument, tell
 from sims.plugins import Plugins
-from sims.plugins.bundle import Bundle
 from sims.results.csv import as_csv
 from sims.results.ledger import Ledger, is_our_page
 from sims.study.identity import library_version
@@ -279,8 +278,8 @@ class Folder:
             or {"averaging-sims": sims.__version__, "python": platform.python_version(), **libraries},
             "config": study.source.data,
         }
-        paths = [path for plugin in named_plugins(study, plugins or {}).values() for path in plugin.files()]
-        files = {seen_from(self.root, path): Bundle.read(path).digest for path in paths}
+        named = named_plugins(study, plugins or {}).values()
+        files = {seen_from(self.root, path): each for plugin in named for path, each in plugin.file_digests().items()}
         if used := earlier.get("plugins") if plugins is None else files:
             manifest["plugins"] = used
         write_json(self.claimed(self.results / study.name / "manifest.json"), manifest)

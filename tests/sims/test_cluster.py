@@ -33,7 +33,7 @@ def plus(values, by):
 
 @sims.estimator(batched=True)
 def slow(data, fatal=False):
-    if fatal and len(data.y) > 1:
+    if fatal and "PAUSE" in os.environ:  # only the workers have it
         os._exit(1)
     time.sleep(float(os.environ.get("PAUSE", 0)) / 2)
     return plus(helper.fitted(data), Shift().by)

@@ -305,3 +305,11 @@ def test_a_plugin_that_seeds_the_global_generator_makes_no_other_draws_repeat(tm
     assert (
         (alone == beside).all() and alone == pytest.approx(1, abs=0.15) and (np.random.get_state()[1] == before).all()
     )
+
+
+def test_a_plugin_that_is_edited_during_its_run_is_recorded_as_it_ran(cli, tmp_path):
+    text = "@sims.estimator\ndef mine(data):\n    open(__file__, 'a').write('#')\n    return ols(data)[0]\n"
+    (tmp_path / "plugin.py").write_text(HEAD + text)
+    changes = {"estimators.mine": {"method": "mine"}, "replications": 4, "report.figures": {}}
+    assert cli("run", write_study(tmp_path, SMALL | changes), "--plugin", "plugin.py")[0] == 0
+    assert "another version of" in cli("check", "study.yaml")[1]
