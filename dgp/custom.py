@@ -18,10 +18,10 @@ def _on_samples(
 ) -> Array:
     batch, results = np.broadcast_shapes(*(value.shape[:2] for value in values)), []
     for cell, replication in np.ndindex(batch):
-        own = (value[cell % value.shape[0], replication % value.shape[1]] for value in values)
+        sample = (value[cell % value.shape[0], replication % value.shape[1]] for value in values)
         given = [
             np.array(np.moveaxis(each, -1, 0) if rows else each[..., 0])[()]
-            for each, rows in zip(own, varies, strict=True)
+            for each, rows in zip(sample, varies, strict=True)
         ]
         try:
             result = np.asarray(returned := function(*given), dtype=float)

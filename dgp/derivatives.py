@@ -74,7 +74,7 @@ def product(left: Node, right: Node) -> Node:
 
 
 def total(nodes: Iterable[Node]) -> Node:
-    """The node of their sum."""
+    """The node of the sum of these nodes."""
     return reduce(lambda left, right: call(OPERATORS["Add"], [left, right]), nodes)
 
 
@@ -91,7 +91,7 @@ def _mapped(derivative: Derivative, operation: Callable[[Node], Node]) -> Deriva
 
 
 def _one_by_one(derivative: Derivative) -> Derivative:
-    """With a direction for each coefficient, which an operation along the rows needs: it would move `vector` too."""
+    """The derivative with a direction for each coefficient, which an operation along the rows needs: it would move `vector` too."""
     parts = [
         {Direction(j, j + 1): partial if way.vector is None else product(partial, element(way.vector, j - way.start))}
         for way, partial in derivative.items()

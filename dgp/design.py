@@ -106,7 +106,7 @@ class Design:
         return cast(Array, self.columns[self.scope[name]][0, 0])
 
     def labels(self, name: str) -> Array:
-        """Those of a group, or the values (n,) of a variable that is made from groups alone, such as a panel's period."""
+        """The labels (n,) of a group, or the values of a variable that is made from groups alone, such as a panel's period."""
         if name not in self.scope or (node := self.scope[name]).is_group or not node.random:
             return self.group(name)
         if node.shape or not leaves([node]) <= set(self.columns):
@@ -122,14 +122,14 @@ class Design:
         return values
 
     def with_missing_lags(self) -> "Design":
-        """The same design, in whose new expressions a lag that reaches no row is missing, not 0. Its own stay."""
+        """A copy of the design, in whose new expressions a lag that reaches no row is missing, not 0. Earlier lags stay."""
         design = copy(self)
         design._padded = set(walk(self.scope.nodes()))
         return design
 
     @contextmanager
     def with_own_names(self) -> Iterator[None]:
-        """What is defined inside is forgotten afterwards."""
+        """A context whose definitions are forgotten afterwards."""
         outer, self.scope = self.scope, self.scope.child()
         try:
             yield
@@ -137,7 +137,7 @@ class Design:
             self.scope = outer
 
     def definitions(self, place: Place, sources: Mapping[str, Any]) -> Iterator[Definition]:
-        """One for each name, from its expression."""
+        """A definition for each name in `sources`, from its expression."""
 
         def build(name: str) -> dict[str, Node]:
             return {name: self.expression(sources[name])}
@@ -200,11 +200,11 @@ class Design:
         return True
 
     def _is_period(self, node: Node) -> bool:
-        """Whether it is a row's place in its group, which no draw decides."""
+        """Whether the node is a row's place in its group, which no draw decides."""
         return node.function is FUNCTIONS["position"] and not node.axes and leaves([node]) <= set(self.columns)
 
     def varies_by_row(self, node: Node) -> bool:
-        """Whether the rows of one sample can differ in it."""
+        """Whether the node's value can differ between the rows of one sample."""
         return not self._is_constant_within(node, np.zeros(self.n, dtype=int))
 
     def has_dependent_rows(self, nodes: Iterable[Node]) -> bool:
@@ -231,7 +231,7 @@ class Design:
                 yield problem, np.asarray((holds == 0).any(axis=tuple(range(2, holds.ndim))))
 
     def expression(self, source: Any) -> Node:
-        """Parse, and refuse any part that is known not to be finite in some cell."""
+        """The node of an expression. It refuses any part that is known not to be finite in some cell."""
         node = parse(source, self.scope, self._functions, self.periods)
         if self._padded is not None:
             node = without_padding(node, lambda _: True, self.periods, self._padded)
@@ -255,7 +255,7 @@ class Design:
         return {node: values[cells] for node, values in self._axes.items()}
 
     def values(self, node: Node, cells: slice | Array) -> Array:
-        """A node that is not random, as (cells or 1, 1, *shape)."""
+        """The values of a node that is not random, as (cells or 1, 1, *shape)."""
         return evaluate([node], self.axes(cells))[0][..., 0]
 
     def standard_draws(self, streams: Mapping[str, np.random.Generator], replications: int) -> dict[Node, Array]:

@@ -46,7 +46,7 @@ class Function:
 
 
 def shape_of(value: Array) -> tuple[int, ...]:
-    """That of one observation."""
+    """The shape of one observation of a value."""
     return value.shape[2:-1]
 
 
@@ -149,7 +149,7 @@ def _inverse(value: Array) -> Array:
 
 
 def _cholesky(value: Array) -> Array:
-    """NaN unless the matrix is symmetric and positive definite."""
+    """The Cholesky factor, which is NaN unless the matrix is symmetric and positive definite."""
     matrix = np.nan_to_num(_square(value, "cov"))
     scale = np.sqrt(np.abs(np.diagonal(matrix, axis1=-2, axis2=-1))) + 1e-150
     scaled = matrix / scale[..., None] / scale[..., None, :]

@@ -28,7 +28,7 @@ class LinearForm:
     basis: tuple[Node, ...]
 
     def loadings(self, axes: Mapping[Node, Array]) -> Array:
-        """(cells, components, basis components), and a last column for the constant unless that is always zero.
+        """The loadings (cells, components, basis components), with a last column for the constant unless that is zero.
 
         They are found by evaluating the variable at unit vectors and at zero.
         """

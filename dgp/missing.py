@@ -32,7 +32,7 @@ def _holds_lag(root: Node) -> bool:
 
 
 def _times(function: Function, factors: Sequence[Node]) -> list[Node]:
-    """Their product, or nothing if there are none."""
+    """A list of the factors' product, which is empty if there are no factors."""
     return [reduce(lambda left, right: call(function, [left, right]), factors)] if factors else []
 
 
@@ -99,7 +99,7 @@ def over_present_rows(root: Node, present: Node, as_they_are: Container[Node]) -
 
 
 def _marked(node: Node, arguments: list[Array], varying: set[Node]) -> Array:
-    """For one of the `varying` nodes: NaN where it is missing whatever their values, and otherwise ½."""
+    """A stand-in for one of the `varying` nodes: NaN where it is missing whatever their values, and otherwise ½."""
     if node.function is None:
         return node.probe
     if node.function.across_sample and node.shape != node.arguments[0].shape:
@@ -114,7 +114,7 @@ def _marked(node: Node, arguments: list[Array], varying: set[Node]) -> Array:
 
 
 def missing_rows(roots: Sequence[Node], given: Mapping[Node, Array]) -> list[Array]:
-    """For each root, where some component of it is missing or not finite: (cells, replications, n or 1)."""
+    """The rows in which some component of each root is missing or not finite: (cells, replications, n or 1)."""
     varying = _with_coefficients(roots)
     nodes = list(walk(roots, varying.__contains__))
     data = [node for node in nodes if node not in varying]

@@ -54,7 +54,7 @@ class Scope(Mapping[str, Node]):
         return list(self._nodes)
 
     def nodes(self) -> list[Node]:
-        """Those that are built. They do not count as looked up."""
+        """The nodes that are built. They do not count as looked up."""
         return list(self._nodes.values())
 
     def child(self) -> "Scope":
@@ -87,7 +87,7 @@ class Scope(Mapping[str, Node]):
             self._build_with_needs(next(iter(self._pending.values())), count_as_use)
 
     def _build_with_needs(self, first: Definition, count_as_use: bool) -> None:
-        """A stack takes the place of recursion, so that a long chain of definitions is no fault."""
+        """Build a definition after those that it needs. A stack replaces recursion, so that a long chain is no fault."""
         stack = [first]
         while stack:
             try:

@@ -48,7 +48,7 @@ def lag_by_period(x: Array, periods: Array, group: Array, steps: int) -> Array:
 
 
 def _step_by_step(shocks: Array, phi: Array, order: Array, places: Array, vector: bool) -> Array:
-    """`phi` is (cells, replications, i, j, n): lags j of each component, or with `vector` the matrix of a VAR(1)."""
+    """The autoregression, row by row. `phi` (cells, replications, i, j, n) has lags j, or with `vector` a VAR(1)'s matrix."""
     out = np.array(shocks)
     phi = np.broadcast_to(phi, (*phi.shape[:-1], len(order)))
     by_place = np.split(np.argsort(places, kind="stable"), np.cumsum(np.bincount(places))[:-1])
@@ -63,7 +63,7 @@ def _step_by_step(shocks: Array, phi: Array, order: Array, places: Array, vector
 
 
 def _solved(shocks: Array, phi: Array) -> Array:
-    """Each series (..., length) solves a triangular system with the band 1, −φ₁, …, −φₚ."""
+    """The autoregressions (..., length), each from a triangular system with the band 1, −φ₁, …, −φₚ."""
     length = shocks.shape[-1]
     band = np.tile(np.append(1.0, -phi[: length - 1]), (length, 1)).T
     solved: Array = scipy.linalg.lapack.dtbtrs(band, shocks.reshape(-1, length).T, uplo="L", diag="U")[0]
@@ -71,7 +71,7 @@ def _solved(shocks: Array, phi: Array) -> Array:
 
 
 def _all_at_once(shocks: Array, phi: Array, order: Array, groups: int) -> Array:
-    """`_step_by_step` for equally long groups, and lags' coefficients (cells, replications, lags) that all rows share."""
+    """The autoregression in equally long groups, with lags' coefficients (cells, replications, lags) that all rows share."""
     series = shocks.take(order, axis=-1).reshape(*shocks.shape[:-1], groups, -1)
     for item in np.ndindex(phi.shape[:2]):
         some = tuple(place if length > 1 else slice(None) for place, length in zip(item, phi.shape, strict=False))

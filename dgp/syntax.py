@@ -28,7 +28,7 @@ def quoted(name: str) -> str:
 
 
 def not_allowed(text: str) -> DesignError:
-    """For an expression that is Python, but not of this language."""
+    """The error for an expression that is Python, but not of this language."""
     return DesignError(
         f"`{text}` is not allowed: expressions have arithmetic, comparisons, `and`, `or`, slices and the functions of "
         "`sims list`, with arguments by position. Write exp(x), not np.exp(x), and put a name with a dot in `backticks`"
@@ -108,7 +108,7 @@ class Mentions:
     functions: set[str] = field(default_factory=set)
 
     def add(self, text: str) -> None:
-        """Those of one more expression."""
+        """Add what one more expression mentions."""
         parts, not_numbers = list(ast.walk(syntax_tree(text))), list[ast.AST]()
         for part in parts:
             if isinstance(part, ast.Compare):

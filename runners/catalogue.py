@@ -46,11 +46,11 @@ def assembled(parts: Sequence[tuple[Rectangle, Tally]]) -> Tally:
         return parts[0][1]
     whole: Tally = {}
     for key in dict.fromkeys(key for _, tally in parts for key in tally):
-        own = [
+        pieces = [
             (rectangle.cells, tally.get(key, NO_EVENTS)) for rectangle, tally in parts if key[0] in rectangle.entries
         ]
-        records = [record.for_cells(len(cells)) for cells, record in own]
-        whole[key] = records[0].join(records).take(np.argsort(np.concatenate([cells for cells, _ in own])))
+        records = [record.for_cells(len(cells)) for cells, record in pieces]
+        whole[key] = records[0].join(records).take(np.argsort(np.concatenate([cells for cells, _ in pieces])))
     return whole
 
 
@@ -65,7 +65,7 @@ class Catalogue:
         return self._store.keeps_work
 
     def _drop_if_stale(self, rectangle: Rectangle, wanted: Rectangle, probe: Tally) -> None:
-        """Its work goes unless its own probe agrees with the wanted one's, in the cells and entries that they share."""
+        """Drop a rectangle's work unless its probe agrees with the wanted one's, in the cells and entries that they share."""
         cells = np.intersect1d(rectangle.cells, wanted.cells) if probe else wanted.cells
         shared = Rectangle.of(wanted.experiment, cells, set(rectangle.entries) & {key[0] for key in probe})
         if not shared.entries:
@@ -78,7 +78,7 @@ class Catalogue:
                     self._store.drop(rectangle.key, span)
                 return
 
-    def _meeting(self, wanted: Rectangle) -> list[Rectangle]:
+    def _overlapping(self, wanted: Rectangle) -> list[Rectangle]:
         if wanted.experiment not in self._by_cell:
             found = self._by_cell[wanted.experiment] = defaultdict(list)
             for rectangle in (Rectangle(wanted.experiment, *label) for label in self._store.labels(wanted.experiment)):
@@ -88,7 +88,7 @@ class Catalogue:
         return list(dict.fromkeys(rectangle for cell in wanted.cells.tolist() for rectangle in by_cell.get(cell, ())))
 
     def _spans(self, rectangle: Rectangle, replications: int, block: int) -> list[Span]:
-        """Those that a run of this length can use."""
+        """The rectangle's stored spans that a run of this length can use."""
         spans = self._store.spans(rectangle.key)
         return [span for span in spans if span[1] == replications or (span[1] < replications and not span[1] % block)]
 
@@ -106,7 +106,9 @@ class Catalogue:
                 if (cells := np.frombuffer(pattern, dtype=bool)).any():
                     yield Rectangle.of(wanted.experiment, wanted.cells[cells], entries), source
 
-    def _stock(self, rectangle: Rectangle, tiles: Sequence[tuple[Rectangle, Rectangle]], spans: Sequence[Span]) -> None:
+    def _copy_blocks(
+        self, rectangle: Rectangle, tiles: Sequence[tuple[Rectangle, Rectangle]], spans: Sequence[Span]
+    ) -> None:
         for span in sorted(set(spans) - set(self._store.spans(rectangle.key))):
             loaded = [(tile, source, self._store.load(source.key, span)) for tile, source in tiles]
             parts = [(tile, source.part(tally, tile)) for tile, source, tally in loaded if tally is not None]
@@ -118,24 +120,24 @@ class Catalogue:
 
         `probe` holds fresh numbers of the entries whose names do not tell all that they depend on.
         """
-        for rectangle in self._meeting(wanted):
+        for rectangle in self._overlapping(wanted):
             self._drop_if_stale(rectangle, wanted, probe)
-        spans = {rectangle: self._spans(rectangle, replications, block) for rectangle in self._meeting(wanted)}
+        spans = {rectangle: self._spans(rectangle, replications, block) for rectangle in self._overlapping(wanted)}
 
-        def worth(rectangle: Rectangle) -> tuple[int, bool, int]:
+        def preference(rectangle: Rectangle) -> tuple[int, bool, int]:
             held = min(sum(stop - start for start, stop in spans[rectangle]), replications)
             return held, rectangle.key == wanted.key, len(rectangle.cells) * len(rectangle.entries)
 
-        tiles = list(self._tiles(wanted, sorted(filter(spans.get, spans), key=worth, reverse=True)))
+        tiles = list(self._tiles(wanted, sorted(filter(spans.get, spans), key=preference, reverse=True)))
         found = [(tile, source) for tile, source in tiles if source is not None]
         # Tiles that have come equally far are joined, so that further replications draw each sample once.
         joined = len(found) == len(tiles) and all(spans[source] == spans[found[0][1]] for _, source in found)
         rectangles = [wanted] if joined else [tile for tile, _ in tiles]
         for rectangle in rectangles:
-            if own_probe := wanted.part(probe, rectangle):
+            if its_probe := wanted.part(probe, rectangle):
                 self._drop_if_stale(rectangle, wanted, probe)  # its label may have been lost
-                self._store.save(rectangle.key, PROBE, own_probe)
+                self._store.save(rectangle.key, PROBE, its_probe)
             self._store.label(rectangle.key, rectangle.cells, rectangle.entries)
-        for rectangle, own in [(wanted, found)] if joined else [(tile[0], [tile]) for tile in found]:
-            self._stock(rectangle, own, spans[own[0][1]])
+        for rectangle, pieces in [(wanted, found)] if joined else [(tile[0], [tile]) for tile in found]:
+            self._copy_blocks(rectangle, pieces, spans[pieces[0][1]])
         return rectangles

@@ -22,7 +22,7 @@ PATIENCE = 30.0
 
 
 def _run_packed(packed: bytes) -> Any:
-    """Tasks travel as bytes, so that the scheduler never loads a user's code."""
+    """Run a pickled task. Tasks travel as bytes, so that the scheduler never loads a user's code."""
     with PROCESS_LOCK:  # some libraries break when two threads import them at once
         task = pickle.loads(packed)
     return task()

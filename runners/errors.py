@@ -1,4 +1,4 @@
-"""Apart from the back ends, so that catching it loads nothing heavy."""
+"""The back ends' error, in a file of its own so that catching it loads nothing heavy."""
 
 
 class BackendError(RuntimeError):

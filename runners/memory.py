@@ -12,7 +12,7 @@ def _usable_bytes() -> int:
 
 
 def shortage(numbers: int) -> str | None:
-    """In words, if so many numbers cannot be held at once."""
+    """Words for the lack of memory, if so many numbers cannot be held at once; and otherwise None."""
     if numbers < 10**7 or 8 * numbers <= (usable := _usable_bytes()):
         return None
     return f"would take at least {8 * numbers / 1e9:,.1f} GB of memory, and there are {usable / 1e9:,.1f}"

@@ -26,7 +26,7 @@ _SEAL = hashlib.sha256().digest_size
 
 
 def _seal(key: str, span: Span, archive: bytes | memoryview) -> bytes:
-    """It covers the name too, so that a file in another's place is damaged."""
+    """A file's checksum. It covers the name too, so that a file in another's place is damaged."""
     digest = hashlib.sha256(f"{key}/{span[0]}-{span[1]}".encode())
     digest.update(archive)
     return digest.digest()

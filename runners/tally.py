@@ -105,14 +105,14 @@ def sums_by_fold(values: Array, start: int = 0) -> Array:
 
 @dataclass(frozen=True)
 class FoldedMoments(Moments):
-    """With each fold's count (cells, folds) and sums (cells, features, folds)."""
+    """`Moments`, with each fold's count (cells, folds) and sums (cells, features, folds)."""
 
     fold_counts: Array
     fold_sums: Array
 
     @classmethod
     def adding_to(cls, moments: Moments, parts: Sequence[Array], start: int) -> "FoldedMoments":
-        """From the features that made these moments, whose first replication has the number `start`."""
+        """The `moments` with the sums by fold of the features that made them, whose first replication is number `start`."""
         values = _side_by_side(parts)
         usable = np.asarray(np.isfinite(values).all(axis=1))
         if not usable.all():

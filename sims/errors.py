@@ -14,7 +14,7 @@ class InputError(ValueError):
 
 @contextmanager
 def on_command_line() -> Iterator[None]:
-    """Messages that are made inside name flags, and not Python's arguments."""
+    """A context in which messages name flags, and not Python's arguments."""
     token = _is_command.set(True)
     try:
         yield
@@ -37,7 +37,7 @@ def argument(name: str, value: object = None) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """As in "1 cell" and "2,000 cells"."""
+    """A number with its noun, as in "1 cell" and "2,000 cells"."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 

@@ -36,7 +36,7 @@ class Information(NamedTuple):
 
     @classmethod
     def of_least_squares(cls, squares: Array, terms: Array | int, rows: Rows) -> "Information":
-        """From the residual sum of squares."""
+        """The parts for a regression with this residual sum of squares."""
         return cls(rows.n * np.log(squares / rows.n), terms, rows.n)
 
 
@@ -69,7 +69,7 @@ class Fit:
 
     @property
     def all_params(self) -> Array:
-        """With the controls, which `params` may leave out."""
+        """The estimates with the controls, which `params` may leave out."""
         return self.params
 
     @property
@@ -78,7 +78,7 @@ class Fit:
         return int(self.params.shape[-1])
 
     def with_errors(self, errors: Errors) -> Self:
-        """The same fit with errors of this kind."""
+        """A copy of the fit with errors of this kind."""
         fit = copy(self)
         fit.errors = errors
         for name in ("scaled_residuals", "influence", "_direct_influence", "sandwich_cov", "cov"):
@@ -111,16 +111,16 @@ class Fit:
 
     @cached_property
     def contributions(self) -> Array:
-        """(..., n, k): the observations' influence, whose sum approximates the estimation error."""
+        """The observations' influence (..., n, k), whose sum approximates the estimation error."""
         raise Unavailable("it has no influence function; use `covariance: bootstrap`")
 
     def contributions_to(self, matrix: Array) -> Array:
-        """Those (..., n, t) to the combinations `matrix` (..., j, t) of the first j coefficients."""
+        """The observations' influence (..., n, t) on the combinations `matrix` (..., j, t) of the first j coefficients."""
         return combined(self.contributions[..., : matrix.shape[-2]], matrix)
 
     @cached_property
     def influence(self) -> Array:
-        """(..., units, k): rows whose Gram matrix is the covariance."""
+        """The rows (..., units, k) whose Gram matrix is the covariance."""
         return self.dependence.units(self.contributions)
 
     @cached_property
@@ -140,7 +140,7 @@ class Fit:
         raise Unavailable("it has no J statistic; use 2sls, liml, gmm, cue, el or et")
 
     def information(self, n: int) -> Information:
-        """Of a fit to n rows. For moments it is J against the overidentifying ones, and clusters count in the rows' place."""
+        """The parts of an information criterion on n rows: J against the overidentifying moments. Clusters count as rows."""
         count = self.dependence.count(n) if isinstance(self.dependence, Clusters) else n
         return Information(self.j_stat, -self.j_df, count)
 
@@ -150,16 +150,16 @@ class Fit:
 
     @property
     def single_estimates(self) -> dict[str, Array] | None:
-        """Of an average of many estimators on one sample: their table."""
+        """The table of the single estimates, if this is an average of many estimators on one sample."""
         return None
 
     def contributions_at(self, params: Array) -> Array:
-        """With the moments taken at another estimate of the same model."""
+        """The observations' influence, with the moments taken at another estimate of the same model."""
         raise Unavailable("`covariance: robust_residuals` needs two built-in estimators; use influence or bootstrap")
 
     @cached_property
     def missed_minimum(self) -> Array:
-        """Where more starting values find a lower objective. A closed form has no such sample."""
+        """The samples in which more starting values find a lower objective. A closed form has no such sample."""
         return self.search_again() if self.search_again else np.zeros((1, 1), dtype=bool)
 
     def flagged(self, message: str) -> Array:
@@ -188,11 +188,11 @@ class LinearFit(Fit):
 
     @cached_property
     def influence_weights(self) -> Array:
-        """(..., n, k)."""
+        """The weights a, (..., n, k)."""
         return combined(*self.influence_factors)
 
     def weights_to(self, matrix: Array) -> Array:
-        """Those (..., n, t) of the combinations `matrix` (..., j, t) of the first j coefficients."""
+        """The influence weights (..., n, t) of the combinations `matrix` (..., j, t) of the first j coefficients."""
         columns, own = self.influence_factors
         return combined(columns, own[..., : matrix.shape[-2]] @ matrix)
 
@@ -209,7 +209,7 @@ class LinearFit(Fit):
 
     @cached_property
     def residuals(self) -> Array:
-        """(..., n)."""
+        """The residuals u, (..., n)."""
         raise NotImplementedError
 
     @cached_property
@@ -227,18 +227,18 @@ class LinearFit(Fit):
 
     @cached_property
     def leverage(self) -> Array:
-        """(..., n), of independent rows."""
+        """The leverages (..., n) of independent rows."""
         if self.rows.absorbed:
             raise Unavailable("hc3 and `jackknife` take no `absorb`; list the effects as dummies, or do without those")
         return dot(self.basis, self.basis)
 
     @property
     def residual_mixture(self) -> Mixture | None:
-        """The residuals again, when the outcome is a mixture."""
+        """The residuals as a mixture, if the outcome is one."""
         return None
 
     def _scaled(self, residuals: Array) -> Array:
-        """With the small-sample factor of the error type (MacKinnon and White's HC1 to HC3, or CR2)."""
+        """The residuals with the small-sample factor of the errors (MacKinnon and White's HC1 to HC3, or CR2)."""
         if self.errors == "hc0":
             return residuals
         if self.errors == "classical":
@@ -323,7 +323,7 @@ class _TargetsFit(LinearFit):
 
     @cached_property
     def _direct_influence(self) -> Array | None:
-        """`influence`, where it can be formed without storing the weights and the residuals first."""
+        """The fit's `influence`, where it can be formed without storing the weights and the residuals first."""
         if self.errors not in ("adjusted", "hc0", "hc1") or not (regression := self._whole.regression):
             return None
         columns, own = self._whole.influence_factors

@@ -56,7 +56,7 @@ def _linear_cue(moments: LinearMoments, box: Box) -> Array:
 
 
 def _scalar_cue(moments: LinearMoments, box: Box) -> Fit:
-    """That minimum as a fit, with no search."""
+    """CUE for one regressor, which needs no search."""
     params = _linear_cue(moments, box)
     step = moments.step_at(params, False, params)
     fit = MomentFit(params, moments, step.objective + ((params - step.params) ** 2 / step.bread[..., 0])[..., 0])
@@ -75,13 +75,13 @@ def _pilot(moments: NonlinearMoments) -> Fit:
 
 
 def _runaway(moments: NonlinearMoments, pilot: Fit) -> search.EndTest:
-    """Far from GMM, one observation can swamp the moments' covariance and so make any θ seem to fit.
+    """A test for a search that ends far from GMM, where one observation swamps Ω and so makes any θ seem to fit.
 
     An outlier that swamps it at the GMM estimate too is no sign of that.
     """
 
     def swamps(items: Array, theta: Array) -> Array:
-        """(items, n): the observations whose leverage among the moments is 0.9 or more."""
+        """Which observations (items, n) have a leverage of 0.9 or more among the moments."""
         scores = moments.function.at(items, theta).scores
         white = whiten(gram(scores), scores.mT).mT
         return ~(dot(white, white) < 0.9)

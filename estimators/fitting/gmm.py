@@ -60,7 +60,7 @@ class MomentFit(LinearFit):
         return self._corrected(self.objective)
 
     def _corrected(self, statistic: Array) -> Array:
-        """Ω has the errors' small-sample factor."""
+        """A J statistic whose Ω has the errors' small-sample factor."""
         return cast(Array, statistic / variance_factor(self.errors, self.rows, self.terms))
 
     @property

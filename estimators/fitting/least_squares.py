@@ -36,7 +36,7 @@ def _inverse_factor(products: Array) -> Array:
 
 
 def _apply(matrix: Array, vectors: Array) -> Array:
-    """Where one matrix serves every cell, the cells become the columns of a single product."""
+    """The matrix times the vectors. Where one matrix serves every cell, the cells become the columns of a single product."""
     if matrix.ndim == 4 and vectors.ndim == 3 and len(matrix) == 1:
         by_replication: Array = vectors.swapaxes(0, 1) @ matrix[0].mT
         return by_replication.swapaxes(0, 1)
@@ -126,7 +126,7 @@ class LeastSquaresFit(LinearFit):
         return combined(self._design, self._root)
 
     def reweighted(self, replication: int, counts: Array) -> Array | None:
-        """One factor serves all cells."""
+        """The estimates on resamples, from one factorisation for all cells."""
 
         def pick(array: Array) -> Array:
             return array[:, min(replication, array.shape[1] - 1)]
@@ -139,7 +139,7 @@ class LeastSquaresFit(LinearFit):
 
 
 def _reweighted(design: Array, outcomes: Array, contrast: Array, counts: Array) -> Array:
-    """(outcomes, resamples, contrasts) for an orthonormal design. One product gives every resample's normal equations."""
+    """The estimates (outcomes, resamples, contrasts) on an orthonormal design. One product gives all normal equations."""
     size, columns, weights = design.shape[1], np.ascontiguousarray(design.T), counts.T.astype(float)
     # The resamples run fastest in memory, so that they are factored many at a time.
     products, sides = np.zeros((size, size, len(counts))), np.empty((size, len(contrast) + len(outcomes), len(counts)))

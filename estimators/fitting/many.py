@@ -30,7 +30,7 @@ NONE_KEPT = "no single estimator is identified and passes the screening"
 
 @dataclass(frozen=True)
 class Screening:
-    """Section 7: keep the estimators whose |t| exceeds `above`, and of those the `largest` few.
+    """The screening of the paper's Section 7: keep the estimators whose |t| exceeds `above`, and of those the `largest` few.
 
     For several parameters |t| is the root of the Wald statistic.
     """
@@ -50,7 +50,7 @@ class Screening:
 
 
 def stacked(influence: Array) -> Array:
-    """(..., estimators, n, p) as (..., n, estimators·p), whose Gram matrix is V of (4.12)."""
+    """The influence (..., estimators, n, p) as (..., n, estimators·p), whose Gram matrix is V of the paper's (4.12)."""
     return influence.mT.reshape(*influence.shape[:-3], -1, influence.shape[-2]).mT
 
 
@@ -71,7 +71,7 @@ def weight_matrices(kind: Weights, influence: Array, cov: Array, kept: Array) ->
 
 
 def weighted_sum(weights: Array, estimates: Array, kept: Array) -> Array:
-    """(6.2)."""
+    """The average of the `kept` estimates: Chen, Jacho-Chávez and Linton (6.2)."""
     return cast(Array, matvec(weights, np.where(kept[..., None], estimates, 0.0)).sum(axis=-2))
 
 
@@ -91,7 +91,7 @@ def average_notes(params: Array, singles: Array, kept: Array) -> list[Note]:
 
 
 def singles_table(estimates: Array, cov: Array, weights: Array) -> dict[str, Array]:
-    """For one sample: columns with a row per estimator and parameter."""
+    """The columns of one sample's table, with a row per estimator and parameter."""
     return {
         "estimate": estimates.ravel(),
         "std_error": np.sqrt(diagonal(cov)).ravel(),
@@ -100,7 +100,7 @@ def singles_table(estimates: Array, cov: Array, weights: Array) -> dict[str, Arr
 
 
 def general_inverse(matrices: Array, scale: Array) -> Array:
-    """Of square matrices whose entries are at most `scale`; NaN where they are singular at that scale."""
+    """The inverses of square matrices whose entries are at most `scale`; NaN where they are singular at that scale."""
     scaled = matrices / scale
     if matrices.shape[-1] == 1:
         return np.where(np.abs(scaled) > 1e-12, 1 / matrices, np.nan)
@@ -110,7 +110,7 @@ def general_inverse(matrices: Array, scale: Array) -> Array:
 
 
 class ManyInstrumentFit(LinearFit):
-    """Estimator j is IV with the exogenous regressors and the j-th block of excluded instruments: (3.1) and (7.3).
+    """The average of IV on the exogenous regressors and each block of excluded instruments: the paper's (3.1) and (7.3).
 
     All of them share the exogenous regressors' moments, which makes the stacked V singular. Those regressors are
     therefore partialled out, the other coefficients averaged, and theirs found by least squares afterwards.

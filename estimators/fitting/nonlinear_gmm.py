@@ -93,7 +93,7 @@ class NonlinearFit(Fit):
         return np.stack(shares, axis=-1)
 
     def rests_on_one_unit(self, gradient: Array) -> Array:
-        """Some direction of θ then moves that unit's moments alone: its B has the eigenvalue 1, and V is singular."""
+        """Which targets move along a direction of θ that changes one unit's moments alone, whose B has the eigenvalue 1."""
         if (square_root(gram(self.influence))[1] == self.terms).all():
             return super().rests_on_one_unit(gradient)
         weights, size = self._at_estimate[1], self.params.shape[-1]
@@ -107,7 +107,7 @@ class NonlinearFit(Fit):
         while (traces > 1 - EXACT).any():
             is_highest = np.arange(traces.shape[-1]) == traces.argmax(axis=-1)[..., None]
             traces, rows = np.where(is_highest, 0, traces), units.per_observation(is_highest.astype(float))
-            [jacobian] = self.moments.evaluated(self.params, lambda point, own: (point.jacobian(own),), rows)
+            [jacobian] = self.moments.evaluated(self.params, lambda point, w: (point.jacobian(w),), rows)
             _, values, directions = np.linalg.svd(
                 np.nan_to_num(np.eye(size) + weights.mT @ jacobian * scale / scale.mT)
             )
@@ -168,9 +168,9 @@ class _Loss:
     def local(self, items: Array, theta: Array, state: Array | None) -> Local:
         point = self._function.at(items, theta)
         by_moment, hessian, unit = point.scores.mT, point.jacobian(), np.eye(theta.shape[-1])
-        bend = np.abs(diagonal(hessian))
-        noise = (dot(by_moment, by_moment) / np.where(bend > 0, bend, np.inf)).sum(axis=-1)
-        columns, extra = unit * np.sqrt(bend)[:, None], hessian - unit * bend[:, None]
+        curvatures = np.abs(diagonal(hessian))
+        noise = (dot(by_moment, by_moment) / np.where(curvatures > 0, curvatures, np.inf)).sum(axis=-1)
+        columns, extra = unit * np.sqrt(curvatures)[:, None], hessian - unit * curvatures[:, None]
         return Local(point.loss, by_moment.sum(axis=-1), columns, extra, noise, gauss_newton=False)
 
 
@@ -190,7 +190,7 @@ def _searched(
 
 
 def _closed_form(moments: NonlinearMoments, root: Array) -> Solution:
-    """For moments that are linear in θ. QR keeps the digits that unweighted normal equations would lose."""
+    """The minimum for moments that are linear in θ. QR keeps the digits that unweighted normal equations would lose."""
     slope, level = (
         moments.flat(part, core) for part, core in zip(moments.tangent(moments.space.starts[0]), (2, 1), strict=True)
     )

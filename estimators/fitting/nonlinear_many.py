@@ -28,7 +28,7 @@ def _influence(moments: NonlinearMoments, theta: Array) -> Array:
 
 
 def _median(singles: Array) -> Array:
-    """Over the estimators that have a value."""
+    """The median over the estimators that have a value."""
     none = np.asarray(~finite(singles, 1).any(axis=-1))[..., None, None]
     return np.where(none[..., 0], np.nan, np.nanmedian(np.where(none, 0, singles), axis=-2))
 
@@ -52,7 +52,7 @@ def _averaged_last(jacobian: Array, errors: Array) -> Array:
 
 
 class NonlinearAverageFit(Fit):
-    """(6.2), with V̂ at `common` (by default the median of the single estimates), or with `own` at each one's own.
+    """The paper's average (6.2), with V̂ at `common` (by default the median of the single estimates), or with `own` at each one's own.
 
     The first `shared` moments of every estimator are the same. As for linear models, only the coefficients that those
     leave free are averaged, and those moments are then solved for the others.
@@ -90,8 +90,9 @@ class NonlinearAverageFit(Fit):
 
     @property
     def corrected(self) -> Fit:
-        """Each weight that is fitted lowers the variance in the sample by one unit's share, and raises the true one by as much.
+        """The fit with an influence that allows for its estimated weights.
 
+        Each weight that is fitted lowers the variance in the sample by one unit's share, and raises the true one by as much.
         That is Kan and Smith's (2008) result for a minimum-variance portfolio.
         """
         left = np.where(self._units > self._fitted_weights, self._units - self._fitted_weights, np.nan)
@@ -114,7 +115,7 @@ class NonlinearAverageFit(Fit):
         return np.stack([_influence(moments, theta) for moments, theta in pairs], axis=-3)
 
     def _ordered(self, values: Array, back: bool = False) -> Array:
-        """With the coefficients, on the last axis, in each sample's `_order`, or `back` in their own."""
+        """The values with the coefficients, on the last axis, in each sample's `_order`, or `back` in their own."""
         order = np.argsort(self._order, axis=-1) if back else self._order
         return np.take_along_axis(values, np.expand_dims(order, tuple(range(order.ndim - 1, values.ndim - 1))), axis=-1)
 
@@ -146,12 +147,12 @@ class NonlinearAverageFit(Fit):
 
 
 def roots(each: Sequence[NonlinearMoments], scatter: int) -> Array:
-    """(2.4) for each estimator: (..., estimators, k)."""
+    """Each estimator's root (..., estimators, k): Chen, Jacho-Chávez and Linton (2.4)."""
     return np.stack(np.broadcast_arrays(*(unit_free_step(moments, scatter).params for moments in each)), axis=-2)
 
 
 def roots_of_jumps(each: Sequence[NonlinearMoments]) -> Array:
-    """The same for moments of one coefficient that may jump. A root outside the bounds counts as none."""
+    """Each estimator's root, for moments of one coefficient that may jump. A root outside the bounds counts as none."""
     space = each[0].space
     found = np.broadcast_arrays(*(bracketed_roots(moments.function, float(space.starts[0, 0])) for moments in each))
     singles = np.stack(found, axis=-1)[..., None]

@@ -13,7 +13,7 @@ from estimators.numerics.linalg import Array, dot, inverse_root, join_columns, m
 
 
 def _regression(both: Array) -> tuple[Array, Array]:
-    """Of the last column on the others: the sum of squared residuals, and the rank of the regressors."""
+    """The sum of squared residuals of the last column on the others, and the rank of those."""
     x, y = both[..., :-1], both[..., -1]
     root = inverse_root(cross(x, x))
     residuals = y - matvec(x, matvec(root, matvec(root.mT, matvec(x.mT, y))))

@@ -39,5 +39,5 @@ def separates(moments: NonlinearMoments, items: Array, ends: Array, converged: A
 
 
 def separation_notes(fit: Fit) -> list[Note]:
-    """Those of a first step's notes that rule out every later step too."""
+    """The notes of a first step that rule out every later step too."""
     return [note for note in fit.notes if note.message == SEPARATED]

@@ -106,7 +106,7 @@ def series_design(x: Array, linear: Sequence[int], reported: Sequence[int], basi
 
 
 class CrossValidatedFit(LinearFit):
-    """In each sample, the fit with the least leave-one-out squared error."""
+    """The fit that has the least leave-one-out squared error in each sample."""
 
     def __init__(self, fits: Sequence[LeastSquaresFit], degrees: Sequence[int]) -> None:
         left_out = [missing_with(fit.residuals / (1 - fit.leverage), fit.params[..., :1]) for fit in fits]
@@ -141,7 +141,7 @@ class CrossValidatedFit(LinearFit):
 
     @cached_property
     def basis(self) -> Array:
-        """The smaller bases get columns of zeros."""
+        """The chosen fit's basis, with columns of zeros up to the width of the largest."""
         widest, n = max(fit.terms for fit in self._fits), self.rows.n
         return self._chosen([join_columns([fit.basis, np.zeros((n, widest - fit.terms))]) for fit in self._fits], 2)
 

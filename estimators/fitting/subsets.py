@@ -25,7 +25,7 @@ class Subsets:
 
     @cached_property
     def masks(self) -> Array:
-        """(candidates, size): true for the columns that a candidate has."""
+        """Which columns (candidates, size) each candidate has."""
         masks = np.ones((len(self.keeps), self.size), dtype=bool)
         masks[:, list(self.optional)] = self.keeps
         return masks
@@ -56,14 +56,14 @@ def _every_subset(table: Array, squares: Array) -> tuple[Array, Array]:
 
 
 class SubsetRegressions:
-    """Of y (..., n) on each of the `subsets` of a design (..., n, p). The plain twin is one `LeastSquaresFit` for each."""
+    """The regressions of y (..., n) on the `subsets` of a design (..., n, p). The plain twin is a `LeastSquaresFit` of each."""
 
     def __init__(self, y: Array, design: Array, rows: Rows, subsets: Subsets) -> None:
         self._y, self._design, self.rows, self.subsets = y, design, rows, subsets
 
     @cached_property
     def _largest(self) -> LeastSquaresFit:
-        """With the optional columns last, in their order, and the coefficients in the design's order."""
+        """The fit on all columns, with the optional ones last, and the coefficients in the design's order."""
         size, optional = self.subsets.size, self.subsets.optional
         order = [*(place for place in range(size) if place not in optional), *optional]
         design = self._design if order == sorted(order) else self._design[..., order]
@@ -85,7 +85,7 @@ class SubsetRegressions:
         return squares[places], swept[places] * is_kept
 
     def chosen(self, choice: Array, errors: Errors = "hc0") -> LinearFit:
-        """For each sample, the fit of the candidate whose place `choice` (...) gives."""
+        """The fit of the candidate whose place `choice` (...) gives for each sample."""
         return MaskedFit(self._y, self._design, self.subsets.masks[choice], errors, self.rows)
 
 

@@ -33,7 +33,7 @@ def of_one_kind(fits: Sequence[Fit]) -> list[Fit]:
 
 
 def error_correlations(fits: Sequence[LinearFit], residuals: Array) -> Array:
-    """Of the models' errors (..., fits, fits), from their `residuals` (..., n, fits), which are 0 where a model has no row.
+    """The correlations (..., fits, fits) of the models' errors, from `residuals` (..., n, fits) that are 0 in unused rows.
 
     The products are divided by the smaller degrees of freedom, which is unbiased when one model nests the other.
     """
@@ -54,7 +54,7 @@ def lost_to_effects(fit: Fit, rows: Rows) -> Array:
 
 
 def larger_of_each_two(factors: Sequence[Array]) -> Array:
-    """(..., fits, fits), from a factor (...) for each fit."""
+    """The larger of each two fits' factors (...), as a matrix (..., fits, fits)."""
     stacked = np.stack(np.broadcast_arrays(*factors), axis=-1)
     return np.asarray(np.maximum(stacked[..., None], stacked[..., None, :]))
 

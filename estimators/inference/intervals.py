@@ -16,7 +16,7 @@ Interval = tuple[Array, Array]
 
 @dataclass(frozen=True)
 class Region:
-    """For each target, the union of the pieces `low` to `high` (..., t, pieces). An unused piece runs from +∞ to −∞."""
+    """Each target's union of the pieces `low` to `high` (..., t, pieces). An unused piece runs from +∞ to −∞."""
 
     low: Array
     high: Array

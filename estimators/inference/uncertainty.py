@@ -28,7 +28,7 @@ _FEWEST_DF = 0.5
 
 @dataclass
 class Uncertainty:
-    """Of the targets whose `gradient` (..., t, j) is that by the fit's first j coefficients.
+    """The errors and intervals of the targets that have this `gradient` (..., t, j) by the fit's first j coefficients.
 
     `rows` are those that it was fitted on, and `interval` says which quantiles to use. With `uses_leverages`,
     the errors are HC2 or CR2.
@@ -50,18 +50,18 @@ class Uncertainty:
 
     @property
     def lags(self) -> int | None:
-        """Those of HAC errors."""
+        """The lags of HAC errors, and None for other errors."""
         return self.rows.dependence.lags if isinstance(self.rows.dependence, Serial) else None
 
     @cached_property
     def _weights(self) -> Array:
-        """(..., n, t): a linear fit's estimates are, to first order, these times the outcome."""
+        """The weights (..., n, t) whose product with the outcome is, to first order, a linear fit's estimates."""
         assert isinstance(self.fit.corrected, LinearFit)
         return self.fit.corrected.weights_to(self.gradient.mT)
 
     @cached_property
     def _factor(self) -> Array:
-        """hc1's, unless what it counts for the effects is far from what they take."""
+        """The covariance's factor: hc1's, unless what it counts for the effects is far from what they take."""
         counted = self.rows.shrinkage / self.rows.lost_to_effects
         is_close = (counted < TOO_SMALL) & (counted > 1 / TOO_SMALL)
         return np.asarray(self.rows.small_sample(self.fit.terms) * np.where(is_close, 1, counted))[..., None, None]
@@ -95,7 +95,7 @@ class Uncertainty:
 
     @property
     def _most_df(self) -> Array:
-        """The clusters less 1, or the residuals' own."""
+        """The most degrees of freedom that a target can have: the clusters less 1, or the residuals' own."""
         terms = self.fit.terms
         df = self.rows.residual_df(terms) if self.rows.dependence.units_are_rows else self.rows.student_df(terms)
         return np.asarray(df)[..., None]
@@ -128,7 +128,7 @@ class Uncertainty:
 
     @cached_property
     def cov(self) -> Array:
-        """(..., t, t), with NaN for the targets that rest on one unit."""
+        """The targets' covariance (..., t, t), with NaN for those that rest on one unit."""
         if not self._is_adjusted:
             return self._named_cov()
         if self.fit.errors == "hc2":
@@ -138,7 +138,7 @@ class Uncertainty:
 
     @cached_property
     def errors(self) -> Array:
-        """(..., t)."""
+        """The standard errors (..., t)."""
         return intervals.standard_error(self.cov)
 
     @cached_property
@@ -159,5 +159,5 @@ class Uncertainty:
         return estimates - half, estimates + half
 
     def p_values(self, estimates: Array) -> Array:
-        """Two-sided, of a true value of 0."""
+        """The two-sided p-values of a true value of 0."""
         return 2 * self.distribution.tail(np.abs(estimates / self.errors))

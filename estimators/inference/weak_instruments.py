@@ -26,7 +26,7 @@ def partialled(moments: LinearMoments, exogenous: dict[int, int]) -> LinearMomen
 
 
 def _variance_terms(moments: LinearMoments, residuals: Array, errors: Errors) -> tuple[Array, ...]:
-    """Of Ω at the tested value, as a quadratic in its distance from the value that leaves these residuals."""
+    """The terms of Ω at the tested value, as a quadratic in its distance from the value that leaves these residuals."""
     z, x = moments.z, moments.x
     if errors != "classical":
         terms = quadratic_terms(*(moments.dependence.units(z * each) for each in (residuals[..., None], x)))
@@ -37,7 +37,7 @@ def _variance_terms(moments: LinearMoments, residuals: Array, errors: Errors) ->
 
 
 def _critical_value(moments: LinearMoments, errors: Errors, level: float) -> float:
-    """That of χ². Under G clusters the statistic cannot exceed G, and for equal ones it is G times a beta variable."""
+    """The χ² quantile. Under G clusters the statistic cannot exceed G, and for equal ones it is G times a beta variable."""
     count, clusters = moments.z.shape[-1], moments.rows.units
     if errors in ("adjusted", "hc2") and not moments.dependence.units_are_rows and count < clusters < moments.rows.n:
         return float(clusters * special.betaincinv(count / 2, (clusters - count) / 2, level))
@@ -78,7 +78,7 @@ def anderson_rubin(moments: LinearMoments, errors: Errors, level: float) -> Regi
 
 
 def _real_roots(a: Array, b: Array, c: Array) -> Array:
-    """Of det(a − 2tb + t²c), in order, with +∞ in the place of complex ones."""
+    """The roots of det(a − 2tb + t²c), in order, with +∞ in the place of complex ones."""
     count = a.shape[-1]
     top = np.broadcast_to(np.eye(count, 2 * count, count), (*a.shape[:-1], 2 * count))
     companion = np.concatenate([top, np.linalg.pinv(c, hermitian=True) @ np.concatenate([-a, 2 * b], axis=-1)], axis=-2)
@@ -87,7 +87,7 @@ def _real_roots(a: Array, b: Array, c: Array) -> Array:
 
 
 def _first_stage_wald(x: Array, moments: LinearMoments, errors: Errors) -> Array:
-    """For the coefficients of the regression of x (..., n) on the instruments."""
+    """The Wald statistic of the regression of x (..., n) on the instruments."""
     stage = LeastSquaresFit(x, moments.z, None, errors, moments.rows)
     cov = Uncertainty(stage, stage.rows, np.eye(moments.count)).cov
     white = whiten(cov, stage.params[..., None])[..., 0]
@@ -95,7 +95,7 @@ def _first_stage_wald(x: Array, moments: LinearMoments, errors: Errors) -> Array
 
 
 def first_stage(moments: LinearMoments, column: int, errors: Errors) -> tuple[Array, Array]:
-    """For one regressor of `partialled` moments: the excluded instruments' F statistic, and their partial R²."""
+    """The excluded instruments' F statistic and partial R², for one regressor of `partialled` moments."""
     x, sums = moments.x[..., column], moments.zx[..., column]
     explained = dot(sums, matvec(inverse(moments.zz), sums))
     return _first_stage_wald(x, moments, errors) / moments.count, np.minimum(explained / dot(x, x), 1)

@@ -75,7 +75,7 @@ def corrected_fit(moments: MomentConditions, first: Fit, second: Fit, centred: b
 
 
 def corrected_iterated_fit(moments: MomentConditions, last: Fit, centred: bool) -> Fit:
-    """Iterated GMM is its own first step, so its influence is (I − D)⁻¹ψ."""
+    """Iterated GMM with the influence (I − D)⁻¹ψ, since it is its own first step."""
     d = second_step_terms(moments, last.params, last.params, centred)[1]
     matrix = np.linalg.inv(np.eye(d.shape[-1]) - d).mT
     if isinstance(last, LinearFit):
@@ -84,7 +84,7 @@ def corrected_iterated_fit(moments: MomentConditions, last: Fit, centred: bool) 
 
 
 def corrected_average_fit(fit: ManyInstrumentFit) -> Fit:
-    """With optimal weights at 2SLS's residuals, an average of many estimators is a second step on their own moments."""
+    """The corrected average of many estimators. With optimal weights at 2SLS's residuals, it is a second step of GMM."""
     moments, first, places = fit.single_moments, fit.first_step, fit.endogenous
     d = second_step_terms(moments, first.params[..., places], fit.params[..., places], False, pseudo_inverse)[1]
     weights = fit.influence_weights[..., places] + combined(first.influence_weights[..., places], d.mT)

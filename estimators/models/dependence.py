@@ -83,7 +83,7 @@ class Dependence:
         return n
 
     def on(self, rows: Array, copies: Array | None = None) -> "Dependence":
-        """The same dependence among some of the rows, or among the rows of a resample."""
+        """The dependence among some of the rows, or among the rows of a resample."""
         return self
 
     def same_as(self, other: "Dependence") -> bool:
@@ -188,7 +188,7 @@ class Serial(Dependence):
 
     @classmethod
     def automatic(cls, length: int, panel: Clusters | None) -> "Serial":
-        """For a series of this length. Its errors get the window of 1.3√n of Lazarus, Lewis, Stock and Watson (2018).
+        """The kernel for a series of this length. Its errors get the window 1.3√n of Lazarus, Lewis, Stock and Watson (2018).
 
         A window so long would make Ω too noisy to invert, so J and the weighting keep the usual one.
         """
@@ -196,7 +196,7 @@ class Serial(Dependence):
 
     @cached_property
     def for_errors(self) -> Dependence:
-        """With enough units, no window is needed, and any would be too short."""
+        """The form that the adjusted errors take: the wider window, or the clusters of a panel with enough units."""
         if self._error_lags is None:
             return self
         if self.panel is not None and self.panel.codes.max() + 1 >= _ENOUGH_UNITS:
@@ -215,7 +215,7 @@ class Serial(Dependence):
         return total
 
     def _windows(self, values: Array) -> Array:
-        """Along the last axis: the sums over every window that holds a value."""
+        """The sums along the last axis, over every window that holds a value."""
         sums = np.cumsum(np.pad(values, [(0, 0)] * (values.ndim - 1) + [(self.lags + 1, self.lags)]), axis=-1)
         return cast(Array, (sums[..., self.lags + 1 :] - sums[..., : -self.lags - 1]) / np.sqrt(self.lags + 1))
 

@@ -53,7 +53,7 @@ class Effects:
         self._counts = WeakKeyDictionary[Dependence, int]()
 
     def count(self, dependence: Dependence) -> int:
-        """The degrees of freedom that they use. As in Stata and fixest, effects within clusters count as a constant.
+        """The degrees of freedom that the effects use. As in Stata and fixest, effects within clusters count as a constant.
 
         It is exact for two dimensions, and may be a little high for more.
         """
@@ -96,7 +96,7 @@ class Effects:
         return int(sum(dummies.shape[1] - 1 for dummies in counted) + 2 - shared)
 
     def _sweeper(self, weights: Array) -> Callable[[Array], Array]:
-        """For several effects: from columns (n, c) to their weighted residuals."""
+        """A function from columns (n, c) to their weighted residuals on several effects."""
         largest = _dummies(self.codes[0])
         sums = largest.T.multiply(weights).tocsr()
         mass = sums.sum(axis=1)
@@ -124,7 +124,7 @@ class Effects:
         return Groups(self.codes[0])
 
     def _less_means(self, columns: Array, weights: Array | None) -> Array:
-        """One effect needs no system of equations, so samples with different weights (..., n) are swept at once."""
+        """The columns less their means in one effect's levels. Samples with different weights (..., n) are swept at once."""
         levels = self._levels
         if weights is None:
             means = levels.sums(columns) / levels.sizes[:, None]
@@ -135,7 +135,7 @@ class Effects:
         return _without_rounding(np.subtract(columns, left, out=left), columns)
 
     def residuals(self, columns: Array, weights: Array | None) -> Array:
-        """Of columns (..., n, c). A column that the effects explain becomes exactly zero, so that a fit on it fails openly."""
+        """The columns (..., n, c) less the effects. One that they explain becomes exactly zero, so that a fit on it fails openly."""
         if len(self.codes) == 1:
             return self._less_means(columns, weights)
         if weights is not None and weights.ndim > 1:
@@ -155,7 +155,7 @@ class Effects:
 def _solver(
     whole: "scipy.sparse.csr_array", left: "scipy.sparse.csr_array", right: "scipy.sparse.csr_array"
 ) -> Callable[[Array], Array]:
-    """For the singular but consistent system whole − left·right."""
+    """A solver of the singular but consistent system whole − left·right."""
     scale = whole.diagonal()
     if len(scale) <= _DIRECT:
         system = (whole - left @ right).toarray()

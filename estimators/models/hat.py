@@ -70,7 +70,7 @@ class RowHat:
         return dot(weights.mT**2, 1.0 * (self._rest < np.inf)[..., None, :])
 
     def traces(self, weights: Array) -> Traces:
-        """For the estimates whose weights a are (..., n, t)."""
+        """tr Γ and tr Γ² of the estimates whose weights a are (..., n, t)."""
         second = []
         for own in np.moveaxis(weights, -1, 0):
             seen = own**2 * (self._rest < np.inf)
@@ -105,7 +105,7 @@ class _EqualClusters:
         self._factor = _root_factor(gram(self.basis.mT if self._is_short else self.basis))
 
     def take(self, columns: Array) -> Array:
-        """From columns (..., n, c) to each cluster's own (..., clusters, size, c)."""
+        """Each cluster's own rows (..., clusters, size, c) of the columns (..., n, c)."""
         return np.moveaxis(columns.mT.take(self.places, axis=-1), -3, -1)
 
     def adjusted(self, columns: Array) -> Array:
@@ -144,7 +144,7 @@ class ClusterHat:
         return own.sum(axis=-1), dot(own, own) + (products**2).sum(axis=(-2, -1)) - dot(lengths, lengths)
 
     def traces(self, weights: Array) -> Traces:
-        """For the estimates whose weights a are (..., n, t)."""
+        """tr Γ and tr Γ² of the estimates whose weights a are (..., n, t)."""
         step = self._targets_at_a_time
         parts = [self._traces(weights[..., start : start + step]) for start in range(0, weights.shape[-1], step)]
         first, second = zip(*parts, strict=True)
@@ -176,20 +176,20 @@ def has_leverages(rows: Rows) -> bool:
 
 
 def require_leverages(rows: Rows) -> None:
-    """Errors that are asked for by name get no stand-in."""
+    """Refuse rows whose leverages are out of reach: errors that are asked for by name get no stand-in."""
     if not has_leverages(rows):
         raise Unavailable("hc2 needs leverages, which crossed effects with so many levels do not give; remove `errors`")
 
 
 def _basis_of_effects(rows: Rows, swept: list[Array], others: list[Array]) -> Array:
-    """Of what the `others` add to the `swept` effects. Each redundant dummy leaves a column of zeros."""
+    """An orthonormal basis of what the `others` add to the `swept` effects. Each redundant dummy leaves a column of zeros."""
     dummies = np.concatenate([np.equal.outer(np.arange(codes.max() + 1), codes) for codes in others]).astype(float).T
     dummies = Rows(rows.n, effects=Effects(swept) if swept else None, weights=rows.weights).transform(dummies)
     return combined(dummies, inverse_root(cross(dummies, dummies)))
 
 
 def hat_of(basis: Array, rows: Rows) -> Hat:
-    """For regressors with this orthonormal `basis`, after the rows' weights and effects. Effects out of reach are left out."""
+    """The hat matrix of this orthonormal `basis`, after the rows' weights and effects. Effects out of reach are left out."""
     swept, others = _split_effects(rows) if has_leverages(rows) else ([], [])
     parts = [basis] if rows.partialled is None else [basis, rows.partialled]
     if others:

@@ -51,7 +51,7 @@ def quadratic_terms(level: Array, slope: Array) -> tuple[Array, Array, Array]:
 
 
 def quadratic_packed(level: Array, slope: Array) -> Array:
-    """The same terms as one array (..., 3, pairs)."""
+    """The `quadratic_terms` as one array (..., 3, pairs)."""
     return np.stack(np.broadcast_arrays(*map(packed, quadratic_terms(level, slope))), axis=-2)
 
 
@@ -103,7 +103,7 @@ class MomentConditions(ABC):
 
 
 class Variable(NamedTuple):
-    """`values` are (cells, replications, ...), with the rows next if it has one `per_row`."""
+    """A variable's `values` (cells, replications, ...), with the rows next if it has one `per_row`."""
 
     values: Array
     per_row: bool
@@ -130,7 +130,7 @@ class Observations(ABC):
 
     @abstractmethod
     def restricted(self, columns: tuple[int, ...], instruments: tuple[int, ...]) -> Self:
-        """With only the coefficients and the valid instruments at these places."""
+        """The samples with only the coefficients and the valid instruments at these places."""
 
     @abstractmethod
     def resampled(self, replication: int, drawn: Array, dependence: Dependence) -> Self:

@@ -25,7 +25,7 @@ class Point(Protocol):
 
     @property
     def loss(self) -> Array:
-        """(items,): for the scores of an M-estimator, the objective that they are the gradient of."""
+        """An M-estimator's objective (items,), whose gradient the scores are."""
         raise TypeError("these moments are the gradient of no objective")
 
     def jacobian(self, weights: Array | None = None) -> Array:
@@ -58,7 +58,7 @@ class PointWithSlopes(Point):
 
 
 class Totals(NamedTuple):
-    """Over the rows, for each item and moment: its sum, its sum of squares, and its first and second derivatives."""
+    """Each item's and moment's sum over the rows, its sum of squares, and the sum's first and second derivatives."""
 
     total: Array
     squares: Array
@@ -93,7 +93,7 @@ class Space:
     high: Array
 
     def of(self, places: list[int]) -> "Space":
-        """That of some of the coefficients."""
+        """The space of the coefficients at these places."""
         return Space(self.starts[:, places], self.low[places], self.high[places])
 
 
@@ -122,12 +122,12 @@ class NonlinearMoments(MomentConditions):
         return low, high
 
     def flat(self, array: Array, core: int = 1) -> Array:
-        """From the batch's axes, before `core` further ones, to one axis of items."""
+        """The array with one axis of items in place of the batch's axes, which stand before `core` further ones."""
         shape = array.shape[array.ndim - core :]
         return np.broadcast_to(array, self.function.batch + shape).reshape(-1, *shape)
 
     def shaped(self, array: Array) -> Array:
-        """From one axis of items back to the batch's."""
+        """The array with the batch's axes in place of its one axis of items."""
         return array.reshape(self.function.batch + array.shape[1:])
 
     def evaluated(self, theta: Array, take: Callable[..., tuple[Array, ...]], *vectors: Array) -> list[Array]:

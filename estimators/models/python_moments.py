@@ -14,7 +14,7 @@ _CHANGE = 3e-5
 
 
 class PythonFunction:
-    """`function(θ)` gives (n, m) moments, and `jacobian(θ)` gives (n, m, k).
+    """A `MomentFunction` from a user's `function(θ)`, which gives (n, m) moments, and `jacobian(θ)`, which gives (n, m, k).
 
     Without a Jacobian, central differences are taken with the absolute `step` of Chen, Jacho-Chávez and Linton's (4.14),
     or else with steps found from the moments, so that neither the origin nor the units of θ matter.
@@ -42,7 +42,7 @@ class PythonFunction:
         return values.reshape(len(values), -1)
 
     def slopes(self, theta: Array, values: Array) -> Array:
-        """Their derivatives (n, m, k), given those values."""
+        """The derivatives (n, m, k) at θ, where the moments have these `values`."""
         shape = (*values.shape, len(theta))
         if not finite(values, 2):
             return np.full(shape, np.nan)

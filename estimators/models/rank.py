@@ -20,7 +20,7 @@ def compressed(columns: Array) -> Array:
 
 
 class Rank:
-    """Of one sample's columns. `r` is them `compressed`, and `lengths` their lengths before anything was partialled out.
+    """The rank of one sample's columns. `r` is them `compressed`, and `lengths` are from before anything was partialled out.
 
     `floor` is the share of those lengths that arithmetic leaves of an exact combination. `change` gives how the columns
     change when the data are rounded otherwise: a combination that is no longer than its own change is only rounding.
@@ -43,7 +43,7 @@ class Rank:
         return bool(left <= 3 * np.linalg.norm(self._rounding[:, columns] @ combination))
 
     def dependent(self, candidates: Sequence[int], given: Sequence[int] = ()) -> dict[int, list[int]]:
-        """Those candidates that add nothing to `given` and the earlier ones, each with the columns that it combines."""
+        """The candidates that add nothing to `given` and the earlier ones, each with the columns that it combines."""
         size, kept, found = len(given) + len(candidates), list(given), {}
         basis, to_columns = np.zeros((size, len(self.r))), np.zeros((size, size))
         q, factor = np.linalg.qr(self.r[:, kept])

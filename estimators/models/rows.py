@@ -41,7 +41,7 @@ class Rows:
 
     @classmethod
     def chosen(cls, used: Array, dependence: Dependence, effects: Sequence[Array] = ()) -> "Rows":
-        """Those where `used` is true. It, the dependence and each effect's labels cover all rows of the data."""
+        """The rows where `used` is true. It, the dependence and each effect's labels cover all rows of the data."""
         index = None if used.all() else np.flatnonzero(used)
         own = dependence if index is None else dependence.on(index)
         swept = Effects([labels[used] for labels in effects]) if effects else None
@@ -76,7 +76,7 @@ class Rows:
         return np.asarray(self.counted - self.absorbed - terms)
 
     def exact_df(self, terms: int) -> Array:
-        """Likewise, but with every level of the effects counted, also those within clusters."""
+        """The residual degrees of freedom with every level of the effects counted, also those within clusters."""
         nested = self.effects.count(INDEPENDENT) - self.effects.count(self.dependence) if self.effects else 0
         return self.residual_df(terms + nested)
 
@@ -88,7 +88,7 @@ class Rows:
         return np.asarray(clusters / (clusters - 1) * (self.counted - 1) / self.residual_df(terms))
 
     def student_df(self, terms: int | Array) -> Array:
-        """Those of a t statistic, as in Stata: the clusters less 1, and otherwise the residual ones, also under HAC."""
+        """Stata's degrees of freedom of a t statistic: the clusters less 1, and otherwise the residual ones, also under HAC."""
         return self._counted_clusters - 1 if isinstance(self.dependence, Clusters) else self.residual_df(terms)
 
     @property
@@ -122,18 +122,18 @@ class Rows:
 
     @cached_property
     def for_errors(self) -> "Rows":
-        """With the dependence that the adjusted errors allow for. Effects within its clusters cost nothing."""
+        """The rows with the dependence that the adjusted errors allow for. Effects within its clusters cost nothing."""
         if (dependence := self.dependence.for_errors) is self.dependence:
             return self
         freed = self.effects.count(self.dependence) - self.effects.count(dependence) if self.effects else 0
         return replace(self, dependence=dependence, absorbed=self.absorbed - freed)
 
     def partialling(self, terms: int, basis: Array | None = None) -> "Rows":
-        """The same rows, after so many regressors, with this orthonormal `basis`, have been partialled out."""
+        """The rows after so many regressors, with this orthonormal `basis`, have been partialled out."""
         return replace(self, absorbed=self.absorbed + terms, partialled=basis)
 
     def resampled(self, n: int, dependence: Dependence) -> "Rows":
-        """Those of a bootstrap sample, which is drawn from columns that are already transformed."""
+        """The rows of a bootstrap sample, which is drawn from columns that are already transformed."""
         return Rows(n, dependence, absorbed=self.absorbed)
 
 

@@ -20,7 +20,7 @@ class Mixture:
     parts: Array
 
     def mixed(self) -> Array:
-        """(cells, replications, …)."""
+        """Each cell's values, (cells, replications, …)."""
         return np.tensordot(self.loadings, self.parts, axes=1)
 
 
@@ -91,7 +91,7 @@ class Sample(Observations):
         return np.asarray(self.raw_units[np.ix_(used, used)].T)
 
     def _unweighted_step(self, suspects: tuple[int, ...]) -> Array:
-        """Cheng, Liao and Shi (B.5)."""
+        """GMM with the identity as its weighting: Cheng, Liao and Shi (B.5)."""
         moments = self.moments(suspects)
         system = join_columns([moments.zx, moments.zy[..., None]])
         if (to_given := self.to_given_moments(suspects)) is not None:

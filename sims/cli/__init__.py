@@ -56,7 +56,7 @@ class _Unbreakable:
 
 
 def _write_any_text(stream: TextIO) -> None:
-    """Output to a file or a pipe is UTF-8, where Windows would choose a code page that lacks most letters."""
+    """Make output to a file or a pipe UTF-8, where Windows would choose a code page that lacks most letters."""
     if isinstance(stream, io.TextIOWrapper):
         keeps_encoding = stream.isatty() or "PYTHONIOENCODING" in os.environ
         stream.reconfigure(encoding=None if keeps_encoding else "utf-8", errors="backslashreplace")
@@ -88,7 +88,7 @@ def _commands(command: str) -> ModuleType:
 
 @contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """Only the main thread can handle signals."""
+    """Treat SIGTERM as Ctrl-C, if this is the main thread, which alone can handle signals."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

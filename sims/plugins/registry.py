@@ -41,7 +41,7 @@ class Plugin:
     modules: dict[str, ModuleType] = field(default_factory=dict)
 
     @cached_property
-    def _own_code(self) -> tuple[str, dict[str, str], bytes]:
+    def _script_code(self) -> tuple[str, dict[str, str], bytes]:
         """The file of a script's or notebook's function, the local modules that it uses, and the function as a pickle."""
         function = inspect.unwrap(self.function)
         file = Path(getattr(getattr(function, "__code__", None), "co_filename", ""))
@@ -56,7 +56,7 @@ class Plugin:
 
     @property
     def _sources(self) -> list[str]:
-        return [text for _, text in self.bundle.files] if self.bundle else [self._own_code[0]]
+        return [text for _, text in self.bundle.files] if self.bundle else [self._script_code[0]]
 
     @property
     def _modules_elsewhere(self) -> dict[str, Path]:
@@ -78,7 +78,7 @@ class Plugin:
 
     def fingerprint(self) -> str:
         """A hash of its name and code, so that stored results are not reused after an edit."""
-        code = self.bundle.digest if self.bundle else self._own_code
+        code = self.bundle.digest if self.bundle else self._script_code
         return hashlib.sha256(repr((self.name, self.batched, code, self._imported_code)).encode()).hexdigest()
 
     def texts(self) -> set[str]:
@@ -97,7 +97,7 @@ class Plugin:
     def __reduce__(self) -> tuple[Callable[..., "Plugin"], tuple[object, ...]]:
         if self.bundle:
             return _from_bundle, (self.bundle, self.role, self.name)
-        return _from_pickle, (self.role, self.name, self._own_code[2], self.batched)
+        return _from_pickle, (self.role, self.name, self._script_code[2], self.batched)
 
 
 PluginFiles = str | Path | Sequence[str | Path]

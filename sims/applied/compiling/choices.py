@@ -47,17 +47,17 @@ class Choices:
 
     @property
     def _offers(self) -> Offers:
-        """Under the method's options, which are checked later."""
-        own: dict[str, Any] = {key: value for key, value in self.options.items() if key in self.kind.model_fields}
-        return self.kind.model_construct(**own).offers
+        """What the method offers under its options, which are checked later."""
+        of_method: dict[str, Any] = {key: value for key, value in self.options.items() if key in self.kind.model_fields}
+        return self.kind.model_construct(**of_method).offers
 
     @property
     def averaging_rule(self) -> str:
-        """Cheng, Liao and Shi's rule is for estimators that weight moments."""
+        """The rule that is named, or else Cheng, Liao and Shi's for estimators that weight moments, and `general` for others."""
         return self.rule or ("empirical_optimal" if self._offers.weights_moments else "general")
 
     @property
-    def _chosen(self) -> list[str]:
+    def _stated(self) -> list[str]:
         """Which of the rule and the criterion were not left to their defaults."""
         return ["rule"] * (self.rule is not None) + ["criterion"] * (self.criterion != DEFAULT_CRITERION)
 
@@ -65,8 +65,8 @@ class Choices:
     def _average(self) -> type[Average]:
         return Average.specialised({"method": "average", "rule": self.averaging_rule}, None, self.plugins)
 
-    def _routed(self) -> list[Options]:
-        """Each option goes to the method if it has one of that name, and else to the average and the selection."""
+    def _split_options(self) -> list[Options]:
+        """The options of the method, the average and the selection. The method takes any for which it has a key."""
         given = {key.removesuffix("_"): value for key, value in self.options.items()}
         if fixed := _SET_BY_THE_FIT & set(given):
             raise InputError(f"the option `{min(fixed)}` is set by the fit itself; remove it")
@@ -77,36 +77,37 @@ class Choices:
             remedy = as_typed("--weights COL", "weights='column'")
             raise InputError(f"beside a formula, the weights of {self.method} are no option; give {remedy}")
         after_choice = INTERVALS.get(str(given.get("interval")))
-        own = set(keys_of(self.kind)) - ({"interval"} if after_choice else set())
+        of_method = set(keys_of(self.kind)) - ({"interval"} if after_choice else set())
         average = set(keys_of(self._average))
         select = set(keys_of(Select.specialised({"method": "select", "rule": self.criterion}, None, {})))
         if after_choice and (after_choice.simulates_rule or after_choice.shares_residuals):
             # The selection may be among many, or by a J statistic.
             select -= {"interval", "invalid_unshifted", *after_choice.options}
-        if unknown := [key for key in given if key not in own | average | select]:
+        if unknown := [key for key in given if key not in of_method | average | select]:
             raise InputError(
-                f"unknown option `{unknown[0]}`. {suggest(unknown[0], sorted((own | average | select) - _SET_BY_THE_FIT))}"
+                f"unknown option `{unknown[0]}`. {suggest(unknown[0], sorted((of_method | average | select) - _SET_BY_THE_FIT))}"
             )
         of_rule = average - set(keys_of(Average))
-        if both := of_rule & (own | select) & set(given):
+        if both := of_rule & (of_method | select) & set(given):
             raise InputError(
                 f"`{min(both)}` is an option of the rule {self.averaging_rule}, and also of the method or the criterion; "
                 "rename the rule's parameter"
             )
         return [
-            {key: value for key, value in given.items() if key in keys} for keys in (own, average - own, select - own)
+            {key: value for key, value in given.items() if key in keys}
+            for keys in (of_method, average - of_method, select - of_method)
         ]
 
     def section(self, blocks: int) -> dict[str, Options]:
         """The `estimators` of a model with so many suspect blocks."""
-        own, averaging, selecting = self._routed()
-        section: dict[str, Options] = {"valid": {"method": self.method, **own}}
+        of_method, averaging, selecting = self._split_options()
+        section: dict[str, Options] = {"valid": {"method": self.method, **of_method}}
         if self.kind.parametric:
-            shared = {key: value for key, value in own.items() if key in ("errors", "interval")}
+            shared = {key: value for key, value in of_method.items() if key in ("errors", "interval")}
             section["full"] = {"method": self.kind.parametric, **shared}
         elif blocks:
             section["full"] = {**section["valid"], "use_suspect": True}
-        elif self.stands_alone and (idle := [*averaging, *selecting, *self._chosen]):
+        elif self.stands_alone and (idle := [*averaging, *selecting, *self._stated]):
             raise InputError(
                 f"`{idle[0]}` is for averaging or selection, and {self.method} gives one estimate; remove it"
             )

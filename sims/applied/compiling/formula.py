@@ -127,7 +127,7 @@ class Formula(Request):
         self._needed = needed
         return data
 
-    def _made(self, values: pd.DataFrame) -> list[list[MadeColumn]]:
+    def _columns_by_part(self, values: pd.DataFrame) -> list[list[MadeColumn]]:
         """The columns of the exogenous, endogenous and excluded terms, the controls, each block, and the outcome."""
         evaluator, parts = Evaluator(values[self._needed], self._labels), self._parts
         # Where effects or a series hold the constant, categories are coded as if the formula had a 1, which is left out.
@@ -159,16 +159,16 @@ class Formula(Request):
         return {"outcome": outcome, "regressors": exogenous + endogenous, "instruments": instruments, "suspect": blocks}
 
     def compiled(self, values: pd.DataFrame) -> Compiled:
-        made, focus, focus_name = self._made(values), self._focus, None
+        made, focus, focus_name = self._columns_by_part(values), self._focus, None
         if focus and not callable(focus):
             texts = [column_name(text) for text in focus]
             focus = compiled_focus(texts, [column.name for column in made[0] + made[1]])
             focus_name = texts[0] if isinstance(focus, str) else None
         model = self._roles(made) | self._sampling.as_keys() | {"focus": focus or None, "loss": self._loss}
-        own = {column.name: column for block in made for column in block if column.origin.term != "1"}
+        variables = {column.name: column for block in made for column in block if column.origin.term != "1"}
         columns = {name: values[name] for name in self._sampling_columns}
-        columns |= {name: column.values for name, column in own.items()}
-        origins = {name: column.origin for name, column in own.items()}
+        columns |= {name: column.values for name, column in variables.items()}
+        origins = {name: column.origin for name, column in variables.items()}
         return Compiled(model, self._estimators, columns, {}, origins, focus_name)
 
     @contextmanager

@@ -26,7 +26,7 @@ def factors(text: str) -> Iterator[re.Match[str]]:
 
 
 def with_factors(text: str, change: Callable[[str], str]) -> str:
-    """The text with this change made to each of those."""
+    """The text with this change made to each of its `factors`."""
     for match in reversed(list(factors(text))):
         text = text[: match.start()] + change(text[slice(*match.span())]) + text[match.end() :]
     return text
@@ -49,7 +49,7 @@ class FormulaParts:
         return [self.outcome, self.exogenous, self.endogenous, self.instruments, self.controls, *self.suspects]
 
     def changed(self, change: Callable[[str], str]) -> "FormulaParts":
-        """With this change made to each text."""
+        """The parts with this change made to each text."""
         outcome, exogenous, endogenous, instruments, controls, *suspects = map(change, self.texts)
         return FormulaParts(outcome, exogenous, endogenous, instruments, controls, tuple(suspects), self.notes)
 
@@ -63,12 +63,12 @@ def quote_names(text: str, columns: Iterable[str]) -> str:
 
 
 def _with_powers(code: str) -> str:
-    """In Python, ^ is the exclusive or, which nobody means here."""
+    """The code with ** for ^, which in Python is the exclusive or."""
     return re.sub(rf"{QUOTED}|\^", lambda match: "**" if match[0] == "^" else match[0], code)
 
 
 def _refuse_arithmetic(text: str) -> None:
-    """Operators between terms that would make one of them vanish."""
+    """Refuse operators between terms that would make one of them vanish."""
     outer = masked(text)
     if power := re.search(r"([\w.]+|\(\s*[\w.]+\s*\))\s*(?:\^|\*\*)\s*([-\d.]+)", outer):
         name = text[slice(*power.span(1))]

@@ -25,7 +25,7 @@ _USAGE = {"lag": "lag(x), lag(x, 2) or lag(x, 2, group)", "fill": "fill(x, 0)", 
 
 
 class AsColumns(ast.NodeTransformer):
-    """Called on a factor of a formula, it adds such columns to the data, and gives the factor that names them."""
+    """A function from a formula's factor to one whose `lag`, `fill` and `where` are columns, which it adds to the data."""
 
     def __init__(self, data: Dataset) -> None:
         self._data = data
@@ -45,7 +45,7 @@ class AsColumns(ast.NodeTransformer):
         return f"{{{as_code(tree)}}}" if braced and not isinstance(tree, ast.Name) else as_code(tree)
 
     def _values(self, tree: ast.expr, spread_missing: bool = True) -> Array:
-        """(n,), on all rows."""
+        """The expression's values (n,) on all rows."""
         values, code = self._data.values, as_code(tree)
         if not (names := list({name.id for name in columns_in(tree)})):
             return np.full(len(values), float(ast.literal_eval(tree)))
@@ -61,7 +61,7 @@ class AsColumns(ast.NodeTransformer):
         return ast.Name(name)
 
     def _groups(self, group: ast.expr) -> Array:
-        """(n,), from a column's name, with or without C()."""
+        """Each row's group (n,), from a column's name, with or without C()."""
         name = next((each.id for each in columns_in(group)), "")
         written = as_code(ast.Name(name))
         if name not in self._data.labels or as_code(group) not in (written, f"C({written})"):
@@ -92,7 +92,7 @@ class AsColumns(ast.NodeTransformer):
         return self._column(node, FUNCTIONS[name].apply(*(self._values(each)[None, None] for each in arguments))[0, 0])
 
     def _with_pandas_methods(self, tree: ast.expr) -> ast.expr:
-        """Those such as x.shift() count rows, as in pandas."""
+        """The expression as a column, if it has a method such as x.shift(), which counts rows as in pandas."""
         methods = {part.attr for part in ast.walk(tree) if isinstance(part, ast.Attribute)}
         if not methods & _ALONG_ROWS:
             return tree

@@ -108,7 +108,7 @@ class ModelFile(Request):
             self._looked_up |= method.looked_up
 
     def _columns_of(self, name: str, columns: list[str]) -> list[str]:
-        """Its own column, or for a vector x[0], x[1], …, as `sims replay` writes them. Nothing if the data lack it."""
+        """The name's column, or a vector's x[0], x[1], …, as `sims replay` writes them. Nothing if the data lack it."""
         if name in columns:
             return [name]
         if parts := list(takewhile(columns.__contains__, (f"{name}[{i}]" for i in range(len(columns))))):
@@ -116,7 +116,7 @@ class ModelFile(Request):
         return parts
 
     def _required(self, name: str, place: Place, columns: list[str]) -> list[str]:
-        """Likewise, for a name that is a fault if nothing defines it. A header may differ in its letter case."""
+        """The columns of a name that the data must have unless a model defines it. A header may differ in letter case."""
         if (found := self._columns_of(name, columns)) or name in self._defined:
             return found
         if name in ("pi", "π"):

@@ -19,14 +19,14 @@ from sims.tabular.table import column_name
 
 
 def listed(given: object) -> list[object]:
-    """An argument that may be nothing, one thing or a list."""
+    """An argument that may be nothing, one thing or a list, as a list."""
     if given is None:
         return []
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def listed_values(given: object, key: str) -> list[object]:
-    """Likewise, for the argument `key` that holds texts or numbers, so that a set, an array or an Index is a list too."""
+    """The texts or numbers of the argument `key`, as a list. It may also be a set, an array or an Index."""
     values = listed(given)
     if isinstance(given, set | frozenset):
         values = sorted(given, key=str)
@@ -47,7 +47,7 @@ def column_names(given: object, key: str) -> list[str]:
 
 
 def one_column(given: object, key: str) -> str | None:
-    """Likewise, for an argument that takes one at most."""
+    """The column that the argument `key` names, if any. More than one is refused."""
     if len(names := column_names(given, key)) > 1:
         two_way = "; two-way clustering is not offered" * (key == "cluster")
         raise InputError(f"{argument(key)} takes one column only{two_way}")
@@ -65,7 +65,7 @@ class Sampling:
 
     @classmethod
     def of(cls, cluster: object, absorb: object, weights: object, hac: int | str | None) -> "Sampling":
-        """From the arguments of `sims.fit`."""
+        """The sampling that these arguments of `sims.fit` describe, once they are checked."""
         if column_names(cluster, "cluster") and hac is not None:
             raise InputError(f"give {argument('cluster')} or {argument('hac')}, not both")
         if hac is not None and not re.fullmatch(r"\d+|auto", str(hac)):
@@ -79,13 +79,13 @@ class Sampling:
         return [*filter(None, [self.cluster]), *effects]
 
     def as_keys(self) -> dict[str, object]:
-        """Those that are given."""
+        """The arguments that are given, as keys of a model."""
         keys = vars(self) | {"weights": self.weights and quoted(self.weights)}
         return {key: value for key, value in keys.items() if value not in (None, [])}
 
 
 class Origin(NamedTuple):
-    """Of a column: the `term` that it comes from, whether that holds categories alone, and the variables in it."""
+    """The `term` that a column comes from, whether that holds categories alone, and the variables in it."""
 
     term: str
     is_effect: bool
@@ -136,17 +136,17 @@ class Request(ABC):
 
     @property
     def caption(self) -> str:
-        """Of a table for a paper, whose readers know no file."""
+        """The caption of a table for a paper, whose readers know no file."""
         return "Estimates"
 
     @abstractmethod
     def read(self, source: DataSource) -> Dataset:
-        """The columns that it uses."""
+        """The data set of the columns that the request uses."""
 
     @abstractmethod
     def compiled(self, values: pd.DataFrame) -> Compiled:
-        """On these rows of those columns."""
+        """The model, the estimators and their columns, on these rows of the data."""
 
     @abstractmethod
     def located(self) -> AbstractContextManager[None]:
-        """Turns a fault in the compiled sections into one in what the user wrote."""
+        """A context that turns a fault in the compiled sections into one in what the user wrote."""

@@ -70,7 +70,7 @@ def evaluating(text: str) -> Iterator[None]:
 
 
 def _terms(text: str) -> list[Any]:
-    """As in linearmodels, there is a constant only where the formula has a 1."""
+    """The terms of one part of a formula. There is a constant only where the text has a 1."""
     with evaluating(text):
         return list(Formula(f"0 + {text or 0}", _ordering="none"))
 
@@ -129,7 +129,7 @@ class Evaluator:
         return all(categorical(factor.expr) for factor in term.factors)
 
     def _least_columns(self, factor: ast.expr) -> int:
-        """Of a factor, as far as that can be told without making them."""
+        """A lower bound on a factor's number of columns, found without making them."""
         call = factor if isinstance(factor, ast.Call) else ast.Call(ast.Name(""), [factor], [])
         function, variable = getattr(call.func, "id", None), getattr(next(iter(call.args), None), "id", None)
         if function in _BASES:
@@ -169,7 +169,7 @@ class Evaluator:
         return missing
 
     def _columns(self, text: str, terms: Sequence[Any], given: Sequence[Any] = ()) -> list[MadeColumn]:
-        """Categories are coded against the `given` terms. The constant goes before any that could take its place."""
+        """The terms' columns, with categories coded against the `given` terms. The constant goes before any categories."""
         ordered = [*given, *(term for term in terms if term not in given)]
         if any(self._is_effect(term) and str(term) != "1" for term in ordered):
             ordered.sort(key=lambda term: str(term) != "1")
@@ -191,7 +191,7 @@ class Evaluator:
             return columns
 
     def outcome(self, text: str) -> MadeColumn:
-        """Its one column."""
+        """The outcome's one column."""
         columns = self._columns(text, _terms(text))
         if len(columns) != 1:
             raise InputError(f"the outcome `{text}` must be one numeric column, not {len(columns)}")
@@ -208,7 +208,7 @@ class Evaluator:
 
 
 def _as_levels(column: pd.Series) -> pd.Series:
-    """Without categories that no row has, and in NumPy's types."""
+    """The column without categories that no row has, and in NumPy's types."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories()
     return column.astype(column.dtype.numpy_dtype) if column.dtype in ("Int64", "boolean") else column

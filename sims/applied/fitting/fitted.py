@@ -82,7 +82,7 @@ class Fitted:
             yield f"{weightless:,} rows are left out because the weight is zero."
 
     def _check_leverage(self, name: str, fit: Fit) -> None:
-        """hc3 divides by 1 − leverage, so a row that is fitted exactly leaves 0/0 to rounding."""
+        """Refuse hc3 if a row is fitted exactly: it divides by 1 − leverage, which leaves 0/0 to rounding."""
         if not isinstance(fit, LinearFit) or fit.errors != "hc3":
             return
         with blaming(name):
@@ -95,7 +95,7 @@ class Fitted:
             )
 
     def _lone_instruments(self, name: str) -> list[str]:
-        """Those of this estimator, its exogenous regressors included, whose moments rest on one row or cluster."""
+        """The estimator's instruments, exogenous regressors included, whose moments rest on one row or cluster."""
         if not isinstance(model := self.models.model_of(name), DataModel):
             return []
         columns = model.columns
@@ -103,7 +103,7 @@ class Fitted:
         return [each.name for each in used if each not in model.effects and model.matrix.singles_out_one_unit(each)]
 
     def _notes_on_estimates(self) -> Iterator[str]:
-        """Refuses a fit that failed, and gives what there is to say about the others."""
+        """The notes on each estimator's fit. A fit that failed is refused."""
         estimators = self.on.estimator_set
         joining = [each for each in estimators.methods.values() if isinstance(each, Combining)]
         needed = {*estimators.shown, *(name for each in joining for name in each.fits_of_members(self.on).fitted_alone)}

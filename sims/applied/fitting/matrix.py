@@ -20,7 +20,7 @@ from sims.estimation.models.terms import Column
 
 @dataclass(frozen=True)
 class DataSetting(Setting):
-    """With the `origins` of a formula's columns, and a way to get the data `rounded` otherwise, if they were rounded."""
+    """A model's setting on data, with the `origins` of a formula's columns, and a way to get the data `rounded` otherwise."""
 
     origins: Mapping[Node, Origin] = field(default_factory=dict)
     rounded: Callable[[], Mapping[Node, Array] | None] = lambda: None
@@ -38,7 +38,7 @@ def origin_of(column: Column, setting: DataSetting) -> Origin:
 
 
 class ModelMatrix:
-    """`raw` (n, c) holds the model's columns, the `outcome` and `ones`. `data` is that after its `rows`' transform."""
+    """A model's columns, its `outcome` and `ones` on one data set: `raw` (n, c), and as `data` after its `rows`' transform."""
 
     def __init__(self, model: LinearModel, setting: DataSetting) -> None:
         self._model, self._setting, written = model, setting, model.written
@@ -58,7 +58,7 @@ class ModelMatrix:
         return self.rows.transform(self.raw)
 
     def places(self, columns: Sequence[Column]) -> list[int]:
-        """Of these columns in `raw` and `data`."""
+        """The places of these columns in `raw` and `data`."""
         return [self._places[column] for column in columns]
 
     def _change_by_rounding(self) -> Array | None:
@@ -74,7 +74,7 @@ class ModelMatrix:
         return Rank(r, lengths, 1e-9 if len(effects) > 1 else 1e-13, self._change_by_rounding)
 
     def dependent(self, candidates: Sequence[Column], given: Sequence[Column] = ()) -> dict[Column, list[Column]]:
-        """Those candidates that add nothing to `given` and the earlier ones, each with the columns that it combines."""
+        """The candidates that add nothing to `given` and the earlier ones, each with the columns that it combines."""
         found = self.rank.dependent(self.places(candidates), self.places(given))
         return {self._columns[place]: [self._columns[each] for each in combined] for place, combined in found.items()}
 
@@ -94,13 +94,13 @@ class ModelMatrix:
         return f"it is a combination of {', '.join(terms + constant)}"
 
     def categories(self, columns: Sequence[Column]) -> dict[str, Array]:
-        """For each term whose dummies are among the columns: every row's category (n,). 0 has none of those dummies."""
+        """Each row's category (n,) in each term whose dummies are among the columns. Category 0 has none of those dummies."""
         dummies: dict[str, list[Column]] = {}
         for column in (column for column in columns if self.origin(column).is_effect and not column.is_constant):
             dummies.setdefault(self.origin(column).term, []).append(column)
         found = {}
-        for term, own in dummies.items():
-            patterns = self.raw[:, self.places(own)] @ np.sqrt(np.arange(2, len(own) + 2))
+        for term, its_dummies in dummies.items():
+            patterns = self.raw[:, self.places(its_dummies)] @ np.sqrt(np.arange(2, len(its_dummies) + 2))
             found[term] = np.where(patterns == 0, 0, 1 + codes_of(patterns))
         return found
 
@@ -111,7 +111,7 @@ class ModelMatrix:
         return len(np.unique(units[values != np.median(values)])) == 1
 
     def effects_within_clusters(self, columns: Sequence[Column]) -> list[Column]:
-        """Those of the columns that are the dummies of groups inside the clusters, with the constant.
+        """The columns that are the dummies of groups inside the clusters, with the constant.
 
         Their moments are zero in every cluster, which makes Ω singular unless they are partialled out.
         """

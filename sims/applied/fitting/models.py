@@ -48,7 +48,7 @@ class DataModel(LinearModel):
         return self.columns.regressors
 
     def reduce(self, methods: Sequence[Method], focused: Collection[Column]) -> list[str]:
-        """As far as these methods allow, and never at the cost of a `focused` coefficient. Returns the notes."""
+        """Leave out redundant columns, as far as the methods allow and never a `focused` one. Returns the notes."""
         invariance = max((method.invariance for method in methods), default=Invariance.AS_WRITTEN)
         self.columns, notes = self.written, list[str]()
         if invariance == Invariance.AS_WRITTEN:
@@ -137,7 +137,7 @@ class DataModels(Models):
     notes: list[str]
 
     def _reduce(self) -> list[Column]:
-        """Each linear model. Returns the coefficients that the study's is left with."""
+        """Reduce each linear model to full rank. Returns the coefficients that the main model is left with."""
         study, focused, self.notes = self.study, list[Column](), []
         if study.section.focus is not None and not callable(study.section.focus):
             with at("model", "focus"):
@@ -180,7 +180,7 @@ class DataModels(Models):
         return Targets.of(shared, named, study.section, study.design, None)
 
     def _with_default_loss(self, method: Method) -> Method:
-        """Several targets have units of their own, so their squared errors cannot just be added."""
+        """The method with a loss that is free of units, if there are several targets and no loss is given."""
         if len(self.targets.names) == 1 or self.study.section.loss is not None or not isinstance(method, Combining):
             return method
         return method.with_unit_free_loss()

@@ -12,7 +12,7 @@ from sims.estimation.models.terms import Column
 def with_independent_regressors(
     matrix: ModelMatrix, columns: LinearColumns, needed: Collection[Column], notes: list[str]
 ) -> LinearColumns:
-    """Effects stay before variables, and controls before regressors. Those that are `needed` must stay."""
+    """The columns without collinear regressors. The `needed` must stay; of the rest, effects and then controls stay first."""
     free = [column for column in columns.controls + columns.regressors if column not in needed]
     free.sort(key=lambda column: not matrix.origin(column).is_effect)
     dependent = matrix.dependent([*free, *(column for column in columns.x if column in needed)])
@@ -38,7 +38,7 @@ def with_independent_regressors(
 
 
 def with_independent_instruments(matrix: ModelMatrix, columns: LinearColumns, notes: list[str]) -> LinearColumns:
-    """The exogenous regressors stay. Each suspect block is held against the valid instruments alone."""
+    """The columns without redundant instruments. Exogenous regressors stay, and each block faces the valid ones alone."""
     exogenous = [columns.x[place] for place in columns.exogenous]
     redundant = list(matrix.dependent([each for each in columns.instruments if each not in exogenous], exogenous))
     valid = [column for column in columns.instruments if column not in redundant]

@@ -48,13 +48,13 @@ def _header_of(name: str, headers: Sequence[str]) -> str:
 
 
 def _whole_if_possible(numbers: pd.Series) -> pd.Series:
-    """So that a category is called 3, not 3.0."""
+    """The numbers as integers if all are whole, so that a category is called 3, not 3.0."""
     present = numbers.dropna()
     return numbers.astype("Int64") if (present.abs() < 2**53).all() and not (present % 1).any() else numbers
 
 
 def _categories(text: pd.Series) -> pd.Series:
-    """In alphabetical order, with one spelling of each accent."""
+    """The text as categories in alphabetical order, with one spelling of each accent."""
     codes, spellings = pd.factorize(text)
     composed = pd.Categorical([unicodedata.normalize("NFC", each) for each in spellings])
     return pd.Series(composed.take(codes, allow_fill=True), text.index)
@@ -152,7 +152,7 @@ class Columns:
         return categories
 
     def _as_spelled(self, name: str, numbers: pd.Series, text: pd.Series) -> pd.Series:
-        """Labels such as 1.1 and 1.10, or 007, are more than their numbers."""
+        """A column's labels: its numbers, or its text where that says more, as for 1.1 and 1.10, or 007."""
         spellings, values = text.nunique(), numbers.nunique()
         if spellings == values and not text.str.match(r"0\d").any():
             return _whole_if_possible(numbers)
@@ -165,7 +165,7 @@ class Columns:
         )
 
     def _require_categories(self, name: str, text: pd.Series, numbers: pd.Series) -> None:
-        """Text that is not in C() must plainly be categories."""
+        """Refuse text outside C(), unless it is plainly categories."""
         if len(text) and numbers.notna().all():
             raise InputError(
                 f"the column `{name}` is stored as text, such as `{text.iloc[0]}`; convert it to numbers, or write "

@@ -26,14 +26,14 @@ def _refusal(cause: str) -> InputError:
 
 
 def _nullable(column: pd.Series) -> pd.Series:
-    """In a type that knows a missing value, as plain floats do not."""
+    """The column in a type that knows a missing value, as plain floats do not."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.astype("Float64" if pd.api.types.is_numeric_dtype(column.cat.categories) else "string")
     return column.astype("Float64") if column.dtype == float else column
 
 
 class _Evaluation(ast.NodeTransformer):
-    """Of one condition on some `values`. Each comparison becomes a column, which is missing where a side is."""
+    """The evaluation of a condition on some `values`. Each comparison becomes a column, which is missing where a side is."""
 
     def __init__(self, values: pd.DataFrame, dates: Mapping[str, pd.Series], notes: list[str]) -> None:
         self._values, self._dates, self._notes, self._made = values, dates, notes, dict[str, pd.Series]()
@@ -49,7 +49,7 @@ class _Evaluation(ast.NodeTransformer):
         return ast.Name(name)
 
     def _as_dates(self, left: pd.Series, test: type, right: Any) -> pd.Series | None:
-        """None if neither side holds dates. The answer must not turn on the order of day and month."""
+        """The comparison as dates, or None if neither side has any. It must not turn on the order of day and month."""
         first, second = date_readings(left), date_readings(pd.Series(right, left.index))
         pairs = [(first[order], second[order]) for order in first if order in second]
         answers = [_ORDERS.get(test, operator.eq)(*pair) for pair in pairs]
@@ -69,7 +69,7 @@ class _Evaluation(ast.NodeTransformer):
         return answers[0]
 
     def _holds(self, left: pd.Series, test: type, right: Any, is_listed: bool) -> pd.Series:
-        """For an order or for equality. A number never equals text, so that would keep all rows, or none, in silence."""
+        """Where an order or an equality holds. A number against text is refused, as it would keep all rows or none."""
         compare, is_constant = _ORDERS.get(test, operator.eq), not isinstance(right, pd.Series)
         if isinstance(right, str) and left.name in self._dates:
             left = self._dates[str(left.name)].loc[left.index]

@@ -99,7 +99,7 @@ class Dataset:
         return self.groups(self.source.unit) if self.source.unit else np.zeros(len(self.values))
 
     def groups(self, name: str) -> Array:
-        """That column's `group_codes`."""
+        """The `group_codes` (n,) of the column with this name."""
         return group_codes(self.labels[name].loc[self.values.index])
 
     @property
@@ -112,7 +112,7 @@ class Dataset:
         return int(self.values.index[rows].min()) + 1
 
     def leave_out(self, rows: Array, reason: str | None, incomplete: bool = True) -> None:
-        """Those of these rows (n,) that are still used. A `reason` makes a note."""
+        """Leave out any of these rows (n,) that are still used. A `reason` makes a note."""
         if not (count := int((rows := rows & self.used).sum())):
             return
         if count == self.used.sum():
@@ -133,7 +133,7 @@ class Dataset:
         self.leave_out(rows, None)
 
     def refuse_infinite(self, rows: Array) -> None:
-        """An infinite cell in one of these rows (n,) is a fault in the data, not a missing value."""
+        """Refuse an infinite cell in one of these rows (n,): it is a fault in the data, not a missing value."""
         for name, column in self.values.items():
             if column.dtype == float and (infinite := rows & self.used & np.isinf(column.to_numpy())).any():
                 raise InputError(

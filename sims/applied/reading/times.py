@@ -65,7 +65,7 @@ def date_readings(values: pd.Series, utc: bool = False) -> dict[str, pd.Series]:
 
 
 def _counted(times: Array, unit: str = "") -> tuple[Array, str | None]:
-    """The period is the shortest step between these numbers. If the steps are uneven, each is one period."""
+    """The times in periods of their shortest step, and that step in words. If the steps are uneven, each is one period."""
     distinct, places = np.unique(times, return_inverse=True)
     if len(steps := np.diff(distinct)) == 0:
         return np.zeros(len(times)), None
@@ -90,7 +90,7 @@ def _of_dates(dates: pd.DatetimeIndex) -> tuple[Array, str | None]:
 
 
 def _of_numbers(times: Array) -> tuple[Array, str | None]:
-    """Excel, Stata and R number the days, each from its own origin. Weeks of them that lack the same two have weekends."""
+    """The periods of numbered times. Days, as Excel, Stata and R number them, skip weekends if all weeks lack the same two."""
     if not (times % 1).any() and 1e4 < times.min() < times.max() - 21 < 1e5 and len(set(times % 7)) == 5:
         for days in ((times.astype(int) + shift).astype("datetime64[D]") for shift in range(7)):
             if np.is_busday(days).all():
