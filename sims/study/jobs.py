@@ -4,6 +4,7 @@ import threading
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
+from uuid import uuid4
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from runners.blocks import Job
 from runners.catalogue import Catalogue, Rectangle, assembled
 from runners.errors import BackendError
 from runners.tally import Tally
-from sims.config.loading import LoadedStudy, digest
+from sims.config.loading import LoadedStudy
 from sims.fallback import kernels_failed, or_plain_twins
 from sims.plugins import Plugins
 from sims.study.group import Group, Key
@@ -81,7 +82,7 @@ class Work:
             {id: key for key, id in self._ids.items()},
         )
         ids = {entry_of[name]: name for name in rectangle.entries}
-        key = digest(rectangle.key, study.numbers, type(group).__name__, sorted(group.fixed))
+        key = uuid4().hex  # an earlier run's group would hold that run's plug-ins
         parts = type(group), study, cells, frozenset(group.fixed), group.plugins, group.diagnostics, ids
         simulate = _Simulate(key, *parts, source_digest(), kernels_wanted() and not kernels_failed.is_set())
         return Job(rectangle.key, simulate, study.config.replications, study.block)

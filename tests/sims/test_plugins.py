@@ -313,3 +313,13 @@ def test_a_plugin_that_is_edited_during_its_run_is_recorded_as_it_ran(cli, tmp_p
     changes = {"estimators.mine": {"method": "mine"}, "replications": 4, "report.figures": {}}
     assert cli("run", write_study(tmp_path, SMALL | changes), "--plugin", "plugin.py")[0] == 0
     assert "another version of" in cli("check", "study.yaml")[1]
+
+
+def test_a_second_run_in_one_process_sees_a_file_that_the_plugin_reads_as_it_loads(tmp_path):
+    text = "SLOPE = float(open(__file__ + '.txt').read())\n@sims.estimator\ndef mine(data): return [0, SLOPE]"
+    (tmp_path / "plugin.py").write_text(HEAD + text)
+    path = write_study(tmp_path, SMALL | {"estimators.mine": {"method": "mine"}, "replications": 4})
+    for slope in (2.5, 13.5):
+        (tmp_path / "plugin.py.txt").write_text(str(slope))
+        summary = run(path, plugins=tmp_path / "plugin.py")
+        assert value(summary, estimator="mine", measure="bias", rho=0) == slope - 1.5
