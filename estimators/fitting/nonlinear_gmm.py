@@ -41,7 +41,8 @@ class NonlinearFit(Fit):
         super().__init__(moments.shaped(found.params), notes)
         self.moments, self.dependence, self._omega = moments, moments.dependence, omega
         self._found, self._objective, self._runaway = found, objective, runaway
-        self.j_stat = moments.shaped(2 * found.value)
+        if not isinstance(objective, _Loss):
+            self.j_stat = moments.shaped(2 * found.value)
 
     @property
     def weighted_moments(self) -> NonlinearMoments:
@@ -50,6 +51,12 @@ class NonlinearFit(Fit):
     @property
     def j_df(self) -> int:
         return self.moments.overidentification
+
+    def information(self, n: int) -> Information:
+        """The parts of an information criterion, which takes an M-estimator's loss to be a negative log-likelihood."""
+        if not isinstance(self._objective, _Loss):
+            return super().information(n)
+        return Information(self.moments.shaped(2 * self._found.value), self.params.shape[-1], n)
 
     @cached_property
     def _at_estimate(self) -> tuple[Array, Array]:
@@ -86,7 +93,7 @@ class NonlinearFit(Fit):
         return np.stack(shares, axis=-1)
 
     def rests_on_one_unit(self, gradient: Array) -> Array:
-        """Some direction of θ then moves that unit's moments alone: its B has the eigenvalue 1, and V is singular."""
+        """Which targets move along a direction of θ that changes one unit's moments alone, whose B has the eigenvalue 1."""
         if (square_root(gram(self.influence))[1] == self.terms).all():
             return super().rests_on_one_unit(gradient)
         weights, size = self._at_estimate[1], self.params.shape[-1]
@@ -100,7 +107,7 @@ class NonlinearFit(Fit):
         while (traces > 1 - EXACT).any():
             is_highest = np.arange(traces.shape[-1]) == traces.argmax(axis=-1)[..., None]
             traces, rows = np.where(is_highest, 0, traces), units.per_observation(is_highest.astype(float))
-            [jacobian] = self.moments.evaluated(self.params, lambda point, own: (point.jacobian(own),), rows)
+            [jacobian] = self.moments.evaluated(self.params, lambda point, w: (point.jacobian(w),), rows)
             _, values, directions = np.linalg.svd(
                 np.nan_to_num(np.eye(size) + weights.mT @ jacobian * scale / scale.mT)
             )
@@ -114,13 +121,6 @@ class NonlinearFit(Fit):
             return np.zeros((1, 1), dtype=bool)
         errors, box = self.moments.flat(np.sqrt(diagonal(self.cov))), self.moments.box
         return self.moments.shaped(search.finds_lower(self._objective, self._found, errors, *box, self._runaway))
-
-
-class ObjectiveFit(NonlinearFit):
-    """The minimiser of a summed objective. Its information takes that to be a negative log-likelihood."""
-
-    def information(self, n: int) -> Information:
-        return Information(self.moments.shaped(2 * self._found.value), self.params.shape[-1], n)
 
 
 def _square_inverse(matrix: Array) -> Array:
@@ -168,9 +168,9 @@ class _Loss:
     def local(self, items: Array, theta: Array, state: Array | None) -> Local:
         point = self._function.at(items, theta)
         by_moment, hessian, unit = point.scores.mT, point.jacobian(), np.eye(theta.shape[-1])
-        bend = np.abs(diagonal(hessian))
-        noise = (dot(by_moment, by_moment) / np.where(bend > 0, bend, np.inf)).sum(axis=-1)
-        columns, extra = unit * np.sqrt(bend)[:, None], hessian - unit * bend[:, None]
+        curvatures = np.abs(diagonal(hessian))
+        noise = (dot(by_moment, by_moment) / np.where(curvatures > 0, curvatures, np.inf)).sum(axis=-1)
+        columns, extra = unit * np.sqrt(curvatures)[:, None], hessian - unit * curvatures[:, None]
         return Local(point.loss, by_moment.sum(axis=-1), columns, extra, noise, gauss_newton=False)
 
 
@@ -180,22 +180,17 @@ def given_starts(moments: NonlinearMoments) -> list[Array]:
 
 
 def _searched(
-    moments: NonlinearMoments,
-    objective: search.Objective,
-    starts: Sequence[Array],
-    scatter: int,
-    omega: Array | None,
-    kind: type[NonlinearFit] = NonlinearFit,
+    moments: NonlinearMoments, objective: search.Objective, starts: Sequence[Array], scatter: int, omega: Array | None
 ) -> NonlinearFit:
     low, high = moments.box
     points = [*starts, *search.scattered(objective, starts[0], low, high, scatter)]
     found = search.minimise(objective, points, low, high, separates=partial(separates, moments))
     found.notes.append(Note(NOT_FINITE, ~np.isfinite(found.opening)))
-    return kind(moments, found, omega, objective)
+    return NonlinearFit(moments, found, omega, objective)
 
 
 def _closed_form(moments: NonlinearMoments, root: Array) -> Solution:
-    """For moments that are linear in θ. QR keeps the digits that unweighted normal equations would lose."""
+    """The minimum for moments that are linear in θ. QR keeps the digits that unweighted normal equations would lose."""
     slope, level = (
         moments.flat(part, core) for part, core in zip(moments.tangent(moments.space.starts[0]), (2, 1), strict=True)
     )
@@ -255,6 +250,4 @@ def _(moments: NonlinearMoments, preliminary: Array, centred: bool = True, start
 
 def m_estimate(scores: NonlinearMoments, scatter: int) -> NonlinearFit:
     """The minimiser of the loss whose gradient the `scores` are. Its influence gives the sandwich errors."""
-    fit = _searched(scores, _Loss(scores.function), given_starts(scores), scatter, None, ObjectiveFit)
-    del fit.j_stat
-    return fit
+    return _searched(scores, _Loss(scores.function), given_starts(scores), scatter, None)

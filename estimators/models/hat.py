@@ -6,8 +6,6 @@ degrees of freedom are (tr Γ)² / tr Γ². Where I − H_gg is singular, A is a
 within clusters can be left out of H: Pustejovsky and Tipton (2018).
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
@@ -29,13 +27,8 @@ _MOST_WORK = 2e10
 _MOST_VALUES = 20_000_000
 #: Up to this leverage, a cluster's matrix function is a power series of so many terms, which is exact to rounding.
 _SMALL_LEVERAGE, _TERMS = 0.06, 10
-
-
-class Traces(NamedTuple):
-    """tr Γ and tr Γ², each (..., t). The first is Σaᵢ², less what lies in rows or clusters that are fitted exactly."""
-
-    first: Array
-    second: Array
+#: tr Γ and tr Γ², each (..., t). The first is Σaᵢ², less what lies in rows or clusters that are fitted exactly.
+Traces = tuple[Array, Array]
 
 
 def orthonormal(columns: Array) -> Array:
@@ -77,12 +70,12 @@ class RowHat:
         return dot(weights.mT**2, 1.0 * (self._rest < np.inf)[..., None, :])
 
     def traces(self, weights: Array) -> Traces:
-        """For the estimates whose weights a are (..., n, t)."""
+        """tr Γ and tr Γ² of the estimates whose weights a are (..., n, t)."""
         second = []
         for own in np.moveaxis(weights, -1, 0):
             seen = own**2 * (self._rest < np.inf)
             second.append(dot(seen, seen) + self._between_rows(seen / self._rest))
-        return Traces(self.first_trace(weights), np.stack(second, axis=-1))
+        return self.first_trace(weights), np.stack(second, axis=-1)
 
 
 def _root_factor(blocks: Array) -> Array:
@@ -112,7 +105,7 @@ class _EqualClusters:
         self._factor = _root_factor(gram(self.basis.mT if self._is_short else self.basis))
 
     def take(self, columns: Array) -> Array:
-        """From columns (..., n, c) to each cluster's own (..., clusters, size, c)."""
+        """Each cluster's own rows (..., clusters, size, c) of the columns (..., n, c)."""
         return np.moveaxis(columns.mT.take(self.places, axis=-1), -3, -1)
 
     def adjusted(self, columns: Array) -> Array:
@@ -148,13 +141,14 @@ class ClusterHat:
         lengths = dot(s, s)
         own = np.concatenate(squares, axis=-2).mT - lengths
         products = gram(s if s.shape[-1] < s.shape[-2] else s.mT)
-        return Traces(own.sum(axis=-1), dot(own, own) + (products**2).sum(axis=(-2, -1)) - dot(lengths, lengths))
+        return own.sum(axis=-1), dot(own, own) + (products**2).sum(axis=(-2, -1)) - dot(lengths, lengths)
 
     def traces(self, weights: Array) -> Traces:
-        """For the estimates whose weights a are (..., n, t)."""
+        """tr Γ and tr Γ² of the estimates whose weights a are (..., n, t)."""
         step = self._targets_at_a_time
         parts = [self._traces(weights[..., start : start + step]) for start in range(0, weights.shape[-1], step)]
-        return Traces(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
+        first, second = zip(*parts, strict=True)
+        return np.concatenate(first, axis=-1), np.concatenate(second, axis=-1)
 
 
 Hat = RowHat | ClusterHat
@@ -182,20 +176,20 @@ def has_leverages(rows: Rows) -> bool:
 
 
 def require_leverages(rows: Rows) -> None:
-    """Errors that are asked for by name get no stand-in."""
+    """Refuse rows whose leverages are out of reach: errors that are asked for by name get no stand-in."""
     if not has_leverages(rows):
         raise Unavailable("hc2 needs leverages, which crossed effects with so many levels do not give; remove `errors`")
 
 
 def _basis_of_effects(rows: Rows, swept: list[Array], others: list[Array]) -> Array:
-    """Of what the `others` add to the `swept` effects. Each redundant dummy leaves a column of zeros."""
+    """An orthonormal basis of what the `others` add to the `swept` effects. Each redundant dummy leaves a column of zeros."""
     dummies = np.concatenate([np.equal.outer(np.arange(codes.max() + 1), codes) for codes in others]).astype(float).T
     dummies = Rows(rows.n, effects=Effects(swept) if swept else None, weights=rows.weights).transform(dummies)
     return combined(dummies, inverse_root(cross(dummies, dummies)))
 
 
 def hat_of(basis: Array, rows: Rows) -> Hat:
-    """For regressors with this orthonormal `basis`, after the rows' weights and effects. Effects out of reach are left out."""
+    """The hat matrix of this orthonormal `basis`, after the rows' weights and effects. Effects out of reach are left out."""
     swept, others = _split_effects(rows) if has_leverages(rows) else ([], [])
     parts = [basis] if rows.partialled is None else [basis, rows.partialled]
     if others:

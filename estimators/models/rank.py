@@ -20,7 +20,7 @@ def compressed(columns: Array) -> Array:
 
 
 class Rank:
-    """Of one sample's columns. `r` is them `compressed`, and `lengths` their lengths before anything was partialled out.
+    """The rank of one sample's columns. `r` is them `compressed`, and `lengths` are from before anything was partialled out.
 
     `floor` is the share of those lengths that arithmetic leaves of an exact combination. `change` gives how the columns
     change when the data are rounded otherwise: a combination that is no longer than its own change is only rounding.
@@ -43,7 +43,7 @@ class Rank:
         return bool(left <= 3 * np.linalg.norm(self._rounding[:, columns] @ combination))
 
     def dependent(self, candidates: Sequence[int], given: Sequence[int] = ()) -> dict[int, list[int]]:
-        """Those candidates that add nothing to `given` and the earlier ones, each with the columns that it combines."""
+        """The candidates that add nothing to `given` and the earlier ones, each with the columns that it combines."""
         size, kept, found = len(given) + len(candidates), list(given), {}
         basis, to_columns = np.zeros((size, len(self.r))), np.zeros((size, size))
         q, factor = np.linalg.qr(self.r[:, kept])
@@ -66,11 +66,6 @@ class Rank:
                 kept.append(column)
         return found
 
-    def independent(self, candidates: Sequence[int], given: Sequence[int] = ()) -> list[int]:
-        """The other candidates."""
-        dependent = self.dependent(candidates, given)
-        return [column for column in candidates if column not in dependent]
-
     def factor(self, columns: Sequence[int], n: int) -> Array:
         """The triangle that turns orthonormal columns, of unit mean square, into these."""
         factor = np.asarray(np.linalg.qr(self.r[:, list(columns)], mode="r"))
@@ -80,4 +75,5 @@ class Rank:
 def spanning_columns(columns: Array) -> list[int]:
     """The places of a basis among columns (n, c) that were computed, not stored."""
     r = compressed(columns)
-    return Rank(r, np.linalg.norm(r, axis=0), 1e-11, lambda: None).independent(range(r.shape[1]))
+    dependent = Rank(r, np.linalg.norm(r, axis=0), 1e-11, lambda: None).dependent(range(r.shape[1]))
+    return [place for place in range(r.shape[1]) if place not in dependent]

@@ -17,7 +17,7 @@ from typing import Any, TextIO, cast
 
 import sims
 from runners.errors import BackendError
-from runners.startup import loading_libraries, start_no_blas_threads
+from runners.own_process import reuse_freed_memory, start_no_blas_threads
 from sims.cli.parser import parsed
 from sims.errors import InputError, on_command_line, tell
 
@@ -56,7 +56,7 @@ class _Unbreakable:
 
 
 def _write_any_text(stream: TextIO) -> None:
-    """Output to a file or a pipe is UTF-8, where Windows would choose a code page that lacks most letters."""
+    """Make output to a file or a pipe UTF-8, where Windows would choose a code page that lacks most letters."""
     if isinstance(stream, io.TextIOWrapper):
         keeps_encoding = stream.isatty() or "PYTHONIOENCODING" in os.environ
         stream.reconfigure(encoding=None if keeps_encoding else "utf-8", errors="backslashreplace")
@@ -79,17 +79,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _commands(command: str) -> ModuleType:
-    with loading_libraries():
-        if command in ("fit", "combine"):
-            import_module("sims.applied.fit" if command == "fit" else "sims.applied.combining.combine")
-            return import_module("sims.cli.applied")
-        start_no_blas_threads()
-        return import_module("sims.cli.studies")
+    if command in ("fit", "combine"):
+        return import_module("sims.cli.applied")
+    start_no_blas_threads()
+    reuse_freed_memory()
+    return import_module("sims.cli.studies")
 
 
 @contextmanager
 def _termination_as_interrupt() -> Iterator[None]:
-    """Only the main thread can handle signals."""
+    """Treat SIGTERM as Ctrl-C, if this is the main thread, which alone can handle signals."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -274,7 +274,18 @@ def test_a_worker_that_has_seen_a_later_helper_goes_back_to_the_right_one(tmp_pa
     for number in (1, 2):
         (tmp_path / "lately.py").write_text(f"N = {number}")
         sent.append(pickle.dumps(load_plugins([tmp_path / "plugin.py"])["measure", "mine"]))
-    assert [pickle.loads(each).function(None) for each in (*sent, sent[0])] == [1, 2, 1]
+    plugins = [pickle.loads(each) for each in (*sent, sent[0])]
+    assert [each.in_use()(each.function)(None) for each in plugins] == [1, 2, 1]
+
+
+def test_two_plugins_keep_their_own_helpers_of_one_name(tmp_path):
+    for name in ("a", "b"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "helper.py").write_text(f"NAME = '{name}'")
+        text = f"import sims\n@sims.measure\ndef {name}(error):\n    import helper\n    return helper.NAME"
+        (tmp_path / name / "plugin.py").write_text(text)
+    plugins = load_plugins([tmp_path / name / "plugin.py" for name in "ab"])
+    assert [plugins["measure", name].in_use()(plugins["measure", name].function)(None) for name in "ab"] == ["a", "b"]
 
 
 def test_a_plugin_that_seeds_the_global_generator_makes_no_other_draws_repeat(tmp_path):
@@ -294,3 +305,21 @@ def test_a_plugin_that_seeds_the_global_generator_makes_no_other_draws_repeat(tm
     assert (
         (alone == beside).all() and alone == pytest.approx(1, abs=0.15) and (np.random.get_state()[1] == before).all()
     )
+
+
+def test_a_plugin_that_is_edited_during_its_run_is_recorded_as_it_ran(cli, tmp_path):
+    text = "@sims.estimator\ndef mine(data):\n    open(__file__, 'a').write('#')\n    return ols(data)[0]\n"
+    (tmp_path / "plugin.py").write_text(HEAD + text)
+    changes = {"estimators.mine": {"method": "mine"}, "replications": 4, "report.figures": {}}
+    assert cli("run", write_study(tmp_path, SMALL | changes), "--plugin", "plugin.py")[0] == 0
+    assert "another version of" in cli("check", "study.yaml")[1]
+
+
+def test_a_second_run_in_one_process_sees_a_file_that_the_plugin_reads_as_it_loads(tmp_path):
+    text = "SLOPE = float(open(__file__ + '.txt').read())\n@sims.estimator\ndef mine(data): return [0, SLOPE]"
+    (tmp_path / "plugin.py").write_text(HEAD + text)
+    path = write_study(tmp_path, SMALL | {"estimators.mine": {"method": "mine"}, "replications": 4})
+    for slope in (2.5, 13.5):
+        (tmp_path / "plugin.py.txt").write_text(str(slope))
+        summary = run(path, plugins=tmp_path / "plugin.py")
+        assert value(summary, estimator="mine", measure="bias", rho=0) == slope - 1.5
