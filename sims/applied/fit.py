@@ -1,6 +1,7 @@
 """`sims.fit`: the estimators of the simulations, on one data set."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, get_args
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from estimators.fitting import many
 from sims.applied.arguments import check_level, check_rule_arguments, is_estimated_loss
-from sims.applied.compiling.choices import DEFAULT_CRITERION, DEFAULT_METHOD, OFFERED, Choices
+from sims.applied.compiling.choices import DEFAULT_CRITERION, DEFAULT_METHOD, Choices
 from sims.applied.compiling.formula import Formula
 from sims.applied.compiling.model_file import ModelFile
 from sims.applied.compiling.request import Request, Sampling, listed_values, one_column
@@ -19,14 +20,12 @@ from sims.applied.reading.condition import Condition
 from sims.applied.reading.dataset import DataSource
 from sims.applied.showing.building import result_of
 from sims.applied.showing.result import FitResult
-from sims.config.schema import keys_of
-from sims.errors import InputError, argument
-from sims.estimation.method import Method
+from sims.errors import InputError, argument, as_typed
 from sims.plugins import PluginFiles, Plugins, load_plugins
 
 
 def _plugin_rules(files: PluginFiles, rule: str | None, method: str) -> Plugins:
-    """Those that a formula's `rule` can name. No plug-in replaces the default rule, a method or a function."""
+    """The plug-ins that a formula's `rule` can name. No plug-in replaces the default rule, a method or a function."""
     loaded = load_plugins(files) if files or rule else {}
     if files and (rule is None or ("estimator", method) in loaded):
         raise InputError(
@@ -34,6 +33,21 @@ def _plugin_rules(files: PluginFiles, rule: str | None, method: str) -> Plugins:
             f"with {argument('model')}"
         )
     return {key: plugin for key, plugin in loaded.items() if key[0] == "rule"}
+
+
+@contextmanager
+def _weights_as_a_column(weights: object) -> Iterator[None]:
+    """If the column of weights is missing and has the name of one of many_iv's weightings, say how to choose that."""
+    try:
+        yield
+    except InputError as error:
+        if weights not in get_args(many.Weights) or f"no column `{weights}`" not in str(error):
+            raise
+        option = as_typed(f"--option weights={weights}", f"rule_options={{'weights': '{weights}'}}")
+        raise InputError(
+            f"{argument('weights')} names a column of sampling weights, and the data have no column `{weights}`. "
+            f"For many_iv's own weights, give {option} beside a formula, or the estimator's `weights` in YAML"
+        ) from None
 
 
 def fit(
@@ -50,7 +64,6 @@ def fit(
     unit: str | None = None,
     absorb: str | Sequence[str] | None = None,
     weights: str | None = None,
-    sampling_weights: str | None = None,
     controls: str | None = None,
     rule: str | None = None,
     rule_options: Mapping[str, object] | None = None,
@@ -82,13 +95,12 @@ def fit(
     hac : the lags of Newey–West errors, or "auto".
     time, unit : the columns of each row's period and, in a panel, its unit. Lags and `hac` follow both.
     absorb : columns whose fixed effects are partialled out; "a:b" is the pairs of two.
-    weights : a column of sampling weights; a row with the weight zero is left out. With many_iv, "equal",
-        "inverse_variance" and "optimal" are its own option.
-    sampling_weights : the column of sampling weights, where `weights` is many_iv's option.
+    weights : a column of sampling weights; a row with the weight zero is left out.
     controls : with series, the terms that enter its unknown function, as in ``"age + exper"``.
     rule : how to average: a built-in rule, or one that `sims.rule` has registered. By default it is empirical_optimal
         for 2sls, GMM and GEL, and else general.
-    rule_options : options whose names are arguments here, such as a pre-test's `level`. Any other may go there too.
+    rule_options : options whose names are arguments here, such as a pre-test's `level` and many_iv's `weights`. Any
+        other may go there too.
     criterion : how to select: fmsc, fmac, fmlc, lp, aic, bic, hq or donald_newey.
     level : the confidence level of the intervals.
     where : a condition for the rows to use, as in ``"year >= 2000"``.
@@ -116,13 +128,7 @@ def fit(
         raise InputError(f"`decimal` takes '.' or ',', not {decimal!r}")
     check_rule_arguments(rule, rule_options)
     options = {**options, **(rule_options or {})}
-    kind = OFFERED.get(method, Method)
-    has_own_weights = model is None and kind.needs.instruments and "weights" in keys_of(kind)
-    if has_own_weights and isinstance(weights, str) and weights in get_args(many.Weights):
-        options["weights"], weights = weights, None
-    if weights is not None and sampling_weights is not None:
-        raise InputError("`weights` and `sampling_weights` both name sampling weights here; give one of them")
-    sampling = Sampling.of(cluster, absorb, weights if sampling_weights is None else sampling_weights, hac)
+    sampling = Sampling.of(cluster, absorb, weights, hac)
     condition, order = Condition(where) if where else None, (one_column(time, "time"), one_column(unit, "unit"))
     source = DataSource(data, encoding, decimal, sheet, listed_values(missing, "missing"), condition, *order)
 
@@ -137,9 +143,8 @@ def fit(
             "rule": rule,
         }
         extra = [key for key, value in given.items() if value is not None]
-        extra += (
-            ["method"] * (method != DEFAULT_METHOD) + ["criterion"] * (criterion != DEFAULT_CRITERION) + list(options)
-        )
+        extra += ["method"] * (method != DEFAULT_METHOD) + ["criterion"] * (criterion != DEFAULT_CRITERION)
+        extra += list(options)
         if extra:
             raise InputError(
                 f"with {argument('model')}, the file's `model` and `estimators` say what to fit; remove `{extra[0]}`"
@@ -157,5 +162,5 @@ def fit(
         request = Formula(formula, blocks, terms, sampling, choices, targets, loss)
     else:
         raise InputError(f"give a formula, or else a YAML file with {argument('model')}")
-    with on_users_data(), request.located():
+    with _weights_as_a_column(weights), on_users_data(), request.located():
         return result_of(Fitted(request, source, level, loaded))

@@ -11,6 +11,13 @@ from sims.errors import InputError, tell
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+#: The flags that are arguments of `sims.fit` as they stand.
+_PASSED_TO_FIT = (
+    *("model", "method", "focus", "controls", "rule", "criterion", "level"),
+    *("cluster", "hac", "time", "unit", "absorb", "weights"),
+    *("where", "missing", "encoding", "decimal", "sheet"),
+)
+
 
 def _check_plot(file: str | None, flag: str = "--plot") -> None:
     if file and (Path(file).suffix not in (".png", ".pdf", ".svg") or not Path(file).parent.is_dir()):
@@ -35,30 +42,14 @@ def fit_command(options: Namespace) -> bool:
     check_digits(options.digits)
     _check_plot(options.plot)
     _check_plot(options.plot_risk, "--plot-risk")
-    keys = [
-        "method",
-        "focus",
-        "cluster",
-        "hac",
-        "time",
-        "unit",
-        "absorb",
-        "controls",
-        "rule",
-        "criterion",
-        "level",
-        "where",
-    ]
-    given = {key: getattr(options, key) for key in (*keys, "missing", "model", "encoding", "decimal", "sheet")}
     result = fit(
         options.data,
         options.formula,
         options.suspect or None,
         loss=options.loss and read_yaml(options.loss, "--loss")[0],
-        sampling_weights=options.weights,
         rule_options=assignments(options.option, "--option"),
         plugins=options.plugin,
-        **given,
+        **{key: getattr(options, key) for key in _PASSED_TO_FIT},
     )
     if options.format == "csv":
         for note in result.notes:

@@ -214,7 +214,7 @@ def test_the_partially_linear_and_many_estimator_averages(data):
         assert (result.params.at["educ", name], result.std_errors.at["educ", name]) == pytest.approx(
             (theirs.params["educ"], theirs.bse["educ"])
         )
-    many = sims.fit(data, VALID, method="many_iv", weights="equal")
+    many = sims.fit(data, VALID, method="many_iv", rule_options={"weights": "equal"})
     singles = [
         IV2SLS.from_formula(VALID.replace("motheduc + fatheduc", z), data).fit().params["educ"]
         for z in ("motheduc", "fatheduc")

@@ -153,8 +153,17 @@ def test_bad_weights_are_refused(panel):
     for what in ({"formula": FORMULA}, {"model": as_model(IV, "2sls")}):
         with pytest.raises(InputError, match="negative in data row 5"):
             sims.fit(data, weights="weight", **what)
-        with pytest.raises(InputError, match="give one of them"):
-            sims.fit(panel, weights="weight", sampling_weights="age", **what)
+
+
+@pytest.mark.parametrize("word", ["equal", "inverse_variance", "optimal"])
+def test_weights_are_a_column_beside_many_iv_too(panel, cli, tmp_path, word):
+    options = {"method": "many_iv", "rule_options": {"weights": word}}
+    found = sims.fit(panel.rename(columns={"weight": word}), FORMULA, weights=word, **options)
+    assert found.params.equals(sims.fit(panel, FORMULA, weights="weight", **options).params)
+    with pytest.raises(InputError, match=f"no column `{word}`.*rule_options={{'weights': '{word}'}}"):
+        sims.fit(panel, FORMULA, method="many_iv", weights=word)
+    panel.to_csv(tmp_path / "d.csv")
+    assert f"--option weights={word}" in cli("fit", "d.csv", FORMULA, "--method", "many_iv", "--weights", word)[1]
 
 
 @pytest.mark.parametrize("absorb", [["firm"], ["firm", "age"], ["firm:k"]], ids=str)

@@ -51,9 +51,9 @@ def test_a_formula_is_its_model(structure):
         if OFFERED[estimator["method"]].parametric:
             found = sims.fit(data, "y ~ x + w + c", controls="d", focus="x", **options, **keys)
         else:
-            rows = {"sampling_weights" if key == "weights" else key: value for key, value in keys.items()}
+            clashing = {"weights": options.pop("weights")} if "weights" in options else None
             formula = FORMULA if OFFERED[estimator["method"]].needs.instruments else "y ~ w + c + d + x"
-            found = sims.fit(data, formula, **options, **rows)
+            found = sims.fit(data, formula, rule_options=clashing, **options, **keys)
         ours, theirs = numbers(found, "x")["valid"], of_model[name]
         for table in ours:
             np.testing.assert_allclose(ours[table], theirs[table], rtol=2e-6, err_msg=f"{name}: {table}")
