@@ -8,15 +8,15 @@ import numpy as np
 from calibration import two_estimates as two
 from calibration.choices import Combination, in_words
 from calibration.running import Findings, Measured
-from estimators.averaging.hausman import HausmanTest
 from estimators.averaging.pair import quadratic_form
 from estimators.kernels.switch import plain_twins
 from estimators.numerics.linalg import Array
-from sims.applied.combining.inputs import TwoEstimates
+from sims.applied.combining.inputs import read_estimates
 from sims.applied.combining.joining import NamedTargets
-from sims.applied.combining.rule import ChosenRule
+from sims.applied.combining.rule import method_with_rule
 from sims.applied.combining.weighing import Weighing
 from sims.errors import InputError
+from sims.estimation.combining import Combining
 from sims.estimation.intervals import DEFAULT_INTERVAL
 
 #: In standard errors of the difference. The test's power is checked at the last.
@@ -79,16 +79,17 @@ class _Replication(NamedTuple):
     worst: float
 
 
-def _replication(case: Combined, chosen: ChosenRule, bias: int, number: int) -> _Replication:
+def _replication(case: Combined, method: Combining, bias: int, number: int) -> _Replication:
     generator = np.random.default_rng([bias, number])
-    given = TwoEstimates(**case.form(case.design(generator, bias), generator))
-    targets = NamedTargets.of(given.shared, case.focus)
-    weighing = Weighing(targets, given.covariance(targets), chosen, None, given.nobs)
+    shared, covariance_of = read_estimates(**case.form(case.design(generator, bias), generator))
+    targets = NamedTargets.of(shared, case.focus)
+    weighing = Weighing(targets, covariance_of(targets), method)
     (low, high), pair = weighing.interval(case.interval, 0.95), weighing.pair
-    losses = (quadratic_form(estimate, pair.loss).item() for estimate in (weighing.estimate, pair.robust))
-    gain, rise = np.array(weighing.bounds[:2] if number < _WITH_BOUNDS else [np.nan] * 2, dtype=float)
+    losses = (quadratic_form(estimate, pair.loss).item() for estimate in (weighing.estimates, pair.robust))
+    stated = weighing.assessment() if number < _WITH_BOUNDS else None
+    gain, rise = np.array([stated.max_gain, stated.max_loss] if stated else [np.nan] * 2, dtype=float)
     covers = ((low <= 0) & (high >= 0))[0]
-    return _Replication(covers, HausmanTest.of(pair).p_value < 0.05, next(losses), next(losses), 1 - gain, 1 + rise)
+    return _Replication(covers, weighing.test.p_value < 0.05, next(losses), next(losses), 1 - gain, 1 + rise)
 
 
 def _over_actual(stated: Array, found: _Replication) -> tuple[float, float]:
@@ -113,13 +114,13 @@ def _properties(found: _Replication, bias: int) -> Iterator[tuple[str, str, floa
 
 def check_combined(case: Combined) -> Findings:
     """A refusal counts as a failed replication."""
-    chosen, measured = ChosenRule.of(case.rule, None, case.loss, {}), []
+    method, measured = method_with_rule(case.rule, None, case.loss, {}), []
     for bias in _BIASES:
         count, done = case.replications // (2 if bias else 1), []
         for number in range(count):
             try:
                 with np.errstate(all="ignore"), plain_twins():
-                    done.append(_replication(case, chosen, bias, number))
+                    done.append(_replication(case, method, bias, number))
             except InputError:
                 continue
         if not done:

@@ -68,7 +68,7 @@ def test_every_folder_has_a_level_and_the_loose_modules_lie_below_all():
 
 ORDERS = {
     "estimators": ["numerics", "models", "fitting", "averaging", "inference"],
-    "sims/applied": ["reading", "compiling", "fitting", "showing", "combining"],
+    "sims/applied": ["showing", "reading", "compiling", "fitting", "summarising", "combining"],
 }
 
 
@@ -78,6 +78,10 @@ def test_the_parts_of_a_package_import_only_from_those_before_them(package, fold
         f"{package}/{each}/".replace("/", ".") for each in ORDERS[package][ORDERS[package].index(folder) + 1 :]
     )
     assert [name for name in imported(f"{package}/{folder}") if name.startswith(later)] == []
+
+
+def test_the_forms_of_a_result_estimate_nothing():
+    assert [name for name in imported("sims/applied/showing") if name.startswith("sims.estimation.")] == []
 
 
 def test_no_files_import_each_other_in_a_circle():

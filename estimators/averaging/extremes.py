@@ -1,10 +1,10 @@
 """The most that a rule can gain and lose, over every bias: Cheng, Liao and Shi, before Theorem 5.2.
 
 The estimated covariances go into the limit experiment, and g is searched over the biases in the range of Var(D).
+For one target, a grid covers them all.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -17,11 +17,14 @@ from estimators.averaging.rules import Rule, weigh
 from estimators.numerics.linalg import Array, eigh, square_root
 
 #: Biases are in standard errors of the difference. A risk that still grows between the far ones has no bound.
-_SIZES, FAR = np.append(0, np.geomspace(0.7, 300, 17)), np.array([1e3, 1e6])
+_SIZES, _FAR = np.append(0, np.geomspace(0.7, 300, 17)), np.array([1e3, 1e6])
 #: Points of the integrals, for the search and for the values that are reported.
 POINTS = 1024, 65_536
-#: The same for a rule that is slow to call.
+#: Fewer points, for a rule that is slow to call.
 FEW_CALLS = 64, 4096
+#: One target's grid of the bias's sizes, and the points of its integrals. A weight that jumps needs more.
+BIASES = np.concatenate([np.linspace(0, 5, 251), np.linspace(5.25, 15, 40), np.geomspace(16, 1e6, 90)])
+_SMOOTH, _JUMPING = 2000, 20_000
 _ROUNDS, _MOST_MOVED, _CURVE = 14, 12, 41
 Change = Callable[[Array], Array]
 
@@ -43,8 +46,8 @@ def _normals(count: int, size: int) -> tuple[Array, Array]:
     return np.concatenate([half, -half]), np.full(count, 1 / count)
 
 
-def has_no_bound(changes: Array) -> bool:
-    """Whether a risk that has these `changes` at the two `FAR` biases grows without limit."""
+def _has_no_bound(changes: Array) -> bool:
+    """Whether a risk that has these `changes` at the two `_FAR` biases grows without limit."""
     return bool(changes[1] > 100 * abs(changes[0]) + 1)
 
 
@@ -61,64 +64,44 @@ def _climbed(change: Change, sign: int, start: Array, axes: Array) -> Array:
     return best
 
 
-@dataclass(frozen=True, eq=False)
 class LimitRisk:
-    """A rule's risk for one sample's covariances (t, t): those that it uses, `own`, and the `true` ones.
+    """A rule's risk at every bias, in the limit experiment of one sample's `pair`.
 
-    `points` are those of the integrals. The other fields are those of its `Pair`, which a result could not pickle.
+    The rule sees that pair's covariances (t, t) and loss, while the estimates are drawn with the `true` covariances.
+    `points` are those of the integrals for several targets.
     """
 
-    rule: Rule
-    own: Joint
-    true: Joint
-    loss: Array | None = None
-    most_rank: int | None = None
-    resolution: float = 0.0
-    dimension: int | None = None
-    points: tuple[int, int] = POINTS
+    def __init__(self, rule: Rule, pair: Pair, true: Joint, points: tuple[int, int] = POINTS) -> None:
+        self._rule, self.pair, self.true, self._points = rule, pair, true, points
 
-    @classmethod
-    def of(cls, rule: Rule, pair: Pair, true: Joint) -> "LimitRisk":
-        """From a pair of one sample."""
-
-        def alone(matrix: Array) -> Array:
-            return matrix.reshape(matrix.shape[-2:])
-
-        own, true = (Joint(*map(alone, (each.robust, each.efficient, each.cross))) for each in (pair.joint, true))
-        loss = None if pair.loss is None else alone(pair.loss)
-        return cls(rule, own, true, loss, pair.most_rank, pair.resolution, pair.dimension)
+    def forget_rule(self) -> None:
+        """Compute all that needs the rule, and let go of its code, which a pickle may be unable to hold."""
+        if hasattr(self, "_rule") and self.curves:
+            del self._rule
 
     @cached_property
     def _root(self) -> Array:
         """(t, r): a bias is this times its size in standard errors. The columns are uncorrelated under the loss."""
         scale = self.true.robust + self.true.efficient
-        shares, directions = leading_directions(self.true.difference, scale, self.most_rank)
+        shares, directions = leading_directions(self.true.difference, scale, self.pair.most_rank)
         root = (scale @ directions * np.sqrt(shares))[:, shares > 0]
         return np.asarray(root @ eigh(root.T @ self._loss @ root)[1])
 
     @property
     def _loss(self) -> Array:
-        return np.eye(len(self.true.robust)) if self.loss is None else self.loss
+        return np.eye(len(self.true.robust)) if self.pair.loss is None else self.pair.loss
 
     def _weight(self, drawn: Pair) -> Array:
-        pair = Pair(
-            drawn.robust,
-            drawn.efficient,
-            lambda: self.own,
-            self.loss,
-            resolution=self.resolution,
-            most_rank=self.most_rank,
-            dimension=self.dimension,
-        )
+        pair = self.pair.redrawn(drawn.robust, drawn.efficient)
         pair.difference, pair.distance = drawn.difference, drawn.distance
-        return weigh(self.rule, pair)
+        return weigh(self._rule, pair)
 
     def change(self, points: int) -> Change:
         """g over the robust risk, as a function of biases (biases, r)."""
         size, rank = len(self.true.robust), max(int(square_root(self.true.difference)[1]), 1)
         normals, mass = _normals(max(points, 8 * rank), rank)
-        integral = limit.Integral(self.true, self.loss, np.pad(normals, [(0, 0), (size - rank, 0)]), mass)
-        robust_risk, step = weighted_trace(self.true.robust, self.loss), max(1, 200_000 // (points * size))
+        integral = limit.Integral(self.true, self.pair.loss, np.pad(normals, [(0, 0), (size - rank, 0)]), mass)
+        robust_risk, step = weighted_trace(self.true.robust, self.pair.loss), max(1, 200_000 // (points * size))
 
         def change(biases: Array) -> Array:
             gaps = np.split(biases @ self._root.T, range(step, len(biases), step))
@@ -136,28 +119,64 @@ class LimitRisk:
 
     @cached_property
     def _axes(self) -> Array:
-        """Those, and the directions in which least and most is gained for the loss. A far bias does best and worst in these."""
+        """The noise's axes, and the directions of the least and the most gain, in which a far bias does best and worst."""
         weighted = self._loss @ self._root
         gain = weighted.T @ (self.true.robust - self.true.cross) @ weighted
         ends = leading_directions(gain, self._root.T @ weighted, None)[1].T[[0, -1]]
         return np.array([*self._noise_axes, *(each / np.linalg.norm(each) for each in ends if each.any())])
 
-    @cached_property
-    def extremes(self) -> tuple[Extreme, Extreme]:
-        """The best and the worst, which are at most and at least 0. The search is local, from the best of many biases."""
-        if not self._root.size:
-            return (Extreme(0.0, np.zeros(0)),) * 2
-        (rough, fine), found = map(self.change, self.points), []
-        starts = (self._axes[:, None] * np.append(_SIZES, FAR[0])[:, None]).reshape(-1, self._axes.shape[1])
+    def _searched_extremes(self) -> tuple[Extreme, Extreme]:
+        """The best and the worst bias for several targets. The search is local, from the best of many biases."""
+        (rough, fine), found = map(self.change, self._points), []
+        starts = (self._axes[:, None] * np.append(_SIZES, _FAR[0])[:, None]).reshape(-1, self._axes.shape[1])
         values = rough(starts)
         for sign in (-1, 1):
             bias = _climbed(rough, sign, starts[(sign * values).argmax()], self._noise_axes)
-            found.append(Extreme(sign * max(sign * float(fine(bias[None])[0]), 0.0), bias))
-        best, worst = found
-        if worst.bias.any() and has_no_bound(rough(FAR[:, None] * worst.bias / np.linalg.norm(worst.bias))):
-            worst = worst._replace(change=np.inf)
-        return best, worst
+            found.append(Extreme(float(fine(bias[None])[0]), bias))
+        return found[0], found[1]
 
+    def _change_of_one_target(self) -> Change:
+        nearby = np.sqrt(self.true.difference.item()) * np.linspace(-20, 20, 4001)
+        weights = weigh(self._rule, self.pair.redrawn(np.zeros(1), nearby[:, None]))
+        jumps = np.abs(np.diff(np.broadcast_to(weights, nearby.shape))).max() > 0.1
+        return self.change(_JUMPING if jumps else _SMOOTH)
+
+    @cached_property
+    def _changes_on_grid(self) -> Array:
+        """One target's changes in risk (2, biases), at minus and at plus each of `BIASES`."""
+        change = self._change_of_one_target()
+        return np.array([change(sign * BIASES[:, None]) for sign in (-1, 1)])
+
+    @property
+    def risks_by_size(self) -> Array:
+        """One target's risk over the robust one at each of `BIASES`, with the bias's worse sign."""
+        return np.asarray(1 + self._changes_on_grid.max(axis=0))
+
+    def _extremes_on_grid(self) -> tuple[Extreme, Extreme]:
+        """The best and the worst bias for one target. Far biases lie wide apart, so a peak among them is refined."""
+        biases, changes = np.concatenate([-BIASES, BIASES]), self._changes_on_grid.ravel()
+        best = Extreme(float(changes.min()), biases[[changes.argmin()]])
+        side = self._changes_on_grid.max(axis=1).argmax()
+        biases, changes = np.split(biases, 2)[side], self._changes_on_grid[side]
+        for _ in range(3 if BIASES[changes.argmax()] >= 15 else 0):
+            low, high = biases.take([changes.argmax() - 1, changes.argmax() + 1], mode="clip")
+            biases = np.linspace(low, high, 21)
+            changes = self._change_of_one_target()(biases[:, None])
+        return best, Extreme(float(changes.max()), biases[[changes.argmax()]])
+
+    @cached_property
+    def extremes(self) -> tuple[Extreme, Extreme]:
+        """The best and the worst change in risk, which are at most and at least 0."""
+        if not self._root.size:
+            return (Extreme(0.0, np.zeros(0)),) * 2
+        best, worst = self._extremes_on_grid() if len(self._root) == 1 else self._searched_extremes()
+        if worst.bias.any():
+            far = _FAR[:, None] * worst.bias / np.linalg.norm(worst.bias)
+            if _has_no_bound(self.change(self._points[0])(far)):
+                worst = Extreme(np.inf, worst.bias)
+        return Extreme(min(best.change, 0.0), best.bias), Extreme(max(worst.change, 0.0), worst.bias)
+
+    @cached_property
     def curves(self) -> tuple[Array, Array, Array]:
         """Sizes of the bias, and the risk over the robust one along the most and the least favourable direction.
 
@@ -168,7 +187,7 @@ class LimitRisk:
             return np.array([0.0, 8.0]), np.ones(2), np.ones(2)
         reach = 2.5 * np.linalg.norm(worst.bias) if 0 < worst.change < np.inf else 0
         sizes = np.linspace(0, np.clip(reach, 6 + len(worst.bias) ** 0.5, 40), _CURVE)
-        rough, fine = self.change(self.points[0]), self.change(8 * self.points[0])
+        rough, fine = self.change(self._points[0]), self.change(8 * self._points[0])
         by_risk = self._axes[np.argsort([rough(np.outer(sizes[::4], axis)).mean() for axis in self._axes])]
         most = best.bias if np.linalg.norm(best.bias) > 0.5 else by_risk[0]
         least = worst.bias if worst.change > 0 and worst.bias.any() else by_risk[-1]

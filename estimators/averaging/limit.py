@@ -48,7 +48,7 @@ class Integral:
 
     def risk_change(self, rule: Rule, gaps: Array) -> RiskChange:
         """The rule's change in risk at each row of `gaps` (cells, t), the mean of the difference."""
-        drawn = Pair(np.zeros(gaps.shape[1]), (self._noise + gaps[:, :, None]).mT, lambda: self._joint, self._loss)
+        drawn = Pair(np.zeros(gaps.shape[1]), (self._noise + gaps[:, :, None]).mT, self._joint, self._loss)
         drawn.difference = drawn.efficient
         if self._loss is not None:  # one product for all points, which is far quicker than one for each
             drawn.distance = dot(drawn.difference, drawn.difference @ self._loss)

@@ -63,13 +63,13 @@ class Focus:
         return params if self.matrix is None else params @ self.matrix.T
 
     def gradient(self, params: Array) -> Array:
-        """Their derivative (..., t, size)."""
+        """The targets' derivative (..., t, size) by the coefficients."""
         if self.jacobian is not None:
             return self.jacobian(params[..., : self.size])
         return np.eye(self.size) if self.matrix is None else self.matrix
 
     def covariance(self, cov: Array, at: Array) -> Array:
-        """The delta method."""
+        """The targets' covariance, by the delta method at coefficients (..., k)."""
         cov = cov[..., : self.size, : self.size]
         if self.is_whole:
             return cov
@@ -90,28 +90,30 @@ class Joint:
     robust: Array
     efficient: Array
     cross: Array
+    #: Var(D), where it is known more accurately than by subtraction.
+    known_difference: Array | None = None
 
     @classmethod
     def of_influence(cls, robust: Array, efficient: Array) -> "Joint":
-        """From each estimator's influence (..., units, k)."""
+        """The joint covariance from each estimator's influence (..., units, k)."""
         return cls(gram(robust), gram(efficient), robust.mT @ efficient)
 
     @classmethod
     def of_gain(cls, robust: Array, gain: Array) -> "Joint":
-        """Of an efficient estimator, whose covariance is less by `gain`."""
-        joint = cls(robust, *[robust - gain] * 2)
-        vars(joint)["difference"] = gain
-        return joint
+        """Hausman's (1978) joint covariance: the efficient estimator's is the robust one's less `gain`."""
+        efficient = robust - gain
+        return cls(robust, efficient, efficient, gain)
 
     @classmethod
     def of_difference(cls, robust: Array, noise: Array, with_robust: Array) -> "Joint":
-        """From Var(D) and Cov(robust, D), for the difference D = efficient − robust."""
-        joint = cls(robust, robust + noise + with_robust + with_robust.mT, robust + with_robust)
-        vars(joint)["difference"] = noise
-        return joint
+        """The joint covariance from Var(D) and Cov(robust, D), for the difference D = efficient − robust."""
+        return cls(robust, robust + noise + with_robust + with_robust.mT, robust + with_robust, noise)
 
     @cached_property
     def difference(self) -> Array:
+        """Var(D), for the difference D = efficient − robust."""
+        if self.known_difference is not None:
+            return self.known_difference
         return cast(Array, self.robust + self.efficient - self.cross - self.cross.mT)
 
     @cached_property
@@ -129,12 +131,12 @@ class Joint:
         return square_root(self.robust - gram(self.noise_roots[1].mT))[0]
 
     def mixed_variances(self, weight: Array) -> Array:
-        """Of (1 − w)·robust + w·efficient for a fixed w: Shi, after Lemma 3."""
+        """The variances of (1 − w)·robust + w·efficient for a fixed w: Shi, after Lemma 3."""
         w, (robust, efficient, cross) = weight[..., None], map(diagonal, (self.robust, self.efficient, self.cross))
         return cast(Array, (1 - w) ** 2 * robust + w**2 * efficient + 2 * w * (1 - w) * cross)
 
     def focused(self, focus: Focus, at: Array) -> "Joint":
-        """That of the targets, by the delta method at coefficients (..., k)."""
+        """The targets' joint covariance, by the delta method at coefficients (..., k)."""
         robust, efficient = (focus.covariance(part, at) for part in (self.robust, self.efficient))
         return Joint(robust, efficient, efficient if self.cross is self.efficient else focus.covariance(self.cross, at))
 
@@ -165,7 +167,7 @@ class Pair:
 
     Parameters
     ----------
-    joint : gives their covariances, when a rule first asks.
+    joint : their covariances, or a function that gives them when a rule first asks.
     efficient_fit : for rules that read its J statistic.
     most_rank : the most directions in which the estimates can differ to first order, where their models tell.
     resolution : the share of the estimates' variance below which a direction may differ by estimation noise alone.
@@ -179,7 +181,7 @@ class Pair:
         self,
         robust: Array,
         efficient: Array,
-        joint: Callable[[], Joint],
+        joint: Joint | Callable[[], Joint],
         loss: Array | None = None,
         n: int = 1,
         efficient_fit: Fit | None = None,
@@ -195,7 +197,7 @@ class Pair:
 
     @cached_property
     def joint(self) -> Joint:
-        return self._joint()
+        return self._joint() if callable(self._joint) else self._joint
 
     @cached_property
     def difference(self) -> Array:
@@ -216,7 +218,7 @@ class Pair:
 
     @cached_property
     def efficient_risk(self) -> Array:
-        """Without its bias."""
+        """The efficient estimate's risk without its bias."""
         return weighted_trace(self.joint.efficient, self.loss)
 
     @cached_property
@@ -230,7 +232,7 @@ class Pair:
         return np.asarray(np.abs(noise) <= NEGLIGIBLE * self.robust_risk)
 
     def _beyond_rounding(self, gain: Array) -> Array:
-        """0 where the estimators coincide. A weight would otherwise be one rounding error over another."""
+        """The gain, with 0 where the estimators coincide. A weight would otherwise be one rounding error over another."""
         return np.where(self._coincide, 0.0, gain) if self._coincide.any() else gain
 
     @cached_property
@@ -239,7 +241,7 @@ class Pair:
         return self._beyond_rounding(self.robust_risk - self.efficient_risk)
 
     def _top(self, gap: Array) -> Array:
-        """Of the symmetric part, which alone enters the risk."""
+        """The largest eigenvalue of Υ times the gap's symmetric part, which alone enters the risk."""
         if self.loss is not None:
             root = square_root(self.loss)[0]
             gap = root.mT @ gap @ root
@@ -247,7 +249,7 @@ class Pair:
 
     @cached_property
     def top_gain(self) -> Array:
-        """ρmax(A)."""
+        """ρmax(A) of Cheng, Liao and Shi, Theorem 5.2."""
         return self._top(self.joint.robust - self.joint.efficient)
 
     @cached_property
@@ -267,10 +269,17 @@ class Pair:
 
     def robust_alone(self, fit: Fit | None = None) -> "Pair":
         """The robust estimate paired with itself, which is how a criterion scores it."""
-        return Pair(self.robust, self.robust, lambda: Joint(*[self.joint.robust] * 3), self.loss, self.n, fit)
+        return Pair(
+            self.robust,
+            self.robust,
+            lambda: Joint(self.joint.robust, self.joint.robust, self.joint.robust),
+            self.loss,
+            self.n,
+            fit,
+        )
 
-    def _redrawn(self, robust: Array, efficient: Array, joint: Callable[[], Joint], loss: Array | None) -> "Pair":
-        """Without the fit and the estimated bias, which belong to the estimates that are replaced."""
+    def _redrawn(self, robust: Array, efficient: Array, joint: Joint, loss: Array | None) -> "Pair":
+        """A pair of other estimates. It has no fit and no estimated bias, which belong to those that are replaced."""
         return Pair(
             robust,
             efficient,
@@ -285,17 +294,17 @@ class Pair:
 
     def redrawn(self, robust: Array, efficient: Array) -> "Pair":
         """Other estimates with the same covariance, as a limit experiment draws them."""
-        return self._redrawn(robust, efficient, lambda: self.joint, self.loss)
+        return self._redrawn(robust, efficient, self.joint, self.loss)
 
     def of_sample(self, batch: tuple[int, ...], place: tuple[int, ...]) -> "Pair":
         """The estimates of the sample at this place of the `batch`, with its own covariance and loss."""
 
-        def own(array: Array, core: int) -> Array:
+        def picked(array: Array, core: int) -> Array:
             return np.asarray(np.broadcast_to(array, batch + array.shape[-core:])[place])
 
-        joint = Joint(own(self.joint.robust, 2), own(self.joint.efficient, 2), own(self.joint.cross, 2))
-        loss = None if self.loss is None else own(self.loss, 2)
-        return self._redrawn(own(self.robust, 1), own(self.efficient, 1), lambda: joint, loss)
+        joint = Joint(picked(self.joint.robust, 2), picked(self.joint.efficient, 2), picked(self.joint.cross, 2))
+        loss = None if self.loss is None else picked(self.loss, 2)
+        return self._redrawn(picked(self.robust, 1), picked(self.efficient, 1), joint, loss)
 
     def with_loss(self, loss: Array | None, dimension: int | None) -> "Pair":
         """The same two estimates under another loss."""

@@ -2,20 +2,23 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from estimators.failures import Unavailable
 from estimators.models.jumping_moments import wide_steps
 from estimators.numerics.linalg import Array, finite, numerical_jacobian
 
+#: f(θ, data) → one row per observation.
+MomentCallable = Callable[[Array, Any], ArrayLike]
 #: A step for differences changes the moments by about this share of their spread.
 _CHANGE = 3e-5
 
 
 class PythonFunction:
-    """`function(θ)` gives (n, m) moments, and `jacobian(θ)` gives (n, m, k).
+    """`function(θ, data)` gives (n, m) moments, and `jacobian(θ, data)` gives (n, m, k).
 
     Without a Jacobian, central differences are taken with the absolute `step` of Chen, Jacho-Chávez and Linton's (4.14),
     or else with steps found from the moments, so that neither the origin nor the units of θ matter.
@@ -24,26 +27,22 @@ class PythonFunction:
     is_linear, totals = False, None
 
     def __init__(
-        self,
-        function: Callable[[Array], Array],
-        jacobian: Callable[[Array], Array] | None,
-        start: Array,
-        step: float | None,
+        self, function: MomentCallable, jacobian: MomentCallable | None, data: Any, start: Array, step: float | None
     ) -> None:
-        self._function, self._jacobian, self._step = function, jacobian, step
+        self._function, self._jacobian, self._data, self._step = function, jacobian, data, step
         self.batch: tuple[int, ...] = (1,)
         self.count, self.size, self.chunk = int(self.values(start).shape[1]), len(start), 1
         self._steps = 1e-5 * np.maximum(np.abs(start), 1)
 
     def values(self, theta: Array) -> Array:
         """The moments (n, m) at θ (k,)."""
-        values = np.asarray(self._function(theta.copy()), dtype=float)
+        values = np.asarray(self._function(theta.copy(), self._data), dtype=float)
         if values.ndim not in (1, 2) or len(values) < 2:
             raise Unavailable(f"a moment function must return one row per observation, not the shape {values.shape}")
         return values.reshape(len(values), -1)
 
     def slopes(self, theta: Array, values: Array) -> Array:
-        """Their derivatives (n, m, k), given those values."""
+        """The moments' derivatives (n, m, k) at θ, where they have these `values`."""
         shape = (*values.shape, len(theta))
         if not finite(values, 2):
             return np.full(shape, np.nan)
@@ -53,7 +52,7 @@ class PythonFunction:
             return numerical_jacobian(
                 self.values, theta, self._steps if self._step is None else np.full(len(theta), self._step)
             )
-        given = np.asarray(self._jacobian(theta.copy()), dtype=float)
+        given = np.asarray(self._jacobian(theta.copy(), self._data), dtype=float)
         if given.squeeze().shape != tuple(size for size in shape if size != 1):
             raise Unavailable(f"the Jacobian must have the shape (observations, moments, parameters) = {shape}")
         return given.reshape(shape)
@@ -78,7 +77,7 @@ class PythonFunction:
         return float(wide_steps(lambda steps: np.array([change(steps[0], 1)]), len(values), self._steps[j, None])[0])
 
     def at(self, items: Array, theta: Array) -> "_PythonPoint":
-        """As a `Point`, at θ (1, k)."""
+        """The moments at θ (1, k), as a `Point`."""
         return _PythonPoint(self, theta[0])
 
 

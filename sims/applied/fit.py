@@ -18,8 +18,8 @@ from sims.applied.computing import on_users_data
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.reading.condition import Condition
 from sims.applied.reading.dataset import DataSource
-from sims.applied.showing.building import result_of
 from sims.applied.showing.result import FitResult
+from sims.applied.summarising.building import result_of
 from sims.errors import InputError, argument, as_typed
 from sims.plugins import PluginFiles, Plugins, load_plugins
 

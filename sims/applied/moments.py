@@ -1,44 +1,47 @@
 """`sims.fit_gel` and `sims.average_moments`: estimators for moment functions that the user writes."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast, get_args
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from dgp.errors import suggest
+from dgp.errors import DesignError, suggest
+from estimators.averaging.pair import Focus
 from estimators.fitting import gel, many
-from estimators.fitting.fit import Fit
 from estimators.fitting.gel_objective import CARRIERS
-from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots
-from estimators.inference import newey_windmeijer
-from estimators.inference.intervals import standard_error
-from estimators.inference.uncertainty import ONE_UNIT, Uncertainty
-from estimators.models.jumping_moments import bracketed_roots
-from estimators.models.nonlinear_moments import NonlinearMoments, Space
-from estimators.models.python_moments import PythonFunction
-from estimators.models.rows import Rows
+from estimators.inference.uncertainty import ONE_UNIT
+from estimators.models.nonlinear_moments import Space
+from estimators.models.python_moments import MomentCallable, PythonFunction
 from estimators.numerics import search
 from estimators.numerics.linalg import Array, finite
 from sims.applied.computing import on_users_data
-from sims.applied.showing.html_form import html_page
+from sims.applied.fitting.python_sample import PythonSample
+from sims.applied.showing.contents import estimates_table, side_by_side
+from sims.applied.showing.result import FitResult
+from sims.applied.summarising.estimates import wald_table
 from sims.applied.words import chi_squared_in_words
+from sims.config.values import plain
 from sims.errors import InputError
+from sims.estimation.estimation import Estimation
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import SandwichErrors
+from sims.estimation.methods import METHODS
+from sims.estimation.options import options_of
+from sims.estimation.specification import Specification
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-#: f(θ, data) → one row per observation.
-MomentCallable = Callable[[Array, Any], ArrayLike]
+#: The name of the one estimator, which heads its column.
+_NAME, _LEVEL = "estimate", 0.95
 
 
-@dataclass(frozen=True)
 class MomentResult:
-    """The result of `fit_gel` or `average_moments`. In Jupyter it shows as a table.
+    """The result of `fit_gel` or `average_moments`. It prints as a table with 95% intervals, in Jupyter too.
 
     Attributes
     ----------
@@ -53,55 +56,31 @@ class MomentResult:
     singles : for an average, each estimator with its standard error and weight; one that was left out has weight 0.
     """
 
-    params: pd.Series
-    std_errors: pd.Series
-    cov: pd.DataFrame
-    converged: bool
-    on_edge: bool
-    outside_hull: bool
-    notes: list[str]
-    statistic: float | None = None
-    df: int | None = None
-    p_value: float | None = None
-    singles: pd.DataFrame | None = None
+    def __init__(self, result: FitResult) -> None:
+        self._result = result
+        self.params, self.std_errors = result.params[_NAME].rename(None), result.std_errors[_NAME].rename(None)
+        self.cov, self.notes, self.singles = result.cov[_NAME], result.notes, result.singles
+        self.converged = bool(self.params.notna().all())
+        self.on_edge, self.outside_hull = search.ON_EDGE in self.notes, gel.OUTSIDE_HULL in self.notes
+        test = result.j_tests.to_dict("index").get(_NAME, {})
+        self.statistic, self.df = test.get("statistic"), test.get("df")
+        self.p_value = test["p_value"] if self.df else None
+
+    def __repr__(self) -> str:
+        return repr(self._result)
 
     def _repr_html_(self) -> str:
-        rows = [
-            [str(name), f"{value:.6g}", f"{self.std_errors.iloc[place]:.4g}"]
-            for place, (name, value) in enumerate(self.params.items())
-        ]
-        sentences = [] if self.converged else ["No estimate was found."]
-        if self.converged and self.statistic is not None and self.df and self.p_value is not None:
-            sentences.append(f"Overidentifying moments: {chi_squared_in_words(self.statistic, self.df, self.p_value)}.")
-        return html_page("", ["", "estimate", "std_error"], rows, [*sentences, *self.notes], self.singles)
+        return self._result._repr_html_()
 
     def plot(self) -> "Figure":
         """The single estimates of an average against their standard errors."""
-        from sims.applied.showing.plots import singles_plot
-
         if self.singles is None:
             raise InputError("only the result of average_moments has single estimates to plot")
-        return singles_plot(self.singles, self.params)
-
-
-def _moments(
-    function: MomentCallable,
-    jacobian: MomentCallable | None,
-    data: Any,
-    step: float | None,
-    starts: Array,
-    bounds: ArrayLike | None = None,
-) -> tuple[PythonFunction, NonlinearMoments]:
-    slopes = None if jacobian is None else lambda theta: np.asarray(jacobian(theta, data))
-    bound = PythonFunction(lambda theta: np.asarray(function(theta, data)), slopes, starts[0], step)
-    if not finite(bound.values(starts[0]), 2):
-        raise InputError("the moments are not finite at the start; drop missing values, or start elsewhere")
-    box = search.checked_box((-np.inf, np.inf) if bounds is None else bounds, starts.shape[1])
-    return bound, NonlinearMoments(bound, Space(starts, *box))
+        return self._result.plot()
 
 
 def _starts(start: ArrayLike, moments: MomentCallable, data: Any, names: Sequence[str] | None) -> Array:
-    """(starts, k). A flat list is one start for k parameters, unless the moments take one parameter only."""
+    """The starts as an array (starts, k). A flat list is one start for k parameters, unless the moments take one parameter only."""
     given = np.asarray(start, dtype=float)
     if given.ndim != 1 or len(given) == 1 or (names is not None and len(names) > 1):
         return np.atleast_2d(given)
@@ -120,28 +99,66 @@ def _starts(start: ArrayLike, moments: MomentCallable, data: Any, names: Sequenc
 def _labels(names: Sequence[str] | None, size: int) -> list[str]:
     if names is not None and len(names) != size:
         raise InputError(f"{len(names)} names were given for {size} parameters")
+    if names is not None and len(set(names)) < size:
+        raise InputError("`names` has a name twice; give each parameter its own")
     return list(names or (f"theta[{i}]" for i in range(size)))
 
 
-def _checked_errors(errors: str) -> SandwichErrors:
-    if errors not in get_args(SandwichErrors):
-        raise InputError(f"unknown errors `{errors}`. {suggest(str(errors), get_args(SandwichErrors))}")
-    return cast(SandwichErrors, errors)
+def _check_choice(what: str, given: str, known: Sequence[str]) -> None:
+    if given not in known:
+        raise InputError(f"unknown {what} `{given}`. {suggest(str(given), known)}")
 
 
-def _result(fit: Fit, names: list[str], **extra: Any) -> MomentResult:
-    params, notes = fit.params[0], [note.message for note in fit.notes if note.where.any()]
-    cov = fit.cov[0] if finite(params, 1) else np.full((len(names), len(names)), np.nan)
-    if not (converged := bool(finite(cov, 2))) and finite(params, 1):
-        params, notes = np.full(len(names), np.nan), [*notes, search.NOT_IDENTIFIED]
-    if converged:
-        uncertainty = Uncertainty(fit, Rows(fit.contributions.shape[-2]), np.eye(len(names)))
-        cov, notes = (
-            uncertainty.cov[0],
-            notes + [f"some errors are blank: {ONE_UNIT}"] * bool(uncertainty.rests_on_one_unit.any()),
-        )
-    labelled = pd.Series(params, names), pd.Series(standard_error(cov), names), pd.DataFrame(cov, names, names)
-    return MomentResult(*labelled, converged, search.ON_EDGE in notes, gel.OUTSIDE_HULL in notes, notes, **extra)
+@contextmanager
+def _as_bad_input() -> Iterator[None]:
+    """Compute on the user's data, and report a fault in an option under that argument's name."""
+    try:
+        with on_users_data():
+            yield
+    except DesignError as error:
+        start = f"`{error.place[0]}`: " if len(error.place) == 1 else ""
+        raise InputError(f"{start}{error}") from None
+
+
+def _estimation(sample: PythonSample, names: list[str], method: str, **options: Any) -> Estimation:
+    """The estimation that a study would have for this method with these options, on the one sample."""
+    _check_choice("errors", options["errors"], get_args(SandwichErrors))
+    spec = Specification(names, Focus(len(names)), sample.rows, len(sample.columns(())), forms=("moments",))
+    methods = {_NAME: options_of(METHODS[method], plain(options), None, ())}
+    return Estimation(EstimatorSet(spec, methods), {spec: sample})
+
+
+def _result(
+    estimation: Estimation, title: str, test: dict[str, Any] | None = None, singles: pd.DataFrame | None = None
+) -> MomentResult:
+    """The estimator's table and notes, with the `test` of its moments or its `singles`. A failed fit is all NaN."""
+    fit, names = estimation.fit(_NAME), estimation.spec.columns
+    notes = [note.message for note in fit.notes if note.where.any()]
+    table, cov, sentences = (
+        estimates_table(names, np.nan),
+        np.full((len(names),) * 2, np.nan),
+        ["No estimate was found."],
+    )
+    if finite(fit.params, 1).all() and not finite(fit.cov, 2).all():
+        notes.append(search.NOT_IDENTIFIED)
+    elif finite(fit.params, 1).all():
+        uncertainty = estimation.uncertainty_by(_NAME, np.eye(len(names)))
+        table, cov, sentences = wald_table(names, fit.params, uncertainty, _LEVEL), uncertainty.cov[0], []
+        if uncertainty.rests_on_one_unit.any():
+            notes.append(f"some errors are blank: {ONE_UNIT}")
+        if test and test["df"]:
+            sentences.append(f"Overidentifying moments: {chi_squared_in_words(**test)}.")
+    result = FitResult(
+        **side_by_side({_NAME: table}),
+        level=_LEVEL,
+        cov={_NAME: pd.DataFrame(cov, names, names)},
+        j_tests=pd.DataFrame([test], [_NAME]) if test else pd.DataFrame(),
+        singles=singles,
+        notes=notes,
+        _heading=f"{title} on {estimation.n:,} observations.",
+        _sentences=[*sentences],
+    )
+    return MomentResult(result)
 
 
 def fit_gel(
@@ -173,17 +190,18 @@ def fit_gel(
     -------
     A `MomentResult`, whose errors take the rows to be independent. A search that fails raises nothing: see `converged`.
     """
-    if method not in CARRIERS:
-        raise InputError(f"unknown method `{method}`. {suggest(method, CARRIERS)}")
-    with on_users_data():
-        function, nonlinear = _moments(moments, jacobian, data, None, _starts(start, moments, data, names), bounds)
-        if (df := nonlinear.overidentification) < 0:
+    _check_choice("method", method, list(CARRIERS))
+    with _as_bad_input():
+        starts = _starts(start, moments, data, names)
+        function = PythonFunction(moments, jacobian, data, starts[0], None)
+        box = search.checked_box((-np.inf, np.inf) if bounds is None else bounds, function.size)
+        sample = PythonSample([function], Space(starts, *box))
+        if (df := function.count - function.size) < 0:
             raise InputError(f"{function.count} moments cannot identify {function.size} parameters")
-        found = gel.gel(nonlinear, method, None, search.STARTS)
-        fit = newey_windmeijer.with_errors(found, _checked_errors(errors), nonlinear, method, None)
-        statistic = float(fit.j_stat.item())
-        p_value = float(special.chdtrc(df, statistic)) if df else None
-        return _result(fit, _labels(names, function.size), statistic=statistic, df=df, p_value=p_value)
+        estimation = _estimation(sample, _labels(names, function.size), method, errors=errors)
+        statistic = estimation.fit(_NAME).j_stat.item()
+        test = {"statistic": statistic, "df": df, "p_value": special.chdtrc(df, statistic)}
+        return _result(estimation, method.upper(), test)
 
 
 def average_moments(
@@ -218,39 +236,23 @@ def average_moments(
     -------
     A `MomentResult`, whose errors take the rows to be independent, with each estimator's own result in `singles`.
     """
-    if weights not in get_args(many.Weights):
-        raise InputError(f"unknown weights `{weights}`. {suggest(weights, get_args(many.Weights))}")
+    _check_choice("weights", weights, get_args(many.Weights))
     if callable(moments) or not moments or (jacobians is not None and len(jacobians) != len(moments)):
         raise InputError("give a list of moment functions and, if any, as many Jacobians")
     first = np.atleast_1d(np.asarray(start, dtype=float))
-    labels = _labels(names, len(first))
+    size, labels = len(first), _labels(names, len(first))
     slopes: Sequence[MomentCallable | None] = [None] * len(moments) if jacobians is None else jacobians
-    with on_users_data():
-        each = [
-            _moments(function, slope, data, step, first[None]) for function, slope in zip(moments, slopes, strict=True)
+    with _as_bad_input():
+        functions = [
+            PythonFunction(each, slope, data, first, step) for each, slope in zip(moments, slopes, strict=True)
         ]
-        singles = _singles(each, first)
-        fit = NonlinearAverageFit(
-            [nonlinear for _, nonlinear in each], singles, cast(many.Weights, weights), many.Screening(screen, keep)
-        )
+        sample = PythonSample(functions, Space(first[None], *search.checked_box((-np.inf, np.inf), size)))
+        if wrong := [function.count for function in functions if function.count != size]:
+            raise InputError(f"each estimator needs exactly {size} moments, one per parameter, not {wrong[0]}")
+        options = {"weights": weights, "screen": screen, "keep": keep, "errors": errors}
+        estimation = _estimation(sample, labels, "many_iv", shared=0, **options)
         index = pd.MultiIndex.from_product([range(len(moments)), labels], names=["estimator", "coefficient"])
-        return _result(
-            fit.with_errors(_checked_errors(errors)),
-            labels,
-            singles=pd.DataFrame(fit.single_estimates, index=index),
-        )
-
-
-def _singles(each: Sequence[tuple[PythonFunction, NonlinearMoments]], start: Array) -> Array:
-    for function, _ in each:
-        if function.count != len(start):
-            raise InputError(
-                f"each estimator needs exactly {len(start)} moments, one per parameter, not {function.count}"
-            )
-    if len(start) == 1:
-        singles = np.array([[bracketed_roots(function, start[0]) for function, _ in each]])
-    else:
-        singles = roots([nonlinear for _, nonlinear in each], 0)
-    if not finite(singles, 1).any():
-        raise InputError("no moment condition could be solved; try another start")
-    return singles
+        singles = pd.DataFrame(estimation.fit(_NAME).single_estimates, index=index)
+        if singles["estimate"].isna().all():
+            raise InputError("no moment condition could be solved; try another start")
+        return _result(estimation, f"The average of {len(moments):,} estimators", singles=singles)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import sims
+from estimators.averaging.assessment import Assessment
 from sims import InputError
-from sims.applied.showing.risk import AverageRisk
+from sims.applied.words import risk_in_words
 from sims.plugins import registry
 from tests.applied.support import as_model
 
@@ -92,7 +93,7 @@ def test_digits_are_honoured_or_refused(panel, cli, tmp_path):
 
 
 def test_a_guarantee_without_a_limit_risk_states_no_gain():
-    assert str(AverageRisk(holds=True, ratio=4.5, guaranteed=True, limit=None)).endswith("raise the asymptotic risk.")
+    assert "raise the asymptotic risk. " in risk_in_words(Assessment(5, dominance=True, gain_ratio=4.5, guarantee=True))
 
 
 def test_a_plug_ins_own_interval_is_not_said_to_be_centred(panel, monkeypatch):
@@ -106,8 +107,8 @@ def test_a_result_of_moment_functions_shows_as_a_table():
     x = np.random.default_rng(0).normal(3, 1, 200)
     gel = sims.fit_gel(lambda t, x: np.column_stack([x - t, (x - t) ** 2 - 1]), x, start=2.5, names=["<mean>"])
     page = ElementTree.fromstring(gel._repr_html_())
-    row = [cell.text for cell in page.find("table/tbody/tr")]
-    assert row == ["<mean>", f"{gel.params.item():.6g}", f"{gel.std_errors.item():.4g}"]
-    assert f"p = {gel.p_value:.4f}" in page.find("p").text
+    estimate, error, _ = ([cell.text for cell in row] for row in page.findall(".//tbody/tr"))
+    assert estimate == ["<mean>", f"{gel.params.item():.6g}"] and error[1] == f"({gel.std_errors.item():.4g})"
+    assert f"p = {gel.p_value:.4f}" in "".join(page.itertext()) and f"p = {gel.p_value:.4f}" in str(gel)
     average = sims.average_moments([lambda t, x: x - t, lambda t, x: (x - t) ** 3], x, start=2.5, names=["<mean>"])
     assert average._repr_html_().count("<table") == 2 and "<mean>" not in average._repr_html_()

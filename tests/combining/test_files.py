@@ -86,7 +86,7 @@ def test_the_pages_lines_for_r(cli, tmp_path):
     (tmp_path / "save.R").write_text(blocks("combining.md", "r")[0] + checks)
     weight, error = subprocess.check_output(["Rscript", "save.R"], text=True).split()
     *_, by_matrices, by_draws = run_commands(cli, "combining.md")
-    assert f"Weight:   {weight}" in by_matrices and f"({error})" in by_draws
+    assert f"Weight: {weight}" in by_matrices and f"({error})" in by_draws
 
 
 @pytest.mark.regression

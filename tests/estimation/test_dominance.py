@@ -154,7 +154,7 @@ def test_the_extremes_with_equal_gains_are_the_closed_forms(size):
 
     unbiased, *biased = integrate.quad_vec(by_root, 0, 20)[0]
     joint = Joint(2 * np.eye(size), np.eye(size), np.eye(size))
-    best, worst = LimitRisk(rules.empirical_optimal, joint, joint).extremes
+    best, worst = LimitRisk(rules.empirical_optimal, Pair(*np.zeros((2, size)), joint), joint).extremes
     highest = max(0, *biased) if size < 4 else 0
     assert (best.change, worst.change) == pytest.approx((unbiased / (2 * size), highest / (2 * size)), abs=1e-3)
 
@@ -177,7 +177,7 @@ def test_the_extremes_for_two_targets_are_those_of_quadrature(rule):
 
     angles = np.linspace(0, np.pi, 25)
     changes = [change(size * np.array([np.cos(a), np.sin(a)])) for a in angles for size in np.arange(0, 6, 0.25)]
-    best, worst = LimitRisk(rule, joint, joint, loss).extremes
+    best, worst = LimitRisk(rule, Pair(*np.zeros((2, 2)), joint, loss), joint).extremes
     assert (best.change, worst.change) == pytest.approx((min(changes), max(changes)), rel=0.02, abs=2e-3)
 
 

@@ -1,7 +1,6 @@
 """`sims.combine`: the arguments, and the steps from two estimates to their combination."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,22 +9,23 @@ from estimators.averaging.pair import Joint, Pair
 from estimators.averaging.rules import weigh
 from estimators.numerics.linalg import Array
 from sims.applied.arguments import check_level, check_rule_arguments, is_estimated_loss
-from sims.applied.combining.inputs import TwoEstimates
+from sims.applied.combining.inputs import read_estimates
 from sims.applied.combining.joining import FocusGiven, NamedTargets
 from sims.applied.combining.result import Combination
-from sims.applied.combining.rule import ChosenRule
+from sims.applied.combining.rule import method_with_rule, rule_function
+from sims.applied.combining.summary import result_of
 from sims.applied.combining.weighing import Weighing, check_interval
 from sims.applied.computing import on_users_data
 from sims.errors import InputError, argument
+from sims.estimation.combining import Combining
 from sims.estimation.intervals import DEFAULT_INTERVAL
 from sims.plugins import PluginFiles, load_plugins
 
 
-def _check_size(chosen: ChosenRule, size: int, loss: Array | None) -> None:
-    """A rule for another number of targets is refused before the resampling, which may take long."""
-    if chosen.plugin is None:
-        joint = Joint.of_gain(2 * np.eye(size), np.eye(size))
-        weigh(chosen.function, Pair(np.zeros(size), np.ones(size), lambda: joint, loss))
+def _check_size(method: Combining, size: int, loss: Array | None) -> None:
+    """Refuse a rule for another number of targets before the resampling, which may take long."""
+    joint = Joint.of_gain(2 * np.eye(size), np.eye(size))
+    weigh(rule_function(method), Pair(np.zeros(size), np.ones(size), joint, loss))
 
 
 def combine(
@@ -74,19 +74,24 @@ def combine(
     check_rule_arguments(rule, rule_options)
     if plugins and not rule:
         raise InputError(f"a plug-in is used only as the rule; name it with {argument('rule')}")
-    given = TwoEstimates(robust, efficient, cov, draws, data, cluster, resamples, seed, progress)
-    targets = NamedTargets.of(given.shared, focus)
+    shared, covariance_of = read_estimates(robust, efficient, cov, draws, data, cluster, resamples, seed, progress)
+    targets = NamedTargets.of(shared, focus)
+    size = len(targets.labels)
     estimated_loss = loss if is_estimated_loss(loss) else None
     matrix = None if loss is None or estimated_loss else targets.loss_matrix(loss)
-    name = rule or ("empirical_mse" if given.shared.is_number else "general")
-    # No plug-in replaces the default rule.
-    chosen = ChosenRule.of(name, rule_options, estimated_loss, load_plugins(plugins) if rule else {})
-    if loss is None and len(targets.labels) > 1:
-        chosen = replace(chosen, method=chosen.method.with_unit_free_loss())
+
+    name = rule or ("empirical_mse" if shared.is_number else "general")
+    loaded = load_plugins(plugins) if rule else {}  # no plug-in replaces the default rule
+    method, plugin = method_with_rule(name, rule_options, estimated_loss, loaded), loaded.get(("rule", name))
+    if loss is None and size > 1:
+        method = method.with_unit_free_loss()
     interval = interval or DEFAULT_INTERVAL
-    check_interval(interval, chosen, len(targets.labels))
+    check_interval(interval, size, plugin)
+    if plugin is None:
+        with on_users_data():
+            _check_size(method, size, matrix)
+
+    covariance = covariance_of(targets)
     with on_users_data():
-        _check_size(chosen, len(targets.labels), matrix)
-    found = given.covariance(targets)
-    with on_users_data():
-        return Weighing(targets, found, chosen, matrix, given.nobs).result(interval, level)
+        weighing = Weighing(targets, covariance, method, plugin, matrix)
+        return Combination(result_of(weighing, interval, level), weighing)

@@ -23,7 +23,7 @@ FocusGiven = str | int | Sequence[str | int] | Callable[[pd.Series], float] | No
 
 
 def _is_estimated(estimate: GivenEstimate) -> Array:
-    """R gives a collinear regressor the coefficient NA, and Stata gives it 0 with no variance."""
+    """Which coefficients are estimated. R gives a collinear regressor the coefficient NA, and Stata gives it 0 with no variance."""
     has_variance = True if estimate.cov is None else diagonal(estimate.cov) != 0
     return np.asarray(~np.isnan(estimate.params) & has_variance)
 
@@ -54,17 +54,21 @@ def _common_labels(robust: GivenEstimate, efficient: GivenEstimate, notes: list[
 
 @dataclass(frozen=True)
 class SharedCoefficients:
-    """The coefficients that both estimates have: their `names`, and their `places` in the robust and the efficient one."""
+    """The coefficients that both estimates have: their `names`, and their `places` in the robust and the efficient one.
+
+    `nobs` is the sample size, where a result or the data tell it.
+    """
 
     robust: GivenEstimate
     efficient: GivenEstimate
     names: list[str]
     places: tuple[Array, Array]
     notes: list[str]
+    nobs: int | None
 
     @classmethod
     def of(cls, robust: GivenEstimate, efficient: GivenEstimate) -> "SharedCoefficients":
-        """Joined by name, in the robust estimate's order."""
+        """Join the two estimates by name, in the robust estimate's order."""
         if robust.base and efficient.base and robust.base != efficient.base:
             raise InputError(
                 f"the robust model compares its outcomes with `{robust.base}`, and the efficient one with `{efficient.base}`; "
@@ -91,7 +95,7 @@ class SharedCoefficients:
         if robust.names and robust.outcome and efficient.outcome and robust.outcome != efficient.outcome:
             notes.append(f"The robust fit explains `{robust.outcome}`, and the efficient one `{efficient.outcome}`.")
         places = np.array(places_of(names, first, "the names")), np.array(places_of(names, second, "the names"))
-        shared = cls(robust, efficient, names, places, notes)
+        shared = cls(robust, efficient, names, places, notes, robust.nobs or efficient.nobs)
         if not np.isfinite(shared.params).all():
             raise InputError("an estimate is infinite; check the two fits")
         return shared
@@ -109,7 +113,7 @@ class SharedCoefficients:
         return bool(self.robust.names or self.efficient.names)
 
     def only(self, names: Sequence[str]) -> "SharedCoefficients":
-        """Some of these coefficients."""
+        """The same two estimates, sharing only the coefficients of these names."""
         kept = places_of(names, self.names, "the names")
         return replace(self, names=list(names), places=(self.places[0][kept], self.places[1][kept]))
 
@@ -124,7 +128,7 @@ class NamedTargets:
 
     @classmethod
     def of(cls, shared: SharedCoefficients, focus: FocusGiven) -> "NamedTargets":
-        """The focus is nothing, some coefficients, one expression of them, or a function of their Series."""
+        """The targets of a focus, which is nothing, some coefficients, one expression of them, or a function of their Series."""
         if callable(focus):
             steps = 1e-6 * np.where(shared.params[0] == 0, 1, np.abs(shared.params[0]))
             return cls(shared, ["focus"], function_focus(focus, _index(shared, shared.names), steps))
@@ -172,7 +176,7 @@ class NamedTargets:
 
     @cached_property
     def gradient(self) -> Array:
-        """Of the targets at the robust estimate, (t, k)."""
+        """The targets' gradient (t, k) at the robust estimate."""
         with np.errstate(all="ignore"):
             gradient = self.focus.gradient(self.shared.params[0])
         if not (np.isfinite(gradient).all() and gradient.any()):
@@ -182,7 +186,7 @@ class NamedTargets:
         return gradient
 
     def loss_matrix(self, given: object) -> Array:
-        """From a matrix over the targets or its diagonal, which pandas' labels put in order."""
+        """The loss (t, t), from a matrix over the targets or its diagonal, which pandas' labels put in order."""
         what, labels = argument("loss"), list(map(str, self.labels))
         if isinstance(given, str):
             raise InputError(f"{what} must be a matrix of numbers, its diagonal, gain or variance, not `{given}`")
@@ -198,5 +202,5 @@ class NamedTargets:
 
 
 def _index(shared: SharedCoefficients, names: Sequence[str]) -> list[Any]:
-    """Coefficients without names go by their places."""
+    """The labels of these coefficients: their names, or else their places."""
     return list(names) if shared.is_named else list(map(int, names))

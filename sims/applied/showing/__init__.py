@@ -1,1 +1,1 @@
-"""From an estimation to its result, in tables, words and plots."""
+"""The plain result of a fit or a combination, and its forms. Nothing is estimated here."""

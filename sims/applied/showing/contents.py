@@ -1,34 +1,42 @@
-"""What a fit found, which every form of its result reads."""
+"""The plain result that `fit`, `combine` and moment functions all give, and that every form of a result reads."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 # For annotations alone, so that the forms of a result load without all that a fit needs.
 if TYPE_CHECKING:
-    from sims.applied.showing.risk import AverageRisk
+    from estimators.averaging.assessment import Assessment
 
+#: What is known of an estimate. A result has a table of each, by coefficient and estimator.
+COLUMNS = ("params", "std_errors", "lower", "upper", "p_values", "degrees_of_freedom")
+#: A sentence, or a function that writes one whose numbers are slow to compute.
+Sentence = str | Callable[[], str]
 _MOST_DUMMIES = 8
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, kw_only=True)
 class FitContents:
-    """The attributes of a `FitResult`, which describes the public ones."""
+    """Tables with a column for each estimator, and the sentences on them. `FitResult` describes the public attributes."""
 
-    nobs: int
-    dropped: int
-    method: str
-    errors: str
-    rule: str
-    criterion: str
-    focus: str | None
-    level: float
     params: pd.DataFrame
     std_errors: pd.DataFrame
     lower: pd.DataFrame
     upper: pd.DataFrame
+    p_values: pd.DataFrame
+    degrees_of_freedom: pd.DataFrame
+    level: float
+    nobs: int = 0
+    dropped: int = 0
+    method: str = ""
+    errors: str = ""
+    rule: str = ""
+    criterion: str = ""
+    focus: str | None = None
     notes: list[str] = field(default_factory=list)
     weight: float | None = None
     selected: str | None = None
@@ -48,16 +56,14 @@ class FitContents:
     interval_kinds: dict[str, str] = field(default_factory=dict)
     meanings: dict[str, str] = field(default_factory=dict)
     cov: dict[str, pd.DataFrame] = field(default_factory=dict)
-    p_values: pd.DataFrame = field(default_factory=pd.DataFrame)
     residuals: pd.DataFrame = field(default_factory=pd.DataFrame)
     hausman_tests: pd.DataFrame = field(default_factory=pd.DataFrame)
-    degrees_of_freedom: pd.DataFrame = field(default_factory=pd.DataFrame)
     # By estimator: the rows that rest on one unit, and the coefficients with weak instruments, each with its set.
     _lone: dict[str, list[str]] = field(default_factory=dict)
     _weak: dict[str, dict[str, Any]] = field(default_factory=dict)
-    # By estimator: the Anderson–Rubin sets, the risk of an average of two, and a selection's choice.
+    # By estimator: the Anderson–Rubin sets, the assessment of an average of two, and a selection's choice.
     _anderson_rubin_sets: dict[str, dict[str, Any]] = field(default_factory=dict)
-    _risks: dict[str, "AverageRisk"] = field(default_factory=dict)
+    _assessments: dict[str, "Assessment"] = field(default_factory=dict)
     _choices: dict[str, str] = field(default_factory=dict)
     # A coefficient → the name that is printed for it, where that is another.
     _labels: dict[str, str] = field(default_factory=dict)
@@ -65,18 +71,48 @@ class FitContents:
     _counts: dict[str, dict[str, int]] = field(default_factory=dict)
     # The words above and below the summary's table, and those of the table for a paper.
     _heading: str = ""
-    _findings: list["str | AverageRisk"] = field(default_factory=list)
+    _sentences: list[Sentence] = field(default_factory=list)
     _caption: str = ""
     _table_note: str = ""
 
+    @property
+    def _findings(self) -> list[str]:
+        return [each if isinstance(each, str) else each() for each in self._sentences]
+
+
+def estimates_table(names: Sequence[Any], params: ArrayLike, **known: ArrayLike) -> pd.DataFrame:
+    """One estimator's rows, with the `COLUMNS` and any others that are `known`. What is not known is blank."""
+    columns = dict.fromkeys(COLUMNS, np.nan) | {"params": params} | known
+    return pd.DataFrame(
+        {key: np.broadcast_to(np.ravel(each), len(names)) for key, each in columns.items()}, list(names)
+    )
+
+
+def side_by_side(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """From each estimator's table to one for each of the `COLUMNS`, with a column for each estimator."""
+    index = pd.Index(list(dict.fromkeys(name for table in tables.values() for name in table.index.tolist())))
+    # One array for all, since pandas takes a millisecond to align a single column.
+    values = np.full((len(COLUMNS), len(index), len(tables)), np.nan)
+    for place, table in enumerate(tables.values()):
+        values[:, index.get_indexer(table.index), place] = table[list(COLUMNS)].to_numpy().T
+    return {key: pd.DataFrame(part, index, list(tables)) for key, part in zip(COLUMNS, values, strict=True)}
+
 
 def printed_name(result: FitContents, name: str) -> str:
-    """Of a coefficient or a target."""
-    return result._labels.get(name, name)
+    """The name that is printed for a coefficient or a target."""
+    return str(result._labels.get(name, name))
+
+
+def significant_digits(result: FitContents, name: str, fewest: int) -> int:
+    """Enough digits to show three of the length of a coefficient's intervals, however far they lie from zero."""
+    low, high = result.lower.loc[name].to_numpy(), result.upper.loc[name].to_numpy()
+    is_bounded = np.isfinite(low) & np.isfinite(high) & (low < high)
+    ratios = np.maximum(np.abs(low), np.abs(high))[is_bounded] / (high[is_bounded] - low[is_bounded])
+    return int(np.clip(3 + np.log10(ratios.max(initial=1)), fewest, 17))
 
 
 def interval_pieces(result: FitContents, name: str, estimator: str) -> list[tuple[float, float]] | None:
-    """Of a coefficient's interval: one, unless it is an Anderson–Rubin set. An empty set has none, and a blank is None."""
+    """The pieces of a coefficient's interval: one, unless it is an Anderson–Rubin set. An empty set has none, and a blank is None."""
     low, high = result.lower.at[name, estimator], result.upper.at[name, estimator]
     if np.isnan(low) or np.isnan(high):
         return None
@@ -90,7 +126,7 @@ def folded_dummies(result: FitContents) -> dict[str, list[str]]:
 
 
 def printed_coefficients(result: FitContents) -> list[str]:
-    """Those that a printed table has, the focus first."""
+    """The coefficients that a printed table has, the focus first."""
     hidden = {name for names in folded_dummies(result).values() for name in names}
     names = dict.fromkeys([*result.targets, *result.params.index])
     return [name for name in names if name in result.params.index and name not in hidden]

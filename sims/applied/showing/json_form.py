@@ -8,7 +8,7 @@ from sims.applied.showing.contents import FitContents
 
 
 def json_ready(value: Any) -> Any:
-    """Plain Python, with null for what is not finite."""
+    """The value as plain Python, with null for what is not finite."""
     if isinstance(value, dict):
         return {str(key): json_ready(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -18,13 +18,13 @@ def json_ready(value: Any) -> Any:
 
 
 def _entry(result: FitContents, name: str) -> dict[str, Any]:
-    own = result.params[name].dropna().index
+    rows = result.params[name].dropna().index
     entry: dict[str, Any] = {
-        "params": result.params.loc[own, name].to_dict(),
-        "std_errors": result.std_errors.loc[own, name].to_dict(),
-        "p_values": result.p_values.loc[own, name].to_dict(),
-        "degrees_of_freedom": result.degrees_of_freedom.loc[own, name].to_dict(),
-        "intervals": {key: [result.lower.at[key, name], result.upper.at[key, name]] for key in own},
+        "params": result.params.loc[rows, name].to_dict(),
+        "std_errors": result.std_errors.loc[rows, name].to_dict(),
+        "p_values": result.p_values.loc[rows, name].to_dict(),
+        "degrees_of_freedom": result.degrees_of_freedom.loc[rows, name].to_dict(),
+        "intervals": {key: [result.lower.at[key, name], result.upper.at[key, name]] for key in rows},
     }
     if name in result.j_tests.index:
         test = result.j_tests.loc[name]
@@ -36,8 +36,8 @@ def _entry(result: FitContents, name: str) -> dict[str, Any]:
         "weights": result.combinations,
         "anderson_rubin": result._weak | result._anderson_rubin_sets,
     }
-    if name in result._risks:
-        entry |= {"max_gain": result._risks[name].max_gain, "max_loss": result._risks[name].max_loss}
+    if name in result._assessments:
+        entry |= {"max_gain": result._assessments[name].max_gain, "max_loss": result._assessments[name].max_loss}
     return entry | {key: found[name] for key, found in further.items() if found.get(name)}
 
 

@@ -15,15 +15,15 @@ Pieces = Sequence[tuple[float, float]]
 
 
 def _draw_intervals(axes: Axes, estimates: pd.Series, pieces: Sequence[Pieces]) -> None:
-    """A piece without an end runs to the panel's edge, and has an arrow there."""
-    for i, (estimate, own) in enumerate(zip(estimates, pieces, strict=True)):
-        style, ends = line_style(i, 1), [end for piece in own for end in piece if np.isfinite(end)]
+    """Draw each estimate with its interval. A piece without an end runs to the panel's edge, and has an arrow there."""
+    for i, (estimate, interval) in enumerate(zip(estimates, pieces, strict=True)):
+        style, ends = line_style(i, 1), [end for piece in interval for end in piece if np.isfinite(end)]
         axes.plot(estimate, i, color=style["color"], marker=style["marker"], markersize=6)
         axes.plot(ends, [i] * len(ends), linestyle="none")
     axes.margins(x=0.12)
     edges = axes.get_xlim()
-    for i, own in enumerate(pieces):
-        for piece in own:
+    for i, interval in enumerate(pieces):
+        for piece in interval:
             axes.hlines(i, *np.clip(piece, *edges), color=line_style(i, 1)["color"])
             for end, edge, arrow in zip(piece, edges, "<>", strict=True):
                 if np.isinf(end):
@@ -36,8 +36,8 @@ def interval_plot(params: pd.DataFrame, pieces: Sequence[Sequence[Pieces]], leve
     names, pieces = params.index[-_MOST_COEFFICIENTS:], pieces[-_MOST_COEFFICIENTS:]
     with styled():
         figure = StyledFigure(figsize=(6.2, 0.6 + len(names) * (0.6 + 0.25 * params.shape[1])), layout="constrained")
-        for axes, name, own in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, pieces, strict=True):
-            _draw_intervals(axes, params.loc[name], own)
+        for axes, name, intervals in zip(figure.subplots(len(names), squeeze=False)[:, 0], names, pieces, strict=True):
+            _draw_intervals(axes, params.loc[name], intervals)
             axes.set_yticks(range(params.shape[1]), list(params))
             axes.set(xlabel=name, ylim=(params.shape[1] - 0.5, -0.5))
         figure.suptitle(f"Estimates with {100 * level:g}% intervals", fontsize=10)
@@ -72,7 +72,7 @@ def singles_plot(singles: pd.DataFrame, average: pd.Series) -> Figure:
 def risk_plot(
     biases: Array, rules: Mapping[str, Array], others: Mapping[str, Array], seen: float, reach: float
 ) -> Figure:
-    """`seen` is the size of the difference between the user's estimates."""
+    """One target's risk against the bias, under each rule. `seen` is the size of the difference between the user's estimates."""
     with styled():
         figure = StyledFigure(figsize=(6.2, 4.4), layout="constrained")
         axes = figure.subplots()

@@ -26,7 +26,7 @@ class Summary(str):
         return self
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, kw_only=True)
 class FitResult(FitContents):
     """The result of `sims.fit`. It prints as its summary, and in Jupyter as a table.
 
@@ -76,12 +76,12 @@ class FitResult(FitContents):
     @property
     def max_gain(self) -> float | None:
         """The most by which the first average of two can lower the risk, as a share of the robust estimate's."""
-        return next((each.max_gain for each in self._risks.values()), None)
+        return next((each.max_gain for each in self._assessments.values()), None)
 
     @property
     def max_loss(self) -> float | None:
-        """The most by which it can raise the risk. Both are None for a rule that reads J or residuals, or is a plug-in."""
-        return next((each.max_loss for each in self._risks.values()), None)
+        """The most by which that average can raise the risk. Both are None for a plug-in, or a rule that reads J or residuals."""
+        return next((each.max_loss for each in self._assessments.values()), None)
 
     @property
     def summary(self) -> Summary:
@@ -102,7 +102,7 @@ class FitResult(FitContents):
         return frame.dropna(subset="estimate").rename_axis(["estimator", "coefficient"]).reset_index()
 
     def to_csv(self) -> str:
-        """`to_frame`, as text."""
+        """The rows of `to_frame`, as text."""
         return as_csv(self.to_frame())
 
     def to_dict(self) -> dict[str, Any]:
@@ -135,9 +135,9 @@ class FitResult(FitContents):
         """Each average's risk against the bias, in its most and its least favourable direction."""
         from sims.applied.showing import plots
 
-        curves = {name: each.limit.curves() for name, each in self._risks.items() if each.limit}
+        curves = {name: each.limit.curves for name, each in self._assessments.items() if each.limit}
         if not curves:
-            if any(each.has_no_loss for each in self._risks.values()):
+            if any(each.has_no_loss for each in self._assessments.values()):
                 raise InputError(
                     "nothing is gained at the estimated covariances, so the loss `gain` has no risk to plot"
                 )

@@ -10,21 +10,27 @@ from sims.applied.showing.contents import (
     interval_pieces,
     printed_coefficients,
     printed_name,
+    significant_digits,
 )
 
 
-def _interval(pieces: list[tuple[float, float]] | None) -> str:
-    return "" if pieces is None else " ∪ ".join(f"[{low:.4g}, {high:.4g}]" for low, high in pieces) or "empty"
+def _interval(pieces: list[tuple[float, float]] | None, digits: int) -> str:
+    return (
+        ""
+        if pieces is None
+        else " ∪ ".join(f"[{low:.{digits}g}, {high:.{digits}g}]" for low, high in pieces) or "empty"
+    )
 
 
 def summary_rows(result: FitContents) -> list[list[str]]:
     """Three for each coefficient: its estimates, standard errors and intervals."""
     rows = []
     for name in printed_coefficients(result):
-        estimates = ["" if np.isnan(value) else f"{value:.6g}" for value in result.params.loc[name]]
+        digits = significant_digits(result, name, 4)
+        estimates = ["" if np.isnan(value) else f"{value:.{max(digits, 6)}g}" for value in result.params.loc[name]]
         rows.append([printed_name(result, name), *estimates])
         rows.append(["", *(f"({value:.4g})" if np.isfinite(value) else "" for value in result.std_errors.loc[name])])
-        rows.append(["", *(_interval(interval_pieces(result, name, each)) for each in result.params)])
+        rows.append(["", *(_interval(interval_pieces(result, name, each), digits) for each in result.params)])
     return rows
 
 

@@ -1,7 +1,6 @@
 """Chen, Jacho-Chávez and Linton's average of many estimators."""
 
 from copy import copy
-from dataclasses import replace
 from functools import partial
 from math import inf
 from typing import Annotated, ClassVar, Literal
@@ -13,7 +12,6 @@ from estimators.fitting.fit import Fit
 from estimators.fitting.many import ManyInstrumentFit, Screening
 from estimators.fitting.nonlinear_many import NonlinearAverageFit, roots, roots_of_jumps
 from estimators.inference import windmeijer
-from estimators.models.jumping_moments import ByDifferences
 from estimators.models.sample import Sample
 from estimators.numerics.search import STARTS
 from sims.config.schema import Number, Whole
@@ -80,7 +78,7 @@ class ManyIv(Identified):
         each = [sample.some_moments(columns[:first] + columns[i : i + step]) for i in range(first, len(columns), step)]
         own, shared = self.residuals == "own", sample.some_moments(columns[:first]) if first else None
         if len(spec.columns) == 1 and sample.jumps(columns):
-            each = [replace(moments, function=ByDifferences(moments.function)) for moments in each]
+            each = [sample.with_wide_differences(moments) for moments in each]
             return NonlinearAverageFit(each, roots_of_jumps(each), self.weights, screening, None, None, own)
         common = (
             sample.first_fit("2sls", suspects, STARTS).params if sample.has_instruments(suspects) and not own else None

@@ -13,6 +13,7 @@ from estimators.failures import Unavailable
 from estimators.fitting.nonlinear_gmm import NonlinearFit, standardised_step, unit_free_step, weighted
 from estimators.fitting.one_step import differenced_omega
 from estimators.models.dependence import Clusters, Dependence
+from estimators.models.jumping_moments import ByDifferences
 from estimators.models.moments import Observations
 from estimators.models.nonlinear_moments import MomentFunction, NonlinearMoments, Space
 from estimators.models.rows import Rows
@@ -113,6 +114,10 @@ class NonlinearSample(Observations):
         """Whether the moments at these places jump as the coefficients move."""
         program = self._model.program(columns)
         return not program.slopes or has_jumps(self.function(program), self._model.space.starts[0])
+
+    def with_wide_differences(self, moments: NonlinearMoments) -> NonlinearMoments:
+        """One moment that jumps, with a difference over a wide step as its slope."""
+        return replace(moments, function=ByDifferences(moments.function))
 
     def has_instruments(self, suspects: tuple[int, ...]) -> bool:
         """Whether these moments are one residual times instruments."""

@@ -12,34 +12,26 @@ from estimators.inference.uncertainty import Uncertainty
 from estimators.numerics.linalg import Array
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.models import DataModel
+from sims.applied.showing.contents import COLUMNS, estimates_table
+from sims.applied.summarising.diagnostics import Pieces
 from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 from sims.estimation.method import Method
 
-COLUMNS = ("params", "std_errors", "lower", "upper", "p_values", "degrees_of_freedom")
-
 
 class Estimates(NamedTuple):
-    """One estimator's `table`, with the `COLUMNS`, and the covariance of its rows if one describes them.
+    """One estimator's `table`, and the covariance of its rows if one describes them.
 
-    The rows that `rest_on_one_unit` have no error and no interval.
+    The table has the `COLUMNS`, and `lone`, which marks the rows that rest on one unit and so have no error.
     """
 
     table: pd.DataFrame
     cov: pd.DataFrame | None
-    rest_on_one_unit: list[str]
 
 
-def _table(names: Sequence[str], estimates: Array, **known: Array) -> pd.DataFrame:
-    """What is not `known` is blank. The further column `lone` marks the rows that rest on one unit."""
-    columns = dict.fromkeys(COLUMNS, np.full(1, np.nan)) | {"params": estimates, "lone": np.zeros(1, bool)} | known
-    return pd.DataFrame(
-        {key: np.broadcast_to(np.ravel(each), len(names)) for key, each in columns.items()}, list(names)
-    )
-
-
-def _with_errors(names: Sequence[str], estimates: Array, uncertainty: Uncertainty, level: float) -> pd.DataFrame:
+def wald_table(names: Sequence[str], estimates: Array, uncertainty: Uncertainty, level: float) -> pd.DataFrame:
+    """The estimates with their standard errors, and the intervals and p-values that follow from those."""
     (lower, upper), distribution = uncertainty.about(estimates, level), uncertainty.distribution
-    return _table(
+    return estimates_table(
         names,
         estimates,
         std_errors=uncertainty.errors,
@@ -51,26 +43,26 @@ def _with_errors(names: Sequence[str], estimates: Array, uncertainty: Uncertaint
     )
 
 
-def with_interval(table: pd.DataFrame, lower: Array | float, upper: Array | float) -> pd.DataFrame:
-    """With an interval that does not come from the standard error. It gets no p-value, which could contradict it."""
+def _with_interval(table: pd.DataFrame, lower: Array | float, upper: Array | float) -> pd.DataFrame:
+    """The table with an interval that does not come from the standard error. It gets no p-value, which could contradict it."""
     ends = (np.broadcast_to(np.ravel(end)[: len(table)], len(table)) for end in (lower, upper))
     return table.assign(**dict(zip(("lower", "upper"), ends, strict=True)), p_values=np.nan, degrees_of_freedom=np.nan)
 
 
 def _focused(fitted: Fitted, name: str, method: Method, focus: Focus, names: Sequence[str]) -> pd.DataFrame:
-    """After averaging or selection no standard error describes the estimate."""
-    on, estimates = fitted.on, method.estimates(fitted.on, name, focus)
+    """The table of a focus's targets. After averaging or selection no standard error describes the estimate."""
+    estimation, estimates = fitted.on, method.estimates(fitted.on, name, focus)
     if method.members:
-        table = _table(names, estimates, lone=method.rests_on_one_unit(on, name, focus))
+        table = estimates_table(names, estimates, lone=method.rests_on_one_unit(estimation, name, focus))
     else:
-        table = _with_errors(names, estimates, on.uncertainty(name, focus), fitted.level)
-        if on.fit(name).interval is None and getattr(method, "interval", None) != "anderson_rubin":
+        table = wald_table(names, estimates, estimation.uncertainty(name, focus), fitted.level)
+        if estimation.fit(name).interval is None and getattr(method, "interval", None) != "anderson_rubin":
             return table
-    return with_interval(table, *method.confidence_region(on, name, fitted.level, focus).hull)
+    return _with_interval(table, *method.confidence_region(estimation, name, fitted.level, focus).hull)
 
 
 def _own_coefficients(fitted: Fitted, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Their table, and their derivatives by the fit's parameters."""
+    """The table of an estimator's own coefficients, and their derivatives by the fit's parameters."""
     fit, model = fitted.on.fit(name), fitted.models.model_of(name)
     params, slopes, names = fit.params, np.eye(fit.params.shape[-1]), list(model.spec.columns)
     shown, partialled = len(names), list[str]()
@@ -84,27 +76,27 @@ def _own_coefficients(fitted: Fitted, name: str) -> tuple[pd.DataFrame, pd.DataF
             partialled = [names[model.columns.x.index(column)] for column in model.effects]
     params, slopes = params[..., :shown], slopes[:shown]
     names = names[: len(slopes)]
-    table = _table(names, params)
+    table = estimates_table(names, params, lone=False)
     if fit.has_cov:
-        table = _with_errors(names, params, fitted.on.uncertainty_by(name, slopes), fitted.level)
+        table = wald_table(names, params, fitted.on.uncertainty_by(name, slopes), fitted.level)
     if fit.errors in ("adjusted", "hc2"):
         # The fit knows nothing of the clusters' own effects, which were taken out before it.
         is_effect = table.index.isin(partialled)
         table.loc[is_effect, list(COLUMNS[1:])] = np.nan
         table["lone"] |= is_effect
-    return with_interval(table, *fit.interval) if fit.interval else table, pd.DataFrame(slopes, index=names)
+    return _with_interval(table, *fit.interval) if fit.interval else table, pd.DataFrame(slopes, index=names)
 
 
 def _slopes_of_targets(fitted: Fitted, name: str) -> pd.DataFrame:
-    """Their derivatives by the fit's parameters, for the delta method."""
-    on, fit = fitted.on, fitted.on.fit(name)
-    shared = on.estimator_set.spec_of(name).shared(np.eye(fit.params.shape[-1]), fit)
-    slopes = on.spec.focus.gradient(on.coefficients(name)) @ shared.mT
+    """The targets' derivatives by the fit's parameters, for the delta method."""
+    estimation, fit = fitted.on, fitted.on.fit(name)
+    shared = estimation.estimator_set.spec_of(name).shared(np.eye(fit.params.shape[-1]), fit)
+    slopes = estimation.spec.focus.gradient(estimation.coefficients(name)) @ shared.mT
     return pd.DataFrame(slopes.reshape(slopes.shape[-2:]), index=fitted.targets.names)
 
 
 def _with_rows(table: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
-    """The new rows replace those of their names, or else go last."""
+    """The table with new rows, which replace those of their names, or else go last."""
     order = list(dict.fromkeys([*table.index, *new.index]))
     return pd.concat([table.drop(new.index, errors="ignore"), new]).loc[order]
 
@@ -136,4 +128,37 @@ def estimates_of(fitted: Fitted, name: str) -> Estimates:
     if unknown_rows := [each.name for each in blank if each.name not in estimated]:
         table = table.drop(unknown_rows, errors="ignore")
     cov = _covariance(fitted, name, table, slopes) if slopes is not None and fitted.on.fit(name).has_cov else None
-    return Estimates(table[list(COLUMNS)], cov, list(table.index[table["lone"].to_numpy(dtype=bool)]))
+    return Estimates(table, cov)
+
+
+def _projected(wald: Estimates, regressor: str, low: float, high: float) -> pd.DataFrame:
+    """Every coefficient's ends: the union of its Wald intervals over the regressor's values from `low` to `high`.
+
+    Given that value, the others are least squares, and move linearly with it. This is a projection: Dufour (1997).
+    """
+    assert wald.cov is not None
+    table, with_regressor = wald.table, wald.cov[regressor]
+    slopes = with_regressor / with_regressor[regressor]
+    quantiles = (table["upper"] - table["params"]) / table["std_errors"]
+    half = quantiles * np.sqrt((table["std_errors"] ** 2 - slopes * with_regressor).clip(lower=0))
+    moves = [(slopes * (end - table.at[regressor, "params"])).mask(slopes == 0, 0) for end in (low, high)]
+    return pd.DataFrame(
+        {"lower": table["params"] + np.minimum(*moves) - half, "upper": table["params"] + np.maximum(*moves) + half}
+    )
+
+
+def under_weak_instruments(fitted: Fitted, found: Estimates, robust: Estimates, sets: dict[str, Pieces]) -> Estimates:
+    """The estimates with the intervals for a weak first stage, where Wald's cover too little.
+
+    The weak regressor gets the hull of its Anderson–Rubin set, and the other coefficients what follows from that.
+    `robust` is the estimator itself, or its robust member. Without a set, and for a nonlinear focus, nothing is knwald.
+    """
+    ends = pd.DataFrame(np.nan, found.table.index, ["lower", "upper"])
+    for regressor, pieces in sets.items():
+        hull = (np.nan, np.nan) if pieces is None else (pieces[0][0], pieces[-1][1]) if pieces else (np.inf, -np.inf)
+        if pieces and robust.cov is not None and regressor in robust.cov:
+            ends = _projected(robust, regressor, *hull).reindex(ends.index)
+        ends.loc[ends.index == regressor] = hull
+    if fitted.targets.focus.function:
+        ends.loc[ends.index.isin(fitted.targets.names)] = np.nan
+    return found._replace(table=_with_interval(found.table, ends["lower"].to_numpy(), ends["upper"].to_numpy()))

@@ -13,7 +13,7 @@ from sims.estimation.models.nonlinear import NonlinearModel
 
 
 def _tree(source: object) -> ast.expr:
-    """Of an expression, a number, or a list or mapping of them."""
+    """The syntax tree of an expression, a number, or a list or mapping of them."""
     if isinstance(source, dict):
         source = list(source.values())
     if isinstance(source, list):
@@ -31,7 +31,7 @@ def _multiplied(whole: ast.expr, name: str) -> list[ast.expr]:
     for part in ast.walk(whole):
         match part:
             case ast.Call(func=ast.Name(id="dot"), args=[left, right]) | ast.BinOp(left, ast.MatMult(), right):
-                others += [other for own, other in ((left, right), (right, left)) if _is_name(own, name)]
+                others += [other for side, other in ((left, right), (right, left)) if _is_name(side, name)]
     return others if len(others) == sum(_is_name(part, name) for part in ast.walk(whole)) else []
 
 
@@ -52,7 +52,7 @@ def _parts(tree: ast.expr, equations: Mapping[str, ast.expr], model: Model) -> I
 
 
 def _text(tree: ast.expr) -> str:
-    """A bare number in brackets would read as an index."""
+    """A column's label. A bare number gets parentheses, since in brackets it would read as an index."""
     text = ast.unparse(tree)
     if isinstance(tree, ast.Constant) and tree.value == 1:
         return "const"
@@ -60,7 +60,7 @@ def _text(tree: ast.expr) -> str:
 
 
 def _columns_of(coefficient: Coefficient, model: NonlinearModel) -> list[str] | None:
-    """One for each component, if it multiplies the same ones wherever it stands."""
+    """The column of each of a coefficient's components, if it multiplies the same ones wherever it stands."""
     section = model.section
     equations = {name: _tree(source) for name, source in section.equations.items() if source is not None}
     whole = ast.List([*equations.values(), _tree([section.moments, section.suspect, section.objective])])

@@ -14,7 +14,7 @@ from sims.applied.fitting.models import DataModel
 
 
 def _of_linear_model(fitted: Fitted, name: str) -> Array:
-    """(n,), on the model's rows. The sample's columns are already net of the effects, and multiplied by √weight."""
+    """The residuals (n,) on the model's rows. The sample's columns are already net of the effects, and multiplied by √weight."""
     fit, sample = fitted.on.fit(name), cast(Sample, fitted.on.sample_of(name))
     if isinstance(fit, LinearFit) and fit.plain_residuals:
         residuals = fit.residuals
@@ -37,7 +37,7 @@ def _shares(fitted: Fitted, name: str) -> dict[str, float]:
 
 
 def _on_all_rows(fitted: Fitted, name: str) -> Array:
-    """Of a fit to data; NaN in the rows that it does not use, and throughout for a model that has no outcome."""
+    """A base estimator's residuals: NaN in the rows that it does not use, and throughout for a model without an outcome."""
     model, residuals = fitted.models.model_of(name), np.full(len(fitted.data.index), np.nan)
     if isinstance(model, DataModel):
         residuals[fitted.places[model.row_rule.used]] = _of_linear_model(fitted, name)
@@ -45,7 +45,7 @@ def _on_all_rows(fitted: Fitted, name: str) -> Array:
 
 
 def residuals_of(fitted: Fitted) -> pd.DataFrame:
-    """A column for each estimator. An average's is the outcome less its members' averaged fitted values."""
+    """The residuals, with a column for each estimator. An average's is the outcome less its members' averaged fitted values."""
     columns: dict[str, Array | float] = {}
     for name in fitted.on.estimator_set.shown:
         shares = _shares(fitted, name)

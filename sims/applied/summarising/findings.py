@@ -1,6 +1,7 @@
 """A fit's findings in words."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -9,10 +10,9 @@ from estimators.averaging.combined import SelectedFit
 from estimators.inference.uncertainty import ONE_UNIT, Uncertainty
 from estimators.models.dependence import Clusters, Serial
 from sims.applied.fitting.fitted import Fitted
-from sims.applied.showing.contents import FitContents, printed_name
-from sims.applied.showing.diagnostics import WEAK, Pieces
-from sims.applied.showing.risk import AverageRisk
-from sims.applied.words import chi_squared_in_words, some_of
+from sims.applied.showing.contents import FitContents, Sentence, printed_name
+from sims.applied.summarising.diagnostics import WEAK, Pieces
+from sims.applied.words import chi_squared_in_words, hausman_in_words, risk_in_words, some_of, weight_in_words
 from sims.estimation.combining import Combining
 from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 
@@ -20,7 +20,7 @@ _MOST_TESTS, _MOST_NAMES, _MOST_MEMBERS = 8, 5, 8
 
 
 def _uncertainty(fitted: Fitted, name: str) -> Uncertainty:
-    """Of a base estimator's first coefficient, which tells the kind of its errors and quantiles."""
+    """The uncertainty of a base estimator's first coefficient, which tells the kind of its errors and quantiles."""
     return fitted.on.uncertainty_by(name, np.ones((1, 1)))
 
 
@@ -123,15 +123,10 @@ def _choices(fitted: Fitted, result: FitContents) -> Iterator[str]:
             yield f"Selected{whose}: {chosen}, which has the lowest {method.rule.upper()} ({scores})."
         elif len(weights) == 2:
             robust, efficient = (result.meanings.get(member, member) for member in weights)
-            shares = f"{fit.weight.item():.4f} on the {efficient} estimate, the rest on the {robust} one"
-            yield f"Weight{f' of {name}' * (name != 'averaged')}: {shares}, by {rule_in_words(fitted, result, name)}."
+            shares = weight_in_words(fit.weight.item(), robust, efficient, rule_in_words(fitted, result, name))
+            yield f"Weight{f' of {name}' * (name != 'averaged')}: {shares}."
         else:
             yield f"Weights of {name}: {_leading(weights, '{value:.4g} on {member}', lowest=False)}."
-
-
-def _risks(fitted: Fitted, result: FitContents) -> Iterator[str | AverageRisk]:
-    for name, risk in result._risks.items():
-        yield f"{risk.label}No bound on the risk is known for a plug-in rule." if fitted.has_plugin_rule(name) else risk
 
 
 def _robust_in_words(result: FitContents) -> str:
@@ -163,8 +158,8 @@ def on_intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
     if told:
         yield f"Anderson–Rubin intervals ({', '.join(told)}) span the values that this test accepts."
     weak: dict[tuple[str, bool], list[str]] = {}
-    for name, own in result._weak.items():
-        for regressor, pieces in own.items():
+    for name, sets in result._weak.items():
+        for regressor, pieces in sets.items():
             weak.setdefault((regressor, pieces is not None), []).append(name)
     for (regressor, has_set), names in weak.items():
         start, whose = f"The first-stage F of {regressor} is below {WEAK}, so", f"({', '.join(names)})"
@@ -251,17 +246,13 @@ def _j_tests(fitted: Fitted, result: FitContents) -> Iterator[str]:
 
 
 def _hausman_tests(fitted: Fitted, result: FitContents) -> Iterator[str]:
-    """Many subsets of the suspect blocks would drown the rest, so those of the listed estimators then stand alone."""
+    """A sentence on each of Hausman's tests. Where many subsets would drown the rest, only listed estimators get one."""
     tests, targets = result.hausman_tests, tested_in_words(fitted, result)
     shown = tests
     if len(tests) > _MOST_TESTS:
         shown = tests[tests.index.get_level_values("efficient").isin(result.params.columns)]
     for (robust, efficient), test in shown.iterrows():
-        start = f"Hausman, {efficient} against {robust}, on {targets}:"
-        if np.isnan(test["statistic"]):
-            yield f"{start} not available, because the covariance of their difference is not finite."
-        else:
-            yield f"{start} {chi_squared_in_words(*test)}; a small p speaks against {efficient}, if {robust} is consistent."
+        yield hausman_in_words(test.tolist(), robust, efficient, targets)
     if len(shown) < len(tests):
         yield f"Hausman's tests of {len(tests) - len(shown)} more subsets are not shown; the JSON form has them."
 
@@ -284,17 +275,18 @@ def _first_stages(result: FitContents) -> Iterator[str]:
         yield f"First stage of {regressor}, {' and '.join(names)}: {found}."
 
 
-def findings(fitted: Fitted, result: FitContents) -> Iterator[str | AverageRisk]:
+def findings(fitted: Fitted, result: FitContents) -> Iterator[Sentence]:
     """The sentences between the table and the notes."""
     if result.meanings:
         yield " and ".join(f"`{name}` is the {meaning} estimate" for name, meaning in result.meanings.items()) + "."
     for name, found in result.diagnostics.items():
         yield f"{name}: {', '.join(f'{key} {value:g}' for key, value in found.items())}."
     yield from _choices(fitted, result)
-    yield from _risks(fitted, result)
+    for name, assessment in result._assessments.items():
+        yield partial(risk_in_words, assessment, f"{name}: " * (len(result._assessments) > 1))
     yield from _intervals(fitted, result)
-    for name, own in result._anderson_rubin_sets.items():
-        for regressor, pieces in own.items():
+    for name, sets in result._anderson_rubin_sets.items():
+        for regressor, pieces in sets.items():
             start, f_stat = f"Anderson–Rubin {100 * result.level:g}% set", result.first_stage["f_stat"][name, regressor]
             yield _anderson_rubin(f"{start} for {regressor}, {name}:", pieces, is_weak=not f_stat >= WEAK)
     yield from _j_tests(fitted, result)

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.matrix import origin_of
 from sims.applied.fitting.models import DataModel
-from sims.applied.showing import findings
 from sims.applied.showing.contents import FitContents, folded_dummies
+from sims.applied.summarising import findings
 
 
 def caption(fitted: Fitted) -> str:

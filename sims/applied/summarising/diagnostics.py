@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
-from typing import NamedTuple, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -25,10 +25,12 @@ from sims.estimation.intervals import DEFAULT_INTERVAL
 WEAK = 10
 #: The pieces of a set, or None if it could not be computed.
 Pieces = list[tuple[float, float]] | None
+#: An estimator → a regressor → its Anderson–Rubin set.
+SetsByEstimator = dict[str, dict[str, Pieces]]
 
 
 def j_tests(fitted: Fitted) -> pd.DataFrame:
-    """A row for each estimator that has one."""
+    """The J tests, with a row for each estimator that has one."""
     rows, estimators = {}, fitted.on.estimator_set
     for name in (name for name in estimators.shown if estimators.methods[name].offers.j):
         fit = fitted.on.fit(name)
@@ -38,7 +40,7 @@ def j_tests(fitted: Fitted) -> pd.DataFrame:
 
 
 def listed_as(estimators: EstimatorSet, name: str) -> str:
-    """A candidate that an option made goes by the name of a listed estimator that is the same, if there is one."""
+    """The name to show: a candidate that an option made goes by that of an equal listed estimator, if there is one."""
 
     def meaning(each: str) -> object:
         return estimators.spec_of(each), estimators.methods[each].store_key(each, estimators)
@@ -50,7 +52,7 @@ def listed_as(estimators: EstimatorSet, name: str) -> str:
 
 
 def _in_words(estimators: EstimatorSet, name: str, member: str) -> str:
-    """A member of the estimator of this name."""
+    """What a sentence calls this member of the estimator `name`."""
     if (family := estimators.family_of(name)) is None or member == family.base:
         return listed_as(estimators, member)
     label = family.labels[estimators.methods[name].members.index(member)]
@@ -58,13 +60,13 @@ def _in_words(estimators: EstimatorSet, name: str, member: str) -> str:
 
 
 def hausman_tests(fitted: Fitted) -> pd.DataFrame:
-    """A row for each robust and efficient estimator that an average or a selection joins, on the targets.
+    """Hausman's test of each robust and efficient estimator that an average or a selection joins, on the targets.
 
     Where several join a pair, the first decides the covariance. A pre-test goes first, so that its weight follows from
     the test that is shown. A member that is itself an average or a selection is not normal, and gets no test.
     Of the candidates of `optional`, the largest and the smallest are compared.
     """
-    on, estimators = fitted.on, fitted.on.estimator_set
+    estimators = fitted.on.estimator_set
     joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
     tests: dict[tuple[str, str], HausmanTest] = {}
     for name, method in sorted(joining.items(), key=lambda item: not item[1].entry.is_test):
@@ -73,7 +75,7 @@ def hausman_tests(fitted: Fitted) -> pd.DataFrame:
             pair = _in_words(estimators, name, robust), _in_words(estimators, name, other)
             if pair not in tests and robust not in joining and other not in joining:
                 with blaming(name):
-                    tests[pair] = HausmanTest.of(method.true_pair(on, other, on.spec.focus))
+                    tests[pair] = HausmanTest.of(method.true_pair(fitted.on, other, estimators.spec.focus))
     index = pd.MultiIndex.from_tuples(list(tests), names=["robust", "efficient"])
     return pd.DataFrame(list(tests.values()), index=index, columns=list(HausmanTest._fields))
 
@@ -97,7 +99,7 @@ def _instrumented(fitted: Fitted, names: Sequence[str]) -> Iterator[tuple[str, D
 
 
 def _pieces(region: Region) -> Pieces:
-    """With neighbours joined."""
+    """The region's pieces, with neighbours joined."""
     if region.failed.any():
         return None
     joined: list[tuple[float, float]] = []
@@ -111,22 +113,6 @@ def _anderson_rubin(regressor: str, moments: LinearMoments, errors: Errors, leve
     return {regressor: _pieces(weak_instruments.anderson_rubin(moments, errors, level))}
 
 
-class Strength(NamedTuple):
-    """Of the instruments.
-
-    Attributes
-    ----------
-    first_stages : by estimator and regressor.
-    sets : an estimator → the Anderson–Rubin set of its one endogenous regressor. A model has that of its estimator
-        with the fewest instruments, and those of any that are weak.
-    weak : an estimator → each regressor whose instruments are weak, with that set. Several regressors have none.
-    """
-
-    first_stages: pd.DataFrame
-    sets: dict[str, dict[str, Pieces]]
-    weak: dict[str, dict[str, Pieces]]
-
-
 def robust_members(estimators: EstimatorSet) -> dict[str, str]:
     """An average or a selection whose interval is left to the default → the estimator that this rests on."""
     joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
@@ -135,8 +121,12 @@ def robust_members(estimators: EstimatorSet) -> dict[str, str]:
     }
 
 
-def instrument_strength(fitted: Fitted) -> Strength:
-    """An estimator counts as weak only if it was told no interval."""
+def instrument_strength(fitted: Fitted) -> tuple[pd.DataFrame, SetsByEstimator, SetsByEstimator]:
+    """The first stages by estimator and regressor, the Anderson–Rubin sets to show, and the weak regressors.
+
+    A model with one endogenous regressor shows the set of its estimator with the fewest instruments, and of any that
+    is weak. An estimator counts as weak only if it was told no interval. Several weak regressors have no sets.
+    """
     estimators, robust = fitted.on.estimator_set, robust_members(fitted.on.estimator_set)
     stages, weak, smallest = {}, dict[str, dict[str, Pieces]](), dict[DataModel, tuple[int, str]]()
     set_of: dict[str, Callable[[], dict[str, Pieces]]] = {}
@@ -156,8 +146,8 @@ def instrument_strength(fitted: Fitted) -> Strength:
             smallest[model] = moments.count, name
     with_sets = [*(name for _, name in smallest.values()), *(name for name in weak if name in estimators.shown)]
     sets = {name: set_of[name]() for name in with_sets if estimators.spec_of(name).endogenous == 1}
-    weak = {name: weak[own] for name in estimators.shown if (own := robust.get(name, name)) in weak}
-    return Strength(pd.DataFrame.from_dict(stages, orient="index"), sets, weak)
+    weak = {name: weak[member] for name in estimators.shown if (member := robust.get(name, name)) in weak}
+    return pd.DataFrame.from_dict(stages, orient="index"), sets, weak
 
 
 def single_estimates(fitted: Fitted) -> pd.DataFrame | None:

@@ -1,28 +1,30 @@
-"""The one builder of a fit's result, whether a formula or a YAML file asked for it."""
+"""Builds a fit's result, whether a formula or a YAML file asked for it."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
-import numpy as np
 import pandas as pd
 
+from estimators.averaging.assessment import Assessment
 from estimators.averaging.combined import SelectedFit
+from estimators.averaging.extremes import LimitRisk
 from estimators.models.dependence import Clusters
+from estimators.numerics.linalg import finite
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.matrix import origin_of
 from sims.applied.fitting.models import DataModel
-from sims.applied.showing import diagnostics, findings
-from sims.applied.showing.estimates import COLUMNS, estimates_of
-from sims.applied.showing.labels import coefficient_labels
-from sims.applied.showing.residuals import residuals_of
+from sims.applied.showing.contents import side_by_side
 from sims.applied.showing.result import FitResult
-from sims.applied.showing.risk import AverageRisk
-from sims.applied.showing.table_note import caption, table_note
-from sims.applied.showing.weak import under_weak_instruments
+from sims.applied.summarising import diagnostics, findings
+from sims.applied.summarising.estimates import estimates_of, under_weak_instruments
+from sims.applied.summarising.labels import coefficient_labels
+from sims.applied.summarising.residuals import residuals_of
+from sims.applied.summarising.table_note import caption, table_note
 from sims.estimation.estimator_set import blaming
+from sims.estimation.methods.average import Average
 
 
-def _tables(fitted: Fitted, weak: dict[str, dict[str, diagnostics.Pieces]]) -> dict[str, Any]:
+def _tables(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[str, Any]:
     """Each of the `COLUMNS`, with a column for each estimator; the covariances; and the rows that have no error."""
     found = {}
     for name in fitted.on.estimator_set.shown:
@@ -33,17 +35,13 @@ def _tables(fitted: Fitted, weak: dict[str, dict[str, diagnostics.Pieces]]) -> d
     for name, sets in weak.items():
         member = robust.get(name, name)
         found[name] = under_weak_instruments(fitted, wald[name], wald.get(member) or estimates_of(fitted, member), sets)
-    index = pd.Index(list(dict.fromkeys(name for each in found.values() for name in each.table.index.tolist())))
-    # One array for all, since pandas takes a millisecond to align a single column.
-    values = np.full((len(COLUMNS), len(index), len(found)), np.nan)
-    for place, each in enumerate(found.values()):
-        values[:, index.get_indexer(each.table.index), place] = each.table.to_numpy().T
-    tables = {key: pd.DataFrame(own, index, list(found)) for key, own in zip(COLUMNS, values, strict=True)}
+    tables = {name: each.table for name, each in found.items()}
     cov = {name: each.cov for name, each in found.items() if each.cov is not None}
-    return {**tables, "cov": cov, "_lone": {name: each.rest_on_one_unit for name, each in found.items()}}
+    lone = {name: list(table.index[table["lone"].to_numpy(dtype=bool)]) for name, table in tables.items()}
+    return {**side_by_side(tables), "cov": cov, "_lone": lone}
 
 
-def _interval_kinds(fitted: Fitted, weak: dict[str, dict[str, diagnostics.Pieces]]) -> dict[str, str]:
+def _interval_kinds(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[str, str]:
     """An estimator → its interval for the targets, if it joins others, was told one, or has weak instruments for them."""
     estimators, kinds = fitted.on.estimator_set, {}
     for name in estimators.shown:
@@ -66,35 +64,47 @@ def _counts(fitted: Fitted) -> dict[str, dict[str, int]]:
 
 def _choices(fitted: Fitted) -> dict[str, str]:
     """Each selection's chosen candidate, by the name of its column if it has one."""
-    on, estimators = fitted.on, fitted.on.estimator_set
-    choices = {}
-    for name in (name for name in estimators.shown if isinstance(on.fit(name), SelectedFit)):
-        label = estimators.member_labels(name)[on.selected(name).choice.item()]
+    estimators, choices = fitted.on.estimator_set, {}
+    for name in (name for name in estimators.shown if isinstance(fitted.on.fit(name), SelectedFit)):
+        label = estimators.member_labels(name)[fitted.on.selected(name).choice.item()]
         choices[name] = label if estimators.family_of(name) else diagnostics.listed_as(estimators, label)
     return choices
 
 
 def _combinations(fitted: Fitted) -> dict[str, dict[str, float]]:
     """Each average's and selection's weights on its members."""
-    on, methods = fitted.on, fitted.on.estimator_set.methods
+    estimators = fitted.on.estimator_set
     return {
         name: {
-            label: on.combined(name).member_weight(place).item()
-            for place, label in enumerate(on.estimator_set.member_labels(name))
+            label: fitted.on.combined(name).member_weight(place).item()
+            for place, label in enumerate(estimators.member_labels(name))
         }
-        for name in on.estimator_set.shown
-        if methods[name].members
+        for name in estimators.shown
+        if estimators.methods[name].members
     }
 
 
-def _risks(fitted: Fitted) -> dict[str, AverageRisk]:
-    """Of each average of two."""
+def _assessment(fitted: Fitted, name: str) -> Assessment:
+    """The assessment of the average of two with this name."""
+    estimation, average = fitted.on, cast(Average, fitted.on.estimator_set.methods[name])
+    pair, limit = estimation.combined(name).pair, None
+    if average.reads_loss and not pair.robust_risk.item():
+        return Assessment(pair.robust.shape[-1], has_no_loss=True)
+    if not (average.entry.reads_fits or fitted.has_plugin_rule(name)):
+        true_pair = average.true_pair(estimation, average.members[1], estimation.spec.focus)
+        seen, true = (each.of_sample((1, 1), (0, 0)) for each in (pair, true_pair))
+        if finite(true.joint.difference, 2) and seen.robust_risk > 0:
+            limit = LimitRisk(average.function, seen, true.joint)
+    return Assessment.of(pair, average.dominance(pair), average.can_dominate(estimation.estimator_set), limit)
+
+
+def _assessments(fitted: Fitted) -> dict[str, Assessment]:
+    """Each average of two → its assessment."""
     pairs = [name for name in fitted.on.estimator_set.shown if len(fitted.on.estimator_set.methods[name].members) == 2]
-    names = [name for name in pairs if not isinstance(fitted.on.fit(name), SelectedFit)]
-    return {name: AverageRisk.of(fitted, name, f"{name}: " * (len(names) > 1)) for name in names}
+    return {name: _assessment(fitted, name) for name in pairs if not isinstance(fitted.on.fit(name), SelectedFit)}
 
 
-def _headline(fitted: Fitted, kinds: dict[str, str], risks: dict[str, AverageRisk]) -> dict[str, Any]:
+def _headline(fitted: Fitted, kinds: dict[str, str], assessments: dict[str, Assessment]) -> dict[str, Any]:
     """The attributes that describe the request's one average and one selection, if it names such."""
     if fitted.request.headline is None:
         return {}
@@ -104,9 +114,9 @@ def _headline(fitted: Fitted, kinds: dict[str, str], risks: dict[str, AverageRis
         "weight": fitted.on.combined(average).weight.item(),
         "selected": candidates[selected.choice.item()],
         "criteria": pd.Series(selected.scores.ravel(), index=candidates, name=fitted.request.criterion),
-        "dominance": risks[average].holds,
-        "gain_ratio": risks[average].ratio,
-        "guarantee": risks[average].guaranteed,
+        "dominance": assessments[average].dominance,
+        "gain_ratio": assessments[average].gain_ratio,
+        "guarantee": assessments[average].guarantee,
         "two_step": fitted.targets.names[0] if kinds[average] == "two_step" else None,
     }
 
@@ -123,10 +133,10 @@ def _dummies(fitted: Fitted) -> dict[str, list[str]]:
 
 
 def result_of(fitted: Fitted) -> FitResult:
-    """With its tables, its diagnostics and its sentences."""
+    """The fit's result, with its tables, its diagnostics and its sentences."""
     shown, names = fitted.on.estimator_set.shown, fitted.targets.names
     focused = fitted.models.study.section.focus is not None
-    risks = _risks(fitted)
+    assessments = _assessments(fitted)
     first_stage, sets, weak = diagnostics.instrument_strength(fitted)
     kinds = _interval_kinds(fitted, weak)
     numbers = {name: fitted.on.fit(name).diagnostics for name in shown}
@@ -145,7 +155,7 @@ def result_of(fitted: Fitted) -> FitResult:
         singles=diagnostics.single_estimates(fitted),
         anderson_rubin=next(iter(sets.values()), {}),
         diagnostics={
-            name: {key: float(each.item()) for key, each in own.items()} for name, own in numbers.items() if own
+            name: {key: float(each.item()) for key, each in found.items()} for name, found in numbers.items() if found
         },
         combinations=_combinations(fitted),
         targets=names if focused else [],
@@ -158,16 +168,16 @@ def result_of(fitted: Fitted) -> FitResult:
         _counts=_counts(fitted),
         _choices=_choices(fitted),
         _anderson_rubin_sets=sets,
-        _risks=risks,
+        _assessments=assessments,
         _weak=weak,
         **_tables(fitted, weak),
-        **_headline(fitted, kinds, risks),
+        **_headline(fitted, kinds, assessments),
     )
     return replace(
         result,
         notes=[*result.notes, *findings.blanks(result)],
         _heading=findings.heading(fitted, result),
-        _findings=list(findings.findings(fitted, result)),
+        _sentences=list(findings.findings(fitted, result)),
         _caption=caption(fitted),
         _table_note=" ".join(table_note(fitted, result)),
     )
