@@ -21,8 +21,11 @@ class HausmanTest(NamedTuple):
 
     @classmethod
     def of(cls, pair: Pair) -> "HausmanTest":
-        """From a pair of one sample."""
-        statistic, df = hausman_statistic(pair)
+        """The test of one sample's pair. With few clusters, the statistic is the χ² value that has the tail of its F."""
+        statistic, df = _wald(pair)
+        if np.isfinite(pair.clusters):
+            factor, rest = _hotelling(df, pair.clusters)
+            statistic = np.minimum(special.chdtri(df, special.fdtrc(df, rest, statistic * factor)), statistic)
         return cls(statistic.item(), df.item(), special.chdtrc(df, statistic).item())
 
 
@@ -79,15 +82,21 @@ def _wald(pair: Pair) -> tuple[Array, Array]:
     return statistic, df
 
 
-def hausman_statistic(pair: Pair) -> tuple[Array, Array]:
-    """The χ² statistic and its degrees of freedom, each (...).
+def _hotelling(df: Array, clusters: float) -> tuple[Array, Array]:
+    """From G clusters, the Wald statistic times (G − df) / (G·df) is F(df, G − df), as Hotelling's is: Hansen (2007).
 
-    From G clusters, the Wald statistic times (G − df) / (G·df) is F(df, G − df), as Hotelling's is: Hansen (2007).
-    This is then the χ² value with the same tail.
+    This gives that factor, and G − df.
     """
+    rest = np.maximum(clusters - df, 1)
+    return rest / (clusters * df), rest
+
+
+def hausman_accepts(pair: Pair, level: float) -> Array:
+    """1 where the test does not reject at the significance `level`, 0 where it does, and NaN without a statistic."""
     statistic, df = _wald(pair)
-    if np.isinf(pair.clusters):
-        return statistic, df
-    rest = np.maximum(pair.clusters - df, 1)
-    tail = special.fdtrc(df, rest, statistic * rest / (pair.clusters * df))
-    return np.minimum(special.chdtri(df, tail), statistic), df
+    every_df = np.arange(1, pair.robust.shape[-1] + 1)
+    critical = special.chdtri(every_df, level)
+    if np.isfinite(pair.clusters):
+        factor, rest = _hotelling(every_df, pair.clusters)
+        critical = np.maximum(critical, special.fdtri(every_df, rest, 1 - level) / factor)
+    return missing_with(statistic <= critical[df - 1], statistic)

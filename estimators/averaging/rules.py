@@ -8,7 +8,7 @@ from typing import cast
 import numpy as np
 from scipy import special
 
-from estimators.averaging.hausman import hausman_statistic
+from estimators.averaging.hausman import hausman_accepts
 from estimators.averaging.pair import NEGLIGIBLE, Pair
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
@@ -122,6 +122,4 @@ def j_pretest(pair: Pair, level: float = 0.05) -> Array:
 
 def hausman_pretest(pair: Pair, level: float = 0.05) -> Array:
     """The efficient estimate unless Hausman's test of the targets' difference rejects."""
-    statistic, df = hausman_statistic(pair)
-    critical = special.chdtri(np.arange(pair.robust.shape[-1] + 1), level)
-    return missing_with(statistic <= critical[df], statistic)
+    return hausman_accepts(pair, level)

@@ -191,6 +191,17 @@ def test_a_fit_of_one_target_has_the_extremes_of_combine(mroz, rule):
     assert f"at most {found.max_gain:.1%} and raises it by at most {found.max_loss:.1%}" in found.summary
 
 
+def test_the_bounds_of_a_pre_test_have_its_critical_value_for_few_clusters(mroz):
+    formula, rule = "lwage ~ 1 + exper + [educ ~ motheduc + fatheduc]", {"rule": "hausman_pretest", "focus": "educ"}
+    found = sims.fit(mroz.assign(group=np.arange(len(mroz)) % 428 // 54), formula, "huseduc", cluster="group", **rule)
+    pair = found._assessments["averaged"].limit.pair
+    joint, critical = pair.joint, stats.f.isf(0.05, 1, pair.clusters - 1) * pair.clusters / (pair.clusters - 1)
+    assert pair.clusters == pytest.approx(8, abs=0.1)
+    # Without a bias, the change in risk is that of the efficient estimate times E[T²; T² ≤ critical].
+    gain = (1 - joint.efficient / joint.robust).item() * stats.chi2.cdf(critical, 3)
+    assert found.max_gain == pytest.approx(gain, rel=1e-3)
+
+
 def test_rules_without_a_bound_or_without_a_limit_experiment(six):
     unbounded, by_j = (
         sims.fit(six, FORMULA, SUSPECT, rule=rule, interval="conservative")
