@@ -67,7 +67,7 @@ def bounded_risks(columns: Array | slice = slice(None)) -> tuple[Array, Array]:
 
 
 def _worst_regret(rho_squared: float, oracle: Array) -> Callable[[Share], float]:
-    """Of a rule as it ships, on finer and wider grids than the solver's."""
+    """The worst regret of a rule as it ships, on finer and wider grids than the solver's."""
     biases, t = np.arange(0, 30, STEP / 2), np.arange(0, 38, STEP / 5)
     densities, best = _densities(t, biases), 1 - rho_squared * (1 - bounded_risk(biases, oracle))
     return lambda share: ((1 - rho_squared * (1 - _risks(t * (1 - share(t)), biases, densities))) / best).max()
@@ -94,7 +94,7 @@ def _best_threshold(worst: Callable[[Share], float], rho_squared: float) -> tupl
 
 
 def solve(rows: Array, oracle: tuple[Array, Array]) -> AdaptiveTable:
-    """These rows of the table. Each bound on the regret takes the oracle's bound from the other side."""
+    """Solve these rows of the table. Each bound on the regret takes the oracle's bound from the other side."""
     # At ρ = 0 every rule ties, so the first row is the limit from above.
     rho_squared = np.tanh(np.maximum(ROW_STEP * rows, 0.01)) ** 2
     scale = 1 - rho_squared[:, None] * (1 - oracle[1])

@@ -14,7 +14,7 @@ from estimators.numerics.linalg import Array, matvec
 
 
 class FirstStages(NamedTuple):
-    """Of candidates for 2SLS with one endogenous regressor.
+    """The first stages of candidates for 2SLS with one endogenous regressor.
 
     Attributes
     ----------
@@ -37,11 +37,11 @@ class Members(Protocol):
 
     @property
     def coefficients(self) -> Array:
-        """(..., candidates, k), those that they share."""
+        """The estimates (..., candidates, k) of the coefficients that the candidates share."""
 
     @property
     def information(self) -> Information:
-        """With a first axis of candidates."""
+        """What information criteria read, with a first axis of candidates."""
 
     @property
     def first_stages(self) -> FirstStages: ...
@@ -68,7 +68,7 @@ class Candidates:
         return self.members.coefficients
 
     def cov(self) -> JointRoots:
-        """Of the targets."""
+        """The joint covariance of the candidates' targets."""
         return self.joint_cov().focused(self.focus.gradient(self.coefficients[..., 0, :]))
 
     def pair(self, weights: Array) -> Pair:
@@ -85,5 +85,5 @@ class Candidates:
         return Pair(self.focus.value(robust), self.focus.value(rest), joint, self.loss, self.n)
 
     def averaged(self, weights: Array) -> CombinedFit:
-        """Their average with these weights (..., candidates)."""
+        """The candidates' average with these weights (..., candidates)."""
         return CombinedFit(matvec(self.coefficients.mT, weights), 1 - weights[..., 0], self.pair(weights), weights)

@@ -15,7 +15,7 @@ EstimatedLoss = Literal["gain", "variance"]
 
 
 class Dominance(NamedTuple):
-    """tr(A), ρmax(A) and tr(B), each (...)."""
+    """The terms of the dominance condition: tr(A), ρmax(A) and tr(B), each (...)."""
 
     trace: Array
     top: Array
@@ -23,12 +23,12 @@ class Dominance(NamedTuple):
 
     @classmethod
     def by_efficiency(cls, pair: Pair) -> "Dominance":
-        """Cheng, Liao and Shi, Theorem 5.2, in which B is A."""
+        """The terms of Cheng, Liao and Shi's Theorem 5.2, in which B is A."""
         return cls(pair.gain, pair.top_gain, pair.gain)
 
     @classmethod
     def by_covariance(cls, pair: Pair) -> "Dominance":
-        """Shi, Theorem 1, with (3.20)."""
+        """The terms of Shi's Theorem 1, with (3.20)."""
         return cls(pair.covariance_gain, pair.top_covariance_gain, pair.noise)
 
     @property
@@ -37,7 +37,7 @@ class Dominance(NamedTuple):
 
     @property
     def holds(self) -> Array:
-        """tr(A) > 0, tr(B) > 0 and tr(A) ≥ 4ρmax(A). Four equal eigenvalues meet it, whatever the rounding."""
+        """Whether tr(A) > 0, tr(B) > 0 and tr(A) ≥ 4ρmax(A). Four equal eigenvalues meet it, whatever the rounding."""
         return np.asarray((self.trace > 0) & (self.noise > 0) & (self.margin >= -1e-9 * self.trace))
 
 

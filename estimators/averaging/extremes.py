@@ -81,7 +81,7 @@ class LimitRisk:
 
     @cached_property
     def _root(self) -> Array:
-        """(t, r): a bias is this times its size in standard errors. The columns are uncorrelated under the loss."""
+        """The matrix (t, r) that gives a bias from its size in standard errors. Its columns are uncorrelated under the loss."""
         scale = self.true.robust + self.true.efficient
         shares, directions = leading_directions(self.true.difference, scale, self.pair.most_rank)
         root = (scale @ directions * np.sqrt(shares))[:, shares > 0]
@@ -97,7 +97,7 @@ class LimitRisk:
         return weigh(self._rule, pair)
 
     def change(self, points: int) -> Change:
-        """g over the robust risk, as a function of biases (biases, r)."""
+        """The change in risk, g, over the robust risk, as a function of biases (biases, r)."""
         size, rank = len(self.true.robust), max(int(square_root(self.true.difference)[1]), 1)
         normals, mass = _normals(max(points, 8 * rank), rank)
         integral = limit.Integral(self.true, self.pair.loss, np.pad(normals, [(0, 0), (size - rank, 0)]), mass)

@@ -7,19 +7,19 @@ from estimators.numerics.linalg import Array, dot, missing_with
 
 
 def aic(candidates: Candidates) -> Array:
-    """Akaike (1974). With J it is Tian's, Section 4.2: J less 2 for each overidentifying moment."""
+    """Akaike's (1974) criterion. With J it is Tian's, Section 4.2: J less 2 for each overidentifying moment."""
     deviance, terms, _ = candidates.members.information
     return np.asarray(deviance + 2 * terms)
 
 
 def bic(candidates: Candidates) -> Array:
-    """Schwarz (1978). With J it is Tian's, Section 4.2: J less log n for each overidentifying moment."""
+    """Schwarz's (1978) criterion. With J it is Tian's, Section 4.2: J less log n for each overidentifying moment."""
     deviance, terms, n = candidates.members.information
     return np.asarray(deviance + np.log(n) * terms)
 
 
 def hq(candidates: Candidates) -> Array:
-    """Hannan and Quinn (1979)."""
+    """Hannan and Quinn's (1979) criterion."""
     deviance, terms, n = candidates.members.information
     return np.asarray(deviance + 2 * np.log(np.log(n)) * terms)
 
@@ -31,12 +31,12 @@ def _smoothed(scores: Array) -> Array:
 
 
 def smoothed_aic(candidates: Candidates) -> Array:
-    """Weights from `aic`."""
+    """Buckland, Burnham and Augustin's (1997) weights from Akaike's criterion."""
     return _smoothed(aic(candidates))
 
 
 def smoothed_bic(candidates: Candidates) -> Array:
-    """Weights from `bic`."""
+    """Buckland, Burnham and Augustin's (1997) weights from Schwarz's criterion."""
     return _smoothed(bic(candidates))
 
 

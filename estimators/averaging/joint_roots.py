@@ -26,11 +26,11 @@ class JointRoots:
 
     @classmethod
     def of(cls, columns: Array, factors: Array) -> "JointRoots":
-        """From the estimators' roots side by side (..., rows, estimators·k)."""
+        """The joint covariance from the estimators' roots side by side (..., rows, estimators·k)."""
         return cls(columns.mT.reshape(*columns.shape[:-2], factors.shape[-1], -1, columns.shape[-2]), factors)
 
     def focused(self, gradient: Array) -> "JointRoots":
-        """Of the targets whose gradient is (..., t, k)."""
+        """The joint covariance of the targets whose gradient is (..., t, k)."""
         return JointRoots(_times(gradient, self.roots), self.factors)
 
     def traces(self, loss: Array) -> Array:
@@ -39,7 +39,7 @@ class JointRoots:
         return np.asarray(self.factors * (left @ right.mT))
 
     def of_first_and_average(self, shares: Array) -> Joint:
-        """Of the first estimator, and of the average of all with these `shares` (..., estimators)."""
+        """The joint covariance of the first estimator and the average of all with these `shares` (..., estimators)."""
         first, flat = self.roots[..., 0, :, :], self.roots.reshape(*self.roots.shape[:-2], -1)
         mixed = (self.factors * shares[..., None, :]) @ flat
         # Each estimator's covariance with the average.

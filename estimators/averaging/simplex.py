@@ -52,7 +52,7 @@ def _side_by_side(arrays: Sequence[Array]) -> Array:
 
 
 def _by_row(residuals: Sequence[Array]) -> Array:
-    """Members have different rows only where one has failed for lack of them, and then there are no weights."""
+    """The residuals side by side. They are NaN if the members' rows differ, as when one has failed for lack of them."""
     if len({each.shape[-1] for each in residuals}) > 1:
         residuals = [each[..., :1] * np.nan for each in residuals]
     return _side_by_side(residuals)

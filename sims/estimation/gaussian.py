@@ -17,14 +17,14 @@ GIVEN = ("robust", "efficient")
 
 
 def gaussian_set(methods: Mapping[str, Method], size: int, loss: Array | None) -> EstimatorSet:
-    """The methods' own `covariance` is dropped, because there is nothing to estimate."""
+    """The two given estimators and these methods, whose `covariance` is dropped as there is none to estimate."""
     spec = Specification([str(i) for i in range(size)], Focus(size), Rows(1), valid=0, loss=loss)
     known = {name: method.model_copy(update={"covariance": None}) for name, method in methods.items()}
     return EstimatorSet(spec, dict.fromkeys(GIVEN, OnSample()) | known)
 
 
 class GaussianEstimation(Estimation):
-    """Its two base `estimates`, each (cells, points, t), are given, with their `joint` covariance."""
+    """An estimation whose two base `estimates`, each (cells, points, t), are given with their `joint` covariance."""
 
     def __init__(self, estimator_set: EstimatorSet, estimates: tuple[Array, Array], joint: Joint, seeds: Array) -> None:
         super().__init__(estimator_set, {})
@@ -43,7 +43,7 @@ class GaussianEstimation(Estimation):
         return fit
 
     def standard_errors(self, name: str, focus: Focus | None = None) -> Array:
-        """One for each point, although the known ones are all equal, because measures sum over the points."""
+        """Standard errors for each point, although the known ones are all equal, because measures sum over the points."""
         return np.broadcast_to(super().standard_errors(name, focus), self._estimates[GIVEN[0]].shape)
 
     def joint(self, robust: str, efficient: str, covariance: Covariance) -> JointEstimate:

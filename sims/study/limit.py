@@ -146,7 +146,7 @@ class LimitGroup(Group):
     def _risks(self, repeat: int, points: int, keys: set[Key]) -> dict[Key, list[Array]]:
         joint, gap, notes = self._joint, self._gaps[self._gap_of], _Notes()
         pair, robust = (
-            Pair(self._bias, self._bias + gap, lambda: joint, self._loss),
+            Pair(self._bias, self._bias + gap, joint, self._loss),
             limit.risk(joint.robust, self._bias, self._loss),
         )
         relative = any(self.tallied[key].measure.kind.relative for key in keys if key in self.tallied)
@@ -170,28 +170,28 @@ class LimitGroup(Group):
         return {key: self._arrays(outcomes.__getitem__, key) for key in measured} | said
 
     def _arrays(self, outcome_of: Callable[[str], Outcome], key: Key) -> list[Array]:
-        """Only the tuned path has features of another kind."""
+        """An entry's features, which are arrays everywhere but on the tuned path."""
         return cast(list[Array], self.features(outcome_of, key))
 
     def _intervals(self, repeat: int, points: int, keys: set[Key]) -> dict[Key, list[Array]]:
-        """An interval depends on both estimates, so these features are means over points in twice the dimension."""
+        """The features of errors and intervals. These depend on both estimates, so their points have twice the dimension."""
         joint, size, totals = self._joint, self._size, dict[Key, Array]()
         root = square_root(np.block([[joint.robust, joint.cross], [joint.cross.T, joint.efficient]]))[0]
         bias, gap = self._bias[:, None], self._gaps[self._gap_of][:, None]
         seeds = stream(self.study.config.seed, "estimators' own draws", 0, repeat)
         for normals in self._normals(repeat, points, 2 * size, max(1, 4 * _VALUES // gap.size)):
-            errors, own = normals @ root.T, seeds.integers(2**63, size=len(normals), dtype=np.uint64)
-            on = GaussianEstimation(
-                self.estimator_set, (bias + errors[:, :size], bias + gap + errors[:, size:]), joint, own
+            errors, point_seeds = normals @ root.T, seeds.integers(2**63, size=len(normals), dtype=np.uint64)
+            estimation = GaussianEstimation(
+                self.estimator_set, (bias + errors[:, :size], bias + gap + errors[:, size:]), joint, point_seeds
             )
             truth, confidence = np.zeros((1, 1, size)), self.study.config.report.confidence
-            outcome_of = Outcomes(on, truth, confidence).of
+            outcome_of = Outcomes(estimation, truth, confidence).of
             for key, parts in ((key, self._arrays(outcome_of, key)) for key in keys):
                 totals[key] = (
                     totals.get(key, 0)
                     + np.concatenate(np.broadcast_arrays(*parts), axis=1).sum(axis=-1, keepdims=True) / points
                 )
-            on.release()
+            estimation.release()
         return {key: [total] for key, total in totals.items()}
 
     def _repeat(self, repeat: int, points: int, wanted: Collection[Key]) -> Tally:

@@ -103,10 +103,16 @@ def test_a_plug_ins_own_interval_is_not_said_to_be_centred(panel, monkeypatch):
     assert "[0, 5]" in summary and "unless said below" in summary and "need not be centred" in summary
 
 
+def test_an_interval_far_from_zero_shows_its_length():
+    found = sims.combine((1e6 + 1, 0.5), (1e6 + 0.6, 0.3), interval="conservative")
+    shown = re.search(r"\[([\d.]+), ([\d.]+)\]", str(found)).groups()
+    assert list(map(float, shown)) == pytest.approx(found.interval, abs=0.06)
+
+
 def test_a_result_of_moment_functions_shows_as_a_table():
     x = np.random.default_rng(0).normal(3, 1, 200)
     gel = sims.fit_gel(lambda t, x: np.column_stack([x - t, (x - t) ** 2 - 1]), x, start=2.5, names=["<mean>"])
-    page = ElementTree.fromstring(gel._repr_html_())
+    page = ElementTree.fromstring(gel._repr_html_().replace("<br>", "<br/>"))
     estimate, error, _ = ([cell.text for cell in row] for row in page.findall(".//tbody/tr"))
     assert estimate == ["<mean>", f"{gel.params.item():.6g}"] and error[1] == f"({gel.std_errors.item():.4g})"
     assert f"p = {gel.p_value:.4f}" in "".join(page.itertext()) and f"p = {gel.p_value:.4f}" in str(gel)

@@ -42,3 +42,13 @@ def test_a_list_of_scalar_starts():
         sims.fit_gel(lambda t, x: np.c_[x - t, (x - t) ** 2 - 1], x, start) for start in (2.5, [1.0, 2.5, 4.0])
     )
     assert many.params.tolist() == pytest.approx(one.params.tolist())
+
+
+def test_bad_options_are_refused_by_name():
+    x, mean = np.random.default_rng(0).normal(3, 1, 50), lambda t, x: x - t
+    with pytest.raises(sims.InputError, match="`keep`: must be"):
+        sims.average_moments([mean, mean], x, 2.5, keep=0)
+    with pytest.raises(sims.InputError, match="a name twice"):
+        sims.fit_gel(lambda t, x: np.c_[x - t[0], x**2 - t[1]], x, [3, 10], names=["a", "a"])
+    with pytest.raises(sims.InputError, match="no moment condition could be solved"):
+        sims.average_moments([lambda t, x: x**2 + 1], x, 2.5)

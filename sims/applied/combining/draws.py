@@ -59,11 +59,11 @@ def paired_draws(targets: NamedTargets, given: Any) -> tuple[Array, Array]:
 
 
 def _check_draws(targets: NamedTargets, draws: tuple[Array, Array]) -> None:
-    """Draws of another coefficient, or in another order, would give a wrong covariance without a sign of it."""
-    for side, params, own in zip(("robust", "efficient"), targets.shared.params, draws, strict=True):
-        centre, spread = np.median(own, axis=0), own.std(axis=0)
+    """Refuse draws of another coefficient, or in another order, which would give a wrong covariance without a sign."""
+    for side, params, drawn in zip(("robust", "efficient"), targets.shared.params, draws, strict=True):
+        centre, spread = np.median(drawn, axis=0), drawn.std(axis=0)
         for place, name in enumerate(targets.shared.names):
-            if not np.median(np.abs(own[:, place] - params[place])) or not np.ptp(own[:, place]):
+            if not np.median(np.abs(drawn[:, place] - params[place])) or not np.ptp(drawn[:, place]):
                 raise InputError(
                     f"most {side} draws of `{name}` are the same, so they give it no variance; check that the estimate "
                     f"is made from the resample, or leave it out with {argument('focus')}"

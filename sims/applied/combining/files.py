@@ -34,14 +34,14 @@ def _has_digits(cells: pd.Series) -> bool:
 
 @dataclass(frozen=True)
 class EstimateFiles:
-    """Reads them in any format of `sims fit`, with the settings that such a file may leave open."""
+    """A reader of the files, in any format of `sims fit`, with the settings that such a file may leave open."""
 
     encoding: str | None = None
     decimal: str | None = None
     sheet: str | None = None
 
     def _table(self, path: str, headers: Sequence[str]) -> Table:
-        """Without the empty rows and columns that a spreadsheet leaves at the end. Another empty row is a failed draw."""
+        """The file's table, less the empty rows and columns at a spreadsheet's end. Another empty row is a failed draw."""
         table = read_table(path, headers, self.encoding, self.sheet)
         for note in table.notes:
             tell(f"{path}: {note}")
@@ -53,7 +53,7 @@ class EstimateFiles:
         return replace(table, cells=cells.loc[rows, columns])
 
     def _numbers(self, path: str, table: Table, cells: pd.DataFrame) -> pd.DataFrame:
-        """These of the table's cells."""
+        """The numbers in these cells of the table. Text is refused."""
         try:
             mark = self.decimal or decimal_mark(replace(table, cells=cells), list(cells.columns))
         except InputError as error:
@@ -104,7 +104,7 @@ class EstimateFiles:
         return params, _with_columns(cov, names)
 
     def cov(self, path: str, efficient: Sequence[str]) -> pd.DataFrame:
-        """A row for each robust coefficient, after its name, and a column for each of the `efficient` ones."""
+        """Cov(robust, efficient): a row for each robust coefficient, after its name, and a column for each of the `efficient` ones."""
         table = self._named_rows(path, [*_HEADERS, *efficient])
         if not set(table.columns) & set(efficient) and table.shape[1] != len(efficient):
             raise InputError(
@@ -114,7 +114,7 @@ class EstimateFiles:
         return _with_columns(table, efficient) if table.shape[1] == len(efficient) else table
 
     def draws(self, path: str, robust: Sequence[str], efficient: Sequence[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """A row for each resample. The columns are robust:NAME and efficient:NAME, or each side's names in turn."""
+        """Each side's draws, a resample a row. The columns are robust:NAME and efficient:NAME, or each side's names in turn."""
         labelled = [
             f"{side}:{name}" for side, names in (("robust", robust), ("efficient", efficient)) for name in names
         ]
@@ -124,11 +124,11 @@ class EstimateFiles:
             cells = cells.loc[:, cells.columns != ""].set_axis(labelled, axis=1)
         parts, sides = [_SIDE.fullmatch(str(header)) for header in cells.columns], []
         for side, names in (("robust", robust), ("efficient", efficient)):
-            own = {place: found[2] or "" for place, found in enumerate(parts) if found and found[1].lower() == side}
-            if not own:
+            columns = {place: found[2] or "" for place, found in enumerate(parts) if found and found[1].lower() == side}
+            if not columns:
                 raise InputError(f"{path}: no column holds {side} draws; head the columns {', '.join(labelled[:12])}")
-            labels = [label or names[0] for label in own.values()]
-            sides.append(self._numbers(path, table, cells.iloc[:, list(own)]).set_axis(labels, axis=1))
+            labels = [label or names[0] for label in columns.values()]
+            sides.append(self._numbers(path, table, cells.iloc[:, list(columns)]).set_axis(labels, axis=1))
         return sides[0], sides[1]
 
     def _side(self, flag: str, words: Sequence[str], has_draws: bool) -> Any:
@@ -148,7 +148,7 @@ class EstimateFiles:
     def arguments(
         self, robust: Sequence[str], efficient: Sequence[str], cov: str | None, draws: str | None
     ) -> dict[str, Any]:
-        """Those of `sims.combine`, from the words that follow the flags of these names."""
+        """The arguments of `sims.combine`, from the words that follow the flags of these names."""
         first = self._side(argument("robust"), robust, draws is not None)
         second = self._side(argument("efficient"), efficient, draws is not None)
         found = {"robust": first, "efficient": second}
@@ -170,7 +170,7 @@ def _names(estimate: Any) -> list[str]:
 
 
 def _with_columns(matrix: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """Columns go by their headers if those are the names, and else by their order: R and Stata respell headers."""
+    """The matrix with these names for its columns. R and Stata respell headers, so other headers go by their order."""
     if set(matrix.columns) == set(names):
         return matrix
     if misplaced := [

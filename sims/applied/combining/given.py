@@ -50,7 +50,7 @@ class GivenEstimate:
 
 
 def numbers(given: object, what: str) -> Array:
-    """As floats, with NaN for what is missing."""
+    """The given values as floats, with NaN for what is missing."""
     try:
         if isinstance(given, pd.Series | pd.DataFrame):
             return np.asarray(given.to_numpy(dtype=float, na_value=np.nan))
@@ -60,7 +60,7 @@ def numbers(given: object, what: str) -> Array:
 
 
 def names_in(index: pd.Index, what: str) -> list[str] | None:
-    """None for pandas' own numbering."""
+    """The names in an index, or None for pandas' own numbering."""
     if not has_names(index):
         return None
     names = pd.Index([":".join(map(str, each)) if isinstance(each, tuple) else str(each) for each in index])
@@ -78,7 +78,7 @@ def places_of(wanted: Sequence[str], found: Sequence[str], what: str) -> list[in
 
 
 def labelled_matrix(given: object, rows: GivenEstimate, columns: GivenEstimate, what: str) -> Array:
-    """With a row and a column for each coefficient of the two estimates. A frame is put in their order by its labels."""
+    """The matrix with a row and a column for each coefficient of the two estimates. A frame is ordered by its labels."""
     matrix, shape = np.atleast_2d(numbers(given, what)), (len(rows.params), len(columns.params))
     if isinstance(given, pd.DataFrame):
         if rows.names and (found := names_in(given.index, what)):

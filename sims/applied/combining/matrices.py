@@ -43,7 +43,7 @@ class _Rounded:
 
     @classmethod
     def of(cls, values: Array, is_exact: bool) -> "_Rounded":
-        """Its digits tell how it was rounded."""
+        """The matrix with the rounding that its digits tell of."""
         unit = None if is_exact else last_place(values.ravel())
         error = 0 * values if unit is None else unit.reshape(values.shape) / 2
         return cls(values, np.clip(error, _FINEST * np.abs(values), _COARSEST * np.abs(values)))
@@ -110,7 +110,7 @@ def _check_joint(robust: _Rounded, efficient: _Rounded, cross: _Rounded) -> None
 
 
 def _refuse_hausman(shares: Array, robust: Array, efficient: Array) -> None:
-    """For a V₁ − V₂ with negative eigenvalues, which are these `shares` of V₁ + V₂."""
+    """Refuse a V₁ − V₂ with negative eigenvalues, which are these `shares` of V₁ + V₂."""
     draws = as_typed("paired bootstrap draws with --draws", "paired bootstrap `draws`, or two functions to resample")
     remedy = f"Check that the two are not swapped, or give {draws}, or their covariance with {argument('cov')}"
     if len(shares) == 1:
@@ -127,14 +127,14 @@ def _refuse_hausman(shares: Array, robust: Array, efficient: Array) -> None:
 
 
 def _without_rounding(joint: Joint, directions: Array) -> Joint:
-    """With the difference D confined to these directions (t, r), in which its variance is more than rounding."""
+    """The joint covariance with the difference D confined to these directions (t, r), in which its variance is more than rounding."""
     projection = (joint.robust + joint.efficient) @ directions @ directions.T
     noise, with_robust = projection @ joint.difference @ projection.T, (joint.cross - joint.robust) @ projection.T
     return Joint.of_difference(joint.robust, noise, with_robust)
 
 
 def _difference(robust: _Rounded, efficient: _Rounded, cross: _Rounded | None) -> _Rounded:
-    """Var(D)."""
+    """Var(D), for the difference D of the estimates. Without `cross`, it is Hausman's V₁ − V₂."""
     if cross is None:
         return _Rounded(robust.values - efficient.values, robust.error + efficient.error)
     values = Joint(robust.values, efficient.values, cross.values).difference
@@ -168,7 +168,7 @@ def is_hausman(cov: object) -> bool:
 
 
 def _check_classical(shared: SharedCoefficients) -> None:
-    """Whoever asked for robust errors doubts what Hausman's covariance rests on."""
+    """Refuse Hausman's covariance beside robust errors: whoever asked for those doubts what it rests on."""
     estimate = shared.robust if shared.robust.robust_errors else shared.efficient
     if estimate.robust_errors:
         raise InputError(
@@ -181,13 +181,13 @@ def _check_classical(shared: SharedCoefficients) -> None:
 
 
 def from_matrices(targets: NamedTargets, cov: object) -> FoundCovariance:
-    """By the delta method at the robust estimate. Without `cov`, Hausman's covariance is assumed."""
+    """The targets' joint covariance, by the delta method at the robust estimate. Without `cov`, Hausman's is assumed."""
     shared = targets.shared
     gradient = targets.gradient
     if cov is None:
         _check_classical(shared)
-    cov, own = None if is_hausman(cov) else cov, _own_matrices(shared)
-    robust, efficient = (matrix.focused(gradient) for matrix in own)
+    cov, matrices = None if is_hausman(cov) else cov, _own_matrices(shared)
+    robust, efficient = (matrix.focused(gradient) for matrix in matrices)
     cross = None if cov is None else _cross_matrix(shared, cov).focused(gradient)
     if cross is not None:
         _check_joint(robust, efficient, cross)
@@ -211,4 +211,4 @@ def from_matrices(targets: NamedTargets, cov: object) -> FoundCovariance:
     if shares.min() == 0:
         joint = _without_rounding(joint, directions[:, shares > 0])
         notes += _rank_notes(targets, shares, directions)
-    return FoundCovariance(joint, own[0].values, notes, hausman=cov is None, df=shared.robust.df)
+    return FoundCovariance(joint, matrices[0].values, notes, hausman=cov is None, df=shared.robust.df)

@@ -11,7 +11,7 @@ NOTE = "The robust covariance is taken at the efficient estimate, as Hausman and
 
 
 def restricted_covariance(restricted: Any, full: Any) -> Array | None:
-    """That of the `restricted` fit's coefficients, at the `full` fit's; or None unless they are such results of statsmodels.
+    """The `restricted` fit's covariance at the `full` fit's estimates; None unless both are statsmodels' multinomial logits.
 
     Hausman and McFadden (1984, section 2): each row's information about the kept outcomes is weighted by their
     probability. The two fits' own matrices differ by chance too, and their difference is mostly not positive semidefinite.

@@ -30,12 +30,12 @@ def _unidentified(regressors: Array) -> Array:
 
 
 def outcomes(result: Any) -> list[str]:
-    """Those of a multinomial model of statsmodels, which compares the others with the first. Empty for any other result."""
+    """The outcomes of statsmodels' multinomial model, which compares the others with the first. Other results have none."""
     return [str(each) for each in getattr(getattr(result, "model", None), "_ynames_map", {}).values()]
 
 
 def coefficients(side: str, result: Any) -> pd.Series:
-    """Under the names that the user gave them, if any, and NaN where they are not identified."""
+    """A result's coefficients, under the names that the user gave them, if any, and NaN where they are not identified."""
     params, model = result.params if hasattr(result, "params") else result.coef(), getattr(result, "model", None)
     is_named = isinstance(getattr(getattr(model, "data", None), "orig_exog", None), pd.DataFrame)
     equations = np.shape(params)[1] if outcomes(result) else 1
@@ -60,13 +60,13 @@ def coefficients(side: str, result: Any) -> pd.Series:
 
 
 def nobs(result: Any) -> int | None:
-    """The rows that it used, if it tells."""
+    """The rows that a result used, if it tells."""
     found = getattr(result, "nobs", getattr(result, "_N", None))
     return int(found) if isinstance(found, int | float | np.number) else None
 
 
 def outcome_name(result: Any) -> str | None:
-    """The name of its dependent variable, if it tells."""
+    """The name of a result's dependent variable, if it tells."""
     model = getattr(result, "model", None)
     dependent = getattr(model, "dependent", None)
     [name, *_] = getattr(dependent, "cols", None) or getattr(dependent, "vars", [getattr(model, "endog_names", None)])
@@ -86,14 +86,14 @@ def covariance(side: str, result: Any) -> object:
 
 
 def robust_errors(result: Any) -> str | None:
-    """The kind of its errors, unless they are the classical ones."""
+    """The kind of a result's errors, unless they are the classical ones."""
     kinds = (getattr(result, attribute, None) for attribute in ("cov_type", "_cov_type", "_vcov_type"))
     kind = next((each for each in kinds if isinstance(each, str)), "iid")
     return None if kind.lower() in _CLASSICAL else kind
 
 
 def student_df(result: Any) -> float:
-    """The degrees of freedom of its t statistics, or infinity if it refers them to the normal distribution."""
+    """The degrees of freedom of a result's t statistics, or infinity if it refers them to the normal distribution."""
     uses_t = getattr(result, "use_t", getattr(result, "debiased", True))
     found = (getattr(result, attribute, None) for attribute in ("df_resid_inference", "df_resid", "_df_t"))
     return next((float(each) for each in found if uses_t and isinstance(each, int | float | np.number)), np.inf)

@@ -24,7 +24,7 @@ def _labels_of(data: pd.DataFrame, cluster: object) -> pd.Series | pd.Index:
 
 
 def _codes_of(labels: pd.Series | pd.Index) -> Array:
-    """Cells such as lists, which cannot be compared, go by their text."""
+    """The labels, numbered. Cells such as lists, which cannot be compared, go by their text."""
     return np.asarray(pd.factorize(labels.astype(str) if labels.dtype == object else labels, use_na_sentinel=False)[0])
 
 
@@ -59,9 +59,9 @@ class Resampler:
             raise InputError(f"`{cluster}` is missing in {(codes < 0).sum():,} rows; drop them, or give them a cluster")
         self.dependence = Clusters(codes)
         for level, name in enumerate(data.index.names):
-            own = pd.factorize(data.index.get_level_values(level), use_na_sentinel=False)[0]
+            in_level = pd.factorize(data.index.get_level_values(level), use_na_sentinel=False)[0]
             is_time = isinstance(data.index.get_level_values(level), pd.DatetimeIndex | pd.PeriodIndex)
-            if (name is not None or data.index.nlevels > 1) and not is_time and is_nested(own, codes):
+            if (name is not None or data.index.nlevels > 1) and not is_time and is_nested(in_level, codes):
                 self._levels.append(level)
         for name, column in data.loc[:, ~data.columns.duplicated(keep=False)].items():
             is_label = column.dtype.kind in "iuOU" or (column.dtype.kind == "f" and not (column % 1).any())
@@ -73,7 +73,7 @@ class Resampler:
         return self.dependence.count(len(self.data))
 
     def frame(self, rows: Array, copies: Array | None) -> pd.DataFrame:
-        """These rows of the data. `copies` numbers the drawn clusters."""
+        """A frame of these rows of the data. `copies` numbers the drawn clusters."""
         frame = self.data.take(rows)
         levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
         if copies is not None:

@@ -46,12 +46,12 @@ def _changes_meaning(name: str, lacking: str, columns: pd.Index) -> bool:
 
     It is safe only if its name shows that it is made of the data's columns, and of none that the other is made of.
     """
-    own, other = ({each, *re.findall(r"[^\W\d][\w.]*", each)} & set(columns) for each in (name, lacking))
-    return not own or bool(own & other) or name in CONSTANTS or lacking in columns
+    in_name, in_lacking = ({each, *re.findall(r"[^\W\d][\w.]*", each)} & set(columns) for each in (name, lacking))
+    return not in_name or bool(in_name & in_lacking) or name in CONSTANTS or lacking in columns
 
 
-def _again(function: FrameFunction, frame: pd.DataFrame, whole: GivenEstimate, places: Array) -> Array:
-    """On another frame: the coefficients that stand at these `places` in the estimate from the `whole` data."""
+def _refitted(function: FrameFunction, frame: pd.DataFrame, whole: GivenEstimate, places: Array) -> Array:
+    """The coefficients at these `places` of the `whole` data's estimate, as the function gives them on another frame."""
     found = estimate_on(whole.side, function, frame)
     if whole.names is None and len(found.params) != len(whole.params):
         raise InputError(f"the {whole.side} function gives {len(found.params)} coefficients, not {len(whole.params)}")
@@ -70,10 +70,10 @@ def _again(function: FrameFunction, frame: pd.DataFrame, whole: GivenEstimate, p
     return np.array([by_name[name] for name in wanted])
 
 
-def _both(functions: tuple[FrameFunction, FrameFunction], frame: pd.DataFrame, targets: NamedTargets) -> Array:
-    """(2, k): the coefficients that the targets use."""
+def _both_refitted(functions: tuple[FrameFunction, FrameFunction], frame: pd.DataFrame, targets: NamedTargets) -> Array:
+    """Both functions' estimates (2, k), on this frame, of the coefficients that the targets use."""
     sides = zip(functions, (targets.shared.robust, targets.shared.efficient), targets.shared.places, strict=True)
-    return np.array([_again(function, frame, whole, places) for function, whole, places in sides])
+    return np.array([_refitted(function, frame, whole, places) for function, whole, places in sides])
 
 
 def _relabelled_estimates(
@@ -81,7 +81,7 @@ def _relabelled_estimates(
 ) -> Array:
     try:
         with caught_warnings():
-            return _both(functions, resampler.relabelled(), targets)
+            return _both_refitted(functions, resampler.relabelled(), targets)
     except InputError as error:
         raise InputError(f"{_needs_labels(resampler)} With other labels, {error}") from error
 
@@ -89,7 +89,7 @@ def _relabelled_estimates(
 def _find_identifiers(
     functions: tuple[FrameFunction, FrameFunction], resampler: Resampler, targets: NamedTargets, usual: Array
 ) -> None:
-    """A nested column only tells units apart if other labels in it give the `usual` estimates."""
+    """Set the resampler's `identifiers`: the nested columns in which other labels give the `usual` estimates."""
 
     def are_labels(names: list[str]) -> bool:
         resampler.identifiers = names
@@ -139,7 +139,7 @@ def from_functions(
     seed: int,
     progress: bool,
 ) -> FoundCovariance:
-    """A resample on which a function raises or gives no estimate is counted, and is not drawn again."""
+    """The targets' joint covariance by the bootstrap. A resample that fails is counted, and is not drawn again."""
     _check_counts(resamples, seed)
     if resampler.units <= max(len(targets.labels), 2):
         raise InputError(
@@ -157,7 +157,7 @@ def from_functions(
     for place, drawn in enumerate(tqdm(stream, "Resampling", resamples, leave=False, disable=not is_shown)):
         with caught_warnings() as warnings:
             try:
-                draws[place] = _both(functions, resampler.frame(drawn.rows, drawn.copies), targets)
+                draws[place] = _both_refitted(functions, resampler.frame(drawn.rows, drawn.copies), targets)
             except InputError as error:
                 causes[f"“{' '.join(str(error).split())[:200]}”"] += 1
         warned.update(" ".join(warning.split())[:200] for warning in warnings[:1])
