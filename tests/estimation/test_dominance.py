@@ -154,7 +154,7 @@ def test_the_extremes_with_equal_gains_are_the_closed_forms(size):
 
     unbiased, *biased = integrate.quad_vec(by_root, 0, 20)[0]
     joint = Joint(2 * np.eye(size), np.eye(size), np.eye(size))
-    best, worst = LimitRisk(rules.empirical_optimal, joint, joint).extremes
+    best, worst = LimitRisk(rules.empirical_optimal, Pair(*np.zeros((2, size)), joint), joint).extremes
     highest = max(0, *biased) if size < 4 else 0
     assert (best.change, worst.change) == pytest.approx((unbiased / (2 * size), highest / (2 * size)), abs=1e-3)
 
@@ -177,7 +177,7 @@ def test_the_extremes_for_two_targets_are_those_of_quadrature(rule):
 
     angles = np.linspace(0, np.pi, 25)
     changes = [change(size * np.array([np.cos(a), np.sin(a)])) for a in angles for size in np.arange(0, 6, 0.25)]
-    best, worst = LimitRisk(rule, joint, joint, loss).extremes
+    best, worst = LimitRisk(rule, Pair(*np.zeros((2, 2)), joint, loss), joint).extremes
     assert (best.change, worst.change) == pytest.approx((min(changes), max(changes)), rel=0.02, abs=2e-3)
 
 
@@ -189,6 +189,17 @@ def test_a_fit_of_one_target_has_the_extremes_of_combine(mroz, rule):
     theirs = sims.combine(*((estimates[name], errors[name]) for name in ("valid", "full")), rule=rule)
     assert (found.max_gain, found.max_loss) == pytest.approx((theirs.max_gain, theirs.max_loss), rel=0.02)
     assert f"at most {found.max_gain:.1%} and raises it by at most {found.max_loss:.1%}" in found.summary
+
+
+def test_the_bounds_of_a_pre_test_have_its_critical_value_for_few_clusters(mroz):
+    formula, rule = "lwage ~ 1 + exper + [educ ~ motheduc + fatheduc]", {"rule": "hausman_pretest", "focus": "educ"}
+    found = sims.fit(mroz.assign(group=np.arange(len(mroz)) % 428 // 54), formula, "huseduc", cluster="group", **rule)
+    pair = found._assessments["averaged"].limit.pair
+    joint, critical = pair.joint, stats.f.isf(0.05, 1, pair.clusters - 1) * pair.clusters / (pair.clusters - 1)
+    assert pair.clusters == pytest.approx(8, abs=0.1)
+    # Without a bias, the change in risk is that of the efficient estimate times E[T²; T² ≤ critical].
+    gain = (1 - joint.efficient / joint.robust).item() * stats.chi2.cdf(critical, 3)
+    assert found.max_gain == pytest.approx(gain, rel=1e-3)
 
 
 def test_rules_without_a_bound_or_without_a_limit_experiment(six):
