@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import sims
-from sims.report.notebook import StudyTable
+from sims.report.tables import StudyTable
 from sims.running.results import StudyResults
 
 PAGE = Path(__file__).with_name("python-reference.md")

@@ -24,10 +24,11 @@ from estimators.models.rows import Rows
 from estimators.numerics import search
 from estimators.numerics.linalg import Array, finite
 from sims.applied.computing import on_users_data
-from sims.applied.showing.html_form import html_page
+from sims.applied.showing.text_form import html_with_singles
 from sims.applied.words import chi_squared_in_words
 from sims.errors import InputError
 from sims.estimation.method import SandwichErrors
+from sims.report.layout import TableLayout
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -73,7 +74,8 @@ class MomentResult:
         sentences = [] if self.converged else ["No estimate was found."]
         if self.converged and self.statistic is not None and self.df and self.p_value is not None:
             sentences.append(f"Overidentifying moments: {chi_squared_in_words(self.statistic, self.df, self.p_value)}.")
-        return html_page("", ["", "estimate", "std_error"], rows, [*sentences, *self.notes], self.singles)
+        note = "\n".join([*sentences, *self.notes])
+        return html_with_singles(TableLayout("", note, [""], [["estimate", "std_error"]], rows), self.singles)
 
     def plot(self) -> "Figure":
         """The single estimates of an average against their standard errors."""

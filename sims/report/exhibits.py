@@ -19,6 +19,8 @@ from sims.config.schema import Query
 from sims.errors import tell
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
+from sims.report.latex import latex_in_pieces
+from sims.report.layout import TableLayout, as_markdown, number
 from sims.results.folder import Folder, figure_files, table_files, write_json
 from sims.results.ownership import check_exhibits
 from sims.results.query import in_one_piece, joins_errors, select
@@ -64,7 +66,7 @@ class Exhibits:
         summary, declared = in_one_piece(summary), report.tables or report.figures
         queries = [*report.tables.values(), *report.figures.values(), *report.claims, *report.published]
         self._lacks_folds = lacks_folds(summary, queries)
-        self._tables: dict[str, tuple[pd.DataFrame, tables.TableLayout]] = {}
+        self._tables: dict[str, tuple[pd.DataFrame, TableLayout]] = {}
         self._figures: dict[str, figures.Drawing | None] = {}
         self._figure_specs = report.figures if declared else default_figures(summary, study)
         self._left_out: list[str] = []
@@ -103,7 +105,7 @@ class Exhibits:
             theirs = read_published(self._study, i).drop(columns="value")
             ours = self.verdicts.numbers[self.verdicts.numbers["table"] == path.stem]
             cells = [
-                [row.published, tables.number(row.value, len(row.published.partition(".")[2])), row.verdict]
+                [row.published, number(row.value, len(row.published.partition(".")[2])), row.verdict]
                 for row in ours.itertuples()
             ]
             rows = [column for column in theirs if column not in spec.columns]
@@ -126,8 +128,8 @@ class Exhibits:
                 frame.drop(columns=["reps"] if frame["failed"].any() else ["reps", "failed"]),
                 digits=8,
             )
-            write_text(results / f"{name}.md", tables.as_markdown(layout))
-            write_text(results / f"{name}.tex", tables.as_latex(layout))
+            write_text(results / f"{name}.md", as_markdown(layout))
+            write_text(results / f"{name}.tex", latex_in_pieces(layout))
         if kept := [name for name, drawing in self._figures.items() if drawing is None]:
             tell(f"{study.name}: the draws behind {', '.join(kept)} are not stored here, so these stay as they are")
         if self._left_out:

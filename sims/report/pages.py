@@ -18,7 +18,7 @@ from sims.config.source import SHIPPED, gallery
 from sims.report import canvas, escaping
 from sims.report.design import design_lines
 from sims.report.gaps import gap_figure
-from sims.report.tables import TableLayout, number
+from sims.report.layout import TableLayout, html_grid, number
 from sims.results.csv import as_csv
 from sims.results.earlier import config_as_run, earlier_defaults_in_words
 from sims.results.folder import Folder, figure_files, read_json
@@ -36,7 +36,7 @@ _templates = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters |= {"md": escaping.markdown, "number": number}
+_templates.filters |= {"md": escaping.markdown, "number": number, "grid": html_grid}
 
 
 @dataclass

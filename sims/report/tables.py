@@ -1,9 +1,6 @@
-"""A selection laid out as a table, and that table as Markdown and LaTeX."""
+"""A selection of a study's results, laid out as a table."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from decimal import Decimal
-from itertools import groupby, pairwise
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,35 +8,12 @@ import pandas as pd
 
 from dgp.errors import DesignError
 from sims.config.schema import TableExhibit
-from sims.report import escaping
+from sims.report.latex import latex_in_pieces
+from sims.report.layout import TableLayout, as_html, as_markdown, number, text_lines
 from sims.results.query import BEYOND, dimensions, require, text_of, varying
 
 _NAMED = ("estimator", "measure", "quantity")
 _FAILED, _DOMINATED, _BEYOND = "†", "‡", "§"
-_PAGE_WIDTH, _PAGE_ROWS = 74, 38
-
-
-@dataclass(frozen=True)
-class TableLayout:
-    """A table as it is printed.
-
-    `stub` names the leading columns. `header` has, per level, one label for each of the other columns.
-    """
-
-    title: str
-    note: str
-    stub: list[str]
-    header: list[list[str]]
-    rows: list[list[Any]]
-
-    @property
-    def spans(self) -> list[list[tuple[str, int]]]:
-        """The header with neighbours under the same labels merged."""
-        paths = list(zip(*self.header, strict=True))
-        return [
-            [(path[-1], len(list(run))) for path, run in groupby(path[: level + 1] for path in paths)]
-            for level in range(len(self.header))
-        ]
 
 
 def shown(value: Any, labels: Mapping[str, str]) -> str:
@@ -87,16 +61,6 @@ def pivot(
     return TableLayout(title, note, [labels.get(row, row) for row in rows], header or [["value"]], body)
 
 
-def number(value: float, digits: int) -> str:
-    """A number as text with `digits` decimals: scientific from 10⁷ on, and in words if it is not finite."""
-    if not np.isfinite(value):
-        return "no value" if np.isnan(value) else "infinite"
-    if abs(value) >= 1e7:
-        return f"{value:.{digits}e}"
-    # A share such as 0.9335 is a tie, which the last bits of its sum must not decide.
-    return f"{Decimal(f'{value:.{digits + 6}f}'):z.{digits}f}"
-
-
 def lay_out(
     frame: pd.DataFrame, table: TableExhibit, labels: Mapping[str, str], failures: str = "failures.csv"
 ) -> TableLayout:
@@ -136,61 +100,27 @@ def lay_out(
     return pivot(frame, cells, rows, columns, labels, title, " ".join(notes).strip())
 
 
-def as_markdown(layout: TableLayout) -> str:
-    """The table in Markdown, with its title and note. The header's levels are joined into one row."""
-    heads = layout.stub + [", ".join(filter(None, path)) for path in zip(*layout.header, strict=True)]
-    rule = ["---"] * len(layout.stub) + ["--:"] * len(layout.header[0])
-    rows = [map(escaping.markdown, heads), rule, *(map(escaping.markdown, row) for row in layout.rows)]
-    lines = [f"**{escaping.markdown(layout.title)}**", ""] if layout.title else []
-    lines += [f"| {' | '.join(row)} |" for row in rows]
-    return "\n".join([*lines, "", escaping.markdown(layout.note)]).rstrip() + "\n"
+class StudyTable:
+    """A table of a study's results. It prints as text, and shows as a table in Jupyter.
 
+    Attributes
+    ----------
+    frame : its numbers, unrounded and one a row: what the row is about, then value, mcse, reps and failed.
+    """
 
-def _pieces(layout: TableLayout) -> Iterator[TableLayout]:
-    """Parts that fit a page, by a count of characters. Each repeats the leading columns and the header."""
-    stub, count = len(layout.stub), len(layout.header[0])
-    heads = [*layout.stub, *layout.header[-1]]
-    widths = [max(len(head), *(len(row[i]) for row in layout.rows)) + 3 for i, head in enumerate(heads)]
-    starts = [0]
-    for column in range(1, count):
-        if sum(widths[:stub]) + sum(widths[stub + starts[-1] : stub + column + 1]) > _PAGE_WIDTH:
-            starts.append(column)
-    for start, stop in pairwise([*starts, count]):
-        for top in range(0, len(layout.rows), _PAGE_ROWS):
-            rows = [row[:stub] + row[stub + start : stub + stop] for row in layout.rows[top : top + _PAGE_ROWS]]
-            title = layout.title + " (continued)" * bool(start or top)
-            yield replace(layout, title=title, header=[level[start:stop] for level in layout.header], rows=rows)
+    def __init__(self, frame: pd.DataFrame, layout: TableLayout) -> None:
+        self.frame, self._layout = frame, layout
 
+    def to_markdown(self) -> str:
+        """The table in Markdown, with its title and note."""
+        return as_markdown(self._layout)
 
-def as_latex(layout: TableLayout) -> str:
-    """booktabs tables to \\input: one, or several where one would overrun the page."""
-    pieces = [_latex_table(piece) for piece in _pieces(layout)]
-    # LaTeX holds only so many floats at a time.
-    return escaping.with_font_comment("".join(piece + "\\clearpage\n" * (i % 8 == 7) for i, piece in enumerate(pieces)))
+    def to_latex(self) -> str:
+        """The table in LaTeX, which needs booktabs."""
+        return latex_in_pieces(self._layout)
 
+    def __repr__(self) -> str:
+        return "\n".join(filter(None, [self._layout.title, *text_lines(self._layout), self._layout.note]))
 
-def _latex_table(layout: TableLayout) -> str:
-    stub, lines = len(layout.stub), []
-    for level, spans in enumerate(layout.spans):
-        last = level == len(layout.header) - 1
-        heads = [f"\\multicolumn{{{width}}}{{c}}{{{escaping.latex(label)}}}" for label, width in spans]
-        lines.append(" & ".join([escaping.latex(name) if last else "" for name in layout.stub] + heads) + r" \\")
-        ends = stub + np.cumsum([width for _, width in spans])
-        rules = (f"\\cmidrule(lr){{{end - width + 1}-{end}}}" for end, (_, width) in zip(ends, spans, strict=True))
-        lines.append(r"\midrule" if last else " ".join(rules))
-    for row in layout.rows:
-        cells = [escaping.latex(cell) for cell in row]
-        lines.append(" & ".join(cells[:stub] + [cell.replace("-", "$-$") for cell in cells[stub:]]) + r" \\")
-    return "\n".join(
-        [
-            r"\begin{table}[htbp]\centering\small",
-            f"\\caption{{{escaping.latex(layout.title)}}}",
-            f"\\begin{{tabular}}{{{'l' * stub}{'r' * len(layout.header[0])}}}",
-            r"\toprule",
-            *lines,
-            r"\bottomrule",
-            r"\end{tabular}",
-            f"\\par\\smallskip{{\\footnotesize {escaping.latex(layout.note)}}}",
-            "\\end{table}\n",
-        ]
-    )
+    def _repr_html_(self) -> str:
+        return as_html(self._layout)

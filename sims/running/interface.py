@@ -18,9 +18,8 @@ from sims.config.values import plain
 from sims.config.writing import as_yaml, moved
 from sims.errors import InputError, tell
 from sims.plugins import PluginFiles, listed_files, load_plugins
-from sims.report.notebook import facts_as_html, facts_as_text
 from sims.results.folder import Folder
-from sims.running.results import StudyResults, facts_of, faults_in
+from sims.running.results import StudyResults, facts_as_html, facts_as_text, facts_of, faults_in
 from sims.running.stored import file_behind, stored_results, stored_tables
 from sims.running.studies import Settings, output_folder, run_in_memory, run_studies
 from sims.study.jobs import WORKER_MODULES

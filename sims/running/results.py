@@ -17,7 +17,8 @@ from sims.errors import InputError, counted, tell
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
 from sims.report.exhibits import INDEPENDENT_CELLS, lacks_folds
-from sims.report.notebook import StudyTable, facts_as_html, facts_as_text
+from sims.report.layout import TableLayout, as_html
+from sims.report.tables import StudyTable
 from sims.results.folder import stacked
 from sims.results.query import filtered, select, text_of
 from sims.study.sampling import DRAW_COLUMNS
@@ -45,6 +46,17 @@ def facts_of(study: LoadedStudy) -> dict[str, str]:
     facts["overrides"] = ", ".join(dict.fromkeys(changes))
     facts |= {"tables": ", ".join(config.report.tables), "figures": ", ".join(config.report.figures)}
     return {name: fact for name, fact in facts.items() if fact}
+
+
+def facts_as_text(heading: str, facts: Mapping[str, str]) -> str:
+    """The heading, and a line for each fact."""
+    width = max(map(len, facts))
+    return "\n".join([heading, *(f"  {name:<{width}}  {fact}" for name, fact in facts.items())])
+
+
+def facts_as_html(heading: str, facts: Mapping[str, str]) -> str:
+    """The heading, and a table with a row for each fact."""
+    return as_html(TableLayout(heading, "", ["", ""], [], [list(fact) for fact in facts.items()]))
 
 
 class StudyResults:

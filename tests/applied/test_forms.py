@@ -19,7 +19,7 @@ def cells(latex):
     """Each label → the rows of cells from it up to the next label."""
     found = {}
     for line in re.findall(r"(?m)^(.* & .*) \\\\\*?$", latex.rpartition("\\toprule")[2])[1:]:
-        label, *row = (cell.strip(" $") for cell in line.split(" & "))
+        label, *row = (cell.strip().replace("$-$", "-") for cell in line.split(" & "))
         if label and not label.startswith("\\quad"):
             rows = found.setdefault(label, [])
         rows.append(row)
@@ -40,7 +40,7 @@ def test_the_table_has_the_estimates_and_the_diagnostics(panel):
     assert found["x"] == [
         rounded(result.params.loc["x"]),
         [*(f"({error})" for error in rounded(result.std_errors.loc["x"].dropna())), "", ""],
-        [f"[{low:.2f},\\,{high:.2f}]" for low, high in zip(result.lower.loc["x"], result.upper.loc["x"], strict=True)],
+        [f"[{low:.2f}, {high:.2f}]" for low, high in zip(result.lower.loc["x"], result.upper.loc["x"], strict=True)],
     ]
     assert found["Observations"] == [["360"] * 4] and found["Clusters"] == [["30"] * 4]
     assert found["Weight on full"] == [["", "", f"{result.weight:.2f}", ""]]

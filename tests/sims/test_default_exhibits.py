@@ -14,6 +14,8 @@ from dgp.errors import DesignError
 from sims.config.schema import FigureExhibit, Report, TableExhibit, validated
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
+from sims.report.latex import latex_in_pieces
+from sims.report.layout import TableLayout
 from sims.results.query import select
 
 RHO = np.array([0.0, 0.5, 1.0])
@@ -221,7 +223,7 @@ def test_a_crossing_beyond_the_grid_is_marked(level, cell):
 
 
 def test_labels_in_other_scripts_stay_text_or_their_font_is_named(tmp_path, capsys):
-    source = tables.as_latex(tables.TableLayout("Цена 中", "", [], [["value"]], [["1"]]))
+    source = latex_in_pieces(TableLayout("Цена 中", "", [], [["value"]], [["1"]]))
     assert source.startswith("% pdflatex has no glyphs for Цена中") and "\\caption{Цена 中}" in source
 
     def picture():

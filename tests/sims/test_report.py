@@ -13,7 +13,8 @@ import sims
 from sims.config.schema import Query
 from sims.config.source import gallery, shipped
 from sims.report import escaping
-from sims.report.tables import TableLayout, as_latex, number
+from sims.report.latex import latex_in_pieces
+from sims.report.layout import TableLayout, number
 from sims.results.query import select
 from tests.support import ROOT, run, write_study
 
@@ -152,7 +153,7 @@ def test_markdown_and_latex_keep_text_as_it_is():
 
 def test_a_large_latex_table_is_split_and_loses_no_cell(tmp_path):
     rows = [[f"Łódź {i}", *(f"{i}.{j:03} (0.010)" for j in range(20))] for i in range(60)]
-    text = as_latex(TableLayout("Wide", "", ["place"], [[f"column {j}" for j in range(20)]], rows))
+    text = latex_in_pieces(TableLayout("Wide", "", ["place"], [[f"column {j}" for j in range(20)]], rows))
     assert all(text.count(f" {cell}") == 1 for row in rows for cell in row[1:])
     if shutil.which("pdflatex"):
         (tmp_path / "t.tex").write_text(

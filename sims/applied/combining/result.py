@@ -1,6 +1,5 @@
 """The result of `sims.combine`, and its forms as text, HTML and JSON."""
 
-import html
 from dataclasses import InitVar, dataclass, fields
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +16,7 @@ from sims.applied.words import DOMINANCE, chi_squared_in_words, no_dominance
 from sims.errors import InputError
 from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 from sims.estimation.rules import AVERAGING_RULES
+from sims.report.layout import TableLayout, as_html
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,8 +123,9 @@ class Combination:
         return "\n".join([*start, *_sentences(self)])
 
     def _repr_html_(self) -> str:
-        lines = "<br>\n".join(map(html.escape, [_weight(self), *_sentences(self)]))
-        return f"{_table(self).to_html()}\n<p>{lines}</p>"
+        cells, note = _table(self), "\n".join([_weight(self), *_sentences(self)])
+        rows = [list(map(str, row)) for row in cells.itertuples()]
+        return as_html(TableLayout("", note, [""], [list(cells.columns)], rows))
 
 
 def _digits(low: float, high: float, fewest: int) -> int:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sims.applied.showing.contents import FitContents, interval_pieces, printed_coefficients, printed_name
-from sims.applied.showing.latex_page import TableCell, TableRow, paper_table
 from sims.errors import InputError, argument
-from sims.report.tables import number
+from sims.report.latex import latex_in_one
+from sims.report.layout import TableLayout, number
 
 _DIGITS, _MOST_DIGITS = 3, 12
 
@@ -21,38 +21,25 @@ def check_digits(digits: object) -> None:
         raise InputError(f"{argument('digits')} takes a whole number from 0 to {_MOST_DIGITS}, not {digits!r}")
 
 
-def _number(value: float, digits: int) -> str:
-    """In LaTeX's mathematics, without the $."""
+def _value(value: float, digits: int) -> str:
     if np.isinf(value):
-        return "-" * bool(value < 0) + r"\infty"
-    mantissa, _, exponent = number(value, digits).partition("e")
-    return rf"{mantissa}\times10^{{{int(exponent)}}}" if exponent else mantissa
+        return "-∞" if value < 0 else "∞"
+    return "" if np.isnan(value) else number(value, digits)
 
 
-def _value(value: float, digits: int) -> TableCell:
-    return TableCell() if np.isnan(value) else TableCell(math=_number(value, digits))
-
-
-def _error(value: float, digits: int) -> TableCell:
-    return TableCell(math=f"({_number(value, digits)})") if np.isfinite(value) else TableCell()
-
-
-def _p_value(value: float, digits: int) -> TableCell:
+def _p_value(value: float, digits: int) -> str:
     least = 10.0**-digits
-    return TableCell(math=f"<{_number(least, digits)}") if value < least else _value(value, digits)
+    return f"<{_value(least, digits)}" if value < least else _value(value, digits)
 
 
-def _interval(pieces: list[tuple[float, float]] | None, digits: int) -> TableCell:
-    if not pieces:
-        return TableCell() if pieces is None else TableCell("empty")
-    first, *others = ((f"[{_number(low, digits)},", f"{_number(high, digits)}]") for low, high in pieces)
-    if not others:
-        return TableCell(math=first[0], rest=first[1])
-    return TableCell(math="".join(first), rest="".join(rf"\cup{low}{high}" for low, high in others))
+def _interval(pieces: list[tuple[float, float]] | None, digits: int) -> str:
+    if pieces is None:
+        return ""
+    return " ∪ ".join(f"[{_value(low, digits)}, {_value(high, digits)}]" for low, high in pieces) or "empty"
 
 
 def _digits_needed(result: FitContents, name: str) -> int:
-    """Enough for two significant digits of each standard error, or without any of each estimate."""
+    """The decimals that show two digits of a coefficient's standard errors, or of its estimates if it has none."""
     sizes = result.std_errors.loc[name] if result.std_errors.loc[name].notna().any() else result.params.loc[name].abs()
     smallest = sizes[sizes > 0].min()
     if not np.isfinite(smallest):
@@ -60,20 +47,21 @@ def _digits_needed(result: FitContents, name: str) -> int:
     return int(np.clip(1 - np.floor(np.log10(smallest)), _DIGITS, _MOST_DIGITS))
 
 
-def _coefficient(result: FitContents, name: str, digits: int) -> list[TableRow]:
+def _coefficient_rows(result: FitContents, name: str, digits: int | None) -> list[list[str]]:
+    digits = _digits_needed(result, name) if digits is None else digits
     return [
-        TableRow(printed_name(result, name), [_value(value, digits) for value in result.params.loc[name]]),
-        TableRow("", [_error(value, digits) for value in result.std_errors.loc[name]]),
-        TableRow("", [_interval(interval_pieces(result, name, each), digits) for each in result.params]),
+        [printed_name(result, name), *(_value(value, digits) for value in result.params.loc[name])],
+        ["", *(f"({_value(error, digits)})" if np.isfinite(error) else "" for error in result.std_errors.loc[name])],
+        ["", *(_interval(interval_pieces(result, name, each), digits) for each in result.params)],
     ]
 
 
 #: A row's label, and its cell for each estimator that has one.
-Diagnostic = tuple[str, Mapping[str, TableCell]]
+Diagnostic = tuple[str, Mapping[str, str]]
 
 
 def _tests(label: str, tests: pd.DataFrame, digits: int) -> Iterator[Diagnostic]:
-    """`tests` has a row for each estimator."""
+    """The three rows of a test, from `tests`, which has a row for each estimator."""
     tests = tests.dropna()
     yield label, {name: _value(value, digits) for name, value in tests["statistic"].items()}
     yield "  df", {name: _value(value, 0) for name, value in tests["df"].items()}
@@ -82,14 +70,14 @@ def _tests(label: str, tests: pd.DataFrame, digits: int) -> Iterator[Diagnostic]
 
 def _combinations(result: FitContents, digits: int) -> Iterator[Diagnostic]:
     """An average of two has a row for the efficient member, and one of more has a row for each."""
-    weights: dict[str, dict[str, TableCell]] = {}
-    for name, own in result.combinations.items():
+    weights: dict[str, dict[str, str]] = {}
+    for name, members in result.combinations.items():
         if name in result._choices:
             continue
-        for member in list(own)[1:] if len(own) == 2 else own:
-            weights.setdefault(member, {})[name] = _value(own[member], digits)
+        for member in list(members)[1:] if len(members) == 2 else members:
+            weights.setdefault(member, {})[name] = _value(members[member], digits)
     yield from ((f"Weight on {member}", weights[member]) for member in result.params if member in weights)
-    yield "Selected", {name: TableCell(chosen) for name, chosen in result._choices.items()}
+    yield "Selected", result._choices
 
 
 def _first_stages(result: FitContents, digits: int) -> Iterator[Diagnostic]:
@@ -106,9 +94,9 @@ def _first_stages(result: FitContents, digits: int) -> Iterator[Diagnostic]:
 
 def _diagnostics(result: FitContents, digits: int) -> Iterator[Diagnostic]:
     for label, counts in result._counts.items():
-        yield label, {name: TableCell(f"{count:,}") for name, count in counts.items()}
-    for key in dict.fromkeys(key for own in result.diagnostics.values() for key in own):
-        values = {name: own[key] for name, own in result.diagnostics.items() if key in own}
+        yield label, {name: f"{count:,}" for name, count in counts.items()}
+    for key in dict.fromkeys(key for values in result.diagnostics.values() for key in values):
+        values = {name: each[key] for name, each in result.diagnostics.items() if key in each}
         decimals = 0 if all(value.is_integer() for value in values.values()) else digits
         yield key[:1].upper() + key[1:], {name: _value(value, decimals) for name, value in values.items()}
     yield from _combinations(result, digits)
@@ -123,15 +111,14 @@ def _diagnostics(result: FitContents, digits: int) -> Iterator[Diagnostic]:
 
 
 def as_latex(result: FitContents, digits: int | None) -> str:
-    """The fit's notes are for the author, so they go above the table as comments."""
+    """The table for a paper. The fit's notes are for the author, so they go above it as comments."""
     check_digits(digits)
     estimators = list(result.params.columns)
-    coefficients = [
-        _coefficient(result, name, _digits_needed(result, name) if digits is None else digits)
-        for name in printed_coefficients(result)
-    ]
+    rows = [row for name in printed_coefficients(result) for row in _coefficient_rows(result, name, digits)]
     diagnostics = [
-        TableRow(label, [cells.get(name, TableCell()) for name in estimators])
+        [label, *(cells.get(name, "") for name in estimators)]
         for label, cells in _diagnostics(result, _DIGITS if digits is None else digits)
     ]
-    return paper_table(result._caption, estimators, coefficients, diagnostics, result._table_note, result.notes)
+    body, footer = ([row for row in part if any(row[1:])] for part in (rows, diagnostics))
+    table = TableLayout(result._caption, result._table_note, [""], [estimators], body + footer)
+    return latex_in_one(table, len(footer), result.notes)

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sims.applied.showing.contents import FitContents, interval_pieces
-from sims.applied.showing.html_form import as_html
 from sims.applied.showing.json_form import as_dict
-from sims.applied.showing.text_form import as_text
+from sims.applied.showing.text_form import as_html, as_text
 from sims.errors import InputError, argument
 from sims.results.csv import as_csv
 

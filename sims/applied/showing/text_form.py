@@ -1,8 +1,9 @@
-"""A fit's summary as plain text."""
+"""A fit's summary as plain text, and as HTML for Jupyter."""
 
 import textwrap
 
 import numpy as np
+import pandas as pd
 
 from sims.applied.showing.contents import (
     FitContents,
@@ -11,6 +12,8 @@ from sims.applied.showing.contents import (
     printed_coefficients,
     printed_name,
 )
+from sims.report import layout
+from sims.report.layout import TableLayout
 
 
 def _interval(pieces: list[tuple[float, float]] | None) -> str:
@@ -18,7 +21,7 @@ def _interval(pieces: list[tuple[float, float]] | None) -> str:
 
 
 def summary_rows(result: FitContents) -> list[list[str]]:
-    """Three for each coefficient: its estimates, standard errors and intervals."""
+    """Three rows for each coefficient: its estimates, standard errors and intervals."""
     rows = []
     for name in printed_coefficients(result):
         estimates = ["" if np.isnan(value) else f"{value:.6g}" for value in result.params.loc[name]]
@@ -29,7 +32,7 @@ def summary_rows(result: FitContents) -> list[list[str]]:
 
 
 def summary_sentences(result: FitContents) -> list[str]:
-    """What follows those rows: how to read them, the findings and the notes."""
+    """The sentences below the table: how to read it, the findings and the notes."""
     # An interval without a p-value does not come from a standard error.
     has_others = result.interval_kinds or (result.lower.notna() & result.p_values.isna()).any(axis=None)
     centred = ", centred on it unless said below" if has_others else ", centred on it"
@@ -46,12 +49,25 @@ def summary_sentences(result: FitContents) -> list[str]:
     return [key, *counted[:1], *folded, *map(str, result._findings), *result.notes]
 
 
+def _summary_table(result: FitContents) -> TableLayout:
+    note = "\n".join(summary_sentences(result))
+    return TableLayout(result._heading, note, [""], [list(result.params.columns)], summary_rows(result))
+
+
 def as_text(result: FitContents) -> str:
     """The heading, the table in aligned columns, and the sentences."""
-    rows = [["", *result.params.columns], *summary_rows(result)]
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    table = ["   ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths)]).rstrip() for row in rows]
-    lines = [result._heading, "", *table, "", *summary_sentences(result)]
+    table = _summary_table(result)
+    lines = [table.title, "", *map(str.rstrip, layout.text_lines(table, gap=3, stub_left=True)), "", table.note]
     if result.singles is not None:
         lines += ["", "Single estimators:", textwrap.indent(result.singles.to_string(), "  ")]
     return "\n".join(lines)
+
+
+def html_with_singles(table: TableLayout, singles: pd.DataFrame | None) -> str:
+    """The table as HTML, and below it the single estimates of an average, if there are any."""
+    return layout.as_html(table, "" if singles is None else f"<p>Single estimators:</p>{singles.to_html(border=0)}")
+
+
+def as_html(result: FitContents) -> str:
+    """The summary as HTML."""
+    return html_with_singles(_summary_table(result), result.singles)

@@ -1,0 +1,179 @@
+"""A table as LaTeX with booktabs, fitted to a page: whole for a fit, and in pieces for a study.
+
+LaTeX is not at hand to measure anything, so sizes are estimated in points, for the narrow page of `article` at 10pt.
+"""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+from sims.report import escaping
+from sims.report.layout import TableLayout
+
+_PAGE_WIDTH, _PAGE_HEIGHT, _COLUMN_GAP = 345, 540, 8
+#: A size of type → the width of a digit, and the height of a line.
+_SIZES = {"small": (4.65, 11), "footnotesize": (4.25, 9.5), "scriptsize": (4.0, 8)}
+#: In digits' widths, as are the widths of characters. A longer label runs over several lines.
+_WIDEST_LABEL = 24
+_WIDTHS = dict.fromkeys("0123456789", 1.0) | dict.fromkeys(" fijlrst.,:()[]", 0.7) | dict.fromkeys("mw-<∪∞+", 1.7)
+
+
+def _width(text: str) -> float:
+    """The width of a text, in digits' widths."""
+    return sum(_WIDTHS.get(char, 1.7 if char.isupper() else 1.1) for char in text)
+
+
+def _label_widths(table: TableLayout) -> list[float]:
+    """The width of the longest label in each column of the stub."""
+    return [max(_width(row[place]) for row in [table.stub, *table.rows]) for place in range(len(table.stub))]
+
+
+def _fits_across(table: TableLayout, size: str) -> bool:
+    columns = [max(map(_width, cells)) for cells in list(zip(*table.rows, strict=True))[len(table.stub) :]]
+    for _, spans in table.header_rows:
+        shares = [_width(label) / count for label, count in spans for _ in range(count)]
+        columns = list(map(max, columns, shares))
+    columns += [min(width, _WIDEST_LABEL) for width in _label_widths(table)]
+    return _SIZES[size][0] * sum(columns) + _COLUMN_GAP * (len(columns) - 1) <= _PAGE_WIDTH
+
+
+def _continues(table: TableLayout, row: Sequence[str]) -> bool:
+    """Whether the row has no label, and so belongs to the one above, as a standard error does to its estimate."""
+    return bool(table.stub) and not any(row[: len(table.stub)])
+
+
+def _fits_down(table: TableLayout, size: str) -> bool:
+    """Whether the table fits the page's height, with its caption, rules and note."""
+    lines = 1.5 * len(table.header) + _width(table.title) * 5 // _PAGE_WIDTH
+    for row in table.rows:
+        longest = max(map(_width, row[: len(table.stub)]), default=0)
+        lines += 1 + longest // (0.9 * _WIDEST_LABEL) + 0.15 * _continues(table, row)
+    digit, line = _SIZES["footnotesize"]
+    return 50 + _SIZES[size][1] * lines + line * (1 + _width(table.note) * digit // _PAGE_WIDTH) <= _PAGE_HEIGHT
+
+
+def _label(text: str) -> str:
+    """A cell of the stub, which is indented if it starts with a space."""
+    if _width(text) <= _WIDEST_LABEL:
+        return r"\quad " * text.startswith(" ") + escaping.latex(text.strip())
+    # A name has no spaces to break at.
+    pieces = re.findall(r".{1,12}?(?:[_:.(\[ ]|$)|.{1,12}", text)
+    return r"\raggedright " + r"\allowbreak{}".join(map(escaping.latex, pieces))
+
+
+def _cell(text: str) -> str:
+    """A cell outside the stub, with true minus signs and powers of ten."""
+    source = escaping.latex(re.sub(r"(?<!\w)-(?=[\d∞])", "−", text)).replace("{[}", "[").replace("{]}", "]")
+    return re.sub(r"(?<=\d)e\+0?(\d+)", r"$\\times10^{\1}$", source)
+
+
+def _header_lines(table: TableLayout) -> list[str]:
+    lines = [r"\toprule"]
+    for names, spans in table.header_rows:
+        heads, rules, end = list(map(_label, names)), [], len(names)
+        for label, count in spans:
+            heads.append(rf"\multicolumn{{{count}}}{{c}}{{{escaping.latex(label)}}}")
+            rules.append(rf"\cmidrule(lr){{{end + 1}-{end + count}}}")
+            end += count
+        lines += [" & ".join(heads) + r" \\", " ".join(rules)]
+    return [*lines[:-1], r"\midrule"]
+
+
+def _body_lines(table: TableLayout, footer_rows: int, is_long: bool) -> list[str]:
+    lines, stub, first_of_footer = list[str](), len(table.stub), len(table.rows) - footer_rows
+    for place, row in enumerate(table.rows):
+        if place and is_long and (_continues(table, row) or place > first_of_footer):
+            lines[-1] += "*"  # keeps the page from breaking here
+        if place == first_of_footer:
+            lines.append(r"\midrule")
+        elif place and _continues(table, table.rows[place - 1]) and not _continues(table, row):
+            lines.append(r"\addlinespace[0.3em]")
+        lines.append(" & ".join([*map(_label, row[:stub]), *map(_cell, row[stub:])]) + r" \\")
+    return [*lines, r"\bottomrule"]
+
+
+def _source(
+    table: TableLayout, size: str, align: str, footer_rows: int = 0, is_long: bool = False, is_scaled: bool = False
+) -> str:
+    """The table as a float, which may be scaled to the page's width, or as a longtable."""
+    wrapped = f"p{{{_WIDEST_LABEL * _SIZES[size][0]:.0f}pt}}"
+    labels = "".join(wrapped if width > _WIDEST_LABEL else "l" for width in _label_widths(table))
+    columns = f"{{@{{}}{labels}{align * len(table.header[0])}@{{}}}}"
+    style = rf"\{size}\setlength{{\tabcolsep}}{{{_COLUMN_GAP // 2}pt}}"
+    caption = rf"\caption{{{escaping.latex(table.title)}}}"
+    note = table.note and rf"\footnotesize\textit{{Notes:}} {escaping.latex(table.note)}"
+    header, body = _header_lines(table), _body_lines(table, footer_rows, is_long)
+    if is_long:
+        lines = ["{" + style, r"\begin{longtable}" + columns, caption + r" \\", *header, r"\endfirsthead", *header]
+        lines += [r"\endhead", *body, r"\end{longtable}", rf"\noindent{note}\par}}"]
+    else:
+        tabular = "\n".join([r"\begin{tabular}" + columns, *header, *body, r"\end{tabular}"])
+        lines = [rf"\begin{{table}}[htbp]\centering{style}", caption, r"\smallskip"]
+        lines.append(rf"\resizebox{{\linewidth}}{{!}}{{{tabular}}}" if is_scaled else tabular)
+        lines += [rf"\par\smallskip\parbox{{\linewidth}}{{{note}}}", r"\end{table}"]
+    return "\n".join(lines) + "\n"
+
+
+def _with_broken_intervals(table: TableLayout) -> TableLayout:
+    """The table with each interval's upper end, or a set's later pieces, in a row of its own."""
+    rows, stub = [], len(table.stub)
+    for row in table.rows:
+        halves = [
+            cell.partition(" ∪" if "∪" in cell else " ") if cell[:1] == "[" else (cell, "", "") for cell in row[stub:]
+        ]
+        rows.append(row[:stub] + [first for first, _, _ in halves])
+        if any(rest for _, _, rest in halves):
+            rows.append([""] * stub + [(joint + rest).strip() for _, joint, rest in halves])
+    return replace(table, rows=rows)
+
+
+def latex_in_one(table: TableLayout, footer_rows: int, comments: Sequence[str]) -> str:
+    """One table, whose last `footer_rows` stand below a rule. The first line names its packages, and `comments` follow.
+
+    It is a float where that fits a page, and else a longtable. A float that no size of type makes narrow enough is scaled.
+    """
+    broken = _with_broken_intervals(table)
+    # From the easiest to read to the hardest.
+    choices = [(each, size) for each in (table, broken) for size in ("small", "footnotesize")]
+    choices += [(table, "scriptsize"), (broken, "scriptsize")]
+    narrow = [choice for choice in choices if _fits_across(*choice)]
+    table, size = min(narrow or choices[-1:], key=lambda choice: (choice[1] == "scriptsize", not _fits_down(*choice)))
+    is_long = not _fits_down(table, size)
+    is_scaled = not narrow and not is_long
+    packages = "booktabs" + ",longtable" * is_long + ",graphicx" * is_scaled
+    remarks = [f"% Needs \\usepackage{{{packages}}}.", *(f"% {escaping.latex(comment)}" for comment in comments)]
+    return escaping.with_font_comment("\n".join([*remarks, _source(table, size, "c", footer_rows, is_long, is_scaled)]))
+
+
+def _columns(table: TableLayout, start: int, stop: int) -> TableLayout:
+    stub = len(table.stub)
+    rows = [row[:stub] + row[stub + start : stub + stop] for row in table.rows]
+    return replace(table, header=[level[start:stop] for level in table.header], rows=rows)
+
+
+def _rows(table: TableLayout, start: int, stop: int) -> TableLayout:
+    return replace(table, rows=table.rows[start:stop])
+
+
+def _pieces(
+    count: int, cut: Callable[[int, int], TableLayout], fits: Callable[[TableLayout, str], bool]
+) -> Iterator[TableLayout]:
+    """The longest runs of `count` columns or rows that fit. A run has at least one."""
+    start = 0
+    for stop in range(1, count + 1):
+        if stop == count or not fits(cut(start, stop + 1), "small"):
+            yield cut(start, stop)
+            start = stop
+
+
+def latex_in_pieces(table: TableLayout) -> str:
+    """Floats that need only booktabs: one, or several where one would overrun the page. Each has the stub and the header."""
+    floats: list[str] = []
+    for strip in _pieces(len(table.header[0]), partial(_columns, table), _fits_across):
+        for piece in _pieces(len(strip.rows), partial(_rows, strip), _fits_down):
+            size = next((size for size in _SIZES if _fits_across(piece, size)), "scriptsize")
+            floats.append(_source(replace(piece, title=table.title + " (continued)" * bool(floats)), size, "r"))
+            # LaTeX holds only so many floats at a time.
+            floats[-1] += "\\clearpage\n" * (len(floats) % 8 == 0)
+    return escaping.with_font_comment("".join(floats))
