@@ -195,6 +195,11 @@ class Exhibit(Query):
     rows: Names | None = None
     columns: Names | None = None
 
+    @property
+    def placed(self) -> list[str]:
+        """The names in `rows` and `columns`."""
+        return [*(self.rows or ()), *(self.columns or ())]
+
 
 class TableExhibit(Exhibit):
     """A table of selected results."""

@@ -20,7 +20,7 @@ _MEMBER_WEIGHTS = "Each candidate's mean weight, or share of selections"
 
 
 def _by_measure(summary: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """By a name that can be a file's."""
+    """Each measure's rows, under a name that can be a file's."""
     names: dict[str, pd.DataFrame] = {}
     for i, (measure, rows) in enumerate(summary.groupby("measure", sort=False)):
         name = re.sub(r"[^a-z0-9_]", "_", measure.lower())[:60].strip("_")
@@ -52,10 +52,10 @@ def _listed_candidates(rows: pd.DataFrame) -> tuple[list[str], str]:
     every = candidates_in_order(rows, [*_axes(rows), "estimator"])
     cells = prod(rows[axis].nunique() for axis in _axes(rows))
     count = MOST_CANDIDATES if len(every) <= MOST_CANDIDATES and len(every) * cells <= _MOST_ROWS else LEADING
-    own = rows.groupby("estimator", sort=False)["target"].unique().map(tuple)
+    by_estimator = rows.groupby("estimator", sort=False)["target"].unique().map(tuple)
     leading: set[str] = set()
-    for candidates in dict.fromkeys(own):
-        alike = [estimator for estimator, each in own.items() if each == candidates]
+    for candidates in dict.fromkeys(by_estimator):
+        alike = [estimator for estimator, each in by_estimator.items() if each == candidates]
         leading.update(leading_candidates(rows[rows["estimator"].isin(alike)], count))
     listed, others = [name for name in every if name in leading], rows[~rows["target"].isin(leading)]
     if others.empty:
@@ -97,7 +97,7 @@ def default_tables(summary: pd.DataFrame, study: LoadedStudy) -> dict[str, Table
 
 
 def _longest_axis(rows: pd.DataFrame) -> str | None:
-    """A numeric one, if there is any."""
+    """The axis with the most values; a numeric one, if there is any."""
     axes = _axes(rows)
     numeric = [axis for axis in axes if pd.api.types.is_numeric_dtype(rows[axis])]
     return max(reversed(numeric or axes), key=lambda axis: rows[axis].nunique(), default=None)

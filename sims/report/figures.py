@@ -1,6 +1,7 @@
-"""The kinds of figure. Each checks its data when made, and draws when called."""
+"""The kinds of figure. `prepare` checks one against its data, which is quick, and leaves the drawing for later."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dgp.errors import DesignError
-from estimators.numerics.linalg import Array
-from sims.config import schema
+from sims.config.schema import FigureExhibit
 from sims.errors import counted
-from sims.report.canvas import ERROR_BARS, Canvas, caption, line_style, rows_with
+from sims.report.canvas import line_style
+from sims.report.panels import (
+    CELL_NUMBER,
+    ERROR_BARS,
+    add_legend,
+    caption,
+    check_panels,
+    empty_panels,
+    rows_with,
+    with_cell_numbers,
+)
 from sims.report.scale import Line, line_of, set_scales
 from sims.report.shares import shares_figure
 from sims.report.tables import keys_in_order, shown
@@ -20,22 +30,32 @@ from sims.results.query import BEYOND, keeps_range, require, select, selected_ro
 
 MOST_LINES, _MANY_FAILED = 20, 0.05
 Drawing = Callable[[], Figure]
-_SERIES = ("estimator", "target", "measure", "quantity")
 
 
-def _y_label(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> str:
+def _y_label(frame: pd.DataFrame, spec: FigureExhibit, labels: Mapping[str, str]) -> str:
     single = "measure" in frame and frame["measure"].nunique() == 1
     return spec.y_label or (shown(frame["measure"].iloc[0], labels) if single else "value")
 
 
-def _lines_of(frame: pd.DataFrame, placed: list[str]) -> tuple[list[str], list[tuple[object, ...]]]:
-    columns = [name for name in varying(frame) if name not in placed]
-    keys = keys_in_order(frame, columns)
-    if len(keys) > MOST_LINES:
-        raise DesignError(
-            f"a panel would have {len(keys)} lines, by {', '.join(columns)}; use `where`, `reduce` or panels"
-        )
-    return columns, keys
+def _loops(frame: pd.DataFrame, spec: FigureExhibit) -> list[str]:
+    """The axes that a nested loop runs through."""
+    others = (*spec.placed, "estimator", "target", "measure", "quantity", spec.label)
+    return [name for name in varying(frame) if name not in others]
+
+
+def _line_columns(frame: pd.DataFrame, spec: FigureExhibit) -> list[str]:
+    """The columns that tell a panel's lines apart: all that vary, and make neither the panels nor the horizontal axis."""
+    horizontal = _loops(frame, spec) if spec.kind == "nested_loop" else [spec.x] * (spec.kind == "lines")
+    return [name for name in varying(frame) if name not in (*spec.placed, *horizontal)]
+
+
+def _lines_in(
+    panel: pd.DataFrame, columns: list[str], keys: list[tuple[Any, ...]], labels: Mapping[str, str]
+) -> Iterator[tuple[int, str, pd.DataFrame]]:
+    """Each line that the panel has: its number among the figure's `keys`, its name and its rows."""
+    for i, key in enumerate(keys):
+        if len(rows := rows_with(panel, columns, key)):
+            yield i, caption(columns, key, labels), rows
 
 
 def _on_failures(frame: pd.DataFrame, labels: Mapping[str, str]) -> list[str]:
@@ -52,7 +72,7 @@ def _on_failures(frame: pd.DataFrame, labels: Mapping[str, str]) -> list[str]:
 
 
 def _show_errors(axes: Axes, line: Line) -> None:
-    """A band of two standard errors, or a bar where there is only one point."""
+    """Draw a band of two standard errors, or a bar where there is only one point."""
     if len(line.value) == 1:
         value = np.where(np.isfinite(line.value), line.value, np.nan)
         axes.errorbar(line.along, value, abs(line.band - value), fmt="none", color=line.colour, elinewidth=1, capsize=3)
@@ -70,7 +90,7 @@ def _side_by_side(
     shift: float,
     shares: Collection[str],
 ) -> list[Line]:
-    """A point with its error bar for each estimator, `shift` to the right of its tick. No line joins them."""
+    """Draw a point with its error bar for each estimator, `shift` to the right of its tick. No line joins them."""
     along = np.array([list(names).index(estimator) + shift for estimator in rows["estimator"]])
     style = {**style, "linestyle": "", "markevery": None}
     axes.plot(along, rows["value"], gid=name, **style)
@@ -85,8 +105,8 @@ def _side_by_side(
     return points
 
 
-def _draw_reference(axes: Axes, panel: pd.DataFrame, spec: schema.FigureExhibit) -> None:
-    """On a panel's own scale, only if it lies near the values."""
+def _draw_reference(axes: Axes, panel: pd.DataFrame, spec: FigureExhibit) -> None:
+    """Draw the horizontal reference line. A panel with a scale of its own gets it only if it lies near the values."""
     if spec.reference is None:
         return
     low, high = panel["value"].min(), panel["value"].max()
@@ -94,184 +114,156 @@ def _draw_reference(axes: Axes, panel: pd.DataFrame, spec: schema.FigureExhibit)
         axes.axhline(spec.reference, color="0.6", linewidth=0.7, zorder=0)
 
 
-def _lines(
-    frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str], shares: Collection[str]
-) -> Drawing:
-    if spec.x is None:
-        raise DesignError("a line plot needs `x`, the axis to plot against")
-    x = spec.x
-    require(frame, [x])
-    canvas = Canvas(frame, spec, labels)
-    if x in canvas.rows + canvas.columns:
-        raise DesignError(f"`{x}` is the horizontal axis, so it cannot also make the panels")
-    columns, keys = _lines_of(frame, [x, *canvas.rows, *canvas.columns])
-
-    numeric = pd.api.types.is_numeric_dtype(frame[x])
-
-    def draw() -> Figure:
-        drawn: dict[Axes, list[Line]] = {}
-        for axes, panel in canvas.panels(labels.get(x, x), _y_label(frame, spec, labels)):
-            drawn[axes] = []
-            for i, key in enumerate(keys):
-                rows, name = rows_with(panel, columns, key), caption(columns, key, labels)
-                if rows.empty:
-                    continue
-                rows = rows.sort_values(x) if numeric else rows
-                along = rows[x] if numeric else [shown(value, labels) for value in rows[x]]
-                style = line_style(i, len(rows))
-                if x == "estimator":
-                    names = {estimator: shown(estimator, labels) for estimator in frame[x].unique()}
-                    shift = 0.6 * ((i + 0.5) / len(keys) - 0.5)
-                    drawn[axes] += _side_by_side(axes, rows, names, name, style, shift, shares)
-                    continue
+def _lines(frame: pd.DataFrame, spec: FigureExhibit, labels: Mapping[str, str], shares: Collection[str]) -> Figure:
+    x, columns = str(spec.x), _line_columns(frame, spec)
+    keys, is_numeric = keys_in_order(frame, columns), pd.api.types.is_numeric_dtype(frame[x])
+    figure, panels = empty_panels(frame, spec, labels, labels.get(x, x), _y_label(frame, spec, labels))
+    drawn: dict[Axes, list[Line]] = {axes: [] for axes in panels}
+    for axes, panel in panels.items():
+        for i, name, rows in _lines_in(panel.sort_values(x) if is_numeric else panel, columns, keys, labels):
+            style = line_style(i, len(rows))
+            if x == "estimator":
+                names = {estimator: shown(estimator, labels) for estimator in frame[x].unique()}
+                shift = 0.6 * ((i + 0.5) / len(keys) - 0.5)
+                drawn[axes] += _side_by_side(axes, rows, names, name, style, shift, shares)
+            else:
+                along = rows[x] if is_numeric else [shown(value, labels) for value in rows[x]]
                 (plotted,) = axes.plot(along, rows["value"], gid=name, **style)
-                line = line_of(name, style["color"], plotted.get_xdata(orig=False), rows, shares)
-                _show_errors(axes, line)
-                drawn[axes].append(line)
-            _draw_reference(axes, panel, spec)
-        remarks = set_scales(drawn, spec) + _on_failures(frame, labels)
-        remarks += ["Where a crossing lies beyond the grid, the grid's end is drawn."] * (BEYOND in frame)
-        return canvas.finish([*remarks, *[ERROR_BARS] * any(axes.containers for axes in drawn)])
-
-    return draw
-
-
-def _nested_loop(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
-    """Rücker and Schwarzer's plot: every cell in turn, with the axes drawn as steps underneath."""
-    canvas = Canvas(frame, spec, labels)
-    placed = canvas.rows + canvas.columns
-    loops = [name for name in varying(frame) if name not in (*placed, *_SERIES, spec.label)]
-    columns, keys = _lines_of(frame, placed + loops)
-    codes = pd.DataFrame(
-        {name: pd.factorize(frame[name], use_na_sentinel=False)[0] for name in loops}, index=frame.index
-    )
-    position = codes.groupby(loops).ngroup() + 1 if loops else pd.Series(1, index=frame.index)
-
-    def draw_loops(axes: Axes) -> None:
-        low, high = axes.get_ylim()
-        ticks = [tick for tick in axes.get_yticks() if low <= tick <= high]
-        order, band = position.sort_values().index, (high - low) / 6
-        for level, name in enumerate(loops, start=1):
-            steps = codes.loc[order, name] / codes[name].max()
-            axes.step(position[order], low - band * (level - 0.4 * steps), where="mid", color="0.45", linewidth=0.8)
-            values = ", ".join(shown(value, labels) for value in frame[name].unique())
-            axes.text(1, low - band * (level - 0.5), f"{labels.get(name, name)}: {values}"[:70], fontsize=7)
-        axes.set_yticks(ticks)
-        if isinstance(spec.y_limits, str):
-            axes.set_ylim(low - band * (len(loops) + 0.2), high)
-
-    def draw() -> Figure:
-        drawn: dict[Axes, list[Line]] = {}
-        for axes, panel in canvas.panels("cell", _y_label(frame, spec, labels)):
-            drawn[axes] = []
-            for i, key in enumerate(keys):
-                rows = rows_with(panel, columns, key)
-                rows = rows.loc[position[rows.index].sort_values().index]
-                style, name = line_style(i, len(rows)), caption(columns, key, labels)
-                axes.step(position[rows.index], rows["value"], where="mid", gid=name, **style)
-                drawn[axes].append(line_of(name, style["color"], position[rows.index], rows))
-            _draw_reference(axes, panel, spec)
-            if not isinstance(spec.y_limits, str):
-                draw_loops(axes)
-        remarks = set_scales(drawn, spec) + _on_failures(frame, labels)
-        for axes in drawn if isinstance(spec.y_limits, str) else ():
-            draw_loops(axes)
-        return canvas.finish(remarks)
-
-    return draw
+                drawn[axes].append(line_of(name, style["color"], plotted.get_xdata(orig=False), rows, shares))
+                _show_errors(axes, drawn[axes][-1])
+        _draw_reference(axes, panel, spec)
+    remarks = set_scales(drawn, spec) + _on_failures(frame, labels)
+    if BEYOND in frame:
+        remarks.append("Where a crossing lies beyond the grid, the grid's end is drawn.")
+    if any(axes.containers for axes in panels):
+        remarks.append(ERROR_BARS)
+    add_legend(figure, remarks)
+    return figure
 
 
-def _normal_densities(grid: Array, means: pd.Series, sds: pd.Series | float) -> Array:
-    """(grid, means). Loading scipy.stats for this would take longer than the figure."""
-    sd = np.where(np.asarray(sds) > 0, sds, np.nan)
-    return np.asarray(np.exp(-0.5 * ((grid[:, None] - means.to_numpy()) / sd) ** 2) / (sd * np.sqrt(2 * np.pi)))
+def _draw_loops(axes: Axes, cells: pd.DataFrame, labels: Mapping[str, str]) -> None:
+    """Draw each axis as steps below the panel's values. `cells` has a row for each cell, in turn."""
+    low, high = axes.get_ylim()
+    ticks, band = [tick for tick in axes.get_yticks() if low <= tick <= high], (high - low) / 6
+    for level, name in enumerate(cells, start=1):
+        codes, values = pd.factorize(cells[name], use_na_sentinel=False)
+        heights = low - band * (level - 0.4 * codes / codes.max())
+        axes.step(np.arange(len(cells)) + 1, heights, where="mid", color="0.45", linewidth=0.8)
+        listed = ", ".join(shown(value, labels) for value in values)
+        axes.text(1, low - band * (level - 0.5), f"{labels.get(name, name)}: {listed}"[:70], fontsize=7)
+    axes.set_yticks(ticks)
+    axes.set_ylim(low - band * (cells.shape[1] + 0.2), high)
 
 
-def _kernel_density(grid: Array, draws: pd.Series) -> Array:
-    """With a normal kernel and Scott's bandwidth."""
-    return np.asarray(_normal_densities(grid, draws, draws.std() * len(draws) ** -0.2).mean(axis=1))
+def _nested_loop(frame: pd.DataFrame, spec: FigureExhibit, labels: Mapping[str, str]) -> Figure:
+    """Rücker and Schwarzer's (2014) plot: every cell in turn, with the axes drawn as steps underneath."""
+    loops, columns = _loops(frame, spec), _line_columns(frame, spec)
+    keys, cells = keys_in_order(frame, columns), pd.DataFrame(keys_in_order(frame, loops), columns=loops)
+    figure, panels = empty_panels(frame, spec, labels, "cell", _y_label(frame, spec, labels))
+    drawn: dict[Axes, list[Line]] = {axes: [] for axes in panels}
+    for axes, panel in panels.items():
+        for i, name, rows in _lines_in(with_cell_numbers(panel, cells).sort_values(CELL_NUMBER), columns, keys, labels):
+            style, along = line_style(i, len(rows)), rows[CELL_NUMBER] + 1
+            axes.step(along, rows["value"], where="mid", gid=name, **style)
+            drawn[axes].append(line_of(name, style["color"], along, rows))
+        _draw_reference(axes, panel, spec)
+    remarks = set_scales(drawn, spec) + _on_failures(frame, labels)
+    for axes in panels:
+        _draw_loops(axes, cells, labels)
+    add_legend(figure, remarks)
+    return figure
 
 
-def _density(draws: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
-    drawn = spec.x or "estimate"
-    if drawn not in ("estimate", "weight"):
-        raise DesignError("a density's `x` is `estimate` or `weight`")
-    draws = draws.drop(columns="replication")
-    canvas = Canvas(draws, spec, labels)
-    columns, keys = _lines_of(draws, canvas.rows + canvas.columns)
+def _density(draws: pd.DataFrame, spec: FigureExhibit, labels: Mapping[str, str]) -> Figure:
+    """Kernel densities of the kept draws, with a normal kernel and Scott's bandwidth."""
+    from scipy import stats  # slow to load, and no other figure needs it
 
-    def draw() -> Figure:
-        for axes, panel in canvas.panels(labels.get(drawn, drawn), spec.y_label or "density"):
-            low, high = panel[f"draw.{drawn}"].quantile([0.001, 0.999])
-            grid = np.linspace(low, high, 200)
-            for i, key in enumerate(keys):
-                rows = rows_with(panel, columns, key).dropna(subset=f"draw.{drawn}")
-                if rows[f"draw.{drawn}"].nunique() < 2:
-                    continue
-                name = caption(columns, key, labels) or "Monte Carlo"
-                axes.plot(grid, _kernel_density(grid, rows[f"draw.{drawn}"]), gid=name, **line_style(i, 200))
-                if spec.naive_normal:
-                    laws = _normal_densities(grid, rows["draw.truth"], rows["draw.standard_error"])
-                    for j, (kind, law) in enumerate(
-                        {"first replication": laws[:, 0], "mean": laws.mean(axis=1)}.items()
-                    ):
-                        label = ", ".join(filter(None, [caption(columns, key, labels), f"naive normal law: {kind}"]))
-                        axes.plot(grid, law, gid=label, **line_style(len(keys) + 2 * i + j, 200))
-        return canvas.finish()
-
-    return draw
-
-
-def _zip(draws: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Drawing:
-    """Morris, White and Crowther's plot: intervals ranked by how nearly they miss the truth."""
-    draws = draws.drop(columns="replication")
-    loose = [name for name in varying(draws) if name not in (*(spec.rows or ()), *(spec.columns or ()))]
-    canvas = Canvas(draws, spec.model_copy(update={"columns": [*(spec.columns or ()), *loose]}), labels)
-
-    def draw() -> Figure:
-        for axes, panel in canvas.panels("interval less the truth", spec.y_label or "centile"):
-            low, high = ((panel[f"draw.{end}"] - panel["draw.truth"]).to_numpy() for end in ("lower", "upper"))
-            # Draws of earlier releases know only an interval's outer ends.
-            covers = panel.get("draw.covers", (low <= 0) & (high >= 0))
-            covers, known = np.asarray(covers) == 1, ~np.isnan(low) & ~np.isnan(high)
-            if not known.any():
+    x, columns = spec.x or "estimate", _line_columns(draws, spec)
+    keys, column = keys_in_order(draws, columns), f"draw.{x}"
+    figure, panels = empty_panels(draws, spec, labels, labels.get(x, x), spec.y_label or "density")
+    for axes, panel in panels.items():
+        low, high = panel[column].quantile([0.001, 0.999])
+        grid = np.linspace(low, high, 200)
+        for i, name, rows in _lines_in(panel[np.isfinite(panel[column])], columns, keys, labels):
+            if rows[column].nunique() < 2:
                 continue
-            with np.errstate(all="ignore"):  # an interval may be unbounded, empty or of no length
-                miss = np.nan_to_num(np.abs(high + low) / (high - low), nan=0)
-            order = np.lexsort([miss, ~covers, ~known])[: known.sum()]
-            picks = np.linspace(0, len(order) - 1, min(len(order), 400)).astype(int)
-            some, covered, centiles = order[picks], 100 * covers[known].mean(), 100 * (picks + 0.5) / len(order)
-            ends = np.concatenate([[0], low, high])
-            left, right = np.quantile(ends[np.isfinite(ends)], [0.005, 0.995]) + np.array([-1e-9, 1e-9])
-            colours = np.where(covers[some], "#9CCBEA", "#7A3300")
-            starts, stops = np.clip(low[some], left, right), np.clip(high[some], left, right)
-            drawn, points = low[some] < high[some], low[some] == high[some]
-            axes.hlines(centiles[drawn], starts[drawn], stops[drawn], colors=colours[drawn].tolist(), linewidth=0.6)
-            axes.scatter(starts[points], centiles[points], s=1, c=colours[points].tolist(), clip_on=False)
-            axes.axvline(0, color="black", linewidth=0.7)
-            axes.axhline(covered, color="black", linestyle=":", linewidth=0.8)
-            failed = "" if known.all() else f"; {(~known).sum():,} failed"
-            axes.set_title("\n".join(filter(None, [axes.get_title(), f"{covered:.1f}% cover (light){failed}"])))
-            axes.set_xlim(left, right)
-        return canvas.finish()
-
-    return draw
+            axes.plot(grid, stats.gaussian_kde(rows[column])(grid), gid=name or "Monte Carlo", **line_style(i, 200))
+            if spec.naive_normal:
+                errors = rows["draw.standard_error"]
+                laws = stats.norm.pdf(grid[:, None], rows["draw.truth"], errors.where(errors > 0))
+                for j, (kind, law) in enumerate({"first replication": laws[:, 0], "mean": laws.mean(axis=1)}.items()):
+                    label = ", ".join(filter(None, [name, f"naive normal law: {kind}"]))
+                    axes.plot(grid, law, gid=label, **line_style(len(keys) + 2 * i + j, 200))
+    add_legend(figure)
+    return figure
 
 
-def needs_draws(spec: schema.FigureExhibit) -> bool:
+def _zip(draws: pd.DataFrame, spec: FigureExhibit, labels: Mapping[str, str]) -> Figure:
+    """Morris, White and Crowther's (2019) plot: intervals ranked by how nearly they miss the truth."""
+    figure, panels = empty_panels(draws, spec, labels, "interval less the truth", spec.y_label or "centile")
+    for axes, panel in panels.items():
+        low, high = ((panel[f"draw.{end}"] - panel["draw.truth"]).to_numpy() for end in ("lower", "upper"))
+        # Draws of earlier releases know only an interval's outer ends.
+        covers = panel.get("draw.covers", (low <= 0) & (high >= 0))
+        covers, known = np.asarray(covers) == 1, ~np.isnan(low) & ~np.isnan(high)
+        if not known.any():
+            continue
+        with np.errstate(all="ignore"):  # an interval may be unbounded, empty or of no length
+            miss = np.nan_to_num(np.abs(high + low) / (high - low), nan=0)
+        order = np.lexsort([miss, ~covers, ~known])[: known.sum()]
+        picks = np.linspace(0, len(order) - 1, min(len(order), 400)).astype(int)
+        some, covered, centiles = order[picks], 100 * covers[known].mean(), 100 * (picks + 0.5) / len(order)
+        ends = np.concatenate([[0], low, high])
+        left, right = np.quantile(ends[np.isfinite(ends)], [0.005, 0.995]) + np.array([-1e-9, 1e-9])
+        colours = np.where(covers[some], "#9CCBEA", "#7A3300")
+        starts, stops = np.clip(low[some], left, right), np.clip(high[some], left, right)
+        drawn, points = low[some] < high[some], low[some] == high[some]
+        axes.hlines(centiles[drawn], starts[drawn], stops[drawn], colors=colours[drawn].tolist(), linewidth=0.6)
+        axes.scatter(starts[points], centiles[points], s=1, c=colours[points].tolist(), clip_on=False)
+        axes.axvline(0, color="black", linewidth=0.7)
+        axes.axhline(covered, color="black", linestyle=":", linewidth=0.8)
+        failed = "" if known.all() else f"; {(~known).sum():,} failed"
+        axes.set_title("\n".join(filter(None, [axes.get_title(), f"{covered:.1f}% cover (light){failed}"])))
+        axes.set_xlim(left, right)
+    return figure
+
+
+def needs_draws(spec: FigureExhibit) -> bool:
     """Whether the figure is drawn from every replication, and not from the summary."""
     return spec.kind in ("density", "zip")
 
 
+def _check(frame: pd.DataFrame, spec: FigureExhibit) -> None:
+    """Refuse a figure of panels and lines that cannot be drawn from these rows, or could not be read."""
+    if spec.kind == "density" and (spec.x or "estimate") not in ("estimate", "weight"):
+        raise DesignError("a density's `x` is `estimate` or `weight`")
+    if spec.kind == "lines":
+        if spec.x is None:
+            raise DesignError("a line plot needs `x`, the axis to plot against")
+        require(frame, [spec.x])
+        if spec.x in spec.placed:
+            raise DesignError(f"`{spec.x}` is the horizontal axis, so it cannot also make the panels")
+    require(frame, spec.placed)
+    check_panels(len(keys_in_order(frame, spec.rows or [])) * len(keys_in_order(frame, spec.columns or [])))
+    columns = _line_columns(frame, spec)
+    if (count := len(keys_in_order(frame, columns))) > MOST_LINES:
+        raise DesignError(f"a panel would have {count} lines, by {', '.join(columns)}; use `where`, `reduce` or panels")
+
+
 def prepare(
-    data: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str], shares: Collection[str] = ()
+    data: pd.DataFrame, spec: FigureExhibit, labels: Mapping[str, str], shares: Collection[str] = ()
 ) -> Drawing:
     """Check a figure against its data, and return the function that draws it.
 
     `data` is the summary, or the kept draws for a density or zip plot. The measures in `shares` lie from 0 to 1.
     """
-    if needs_draws(spec):
-        return (_density if spec.kind == "density" else _zip)(selected_rows(data, spec), spec, labels)
+    frame = selected_rows(data, spec).drop(columns="replication") if needs_draws(spec) else select(data, spec)
+    if spec.kind == "shares":
+        return shares_figure(frame, spec, labels)
+    if spec.kind == "zip":
+        # It has no lines, so whatever varies makes panels.
+        spec = spec.model_copy(update={"columns": [*(spec.columns or ()), *_line_columns(frame, spec)]})
+    _check(frame, spec)
     if spec.kind == "lines":
-        return _lines(select(data, spec), spec, labels, shares if keeps_range(spec) else ())
-    return (_nested_loop if spec.kind == "nested_loop" else shares_figure)(select(data, spec), spec, labels)
+        return partial(_lines, frame, spec, labels, shares if keeps_range(spec) else ())
+    return partial({"nested_loop": _nested_loop, "density": _density, "zip": _zip}[spec.kind], frame, spec, labels)

@@ -24,9 +24,15 @@ def gap_figure(tables: Sequence[tuple[str, pd.DataFrame]]) -> Figure:
         # Spread by the golden ratio, which is even and the same in every run.
         heights, gaps = place + 0.7 * (np.arange(len(rows)) * 0.618 % 1 - 0.5), rows["gap"].clip(-_EDGE, _EDGE)
         for verdict, colour, marker in (("match", "#0072B2", "o"), ("differs", "#D55E00", "x")):
-            own = (rows["verdict"] == verdict).to_numpy()
+            chosen = (rows["verdict"] == verdict).to_numpy()
             axes.plot(
-                gaps[own], heights[own], marker, color=colour, markersize=3, alpha=0.6, label="" if place else verdict
+                gaps[chosen],
+                heights[chosen],
+                marker,
+                color=colour,
+                markersize=3,
+                alpha=0.6,
+                label="" if place else verdict,
             )
         labels.append(
             f"{textwrap.fill(title, 38, max_lines=2, placeholder='…')}\n{(rows['verdict'] == 'match').sum()} of {len(rows)} match"

@@ -14,14 +14,16 @@ from sims.report.layout import TableLayout
 _PAGE_WIDTH, _PAGE_HEIGHT, _COLUMN_GAP = 345, 540, 8
 #: A size of type → the width of a digit, and the height of a line.
 _SIZES = {"small": (4.65, 11), "footnotesize": (4.25, 9.5), "scriptsize": (4.0, 8)}
-#: In digits' widths, as are the widths of characters. A longer label runs over several lines.
+#: In digits' widths. A longer label runs over several lines.
 _WIDEST_LABEL = 24
-_WIDTHS = dict.fromkeys("0123456789", 1.0) | dict.fromkeys(" fijlrst.,:()[]", 0.7) | dict.fromkeys("mw-<∪∞+", 1.7)
+#: Characters → their width in Computer Modern, in digits' widths.
+_CLASSES = {".,:[]il": 0.56, " fj": 0.67, "()rst": 0.78, "0123456789": 1.0, "mw-−<>=+∪": 1.6, "∞%": 2.0}
+_WIDTHS = {char: width for characters, width in _CLASSES.items() for char in characters}
 
 
 def _width(text: str) -> float:
     """The width of a text, in digits' widths."""
-    return sum(_WIDTHS.get(char, 1.7 if char.isupper() else 1.1) for char in text)
+    return sum(_WIDTHS.get(char, 1.6 if char.isupper() else 1.1) for char in text)
 
 
 def _label_widths(table: TableLayout) -> list[float]:

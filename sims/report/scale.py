@@ -1,6 +1,6 @@
 """A vertical axis chosen from the numbers, and marks for the values that it cannot show."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +50,7 @@ def line_of(name: str, colour: str, along: Any, rows: pd.DataFrame, shares: Coll
 
 
 def _flattens(line: Line, rest: Sequence[Line]) -> bool:
+    """Whether showing this line would squeeze the rest flat, and so hide more than it tells."""
     ends, values = np.concatenate([each.ends for each in rest]), np.concatenate([each.value for each in rest])
     errors = np.nan_to_num(np.concatenate([each.mcse for each in rest]))
     # Lines that nearly agree do not make one of twice their size wild.
@@ -92,61 +93,58 @@ def _glyph(sign: str) -> Path:
     return path.transformed(Affine2D().translate(*-path.get_extents().get_points().mean(axis=0)))
 
 
-class _Unshown:
-    """Marks where a figure's lines leave their panels, are infinite or have no value, and says so in words."""
+def _mark_unshown(axes: Axes, lines: Sequence[Line]) -> list[tuple[str, str, float]]:
+    """Mark, at the panel's edge, the values that it cannot show. Returns the reason, the line's name and the value of each."""
+    low, high = axes.get_ylim()
+    unshown, taken = [], {low: list[set[float]](), high: list[set[float]]()}
+    for line in lines:
+        finite = np.isfinite(line.value)
+        for why, sign, edge, where in (
+            (_OFF, "↑", high, finite & (line.value > high)),
+            (_OFF, "↓", low, finite & (line.value < low)),
+            (_INFINITE, "∞", high, line.value == np.inf),
+            (_INFINITE, "∞", low, line.value == -np.inf),
+            (_MISSING, "×", low, np.isnan(line.value)),
+        ):
+            if not where.any():
+                continue
+            unshown += [(why, line.name, value) for value in line.value[where]]
+            along = line.along[where]
+            # Marks at one place are stacked inwards, so that none hides another.
+            inwards = 4 + 8 * sum(not places.isdisjoint(along) for places in taken[edge])
+            taken[edge].append(set(along))
+            shift = offset_copy(axes.transData, axes.figure, y=inwards if edge == low else -inwards, units="points")  # type: ignore[arg-type]
+            look: dict[str, Any] = {"color": line.colour, "markersize": 8, "markeredgewidth": 0.4, "zorder": 4}
+            axes.plot(along, [edge] * len(along), linestyle="", marker=_glyph(sign), transform=shift, **look)
+            axes.update_datalim([(place, edge) for place in along], updatey=False)
+    axes.autoscale_view(scaley=False)
+    return unshown
 
-    def __init__(self) -> None:
-        self._values: dict[str, dict[str, list[float]]] = {_OFF: {}, _INFINITE: {}, _MISSING: {}}
 
-    def mark(self, axes: Axes, lines: Sequence[Line], low: float, high: float) -> None:
-        """Mark one panel, whose scale runs from `low` to `high`."""
-        taken: dict[float, list[set[float]]] = {low: [], high: []}
-        for line in lines:
-            finite = np.isfinite(line.value)
-            for why, sign, edge, where in (
-                (_OFF, "↑", high, finite & (line.value > high)),
-                (_OFF, "↓", low, finite & (line.value < low)),
-                (_INFINITE, "∞", high, line.value == np.inf),
-                (_INFINITE, "∞", low, line.value == -np.inf),
-                (_MISSING, "×", low, np.isnan(line.value)),
-            ):
-                if not where.any():
-                    continue
-                self._values[why].setdefault(line.name, []).extend(line.value[where])
-                along = line.along[where]
-                # Marks at one place are stacked inwards, so that none hides another.
-                inwards = 4 + 8 * sum(not places.isdisjoint(along) for places in taken[edge])
-                taken[edge].append(set(along))
-                shift = offset_copy(axes.transData, axes.figure, y=inwards if edge == low else -inwards, units="points")  # type: ignore[arg-type]
-                look: dict[str, Any] = {"color": line.colour, "markersize": 8, "markeredgewidth": 0.4, "zorder": 4}
-                axes.plot(along, [edge] * len(along), linestyle="", marker=_glyph(sign), transform=shift, **look)
-                axes.update_datalim([(place, edge) for place in along], updatey=False)
-        axes.autoscale_view(scaley=False)
-
-    @property
-    def sentences(self) -> list[str]:
-        """One for each kind of mark in the figure, with the lines that have it."""
-        sentences = []
-        for why, by_name in self._values.items():
-            names = [
-                " ".join(filter(None, [name, f"(reaches {max(values, key=abs):.4g})" if why == _OFF else ""]))
-                for name, values in by_name.items()
-            ]
-            if names:
-                sentences.append(f"{why}: {'; '.join(names)}." if any(names) else f"{why}.")
-        return sentences
+def _in_words(unshown: list[tuple[str, str, float]]) -> Iterator[str]:
+    """A sentence for each kind of mark in the figure, with the lines that have it."""
+    for reason in (_OFF, _INFINITE, _MISSING):
+        farthest: dict[str, float] = {}
+        for why, name, value in unshown:
+            if why == reason:
+                farthest[name] = max(farthest.get(name, value), value, key=abs)
+        names = [
+            f"{name} (reaches {value:.4g})".lstrip() if reason == _OFF else name for name, value in farthest.items()
+        ]
+        if names:
+            yield f"{reason}: {'; '.join(names)}." if any(names) else f"{reason}."
 
 
 def set_scales(drawn: Mapping[Axes, list[Line]], spec: schema.FigureExhibit) -> list[str]:
     """Apply `y_limits: tame` or `shared`. Returns what the reader must be told of values that are not shown."""
     if not isinstance(spec.y_limits, str):
         return []
-    unshown, every = _Unshown(), _all_ends([line for lines in drawn.values() for line in lines])
+    unshown, every = [], _all_ends([line for lines in drawn.values() for line in lines])
     for axes, lines in drawn.items():
         ends = every if spec.y_limits == "shared" else _all_ends(lines) if spec.log_y else _tame_ends(lines)
         if spec.reference is not None:
             ends = np.append(ends, spec.reference)
         low, high = np.exp(_limits_around(np.log(ends[ends > 0]))) if spec.log_y else _limits_around(ends)
         axes.set_ylim(low, high)
-        unshown.mark(axes, lines, low, high)
-    return unshown.sentences
+        unshown += _mark_unshown(axes, lines)
+    return list(_in_words(unshown))

@@ -13,9 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from dgp.errors import DesignError
-from sims.config import schema
+from sims.config.schema import FigureExhibit
 from sims.config.source import merged_order
-from sims.report.canvas import ERROR_BARS, StyledFigure, add_title, caption, check_panels, rows_with
+from sims.report.canvas import StyledFigure
+from sims.report.panels import CELL_NUMBER, ERROR_BARS, add_title, caption, check_panels, rows_with, with_cell_numbers
 from sims.report.tables import keys_in_order, shown
 from sims.results.query import require, varying
 
@@ -25,20 +26,20 @@ _MOST_TICKS = 12
 
 
 def leading_candidates(rows: pd.DataFrame, count: int) -> list[str]:
-    """The `count` candidates whose largest share in any of the rows is greatest, in their own order."""
+    """The `count` candidates whose largest share in any of the rows is greatest, in the rows' order."""
     largest = rows.groupby("target", sort=False)["value"].max().fillna(0)
     return list(largest.index[largest.rank(method="first", ascending=False) <= count])
 
 
 def candidates_in_order(rows: pd.DataFrame, by: list[str]) -> tuple[str, ...]:
-    """An order that keeps that of each group `by` these columns, for an axis of sizes gives cells different candidates."""
+    """All candidates, in an order that keeps that of each group `by` these columns. Groups may have different ones."""
     orders = dict.fromkeys(rows.groupby(by, sort=False, dropna=False)["target"].agg(tuple))
     return tuple(reduce(merged_order, orders, list[str]()))
 
 
 def _by_candidate(panel: pd.DataFrame, column: str, kept: list[str], cells: int) -> pd.DataFrame:
     """A column with the kept candidates down and the cells across, and then the sum of the other candidates."""
-    wide = panel.pivot(index="target", columns="cell number", values=column).reindex(columns=range(cells))
+    wide = panel.pivot(index="target", columns=CELL_NUMBER, values=column).reindex(columns=range(cells))
     others = wide.drop(index=kept)
     if not len(others):
         return wide.loc[kept]
@@ -56,7 +57,7 @@ def _bars(axes: Axes, shares: pd.Series, mcse: pd.Series, kept: int) -> None:
 
 
 def _heat_map(axes: Axes, shares: pd.DataFrame, cells: pd.DataFrame, largest: float) -> AxesImage:
-    """`cells` has the text of each axis's value in each cell."""
+    """Draw the shares with the candidates down and the cells across. `cells` has the text of each axis's value in each cell."""
     # By the square root, so that small shares show beside a large one.
     norm, colours = PowerNorm(0.5, 0, largest), colormaps["Blues"].with_extremes(bad="white")
     image = axes.imshow(shares.to_numpy(float), cmap=colours, norm=norm, aspect="auto", interpolation="nearest")
@@ -77,9 +78,12 @@ def _heat_map(axes: Axes, shares: pd.DataFrame, cells: pd.DataFrame, largest: fl
     return image
 
 
-def shares_figure(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mapping[str, str]) -> Callable[[], Figure]:
-    """A panel for each estimator, with its candidates down. Those with the same candidates stand side by side."""
-    placed = [*(spec.rows or ()), *(spec.columns or ())]
+def shares_figure(frame: pd.DataFrame, spec: FigureExhibit, labels: Mapping[str, str]) -> Callable[[], Figure]:
+    """Check the figure, and return the function that draws it: a panel for each estimator, with its candidates down.
+
+    Estimators with the same candidates stand side by side.
+    """
+    placed = spec.placed
     inner = [spec.x] if spec.x else []
     require(frame, ["target", *placed, *inner])
     if "target" in placed + inner:
@@ -96,14 +100,13 @@ def shares_figure(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mappi
     if loops and pd.api.types.is_numeric_dtype(cells[loops[-1]]):
         blocks = cells.groupby(loops[:-1], sort=False, dropna=False).ngroup() if loops[:-1] else np.zeros(len(cells))
         cells = cells.iloc[np.lexsort([cells[loops[-1]], blocks])]
-    numbered = cells.assign(**{"cell number": range(len(cells))})
-    frame = frame.merge(numbered, on=loops) if loops else frame.assign(**{"cell number": 0})
+    frame = with_cell_numbers(frame, cells)
     keys = keys_in_order(frame, placed)
     check_panels(len(keys))
     alike: dict[tuple[str, ...], list[tuple[str, pd.DataFrame]]] = {}
     for key in keys:
         panel = rows_with(frame, placed, key)
-        alike.setdefault(candidates_in_order(panel, ["cell number"]), []).append((caption(placed, key, labels), panel))
+        alike.setdefault(candidates_in_order(panel, [CELL_NUMBER]), []).append((caption(placed, key, labels), panel))
 
     def draw() -> Figure:
         width = min(3, max(map(len, alike.values())))
@@ -117,19 +120,19 @@ def shares_figure(frame: pd.DataFrame, spec: schema.FigureExhibit, labels: Mappi
                 for title, panel in panels
             ]
             strips += [(kept, tables[start : start + width]) for start in range(0, len(tables), width)]
-        return _drawn(strips, width, cells, spec, labels)
+        return _draw_strips(strips, width, cells, spec, labels)
 
     return draw
 
 
-def _drawn(
+def _draw_strips(
     strips: list[tuple[list[str], list[tuple[str, pd.DataFrame, pd.DataFrame]]]],
     width: int,
     cells: pd.DataFrame,
-    spec: schema.FigureExhibit,
+    spec: FigureExhibit,
     labels: Mapping[str, str],
 ) -> Figure:
-    """Each strip is a row of panels: the candidates that it shows, and each panel's title, shares and errors."""
+    """Draw the strips. Each is a row of panels: the candidates that it shows, and each panel's title, shares and errors."""
     one_cell, every = len(cells) == 1, [(len(kept), *panel) for kept, panels in strips for panel in panels]
     # Single candidates set the scale of colours, which the sum of the others may pass.
     largest = max(shares.iloc[:kept].fillna(0).to_numpy().max() for kept, _, shares, _ in every) or 1.0

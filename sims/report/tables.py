@@ -65,7 +65,7 @@ def lay_out(
     frame: pd.DataFrame, table: TableExhibit, labels: Mapping[str, str], failures: str = "failures.csv"
 ) -> TableLayout:
     """A selection as a table. Whatever varies and is not placed goes down the rows. Its note may point to `failures`."""
-    require(frame, [*(table.rows or ()), *(table.columns or ())])
+    require(frame, table.placed)
     columns = table.columns
     if columns is None:
         columns = [name for name in _NAMED if name in varying(frame) and name not in (table.rows or ())]
