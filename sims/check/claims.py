@@ -30,9 +30,9 @@ def under_reading(summary: pd.DataFrame, stand_ins: Mapping[str, str]) -> pd.Dat
                 known = list(summary[column].dropna().unique())
                 raise NothingSelected(f"no result has {column} = {each}. {suggest(each, known)}")
         by_column.setdefault(column, {})[name] = other
-    for column, own in by_column.items():
-        moved = [summary[summary[column] == other].assign(**{column: name}) for name, other in own.items()]
-        summary = in_one_piece(pd.concat([summary[~summary[column].isin(list(own))], *moved], ignore_index=True))
+    for column, swaps in by_column.items():
+        moved = [summary[summary[column] == other].assign(**{column: name}) for name, other in swaps.items()]
+        summary = in_one_piece(pd.concat([summary[~summary[column].isin(list(swaps))], *moved], ignore_index=True))
     return summary
 
 

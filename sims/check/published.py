@@ -18,7 +18,7 @@ from sims.tabular.files import read_table
 
 COLUMNS = ["table", "row", "cell", "published", "value", "mcse", "verdict", "note"]
 #: A study's own file also has our replications, and our gap from the paper in joint standard errors, less the rounding.
-OWN_COLUMNS = [*COLUMNS, "reps", "gap"]
+STUDY_COLUMNS = [*COLUMNS, "reps", "gap"]
 UNLISTED = "not a listed difference"
 STANDARD_ERRORS = 4
 
@@ -83,16 +83,19 @@ def rounding(published: pd.DataFrame, digits: int | None) -> Array:
     """
     if digits is not None:
         return np.full(len(published), 0.5 * 10.0**-digits)
-    own = published["value"].map(lambda text: max(0, -int(Decimal(text).as_tuple().exponent)))
+    printed = published["value"].map(lambda text: max(0, -int(Decimal(text).as_tuple().exponent)))
     measure = published.get("measure", pd.Series("", index=published.index))
     decimals, largest = (
-        column.groupby(measure).transform("max") for column in (own, published["value"].astype(float).abs())
+        column.groupby(measure).transform("max") for column in (printed, published["value"].astype(float).abs())
     )
-    return np.asarray(0.5 * 10.0 ** -decimals.mask((decimals == 0) & (largest < 10), max(own.max(), 2)))
+    return np.asarray(0.5 * 10.0 ** -decimals.mask((decimals == 0) & (largest < 10), max(printed.max(), 2)))
 
 
 def joint_error(theirs: pd.Series, ours: pd.DataFrame, replications: int, is_share: pd.Series | bool) -> pd.Series:
-    """Ours, and the paper's at its own replications. A rare event can leave a share no spread, so shares are pooled too."""
+    """The standard error of our number less the paper's, which is taken to have our spread at its own replications.
+
+    A rare event can leave a share no spread, so a share gets at least the pooled binomial error.
+    """
     joint = ours["mcse"] * np.sqrt(1 + ours["reps"] / replications)
     pooled = (ours["value"] * ours["reps"] + theirs * replications) / (ours["reps"] + replications)
     binomial = np.sqrt((pooled * (1 - pooled)).clip(lower=0) * (1 / ours["reps"] + 1 / replications))

@@ -18,7 +18,7 @@ def made_from_other_config(study: LoadedStudy, folder: Folder, strict: bool) -> 
     digests = folder.manifest(study.name).get("digests")
     if digests is None:
         return [f"{study.name}: there are no stored results; run it"]
-    if digests["numbers"] != study.numbers or (strict and digests["config"] != study.everything):
+    if digests["numbers"] != study.numbers_digest or (strict and digests["config"] != study.config_digest):
         return [
             f"{study.name}: the stored results were made from another config than {study.source.path.name}; run it again"
         ]
@@ -40,8 +40,7 @@ def check_stored(studies: Sequence[LoadedStudy], folder: Folder) -> list[str]:
             summary = folder.with_folds(study)
             stored = Verdicts.read(folder, study.name)
             verdicts = judged_again(study, stored) if summary is None else verdicts_of(study, summary, study.modified)
-            verdicts.write(folder, study.name)
-            verdicts.warn_of_rows_not_run(study)
+            verdicts.write(folder, study)
             if not verdicts.compared:
                 problems.append(
                     f"{study.name}: no stored value bears on its published numbers or claims; run it in full"

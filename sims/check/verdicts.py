@@ -42,24 +42,25 @@ class Verdicts:
             ]
             return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
 
-        return cls(gathered("check.csv", published.OWN_COLUMNS), gathered("claims.csv", claims.COLUMNS))
+        return cls(gathered("check.csv", published.STUDY_COLUMNS), gathered("claims.csv", claims.COLUMNS))
 
-    def write(self, folder: Folder, name: str) -> None:
-        """Write the study's check.csv and claims.csv. A file that would have no rows is removed."""
+    def write(self, folder: Folder, study: LoadedStudy) -> None:
+        """Write the study's check.csv and claims.csv, and warn of published numbers that no result fits.
+
+        A file that would have no rows is removed. A study with overrides is expected to lack results.
+        """
         for file, frame in (("check.csv", self.numbers), ("claims.csv", self.claims)):
-            folder.write_csv(folder.results / name / file, frame if len(frame) else None, digits=10)
-
-    @property
-    def compared(self) -> int:
-        return sum(int((frame["verdict"] != "not run").sum()) for frame in (self.numbers, self.claims))
-
-    def warn_of_rows_not_run(self, study: LoadedStudy) -> None:
-        """Warn of published numbers that no result fits, unless the study has overrides."""
+            folder.write_csv(folder.results / study.name / file, frame if len(frame) else None, digits=10)
         absent = self.numbers[self.numbers["verdict"] == "not run"]
         for table, rows in absent.groupby("table") if not study.modified else ():
             first = f"row {rows['row'].iloc[0]} ({rows['cell'].iloc[0]})"
             count = counted(len(rows), "row")
             tell(f"warning: {study.name}: no result fits {count} of {table}, first {first}; the verdict is `not run`")
+
+    @property
+    def compared(self) -> int:
+        """How many numbers and claims were run."""
+        return sum(int((frame["verdict"] != "not run").sum()) for frame in (self.numbers, self.claims))
 
     def problems(self) -> list[str]:
         """The differences and failed claims that the study does not list."""
@@ -85,7 +86,7 @@ def if_present(compute: Callable[[], Result], partial: bool) -> Result | None:
 
 
 def _assembled(numbers: list[pd.DataFrame], statements: list[dict[str, object]]) -> Verdicts:
-    joined = pd.concat(numbers, ignore_index=True) if numbers else pd.DataFrame(columns=published.OWN_COLUMNS)
+    joined = pd.concat(numbers, ignore_index=True) if numbers else pd.DataFrame(columns=published.STUDY_COLUMNS)
     return Verdicts(joined, pd.DataFrame(statements, columns=claims.COLUMNS))
 
 
@@ -99,7 +100,7 @@ def share_measures(study: LoadedStudy) -> set[str]:
 def _numbers(
     study: LoadedStudy, ours: Callable[[Published, pd.DataFrame, str], pd.DataFrame], partial: bool
 ) -> list[pd.DataFrame]:
-    """`ours(spec, their rows, table)` gives our number for each of their rows."""
+    """The verdicts on each published table. `ours(spec, their rows, table)` gives our number for each of their rows."""
     tables = []
     for i, spec in enumerate(study.config.report.published):
         with study.source.located("report", "published", i):

@@ -224,7 +224,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def parsed(arguments: Sequence[str] | None) -> argparse.Namespace:
-    """A formula may follow the flags, although argparse has by then taken it to be absent."""
+    """The command's options. A formula may follow the flags, although argparse has by then taken it to be absent."""
     parser = build_parser()
     options, rest = parser.parse_known_args(arguments)
     if len(rest) == 1 and "~" in rest[0] and getattr(options, "formula", "") is None:

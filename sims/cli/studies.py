@@ -24,13 +24,13 @@ from sims.errors import InputError, counted, tell
 from sims.estimation.methods import METHODS
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES
 from sims.plugins import load_plugins
-from sims.report.exhibits import Exhibits, draw
+from sims.report.exhibits import draw, write_exhibits
 from sims.report.pages import write_pages
 from sims.results.folder import Folder
 from sims.results.ownership import check_room
-from sims.running.regression import Regression
+from sims.running.failures import never_estimated
+from sims.running.regression import check_fresh
 from sims.running.studies import (
-    Precision,
     Settings,
     output_folder,
     planned,
@@ -77,15 +77,16 @@ def _failed(problems: Sequence[str]) -> bool:
     return bool(problems)
 
 
-def _run(studies: list[LoadedStudy], options: Namespace, precision: Precision | None = None) -> bool:
+def _run(studies: list[LoadedStudy], options: Namespace) -> bool:
     settings = _settings(options)
     # The lock comes first, so that a small run cannot overtake a full one that is still writing.
     with Folder(Path(options.out)).locked():
         folder = output_folder(studies, Path(options.out))
-        if precision:
+        if getattr(options, "target_mcse", None):
             for study in studies:
                 check_room(study, folder)
-            studies = [refined(study, precision, folder.store, settings) for study in studies]
+            precision = options.target_mcse, options.target_measure, options.max_reps
+            studies = [refined(study, *precision, folder.store, settings) for study in studies]
         run_studies(studies, folder, settings)
         every = with_parts(studies)
         _score(Verdicts.read(folder, *(study.name for study in every)))
@@ -98,7 +99,7 @@ def _run(studies: list[LoadedStudy], options: Namespace, precision: Precision | 
                 f"Below full size the verdicts are a rough guide and fail nothing; {len(reduced.problems())} are unexpected."
             )
         problems = Verdicts.read(folder, *(study.name for study in every if not study.reduced)).problems()
-        lost = [(study.name, name) for study in every for name in folder.never_estimated(study)]
+        lost = [(study.name, name) for study in every for name in never_estimated(study, folder)]
         return _failed(
             [f"{study}: `{name}` has no value in any replication; see failures.csv" for study, name in lost] + problems
         )
@@ -108,10 +109,7 @@ def run_command(options: Namespace) -> bool:
     """`sims run`: simulate the named studies, and write their results."""
     if options.target_measure and not options.target_mcse:
         raise InputError("--target-measure needs --target-mcse X")
-    precision = (
-        Precision(options.target_mcse, options.target_measure, options.max_reps) if options.target_mcse else None
-    )
-    return _run([load_study(name, _overrides(options)) for name in options.studies], options, precision)
+    return _run([load_study(name, _overrides(options)) for name in options.studies], options)
 
 
 def reproduce_command(options: Namespace) -> bool:
@@ -135,13 +133,13 @@ def check_command(options: Namespace) -> bool:
     """`sims check`: judge the stored results again, or with --fresh compare them with a new simulation."""
     folder, studies = _stored(options)
     if options.fresh:
-        regression = Regression(studies, folder, _settings(options))
-        if not regression.problems:
+        problems, compared = check_fresh(studies, folder, _settings(options))
+        if not problems:
             agree = "1 study agrees with its" if len(studies) == 1 else f"{len(studies)} studies agree with their"
             print(f"{agree} stored results and with the listed differences.")
-        if regression.compared:
-            _print_compared(regression.compared)
-        return _failed(regression.problems)
+        if compared:
+            _print_compared(compared)
+        return _failed(problems)
     every = with_parts(studies)
     with folder.locked():
         problems = check_stored(every, folder)
@@ -168,7 +166,7 @@ def report_command(options: Namespace) -> bool:
             elif (summary := folder.with_folds(study)) is None:
                 tell(f"{study.name}: its summary is not stored here, so its tables and figures stay as they are.")
             else:
-                drawings += Exhibits(study, summary, folder.read(study, "draws")).write(folder)
+                drawings += write_exhibits(study, summary, folder)
         draw(drawings)
         write_pages(folder)
     print(f"Wrote {folder.results / 'report.html'}.")

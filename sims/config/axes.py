@@ -45,7 +45,7 @@ def but_for_rounding(wanted: Any, values: Any) -> Any:
 
 
 def _range(spec: Mapping[str, Any]) -> list[Any]:
-    """Exact arithmetic, so that 0.1 three times is 0.3."""
+    """The values of a range, in exact arithmetic, so that 0.1 three times is 0.3."""
     for key in ("from", "to", "step"):
         if not _is_number(as_number(spec.get(key))):
             raise DesignError(
@@ -64,7 +64,7 @@ def _range(spec: Mapping[str, Any]) -> list[Any]:
 
 
 def _polar(size: int) -> list[list[float]]:
-    """Cheng, Liao and Shi (6.12): the first angle takes four values and each later one two."""
+    """The directions of Cheng, Liao and Shi's (6.12): the first angle takes four values and each later one two."""
     directions = []
     for quarters in product((1, 3, 5, 7), *[(1, 3)] * (size - 2)):
         angles = np.array(quarters) * np.pi / 4
@@ -91,7 +91,7 @@ def _generated(spec: Mapping[str, Any]) -> list[Any]:
 
 
 def _checked(name: str, values: list[Any]) -> list[Any]:
-    """All numbers, all names, or all arrays of one shape."""
+    """An axis's values, which must be all numbers, all names, or all arrays of one shape."""
     for value in values:
         if isinstance(value, str) and not re.search(r"[^\W\d_]", value):
             raise DesignError(

@@ -51,6 +51,11 @@ class LoadedStudy:
         return self.source.has_file and self.source.path.resolve().parent in (SHIPPED, GALLERY)
 
     @property
+    def name_or_file(self) -> str:
+        """What a user types to name this study."""
+        return self.name if self.shipped else str(self.source.path)
+
+    @property
     def block(self) -> int:
         return self.config.block_size
 
@@ -63,31 +68,25 @@ class LoadedStudy:
         return f"{counted(self.grid.size, 'cell')} × {counted(self.config.replications, 'replication')}"
 
     @cached_property
-    def experiment(self) -> str:
-        """A digest of all that decides a cell's numbers, apart from the cell and the number of replications."""
+    def numbers_digest(self) -> str:
+        """A digest of all in the config that decides the summary. Manifests store it, so its recipe must not change."""
+        if self.parts:
+            return digest({label: part.numbers_digest for label, part in self.parts.items()})
         config, report = self.config, self.config.report
         design = [self.source.data.get(key) for key in ("dgp", "model", "limit", "estimators")]
-        return digest(
-            design, config.seed, self.block, report.baseline, report.measures, report.confidence, report.keep_draws
-        )
-
-    @cached_property
-    def numbers(self) -> str:
-        """A digest of all in the config that decides the summary."""
-        if self.parts:
-            return digest({label: part.numbers for label, part in self.parts.items()})
-        return digest(self.experiment, self.config.grid, self.config.replications)
+        measured = report.baseline, report.measures, report.confidence, report.keep_draws
+        return digest(digest(design, config.seed, self.block, *measured), config.grid, config.replications)
 
     def published_path(self, index: int) -> Path:
         """The file of entry `index` of `report.published`."""
         return self.source.folder(("report", "published", index, "file")) / self.config.report.published[index].file
 
     @cached_property
-    def everything(self) -> str:
+    def config_digest(self) -> str:
         """A digest of the whole config, its parts and its published numbers."""
         paths = [self.published_path(index) for index in range(len(self.config.report.published))]
         published = [path.read_bytes().splitlines() if path.is_file() else None for path in paths]
-        return digest(self.source.data, published, [part.everything for part in self.parts.values()])
+        return digest(self.source.data, published, [part.config_digest for part in self.parts.values()])
 
     def regression_slice(self) -> "LoadedStudy":
         """The study with its axes cut to the values under `regression`."""
@@ -98,10 +97,6 @@ class LoadedStudy:
     def with_parts(self, parts: dict[str, "LoadedStudy"]) -> "LoadedStudy":
         """The study with these in the place of its parts."""
         return replace(self, parts=parts, reduced=self.reduced or any(part.reduced for part in parts.values()))
-
-    def read_again(self, overrides: Mapping[str, Any]) -> "LoadedStudy":
-        """The study read again from its file, with these overrides on top of its own."""
-        return load_study(self.source.path, {**self.overrides, **overrides})
 
 
 def _check_sections(config: Config, grid: Grid) -> None:

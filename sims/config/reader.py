@@ -130,13 +130,13 @@ class _Reader:
                 tell(f"warning: {self._where(left)}: [{written}] is read as two numbers. {_COMMAS}.")
 
     def _mapping(self, start: Any, place: Place) -> dict[str, Any]:
-        own: dict[str, Any] = {}
+        written: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._error(event, "a key must be a name; write several names as `e, v:`")
             key = key_of(event.value)
-            if key in own:
+            if key in written:
                 raise self._error(
                     event, f"duplicate key `{key}`, first given at {self.marks[(*place, key)]}; rename or remove one"
                 )
@@ -150,8 +150,8 @@ class _Reader:
             elif start.flow_style and value is None and (key[:1].isdigit() or key.endswith(")")):
                 raise self._error(event, f"a comma cuts a value off before `{key}`. {_COMMAS}; quote an expression.")
             else:
-                own[key] = value
-        return merged | own
+                written[key] = value
+        return merged | written
 
 
 def read_yaml(text: str, name: str) -> tuple[Any, Marks]:

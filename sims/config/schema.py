@@ -42,7 +42,7 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _empty_is_absent(cls, data: Any) -> Any:
-        """A key with nothing after it, where the default is empty too."""
+        """Drop each key with nothing after it, where the default is empty too."""
         if not isinstance(data, dict):
             return data
         blank = {name for name, field in cls.model_fields.items() if _is_blank(field)}
@@ -182,7 +182,7 @@ class Query(Section):
     reduce: Annotated[list[Step], BeforeValidator(_listed, json_schema_input_type=list[Step] | Step)] = []
 
     def measures_named(self) -> set[str]:
-        """Here, and in the selections within it."""
+        """The measures that this selection names, and those within it."""
         inner = (query.measures_named() for query in (*self.let.values(), *self.values.values()))
         return set(self.measure or ()).union(*inner)
 

@@ -73,7 +73,7 @@ class Source:
     """A study's data as read, with the file and line of each key in `marks`.
 
     `former_names` are the names in the grids that this one replaced, which expressions may still compare with.
-    `own` is what the file or dict itself holds, before `extends` and overrides. A dict has the `path` that a file in its
+    `as_written` is what the file or dict itself holds, before `extends` and overrides. A dict has the `path` that a file in its
     place would have. `emptied` are the options of estimators that an override has set to null: see `overridden`.
     """
 
@@ -81,7 +81,7 @@ class Source:
     data: dict[str, Any]
     marks: Marks
     former_names: frozenset[str] = frozenset()
-    own: dict[str, Any] = field(default_factory=dict)
+    as_written: dict[str, Any] = field(default_factory=dict)
     has_file: bool = True
     emptied: frozenset[Place] = frozenset()
 
@@ -103,7 +103,7 @@ class Source:
         return (self._file(place) or self.path).parent
 
     def position(self, place: Place) -> str:
-        """Like `where`, with the path of keys if there is no line to go by."""
+        """The file and line of this path of keys; or the override or dict that gave it, and then the path itself."""
         return self.where(place) if self._file(place) else f"{self.where(place)}: {'.'.join(map(str, place))}"
 
     def error(self, place: Place, message: str) -> InputError:
@@ -194,24 +194,26 @@ def _places_in(data: dict[str, Any], place: Place = ()) -> Iterator[Place]:
             yield from _places_in(value, (*place, key))
 
 
-def extended(path: Path, own: dict[str, Any], marks: Marks | None = None, children: tuple[Path, ...] = ()) -> Source:
+def extended(
+    path: Path, as_written: dict[str, Any], marks: Marks | None = None, children: tuple[Path, ...] = ()
+) -> Source:
     """The data of a study at `path`, merged with the files that it extends. Without `marks` the study is a dict."""
     has_file = marks is not None
     if marks is None:
-        marks = dict.fromkeys(_places_in(own), _DICT)
-    data = {key: value for key, value in own.items() if key != "extends"}
-    source = Source(path, data, marks, own=own, has_file=has_file)
-    if "extends" not in own:
+        marks = dict.fromkeys(_places_in(as_written), _DICT)
+    data = {key: value for key, value in as_written.items() if key != "extends"}
+    source = Source(path, data, marks, as_written=as_written, has_file=has_file)
+    if "extends" not in as_written:
         return source
     try:
-        parent = locate(str(own["extends"]), path.parent)
+        parent = locate(str(as_written["extends"]), path.parent)
     except InputError as error:
         raise source.error(("extends",), str(error)) from None
     chain = (*children, path.resolve()) if has_file else children
     if parent.resolve() in chain or len(chain) > MOST_EXTENDS:
         names = " → ".join(each.name for each in (*chain, parent))
         raise source.error(("extends",), f"the chain {names} is a cycle or longer than {MOST_EXTENDS}; break it")
-    base, replaced = read_source(parent, chain), set(_places_in(own)) - _MERGED
+    base, replaced = read_source(parent, chain), set(_places_in(as_written)) - _MERGED
     # What lies inside a replaced value is no longer the base's, and no path in it starts from the base's folder.
     kept = {
         place: mark for place, mark in base.marks.items() if replaced.isdisjoint(place[:end] for end in range(1, 4))
@@ -219,7 +221,7 @@ def extended(path: Path, own: dict[str, Any], marks: Marks | None = None, childr
     return replace(source, data=merge(base.data, data), marks=kept | marks, former_names=base.grid_names)
 
 
-def dict_source(own: dict[str, Any]) -> Source:
+def dict_source(as_written: dict[str, Any]) -> Source:
     """A study that is a dict of plain values. Its title names it, and its paths start from the current folder."""
-    name = "_".join(re.findall(r"[^\W_]+", str(own.get("title") or "").lower()))[:60] or "study"
-    return extended(Path.cwd() / f"{name}.yaml", own)
+    name = "_".join(re.findall(r"[^\W_]+", str(as_written.get("title") or "").lower()))[:60] or "study"
+    return extended(Path.cwd() / f"{name}.yaml", as_written)

@@ -68,7 +68,7 @@ def _scalar(value: Any, place: Place) -> Any:
 
 
 def _mapping(given: Mapping[Any, Any], place: Place) -> dict[str, Any]:
-    """Keys are text. A tuple of names is the key `e, v`."""
+    """A plain copy of a mapping, whose keys become text. A tuple of names is the key `e, v`."""
     found: dict[str, Any] = {}
     for written, value in given.items():
         names = [_scalar(name, place) for name in (written if isinstance(written, tuple) else [written])]

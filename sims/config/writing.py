@@ -15,7 +15,7 @@ from sims.errors import InputError
 
 
 def _scalar(value: Any) -> yaml.ScalarNode:
-    """Text is quoted wherever the reader would take it for something else."""
+    """A YAML scalar. Text is quoted wherever the reader would take it for something else."""
     style = None
     if isinstance(value, str):
         text = value
@@ -36,7 +36,7 @@ def _reads_as_text(text: str) -> bool:
 
 
 def _fits_one_line(value: Any) -> bool:
-    """Between [ and ], the reader joins text with an open bracket to the next item."""
+    """Whether the value can stand between [ and ], where the reader joins text with an open bracket to the next item."""
     if isinstance(value, list):
         return all(map(_fits_one_line, value))
     return value.count("(") <= value.count(")") if isinstance(value, str) else not isinstance(value, dict)
@@ -71,7 +71,7 @@ def _study_seen_from(path: Path, study: Path) -> str:
 
 def _data_for(path: Path, source: Source) -> dict[str, Any]:
     """The study's own data, with every file that they name as it is seen from `path`."""
-    data, home = deepcopy(source.own), source.path.parent
+    data, home = deepcopy(source.as_written), source.path.parent
     if "extends" in data:
         data["extends"] = _study_seen_from(path, locate(str(data["extends"]), home))
     parts = (data.get("parts") or {}).get("studies", {})
@@ -94,7 +94,7 @@ def moved(study: LoadedStudy, path: Path) -> LoadedStudy:
     again = study_from(extended(path, read_yaml(text, str(path))[0], children=(path.resolve(),)))
     if any(part.source.path.resolve() == path.resolve() for part in again.parts.values()):
         raise InputError(f"{path} is one of the study's parts; choose another name")
-    if again.numbers != study.numbers:
+    if again.numbers_digest != study.numbers_digest:
         raise InputError(
             f"{path} would give other numbers, because a file that the study builds on has changed since it was "
             "read; make the Study again"

@@ -1,7 +1,6 @@
 """What gathers all the studies of a folder: check.csv, claims.csv, report.html and README.md."""
 
 import base64
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 from urllib.parse import quote
@@ -18,7 +17,7 @@ from sims.config.source import SHIPPED, gallery
 from sims.report import canvas, escaping
 from sims.report.design import design_lines
 from sims.report.gaps import gap_figure
-from sims.report.layout import TableLayout, html_grid, number
+from sims.report.layout import TableLayout, as_markdown, html_grid, number
 from sims.results.csv import as_csv
 from sims.results.earlier import config_as_run, earlier_defaults_in_words
 from sims.results.folder import Folder, figure_files, read_json
@@ -36,21 +35,7 @@ _templates = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters |= {"md": escaping.markdown, "number": number, "grid": html_grid}
-
-
-@dataclass
-class _Paper:
-    """Or any studies that share a section. Each design of the gallery is one."""
-
-    name: str
-    anchor: str
-    studies: list[dict[str, Any]] = field(default_factory=list)
-    score: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def scored(self) -> bool:
-        return bool(self.score["numbers"] or self.score["claims"])
+_templates.filters |= {"md": escaping.markdown, "number": number, "grid": html_grid, "markdown": as_markdown}
 
 
 def _picture(folder: Folder, name: str) -> dict[str, str] | None:
@@ -70,6 +55,7 @@ def _score(verdicts: Verdicts) -> dict[str, Any]:
         "reasons": list(differing["note"].value_counts(sort=False).items()),
         "claims": claims[claims["verdict"] != "not run"].to_dict("records"),
         "tallies": tallies(claims),
+        "scored": bool(verdicts.compared),
     }
 
 
@@ -99,37 +85,40 @@ def _study(folder: Folder, name: str) -> dict[str, Any]:
     }
 
 
-def _sections(folder: Folder, studies: list[dict[str, Any]], prefix: str) -> list[_Paper]:
-    """The shipped papers in their own order, then the others, those with a score first."""
-    papers: dict[str, _Paper] = {}
-    for study in sorted(
-        studies, key=lambda study: (not study["comparisons"], not study["headline"], not study["main"])
-    ):
-        name = str(study["config"].get("paper") or study["title"])
-        papers.setdefault(name, _Paper(name, f"{prefix}-{study['name']}")).studies.append(study)
-    for each in papers.values():
-        slips = [slip for study in each.studies for slip in (study["config"].get("report") or {}).get("slips") or []]
-        each.score = _score(Verdicts.read(folder, *(study["name"] for study in each.studies))) | {"slips": slips}
+def _papers(folder: Folder, studies: list[dict[str, Any]], prefix: str) -> list[dict[str, Any]]:
+    """The report's sections: one for the studies of each paper, and one for each other study.
+
+    The shipped papers come in their own order, and then the others, those with a score first.
+    """
+    by_paper: dict[str, list[dict[str, Any]]] = {}
+    for study in sorted(studies, key=lambda each: (not each["comparisons"], not each["headline"], not each["main"])):
+        by_paper.setdefault(str(study["config"].get("paper") or study["title"]), []).append(study)
+    papers = [
+        {
+            "name": name,
+            "anchor": f"{prefix}-{members[0]['name']}",
+            "studies": members,
+            "slips": [slip for study in members for slip in (study["config"].get("report") or {}).get("slips") or []],
+            **_score(Verdicts.read(folder, *(study["name"] for study in members))),
+        }
+        for name, members in by_paper.items()
+    ]
     order = (SHIPPED / "papers.txt").read_text(encoding="utf-8").splitlines()
     return sorted(
-        papers.values(), key=lambda paper: ([*order, paper.name].index(paper.name), not paper.scored, paper.name)
+        papers, key=lambda each: ([*order, each["name"]].index(each["name"]), not each["scored"], each["name"])
     )
 
 
-def _gaps(folder: Folder, papers: list[_Paper], name: str) -> dict[str, str] | None:
-    """Draws the figure of these papers' published numbers, if they have any."""
+def _gaps(folder: Folder, papers: list[dict[str, Any]], name: str) -> dict[str, str] | None:
+    """Draw the figure of these papers' published numbers, if they have any."""
     tables: list[tuple[str, pd.DataFrame]] = []
     for paper in papers:
-        for study in paper.studies:
+        for study in paper["studies"]:
             numbers = Verdicts.read(folder, study["name"]).numbers.groupby("table", sort=False)
+            is_alone = len(paper["studies"]) == numbers.ngroups == 1
             for (_, rows), layout in zip(numbers, study["comparisons"], strict=False):
                 if len(rows := rows.dropna(subset="gap")):
-                    title = (
-                        paper.name
-                        if len(paper.studies) == numbers.ngroups == 1
-                        else f"{paper.name}: {layout.title.partition(',')[0]}"
-                    )
-                    tables.append((title, rows))
+                    tables.append((paper["name"] + ("" if is_alone else f": {layout.title.partition(',')[0]}"), rows))
     if not tables:
         folder.ledger.remove(folder.figures, figure_files([name]))
         return None
@@ -148,9 +137,7 @@ def _calibration(folder: Folder) -> dict[str, Any] | None:
         "Another {refusals:,} combinations must be refused; "
         "{faults:,} behave otherwise."
     )
-    layout = TableLayout(
-        "Checks by simulation", "", ["Property"], [["Aim", "Median", "Checks passed"]], counts["table"]
-    )
+    layout = TableLayout("", "", ["Property"], [["Aim", "Median", "Checks passed"]], counts["table"])
     return {"sentence": sentence.format_map(counts), "layout": layout, "picture": _picture(folder, CALIBRATION)}
 
 
@@ -166,8 +153,8 @@ def write_pages(folder: Folder) -> None:
     check_pages(folder.results)
     write_text(folder.results / "check.csv", as_csv(verdicts.numbers[published.COLUMNS], digits=10))
     write_text(folder.results / "claims.csv", as_csv(verdicts.claims, digits=10))
-    papers = _sections(folder, others, "paper")
-    gallery_designs = sorted(_sections(folder, shown, "design"), key=lambda design: design.anchor)
+    papers = _papers(folder, others, "paper")
+    gallery_designs = sorted(_papers(folder, shown, "design"), key=lambda design: design["anchor"])
     context = {
         "papers": papers,
         "gallery": gallery_designs,

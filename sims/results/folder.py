@@ -4,9 +4,6 @@ import errno
 import hashlib
 import json
 import platform
-import shlex
-import subprocess
-import sys
 import uuid
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -50,37 +47,8 @@ def figure_files(names: Iterable[str]) -> list[str]:
     return [f"{name}.{ending}" for name in names for ending in ("png", "pdf")]
 
 
-def replay_command(study: LoadedStudy, cell: str, replication: int, plugin_files: list[str]) -> str:
-    """The `sims replay` command for one replication. It is empty for a limit experiment, which has no samples."""
-    if study.config.limit:
-        return ""
-    words = [
-        "sims",
-        "replay",
-        study.name if study.shipped else str(study.source.path),
-        "--cell",
-        cell,
-        "--rep",
-        str(replication),
-    ]
-    words += [word for key, value in study.overrides.items() for word in ("--set", f"{key}={json.dumps(value)}")]
-    words += [word for file in plugin_files for word in ("--plugin", file)]
-    return subprocess.list2cmdline(words) if sys.platform == "win32" else shlex.join(words)
-
-
-def sample_call(study: LoadedStudy, cell: str, replication: int, plugin_files: list[str]) -> str:
-    """The Python that gives the data of one replication. It is empty for a limit experiment."""
-    if study.config.limit:
-        return ""
-    file = study.name if study.shipped else str(study.source.path)
-    maker = f"sims.Study({file!r})" if study.source.has_file else "sims.Study(study)"
-    overrides = {key: value for key, value in study.overrides.items() if key != "replications"}
-    given = {"cell": cell, "rep": int(replication), "overrides": overrides, "plugins": plugin_files}
-    return f"{maker}.sample({', '.join(f'{name}={value!r}' for name, value in given.items() if value)})"
-
-
 def _excerpt(study: LoadedStudy, summary: pd.DataFrame) -> pd.DataFrame | None:
-    """For a summary that may be too large to keep: cells spread over the `regression` slice, with all their rows."""
+    """Cells spread over the `regression` slice, with all their rows, if the summary may be too large to keep."""
     if len(summary) <= MOST_CSV_ROWS:
         return None
     for name, labels in study.regression_slice().grid.labels.items():
@@ -130,9 +98,9 @@ class Folder:
         if folder.parent == self.figures:
             return figure_files(page.get("figures", ()))
         needs = {"draws.parquet": "keep_draws", "check.csv": "published", "claims.csv": "claims"}
-        own = [file for file in NUMBER_FILES + REPORT_FILES if file not in needs or report.get(needs[file])]
+        numbers = [file for file in NUMBER_FILES + REPORT_FILES if file not in needs or report.get(needs[file])]
         copy = [] if self.holds_results_of_a_file(name) else [self.copy_of(name).name]
-        return [*own, *table_files(page.get("tables", ())), "replay.csv", *copy]
+        return [*numbers, *table_files(page.get("tables", ())), "replay.csv", *copy]
 
     def claimed(self, path: Path) -> Path:
         """The path, once it is listed as ours. A user's own file there is refused."""
@@ -198,12 +166,6 @@ class Folder:
             tell(f"warning: {path} is damaged, so the report lacks these failures; run {name} again to rewrite it")
             return None
 
-    def never_estimated(self, study: LoadedStudy) -> list[str]:
-        """The estimators that have no value in any replication of any cell."""
-        summary = self._own(study, "summary") if (self.results / study.name / "failures.csv").is_file() else None
-        most = {} if summary is None else summary.groupby("estimator", sort=False)["reps"].max()
-        return [str(name) for name, count in most.items() if not count]
-
     def page(self, name: str) -> dict[str, Any]:
         """The study's page.json: what the report shows of its tables and figures. Empty if there is none."""
         return read_json(self.results / name / "page.json")
@@ -263,9 +225,9 @@ class Folder:
     def write_manifest(self, study: LoadedStudy, plugins: Plugins | None = None) -> None:
         """Write the study's manifest.json, and a dict's copy. Redrawing keeps the versions and plug-ins behind the numbers."""
         if not study.source.has_file:
-            write_text(self.claimed(self.copy_of(study.name)), as_yaml(study.source.own))
+            write_text(self.claimed(self.copy_of(study.name)), as_yaml(study.source.as_written))
         earlier = self.manifest(study.name)
-        made_by = earlier.get("versions") if earlier.get("digests", {}).get("numbers") == study.numbers else None
+        made_by = earlier.get("versions") if earlier.get("digests", {}).get("numbers") == study.numbers_digest else None
         libraries = {name: library_version(name) for name in ("numpy", "scipy", "numba", "pandas")}
         manifest = {
             "format_version": FORMAT_VERSION,
@@ -274,7 +236,7 @@ class Folder:
             "full_size": not study.reduced,
             "seed": None if study.parts else study.config.seed,
             "replications": None if study.parts else study.config.replications,
-            "digests": {"numbers": study.numbers, "config": study.everything},
+            "digests": {"numbers": study.numbers_digest, "config": study.config_digest},
             "versions": made_by
             or {"averaging-sims": sims.__version__, "python": platform.python_version(), **libraries},
             "config": study.source.data,
@@ -285,17 +247,14 @@ class Folder:
             manifest["plugins"] = used
         write_json(self.claimed(self.results / study.name / "manifest.json"), manifest)
 
-    def write_tables(self, study: LoadedStudy, tables: Tables, plugins: Plugins, plugin_files: list[str]) -> None:
-        """Write the study's summary, failures and kept draws.
+    def write_tables(self, study: LoadedStudy, tables: Tables, replays: list[str], plugins: Plugins) -> None:
+        """Write the study's summary, its kept draws, and its failures with the commands that replay them.
 
         The manifest goes first and comes back last, so that it never describes other numbers than those beside it.
         """
-        folder, failures = self.results / study.name, tables.failures
+        folder, summary, failures = self.results / study.name, tables.summary, tables.failures.assign(replay=replays)
         self.ledger.claim(self.figures / study.name, [])  # while the manifest still vouches for older figures
         self.ledger.remove(folder, ["manifest.json"])
-        replays = zip(failures["cell"], failures["first_replication"], strict=True)
-        failures = failures.assign(replay=[replay_command(study, *where, plugin_files) for where in replays])
-        summary = tables.summary
         for name, frame in (
             ("summary", summary),
             ("excerpt", _excerpt(study, summary)),
@@ -318,7 +277,7 @@ class Folder:
         else:
             write_text(self.claimed(path), as_csv(frame, digits))
 
-    def _own(self, study: LoadedStudy, kind: str) -> pd.DataFrame | None:
+    def _parquet(self, study: LoadedStudy, kind: str) -> pd.DataFrame | None:
         path = self.results / study.name / f"{kind}.parquet"
         try:
             return pd.read_parquet(path, page_checksum_verification=True) if path.is_file() else None
@@ -328,14 +287,14 @@ class Folder:
     def read(self, study: LoadedStudy, kind: str = "summary") -> pd.DataFrame | None:
         """The summary, its excerpt or the draws, if they are stored."""
         members = [each for each in study.members if kind != "draws" or each.config.report.keep_draws]
-        frames = {each.name: self._own(each, kind) for each in members}
+        frames = {each.name: self._parquet(each, kind) for each in members}
         return None if any(frame is None for frame in frames.values()) else stacked(study, frames)
 
     def with_folds(self, study: LoadedStudy) -> pd.DataFrame | None:
         """The summary for selections: with its folds, where those are stored."""
         frames = {}
         for member in study.members:
-            summary, stored = self._own(member, "summary"), self._own(member, "folds")
+            summary, stored = self._parquet(member, "summary"), self._parquet(member, "folds")
             if summary is None:
                 return None
             if stored is not None and "folds" in stored and stored["mcse"].equals(summary["mcse"]):

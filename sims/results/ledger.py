@@ -31,14 +31,17 @@ def is_our_page(path: Path) -> bool:
 
 
 def check_pages(results: Path) -> None:
-    """Refuse a user's own file in the place of one of those."""
+    """Refuse a user's own file in the place of results/report.html, check.csv or claims.csv."""
     for path in (results / name for name in _SIGNATURES):
         if path.exists() and not is_our_page(path):
             raise _refusal(path)
 
 
 class Ledger:
-    """`unlisted(folder)` gives the files that we wrote in a folder that has no list, as those of releases before 0.3."""
+    """The lists of the files that we wrote, one in each folder.
+
+    `unlisted(folder)` gives those of a folder that has no list, as from a release before 0.3.
+    """
 
     def __init__(self, unlisted: Callable[[Path], Collection[str]]) -> None:
         self._unlisted = unlisted

@@ -10,7 +10,7 @@ from sims.results.ledger import check_pages
 
 
 def _check_owner(study: LoadedStudy, folder: Folder) -> None:
-    """Stored results belong to the file that made them, while that exists."""
+    """Refuse to replace the results of another file, while that file exists."""
     name, manifest = study.name, folder.manifest(study.name)
     if not manifest:
         return
@@ -19,7 +19,7 @@ def _check_owner(study: LoadedStudy, folder: Folder) -> None:
         return
     # A shipped study is also a file of the checkout, and a dict may have been saved since.
     has_other_homes = manifest["file"] is None or not folder.holds_results_of_a_file(name)
-    if not (has_other_homes and manifest["digests"]["numbers"] == study.numbers):
+    if not (has_other_homes and manifest["digests"]["numbers"] == study.numbers_digest):
         raise InputError(
             f"{folder.results / name} holds the results of {owner}, which those of {study.source.path} would replace; "
             f"rename one of the two files, give another {argument('out')}, or remove that folder"

@@ -14,7 +14,7 @@ from estimators.numerics.linalg import Array
 from runners.grid import label_of
 from sims.config.axes import but_for_rounding
 from sims.config.schema import Query, Step
-from sims.results.uncertainty import MonteCarloErrors, of_means, of_sum
+from sims.results.uncertainty import MonteCarloErrors, errors_of_means, errors_of_sum
 from sims.study.summary import FOLD_COLUMN
 
 NUMBERS = ["value", "mcse", "reps"]
@@ -50,11 +50,6 @@ def in_one_piece(frame: pd.DataFrame) -> pd.DataFrame:
     """The frame, ready for many selections. Text that was read or stacked lies in pieces, which each would join anew."""
     texts = [name for name in dimensions(frame) if not pd.api.types.is_numeric_dtype(frame[name])]
     return frame.assign(**{name: frame[name].array.take(np.arange(len(frame))) for name in texts})
-
-
-def _without(frame: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    """pandas is slow to drop nothing."""
-    return frame.drop(columns=columns) if columns else frame
 
 
 def text_of(value: Any) -> str:
@@ -121,7 +116,7 @@ def filtered(frame: pd.DataFrame, pins: Mapping[str, Any]) -> pd.DataFrame:
             chosen = np.concatenate([np.flatnonzero(column == item) for item in dict.fromkeys(wanted)])
         rows = rows[chosen]
     frame = frame.take(rows) if pins else frame
-    return _without(frame, [name for name in dimensions(frame) if frame[name].array.isna().all()])
+    return frame.drop(columns=[name for name in dimensions(frame) if frame[name].array.isna().all()])
 
 
 def selected_rows(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
@@ -147,11 +142,11 @@ def _part(frame: pd.DataFrame, query: Query, keep: tuple[str, ...] = ()) -> pd.D
         for name, wanted in _pins(query).items()
         if name in result and name not in keep and not isinstance(wanted, dict)
     ]
-    return _without(result, [name for name in pinned if result[name].nunique() == 1])
+    return result.drop(columns=[name for name in pinned if result[name].nunique() == 1])
 
 
 def _derived(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
-    """With a delta-method error."""
+    """The query's `value`, an expression of the selections in `let`, with its standard error by the delta method."""
     assert query.value is not None
     parts = [
         _part(frame, part).rename(columns={key: f"{name}.{key}" for key in _CARRIED})
@@ -173,11 +168,11 @@ def _derived(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
     for name in query.let:
         step = 1e-3 * joined[f"{name}.mcse"].to_numpy()
         rise = evaluate_columns(query.value, inputs | {name: inputs[name] + step}) - value
-        errors.append(MonteCarloErrors.of(joined, f"{name}.").times(rise / np.where(step == 0, 1, step)))
+        errors.append(MonteCarloErrors.from_rows(joined, f"{name}.").times(rise / np.where(step == 0, 1, step)))
     reps = joined[[f"{name}.reps" for name in query.let]].min(axis=1) if parts else frame["reps"]
     failed = joined[[f"{name}.failed" for name in query.let]].max(axis=1) if parts else 0
     beyond = joined[[f"{name}.{BEYOND}" for name in query.let]].any(axis=1)
-    carried = {"reps": reps, "failed": failed, BEYOND: beyond, **of_sum(errors).columns()}
+    carried = {"reps": reps, "failed": failed, BEYOND: beyond, **errors_of_sum(errors).columns()}
     return joined[axes].assign(value=np.broadcast_to(value, len(joined)), **carried)
 
 
@@ -195,13 +190,16 @@ def _crossing(rows: pd.DataFrame, axis: str, level: float) -> dict[str, Any]:
     if i == 0:
         return found | {"value": x[0], BEYOND: True}
     share, run = (level - y[i - 1]) / (y[i] - y[i - 1]), (x[i] - x[i - 1]) / (y[i] - y[i - 1])
-    ends = MonteCarloErrors.of(rows.iloc[i - 1 : i + 1]).times(-run)
-    error = MonteCarloErrors(np.array([[1 - share, share]]) @ ends.shared, ends.own.max(keepdims=True)).columns()
+    ends = MonteCarloErrors.from_rows(rows.iloc[i - 1 : i + 1]).times(-run)
+    error = MonteCarloErrors(np.array([[1 - share, share]]) @ ends.shared, ends.separate.max(keepdims=True)).columns()
     return found | {"value": x[i - 1] + (level - y[i - 1]) * run} | {key: each[0] for key, each in error.items()}
 
 
 def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.DataFrame:
-    """A missing value makes the result missing; it is never passed over."""
+    """The rows after one step of `reduce`. A missing value makes the result missing; it is never passed over.
+
+    `guide` has the measure whose extreme picks the cell, if that is another one.
+    """
     require(frame, step.over)
     frame, rest = frame.reset_index(drop=True), [column for column in dimensions(frame) if column not in step.over]
     groups = frame.groupby(rest, sort=False, dropna=False).ngroup() if rest else pd.Series(0, index=frame.index)
@@ -221,7 +219,9 @@ def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.
         numbers = frame[["value", "reps"]]
         means = numbers.groupby(groups).mean().mask(numbers.isna().groupby(groups).any())
         means[BEYOND] = frame[BEYOND].groupby(groups).any()
-        return first.join(means).assign(**of_means(MonteCarloErrors.of(frame), groups.to_numpy()).columns())
+        return first.join(means).assign(
+            **errors_of_means(MonteCarloErrors.from_rows(frame), groups.to_numpy()).columns()
+        )
     axis = step.over[0]
     if len(step.over) > 1 or not pd.api.types.is_numeric_dtype(frame[axis]):
         raise DesignError(f"`take: {step.take}` runs over one numeric axis")
@@ -229,7 +229,7 @@ def _reduced(frame: pd.DataFrame, step: Step, guide: pd.DataFrame | None) -> pd.
         return first.join(pd.DataFrame([_crossing(rows, axis, step.level) for _, rows in frame.groupby(groups)]))
     ordered = frame.sort_values(axis, kind="stable")
     earlier = ordered[[axis, "value", "mcse", BEYOND, FOLD_COLUMN]].groupby(groups).shift()
-    errors = of_sum([MonteCarloErrors.of(ordered), MonteCarloErrors.of(earlier).times(-1.0)])
+    errors = errors_of_sum([MonteCarloErrors.from_rows(ordered), MonteCarloErrors.from_rows(earlier).times(-1.0)])
     changes = ordered.assign(value=ordered["value"] - earlier["value"], **errors.columns())
     changes[BEYOND] |= earlier[BEYOND].eq(True)
     if earlier[axis].isna().all():

@@ -24,11 +24,11 @@ class MonteCarloErrors:
     """The errors of some rows: the part (rows, folds) that they can share, and the size (rows,) of the rest."""
 
     shared: Array
-    own: Array
+    separate: Array
 
     @classmethod
-    def of(cls, rows: pd.DataFrame, prefix: str = "") -> "MonteCarloErrors":
-        """From the columns of the standard errors and their folds, whose names start with `prefix`."""
+    def from_rows(cls, rows: pd.DataFrame, prefix: str = "") -> "MonteCarloErrors":
+        """The errors that the rows hold in their columns of standard errors and folds, whose names start with `prefix`."""
         mcse, folds = rows[prefix + "mcse"].to_numpy(dtype=float), rows[prefix + FOLD_COLUMN]
         known = np.flatnonzero(folds.notna())
         if not len(known):
@@ -36,31 +36,31 @@ class MonteCarloErrors:
         shared = np.zeros((len(rows), FOLDS))
         shared[known] = np.stack(folds.iloc[known].tolist())
         length = np.sqrt(dot(shared, shared))
-        own_share = np.where(length > 0.999, _UNRESOLVED, 1 - length**2)
-        scale = mcse * np.sqrt(1 - own_share) / np.where(length > 0, length, 1)
-        return cls(shared * scale[:, None], mcse * np.sqrt(own_share))
+        separate_share = np.where(length > 0.999, _UNRESOLVED, 1 - length**2)
+        scale = mcse * np.sqrt(1 - separate_share) / np.where(length > 0, length, 1)
+        return cls(shared * scale[:, None], mcse * np.sqrt(separate_share))
 
     def times(self, factors: Array | float) -> "MonteCarloErrors":
-        """That of each row's value times its factor."""
-        return MonteCarloErrors(self.shared * np.reshape(factors, (-1, 1)), self.own * np.abs(factors))
+        """The error of each row's value times its factor."""
+        return MonteCarloErrors(self.shared * np.reshape(factors, (-1, 1)), self.separate * np.abs(factors))
 
     def columns(self) -> dict[str, Any]:
-        """Those two columns."""
-        mcse = np.sqrt(dot(self.shared, self.shared) + self.own**2)
+        """The standard errors and their folds, as columns of a selection."""
+        mcse = np.sqrt(dot(self.shared, self.shared) + self.separate**2)
         if self.shared.shape[1] == 1:
             return {"mcse": mcse, FOLD_COLUMN: np.full(len(mcse), np.nan)}
         return {"mcse": mcse, FOLD_COLUMN: list(self.shared / np.where(mcse > 0, mcse, 1)[:, None])}
 
 
-def of_sum(parts: Sequence[MonteCarloErrors]) -> MonteCarloErrors:
-    """That of the sum of several values in each row. What cannot be seen to be shared is taken to be independent."""
+def errors_of_sum(parts: Sequence[MonteCarloErrors]) -> MonteCarloErrors:
+    """The error of the sum of several values in each row. What cannot be seen to be shared is taken to be independent."""
     width = max(part.shared.shape[1] for part in parts)
-    shared = sum(np.broadcast_to(part.shared, (len(part.own), width)) for part in parts)
-    return MonteCarloErrors(np.asarray(shared), np.sqrt(sum(part.own**2 for part in parts)))
+    shared = sum(np.broadcast_to(part.shared, (len(part.separate), width)) for part in parts)
+    return MonteCarloErrors(np.asarray(shared), np.sqrt(sum(part.separate**2 for part in parts)))
 
 
-def of_means(rows: MonteCarloErrors, groups: Array) -> MonteCarloErrors:
-    """That of each group's mean. What cannot be seen to be shared gets the safe bound, the mean of its errors."""
-    sums = pd.DataFrame(np.column_stack([rows.shared, rows.own])).groupby(groups)
+def errors_of_means(rows: MonteCarloErrors, groups: Array) -> MonteCarloErrors:
+    """The error of each group's mean. What cannot be seen to be shared gets the safe bound, the mean of its errors."""
+    sums = pd.DataFrame(np.column_stack([rows.shared, rows.separate])).groupby(groups)
     means = sums.mean().mask(sums.count().lt(sums.size(), axis=0)).to_numpy()
     return MonteCarloErrors(means[:, :-1], means[:, -1])

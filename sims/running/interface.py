@@ -105,7 +105,7 @@ class Study:
         path = Path(file if str(file).endswith((".yaml", ".yml")) else f"{file}.yaml")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            text = as_yaml(moved(self._loaded, path).source.own)
+            text = as_yaml(moved(self._loaded, path).source.as_written)
             if path.exists() and not overwrite and path.read_bytes() != text.encode():
                 raise InputError(f"{path} exists and holds something else; choose another name, or give overwrite=True")
             write_text(path, text)
@@ -254,7 +254,7 @@ def _kept_in(folder: Folder, study: LoadedStudy, overrides: Mapping[str, Any]) -
     copy = folder.copy_of(_named_in(folder, study).stem)
     copy.parent.mkdir(parents=True, exist_ok=True)
     kept = moved(study, copy)
-    if copy.is_file() and copy.read_bytes() != as_yaml(kept.source.own).encode():
+    if copy.is_file() and copy.read_bytes() != as_yaml(kept.source.as_written).encode():
         tell(f"{copy.parent} holds the results of another dict, which this run replaces. A new `title` keeps both.")
     return with_overrides(kept, overrides)
 

@@ -4,12 +4,13 @@ from collections.abc import Generator, Mapping
 from contextlib import closing
 from dataclasses import replace
 
+from tqdm import tqdm
+
 from runners.backends import Backend
 from runners.blocks import Job, run_jobs
 from runners.catalogue import Catalogue
 from runners.store import Store
 from sims.config.loading import LoadedStudy
-from sims.running.progress import StudyProgress
 from sims.study.group import Group
 from sims.study.jobs import Work
 from sims.study.summary import Tables, group_tables, joined
@@ -19,6 +20,7 @@ Plans = Mapping[LoadedStudy, list[Group]]
 _LIGHT = 5e7
 #: Seconds of work that repay workers, each of which takes over a second to load the libraries and kernels.
 _PATIENCE = 4.0
+_BAR = "{desc} |{bar:30}| {percentage:3.0f}%, {remaining} left"
 
 
 def simulate(
@@ -27,17 +29,22 @@ def simulate(
     """Each study's tables, with the number of its blocks that were simulated and not found in the store."""
     catalogue, owners = Catalogue(store), dict[Job, Work]()
     for study, groups in plans.items():
-        own = {job: each for each in (Work(group, catalogue) for group in groups) for job in each.jobs}
-        store.claim(study.name, study.source.path, [job.key for job in own])
-        owners |= own
+        jobs = {job: each for each in (Work(group, catalogue) for group in groups) for job in each.jobs}
+        store.claim(study.name, study.source.path, [job.key for job in jobs])
+        owners |= jobs
     parts: dict[LoadedStudy, list[Tables]] = {study: [] for study in plans}
     fresh = dict.fromkeys(plans, 0)
     work = sum(job.replications * owner.cost(job) for job, owner in owners.items())
-    with closing(StudyProgress(work, show_progress)) as progress:
+    with tqdm(total=work, bar_format=_BAR, leave=False, smoothing=0, disable=None if show_progress else True) as bar:
 
         def advance(job: Job, replications: int, simulated: bool) -> None:
-            fresh[owners[job].group.study] += simulated
-            progress.advance(owners[job].group.study.name, replications * owners[job].cost(job), simulated)
+            study, done = owners[job].group.study, replications * owners[job].cost(job)
+            if simulated:
+                fresh[study] += 1
+                bar.set_description_str(study.name, refresh=False)
+                bar.update(min(done, bar.total - bar.n))
+            else:
+                bar.total = max(bar.total - done, 0)  # what was found in the store took no time
 
         if work < _LIGHT:
             backend = replace(backend, patience=_PATIENCE)
@@ -48,5 +55,5 @@ def simulate(
                 study = owners[job].group.study
                 parts[study].append(group_tables(owners[job].group, whole))
                 if len(parts[study]) == len(plans[study]):
-                    progress.clear()
+                    bar.clear()  # makes way for messages
                     yield study, joined(parts.pop(study)), fresh[study]

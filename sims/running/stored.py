@@ -38,7 +38,7 @@ def _as_it_was_run(study: LoadedStudy, folder: Folder) -> LoadedStudy:
         now = study
     if study.shipped and manifest and folder.is_of_earlier_release(study.name):
         then = folder.study(study.name)
-        if then.numbers != now.numbers:
+        if then.numbers_digest != now.numbers_digest:
             tell(
                 f"warning: {study.name}: the shipped study has changed; these are results of the config in manifest.json"
             )

@@ -7,16 +7,16 @@ from math import ceil
 from pathlib import Path
 
 from dgp.errors import Hint, suggest
-from estimators.numerics.search import ON_EDGE
 from runners.backends import Backend
 from runners.store import Store
-from sims.config.loading import LoadedStudy, digest
-from sims.errors import InputError, argument, as_typed, counted, tell
+from sims.config.loading import LoadedStudy, digest, load_study
+from sims.errors import InputError, argument, tell
 from sims.plugins import Plugins
-from sims.report.exhibits import Exhibits, draw
+from sims.report.exhibits import draw, try_exhibits, write_exhibits
 from sims.report.pages import write_pages
-from sims.results.folder import Folder, replay_command, sample_call, stacked
+from sims.results.folder import Folder, stacked
 from sims.results.ownership import check_room
+from sims.running.failures import replay_line, report_failures
 from sims.running.simulation import Plans, simulate
 from sims.study.group import Group
 from sims.study.identity import code_digest, source_digest
@@ -41,23 +41,11 @@ class Settings:
     rehearse: bool = True
 
 
-@dataclass(frozen=True)
-class Precision:
-    """A target for the Monte Carlo standard errors.
-
-    Add replications, up to `cap`, until every standard error of `measure` (default: the first) is at most `mcse`.
-    """
-
-    mcse: float
-    measure: str | None
-    cap: int
-
-
 def with_parts(studies: Iterable[LoadedStudy]) -> list[LoadedStudy]:
     """Each study once, after its parts."""
     found: dict[str, LoadedStudy] = {}
     for study in [each for asked in studies for each in (*asked.parts.values(), asked)]:
-        if found.setdefault(study.name, study).everything != study.everything:
+        if found.setdefault(study.name, study).config_digest != study.config_digest:
             raise InputError(
                 f"{found[study.name].source.path} and {study.source.path} would share a results folder; rename one"
             )
@@ -88,30 +76,7 @@ def rehearse_exhibits(studies: Sequence[LoadedStudy], plans: Plans, folder: Fold
                 summaries[name], draws[name] = folder.read(member), folder.read(member, "draws")
             else:
                 summaries[name], draws[name] = skeleton(groups_of[name])
-        Exhibits(study, stacked(study, summaries), stacked(study, draws))
-
-
-def report_failures(study: LoadedStudy, tables: Tables, settings: Settings) -> None:
-    """Tell the user of failures and warnings, with a command to replay one, and of cells with no value."""
-    failures = tables.failures
-    if (tables.summary["measure"] == "edge_share").any():
-        # A study that measures them expects such estimates.
-        failures = failures[failures["message"] != ON_EDGE]
-    for kind, rows in failures.groupby("kind"):
-        causes = rows[~rows["message"].str.endswith("` failed")]
-        first = rows.loc[(causes if len(causes) else rows)["count"].idxmax()]
-        which = study, first["cell"], first["first_replication"], settings.plugin_files
-        command = as_typed(replay_command(*which), sample_call(*which))
-        tell(
-            f"{study.name}: {counted(rows['count'].sum(), kind)} in {counted(rows['cell'].nunique(), 'cell')}, most often of "
-            f"`{first['estimator']}`: {first['message']}" + (command and f"\n  See one with: {command}")
-        )
-    empty = tables.summary[tables.summary["reps"] == 0]
-    for estimator, rows in empty.groupby("estimator", sort=False):
-        cells = len(rows[list(study.grid.values)].drop_duplicates()) if study.grid.values else 1
-        where = counted(cells, "cell")
-        measures = ", ".join(rows["measure"].unique())
-        tell(f"warning: {study.name}: `{estimator}` has no value of {measures} in {where}, as no replication gave one")
+        try_exhibits(study, stacked(study, summaries), stacked(study, draws))
 
 
 def output_folder(studies: Sequence[LoadedStudy], out: Path) -> Folder:
@@ -123,14 +88,19 @@ def output_folder(studies: Sequence[LoadedStudy], out: Path) -> Folder:
     return folder
 
 
-def refined(study: LoadedStudy, precision: Precision, store: Store, settings: Settings) -> LoadedStudy:
-    """The study with enough replications. Their blocks stay in the store."""
+def refined(
+    study: LoadedStudy, target: float, measure: str | None, cap: int, store: Store, settings: Settings
+) -> LoadedStudy:
+    """The study with enough replications, up to `cap`, that every standard error of `measure` is at most `target`.
+
+    The measure is by default the study's first. The replications' blocks stay in the store.
+    """
     if study.parts:
         raise InputError(f"{argument('target_mcse')}: `{study.name}` only reports on other studies; name one of those")
     while True:
         groups = plan(study, settings.plugins)
         measures = list(dict.fromkeys(row.measure.name for row in groups[0].rows))
-        measure, count = precision.measure or measures[0], study.config.replications
+        measure, count = measure or measures[0], study.config.replications
         if measure not in measures:
             raise InputError(
                 f"{argument('target_measure')}: the study does not report `{measure}`. {suggest(measure, measures)}"
@@ -138,15 +108,16 @@ def refined(study: LoadedStudy, precision: Precision, store: Store, settings: Se
         [(_, tables, _)] = simulate({study: groups}, store, settings.backend, settings.progress)
         errors = tables.summary.loc[tables.summary["measure"] == measure, "mcse"]
         worst = errors.max() if errors.notna().any() else float("inf")
-        reached = worst <= precision.mcse
-        if reached or count >= precision.cap:
+        reached = worst <= target
+        if reached or count >= cap:
             verdict = "meets" if reached else "at the cap of replications, still misses"
             tell(
                 f"{study.name}: with {count:,} replications the largest error of {measure}, {worst:.3g}, {verdict} the target"
             )
             return study
-        wanted = count * min((worst / precision.mcse) ** 2, 10)
-        study = study.read_again({"replications": min(precision.cap, ceil(wanted / study.block + 1e-9) * study.block)})
+        wanted = count * min((worst / target) ** 2, 10)
+        count = min(cap, ceil(wanted / study.block + 1e-9) * study.block)
+        study = load_study(study.source.path, study.overrides | {"replications": count})
 
 
 def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Settings) -> None:
@@ -157,8 +128,8 @@ def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Sett
 
     def key(study: LoadedStudy, stage: str) -> str:
         if stage == "numbers":
-            return digest(code, study.numbers, study.overrides, settings.plugin_files)
-        return digest(code, study.everything, source_digest(_REPORTING))
+            return digest(code, study.numbers_digest, study.overrides, settings.plugin_files)
+        return digest(code, study.config_digest, source_digest(_REPORTING))
 
     def current(study: LoadedStudy, stage: str) -> bool:
         return folder.is_current(study.name, stage, key(study, stage))
@@ -181,17 +152,19 @@ def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Sett
 
     def publish_ready() -> None:
         for study in [study for study in stale if study not in drawings and not waits_for(study)]:
-            drawings[study] = Exhibits(study, folder.with_folds(study), folder.read(study, "draws")).write(folder)
+            drawings[study] = write_exhibits(study, folder.with_folds(study), folder)
 
     publish_ready()
     with closing(simulate(plans, folder.store, settings.backend, settings.progress)) as finished:
         for study, tables, fresh in finished:
             is_news = fresh or not current(study, "numbers")
-            folder.write_tables(study, tables, settings.plugins, settings.plugin_files)
+            firsts = zip(tables.failures["cell"], tables.failures["first_replication"], strict=True)
+            replays = [replay_line(study, *first, settings.plugin_files) for first in firsts]
+            folder.write_tables(study, tables, replays, settings.plugins)
             folder.stamp(study.name, "numbers", key(study, "numbers"))
             if settings.progress and is_news:
                 tell(f"{study.name}: {study.size_in_words}; {fresh} block{'s' * (fresh != 1)} simulated")
-            report_failures(study, tables, settings)
+            report_failures(study, tables, settings.plugin_files)
             running.remove(study.name)
             publish_ready()
     draw([task for tasks in drawings.values() for task in tasks], settings.backend.jobs)
@@ -205,6 +178,6 @@ def run_in_memory(study: LoadedStudy, settings: Settings) -> dict[str, Tables]:
     plans = {member: planned(member, settings.plugins) for member in with_parts(study.members)}
     found = {}
     for member, tables, _ in simulate(plans, Store(None), settings.backend, settings.progress):
-        report_failures(member, tables, settings)
+        report_failures(member, tables, settings.plugin_files)
         found[member.name] = tables
     return found

@@ -82,7 +82,7 @@ class Work:
             {id: key for key, id in self._ids.items()},
         )
         ids = {entry_of[name]: name for name in rectangle.entries}
-        key = digest(rectangle.key, study.numbers, type(group).__name__, sorted(group.fixed))
+        key = digest(rectangle.key, study.numbers_digest, type(group).__name__, sorted(group.fixed))
         parts = type(group), study, cells, frozenset(group.fixed), group.plugins, group.diagnostics, ids
         simulate = _Simulate(key, *parts, source_digest(), kernels_wanted() and not kernels_failed.is_set())
         return Job(rectangle.key, simulate, study.config.replications, study.block)

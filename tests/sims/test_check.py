@@ -19,7 +19,7 @@ from sims.config.loading import load_study
 from sims.config.source import by_name
 from sims.estimation.rules import AVERAGING_RULES
 from sims.results.folder import Folder
-from sims.running.regression import Regression
+from sims.running.regression import check_fresh
 from sims.running.studies import Settings
 from sims.study import jobs
 from tests.support import NO_FIGURES, ROOT, stored_summary, value, write_study
@@ -70,7 +70,7 @@ def test_a_slice_of_table_1_matches_the_paper_unless_a_fault_is_planted(fault, m
 def test_the_regression_check_catches_planted_faults(fault, monkeypatch):
     if fault:
         fault(monkeypatch)
-    problems = Regression([load_study("race_vector")], COMMITTED, Settings(Backend(1), progress=False)).problems
+    problems, _ = check_fresh([load_study("race_vector")], COMMITTED, Settings(Backend(1), progress=False))
     assert ["drift" in problem for problem in problems] == [True] * bool(fault)
 
 

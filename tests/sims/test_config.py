@@ -109,7 +109,7 @@ def test_any_slip_of_the_hand_runs_or_is_an_input_error(tmp_path, place, cut, ty
 )
 def test_files_as_people_save_them(tmp_path, raw):
     (tmp_path / "s.yaml").write_bytes(raw)
-    assert load_study(tmp_path / "s.yaml").everything == load_study(SCALAR_EXAMPLE).everything
+    assert load_study(tmp_path / "s.yaml").config_digest == load_study(SCALAR_EXAMPLE).config_digest
 
 
 def test_a_compressed_file_that_is_cut_short_or_damaged_is_bad_input(tmp_path):

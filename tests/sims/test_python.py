@@ -252,7 +252,7 @@ def test_a_saved_study_finds_its_base_parts_and_published_numbers(tmp_path, monk
 @pytest.mark.parametrize("name", ["shi", "shi_bootstrap", "clustered"])
 def test_a_shipped_study_is_saved_under_its_own_name(name):
     saved, shipped = load_study(sims.Study(name).save(name)), load_study(name)
-    assert not saved.shipped and saved.numbers == shipped.numbers
+    assert not saved.shipped and saved.numbers_digest == shipped.numbers_digest
     assert all(saved.published_path(i).is_file() for i in range(len(shipped.config.report.published)))
 
 
