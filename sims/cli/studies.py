@@ -26,6 +26,7 @@ from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES
 from sims.plugins import load_plugins
 from sims.report.exhibits import draw, write_exhibits
 from sims.report.pages import write_pages
+from sims.results.as_run import stored_study, with_stored_overrides
 from sims.results.folder import Folder
 from sims.results.ownership import check_room
 from sims.running.failures import never_estimated
@@ -121,8 +122,11 @@ def _stored(options: Namespace) -> tuple[Folder, list[LoadedStudy]]:
     folder = Folder(Path(options.out))
     if not folder.names():
         raise InputError(f"{folder.results} holds no results; run `sims reproduce` or `sims run` first, or give --out")
-    named = [folder.as_run(Path(name)) if Path(name).is_file() else folder.study(name) for name in options.studies]
-    return folder, named or [folder.study(name) for name in folder.names()]
+    named = [
+        with_stored_overrides(load_study(name), folder) if Path(name).is_file() else stored_study(name, folder)
+        for name in options.studies
+    ]
+    return folder, named or [stored_study(name, folder) for name in folder.names()]
 
 
 def _print_compared(count: int) -> None:

@@ -32,6 +32,7 @@ def _label_widths(table: TableLayout) -> list[float]:
 
 
 def _fits_across(table: TableLayout, size: str) -> bool:
+    """Whether the table fits the page's width in this size of type."""
     columns = [max(map(_width, cells)) for cells in list(zip(*table.rows, strict=True))[len(table.stub) :]]
     for _, spans in table.header_rows:
         shares = [_width(label) / count for label, count in spans for _ in range(count)]

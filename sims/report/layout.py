@@ -73,7 +73,7 @@ def _html_stub(names: list[str]) -> str:
 
 def _html_cell(cell: str | list[str]) -> str:
     if isinstance(cell, str):
-        return f'<td style="white-space: nowrap">{escape(cell)}</td>'
+        return f"<td>{escape(cell)}</td>"
     theirs, ours, verdict = map(escape, cell)
     start = f'<span class="theirs">{theirs}</span>'
     if verdict == "differs":
@@ -82,12 +82,12 @@ def _html_cell(cell: str | list[str]) -> str:
 
 
 def html_grid(table: TableLayout) -> str:
-    """The header and the rows as an HTML table, without the title and the note."""
+    """The header and the rows as an HTML table, without the title and the note. Only one without a header wraps."""
     lines, stub = ["<table><thead>"], len(table.stub)
     for names, spans in table.header_rows:
         heads = (f'<th colspan="{width}" style="text-align: center">{escape(label)}</th>' for label, width in spans)
         lines.append(f"<tr>{_html_stub(names)}{''.join(heads)}</tr>")
-    lines.append("</thead><tbody>")
+    lines.append('</thead><tbody style="white-space: nowrap">' if table.header else "</thead><tbody>")
     lines += [f"<tr>{_html_stub(row[:stub])}{''.join(map(_html_cell, row[stub:]))}</tr>" for row in table.rows]
     return "\n".join([*lines, "</tbody></table>"])
 

@@ -17,7 +17,7 @@ from sims.config.source import SHIPPED, gallery
 from sims.report import canvas, escaping
 from sims.report.design import design_lines
 from sims.report.gaps import gap_figure
-from sims.report.layout import TableLayout, as_markdown, html_grid, number
+from sims.report.layout import TableLayout, html_grid, number
 from sims.results.csv import as_csv
 from sims.results.earlier import config_as_run, earlier_defaults_in_words
 from sims.results.folder import Folder, figure_files, read_json
@@ -35,7 +35,7 @@ _templates = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters |= {"md": escaping.markdown, "number": number, "grid": html_grid, "markdown": as_markdown}
+_templates.filters |= {"md": escaping.markdown, "number": number, "grid": html_grid}
 
 
 def _picture(folder: Folder, name: str) -> dict[str, str] | None:
@@ -137,7 +137,9 @@ def _calibration(folder: Folder) -> dict[str, Any] | None:
         "Another {refusals:,} combinations must be refused; "
         "{faults:,} behave otherwise."
     )
-    layout = TableLayout("", "", ["Property"], [["Aim", "Median", "Checks passed"]], counts["table"])
+    layout = TableLayout(
+        "Checks by simulation", "", ["Property"], [["Aim", "Median", "Checks passed"]], counts["table"]
+    )
     return {"sentence": sentence.format_map(counts), "layout": layout, "picture": _picture(folder, CALIBRATION)}
 
 

@@ -18,8 +18,7 @@ from filelock import FileLock, Timeout
 import sims
 from runners.files import atomic, seen_from, write_text
 from runners.store import Store
-from sims.config.loading import LoadedStudy, checked, load_study
-from sims.config.source import SHIPPED, Source, by_name, read_source
+from sims.config.loading import LoadedStudy
 from sims.config.writing import as_yaml
 from sims.errors import InputError, argument, tell
 from sims.plugins import Plugins
@@ -170,12 +169,6 @@ class Folder:
         """The study's page.json: what the report shows of its tables and figures. Empty if there is none."""
         return read_json(self.results / name / "page.json")
 
-    def as_run(self, path: Path) -> LoadedStudy:
-        """The study as its file is now, with the overrides that it and its parts were last run with."""
-        study = load_study(path, self.manifest(path.stem).get("overrides"))
-        parts = {label: self.as_run(part.source.path) for label, part in study.parts.items()}
-        return study.with_parts(parts)
-
     def copy_of(self, name: str) -> Path:
         """Where a study that has no file is written, beside its results."""
         return self.results / name / f"{name}.yaml"
@@ -184,43 +177,6 @@ class Folder:
         """Whether there are results of this name, and they are not those of a dict."""
         manifest = self.manifest(name)
         return bool(manifest) and manifest["file"] != seen_from(self.root, self.copy_of(name))
-
-    def is_of_earlier_release(self, name: str) -> bool:
-        """Whether the stored results are those of a study that another release shipped."""
-        manifest = self.manifest(name)
-        return manifest["file"] is None and manifest["versions"]["averaging-sims"] != sims.__version__
-
-    def file_of(self, name: str) -> Path:
-        """The file of the study whose results are stored under this name."""
-        manifest = self.manifest(name)
-        if not manifest:
-            raise InputError(
-                f"{self.results} has no results of `{name}`; run the study first, or give {argument('out')}"
-            )
-        path = (
-            by_name().get(name, SHIPPED / f"{name}.yaml") if manifest["file"] is None else self.root / manifest["file"]
-        )
-        if not path.is_file():
-            raise InputError(
-                f"{path}, which made {self.results / name}, is gone; name its new place, or remove that folder"
-            )
-        return path
-
-    def study(self, name: str) -> LoadedStudy:
-        """The study whose results are stored under this name, with the overrides that it was run with."""
-        path = self.file_of(name)
-        return self._as_stored(path) if self.is_of_earlier_release(name) else self.as_run(path)
-
-    def _as_stored(self, path: Path) -> LoadedStudy:
-        """A shipped study of an earlier release, from the config in its manifest: its file may have changed since."""
-        manifest = self.manifest(path.stem)
-        emptied = frozenset(tuple(key.split(".")) for key, value in manifest["overrides"].items() if value is None)
-        source = Source(path, manifest["config"], {}, read_source(path).grid_names, emptied=emptied)
-        config, grid = checked(source)
-        parts = (
-            {label: self.study(Path(file).stem) for label, file in config.parts.studies.items()} if config.parts else {}
-        )
-        return LoadedStudy(source, config, grid, manifest["overrides"], not manifest["full_size"], parts)
 
     def write_manifest(self, study: LoadedStudy, plugins: Plugins | None = None) -> None:
         """Write the study's manifest.json, and a dict's copy. Redrawing keeps the versions and plug-ins behind the numbers."""

@@ -198,7 +198,7 @@ def load(study: Mapping[str, Any] | str | Path | Study, out: str | Path = ".") -
     file = file_behind(study, folder) if isinstance(study, str) else None
     loaded = _read(file or study)
     if not loaded.source.has_file:
-        loaded = replace(loaded, source=replace(loaded.source, path=_named_in(folder, loaded)))
+        loaded = _named_in(folder, loaded)
     return stored_results(loaded, folder)
 
 
@@ -241,17 +241,17 @@ def _settings(jobs: int | None, plugins: PluginFiles, scheduler: str | None, pro
     return Settings(backend, listed_files(plugins), load_plugins(plugins), progress)
 
 
-def _named_in(folder: Folder, study: LoadedStudy) -> Path:
-    """A dict's path under the name that it has in this folder. It leaves alone the results that a file made."""
+def _named_in(folder: Folder, study: LoadedStudy) -> LoadedStudy:
+    """A dict's study under the name that it has in this folder. It leaves alone the results that a file made."""
     name = study.name
     while name in [part.name for part in study.parts.values()] or folder.holds_results_of_a_file(name):
         name += "_dict"
-    return study.source.path.with_name(f"{name}.yaml")
+    return replace(study, source=replace(study.source, path=study.source.path.with_name(f"{name}.yaml")))
 
 
 def _kept_in(folder: Folder, study: LoadedStudy, overrides: Mapping[str, Any]) -> LoadedStudy:
     """A dict's study as the copy beside its results will give it, so that every command can work on those."""
-    copy = folder.copy_of(_named_in(folder, study).stem)
+    copy = folder.copy_of(_named_in(folder, study).name)
     copy.parent.mkdir(parents=True, exist_ok=True)
     kept = moved(study, copy)
     if copy.is_file() and copy.read_bytes() != as_yaml(kept.source.as_written).encode():
@@ -269,8 +269,7 @@ def _results(
         if study.source.has_file:
             folder = output_folder([changed], Path(out))
         else:
-            named = replace(changed.source, path=_named_in(Folder(Path(out)), study))
-            folder = output_folder([replace(changed, source=named)], Path(out))
+            folder = output_folder([_named_in(Folder(Path(out)), changed)], Path(out))
             changed = _kept_in(folder, study, overrides)
         run_studies([changed], folder, settings)
         return StudyResults(changed, {member.name: stored_tables(member, folder) for member in changed.members})

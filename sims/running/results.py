@@ -138,13 +138,9 @@ class StudyResults:
         """
         report, summary = self._study.config.report, self._with_folds(self._study)
         with faults_in("table"):
-            _check_where(summary, keys)
-            spec = _exhibit(TableExhibit, name, keys, report.tables, lambda: default_tables(summary, self._study))
+            spec = self._exhibit(TableExhibit, name, keys, report.tables, default_tables, summary)
             frame = select(summary, spec)
-            layout = tables.lay_out(frame, spec, report.labels, failures="the results' failures")
-        if lacks_folds(summary, [spec]):
-            tell(f"{self._study.name}: {INDEPENDENT_CELLS}")
-        return StudyTable(frame, layout)
+            return StudyTable(frame, tables.lay_out(frame, spec, report.labels, failures="the results' failures"))
 
     def figure(self, name: str | None = None, **keys: Any) -> Figure:
         """One of the study's figures, or a new one from the keys of a figure in YAML.
@@ -162,16 +158,37 @@ class StudyResults:
         if name is None and not keys:
             name = report.headline
         with faults_in("figure"):
-            _check_where(summary, keys)
-            spec = _exhibit(FigureExhibit, name, keys, report.figures, lambda: default_figures(summary, self._study))
+            spec = self._exhibit(FigureExhibit, name, keys, report.figures, default_figures, summary)
             data = self._kept_draws() if figures.needs_draws(spec) else summary
             if data is None:
                 raise DesignError("this figure needs every replication; list its estimators under `report.keep_draws`")
             drawing = figures.prepare(data, spec, report.labels, share_measures(self._study))
-        if lacks_folds(summary, [spec]):
-            tell(f"{self._study.name}: {INDEPENDENT_CELLS}")
         with canvas.styled():
             return drawing()
+
+    def _exhibit(
+        self,
+        kind: type[Spec],
+        name: str | None,
+        keys: Mapping[str, Any],
+        declared: Mapping[str, Spec],
+        defaults: Callable[[pd.DataFrame, LoadedStudy], Mapping[str, Spec]],
+        summary: pd.DataFrame,
+    ) -> Spec:
+        """The named table or figure, with the keys laid over its own. The `defaults` are made only if needed."""
+        _check_where(summary, keys)
+        if name is None:
+            base = None if keys else next(iter((declared or defaults(summary, self._study)).values()))
+        elif not isinstance(name, str):
+            raise DesignError("the first argument is a name; give keys as keyword arguments, such as measure='rmse'")
+        else:
+            known = declared if name in declared else {**declared, **defaults(summary, self._study)}
+            if (base := known.get(name)) is None:
+                raise DesignError(f"unknown name `{name}`. {suggest(name, known)}")
+        spec = validated(kind, (base.model_dump(exclude_unset=True) if base else {}) | plain(keys))
+        if lacks_folds(summary, [spec]):
+            tell(f"{self._study.name}: {INDEPENDENT_CELLS}")
+        return spec
 
     def _facts(self) -> tuple[str, dict[str, str]]:
         counts = self.failures.groupby("kind")["count"].sum()
@@ -201,28 +218,8 @@ def faults_in(what: str) -> Iterator[None]:
 
 
 def _check_where(summary: pd.DataFrame, keys: Mapping[str, Any]) -> None:
-    """A study's own exhibits pass over values that a smaller run lacks. One that is typed here is a mistake."""
+    """Refuse a value in `where` that no result has. A study's own exhibits pass over those, as a smaller run lacks them."""
     where = plain(keys).get("where")
     for axis, values in where.items() if isinstance(where, dict) else ():
         for value in values if isinstance(values, list) and axis in summary else ():
             filtered(summary, {axis: [value]})
-
-
-def _exhibit(
-    kind: type[Spec],
-    name: str | None,
-    keys: Mapping[str, Any],
-    declared: Mapping[str, Spec],
-    defaults: Callable[[], Mapping[str, Spec]],
-) -> Spec:
-    """The named exhibit with the keys laid over its own. The `defaults`, one a measure, are made only if needed."""
-    if name is None and keys:
-        return validated(kind, plain(keys))
-    if name is None:
-        return next(iter((declared or defaults()).values()))
-    if not isinstance(name, str):
-        raise DesignError("the first argument is a name; give keys as keyword arguments, such as measure='rmse'")
-    known = declared if name in declared else {**declared, **defaults()}
-    if name not in known:
-        raise DesignError(f"unknown name `{name}`. {suggest(name, known)}")
-    return validated(kind, known[name].model_dump(exclude_unset=True) | plain(keys))

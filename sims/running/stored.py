@@ -11,6 +11,7 @@ from dgp.errors import suggest
 from sims.check.stored import made_from_other_config
 from sims.config.loading import LoadedStudy, with_overrides
 from sims.errors import InputError, tell
+from sims.results.as_run import file_of, is_shipped_by_other_release, stored_study, with_stored_overrides
 from sims.results.earlier import earlier_defaults_in_words
 from sims.results.folder import Folder
 from sims.running.results import StudyResults
@@ -30,14 +31,13 @@ def stored_tables(member: LoadedStudy, folder: Folder) -> Tables:
 
 def _as_it_was_run(study: LoadedStudy, folder: Folder) -> LoadedStudy:
     """The study with the overrides of its stored results; or, if an earlier release shipped it, as it was then."""
-    manifest = folder.manifest(study.name)
     try:
-        now = with_overrides(study, manifest.get("overrides", {}))
+        now = with_stored_overrides(study, folder)
     except InputError:
         # The overrides no longer fit, so the study has changed, as its digest will show.
         now = study
-    if study.shipped and manifest and folder.is_of_earlier_release(study.name):
-        then = folder.study(study.name)
+    if study.shipped and is_shipped_by_other_release(study.name, folder):
+        then = stored_study(study.name, folder)
         if then.numbers_digest != now.numbers_digest:
             tell(
                 f"warning: {study.name}: the shipped study has changed; these are results of the config in manifest.json"
@@ -92,4 +92,4 @@ def file_behind(name: str, folder: Folder) -> Path | None:
     is_file = any(Path(each).is_file() for each in (name, f"{name}.yaml"))
     if is_file or name not in folder.names() or folder.manifest(name)["file"] is None:
         return None
-    return folder.file_of(name)
+    return file_of(name, folder)

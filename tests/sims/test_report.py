@@ -3,6 +3,7 @@ import json
 import re
 import shutil
 import subprocess
+from xml.etree import ElementTree
 
 import matplotlib
 import numpy as np
@@ -13,8 +14,8 @@ import sims
 from sims.config.schema import Query
 from sims.config.source import gallery, shipped
 from sims.report import escaping
-from sims.report.latex import latex_in_pieces
-from sims.report.layout import TableLayout, number
+from sims.report.latex import latex_in_one, latex_in_pieces
+from sims.report.layout import TableLayout, html_grid, number
 from sims.results.query import select
 from tests.support import ROOT, run, write_study
 
@@ -207,3 +208,20 @@ def test_where_selects_on_an_axis_of_true_and_false(tmp_path):
     summary = run(write_study(tmp_path, changes | {"estimators.averaged.rule": "general"}), reps=5)
     for wanted, words in ((True, ["true"]), (False, ["false"]), ([True, False], ["true", "false"])):
         assert list(select(summary, Query(where={"clip": wanted}))["clip"].unique()) == words
+
+
+def test_a_comparison_in_a_stored_page_shows_both_numbers_and_the_verdict():
+    cells = [["0.5", "0.4", "differs"], ["<1", "0.9", "match"], ["2", "no value", "not run"], ""]
+    stored = {"title": "", "note": "", "stub": ["n"], "header": [list("abcd")], "rows": [["50", *cells]]}
+    row = ElementTree.fromstring(html_grid(TableLayout(**stored))).find("tbody/tr")
+    assert ["".join(cell.itertext()) for cell in row] == ["50", "0.5 ≠ 0.4", "<1 · 0.9", "2 · not run", ""]
+
+
+def test_a_wide_table_for_a_paper_breaks_its_intervals_before_it_is_scaled():
+    def source(columns):
+        rows = [["x", *["[-1234.567, 1234.567]"] * (columns - 1), "[-∞, 1.000] ∪ [2.000, ∞]"], ["N", *["9"] * columns]]
+        return latex_in_one(TableLayout("", "", [""], [["a"] * columns], rows), 1, [])
+
+    assert "[$-$1234.567, 1234.567]" in source(2)
+    assert "[$-$1234.567, & " in source(5) and r"1234.567] & $\cup$ [2.000, $\infty$]" in source(5)
+    assert ["graphicx" in source(columns) for columns in (5, 12)] == [False, True] and source(12).isascii()
