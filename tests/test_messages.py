@@ -11,7 +11,7 @@ from tests.support import ROOT
 
 #: The folders whose strings are checked, and the starts of the paths within them that are not.
 FOLDERS = ["sims", "dgp", "estimators", "runners"]
-EXEMPT = ("sims/cli/", "sims/errors.py", "sims/results/folder.py")  # the last writes commands into the results
+EXEMPT = ("sims/cli/", "sims/errors.py", "sims/running/failures.py")  # the last writes commands into the results
 #: A flag, or the dashes before a name that is filled in.
 FLAG = re.compile(r"(?<![\w-])--[a-z{]")
 
