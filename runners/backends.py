@@ -70,12 +70,16 @@ def _in_workers(tasks: Sequence[Callable[[], Result]], jobs: int) -> Generator[R
         pool.shutdown(kill_workers=True)
 
 
-def _locally(tasks: Sequence[Callable[[], Result]], jobs: int | None) -> Generator[Result, None, None]:
+def _locally(tasks: list[Callable[[], Result]], jobs: int | None, patience: float) -> Generator[Result, None, None]:
+    deadline = time.monotonic() + patience
+    while tasks and not jobs and time.monotonic() < deadline:
+        yield tasks.pop(0)()
     jobs = jobs or min(cpu_count(), len(tasks))
     # A worker of `multiprocessing.Pool` may start no processes.
     if jobs < 2 or multiprocessing.current_process().daemon:
-        return (task() for task in tasks)
-    return _in_workers(tasks, jobs)
+        yield from (task() for task in tasks)
+    else:
+        yield from _in_workers(tasks, jobs)
 
 
 @dataclass(frozen=True)
@@ -84,11 +88,15 @@ class Backend:
 
     jobs: int | None = None
     scheduler: str | None = None
+    #: Without a stated number of jobs, tasks run in this process for so many seconds before workers take the rest.
+    patience: float = 0.0
 
     def run(self, tasks: Iterable[Callable[[], Result]]) -> Generator[Result, None, None]:
         """Run the tasks, and yield their results in the order in which they finish."""
         pinned = (partial(_with_notices, task) for task in tasks)
-        running = _locally(list(pinned), self.jobs) if self.scheduler is None else on_cluster(self.scheduler, pinned)
+        running = (
+            on_cluster(self.scheduler, pinned) if self.scheduler else _locally(list(pinned), self.jobs, self.patience)
+        )
         with closing(running) as done:
             for result, given in done:
                 notices.give(given)

@@ -18,9 +18,8 @@ from sims.config.values import plain
 from sims.config.writing import as_yaml, moved
 from sims.errors import InputError, tell
 from sims.plugins import PluginFiles, listed_files, load_plugins
-from sims.report.notebook import facts_as_html, facts_as_text
 from sims.results.folder import Folder
-from sims.running.results import StudyResults, facts_of, faults_in
+from sims.running.results import StudyResults, facts_as_html, facts_as_text, facts_of, faults_in
 from sims.running.stored import file_behind, stored_results, stored_tables
 from sims.running.studies import Settings, output_folder, run_in_memory, run_studies
 from sims.study.replay import find_cell, replay
@@ -105,7 +104,7 @@ class Study:
         path = Path(file if str(file).endswith((".yaml", ".yml")) else f"{file}.yaml")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            text = as_yaml(moved(self._loaded, path).source.own)
+            text = as_yaml(moved(self._loaded, path).source.as_written)
             if path.exists() and not overwrite and path.read_bytes() != text.encode():
                 raise InputError(f"{path} exists and holds something else; choose another name, or give overwrite=True")
             write_text(path, text)
@@ -198,7 +197,7 @@ def load(study: Mapping[str, Any] | str | Path | Study, out: str | Path = ".") -
     file = file_behind(study, folder) if isinstance(study, str) else None
     loaded = _read(file or study)
     if not loaded.source.has_file:
-        loaded = replace(loaded, source=replace(loaded.source, path=_named_in(folder, loaded)))
+        loaded = _named_in(folder, loaded)
     return stored_results(loaded, folder)
 
 
@@ -241,20 +240,20 @@ def _settings(jobs: int | None, plugins: PluginFiles, scheduler: str | None, pro
     return Settings(backend, listed_files(plugins), load_plugins(plugins), progress)
 
 
-def _named_in(folder: Folder, study: LoadedStudy) -> Path:
-    """A dict's path under the name that it has in this folder. It leaves alone the results that a file made."""
+def _named_in(folder: Folder, study: LoadedStudy) -> LoadedStudy:
+    """A dict's study under the name that it has in this folder. It leaves alone the results that a file made."""
     name = study.name
     while name in [part.name for part in study.parts.values()] or folder.holds_results_of_a_file(name):
         name += "_dict"
-    return study.source.path.with_name(f"{name}.yaml")
+    return replace(study, source=replace(study.source, path=study.source.path.with_name(f"{name}.yaml")))
 
 
 def _kept_in(folder: Folder, study: LoadedStudy, overrides: Mapping[str, Any]) -> LoadedStudy:
     """A dict's study as the copy beside its results will give it, so that every command can work on those."""
-    copy = folder.copy_of(_named_in(folder, study).stem)
+    copy = folder.copy_of(_named_in(folder, study).name)
     copy.parent.mkdir(parents=True, exist_ok=True)
     kept = moved(study, copy)
-    if copy.is_file() and copy.read_bytes() != as_yaml(kept.source.own).encode():
+    if copy.is_file() and copy.read_bytes() != as_yaml(kept.source.as_written).encode():
         tell(f"{copy.parent} holds the results of another dict, which this run replaces. A new `title` keeps both.")
     return with_overrides(kept, overrides)
 
@@ -269,8 +268,7 @@ def _results(
         if study.source.has_file:
             folder = output_folder([changed], Path(out))
         else:
-            named = replace(changed.source, path=_named_in(Folder(Path(out)), study))
-            folder = output_folder([replace(changed, source=named)], Path(out))
+            folder = output_folder([_named_in(Folder(Path(out)), changed)], Path(out))
             changed = _kept_in(folder, study, overrides)
         run_studies([changed], folder, settings)
         return StudyResults(changed, {member.name: stored_tables(member, folder) for member in changed.members})

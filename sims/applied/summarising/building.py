@@ -92,8 +92,8 @@ def _assessment(fitted: Fitted, name: str) -> Assessment:
     if average.reads_loss and not pair.robust_risk.item():
         return Assessment(pair.robust.shape[-1], has_no_loss=True)
     if not (average.entry.reads_fits or fitted.has_plugin_rule(name)):
-        true_pair = true_pair(average, estimation, average.members[1], estimation.spec.focus)
-        seen, true = (each.of_sample((1, 1), (0, 0)) for each in (pair, true_pair))
+        whole = true_pair(average, estimation, average.members[1], estimation.spec.focus)
+        seen, true = (each.of_sample((1, 1), (0, 0)) for each in (pair, whole))
         if finite(true.joint.difference, 2) and seen.robust_risk > 0:
             limit = LimitRisk(average.function, seen, true.joint)
     return Assessment.of(pair, average.dominance(pair), average.can_dominate(estimation.estimator_set), limit)
