@@ -10,8 +10,8 @@ from calibration.choices import Combination, in_words
 from calibration.running import Findings, Measured
 from estimators.averaging.hausman import HausmanTest
 from estimators.averaging.pair import quadratic_form
-from estimators.kernels.switch import plain_twins
 from estimators.numerics.linalg import Array
+from estimators.speed import plain_twins
 from sims.applied.combining.inputs import TwoEstimates
 from sims.applied.combining.joining import NamedTargets
 from sims.applied.combining.rule import ChosenRule

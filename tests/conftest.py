@@ -1,11 +1,11 @@
 import pytest
 from hypothesis import settings
 from linearmodels.datasets import mroz as mroz_data
+from sims.fallback import kernels_failed
 from threadpoolctl import threadpool_limits
 
 from runners import notices
 from sims.cli import main
-from sims.fallback import kernels_failed
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=200, database=None)
 settings.load_profile("seeded")

@@ -7,7 +7,6 @@ import numpy as np
 
 from estimators.averaging.pair import Pair
 from estimators.fitting.fit import Fit
-from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array, missing_with
 
 
@@ -54,16 +53,12 @@ class SelectedFit(CombinedFit):
 
 
 class AveragedFit(CombinedFit):
-    """start + weight·(end − start), which is formed only if it is asked for."""
+    """The average of two estimates (..., k), with the `weight` on the `end`."""
 
     def __init__(self, start: Array, end: Array, weight: Array, pair: Pair) -> None:
         super().__init__(None, weight, pair)
-        self._start, self._end = start, end
-
-    def less(self, origin: Array | None) -> LazyErrors:
-        """The estimates less `origin` (..., k), in a form that can be summed without being stored."""
-        return LazyErrors(self._end, origin, self._start, self.weight)
+        self.start, self.end = start, end
 
     @cached_property
     def params(self) -> Array:
-        return self.less(None).values
+        return np.asarray(self.start + self.weight[..., None] * (self.end - self.start))

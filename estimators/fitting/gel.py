@@ -13,13 +13,13 @@ from estimators.fitting.global_cue import global_cue
 from estimators.fitting.gmm import SINGULAR_MOMENTS, MomentFit, two_step_gmm
 from estimators.fitting.nonlinear_gmm import NonlinearFit, given_starts, unit_free_step
 from estimators.fitting.separation import separation_notes
-from estimators.kernels.factor import SINGULAR
 from estimators.models.linear_function import LinearFunction
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.moments import quadratic_packed
 from estimators.models.nonlinear_moments import NonlinearMoments, Point, Space
 from estimators.numerics import search
 from estimators.numerics.linalg import (
+    SINGULAR,
     Array,
     diagonal,
     dot,
@@ -66,7 +66,7 @@ def _default_box(moments: LinearMoments) -> Box:
 def _linear_cue(moments: LinearMoments, box: Box) -> Array:
     """CUE's global minimum, for one regressor."""
     origin = moments.origin
-    return global_cue(origin, moments.quadratic, moments.total(origin), moments.zx[..., 0], *box, moments.band)
+    return global_cue(origin, moments.quadratic, moments.total(origin), moments.zx[..., 0], *box)
 
 
 def _scalar_cue(moments: LinearMoments, box: Box) -> Fit:

@@ -5,15 +5,16 @@ from typing import Literal, cast
 
 import numpy as np
 
-from estimators.kernels.multiplier import HALVINGS, STEPS, inner
-from estimators.kernels.switch import kernels_wanted
 from estimators.models.dependence import Dependence
 from estimators.models.nonlinear_moments import MomentFunction, Point
 from estimators.numerics.columns import cross
 from estimators.numerics.linalg import Array, dot, inverse, matvec, whiten
 from estimators.numerics.search import Local
+from estimators.speed import accelerated
 
 Family = Literal["cue", "el", "et"]
+#: The most steps of Newton's method, and the most halvings of one step.
+STEPS, HALVINGS = 100, 40
 
 
 def _owen(v: Array) -> tuple[Array, Array]:
@@ -49,8 +50,9 @@ _SLOPES: dict[Family, Callable[[Array], tuple[Array, Array]]] = {
 }
 
 
-def plain_inner(family: Family, scores: Array, start: Array) -> tuple[Array, Array]:
-    """sup over λ: the value (infinite outside the hull, NaN when singular) and λ."""
+@accelerated
+def newton_multiplier(family: Family, scores: Array, start: Array, tolerance: float) -> tuple[Array, Array]:
+    """The supremum over λ of Σρ(λ′gᵢ), which is infinite outside the hull and NaN when singular; and that λ."""
 
     def carrier(v: Array) -> tuple[Array, ...]:
         return CARRIERS[family](v), *_SLOPES[family](v)
@@ -66,7 +68,7 @@ def plain_inner(family: Family, scores: Array, start: Array) -> tuple[Array, Arr
         decrement = dot(step, gradient)
         # A λ with every λ′gᵢ below zero separates zero from the moments.
         outside = (v < 0).all(axis=-1) & (family != "cue")
-        done = decrement < 1e-13 * (1 + total)
+        done = decrement < tolerance * (1 + total)
         value[live[done]] = (total + decrement / 2)[done]
         multiplier[live[done]] += step[done]
         value[live[outside]] = np.inf
@@ -93,11 +95,7 @@ def _inner(family: Family, scores: Array, start: Array, tolerance: float = 1e-13
         total = scores.sum(axis=-2)
         multiplier = -matvec(inverse(cross(scores, scores)), total)
         return -dot(multiplier, total) / 2, multiplier
-    if not kernels_wanted():
-        return plain_inner(family, scores, start)
-    values, multiplier = np.empty(len(scores)), start.copy()
-    inner(family == "et", np.ascontiguousarray(scores.mT), multiplier, values, tolerance)
-    return values, multiplier
+    return newton_multiplier(family, scores, start, tolerance)
 
 
 class Profile:

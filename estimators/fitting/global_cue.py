@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from estimators.kernels.cue import TOLERANCE, compiled_global_cue
-from estimators.kernels.factor import SINGULAR, Band
-from estimators.kernels.switch import kernels_wanted
-from estimators.numerics.linalg import Array, diagonal, dot, finite, inverse, matvec, unpacked
+from estimators.numerics.linalg import SINGULAR, Array, diagonal, dot, inverse, matvec, unpacked
+from estimators.speed import accelerated
 
+TOLERANCE = 1e-8
 _FIRST_POINTS, _PARTS, _MOST_POINTS = 24, 8, 130_000
 
 
@@ -85,32 +84,12 @@ def _minimum(terms: Array, level: Array, slope: Array, low: Array, high: Array) 
     return np.nan
 
 
-def plain_global_cue(origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array) -> Array:
-    """`global_cue` in NumPy alone, one sample at a time."""
+@accelerated
+def global_cue(origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array) -> Array:
+    """The minimiser (..., 1) on [low, high]; NaN where a singular Ω(θ) hides it, or the search does not end."""
     batch, start, stop = terms.shape[:-2], low - origin, high - origin
     vectors = [np.broadcast_to(each, (*batch, each.shape[-1])) for each in (level, slope, start, stop)]
     with np.errstate(all="ignore"):
         found = [_minimum(terms[item], *(each[item] for each in vectors)) for item in np.ndindex(batch)]
     t = np.reshape(found, (*batch, 1))
     return np.where(t == start, low, np.where(t == stop, high, origin + t))
-
-
-def global_cue(
-    origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array, band: Band = ()
-) -> Array:
-    """The minimiser (..., 1) on [low, high]; NaN where a singular Ω(θ) hides it, or the search does not end.
-
-    It is quicker if the terms are known to be zero outside a `band`.
-    """
-    if not kernels_wanted():
-        return plain_global_cue(origin, terms, level, slope, low, high)
-    found = compiled_global_cue(origin, terms, level, slope, low, high, band)
-    # The kernel gives up at any singular point, and which points it meets is chance. The twin goes round them.
-    if np.isnan(found).any() and (gave_up := np.isnan(found[..., 0]) & finite(terms, 2)).any():
-        vectors = (
-            np.broadcast_to(each, (*gave_up.shape, each.shape[-1]))[gave_up]
-            for each in (origin, level, slope, low, high)
-        )
-        start, *others = vectors
-        found[gave_up] = plain_global_cue(start, terms[gave_up], *others)
-    return found

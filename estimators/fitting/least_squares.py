@@ -8,11 +8,10 @@ import scipy
 
 from estimators.failures import Note, failure
 from estimators.fitting.fit import Errors, Information, LinearFit
-from estimators.kernels.factor import SINGULAR
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
 from estimators.numerics.columns import combined, cross, residuals
-from estimators.numerics.linalg import Array, diagonal, dot, finite, matvec, triangular, whiten
+from estimators.numerics.linalg import SINGULAR, Array, diagonal, dot, finite, matvec, triangular, whiten
 
 BAD_WEIGHTS = "some `weights` are negative or not finite"
 #: Beyond this variance inflation the normal equations keep fewer than nine digits, and QR takes over.

@@ -14,9 +14,8 @@ from estimators.averaging.pair import Joint, Pair
 from estimators.averaging.rules import Rule, weigh
 from estimators.failures import Unavailable
 from estimators.inference.intervals import Interval
-from estimators.kernels.normal_mass import compiled_coverage
-from estimators.kernels.switch import kernels_wanted
 from estimators.numerics.linalg import Array, missing_with
+from estimators.speed import accelerated
 
 #: Biases up to 9 are searched, and the noise reaches 4.5. Two far biases tell whether the rule's own bias has a limit.
 _NEAR, _REACH, _FAR = 9.0, 4.5, np.array([-1e3, 1e3, -1e6, 1e6])
@@ -26,7 +25,8 @@ _LATE = _NEAR * _SPACING ** np.arange(1, 100)
 _SAMPLES, _ROUNDS = 64, 20
 
 
-def plain_coverage(c: Array, means: Array, spread: Array, mass: Array) -> Array:
+@accelerated
+def mixture_coverage(c: Array, means: Array, spread: Array, mass: Array) -> Array:
     """P(|error| ≤ c), (samples, biases), for errors that mix normals with `means` (samples, biases, noise) by their `mass`.
 
     c and the normals' `spread` are (samples, 1, 1).
@@ -44,7 +44,7 @@ class _Lattice:
         self._mass = np.exp(-(self._noise**2) / 2) / np.exp(-(self._noise**2) / 2).sum()
 
     def _coverage(self, c: Array, means: Array, spread: Array) -> Array:
-        return (compiled_coverage if kernels_wanted() else plain_coverage)(c, means, spread, self._mass)
+        return mixture_coverage(c, means, spread, self._mass)
 
     def _quantile(self, means: Array, spread: Array, level: float) -> Array:
         """Of the absolute error, by bisection. `means` is (samples, 1, noise)."""

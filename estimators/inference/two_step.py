@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from math import ceil
 from typing import cast
 
@@ -10,13 +10,12 @@ import numpy as np
 from scipy import special
 
 from estimators.averaging.pair import Joint, Pair
-from estimators.averaging.rules import Rule, Shrinkage, weigh
+from estimators.averaging.rules import Rule, weigh
 from estimators.failures import Unavailable
 from estimators.inference.intervals import Interval
-from estimators.kernels.normals import QuickNormals
-from estimators.kernels.switch import kernels_wanted
-from estimators.kernels.two_step import new_search, shrinkage_extremes
-from estimators.numerics.linalg import Array, diagonal, finite, inverse
+from estimators.numerics.linalg import Array, finite
+from estimators.numerics.normals import standard_normals
+from estimators.speed import accelerated
 
 
 @cache
@@ -43,7 +42,7 @@ def search_points(dimension: int, count: int, climb: bool = True) -> tuple[Array
     return ball, there_and_back * np.geomspace(0.7, 0.07, 2 * count)[:, None]
 
 
-def plain_extremes(
+def _of_one_sample(
     rule: Rule,
     pair: Pair,
     robust: Array,
@@ -73,7 +72,7 @@ def plain_extremes(
 
 
 @dataclass(frozen=True)
-class _Simulated:
+class Simulated:
     """Some samples of one replication. `mixing` times `normals` draws the robust error, then the difference's noise."""
 
     items: tuple[Array, ...]
@@ -84,64 +83,48 @@ class _Simulated:
     moves: Array
 
 
-def _spread(array: Array | float, batch: tuple[int, ...], core: int) -> Array:
+def spread_over(array: Array | float, batch: tuple[int, ...], core: int) -> Array:
+    """The array, whose last `core` axes belong to one sample, for every sample of the batch."""
     return np.broadcast_to(array, batch + np.shape(array)[np.ndim(array) - core :])
 
 
 def _simulations(
     true_joint: Joint, usable: Array, share: float, seeds: Array, draws: int, points: int, climb: bool
-) -> Iterator[_Simulated]:
+) -> Iterator[Simulated]:
     """Cells share a replication's normal draws."""
     batch, size = usable.shape, true_joint.robust.shape[-1]
     # With root·n₁ the noise in the difference, the robust error is slope·n₁ + rest·n₂.
     (root, slope, df), rest = true_joint.noise_roots, true_joint.rest_root
-    region = _spread(root * np.sqrt(special.chdtri(np.maximum(df, 1), share))[..., None, None], batch, 2)
+    region = spread_over(root * np.sqrt(special.chdtri(np.maximum(df, 1), share))[..., None, None], batch, 2)
     mixing = np.zeros((*batch, 2 * size, 2 * size))
     mixing[..., :size, :size], mixing[..., :size, size:], mixing[..., size:, :size] = slope, rest, root
-    df, usable = _spread(df, batch, 0), usable & finite(mixing, 2)
+    df, usable = spread_over(df, batch, 0), usable & finite(mixing, 2)
     for replication, seed in enumerate(seeds):
-        normals = QuickNormals(np.random.PCG64([int(seed), 2])).standard_normal((2 * size, draws))
+        normals = standard_normals(np.random.default_rng([int(seed), 2]), (2 * size, draws))
         own = np.where(usable[..., replication], df[..., replication], -1)
         for dimension in set(own.ravel().tolist()) - {-1}:
             cells = np.argwhere(own == dimension)
             items = *cells.T, np.full(len(cells), replication)
             axes = region[items][..., size - dimension :].copy()
-            yield _Simulated(items, mixing[items], normals, axes, *search_points(dimension, points, climb))
+            yield Simulated(items, mixing[items], normals, axes, *search_points(dimension, points, climb))
 
 
-def _search(
-    rule: Rule, pair: Pair, batch: tuple[int, ...], draws: int, rank: int, points: int, shifted: bool
-) -> Callable[[_Simulated], Array]:
-    """The kernel for a shrinkage rule, and its plain twin for any other."""
-    try:
-        shrinkage = rule(pair.redrawn(pair.robust, pair.efficient))
-    except Unavailable:
-        raise Unavailable("a two-step interval cannot simulate a J statistic or residuals; remove `interval`") from None
-
-    def plain(drawn: _Simulated) -> Array:
-        ends = []
+@accelerated
+def outermost_quantiles(
+    rule: Rule,
+    pair: Pair,
+    batch: tuple[int, ...],
+    simulations: Callable[[], Iterator[Simulated]],
+    rank: int,
+    shifted: bool,
+) -> Array:
+    """The lowest and highest quantiles (..., 2, t) of each sample's simulated error, over its region for the bias."""
+    ends = np.full((*batch, 2, pair.robust.shape[-1]), np.nan)
+    for drawn in simulations():
         for item, mixing, region in zip(zip(*drawn.items, strict=True), drawn.mixing, drawn.regions, strict=True):
-            one = pair.of_sample(batch, item)
-            robust, noise = np.split(mixing @ drawn.normals, 2)
-            ends.append(plain_extremes(rule, one, robust, noise, region, drawn.ball, drawn.moves, rank, shifted))
-        return np.array(ends)
-
-    if not (isinstance(shrinkage, Shrinkage) and kernels_wanted()):
-        return plain
-    size, centre = pair.robust.shape[-1], _spread(pair.difference, batch, 1)
-    loss = _spread(np.eye(size) if pair.loss is None else pair.loss, batch, 2)
-    limits = (0.0, 1.0) if shrinkage.clip else (-np.inf, np.inf)
-    listed = shrinkage.gain, shrinkage.base, 0.0 if shrinkage.allowance is None else shrinkage.allowance, *limits
-    constants = np.stack([_spread(each, batch, 0) for each in listed], axis=-1)
-    reach = np.nan_to_num(np.sqrt(diagonal(inverse(loss))), nan=np.inf, posinf=np.inf)
-    search = new_search(size, draws, rank, 3 * points, shifted)  # `search_points` gives no more
-
-    def tuned(drawn: _Simulated) -> Array:
-        own = [np.ascontiguousarray(each[drawn.items]) for each in (centre, loss, reach, constants)]
-        where = own[0], drawn.regions, drawn.ball, drawn.moves
-        return shrinkage_extremes(search, drawn.mixing, drawn.normals, *where, own[1], own[2], own[3], shifted)
-
-    return tuned
+            one, (robust, noise) = pair.of_sample(batch, item), np.split(mixing @ drawn.normals, 2)
+            ends[item] = _of_one_sample(rule, one, robust, noise, region, drawn.ball, drawn.moves, rank, shifted)
+    return ends
 
 
 def two_step_interval(
@@ -158,8 +141,10 @@ def two_step_interval(
     if rank < 1:
         raise Unavailable(f"a two-step interval at level {level} needs at least {int(2 / share)} draws")
     estimate = pair.robust + weigh(rule, pair)[..., None] * pair.difference
-    extremes = _search(rule, pair, estimate.shape[:-1], draws, rank, points, shifted)
-    ends = np.full((*estimate.shape[:-1], 2, estimate.shape[-1]), np.nan)
-    for drawn in _simulations(true_joint, finite(estimate, 1), share, seeds, draws, points, climb=shifted):
-        ends[drawn.items] = extremes(drawn)
+    try:
+        rule(pair.redrawn(pair.robust, pair.efficient))
+    except Unavailable:
+        raise Unavailable("a two-step interval cannot simulate a J statistic or residuals; remove `interval`") from None
+    simulations = partial(_simulations, true_joint, finite(estimate, 1), share, seeds, draws, points, climb=shifted)
+    ends = outermost_quantiles(rule, pair, estimate.shape[:-1], simulations, rank, shifted)
     return estimate - ends[..., 1, :], estimate - ends[..., 0, :]

@@ -1,194 +1,136 @@
-"""What adding moments T·b changes in a GMM estimate, for many loadings T. Plain twin: `LinearMoments.minimise` per cell.
-
-With the valid moments partialled out, let S be the Schur complement of Ω, G the residual Jacobian, r the residual
-moments at θ₁, P = Σ₁G′ and K = S + GP. Then, with M = TKT′:
-
-    θ₂ − θ₁ = PT′M⁻¹Tr,    J₂ − J₁ = r′T′M⁻¹Tr,    Σ₁ − Σ₂ = PT′M⁻¹TP′.
-"""
-
-from collections.abc import Callable, Collection, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+"""The kernel of `with_added_moments`, in `sims/study/tuned/added_moments.py`."""
 
 import numpy as np
 
-from estimators.fitting.gmm import sensitivity
-from estimators.kernels.compiler.memory import Indices, Scalars, Strided, Tiles, in_memory, local
-from estimators.kernels.compiler.simd import Simd, loop, span, tiles_of, total
-from estimators.kernels.compiler.tiles import WIDTH, aligned, tiled
-from estimators.kernels.compiler.unrolling import Unrolled
-from estimators.kernels.eigenvalue import largest_eigenvalue
-from estimators.kernels.factor import Factor
-from estimators.models.linear_moments import LinearMoments
-from estimators.numerics.linalg import Array, diagonal, inverse, join_columns, whiten
+from estimators.kernels.arrays import as_rows, for_reading, from_rows
+from estimators.kernels.compiling import inlined, inner_kernel, lean_kernel
+from estimators.kernels.eigenvalues import largest_eigenvalue, rows_of_work
+from estimators.kernels.lanes import add_products, factor_row, fill, lanes_for, load, new_lanes, store, substitute
+from estimators.numerics.linalg import SINGULAR, Array
 
 #: Neighbouring cells of a grid often differ in so many last moments alone.
-_LAST_MOMENTS = 2
+_LAST = 2
 
 
-@Unrolled
-def _extend(
-    k: Tiles, sides: Tiles, scales: Tiles, start: Tiles, used: Indices, loadings: Scalars, is_new: Indices,
-    params: Strided, scalars: Strided, matrices: Strided, first_loss: int, first_row: int, gains: int, with_top: bool,
+@inlined
+def _mix(out: Array, rows: Array, used: Array, weights: Array) -> None:
+    """Fills `out` with Σ weights[a]·rows[used[a]]. They are even in number."""
+    u, v, first, second = weights[0], weights[1], rows[used[0]], rows[used[1]]
+    if len(used) == 4:
+        w, x, third, fourth = weights[2], weights[3], rows[used[2]], rows[used[3]]
+        for r in range(len(out)):
+            out[r] = u * first[r] + v * second[r] + w * third[r] + x * fourth[r]
+        return
+    for r in range(len(out)):
+        out[r] = u * first[r] + v * second[r]
+    for a in range(2, len(used)):
+        u, first = weights[a], rows[used[a]]
+        for r in range(len(out)):
+            out[r] += u * first[r]
+
+
+@inner_kernel
+def _add_moment(
+    i: int, k: Array, scales: Array, sides: Array, used: Array, loadings: Array, low: Array, work: Array, starts: Array,
+    pairs: Array, products: Array,
 ) -> None:  # fmt: skip
-    """Every result is an entry of W′T′M⁻¹TW, for the `sides` W, and so a sum over the added moments.
+    """Row i of the Cholesky factor L of M = TKT′, in `low`, and entry i of each column of L⁻¹TW, in the rows below that."""
+    (added, terms), basis, least = used.shape, len(scales), work[0]
+    for j in range(i + 1):
+        for a in range(terms):
+            for b in range(terms):
+                pairs[a * terms + b] = used[i, a] * basis + used[j, b]
+                products[a * terms + b] = loadings[i, a] * loadings[j, b]
+        _mix(low[i, j], k, pairs, products)
+    for a in range(terms):
+        products[a] = SINGULAR * loadings[i, a] ** 2
+    _mix(least, scales, used[i], products)
+    factor_row(low, i, starts, least)
+    for column in range(len(sides) // basis):
+        _mix(low[added + column, i], sides[column * basis :], used[i], loadings[i])
+        substitute(low[added + column], low, starts, i, i + 1)
 
-    The sum over the leading ones is kept from the cell before, unless `is_new` says that their loadings differ.
+
+@inlined
+def _form(out: Array, kept: Array, left: Array, right: Array) -> None:
+    """Fills `out` with an entry of W′T′M⁻¹TW: the part that is `kept`, and that of the last two moments."""
+    i, j = len(left) - 1, max(len(left) - 2, 0)
+    share = 1.0 if j < i else 0.0
+    for r in range(len(out)):
+        out[r] = kept[r] + left[i, r] * right[i, r] + share * left[j, r] * right[j, r]
+
+
+@lean_kernel
+def _extend(
+    given: tuple[Array, ...], held: tuple[Array, ...], used: Array, loadings: Array, first_new: Array, wanted: Array,
+    low: Array, kept: Array, forms: Array, work: Array, spare: tuple[Array, Array, Array],
+    estimates: Array, scalars: Array, matrices: Array,
+) -> None:  # fmt: skip
+    """`wanted` lists the entries of the form: first the last row's, with J last, and then those of the matrix.
+
+    The moments before `first_new` are those of the cell before, and so are their rows of `low` and their `kept` sums.
     """
-    (cells, added, terms), reported, last = loadings.shape, params.shape[1], sides.shape[2] - 1
-    leading, (rows, columns) = max(added - _LAST_MOMENTS, 0), matrices.shape[1:3]
-    solved, kept, forms = in_memory(added, last + 1), in_memory(last + 1, last + 1), local(last + 1, last + 1)
-
-    def wanted() -> Iterator[tuple[Any, Iterable[Any]]]:
-        """Each row of those entries, with its columns."""
-        yield last, span(reported)
-        yield last, [last]
-        for a in span(first_row + rows, first_row):
-            yield a, span(first_loss + columns, first_loss)
-        for a in span(first_loss + gains, first_loss):
-            yield a, span(a + 1, first_loss if with_top else a)
-
-    for tile, at in tiles_of(params.shape[-1]):
-        for cell in loop(cells):
-
-            def mixed(i: Any, of_basis: Callable[[Any], Simd]) -> Simd:
-                return total(span(terms), lambda a: loadings[cell, i, a] * of_basis(used[i, a]))
-
-            def scale(i: Any) -> Simd:
-                return total(
-                    span(terms), lambda a: loadings[cell, i, a] * loadings[cell, i, a] * scales[tile, used[i, a]]
-                )
-
-            def add_moments(first: int, stop: int, before: Any, after: Any) -> None:
-                for i in span(stop, first):
-                    factor.add_row(i)
-                    for column in span(last + 1):
-                        factor.substitute(solved, i, column, mixed(i, lambda a: sides[tile, a, column]))
-                scaled = local(added)
-                for a, some in wanted():
-                    for i in span(stop, first):
-                        scaled[i] = solved[i, a] * factor.inverse[i]
-                    for b in some:
-                        so_far = 0.0 if before is None else before[a, b]
-                        after[a, b] = total(span(stop, first), lambda i: scaled[i] * solved[i, b], so_far)
-
-            def entry(i: Any, j: Any) -> Simd:
-                return mixed(i, lambda a: mixed(j, lambda b: k[tile, a, b]))
-
-            for out in (params, scalars):  # each cell's results lie far from the last one's
-                for column in span(out.shape[1]):
-                    out.prefetch((cell + 2, column, at))
-            factor = Factor(added, entry, scale, by_rows=True)
-            for _ in loop(is_new[cell]):
-                add_moments(0, leading, None, kept)
-            add_moments(leading, added, kept, forms)
-
-            for column in span(reported):
-                params[cell, column, at] = start[tile, column] + forms[last, column]
-            scalars[cell, 0, at] = start[tile, reported] + forms[last, last]
-            for a in span(rows):
-                for b in span(columns):
-                    matrices[cell, a, b, at] = forms[first_row + a, first_loss + b]
-            gain = local(gains, gains)
-            for a in span(gains):
-                for b in span(a + 1, 0 if with_top else a):
-                    gain[a, b] = forms[first_loss + a, first_loss + b]
-            trace = scalars[cell, 1, at] = total(span(gains), lambda a: gain[a, a])
-            if with_top:
-                scalars[cell, 2, at] = largest_eigenvalue(gain, gains, trace)
+    (cells, added, _), reported, (rows, columns, lanes) = loadings.shape, estimates.shape[1], forms.shape
+    (k, scales, sides, start), leading, trace, top = held, max(added - _LAST, 0), work[-1], work[-2]
+    for at in range(0, estimates.shape[-1], lanes):
+        for part in range(4):
+            load(given[part], at, held[part])
+        for cell in range(cells):
+            for i in range(first_new[cell], added):
+                _add_moment(i, k, scales, sides, used, loadings[cell], low, work, *spare)
+            for entry in range(len(wanted)):
+                left, right = low[added + wanted[entry, 0]], low[added + wanted[entry, 1]]
+                if first_new[cell] < leading or cell == 0:
+                    store(start[entry], 0, kept[entry])
+                    add_products(kept[entry], 1.0, left, right, 0, leading)
+                if entry < reported:
+                    out = estimates[cell, entry, at : at + lanes]
+                elif entry == reported:
+                    out = scalars[0, cell, at : at + lanes]
+                else:
+                    out = forms[wanted[entry, 2], wanted[entry, 3]]
+                _form(out, kept[entry], left, right)
+            for a in range(matrices.shape[1]):
+                store(forms[a // columns, a % columns], at, matrices[cell, a])
+            fill(trace, 0.0)
+            for a in range(min(rows, columns)):
+                for r in range(lanes):
+                    trace[r] += forms[a, a, r]
+            store(trace, at, scalars[1, cell])
+            if len(scalars) > 2:
+                largest_eigenvalue(forms, rows, trace, work, top)
+                store(top, at, scalars[2, cell])
 
 
-Extra = Literal["top_gain", "gain_matrix", "reach"]
-
-
-@dataclass(frozen=True)
-class Extension:
-    """Per cell and replication: θ₂, J₂, and the trace and largest eigenvalue of A = Υ(Σ₁ − Σ₂).
-
-    `matrix` is F(Σ₁ − Σ₂)F′ for the extra `gain_matrix`. For `reach` it is PT′M⁻¹T, which turns r into θ₂ − θ₁.
-    """
-
-    params: Array
-    j_stat: Array
-    gain: Array
-    top_gain: Array
-    matrix: Array
-
-
-class Partialled(NamedTuple):
-    """All that does not depend on T, per replication: K, P′, r, the basis's own scale, θ₁, J₁ and Σ₁."""
-
-    k: Array
-    pull: Array
-    residual: Array
-    scales: Array
-    params: Array
-    objective: Array
-    bread: Array
-
-
-def partial_out(moments: LinearMoments, valid: LinearMoments, omega: Array) -> Partialled:
-    """Partial the valid moments out of the basis b, for a batch (replications,) and one weighting `omega`.
-
-    `moments` holds the valid instruments, then the basis.
-    """
-    p = valid.z.shape[-1]
-    first = valid.minimise(omega[:, :p, :p])
-    rest = join_columns([omega[:, :, p:], moments.zx, moments.total(first.params)[..., None]])
-    white = whiten(omega[:, :p, :p], rest[:, :p])
-    basis = omega.shape[-1] - p
-    rest = rest[:, p:] - white[..., :basis].mT @ white
-    schur, jacobian, residual = rest[..., :basis], rest[..., basis:-1], rest[..., -1:]
-    pull = jacobian @ first.bread
-    k, scales = schur + pull @ jacobian.mT, diagonal(omega)[:, p:]
-    return Partialled(k, pull, residual, scales, first.params, first.objective, first.bread)
-
-
-def partialled_rows(moments: LinearMoments, valid: LinearMoments, omega: Array) -> Array:
-    """(replications, n, k + basis): the rows whose sums, times the errors, are θ₁ − θ and r."""
-    p = valid.z.shape[-1]
-    first = valid.z @ sensitivity(valid.zx, omega[:, :p, :p])
-    slopes = inverse(omega[:, :p, :p]) @ omega[:, :p, p:]
-    jacobian = moments.zx[:, p:] - slopes.mT @ valid.zx
-    return join_columns([first, moments.z[..., p:] - valid.z @ slopes - first @ jacobian.mT])
-
-
-class Extender:
-    """A batch laid out for the kernel. The first `reported` coefficients are kept.
-
-    `root` is F with Υ = F′F on them, or None for the identity. An extender `for_reach` has the basis in F's place.
-    """
-
-    def __init__(self, whole: Partialled, reported: int, root: Array | None = None, for_reach: bool = False) -> None:
-        pull = whole.pull[..., :reported]
-        if for_reach:
-            second = [np.eye(pull.shape[-2])]
-        elif root is None:
-            second = []
-        else:
-            second = [pull @ root.T]
-        self._k, self._scales = tiled(whole.k), tiled(whole.scales)
-        self._sides = tiled(join_columns([pull, *second, whole.residual]))
-        self._start = tiled(np.column_stack([whole.params[:, :reported], whole.objective]))
-        self._shape, self._first_loss = (len(pull), reported), reported if second else 0
-        self._losses = self._sides.shape[2] - 1 - self._first_loss
-
-    def extend(self, loadings: Array, extras: Collection[Extra] = ()) -> Extension:
-        """The GMM fit with each cell's moments added, for `loadings` (cells, added moments, basis).
-
-        Entries that are zero in every cell cost nothing.
-        """
-        cells, (replications, reported) = len(loadings), self._shape
-        nonzero, padded = (loadings != 0).any(axis=0), max(replications, WIDTH)
-        used = np.ascontiguousarray(np.argsort(~nonzero, axis=1, kind="stable")[:, : max(nonzero.sum(axis=1).max(), 1)])
-        first_row, rows, gains = (0, reported, 0) if "reach" in extras else (self._first_loss, 0, self._losses)
-        params, scalars = aligned(cells, reported, padded), aligned(3, cells, padded)
-        matrices = aligned(cells, self._losses if "gain_matrix" in extras else rows, self._losses, padded)
-        packed = np.ascontiguousarray(np.take_along_axis(loadings, used[None], axis=2))
-        is_new = np.append(1, np.diff(packed[:, :-_LAST_MOMENTS], axis=0).any(axis=(1, 2)))
-        given = self._k, self._sides, self._scales, self._start, used, packed, is_new
-        found = params, scalars.swapaxes(0, 1), matrices
-        _extend(*given, *found, self._first_loss, first_row, gains, "top_gain" in extras)
-        j_stat, gain, top_gain = scalars[..., :replications]
-        matrix = np.moveaxis(matrices[..., :replications], -1, 1)
-        return Extension(params[..., :replications].mT, j_stat, gain, top_gain, matrix)
+def with_added_moments(
+    k: Array, scales: Array, sides: Array, start: Array, loadings: Array, rows: range, columns: range,
+    with_top: bool, with_matrix: bool,
+) -> tuple[Array, ...]:  # fmt: skip
+    """Loadings that are zero in every cell cost nothing."""
+    (count, _, width), cells, reported = sides.shape, len(loadings), start.shape[1] - 1
+    nonzero = (loadings != 0).any(axis=0)
+    terms = max(nonzero.sum(axis=1).max(), 1)
+    used = np.argsort(~nonzero, axis=1, kind="stable")[:, :terms]
+    packed = np.take_along_axis(loadings, used[None], axis=2)
+    if terms % 2:
+        used, packed = np.hstack([used, used[:, :1]]), np.concatenate([packed, 0 * packed[..., :1]], axis=2)
+    differs = np.any(np.diff(packed, axis=0, prepend=np.nan) != 0, axis=2)
+    first_new = np.where(np.any(differs, axis=1), np.argmax(differs, axis=1), len(used))
+    block = [
+        (a, b, i, j)
+        for i, a in enumerate(rows)
+        for j, b in enumerate(columns)
+        if with_matrix or i == j or (with_top and j < i)
+    ]
+    wanted = np.array([(width - 1, b, 0, 0) for b in (*range(reported), width - 1)] + block)
+    estimates, scalars = np.empty((cells, reported, count)), np.empty((2 + with_top, cells, count))
+    matrices, lanes = np.empty((cells, len(rows) * len(columns) * with_matrix, count)), lanes_for(count)
+    given = tuple(as_rows(each, each.ndim - 1)[0] for each in (k, scales, sides.mT, start))
+    held = (*(new_lanes(len(each), lanes) for each in given[:3]), new_lanes(len(wanted), lanes))
+    low, kept = new_lanes(len(used) + width, len(used), lanes), new_lanes(len(wanted), lanes)
+    forms, work = new_lanes(len(rows), len(columns), lanes), new_lanes(rows_of_work(len(rows)) + 2, lanes)
+    spare = np.zeros(len(used), np.int64), np.empty(used.shape[1] ** 2, np.int64), np.empty(used.shape[1] ** 2)
+    mixed = np.ascontiguousarray(used), for_reading(packed), first_new
+    _extend(given, held, *mixed, wanted, low, kept, forms, work, spare, estimates, scalars, matrices)
+    matrix = from_rows(matrices, len(rows) * with_matrix, len(columns))
+    return from_rows(estimates, reported), scalars[0], scalars[1], scalars[-1], matrix

@@ -1,24 +1,28 @@
-"""Single passes over a few long columns (items, columns, n). Plain twins: the NumPy forms in `numerics/columns.py`.
+"""The kernels of `numerics/columns.py` and `Groups.sums`. For a few columns, BLAS spends longer copying than multiplying.
 
-Each array comes with the place in it of every item. A sample is summed alone, so that its last bits do not depend on
-the others in its batch.
+Each array (items, columns, n) comes with the place in it of every item. A sample is summed alone, so that its last bits
+do not depend on the others in its batch.
 """
 
-from typing import Any
+import math
+from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from estimators.kernels.compiling import exact_kernel, inner_kernel, kernel
+from estimators.kernels.arrays import by_item, for_reading
+from estimators.kernels.compiling import exact_kernel, inlined, kernel
+from estimators.numerics.groups import Groups
+from estimators.numerics.linalg import Array
 
-Array = NDArray[Any]
+#: Beyond this many pairs of columns, BLAS is quicker.
+_MOST_PAIRS = 64
 
 
-@inner_kernel
-def _cross(left: Array, right: Array, u: Array | None, v: Array | None, out: Array) -> None:
-    """Two columns by two at a time, so that each number read serves twice. An odd last column is taken twice."""
+@inlined
+def cross_of(left: Array, right: Array, u: Array | None, v: Array | None, out: Array, lower: bool) -> None:
+    """Fills `out` with Σ uv·left·right′, or its `lower` triangle. Two columns meet two, so each number read serves twice."""
     for i in range(0, len(left), 2):
-        for j in range(0, len(right), 2):
+        for j in range(0, i + 1 if lower else len(right), 2):
             next_i, next_j = min(i + 1, len(left) - 1), min(j + 1, len(right) - 1)
             ac = ad = bc = bd = 0.0
             for s in range(left.shape[1]):
@@ -33,22 +37,22 @@ def _cross(left: Array, right: Array, u: Array | None, v: Array | None, out: Arr
 
 
 @kernel
-def cross_each(left: Array, left_of: Array, right: Array, right_of: Array, out: Array) -> None:
+def _cross_each(left: Array, left_of: Array, right: Array, right_of: Array, out: Array) -> None:
     """Fills `out` (items, a, b) with the columns' inner products."""
     for item in range(len(out)):
-        _cross(left[left_of[item]], right[right_of[item]], None, None, out[item])
+        cross_of(left[left_of[item]], right[right_of[item]], None, None, out[item], False)
 
 
 @kernel
-def weighted_cross_each(
+def _weighted_cross_each(
     left: Array, left_of: Array, right: Array, right_of: Array, u: Array, u_of: Array, v: Array, v_of: Array, out: Array
 ) -> None:
-    """Likewise, with the left rows times u and the right ones times v."""
+    """Fills `out` with those products, the left rows times u and the right ones times v."""
     for item in range(len(out)):
-        _cross(left[left_of[item]], right[right_of[item]], u[u_of[item]], v[v_of[item]], out[item])
+        cross_of(left[left_of[item]], right[right_of[item]], u[u_of[item]], v[v_of[item]], out[item], False)
 
 
-@inner_kernel
+@inlined
 def _combine(columns: Array, matrix: Array, u: Array | None, out: Array) -> None:
     """Two columns at a time. With u, each row is multiplied by it."""
     for j in range(len(out)):
@@ -61,7 +65,7 @@ def _combine(columns: Array, matrix: Array, u: Array | None, out: Array) -> None
 
 
 @kernel
-def combine_each(columns: Array, columns_of: Array, matrices: Array, matrix_of: Array, out: Array) -> None:
+def _combine_each(columns: Array, columns_of: Array, matrices: Array, matrix_of: Array, out: Array) -> None:
     """Fills `out` (items, k, n) with the combinations of the columns that `matrices` (·, columns, k) give."""
     for item in range(len(out)):
         _combine(columns[columns_of[item]], matrices[matrix_of[item]], None, out[item])
@@ -78,14 +82,14 @@ def _residuals(y: Array, x: Array, theta: Array, out: Array) -> None:
 
 
 @kernel
-def residuals_each(y: Array, y_of: Array, x: Array, x_of: Array, theta: Array, theta_of: Array, out: Array) -> None:
+def _residuals_each(y: Array, y_of: Array, x: Array, x_of: Array, theta: Array, theta_of: Array, out: Array) -> None:
     """Fills `out` (items, n) with y − x′θ."""
     for item in range(len(out)):
         _residuals(y[y_of[item]], x[x_of[item]], theta[theta_of[item]], out[item])
 
 
 @kernel
-def scores_each(
+def _scores_each(
     columns: Array, columns_of: Array, matrices: Array, matrix_of: Array,
     y: Array, y_of: Array, x: Array, x_of: Array, theta: Array, theta_of: Array, out: Array,
 ) -> None:  # fmt: skip
@@ -97,7 +101,7 @@ def scores_each(
 
 
 @kernel
-def run_sums(columns: Array, edges: Array, groups: Array, out: Array) -> None:
+def _run_sums(columns: Array, edges: Array, groups: Array, out: Array) -> None:
     """Adds `columns` (·, n) into `out` (·, groups). Neighbouring rows between two `edges` belong to one of the `groups`."""
     for column in range(len(columns)):
         for run in range(len(groups)):
@@ -105,3 +109,58 @@ def run_sums(columns: Array, edges: Array, groups: Array, out: Array) -> None:
             for s in range(edges[run], edges[run + 1]):
                 total += columns[column, s]
             out[column, groups[run]] += total
+
+
+def _is_narrow(*pairs: int) -> bool:
+    return all(0 < count <= _MOST_PAIRS for count in pairs)
+
+
+def _filled(fill: Callable[..., None], shape: tuple[int, ...], *arrays: tuple[Array, int]) -> Array:
+    batch, items = by_item(*arrays)
+    out = np.empty((math.prod(batch), *shape))
+    fill(*items, out)
+    return out.reshape(*batch, *shape)
+
+
+def cross(left: Array, right: Array) -> Array | None:
+    """left′·right."""
+    a, b = left.shape[-1], right.shape[-1]
+    return _filled(_cross_each, (a, b), (left.mT, 2), (right.mT, 2)) if min(a, b) > 1 and _is_narrow(a * b) else None
+
+
+def weighted_cross(left: Array, u: Array, right: Array, v: Array) -> Array | None:
+    """Σᵢ uᵢvᵢ·leftᵢ·rightᵢ′."""
+    a, b = left.shape[-1], right.shape[-1]
+    if not _is_narrow(a * b):
+        return None
+    return _filled(_weighted_cross_each, (a, b), (left.mT, 2), (right.mT, 2), (u, 1), (v, 1))
+
+
+def combined(columns: Array, matrix: Array) -> Array | None:
+    """columns·matrix."""
+    (m, k), n = matrix.shape[-2:], columns.shape[-2]
+    return _filled(_combine_each, (k, n), (columns.mT, 2), (matrix, 2)).mT if _is_narrow(m * k) else None
+
+
+def residuals(y: Array, x: Array, theta: Array) -> Array | None:
+    """y − x′θ."""
+    return _filled(_residuals_each, y.shape[-1:], (y, 1), (x.mT, 2), (theta, 1)) if _is_narrow(x.shape[-1]) else None
+
+
+def scores(columns: Array, matrix: Array, y: Array, x: Array, theta: Array) -> Array | None:
+    """columns·matrix, with each row times its residual."""
+    (m, k), n = matrix.shape[-2:], columns.shape[-2]
+    if not _is_narrow(m * k, x.shape[-1]):
+        return None
+    return _filled(_scores_each, (k, n), (columns.mT, 2), (matrix, 2), (y, 1), (x.mT, 2), (theta, 1)).mT
+
+
+def sums(groups: Groups, columns: Array) -> Array:
+    """The sums within groups, taken a run of neighbouring rows at a time."""
+    starts, flat = (
+        np.flatnonzero(np.diff(groups.codes, prepend=-1)),
+        for_reading(columns.mT).reshape(-1, len(groups.codes)),
+    )
+    out = np.zeros((len(flat), groups.count))
+    _run_sums(flat, np.append(starts, len(groups.codes)).astype(np.uint64), groups.codes[starts].astype(np.uint64), out)
+    return out.reshape(*columns.shape[:-2], columns.shape[-1], groups.count).mT

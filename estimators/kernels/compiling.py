@@ -1,69 +1,49 @@
-"""Kernels are compiled by numba, and loaded only when they are first called."""
+"""The decorators that hand a function to numba."""
 
-import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from estimators.kernels.code_cache import KERNEL_SOURCE, load_without_compiler, seal_numba_cache
-from estimators.kernels.compiler.unrolling import Bound
-from estimators.kernels.switch import as_kernel_failure
+import numba
+
+from estimators.kernels.code_cache import KERNEL_SOURCE, seal_numba_cache
+from estimators.numerics.linalg import SINGULAR
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-_preparing = threading.RLock()
+#: Sums may be reordered, so that loops work on several numbers at once. NaN keeps its meaning.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}}
 
 
-class _Kernel:
-    """A function that numba compiles when it is first called."""
-
-    def __init__(self, function: Callable[..., Any], **options: Any) -> None:
-        self._function = function
-        self._options = {"error_model": "numpy", "fastmath": {"contract", "reassoc"}} | options
-        self._dispatcher: Any = None
-
-    def _new_dispatcher(self) -> Any:
-        import numba
-
-        # numba must find the kernels that this one calls as its own kind of function.
-        names = self._function.__globals__
-        for name in self._function.__code__.co_names:
-            if isinstance(called := names.get(name), _Kernel):
-                names[name] = called.dispatcher()
-        try:
-            dispatcher = numba.njit(cache=True, **self._options)(self._function)
-        except RuntimeError:  # there is no writable folder for the cache
-            return numba.njit(**self._options)(self._function)
-        seal_numba_cache(dispatcher, KERNEL_SOURCE)
-        load_without_compiler(dispatcher)
-        return dispatcher
-
-    def dispatcher(self) -> Any:
-        """numba's function. All threads share one, because its code is freed with it."""
-        with _preparing:
-            if self._dispatcher is None:
-                self._dispatcher = self._new_dispatcher()
-            return self._dispatcher
-
-    def __call__(self, *arguments: Any) -> Any:
-        with as_kernel_failure():
-            return self.dispatcher()(*arguments)
+def _cached(function: Function, options: dict[str, Any]) -> Function:
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # there is no writable folder for the cache
+        return cast(Function, numba.njit(**options)(function))
+    # numba compiles in the constants that a kernel imports, too.
+    constants = {name: value for name, value in function.__globals__.items() if isinstance(value, int | float)}
+    seal_numba_cache(compiled, f"{KERNEL_SOURCE} {SINGULAR} {constants}")
+    return cast(Function, compiled)
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function with numba. Sums may be reordered so that loops vectorise; NaN keeps its meaning."""
-    return cast(Function, _Kernel(function))
+def kernel(function: Function) -> Callable[..., Any]:
+    """Compile a function when it is first called, and keep its code on disk."""
+    return _cached(function, _OPTIONS)
 
 
-def inner_kernel(function: Function) -> Function:
-    """Compile a kernel that makes no array, and so need not count references: that costs more than a short call."""
-    return cast(Function, _Kernel(function, _nrt=False, forceinline=True))
+def lean_kernel(function: Function) -> Callable[..., Any]:
+    """Compile a kernel that is handed its arrays to work in. It need not count references, which costs more than a short loop."""
+    return _cached(function, _OPTIONS | {"_nrt": False})
 
 
 def exact_kernel(function: Function) -> Function:
     """Compile a kernel in which every operation is rounded as written."""
-    return cast(Function, _Kernel(function, fastmath=False))
+    return _cached(function, _OPTIONS | {"fastmath": False})
 
 
-@inner_kernel
-def run_bound(bound: Bound) -> None:
-    """Run a kernel of the small compiler from within one of these."""
-    bound.function(bound.words.ctypes.data, bound.scratch.ctypes.data)
+def inner_kernel(function: Function) -> Function:
+    """Compile a part of a kernel. Like a lean one, it makes no array."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """Compile a part of a kernel that is so short that its code should stand in each caller's."""
+    return cast(Function, numba.njit(_nrt=False, forceinline=True, **_OPTIONS)(function))

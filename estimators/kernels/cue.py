@@ -1,50 +1,76 @@
-"""The global minimum of the CUE objective in one parameter, by branch and bound. Plain twin: `plain_global_cue`.
-
-`fitting/global_cue.py` explains the method.
-"""
-
-from functools import partial
-from typing import Any
+"""The kernel of `global_cue`, whose file explains the method. Each lane searches one sample, and then takes the next."""
 
 import numpy as np
 
-from estimators.kernels.compiler.memory import Indices, Scalars, Strided, packed_place
-from estimators.kernels.compiler.simd import span, tiles_of, total
-from estimators.kernels.compiler.tiles import WIDTH, aligned
-from estimators.kernels.compiler.unrolling import Bound, Unrolled
-from estimators.kernels.compiling import inner_kernel, kernel, run_bound
-from estimators.kernels.factor import Band
-from estimators.kernels.gmm_step import factor_at, omega_at
-from estimators.numerics.linalg import Array, flatten
+from estimators.fitting import global_cue as plain
+from estimators.fitting.global_cue import TOLERANCE
+from estimators.kernels.arrays import by_item
+from estimators.kernels.compiling import inner_kernel, lean_kernel
+from estimators.kernels.lanes import add_products, factor_row, fill, lanes_for, new_lanes, substitute
+from estimators.kernels.one_regressor import row_starts
+from estimators.numerics.linalg import SINGULAR, Array, finite
+from estimators.speed import plain_twins
 
-TOLERANCE = 1e-8
-_FIRST_POINTS, _MOST_PASSES = 3 * WIDTH, 16_000
 #: Where a stretch that holds a minimum is divided, as shares of the way from a guess of it to either end.
-_AROUND = np.array([-0.3, -0.05, -0.005, -0.0003, 0.0003, 0.005, 0.05, 0.3])
+_AROUND = np.array([-0.05, -0.001, 0.001, 0.05])
+_FIRST_POINTS, _NEW_POINTS, _MOST_PASSES = 16, len(_AROUND), 30_000
 _T, _VALUE, _SLOPE, _BEND = range(4)
+#: A lane's state: its sample, its points, the next of them to evaluate, the stretches that wait, and its passes so far.
+_SAMPLE, _COUNT, _NEXT, _WAITING, _PASSES = range(5)
 
 
-@Unrolled
-def _evaluate(terms: Scalars, level: Scalars, slope: Scalars, sample: Indices, band: Band, points: Strided) -> None:
-    """Fills in Q, Q′ and λ′Cλ at the values of t."""
-    size = level.shape[1]
-    for _, at in tiles_of(points.shape[-1]):
-        own, t = sample[0], points[_T, at]
-        factor = factor_at(terms, own, t, partial(omega_at, terms, own, 2.0 * t, t * t), size, band)
-        solved = factor.forward(1, lambda i, _: level[own, i] - t * slope[own, i])
-        multiplier = factor.scaled(solved, 0)
-        points[_VALUE, at] = total(span(size), lambda i: multiplier[i] * solved[i, 0])
-        factor.backward(multiplier)
+@inner_kernel
+def _put_in_lane(terms: Array, level: Array, slope: Array, lane: int, held: Array) -> None:
+    """`held` (3, pairs + m, lanes) takes a sample's A, B and C, and after the first two its level and its slope."""
+    pairs = terms.shape[1]
+    for term in range(3):
+        for place in range(pairs):
+            held[term, place, lane] = terms[term, place]
+    for i in range(len(level)):
+        held[0, pairs + i, lane], held[1, pairs + i, lane] = level[i], slope[i]
 
-        def form(term: int) -> Any:
-            def row(i: Any) -> Any:
-                below = total(factor.left_of(i), lambda j: terms[own, term, packed_place(i, j)] * multiplier[j])
-                return multiplier[i] * (2.0 * below + terms[own, term, packed_place(i, i)] * multiplier[i])
 
-            return total(factor.rows(), row)
+@inner_kernel
+def _whiten_at(held: Array, t: Array, starts: Array, least: Array, low: Array) -> None:
+    """Fills the first m rows of `low` with the factor L of Ω at t, and the next with L⁻¹(level − t·slope)."""
+    size, a, b, c = len(starts), held[0], held[1], held[2]
+    pairs = size * (size + 1) // 2
+    for i in range(size):
+        row = i * (i + 1) // 2
+        for j in range(starts[i], i + 1):
+            for r in range(len(t)):
+                low[i, j, r] = a[row + j, r] + t[r] * (t[r] * c[row + j, r] - 2 * b[row + j, r])
+        for r in range(len(t)):
+            least[r] = SINGULAR * (a[row + i, r] + t[r] * t[r] * c[row + i, r])
+            low[size, i, r] = a[pairs + i, r] - t[r] * b[pairs + i, r]
+        factor_row(low, i, starts, least)
+    substitute(low[size], low, starts, 0, size)
 
-        bend = points[_BEND, at] = form(2)
-        points[_SLOPE, at] = 2.0 * (total(span(size), lambda i: multiplier[i] * slope[own, i], form(1), -1) - t * bend)
+
+@inner_kernel
+def _evaluate(held: Array, starts: Array, low: Array, work: Array, found: Array) -> None:
+    """Fills in Q, Q′ and λ′Cλ at each lane's t."""
+    size, t, lanes = len(starts), found[_T], range(found.shape[1])
+    _whiten_at(held, t, starts, work[0], low)
+    multiplier, by_b, by_c = low[size], work[0], work[1]
+    for row in (_VALUE, _SLOPE, _BEND):
+        fill(found[row], 0.0)
+    add_products(found[_VALUE], 1.0, multiplier, multiplier, 0, size)
+    for i in range(size - 1, -1, -1):
+        for r in lanes:
+            multiplier[i, r] *= low[i, i, r]
+        for k in range(starts[i], i):
+            for r in lanes:
+                multiplier[k, r] -= low[i, k, r] * multiplier[i, r]
+    for i in range(size):
+        row, slope = i * (i + 1) // 2, held[1, size * (size + 1) // 2 + i]
+        for r in lanes:
+            by_b[r], by_c[r] = held[1, row + i, r] * multiplier[i, r] - slope[r], held[2, row + i, r] * multiplier[i, r]
+        add_products(by_b, 2.0, held[1, row:], multiplier, starts[i], i)
+        add_products(by_c, 2.0, held[2, row:], multiplier, starts[i], i)
+        for r in lanes:
+            found[_SLOPE, r] += 2 * multiplier[i, r] * (by_b[r] - t[r] * by_c[r])
+            found[_BEND, r] += multiplier[i, r] * by_c[r]
 
 
 @inner_kernel
@@ -83,12 +109,17 @@ def _spread(start: float, stop: float, unit: float, points: Array, count: int) -
 
 @inner_kernel
 def _close_in(points: Array) -> None:
-    """Places WIDTH points between the ends, around the minimum of the cubic that fits those."""
-    start, stop, fall, rise = points[_T, 0], points[_T, WIDTH + 1], points[_SLOPE, 0], points[_SLOPE, WIDTH + 1]
-    excess = fall + rise - 3 * (points[_VALUE, WIDTH + 1] - points[_VALUE, 0]) / (stop - start)
+    """Places the new points between the ends, around the minimum of the cubic that fits those."""
+    start, stop, fall, rise = (
+        points[_T, 0],
+        points[_T, _NEW_POINTS + 1],
+        points[_SLOPE, 0],
+        points[_SLOPE, _NEW_POINTS + 1],
+    )
+    excess = fall + rise - 3 * (points[_VALUE, _NEW_POINTS + 1] - points[_VALUE, 0]) / (stop - start)
     root = np.sqrt(excess * excess - fall * rise)
     share = min(max((root + excess - fall) / (rise - fall + 2 * root), 1e-6), 1 - 1e-6)
-    for i in range(WIDTH):
+    for i in range(_NEW_POINTS):
         points[_T, i + 1] = start + (stop - start) * (share + _AROUND[i] * (share if _AROUND[i] < 0 else 1 - share))
 
 
@@ -106,77 +137,108 @@ def _next_stretch(open_: Array, waiting: int, best: float) -> tuple[int, int]:
 
 
 @inner_kernel
-def _search(first: Bound, later: Bound, unit: float, low: float, high: float, points: Array, open_: Array) -> float:
-    """`open_` has the stretches that may hold a lower value: each one's bound, and then its two ends."""
-    _spread(low, high, unit, points, _FIRST_POINTS)
-    run_bound(first)
-    best, answer, count, waiting = np.inf, np.nan, _FIRST_POINTS, 0
-    for _ in range(_MOST_PASSES):
-        for i in range(count):
-            if not np.isfinite(points[_VALUE, i]):
-                return np.nan
-            if points[_VALUE, i] < best:
-                best, answer = points[_VALUE, i], points[_T, i]
-        for i in range(count - 1):
-            bound = _lower_bound(points, i)
-            if not _holds_minimum(points, i):
-                bound = max(bound, 0.0)
-            elif min(points[_VALUE, i], points[_VALUE, i + 1]) <= best + TOLERANCE * 1e-3:
-                share = points[_SLOPE, i] / (points[_SLOPE, i] - points[_SLOPE, i + 1])
-                answer = points[_T, i] + share * (points[_T, i + 1] - points[_T, i])
-            if bound <= best - TOLERANCE:
-                if waiting == len(open_):
-                    return np.nan
-                open_[waiting, 0] = bound
-                for row in range(4):
-                    open_[waiting, 1 + row], open_[waiting, 5 + row] = points[row, i], points[row, i + 1]
-                waiting += 1
-        lowest, waiting = _next_stretch(open_, waiting, best)
-        if waiting == 0:
-            return float(answer)
-        count, waiting = WIDTH + 2, waiting - 1
-        for row in range(4):
-            points[row, 0], points[row, count - 1] = open_[lowest, 1 + row], open_[lowest, 5 + row]
-        for column in range(9):
-            open_[lowest, column] = open_[waiting, column]
-        start, stop = points[_T, 0], points[_T, count - 1]
-        if stop - start <= unit and points[_SLOPE, 0] <= 0 < points[_SLOPE, count - 1]:
-            _close_in(points)
-        else:
-            _spread(start, stop, unit, points, count)
-        run_bound(later)
-    return np.nan
+def _go_on(state: Array, best: Array, unit: float, points: Array, open_: Array) -> bool:
+    """Takes in a sample's evaluated points, and places its next ones, unless its search has ended.
+
+    `best` holds the least value and its t, which is NaN after a failure. `open_` has the stretches that may hold a
+    lower value: each one's bound, and then its two ends.
+    """
+    count, waiting = state[_COUNT], state[_WAITING]
+    for i in range(count):
+        if not np.isfinite(points[_VALUE, i]) or state[_PASSES] > _MOST_PASSES or waiting + count > len(open_):
+            best[1] = np.nan
+            return False
+        if points[_VALUE, i] < best[0]:
+            best[0], best[1] = points[_VALUE, i], points[_T, i]
+    for i in range(count - 1):
+        bound = _lower_bound(points, i)
+        if not _holds_minimum(points, i):
+            bound = max(bound, 0.0)
+        elif min(points[_VALUE, i], points[_VALUE, i + 1]) <= best[0] + TOLERANCE * 1e-3:
+            share = points[_SLOPE, i] / (points[_SLOPE, i] - points[_SLOPE, i + 1])
+            best[1] = points[_T, i] + share * (points[_T, i + 1] - points[_T, i])
+        if bound <= best[0] - TOLERANCE:
+            open_[waiting, 0] = bound
+            for row in range(4):
+                open_[waiting, 1 + row], open_[waiting, 5 + row] = points[row, i], points[row, i + 1]
+            waiting += 1
+    lowest, waiting = _next_stretch(open_, waiting, best[0])
+    if waiting == 0:
+        return False
+    count, waiting = _NEW_POINTS + 2, waiting - 1
+    for row in range(4):
+        points[row, 0], points[row, count - 1] = open_[lowest, 1 + row], open_[lowest, 5 + row]
+    for column in range(9):
+        open_[lowest, column] = open_[waiting, column]
+    start, stop = points[_T, 0], points[_T, count - 1]
+    if stop - start <= unit and points[_SLOPE, 0] <= 0 < points[_SLOPE, count - 1]:
+        _close_in(points)
+    else:
+        _spread(start, stop, unit, points, count)
+    state[_COUNT], state[_NEXT], state[_WAITING], state[_PASSES] = count, 1, waiting, state[_PASSES] + 1
+    return True
 
 
-@kernel
-def _search_all(
-    first: Bound, later: Bound, sample: Array, units: Array, ends: Array, points: Array, out: Array
-) -> None:
-    open_ = np.empty((4096, 9))
-    for i in range(len(out)):
-        sample[0] = i
-        out[i] = _search(first, later, units[i], ends[i, 0], ends[i, 1], points, open_)
+@lean_kernel
+def _search(
+    terms: Array, terms_of: Array, level: Array, level_of: Array, slope: Array, slope_of: Array, ends: Array, ends_of: Array,
+    units: Array, unit_of: Array, starts: Array, held: Array, low: Array, work: Array, states: Array, points: Array,
+    best: Array, open_: Array, out: Array,
+) -> None:  # fmt: skip
+    found, lanes, taken, done = work[2:], len(states), 0, 0
+    while done < len(out):
+        for lane in range(lanes):
+            state = states[lane]
+            if state[_SAMPLE] < 0 and taken < len(out):
+                item, taken = taken, taken + 1
+                _put_in_lane(terms[terms_of[item]], level[level_of[item]], slope[slope_of[item]], lane, held)
+                _spread(
+                    ends[ends_of[item], 0], ends[ends_of[item], 1], units[unit_of[item]], points[lane], _FIRST_POINTS
+                )
+                state[_SAMPLE], state[_COUNT], state[_NEXT], state[_WAITING], state[_PASSES] = (
+                    item,
+                    _FIRST_POINTS,
+                    0,
+                    0,
+                    0,
+                )
+                best[lane, 0] = np.inf
+            found[_T, lane] = points[lane, _T, state[_NEXT]]
+        _evaluate(held, starts, low, work, found)
+        for lane in range(lanes):
+            state, item = states[lane], states[lane, _SAMPLE]
+            if item < 0:
+                continue
+            for row in range(4):
+                points[lane, row, state[_NEXT]] = found[row, lane]
+            state[_NEXT] += 1
+            # After the first pass, a stretch's two ends are known.
+            is_whole = state[_NEXT] == state[_COUNT] - (state[_PASSES] > 0)
+            if is_whole and not _go_on(state, best[lane], units[unit_of[item]], points[lane], open_[lane]):
+                out[item], state[_SAMPLE], state[_NEXT], done = best[lane, 1], -1, 0, done + 1
 
 
-def compiled_global_cue(
-    origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array, band: Band = ()
-) -> Array:
-    """`global_cue`, by these kernels."""
-    batch, places = terms.shape[:-2], np.arange(level.shape[-1])
+def global_cue(origin: Array, terms: Array, level: Array, slope: Array, low: Array, high: Array) -> Array:
+    """The search gives up at any singular point, which the plain twin goes round, so that takes those samples."""
+    places = np.arange(level.shape[-1])
     traces = terms[..., places * (places + 3) // 2].sum(axis=-1)
     ends = np.concatenate(np.broadcast_arrays(low - origin, high - origin), axis=-1)
-
-    def spread(array: Array, core: int) -> Array:
-        items, item_of = flatten(array, batch, core)
-        return items if len(items) == len(item_of) else items[item_of]
-
-    terms = spread(terms, 2)
-    level, slope, limits = (spread(vector, 1) for vector in (level, slope, ends))
-    units = spread(np.sqrt(traces[..., 0] / traces[..., 2]), 0)
-    sample, points, found = np.zeros(1, np.int64), aligned(4, _FIRST_POINTS), np.empty(len(level))
-    first, later = (
-        _evaluate.bind(terms, level, slope, sample, band, some) for some in (points, points[:, 1 : WIDTH + 1])
+    batch, items = by_item((terms, 2), (level, 1), (slope, 1), (ends, 1), (np.sqrt(traces[..., 0] / traces[..., 2]), 0))
+    t = np.empty((*batch, 1))
+    size, lanes = len(places), lanes_for(t.size // 4 + 1, 112)
+    in_lanes = new_lanes(3, terms.shape[-1] + size, lanes), new_lanes(size + 1, size, lanes), new_lanes(6, lanes)
+    searches = (
+        np.full((lanes, 5), -1),
+        np.zeros((lanes, 4, _FIRST_POINTS)),
+        np.empty((lanes, 2)),
+        np.empty((lanes, 500, 9)),
     )
-    _search_all(first, later, sample, units, limits, points, found)
-    t = found.reshape(*batch, 1)
-    return np.where(t == ends[..., :1], low, np.where(t == ends[..., 1:], high, origin + t))
+    _search(*items, row_starts(terms), *in_lanes, *searches, t.reshape(-1))
+    found = np.where(t == ends[..., :1], low, np.where(t == ends[..., 1:], high, origin + t))
+    if np.isnan(t).any() and (gave_up := np.isnan(t[..., 0]) & finite(terms, 2)).any():
+        start, *others = (
+            np.broadcast_to(each, (*batch, each.shape[-1]))[gave_up] for each in (origin, level, slope, low, high)
+        )
+        with plain_twins():
+            found[gave_up] = plain.global_cue(start, terms[gave_up], *others)
+    return found

@@ -1,4 +1,4 @@
-"""Sums over the rows of many products of a few variables. Plain twin: a `Point`'s scores, Jacobian and curvature."""
+"""The kernel of `product_sums`, in `sims/estimation/models/monomials.py`."""
 
 import numpy as np
 
@@ -7,12 +7,8 @@ from estimators.numerics.linalg import Array
 
 
 @kernel
-def monomial_sums(varying: Array, data: Array, data_of: Array, steps: Array) -> Array:
-    """Each product's sum over the rows (items, products).
-
-    The variables are `varying` (items, ·, n) and then `data[data_of]`.
-    Each row of `steps` makes a product from an earlier one and a variable. Product 0 is the empty one.
-    """
+def product_sums(varying: Array, data: Array, data_of: Array, steps: Array) -> Array:
+    """Each product is made from an earlier one and summed in the same pass."""
     items, own, n = varying.shape
     products, sums = np.ones((len(steps) + 1, n)), np.full((items, len(steps) + 1), float(n))
     for item in range(items):

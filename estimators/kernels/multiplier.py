@@ -1,15 +1,13 @@
-"""The inner problem of empirical likelihood and exponential tilting. Plain twin: `gel_objective.plain_inner`."""
+"""The kernel of `newton_multiplier`: the inner problem of empirical likelihood and exponential tilting."""
 
 import numpy as np
 
-from estimators.kernels.compiling import inner_kernel, kernel
-from estimators.kernels.factor import SINGULAR
-from estimators.numerics.linalg import Array
-
-STEPS, HALVINGS = 100, 40
+from estimators.fitting.gel_objective import HALVINGS, STEPS
+from estimators.kernels.compiling import inlined, kernel
+from estimators.numerics.linalg import SINGULAR, Array
 
 
-@inner_kernel
+@inlined
 def _exponentials(v: float) -> tuple[float, float]:
     """eᵛ − 1 and eᵛ, by a series at v/256 and eight doublings. Unlike the library's, this runs on several rows at once.
 
@@ -26,7 +24,7 @@ def _exponentials(v: float) -> tuple[float, float]:
     return excess, power
 
 
-@inner_kernel
+@inlined
 def _carrier(tilting: bool, v: Array, slope: Array, bend: Array) -> float:
     """Σρ(vᵢ). Writes ρ′ and −ρ″."""
     total, n = 0.0, len(v)
@@ -50,7 +48,7 @@ def _carrier(tilting: bool, v: Array, slope: Array, bend: Array) -> float:
     return total if total < np.inf else np.nan
 
 
-@inner_kernel
+@inlined
 def _hessian(scores: Array, bend: Array, low: Array) -> None:
     """The lower triangle of Σ bendᵢ·gᵢgᵢ′, two moments by two at a time."""
     count, n = scores.shape
@@ -67,7 +65,7 @@ def _hessian(scores: Array, bend: Array, low: Array) -> None:
             low[a, c], low[a, d], low[b, c], low[b, d] = ac, ad, bc, bd
 
 
-@inner_kernel
+@inlined
 def _newton(scores: Array, slope: Array, bend: Array, low: Array, step: Array) -> float:
     """Writes the step, and returns its decrement."""
     count, n = scores.shape
@@ -95,7 +93,7 @@ def _newton(scores: Array, slope: Array, bend: Array, low: Array, step: Array) -
     return decrement
 
 
-@inner_kernel
+@inlined
 def _combine(scores: Array, weights: Array, base: Array, out: Array) -> None:
     for i in range(len(out)):
         out[i] = base[i]
@@ -104,14 +102,14 @@ def _combine(scores: Array, weights: Array, base: Array, out: Array) -> None:
             out[i] += weights[a] * scores[a, i]
 
 
-@inner_kernel
+@inlined
 def _advance(vector: Array, step: Array) -> None:
     for a in range(len(vector)):
         vector[a] += step[a]
 
 
 @kernel
-def inner(tilting: bool, scores: Array, multipliers: Array, values: Array, tolerance: float) -> None:
+def _maximise(tilting: bool, scores: Array, multipliers: Array, values: Array, tolerance: float) -> None:
     """Maximise Σρ(λ′gᵢ) over λ by Newton's method, for each item of `scores` (items, m, n).
 
     `multipliers` (items, m) holds the starts, and then the solutions. `values` (items,) gets the maxima, or
@@ -148,3 +146,10 @@ def inner(tilting: bool, scores: Array, multipliers: Array, values: Array, toler
                 step /= 2
             _advance(multiplier, step)
             v, trial = trial, v
+
+
+def newton_multiplier(family: str, scores: Array, start: Array, tolerance: float) -> tuple[Array, Array]:
+    """The supremum and its λ, one sample at a time."""
+    values, multiplier = np.empty(len(scores)), start.copy()
+    _maximise(family == "et", np.ascontiguousarray(scores.mT), multiplier, values, tolerance)
+    return values, multiplier

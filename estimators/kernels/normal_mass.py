@@ -1,4 +1,4 @@
-"""The mass of a mixture of normals within ±c. Plain twin: `fixed_length.plain_coverage`.
+"""The kernel of `mixture_coverage`: the mass of a mixture of normals within ±c.
 
 Φ comes from its Taylor series about the nearest point of a table, which is right to 10⁻¹² and needs no exponential.
 """
@@ -6,7 +6,7 @@
 import numpy as np
 from scipy import special
 
-from estimators.kernels.compiling import inner_kernel, kernel
+from estimators.kernels.compiling import inlined, kernel
 from estimators.numerics.linalg import Array
 
 _EDGE, _PER_UNIT = 8.5, 256
@@ -15,7 +15,7 @@ _POINTS = np.arange(-_EDGE * _PER_UNIT, _EDGE * _PER_UNIT + 1) / _PER_UNIT
 _TABLE = np.column_stack([special.ndtr(_POINTS), np.exp(-(_POINTS**2) / 2) / np.sqrt(2 * np.pi)])
 
 
-@inner_kernel
+@inlined
 def _normal_cdf(z: float, table: Array) -> float:
     if not abs(z) < _EDGE:
         return z if np.isnan(z) else 1.0 if z > 0 else 0.0
@@ -39,8 +39,8 @@ def _within(c: Array, means: Array, spread: Array, mass: Array, table: Array, ou
             out[sample, mixture] = total
 
 
-def compiled_coverage(c: Array, means: Array, spread: Array, mass: Array) -> Array:
-    """`plain_coverage`, by this kernel."""
+def mixture_coverage(c: Array, means: Array, spread: Array, mass: Array) -> Array:
+    """P(|error| ≤ c) for each mixture."""
     out = np.empty(means.shape[:2])
     _within(c.flatten(), np.ascontiguousarray(means), spread.flatten(), mass, _TABLE, out)
     return out

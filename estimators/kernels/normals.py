@@ -1,4 +1,4 @@
-"""NumPy's standard normals, over twice as fast. Plain twin: `Generator.standard_normal`, whose very numbers they are.
+"""The kernel of `standard_normals`: NumPy's very numbers, over twice as fast.
 
 NumPy calls its generator through a pointer for each word, and branches on each sign. Here both are part of one loop.
 """
@@ -7,9 +7,9 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+from numba.np.random._constants import fi_double, ki_double, wi_double
 
-from estimators.kernels.compiling import exact_kernel, inner_kernel
-from estimators.kernels.switch import KernelFailure, as_kernel_failure, kernels_wanted
+from estimators.kernels.compiling import exact_kernel, inlined
 from estimators.numerics.linalg import Array
 
 #: An unsigned integer of 64 bits. numba turns a mixture of signed and unsigned ones into floats.
@@ -22,7 +22,7 @@ _UPPER, _LOWER = Word(0x2360ED051FC65DA4), Word(0x4385DF649FCCF645)
 _TAIL = 3.6541528853610088
 
 
-@inner_kernel
+@inlined
 def _overflow(a: Word, b: Word) -> Word:
     """The upper 64 bits of the product."""
     half, mask = Word(32), Word(2**32 - 1)
@@ -30,7 +30,7 @@ def _overflow(a: Word, b: Word) -> Word:
     return (a >> half) * (b >> half) + (middle >> half) + ((a & mask) * (b >> half) + (middle & mask) >> half)
 
 
-@inner_kernel
+@inlined
 def _next(state: State) -> tuple[State, Word]:
     """One step of O'Neill's (2014) PCG64: the new state, and a random word."""
     high, low, high_step, low_step = state
@@ -41,12 +41,12 @@ def _next(state: State) -> tuple[State, Word]:
     return (high, low, high_step, low_step), word >> turn | word << (Word(64) - turn & Word(63))
 
 
-@inner_kernel
+@inlined
 def _uniform(word: Word) -> float:
     return float(np.int64(word >> Word(11))) / 2.0**53
 
 
-@inner_kernel
+@inlined
 def _in_tail(state: State) -> tuple[State, float]:
     """Marsaglia's (1964) draw from the normal tail."""
     while True:
@@ -97,19 +97,14 @@ def _draw(generator: np.random.Generator, size: Any, layers: tuple[Array, Array,
 @cache
 def _ziggurat() -> tuple[Array, Array, Array]:
     """NumPy's layers, which numba holds too: their widths with either sign, their cores and their heights."""
-    with as_kernel_failure():
-        from numba.np.random._constants import fi_double, ki_double, wi_double
     layers = np.concatenate([wi_double, -wi_double]), ki_double, fi_double
     # NumPy does not promise to keep its stream. So many draws reach every layer, and the tail a dozen times.
     ours, theirs = _draw(np.random.default_rng(0), 50_000, layers), np.random.default_rng(0).standard_normal(50_000)
     if not np.allclose(ours, theirs, rtol=1e-13, atol=0):
-        raise KernelFailure("this NumPy draws other normals than the compiled loop")
+        raise RuntimeError("this NumPy draws other normals than the compiled loop")
     return layers
 
 
-class QuickNormals(np.random.Generator):
-    """A NumPy generator on PCG64, whose standard normals are drawn by a compiled loop where kernels are wanted."""
-
-    def standard_normal(self, size: Any) -> Array:  # type: ignore[override]
-        """An array of standard normals with the shape `size`."""
-        return _draw(self, size, _ziggurat()) if kernels_wanted() else np.asarray(super().standard_normal(size))
+def standard_normals(generator: np.random.Generator, size: Any) -> Array:
+    """The generator must be on PCG64."""
+    return _draw(generator, size, _ziggurat())

@@ -5,14 +5,11 @@ from typing import cast
 
 import numpy as np
 
-from estimators.kernels.factor import SINGULAR, Band, band_of
-from estimators.kernels.gmm_step import ScalarGmm
-from estimators.kernels.products import weighted_products
-from estimators.kernels.switch import kernels_wanted
 from estimators.models.moments import Minimum, MomentConditions, linear_minimum, quadratic_packed, with_zeros
 from estimators.models.rows import Rows
 from estimators.numerics.columns import cross, residuals, weighted_cross
-from estimators.numerics.linalg import Array, diagonal, dot, gram, join_columns, matvec, unpacked
+from estimators.numerics.linalg import SINGULAR, Array, diagonal, dot, join_columns, matvec, unpacked
+from estimators.speed import accelerated
 
 
 class LinearMoments(MomentConditions):
@@ -73,50 +70,18 @@ class LinearMoments(MomentConditions):
         return self.minimise(self.zz)
 
     @cached_property
-    def _about_origin(self) -> tuple[Array, Array]:
-        x = self.x[..., 0]
-        origin = (dot(x, self.y) / dot(x, x))[..., None]
-        return origin, self.y - origin * x
-
-    @property
     def origin(self) -> Array:
         """For one regressor: the least-squares slope θ₀, about which the terms of `quadratic` cancel least."""
-        return self._about_origin[0]
-
-    @cached_property
-    def _overlap(self) -> Array:
-        """Which instruments (m, m) are ever nonzero in the same row. Splines and dummies seldom are."""
-        if (self.z[..., :1, :] != 0).all(axis=-1).any():
-            return np.ones((self.count, self.count), dtype=bool)
-        together = gram((self.z != 0).astype(np.float32))
-        return np.asarray(together.any(axis=tuple(range(together.ndim - 2))))
-
-    @cached_property
-    def band(self) -> Band:
-        """The band outside which Ω is zero, if there is one."""
-        return band_of(self._overlap) if self.dependence.independent else ()
-
-    def _weighted_products(self) -> Array:
-        return weighted_products(self.z, self._about_origin[1], self.x[..., 0], self._overlap)
+        return (dot(self.x[..., 0], self.y) / dot(self.x[..., 0], self.x[..., 0]))[..., None]
 
     @cached_property
     def quadratic(self) -> Array:
         """For one regressor: A, B and C (..., 3, pairs), packed, with uncentred Ω(θ₀ + t) = A − 2tB + t²C."""
-        if self.dependence.independent and kernels_wanted():
-            return self._weighted_products()
-        sides = (self.dependence.units(self.z * each) for each in (self._about_origin[1][..., None], self.x))
-        return quadratic_packed(*sides)
+        return omega_terms(self)
 
-    @cached_property
-    def _scalar(self) -> ScalarGmm | None:
-        if self.x.shape[-1] > 1 or not self.dependence.independent or not kernels_wanted():
-            return None
-        return ScalarGmm(self.origin, self.quadratic, self.total(self.origin), self.zx[..., 0], self.n, self.band)
-
+    @accelerated
     def step_at(self, weighting: Array, centred: bool, theta: Array) -> Minimum:
-        if self._scalar and np.broadcast_shapes(weighting.shape[:-1], self._scalar.batch) == self._scalar.batch:
-            return self._scalar.minimum(weighting, centred)
-        return super().step_at(weighting, centred, theta)
+        return self.minimise(self.omega(weighting, centred))
 
     def made_of_rounding(self, variances: Array, theta: Array) -> Array:
         """Its residuals must also be far smaller than another moment's, so an outcome with a large mean is spared."""
@@ -146,44 +111,41 @@ class LinearMoments(MomentConditions):
         return omega
 
 
+@accelerated
+def omega_terms(moments: LinearMoments) -> Array:
+    """The `quadratic` of moments with one regressor."""
+    parts = moments.y[..., None] - moments.origin[..., None] * moments.x, moments.x
+    return quadratic_packed(*(moments.dependence.units(moments.z * each) for each in parts))
+
+
 class AddedMoments(LinearMoments):
-    """Those of `leading`, whose products are formed only once, and then those of the instruments `added`."""
+    """The moments of `leading`, whose products are formed only once, and then those of the instruments `added`."""
 
     def __init__(self, leading: LinearMoments, added: Array) -> None:
         self.y, self.x, self.rows, self.dependence = leading.y, leading.x, leading.rows, leading.dependence
-        self._leading, self._added = leading, leading.with_instruments(added)
+        self.leading, self.added = leading, leading.with_instruments(added)
 
     @cached_property
     def z(self) -> Array:  # type: ignore[override]
-        return join_columns([self._leading.z, self._added.z])
+        return join_columns([self.leading.z, self.added.z])
 
     @property
     def count(self) -> int:
-        return self._leading.count + self._added.count
+        return self.leading.count + self.added.count
 
     @cached_property
     def zx(self) -> Array:
-        return join_columns([self._leading.zx.mT, self._added.zx.mT]).mT
+        return join_columns([self.leading.zx.mT, self.added.zx.mT]).mT
 
     @cached_property
     def zy(self) -> Array:
-        return join_columns([self._leading.zy[..., None, :], self._added.zy[..., None, :]])[..., 0, :]
+        return join_columns([self.leading.zy[..., None, :], self.added.zy[..., None, :]])[..., 0, :]
 
     @cached_property
     def zz(self) -> Array:
-        mixed = cross(self._leading.z, self._added.z)
-        return join_columns([join_columns([self._leading.zz, mixed]).mT, join_columns([mixed.mT, self._added.zz]).mT])
+        mixed = cross(self.leading.z, self.added.z)
+        return join_columns([join_columns([self.leading.zz, mixed]).mT, join_columns([mixed.mT, self.added.zz]).mT])
 
     @cached_property
-    def _about_origin(self) -> tuple[Array, Array]:
-        return self._leading._about_origin
-
-    @cached_property
-    def _overlap(self) -> Array:
-        overlap, first = np.ones((self.count, self.count), dtype=bool), self._leading.count
-        overlap[:first, :first], overlap[first:, first:] = self._leading._overlap, self._added._overlap
-        return overlap
-
-    def _weighted_products(self) -> Array:
-        earlier = self._leading.z, self._leading.quadratic
-        return weighted_products(self._added.z, self._about_origin[1], self.x[..., 0], self._overlap, earlier)
+    def origin(self) -> Array:
+        return self.leading.origin

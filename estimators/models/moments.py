@@ -7,11 +7,21 @@ from typing import NamedTuple, Self, cast
 
 import numpy as np
 
-from estimators.kernels.factor import SINGULAR
 from estimators.models.dependence import Dependence
 from estimators.models.rows import Rows
 from estimators.numerics.columns import cross
-from estimators.numerics.linalg import Array, diagonal, dot, gram, inverse, join_columns, matvec, packed, whiten
+from estimators.numerics.linalg import (
+    SINGULAR,
+    Array,
+    diagonal,
+    dot,
+    gram,
+    inverse,
+    join_columns,
+    matvec,
+    packed,
+    whiten,
+)
 
 #: What a sample's `lookup` calls the sampling weights. No variable can have this name.
 WEIGHTS = "`weights`"

@@ -5,9 +5,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from estimators.kernels.columns import run_sums
-from estimators.kernels.switch import kernels_wanted
 from estimators.numerics.linalg import Array
+from estimators.speed import accelerated
 
 
 class Groups:
@@ -22,21 +21,10 @@ class Groups:
         """(groups, n): 1 where a row belongs to a group."""
         return scipy.sparse.csr_array((np.ones(len(self.codes)), (self.codes, np.arange(len(self.codes)))))
 
-    @cached_property
-    def _runs(self) -> tuple[Array, Array]:
-        """The edges of the runs of neighbouring rows that share a group, and each run's group."""
-        starts = np.flatnonzero(np.diff(self.codes, prepend=-1))
-        return np.append(starts, len(self.codes)).astype(np.uint64), self.codes[starts].astype(np.uint64)
-
+    @accelerated
     def sums(self, columns: Array) -> Array:
-        """(..., groups, k)."""
-        flat = np.ascontiguousarray(columns.mT, dtype=float).reshape(-1, len(self.codes))
-        if kernels_wanted():
-            flat.flags.writeable = False  # numba would otherwise compile for both kinds
-            sums = np.zeros((len(flat), self.count))
-            run_sums(flat, *self._runs, sums)
-        else:
-            sums = (self.members @ flat.T).T
+        """The sums (..., groups, k) of the columns within each group."""
+        sums: Array = (self.members @ columns.mT.reshape(-1, len(self.codes)).T).T
         return sums.reshape(*columns.shape[:-2], columns.shape[-1], self.count).mT
 
     @cached_property

@@ -8,12 +8,11 @@ from typing import Any, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from estimators.kernels import stacks
-from estimators.kernels.factor import SINGULAR
-from estimators.kernels.switch import kernels_wanted
-from estimators.kernels.whitening import whiten_each
+from estimators.speed import accelerated
 
 Array = NDArray[Any]
+#: A Cholesky pivot below this share of its diagonal entry counts as zero: fewer than five digits would survive.
+SINGULAR = 1e-11
 
 
 @lru_cache(maxsize=1024)
@@ -28,15 +27,15 @@ def _places(own: tuple[int, ...], batch: tuple[int, ...]) -> Array:
 
 
 def flatten(array: Array, batch: tuple[int, ...], core: int) -> tuple[Array, Array]:
-    """The array's own items along one axis, and which of them each item of `batch` broadcasts to. Both are for reading."""
+    """The array's own items along one axis, and which of them each item of `batch` broadcasts to."""
     own = array.shape[: array.ndim - core]
-    items = np.ascontiguousarray(array, dtype=float).reshape(math.prod(own), *array.shape[array.ndim - core :])
-    items.flags.writeable = False  # numba would otherwise compile for both kinds
+    items = np.ascontiguousarray(array, dtype=float).reshape(math.prod(own), *array.shape[len(own) :])
     return items, _places(own, batch)
 
 
-def plain_whiten(matrix: Array, side: Array) -> Array:
-    """`whiten` in NumPy alone: the plain twin of its kernels."""
+@accelerated
+def whiten(matrix: Array, side: Array) -> Array:
+    """L⁻¹·side (..., k, m), where LL′ = matrix (..., k, k)."""
     low = np.zeros(matrix.shape)
     out = np.empty(np.broadcast_shapes(matrix.shape[:-2], side.shape[:-2]) + side.shape[-2:])
     for i in range(matrix.shape[-1]):
@@ -47,29 +46,15 @@ def plain_whiten(matrix: Array, side: Array) -> Array:
     return out
 
 
-def _substituted(matrix: Array, side: Array, and_back: bool) -> Array:
-    batch = batch_shape(matrix.shape[:-2], side.shape[:-2])
-    out = np.empty((math.prod(batch), *side.shape[-2:]))
-    whiten_each(*flatten(matrix, batch, 2), *flatten(side, batch, 2), and_back, out)
-    return out.reshape(*batch, *side.shape[-2:])
-
-
-def whiten(matrix: Array, side: Array) -> Array:
-    """L⁻¹·side (..., k, m), where LL′ = matrix (..., k, k)."""
-    if not kernels_wanted():
-        return plain_whiten(matrix, side)
-    return stacks.whiten(matrix, side) if stacks.is_stack(matrix) else _substituted(matrix, side, and_back=False)
-
-
+@accelerated
 def solve(matrix: Array, side: Array) -> Array:
     """matrix⁻¹·side (..., k, m), for a positive definite matrix."""
-    return _substituted(matrix, side, and_back=True) if kernels_wanted() else inverse(matrix) @ side
+    return inverse(matrix) @ side
 
 
+@accelerated
 def product(left: Array, right: Array) -> Array:
-    """left @ right, for matrices that may be the tuned path's."""
-    if stacks.is_stack(left) or stacks.is_stack(right):
-        return stacks.product(left, right)
+    """The products left @ right of small matrices."""
     return left @ right
 
 
@@ -143,12 +128,13 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
     return np.where(good, values, np.nan), vectors
 
 
+@accelerated
 def eigenvalues(matrix: Array) -> Array:
     """The eigenvalues (..., k) of the symmetric part, ascending.
 
     Only these may come from a kernel: the vectors' signs decide simulated draws, which must not depend on the path.
     """
-    return stacks.eigenvalues(matrix) if stacks.is_stack(matrix) else eigh(matrix)[0]
+    return eigh(matrix)[0]
 
 
 def _scaled_spectrum(matrix: Array) -> tuple[Array, Array, Array]:
@@ -191,17 +177,11 @@ def relative_axes(matrix: Array, scale: Array) -> tuple[Array, Array]:
     return values, root @ vectors
 
 
+@accelerated
 def relative_spectrum(matrix: Array, scale: Array, vector: Array) -> tuple[Array, Array]:
     """In coordinates that make `scale` the identity: the matrix's eigenvalues, ascending, and the vector along its axes."""
-    if not stacks.is_stack(matrix):
-        values, directions = relative_axes(matrix, scale)
-        return values, matvec(directions.mT, vector)
-    values, along = stacks.relative_spectrum(matrix, scale, vector)
-    if (singular := np.isnan(values[..., 0])).any():
-        parts = (matrix, 2), (scale, 2), (vector, 1)
-        own = (np.broadcast_to(part, singular.shape + part.shape[-core:])[singular] for part, core in parts)
-        values[singular], along[singular] = relative_spectrum(*own)
-    return values, along
+    values, directions = relative_axes(matrix, scale)
+    return values, matvec(directions.mT, vector)
 
 
 def pseudo_inverse(matrix: Array) -> Array:

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 
 from estimators.failures import Unavailable
-from estimators.kernels.switch import plain_twins
+from estimators.speed import plain_twins
 from sims.errors import InputError
 
 

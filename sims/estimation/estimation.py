@@ -89,7 +89,6 @@ class Estimation:
     """A set of estimators on one batch. `samples` has it as each model sees it, and the study's model has n rows."""
 
     #: Whether the batch is a whole block, whose errors can then be summed without being stored.
-    is_block = False
 
     def __init__(
         self, estimator_set: EstimatorSet, samples: Mapping[Specification, Observations], n: int | None = None

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from functools import partial
 from math import prod
 from typing import Any
 
 import numpy as np
 
 from estimators.failures import Note, Unavailable
-from estimators.kernels.stacks import is_stack
 from estimators.numerics.linalg import Array
 from runners.threads import caught_warnings
 from sims.plugins import Plugin
@@ -52,11 +52,9 @@ def _attempt(call: Callable[[], Any]) -> tuple[Any, list[tuple[str, bool]]]:
     return result, said + [(warning, False) for warning in caught]
 
 
-def _flat_copy(array: Array, axes: int, samples_fastest: bool) -> Array:
-    """With one axis for the first `axes`. The tuned path's arrays keep their order in memory, which is far quicker."""
-    flat = np.empty((prod(array.shape[:axes]), *array.shape[axes:]), array.dtype, "F" if samples_fastest else "C")
-    flat.reshape(array.shape)[...] = array
-    return flat
+def _flat_copy(array: Array, axes: int) -> Array:
+    """A copy with one axis for the first `axes`."""
+    return np.array(array, order="K").reshape(prod(array.shape[:axes]), *array.shape[axes:])
 
 
 @dataclass(frozen=True)
@@ -85,24 +83,16 @@ class Call:
         return parts
 
     def _all_at_once(self, arrays: Sequence[Array], batch: tuple[int, ...]) -> dict[str, Array] | None:
-        samples_fastest = any(map(is_stack, arrays))
-        flat = [_flat_copy(array, len(batch), samples_fastest) for array in arrays]
-        result, said = _attempt(lambda: self.function(*flat))
-        if said:
-            return None
-        parts = self._checked(result, (len(flat[0]),))
-        return {key: np.array(part).reshape((*batch, *part.shape[1:])) for key, part in parts.items()}
-
-    def _batched(self, arrays: Sequence[Array], batch: tuple[int, ...]) -> dict[str, Array] | None:
-        """The tuned path's many cells go a few at a time, so that their copies stay in the cache."""
-        if not any(map(is_stack, arrays)):
-            return self._all_at_once(arrays, batch)
-        step, parts = max(1, _AT_A_TIME // batch[1]), []
-        for some in ([array[start : start + step] for array in arrays] for start in range(0, batch[0], step)):
-            if (part := self._all_at_once(some, some[0].shape[:2])) is None:
+        """None if the plug-in raised or warned. Many samples go some thousands at a time, so that their copies stay small."""
+        step, parts = max(1, _AT_A_TIME // prod(batch[1:])), []
+        for start in range(0, batch[0], step):
+            flat = [_flat_copy(array[start : start + step], len(batch)) for array in arrays]
+            result, said = _attempt(partial(self.function, *flat))
+            if said:
                 return None
-            parts.append(part)
-        return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+            parts.append(self._checked(result, (len(flat[0]),)))
+        joined = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+        return {key: part.reshape(*batch, *part.shape[1:]) for key, part in joined.items()}
 
     def _one_by_one(self, arrays: Sequence[Array], batch: tuple[int, ...]) -> dict[str, Array]:
         out = {key: np.full((*batch, *shape), np.nan) for key, shape in list(self.shapes.items())[:1]}
@@ -129,7 +119,9 @@ class Call:
         batch = np.broadcast_shapes(*(array.shape[: array.ndim - core] for array, core in inputs))
         arrays = [np.broadcast_to(array, batch + array.shape[array.ndim - core :]) for array, core in inputs]
         with self.plugin.in_use(), _own_global_draws():
-            return (self._batched(arrays, batch) if self.plugin.batched else None) or self._one_by_one(arrays, batch)
+            return (self._all_at_once(arrays, batch) if self.plugin.batched else None) or self._one_by_one(
+                arrays, batch
+            )
 
 
 def number_from(

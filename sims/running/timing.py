@@ -4,19 +4,16 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
-from estimators.kernels.compiler.unrolling import compilations
 from runners.one_core import on_one_core
-from sims.fallback import or_plain_twins
 from sims.study.group import Group
 
 _GROUPS, _CELLS, _ENOUGH = 4, 1600, 0.3
 
 
 def _timed(group: Group, count: int) -> float:
-    """Other numbers of replications can need other kernels, and a run that compiled one is timed again."""
-    start, compiled = time.process_time(), compilations()
+    start = time.process_time()
     group.simulate(0, count)
-    return time.process_time() - start if compilations() == compiled else _timed(group, count)
+    return time.process_time() - start
 
 
 def _counts(block: int) -> Iterator[int]:
@@ -30,7 +27,8 @@ def _counts(block: int) -> Iterator[int]:
 def _block_seconds(group: Group) -> float:
     """Times ever more replications, and extends the line through the last two: a call has a fixed cost too."""
     block = min(group.study.block, group.study.config.replications)
-    group.simulate(0, 1)  # loads the kernels
+    for count in (1, min(block, 8)):  # these load the kernels for few replications, and for many
+        group.simulate(0, count)
     points = [(0, 0.0)]
     for count in _counts(block):
         points.append((count, _timed(group, count)))
@@ -56,7 +54,6 @@ def _group_seconds(group: Group) -> float:
     return taken + max(taken - before, 0) / (count - fewer) * (len(group.cells) - count)
 
 
-@or_plain_twins
 def estimated_seconds(groups: list[Group]) -> float:
     """Roughly how many seconds a study's groups take on one core.
 

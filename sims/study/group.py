@@ -15,7 +15,6 @@ from sims.plugins import Plugins, expression_functions
 from sims.study.measure import Measure, Traits
 from sims.study.measuring import diagnostic_measure, limited_to, resolve_measures
 from sims.study.outcome import Outcome
-from sims.study.statistics import Feature
 
 #: A larger summary keeps no sums by fold, which take many times the memory of the rest.
 MOST_FOLDED_ROWS = 20_000
@@ -144,11 +143,11 @@ class Group:
     def keeps_folds(self) -> bool:
         return len(self.rows) * self.study.grid.size <= MOST_FOLDED_ROWS
 
-    def record(self, key: Key, features: Sequence[Feature], start: int) -> Record:
+    def record(self, key: Key, features: Sequence[Array], start: int) -> Record:
         """What the tally `key` keeps of some replications, of which the first has the number `start`."""
         return self.tallied[key].measure.statistic.record(features, start if self.keeps_folds else None)
 
-    def features(self, outcome_of: Callable[[str], Outcome], key: Key) -> list[Feature]:
+    def features(self, outcome_of: Callable[[str], Outcome], key: Key) -> list[Array]:
         """The features (cells or 1, features, replications) of the tally `key`, from the estimators' outcomes."""
         row = self.tallied[key]
         with blaming(row.estimator):
@@ -158,7 +157,7 @@ class Group:
                 self._check_baseline(outcome_of, row)
                 raise Unavailable(f"{error}{self._without_the_unable(outcome_of, row.measure)}") from None
 
-    def _features(self, outcome_of: Callable[[str], Outcome], row: Row) -> list[Feature]:
+    def _features(self, outcome_of: Callable[[str], Outcome], row: Row) -> list[Array]:
         baseline = self.study.config.report.baseline
         base = baseline if baseline and row.measure.kind.relative else row.estimator
         return row.measure.features(outcome_of(row.estimator), outcome_of(base), row.index)

@@ -6,7 +6,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 import dgp
-from estimators.kernels.switch import switched_off
+from estimators.speed import switched_off
 from runners.tally import Events, Tally
 from sims.config.canonical import canonical
 from sims.config.loading import digest

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimators.kernels.switch import kernels_wanted, plain_twins
+from estimators import speed
 from estimators.numerics.linalg import Array
+from runners import notices
 from runners.blocks import Job
 from runners.catalogue import Catalogue, Rectangle, assembled
 from runners.errors import BackendError
 from runners.tally import Tally
 from sims.config.loading import LoadedStudy, digest
-from sims.fallback import kernels_failed, or_plain_twins
 from sims.plugins import Plugins
 from sims.study.group import Group, Key
 from sims.study.identity import as_named, as_stored, entry_ids, experiment_id, source_digest
@@ -23,6 +23,14 @@ from sims.study.probe import probe
 WORKER_MODULES = ("sims.study.jobs", "sims.study.plan")
 #: The group that each thread built last. A group notes things as it runs, so no two threads share one.
 _built = threading.local()
+
+
+def warn_of_failed_kernels() -> None:
+    """Say, once in a run, that compiled code has failed in this process, if it has."""
+    if speed.failures:
+        what = f"compiled code cannot be used ({speed.failures[0]}), so NumPy does its work"
+        effect = "The numbers agree to rounding, but can take far longer"
+        notices.give({"kernels": f"{what}. {effect}. {speed.NO_KERNELS}=1 skips the attempt."})
 
 
 @dataclass(frozen=True)
@@ -49,13 +57,13 @@ class _Simulate:
             groups[self.key] = group
         return groups[self.key]
 
-    @or_plain_twins
     def __call__(self, block: int, count: int) -> Tally:
         if source_digest() != self.source:
             raise BackendError("a worker has other versions of averaging-sims, numpy, scipy or numba; install the same")
-        with self.study.source.located(), nullcontext() if self.use_kernels else plain_twins():
+        with self.study.source.located(), nullcontext() if self.use_kernels else speed.plain_twins():
             group = self._group()
             tally = group.simulate(block, count, self.ids)
+        warn_of_failed_kernels()
         order = np.argsort(self.study.grid.hashes(self.cells))
         return as_stored(
             group, {key: record.for_cells(len(order)).take(order) for key, record in tally.items()}, self.ids
@@ -66,6 +74,7 @@ class Work:
     """A group's jobs, one for each rectangle of cells and entries, and the joining of their tallies."""
 
     def __init__(self, group: Group, catalogue: Catalogue) -> None:
+        warn_of_failed_kernels()
         self.group, study = group, group.study
         self._ids, self._hashes = entry_ids(group), study.grid.hashes(group.cells)
         self._whole = Rectangle.of(experiment_id(group), self._hashes, self._ids.values())
@@ -84,7 +93,7 @@ class Work:
         ids = {entry_of[name]: name for name in rectangle.entries}
         key = digest(rectangle.key, study.numbers, type(group).__name__, sorted(group.fixed))
         parts = type(group), study, cells, frozenset(group.fixed), group.plugins, group.diagnostics, ids
-        simulate = _Simulate(key, *parts, source_digest(), kernels_wanted() and not kernels_failed.is_set())
+        simulate = _Simulate(key, *parts, source_digest(), speed.kernels_wanted())
         return Job(rectangle.key, simulate, study.config.replications, study.block)
 
     def cost(self, job: Job) -> float:

@@ -1,6 +1,7 @@
 """Groups whose replications are scrambled repeats of a quasi-Monte Carlo integral over a Gaussian pair of estimates."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from functools import cache, partial
 from typing import cast
 
 import numpy as np
@@ -26,7 +27,7 @@ from sims.estimation.resolving import read_methods, without_emptied
 from sims.plugins import Plugins
 from sims.study.group import Group, Key, note_key
 from sims.study.measure import Traits
-from sims.study.outcome import Outcome, Outcomes, RiskOutcome
+from sims.study.outcome import RiskOutcome, SampleOutcome
 
 #: Points, and then numbers, that are integrated at a time.
 _POINTS, _VALUES = 16_384, 262_144
@@ -167,11 +168,7 @@ class LimitGroup(Group):
                 exact = robust + self._integrate(name, *limit.scalar_quadrature(), {})[0] if name in totals else loss
                 outcome.exact_loss = cast(Array, exact[:, None])
         said = {key: [where[self._gap_of, None]] for key, where in notes.items() if key[:2] in keys}
-        return {key: self._arrays(outcomes.__getitem__, key) for key in measured} | said
-
-    def _arrays(self, outcome_of: Callable[[str], Outcome], key: Key) -> list[Array]:
-        """Only the tuned path has features of another kind."""
-        return cast(list[Array], self.features(outcome_of, key))
+        return {key: self.features(outcomes.__getitem__, key) for key in measured} | said
 
     def _intervals(self, repeat: int, points: int, keys: set[Key]) -> dict[Key, list[Array]]:
         """An interval depends on both estimates, so these features are means over points in twice the dimension."""
@@ -185,8 +182,8 @@ class LimitGroup(Group):
                 self.estimator_set, (bias + errors[:, :size], bias + gap + errors[:, size:]), joint, own
             )
             truth, confidence = np.zeros((1, 1, size)), self.study.config.report.confidence
-            outcome_of = Outcomes(on, truth, confidence).of
-            for key, parts in ((key, self._arrays(outcome_of, key)) for key in keys):
+            outcome_of = cache(partial(SampleOutcome, on, truth=truth, confidence=confidence))
+            for key, parts in ((key, self.features(outcome_of, key)) for key in keys):
                 totals[key] = (
                     totals.get(key, 0)
                     + np.concatenate(np.broadcast_arrays(*parts), axis=1).sum(axis=-1, keepdims=True) / points

@@ -6,13 +6,12 @@ from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
-from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array
 from runners.tally import Record
 from sims.config.schema import Names, Section
 from sims.estimation.options import arguments_as_given
 from sims.study.outcome import Outcome
-from sims.study.statistics import Estimated, Feature, Statistic
+from sims.study.statistics import Estimated, Statistic
 
 
 class Options(Section):
@@ -79,7 +78,7 @@ class Kind(Generic[Given]):
     """
 
     about: str
-    features: Callable[[View[Given]], Sequence[Feature]]
+    features: Callable[[View[Given]], Sequence[Array]]
     statistic: Statistic | Callable[[Given], Statistic]
     options: type[Given]
     scope: Literal["coefficient", "whole", "member"] = "coefficient"
@@ -151,10 +150,10 @@ class Measure:
 
         return store_key(self) == store_key(other)
 
-    def features(self, own: Outcome, base: Outcome, target: int | None) -> list[Feature]:
+    def features(self, own: Outcome, base: Outcome, target: int | None) -> list[Array]:
         """The features (cells or 1, features, replications) of an estimator's outcome, with `base` as its baseline."""
         arrays = self.kind.features(View(own, base, target, self.options))
-        return [array if isinstance(array, LazyErrors) or array.ndim == 3 else array[:, None] for array in arrays]
+        return [array if array.ndim == 3 else array[:, None] for array in arrays]
 
     def finish(self, record: Record) -> Estimated:
         """The value, its Monte Carlo standard error and the replications used, each (cells,)."""

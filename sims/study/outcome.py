@@ -1,23 +1,20 @@
 """One estimator's results in a batch (cells, replications), as the measures see them."""
 
-from collections.abc import Callable
 from functools import cached_property
 from typing import cast
 
 import numpy as np
 
-from estimators.averaging.combined import AveragedFit, CombinedFit
+from estimators.averaging.combined import CombinedFit
 from estimators.averaging.dominance import Dominance
 from estimators.averaging.pair import Pair
 from estimators.averaging.rules import j_accepts
 from estimators.failures import Note, Unavailable
 from estimators.inference.intervals import Region
 from estimators.inference.uncertainty import ONE_UNIT
-from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array, dot, matvec, missing_with, square_root
 from sims.estimation.combining import Combining
-from sims.estimation.estimation import Estimation, Memo
-from sims.study.statistics import Feature
+from sims.estimation.estimation import Estimation
 
 _RISK_ONLY = (
     "a limit experiment gives risks, weights and intervals only; use mse, relative_mse, mean_weight or coverage"
@@ -38,7 +35,7 @@ class Outcome:
         raise Unavailable(_RISK_ONLY)
 
     @cached_property
-    def weighted_error(self) -> Feature:
+    def weighted_error(self) -> Array:
         """Its squares sum to the loss. The replications come last."""
         return self.error.mT
 
@@ -97,51 +94,36 @@ class RiskOutcome(Outcome):
 
 
 class SampleOutcome(Outcome):
-    """Of an estimator on a batch of samples, against the targets' `truth` (cells, replications or 1, t).
+    """Of an estimator on a batch of samples, against the targets' `truth` (cells, replications or 1, t)."""
 
-    `outcome_of` gives the other estimators' outcomes, where they are kept anyway.
-    """
-
-    def __init__(
-        self,
-        estimation: Estimation,
-        name: str,
-        truth: Array,
-        confidence: float,
-        outcome_of: Callable[[str], Outcome] | None = None,
-    ) -> None:
+    def __init__(self, estimation: Estimation, name: str, truth: Array, confidence: float) -> None:
         self._estimation, self._name, self._confidence = estimation, name, confidence
-        self._fit, spec = estimation.fit(name), estimation.spec
+        self._fit = estimation.fit(name)
         self.truth, self.n, self.has_errors = truth, estimation.n, self._fit.has_cov
-        if isinstance(self._fit, AveragedFit) and spec.focus.is_whole:
-            self._errors = self._fit.less(truth)
-        else:
-            method = estimation.estimator_set.methods[name]
-            self._errors = LazyErrors(method.estimates(estimation, name, spec.focus), truth)
-        weighted = self._errors
-        if spec.loss is not None:
-            weighted = LazyErrors(matvec(square_root(spec.loss)[0].T, weighted.values))
-        if estimation.is_block:
-            self.weighted_error, self.loss = weighted, self._squares(weighted, outcome_of)
-        else:
-            self.weighted_error, self.loss = weighted.values.mT, dot(weighted.values, weighted.values)
+        self.weighted_error, self.loss = self._weighted_error_and_loss()
         self.failed = None if np.isfinite(self.loss.sum()) else ~np.isfinite(self.loss)
         if self.failed is not None:
             self.loss[self.failed] = np.nan
         if isinstance(self._fit, CombinedFit):
             self.weight, self.pair = self.masked(self._fit.weight), self._fit.pair
 
-    def _squares(self, errors: LazyErrors, outcome_of: Callable[[str], Outcome] | None) -> Array:
-        """An average's loss follows from its members' and their distance, unless its rule weights that otherwise."""
-        is_average = errors.weight is not None and errors.is_summed_lazily
-        if outcome_of is None or not is_average or (pair := cast(AveragedFit, self._fit).pair).loss is not None:
-            return errors.squares()
-        first, second = map(outcome_of, self._estimation.estimator_set.methods[self._name].members)
-        return errors.squares_between(first.loss, second.loss, pair.distance)
+    @cached_property
+    def _estimates(self) -> Array:
+        estimation, name = self._estimation, self._name
+        return estimation.estimator_set.methods[name].estimates(estimation, name, estimation.spec.focus)
+
+    @cached_property
+    def _errors(self) -> Array:
+        return np.asarray(self._estimates - self.truth)
+
+    def _weighted_error_and_loss(self) -> tuple[Array, Array]:
+        loss = self._estimation.spec.loss
+        weighted = self._errors if loss is None else matvec(square_root(loss)[0].T, self._errors)
+        return weighted.mT, dot(weighted, weighted)
 
     @cached_property
     def error(self) -> Array:
-        return self._errors.values if self.failed is None else missing_with(self._errors.values, self.loss[..., None])
+        return self._errors if self.failed is None else missing_with(self._errors, self.loss[..., None])
 
     def masked(self, values: Array) -> Array:
         return values if self.failed is None else super().masked(values)
@@ -207,17 +189,3 @@ class SampleOutcome(Outcome):
                 notes.append(Note(note.message, note.where & left))
                 left = left & ~note.where
         return notes
-
-
-class Outcomes:
-    """Those of all estimators on one batch, each made when it is first asked for."""
-
-    def __init__(self, estimation: Estimation, truth: Array, confidence: float) -> None:
-        self._estimation, self._truth, self._confidence = estimation, truth, confidence
-        self._made = Memo[str, SampleOutcome]()
-
-    def of(self, name: str) -> SampleOutcome:
-        """This estimator's outcome."""
-        return self._made.once(
-            name, lambda: SampleOutcome(self._estimation, name, self._truth, self._confidence, self.of)
-        )

@@ -8,7 +8,6 @@ from dgp.graph import AxisFixesShape
 from estimators.numerics.linalg import Array
 from sims.config.loading import LoadedStudy
 from sims.estimation.models.linear import LinearModel
-from sims.fallback import or_plain_twins
 from sims.plugins import Plugins
 from sims.study.group import Group
 from sims.study.limit import LimitGroup
@@ -80,7 +79,6 @@ def _check_measured(groups: list[Group]) -> None:
             )
 
 
-@or_plain_twins
 def hints(groups: list[Group]) -> list[tuple[Place, str]]:
     """What the study's author may not have meant, each once."""
     study, used = groups[0].study, {"n"}.union(*(group.design.scope.used() for group in groups))
@@ -95,7 +93,6 @@ def hints(groups: list[Group]) -> list[tuple[Place, str]]:
     return list(dict.fromkeys([*unused, *(hint for group in groups for hint in group.hints())]))
 
 
-@or_plain_twins
 def plan(study: LoadedStudy, plugins: Plugins, tuned: bool = True) -> list[Group]:
     """Checked groups that cover the grid. Bad input raises here, before anything is simulated."""
     names = {name for name, values in study.grid.values.items() if isinstance(values[0], str)}

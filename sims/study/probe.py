@@ -8,7 +8,6 @@ import numpy as np
 from runners.tally import Draws, Tally
 from sims.config.loading import LoadedStudy
 from sims.estimation.combining import Combining
-from sims.fallback import or_plain_twins
 from sims.plugins import Plugins
 from sims.study.group import Group, Key
 
@@ -39,7 +38,6 @@ def _plugged_entries(group: Group) -> list[Key]:
     ]
 
 
-@or_plain_twins
 def probe(group: Group, ids: dict[Key, str]) -> Tally:
     """For each entry that rests on a plug-in, by its id in the store: some numbers for each cell that any change moves."""
     study = group.study

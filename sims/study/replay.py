@@ -18,7 +18,6 @@ from sims.config.reader import read_yaml
 from sims.errors import InputError, argument
 from sims.estimation.models.batches import batches, drawn_rows
 from sims.estimation.models.terms import as_columns
-from sims.fallback import or_plain_twins
 from sims.plugins import Plugins
 from sims.study.outcome import SampleOutcome
 from sims.study.plan import plan
@@ -67,7 +66,6 @@ def find_cell(study: LoadedStudy, cell: str | Mapping[str, Any]) -> int:
     return int(cells[0])
 
 
-@or_plain_twins
 def replay(study: LoadedStudy, cell: int, replication: int, plugins: Plugins) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One sample's data, and a row of estimates for each estimator. `replication` counts from 1."""
     if not study.config.dgp:

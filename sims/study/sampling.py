@@ -10,9 +10,9 @@ from dgp.errors import DesignError, Hint, Place, at
 from dgp.graph import Node, walk
 from dgp.rows import check_sample_size, row_definitions
 from estimators.failures import Note
-from estimators.kernels.normals import QuickNormals
 from estimators.models.moments import Observations
 from estimators.numerics.linalg import Array, finite
+from estimators.numerics.normals import QuickNormals
 from runners.memory import shortage
 from runners.streams import stream
 from runners.tally import Draws, Events, Tally, join_cells
@@ -29,7 +29,7 @@ from sims.plugins import Plugins
 from sims.study.dependence import ignoring_dependence
 from sims.study.group import Group, Key, note_key
 from sims.study.measure import Traits
-from sims.study.outcome import Outcomes, SampleOutcome
+from sims.study.outcome import SampleOutcome
 
 #: Numbers in the arrays of one slice of a block. Larger slices cost memory, and smaller ones Python's overhead.
 SLICE_VALUES = 4_000_000
@@ -47,6 +47,8 @@ Observed = dict[Key, list[Any]]
 
 class SampleGroup(Group):
     """A group whose replications are samples of its `dgp`, on which its `models` are fitted."""
+
+    outcome = SampleOutcome
 
     def __init__(self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         super().__init__(study, cells, fixed, plugins)
@@ -221,7 +223,8 @@ class SampleGroup(Group):
         self, estimation: Estimation, truth: Array, faults: Callable[[], list[Note]], wanted: Collection[Key]
     ) -> Observed:
         """The wanted features, kept draws and notes of one batch, with replications on the last axis."""
-        observed, outcome_of = Observed(), Outcomes(estimation, truth, self.study.config.report.confidence).of
+        confidence, observed = self.study.config.report.confidence, Observed()
+        outcome_of = cache(partial(self.outcome, estimation, truth=truth, confidence=confidence))
         for entry in (entry for entry in self.entries if entry in wanted):
             name, outcome = entry[1], outcome_of(entry[1])
             with recording() as notes, blaming(name):

@@ -6,16 +6,20 @@ from typing import cast
 
 import numpy as np
 
-from estimators.kernels.lazy_errors import LazyErrors, centred_sums
 from estimators.numerics.linalg import Array, diagonal
+from estimators.speed import accelerated
 from runners.tally import Draws, FoldedMoments, Moments, Record, sums_by_fold
 
 #: For each cell: the value, its standard error and the replications used.
 Estimated = tuple[Array, Array, Array]
-#: An array (cells or 1, features, replications), or errors that have not been formed.
-Feature = Array | LazyErrors
 #: Among fewer replications, one can hold half of a sum by chance.
 _FEWEST_TO_DOMINATE = 50
+
+
+@accelerated
+def moments_of(*features: Array) -> Sequence[Array]:
+    """The fields of the `Moments` of features (cells or 1, features, replications)."""
+    return Moments.of(*map(np.asarray, features)).arrays()
 
 
 class Statistic:
@@ -24,7 +28,7 @@ class Statistic:
     #: Whether its memory grows with the replications.
     keeps_draws = False
 
-    def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
+    def record(self, features: Sequence[Array], start: int | None = None) -> Record:
         """What to keep of the features (cells or 1, features, replications), in a form that merges across blocks.
 
         With the number of the first replication, `start`, it keeps what `by_fold` needs too.
@@ -54,15 +58,9 @@ class OfMeans(Statistic):
     formula: Callable[[Array, Array], Array]
     sizes: tuple[int, ...] = ()
 
-    def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
-        head, *rest = (each if isinstance(each, LazyErrors) else LazyErrors(each.mT) for each in features)
-        if head.is_summed_lazily:
-            moments = Moments(*centred_sums(head, rest[0].values if rest else head.end[..., :0]))
-        else:
-            moments = Moments.of(*(each.values.mT for each in (head, *rest)))
-        if start is None:
-            return moments
-        return FoldedMoments.adding_to(moments, [each.values.mT for each in (head, *rest)], start)
+    def record(self, features: Sequence[Array], start: int | None = None) -> Record:
+        moments = Moments(*moments_of(*features))
+        return moments if start is None else FoldedMoments.adding_to(moments, list(map(np.asarray, features)), start)
 
     def _linearised(self, record: Moments) -> tuple[Array, Array]:
         """The means, and the formula's gradient at them, each (features, cells)."""
@@ -107,8 +105,8 @@ class TruncatedRatio(Statistic):
 
     keeps_draws = True
 
-    def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
-        return Draws(np.concatenate(np.broadcast_arrays(*cast(Sequence[Array], features)), axis=1))
+    def record(self, features: Sequence[Array], start: int | None = None) -> Record:
+        return Draws(np.concatenate(np.broadcast_arrays(*features), axis=1))
 
     def _capped(self, record: Record) -> FoldedMoments:
         assert isinstance(record, Draws)
@@ -133,8 +131,8 @@ class Quantiles(Statistic):
     weights: Mapping[float, float]
     keeps_draws = True
 
-    def record(self, features: Sequence[Feature], start: int | None = None) -> Record:
-        return Draws(*cast(Sequence[Array], features))
+    def record(self, features: Sequence[Array], start: int | None = None) -> Record:
+        return Draws(*features)
 
     def _quantiles(self, draws: Array) -> tuple[Array, Array, Array]:
         """Each quantile and its error, (quantiles, cells), and the replications used."""

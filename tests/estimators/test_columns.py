@@ -7,12 +7,12 @@ import pytest
 
 from estimators.fitting.gmm import two_stage
 from estimators.fitting.least_squares import LeastSquaresFit
-from estimators.kernels.switch import plain_twins
 from estimators.models.dependence import Clusters
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.rows import Rows
 from estimators.numerics.columns import combined, cross, residuals, scores, weighted_cross
 from estimators.numerics.groups import Groups
+from estimators.speed import plain_twins
 
 CLOSE = {"rtol": 1e-11, "atol": 1e-12}
 

@@ -11,11 +11,11 @@ from estimators.fitting.gel import gel
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.inference import covariance
 from estimators.kernels.added_moments import Extender, partial_out
-from estimators.kernels.switch import plain_twins
 from estimators.models.linear_function import LinearFunction
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.numerics.linalg import join_columns
+from estimators.speed import plain_twins
 from tests.support import iv_sample
 
 CLOSE = {"rtol": 1e-8, "atol": 1e-12}

@@ -5,6 +5,12 @@ from functools import cache
 
 import numpy as np
 import pytest
+from estimators.kernels.compiler import listing, machine_code, simd, unrolling
+from estimators.kernels.compiler.memory import Strided, Tiles, local
+from estimators.kernels.compiler.tiles import as_rows, tiled, untiled
+from estimators.kernels.eigenvalue import largest_eigenvalue
+from estimators.kernels.lazy_errors import LazyErrors, centred_sums, summing_lazily
+from estimators.kernels.products import weighted_products
 from llvmlite import binding as llvm
 
 from dgp.bases import bspline
@@ -12,21 +18,15 @@ from estimators.fitting.gel import gel
 from estimators.fitting.global_cue import global_cue, plain_global_cue
 from estimators.inference.fixed_length import plain_coverage
 from estimators.kernels import stacks
-from estimators.kernels.compiler import listing, machine_code, simd, unrolling
-from estimators.kernels.compiler.memory import Strided, Tiles, local
-from estimators.kernels.compiler.tiles import as_rows, tiled, untiled
-from estimators.kernels.eigenvalue import largest_eigenvalue
-from estimators.kernels.lazy_errors import LazyErrors, centred_sums, summing_lazily
 from estimators.kernels.normal_mass import compiled_coverage
 from estimators.kernels.normals import QuickNormals
-from estimators.kernels.products import weighted_products
 from estimators.kernels.sandwich import Mixing, at_residuals
-from estimators.kernels.switch import plain_twins
-from estimators.models.cross_products import fourth_order
 from estimators.models.linear_moments import AddedMoments, LinearMoments
 from estimators.models.moments import quadratic_packed
 from estimators.numerics import linalg
+from estimators.speed import plain_twins
 from runners.tally import Moments
+from sims.study.tuned.cross_products import fourth_order
 from tests.support import iv_sample
 
 CLOSE = {"rtol": 1e-9, "atol": 1e-12}

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import sims
-from estimators.kernels.switch import plain_twins
+from estimators.speed import plain_twins
 from sims.estimation.combining import Combining
 from sims.estimation.methods import METHODS
 from sims.study.measures import MEASURES

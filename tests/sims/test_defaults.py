@@ -9,7 +9,7 @@ from scipy import stats
 
 from estimators.inference.distributions import Normal
 from estimators.inference.intervals import tail_split
-from estimators.kernels.switch import plain_twins
+from estimators.speed import plain_twins
 from sims.errors import InputError
 from tests.support import NORMAL, new_study, pair_of, run, value
 

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 import numpy as np
 import pandas as pd
 import pytest
+from estimators.kernels.compiler import listing, unrolling
 
 import sims
-from estimators.kernels.compiler import listing, unrolling
 from sims.config.loading import load_study
 from sims.plugins import load_plugins
 from sims.running import timing

@@ -7,13 +7,13 @@ import sys
 
 import pandas as pd
 import pytest
+from estimators.kernels.compiler import unrolling
+from sims.fallback import kernels_failed
 
 import sims
 from estimators.kernels import compiling, normals
-from estimators.kernels.compiler import unrolling
-from estimators.kernels.switch import KernelFailure
+from estimators.speed import KernelFailure
 from runners import notices
-from sims.fallback import kernels_failed
 from tests.support import ROOT, VECTOR_EXAMPLE, command, run, stored_summary, write_study
 
 #: Tuned, plain with GEL, a limit experiment, valid intervals, time series, and nonlinear moments.

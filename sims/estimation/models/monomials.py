@@ -11,9 +11,23 @@ from dgp.functions import OPERATORS
 from dgp.graph import Node, call, literal, walk
 from estimators.models.nonlinear_moments import Totals
 from estimators.numerics.linalg import Array
+from estimators.speed import accelerated
 
 #: Moments times the squared number of coefficients, beyond which matrix products are quicker.
 MOST_DERIVATIVES = 64
+
+
+@accelerated
+def product_sums(varying: Array, data: Array, data_of: Array, steps: Array) -> Array:
+    """The sums (items, products) over the rows of products of the variables `varying` (items, ·, n) and `data[data_of]`.
+
+    Each row of `steps` makes a product from an earlier one and a variable. Product 0 is the empty one.
+    """
+    variables = np.concatenate([varying, data[data_of]], axis=1)
+    products = [np.ones(variables[:, 0].shape)]
+    for earlier, variable in steps:
+        products.append(products[earlier] * variables[:, variable])
+    return np.column_stack([each.sum(axis=-1) for each in products])
 
 
 class Monomials:
@@ -22,7 +36,7 @@ class Monomials:
     Attributes
     ----------
     varying, data : the variables, as scalar nodes, which a coefficient reaches and which none does.
-    steps : how the products are made, as `monomial_sums` takes them.
+    steps : how the products are made, as `product_sums` takes them.
     """
 
     def __init__(

@@ -11,12 +11,11 @@ from dgp.expressions import element
 from dgp.functions import OPERATORS
 from dgp.graph import Node, call, depending_on, evaluate, placeholder, walk
 from dgp.rewriting import Repeats, scalar_and_vector
-from estimators.kernels.monomials import monomial_sums
-from estimators.kernels.switch import kernels_wanted
 from estimators.models.nonlinear_moments import CHUNK_VALUES, Totals
 from estimators.numerics.columns import cross
 from estimators.numerics.linalg import Array
-from sims.estimation.models.monomials import MOST_DERIVATIVES, Monomials
+from estimators.speed import kernels_wanted
+from sims.estimation.models.monomials import MOST_DERIVATIVES, Monomials, product_sums
 
 
 class Term(NamedTuple):
@@ -155,7 +154,7 @@ class GraphFunction:
 
         def totals(items: Array, theta: Array) -> Totals:
             varying = np.ascontiguousarray(self.at(items, theta).side_by_side(monomials.varying))
-            return monomials.totals(monomial_sums(varying, data, items, monomials.steps))
+            return monomials.totals(product_sums(varying, data, items, monomials.steps))
 
         return totals
 

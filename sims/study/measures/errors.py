@@ -10,7 +10,7 @@ from estimators.numerics.linalg import Array
 from sims.config.schema import Number
 from sims.study.measure import AnyKind, Kind, Options, View
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN, MEAN_SIZE, RATIO, Feature, OfMeans, Statistic, TruncatedRatio
+from sims.study.statistics import MEAN, MEAN_SIZE, RATIO, OfMeans, Statistic, TruncatedRatio
 
 
 class LossOptions(Options):
@@ -69,7 +69,7 @@ def _truncated_ratio(options: Any) -> Statistic:
     return TruncatedRatio() if options.at == "auto" else RATIO
 
 
-def _errors_and_loss(view: View[Any]) -> list[Feature]:
+def _errors_and_loss(view: View[Any]) -> list[Array]:
     return [
         view.own.weighted_error if view.target is None else view.at_target(view.own.error),
         _loss(view, view.own),

@@ -11,14 +11,14 @@ from estimators.failures import NeedsSamples
 from estimators.fitting.fit import Fit
 from estimators.inference.distributions import Normal, Student
 from estimators.inference.uncertainty import Uncertainty
-from estimators.kernels.added_moments import Extender, Extension, Extra, Partialled, partial_out
-from estimators.kernels.lazy_errors import LazyErrors
 from estimators.models.moments import Observations
 from estimators.numerics.linalg import Array, square_root
 from sims.estimation.estimation import Covariance, Estimation, JointEstimate, Memo
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.method import OnSample, Weighting
 from sims.estimation.specification import Specification
+from sims.study.tuned.added_moments import Extension, Extra, Partialled, extend, partial_out
+from sims.study.tuned.errors import UnstoredErrors, squares
 from sims.study.tuned.fits import ExtendedFit, ExtendedTwoStageFit, SharedFit, product_moments
 from sims.study.tuned.shared import Shared, replications_last
 
@@ -100,8 +100,6 @@ def _parts(own: Uncertainty) -> list[tuple[Array, int]]:
 class TunedEstimation(Estimation):
     """For the cells whose suspect instruments are `loadings` (cells, suspects, basis) times a `shared` basis."""
 
-    is_block = True
-
     def __init__(self, estimator_set: EstimatorSet, shared: Shared, extras: Extras, loadings: Array) -> None:
         super().__init__(estimator_set, _NoSamples())
         self._shared, self._extras, self._loadings = shared, extras, loadings
@@ -122,14 +120,12 @@ class TunedEstimation(Estimation):
             *self._shared.arrays(weighting, lambda on: partial_out(on.every, on.valid, on.omega(weighting)))
         )
 
-    def _extender(self, weighting: Weighting, scale: str) -> Extender:
-        focus, loss, partialled = self.spec.focus, self.spec.loss, self._partialled(weighting)
-        if scale == "reach":
-            return Extender(partialled, len(self.spec.columns), for_reach=True)
-        root = None if scale == "coefficients" else focus.matrix
+    def _root(self, scale: str) -> Array | None:
+        """F, such that the gain is wanted of F times the coefficients; or None for the coefficients themselves."""
+        focus, loss = self.spec.focus, self.spec.loss
         if scale == "loss" and loss is not None and focus.function is None:
-            root = square_root(loss)[0].T @ focus.gradient(np.zeros(focus.size))
-        return Extender(partialled, focus.size, root)
+            return np.asarray(square_root(loss)[0].T @ focus.gradient(np.zeros(focus.size)))
+        return None if scale in ("coefficients", "reach") else focus.matrix
 
     def _extension(self, weighting: Weighting, name: str, scale: str = "loss", *wanted: Extra) -> Extension:
         if self.spec.loss is None and (scale == "targets" or (scale == "coefficients" and self.spec.focus.is_whole)):
@@ -137,8 +133,9 @@ class TunedEstimation(Estimation):
         run = weighting, self.estimator_set.suspects(name), scale
         if run not in self._runs or not self._runs[run][0].issuperset(wanted):
             extras = self._extras[run] = self._extras.get(run, frozenset()).union(wanted)
-            extender = self._shared.once((weighting, scale), partial(self._extender, weighting, scale))
-            self._runs[run] = extras, extender.extend(self._loadings[:, run[1]], extras)
+            reported = len(self.spec.columns) if scale == "reach" else self.spec.focus.size
+            found = extend(self._partialled(weighting), self._loadings[:, run[1]], reported, self._root(scale), extras)
+            self._runs[run] = extras, found
         return self._runs[run][1]
 
     def fit_to_data(self, method: OnSample, name: str) -> Fit:
@@ -202,7 +199,7 @@ class TunedEstimation(Estimation):
         joint = partial(self._joint, weighting, efficient, robust_cov, "targets")
         distance = None
         if focus.is_whole and spec.loss is None:
-            distance = self._distances.once((robust, efficient), LazyErrors(second, first).squares)
+            distance = self._distances.once((robust, efficient), partial(squares, UnstoredErrors.of(second, first)))
 
         def bias() -> Array:
             return focus.value(self._extension(weighting, efficient).params) - first

@@ -10,14 +10,12 @@ import numpy as np
 from estimators.failures import NeedsSamples, Note
 from estimators.fitting import gmm
 from estimators.fitting.fit import Errors, Fit, LinearFit, variance_factor
-from estimators.kernels.added_moments import Extension, partialled_rows
-from estimators.kernels.compiler.tiles import tiled
-from estimators.kernels.sandwich import Mixing, at_residuals
-from estimators.models.cross_products import ProductMoments, fourth_order, residual_weights
 from estimators.models.linear_moments import LinearMoments
 from estimators.numerics.linalg import Array, dot, gram, matvec
 from sims.estimation.estimation import Estimation
 from sims.estimation.method import Weighting
+from sims.study.tuned.added_moments import Extension, partialled_rows
+from sims.study.tuned.cross_products import Mixing, ProductMoments, at_residuals, fourth_order, residual_weights
 from sims.study.tuned.shared import Shared, Slice
 
 #: Fourth-order products of one replication, beyond which a block's would crowd the memory.
@@ -60,7 +58,7 @@ def _fourth(shared: Shared, left: Frame, right: Frame) -> Array:
             raise NeedsSamples  # only the plain path can tell that row's residual from rounding
         return fourth_order(piece.residual_parts, first, second)
 
-    return shared.get(("fourth order", left, right), products, lambda parts: tiled(np.concatenate(parts)))
+    return shared.get(("fourth order", left, right), products, np.concatenate)
 
 
 def _second(shared: Shared) -> tuple[Array, ...]:
@@ -83,7 +81,7 @@ class _ProductFit(LinearFit):
 
     def mixing(self, size: int) -> Mixing:
         """For the first `size` coefficients."""
-        return Mixing.identity(size, self.all_params.shape[-1])
+        return Mixing(size, self.all_params.shape[-1])
 
     @cached_property
     def influence_factors(self) -> tuple[Array, Array]:

@@ -10,8 +10,6 @@ from dgp.functions import FUNCTIONS
 from dgp.graph import call
 from dgp.linear import LinearForm, linear_form
 from estimators.failures import NeedsSamples
-from estimators.kernels.lazy_errors import summing_lazily
-from estimators.kernels.switch import kernels_wanted
 from estimators.numerics.linalg import Array
 from runners.tally import Tally, join_cells
 from sims.config.loading import LoadedStudy
@@ -20,6 +18,7 @@ from sims.estimation.models.linear import LinearModel
 from sims.plugins import Plugins
 from sims.study.group import Key
 from sims.study.sampling import SLICE_VALUES, SampleGroup
+from sims.study.tuned.errors import TunedOutcome
 from sims.study.tuned.estimation import Extras, TunedEstimation
 from sims.study.tuned.shared import Recipes, Shared, Slice
 
@@ -31,8 +30,6 @@ _TUNED = "tuned: only the suspect instruments' loadings change from cell to cell
 def obstacle(group: SampleGroup) -> str | None:
     """Why no estimator of the group can do without every cell's samples, if that is so."""
     estimator_set, spec = group.estimator_set, group.estimator_set.spec
-    if not kernels_wanted():
-        return "compiled code is not in use"
     if not group.models.study.row_rule.is_plain:
         return "the model keeps some rows only, or has dependent rows, effects or weights"
     if group.targets.truth and group.targets.truth.random:
@@ -58,6 +55,8 @@ def suspect_form(group: SampleGroup) -> LinearForm | None:
 
 class TunedGroup(SampleGroup):
     """A group that works from cross-products, and falls back on samples for the results that need them."""
+
+    outcome = TunedOutcome
 
     def __init__(self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
         super().__init__(study, cells, fixed, plugins)
@@ -86,7 +85,6 @@ class TunedGroup(SampleGroup):
             on = Estimation(self.estimator_set, {self.estimator_set.spec: sample})
             yield Slice(sample, on, self._loadings[0].shape[-1], partial(self.faults, [sample], draws))
 
-    @summing_lazily()
     def _tuned(self, loadings: Array, shared: Shared, block: int, count: int, wanted: Collection[Key]) -> Tally:
         truth, parts = self.targets.true_values(self.design.axes(slice(1))), []
         faults = partial(shared.notes, "faults", lambda piece: piece.faults())
@@ -120,8 +118,6 @@ class TunedGroup(SampleGroup):
         return self._tunable[key]
 
     def simulate(self, block: int, count: int, wanted: Collection[Key] | None = None) -> Tally:
-        if not kernels_wanted():
-            return super().simulate(block, count, wanted)
         (distinct, of_cell), wanted = self._loadings, self.entries if wanted is None else wanted
         with np.errstate(all="ignore"):
             tunable = self.tunable(wanted)
