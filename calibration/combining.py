@@ -9,8 +9,8 @@ from calibration import two_estimates as two
 from calibration.choices import Combination, in_words
 from calibration.running import Findings, Measured
 from estimators.averaging.pair import quadratic_form
-from estimators.kernels.switch import plain_twins
 from estimators.numerics.linalg import Array
+from estimators.speed import plain_twins
 from sims.applied.combining.inputs import read_estimates
 from sims.applied.combining.joining import NamedTargets
 from sims.applied.combining.rule import method_with_rule

@@ -5,9 +5,9 @@ from hypothesis import settings
 from linearmodels.datasets import mroz as mroz_data
 from threadpoolctl import threadpool_limits
 
+from estimators import speed
 from runners import notices
 from sims.cli import main
-from sims.fallback import kernels_failed
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=200, database=None)
 settings.load_profile("seeded")
@@ -37,8 +37,8 @@ def cli(capsys, tmp_path, monkeypatch):
 def no_kernel_fails_unnoticed():
     """The plain twins would otherwise hide a broken kernel from every test."""
     yield
-    failed, given = kernels_failed.is_set(), notices.given()
+    failed, given = list(speed.failures), notices.given()
     given.pop("fonts", None)  # that depends on the machine
-    kernels_failed.clear()
+    speed.failures.clear()
     notices._given.clear()
-    assert not failed and not given, given
+    assert not failed and not given, (failed, given)

@@ -128,3 +128,11 @@ def test_every_public_name_loads():
 def test_constraints_hold_only_versions():
     lines = [line for line in (ROOT / "constraints.txt").read_text().splitlines() if not line.startswith("#")]
     assert lines and all(re.fullmatch(r"[\w.-]+==[\w.]+(; sys_platform [^/]*)?", line) for line in lines)
+
+
+def test_speed_stays_out_of_the_formulas():
+    """Only the table in `speed.py` loads a kernel, by name. Plug-ins borrow the kernels' cache."""
+    outside = [path for path in SOURCE if "kernels" not in path.parts]
+    users = [path.name for path in outside if any(name.startswith("estimators.kernels") for name in imports_of(path))]
+    assert users == ["bundle.py"]
+    assert not any(name.startswith("llvmlite") for path in SOURCE for name in imports_of(path))

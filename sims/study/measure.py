@@ -6,13 +6,12 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from estimators.kernels.lazy_errors import LazyErrors
 from estimators.numerics.linalg import Array
 from runners.tally import Record
 from sims.config.canonical import canonical
 from sims.plugins import Plugin
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN, Estimated, Feature, Statistic
+from sims.study.statistics import MEAN, Estimated, Statistic
 
 
 class Traits(NamedTuple):
@@ -51,7 +50,7 @@ class Measure:
     """
 
     about: str
-    formula: Callable[..., Sequence[Feature]]
+    formula: Callable[..., Sequence[Array]]
     statistic: Statistic = MEAN
     statistic_from: Callable[..., Statistic] | None = None
     scope: Literal["coefficient", "whole", "member"] = "coefficient"
@@ -98,11 +97,11 @@ class Measure:
         """Whether the two record the same numbers, as `mse` and `rmse` do, so that one tally serves both."""
         return self.formula is other.formula and self.recording == other.recording
 
-    def features(self, outcome: Outcome, baseline: Outcome, target: int | None) -> list[Feature]:
+    def features(self, outcome: Outcome, baseline: Outcome, target: int | None) -> list[Array]:
         """The features (cells or 1, features, replications) of an estimator's outcome."""
         outcomes = (outcome, baseline) if self.relative else (outcome,)
         arrays = self.formula(*outcomes, target, **self.options)
-        return [array if isinstance(array, LazyErrors) or array.ndim == 3 else array[:, None] for array in arrays]
+        return [array if array.ndim == 3 else array[:, None] for array in arrays]
 
     def finish(self, record: Record) -> Estimated:
         """The value, its Monte Carlo standard error and the replications used, each (cells,)."""

@@ -10,12 +10,12 @@ from estimators.fitting import gmm
 from estimators.fitting.gel import gel
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.inference import covariance
-from estimators.kernels.added_moments import Extender, partial_out
-from estimators.kernels.switch import plain_twins
 from estimators.models.linear_function import LinearFunction
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.nonlinear_moments import NonlinearMoments, Space
 from estimators.numerics.linalg import join_columns
+from estimators.speed import plain_twins
+from sims.study.tuned.added_moments import extend, partial_out
 from tests.support import iv_sample
 
 CLOSE = {"rtol": 1e-8, "atol": 1e-12}
@@ -90,9 +90,7 @@ def test_the_kernel_agrees_with_gmm_replication_by_replication(k, added, colline
     at, loadings = gmm.two_stage(valid).params, rng.normal(size=(3, added, added + 2))
     loadings[1, :-2] = loadings[0, :-2]  # the kernel keeps what neighbours share
     root = rng.normal(size=(max(k - 1, 1), k)) if weighted else None
-    found = Extender(partial_out(every, valid, every.omega(at, True)), k, root).extend(
-        loadings, ["top_gain", "gain_matrix"]
-    )
+    found = extend(partial_out(every, valid, every.omega(at, True)), loadings, k, root, ["top_gain", "gain_matrix"])
     for cell, each in enumerate(loadings):
         full = LinearMoments(y, x, join_columns([z, basis @ each.T]))
         first, second = (moments.minimise(moments.omega(at, True)) for moments in (valid, full))

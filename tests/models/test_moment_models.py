@@ -9,6 +9,7 @@ from scipy import optimize
 import sims
 from estimators.fitting import gel_objective
 from estimators.kernels import multiplier
+from estimators.speed import plain_twins
 from tests.support import NORMAL, SCALAR_EXAMPLE, new_study, replayed, run, value, write_study
 
 PAIR = {"method": "average", "robust": "valid", "efficient": "full"}
@@ -123,9 +124,8 @@ def test_nonlinear_gmm_and_gel_agree_with_scipy():
 def test_the_multipliers_kernel_agrees_with_its_plain_twin(family):
     scores = np.random.default_rng(0).normal(0.2, 1, size=(5, 60, 3))
     scores[0, :, 0] = 1 + scores[0, :, 0] ** 2
-    tuned, plain = (
-        solve(family, scores, np.zeros((5, 3))) for solve in (gel_objective._inner, gel_objective.plain_inner)
-    )
+    given = family, scores, np.zeros((5, 3)), 1e-13
+    tuned, plain = gel_objective.newton_multiplier(*given), plain_twins()(gel_objective.newton_multiplier)(*given)
     np.testing.assert_allclose(tuned[0], plain[0], rtol=1e-9)
     np.testing.assert_allclose(tuned[1][1:], plain[1][1:], rtol=1e-6)
     assert tuned[0][0] == np.inf

@@ -33,13 +33,12 @@ COMPILING = """
 import threading
 from concurrent.futures import ThreadPoolExecutor
 import numpy as np
-from estimators.kernels.compiler.tiles import new_rows
 from estimators.numerics import linalg
 
 together = threading.Barrier(4)
 
 def inverse(_):
-    stack = new_rows(2, 5000, 4, 4)
+    stack = np.moveaxis(np.empty((2, 4, 4, 5000)), -1, 1)
     stack[...] = 4 * np.eye(4)
     together.wait()
     return {linalg.whiten(each, each)[-1, -1, -1, -1] for each in [stack] * 30 + [np.array(stack, order="C")]}

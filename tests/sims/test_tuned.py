@@ -1,18 +1,14 @@
 """The tuned path gives the plain path's numbers."""
 
 import re
-from functools import cache
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import sims
-from estimators.kernels.compiler import listing, unrolling
 from sims.config.loading import load_study
 from sims.plugins import load_plugins
-from sims.running import timing
 from sims.study.plan import plan
 from tests.support import SCALAR_EXAMPLE, VECTOR_EXAMPLE, one_block, run, write_study
 
@@ -196,24 +192,6 @@ def test_a_batched_plugin_rule_stays_tuned(tmp_path, monkeypatch):
 def test_too_few_valid_instruments_for_the_kernel_fail_nothing(tmp_path):
     changes = {"model.instruments": [1], "estimators": {"full": {"method": "2sls", "use_suspect": True}}, "report": {}}
     assert set(run(write_study(tmp_path, changes), reps=10)["failed"]) == {0}
-
-
-def test_large_matrices_run_in_loops_and_agree(tmp_path, monkeypatch):
-    monkeypatch.setattr(listing, "_MOST_LINES", 0)
-    monkeypatch.setattr(unrolling, "_compiled", cache(unrolling._compiled.__wrapped__))
-    changes = {"estimators": race(METHODS[0], "a", "b", ["james_stein"], []), "report": {"measures": MEASURES}}
-    path = write_study(tmp_path, changes | {"grid.n": [120], "grid.omega": [[1, 0, 1]]}, VECTOR_EXAMPLE)
-    tuned, plain = (one_block(path, {"replications": 9}, each)[1] for each in (True, False))
-    pd.testing.assert_frame_equal(tuned.summary, plain.summary, rtol=1e-6, atol=1e-9)
-
-
-def test_compiling_does_not_enter_the_estimate_of_the_time(monkeypatch):
-    """On a clock that only compiling moves."""
-    monkeypatch.setattr(unrolling, "_compiled", cache(unrolling._compiled.__wrapped__))
-    monkeypatch.setattr(timing, "time", SimpleNamespace(process_time=unrolling.compilations))
-    groups = plan(load_study(SCALAR_EXAMPLE, {"grid.n": [50]}), {})
-    before = unrolling.compilations()
-    assert timing.estimated_seconds(groups) == 0 and unrolling.compilations() > before
 
 
 def test_a_two_step_interval_has_the_same_draws_on_both_paths(tmp_path):

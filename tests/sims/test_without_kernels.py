@@ -9,11 +9,9 @@ import pandas as pd
 import pytest
 
 import sims
-from estimators.kernels import compiling, normals
-from estimators.kernels.compiler import unrolling
-from estimators.kernels.switch import KernelFailure
+from estimators.kernels import normals
+from estimators.speed import RuntimeError
 from runners import notices
-from sims.fallback import kernels_failed
 from tests.support import ROOT, VECTOR_EXAMPLE, command, run, stored_summary, write_study
 
 #: Tuned, plain with GEL, a limit experiment, valid intervals, time series, and nonlinear moments.
@@ -42,34 +40,25 @@ def test_each_kind_of_study_has_the_same_numbers_with_the_kernels_switched_off(s
     options = {"reps": 2 if "limit" in study else 9, "overrides": STUDIES[study]}
     expected = run(study, **options)
     monkeypatch.setenv("SIMS_NO_KERNELS", "1")
-    monkeypatch.setattr(unrolling, "_compiled", refuse)
-    monkeypatch.setattr(compiling._Kernel, "dispatcher", refuse)
+    monkeypatch.setattr(speed, "_kernel", refuse)
     assert_agree(run(study, **options), expected)
 
 
 @pytest.mark.parametrize("method", ["2sls", "gmm", "cue", "el"])
 def test_a_fit_uses_no_kernel(mroz, method, monkeypatch):
     monkeypatch.setenv("SIMS_NO_KERNELS", "1" if method == "2sls" else "")
-    monkeypatch.setattr(unrolling, "_compiled", refuse)
-    monkeypatch.setattr(compiling._Kernel, "dispatcher", refuse)
+    monkeypatch.setattr(speed, "_kernel", refuse)
     found = sims.fit(mroz, "lwage ~ 1 + [educ ~ motheduc + fatheduc]", "huseduc", method=method, focus="educ")
     assert found.params.at["educ", "valid"] == pytest.approx(0.05, abs=0.003)
 
 
-def test_least_squares_never_asks_for_the_small_compiler(tmp_path, monkeypatch):
-    monkeypatch.setattr(unrolling, "_compiled", refuse)
-    report = {"measures": ["bias", "rmse", "coverage"]}
-    assert len(run(write_study(tmp_path, {"estimators": {"ols": {"method": "ols"}}, "report": report}), reps=20))
-
-
-def test_a_kernel_that_fails_late_gives_one_warning_and_the_same_numbers(tmp_path, monkeypatch, capsys):
-    """The kernels for whole blocks are first needed after the study has been planned."""
+def test_a_kernel_that_fails_gives_one_warning_and_the_same_numbers(tmp_path, monkeypatch, capsys):
     path = write_study(tmp_path, FEW_TABLES | {"block": 10}, VECTOR_EXAMPLE)
     expected = run(path, reps=30)
-    monkeypatch.setattr("estimators.kernels.lazy_errors._sums", lambda *_: unrolling.Unrolled(lambda: refuse())())
+    monkeypatch.setattr(errors, "_moments", refuse)
     assert_agree(run(path, reps=30), expected)
     assert capsys.readouterr().err.count("no compiler today") == 1
-    kernels_failed.clear()
+    speed.failures.clear()
     notices._given.clear()
 
 
@@ -88,7 +77,7 @@ def test_workers_that_cannot_load_the_compilers_give_one_warning_between_them(tm
 @pytest.mark.processes
 def test_cached_code_follows_a_constant_in_another_file_and_is_rebuilt_if_damaged(tmp_path):
     shutil.copytree(ROOT / "estimators", tmp_path / "estimators", ignore=shutil.ignore_patterns("__pycache__"))
-    cache, factor = tmp_path / "cache", tmp_path / "estimators/kernels/factor.py"
+    cache, factor = tmp_path / "cache", tmp_path / "estimators/numerics/linalg.py"
     program = "import numpy as np; from estimators.numerics.linalg import whiten; print(whiten(np.eye(2) + 1e6, np.ones((2, 1)))[1])"
 
     def is_singular():
@@ -105,5 +94,5 @@ def test_cached_code_follows_a_constant_in_another_file_and_is_rebuilt_if_damage
 
 def test_normals_that_are_not_numpys_are_not_used(monkeypatch):
     monkeypatch.setattr(normals, "_draw", lambda generator, size, layers: -generator.standard_normal(size))
-    with pytest.raises(KernelFailure, match="other normals"):
+    with pytest.raises(RuntimeError, match="other normals"):
         normals._ziggurat.__wrapped__()

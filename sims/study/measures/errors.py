@@ -10,7 +10,7 @@ from estimators.numerics.linalg import Array
 from sims.config.schema import Number
 from sims.study.measure import Measure
 from sims.study.outcome import Outcome
-from sims.study.statistics import MEAN, MEAN_SIZE, RATIO, Feature, OfMeans, TruncatedRatio
+from sims.study.statistics import MEAN, MEAN_SIZE, RATIO, OfMeans, TruncatedRatio
 
 #: ζ, the cap on n times the squared error.
 _Cap = Annotated[Number, Field(gt=0)]
@@ -38,7 +38,7 @@ def _capped_losses(
     return _capped_loss(outcome, target, at) + _capped_loss(baseline, target, at)
 
 
-def _errors_and_loss(outcome: Outcome, target: int | None) -> list[Feature]:
+def _errors_and_loss(outcome: Outcome, target: int | None) -> list[Array]:
     return [outcome.weighted_error if target is None else outcome.error[..., target], *_loss(outcome, target)]
 
 
