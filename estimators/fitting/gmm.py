@@ -23,7 +23,7 @@ _ROUNDING = 1e-13
 def sensitivity(slope: Array, omega: Array) -> Array:
     """Ω⁻¹G(G′Ω⁻¹G)⁻¹, (..., m, k), which turns an observation's moments into its influence."""
     weighted = solve(omega, slope)
-    return weighted @ inverse(slope.mT @ weighted)
+    return np.asarray(weighted @ inverse(slope.mT @ weighted))
 
 
 class MomentFit(LinearFit):
