@@ -126,7 +126,7 @@ def product(left: Array, right: Array) -> Array | None:
         return None
     first, second, (a, b), c = as_rows(left, 2), as_rows(right, 2), left.shape[-2:], right.shape[-1]
     out = from_rows(_new_rows(a * c, first, second), a, c)
-    return np.asarray(np.einsum("crik,crkj->crij", from_rows(first, a, b), from_rows(second, b, c), out))
+    return np.asarray(np.einsum("crik,crkj->crij", from_rows(first, a, b), from_rows(second, b, c), out=out))
 
 
 def _spectrum(matrix: Array, vector: Array) -> tuple[Array, Array]:

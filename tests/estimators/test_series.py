@@ -60,7 +60,7 @@ def test_a_mixture_of_outcomes_gets_the_results_of_separate_fits(errors):
         arrays = [
             fits[0].params,
             fits[0].reweighted(0, np.arange(300)[None] % 3),
-            *(part for j in joints for part in vars(j).values()),
+            *(part for j in joints for part in vars(j).values() if part is not None),
         ]
         return np.column_stack([array.ravel() for array in arrays])
 

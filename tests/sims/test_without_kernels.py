@@ -78,7 +78,8 @@ def test_workers_that_cannot_load_the_compilers_give_one_warning_between_them(tm
 def test_cached_code_follows_a_constant_in_another_file_and_is_rebuilt_if_damaged(tmp_path):
     shutil.copytree(ROOT / "estimators", tmp_path / "estimators", ignore=shutil.ignore_patterns("__pycache__"))
     cache, factor = tmp_path / "cache", tmp_path / "estimators/numerics/linalg.py"
-    program = "import numpy as np; 
+    program = "import numpy as np; from estimators.numerics.linalg import whiten; print(whiten(np.eye(2) + 1e6, np.ones((2, 1)))[1])"
+
     def is_singular():
         environment = os.environ | {"NUMBA_CACHE_DIR": str(cache), "PYTHONDONTWRITEBYTECODE": "1"}
         return b"nan" in subprocess.check_output([sys.executable, "-c", program], cwd=tmp_path, env=environment)

@@ -32,19 +32,16 @@ class Mixing(NamedTuple):
     def width(self) -> int:
         return self.kept + int(self.weights.shape[3])
 
-    def matrix(self, replication: int = 0) -> Array:
-        """The whole matrix (cells, size, width) of one replication."""
-        whole = np.zeros((len(self.weights), self.size, self.width))
+    def matrix(self) -> Array:
+        """The whole matrix (cells, replications or 1, size, width)."""
+        whole = np.zeros((*self.weights.shape[:2], self.size, self.width))
         whole[..., : self.kept] = np.eye(self.size, self.kept)
-        whole[:, self.size - self.weights.shape[2] :, self.kept :] = self.weights[
-            :, replication % self.weights.shape[1]
-        ]
+        whole[..., self.size - self.weights.shape[2] :, self.kept :] = self.weights
         return whole
 
     def times(self, matrices: Array) -> Array:
         """This matrix times matrices (..., replications, width, m), which gives (cells, replications, size, m)."""
-        whole = np.stack([self.matrix(each) for each in range(self.weights.shape[1])], axis=1)
-        return np.asarray(whole @ matrices)
+        return np.asarray(self.matrix() @ matrices)
 
 
 def residual_weights(theta: Array, origin: Array) -> Array:
@@ -68,12 +65,15 @@ def fourth_order(parts: Array, left: Array, right: Array) -> Array:
 def at_residuals(products: Array, first: Array, second: Array, left: Mixing, right: Mixing) -> Array:
     """left·[Σ u(a)u(b)·l·r′]·right′, from the `fourth_order` products, for `first` = c(a) and `second` = c(b)."""
     i, j = np.tril_indices(first.shape[-1])
-    weights = first[..., i] * second[..., j] + (i != j) * first[..., j] * second[..., i]
-    out = np.empty((len(products), max(map(len, (weights, left.weights, right.weights))), left.size, right.size))
+    cells = max(map(len, (first, second, left.weights, right.weights)))
+    out = np.empty((len(products), cells, left.size, right.size))
+    firsts, seconds = (np.ascontiguousarray(each.transpose(1, 2, 0)) for each in (first, second))
+    lefts, rights = left.matrix(), right.matrix()
     # One replication's products serve all its cells, and what they make then stays in the cache.
-    for replication, own in enumerate(products):
-        middle = (weights[:, replication] @ own.T).reshape(len(weights), left.width, right.width)
-        out[replication] = left.matrix(replication) @ middle @ right.matrix(replication).mT
+    for replication, (own, a, b) in enumerate(zip(products, firsts, seconds, strict=True)):
+        weights = a[i] * b[j] + (i != j)[:, None] * a[j] * b[i]
+        middle = (weights.T @ own.T).reshape(-1, left.width, right.width)
+        out[replication] = lefts[:, replication % lefts.shape[1]] @ middle @ rights[:, replication % rights.shape[1]].mT
     return out.swapaxes(0, 1)
 
 
