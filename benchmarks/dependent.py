@@ -54,8 +54,11 @@ def panel_loop(data: dict[str, Array]) -> list[tuple[float, float]]:
 def _against(study: str, variables: list[str], loop: Loop, names: list[str], package: str, aim: int) -> Row:
     """The loop fits the base estimators alone, to samples that it is given. We also make the data, and average or select."""
     group = group_of(study, {"estimators.within.errors": "hc0"} if "within" in names else {})
-    samples, on = samples_of(group, 30, variables)
-    ours = [(on.spec.focus.value(on.coefficients(name))[0, 0, 0], on.standard_errors(name)[0, 0, 0]) for name in names]
+    samples, estimation = samples_of(group, 30, variables)
+    ours = [
+        (estimation.spec.focus.value(estimation.coefficients(name))[0, 0, 0], estimation.standard_errors(name)[0, 0, 0])
+        for name in names
+    ]
     np.testing.assert_allclose(loop(samples[0]), ours, rtol=1e-7)
     theirs = seconds(lambda: [loop(data) for data in samples], 2) / len(samples)
     return speed_up(

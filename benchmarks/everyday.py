@@ -145,9 +145,12 @@ def _default_errors(design: str, task: str, *estimators: str) -> Row:
 
 def _against(design: str, task: str, draw: Callable[[], Data], fit: Callable[[Data], Slopes], aim: float) -> Row:
     path = DESIGNS / f"{design}.yaml"
-    [sample], on = samples_of(group_of(str(path), {}), 1, list(draw()))
+    [sample], estimation = samples_of(group_of(str(path), {}), 1, list(draw()))
     for name, theirs in fit(sample).items():
-        ours = on.spec.focus.value(on.coefficients(name)).item(), on.standard_errors(name).item()
+        ours = (
+            estimation.spec.focus.value(estimation.coefficients(name)).item(),
+            estimation.standard_errors(name).item(),
+        )
         np.testing.assert_allclose(ours, theirs, rtol=1e-6)
 
     def loop(replications: int) -> float:

@@ -40,9 +40,9 @@ def el_with_scipy(data: dict[str, Array]) -> float:
 
 def hall_horowitz() -> Row:
     group = group_of("hall_horowitz", ONLY_BIAS | {"grid.K": [4], "estimators": {"el": {"method": "el"}}})
-    samples, on = samples_of(group, 100, ["x1", "x2", "z"])
+    samples, estimation = samples_of(group, 100, ["x1", "x2", "z"])
     ours = np.array(
-        [el_objective(theta, data) for theta, data in zip(on.fit("el").params.ravel(), samples, strict=True)]
+        [el_objective(theta, data) for theta, data in zip(estimation.fit("el").params.ravel(), samples, strict=True)]
     )
     assert (ours <= np.array([el_with_scipy(data) for data in samples]) + 1e-7).all()
     theirs = seconds(lambda: [el_with_scipy(data) for data in samples], 1) / len(samples)
@@ -64,13 +64,13 @@ def gmm_with_statsmodels(data: dict[str, Array], full: bool = False) -> object:
 
 def exponential_mean() -> list[Row]:
     group = group_of("exponential_mean", ONLY_BIAS | {"grid.rho": [0], "estimators": {"valid": AS_STATSMODELS}})
-    samples, on = samples_of(group, 100, ["y", "x", "z1", "z2", "z3"])
-    fits, sample = [gmm_with_statsmodels(data) for data in samples], on.sample_of("valid")
+    samples, estimation = samples_of(group, 100, ["y", "x", "z1", "z2", "z3"])
+    fits, sample = [gmm_with_statsmodels(data) for data in samples], estimation.sample_of("valid")
     # Its first step stops a little short of ours, so both estimates are judged under one weighting.
     weights = np.linalg.inv(sample.moments().omega(sample.first_fit("identity", (), 0).params, centred=True)[0])
-    for theta, fit, weight in zip(on.fit("valid").params[0], fits, weights, strict=True):
+    for theta, fit, weight in zip(estimation.fit("valid").params[0], fits, weights, strict=True):
         assert fit.model.gmmobjective(theta, weight) <= fit.model.gmmobjective(fit.params, weight) * (1 + 1e-9)
-    assert np.median(np.abs(on.fit("valid").params[0] - [fit.params for fit in fits])) < 1e-4
+    assert np.median(np.abs(estimation.fit("valid").params[0] - [fit.params for fit in fits])) < 1e-4
     valid, full = (
         seconds(lambda full=full: [gmm_with_statsmodels(data, full) for data in samples], 2) / len(samples)
         for full in (False, True)

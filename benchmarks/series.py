@@ -11,11 +11,11 @@ PAIRS = Basis((*range(4), *range(5, 9)), 4, groups=tuple((j, j + 5) for j in ran
 
 def rows() -> list[Row]:
     group, count = group_of("shi_main", {}), 4
-    on = group.estimation(slice(None), *next(group.slices(0, count, count)))
-    sample = on.sample_of("averaged")
+    estimation = group.estimation(slice(None), *next(group.slices(0, count, count)))
+    sample = estimation.sample_of("averaged")
 
     def ours() -> object:
-        fit = on.again(on.samples).fit("averaged")
+        fit = estimation.again(estimation.samples).fit("averaged")
         return fit.params
 
     def theirs() -> object:

@@ -17,7 +17,7 @@ Use = Literal["number", "group", "labels", "coefficient"]
 
 
 class AxisFixesShape(Exception):
-    """These axes decide a size or an index, so a graph can only be built for one value of each."""
+    """Raised when some axes decide a size or an index, so that a graph can only be built for one value of each."""
 
     def __init__(self, axes: frozenset[str]) -> None:
         self.axes = axes

@@ -79,7 +79,7 @@ class Grid:
         return total
 
     def together(self, names: Iterable[str]) -> set[str]:
-        """These axes and those that vary with them."""
+        """The given axes and those that vary with them."""
         dimensions = {self._dimension[name] for name in names}
         return {name for name, dimension in self._dimension.items() if dimension in dimensions}
 

@@ -83,7 +83,7 @@ def _wald(pair: Pair) -> tuple[Array, Array]:
 
 
 def _hotelling(df: Array, clusters: float) -> tuple[Array, Array]:
-    """From G clusters, the Wald statistic times (G − df) / (G·df) is F(df, G − df), as Hotelling's is: Hansen (2007).
+    """The test from G clusters: the Wald statistic times (G − df) / (G·df) is F(df, G − df), as Hotelling's is: Hansen (2007).
 
     This gives that factor, and G − df.
     """

@@ -112,7 +112,7 @@ class Profile:
         )
 
     def local(self, items: Array, theta: Array, state: Array | None) -> Local:
-        """Of these samples, at θ (items, k)."""
+        """The objective and its derivatives in the samples `items`, at θ (items, k)."""
         return self.near(self._function.at(items, theta), state)
 
     def near(self, point: Point, state: Array | None) -> Local:

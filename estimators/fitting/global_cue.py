@@ -24,7 +24,7 @@ class _Parabolas(NamedTuple):
     bend: Array
 
     def lower_bounds(self) -> Array:
-        """Of Q between each two neighbours: each end's parabola serves up to about where they cross."""
+        """Lower bounds of Q between each two neighbours: each end's parabola serves up to about where they cross."""
         width = np.diff(self.t)
 
         def from_left(h: Array) -> Array:
@@ -61,7 +61,10 @@ def _divided(start: Array, stop: Array, parts: int, unit: float) -> Array:
 
 
 def _minimum(terms: Array, level: Array, slope: Array, low: Array, high: Array) -> float:
-    """Of one sample. A stretch is divided until it is proved not to beat the best value by more than TOLERANCE."""
+    """The global minimum of Q in one sample.
+
+    A stretch is divided until it is proved not to beat the best value by more than TOLERANCE.
+    """
     a, _, c = unpacked(terms)
     unit = np.sqrt(np.trace(a) / np.trace(c))
     points = _parabolas(terms, level, slope, np.concatenate([low, _divided(low, high, _FIRST_POINTS, unit), high]))

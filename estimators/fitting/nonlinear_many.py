@@ -66,13 +66,13 @@ class NonlinearAverageFit(Fit):
         screening: many.Screening,
         shared: NonlinearMoments | None = None,
         common: Array | None = None,
-        own: bool = False,
+        own_residuals: bool = False,
     ) -> None:
         self._each, self._shared, self.dependence = each, shared, each[0].dependence
         self._first = 0 if shared is None else shared.function.count
         middle = _median(singles)
         common = middle if common is None else common
-        points = np.moveaxis(singles, -2, 0) if own else [common] * len(each)
+        points = np.moveaxis(singles, -2, 0) if own_residuals else [common] * len(each)
         influence = self.dependence.units(rows := self._rows(points))
         self._order = np.broadcast_to(np.arange(middle.shape[-1]), middle.shape)
         if shared is not None:
@@ -141,8 +141,8 @@ class NonlinearAverageFit(Fit):
         if self._shared is None:
             return rows
         scores, jacobian = self._shared.evaluated(params, lambda point: (point.scores, point.jacobian()))
-        own, others = np.split(self._ordered(jacobian), [self._first], axis=-1)
-        inverse = many.general_inverse(own, np.abs(own).max(axis=-1, keepdims=True))
+        own_residuals, others = np.split(self._ordered(jacobian), [self._first], axis=-1)
+        inverse = many.general_inverse(own_residuals, np.abs(own_residuals).max(axis=-1, keepdims=True))
         return self._ordered(join_columns([-(scores + rows @ others.mT) @ inverse.mT, rows]), back=True)
 
 

@@ -47,7 +47,7 @@ class _Lattice:
         return mixture_coverage(c, means, spread, self._mass)
 
     def _quantile(self, means: Array, spread: Array, level: float) -> Array:
-        """Of the absolute error, by bisection. `means` is (samples, 1, noise)."""
+        """A quantile of the absolute error, by bisection. `means` is (samples, 1, noise)."""
         low, high = np.zeros_like(spread), np.abs(means).max(axis=-1, keepdims=True) + 4 * spread
         for _ in range(18):
             short = self._coverage((low + high) / 2, means, spread)[..., None] < level

@@ -75,7 +75,7 @@ def _evaluate(held: Array, starts: Array, low: Array, work: Array, found: Array)
 
 @inner_kernel
 def _lower_bound(points: Array, i: int) -> float:
-    """Of Q between points i and i + 1: each end's parabola serves up to about where they cross."""
+    """A lower bound of Q between points i and i + 1: each end's parabola serves up to about where they cross."""
     width = points[_T, i + 1] - points[_T, i]
     left, right = points[_VALUE, i], points[_VALUE, i + 1]
     lead = left - (right - width * (points[_SLOPE, i + 1] + width * points[_BEND, i + 1]))

@@ -46,7 +46,7 @@ def _whiten_each(matrices: Array, matrix_of: Array, sides: Array, side_of: Array
 
 @kernel
 def _whiten_in_lanes(matrices: Array, sides: Array, size: int, lanes: int, out: Array) -> None:
-    """Each array is (cells or 1, entries, replications or 1)."""
+    """L⁻¹·sides, where LL′ is each matrix. Each array is (cells or 1, entries, replications or 1)."""
     width, starts, least = out.shape[1] // size, np.zeros(size, np.int64), np.empty(lanes)
     low, side, column = np.empty((size, size, lanes)), np.empty((size * width, lanes)), np.empty((size, lanes))
     for cell in range(len(out)):
@@ -142,7 +142,7 @@ def eigenvalues(matrix: Array) -> Array | None:
 
 
 def relative_spectrum(matrix: Array, scale: Array, vector: Array) -> tuple[Array, Array] | None:
-    """In the coordinates of the scale's Cholesky factor. The plain twin takes the samples in which it has none."""
+    """The spectrum in the coordinates of the scale's Cholesky factor. The plain twin takes the samples in which it has none."""
     if not _is_in_lanes(matrix):
         return None
     in_lanes = from_rows(as_rows(scale, 2), *scale.shape[-2:])

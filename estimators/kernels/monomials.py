@@ -8,7 +8,7 @@ from estimators.numerics.linalg import Array
 
 @kernel
 def product_sums(varying: Array, data: Array, data_of: Array, steps: Array) -> Array:
-    """Each product is made from an earlier one and summed in the same pass."""
+    """The sums over the rows of products of columns. Each is made from an earlier one, in the same pass."""
     items, own, n = varying.shape
     products, sums = np.ones((len(steps) + 1, n)), np.full((items, len(steps) + 1), float(n))
     for item in range(items):

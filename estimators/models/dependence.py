@@ -82,7 +82,7 @@ class Dependence:
         """The highest rank that a covariance can have."""
         return n
 
-    def on(self, rows: Array, copies: Array | None = None) -> "Dependence":
+    def among(self, rows: Array, copies: Array | None = None) -> "Dependence":
         """The dependence among some of the rows, or among the rows of a resample."""
         return self
 
@@ -132,7 +132,7 @@ class Clusters(Dependence):
     def count(self, n: int) -> int:
         return self.groups.count
 
-    def on(self, rows: Array, copies: Array | None = None) -> "Clusters":
+    def among(self, rows: Array, copies: Array | None = None) -> "Clusters":
         labels = self.codes[rows] + (0 if copies is None else copies * self.groups.count)
         return Clusters(labels, None if self.periods is None else self.periods[rows])
 
@@ -230,8 +230,8 @@ class Serial(Dependence):
         series = self._windows(weights)[..., self.lags : weights.shape[-1]]
         return series if self._places is None else series[..., self._places]
 
-    def on(self, rows: Array, copies: Array | None = None) -> "Serial":
-        return self if self.panel is None else Serial(self.lags, self.panel.on(rows, copies), self._error_lags)
+    def among(self, rows: Array, copies: Array | None = None) -> "Serial":
+        return self if self.panel is None else Serial(self.lags, self.panel.among(rows, copies), self._error_lags)
 
     def _has_panel_of(self, other: "Serial") -> bool:
         return (self.panel or INDEPENDENT).same_as(other.panel or INDEPENDENT)

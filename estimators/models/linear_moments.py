@@ -84,7 +84,10 @@ class LinearMoments(MomentConditions):
         return self.minimise(self.omega(weighting, centred))
 
     def made_of_rounding(self, variances: Array, theta: Array) -> Array:
-        """Its residuals must also be far smaller than another moment's, so an outcome with a large mean is spared."""
+        """Which moments hold only rounding.
+
+        Their residuals must also be far smaller than another moment's, so an outcome with a large mean is spared.
+        """
         lost = super().made_of_rounding(variances, theta)
         if not lost.any():
             return lost
@@ -92,7 +95,7 @@ class LinearMoments(MomentConditions):
         return cast(Array, lost & (mean_squares < SINGULAR * mean_squares.max(axis=-1, keepdims=True)))
 
     def uncentred_omega(self, theta: Array) -> Array:
-        """Of independent rows."""
+        """Ω = mean(u²zz′) at θ, for independent rows."""
         if self.x.shape[-1] > 1:
             u = self.residuals(theta)
             return self.without_rounding(weighted_cross(self.z, u, self.z, u), theta)

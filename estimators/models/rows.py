@@ -43,7 +43,7 @@ class Rows:
     def chosen(cls, used: Array, dependence: Dependence, effects: Sequence[Array] = ()) -> "Rows":
         """The rows where `used` is true. It, the dependence and each effect's labels cover all rows of the data."""
         index = None if used.all() else np.flatnonzero(used)
-        own = dependence if index is None else dependence.on(index)
+        own = dependence if index is None else dependence.among(index)
         swept = Effects([labels[used] for labels in effects]) if effects else None
         return cls(int(used.sum()), own, swept, None, swept.count(own) if swept else 0, index, dependence)
 
@@ -159,4 +159,4 @@ def joined(several: Sequence[Rows]) -> tuple[Rows, list[Array | None]]:
     own = [index for index in indices if index is not None]
     union = np.unique(np.concatenate(own))
     places = [None if len(index) == len(union) else np.searchsorted(union, index) for index in own]
-    return Rows(len(union), _widest([each.on(union) for each in among_all])), places
+    return Rows(len(union), _widest([each.among(union) for each in among_all])), places

@@ -50,7 +50,7 @@ class Objective(Protocol):
         """(items,), at θ (items, k)."""
 
     def local(self, items: Array, theta: Array, state: Array | None) -> Local:
-        """With its derivatives."""
+        """The objective with its derivatives, at θ (items, k)."""
 
 
 class _Step(NamedTuple):

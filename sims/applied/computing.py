@@ -12,7 +12,10 @@ from sims.errors import InputError
 
 @contextmanager
 def on_users_data() -> Iterator[None]:
-    """Without NumPy's warnings, and without kernels, which one sample does not repay. What cannot be had is bad input."""
+    """Compute on a user's data, where what cannot be had is bad input.
+
+    NumPy's warnings are off, and so are the kernels, which one sample does not repay.
+    """
     try:
         with np.errstate(all="ignore"), plain_twins():
             yield

@@ -34,7 +34,7 @@ def _own_part(drawn: Resample, places: Array | None) -> Resample:
 
 def _batches(drawn: Sequence[Resample], dependence: Dependence) -> Iterator[tuple[Array, Dependence]]:
     """Runs of resamples that have one length and one dependence, and so can be fitted together."""
-    start, among = 0, [dependence.on(each.rows, each.copies) for each in drawn]
+    start, among = 0, [dependence.among(each.rows, each.copies) for each in drawn]
     for end in range(1, len(drawn) + 1):
         if end == len(drawn) or len(drawn[end].rows) != len(drawn[start].rows) or not among[end].same_as(among[start]):
             yield np.stack([each.rows for each in drawn[start:end]]), among[start]

@@ -38,7 +38,7 @@ def under_one_dependence(names: Sequence[str], rows_of: Mapping[Specification, R
     all_rows, places = joined(list(rows_of.values()))
     found = dict(rows_of)
     for (spec, rows), at in zip(rows_of.items(), places, strict=True):
-        shared = all_rows.dependence if at is None else all_rows.dependence.on(at)
+        shared = all_rows.dependence if at is None else all_rows.dependence.among(at)
         if shared is rows.dependence or shared.same_as(rows.dependence):
             continue
         found[spec] = replace(rows, dependence=shared)

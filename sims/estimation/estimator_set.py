@@ -43,7 +43,7 @@ class EstimatorSet:
 
     spec: Specification
     methods: Mapping[str, Method]
-    own: Mapping[str, Specification] = field(default_factory=dict)
+    own_specs: Mapping[str, Specification] = field(default_factory=dict)
     hidden: frozenset[str] = frozenset()
     families: Mapping[tuple[str, ...], Family] = field(default_factory=dict)
 
@@ -53,7 +53,7 @@ class EstimatorSet:
 
     def spec_of(self, name: str) -> Specification:
         """The specification of the estimator's own model, or else the study's."""
-        return self.own.get(name, self.spec)
+        return self.own_specs.get(name, self.spec)
 
     def family_among(self, members: Sequence[str]) -> Family | None:
         """The family of these candidates, if `optional` has made them."""

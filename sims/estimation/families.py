@@ -35,8 +35,11 @@ def _with_hidden(estimator_set: EstimatorSet, made: Mapping[str, tuple[Method, S
         raise DesignError(f"the name `{clash[0]}` is needed for a candidate; rename that estimator")
     new = {name: each for name, each in made.items() if name not in estimator_set.methods}
     methods = {**estimator_set.methods, **{name: method for name, (method, _) in new.items()}}
-    own = {**estimator_set.own, **{name: spec for name, (_, spec) in new.items() if spec is not estimator_set.spec}}
-    return replace(estimator_set, methods=methods, own=own, hidden=estimator_set.hidden | set(made))
+    specs = {
+        **estimator_set.own_specs,
+        **{name: spec for name, (_, spec) in new.items() if spec is not estimator_set.spec},
+    }
+    return replace(estimator_set, methods=methods, own_specs=specs, hidden=estimator_set.hidden | set(made))
 
 
 def _with_suspects(estimator_set: EstimatorSet, base: str, is_nested: bool) -> tuple[EstimatorSet, list[str]]:

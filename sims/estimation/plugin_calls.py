@@ -111,7 +111,7 @@ class Call:
             recorder.extend(Note(message, where, fatal) for (message, fatal), where in notes.items())
         return out
 
-    def on(self, inputs: Sequence[tuple[Array, int]]) -> dict[str, Array]:
+    def on_batch(self, inputs: Sequence[tuple[Array, int]]) -> dict[str, Array]:
         """`inputs` pair arrays with their number of core axes. The first of `shapes` is always returned.
 
         A batched plug-in gets many samples at once, and one at a time only when that raised or warned, to find which did.
@@ -127,5 +127,5 @@ class Call:
 def number_from(
     plugin: Plugin, function: Callable[..., object], what: str, inputs: Sequence[tuple[Array, int]]
 ) -> Array:
-    """For a plug-in that returns one number a sample."""
-    return Call(plugin, function, lambda value: {what: value}, {what: ()}).on(inputs)[what]
+    """The checked result of a plug-in that returns one number a sample."""
+    return Call(plugin, function, lambda value: {what: value}, {what: ()}).on_batch(inputs)[what]

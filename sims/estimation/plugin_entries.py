@@ -158,7 +158,7 @@ class PluginMethod(Method):
             "the upper end": (k,),
         }
         call = Call(self.plugin, function, partial(_parts, spec.columns), shapes)
-        found = call.on([*arrays, (np.arange(np.prod(batch)).reshape(batch), 0)])
+        found = call.on_batch([*arrays, (np.arange(np.prod(batch)).reshape(batch), 0)])
         if is_weighted and WEIGHTS not in read and finite(found["params"], 1).any():
             raise Unavailable(
                 f"the model has weights, and the plug-in `{self.plugin.name}` does not read `data.weights`; use those, or "

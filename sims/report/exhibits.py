@@ -97,7 +97,7 @@ def try_exhibits(study: LoadedStudy, summary: pd.DataFrame, draws: pd.DataFrame 
 
 
 def _comparison(study: LoadedStudy, index: int, numbers: pd.DataFrame) -> TableLayout:
-    """That entry of `report.published` as a table, with both numbers and the verdict in every cell."""
+    """An entry of `report.published` as a table, with both numbers and the verdict in every cell."""
     report, name = study.config.report, study.published_path(index).stem
     spec, theirs = report.published[index], read_published(study, index).drop(columns="value")
     cells = [

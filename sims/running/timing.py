@@ -39,7 +39,7 @@ def _block_seconds(group: Group) -> float:
 
 
 def _group_seconds(group: Group) -> float:
-    """Of one block. Cells share some work, so with many of them the line through two samples of cells is extended."""
+    """A group's time for one block. Cells share some work, so with many of them the line through two samples of cells is extended."""
 
     def of_every(step: int) -> tuple[int, float]:
         some = type(group)(group.study, group.cells[::step], group.fixed, group.plugins)

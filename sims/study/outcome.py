@@ -37,7 +37,7 @@ class Outcome:
 
     @cached_property
     def weighted_error(self) -> Array:
-        """Its squares sum to the loss. The replications come last."""
+        """The error, scaled so that its squares sum to the loss. The replications come last."""
         return self.error.mT
 
     @cached_property
@@ -166,8 +166,8 @@ class SampleOutcome(Outcome):
         """Why some samples have an estimate but no interval."""
         if not self._no_interval.any():
             return []
-        on, name = self._estimation, self._name
-        is_lone = rests_on_one_unit(on, name, on.spec.focus).any(axis=-1)
+        estimation, name = self._estimation, self._name
+        is_lone = rests_on_one_unit(estimation, name, estimation.spec.focus).any(axis=-1)
         return [
             Note(f"the interval is blank: {ONE_UNIT}", self._no_interval & is_lone),
             Note("the interval could not be computed: a variance is negative or missing", self._no_interval & ~is_lone),

@@ -101,7 +101,7 @@ class SampleGroup(Group):
 
     @cached_property
     def _candidates_numbers(self) -> int:
-        """Those that the fits of the candidates of `optional` take, for one sample."""
+        """How many numbers the fits of the candidates of `optional` hold, for one sample."""
         with_errors = {row.estimator for row in self.rows if row.measure.needs != "estimates"}
         with_errors |= set(self.study.config.report.keep_draws)
         return sum(numbers_held(self.estimator_set, name, name in with_errors) for name in self.estimators)
@@ -195,7 +195,7 @@ class SampleGroup(Group):
         return [*causes, Note("the sample holds values that are not finite", spoilt)]
 
     def batch_faults(self, batch: Batch) -> list[Note]:
-        """Those of its rows, then of its data, and then of its truth."""
+        """Why a batch's samples fail: for their rows, then for their data, and then for their truth."""
         no_truth = Note("the truth is not a finite number", ~finite(self.targets.true_values(batch.given), 1))
         return [*batch.faults, *self.faults(batch.estimation.samples.values(), batch.given), no_truth]
 
@@ -306,9 +306,7 @@ class SampleGroup(Group):
         wanted = set(self.entries) if wanted is None else wanted
         # Many cells share a slice even when it outgrows the cache, so that what they have in common is computed once.
         chunk = min(len(self.cells), 64, max(1, 8 * SLICE_VALUES // per_sample))
-        # So do a few replications, since each slice costs some milliseconds of Python.
-        fitting = SLICE_VALUES / (per_sample * chunk)
-        size = int(max(1, fitting, min(64, 4 * fitting), min(4, 8 * fitting)))
+        size = _replications_per_slice(SLICE_VALUES / (per_sample * chunk))
         with np.errstate(all="ignore"):
             chunks = [slice(start, start + chunk) for start in range(0, len(self.cells), chunk)]
             return join_cells(
@@ -319,6 +317,15 @@ class SampleGroup(Group):
         with np.errstate(all="ignore"):
             self.models.check(self.estimation(slice(1), *next(self.slices(0, 1, 1))))
             self._plain(slice(1), 0, 1, 1, self.entries)
+
+
+def _replications_per_slice(in_cache: float) -> int:
+    """As many as fit in the cache, or more where few do, since each slice costs some milliseconds of Python."""
+    if in_cache >= 16:
+        return max(64, int(in_cache))
+    if in_cache >= 1:
+        return int(4 * in_cache)
+    return int(np.clip(8 * in_cache, 1, 4))
 
 
 def _along_replications(parts: Sequence[Array]) -> Array:

@@ -115,7 +115,10 @@ def _from_python(data: Any) -> Table:
 
 
 def read_table(data: object, wanted: Collection[str], encoding: str | None = None, sheet: str | None = None) -> Table:
-    """It keeps its own index, whose named levels are columns too. The `wanted` columns tell the header and the sheet."""
+    """The table in a file or a frame. It keeps its own index, whose named levels are columns too.
+
+    The `wanted` columns tell the header and the sheet.
+    """
     try:
         with caught_warnings() as caught:
             is_file = isinstance(data, str | PathLike)

@@ -82,7 +82,7 @@ def test_copies_of_a_cluster_in_a_resample_are_no_neighbours(panel):
     units, periods = panel[["id", "t"]].to_numpy().T
     clusters, z = Clusters(units, periods), columns(panel)[2]
     [drawn] = clusters.resamples(np.random.default_rng(1), len(panel), 1)
-    found = differenced_omega(z[drawn.rows], clusters.on(drawn.rows, drawn.copies))
+    found = differenced_omega(z[drawn.rows], clusters.among(drawn.rows, drawn.copies))
     np.testing.assert_allclose(found, by_loop(z[drawn.rows], drawn.copies, periods[drawn.rows]))
     # Resamples are fitted together only if their gaps are the same.
     assert not Clusters(np.zeros(2), np.array([0, 1])).same_as(Clusters(np.zeros(2), np.array([0, 2])))

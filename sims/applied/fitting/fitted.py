@@ -26,7 +26,7 @@ _SEARCH_REMEDY = "Try another `start`, give `bounds`, or check that the data ide
 
 
 class Fitted:
-    """The `request`'s `models` on the `data`, with their estimation `on` a batch of one, and the `notes` on all that.
+    """The `request`'s `models` on the `data`, with their `estimation` on a batch of one, and the `notes` on all that.
 
     `places` says where each row of the models' design stands in the user's data.
     """
@@ -43,8 +43,8 @@ class Fitted:
             self._check_clusters(model)
             notes += [self.models.about(model, each) for each in self._notes_on_rows(model)]
         self._check_memory()
-        self.on = self.models.estimation(design.columns, np.zeros(1, dtype=np.uint64))
-        self.models.check(self.on)
+        self.estimation = self.models.estimation(design.columns, np.zeros(1, dtype=np.uint64))
+        self.models.check(self.estimation)
         hints = [*design.hints, *model_hints(self.models, lambda: design.columns)]
         notes += [f"{hint[0].upper()}{hint[1:]}." for _, hint in hints]
         self.notes = list(dict.fromkeys([*notes, *self._notes_on_estimates()]))
@@ -59,7 +59,7 @@ class Fitted:
 
     def has_plugin_rule(self, name: str) -> bool:
         """Whether this estimator averages by a user's rule."""
-        method = self.on.estimator_set.methods[name]
+        method = self.estimation.estimator_set.methods[name]
         return bool(method.members and method.plugin)
 
     def _check_clusters(self, model: Model) -> None:
@@ -100,17 +100,23 @@ class Fitted:
         if not isinstance(model := self.models.model_of(name), DataModel):
             return []
         columns = model.columns
-        used = [*columns.instruments, *(columns.suspect[place] for place in self.on.estimator_set.suspects(name))]
+        used = [
+            *columns.instruments,
+            *(columns.suspect[place] for place in self.estimation.estimator_set.suspects(name)),
+        ]
         return [each.name for each in used if each not in model.effects and model.matrix.singles_out_one_unit(each)]
 
     def _notes_on_estimates(self) -> Iterator[str]:
         """The notes on each estimator's fit. A fit that failed is refused."""
-        estimators = self.on.estimator_set
+        estimators = self.estimation.estimator_set
         joining = [each for each in estimators.methods.values() if isinstance(each, Combining)]
-        needed = {*estimators.shown, *(name for each in joining for name in member_fits(each, self.on).fitted_alone)}
+        needed = {
+            *estimators.shown,
+            *(name for each in joining for name in member_fits(each, self.estimation).fitted_alone),
+        }
         methods = {name: method for name, method in estimators.methods.items() if name in needed}
         for name, method in sorted(methods.items(), key=lambda item: bool(item[1].members)):
-            fit, spec = self.on.fit(name), estimators.spec_of(name)
+            fit, spec = self.estimation.fit(name), estimators.spec_of(name)
             happened = [note for note in fit.notes if note.where.any()]
             if not finite(fit.params, 1).all():
                 cause = next((note.message for note in happened if note.fatal), "the estimate is not finite")

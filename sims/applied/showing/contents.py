@@ -20,7 +20,7 @@ _MOST_DUMMIES = 8
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class FitContents:
+class ResultContents:
     """Tables with a column for each estimator, and the sentences on them. `FitResult` describes the public attributes."""
 
     params: pd.DataFrame
@@ -98,12 +98,12 @@ def side_by_side(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     return {key: pd.DataFrame(part, index, list(tables)) for key, part in zip(COLUMNS, values, strict=True)}
 
 
-def printed_name(result: FitContents, name: str) -> str:
+def printed_name(result: ResultContents, name: str) -> str:
     """The name that is printed for a coefficient or a target."""
     return str(result._labels.get(name, name))
 
 
-def significant_digits(result: FitContents, name: str, fewest: int) -> int:
+def significant_digits(result: ResultContents, name: str, fewest: int) -> int:
     """Enough digits to show three of the length of a coefficient's intervals, however far they lie from zero."""
     low, high = result.lower.loc[name].to_numpy(), result.upper.loc[name].to_numpy()
     is_bounded = np.isfinite(low) & np.isfinite(high) & (low < high)
@@ -111,7 +111,7 @@ def significant_digits(result: FitContents, name: str, fewest: int) -> int:
     return int(np.clip(3 + np.log10(ratios.max(initial=1)), fewest, 17))
 
 
-def interval_pieces(result: FitContents, name: str, estimator: str) -> list[tuple[float, float]] | None:
+def interval_pieces(result: ResultContents, name: str, estimator: str) -> list[tuple[float, float]] | None:
     """The pieces of a coefficient's interval: one, unless it is an Anderson–Rubin set. An empty set has none, and a blank is None."""
     low, high = result.lower.at[name, estimator], result.upper.at[name, estimator]
     if np.isnan(low) or np.isnan(high):
@@ -119,13 +119,13 @@ def interval_pieces(result: FitContents, name: str, estimator: str) -> list[tupl
     return result._weak.get(estimator, {}).get(name) or ([] if low > high else [(low, high)])
 
 
-def folded_dummies(result: FitContents) -> dict[str, list[str]]:
+def folded_dummies(result: ResultContents) -> dict[str, list[str]]:
     """The long lists of dummies, by term, which a printed table leaves out."""
     others = {term: [name for name in names if name not in result.targets] for term, names in result.dummies.items()}
     return {term: names for term, names in others.items() if len(names) > _MOST_DUMMIES}
 
 
-def printed_coefficients(result: FitContents) -> list[str]:
+def printed_coefficients(result: ResultContents) -> list[str]:
     """The coefficients that a printed table has, the focus first."""
     hidden = {name for names in folded_dummies(result).values() for name in names}
     names = dict.fromkeys([*result.targets, *result.params.index])

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from sims.applied.showing.contents import FitContents
+from sims.applied.showing.contents import ResultContents
 
 
 def json_ready(value: Any) -> Any:
@@ -17,7 +17,7 @@ def json_ready(value: Any) -> Any:
     return None if isinstance(value, float) and not np.isfinite(value) else value
 
 
-def _entry(result: FitContents, name: str) -> dict[str, Any]:
+def _entry(result: ResultContents, name: str) -> dict[str, Any]:
     rows = result.params[name].dropna().index
     entry: dict[str, Any] = {
         "params": result.params.loc[rows, name].to_dict(),
@@ -41,7 +41,7 @@ def _entry(result: FitContents, name: str) -> dict[str, Any]:
     return entry | {key: found[name] for key, found in further.items() if found.get(name)}
 
 
-def as_dict(result: FitContents) -> dict[str, Any]:
+def as_dict(result: ResultContents) -> dict[str, Any]:
     """All of a fit's numbers but its covariances and residuals."""
     found = {key: getattr(result, key) for key in ("nobs", "dropped", "method", "errors", "focus", "level", "notes")}
     if result.criteria is not None:

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from sims.applied.showing.contents import FitContents, interval_pieces, printed_coefficients, printed_name
+from sims.applied.showing.contents import ResultContents, interval_pieces, printed_coefficients, printed_name
 from sims.errors import InputError, argument
 from sims.report.latex import latex_in_one
 from sims.report.layout import TableLayout, number
@@ -38,7 +38,7 @@ def _interval(pieces: list[tuple[float, float]] | None, digits: int) -> str:
     return " ∪ ".join(f"[{_value(low, digits)}, {_value(high, digits)}]" for low, high in pieces) or "empty"
 
 
-def _digits_needed(result: FitContents, name: str) -> int:
+def _digits_needed(result: ResultContents, name: str) -> int:
     """The decimals that show two digits of a coefficient's standard errors, or of its estimates if it has none."""
     sizes = result.std_errors.loc[name] if result.std_errors.loc[name].notna().any() else result.params.loc[name].abs()
     smallest = sizes[sizes > 0].min()
@@ -47,7 +47,7 @@ def _digits_needed(result: FitContents, name: str) -> int:
     return int(np.clip(1 - np.floor(np.log10(smallest)), _DIGITS, _MOST_DIGITS))
 
 
-def _coefficient_rows(result: FitContents, name: str, digits: int | None) -> list[list[str]]:
+def _coefficient_rows(result: ResultContents, name: str, digits: int | None) -> list[list[str]]:
     digits = _digits_needed(result, name) if digits is None else digits
     return [
         [printed_name(result, name), *(_value(value, digits) for value in result.params.loc[name])],
@@ -68,7 +68,7 @@ def _tests(label: str, tests: pd.DataFrame, digits: int) -> Iterator[Diagnostic]
     yield "  p-value", {name: _p_value(value, max(digits, 2)) for name, value in tests["p_value"].items()}
 
 
-def _combinations(result: FitContents, digits: int) -> Iterator[Diagnostic]:
+def _combinations(result: ResultContents, digits: int) -> Iterator[Diagnostic]:
     """An average of two has a row for the efficient member, and one of more has a row for each."""
     weights: dict[str, dict[str, str]] = {}
     for name, members in result.combinations.items():
@@ -80,7 +80,7 @@ def _combinations(result: FitContents, digits: int) -> Iterator[Diagnostic]:
     yield "Selected", result._choices
 
 
-def _first_stages(result: FitContents, digits: int) -> Iterator[Diagnostic]:
+def _first_stages(result: ResultContents, digits: int) -> Iterator[Diagnostic]:
     """A regressor that is its own instrument has no first stage."""
     for key, label in (("f_stat", "First-stage F"), ("conditional_f", "Conditional F")):
         if key not in result.first_stage:
@@ -92,7 +92,7 @@ def _first_stages(result: FitContents, digits: int) -> Iterator[Diagnostic]:
             yield label if len(by_regressor) == 1 else f"{label}, {regressor}", cells
 
 
-def _diagnostics(result: FitContents, digits: int) -> Iterator[Diagnostic]:
+def _diagnostics(result: ResultContents, digits: int) -> Iterator[Diagnostic]:
     for label, counts in result._counts.items():
         yield label, {name: f"{count:,}" for name, count in counts.items()}
     for key in dict.fromkeys(key for values in result.diagnostics.values() for key in values):
@@ -110,7 +110,7 @@ def _diagnostics(result: FitContents, digits: int) -> Iterator[Diagnostic]:
     yield from _first_stages(result, digits)
 
 
-def as_latex(result: FitContents, digits: int | None) -> str:
+def as_latex(result: ResultContents, digits: int | None) -> str:
     """The table for a paper. The fit's notes are for the author, so they go above it as comments."""
     check_digits(digits)
     estimators = list(result.params.columns)

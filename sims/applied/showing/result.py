@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sims.applied.showing.contents import FitContents, interval_pieces
+from sims.applied.showing.contents import ResultContents, interval_pieces
 from sims.applied.showing.json_form import as_dict
 from sims.applied.showing.text_form import as_html, as_text
 from sims.errors import InputError, argument
@@ -26,7 +26,7 @@ class Summary(str):
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class FitResult(FitContents):
+class FitResult(ResultContents):
     """The result of `sims.fit`. It prints as its summary, and in Jupyter as a table.
 
     Its tables have a column for each estimator: valid, full, averaged and selected, or those of a YAML model.

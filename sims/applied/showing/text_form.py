@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sims.applied.showing.contents import (
-    FitContents,
+    ResultContents,
     folded_dummies,
     interval_pieces,
     printed_coefficients,
@@ -25,7 +25,7 @@ def _interval(pieces: list[tuple[float, float]] | None, digits: int) -> str:
     )
 
 
-def summary_rows(result: FitContents) -> list[list[str]]:
+def summary_rows(result: ResultContents) -> list[list[str]]:
     """Three rows for each coefficient: its estimates, standard errors and intervals."""
     rows = []
     for name in printed_coefficients(result):
@@ -37,7 +37,7 @@ def summary_rows(result: FitContents) -> list[list[str]]:
     return rows
 
 
-def summary_sentences(result: FitContents) -> list[str]:
+def summary_sentences(result: ResultContents) -> list[str]:
     """The sentences below the table: how to read it, the findings and the notes."""
     # An interval without a p-value does not come from a standard error.
     has_others = result.interval_kinds or (result.lower.notna() & result.p_values.isna()).any(axis=None)
@@ -55,12 +55,12 @@ def summary_sentences(result: FitContents) -> list[str]:
     return [key, *counted[:1], *folded, *map(str, result._findings), *result.notes]
 
 
-def _summary_table(result: FitContents) -> TableLayout:
+def _summary_table(result: ResultContents) -> TableLayout:
     note = "\n".join(summary_sentences(result))
     return TableLayout(result._heading, note, [""], [list(result.params.columns)], summary_rows(result))
 
 
-def as_text(result: FitContents) -> str:
+def as_text(result: ResultContents) -> str:
     """The heading, the table in aligned columns, and the sentences."""
     table = _summary_table(result)
     lines = [table.title, "", *map(str.rstrip, layout.text_lines(table, gap=3, stub_left=True)), "", table.note]
@@ -74,6 +74,6 @@ def html_with_singles(table: TableLayout, singles: pd.DataFrame | None) -> str:
     return layout.as_html(table, "" if singles is None else f"<p>Single estimators:</p>{singles.to_html(border=0)}")
 
 
-def as_html(result: FitContents) -> str:
+def as_html(result: ResultContents) -> str:
     """The summary as HTML."""
     return html_with_singles(_summary_table(result), result.singles)

@@ -28,10 +28,10 @@ from sims.estimation.methods.average import Average
 def _tables(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[str, Any]:
     """Each of the `COLUMNS`, with a column for each estimator; the covariances; and the rows that have no error."""
     found = {}
-    for name in fitted.on.estimator_set.shown:
+    for name in fitted.estimation.estimator_set.shown:
         with blaming(name):
             found[name] = estimates_of(fitted, name)
-    robust = diagnostics.robust_members(fitted.on.estimator_set)
+    robust = diagnostics.robust_members(fitted.estimation.estimator_set)
     wald = dict(found)
     for name, sets in weak.items():
         member = robust.get(name, name)
@@ -44,7 +44,7 @@ def _tables(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[str, Any]
 
 def _interval_kinds(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[str, str]:
     """An estimator → its interval for the targets, if it joins others, was told one, or has weak instruments for them."""
-    estimators, kinds = fitted.on.estimator_set, {}
+    estimators, kinds = fitted.estimation.estimator_set, {}
     for name in estimators.shown:
         kind = str(getattr(estimators.methods[name], "interval", "adjusted"))
         if all(weak.get(name, {}).get(target) is not None for target in fitted.targets.names):
@@ -56,7 +56,7 @@ def _interval_kinds(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[s
 
 def _counts(fitted: Fitted) -> dict[str, dict[str, int]]:
     """The observations of each estimator, and the clusters of each that has some."""
-    rows = {name: fitted.on.joint_rows([name])[0] for name in fitted.on.estimator_set.shown}
+    rows = {name: fitted.estimation.joint_rows([name])[0] for name in fitted.estimation.estimator_set.shown}
     return {
         "Observations": {name: each.n for name, each in rows.items()},
         "Clusters": {name: each.units for name, each in rows.items() if isinstance(each.dependence, Clusters)},
@@ -65,19 +65,19 @@ def _counts(fitted: Fitted) -> dict[str, dict[str, int]]:
 
 def _choices(fitted: Fitted) -> dict[str, str]:
     """Each selection's chosen candidate, by the name of its column if it has one."""
-    estimators, choices = fitted.on.estimator_set, {}
-    for name in (name for name in estimators.shown if isinstance(fitted.on.fit(name), SelectedFit)):
-        label = estimators.member_labels(name)[fitted.on.selected(name).choice.item()]
+    estimators, choices = fitted.estimation.estimator_set, {}
+    for name in (name for name in estimators.shown if isinstance(fitted.estimation.fit(name), SelectedFit)):
+        label = estimators.member_labels(name)[fitted.estimation.selected(name).choice.item()]
         choices[name] = label if estimators.family_of(name) else diagnostics.listed_as(estimators, label)
     return choices
 
 
 def _combinations(fitted: Fitted) -> dict[str, dict[str, float]]:
     """Each average's and selection's weights on its members."""
-    estimators = fitted.on.estimator_set
+    estimators = fitted.estimation.estimator_set
     return {
         name: {
-            label: fitted.on.combined(name).member_weight(place).item()
+            label: fitted.estimation.combined(name).member_weight(place).item()
             for place, label in enumerate(estimators.member_labels(name))
         }
         for name in estimators.shown
@@ -87,7 +87,7 @@ def _combinations(fitted: Fitted) -> dict[str, dict[str, float]]:
 
 def _assessment(fitted: Fitted, name: str) -> Assessment:
     """The assessment of the average of two with this name."""
-    estimation, average = fitted.on, cast(Average, fitted.on.estimator_set.methods[name])
+    estimation, average = fitted.estimation, cast(Average, fitted.estimation.estimator_set.methods[name])
     pair, limit = estimation.combined(name).pair, None
     if average.reads_loss and not pair.robust_risk.item():
         return Assessment(pair.robust.shape[-1], has_no_loss=True)
@@ -101,8 +101,14 @@ def _assessment(fitted: Fitted, name: str) -> Assessment:
 
 def _assessments(fitted: Fitted) -> dict[str, Assessment]:
     """Each average of two → its assessment."""
-    pairs = [name for name in fitted.on.estimator_set.shown if len(fitted.on.estimator_set.methods[name].members) == 2]
-    return {name: _assessment(fitted, name) for name in pairs if not isinstance(fitted.on.fit(name), SelectedFit)}
+    pairs = [
+        name
+        for name in fitted.estimation.estimator_set.shown
+        if len(fitted.estimation.estimator_set.methods[name].members) == 2
+    ]
+    return {
+        name: _assessment(fitted, name) for name in pairs if not isinstance(fitted.estimation.fit(name), SelectedFit)
+    }
 
 
 def _headline(fitted: Fitted, kinds: dict[str, str], assessments: dict[str, Assessment]) -> dict[str, Any]:
@@ -110,9 +116,12 @@ def _headline(fitted: Fitted, kinds: dict[str, str], assessments: dict[str, Asse
     if fitted.request.headline is None:
         return {}
     average, selection = fitted.request.headline
-    selected, candidates = fitted.on.selected(selection), fitted.on.estimator_set.methods[selection].members
+    selected, candidates = (
+        fitted.estimation.selected(selection),
+        fitted.estimation.estimator_set.methods[selection].members,
+    )
     return {
-        "weight": fitted.on.combined(average).weight.item(),
+        "weight": fitted.estimation.combined(average).weight.item(),
         "selected": candidates[selected.choice.item()],
         "criteria": pd.Series(selected.scores.ravel(), index=candidates, name=fitted.request.criterion),
         "dominance": assessments[average].dominance,
@@ -135,14 +144,14 @@ def _dummies(fitted: Fitted) -> dict[str, list[str]]:
 
 def result_of(fitted: Fitted) -> FitResult:
     """The fit's result, with its tables, its diagnostics and its sentences."""
-    shown, names = fitted.on.estimator_set.shown, fitted.targets.names
+    shown, names = fitted.estimation.estimator_set.shown, fitted.targets.names
     focused = fitted.models.study.section.focus is not None
     assessments = _assessments(fitted)
     first_stage, sets, weak = diagnostics.instrument_strength(fitted)
     kinds = _interval_kinds(fitted, weak)
-    numbers = {name: fitted.on.fit(name).diagnostics for name in shown}
+    numbers = {name: fitted.estimation.fit(name).diagnostics for name in shown}
     result = FitResult(
-        nobs=fitted.on.joint_rows(shown)[0].n,
+        nobs=fitted.estimation.joint_rows(shown)[0].n,
         dropped=fitted.data.dropped,
         method=fitted.request.method,
         errors=findings.errors_in_words(fitted),

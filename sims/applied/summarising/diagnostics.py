@@ -33,9 +33,9 @@ SetsByEstimator = dict[str, dict[str, Pieces]]
 
 def j_tests(fitted: Fitted) -> pd.DataFrame:
     """The J tests, with a row for each estimator that has one."""
-    rows, estimators = {}, fitted.on.estimator_set
+    rows, estimators = {}, fitted.estimation.estimator_set
     for name in (name for name in estimators.shown if estimators.methods[name].offers.j):
-        fit = fitted.on.fit(name)
+        fit = fitted.estimation.fit(name)
         statistic = fit.j_stat.item() if fit.j_df else np.nan
         rows[name] = {"statistic": statistic, "df": fit.j_df, "p_value": special.chdtrc(fit.j_df, statistic)}
     return pd.DataFrame.from_dict(rows, orient="index")
@@ -68,7 +68,7 @@ def hausman_tests(fitted: Fitted) -> pd.DataFrame:
     the test that is shown. A member that is itself an average or a selection is not normal, and gets no test.
     Of the candidates of `optional`, the largest and the smallest are compared.
     """
-    estimators = fitted.on.estimator_set
+    estimators = fitted.estimation.estimator_set
     joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
     tests: dict[tuple[str, str], HausmanTest] = {}
     for name, method in sorted(joining.items(), key=lambda item: not item[1].entry.is_test):
@@ -77,16 +77,16 @@ def hausman_tests(fitted: Fitted) -> pd.DataFrame:
             pair = _in_words(estimators, name, robust), _in_words(estimators, name, other)
             if pair not in tests and robust not in joining and other not in joining:
                 with blaming(name):
-                    tests[pair] = HausmanTest.of(true_pair(method, fitted.on, other, estimators.spec.focus))
+                    tests[pair] = HausmanTest.of(true_pair(method, fitted.estimation, other, estimators.spec.focus))
     index = pd.MultiIndex.from_tuples(list(tests), names=["robust", "efficient"])
     return pd.DataFrame(list(tests.values()), index=index, columns=list(HausmanTest._fields))
 
 
 def _instrumented(fitted: Fitted, names: Sequence[str]) -> Iterator[tuple[str, DataModel, LinearMoments]]:
     """Each IV estimator, with its moments in the endogenous regressors' own units and the exogenous ones partialled out."""
-    estimators = fitted.on.estimator_set
+    estimators = fitted.estimation.estimator_set
     for name in (name for name in names if estimators.methods[name].needs.instruments):
-        model, sample = fitted.models.model_of(name), cast(Sample, fitted.on.sample_of(name))
+        model, sample = fitted.models.model_of(name), cast(Sample, fitted.estimation.sample_of(name))
         if not isinstance(model, DataModel) or not model.spec.endogenous:
             continue
         moments = sample.moments(estimators.suspects(name))
@@ -129,7 +129,7 @@ def instrument_strength(fitted: Fitted) -> tuple[pd.DataFrame, SetsByEstimator, 
     A model with one endogenous regressor shows the set of its estimator with the fewest instruments, and of any that
     is weak. An estimator counts as weak only if it was told no interval. Several weak regressors have no sets.
     """
-    estimators, robust = fitted.on.estimator_set, robust_members(fitted.on.estimator_set)
+    estimators, robust = fitted.estimation.estimator_set, robust_members(fitted.estimation.estimator_set)
     stages, weak, smallest = {}, dict[str, dict[str, Pieces]](), dict[DataModel, tuple[int, str]]()
     set_of: dict[str, Callable[[], dict[str, Pieces]]] = {}
     for name, model, moments in _instrumented(fitted, list(dict.fromkeys([*estimators.shown, *robust.values()]))):
@@ -157,9 +157,9 @@ def instrument_strength(fitted: Fitted) -> tuple[pd.DataFrame, SetsByEstimator, 
 
 def single_estimates(fitted: Fitted) -> pd.DataFrame | None:
     """If the first estimator averages many IV estimators: each one's estimate, standard error and weight."""
-    estimators = fitted.on.estimator_set
+    estimators = fitted.estimation.estimator_set
     name = estimators.shown[0]
-    model, table = fitted.models.model_of(name), fitted.on.fit(name).single_estimates
+    model, table = fitted.models.model_of(name), fitted.estimation.fit(name).single_estimates
     if table is None or not isinstance(model, DataModel):
         return None
     columns, endogenous = model.columns, [column.name for column in model.columns.endogenous]

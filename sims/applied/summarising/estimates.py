@@ -52,7 +52,7 @@ def _with_interval(table: pd.DataFrame, lower: Array | float, upper: Array | flo
 
 def _focused(fitted: Fitted, name: str, method: Method, focus: Focus, names: Sequence[str]) -> pd.DataFrame:
     """The table of a focus's targets. After averaging or selection no standard error describes the estimate."""
-    estimation, estimates = fitted.on, target_estimates(fitted.on, name, focus)
+    estimation, estimates = fitted.estimation, target_estimates(fitted.estimation, name, focus)
     if method.members:
         table = estimates_table(
             names, estimates, lone=rests_on_one_unit(estimation, name, focus, getattr(method, "interval", None))
@@ -68,7 +68,7 @@ def _focused(fitted: Fitted, name: str, method: Method, focus: Focus, names: Seq
 
 def _own_coefficients(fitted: Fitted, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The table of an estimator's own coefficients, and their derivatives by the fit's parameters."""
-    fit, model = fitted.on.fit(name), fitted.models.model_of(name)
+    fit, model = fitted.estimation.fit(name), fitted.models.model_of(name)
     params, slopes, names = fit.params, np.eye(fit.params.shape[-1]), list(model.spec.columns)
     shown, partialled = len(names), list[str]()
     if isinstance(model, DataModel):
@@ -83,7 +83,7 @@ def _own_coefficients(fitted: Fitted, name: str) -> tuple[pd.DataFrame, pd.DataF
     names = names[: len(slopes)]
     table = estimates_table(names, params, lone=False)
     if fit.has_cov:
-        table = wald_table(names, params, fitted.on.uncertainty_by(name, slopes), fitted.level)
+        table = wald_table(names, params, fitted.estimation.uncertainty_by(name, slopes), fitted.level)
     if fit.errors in ("adjusted", "hc2"):
         # The fit knows nothing of the clusters' own effects, which were taken out before it.
         is_effect = table.index.isin(partialled)
@@ -94,7 +94,7 @@ def _own_coefficients(fitted: Fitted, name: str) -> tuple[pd.DataFrame, pd.DataF
 
 def _slopes_of_targets(fitted: Fitted, name: str) -> pd.DataFrame:
     """The targets' derivatives by the fit's parameters, for the delta method."""
-    estimation, fit = fitted.on, fitted.on.fit(name)
+    estimation, fit = fitted.estimation, fitted.estimation.fit(name)
     shared = estimation.estimator_set.spec_of(name).shared(np.eye(fit.params.shape[-1]), fit)
     slopes = estimation.spec.focus.gradient(estimation.coefficients(name)) @ shared.mT
     return pd.DataFrame(slopes.reshape(slopes.shape[-2:]), index=fitted.targets.names)
@@ -107,14 +107,14 @@ def _with_rows(table: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
 
 
 def _covariance(fitted: Fitted, name: str, table: pd.DataFrame, slopes: pd.DataFrame) -> pd.DataFrame:
-    cov = fitted.on.uncertainty_by(name, slopes.loc[table.index].to_numpy()).cov.reshape(len(table), len(table))
+    cov = fitted.estimation.uncertainty_by(name, slopes.loc[table.index].to_numpy()).cov.reshape(len(table), len(table))
     is_blank = table["lone"].to_numpy()
     return pd.DataFrame(np.where(is_blank | is_blank[:, None], np.nan, (cov + cov.T) / 2), table.index, table.index)
 
 
 def estimates_of(fitted: Fitted, name: str) -> Estimates:
     """An estimator's own coefficients or, after averaging or selection, the shared ones; and then the targets."""
-    estimators, targets = fitted.on.estimator_set, fitted.targets
+    estimators, targets = fitted.estimation.estimator_set, fitted.targets
     method, shared, slopes = estimators.methods[name], fitted.models.shared_names, None
     kind = getattr(method, "interval", None)
     is_for_targets = kind == "anderson_rubin" or (kind in INTERVALS and INTERVALS[kind].simulates_rule)
@@ -132,7 +132,9 @@ def estimates_of(fitted: Fitted, name: str) -> Estimates:
         slopes = None if slopes is None else _with_rows(slopes, _slopes_of_targets(fitted, name))
     if unknown_rows := [each.name for each in blank if each.name not in estimated]:
         table = table.drop(unknown_rows, errors="ignore")
-    cov = _covariance(fitted, name, table, slopes) if slopes is not None and fitted.on.fit(name).has_cov else None
+    cov = (
+        _covariance(fitted, name, table, slopes) if slopes is not None and fitted.estimation.fit(name).has_cov else None
+    )
     return Estimates(table, cov)
 
 
@@ -156,7 +158,7 @@ def under_weak_instruments(fitted: Fitted, found: Estimates, robust: Estimates, 
     """The estimates with the intervals for a weak first stage, where Wald's cover too little.
 
     The weak regressor gets the hull of its Anderson–Rubin set, and the other coefficients what follows from that.
-    `robust` is the estimator itself, or its robust member. Without a set, and for a nonlinear focus, nothing is knwald.
+    `robust` is the estimator itself, or its robust member. Without a set, and for a nonlinear focus, nothing is known.
     """
     ends = pd.DataFrame(np.nan, found.table.index, ["lower", "upper"])
     for regressor, pieces in sets.items():

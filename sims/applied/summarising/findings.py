@@ -10,7 +10,7 @@ from estimators.averaging.combined import SelectedFit
 from estimators.inference.uncertainty import ONE_UNIT, Uncertainty
 from estimators.models.dependence import Clusters, Serial
 from sims.applied.fitting.fitted import Fitted
-from sims.applied.showing.contents import FitContents, Sentence, printed_name
+from sims.applied.showing.contents import ResultContents, Sentence, printed_name
 from sims.applied.summarising.diagnostics import WEAK, Pieces
 from sims.applied.words import chi_squared_in_words, hausman_in_words, risk_in_words, some_of, weight_in_words
 from sims.estimation.combining import Combining
@@ -21,7 +21,7 @@ _MOST_TESTS, _MOST_NAMES, _MOST_MEMBERS = 8, 5, 8
 
 def _uncertainty(fitted: Fitted, name: str) -> Uncertainty:
     """The uncertainty of a base estimator's first coefficient, which tells the kind of its errors and quantiles."""
-    return fitted.on.uncertainty_by(name, np.ones((1, 1)))
+    return fitted.estimation.uncertainty_by(name, np.ones((1, 1)))
 
 
 def _errors_of(fitted: Fitted, name: str) -> str:
@@ -43,7 +43,7 @@ def _errors_of(fitted: Fitted, name: str) -> str:
 def _corrections(fitted: Fitted) -> Iterator[str]:
     users: dict[str, list[str]] = {}
     for name, method in fitted.models.methods.items():
-        if method.offers.correction and ((fit := fitted.on.fit(name)).correction or fit.corrected_cov):
+        if method.offers.correction and ((fit := fitted.estimation.fit(name)).correction or fit.corrected_cov):
             users.setdefault(method.offers.correction, []).append(name)
     yield from (f"with {authors}'s correction for {', '.join(names)}" for authors, names in users.items())
 
@@ -57,7 +57,7 @@ def errors_in_words(fitted: Fitted) -> str:
     return "; ".join([*kinds, *_corrections(fitted)])
 
 
-def heading(fitted: Fitted, result: FitContents) -> str:
+def heading(fitted: Fitted, result: ResultContents) -> str:
     """The summary's first line."""
     rows, missing = f"{result.dropped:,} row{'s' * (result.dropped != 1)}", fitted.data.incomplete
     counts = f"{rows} with missing values left out"
@@ -66,24 +66,24 @@ def heading(fitted: Fitted, result: FitContents) -> str:
     return f"{fitted.request.title} on {result.nobs:,} observations ({counts}). Errors: {result.errors}."
 
 
-def _focus_in_words(result: FitContents) -> str:
+def _focus_in_words(result: ResultContents) -> str:
     return ", ".join(printed_name(result, name) for name in result.targets)
 
 
-def _targets_in_words(fitted: Fitted, result: FitContents) -> str:
+def _targets_in_words(fitted: Fitted, result: ResultContents) -> str:
     return _focus_in_words(result) or "all coefficients" + " that can be compared" * (not fitted.targets.focus.is_whole)
 
 
-def tested_in_words(fitted: Fitted, result: FitContents) -> str:
+def tested_in_words(fitted: Fitted, result: ResultContents) -> str:
     """What Hausman's test compares: the targets, by name unless they are many."""
     names = [printed_name(result, name) for name in fitted.targets.names]
     return ", ".join(names) if len(names) <= _MOST_NAMES else _targets_in_words(fitted, result)
 
 
-def rule_in_words(fitted: Fitted, result: FitContents, name: str) -> str:
+def rule_in_words(fitted: Fitted, result: ResultContents, name: str) -> str:
     """How an average or a selection chooses. Only a rule that weighs the risk has a loss to name."""
-    method, targets = cast(Combining, fitted.on.estimator_set.methods[name]), _targets_in_words(fitted, result)
-    rule = method.rule.upper() if isinstance(fitted.on.fit(name), SelectedFit) else method.rule
+    method, targets = cast(Combining, fitted.estimation.estimator_set.methods[name]), _targets_in_words(fitted, result)
+    rule = method.rule.upper() if isinstance(fitted.estimation.fit(name), SelectedFit) else method.rule
     if fitted.has_plugin_rule(name):
         return f"the plug-in {rule}, from the estimates of {targets}"
     if method.entry.is_test:
@@ -94,7 +94,7 @@ def rule_in_words(fitted: Fitted, result: FitContents, name: str) -> str:
         return f"{rule} for the loss that weights {_focus_in_words(result) or 'the coefficients'} by the inverse {method.loss}"
     if fitted.models.study.section.loss is not None:
         return f"{rule} for the given loss over {targets}"
-    if isinstance(fitted.on.fit(name), SelectedFit):
+    if isinstance(fitted.estimation.fit(name), SelectedFit):
         return f"{rule} for {targets}"
     return f"{rule} for the MSE of {targets}"
 
@@ -109,12 +109,12 @@ def _leading(values: dict[str, float], form: str, lowest: bool) -> str:
     )
 
 
-def _choices(fitted: Fitted, result: FitContents) -> Iterator[str]:
-    estimators = fitted.on.estimator_set
+def _choices(fitted: Fitted, result: ResultContents) -> Iterator[str]:
+    estimators = fitted.estimation.estimator_set
     for base in dict.fromkeys(family.base for family in estimators.families.values()):
         yield f"The candidates that are made of {base} are named by the optional terms that they keep."
     for name, weights in result.combinations.items():
-        fit, method = fitted.on.combined(name), cast(Combining, estimators.methods[name])
+        fit, method = fitted.estimation.combined(name), cast(Combining, estimators.methods[name])
         if method.entry.is_information and estimators.methods[method.members[0]].offers.objective:
             yield f"The criterion of {name} takes the objective to be a negative log-likelihood."
         if isinstance(fit, SelectedFit):
@@ -129,13 +129,13 @@ def _choices(fitted: Fitted, result: FitContents) -> Iterator[str]:
             yield f"Weights of {name}: {_leading(weights, '{value:.4g} on {member}', lowest=False)}."
 
 
-def _robust_in_words(result: FitContents) -> str:
+def _robust_in_words(result: ResultContents) -> str:
     """The first member of every average and selection."""
     firsts = {next(iter(weights)) for weights in result.combinations.values()}
     return firsts.pop() if len(firsts) == 1 and firsts <= set(result.params) else "robust member’s"
 
 
-def _users_of_intervals(fitted: Fitted, result: FitContents) -> dict[str, list[str]]:
+def _users_of_intervals(fitted: Fitted, result: ResultContents) -> dict[str, list[str]]:
     """An interval after averaging or selection → the estimators that show it, in words."""
     users: dict[str, list[str]] = {}
     for name in (name for name in result.combinations if name not in result._weak):
@@ -147,7 +147,7 @@ def _users_of_intervals(fitted: Fitted, result: FitContents) -> dict[str, list[s
     return users
 
 
-def on_intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
+def on_intervals(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     """Where each kind of interval in the table comes from."""
     yield from _quantiles(fitted, result)
     for kind, users in _users_of_intervals(fitted, result).items():
@@ -172,7 +172,7 @@ def on_intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
     yield from _conditions_of_intervals(fitted, result)
 
 
-def blanks(result: FitContents) -> Iterator[str]:
+def blanks(result: ResultContents) -> Iterator[str]:
     """Why some estimates have neither an error nor an interval."""
     users: dict[tuple[str, ...], list[str]] = {}
     for name, rows in result._lone.items():
@@ -183,7 +183,7 @@ def blanks(result: FitContents) -> Iterator[str]:
         yield f"No error, interval or p-value is given for {some_of(list(names))}{whose}: {ONE_UNIT}."
 
 
-def _conditions_of_intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
+def _conditions_of_intervals(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     """What an interval takes for granted about a plug-in rule, which cannot be checked."""
     for name, kind in result.interval_kinds.items():
         if kind in INTERVALS and INTERVALS[kind].simulates_rule and fitted.has_plugin_rule(name):
@@ -193,7 +193,7 @@ def _conditions_of_intervals(fitted: Fitted, result: FitContents) -> Iterator[st
             )
 
 
-def _quantiles(fitted: Fitted, result: FitContents) -> Iterator[str]:
+def _quantiles(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     """The distributions of the base estimators' intervals, where they are not the normal."""
     users: dict[str, list[str]] = {}
     for name in (name for name in result.cov if result.p_values[name].notna().any()):
@@ -211,11 +211,11 @@ def _quantiles(fitted: Fitted, result: FitContents) -> Iterator[str]:
         yield f"The coefficients' intervals and p-values use {words} ({', '.join(names)})."
 
 
-def _intervals(fitted: Fitted, result: FitContents) -> Iterator[str]:
+def _intervals(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     for name in (name for name, cov in result.cov.items() if cov.isna().all(axis=None) and not result._lone[name]):
         yield f"`{name}` has no standard errors, because its covariance cannot be computed in this sample."
     yield from on_intervals(fitted, result)
-    if names := [name for name in result.params if fitted.on.fit(name).interval is not None]:
+    if names := [name for name in result.params if fitted.estimation.fit(name).interval is not None]:
         yield f"A plug-in's own intervals need not be centred on its estimates ({', '.join(names)})."
 
 
@@ -230,7 +230,7 @@ def _anderson_rubin(start: str, pieces: Pieces, is_weak: bool) -> str:
     return f"{start} {found}. It holds however weak the instruments are{unbounded}."
 
 
-def _j_tests(fitted: Fitted, result: FitContents) -> Iterator[str]:
+def _j_tests(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     for name, test in result.j_tests.iterrows():
         if not test["df"]:
             yield f"J, {name}: none, because the model is exactly identified."
@@ -240,12 +240,12 @@ def _j_tests(fitted: Fitted, result: FitContents) -> Iterator[str]:
                 "Usual causes are a dummy with one row or cluster, and fewer clusters than instruments."
             )
         else:
-            doubted = "instruments" if "linear" in fitted.on.estimator_set.spec_of(name).forms else "moments"
+            doubted = "instruments" if "linear" in fitted.estimation.estimator_set.spec_of(name).forms else "moments"
             step = ", from a second step" * fitted.models.methods[name].offers.one_step
             yield f"J, {name}{step}: {chi_squared_in_words(*test)}; a small p speaks against the {doubted}."
 
 
-def _hausman_tests(fitted: Fitted, result: FitContents) -> Iterator[str]:
+def _hausman_tests(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     """A sentence on each of Hausman's tests. Where many subsets would drown the rest, only listed estimators get one."""
     tests, targets = result.hausman_tests, tested_in_words(fitted, result)
     shown = tests
@@ -257,7 +257,7 @@ def _hausman_tests(fitted: Fitted, result: FitContents) -> Iterator[str]:
         yield f"Hausman's tests of {len(tests) - len(shown)} more subsets are not shown; the JSON form has them."
 
 
-def _first_stages(result: FitContents) -> Iterator[str]:
+def _first_stages(result: ResultContents) -> Iterator[str]:
     def shown(value: float) -> str:
         return "not available" if np.isnan(value) else f"{value:.2f}"
 
@@ -275,7 +275,7 @@ def _first_stages(result: FitContents) -> Iterator[str]:
         yield f"First stage of {regressor}, {' and '.join(names)}: {found}."
 
 
-def findings(fitted: Fitted, result: FitContents) -> Iterator[Sentence]:
+def findings(fitted: Fitted, result: ResultContents) -> Iterator[Sentence]:
     """The sentences between the table and the notes."""
     if result.meanings:
         yield " and ".join(f"`{name}` is the {meaning} estimate" for name, meaning in result.meanings.items()) + "."

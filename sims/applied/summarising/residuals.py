@@ -15,7 +15,7 @@ from sims.applied.fitting.models import DataModel
 
 def _of_linear_model(fitted: Fitted, name: str) -> Array:
     """The residuals (n,) on the model's rows. The sample's columns are already net of the effects, and multiplied by √weight."""
-    fit, sample = fitted.on.fit(name), cast(Sample, fitted.on.sample_of(name))
+    fit, sample = fitted.estimation.fit(name), cast(Sample, fitted.estimation.sample_of(name))
     if isinstance(fit, LinearFit) and fit.plain_residuals:
         residuals = fit.residuals
     else:
@@ -25,12 +25,12 @@ def _of_linear_model(fitted: Fitted, name: str) -> Array:
 
 def _shares(fitted: Fitted, name: str) -> dict[str, float]:
     """The fits to data that make up this estimate, each with its weight, which is not zero."""
-    members = fitted.on.estimator_set.methods[name].members
+    members = fitted.estimation.estimator_set.methods[name].members
     if not members:
         return {name: 1.0}
     shares: dict[str, float] = {}
     for place, member in enumerate(members):
-        weight = fitted.on.combined(name).member_weight(place).item()
+        weight = fitted.estimation.combined(name).member_weight(place).item()
         for part, share in _shares(fitted, member).items():
             shares[part] = shares.get(part, 0.0) + weight * share
     return {part: share for part, share in shares.items() if share}
@@ -47,7 +47,7 @@ def _on_all_rows(fitted: Fitted, name: str) -> Array:
 def residuals_of(fitted: Fitted) -> pd.DataFrame:
     """The residuals, with a column for each estimator. An average's is the outcome less its members' averaged fitted values."""
     columns: dict[str, Array | float] = {}
-    for name in fitted.on.estimator_set.shown:
+    for name in fitted.estimation.estimator_set.shown:
         shares = _shares(fitted, name)
         outcomes = {parsed_form(fitted.models.model_of(part).section.outcome) for part in shares}
         if len(outcomes) == 1:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.matrix import origin_of
 from sims.applied.fitting.models import DataModel
-from sims.applied.showing.contents import FitContents, folded_dummies
+from sims.applied.showing.contents import ResultContents, folded_dummies
 from sims.applied.summarising import findings
 
 
@@ -28,21 +28,21 @@ def _models(fitted: Fitted) -> Iterator[str]:
         yield f"The sample is that with {where.text}."
 
 
-def _estimators(fitted: Fitted, result: FitContents) -> Iterator[str]:
+def _estimators(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     if result.meanings and isinstance(study := fitted.models.study, DataModel):
         columns = " and ".join(f"{name} is the {meaning} estimate" for name, meaning in result.meanings.items())
         controls = [origin_of(each, study.setting).term for each in study.columns.controls if not each.is_constant]
         yield f"The column {columns}; both control for {', '.join(dict.fromkeys(controls))}."
     for name in result.params:
-        if blocks := fitted.models.methods[name].blocks(fitted.on.estimator_set.spec_of(name)):
-            added = "instruments" if "linear" in fitted.on.estimator_set.spec_of(name).forms else "moments"
+        if blocks := fitted.models.methods[name].blocks(fitted.estimation.estimator_set.spec_of(name)):
+            added = "instruments" if "linear" in fitted.estimation.estimator_set.spec_of(name).forms else "moments"
             yield f"The column {name} adds the suspect {added} {', '.join(blocks).replace('`', '')}."
         if fitted.models.methods[name].offers.one_step and result.j_tests.at[name, "df"]:
             yield f"The column {name} is one-step GMM, and its J is from a second step."
     for name, members in result.combinations.items():
         *others, last = members
         joined = f"{', '.join(others)} and {last}"
-        if family := fitted.on.estimator_set.family_of(name):
+        if family := fitted.estimation.estimator_set.family_of(name):
             joined = f"{len(members):,} candidates that keep some of the optional terms of {family.base},"
         elif not set(members) <= set(result.params):
             joined = "sets of the suspect blocks"
@@ -50,7 +50,7 @@ def _estimators(fitted: Fitted, result: FitContents) -> Iterator[str]:
         yield f"The column {name} {verb} {joined} by {findings.rule_in_words(fitted, result, name)}."
 
 
-def table_note(fitted: Fitted, result: FitContents) -> Iterator[str]:
+def table_note(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     """The sentences that a reader needs who has the table alone."""
     yield f"Standard errors are in parentheses and {100 * result.level:g}% intervals in brackets."
     yield f"Errors: {result.errors}."

@@ -72,22 +72,24 @@ class ManyIv(Instrumental):
         suspects, first = self.suspects(spec), self._shared(spec)
         columns, step = sample.columns(suspects), len(spec.columns) - first
         each = [sample.some_moments(columns[:first] + columns[i : i + step]) for i in range(first, len(columns), step)]
-        own, shared = self.residuals == "own", sample.some_moments(columns[:first]) if first else None
+        own_residuals, shared = self.residuals == "own", sample.some_moments(columns[:first]) if first else None
         if len(spec.columns) == 1 and sample.jumps(columns):
             each = [sample.with_wide_differences(moments) for moments in each]
-            return NonlinearAverageFit(each, roots_of_jumps(each), self.weights, screening, None, None, own)
+            return NonlinearAverageFit(each, roots_of_jumps(each), self.weights, screening, None, None, own_residuals)
         common = (
-            sample.first_fit("2sls", suspects, STARTS).params if sample.has_instruments(suspects) and not own else None
+            sample.first_fit("2sls", suspects, STARTS).params
+            if sample.has_instruments(suspects) and not own_residuals
+            else None
         )
-        return NonlinearAverageFit(each, roots(each, STARTS), self.weights, screening, shared, common, own)
+        return NonlinearAverageFit(each, roots(each, STARTS), self.weights, screening, shared, common, own_residuals)
 
     def fit(self, sample: Sample | NonlinearSample, spec: Specification) -> Fit:
         screening = Screening(self.screen, self.keep)
         if isinstance(sample, NonlinearSample):
             return self._on_moments(sample, spec, screening).with_errors(self.errors)
-        moments, own = sample.moments(self.suspects(spec)), self.residuals == "own"
+        moments, own_residuals = sample.moments(self.suspects(spec)), self.residuals == "own"
         fit = ManyInstrumentFit(
-            moments, dict(sample.exogenous), self.weights, own, self.homoskedastic, screening, self.errors
+            moments, dict(sample.exogenous), self.weights, own_residuals, self.homoskedastic, screening, self.errors
         )
         if self.offers.correction and moments.overidentification > 0 and moments.count < moments.n:
             fit.correction = partial(windmeijer.corrected_average_fit, copy(fit))

@@ -178,7 +178,7 @@ class LinearModel(Model):
         ]
 
     def values_of(self, columns: Sequence[Column], given: Mapping[Node, Array]) -> Array:
-        """These columns (n, c) in the first sample of a batch, on the model's rows and before their transform."""
+        """The values (n, c) of columns in the first sample of a batch, on the model's rows and before their transform."""
         rows, nodes = self.row_rule.rows, list(dict.fromkeys(column.node for column in columns))
         values = {node: rows.take(value)[0, 0] for node, value in zip(nodes, evaluate(nodes, given), strict=True)}
         out = np.empty((len(columns), rows.n))

@@ -71,7 +71,7 @@ class Program:
         return [Slope(Term(term.start, partial), way) for term, each in derivatives for way, partial in each.items()]
 
     @cached_property
-    def bends(self) -> list[Slope]:
+    def second_derivatives(self) -> list[Slope]:
         """The second derivatives of multiplier′·moments."""
         parts = []
         for term in self.terms:
@@ -130,9 +130,10 @@ class GraphFunction:
     ) -> None:
         self.program, self._data, self.batch, self.n, self.rows = program, dict(data), batch, n, rows
         self.count, self.size, self.is_linear = program.count, program.size, program.is_linear
-        fitting = CHUNK_VALUES / (n * program.width)
+        in_cache = CHUNK_VALUES / (n * program.width)
         # Where few items fit in the cache, Python's overhead is the greater cost.
-        self.chunk = int(max(1, 1.5 * fitting, min(32, 4 * fitting)))
+        least = np.clip(4 * in_cache, 1, 32)
+        self.chunk = int(max(least, 1.5 * in_cache))
 
     def data(self, node: Node) -> Array:
         """(cells, replications, *shape, n or 1), of a node that no coefficient reaches."""
@@ -282,4 +283,4 @@ class GraphPoint:
         if self._program.is_linear:
             return None
         self._values[self._program.multiplier] = self._as_grid(multiplier[..., None])
-        return self._summed(self._program.bends, self._program.size, weights)
+        return self._summed(self._program.second_derivatives, self._program.size, weights)

@@ -101,7 +101,7 @@ class Targets:
     truth: Node | None = None
 
     def with_loss(self, section: ModelSection, design: Design) -> "Targets":
-        """These targets with the section's loss. A lone target that the section names stands for the whole."""
+        """The targets with the section's loss. A lone target that the section names stands for the whole."""
         with at("model", "loss"):
             loss = loss_matrix(design, section.loss, len(self.names))
         whole = self.names[0] if section.focus is not None and len(self.names) == 1 else "all"

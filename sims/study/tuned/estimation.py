@@ -85,7 +85,10 @@ class _EfficientPair(Pair):
 
 
 class _SharedUncertainty(Uncertainty):
-    """That of an estimator that is the same in every cell. It is computed where the rows are at hand, for their leverages."""
+    """The errors of an estimator that is the same in every cell.
+
+    They are computed where the rows are at hand, for their leverages.
+    """
 
     def __init__(self, plain: Uncertainty, cov: Array, df: Array) -> None:
         super().__init__(plain.fit, plain.rows, plain.gradient, plain.interval)
@@ -98,7 +101,10 @@ def _parts(own: Uncertainty) -> list[tuple[Array, int]]:
 
 
 class TunedEstimation(Estimation):
-    """For the cells whose suspect instruments are `loadings` (cells, suspects, basis) times a `shared` basis."""
+    """An estimation from cross-products.
+
+    The cells' suspect instruments are `loadings` (cells, suspects, basis) times a `shared` basis.
+    """
 
     def __init__(self, estimator_set: EstimatorSet, shared: Shared, extras: Extras, loadings: Array) -> None:
         super().__init__(estimator_set, _NoSamples())
@@ -117,7 +123,7 @@ class TunedEstimation(Estimation):
 
     def _partialled(self, weighting: Weighting) -> Partialled:
         return Partialled(
-            *self._shared.arrays(weighting, lambda on: partial_out(on.every, on.valid, on.omega(weighting)))
+            *self._shared.arrays(weighting, lambda piece: partial_out(piece.every, piece.valid, piece.omega(weighting)))
         )
 
     def _root(self, scale: str) -> Array | None:
@@ -158,7 +164,9 @@ class TunedEstimation(Estimation):
         plain = super().uncertainty(name, focus)
         if not self._is_shared(name):
             return plain
-        cov, df = self._shared.of_fits((name, focus, "uncertainty"), lambda on: _parts(on.uncertainty(name, focus)))
+        cov, df = self._shared.of_fits(
+            (name, focus, "uncertainty"), lambda plain: _parts(plain.uncertainty(name, focus))
+        )
         return _SharedUncertainty(plain, cov, df)
 
     def _weighting(self, robust: str, efficient: str, covariance: Covariance) -> Weighting | None:

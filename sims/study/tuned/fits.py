@@ -33,15 +33,21 @@ class Frame:
     of: str | Weighting | None
 
     def rows(self, piece: Slice) -> Array:
-        """Those of one slice."""
+        """The frame's rows in one slice of replications."""
         if isinstance(self.of, Weighting):
             return partialled_rows(piece.every, piece.valid, piece.omega(self.of))
-        return piece.every.z if self.of is None else cast(Array, _linear(piece.on, self.of).influence_weights[0])
+        return (
+            piece.every.z if self.of is None else cast(Array, _linear(piece.estimation, self.of).influence_weights[0])
+        )
 
 
-def _linear(on: Estimation, name: str) -> LinearFit:
-    fit = on.fit(name)
-    if not isinstance(fit, LinearFit) or not fit.plain_residuals or fit.params.shape[-1] != len(on.spec.columns):
+def _linear(estimation: Estimation, name: str) -> LinearFit:
+    fit = estimation.fit(name)
+    if (
+        not isinstance(fit, LinearFit)
+        or not fit.plain_residuals
+        or fit.params.shape[-1] != len(estimation.spec.columns)
+    ):
         raise NeedsSamples
     if np.any(fit.terms != fit.params.shape[-1]):
         raise NeedsSamples
@@ -73,14 +79,14 @@ def product_moments(shared: Shared, n: int, size: int, valid: int, loadings: Arr
 
 
 class _ProductFit(LinearFit):
-    """Its influence is `mixing` times its `frame`."""
+    """A fit from cross-products, whose influence is `mixing` times the rows of its `frame`."""
 
     shared: Shared
     frame: Frame
     moments: LinearMoments
 
     def mixing(self, size: int) -> Mixing:
-        """For the first `size` coefficients."""
+        """What turns the frame's rows into the influence of the first `size` coefficients."""
         return Mixing(size, self.all_params.shape[-1])
 
     @cached_property
@@ -88,7 +94,7 @@ class _ProductFit(LinearFit):
         raise NeedsSamples
 
     def of_targets(self, rows: Array) -> None:
-        """Its sandwiches make no pass over the rows."""
+        """Nothing is saved by fitting the targets alone, since these sandwiches make no pass over the rows."""
 
     @cached_property
     def residuals(self) -> Array:
@@ -133,14 +139,14 @@ class _ProductFit(LinearFit):
 
 
 class SharedFit(_ProductFit):
-    """Of an estimator that uses no suspect instrument, and so is the same in every cell."""
+    """The fit of an estimator that uses no suspect instrument, and so is the same in every cell."""
 
     def __init__(self, shared: Shared, name: str, moments: LinearMoments) -> None:
         self.shared, self.frame, self.moments, self._name = shared, Frame(name), moments, name
         super().__init__(
             self._own("params", 1),
             moments.rows,
-            notes=shared.notes((name, "notes"), lambda piece: piece.on.fit(name).notes),
+            notes=shared.notes((name, "notes"), lambda piece: piece.estimation.fit(name).notes),
         )
         self.errors, has_extras = self._fact("errors", lambda fit: (fit.errors, bool(fit.diagnostics or fit.interval)))
         if has_extras:
@@ -148,11 +154,13 @@ class SharedFit(_ProductFit):
 
     def _own(self, attribute: str, core: int) -> Array:
         name = self._name
-        return self.shared.of_fits((name, attribute), lambda on: [(getattr(on.fit(name), attribute), core)])[0]
+        return self.shared.of_fits(
+            (name, attribute), lambda estimation: [(getattr(estimation.fit(name), attribute), core)]
+        )[0]
 
     def _fact(self, key: Hashable, read: Callable[[Fit], Fact]) -> Fact:
         name = self._name
-        return self.shared.get((name, key), lambda piece: read(piece.on.fit(name)), lambda parts: parts[0])
+        return self.shared.get((name, key), lambda piece: read(piece.estimation.fit(name)), lambda parts: parts[0])
 
     @cached_property
     def cov(self) -> Array:
@@ -161,7 +169,9 @@ class SharedFit(_ProductFit):
     @cached_property
     def sandwich_cov(self) -> Array:
         name = self._name
-        return self.shared.of_fits((name, "sandwich"), lambda on: [(_linear(on, name).sandwich_cov, 2)])[0]
+        return self.shared.of_fits(
+            (name, "sandwich"), lambda estimation: [(_linear(estimation, name).sandwich_cov, 2)]
+        )[0]
 
     @cached_property
     def j_stat(self) -> Array:

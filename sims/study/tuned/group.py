@@ -39,7 +39,9 @@ def obstacle(group: SampleGroup) -> str | None:
     if not len(spec.columns) <= spec.valid <= group.n - len(spec.suspects(True)):
         return "there are more instruments than observations, or too few valid ones"
     able = [
-        name for name, method in estimator_set.methods.items() if method.offers.tuned and name not in estimator_set.own
+        name
+        for name, method in estimator_set.methods.items()
+        if method.offers.tuned and name not in estimator_set.own_specs
     ]
     return (
         None
@@ -82,8 +84,8 @@ class TunedGroup(SampleGroup):
         for draws, seeds in self.slices(block, count, max(1, SLICE_VALUES // (self.n * self.width))):
             sample = self.model.sample(draws, seeds, self.model.spec.rows, self._form.basis)
             self.model.with_lookup(sample, draws, every_cell=False)
-            on = Estimation(self.estimator_set, {self.estimator_set.spec: sample})
-            yield Slice(sample, on, self._loadings[0].shape[-1], partial(self.faults, [sample], draws))
+            estimation = Estimation(self.estimator_set, {self.estimator_set.spec: sample})
+            yield Slice(sample, estimation, self._loadings[0].shape[-1], partial(self.faults, [sample], draws))
 
     def _tuned(self, loadings: Array, shared: Shared, block: int, count: int, wanted: Collection[Key]) -> Tally:
         truth, parts = self.targets.true_values(self.design.axes(slice(1))), []

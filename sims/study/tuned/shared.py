@@ -25,7 +25,7 @@ class Slice:
     """Some replications, with the basis in place of the suspect instruments. `on` fits estimators that use neither."""
 
     sample: Sample
-    on: Estimation
+    estimation: Estimation
     basis_size: int
     faults: Callable[[], list[Note]]
 
@@ -35,7 +35,7 @@ class Slice:
 
     @cached_property
     def every(self) -> LinearMoments:
-        """With the valid instruments, then the basis, which may end in a constant."""
+        """The moments of the valid instruments, then the basis, which may end in a constant."""
         constant = np.ones((1, self.sample.rows.n, self.basis_size - self.sample.suspect.shape[-1]))
         return self.valid.with_instruments(join_columns([self.valid.z, self.sample.suspect[0], constant]))
 
@@ -58,7 +58,7 @@ class Slice:
     def omega(self, weighting: Weighting) -> Array:
         """The matrix (replications, m, m) whose inverse weights `every` moment."""
         if weighting.estimator is not None:
-            return self.every.omega(self.on.fit(weighting.estimator).params[0], weighting.centred)
+            return self.every.omega(self.estimation.fit(weighting.estimator).params[0], weighting.centred)
         if weighting.first_step is not None:
             return self.every.omega(self.sample.first_step(weighting.first_step == "identity")[0], weighting.centred)
         return self.every.zz
@@ -80,14 +80,14 @@ class Shared:
             due[key], parts = (compute, join), []
             for piece in self._slices():
                 parts.append([recipe(piece) for recipe, _ in due.values()])
-                piece.on.release()
+                piece.estimation.release()
             for (each, (_, joining)), own in zip(due.items(), zip(*parts, strict=True), strict=True):
                 self._found[each] = joining(own)
             self._recipes[key] = compute, join
         return cast(Whole, self._found[key])
 
     def once(self, key: Hashable, compute: Callable[[], Whole]) -> Whole:
-        """For what is made from other values of the block."""
+        """Compute, once a block, a value that is made from the block's other values."""
         if key not in self._found:
             self._found[key] = compute()
         return cast(Whole, self._found[key])
@@ -101,7 +101,9 @@ class Shared:
 
         def spread(piece: Slice) -> list[Array]:
             count = len(piece.sample.seeds)
-            return [np.broadcast_to(a, (1, count, *a.shape[a.ndim - core :]))[0] for a, core in compute(piece.on)]
+            return [
+                np.broadcast_to(a, (1, count, *a.shape[a.ndim - core :]))[0] for a, core in compute(piece.estimation)
+            ]
 
         return self.once(
             (key, "laid out"), lambda: [replications_last(each)[None] for each in self.arrays(key, spread)]
