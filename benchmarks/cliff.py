@@ -11,6 +11,7 @@ BOTH = {"method": "select", "among": ["conservative", "aggressive"]}
 CHEAP = {
     "the rule `general`": PAIR | {"rule": "general"},
     "`general` and `require_gain`": PAIR | {"rule": "general", "require_gain": True},
+    "the rule `bounded_loss`": PAIR | {"rule": "bounded_loss"},
     "`select` by FMSC": BOTH | {"rule": "fmsc"},
     "`select` by BIC": BOTH | {"rule": "bic"},
     "a batched plug-in rule": PAIR | {"rule": "by_traces"},

@@ -1,6 +1,6 @@
 """Checks the intervals, the test and the bounds on the risk of `sims.combine`, from each kind of input."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ class Combined(NamedTuple):
     focus: list[int] | None = None
     loss: str | None = None
     replications: int = 1000
+    options: Mapping[str, float] = {}
 
     @property
     def combination(self) -> Combination:
@@ -62,6 +63,10 @@ COMBINED = [
     Combined(two.singular, two.matrices, loss="variance"),
     Combined(two.singular, two.draws, replications=400),
     Combined(two.clustered, two.matrices_with_cov),
+    Combined(two.clustered, two.matrices_with_cov, "bounded_loss"),
+    Combined(two.singular, two.matrices, "bounded_loss", loss="variance"),
+    # The bound is the efficient estimate's largest bias in these designs.
+    Combined(two.efficient, two.numbers, "bounded_bias", "bounded_bias", options={"max_bias": 10 / 1200**0.5}),
     Combined(two.clustered, two.matrices_with_cov, "empirical_optimal"),
     Combined(two.clustered, two.draws, loss="gain"),
     Combined(two.clustered, two.draws, "soft_threshold", "fixed_length", [0], replications=400),
@@ -114,7 +119,7 @@ def _properties(found: _Replication, bias: int) -> Iterator[tuple[str, str, floa
 
 def check_combined(case: Combined) -> Findings:
     """A refusal counts as a failed replication."""
-    method, measured = method_with_rule(case.rule, None, case.loss, {}), []
+    method, measured = method_with_rule(case.rule, case.options, case.loss, {}), []
     for bias in _BIASES:
         count, done = case.replications // (2 if bias else 1), []
         for number in range(count):

@@ -171,6 +171,8 @@ def joining(robust: str, efficient: str, rule: str, covariance: str, interval: s
         estimator["covariance"] = covariance
     if covariance == "bootstrap":
         estimator["resamples"] = resamples
+    if rule == "bounded_bias":
+        estimator["max_bias"] = 0.02
     if interval == "two_step":
         estimator |= {"draws": 400, "points": 4}
     return estimator

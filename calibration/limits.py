@@ -13,7 +13,7 @@ from sims.estimation.rules import RuleEntry
 
 Limit = Callable[..., bool]
 _DEPENDENT = ("cluster", "hac", "crossed")
-_ONE_TARGET = ("empirical_mse", "adaptive", "soft_threshold", "fmac", "fmlc", "lp")
+_ONE_TARGET = ("empirical_mse", "adaptive", "soft_threshold", "bounded_bias", "fmac", "fmlc", "lp")
 
 
 def _offers(method: str) -> Offers:

@@ -105,6 +105,10 @@ def _estimators(design: SmallSample) -> Iterator[tuple[str, Section]]:
         if method in ("gmm", "many_iv", "m_estimator") and "absorb" not in design.rows:
             yield f"{method} on moments", {"method": method, "model": _as_moments(design)}
     yield "average", {"method": "average", "robust": "2sls", "efficient": "ols", "rule": "general"}
+    yield (
+        "bounded bias",
+        {"method": "average", "robust": "2sls", "efficient": "ols", "rule": "bounded_bias", "max_bias": 0},
+    )
     yield "selection", {"method": "select", "among": ["2sls", "ols"], "rule": "fmsc"}
 
 

@@ -9,11 +9,11 @@ from typing import Literal
 from zlib import crc32
 
 from calibration import designs
-from calibration.choices import BASE_METHODS, SETTING, Combination
+from calibration.choices import BASE_METHODS, RULES, SETTING, Combination
 from calibration.covering import Case
 from calibration.designs import Section, Source
 from calibration.limits import has_closed_forms
-from sims.estimation.intervals import INTERVALS
+from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 
 Property = Literal["error", "coverage", "valid coverage", "J size", "J power", "Hausman size", "Hausman power"]
 _MEASURES = {
@@ -102,6 +102,8 @@ class Experiment:
         checks = [Check("error", joined(FIXED_WEIGHT, covariance), (0,), unbiased, spread_of)]
         if not (is_biased and INTERVALS[interval].simulates_rule):
             checks.append(Check("valid coverage", name, (0,), unbiased))
+        if (own := RULES[combination["rule"]][1].entry.interval) != DEFAULT_INTERVAL:
+            checks.append(Check("valid coverage", joined(combination["rule"], covariance, own), (0,), unbiased))
         if unbiased > FEW_RUNS:
             checks.append(Check("Hausman size", joined("hausman_pretest", covariance), (0,), unbiased))
         if is_biased:

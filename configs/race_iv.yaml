@@ -20,6 +20,8 @@ model: {outcome: y, regressors: [1, x], instruments: [1, z], suspect: [x], truth
 estimators:
   robust: {method: 2sls, errors: hc0}
   efficient: {method: 2sls, use_suspect: true, errors: hc0}
+  # The bias of OLS at a correlation of 0.1.
+  bounded_bias: {method: average, robust: robust, efficient: efficient, rule: bounded_bias, max_bias: 0.08}
 
 report:
   labels: {violation: correlation of the errors}

@@ -19,6 +19,7 @@ limit: {robust_cov: 1, efficient_cov: efficiency, gap: b * sqrt(1 - efficiency),
 estimators:
   adaptive: {<<: &pair {method: average, robust: robust, efficient: efficient}, rule: adaptive}
   soft_threshold: {<<: *pair, rule: soft_threshold}
+  bounded_loss: {<<: *pair, rule: bounded_loss}
   empirical_mse: {<<: *pair, rule: empirical_mse}
   inverse_variance: {<<: *pair, rule: inverse_variance}
   lambda_pretest: {<<: *pair, rule: empirical_mse, lambda: 3.84}
@@ -39,6 +40,7 @@ report:
     efficient: Efficient
     adaptive: Adaptive (Armstrong–Kline–Sun)
     soft_threshold: Soft threshold (Armstrong–Kline–Sun)
+    bounded_loss: Bounded loss, 0.05
     empirical_mse: Empirical MSE, optimal and general weight
     inverse_variance: Inverse variance (Chen et al.)
     lambda_pretest: λ = 3.84 (de Chaisemartin–D'Haultfœuille)
@@ -60,7 +62,7 @@ report:
       title: The risk of each rule over the oracle's, which is the line at 1
       measure: regret
       values:
-        Averaging: {estimator: [adaptive, soft_threshold, empirical_mse, inverse_variance, robust]}
+        Averaging: {estimator: [adaptive, soft_threshold, bounded_loss, empirical_mse, inverse_variance, robust]}
         Pre-tests and selection: {estimator: [adaptive, pretest, lambda_pretest, fmsc, fmac, fmlc]}
       x: b
       rows: efficiency

@@ -22,6 +22,7 @@ model: {outcome: y, regressors: [x], instruments: [bspline(z, 5)], suspect: [w],
 estimators:
   robust: {method: cue, bounds: [-9.5, 10.5], errors: hc0}
   efficient: {method: cue, bounds: [-9.5, 10.5], use_suspect: true, errors: hc0}
+  bounded_bias: {method: average, robust: robust, efficient: efficient, rule: bounded_bias, max_bias: 0.1}
 
 report:
   measures: [relative_mse, mean_weight, {measure: edge_share, estimators: [robust, efficient]}]

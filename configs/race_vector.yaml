@@ -66,7 +66,7 @@ report:
       title: MSE of each rule in S2, relative to the robust estimator
       measure: relative_mse
       values:
-        Averaging: {estimator: [efficient, empirical_optimal, james_stein, general, many]}
+        Averaging: {estimator: [efficient, empirical_optimal, james_stein, bounded_loss, many]}
         Selection: {estimator: [j_pretest, fmsc, aic, bic]}
       x: violation
       columns: quantity

@@ -3,7 +3,8 @@ title: "The vector race on the whole grid of S2"
 question: Does the order of the rules survive every direction of misspecification?
 description: >
   The same rules at n = 500, over all 127 directions and 51 sizes of Cheng, Liao and Shi's grid. The many-estimator
-  average is left out, because it needs each cell's own samples, and so are the estimated losses.
+  average is left out, because it needs each cell's own samples, and so are the estimated losses. race_s2
+  has the bounded losses.
 replications: 1000
 
 grid:
@@ -17,6 +18,12 @@ dgp:
 
 estimators:
   many: null
+  inverse_variance: null
+  bounded_0: null
+  bounded_2: null
+  bounded_loss: null
+  bounded_10: null
+  bounded_25: null
   optimal_gain: null
   optimal_variance: null
   general_gain: null

@@ -45,3 +45,9 @@ def finite_number(word: str) -> float | None:
     except ValueError:
         return None
     return number if math.isfinite(number) else None
+
+
+def some_of(names: list[str], most: int = 8) -> str:
+    """The first few names, and how many more there are."""
+    first, more = ", ".join(names[:most]), len(names) - most
+    return f"{first} and {more} more" if more > 0 else first

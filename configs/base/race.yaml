@@ -1,4 +1,4 @@
-# The five papers' rules, and the adaptive ones. A race adds `robust`, `efficient`, `many` and its own rules.
+# The five papers' rules, the adaptive ones and ours. A race adds `robust`, `efficient`, `many` and its own rules.
 paper: The race
 seed: 5
 replications: 2000
@@ -17,6 +17,12 @@ estimators:
   fmlc: {<<: *both, rule: fmlc, c: 0.1}
   adaptive: {<<: *pair, rule: adaptive, covariance: influence}
   soft_threshold: {<<: *pair, rule: soft_threshold, covariance: influence}
+  inverse_variance: {<<: *pair, rule: inverse_variance, covariance: influence}
+  bounded_0: {<<: &bounded {<<: *pair, rule: bounded_loss, covariance: influence}, max_loss: 0}
+  bounded_2: {<<: *bounded, max_loss: 0.02}
+  bounded_loss: {<<: *bounded, max_loss: 0.05}
+  bounded_10: {<<: *bounded, max_loss: 0.1}
+  bounded_25: {<<: *bounded, max_loss: 0.25}
 
 report:
   baseline: robust
@@ -34,6 +40,13 @@ report:
     lambda_pretest: λ = 3.84 (de Chaisemartin–D'Haultfœuille)
     adaptive: Adaptive (Armstrong–Kline–Sun)
     soft_threshold: Soft threshold (Armstrong–Kline–Sun)
+    inverse_variance: Inverse variance (Chen et al.)
+    bounded_0: Bounded loss, 0
+    bounded_2: Bounded loss, 0.02
+    bounded_loss: Bounded loss, 0.05
+    bounded_10: Bounded loss, 0.1
+    bounded_25: Bounded loss, 0.25
+    bounded_bias: Bounded bias
     fmsc: FMSC (Tian)
     fmac: FMAC (Tian)
     fmlc: FMLC (Tian)
@@ -57,7 +70,7 @@ report:
       title: MSE of each rule, relative to the robust estimator
       measure: relative_mse
       values:
-        Averaging: {estimator: [efficient, empirical_optimal, general, empirical_mse, many]}
+        Averaging: {estimator: [efficient, empirical_optimal, general, bounded_loss, many]}
         Pre-tests: {estimator: [j_pretest, lambda_pretest, aic, bic]}
         Focused and adaptive: {estimator: [fmsc, fmac, fmlc, adaptive, soft_threshold]}
       x: violation

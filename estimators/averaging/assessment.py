@@ -7,7 +7,7 @@ import numpy as np
 from estimators.averaging.adaptive import oracle_risk
 from estimators.averaging.dominance import Dominance
 from estimators.averaging.extremes import BIASES, LimitRisk
-from estimators.averaging.pair import Joint, Pair
+from estimators.averaging.pair import Joint, Pair, weighted_trace
 from estimators.numerics.linalg import Array
 
 
@@ -56,6 +56,14 @@ class Assessment:
     def max_loss(self) -> float | None:
         """The most by which the risk can rise, as a share of the robust estimate's. It may be infinite."""
         return self._bounds[1]
+
+    @property
+    def efficient_gain(self) -> float | None:
+        """The share of the robust estimate's risk that the efficient one saves where it has no bias."""
+        if self.limit is None:
+            return None
+        true, loss = self.limit.true, self.limit.pair.loss
+        return 1 - (weighted_trace(true.efficient, loss) / weighted_trace(true.robust, loss)).item()
 
     @property
     def regret(self) -> float:

@@ -23,7 +23,6 @@ from sims.applied.fitting.python_sample import PythonSample
 from sims.applied.showing.contents import estimates_table, side_by_side
 from sims.applied.showing.result import FitResult
 from sims.applied.summarising.estimates import wald_table
-from sims.applied.words import chi_squared_in_words
 from sims.config.values import plain
 from sims.errors import InputError
 from sims.estimation.estimation import Estimation
@@ -146,8 +145,6 @@ def _result(
         table, cov, sentences = wald_table(names, fit.params, uncertainty, _LEVEL), uncertainty.cov[0], []
         if uncertainty.rests_on_one_unit.any():
             notes.append(f"some errors are blank: {ONE_UNIT}")
-        if test and test["df"]:
-            sentences.append(f"Overidentifying moments: {chi_squared_in_words(**test)}.")
     result = FitResult(
         **side_by_side({_NAME: table}),
         level=_LEVEL,
@@ -156,7 +153,7 @@ def _result(
         singles=singles,
         notes=notes,
         _heading=f"{title} on {estimation.n:,} observations.",
-        _sentences=[*sentences],
+        _sentences=sentences,
     )
     return MomentResult(result)
 

@@ -4,12 +4,8 @@ import json
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from sims.errors import InputError, tell
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+from sims.errors import InputError, argument, tell
 
 #: The flags that are arguments of `sims.fit` as they stand.
 _PASSED_TO_FIT = (
@@ -19,29 +15,37 @@ _PASSED_TO_FIT = (
 )
 
 
-def _check_plot(file: str | None, flag: str = "--plot") -> None:
-    if file and (Path(file).suffix not in (".png", ".pdf", ".svg") or not Path(file).parent.is_dir()):
-        raise InputError(f"{flag} {file}: name a .png, .pdf or .svg file in a folder that exists")
+def _plots(options: Namespace) -> dict[str, str]:
+    """The result's method for each plot that is asked for → its file."""
+    return {plot: file for plot in ("plot", "plot_risk", "plot_breakdown") if (file := getattr(options, plot, None))}
 
 
-def _save(figure: "Figure", file: str) -> None:
-    from sims.report.canvas import styled
-
-    with styled():
-        figure.savefig(file, dpi=150)
-
-
-def fit_command(options: Namespace) -> bool:
-    from sims.applied.fit import fit
+def _check_output(options: Namespace) -> None:
+    """Refuse what cannot be printed or saved, before any work is done."""
     from sims.applied.showing.latex_form import check_digits
-    from sims.cli.assignments import assignments
-    from sims.config.reader import read_yaml
 
     if options.digits is not None and options.format != "latex":
         raise InputError("--digits rounds the LaTeX table alone; add --format latex, or remove it")
     check_digits(options.digits)
-    _check_plot(options.plot)
-    _check_plot(options.plot_risk, "--plot-risk")
+    for plot, file in _plots(options).items():
+        if Path(file).suffix not in (".png", ".pdf", ".svg") or not Path(file).parent.is_dir():
+            raise InputError(f"{argument(plot)} {file}: name a .png, .pdf or .svg file in a folder that exists")
+
+
+def _save_plots(result: object, options: Namespace) -> None:
+    for plot, file in _plots(options).items():
+        from sims.report.canvas import DPI, styled
+
+        with styled():
+            getattr(result, plot)().savefig(file, dpi=DPI)
+
+
+def fit_command(options: Namespace) -> bool:
+    from sims.applied.fit import fit
+    from sims.cli.assignments import assignments
+    from sims.config.reader import read_yaml
+
+    _check_output(options)
     result = fit(
         options.data,
         options.formula,
@@ -57,13 +61,11 @@ def fit_command(options: Namespace) -> bool:
     forms: dict[str, Callable[[], str]] = {
         "json": lambda: json.dumps(result.to_dict(), indent=1),
         "csv": result.to_csv,
-        "latex": lambda: result.to_latex(options.digits),
+        "latex": lambda: result.to_latex(options.digits, controls=options.show_controls is not False),
+        "text": lambda: result.summary(controls=bool(options.show_controls)),
     }
-    print(forms.get(options.format, result.summary)().rstrip())
-    if options.plot:
-        _save(result.plot(), options.plot)
-    if options.plot_risk:
-        _save(result.plot_risk(), options.plot_risk)
+    print(forms[options.format]().rstrip())
+    _save_plots(result, options)
     return False
 
 
@@ -75,7 +77,7 @@ def combine_command(options: Namespace) -> bool:
     from sims.cli.assignments import assignments
     from sims.config.reader import read_yaml
 
-    _check_plot(options.plot)
+    _check_output(options)
     files = EstimateFiles(options.encoding, options.decimal, options.sheet)
     result = combine(
         **files.arguments(options.robust, options.efficient, options.cov, options.draws),
@@ -87,7 +89,11 @@ def combine_command(options: Namespace) -> bool:
         rule_options=assignments(options.option, "--option"),
         plugins=options.plugin,
     )
-    print(json.dumps(json_ready(as_plain(result)), indent=1) if options.format == "json" else result)
-    if options.plot:
-        _save(result.plot(), options.plot)
+    forms: dict[str, Callable[[], str]] = {
+        "json": lambda: json.dumps(json_ready(as_plain(result)), indent=1),
+        "latex": lambda: result.to_latex(options.digits),
+        "text": lambda: str(result),
+    }
+    print(forms[options.format]().rstrip())
+    _save_plots(result, options)
     return False

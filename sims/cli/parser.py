@@ -111,6 +111,15 @@ def _file_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--sheet", help="the Excel sheet, where there are several")
 
 
+def _output_settings(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--digits", type=int, metavar="N", help="with --format latex: the decimals (default: 3, or more where needed)"
+    )
+    parser.add_argument(
+        "--plot-breakdown", metavar="FILE", help="plot one target's interval against a bound on the bias"
+    )
+
+
 def _fit_command(add: Any) -> None:
     fit = add("fit", "estimate, average and select on your own data")
     fit._negative_number_matcher = _NEGATIVE_NUMBER
@@ -162,8 +171,11 @@ def _fit_command(add: Any) -> None:
     fit.add_argument("--level", type=_number, default=0.95, help="of the intervals (default: 0.95)")
     fit.add_argument("--format", default="text", choices=["text", "json", "csv", "latex"])
     fit.add_argument(
-        "--digits", type=int, metavar="N", help="with --format latex: the decimals (default: 3, or more where needed)"
+        "--show-controls",
+        action=argparse.BooleanOptionalAction,
+        help="print the coefficients beyond the focus too (default: in LaTeX, but not in text)",
     )
+    _output_settings(fit)
     fit.add_argument("--plot", metavar="FILE", help="also save the plot, as .png, .pdf or .svg")
     _file_settings(fit)
 
@@ -193,12 +205,15 @@ def _combine_command(add: Any) -> None:
     combine.add_argument(
         "--rule", help="a rule or criterion of `sims list` (default: empirical_mse; for files, general)"
     )
-    combine.add_argument("--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the rule")
+    combine.add_argument(
+        "--option", action="append", default=[], metavar="KEY=VALUE", help="an option of the rule, as in max_bias=0.02"
+    )
     _plugins(combine)
     combine.add_argument("--level", type=_number, default=0.95, help="of the intervals (default: 0.95)")
     combine.add_argument("--interval", help="tail_split (the default), conservative, two_step, fixed_length or naive")
     combine.add_argument("--plot", metavar="FILE", help="also draw the risk against the bias, as .png, .pdf or .svg")
-    combine.add_argument("--format", default="text", choices=["text", "json"])
+    combine.add_argument("--format", default="text", choices=["text", "json", "latex"])
+    _output_settings(combine)
     _file_settings(combine)
 
 

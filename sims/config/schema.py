@@ -211,9 +211,11 @@ class TableExhibit(Exhibit):
 class FigureExhibit(Exhibit):
     """A figure of selected results, in panels by `rows` and `columns`."""
 
-    kind: Literal["lines", "nested_loop", "density", "zip", "shares"] = "lines"
+    kind: Literal["lines", "nested_loop", "density", "zip", "shares", "scatter"] = "lines"
     x: str | None = None
-    """The horizontal axis; for a density, `estimate` or `weight`."""
+    """The horizontal axis; for a density, `estimate` or `weight`; for a scatter, one of its two quantities."""
+    curves: dict[str, Names] = {}
+    """With a scatter: a name → the estimators that one line joins, in order."""
     y_label: str | None = None
     y_limits: tuple[Number, Number] | dict[str, tuple[Number, Number]] | Literal["tame", "shared"] | None = None
     """For every panel, or by the value of `rows`. `tame` leaves wild lines out of the scale; `shared` gives all panels one."""

@@ -91,6 +91,10 @@ def _check_members(method: Combining, estimator_set: EstimatorSet) -> None:
 
 def _check_options(method: Combining) -> None:
     interval, is_for_a_pair = INTERVALS[method.interval], len(method.members) == 2 and not method.on_simplex
+    if method.interval == "bounded_bias" != method.entry.interval:
+        raise DesignError(
+            "`interval: bounded_bias` needs the rule of that name, with its `max_bias`; set that, or remove it"
+        )
     if (interval.simulates_rule or interval.shares_residuals) and not is_for_a_pair:
         remedy = "remove it" if interval.simulates_rule else "use naive"
         raise DesignError(f"`interval: {method.interval}` needs a rule for a pair; {remedy}")

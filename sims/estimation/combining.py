@@ -4,21 +4,21 @@ from collections.abc import Callable, Mapping
 from functools import cache, partial
 from typing import Annotated, ClassVar, Self, cast
 
-from pydantic import Field
+from pydantic import Field, create_model
 
 from dgp.design import Design
 from dgp.errors import DesignError, suggest
 from estimators.averaging.combined import CombinedFit
 from estimators.averaging.dominance import Dominance, EstimatedLoss, under_estimated_loss
 from estimators.averaging.pair import Focus, Pair
-from estimators.averaging.rules import Shrinkage, weigh
+from estimators.averaging.rules import Rule, Shrinkage, weigh
 from estimators.failures import Unavailable
 from estimators.numerics.linalg import Array
 from sims.config.schema import Names, Number, Terms, Whole
 from sims.estimation.estimation import CovarianceKind, Estimation
 from sims.estimation.intervals import DEFAULT_INTERVAL, IntervalName
 from sims.estimation.method import Method
-from sims.estimation.options import arguments_of, substituted, with_parameters
+from sims.estimation.options import arguments_of, substituted, with_arguments, with_parameters
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES, RuleEntry
 from sims.plugins import Plugins
 
@@ -98,6 +98,11 @@ class Combining(Method):
         return weigh(self.function, self.under_own_loss(pair)) if self.loss else self.function(pair)
 
     @property
+    def rule_of_pair(self) -> Rule:
+        """The rule as a function of a pair that has its loss already."""
+        return self.model_copy(update={"loss": None}).weight_of
+
+    @property
     def takes_gain_by_efficiency(self) -> bool:
         """Whether the rule's gain is V₁ − V₂, and not V₁ − C."""
         return self.entry.by_efficiency or bool(arguments_of(self).get("assume_efficient"))
@@ -110,6 +115,16 @@ class Combining(Method):
     def with_unit_free_loss(self) -> Self:
         """This method with the loss `variance`, unless it has a loss of its own or reads none."""
         return self.model_copy(update={"loss": "variance"}) if self.reads_loss and not self.loss else self
+
+    def at_level(self, level: float) -> Self:
+        """This method with the intervals' level as its rule's `confidence`, if a built-in rule leaves that open."""
+        is_open = arguments_of(self).get("confidence", level) is None and not self.plugin
+        return with_arguments(self, confidence=level) if is_open else self
+
+    @property
+    def has_default_interval(self) -> bool:
+        """Whether its interval is a default, which a fit replaces under weak instruments."""
+        return self.interval == DEFAULT_INTERVAL or "interval" not in self.model_fields_set
 
     def under_own_loss(self, pair: Pair) -> Pair:
         """The pair with the loss that this estimator estimates from the pair, if it has one."""
@@ -126,6 +141,8 @@ class Combining(Method):
 @cache
 def _with_rule(kind: type[Combining], entry: RuleEntry) -> type[Combining]:
     variant = with_parameters(kind, entry.function, entry.limits)
+    if entry.interval != DEFAULT_INTERVAL:
+        variant = create_model(kind.__name__, __base__=variant, interval=(IntervalName, entry.interval))
     variant.entry, variant.plugin = entry, entry.plugin
     return variant
 

@@ -16,8 +16,9 @@ from estimators.numerics.linalg import Array
 from estimators.numerics.search import ON_EDGE
 from sims.estimation.combining import Combining
 from sims.estimation.estimation import Covariance, Estimation
-from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS, AfterChoice
-from sims.estimation.member_pairs import true_covariance
+from sims.estimation.intervals import INTERVALS, AfterChoice
+from sims.estimation.member_pairs import rule_pairs, true_covariance
+from sims.estimation.options import arguments_of
 
 
 def target_estimates(estimation: Estimation, name: str, focus: Focus) -> Array:
@@ -35,7 +36,7 @@ def confidence_region(
     """The region that the estimator's option `interval` names, or another. It may be in pieces."""
     method = estimation.estimator_set.methods[name]
     if isinstance(method, Combining):
-        after = _AfterChoiceOnSamples(method, estimation, name, focus)
+        after = AfterChoiceOnSamples(method, estimation, name, focus)
         return Region.of(INTERVALS[interval or method.interval].function(after, level))
     if (interval or getattr(method, "interval", None)) == "anderson_rubin":
         return _anderson_rubin(estimation, name, level, focus)
@@ -68,12 +69,15 @@ def rests_on_one_unit(estimation: Estimation, name: str, focus: Focus, interval:
     """Which targets have no interval, because that needs a standard error which the data cannot estimate."""
     method = estimation.estimator_set.methods[name]
     interval = interval or getattr(method, "interval", None)
-    needs_errors = (
-        interval == DEFAULT_INTERVAL if method.members else interval != "anderson_rubin" and not method.plugin
-    )
-    if not needs_errors:
-        return np.zeros(1, dtype=bool)
-    return estimation.uncertainty(estimation.estimator_set.outer_members(name)[0], focus).rests_on_one_unit
+    if method.members:
+        outer = estimation.estimator_set.outer_members(name)
+        needed = [outer[place] for place in INTERVALS[str(interval)].own_errors]
+    else:
+        needed = [] if interval == "anderson_rubin" or method.plugin else [name]
+    lone = np.zeros(1, dtype=bool)
+    for each in needed:
+        lone = lone | estimation.uncertainty(each, focus).rests_on_one_unit
+    return lone
 
 
 def on_edge(estimation: Estimation, name: str) -> Array:
@@ -85,15 +89,19 @@ def on_edge(estimation: Estimation, name: str) -> Array:
     return estimation.fit(name).flagged(ON_EDGE)
 
 
-class _AfterChoiceOnSamples(AfterChoice):
+class AfterChoiceOnSamples(AfterChoice):
     """An average or a selection on a batch of samples. What is costly is computed only if its interval asks."""
 
     def __init__(self, method: Combining, estimation: Estimation, name: str, focus: Focus) -> None:
         self._method, self._estimation, self._name, self._focus = method, estimation, name, focus
         self._robust, self._last = estimation.estimator_set.outer_members(name)
-        self.pair, self.weight = estimation.combined(name).pair, estimation.combined(name).weight
-        self.rule, self.seeds = method.model_copy(update={"loss": None}).weight_of, estimation.seeds
+        self.weight, self.rule, self.seeds = estimation.combined(name).weight, method.rule_of_pair, estimation.seeds
+        self.rule_options = arguments_of(method)
         self.draws, self.points, self.invalid_unshifted = method.draws, method.points, method.invalid_unshifted
+
+    @cached_property
+    def pair(self) -> Pair:  # type: ignore[override]
+        return rule_pairs(self._method, self._estimation, self._method.members[-1:])[0]
 
     @cached_property
     def true_pair(self) -> Pair:  # type: ignore[override]
@@ -121,9 +129,9 @@ class _AfterChoiceOnSamples(AfterChoice):
         cov = self._estimation.joint(self._robust, self._last, self._covariance).joint.robust
         return self._focus.with_curvature(changes, self._estimation.coefficients(self._robust), cov)
 
-    @property
-    def robust_errors(self) -> tuple[Array, Normal]:
-        if not self._estimation.fit(self._robust).has_cov:
-            return super().robust_errors
-        uncertainty = self._estimation.uncertainty(self._robust, self._focus)
+    def own_errors(self, place: int) -> tuple[Array, Normal]:
+        member = (self._robust, self._last)[place]
+        if not self._estimation.fit(member).has_cov:
+            return super().own_errors(place)
+        uncertainty = self._estimation.uncertainty(member, self._focus)
         return uncertainty.errors, uncertainty.distribution

@@ -1,14 +1,15 @@
 """The intervals after averaging or selection, as entries. Studies, `fit` and `combine` all take them from here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from estimators.averaging.pair import Pair
 from estimators.averaging.rules import Rule
 from estimators.inference import intervals
+from estimators.inference.bias_bounds import BiasBounds
 from estimators.inference.distributions import Normal
 from estimators.inference.fixed_length import fixed_length
 from estimators.inference.intervals import Interval
@@ -24,6 +25,7 @@ class AfterChoice:
     pair, rule : what the rule saw, and the rule as a function of such a pair.
     true_pair : the robust estimate and what the rule moved it towards, with a covariance that is right for inference.
     weight : the latter's share.
+    rule_options : the values of the rule's own options.
     seeds, draws, points, invalid_unshifted : for an interval that is simulated.
     """
 
@@ -31,6 +33,7 @@ class AfterChoice:
     rule: Rule
     true_pair: Pair
     weight: Array
+    rule_options: Mapping[str, Any]
     seeds: Array
     draws: int
     points: int
@@ -55,10 +58,21 @@ class AfterChoice:
         """The robust estimate with the last member, whatever the rule has chosen."""
         return self.true_pair
 
-    @property
-    def robust_errors(self) -> tuple[Array, Normal]:
-        """The robust estimator's own standard errors, and the distribution that goes with them."""
-        return intervals.standard_error(self.outer_pair.joint.robust), Normal()
+    def own_errors(self, place: int) -> tuple[Array, Normal]:
+        """The own standard errors of the robust member (0) or the last (1), and the distribution that goes with them."""
+        joint = self.outer_pair.joint
+        return intervals.standard_error((joint.robust, joint.efficient)[place]), Normal()
+
+    def bias_bounds(self, level: float) -> BiasBounds:
+        """The one target's intervals under a bound on the bias. Without any weight, that is the robust member's own."""
+        joint, tail = self.outer_pair.joint, (1 - level) / 2
+
+        def widening(place: int, cov: Array) -> Array:
+            errors, distribution = self.own_errors(place)
+            normal = intervals.standard_error(cov) * Normal().quantile(tail)
+            return np.where(normal > 0, errors * distribution.quantile(tail) / np.where(normal > 0, normal, 1), 1)
+
+        return BiasBounds(self.pair, self.outer_pair, (widening(0, joint.robust), widening(1, joint.efficient)), level)
 
     def with_curvature(self, changes: Array) -> Array:
         """What first-order `changes` from the robust estimate come to, if the one target is nonlinear."""
@@ -73,6 +87,7 @@ class IntervalEntry:
     ----------
     about : a sentence on it, in which {users} are the estimators that have it and {robust} is their robust member.
     is_valid : it covers whatever the bias.
+    own_errors : the places of the members whose own errors it rests on.
     simulates_rule : it needs a rule of two estimates' difference alone.
     for_one_target : it cannot serve several.
     shares_residuals : its covariance is at the robust estimator's residuals.
@@ -82,14 +97,20 @@ class IntervalEntry:
     function: Callable[[AfterChoice, float], Interval]
     about: str
     is_valid: bool = True
+    own_errors: tuple[int, ...] = ()
     simulates_rule: bool = False
     for_one_target: bool = False
     shares_residuals: bool = False
     options: tuple[str, ...] = ()
 
+    @property
+    def is_for_the_focus(self) -> bool:
+        """Whether it serves only the targets that the rule has weighed, and only a rule for a pair."""
+        return self.simulates_rule or self.for_one_target
+
 
 def _tail_split(after: AfterChoice, level: float) -> Interval:
-    return intervals.tail_split(after.outer_pair, *after.robust_errors, level)
+    return intervals.tail_split(after.outer_pair, *after.own_errors(0), level)
 
 
 def _conservative(after: AfterChoice, level: float) -> Interval:
@@ -109,15 +130,21 @@ def _fixed_length(after: AfterChoice, level: float) -> Interval:
     return np.where(curved_low < low, curved_low, low), np.where(curved_high > high, curved_high, high)
 
 
+def _bounded_bias(after: AfterChoice, level: float) -> Interval:
+    return after.bias_bounds(level).interval(after.weight, after.rule_options["max_bias"])
+
+
 def _naive(after: AfterChoice, level: float) -> Interval:
     return intervals.normal(after.estimates, after.naive_errors, level)
 
 
-_ALLOW = "intervals{users} allow for the data-driven choice"
+_ALLOW = "intervals{users} hold whatever the bias"
 _NAIVE = "Naive intervals{users} are centred on their estimate and take the weight as fixed."
 DEFAULT_INTERVAL = "tail_split"
 INTERVALS = {
-    "tail_split": IntervalEntry(_tail_split, f"Tail-split {_ALLOW}, and lie about the {{robust}} estimate."),
+    "tail_split": IntervalEntry(
+        _tail_split, f"Tail-split {_ALLOW}, and lie about the {{robust}} estimate.", own_errors=(0,)
+    ),
     "conservative": IntervalEntry(_conservative, f"Conservative {_ALLOW}, and are centred on the {{robust}} estimate."),
     "two_step": IntervalEntry(
         _two_step,
@@ -129,6 +156,13 @@ INTERVALS = {
         _fixed_length,
         f"Fixed-length {_ALLOW}, and are centred on the average of the target's two estimates.",
         simulates_rule=True,
+        for_one_target=True,
+    ),
+    "bounded_bias": IntervalEntry(
+        _bounded_bias,
+        "Bounded-bias intervals{users} are centred on their estimate, and hold only if the bias is within its bound.",
+        is_valid=False,
+        own_errors=(0, 1),
         for_one_target=True,
     ),
     "naive": IntervalEntry(_naive, _NAIVE, is_valid=False),

@@ -39,6 +39,11 @@ def arguments_of(options: Section) -> dict[str, object]:
     return {name.removeprefix(_ARGUMENT): value for name, value in options if name.startswith(_ARGUMENT)}
 
 
+def with_arguments(options: Options, **values: object) -> Options:
+    """The options with other values for some that `with_parameters` added."""
+    return options.model_copy(update={_ARGUMENT + name: value for name, value in values.items()})
+
+
 def arguments_as_given(options: Section) -> str:
     """The options that `with_parameters` added, as text that tells 1 from 1.0 and from true, as a plug-in can."""
     return repr(arguments_of(options))

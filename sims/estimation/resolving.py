@@ -99,6 +99,9 @@ def checked_set(
     methods: Mapping[str, Method], spec: Specification, own: Mapping[str, Specification] | None = None
 ) -> EstimatorSet:
     """The methods with their models. Whatever can be told without data is refused here."""
+    methods = {
+        name: each.at_level(spec.level) if isinstance(each, Combining) else each for name, each in methods.items()
+    }
     estimator_set = EstimatorSet(spec, methods, own or {})
     for name in methods:
         with blaming(name):

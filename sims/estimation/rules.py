@@ -7,11 +7,16 @@ from typing import Annotated
 from pydantic import Field
 
 from estimators.averaging import adaptive, criteria, goodness, rules, simplex
+from estimators.averaging.bounded_bias import bounded_bias
+from estimators.averaging.bounded_loss import bounded_loss
 from estimators.averaging.candidates import Candidates
 from estimators.numerics.linalg import Array
 from sims.config.schema import Number
+from sims.estimation.intervals import DEFAULT_INTERVAL
 from sims.estimation.options import Level
 from sims.plugins import Plugin
+
+_NotNegative = Annotated[Number, Field(ge=0)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,8 +35,9 @@ class RuleEntry:
     uses_j : it reads a J statistic, and so is no function of the difference.
     is_information : it reads each member's J, or else its sum of squares or its likelihood.
     reads_first_stages : it compares sets of instruments for 2SLS.
-    keeps_a_bias : it moves the target by a bounded amount however large the bias, which bounds its risk.
+    keeps_a_bias : its promise rests on a bounded bias of the target, so it averages the targets, not the coefficients.
     depends_on_n : its choice changes with the √n that scales the errors.
+    interval : its default one.
     plugin : the user's function, if the rule is not built in.
     """
 
@@ -48,6 +54,7 @@ class RuleEntry:
     reads_first_stages: bool = False
     keeps_a_bias: bool = False
     depends_on_n: bool = False
+    interval: str = DEFAULT_INTERVAL
     plugin: Plugin | None = None
 
     @property
@@ -73,9 +80,16 @@ AVERAGING_RULES = {
     "j_pretest": RuleEntry(rules.j_pretest, {"level": Level}, by_efficiency=True, shares_residuals=True, uses_j=True),
     "hausman_pretest": RuleEntry(rules.hausman_pretest, {"level": Level}, is_test=True),
     "general": RuleEntry(rules.general, many=simplex.general, can_dominate=True),
-    "empirical_mse": RuleEntry(rules.empirical_mse, {"lambda_": Annotated[Number, Field(ge=0)]}),
+    "empirical_mse": RuleEntry(rules.empirical_mse, {"lambda_": _NotNegative}),
     "adaptive": RuleEntry(adaptive.adaptive, keeps_a_bias=True),
     "soft_threshold": RuleEntry(adaptive.soft_threshold, keeps_a_bias=True),
+    "bounded_loss": RuleEntry(bounded_loss, {"max_loss": _NotNegative}, keeps_a_bias=True),
+    "bounded_bias": RuleEntry(
+        bounded_bias,
+        {"max_bias": _NotNegative, "confidence": Annotated[Number, Field(gt=0.5, lt=1)] | None},
+        keeps_a_bias=True,
+        interval="bounded_bias",
+    ),
     "minimum_variance": RuleEntry(rules.minimum_variance),
     "inverse_variance": RuleEntry(rules.inverse_variance),
     "mallows": RuleEntry(simplex.mallows, many=simplex.mallows, needs_residuals=True),

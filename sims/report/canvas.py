@@ -18,6 +18,7 @@ from runners.threads import PROCESS_LOCK, caught_warnings
 
 #: Okabe and Ito's palette, without its yellow. Every line also has a dash pattern and a marker of its own.
 COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+DPI = 200
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 _MARKERS = "os^vDXP"
 #: When the colours start again, the markers turn hollow and the dashes are new, so that lines differ in grey too.

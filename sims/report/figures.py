@@ -24,6 +24,7 @@ from sims.report.panels import (
     with_cell_numbers,
 )
 from sims.report.scale import Line, line_of, set_scales
+from sims.report.scatter import scatter_figure
 from sims.report.shares import shares_figure
 from sims.report.tables import keys_in_order, shown
 from sims.results.query import BEYOND, keeps_range, require, select, selected_rows, varying
@@ -260,6 +261,8 @@ def prepare(
     frame = selected_rows(data, spec).drop(columns="replication") if needs_draws(spec) else select(data, spec)
     if spec.kind == "shares":
         return shares_figure(frame, spec, labels)
+    if spec.kind == "scatter":
+        return scatter_figure(frame, spec, labels)
     if spec.kind == "zip":
         # It has no lines, so whatever varies makes panels.
         spec = spec.model_copy(update={"columns": [*(spec.columns or ()), *_line_columns(frame, spec)]})

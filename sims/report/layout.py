@@ -68,7 +68,7 @@ def as_markdown(table: TableLayout) -> str:
 
 
 def _html_stub(names: list[str]) -> str:
-    return "".join(f'<th style="text-align: left">{escape(name)}</th>' for name in names)
+    return "".join(f'<th style="text-align: left; white-space: pre-wrap">{escape(name)}</th>' for name in names)
 
 
 def _html_cell(cell: str | list[str]) -> str:
@@ -92,8 +92,13 @@ def html_grid(table: TableLayout) -> str:
     return "\n".join([*lines, "</tbody></table>"])
 
 
+def html_paragraph(text: str) -> str:
+    """Text as a paragraph of HTML that keeps its line breaks, or nothing if it is empty."""
+    return text and f"<p>{escape(text)}</p>".replace("\n", "<br>")
+
+
 def as_html(table: TableLayout, more_html: str = "") -> str:
     """The table for Jupyter, between its title and its note, and then `more_html`."""
-    title, note = (text and f"<p>{escape(text)}</p>".replace("\n", "<br>") for text in (table.title, table.note))
+    title, note = html_paragraph(table.title), html_paragraph(table.note)
     # Without these classes, Jupyter sets whatever stands between two $ as mathematics.
     return f'<div class="tex2jax_ignore mathjax_ignore">{title}\n{html_grid(table)}\n{note}{more_html}</div>'

@@ -135,10 +135,10 @@ def _in_words(unshown: list[tuple[str, str, float]]) -> Iterator[str]:
             yield f"{reason}: {'; '.join(names)}." if any(names) else f"{reason}."
 
 
-def set_scales(drawn: Mapping[Axes, list[Line]], spec: schema.FigureExhibit) -> list[str]:
+def set_scales(drawn: Mapping[Axes, list[Line]], spec: schema.FigureExhibit, always_mark: bool = False) -> list[str]:
     """Apply `y_limits: tame` or `shared`. Returns what the reader must be told of values that are not shown."""
     if not isinstance(spec.y_limits, str):
-        return []
+        return list(_in_words([each for axes in drawn if always_mark for each in _mark_unshown(axes, drawn[axes])]))
     unshown, every = [], _all_ends([line for lines in drawn.values() for line in lines])
     for axes, lines in drawn.items():
         ends = every if spec.y_limits == "shared" else _all_ends(lines) if spec.log_y else _tame_ends(lines)

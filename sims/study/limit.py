@@ -54,8 +54,8 @@ class LimitGroup(Group):
         self._gap_of = gap_of.ravel()
         section = without_emptied(config.estimators, study.source.emptied, self.design, plugins)
         methods = self._methods(read_methods(section, self.design, plugins))
-        self._rules = methods
-        self.estimator_set = gaussian_set(methods, self._size, self._loss)
+        self._rules = {name: each.at_level(config.report.confidence) for name, each in methods.items()}
+        self.estimator_set = gaussian_set(self._rules, self._size, self._loss)
         if config.report.keep_draws:
             raise DesignError("a limit experiment has no draws to keep; remove the key", ("report", "keep_draws"))
         self.plan_rows(

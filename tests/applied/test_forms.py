@@ -7,9 +7,7 @@ import numpy as np
 import pytest
 
 import sims
-from estimators.averaging.assessment import Assessment
 from sims import InputError
-from sims.applied.words import risk_in_words
 from sims.plugins import registry
 from tests.applied.support import as_model
 
@@ -92,8 +90,38 @@ def test_digits_are_honoured_or_refused(panel, cli, tmp_path):
             result.to_latex(digits)
 
 
-def test_a_guarantee_without_a_limit_risk_states_no_gain():
-    assert "raise the asymptotic risk. " in risk_in_words(Assessment(5, dominance=True, gain_ratio=4.5, guarantee=True))
+def printed(text):
+    """Each line's label → its other cells."""
+    rows = (re.split(r" {3,}", line.strip()) for line in str(text).splitlines())
+    return {label: cells for label, *cells in rows}
+
+
+def test_the_summary_leads_with_the_focus_and_says_what_was_fitted(panel, cli, tmp_path):
+    result = sims.fit(panel, IV, "x", focus="x")
+    rows = printed(result)
+    assert rows["IV"] == ["OLS", "Average", "Selected"] and list(result.params) == [
+        "valid",
+        "full",
+        "averaged",
+        "selected",
+    ]
+    assert rows["x"] == [f"{value:.4g}" for value in result.params.loc["x"]] and "w" not in rows
+    assert rows["MSE vs IV, at best"][1] == f"{-result.max_gain:.1%}"
+    assert rows["MSE vs IV, at worst"][:2] == ["no limit", f"{result.max_loss:+.1%}"]
+    assert rows["First-stage F of x, IV"] == [f"{result.first_stage['f_stat'].iloc[0]:.2f}"]
+    assert "dominance" not in result.summary and len(result.summary.splitlines()) <= 24
+    assert "w" in printed(result.summary(controls=True)) and "w" not in cells(result.to_latex(controls=False))
+    panel.to_csv(tmp_path / "d.csv")
+    assert "w" in printed(cli("fit", "d.csv", IV, "--suspect", "x", "--focus", "x", "--show-controls")[1])
+    assert printed(sims.fit(panel, IV, "z3", method="gmm"))["GMM"][0] == "GMM + z3"
+
+
+def test_a_combination_shows_both_inputs_as_text_and_as_latex(cli):
+    found = sims.combine((0.061, 0.033), (0.107, 0.013))
+    assert printed(found)["95% interval"][:2] == ["[-0.003679, 0.1257]", "[0.08152, 0.1325]"]
+    assert cells(found.to_latex())["estimate"][:2] == [["0.061", "0.107", "0.075"], ["(0.033)", "(0.013)", ""]]
+    arguments = "combine", "--robust", 0.061, 0.033, "--efficient", 0.107, 0.013
+    assert cli(*arguments, "--format", "latex", "--plot-breakdown", "b.png") == (0, found.to_latex())
 
 
 def test_a_plug_ins_own_interval_is_not_said_to_be_centred(panel, monkeypatch):

@@ -95,6 +95,8 @@ VALUES = {
     "lambda": [1],
     "c": [-5],
     "p": [0.5],
+    "max_bias": [0.2],
+    "confidence": [0.8],
 }
 #: What an option needs beside it to have an effect.
 NEEDS = {
@@ -157,7 +159,7 @@ def _joined(rule):
     members = ["series", "ols"] if kind.entry.needs_residuals else ["valid", "full"]
     members = ["2sls", "wide"] if kind.entry.reads_first_stages else members
     keys = dict(zip(("robust", "efficient"), members, strict=True)) if method == "average" else {"among": members}
-    return {"method": method, "rule": rule, **keys}
+    return {"method": method, "rule": rule, **keys} | {"bounded_bias": {"max_bias": 0.05}}.get(rule, {})
 
 
 def changes():
@@ -203,6 +205,7 @@ def estimators():
 #: Beside the refusals of combinations that calibration lists: those of options that it does not vary.
 _ALSO_REFUSED = [
     "is an option of `interval: two_step`",
+    "`interval: bounded_bias` needs the rule",
     "(remove|change) `shared`",
     "needs the residuals of a linear model",
     "must be absorbed with the same weights",

@@ -12,20 +12,19 @@ from sims.applied.arguments import check_level, check_rule_arguments, is_estimat
 from sims.applied.combining.inputs import read_estimates
 from sims.applied.combining.joining import FocusGiven, NamedTargets
 from sims.applied.combining.result import Combination
-from sims.applied.combining.rule import method_with_rule, rule_function
+from sims.applied.combining.rule import method_with_rule
 from sims.applied.combining.summary import result_of
 from sims.applied.combining.weighing import Weighing, check_interval
 from sims.applied.computing import on_users_data
 from sims.errors import InputError, argument
 from sims.estimation.combining import Combining
-from sims.estimation.intervals import DEFAULT_INTERVAL
 from sims.plugins import PluginFiles, load_plugins
 
 
 def _check_size(method: Combining, size: int, loss: Array | None) -> None:
     """Refuse a rule for another number of targets before the resampling, which may take long."""
     joint = Joint.of_gain(2 * np.eye(size), np.eye(size))
-    weigh(rule_function(method), Pair(np.zeros(size), np.ones(size), joint, loss))
+    weigh(method.rule_of_pair, Pair(np.zeros(size), np.ones(size), joint, loss))
 
 
 def combine(
@@ -58,12 +57,12 @@ def combine(
         efficient estimate's variance. That is the default, except for results whose errors are robust or clustered.
     level : of the intervals.
     rule : any rule or criterion of a pair, or a plug-in's name. By default empirical_mse for two numbers, else general.
-    interval : tail_split, the default; conservative, two_step, fixed_length or naive.
+    interval : tail_split, the default; conservative, two_step, fixed_length or naive. The rule bounded_bias has its own.
     focus : the targets: coefficients, an expression of them, or a function of their Series. By default all that are
         shared, but for the constant.
     loss : a matrix over the targets, or its diagonal; or "gain" or "variance", which are estimated and free of units.
         Several targets have the latter by default.
-    rule_options : those of the rule in a study's YAML, such as ``{"level": 0.1}`` for a pre-test; and two_step's `draws` and `points`.
+    rule_options : those of the rule in a study's YAML, such as ``{"max_bias": 0.02}``; and two_step's `draws` and `points`.
     draws : (robust draws, efficient draws), with a row for each bootstrap resample, the same on both sides.
     data, cluster : the pandas frame that two functions take, and the column or index level whose groups are resampled whole.
     resamples, seed : of that bootstrap; 500 and 0 by default.
@@ -85,8 +84,8 @@ def combine(
     method, plugin = method_with_rule(name, rule_options, estimated_loss, loaded), loaded.get(("rule", name))
     if loss is None and size > 1:
         method = method.with_unit_free_loss()
-    interval = interval or DEFAULT_INTERVAL
-    check_interval(interval, size, plugin)
+    method, interval = method.at_level(level), interval or method.interval
+    check_interval(interval, size, method, plugin)
     if plugin is None:
         with on_users_data():
             _check_size(method, size, matrix)

@@ -14,10 +14,10 @@ from estimators.averaging.pair import Focus
 from estimators.numerics.linalg import Array, diagonal
 from sims.applied.combining.given import GivenEstimate, names_in, numbers, places_of
 from sims.applied.compiling.focus import compiled_focus, function_focus
-from sims.applied.words import some_of
 from sims.errors import InputError, argument
 from sims.estimation.models.targets import checked_loss, expression_focus
 from sims.names import CONSTANTS, respelled
+from sims.text import some_of
 
 FocusGiven = str | int | Sequence[str | int] | Callable[[pd.Series], float] | None
 

@@ -6,8 +6,8 @@ import pandas as pd
 from dgp.errors import suggest
 from estimators.models.dependence import INDEPENDENT, Clusters, is_nested
 from estimators.numerics.linalg import Array
-from sims.applied.words import some_of
 from sims.errors import InputError
+from sims.text import some_of
 
 
 def _labels_of(data: pd.DataFrame, cluster: object) -> pd.Series | pd.Index:

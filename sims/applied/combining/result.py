@@ -32,13 +32,15 @@ class Combination:
     ----------
     estimate : (1 − weight)·robust + weight·efficient.
     weight : the efficient estimate's share. A pre-test or a criterion gives 0 or 1.
-    interval : (lower, upper), valid for each target whatever the efficient estimate's bias, unless it is the naive one.
+    interval : (lower, upper), valid for each target whatever the efficient estimate's bias, unless it is naive or bounded_bias.
     level, rule, interval_kind : as they were asked for, or their defaults.
     max_gain, max_loss : the most by which the risk can fall and rise, over every bias, as a share of the robust
         estimate's. None for a plug-in that depends on more than the difference of the estimates.
     cov : Cov(robust, efficient) of the targets.
     hausman : whether `cov` was taken to be the efficient estimate's variance.
     regret : for one target, the largest ratio of the MSE to that of an oracle who knows how large the bias can be.
+    breakdown : for one target, the largest `max_bias` up to which the interval of bounded_bias excludes 0, whatever the
+        rule. Infinite if no bias overturns significance, and None if the interval holds 0 even without a bias.
     robust, efficient : each side's (estimate, standard error) of the targets.
     test : Hausman's `statistic`, `df` and `p_value`.
     dominance, gain_ratio : whether tr(A) ≥ 4ρmax(A) holds at these covariances, and tr(A)/ρmax(A).
@@ -58,6 +60,7 @@ class Combination:
     rule: str
     interval_kind: str
     regret: float
+    breakdown: float | None
     robust: tuple[float, float] | tuple[pd.Series, pd.Series]
     efficient: tuple[float, float] | tuple[pd.Series, pd.Series]
     test: HausmanTest
@@ -87,6 +90,8 @@ class Combination:
         self.max_gain, self.max_loss, self.regret = risk.max_gain, risk.max_loss, risk.regret
         self.dominance, self.gain_ratio, self.guarantee = risk.dominance, risk.gain_ratio, risk.guarantee
 
+        self.breakdown = result.breakdown
+
         found = weighing.covariance
         self.cov = found.joint.cross.item() if is_number else pd.DataFrame(found.joint.cross, labels, labels)
         self.hausman, self.resamples, self.failed = found.hausman, found.resamples, found.failed
@@ -102,6 +107,14 @@ class Combination:
             with on_users_data():
                 self._assessment.limit.forget_rule()
         return vars(self)
+
+    def to_latex(self, digits: int | None = None) -> str:
+        """One booktabs table of both estimates and their combination, with `digits` decimals as for a fit."""
+        return self._result.to_latex(digits)
+
+    def plot_breakdown(self) -> "Figure":
+        """For one target, the bounded-bias interval against the bound on the efficient estimate's bias."""
+        return self._result.plot_breakdown()
 
     def plot(self) -> "Figure":
         """The risk against the efficient estimate's bias.
@@ -140,4 +153,6 @@ def as_plain(combination: Combination) -> dict[str, Any]:
             return value.to_dict("index")
         return value.to_dict() if isinstance(value, pd.Series) else value
 
-    return {each.name: plain(getattr(combination, each.name)) for each in fields(combination)}
+    found = {each.name: plain(getattr(combination, each.name)) for each in fields(combination)}
+    # JSON has no infinity, and null means that there is no significance to overturn.
+    return found | {"breakdown": "inf"} if combination.breakdown == np.inf else found

@@ -48,11 +48,6 @@ def method_with_rule(name: str, options: Mapping[str, object] | None, loss: str 
     return method
 
 
-def rule_function(method: Combining) -> Rule:
-    """The method's rule, as a function of a pair that has its loss already."""
-    return method.model_copy(update={"loss": None}).weight_of
-
-
 def is_slow(plugin: Plugin | None) -> bool:
     """Whether a rule's code is a plug-in that Python calls for each simulated difference."""
     return plugin is not None and not plugin.batched

@@ -1,27 +1,20 @@
 """From a weighing of two estimates to its plain result, with the sentences and the notes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import cast
 
-import numpy as np
+import pandas as pd
 
-from estimators.averaging.assessment import Assessment
+from estimators.inference.bias_bounds import BiasBounds
 from estimators.inference.intervals import standard_error
 from estimators.numerics.linalg import Array, square_root
 from sims.applied.combining.weighing import Weighing
 from sims.applied.showing.contents import estimates_table, side_by_side
 from sims.applied.showing.result import FitResult
-from sims.applied.words import hausman_in_words, risk_in_words, weight_in_words
+from sims.applied.words import ON_RISKS, on_bias_bound, on_risk, options_in_words
 from sims.estimation.intervals import INTERVALS
 
-
-def _regret(assessment: Assessment) -> Iterator[str]:
-    if assessment.max_loss == np.inf:
-        return
-    if np.isinf(regret := assessment.regret):
-        yield "The estimates are perfectly correlated, so an oracle who knew of no bias would have no error."
-    elif not np.isnan(regret):
-        yield f"The MSE is at most {regret:.3f} times that of an oracle who knows how large the bias can be."
+_INPUTS = ("robust", "efficient")
 
 
 def _source_of_covariance(weighing: Weighing) -> str:
@@ -32,19 +25,18 @@ def _source_of_covariance(weighing: Weighing) -> str:
     if not found.hausman:
         return f"The covariance is as given{value}."
     return (
-        f"Hausman's covariance, the efficient estimate's variance, is assumed{value}. That takes the estimate to be fully "
-        "efficient, which it seldom is under heteroskedasticity or clustering; paired bootstrap draws assume no such thing."
+        f"Hausman's covariance, the efficient estimate's variance, is assumed{value}. It seldom holds under "
+        "heteroskedasticity or clustering."
     )
 
 
-def _findings(weighing: Weighing, assessment: Assessment, interval: str) -> Iterator[str]:
-    yield f"Weight: {weight_in_words(weighing.weight.item(), 'robust', 'efficient', weighing.method.rule)}."
-    yield hausman_in_words(weighing.test, "robust", "efficient")
-    yield risk_in_words(assessment)
-    yield from _regret(assessment)
-    yield "Intervals and bounds take the robust estimate to be unbiased, and both to be normal with these covariances."
-    if INTERVALS[interval].is_valid:
-        yield "Each interval is valid whatever the efficient estimate's bias."
+def _findings(weighing: Weighing, bounds: BiasBounds | None, interval: str) -> Iterator[str]:
+    """What a reader of the table must know: the rule, what it assumes, and where the covariance comes from."""
+    yield f"Combined: {weighing.method.rule}{options_in_words(weighing.method)}. The robust estimate is taken to be unbiased."
+    if bounds and weighing.method.entry.interval == "bounded_bias":
+        names = "the robust estimate", "the efficient estimate"
+        yield from on_bias_bound(bounds, weighing.weight.item(), weighing.rule_options["max_bias"], *names)
+    yield INTERVALS[interval].about.format(users="", robust="robust")
     yield _source_of_covariance(weighing)
 
 
@@ -58,7 +50,7 @@ def _loss_in_words(weighing: Weighing) -> str:
     return words
 
 
-def _notes(weighing: Weighing, interval: str) -> Iterator[str]:
+def _notes(weighing: Weighing) -> Iterator[str]:
     shared, size = weighing.targets.shared, len(weighing.targets.labels)
     if size > 1:
         yield _loss_in_words(weighing)
@@ -73,26 +65,38 @@ def _notes(weighing: Weighing, interval: str) -> Iterator[str]:
         yield f"The test covers {weighing.test.df} of {size} directions; the others vary too little to tell from noise."
     yield from weighing.covariance.notes
     yield from shared.notes
-    yield INTERVALS[interval].about.format(users="", robust="robust")
+
+
+def _input_table(weighing: Weighing, place: int, labels: Sequence[str], level: float) -> pd.DataFrame:
+    """The robust (0) or the efficient (1) estimates, with the intervals that they would have alone."""
+    pair, (errors, distribution) = weighing.pair, weighing.own_errors(place)
+    estimates, half = (pair.robust, pair.efficient)[place], errors * distribution.quantile((1 - level) / 2)
+    given = standard_error((pair.joint.robust, pair.joint.efficient)[place])
+    return estimates_table(labels, estimates, std_errors=given, lower=estimates - half, upper=estimates + half)
 
 
 def result_of(weighing: Weighing, interval: str, level: float) -> FitResult:
     """The result as a fit has it, with the columns robust, efficient and combined. The last has this kind of `interval`."""
-    pair, assessment = weighing.pair, weighing.assessment()
+    assessment, weight = weighing.assessment(), weighing.weight.item()
     labels = ["estimate"] if weighing.targets.shared.is_number else weighing.targets.labels
+    bounds = weighing.bias_bounds(level).of_one_sample() if len(labels) == 1 else None
     lower, upper = weighing.interval(interval, level)
-    tables = {
-        "robust": estimates_table(labels, pair.robust, std_errors=standard_error(pair.joint.robust)),
-        "efficient": estimates_table(labels, pair.efficient, std_errors=standard_error(pair.joint.efficient)),
-        "combined": estimates_table(labels, weighing.estimates, lower=lower, upper=upper),
-    }
+    tables = {name: _input_table(weighing, place, labels, level) for place, name in enumerate(_INPUTS)}
+    tables["combined"] = estimates_table(labels, weighing.estimates, lower=lower, upper=upper)
+    findings = list(_findings(weighing, bounds, interval))
     return FitResult(
         **side_by_side(tables),
         level=level,
         rule=weighing.method.rule,
         interval_kinds={"combined": interval},
-        notes=list(_notes(weighing, interval)),
+        combinations={"combined": dict(zip(_INPUTS, (1 - weight, weight), strict=True))},
+        hausman_tests=pd.DataFrame([weighing.test], pd.MultiIndex.from_tuples([_INPUTS], names=_INPUTS)),
+        notes=list(_notes(weighing)),
         _assessments={"combined": assessment},
+        _bias_bounds={"combined": bounds} if bounds else {},
+        _headings={name: name.title() for name in tables},
         _heading="A combination of two estimates.",
-        _sentences=list(_findings(weighing, assessment, interval)),
+        _sentences=[*findings, *on_risk(assessment, "Combined")],
+        _caption="A combination of two estimates",
+        _table_note=" ".join([*findings, ON_RISKS]),
     )

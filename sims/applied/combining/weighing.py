@@ -16,20 +16,23 @@ from estimators.inference.intervals import Interval
 from estimators.numerics.linalg import Array
 from sims.applied.combining.joining import NamedTargets
 from sims.applied.combining.matrices import FoundCovariance
-from sims.applied.combining.rule import as_rule_of_difference, is_slow, rule_function
+from sims.applied.combining.rule import as_rule_of_difference, is_slow
 from sims.errors import InputError, argument
 from sims.estimation.combining import Combining
 from sims.estimation.intervals import INTERVALS, AfterChoice
+from sims.estimation.options import arguments_of
 from sims.estimation.plugin_calls import recording
 from sims.plugins import Plugin
 
 
-def check_interval(kind: str, size: int, plugin: Plugin | None) -> None:
+def check_interval(kind: str, size: int, method: Combining, plugin: Plugin | None) -> None:
     """Refuse an interval that cannot be had for so many targets, before any resampling."""
     offered = [name for name, entry in INTERVALS.items() if not entry.shares_residuals]
     if kind not in offered:
         raise InputError(f"unknown interval `{kind}`. {suggest(str(kind), offered)}")
-    if INTERVALS[kind].for_one_target and size > 1:
+    if kind == "bounded_bias" != method.entry.interval:
+        raise InputError(f"a bounded-bias interval needs {argument('rule', kind)}, with its option max_bias")
+    if INTERVALS[kind].for_one_target and size > 1 and kind != method.entry.interval:
         raise InputError(
             f"a {kind.replace('_', '-')} interval is for one target; name one with {argument('focus')}, or use the default"
         )
@@ -57,7 +60,7 @@ class Weighing(AfterChoice):
         self.targets, self.covariance, self.method, self._plugin = targets, covariance, method, plugin
         self.seeds, self.draws, self.points, self.invalid_unshifted = np.zeros(1), method.draws, method.points, False
         self.pair = self.true_pair = self._pair(loss)
-        self.rule = rule_function(method)
+        self.rule, self.rule_options = method.rule_of_pair, arguments_of(method)
         self.weight = self._weight()
         simulated = as_rule_of_difference(self.rule, self.pair) if plugin else self.rule
         self._is_of_difference, self.rule = simulated is not None, simulated or self.rule
@@ -114,10 +117,9 @@ class Weighing(AfterChoice):
             )
         return INTERVALS[kind].function(self, level)
 
-    @property
-    def robust_errors(self) -> tuple[Array, Normal]:
-        """The robust estimate's errors and their distribution. A bootstrap of G clusters has (G − 1) / G of the variance."""
-        errors, normal = super().robust_errors
+    def own_errors(self, place: int) -> tuple[Array, Normal]:
+        """An estimate's errors and their distribution. A bootstrap of G clusters has (G − 1) / G of the variance."""
+        errors, normal = super().own_errors(place)
         clusters, df = self.covariance.clusters, self.covariance.df
         return errors / np.sqrt(1 - 1 / clusters), normal if np.isinf(df) else Student(np.array([df]))
 

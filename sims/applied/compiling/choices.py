@@ -81,7 +81,7 @@ class Choices:
         of_method = set(keys_of(self.kind)) - ({"interval"} if after_choice else set())
         average = set(keys_of(self._average))
         select = set(keys_of(Select.specialised({"method": "select", "rule": self.criterion}, None, {})))
-        if after_choice and (after_choice.simulates_rule or after_choice.shares_residuals):
+        if after_choice and (after_choice.is_for_the_focus or after_choice.shares_residuals):
             # The selection may be among many, or by a J statistic.
             select -= {"interval", "invalid_unshifted", *after_choice.options}
         if unknown := [key for key in given if key not in of_method | average | select]:

@@ -26,6 +26,7 @@ from sims.tabular.table import column_name
 FocusArgument = Sequence[object] | Callable[[pd.Series], float]
 #: The keys of the compiled model that the user gave as arguments.
 _ARGUMENTS = ("cluster", "absorb", "weights", "hac", "focus", "loss")
+_LONGEST_ADDED = 16
 
 
 def _as_terms(columns: Sequence[MadeColumn]) -> list[object]:
@@ -158,6 +159,19 @@ class Formula(Request):
         instruments = exogenous + excluded
         return {"outcome": outcome, "regressors": exogenous + endogenous, "instruments": instruments, "suspect": blocks}
 
+    def _headings(self, made: list[list[MadeColumn]]) -> dict[str, str]:
+        """What each estimator is. With every endogenous regressor as its own instrument, a k-class estimator is OLS."""
+        _, endogenous, _, _, *suspects, _ = ({column.name for column in part} for part in made)
+        valid = {"2sls": "IV", "series": "Series"}.get(self.method, self.title.replace("_", " "))
+        added = " + ".join(self._parts.suspects).replace("`", "")
+        full = f"{valid} + {added if len(added) <= _LONGEST_ADDED else 'suspects'}"
+        is_exogenous = endogenous <= set().union(*suspects)
+        if self._partially_linear or (is_exogenous and self.method in ("2sls", "liml")):
+            full = "OLS"
+        if not endogenous and self.method == "2sls":
+            valid, full = "OLS", full.replace("OLS", "OLS + suspects")
+        return {"valid": valid, "full": full, "averaged": "Average", "selected": "Selected"}
+
     def compiled(self, values: pd.DataFrame) -> Compiled:
         made, focus, focus_name = self._columns_by_part(values), self._focus, None
         if focus and not callable(focus):
@@ -165,6 +179,7 @@ class Formula(Request):
             focus = compiled_focus(texts, [column.name for column in made[0] + made[1]])
             focus_name = texts[0] if isinstance(focus, str) else None
         model = self._roles(made) | self._sampling.as_keys() | {"focus": focus or None, "loss": self._loss}
+        self.headings = self._headings(made)
         variables = {column.name: column for block in made for column in block if column.origin.term != "1"}
         columns = {name: values[name] for name in self._sampling_columns}
         columns |= {name: column.values for name, column in variables.items()}

@@ -129,6 +129,8 @@ class Request(ABC):
     shows_controls = True
     #: An estimator → what its name stands for.
     meanings: Mapping[str, str] = {}
+    #: An estimator → what heads its column in print, where that is not its name.
+    headings: Mapping[str, str] = {}
 
     @property
     def title(self) -> str:

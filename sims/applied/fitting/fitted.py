@@ -134,4 +134,6 @@ class Fitted:
                 rows = f" {self.data.dropped:,} rows were left out, and {spec.rows.n:,} used." * bool(self.data.dropped)
                 raise InputError(f"the estimator `{name}` cannot be computed: {cause}. {remedy}.{rows}")
             self._check_leverage(name, fit)
-            yield from (f"{name}: {note.message}." for note in happened if not note.fatal)
+            yield from (
+                f"{self.request.headings.get(name, name)}: {note.message}." for note in happened if not note.fatal
+            )

@@ -4,9 +4,9 @@ from collections.abc import Collection, Iterator, Sequence
 
 from dgp.errors import DesignError
 from sims.applied.fitting.matrix import ModelMatrix
-from sims.applied.words import some_of
 from sims.estimation.models.linear import LinearColumns
 from sims.estimation.models.terms import Column
+from sims.text import some_of
 
 
 def with_independent_regressors(

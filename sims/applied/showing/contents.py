@@ -1,6 +1,6 @@
 """The plain result that `fit`, `combine` and moment functions all give, and that every form of a result reads."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 # For annotations alone, so that the forms of a result load without all that a fit needs.
 if TYPE_CHECKING:
     from estimators.averaging.assessment import Assessment
+    from estimators.inference.bias_bounds import BiasBounds
 
 #: What is known of an estimate. A result has a table of each, by coefficient and estimator.
 COLUMNS = ("params", "std_errors", "lower", "upper", "p_values", "degrees_of_freedom")
-#: A sentence, or a function that writes one whose numbers are slow to compute.
-Sentence = str | Callable[[], str]
+#: Below this first-stage F, a Wald interval cannot be trusted: Staiger and Stock (1997).
+WEAK = 10
 _MOST_DUMMIES = 8
 
 
@@ -61,23 +62,23 @@ class ResultContents:
     # By estimator: the rows that rest on one unit, and the coefficients with weak instruments, each with its set.
     _lone: dict[str, list[str]] = field(default_factory=dict)
     _weak: dict[str, dict[str, Any]] = field(default_factory=dict)
-    # By estimator: the Anderson–Rubin sets, the assessment of an average of two, and a selection's choice.
+    # By estimator: the Anderson–Rubin sets, the assessment of a rule for two, and a selection's choice.
     _anderson_rubin_sets: dict[str, dict[str, Any]] = field(default_factory=dict)
     _assessments: dict[str, "Assessment"] = field(default_factory=dict)
     _choices: dict[str, str] = field(default_factory=dict)
+    # An average of two for one target → its intervals under a bound on the bias.
+    _bias_bounds: dict[str, "BiasBounds"] = field(default_factory=dict)
+    # An estimator → what it is, such as OLS, where its name does not say.
+    _headings: Mapping[str, str] = field(default_factory=dict)
     # A coefficient → the name that is printed for it, where that is another.
     _labels: dict[str, str] = field(default_factory=dict)
     # What is counted → its number for each estimator.
     _counts: dict[str, dict[str, int]] = field(default_factory=dict)
     # The words above and below the summary's table, and those of the table for a paper.
     _heading: str = ""
-    _sentences: list[Sentence] = field(default_factory=list)
+    _sentences: list[str] = field(default_factory=list)
     _caption: str = ""
     _table_note: str = ""
-
-    @property
-    def _findings(self) -> list[str]:
-        return [each if isinstance(each, str) else each() for each in self._sentences]
 
 
 def estimates_table(names: Sequence[Any], params: ArrayLike, **known: ArrayLike) -> pd.DataFrame:
@@ -103,6 +104,16 @@ def printed_name(result: ResultContents, name: str) -> str:
     return str(result._labels.get(name, name))
 
 
+def heading_of(result: ResultContents, estimator: str) -> str:
+    """The name that is printed for an estimator."""
+    return result._headings.get(estimator, estimator)
+
+
+def headings_of(result: ResultContents, estimators: Iterable[str]) -> str:
+    """The printed names of some estimators, as a list in words."""
+    return ", ".join(heading_of(result, each) for each in estimators)
+
+
 def significant_digits(result: ResultContents, name: str, fewest: int) -> int:
     """Enough digits to show three of the length of a coefficient's intervals, however far they lie from zero."""
     low, high = result.lower.loc[name].to_numpy(), result.upper.loc[name].to_numpy()
@@ -125,8 +136,20 @@ def folded_dummies(result: ResultContents) -> dict[str, list[str]]:
     return {term: names for term, names in others.items() if len(names) > _MOST_DUMMIES}
 
 
-def printed_coefficients(result: ResultContents) -> list[str]:
-    """The coefficients that a printed table has, the focus first."""
+def printed_coefficients(result: ResultContents, controls: bool) -> list[str]:
+    """The coefficients that a printed table has: the focus, or without one the endogenous regressors, and then the others.
+
+    Those others are the `controls`, if there is a focus.
+    """
+    if result.targets and not controls:
+        return [name for name in result.targets if name in result.params.index]
     hidden = {name for names in folded_dummies(result).values() for name in names}
-    names = dict.fromkeys([*result.targets, *result.params.index])
+    endogenous = [regressor for _, regressor in result.first_stage.index]
+    names = dict.fromkeys([*(result.targets or endogenous), *result.params.index])
     return [name for name in names if name in result.params.index and name not in hidden]
+
+
+def left_out(result: ResultContents, controls: bool) -> list[str]:
+    """The coefficients that a printed table lacks."""
+    shown = set(printed_coefficients(result, controls))
+    return [name for name in result.params.index if name not in shown]

@@ -38,6 +38,10 @@ def _entry(result: ResultContents, name: str) -> dict[str, Any]:
     }
     if name in result._assessments:
         entry |= {"max_gain": result._assessments[name].max_gain, "max_loss": result._assessments[name].max_loss}
+    if name in result._bias_bounds:
+        # JSON has no infinity, and null means that there is no significance to overturn.
+        bias = result._bias_bounds[name].breakdown
+        entry["breakdown"] = "inf" if bias == np.inf else bias
     return entry | {key: found[name] for key, found in further.items() if found.get(name)}
 
 

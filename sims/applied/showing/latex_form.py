@@ -1,15 +1,25 @@
 """A fit as the cells of one table for a paper: the coefficients, and then the diagnostics as rows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from numbers import Integral
 
 import numpy as np
 import pandas as pd
 
-from sims.applied.showing.contents import ResultContents, interval_pieces, printed_coefficients, printed_name
+from sims.applied.showing.choices import Row, as_cells, choice_rows
+from sims.applied.showing.contents import (
+    ResultContents,
+    folded_dummies,
+    heading_of,
+    interval_pieces,
+    left_out,
+    printed_coefficients,
+    printed_name,
+)
 from sims.errors import InputError, argument
 from sims.report.latex import latex_in_one
 from sims.report.layout import TableLayout, number
+from sims.text import some_of
 
 _DIGITS, _MOST_DIGITS = 3, 12
 
@@ -56,11 +66,7 @@ def _coefficient_rows(result: ResultContents, name: str, digits: int | None) -> 
     ]
 
 
-#: A row's label, and its cell for each estimator that has one.
-Diagnostic = tuple[str, Mapping[str, str]]
-
-
-def _tests(label: str, tests: pd.DataFrame, digits: int) -> Iterator[Diagnostic]:
+def _tests(label: str, tests: pd.DataFrame, digits: int) -> Iterator[Row]:
     """The three rows of a test, from `tests`, which has a row for each estimator."""
     tests = tests.dropna()
     yield label, {name: _value(value, digits) for name, value in tests["statistic"].items()}
@@ -68,19 +74,7 @@ def _tests(label: str, tests: pd.DataFrame, digits: int) -> Iterator[Diagnostic]
     yield "  p-value", {name: _p_value(value, max(digits, 2)) for name, value in tests["p_value"].items()}
 
 
-def _combinations(result: ResultContents, digits: int) -> Iterator[Diagnostic]:
-    """An average of two has a row for the efficient member, and one of more has a row for each."""
-    weights: dict[str, dict[str, str]] = {}
-    for name, members in result.combinations.items():
-        if name in result._choices:
-            continue
-        for member in list(members)[1:] if len(members) == 2 else members:
-            weights.setdefault(member, {})[name] = _value(members[member], digits)
-    yield from ((f"Weight on {member}", weights[member]) for member in result.params if member in weights)
-    yield "Selected", result._choices
-
-
-def _first_stages(result: ResultContents, digits: int) -> Iterator[Diagnostic]:
+def _first_stages(result: ResultContents, digits: int) -> Iterator[Row]:
     """A regressor that is its own instrument has no first stage."""
     for key, label in (("f_stat", "First-stage F"), ("conditional_f", "Conditional F")):
         if key not in result.first_stage:
@@ -92,33 +86,39 @@ def _first_stages(result: ResultContents, digits: int) -> Iterator[Diagnostic]:
             yield label if len(by_regressor) == 1 else f"{label}, {regressor}", cells
 
 
-def _diagnostics(result: ResultContents, digits: int) -> Iterator[Diagnostic]:
+def _diagnostics(result: ResultContents, digits: int) -> Iterator[Row]:
     for label, counts in result._counts.items():
         yield label, {name: f"{count:,}" for name, count in counts.items()}
     for key in dict.fromkeys(key for values in result.diagnostics.values() for key in values):
         values = {name: each[key] for name, each in result.diagnostics.items() if key in each}
         decimals = 0 if all(value.is_integer() for value in values.values()) else digits
         yield key[:1].upper() + key[1:], {name: _value(value, decimals) for name, value in values.items()}
-    yield from _combinations(result, digits)
+    yield from choice_rows(result, digits)
     if len(result.j_tests):
         yield from _tests("J", result.j_tests, digits)
-    by_robust = result.hausman_tests.groupby(level="robust", sort=False)
-    for robust, tests in by_robust:
-        yield from _tests(
-            "Hausman" if len(by_robust) == 1 else f"Hausman, against {robust}", tests.droplevel("robust"), digits
-        )
+    robust_ones = dict.fromkeys(robust for robust, _ in result.hausman_tests.index)
+    for robust in robust_ones:
+        label = "Hausman" if len(robust_ones) == 1 else f"Hausman, against {heading_of(result, robust)}"
+        yield from _tests(label, result.hausman_tests.xs(robust), digits)
     yield from _first_stages(result, digits)
 
 
-def as_latex(result: ResultContents, digits: int | None) -> str:
+def _not_shown(result: ResultContents, controls: bool) -> Iterator[str]:
+    if controls or not result.targets:
+        yield from (
+            f"The {len(names):,} dummies of {term} are not shown." for term, names in folded_dummies(result).items()
+        )
+    elif hidden := left_out(result, controls):
+        yield f"Not shown: {some_of([printed_name(result, name) for name in hidden])}."
+
+
+def as_latex(result: ResultContents, digits: int | None, controls: bool) -> str:
     """The table for a paper. The fit's notes are for the author, so they go above it as comments."""
     check_digits(digits)
-    estimators = list(result.params.columns)
-    rows = [row for name in printed_coefficients(result) for row in _coefficient_rows(result, name, digits)]
-    diagnostics = [
-        [label, *(cells.get(name, "") for name in estimators)]
-        for label, cells in _diagnostics(result, _DIGITS if digits is None else digits)
-    ]
-    body, footer = ([row for row in part if any(row[1:])] for part in (rows, diagnostics))
-    table = TableLayout(result._caption, result._table_note, [""], [estimators], body + footer)
+    rows = [row for name in printed_coefficients(result, controls) for row in _coefficient_rows(result, name, digits)]
+    footer = as_cells(result, _diagnostics(result, _DIGITS if digits is None else digits))
+    header = [heading_of(result, name) for name in result.params]
+    key = f"Standard errors are in parentheses and {100 * result.level:g}% intervals in brackets."
+    note = " ".join([key, *_not_shown(result, controls), result._table_note])
+    table = TableLayout(result._caption, note, [""], [header], [row for row in rows if any(row[1:])] + footer)
     return latex_in_one(table, len(footer), result.notes)

@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from estimators.inference.bias_bounds import BiasBounds
 from estimators.numerics.linalg import Array
 from sims.report.canvas import StyledFigure, line_style, styled
 
@@ -107,4 +108,30 @@ def directions_plot(curves: Mapping[str, tuple[Array, Array, Array]]) -> Figure:
             axes.set_xlabel("the efficient estimate's bias, in standard errors of the difference")
             axes.legend()
         figure.suptitle("The asymptotic risk at the estimated covariances", fontsize=10)
+    return figure
+
+
+def breakdown_plot(bounds: BiasBounds, target: str, robust: str, efficient: str) -> Figure:
+    """The shortest valid interval against the bound on the bias, beside the robust interval that it tends to."""
+    breakdown = bounds.breakdown if bounds.breakdown is not None and np.isfinite(bounds.breakdown) else None
+    sizes = np.linspace(0, max(4 * bounds.noise, 1.5 * bounds.least_bound, 1.3 * (breakdown or 0)) or 1, 300)
+    low, high = bounds.shortest(sizes)
+    with styled():
+        figure = StyledFigure(figsize=(6.2, 4.2), layout="constrained")
+        axes = figure.subplots()
+        axes.fill_between(sizes, low, high, color="#9CCBEA", label=f"{100 * bounds.level:g}% interval")
+        axes.plot(sizes, (low + high) / 2, color="#0072B2", label="estimate")
+        ends = np.ravel(bounds.interval(np.zeros(1), 0))
+        axes.hlines(
+            ends, 0, sizes[-1], color="black", linestyle="--", linewidth=0.9, label=f"interval of {robust} alone"
+        )
+        axes.axhline(0, color="0.4", linewidth=0.7)
+        if breakdown is not None:
+            axes.axvline(breakdown, color="#D55E00", linestyle=":", label=f"breakdown, {breakdown:.3g}")
+        if bounds.least_bound:
+            label = "bounds that the data reject"
+            axes.axvspan(0, bounds.least_bound, label=label, facecolor="none", edgecolor="0.6", hatch="//", linewidth=0)
+        axes.set(xlim=(0, sizes[-1]), xlabel=f"bound on the bias of {efficient}", ylabel=target)
+        figure.legend(loc="outside lower center", ncols=3)
+        figure.suptitle("The shortest valid interval for each bound on the bias", fontsize=10)
     return figure

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sims.applied.showing.contents import ResultContents, interval_pieces
+from sims.applied.showing.contents import ResultContents, heading_of, interval_pieces, printed_name
 from sims.applied.showing.json_form import as_dict
 from sims.applied.showing.text_form import as_html, as_text
 from sims.errors import InputError, argument
@@ -14,15 +14,25 @@ from sims.results.csv import as_csv
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from estimators.averaging.assessment import Assessment
+
 
 class Summary(str):
     """Text that shows itself unquoted. Calling it is allowed too, as with statsmodels' `summary()`."""
 
+    result: ResultContents
+
     def __repr__(self) -> str:
         return str(self)
 
-    def __call__(self) -> "Summary":
-        return self
+    def __call__(self, controls: bool = False) -> "Summary":
+        return _summary(self.result, controls)
+
+
+def _summary(result: ResultContents, controls: bool) -> Summary:
+    text = Summary(as_text(result, controls))
+    text.result = result
+    return text
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -30,6 +40,7 @@ class FitResult(ResultContents):
     """The result of `sims.fit`. It prints as its summary, and in Jupyter as a table.
 
     Its tables have a column for each estimator: valid, full, averaged and selected, or those of a YAML model.
+    In print, a formula's columns are headed by what they are, such as IV and OLS.
 
     Attributes
     ----------
@@ -73,19 +84,32 @@ class FitResult(ResultContents):
     """
 
     @property
+    def _averages(self) -> dict[str, "Assessment"]:
+        return {name: each for name, each in self._assessments.items() if name not in self._choices}
+
+    @property
     def max_gain(self) -> float | None:
         """The most by which the first average of two can lower the risk, as a share of the robust estimate's."""
-        return next((each.max_gain for each in self._assessments.values()), None)
+        return next((each.max_gain for each in self._averages.values()), None)
 
     @property
     def max_loss(self) -> float | None:
         """The most by which that average can raise the risk. Both are None for a plug-in, or a rule that reads J or residuals."""
-        return next((each.max_loss for each in self._assessments.values()), None)
+        return next((each.max_loss for each in self._averages.values()), None)
+
+    @property
+    def breakdown(self) -> float | None:
+        """For one target, the largest `max_bias` up to which the bounded-bias interval of that average's members excludes 0.
+
+        It is infinite if no bias overturns significance. It is None if the interval holds 0 even without a bias, for
+        several targets, and under weak instruments.
+        """
+        return next((each.breakdown for each in self._bias_bounds.values()), None)
 
     @property
     def summary(self) -> Summary:
-        """The table of estimates, with the findings and the notes, as text. `summary()` gives the same."""
-        return Summary(as_text(self))
+        """The focus's estimates, the diagnostics and the notes, as text. `summary(controls=True)` has every coefficient."""
+        return _summary(self, controls=False)
 
     def __repr__(self) -> str:
         return str(self.summary)
@@ -108,17 +132,18 @@ class FitResult(ResultContents):
         """The command's JSON: plain Python, with None for what is not finite, and without `cov` and `residuals`."""
         return as_dict(self)
 
-    def to_latex(self, digits: int | None = None) -> str:
+    def to_latex(self, digits: int | None = None, controls: bool = True) -> str:
         """One booktabs table for a paper, with the diagnostics as rows and a short note.
 
         Parameters
         ----------
         digits : the decimals; a p-value has at least 2. By default 3, and more for a coefficient whose standard error
             needs them to show two digits.
+        controls : whether it has the coefficients beyond the focus.
         """
         from sims.applied.showing.latex_form import as_latex
 
-        return as_latex(self, digits)
+        return as_latex(self, digits, controls)
 
     def plot(self) -> "Figure":
         """Estimates with their intervals; with many_iv, the single estimates against their standard errors."""
@@ -128,13 +153,15 @@ class FitResult(ResultContents):
             return plots.singles_plot(self.singles, self.params.iloc[:, 0])
         shown = self.targets or self.params.index
         pieces = [[interval_pieces(self, name, each) or [] for each in self.params] for name in shown]
-        return plots.interval_plot(self.params.loc[shown].rename(self._labels), pieces, self.level)
+        return plots.interval_plot(
+            self.params.loc[shown].rename(index=self._labels, columns=self._headings), pieces, self.level
+        )
 
     def plot_risk(self) -> "Figure":
         """Each average's risk against the bias, in its most and its least favourable direction."""
         from sims.applied.showing import plots
 
-        curves = {name: each.limit.curves for name, each in self._assessments.items() if each.limit}
+        curves = {heading_of(self, name): each.limit.curves for name, each in self._averages.items() if each.limit}
         if not curves:
             if any(each.has_no_loss for each in self._assessments.values()):
                 raise InputError(
@@ -145,3 +172,18 @@ class FitResult(ResultContents):
                 f"add {argument('suspect')}, or choose such a rule"
             )
         return plots.directions_plot(curves)
+
+    def plot_breakdown(self) -> "Figure":
+        """For one target, the bounded-bias interval against the bound on the efficient estimate's bias."""
+        from sims.applied.showing import plots
+
+        if not self._bias_bounds:
+            raise InputError(
+                "intervals under a bound on the bias need an average of two estimates of one target, each with a standard "
+                f"error and strong instruments; name one coefficient with {argument('focus')}"
+            )
+        name, bounds = next(iter(self._bias_bounds.items()))
+        robust, efficient = (heading_of(self, member) for member in self.combinations[name])
+        return plots.breakdown_plot(
+            bounds, printed_name(self, (self.targets or self.params.index)[0]), robust, efficient
+        )

@@ -3,11 +3,13 @@
 from dataclasses import replace
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
 from estimators.averaging.assessment import Assessment
 from estimators.averaging.combined import SelectedFit
 from estimators.averaging.extremes import LimitRisk
+from estimators.inference.bias_bounds import BiasBounds
 from estimators.models.dependence import Clusters
 from estimators.numerics.linalg import finite
 from sims.applied.fitting.fitted import Fitted
@@ -20,7 +22,9 @@ from sims.applied.summarising.estimates import estimates_of, under_weak_instrume
 from sims.applied.summarising.labels import coefficient_labels
 from sims.applied.summarising.residuals import residuals_of
 from sims.applied.summarising.table_note import caption, table_note
+from sims.estimation.combining import Combining, variants
 from sims.estimation.estimator_set import blaming
+from sims.estimation.inference import AfterChoiceOnSamples
 from sims.estimation.member_pairs import true_pair
 from sims.estimation.methods.average import Average
 
@@ -86,29 +90,48 @@ def _combinations(fitted: Fitted) -> dict[str, dict[str, float]]:
 
 
 def _assessment(fitted: Fitted, name: str) -> Assessment:
-    """The assessment of the average of two with this name."""
-    estimation, average = fitted.estimation, cast(Average, fitted.estimation.estimator_set.methods[name])
+    """The assessment of the average or the selection of two with this name."""
+    estimation, method = fitted.estimation, cast(Combining, fitted.estimation.estimator_set.methods[name])
     pair, limit = estimation.combined(name).pair, None
-    if average.reads_loss and not pair.robust_risk.item():
+    if method.reads_loss and not pair.robust_risk.item():
         return Assessment(pair.robust.shape[-1], has_no_loss=True)
-    if not (average.entry.reads_fits or fitted.has_plugin_rule(name)):
-        whole = true_pair(average, estimation, average.members[1], estimation.spec.focus)
+    if not (method.entry.reads_fits or fitted.has_plugin_rule(name)):
+        whole = true_pair(method, estimation, method.members[1], estimation.spec.focus)
         seen, true = (each.of_sample((1, 1), (0, 0)) for each in (pair, whole))
         if finite(true.joint.difference, 2) and seen.robust_risk > 0:
-            limit = LimitRisk(average.function, seen, true.joint)
-    return Assessment.of(pair, average.dominance(pair), average.can_dominate(estimation.estimator_set), limit)
+            limit = LimitRisk(method.rule_of_pair, seen, true.joint)
+    has_theorem = isinstance(method, Average) and method.can_dominate(estimation.estimator_set)
+    return Assessment.of(pair, method.dominance(pair), has_theorem, limit)
 
 
 def _assessments(fitted: Fitted) -> dict[str, Assessment]:
-    """Each average of two → its assessment."""
-    pairs = [
-        name
-        for name in fitted.estimation.estimator_set.shown
-        if len(fitted.estimation.estimator_set.methods[name].members) == 2
-    ]
+    """Each average of two, and each selection by the two estimates alone → its assessment."""
+    estimators = fitted.estimation.estimator_set
+    joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
     return {
-        name: _assessment(fitted, name) for name in pairs if not isinstance(fitted.estimation.fit(name), SelectedFit)
+        name: _assessment(fitted, name)
+        for name, each in joining.items()
+        if len(each.members) == 2 and not (each.selects and each.entry.reads_fits)
     }
+
+
+def _bias_bounds(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[str, BiasBounds]:
+    """Each average of two single estimates of one target → the intervals that `bounded_bias` would give its members."""
+    estimation, found = fitted.estimation, {}
+    estimators, bounded = estimation.estimator_set, variants(Average)["bounded_bias"]
+    for name in estimators.shown if len(fitted.targets.names) == 1 else ():
+        method = estimators.methods[name]
+        if not isinstance(method, Average) or name in weak or estimators.outer_members(name) != tuple(method.members):
+            continue
+        if method.covariance == "bootstrap" or all(estimation.fit(each).has_cov for each in method.members):
+            options = {key: getattr(method, key) for key in ("robust", "efficient", "among", "covariance", "resamples")}
+            as_bounded = method if isinstance(method, bounded) else bounded.model_construct(**options)
+            with blaming(name):
+                bounds = AfterChoiceOnSamples(as_bounded, estimation, name, estimation.spec.focus).bias_bounds(
+                    fitted.level
+                )
+            found[name] = bounds.of_one_sample()
+    return {name: each for name, each in found.items() if np.isfinite(each.shortest(np.zeros(1))).all()}
 
 
 def _headline(fitted: Fitted, kinds: dict[str, str], assessments: dict[str, Assessment]) -> dict[str, Any]:
@@ -179,6 +202,8 @@ def result_of(fitted: Fitted) -> FitResult:
         _choices=_choices(fitted),
         _anderson_rubin_sets=sets,
         _assessments=assessments,
+        _bias_bounds=_bias_bounds(fitted, weak),
+        _headings=fitted.request.headings,
         _weak=weak,
         **_tables(fitted, weak),
         **_headline(fitted, kinds, assessments),

@@ -16,15 +16,13 @@ from estimators.models.linear_moments import LinearMoments
 from estimators.models.sample import Sample
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.models import DataModel
+from sims.applied.showing.contents import WEAK
 from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import EstimatorSet, blaming
-from sims.estimation.intervals import DEFAULT_INTERVAL
 from sims.estimation.member_pairs import true_pair
 from sims.estimation.method import Instrumental
 from sims.estimation.store_key import store_key
 
-#: Below this first-stage F, a Wald interval cannot be trusted: Staiger and Stock (1997).
-WEAK = 10
 #: The pieces of a set, or None if it could not be computed.
 Pieces = list[tuple[float, float]] | None
 #: An estimator → a regressor → its Anderson–Rubin set.
@@ -118,9 +116,7 @@ def _anderson_rubin(regressor: str, moments: LinearMoments, errors: Errors, leve
 def robust_members(estimators: EstimatorSet) -> dict[str, str]:
     """An average or a selection whose interval is left to the default → the estimator that this rests on."""
     joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
-    return {
-        name: estimators.outer_members(name)[0] for name, each in joining.items() if each.interval == DEFAULT_INTERVAL
-    }
+    return {name: estimators.outer_members(name)[0] for name, each in joining.items() if each.has_default_interval}
 
 
 def instrument_strength(fitted: Fitted) -> tuple[pd.DataFrame, SetsByEstimator, SetsByEstimator]:

@@ -117,7 +117,7 @@ def estimates_of(fitted: Fitted, name: str) -> Estimates:
     estimators, targets = fitted.estimation.estimator_set, fitted.targets
     method, shared, slopes = estimators.methods[name], fitted.models.shared_names, None
     kind = getattr(method, "interval", None)
-    is_for_targets = kind == "anderson_rubin" or (kind in INTERVALS and INTERVALS[kind].simulates_rule)
+    is_for_targets = kind == "anderson_rubin" or (kind in INTERVALS and INTERVALS[kind].is_for_the_focus)
     if method.members:
         for_all = method.model_copy(update={"interval": DEFAULT_INTERVAL}) if is_for_targets else method
         table, estimated = _focused(fitted, name, for_all, Focus(len(shared)), shared), []
