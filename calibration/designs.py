@@ -6,7 +6,7 @@ axis `bias` is 0, or makes a pair's efficient member biased and leaves its robus
 
 from typing import Any, Literal
 
-from calibration.choices import BASE_METHODS, DEFAULT, RULES, Combination, absorbs, form_of
+from calibration.choices import BASE_METHODS, DEFAULT, REQUIRED, RULES, Combination, absorbs, form_of
 
 Section = dict[str, Any]
 Source = Literal["none", "invalid instrument", "endogeneity", "curvature", "omitted control", "effects"]
@@ -166,13 +166,11 @@ def joining(robust: str, efficient: str, rule: str, covariance: str, interval: s
     """An average or a selection of two estimators. It takes fewer resamples and draws than by default, to save time."""
     method = RULES[rule][0] if rule in RULES else "average"
     members = {"robust": robust, "efficient": efficient} if method == "average" else {"among": [robust, efficient]}
-    estimator: Section = {"method": method, **members, "rule": rule, "interval": interval}
+    estimator: Section = {"method": method, **members, "rule": rule, "interval": interval, **REQUIRED.get(rule, {})}
     if covariance != DEFAULT:
         estimator["covariance"] = covariance
     if covariance == "bootstrap":
         estimator["resamples"] = resamples
-    if rule == "bounded_bias":
-        estimator["max_bias"] = 0.02
     if interval == "two_step":
         estimator |= {"draws": 400, "points": 4}
     return estimator

@@ -46,7 +46,7 @@ def test_the_readmes_examples(cli, capsys, monkeypatch):
     [code] = blocks("../README.md", "python")
     exec(code, {})
     printed = capsys.readouterr().out
-    assert all(words in printed for words in ("relative_mse", "2SLS on 400 observations", "Weight: 0.3030"))
+    assert all(words in printed for words in ("relative_mse", "2SLS on 400 observations", "0.303\n"))
 
 
 def test_the_replicators_example(cli, tmp_path):

@@ -4,6 +4,7 @@ The robust side is the valid estimator, which is scored as a pair with itself. R
 """
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -68,3 +69,8 @@ def choose(criterion: Criterion, pairs: Sequence[Pair]) -> tuple[Array, Array]:
     """The scores (candidates, ...), NaN where a candidate failed, and the winner's index. Ties go to the earlier one."""
     scores = np.stack(np.broadcast_arrays(*(missing_with(criterion(pair), pair.distance) for pair in pairs)))
     return scores, np.argmin(scores, axis=0)
+
+
+def chooses_efficient(criterion: Rule, pair: Pair) -> Array:
+    """1 where the criterion scores the pair's efficient estimate below the robust one, and else 0."""
+    return choose(partial(weigh, criterion), [pair.robust_alone(), pair])[1].astype(float)

@@ -8,6 +8,7 @@ from pydantic import Field, create_model
 
 from dgp.design import Design
 from dgp.errors import DesignError, suggest
+from estimators.averaging import criteria
 from estimators.averaging.combined import CombinedFit
 from estimators.averaging.dominance import Dominance, EstimatedLoss, under_estimated_loss
 from estimators.averaging.pair import Focus, Pair
@@ -89,18 +90,18 @@ class Combining(Method):
     def function(self) -> Callable[[Pair], Shrinkage | Array]:
         return partial(self.entry.function, **arguments_of(self))
 
-    def weight_of(self, pair: Pair) -> Shrinkage | Array:
-        """The weight of the second of two members, from their pair alone."""
+    @property
+    def rule_of_pair(self) -> Rule:
+        """The weight of the second of two members, as a function of their pair, which has its loss already."""
         if self.entry.takes_all_at_once:
             raise Unavailable(
                 f"{self.rule} needs the residuals or the J statistics of a sample; use `general` or `fmsc`"
             )
-        return weigh(self.function, self.under_own_loss(pair)) if self.loss else self.function(pair)
+        return partial(criteria.chooses_efficient, self.function) if self.selects else self.function
 
-    @property
-    def rule_of_pair(self) -> Rule:
-        """The rule as a function of a pair that has its loss already."""
-        return self.model_copy(update={"loss": None}).weight_of
+    def weight_of(self, pair: Pair) -> Shrinkage | Array:
+        """The weight of the second of two members, from their pair alone and under this estimator's own loss."""
+        return weigh(self.rule_of_pair, self.under_own_loss(pair)) if self.loss else self.rule_of_pair(pair)
 
     @property
     def takes_gain_by_efficiency(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 
 from estimators.averaging.combined import pick
 from estimators.averaging.pair import Focus, Pair
+from estimators.averaging.rules import Rule
 from estimators.failures import Unavailable
 from estimators.inference import weak_instruments
 from estimators.inference.distributions import Normal
@@ -95,9 +96,13 @@ class AfterChoiceOnSamples(AfterChoice):
     def __init__(self, method: Combining, estimation: Estimation, name: str, focus: Focus) -> None:
         self._method, self._estimation, self._name, self._focus = method, estimation, name, focus
         self._robust, self._last = estimation.estimator_set.outer_members(name)
-        self.weight, self.rule, self.seeds = estimation.combined(name).weight, method.rule_of_pair, estimation.seeds
+        self.weight, self.seeds = estimation.combined(name).weight, estimation.seeds
         self.rule_options = arguments_of(method)
         self.draws, self.points, self.invalid_unshifted = method.draws, method.points, method.invalid_unshifted
+
+    @property
+    def rule(self) -> Rule:  # type: ignore[override]
+        return self._method.rule_of_pair
 
     @cached_property
     def pair(self) -> Pair:  # type: ignore[override]

@@ -123,6 +123,6 @@ def test_the_options_of_a_study(panel):
 
 
 def test_the_summary_leads_with_the_focus_and_folds_dummies(panel):
-    lines = sims.fit(panel, FORMULA.replace("w", "w + C(firm)"), "z3", focus="x").summary.splitlines()
-    assert lines[3].startswith("x ") and len(lines) < 40 and any("centred" in line for line in lines)
-    assert "degree" in sims.fit(panel, "y ~ x", method="series", controls="age", degree=[1, 2, 3]).summary
+    lines = sims.fit(panel, FORMULA.replace("w", "w + C(firm)"), "z3", focus="x").summary(controls=True).splitlines()
+    assert lines[3].startswith("x ") and len(lines) < 40 and any("dummies are not shown" in line for line in lines)
+    assert "Degree, Series" in sims.fit(panel, "y ~ x", method="series", controls="age", degree=[1, 2, 3]).summary

@@ -100,7 +100,7 @@ def test_the_regressor_as_its_own_suspect_joins_ols_and_two_stage(data):
     np.testing.assert_allclose(
         result.params["averaged"], result.params[["valid", "full"]] @ [1 - result.weight, result.weight]
     )
-    assert 0 < result.weight < 1 and "its own instrument" in result.summary
+    assert 0 < result.weight < 1 and "F of educ, OLS" not in result.summary
 
 
 def test_blocks_are_selected_among_all_their_subsets(data):
@@ -136,7 +136,7 @@ def test_formulas_that_have_broken_other_packages(data, ours, theirs):
     )
     agree(result, expected)
     assert result.j_tests.at["valid", "df"] == expected.j_stat.df
-    assert ("exactly identified" in result.summary) == (expected.j_stat.df == 0)
+    assert ("Overidentification" not in result.summary) == (expected.j_stat.df == 0)
     assert (result.to_dict()["estimators"]["valid"]["j"] is None) == (expected.j_stat.df == 0)
 
 

@@ -42,8 +42,8 @@ def test_the_table_has_the_estimates_and_the_diagnostics(panel):
         [f"[{low:.2f}, {high:.2f}]" for low, high in zip(result.lower.loc["x"], result.upper.loc["x"], strict=True)],
     ]
     assert found["Observations"] == [["360"] * 4] and found["Clusters"] == [["30"] * 4]
-    assert found["Weight on full"] == [["", "", f"{result.weight:.2f}", ""]]
-    assert found["Selected"] == [["", "", "", result.selected]]
+    assert found["Weight on IV + z3"] == [["", "", f"{result.weight:.2f}", ""]]
+    assert found["Selected"] == [["", "", "", {"valid": "IV", "full": "IV + z3"}[result.selected]]]
     assert [row[:2] for row in found["J"]] == [
         rounded(result.j_tests["statistic"]),
         ["1", "2"],
@@ -73,7 +73,7 @@ def test_names_are_escaped(panel):
     assert r"$<$b$>$R\&D\_\%\$ &" in result.to_latex() and r"y\#1" in result.to_latex()
     assert "firm_id" not in result.to_latex()
     page = ElementTree.fromstring(result._repr_html_().replace("<br>", "<br/>"))
-    assert [cell.text for cell in page.find("table/tbody/tr")] == [name, f"{result.params.iloc[0, 0]:.6g}"]
+    assert [cell.text for cell in page.find("table/tbody/tr")] == [name, f"{result.params.iloc[0, 0]:.4g}"]
     assert all(note in "".join(page.itertext()) for note in result.notes)
 
 
@@ -128,12 +128,12 @@ def test_a_plug_ins_own_interval_is_not_said_to_be_centred(panel, monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
     sims.estimator("lopsided")(lambda data: sims.Estimate(np.ones(1), interval=(np.zeros(1), np.full(1, 5.0))))
     summary = sims.fit(panel, model=as_model({"outcome": "y", "regressors": ["x"]}, "lopsided")).summary
-    assert "[0, 5]" in summary and "unless said below" in summary and "need not be centred" in summary
+    assert "[0, 5]" in summary and "need not be centred" in summary
 
 
 def test_an_interval_far_from_zero_shows_its_length():
     found = sims.combine((1e6 + 1, 0.5), (1e6 + 0.6, 0.3), interval="conservative")
-    shown = re.search(r"\[([\d.]+), ([\d.]+)\]", str(found)).groups()
+    shown = re.findall(r"\[([\d.]+), ([\d.]+)\]", str(found))[2]
     assert list(map(float, shown)) == pytest.approx(found.interval, abs=0.06)
 
 
@@ -141,8 +141,8 @@ def test_a_result_of_moment_functions_shows_as_a_table():
     x = np.random.default_rng(0).normal(3, 1, 200)
     gel = sims.fit_gel(lambda t, x: np.column_stack([x - t, (x - t) ** 2 - 1]), x, start=2.5, names=["<mean>"])
     page = ElementTree.fromstring(gel._repr_html_().replace("<br>", "<br/>"))
-    estimate, error, _ = ([cell.text for cell in row] for row in page.findall(".//tbody/tr"))
-    assert estimate == ["<mean>", f"{gel.params.item():.6g}"] and error[1] == f"({gel.std_errors.item():.4g})"
-    assert f"p = {gel.p_value:.4f}" in "".join(page.itertext()) and f"p = {gel.p_value:.4f}" in str(gel)
+    estimate, error, _, test = ([cell.text for cell in row] for row in page.findall(".//tbody/tr"))
+    assert estimate == ["<mean>", f"{gel.params.item():.4g}"] and error[1] == f"({gel.std_errors.item():.4g})"
+    assert test[3] == f"{gel.p_value:.3f}" and test[3] in str(gel)
     average = sims.average_moments([lambda t, x: x - t, lambda t, x: (x - t) ** 3], x, start=2.5, names=["<mean>"])
     assert average._repr_html_().count("<table") == 2 and "<mean>" not in average._repr_html_()

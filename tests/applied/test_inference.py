@@ -177,7 +177,7 @@ def test_hausmans_statistic_by_hand(panel, cluster):
         close(result.hausman_tests.loc["valid", "full"], [statistic, 1, stats.chi2.sf(statistic, 1)])
     [entry] = result.to_dict()["hausman_tests"]
     assert entry["statistic"] == pytest.approx(statistic) and (entry["efficient"], entry["df"]) == ("full", 1)
-    assert f"Hausman, full against valid, on x: {statistic:.4f} on 1 degree of freedom" in result.summary
+    assert f"Hausman, IV + z3 against IV {statistic:.3f} 1" in " ".join(result.summary.split())
 
 
 def test_hausmans_test_covers_each_pair_once_and_decides_a_pre_test(panel):
@@ -247,7 +247,7 @@ def test_a_plug_in_rule_is_the_built_in_one_that_it_copies(panel, rules):
     built_in = sims.fit(panel, IV, "z3", rule="general", clip=False, focus="x")
     assert_same_fit(found, built_in)
     assert sims.fit(panel, IV, "z3", rule="mine", focus="x", share=0.5).weight == pytest.approx(built_in.weight / 2)
-    assert "by the plug-in mine" in found.summary and "No bound on the risk" in found.summary
+    assert "the plug-in mine" in found.summary and "no bound on the risk" in found.summary
     assert "MSE" not in found.summary and found.max_loss is None and found.two_step is None and not found.guarantee
 
 
@@ -277,7 +277,7 @@ def test_a_plug_in_rule_from_a_file(panel, cli, tmp_path):
     panel.to_csv(tmp_path / "d.csv")
     (tmp_path / "mine.py").write_text("import sims\n@sims.rule\ndef fixed(pair, share=0.5):\n    return share\n")
     arguments = ["fit", "d.csv", IV, "--suspect", "z3", "--plugin", "mine.py"]
-    assert "Weight: 0.3000" in cli(*arguments, "--rule", "fixed", "--option", "share=0.3")[1]
+    assert " 0.300\n" in cli(*arguments, "--rule", "fixed", "--option", "share=0.3")[1]
     code, printed = cli(*arguments)
     assert code == 2 and "name it with --rule" in printed
 
@@ -285,6 +285,8 @@ def test_a_plug_in_rule_from_a_file(panel, cli, tmp_path):
 @pytest.mark.parametrize(("rule", "ending"), [("hausman_pretest", " on x."), ("j_pretest", ".")])
 def test_a_rule_that_reads_no_loss_names_none(panel, rule, ending):
     for loss in (None, "gain"):
-        assert f"by {rule}{ending}\n" in sims.fit(panel, IV, "z3", rule=rule, loss=loss, **QUICK).summary
+        assert (
+            f"Average: {rule} (level 0.05){ending}" in sims.fit(panel, IV, "z3", rule=rule, loss=loss, **QUICK).summary
+        )
     assert "units" not in sims.fit(panel, IV, "z3", rule=rule, criterion="bic").summary
     assert "by the inverse gain" in sims.fit(panel, IV, "z3", loss="gain", **QUICK).summary

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import sims
-from sims.applied.showing.text_form import summary_rows
+from sims.applied.showing.contents import printed_coefficients, printed_name
 
 DATA = pd.DataFrame(np.random.default_rng(0).normal(size=(60, 5)), columns=["y", "educ", "exper", "z[0]", "z[1]"])
 COUNTED = ["b[0]", "b[1]"]
@@ -22,7 +22,7 @@ def fit(residual, equations=None, size=2, own=None, **keys):
 
 
 def printed(result):
-    return [row[0] for row in summary_rows(result) if row[0]]
+    return [printed_name(result, name) for name in printed_coefficients(result, controls=True)]
 
 
 @pytest.mark.parametrize(

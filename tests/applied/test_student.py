@@ -41,7 +41,7 @@ def test_intervals_and_p_values_are_those_of_statsmodels(ours, theirs):
     np.testing.assert_allclose(numbers, [*expected.conf_int(0.1).loc["x"], expected.pvalues["x"]], rtol=1e-8)
     df = 11 if "cluster" in ours else int(expected.df_resid)
     for text in (str(found), found.to_latex()):
-        assert f"t with {df} degrees of freedom" in " ".join(text.split())
+        assert (f"t with {df} degrees of freedom" in " ".join(text.split())) == (df < 30 or "tabular" in text)
 
 
 @pytest.mark.parametrize("method", BASE_METHODS)

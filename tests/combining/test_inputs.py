@@ -12,6 +12,7 @@ from linearmodels import IV2SLS
 from scipy import stats
 
 import sims
+from calibration.choices import REQUIRED
 from sims import InputError
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES
 from sims.plugins import registry
@@ -167,11 +168,13 @@ def test_every_rule_of_a_pair_works_and_the_others_are_refused(rule):
         return
     size = 4 if rule == "james_stein" else 1
     v1, v2, cross = (each[:size, :size] for each in (V1, V2, C))
-    found = sims.combine((B1[:size], v1), (B2[:size], v2), cross, rule=rule, interval="conservative")
+    found = sims.combine(
+        (B1[:size], v1), (B2[:size], v2), cross, rule=rule, interval="conservative", rule_options=REQUIRED.get(rule)
+    )
     if rule in SELECTION_RULES:
         assert found.weight in (0, 1)
     assert found.estimate.to_numpy() == pytest.approx((B1 + found.weight * (B2 - B1))[:size])
-    assert 0 <= found.max_gain < 1 and (found.max_loss == np.inf) == rule.endswith("_variance")
+    assert 0 <= found.max_gain < 1 and (found.max_loss == np.inf) == rule.endswith(("_variance", "_bias"))
 
 
 def test_a_pretests_worst_risk_is_the_closed_form():

@@ -207,9 +207,9 @@ def test_rules_without_a_bound_or_without_a_limit_experiment(six):
         sims.fit(six, FORMULA, SUSPECT, rule=rule, interval="conservative")
         for rule in ("minimum_variance", "j_pretest")
     )
-    assert unbounded.max_loss == np.inf and "without limit" in unbounded.summary
+    assert unbounded.max_loss == np.inf and "no limit" in unbounded.summary
     assert len(unbounded.plot_risk().axes[0].lines) == 3
-    assert by_j.max_gain is None and "as well as lower it" in by_j.summary
+    assert by_j.max_gain is None and "no bound on the risk" in by_j.summary
     with pytest.raises(InputError, match="reads no J"):
         by_j.plot_risk()
 
@@ -228,4 +228,4 @@ def test_where_nothing_is_gained_the_summary_says_so(six):
     found = sims.fit(
         six, model={"model": model, "estimators": {"all": {"method": "ols"}, "few": noisier, "it": average}}
     )
-    assert found.combinations["it"]["few"] == 0 and "Nothing is gained" in found.summary
+    assert found.combinations["it"]["few"] == 0 and "nothing is gained" in found.summary

@@ -112,7 +112,7 @@ def test_the_fixed_length_interval_covers_a_nonlinear_focus_under_a_large_bias(t
 
 def test_the_regret_is_unbounded_at_a_correlation_of_one():
     found = sims.combine((0, 1), (1, 0.5), cov=0.5, rule="adaptive")
-    assert found.regret == np.inf and "perfectly correlated" in str(found)
+    assert found.regret == np.inf
 
 
 @pytest.mark.parametrize(

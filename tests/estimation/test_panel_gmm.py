@@ -164,7 +164,7 @@ def test_a_formula_takes_the_options_and_says_what_they_reach(panel):
     assert (corrected.std_errors["full"] != plain.std_errors["full"]).all()
     assert (corrected.lower["averaged"] < plain.lower["averaged"]).all() and corrected.weight == plain.weight
     assert corrected.hausman_tests.equals(plain.hausman_tests)
-    words = "with Windmeijer's correction for valid, full"
+    words = "with Windmeijer's correction for GMM, GMM + s"
     assert words in corrected.summary and "Windmeijer" in corrected.to_latex() and "Windmeijer" not in plain.summary
     assert by_formula(steps=1).rule == "general"
 

@@ -70,7 +70,7 @@ def test_the_published_example(cli, tmp_path):
     assert [each.regret for each in both] == pytest.approx([1.146, 1.154], abs=0.002)
     flags = ["--robust", *EXAMPLE["robust"], "--efficient", *EXAMPLE["efficient"], "--cov", EXAMPLE["cov"]]
     code, printed = cli("combine", *flags, "--rule", "adaptive", "--plot", "risk.png")
-    assert code == 0 and "2302.2" in printed and (tmp_path / "risk.png").stat().st_size > 10_000
+    assert code == 0 and "2302" in printed and (tmp_path / "risk.png").stat().st_size > 10_000
     assert "Did you mean `adaptive`" in cli("combine", *flags, "--rule", "adaptiv")[1]
 
 

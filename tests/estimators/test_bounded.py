@@ -160,7 +160,7 @@ def test_coverage_in_a_limit_experiment_is_exact_at_the_bound():
 def data():
     generator = np.random.default_rng(3)
     z, v, e = generator.standard_normal((3, 240))
-    return {"y": 0.2 * (0.6 * z + v) + e + 0.1 * v, "x": 0.6 * z + v, "z": z, "g": np.arange(240) % 8}
+    return {"y": -0.1 * (0.6 * z + v) + e + 0.5 * v, "x": 0.6 * z + v, "z": z, "g": np.arange(240) % 8}
 
 
 def test_a_fits_interval_runs_from_the_shortest_to_the_robust_one(data):

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import sims
-from calibration.choices import BASE_METHODS, RULES, words_of
+from calibration.choices import BASE_METHODS, REQUIRED, RULES, words_of
 from calibration.limits import REFUSED
 from sims import InputError
 from sims.estimation.methods import METHODS
@@ -140,7 +140,7 @@ def other_values(method, kind):
     for name, field in kind.model_fields.items():
         option = field.alias or name
         if words := words_of(kind, name):
-            found[option] = [word for word in words if word != field.default]
+            found[option] = [word for word in words if word not in (field.default, "bounded_bias")]
         elif field.annotation is bool:
             found[option] = [not field.default]
         elif option not in VALUES and isinstance(field.default, int | float):
@@ -159,7 +159,7 @@ def _joined(rule):
     members = ["series", "ols"] if kind.entry.needs_residuals else ["valid", "full"]
     members = ["2sls", "wide"] if kind.entry.reads_first_stages else members
     keys = dict(zip(("robust", "efficient"), members, strict=True)) if method == "average" else {"among": members}
-    return {"method": method, "rule": rule, **keys} | {"bounded_bias": {"max_bias": 0.05}}.get(rule, {})
+    return {"method": method, "rule": rule, **keys} | REQUIRED.get(rule, {})
 
 
 def changes():
@@ -205,7 +205,6 @@ def estimators():
 #: Beside the refusals of combinations that calibration lists: those of options that it does not vary.
 _ALSO_REFUSED = [
     "is an option of `interval: two_step`",
-    "`interval: bounded_bias` needs the rule",
     "(remove|change) `shared`",
     "needs the residuals of a linear model",
     "must be absorbed with the same weights",

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import sims
-from calibration.choices import RULES, words_of
+from calibration.choices import REQUIRED, RULES, words_of
 from sims.applied.compiling.choices import OFFERED
 from sims.config.loading import load_study
 from sims.config.schema import ModelSection
@@ -74,7 +74,7 @@ def test_a_formulas_rule_is_its_models(rule):
         some = {name: plain_estimators()[name] for name in ("valid", "full", rule)}
         expected = fit(panel(), "linear", {"focus": focus}, some)
     chosen = {"rule": rule} if method == "average" else {"criterion": rule}
-    found = sims.fit(panel(), focus=focus, **options, **chosen)
+    found = sims.fit(panel(), focus=focus, **options, **chosen, **REQUIRED.get(rule, {}))
     weights = found.combinations["averaged" if method == "average" else "selected"]
     assert list(weights.values()) == pytest.approx(list(expected.combinations[rule].values()), abs=1e-7)
 

@@ -6,6 +6,7 @@ from scipy import stats
 
 from calibration.choices import RULES, words_of
 from sims import InputError
+from sims.estimation.intervals import INTERVALS
 from tests.identities.catalogue import fit, members_of, panel, plain_estimators, without_refused
 
 
@@ -108,7 +109,7 @@ def test_the_conservative_interval_is_its_formula_for_a_weight_of_either_sign(si
 
 def test_a_cap_on_the_bootstrap_shortens_no_valid_interval():
     """The cap is for the weight. It follows the estimate's size, so it bites hardest on a coefficient of zero."""
-    valid = [word for word in words_of(RULES["general"][1], "interval") if not word.startswith("naive")]
+    valid = [word for word in words_of(RULES["general"][1], "interval") if INTERVALS[word].is_valid]
     plain, capped = plain_estimators(), {"covariance": "bootstrap", "resamples": 100, "truncation": 0.001}
     wanted = {name: plain[name] for name in ("valid", "full")}
     wanted |= {interval: plain["general"] | capped | {"interval": interval} for interval in valid}

@@ -1,6 +1,7 @@
 """Selecting among candidates by a criterion."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from operator import attrgetter
 from typing import ClassVar, Literal
 
@@ -9,7 +10,6 @@ import numpy as np
 from estimators.averaging import criteria, rules
 from estimators.averaging.combined import SelectedFit, pick
 from estimators.averaging.pair import Focus, Joint, Pair
-from estimators.averaging.rules import Shrinkage
 from estimators.inference.intervals import root_of
 from estimators.numerics.linalg import Array
 from sims.config.schema import Names
@@ -46,15 +46,6 @@ class Select(Combining):
     def members(self) -> list[str]:
         return self.among
 
-    def _scores(self, pairs: list[Pair]) -> tuple[Array, Array]:
-        return criteria.choose(lambda pair: rules.weigh(self.function, pair), pairs)
-
-    def weight_of(self, pair: Pair) -> Shrinkage | Array:
-        if self.entry.takes_all_at_once:
-            return super().weight_of(pair)
-        pair = self.under_own_loss(pair)
-        return self._scores([pair.robust_alone(), pair])[1].astype(float)
-
     def _pairs(self, estimation: Estimation) -> list[Pair]:
         """Each candidate with the valid one, which comes first."""
         valid, *others = self.among
@@ -72,7 +63,7 @@ class Select(Combining):
             choice, pairs = scores.argmin(axis=0), rule_pairs(self, estimation, self.among[-1:])
         else:
             pairs = self._pairs(estimation)
-            scores, choice = self._scores(pairs)
+            scores, choice = criteria.choose(partial(rules.weigh, self.function), pairs)
         fit = SelectedFit(member_fits(self, estimation).chosen_coefficients(choice), scores, choice, pairs[-1])
         fit.notes = failure_notes(self, estimation, fit)
         return fit
