@@ -11,6 +11,7 @@ import numpy as np
 from scipy import special
 
 from estimators.averaging.pair import Pair, quadratic_form
+from estimators.averaging.rules import Rule, weigh
 from estimators.failures import Unavailable
 from estimators.numerics.linalg import Array, missing_with
 
