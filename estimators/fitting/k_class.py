@@ -13,7 +13,7 @@ from estimators.numerics.columns import cross
 from estimators.numerics.linalg import Array, dot, eigh, gram, inverse, join_columns, matvec, solve, whiten
 
 
-class KClassFit(gmm.TwoStageFit):
+class LimlFit(gmm.TwoStageFit):
     """The k-class estimate (X′(I − κM)X)⁻¹X′(I − κM)y, where M leaves the residuals on the instruments. J is as for 2SLS.
 
     LIML's κ is the least value of u′u / u′Mu over the coefficients. Fuller (1977) takes C / (n − instruments) from it.

@@ -86,7 +86,7 @@ def fit(
     formula : as in linearmodels, ``"y ~ x1 + [x2 ~ z1 + z2]"``. As in R, it has a constant unless it holds 0 or - 1.
     suspect : terms that may be invalid instruments; a list gives blocks, and every subset of them is a candidate.
         With the endogenous regressor itself, the full estimate is OLS.
-    method : 2sls, liml, jive, gmm, cue, el, et, many_iv or series_iv; ols, for a formula without [ ] and no suspect; or
+    method : any IV method of `sims list`, such as 2sls, liml or gmm; ols, for a formula without [ ] and no suspect; or
         series, which is averaged with OLS and needs `controls`.
     focus, loss : what the weight and the selection aim at: coefficients, an expression of them, or a function of their
         Series; and the loss matrix over those, or its diagonal. The losses "gain" and "variance" are estimated, and

@@ -79,6 +79,7 @@ class Offers:
     one_step : it weights its moments by a matrix that need not be efficient, even under homoskedasticity.
     correction : whose correction its own errors have, which its influence functions lack.
     variance_from : with endogenous regressors, the overidentification from which its variance is finite: Kinal (1980).
+        0 is always, and infinity never.
     least_squares : residuals and leverages.
     objective : the minimum of the model's objective.
     factors : the columns, if any, whose subsets all follow from one factorisation, as for OLS and for 2SLS's first stage.

@@ -73,7 +73,7 @@ class Formula(Request):
 
     @property
     def title(self) -> str:
-        return self.method.upper()
+        return self.method.upper().replace("_", "-")
 
     @property
     def caption(self) -> str:
@@ -162,7 +162,7 @@ class Formula(Request):
     def _headings(self, made: list[list[MadeColumn]]) -> dict[str, str]:
         """What each estimator is. With every endogenous regressor as its own instrument, a k-class estimator is OLS."""
         _, endogenous, _, _, *suspects, _ = ({column.name for column in part} for part in made)
-        valid = {"2sls": "IV", "series": "Series"}.get(self.method, self.title.replace("_", " "))
+        valid = {"2sls": "IV", "series": "Series"}.get(self.method, self.title)
         added = " + ".join(self._parts.suspects).replace("`", "")
         full = f"{valid} + {added if len(added) <= _LONGEST_ADDED else 'suspects'}"
         is_exogenous = endogenous <= set().union(*suspects)

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from estimators.fitting.fit import Fit
-from estimators.fitting.k_class import KClassFit
+from estimators.fitting.k_class import LimlFit
 from estimators.models.sample import Sample
 from sims.config.schema import Number
 from sims.estimation.method import Instrumental, Needs, Offers, RegressionErrors
@@ -25,7 +25,7 @@ class Liml(Instrumental):
         return Offers(j=True, variance_from=0 if self.fuller else inf)
 
     def fit(self, sample: Sample, spec: Specification) -> Fit:
-        return KClassFit(sample.moments(self.suspects(spec)), self.fuller, self.errors)
+        return LimlFit(sample.moments(self.suspects(spec)), self.fuller, self.errors)
 
 
 ENTRIES = {"liml": Liml}
