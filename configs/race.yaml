@@ -49,6 +49,7 @@ report:
   figures:
     frontier:
       title: The best and the worst MSE of each rule, relative to the robust estimator
+      note: The curve's points are a max_loss of 0, 0.02, 0.05, 0.1 and 0.25.
       kind: scatter
       measure: relative_mse
       estimator: [empirical_optimal, james_stein, j_pretest, general, many, inverse_variance, empirical_mse, lambda_pretest,
@@ -57,7 +58,7 @@ report:
         best: {reduce: {over: [violation, omega], take: min}}
         worst: {reduce: {over: [violation, omega], take: max}}
       x: best
-      curves: {"Bounded loss (ours), for a max_loss of 0, 0.02, 0.05, 0.1 and 0.25": *bounded}
+      curves: {"Bounded loss (ours), from 0 to 0.25": *bounded}
       columns: [design, n]
       y_limits: [0.85, 2.1]
       reference: 1

@@ -5,7 +5,8 @@ from numbers import Real
 from typing import get_args
 
 from estimators.averaging.dominance import EstimatedLoss
-from sims.errors import InputError
+from sims.config.schema import Section
+from sims.errors import InputError, as_typed
 
 
 def check_level(level: object) -> None:
@@ -21,6 +22,15 @@ def check_rule_arguments(rule: object, rule_options: object) -> None:
         raise InputError("`rule` takes a name; register a function of your own with @sims.rule, and give its name")
     if not isinstance(rule_options, Mapping | None):
         raise InputError("`rule_options` takes a dict, such as {'level': 0.1}")
+
+
+def check_required(rule: str, kind: type[Section], given: Mapping[str, object], in_python: str) -> None:
+    """Refuse a rule that lacks an option without a default. `in_python` shows how one is given, with {} for its name."""
+    for key in (field.alias for field in kind.model_fields.values() if field.alias and field.is_required()):
+        if key not in given:
+            raise InputError(
+                f"the rule {rule} needs `{key}`; give {as_typed(f'--option {key}=…', in_python.format(key))}"
+            )
 
 
 def is_estimated_loss(loss: object) -> bool:

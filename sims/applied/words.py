@@ -36,13 +36,17 @@ def on_risk(found: Assessment, name: str) -> Iterator[str]:
         )
 
 
-def on_bias_bound(bounds: BiasBounds, weight: float, max_bias: float, robust: str, efficient: str) -> Iterator[str]:
-    """The risk within the bound that the user has set, and whether the data reject that bound."""
+def on_bias_bound(bounds: BiasBounds, weight: float, max_bias: float, robust: str, efficient: str) -> str:
+    """The risk within the bound that the user has set."""
     joint = bounds.pair.joint
     worst = (joint.mixed_variances(np.array(weight)).item() + (weight * max_bias) ** 2) / joint.robust.item()
-    yield f"The bias of {efficient} is taken to be at most {max_bias:g}. The MSE is then at most {worst:.1%} of that of {robust}."
+    return f"The bias of {efficient} is taken to be at most {max_bias:g}. The MSE is then at most {worst:.1%} of that of {robust}."
+
+
+def on_rejected_bound(bounds: BiasBounds, max_bias: float) -> Iterator[str]:
+    """A note, if the data reject the bound that the user has set."""
     if bounds.least_bound > max_bias:
         yield (
-            f"The data reject that bound at {100 * (1 - bounds.level):.3g}%: the two estimates lie too far apart. The least "
-            f"bound that they allow is {bounds.least_bound:.4g}."
+            f"The data reject a bias of at most {max_bias:g}, at {100 * (1 - bounds.level):.3g}%: the two estimates lie too "
+            f"far apart. The least bound that they allow is {bounds.least_bound:.4g}."
         )

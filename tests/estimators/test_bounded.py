@@ -128,8 +128,8 @@ def test_the_breakdown_is_where_the_interval_first_reaches_zero():
 def test_the_data_can_reject_the_bound():
     noise = np.sqrt(0.033**2 - 0.013**2)
     least = noise * optimize.brentq(lambda t: stats.foldnorm.ppf(0.95, t) - 0.097 / noise, 0, 9)
-    assert f"least bound that they allow is {least:.4g}" in str(bounded((0.01, 0.033), EXAMPLE[1], 0.99 * least))
-    assert "reject that bound" not in str(bounded((0.01, 0.033), EXAMPLE[1], 1.01 * least))
+    assert f"least bound that they allow is {least:.4g}" in bounded((0.01, 0.033), EXAMPLE[1], 0.99 * least).notes[0]
+    assert not bounded((0.01, 0.033), EXAMPLE[1], 1.01 * least).notes
 
 
 def test_what_a_bounded_bias_cannot_serve_is_refused():

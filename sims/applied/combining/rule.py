@@ -8,6 +8,7 @@ from dgp.errors import DesignError, suggest
 from estimators.averaging.pair import Pair
 from estimators.averaging.rules import Rule, weigh
 from estimators.numerics.linalg import Array, diagonal, square_root
+from sims.applied.arguments import check_required
 from sims.config.schema import keys_of
 from sims.config.values import plain
 from sims.errors import InputError, argument, as_typed
@@ -38,6 +39,7 @@ def method_with_rule(name: str, options: Mapping[str, object] | None, loss: str 
     given = {str(key).removesuffix("_"): value for key, value in (options or {}).items()}
     if unknown := [key for key in given if key not in known]:
         raise InputError(f"{where}: {name} has no option `{unknown[0]}`. {suggest(unknown[0], known)}")
+    check_required(name, kind, given, "rule_options={{'{}': …}}")
     members = {"among": ["robust", "efficient"]} if owners[name] is Select else {}
     try:
         method = options_of(kind, {"rule": name, "loss": loss, **members, **plain(given)}, None, ())

@@ -11,7 +11,7 @@ from estimators.numerics.linalg import Array, square_root
 from sims.applied.combining.weighing import Weighing
 from sims.applied.showing.contents import estimates_table, side_by_side
 from sims.applied.showing.result import FitResult
-from sims.applied.words import ON_RISKS, on_bias_bound, on_risk, options_in_words
+from sims.applied.words import ON_RISKS, on_bias_bound, on_rejected_bound, on_risk, options_in_words
 from sims.estimation.intervals import INTERVALS
 
 _INPUTS = ("robust", "efficient")
@@ -35,7 +35,7 @@ def _findings(weighing: Weighing, bounds: BiasBounds | None, interval: str) -> I
     yield f"Combined: {weighing.method.rule}{options_in_words(weighing.method)}. The robust estimate is taken to be unbiased."
     if bounds and weighing.method.entry.interval == "bounded_bias":
         names = "the robust estimate", "the efficient estimate"
-        yield from on_bias_bound(bounds, weighing.weight.item(), weighing.rule_options["max_bias"], *names)
+        yield on_bias_bound(bounds, weighing.weight.item(), weighing.rule_options["max_bias"], *names)
     yield INTERVALS[interval].about.format(users="", robust="robust")
     yield _source_of_covariance(weighing)
 
@@ -84,6 +84,8 @@ def result_of(weighing: Weighing, interval: str, level: float) -> FitResult:
     tables = {name: _input_table(weighing, place, labels, level) for place, name in enumerate(_INPUTS)}
     tables["combined"] = estimates_table(labels, weighing.estimates, lower=lower, upper=upper)
     findings = list(_findings(weighing, bounds, interval))
+    is_bounded = weighing.method.entry.interval == "bounded_bias"
+    rejected = list(on_rejected_bound(bounds, weighing.rule_options["max_bias"])) if bounds and is_bounded else []
     return FitResult(
         **side_by_side(tables),
         level=level,
@@ -91,12 +93,12 @@ def result_of(weighing: Weighing, interval: str, level: float) -> FitResult:
         interval_kinds={"combined": interval},
         combinations={"combined": dict(zip(_INPUTS, (1 - weight, weight), strict=True))},
         hausman_tests=pd.DataFrame([weighing.test], pd.MultiIndex.from_tuples([_INPUTS], names=_INPUTS)),
-        notes=list(_notes(weighing)),
+        notes=[*rejected, *_notes(weighing)],
         _assessments={"combined": assessment},
         _bias_bounds={"combined": bounds} if bounds else {},
         _headings={name: name.title() for name in tables},
         _heading="A combination of two estimates.",
         _sentences=[*findings, *on_risk(assessment, "Combined")],
         _caption="A combination of two estimates",
-        _table_note=" ".join([*findings, ON_RISKS]),
+        _table_note=" ".join([*findings, *rejected, ON_RISKS]),
     )

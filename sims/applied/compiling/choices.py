@@ -5,9 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any, get_args
 
 from dgp.errors import suggest
+from sims.applied.arguments import check_required
 from sims.config.schema import keys_of
 from sims.errors import InputError, argument, as_typed
-from sims.estimation.combining import Combining
+from sims.estimation.combining import Combining, variants
 from sims.estimation.intervals import INTERVALS
 from sims.estimation.method import Method, Offers
 from sims.estimation.methods import METHODS
@@ -85,9 +86,12 @@ class Choices:
             # The selection may be among many, or by a J statistic.
             select -= {"interval", "invalid_unshifted", *after_choice.options}
         if unknown := [key for key in given if key not in of_method | average | select]:
+            if owners := [rule for rule, kind in variants(Average).items() if unknown[0] in keys_of(kind)]:
+                raise InputError(f"`{unknown[0]}` is an option of another rule; give {argument('rule', owners[0])}")
             raise InputError(
                 f"unknown option `{unknown[0]}`. {suggest(unknown[0], sorted((of_method | average | select) - _SET_BY_THE_FIT))}"
             )
+        check_required(self.averaging_rule, self._average, given, "{}=…")
         of_rule = average - set(keys_of(Average))
         if both := of_rule & (of_method | select) & set(given):
             raise InputError(

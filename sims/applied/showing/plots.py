@@ -84,7 +84,9 @@ def risk_plot(
         if seen <= reach:
             axes.axvline(seen, color="0.6", linestyle=":", label="observed difference")
         low = min(risks.min() for risks in (*rules.values(), *others.values()))
-        high = max(risks[biases <= reach].max() for risks in rules.values())
+        highs = [risks[biases <= reach].max() for risks in rules.values()]
+        # A risk that grows without limit would flatten the others.
+        high = min(max(highs), 3 * np.median(highs))
         axes.set(xlim=(0, reach), ylim=(max(0, low - 0.1 * (high - low)), high + 0.25 * (high - low) + 1e-3))
         axes.set(xlabel="size of the efficient estimate's bias", ylabel="MSE over the robust estimate's variance")
         figure.legend(loc="outside lower center", ncols=3)

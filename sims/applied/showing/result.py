@@ -178,9 +178,10 @@ class FitResult(ResultContents):
         from sims.applied.showing import plots
 
         if not self._bias_bounds:
+            remedy = f"give {argument('suspect')}, and one coefficient as {argument('focus')}"
             raise InputError(
                 "intervals under a bound on the bias need an average of two estimates of one target, each with a standard "
-                f"error and strong instruments; name one coefficient with {argument('focus')}"
+                f"error and strong instruments; {'the first-stage F here is below 10' if self._weak else remedy}"
             )
         name, bounds = next(iter(self._bias_bounds.items()))
         robust, efficient = (heading_of(self, member) for member in self.combinations[name])

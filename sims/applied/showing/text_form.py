@@ -104,7 +104,7 @@ def _breakdowns(result: ResultContents) -> Iterator[list[str]]:
             remark = f"{robust} alone stays significant"
         yield [
             f"Bias of {efficient} that overturns significance",
-            f"{bias:.4g}" if np.isfinite(bias) else "none",
+            f"{bias:.4g}" if np.isfinite(bias) else "no limit",
             "",
             "",
             remark,

@@ -210,7 +210,7 @@ def result_of(fitted: Fitted) -> FitResult:
     )
     return replace(
         result,
-        notes=[*result.notes, *findings.blanks(result)],
+        notes=[*result.notes, *findings.blanks(result), *findings.rejected_bounds(fitted, result)],
         _heading=findings.heading(fitted, result),
         _sentences=list(findings.findings(fitted, result)),
         _caption=caption(fitted),

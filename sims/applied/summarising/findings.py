@@ -10,7 +10,7 @@ from estimators.inference.uncertainty import ONE_UNIT, Uncertainty
 from estimators.models.dependence import Clusters, Serial
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.showing.contents import WEAK, ResultContents, heading_of, headings_of, printed_name
-from sims.applied.words import on_bias_bound, on_risk, options_in_words
+from sims.applied.words import on_bias_bound, on_rejected_bound, on_risk, options_in_words
 from sims.estimation.combining import Combining
 from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 from sims.estimation.options import arguments_of
@@ -74,6 +74,8 @@ def _focus_in_words(result: ResultContents) -> str:
 
 
 def _targets_in_words(fitted: Fitted, result: ResultContents) -> str:
+    if len(fitted.targets.names) == 1:
+        return printed_name(result, fitted.targets.names[0])
     return _focus_in_words(result) or "all coefficients" + " that can be compared" * (not fitted.targets.focus.is_whole)
 
 
@@ -132,14 +134,25 @@ def _choices(fitted: Fitted, result: ResultContents) -> Iterator[str]:
             yield f"Weights of {name}: {_leading(weights, '{value:.4g} on {member}', lowest=False)}."
 
 
+def _given_bounds(fitted: Fitted, result: ResultContents) -> dict[str, float]:
+    """Each average that was given a bound on the bias, and has its interval → that bound."""
+    methods = {name: cast(Combining, fitted.models.methods[name]) for name in result._bias_bounds}
+    bounded = {name: each for name, each in methods.items() if each.entry.interval == "bounded_bias"}
+    return {name: cast(float, arguments_of(each)["max_bias"]) for name, each in bounded.items()}
+
+
 def on_bias_bounds(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     """The bound on the bias that each rule was given."""
-    for name, bounds in result._bias_bounds.items():
-        method = cast(Combining, fitted.models.methods[name])
-        if method.entry.interval == "bounded_bias":
-            robust, efficient = (heading_of(result, member) for member in method.members)
-            weight, max_bias = fitted.estimation.combined(name).weight.item(), arguments_of(method)["max_bias"]
-            yield from on_bias_bound(bounds, weight, cast(float, max_bias), robust, efficient)
+    for name, max_bias in _given_bounds(fitted, result).items():
+        (robust, _), (efficient, weight) = result.combinations[name].items()
+        names = heading_of(result, robust), heading_of(result, efficient)
+        yield on_bias_bound(result._bias_bounds[name], weight, max_bias, *names)
+
+
+def rejected_bounds(fitted: Fitted, result: ResultContents) -> Iterator[str]:
+    """A note on each bound that the data reject."""
+    for name, max_bias in _given_bounds(fitted, result).items():
+        yield from on_rejected_bound(result._bias_bounds[name], max_bias)
 
 
 def _robust_in_words(result: ResultContents) -> str:
@@ -181,6 +194,10 @@ def on_intervals(fitted: Fitted, result: ResultContents) -> Iterator[str]:
             yield f"{start} its interval {whose} is the Anderson–Rubin set.{others}"
         else:
             yield f"{start} the intervals {whose} are blank: none that holds for weak instruments is available."
+    for name in (
+        name for name in result._weak if getattr(fitted.models.methods[name], "interval", "") == "bounded_bias"
+    ):
+        yield f"The bounded-bias interval ({heading_of(result, name)}) needs strong instruments, so it is not given."
     if set(result._weak) & set(result._assessments):
         yield "The best and the worst risk take the instruments to be strong, so they are a rough guide here."
     if result._weak and fitted.targets.focus.function:

@@ -57,6 +57,7 @@ def table_note(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     yield from _models(fitted)
     yield from _estimators(fitted, result)
     yield from findings.on_bias_bounds(fitted, result)
+    yield from findings.rejected_bounds(fitted, result)
     yield from [ON_RISKS] * bool(result._assessments)
     yield from findings.on_quantiles(fitted, result)
     yield from findings.on_intervals(fitted, result)
