@@ -59,6 +59,7 @@ report:
       where: {phi: 0.5}
       measure: [median_absolute_error, sd]
       x: tau
+      x_label: τ, the number of instruments
       rows: measure
       columns: [basis, n]
   published:
@@ -66,30 +67,33 @@ report:
     title: Tables 1 and 2, published and reproduced
     note: >
       The paper's "Bias" is compared with the median bias. A bias of zero would match 86 of these 96 biases, so their
-      matches are weak evidence.
+      matches are weak evidence. The paper states 5,000 replications. We infer about 1,000, and allow for that much noise.
     replications: 5000
+    inferred_replications: 1000
     ignore: table
     label: measure
     values: {bias: {measure: median_bias}, sd: {measure: sd}, rmse: {measure: rmse}}
     columns: [estimator, measure]
+    undefined:
+      - cells:
+          - {tau: 2, measure: [sd, rmse]}
+          - {tau: 3, estimator: newey, measure: [sd, rmse]}
+        evidence: >
+          At τ = 2 both estimators are exactly identified IV, and at τ = 3 Newey's has one spare instrument. Neither has a
+          variance then, so an SD or an RMSE estimates nothing, although the simulated ones are mostly close to the paper's.
     known:
       - cells: {table: 2, estimator: averaging, tau: [3, 4, 5], measure: [sd, rmse]}
         evidence: >
           Table 2's column (B) for τ ≥ 3 has SDs of 0.365 to 0.410 at n = 100 and 0.244 to 0.271 at n = 200, below the
-          efficiency bounds of 0.424 and 0.300. They are near the SD of the intercept, which is 0.36 at n = 100.
-      - cells: {table: 2, estimator: averaging, tau: 5, measure: bias, phi: [0.5, 0.8]}
-        evidence: >
-          These biases belong to Table 2's column (B), whose SDs show that it is not an efficient estimate of the slope.
+          efficiency bounds of 0.424 and 0.300.
       - cells: {table: 1, estimator: averaging, tau: [3, 4, 5], measure: [sd, rmse]}
         evidence: >
           Table 1's column (B) grows with τ, to an SD of about 0.67 at n = 100, where ours stays near 0.45. The printed
           weights do not exist, because V is singular, and none of eleven readings of them gives that pattern.
-      - cells:
-          - {phi: 0.8, n: 200, estimator: newey, measure: [sd, rmse]}
-          - {phi: 0.8, n: 200, estimator: averaging, tau: 2, measure: [sd, rmse]}
-        evidence: >
-          At φ = 0.8 and n = 200 the published SDs are 6 to 8% above ours. They are also about 10% above the paper's own
-          at φ = 0.2 and 0.5, although the asymptotic variance does not depend on φ; ours barely move with φ.
+  as_printed: the mean bias and 5000 replications as printed
+  readings:
+    the mean bias and 5000 replications as printed: {median_bias: bias}
+    the median bias and 1000 replications as we inferred from the tables: {}
   slips:
     - The text has the average beat Newey's estimator for τ = 2 in Table 2. There the two are one estimator, as that table shows.
   claims:
@@ -122,8 +126,8 @@ report:
       reduce: [*change, {over: [phi, n], take: min}]
       holds: value > 0
       known: >
-        Our average's SD falls with τ, as Newey's does. The rise belongs to Table 1's column (B), which no reading
-        recovers.
+        Our average's SD falls from τ = 2 to 3, and then moves by under 2%. The rise belongs to Table 1's column (B), which no
+        reading recovers.
     - claim: In Table 2 the average beats Newey's estimator for τ = 3 at n = 200.
       measured: Its largest RMSE relative to Newey's, over φ.
       where: {basis: bounded_power, tau: 3, n: 200}

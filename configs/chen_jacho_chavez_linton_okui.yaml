@@ -72,6 +72,7 @@ report:
     replications: 5000
     ignore: table
     columns: [phi, measure]
+  as_printed: the weights (6.1) as printed
   readings:
     the weights (6.1) as printed: {averaging: as_printed}
     inverse-variance weights as chosen after seeing the tables: {}

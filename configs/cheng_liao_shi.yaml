@@ -8,7 +8,9 @@ parts:
     S1: cheng_liao_shi_s1.yaml
     S2: cheng_liao_shi_s2.yaml
     S3: cheng_liao_shi_s3.yaml
-    S3 signed: cheng_liao_shi_s3_signed.yaml
+    S1 as printed: cheng_liao_shi_printed_s1.yaml
+    S2 as printed: cheng_liao_shi_printed.yaml
+    S3 as printed: cheng_liao_shi_s3_signed.yaml
     S1 limit: cheng_liao_shi_limit_s1.yaml
     S2 limit: cheng_liao_shi_limit_s2.yaml
     S3 limit: cheng_liao_shi_limit_s3.yaml
@@ -49,6 +51,7 @@ report:
       measure: relative_mse
       reduce: &largest {over: omega, take: max}
       x: c0
+      x_label: c₀, how invalid the instruments are
       y_label: MSE relative to the conservative estimator
       reference: 1
     figure_2: &risks
@@ -62,6 +65,7 @@ report:
         mean weight in the worst direction:
           {estimator: empirical_optimal, measure: mean_weight, reduce: {over: omega, take: max, of: relative_mse}}
       x: c0
+      x_label: c₀, how invalid the instruments are
       rows: quantity
       columns: n
       reference: 1
@@ -79,6 +83,7 @@ report:
         largest squared bias: {measure: squared_bias, reduce: *largest}
         largest variance: {measure: total_variance, reduce: *largest}
       x: c0
+      x_label: c₀, how invalid the instruments are
       rows: quantity
       columns: n
     figure_c5:
@@ -105,6 +110,7 @@ report:
         S2: {<<: *beside, where: {design: [S2, S2 limit]}}
         S3: {<<: *beside, where: {design: [S3, S3 limit]}}
       x: c0
+      x_label: c₀, how invalid the instruments are
       rows: quantity
       columns: panel
       reference: 1
@@ -123,16 +129,18 @@ report:
       - cells: {design: S3, n: 50, estimator: empirical_optimal, bound: lower}
         evidence: >
           In S3 at n = 50 the published lower bound of the empirical-optimal average, 0.9302, stands apart from the
-          paper's own 0.968 to 0.973 at every other n. Ours is 0.973, in line with those.
+          paper's own 0.968 to 0.973 at every other n. It looks like a misprint for 0.9702: ours would then lie
+          0.0032 above it, as it does at n = 100, 500 and 1,000.
       - cells: {design: S3, n: 100, estimator: pretest, bound: lower}
         evidence: >
           In S3 at n = 100 the pre-test's lower bound is 0.9990 against our 0.9999. Our minimum falls where the test
           almost always rejects, so its standard error is only 0.0001. Hundreds of other cells lie within 0.003 of 1
           with standard errors up to 0.001, so a minimum over independently drawn cells would fall about that far.
 
+  as_printed: the identity first step and S3's signs as printed
   readings:
-    S3's directions signed as printed: {S3: S3 signed}
-    their absolute values as chosen after seeing Table 1: {}
+    the identity first step and S3's signs as printed: {S1: S1 as printed, S2: S2 as printed, S3: S3 as printed}
+    2SLS and S3's absolute values as chosen after seeing Table 1: {}
 
   claims:
     - claim: In S1, tr(A) is 4 (footnote 27).
@@ -182,7 +190,7 @@ report:
       reduce: *worst
       holds: 1 < value < 1.015
       known:
-        S3's directions signed as printed: Its largest relative MSE is then about 1.02.
+        the identity first step and S3's signs as printed: Its largest relative MSE is then about 1.02.
     - claim: In S1 and S2 the average's smallest relative MSE is below 1 at every c₀ (Figures 2 and 3).
       measured: The largest such minimum over the directions, at n = 100 and 500.
       where: {design: &dominated [S1, S2], n: [100, 500]}
@@ -251,6 +259,20 @@ report:
       measure: mean_weight
       reduce: [{over: omega, take: max, of: relative_mse}, {over: design, take: max}]
       holds: value < 0.1
+    - claim: In S1 and S2 the weight in the worst direction has kinks over c₀ (Figures 2 and 3).
+      measured: The largest change in that curve's step from one c₀ to the next, from 0.3 to 0.9, at n = 100 and 500.
+      where: {design: *dominated, n: [100, 500], c0: {from: 0.3, to: 0.9}}
+      estimator: empirical_optimal
+      let:
+        bend:
+          measure: mean_weight
+          reduce: [{over: omega, take: max, of: relative_mse}, {over: c0, take: change}, {over: c0, take: change}]
+      value: abs(bend)
+      reduce: {over: [design, n, c0], take: max}
+      holds: value > 0.01
+      known: >
+        Our curves are smooth, but for a drop at c₀ = 1. Our cells share their draws, so one direction stays the worst,
+        where independent draws would let it change.
     - claim: The pre-test's largest relative MSE has several peaks over c₀ (Figures 2 to 4).
       measured: The number of peaks above 1.1 at n = 500, in the design with the fewest.
       where: {design: [S1, S2, S3], n: 500}

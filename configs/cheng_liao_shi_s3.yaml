@@ -8,7 +8,7 @@ grid:
 dgp:
   parameters:
     theta: 2.5 * ones(6)
-    c: c0 * abs(omega) # the text asks for c in [0, 1]; signed directions miss Table 1
+    c: c0 * abs(omega) # our reading: signed directions miss Table 1
   draws:
     base: {dist: normal, size: 5} # Z1 to Z5
     z: {dist: normal, size: 3} # Z6 to Z8

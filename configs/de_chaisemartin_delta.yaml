@@ -10,6 +10,7 @@ report:
       estimator: empirical_mse
       measure: mse_difference
       x: g
+      x_label: g, the bias in standard errors of the difference
       y_label: Δ(g)
       reference: 0
   slips:

@@ -26,6 +26,7 @@ report:
       estimator: pretest
       measure: mse_difference
       x: g
+      x_label: g, the standardised bias
       y_label: difference in MSE
       reference: 0
   claims:

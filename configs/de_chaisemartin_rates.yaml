@@ -36,6 +36,7 @@ report:
       estimator: empirical_mse
       measure: mse_difference
       x: g
+      x_label: g, the standardised bias
       y_label: Λ(g, μ)
       reference: 0
   claims:

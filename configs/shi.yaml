@@ -18,8 +18,8 @@ report:
     bootstrapped: Averaged (bootstrap)
     naive: Naive
     naive_robust: Naive (robust SE)
-    two_step: Two-step (valid)
-    two_step_as_published: Two-step (as published, not valid)
+    two_step: Two-step (3.31)
+    unshifted: Two-step (unshifted)
     length_ratio: length ratio
     dominance_margin: n(tr(A) − 4ρmax(A))
     dominance_share: share of samples that meet it
@@ -28,11 +28,13 @@ report:
   tables:
     table_1: &table
       title: "Table 1: rejection rates at the 5% level, and the two-step intervals' relative lengths, for β₁"
-      note: Size tests the true value and power tests 0. The length ratio is the true one; the paper's is √n times it.
+      note: >
+        Size tests the true value and power tests 0. The length ratio is the true one; the paper's is √n times it.
+        The unshifted interval is our inference from that table, and is not valid.
       where: {study: main}
       target: x1[0]
       measure: [size, power, length_ratio]
-      estimator: [semiparametric, naive, naive_robust, two_step_as_published, two_step]
+      estimator: [semiparametric, naive, naive_robust, unshifted, two_step]
       rows: rho
       columns: [estimator, measure]
     dominance:
@@ -61,6 +63,7 @@ report:
         squared bias: {where: {study: main}, measure: squared_bias}
         variance: {where: {study: main}, measure: total_variance}
       x: rho
+      x_label: ρ, the size of the nonlinear part
       rows: quantity
       y_limits: {relative MSE: [0, 1.3], squared bias: [-0.2, 6]}
     figure_2:
@@ -83,8 +86,8 @@ report:
     file: published/shi_table1.csv
     title: Table 1, published and reproduced
     note: >
-      The two-step columns are compared with the interval that leaves the bias out of the simulated error, a reading
-      chosen because it recovers them. It is not the valid interval of the paper's text.
+      The paper's formula (3.31) is valid. Our reading of the two-step columns leaves the bias out of the simulated error, which
+      is not valid. We inferred it from these numbers, and it comes close to them without being exact.
     replications: 10000
     where: {study: main}
     target: x1[0]
@@ -93,7 +96,7 @@ report:
       semiparametric: {estimator: semiparametric}
       naive: {estimator: naive}
       naive_robust: {estimator: naive_robust}
-      two_step: {estimator: two_step_as_published}
+      two_step: {estimator: unshifted}
     columns: [inference, measure]
     known:
       - cells: {inference: two_step, measure: length_ratio}
@@ -102,13 +105,14 @@ report:
           0.1% below and 0.5% above them, which is still beyond Monte Carlo error in 24 of the 27.
       - cells: {inference: two_step, measure: power, rho: 0.05}
         evidence: >
-          The two-step power at ρ = 0.05 is 24.6% against our 27.2%, just beyond four standard errors. The reading behind
-          that column is inferred from its numbers, and was not tuned further.
+          The two-step power at ρ = 0.05 is 24.6% against our 27.2%, just beyond four standard errors. All 27 of our
+          powers lie above the published ones, so the reading that we inferred is not exactly what was run.
 
+  as_printed: the valid interval (3.31) as printed
   readings:
-    the two-step interval as published: {two_step: two_step_as_published}
-    the valid two-step interval: {}
-    that interval and every monomial to degree 4: {main: literal}
+    the valid interval (3.31) as printed: {unshifted: two_step}
+    the unshifted interval that we inferred from Table 1: {}
+    the valid interval and every monomial to degree 4: {unshifted: two_step, main: literal}
 
   slips:
     - The text on Figure 3 has the weights concentrate towards one. They tend to zero, as its note and Lemma 1 say.
@@ -131,7 +135,7 @@ report:
       reduce: *largest
       holds: value < 0.2
       known:
-        that interval and every monomial to degree 4: With 495 terms it is about 3,500.
+        the valid interval and every monomial to degree 4: With 495 terms it is about 3,500.
     - claim: "Observation 1: the parametric estimator's bias grows rapidly."
       measured: Its squared bias at ρ = 0.1, as a multiple of its variance.
       where: {study: main, rho: 0.1}
@@ -161,14 +165,16 @@ report:
       reduce: &smallest {over: rho, take: min}
       holds: value > 2
       known:
-        that interval and every monomial to degree 4: The series estimator is then so noisy that the parametric one is the better at every ρ.
+        the valid interval and every monomial to degree 4: The series estimator is then so noisy that the parametric one is the better at every ρ.
     - claim: "Observation 3: the average's relative MSE stays below 1 at every ρ."
-      measured: Its largest relative MSE.
-      where: *main
-      estimator: averaged
+      measured: The largest relative MSE of the two averages in Figure 1, by influence functions and by the bootstrap.
       measure: relative_mse
-      reduce: *largest
+      values:
+        influence: {where: *main, estimator: averaged}
+        bootstrap: {where: {study: bootstrap}, estimator: bootstrapped}
+      reduce: {over: [rho, quantity, estimator], take: max}
       holds: value < 1
+      known: The bootstrap's average reaches 1.009 ± 0.005. That by influence functions stays below 1.
     - claim: "Observation 4: influence functions and the bootstrap give almost the same weights."
       measured: The largest gap between the two mean weights, on the same samples.
       where: {study: bootstrap}
@@ -181,13 +187,14 @@ report:
         At ρ = 0 the mean weight is 0.50 by influence functions and 0.39 by the bootstrap. The series estimate's SD, about
         3.3, is as large as the coefficients, so Shao's cap with ν = 1 binds often; without the cap the weight is 0.61.
     - claim: "Observation 4: the two averages' relative MSEs differ very little."
-      measured: The gap between them, on the same samples, averaged over ρ. It is largest at ρ = 0, with 0.40 against 0.50.
+      measured: The largest gap between them, on the same samples.
       where: {study: bootstrap}
       measure: relative_mse
       let: {influence: {estimator: averaged}, bootstrap: {estimator: bootstrapped}}
       value: abs(influence - bootstrap)
-      reduce: {over: rho, take: mean}
+      reduce: *largest
       holds: value < 0.05
+      known: At ρ = 0 they are 0.40 and 0.50, as the weights differ there.
     - claim: As ρ grows, the weights concentrate towards zero (the note to Figure 3).
       measured: The largest change in the mean weight from one of ρ = 0, 0.2, 0.6 and 1 to the next.
       where: {study: main, rho: [0, 0.2, 0.6, 1]}
@@ -224,7 +231,7 @@ report:
       measured: Its largest size for β₁, at the 5% level. The paper says so of its own sizes, which reach 6.5%.
       where: *main
       target: x1[0]
-      estimator: two_step
+      estimator: unshifted
       measure: size
       reduce: *largest
       holds: value < 0.065 + 2 * mcse
@@ -233,36 +240,36 @@ report:
       where: *main
       target: x1[0]
       measure: power
-      let: &powers {two_step: {estimator: two_step}, own: {estimator: semiparametric}}
+      let: &powers {two_step: {estimator: unshifted}, own: {estimator: semiparametric}}
       value: two_step / own
       reduce: *smallest
       holds: value > 0.5
       known:
-        the valid two-step interval: >
+        the valid interval (3.31) as printed: >
           The valid interval's power is 16 to 24%, against about 35% for the semiparametric test.
-        that interval and every monomial to degree 4: Its power is then 6 to 8%, about its size.
+        the valid interval and every monomial to degree 4: Its power is then 6 to 8%, about its size.
     - claim: The two-step interval is much longer than the semiparametric one.
       measured: Their mean length ratio for β₁, averaged over ρ.
       where: *main
       target: x1[0]
-      estimator: two_step
+      estimator: unshifted
       measure: length_ratio
-      reduce: &mean {over: rho, take: mean}
+      reduce: {over: rho, take: mean}
       holds: value > 1.5
       known: >
-        The interval as published is 4 to 12% longer, and the valid one 20 to 39% on either basis. The paper's ratios of 33 to 35 carry
+        The unshifted interval is 4 to 12% longer, and the valid one 20 to 39% on either basis. The paper's ratios of 33 to 35 carry
         a stray √n.
     - claim: The two-step and the semiparametric test have comparable powers.
-      measured: The absolute gap between their powers for β₁, averaged over ρ.
+      measured: The largest gap between their powers for β₁.
       where: *main
       target: x1[0]
       measure: power
       let: *powers
       value: abs(two_step - own)
-      reduce: *mean
+      reduce: *largest
       holds: value < 0.05
       known:
-        the valid two-step interval: >
-          The valid interval's power is 15 points lower on average. Only the interval that is not valid has comparable
-          power.
-        that interval and every monomial to degree 4: Its power is then about 7%, against 17%.
+        the valid interval (3.31) as printed: >
+          The valid interval's power is 15 points lower on average. Only the unshifted one, which is not valid, has
+          comparable power.
+        the valid interval and every monomial to degree 4: Its power is then about 7%, against 17%.

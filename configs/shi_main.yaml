@@ -6,8 +6,8 @@ estimators:
   naive: &pair {method: average, robust: semiparametric, efficient: parametric, rule: general, clip: false, interval: naive}
   naive_robust: {<<: *pair, interval: naive_robust}
   two_step: {<<: *pair, interval: two_step, draws: 1000}
-  # Not a valid interval. It is the reading that recovers the paper's two-step columns.
-  two_step_as_published: {<<: *pair, interval: two_step, invalid_unshifted: true, draws: 1000, points: 100}
+  # Not a valid interval. We inferred it from the paper's two-step columns, which it nearly recovers.
+  unshifted: {<<: *pair, interval: two_step, invalid_unshifted: true, draws: 1000, points: 100}
 
 report:
   baseline: semiparametric
@@ -19,9 +19,9 @@ report:
     - {measure: mean_weight, estimators: [averaged]}
     - {measure: dominance_margin, estimators: [averaged]}
     - {measure: dominance_share, estimators: [averaged]}
-    - {measure: rejection_rate, name: size, estimators: &tests [semiparametric, naive, naive_robust, two_step_as_published, two_step]}
+    - {measure: rejection_rate, name: size, estimators: &tests [semiparametric, naive, naive_robust, unshifted, two_step]}
     - {measure: rejection_rate, name: power, value: 0, estimators: *tests}
-    - {measure: relative_length, name: length_ratio, estimators: [two_step_as_published, two_step]}
+    - {measure: relative_length, name: length_ratio, estimators: [unshifted, two_step]}
     - {measure: sd, estimators: &spreads [semiparametric, naive]}
     - {measure: mean_standard_error, estimators: *spreads}
   tables:

@@ -58,6 +58,7 @@ report:
       estimator: [valid, full, fmsc]
       measure: relative_rmse
       x: rho
+      x_label: ρ, how invalid w is
       rows: gamma
       columns: n
       y_limits: [0.2, 1.8]
@@ -73,6 +74,7 @@ report:
     figure_6: {<<: *criteria, title: "Figure 6: RMSE after selection, relative to the valid CUE, with p = 15", where: {p: 15}}
     figure_7:
       title: "Figure 7: bias after FMSC selection with CUE and with efficient GMM, for γ = 0.4"
+      note: The paper's figure is of a relative bias, which it does not define. Ours is of the bias itself.
       where: {gamma: 0.4}
       estimator: *selected
       measure: [bias, median_bias]
@@ -87,10 +89,12 @@ report:
       estimator: [valid, full, fmsc, bic]
       measure: median_absolute_error
       x: rho
+      x_label: ρ, how invalid w is
       rows: gamma
       columns: n
       y_limits: [0, 0.6]
 
+  as_printed: Ω at the valid estimate as in the theorems
   readings:
     Ω at the valid estimate as in the theorems: {fmsc: fmsc_at_valid, gmm_fmsc: gmm_fmsc_at_valid}
     equation (7) as chosen after seeing the results: {}

@@ -1,6 +1,8 @@
 """One verdict for every statement that a paper makes about its figures, under each reading that bears on it."""
 
+import re
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,9 @@ from sims.results.query import NothingSelected, evaluate_columns, in_one_piece, 
 
 COLUMNS = ["study", "claim", "measured", "condition", "value", "mcse", "verdict", "note", "reading"]
 UNEXPECTED = "not a listed failure"
+#: A claim is inconclusive if moving its value by so many standard errors would change the verdict.
+NOISE = 2
+_WITHIN_NOISE = "Its margin is within its Monte Carlo noise."
 Measured = tuple[float, float] | None
 
 
@@ -20,11 +25,13 @@ def tidy(text: str) -> str:
 
 
 def under_reading(summary: pd.DataFrame, stand_ins: Mapping[str, str]) -> pd.DataFrame:
-    """The summary with the rows of some estimators, or of some values of an axis of names, in the place of others'."""
+    """The summary with the rows of some estimators, measures or values of an axis of names in the place of others'."""
     axes = summary.columns[: summary.columns.get_loc("estimator")]
     by_column: dict[str, dict[str, str]] = {}
     for name, other in stand_ins.items():
-        column = next((each for each in ("estimator", *axes) if summary[each].isin([name]).any()), "estimator")
+        column = next(
+            (each for each in ("estimator", *axes, "measure") if summary[each].isin([name]).any()), "estimator"
+        )
         for each in (name, other):
             if not summary[column].isin([each]).any():
                 known = list(summary[column].dropna().unique())
@@ -36,6 +43,10 @@ def under_reading(summary: pd.DataFrame, stand_ins: Mapping[str, str]) -> pd.Dat
     return summary
 
 
+def _allows_for_noise(claim: Claim) -> bool:
+    return bool(re.search(r"\bmcse\b", claim.holds))
+
+
 def measure_claim(summary: pd.DataFrame, claim: Claim) -> tuple[float, float]:
     """The one number of the summary that a claim is about, and its Monte Carlo standard error."""
     rows = select(summary, claim)
@@ -43,22 +54,30 @@ def measure_claim(summary: pd.DataFrame, claim: Claim) -> tuple[float, float]:
         raise DesignError(
             f"a claim needs one number, and this varies over {', '.join(varying(rows))}; pin or reduce them"
         )
+    if rows["mcse"].hasnans and not _allows_for_noise(claim):
+        # A mean that one replication dominates has no error, but is unsure by half of its size or more.
+        rows = select(summary.assign(mcse=summary["mcse"].fillna(summary["value"].abs() / 2)), claim)
     return float(rows["value"].iloc[0]), float(rows["mcse"].iloc[0])
+
+
+def _verdict(claim: Claim, value: float, mcse: float) -> str:
+    """A condition that names `mcse` has made its own allowance for noise."""
+    margin = 0 if _allows_for_noise(claim) or not np.isfinite(value) else NOISE * mcse
+    columns = {"value": value + margin * np.array([-1, 0, 1]), "mcse": np.full(3, mcse)}
+    holds = evaluate_columns(claim.holds, columns) == 1
+    if holds.any() != holds.all() or (np.isfinite(value) and np.isnan(mcse)):
+        return "inconclusive"
+    return "holds" if holds.all() else "does not hold"
 
 
 def _judged(study: str, claim: Claim, measured: Measured, reading: str) -> dict[str, object]:
     value, mcse = measured or (np.nan, np.nan)
-    holds = evaluate_columns(claim.holds, {"value": np.array([value]), "mcse": np.array([mcse])})[0] == 1
-    if measured is None:
-        verdict = "not run"
-    elif holds:
-        verdict = "holds"
-    else:
-        verdict = "does not hold"
+    verdict = _verdict(claim, value, mcse)
     known = claim.known.get(reading) if isinstance(claim.known, dict) else claim.known
-    note = tidy(known or UNEXPECTED) if verdict == "does not hold" else ""
+    notes = {"does not hold": known or UNEXPECTED, "inconclusive": f"{_WITHIN_NOISE} {known or ''}"}
+    verdict = "not run" if measured is None else verdict
     texts = map(tidy, (claim.claim, claim.measured, claim.holds))
-    return dict(zip(COLUMNS, (study, *texts, value, mcse, verdict, note, reading), strict=True))
+    return dict(zip(COLUMNS, (study, *texts, value, mcse, verdict, tidy(notes.get(verdict, "")), reading), strict=True))
 
 
 def judge_claim(study: str, claim: Claim, by_reading: Mapping[str, Measured]) -> list[dict[str, object]]:
@@ -68,9 +87,27 @@ def judge_claim(study: str, claim: Claim, by_reading: Mapping[str, Measured]) ->
     return [_judged(study, claim, measured, reading) for reading, measured in by_reading.items()]
 
 
-def tallies(claims: pd.DataFrame) -> list[tuple[str, int, int]]:
-    """Each reading, with how many of the claims that were run hold under it, and how many there are."""
+class Count(NamedTuple):
+    """How many numbers match, or claims hold; how many are inconclusive; and how many were run."""
+
+    passed: int
+    inconclusive: int
+    run: int
+
+    @classmethod
+    def of(cls, verdicts: pd.Series) -> "Count":
+        """The count of these verdicts."""
+        passed = verdicts.isin(["match", "holds"])
+        return cls(int(passed.sum()), int((verdicts == "inconclusive").sum()), int((verdicts != "not run").sum()))
+
+
+def under(claims: pd.DataFrame, reading: str) -> pd.DataFrame:
+    """The claims' rows for this reading, with those that are the same under all."""
+    return claims[claims["reading"].isin(["", reading])]
+
+
+def tallies(claims: pd.DataFrame) -> dict[str, Count]:
+    """Each reading under which some claim of a study was run → the count under it."""
     run = claims[claims["verdict"] != "not run"]
     readings = [reading for reading in run["reading"].unique() if reading] or [""] * bool(len(run))
-    under = {reading: run[run["reading"].isin(["", reading])] for reading in readings}
-    return [(reading, int((rows["verdict"] == "holds").sum()), len(rows)) for reading, rows in under.items()]
+    return {reading: Count.of(under(run, reading)["verdict"]) for reading in readings}

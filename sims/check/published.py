@@ -10,16 +10,20 @@ from dgp.errors import DesignError
 from estimators.numerics.linalg import Array
 from sims.config.axes import SUMMARY_COLUMNS
 from sims.config.loading import LoadedStudy
-from sims.config.schema import Published
+from sims.config.schema import Known, Published
 from sims.errors import InputError, tell
 from sims.results.query import NUMBERS, dimensions, matching, require, text_of
 from sims.tabular.cells import decimal_mark, is_empty, numbers_in, plain_digits, trimmed
 from sims.tabular.files import read_table
 
 COLUMNS = ["table", "row", "cell", "published", "value", "mcse", "verdict", "note"]
+#: Our number and its verdict with the methods and the replications as the paper prints them.
+AS_PRINTED = ["printed_value", "printed_mcse", "printed_verdict"]
+COLUMNS += AS_PRINTED
 #: A study's own file also has our replications, and our gap from the paper in joint standard errors, less the rounding.
-STUDY_COLUMNS = [*COLUMNS, "reps", "gap"]
+STUDY_COLUMNS = [*COLUMNS, "reps", "printed_reps", "gap"]
 UNLISTED = "not a listed difference"
+_DOMINATED = "One replication rules our value, so it has no standard error to compare by."
 STANDARD_ERRORS = 4
 
 
@@ -102,33 +106,56 @@ def joint_error(theirs: pd.Series, ours: pd.DataFrame, replications: int, is_sha
     return joint.mask(is_share & theirs.between(0, 1) & ours["value"].between(0, 1) & (binomial > joint), binomial)
 
 
-def judge(
-    table: str, published: pd.DataFrame, spec: Published, ours: pd.DataFrame, shares: Collection[str]
-) -> pd.DataFrame:
-    """The verdict on each published number, as rows of check.csv.
-
-    `match` is within four joint standard errors plus rounding. `shares` names the measures that are shares.
-    """
-    theirs, named = published["value"].astype(float), published.rename(columns=spec.rename)
-    is_share = named["measure"].isin(shares) if "measure" in named else set(spec.measure or [""]) <= set(shares)
-    joint = joint_error(theirs, ours, spec.replications, is_share)
-    beyond = ((ours["value"] - theirs).abs() - rounding(named, spec.digits)).clip(lower=0)
-    close = beyond <= STANDARD_ERRORS * joint
-    gap = (np.sign(ours["value"] - theirs) * beyond / joint).mask(beyond == 0, 0.0)
-    verdict = np.where(ours["reps"].isna(), "not run", np.where(close, "match", "differs"))
-    evidence = pd.Series(UNLISTED, index=published.index, dtype=object)
-    for known in reversed(spec.known):
+def _evidence(published: pd.DataFrame, entries: list[Known]) -> pd.Series:
+    """For each published row, the evidence of the first entry that names it, or nothing."""
+    evidence = pd.Series("", index=published.index, dtype=object)
+    for known in reversed(entries):
         for cells in known.cells:
             require(published, list(cells))
             listed = np.all([matching(published[name], wanted) for name, wanted in cells.items()], axis=0)
             if not cells or not listed.any():
                 raise DesignError(f"the known difference {cells} names no row of the published file; correct it")
             evidence[listed] = " ".join(known.evidence.split())
+    return evidence
+
+
+def _compared(
+    published: pd.DataFrame, spec: Published, ours: pd.DataFrame, replications: int, shares: Collection[str]
+) -> pd.DataFrame:
+    """Our numbers, each with its verdict and its gap in joint standard errors, less the rounding."""
+    theirs, named = published["value"].astype(float), published.rename(columns=spec.rename)
+    is_share = named["measure"].isin(shares) if "measure" in named else set(spec.measure or [""]) <= set(shares)
+    joint = joint_error(theirs, ours, replications, is_share)
+    beyond = ((ours["value"] - theirs).abs() - rounding(named, spec.digits)).clip(lower=0)
+    is_open = (_evidence(published, spec.undefined) != "") | (np.isfinite(ours["value"]) & ours["mcse"].isna())
+    cases = {"not run": ours["reps"].isna(), "inconclusive": is_open, "match": beyond <= STANDARD_ERRORS * joint}
+    gap = (np.sign(ours["value"] - theirs) * beyond / joint).mask(beyond == 0, 0.0).mask(is_open)
+    return ours[NUMBERS].assign(verdict=np.select(list(cases.values()), list(cases), "differs"), gap=gap)
+
+
+def judge(
+    table: str,
+    published: pd.DataFrame,
+    spec: Published,
+    ours: pd.DataFrame,
+    printed: pd.DataFrame,
+    shares: Collection[str],
+) -> pd.DataFrame:
+    """The verdicts on each published number, as rows of check.csv: of `ours`, and of ours by the methods as `printed`.
+
+    `match` is within four joint standard errors plus rounding. `shares` names the measures that are shares.
+    """
+    found = _compared(published, spec, ours, spec.inferred_replications or spec.replications, shares)
+    printed = _compared(published, spec, printed, spec.replications, shares).add_prefix("printed_")
+    reasons = {
+        "differs": _evidence(published, spec.known).replace("", UNLISTED),
+        "inconclusive": _evidence(published, spec.undefined).replace("", _DOMINATED),
+    }
+    note = np.select([found["verdict"] == verdict for verdict in reasons], list(reasons.values()), "")
     keys = published.drop(columns="value")
     cell = [
         ",".join(f"{name}={text_of(value)}" for name, value in zip(keys, row, strict=True))
         for row in keys.itertuples(index=False)
     ]
-    note = np.where(verdict == "differs", evidence, "")
-    columns = [table, published.index + 1, cell, published["value"], ours["value"], ours["mcse"], verdict, note]
-    return pd.DataFrame(dict(zip(COLUMNS, columns, strict=True)) | {"reps": ours["reps"], "gap": gap})
+    about = {"table": table, "row": published.index + 1, "cell": cell, "published": published["value"], "note": note}
+    return found.join(printed).assign(**about)[STUDY_COLUMNS]

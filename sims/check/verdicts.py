@@ -8,6 +8,7 @@ from typing import TypeVar
 import numpy as np
 import pandas as pd
 
+from dgp.errors import suggest
 from sims.check import claims, published
 from sims.config.loading import LoadedStudy
 from sims.config.schema import Claim, Published
@@ -32,7 +33,7 @@ class Verdicts:
 
         def gathered(file: str, columns: list[str]) -> pd.DataFrame:
             paths = [path for name in names if (path := folder.results / name / file).is_file()]
-            texts = {key: str for key in columns if key not in ("row", "value", "mcse", "reps", "gap")}
+            texts = {key: str for key in columns if key.removeprefix("printed_") not in ("row", *NUMBERS, "gap")}
             frames = [
                 pd.read_csv(path, dtype=texts)
                 .reindex(columns=columns)
@@ -42,7 +43,12 @@ class Verdicts:
             ]
             return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=columns)
 
-        return cls(gathered("check.csv", published.STUDY_COLUMNS), gathered("claims.csv", claims.COLUMNS))
+        numbers = gathered("check.csv", published.STUDY_COLUMNS)
+        # Earlier releases stored one verdict.
+        has_one = numbers["printed_verdict"] == ""
+        for column in (*NUMBERS, "verdict"):
+            numbers[f"printed_{column}"] = numbers[f"printed_{column}"].mask(has_one, numbers[column])
+        return cls(numbers, gathered("claims.csv", claims.COLUMNS))
 
     def write(self, folder: Folder, study: LoadedStudy) -> None:
         """Write the study's check.csv and claims.csv, and warn of published numbers that no result fits.
@@ -98,16 +104,20 @@ def share_measures(study: LoadedStudy) -> set[str]:
 
 
 def _numbers(
-    study: LoadedStudy, ours: Callable[[Published, pd.DataFrame, str], pd.DataFrame], partial: bool
+    study: LoadedStudy, ours: Callable[[Published, pd.DataFrame, str], list[pd.DataFrame]], partial: bool
 ) -> list[pd.DataFrame]:
-    """The verdicts on each published table. `ours(spec, their rows, table)` gives our number for each of their rows."""
+    """The verdicts on each published table.
+
+    `ours(spec, their rows, table)` gives our number for each of their rows,
+    with our readings and as printed.
+    """
     tables = []
     for i, spec in enumerate(study.config.report.published):
         with study.source.located("report", "published", i):
             path = study.published_path(i)
             theirs = published.read_published(study, i)
-            found = ours(spec, theirs, path.stem)
-            tables.append(published.judge(path.stem, theirs, spec, found, share_measures(study)))
+            found, printed = ours(spec, theirs, path.stem)
+            tables.append(published.judge(path.stem, theirs, spec, found, printed, share_measures(study)))
             if not partial and (tables[-1]["verdict"] == "not run").all():
                 raise NothingSelected(
                     f"the study has no result for any row of {spec.file}, such as {tables[-1]['cell'].iloc[0]}"
@@ -118,15 +128,23 @@ def _numbers(
 def verdicts_of(study: LoadedStudy, summary: pd.DataFrame, partial: bool) -> Verdicts:
     """Judge the study's published numbers and claims on its summary, which may lack their rows if `partial`."""
 
-    def ours(spec: Published, theirs: pd.DataFrame, table: str) -> pd.DataFrame:
-        selection = if_present(lambda: select(summary, spec), partial)
+    def aligned(spec: Published, theirs: pd.DataFrame, rows: pd.DataFrame | None) -> pd.DataFrame:
+        selection = None if rows is None else if_present(lambda: select(rows, spec), partial)
         missing = pd.DataFrame(np.nan, index=theirs.index, columns=NUMBERS)
         return missing if selection is None else published.align(theirs, spec, selection)
+
+    def ours(spec: Published, theirs: pd.DataFrame, table: str) -> list[pd.DataFrame]:
+        found = aligned(spec, theirs, summary)
+        return [found, aligned(spec, theirs, readings[report.as_printed]) if report.as_printed else found]
 
     def measured(claim: Claim, rows: pd.DataFrame | None) -> claims.Measured:
         return None if rows is None else if_present(lambda: claims.measure_claim(rows, claim), partial)
 
     report, statements = study.config.report, []
+    if report.as_printed and report.as_printed not in report.readings:
+        raise study.source.error(
+            ("report", "as_printed"), f"unknown reading. {suggest(report.as_printed, report.readings)}"
+        )
     with study.source.located("report", "readings"):
         readings = {
             reading: if_present(functools.partial(claims.under_reading, summary, stand_ins), partial)
@@ -143,13 +161,9 @@ def verdicts_of(study: LoadedStudy, summary: pd.DataFrame, partial: bool) -> Ver
 def judged_again(study: LoadedStudy, stored: Verdicts) -> Verdicts:
     """New verdicts on stored values, for a study whose summary is too large to keep."""
 
-    def ours(spec: Published, theirs: pd.DataFrame, table: str) -> pd.DataFrame:
-        return (
-            stored.numbers[stored.numbers["table"] == table]
-            .reset_index(drop=True)
-            .reindex(theirs.index)[NUMBERS]
-            .astype(float)
-        )
+    def ours(spec: Published, theirs: pd.DataFrame, table: str) -> list[pd.DataFrame]:
+        rows = stored.numbers[stored.numbers["table"] == table].reset_index(drop=True).reindex(theirs.index)
+        return [pd.DataFrame({key: rows[start + key] for key in NUMBERS}, dtype=float) for start in ("", "printed_")]
 
     statements, run = [], stored.claims[stored.claims["verdict"] != "not run"]
     for claim in study.config.report.claims:

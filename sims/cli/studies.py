@@ -62,11 +62,14 @@ def _settings(options: Namespace) -> Settings:
 def _score(verdicts: Verdicts) -> None:
     for table, rows in verdicts.numbers.groupby("table", sort=False):
         counts = Counter(rows["verdict"])
-        absent = f", {counts['not run']} not run" if counts["not run"] else ""
-        print(f"{table}: {counts['match']} match, {counts['differs']} differ{absent}")
+        others = "".join(f", {counts[each]} {each}" for each in ("inconclusive", "not run") if counts[each])
+        printed = (rows["printed_verdict"] == "match").sum()
+        as_printed = f"; as printed, {printed} match" * (not rows["printed_verdict"].equals(rows["verdict"]))
+        print(f"{table}: {counts['match']} match, {counts['differs']} differ{others}{as_printed}")
     for study, rows in verdicts.claims.groupby("study", sort=False):
-        for reading, hold, count in tallies(rows):
-            print(f"{study}: {hold} of {count} claims hold{reading and f', with {reading}'}")
+        for reading, count in tallies(rows).items():
+            unsure = f" ({count.inconclusive} inconclusive)" * bool(count.inconclusive)
+            print(f"{study}: {count.passed} of {count.run} claims hold{unsure}{reading and f', with {reading}'}")
 
 
 def _failed(problems: Sequence[str]) -> bool:

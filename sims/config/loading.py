@@ -16,6 +16,7 @@ from sims.config.source import GALLERY, SHIPPED, Source, locate, read_source
 from sims.errors import InputError, counted
 
 MOST_BLOCKS = 400_000
+_TAKEN = ("check.csv", "claims.csv", "report.html", "report.pages", "README.md")
 
 
 def digest(*parts: Any) -> str:
@@ -36,6 +37,8 @@ class LoadedStudy:
     overrides: dict[str, Any]
     reduced: bool
     parts: dict[str, "LoadedStudy"]
+    #: For a part: the estimators of all the parts, whose order decides their colours.
+    all_estimators: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -45,6 +48,13 @@ class LoadedStudy:
     def members(self) -> list["LoadedStudy"]:
         """The studies that simulate this one's numbers."""
         return list(self.parts.values()) or [self]
+
+    @property
+    def estimator_order(self) -> tuple[str, ...]:
+        """Its estimators' names, each once. A part has those of the other parts too."""
+        names = [name for each in self.members for name in (*each.all_estimators, *each.config.estimators)]
+        given = ["robust", "efficient"] * all(each.config.limit is not None for each in self.members)
+        return tuple(dict.fromkeys([*self.all_estimators, *given, *names]))
 
     @property
     def shipped(self) -> bool:
@@ -138,7 +148,7 @@ def checked(source: Source) -> tuple[Config, Grid]:
 
 def study_from(source: Source, is_part: bool = False) -> LoadedStudy:
     """The checked study, with its parts read, and no overrides."""
-    if source.path.stem.startswith(".") or source.path.stem in ("check.csv", "claims.csv", "report.html", "README.md"):
+    if source.path.stem.startswith(".") or source.path.stem in _TAKEN:
         raise InputError(f"{source.path}: this name is taken in the results folder; rename the file")
     config, grid = checked(source)
     if config.parts is None:
@@ -156,6 +166,8 @@ def study_from(source: Source, is_part: bool = False) -> LoadedStudy:
             raise source.error(
                 ("parts", "axis"), f"`{config.parts.axis}` is already a column of {file}; rename the axis"
             )
+    every = tuple(dict.fromkeys(name for part in parts.values() for name in part.estimator_order))
+    parts = {label: replace(part, all_estimators=every) for label, part in parts.items()}
     return LoadedStudy(source, config, grid, {}, False, parts)
 
 
@@ -168,7 +180,7 @@ def with_overrides(full: LoadedStudy, overrides: Mapping[str, Any], quick: bool 
     source = full.source.overridden(overrides)
     config, grid = checked(source) if overrides else (full.config, full.grid)
     reduced = config.replications < full.config.replications or grid.size < full.grid.size
-    return LoadedStudy(source, config, grid, overrides, reduced, {})
+    return LoadedStudy(source, config, grid, overrides, reduced, {}, full.all_estimators)
 
 
 def load_study(study: str | Path, overrides: Mapping[str, Any] | None = None, quick: bool = False) -> LoadedStudy:

@@ -23,6 +23,7 @@ def _listed(value: Any) -> Any:
 
 Whole = Annotated[int, BeforeValidator(_no_truth_value)]
 Number = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
+_Inches = Annotated[Number, Field(ge=1, le=40)]
 Names = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)]
 Terms = Annotated[list[Any], BeforeValidator(_listed, json_schema_input_type=Any)]
 
@@ -206,6 +207,22 @@ class TableExhibit(Exhibit):
 
     digits: Annotated[Whole, Field(ge=0, le=12)] = 3
     show_mcse: bool = True
+    errors_below: bool = False
+    """Put each standard error under its value."""
+    bold: Literal["min", "max"] | Number | None = None
+    """Among the estimators, set in bold the least value, the greatest, or that nearest to this number."""
+    split: bool = True
+    """Whether LaTeX that would overrun the page is split."""
+    bare: bool = False
+    """Write the LaTeX as one tabular, without a float, caption or note."""
+    latex_label: Annotated[str, Field(pattern=r"^[A-Za-z0-9:._/-]+$")] | None = None
+    """The name for LaTeX's label command, as in tab:risk."""
+
+    @model_validator(mode="after")
+    def _label_needs_caption(self) -> "TableExhibit":
+        if self.bare and self.latex_label:
+            raise ValueError("a `bare` table has no caption, so `latex_label` belongs in your own float")
+        return self
 
 
 class FigureExhibit(Exhibit):
@@ -216,7 +233,12 @@ class FigureExhibit(Exhibit):
     """The horizontal axis; for a density, `estimate` or `weight`; for a scatter, one of its two quantities."""
     curves: dict[str, Names] = {}
     """With a scatter: a name → the estimators that one line joins, in order."""
+    x_label: str | None = None
     y_label: str | None = None
+    size: tuple[_Inches, _Inches] | None = None
+    """The width and height, in inches."""
+    bands: bool = True
+    """Whether to draw two Monte Carlo standard errors either side."""
     y_limits: tuple[Number, Number] | dict[str, tuple[Number, Number]] | Literal["tame", "shared"] | None = None
     """For every panel, or by the value of `rows`. `tame` leaves wild lines out of the scale; `shared` gives all panels one."""
     log_y: bool = False
@@ -234,7 +256,7 @@ class FigureExhibit(Exhibit):
 
 
 class Known(Section):
-    """Published numbers that are known to differ from ours, with the evidence."""
+    """Some published numbers, with the evidence for what is said of them."""
 
     cells: Annotated[list[dict[str, Any]], BeforeValidator(_listed, json_schema_input_type=Any)]
     """Each entry maps columns of the published file to a value or a list of values."""
@@ -248,6 +270,8 @@ class Published(Query):
     """A table with one number a row, in the column `value`."""
     replications: Annotated[Whole, Field(ge=2)]
     """The paper's own count."""
+    inferred_replications: Annotated[Whole, Field(ge=2)] | None = None
+    """The count that its numbers behave like, as a reading. The verdicts as printed keep the paper's own."""
     digits: Annotated[Whole, Field(ge=0, le=30)] | None = None
     """The decimals that the numbers were rounded to. By default, the most that their measure shows."""
     title: str = ""
@@ -258,6 +282,8 @@ class Published(Query):
     columns: Names = []
     """The columns of the file that go across in the report."""
     known: list[Known] = []
+    undefined: list[Known] = []
+    """Numbers whose measure does not exist, such as the SD of exactly identified IV. They are inconclusive."""
 
 
 class Claim(Query):
@@ -272,6 +298,13 @@ class Claim(Query):
     """The evidence, when the claim is known not to hold: under any reading, or by reading."""
 
 
+class Label(Section):
+    """A label with a form of its own for LaTeX tables and for figures, which take mathematics between two $."""
+
+    text: str | None = None
+    latex: str
+
+
 class Report(Section):
     """What a study measures, shows in tables and figures, and compares with a paper."""
 
@@ -280,7 +313,7 @@ class Report(Section):
     confidence: Annotated[Number, Field(gt=0.5, lt=1)] = 0.95
     keep_draws: Names = []
     """Estimators whose every replication is kept, for densities and zip plots."""
-    labels: dict[str, str] = {}
+    labels: dict[str, Label | str] = {}
     """How names are shown in tables and figures."""
     tables: dict[str, TableExhibit] = {}
     figures: dict[str, FigureExhibit] = {}
@@ -290,6 +323,8 @@ class Report(Section):
     claims: list[Claim] = []
     readings: dict[str, dict[str, str]] = {}
     """A reading of the paper → which estimators stand in for which. Every claim is scored under each reading."""
+    as_printed: str | None = None
+    """The reading that follows the paper to the letter. Numbers and claims are counted under it too."""
     headline: str | None = None
     """The main figure, which leads the study in the report. By default, the first."""
     slips: list[str] = []

@@ -10,16 +10,19 @@ from matplotlib import get_cachedir, rc_context, style
 from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.mathtext import MathTextParser
+from matplotlib.text import Text
 from PIL import Image
 
 from runners import notices
 from runners.files import atomic
 from runners.threads import PROCESS_LOCK, caught_warnings
+from sims.report import escaping
 
 #: Okabe and Ito's palette, without its yellow. Every line also has a dash pattern and a marker of its own.
 COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
 DPI = 200
-_DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
+DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 _MARKERS = "os^vDXP"
 #: When the colours start again, the markers turn hollow and the dashes are new, so that lines differ in grey too.
 _LATER_DASHES = [(0, (9, 2)), (0, (1, 3)), (0, (2, 1)), (0, (8, 1.5, 2.5, 1.5)), (0, (3, 4))]
@@ -67,7 +70,7 @@ class StyledFigure(Figure):
 
     def savefig(self, *arguments: Any, **options: Any) -> None:
         # Fonts are embedded after drawing.
-        with PROCESS_LOCK, rc_context({"pdf.fonttype": _STYLE["pdf.fonttype"]}):
+        with PROCESS_LOCK, rc_context({"pdf.fonttype": _STYLE["pdf.fonttype"], "savefig.dpi": DPI}):
             super().savefig(*arguments, **options)
 
     def _repr_png_(self) -> bytes:
@@ -76,12 +79,34 @@ class StyledFigure(Figure):
         return picture.getvalue()
 
 
+def _for_matplotlib(text: str) -> str:
+    return escaping.converted(text, lambda plain: plain.replace("$", r"\$"))
+
+
+def check_latex(text: str) -> None:
+    """Raise a ValueError if matplotlib cannot set the parts of the text that are marked as LaTeX."""
+    if escaping.has_latex(text):
+        with PROCESS_LOCK:
+            MathTextParser("path").parse(_for_matplotlib(text))
+
+
+def set_latex(figure: Figure) -> None:
+    """Set as mathematics whatever is marked as LaTeX in the figure's texts. All else stays text."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        texts = [label.get_text() for label in axis.get_ticklabels()]
+        if any(map(escaping.has_latex, texts)):
+            axis.set_ticks(axis.get_ticklocs(), list(map(_for_matplotlib, texts)), parse_math=True)
+    for text in figure.findobj(Text):
+        if escaping.has_latex(text.get_text()):
+            text.set(text=_for_matplotlib(text.get_text()), parse_math=True)
+
+
 def line_style(index: int, points: int) -> dict[str, Any]:
     """The colour, dashes and markers of line number `index`, which has so many `points`."""
     every = max(1, points // 8)
     common = {"color": COLOURS[index % len(COLOURS)], "markevery": (index % every, every)}
     if (later := index - len(COLOURS)) < 0:
-        return common | {"linestyle": _DASHES[index % len(_DASHES)], "marker": _MARKERS[index]}
+        return common | {"linestyle": DASHES[index % len(DASHES)], "marker": _MARKERS[index]}
     return common | {
         "linestyle": _LATER_DASHES[later % len(_LATER_DASHES)],
         "marker": _HOLLOW_MARKERS[later % len(_HOLLOW_MARKERS)],
@@ -103,6 +128,6 @@ def save(drawing: Callable[[], Figure], stem: Path) -> None:
     figure, picture = drawing(), io.BytesIO()
     with atomic(stem.with_name(f"{stem.name}.pdf")) as temporary:
         figure.savefig(temporary, format="pdf", metadata={"CreationDate": None})
-    figure.savefig(picture, format="png", dpi=130)
+    figure.savefig(picture, format="png", dpi=DPI)
     with atomic(stem.with_name(f"{stem.name}.png")) as temporary:
         _with_palette(Image.open(picture)).save(temporary, format="png")

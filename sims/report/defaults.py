@@ -9,6 +9,7 @@ import pandas as pd
 from sims.config.loading import LoadedStudy
 from sims.config.schema import FigureExhibit, Step, TableExhibit
 from sims.report.figures import MOST_LINES
+from sims.report.labels import labels_of
 from sims.report.shares import LEADING, MOST_CANDIDATES, candidates_in_order, leading_candidates
 from sims.report.tables import shown
 from sims.results.query import varying
@@ -86,7 +87,8 @@ def default_tables(summary: pd.DataFrame, study: LoadedStudy) -> dict[str, Table
             over.append(max(lengths, key=lambda axis: lengths[axis]))
             del lengths[over[-1]]
         ends = {end: TableExhibit(reduce=[Step(over=over, take=end)]) for end in ("min", "max") if over}
-        title = f"{measure}, over {', '.join(over)}" if over else measure
+        labels = labels_of(study)
+        title = shown(measure, labels) + f", over {', '.join(shown(axis, labels) for axis in over)}" * bool(over)
         columns = ["estimator", "quantity"] if over else ["estimator"]
         tables[name] = TableExhibit(
             title=title, measure=[measure], values=dict(ends), columns=columns, digits=4, **keys
@@ -133,7 +135,7 @@ def default_figures(summary: pd.DataFrame, study: LoadedStudy) -> dict[str, Figu
             keys |= _layout(rows) | {"y_limits": "tame", "reference": 1 if "relative" in name + kind else None}
         if kind == "mean_weight":
             # No legend names a lone estimator.
-            whose = f" ({shown(keys['estimator'][0], study.config.report.labels)})" * (len(keys["estimator"]) == 1)
+            whose = f" ({shown(keys['estimator'][0], labels_of(study))})" * (len(keys["estimator"]) == 1)
             keys |= {"title": _MEAN_WEIGHT + whose, "y_limits": "shared"}
         figures[name] = FigureExhibit.model_validate(keys | {"note": " ".join(notes)})
     return figures

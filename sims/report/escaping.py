@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Callable
 
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$",
@@ -14,6 +15,24 @@ _ACCENTS = {"\u0300": "`", "\u0301": "'", "\u0302": "^", "\u0303": "~", "\u0308"
 _ACCENTS |= {"\u0304": "=", "\u0306": "u", "\u0307": ".", "\u030a": "r", "\u030b": "H", "\u0323": "d", "\u0326": "c"}
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"
 _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+#: Unicode keeps these characters for a program's own use. The first sets a cell in bold.
+BOLD, _OPEN, _CLOSE, _SPACE = "\ufdd0", "\ufdd1", "\ufdd2", "\ufdd3"
+
+
+def marked_as_latex(source: str) -> str:
+    """LaTeX that may stand within other text, and is not escaped with it. No line breaks within it."""
+    return _OPEN + " ".join(source.split()).replace(" ", _SPACE) + _CLOSE
+
+
+def has_latex(text: str) -> bool:
+    """Whether some of the text is marked as LaTeX."""
+    return _OPEN in text
+
+
+def converted(text: str, of_text: Callable[[str], str], of_latex: Callable[[str], str] = str) -> str:
+    """The text, with one function applied to its plain parts and another to those that are marked as LaTeX."""
+    parts = re.split(f"{_OPEN}(.*?){_CLOSE}", text)
+    return "".join(of_latex(part.replace(_SPACE, " ")) if i % 2 else of_text(part) for i, part in enumerate(parts))
 
 
 def _latex_character(char: str) -> str:
@@ -38,7 +57,7 @@ def _latex_character(char: str) -> str:
 
 def latex(text: str) -> str:
     """The text as plain pdflatex compiles it. A character that pdflatex has no glyph for stays as it is."""
-    return "".join(map(_latex_character, text))
+    return converted(text, lambda plain: "".join(map(_latex_character, plain)))
 
 
 def with_font_comment(source: str) -> str:

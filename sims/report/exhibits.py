@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import partial
 
@@ -12,14 +12,17 @@ from dgp.errors import DesignError, suggest
 from runners.backends import Backend
 from runners.files import write_text
 from sims.check.published import read_published
-from sims.check.verdicts import if_present, share_measures, verdicts_of
+from sims.check.verdicts import if_present, verdicts_of
 from sims.config.loading import LoadedStudy
-from sims.config.schema import FigureExhibit, Query
+from sims.config.schema import FigureExhibit, Query, TableExhibit
 from sims.errors import tell
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
-from sims.report.latex import latex_in_pieces
-from sims.report.layout import TableLayout, as_markdown, number
+from sims.report.keys import key_of
+from sims.report.labels import labels_of
+from sims.report.layout import TableLayout, number
+from sims.report.look import Look
+from sims.report.tables import StudyTable
 from sims.results.folder import Folder, figure_files, table_files, write_json
 from sims.results.ownership import check_exhibits
 from sims.results.query import in_one_piece, joins_errors, select
@@ -55,13 +58,18 @@ def _check_names(study: LoadedStudy) -> None:
             raise fault("two names differ only in letter case, and so name one file on some systems; rename one")
 
 
-def _tables(study: LoadedStudy, summary: pd.DataFrame) -> dict[str, tuple[pd.DataFrame, TableLayout] | None]:
-    """Each table's numbers and layout. It is None where overrides leave no results for it."""
-    report, found = study.config.report, dict[str, tuple[pd.DataFrame, TableLayout] | None]()
-    for name, spec in (report.tables if report.tables or report.figures else default_tables(summary, study)).items():
+def _table_specs(study: LoadedStudy, summary: pd.DataFrame) -> Mapping[str, TableExhibit]:
+    report = study.config.report
+    return report.tables if report.tables or report.figures else default_tables(summary, study)
+
+
+def _tables(study: LoadedStudy, summary: pd.DataFrame) -> dict[str, StudyTable | None]:
+    """Each table. It is None where overrides leave no results for it."""
+    found = {}
+    for name, spec in _table_specs(study, summary).items():
         with study.source.located("report", "tables", name):
             frame = if_present(partial(select, summary, spec), study.modified)
-            found[name] = None if frame is None else (frame, tables.lay_out(frame, spec, report.labels))
+            found[name] = None if frame is None else StudyTable._of(frame, spec, study, "failures.csv")
     return found
 
 
@@ -69,11 +77,11 @@ def _drawings(
     study: LoadedStudy, specs: Mapping[str, FigureExhibit], summary: pd.DataFrame, draws: pd.DataFrame | None
 ) -> dict[str, figures.Drawing | None]:
     """Each figure whose data are stored. It is None where overrides leave no results for it."""
-    report, shares, found = study.config.report, share_measures(study), {}
+    look, found = Look.of(study), {}
     for name, spec in specs.items():
         with study.source.located("report", "figures", name):
             if (data := draws if figures.needs_draws(spec) else summary) is not None:
-                found[name] = if_present(partial(figures.prepare, data, spec, report.labels, shares), study.modified)
+                found[name] = if_present(partial(figures.prepare, data, spec, look), study.modified)
             elif not any(each.config.report.keep_draws for each in study.members):
                 raise DesignError("this figure needs every replication; list its estimators under `keep_draws`")
     return found
@@ -96,16 +104,17 @@ def try_exhibits(study: LoadedStudy, summary: pd.DataFrame, draws: pd.DataFrame 
     verdicts_of(study, summary, study.modified)
 
 
-def _comparison(study: LoadedStudy, index: int, numbers: pd.DataFrame) -> TableLayout:
-    """An entry of `report.published` as a table, with both numbers and the verdict in every cell."""
-    report, name = study.config.report, study.published_path(index).stem
-    spec, theirs = report.published[index], read_published(study, index).drop(columns="value")
-    cells = [
-        [row.published, number(row.value, len(row.published.partition(".")[2])), row.verdict]
-        for row in numbers[numbers["table"] == name].itertuples()
-    ]
-    rows = [column for column in theirs if column not in spec.columns]
-    return tables.pivot(theirs, cells, rows, spec.columns, report.labels, spec.title or name, spec.note)
+def _comparisons(study: LoadedStudy, numbers: pd.DataFrame, as_printed: bool) -> Iterator[TableLayout]:
+    """Each entry of `report.published` as a table, with both numbers and the verdict in every cell."""
+    columns = ["published", *(("printed_value", "printed_verdict") if as_printed else ("value", "verdict"))]
+    for index, spec in enumerate(study.config.report.published):
+        name, theirs = study.published_path(index).stem, read_published(study, index).drop(columns="value")
+        cells = [
+            [published, number(value, len(published.partition(".")[2])), verdict]
+            for published, value, verdict in numbers.loc[numbers["table"] == name, columns].itertuples(index=False)
+        ]
+        rows, note = [column for column in theirs if column not in spec.columns], "" if as_printed else spec.note
+        yield tables.pivot(theirs, cells, rows, spec.columns, labels_of(study), spec.title or name, note)
 
 
 def write_exhibits(study: LoadedStudy, summary: pd.DataFrame, folder: Folder) -> list[Callable[[], None]]:
@@ -131,17 +140,28 @@ def write_exhibits(study: LoadedStudy, summary: pd.DataFrame, folder: Folder) ->
     folder.ledger.remove(pictures, figure_files(set(earlier.get("figures", ())) - set(shown)))
     folder.ledger.claim(results, [*table_files(laid_out), "page.json"])
     folder.ledger.claim(pictures, figure_files(drawings))
-    for name, (frame, layout) in laid_out.items():
-        counts = ["reps"] if frame["failed"].any() else ["reps", "failed"]
-        folder.write_csv(results / f"{name}.csv", frame.drop(columns=counts), digits=8)
-        write_text(results / f"{name}.md", as_markdown(layout))
-        write_text(results / f"{name}.tex", latex_in_pieces(layout))
+    for name, table in laid_out.items():
+        counts = ["reps"] if table.frame["failed"].any() else ["reps", "failed"]
+        folder.write_csv(results / f"{name}.csv", table.frame.drop(columns=counts), digits=8)
+        write_text(results / f"{name}.md", table.to_markdown())
+        write_text(results / f"{name}.tex", table.to_latex())
     verdicts.write(folder, study)
     queries = [*report.tables.values(), *report.figures.values(), *report.claims, *report.published]
+    has_printed = report.as_printed or any(each.inferred_replications for each in report.published)
     page = {
-        "tables": {name: asdict(layout) for name, (_, layout) in laid_out.items()},
-        "figures": {name: {"title": spec.title or name, "note": spec.note} for name, spec in shown.items()},
-        "comparisons": [asdict(_comparison(study, i, verdicts.numbers)) for i in range(len(report.published))],
+        "tables": {name: asdict(table._layout) for name, table in laid_out.items()},
+        "table_keys": {name: key_of(table._spec, study) for name, table in laid_out.items()},
+        "figures": {
+            name: {
+                "title": spec.title or tables.shown(name, labels_of(study)),
+                "note": spec.note,
+                "key": key_of(spec, study),
+            }
+            for name, spec in shown.items()
+        },
+        "comparisons": list(map(asdict, _comparisons(study, verdicts.numbers, as_printed=False))),
+        "printed_comparisons": list(map(asdict, _comparisons(study, verdicts.numbers, as_printed=True)))
+        * bool(has_printed),
         "remark": f"{INDEPENDENT_CELLS.capitalize()}." if lacks_folds(summary, queries) else "",
     }
     write_json(results / "page.json", page, indent=None)

@@ -4,12 +4,13 @@ LaTeX is not at hand to measure anything, so sizes are estimated in points, for 
 """
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 from sims.report import escaping
-from sims.report.layout import TableLayout
+from sims.report.escaping import BOLD
+from sims.report.layout import TableLayout, pieces
 
 _PAGE_WIDTH, _PAGE_HEIGHT, _COLUMN_GAP = 345, 540, 8
 #: A size of type → the width of a digit, and the height of a line.
@@ -23,7 +24,11 @@ _WIDTHS = {char: width for characters, width in _CLASSES.items() for char in cha
 
 def _width(text: str) -> float:
     """The width of a text, in digits' widths."""
-    return sum(_WIDTHS.get(char, 1.6 if char.isupper() else 1.1) for char in text)
+    # In LaTeX, a command is about one wide letter, and the markup takes no room.
+    shown = escaping.converted(
+        text.removeprefix(BOLD), str, lambda source: re.sub(r"[${}^_]", "", re.sub(r"\\\w+", "M", source))
+    )
+    return sum(_WIDTHS.get(char, 1.6 if char.isupper() else 1.1) for char in shown) * (1.15 if BOLD in text else 1)
 
 
 def _label_widths(table: TableLayout) -> list[float]:
@@ -34,9 +39,12 @@ def _label_widths(table: TableLayout) -> list[float]:
 def _fits_across(table: TableLayout, size: str) -> bool:
     """Whether the table fits the page's width in this size of type."""
     columns = [max(map(_width, cells)) for cells in list(zip(*table.rows, strict=True))[len(table.stub) :]]
-    for _, spans in table.header_rows:
-        shares = [_width(label) / count for label, count in spans for _ in range(count)]
-        columns = list(map(max, columns, shares))
+    for _, spans in reversed(table.header_rows):
+        end = 0
+        for label, count in spans:
+            # TeX widens the last of the columns that a heading spans.
+            end += count
+            columns[end - 1] += max(_width(label) - sum(columns[end - count : end]), 0)
     columns += [min(width, _WIDEST_LABEL) for width in _label_widths(table)]
     return _SIZES[size][0] * sum(columns) + _COLUMN_GAP * (len(columns) - 1) <= _PAGE_WIDTH
 
@@ -58,15 +66,17 @@ def _fits_down(table: TableLayout, size: str) -> bool:
 
 def _label(text: str) -> str:
     """A cell of the stub, which is indented if it starts with a space."""
-    if _width(text) <= _WIDEST_LABEL:
+    if _width(text) <= _WIDEST_LABEL or escaping.has_latex(text):
         return r"\quad " * text.startswith(" ") + escaping.latex(text.strip())
     # A name has no spaces to break at.
-    pieces = re.findall(r".{1,12}?(?:[_:.(\[ ]|$)|.{1,12}", text)
-    return r"\raggedright " + r"\allowbreak{}".join(map(escaping.latex, pieces))
+    words = (re.findall(r".{1,12}?(?:[_:.(\[–]|$)|.{1,12}", word) for word in text.split())
+    return r"\raggedright " + " ".join(r"\allowbreak{}".join(map(escaping.latex, parts)) for parts in words)
 
 
 def _cell(text: str) -> str:
     """A cell outside the stub, with true minus signs and powers of ten."""
+    if text.startswith(BOLD):
+        return rf"\textbf{{\boldmath {_cell(text[1:])}}}"
     source = escaping.latex(re.sub(r"(?<!\w)-(?=[\d∞])", "−", text)).replace("{[}", "[").replace("{]}", "]")
     return re.sub(r"(?<=\d)e\+0?(\d+)", r"$\\times10^{\1}$", source)
 
@@ -96,26 +106,40 @@ def _body_lines(table: TableLayout, footer_rows: int, is_long: bool) -> list[str
     return [*lines, r"\bottomrule"]
 
 
-def _source(
-    table: TableLayout, size: str, align: str, footer_rows: int = 0, is_long: bool = False, is_scaled: bool = False
-) -> str:
-    """The table as a float, which may be scaled to the page's width, or as a longtable."""
+def _columns(table: TableLayout, size: str, align: str) -> str:
     wrapped = f"p{{{_WIDEST_LABEL * _SIZES[size][0]:.0f}pt}}"
     labels = "".join(wrapped if width > _WIDEST_LABEL else "l" for width in _label_widths(table))
-    columns = f"{{@{{}}{labels}{align * len(table.header[0])}@{{}}}}"
+    return f"{{@{{}}{labels}{align * len(table.header[0])}@{{}}}}"
+
+
+def _tabular(table: TableLayout, size: str, align: str, footer_rows: int = 0) -> str:
+    lines = [*_header_lines(table), *_body_lines(table, footer_rows, is_long=False)]
+    return "\n".join([r"\begin{tabular}" + _columns(table, size, align), *lines, r"\end{tabular}"])
+
+
+def _source(
+    table: TableLayout, size: str, align: str, label: str | None, footer_rows: int = 0, is_long: bool = False,
+    is_scaled: bool = False,
+) -> str:  # fmt: skip
+    """The table as a float, which may be scaled to the page's width, or as a longtable."""
     style = rf"\{size}\setlength{{\tabcolsep}}{{{_COLUMN_GAP // 2}pt}}"
-    caption = rf"\caption{{{escaping.latex(table.title)}}}"
+    caption = rf"\caption{{{escaping.latex(table.title)}}}" + (rf"\label{{{label}}}" if label else "")
     note = table.note and rf"\footnotesize\textit{{Notes:}} {escaping.latex(table.note)}"
-    header, body = _header_lines(table), _body_lines(table, footer_rows, is_long)
     if is_long:
-        lines = ["{" + style, r"\begin{longtable}" + columns, caption + r" \\", *header, r"\endfirsthead", *header]
-        lines += [r"\endhead", *body, r"\end{longtable}", rf"\noindent{note}\par}}"]
+        header, body = _header_lines(table), _body_lines(table, footer_rows, is_long)
+        lines = ["{" + style, r"\begin{longtable}" + _columns(table, size, align), caption + r" \\", *header]
+        lines += [r"\endfirsthead", *header, r"\endhead", *body, r"\end{longtable}", rf"\noindent\sloppy{note}\par}}"]
     else:
-        tabular = "\n".join([r"\begin{tabular}" + columns, *header, *body, r"\end{tabular}"])
+        tabular = _tabular(table, size, align, footer_rows)
         lines = [rf"\begin{{table}}[htbp]\centering{style}", caption, r"\smallskip"]
         lines.append(rf"\resizebox{{\linewidth}}{{!}}{{{tabular}}}" if is_scaled else tabular)
         lines += [rf"\par\smallskip\parbox{{\linewidth}}{{{note}}}", r"\end{table}"]
     return "\n".join(lines) + "\n"
+
+
+def bare_tabular(table: TableLayout) -> str:
+    """The tabular alone, for a float of the author's own. It needs booktabs."""
+    return escaping.with_font_comment(_tabular(table, "small", "r") + "\n")
 
 
 def _with_broken_intervals(table: TableLayout) -> TableLayout:
@@ -131,7 +155,7 @@ def _with_broken_intervals(table: TableLayout) -> TableLayout:
     return replace(table, rows=rows)
 
 
-def latex_in_one(table: TableLayout, footer_rows: int, comments: Sequence[str]) -> str:
+def latex_in_one(table: TableLayout, footer_rows: int, comments: Sequence[str], label: str | None = None) -> str:
     """One table, whose last `footer_rows` stand below a rule. The first line names its packages, and `comments` follow.
 
     It is a float where that fits a page, and else a longtable. A float that no size of type makes narrow enough is scaled.
@@ -146,37 +170,38 @@ def latex_in_one(table: TableLayout, footer_rows: int, comments: Sequence[str]) 
     is_scaled = not narrow and not is_long
     packages = "booktabs" + ",longtable" * is_long + ",graphicx" * is_scaled
     remarks = [f"% Needs \\usepackage{{{packages}}}.", *(f"% {escaping.latex(comment)}" for comment in comments)]
-    return escaping.with_font_comment("\n".join([*remarks, _source(table, size, "c", footer_rows, is_long, is_scaled)]))
+    return escaping.with_font_comment(
+        "\n".join([*remarks, _source(table, size, "c", label, footer_rows, is_long, is_scaled)])
+    )
 
 
-def _columns(table: TableLayout, start: int, stop: int) -> TableLayout:
-    stub = len(table.stub)
-    rows = [row[:stub] + row[stub + start : stub + stop] for row in table.rows]
-    return replace(table, header=[level[start:stop] for level in table.header], rows=rows)
+def _down_the_pages(table: TableLayout) -> Iterator[TableLayout]:
+    """Runs of rows that fit a page. A row stays with those that continue it."""
+    starts = [
+        *(place for place, row in enumerate(table.rows) if not place or not _continues(table, row)),
+        len(table.rows),
+    ]
+
+    def cut(first: int, last: int) -> TableLayout:
+        return replace(table, rows=table.rows[starts[first] : starts[last]])
+
+    return pieces(len(starts) - 1, cut, partial(_fits_down, size="small"))
 
 
-def _rows(table: TableLayout, start: int, stop: int) -> TableLayout:
-    return replace(table, rows=table.rows[start:stop])
+def latex_in_pieces(table: TableLayout, label: str | None = None) -> str:
+    """Floats that need only booktabs: one, or several where one would overrun the page.
 
-
-def _pieces(
-    count: int, cut: Callable[[int, int], TableLayout], fits: Callable[[TableLayout, str], bool]
-) -> Iterator[TableLayout]:
-    """The longest runs of `count` columns or rows that fit. A run has at least one."""
-    start = 0
-    for stop in range(1, count + 1):
-        if stop == count or not fits(cut(start, stop + 1), "small"):
-            yield cut(start, stop)
-            start = stop
-
-
-def latex_in_pieces(table: TableLayout) -> str:
-    """Floats that need only booktabs: one, or several where one would overrun the page. Each has the stub and the header."""
+    Each has the stub and the header, and all have one number.
+    """
     floats: list[str] = []
-    for strip in _pieces(len(table.header[0]), partial(_columns, table), _fits_across):
-        for piece in _pieces(len(strip.rows), partial(_rows, strip), _fits_down):
+    for strip in pieces(len(table.header[0]), table.columns, partial(_fits_across, size="small")):
+        for piece in _down_the_pages(strip):
             size = next((size for size in _SIZES if _fits_across(piece, size)), "scriptsize")
-            floats.append(_source(replace(piece, title=table.title + " (continued)" * bool(floats)), size, "r"))
+            if floats:
+                source = _source(replace(piece, title=f"{table.title} (continued)"), size, "r", None)
+                floats.append("\\addtocounter{table}{-1}\n" + source)
+            else:
+                floats.append(_source(piece, size, "r", label))
             # LaTeX holds only so many floats at a time.
             floats[-1] += "\\clearpage\n" * (len(floats) % 8 == 0)
     return escaping.with_font_comment("".join(floats))

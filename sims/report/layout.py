@@ -1,6 +1,7 @@
 """The one model of a printed table, and that table as text, Markdown and HTML. `latex.py` writes it as LaTeX."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from html import escape
 from itertools import groupby
@@ -9,6 +10,10 @@ from typing import Any
 import numpy as np
 
 from sims.report import escaping
+from sims.report.escaping import BOLD
+
+#: The digits that fit across the report, in a window of 1,280 pixels.
+_PAGE_DIGITS = 140
 
 
 @dataclass(frozen=True)
@@ -16,7 +21,8 @@ class TableLayout:
     """A table as it is printed, in plain text that each format escapes. page.json stores these fields.
 
     `stub` names the leading columns, which say what a row is about. `header` has, per level, one label for each of the
-    other columns. In HTML alone, a cell may also be a comparison: [the published number, ours, the verdict].
+    other columns. A cell that starts with `BOLD` is set in bold. In HTML alone, a cell may also be a comparison:
+    [the published number, ours, the verdict].
     """
 
     title: str
@@ -34,6 +40,23 @@ class TableLayout:
             rows.append((self.stub if depth == len(self.header) else [""] * len(self.stub), spans))
         return rows
 
+    def columns(self, start: int, stop: int) -> "TableLayout":
+        """The stub with some of the other columns."""
+        stub = len(self.stub)
+        rows = [row[:stub] + row[stub + start : stub + stop] for row in self.rows]
+        return replace(self, header=[level[start:stop] for level in self.header], rows=rows)
+
+
+def pieces(
+    count: int, cut: Callable[[int, int], TableLayout], fits: Callable[[TableLayout], bool]
+) -> Iterator[TableLayout]:
+    """The longest runs of `count` columns or rows that fit. A run has at least one."""
+    start = 0
+    for stop in range(1, count + 1):
+        if stop == count or not fits(cut(start, stop + 1)):
+            yield cut(start, stop)
+            start = stop
+
 
 def number(value: float, digits: int) -> str:
     """A number as text with `digits` decimals: scientific from 10⁷ on, and in words if it is not finite."""
@@ -48,7 +71,7 @@ def number(value: float, digits: int) -> str:
 def text_lines(table: TableLayout, gap: int = 2, stub_left: bool = False) -> list[str]:
     """The header and the rows in columns that are `gap` spaces apart, and flush right unless `stub_left`."""
     rows = [[""] * len(table.stub) + level for level in table.header[:-1]]
-    rows += [table.stub + table.header[-1], *table.rows]
+    rows += [table.stub + table.header[-1], *([cell.removeprefix(BOLD) for cell in row] for row in table.rows)]
     columns = []
     for place, cells in enumerate(zip(*rows, strict=True)):
         pad = str.ljust if stub_left and place < len(table.stub) else str.rjust
@@ -57,11 +80,15 @@ def text_lines(table: TableLayout, gap: int = 2, stub_left: bool = False) -> lis
     return [(" " * gap).join(cells) for cells in zip(*columns, strict=True)]
 
 
+def _markdown_cell(cell: str) -> str:
+    return f"**{escaping.markdown(cell[1:])}**" if cell.startswith(BOLD) else escaping.markdown(cell)
+
+
 def as_markdown(table: TableLayout) -> str:
     """The table in Markdown, with its title and note. The header's levels are joined into one row."""
     heads = table.stub + [", ".join(filter(None, path)) for path in zip(*table.header, strict=True)]
     rule = ["---"] * len(table.stub) + ["--:"] * len(table.header[0])
-    rows = [map(escaping.markdown, heads), rule, *(map(escaping.markdown, row) for row in table.rows)]
+    rows = [map(escaping.markdown, heads), rule, *(map(_markdown_cell, row) for row in table.rows)]
     lines = [f"**{escaping.markdown(table.title)}**", ""] if table.title else []
     lines += [f"| {' | '.join(row)} |" for row in rows]
     return "\n".join([*lines, "", escaping.markdown(table.note)]).rstrip() + "\n"
@@ -73,12 +100,25 @@ def _html_stub(names: list[str]) -> str:
 
 def _html_cell(cell: str | list[str]) -> str:
     if isinstance(cell, str):
-        return f"<td>{escape(cell)}</td>"
+        return f"<td><b>{escape(cell[1:])}</b></td>" if cell.startswith(BOLD) else f"<td>{escape(cell)}</td>"
     theirs, ours, verdict = map(escape, cell)
-    start = f'<span class="theirs">{theirs}</span>'
-    if verdict == "differs":
-        return f'<td class="differs">{start} ≠ {ours}</td>'
-    return f"<td>{start} · {verdict if verdict == 'not run' else ours}</td>"
+    below = {"differs": f"≠ {ours}", "inconclusive": f"? {ours}", "not run": verdict}.get(verdict, ours)
+    return f'<td class="{verdict}"><span class="theirs">{theirs}</span><br>{below}</td>'
+
+
+def _fits_the_page(table: TableLayout) -> bool:
+    """Whether the table fits across the report. Headings break between their words."""
+    heads = zip(*([""] * len(table.stub) + level for level in table.header), strict=True)
+    width = 0.0
+    for cells, labels in zip(zip(*table.rows, strict=True), heads, strict=True):
+        texts = [cell if isinstance(cell, str) else f"≠ {max(cell[:2], key=len)}" for cell in cells]
+        width += 2.2 + max(map(len, [*texts, *" ".join(labels).split()]))
+    return width <= _PAGE_DIGITS
+
+
+def html_grids(table: TableLayout) -> str:
+    """The table in as many strips as keep it within the report's width."""
+    return "\n".join(map(html_grid, pieces(len(table.header[0]), table.columns, _fits_the_page)))
 
 
 def html_grid(table: TableLayout) -> str:

@@ -1,7 +1,8 @@
-"""What gathers all the studies of a folder: check.csv, claims.csv, report.html and README.md."""
+"""What gathers all the studies of a folder: check.csv, claims.csv, README.md, and report.html with its pages."""
 
 import base64
 from functools import partial
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -11,17 +12,17 @@ import yaml
 
 from runners.files import write_text
 from sims.check import published
-from sims.check.claims import tallies
 from sims.check.verdicts import Verdicts
 from sims.config.source import SHIPPED, gallery
 from sims.report import canvas, escaping
 from sims.report.design import design_lines
 from sims.report.gaps import gap_figure
-from sims.report.layout import TableLayout, html_grid, number
+from sims.report.layout import TableLayout, html_grids, number
+from sims.report.scores import readings_of, score_of
 from sims.results.csv import as_csv
 from sims.results.earlier import config_as_run, earlier_defaults_in_words
 from sims.results.folder import Folder, figure_files, read_json
-from sims.results.ledger import check_pages
+from sims.results.ledger import PAGES, check_pages
 
 #: A README.md without this line is the user's own, and is left alone.
 _GENERATED = "<!-- Written by `sims report`. -->"
@@ -35,38 +36,29 @@ _templates = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_templates.filters |= {"md": escaping.markdown, "number": number, "grid": html_grid}
+_templates.filters |= {"md": escaping.markdown, "number": number, "grid": html_grids}
 
 
-def _picture(folder: Folder, name: str) -> dict[str, str] | None:
+def _picture(folder: Folder, name: str) -> dict[str, Any] | None:
     path = folder.figures / f"{name}.png"
     if not path.is_file():
         return None
-    return {"link": quote(f"../figures/{name}.png"), "png": base64.b64encode(path.read_bytes()).decode()}
-
-
-def _score(verdicts: Verdicts) -> dict[str, Any]:
-    numbers, claims = verdicts.numbers, verdicts.claims
-    differing = numbers[numbers["verdict"] == "differs"]
-    return {
-        "numbers": int((numbers["verdict"] != "not run").sum()),
-        "match": int((numbers["verdict"] == "match").sum()),
-        "differ": len(differing),
-        "reasons": list(differing["note"].value_counts(sort=False).items()),
-        "claims": claims[claims["verdict"] != "not run"].to_dict("records"),
-        "tallies": tallies(claims),
-        "scored": bool(verdicts.compared),
-    }
+    png = path.read_bytes()
+    # A PNG's width stands in these bytes. It is shown at 120 pixels an inch, however finely it was drawn.
+    width = min(int.from_bytes(png[16:20]) * 120 // canvas.DPI, 1200)
+    return {"link": quote(f"../figures/{name}.png"), "png": base64.b64encode(png).decode(), "width": width}
 
 
 def _study(folder: Folder, name: str) -> dict[str, Any]:
     manifest, page, failures = folder.manifest(name), folder.page(name), folder.failures(name)
     config, figures, earlier = config_as_run(manifest), [], earlier_defaults_in_words(manifest)
+    report = config.get("report") or {}
     for figure, words in page.get("figures", {}).items():
         if picture := _picture(folder, f"{name}/{figure}"):
-            figures.append(words | picture | {"name": figure})
-    headline = [each for each in figures if each["name"] == (config.get("report") or {}).get("headline")]
+            figures.append(words | picture | {"name": figure, "anchor": f"figure-{name}-{figure}"})
+    headline = [each for each in figures if each["name"] == report.get("headline")]
     notes = {} if failures is None else failures.groupby(["estimator", "kind", "message"])["count"].sum()
+    measured = {key: report[key] for key in ("baseline", "measures", "confidence") if key in report}
     return manifest | {
         "name": name,
         "title": str(config.get("title") or name),
@@ -74,42 +66,70 @@ def _study(folder: Folder, name: str) -> dict[str, Any]:
         "design": design_lines(config)
         | ({f"Defaults of {manifest['versions']['averaging-sims']}": earlier} if earlier else {}),
         "description": config.get("description") or "",
-        "tables": [TableLayout(**layout) for layout in page.get("tables", {}).values()],
+        "report": report,
+        "readings": readings_of(report),
+        "tables": [
+            {
+                "layout": TableLayout(**layout),
+                "key": page.get("table_keys", {}).get(table),
+                "anchor": f"table-{name}-{table}",
+            }
+            for table, layout in page.get("tables", {}).items()
+        ],
         "comparisons": [TableLayout(**layout) for layout in page.get("comparisons", [])],
+        "printed_comparisons": [TableLayout(**layout) for layout in page.get("printed_comparisons", [])],
         "remark": page.get("remark", ""),
         "figures": figures,
         "headline": headline,
         "main": headline or figures[:1],
         "failures": [(*key, count) for key, count in notes.items()],
-        "yaml": yaml.safe_dump(config, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110),
+        "yaml": yaml.safe_dump(
+            config | {"report": measured}, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110
+        ),
     }
 
 
-def _papers(folder: Folder, studies: list[dict[str, Any]], prefix: str) -> list[dict[str, Any]]:
-    """The report's sections: one for the studies of each paper, and one for each other study.
+def _with_readings_of_parts(studies: list[dict[str, Any]]) -> None:
+    """Give each part the reading that it shows: the first in which it stands in for another part, or else its study's own."""
+    by_name = {study["name"]: study for study in studies}
+    for study in studies:
+        readings = study["report"].get("readings") or {}
+        for label, file in (study["config"].get("parts") or {}).get("studies", {}).items():
+            standing_in = [reading for reading, stand_ins in readings.items() if label in (stand_ins or {}).values()]
+            if (part := by_name.get(Path(file).stem)) and not any(part["readings"]):
+                part["readings"] = "", [*standing_in, study["readings"][1]][0]
+
+
+def _papers(folder: Folder, studies: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The report's pages: one for the studies of each paper, and one for each other study.
 
     The shipped papers come in their own order, and then the others, those with a score first.
     """
     by_paper: dict[str, list[dict[str, Any]]] = {}
     for study in sorted(studies, key=lambda each: (not each["comparisons"], not each["headline"], not each["main"])):
         by_paper.setdefault(str(study["config"].get("paper") or study["title"]), []).append(study)
-    papers = [
-        {
-            "name": name,
-            "anchor": f"{prefix}-{members[0]['name']}",
-            "studies": members,
-            "slips": [slip for study in members for slip in (study["config"].get("report") or {}).get("slips") or []],
-            **_score(Verdicts.read(folder, *(study["name"] for study in members))),
-        }
-        for name, members in by_paper.items()
-    ]
+    papers = []
+    for name, members in by_paper.items():
+        reports = {study["name"]: study["report"] for study in members}
+        figures = [figure | {"study": study} for study in members for figure in study["figures"]]
+        papers.append(
+            {
+                "name": name,
+                "file": f"{min(reports)}.html",
+                "studies": members,
+                # The paper's own figures, which are numbered, go before those that we add.
+                "figures": sorted(figures, key=lambda figure: not figure["title"].startswith("Figure ")),
+                "slips": [slip for report in reports.values() for slip in report.get("slips") or []],
+                **score_of(Verdicts.read(folder, *reports), reports),
+            }
+        )
     order = (SHIPPED / "papers.txt").read_text(encoding="utf-8").splitlines()
     return sorted(
         papers, key=lambda each: ([*order, each["name"]].index(each["name"]), not each["scored"], each["name"])
     )
 
 
-def _gaps(folder: Folder, papers: list[dict[str, Any]], name: str) -> dict[str, str] | None:
+def _gaps(folder: Folder, papers: list[dict[str, Any]], name: str) -> dict[str, Any] | None:
     """Draw the figure of these papers' published numbers, if they have any."""
     tables: list[tuple[str, pd.DataFrame]] = []
     for paper in papers:
@@ -143,6 +163,17 @@ def _calibration(folder: Folder) -> dict[str, Any] | None:
     return {"sentence": sentence.format_map(counts), "layout": layout, "picture": _picture(folder, CALIBRATION)}
 
 
+def _write_papers(folder: Folder, papers: list[dict[str, Any]], reduced: list[str]) -> None:
+    """Write a page for each paper, and remove those of papers that are gone. A lone one stands on the front page instead."""
+    pages, home = {paper["file"]: paper for paper in papers if len(papers) > 1}, folder.results / PAGES
+    folder.ledger.remove(home, [path.name for path in home.glob("*.html") if path.name not in pages])
+    folder.ledger.claim(home, pages)
+    for file, paper in pages.items():
+        write_text(home / file, _templates.get_template("paper.html.jinja").render(paper=paper, reduced=reduced))
+    for paper in papers:
+        paper["link"] = f"{PAGES}/{quote(paper['file'])}" if pages else ""
+
+
 def write_pages(folder: Folder) -> None:
     """Write the folder's check.csv, claims.csv, report.html and README.md.
 
@@ -155,15 +186,17 @@ def write_pages(folder: Folder) -> None:
     check_pages(folder.results)
     write_text(folder.results / "check.csv", as_csv(verdicts.numbers[published.COLUMNS], digits=10))
     write_text(folder.results / "claims.csv", as_csv(verdicts.claims, digits=10))
-    papers = _papers(folder, others, "paper")
-    gallery_designs = sorted(_papers(folder, shown, "design"), key=lambda design: design["anchor"])
+    _with_readings_of_parts(studies)
+    papers, reduced = _papers(folder, others), [study["name"] for study in studies if not study["full_size"]]
+    gallery_designs = sorted(_papers(folder, shown), key=lambda design: design["file"])
+    _write_papers(folder, [*papers, *gallery_designs], reduced)
     context = {
         "papers": papers,
         "gallery": gallery_designs,
         "gaps": _gaps(folder, papers, "papers.gaps"),
         "gallery_gaps": _gaps(folder, gallery_designs, "gallery.gaps"),
         "calibration": _calibration(folder),
-        "reduced": [study["name"] for study in studies if not study["full_size"]],
+        "reduced": reduced,
         "generated": _GENERATED,
     }
     write_text(folder.results / "report.html", _templates.get_template("report.html.jinja").render(context))

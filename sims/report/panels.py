@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from dgp.errors import DesignError
 from sims.config.schema import FigureExhibit
+from sims.report import escaping
 from sims.report.canvas import COLOURS, StyledFigure
 from sims.report.tables import describe, keys_in_order
 from sims.results.query import text_of
@@ -53,10 +54,16 @@ def check_panels(count: int) -> None:
         )
 
 
+def wrapped(text: str, width: int) -> str:
+    """The text in lines of so many characters. Text with LaTeX is longer than it looks, and breaks only at its spaces."""
+    is_plain = not escaping.has_latex(text)
+    return textwrap.fill(text, max(width, 10), break_long_words=is_plain, break_on_hyphens=is_plain)
+
+
 def add_title(figure: Figure, title: str) -> None:
     """Put the title, if there is one, above the figure, wrapped to its width."""
     if title:
-        figure.suptitle(textwrap.fill(title, int(figure.get_figwidth() * 12.5)), fontsize=10)
+        figure.suptitle(wrapped(title, int(figure.get_figwidth() * 12.5)), fontsize=10)
 
 
 def _set_vertical_axis(axes: Axes, spec: FigureExhibit, row: str) -> None:
@@ -79,7 +86,7 @@ def empty_panels(
     width = 3 if len(row_keys) == 1 and count > 4 else len(column_keys)
     height = -(-count // width)
     size = (6.2, 4.0) if count == 1 else (max(2.7 * width + 0.6, 6.6), max(2.15 * height, 2.6) + 0.9)
-    figure, panels = StyledFigure(figsize=size, layout="constrained"), {}
+    figure, panels = StyledFigure(figsize=spec.size or size, layout="constrained"), {}
     add_title(figure, spec.title)
     rows_label_the_axis = bool(rows) and set(rows) <= {"measure", "quantity", spec.label}
     for i, (down, across) in enumerate(product(row_keys, column_keys)):
@@ -90,9 +97,9 @@ def empty_panels(
             title = caption(columns + rows, across + down, labels)
         axes.set_title(title)
         if i + width >= count:
-            axes.set_xlabel(x_label)
+            axes.set_xlabel(spec.x_label or x_label)
         if i % width == 0:
-            axes.set_ylabel(textwrap.fill(y_label, 50 if count == 1 else 28))
+            axes.set_ylabel(wrapped(y_label, 50 if count == 1 else 28))
         _set_vertical_axis(axes, spec, ",".join(map(text_of, down)))
         panels[axes] = rows_with(frame, rows + columns, down + across)
     return figure, panels
@@ -106,10 +113,10 @@ def add_legend(figure: Figure, remarks: Sequence[str] = ()) -> None:
     inches = figure.get_figwidth()
     # The later dashes need a longer sample of the line.
     length, characters = (3, 9) if len(lines) <= len(COLOURS) else (4.5, 16)
-    names = [textwrap.fill(name, int(inches * 14) - characters) for name in lines]
+    names = [wrapped(name, int(inches * 14) - characters) for name in lines]
     widest = max(map(len, names), default=0) + characters
     columns = max(1, min(len(names), int(inches * 15 / widest)))
-    remark = "\n".join(textwrap.fill(each, int(inches * 15)) for each in remarks)
+    remark = "\n".join(wrapped(each, int(inches * 15)) for each in remarks)
     rows = -(-len(names) // columns) + "".join(names).count("\n") + len(remark.splitlines())
     figure.set_figheight(figure.get_figheight() + 0.21 * rows)
     legend = figure.legend(

@@ -1,6 +1,6 @@
 """A figure of one quantity against another, with a point for each estimator."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from dgp.errors import DesignError, suggest
 from sims.config.schema import FigureExhibit
-from sims.report.canvas import line_style
+from sims.report.look import Look
 from sims.report.panels import ERROR_BARS, add_legend, caption, check_panels, empty_panels, rows_with
 from sims.report.scale import Line, line_of, set_scales
 from sims.report.tables import keys_in_order, shown
@@ -37,14 +37,18 @@ def _side_by_side(frame: pd.DataFrame, spec: FigureExhibit) -> tuple[pd.DataFram
     return vertical.merge(along, on=keys), names[1 - names.index(spec.x)]
 
 
-def _draw(axes: Axes, rows: pd.DataFrame, name: str, style: dict[str, Any]) -> Line:
+def _draw(axes: Axes, rows: pd.DataFrame, name: str, style: dict[str, Any], bands: bool) -> Line:
     axes.plot(rows["along"], rows["value"], gid=name, **style)
     errors = {"xerr": 2 * rows["along_mcse"], "yerr": 2 * rows["mcse"]}
-    axes.errorbar(rows["along"], rows["value"], fmt="none", color=style["color"], elinewidth=0.6, alpha=0.6, **errors)
+    if bands:
+        axes.errorbar(
+            rows["along"], rows["value"], fmt="none", color=style["color"], elinewidth=0.6, alpha=0.6, **errors
+        )
     return line_of(name, style["color"], rows["along"], rows)
 
 
-def _scatter(frame: pd.DataFrame, y: str, spec: FigureExhibit, labels: Mapping[str, str]) -> Figure:
+def _scatter(frame: pd.DataFrame, y: str, spec: FigureExhibit, look: Look) -> Figure:
+    labels = look.labels
     columns = [name for name in varying(frame) if name not in (*spec.placed, "along", "along_mcse")]
     on_curve = {estimator for estimators in spec.curves.values() for estimator in estimators}
     keys = keys_in_order(frame[~frame["estimator"].isin(on_curve)] if on_curve else frame, columns)
@@ -53,19 +57,23 @@ def _scatter(frame: pd.DataFrame, y: str, spec: FigureExhibit, labels: Mapping[s
     for axes, panel in panels.items():
         for name, estimators in spec.curves.items():
             rows = pd.concat([panel[panel["estimator"] == each] for each in estimators])
-            drawn[axes].append(_draw(axes, rows, name, _CURVE))
+            drawn[axes].append(_draw(axes, rows, name, _CURVE, spec.bands))
         for i, key in enumerate(keys, start=bool(on_curve)):
             if len(rows := rows_with(panel, columns, key)):
-                style = line_style(i, 1) | {"linestyle": "", "markevery": None, "markersize": 5.5}
-                drawn[axes].append(_draw(axes, rows, caption(columns, key, labels), style))
+                style = look.style(rows, i, 0 if columns == ["estimator"] else None) | {
+                    "linestyle": "",
+                    "markevery": None,
+                    "markersize": 5.5,
+                }
+                drawn[axes].append(_draw(axes, rows, caption(columns, key, labels), style, spec.bands))
         if spec.reference is not None:
             axes.axhline(spec.reference, color="0.6", linewidth=0.7, zorder=0)
     remarks = set_scales(drawn, spec, always_mark=True)
-    add_legend(figure, remarks + [ERROR_BARS] * bool(np.any(frame["mcse"] > 0)))
+    add_legend(figure, remarks + [ERROR_BARS] * bool(spec.bands and np.any(frame["mcse"] > 0)))
     return figure
 
 
-def scatter_figure(frame: pd.DataFrame, spec: FigureExhibit, labels: Mapping[str, str]) -> Callable[[], Figure]:
+def scatter_figure(frame: pd.DataFrame, spec: FigureExhibit, look: Look) -> Callable[[], Figure]:
     """Check the selection, and return the function that draws it. The estimators of each of `curves` are joined in order."""
     frame, y = _side_by_side(frame, spec)
     require(frame, [*spec.placed, *["estimator"] * bool(spec.curves)])
@@ -73,4 +81,4 @@ def scatter_figure(frame: pd.DataFrame, spec: FigureExhibit, labels: Mapping[str
     for estimator in (each for estimators in spec.curves.values() for each in estimators):
         if estimator not in (known := list(frame["estimator"].unique())):
             raise DesignError(f"`curves` names `{estimator}`, which is not selected. {suggest(estimator, known)}")
-    return partial(_scatter, frame, y, spec, labels)
+    return partial(_scatter, frame, y, spec, look)

@@ -1,14 +1,18 @@
 """A selection of a study's results, laid out as a table."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from dgp.errors import DesignError
-from sims.config.schema import TableExhibit
-from sims.report.latex import latex_in_pieces
+from sims.config.loading import LoadedStudy
+from sims.config.schema import Exhibit, TableExhibit
+from sims.report.escaping import BOLD
+from sims.report.labels import labels_of
+from sims.report.latex import bare_tabular, latex_in_one, latex_in_pieces
 from sims.report.layout import TableLayout, as_html, as_markdown, number, text_lines
 from sims.results.query import BEYOND, dimensions, require, text_of, varying
 
@@ -36,6 +40,14 @@ def keys_in_order(frame: pd.DataFrame, columns: Sequence[str]) -> list[tuple[Any
     return list(distinct.iloc[order].itertuples(index=False, name=None))
 
 
+def without_idle_target(frame: pd.DataFrame, spec: Exhibit) -> pd.DataFrame:
+    """The frame without its `target`, if that tells no rows apart and holds `all`, our name for the whole vector."""
+    if "target" not in frame or "target" in spec.placed or not (frame["target"] == "all").any():
+        return frame
+    rest = frame.drop(columns="target")
+    return frame if not dimensions(rest) or rest.duplicated(dimensions(rest)).any() else rest
+
+
 def pivot(
     frame: pd.DataFrame,
     cells: Sequence[Any],
@@ -58,7 +70,31 @@ def pivot(
         [shown(value, labels) for value in down] + [at.get(texts(down + key), "") for key in across]
         for down in keys_in_order(frame, rows)
     ]
-    return TableLayout(title, note, [labels.get(row, row) for row in rows], header or [["value"]], body)
+    return TableLayout(
+        title, note, [labels.get(row, "" if row == "quantity" else row) for row in rows], header or [["value"]], body
+    )
+
+
+def _is_best(frame: pd.DataFrame, table: TableExhibit, rows: list[str]) -> pd.Series:
+    """Which values are the best as printed: among the estimators or, if there is only one, within their row."""
+    if table.bold is None:
+        return pd.Series(False, index=frame.index)
+    values = frame["value"].round(table.digits)
+    shortfall = (
+        (values - table.bold).abs() if isinstance(table.bold, float) else -values if table.bold == "max" else values
+    )
+    same = [name for name in varying(frame) if name != "estimator"] if "estimator" in varying(frame) else rows
+    groups = frame.groupby(same, dropna=False).ngroup() if same else np.zeros(len(frame))
+    return shortfall <= shortfall.groupby(groups).transform("min") + 1e-13
+
+
+def _with_errors_below(table: TableLayout) -> TableLayout:
+    """The table with the second line of its cells as a row of its own."""
+    stub, rows = len(table.stub), []
+    for row in table.rows:
+        halves = [cell.partition("\n") for cell in row[stub:]]
+        rows += [row[:stub] + [above for above, _, _ in halves], [""] * stub + [below for _, _, below in halves]]
+    return replace(table, rows=[row for row in rows if any(row)])
 
 
 def lay_out(
@@ -66,7 +102,7 @@ def lay_out(
 ) -> TableLayout:
     """A selection as a table. Whatever varies and is not placed goes down the rows. Its note may point to `failures`."""
     require(frame, table.placed)
-    columns = table.columns
+    frame, columns = without_idle_target(frame, table), table.columns
     if columns is None:
         columns = [name for name in _NAMED if name in varying(frame) and name not in (table.rows or ())]
     rows = list(table.rows or ())
@@ -75,16 +111,15 @@ def lay_out(
         raise DesignError("a column is placed twice in `rows` and `columns`; remove one")
     dominated = np.isfinite(frame["value"]) & frame["mcse"].isna() & (frame["reps"] > 1)
     beyond = frame.get(BEYOND, [False] * len(frame))
-    cells = [
-        number(value, table.digits)
-        + (f" ({number(mcse, table.digits)})" if table.show_mcse and mcse > 0 else "")
-        + _FAILED * (failed > 0)
-        + _DOMINATED * is_dominated
-        + _BEYOND * is_beyond
-        for value, mcse, failed, is_dominated, is_beyond in zip(
-            frame["value"], frame["mcse"], frame["failed"], dominated, beyond, strict=True
-        )
-    ]
+    cells = []
+    flags = zip(_is_best(frame, table, rows), frame["failed"] > 0, dominated, beyond, strict=True)
+    for value, mcse, (is_best, has_failed, is_dominated, is_beyond) in zip(
+        frame["value"], frame["mcse"], flags, strict=True
+    ):
+        text = BOLD * is_best + number(value, table.digits)
+        marks = _FAILED * has_failed + _DOMINATED * is_dominated + _BEYOND * is_beyond
+        error = f"({number(mcse, table.digits)})" if table.show_mcse and mcse > 0 else ""
+        cells.append(f"{text}{marks}\n{error}" if table.errors_below else f"{text} {error}".rstrip() + marks)
     notes = [table.note] + ["Monte Carlo standard errors are in parentheses."] * table.show_mcse
     if most := frame["failed"].max():
         notes.append(
@@ -97,7 +132,8 @@ def lay_out(
     title = table.title or ", ".join(
         describe(name, frame[name].iloc[0], labels) for name in dimensions(frame) if name not in rows + columns
     )
-    return pivot(frame, cells, rows, columns, labels, title, " ".join(notes).strip())
+    layout = pivot(frame, cells, rows, columns, labels, title, " ".join(notes).strip())
+    return _with_errors_below(layout) if table.errors_below else layout
 
 
 class StudyTable:
@@ -108,8 +144,15 @@ class StudyTable:
     frame : its numbers, unrounded and one a row: what the row is about, then value, mcse, reps and failed.
     """
 
-    def __init__(self, frame: pd.DataFrame, layout: TableLayout) -> None:
-        self.frame, self._layout = frame, layout
+    def __init__(self, frame: pd.DataFrame, spec: TableExhibit, layout: TableLayout, for_latex: TableLayout) -> None:
+        self.frame, self._spec, self._layout, self._for_latex = frame, spec, layout, for_latex
+
+    @classmethod
+    def _of(cls, frame: pd.DataFrame, spec: TableExhibit, study: LoadedStudy, failures: str) -> "StudyTable":
+        """The table of a selection of the study's results. Its note may point to `failures`."""
+        text, latex = labels_of(study), labels_of(study, as_latex=True)
+        layout = lay_out(frame, spec, text, failures)
+        return cls(frame, spec, layout, layout if latex == text else lay_out(frame, spec, latex, failures))
 
     def to_markdown(self) -> str:
         """The table in Markdown, with its title and note."""
@@ -117,7 +160,11 @@ class StudyTable:
 
     def to_latex(self) -> str:
         """The table in LaTeX, which needs booktabs."""
-        return latex_in_pieces(self._layout)
+        if self._spec.bare:
+            return bare_tabular(self._for_latex)
+        if self._spec.split:
+            return latex_in_pieces(self._for_latex, self._spec.latex_label)
+        return latex_in_one(self._for_latex, 0, [], self._spec.latex_label)
 
     def __repr__(self) -> str:
         return "\n".join(filter(None, [self._layout.title, *text_lines(self._layout), self._layout.note]))

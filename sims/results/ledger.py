@@ -10,6 +10,8 @@ from runners.files import write_text
 from sims.errors import InputError, argument
 
 LEDGER = ".written"
+#: The folder of the report's pages, beside report.html.
+PAGES = "report.pages"
 #: The pages that gather all studies have common names, so they are known by what they hold.
 _SIGNATURES = {
     "report.html": b"<title>averaging-sims report</title>",

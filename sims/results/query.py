@@ -167,7 +167,9 @@ def _derived(frame: pd.DataFrame, query: Query) -> pd.DataFrame:
     errors = [MonteCarloErrors(np.zeros((len(joined), 1)), np.zeros(len(joined)))]
     for name in query.let:
         step = 1e-3 * joined[f"{name}.mcse"].to_numpy()
-        rise = evaluate_columns(query.value, inputs | {name: inputs[name] + step}) - value
+        # Central, so that the two sides of a kink cancel, as in abs(a − b) where a is b.
+        above, below = (evaluate_columns(query.value, inputs | {name: inputs[name] + each}) for each in (step, -step))
+        rise = np.where(np.isnan(below), above - value, (above - below) / 2)
         errors.append(MonteCarloErrors.from_rows(joined, f"{name}.").times(rise / np.where(step == 0, 1, step)))
     reps = joined[[f"{name}.reps" for name in query.let]].min(axis=1) if parts else frame["reps"]
     failed = joined[[f"{name}.failed" for name in query.let]].max(axis=1) if parts else 0

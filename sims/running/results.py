@@ -9,15 +9,17 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dgp.errors import DesignError, suggest
-from sims.check.verdicts import share_measures, verdicts_of
+from sims.check.published import AS_PRINTED
+from sims.check.verdicts import verdicts_of
 from sims.config.loading import LoadedStudy
 from sims.config.schema import Exhibit, FigureExhibit, TableExhibit, validated
 from sims.config.values import plain
 from sims.errors import InputError, counted, tell
-from sims.report import canvas, figures, tables
+from sims.report import canvas, figures
 from sims.report.defaults import default_figures, default_tables
 from sims.report.exhibits import INDEPENDENT_CELLS, lacks_folds
 from sims.report.layout import TableLayout, as_html
+from sims.report.look import Look
 from sims.report.tables import StudyTable
 from sims.results.folder import stacked
 from sims.results.query import filtered, select, text_of
@@ -25,7 +27,19 @@ from sims.study.sampling import DRAW_COLUMNS
 from sims.study.summary import FAILURE_COLUMNS, FOLD_COLUMN, Tables
 
 Spec = TypeVar("Spec", bound=Exhibit)
-_CHECK_COLUMNS = ["study", "kind", "about", "cell", "reading", "expected", "value", "mcse", "verdict", "note"]
+_CHECK_COLUMNS = [
+    "study",
+    "kind",
+    "about",
+    "cell",
+    "reading",
+    "expected",
+    "value",
+    "mcse",
+    "verdict",
+    "note",
+    *AS_PRINTED,
+]
 _SHOWN_VALUES = 8
 
 
@@ -72,6 +86,7 @@ class StudyResults:
         that cell and replication. A study with parts has the part's name first, as `study`.
     checks : a verdict for each published number and claim, those of parts included: study, kind ("number" or "claim"),
         about (the table or the claim), cell, reading, expected (the number or the condition), value, mcse, verdict, note.
+        A number also has printed_value, printed_mcse and printed_verdict, by the methods as printed.
     """
 
     def __init__(self, study: LoadedStudy, by_member: Mapping[str, Tables]) -> None:
@@ -139,8 +154,7 @@ class StudyResults:
         report, summary = self._study.config.report, self._with_folds(self._study)
         with faults_in("table"):
             spec = self._exhibit(TableExhibit, name, keys, report.tables, default_tables, summary)
-            frame = select(summary, spec)
-            return StudyTable(frame, tables.lay_out(frame, spec, report.labels, failures="the results' failures"))
+            return StudyTable._of(select(summary, spec), spec, self._study, failures="the results' failures")
 
     def figure(self, name: str | None = None, **keys: Any) -> Figure:
         """One of the study's figures, or a new one from the keys of a figure in YAML.
@@ -162,7 +176,7 @@ class StudyResults:
             data = self._kept_draws() if figures.needs_draws(spec) else summary
             if data is None:
                 raise DesignError("this figure needs every replication; list its estimators under `report.keep_draws`")
-            drawing = figures.prepare(data, spec, report.labels, share_measures(self._study))
+            drawing = figures.prepare(data, spec, Look.of(self._study))
         with canvas.styled():
             return drawing()
 

@@ -49,6 +49,8 @@ def with_parts(studies: Iterable[LoadedStudy]) -> list[LoadedStudy]:
             raise InputError(
                 f"{found[study.name].source.path} and {study.source.path} would share a results folder; rename one"
             )
+        if study.all_estimators:
+            found[study.name] = study
     return list(found.values())
 
 
@@ -129,7 +131,7 @@ def run_studies(requested: Sequence[LoadedStudy], folder: Folder, settings: Sett
     def key(study: LoadedStudy, stage: str) -> str:
         if stage == "numbers":
             return digest(code, study.numbers_digest, study.overrides, settings.plugin_files)
-        return digest(code, study.config_digest, source_digest(_REPORTING))
+        return digest(code, study.config_digest, study.estimator_order, source_digest(_REPORTING))
 
     def current(study: LoadedStudy, stage: str) -> bool:
         return folder.is_current(study.name, stage, key(study, stage))

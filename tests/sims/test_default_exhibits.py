@@ -16,6 +16,7 @@ from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
 from sims.report.latex import latex_in_pieces
 from sims.report.layout import TableLayout
+from sims.report.look import Look
 from sims.results.query import select
 
 RHO = np.array([0.0, 0.5, 1.0])
@@ -39,7 +40,7 @@ def study_of(*reports):
 def figure_of(summary, **report):
     (spec,) = default_figures(summary, study_of(report)).values()
     with canvas.styled():
-        return figures.prepare(summary, spec, {})()
+        return figures.prepare(summary, spec, Look())()
 
 
 def remarks(figure):
@@ -133,7 +134,7 @@ def test_one_cell_shows_error_bars():
 )
 def test_the_band_of_a_share_ends_at_0_and_1(keys, shares, ends):
     summary, spec = summary_of({"a": [0.01, 0.11, 0.99]}, "mine", mcse=0.1), FigureExhibit(x="rho", **keys)
-    (axes,) = figures.prepare(summary, spec, {}, shares)().axes
+    (axes,) = figures.prepare(summary, spec, Look(shares=shares))().axes
     heights = axes.collections[0].get_paths()[0].vertices[:, 1]
     assert (heights.min(), heights.max()) == pytest.approx(ends)
 
@@ -150,7 +151,7 @@ def test_densities_are_scipys():
     rng = np.random.default_rng(0)
     columns = {"draw.estimate": rng.normal(size=50), "draw.truth": 0.2, "draw.standard_error": rng.uniform(1, 2, 50)}
     draws = pd.DataFrame({"estimator": "a", "replication": range(50), **columns})
-    kernel, first, _ = figures.prepare(draws, FigureExhibit(kind="density", naive_normal=True), {})().axes[0].lines
+    kernel, first, _ = figures.prepare(draws, FigureExhibit(kind="density", naive_normal=True), Look())().axes[0].lines
     grid = kernel.get_xdata()
     np.testing.assert_allclose(kernel.get_ydata(), stats.gaussian_kde(columns["draw.estimate"])(grid))
     np.testing.assert_allclose(first.get_ydata(), stats.norm.pdf(grid, 0.2, columns["draw.standard_error"][0]))
@@ -178,7 +179,7 @@ def test_a_mistyped_scale_is_told_the_words():
 
 def test_shares_refuse_other_numbers():
     with pytest.raises(DesignError, match="from 0 to 1"):
-        figures.prepare(summary_of({"a": [1, 2, 3]}), FigureExhibit(kind="shares"), {})
+        figures.prepare(summary_of({"a": [1, 2, 3]}), FigureExhibit(kind="shares"), Look())
 
 
 def test_a_study_of_candidates_keeps_them_out_of_its_other_exhibits():
