@@ -17,13 +17,6 @@ parts:
 
 report:
   headline: figure_1
-  labels:
-    empirical_optimal: Empirical optimal
-    james_stein: Restricted James–Stein
-    pretest: Pre-test (0.01)
-    pretest_05: Pre-test (0.05)
-    conservative: Conservative
-    c0: c₀
 
   tables:
     table_1: &table

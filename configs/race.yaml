@@ -15,21 +15,8 @@ parts:
     Splines: race_spline.yaml
 
 report:
+  headline: frontier
   labels:
-    empirical_optimal: Empirical optimal (Cheng–Liao–Shi)
-    james_stein: James–Stein (Cheng–Liao–Shi)
-    j_pretest: J pre-test (Cheng–Liao–Shi)
-    general: General weight (Shi)
-    many: Many estimators (Chen et al.)
-    inverse_variance: Inverse variance (Chen et al.)
-    empirical_mse: Empirical MSE (de Chaisemartin–D'Haultfœuille)
-    lambda_pretest: λ = 3.84 (de Chaisemartin–D'Haultfœuille)
-    adaptive: Adaptive (Armstrong–Kline–Sun)
-    fmsc: FMSC (Tian)
-    fmac: FMAC (Tian)
-    fmlc: FMLC (Tian)
-    aic: AIC (Tian)
-    bic: BIC (Tian)
     bounded_0: "0"
     bounded_2: "0.02"
     bounded_loss: "0.05"

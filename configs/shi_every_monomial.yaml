@@ -14,6 +14,8 @@ estimators:
 
 report:
   keep_draws: []
+  tables:
+    risk: {title: Relative MSE and mean weight with every monomial, measure: [relative_mse, mean_weight], estimator: [parametric, averaged]}
 
 quick: {replications: 20, grid.rho: [0, 0.6]}
 regression: {rho: [0.1]}

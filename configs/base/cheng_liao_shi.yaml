@@ -35,7 +35,18 @@ report:
     - {measure: mean_weight, estimators: *rules}
     - {measure: trace_gain, estimators: [empirical_optimal]}
     - {measure: dominance_margin, estimators: [empirical_optimal]}
-  labels: {trace_gain: tr(A), dominance_margin: tr(A) − 4ρmax(A)}
+  labels:
+    empirical_optimal: Empirical optimal
+    james_stein: Restricted James–Stein
+    pretest: Pre-test (0.01)
+    pretest_05: Pre-test (0.05)
+    conservative: Conservative
+    c0: c₀
+    omega: the directions
+    relative_mse: relative MSE
+    mean_weight: mean weight
+    trace_gain: tr(A)
+    dominance_margin: tr(A) − 4ρmax(A)
   tables:
     dominance:
       title: Mean estimates of the terms of the dominance condition when every instrument is valid

@@ -37,3 +37,21 @@ estimators:
     interval: normal
   parametric: {method: ols, errors: hc0, interval: normal}
   averaged: {method: average, robust: semiparametric, efficient: parametric, rule: general}
+
+report:
+  labels:
+    rho: ρ
+    semiparametric: Semiparametric
+    parametric: Parametric
+    averaged: Averaged (influence functions)
+    bootstrapped: Averaged (bootstrap)
+    naive: Naive
+    naive_robust: Naive (robust SE)
+    two_step: Two-step
+    unshifted: Two-step (unshifted)
+    length_ratio: length ratio
+    dominance_margin: n(tr(A) − 4ρmax(A))
+    dominance_share: share of samples that meet it
+    relative_mse: relative MSE
+    mean_weight: mean weight
+    untruncated: Averaged (bootstrap, no cap)

@@ -20,7 +20,7 @@ from runners.threads import PROCESS_LOCK, caught_warnings
 from sims.report import escaping
 
 #: Okabe and Ito's palette, without its yellow. Every line also has a dash pattern and a marker of its own.
-COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"]
+COLOURS = ["#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#56B4E9", "#E69F00"]
 DPI = 200
 DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1))]
 _MARKERS = "os^vDXP"

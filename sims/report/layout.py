@@ -103,7 +103,7 @@ def _html_cell(cell: str | list[str]) -> str:
         return f"<td><b>{escape(cell[1:])}</b></td>" if cell.startswith(BOLD) else f"<td>{escape(cell)}</td>"
     theirs, ours, verdict = map(escape, cell)
     below = {"differs": f"≠ {ours}", "inconclusive": f"? {ours}", "not run": verdict}.get(verdict, ours)
-    return f'<td class="{verdict}"><span class="theirs">{theirs}</span><br>{below}</td>'
+    return f'<td class="{verdict}"><span class="theirs">{theirs}</span><br/>{below}</td>'
 
 
 def _fits_the_page(table: TableLayout) -> bool:

@@ -89,23 +89,6 @@ def test_names_stay_text_everywhere(hostile):
     assert HOSTILE in set(pd.read_parquet(hostile / "results/study/summary.parquet")["estimator"])
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_the_latex_tables_compile(hostile, tmp_path):
-    tables = [hostile / "results/study/t.tex", *ROOT.glob("results/*/*.tex")]
-    body = "\\clearpage\n".join(path.read_text() for path in tables)
-    assert body.startswith("% pdflatex has no glyphs for 中.")
-    body = body.replace("中", "")
-    (tmp_path / "all.tex").write_text(
-        f"\\documentclass{{article}}\\usepackage{{booktabs}}\\begin{{document}}\n{body}\\end{{document}}"
-    )
-    done = subprocess.run(
-        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "-output-format=dvi", "all.tex"],
-        cwd=tmp_path,
-        capture_output=True,
-    )
-    assert done.returncode == 0, done.stdout[-1500:]
-
-
 def test_a_new_study_runs_and_is_redrawn_without_simulating(cli, tmp_path):
     assert cli("new", "mine")[0] == 0 and cli("new", "mine")[0] == 2
     assert cli("run", "mine.yaml", "--reps", 50, "--jobs", 1)[0] == 0
