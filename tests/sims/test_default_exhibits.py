@@ -34,7 +34,7 @@ def summary_of(lines, measure="rmse", mcse=0.001, n=50):
 
 def study_of(*reports):
     members = [SimpleNamespace(config=SimpleNamespace(report=Report(**each))) for each in reports]
-    return SimpleNamespace(members=members, config=members[0].config)
+    return SimpleNamespace(members=members, config=members[0].config, parts={})
 
 
 def figure_of(summary, **report):
