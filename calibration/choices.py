@@ -19,7 +19,7 @@ BASE_METHODS = {name: kind for name, kind in METHODS.items() if not issubclass(k
 #: A rule → the method that takes it, and its class.
 RULES = {rule: (name, variant) for name, kind in METHODS.items() for rule, variant in variants(kind).items()}
 #: The options of rules that have no default.
-REQUIRED: dict[str, dict[str, float]] = {"bounded_bias": {"max_bias": 0.02}}
+REQUIRED: dict[str, dict[str, float]] = {"bounded_bias": {"max_bias": 0.02}, "fixed": {"weight": 0.3}}
 
 
 def words_of(kind: type[Method], option: str) -> list[str]:

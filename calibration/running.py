@@ -112,7 +112,9 @@ class _Simulation:
     @staticmethod
     def _simulated(group: SampleGroup, count: int, keys: dict[Key, set[int]]) -> tuple[list[int], Tally]:
         cells = sorted(set().union(*keys.values()))
-        return cells, _tally(SampleGroup(group.study, group.cells[cells], group.fixed, group.plugins), count, keys)
+        return cells, _tally(
+            SampleGroup(group.study, group.cells[cells], group.fixed, group.plugins, None), count, keys
+        )
 
     def found(self, estimator: str, measure: str, count: int, bias: int) -> dict[str, Array]:
         """A target → the value, its Monte Carlo error and the replications that did not fail."""

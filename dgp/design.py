@@ -13,6 +13,7 @@ from dgp.bases import Array
 from dgp.draws import Draw, build_draw
 from dgp.errors import DesignError, Place, at, suggest
 from dgp.expressions import SAMPLE, parse
+from dgp.factors import dummies
 from dgp.functions import FUNCTIONS, MEANS, Function, constant
 from dgp.graph import AxisFixesShape, Node, Use, evaluate, leaves, placeholder, walk
 from dgp.missing import without_padding
@@ -58,6 +59,8 @@ class Design:
         self.draws: list[Draw] = []
         #: The values (1, 1, n) of the variables that no draw decides: groups, or the columns of a data set.
         self.columns: dict[Node, Array] = {}
+        #: The values that each resampled column of the data can take.
+        self.possible_values: dict[Node, Array] = {}
         #: Conditions on random variables, each with what is wrong when it fails.
         self.conditions: list[tuple[Node, str]] = []
         #: On data, each row's period, where a column gives the time.
@@ -90,9 +93,9 @@ class Design:
         ]
         self.scope.define(definitions, "an axis, a parameter or a variable")
 
-    def column(self, values: Array, use: Use = "group") -> Node:
+    def column(self, values: Array, use: Use = "group", categories: tuple[str, ...] = ()) -> Node:
         """A new leaf with these values (n,) in every sample."""
-        node = placeholder((), random=True, use=use)
+        node = replace(placeholder((), random=True, use=use), categories=categories)
         self.columns[node] = np.asarray(values, dtype=float)[None, None]
         return node
 
@@ -112,7 +115,7 @@ class Design:
         if node.shape or not leaves([node]) <= set(self.columns):
             raise DesignError(
                 f"`{name}` cannot be a group: that must be one number for each row, and the same in every sample. "
-                "Declare it under `dgp.groups`, or make it from those, as in position(firm)"
+                "Declare it under `dgp.groups`, or make it from those, as in position(firm). Resampled data need it as `by`"
             )
         if node.axes:
             raise AxisFixesShape(node.axes)
@@ -120,6 +123,22 @@ class Design:
         if not np.isfinite(values).all():
             raise DesignError(f"`{name}` cannot be a group, as it is missing in some rows; `fill` those")
         return values
+
+    def has_function(self, name: str) -> bool:
+        """Whether a plug-in gives a function this name."""
+        return name in (self._functions or ())
+
+    def factor(self, node: Node, rows: Array | slice = slice(None)) -> tuple[Node, list[str]]:
+        """A dummy for each category that a variable has in these rows, and the categories' names."""
+        if node in self.possible_values:
+            return dummies(node, self.possible_values[node])
+        if node.shape or not node.random or not leaves([node]) <= set(self.columns):
+            raise DesignError(
+                "C() takes a column of the data or a group. For a drawn variable from 0 to k − 1, write dummies(x, k)[1:]"
+            )
+        if node.axes:
+            raise AxisFixesShape(node.axes)
+        return dummies(node, np.broadcast_to(evaluate([node], self.columns)[0][0, 0], self.n)[rows])
 
     def with_missing_lags(self) -> "Design":
         """A copy of the design, in whose new expressions a lag that reaches no row is missing, not 0. Earlier lags stay."""
@@ -232,7 +251,7 @@ class Design:
 
     def expression(self, source: Any) -> Node:
         """The node of an expression. It refuses any part that is known not to be finite in some cell."""
-        node = parse(source, self.scope, self._functions, self.periods)
+        node = parse(source, self.scope, self._functions, self.periods, lambda node: self.factor(node)[0])
         if self._padded is not None:
             node = without_padding(node, lambda _: True, self.periods, self._padded)
         for part in walk([node], lambda each: each.random and each not in self._checked):

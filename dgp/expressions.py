@@ -1,13 +1,14 @@
 """From an expression to a checked graph. Only the forms listed here are accepted."""
 
 import ast
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from dgp.errors import DesignError, suggest
+from dgp.factors import is_category
 from dgp.functions import FUNCTIONS, OPERATORS, Function, index
 from dgp.graph import Node, call, literal
 from dgp.missing import without_padding
@@ -17,6 +18,8 @@ DEEPEST = 100
 #: The scope's name for the group along which `lag`, `ar` and `position` run when they are given none.
 SAMPLE = "the sample"
 INDEX = Function(index, linear="all")
+#: Gives a dummy for each category of a variable.
+Dummies = Callable[[Node], Node]
 _HINTS = {
     "e": "For Euler's number write exp(1).",
     "ln": "The natural logarithm is `log`.",
@@ -30,18 +33,22 @@ def element(node: Node, *key: int | slice) -> Node:
 
 
 def parse(
-    source: Any, scope: Mapping[str, Node], functions: Mapping[str, Function] | None = None, periods: Node | None = None
+    source: Any,
+    scope: Mapping[str, Node],
+    functions: Mapping[str, Function] | None = None,
+    periods: Node | None = None,
+    dummies: Dummies | None = None,
 ) -> Node:
     """The graph of a number, an expression, or a list of them. `functions` go before the built-in ones.
 
-    `periods` are those that a lag inside `fill` counts in.
+    `periods` are those that a lag inside `fill` counts in. `dummies` serves C(), where there are rows.
     """
     if isinstance(source, list | tuple):
         if not source:
             raise DesignError("a list cannot be empty")
-        return call(OPERATORS["List"], [parse(item, scope, functions, periods) for item in source])
+        return call(OPERATORS["List"], [parse(item, scope, functions, periods, dummies) for item in source])
     if isinstance(source, str):
-        return _Parser(source, scope, functions or {}, periods).node
+        return _Parser(source, scope, functions or {}, periods, dummies).node
     if isinstance(source, int | float) and not isinstance(source, bool):
         return _number(source)
     raise DesignError(f"expected a number, an expression or a list, not {'nothing' if source is None else source}")
@@ -57,8 +64,14 @@ class _Parser:
     """Builds the `node` of one expression."""
 
     def __init__(
-        self, text: str, scope: Mapping[str, Node], functions: Mapping[str, Function], periods: Node | None
+        self,
+        text: str,
+        scope: Mapping[str, Node],
+        functions: Mapping[str, Function],
+        periods: Node | None,
+        dummies: Dummies | None,
     ) -> None:
+        self._dummies = dummies
         self._text, self._scope, self._functions, self._periods = text, scope, functions, periods
         self._lags: set[Node] = set()
         self.node = self._build(syntax_tree(text), 0)
@@ -104,6 +117,8 @@ class _Parser:
             case ast.Subscript(value=value, slice=key):
                 keys = key.elts if isinstance(key, ast.Tuple) else [key]
                 return element(self._build(value, depth + 1), *(self._key(each, depth + 1) for each in keys))
+            case ast.Call(func=ast.Name(id="C"), args=[factor]) if self._dummies and "C" not in self._functions:
+                return element(self._dummies(self._build(factor, depth + 1)), slice(1, None))
             case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
                 return self._call(name, [self._build(each, depth + 1) for each in arguments])
             case ast.Tuple():
@@ -159,6 +174,9 @@ def _joined(joiner: str, nodes: list[Node]) -> Node:
 
 
 def _comparison(name: str, left: Node, right: Node) -> Node:
+    for column, text in ((left, right), (right, left)):
+        if column.categories and text.is_text and name in ("Eq", "NotEq"):
+            return call(OPERATORS[name], [is_category(column, text.probe.item()), literal(1.0)])
     if not (left.is_text and right.is_text and name in ("Eq", "NotEq")):
         return call(OPERATORS[name], [left, right])
     for axis, other in ((left, right), (right, left)):

@@ -38,6 +38,8 @@ class Node:
     arguments: tuple["Node", ...] = ()
     options: tuple[Any, ...] = ()
     use: Use = "number"
+    #: For a column of text, the names that its values 0, 1, … stand for.
+    categories: tuple[str, ...] = ()
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -53,7 +55,7 @@ class Node:
 
     @property
     def is_group(self) -> bool:
-        return self.use in ("group", "labels")
+        return self.use in ("group", "labels") and self.function is None
 
     def fixed(self, what: str) -> Array:
         """The value, which must be known before simulating."""
@@ -92,7 +94,9 @@ def call(function: Function, arguments: Iterable[Node], options: Iterable[Any] =
         raise DesignError("a name cannot be calculated with; compare it, as in where(model == 'a', 1, 2)")
     numbers = arguments[:1] if function.takes_labels else arguments
     if any(each.use == "labels" for each in (numbers[:-1] if function.grouped else numbers)):
-        raise DesignError("a column of text cannot be calculated with; it can only be a group. Recode it as numbers")
+        raise DesignError(
+            "a column of text cannot be calculated with; compare it with a name, or write C(column) for its dummies"
+        )
     options = tuple(argument.random for argument in arguments) if function.sees_rows else options
     random = any(argument.random for argument in arguments)
     if function.across_sample and not random:

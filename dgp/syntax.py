@@ -123,6 +123,8 @@ class Mentions:
 
 def _group_place(name: str) -> int:
     """Which argument of this function is a group. For most functions, none is."""
+    if name == "C":
+        return 0
     function = FUNCTIONS.get(name)
     if function and function.grouped:
         return (function.arrays or 0) + function.sizes

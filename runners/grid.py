@@ -42,6 +42,12 @@ class Grid:
         dimension = self._dimension[name]
         return np.asarray(cells // prod(self._lengths[dimension + 1 :]) % self._lengths[dimension])
 
+    def moved(self, cells: Array, name: str, position: int) -> Array:
+        """The cells that have this position on the axis, and are otherwise like these."""
+        return np.asarray(
+            cells + (position - self.codes(name, cells)) * prod(self._lengths[self._dimension[name] + 1 :])
+        )
+
     def column(self, name: str, cells: Array) -> Array:
         """The axis's value in each of these cells: (cells,), or (cells, ...) for vectors and matrices."""
         return np.asarray(np.array(self.values[name])[self.codes(name, cells)])

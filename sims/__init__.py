@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sims.applied.moments import MomentResult, average_moments, fit_gel
     from sims.applied.showing.result import FitResult
     from sims.errors import InputError
-    from sims.plugins import Data, Estimate, PairData, estimator, function, measure, rule
+    from sims.plugins import Data, Estimate, Members, PairData, estimator, function, measure, rule
     from sims.running.interface import Study, load, run
 
 __version__ = "0.3.0"
@@ -28,6 +28,7 @@ __all__ = [
     "Estimate",
     "FitResult",
     "InputError",
+    "Members",
     "MomentResult",
     "PairData",
     "Study",
@@ -49,7 +50,7 @@ _HOMES = {
     "applied.moments": ("MomentResult", "average_moments", "fit_gel"),
     "applied.showing.result": ("FitResult",),
     "errors": ("InputError",),
-    "plugins": ("Data", "Estimate", "PairData", "estimator", "function", "measure", "rule"),
+    "plugins": ("Data", "Estimate", "Members", "PairData", "estimator", "function", "measure", "rule"),
     "running.interface": ("Study", "load", "run"),
 }
 #: Some libraries break when two threads import them at once.

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _is_command = ContextVar("is_command", default=False)
+_section = ContextVar("section", default="")
 
 
 class InputError(ValueError):
@@ -22,6 +23,17 @@ def on_command_line() -> Iterator[None]:
         _is_command.reset(token)
 
 
+@contextmanager
+def naming_keys(section: str) -> Iterator[None]:
+    """A context in which messages name the keys of this section of a study."""
+    tokens = _is_command.set(False), _section.set(section)
+    try:
+        yield
+    finally:
+        _is_command.reset(tokens[0])
+        _section.reset(tokens[1])
+
+
 def as_typed(command: str, python: str) -> str:
     """Whichever of the two spellings fits the way in that the user took."""
     return command if _is_command.get() else python
@@ -29,6 +41,8 @@ def as_typed(command: str, python: str) -> str:
 
 def argument(name: str, value: object = None) -> str:
     """A flag or Python's argument: --cluster or `cluster`; and with a value, --encoding cp1252 or encoding='cp1252'."""
+    if _section.get():
+        return f"`{_section.get()}.{name}{'' if value is None else f': {value!r}'}`"
     flag = f"--{name.replace('_', '-')}"
     if value is None:
         return as_typed(flag, f"`{name}`")

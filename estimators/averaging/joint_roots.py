@@ -33,6 +33,10 @@ class JointRoots:
         """The joint covariance of the targets whose gradient is (..., t, k)."""
         return JointRoots(_times(gradient, self.roots), self.factors)
 
+    def matrix(self) -> Array:
+        """Every Cov(θⱼ, θₗ), as (..., estimators, estimators, k, k)."""
+        return np.asarray(self.factors[..., None, None] * np.einsum("...jar,...lbr->...jlab", self.roots, self.roots))
+
     def traces(self, loss: Array) -> Array:
         """tr Υ Cov(θⱼ, θₗ), as (..., estimators, estimators)."""
         left, right = (each.reshape(*each.shape[:-2], -1) for each in (_times(loss, self.roots), self.roots))

@@ -51,6 +51,11 @@ def for_one_target(pair: Pair, name: str) -> None:
         raise Unavailable(f"{name} is defined for one coefficient; set `focus`, or use `general`, a rule for vectors")
 
 
+def fixed(pair: Pair, weight: float) -> Array:
+    """The weight that is given, whatever the data."""
+    return missing_with(np.array(weight), pair.difference.sum(axis=-1))
+
+
 def empirical_optimal(pair: Pair) -> Shrinkage:
     """Cheng, Liao and Shi (4.7), which is Shi (2.3). An estimated gain below zero gives the weight 0."""
     gain = np.maximum(pair.gain, 0)

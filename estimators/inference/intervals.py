@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from estimators.averaging.pair import NEGLIGIBLE, Pair
+from estimators.failures import Unavailable
 from estimators.inference.distributions import Normal
 from estimators.numerics.linalg import Array, diagonal
 
@@ -98,3 +99,24 @@ def conservative(pair: Pair, weight: Array, level: float) -> Interval:
     noise = np.sqrt(np.maximum(diagonal(pair.joint.difference), 0))
     errors = root_of(pair.joint.mixed_variances(weight)) + np.abs(weight[..., None]) * noise
     return normal(pair.robust, errors, (1 + level) / 2)
+
+
+def percentile(resampled: Array, level: float) -> Interval:
+    """Efron's (1979) interval from estimates (..., resamples, t). Its ends have the ranks (B + 1)α/2 from either side.
+
+    B counts the resamples that have an estimate. If over a tenth have none, there is no interval.
+    """
+    tail, wanted = (1 - level) / 2, resampled.shape[-2]
+    if (wanted + 1) * tail < 1 - 1e-9:
+        raise Unavailable(
+            f"a {100 * level:g}% bootstrap interval needs {1 / tail - 1:.0f} or more `resamples`; raise them"
+        )
+    is_known = np.isfinite(resampled)
+    ordered, count = np.sort(np.where(is_known, resampled, np.nan), axis=-2), is_known.sum(axis=-2, keepdims=True)
+
+    def quantile(probability: float) -> Array:
+        rank = np.clip((count + 1) * probability - 1, 0, np.maximum(count - 1, 0))
+        low, high = (np.take_along_axis(ordered, end(rank).astype(int), axis=-2) for end in (np.floor, np.ceil))
+        return np.where(count >= 0.9 * wanted, low + rank % 1 * (high - low), np.nan)[..., 0, :]
+
+    return quantile(tail), quantile(1 - tail)

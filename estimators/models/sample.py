@@ -119,11 +119,15 @@ class Sample(Observations):
         def pick(array: Array) -> Array:
             return array[..., min(replication, array.shape[-3] - 1), :, :][..., drawn, :]
 
+        rows = self.rows.resampled(drawn.shape[-1], dependence)
+        if (weights := self.rows.weights) is not None:
+            rows = replace(rows, weights=pick(np.broadcast_to(weights, self.y.shape)[..., None])[..., 0])
         return replace(
             self,
+            raw_x=None if self.raw_x is None else pick(self.raw_x),
             y=pick(self.y[..., None])[..., 0],
             y_mixture=None,
-            rows=self.rows.resampled(drawn.shape[-1], dependence),
+            rows=rows,
             is_resample=True,
             x=pick(self.x),
             z=pick(self.z),

@@ -11,6 +11,7 @@ from typing import Any
 from dgp.errors import DesignError, suggest
 from runners.grid import Grid
 from sims.config.axes import SUMMARY_COLUMNS, build_grid
+from sims.config.frames import DATA_FILE, file_digest
 from sims.config.schema import Config, validated
 from sims.config.source import GALLERY, SHIPPED, Source, locate, read_source
 from sims.errors import InputError, counted
@@ -78,12 +79,25 @@ class LoadedStudy:
         return f"{counted(self.grid.size, 'cell')} × {counted(self.config.replications, 'replication')}"
 
     @cached_property
+    def data_digest(self) -> str | None:
+        """A digest of the contents of `dgp.data.file`, if there is one."""
+        if not (data := self.config.dgp and self.config.dgp.data):
+            return None
+        try:
+            return file_digest(data.file, self.source.folder(DATA_FILE))
+        except InputError as error:
+            raise self.source.error(DATA_FILE, str(error)) from None
+
+    @cached_property
     def numbers_digest(self) -> str:
         """A digest of all in the config that decides the summary. Manifests store it, so its recipe must not change."""
         if self.parts:
             return digest({label: part.numbers_digest for label, part in self.parts.items()})
         config, report = self.config, self.config.report
         design = [self.source.data.get(key) for key in ("dgp", "model", "limit", "estimators")]
+        if self.data_digest:
+            dgp = self.source.data["dgp"]
+            design[0] = dgp | {"data": dgp["data"] | {"file": self.data_digest}}
         measured = report.baseline, report.measures, report.confidence, report.keep_draws
         return digest(digest(design, config.seed, self.block, *measured), config.grid, config.replications)
 
@@ -121,13 +135,15 @@ def _check_sections(config: Config, grid: Grid) -> None:
         return
     if not config.estimators:
         raise DesignError("the study has no `estimators`; add one, such as `valid: {method: 2sls}`", ("estimators",))
+    if config.dgp and not config.dgp.draws and not (config.dgp.data and config.dgp.data.rows == "resampled"):
+        raise DesignError("nothing is random; add `draws`" + ", or resample the rows" * bool(config.dgp.data), ("dgp",))
     if config.dgp and not config.model:
         raise DesignError("the key `model` is missing; add the outcome, regressors and truth")
     if config.limit and config.model:
         raise DesignError("a limit experiment has no `model`; remove it", ("model",))
     if config.dgp and config.dgp.n is not None and "n" in grid.values:
         raise DesignError("the sample size is an axis too; keep one of the two", ("dgp", "n"))
-    if config.dgp and config.dgp.n is None and "n" not in grid.values:
+    if config.dgp and config.dgp.n is None and "n" not in grid.values and not config.dgp.data:
         case = " (letter case matters)" if "N" in grid.values else ""
         raise DesignError(f"the grid needs the sample size `n`{case}; add `n: [100]`, or give `dgp.n`", ("grid",))
     if config.replications > MOST_BLOCKS * config.block_size:

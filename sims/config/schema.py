@@ -23,6 +23,7 @@ def _listed(value: Any) -> Any:
 
 Whole = Annotated[int, BeforeValidator(_no_truth_value)]
 Number = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
+Confidence = Annotated[Number, Field(gt=0.5, lt=1)]
 _Inches = Annotated[Number, Field(ge=1, le=40)]
 Names = Annotated[list[str], BeforeValidator(_listed, json_schema_input_type=list[str] | str)]
 Terms = Annotated[list[Any], BeforeValidator(_listed, json_schema_input_type=Any)]
@@ -73,16 +74,42 @@ class DrawSection(Section):
     """The same values in every replication."""
 
 
+class DataSection(Section):
+    """A table whose columns are variables of the design."""
+
+    file: str
+    """In Python, a frame may stand for it."""
+    rows: Literal["resampled", "fixed"] = "resampled"
+    """Drawn with replacement for each sample, or the same in all."""
+    by: str | None = None
+    """A column whose groups, all of one size, are resampled whole."""
+    drop_missing: bool = False
+    """Drop the rows that lack a value which is used. Otherwise they are refused."""
+    missing: Terms = []
+    """Further values that mean missing."""
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    @model_validator(mode="after")
+    def _by_needs_resampling(self) -> "DataSection":
+        if self.by and self.rows == "fixed":
+            raise ValueError("`by` says what is resampled, so it needs `rows: resampled`")
+        return self
+
+
 class Dgp(Section):
     """The data-generating process: parameters, random draws, and the equations that make variables of them."""
 
     n: Any = None
     """The sample size as an expression, in place of an axis `n`."""
+    data: DataSection | None = None
+    """Real data. Without an n, a sample has as many rows."""
     groups: dict[str, Any] = {}
     """Name → the size of consecutive groups of rows: a number, or a vector that sums to n."""
     parameters: dict[str, Any] = {}
     """Numbers, vectors, matrices, or expressions of axes and other parameters."""
-    draws: dict[str, DrawSection]
+    draws: dict[str, DrawSection] = {}
     """Independent blocks of random variables. `e, v:` names the components of one block."""
     equations: dict[str, Any] = {}
     """Each describes one observation. Definitions may come in any order."""
@@ -310,7 +337,7 @@ class Report(Section):
 
     baseline: str | None = None
     measures: Terms = []
-    confidence: Annotated[Number, Field(gt=0.5, lt=1)] = 0.95
+    confidence: Confidence = 0.95
     keep_draws: Names = []
     """Estimators whose every replication is kept, for densities and zip plots."""
     labels: dict[str, Label | str] = {}

@@ -24,7 +24,7 @@ GALLERY = SHIPPED / "gallery"
 
 #: `extends` merges these mappings key by key. Anything else is replaced whole.
 _MERGED = {(), ("grid",), ("dgp",), ("model",), ("estimators",), ("report",), ("limit",), ("limit", "parameters")}
-_MERGED |= {("dgp", part) for part in ("parameters", "draws", "equations")}
+_MERGED |= {("dgp", part) for part in ("parameters", "draws", "equations", "data")}
 _MERGED |= {("model", part) for part in ("coefficients", "equations")}
 _MERGED |= {("report", part) for part in ("labels", "tables", "figures")}
 

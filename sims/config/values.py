@@ -10,6 +10,7 @@ import numpy as np
 
 from dgp.errors import DesignError, Place
 from sims.config.axes import MOST_CELLS
+from sims.config.frames import DATA_FILE, Frame
 from sims.config.reader import DEEPEST, TEXT_KEYS, key_of
 from sims.text import LOOKALIKES
 
@@ -18,6 +19,8 @@ def plain(value: Any, place: Place = ()) -> Any:
     """A copy made of dicts, lists, numbers, text, truth values and None. `place` is the value's path of keys."""
     if len(place) > DEEPEST:
         raise DesignError(f"the nesting is deeper than the limit of {DEEPEST} levels; flatten it", place[:3])
+    if ".".join(map(str, place)) == ".".join(DATA_FILE) and not isinstance(value, PurePath | None):
+        return value if isinstance(value, str) else Frame.of(value, place)
     if isinstance(value, Mapping):
         return _mapping(value, place)
     if hasattr(value, "__array__") and not isinstance(value, np.generic):

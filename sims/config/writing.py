@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from runners.files import seen_from
+from sims.config.frames import FRAME, frame_in
 from sims.config.loading import LoadedStudy, study_from
 from sims.config.reader import MOST_BYTES, TEXT_KEYS, read_yaml
 from sims.config.source import Source, by_name, extended, locate
@@ -77,6 +78,9 @@ def _data_for(path: Path, source: Source) -> dict[str, Any]:
     parts = (data.get("parts") or {}).get("studies", {})
     for label, file in parts.items():
         parts[label] = _study_seen_from(path, locate(str(file), home))
+    rows = (data.get("dgp") or {}).get("data") or {}
+    if "file" in rows and not str(rows["file"]).startswith(FRAME):
+        rows["file"] = seen_from(path.parent, home / str(rows["file"]))
     published = (data.get("report") or {}).get("published") or []
     for entry in published if isinstance(published, list) else [published]:
         entry["file"] = seen_from(path.parent, home / str(entry["file"]))
@@ -91,7 +95,10 @@ def moved(study: LoadedStudy, path: Path) -> LoadedStudy:
     text = as_yaml(_data_for(path, study.source))
     if len(text.encode()) > MOST_BYTES:
         raise InputError(f"{path}: the study is over the limit of {MOST_BYTES:,} bytes for a file; use expressions")
-    again = study_from(extended(path, read_yaml(text, str(path))[0], children=(path.resolve(),)))
+    written = read_yaml(text, str(path))[0]
+    if frame := frame_in(study.source.as_written):
+        written["dgp"]["data"]["file"] = frame
+    again = study_from(extended(path, written, children=(path.resolve(),)))
     if any(part.source.path.resolve() == path.resolve() for part in again.parts.values()):
         raise InputError(f"{path} is one of the study's parts; choose another name")
     if again.numbers_digest != study.numbers_digest:

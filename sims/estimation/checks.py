@@ -105,7 +105,9 @@ def _check_options(method: Combining) -> None:
     if method.entry.many is None:
         able = ", ".join(name for name, entry in AVERAGING_RULES.items() if entry.many)
         raise DesignError(f"{method.rule} joins two estimators; for more, use one of {able}")
-    if options := [key for key, value in arguments_of(method).items() if value and key != "clip"]:
+    if not method.plugin and (
+        options := [key for key, value in arguments_of(method).items() if value and key != "clip"]
+    ):
         raise DesignError(f"`{options[0]}` is defined for two estimators; remove it")
 
 

@@ -18,7 +18,7 @@ from estimators.numerics.linalg import Array
 from sims.config.schema import Names, Number, Terms, Whole
 from sims.estimation.estimation import CovarianceKind, Estimation
 from sims.estimation.intervals import DEFAULT_INTERVAL, IntervalName
-from sims.estimation.method import Method
+from sims.estimation.method import Invariance, Method
 from sims.estimation.options import arguments_of, substituted, with_arguments, with_parameters
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES, RuleEntry
 from sims.plugins import Plugins
@@ -42,7 +42,6 @@ class Combining(Method):
     covariance: CovarianceKind | None = None
     loss: EstimatedLoss | None = None
     """A loss that is estimated in each sample, for the weight to aim at. Measures keep the model's."""
-    resamples: Annotated[Whole, Field(ge=2, le=100_000)] = 200
     truncation: Annotated[Number, Field(gt=0)] | None = None
     interval: IntervalName = DEFAULT_INTERVAL
     draws: Annotated[Whole, Field(ge=80, le=10**6)] = 10_000
@@ -82,6 +81,19 @@ class Combining(Method):
         raise NotImplementedError
 
     @property
+    def sees_samples(self) -> bool:
+        """Whether its rule is a plug-in that is given all the members, and may read the data."""
+        return bool(self.plugin) and self.entry.takes_all_at_once
+
+    @property
+    def invariance(self) -> Invariance:
+        return Invariance.AS_WRITTEN if self.sees_samples else Invariance.SAME_COLUMNS
+
+    @property
+    def averages_targets(self) -> bool:
+        return self.entry.keeps_a_bias
+
+    @property
     def on_simplex(self) -> bool:
         """Whether it weights its members all at once, and not by pairs."""
         return not self.selects and (len(self.members) > 2 or self.entry.takes_all_at_once)
@@ -94,9 +106,8 @@ class Combining(Method):
     def rule_of_pair(self) -> Rule:
         """The weight of the second of two members, as a function of their pair, which has its loss already."""
         if self.entry.takes_all_at_once:
-            raise Unavailable(
-                f"{self.rule} needs the residuals or the J statistics of a sample; use `general` or `fmsc`"
-            )
+            needed = "its members' samples" if self.plugin else "the residuals or the J statistics of a sample"
+            raise Unavailable(f"{self.rule} needs {needed}; use `general` or `fmsc`")
         return partial(criteria.chooses_efficient, self.function) if self.selects else self.function
 
     def weight_of(self, pair: Pair) -> Shrinkage | Array:

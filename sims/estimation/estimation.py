@@ -1,7 +1,6 @@
 """Runs a set of estimators on a batch of samples. Each fit, covariance and pair is computed at most once."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from typing import Any, Literal, NamedTuple, Protocol, TypeVar, cast, get_args
 
 import numpy as np
@@ -19,7 +18,7 @@ from estimators.models.rows import Rows, joined
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, dot
 from sims.estimation import covariances
-from sims.estimation.bootstrap import Refit, on_resamples, refitted, side_by_side
+from sims.estimation.bootstrap import Refit, on_resamples, side_by_side
 from sims.estimation.estimator_set import EstimatorSet, blaming
 from sims.estimation.method import Method, Weighting
 from sims.estimation.plugin_calls import recording
@@ -87,8 +86,6 @@ class JoinsFits(Protocol):
 class Estimation:
     """A set of estimators on one batch. `samples` has it as each model sees it, and the study's model has n rows."""
 
-    #: Whether the batch is a whole block, whose errors can then be summed without being stored.
-
     def __init__(
         self, estimator_set: EstimatorSet, samples: Mapping[Specification, Observations], n: int | None = None
     ) -> None:
@@ -104,6 +101,7 @@ class Estimation:
         #: What several rules share about the same candidates.
         self.member_fits = Memo[tuple[tuple[str, ...], bool], Any]()
         self._resampled = Memo[tuple[str, tuple[Specification, ...], int], Array]()
+        self._resampled_targets = Memo[tuple[str, Focus], Array]()
 
     @property
     def seeds(self) -> Array:
@@ -184,6 +182,14 @@ class Estimation:
             return params
         return self.estimator_set.spec_of(name).shared_estimates(params)
 
+    def targets(self, name: str, focus: Focus) -> Array:
+        """The focus (..., t) of the estimated coefficients. A rule that bounds the target's bias averages the targets instead."""
+        method = self.estimator_set.methods[name]
+        if method.averages_targets and focus.function:
+            robust, efficient = (focus.value(self.coefficients(member)) for member in method.members)
+            return np.asarray(robust + self.combined(name).weight[..., None] * (efficient - robust))
+        return focus.value(self.coefficients(name))
+
     def step(self, robust: str, efficient: str) -> Array:
         """The efficient estimates (..., k) less the robust ones."""
         return self.coefficients(efficient) - self.coefficients(robust)
@@ -246,22 +252,38 @@ class Estimation:
         specs = tuple(self.estimator_set.specs_under(names))
         if lacking := [name for name in names if (name, specs, resamples) not in self._resampled]:
             rows, places = self.joint_rows(names)
-            refits = [self._refit(name, places) for name in lacking]
+            refits = [self.refit(name, places) for name in lacking]
             for name, estimates in zip(lacking, on_resamples(refits, rows, self.seeds, resamples), strict=True):
                 self._resampled[name, specs, resamples] = estimates
         return side_by_side([self._resampled[name, specs, resamples] for name in names])
 
-    def _refit(self, name: str, places: Mapping[Specification, Array | None]) -> Refit:
-        spec, *others = self.estimator_set.specs_under([name])
-        if others:
-            raise Unavailable(
-                f"the bootstrap cannot repeat `{name}`, which itself joins different models; use its members"
-            )
+    def refit(self, name: str, places: Mapping[Specification, Array | None], focus: Focus | None = None) -> Refit:
+        """An estimator's shared coefficients, or its targets of a `focus`, as a resample repeats them."""
 
-        def estimate(resample: Observations) -> Array:
-            return self.again({spec: resample}).coefficients(name)
+        def numbers(estimation: Estimation) -> Array:
+            return estimation.targets(name, focus) if focus else estimation.coefficients(name)
 
-        return partial(refitted, self.sample_for(spec), places[spec], spec, self.fit(name), estimate)
+        def reweighted(replication: int, counts: Array) -> Array | None:
+            if (params := self.fit(name).reweighted(replication, counts)) is None:
+                return None
+            shared = self.estimator_set.spec_of(name).shared_estimates(params)
+            return focus.value(shared) if focus else shared
+
+        samples = {spec: self.sample_for(spec) for spec in self.estimator_set.specs_under([name])}
+        return Refit(samples, places, lambda again: numbers(self.again(again)), numbers(self), reweighted)
+
+    def resampled_targets(self, name: str, focus: Focus) -> Array:
+        """An estimator's targets (cells, replications, resamples, t), with all its steps repeated on each resample."""
+
+        def compute() -> Array:
+            (rows, places), count = self.joint_rows([name]), self.estimator_set.methods[name].resamples
+            refit = self.refit(name, places, focus)
+            [drawn], whole = on_resamples([refit], rows, self.seeds, count), refit.whole[..., None, :]
+            # The rows are resampled after the effects are swept out, so the estimates vary too little.
+            shrinkage = self.rows_for(next(iter(places))).shrinkage
+            return np.asarray(whole + np.sqrt(shrinkage)[..., None, None] * (drawn - whole))
+
+        return self._resampled_targets.once((name, focus), compute)
 
     def pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus | None = None) -> Pair:
         """Two estimators as a pair, on the targets or on another focus."""
@@ -325,5 +347,5 @@ class Estimation:
         """An estimator's errors and quantiles for the targets with this gradient (..., t, j) by its first j coefficients."""
         fit = self.fit(name)
         rows = fit.rows if isinstance(fit, LinearFit) else self.rows_for(self.estimator_set.spec_of(name))
-        interval = getattr(self.estimator_set.methods[name], "interval", "normal")
+        interval = getattr(self.estimator_set.methods[name], "interval", None) or "normal"
         return Uncertainty(fit, rows, gradient, cast(Wald, interval if interval in get_args(Wald) else "adjusted"))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import Literal, cast
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +17,13 @@ from sims.estimation.method import Instrumental, Method
 from sims.estimation.specification import Specification
 
 MOST_SUBSET_BLOCKS, MOST_CANDIDATES = 8, 1024
+
+
+class _Unit(NamedTuple):
+    """What a candidate keeps or leaves out: a column, or all the dummies of a factor."""
+
+    name: str
+    places: list[int]
 
 
 def _kept(count: int, is_nested: bool, fewest: int = 0) -> list[tuple[int, ...]]:
@@ -60,8 +67,8 @@ def _with_suspects(estimator_set: EstimatorSet, base: str, is_nested: bool) -> t
     return _with_hidden(estimator_set, made), [base, *made]
 
 
-def _places(optional: Sequence[object], spec: Specification) -> tuple[Literal["regressors", "instruments"], list[int]]:
-    """The kind and the places of the optional columns. A term that is a regressor and an instrument is the former."""
+def _units(optional: Sequence[object], spec: Specification) -> tuple[Literal["regressors", "instruments"], list[_Unit]]:
+    """The kind of the optional columns, and those that go together. A regressor that is an instrument is the former."""
     regressors = {parsed_form(name): [place] for place, name in enumerate(spec.columns)}
     regressors |= {term: list(places) for term, places in spec.terms.items()}
     instruments = dict[str, list[int]]()
@@ -85,19 +92,23 @@ def _places(optional: Sequence[object], spec: Specification) -> tuple[Literal["r
         raise DesignError(
             "`optional` holds regressors and instruments, so no candidate is the robust one; list one kind"
         )
-    places = [place for form in forms for place in (regressors if are_regressors else instruments)[form]]
+    known_places = regressors if are_regressors else instruments
+    places = [place for form in forms for place in known_places[form]]
     if len(set(places)) < len(places):
         raise DesignError("`optional` lists a column twice; remove one")
-    return "regressors" if are_regressors else "instruments", places
+    names, units = spec.columns if are_regressors else [name for name, _ in spec.instruments], list[_Unit]()
+    for form, own in ((form, known_places[form]) for form in forms):
+        units += [_Unit(form, own)] if form in spec.factors else [_Unit(names[place], [place]) for place in own]
+    return "regressors" if are_regressors else "instruments", units
 
 
-def _label(names: Sequence[str], places: Sequence[int], kept: Sequence[int]) -> str:
-    """A candidate's label, from the optional columns that it keeps, which stand at `places` among the `names`."""
-    own = [places[each] for each in kept]
+def _label(units: Sequence[_Unit], kept: Sequence[int]) -> str:
+    """A candidate's label, from the optional units that it keeps."""
+    own = [units[each] for each in kept]
     if len(kept) <= 3 or kept[-1] >= len(kept):
-        return " + ".join(names[place] for place in own) or "none"
-    is_run = own == list(range(own[0], own[0] + len(own)))
-    return f"{names[own[0]]} to {names[own[-1]]}" if is_run else f"the first {len(own)}"
+        return " + ".join(unit.name for unit in own) or "none"
+    is_run = (np.diff([place for unit in own for place in unit.places]) == 1).all()
+    return f"{own[0].name} to {own[-1].name}" if is_run else f"the first {len(own)}"
 
 
 def _check_focus(smallest: Specification, focus: Focus) -> None:
@@ -116,13 +127,14 @@ def _with_optional(
 ) -> tuple[EstimatorSet, list[str]]:
     """The robust candidate is first: that with all optional regressors, or with the fewest instruments that identify."""
     method, spec = estimator_set.methods[base], estimator_set.spec_of(base)
-    kind, places = _places(optional, spec)
+    kind, units = _units(optional, spec)
+    places, sizes = [place for unit in units for place in unit.places], [len(unit.places) for unit in units]
     if kind == "regressors":
         if len(places) == len(spec.columns) and not method.offers.least_squares:
             raise DesignError("this leaves a candidate with nothing to estimate; take one term out of `optional`")
         names, without = list(spec.columns), spec.without_columns
         _check_focus(without(places), estimator_set.spec.focus)
-        sets = sorted(_kept(len(places), is_nested), key=len, reverse=True)
+        sets = sorted(_kept(len(units), is_nested), key=len, reverse=True)
     else:
         if not method.needs.instruments:
             raise DesignError(
@@ -132,16 +144,18 @@ def _with_optional(
         spare = cast(Instrumental, method).identifying(spec) - len(spec.columns)
         if spare < 1:
             raise DesignError(f"`{base}` needs all its instruments to be identified, so none can be left out; add some")
-        sets = _kept(len(places), is_nested, max(len(places) - spare, 0))
+        needed = len(places) - spare
+        sets = _kept(len(units), is_nested, max(-(-needed // max(sizes)), 0))
+        sets = [kept for kept in sets if sum(sizes[each] for each in kept) >= needed]
 
-    keeps = np.array([np.isin(range(len(places)), kept) for kept in sets])
+    keeps = np.array([np.isin(range(len(units)), kept) for kept in sets]).repeat(sizes, axis=1)
     members, made = [], {}
-    for row in keeps:
-        left_out = sorted(np.compress(~row, places).tolist())
-        members.append(f"{base} without {', '.join(names[place] for place in left_out)}" if left_out else base)
-        if left_out:
-            made[members[-1]] = method, without(left_out)
-    labels = [_label(names, places, kept) for kept in sets]
+    for row, kept in zip(keeps, sets, strict=True):
+        lacking = sorted((unit.places, unit.name) for each, unit in enumerate(units) if each not in kept)
+        members.append(f"{base} without {', '.join(name for _, name in lacking)}" if lacking else base)
+        if lacking:
+            made[members[-1]] = method, without(sorted(np.compress(~row, places).tolist()))
+    labels = [_label(units, kept) for kept in sets]
     family = Family(base, kind, Subsets(len(names), tuple(places), keeps, is_nested), labels)
     estimator_set = _with_hidden(estimator_set, made)
     return replace(estimator_set, families={**estimator_set.families, tuple(members): family}), members

@@ -1,4 +1,4 @@
-"""Any estimator's estimates of the targets and their confidence regions, from an estimation. Arrays are (..., t)."""
+"""Any estimator's confidence regions for the targets, from an estimation. Arrays are (..., t)."""
 
 from functools import cached_property
 from typing import cast
@@ -8,27 +8,18 @@ import numpy as np
 from estimators.averaging.combined import pick
 from estimators.averaging.pair import Focus, Pair
 from estimators.averaging.rules import Rule
-from estimators.failures import Unavailable
+from estimators.failures import Note, Unavailable
 from estimators.inference import weak_instruments
 from estimators.inference.distributions import Normal
-from estimators.inference.intervals import Interval, Region
+from estimators.inference.intervals import Interval, Region, percentile
 from estimators.models.sample import Sample
-from estimators.numerics.linalg import Array
+from estimators.numerics.linalg import Array, finite
 from estimators.numerics.search import ON_EDGE
 from sims.estimation.combining import Combining
 from sims.estimation.estimation import Covariance, Estimation
 from sims.estimation.intervals import INTERVALS, AfterChoice
 from sims.estimation.member_pairs import rule_pairs, true_covariance
 from sims.estimation.options import arguments_of
-
-
-def target_estimates(estimation: Estimation, name: str, focus: Focus) -> Array:
-    """The focus of the estimated coefficients. A rule that bounds the target's bias averages the targets instead."""
-    method = estimation.estimator_set.methods[name]
-    if isinstance(method, Combining) and method.entry.keeps_a_bias and focus.function:
-        robust, efficient = (focus.value(estimation.coefficients(member)) for member in method.members)
-        return np.asarray(robust + estimation.combined(name).weight[..., None] * (efficient - robust))
-    return focus.value(estimation.coefficients(name))
 
 
 def confidence_region(
@@ -39,11 +30,16 @@ def confidence_region(
     if isinstance(method, Combining):
         after = AfterChoiceOnSamples(method, estimation, name, focus)
         return Region.of(INTERVALS[interval or method.interval].function(after, level))
-    if (interval or getattr(method, "interval", None)) == "anderson_rubin":
+    interval = interval or getattr(method, "interval", None)
+    if interval == "anderson_rubin":
         return _anderson_rubin(estimation, name, level, focus)
+    if interval == "bootstrap":
+        return Region.of(percentile(estimation.resampled_targets(name, focus), level))
     if given := estimation.fit(name).interval:
+        if level != estimation.spec.level:
+            raise Unavailable("the plug-in's own interval has the study's level; remove this measure's `confidence`")
         return Region.of(_at_targets(given, estimation.estimator_set.spec_of(name).target_rows(focus)))
-    return Region.of(estimation.uncertainty(name, focus).about(target_estimates(estimation, name, focus), level))
+    return Region.of(estimation.uncertainty(name, focus).about(estimation.targets(name, focus), level))
 
 
 def _at_targets(interval: Interval, rows: Array | None) -> Interval:
@@ -81,6 +77,14 @@ def rests_on_one_unit(estimation: Estimation, name: str, focus: Focus, interval:
     return lone
 
 
+def failed_resamples(estimation: Estimation, name: str) -> list[Note]:
+    """The warning for samples whose bootstrap interval, if that is the estimator's, lacks some resamples."""
+    if getattr(estimation.estimator_set.methods[name], "interval", None) != "bootstrap":
+        return []
+    message = "it failed on some resamples, which its interval leaves out; if they are over a tenth, there is none"
+    return [Note(message, ~finite(estimation.resampled_targets(name, estimation.spec.focus), 2), fatal=False)]
+
+
 def on_edge(estimation: Estimation, name: str) -> Array:
     """In which samples the estimate lies on the edge of Θ. That of a selection is the chosen member's."""
     method = estimation.estimator_set.methods[name]
@@ -114,7 +118,11 @@ class AfterChoiceOnSamples(AfterChoice):
 
     @property
     def estimates(self) -> Array:
-        return target_estimates(self._estimation, self._name, self._focus)
+        return self._estimation.targets(self._name, self._focus)
+
+    @property
+    def resampled(self) -> Array:
+        return self._estimation.resampled_targets(self._name, self._focus)
 
     @property
     def naive_errors(self) -> Array:

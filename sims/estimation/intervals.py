@@ -8,6 +8,7 @@ import numpy as np
 
 from estimators.averaging.pair import Pair
 from estimators.averaging.rules import Rule
+from estimators.failures import Unavailable
 from estimators.inference import intervals
 from estimators.inference.bias_bounds import BiasBounds
 from estimators.inference.distributions import Normal
@@ -47,6 +48,11 @@ class AfterChoice:
     def averaged_targets(self) -> Array:
         """The estimates, unless those are a nonlinear focus of averaged coefficients."""
         return np.asarray(self.true_pair.robust + self.weight[..., None] * self.true_pair.difference)
+
+    @property
+    def resampled(self) -> Array:
+        """The estimates (..., resamples, t) on resamples of the rows."""
+        raise Unavailable("`interval: bootstrap` needs samples, and there are only two estimates here; use tail_split")
 
     @property
     def naive_errors(self) -> Array:
@@ -164,6 +170,11 @@ INTERVALS = {
         is_valid=False,
         own_errors=(0, 1),
         for_one_target=True,
+    ),
+    "bootstrap": IntervalEntry(
+        lambda after, level: intervals.percentile(after.resampled, level),
+        "Bootstrap intervals{users} repeat every step, but are not valid after averaging or selection.",
+        is_valid=False,
     ),
     "naive": IntervalEntry(_naive, _NAIVE, is_valid=False),
     "naive_robust": IntervalEntry(_naive, _NAIVE, is_valid=False, shares_residuals=True),

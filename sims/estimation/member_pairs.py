@@ -9,12 +9,14 @@ from estimators.averaging.candidates import Candidates
 from estimators.averaging.combined import CombinedFit
 from estimators.averaging.pair import Focus, Pair
 from estimators.failures import Note, Unavailable
-from estimators.numerics.linalg import finite
+from estimators.numerics.linalg import Array, finite
 from sims.estimation.combining import Combining
 from sims.estimation.estimation import Covariance, CovarianceKind, Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.intervals import INTERVALS
 from sims.estimation.member_fits import member_fits
+from sims.estimation.options import arguments_of
+from sims.estimation.plugin_rules import plugin_weights
 
 
 def _with_options(kind: CovarianceKind, method: Combining) -> Covariance:
@@ -83,6 +85,15 @@ def candidates(method: Combining, estimation: Estimation, covariance: Covariance
         loss = method.under_own_loss(estimation.pair(members[0], members[-1], covariance)).loss
     together = partial(estimation.together, tuple(members), covariance)
     return Candidates(member_fits(method, estimation), together, focus, loss, estimation.n)
+
+
+def of_all_members(method: Combining, estimation: Estimation, members: Candidates) -> Array:
+    """An average's weights (..., members), or a selection's scores (members, ...), of which the lowest is chosen."""
+    if not method.plugin:
+        assert method.entry.many
+        return method.entry.many(members)
+    weights = plugin_weights(method.plugin, arguments_of(method), estimation, method.members, members)
+    return np.moveaxis(-weights, -1, 0) if method.selects else weights
 
 
 def failure_notes(method: Combining, estimation: Estimation, fit: CombinedFit) -> list[Note]:

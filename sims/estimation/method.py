@@ -23,6 +23,8 @@ def _is_not_hc3(errors: object) -> object:
 #: The `errors` of least squares' kin, and of a method that weights moments or minimises an objective.
 RegressionErrors = Annotated[Literal["adjusted", "classical", "hc0", "hc1", "hc2"], BeforeValidator(_is_not_hc3)]
 SandwichErrors = Literal["adjusted", "hc0", "hc1"]
+#: The `interval` of an estimator that joins no others.
+OwnInterval = Literal["adjusted", "t", "normal", "bootstrap"]
 #: How many quasi-random starts a search within `bounds` adds.
 Starts = Annotated[Whole, Field(ge=0, le=1000)]
 
@@ -113,6 +115,8 @@ class Method(Section):
     #: What to try if it fails on a linear model's data.
     remedy: ClassVar[str] = "Check for regressors that are nearly collinear, or are not zero in very few rows"
 
+    resamples: Annotated[Whole, Field(ge=2, le=100_000)] = 200
+
     def fit(self, sample: Sample, spec: Specification) -> Fit:
         """The estimates in a batch of samples, which are linear unless `needs.forms` allows more."""
         raise NotImplementedError
@@ -136,6 +140,11 @@ class Method(Section):
     def members(self) -> list[str]:
         """The estimators that an average or a selection joins, the robust one first. Other methods have none."""
         return []
+
+    @property
+    def averages_targets(self) -> bool:
+        """Whether it averages its members' values of a nonlinear focus, and not their coefficients."""
+        return False
 
     @property
     def expressions(self) -> Mapping[str, str]:
@@ -169,7 +178,7 @@ class Instrumental(Method):
         "and fewer clusters than instruments. Merge rare categories, or use 2sls"
     )
     use_suspect: bool | Names = False
-    interval: Literal["adjusted", "t", "normal", "anderson_rubin"] = "adjusted"
+    interval: Literal["adjusted", "t", "normal", "bootstrap", "anderson_rubin"] = "adjusted"
 
     @property
     def invariance(self) -> Invariance:

@@ -18,20 +18,30 @@ _ARGUMENT = "argument_"
 
 
 def with_parameters(
-    base: type[Options], function: Callable[..., object], limits: Mapping[str, object] | None = None, skip: int = 1
+    base: type[Options],
+    function: Callable[..., object],
+    limits: Mapping[str, object] | None = None,
+    skip: int = 1,
+    without: Collection[str] = (),
 ) -> type[Options]:
-    """`base` with an option for each parameter of the function after the first `skip`.
+    """`base` with an option for each parameter of the function after the first `skip`, but for those `without`.
 
     `limits` narrows the types of some. A trailing _ of a parameter's name is dropped in YAML.
     """
     fields: dict[str, Any] = {}
     for name, parameter in list(inspect.signature(function).parameters.items())[skip:]:
-        if parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL):
+        if parameter.kind in (parameter.VAR_KEYWORD, parameter.VAR_POSITIONAL) or name in without:
             continue
         default = ... if parameter.default is parameter.empty else parameter.default
         kind = {bool: bool, int: int | Number, float: Number}.get(type(default), Any)
         fields[_ARGUMENT + name] = ((limits or {}).get(name, kind), Field(default, alias=name.removesuffix("_")))
     return create_model(base.__name__, __base__=base, __doc__=base.__doc__, **fields)
+
+
+def required_parameters(function: Callable[..., object]) -> list[str]:
+    """The names of its first parameter and of the others that have no default."""
+    parameters = enumerate(inspect.signature(function).parameters.values())
+    return [each.name for place, each in parameters if place == 0 or each.default is each.empty]
 
 
 def arguments_of(options: Section) -> dict[str, object]:

@@ -11,7 +11,7 @@ from estimators.averaging.bounded_bias import bounded_bias
 from estimators.averaging.bounded_loss import bounded_loss
 from estimators.averaging.candidates import Candidates
 from estimators.numerics.linalg import Array
-from sims.config.schema import Number
+from sims.config.schema import Confidence, Number
 from sims.estimation.intervals import DEFAULT_INTERVAL
 from sims.estimation.options import Level
 from sims.plugins import Plugin
@@ -86,10 +86,11 @@ AVERAGING_RULES = {
     "bounded_loss": RuleEntry(bounded_loss, {"max_loss": _NotNegative}, keeps_a_bias=True),
     "bounded_bias": RuleEntry(
         bounded_bias,
-        {"max_bias": _NotNegative, "confidence": Annotated[Number, Field(gt=0.5, lt=1)] | None},
+        {"max_bias": _NotNegative, "confidence": Confidence | None},
         keeps_a_bias=True,
         interval="bounded_bias",
     ),
+    "fixed": RuleEntry(rules.fixed, {"weight": Number}),
     "minimum_variance": RuleEntry(rules.minimum_variance),
     "inverse_variance": RuleEntry(rules.inverse_variance),
     "mallows": RuleEntry(simplex.mallows, many=simplex.mallows, needs_residuals=True),

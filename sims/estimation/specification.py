@@ -34,7 +34,7 @@ class Specification:
     columns : the names of the coefficients. The first `reported` are, or give, the shared ones.
     rows : those that are used, unless a sample's drawn weights leave it fewer.
     valid : the number of valid moments.
-    terms : a term's parsed form → its columns.
+    terms, factors : a term's parsed form → its columns; the forms of the factors, whose dummies go together.
     blocks : a suspect block → its places among the suspect moments.
     constant, endogenous : the column that is the constant; how many regressors are not instruments.
     to_shared, offset : the shared coefficients are this matrix times the reported ones, plus this vector.
@@ -59,6 +59,7 @@ class Specification:
     valid: int
     loss: Array | None = None
     terms: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
+    factors: frozenset[str] = frozenset()
     blocks: Mapping[str, tuple[int, ...]] = field(default_factory=dict)
     constant: int | None = None
     endogenous: int = 0
@@ -181,6 +182,21 @@ class Specification:
     def variables_from(self, start: int) -> tuple[int, ...]:
         """The places of the columns from this one on, without the constant."""
         return tuple(place for place in range(start, len(self.columns)) if place != self.constant)
+
+    def smooth_columns(self, variables: Sequence[object] | None) -> tuple[int, ...]:
+        """The columns of a partially linear model's unknown function: the `variables`, or else the controls.
+
+        A candidate has those of the whole model that it keeps, which may be none.
+        """
+        if self.restriction:
+            kept = self.restriction.columns
+            return tuple(kept.index(column) for column in self.whole.smooth_columns(variables) if column in kept)
+        if self.constant in range(self.reported):
+            raise Unavailable("the unknown function absorbs the constant, so list 1 under `controls`, not `regressors`")
+        controls = self.variables_from(self.reported) if self.smooth is None else self.smooth
+        if not (found := self.columns_of(variables) if variables else controls):
+            raise Unavailable("the unknown function needs `controls` in the model, or `variables`")
+        return found
 
     def columns_of(self, terms: Sequence[object]) -> tuple[int, ...]:
         """The places of these terms or columns, without the constant."""

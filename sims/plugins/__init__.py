@@ -1,6 +1,6 @@
 """Estimators, rules, measures and functions that users write in Python."""
 
-from sims.plugins.arguments import Data, Estimate, PairData
+from sims.plugins.arguments import Data, Estimate, Members, PairData
 from sims.plugins.registry import (
     Plugin,
     PluginFiles,
@@ -17,6 +17,7 @@ from sims.plugins.registry import (
 __all__ = [
     "Data",
     "Estimate",
+    "Members",
     "PairData",
     "Plugin",
     "PluginFiles",

@@ -1,6 +1,6 @@
 """What a plug-in is given, and what it may return."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from estimators.models.moments import WEIGHTS
@@ -63,3 +63,24 @@ class PairData:
     cross: Array
     loss: Array
     n: Array
+
+
+@dataclass(frozen=True)
+class Members:
+    """What a rule for any number of estimators sees. The robust one is first.
+
+    `estimates` (m, t) are of the targets, and `coefficients` (m, k) of the regressors. `cov[j, l]` (t, t) is the
+    covariance of two members' estimates. `refit(rows)` gives the `coefficients` on some rows, by their places or a mask.
+    """
+
+    names: Sequence[str]
+    estimates: Array
+    coefficients: Array
+    loss: Array
+    n: int
+    _cov: Callable[[], Array] = field(repr=False)
+    refit: Callable[[Array], Array] = field(repr=False)
+
+    @property
+    def cov(self) -> Array:
+        return self._cov()

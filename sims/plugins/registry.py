@@ -121,12 +121,18 @@ def estimator(name: str | Function | None = None, *, batched: bool = False) -> A
 
 
 def rule(name: str | Function | None = None, *, batched: bool = False) -> Any:
-    """Register `f(pair, **options)`, which returns the efficient estimate's weight, as a `rule` for `average`."""
+    """Register `f(pair, **options)`, which returns the efficient estimate's weight, as a `rule` for `average`.
+
+    If its first parameter is named `members`, it gets `Members` and returns a weight for each, so it serves `among` and `select`.
+    """
     return _decorator("rule", name, batched)
 
 
 def measure(name: str | Function | None = None, *, batched: bool = False) -> Any:
-    """Register `f(error, **options)`, a number per replication whose mean is reported, as a measure."""
+    """Register `f(error, **options)`, a number per replication whose mean is reported, as a measure.
+
+    Parameters named `estimate`, `standard_error`, `interval` or `weight`, without a default, are given those too.
+    """
     return _decorator("measure", name, batched)
 
 

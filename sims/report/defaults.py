@@ -42,7 +42,8 @@ def _kind_and_level(study: LoadedStudy, name: str) -> tuple[str, float | None]:
         if given := report.named_measures().get(name):
             entry = MEASURES.get(given["measure"])
             kinds.add(given["measure"])
-            levels.add(entry.nominal(report.confidence, given) if entry and entry.nominal else None)
+            level = given.get("confidence") or report.confidence
+            levels.add(entry.nominal(level, given) if isinstance(level, float) and entry and entry.nominal else None)
     return kinds.pop() if len(kinds) == 1 else name, levels.pop() if len(levels) == 1 else None
 
 

@@ -24,9 +24,10 @@ _DRAWN = {
 def _measures(spec: Exhibit, study: LoadedStudy, labels: dict[str, str]) -> Iterator[str]:
     reports = [member.config.report for member in study.members]
     kinds = {name: str(entry.get("measure")) for report in reports for name, entry in report.named_measures().items()}
-    baselines = {shown(report.baseline, labels) for report in reports if report.baseline}
     for name in sorted(spec.measures_named() or kinds):
         if measure := MEASURES.get(kinds.get(name, name)):
+            against = (each.named_measures().get(name, {}).get("against") or each.baseline for each in reports)
+            baselines = {shown(each, labels) for each in against if each}
             whose = f" ({min(baselines)})" if measure.relative and len(baselines) == 1 else ""
             yield f"“{shown(name, labels)}”: {measure.about.replace('`', '')}{whose}."
 

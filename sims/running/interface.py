@@ -11,7 +11,8 @@ import pandas as pd
 
 from dgp.errors import suggest
 from runners.backends import Backend
-from runners.files import write_text
+from runners.files import atomic
+from sims.config.frames import frame_in
 from sims.config.loading import LoadedStudy, load_study, study_from, with_overrides
 from sims.config.source import dict_source, locate
 from sims.config.values import plain
@@ -90,7 +91,8 @@ class Study:
     def save(self, file: str | Path, *, overwrite: bool = False) -> Path:
         """Write the study as YAML that gives the same numbers. From then on the study has that file's name.
 
-        The paths of `extends`, parts and published numbers are rewritten for the file's folder. Comments are not copied.
+        The paths of `extends`, parts, data and published numbers are rewritten for the file's folder. Comments are not
+        copied. A frame under `dgp.data` is written beside the file, as Parquet.
 
         Parameters
         ----------
@@ -104,10 +106,20 @@ class Study:
         path = Path(file if str(file).endswith((".yaml", ".yml")) else f"{file}.yaml")
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            text = as_yaml(moved(self._loaded, path).source.as_written)
-            if path.exists() and not overwrite and path.read_bytes() != text.encode():
-                raise InputError(f"{path} exists and holds something else; choose another name, or give overwrite=True")
-            write_text(path, text)
+            data, files = moved(self._loaded, path).source.as_written, {}
+            if frame := frame_in(data):
+                files[path.with_suffix(".parquet")] = frame.parquet
+                data["dgp"]["data"]["file"] = path.with_suffix(".parquet").name
+            files[path] = as_yaml(data).encode()
+            for taken in (
+                each for each in files if each.exists() and not overwrite and each.read_bytes() != files[each]
+            ):
+                raise InputError(
+                    f"{taken} exists and holds something else; choose another name, or give overwrite=True"
+                )
+            for each, contents in files.items():
+                with atomic(each) as temporary:
+                    temporary.write_bytes(contents)
         except OSError as error:
             raise InputError(f"{path}: cannot be written ({error.strerror}); choose another place") from None
         self._loaded = load_study(path.absolute())
@@ -209,7 +221,7 @@ def _plain(given: Mapping[str, Any], argument: str) -> dict[str, Any]:
 def _read(study: object) -> LoadedStudy:
     """The study, without overrides."""
     if isinstance(study, Study):
-        return study._loaded
+        return replace(study._loaded)  # its data file may have changed
     if isinstance(study, Mapping):
         return study_from(dict_source(_plain(study, "the study")))
     if isinstance(study, str | PathLike):

@@ -10,10 +10,11 @@ from runners.backends import Backend
 from runners.blocks import Job, run_jobs
 from runners.catalogue import Catalogue
 from runners.store import Store
+from runners.tally import Tally
 from sims.config.loading import LoadedStudy
 from sims.study.group import Group
 from sims.study.jobs import Work
-from sims.study.summary import Tables, group_tables, joined
+from sims.study.summary import Tables, compares_cells, group_tables, joined, with_null_cells
 
 Plans = Mapping[LoadedStudy, list[Group]]
 #: Work below this, in the groups' rough weights, starts in the main process.
@@ -33,6 +34,7 @@ def simulate(
         store.claim(study.name, study.source.path, [job.key for job in jobs])
         owners |= jobs
     parts: dict[LoadedStudy, list[Tables]] = {study: [] for study in plans}
+    waiting: dict[LoadedStudy, dict[Group, Tally]] = {study: {} for study in plans}
     fresh = dict.fromkeys(plans, 0)
     work = sum(job.replications * owner.cost(job) for job, owner in owners.items())
     with tqdm(total=work, bar_format=_BAR, leave=False, smoothing=0, disable=None if show_progress else True) as bar:
@@ -52,8 +54,11 @@ def simulate(
             for job, tally in finished:
                 if (whole := owners[job].finish(job, tally)) is None:
                     continue
-                study = owners[job].group.study
-                parts[study].append(group_tables(owners[job].group, whole))
+                group, study = owners[job].group, owners[job].group.study
+                waiting[study][group] = whole
+                if not compares_cells(group) or len(waiting[study]) == len(plans[study]):
+                    parts[study] += [group_tables(*each) for each in with_null_cells(waiting[study]).items()]
+                    waiting[study].clear()
                 if len(parts[study]) == len(plans[study]):
                     bar.clear()  # makes way for messages
                     yield study, joined(parts.pop(study)), fresh[study]

@@ -42,7 +42,7 @@ def _group_seconds(group: Group) -> float:
     """A group's time for one block. Cells share some work, so with many of them the line through two samples of cells is extended."""
 
     def of_every(step: int) -> tuple[int, float]:
-        some = type(group)(group.study, group.cells[::step], group.fixed, group.plugins)
+        some = type(group)(group.study, group.cells[::step], group.fixed, group.plugins, group.data)
         some.add_diagnostics(group.diagnostics)
         return len(some.cells), on_one_core(partial(_block_seconds, some))
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+from dgp.data import DataRows
 from dgp.design import Design
 from dgp.errors import DesignError, Place, suggest
 from estimators.failures import Note, Unavailable
@@ -35,7 +36,8 @@ class Row:
 class Group:
     """Cells that are simulated together.
 
-    `fixed` names the axes that are constant in `cells`. `path` says how the group is computed, and why.
+    `fixed` names the axes that are constant in `cells`. `data` are the rows of `dgp.data`.
+    `path` says how the group is computed, and why.
     """
 
     path: str
@@ -43,8 +45,10 @@ class Group:
     estimator_set: EstimatorSet
     diagnostics: Mapping[str, Sequence[str]] = {}
 
-    def __init__(self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
-        self.study, self.cells, self.plugins, grid = study, cells, plugins, study.grid
+    def __init__(
+        self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins, data: DataRows | None
+    ) -> None:
+        self.study, self.cells, self.plugins, self.data, grid = study, cells, plugins, data, study.grid
         self.fixed = {name: value for name, value in grid.cell(cells[0]).items() if name in fixed}
         former = study.source.former_names
         self.design = Design(
@@ -90,12 +94,12 @@ class Group:
                 if name not in estimators:
                     raise DesignError(f"unknown estimator `{name}`. {suggest(name, estimators)}", ("report", key))
         wanted = report.measures or [*default, *[relative] * bool(report.baseline)]
-        measures = self.measures = resolve_measures(wanted, self.design, self.plugins, estimators, report.baseline)
+        measures = self.measures = resolve_measures(wanted, self.design, self.plugins, estimators, self.study)
         self.rows, self.estimators, self._whole = [], estimators, whole
         for estimator, traits in estimators.items():
             for measure in (each for each in measures if each.applies_to(estimator, traits)):
                 owner = next(other for other in measures if other.shares_tally_with(measure))
-                involved = [traits, *([estimators[str(report.baseline)]] if measure.relative else [])]
+                involved = [traits, *([estimators[measure.against]] if measure.against else [])]
                 self.rows += [
                     Row(estimator, target, i, measure, ("measure", estimator, target, owner.name))
                     for i, target in measure.targets(targets, whole, traits)
@@ -158,13 +162,12 @@ class Group:
                 raise Unavailable(f"{error}{self._without_the_unable(outcome_of, row.measure)}") from None
 
     def _features(self, outcome_of: Callable[[str], Outcome], row: Row) -> list[Array]:
-        baseline = self.study.config.report.baseline
-        base = baseline if baseline and row.measure.relative else row.estimator
-        return row.measure.features(outcome_of(row.estimator), outcome_of(base), row.index)
+        baseline = outcome_of(row.measure.against or row.estimator)
+        return row.measure.features(outcome_of(row.estimator), baseline, row.index)
 
     def _check_baseline(self, outcome_of: Callable[[str], Outcome], row: Row) -> None:
         """No choice of estimators mends a relative measure that the baseline cannot give."""
-        if not (baseline := self.study.config.report.baseline) or not row.measure.relative:
+        if not (baseline := row.measure.against):
             return
         try:
             self._features(outcome_of, replace(row, estimator=baseline))

@@ -45,9 +45,8 @@ def code_digest(plugins: Plugins) -> str:
 def experiment_id(group: Group) -> str:
     """A digest of all that decides a cell's data, apart from the cell."""
     study, functions = group.study, {key: each for key, each in group.plugins.items() if key[0] == "function"}
-    return digest(
-        code_digest(functions), canonical(study.config.dgp or study.config.limit), study.config.seed, study.block
-    )
+    design = canonical(study.config.dgp or study.config.limit) | {"data": group.data and group.data.digest}
+    return digest(code_digest(functions), design, study.config.seed, study.block)
 
 
 def _estimator_ids(group: Group) -> Callable[[str], str]:
@@ -67,7 +66,7 @@ def entry_ids(group: Group) -> dict[Key, str]:
     def measure_id(row: Row) -> str:
         measure = row.measure
         formula = next((name for name, each in MEASURES.items() if each.formula is measure.formula), measure.about)
-        baseline = estimator_id(report.baseline) if measure.relative and report.baseline else None
+        baseline = estimator_id(measure.against) if measure.against else None
         return digest(formula, measure.recording, row.index, baseline, report.confidence, group.keeps_folds)
 
     return {

@@ -9,6 +9,7 @@ from uuid import uuid4
 
 import numpy as np
 
+from dgp.data import DataRows
 from estimators import speed
 from estimators.numerics.linalg import Array
 from runners import notices
@@ -44,6 +45,7 @@ class _Simulate:
     cells: Array
     fixed: frozenset[str]
     plugins: Plugins
+    data: DataRows | None
     diagnostics: Mapping[str, Sequence[str]]
     ids: dict[Key, str]
     source: str
@@ -51,7 +53,7 @@ class _Simulate:
 
     def _group(self) -> Group:
         if getattr(_built, "key", None) != self.key:
-            group = self.kind(self.study, self.cells, self.fixed, self.plugins)
+            group = self.kind(self.study, self.cells, self.fixed, self.plugins, self.data)
             group.add_diagnostics(self.diagnostics)
             _built.key, _built.group = self.key, group
         return cast(Group, _built.group)
@@ -91,7 +93,7 @@ class Work:
         )
         ids = {entry_of[name]: name for name in rectangle.entries}
         key = uuid4().hex  # an earlier run's group would hold that run's plug-ins
-        parts = type(group), study, cells, frozenset(group.fixed), group.plugins, group.diagnostics, ids
+        parts = type(group), study, cells, frozenset(group.fixed), group.plugins, group.data, group.diagnostics, ids
         simulate = _Simulate(key, *parts, source_digest(), speed.kernels_wanted())
         return Job(rectangle.key, simulate, study.config.replications, study.block)
 

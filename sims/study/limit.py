@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 from scipy import special
 
+from dgp.data import DataRows
 from dgp.errors import DesignError, Place, at
 from dgp.functions import describe
 from dgp.graph import Node
@@ -39,8 +40,10 @@ _WEIGHTS = {"robust": 0.0, "efficient": 1.0}
 class LimitGroup(Group):
     """A group of a limit experiment. Each replication is one scrambled repeat of the integrals over the estimates."""
 
-    def __init__(self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
-        super().__init__(study, cells, fixed, plugins)
+    def __init__(
+        self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins, data: DataRows | None
+    ) -> None:
+        super().__init__(study, cells, fixed, plugins, data)
         config = study.config
         assert config.limit
         self._limit = config.limit
@@ -65,6 +68,10 @@ class LimitGroup(Group):
             ["mse"],
             "relative_mse",
         )
+        for i in (i for i, each in enumerate(self.measures) if each.needs == "errors" and each.statistic.keeps_draws):
+            raise DesignError(
+                "a limit experiment keeps no draws for this; use rejection_rate", ("report", "measures", i)
+            )
         self.path = f"limit experiment: {self._limit.points:,} {self._limit.sequence.title()} points a repeat"
 
     @staticmethod
@@ -151,8 +158,7 @@ class LimitGroup(Group):
             Pair(self._bias, self._bias + gap, joint, self._loss),
             limit.risk(joint.robust, self._bias, self._loss),
         )
-        relative = any(self.tallied[key].measure.relative for key in keys if key in self.tallied)
-        needed = {key[1] for key in keys} | {self.study.config.report.baseline if relative else None}
+        needed = {key[1] for key in keys} | {self.tallied[key].measure.against for key in keys if key in self.tallied}
         totals = {name: np.zeros((2, 1)) for name in self._rules if name in needed}
         for normals in self._normals(repeat, points, self._size):
             mass = np.full(len(normals), 1 / points)

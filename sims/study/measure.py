@@ -32,7 +32,7 @@ class Traits(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """A measure's entry. A study fills in the last three attributes, from its `report.measures`.
+    """A measure's entry. A study fills in the last five attributes, from its `report.measures`.
 
     Attributes
     ----------
@@ -41,12 +41,15 @@ class Measure:
     statistic, statistic_from : makes the value from those arrays; a function of the options that gives another.
     scope : whether it describes each coefficient of the focus, all of them at once, or each member of the estimator.
     of : the estimators that have it.
-    relative, share : it compares with the baseline; it is a share of the replications.
+    relative, share : it compares with a baseline, which `against` names; it is a share of the replications.
     of_loss : it is made of the loss over all targets, which the option `per_coefficient` splits.
     needs : what a limit experiment must supply beyond the risks.
-    nominal : from `report.confidence` and the options as written, the value that it should have, which figures draw.
+    needs_truth : whether it compares with the truth; or a function of the options that tells.
+    has_level : it takes the option `confidence`.
+    nominal : from its level and the options as written, the value that it should have, which figures draw.
     plugin : the user's function, if it is not built in.
     name, estimators, options : its name in the summary, the only estimators to measure, and the values of its options.
+    confidence, against : its own level and its own baseline, in place of the report's.
     """
 
     about: str
@@ -54,16 +57,24 @@ class Measure:
     statistic: Statistic = MEAN
     statistic_from: Callable[..., Statistic] | None = None
     scope: Literal["coefficient", "whole", "member"] = "coefficient"
-    of: Literal["any", "fitted", "combined", "overidentified"] = "any"
+    of: Literal["any", "fitted", "combined", "overidentified", "others"] = "any"
     relative: bool = False
     share: bool = False
     of_loss: bool = False
     needs: Literal["estimates", "errors", "intervals", "quadrature"] = "estimates"
+    needs_truth: bool | Callable[..., bool] = True
+    has_level: bool = False
     nominal: Callable[[float, Mapping[str, Any]], float | None] | None = None
     plugin: Plugin | None = None
     name: str = ""
     estimators: Sequence[str] | None = None
     options: Mapping[str, object] = field(default_factory=dict)
+    confidence: float | None = None
+    against: str | None = None
+
+    @property
+    def reads_truth(self) -> bool:
+        return self.needs_truth(**self.options) if callable(self.needs_truth) else self.needs_truth
 
     def targets(self, coefficients: Sequence[str], whole: str, traits: Traits) -> list[tuple[int | None, str]]:
         """The place and the name of each thing that it describes. `whole` names all the `coefficients` together."""
@@ -84,6 +95,7 @@ class Measure:
             "fitted": not traits.combined,
             "combined": traits.combined,
             "overidentified": traits.tests_moments,
+            "others": estimator != self.against,
         }
         return has[self.of] and (self.estimators is None or estimator in self.estimators)
 
@@ -91,15 +103,15 @@ class Measure:
     def recording(self) -> tuple[object, ...]:
         """What decides the numbers that it records, besides its formula. A plug-in can tell 1 from 1.0."""
         options = (self.plugin.fingerprint(), repr(self.options)) if self.plugin else canonical(self.options, False)
-        return type(self.statistic).__name__, self.scope, options
+        return type(self.statistic).__name__, self.scope, options, self.confidence
 
     def shares_tally_with(self, other: "Measure") -> bool:
         """Whether the two record the same numbers, as `mse` and `rmse` do, so that one tally serves both."""
-        return self.formula is other.formula and self.recording == other.recording
+        return self.formula is other.formula and (self.recording, self.against) == (other.recording, other.against)
 
     def features(self, outcome: Outcome, baseline: Outcome, target: int | None) -> list[Array]:
         """The features (cells or 1, features, replications) of an estimator's outcome."""
-        outcomes = (outcome, baseline) if self.relative else (outcome,)
+        outcomes = [each.at_level(self.confidence) for each in ((outcome, baseline) if self.relative else (outcome,))]
         arrays = self.formula(*outcomes, target, **self.options)
         return [array if array.ndim == 3 else array[:, None] for array in arrays]
 

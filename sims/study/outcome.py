@@ -1,5 +1,6 @@
 """One estimator's results in a batch (cells, replications), as the measures see them."""
 
+from dataclasses import replace
 from functools import cached_property
 from typing import cast
 
@@ -15,7 +16,7 @@ from estimators.inference.uncertainty import ONE_UNIT
 from estimators.numerics.linalg import Array, dot, matvec, missing_with, square_root
 from sims.estimation.combining import Combining
 from sims.estimation.estimation import Estimation
-from sims.estimation.inference import confidence_region, on_edge, rests_on_one_unit, target_estimates
+from sims.estimation.inference import confidence_region, failed_resamples, on_edge, rests_on_one_unit
 
 _RISK_ONLY = (
     "a limit experiment gives risks, weights and intervals only; use mse, relative_mse, mean_weight or coverage"
@@ -29,6 +30,8 @@ class Outcome:
     weight: Array
     pair: Pair
     n: int = 1
+    #: Without a truth in the study, `truth` is 0.
+    has_truth = True
     exact_loss: Array | None = None
 
     @cached_property
@@ -39,6 +42,10 @@ class Outcome:
     def weighted_error(self) -> Array:
         """The error, scaled so that its squares sum to the loss. The replications come last."""
         return self.error.mT
+
+    @cached_property
+    def estimate(self) -> Array:
+        raise Unavailable(_RISK_ONLY)
 
     @cached_property
     def truth(self) -> Array:
@@ -77,6 +84,10 @@ class Outcome:
         """The number (cells, replications) that the estimator returned under this name."""
         raise Unavailable(_RISK_ONLY)
 
+    def at_level(self, confidence: float | None) -> "Outcome":
+        """The outcome with intervals and tests at this level. None is the study's."""
+        return self
+
     def masked(self, values: Array) -> Array:
         """The values (cells, replications), with NaN where the estimator failed."""
         return missing_with(values, self.loss)
@@ -97,10 +108,15 @@ class RiskOutcome(Outcome):
 class SampleOutcome(Outcome):
     """An estimator's results on a batch of samples, against the targets' `truth` (cells, replications or 1, t)."""
 
-    def __init__(self, estimation: Estimation, name: str, truth: Array, confidence: float) -> None:
+    def __init__(
+        self, estimation: Estimation, name: str, truth: Array, confidence: float, has_truth: bool = True
+    ) -> None:
+        self.has_truth = has_truth
         self._estimation, self._name, self._confidence = estimation, name, confidence
-        self._fit = estimation.fit(name)
+        self._fit, self._at_levels = estimation.fit(name), dict[float, SampleOutcome]()
         self.truth, self.n, self.has_errors = truth, estimation.n, self._fit.has_cov
+        interval = getattr(estimation.estimator_set.methods[name], "interval", None)
+        self.has_interval = self.has_errors or interval == "bootstrap" or self._fit.interval is not None
         self.weighted_error, self.loss = self._weighted_error_and_loss()
         self.failed = None if np.isfinite(self.loss.sum()) else ~np.isfinite(self.loss)
         if self.failed is not None:
@@ -108,9 +124,22 @@ class SampleOutcome(Outcome):
         if isinstance(self._fit, CombinedFit):
             self.weight, self.pair = self.masked(self._fit.weight), self._fit.pair
 
+    def at_level(self, confidence: float | None) -> "SampleOutcome":
+        if confidence is None or confidence == self._confidence:
+            return self
+        if confidence not in self._at_levels:
+            self._at_levels[confidence] = type(self)(
+                self._estimation, self._name, self.truth, confidence, self.has_truth
+            )
+        return self._at_levels[confidence]
+
+    @cached_property
+    def estimate(self) -> Array:
+        return np.asarray(self.error + self.truth)
+
     @cached_property
     def _estimates(self) -> Array:
-        return target_estimates(self._estimation, self._name, self._estimation.spec.focus)
+        return self._estimation.targets(self._name, self._estimation.spec.focus)
 
     @cached_property
     def _errors(self) -> Array:
@@ -164,9 +193,12 @@ class SampleOutcome(Outcome):
 
     def interval_notes(self) -> list[Note]:
         """Why some samples have an estimate but no interval."""
+        estimation, name = self._estimation, self._name
+        if resampling := failed_resamples(estimation, name):
+            blank = Note("the interval is blank: too many resamples failed", self._no_interval)
+            return [blank, *(replace(note, where=note.where & np.isfinite(self.loss)) for note in resampling)]
         if not self._no_interval.any():
             return []
-        estimation, name = self._estimation, self._name
         is_lone = rests_on_one_unit(estimation, name, estimation.spec.focus).any(axis=-1)
         return [
             Note(f"the interval is blank: {ONE_UNIT}", self._no_interval & is_lone),

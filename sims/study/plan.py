@@ -9,13 +9,18 @@ from estimators.numerics.linalg import Array
 from sims.config.loading import LoadedStudy
 from sims.estimation.models.linear import LinearModel
 from sims.plugins import Plugins
+from sims.study.data import data_rows
 from sims.study.group import Group
 from sims.study.limit import LimitGroup
 from sims.study.sampling import SampleGroup
 from sims.study.tuned.group import TunedGroup, obstacle, suspect_form
 
 MOST_GROUPS = 5000
-_DESCRIBED = {"combined": "an `average` or `select` estimator", "overidentified": "an overidentified moment estimator"}
+_DESCRIBED = {
+    "combined": "an `average` or `select` estimator",
+    "overidentified": "an overidentified moment estimator",
+    "others": "an estimator other than its baseline",
+}
 
 
 def _split(study: LoadedStudy, fixed: set[str]) -> list[Array]:
@@ -32,10 +37,11 @@ def _split(study: LoadedStudy, fixed: set[str]) -> list[Array]:
 def _build(study: LoadedStudy, plugins: Plugins, fixed: set[str]) -> tuple[list[Group], set[str]]:
     """The groups, after fixing every further axis that turns out to decide a shape or an option."""
     kind = LimitGroup if study.config.limit else SampleGroup
+    data = data_rows(study, plugins)
     while True:
         fixed = study.grid.together(fixed)
         try:
-            return [kind(study, cells, fixed, plugins) for cells in _split(study, fixed)], fixed
+            return [kind(study, cells, fixed, plugins, data) for cells in _split(study, fixed)], fixed
         except AxisFixesShape as found:
             fixed |= found.axes
 
@@ -46,8 +52,8 @@ def _tuned(group: SampleGroup, fixed: set[str]) -> list[Group]:
     if not isinstance(model, LinearModel):
         group.path = "plain: the model has coefficients of its own"
         return [group]
-    assert group.targets.truth
-    shared = study.grid.together(fixed.union(*(node.axes for node in (*model.valid_nodes, group.targets.truth))))
+    nodes = filter(None, (*model.valid_nodes, group.targets.truth))
+    shared = study.grid.together(fixed.union(*(node.axes for node in nodes)))
     reason = obstacle(group)
     if reason is None and not any(node.axes - shared for node in model.suspect.nodes):
         reason = "no axis reaches the suspect instruments alone"
@@ -57,7 +63,9 @@ def _tuned(group: SampleGroup, fixed: set[str]) -> list[Group]:
         parts = [cells for cells in splits if cells[0] in in_group]
         if len(splits) > MOST_GROUPS:
             reason = "too many cells have valid data of their own"
-        elif all(map(suspect_form, tuned := [TunedGroup(study, cells, shared, group.plugins) for cells in parts])):
+        elif all(
+            map(suspect_form, tuned := [TunedGroup(study, cells, shared, group.plugins, group.data) for cells in parts])
+        ):
             return list(tuned)
         else:
             reason = "the suspect instruments are not linear in variables that all cells share"

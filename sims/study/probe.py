@@ -28,8 +28,8 @@ def _entries_with_plugins(group: Group) -> list[Key]:
         return method.plugin is not None or any(map(uses_plugin, method.members))
 
     def measure_uses_plugin(entry: Key) -> bool:
-        measure, baseline = group.tallied[entry].measure, group.study.config.report.baseline
-        return bool(measure.plugin or (measure.relative and baseline and uses_plugin(baseline)))
+        measure = group.tallied[entry].measure
+        return bool(measure.plugin or (measure.against and uses_plugin(measure.against)))
 
     return [
         each for each in group.entries if uses_plugin(each[1]) or (each in group.tallied and measure_uses_plugin(each))

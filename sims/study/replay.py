@@ -87,7 +87,7 @@ def replay(study: LoadedStudy, cell: int, replication: int, plugins: Plugins) ->
             )
             names = group.models.shared_names if traits.combined else spec.columns[: spec.reported]
             row = dict(zip(names, estimation.fit(name).params[0, 0], strict=False))
-            row |= dict(zip(group.targets.names, (outcome.error + outcome.truth)[0, 0], strict=True))
+            row |= dict(zip(group.targets.names, outcome.estimate[0, 0], strict=True))
             if traits.combined:
                 row |= dict.fromkeys(_absorbed_under(name, group, given), np.nan)
             notes = "; ".join(note.message for note in outcome.notes(group.batch_faults(batch)) if note.where.any())
@@ -123,7 +123,10 @@ def _data(group: SampleGroup, given: Mapping[Node, Array]) -> pd.DataFrame:
     """Every row, before `keep`: the models' terms, the variables that they name, and the groups with the rows' places."""
     design, dgp = group.design, group.study.config.dgp
     assert dgp
-    terms = [term for model in group.models.used if isinstance(model, LinearModel) for term in _terms_of(model)]
+    texts, terms = (
+        {},
+        [term for model in group.models.used if isinstance(model, LinearModel) for term in _terms_of(model)],
+    )
     expressions = [
         *(name for name in design.scope.looked_up if name != SAMPLE),
         *dgp.groups,
@@ -135,5 +138,7 @@ def _data(group: SampleGroup, given: Mapping[Node, Array]) -> pd.DataFrame:
     for text in expressions:
         if (node := design.expression(text)).random and len(node.shape) < 2:
             terms.append(([f"{text}[{i}]" for i in range(node.size)] if node.shape else [text], node))
+            texts |= {text: dict(enumerate(node.categories))} if node.categories else {}
     values = as_columns(evaluate([node for _, node in terms], given), 1, group.n)[0, 0]
-    return pd.DataFrame(dict(zip((name for names, _ in terms for name in names), values.T, strict=True)))
+    frame = pd.DataFrame(dict(zip((name for names, _ in terms for name in names), values.T, strict=True)))
+    return frame.assign(**{name: frame[name].map(categories) for name, categories in texts.items()})

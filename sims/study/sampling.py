@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache, cached_property, partial, reduce
+from math import prod
 from typing import Any
 
 import numpy as np
 
+from dgp.data import DataRows
 from dgp.errors import DesignError, Hint, Place, at
 from dgp.graph import Node, walk
 from dgp.rows import check_sample_size, row_definitions
@@ -51,12 +53,16 @@ class SampleGroup(Group):
 
     outcome = SampleOutcome
 
-    def __init__(self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
-        super().__init__(study, cells, fixed, plugins)
+    def __init__(
+        self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins, data: DataRows | None
+    ) -> None:
+        super().__init__(study, cells, fixed, plugins, data)
         config = study.config
         assert config.dgp
         draws = {key: draw.model_dump(exclude_unset=True) for key, draw in config.dgp.draws.items()}
-        rows = row_definitions(self.design, config.dgp.n, config.dgp.groups, len(draws))
+        n = prod(data.shape) if data and config.dgp.n is None and "n" not in self.fixed else config.dgp.n
+        rows = [*row_definitions(self.design, n, config.dgp.groups, len(draws))]
+        rows += [data.definition(self.design)] if data else []
         self.design.define(("dgp",), config.dgp.parameters, draws, config.dgp.equations, rows)
         self.n = self.design.n
         setting = Setting(self.design, level=config.report.confidence)
@@ -85,7 +91,16 @@ class SampleGroup(Group):
             default = [*default, *(each for each in (*means, *[ratio] * bool(report.baseline)) if each in named)]
         estimators = {name: self._traits(name) for name in self.estimator_set.shown}
         self.plan_rows(estimators, self.targets.names, self.targets.whole, default, relative)
+        self._check_truth()
         self._check_kept_draws()
+
+    def _check_truth(self) -> None:
+        if self.targets.truth is None and (needing := [each.name for each in self.measures if each.reads_truth]):
+            raise DesignError(
+                f"the key `truth` is missing, which `{needing[0]}` needs; add the true coefficients, or list under "
+                "`report.measures` only measures that need none, such as mean_estimate, sd and interval_length",
+                ("model",),
+            )
 
     def _some_cells(self) -> Array:
         return np.unique(np.linspace(0, len(self.cells) - 1, 4).round().astype(int))
@@ -160,6 +175,7 @@ class SampleGroup(Group):
     def hints(self) -> list[tuple[Place, str]]:
         first_sample = cache(lambda: self.design.axes(slice(1)) | next(self.slices(0, 1, 1))[0])
         hints, models = [*super().hints(), *model_hints(self.models, first_sample)], self.models
+        hints += [(("dgp", "data"), note.removesuffix(".")) for note in (self.data.notes if self.data else ())]
         if blind := ignoring_dependence(models, self._probes):
             whose = f"the errors of {', '.join(blind)} ignore some or all of that"
             remedy = "If that is not meant, set a `cluster` or `hac` that reaches as far"
@@ -224,7 +240,9 @@ class SampleGroup(Group):
     ) -> Observed:
         """The wanted features, kept draws and notes of one batch, with replications on the last axis."""
         confidence, observed = self.study.config.report.confidence, Observed()
-        outcome_of = cache(partial(self.outcome, estimation, truth=truth, confidence=confidence))
+        outcome_of = cache(
+            partial(self.outcome, estimation, truth=truth, confidence=confidence, has_truth=bool(self.targets.truth))
+        )
         for entry in (entry for entry in self.entries if entry in wanted):
             name, outcome = entry[1], outcome_of(entry[1])
             with recording() as notes, blaming(name):
@@ -237,8 +255,9 @@ class SampleGroup(Group):
                     *outcome.notes([] if outcome.failed is None else faults()),
                     *self._unreported(estimation, name),
                 ]
-            elif outcome.has_errors if entry[0] == "draws" else self.tallied[entry].measure.needs == "intervals":
-                notes += outcome.interval_notes()
+            elif outcome.has_interval if entry[0] == "draws" else self.tallied[entry].measure.needs == "intervals":
+                level = self.tallied[entry].measure.confidence if entry[0] == "measure" else None
+                notes += outcome.at_level(level).interval_notes()
             for note in (note for note in notes if (entry[0] == "note" or note.where.ndim == 2) and note.where.any()):
                 key = note_key(name, note, () if entry[0] == "note" else entry)
                 observed[key] = [observed.get(key, [False])[0] | note.where]
@@ -260,11 +279,13 @@ class SampleGroup(Group):
     def _draws(self, name: str, outcome: SampleOutcome) -> Iterator[tuple[Key, list[Array]]]:
         weight = outcome.weight if self.estimators[name].combined else np.full((1, 1), np.nan)
         blank = np.full(outcome.error.shape, np.nan)
-        inference = (outcome.standard_error, *outcome.region.hull) if outcome.has_errors else (blank,) * 3
-        columns = (outcome.error + outcome.truth, outcome.truth, *inference)
+        errors = outcome.standard_error if outcome.has_errors else blank
+        ends, has_truth = outcome.region.hull if outcome.has_interval else (blank, blank), bool(self.targets.truth)
+        columns = (outcome.estimate, outcome.truth if has_truth else blank, errors, *ends)
         for j in range(len(self.targets.names)):
             # A set in two pieces may miss a truth that lies between its outer ends.
-            covers = outcome.region.of_target(j).covers(outcome.truth[..., j]) if outcome.has_errors else blank[..., j]
+            is_known = has_truth and outcome.has_interval
+            covers = outcome.region.of_target(j).covers(outcome.truth[..., j]) if is_known else blank[..., j]
             kept = np.broadcast_arrays(*(each[..., j] for each in columns), weight, covers)
             if j in self.estimators[name].blank:
                 kept = tuple(np.full(each.shape, np.nan) for each in kept)

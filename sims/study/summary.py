@@ -11,6 +11,7 @@ from estimators.numerics.linalg import Array
 from runners.grid import Grid
 from runners.tally import Draws, Events, Tally
 from sims.study.group import Group
+from sims.study.power import SizeAdjustedPower, null_cells, with_nulls
 from sims.study.sampling import DRAW_COLUMNS, SampleGroup
 
 #: The dot keeps it apart from axes, whose names cannot hold one.
@@ -88,6 +89,24 @@ def _draws(group: Group, tally: Tally) -> list[pd.DataFrame]:
 
 def _in_grid_order(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(frames).sort_index(kind="stable").reset_index(drop=True)
+
+
+def compares_cells(group: Group) -> bool:
+    """Whether its tables must wait for the other groups, because a measure needs a cell that may lie in those."""
+    return any(isinstance(measure.statistic, SizeAdjustedPower) for measure in group.measures)
+
+
+def with_null_cells(tallies: Mapping[Group, Tally]) -> dict[Group, Tally]:
+    """The tallies of all a study's groups, in which size-adjusted power has the draws of each cell's null."""
+    found = {group: dict(tally) for group, tally in tallies.items()}
+    for key, row in {key: row for group in tallies for key, row in group.tallied.items()}.items():
+        if isinstance(power := row.measure.statistic, SizeAdjustedPower):
+            groups = [group for group in tallies if key in group.tallied]
+            nulls = null_cells(groups[0].study.grid, power.null_cell)
+            records = with_nulls([tallies[group][key] for group in groups], [group.cells for group in groups], nulls)
+            for group, record in zip(groups, records, strict=True):
+                found[group][key] = record
+    return found
 
 
 def group_tables(group: Group, tally: Tally) -> Tables:

@@ -8,7 +8,7 @@ import pytest
 
 import sims
 from sims import InputError
-from sims.applied.reading.totals import row_of_totals
+from sims.tabular.totals import row_of_totals
 
 
 @pytest.fixture

@@ -86,7 +86,8 @@ def test_the_committed_check_covers_every_published_number():
     assert check.groupby("table").size().to_dict() == published
     assert sum(published[path.stem] for path in ROOT.glob("configs/published/*.csv")) == 945
     assert (
-        set(check["verdict"]) == {"match", "differs", "inconclusive"} and Verdicts.read(COMMITTED, *COMMITTED.names()).problems() == []
+        set(check["verdict"]) == {"match", "differs", "inconclusive"}
+        and Verdicts.read(COMMITTED, *COMMITTED.names()).problems() == []
     )
 
 

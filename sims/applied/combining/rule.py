@@ -34,6 +34,8 @@ def method_with_rule(name: str, options: Mapping[str, object] | None, loss: str 
             f"{name} reads J statistics or residuals, which two estimates do not have; "
             f"use general, hausman_pretest or fmsc, or give the data to {as_typed('sims fit', 'sims.fit')}"
         )
+    if kind.entry.takes_all_at_once:
+        raise InputError(f"{name} takes `members` and their samples, which two estimates are not; let it take a `pair`")
     where = as_typed("--option", "`rule_options`")
     known = sorted(set(keys_of(kind)) - set(keys_of(owners[name])) | set(INTERVALS["two_step"].options))
     given = {str(key).removesuffix("_"): value for key, value in (options or {}).items()}

@@ -27,7 +27,7 @@ from sims.plugins import Plugin
 
 def check_interval(kind: str, size: int, method: Combining, plugin: Plugin | None) -> None:
     """Refuse an interval that cannot be had for so many targets, before any resampling."""
-    offered = [name for name, entry in INTERVALS.items() if not entry.shares_residuals]
+    offered = [name for name, entry in INTERVALS.items() if not entry.shares_residuals and name != "bootstrap"]
     if kind not in offered:
         raise InputError(f"unknown interval `{kind}`. {suggest(str(kind), offered)}")
     if kind == "bounded_bias" != method.entry.interval:

@@ -17,10 +17,10 @@ from sims.applied.compiling.formula_text import FormulaParts, split_formula, wit
 from sims.applied.compiling.lags import AsColumns
 from sims.applied.compiling.request import Compiled, Request, Sampling
 from sims.applied.compiling.terms import CONSTANT, Evaluator, MadeColumn, repeated_term, uses_of
-from sims.applied.reading.columns import Uses
 from sims.applied.reading.dataset import Dataset, DataSource
 from sims.errors import InputError, argument
 from sims.names import has_names
+from sims.tabular.columns import Uses
 from sims.tabular.table import column_name
 
 FocusArgument = Sequence[object] | Callable[[pd.Series], float]

@@ -14,7 +14,6 @@ from dgp.errors import DesignError, Place, at, suggest
 from dgp.functions import FUNCTIONS
 from dgp.syntax import Mentions
 from sims.applied.compiling.request import Compiled, Request, Sampling, listed
-from sims.applied.reading.columns import Uses
 from sims.applied.reading.dataset import Dataset, DataSource
 from sims.config.schema import Config, validated
 from sims.config.source import Source, locate, read_source
@@ -23,6 +22,7 @@ from sims.errors import InputError, argument
 from sims.estimation.models.row_rule import absorbed_groups
 from sims.estimation.resolving import own_model, read_methods
 from sims.plugins import Plugins
+from sims.tabular.columns import Uses
 
 #: The keys of a model whose expressions hold data.
 _WITH_DATA = (
@@ -105,7 +105,7 @@ class ModelFile(Request):
                     self._groups.append((("estimators", name, option), text))
                 else:
                     self._scan_expression(("estimators", name, option), text)
-            if method.plugin and not method.members:
+            if method.plugin:
                 self._looked_up |= method.plugin.texts()
 
     def _columns_of(self, name: str, columns: list[str]) -> list[str]:

@@ -18,9 +18,9 @@ from estimators.numerics.linalg import Array
 from runners.memory import shortage
 from runners.threads import about_data, caught_warnings
 from sims.applied.compiling.request import Origin
-from sims.applied.reading.columns import Uses
 from sims.applied.reading.python_code import as_code, columns_in, compared_in, python_tree
 from sims.errors import InputError, argument
+from sims.tabular.columns import Uses
 
 CONSTANT = "Intercept"
 #: formulaic's bases, and the argument after the variable, which gives their number of columns.

@@ -44,7 +44,7 @@ def _leaf(design: Design, values: pd.Series | Array, labels: pd.Series | None) -
     """A column's node. It can only be a group if numbers do not tell its `labels` apart."""
     if labels is None or (values.dtype == float and labels.nunique() == pd.Series(values).nunique()):
         return design.column(np.asarray(values))
-    return design.column(group_codes(labels), "labels")
+    return design.column(group_codes(labels), "labels", tuple(map(str, pd.factorize(labels, sort=True)[1])))
 
 
 def models_on(

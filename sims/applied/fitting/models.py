@@ -149,6 +149,7 @@ class DataModels(Models):
                 # Candidates that leave out some of their base's columns need those as they are.
                 combining = [each for each in self.methods.values() if isinstance(each, Combining)]
                 restricting = [each for each in combining if each.optional and each.base in names]
+                restricting += [each for each in combining if each.sees_samples]
                 notes = model.reduce([*(self.methods[name] for name in names), *restricting], own)
             self.notes += [self.about(model, note) for note in notes]
         return study.estimated

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 
 from estimators.numerics.linalg import Array
-from sims.applied.reading.columns import Columns, Uses
 from sims.applied.reading.condition import Condition
 from sims.applied.reading.times import periods_of
-from sims.applied.reading.totals import row_of_totals
 from sims.errors import InputError, argument, counted
 from sims.tabular.cells import is_empty
+from sims.tabular.columns import Columns, Uses
 from sims.tabular.files import read_table
 from sims.tabular.table import Table
+from sims.tabular.totals import row_of_totals
 
 
 @dataclass(frozen=True)

@@ -50,7 +50,7 @@ def _interval_kinds(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[s
     """An estimator → its interval for the targets, if it joins others, was told one, or has weak instruments for them."""
     estimators, kinds = fitted.estimation.estimator_set, {}
     for name in estimators.shown:
-        kind = str(getattr(estimators.methods[name], "interval", "adjusted"))
+        kind = str(getattr(estimators.methods[name], "interval", None) or "adjusted")
         if all(weak.get(name, {}).get(target) is not None for target in fitted.targets.names):
             kind = "anderson_rubin"
         if kind != "adjusted":

@@ -14,7 +14,7 @@ from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.models import DataModel
 from sims.applied.showing.contents import COLUMNS, estimates_table
 from sims.applied.summarising.diagnostics import Pieces
-from sims.estimation.inference import confidence_region, rests_on_one_unit, target_estimates
+from sims.estimation.inference import confidence_region, rests_on_one_unit
 from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 from sims.estimation.method import Method
 
@@ -52,14 +52,17 @@ def _with_interval(table: pd.DataFrame, lower: Array | float, upper: Array | flo
 
 def _focused(fitted: Fitted, name: str, method: Method, focus: Focus, names: Sequence[str]) -> pd.DataFrame:
     """The table of a focus's targets. After averaging or selection no standard error describes the estimate."""
-    estimation, estimates = fitted.estimation, target_estimates(fitted.estimation, name, focus)
-    if method.members:
+    estimation, estimates = fitted.estimation, fitted.estimation.targets(name, focus)
+    if method.members or (getattr(method, "interval", None) == "bootstrap" and not estimation.fit(name).has_cov):
         table = estimates_table(
             names, estimates, lone=rests_on_one_unit(estimation, name, focus, getattr(method, "interval", None))
         )
     else:
         table = wald_table(names, estimates, estimation.uncertainty(name, focus), fitted.level)
-        if estimation.fit(name).interval is None and getattr(method, "interval", None) != "anderson_rubin":
+        if estimation.fit(name).interval is None and getattr(method, "interval", None) not in (
+            "anderson_rubin",
+            "bootstrap",
+        ):
             return table
     return _with_interval(
         table, *confidence_region(estimation, name, fitted.level, focus, getattr(method, "interval", None)).hull
@@ -124,6 +127,9 @@ def estimates_of(fitted: Fitted, name: str) -> Estimates:
     else:
         table, slopes = _own_coefficients(fitted, name)
         estimated = list(table.index)
+        if kind == "bootstrap":
+            resampled = _focused(fitted, name, method, Focus(len(shared)), shared)
+            table = _with_rows(table, resampled[resampled.index.isin(estimated)])
     specs, unknown = estimators.specs_under([name]), fitted.models.unknown
     blank = {column for model in unknown if model.spec in specs for column in unknown[model]}
     needs_blank = targets.focus.function and blank & {targets.shared[place] for place in targets.uses}

@@ -12,6 +12,7 @@ from sims.applied.fitting.fitted import Fitted
 from sims.applied.showing.contents import WEAK, ResultContents, heading_of, headings_of, printed_name
 from sims.applied.words import on_bias_bound, on_rejected_bound, on_risk, options_in_words
 from sims.estimation.combining import Combining
+from sims.estimation.inference import failed_resamples
 from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 from sims.estimation.options import arguments_of
 from sims.text import some_of
@@ -183,6 +184,12 @@ def on_intervals(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     ]
     if told:
         yield f"Anderson–Rubin intervals ({headings_of(result, told)}) span the values that this test accepts."
+    for name in (name for name, kind in result.interval_kinds.items() if kind == "bootstrap"):
+        heading, count = heading_of(result, name), fitted.models.methods[name].resamples
+        yield f"The regressors' intervals ({heading}) are percentiles of {count:,} resamples."
+        yield from (
+            f"{heading}: {each.message}." for each in failed_resamples(fitted.estimation, name) if each.where.any()
+        )
     weak: dict[tuple[str, bool], list[str]] = {}
     for name, sets in result._weak.items():
         for regressor, pieces in sets.items():

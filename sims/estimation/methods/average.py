@@ -18,12 +18,13 @@ from sims.estimation.member_pairs import (
     covariance_of_all,
     failure_notes,
     interval_pair,
+    of_all_members,
     rule_covariance,
     rule_pairs,
     true_covariance,
 )
 from sims.estimation.options import arguments_of
-from sims.estimation.plugin_entries import plugin_rule
+from sims.estimation.plugin_rules import plugin_rule
 from sims.estimation.rules import AVERAGING_RULES, RuleEntry
 from sims.estimation.specification import Specification
 from sims.plugins import Plugins
@@ -66,9 +67,8 @@ class Average(Combining):
     def combine(self, estimation: Estimation) -> CombinedFit:
         fit: CombinedFit
         if self.on_simplex:
-            assert self.entry.many
             members = candidates(self, estimation, covariance_of_all(self), estimation.spec.focus)
-            fit = members.averaged(self.entry.many(members))
+            fit = members.averaged(of_all_members(self, estimation, members))
         else:
             [pair] = rule_pairs(self, estimation, self.members[1:])
             start, end = map(estimation.coefficients, self.members)

@@ -4,10 +4,9 @@ from typing import ClassVar, cast
 
 from estimators.fitting.fit import Fit
 from estimators.fitting.nonlinear_gmm import m_estimate
-from estimators.inference.uncertainty import Wald
 from estimators.models.moments import Observations
 from estimators.numerics.search import STARTS
-from sims.estimation.method import Method, Needs, Offers, SandwichErrors, Starts
+from sims.estimation.method import Method, Needs, Offers, OwnInterval, SandwichErrors, Starts
 from sims.estimation.models.nonlinear_sample import NonlinearSample
 from sims.estimation.specification import Specification
 
@@ -18,7 +17,7 @@ class MEstimator(Method):
     needs: ClassVar[Needs] = Needs(("objective",))
     starts: Starts = STARTS
     errors: SandwichErrors = "adjusted"
-    interval: Wald = "adjusted"
+    interval: OwnInterval = "adjusted"
 
     @property
     def offers(self) -> Offers:

@@ -6,9 +6,8 @@ from typing import ClassVar
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.least_squares import LeastSquaresFit
-from estimators.inference.uncertainty import Wald
 from estimators.models.sample import Sample
-from sims.estimation.method import Invariance, Method, Offers
+from sims.estimation.method import Invariance, Method, Offers, OwnInterval
 from sims.estimation.specification import Specification
 
 
@@ -18,7 +17,7 @@ class Ols(Method):
     literal: ClassVar[tuple[str, ...]] = ("weights",)
     errors: Errors = "adjusted"
     weights: str | None = None
-    interval: Wald = "adjusted"
+    interval: OwnInterval = "adjusted"
 
     @property
     def expressions(self) -> Mapping[str, str]:

@@ -7,10 +7,9 @@ from dgp.errors import DesignError
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
 from estimators.fitting.random_effects import RandomEffectsFit
-from estimators.inference.uncertainty import Wald
 from estimators.models.dependence import Clusters
 from estimators.models.sample import Sample
-from sims.estimation.method import Method, RegressionErrors
+from sims.estimation.method import Method, OwnInterval, RegressionErrors
 from sims.estimation.specification import Specification
 
 
@@ -21,7 +20,7 @@ class RandomEffects(Method):
     group_options: ClassVar[tuple[str, ...]] = ("group",)
     group: str | None = None
     errors: RegressionErrors = "adjusted"
-    interval: Wald = "adjusted"
+    interval: OwnInterval = "adjusted"
 
     @property
     def expressions(self) -> Mapping[str, str]:

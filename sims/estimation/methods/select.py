@@ -22,10 +22,12 @@ from sims.estimation.member_pairs import (
     covariance_of_all,
     failure_notes,
     interval_pair,
+    of_all_members,
     rule_covariance,
     rule_pairs,
     true_pair,
 )
+from sims.estimation.plugin_rules import plugin_rule
 from sims.estimation.rules import SELECTION_RULES, RuleEntry
 from sims.plugins import Plugins
 
@@ -40,7 +42,8 @@ class Select(Combining):
 
     @classmethod
     def rules(cls, plugins: Plugins) -> Mapping[str, RuleEntry]:
-        return SELECTION_RULES
+        added = {name: plugin_rule(each) for (kind, name), each in plugins.items() if kind == "rule"}
+        return SELECTION_RULES | {name: entry for name, entry in added.items() if entry.takes_all_at_once}
 
     @property
     def members(self) -> list[str]:
@@ -59,7 +62,8 @@ class Select(Combining):
 
     def combine(self, estimation: Estimation) -> SelectedFit:
         if self.entry.many:
-            scores = self.entry.many(candidates(self, estimation, covariance_of_all(self), estimation.spec.focus))
+            members = candidates(self, estimation, covariance_of_all(self), estimation.spec.focus)
+            scores = of_all_members(self, estimation, members)
             choice, pairs = scores.argmin(axis=0), rule_pairs(self, estimation, self.among[-1:])
         else:
             pairs = self._pairs(estimation)

@@ -8,10 +8,9 @@ from pydantic import Field
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Errors, Fit
 from estimators.fitting.series import Basis, series
-from estimators.inference.uncertainty import Wald
 from estimators.models.sample import Sample
 from sims.config.schema import Terms, Whole
-from sims.estimation.method import Method, Offers
+from sims.estimation.method import Method, Offers, OwnInterval
 from sims.estimation.options import Count
 from sims.estimation.specification import Specification
 
@@ -39,7 +38,7 @@ class Series(Method):
     knots: Annotated[Whole, Field(ge=0, le=1000)] = 0
     groups: list[Terms] = Field(default=[])
     errors: Errors = "adjusted"
-    interval: Wald = "adjusted"
+    interval: OwnInterval = "adjusted"
 
     @property
     def degrees(self) -> list[int]:
@@ -50,13 +49,7 @@ class Series(Method):
             raise Unavailable("a series needs a regressor beside its controls; take one out of `optional`")
         if spec.restriction:
             return _on_columns(self._basis(spec.whole), spec.restriction.columns)
-        if spec.constant in range(spec.reported):
-            raise Unavailable("the series absorbs the constant, so list 1 under `controls`, not `regressors`")
-        variables = spec.columns_of(self.variables) if self.variables else spec.variables_from(spec.reported)
-        if not self.variables and spec.smooth is not None:
-            variables = spec.smooth
-        if not variables:
-            raise Unavailable("the series needs `controls` in the model, or `variables`")
+        variables = spec.smooth_columns(self.variables)
         if not 1 <= len(self.degrees) <= 30 or max(self.degrees) > 30:
             raise Unavailable("`degree` takes 1 to 30 values, each at most 30")
         groups = tuple(spec.columns_of(group) for group in self.groups)
@@ -70,9 +63,10 @@ class Series(Method):
         return replace(self._basis(spec), degree=max(self.degrees)).size(len(spec.variables_from(0)))
 
     def fit(self, sample: Sample, spec: Specification) -> Fit:
-        if sample.raw_x is not None and sample.is_resample:
+        if spec.rows.effects and sample.is_resample:
             raise Unavailable(
-                "with `absorb` or `weights`, the bootstrap cannot choose the degree again; give one `degree`"
+                "with `absorb`, the bootstrap cannot make the basis again; give one `degree` and bootstrap the series "
+                "alone, or list the effects as C(group)"
             )
         y, x = sample.y_mixture or sample.y, sample.x if sample.raw_x is None else sample.raw_x
         linear, reported = spec.variables_from(0), range(spec.reported)

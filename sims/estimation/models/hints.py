@@ -13,6 +13,7 @@ from sims.estimation.models.building import Models
 from sims.estimation.models.lags import padded_rows
 from sims.estimation.models.linear import LinearModel
 from sims.estimation.models.model import Model
+from sims.estimation.options import arguments_of
 
 #: Gives the draws and axes of one sample.
 Given = Callable[[], Mapping[Node, Array]]
@@ -53,7 +54,7 @@ def _idle_when_combining(method: Combining, estimators: EstimatorSet) -> dict[st
     if not estimators.hidden & set(method.among):
         idle["base"] = "`among: subsets` or `nested`"
     if method.covariance != "bootstrap":
-        idle |= dict.fromkeys(("resamples", "truncation"), "`covariance: bootstrap`")
+        idle |= {"truncation": "`covariance: bootstrap`"}
     for kind, entry in INTERVALS.items():
         idle |= dict.fromkeys(entry.options if kind != method.interval else (), f"`interval: {kind}`")
     valid, *others = method.members
@@ -71,6 +72,9 @@ def option_hints(estimators: EstimatorSet) -> Iterator[tuple[Place, str]]:
             idle = _idle_when_combining(method, estimators)
         else:
             idle = method.idle_options(estimators.spec_of(name))
+        if "bootstrap" not in (getattr(method, key, None) for key in ("covariance", "interval")):
+            is_own = "resamples" in arguments_of(method)
+            idle |= {} if is_own else {"resamples": "`covariance: bootstrap` or `interval: bootstrap`"}
         for option, need in idle.items():
             if getattr(method, option) != type(method).model_fields[option].default:
                 yield ("estimators", name, option), f"`{option}` has no effect on `{name}`; it needs {need}"

@@ -70,7 +70,9 @@ class LinearModel(Model):
         super().__init__(section, setting)
         section = _without_constant(section) if section.absorb else section
         self.y = self._read_outcome(section.outcome)
-        term_list = partial(TermList, self.design, self.row_rule, setting.constant)
+        listed = [*section.regressors, *section.controls, *(section.instruments or ())]
+        spanning = ["1"] if section.absorb or any(map(_is_one, listed)) else []
+        term_list = partial(TermList, self.design, self.row_rule, setting.constant, spanning)
         self.x, self.suspect = term_list(), term_list()
         self.offered = self.x.extend(section.regressors, "regressors")
         if not self.offered:
@@ -93,9 +95,9 @@ class LinearModel(Model):
                 raise DesignError(f"the outcome must be a random scalar, and `{source}` is {describe(node.shape)}")
         return node
 
-    def truth(self) -> Node:
+    def truth(self) -> Node | None:
         if (source := self.section.truth) is None:
-            raise DesignError("the key `truth` is missing; add the regressors' true coefficients", ("model",))
+            return None
         names = [column.name for column in self.offered]
         with at("model", "truth"):
             parts = source if isinstance(source, list) and source else [source]
@@ -133,6 +135,7 @@ class LinearModel(Model):
             self.row_rule.rows,
             len(columns.instruments),
             terms=places_by_term(columns.x),
+            factors=frozenset(column.term for column in (*columns.x, *columns.instruments) if column.is_of_factor),
             blocks={name: tuple(place_of[each] for each in block) for name, block in columns.suspects.items()},
             constant=next((place for place, column in enumerate(columns.x) if column.is_constant), None),
             endogenous=len(columns.endogenous) if section.instruments else 0,

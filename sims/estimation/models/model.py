@@ -119,8 +119,8 @@ class Model(ABC):
         return self.spec.rows.dependence.independent and not self.row_rule.effects
 
     @abstractmethod
-    def truth(self) -> Node:
-        """The true values of the `offered` coefficients."""
+    def truth(self) -> Node | None:
+        """The true values of the `offered` coefficients, if they are given."""
 
     @abstractmethod
     def specify(self, targets: Targets) -> None:

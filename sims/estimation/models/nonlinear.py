@@ -137,7 +137,9 @@ class NonlinearModel(Model):
                 mentioned.add(str(item))
         return [each for each in self.coefficients if each.name in mentioned.numbers] or self.coefficients
 
-    def truth(self) -> Node:
+    def truth(self) -> Node | None:
+        if not any(each.truth for each in self._shared):
+            return None
         parts = []
         for each in self._shared:
             if each.truth is None:

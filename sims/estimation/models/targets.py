@@ -87,7 +87,7 @@ class Targets:
 
     Attributes
     ----------
-    shared, truth : those coefficients, and in a study the node of their true values.
+    shared, truth : those coefficients, and in a study the node of their true values, if those are given.
     names, whole : the name of each target, and that of all together.
     uses : the places of the shared coefficients that the focus is known to use.
     """
@@ -108,8 +108,12 @@ class Targets:
         return replace(self, loss=loss, whole=whole)
 
     def true_values(self, given: Mapping[Node, Array]) -> Array:
-        """The true targets (cells or 1, replications or 1, t) at these axes and draws. NaN unless all rows agree."""
-        assert self.truth is not None
+        """The true targets (cells or 1, replications or 1, t) at these axes and draws. NaN unless all rows agree.
+
+        Without a truth they are 0, so that errors are the estimates themselves.
+        """
+        if self.truth is None:
+            return np.zeros((1, 1, len(self.names)))
         [by_row] = evaluate([self.truth], given)
         if not self.truth.random:
             return self.focus.value(by_row[..., 0])

@@ -29,6 +29,7 @@ class Column:
     term: str = field(compare=False)
     node: Node = field(compare=False)
     component: int = field(default=0, compare=False)
+    is_of_factor: bool = field(default=False, compare=False)
 
     @property
     def is_constant(self) -> bool:
@@ -60,17 +61,40 @@ def _summands(tree: ast.expr) -> list[ast.expr]:
 
 
 class TermList:
-    """A list of terms. A vector term `z` gives the columns z[0], z[1], …, and the term 1 the column named `constant`."""
+    """A list of terms. A vector term `z` gives the columns z[0], z[1], …, and the term 1 the column named `constant`.
 
-    def __init__(self, design: Design, row_rule: RowRule, constant: str, has_constant: bool = False) -> None:
+    A factor has no dummy for its first category, unless it stands for the constant. `spanning` is shared by a model's lists,
+    and holds the term that does so: 1, or else the first factor.
+    """
+
+    def __init__(
+        self, design: Design, row_rule: RowRule, constant: str, spanning: list[str], has_constant: bool = False
+    ) -> None:
+        self._spanning = spanning
         self._design, self._row_rule, self._constant, self._has_constant = design, row_rule, constant, has_constant
         self.nodes: list[Node] = []
         self.columns: list[Column] = []
 
+    def _factor(self, variable: str, form: str, text: str) -> list[Column]:
+        """The columns of a factor, with the names that a formula gives them."""
+        node, names = self._design.factor(self._row_rule.term(variable), self._row_rule.used)
+        self._spanning += [] if self._spanning else [variable]
+        first = int(self._spanning != [variable])
+        node, prefix = element(node, slice(first, None)), "T." * first
+        self._has_constant |= not first
+        return [
+            Column(f"C({variable})[{name}]", f"{text}[{prefix}{name}]", form, node, place, is_of_factor=True)
+            for place, name in enumerate(names[first:])
+        ]
+
     def _read(self, term: Any) -> list[Column]:
-        node, form = self._row_rule.term(term), parsed_form(term)
-        text = str(term).strip().replace("`", "")
-        if len(node.shape) > 1 or node.is_text or node.use == "labels":
+        form, text = parsed_form(term), str(term).strip().replace("`", "")
+        match syntax_tree(form) if isinstance(term, str) else None:
+            case ast.Call(func=ast.Name(id="C"), args=[_]) if not self._design.has_function("C"):
+                return self._factor(form[2:-1], form, text)
+        if (node := self._row_rule.term(term)).use == "labels":
+            return self._factor(form, form, text)
+        if len(node.shape) > 1 or node.is_text:
             raise DesignError(f"`{text}` must be a scalar or a vector of numbers")
         if not node.random:
             if node.axes or node.shape or node.probe.item() != 1:

@@ -25,7 +25,7 @@ def _dominates(outcome: Outcome, target: None) -> list[Array]:
     return [outcome.masked(missing_with(outcome.dominance.holds, outcome.dominance.trace))]
 
 
-_mean = partial(Measure, scope="whole")
+_mean = partial(Measure, scope="whole", needs_truth=False)
 _of_rule = partial(_mean, of="combined")
 ENTRIES = {
     "mean_weight": _of_rule(

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, cast
 
 import numpy as np
 from pydantic import Field
+from scipy import special
 
 from estimators.numerics.linalg import Array
 from sims.config.schema import Number
@@ -42,6 +43,21 @@ def _errors_and_loss(outcome: Outcome, target: int | None) -> list[Array]:
     return [outcome.weighted_error if target is None else outcome.error[..., target], *_loss(outcome, target)]
 
 
+def _estimates(outcome: Outcome, target: int) -> list[Array]:
+    return [outcome.estimate[..., target], *_loss(outcome, target)]
+
+
+def _loss_differences(outcome: Outcome, baseline: Outcome, target: int | None) -> list[Array]:
+    own, other = _losses(outcome, baseline, target)
+    return [own - other, (own - other) ** 2, own, other]
+
+
+def _p_value(means: Array, count: Array) -> Array:
+    """One-sided, from the t statistic of the mean difference, as in Diebold and Mariano (1995)."""
+    variance = (means[1] - means[0] ** 2) / np.where(count > 1, count - 1, np.nan)
+    return cast(Array, special.ndtr(means[0] / np.sqrt(variance)))
+
+
 def _squared_bias(means: Array, count: Array) -> Array:
     return cast(Array, sum(means[:-1] ** 2))
 
@@ -55,17 +71,25 @@ def _variance(means: Array, count: Array) -> Array:
 _VARIANCE = OfMeans(_variance, sizes=(-1,))
 _of_loss = partial(Measure, scope="whole", of_loss=True)
 ENTRIES = {
+    "mean_estimate": Measure("mean estimate", _estimates, OfMeans(MEAN.formula, sizes=(-1,)), needs_truth=False),
     "bias": Measure("mean error", _errors_and_loss, OfMeans(MEAN.formula, sizes=(-1,))),
-    "variance": Measure("variance of the error", _errors_and_loss, _VARIANCE),
-    "sd": Measure("standard deviation of the error", _errors_and_loss, _VARIANCE.root()),
+    "variance": Measure("variance of the error", _errors_and_loss, _VARIANCE, needs_truth=False),
+    "sd": Measure("standard deviation of the error", _errors_and_loss, _VARIANCE.root(), needs_truth=False),
     "mse": _of_loss("mean loss", _loss, MEAN_SIZE),
     "rmse": _of_loss("root of the mean loss", _loss, MEAN_SIZE.root()),
     "squared_bias": _of_loss("the loss at the mean error", _errors_and_loss, OfMeans(_squared_bias, sizes=(-1,))),
-    "total_variance": _of_loss("the variance's part of the mean loss", _errors_and_loss, _VARIANCE),
+    "total_variance": _of_loss("the variance's part of the mean loss", _errors_and_loss, _VARIANCE, needs_truth=False),
     "relative_mse": _of_loss("MSE over the baseline's", _losses, RATIO, relative=True),
     "relative_rmse": _of_loss("RMSE over the baseline's", _losses, RATIO.root(), relative=True),
     "mse_difference": _of_loss(
         "MSE less the baseline's", _losses, OfMeans(lambda m, _: m[0] - m[1], sizes=(0, 1)), relative=True
+    ),
+    "paired_test": _of_loss(
+        "p-value of a paired test that the MSE is lower than the baseline's",
+        _loss_differences,
+        OfMeans(_p_value, sizes=(2, 3)),
+        relative=True,
+        of="others",
     ),
     "truncated_mse": _of_loss("mean of min(loss, at/n)", _capped_loss),
     "relative_truncated_mse": _of_loss(

@@ -26,6 +26,10 @@ ENTRIES = {
     "quantile": Measure(
         "the error's quantile at `at`", _error_for_quantile, statistic_from=lambda at: Quantiles({at: 1})
     ),
-    "iqr": Measure("the error's 75% quantile less its 25% one", _error, Quantiles({0.25: -1, 0.75: 1})),
-    "decile_range": Measure("the error's 90% quantile less its 10% one", _error, Quantiles({0.1: -1, 0.9: 1})),
+    "iqr": Measure(
+        "the error's 75% quantile less its 25% one", _error, Quantiles({0.25: -1, 0.75: 1}), needs_truth=False
+    ),
+    "decile_range": Measure(
+        "the error's 90% quantile less its 10% one", _error, Quantiles({0.1: -1, 0.9: 1}), needs_truth=False
+    ),
 }

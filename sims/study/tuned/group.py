@@ -6,6 +6,7 @@ from typing import cast
 
 import numpy as np
 
+from dgp.data import DataRows
 from dgp.functions import FUNCTIONS
 from dgp.graph import call
 from dgp.linear import LinearForm, linear_form
@@ -60,8 +61,10 @@ class TunedGroup(SampleGroup):
 
     outcome = TunedOutcome
 
-    def __init__(self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins) -> None:
-        super().__init__(study, cells, fixed, plugins)
+    def __init__(
+        self, study: LoadedStudy, cells: Array, fixed: Iterable[str], plugins: Plugins, data: DataRows | None
+    ) -> None:
+        super().__init__(study, cells, fixed, plugins, data)
         self.model, self._form = cast(LinearModel, self.models.study), cast(LinearForm, suspect_form(self))
         self.path = _TUNED
         self._recipes: Recipes = {}

@@ -177,7 +177,7 @@ class Columns:
             row = numbers.isna().idxmax()
             raise InputError(
                 f"the column `{name}` holds `{text[row]}` in {self._table.place(row)}, which is not a number. Correct it, name "
-                f"it with {argument('missing')}, or if the column is categorical write C({name}) in a formula."
+                f"it with {argument('missing')}, or if the column is categorical write C({name})."
             )
 
     def _check_spellings(self, name: str, levels: pd.Index, written: pd.Series) -> None:
