@@ -11,7 +11,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from calibration.choices import PAIR, SINGLE, Combination
+from calibration.choices import COSTLY, PAIR, SINGLE, Combination
 from calibration.combining import COMBINED, check_combined
 from calibration.covering import Covering, refusals
 from calibration.directions import DIRECTIONS, check_directions
@@ -35,7 +35,7 @@ def main(wanted: Sequence[str]) -> int:
     def is_wanted(combination: Combination) -> bool:
         return set(wanted) <= {f"{factor}={level}" for factor, level in combination.items()}
 
-    coverings = [Covering(factors) for factors in (SINGLE, PAIR)]
+    coverings = [Covering(factors) for factors in (SINGLE, PAIR, COSTLY)]
     experiments = experiments_of(case for each in coverings for case in each.cases if is_wanted(case.combination))
     combined = [each for each in COMBINED if is_wanted(each.combination)]
     small = [each for each in SMALL_SAMPLES if is_wanted(each.combination)]

@@ -43,7 +43,7 @@ SETTING: Factors = {
 }
 #: An `own` model keeps fewer rows, has one more control, absorbs or not unlike the study's, or has the other form.
 MEMBER: Factors = {
-    "method": list(BASE_METHODS),
+    "method": [name for name in BASE_METHODS if name != "robinson"],
     "own": ["no", "keep", "controls", "absorb", "form"],
     "errors": _all_words(_BASE, "errors"),
 }
@@ -54,8 +54,17 @@ SINGLE: Factors = {
     **SETTING,
     # Pairs are spared this level, for time. The identities hold them to the same rows.
     "keep": [*SETTING["keep"], "random"],
-    "interval": _all_words(_BASE, "interval"),
+    "interval": [word for word in _all_words(_BASE, "interval") if word != "bootstrap"],
     **GMM,
+}
+#: A kernel's time grows with the square of the rows, and a bootstrap repeats every fit. They get fewer rows and choices.
+COSTLY: Factors = {
+    **{factor: levels[:1] for factor, levels in SINGLE.items()},
+    "method": ["robinson", "ols", "2sls", "quantile"],
+    "own": ["controls"],
+    "rows": ["heteroskedastic", "cluster", "hac"],
+    **{factor: SETTING[factor] for factor in ("absorb", "focus", "weights")},
+    "interval": ["adjusted", "bootstrap"],
 }
 PAIR: Factors = {
     **{factor + member: levels for factor, levels in MEMBER.items() for member in ("", "2")},
@@ -81,6 +90,13 @@ def triples_of(factors: Factors) -> list[tuple[str, ...]]:
         for three in combinations(factors, 3)
         if "absorb" in three or any(f"{factor}2" in three for factor in three)
     ]
+
+
+def is_costly(combination: Combination) -> bool:
+    """Whether it is one of `COSTLY`."""
+    return "method2" not in combination and (
+        combination["method"] == "robinson" or combination["interval"] == "bootstrap"
+    )
 
 
 def form_of(form: str, own: str) -> str:

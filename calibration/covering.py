@@ -7,7 +7,7 @@ from itertools import product
 from math import prod
 
 from calibration import limits
-from calibration.choices import SETTING, SINGLE, Combination, Factors, pairs_of, triples_of
+from calibration.choices import COSTLY, SETTING, SINGLE, Combination, Factors, pairs_of, triples_of
 from calibration.search import Search, constraints_of
 
 #: Some factors' levels.
@@ -18,6 +18,8 @@ _REFUSALS = 20
 
 def not_applicable(factors: Factors) -> list[limits.Limit]:
     """The limits on what can be written with these factors."""
+    if factors is COSTLY:
+        return [*limits.NOT_APPLICABLE, *limits.NOT_APPLICABLE_TO_COSTLY]
     own = limits.NOT_APPLICABLE_TO_SINGLES if factors is SINGLE else limits.NOT_APPLICABLE_TO_PAIRS
     return [*limits.NOT_APPLICABLE, *own]
 

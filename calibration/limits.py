@@ -42,11 +42,13 @@ def _equivalent(method: str, method2: str, own: str, own2: str) -> bool:
     """Least squares twice on the same data: the difference has no variance to test or to gain from."""
     instrumented = any(BASE_METHODS[each].needs.instruments for each in (method, method2))
     same_data = own == own2 or {own, own2} == {"no", "form"}
-    return not instrumented and same_data and (method == "series") == (method2 == "series")
+    return (
+        not instrumented and same_data and all((method == each) == (method2 == each) for each in ("series", "quantile"))
+    )
 
 
 def _searches(method: str) -> bool:
-    return "bounds" in BASE_METHODS[method].model_fields
+    return "bounds" in BASE_METHODS[method].model_fields or method == "quantile"
 
 
 def has_closed_forms(pair: Combination) -> bool:
@@ -78,6 +80,7 @@ NOT_APPLICABLE_TO_SINGLES: list[Limit] = [
     lambda steps, errors: steps == "1" and errors == "windmeijer",
     lambda first_step, rows: first_step == "differenced" and rows not in ("cluster", "crossed"),
 ]
+NOT_APPLICABLE_TO_COSTLY: list[Limit] = [lambda method, interval: (method == "robinson") == (interval == "bootstrap")]
 NOT_APPLICABLE_TO_PAIRS: list[Limit] = [
     lambda optional, method, method2: optional == "yes" and method != method2,
     lambda optional, errors, errors2: optional == "yes" and errors != errors2,
@@ -108,6 +111,9 @@ REFUSED: dict[str, Limit] = {
     ),
     "leaving one row out removes no bias": lambda method, rows: method == "jive" and rows in _DEPENDENT,
     "absorbed effects tie a row": lambda method, absorb, own: method == "jive" and absorbs(absorb, own),
+    "effects cannot be swept out": lambda method, absorb, own: (
+        method in ("quantile", "robinson") and absorbs(absorb, own)
+    ),
     "random effects take neither": lambda method, absorb, own, weights: (
         method == "random_effects" and (absorbs(absorb, own) or weights == "yes")
     ),
@@ -143,7 +149,7 @@ REFUSED: dict[str, Limit] = {
         covariance == "robust_residuals" and (own != own2 or optional == "yes")
     ),
     "weighted fit cannot share residuals": lambda covariance, method, method2: (
-        covariance == "robust_residuals" and "random_effects" in (method, method2)
+        covariance == "robust_residuals" and bool({"random_effects", "quantile"} & {method, method2})
     ),
     "bootstrap must resample its groups": lambda covariance, method, rows: (
         covariance == "bootstrap" and method == "random_effects" and rows != "cluster"

@@ -76,7 +76,7 @@ SMALL_SAMPLES = [
         {"a": _NORMAL | {"per": "firm"}, "z": _NORMAL | {"size": 2}} | dict.fromkeys(("v", "e", "w"), _NORMAL),
         {"x": "a + sum(z) + 0.5 * v", "y": "x + a + e"},
         {"absorb": ["firm"]},
-        ("jive", "random_effects"),
+        ("jive", "random_effects", "quantile", "robinson"),
     ),
     _independent("10 controls", 50, 10, 2),
     _independent("40 instruments", 200, 1, 40),
@@ -100,8 +100,9 @@ def _estimators(design: SmallSample) -> Iterator[tuple[str, Section]]:
         if method in design.without:
             continue
         if "linear" in kind.needs.forms:
-            # Cubics in ten controls would have more terms than there are rows.
-            yield method, {"method": method} | ({"degree": 1} if method == "series" and design.n < 100 else {})
+            # Cubics in ten controls would have more terms than there are rows, and a kernel takes three at most.
+            few: Section = {"series": {"degree": 1}, "robinson": {"variables": ["w[0]"]}} if design.n < 100 else {}
+            yield method, {"method": method} | few.get(method, {})
         if method in ("gmm", "many_iv", "m_estimator") and "absorb" not in design.rows:
             yield f"{method} on moments", {"method": method, "model": _as_moments(design)}
     yield "average", {"method": "average", "robust": "2sls", "efficient": "ols", "rule": "general"}

@@ -9,7 +9,7 @@ from typing import Literal
 from zlib import crc32
 
 from calibration import designs
-from calibration.choices import BASE_METHODS, RULES, SETTING, Combination
+from calibration.choices import BASE_METHODS, RULES, SETTING, Combination, is_costly
 from calibration.covering import Case
 from calibration.designs import Section, Source
 from calibration.limits import has_closed_forms
@@ -31,7 +31,9 @@ FIXED_WEIGHT = "fixed_weight"
 SINGLE_ROWS, PAIR_ROWS = 1620, 1200
 #: The replications without a bias and with one: of a single estimator, a pair, and a pair that is bootstrapped.
 SINGLE_RUNS, PAIR_RUNS, BOOTSTRAP_RUNS = (1000, 50), (400, 200), (200, 40)
-#: Those of a bootstrap that is slow, or is there for a triple only. They tell its mean standard error, and little else.
+#: The rows, replications and resamples of a costly single estimator.
+COSTLY_ROWS, COSTLY_RUNS, COSTLY_RESAMPLES = 300, 400, 79
+#: The replications of a bootstrap that is slow, or is there for a triple only. They tell its mean standard error, and little else.
 FEW_RUNS = 5
 
 
@@ -62,6 +64,7 @@ class Experiment:
     setting: Combination
     source: Source
     single: bool
+    costly: bool
     estimators: dict[str, Section] = field(default_factory=dict)
     checks: dict[Check, Case] = field(default_factory=dict)
     _names: dict[str, str] = field(default_factory=dict)
@@ -74,7 +77,11 @@ class Experiment:
     def _add_single(self, case: Case) -> list[Check]:
         combination, (unbiased, biased) = case.combination, SINGLE_RUNS
         estimator = designs.member_of(combination, "", use_suspect=True)
+        if combination["interval"] == "bootstrap":
+            name = self._named(estimator | {"interval": "bootstrap", "resamples": COSTLY_RESAMPLES})
+            return [Check("coverage", name, (0,), COSTLY_RUNS)]
         name = self._named(estimator | {"interval": combination["interval"]})
+        unbiased = COSTLY_RUNS if self.costly else unbiased
         checks = [Check("error", name, (0,), unbiased, (name, unbiased)), Check("coverage", name, (0,), unbiased)]
         if BASE_METHODS[combination["method"]]().offers.j:
             checks += [Check("J size", name, (0,), unbiased), Check("J power", name, (2,), biased)]
@@ -119,6 +126,7 @@ class Experiment:
     @property
     def study(self) -> Section:
         n, replications = (SINGLE_ROWS, SINGLE_RUNS[0]) if self.single else (PAIR_ROWS, PAIR_RUNS[0])
+        n = COSTLY_ROWS if self.costly else n
         n *= 3 if self.single and self.setting["rows"] == "hac" else 1
         biases = [0, *(round(bias / sqrt(n), 4) for bias in designs.BIASES[self.source])]
         measured = defaultdict[str, dict[str, None]](dict)
@@ -141,10 +149,11 @@ def experiments_of(cases: Iterable[Case]) -> list[Experiment]:
     alike = defaultdict(list)
     for case in cases:
         setting = tuple((name, case.combination[name]) for name in SETTING)
-        alike[setting, designs.source_of(case.combination), "method2" not in case.combination].append(case)
+        kind = "method2" not in case.combination, is_costly(case.combination)
+        alike[setting, designs.source_of(case.combination), *kind].append(case)
     experiments = []
-    for (setting, source, single), own in alike.items():
-        experiments.append(Experiment(dict(setting), source, single))
+    for (setting, source, single, costly), own in alike.items():
+        experiments.append(Experiment(dict(setting), source, single, costly))
         for case in own:
             experiments[-1].add(case)
     return experiments

@@ -50,7 +50,7 @@ def test_the_three_packages_import_no_other(package):
 
 
 #: From the bottom up. Folders on one level do not import each other.
-LEVELS = ["config plugins tabular", "estimation", "study", "results", "check", "report", "running applied", "cli"]
+LEVELS = ["plugins tabular", "config", "estimation", "study", "results", "check", "report", "running applied", "cli"]
 LEVEL = {folder: level for level, folders in enumerate(LEVELS) for folder in folders.split()}
 
 

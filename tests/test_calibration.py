@@ -26,7 +26,9 @@ OLS = {name: levels[0] for name, levels in SINGLE.items()} | {"method": "ols", "
 
 def test_every_registered_choice_is_in_some_combination_that_is_accepted():
     rules = {rule for kind in METHODS.values() for rule in variants(kind)}
-    assert set(PAIR["rule"]) == rules and {*SINGLE["method"], "average", "select"} == set(METHODS)
+    assert set(PAIR["rule"]) == rules and {*SINGLE["method"], *choices.COSTLY["method"], "average", "select"} == set(
+        METHODS
+    )
     for factors in (SINGLE, PAIR):
         search = Search(factors, [*not_applicable(factors), *limits.REFUSED.values()])
         assert [

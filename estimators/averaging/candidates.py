@@ -29,7 +29,7 @@ class FirstStages(NamedTuple):
     residuals: Callable[[Array], tuple[Array, Array]]
 
 
-class Members(Protocol):
+class MemberEstimates(Protocol):
     """The candidates' fits, the robust one first. Each part is computed only if a rule asks for it."""
 
     @property
@@ -57,7 +57,7 @@ class Candidates:
     focus, loss, n : the t targets, the loss matrix over them, and the number of rows.
     """
 
-    members: Members
+    members: MemberEstimates
     joint_cov: Callable[[], JointRoots]
     focus: Focus
     loss: Array | None

@@ -7,7 +7,6 @@ from scipy import special
 
 from estimators.failures import Note, failure
 from estimators.fitting.fit import Errors, LinearFit
-from estimators.inference.distributions import hall_sheather
 from estimators.models.rows import Rows
 from estimators.numerics.columns import cross
 from estimators.numerics.linalg import Array, dot, finite, inverse, matvec, triangular
@@ -17,6 +16,17 @@ _ROUNDING = 1e-10
 #: Numbers in the regressors of the samples that are solved together. More outgrow the cache.
 _AT_A_TIME = 100_000
 HEAPED = "over a tenth of the rows lie exactly on the fitted quantile, so there is no density for its standard errors"
+
+
+def hall_sheather(probability: float, count: int | Array) -> Array:
+    """How far either side of a probability to look for the density at its quantile, among `count` draws.
+
+    It is Hall and Sheather's (1988) bandwidth for a 95% interval, cut so that it stays inside (0, 1).
+    """
+    z = special.ndtri(probability)
+    squared_density = np.exp(-(z**2)) / (2 * np.pi)
+    reach = (special.ndtri(0.975) ** 2 * 1.5 * squared_density / (2 * z**2 + 1) / count) ** (1 / 3)
+    return np.asarray(np.minimum(reach, 0.9 * min(probability, 1 - probability)))
 
 
 def _entering_row(residuals: Array, slopes: Array, quantile: float) -> Array:

@@ -80,14 +80,3 @@ class FixedB(Normal):
 
     def tail(self, value: Array) -> Array:
         return super().tail(np.interp(value, *_normal_scores(self.share)))
-
-
-def hall_sheather(probability: float, count: int | Array) -> Array:
-    """How far either side of a probability to look for the density at its quantile, among `count` draws.
-
-    It is Hall and Sheather's (1988) bandwidth for a 95% interval, cut so that it stays inside (0, 1).
-    """
-    z = special.ndtri(probability)
-    squared_density = np.exp(-(z**2)) / (2 * np.pi)
-    reach = (special.ndtri(0.975) ** 2 * 1.5 * squared_density / (2 * z**2 + 1) / count) ** (1 / 3)
-    return np.asarray(np.minimum(reach, 0.9 * min(probability, 1 - probability)))

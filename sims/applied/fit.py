@@ -87,7 +87,7 @@ def fit(
     suspect : terms that may be invalid instruments; a list gives blocks, and every subset of them is a candidate.
         With the endogenous regressor itself, the full estimate is OLS.
     method : any IV method of `sims list`, such as 2sls, liml or gmm; ols, for a formula without [ ] and no suspect; or
-        series, which is averaged with OLS and needs `controls`.
+        quantile; or series or robinson, which are averaged with OLS and need `controls`.
     focus, loss : what the weight and the selection aim at: coefficients, an expression of them, or a function of their
         Series; and the loss matrix over those, or its diagonal. The losses "gain" and "variance" are estimated, and
         free of units. By default all coefficients are the focus, and several have the loss "variance".
@@ -96,7 +96,7 @@ def fit(
     time, unit : the columns of each row's period and, in a panel, its unit. Lags and `hac` follow both.
     absorb : columns whose fixed effects are partialled out; "a:b" is the pairs of two.
     weights : a column of sampling weights; a row with the weight zero is left out.
-    controls : with series, the terms that enter its unknown function, as in ``"age + exper"``.
+    controls : with series or robinson, the terms that enter its unknown function, as in ``"age + exper"``.
     rule : how to average: a built-in rule, or one that `sims.rule` has registered. By default it is empirical_optimal
         for 2sls, GMM and GEL, and else general.
     rule_options : options whose names are arguments here, such as a pre-test's `level` and many_iv's `weights`. Any

@@ -79,7 +79,7 @@ def json_schema() -> dict[str, Any]:
     schema["properties"]["extends"] = {"type": "string", "description": "A file whose keys this one starts from."}
     # A file that extends another may give part of a section, and null to remove a key.
     schema["properties"]["estimators"]["additionalProperties"] = {"anyOf": [_estimator(), {"type": "null"}]}
-    for section in ("Dgp", "Limit"):
+    for section in ("DataSection", "Limit"):
         del schema["$defs"][section]["required"]
     measure = {"anyOf": [{"enum": list(MEASURES)}, {"type": "string"}, {"type": "object", "required": ["measure"]}]}
     schema["$defs"]["Report"]["properties"]["measures"] = {"anyOf": [{"type": "array", "items": measure}, measure]}

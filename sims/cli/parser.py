@@ -130,7 +130,7 @@ def _fit_command(add: Any) -> None:
     fit.add_argument(
         "--suspect", action="append", default=[], metavar="TERMS", help="a block of suspect instruments; may repeat"
     )
-    fit.add_argument("--method", default="2sls", help="an IV method of `sims list`, ols or series (default: 2sls)")
+    fit.add_argument("--method", default="2sls", help="a method of `sims list` for a linear model (default: 2sls)")
     fit.add_argument(
         "--focus",
         action="append",
@@ -155,7 +155,9 @@ def _fit_command(add: Any) -> None:
     fit.add_argument("--weights", metavar="COL", help="sampling weights")
     fit.add_argument("--where", metavar="CONDITION", help="use these rows only, as in \"year >= 2000 and sex == 'f'\"")
     fit.add_argument("--missing", action="append", metavar="VALUE", help="a value that means missing; may repeat")
-    fit.add_argument("--controls", metavar="TERMS", help="with --method series: the variables of the unknown function")
+    fit.add_argument(
+        "--controls", metavar="TERMS", help="with series or robinson: the variables of the unknown function"
+    )
     fit.add_argument(
         "--rule",
         help="how to average, also by a plug-in (default: empirical_optimal for 2sls, GMM and GEL, else general)",

@@ -19,7 +19,7 @@ from sims.check.verdicts import Verdicts
 from sims.cli.assignments import assignments
 from sims.cli.json_schema import json_schema
 from sims.config.loading import LoadedStudy, load_study
-from sims.config.source import by_name, gallery, shipped
+from sims.config.source import GALLERY, by_name, gallery, shipped
 from sims.errors import InputError, counted, tell
 from sims.estimation.methods import METHODS
 from sims.estimation.rules import AVERAGING_RULES, SELECTION_RULES
@@ -241,12 +241,19 @@ def _opening_text(design: str | None) -> str:
 
 
 def new_command(options: Namespace) -> bool:
-    """`sims new`: write a study file to start from."""
+    """`sims new`: write a study file to start from, and beside it any data that it reads."""
     path = Path(options.name if options.name.endswith((".yaml", ".yml")) else f"{options.name}.yaml")
     text = _opening_text(options.design)
+    data = {path.parent / file: (GALLERY / file).read_bytes() for file in re.findall(r"data: \{file: ([\w/.]+)", text)}
+    for copy, contents in data.items():
+        if copy.exists() and copy.read_bytes() != contents:
+            raise InputError(f"{copy}: the design's data go there; move that file, or work in another folder")
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
+        for copy, contents in data.items():
+            copy.parent.mkdir(exist_ok=True)
+            copy.write_bytes(contents)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; choose another name") from None
     print(f"Wrote {path}. Run it with: sims run {path}")
@@ -285,5 +292,5 @@ def list_command(options: Namespace) -> bool:
                 "",
                 sep="\n",
             )
-    print("Functions:", ", ".join(FUNCTIONS))
+    print("Functions:", ", ".join([*FUNCTIONS, "C"]))
     return False

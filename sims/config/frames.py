@@ -30,7 +30,7 @@ def file_digest(file: str, folder: Path) -> str:
     return contents_digest((folder / file).read_bytes())
 
 
-class Frame(str):
+class FrameText(str):
     """The text that stands for a frame in a study's data. The frame goes along, as `parquet`, but is not stored with it."""
 
     parquet: bytes
@@ -53,7 +53,7 @@ class Frame(str):
         return text
 
 
-def frame_in(study: Mapping[str, Any]) -> Frame | None:
+def frame_in(study: Mapping[str, Any]) -> FrameText | None:
     """The frame that a study's data hold in place of a file, if any."""
     file = ((study.get("dgp") or {}).get("data") or {}).get("file")
-    return file if isinstance(file, Frame) else None
+    return file if isinstance(file, FrameText) else None

@@ -10,7 +10,7 @@ import numpy as np
 
 from dgp.errors import DesignError, Place
 from sims.config.axes import MOST_CELLS
-from sims.config.frames import DATA_FILE, Frame
+from sims.config.frames import DATA_FILE, FrameText
 from sims.config.reader import DEEPEST, TEXT_KEYS, key_of
 from sims.text import LOOKALIKES
 
@@ -20,7 +20,7 @@ def plain(value: Any, place: Place = ()) -> Any:
     if len(place) > DEEPEST:
         raise DesignError(f"the nesting is deeper than the limit of {DEEPEST} levels; flatten it", place[:3])
     if ".".join(map(str, place)) == ".".join(DATA_FILE) and not isinstance(value, PurePath | None):
-        return value if isinstance(value, str) else Frame.of(value, place)
+        return value if isinstance(value, str) else FrameText.of(value, place)
     if isinstance(value, Mapping):
         return _mapping(value, place)
     if hasattr(value, "__array__") and not isinstance(value, np.generic):

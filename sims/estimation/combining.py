@@ -17,6 +17,7 @@ from estimators.failures import Unavailable
 from estimators.numerics.linalg import Array
 from sims.config.schema import Names, Number, Terms, Whole
 from sims.estimation.estimation import CovarianceKind, Estimation
+from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.intervals import DEFAULT_INTERVAL, IntervalName
 from sims.estimation.method import Invariance, Method
 from sims.estimation.options import arguments_of, substituted, with_arguments, with_parameters
@@ -141,6 +142,10 @@ class Combining(Method):
     def under_own_loss(self, pair: Pair) -> Pair:
         """The pair with the loss that this estimator estimates from the pair, if it has one."""
         return under_estimated_loss(pair, self.loss, self.takes_gain_by_efficiency) if self.loss else pair
+
+    def can_dominate(self, estimator_set: EstimatorSet) -> bool:
+        """Whether a theorem covers it, given its condition on tr(A). None covers a selection."""
+        return False
 
     def dominance(self, pair: Pair) -> Dominance:
         """The terms of Shi's condition for her rule, or for a loss that inverts her gain; otherwise of Cheng, Liao and Shi's."""

@@ -82,6 +82,7 @@ class Offers:
     correction : whose correction its own errors have, which its influence functions lack.
     variance_from : with endogenous regressors, the overidentification from which its variance is finite: Kinal (1980).
         0 is always, and infinity never.
+    k_class : it is least squares if every regressor is an instrument.
     least_squares : residuals and leverages.
     objective : the minimum of the model's objective.
     factors : the columns, if any, whose subsets all follow from one factorisation, as for OLS and for 2SLS's first stage.
@@ -94,6 +95,7 @@ class Offers:
     one_step: bool = False
     correction: str | None = None
     variance_from: float = 2
+    k_class: bool = False
     least_squares: bool = False
     objective: bool = False
     factors: Literal["regressors", "instruments"] | None = None

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dgp.errors import DesignError, suggest
-from estimators.inference.distributions import hall_sheather
+from estimators.fitting.quantile import hall_sheather
 from estimators.numerics.linalg import Array
 from runners.grid import Grid, label_of
 from runners.tally import Draws, Record, sums_by_fold

@@ -123,10 +123,8 @@ def _data(group: SampleGroup, given: Mapping[Node, Array]) -> pd.DataFrame:
     """Every row, before `keep`: the models' terms, the variables that they name, and the groups with the rows' places."""
     design, dgp = group.design, group.study.config.dgp
     assert dgp
-    texts, terms = (
-        {},
-        [term for model in group.models.used if isinstance(model, LinearModel) for term in _terms_of(model)],
-    )
+    terms = [term for model in group.models.used if isinstance(model, LinearModel) for term in _terms_of(model)]
+    texts: dict[str, dict[int, str]] = {}
     expressions = [
         *(name for name in design.scope.looked_up if name != SAMPLE),
         *dgp.groups,

@@ -248,7 +248,7 @@ def test_a_plug_in_rule_is_the_built_in_one_that_it_copies(panel, rules):
     assert_same_fit(found, built_in)
     assert sims.fit(panel, IV, "z3", rule="mine", focus="x", share=0.5).weight == pytest.approx(built_in.weight / 2)
     assert "the plug-in mine" in found.summary and "no bound on the risk" in found.summary
-    assert "MSE" not in found.summary and found.max_loss is None and found.two_step is None and not found.guarantee
+    assert "unknown" in found.summary and found.max_loss is None and found.two_step is None and not found.guarantee
 
 
 @pytest.mark.parametrize("interval", [{"interval": "fixed_length"}, {"interval": "two_step", "draws": 80, "points": 4}])

@@ -55,7 +55,11 @@ def test_every_method_counts_its_coefficients_also_for_a_nonlinear_focus(method)
         }
     options = {"series": {"degree": 2}, "random_effects": {"group": "firm"}}.get(method, {})
     found = sims.fit(DATA, model={"model": model, "estimators": {"it": {"method": method, "interval": "t", **options}}})
-    student, estimates, errors = stats.t(48 - 3 - (method == "series")), found.params["it"], found.std_errors["it"]
+    student, estimates, errors = (
+        stats.t(48 - {"series": 4, "robinson": 1}.get(method, 3)),
+        found.params["it"],
+        found.std_errors["it"],
+    )
     np.testing.assert_allclose(found.upper["it"], estimates + student.ppf(0.975) * errors)
     np.testing.assert_allclose(found.p_values["it"], 2 * student.sf(np.abs(estimates / errors)))
 

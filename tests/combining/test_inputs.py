@@ -174,7 +174,7 @@ def test_every_rule_of_a_pair_works_and_the_others_are_refused(rule):
     if rule in SELECTION_RULES:
         assert found.weight in (0, 1)
     assert found.estimate.to_numpy() == pytest.approx((B1 + found.weight * (B2 - B1))[:size])
-    assert 0 <= found.max_gain < 1 and (found.max_loss == np.inf) == rule.endswith(("_variance", "_bias"))
+    assert 0 <= found.max_gain < 1 and (found.max_loss == np.inf) == rule.endswith(("_variance", "_bias", "fixed"))
 
 
 def test_a_pretests_worst_risk_is_the_closed_form():

@@ -188,7 +188,7 @@ def test_a_fit_of_one_target_has_the_extremes_of_combine(mroz, rule):
     estimates, errors = found.params.loc["educ"], found.std_errors.loc["educ"]
     theirs = sims.combine(*((estimates[name], errors[name]) for name in ("valid", "full")), rule=rule)
     assert (found.max_gain, found.max_loss) == pytest.approx((theirs.max_gain, theirs.max_loss), rel=0.02)
-    assert f"at most {found.max_gain:.1%} and raises it by at most {found.max_loss:.1%}" in found.summary
+    assert f" -{found.max_gain:.1%} " in found.summary and f" +{found.max_loss:.1%} " in found.summary
 
 
 def test_the_bounds_of_a_pre_test_have_its_critical_value_for_few_clusters(mroz):

@@ -80,14 +80,15 @@ VALUES = {
     "keep": [1],
     "shared": [2],
     "ols.weights": ["exp(d / 3)"],
-    "variables": [["c"]],
+    "series.variables": [["c"]],
+    "robinson.variables": [["d"]],
     "degree": [2, [1, 2]],
     "interactions": [1],
     "own_powers": [4],
     "knots": [1],
     "groups": [[["c"], ["d"]]],
     "random_effects.group": ["pair"],
-    "resamples": [12],
+    "resamples": [40],
     "truncation": [0.001],
     "draws": [200],
     "points": [5],
@@ -96,18 +97,33 @@ VALUES = {
     "c": [-5],
     "p": [0.5],
     "max_bias": [0.2],
+    "weight": [0.7],
+    "bandwidth": [0.5],
     "confidence": [0.8],
 }
 #: What an option needs beside it to have an effect.
 NEEDS = {
     "first_step_moments": {"use_suspect": True},
     "shared": {"use_suspect": True},
-    "resamples": {"covariance": "bootstrap"},
+    "resamples": {"covariance": "bootstrap", "resamples": 10},
     "truncation": {"covariance": "bootstrap", "resamples": 10},
     "draws": {"interval": "two_step"},
     "points": {"interval": "two_step", "draws": 200},
     "invalid_unshifted": {"interval": "two_step", "draws": 200},
 }
+#: A bootstrap of random effects resamples their groups.
+BY_CLUSTERS = {"model": {"cluster": "id"}, "group": None}
+
+
+def needs(estimator, option):
+    """What an option of this estimator needs beside it."""
+    if option == "resamples" and not members_of(estimator):
+        return {"interval": "bootstrap", "resamples": 39} | (BY_CLUSTERS if "group" in estimator else {})
+    if (estimator["method"], option) == ("robinson", "variables"):
+        return {"model": {"controls": [1, "d", "e * s"]}}
+    return NEEDS.get(option, {})
+
+
 #: Options that say what is joined, and how. The rules' own estimators cover them.
 JOINING = ("robust", "efficient", "among", "base", "optional", "rule")
 #: The options of `average` and `select` themselves are changed under these rules.
@@ -191,14 +207,18 @@ def plain_estimators():
 def estimators():
     """Those, and each with one option changed. Options that all IV methods share are changed for two of them."""
     changed = {
-        label(name, option, value): estimator | NEEDS.get(option, {}) | {option: value}
+        label(name, option, value): estimator | needs(estimator, option) | {option: value}
         for name, estimator, option, value in changes()
         if option not in ("starts", "bounds", "screen", "shared", "draws", "points")
+        and (option != "resamples" or name in ("ols", "quantile", *RULES))
+        and (name != "robinson" or option == "bandwidth")
         and (name in ("2sls", "gmm") or ((option != "interval" or name in RULES) and value != ["q"]))
     }
     for each in changed.values():
         if each.get("covariance") == "bootstrap":
             each.setdefault("resamples", 10)
+        if each.get("interval") == "bootstrap":
+            each.setdefault("resamples", 39)
     return plain_estimators() | changed
 
 
@@ -207,6 +227,7 @@ _ALSO_REFUSED = [
     "is an option of `interval: two_step`",
     "(remove|change) `shared`",
     "needs the residuals of a linear model",
+    "a kernel (in more than|'s `variables` must)",
     "must be absorbed with the same weights",
     "`first_step: differenced` needs (the panel's units|each cluster to be one unit)",
 ]

@@ -10,6 +10,7 @@ from sims.config.schema import ModelSection, keys_of
 from sims.study.identity import entry_ids
 from sims.study.plan import hints
 from tests.identities.catalogue import (
+    BY_CLUSTERS,
     DGP,
     MODELS,
     NEEDS,
@@ -17,6 +18,7 @@ from tests.identities.catalogue import (
     changes,
     label,
     members_of,
+    needs,
     of_form,
     plain_estimators,
     without_refused,
@@ -61,19 +63,21 @@ def with_own_search(estimator):
 def trials(form):
     """For each change of an option: the estimator before and after, as it stands and with what the option needs."""
     for name, estimator, option, value in changes():
-        versions = {"bare": estimator, "helped": estimator | NEEDS.get(option, {})}
+        versions = {"bare": estimator, "helped": estimator | needs(estimator, option)}
         if option == "starts" and form == "moments":
             versions["helped"] = with_own_search(estimator)
         if value == "differenced":
             versions["helped"] = estimator | {"model": {"cluster": "id"}}
-        if option == "covariance" and value == "bootstrap":
-            versions = {"bare": estimator | {"resamples": 10}}
+        if value == "bootstrap":
+            clusters = BY_CLUSTERS if "group" in estimator else {}
+            versions = {"bare": estimator | clusters | {"resamples": 10 if option == "covariance" else 39}}
         if option in ("covariance", "assume_efficient", "require_gain", "clip"):
             # Under the efficient covariance these are the defaults in other words.
             versions["helped"] = {**estimator, **{key: each for key, each in UNLIKE.items() if key in estimator}}
         if option == "assume_efficient":
             versions["helped"] |= {"clip": False}
         for version, before in versions.items():
+            before = before | {"bandwidth": 0.3} if name == "robinson" else before  # cross-validation is slow
             yield (name, option, str(value)), version, before, before | {option: value}
 
 

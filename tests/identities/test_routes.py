@@ -44,7 +44,12 @@ def test_a_formula_is_its_model(structure):
     for name, estimator in wanted.items():
         options = {key: value for key, value in estimator.items() if key != "use_suspect"}
         is_varied = name not in METHODS and structure != "independent"
-        if estimator["method"] not in OFFERED or is_varied or estimator.get("use_suspect") or "interval" in estimator:
+        if (
+            estimator["method"] not in OFFERED
+            or is_varied
+            or estimator.get("use_suspect")
+            or {"interval", "model"} & set(estimator)
+        ):
             continue
         if "weights" in options and not OFFERED[estimator["method"]].needs.instruments:
             continue  # A formula's weights are a column, and not an expression.
@@ -130,7 +135,7 @@ def test_a_replication_is_the_fit_of_its_replay(tmp_path, form, structure):
     wanted = {}
     for name, estimator in usual(form, structure)[1].items():
         # Whatever draws random numbers has another seed in a fit.
-        is_random = estimator.get("covariance") == "bootstrap" or estimator.get("interval") == "two_step"
+        is_random = "bootstrap" in estimator.values() or estimator.get("interval") == "two_step"
         takes_no_weights = estimator["method"] == "random_effects" or estimator.get("base") == "m_estimator"
         if not is_random and not ("weights" in keys and takes_no_weights):
             wanted[name] = estimator

@@ -41,7 +41,7 @@ def without(wanted, exempt):
 
 
 def is_bootstrap(estimator):
-    return estimator.get("covariance") == "bootstrap"
+    return "bootstrap" in estimator.values()
 
 
 def is_student(estimator):
@@ -76,7 +76,8 @@ def test_whole_weights_are_repeated_rows_that_form_a_cluster(form, structure):
         """These count rows, or take their mean, their quantiles or one of them, and so tell copies from weights."""
         by_option = {"fuller", "knots", "homoskedastic"} & set(estimator) or isinstance(estimator.get("degree"), list)
         by_rule = estimator.get("rule") == "fmlc" or estimator.get("base") == "ols"
-        return by_option or by_rule or is_student(estimator) or estimator.get("errors") == "hc1"
+        by_method = estimator["method"] in ("quantile", "robinson") or estimator.get("interval") == "bootstrap"
+        return by_option or by_rule or by_method or is_student(estimator) or estimator.get("errors") == "hc1"
 
     keys, data = STRUCTURES[structure], panel().assign(copies=lambda rows: 1 + rows.index % 3 * (rows["w"] > 0))
     wanted = without(usual(form, structure)[1], counts_rows)

@@ -75,7 +75,14 @@ def results(release, tmp_path):
 
 def assert_same_table(new, old):
     released = pd.read_csv(old)
-    pd.testing.assert_frame_equal(pd.read_csv(new)[list(released)], released, rtol=1e-7)
+    found, errors = pd.read_csv(new)[list(released)], list(released.filter(like="mcse"))
+    pd.testing.assert_frame_equal(found.drop(columns=errors), released.drop(columns=errors), rtol=1e-7)
+    # The releases took a derived number's error from a one-sided difference, with a step of a thousandth of an error.
+    pd.testing.assert_frame_equal(found[errors], released[errors], rtol=1e-3)
+
+
+def text_of_pages(results):
+    return html.unescape("".join(path.read_text() for path in results.rglob("*.html")))
 
 
 @pytest.mark.regression
@@ -91,7 +98,7 @@ def test_it_is_reported_on_whole(cli, release, contents, results):
     figures = {f"{study}/{figure}.png" for study, page in pages.items() for figure in page["figures"]}
     assert figures == {f"{path.parent.name}/{path.name}" for path in results.parent.glob("figures/*/*.png")}
     assert (len(tables), len(figures)) == (contents.tables, contents.figures)
-    page = (results / "report.html").read_text()
+    page = text_of_pages(results)
     assert page.count("data:image/png") >= len(figures) and "A planted misprint." in page
     for path in release.stored.glob("*/*.parquet"):
         assert (results / path.relative_to(release.stored)).read_bytes() == path.read_bytes()
@@ -121,7 +128,7 @@ def test_it_agrees_with_a_fresh_simulation(cli, contents, results):
 def test_it_is_described_by_the_options_that_it_was_run_with(cli, results, capsys):
     manifest = (results / "defaults" / "manifest.json").read_bytes()
     assert cli("check", "defaults")[0] == 0
-    page = html.unescape((results / "report.html").read_text())
+    page = text_of_pages(results)
     described = [
         "errors hc0, interval normal (ols, valid, full, cue, many)",
         "first_step identity, centred true, errors hc0, interval normal (gmm)",

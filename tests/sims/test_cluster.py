@@ -58,12 +58,15 @@ def cluster(tmp_path):
 
 def test_workers_may_come_late_lack_the_files_and_be_lost(tmp_path, cluster):
     address, worker, begin = cluster
-    path = write_study(tmp_path, SMALL | {"estimators.slow": {"method": "slow"}})
+    (tmp_path / "rows.csv").write_text("noise\n0.1\n-0.3\n0.2\n")
+    data = {"dgp.data": {"file": "rows.csv"}, "model.outcome": "y + noise"}
+    path = write_study(tmp_path, SMALL | data | {"estimators.slow": {"method": "slow"}})
     expected = run(path, plugins=[tmp_path / "plugin.py"])
     process = begin([*SIMS, "run", path, "--plugin", "plugin.py", "--scheduler", address], cwd=tmp_path)
     assert any("no workers yet" in line for line in process.stderr)
     (tmp_path / "plugin.py").unlink()
     (tmp_path / "helper.py").unlink()
+    (tmp_path / "rows.csv").unlink()
     workers = [worker(), worker()]
     wait_until(lambda: len(list(tmp_path.rglob("*.npz"))) >= 4 or process.poll() is not None)
     workers[0].kill()

@@ -37,6 +37,8 @@ VALUES = {
     "variables": [["a"], ["a", "b"]],
     "groups": [[["a"]]],
     "value": [0],
+    "null_cell": [{"s": 0}],
+    "against": ["robust", "efficient"],
     "at": [0.5, "auto"],
     "invalid_unshifted": [False] * 5 + [True],
 } | {key: [] for key in ("measure", "name", "estimators", "rule", "robust", "efficient", "among", "base", "optional")}

@@ -86,7 +86,7 @@ def test_a_fit_uses_the_true_covariance_of_2sls_and_promises_only_what_the_theor
     fits = [sims.fit(data, f"y ~ [{x} ~ {z}]", s, **options) for options in cases]
     assert fits[0].weight == 0 and [fit.guarantee for fit in fits] == [False, False, False, True]
     assert ["cannot raise" in fit.summary for fit in fits] == [False, False, False, True]
-    assert "take the robust estimate to be unbiased" in str(sims.combine((1, 1), (2, 0.5)))
+    assert "robust estimate is taken to be unbiased" in str(sims.combine((1, 1), (2, 0.5)))
 
 
 def verdicts(cli, tmp_path, changed, rows, changes, replications=1000):

@@ -26,7 +26,7 @@ def moody(data, limit=0.0):
     return np.linalg.lstsq(data.x, data.y)[0]
 
 @sims.rule
-def fixed(pair, share=0.5):
+def constant(pair, share=0.5):
     return share
 
 @sims.measure(batched=True)
@@ -46,7 +46,7 @@ def test_plugins_work_and_their_failures_and_warnings_are_recorded(cli, tmp_path
             "method": "average",
             "robust": "valid",
             "efficient": "full",
-            "rule": "fixed",
+            "rule": "constant",
             "share": 1,
         },
         "report.baseline": "ols",

@@ -156,17 +156,11 @@ def test_a_large_latex_table_is_split_and_loses_no_cell(tmp_path):
 def test_the_report_leads_with_the_scorecard_and_keeps_the_readmes_order():
     page, readme = (ROOT / "results/report.html").read_text(), (ROOT / "README.md").read_text()
     papers = re.findall(r"(?m)^\| (.* \(20\d\d\)) \|", readme)
-    assert [html.unescape(name) for name in re.findall("<h2 [^>]*>(.*?)</h2>", page)] == [
-        *papers,
-        "The race",
-        "Gallery",
-        "Calibration",
-    ]
-    assert (
-        page.index('<table class="score"') < page.index("<img") < page.index("<h2")
-        and page.count('<table class="score"') == 2
-    )
-    assert page.count('class="question"') == page.count("<dl>") == len(shipped()) + len(gallery())
+    places = [html.unescape(page).index(name) for name in (*papers, ">Gallery<", ">Calibration<")]
+    assert len(papers) == 5 and places == sorted(places)
+    assert page.index('<table class="score"') < page.index("<img") < page.index("<h2")
+    pages = "".join(path.read_text() for path in ROOT.glob("results/report.pages/*.html"))
+    assert pages.count('class="question"') == len(shipped()) + len(gallery())
 
 
 def test_a_gallery_design_is_copied_changed_and_fitted_to_data(cli, tmp_path):

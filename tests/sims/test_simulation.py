@@ -63,7 +63,7 @@ def test_the_population_values_of_the_dominance_condition(design, trace, margin)
 
 
 def test_standard_errors_agree_with_the_spread_over_seeds(tmp_path):
-    others = {"quadrature_gap", "j_rejection_rate", "regret"}
+    others = {"quadrature_gap", "j_rejection_rate", "regret", "size_adjusted_power", "paired_test"}
     measures = [name for name in MEASURES if name not in others and not name.endswith("_share")]
     measures[measures.index("quantile")] = {"measure": "quantile", "at": 0.9}
     measures[measures.index("truncated_mse")] = {"measure": "truncated_mse", "at": 2}

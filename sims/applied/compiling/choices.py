@@ -19,7 +19,7 @@ from sims.plugins import Plugins
 OFFERED = {
     name: kind
     for name, kind in METHODS.items()
-    if not issubclass(kind, Combining) and (kind.needs.instruments or kind().offers.least_squares)
+    if not issubclass(kind, Combining) and "linear" in kind.needs.forms and not kind.group_options
 }
 _SET_BY_THE_FIT = {"use_suspect", "bounds", "robust", "efficient", "among", "base", "rule", "method", "model"}
 DEFAULT_METHOD, DEFAULT_CRITERION = "2sls", "fmsc"
@@ -48,7 +48,7 @@ class Choices:
         return not (self.kind.needs.instruments or self.kind.parametric)
 
     @property
-    def _offers(self) -> Offers:
+    def offers(self) -> Offers:
         """What the method offers under its options, which are checked later."""
         of_method: dict[str, Any] = {key: value for key, value in self.options.items() if key in self.kind.model_fields}
         return self.kind.model_construct(**of_method).offers
@@ -56,7 +56,7 @@ class Choices:
     @property
     def averaging_rule(self) -> str:
         """The rule that is named, or else Cheng, Liao and Shi's for estimators that weight moments, and `general` for others."""
-        return self.rule or ("empirical_optimal" if self._offers.weights_moments else "general")
+        return self.rule or ("empirical_optimal" if self.offers.weights_moments else "general")
 
     @property
     def _stated(self) -> list[str]:
@@ -79,7 +79,9 @@ class Choices:
             remedy = as_typed("--weights COL", "weights='column'")
             raise InputError(f"beside a formula, the weights of {self.method} are no option; give {remedy}")
         after_choice = INTERVALS.get(str(given.get("interval")))
-        of_method = set(keys_of(self.kind)) - ({"interval"} if after_choice else set())
+        # The bootstrap's interval is any estimator's. Without it, `resamples` are those of the joint covariance.
+        shared = {"interval", "resamples"} if given.get("interval") == "bootstrap" else set()
+        of_method = set(keys_of(self.kind)) - {"resamples", *["interval"] * bool(after_choice)} | shared
         average = set(keys_of(self._average))
         select = set(keys_of(Select.specialised({"method": "select", "rule": self.criterion}, None, {})))
         if after_choice and (after_choice.is_for_the_focus or after_choice.shares_residuals):
@@ -100,25 +102,26 @@ class Choices:
             )
         return [
             {key: value for key, value in given.items() if key in keys}
-            for keys in (of_method, average - of_method, select - of_method)
+            for keys in (of_method, average - of_method | shared, select - of_method | shared)
         ]
 
     def section(self, blocks: int) -> dict[str, Options]:
         """The `estimators` of a model with so many suspect blocks."""
         of_method, averaging, selecting = self._split_options()
         section: dict[str, Options] = {"valid": {"method": self.method, **of_method}}
+        unused = sorted((averaging | selecting).keys() - of_method.keys())
         if self.kind.parametric:
-            shared = {key: value for key, value in of_method.items() if key in ("errors", "interval")}
+            shared = {key: value for key, value in of_method.items() if key in ("errors", "interval", "resamples")}
             section["full"] = {"method": self.kind.parametric, **shared}
         elif blocks:
             section["full"] = {**section["valid"], "use_suspect": True}
-        elif self.stands_alone and (idle := [*averaging, *selecting, *self._stated]):
+        elif self.stands_alone and (idle := [*unused, *self._stated]):
             raise InputError(
                 f"`{idle[0]}` is for averaging or selection, and {self.method} gives one estimate; remove it"
             )
-        elif averaging or selecting:
+        elif unused:
             raise InputError(
-                f"the option `{min(averaging | selecting)}` is for averaging or selection; add {argument('suspect')}, or remove it"
+                f"the option `{unused[0]}` is for averaging or selection; add {argument('suspect')}, or remove it"
             )
         else:
             return section

@@ -23,6 +23,7 @@ from sims.names import has_names
 from sims.tabular.columns import Uses
 from sims.tabular.table import column_name
 
+_TITLES = {"series": "Series", "robinson": "Robinson", "quantile": "Quantile"}
 FocusArgument = Sequence[object] | Callable[[pd.Series], float]
 #: The keys of the compiled model that the user gave as arguments.
 _ARGUMENTS = ("cluster", "absorb", "weights", "hac", "focus", "loss")
@@ -54,7 +55,7 @@ class Formula(Request):
             choices = replace(choices, method="ols")
         self.method, self.rule, self.criterion = choices.method, choices.averaging_rule, choices.criterion
         self._partially_linear = choices.kind.parametric is not None
-        self._stands_alone = choices.stands_alone
+        self._stands_alone, self._is_k_class = choices.stands_alone, choices.offers.k_class
         self._check_parts(parts)
         if isinstance(loss, pd.Series | pd.DataFrame) and has_names(loss.index):
             if callable(focus) or any(sorted(map(str, axis)) != sorted(map(str, focus)) for axis in loss.axes):
@@ -73,16 +74,16 @@ class Formula(Request):
 
     @property
     def title(self) -> str:
-        return self.method.upper().replace("_", "-")
+        return _TITLES.get(self.method, self.method.upper().replace("_", "-"))
 
     @property
     def caption(self) -> str:
-        return f"{'Series and linear' if self._partially_linear else self.title} estimates"
+        return f"{self.title}{' and linear' * self._partially_linear} estimates"
 
     def _check_parts(self, parts: FormulaParts) -> None:
         if parts.controls and not self._partially_linear:
             raise InputError(
-                f"{argument('controls')} belongs to {argument('method', 'series')}; put other exogenous regressors in "
+                f"{argument('controls')} belongs to {argument('method', 'series')} or robinson; put other exogenous regressors in "
                 "the formula"
             )
         if self._stands_alone and (parts.endogenous or parts.suspects):
@@ -162,13 +163,13 @@ class Formula(Request):
     def _headings(self, made: list[list[MadeColumn]]) -> dict[str, str]:
         """What each estimator is. With every endogenous regressor as its own instrument, a k-class estimator is OLS."""
         _, endogenous, _, _, *suspects, _ = ({column.name for column in part} for part in made)
-        valid = {"2sls": "IV", "series": "Series"}.get(self.method, self.title)
+        valid = self.title.replace("2SLS", "IV")
         added = " + ".join(self._parts.suspects).replace("`", "")
         full = f"{valid} + {added if len(added) <= _LONGEST_ADDED else 'suspects'}"
         is_exogenous = endogenous <= set().union(*suspects)
-        if self._partially_linear or (is_exogenous and self.method in ("2sls", "liml")):
+        if self._partially_linear or (is_exogenous and self._is_k_class):
             full = "OLS"
-        if not endogenous and self.method == "2sls":
+        if not endogenous and self._is_k_class:
             valid, full = "OLS", full.replace("OLS", "OLS + suspects")
         return {"valid": valid, "full": full, "averaged": "Average", "selected": "Selected"}
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from sims.applied.showing.contents import ResultContents, heading_of
+from sims.applied.showing.contents import ResultContents, heading_of, members_of
 from sims.report.layout import number
 
 #: A row's label, and its cell for each estimator that has one.
@@ -33,8 +33,8 @@ def _risks(result: ResultContents) -> Iterator[Row]:
     """The best and the worst change in risk over every bias, against each robust estimator."""
     best, worst = dict[str, dict[str, str]](), dict[str, dict[str, str]]()
     for name, found in result._assessments.items():
-        robust, efficient = result.combinations[name]
-        label = f"{'MSE' if found.targets == 1 else 'Risk'} vs {heading_of(result, robust)}"
+        robust, efficient = members_of(result, name)[0], list(result.combinations[name])[1]
+        label = f"{'MSE' if found.targets == 1 else 'Risk'} vs {robust}"
         best.setdefault(label, {})[name] = _change(found.max_gain, -1)
         worst.setdefault(label, {})[name] = _change(found.max_loss, 1)
         if found.efficient_gain is not None and efficient not in result.combinations:

@@ -70,6 +70,7 @@ class ResultContents:
     _bias_bounds: dict[str, "BiasBounds"] = field(default_factory=dict)
     # An estimator → what it is, such as OLS, where its name does not say.
     _headings: Mapping[str, str] = field(default_factory=dict)
+    _candidates: Mapping[str, list[str]] = field(default_factory=dict)
     # A coefficient → the name that is printed for it, where that is another.
     _labels: dict[str, str] = field(default_factory=dict)
     # What is counted → its number for each estimator.
@@ -107,6 +108,11 @@ def printed_name(result: ResultContents, name: str) -> str:
 def heading_of(result: ResultContents, estimator: str) -> str:
     """The name that is printed for an estimator."""
     return result._headings.get(estimator, estimator)
+
+
+def members_of(result: ResultContents, estimator: str) -> list[str]:
+    """The names that are printed for the members of an average or a selection."""
+    return [heading_of(result, each) for each in result._candidates.get(estimator, result.combinations[estimator])]
 
 
 def headings_of(result: ResultContents, estimators: Iterable[str]) -> str:

@@ -14,6 +14,7 @@ from sims.applied.showing.contents import (
     heading_of,
     interval_pieces,
     left_out,
+    members_of,
     printed_coefficients,
     printed_name,
     significant_digits,
@@ -93,11 +94,10 @@ def _other_numbers(result: ResultContents) -> Iterator[list[str]]:
 
 def _breakdowns(result: ResultContents) -> Iterator[list[str]]:
     """One row for each pair of members whose interval excludes 0 without a bias."""
-    by_members = {tuple(result.combinations[name]): bounds for name, bounds in result._bias_bounds.items()}
-    for members, bounds in by_members.items():
+    by_members = {tuple(members_of(result, name)): bounds for name, bounds in result._bias_bounds.items()}
+    for (robust, efficient), bounds in by_members.items():
         if (bias := bounds.breakdown) is None:
             continue
-        robust, efficient = (heading_of(result, member) for member in members)
         low, high = np.ravel(bounds.interval(np.zeros(1), 0))
         remark = "the data show a larger one" if bias < bounds.least_bound else ""
         if np.isfinite(bias) and not low <= 0 <= high:

@@ -1,5 +1,6 @@
 """Builds a fit's result, whether a formula or a YAML file asked for it."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, cast
 
@@ -89,6 +90,16 @@ def _combinations(fitted: Fitted) -> dict[str, dict[str, float]]:
     }
 
 
+def _candidates(fitted: Fitted, pairs: Iterable[str]) -> dict[str, list[str]]:
+    """The two members in words, of those `pairs` that are made from `optional` terms."""
+    estimators = fitted.estimation.estimator_set
+    return {
+        name: [diagnostics.in_words(estimators, name, member) for member in estimators.methods[name].members]
+        for name in pairs
+        if estimators.family_of(name)
+    }
+
+
 def _assessment(fitted: Fitted, name: str) -> Assessment:
     """The assessment of the average or the selection of two with this name."""
     estimation, method = fitted.estimation, cast(Combining, fitted.estimation.estimator_set.methods[name])
@@ -100,7 +111,7 @@ def _assessment(fitted: Fitted, name: str) -> Assessment:
         seen, true = (each.of_sample((1, 1), (0, 0)) for each in (pair, whole))
         if finite(true.joint.difference, 2) and seen.robust_risk > 0:
             limit = LimitRisk(method.rule_of_pair, seen, true.joint)
-    has_theorem = isinstance(method, Average) and method.can_dominate(estimation.estimator_set)
+    has_theorem = method.can_dominate(estimation.estimator_set)
     return Assessment.of(pair, method.dominance(pair), has_theorem, limit)
 
 
@@ -121,7 +132,9 @@ def _bias_bounds(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[str,
     estimators, bounded = estimation.estimator_set, variants(Average)["bounded_bias"]
     for name in estimators.shown if len(fitted.targets.names) == 1 else ():
         method = estimators.methods[name]
-        if not isinstance(method, Average) or name in weak or estimators.outer_members(name) != tuple(method.members):
+        if not isinstance(method, Combining) or method.selects or name in weak:
+            continue
+        if estimators.outer_members(name) != tuple(method.members):
             continue
         if method.covariance == "bootstrap" or all(estimation.fit(each).has_cov for each in method.members):
             options = {key: getattr(method, key) for key in ("robust", "efficient", "among", "covariance", "resamples")}
@@ -204,6 +217,7 @@ def result_of(fitted: Fitted) -> FitResult:
         _assessments=assessments,
         _bias_bounds=_bias_bounds(fitted, weak),
         _headings=fitted.request.headings,
+        _candidates=_candidates(fitted, assessments),
         _weak=weak,
         **_tables(fitted, weak),
         **_headline(fitted, kinds, assessments),

@@ -51,7 +51,7 @@ def listed_as(estimators: EstimatorSet, name: str) -> str:
     return next((each for each in fitted_to_data if meaning(each) == meaning(name)), name)
 
 
-def _in_words(estimators: EstimatorSet, name: str, member: str) -> str:
+def in_words(estimators: EstimatorSet, name: str, member: str) -> str:
     """What a sentence calls this member of the estimator `name`."""
     if (family := estimators.family_of(name)) is None or member == family.base:
         return listed_as(estimators, member)
@@ -72,7 +72,7 @@ def hausman_tests(fitted: Fitted) -> pd.DataFrame:
     for name, method in sorted(joining.items(), key=lambda item: not item[1].entry.is_test):
         robust, *others = method.members
         for other in others[-1:] if estimators.family_of(name) else others:
-            pair = _in_words(estimators, name, robust), _in_words(estimators, name, other)
+            pair = in_words(estimators, name, robust), in_words(estimators, name, other)
             if pair not in tests and robust not in joining and other not in joining:
                 with blaming(name):
                     tests[pair] = HausmanTest.of(true_pair(method, fitted.estimation, other, estimators.spec.focus))

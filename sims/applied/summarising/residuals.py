@@ -16,7 +16,8 @@ from sims.applied.fitting.models import DataModel
 def _of_linear_model(fitted: Fitted, name: str) -> Array:
     """The residuals (n,) on the model's rows. The sample's columns are already net of the effects, and multiplied by √weight."""
     fit, sample = fitted.estimation.fit(name), cast(Sample, fitted.estimation.sample_of(name))
-    if isinstance(fit, LinearFit) and fit.plain_residuals:
+    is_semiparametric = fitted.estimation.estimator_set.methods[name].parametric
+    if isinstance(fit, LinearFit) and (fit.plain_residuals or is_semiparametric):
         residuals = fit.residuals
     else:
         residuals = sample.y - matvec(sample.x, fit.params)

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
-from estimators.fitting.robinson import Columns, robinson
+from estimators.fitting.robinson import Roles, robinson
 from estimators.models.sample import Sample
 from sims.config.schema import Number, Terms
 from sims.estimation.method import Method, OwnInterval, SandwichErrors
@@ -42,7 +42,7 @@ class Robinson(Method):
     def fit(self, sample: Sample, spec: Specification) -> Fit:
         smooth = spec.smooth_columns(self.variables)
         linear = [place for place in spec.variables_from(0) if place not in smooth]
-        columns = Columns(linear, smooth, spec.reported)
+        columns = Roles(linear, smooth, spec.reported)
         return robinson(sample.y, sample.x, columns, self.bandwidth, self.errors, sample.rows, sample.is_resample)
 
 

@@ -14,7 +14,7 @@ class TwoStage(Instrumental):
 
     @property
     def offers(self) -> Offers:
-        return Offers(j=True, weights_moments=True, factors="instruments", tuned=Weighting())
+        return Offers(j=True, weights_moments=True, k_class=True, factors="instruments", tuned=Weighting())
 
     def fit(self, sample: Sample, spec: Specification) -> Fit:
         return gmm.two_stage(sample.moments(self.suspects(spec)), self.errors)
