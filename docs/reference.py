@@ -22,7 +22,7 @@ _TOPICS: dict[str, list[Any]] = {
     "Your own data": ["fit", "FitResult", "fit_gel", "average_moments", "MomentResult"],
     "Any two estimates": ["combine", "Combination"],
     "Studies": ["Study", "run", "load", StudyResults, StudyTable],
-    "Plug-ins": ["estimator", "Data", "Estimate", "rule", "PairData", "measure", "function"],
+    "Plug-ins": ["estimator", "Data", "Estimate", "rule", "PairData", "Members", "measure", "function"],
     "Errors": ["InputError"],
 }
 

@@ -453,6 +453,8 @@ def validated(model: type[Model], data: Any, place: Place = ()) -> Model:
         message = f"unknown value `{fault['input']}`. {suggest(str(fault['input']), choices)}"
     else:
         wanted = "must be a mapping of keys to values" if fault["type"] in ("dict_type", "model_type") else fault["msg"]
+        if fault["type"] == "value_error" and isinstance(fault["input"], dict):  # about several keys
+            raise DesignError(wanted.removeprefix("Value error, "), (*place, *inner))
         given = "nothing" if fault["input"] is None else f"`{str(fault['input'])[:60]}`"
         message = (
             f"{wanted.replace('Input should', 'must').removeprefix('Value error, ')}, but {given} is given; change it"

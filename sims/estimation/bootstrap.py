@@ -40,7 +40,7 @@ def _batches(drawn: Sequence[Resample], dependences: Sequence[Dependence]) -> It
             start = end
 
 
-def _resampled(sample: Observations, replication: int, drawn: Sequence[Resample]) -> Observations:
+def resampled(sample: Observations, replication: int, drawn: Sequence[Resample]) -> Observations:
     """One of the `_batches` of resamples, as a batch of samples."""
     rows = np.stack([each.rows for each in drawn])
 
@@ -102,7 +102,7 @@ class Refit:
         shape = len(self.whole), len(next(iter(drawn.values()))), self.whole.shape[-1]
         if any(len(own[0].rows) < len(spec.columns) for spec, own in drawn.items()):
             return np.full(shape, np.nan)  # a resample of several models' rows can miss those of one
-        again = {spec: _resampled(self.samples[spec], replication, own) for spec, own in drawn.items()}
+        again = {spec: resampled(self.samples[spec], replication, own) for spec, own in drawn.items()}
         for spec in index.keys() & again.keys():
             again[spec].rows = replace(again[spec].rows, index=index[spec], among_all=among_all)
         return np.broadcast_to(self.estimate(again), shape)

@@ -6,11 +6,13 @@ from functools import cache, partial, wraps
 
 import numpy as np
 
+from dgp.errors import DesignError
 from estimators.averaging.candidates import Candidates
 from estimators.averaging.pair import Pair
 from estimators.failures import Unavailable
 from estimators.models.dependence import Resample
 from estimators.numerics.linalg import Array, finite
+from sims.estimation.bootstrap import resampled
 from sims.estimation.estimation import Estimation
 from sims.estimation.options import required_parameters
 from sims.estimation.plugin_calls import number_from
@@ -31,12 +33,26 @@ def plugin_rule(plugin: Plugin) -> RuleEntry:
         inputs = [(pair.robust, 1), (pair.efficient, 1), *matrices, (np.array(pair.n), 0)]
         return number_from(plugin, lambda *parts: plugin.function(PairData(*parts), **arguments), "a weight", inputs)
 
-    if required_parameters(plugin.function)[:1] != ["members"]:
+    if (parameters := required_parameters(plugin.function))[:1] != ["members"]:
+        if "data" in parameters[1:]:
+            raise DesignError(f"the rule `{plugin.name}` asks for `data`, so name its first parameter `members`")
         return RuleEntry(weight, plugin=plugin)
     signature = inspect.signature(plugin.function)
     options = [each for each in signature.parameters.values() if each.name != "data"]
     vars(weight)["__signature__"] = signature.replace(parameters=options)
     return RuleEntry(weight, many=weight, plugin=plugin)  # type: ignore[arg-type]
+
+
+def _coefficients(estimation: Estimation, names: list[str]) -> Array:
+    """The members' coefficients (..., members, k) on the first one's columns, with 0 for those that one leaves out."""
+    estimators, found = estimation.estimator_set, []
+    columns = np.array(estimators.specs_under(names)[0].columns)
+    for name in names:
+        params, places = estimation.fit(name).params, np.equal.outer(estimators.spec_of(name).columns, columns)
+        if estimators.methods[name].parametric or params.shape[-1] != len(places) or not places.any(axis=1).all():
+            raise Unavailable(f"`{name}` is not a set of coefficients on the first member's columns; use `estimates`")
+        found.append(params @ places)
+    return np.stack(np.broadcast_arrays(*found), axis=-2)
 
 
 def plugin_weights(
@@ -55,14 +71,20 @@ def plugin_weights(
         return members.cov().matrix()
 
     @cache
+    def whole() -> Array:
+        return _coefficients(estimation, names)
+
+    @cache
     def refitted(replication: int, rows: bytes) -> Array:
         """(cells, members, k). The cells of a replication share its seed, and so mostly ask for the same rows."""
-        all_rows, places = estimation.joint_rows(names)
+        places = estimation.joint_rows(names)[1]
         if any(each is not None for each in places.values()):
             raise Unavailable("`refit` needs members that use the same rows")
+        if any(each.rows.effects for each in places):
+            raise Unavailable("absorbed effects would carry the other rows into a `refit`; list them as C(group)")
         drawn = [Resample(np.frombuffer(rows, dtype=int))]
-        fits = [estimation.refit(name, places).on(replication, drawn, all_rows.dependence) for name in names]
-        return np.concatenate(np.broadcast_arrays(*fits), axis=1)
+        again = {each: resampled(estimation.sample_for(each), replication, drawn) for each in places}
+        return _coefficients(estimation.again(again), names)[:, 0]
 
     def function(data: Data, at: tuple[Array, ...]) -> object:
         def own(values: Array, core: int = 2) -> Array:
@@ -75,7 +97,9 @@ def plugin_weights(
             found = refitted(int(at[1]), np.arange(estimation.rows_for(spec).n)[rows].tobytes())
             return np.array(found[at[0] % len(found)])
 
-        given = Members(labels, own(estimates), own(coefficients), own(loss), members.n, lambda: own(cov(), 4), refit)
+        given = Members(
+            labels, own(estimates), own(loss), members.n, lambda: own(whole()), lambda: own(cov(), 4), refit
+        )
         return plugin.function(given, **({"data": data} if wants_data else {}), **arguments)
 
     suspects = {place for name in names if estimators.spec_of(name) is spec for place in estimators.suspects(name)}

@@ -69,17 +69,26 @@ class PairData:
 class Members:
     """What a rule for any number of estimators sees. The robust one is first.
 
-    `estimates` (m, t) are of the targets, and `coefficients` (m, k) of the regressors. `cov[j, l]` (t, t) is the
-    covariance of two members' estimates. `refit(rows)` gives the `coefficients` on some rows, by their places or a mask.
+    Attributes
+    ----------
+    names, estimates : the m members, and their estimates (m, t) of the targets.
+    coefficients : (m, k), on the columns of `data.x`, controls included. A column that a member leaves out has 0.
+    cov : `cov[j, l]` (t, t) is the covariance of two members' estimates.
+    refit : `refit(rows)` gives the `coefficients` on some rows, by their places or a mask. It is refused beside `absorb`.
+    loss, n : the loss matrix (t, t), and the number of rows.
     """
 
     names: Sequence[str]
     estimates: Array
-    coefficients: Array
     loss: Array
     n: int
+    _coefficients: Callable[[], Array] = field(repr=False)
     _cov: Callable[[], Array] = field(repr=False)
     refit: Callable[[Array], Array] = field(repr=False)
+
+    @property
+    def coefficients(self) -> Array:
+        return self._coefficients()
 
     @property
     def cov(self) -> Array:

@@ -153,7 +153,7 @@ def write_exhibits(study: LoadedStudy, summary: pd.DataFrame, folder: Folder) ->
         "table_keys": {name: key_of(table._spec, study) for name, table in laid_out.items()},
         "figures": {
             name: {
-                "title": spec.title or tables.shown(name, labels_of(study)),
+                "title": tables.shown(spec.title or name, labels_of(study)),
                 "note": spec.note,
                 "key": key_of(spec, study),
             }

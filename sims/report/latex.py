@@ -64,6 +64,11 @@ def _fits_down(table: TableLayout, size: str) -> bool:
     return 50 + _SIZES[size][1] * lines + line * (1 + _width(table.note) * digit // _PAGE_WIDTH) <= _PAGE_HEIGHT
 
 
+def fits_a_page(table: TableLayout) -> bool:
+    """Whether the table needs no splitting."""
+    return _fits_down(table, "small") and _fits_across(table, "small")
+
+
 def _label(text: str) -> str:
     """A cell of the stub, which is indented if it starts with a space."""
     if _width(text) <= _WIDEST_LABEL or escaping.has_latex(text):

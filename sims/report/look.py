@@ -23,7 +23,7 @@ class Look:
     @classmethod
     def of(cls, study: LoadedStudy) -> "Look":
         """The look of this study's figures."""
-        return cls(labels_of(study, as_latex=True), study.estimator_order, share_measures(study))
+        return cls(labels_of(study, as_latex=True, only_mathematics=True), study.estimator_order, share_measures(study))
 
     def style(self, rows: pd.DataFrame, number: int, variant: int | None = 0) -> dict[str, Any]:
         """The style of the line through these rows, which is the figure's line `number`.

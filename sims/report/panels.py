@@ -87,7 +87,7 @@ def empty_panels(
     height = -(-count // width)
     size = (6.2, 4.0) if count == 1 else (max(2.7 * width + 0.6, 6.6), max(2.15 * height, 2.6) + 0.9)
     figure, panels = StyledFigure(figsize=spec.size or size, layout="constrained"), {}
-    add_title(figure, spec.title)
+    add_title(figure, labels.get(spec.title, spec.title))
     rows_label_the_axis = bool(rows) and set(rows) <= {"measure", "quantity", spec.label}
     for i, (down, across) in enumerate(product(row_keys, column_keys)):
         axes = figure.add_subplot(height, width, i + 1)

@@ -171,5 +171,5 @@ def _draw_strips(
         notes.append(f"Of over {MOST_CANDIDATES} candidates, the {LEADING} that reach the largest shares are shown.")
     if notes:
         figure.supxlabel(textwrap.fill(" ".join(notes), int(size[0] * 16)), fontsize=8)
-    add_title(figure, spec.title)
+    add_title(figure, shown(spec.title, labels))
     return figure

@@ -12,7 +12,7 @@ from sims.config.loading import LoadedStudy
 from sims.config.schema import Exhibit, TableExhibit
 from sims.report.escaping import BOLD
 from sims.report.labels import labels_of
-from sims.report.latex import bare_tabular, latex_in_one, latex_in_pieces
+from sims.report.latex import bare_tabular, fits_a_page, latex_in_one, latex_in_pieces
 from sims.report.layout import TableLayout, as_html, as_markdown, number, text_lines
 from sims.results.query import BEYOND, dimensions, require, text_of, varying
 
@@ -121,6 +121,9 @@ def lay_out(
         error = f"({number(mcse, table.digits)})" if table.show_mcse and mcse > 0 else ""
         cells.append(f"{text}{marks}\n{error}" if table.errors_below else f"{text} {error}".rstrip() + marks)
     notes = [table.note] + ["Monte Carlo standard errors are in parentheses."] * table.show_mcse
+    if table.bold is not None:
+        best = {"min": "least", "max": "greatest"}.get(str(table.bold), f"nearest to {table.bold}")
+        notes.append(f"The {best} is in bold.")
     if most := frame["failed"].max():
         notes.append(
             f"{_FAILED} Some replications failed and are left out, {most:,.0f} in the worst cell; see {failures}."
@@ -129,7 +132,7 @@ def lay_out(
         notes.append(f"{_DOMINATED} One replication dominates a mean behind this value, so it has no standard error.")
     if any(beyond):
         notes.append(f"{_BEYOND} The crossing lies beyond the grid, whose end stands for it.")
-    title = table.title or ", ".join(
+    title = shown(table.title, labels) or ", ".join(
         describe(name, frame[name].iloc[0], labels) for name in dimensions(frame) if name not in rows + columns
     )
     layout = pivot(frame, cells, rows, columns, labels, title, " ".join(notes).strip())
@@ -152,7 +155,11 @@ class StudyTable:
         """The table of a selection of the study's results. Its note may point to `failures`."""
         text, latex = labels_of(study), labels_of(study, as_latex=True)
         layout = lay_out(frame, spec, text, failures)
-        return cls(frame, spec, layout, layout if latex == text else lay_out(frame, spec, latex, failures))
+        for_latex = layout if latex == text else lay_out(frame, spec, latex, failures)
+        if not fits_a_page(for_latex) and "errors_below" not in spec.model_fields_set:
+            narrower = lay_out(frame, spec.model_copy(update={"errors_below": True}), latex, failures)
+            for_latex = narrower if fits_a_page(narrower) else for_latex
+        return cls(frame, spec, layout, for_latex)
 
     def to_markdown(self) -> str:
         """The table in Markdown, with its title and note."""

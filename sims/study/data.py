@@ -123,6 +123,11 @@ def _read(study: LoadedStudy, section: DataSection, contents: str | None, plugin
     mentions = _mentions(study)
     table = _table(study, section, sorted((mentions.numbers | mentions.groups) - set(_defined(study))))
     uses = _uses(study, mentions, list(table.cells.columns), plugins)
+    if section.by in uses.values:
+        raise InputError(
+            f"`{section.by}` is resampled `by`, so it numbers the drawn groups and has lost its own values. Write "
+            f"C({section.by}) for their dummies; for the values, copy the column under another name in the data"
+        )
     if section.by:  # it is refused there if it is no column
         uses = Uses(uses.values, [*uses.labels, section.by], uses.either, uses.compared)
     if not uses.every:

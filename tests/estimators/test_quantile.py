@@ -43,6 +43,7 @@ def test_with_ties_and_weights_it_reaches_the_least_loss(seed):
     x, weights = np.column_stack([np.ones(80), data[["a", "b"]]]), data["w"].to_numpy()
     loss = check_loss(data["y"] - x @ found.params["valid"].to_numpy(), 0.3, weights)
     assert loss == pytest.approx(linear_program(data["y"], x, 0.3, weights).fun, rel=1e-7)
+    assert all("Quantile 0.3" in text and "Powell" in text for text in (found.summary, found.to_latex()))
 
 
 def test_a_heaped_outcome_is_said_to_have_no_density():

@@ -102,3 +102,33 @@ def test_a_factor_is_its_dummies_and_one_optional_term(tmp_path, term):
     assert sorted(found.combinations["it"].values()) == pytest.approx(sorted([weight, 1 - weight]))
     assert found.params.at["x", "it"] == pytest.approx(weight * long.params["x"] + (1 - weight) * short.params["x"])
     assert "MSE vs site" not in found.summary and "MSE vs C(" not in found.summary
+
+
+@pytest.mark.parametrize("term", ["firm == 'a'", "firm"])
+def test_the_column_that_is_resampled_by_has_no_values_to_calculate_with(tmp_path, term):
+    with pytest.raises(sims.InputError, match="numbers the drawn groups"):
+        run(new_study(tmp_path, **sections(by="firm", model={"controls": [term]})))
+    dummies, absorbed = ({"controls": ["C(firm)"]}, {"absorb": ["firm"]})
+    found = [
+        value(run(new_study(tmp_path, **sections(by="firm", model=each)), reps=20)) for each in (dummies, absorbed)
+    ]
+    assert found[0] == pytest.approx(found[1])
+
+
+def test_a_refit_has_the_controls_too_and_never_sees_the_other_rows(tmp_path):
+    @sims.rule
+    def on_even_rows(members, data):
+        x, y = data.x[::2], data.y[::2]
+        short = np.append(np.linalg.lstsq(x[:, :-1], y)[0], 0)
+        assert members.refit(np.arange(0, 40, 2)) == pytest.approx(np.array([np.linalg.lstsq(x, y)[0], short]))
+        return [1, 0]
+
+    def study(**model):
+        found = sections(rows="fixed", model=model)
+        family = {"among": "nested", "base": "ols", "optional": ["noise"]}
+        found["estimators"]["it"] = {"method": "select", "rule": "on_even_rows", **family}
+        return new_study(tmp_path, **found)
+
+    assert list(run(study(controls=[1, "noise"]), reps=5)["failed"]) == [0, 0]
+    failures = sims.Study(study(controls=["noise"], absorb=["firm"])).run(reps=5, jobs=1).failures
+    assert failures["message"].str.contains("would carry the other rows").any()

@@ -23,7 +23,7 @@ from sims.names import has_names
 from sims.tabular.columns import Uses
 from sims.tabular.table import column_name
 
-_TITLES = {"series": "Series", "robinson": "Robinson", "quantile": "Quantile"}
+_TITLES = {"series": "Series", "robinson": "Robinson", "quantile": "Quantile {quantile}"}
 FocusArgument = Sequence[object] | Callable[[pd.Series], float]
 #: The keys of the compiled model that the user gave as arguments.
 _ARGUMENTS = ("cluster", "absorb", "weights", "hac", "focus", "loss")
@@ -56,6 +56,7 @@ class Formula(Request):
         self.method, self.rule, self.criterion = choices.method, choices.averaging_rule, choices.criterion
         self._partially_linear = choices.kind.parametric is not None
         self._stands_alone, self._is_k_class = choices.stands_alone, choices.offers.k_class
+        self._quantile = choices.options.get("quantile", 0.5)
         self._check_parts(parts)
         if isinstance(loss, pd.Series | pd.DataFrame) and has_names(loss.index):
             if callable(focus) or any(sorted(map(str, axis)) != sorted(map(str, focus)) for axis in loss.axes):
@@ -74,7 +75,7 @@ class Formula(Request):
 
     @property
     def title(self) -> str:
-        return _TITLES.get(self.method, self.method.upper().replace("_", "-"))
+        return _TITLES.get(self.method, self.method.upper().replace("_", "-")).format(quantile=self._quantile)
 
     @property
     def caption(self) -> str:

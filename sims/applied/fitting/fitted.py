@@ -126,7 +126,7 @@ class Fitted:
                         f"`{lone[0]}` singles out one row or cluster; merge that category, leave it out, or use 2sls"
                     )
                 if self.has_plugin_rule(name):
-                    remedy = "Mend the plug-in, which must return one finite weight"
+                    remedy = "Mend the plug-in, which must return finite weights"
                 if cause == SEPARATED:
                     remedy = (
                         "Check that the outcome varies in the rows that are used, and drop what predicts it perfectly"

@@ -4,7 +4,7 @@ from estimators.failures import Unavailable
 from estimators.fitting.fit import Fit
 from estimators.fitting.quantile import QuantileFit
 from estimators.models.sample import Sample
-from sims.estimation.method import Method, OwnInterval, SandwichErrors
+from sims.estimation.method import Method, Offers, OwnInterval, SandwichErrors
 from sims.estimation.options import Level
 from sims.estimation.specification import Specification
 
@@ -15,6 +15,10 @@ class Quantile(Method):
     quantile: Level = 0.5
     errors: SandwichErrors = "adjusted"
     interval: OwnInterval = "adjusted"
+
+    @property
+    def offers(self) -> Offers:
+        return Offers(sandwich="Powell")
 
     def check(self, spec: Specification) -> None:
         if spec.rows.effects:
