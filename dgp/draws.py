@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -10,7 +11,7 @@ from dgp import quantiles
 from dgp.bases import Array
 from dgp.errors import DesignError, suggest
 from dgp.expressions import element, parse
-from dgp.functions import FUNCTIONS, OPERATORS, Function, checked_size, describe, elementwise
+from dgp.functions import FUNCTIONS, OPERATORS, checked_size, describe, elementwise
 from dgp.graph import Node, call, literal, placeholder
 
 
@@ -60,13 +61,13 @@ DISTRIBUTIONS = {
 }  # fmt: skip
 
 #: These arguments change a draw's shape, so it goes through the quantile function of a shared uniform draw.
-_QUANTILES: dict[str, tuple[Function, tuple[str, ...]]] = {
-    "t": (elementwise(special.stdtrit, 2), ("df",)),
-    "chi2": (elementwise(quantiles.chi_squared, 2), ("df",)),
-    "poisson": (elementwise(quantiles.poisson, 2), ("mean",)),
-    "binomial": (elementwise(quantiles.binomial, 3), ("trials", "p")),
-    "gamma": (elementwise(special.gammaincinv, 2), ("shape",)),
-    "beta": (elementwise(special.betaincinv, 3), ("a", "b")),
+_QUANTILES: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
+    "t": (special.stdtrit, ("df",)),
+    "chi2": (quantiles.chi_squared, ("df",)),
+    "poisson": (quantiles.poisson, ("mean",)),
+    "binomial": (quantiles.binomial, ("trials", "p")),
+    "gamma": (special.gammaincinv, ("shape",)),
+    "beta": (special.betaincinv, ("a", "b")),
 }
 
 _ONLY_IF = elementwise(lambda holds, value: np.where(holds == 1, value, np.nan), 2)
@@ -129,7 +130,9 @@ def build_draw(names: list[str], dist: str, arguments: Mapping[str, Node]) -> Dr
         draw = only_if(valid, standard)
     if dist in _QUANTILES:
         quantile, shaping = _QUANTILES[dist]
-        draw = call(quantile, [*(scope[name] for name in shaping), draw])
+        if not valid.random:
+            quantile = partial(quantiles.interpolated, quantile)
+        draw = call(elementwise(quantile, len(shaping) + 1), [*(scope[name] for name in shaping), draw])
     if cov := arguments.get("cov"):
         factor = call(FUNCTIONS["cholesky"], [cov])
         conditions.append((parse("factor == factor", {"factor": factor}), "`cov` is not symmetric positive definite"))

@@ -1,11 +1,57 @@
 """Quantile functions for which SciPy's own solve an equation for every value, which is slow."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy import special
 
 from dgp.bases import Array
+
+#: A table splits (0, 1) into so many cells, and must be this close, relatively, in the middle of one to serve it.
+_CELLS, _TOLERANCE = 4096, 1e-8
+#: Up to this mean, adding up the Poisson probabilities is quicker than a search.
+_SMALL_MEAN = 20
+
+
+@lru_cache(maxsize=256)
+def _table(exact: Callable[..., Array], *arguments: float) -> Array:
+    """The coefficients (4, cells) of the cubic through the four nearest quantiles, or NaN where that is not good enough."""
+    with np.errstate(all="ignore"):
+        values = exact(*map(np.array, arguments), np.clip(np.arange(-2, 2 * _CELLS + 3) / (2 * _CELLS), 0, 1))
+        before, start, end, after = (values[2 * shift : 2 * (shift + _CELLS) : 2] for shift in range(4))
+        cubic, square = (after - before) / 6 - (end - start) / 2, (before + end) / 2 - start
+        table = np.array([cubic, square, end - start - square - cubic, start])
+        middle = values[3 : 2 * _CELLS + 3 : 2]
+        is_close = np.abs(np.polyval(table, 0.5) - middle) <= _TOLERANCE * np.abs(middle)
+        # A count's quantiles are steps, which no cubic follows.
+        has_step = (start % 1 == 0) & (before != after)
+    return np.where(is_close & ~has_step, table, np.nan)
+
+
+def _from_table(exact: Callable[..., Array], arguments: list[float], u: Array) -> Array:
+    table, within = _table(exact, *arguments), u * _CELLS
+    with np.errstate(invalid="ignore"):
+        cell = within.astype(np.intp)
+    within -= cell
+    found = table[0].take(cell, mode="clip")
+    for coefficients in table[1:]:
+        found *= within
+        found += coefficients.take(cell, mode="clip")
+    lacking = np.flatnonzero(np.isnan(found))
+    found.flat[lacking] = exact(*map(np.array, arguments), u.flat[lacking])
+    return np.asarray(found)
+
+
+def interpolated(exact: Callable[..., Array], *inputs: Array) -> Array:
+    """`exact(*arguments, u)` to about eight digits, from a table for each value of the arguments, which are not random."""
+    arguments, u = np.broadcast_arrays(*inputs[:-1]), inputs[-1]
+    shape, own = np.broadcast_shapes(u.shape, arguments[0].shape), arguments[0].shape
+    found, u = np.empty(shape), np.broadcast_to(u, shape)
+    for place in np.ndindex(own):
+        part = (..., *(slice(None) if size == 1 else at for size, at in zip(own, place, strict=True)))
+        found[part] = _from_table(exact, [float(each[place]) for each in arguments], u[part])
+    return found
 
 
 def _count_quantile(
@@ -30,7 +76,18 @@ def _count_quantile(
 
 def poisson(mean: Array, u: Array) -> Array:
     """The Poisson quantiles at the probabilities `u`, element by element."""
-    return _count_quantile(special.pdtr, u, (mean, mean, np.ones(1)), np.full(1, np.inf), mean)
+    mean, u = np.broadcast_arrays(mean, u)
+    is_small = (mean <= _SMALL_MEAN) & (u < 1 - 1e-12)
+    counts, mass = np.zeros(u.shape, dtype=np.uint8), np.exp(-mean)
+    left, count = np.where(is_small, u - mass, -np.inf), 0
+    while (goes_on := left > 0).any():
+        counts += goes_on
+        mass *= mean
+        mass /= (count := count + 1)
+        left -= mass
+    found, mean = counts.astype(float), mean[~is_small]
+    found[~is_small] = _count_quantile(special.pdtr, u[~is_small], (mean, mean, np.ones(1)), np.full(1, np.inf), mean)
+    return found
 
 
 def binomial(trials: Array, p: Array, u: Array) -> Array:

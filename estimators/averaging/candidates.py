@@ -61,7 +61,7 @@ class Candidates:
     joint_cov: Callable[[], JointRoots]
     focus: Focus
     loss: Array | None
-    n: int
+    n: int | Array
 
     @property
     def coefficients(self) -> Array:

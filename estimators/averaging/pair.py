@@ -183,7 +183,7 @@ class Pair:
         efficient: Array,
         joint: Joint | Callable[[], Joint],
         loss: Array | None = None,
-        n: int = 1,
+        n: int | Array = 1,
         efficient_fit: Fit | None = None,
         most_rank: int | None = None,
         bias: Callable[[], Array] | None = None,

@@ -57,11 +57,11 @@ class LeastSquaresFit(LinearFit):
         rows: Rows | None = None,
         weights: Array | None = None,
     ) -> None:
-        rows = replace(rows or Rows(design.shape[-2]), own_weights=weights)
+        rows = rows or Rows(design.shape[-2])
         self._loadings = y.loadings if isinstance(y, Mixture) else None
         y = y.parts if isinstance(y, Mixture) else y
         if weights is not None:
-            self.plain_residuals = False
+            rows, self.plain_residuals = replace(rows, present=weights != 0), False
             y, design = y * np.sqrt(weights), design * np.sqrt(weights)[..., None]
         identity = np.eye(design.shape[-1])
         contrast = identity if contrast is None else contrast

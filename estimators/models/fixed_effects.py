@@ -120,12 +120,13 @@ class Effects:
         return self._sweeper(np.ones(len(self.codes[0])))
 
     @cached_property
-    def _levels(self) -> Groups:
+    def largest(self) -> Groups:
+        """The levels of the effect that has the most."""
         return Groups(self.codes[0])
 
     def _less_means(self, columns: Array, weights: Array | None) -> Array:
         """The columns less their means in one effect's levels. Samples with different weights (..., n) are swept at once."""
-        levels = self._levels
+        levels = self.largest
         if weights is None:
             means = levels.sums(columns) / levels.sizes[:, None]
         else:

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 
 from estimators.models.dependence import INDEPENDENT, Clusters, Dependence
 from estimators.models.fixed_effects import Effects
+from estimators.numerics.groups import Groups
 from estimators.numerics.linalg import Array
 
 #: A variance that is off by less than this factor is left as it is.
@@ -21,11 +23,11 @@ class Rows:
     Attributes
     ----------
     dependence : which of them are independent.
-    effects, weights : their fixed effects, and their sampling weights (..., n), none of which is zero.
+    effects, weights : their fixed effects, and their sampling weights (..., n), which are zero only in absent rows.
     absorbed : the degrees of freedom that the effects, and any regressors that were partialled out, have used.
     index : their places among all rows of the data: (n,), or (replications, n) if those differ, or None for all.
     among_all : the dependence among all rows of the data, if there is an index.
-    own_weights : (..., n), by which one estimator weights the rows again. A row with the weight zero does not count.
+    present : (..., n), the rows that each sample has, if some are absent. Those hold zeros, and do not count.
     partialled : an orthonormal basis (..., n, c) of regressors that were partialled out, if they have leverage.
     """
 
@@ -36,7 +38,7 @@ class Rows:
     absorbed: int = 0
     index: Array | None = None
     among_all: Dependence | None = None
-    own_weights: Array | None = None
+    present: Array | None = None
     partialled: Array | None = None
 
     @classmethod
@@ -49,11 +51,16 @@ class Rows:
 
     def take(self, values: Array) -> Array:
         """These rows of values (cells, replications, ..., all rows). A last axis of length 1 stays."""
-        if self.index is None or values.shape[-1] == 1:
+        if values.shape[-1] == 1:
             return values
-        if self.index.ndim == 1:
-            return values.take(self.index, axis=-1)
-        return np.take_along_axis(values, self.index.reshape(1, -1, *[1] * (values.ndim - 3), self.n), axis=-1)
+        by_sample = 1, -1, *[1] * (values.ndim - 3), self.n
+        if self.index is not None and self.index.ndim > 1:
+            return np.take_along_axis(values, self.index.reshape(by_sample), axis=-1)
+        values = values if self.index is None else values.take(self.index, axis=-1)
+        # What an absent row holds may be missing, which no weight of zero would cancel.
+        if self.present is None or np.isfinite(values.sum()):
+            return values
+        return np.where(self.present.reshape(by_sample), values, 0)
 
     def transform(self, columns: Array) -> Array:
         """√w times the weighted residuals of columns (..., n, c) on the effects. An ordinary fit then allows for both."""
@@ -66,14 +73,31 @@ class Rows:
         """How many independent units there are, which is the highest rank that a covariance can have."""
         return self.dependence.count(self.n)
 
-    @property
+    @cached_property
     def counted(self) -> int | Array:
-        """How many rows count: n, or for each sample those whose own weight is not zero."""
-        return self.n if self.own_weights is None else np.count_nonzero(self.own_weights, axis=-1)
+        """How many rows count: n, or for each sample those that are present."""
+        return self.n if self.present is None else np.count_nonzero(self.present, axis=-1)
+
+    def _occupied(self, groups: Groups) -> Array:
+        """How many of the groups have a row that is present, in each sample."""
+        assert self.present is not None
+        return np.asarray(np.count_nonzero(groups.sums(1.0 * self.present[..., None])[..., 0], axis=-1))
+
+    @cached_property
+    def _emptied(self) -> int | Array:
+        """The levels of a single effect that count for nothing, because all their rows are absent."""
+        if self.present is None or not (self.effects and self.dependence.independent):
+            return 0
+        return self.effects.levels - self._occupied(self.effects.largest)
+
+    @property
+    def _of_effects(self) -> int | Array:
+        """The degrees of freedom that the effects use."""
+        return self.effects.count(self.dependence) - self._emptied if self.effects else 0
 
     def residual_df(self, terms: int | Array) -> Array:
         """The degrees of freedom that are left after fitting so many terms: one number, or one for each sample."""
-        return np.asarray(self.counted - self.absorbed - terms)
+        return np.asarray(self.counted - self.absorbed + self._emptied - terms)
 
     def exact_df(self, terms: int) -> Array:
         """The residual degrees of freedom with every level of the effects counted, also those within clusters."""
@@ -91,16 +115,15 @@ class Rows:
         """Stata's degrees of freedom of a t statistic: the clusters less 1, and otherwise the residual ones, also under HAC."""
         return self._counted_clusters - 1 if isinstance(self.dependence, Clusters) else self.residual_df(terms)
 
-    @property
+    @cached_property
     def _counted_clusters(self) -> Array:
-        if self.own_weights is None:
-            return np.asarray(self.units)
-        return np.asarray(np.count_nonzero(self.dependence.units(self.own_weights[..., None])[..., 0], axis=-1))
+        clusters = cast(Clusters, self.dependence)
+        return np.asarray(self.units) if self.present is None else self._occupied(clusters.groups)
 
     @property
-    def lost_to_effects(self) -> float:
+    def lost_to_effects(self) -> float | Array:
         """The part of hc1's factor that counts the effects. Those within clusters count as a constant."""
-        return (self.n - 1) / (self.n - self.effects.count(self.dependence)) if self.effects else 1.0
+        return (self.counted - 1) / (self.counted - self._of_effects) if self.effects else 1.0
 
     @cached_property
     def shrinkage(self) -> Array:
@@ -116,8 +139,7 @@ class Rows:
         """
         if isinstance(self.dependence, Clusters) and not self.dependence.units_are_rows:
             return self.shrinkage
-        effects = self.effects.count(self.dependence) if self.effects else 0
-        factor = self.shrinkage * (self.counted - effects) / self.residual_df(terms)
+        factor = self.shrinkage * (self.counted - self._of_effects) / self.residual_df(terms)
         return np.where(factor >= TOO_SMALL, factor, 1)
 
     @cached_property

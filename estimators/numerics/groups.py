@@ -37,7 +37,8 @@ class Groups:
         """Each row's share (..., n) of the `weights` (..., n) of its group. Without them, all rows weigh the same."""
         if weights is None:
             return np.asarray(1 / self.sizes[self.codes])
-        return np.asarray(weights / self.spread(self.sums(weights[..., None]))[..., 0])
+        totals = self.sums(weights[..., None])
+        return np.asarray(weights / self.spread(np.where(totals == 0, 1, totals))[..., 0])
 
     def spread(self, values: Array) -> Array:
         """(..., n, k): for each row, its group's `values` (..., groups, k)."""

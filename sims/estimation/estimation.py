@@ -87,7 +87,7 @@ class Estimation:
     """A set of estimators on one batch. `samples` has it as each model sees it, and the study's model has n rows."""
 
     def __init__(
-        self, estimator_set: EstimatorSet, samples: Mapping[Specification, Observations], n: int | None = None
+        self, estimator_set: EstimatorSet, samples: Mapping[Specification, Observations], n: int | Array | None = None
     ) -> None:
         self.estimator_set, self.spec, self.samples = estimator_set, estimator_set.spec, samples
         self.n = self.spec.rows.n if n is None else n

@@ -59,7 +59,7 @@ class MemberFits:
         for name, fit in zip(self._names, self.fits, strict=True):
             spec = estimation.estimator_set.spec_of(name)
             deviance, terms, n = fit.information(
-                estimation.n if spec is estimation.spec else estimation.rows_for(spec).n
+                int(estimation.n) if spec is estimation.spec else estimation.rows_for(spec).n
             )
             found.append((missing_with(deviance, dot(fit.params, fit.params)), terms, n))
         deviances, terms, sizes = map(_stacked, zip(*found, strict=True))

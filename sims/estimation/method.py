@@ -83,6 +83,7 @@ class Offers:
     correction : whose correction its own errors have, which its influence functions lack.
     variance_from : with endogenous regressors, the overidentification from which its variance is finite: Kinal (1980).
         0 is always, and infinity never.
+    ignores_zeros : a row of zeros changes nothing in its fit, so samples with different rows can share a batch.
     k_class : it is least squares if every regressor is an instrument.
     least_squares : residuals and leverages.
     objective : the minimum of the model's objective.
@@ -97,6 +98,7 @@ class Offers:
     sandwich: str | None = None
     correction: str | None = None
     variance_from: float = 2
+    ignores_zeros: bool = False
     k_class: bool = False
     least_squares: bool = False
     objective: bool = False

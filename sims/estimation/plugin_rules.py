@@ -98,7 +98,7 @@ def plugin_weights(
             return np.array(found[at[0] % len(found)])
 
         given = Members(
-            labels, own(estimates), own(loss), members.n, lambda: own(whole()), lambda: own(cov(), 4), refit
+            labels, own(estimates), own(loss), int(members.n), lambda: own(whole()), lambda: own(cov(), 4), refit
         )
         return plugin.function(given, **({"data": data} if wants_data else {}), **arguments)
 

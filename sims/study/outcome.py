@@ -29,7 +29,7 @@ class Outcome:
     loss: Array
     weight: Array
     pair: Pair
-    n: int = 1
+    n: int | Array = 1
     #: Without a truth in the study, `truth` is 0.
     has_truth = True
     exact_loss: Array | None = None

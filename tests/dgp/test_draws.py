@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 from scipy.interpolate import BSpline
 
-from dgp import bases
+from dgp import bases, quantiles
 from dgp.design import Design
 from dgp.graph import evaluate
 from dgp.rows import row_definitions
@@ -89,4 +89,22 @@ def test_group_means_stay_within_a_sample():
 
 def test_chi_squared_with_one_degree_of_freedom_has_the_draws_of_the_quantile_function():
     drawn = sample({"x": {"dist": "chi2", "df": "k"}}, "x", n=500, k=[1, 3])
-    np.testing.assert_allclose(drawn, stats.chi2([[1], [3]]).isf(np.random.default_rng(1).random(500)), rtol=1e-12)
+    np.testing.assert_allclose(drawn, stats.chi2([[1], [3]]).isf(np.random.default_rng(1).random(500)), rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("exact", "reference", "arguments"),
+    [
+        *((special.stdtrit, stats.t.ppf, [df]) for df in (0.5, 1, 5, 300)),
+        *((special.gammaincinv, stats.gamma.ppf, [shape]) for shape in (0.01, 2, 1e4)),
+        *((special.betaincinv, stats.beta.ppf, both) for both in ([0.1, 0.2], [2, 5], [1, 1])),
+        (quantiles.chi_squared, stats.chi2.isf, [3]),
+        *((quantiles.poisson, stats.poisson.ppf, [mean]) for mean in (0.01, 4, 19.9, 1e3, 1e5)),
+        *((quantiles.binomial, stats.binom.ppf, both) for both in ([10, 0.3], [1e4, 0.5], [3, 1])),
+    ],
+)
+def test_a_table_of_quantiles_keeps_seven_digits_and_counts_whole(exact, reference, arguments):
+    u = np.random.default_rng(0).random((1, 20, 500))
+    found = quantiles.interpolated(exact, *(np.full((1, 1, 1), each, dtype=float) for each in arguments), u)
+    is_count = exact in (quantiles.poisson, quantiles.binomial)
+    np.testing.assert_allclose(found, reference(u, *arguments), rtol=0 if is_count else 1e-7, atol=1e-300)

@@ -19,7 +19,7 @@ class Jive(Instrumental):
 
     @property
     def offers(self) -> Offers:
-        return Offers(variance_from=inf)
+        return Offers(ignores_zeros=True, variance_from=inf)
 
     def check(self, spec: Specification) -> None:
         if not spec.rows.dependence.independent:

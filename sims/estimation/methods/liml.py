@@ -22,7 +22,7 @@ class Liml(Instrumental):
 
     @property
     def offers(self) -> Offers:
-        return Offers(j=True, k_class=True, variance_from=0 if self.fuller else inf)
+        return Offers(j=True, ignores_zeros=not self.fuller, k_class=True, variance_from=0 if self.fuller else inf)
 
     def fit(self, sample: Sample, spec: Specification) -> Fit:
         return LimlFit(sample.moments(self.suspects(spec)), self.fuller, self.errors)

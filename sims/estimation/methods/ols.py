@@ -25,7 +25,7 @@ class Ols(Method):
 
     @property
     def offers(self) -> Offers:
-        return Offers() if self.weights else Offers(least_squares=True, factors="regressors")
+        return Offers() if self.weights else Offers(ignores_zeros=True, least_squares=True, factors="regressors")
 
     @property
     def invariance(self) -> Invariance:

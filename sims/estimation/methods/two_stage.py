@@ -14,7 +14,9 @@ class TwoStage(Instrumental):
 
     @property
     def offers(self) -> Offers:
-        return Offers(j=True, weights_moments=True, k_class=True, factors="instruments", tuned=Weighting())
+        return Offers(
+            j=True, weights_moments=True, ignores_zeros=True, k_class=True, factors="instruments", tuned=Weighting()
+        )
 
     def fit(self, sample: Sample, spec: Specification) -> Fit:
         return gmm.two_stage(sample.moments(self.suspects(spec)), self.errors)
@@ -25,7 +27,7 @@ class SeriesIv(TwoStage):
 
     @property
     def offers(self) -> Offers:
-        return Offers(weights_moments=True)
+        return Offers(weights_moments=True, ignores_zeros=True)
 
     def fit(self, sample: Sample, spec: Specification) -> Fit:
         return gmm.series_iv(sample.moments(self.suspects(spec)), self.errors)

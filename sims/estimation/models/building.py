@@ -273,7 +273,7 @@ class Models:
         for model in self.used:
             own = model.emptied(given) if model in empty else given
             samples[model.spec] = model.with_lookup(model.sample(own, seeds, rows.get(model, model.spec.rows)), own)
-        return Estimation(self.estimator_set, samples, rows.get(self.study, self.study.spec.rows).n)
+        return Estimation(self.estimator_set, samples, rows.get(self.study, self.study.spec.rows).counted)
 
     def check(self, estimation: Estimation) -> None:
         """Refuse what only a sample shows."""

@@ -210,10 +210,12 @@ class LinearModel(Model):
 
         if self.row_rule.weights is not None:
             rows = replace(rows, weights=columns([self.row_rule.weights])[..., 0])
+        if rows.present is not None:
+            rows = replace(rows, weights=rows.present * (1.0 if rows.weights is None else rows.weights))
         variables = {name: columns([node])[..., 0] for name, node in self.variables.items()}
         y, x, z = columns([self.y])[..., 0], columns(self.x.nodes), columns(self.z.nodes)
         sample = Sample(y, x, z, columns(suspect), rows, self.written.exogenous, variables, seeds)
-        if form:
+        if form and rows.present is None:
             loadings = form.loadings({node: value for node, value in given.items() if not node.random})[:, 0]
             parts = join_columns([columns(form.basis), np.ones((rows.n, 1))])[0]
             sample.y_mixture = Mixture(loadings, np.moveaxis(parts[..., : loadings.shape[-1]], -1, 0))

@@ -148,7 +148,9 @@ class TunedEstimation(Estimation):
         spec, suspects, weighting = self.spec, self.estimator_set.suspects(name), method.offers.tuned
         if self.estimator_set.spec_of(name) is not spec or (suspects and weighting is None):
             raise NeedsSamples
-        moments = product_moments(self._shared, self.n, len(spec.columns), spec.valid, self._loadings[:, suspects])
+        moments = product_moments(
+            self._shared, self.spec.rows.n, len(spec.columns), spec.valid, self._loadings[:, suspects]
+        )
         if weighting is None or not suspects:
             return SharedFit(self._shared, name, moments)
         kind = ExtendedTwoStageFit if weighting == Weighting() else ExtendedFit
