@@ -1,6 +1,6 @@
 """What a rule for any number of estimators works on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -9,7 +9,7 @@ import numpy as np
 from estimators.averaging.combined import CombinedFit
 from estimators.averaging.joint_roots import JointRoots
 from estimators.averaging.pair import Focus, Joint, Pair
-from estimators.fitting.fit import Fit, Information
+from estimators.fitting.fit import Information
 from estimators.numerics.linalg import Array, matvec
 
 
@@ -33,7 +33,16 @@ class MemberEstimates(Protocol):
     """The candidates' fits, the robust one first. Each part is computed only if a rule asks for it."""
 
     @property
-    def fits(self) -> Sequence[Fit]: ...
+    def residuals(self) -> Array:
+        """Those of least squares, (..., candidates, n)."""
+
+    @property
+    def residual_df(self) -> Array:
+        """Their degrees of freedom, (..., candidates)."""
+
+    @property
+    def leverages(self) -> Array:
+        """Those of least squares, (..., candidates, n)."""
 
     @property
     def coefficients(self) -> Array:
@@ -53,12 +62,12 @@ class Candidates:
 
     Attributes
     ----------
-    joint_cov : gives their covariance.
+    joint_cov : gives the covariance of their targets, from the gradient (..., t, k) of those.
     focus, loss, n : the t targets, the loss matrix over them, and the number of rows.
     """
 
     members: MemberEstimates
-    joint_cov: Callable[[], JointRoots]
+    joint_cov: Callable[[Array], JointRoots]
     focus: Focus
     loss: Array | None
     n: int | Array
@@ -69,7 +78,7 @@ class Candidates:
 
     def cov(self) -> JointRoots:
         """The joint covariance of the candidates' targets."""
-        return self.joint_cov().focused(self.focus.gradient(self.coefficients[..., 0, :]))
+        return self.joint_cov(self.focus.gradient(self.coefficients[..., 0, :]))
 
     def pair(self, weights: Array) -> Pair:
         """The robust estimator with the others' own average, so that `weights` (..., candidates) average that pair."""
@@ -83,6 +92,11 @@ class Candidates:
 
         robust, rest = self.coefficients[..., 0, :], matvec(self.coefficients.mT, shares)
         return Pair(self.focus.value(robust), self.focus.value(rest), joint, self.loss, self.n)
+
+    def each_with_robust(self) -> Pair:
+        """The robust estimator with each candidate, itself included, along a first axis."""
+        estimates = np.moveaxis(self.focus.value(self.coefficients), -2, 0)
+        return Pair(estimates[0], estimates, lambda: self.cov().of_first_and_each(), self.loss, self.n)
 
     def averaged(self, weights: Array) -> CombinedFit:
         """The candidates' average with these weights (..., candidates)."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from estimators.averaging.pair import Joint
 from estimators.numerics.columns import combined
-from estimators.numerics.linalg import Array, gram
+from estimators.numerics.linalg import Array, diagonal, dot, eigh, gram
 
 
 def _times(matrix: Array, roots: Array) -> Array:
@@ -18,7 +18,7 @@ def _times(matrix: Array, roots: Array) -> Array:
 class JointRoots:
     """Cov(θⱼ, θₗ) = fⱼₗ·RⱼRₗ′, for the `roots` R (..., estimators, k, rows) and the `factors` f (..., estimators, estimators).
 
-    The rows are independent units' influence, or a bootstrap's resamples.
+    The rows are independent units' influence, or a bootstrap's resamples. Equal factors may have the shape (1, 1).
     """
 
     roots: Array
@@ -37,10 +37,22 @@ class JointRoots:
         """Every Cov(θⱼ, θₗ), as (..., estimators, estimators, k, k)."""
         return np.asarray(self.factors[..., None, None] * np.einsum("...jar,...lbr->...jlab", self.roots, self.roots))
 
-    def traces(self, loss: Array) -> Array:
-        """tr Υ Cov(θⱼ, θₗ), as (..., estimators, estimators)."""
-        left, right = (each.reshape(*each.shape[:-2], -1) for each in (_times(loss, self.roots), self.roots))
-        return np.asarray(self.factors * (left @ right.mT))
+    def root_of_traces(self, loss_root: Array) -> Array:
+        """A (..., estimators, ·), such that AA′ holds every tr Υ Cov(θⱼ, θₗ), for Υ = `loss_root`·`loss_root`′."""
+        flat = _times(loss_root.mT, self.roots)
+        flat = flat.reshape(*flat.shape[:-2], -1)
+        if (self.factors == 1).all():
+            return flat
+        values, vectors = eigh(self.factors * gram(flat.mT))
+        return np.asarray(vectors * np.sqrt(np.maximum(values, 0))[..., None, :])
+
+    def of_first_and_each(self) -> Joint:
+        """The joint covariance of the first estimator with each, along a first axis."""
+        roots, rows = self.roots, self.roots.reshape(*self.roots.shape[:-3], -1, self.roots.shape[-1])
+        own = diagonal(self.factors)[..., None, None] * dot(roots[..., None, :], roots[..., None, :, :])
+        cross = self.factors[..., 0, :, None, None] * (rows @ roots[..., 0, :, :].mT).reshape(own.shape).mT
+        own, cross = (np.moveaxis(each, -3, 0) for each in (own, cross))
+        return Joint(own[0], own, cross)
 
     def of_first_and_average(self, shares: Array) -> Joint:
         """The joint covariance of the first estimator and the average of all with these `shares` (..., estimators)."""

@@ -1,13 +1,12 @@
 """Weights for more than two estimators: each rule minimises a quadratic over the simplex."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from estimators.averaging.candidates import Candidates
-from estimators.failures import Unavailable
-from estimators.fitting.fit import LinearFit
-from estimators.numerics.linalg import Array, eigh, finite, gram, matvec
+from estimators.numerics.linalg import Array, dot, eigh, finite, gram, join_columns, matvec, square_root
+
+#: Up to so many weights are solved for at once.
+_AT_ONCE = 32
 
 
 def minimum(quadratic: Array, linear: Array | None = None) -> Array:
@@ -32,42 +31,53 @@ def minimum(quadratic: Array, linear: Array | None = None) -> Array:
     return np.asarray(found / found.sum(axis=-1, keepdims=True))
 
 
+def _by_working_sets(root: Array, linear: Array) -> Array:
+    """The `minimum` for one sample with many candidates, of which few get any weight: Wolfe (1976).
+
+    Each round solves for those that have a weight, and for those that promise the steepest descent.
+    """
+    weights, least = np.zeros(len(root)), np.inf
+    slopes = dot(root, root) / 2 + linear
+    while True:
+        some = np.argsort(np.where(weights > 0, -np.inf, slopes))[: np.count_nonzero(weights) + _AT_ONCE // 2]
+        found = minimum(gram(root[some].T)[None], linear[some])[0]
+        mixture = found @ root[some]
+        value, slopes = mixture @ mixture + 2 * found @ linear[some], root @ mixture + linear
+        if not value < least:
+            return weights
+        weights, least = np.zeros(len(root)), value
+        weights[some] = found
+        if slopes.argmin() in some:
+            return weights
+
+
+def least_squares(root: Array, linear: Array | None = None) -> Array:
+    """The `minimum` whose quadratic is AA′, for the `root` A (..., candidates, ·)."""
+    if root.shape[-2] <= _AT_ONCE:
+        return minimum(gram(root.mT), linear)
+    linear = np.broadcast_to(0.0 if linear is None else linear, root.shape[:-1])
+    weights = np.full(root.shape[:-1], np.nan)
+    for item in map(tuple, np.argwhere(finite(root, 2) & finite(linear, 1))):
+        weights[item] = _by_working_sets(root[item], linear[item])
+    return weights
+
+
 def general(candidates: Candidates) -> Array:
     """Shi's (2.2) for several: Ψⱼₗ = tr Υ Cov(θⱼ, θₗ) + Dⱼ′ΥDₗ, with Dⱼ = θⱼ − θ₁."""
     estimates = candidates.focus.value(candidates.coefficients)
     gaps = estimates - estimates[..., :1, :]
-    loss = np.eye(gaps.shape[-1]) if candidates.loss is None else candidates.loss
-    return minimum(candidates.cov().traces(loss) + gaps @ loss @ gaps.mT)
-
-
-def _least_squares(candidates: Candidates) -> list[LinearFit]:
-    fits = [fit for fit in candidates.members.fits if isinstance(fit, LinearFit)]
-    if len(fits) < max(len(candidates.members.fits), 1):
-        raise Unavailable("this rule needs the residuals of least squares; use `general`")
-    return fits
-
-
-def _side_by_side(arrays: Sequence[Array]) -> Array:
-    return np.stack(np.broadcast_arrays(*arrays), axis=-1)
-
-
-def _by_row(residuals: Sequence[Array]) -> Array:
-    """The residuals side by side. They are NaN if the members' rows differ, as when one has failed for lack of them."""
-    if len({each.shape[-1] for each in residuals}) > 1:
-        residuals = [each[..., :1] * np.nan for each in residuals]
-    return _side_by_side(residuals)
+    loss_root = np.eye(gaps.shape[-1]) if candidates.loss is None else square_root(candidates.loss)[0]
+    return least_squares(join_columns([candidates.cov().root_of_traces(loss_root), gaps @ loss_root]))
 
 
 def mallows(candidates: Candidates) -> Array:
     """Hansen (2007): the least ‖Σwⱼeⱼ‖² + 2σ̂²Σwⱼkⱼ, with σ̂² from the largest model."""
-    fits = _least_squares(candidates)
-    residuals = _by_row([fit.residuals for fit in fits])
-    products = gram(residuals)
-    left = np.broadcast_to(_side_by_side([fit.rows.residual_df(fit.terms) for fit in fits]), products.shape[:-1])
-    terms, variances = fits[0].rows.n - left, np.diagonal(products, axis1=-2, axis2=-1) / left
-    return minimum(products, np.take_along_axis(variances, terms.argmax(axis=-1)[..., None], axis=-1) * terms)
+    residuals = candidates.members.residuals
+    left = np.broadcast_to(candidates.members.residual_df, residuals.shape[:-1])
+    variance = np.take_along_axis(dot(residuals, residuals) / left, left.argmin(axis=-1)[..., None], axis=-1)
+    return least_squares(residuals, variance * (residuals.shape[-1] - left))
 
 
 def jackknife(candidates: Candidates) -> Array:
     """Hansen and Racine (2012): the least sum of squared leave-one-out residuals."""
-    return minimum(gram(_by_row([fit.residuals / (1 - fit.leverage) for fit in _least_squares(candidates)])))
+    return least_squares(candidates.members.residuals / (1 - candidates.members.leverages))

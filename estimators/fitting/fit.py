@@ -166,8 +166,8 @@ class Fit:
         """The samples that have a note with this message."""
         return reduce(np.logical_or, (note.where for note in self.notes if note.message == message), np.zeros(1, bool))
 
-    def reweighted(self, replication: int, counts: Array) -> Array | None:
-        """Estimates (cells, resamples, k) when observation i appears `counts[b, i]` times, if that beats fitting again."""
+    def reweighted(self, replication: int, counts: Callable[[], Array]) -> Array | None:
+        """Estimates (cells, resamples, k) when observation i appears `counts()[b, i]` times, if that beats fitting again."""
         return None
 
 

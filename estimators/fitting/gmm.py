@@ -1,5 +1,6 @@
 """Two-stage least squares and two-step GMM."""
 
+from collections.abc import Callable
 from functools import cached_property, singledispatch
 from typing import cast
 
@@ -8,14 +9,16 @@ import numpy as np
 from estimators.failures import Note, failure
 from estimators.fitting.fit import Errors, Fit, LinearFit, variance_factor
 from estimators.models.linear_moments import LinearMoments
-from estimators.models.moments import MomentConditions
+from estimators.models.moments import MomentConditions, linear_minimum
 from estimators.numerics.columns import combined
-from estimators.numerics.linalg import Array, diagonal, dot, finite, inverse, pseudo_inverse, solve
+from estimators.numerics.linalg import Array, diagonal, dot, finite, inverse, join_columns, pseudo_inverse, solve
 
 SINGULAR_FIT = "singular fit: the instruments, their moments or the fitted regressors are collinear"
 SINGULAR_MOMENTS = "singular fit: the moments' covariance is singular"
 _UPDATE_FAILED = "a step of iterated GMM failed, as it does when the moments' covariance becomes singular"
 _MOST_UPDATES = 500
+#: Beyond so many products of one replication's columns, its resamples are better fitted as samples.
+_MOST_PRODUCTS = 5_000_000
 #: Residuals that are this much smaller than the outcome hold nothing but rounding.
 _ROUNDING = 1e-13
 
@@ -71,6 +74,23 @@ class MomentFit(LinearFit):
 class TwoStageFit(MomentFit):
     """2SLS, or an estimator that shares its J test."""
 
+    #: Whether it is 2SLS on instruments that are data, and not estimates which a resample would have to repeat.
+    has_given_instruments = False
+
+    def reweighted(self, replication: int, counts: Callable[[], Array]) -> Array | None:
+        """The estimates on resamples, whose cross-products come from one product with the rows' counts."""
+        if not self.has_given_instruments:
+            return None
+        moments, k = self.moments, self.moments.x.shape[-1]
+        parts = [each[:, min(replication, each.shape[1] - 1)] for each in (moments.x, moments.y[..., None], moments.z)]
+        every = join_columns(parts).mT
+        if every.size * moments.count > _MOST_PRODUCTS:
+            return None
+        pairs = (every[:, k + 1 :, None] * every[:, None]).reshape(-1, moments.n)
+        # The resamples run fastest in memory, so that they are factored many at a time.
+        sums = np.moveaxis((pairs @ counts().T).reshape(len(every), moments.count, every.shape[1], -1), -1, 1)
+        return linear_minimum(sums[..., :k], sums[..., k], sums[..., k + 1 :]).params
+
     @cached_property
     def j_stat(self) -> Array:
         """Sargan's statistic with classical errors; otherwise Hansen's, from uncentred Ω at these residuals."""
@@ -86,13 +106,14 @@ def fitted_regressors(moments: LinearMoments) -> Array:
     return combined(moments.z, solve(moments.zz, moments.zx))
 
 
-def two_stage(moments: LinearMoments, errors: Errors = "hc0") -> MomentFit:
+def two_stage(moments: LinearMoments, errors: Errors = "hc0", has_given_instruments: bool = False) -> MomentFit:
     """Two-stage least squares: (X′PX)⁻¹X′Py, where P projects on the instruments."""
     if moments.count > moments.n:
         return series_iv(moments, errors)
     minimum = moments.two_stage
     fit = TwoStageFit(minimum.params, moments, minimum.objective, errors)
     fit.omega, fit.notes = moments.zz, [failure(fit.params, SINGULAR_FIT)]
+    fit.has_given_instruments = has_given_instruments
     return fit
 
 

@@ -1,5 +1,6 @@
 """Ordinary and weighted least squares, accurate on badly conditioned designs and shared across outcomes."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -124,7 +125,7 @@ class LeastSquaresFit(LinearFit):
     def basis(self) -> Array:
         return combined(self._design, self._root)
 
-    def reweighted(self, replication: int, counts: Array) -> Array | None:
+    def reweighted(self, replication: int, counts: Callable[[], Array]) -> Array | None:
         """The estimates on resamples, from one factorisation for all cells."""
 
         def pick(array: Array) -> Array:
@@ -132,14 +133,14 @@ class LeastSquaresFit(LinearFit):
 
         designs, outcomes, contrasts = pick(self._design) @ pick(self._root), pick(self._y), pick(self._contrast)
         if len(designs) == 1:
-            return self._mixed(_reweighted(designs[0], outcomes, contrasts[0], counts))
+            return self._mixed(_reweighted(designs[0], outcomes, contrasts[0], counts()))
         own = zip(designs, np.broadcast_to(outcomes, designs.shape[:2])[:, None], contrasts, strict=True)
-        return self._mixed(np.concatenate([_reweighted(*cell, counts) for cell in own]))
+        return self._mixed(np.concatenate([_reweighted(*cell, counts()) for cell in own]))
 
 
 def _reweighted(design: Array, outcomes: Array, contrast: Array, counts: Array) -> Array:
     """The estimates (outcomes, resamples, contrasts) on an orthonormal design. One product gives all normal equations."""
-    size, columns, weights = design.shape[1], np.ascontiguousarray(design.T), counts.T.astype(float)
+    size, columns, weights = design.shape[1], np.ascontiguousarray(design.T), counts.T
     # The resamples run fastest in memory, so that they are factored many at a time.
     products, sides = np.zeros((size, size, len(counts))), np.empty((size, len(contrast) + len(outcomes), len(counts)))
     for start in range(0, size, _ROWS_AT_A_TIME):

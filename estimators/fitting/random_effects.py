@@ -1,5 +1,7 @@
 """Random effects by feasible GLS."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from estimators.failures import Unavailable
@@ -51,5 +53,5 @@ class RandomEffectsFit(LeastSquaresFit):
         data = quasi_demeaned(y, x, clusters, rows)
         super().__init__(data[..., -1], data[..., :-1], None, errors, rows)
 
-    def reweighted(self, replication: int, counts: Array) -> None:
+    def reweighted(self, replication: int, counts: Callable[[], Array]) -> None:
         """A resample has variance components of its own, so it must be fitted again."""

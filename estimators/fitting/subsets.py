@@ -8,7 +8,7 @@ import numpy as np
 from estimators.fitting.fit import Errors, LinearFit
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.models.rows import Rows
-from estimators.numerics.linalg import Array, gram
+from estimators.numerics.linalg import Array, gram, matvec
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,22 +31,22 @@ class Subsets:
         return masks
 
 
-def _nested(root: Array, coordinates: Array, squares: Array, counts: Array) -> tuple[Array, Array]:
-    """The regressions on the first `counts` columns, from R⁻¹ (..., wanted, p) and Q′y (..., p) of the largest."""
+def _nested(root: Array, coordinates: Array, counts: Array) -> tuple[Array, Array]:
+    """The squares lost and the coefficients on the first `counts` columns, from R⁻¹ (..., wanted, p) and Q′y (..., p)."""
     zero = np.zeros_like(coordinates[..., :1])
     lost = np.cumsum(np.concatenate([coordinates, zero], axis=-1)[..., ::-1] ** 2, axis=-1)[..., ::-1]
     params = np.cumsum(root * coordinates[..., None, :], axis=-1)
     params = np.concatenate([np.zeros_like(params[..., :1]), params], axis=-1)
-    return np.moveaxis(squares[..., None] + lost[..., counts], -1, 0), np.moveaxis(params[..., counts], -1, 0)
+    return np.moveaxis(lost[..., counts], -1, 0), np.moveaxis(params[..., counts], -1, 0)
 
 
-def _every_subset(table: Array, squares: Array) -> tuple[Array, Array]:
+def _every_subset(table: Array) -> tuple[Array, Array]:
     """Furnival and Wilson's (1974) tree: each optional column in turn is kept, or swept out of the inverse.
 
     `table` is (optional + wanted, optional + 1, ...): those rows of (X′X)⁻¹ at the optional columns, beside the
     coefficients. In the result, bit j of a candidate's place is set if it leaves out column j.
     """
-    table, squares = table[None], squares[None]
+    table, squares = table[None], np.zeros((1, *table.shape[2:]))
     while table.shape[2] > 1:
         pivot, row, column, kept = table[:, 0, :1], table[:, 0, 1:], table[:, 1:, 0], table[:, 1:, 1:]
         slope = row / pivot
@@ -69,20 +69,52 @@ class SubsetRegressions:
         design = self._design if order == sorted(order) else self._design[..., order]
         return LeastSquaresFit(self._y, design, np.eye(size)[:, order], rows=self.rows)
 
-    def solved(self, wanted: int) -> tuple[Array, Array]:
-        """The residual sums of squares (candidates, ...), and the first `wanted` coefficients (candidates, ..., wanted)."""
-        largest, optional = self._largest, list(self.subsets.optional)
-        root, coordinates = largest.factorisation
+    def _solved(self, coordinates: Array, wanted: int) -> tuple[Array, Array]:
+        """The regressions of outcomes u that have these `coordinates` Q′u (..., p).
+
+        It gives the squares that each candidate explains less than the largest (candidates, ...), and the first `wanted`
+        coefficients (candidates, ..., wanted).
+        """
+        root, optional = self._largest.factorisation[0], list(self.subsets.optional)
         if self.subsets.nested:
-            return _nested(root[..., :wanted, :], coordinates, largest.residual_squares, self.subsets.masks.sum(axis=1))
-        rows, params = [*optional, *range(wanted)], largest.params
+            return _nested(root[..., :wanted, :], coordinates, self.subsets.masks.sum(axis=1))
+        rows, params = [*optional, *range(wanted)], matvec(root, coordinates)
         inverse = np.broadcast_to(gram(root.mT), (*params.shape, params.shape[-1]))
         table = np.concatenate([inverse[..., rows, :][..., optional], params[..., rows, None]], axis=-1)
         # The samples run fastest in memory, so that every step is a long loop.
-        squares, swept = _every_subset(np.moveaxis(table, (-2, -1), (0, 1)).copy(), largest.residual_squares)
+        squares, swept = _every_subset(np.moveaxis(table, (-2, -1), (0, 1)).copy())
         places = ~self.subsets.keeps @ 2 ** np.arange(len(optional))
         is_kept = np.expand_dims(self.subsets.masks[:, :wanted], tuple(range(1, params.ndim)))
         return squares[places], swept[places] * is_kept
+
+    def solved(self, wanted: int) -> tuple[Array, Array]:
+        """The residual sums of squares (candidates, ...), and the first `wanted` coefficients (candidates, ..., wanted)."""
+        lost, params = self._solved(self._largest.factorisation[1], wanted)
+        return self._largest.residual_squares + lost, params
+
+    def _fitted(self, coordinates: Array) -> Array:
+        """Each candidate's fitted values (..., candidates, n) of outcomes with these `coordinates`."""
+        return np.asarray(np.moveaxis(self._solved(coordinates, self.subsets.size)[1], 0, -2) @ self._design.mT)
+
+    @cached_property
+    def residuals(self) -> Array:
+        """Each candidate's residuals, (..., candidates, n)."""
+        fitted = self._fitted(self._largest.factorisation[1])
+        return np.asarray(np.subtract(self._y[..., None, :], fitted, out=fitted))
+
+    def influence_weights(self, gradient: Array) -> Array:
+        """Each candidate's weights (..., candidates, t, n) for the combinations `gradient` (..., t, p) of its coefficients.
+
+        They are its fitted values of the largest regression's weights.
+        """
+        coordinates = np.moveaxis(gradient @ self._largest.factorisation[0], -2, 0)
+        return np.moveaxis(self._fitted(coordinates), 0, -2)
+
+    @property
+    def leverages(self) -> Array:
+        """Each candidate's leverages (..., candidates, n): what it explains of each row's own dummy."""
+        lost = self._solved(np.moveaxis(self._largest.basis, -2, 0), 0)[0]
+        return np.asarray(self._largest.leverage[..., None, :] - np.moveaxis(lost, (0, 1), (-2, -1)))
 
     def chosen(self, choice: Array, errors: Errors = "hc0") -> LinearFit:
         """The fit of the candidate whose place `choice` (...) gives for each sample."""

@@ -34,10 +34,10 @@ def is_by_replication(array: Array, core: int) -> bool:
 def as_rows(array: Array, core: int) -> Array:
     """An array (cells, replications, ...) as (cells, entries, replications). Leading axes that it lacks get the length 1."""
     array = array[(None,) * (2 + core - array.ndim)]
-    rows = for_reading(np.moveaxis(array, 1, -1))
+    rows = for_reading(array.transpose(0, *range(2, array.ndim), 1))
     return rows.reshape(len(rows), math.prod(array.shape[2:]), rows.shape[-1])
 
 
 def from_rows(rows: Array, *shape: int) -> Array:
     """The inverse of `as_rows`, for entries of this shape. Nothing is copied."""
-    return np.moveaxis(rows.reshape(len(rows), *shape, rows.shape[-1]), -1, 1)
+    return rows.mT.reshape(len(rows), rows.shape[-1], *shape)

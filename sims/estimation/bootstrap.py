@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from itertools import islice
 
 import numpy as np
@@ -20,6 +20,11 @@ _ROWS = 2_000_000
 def side_by_side(arrays: Sequence[Array]) -> Array:
     """Arrays (..., k) joined along their last axis, with the others broadcast."""
     return np.concatenate(np.broadcast_arrays(*arrays), axis=-1)
+
+
+def _counts(drawn: Sequence[Resample], n: int) -> Array:
+    """How often each of the n rows is in each resample, (resamples, n)."""
+    return np.array([np.bincount(each.rows, minlength=n) for each in drawn], dtype=float)
 
 
 def _own_part(drawn: Resample, places: Array | None) -> Resample:
@@ -71,17 +76,21 @@ class Refit:
     places: Mapping[Specification, Array | None]
     estimate: Callable[[Mapping[Specification, Observations]], Array]
     whole: Array
-    reweighted: Callable[[int, Array], Array | None]
+    reweighted: Callable[[int, Callable[[], Array]], Array | None]
 
-    def on(self, replication: int, drawn: Sequence[Resample], among_all: Dependence) -> Array:
+    def on(
+        self, replication: int, drawn: Sequence[Resample], counts: Callable[[], Array], among_all: Dependence
+    ) -> Array:
         """The numbers (cells, resamples, size) on the resamples `drawn` of one replication, whose rows had this dependence."""
-        (spec, sample), *others = self.samples.items()
+        spec, *others = self.samples
         if others and any(self.places[each] is not None for each in self.samples):
             return np.concatenate([self._on_own_rows(replication, each, among_all) for each in drawn], axis=-2)
-        drawn = [_own_part(each, self.places[spec]) for each in drawn]
-        counts = np.stack([np.bincount(each.rows, minlength=sample.rows.n) for each in drawn])
-        if (quick := self.reweighted(replication, counts)) is not None:
+        places = self.places[spec]
+        if (
+            quick := self.reweighted(replication, counts if places is None else lambda: counts()[:, places])
+        ) is not None:
             return quick
+        drawn = [_own_part(each, places) for each in drawn]
         runs = _batches(drawn, [each.rows.dependence for each in self.samples.values()])
         return np.concatenate([self._on_batch(replication, dict.fromkeys(self.samples, run)) for run in runs], axis=-2)
 
@@ -114,6 +123,7 @@ def on_resamples(estimators: Sequence[Refit], rows: Rows, seeds: Array, resample
     for replication, seed in enumerate(seeds):
         stream, parts = rows.dependence.resamples(np.random.default_rng([int(seed), 1]), rows.n, resamples), []
         while drawn := list(islice(stream, max(1, _ROWS // rows.n))):
-            parts.append([refit.on(replication, drawn, rows.dependence) for refit in estimators])
+            counts = cache(partial(_counts, drawn, rows.n))
+            parts.append([refit.on(replication, drawn, counts, rows.dependence) for refit in estimators])
         found.append([np.concatenate(each, axis=-2) for each in zip(*parts, strict=True)])
     return [np.stack(each, axis=1) for each in zip(*found, strict=True)]

@@ -263,7 +263,7 @@ class Estimation:
         def numbers(estimation: Estimation) -> Array:
             return estimation.targets(name, focus) if focus else estimation.coefficients(name)
 
-        def reweighted(replication: int, counts: Array) -> Array | None:
+        def reweighted(replication: int, counts: Callable[[], Array]) -> Array | None:
             if (params := self.fit(name).reweighted(replication, counts)) is None:
                 return None
             shared = self.estimator_set.spec_of(name).shared_estimates(params)

@@ -1,6 +1,6 @@
 """What a rule reads of its members in a batch: from each one's own fit, or from one factorisation for them all."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import cast
@@ -9,8 +9,10 @@ import numpy as np
 
 from estimators.averaging.candidates import FirstStages
 from estimators.averaging.combined import pick
+from estimators.averaging.joint_roots import JointRoots
 from estimators.averaging.pair import Focus
-from estimators.fitting.fit import Fit, Information, LinearFit
+from estimators.failures import Unavailable
+from estimators.fitting.fit import Fit, Information, LinearFit, variance_factor
 from estimators.fitting.gmm import two_stage
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.fitting.subsets import SubsetRegressions
@@ -19,7 +21,7 @@ from estimators.models.linear_moments import LinearMoments
 from estimators.models.sample import Sample
 from estimators.numerics.linalg import Array, dot, missing_with
 from sims.estimation.combining import Combining
-from sims.estimation.estimation import Estimation
+from sims.estimation.estimation import Covariance, Estimation
 from sims.estimation.estimator_set import EstimatorSet, Family
 
 
@@ -48,6 +50,31 @@ class MemberFits:
     @property
     def fits(self) -> Sequence[Fit]:
         return list(map(self._estimation.fit, self._names))
+
+    def _of_least_squares(self, part: Callable[[LinearFit], Array]) -> Array:
+        """Values (..., members, n). They are NaN if the members' rows differ, as when one has failed for lack of them."""
+        if not all(isinstance(fit, LinearFit) for fit in self.fits):
+            raise Unavailable("this rule needs the residuals of least squares; use `general`")
+        values = list(map(part, cast(list[LinearFit], self.fits)))
+        if len({each.shape[-1] for each in values}) > 1:
+            values = [each[..., :1] * np.nan for each in values]
+        return np.stack(np.broadcast_arrays(*values), axis=-2)
+
+    @property
+    def residuals(self) -> Array:
+        return self._of_least_squares(lambda fit: fit.residuals)
+
+    @property
+    def residual_df(self) -> Array:
+        return self._of_least_squares(lambda fit: fit.rows.residual_df(fit.terms)[..., None])[..., 0]
+
+    @property
+    def leverages(self) -> Array:
+        return self._of_least_squares(lambda fit: fit.leverage)
+
+    def joint_cov(self, covariance: Covariance, gradient: Array) -> JointRoots:
+        """The joint covariance of the targets that have this `gradient` (..., t, k) by the shared coefficients."""
+        return self._estimation.together(tuple(self._names), covariance).focused(gradient)
 
     @cached_property
     def coefficients(self) -> Array:
@@ -133,6 +160,30 @@ class _FactoredFits(MemberFits):
             return super().information
         return Information.of_least_squares(self._regressions.solved(0)[0], self._terms, self._sample.rows)
 
+    @property
+    def residuals(self) -> Array:
+        return self._regressions.residuals
+
+    @property
+    def residual_df(self) -> Array:
+        return self._sample.rows.residual_df(self._terms.ravel())
+
+    @property
+    def leverages(self) -> Array:
+        return self._regressions.leverages
+
+    def joint_cov(self, covariance: Covariance, gradient: Array) -> JointRoots:
+        if not _has_plain_sandwich(covariance, self._family, self._estimation.estimator_set):
+            return super().joint_cov(covariance, gradient)
+        rows, base = self._sample.rows, self._estimation.fit(self._family.base)
+        influence = self._regressions.influence_weights(
+            gradient @ self._spec.shared(np.eye(self._sample.x.shape[-1]), base).mT
+        )
+        influence = influence * self.residuals[..., None, :]
+        if ((factor := variance_factor(self._errors, rows, self._terms)) != 1).any():
+            influence *= np.moveaxis(np.sqrt(factor) * np.ones_like(self._terms), 0, -1)[..., None, None]
+        return JointRoots(rows.dependence.units(influence.mT).mT, np.ones((1, 1)))
+
     def _second_stage(self, first_stage: LinearFit) -> LinearFit:
         """2SLS is IV with the first stage's fit in the regressor's place."""
         sample = self._sample
@@ -165,18 +216,28 @@ class _FactoredFits(MemberFits):
         return Uncertainty(fit, fit.rows, self._spec.gradient(fit, focus)).errors
 
 
-def _factored_family(method: Combining, estimators: EstimatorSet) -> Family | None:
+def _has_plain_sandwich(covariance: Covariance, family: Family, estimators: EstimatorSet) -> bool:
+    """Whether the candidates' joint covariance needs only their residuals and weights, and no leverages or resamples."""
+    spec = estimators.spec_of(family.base)
+    is_plain = estimators.methods[family.base].error_kind(spec) in ("adjusted", "hc0", "hc1")
+    return is_plain and covariance.kind == "influence" and family.of == "regressors" and not spec.own_focus
+
+
+def factored_family(method: Combining, estimators: EstimatorSet) -> Family | None:
     """The family of the method's members, if all that its rule reads of them comes from one factorisation."""
     family = estimators.family_among(method.members)
     if family is None or estimators.methods[family.base].offers.factors != family.of:
         return None
-    is_enough = method.entry.is_information if family.of == "regressors" else method.entry.reads_first_stages
+    if family.of == "instruments":
+        return family if method.entry.reads_first_stages else None
+    reads_fits = method.entry.is_information or method.entry.needs_residuals
+    is_enough = reads_fits or _has_plain_sandwich(Covariance(method.covariance or "influence"), family, estimators)
     return family if is_enough else None
 
 
 def member_fits(method: Combining, estimation: Estimation) -> MemberFits:
     """The fits of the method's members, which other rules on the same members share."""
-    names, family = tuple(method.members), _factored_family(method, estimation.estimator_set)
+    names, family = tuple(method.members), factored_family(method, estimation.estimator_set)
     found: MemberFits = estimation.member_fits.once(
         (names, family is None),
         lambda: _FactoredFits(estimation, names, family) if family else MemberFits(estimation, names),
@@ -192,8 +253,14 @@ def numbers_held(estimators: EstimatorSet, name: str, with_errors: bool) -> int:
     spec, count = estimators.spec_of(family.base), len(method.members)
     # A selection needs only the chosen member's errors, but a batch's conservative intervals may need every member's.
     needs_every_fit = with_errors and (not method.selects or method.interval == "conservative")
-    if _factored_family(method, estimators) and not needs_every_fit:
-        # Each has its score, and in an average its estimates.
-        return count * (4 + 3 * spec.reported * method.on_simplex)
+    if factored_family(method, estimators):
+        if method.entry.reads_fits and not (method.entry.needs_residuals or needs_every_fit):
+            # Each has its score, and in an average its estimates.
+            return count * (4 + 3 * spec.reported * method.on_simplex)
+        if _has_plain_sandwich(Covariance(method.covariance or "influence"), family, estimators) and not (
+            needs_every_fit and method.selects
+        ):
+            # Each has its residuals, and each target's influence.
+            return count * spec.rows.n * (1 + len(spec.focus.gradient(np.ones(spec.focus.size))))
     # Each has its columns and influence, and in an average a row of each matrix over the candidates.
     return count * (spec.rows.n * (3 * len(spec.columns) + spec.valid) + 6 * count * method.on_simplex)

@@ -83,8 +83,8 @@ def candidates(method: Combining, estimation: Estimation, covariance: Covariance
     members, loss = method.members, estimation.spec.loss
     if method.loss and focus is estimation.spec.focus:
         loss = method.under_own_loss(estimation.pair(members[0], members[-1], covariance)).loss
-    together = partial(estimation.together, tuple(members), covariance)
-    return Candidates(member_fits(method, estimation), together, focus, loss, estimation.n)
+    fits = member_fits(method, estimation)
+    return Candidates(fits, partial(fits.joint_cov, covariance), focus, loss, estimation.n)
 
 
 def of_all_members(method: Combining, estimation: Estimation, members: Candidates) -> Array:

@@ -176,15 +176,17 @@ class SampleGroup(Group):
         first_sample = cache(lambda: self.design.axes(slice(1)) | next(self.slices(0, 1, 1))[0])
         hints, models = [*super().hints(), *model_hints(self.models, first_sample)], self.models
         hints += [(("dgp", "data"), note.removesuffix(".")) for note in (self.data.notes if self.data else ())]
-        if blind := ignoring_dependence(models, self._probes):
+        # Enough samples to tell how large errors should be, but no more than the study itself has.
+        enough = min(-(-_PROBED_ROWS // self.n), 250, max(1, SLICE_VALUES // (self.n * self.width)))
+        count = min(enough, self.study.config.replications)
+        if blind := ignoring_dependence(models, partial(self._probes, count), count < enough):
             whose = f"the errors of {', '.join(blind)} ignore some or all of that"
             remedy = "If that is not meant, set a `cluster` or `hac` that reaches as far"
             hints.append((("model",), Hint(f"the rows of the data are dependent, but {whose}. {remedy}")))
         return hints
 
-    def _probes(self) -> Iterator[Estimation]:
-        """Enough samples to tell how large errors should be, in a few cells from the first to the last."""
-        count = min(-(-_PROBED_ROWS // self.n), 250, max(1, SLICE_VALUES // (self.n * self.width)))
+    def _probes(self, count: int) -> Iterator[Estimation]:
+        """So many samples, in a few cells from the first to the last."""
         [(draws, seeds)] = self.slices(0, count, count)
         for cell in self._some_cells():
             yield self.estimation(slice(cell, cell + 1), draws, seeds)

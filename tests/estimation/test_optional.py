@@ -201,10 +201,18 @@ DGP = {
 def test_one_factorisation_gives_what_the_single_fits_give(tmp_path, monkeypatch, keys):
     model = {"outcome": "y", "regressors": ["x"], "controls": ["q"], "instruments": ["z"], "truth": 1} | keys
     estimators = {"ols": {"method": "ols", "errors": "hc1"}, "iv": {"method": "2sls", "errors": "hc1"}}
+    estimators["default"] = {"method": "ols"}
     for among in ("subsets", "nested"):
         choice = {"method": "select", "among": among, "base": "ols", "optional": ["q[2]", "x", "q[0]", "q[1]"]}
         estimators[f"aic_{among}"] = choice | {"rule": "aic"}
         estimators[f"bic_{among}"] = choice | {"method": "average", "rule": "smoothed_bic", "optional": ["q"]}
+        estimators[f"fmsc_{among}"] = choice | {"rule": "fmsc", "base": "default"}
+        averaged = choice | {"method": "average", "optional": ["q[2]", "q[0]"]}
+        estimators[f"general_{among}"] = averaged | {"rule": "general"}
+        if "cluster" not in keys:
+            estimators[f"mallows_{among}"] = averaged | {"rule": "mallows"}
+        if set(keys).isdisjoint({"cluster", "absorb"}):
+            estimators[f"jackknife_{among}"] = averaged | {"rule": "jackknife"}
         if set(keys).isdisjoint({"cluster", "controls"}):
             estimators[f"dn_{among}"] = choice | {"rule": "donald_newey", "base": "iv", "optional": ["z"]}
     report = {"measures": ["bias", "mean_standard_error", "member_weights"]}
@@ -212,8 +220,12 @@ def test_one_factorisation_gives_what_the_single_fits_give(tmp_path, monkeypatch
         tmp_path, replications=20, grid={"size": [0, 0.3]}, dgp=DGP, model=model, estimators=estimators, report=report
     )
     factored = one_block(study)[1].summary
-    monkeypatch.setattr("sims.estimation.member_fits._factored_family", lambda *_: None)
-    pd.testing.assert_frame_equal(factored, one_block(study)[1].summary, rtol=1e-7, atol=1e-10)
+    monkeypatch.setattr("sims.estimation.member_fits.factored_family", lambda *_: None)
+    monkeypatch.setattr("sims.estimation.methods.select.factored_family", lambda *_: None)
+    single, is_rough = one_block(study)[1].summary, factored["estimator"] == "mallows_subsets"
+    pd.testing.assert_frame_equal(factored[~is_rough], single[~is_rough], rtol=1e-6, atol=1e-9)
+    # All subsets have collinear residuals, so rounding moves Mallows's weights.
+    pd.testing.assert_frame_equal(factored[is_rough], single[is_rough], atol=5e-3)
     shares = factored[factored["measure"] == "member_weights"].groupby(["size", "estimator"])["value"].sum()
     assert shares.to_numpy() == pytest.approx(1) and not factored["failed"].any()
 

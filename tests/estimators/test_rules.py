@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from estimators.averaging import criteria, limit, rules
+from estimators.averaging import criteria, limit, rules, simplex
 from estimators.averaging.dominance import Dominance
 from estimators.averaging.joint_roots import JointRoots
 from estimators.failures import Unavailable
@@ -156,14 +156,26 @@ def test_the_default_number_of_points_settles_the_ends():
     assert (few / many).mean() == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.parametrize("rank", [5, 60])
+def test_working_sets_reach_the_minimum_over_all_candidates(rank):
+    rng = np.random.default_rng(rank)
+    root, linear = rng.normal(size=(3, 200, rank)) + 0.3, rng.uniform(0, 2, (3, 200))
+    weights = simplex.least_squares(root, linear)
+    slopes = (root @ (root.mT @ weights[..., None]))[..., 0] + linear
+    # No candidate's slope is below that of those in use, which makes it the minimum of a convex function.
+    np.testing.assert_allclose((weights * slopes).sum(axis=1), slopes.min(axis=1), atol=1e-3)
+    assert weights.sum(axis=1) == pytest.approx(1) and (weights >= 0).all()
+
+
 def test_joint_roots_give_what_the_whole_covariance_gives():
     rng = np.random.default_rng(0)
     columns, gradient, shares = rng.normal(size=(2, 30, 12)), rng.normal(size=(2, 2, 3)), rng.dirichlet(np.ones(4), 2)
-    factors, loss = 1 + np.add.outer(np.arange(4.0), np.arange(4.0)), np.array([[2, 0.5], [0.5, 1]])
+    factors, loss = 1 + np.minimum.outer(np.arange(4.0), np.arange(4.0)), np.array([[2, 0.5], [0.5, 1]])
     whole = (columns.mT @ columns).reshape(2, 4, 3, 4, 3)
     whole = np.einsum("sak,jl,sjklm,sbm->sjalb", gradient, factors, whole, gradient)
     roots = JointRoots.of(columns, factors).focused(gradient)
-    np.testing.assert_allclose(roots.traces(loss), np.einsum("ab,sjalb->sjl", loss, whole))
+    root = roots.root_of_traces(np.linalg.cholesky(loss))
+    np.testing.assert_allclose(root @ root.mT, np.einsum("ab,sjalb->sjl", loss, whole))
     joint = roots.of_first_and_average(shares)
     np.testing.assert_allclose(joint.robust, whole[:, 0, :, 0])
     np.testing.assert_allclose(joint.cross, np.einsum("salb,sl->sab", whole[:, 0], shares))

@@ -59,7 +59,7 @@ def test_a_mixture_of_outcomes_gets_the_results_of_separate_fits(errors):
         joints = covariance.by_influence(*fits, 1), covariance.at_robust_residuals(*fits, 1)
         arrays = [
             fits[0].params,
-            fits[0].reweighted(0, np.arange(300)[None] % 3),
+            fits[0].reweighted(0, lambda: np.arange(300)[None] % 3),
             *(part for j in joints for part in vars(j).values() if part is not None),
         ]
         return np.column_stack([array.ravel() for array in arrays])
@@ -115,7 +115,7 @@ def test_weighted_least_squares_agrees_with_statsmodels():
 def test_resampling_by_counts_is_refitting():
     x, y = data()
     rows = np.random.default_rng(0).integers(300, size=300)
-    ours = fit(x, y, Basis((0, 1, 2), 3)).reweighted(0, np.bincount(rows, minlength=300)[None])
+    ours = fit(x, y, Basis((0, 1, 2), 3)).reweighted(0, lambda: np.bincount(rows, minlength=300)[None])
     assert ours.item() == pytest.approx(fit(x[rows], y[rows], Basis((0, 1, 2), 3)).params.item(), rel=1e-9)
 
 
@@ -130,7 +130,7 @@ def test_bootstrap_and_influence_weights_agree_at_large_n():
     counts = np.random.default_rng(0).multinomial(8000, np.full(8000, 1 / 8000), size=1500)
     drawn = (
         np.concatenate([each.params[..., :1] for each in fits], axis=-1),
-        np.concatenate([each.reweighted(0, counts)[None, ..., :1] for each in fits], axis=-1),
+        np.concatenate([each.reweighted(0, lambda: counts)[None, ..., :1] for each in fits], axis=-1),
     )
     joints = covariance.by_influence(*fits, 1), bootstrapped(*drawn)
     weights = [

@@ -16,7 +16,7 @@ from sims.config.schema import Names
 from sims.estimation.combining import Combining
 from sims.estimation.estimation import Estimation
 from sims.estimation.intervals import INTERVALS
-from sims.estimation.member_fits import member_fits
+from sims.estimation.member_fits import factored_family, member_fits
 from sims.estimation.member_pairs import (
     candidates,
     covariance_of_all,
@@ -61,9 +61,12 @@ class Select(Combining):
         return [pairs[0].robust_alone(estimation.fit(valid)), *pairs]
 
     def combine(self, estimation: Estimation) -> SelectedFit:
-        if self.entry.many:
+        if self.entry.many or factored_family(self, estimation.estimator_set):
             members = candidates(self, estimation, covariance_of_all(self), estimation.spec.focus)
-            scores = of_all_members(self, estimation, members)
+            if self.entry.many:
+                scores = of_all_members(self, estimation, members)
+            else:
+                scores = rules.weigh(self.function, members.each_with_robust())
             choice, pairs = scores.argmin(axis=0), rule_pairs(self, estimation, self.among[-1:])
         else:
             pairs = self._pairs(estimation)

@@ -19,7 +19,7 @@ class TwoStage(Instrumental):
         )
 
     def fit(self, sample: Sample, spec: Specification) -> Fit:
-        return gmm.two_stage(sample.moments(self.suspects(spec)), self.errors)
+        return gmm.two_stage(sample.moments(self.suspects(spec)), self.errors, has_given_instruments=True)
 
 
 class SeriesIv(TwoStage):
