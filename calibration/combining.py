@@ -109,7 +109,8 @@ def _properties(found: _Replication, bias: int) -> Iterator[tuple[str, str, floa
     """Each property with its target, its value and its Monte Carlo error, from the replications side by side."""
     for target, covers in enumerate(found.covers.T):
         yield "valid coverage", str(target), covers.mean(), np.nan
-    yield "worst risk", "all", *_over_actual(np.asarray(found.worst), found)
+    if not np.isinf(found.worst).any():  # a fixed weight is said to have no bound
+        yield "worst risk", "all", *_over_actual(np.asarray(found.worst), found)
     if bias == _BIASES[0]:
         yield "best risk", "all", *_over_actual(np.asarray(found.best), found)
         yield "Hausman size", "all", float(np.mean(found.rejects)), np.nan

@@ -57,6 +57,14 @@ def has_closed_forms(pair: Combination) -> bool:
     return pair["form"] == "linear" and not any(_searches(method) or own in ("keep", "form") for method, own in members)
 
 
+def lacks_power(pair: Combination) -> bool:
+    """Whether the large bias may be only about two errors of the difference, which no test of the right size can find.
+
+    A series makes the errors larger, and these targets add the noise of coefficients that have no bias.
+    """
+    return pair["rows"] == "hac" and pair["focus"] != "one"
+
+
 #: These cannot be written, or have nothing to check.
 NOT_APPLICABLE: list[Limit] = [
     lambda method, errors: errors not in words_of(BASE_METHODS[method], "errors"),
@@ -82,6 +90,8 @@ NOT_APPLICABLE_TO_SINGLES: list[Limit] = [
 ]
 NOT_APPLICABLE_TO_COSTLY: list[Limit] = [lambda method, interval: (method == "robinson") == (interval == "bootstrap")]
 NOT_APPLICABLE_TO_PAIRS: list[Limit] = [
+    # Their tests need the bootstrap, which is slow, and cautious. The tests of quantile regression check it.
+    lambda method, method2, focus: method == method2 == "quantile" and focus == "vector",
     lambda optional, method, method2: optional == "yes" and method != method2,
     lambda optional, errors, errors2: optional == "yes" and errors != errors2,
     lambda optional, method2, own, own2, form: (

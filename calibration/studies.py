@@ -12,7 +12,7 @@ from calibration import designs
 from calibration.choices import BASE_METHODS, RULES, SETTING, Combination, is_costly
 from calibration.covering import Case
 from calibration.designs import Section, Source
-from calibration.limits import has_closed_forms
+from calibration.limits import has_closed_forms, lacks_power
 from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 
 Property = Literal["error", "coverage", "valid coverage", "J size", "J power", "Hausman size", "Hausman power"]
@@ -115,6 +115,7 @@ class Experiment:
             checks.append(Check("Hausman size", joined("hausman_pretest", covariance), (0,), unbiased))
         if is_biased:
             checks.append(Check("valid coverage", name, (1, 2), biased))
+        if is_biased and not lacks_power(combination):
             checks.append(Check("Hausman power", joined("hausman_pretest", covariance), (2,), biased))
         return checks
 

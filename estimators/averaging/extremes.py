@@ -25,7 +25,8 @@ FEW_CALLS = 64, 4096
 #: One target's grid of the bias's sizes, and the points of its integrals. A weight that jumps needs more.
 BIASES = np.concatenate([np.linspace(0, 5, 251), np.linspace(5.25, 15, 40), np.geomspace(16, 1e6, 90)])
 _SMOOTH, _JUMPING = 2000, 20_000
-_ROUNDS, _MOST_MOVED, _CURVE = 14, 12, 41
+_MOST_NUMBERS = 2**21
+_ROUNDS, _ZOOMS, _MOST_MOVED, _CURVE = 14, 4, 12, 41
 Change = Callable[[Array], Array]
 
 
@@ -99,7 +100,8 @@ class LimitRisk:
     def change(self, points: int) -> Change:
         """The change in risk, g, over the robust risk, as a function of biases (biases, r)."""
         size, rank = len(self.true.robust), max(int(square_root(self.true.difference)[1]), 1)
-        normals, mass = _normals(max(points, 8 * rank), rank)
+        # In many dimensions the loss is nearly constant, so that fewer points do.
+        normals, mass = _normals(max(min(points, 2 * (_MOST_NUMBERS // (2 * size))), 8 * rank), rank)
         integral = limit.Integral(self.true, self.pair.loss, np.pad(normals, [(0, 0), (size - rank, 0)]), mass)
         robust_risk, step = weighted_trace(self.true.robust, self.pair.loss), max(1, 200_000 // (points * size))
 
@@ -142,27 +144,24 @@ class LimitRisk:
         return self.change(_JUMPING if jumps else _SMOOTH)
 
     @cached_property
-    def _changes_on_grid(self) -> Array:
-        """One target's changes in risk (2, biases), at minus and at plus each of `BIASES`."""
-        change = self._change_of_one_target()
-        return np.array([change(sign * BIASES[:, None]) for sign in (-1, 1)])
-
-    @property
     def risks_by_size(self) -> Array:
         """One target's risk over the robust one at each of `BIASES`, with the bias's worse sign."""
-        return np.asarray(1 + self._changes_on_grid.max(axis=0))
+        change = self._change_of_one_target()
+        return np.asarray(1 + np.maximum(*(change(sign * BIASES[:, None]) for sign in (-1, 1))))
 
     def _extremes_on_grid(self) -> tuple[Extreme, Extreme]:
-        """The best and the worst bias for one target. Far biases lie wide apart, so a peak among them is refined."""
-        biases, changes = np.concatenate([-BIASES, BIASES]), self._changes_on_grid.ravel()
-        best = Extreme(float(changes.min()), biases[[changes.argmin()]])
-        side = self._changes_on_grid.max(axis=1).argmax()
-        biases, changes = np.split(biases, 2)[side], self._changes_on_grid[side]
-        for _ in range(3 if BIASES[changes.argmax()] >= 15 else 0):
-            low, high = biases.take([changes.argmax() - 1, changes.argmax() + 1], mode="clip")
-            biases = np.linspace(low, high, 21)
-            changes = self._change_of_one_target()(biases[:, None])
-        return best, Extreme(float(changes.max()), biases[[changes.argmax()]])
+        """The best and the worst bias for one target: from a rough scan, and then from ever finer grids about each."""
+        sizes = np.append(BIASES[BIASES <= 5][::5], BIASES[BIASES > 5])
+        scanned, fine, found = np.append(-sizes[:0:-1], sizes), self._change_of_one_target(), []
+        rough = self.change(_SMOOTH)(scanned[:, None])
+        for sign in (-1, 1):
+            biases, changes = scanned, rough
+            for _ in range(_ZOOMS):
+                low, high = biases.take((sign * changes).argmax() + np.array([-1, 1]), mode="clip")
+                biases = np.linspace(low, high, 9)
+                changes = fine(biases[:, None])
+            found.append(Extreme(float(changes[(sign * changes).argmax()]), biases[[(sign * changes).argmax()]]))
+        return found[0], found[1]
 
     @cached_property
     def extremes(self) -> tuple[Extreme, Extreme]:

@@ -41,6 +41,7 @@ class Integral:
         self._joint, self._loss, self._mass = joint, loss, mass
         root, slope, _ = joint.noise_roots
         self._noise = noise = root @ normals.T
+        self._squares = dot(noise.T, noise.T if loss is None else noise.T @ loss)
         expected_error = slope @ normals.T
         error = mass * (expected_error if loss is None else loss @ expected_error)
         # The step weight·(noise + gap) is never formed: its sums are those of the weight against these rows.
@@ -50,8 +51,9 @@ class Integral:
         """The rule's change in risk at each row of `gaps` (cells, t), the mean of the difference."""
         drawn = Pair(np.zeros(gaps.shape[1]), (self._noise + gaps[:, :, None]).mT, self._joint, self._loss)
         drawn.difference = drawn.efficient
-        if self._loss is not None:  # one product for all points, which is far quicker than one for each
-            drawn.distance = dot(drawn.difference, drawn.difference @ self._loss)
+        if self._loss is not None:  # the square is multiplied out, so that no point meets the loss matrix again
+            weighted = gaps @ self._loss
+            drawn.distance = np.maximum(self._squares + 2 * weighted @ self._noise + dot(weighted, gaps)[:, None], 0)
         weight = np.broadcast_to(weigh(rule, drawn), drawn.distance.shape)
         sums = matvec(self._rows, weight)
         mean_weight, along, (of_noise, of_error) = sums[:, 0], sums[:, 1], np.split(sums[:, 2:], 2, axis=1)

@@ -52,6 +52,12 @@ class Focus:
         return Focus(self.size, None, lambda at: self.value(at) @ matrix.T, lambda at: matrix @ self.gradient(at))
 
     @property
+    def count(self) -> int:
+        """The number of targets."""
+        with np.errstate(all="ignore"):
+            return len(self.value(np.ones(self.size)))
+
+    @property
     def is_whole(self) -> bool:
         return self.matrix is None and self.function is None
 

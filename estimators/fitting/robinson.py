@@ -8,6 +8,7 @@ import numpy as np
 from estimators.failures import failure
 from estimators.fitting.fit import Errors, LinearFit
 from estimators.fitting.least_squares import LeastSquaresFit
+from estimators.models.hat import orthonormal
 from estimators.models.rows import Rows
 from estimators.numerics.linalg import Array, dot, join_columns, missing_with
 
@@ -111,5 +112,7 @@ def robinson(
     # they are raised for the part that a row has in its own mean.
     root = step.factorisation[0]
     fit.influence_weights = through[..., 1:] @ (root @ root.mT)[..., : columns.reported] / (roots * np.sqrt(share))
+    # The leverages are the linear terms' own, which tell when a dummy fits one row or cluster.
+    fit.basis = orthonormal(join_columns([roots, values[..., 1:] * roots]))
     fit.residuals, fit.plain_residuals, fit.diagnostics = step.residuals, False, {"bandwidth": bandwidths}
     return fit

@@ -15,6 +15,8 @@ from estimators.numerics.linalg import Array, dot, finite, pseudo_inverse
 
 #: Up to this many levels, besides those of the largest effect, their equations are solved directly.
 _DIRECT = 1500
+#: Beyond those, they are written out if they have fewer entries than this, and factored if that takes less work than that.
+_MOST_LINKS, _MOST_BANDED_WORK = 2e7, 2e9
 #: The share of its squares below which what is left of a column is rounding.
 _EXPLAINED = 1e-24
 
@@ -153,6 +155,19 @@ class Effects:
         return np.ascontiguousarray(np.moveaxis(left.reshape(by_row.shape), 0, -1)).mT
 
 
+def _banded_inverse(system: "scipy.sparse.csr_array") -> "scipy.sparse.linalg.LinearOperator | None":
+    """The inverse, if the levels can be ordered so that each is linked to near ones only: Cuthill and McKee (1969).
+
+    Those are the systems on which conjugate gradients crawl, as when workers' moves form a chain of firms.
+    """
+    order = scipy.sparse.csgraph.reverse_cuthill_mckee(system.tocsr(), symmetric_mode=True)
+    ordered = system[order][:, order].tocoo()
+    if len(order) * float((ordered.row - ordered.col).max() + 1) ** 2 > _MOST_BANDED_WORK:
+        return None
+    factor, back = scipy.sparse.linalg.splu(ordered.tocsc(), "NATURAL", diag_pivot_thresh=0), np.argsort(order)
+    return scipy.sparse.linalg.LinearOperator(system.shape, lambda side: factor.solve(side[order])[back], dtype=float)
+
+
 def _solver(
     whole: "scipy.sparse.csr_array", left: "scipy.sparse.csr_array", right: "scipy.sparse.csr_array"
 ) -> Callable[[Array], Array]:
@@ -165,13 +180,18 @@ def _solver(
         inverse = pseudo_inverse(system)
         return lambda sides: inverse @ sides
     operator = scipy.sparse.linalg.LinearOperator(whole.shape, lambda v: whole @ v - left @ (right @ v), dtype=float)
-    jacobi = scipy.sparse.diags_array(1 / np.where(scale > 0, scale, 1))
+    scale = np.where(scale > 0, scale, 1)
+    is_sparse = (np.diff(right.indptr) ** 2.0).sum() < _MOST_LINKS
+    banded = _banded_inverse(whole - left @ right + scipy.sparse.diags_array(1e-9 * scale)) if is_sparse else None
+    nearly_inverse = scipy.sparse.diags_array(1 / scale) if banded is None else banded
 
     def one(side: Array) -> Array:
         if not finite(side, 1):
             return np.full(len(side), np.nan)
         floor = 1e-13 * np.linalg.norm(side) + 1e-300
-        solution, failed = scipy.sparse.linalg.cg(operator, side, rtol=1e-11, atol=floor, M=jacobi, maxiter=100_000)
+        solution, failed = scipy.sparse.linalg.cg(
+            operator, side, rtol=1e-11, atol=floor, M=nearly_inverse, maxiter=100_000
+        )
         if failed:
             raise Unavailable(
                 "the fixed effects could not be swept out, as their levels are barely connected; absorb fewer"

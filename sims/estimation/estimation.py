@@ -93,7 +93,7 @@ class Estimation:
         self.n = self.spec.rows.n if n is None else n
         self._fits = Memo[str, Fit]()
         self._targets = Memo[str, LinearFit | None]()
-        self._uncertainties = Memo[tuple[str, Focus], Uncertainty]()
+        self._uncertainties = Memo[tuple[str, tuple[int, ...], bytes], Uncertainty]()
         self._joints = Memo[tuple[str, str, Covariance], JointEstimate]()
         self._pairs = Memo[tuple[str, str, Covariance], Pair]()
         self._wholes = Memo[tuple[tuple[str, ...], Covariance], JointRoots]()
@@ -338,14 +338,13 @@ class Estimation:
 
     def uncertainty(self, name: str, focus: Focus) -> Uncertainty:
         """A base estimator's own errors and quantiles for the focus's targets."""
-        spec = self.estimator_set.spec_of(name)
-        return self._uncertainties.once(
-            (name, focus), lambda: self.uncertainty_by(name, spec.gradient(self.fit(name), focus))
-        )
+        return self.uncertainty_by(name, self.estimator_set.spec_of(name).gradient(self.fit(name), focus))
 
     def uncertainty_by(self, name: str, gradient: Array) -> Uncertainty:
         """An estimator's errors and quantiles for the targets with this gradient (..., t, j) by its first j coefficients."""
         fit = self.fit(name)
         rows = fit.rows if isinstance(fit, LinearFit) else self.rows_for(self.estimator_set.spec_of(name))
         interval = getattr(self.estimator_set.methods[name], "interval", None) or "normal"
-        return Uncertainty(fit, rows, gradient, cast(Wald, interval if interval in get_args(Wald) else "adjusted"))
+        kind = cast(Wald, interval if interval in get_args(Wald) else "adjusted")
+        key = name, gradient.shape, gradient.tobytes()
+        return self._uncertainties.once(key, lambda: Uncertainty(fit, rows, gradient, kind))

@@ -261,6 +261,6 @@ def numbers_held(estimators: EstimatorSet, name: str, with_errors: bool) -> int:
             needs_every_fit and method.selects
         ):
             # Each has its residuals, and each target's influence.
-            return count * spec.rows.n * (1 + len(spec.focus.gradient(np.ones(spec.focus.size))))
+            return count * spec.rows.n * (1 + spec.focus.count)
     # Each has its columns and influence, and in an average a row of each matrix over the candidates.
     return count * (spec.rows.n * (3 * len(spec.columns) + spec.valid) + 6 * count * method.on_simplex)

@@ -42,9 +42,20 @@ def rule_covariance(method: Combining, estimators: EstimatorSet, robust: str, ot
     return Covariance("robust_residuals" if nested and method.entry.shares_residuals else "influence")
 
 
+def _differ_in_few_rows(estimators: EstimatorSet, robust: str, other: str) -> bool:
+    """Whether the influence on their difference is too sparse for a matrix, as that of two models' quantiles is."""
+    focus, both_jump = (
+        estimators.spec.focus,
+        all(estimators.methods[each].offers.density_by for each in (robust, other)),
+    )
+    return both_jump and estimators.spec_of(robust) is not estimators.spec_of(other) and focus.count > 1
+
+
 def true_covariance(method: Combining, estimators: EstimatorSet, robust: str, other: str) -> Covariance:
     """A covariance that is right for inference, which the rule's need not be."""
     covariance = rule_covariance(method, estimators, robust, other)
+    if not method.covariance and _differ_in_few_rows(estimators, robust, other):
+        return Covariance("bootstrap", resamples=method.resamples)
     if covariance.kind != "efficient":
         return covariance.for_inference()
     return Covariance("efficient" if estimators.attain_bound(robust, other) else "robust_residuals")

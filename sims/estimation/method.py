@@ -79,7 +79,7 @@ class Offers:
     weights_moments : it minimises a quadratic form of its moments, so `covariance: efficient` can be computed.
     attains_bound : that covariance is its true one.
     one_step : it weights its moments by a matrix that need not be efficient, even under homoskedasticity.
-    sandwich : whose its errors are, if they need more than its scores and their slopes.
+    density_by : if its scores jump, as a quantile's do: whose estimate of the density its errors rest on.
     correction : whose correction its own errors have, which its influence functions lack.
     variance_from : with endogenous regressors, the overidentification from which its variance is finite: Kinal (1980).
         0 is always, and infinity never.
@@ -95,7 +95,7 @@ class Offers:
     weights_moments: bool = False
     attains_bound: bool = False
     one_step: bool = False
-    sandwich: str | None = None
+    density_by: str | None = None
     correction: str | None = None
     variance_from: float = 2
     ignores_zeros: bool = False

@@ -62,3 +62,23 @@ def test_its_errors_are_those_of_the_asymptotic_formula():
     summary, exact = run(study), np.sqrt(0.25 * 0.75 / 2000) / stats.norm.pdf(stats.norm.ppf(0.25))
     assert value(summary, measure="mean_standard_error") == pytest.approx(exact, rel=0.05)
     assert value(summary, measure="sd") == pytest.approx(exact, rel=0.15)
+
+
+def test_hausmans_test_of_nested_quantiles_has_its_size_and_its_power():
+    """The coefficients of w do not differ to first order, but their noise is about as large as the difference in x's."""
+    pretest = {"method": "average", "rule": "hausman_pretest", "among": "nested", "base": "long", "optional": ["c"]}
+    pretest["resamples"] = 30
+    study = {
+        "replications": 150,
+        "grid": {"effect": [0, 1]},
+        "dgp": {
+            "n": 300,
+            "draws": {"v, c, e": NORMAL, "w": NORMAL | {"size": 2}},
+            "equations": {"x": "v + 0.5 * c", "y": "x + effect * c + e"},
+        },
+        "model": {"outcome": "y", "regressors": ["x", "w"], "controls": [1, "c"]},
+        "estimators": {"long": {"method": "quantile"}, "it": pretest},
+        "report": {"measures": ["mean_weight"]},
+    }
+    accepted = run(study)["value"]
+    assert accepted[0] > 0.9 and accepted[1] < 0.4

@@ -33,7 +33,7 @@ def _errors_of(fitted: Fitted, name: str) -> str:
     factor = ", with the small-sample factor" * (kind in ("adjusted", "hc1"))
     if uncertainty.uses_leverages:
         factor = ", CR2" if isinstance(rows.dependence, Clusters) else ", HC2"
-    if author := fitted.models.methods[name].offers.sandwich:
+    if author := fitted.models.methods[name].offers.density_by:
         factor = f", {author}'s sandwich" + (", adjusted for leverage" if uncertainty.uses_leverages else factor)
     if rows.dependence.independent:
         return f"robust{factor}" if kind in ("adjusted", "hc0") else kind

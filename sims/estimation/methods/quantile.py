@@ -18,7 +18,7 @@ class Quantile(Method):
 
     @property
     def offers(self) -> Offers:
-        return Offers(sandwich="Powell")
+        return Offers(density_by="Powell")
 
     def check(self, spec: Specification) -> None:
         if spec.rows.effects:
