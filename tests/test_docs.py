@@ -88,7 +88,10 @@ def test_the_worked_example_and_the_fits_reference(cli, capsys):
         "lwage ~ 1 + exper + [educ ~ motheduc + fatheduc + huseduc]", scope["data"].dropna()
     ).fit()
     assert scope["result"].params.at["educ", "full"] == pytest.approx(theirs.params["educ"])
-    assert run_commands(cli, "your-own-data.md") == [fit, combination]
+    assert run_commands(cli, "your-own-data.md") == [
+        fit.replace("summary(controls=True)", "--show-controls"),
+        combination,
+    ]
     for block in blocks("fit.md", "python"):
         exec(block, scope)
     run_commands(cli, "fit.md")

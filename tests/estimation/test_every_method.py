@@ -23,6 +23,7 @@ OPTIONS = {
     "select": [{"among": ["a", "b"], "rule": "fmsc"}],
     "gmm": [{}, {"first_step": "2sls", "use_suspect": True}],
     "liml": [{}, {"fuller": 1}],
+    "robinson": [{"bandwidth": 0.3}],
 }
 CASES = [
     {"method": name, **options}

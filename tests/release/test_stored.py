@@ -76,6 +76,9 @@ def results(release, tmp_path):
 def assert_same_table(new, old):
     released = pd.read_csv(old)
     found, errors = pd.read_csv(new)[list(released)], list(released.filter(like="mcse"))
+    if "verdict" in found:  # a claim whose margin is within its noise had one of the other verdicts
+        is_close = found["verdict"] == "inconclusive"
+        found.loc[is_close, ["verdict", "note"]] = released.loc[is_close, ["verdict", "note"]]
     pd.testing.assert_frame_equal(found.drop(columns=errors), released.drop(columns=errors), rtol=1e-7)
     # The releases took a derived number's error from a one-sided difference, with a step of a thousandth of an error.
     pd.testing.assert_frame_equal(found[errors], released[errors], rtol=1e-3)

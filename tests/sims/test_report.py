@@ -160,7 +160,7 @@ def test_the_report_leads_with_the_scorecard_and_keeps_the_readmes_order():
     assert len(papers) == 5 and places == sorted(places)
     assert page.index('<table class="score"') < page.index("<img") < page.index("<h2")
     pages = "".join(path.read_text() for path in ROOT.glob("results/report.pages/*.html"))
-    assert pages.count('class="question"') == len(shipped()) + len(gallery())
+    assert pages.count("<dl>") == len(shipped()) + len(gallery())
 
 
 def test_a_gallery_design_is_copied_changed_and_fitted_to_data(cli, tmp_path):
