@@ -56,4 +56,4 @@ def rows() -> list[Row]:
     numpy = seconds(lambda: [with_numpy(rng) for _ in range(2000)]) / 2000
     package = seconds(lambda: [with_linearmodels(rng) for _ in range(100)]) / 100
     task = "S2, n = 500, per cell-replication"
-    return [speed_up(task, ours, "NumPy loop", numpy, 3000), speed_up(task, ours, "IVGMM loop", package, 30_000)]
+    return [speed_up(task, ours, "NumPy loop", numpy), speed_up(task, ours, "IVGMM loop", package)]

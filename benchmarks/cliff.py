@@ -33,21 +33,20 @@ def _time(changes: dict[str, object], design: str = "S2") -> float:
     return per_cell_replication(group_of(f"cheng_liao_shi_{design.lower()}", {"grid.n": [500], **changes}), 500, 2)
 
 
-def _against_base(name: str, changes: dict[str, object], aim: str, design: str = "S2", **both: object) -> Row:
+def _against_base(name: str, changes: dict[str, object], design: str = "S2", **both: object) -> Row:
     """The base is timed anew each time, because the machine's speed drifts."""
-    return cost(f"{design} with {name}", _time(both | changes, design), "without", _time(both, design), aim)
+    return cost(f"{design} with {name}", _time(both | changes, design), "without", _time(both, design))
 
 
 def rows() -> list[Row]:
     found = [
-        _against_base(name, {"estimators.added": given | {"covariance": "efficient"}}, "≤ 3")
-        for name, given in CHEAP.items()
+        _against_base(name, {"estimators.added": given | {"covariance": "efficient"}}) for name, given in CHEAP.items()
     ]
     # A test takes the efficient covariance only where that is the true one, so here the robust estimator is GMM.
     gmm = {"estimators.conservative": {"method": "gmm", "centred": True}}
     hausman = {"estimators.added": PAIR | {"rule": "hausman_pretest"}}
-    found += [_against_base("`hausman_pretest`", hausman, "≤ 3", design, **gmm) for design in ("S2", "S3")]
-    found += [_against_base(name, changes, "≤ 20") for name, changes in DEAR.items()]
+    found += [_against_base("`hausman_pretest`", hausman, design, **gmm) for design in ("S2", "S3")]
+    found += [_against_base(name, changes) for name, changes in DEAR.items()]
     scalar = {"model.focus": "x[0]", "report.measures": ["relative_mse"]}
     scalar["estimators"] = {"conservative": {"method": "gmm"}, "aggressive": {"method": "gmm", "use_suspect": True}}
     usual, *others = (
@@ -55,6 +54,6 @@ def rows() -> list[Row]:
         for rule in ("empirical_mse", "adaptive", "soft_threshold")
     )
     return found + [
-        cost(f"One target of S2 with `{rule}`", each, "`empirical_mse`", usual, "≤ 2")
+        cost(f"One target of S2 with `{rule}`", each, "`empirical_mse`", usual)
         for rule, each in zip(("adaptive", "soft_threshold"), others, strict=True)
     ]

@@ -38,4 +38,4 @@ def _compare(moments: LinearMoments, task: str) -> Row:
     if not (ours <= objective + 1e-8).all():
         raise SystemExit(f"{task}: linearmodels reached a lower objective")
     lower = f"{task} (objective never higher, and lower in {(ours < objective - 1e-3).sum()} of {COMPARED})"
-    return speed_up(lower, our_time, "IVGMMCUE loop", their_time, 200)
+    return speed_up(lower, our_time, "IVGMMCUE loop", their_time)

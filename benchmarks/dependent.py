@@ -51,7 +51,7 @@ def panel_loop(data: dict[str, Array]) -> list[tuple[float, float]]:
     return found
 
 
-def _against(study: str, variables: list[str], loop: Loop, names: list[str], package: str, aim: int) -> Row:
+def _against(study: str, variables: list[str], loop: Loop, names: list[str], package: str) -> Row:
     """The loop fits the base estimators alone, to samples that it is given. We also make the data, and average or select."""
     group = group_of(study, {"estimators.within.errors": "hc0"} if "within" in names else {})
     samples, estimation = samples_of(group, 30, variables)
@@ -61,9 +61,7 @@ def _against(study: str, variables: list[str], loop: Loop, names: list[str], pac
     ]
     np.testing.assert_allclose(loop(samples[0]), ours, rtol=1e-7)
     theirs = seconds(lambda: [loop(data) for data in samples], 2) / len(samples)
-    return speed_up(
-        f"`{study}`, per cell-replication", per_cell_replication(group, 250), f"{package} loop", theirs, aim
-    )
+    return speed_up(f"`{study}`, per cell-replication", per_cell_replication(group, 250), f"{package} loop", theirs)
 
 
 def _peak_bytes(group: SampleGroup) -> int:
@@ -79,15 +77,15 @@ def _growth(study: str, axis: str, size: int, what: str) -> list[Row]:
     before, after = (per_cell_replication(group, 20) for group in (small, large))
     few, many = _peak_bytes(small) / 1e6, _peak_bytes(large) / 1e6
     return [
-        cost(f"Ten times {what}", after, "before", before, "≲ 10"),
-        Row(f"Memory, ten times {what}", f"{many:.0f} MB", f"before: {few:.1f} MB", many / few, "≲ 10"),
+        cost(f"Ten times {what}", after, "before", before),
+        Row(f"Memory, ten times {what}", f"{many:.0f} MB", f"before: {few:.1f} MB", many / few, is_cost=True),
     ]
 
 
 def rows() -> list[Row]:
     return [
         *(
-            _against("clustered", ["y", "x"], loop, ["clustered", "classical", "within"], f"statsmodels {kind}", 100)
+            _against("clustered", ["y", "x"], loop, ["clustered", "classical", "within"], f"statsmodels {kind}")
             for kind, loop in (("formula", clustered_formula_loop), ("array", clustered_loop))
         ),
         _against(
@@ -96,7 +94,6 @@ def rows() -> list[Row]:
             panel_loop,
             list(PANEL_MODELS),
             "linearmodels",
-            50,
         ),
         *_growth("dynamic_panel", "N", 1000, "the panel's N"),
         *_growth("autocorrelated", "T", 10_000, "the series' length"),

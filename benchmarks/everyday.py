@@ -13,6 +13,7 @@ from scipy.signal import lfilter
 from scipy.special import expit
 
 import sims
+from benchmarks.breadth.design import iv, with_constant
 from benchmarks.timing import Row, cost, group_of, samples_of, seconds, speed_up
 from estimators.numerics.linalg import Array
 
@@ -23,17 +24,6 @@ DESIGNS = Path(__file__).with_name("everyday_designs")
 FIRM_STARTS = np.arange(0, 900, 30)
 ROOT = np.linalg.cholesky(0.5 * np.eye(20) + 0.5)
 rng = np.random.default_rng(0)
-
-
-def with_constant(x: Array) -> Array:
-    return np.column_stack([np.ones(len(x)), x])
-
-
-def iv(y: Array, x: Array, fitted: Array) -> tuple[float, Array]:
-    """The slope, and each row's influence on it."""
-    bread = np.linalg.inv(fitted.T @ x)
-    coefficients = bread @ (fitted.T @ y)
-    return coefficients[1], (fitted @ bread[1]) * (y - x @ coefficients)
 
 
 def draw_clustered() -> Data:
@@ -140,10 +130,10 @@ def _default_errors(design: str, task: str, *estimators: str) -> Row:
     path, default = DESIGNS / f"{design}.yaml", {f"estimators.{name}.errors": "adjusted" for name in estimators}
     times = [[_whole_run(path, count, each) for each in (default, None) for count in (250, 5250)] for _ in range(5)]
     few, many, plain_few, plain_many = np.min(times, axis=0) / 5000
-    return cost(f"{task}, with the default errors", many - few, "hc0", plain_many - plain_few, "≤ 3")
+    return cost(f"{task}, with the default errors", many - few, "hc0", plain_many - plain_few)
 
 
-def _against(design: str, task: str, draw: Callable[[], Data], fit: Callable[[Data], Slopes], aim: float) -> Row:
+def _against(design: str, task: str, draw: Callable[[], Data], fit: Callable[[Data], Slopes]) -> Row:
     path = DESIGNS / f"{design}.yaml"
     [sample], estimation = samples_of(group_of(str(path), {}), 1, list(draw()))
     for name, theirs in fit(sample).items():
@@ -161,17 +151,17 @@ def _against(design: str, task: str, draw: Callable[[], Data], fit: Callable[[Da
         [(_whole_run(path, 250), _whole_run(path, 10_250), loop(4000)) for _ in range(7)], axis=0
     )
     ours_each, theirs_each = (many - few) / 10_000, theirs / 4000
-    return speed_up(f"{task}, per replication", ours_each, "NumPy loop", theirs_each, aim)
+    return speed_up(f"{task}, per replication", ours_each, "NumPy loop", theirs_each)
 
 
 def rows() -> list[Row]:
     return [
-        _against("clustered_ols", "OLS with 30 clusters, n = 900", draw_clustered, fit_clustered, 2.5),
-        _against("instruments", "OLS and 2SLS with 20 instruments, n = 100", draw_instruments, fit_instruments, 2.5),
-        _against("averaged", "OLS averaged with IV, n = 2,000", draw_averaged, fit_averaged, 2.5),
-        _against("logit", "A logit, n = 500", draw_logit, fit_logit, 1),
-        _against("time_series", "A time series with Newey–West errors, n = 400", draw_time_series, fit_time_series, 1),
-        _against("panel", "A panel with two effects, n = 1,000", draw_panel, fit_panel, 1),
+        _against("clustered_ols", "OLS with 30 clusters, n = 900", draw_clustered, fit_clustered),
+        _against("instruments", "OLS and 2SLS with 20 instruments, n = 100", draw_instruments, fit_instruments),
+        _against("averaged", "OLS averaged with IV, n = 2,000", draw_averaged, fit_averaged),
+        _against("logit", "A logit, n = 500", draw_logit, fit_logit),
+        _against("time_series", "A time series with Newey–West errors, n = 400", draw_time_series, fit_time_series),
+        _against("panel", "A panel with two effects, n = 1,000", draw_panel, fit_panel),
         _default_errors("clustered_ols", "OLS with 30 clusters", "clustered"),
         _default_errors("instruments", "OLS and 2SLS with 20 instruments", "ols", "iv"),
         _default_errors("averaged", "OLS averaged with IV", "ols", "iv"),

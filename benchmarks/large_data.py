@@ -20,7 +20,7 @@ def rows() -> list[Row]:
     formula = f"y ~ 1 + [x ~ {' + '.join(data.columns[:20])}]"
     ours = seconds(lambda: sims.fit(data, formula, method="gmm"), 2)
     theirs = seconds(lambda: IVGMM.from_formula(formula, data).fit().std_errors, 2)
-    by_gmm = speed_up("`sims.fit` by GMM, 10⁶ rows, 20 instruments", ours, "IVGMM", theirs, 1)
+    by_gmm = speed_up("`sims.fit` by GMM, 10⁶ rows, 20 instruments", ours, "IVGMM", theirs)
     return [by_gmm, _absorbing(data, rng), _clustered(data, rng)]
 
 
@@ -28,7 +28,7 @@ def _clustered(data: pd.DataFrame, rng: np.random.Generator) -> Row:
     data = data.assign(state=rng.choice(50, size=len(data), p=np.arange(1, 51) / 1275))
     fit = partial(sims.fit, data, f"y ~ x + {' + '.join(data.columns[:8])}", method="ols", cluster="state")
     ours, plain = seconds(fit), seconds(partial(fit, errors="hc0", interval="normal"))
-    return cost("CR2 with its degrees of freedom, 10⁶ rows, 10 coefficients, 50 clusters", ours, "hc0", plain, "≤ 3")
+    return cost("CR2 with its degrees of freedom, 10⁶ rows, 10 coefficients, 50 clusters", ours, "hc0", plain)
 
 
 def _absorbing(data: pd.DataFrame, rng: np.random.Generator) -> Row:
@@ -43,4 +43,4 @@ def _absorbing(data: pd.DataFrame, rng: np.random.Generator) -> Row:
             lambda: pyfixest.feols("y ~ z2 | firm + year | x ~ z0 + z1", data, vcov={"CRV1": "firm"}),
         )
     )
-    return cost("`sims.fit`, 10⁶ rows, effects with 10,000 and 100 levels", ours, "pyfixest", theirs, "≤ 2")
+    return speed_up("`sims.fit`, 10⁶ rows, effects with 10,000 and 100 levels", ours, "pyfixest", theirs)

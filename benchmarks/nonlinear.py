@@ -46,7 +46,7 @@ def hall_horowitz() -> Row:
     )
     assert (ours <= np.array([el_with_scipy(data) for data in samples]) + 1e-7).all()
     theirs = seconds(lambda: [el_with_scipy(data) for data in samples], 1) / len(samples)
-    return speed_up("Hall and Horowitz's EL, per fit", _fitting(group), "SciPy loop", theirs, 50)
+    return speed_up("Hall and Horowitz's EL, per fit", _fitting(group), "SciPy loop", theirs)
 
 
 class _ExponentialMean(GMM):
@@ -79,9 +79,9 @@ def exponential_mean() -> list[Row]:
     grid = _fitting(group_of("exponential_mean", ONLY_BIAS | {"estimators": both}))
     return [
         speed_up(
-            "Exponential-mean GMM, valid and full over the example's grid", grid, "statsmodels loop", valid + full, 50
+            "Exponential-mean GMM, valid and full over the example's grid", grid, "statsmodels loop", valid + full
         ),
-        speed_up("Exponential-mean GMM, one cell and one estimator", _fitting(group), "statsmodels loop", valid, 50),
+        speed_up("Exponential-mean GMM, one cell and one estimator", _fitting(group), "statsmodels loop", valid),
     ]
 
 

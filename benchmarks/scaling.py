@@ -53,16 +53,22 @@ def rows() -> list[Row]:
                     duration(after),
                     f"before: {duration(before)}",
                     after / before,
-                    "≲ 10",
+                    is_cost=True,
                 )
             )
     if sys.platform == "linux":
         few, many = _peak_megabytes(4000), _peak_megabytes(40_000)
         found.append(
-            Row("Peak memory, ten times the replications", f"{many:.0f} MB", f"before: {few:.0f} MB", many / few, "≈ 1")
+            Row(
+                "Peak memory, ten times the replications",
+                f"{many:.0f} MB",
+                f"before: {few:.0f} MB",
+                many / few,
+                is_cost=True,
+            )
         )
     one, two = map(_whole_run, (1, 2))
     return [
         *found,
-        Row("Two jobs, S2 at n = 250", duration(two), f"one job: {duration(one)}", one / two, "≥ 1.8"),
+        Row("Two jobs, S2 at n = 250", duration(two), f"one job: {duration(one)}", one / two),
     ]

@@ -35,4 +35,4 @@ def rows() -> list[Row]:
 
     np.testing.assert_allclose(np.asarray(ours())[:, 0], np.asarray(theirs()), rtol=1e-7)
     task = "Shi's estimates and covariances, per replication"
-    return [speed_up(task, seconds(ours, 20) / count, "statsmodels loop", seconds(theirs), 100)]
+    return [speed_up(task, seconds(ours, 20) / count, "statsmodels loop", seconds(theirs))]

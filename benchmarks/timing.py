@@ -20,7 +20,8 @@ class Row:
     ours: str
     against: str
     ratio: float
-    aim: str
+    #: Whether the ratio is a cost, of which less is better, and not a speed-up.
+    is_cost: bool = False
 
 
 def seconds(work: Callable[[], object], repeats: int = 3, clock: Callable[[], float] = time.process_time) -> float:
@@ -38,8 +39,8 @@ def duration(value: float) -> str:
     return f"{value / scale:.3g} {unit}"
 
 
-def speed_up(task: str, ours: float, reference: str, theirs: float, aim: float) -> Row:
-    return Row(task, duration(ours), f"{reference}: {duration(theirs)}", theirs / ours, f"≥ {aim:,}")
+def speed_up(task: str, ours: float, reference: str, theirs: float) -> Row:
+    return Row(task, duration(ours), f"{reference}: {duration(theirs)}", theirs / ours)
 
 
 def group_of(study: str, overrides: dict[str, Any]) -> SampleGroup:
@@ -52,9 +53,9 @@ def per_cell_replication(group: SampleGroup, replications: int, repeats: int = 3
     return seconds(lambda: group.simulate(0, replications), repeats) / replications / len(group.cells)
 
 
-def cost(task: str, ours: float, reference: str, theirs: float, aim: str) -> Row:
+def cost(task: str, ours: float, reference: str, theirs: float) -> Row:
     """A ratio of which less is better."""
-    return Row(task, duration(ours), f"{reference}: {duration(theirs)}", ours / theirs, aim)
+    return Row(task, duration(ours), f"{reference}: {duration(theirs)}", ours / theirs, is_cost=True)
 
 
 def samples_of(group: SampleGroup, count: int, names: list[str]) -> tuple[list[dict[str, Array]], Estimation]:

@@ -274,16 +274,17 @@ class Estimation:
 
     def resampled_targets(self, name: str, focus: Focus) -> Array:
         """An estimator's targets (cells, replications, resamples, t), with all its steps repeated on each resample."""
-
-        def compute() -> Array:
-            (rows, places), count = self.joint_rows([name]), self.estimator_set.methods[name].resamples
+        method, (rows, places) = self.estimator_set.methods[name], self.joint_rows([name])
+        if method.averages_targets and focus.function:
             refit = self.refit(name, places, focus)
-            [drawn], whole = on_resamples([refit], rows, self.seeds, count), refit.whole[..., None, :]
-            # The rows are resampled after the effects are swept out, so the estimates vary too little.
-            shrinkage = self.rows_for(next(iter(places))).shrinkage
-            return np.asarray(whole + np.sqrt(shrinkage)[..., None, None] * (drawn - whole))
-
-        return self._resampled_targets.once((name, focus), compute)
+            drawn = self._resampled_targets.once(
+                (name, focus), lambda: on_resamples([refit], rows, self.seeds, method.resamples)[0]
+            )
+        else:
+            drawn = focus.value(self._on_resamples([name], method.resamples))
+        # The rows are resampled after the effects are swept out, so the estimates vary too little.
+        whole, shrinkage = self.targets(name, focus)[..., None, :], self.rows_for(next(iter(places))).shrinkage
+        return np.asarray(whole + np.sqrt(shrinkage)[..., None, None] * (drawn - whole))
 
     def pair(self, robust: str, efficient: str, covariance: Covariance, focus: Focus | None = None) -> Pair:
         """Two estimators as a pair, on the targets or on another focus."""

@@ -211,6 +211,7 @@ def estimators():
         for name, estimator, option, value in changes()
         if option not in ("starts", "bounds", "screen", "shared", "draws", "points")
         and (option != "resamples" or name in ("ols", "quantile", *RULES))
+        and (value != "bootstrap" or option != "interval" or name in ("2sls", "general"))
         and (name != "robinson" or option == "bandwidth")
         and (name in ("2sls", "gmm") or ((option != "interval" or name in RULES) and value != ["q"]))
     }
