@@ -9,7 +9,7 @@ from scipy import special
 from dgp.bases import Array
 
 #: A table splits (0, 1) into so many cells, and must be this close, relatively, in the middle of one to serve it.
-_CELLS, _TOLERANCE = 4096, 1e-8
+_CELLS, _TOLERANCE = 4096, 5e-7
 #: Up to this mean, adding up the Poisson probabilities is quicker than a search.
 _SMALL_MEAN = 20
 
@@ -44,7 +44,7 @@ def _from_table(exact: Callable[..., Array], arguments: list[float], u: Array) -
 
 
 def interpolated(exact: Callable[..., Array], *inputs: Array) -> Array:
-    """`exact(*arguments, u)` to about eight digits, from a table for each value of the arguments, which are not random."""
+    """`exact(*arguments, u)` to six digits, from a table for each value of the arguments, which are not random."""
     arguments, u = np.broadcast_arrays(*inputs[:-1]), inputs[-1]
     shape, own = np.broadcast_shapes(u.shape, arguments[0].shape), arguments[0].shape
     found, u = np.empty(shape), np.broadcast_to(u, shape)

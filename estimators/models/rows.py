@@ -66,7 +66,11 @@ class Rows:
         """√w times the weighted residuals of columns (..., n, c) on the effects. An ordinary fit then allows for both."""
         if self.effects is not None and columns.shape[-1]:
             columns = self.effects.residuals(columns, self.weights)
-        return columns if self.weights is None else columns * np.sqrt(self.weights)[..., None]
+        return columns if self.weights is None else columns * self._roots[..., None]
+
+    @cached_property
+    def _roots(self) -> Array:
+        return np.sqrt(cast(Array, self.weights))
 
     @property
     def units(self) -> int:

@@ -172,8 +172,9 @@ class RowRule:
         """
         if self._drawn_keep is None and self._drawn_weights is None:
             return None
-        left = ~self.undecided(given)[..., None]
-        for values in evaluate(self.drawn, given):
+        drawn = evaluate(self.drawn, given)
+        left = ~self.undecided({**given, **dict(zip(self.drawn, drawn, strict=True))})[..., None]
+        for values in drawn:
             left = left & (values != 0)
         left = left | ~self.used
         return None if left.all() else np.asarray(left)
@@ -183,7 +184,7 @@ class RowRule:
         if self._drawn_keep is None:
             return np.zeros((1, 1), dtype=bool)
         keep, weights = evaluate([self._drawn_keep, self._drawn_weights or literal(1.0)], given)
-        return np.asarray((np.isnan(keep) & (weights != 0) & self.used).any(axis=-1))
+        return np.asarray((np.isnan(keep) & ((weights != 0) & self.used)).any(axis=-1))
 
     def _chosen(self, used: Array) -> Rows:
         if not used.any():
