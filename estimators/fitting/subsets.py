@@ -8,7 +8,7 @@ import numpy as np
 from estimators.fitting.fit import Errors, LinearFit
 from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.models.rows import Rows
-from estimators.numerics.linalg import Array, gram, matvec
+from estimators.numerics.linalg import Array, dot
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,28 +31,18 @@ class Subsets:
         return masks
 
 
-def _nested(root: Array, coordinates: Array, counts: Array) -> tuple[Array, Array]:
-    """The squares lost and the coefficients on the first `counts` columns, from R⁻¹ (..., wanted, p) and Q′y (..., p)."""
-    zero = np.zeros_like(coordinates[..., :1])
-    lost = np.cumsum(np.concatenate([coordinates, zero], axis=-1)[..., ::-1] ** 2, axis=-1)[..., ::-1]
-    params = np.cumsum(root * coordinates[..., None, :], axis=-1)
-    params = np.concatenate([np.zeros_like(params[..., :1]), params], axis=-1)
-    return np.moveaxis(lost[..., counts], -1, 0), np.moveaxis(params[..., counts], -1, 0)
+def _directions(rows: Array) -> list[Array]:
+    """Furnival and Wilson's (1974) tree, by Gram and Schmidt's steps, which keep their accuracy on collinear columns.
 
-
-def _every_subset(table: Array) -> tuple[Array, Array]:
-    """Furnival and Wilson's (1974) tree: each optional column in turn is kept, or swept out of the inverse.
-
-    `table` is (optional + wanted, optional + 1, ...): those rows of (X′X)⁻¹ at the optional columns, beside the
-    coefficients. In the result, bit j of a candidate's place is set if it leaves out column j.
+    To hold a coefficient at 0 is to project Q′y off its row of R⁻¹. For these `rows` (..., q, q), item j has the unit
+    directions (..., 2ʲ, q) that go with column j. Bit i of a direction's place is set if column i has gone already.
     """
-    table, squares = table[None], np.zeros((1, *table.shape[2:]))
-    while table.shape[2] > 1:
-        pivot, row, column, kept = table[:, 0, :1], table[:, 0, 1:], table[:, 1:, 0], table[:, 1:, 1:]
-        slope = row / pivot
-        squares = np.concatenate([squares, squares + row[:, -1] * slope[:, -1]])
-        table = np.concatenate([kept, kept - column[:, :, None] * slope[:, None]])
-    return squares, np.moveaxis(table[:, :, 0], 1, -1)
+    found, rows = [], rows[..., None, :, :]
+    while rows.shape[-2]:
+        first, rest = rows[..., 0, :], rows[..., 1:, :]
+        found.append(unit := first / np.sqrt(dot(first, first))[..., None])
+        rows = np.concatenate([rest, rest - dot(rest, unit[..., None, :])[..., None] * unit[..., None, :]], axis=-3)
+    return found
 
 
 class SubsetRegressions:
@@ -69,37 +59,54 @@ class SubsetRegressions:
         design = self._design if order == sorted(order) else self._design[..., order]
         return LeastSquaresFit(self._y, design, np.eye(size)[:, order], rows=self.rows)
 
-    def _solved(self, coordinates: Array, wanted: int) -> tuple[Array, Array]:
-        """The regressions of outcomes u that have these `coordinates` Q′u (..., p).
+    @cached_property
+    def _tree(self) -> list[Array]:
+        optional = list(self.subsets.optional)
+        return _directions(self._largest.factorisation[0][..., optional, -len(optional) :])
 
-        It gives the squares that each candidate explains less than the largest (candidates, ...), and the first `wanted`
-        coefficients (candidates, ..., wanted).
-        """
-        root, optional = self._largest.factorisation[0], list(self.subsets.optional)
+    @property
+    def _places(self) -> Array:
+        """The candidates' places among the leaves of the tree."""
+        return np.asarray(~self.subsets.keeps @ 2 ** np.arange(len(self.subsets.optional)))
+
+    def _lost(self, coordinates: Array) -> Array:
+        """The squares (..., candidates, r) that each explains less than the largest, of outcomes with Q′u (..., p, r)."""
         if self.subsets.nested:
-            return _nested(root[..., :wanted, :], coordinates, self.subsets.masks.sum(axis=1))
-        rows, params = [*optional, *range(wanted)], matvec(root, coordinates)
-        inverse = np.broadcast_to(gram(root.mT), (*params.shape, params.shape[-1]))
-        table = np.concatenate([inverse[..., rows, :][..., optional], params[..., rows, None]], axis=-1)
-        # The samples run fastest in memory, so that every step is a long loop.
-        squares, swept = _every_subset(np.moveaxis(table, (-2, -1), (0, 1)).copy())
-        places = ~self.subsets.keeps @ 2 ** np.arange(len(optional))
-        is_kept = np.expand_dims(self.subsets.masks[:, :wanted], tuple(range(1, params.ndim)))
-        return squares[places], swept[places] * is_kept
+            squares = np.concatenate([coordinates**2, np.zeros_like(coordinates[..., :1, :])], axis=-2)
+            return np.cumsum(squares[..., ::-1, :], axis=-2)[..., -1 - self.subsets.masks.sum(axis=1), :]
+        lost = np.zeros_like(coordinates[..., :1, :])
+        for units in self._tree:
+            lost = np.concatenate([lost, lost + (units @ coordinates[..., -units.shape[-1] :, :]) ** 2], axis=-2)
+        return lost[..., self._places, :]
 
-    def solved(self, wanted: int) -> tuple[Array, Array]:
-        """The residual sums of squares (candidates, ...), and the first `wanted` coefficients (candidates, ..., wanted)."""
-        lost, params = self._solved(self._largest.factorisation[1], wanted)
-        return self._largest.residual_squares + lost, params
+    def _mapped(self, coordinates: Array, matrix: Array) -> Array:
+        """Each candidate's part of the `coordinates` Q′u (..., p), times the `matrix` (..., p, m): (..., candidates, m)."""
+        if self.subsets.nested:
+            is_kept = np.arange(self.subsets.size) < self.subsets.masks.sum(axis=1, keepdims=True)
+            return np.asarray((coordinates[..., None, :] * is_kept) @ matrix)
+        count = len(self._tree)
+        kept = coordinates[..., None, -count:]
+        for units in self._tree:
+            kept = np.concatenate([kept, kept - dot(kept, units)[..., None] * units], axis=-2)
+        found = kept[..., self._places, :] @ matrix[..., -count:, :]
+        found += coordinates[..., None, :-count] @ matrix[..., :-count, :]
+        return np.asarray(found)
 
-    def _fitted(self, coordinates: Array) -> Array:
-        """Each candidate's fitted values (..., candidates, n) of outcomes with these `coordinates`."""
-        return np.asarray(np.moveaxis(self._solved(coordinates, self.subsets.size)[1], 0, -2) @ self._design.mT)
+    @property
+    def residual_squares(self) -> Array:
+        """The residual sums of squares, (candidates, ...)."""
+        lost = self._lost(self._largest.factorisation[1][..., None])[..., 0]
+        return np.asarray(self._largest.residual_squares + np.moveaxis(lost, -1, 0))
+
+    def coefficients(self, wanted: int) -> Array:
+        """The first `wanted` coefficients, (..., candidates, wanted)."""
+        root, coordinates = self._largest.factorisation
+        return np.asarray(self._mapped(coordinates, root[..., :wanted, :].mT) * self.subsets.masks[:, :wanted])
 
     @cached_property
     def residuals(self) -> Array:
         """Each candidate's residuals, (..., candidates, n)."""
-        fitted = self._fitted(self._largest.factorisation[1])
+        fitted = self._mapped(self._largest.factorisation[1], self._largest.basis.mT)
         return np.asarray(np.subtract(self._y[..., None, :], fitted, out=fitted))
 
     def influence_weights(self, gradient: Array) -> Array:
@@ -108,13 +115,12 @@ class SubsetRegressions:
         They are its fitted values of the largest regression's weights.
         """
         coordinates = np.moveaxis(gradient @ self._largest.factorisation[0], -2, 0)
-        return np.moveaxis(self._fitted(coordinates), 0, -2)
+        return np.moveaxis(self._mapped(coordinates, self._largest.basis.mT), 0, -2)
 
     @property
     def leverages(self) -> Array:
         """Each candidate's leverages (..., candidates, n): what it explains of each row's own dummy."""
-        lost = self._solved(np.moveaxis(self._largest.basis, -2, 0), 0)[0]
-        return np.asarray(self._largest.leverage[..., None, :] - np.moveaxis(lost, (0, 1), (-2, -1)))
+        return np.asarray(self._largest.leverage[..., None, :] - self._lost(self._largest.basis.mT))
 
     def chosen(self, choice: Array, errors: Errors = "hc0") -> LinearFit:
         """The fit of the candidate whose place `choice` (...) gives for each sample."""

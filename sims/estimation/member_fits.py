@@ -152,13 +152,13 @@ class _FactoredFits(MemberFits):
     def coefficients(self) -> Array:
         if self._family.of == "instruments":
             return super().coefficients
-        return np.moveaxis(self._spec.shared_estimates(self._regressions.solved(self._spec.reported)[1]), 0, -2)
+        return self._spec.shared_estimates(self._regressions.coefficients(self._spec.reported))
 
     @cached_property
     def information(self) -> Information:
         if self._family.of == "instruments":
             return super().information
-        return Information.of_least_squares(self._regressions.solved(0)[0], self._terms, self._sample.rows)
+        return Information.of_least_squares(self._regressions.residual_squares, self._terms, self._sample.rows)
 
     @property
     def residuals(self) -> Array:
@@ -197,7 +197,7 @@ class _FactoredFits(MemberFits):
             return first_stage.residuals, self._second_stage(first_stage).residuals
 
         excluded, residual_df = self._terms - len(self._sample.exogenous), self._sample.rows.residual_df(self._terms)
-        return FirstStages(self._regressions.solved(0)[0], excluded, residual_df, residuals)
+        return FirstStages(self._regressions.residual_squares, excluded, residual_df, residuals)
 
     def _chosen(self, choice: Array) -> LinearFit:
         """For each sample, the fit of the chosen candidate, in the base's columns."""

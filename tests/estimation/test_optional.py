@@ -296,3 +296,17 @@ def test_hausmans_test_finds_an_omitted_control_that_swamps_the_errors():
         frame = pd.DataFrame(rng.normal(size=(400, 5)), columns=["x", "a", "b", "c", "y"])
         frame = frame.assign(x=frame.x + 0.3 * frame.c, y=frame.y + 10 * frame.c)
         assert fitted(frame, model, {"method": "ols"}, it=choice).hausman_tests["p_value"].item() < 0.01
+
+
+@pytest.mark.parametrize("rule", ["smoothed_aic", "general", "mallows", "jackknife"])
+def test_one_factorisation_keeps_its_accuracy_on_powers_of_the_year(monkeypatch, rule):
+    rng = np.random.default_rng(0)
+    trend, noise = rng.integers(-10, 11, 300), rng.normal(size=(2, 300))
+    data = pd.DataFrame({"year": 2000.0 + trend, "x": noise[0] + 0.05 * trend, "y": noise.sum(axis=0) + 0.07 * trend})
+    powers = [f"year**{power}" for power in range(1, 5)]
+    averaged = {"method": "average", "rule": rule, "base": "long", "among": "subsets", "optional": powers}
+    model = {"outcome": "y", "regressors": ["x"], "controls": [1, *powers]}
+    whole = {"model": model, "estimators": {"long": {"method": "ols"}, "it": averaged}}
+    factored = sims.fit(data, model=whole).params.at["x", "it"]
+    monkeypatch.setattr("sims.estimation.member_fits.factored_family", lambda *_: None)
+    assert factored == pytest.approx(sims.fit(data, model=whole).params.at["x", "it"], abs=1e-6)
