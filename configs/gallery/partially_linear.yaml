@@ -35,7 +35,7 @@ report:
   measures: [relative_mse, coverage]
   labels: {rho: ρ, relative_mse: MSE relative to Robinson's, linear: least squares, with_kernel: averaged with the kernel, with_series: averaged with the series}
   figures:
-    main: {title: Kernel and series first steps, estimator: [series, linear, with_kernel, with_series], measure: relative_mse, x: rho, y_limits: [0.5, 2], reference: 1}
+    main: {title: Kernel and series first steps, estimator: [series, linear, with_kernel, with_series], measure: relative_mse, x: rho, y_limits: [0.35, 2], reference: 1}
 
 # What the gallery checks.
 regression: {rho: [0.05]}
