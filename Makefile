@@ -19,7 +19,7 @@ test: $(TOOLS)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/pytest -q -n 2 -m "not (slow or regression or processes)"
+	$(BIN)/pytest -q -n 2 -m "not (slow or regression or processes or identities)"
 
 # Starts and kills workers, schedulers and whole runs.
 test-processes: $(TOOLS)
@@ -31,8 +31,9 @@ regression: $(TOOLS)
 	$(BIN)/pytest -q -n 2 -m regression
 	$(BIN)/sims check --fresh $(wildcard configs/*.yaml configs/gallery/*.yaml)
 
-# Checks errors, intervals and tests by simulation, for every pair of options. See docs/calibration.md.
+# Checks errors, intervals and tests by exact identities and by simulation, for every pair of options. See docs/calibration.md.
 calibrate: $(TOOLS)
+	$(BIN)/pytest -q -n 2 -m identities
 	$(BIN)/python -m calibration
 
 test-slow: $(TOOLS)

@@ -1,6 +1,7 @@
 """The files of `sims combine`, and the page that describes them."""
 
 import json
+import re
 import shutil
 import subprocess
 
@@ -76,7 +77,7 @@ def test_the_pages_lines_for_r(cli, tmp_path):
     checks = """
     b <- coef(long(mtcars))["wt"]; d <- coef(short(mtcars))["wt"] - b
     gain <- vcov(long(mtcars))["wt", "wt"] - vcov(short(mtcars))["wt", "wt"]
-    cat(sprintf("%.4f", gain / (gain + d^2)), sprintf("%.4g", sd(draws[, "robust.hp"])))
+    cat(sprintf("%.3f", gain / (gain + d^2)), sprintf("%.4g", sd(draws[, "robust.hp"])))
     """
     checks += """
     by_level <- function(d) lm(mpg ~ wt + factor(carb), d)
@@ -86,7 +87,7 @@ def test_the_pages_lines_for_r(cli, tmp_path):
     (tmp_path / "save.R").write_text(blocks("combining.md", "r")[0] + checks)
     weight, error = subprocess.check_output(["Rscript", "save.R"], text=True).split()
     *_, by_matrices, by_draws = run_commands(cli, "combining.md")
-    assert f"Weight: {weight}" in by_matrices and f"({error})" in by_draws
+    assert re.search(rf"Weight on Efficient +{weight}\n", by_matrices) and f"({error})" in by_draws
 
 
 @pytest.mark.regression

@@ -32,6 +32,7 @@ from tests.identities.catalogue import (
 )
 from tests.support import blocks_simulated, new_study, one_block
 
+pytestmark = pytest.mark.identities
 FORMULA = "y ~ w + c + d + [x ~ `z[0]` + `z[1]`]"
 
 

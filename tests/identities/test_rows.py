@@ -21,6 +21,7 @@ from tests.identities.catalogue import (
     without_refused,
 )
 
+pytestmark = pytest.mark.identities
 every_structure = pytest.mark.parametrize(("form", "structure"), CASES)
 
 
