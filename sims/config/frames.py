@@ -41,7 +41,7 @@ class FrameText(str):
         try:
             cells = read_table(data, ()).cells
             # Parquet has one type for a column.
-            kinds = cells.select_dtypes(object).apply(pd.api.types.infer_dtype)
+            kinds = {name: pd.api.types.infer_dtype(column) for name, column in cells.items()}
             mixed = [name for name, kind in kinds.items() if kind in ("mixed", "mixed-integer")]
             parquet = cells.astype(dict.fromkeys(mixed, "string")).to_parquet(index=False)
         except (ValueError, TypeError, NotImplementedError) as error:
