@@ -127,10 +127,12 @@ class QuantileFit(LinearFit):
         params, scores = (np.concatenate(each).reshape(*batch, -1) for each in zip(*parts, strict=True))
         super().__init__(params, rows, errors, [failure(params, "singular fit: the regressors are collinear")])
         self.residuals = scores * self._roots
+        self._is_heaped = np.zeros(batch, dtype=bool)
         if not has_copies:
             sizes = np.abs(self._deviations)
             ties = (sizes <= _ROUNDING * sizes.mean(axis=-1, keepdims=True)).sum(axis=-1) - k
-            self.notes.append(Note(HEAPED, ties > n / 10, fatal=False))
+            self._is_heaped = ties > n / 10
+            self.notes.append(Note(HEAPED, self._is_heaped, fatal=False))
 
     @cached_property
     def _deviations(self) -> Array:
@@ -144,4 +146,5 @@ class QuantileFit(LinearFit):
         spread = np.minimum(deviations.std(axis=-1), (quartiles[1] - quartiles[0]) / 1.34)[..., None]
         window = spread * (special.ndtri(self._quantile + reach) - special.ndtri(self._quantile - reach))
         density = 0.75 * np.maximum(1 - (deviations / window) ** 2, 0) / window
-        return self._x, inverse(cross(self._x * density[..., None], self._x))
+        bread = inverse(cross(self._x * density[..., None], self._x))
+        return self._x, np.where(self._is_heaped[..., None, None], np.nan, bread)

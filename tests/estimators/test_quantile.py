@@ -82,3 +82,11 @@ def test_hausmans_test_of_nested_quantiles_has_its_size_and_its_power():
     }
     accepted = run(study)["value"]
     assert accepted[0] > 0.9 and accepted[1] < 0.4
+
+
+def test_a_count_has_its_estimate_but_no_error_or_interval():
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame({"x": rng.normal(size=400), "y": rng.poisson(3.3, 400)})
+    found = sims.fit(data, "y ~ x", method="quantile")
+    assert list(found.params["valid"]) == pytest.approx([3, 0], abs=1e-9) and HEAPED in found.summary
+    assert all(table["valid"].isna().all() for table in (found.std_errors, found.lower, found.p_values))
