@@ -86,9 +86,8 @@ class Refit:
         if others and any(self.places[each] is not None for each in self.samples):
             return np.concatenate([self._on_own_rows(replication, each, among_all) for each in drawn], axis=-2)
         places = self.places[spec]
-        if (
-            quick := self.reweighted(replication, counts if places is None else lambda: counts()[:, places])
-        ) is not None:
+        quick = self.reweighted(replication, counts if places is None else lambda: counts()[:, places])
+        if quick is not None:
             return quick
         drawn = [_own_part(each, places) for each in drawn]
         runs = _batches(drawn, [each.rows.dependence for each in self.samples.values()])

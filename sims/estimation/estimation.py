@@ -258,16 +258,14 @@ class Estimation:
         return side_by_side([self._resampled[name, specs, resamples] for name in names])
 
     def refit(self, name: str, places: Mapping[Specification, Array | None], focus: Focus | None = None) -> Refit:
-        """An estimator's shared coefficients, or its targets of a `focus`, as a resample repeats them."""
+        """An estimator's shared coefficients, or an average's targets of a `focus`, as a resample repeats them."""
 
         def numbers(estimation: Estimation) -> Array:
             return estimation.targets(name, focus) if focus else estimation.coefficients(name)
 
         def reweighted(replication: int, counts: Callable[[], Array]) -> Array | None:
-            if (params := self.fit(name).reweighted(replication, counts)) is None:
-                return None
-            shared = self.estimator_set.spec_of(name).shared_estimates(params)
-            return focus.value(shared) if focus else shared
+            params = self.fit(name).reweighted(replication, counts)
+            return None if params is None else self.estimator_set.spec_of(name).shared_estimates(params)
 
         samples = {spec: self.sample_for(spec) for spec in self.estimator_set.specs_under([name])}
         return Refit(samples, places, lambda again: numbers(self.again(again)), numbers(self), reweighted)

@@ -44,11 +44,8 @@ def rule_covariance(method: Combining, estimators: EstimatorSet, robust: str, ot
 
 def _differ_in_few_rows(estimators: EstimatorSet, robust: str, other: str) -> bool:
     """Whether the influence on their difference is too sparse for a matrix, as that of two models' quantiles is."""
-    focus, both_jump = (
-        estimators.spec.focus,
-        all(estimators.methods[each].offers.density_by for each in (robust, other)),
-    )
-    return both_jump and estimators.spec_of(robust) is not estimators.spec_of(other) and focus.count > 1
+    both_jump = all(estimators.methods[each].offers.density_by for each in (robust, other))
+    return both_jump and estimators.spec_of(robust) is not estimators.spec_of(other) and estimators.spec.focus.count > 1
 
 
 def true_covariance(method: Combining, estimators: EstimatorSet, robust: str, other: str) -> Covariance:
