@@ -11,6 +11,7 @@ from concurrent.futures import as_completed
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
+from queue import Empty
 from typing import TypeVar
 
 import psutil
@@ -67,6 +68,10 @@ def _in_workers(tasks: Sequence[Callable[[], Result]], jobs: int) -> Generator[R
     except process_executor.TerminatedWorkerError:
         raise BackendError("a worker was killed, perhaps for lack of memory") from None
     finally:
+        # loky would try to hand out the waiting tasks that it has just dropped, and print a traceback.
+        with suppress(Empty):
+            while True:
+                pool._work_ids.get_nowait()
         pool.shutdown(kill_workers=True)
 
 

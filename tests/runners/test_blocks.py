@@ -1,4 +1,6 @@
 import os
+import threading
+from contextlib import closing
 
 import numpy as np
 import psutil
@@ -96,3 +98,12 @@ def test_no_flipped_bit_and_no_file_in_anothers_place_is_loaded(tmp_path):
     for name in ("0-10.npz", "10-20.npz"):
         path.with_name(name).write_bytes(raw)
     assert store.load("key", (10, 20)) is None and store.load("key", (0, 10))
+
+
+@pytest.mark.processes
+def test_workers_that_are_stopped_with_tasks_waiting_end_in_silence(monkeypatch):
+    raised = []
+    monkeypatch.setattr(threading, "excepthook", raised.append)
+    with closing(Backend(2).run([os.getpid] * 3000)) as results:
+        assert next(results) != os.getpid()
+    assert not raised
