@@ -31,18 +31,18 @@ def _one_line(text: str) -> str:
     return " ".join(text.replace("``", "`").split())
 
 
-def _row(names: str, meaning: str) -> str:
-    return f"| {names} | {_one_line(meaning).replace('|', '&#124;')} |"
+def _item(names: str, meaning: str) -> str:
+    return f"- {names}: {_one_line(meaning)}"
 
 
 def _sections(thing: Any) -> Iterator[str]:
-    """The docstring's prose, with a table for each list of `name : meaning`."""
+    """The docstring's prose, with a list for each list of `name : meaning`."""
     prose, *rest = re.split(r"\n(\w+)\n-+\n", inspect.getdoc(thing) or "")
     yield from (_one_line(part) for part in prose.split("\n\n") if part.strip())
     for title, body in zip(rest[::2], rest[1::2], strict=True):
         entries = re.findall(r"(?m)^(\w[\w, ]*) : (.*(?:\n +.*)*)", body)
-        rows = [_row(", ".join(f"`{name}`" for name in names.split(", ")), meaning) for names, meaning in entries]
-        yield "\n".join([f"| {title} | |", "|---|---|", *rows]) if rows else f"{title}: {_one_line(body)}"
+        items = [_item(", ".join(f"`{name}`" for name in names.split(", ")), meaning) for names, meaning in entries]
+        yield "\n".join(items) if items else f"{title}: {_one_line(body)}"
 
 
 def _call(name: str, function: Any) -> str:
@@ -53,16 +53,21 @@ def _call(name: str, function: Any) -> str:
 
 
 def _members(kind: type) -> Iterator[str]:
-    """A row for each public method and property."""
+    """An item for each public method and property."""
     listed = re.findall(r"\w+", " ".join(re.findall(r"(?m)^(\w[\w, ]*) : ", inspect.getdoc(kind) or "")))
     for name, member in vars(kind).items():
         is_property = isinstance(member, property | cached_property)
-        if not name.startswith("_") and name not in listed and (is_property or inspect.isfunction(member)):
-            yield _row(f"`{name if is_property else _call(name, member)}`", _as_sentences(member))
+        if (
+            not name.startswith("_")
+            and name not in listed
+            and (is_property or inspect.isfunction(member))
+            and member.__doc__
+        ):
+            yield _item(f"`{name if is_property else _call(name, member)}`", _as_sentences(member))
 
 
 def _as_sentences(member: Any) -> str:
-    """A member's docstring as sentences, which fit a table's cell."""
+    """A member's docstring as sentences, which fit one item."""
     text = re.sub(r"\n\w+\n-+\n", "\n", inspect.getdoc(member) or "")
     return re.sub(r"(?m)^(\w[\w, ]*) : ", r"`\1`: ", text)
 
@@ -73,8 +78,8 @@ def _entry(named: Any) -> Iterator[str]:
     if inspect.isfunction(thing) or thing is sims.Study:
         yield f"```python\n{textwrap.fill(_call(name, thing), 116, subsequent_indent='    ')}\n```"
     yield from _sections(thing)
-    if inspect.isclass(thing) and (rows := list(_members(thing))):
-        yield "\n".join(["| Methods and properties | |", "|---|---|", *rows])
+    if inspect.isclass(thing) and (items := list(_members(thing))):
+        yield "\n".join(["Methods and properties:\n", *items])
 
 
 def page() -> str:

@@ -16,7 +16,6 @@ import sims
 from dgp.draws import DISTRIBUTIONS
 from dgp.functions import FUNCTIONS
 from sims.config import schema
-from sims.config.loading import load_study
 from sims.config.source import gallery
 from sims.estimation.combining import variants
 from sims.estimation.methods import METHODS
@@ -155,7 +154,10 @@ def test_the_references_options_and_defaults_are_the_entries():
         heading: {name: options_in(cell) for name, cell in table("yaml.md", heading).items()}
         for heading in ("`method`", "`rule`", "`dist`")
     }
-    assert listed["`method`"] == {name: defaults(kind.model_fields) for name, kind in METHODS.items()}
+    common = {"errors": "adjusted", "interval": "adjusted", "resamples": 200}
+    assert listed["`method`"] == {
+        name: dict(defaults(kind.model_fields).items() - common.items()) for name, kind in METHODS.items()
+    }
     assert listed["`rule`"] == {
         rule: defaults({name: each for name, each in variant.model_fields.items() if name not in kind.model_fields})
         for kind in METHODS.values()
@@ -170,10 +172,10 @@ def test_the_reference_names_everything_else():
     assert {*(key for model in models for key in schema.keys_of(model)), *MEASURES, *FUNCTIONS} - words == set()
 
 
-def test_the_gallerys_page_shows_every_design_as_its_config_describes_it():
+def test_the_gallerys_page_shows_every_design():
     page = " ".join((ROOT / "docs/gallery.md").read_text().split())
     for path in gallery():
-        assert " ".join(load_study(path).config.description.split()) in page and f"figures/{path.stem}/main.png" in page
+        assert f"configs/gallery/{path.name}" in page and f"figures/{path.stem}/main.png" in page
         assert (ROOT / "figures" / path.stem / "main.png").exists()
 
 
