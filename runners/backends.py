@@ -20,6 +20,7 @@ from joblib.externals.loky import cpu_count, process_executor
 from runners import notices
 from runners.cluster import on_cluster
 from runners.errors import BackendError
+from runners.memory import use_a_large_array
 from runners.one_core import on_one_core
 from runners.own_process import reuse_freed_memory
 
@@ -30,6 +31,7 @@ _ONE_THREAD["VECLIB_MAXIMUM_THREADS"] = "1"
 
 
 def _with_notices(task: Callable[[], Result]) -> tuple[Result, dict[str, str]]:
+    use_a_large_array()
     return on_one_core(task), notices.given()
 
 
