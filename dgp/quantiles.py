@@ -10,13 +10,15 @@ from dgp.bases import Array
 
 #: A table splits (0, 1) into so many cells, and must be this close, relatively, in the middle of one to serve it.
 _CELLS, _TOLERANCE = 4096, 5e-7
+#: So many draws stay in the cache while they are interpolated.
+_AT_A_TIME = 8192
 #: Up to this mean, adding up the Poisson probabilities is quicker than a search.
 _SMALL_MEAN = 20
 
 
 @lru_cache(maxsize=256)
 def _table(exact: Callable[..., Array], *arguments: float) -> Array:
-    """The coefficients (4, cells) of the cubic through the four nearest quantiles, or NaN where that is not good enough."""
+    """The coefficients (cells, 4) of the cubic through the four nearest quantiles, or NaN where that is not good enough."""
     with np.errstate(all="ignore"):
         values = exact(*map(np.array, arguments), np.clip(np.arange(-2, 2 * _CELLS + 3) / (2 * _CELLS), 0, 1))
         before, start, end, after = (values[2 * shift : 2 * (shift + _CELLS) : 2] for shift in range(4))
@@ -26,27 +28,33 @@ def _table(exact: Callable[..., Array], *arguments: float) -> Array:
         is_close = np.abs(np.polyval(table, 0.5) - middle) <= _TOLERANCE * np.abs(middle)
         # A count's quantiles are steps, which no cubic follows.
         has_step = (start % 1 == 0) & (before != after)
-    return np.where(is_close & ~has_step, table, np.nan)
+    return np.where(is_close & ~has_step, table, np.nan).T.copy()
 
 
-def _from_table(exact: Callable[..., Array], arguments: list[float], u: Array) -> Array:
-    table, within = _table(exact, *arguments), u * _CELLS
+def _cubics(table: Array, u: Array) -> Array:
+    within = u * _CELLS
     with np.errstate(invalid="ignore"):
         cell = within.astype(np.intp)
     within -= cell
-    found = table[0].take(cell, mode="clip")
-    for coefficients in table[1:]:
-        found *= within
-        found += coefficients.take(cell, mode="clip")
+    cubic, square, linear, constant = table.take(cell, axis=0, mode="clip").T
+    return np.asarray(((cubic * within + square) * within + linear) * within + constant)
+
+
+def _from_table(exact: Callable[..., Array], arguments: list[float], u: Array) -> Array:
+    table, flat, found = _table(exact, *arguments), u.ravel(), np.empty(u.size)
+    for start in range(0, u.size, _AT_A_TIME):
+        found[start : start + _AT_A_TIME] = _cubics(table, flat[start : start + _AT_A_TIME])
     lacking = np.flatnonzero(np.isnan(found))
-    found.flat[lacking] = exact(*map(np.array, arguments), u.flat[lacking])
-    return np.asarray(found)
+    found[lacking] = exact(*map(np.array, arguments), flat[lacking])
+    return found.reshape(u.shape)
 
 
 def interpolated(exact: Callable[..., Array], *inputs: Array) -> Array:
     """`exact(*arguments, u)` to six digits, from a table for each value of the arguments, which are not random."""
     arguments, u = np.broadcast_arrays(*inputs[:-1]), inputs[-1]
     shape, own = np.broadcast_shapes(u.shape, arguments[0].shape), arguments[0].shape
+    if shape == u.shape and arguments[0].size == 1:
+        return _from_table(exact, [each.item() for each in arguments], u)
     found, u = np.empty(shape), np.broadcast_to(u, shape)
     for place in np.ndindex(own):
         part = (..., *(slice(None) if size == 1 else at for size, at in zip(own, place, strict=True)))

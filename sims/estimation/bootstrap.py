@@ -24,7 +24,9 @@ def side_by_side(arrays: Sequence[Array]) -> Array:
 
 def _counts(drawn: Sequence[Resample], n: int) -> Array:
     """How often each of the n rows is in each resample, (resamples, n)."""
-    return np.array([np.bincount(each.rows, minlength=n) for each in drawn], dtype=float)
+    places = np.concatenate([each.rows for each in drawn])
+    places += np.repeat(n * np.arange(len(drawn)), [len(each.rows) for each in drawn])
+    return np.bincount(places, minlength=n * len(drawn)).reshape(-1, n).astype(float)
 
 
 def _own_part(drawn: Resample, places: Array | None) -> Resample:

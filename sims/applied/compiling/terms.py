@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,10 +70,11 @@ def evaluating(text: str) -> Iterator[None]:
         ) from None
 
 
-def _terms(text: str) -> list[Any]:
+@lru_cache(maxsize=64)
+def _terms(text: str) -> tuple[Any, ...]:
     """The terms of one part of a formula. There is a constant only where the text has a 1."""
     with evaluating(text):
-        return list(Formula(f"0 + {text or 0}", _ordering="none"))
+        return tuple(Formula(f"0 + {text or 0}", _ordering="none"))
 
 
 def _variables(term: Any) -> Iterator[ast.expr]:
