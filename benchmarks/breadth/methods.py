@@ -151,6 +151,25 @@ def _gmm(data: Data) -> Result:
     return wald(*iv(y, x, _efficient_instruments(y, x, z, _first_step(y, x, z))))
 
 
+def _gmm_with_drop_outs(data: Data) -> Result:
+    kept = data["u"] < 0.8
+    y, x, z = (each[kept] for each in columns(data))
+    starts = np.flatnonzero(np.diff(np.flatnonzero(kept) // 5, prepend=-1))
+    sums = np.add.reduceat(z * (y - x @ _first_step(y, x, z))[:, None], starts)
+    slope, influence = iv(y, x, z @ np.linalg.solve(sums.T @ sums, z.T @ x))
+    return wald(slope, np.add.reduceat(influence, starts))
+
+
+_DROP_OUTS = Design(
+    "`gmm` with clusters and a random `keep`",
+    DGP | {"draws": DGP["draws"] | {"u": {"dist": "uniform"}}},
+    MODEL | {"cluster": "firm", "keep": "u < 0.8"},
+    {"it": {"method": "gmm", **PLAIN}},
+    lambda: draw() | {"u": rng.random(N)},
+    _gmm_with_drop_outs,
+)
+
+
 #: ρ, ρ′ and −ρ″ of each member of the GEL family.
 _GEL: dict[str, Callable[[Array], tuple[Array, Array, Array]]] = {
     "cue": lambda v: (-v - v**2 / 2, -1 - v, np.ones(len(v))),
@@ -243,6 +262,7 @@ DESIGNS = [
     _method("jive", _jive),
     _method("liml", _liml, 1),
     _method("gmm", _gmm),
+    _DROP_OUTS,
     *(_method(name, partial(_gel, name), 1) for name in _GEL),
     _method("many_iv", _many_iv),
     _POISSON,

@@ -41,7 +41,7 @@ def second_step_terms(
     """
 
     def centre(rows: Array) -> Array:
-        return rows - rows.mean(axis=-2, keepdims=True) if centred else rows
+        return moments.less_mean(rows) if centred else rows
 
     dependence, (slope, level) = moments.dependence, moments.tangent(second)
     units = dependence.units(centre(moments.scores(first)))
@@ -59,7 +59,7 @@ def corrected_cov(moments: MomentConditions, first: Fit, second: Array, centred:
     """V₂ + DV₂ + V₂D′ + DV₁D′, where V₁ is the `first` step's sandwich."""
     v2, d = second_step_terms(moments, first.params, second, centred)
     if isinstance(moments, LinearMoments) and first.errors == "hc1":
-        v2 = v2 * moments.rows.small_sample(second.shape[-1])  # V₁ has this factor already
+        v2 = v2 * moments.rows.small_sample(second.shape[-1])[..., None, None]  # V₁ has this factor already
     return cast(Array, v2 + d @ v2 + v2 @ d.mT + d @ first.cov @ d.mT)
 
 

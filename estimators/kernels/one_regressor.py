@@ -118,7 +118,7 @@ def _steps(
 
 def step_at(moments: LinearMoments, weighting: Array, centred: bool, theta: Array) -> Minimum | None:
     """The GMM minimum with Ω at the estimate `weighting`."""
-    if moments.x.shape[-1] > 1 or not moments.dependence.independent:
+    if moments.x.shape[-1] > 1 or not moments.dependence.independent or moments.rows.present is not None:
         return None
     found, key = _minima.setdefault(moments, {}), (weighting.shape, weighting.tobytes(), centred)
     if key not in found:

@@ -104,8 +104,14 @@ class LinearMoments(MomentConditions):
         # A dummy with one row has no variance where that row fits, and what is left there is rounding.
         return with_zeros(omega, diagonal(omega) <= SINGULAR * diagonal(unpacked(a + t * t * c)))
 
+    def less_mean(self, scores: Array) -> Array:
+        if (present := self.rows.present) is None:
+            return super().less_mean(scores)
+        mean = (present / present.sum(axis=-1, keepdims=True))[..., None, :] @ scores
+        return np.asarray(present[..., None] * (scores - mean))
+
     def omega(self, theta: Array, centred: bool = False) -> Array:
-        if not self.dependence.independent:
+        if not self.dependence.independent or (centred and self.rows.present is not None):
             return self.without_rounding(super().omega(theta, centred), theta)
         omega = self.uncentred_omega(theta)
         if centred:

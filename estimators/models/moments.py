@@ -82,10 +82,14 @@ class MomentConditions(ABC):
     def tangent(self, theta: Array) -> tuple[Array, Array]:
         """The slope (..., m, k) and level (..., m) with Σgᵢ(t) ≈ level − slope·t near θ."""
 
+    def less_mean(self, scores: Array) -> Array:
+        """The scores (..., n, m) less their mean over the rows."""
+        return np.asarray(scores - scores.mean(axis=-2, keepdims=True))
+
     def omega(self, theta: Array, centred: bool = False) -> Array:
         """The covariance (..., m, m) of Σgᵢ(θ): Cheng, Liao and Shi (4.5) when centred, times n."""
         scores = self.scores(theta)
-        units = self.dependence.units(scores - scores.mean(axis=-2, keepdims=True) if centred else scores)
+        units = self.dependence.units(self.less_mean(scores) if centred else scores)
         omega = cross(units, units)
         if self.dependence.independent:
             return omega

@@ -29,11 +29,18 @@ def test_zeros_are_absent_rows(tmp_path, monkeypatch, structure):
     by_two_stages = {"valid": {"method": "2sls"}, "full": {"method": "2sls", "use_suspect": True}}
     wanted = {name: each for name, each in usual("linear", structure)[1].items() if not {"base", "model"} & set(each)}
     wanted = {name: each for name, each in wanted.items() if "bootstrap" not in each.values()} | by_two_stages
+    variants = [{"centred": True}, {"iterate": True}, {"steps": 1}, {"errors": "windmeijer"}, {"errors": "hc1"}]
+    variants += [{"first_step": "identity"}, *[{"first_step": "differenced"}] * ("cluster" in KEYS[structure])]
+    wanted |= {f"gmm {each}": {"method": "gmm", "use_suspect": True, **each} for each in variants}
+    wanted |= {"first": {"method": "gmm"}, "second": {"method": "gmm", "use_suspect": True}}
+    wanted["of gmm"] = {"method": "average", "robust": "first", "efficient": "second", "rule": "empirical_optimal"}
+    wanted["among gmm"] = {"method": "select", "among": ["first", "second"], "rule": "fmsc", "omega": "own"}
     wanted = {name: each for name, each in wanted.items() if not each.get("rule", "").startswith(("mallows", "jack"))}
     wanted = {name: each for name, each in wanted.items() if members_of(each) or each["method"] in ZEROS}
     ([group], _), wanted = without_refused(lambda some: one_block(study(some), {"replications": 1}), wanted)
     wanted = {name: each for name, each in wanted.items() if batches._takes_zeros(name, group.estimator_set)}
     assert len(wanted) > 40 and {each["method"] for each in wanted.values()} >= {"ols", "liml", "average", "select"}
+    assert {"of gmm", "among gmm", "gmm {'centred': True}", "gmm {'errors': 'windmeijer'}"} <= set(wanted)
 
     counts, with_zeros = [], batches._with_zeros
     monkeypatch.setattr(batches, "_with_zeros", lambda *given: counts.append(found := with_zeros(*given)) or found)

@@ -37,13 +37,15 @@ class Gmm(Instrumental):
     @property
     def offers(self) -> Offers:
         if self.steps == 1:
-            return Offers(j=True, one_step=True)
+            return Offers(j=True, one_step=True, ignores_zeros=True)
         first_step, tuned = self.first_step or "2sls", None
         is_plain = self.first_step_moments == "valid" and not self.iterate and self.errors != "windmeijer"
         if is_plain and (first_step == "2sls" or first_step == "identity"):
             tuned = Weighting(first_step, centred=self.centred)
         correction = "Windmeijer" if self.errors in ("adjusted", "windmeijer") else None
-        return Offers(j=True, weights_moments=True, attains_bound=True, correction=correction, tuned=tuned)
+        return Offers(
+            j=True, weights_moments=True, attains_bound=True, correction=correction, ignores_zeros=True, tuned=tuned
+        )
 
     def error_kind(self, spec: Specification) -> Errors:
         """`windmeijer` is his formula alone, on hc0; or on hc1, where absorbed effects cross the clusters."""

@@ -1,6 +1,6 @@
 """Batches whose samples have different rows, because `keep` is random or drawn weights are zero.
 
-Least squares and its kin fit such samples together, with zeros in the absent rows. For other estimators the batch is
+Least squares, IV and GMM fit such samples together, with zeros in the absent rows. For other estimators the batch is
 split into parts with one number of rows, so that a row that is left out is not there for any count, window or resample.
 """
 
@@ -88,7 +88,7 @@ def _takes_zeros(name: str, estimators: EstimatorSet) -> bool:
     if not isinstance(method, Combining):
         return method.offers.ignores_zeros and getattr(method, "interval", None) in get_args(Wald)
     counts_clusters = (method.entry.is_test or method.loss == "gain") and not spec.rows.dependence.independent
-    resamples = method.covariance in ("bootstrap", "efficient") or method.interval == "bootstrap"
+    resamples = "bootstrap" in (method.covariance, method.interval)
     is_of_pairs = not (method.entry.takes_all_at_once or method.on_simplex or INTERVALS[method.interval].simulates_rule)
     return is_of_pairs and not (others or counts_clusters or resamples)
 
