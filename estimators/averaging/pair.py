@@ -1,9 +1,9 @@
 """The shape that every rule works on: a robust and an efficient estimate with their joint covariance."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -166,44 +166,39 @@ def weighted_trace(matrix: Array, loss: Array | None) -> Array:
     return cast(Array, np.einsum("...ii", matrix) if loss is None else np.einsum("...ij,...ji", loss, matrix))
 
 
+@dataclass(eq=False)
 class Pair:
     """Two estimates (..., t) of the same targets, under the loss (estimate − truth)′·loss·(estimate − truth).
 
     Covariances are those of the estimates themselves, so the papers' factors of n cancel.
 
-    Parameters
+    Attributes
     ----------
-    joint : their covariances, or a function that gives them when a rule first asks.
+    covariances : their `joint` covariance, or a function that gives it when a rule first asks.
     efficient_fit : for rules that read its J statistic.
     most_rank : the most directions in which the estimates can differ to first order, where their models tell.
     resolution : the share of the estimates' variance below which a direction may differ by estimation noise alone.
         It is 0 where `most_rank` is exact.
     dimension : how many directions an estimated loss can cover. That of a given loss is its rank.
     clusters : the effective number of those whose sums give the covariance, for a test that allows for their being few.
-    bias : gives the efficient estimate's bias (..., t), where that is estimated otherwise than by the difference.
+    estimate_bias : gives the efficient estimate's bias (..., t), where that is estimated otherwise than by the difference.
     """
 
-    def __init__(
-        self,
-        robust: Array,
-        efficient: Array,
-        joint: Joint | Callable[[], Joint],
-        loss: Array | None = None,
-        n: int | Array = 1,
-        efficient_fit: Fit | None = None,
-        most_rank: int | None = None,
-        bias: Callable[[], Array] | None = None,
-        resolution: float = 0.0,
-        dimension: int | None = None,
-        clusters: float = np.inf,
-    ) -> None:
-        self.robust, self.efficient, self.loss, self.n, self.clusters = robust, efficient, loss, n, clusters
-        self.efficient_fit, self.most_rank = efficient_fit or Fit(efficient), most_rank
-        self._joint, self._bias, self.resolution, self.dimension = joint, bias, resolution, dimension
+    robust: Array
+    efficient: Array
+    covariances: Joint | Callable[[], Joint]
+    loss: Array | None = None
+    n: int | Array = 1
+    efficient_fit: Fit | None = None
+    most_rank: int | None = None
+    estimate_bias: Callable[[], Array] | None = None
+    resolution: float = 0.0
+    dimension: int | None = None
+    clusters: float = np.inf
 
     @cached_property
     def joint(self) -> Joint:
-        return self._joint() if callable(self._joint) else self._joint
+        return self.covariances() if callable(self.covariances) else self.covariances
 
     @cached_property
     def difference(self) -> Array:
@@ -212,7 +207,7 @@ class Pair:
     @cached_property
     def bias(self) -> Array:
         """An asymptotically unbiased estimate of the efficient estimator's bias, with covariance `joint.difference`."""
-        return self.difference if self._bias is None else self._bias()
+        return self.difference if self.estimate_bias is None else self.estimate_bias()
 
     @cached_property
     def distance(self) -> Array:
@@ -275,27 +270,16 @@ class Pair:
 
     def robust_alone(self, fit: Fit | None = None) -> "Pair":
         """The robust estimate paired with itself, which is how a criterion scores it."""
-        return Pair(
-            self.robust,
-            self.robust,
-            lambda: Joint(self.joint.robust, self.joint.robust, self.joint.robust),
-            self.loss,
-            self.n,
-            fit,
-        )
+        return Pair(self.robust, self.robust, lambda: Joint(*[self.joint.robust] * 3), self.loss, self.n, fit)
+
+    def _but(self, **changes: Any) -> "Pair":
+        """A plain pair with these changes, which computes everything afresh."""
+        return Pair(**{each.name: getattr(self, each.name) for each in fields(Pair)} | changes)
 
     def _redrawn(self, robust: Array, efficient: Array, joint: Joint, loss: Array | None) -> "Pair":
         """A pair of other estimates. It has no fit and no estimated bias, which belong to those that are replaced."""
-        return Pair(
-            robust,
-            efficient,
-            joint,
-            loss,
-            self.n,
-            most_rank=self.most_rank,
-            resolution=self.resolution,
-            dimension=self.dimension,
-            clusters=self.clusters,
+        return self._but(
+            robust=robust, efficient=efficient, covariances=joint, loss=loss, efficient_fit=None, estimate_bias=None
         )
 
     def redrawn(self, robust: Array, efficient: Array) -> "Pair":
@@ -314,16 +298,4 @@ class Pair:
 
     def with_loss(self, loss: Array | None, dimension: int | None) -> "Pair":
         """The same two estimates under another loss."""
-        return Pair(
-            self.robust,
-            self.efficient,
-            lambda: self.joint,
-            loss,
-            self.n,
-            self.efficient_fit,
-            self.most_rank,
-            lambda: self.bias,
-            self.resolution,
-            dimension,
-            self.clusters,
-        )
+        return self._but(covariances=lambda: self.joint, loss=loss, dimension=dimension)

@@ -119,7 +119,7 @@ def j_accepts(fit: Fit, level: float) -> Array:
 
 def j_pretest(pair: Pair, level: float = 0.05) -> Array:
     """Cheng, Liao and Shi (1.6): the efficient estimate unless its J test rejects."""
-    fit = pair.efficient_fit
+    fit = pair.efficient_fit or Fit(pair.efficient)
     if fit.j_df < 1:
         raise Unavailable("j_pretest needs an overidentified efficient estimator; give it `use_suspect: true`")
     return j_accepts(fit, level)

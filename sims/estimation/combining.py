@@ -169,3 +169,8 @@ def variants(kind: type[Method]) -> dict[str, type[Combining]]:
     if not issubclass(kind, Combining):
         return {}
     return {name: _with_rule(kind, entry) for name, entry in kind.rules({}).items()}
+
+
+def joining(methods: Mapping[str, Method]) -> dict[str, Combining]:
+    """The averages and selections among these methods."""
+    return {name: method for name, method in methods.items() if isinstance(method, Combining)}

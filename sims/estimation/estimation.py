@@ -343,7 +343,7 @@ class Estimation:
         """An estimator's errors and quantiles for the targets with this gradient (..., t, j) by its first j coefficients."""
         fit = self.fit(name)
         rows = fit.rows if isinstance(fit, LinearFit) else self.rows_for(self.estimator_set.spec_of(name))
-        interval = getattr(self.estimator_set.methods[name], "interval", None) or "normal"
+        interval = self.estimator_set.methods[name].interval_kind or "normal"
         kind = cast(Wald, interval if interval in get_args(Wald) else "adjusted")
         key = name, gradient.shape, gradient.tobytes()
         return self._uncertainties.once(key, lambda: Uncertainty(fit, rows, gradient, kind))

@@ -30,7 +30,7 @@ def confidence_region(
     if isinstance(method, Combining):
         after = AfterChoiceOnSamples(method, estimation, name, focus)
         return Region.of(INTERVALS[interval or method.interval].function(after, level))
-    interval = interval or getattr(method, "interval", None)
+    interval = interval or method.interval_kind
     if interval == "anderson_rubin":
         return _anderson_rubin(estimation, name, level, focus)
     if interval == "bootstrap":
@@ -65,7 +65,7 @@ def _anderson_rubin(estimation: Estimation, name: str, level: float, focus: Focu
 def rests_on_one_unit(estimation: Estimation, name: str, focus: Focus, interval: str | None = None) -> Array:
     """Which targets have no interval, because that needs a standard error which the data cannot estimate."""
     method = estimation.estimator_set.methods[name]
-    interval = interval or getattr(method, "interval", None)
+    interval = interval or method.interval_kind
     if method.members:
         outer = estimation.estimator_set.outer_members(name)
         needed = [outer[place] for place in INTERVALS[str(interval)].own_errors]
@@ -79,7 +79,7 @@ def rests_on_one_unit(estimation: Estimation, name: str, focus: Focus, interval:
 
 def failed_resamples(estimation: Estimation, name: str) -> list[Note]:
     """The warning for samples whose bootstrap interval, if that is the estimator's, lacks some resamples."""
-    if getattr(estimation.estimator_set.methods[name], "interval", None) != "bootstrap":
+    if estimation.estimator_set.methods[name].interval_kind != "bootstrap":
         return []
     message = "it failed on some resamples, which its interval leaves out; if they are over a tenth, there is none"
     return [Note(message, ~finite(estimation.resampled_targets(name, estimation.spec.focus), 2), fatal=False)]

@@ -143,6 +143,11 @@ class Method(Section):
         return Invariance.SAME_COLUMNS
 
     @property
+    def interval_kind(self) -> str | None:
+        """Its option `interval`, if it has one."""
+        return getattr(self, "interval", None)
+
+    @property
     def members(self) -> list[str]:
         """The estimators that an average or a selection joins, the robust one first. Other methods have none."""
         return []

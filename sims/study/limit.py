@@ -18,7 +18,7 @@ from runners.streams import stream
 from runners.tally import Events, Tally, merge
 from runners.threads import caught_warnings
 from sims.config.loading import LoadedStudy
-from sims.estimation.combining import Combining
+from sims.estimation.combining import Combining, joining
 from sims.estimation.estimator_set import blaming
 from sims.estimation.gaussian import GIVEN, GaussianEstimation, gaussian_set
 from sims.estimation.method import Method
@@ -76,7 +76,7 @@ class LimitGroup(Group):
 
     @staticmethod
     def _methods(methods: Mapping[str, Method]) -> dict[str, Combining]:
-        combining = {name: each for name, each in methods.items() if isinstance(each, Combining)}
+        combining = joining(methods)
         for name in methods:
             if name not in combining or combining[name].members != list(GIVEN) or name in GIVEN:
                 raise DesignError(

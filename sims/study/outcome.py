@@ -115,7 +115,7 @@ class SampleOutcome(Outcome):
         self._estimation, self._name, self._confidence = estimation, name, confidence
         self._fit, self._at_levels = estimation.fit(name), dict[float, SampleOutcome]()
         self.truth, self.n, self.has_errors = truth, estimation.n, self._fit.has_cov
-        interval = getattr(estimation.estimator_set.methods[name], "interval", None)
+        interval = estimation.estimator_set.methods[name].interval_kind
         self.has_interval = self.has_errors or interval == "bootstrap" or self._fit.interval is not None
         self.weighted_error, self.loss = self._weighted_error_and_loss()
         self.failed = None if np.isfinite(self.loss.sum()) else ~np.isfinite(self.loss)

@@ -154,7 +154,7 @@ class Evaluator:
             )
 
     def _matrix(self, terms: Sequence[Any], na_action: str) -> Any:
-        formula = Formula(terms, _ordering="none")
+        formula = Formula(list(terms), _ordering="none")
         return formula.get_model_matrix(self._values, na_action=na_action, context={"C": self._categories})
 
     def _hidden_missing(self, term: Any, is_categorical: bool) -> Array:

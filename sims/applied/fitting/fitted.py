@@ -15,7 +15,7 @@ from sims.applied.fitting.models import DataModel
 from sims.applied.fitting.rows import models_on_usable_rows
 from sims.applied.reading.dataset import DataSource
 from sims.errors import InputError
-from sims.estimation.combining import Combining
+from sims.estimation.combining import joining
 from sims.estimation.estimator_set import blaming
 from sims.estimation.member_fits import member_fits, numbers_held
 from sims.estimation.models.hints import model_hints
@@ -28,6 +28,7 @@ _SEARCH_REMEDY = "Try another `start`, give `bounds`, or check that the data ide
 class Fitted:
     """The `request`'s `models` on the `data`, with their `estimation` on a batch of one, and the `notes` on all that.
 
+    `joining` are the averages and selections among the `estimators`.
     `places` says where each row of the models' design stands in the user's data.
     """
 
@@ -35,6 +36,7 @@ class Fitted:
         self.request, self.level, self.data = request, level, request.read(source)
         self.models, self.compiled, self.places = models_on_usable_rows(request, self.data, level, plugins)
         self.models.specify()
+        self.estimators, self.joining = self.models.estimator_set, joining(self.models.estimator_set.methods)
         self.targets, design = self.models.targets, self.models.study.design
         if self.compiled.focus_name:
             self.targets = replace(self.targets, names=[self.compiled.focus_name])
@@ -50,17 +52,11 @@ class Fitted:
         self.notes = list(dict.fromkeys([*notes, *self._notes_on_estimates()]))
 
     def _check_memory(self) -> None:
-        estimators = self.models.estimator_set
-        for name in estimators.shown:
-            if lacking := shortage(numbers_held(estimators, name, with_errors=True)):
+        for name in self.estimators.shown:
+            if lacking := shortage(numbers_held(self.estimators, name, with_errors=True)):
                 raise InputError(
                     f"the fits of the candidates of `{name}` {lacking}; make fewer terms optional, or nest them"
                 )
-
-    def has_plugin_rule(self, name: str) -> bool:
-        """Whether this estimator averages by a user's rule."""
-        method = self.estimation.estimator_set.methods[name]
-        return bool(method.members and method.plugin)
 
     def _check_clusters(self, model: Model) -> None:
         rows = model.spec.rows
@@ -102,18 +98,14 @@ class Fitted:
         columns = model.columns
         used = [
             *columns.instruments,
-            *(columns.suspect[place] for place in self.estimation.estimator_set.suspects(name)),
+            *(columns.suspect[place] for place in self.estimators.suspects(name)),
         ]
         return [each.name for each in used if each not in model.effects and model.matrix.singles_out_one_unit(each)]
 
     def _notes_on_estimates(self) -> Iterator[str]:
         """The notes on each estimator's fit. A fit that failed is refused."""
-        estimators = self.estimation.estimator_set
-        joining = [each for each in estimators.methods.values() if isinstance(each, Combining)]
-        needed = {
-            *estimators.shown,
-            *(name for each in joining for name in member_fits(each, self.estimation).fitted_alone),
-        }
+        members = (member_fits(each, self.estimation).fitted_alone for each in self.joining.values())
+        estimators, needed = self.estimators, set(self.estimators.shown).union(*members)
         methods = {name: method for name, method in estimators.methods.items() if name in needed}
         for name, method in sorted(methods.items(), key=lambda item: bool(item[1].members)):
             fit, spec = self.estimation.fit(name), estimators.spec_of(name)
@@ -125,7 +117,7 @@ class Fitted:
                     remedy = (
                         f"`{lone[0]}` singles out one row or cluster; merge that category, leave it out, or use 2sls"
                     )
-                if self.has_plugin_rule(name):
+                if method.members and method.plugin:
                     remedy = "Mend the plug-in, which must return finite weights"
                 if cause == SEPARATED:
                     remedy = (

@@ -19,7 +19,7 @@ from sims.applied.compiling.focus import function_focus
 from sims.applied.fitting import reduction
 from sims.applied.fitting.matrix import DataSetting, ModelMatrix
 from sims.applied.fitting.orthonormal import Orthonormal
-from sims.estimation.combining import Combining
+from sims.estimation.combining import Combining, joining
 from sims.estimation.method import Invariance, Method
 from sims.estimation.models.building import Models, inside
 from sims.estimation.models.linear import LinearColumns, LinearModel
@@ -147,7 +147,7 @@ class DataModels(Models):
             with inside(model.setting.place):
                 own = self._own_focused(model) if self.has_own_focus(model) else focused
                 # Candidates that leave out some of their base's columns need those as they are.
-                combining = [each for each in self.methods.values() if isinstance(each, Combining)]
+                combining = joining(self.methods).values()
                 restricting = [each for each in combining if each.optional and each.base in names]
                 restricting += [each for each in combining if each.sees_samples]
                 notes = model.reduce([*(self.methods[name] for name in names), *restricting], own)

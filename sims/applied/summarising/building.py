@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,7 +23,7 @@ from sims.applied.summarising.estimates import estimates_of, under_weak_instrume
 from sims.applied.summarising.labels import coefficient_labels
 from sims.applied.summarising.residuals import residuals_of
 from sims.applied.summarising.table_note import caption, table_note
-from sims.estimation.combining import Combining, variants
+from sims.estimation.combining import variants
 from sims.estimation.estimator_set import blaming
 from sims.estimation.inference import AfterChoiceOnSamples
 from sims.estimation.member_pairs import true_pair
@@ -33,10 +33,10 @@ from sims.estimation.methods.average import Average
 def _tables(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[str, Any]:
     """Each of the `COLUMNS`, with a column for each estimator; the covariances; and the rows that have no error."""
     found = {}
-    for name in fitted.estimation.estimator_set.shown:
+    for name in fitted.estimators.shown:
         with blaming(name):
             found[name] = estimates_of(fitted, name)
-    robust = diagnostics.robust_members(fitted.estimation.estimator_set)
+    robust = diagnostics.robust_members(fitted)
     wald = dict(found)
     for name, sets in weak.items():
         member = robust.get(name, name)
@@ -49,9 +49,9 @@ def _tables(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[str, Any]
 
 def _interval_kinds(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[str, str]:
     """An estimator → its interval for the targets, if it joins others, was told one, or has weak instruments for them."""
-    estimators, kinds = fitted.estimation.estimator_set, {}
+    estimators, kinds = fitted.estimators, {}
     for name in estimators.shown:
-        kind = str(getattr(estimators.methods[name], "interval", None) or "adjusted")
+        kind = estimators.methods[name].interval_kind or "adjusted"
         if all(weak.get(name, {}).get(target) is not None for target in fitted.targets.names):
             kind = "anderson_rubin"
         if kind != "adjusted":
@@ -61,7 +61,7 @@ def _interval_kinds(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[s
 
 def _counts(fitted: Fitted) -> dict[str, dict[str, int]]:
     """The observations of each estimator, and the clusters of each that has some."""
-    rows = {name: fitted.estimation.joint_rows([name])[0] for name in fitted.estimation.estimator_set.shown}
+    rows = {name: fitted.estimation.joint_rows([name])[0] for name in fitted.estimators.shown}
     return {
         "Observations": {name: each.n for name, each in rows.items()},
         "Clusters": {name: each.units for name, each in rows.items() if isinstance(each.dependence, Clusters)},
@@ -70,7 +70,7 @@ def _counts(fitted: Fitted) -> dict[str, dict[str, int]]:
 
 def _choices(fitted: Fitted) -> dict[str, str]:
     """Each selection's chosen candidate, by the name of its column if it has one."""
-    estimators, choices = fitted.estimation.estimator_set, {}
+    estimators, choices = fitted.estimators, {}
     for name in (name for name in estimators.shown if isinstance(fitted.estimation.fit(name), SelectedFit)):
         label = estimators.member_labels(name)[fitted.estimation.selected(name).choice.item()]
         choices[name] = label if estimators.family_of(name) else diagnostics.listed_as(estimators, label)
@@ -79,20 +79,16 @@ def _choices(fitted: Fitted) -> dict[str, str]:
 
 def _combinations(fitted: Fitted) -> dict[str, dict[str, float]]:
     """Each average's and selection's weights on its members."""
-    estimators = fitted.estimation.estimator_set
-    return {
-        name: {
-            label: fitted.estimation.combined(name).member_weight(place).item()
-            for place, label in enumerate(estimators.member_labels(name))
-        }
-        for name in estimators.shown
-        if estimators.methods[name].members
-    }
+    found = {}
+    for name in fitted.joining:
+        fit, labels = fitted.estimation.combined(name), fitted.estimators.member_labels(name)
+        found[name] = {label: fit.member_weight(place).item() for place, label in enumerate(labels)}
+    return found
 
 
 def _candidates(fitted: Fitted, pairs: Iterable[str]) -> dict[str, list[str]]:
     """The two members in words, of those `pairs` that are made from `optional` terms."""
-    estimators = fitted.estimation.estimator_set
+    estimators = fitted.estimators
     return {
         name: [diagnostics.in_words(estimators, name, member) for member in estimators.methods[name].members]
         for name in pairs
@@ -102,11 +98,11 @@ def _candidates(fitted: Fitted, pairs: Iterable[str]) -> dict[str, list[str]]:
 
 def _assessment(fitted: Fitted, name: str) -> Assessment:
     """The assessment of the average or the selection of two with this name."""
-    estimation, method = fitted.estimation, cast(Combining, fitted.estimation.estimator_set.methods[name])
+    estimation, method = fitted.estimation, fitted.joining[name]
     pair, limit = estimation.combined(name).pair, None
     if method.reads_loss and not pair.robust_risk.item():
         return Assessment(pair.robust.shape[-1], has_no_loss=True)
-    if not (method.entry.reads_fits or fitted.has_plugin_rule(name)):
+    if not (method.entry.reads_fits or method.plugin):
         whole = true_pair(method, estimation, method.members[1], estimation.spec.focus)
         seen, true = (each.of_sample((1, 1), (0, 0)) for each in (pair, whole))
         if finite(true.joint.difference, 2) and seen.robust_risk > 0:
@@ -117,11 +113,9 @@ def _assessment(fitted: Fitted, name: str) -> Assessment:
 
 def _assessments(fitted: Fitted) -> dict[str, Assessment]:
     """Each average of two, and each selection by the two estimates alone → its assessment."""
-    estimators = fitted.estimation.estimator_set
-    joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
     return {
         name: _assessment(fitted, name)
-        for name, each in joining.items()
+        for name, each in fitted.joining.items()
         if len(each.members) == 2 and not (each.selects and each.entry.reads_fits)
     }
 
@@ -130,11 +124,8 @@ def _bias_bounds(fitted: Fitted, weak: diagnostics.SetsByEstimator) -> dict[str,
     """Each average of two single estimates of one target → the intervals that `bounded_bias` would give its members."""
     estimation, found = fitted.estimation, {}
     estimators, bounded = estimation.estimator_set, variants(Average)["bounded_bias"]
-    for name in estimators.shown if len(fitted.targets.names) == 1 else ():
-        method = estimators.methods[name]
-        if not isinstance(method, Combining) or method.selects or name in weak:
-            continue
-        if estimators.outer_members(name) != tuple(method.members):
+    for name, method in fitted.joining.items() if len(fitted.targets.names) == 1 else ():
+        if method.selects or name in weak or estimators.outer_members(name) != tuple(method.members):
             continue
         if method.covariance == "bootstrap" or all(estimation.fit(each).has_cov for each in method.members):
             options = {key: getattr(method, key) for key in ("robust", "efficient", "among", "covariance", "resamples")}
@@ -152,10 +143,7 @@ def _headline(fitted: Fitted, kinds: dict[str, str], assessments: dict[str, Asse
     if fitted.request.headline is None:
         return {}
     average, selection = fitted.request.headline
-    selected, candidates = (
-        fitted.estimation.selected(selection),
-        fitted.estimation.estimator_set.methods[selection].members,
-    )
+    selected, candidates = fitted.estimation.selected(selection), fitted.joining[selection].members
     return {
         "weight": fitted.estimation.combined(average).weight.item(),
         "selected": candidates[selected.choice.item()],
@@ -180,7 +168,7 @@ def _dummies(fitted: Fitted) -> dict[str, list[str]]:
 
 def result_of(fitted: Fitted) -> FitResult:
     """The fit's result, with its tables, its diagnostics and its sentences."""
-    shown, names = fitted.estimation.estimator_set.shown, fitted.targets.names
+    shown, names = fitted.estimators.shown, fitted.targets.names
     focused = fitted.models.study.section.focus is not None
     assessments = _assessments(fitted)
     first_stage, sets, weak = diagnostics.instrument_strength(fitted)

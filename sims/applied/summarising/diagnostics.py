@@ -17,7 +17,6 @@ from estimators.models.sample import Sample
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.fitting.models import DataModel
 from sims.applied.showing.contents import WEAK
-from sims.estimation.combining import Combining
 from sims.estimation.estimator_set import EstimatorSet, blaming
 from sims.estimation.member_pairs import true_pair
 from sims.estimation.method import Instrumental
@@ -31,7 +30,7 @@ SetsByEstimator = dict[str, dict[str, Pieces]]
 
 def j_tests(fitted: Fitted) -> pd.DataFrame:
     """The J tests, with a row for each estimator that has one."""
-    rows, estimators = {}, fitted.estimation.estimator_set
+    rows, estimators = {}, fitted.estimators
     for name in (name for name in estimators.shown if estimators.methods[name].offers.j):
         fit = fitted.estimation.fit(name)
         statistic = fit.j_stat.item() if fit.j_df else np.nan
@@ -66,8 +65,7 @@ def hausman_tests(fitted: Fitted) -> pd.DataFrame:
     the test that is shown. A member that is itself an average or a selection is not normal, and gets no test.
     Of the candidates of `optional`, the largest and the smallest are compared.
     """
-    estimators = fitted.estimation.estimator_set
-    joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
+    estimators, joining = fitted.estimators, fitted.joining
     tests: dict[tuple[str, str], HausmanTest] = {}
     for name, method in sorted(joining.items(), key=lambda item: not item[1].entry.is_test):
         robust, *others = method.members
@@ -82,7 +80,7 @@ def hausman_tests(fitted: Fitted) -> pd.DataFrame:
 
 def _instrumented(fitted: Fitted, names: Sequence[str]) -> Iterator[tuple[str, DataModel, LinearMoments]]:
     """Each IV estimator, with its moments in the endogenous regressors' own units and the exogenous ones partialled out."""
-    estimators = fitted.estimation.estimator_set
+    estimators = fitted.estimators
     for name in (name for name in names if estimators.methods[name].needs.instruments):
         model, sample = fitted.models.model_of(name), cast(Sample, fitted.estimation.sample_of(name))
         if not isinstance(model, DataModel) or not model.spec.endogenous:
@@ -113,10 +111,10 @@ def _anderson_rubin(regressor: str, moments: LinearMoments, errors: Errors, leve
     return {regressor: _pieces(weak_instruments.anderson_rubin(moments, errors, level))}
 
 
-def robust_members(estimators: EstimatorSet) -> dict[str, str]:
+def robust_members(fitted: Fitted) -> dict[str, str]:
     """An average or a selection whose interval is left to the default → the estimator that this rests on."""
-    joining = {name: each for name in estimators.shown if isinstance(each := estimators.methods[name], Combining)}
-    return {name: estimators.outer_members(name)[0] for name, each in joining.items() if each.has_default_interval}
+    by_default = (name for name, method in fitted.joining.items() if method.has_default_interval)
+    return {name: fitted.estimators.outer_members(name)[0] for name in by_default}
 
 
 def instrument_strength(fitted: Fitted) -> tuple[pd.DataFrame, SetsByEstimator, SetsByEstimator]:
@@ -125,7 +123,7 @@ def instrument_strength(fitted: Fitted) -> tuple[pd.DataFrame, SetsByEstimator, 
     A model with one endogenous regressor shows the set of its estimator with the fewest instruments, and of any that
     is weak. An estimator counts as weak only if it was told no interval. Several weak regressors have no sets.
     """
-    estimators, robust = fitted.estimation.estimator_set, robust_members(fitted.estimation.estimator_set)
+    estimators, robust = fitted.estimators, robust_members(fitted)
     stages, weak, smallest = {}, dict[str, dict[str, Pieces]](), dict[DataModel, tuple[int, str]]()
     set_of: dict[str, Callable[[], dict[str, Pieces]]] = {}
     for name, model, moments in _instrumented(fitted, list(dict.fromkeys([*estimators.shown, *robust.values()]))):
@@ -153,7 +151,7 @@ def instrument_strength(fitted: Fitted) -> tuple[pd.DataFrame, SetsByEstimator, 
 
 def single_estimates(fitted: Fitted) -> pd.DataFrame | None:
     """If the first estimator averages many IV estimators: each one's estimate, standard error and weight."""
-    estimators = fitted.estimation.estimator_set
+    estimators = fitted.estimators
     name = estimators.shown[0]
     model, table = fitted.models.model_of(name), fitted.estimation.fit(name).single_estimates
     if table is None or not isinstance(model, DataModel):

@@ -53,20 +53,16 @@ def _with_interval(table: pd.DataFrame, lower: Array | float, upper: Array | flo
 def _focused(fitted: Fitted, name: str, method: Method, focus: Focus, names: Sequence[str]) -> pd.DataFrame:
     """The table of a focus's targets. After averaging or selection no standard error describes the estimate."""
     estimation, estimates = fitted.estimation, fitted.estimation.targets(name, focus)
-    if method.members or (getattr(method, "interval", None) == "bootstrap" and not estimation.fit(name).has_cov):
-        table = estimates_table(
-            names, estimates, lone=rests_on_one_unit(estimation, name, focus, getattr(method, "interval", None))
-        )
+    if method.members or (method.interval_kind == "bootstrap" and not estimation.fit(name).has_cov):
+        table = estimates_table(names, estimates, lone=rests_on_one_unit(estimation, name, focus, method.interval_kind))
     else:
         table = wald_table(names, estimates, estimation.uncertainty(name, focus), fitted.level)
-        if estimation.fit(name).interval is None and getattr(method, "interval", None) not in (
+        if estimation.fit(name).interval is None and method.interval_kind not in (
             "anderson_rubin",
             "bootstrap",
         ):
             return table
-    return _with_interval(
-        table, *confidence_region(estimation, name, fitted.level, focus, getattr(method, "interval", None)).hull
-    )
+    return _with_interval(table, *confidence_region(estimation, name, fitted.level, focus, method.interval_kind).hull)
 
 
 def _own_coefficients(fitted: Fitted, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -117,9 +113,9 @@ def _covariance(fitted: Fitted, name: str, table: pd.DataFrame, slopes: pd.DataF
 
 def estimates_of(fitted: Fitted, name: str) -> Estimates:
     """An estimator's own coefficients or, after averaging or selection, the shared ones; and then the targets."""
-    estimators, targets = fitted.estimation.estimator_set, fitted.targets
+    estimators, targets = fitted.estimators, fitted.targets
     method, shared, slopes = estimators.methods[name], fitted.models.shared_names, None
-    kind = getattr(method, "interval", None)
+    kind = method.interval_kind
     is_for_targets = kind == "anderson_rubin" or (kind in INTERVALS and INTERVALS[kind].is_for_the_focus)
     if method.members:
         for_all = method.model_copy(update={"interval": DEFAULT_INTERVAL}) if is_for_targets else method

@@ -11,7 +11,6 @@ from estimators.models.dependence import Clusters, Serial
 from sims.applied.fitting.fitted import Fitted
 from sims.applied.showing.contents import WEAK, ResultContents, heading_of, headings_of, printed_name
 from sims.applied.words import on_bias_bound, on_rejected_bound, on_risk, options_in_words
-from sims.estimation.combining import Combining
 from sims.estimation.inference import failed_resamples
 from sims.estimation.intervals import DEFAULT_INTERVAL, INTERVALS
 from sims.estimation.options import arguments_of
@@ -90,9 +89,9 @@ def tested_in_words(fitted: Fitted, result: ResultContents) -> str:
 
 def rule_in_words(fitted: Fitted, result: ResultContents, name: str) -> str:
     """How an average or a selection chooses. Only a rule that weighs the risk has a loss to name."""
-    method, targets = cast(Combining, fitted.estimation.estimator_set.methods[name]), _targets_in_words(fitted, result)
-    rule = method.rule.upper() if isinstance(fitted.estimation.fit(name), SelectedFit) else method.rule
-    if fitted.has_plugin_rule(name):
+    method, targets = fitted.joining[name], _targets_in_words(fitted, result)
+    rule = method.rule.upper() if method.selects else method.rule
+    if method.plugin:
         return f"the plug-in {rule}, from the estimates of {targets}"
     rule += options_in_words(method)
     if method.entry.is_test or method.entry.interval == "bounded_bias":
@@ -103,7 +102,7 @@ def rule_in_words(fitted: Fitted, result: ResultContents, name: str) -> str:
         return f"{rule} for the loss that weights {_focus_in_words(result) or 'the coefficients'} by the inverse {method.loss}"
     if fitted.models.study.section.loss is not None:
         return f"{rule} for the given loss over {targets}"
-    if isinstance(fitted.estimation.fit(name), SelectedFit):
+    if method.selects:
         return f"{rule} for {targets}"
     return f"{rule} for the MSE of {targets}"
 
@@ -120,13 +119,13 @@ def _leading(values: dict[str, float], form: str, lowest: bool) -> str:
 
 def _choices(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     """Each rule, and what the table has no room for: the scores or the weights of more than two members."""
-    estimators = fitted.estimation.estimator_set
+    estimators = fitted.estimators
     rules = [f"{heading_of(result, name)}: {rule_in_words(fitted, result, name)}." for name in result.combinations]
     yield from [" ".join(rules)] if len(" ".join(rules)) in range(1, _LINE) else rules
     for base in dict.fromkeys(family.base for family in estimators.families.values()):
         yield f"The candidates that are made of {heading_of(result, base)} are named by the optional terms that they keep."
     for name, weights in result.combinations.items():
-        fit, method = fitted.estimation.combined(name), cast(Combining, estimators.methods[name])
+        fit, method = fitted.estimation.combined(name), fitted.joining[name]
         if method.entry.is_information and estimators.methods[method.members[0]].offers.objective:
             yield f"The criterion of {name} takes the objective to be a negative log-likelihood."
         members = [heading_of(result, member) for member in weights]
@@ -139,7 +138,7 @@ def _choices(fitted: Fitted, result: ResultContents) -> Iterator[str]:
 
 def _given_bounds(fitted: Fitted, result: ResultContents) -> dict[str, float]:
     """Each average that was given a bound on the bias, and has its interval → that bound."""
-    methods = {name: cast(Combining, fitted.models.methods[name]) for name in result._bias_bounds}
+    methods = {name: fitted.joining[name] for name in result._bias_bounds}
     bounded = {name: each for name, each in methods.items() if each.entry.interval == "bounded_bias"}
     return {name: cast(float, arguments_of(each)["max_bias"]) for name, each in bounded.items()}
 
@@ -168,7 +167,7 @@ def _users_of_intervals(fitted: Fitted, result: ResultContents) -> dict[str, lis
     """An interval after averaging or selection → the estimators that show it, in words."""
     users: dict[str, list[str]] = {}
     for name in (name for name in result.combinations if name not in result._weak):
-        kind, rows = cast(Combining, fitted.models.methods[name]).interval, set(result.params[name].dropna().index)
+        kind, rows = fitted.joining[name].interval, set(result.params[name].dropna().index)
         is_narrow = INTERVALS[kind].is_for_the_focus and bool(rows - set(fitted.targets.names))
         heading = heading_of(result, name)
         users.setdefault(kind, []).append(f"{heading}, for {_focus_in_words(result)}" if is_narrow else heading)
@@ -203,9 +202,7 @@ def on_intervals(fitted: Fitted, result: ResultContents) -> Iterator[str]:
             yield f"{start} its interval {whose} is the Anderson–Rubin set.{others}"
         else:
             yield f"{start} the intervals {whose} are blank: none that holds for weak instruments is available."
-    for name in (
-        name for name in result._weak if getattr(fitted.models.methods[name], "interval", "") == "bounded_bias"
-    ):
+    for name in (name for name in result._weak if fitted.models.methods[name].interval_kind == "bounded_bias"):
         yield f"The bounded-bias interval ({heading_of(result, name)}) needs strong instruments, so it is not given."
     if set(result._weak) & set(result._assessments):
         yield "The best and the worst risk take the instruments to be strong, so they are a rough guide here."
@@ -228,7 +225,12 @@ def blanks(result: ResultContents) -> Iterator[str]:
 def _conditions_of_intervals(fitted: Fitted, result: ResultContents) -> Iterator[str]:
     """What an interval takes for granted about a plug-in rule, which cannot be checked."""
     for name, kind in result.interval_kinds.items():
-        if kind in INTERVALS and INTERVALS[kind].simulates_rule and fitted.has_plugin_rule(name):
+        if (
+            kind in INTERVALS
+            and INTERVALS[kind].simulates_rule
+            and name in fitted.joining
+            and fitted.joining[name].plugin
+        ):
             yield (
                 f"The {kind.replace('_', '-')} interval of {heading_of(result, name)} holds only if the plug-in's "
                 "weight depends on the two estimates through their difference alone."

@@ -16,7 +16,7 @@ from sims.applied.fitting.models import DataModel
 def _of_linear_model(fitted: Fitted, name: str) -> Array:
     """The residuals (n,) on the model's rows. The sample's columns are already net of the effects, and multiplied by √weight."""
     fit, sample = fitted.estimation.fit(name), cast(Sample, fitted.estimation.sample_of(name))
-    is_semiparametric = fitted.estimation.estimator_set.methods[name].parametric
+    is_semiparametric = fitted.estimators.methods[name].parametric
     if isinstance(fit, LinearFit) and (fit.plain_residuals or is_semiparametric):
         residuals = fit.residuals
     else:
@@ -26,7 +26,7 @@ def _of_linear_model(fitted: Fitted, name: str) -> Array:
 
 def _shares(fitted: Fitted, name: str) -> dict[str, float]:
     """The fits to data that make up this estimate, each with its weight, which is not zero."""
-    members = fitted.estimation.estimator_set.methods[name].members
+    members = fitted.estimators.methods[name].members
     if not members:
         return {name: 1.0}
     shares: dict[str, float] = {}
@@ -48,7 +48,7 @@ def _on_all_rows(fitted: Fitted, name: str) -> Array:
 def residuals_of(fitted: Fitted) -> pd.DataFrame:
     """The residuals, with a column for each estimator. An average's is the outcome less its members' averaged fitted values."""
     columns: dict[str, Array | float] = {}
-    for name in fitted.estimation.estimator_set.shown:
+    for name in fitted.estimators.shown:
         shares = _shares(fitted, name)
         outcomes = {parsed_form(fitted.models.model_of(part).section.outcome) for part in shares}
         if len(outcomes) == 1:

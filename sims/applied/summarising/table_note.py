@@ -34,16 +34,16 @@ def _estimators(fitted: Fitted, result: ResultContents) -> Iterator[str]:
         controls = [origin_of(each, study.setting).term for each in study.columns.controls if not each.is_constant]
         yield f"Both estimates control for {', '.join(dict.fromkeys(controls))}."
     for name in result.params:
-        blocks = fitted.models.methods[name].blocks(fitted.estimation.estimator_set.spec_of(name))
+        blocks = fitted.models.methods[name].blocks(fitted.estimators.spec_of(name))
         if blocks and heading_of(result, name) != "OLS":
-            added = "instruments" if "linear" in fitted.estimation.estimator_set.spec_of(name).forms else "moments"
+            added = "instruments" if "linear" in fitted.estimators.spec_of(name).forms else "moments"
             yield f"The column {heading_of(result, name)} adds the suspect {added} {', '.join(blocks).replace('`', '')}."
         if fitted.models.methods[name].offers.one_step and result.j_tests.at[name, "df"]:
             yield f"The column {heading_of(result, name)} is one-step GMM, and its J is from a second step."
     for name, members in result.combinations.items():
         *others, last = members
         joined = f"{headings_of(result, others)} and {heading_of(result, last)}"
-        if family := fitted.estimation.estimator_set.family_of(name):
+        if family := fitted.estimators.family_of(name):
             joined = f"{len(members):,} candidates that keep some of the optional terms of {family.base},"
         elif not set(members) <= set(result.params):
             joined = "sets of the suspect blocks"

@@ -86,7 +86,7 @@ def _takes_zeros(name: str, estimators: EstimatorSet) -> bool:
     """Whether rows of zeros leave all of an estimator's results as they are without those rows."""
     method, (spec, *others) = estimators.methods[name], estimators.specs_under([name])
     if not isinstance(method, Combining):
-        return method.offers.ignores_zeros and getattr(method, "interval", None) in get_args(Wald)
+        return method.offers.ignores_zeros and method.interval_kind in get_args(Wald)
     counts_clusters = (method.entry.is_test or method.loss == "gain") and not spec.rows.dependence.independent
     resamples = "bootstrap" in (method.covariance, method.interval)
     is_of_pairs = not (method.entry.takes_all_at_once or method.on_simplex or INTERVALS[method.interval].simulates_rule)

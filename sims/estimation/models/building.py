@@ -18,7 +18,7 @@ from estimators.numerics.linalg import Array
 from sims.config.canonical import canonical
 from sims.config.schema import ModelSection, validated
 from sims.config.source import merge
-from sims.estimation.combining import Combining
+from sims.estimation.combining import joining
 from sims.estimation.estimation import Estimation
 from sims.estimation.estimator_set import EstimatorSet
 from sims.estimation.models.lags import refuse_lags_across_groups, rows_unreached_by_lags
@@ -190,7 +190,7 @@ class Models:
 
     def _absorbed_when_joined(self) -> dict[Column, Model]:
         """The shared coefficients that a member of some average or selection does not estimate, each with its model."""
-        combining = [method for method in self.methods.values() if isinstance(method, Combining)]
+        combining = joining(self.methods).values()
         joined = [self.of[name] for method in combining for name in (*method.members, method.base) if name in self.of]
         return {column: model for model in joined for column in self.unknown.get(model, ())}
 
