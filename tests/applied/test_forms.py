@@ -120,6 +120,7 @@ def test_a_combination_shows_both_inputs_as_text_and_as_latex(cli):
     found = sims.combine((0.061, 0.033), (0.107, 0.013))
     assert printed(found)["95% interval"][:2] == ["[-0.003679, 0.1257]", "[0.08152, 0.1325]"]
     assert cells(found.to_latex())["estimate"][:2] == [["0.061", "0.107", "0.075"], ["(0.033)", "(0.013)", ""]]
+    assert cells(found.to_latex())["Overturning bias"] == [["", "", "0.133"]]
     arguments = "combine", "--robust", 0.061, 0.033, "--efficient", 0.107, 0.013
     assert cli(*arguments, "--format", "latex", "--plot-breakdown", "b.png") == (0, found.to_latex())
 

@@ -94,6 +94,8 @@ def _diagnostics(result: ResultContents, digits: int) -> Iterator[Row]:
         decimals = 0 if all(value.is_integer() for value in values.values()) else digits
         yield key[:1].upper() + key[1:], {name: _value(value, decimals) for name, value in values.items()}
     yield from choice_rows(result, digits)
+    biases = {name: bounds.breakdown for name, bounds in result._bias_bounds.items()}
+    yield "Overturning bias", {name: _value(bias, digits) for name, bias in biases.items() if bias is not None}
     if len(result.j_tests):
         yield from _tests("J", result.j_tests, digits)
     robust_ones = dict.fromkeys(robust for robust, _ in result.hausman_tests.index)
@@ -119,6 +121,8 @@ def as_latex(result: ResultContents, digits: int | None, controls: bool) -> str:
     footer = as_cells(result, _diagnostics(result, _DIGITS if digits is None else digits))
     header = [heading_of(result, name) for name in result.params]
     key = f"Standard errors are in parentheses and {100 * result.level:g}% intervals in brackets."
+    if any(bounds.breakdown is not None for bounds in result._bias_bounds.values()):
+        key += " The overturning bias is the least bound on the bias at which the shortest valid interval reaches 0."
     note = " ".join([key, *_not_shown(result, controls), result._table_note])
     table = TableLayout(result._caption, note, [""], [header], [row for row in rows if any(row[1:])] + footer)
     return latex_in_one(table, len(footer), result.notes)
