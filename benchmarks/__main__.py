@@ -5,34 +5,46 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+from benchmarks.timing import Row
 from runners.one_core import on_one_core
 from runners.own_process import reuse_freed_memory
 
 PAGE = Path(__file__).resolve().parent.parent / "docs/performance.md"
 #: A table of the page → the modules that give its rows.
 TABLES = {
-    "breadth": ["breadth"],
     "calls": ["calls", "large_data"],
-    "studies": ["everyday", "averaging_gmm", "series", "cue", "nonlinear", "dependent", "cliff", "scaling"],
+    "studies": ["everyday", "averaging_gmm", "series", "cue", "nonlinear", "dependent"],
 }
+#: The modules of which the page lists the ratios alone.
+LISTS = ["breadth", "cliff", "scaling"]
 
 
-def lines_of(module: str) -> list[str]:
-    lines = []
-    for row in import_module(f"benchmarks.{module}").rows():
-        ratio = f"{row.ratio:,.0f}" if row.ratio > 50 else f"{row.ratio:.2f}"
-        lines.append(f"| {row.task} | {row.ours} | {row.against} | {'cost ' * row.is_cost}{ratio} |")
-        print(lines[-1], flush=True)
-    return lines
+def ratio(row: Row) -> str:
+    return f"{row.ratio:,.0f}" if row.ratio > 20 else f"{row.ratio:.1f}" if row.ratio > 1.5 else f"{row.ratio:.2f}"
+
+
+def line(row: Row) -> str:
+    return f"| {row.task} | {row.ours} | {row.against} | {'cost ' * row.is_cost}{ratio(row)} |"
+
+
+def timed(module: str) -> list[Row]:
+    rows = on_one_core(lambda: list(import_module(f"benchmarks.{module}").rows()))
+    print(*map(line, rows), sep="\n", flush=True)
+    return rows
+
+
+def rewrite(name: str, lines: list[str]) -> None:
+    text = "\n".join([f"<!-- {name} -->", *lines, "<!-- end -->"])
+    page = re.sub(rf"<!-- {name} -->.*?<!-- end -->", text, PAGE.read_text(encoding="utf-8"), flags=re.S)
+    PAGE.write_text(page, encoding="utf-8")
 
 
 reuse_freed_memory()  # as the command does
 for name in sys.argv[1:]:
-    on_one_core(lambda name=name: lines_of(name))
-for table, modules in TABLES.items() if not sys.argv[1:] else ():
-    lines = [line for name in modules for line in on_one_core(lambda name=name: lines_of(name))]
-    text = "\n".join(
-        [f"<!-- {table} -->", "| Task | Ours | Against | Ratio |", "|---|--:|--:|--:|", *lines, "<!-- end -->"]
-    )
-    page = re.sub(rf"<!-- {table} -->.*?<!-- end -->", text, PAGE.read_text(encoding="utf-8"), flags=re.S)
-    PAGE.write_text(page, encoding="utf-8")
+    timed(name)
+if not sys.argv[1:]:
+    for name in LISTS:
+        rewrite(name, ["; ".join(f"{row.task} **{ratio(row)}**" for row in timed(name)) + "."])
+    for table, modules in TABLES.items():
+        lines = [line(row) for name in modules for row in timed(name)]
+        rewrite(table, ["| Task | Ours | Against | Ratio |", "|---|--:|--:|--:|", *lines])

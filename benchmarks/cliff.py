@@ -35,7 +35,9 @@ def _time(changes: dict[str, object], design: str = "S2") -> float:
 
 def _against_base(name: str, changes: dict[str, object], design: str = "S2", **both: object) -> Row:
     """The base is timed anew each time, because the machine's speed drifts."""
-    return cost(f"{design} with {name}", _time(both | changes, design), "without", _time(both, design))
+    return cost(
+        name if design == "S2" else f"{name} in {design}", _time(both | changes, design), "without", _time(both, design)
+    )
 
 
 def rows() -> list[Row]:
@@ -54,6 +56,6 @@ def rows() -> list[Row]:
         for rule in ("empirical_mse", "adaptive", "soft_threshold")
     )
     return found + [
-        cost(f"One target of S2 with `{rule}`", each, "`empirical_mse`", usual)
+        cost(f"`{rule}` against `empirical_mse`", each, "`empirical_mse`", usual)
         for rule, each in zip(("adaptive", "soft_threshold"), others, strict=True)
     ]

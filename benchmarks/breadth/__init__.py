@@ -15,4 +15,4 @@ def rows() -> Iterator[Row]:
     for design in DESIGNS:
         found.append(race(design))
         yield found[-1]
-    yield Row(f"**The geometric mean of these {len(found)}**", "", "", geometric_mean(row.ratio for row in found))
+    yield Row(f"and the geometric mean of these {len(found)}", "", "", geometric_mean(row.ratio for row in found))
