@@ -99,11 +99,6 @@ def _termination_as_interrupt() -> Iterator[None]:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _out_of_memory(options: Namespace) -> str:
-    has_workers = getattr(options, "jobs", 1) != 1
-    return f"out of memory; {'use fewer jobs, or ' * has_workers}lower the sizes"
-
-
 def _report_unforeseen(error: Exception) -> None:
     details = f"averaging-sims {sims.__version__}, Python {sys.version}, {sys.platform}\n{traceback.format_exc()}"
     summary = f"{type(error).__name__}: {error}".splitlines()[0][:200]
@@ -131,14 +126,17 @@ def _exit_code(options: Namespace) -> int:
     except KeyboardInterrupt:
         tell(f"Interrupted. {resume}")
         return INTERRUPTED
-    except (BackendError, MemoryError, OSError) as error:
+    except MemoryError:
+        has_workers = getattr(options, "jobs", 1) != 1
+        tell(f"error: out of memory; {'use fewer jobs, or ' * has_workers}lower the sizes. {resume}")
+        return STOPPED
+    except (BackendError, OSError) as error:
         if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.EPERM, errno.EROFS):
             remedy = "close any program that has it open, make it writable, or name another place"
             tell(f"error: {error.filename}: {error.strerror}; {remedy}")
             return BAD_INPUT
         full = isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        cause = _out_of_memory(options) if isinstance(error, MemoryError) else error
-        tell(f"error: {'the disk is full; free some space' if full else cause}. {resume}")
+        tell(f"error: {'the disk is full; free some space' if full else error}. {resume}")
         return STOPPED
     except Exception as error:
         _report_unforeseen(error)

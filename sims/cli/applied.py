@@ -2,14 +2,17 @@
 
 import json
 from argparse import Namespace
-from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+from sims.applied.showing.latex_form import check_digits
+from sims.cli.assignments import assignments
+from sims.config.reader import read_yaml
 from sims.errors import InputError, argument, tell
 
 #: The flags that are arguments of `sims.fit` as they stand.
 _PASSED_TO_FIT = (
-    *("model", "method", "focus", "controls", "rule", "criterion", "level"),
+    *("model", "method", "controls", "criterion"),
     *("cluster", "hac", "time", "unit", "absorb", "weights"),
     *("where", "missing", "encoding", "decimal", "sheet"),
 )
@@ -22,8 +25,6 @@ def _plots(options: Namespace) -> dict[str, str]:
 
 def _check_output(options: Namespace) -> None:
     """Refuse what cannot be printed or saved, before any work is done."""
-    from sims.applied.showing.latex_form import check_digits
-
     if options.digits is not None and options.format != "latex":
         raise InputError("--digits rounds the LaTeX table alone; add --format latex, or remove it")
     check_digits(options.digits)
@@ -40,60 +41,53 @@ def _save_plots(result: object, options: Namespace) -> None:
             getattr(result, plot)().savefig(file, dpi=DPI)
 
 
-def fit_command(options: Namespace) -> bool:
+def _rule_arguments(options: Namespace) -> dict[str, Any]:
+    """The arguments that say how to average, which `sims.fit` and `sims.combine` share."""
+    return {
+        "rule": options.rule,
+        "rule_options": assignments(options.option, "--option"),
+        "focus": options.focus,
+        "loss": options.loss and read_yaml(options.loss, "--loss")[0],
+        "level": options.level,
+        "plugins": options.plugin,
+    }
+
+
+def fit_command(options: Namespace) -> None:
     from sims.applied.fit import fit
-    from sims.cli.assignments import assignments
-    from sims.config.reader import read_yaml
 
     _check_output(options)
-    result = fit(
-        options.data,
-        options.formula,
-        options.suspect or None,
-        loss=options.loss and read_yaml(options.loss, "--loss")[0],
-        rule_options=assignments(options.option, "--option"),
-        plugins=options.plugin,
-        **{key: getattr(options, key) for key in _PASSED_TO_FIT},
-    )
-    if options.format == "csv":
+    passed = {key: getattr(options, key) for key in _PASSED_TO_FIT}
+    result = fit(options.data, options.formula, options.suspect or None, **_rule_arguments(options), **passed)
+    if options.format == "json":
+        text = json.dumps(result.to_dict(), indent=1)
+    elif options.format == "csv":
         for note in result.notes:
             tell(note)
-    forms: dict[str, Callable[[], str]] = {
-        "json": lambda: json.dumps(result.to_dict(), indent=1),
-        "csv": result.to_csv,
-        "latex": lambda: result.to_latex(options.digits, controls=options.show_controls is not False),
-        "text": lambda: result.summary(controls=bool(options.show_controls)),
-    }
-    print(forms[options.format]().rstrip())
+        text = result.to_csv()
+    elif options.format == "latex":
+        text = result.to_latex(options.digits, controls=options.show_controls is not False)
+    else:
+        text = result.summary(controls=bool(options.show_controls))
+    print(text.rstrip())
     _save_plots(result, options)
-    return False
 
 
-def combine_command(options: Namespace) -> bool:
+def combine_command(options: Namespace) -> None:
     from sims.applied.combining.combine import combine
     from sims.applied.combining.files import EstimateFiles
     from sims.applied.combining.result import as_plain
     from sims.applied.showing.json_form import json_ready
-    from sims.cli.assignments import assignments
-    from sims.config.reader import read_yaml
 
     _check_output(options)
     files = EstimateFiles(options.encoding, options.decimal, options.sheet)
-    result = combine(
-        **files.arguments(options.robust, options.efficient, options.cov, options.draws),
-        level=options.level,
-        rule=options.rule,
-        interval=options.interval,
-        focus=options.focus,
-        loss=options.loss and read_yaml(options.loss, "--loss")[0],
-        rule_options=assignments(options.option, "--option"),
-        plugins=options.plugin,
-    )
-    forms: dict[str, Callable[[], str]] = {
-        "json": lambda: json.dumps(json_ready(as_plain(result)), indent=1),
-        "latex": lambda: result.to_latex(options.digits),
-        "text": lambda: str(result),
-    }
-    print(forms[options.format]().rstrip())
+    estimates = files.arguments(options.robust, options.efficient, options.cov, options.draws)
+    result = combine(**estimates, interval=options.interval, **_rule_arguments(options))
+    if options.format == "json":
+        text = json.dumps(json_ready(as_plain(result)), indent=1)
+    elif options.format == "latex":
+        text = result.to_latex(options.digits)
+    else:
+        text = str(result)
+    print(text.rstrip())
     _save_plots(result, options)
-    return False

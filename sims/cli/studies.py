@@ -1,4 +1,4 @@
-"""The commands on studies. Each returns whether a check failed."""
+"""The commands on studies. Those that check something return whether it failed."""
 
 import inspect
 import json
@@ -161,7 +161,7 @@ def check_command(options: Namespace) -> bool:
     return _failed(problems)
 
 
-def report_command(options: Namespace) -> bool:
+def report_command(options: Namespace) -> None:
     """`sims report`: write the tables, figures and pages again from the stored results."""
     folder, studies = _stored(options)
     with folder.locked():
@@ -176,7 +176,6 @@ def report_command(options: Namespace) -> bool:
         draw(drawings)
         write_pages(folder)
     print(f"Wrote {folder.results / 'report.html'}.")
-    return False
 
 
 def _duration(seconds: float) -> str:
@@ -185,7 +184,7 @@ def _duration(seconds: float) -> str:
     return f"{seconds / 60:.0f} minutes" if seconds > 120 else f"{max(seconds, 1):.0f} s"
 
 
-def validate_command(options: Namespace) -> bool:
+def validate_command(options: Namespace) -> None:
     """`sims validate`: check the studies, and print each one's size, path and rough running time."""
     plugins = load_plugins(options.plugin)
     studies = with_parts(load_study(name, _overrides(options)) for name in options.studies)
@@ -199,10 +198,9 @@ def validate_command(options: Namespace) -> bool:
             for path in dict.fromkeys(group.path for group in groups):
                 print(f"  path: {path}")
             print(f"  time: roughly {_duration(estimated_seconds(groups))} on one core")
-    return False
 
 
-def prune_command(options: Namespace) -> bool:
+def prune_command(options: Namespace) -> None:
     """`sims prune`: remove the checkpoints that no study needs."""
     folder = Folder(Path(options.out))
     if not folder.results.is_dir():
@@ -210,10 +208,9 @@ def prune_command(options: Namespace) -> bool:
     with folder.locked():
         count, size = folder.store.prune()
     print(f"Removed {counted(count, 'checkpoint file')}, {size / 1e6:,.1f} MB.")
-    return False
 
 
-def replay_command(options: Namespace) -> bool:
+def replay_command(options: Namespace) -> None:
     """`sims replay`: print the estimates of one replication of one cell, and write its data to replay.csv."""
     study, folder = load_study(options.study, _overrides(options)), Folder(Path(options.out))
     data, estimates = replay(study, find_cell(study, options.cell), options.rep, load_plugins(options.plugin))
@@ -222,7 +219,6 @@ def replay_command(options: Namespace) -> bool:
         folder.write_csv(path, data)
     print(estimates.to_string(index=False, na_rep="-", float_format="{:.8g}".format))
     print(f"The data are in {path}.")
-    return False
 
 
 def _opening_text(design: str | None) -> str:
@@ -240,7 +236,7 @@ def _opening_text(design: str | None) -> str:
     return re.split(r"(?m)^ *# What the gallery checks", designs[name].read_text(encoding="utf-8"))[0].rstrip() + "\n"
 
 
-def new_command(options: Namespace) -> bool:
+def new_command(options: Namespace) -> None:
     """`sims new`: write a study file to start from, and beside it any data that it reads."""
     path = Path(options.name if options.name.endswith((".yaml", ".yml")) else f"{options.name}.yaml")
     text = _opening_text(options.design)
@@ -257,16 +253,14 @@ def new_command(options: Namespace) -> bool:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; choose another name") from None
     print(f"Wrote {path}. Run it with: sims run {path}")
-    return False
 
 
-def schema_command(options: Namespace) -> bool:
+def schema_command(options: Namespace) -> None:
     """`sims schema`: print the JSON Schema of a study file."""
     print(json.dumps(json_schema(), indent=1))
-    return False
 
 
-def list_command(options: Namespace) -> bool:
+def list_command(options: Namespace) -> None:
     """`sims list`: print the studies, methods, rules, measures, distributions, plug-ins and functions on offer."""
 
     def gist(thing: Any) -> str:
@@ -293,4 +287,3 @@ def list_command(options: Namespace) -> bool:
                 sep="\n",
             )
     print("Functions:", ", ".join([*FUNCTIONS, "C"]))
-    return False
