@@ -14,7 +14,7 @@ from runners.files import write_text
 from sims.check.published import read_published
 from sims.check.verdicts import if_present, verdicts_of
 from sims.config.loading import LoadedStudy
-from sims.config.schema import FigureExhibit, Query, TableExhibit
+from sims.config.schema import FigureExhibit, Query
 from sims.errors import tell
 from sims.report import canvas, figures, tables
 from sims.report.defaults import default_figures, default_tables
@@ -58,18 +58,14 @@ def _check_names(study: LoadedStudy) -> None:
             raise fault("two names differ only in letter case, and so name one file on some systems; rename one")
 
 
-def _table_specs(study: LoadedStudy, summary: pd.DataFrame) -> Mapping[str, TableExhibit]:
-    report = study.config.report
-    return report.tables if report.tables or report.figures else default_tables(summary, study)
-
-
 def _tables(study: LoadedStudy, summary: pd.DataFrame) -> dict[str, StudyTable | None]:
     """Each table. It is None where overrides leave no results for it."""
-    found = {}
-    for name, spec in _table_specs(study, summary).items():
+    report, found = study.config.report, {}
+    specs = report.tables if report.tables or report.figures else default_tables(summary, study)
+    for name, spec in specs.items():
         with study.source.located("report", "tables", name):
             frame = if_present(partial(select, summary, spec), study.modified)
-            found[name] = None if frame is None else StudyTable._of(frame, spec, study, "failures.csv")
+            found[name] = None if frame is None else StudyTable(frame, spec, study, "failures.csv")
     return found
 
 

@@ -147,17 +147,9 @@ def bare_tabular(table: TableLayout) -> str:
     return escaping.with_font_comment(_tabular(table, "small", "r") + "\n")
 
 
-def _with_broken_intervals(table: TableLayout) -> TableLayout:
-    """The table with each interval's upper end, or a set's later pieces, in a row of its own."""
-    rows, stub = [], len(table.stub)
-    for row in table.rows:
-        halves = [
-            cell.partition(" ∪" if "∪" in cell else " ") if cell[:1] == "[" else (cell, "", "") for cell in row[stub:]
-        ]
-        rows.append(row[:stub] + [first for first, _, _ in halves])
-        if any(rest for _, _, rest in halves):
-            rows.append([""] * stub + [(joint + rest).strip() for _, joint, rest in halves])
-    return replace(table, rows=rows)
+def _broken_interval(cell: str) -> tuple[str, str, str]:
+    """The cell, parted before an interval's upper end or a set's later pieces."""
+    return cell.partition(" ∪" if "∪" in cell else " ") if cell[:1] == "[" else (cell, "", "")
 
 
 def latex_in_one(table: TableLayout, footer_rows: int, comments: Sequence[str], label: str | None = None) -> str:
@@ -165,7 +157,7 @@ def latex_in_one(table: TableLayout, footer_rows: int, comments: Sequence[str], 
 
     It is a float where that fits a page, and else a longtable. A float that no size of type makes narrow enough is scaled.
     """
-    broken = _with_broken_intervals(table)
+    broken = table.in_two_rows(_broken_interval)
     # From the easiest to read to the hardest.
     choices = [(each, size) for each in (table, broken) for size in ("small", "footnotesize")]
     choices += [(table, "scriptsize"), (broken, "scriptsize")]

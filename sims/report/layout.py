@@ -46,6 +46,16 @@ class TableLayout:
         rows = [row[:stub] + row[stub + start : stub + stop] for row in self.rows]
         return replace(self, header=[level[start:stop] for level in self.header], rows=rows)
 
+    def in_two_rows(self, partition: Callable[[str], tuple[str, str, str]]) -> "TableLayout":
+        """The table with each cell parted as by `str.partition`, and the later parts in a row of their own."""
+        stub, rows = len(self.stub), []
+        for row in self.rows:
+            parts = [partition(cell) for cell in row[stub:]]
+            rows.append(row[:stub] + [first for first, _, _ in parts])
+            if any(rest for _, _, rest in parts):
+                rows.append([""] * stub + [(joint + rest).strip() for _, joint, rest in parts])
+        return replace(self, rows=rows)
+
 
 def pieces(
     count: int, cut: Callable[[int, int], TableLayout], fits: Callable[[TableLayout], bool]

@@ -1,7 +1,6 @@
 """A selection of a study's results, laid out as a table."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -88,15 +87,6 @@ def _is_best(frame: pd.DataFrame, table: TableExhibit, rows: list[str]) -> pd.Se
     return shortfall <= shortfall.groupby(groups).transform("min") + 1e-13
 
 
-def _with_errors_below(table: TableLayout) -> TableLayout:
-    """The table with the second line of its cells as a row of its own."""
-    stub, rows = len(table.stub), []
-    for row in table.rows:
-        halves = [cell.partition("\n") for cell in row[stub:]]
-        rows += [row[:stub] + [above for above, _, _ in halves], [""] * stub + [below for _, _, below in halves]]
-    return replace(table, rows=[row for row in rows if any(row)])
-
-
 def lay_out(
     frame: pd.DataFrame, table: TableExhibit, labels: Mapping[str, str], failures: str = "failures.csv"
 ) -> TableLayout:
@@ -136,7 +126,7 @@ def lay_out(
         describe(name, frame[name].iloc[0], labels) for name in dimensions(frame) if name not in rows + columns
     )
     layout = pivot(frame, cells, rows, columns, labels, title, " ".join(notes).strip())
-    return _with_errors_below(layout) if table.errors_below else layout
+    return layout.in_two_rows(lambda cell: cell.partition("\n")) if table.errors_below else layout
 
 
 class StudyTable:
@@ -147,19 +137,16 @@ class StudyTable:
     frame : its numbers, unrounded and one a row: what the row is about, then value, mcse, reps and failed.
     """
 
-    def __init__(self, frame: pd.DataFrame, spec: TableExhibit, layout: TableLayout, for_latex: TableLayout) -> None:
-        self.frame, self._spec, self._layout, self._for_latex = frame, spec, layout, for_latex
-
-    @classmethod
-    def _of(cls, frame: pd.DataFrame, spec: TableExhibit, study: LoadedStudy, failures: str) -> "StudyTable":
+    def __init__(self, frame: pd.DataFrame, spec: TableExhibit, study: LoadedStudy, failures: str) -> None:
         """The table of a selection of the study's results. Its note may point to `failures`."""
+        self.frame, self._spec = frame, spec
         text, latex = labels_of(study), labels_of(study, as_latex=True)
-        layout = lay_out(frame, spec, text, failures)
-        for_latex = layout if latex == text else lay_out(frame, spec, latex, failures)
-        if not fits_a_page(for_latex) and "errors_below" not in spec.model_fields_set:
+        self._layout = lay_out(frame, spec, text, failures)
+        self._for_latex = self._layout if latex == text else lay_out(frame, spec, latex, failures)
+        if not fits_a_page(self._for_latex) and "errors_below" not in spec.model_fields_set:
             narrower = lay_out(frame, spec.model_copy(update={"errors_below": True}), latex, failures)
-            for_latex = narrower if fits_a_page(narrower) else for_latex
-        return cls(frame, spec, layout, for_latex)
+            if fits_a_page(narrower):
+                self._for_latex = narrower
 
     def to_markdown(self) -> str:
         """The table in Markdown, with its title and note."""

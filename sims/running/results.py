@@ -154,7 +154,7 @@ class StudyResults:
         report, summary = self._study.config.report, self._with_folds(self._study)
         with faults_in("table"):
             spec = self._exhibit(TableExhibit, name, keys, report.tables, default_tables, summary)
-            return StudyTable._of(select(summary, spec), spec, self._study, failures="the results' failures")
+            return StudyTable(select(summary, spec), spec, self._study, failures="the results' failures")
 
     def figure(self, name: str | None = None, **keys: Any) -> Figure:
         """One of the study's figures, or a new one from the keys of a figure in YAML.
