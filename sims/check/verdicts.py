@@ -91,11 +91,6 @@ def if_present(compute: Callable[[], Result], partial: bool) -> Result | None:
         raise
 
 
-def _assembled(numbers: list[pd.DataFrame], statements: list[dict[str, object]]) -> Verdicts:
-    joined = pd.concat(numbers, ignore_index=True) if numbers else pd.DataFrame(columns=published.STUDY_COLUMNS)
-    return Verdicts(joined, pd.DataFrame(statements, columns=claims.COLUMNS))
-
-
 def share_measures(study: LoadedStudy) -> set[str]:
     """The names under which the study reports shares of replications."""
     kinds = [name for name, kind in MEASURES.items() if kind.share]
@@ -105,7 +100,7 @@ def share_measures(study: LoadedStudy) -> set[str]:
 
 def _numbers(
     study: LoadedStudy, ours: Callable[[Published, pd.DataFrame, str], list[pd.DataFrame]], partial: bool
-) -> list[pd.DataFrame]:
+) -> pd.DataFrame:
     """The verdicts on each published table.
 
     `ours(spec, their rows, table)` gives our number for each of their rows,
@@ -122,7 +117,7 @@ def _numbers(
                 raise NothingSelected(
                     f"the study has no result for any row of {spec.file}, such as {tables[-1]['cell'].iloc[0]}"
                 )
-    return tables
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=published.STUDY_COLUMNS)
 
 
 def verdicts_of(study: LoadedStudy, summary: pd.DataFrame, partial: bool) -> Verdicts:
@@ -155,7 +150,7 @@ def verdicts_of(study: LoadedStudy, summary: pd.DataFrame, partial: bool) -> Ver
             statements += claims.judge_claim(
                 study.name, claim, {key: measured(claim, rows) for key, rows in readings.items()}
             )
-    return _assembled(_numbers(study, ours, partial), statements)
+    return Verdicts(_numbers(study, ours, partial), pd.DataFrame(statements, columns=claims.COLUMNS))
 
 
 def judged_again(study: LoadedStudy, stored: Verdicts) -> Verdicts:
@@ -170,7 +165,7 @@ def judged_again(study: LoadedStudy, stored: Verdicts) -> Verdicts:
         rows = run[run["claim"] == claims.tidy(claim.claim)].itertuples()
         values: dict[str, claims.Measured] = {row.reading: (row.value, row.mcse) for row in rows}
         statements += claims.judge_claim(study.name, claim, values or {"": None})
-    verdicts = _assembled(_numbers(study, ours, partial=True), statements)
+    verdicts = Verdicts(_numbers(study, ours, partial=True), pd.DataFrame(statements, columns=claims.COLUMNS))
     # The stored gaps were taken before the values were rounded for the file, so they stay unless they have really moved.
     gaps, before = (each.numbers["gap"].reindex(verdicts.numbers.index).astype(float) for each in (verdicts, stored))
     verdicts.numbers["gap"] = gaps.mask((gaps - before).abs() < 1e-4, before)

@@ -2,13 +2,11 @@
 
 import hashlib
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 
 from dgp.errors import DesignError, Place
-from sims.errors import InputError
 from sims.tabular.files import read_table
 
 DATA_FILE = ("dgp", "data", "file")
@@ -19,15 +17,6 @@ FRAME = "a frame with the digest "
 def contents_digest(contents: bytes) -> str:
     """A hash of a data file, whichever line ends Git has given it."""
     return hashlib.sha256(contents.replace(b"\r\n", b"\n")).hexdigest()[:24]
-
-
-def file_digest(file: str, folder: Path) -> str:
-    """The `contents_digest` of a study's data, from its key `file`."""
-    if file.startswith(FRAME):
-        return file.removeprefix(FRAME)
-    if not (folder / file).is_file():
-        raise InputError(f"{folder / file}: no such file; check the name and the folder")
-    return contents_digest((folder / file).read_bytes())
 
 
 class FrameText(str):

@@ -11,7 +11,7 @@ from typing import Any
 from dgp.errors import DesignError, suggest
 from runners.grid import Grid
 from sims.config.axes import SUMMARY_COLUMNS, build_grid
-from sims.config.frames import DATA_FILE, file_digest
+from sims.config.frames import DATA_FILE, FRAME, contents_digest
 from sims.config.schema import Config, validated
 from sims.config.source import GALLERY, SHIPPED, Source, locate, read_source
 from sims.errors import InputError, counted
@@ -83,10 +83,12 @@ class LoadedStudy:
         """A digest of the contents of `dgp.data.file`, if there is one."""
         if not (data := self.config.dgp and self.config.dgp.data):
             return None
-        try:
-            return file_digest(data.file, self.source.folder(DATA_FILE))
-        except InputError as error:
-            raise self.source.error(DATA_FILE, str(error)) from None
+        if data.file.startswith(FRAME):
+            return data.file.removeprefix(FRAME)
+        path = self.source.folder(DATA_FILE) / data.file
+        if not path.is_file():
+            raise self.source.error(DATA_FILE, f"{path}: no such file; check the name and the folder")
+        return contents_digest(path.read_bytes())
 
     @cached_property
     def numbers_digest(self) -> str:

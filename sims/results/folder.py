@@ -122,14 +122,12 @@ class Folder:
             ) from None
         lock = FileLock(self._cache / "lock")
         try:
-            lock.acquire(timeout=0)
+            held = lock.acquire(timeout=0)
         except Timeout:
             tell(f"Another run is using {self.results}; waiting for it to finish.")
-            lock.acquire()
-        try:
+            held = lock.acquire()
+        with held:
             yield
-        finally:
-            lock.release()
 
     def names(self) -> list[str]:
         """The names of the studies that have results here, sorted."""
@@ -257,15 +255,13 @@ class Folder:
             frames[member.name] = summary
         return stacked(study, frames)
 
-    def _contents(self, name: str, patterns: tuple[str, ...]) -> str:
+    def _stamp(self, name: str, stage: str, key: str) -> tuple[Path, dict[str, str]]:
+        patterns = ("*.parquet", "summary.csv", "failures.csv") if stage == "numbers" else ("[!.]*",)
         paths = sorted(
             path for folder in (self.results, self.figures) for each in patterns for path in (folder / name).glob(each)
         )
-        return hashlib.sha256(b"".join(hashlib.sha256(path.read_bytes()).digest() for path in paths)).hexdigest()
-
-    def _stamp(self, name: str, stage: str, key: str) -> tuple[Path, dict[str, str]]:
-        patterns = ("*.parquet", "summary.csv", "failures.csv") if stage == "numbers" else ("[!.]*",)
-        return self._cache / f"{name}.{stage}.json", {"key": key, "files": self._contents(name, patterns)}
+        files = hashlib.sha256(b"".join(hashlib.sha256(path.read_bytes()).digest() for path in paths)).hexdigest()
+        return self._cache / f"{name}.{stage}.json", {"key": key, "files": files}
 
     def stamp(self, name: str, stage: str, key: str) -> None:
         """Note that the files of a `stage`, "numbers" or "report", were made from the inputs with the digest `key`.

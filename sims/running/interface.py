@@ -111,12 +111,11 @@ class Study:
                 files[path.with_suffix(".parquet")] = frame.parquet
                 data["dgp"]["data"]["file"] = path.with_suffix(".parquet").name
             files[path] = as_yaml(data).encode()
-            for taken in (
-                each for each in files if each.exists() and not overwrite and each.read_bytes() != files[each]
-            ):
-                raise InputError(
-                    f"{taken} exists and holds something else; choose another name, or give overwrite=True"
-                )
+            for each, contents in files.items():
+                if each.exists() and not overwrite and each.read_bytes() != contents:
+                    raise InputError(
+                        f"{each} exists and holds something else; choose another name, or give overwrite=True"
+                    )
             for each, contents in files.items():
                 with atomic(each) as temporary:
                     temporary.write_bytes(contents)

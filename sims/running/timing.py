@@ -1,7 +1,6 @@
 """Roughly how long a study takes on one core."""
 
 import time
-from collections.abc import Iterator
 from functools import partial
 
 from runners.one_core import on_one_core
@@ -10,29 +9,18 @@ from sims.study.group import Group
 _GROUPS, _CELLS, _ENOUGH = 4, 1600, 0.3
 
 
-def _timed(group: Group, count: int) -> float:
-    start = time.process_time()
-    group.simulate(0, count)
-    return time.process_time() - start
-
-
-def _counts(block: int) -> Iterator[int]:
-    count = 1
-    while count < block:
-        yield count
-        count *= 4
-    yield block
-
-
 def _block_seconds(group: Group) -> float:
     """Times ever more replications, and extends the line through the last two: a call has a fixed cost too."""
     block = min(group.study.block, group.study.config.replications)
     for count in (1, min(block, 8)):  # these load the kernels for few replications, and for many
         group.simulate(0, count)
-    points = [(0, 0.0)]
-    for count in _counts(block):
-        points.append((count, _timed(group, count)))
-        (fewer, before), (_, taken) = points[-2:]
+    count, taken = 0, 0.0
+    while count < block:
+        fewer, before = count, taken
+        count = min(max(4 * count, 1), block)
+        start = time.process_time()
+        group.simulate(0, count)
+        taken = time.process_time() - start
         if taken > _ENOUGH and taken > 2 * before:
             break
     return taken + (taken - before) / (count - fewer) * (block - count)
