@@ -17,7 +17,7 @@ NOT_IDENTIFIED = "the coefficients are not identified: the Jacobian is singular 
 SEPARATED = "the fit becomes perfect as some coefficients grow without limit, as under separation"
 #: A search that follows a separation takes more steps than this, and few others do.
 _DRIFTING = 12
-_STEPS, _SHORTEST, _MOST_TRIES = 100, 2.0**-40, 20
+_STEPS, _SHORTEST = 100, 2.0**-40
 #: This many quasi-random points are tried for each start that is wanted.
 _SCREENED = 3
 #: The usual number of such starts.
@@ -130,10 +130,8 @@ class _Descent:
         self._negligible = 1e-11 * self.at.notable
         self._length, self.steps = np.ones(len(items)), np.zeros(len(items), dtype=int)
         live = live[np.isfinite(self.at.value)]
-        rounds = 0
         while len(live := self._unfinished(live)):
-            rounds += 1
-            self._try_steps(live, self._tries(live) if rounds > _DRIFTING else 1)
+            self._try_steps(live)
 
     def _examine(self, rows: Array, theta: Array, state: Array | None) -> _Step:
         parts = []
@@ -143,8 +141,8 @@ class _Descent:
             parts.append(_newton(local, theta[some], self._low[rows[some]], self._high[rows[some]]))
         return _Step(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def _moved(self, rows: Array, length: Array) -> Array:
-        moved = self.theta[rows] + length[:, None] * self.at.step[rows]
+    def _moved(self, rows: Array) -> Array:
+        moved = self.theta[rows] + self._length[rows, None] * self.at.step[rows]
         return cast(Array, np.clip(moved, self._low[rows], self._high[rows]))
 
     def _unfinished(self, live: Array) -> Array:
@@ -153,31 +151,24 @@ class _Descent:
         way = np.abs(theta - self._start[live])
         still = ((np.abs(step) <= 1e-3 * way) | (step**2 <= self._negligible[live])).all(axis=-1)
         done, stuck = flat & still & self.at.regular[live], flat & ~self.at.regular[live]
-        self.theta[live[done]] = self._moved(live[done], self._length[live[done]])
+        self.theta[live[done]] = self._moved(live[done])
         self.status[live[done]], self.status[live[stuck]] = _CONVERGED, _UNIDENTIFIED
         going = ~(done | stuck) & finite(step, 1) & (self._length[live] > _SHORTEST) & (self.steps[live] < _STEPS)
         if self._known:
             going &= ~self._known.takes_over(self._items[live], self.at.value[live], theta + step)
         return cast(Array, live[going])
 
-    def _tries(self, stragglers: Array) -> int:
-        """Trying several halvings at once ends the same, and spares a few searches many rounds of Python."""
-        return max(1, min(_MOST_TRIES, self._objective.chunk // (3 * len(stragglers))))
-
-    def _try_steps(self, live: Array, tries: int) -> None:
-        """Each search takes the longest of its step and so many halvings that leads no higher."""
-        rows, lengths = np.repeat(live, tries), np.outer(self._length[live], 0.5 ** np.arange(tries)).ravel()
-        trial, before = self._moved(rows, lengths), self.at.value[rows]
-        found = self._examine(rows, trial, self.at.state[rows])
-        better = (found.value <= before + 1e-13 * np.abs(before)) & finite(found.step, 1) & (lengths > _SHORTEST)
-        better = better.reshape(len(live), tries)
-        moves = better.any(axis=1)
-        won, taken = live[moves], (tries * np.arange(len(live)) + better.argmax(axis=1))[moves]
-        self.theta[won] = trial[taken]
+    def _try_steps(self, live: Array) -> None:
+        """Each search takes its step if that leads no higher, and otherwise halves it."""
+        trial, before = self._moved(live), self.at.value[live]
+        found = self._examine(live, trial, self.at.state[live])
+        better = (found.value <= before + 1e-13 * np.abs(before)) & finite(found.step, 1)
+        won = live[better]
+        self.theta[won] = trial[better]
         for kept, new in zip(self.at, found, strict=True):
-            kept[won] = new[taken]
+            kept[won] = new[better]
         self.steps[won] += 1
-        self._length[live] = np.where(moves, 1, self._length[live] / 2**tries)
+        self._length[live] = np.where(better, 1, self._length[live] / 2)
 
 
 @dataclass(frozen=True)

@@ -12,25 +12,22 @@ class TwoValleys:
     """(θ² − 4)² + θ/2, whose lower valley is near −2. Its Hessian is far too small, so steps need many halvings."""
 
     def __init__(self, chunk, hessian):
-        self.chunk, self.hessian, self.calls = chunk, hessian, 0
+        self.chunk, self.hessian = chunk, hessian
 
     def value(self, items, theta):
         return (theta[:, 0] ** 2 - 4) ** 2 + theta[:, 0] / 2
 
     def local(self, items, theta, state):
-        self.calls += 1
         columns = np.full((len(items), 1, 1), np.sqrt(self.hessian))
         return Local(self.value(items, theta), 4 * theta * (theta**2 - 4) + 0.5, columns, None, np.ones(len(items)))
 
 
-def test_several_halvings_at_once_end_where_single_ones_do():
-    start, ends, calls = np.array([[-3.1], [0.7], [2.9]]), [], []
-    for chunk in (3, 1000):
+def test_searches_that_need_many_halvings_end_the_same_in_chunks_of_any_size():
+    start, ends = np.array([[-3.1], [0.7], [2.9]]), []
+    for chunk in (1, 1000):
         objective = TwoValleys(chunk, hessian=0.07)
         ends.append(search._Descent(objective, np.arange(3), start, *(np.tile(end, (3, 1)) for end in BOX), None).theta)
-        calls.append(objective.calls)
     np.testing.assert_array_equal(*ends)
-    assert calls[1] < calls[0] / 3
 
 
 def test_a_known_minimum_stops_only_the_searches_that_head_for_it():
