@@ -63,7 +63,7 @@ DISTRIBUTIONS = {
 #: These arguments change a draw's shape, so it goes through the quantile function of a shared uniform draw.
 _QUANTILES: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
     "t": (special.stdtrit, ("df",)),
-    "chi2": (quantiles.chi_squared, ("df",)),
+    "chi2": (special.chdtri, ("df",)),
     "poisson": (quantiles.poisson, ("mean",)),
     "binomial": (quantiles.binomial, ("trials", "p")),
     "gamma": (special.gammaincinv, ("shape",)),

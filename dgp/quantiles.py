@@ -105,12 +105,3 @@ def binomial(trials: Array, p: Array, u: Array) -> Array:
         return np.where(k < trials, special.betainc(trials - k, k + 1, 1 - p), 1.0)
 
     return _count_quantile(cdf, u, (trials * p, trials * p * (1 - p), 1 - 2 * p), trials, trials, p)
-
-
-def chi_squared(df: Array, u: Array) -> Array:
-    """The χ² values that are exceeded with the probabilities `u`. With one degree of freedom they are squared normals."""
-    df, u = np.broadcast_arrays(df, u)
-    out, is_one = np.empty(u.shape), df == 1
-    out[is_one] = special.ndtri(u[is_one] / 2) ** 2
-    out[~is_one] = special.chdtri(df[~is_one], u[~is_one])
-    return out

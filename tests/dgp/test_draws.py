@@ -98,7 +98,7 @@ def test_chi_squared_with_one_degree_of_freedom_has_the_draws_of_the_quantile_fu
         *((special.stdtrit, stats.t.ppf, [df]) for df in (0.5, 1, 5, 300)),
         *((special.gammaincinv, stats.gamma.ppf, [shape]) for shape in (0.01, 2, 1e4)),
         *((special.betaincinv, stats.beta.ppf, both) for both in ([0.1, 0.2], [2, 5], [1, 1])),
-        (quantiles.chi_squared, stats.chi2.isf, [3]),
+        (special.chdtri, stats.chi2.isf, [3]),
         *((quantiles.poisson, stats.poisson.ppf, [mean]) for mean in (0.01, 4, 19.9, 1e3, 1e5)),
         *((quantiles.binomial, stats.binom.ppf, both) for both in ([10, 0.3], [1e4, 0.5], [3, 1])),
     ],
