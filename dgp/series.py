@@ -23,20 +23,7 @@ def position(group: Array) -> Array:
     return np.where(np.isnan(group), np.nan, out.reshape(group.shape))
 
 
-def lag(x: Array, group: Array, steps: int) -> Array:
-    """x (..., n) so many rows earlier in its group, padded with 0."""
-    order, _ = _ordering(group)
-    labels, source = group.ravel()[order], np.arange(len(order)) - steps
-    inside = (source >= 0) & (source < len(order))
-    inside[inside] = labels[source[inside]] == labels[inside]
-    x = np.broadcast_to(x, (*x.shape[:-1], len(order)))
-    out = np.zeros(x.shape)
-    out[..., order[inside]] = x[..., order[source[inside]]]
-    return out
-
-
-def lag_by_period(x: Array, periods: Array, group: Array, steps: int) -> Array:
-    """x (..., n) in the row of its group that is so many `periods` (1, 1, n) earlier, and NaN where there is none."""
+def _earlier(x: Array, periods: Array, group: Array, steps: int, otherwise: float) -> Array:
     periods, labels = periods.ravel(), group.ravel()
     # Each group gets a stretch of the number line, with room on either side for the lag.
     stretch = np.ptp(np.nan_to_num(periods)) + abs(steps) + 1
@@ -44,7 +31,17 @@ def lag_by_period(x: Array, periods: Array, group: Array, steps: int) -> Array:
     order = np.argsort(keys)
     source = order[np.minimum(np.searchsorted(keys[order], keys - steps), len(keys) - 1)]
     x = np.broadcast_to(x, (*x.shape[:-1], len(keys)))
-    return np.where(keys[source] == keys - steps, x[..., source], np.nan)
+    return np.where(keys[source] == keys - steps, x.take(source, axis=-1), otherwise)
+
+
+def lag(x: Array, group: Array, steps: int) -> Array:
+    """x (..., n) so many rows earlier in its group, padded with 0."""
+    return _earlier(x, position(group), group, steps, 0.0)
+
+
+def lag_by_period(x: Array, periods: Array, group: Array, steps: int) -> Array:
+    """x (..., n) in the row of its group that is so many `periods` (1, 1, n) earlier, and NaN where there is none."""
+    return _earlier(x, periods, group, steps, np.nan)
 
 
 def _step_by_step(shocks: Array, phi: Array, order: Array, places: Array, vector: bool) -> Array:
