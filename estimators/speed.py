@@ -18,7 +18,7 @@ Result = TypeVar("Result")
 #: A file of `kernels/` → the functions whose kernels it holds, under the same names and with the same arguments.
 KERNELS = {
     "added_moments": ["with_added_moments"],
-    "columns": ["cross", "weighted_cross", "combined", "residuals", "scores", "sums"],
+    "columns": ["cross", "weighted_cross", "combined", "residuals", "sums"],
     "cue": ["global_cue"],
     "errors": ["squares", "moments_of"],
     "linear_algebra": ["whiten", "solve", "product", "eigenvalues", "relative_spectrum"],

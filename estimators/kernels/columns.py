@@ -27,8 +27,10 @@ def cross_of(left: Array, right: Array, u: Array | None, v: Array | None, out: A
             ac = ad = bc = bd = 0.0
             for s in range(left.shape[1]):
                 a, b, c, d = left[i, s], left[next_i, s], right[j, s], right[next_j, s]
-                if u is not None and v is not None:
-                    a, b, c, d = a * u[s], b * u[s], c * v[s], d * v[s]
+                if u is not None:
+                    a, b = a * u[s], b * u[s]
+                if v is not None:
+                    c, d = c * v[s], d * v[s]
                 ac += a * c
                 ad += a * d
                 bc += b * c
@@ -53,51 +55,33 @@ def _weighted_cross_each(
 
 
 @inlined
-def _combine(columns: Array, matrix: Array, u: Array | None, out: Array) -> None:
-    """Two columns at a time. With u, each row is multiplied by it."""
-    for j in range(len(out)):
-        for i in range(0, len(columns), 2):
-            next_i = min(i + 1, len(columns) - 1)
-            first, second = matrix[i, j], matrix[next_i, j] if next_i > i else 0.0
-            for s in range(columns.shape[1]):
-                term = first * columns[i, s] + second * columns[next_i, s]
-                out[j, s] = (term if u is None else term * u[s]) + (out[j, s] if i else 0.0)
+def combine(out: Array, weights: Array, columns: Array) -> None:
+    """Fills `out` with Σ weights[i]·columns[i], two columns at a time."""
+    for i in range(0, len(weights), 2):
+        next_i = min(i + 1, len(weights) - 1)
+        first, second = weights[i], weights[next_i] if next_i > i else 0.0
+        for s in range(len(out)):
+            out[s] = first * columns[i, s] + second * columns[next_i, s] + (out[s] if i else 0.0)
 
 
 @kernel
 def _combine_each(columns: Array, columns_of: Array, matrices: Array, matrix_of: Array, out: Array) -> None:
     """Fills `out` (items, k, n) with the combinations of the columns that `matrices` (·, columns, k) give."""
     for item in range(len(out)):
-        _combine(columns[columns_of[item]], matrices[matrix_of[item]], None, out[item])
+        for j in range(out.shape[1]):
+            combine(out[item, j], matrices[matrix_of[item], :, j], columns[columns_of[item]])
 
 
 @exact_kernel
-def _residuals(y: Array, x: Array, theta: Array, out: Array) -> None:
-    """Two columns at a time."""
-    for i in range(0, len(x), 2):
-        next_i = min(i + 1, len(x) - 1)
-        first, second = theta[i], theta[next_i] if next_i > i else 0.0
-        for s in range(len(out)):
-            out[s] = (out[s] if i else y[s]) - (first * x[i, s] + second * x[next_i, s])
-
-
-@kernel
-def _residuals_each(y: Array, y_of: Array, x: Array, x_of: Array, theta: Array, theta_of: Array, out: Array) -> None:
-    """Fills `out` (items, n) with y − x′θ."""
+def _residuals_each(ys: Array, y_of: Array, xs: Array, x_of: Array, thetas: Array, theta_of: Array, out: Array) -> None:
+    """Fills `out` (items, n) with y − x′θ, two columns at a time."""
     for item in range(len(out)):
-        _residuals(y[y_of[item]], x[x_of[item]], theta[theta_of[item]], out[item])
-
-
-@kernel
-def _scores_each(
-    columns: Array, columns_of: Array, matrices: Array, matrix_of: Array,
-    y: Array, y_of: Array, x: Array, x_of: Array, theta: Array, theta_of: Array, out: Array,
-) -> None:  # fmt: skip
-    """Fills `out` (items, k, n) with those combinations times those residuals, which never leave the cache."""
-    u = np.empty(out.shape[2])
-    for item in range(len(out)):
-        _residuals(y[y_of[item]], x[x_of[item]], theta[theta_of[item]], u)
-        _combine(columns[columns_of[item]], matrices[matrix_of[item]], u, out[item])
+        y, x, theta, u = ys[y_of[item]], xs[x_of[item]], thetas[theta_of[item]], out[item]
+        for i in range(0, len(x), 2):
+            next_i = min(i + 1, len(x) - 1)
+            first, second = theta[i], theta[next_i] if next_i > i else 0.0
+            for s in range(len(u)):
+                u[s] = (u[s] if i else y[s]) - (first * x[i, s] + second * x[next_i, s])
 
 
 @kernel
@@ -111,8 +95,8 @@ def _run_sums(columns: Array, edges: Array, groups: Array, out: Array) -> None:
             out[column, groups[run]] += total
 
 
-def _is_narrow(*pairs: int) -> bool:
-    return all(0 < count <= _MOST_PAIRS for count in pairs)
+def _is_narrow(pairs: int) -> bool:
+    return 0 < pairs <= _MOST_PAIRS
 
 
 def _filled(fill: Callable[..., None], shape: tuple[int, ...], *arrays: tuple[Array, int]) -> Array:
@@ -145,14 +129,6 @@ def combined(columns: Array, matrix: Array) -> Array | None:
 def residuals(y: Array, x: Array, theta: Array) -> Array | None:
     """y − x′θ."""
     return _filled(_residuals_each, y.shape[-1:], (y, 1), (x.mT, 2), (theta, 1)) if _is_narrow(x.shape[-1]) else None
-
-
-def scores(columns: Array, matrix: Array, y: Array, x: Array, theta: Array) -> Array | None:
-    """columns·matrix, with each row times its residual."""
-    (m, k), n = matrix.shape[-2:], columns.shape[-2]
-    if not _is_narrow(m * k, x.shape[-1]):
-        return None
-    return _filled(_scores_each, (k, n), (columns.mT, 2), (matrix, 2), (y, 1), (x.mT, 2), (theta, 1)).mT
 
 
 def sums(groups: Groups, columns: Array) -> Array:

@@ -5,43 +5,50 @@ import math
 import numpy as np
 
 from estimators.kernels.arrays import as_rows, by_item, from_rows, is_by_replication
-from estimators.kernels.compiling import kernel
+from estimators.kernels.compiling import inlined, kernel
 from estimators.kernels.eigenvalues import diagonalise
 from estimators.kernels.lanes import factor_row, lanes_for, load, store, substitute
 from estimators.numerics import linalg
 from estimators.numerics.linalg import SINGULAR, Array
 
 
+@inlined
+def factor(matrix: Array, low: Array) -> None:
+    """Fills `low` with one matrix's Cholesky factor L, with the reciprocals of its diagonal. The two may be one array."""
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            entry = matrix[i, j]
+            for k in range(j):
+                entry -= low[i, k] * low[j, k]
+            if j < i:
+                low[i, j] = entry * low[j, j]
+            else:
+                low[i, i] = 1 / np.sqrt(entry) if entry > SINGULAR * matrix[i, i] else np.nan
+
+
+@inlined
+def divide(side: Array, low: Array, and_back: bool, out: Array) -> None:
+    """Fills `out` with L⁻¹ times one vector. With `and_back`, a backward substitution follows, which solves the system."""
+    for i in range(len(side)):
+        entry = side[i]
+        for k in range(i):
+            entry -= low[i, k] * out[k]
+        out[i] = entry * low[i, i]
+    for i in range(len(side) - 1, -1, -1) if and_back else range(0):
+        entry = out[i] = out[i] * low[i, i]
+        for k in range(i):
+            out[k] -= low[i, k] * entry
+
+
 @kernel
 def _whiten_each(matrices: Array, matrix_of: Array, sides: Array, side_of: Array, and_back: bool, out: Array) -> None:
-    """Fills `out` (items, k, m). Each item has the matrix and the side at its place in `matrix_of` and `side_of`.
-
-    With `and_back`, a backward substitution follows, which solves the system.
-    """
-    size, width = out.shape[1:]
-    low, reciprocal = np.empty((size, size)), np.empty(size)
+    """Fills `out` (items, k, m). Each item has the matrix and the side at its place in `matrix_of` and `side_of`."""
+    low = np.empty(matrices.shape[1:])
     for item in range(len(out)):
-        matrix, side, result = matrices[matrix_of[item]], sides[side_of[item]], out[item]
         if item == 0 or matrix_of[item] != matrix_of[item - 1]:
-            for i in range(size):
-                for j in range(i + 1):
-                    entry = matrix[i, j]
-                    for k in range(j):
-                        entry -= low[i, k] * low[j, k]
-                    if j < i:
-                        low[i, j] = entry * reciprocal[j]
-                    else:
-                        reciprocal[i] = 1 / np.sqrt(entry) if entry > SINGULAR * matrix[i, i] else np.nan
-        for column in range(width):
-            for i in range(size):
-                entry = side[i, column]
-                for k in range(i):
-                    entry -= low[i, k] * result[k, column]
-                result[i, column] = entry * reciprocal[i]
-            for i in range(size - 1, -1, -1) if and_back else range(0):
-                entry = result[i, column] = result[i, column] * reciprocal[i]
-                for k in range(i):
-                    result[k, column] -= low[i, k] * entry
+            factor(matrices[matrix_of[item]], low)
+        for column in range(out.shape[2]):
+            divide(sides[side_of[item], :, column], low, and_back, out[item, :, column])
 
 
 @kernel

@@ -3,8 +3,10 @@
 import numpy as np
 
 from estimators.fitting.gel_objective import HALVINGS, STEPS
+from estimators.kernels.columns import combine, cross_of
 from estimators.kernels.compiling import inlined, kernel
-from estimators.numerics.linalg import SINGULAR, Array
+from estimators.kernels.linear_algebra import divide, factor
+from estimators.numerics.linalg import Array
 
 
 @inlined
@@ -49,63 +51,22 @@ def _carrier(tilting: bool, v: Array, slope: Array, bend: Array) -> float:
 
 
 @inlined
-def _hessian(scores: Array, bend: Array, low: Array) -> None:
-    """The lower triangle of Σ bendᵢ·gᵢgᵢ′, two moments by two at a time."""
-    count, n = scores.shape
-    for a in range(0, count, 2):
-        for c in range(0, a + 1, 2):
-            b, d = min(a + 1, count - 1), min(c + 1, count - 1)
-            ac = ad = bc = bd = 0.0
-            for i in range(n):
-                first, second = scores[a, i] * bend[i], scores[b, i] * bend[i]
-                ac += first * scores[c, i]
-                ad += first * scores[d, i]
-                bc += second * scores[c, i]
-                bd += second * scores[d, i]
-            low[a, c], low[a, d], low[b, c], low[b, d] = ac, ad, bc, bd
+def _dot(left: Array, right: Array) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
 
 
 @inlined
-def _newton(scores: Array, slope: Array, bend: Array, low: Array, step: Array) -> float:
+def _newton(scores: Array, slope: Array, bend: Array, low: Array, gradient: Array, step: Array) -> float:
     """Writes the step, and returns its decrement."""
-    count, n = scores.shape
-    decrement = 0.0
-    _hessian(scores, bend, low)
-    for a in range(count):
-        gradient = 0.0
-        for i in range(n):
-            gradient += scores[a, i] * slope[i]
-        for b in range(a + 1):
-            entry = whole = low[a, b]
-            for c in range(b):
-                entry -= low[a, c] * low[b, c]
-            if b < a:
-                low[a, b] = entry / low[b, b]
-                gradient -= low[a, b] * step[b]
-            else:
-                low[a, a] = np.sqrt(entry) if entry > SINGULAR * whole else np.nan
-        step[a] = gradient / low[a, a]
-        decrement += step[a] * step[a]
-    for a in range(count - 1, -1, -1):
-        for b in range(a + 1, count):
-            step[a] -= low[b, a] * step[b]
-        step[a] /= low[a, a]
-    return decrement
-
-
-@inlined
-def _combine(scores: Array, weights: Array, base: Array, out: Array) -> None:
-    for i in range(len(out)):
-        out[i] = base[i]
-    for a in range(len(weights)):
-        for i in range(len(out)):
-            out[i] += weights[a] * scores[a, i]
-
-
-@inlined
-def _advance(vector: Array, step: Array) -> None:
-    for a in range(len(vector)):
-        vector[a] += step[a]
+    for a in range(len(scores)):
+        gradient[a] = _dot(scores[a], slope)
+    cross_of(scores, scores, bend, None, low, True)
+    factor(low, low)
+    divide(gradient, low, True, step)
+    return _dot(gradient, step)
 
 
 @kernel
@@ -116,17 +77,17 @@ def _maximise(tilting: bool, scores: Array, multipliers: Array, values: Array, t
     infinity where the search meets a λ that makes every λ′gᵢ negative, or NaN where it fails.
     """
     count, n = scores.shape[1:]
-    v, trial, slope, bend, zero = np.empty(n), np.empty(n), np.empty(n), np.empty(n), np.zeros(n)
-    low, step = np.empty((count, count)), np.empty(count)
+    v, slope, bend = np.empty(n), np.empty(n), np.empty(n)
+    low, gradient, step = np.empty((count, count)), np.empty(count), np.empty(count)
     for item in range(len(scores)):
         own, multiplier, values[item] = scores[item], multipliers[item], np.nan
-        _combine(own, multiplier, zero, v)
+        combine(v, multiplier, own)
         total = _carrier(tilting, v, slope, bend)
         if not total >= 0:
             multiplier[:], v[:] = 0, 0
             total = _carrier(tilting, v, slope, bend)
         for _ in range(STEPS):
-            decrement = _newton(own, slope, bend, low, step)
+            decrement = _newton(own, slope, bend, low, gradient, step)
             below = 0
             for i in range(n):
                 below += v[i] < 0
@@ -134,18 +95,17 @@ def _maximise(tilting: bool, scores: Array, multipliers: Array, values: Array, t
                 values[item] = np.inf
             elif decrement < tolerance * (1 + total):
                 values[item] = total + decrement / 2
-                _advance(multiplier, step)
+                multiplier += step
             if not (np.isnan(values[item]) and np.isfinite(decrement)):
                 break
             before = total
             for _ in range(HALVINGS):
-                _combine(own, step, v, trial)
-                total = _carrier(tilting, trial, slope, bend)
+                combine(v, multiplier + step, own)
+                total = _carrier(tilting, v, slope, bend)
                 if total >= before - 1e-12 * (1 + before):
                     break
                 step /= 2
-            _advance(multiplier, step)
-            v, trial = trial, v
+            multiplier += step
 
 
 def newton_multiplier(family: str, scores: Array, start: Array, tolerance: float) -> tuple[Array, Array]:

@@ -13,6 +13,7 @@ from estimators.averaging.pair import Pair
 from estimators.averaging.rules import Rule, Shrinkage
 from estimators.inference.two_step import Simulated, spread_over
 from estimators.kernels.arrays import for_reading
+from estimators.kernels.columns import combine
 from estimators.kernels.compiling import inlined, inner_kernel, kernel
 from estimators.kernels.lanes import add_products, fill
 from estimators.numerics.linalg import Array, diagonal, inverse
@@ -24,17 +25,6 @@ _VALUE, _PARTIAL, _TOP, _ROBUST, _OWN, _NOISE = range(6)
 _GAIN, _BASE, _ALLOWANCE, _LOWEST, _HIGHEST = range(5)
 #: The rows of a point: its place in the unit ball, its bias d, 2Υd, and in the first place of the last row d′Υd.
 _PLACE, _BIAS, _PULL, _SIZE = range(4)
-
-
-@inner_kernel
-def _combine(out: Array, weights: Array, rows: Array) -> None:
-    """Fills `out` with Σ weights[j]·rows[j]."""
-    fill(out, 0.0)
-    for j in range(0, len(weights), 2):
-        following = min(j + 1, len(weights) - 1)
-        u, v = weights[j], weights[following] if following > j else 0.0
-        for s in range(len(out) if u or v else 0):
-            out[s] += u * rows[j, s] + v * rows[following, s]
 
 
 @inlined
@@ -166,11 +156,11 @@ def _quantiles(
     for sample in range(samples):
         centre, region, loss, constants = centres[sample], regions[sample], losses[sample], all_constants[sample]
         for i in range(size):
-            _combine(robust[i], mixings[sample, i], normals)
-            _combine(every[_NOISE + i, :draws], mixings[sample, size + i], normals)
+            combine(robust[i], mixings[sample, i], normals)
+            combine(every[_NOISE + i, :draws], mixings[sample, size + i], normals)
         fill(every[_OWN], -constants[_ALLOWANCE])
         for i in range(size):
-            _combine(weighted[i], loss[i], every[_NOISE:])
+            combine(weighted[i], loss[i], every[_NOISE:])
         add_products(every[_OWN, :draws], 1.0, weighted, every[_NOISE:], 0, size)
         for place in range(len(ball)):
             for k in range(dimension):

@@ -1,7 +1,5 @@
 """Products of the columns (..., n, k) of a batch of samples."""
 
-import numpy as np
-
 from estimators.numerics.linalg import Array, matvec
 from estimators.speed import accelerated
 
@@ -31,7 +29,11 @@ def residuals(y: Array, x: Array, theta: Array) -> Array:
     return y - matvec(x, theta)
 
 
-@accelerated
 def scores(columns: Array, matrix: Array, y: Array, x: Array, theta: Array) -> Array:
-    """The combinations columns·matrix, with each row times its residual y − x′θ: (..., n, k)."""
-    return np.asarray(combined(columns, matrix) * residuals(y, x, theta)[..., None])
+    """The combinations columns·matrix, with each row times its residual y − x′θ: (..., n, k).
+
+    The combinations must have the whole batch, since they are multiplied in place.
+    """
+    combinations = combined(columns, matrix)
+    combinations *= residuals(y, x, theta)[..., None]
+    return combinations
