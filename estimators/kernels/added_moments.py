@@ -14,19 +14,11 @@ _LAST = 2
 
 @inlined
 def _mix(out: Array, rows: Array, used: Array, weights: Array) -> None:
-    """Fills `out` with Σ weights[a]·rows[used[a]]. They are even in number."""
-    u, v, first, second = weights[0], weights[1], rows[used[0]], rows[used[1]]
-    if len(used) == 4:
-        w, x, third, fourth = weights[2], weights[3], rows[used[2]], rows[used[3]]
+    """Fills `out` with Σ weights[a]·rows[used[a]], two rows at a time. They are even in number."""
+    for a in range(0, len(used), 2):
+        u, v, first, second = weights[a], weights[a + 1], rows[used[a]], rows[used[a + 1]]
         for r in range(len(out)):
-            out[r] = u * first[r] + v * second[r] + w * third[r] + x * fourth[r]
-        return
-    for r in range(len(out)):
-        out[r] = u * first[r] + v * second[r]
-    for a in range(2, len(used)):
-        u, first = weights[a], rows[used[a]]
-        for r in range(len(out)):
-            out[r] += u * first[r]
+            out[r] = u * first[r] + v * second[r] + (out[r] if a else 0.0)
 
 
 @inner_kernel

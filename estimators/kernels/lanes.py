@@ -49,21 +49,13 @@ def fill(lanes: Array, value: float) -> None:
 
 @inlined
 def add_products(out: Array, sign: float, a: Array, b: Array, first: int, stop: int) -> None:
-    """Adds sign·Σ a[k]·b[k] over first ≤ k < stop. Several terms share a pass, since its cost is in reading and writing."""
-    k = first
-    while k + 4 <= stop:
-        for r in range(len(out)):
-            out[r] += sign * (
-                a[k, r] * b[k, r] + a[k + 1, r] * b[k + 1, r] + a[k + 2, r] * b[k + 2, r] + a[k + 3, r] * b[k + 3, r]
-            )
-        k += 4
-    if k + 2 <= stop:
+    """Adds sign·Σ a[k]·b[k] over first ≤ k < stop. Two terms share a pass, since its cost is in reading and writing."""
+    for k in range(first, stop - 1, 2):
         for r in range(len(out)):
             out[r] += sign * (a[k, r] * b[k, r] + a[k + 1, r] * b[k + 1, r])
-        k += 2
-    if k < stop:
+    if (stop - first) % 2:
         for r in range(len(out)):
-            out[r] += sign * a[k, r] * b[k, r]
+            out[r] += sign * a[stop - 1, r] * b[stop - 1, r]
 
 
 @inner_kernel
@@ -73,23 +65,10 @@ def substitute(row: Array, low: Array, starts: Array, first: int, stop: int) -> 
     `low` is L, with the reciprocals of its diagonal, and its row j is zero before `starts[j]`.
     """
     for j in range(first, stop):
-        out, left, k = row[j], low[j], starts[j]
-        while j - k > 2:
-            following = min(k + 3, j - 1)
-            share = 1.0 if following > k + 2 else 0.0
-            for r in range(len(out)):
-                three = row[k, r] * left[k, r] + row[k + 1, r] * left[k + 1, r] + row[k + 2, r] * left[k + 2, r]
-                out[r] -= three + share * row[following, r] * left[following, r]
-            k = following + 1
-        if k == j:
-            for r in range(len(out)):
-                out[r] *= left[j, r]
-        elif k == j - 1:
-            for r in range(len(out)):
-                out[r] = (out[r] - row[k, r] * left[k, r]) * left[j, r]
-        else:
-            for r in range(len(out)):
-                out[r] = (out[r] - row[k, r] * left[k, r] - row[k + 1, r] * left[k + 1, r]) * left[j, r]
+        out, reciprocal = row[j], low[j, j]
+        add_products(out, -1.0, row, low[j], starts[j], j)
+        for r in range(len(out)):
+            out[r] *= reciprocal[r]
 
 
 @inner_kernel
