@@ -13,6 +13,7 @@ from sims.check import claims, published
 from sims.config.loading import LoadedStudy
 from sims.config.schema import Claim, Published
 from sims.errors import counted, tell
+from sims.results.csv import as_written
 from sims.results.folder import Folder
 from sims.results.query import NUMBERS, NothingSelected, select
 from sims.study.measures import MEASURES
@@ -36,6 +37,7 @@ class Verdicts:
             texts = {key: str for key in columns if key.removeprefix("printed_") not in ("row", *NUMBERS, "gap")}
             frames = [
                 pd.read_csv(path, dtype=texts)
+                .map(as_written)
                 .reindex(columns=columns)
                 .astype(dict.fromkeys(texts, object))
                 .fillna(dict.fromkeys(texts, ""))

@@ -153,3 +153,20 @@ def test_judging_stored_values_again_moves_only_the_gaps_that_are_out_of_date():
     stored.numbers.loc[0, "gap"] += 0.01
     again = judged_again(study, stored).numbers["gap"]
     assert again[0] == pytest.approx(gaps[0]) and again[1:].equals(gaps[1:])
+
+
+def test_a_claim_that_starts_with_a_sign_is_read_back_as_it_was_written(cli, tmp_path):
+    """claims.csv puts an apostrophe before it, for spreadsheets."""
+    claim = {
+        "claim": "-1 bounds the bias",
+        "holds": "-1 < value",
+        "estimator": "full",
+        "measure": "bias",
+        "where": {"rho": 0},
+    }
+    changes = NO_FIGURES | {"grid.n": [400], "replications": 50, "report.claims": [claim]}
+    assert cli("run", write_study(tmp_path, changes), "--jobs", 1)[0] == 0
+    assert "Needed: -1 &lt; value" in (tmp_path / "results/report.html").read_text(encoding="utf-8")
+    assert cli("check", "--fresh", "--jobs", 1)[0] == 0
+    for file in ("claims.csv", "study/claims.csv"):
+        assert pd.read_csv(tmp_path / "results" / file)["condition"].item() == "'-1 < value"
