@@ -13,7 +13,7 @@ from estimators.models.hat import Hat, hat_of, orthonormal, require_leverages
 from estimators.models.moments import MomentConditions
 from estimators.models.rows import Rows
 from estimators.models.sample import Mixture
-from estimators.numerics.columns import combined, cross, scores
+from estimators.numerics.columns import combined, cross
 from estimators.numerics.linalg import Array, dot
 
 #: `adjusted` are a method's best errors in small samples: see `inference/uncertainty.py`.
@@ -81,7 +81,7 @@ class Fit:
         """A copy of the fit with errors of this kind."""
         fit = copy(self)
         fit.errors = errors
-        for name in ("scaled_residuals", "influence", "_direct_influence", "sandwich_cov", "cov"):
+        for name in ("scaled_residuals", "influence", "sandwich_cov", "cov"):
             vars(fit).pop(name, None)
         return fit
 
@@ -202,11 +202,6 @@ class LinearFit(Fit):
         fit.influence_weights, fit.residuals, fit.basis = weights, residuals, self.basis
         return fit
 
-    @property
-    def regression(self) -> tuple[Array, Array, Array] | None:
-        """y, x and θ, where the residuals are y − x′θ."""
-        return None
-
     @cached_property
     def residuals(self) -> Array:
         """The residuals u, (..., n)."""
@@ -320,23 +315,3 @@ class _TargetsFit(LinearFit):
     @property
     def residual_mixture(self) -> Mixture | None:
         return self._whole.residual_mixture
-
-    @cached_property
-    def _direct_influence(self) -> Array | None:
-        """The fit's `influence`, where it can be formed without storing the weights and the residuals first."""
-        if self.errors not in ("adjusted", "hc0", "hc1") or not (regression := self._whole.regression):
-            return None
-        columns, own = self._whole.influence_factors
-        if own.shape[:-2] != self.params.shape[:-1]:  # the cells share the weights
-            return None
-        factor = np.sqrt(variance_factor(self.errors, self.rows, self.terms))[..., None, None]
-        matrix = own[..., : len(self._matrix)] @ self._matrix * factor
-        return self.dependence.units(scores(columns, matrix, *regression))
-
-    def sandwich(self, source: LinearFit, other: tuple[LinearFit, LinearFit], size: int) -> Array:
-        fit, its_source = other
-        if source is not self or its_source is not fit or not isinstance(fit, _TargetsFit):
-            return super().sandwich(source, other, size)
-        if self._direct_influence is None or fit._direct_influence is None:
-            return super().sandwich(source, other, size)
-        return cross(self._direct_influence[..., :size], fit._direct_influence[..., :size])

@@ -50,10 +50,6 @@ class MomentFit(LinearFit):
     def influence_factors(self) -> tuple[Array, Array]:
         return self.moments.z, sensitivity(self.moments.zx, self.omega)
 
-    @property
-    def regression(self) -> tuple[Array, Array, Array]:
-        return self.moments.y, self.moments.x, self.params
-
     @cached_property
     def residuals(self) -> Array:
         return self.moments.residuals(self.params)

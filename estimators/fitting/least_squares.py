@@ -102,16 +102,8 @@ class LeastSquaresFit(LinearFit):
         return self._design, self._root @ self._contrast.mT
 
     @cached_property
-    def _coefficients(self) -> Array:
-        return _apply(self._root, self._coordinates)
-
-    @property
-    def regression(self) -> tuple[Array, Array, Array] | None:
-        return (self._y, self._design, self._coefficients) if self._loadings is None else None
-
-    @cached_property
     def _residual_parts(self) -> Array:
-        return residuals(self._y, self._design, self._coefficients)
+        return residuals(self._y, self._design, _apply(self._root, self._coordinates))
 
     @cached_property
     def residuals(self) -> Array:

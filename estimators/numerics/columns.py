@@ -27,13 +27,3 @@ def combined(columns: Array, matrix: Array) -> Array:
 def residuals(y: Array, x: Array, theta: Array) -> Array:
     """The residuals y − x′θ, (..., n)."""
     return y - matvec(x, theta)
-
-
-def scores(columns: Array, matrix: Array, y: Array, x: Array, theta: Array) -> Array:
-    """The combinations columns·matrix, with each row times its residual y − x′θ: (..., n, k).
-
-    The combinations must have the whole batch, since they are multiplied in place.
-    """
-    combinations = combined(columns, matrix)
-    combinations *= residuals(y, x, theta)[..., None]
-    return combinations

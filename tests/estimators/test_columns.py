@@ -10,7 +10,7 @@ from estimators.fitting.least_squares import LeastSquaresFit
 from estimators.models.dependence import Clusters
 from estimators.models.linear_moments import LinearMoments
 from estimators.models.rows import Rows
-from estimators.numerics.columns import combined, cross, residuals, scores, weighted_cross
+from estimators.numerics.columns import combined, cross, residuals, weighted_cross
 from estimators.numerics.groups import Groups
 from estimators.speed import plain_twins
 
@@ -38,9 +38,6 @@ def test_products_of_columns_that_some_cells_share(a, b):
     np.testing.assert_allclose(combined(left, matrix), np.einsum("...ia,...ab->...ib", left, matrix), **CLOSE)
     theta = rng.normal(size=(3, 4, a))
     np.testing.assert_allclose(residuals(u, left, theta), u - np.einsum("...ia,...a->...i", left, theta), **CLOSE)
-    slopes = rng.normal(size=(3, 4, b))
-    expected = np.einsum("...ia,...ab,...i->...ib", left, matrix, u - np.einsum("...ib,...b->...i", right, slopes))
-    np.testing.assert_allclose(scores(left, matrix, u, right, slopes), expected, **CLOSE)
 
 
 @pytest.mark.parametrize("errors", ["classical", "hc0", "hc1"])
