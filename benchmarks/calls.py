@@ -54,8 +54,8 @@ def _dummies() -> Iterator[Row]:
     formulas = [f"y ~ 1 + C(town) + [x ~ {instruments}]" for instruments in ("z", "z + q")]
     ours = seconds(lambda: sims.fit(data, "y ~ x + C(town)"), 2)
     yield speed_up("`sims.fit`, OLS with 500 dummies, 20,000 rows", ours, "NumPy, HC2", seconds(by_numpy, 2))
-    ours = seconds(lambda: sims.fit(data, formulas[0], "q"), 1)
-    theirs = seconds(lambda: [IV2SLS.from_formula(each, data).fit().std_errors for each in formulas], 1)
+    ours = seconds(lambda: sims.fit(data, formulas[0], "q").summary, 1)
+    theirs = seconds(lambda: [IV2SLS.from_formula(each, data).fit().summary for each in formulas], 1)
     yield speed_up("The same by IV, with a suspect and no focus", ours, "IV2SLS, the two fits", theirs)
 
 

@@ -20,7 +20,7 @@ Criterion = Callable[[Pair], Array]
 
 def fmsc(pair: Pair, positive_part: bool = False) -> Array:
     """Tian (1): an unbiased estimate of the asymptotic MSE. For several targets it estimates the weighted sum."""
-    squared_bias = quadratic_form(pair.bias, pair.loss) - pair.noise
+    squared_bias = (quadratic_form(pair.bias, pair.loss) if pair.estimate_bias else pair.distance) - pair.noise
     if positive_part:
         squared_bias = np.maximum(squared_bias, 0)
     return cast(Array, pair.n * (squared_bias + pair.efficient_risk))

@@ -6,6 +6,7 @@ For one target, a grid covers them all.
 
 from collections.abc import Callable
 from functools import cached_property
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from estimators.averaging import limit
 from estimators.averaging.pair import Joint, Pair, leading_directions, weighted_trace
 from estimators.averaging.rules import Rule, weigh
 from estimators.numerics.linalg import Array, eigh, square_root
+from estimators.speed import plain_twins
 
 #: Biases are in standard errors of the difference. A risk that still grows between the far ones has no bound.
 _SIZES, _FAR = np.append(0, np.geomspace(0.7, 300, 17)), np.array([1e3, 1e6])
@@ -41,7 +43,7 @@ def _normals(count: int, size: int) -> tuple[Array, Array]:
     """Points and masses: a Kronecker sequence with its mirror image, scaled so that the covariance is exact."""
     if size == 1:
         return limit.scalar_quadrature(count + 1)
-    primes = [each for each in range(2, 10 * size + 10) if all(each % other for other in range(2, each))]
+    primes = [each for each in range(2, 10 * size + 10) if all(each % other for other in range(2, isqrt(each) + 1))]
     half = special.ndtri(np.outer(np.arange(count // 2) + 0.5, np.sqrt(primes[:size])) % 1)
     half = np.linalg.solve(np.linalg.cholesky(half.T @ half / len(half)), half.T).T
     return np.concatenate([half, -half]), np.full(count, 1 / count)
@@ -69,7 +71,7 @@ class LimitRisk:
     """A rule's risk at every bias, in the limit experiment of one sample's `pair`.
 
     The rule sees that pair's covariances (t, t) and loss, while the estimates are drawn with the `true` covariances.
-    `points` are those of the integrals for several targets.
+    `points` are those of the integrals for several targets. One sample does not repay the loading of kernels.
     """
 
     def __init__(self, rule: Rule, pair: Pair, true: Joint, points: tuple[int, int] = POINTS) -> None:
@@ -144,6 +146,7 @@ class LimitRisk:
         return self.change(_JUMPING if jumps else _SMOOTH)
 
     @cached_property
+    @plain_twins()
     def risks_by_size(self) -> Array:
         """One target's risk over the robust one at each of `BIASES`, with the bias's worse sign."""
         change = self._change_of_one_target()
@@ -164,6 +167,7 @@ class LimitRisk:
         return found[0], found[1]
 
     @cached_property
+    @plain_twins()
     def extremes(self) -> tuple[Extreme, Extreme]:
         """The best and the worst change in risk, which are at most and at least 0."""
         if not self._root.size:
@@ -176,6 +180,7 @@ class LimitRisk:
         return Extreme(min(best.change, 0.0), best.bias), Extreme(max(worst.change, 0.0), worst.bias)
 
     @cached_property
+    @plain_twins()
     def curves(self) -> tuple[Array, Array, Array]:
         """Sizes of the bias, and the risk over the robust one along the most and the least favourable direction.
 

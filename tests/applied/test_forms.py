@@ -147,3 +147,10 @@ def test_a_result_of_moment_functions_shows_as_a_table():
     assert test[3] == f"{gel.p_value:.3f}" and test[3] in str(gel)
     average = sims.average_moments([lambda t, x: x - t, lambda t, x: (x - t) ** 3], x, start=2.5, names=["<mean>"])
     assert average._repr_html_().count("<table") == 2 and "<mean>" not in average._repr_html_()
+
+
+def test_showing_a_fit_loads_no_kernel(panel, monkeypatch):
+    wanted = []
+    monkeypatch.setattr("estimators.speed._kernel", lambda file, name: wanted.append(name) or (lambda *_: None))
+    result = sims.fit(panel, IV, "z3")
+    assert "at worst" in str(result) and result.plot_risk().axes and wanted == []
