@@ -105,7 +105,9 @@ class LimitRisk:
         # In many dimensions the loss is nearly constant, so that fewer points do.
         normals, mass = _normals(max(min(points, 2 * (_MOST_NUMBERS // (2 * size))), 8 * rank), rank)
         integral = limit.Integral(self.true, self.pair.loss, np.pad(normals, [(0, 0), (size - rank, 0)]), mass)
-        robust_risk, step = weighted_trace(self.true.robust, self.pair.loss), max(1, 200_000 // (points * size))
+        robust_risk = weighted_trace(self.true.robust, self.pair.loss)
+        # A rule may decompose its matrices in every call, so with many targets a call takes more biases.
+        step = max(1, int(np.clip(100 * size**2, 200_000, 2 * _MOST_NUMBERS)) // (points * size))
 
         def change(biases: Array) -> Array:
             gaps = np.split(biases @ self._root.T, range(step, len(biases), step))

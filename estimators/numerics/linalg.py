@@ -181,7 +181,7 @@ def relative_axes(matrix: Array, scale: Array) -> tuple[Array, Array]:
 def relative_spectrum(matrix: Array, scale: Array, vector: Array) -> tuple[Array, Array]:
     """In coordinates that make `scale` the identity: the matrix's eigenvalues, ascending, and the vector along its axes."""
     values, directions = relative_axes(matrix, scale)
-    return values, matvec(directions.mT, vector)
+    return values, vector @ directions if directions.ndim == 2 else matvec(directions.mT, vector)
 
 
 def pseudo_inverse(matrix: Array) -> Array:
