@@ -53,8 +53,6 @@ def interpolated(exact: Callable[..., Array], *inputs: Array) -> Array:
     """`exact(*arguments, u)` to six digits, from a table for each value of the arguments, which are not random."""
     arguments, u = np.broadcast_arrays(*inputs[:-1]), inputs[-1]
     shape, own = np.broadcast_shapes(u.shape, arguments[0].shape), arguments[0].shape
-    if shape == u.shape and arguments[0].size == 1:
-        return _from_table(exact, [each.item() for each in arguments], u)
     found, u = np.empty(shape), np.broadcast_to(u, shape)
     for place in np.ndindex(own):
         part = (..., *(slice(None) if size == 1 else at for size, at in zip(own, place, strict=True)))
