@@ -144,7 +144,9 @@ class Differentiator:
         if function is OPERATORS["Add"]:
             return inner
         if function is OPERATORS["Sub"]:
-            return [inner[0], _mapped(inner[1], cache(lambda partial: call(OPERATORS["USub"], [partial])))]
+            # Directions that share a partial share its negative too, so that it is evaluated once.
+            negated = cache(lambda partial: call(OPERATORS["USub"], [partial]))
+            return [inner[0], _mapped(inner[1], negated)]
         if function is FUNCTIONS["fill"]:
             as_where = call(FUNCTIONS["where"], [call(_IS_PRESENT, node.arguments[:1]), *node.arguments])
             return [self._of_linear(as_where, [{}, *inner])]

@@ -57,10 +57,7 @@ def _focused(fitted: Fitted, name: str, method: Method, focus: Focus, names: Seq
         table = estimates_table(names, estimates, lone=rests_on_one_unit(estimation, name, focus, method.interval_kind))
     else:
         table = wald_table(names, estimates, estimation.uncertainty(name, focus), fitted.level)
-        if estimation.fit(name).interval is None and method.interval_kind not in (
-            "anderson_rubin",
-            "bootstrap",
-        ):
+        if estimation.fit(name).interval is None and method.interval_kind not in ("anderson_rubin", "bootstrap"):
             return table
     return _with_interval(table, *confidence_region(estimation, name, fitted.level, focus, method.interval_kind).hull)
 
