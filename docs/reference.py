@@ -42,7 +42,7 @@ def _sections(thing: Any) -> Iterator[str]:
     for title, body in zip(rest[::2], rest[1::2], strict=True):
         entries = re.findall(r"(?m)^(\w[\w, ]*) : (.*(?:\n +.*)*)", body)
         items = [_item(", ".join(f"`{name}`" for name in names.split(", ")), meaning) for names, meaning in entries]
-        yield "\n".join(items) if items else f"{title}: {_one_line(body)}"
+        yield "\n".join([f"{title}:\n", *items]) if items else f"{title}: {_one_line(body)}"
 
 
 def _call(name: str, function: Any) -> str:
